@@ -1,0 +1,1 @@
+"""Catalogues, inventories, materials, and the laws of ageing and breaks."""

@@ -1,0 +1,1 @@
+"""The EPANET binding, loading cases, limits, sensitivities and isolation."""

@@ -1,0 +1,167 @@
+"""Solve one state of the pipes under every load, and keep the worst of each case."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from rehab.hydraulics.limits import AT_NODES, LOW_PRESSURE, METRES, TOLERANCE, UNSOLVED, Standard
+from rehab.hydraulics.loading import NO_FIRE, Load
+from rehab.hydraulics.solution import Solution
+from rehab.network.model import Pipes
+from rehab.parallel import Executor
+
+SWEEP_SHARE = 250
+"""Solves in one task. Fixed, so that results do not depend on the number of workers."""
+
+
+class Miss(NamedTuple):
+    """How far one element is beyond a limit; below zero, how much it has in hand."""
+
+    load: Load
+    kind: str
+    element: int
+    excess: float
+
+    @property
+    def metres(self) -> float:
+        return self.excess * METRES[self.kind]
+
+
+@dataclass
+class CaseSurvey:
+    """The extremes over a case's hours or fires. A cut-off junction's pressure is NaN."""
+
+    lowest: np.ndarray
+    highest: np.ndarray
+    velocity: np.ndarray
+    flow: np.ndarray
+    demand: np.ndarray
+    excess: dict[str, np.ndarray]
+    blame: dict[str, np.ndarray]
+    """For each kind and element, the time and fire of its worst excess."""
+
+    def merge(self, other: "CaseSurvey") -> None:
+        self.lowest = np.minimum(self.lowest, other.lowest)
+        self.highest = np.fmax(self.highest, other.highest)
+        self.flow = np.where(other.velocity > self.velocity, other.flow, self.flow)
+        self.velocity = np.maximum(self.velocity, other.velocity)
+        self.demand = np.maximum(self.demand, other.demand)
+        for kind, excess in other.excess.items():
+            if kind not in self.excess:
+                self.excess[kind], self.blame[kind] = excess, other.blame[kind]
+            worse = excess > self.excess[kind]
+            self.excess[kind] = np.where(worse, excess, self.excess[kind])
+            self.blame[kind] = np.where(worse, other.blame[kind], self.blame[kind])
+
+
+@dataclass
+class Survey:
+    soft: frozenset[str]
+    stage: int = 0
+    cases: dict[int, CaseSurvey] = field(default_factory=dict)
+    tightest: dict[Load, Miss] = field(default_factory=dict)
+    """The hard limit that each load comes closest to, or misses most."""
+    unsolved: list[Load] = field(default_factory=list)
+
+    @property
+    def failing(self) -> list[Load]:
+        """Worst first."""
+        beyond = [m for m in self.tightest.values() if m.excess > TOLERANCE]
+        return [miss.load for miss in sorted(beyond, key=lambda miss: -miss.metres)]
+
+    @property
+    def feasible(self) -> bool:
+        return not self.failing
+
+    @property
+    def binding(self) -> Miss | None:
+        return max(self.tightest.values(), key=lambda miss: miss.metres, default=None)
+
+    def misses(self, soft: bool = False) -> list[Miss]:
+        """Each element's worst miss of each limit in each case, worst first."""
+        found = []
+        for number, case in self.cases.items():
+            for kind, excess in case.excess.items():
+                for at in np.flatnonzero(excess > TOLERANCE) if (kind in self.soft) == soft else ():
+                    load = Load(number, *map(int, case.blame[kind][:, at]), self.stage)
+                    found.append(Miss(load, kind, int(at), float(excess[at])))
+        return sorted(found, key=lambda miss: -miss.metres)
+
+    def failing_nodes(self, case: int) -> np.ndarray:
+        found = self.cases[case]
+        beyond = [e > TOLERANCE for k, e in found.excess.items() if k in AT_NODES and k not in self.soft]
+        return np.any(beyond, axis=0) if beyond else np.zeros(len(found.lowest), bool)
+
+    def margin(self, case: int) -> np.ndarray:
+        """The pressure that each junction has in hand; NaN where it has no lower limit."""
+        found = self.cases[case]
+        excess = [e for kind, e in found.excess.items() if kind in LOW_PRESSURE]
+        worst = np.max(excess, axis=0) if excess else np.full(len(found.lowest), -np.inf)
+        return np.where(np.isfinite(worst) & ~np.isnan(found.lowest), -worst, np.nan)
+
+    def add(self, standard: Standard, load: Load, solution: Solution) -> None:
+        if not solution.converged:
+            self.unsolved.append(load)
+            self.tightest[load] = Miss(load, "min_pressure", 0, UNSOLVED)
+            return
+        excess = standard.excess(load, solution)
+        for kind, values in excess.items():
+            if kind not in self.soft and len(values) and np.isfinite(values.max()):
+                self._tighten(Miss(load, kind, int(values.argmax()), float(values.max())))
+        pressure = solution.pressure
+        if load.fire == NO_FIRE or pressure.min() < -1e3 or load.case not in self.cases:
+            pressure = np.where(solution.cut_off, np.nan, pressure)
+        where = np.array([[load.time], [load.fire]])
+        blame = {kind: np.broadcast_to(where, (2, len(values))) for kind, values in excess.items()}
+        demand = solution.demand
+        if load.fire != NO_FIRE:
+            demand = demand.copy()
+            demand[load.fire] -= standard.loading.cases[load.case].fire_flow
+        self._gather(load.case, CaseSurvey(pressure, pressure, solution.velocity, solution.pair_flow, demand, excess, blame))
+
+    def merge(self, other: "Survey") -> None:
+        self.unsolved += other.unsolved
+        for miss in other.tightest.values():
+            self._tighten(miss)
+        for number, case in other.cases.items():
+            self._gather(number, case)
+
+    def _gather(self, number: int, case: CaseSurvey) -> None:
+        if self.cases.setdefault(number, case) is not case:
+            self.cases[number].merge(case)
+
+    def _tighten(self, miss: Miss) -> None:
+        if miss.load not in self.tightest or miss.metres > self.tightest[miss.load].metres:
+            self.tightest[miss.load] = miss
+
+
+def survey(
+    standard: Standard,
+    pipes: Pipes,
+    growth: float = 1.0,
+    stage: int = 0,
+    executor: Executor | None = None,
+    loads: list[Load] | None = None,
+) -> Survey:
+    """Fires are swept from warm, and the tightest of them solved again from cold."""
+    loads = standard.loads(stage) if loads is None else loads
+    fires = [load for load in loads if load.fire != NO_FIRE]
+    whole = Survey(standard.soft, stage)
+    cold = [load for load in loads if load.fire == NO_FIRE]
+    if len(fires) > SWEEP_SHARE // 10:
+        shares = [fires[at : at + SWEEP_SHARE] for at in range(0, len(fires), SWEEP_SHARE)]
+        for part in (executor or Executor()).map(partial(_sweep, standard, pipes, growth, True), shares):
+            whole.merge(part)
+        fires = sorted(whole.tightest, key=lambda load: abs(whole.tightest[load].metres))[:5]
+    whole.merge(_sweep(standard, pipes, growth, False, cold + fires))
+    whole.cases = dict(sorted(whole.cases.items()))
+    return whole
+
+
+def _sweep(standard: Standard, pipes: Pipes, growth: float, warm: bool, loads: list[Load]) -> Survey:
+    part = Survey(standard.soft)
+    for load, solution in standard.loading.solve(pipes, loads, growth, warm):
+        part.add(standard, load, solution)
+    return part

@@ -1,0 +1,1 @@
+"""An .inp file read into arrays and written back."""

@@ -1,0 +1,119 @@
+"""A network as arrays, in SI."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from rehab.scenario.units import FOOT, INCH, factor
+
+PLACEHOLDER_DIAMETER = 0.005
+"""A pipe narrower than this stands for one not yet built."""
+
+
+class Pipes(NamedTuple):
+    """The state of pipes: bore and roughness, and those of a parallel (bore 0 if there is none).
+
+    Roughness is C for Hazen-Williams, millimetres for Darcy-Weisbach, and Manning's n.
+    """
+
+    diameter: np.ndarray
+    roughness: np.ndarray
+    twin_diameter: np.ndarray
+    twin_roughness: np.ndarray
+
+    def take(self, index: np.ndarray) -> "Pipes":
+        return Pipes(*(values[index] for values in self))
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Nodes are junctions, then sources; links are pipes, then pumps and valves; in file order."""
+
+    name: str
+    text: str
+    """The user's file, mended so that EPANET 2.2 and 2.3 open it."""
+    encoding: str
+    newline: str
+    renamed: dict[str, str]
+    """IDs that EPANET cannot hold, and what `text` calls them."""
+    solver_rows: dict[str, str]
+    """Each hydraulic section as EPANET is given it; a row ends in its line in the user's file."""
+    flow_unit: str
+    headloss: str
+    node_ids: list[str]
+    n_junctions: int
+    elevation: np.ndarray
+    is_tank: np.ndarray
+    link_ids: list[str]
+    n_pipes: int
+    kind: np.ndarray
+    """PIPE, CV, PUMP or the valve's type."""
+    start: np.ndarray
+    end: np.ndarray
+    closed: np.ndarray
+    controlled: np.ndarray
+    length: np.ndarray
+    diameter: np.ndarray
+    roughness: np.ndarray
+    minor_loss: np.ndarray
+    xy: np.ndarray
+    vertices: dict[int, list[tuple[float, float]]]
+    tags: dict[str, str]
+    notes: list[str]
+
+    @property
+    def us_units(self) -> bool:
+        return self.flow_unit in ("cfs", "gpm", "mgd", "imgd", "afd")
+
+    @property
+    def length_unit(self) -> float:
+        return FOOT if self.us_units else 1.0
+
+    @property
+    def diameter_unit(self) -> float:
+        return INCH if self.us_units else 1e-3
+
+    @property
+    def roughness_unit(self) -> float:
+        return FOOT if self.us_units and self.headloss == "D-W" else 1.0
+
+    @cached_property
+    def flow_factor(self) -> float:
+        return factor("flow", self.flow_unit) or 1.0
+
+    @cached_property
+    def junction_ids(self) -> list[str]:
+        return self.node_ids[: self.n_junctions]
+
+    @cached_property
+    def pipe_ids(self) -> list[str]:
+        return self.link_ids[: self.n_pipes]
+
+    @cached_property
+    def junction_index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.junction_ids)}
+
+    @cached_property
+    def pipe_index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.pipe_ids)}
+
+    @property
+    def pipes(self) -> Pipes:
+        """As given."""
+        return Pipes(self.diameter, self.roughness, np.zeros(self.n_pipes), self.roughness)
+
+    @property
+    def placeholders(self) -> np.ndarray:
+        return self.diameter < PLACEHOLDER_DIAMETER
+
+    def cut_off(self, is_open: np.ndarray) -> np.ndarray:
+        """The junctions that no source reaches through the open links."""
+        size = len(self.node_ids)
+        ends = self.start[is_open], self.end[is_open]
+        graph = coo_array((np.ones(len(ends[0]), bool), ends), shape=(size, size))
+        _, part = connected_components(graph, directed=False)
+        return ~np.isin(part[: self.n_junctions], part[self.n_junctions :])

@@ -1,0 +1,119 @@
+"""One way to spread work: in this process, over local processes, or over a dask cluster.
+
+A task carries everything it needs and changes nothing outside itself. So workers share no disk,
+a lost task is simply run again, and the result does not depend on who ran it.
+"""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor
+from typing import Any, Self, TypeVar
+
+from rehab.errors import EngineError, InputError
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+_ATTEMPTS = 3
+
+
+class Executor:
+    """Runs tasks here and now."""
+
+    workers = 1
+
+    def map(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        return [task(item) for item in items]
+
+    def close(self) -> None:
+        """End every process that this executor started."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class Processes(Executor):
+    """Local processes, started when first needed."""
+
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+        self._pool: Any = None
+
+    def map(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        from loky import ProcessPoolExecutor
+
+        if len(items) < 2:
+            return super().map(task, items)
+        for _ in range(_ATTEMPTS):
+            self._pool = self._pool or ProcessPoolExecutor(
+                self.workers, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+            try:
+                return list(self._pool.map(task, items))
+            except BrokenExecutor:
+                self.close()
+        raise EngineError("A worker process crashed three times. Check the model in EPANET.")
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+            self._pool = None
+
+
+class Cluster(Executor):
+    """The workers of a dask.distributed scheduler, which reruns the tasks of any it loses."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+
+            self._client = Client(address, timeout=10, set_as_default=False)
+        except ImportError as error:
+            raise InputError('--scheduler needs dask. Run: pip install ".[cluster]"') from error
+        except (OSError, ValueError) as error:
+            raise InputError(f"--scheduler: nothing answers at {address}. Start it first.") from error
+        self.workers = max(1, sum(self._client.nthreads().values()))
+
+    def map(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        from functools import partial
+
+        # Bound in a partial, an item is opaque to dask, which would otherwise look inside it.
+        futures = [self._client.submit(partial(task, item), pure=False) for item in items]
+        return list(self._client.gather(futures))
+
+    def close(self) -> None:
+        self._client.close()
+
+
+def executor(workers: int | None = None, scheduler: str | None = None) -> Executor:
+    if scheduler:
+        return Cluster(scheduler)
+    workers = workers or min(2, os.cpu_count() or 1)
+    return Processes(workers) if workers > 1 else Executor()
+
+
+def follow(parent: int) -> None:
+    """End this process as soon as `parent` has ended, however it ended."""
+    import psutil
+
+    def watch() -> None:
+        try:
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.3)
+        finally:
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _serve(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    follow(parent)

@@ -1,0 +1,1 @@
+"""The scenario schema, quantities with units, and users' tables."""

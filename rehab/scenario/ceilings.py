@@ -1,0 +1,16 @@
+"""The largest inputs accepted. Each is well above real use and keeps memory bounded."""
+
+FILE_BYTES = 200 * 2**20
+SCENARIO_BYTES = 5 * 2**20
+UNPACKED_BYTES = 1000 * 2**20
+ARCHIVE_MEMBERS = 5_000
+LINES = 3_000_000
+TABLE_CELLS = 20_000_000
+PIPES = 200_000
+CASES = 200
+CATALOGUE_SIZES = 200
+OPTIONS = 10_000_000
+HORIZON_YEARS = 200
+PERIODS = 50
+RUN_HOURS = 24 * 31
+WORKERS = 256

@@ -1,0 +1,263 @@
+"""The scenario: one network, one study, and everything the study needs."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from rehab.scenario import ceilings
+from rehab.scenario.fields import (
+    Diameter,
+    FilePath,
+    Height,
+    Id,
+    Length,
+    Money,
+    Positive,
+    Pressure,
+    Section,
+    Share,
+    Year,
+    Years,
+)
+from rehab.scenario.service import Case, Demand, Limits
+from rehab.scenario.works import Action, Ageing, Breaks, Decision, Inventory, TableHints
+
+Study = Literal["check", "design", "critical", "ageing", "risk", "plan", "tradeoff"]
+Algorithm = Literal["guided-hs", "hs", "ihs", "abc", "cbo"]
+
+
+class AnnualCost(Section):
+    """Yang's objective: capital / repayment + upkeep × capital + pumping energy."""
+
+    repayment: Years = Field("20 years")  # type: ignore[assignment]
+    """The capital is spread evenly over this time."""
+    upkeep: Share = 0.02
+    """Yearly depreciation and repair, as a share of the capital."""
+    energy_price: Money = 0
+    """The price of a kilowatt-hour."""
+    efficiency: Annotated[float, Field(gt=0, le=1)] = 0.7
+    """Of the pumping stations."""
+    energy_factor: Annotated[float, Field(gt=0, le=1)] = 1
+    """Mean pumping power over the year, as a share of that in the first case."""
+    pump: Id | None = None
+    """The pump whose head is a choice."""
+    pump_heads: list[Pressure] = Field(default_factory=list)
+    """The heads it may be built for."""
+
+    @model_validator(mode="after")
+    def _together(self) -> Self:
+        if (self.pump is None) != (not self.pump_heads) or min(self.pump_heads, default=1) <= 0:
+            raise ValueError("give pump together with pump_heads, all above zero")
+        return self
+
+
+class Design(Section):
+    """The design study."""
+
+    objective: Literal["cost", "diameter", "annual-cost"] = "cost"
+    """Least cost, smallest mean diameter, or least annual cost."""
+    split_pipes: bool = False
+    """A new pipe may be two sizes in series."""
+    shortest_segment: Length = Field("1 m")  # type: ignore[assignment]
+    """Of a split pipe."""
+    evaluate: FilePath | None = None
+    """A design of your own to price and check, with no search."""
+    start: FilePath | None = None
+    """A design of your own to start the search from."""
+    annual_cost: AnnualCost = AnnualCost()
+    """For the annual-cost objective."""
+
+
+class Critical(Section):
+    """The ladder of roughness that the critical study tries, from each pipe's own."""
+
+    lowest_c: Positive = 70
+    """The foot of the ladder."""
+    c_step: Annotated[float, Field(ge=0.5)] = 5
+    """One rung."""
+    highest_roughness: Height = Field("3 mm")  # type: ignore[assignment]
+    """Darcy-Weisbach: the end of the ladder."""
+    roughness_step: Height = Field("0.5 mm")  # type: ignore[assignment]
+    """Darcy-Weisbach: one rung."""
+
+
+class Risk(Section):
+    """The risk study. Closures are solved in the first case without a fire."""
+
+    valves: FilePath | None = None
+    """Isolation valves: a table of pipe and node, or a layer of points."""
+    priority: dict[str, Positive] = Field(default_factory=dict)
+    """Node = how many times its demand counts."""
+    service_pressure: Pressure | None = None
+    """A node gets its whole demand at this pressure. Default: min_pressure, else 20 m."""
+
+
+class Fixed(Section):
+    """Forces, forbids or times work on some pipes."""
+
+    pipes: Annotated[list[Id], Field(min_length=1)]
+    """Their IDs."""
+    rule: Literal["force", "forbid", "time"]
+    """Work must be done; must not be done; or, if done at all, falls in the years given."""
+    year: Year | None = None
+    """The work falls in the period that holds this year."""
+    earliest: Year | None = None
+    """Instead of year: not before the period that holds this year."""
+    latest: Year | None = None
+    """Instead of year: not after the period that holds this year."""
+    action: Action | None = None
+    """Only this action."""
+    diameter: Diameter | None = None
+    """Only this size."""
+    reason: str | None = None
+    """Shown in the programme."""
+
+
+class Plan(Section):
+    """Work is done and paid at a period's start; the limits must hold at its end."""
+
+    start_year: Year | None = None
+    """The first period's first year. Default: the scenario's year."""
+    horizon: Years = Field("30 years")  # type: ignore[assignment]
+    """A whole number of periods."""
+    period: Years = Field("5 years")  # type: ignore[assignment]
+    """The length of one budget period."""
+    budget: Money | list[Money] | None = None
+    """For each period, or a list with one figure a period. Default: no limit."""
+    discount_rate: Annotated[float, Field(ge=0, lt=1)] = 0.04
+    """A year: 0.04 is 4%."""
+    fixed: list[Fixed] = Field(default_factory=list)
+    """Work that is forced, forbidden or timed."""
+    evaluate: FilePath | None = None
+    """A programme of your own to price and check, with no search."""
+    budget_curve: bool = True
+    """Also plan for other budgets, to chart service and breaks against budget."""
+
+    @model_validator(mode="after")
+    def _whole_periods(self) -> Self:
+        periods = self.horizon / self.period
+        if periods != round(periods) or periods > ceilings.PERIODS:
+            raise ValueError(f"horizon must be a whole number of periods, {ceilings.PERIODS} at most")
+        if isinstance(self.budget, list) and len(self.budget) != periods:
+            raise ValueError(f"budget needs one figure for each of the {periods:.0f} periods")
+        return self
+
+
+class Tradeoff(Section):
+    """The front of cost against resilience, in the first case."""
+
+    index: Literal["prasad-park", "todini"] = "prasad-park"
+    """Network resilience, which rewards even loops, or Todini's plain index."""
+    points: Annotated[int, Field(ge=2, le=200)] = 30
+    """How many designs of the front are kept."""
+
+
+class Hydraulics(Section):
+    """The solver."""
+
+    hazen_williams_constant: Annotated[float, Field(ge=9, le=12)] | None = None
+    """The papers' ω, for comparison with them. Exports keep your C."""
+
+
+class Search(Section):
+    """With neither seconds nor solves, a search stops by itself."""
+
+    algorithm: Algorithm = "guided-hs"
+    """See the page on methods."""
+    seed: Annotated[int, Field(ge=0)] = 1
+    """The same seed, solves and searches give the same result."""
+    seconds: Positive | None = None
+    """Stop searching after this time."""
+    solves: Annotated[int, Field(ge=1)] | None = None
+    """Stop searching after this many designs have been solved."""
+    workers: Annotated[int, Field(ge=1, le=ceilings.WORKERS)] | None = None
+    """Processes. Default: two, or one on a machine with one core."""
+    searches: Annotated[int, Field(ge=1, le=ceilings.WORKERS)] | None = None
+    """Searches side by side. Default: for guided-hs the workers, and at least two; else one."""
+    hms: Annotated[int, Field(ge=2, le=10_000)] | None = None
+    """Harmony memory size. Default: 30 for hs, 50 for ihs, 8 for guided-hs."""
+    hmcr: Share = 0.95
+    """hs: memory considering rate."""
+    par: Share = 0.3
+    """hs: pitch adjusting rate."""
+    ni: Annotated[int, Field(ge=1)] | None = None
+    """Improvisations, or cycles of ihs, abc and cbo. Default: the paper's, if no stop is given."""
+    penalty: Positive | None = None
+    """hs: Geem's a. Others: the price of a metre of shortfall. Default: from the costs."""
+    hmcr_range: Annotated[list[Share], Field(min_length=2, max_length=2)] = [0.88, 0.96]
+    """ihs: lowest and highest HMCR."""
+    par_range: Annotated[list[Share], Field(min_length=2, max_length=2)] = [0.20, 0.25]
+    """ihs: lowest and highest PAR."""
+    final_hms: Annotated[int, Field(ge=2)] = 30
+    """ihs: the size to which the memory shrinks."""
+    batch: Annotated[int, Field(ge=1, le=10_000)] = 10
+    """ihs: new harmonies a cycle."""
+    population: Annotated[int, Field(ge=4, le=10_000)] | None = None
+    """abc: bees, half of them employed (34). cbo: bodies (100)."""
+    trial_limit: Annotated[int, Field(ge=1)] | None = None
+    """abc: failed trials before a food source is left. Default: bees × decisions."""
+    simultaneous: bool = False
+    """cbo: take the flows among the variables. For gravity networks with one case."""
+
+
+class Scenario(Section):
+    """Paths are relative to the scenario file."""
+
+    format: Literal[1]
+    """Always 1."""
+    title: str | None = None
+    """The report's heading."""
+    study: Study
+    """The question to answer."""
+    network: FilePath
+    """An EPANET .inp file."""
+    currency: Annotated[str, Field(max_length=12)] = ""
+    """Shown beside every price."""
+    crs: str | None = None
+    """The model's coordinate system, such as "EPSG:3089". Without it the map is a schematic."""
+    units: Literal["metric", "us"] | None = None
+    """The units people read. Default: the model's."""
+    year: Year | None = None
+    """The year that the model describes. Default: the plan's start, else this year."""
+    notes: list[str] = Field(default_factory=list)
+    """Your own assumptions, printed in the report."""
+    limits: Limits = Limits()
+    cases: Annotated[list[Case], Field(max_length=ceilings.CASES)] = []
+    demand: Demand = Demand()
+    decisions: list[Decision] = Field(default_factory=list)
+    inventory: Inventory | None = None
+    design: Design = Design()
+    critical: Critical = Critical()
+    ageing: Ageing = Ageing()
+    breaks: Breaks = Breaks()
+    risk: Risk = Risk()
+    plan: Plan = Plan()
+    tradeoff: Tradeoff = Tradeoff()
+    hydraulics: Hydraulics = Hydraulics()
+    search: Search = Search()
+    tables: dict[str, TableHints] = Field(default_factory=dict)
+
+    _folder: Path = PrivateAttr(default_factory=Path.cwd)
+    _name: str = PrivateAttr("scenario")
+
+    @property
+    def name(self) -> str:
+        """The scenario file's name, for messages."""
+        return self._name
+
+    @property
+    def folder(self) -> Path:
+        return self._folder
+
+    @property
+    def today(self) -> int:
+        return self.year or self.plan.start_year or date.today().year
+
+    def hints(self, file: str) -> TableHints:
+        return self.tables.get(file) or self.tables.get(Path(file).name) or TableHints()
+
+    def as_dict(self) -> dict[str, Any]:
+        """The keys that were given, as they were typed."""
+        return self.model_dump(exclude_unset=True, exclude_none=True)

@@ -1,0 +1,158 @@
+"""The scenario's sections on pipes: what is known of them and what may be done to them."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from rehab.scenario.fields import (
+    Diameter,
+    FilePath,
+    Height,
+    Id,
+    Length,
+    Money,
+    Positive,
+    Section,
+    Year,
+    Years,
+)
+
+Action = Literal["size", "keep", "reline", "replace", "parallel"]
+Corner = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class Where(Section):
+    """Narrows a choice of pipes. A pipe must meet every key given."""
+
+    material: list[str] | None = None
+    """Any of these materials, by name or code. Needs an inventory."""
+    laid_before: Year | None = None
+    """Laid before this year. Needs an inventory."""
+    laid_from: Year | None = None
+    """Laid in this year or later. Needs an inventory."""
+    min_diameter: Diameter | None = None
+    """At least this wide in the model."""
+    max_diameter: Diameter | None = None
+    """At most this wide in the model."""
+    tag: list[str] | None = None
+    """Any of these tags in the model's [TAGS]."""
+    area: FilePath | Annotated[list[Corner], Field(min_length=3)] | None = None
+    """The pipe's middle lies in a polygon: a GIS layer, or [x, y] corners in model coordinates."""
+
+
+class Selection(Section):
+    pipes: Literal["all"] | list[Id] = "all"
+    """"all" or a list of IDs."""
+    where: Where | None = None
+    """Only those that meet these conditions."""
+    exclude: list[Id] = Field(default_factory=list)
+    """IDs to leave out."""
+
+
+class Decision(Selection):
+    """A group of pipes and what may be done to each."""
+
+    name: str | None = None
+    """Shown in messages."""
+    actions: Annotated[list[Action], Field(min_length=1)]
+    """`size` is for pipes not yet built. Without `keep`, something must be done."""
+    catalogue: FilePath | None = None
+    """The sizes and prices."""
+    reline_roughness: Positive | None = None
+    """C after relining; millimetres in a Darcy-Weisbach model."""
+    same_size: bool = False
+    """All pipes of the group take one action and size."""
+
+
+class TableHints(Section):
+    """How to read one file, where recognition is not enough."""
+
+    columns: dict[str, str] = Field(default_factory=dict)
+    """Our name = the file's heading. An empty heading ignores the column."""
+    units: dict[str, str] = Field(default_factory=dict)
+    """Our name = its unit."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
+    encoding: str | None = None
+    """A code page such as "cp1250". Also for the .inp."""
+    sheet: str | None = None
+    """The workbook's sheet, or the GeoPackage's layer."""
+    crs: str | None = None
+    """The layer's true coordinate system, if it names none or a wrong one."""
+
+
+class Inventory(Section):
+    """Material and year laid, from a table or a GIS layer."""
+
+    file: FilePath
+    """CSV, Excel, GeoPackage, Shapefile (zipped too) or GeoJSON."""
+    id_column: str | None = None
+    """The heading of the asset IDs."""
+    match: Literal["auto", "id", "geometry"] = "auto"
+    """auto joins by ID, and by geometry where IDs differ or lie far apart."""
+    tolerance: Length = Field("10 m")  # type: ignore[assignment]
+    """How far a line may lie from its model pipe."""
+    materials: dict[str, str] = Field(default_factory=dict)
+    """The file's code = our material, where the recognised one is wrong."""
+    placeholder_years: list[int] = Field(default_factory=lambda: [1900])
+    """Years that mean "unknown", besides those before 1800 or in the future."""
+
+
+class _Law(Section):
+    law: Literal["linear", "sharp-walski", "roughness-growth", "table", "none"] | None = None
+    """Default: linear for Hazen-Williams models, roughness-growth for Darcy-Weisbach."""
+    c_drop: Annotated[float, Field(ge=0)] = 10
+    """Linear law: the fall in C over `every`."""
+    every: Years = Field("10 years")  # type: ignore[assignment]
+    """Linear law: the time in which C falls by `c_drop`."""
+    lowest_c: Positive = 70
+    """C falls no further. A pipe already below it stays as it is."""
+    growth: Height = Field("0.076 mm")  # type: ignore[assignment]
+    """sharp-walski and roughness-growth: the roughness height gained in a year."""
+    table: FilePath | None = None
+    """Table law: roughness by material and age."""
+
+    @model_validator(mode="after")
+    def _has_table(self) -> Self:
+        if self.law == "table" and self.table is None:
+            raise ValueError('the table law needs table = "file.csv"')
+        return self
+
+
+class AgeingGroup(_Law, Selection):
+    """A law for some pipes. The first group that takes a pipe holds; keys left out are
+    those of [ageing]. New pipes follow the group that selects by their material alone."""
+
+
+class Ageing(_Law):
+    """How pipes roughen, from today's roughness in the model. New and relined pipes age too."""
+
+    horizon: Years = Field("30 years")  # type: ignore[assignment]
+    """How far the ageing study looks."""
+    step: Years = Field("10 years")  # type: ignore[assignment]
+    """The years between the states it reports."""
+    slow: Annotated[float, Field(gt=0, le=1)] = 0.5
+    """The pace of the slow variant."""
+    fast: Annotated[float, Field(ge=1, le=10)] = 1.5
+    """The pace of the fast variant."""
+    compare_critical: bool = True
+    """Also show the years with the critical pipes kept as they are today."""
+    groups: list[AgeingGroup] = Field(default_factory=list)
+    """Laws by material or group."""
+
+
+class Breaks(Section):
+    """Expected breaks: fitted to a log, or from default rates."""
+
+    file: FilePath | None = None
+    """The break log: an asset ID and a date in each row."""
+    first_year: Year | None = None
+    """First year in which the log is complete. Default: found from the counts."""
+    last_year: Year | None = None
+    """Last complete year. Default: found from the counts."""
+    rates: dict[str, Money] = Field(default_factory=dict)
+    """Without a log: material = breaks per 100 km a year, at 50 years of age."""
+    growth: Annotated[float, Field(ge=0, le=0.2)] = 0.02
+    """A in Shamir and Howard's exp(A t): the yearly growth of a pipe's rate."""
+    repair_cost: Money = 0
+    """The price of one repair. At 0, a plan counts breaks but does not price them."""

@@ -1,0 +1,1 @@
+"""Choose one option for each pipe: the problem and the methods that solve it."""

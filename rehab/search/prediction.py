@@ -1,0 +1,185 @@
+"""What every nearby option would do to every limit, predicted from one solved design."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rehab.hydraulics.limits import AT_NODES, METRES, SIGN, TOLERANCE, measured
+from rehab.hydraulics.loading import Load
+from rehab.hydraulics.sensitivity import Change, Sensitivity
+from rehab.search.problem import Judged, Problem, Trial
+
+ROWS_AT_ONCE = 12
+MOST_CANDIDATES = 150_000
+
+
+class Watch(NamedTuple):
+    """One limit at one junction or pipe, in one of the design's solutions."""
+
+    load: Load
+    step: int
+    kind: str
+    element: int
+
+
+class Moves:
+    """The options within reach of a design. Each is a column of the linear programme."""
+
+    def __init__(self, problem: Problem, design: np.ndarray, reach: int, pinned: np.ndarray) -> None:
+        options = problem.options
+        distance = np.abs(options.level - design[options.decision])
+        free = (distance > 0) & ~pinned[options.decision]
+        while reach > 1 and (free & (distance <= reach)).sum() > MOST_CANDIDATES:
+            reach = min(reach, int(options.count.max())) // 2
+        self.option = np.flatnonzero(free & (distance <= reach))
+        self.decision = options.decision[self.option]
+        self.level = options.level[self.option]
+        self.current = (options.first + design)[self.decision]
+        self.entry = options.entries(self.option)
+        self.pipe = options.pipe[self.entry]
+        self.column = np.searchsorted(self.option, options.option[self.entry])
+        self._tied = options.tied
+
+    def __len__(self) -> int:
+        return len(self.option)
+
+    def by_column(self, by_entry: np.ndarray) -> np.ndarray:
+        """Sums over tied pipes, along the last axis."""
+        if not self._tied:
+            return by_entry
+        return np.add.reduceat(by_entry, np.searchsorted(self.column, np.arange(len(self))), axis=-1)
+
+
+class Outlook:
+    """The prediction for one solution."""
+
+    def __init__(self, problem: Problem, moves: Moves, judged: Judged, step: int) -> None:
+        self.problem, self.moves, self.step = problem, moves, step
+        self.load, self.solution, self.excess = judged
+        self.sensitivity = Sensitivity(problem.model, judged.solution)
+
+    def _change(self, at: np.ndarray | slice) -> Change:
+        states = self.problem.stages[self.load.stage].entries.take(self.moves.entry[at])
+        return self.sensitivity.change(self.moves.pipe[at], states)
+
+    @cached_property
+    def change(self) -> Change:
+        return self._change(slice(None))
+
+    def _speeds(self, kind: str, change: Change, pipe: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What options do to their own pipes' velocity, and the velocity that a unit of flow adds."""
+        now = np.nan_to_num(measured(kind, self.solution))
+        own = (change.fastest if kind == "max_velocity" else change.slowest) - now[pipe]
+        return own, now / self.sensitivity.flow
+
+    def rows(self, kind: str, elements: np.ndarray) -> np.ndarray:
+        """For each element, how each column changes its excess, in metres."""
+        pipe, change = self.moves.pipe, self.change
+        if kind in AT_NODES:
+            effect = self.sensitivity.head_rows(elements)[:, pipe] * change.loss
+        else:
+            own, per_flow = self._speeds(kind, change, pipe)
+            effect = (self.sensitivity.flow_rows(elements) * per_flow[elements, None])[:, pipe] * change.loss
+            effect += (elements[:, None] == pipe) * own
+        return self.moves.by_column(effect) * (SIGN[kind] * METRES[kind])
+
+    def predict(self, share: np.ndarray) -> dict[str, np.ndarray]:
+        """Every excess if each column is taken to this extent."""
+        at = np.flatnonzero(share[self.moves.column])
+        pipe, part, size = self.moves.pipe[at], share[self.moves.column[at]], len(self.sensitivity.flow)
+        change = Change(*(v[at] for v in self.change)) if "change" in vars(self) else self._change(at)
+        loss = np.bincount(pipe, part * change.loss, size)
+        heads, flows = self.sensitivity.respond(loss)
+        found = {}
+        for kind in self.kinds:
+            shift = heads
+            if kind not in AT_NODES:
+                own, per_flow = self._speeds(kind, change, pipe)
+                shift = np.bincount(pipe, part * own, size) + per_flow * (flows + self.sensitivity.relief * loss)
+            found[kind] = self.excess[kind] + SIGN[kind] * shift
+        return found
+
+    @cached_property
+    def kinds(self) -> list[str]:
+        """Those that get rows. Soft velocities only price a pipe's own options."""
+        soft = self.problem.standard.soft
+        return [k for k in self.excess if k in AT_NODES or (k in SIGN and k not in soft)]
+
+    def soft_velocity_misses(self) -> np.ndarray | float:
+        total: np.ndarray | float = 0.0
+        for kind in self.problem.standard.soft.intersection(self.excess).difference(AT_NODES):
+            now = self.excess[kind][self.moves.pipe]
+            then = now + SIGN[kind] * self._speeds(kind, self.change, self.moves.pipe)[0]
+            total = total + METRES[kind] * self.moves.by_column(then.clip(0) - now.clip(0))
+        return total
+
+    def worst(self, excess: dict[str, np.ndarray], known: set[Watch]) -> list[tuple[float, Watch]]:
+        """The limits broken most. Of neighbouring junctions only the worse, which covers the other."""
+        network, found = self.solution.network, []
+        for kind in self.kinds:
+            beyond = excess[kind] > TOLERANCE / 2
+            if not beyond.any():
+                continue
+            fresh = np.where(beyond, excess[kind], -np.inf)
+            fresh[[w.element for w in known if w[:3] == (self.load, self.step, kind)]] = -np.inf
+            if kind in AT_NODES:
+                at_node = np.append(fresh, np.full(len(network.node_ids) - len(fresh), -np.inf))
+                a, b = at_node[network.start], at_node[network.end]
+                at_node[np.where(a < b, network.start, network.end)] = -np.inf
+                fresh = at_node if np.isfinite(at_node.max()) else fresh
+            for at in np.argsort(-fresh)[:ROWS_AT_ONCE].tolist():
+                if np.isfinite(fresh[at]):
+                    found.append((fresh[at] * METRES[kind], Watch(self.load, self.step, kind, at)))
+        return found
+
+
+class Prediction:
+    """The outlooks of all a design's solutions, and the limits being watched."""
+
+    def __init__(self, problem: Problem, trial: Trial, reach: int, pinned: np.ndarray) -> None:
+        self.problem, self.trial = problem, trial
+        self.moves = moves = Moves(problem, trial.design, reach, pinned)
+        self.outlooks: dict[tuple[Load, int], Outlook] = {}
+        for judged in trial.states:
+            step = sum(load == judged.load for load, _ in self.outlooks)
+            self.outlooks[judged.load, step] = Outlook(problem, moves, judged, step)
+        self.cost = problem.weight[moves.option] - problem.weight[moves.current]
+        for outlook in self.outlooks.values():
+            self.cost = self.cost + problem.soft_price * outlook.soft_velocity_misses()
+        self.watched: list[Watch] = []
+        self.room = np.zeros(0)
+        self.rows = np.zeros((0, len(moves)))
+
+    def watch(self, watches: list[Watch]) -> None:
+        groups: dict[tuple[Load, int, str], list[int]] = {}
+        for load, step, kind, element in watches:
+            outlook = self.outlooks.get((load, step))
+            if outlook and kind in outlook.excess and np.isfinite(outlook.excess[kind][element]):
+                groups.setdefault((load, step, kind), []).append(element)
+        rows, room = [self.rows], [self.room]
+        for (load, step, kind), elements in groups.items():
+            outlook = self.outlooks[load, step]
+            rows.append(outlook.rows(kind, np.array(elements)))
+            room.append((TOLERANCE / 2 - outlook.excess[kind][elements]) * METRES[kind])
+            self.watched += [Watch(load, step, kind, element) for element in elements]
+        self.rows, self.room = np.concatenate(rows), np.concatenate(room)
+
+    def broken(self, share: np.ndarray | None) -> list[Watch]:
+        """Limits not yet watched that these shares of the columns would break, tightest first."""
+        known, found = set(self.watched), []
+        for outlook in self.outlooks.values():
+            found += outlook.worst(outlook.excess if share is None else outlook.predict(share), known)
+        return [watch for _, watch in sorted(found, reverse=True)[: 3 * ROWS_AT_ONCE]]
+
+    @cached_property
+    def upheaval(self) -> np.ndarray:
+        """How far each column shifts its pipe's flow, from 0 (a branch: exact) to 1."""
+        watched = {watch[:2] for watch in self.watched} or set(list(self.outlooks)[:1])
+        most = np.zeros(len(self.moves.entry))
+        for key in sorted(watched):
+            outlook = self.outlooks[key]
+            flow = outlook.sensitivity.flow[self.moves.pipe] + 0.02 * np.median(outlook.sensitivity.flow)
+            shift = np.abs(outlook.change.flow)
+            most = np.maximum(most, shift / (flow + outlook.change.flow.clip(0)))
+        return self.moves.by_column(most)

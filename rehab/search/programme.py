@@ -1,0 +1,271 @@
+"""The linear programme over a prediction: at most one new option for each decision.
+
+Rows are added when a solution would break them, and columns when their reduced cost is negative,
+to one HiGHS model that stays warm. Every limit has a costly slack, so that a start which breaks
+the limits is repaired rather than refused.
+"""
+
+import highspy
+import numpy as np
+from scipy.sparse import csr_array
+
+from rehab.search.prediction import Prediction, Watch
+from rehab.search.widening import widening_rows
+
+MOST_ROWS = 600
+MOST_ROUNDS = 25
+FIRST_COLUMNS = 1500
+NEGLIGIBLE = 1e-7
+_INF = highspy.kHighsInf
+
+
+def _highs() -> highspy.Highs:
+    """One thread and no time limit, so that a seeded search repeats exactly."""
+    highs = highspy.Highs()
+    for name, value in (("output_flag", False), ("threads", 1), ("presolve", "off")):
+        highs.setOptionValue(name, value)
+    return highs
+
+
+def _packed(matrix: np.ndarray) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+    """A dense matrix's rows, as HiGHS takes them."""
+    row, column = np.nonzero(np.abs(matrix) > NEGLIGIBLE)
+    starts = np.searchsorted(row, np.arange(len(matrix)))
+    return len(row), starts.astype(np.int32), column.astype(np.int32), matrix[row, column].clip(-1e7, 1e7)
+
+
+class Programme:
+    """Costs are in units of the problem's usual step between options."""
+
+    def __init__(self, prediction: Prediction, radius: float, duals: dict[Watch, float]) -> None:
+        self.prediction, problem, moves = prediction, prediction.problem, prediction.moves
+        self.cost = prediction.cost / problem.step
+        self.dear = float(np.clip(20 * np.abs(self.cost).max(initial=1) * np.sqrt(len(problem.options.count)), 1e3, 1e7))
+        if not prediction.watched:
+            prediction.watch(list(duals))
+            prediction.watch(prediction.broken(None))
+        self._widening = widening_rows(prediction)
+        self._fixed = self._fixed_rows(radius)
+        self.share = np.zeros(len(moves))
+        guess = np.array([duals.get(watch, 0.0) for watch in prediction.watched])
+        self.reduced = self.cost + guess @ prediction.rows
+        first = np.arange(len(moves))
+        if len(moves) > FIRST_COLUMNS:
+            first = self._most_promising(self.reduced, np.inf, max(FIRST_COLUMNS, len(problem.options.count)))
+        self._begin(first, np.arange(len(prediction.watched)))
+        self._relax()
+
+    def _fixed_rows(self, radius: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The trust region and the budgets: rows, room, and the price of their slack."""
+        prediction, moves = self.prediction, self.prediction.moves
+        rows, room, price = [], [], []
+        if np.isfinite(radius):
+            rows, room, price = [prediction.upheaval], [radius], [_INF]
+        if budget := prediction.problem.budget:
+            options = prediction.problem.options.first + prediction.trial.design
+            left = budget.limit - budget.spent(options)
+            for period in np.flatnonzero(np.isfinite(left)):
+                spend = budget.amount * (budget.period == period) / prediction.problem.step
+                rows.append(spend[moves.option] - spend[moves.current])
+                room.append(left[period] / prediction.problem.step - 1e-6 * (left[period] > 0))
+                price.append(_INF if (left >= 0).all() else 1e3 * self.dear)
+        return np.array(rows).reshape(len(room), len(moves)), np.array(room), np.array(price)
+
+    def _begin(self, columns: np.ndarray, watches: np.ndarray) -> None:
+        """A new model. Its rows: one for each decision, the monotone rule, the fixed, the watched."""
+        self._highs = highs = _highs()
+        decisions, (widening, allowed) = len(self.prediction.problem.options.count), self._widening
+        upper = np.concatenate([np.ones(decisions), allowed])
+        highs.addRows(len(upper), np.full(len(upper), -_INF), upper, 0, *_packed(np.zeros((len(upper), 0)))[1:])
+        self._sparse_rows = len(upper)
+        self._columns = np.zeros(0, int)  # for each of HiGHS's: our column, or -1 for a slack
+        self._watches = np.zeros(0, int)
+        broken = np.flatnonzero(allowed < 0)
+        self._add_slacks(decisions + broken, np.full(len(broken), self.dear))
+        self._add_rows(*self._fixed)
+        self._add_watches(watches)
+        self._add_columns(columns)
+
+    def _add_slacks(self, rows: np.ndarray, price: np.ndarray) -> None:
+        n = len(rows)
+        starts = np.arange(n, dtype=np.int32)
+        self._highs.addCols(n, price, np.zeros(n), np.full(n, _INF), n, starts, rows.astype(np.int32), -np.ones(n))
+        self._columns = np.concatenate([self._columns, np.full(n, -1)])
+
+    def _add_rows(self, rows: np.ndarray, room: np.ndarray, price: np.ndarray) -> None:
+        first = self._highs.getNumRow()
+        held = rows[:, self._columns] * (self._columns >= 0)
+        self._highs.addRows(len(room), np.full(len(room), -_INF), room.clip(-1e7, 1e7), *_packed(held))
+        elastic = np.flatnonzero(price < _INF)
+        self._add_slacks(first + elastic, price[elastic])
+
+    def _add_watches(self, watches: np.ndarray) -> None:
+        prediction, problem = self.prediction, self.prediction.problem
+        soft = np.array([prediction.watched[at].kind in problem.standard.soft for at in watches], bool)
+        price = np.where(soft, problem.soft_price / problem.step, self.dear)
+        self._add_rows(prediction.rows[watches], prediction.room[watches], price)
+        self._watches = np.concatenate([self._watches, watches])
+
+    def _add_columns(self, columns: np.ndarray) -> None:
+        n, decision = len(columns), self.prediction.moves.decision[columns]
+        dense = np.concatenate([self._fixed[0][:, columns], self.prediction.rows[:, columns][self._watches]]).T
+        column, row = np.nonzero(np.abs(dense) > NEGLIGIBLE)
+        cells = [(np.arange(n), decision, np.ones(n)), (column, row + self._sparse_rows, dense[column, row].clip(-1e7, 1e7))]
+        if len(self._widening[1]):
+            rule = self._widening[0][:, columns].tocoo()
+            cells.append((rule.col, rule.row + self._sparse_rows - len(self._widening[1]), rule.data))
+        column, row, value = map(np.concatenate, zip(*cells, strict=True))
+        order = np.argsort(column, kind="stable")
+        starts = np.searchsorted(column[order], np.arange(n)).astype(np.int32)
+        self._highs.addCols(n, self.cost[columns], np.zeros(n), np.ones(n), len(row), starts, row[order].astype(np.int32), value[order])
+        self._columns = np.concatenate([self._columns, columns])
+
+    def _most_promising(self, reduced: np.ndarray, below: float, most: int) -> np.ndarray:
+        """Each decision's best two columns, and the best of those."""
+        decision, order = self.prediction.moves.decision, np.flatnonzero(reduced < below)
+        order = order[np.lexsort((reduced[order], decision[order]))]
+        order = order[np.arange(len(order)) - np.searchsorted(decision[order], decision[order]) < 2]
+        return np.sort(order[np.argsort(reduced[order], kind="stable")[:most]])
+
+    def _run(self) -> bool:
+        self._highs.run()
+        solution = self._highs.getSolution()
+        if not solution.value_valid or self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+            return False
+        values, ours = np.array(solution.col_value), self._columns >= 0
+        self.share = np.zeros(len(self.cost))
+        self.share[self._columns[ours]] = values[ours] * (values[ours] > 1e-7)
+        return True
+
+    def _watch_more(self) -> bool:
+        prediction, known = self.prediction, len(self.prediction.watched)
+        if known < MOST_ROWS and (broken := prediction.broken(self.share)):
+            prediction.watch(broken)
+            self._add_watches(np.arange(known, len(prediction.watched)))
+        return len(prediction.watched) > known
+
+    def _relax(self) -> None:
+        prediction, decisions = self.prediction, len(self.prediction.problem.options.count)
+        self.duals: dict[Watch, float] = {}
+        self._held = np.zeros(len(self.cost))
+        for _ in range(MOST_ROUNDS):
+            if not self._run():
+                break
+            dual = -np.array(self._highs.getSolution().row_dual)
+            own, rule, fixed, watched = np.split(dual, np.cumsum([decisions, len(self._widening[1]), len(self._fixed[1])]))
+            self.duals = {prediction.watched[at]: float(watched[at]) for at in np.flatnonzero(watched > 1e-9)}
+            self._held = own[prediction.moves.decision]
+            self.reduced = self.cost + self._held + fixed @ self._fixed[0] + watched @ prediction.rows
+            if len(rule):
+                self.reduced += rule @ self._widening[0]
+            outside = self.reduced.copy()
+            outside[self._columns[self._columns >= 0]] = 0
+            if len(entering := self._most_promising(outside, -1e-6, max(FIRST_COLUMNS, decisions))):
+                self._add_columns(entering)
+            if not self._watch_more() and not len(entering):
+                break
+        step = prediction.problem.step
+        self.bound = prediction.trial.objective + float(self.cost @ self.share) * step
+        """The objective if pipes could take fractions of options."""
+        self.unmet = self.predicted_miss(self.share)
+        self.price = sum(self.duals.values()) * step
+        """What a metre more at every binding limit would cost."""
+
+    def predicted_miss(self, share: np.ndarray) -> float:
+        prediction = self.prediction
+        hard = [watch.kind not in prediction.problem.standard.soft for watch in prediction.watched]
+        miss = float((prediction.rows @ share - prediction.room)[hard].max(initial=0))
+        return miss if miss > 1e-5 else 0.0
+
+    def rounded(self) -> np.ndarray:
+        """Each decision takes its largest share. The next step mends what that breaks."""
+        decision, used = self.prediction.moves.decision, np.flatnonzero(self.share)
+        used = used[np.lexsort((-self.share[used], decision[used]))]
+        best = used[np.unique(decision[used], return_index=True)[1]]
+        stays = 1 - np.bincount(decision, self.share)[decision[best]]
+        share = np.zeros(len(self.cost))
+        share[best[self.share[best] >= stays]] = 1
+        return share
+
+    def dived(self) -> np.ndarray:
+        """Settle the split decisions a few at a time, solving again after each."""
+        relaxed, moves = self.share, self.prediction.moves
+        for _ in range(4 * MOST_ROUNDS):
+            split = np.unique(moves.decision[(self.share > 1e-6) & (self.share < 1 - 1e-6)])
+            if not len(split):
+                if self._watch_more() and self._run():
+                    continue
+                break
+            stake = np.bincount(moves.decision, np.abs(self.cost) * self.share * (1 - self.share))[split]
+            split = split[np.argsort(-stake, kind="stable")[: 1 + len(split) // 5]]
+            at = np.flatnonzero((self._columns >= 0) & np.isin(moves.decision[self._columns], split)).astype(np.int32)
+            before, best = self.share, None
+            for choice in self._ends(split):
+                value = choice[self._columns[at]]
+                self._highs.changeColsBounds(len(at), at, value, value)
+                if self._run() and (best is None or self._highs.getObjectiveValue() < best[0]):
+                    best = self._highs.getObjectiveValue(), value, self.share
+                self.share = before
+            if best is None:
+                break
+            self._highs.changeColsBounds(len(at), at, best[1], best[1])
+            self.share = best[2]
+        found, self.share = self.rounded(), relaxed
+        return found
+
+    def _ends(self, decisions: np.ndarray) -> list[np.ndarray]:
+        """Two ways to settle these decisions: each at its strongest share, or the first at its weakest."""
+        moves, design = self.prediction.moves, self.prediction.trial.design
+        up, down = np.zeros(len(self.cost)), np.zeros(len(self.cost))
+        for decision in decisions:
+            own = np.arange(*np.searchsorted(moves.decision, [decision, decision + 1]))
+            own = own[self.share[own] > 1e-6]
+            levels = [*moves.level[own], *[design[decision]] * bool(self.share[own].sum() < 1 - 1e-6)]
+            up[own] = moves.level[own] == max(levels)
+            down[own] = moves.level[own] == (min if decision == decisions[0] else max)(levels)
+        return [up, down]
+
+    def exact(self, columns: int, nodes: int, cutoff: float) -> np.ndarray | None:
+        """A small MILP over the columns of lowest reduced cost. None if nothing beats `cutoff`."""
+        prediction, relaxed = self.prediction, self.share
+        gap = (cutoff - self.bound) / prediction.problem.step
+        order = np.argsort(np.where(relaxed > 0, -np.inf, self.reduced), kind="stable")
+        order = order[: columns + np.count_nonzero(relaxed)]
+        chosen = np.sort(order[(self.reduced[order] < gap) | (relaxed[order] > 0)])
+        if not len(chosen):
+            return None
+        self._begin(chosen, np.arange(len(prediction.watched)))
+        highs, ours = self._highs, np.flatnonzero(self._columns >= 0).astype(np.int32)
+        highs.changeColsIntegrality(len(ours), ours, np.ones(len(ours), np.uint8))
+        for name, value in MILP_OPTIONS.items():
+            highs.setOptionValue(name, value)
+        highs.setOptionValue("mip_max_nodes", nodes)
+        if np.isfinite(cutoff):
+            highs.setOptionValue("objective_bound", (cutoff - prediction.trial.objective) / prediction.problem.step)
+        found = None
+        for _ in range(3):
+            found = self.share.round() if self._run() else None
+            if found is None or not self._watch_more():
+                break
+        self.share = relaxed
+        return found
+
+    def design(self, share: np.ndarray) -> np.ndarray:
+        moves, design = self.prediction.moves, self.prediction.trial.design.copy()
+        design[moves.decision[share > 0.5]] = moves.level[share > 0.5]
+        return design
+
+
+MILP_OPTIONS = {
+    "presolve": "on",
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 1e-3,
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+}

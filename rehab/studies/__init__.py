@@ -1,0 +1,1 @@
+"""One module for each question an asset manager asks."""
