@@ -180,7 +180,7 @@ class HeldEngine(Engine):
         project.set_time(Time.PATTERN_START, self._pattern_start + moment.time)
         for tank in np.flatnonzero(network.is_tank):
             self._fill(tank, (moment.head[tank] - network.elevation[tank]) / network.length_unit)
-        for link in np.flatnonzero(network.controlled & (network.kind != "CV")):
+        for link in np.flatnonzero((network.controlled & (network.kind != "CV")) | (network.kind == "PUMP")):
             state = moment.state[link]
             setting = moment.setting[link - network.n_pipes] if link >= network.n_pipes else 0
             regulates = network.kind[link] not in ("PIPE", "PUMP", "GPV")
@@ -188,7 +188,9 @@ class HeldEngine(Engine):
                 project.set_link(link, Link.INITIAL_SETTING, setting)
                 continue
             is_pump = network.kind[link] == "PUMP"
-            shut = state == State.CLOSED or (is_pump and setting == 0)
+            # A constant-power pump can stall in a run, and stay open with no flow.
+            stalled = is_pump and state >= State.OPEN and abs(moment.flow[link]) < 1e-6
+            shut = state == State.CLOSED or stalled
             project.set_link(link, Link.INITIAL_STATUS, float(not shut))
             if is_pump and not shut:
                 project.set_link(link, Link.INITIAL_SETTING, setting)

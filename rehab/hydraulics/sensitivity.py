@@ -110,7 +110,8 @@ class Sensitivity:
         self.flow = np.maximum(np.abs(solution.pair_flow), CREEP * area(solution.pipes.diameter))
         given = network.length, solution.pipes, network.minor_loss
         self.loss = structure.friction.pair(self.flow, *given)[0]
-        self._power = np.log(structure.friction.pair(self.flow * 1.001, *given)[0] / self.loss) / np.log(1.001)
+        nudged = structure.friction.pair(self.flow * 1.001, *given)[0]
+        self._power = np.clip(np.log(nudged / self.loss) / np.log(1.001), 1, 3)
         devices = [structure.device_slope(link, solution) for link in range(m, len(network.link_ids))]
         slope = np.concatenate([self._power * self.loss / self.flow, devices])
         slope = np.where(solution.is_open, np.clip(slope, LEAST_SLOPE, SHUT), SHUT)
@@ -210,7 +211,8 @@ class Sensitivity:
         ratio = np.minimum(1 + h / rest, ((h + rest) / fresh) ** (1 / power))
         for _ in range(4):
             loss = fresh * ratio**power
-            ratio -= (loss - h - rest * (1 - ratio)) / (power * loss / ratio + rest)
+            step = (loss - h - rest * (1 - ratio)) / (power * loss / ratio + rest)
+            ratio = np.maximum(ratio - step, 1e-12)
         shift = q * (ratio - 1)
         extra = (fresh * ratio**power - h - g * shift) * self.is_open[pipe]
         own = twin = q * ratio * share / area(options.diameter)

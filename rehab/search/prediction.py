@@ -12,6 +12,7 @@ from rehab.search.problem import Judged, Problem, Trial
 
 ROWS_AT_ONCE = 12
 MOST_CANDIDATES = 150_000
+STEEPEST = 1e5  # metres: a larger effect would only cost the programme its precision
 
 
 class Watch(NamedTuple):
@@ -147,9 +148,18 @@ class Prediction:
         self.cost = problem.weight[moves.option] - problem.weight[moves.current]
         for outlook in self.outlooks.values():
             self.cost = self.cost + problem.soft_price * outlook.soft_velocity_misses()
+        self.forget()
+
+    def forget(self) -> None:
+        """Watch nothing, so that a step does not depend on whether one was tried here before."""
         self.watched: list[Watch] = []
         self.room = np.zeros(0)
-        self.rows = np.zeros((0, len(moves)))
+        self.rows = np.zeros((0, len(self.moves)))
+        vars(self).pop("upheaval", None)
+
+    @property
+    def hard(self) -> np.ndarray:
+        return np.array([watch.kind not in self.problem.standard.soft for watch in self.watched], bool)
 
     def watch(self, watches: list[Watch]) -> None:
         groups: dict[tuple[Load, int, str], list[int]] = {}
@@ -160,8 +170,9 @@ class Prediction:
         rows, room = [self.rows], [self.room]
         for (load, step, kind), elements in groups.items():
             outlook = self.outlooks[load, step]
-            rows.append(outlook.rows(kind, np.array(elements)))
-            room.append((TOLERANCE / 2 - outlook.excess[kind][elements]) * METRES[kind])
+            rows.append(outlook.rows(kind, np.array(elements)).clip(-STEEPEST, STEEPEST))
+            left = (TOLERANCE / 2 - outlook.excess[kind][elements]) * METRES[kind]
+            room.append(left.clip(-STEEPEST, STEEPEST))
             self.watched += [Watch(load, step, kind, element) for element in elements]
         self.rows, self.room = np.concatenate(rows), np.concatenate(room)
 

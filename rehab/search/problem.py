@@ -45,6 +45,10 @@ class Trial:
         return not len(self.misses)
 
     @property
+    def solved(self) -> bool:
+        return self.worst < UNSOLVED
+
+    @property
     def rank(self) -> tuple[float, float]:
         """Lower is better. No infeasible design ranks above a feasible one."""
         return self.shortfall, self.objective
@@ -80,6 +84,8 @@ class Problem:
     """What each option adds to the objective."""
     offset: float = 0.0
     budget: Budget | None = None
+    reach: int | None = None
+    """How many options away refinement looks. Default: from one to three, at random."""
     running: Callable[[Solution], float] | None = None
     """A further cost that depends on the first solution, such as pumping."""
 
@@ -96,6 +102,12 @@ class Problem:
         """The usual difference in objective between two neighbouring options."""
         steps = np.abs(np.diff(self.weight))[self.options.level[1:] > 0]
         return float(np.median(steps[steps > 0])) if steps.any() else 1.0
+
+    @property
+    def size(self) -> float:
+        """Roughly the work of one solve, against that of a small network with one load."""
+        hours = max((load.time for load in self.loads), default=0) / 3600 * len(self.stages)
+        return (1 + self.model.network.n_pipes / 200) * (0.6 + 0.4 * len(self.loads) + 0.05 * hours)
 
     @property
     def soft_price(self) -> float:

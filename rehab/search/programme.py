@@ -5,9 +5,10 @@ to one HiGHS model that stays warm. Every limit has a costly slack, so that a st
 the limits is repaired rather than refused.
 """
 
+from typing import NamedTuple
+
 import highspy
 import numpy as np
-from scipy.sparse import csr_array
 
 from rehab.search.prediction import Prediction, Watch
 from rehab.search.widening import widening_rows
@@ -17,6 +18,26 @@ MOST_ROUNDS = 25
 FIRST_COLUMNS = 1500
 NEGLIGIBLE = 1e-7
 _INF = highspy.kHighsInf
+MILP_OPTIONS = {
+    "presolve": "on",
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 1e-3,
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+}
+
+
+class Rows(NamedTuple):
+    rows: np.ndarray
+    room: np.ndarray
+    price: np.ndarray
+    """Of the slack; infinite for a row that has none."""
 
 
 def _highs() -> highspy.Highs:
@@ -31,7 +52,7 @@ def _packed(matrix: np.ndarray) -> tuple[int, np.ndarray, np.ndarray, np.ndarray
     """A dense matrix's rows, as HiGHS takes them."""
     row, column = np.nonzero(np.abs(matrix) > NEGLIGIBLE)
     starts = np.searchsorted(row, np.arange(len(matrix)))
-    return len(row), starts.astype(np.int32), column.astype(np.int32), matrix[row, column].clip(-1e7, 1e7)
+    return len(row), starts.astype(np.int32), column.astype(np.int32), matrix[row, column]
 
 
 class Programme:
@@ -41,11 +62,11 @@ class Programme:
         self.prediction, problem, moves = prediction, prediction.problem, prediction.moves
         self.cost = prediction.cost / problem.step
         self.dear = float(np.clip(20 * np.abs(self.cost).max(initial=1) * np.sqrt(len(problem.options.count)), 1e3, 1e7))
-        if not prediction.watched:
-            prediction.watch(list(duals))
-            prediction.watch(prediction.broken(None))
-        self._widening = widening_rows(prediction)
-        self._fixed = self._fixed_rows(radius)
+        prediction.forget()
+        prediction.watch(list(duals))
+        prediction.watch(prediction.broken(None))
+        self.widening = widening_rows(prediction)
+        self.fixed = self._fixed_rows(radius)
         self.share = np.zeros(len(moves))
         guess = np.array([duals.get(watch, 0.0) for watch in prediction.watched])
         self.reduced = self.cost + guess @ prediction.rows
@@ -55,8 +76,8 @@ class Programme:
         self._begin(first, np.arange(len(prediction.watched)))
         self._relax()
 
-    def _fixed_rows(self, radius: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The trust region and the budgets: rows, room, and the price of their slack."""
+    def _fixed_rows(self, radius: float) -> Rows:
+        """The trust region and the budgets."""
         prediction, moves = self.prediction, self.prediction.moves
         rows, room, price = [], [], []
         if np.isfinite(radius):
@@ -69,12 +90,12 @@ class Programme:
                 rows.append(spend[moves.option] - spend[moves.current])
                 room.append(left[period] / prediction.problem.step - 1e-6 * (left[period] > 0))
                 price.append(_INF if (left >= 0).all() else 1e3 * self.dear)
-        return np.array(rows).reshape(len(room), len(moves)), np.array(room), np.array(price)
+        return Rows(np.array(rows).reshape(len(room), len(moves)), np.array(room), np.array(price))
 
     def _begin(self, columns: np.ndarray, watches: np.ndarray) -> None:
         """A new model. Its rows: one for each decision, the monotone rule, the fixed, the watched."""
         self._highs = highs = _highs()
-        decisions, (widening, allowed) = len(self.prediction.problem.options.count), self._widening
+        decisions, (widening, allowed) = len(self.prediction.problem.options.count), self.widening
         upper = np.concatenate([np.ones(decisions), allowed])
         highs.addRows(len(upper), np.full(len(upper), -_INF), upper, 0, *_packed(np.zeros((len(upper), 0)))[1:])
         self._sparse_rows = len(upper)
@@ -82,7 +103,7 @@ class Programme:
         self._watches = np.zeros(0, int)
         broken = np.flatnonzero(allowed < 0)
         self._add_slacks(decisions + broken, np.full(len(broken), self.dear))
-        self._add_rows(*self._fixed)
+        self._add_rows(*self.fixed)
         self._add_watches(watches)
         self._add_columns(columns)
 
@@ -95,25 +116,24 @@ class Programme:
     def _add_rows(self, rows: np.ndarray, room: np.ndarray, price: np.ndarray) -> None:
         first = self._highs.getNumRow()
         held = rows[:, self._columns] * (self._columns >= 0)
-        self._highs.addRows(len(room), np.full(len(room), -_INF), room.clip(-1e7, 1e7), *_packed(held))
+        self._highs.addRows(len(room), np.full(len(room), -_INF), room, *_packed(held))
         elastic = np.flatnonzero(price < _INF)
         self._add_slacks(first + elastic, price[elastic])
 
     def _add_watches(self, watches: np.ndarray) -> None:
         prediction, problem = self.prediction, self.prediction.problem
-        soft = np.array([prediction.watched[at].kind in problem.standard.soft for at in watches], bool)
-        price = np.where(soft, problem.soft_price / problem.step, self.dear)
+        price = np.where(prediction.hard[watches], self.dear, problem.soft_price / problem.step)
         self._add_rows(prediction.rows[watches], prediction.room[watches], price)
         self._watches = np.concatenate([self._watches, watches])
 
     def _add_columns(self, columns: np.ndarray) -> None:
         n, decision = len(columns), self.prediction.moves.decision[columns]
-        dense = np.concatenate([self._fixed[0][:, columns], self.prediction.rows[:, columns][self._watches]]).T
+        dense = np.concatenate([self.fixed.rows[:, columns], self.prediction.rows[:, columns][self._watches]]).T
         column, row = np.nonzero(np.abs(dense) > NEGLIGIBLE)
-        cells = [(np.arange(n), decision, np.ones(n)), (column, row + self._sparse_rows, dense[column, row].clip(-1e7, 1e7))]
-        if len(self._widening[1]):
-            rule = self._widening[0][:, columns].tocoo()
-            cells.append((rule.col, rule.row + self._sparse_rows - len(self._widening[1]), rule.data))
+        cells = [(np.arange(n), decision, np.ones(n)), (column, row + self._sparse_rows, dense[column, row])]
+        if len(self.widening[1]):
+            rule = self.widening[0][:, columns].tocoo()
+            cells.append((rule.col, rule.row + self._sparse_rows - len(self.widening[1]), rule.data))
         column, row, value = map(np.concatenate, zip(*cells, strict=True))
         order = np.argsort(column, kind="stable")
         starts = np.searchsorted(column[order], np.arange(n)).astype(np.int32)
@@ -147,22 +167,20 @@ class Programme:
     def _relax(self) -> None:
         prediction, decisions = self.prediction, len(self.prediction.problem.options.count)
         self.duals: dict[Watch, float] = {}
-        self._held = np.zeros(len(self.cost))
-        for _ in range(MOST_ROUNDS):
+        for attempt in range(MOST_ROUNDS):
             if not self._run():
                 break
             dual = -np.array(self._highs.getSolution().row_dual)
-            own, rule, fixed, watched = np.split(dual, np.cumsum([decisions, len(self._widening[1]), len(self._fixed[1])]))
+            own, rule, fixed, watched = np.split(dual, np.cumsum([decisions, len(self.widening[1]), len(self.fixed.room)]))
             self.duals = {prediction.watched[at]: float(watched[at]) for at in np.flatnonzero(watched > 1e-9)}
-            self._held = own[prediction.moves.decision]
-            self.reduced = self.cost + self._held + fixed @ self._fixed[0] + watched @ prediction.rows
+            self.reduced = self.cost + own[prediction.moves.decision] + fixed @ self.fixed.rows + watched @ prediction.rows
             if len(rule):
-                self.reduced += rule @ self._widening[0]
+                self.reduced += rule @ self.widening[0]
             outside = self.reduced.copy()
             outside[self._columns[self._columns >= 0]] = 0
             if len(entering := self._most_promising(outside, -1e-6, max(FIRST_COLUMNS, decisions))):
                 self._add_columns(entering)
-            if not self._watch_more() and not len(entering):
+            if attempt == MOST_ROUNDS - 1 or (not self._watch_more() and not len(entering)):
                 break
         step = prediction.problem.step
         self.bound = prediction.trial.objective + float(self.cost @ self.share) * step
@@ -173,8 +191,7 @@ class Programme:
 
     def predicted_miss(self, share: np.ndarray) -> float:
         prediction = self.prediction
-        hard = [watch.kind not in prediction.problem.standard.soft for watch in prediction.watched]
-        miss = float((prediction.rows @ share - prediction.room)[hard].max(initial=0))
+        miss = float((prediction.rows @ share - prediction.room)[prediction.hard].max(initial=0))
         return miss if miss > 1e-5 else 0.0
 
     def rounded(self) -> np.ndarray:
@@ -187,53 +204,9 @@ class Programme:
         share[best[self.share[best] >= stays]] = 1
         return share
 
-    def dived(self) -> np.ndarray:
-        """Settle the split decisions a few at a time, solving again after each."""
-        relaxed, moves = self.share, self.prediction.moves
-        for _ in range(4 * MOST_ROUNDS):
-            split = np.unique(moves.decision[(self.share > 1e-6) & (self.share < 1 - 1e-6)])
-            if not len(split):
-                if self._watch_more() and self._run():
-                    continue
-                break
-            stake = np.bincount(moves.decision, np.abs(self.cost) * self.share * (1 - self.share))[split]
-            split = split[np.argsort(-stake, kind="stable")[: 1 + len(split) // 5]]
-            at = np.flatnonzero((self._columns >= 0) & np.isin(moves.decision[self._columns], split)).astype(np.int32)
-            before, best = self.share, None
-            for choice in self._ends(split):
-                value = choice[self._columns[at]]
-                self._highs.changeColsBounds(len(at), at, value, value)
-                if self._run() and (best is None or self._highs.getObjectiveValue() < best[0]):
-                    best = self._highs.getObjectiveValue(), value, self.share
-                self.share = before
-            if best is None:
-                break
-            self._highs.changeColsBounds(len(at), at, best[1], best[1])
-            self.share = best[2]
-        found, self.share = self.rounded(), relaxed
-        return found
-
-    def _ends(self, decisions: np.ndarray) -> list[np.ndarray]:
-        """Two ways to settle these decisions: each at its strongest share, or the first at its weakest."""
-        moves, design = self.prediction.moves, self.prediction.trial.design
-        up, down = np.zeros(len(self.cost)), np.zeros(len(self.cost))
-        for decision in decisions:
-            own = np.arange(*np.searchsorted(moves.decision, [decision, decision + 1]))
-            own = own[self.share[own] > 1e-6]
-            levels = [*moves.level[own], *[design[decision]] * bool(self.share[own].sum() < 1 - 1e-6)]
-            up[own] = moves.level[own] == max(levels)
-            down[own] = moves.level[own] == (min if decision == decisions[0] else max)(levels)
-        return [up, down]
-
-    def exact(self, columns: int, nodes: int, cutoff: float) -> np.ndarray | None:
-        """A small MILP over the columns of lowest reduced cost. None if nothing beats `cutoff`."""
+    def solve_whole(self, chosen: np.ndarray, nodes: int, cutoff: float) -> np.ndarray | None:
+        """The MILP over these columns. None if it finds nothing below `cutoff`."""
         prediction, relaxed = self.prediction, self.share
-        gap = (cutoff - self.bound) / prediction.problem.step
-        order = np.argsort(np.where(relaxed > 0, -np.inf, self.reduced), kind="stable")
-        order = order[: columns + np.count_nonzero(relaxed)]
-        chosen = np.sort(order[(self.reduced[order] < gap) | (relaxed[order] > 0)])
-        if not len(chosen):
-            return None
         self._begin(chosen, np.arange(len(prediction.watched)))
         highs, ours = self._highs, np.flatnonzero(self._columns >= 0).astype(np.int32)
         highs.changeColsIntegrality(len(ours), ours, np.ones(len(ours), np.uint8))
@@ -254,18 +227,3 @@ class Programme:
         moves, design = self.prediction.moves, self.prediction.trial.design.copy()
         design[moves.decision[share > 0.5]] = moves.level[share > 0.5]
         return design
-
-
-MILP_OPTIONS = {
-    "presolve": "on",
-    "mip_rel_gap": 0.0,
-    "mip_abs_gap": 1e-3,
-    "mip_detect_symmetry": False,
-    "mip_allow_restart": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_pscost_minreliable": 0,
-    "mip_allow_cut_separation_at_nodes": False,
-}

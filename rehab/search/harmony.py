@@ -1,0 +1,54 @@
+"""Harmony search, in the five steps of Geem (2006)."""
+
+import numpy as np
+
+from rehab.search.method import Method, approximate_cost
+from rehab.search.options import Design
+from rehab.search.problem import Problem
+
+
+def improvise(memory: np.ndarray, count: np.ndarray, hmcr: float, par: float, rng: np.random.Generator) -> Design:
+    """Step 3, for each variable on its own: memory consideration, pitch adjustment, or random selection."""
+    size, variables = memory.shape
+    consider, adjust, way, which, anything = rng.random((5, variables))
+    remembered = memory[(which * size).astype(int), np.arange(variables)]
+    neighbour = np.clip(remembered + np.where(way < 0.5, -1, 1), 0, count - 1)
+    from_memory = np.where(adjust < par, neighbour, remembered)
+    return np.where(consider < hmcr, from_memory, (anything * count).astype(int))
+
+
+class HarmonySearch(Method):
+    def begin(self, problem: Problem) -> None:
+        """Step 1: the parameters. Geem advises a = 0.001 to 0.005 of the cost, and b = 5 to 50 a."""
+        self.set_cycles(50_000)
+        designs = problem.options.count[problem.options.count > 1][:20].astype(float).prod()
+        self.hms = int(min(self.settings.hms or 30, designs))
+        self.a = self.settings.penalty or 0.003 * approximate_cost(problem)
+        self.b = 10 * self.a
+        self.memory = np.zeros((0, len(problem.options.count)), int)
+        self.values = np.zeros(0)
+
+    def total_cost(self, problem: Problem, design: Design) -> float:
+        """Equations 13 and 14: the cost, plus a × shortfall² + b for each limit that is missed."""
+        trial = self.judge(problem, design)
+        return trial.objective + float((self.a * trial.misses**2 + self.b).sum())
+
+    def step(self, problem: Problem) -> None:
+        count = problem.options.count
+        if len(self.values) < self.hms:
+            # Step 2: fill the memory with random harmonies.
+            design = self.starts.pop(0) if self.starts else self.rng.integers(count)
+            if self._is_new(design):
+                self.values = np.append(self.values, self.total_cost(problem, design))
+                self.memory = np.vstack([self.memory, design])
+            return
+        design = improvise(self.memory, count, self.settings.hmcr, self.settings.par, self.rng)
+        # Step 4: it replaces the worst harmony if it is better, and not in the memory already.
+        value, worst = self.total_cost(problem, design), self.values.argmax()
+        if value < self.values[worst] and self._is_new(design):
+            self.memory[worst], self.values[worst] = design, value
+        # Step 5: stop after NI improvisations.
+        self.end_cycle()
+
+    def _is_new(self, design: Design) -> bool:
+        return not (self.memory == design).all(axis=1).any()

@@ -1,0 +1,79 @@
+"""What every search method has in common."""
+
+import numpy as np
+
+from rehab.scenario.schema import Search
+from rehab.search.memory import Memory
+from rehab.search.options import Design
+from rehab.search.problem import Problem, Trial
+
+ALTERNATIVES = 8
+
+
+class Spent(Exception):
+    """The search has used all its solves."""
+
+
+class Method:
+    """One search, advanced a step at a time. Between steps it may be sent to another worker."""
+
+    solves_between_reports = 1000
+    """On a small network. Fewer are taken on a large one."""
+
+    def __init__(
+        self, problem: Problem, settings: Search, number: int, starts: list[Design], cap: float
+    ) -> None:
+        """`starts` are designs to begin from, and `cap` the most solves it may use."""
+        self.settings, self.number, self.starts, self.cap = settings, number, list(starts), cap
+        self.rng = np.random.default_rng([settings.seed, number])
+        self.best = Memory(ALTERNATIVES)
+        """By true cost and shortfall, whatever penalty the method itself uses."""
+        self.solves = 0
+        self.trace: list[tuple[int, float]] = []
+        """The solves used and the objective, at each new best feasible design."""
+        self.finished = False
+        self.cycle, self.cycles = 0, np.inf
+        self.begin(problem)
+
+    def begin(self, problem: Problem) -> None:
+        """Set the method up, without solving anything."""
+        raise NotImplementedError
+
+    def step(self, problem: Problem) -> None:
+        raise NotImplementedError
+
+    @property
+    def warmed_up(self) -> bool:
+        """Whether its starting designs have been dealt with."""
+        return True
+
+    @property
+    def fraction(self) -> float:
+        return self.cycle / self.cycles
+
+    def hear(self, trials: list[Trial]) -> None:
+        """The best designs of the searches beside it. The published methods work alone."""
+
+    def judge(self, problem: Problem, design: Design) -> Trial:
+        if self.solves >= self.cap:
+            raise Spent
+        self.solves += 1
+        trial = problem.evaluate(design)
+        if trial.feasible and (not self.trace or trial.objective < self.trace[-1][1]):
+            self.trace.append((self.solves, trial.objective))
+        self.best.offer(trial)
+        return trial
+
+    def set_cycles(self, papers: int) -> None:
+        """NI if it is set; without any other stop, the paper's; otherwise no limit."""
+        stopped = self.settings.seconds or self.settings.solves
+        self.cycles = self.settings.ni or (np.inf if stopped else papers)
+
+    def end_cycle(self) -> None:
+        self.cycle += 1
+        self.finished = self.cycle >= self.cycles
+
+
+def approximate_cost(problem: Problem) -> float:
+    """The scale of a design's objective, for penalties: that of the middle options."""
+    return max(abs(problem.cost(problem.options.count // 2)), problem.step)

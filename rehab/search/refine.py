@@ -1,0 +1,161 @@
+"""Refinement: predict, choose, let EPANET judge, and repeat until nothing is gained."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from rehab.hydraulics.limits import METRES, SIGN
+from rehab.search.options import Design
+from rehab.search.prediction import Prediction, Watch
+from rehab.search.problem import Problem, Trial
+from rehab.search.programme import Programme
+from rehab.search.whole import by_milp, by_tabu
+
+Judge = Callable[[Design], Trial]
+
+MOST_STEPS = 40
+PATIENCE = {"round": 6, "fit": 5, "exact": 1}
+"""The failed steps that each phase puts up with."""
+
+
+class Stakes(NamedTuple):
+    """The objectives that a design must beat."""
+
+    promising: float = np.inf
+    """With fractions of options, to be worth making whole."""
+    kept: float = np.inf
+    """To enter the memory."""
+    record: float = np.inf
+
+
+@dataclass
+class Refinement:
+    """One descent, taken a solve at a time so that it can be paused and sent to a worker.
+
+    Round: while the gains are large, the linear programme is rounded, and small breaches are left
+    for the next step to mend. Fit: if the design is promising, each step is made whole within the
+    predicted limits. Exact: a new record gets a small MILP. The radius caps how far the flows in
+    loops may be upset, and shrinks when a prediction was poor.
+    """
+
+    current: Trial
+    reach: int
+    pinned: np.ndarray
+    duals: dict[Watch, float]
+    stakes: Stakes
+    rng: np.random.Generator
+    phase: str = "round"
+    radius: float = np.inf
+    bound: float = np.inf
+    estimate: float = np.inf
+    """What the current design should come to once its breaches are mended."""
+    margin: float = 0.0
+    steps: int = 0
+    failures: int = 0
+    seen: set[bytes] = field(default_factory=set)
+    prediction: Prediction | None = None
+
+    def __post_init__(self) -> None:
+        self.best = self.current
+        self.seen.add(self.current.design.tobytes())
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"prediction": None}
+
+    @property
+    def done(self) -> bool:
+        return self.phase == "done"
+
+    def step(self, problem: Problem, judge: Judge) -> None:
+        """At most one solve."""
+        self.prediction = self.prediction or Prediction(problem, self.current, self.reach, self.pinned)
+        going = (self.current.states or not problem.loads) and len(self.prediction.moves)
+        if going and self.steps < MOST_STEPS and self.failures <= PATIENCE[self.phase]:
+            programme = Programme(self.prediction, self.radius, self.duals)
+            self.duals = programme.duals or self.duals
+            self.steps += 1
+            if (self._round if self.phase == "round" else self._settle)(problem, programme, judge):
+                return
+        self._next_phase()
+
+    def _next_phase(self) -> None:
+        self.steps = self.failures = 0
+        self.radius = max(self.radius, 2.0)
+        if self.pinned.any():
+            self.pinned, self.prediction = np.zeros_like(self.pinned), None
+            self.estimate = self.radius = np.inf
+        elif self.phase == "round" and self.bound <= self.stakes.promising:
+            self.phase = "fit"
+        elif self.phase == "fit" and self.best.feasible and self.best.objective < self.stakes.record:
+            self.phase = "exact"
+        else:
+            self.phase = "done"
+
+    def _move(self, trial: Trial) -> None:
+        self.current, self.prediction = trial, None
+
+    def _judged(self, design: Design, judge: Judge) -> Trial | None:
+        if design.tobytes() in self.seen:
+            return None
+        self.seen.add(design.tobytes())
+        trial = judge(design)
+        self.best = min(self.best, trial, key=lambda t: t.rank)
+        return trial
+
+    def _round(self, problem: Problem, programme: Programme, judge: Judge) -> bool:
+        current, share, price = self.current, programme.rounded(), programme.price
+        self.bound = np.inf if programme.unmet else programme.bound
+        estimate = min(self.estimate, current.objective + price * _worst(problem, current))
+        if np.isfinite(self.estimate) and estimate - 0.05 * problem.step < self.bound < np.inf:
+            return False
+        if (trial := self._judged(programme.design(share), judge)) is None:
+            return False
+        surprise = max(0.0, _worst(problem, trial) - programme.predicted_miss(share))
+        promised = self.bound + price * surprise
+        if programme.unmet:
+            cheaper = trial.objective < current.objective - problem.step
+            accepted = trial.shortfall < current.shortfall or (cheaper and surprise <= max(1.0, current.worst))
+        else:
+            accepted = promised < estimate or max(0.25, trial.worst) < current.worst / 2
+        if accepted and trial.solved:
+            if programme.unmet or promised - self.bound < 0.5 * (estimate - self.bound):
+                self.radius *= 2
+            self.estimate = promised
+            self._move(trial)
+        else:
+            self.radius = min(self.radius, float(programme.prediction.upheaval @ share)) / 2
+            self.failures += 1
+        return self.radius >= 0.05
+
+    def _settle(self, problem: Problem, programme: Programme, judge: Judge) -> bool:
+        best = self.best
+        cutoff = min(best.objective - 1e-6 * problem.step if best.feasible else np.inf, self.stakes.kept)
+        if programme.bound >= cutoff:
+            return False
+        if self.phase == "fit":
+            share = by_tabu(programme, cutoff, self.margin, self.rng)
+        else:
+            share = by_milp(programme, cutoff)
+        if share is None or self.current.objective + programme.prediction.cost @ share >= cutoff:
+            return False
+        if best.feasible and programme.predicted_miss(share):
+            return False
+        if (trial := self._judged(programme.design(share), judge)) is None:
+            return False
+        worst = _worst(problem, trial)
+        self.failures += trial is not self.best
+        self.margin = min(worst, 0.1) / 2 if self.failures > 1 else 0.0
+        if not trial.feasible:
+            self.radius = max(min(self.radius, float(programme.prediction.upheaval @ share)) / 2, 0.5)
+        if trial.solved and (worst < max(1.0, self.current.worst) or trial is self.best):
+            self._move(trial)
+        return True
+
+
+def _worst(problem: Problem, trial: Trial) -> float:
+    """The largest miss in pressure or velocity. Widenings and overspending are mended exactly."""
+    kinds = SIGN.keys() - problem.standard.soft
+    misses = [METRES[k] * e.max() for state in trial.states for k, e in state.excess.items() if k in kinds]
+    return float(max([0.0, *misses]))

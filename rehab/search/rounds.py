@@ -1,0 +1,92 @@
+"""Searches side by side, in rounds. Between rounds they trade designs, report, and may stop."""
+
+import time
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from rehab.scenario.schema import Search
+from rehab.search.guided import GuidedSearch
+from rehab.search.harmony import HarmonySearch
+from rehab.search.job import Job
+from rehab.search.memory import Memory
+from rehab.search.method import ALTERNATIVES, Method, Spent
+from rehab.search.options import Design
+from rehab.search.problem import Problem, Trial
+
+METHODS: dict[str, type[Method]] = {"guided-hs": GuidedSearch, "hs": HarmonySearch}
+ROUND_SECONDS = 1.0
+PATIENCE = 1000
+"""With no stop given: the solves without gain after which a search of a small network ends."""
+
+
+class Allowance(NamedTuple):
+    seconds: float = np.inf
+    solves: float = np.inf
+
+
+class Found(NamedTuple):
+    trials: list[Trial]
+    """Best first."""
+    trace: list[tuple[int, float]]
+
+
+def run_rounds(
+    problem: Problem, job: Job, settings: Search, starts: list[Design], allowance: Allowance, label: str
+) -> Found:
+    guided = settings.algorithm == "guided-hs"
+    searches = settings.searches or (max(2, settings.workers or 2) if guided else 1)
+    searches = int(max(1, min(searches, allowance.solves)))
+    kind, before, began = METHODS[settings.algorithm], job.solves, time.monotonic()
+    methods = []
+    for number in range(searches):
+        cap = (max(allowance.solves, 1) + number) // searches if np.isfinite(allowance.solves) else np.inf
+        methods.append(kind(problem, settings, number, starts, cap))
+    timed, counted = np.isfinite(allowance.seconds), np.isfinite(allowance.solves)
+    stride = max(2, int(kind.solves_between_reports / problem.size))
+    patience = max(25, PATIENCE / problem.size) * searches
+    best, leader, gained_at = Memory(ALTERNATIVES), None, 0
+    while True:
+        left = allowance.seconds - (time.monotonic() - began)
+        turns = -(-searches // job.executor.workers)
+        seconds = min(ROUND_SECONDS, left / turns) if timed else np.inf
+        # Counted rounds end at the same point on any machine, which makes a seeded run repeatable.
+        solves = stride if counted or not timed else np.inf
+        methods = job.executor.map(partial(_advance, problem, Allowance(seconds, solves)), methods)
+        used = sum(method.solves for method in methods)
+        job.solves = before + used
+        for method in methods:
+            for trial in method.best.trials:
+                best.offer(trial)
+        for method in methods:
+            method.hear([other.best.trials[0] for other in methods if other is not method and other.warmed_up])
+        if leader is None or _gains(best.trials[0], leader) or not all(m.warmed_up for m in methods):
+            leader, gained_at = best.trials[0], used
+        shares = [(time.monotonic() - began) / max(allowance.seconds, 1e-9), used / max(allowance.solves, 1)]
+        if guided and not timed and not counted and settings.ni is None:
+            shares.append(used / (gained_at + patience))
+        fraction = min(1.0, max(*shares, min(method.fraction for method in methods)))
+        job.say(label, fraction, best.trials[0].objective if best.trials[0].feasible else None)
+        job.checkpoint.keep(label, [trial.design for trial in best.trials], job.seconds, job.solves)
+        if fraction >= 1 or job.stop.is_set() or all(method.finished for method in methods):
+            trace = sorted((before + min(at * searches, used), value) for m in methods for at, value in m.trace)
+            return Found(best.trials, trace)
+
+
+def _gains(trial: Trial, leader: Trial) -> bool:
+    if not leader.feasible:
+        return trial.shortfall < 0.99 * leader.shortfall
+    return trial.objective < leader.objective - 1e-4 * abs(leader.objective)
+
+
+def _advance(problem: Problem, allowance: Allowance, method: Method) -> Method:
+    deadline, goal = time.monotonic() + allowance.seconds, method.solves + allowance.solves
+    try:
+        while not method.finished and method.solves < goal:
+            method.step(problem)
+            if method.solves and time.monotonic() >= deadline:
+                break
+    except Spent:
+        method.finished = True
+    return method

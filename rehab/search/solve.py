@@ -1,0 +1,116 @@
+"""Search on the loads that bind, verify on all, and add any that then fail."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rehab.hydraulics.loading import Load
+from rehab.hydraulics.survey import Survey, survey
+from rehab.search.job import Job
+from rehab.search.options import Design
+from rehab.search.problem import Problem, Trial
+from rehab.search.rounds import Allowance, Found, run_rounds
+
+FEW_LOADS = 8
+"""With no more than this in a stage, all are searched from the start."""
+MOST_ADDED = 40
+MOST_REPAIRS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    problem: Problem
+    """With the loads that turned out to bind."""
+    best: Trial
+    surveys: list[Survey]
+    """The best design under every load, stage by stage."""
+    others: list[Trial]
+    trace: list[tuple[int, float]]
+
+    @property
+    def feasible(self) -> bool:
+        return self.best.feasible and all(found.feasible for found in self.surveys)
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        missed = sum(miss.metres for found in self.surveys for miss in found.misses())
+        return max(missed, self.best.shortfall, 0.0 if self.feasible else 1e-9), self.best.objective
+
+
+def verify(problem: Problem, design: Design, job: Job) -> list[Survey]:
+    return [
+        survey(problem.standard, problem.pipes(design, number), stage.growth, number, job.executor)
+        for number, stage in enumerate(problem.stages)
+    ]
+
+
+def with_binding(problem: Problem, surveys: list[Survey]) -> Problem:
+    """The problem with the loads that fail in these surveys, and each case's tightest."""
+    loads = dict.fromkeys(problem.loads)
+    standard = problem.standard
+    for found in surveys:
+        every = standard.loads(found.stage)
+        chosen = every if len(every) <= FEW_LOADS else [a for a in every[:1] if standard.monotone or problem.running]
+        ranked = sorted(found.tightest.values(), key=lambda miss: -miss.metres)
+        known = {load.case for load in loads if load.stage == found.stage}
+        chosen += {m.load.case: m.load for m in reversed(ranked) if m.load.case not in known}.values()
+        # Of the loads that fail at one element, the worst is likely to cover the others.
+        by_element: dict[tuple[str, int], Load] = {}
+        for load in found.failing:
+            if load not in loads:
+                by_element.setdefault(found.tightest[load][1:3], load)
+        loads |= dict.fromkeys([*chosen, *list(by_element.values())[: max(4, MOST_ADDED // len(surveys))]])
+    return replace(problem, loads=sorted(loads))
+
+
+def solve(
+    problem: Problem, job: Job, starts: list[Design], label: str, share: float = 1.0, quick: bool = False
+) -> Outcome:
+    """Use this share of the time and solves that are left. A quick search only refines its starts."""
+    settings = job.settings
+    guided = quick or settings.algorithm == "guided-hs"
+    brief = settings.model_copy(update={"algorithm": "guided-hs", "ni": 0, "searches": 1})
+    deadline, last_solve = job.seconds + share * job.seconds_left, job.solves + share * job.solves_left
+    starts = job.checkpoint.designs(label, problem.options.count)[:2] or starts
+    total = sum(len(problem.standard.loads(stage)) for stage in range(len(problem.stages)))
+    outcomes: list[Outcome] = []
+    trace: list[tuple[int, float]] = []
+    checking = 0.0
+
+    def attempt(briefly: bool) -> bool:
+        """One search and its verification. True if no load had to be added."""
+        nonlocal problem, starts, checking
+        partly = len(problem.loads) < total
+        seconds, solves = deadline - job.seconds, last_solve - job.solves
+        if briefly and not quick:  # a design that has been checked is worth a little overtime
+            seconds = np.inf
+        elif partly and not briefly:
+            seconds, solves = 0.85 * seconds - 3 * checking, 0.75 * solves
+        allowance = Allowance(seconds, np.floor(solves))
+        found: Found = run_rounds(problem, job, brief if briefly else settings, starts, allowance, label)
+        began, best = time.monotonic(), found.trials[0]
+        job.say("Checking every case")
+        surveys = verify(problem, best.design, job)
+        checking = time.monotonic() - began
+        outcomes.append(Outcome(problem, best, surveys, found.trials[1:], trace))
+        known = set(problem.loads)
+        settled = all(load in known for s in surveys for load in s.failing)
+        trace.extend(found.trace if settled else [])
+        problem, starts = with_binding(problem, surveys), [best.design]
+        return settled
+
+    def settle(briefly: bool) -> None:
+        for _ in range(MOST_REPAIRS):
+            out_of_time = job.seconds > deadline and any(o.feasible for o in outcomes)
+            if outcomes and (job.stop.is_set() or last_solve - job.solves < 1 or out_of_time):
+                return
+            if attempt(briefly):
+                return
+            briefly = guided
+
+    if quick or (guided and len(problem.loads) < total):
+        settle(briefly=True)
+    if not quick:
+        settle(briefly=False)
+    return replace(min(outcomes, key=lambda outcome: outcome.rank), problem=problem)
