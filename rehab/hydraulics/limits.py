@@ -80,6 +80,14 @@ class Standard:
         kinds = kinds | {kind: off | kinds.get(kind, False)}
         return replace(self, waived=self.waived | {(case, stage): kinds})
 
+    def lowering(self, case: int, junctions: np.ndarray, pressure: float) -> "Standard":
+        """With this minimum pressure at these junctions."""
+        bounds = dict(self.bounds)
+        for time in self.loading.cases[case].times:
+            low = np.where(junctions, pressure, bounds[case, time]["min_pressure"])
+            bounds[case, time] = bounds[case, time] | {"min_pressure": low}
+        return replace(self, bounds=bounds)
+
     def dropping(self, fires: list[Load]) -> "Standard":
         return replace(self, dropped=self.dropped.union(fires))
 

@@ -89,6 +89,16 @@ class Loading:
         """The case at an instant, with no fire."""
         return self._steps(pipes, self.draw(case, growth), {(time, 0)})[time, 0][0]
 
+    def vary(self, pipes: Pipes, load: Load, growth: float, variants: Iterable[Pipes]) -> Iterator[Solution]:
+        """The load with other pipes, while tanks and controls stay as they are with `pipes`."""
+        case, held = self.cases[load.case], held_engine(self.model)
+        held.hold(self.moment(pipes, load.case, load.time, growth))
+        fire = None if load.fire == NO_FIRE else (load.fire, case.fire_flow)
+        held.set_draw(self.draw(load.case, growth)._replace(fire=fire))
+        for number, variant in enumerate(variants):
+            held.set_pipes(variant)
+            yield held.solve(warm=number > 0)
+
     def _steps(
         self, pipes: Pipes, draw: Draw, windows: set[tuple[int, int]]
     ) -> dict[tuple[int, int], list[Solution]]:

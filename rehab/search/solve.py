@@ -83,9 +83,9 @@ def solve(
         nonlocal problem, starts, checking
         partly = len(problem.loads) < total
         seconds, solves = deadline - job.seconds, last_solve - job.solves
-        if briefly and not quick:  # a design that has been checked is worth a little overtime
-            seconds = np.inf
-        elif partly and not briefly:
+        if briefly:  # a design that has been checked is worth a little overtime
+            seconds = max(seconds, 0.1 * (settings.seconds or 0))
+        elif partly:
             seconds, solves = 0.85 * seconds - 3 * checking, 0.75 * solves
         allowance = Allowance(seconds, np.floor(solves))
         found: Found = run_rounds(problem, job, brief if briefly else settings, starts, allowance, label)

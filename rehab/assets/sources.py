@@ -1,0 +1,58 @@
+"""A file of assets, whether a table or a GIS layer."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gis import GisError
+from rehab.errors import InputError
+from rehab.scenario import ceilings
+from rehab.scenario.sheets import Grid, cell_text
+from rehab.scenario.tables import Column, Table, read_table, recognise
+from rehab.scenario.text import open_archive
+from rehab.scenario.works import TableHints
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame, GeoSeries
+    from pyproj import CRS
+
+LAYER_SUFFIXES = (".gpkg", ".shp", ".zip", ".geojson", ".json")
+
+
+def is_layer(path: Path) -> bool:
+    return path.suffix.lower() in LAYER_SUFFIXES
+
+
+def read_shapes(path: Path, shape: str, hints: TableHints) -> "GeoDataFrame":
+    from gis.layers import read_layer
+
+    if path.stat().st_size > ceilings.FILE_BYTES:
+        raise InputError(f"{path.name}: larger than the {ceilings.FILE_BYTES // 2**20} MB accepted. Clip it.")
+    if path.suffix.lower() == ".zip":
+        open_archive(path, path.name).close()
+    try:
+        return read_layer(path, shape, hints.sheet, hints.crs, hints.encoding)
+    except GisError as error:
+        raise InputError(f"{path.name}: {error}") from error
+
+
+def read_source(path: Path, columns: Sequence[Column], hints: TableHints, shape: str) -> tuple[Table, "GeoSeries | None"]:
+    """The attributes and, for a layer, each row's geometry. A feature's line is its number."""
+    if not is_layer(path):
+        return read_table(path, columns, hints), None
+    frame = read_shapes(path, shape, hints)
+    fields = frame.drop(columns=frame.geometry.name)
+    values = fields.astype(object).where(fields.notna(), None).to_numpy().tolist()
+    rows = [[*map(cell_text, row), "shape"] for row in values]
+    grid = Grid([[*map(str, fields.columns), "(geometry)"], *rows], list(range(len(rows) + 1)))
+    table = recognise([grid], path.name, columns, hints)
+    return table, frame.geometry.iloc[np.array(table.lines, int) - 1]
+
+
+def in_model_system(shapes: "GeoSeries", crs: "CRS | None") -> np.ndarray:
+    """If either side names no system, the two are taken to share one."""
+    if crs is not None and shapes.crs is not None:
+        shapes = shapes.to_crs(crs)
+    return np.asarray(shapes.force_2d().to_numpy())

@@ -1,0 +1,166 @@
+"""If I do nothing, when and where does service fail?"""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from rehab.errors import count
+from rehab.hydraulics.loading import Load
+from rehab.hydraulics.survey import Survey, survey
+from rehab.network.export import patched
+from rehab.network.model import Pipes
+from rehab.studies import assumptions, evidence
+from rehab.studies.critical import STANDING, standing
+from rehab.studies.findings import Chart, Findings, Layer, Table, said
+from rehab.studies.ladder import bearable
+from rehab.studies.setup import Setup, growth_by
+
+NOTHING, PROTECTED = "Do nothing", "Critical pipes kept"
+States = dict[int, tuple[Pipes, Survey]]
+Course = Callable[[int], Pipes]
+
+
+def ageing(setup: Setup) -> Findings:
+    scenario, settings = setup.scenario, setup.scenario.ageing
+    horizon = int(settings.horizon)
+    years = sorted({*range(0, horizon, int(settings.step)), horizon})
+    states = _follow(setup, setup.aged, years)
+    first = _first_failure(setup, setup.aged, states)
+    slow, fast = _variants(setup, states, first)
+    frame = evidence.pipe_frame(setup, *states[0])
+    frame["roughness_at_horizon"] = states[horizon][0].roughness
+    frame["velocity_at_horizon_ms"] = evidence.highest_velocity(setup, states[horizon][1])
+    nodes = _by_year(setup, states)
+    courses, sentences, layers = {NOTHING: states}, [], []
+    summary: dict[str, object] = {"first_failure_year": first, "first_failure_year_slow": slow, "first_failure_year_fast": fast}
+
+    if settings.compare_critical and setup.today.binding and states[0][1].feasible and not setup.job.stop.is_set():
+        found = bearable(setup, quick=True)
+
+        def protected(year: int) -> Pipes:
+            aged = setup.aged(year)
+            return aged._replace(roughness=np.where(found.critical, setup.reference.roughness, aged.roughness))
+
+        kept = courses[PROTECTED] = {0: states[0]} | _follow(setup, protected, years[1:]) if found.critical.any() else states
+        later = _first_failure(setup, protected, kept) if found.critical.any() else first
+        frame["critical"], nodes["protected_pressure_m"] = found.critical, _by_year(setup, kept)["pressure_m"]
+        summary |= {"critical_pipes": int(found.critical.sum()), "first_failure_year_protected": later}
+        pipes = f"{count(int(found.critical.sum()), 'critical pipe')} ({said('length', setup.network.length[found.critical].sum())})"
+        sentences += [f"With the {pipes} kept at today's roughness, service {_fate(later, horizon)}."] * bool(found.critical.any())
+        shown = evidence.state_layers(setup, _labelled(kept))["pressure"]
+        shown.name = "Pressure, critical pipes kept"
+        layers = [shown, Layer("Critical pipes", "pipes", "standing", {"": standing(found)}, STANDING)]
+
+    table = pd.DataFrame([{"strategy": name, "year": year} | _figures(setup, state[1]) for name, course in courses.items() for year, state in course.items()])
+    last, at_end = states[horizon][1], evidence.service(setup, states[horizon][1])
+    own = evidence.state_layers(setup, _labelled(states))
+    ends = {"Today": (states[0][0], 1.0), f"In {horizon} years": (states[horizon][0], _growth(setup, horizon))}
+    fire_layers, fire_tables = evidence.fire_flows(setup, ends)
+    if setup.today.binding is None:
+        headline = f"In {horizon} years the lowest pressure is {said('pressure', at_end['min_pressure_m'])}. No limits were set."
+    else:
+        headline = f"If nothing is done, service {_fate(first, horizon)}" + (f", in {scenario.today + first}." if first else ".")
+    if first != 0 and fast is not None:
+        sentences.insert(0, f"With fast ageing it {_fate(fast, horizon)}; with slow ageing it {_fate(slow, horizon)}.")
+    if first is not None:
+        failure = setup.survey(setup.aged(first), _growth(setup, first)).binding
+        sentences.insert(0, f"The first failure: {evidence.describe(setup, failure)}." if failure else "")
+        summary["binding"] = evidence.binding_summary(setup, failure)
+    return Findings(
+        headline=headline,
+        feasible=first is None,
+        sentences=sentences,
+        figures={
+            "First failure": f"not by {scenario.today + horizon}" if first is None else str(scenario.today + first),
+            "Lowest pressure today": said("pressure", table["min_pressure_m"].iloc[0]),
+            f"In {horizon} years": said("pressure", at_end["min_pressure_m"]),
+            "Demand affected by then": f"{at_end['demand_affected_percent']:.1f}%",
+        },
+        if_nothing=f"In {horizon} years, {evidence.failing_sentence(setup, last)}.",
+        summary=summary | at_end,
+        pipes=frame,
+        nodes=nodes,
+        tables=[
+            Table("years", "Year by year", table, "Years count from today. Pressures and velocities are those without fires.", "answer"),
+            evidence.states_table(setup, {"Today": states[0], f"In {horizon} years": states[horizon]}),
+            *evidence.misses_table(setup, "misses", f"Limits not met in {horizon} years", last.misses()),
+            *fire_tables,
+        ],
+        charts=[
+            Chart("Lowest pressure", table, "year", "min_pressure_m", "strategy", part="answer"),
+            Chart("Demand at failing junctions", table, "year", "demand_affected_percent", "strategy", part="answer"),
+        ],
+        layers=[own["pressure"], *layers, own["roughness"], own["velocity"], *fire_layers, Layer("Diameter", "pipes", "diameter_mm", {"": frame["diameter_mm"].to_numpy()})],
+        models={"network.inp": patched(setup.network, setup.reference)}
+        | {f"networks/{year}.inp": patched(setup.network, pipes, _growth(setup, year)) for year, (pipes, _) in states.items() if year},
+        assumptions=[*assumptions.of_ageing(setup), f"Slow and fast ageing run at {settings.slow:g} and {settings.fast:g} times that pace."],
+    )
+
+
+def _fate(year: int | None, horizon: int) -> str:
+    if year is None:
+        return f"holds for all {horizon} years"
+    return f"first fails after {count(year, 'year')}" if year else "fails already today"
+
+
+def _growth(setup: Setup, year: int) -> float:
+    return growth_by(setup.scenario, setup.scenario.today + year)
+
+
+def _follow(setup: Setup, course: Course, years: list[int]) -> States:
+    states = {}
+    for at, year in enumerate(years):
+        setup.job.say("Ageing the network", at / len(years))
+        pipes = course(year)
+        states[year] = pipes, setup.today if year == 0 and not setup.exempted else setup.survey(pipes, _growth(setup, year))
+    return states
+
+
+def _first_failure(setup: Setup, course: Course, states: States) -> int | None:
+    years = list(states)
+    at = next((at for at, (_, found) in enumerate(states.values()) if not found.feasible), None)
+    if at is None:
+        return None
+    return _narrow(setup, course, years[at - 1], years[at], states[years[at]][1].failing) if at else 0
+
+
+def _narrow(setup: Setup, course: Course, holds: int, fails: int, loads: list[Load]) -> int:
+    """Bisect to the year. A load that holds in a later year is taken to hold before it too."""
+    while fails - holds > 1:
+        year = (holds + fails) // 2
+        failing = survey(setup.standard, course(year), _growth(setup, year), 0, setup.job.executor, loads).failing
+        holds, fails, loads = (holds, year, failing) if failing else (year, fails, loads)
+    return fails
+
+
+def _variants(setup: Setup, states: States, first: int | None) -> tuple[int | None, int | None]:
+    """The first failure if pipes age slowly, and if they age fast."""
+    if first == 0 or setup.today.binding is None:
+        return first, first
+    settings, found = setup.scenario.ageing, []
+    setup.job.say("Trying slow and fast ageing")
+    for pace, holds, until in ((settings.slow, (first or 1) - 1, max(states)), (settings.fast, 0, first or max(states))):
+
+        def course(year: int, pace: float = pace) -> Pipes:
+            return setup.aged(year, pace)
+
+        failing = setup.survey(course(until), _growth(setup, until)).failing if first or pace > 1 else []
+        found.append(_narrow(setup, course, holds, until, failing) if failing else None)
+    return found[0], found[1]
+
+
+def _figures(setup: Setup, found: Survey) -> dict[str, float]:
+    pressure = evidence.spread("pressure", evidence.lowest_pressure(setup, found)[evidence.served(setup)], "_m")
+    velocity = evidence.spread("velocity", evidence.highest_velocity(setup, found), "_ms")
+    del pressure["max_pressure_m"], velocity["min_velocity_ms"]
+    return pressure | velocity | evidence.service(setup, found)
+
+
+def _labelled(states: States) -> dict[str, tuple[Pipes, Survey]]:
+    return {f"In {year} years" if year else "Today": state for year, state in states.items()}
+
+
+def _by_year(setup: Setup, states: States) -> pd.DataFrame:
+    frames = [evidence.node_frame(setup, found).assign(year=year) for year, (_, found) in states.items()]
+    return pd.concat(frames, ignore_index=True)

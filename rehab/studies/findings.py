@@ -1,0 +1,79 @@
+"""What a study found, with nothing about how it is shown.
+
+Columns and layers are named for what they hold, in SI with the unit last (`pressure_m`). Sentences
+carry their quantities as marks, so that the reader's units are chosen when they are shown.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+MARK = "\x1f"  # control characters are removed from every input, so none can be mistaken for it
+
+
+def said(kind: str, value: float) -> str:
+    """A quantity for a sentence: pressure, velocity, diameter, length, flow, roughness or money."""
+    return f"{MARK}{kind}:{float(value)!r}{MARK}"
+
+
+@dataclass
+class Table:
+    name: str
+    """Of its CSV file and its sheet."""
+    title: str
+    frame: pd.DataFrame
+    note: str = ""
+    part: str = "evidence"
+    """Where the report puts it: answer, evidence or data."""
+
+
+@dataclass
+class Chart:
+    title: str
+    frame: pd.DataFrame
+    x: str
+    y: str
+    series: str | None = None
+    kind: str = "line"
+    """line, step, bar, points or grid."""
+    note: str = ""
+    part: str = "evidence"
+
+
+@dataclass
+class Layer:
+    """One view of the map, in one or more frames such as years."""
+
+    name: str
+    on: str
+    """pipes or nodes."""
+    column: str
+    frames: dict[str, Any]
+    classes: dict[str, str] = field(default_factory=dict)
+    """For values that are words: each word's tone, from the most to the least striking."""
+    failing: dict[str, Any] = field(default_factory=dict)
+    """By frame, the junctions to ring."""
+    limit: float | None = None
+    """A value below which the colours warn."""
+
+
+@dataclass
+class Findings:
+    headline: str
+    feasible: bool
+    pipes: pd.DataFrame
+    nodes: pd.DataFrame
+    sentences: list[str] = field(default_factory=list)
+    figures: dict[str, str] = field(default_factory=dict)
+    if_nothing: str = ""
+    """What happens if nothing is done."""
+    summary: dict[str, Any] = field(default_factory=dict)
+    tables: list[Table] = field(default_factory=list)
+    charts: list[Chart] = field(default_factory=list)
+    layers: list[Layer] = field(default_factory=list)
+    models: dict[str, str] = field(default_factory=dict)
+    """The text of each .inp, by its path in the result folder."""
+    assumptions: list[str] = field(default_factory=list)
+
+
