@@ -201,6 +201,11 @@ class Search(Section):
     simultaneous: bool = False
     """cbo: take the flows among the variables. For gravity networks with one case."""
 
+    @property
+    def side_by_side(self) -> int:
+        """Does not depend on the machine, so that neither does the result."""
+        return self.searches or (max(2, self.workers or 2) if self.algorithm == "guided-hs" else 1)
+
 
 class Scenario(Section):
     """Paths are relative to the scenario file."""

@@ -36,8 +36,7 @@ def run_rounds(
     problem: Problem, job: Job, settings: Search, starts: list[Design], allowance: Allowance, label: str
 ) -> Found:
     guided = settings.algorithm == "guided-hs"
-    searches = settings.searches or (max(2, settings.workers or 2) if guided else 1)
-    searches = int(max(1, min(searches, allowance.solves)))
+    searches = int(max(1, min(settings.side_by_side, allowance.solves)))
     kind, before, began = METHODS[settings.algorithm], job.solves, time.monotonic()
     methods = []
     for number in range(searches):

@@ -1,0 +1,97 @@
+"""A folium map of a network that draws with no internet.
+
+folium's own layers, tooltips and colour scales evaluate markup in their text and load from CDNs.
+So folium makes the page, with Leaflet embedded, and map.js draws the network from plain data.
+"""
+
+import base64
+import json
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Class(NamedTuple):
+    label: str
+    colour: str
+    weight: float
+
+
+@dataclass
+class Frame:
+    label: str
+    classes: list[int]
+    """For each pipe or junction, its place in the legend; -1 for no value."""
+    values: list[str]
+    """Shown on hovering, if the legend alone does not say it."""
+    ringed: list[int]
+
+
+@dataclass
+class MapLayer:
+    name: str
+    on: str
+    heading: str
+    legend: list[Class]
+    frames: list[Frame]
+    extra_lines: list[list[list[float]]] = field(default_factory=list)
+    """Dashed: mains that the model lacks."""
+
+
+@dataclass
+class NetworkMap:
+    """Points are (y, x): latitude and longitude if `placed`."""
+
+    placed: bool
+    links: list[list[list[float]]]
+    pipe_ids: list[str]
+    nodes: list[list[float]]
+    node_ids: list[str]
+    source_kinds: list[str]
+    """Of the last nodes."""
+    layers: list[MapLayer]
+    story: dict[str, list[str]] = field(default_factory=dict)
+    """For each heading, each pipe's value."""
+    picking: dict[str, Any] | None = None
+    """If given, pipes and an area can be picked; each choice is posted to the parent page."""
+
+    @property
+    def bounds(self) -> list[list[float]]:
+        points = np.array([point for path in self.links for point in path])
+        return [points.min(axis=0).tolist(), points.max(axis=0).tolist()]
+
+
+@cache
+def _page(placed: bool) -> str:
+    import folium
+    from xstatic.pkg import leaflet
+
+    def embedded(name: str, kind: str) -> list[tuple[str, str]]:
+        content = base64.b64encode(Path(leaflet.BASE_DIR, name).read_bytes()).decode()
+        return [(name, f"data:text/{kind};base64,{content}")]
+
+    sheet = folium.Map(
+        location=(0, 0),
+        tiles=None,
+        crs="EPSG3857" if placed else "Simple",
+        control_scale=placed,
+        zoom_control="bottomright",
+        zoom_snap=0.1,
+    )
+    # Set on the instance: add_js_link would change every later map.
+    sheet.default_js, sheet.default_css = embedded("leaflet.js", "javascript"), embedded("leaflet.css", "css")
+    style, script = (files("gis").joinpath(name).read_text("utf-8") for name in ("map.css", "map.js"))
+    page = sheet.get_root().render().replace("</head>", f"<style>{style}</style></head>")
+    return page.replace("</html>", f"<script>{script}\ndrawNetwork({sheet.get_name()}, @DATA@);</script></html>")
+
+
+def to_html(network: NetworkMap) -> str:
+    layers = [vars(layer) | {"frames": [vars(frame) for frame in layer.frames]} for layer in network.layers]
+    data = json.dumps(vars(network) | {"layers": layers, "bounds": network.bounds}, separators=(",", ":"))
+    for character in "<>&'":
+        data = data.replace(character, f"\\u{ord(character):04x}")
+    return _page(network.placed).replace("@DATA@", data)

@@ -1,0 +1,1 @@
+"""Measurement over many seeds: against targets, against baselines, and against the papers."""

@@ -1,0 +1,53 @@
+"""A baseline: scipy's differential evolution, on the same open EPANET project."""
+
+import time
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+from scipy.optimize import differential_evolution
+
+from rehab.parallel import executor
+from rehab.scenario.schema import Scenario
+from rehab.search.job import Job
+from rehab.search.method import Spent, approximate_cost
+from rehab.search.problem import Problem, Trial
+from rehab.studies.ladder import ladder_problem
+from rehab.studies.setup import prepare
+from rehab.studies.sizing import design_problem
+
+POPULATION = 60
+
+
+def evolve(scenario: Scenario) -> tuple[float, int]:
+    """The best feasible objective (or infinity) and the solves, with one population on each worker."""
+    job, search = Job(scenario.search), scenario.search
+    setup = prepare(scenario, job)
+    problem = ladder_problem(setup) if scenario.study == "critical" else design_problem(setup, scenario.design.objective)
+    problem.loads.extend(problem.standard.loads())
+    with executor(search.workers) as pool:
+        seeds = [[search.seed, number] for number in range(pool.workers)]
+        runs = pool.map(partial(_population, problem, time.time() + job.seconds_left), seeds)
+    best = min((trial for trial, _ in runs), key=lambda trial: trial.rank)
+    return problem.cost(best.design) if best.feasible else np.inf, sum(solves for _, solves in runs)
+
+
+def _population(problem: Problem, deadline: float, seed: list[int]) -> tuple[Trial, int]:
+    """With Geem's penalty, and a fresh start whenever the population has converged."""
+    count, rng, a = problem.options.count, np.random.default_rng(seed), 0.003 * approximate_cost(problem)
+    best, solves = problem.evaluate(rng.integers(count)).light(), 1
+
+    def penalised(x: np.ndarray) -> float:
+        nonlocal best, solves
+        if time.time() > deadline:
+            raise Spent
+        trial, solves = problem.evaluate(x.astype(int)), solves + 1
+        best = trial.light() if trial.rank < best.rank else best
+        return trial.objective + float((a * trial.misses**2 + 10 * a).sum())
+
+    with suppress(Spent):
+        while True:
+            first = rng.integers(count, size=(POPULATION, len(count)))
+            bounds = [(0, top) for top in count - 1]
+            differential_evolution(penalised, bounds, init=first, integrality=count > 0, tol=0, maxiter=10**6, polish=False, rng=rng)
+    return best, solves

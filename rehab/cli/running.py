@@ -1,0 +1,102 @@
+"""Running scenarios from a terminal: the progress bar, Ctrl-C, the checkpoint and the last words."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bar
+
+from rehab.parallel import executor
+from rehab.report.display import number
+from rehab.report.folder import check_destination
+from rehab.report.result import Result, run, run_bundle
+from rehab.scenario.bundle import bundle
+from rehab.scenario.schema import Scenario
+from rehab.search.job import Progress
+
+LIMITS_NOT_MET = 3
+
+
+@contextmanager
+def _interruptible() -> Iterator[threading.Event]:
+    """The first Ctrl-C asks for the best so far; the second ends the program."""
+    stop = threading.Event()
+
+    def ask(*_: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    before = signal.signal(signal.SIGINT, ask)
+    try:
+        yield stop
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+@contextmanager
+def _progress_bar(stop: threading.Event) -> Iterator[Callable[[Progress], None]]:
+    """Where there is no terminal, as in a log, a line is printed at each change of best instead."""
+    console, said = Console(stderr=True), {"doing": "", "best": ""}
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TextColumn("{task.fields[best]}"), TimeElapsedColumn()
+    with Bar(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Starting", total=None, best="")
+
+        def show(progress: Progress) -> None:
+            doing = "Stopping, and saving the best so far" if stop.is_set() else progress.doing
+            best = "" if progress.best is None else f"best so far {number(abs(progress.best), 0 if abs(progress.best) >= 1000 else 2)}"
+            bar.update(task, description=doing, total=1, completed=0.99 * (progress.fraction or 0), best=best)
+            if not console.is_terminal and best and said != {"doing": doing, "best": best}:
+                print(f"{doing}: {best}", file=sys.stderr, flush=True)
+                said.update(doing=doing, best=best)
+
+        yield show
+
+
+def _tell(result: Result, folder: Path | None) -> int:
+    view = result.view
+    for line in [view.findings.headline, *view.findings.sentences]:
+        print(view.display.text(line))
+    for line in view.warnings:
+        if line not in view.findings.sentences:
+            print("Warning:", view.display.text(line))
+    if folder:
+        print(f"Report: {folder / 'report.html'}")
+    return 0 if result.summary["feasible"] else LIMITS_NOT_MET
+
+
+def run_one(scenario: Scenario, out: Path | None, scheduler: str | None, overwrite: bool, pdf: bool) -> int:
+    checkpoint = None
+    if out:
+        check_destination(out, overwrite)
+        checkpoint = out.resolve().with_name(f"{out.resolve().name}.checkpoint")
+    with _interruptible() as stop, _progress_bar(stop) as show:
+        result = run(scenario, progress=show, stop=stop, scheduler=scheduler, checkpoint=checkpoint)
+        if out and checkpoint:
+            show(Progress("Writing the report", 1))
+            result.save(out, overwrite, pdf)
+            if checkpoint.exists():
+                checkpoint.unlink()
+    return _tell(result, out)
+
+
+def run_batch(scenarios: list[Scenario], out: Path, workers: int | None, scheduler: str | None, overwrite: bool, pdf: bool) -> int:
+    """Each scenario goes whole to one worker, with its files. Ctrl-C keeps those that are done."""
+    names = [Path(scenario.name).stem for scenario in scenarios]
+    if len(set(names)) < len(names):
+        names = [f"{at}-{scenario.folder.name}-{name}" for at, (scenario, name) in enumerate(zip(scenarios, names, strict=True), 1)]
+    for name in names:
+        check_destination(out / name, overwrite)
+    tasks, status = [(bundle(scenario), scenario.name) for scenario in scenarios], 0
+    with _interruptible() as stop, executor(workers, scheduler) as pool:
+        for at in range(0, len(tasks), pool.workers):
+            for name, result in zip(names[at:], pool.map(run_bundle, tasks[at : at + pool.workers]), strict=False):
+                status = max(status, _tell(result, result.save(out / name, overwrite, pdf)))
+            if stop.is_set():
+                break
+    return status

@@ -1,0 +1,134 @@
+"""Columns and quantities in the reader's words and units."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from rehab.scenario.units import FACTORS
+from rehab.studies.findings import MARK
+
+_NAMES = {
+    "min_c": "Lowest bearable C", "max_roughness_mm": "Highest bearable roughness",
+    "mean_min_c": "Mean lowest C", "mean_max_roughness_mm": "Mean highest roughness",
+    "min_pressure_m": "Lowest pressure", "max_pressure_m": "Highest pressure",
+    "max_velocity_ms": "Highest velocity", "margin_m": "Pressure in hand",
+    "failing_nodes": "Failing junctions", "demand_affected_percent": "Share of demand",
+    "nominal": "Nominal size", "available_lps": "Flow available", "required_lps": "Flow required",
+    "standing": "Pipe", "suffering_node": "Node that suffers", "asset": "Asset ID",
+    "listed_diameter_mm": "Diameter in the inventory", "read_as": "Read as", "binding": "Closest to a limit",
+    "protected_pressure_m": "Pressure, critical pipes kept", "roughness_at_horizon": "{} at the horizon",
+    "velocity_at_horizon_ms": "Velocity at the horizon", "roughness": "{}", "roughness_before": "{} before",
+    "parallel_roughness": "{} of the parallel", "second_roughness": "{} of the second segment",
+    "breaks_per_year": "Breaks a year", "breaks_per_100km": "Breaks per 100 km a year",
+    "fitted_per_100km": "Fitted per 100 km a year", "action": "Work", "risk": "Risk score",
+    "top_5_percent": "Caught in the top 5%", "top_10_percent": "Caught in the top 10%",
+    "spend": "Spent", "shortfall_m": "Worst shortfall", "solves": "Designs solved",
+}  # fmt: skip
+_WHOLE = ("year", "year_laid", "rank", "work_year", "first_failure")
+_MONEY = ("cost", "spend", "budget")
+_SYSTEMS = {
+    False: {"pressure": "m", "length": "m", "diameter": "mm", "velocity": "m/s", "flow": "L/s"},
+    True: {"pressure": "psi", "length": "ft", "diameter": "in", "velocity": "ft/s", "flow": "gpm"},
+}
+_ENDINGS = {"_mm": ("diameter", 1e-3), "length_m": ("length", 1), "_m": ("pressure", 1), "_ms": ("velocity", 1), "_lps": ("flow", 1e-3)}
+_DECIMALS = {"bar": 2, "kPa": 0, "m/s": 2, "ft/s": 1, "gpm": 0}
+
+
+class Format(NamedTuple):
+    name: str
+    unit: str = ""
+    scale: float = 1.0
+    decimals: int | None = None
+    """None: three significant figures, and none needless."""
+    grouped: bool = True
+
+    @property
+    def heading(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+
+def number(value: float, decimals: int | None = None, grouped: bool = True) -> str:
+    if not math.isfinite(value):
+        return ""
+    places = decimals if decimals is not None else min(6, max(0, 2 - math.floor(math.log10(abs(value) or 1))))
+    text = f"{round(value, places) + 0.0:{',' * grouped}.{places}f}"
+    return text.rstrip("0").rstrip(".") if decimals is None and "." in text else text
+
+
+@dataclass(frozen=True)
+class Display:
+    us: bool = False
+    currency: str = ""
+    headloss: str = "H-W"
+    typed_pressure: str = ""
+    """The unit in which the limits were written. It is kept if it belongs to the system shown."""
+
+    def unit(self, kind: str) -> str:
+        fits = self.typed_pressure in (("psi", "ft") if self.us else ("m", "bar", "kPa"))
+        return self.typed_pressure if kind == "pressure" and fits else _SYSTEMS[self.us][kind]
+
+    def format(self, column: str) -> Format:
+        roughness = {"H-W": "C", "D-W": "Roughness", "C-M": "Manning n"}[self.headloss]
+        stem = re.sub(r"_(mm|m|ms|lps|percent)$", "", column).replace("_years", "")
+        name = _NAMES.get(column, stem.replace("_", " ").capitalize()).replace("{}", roughness)
+        if "roughness" in column or column.endswith("min_c"):
+            return Format(name, "mm" * (self.headloss == "D-W"))
+        for ending, (kind, to_si) in _ENDINGS.items():
+            if column.endswith(ending):
+                unit = self.unit(kind)
+                decimals = {"diameter": None, "length": 0}.get(kind, _DECIMALS.get(unit, 1))
+                small = column in ("missed_by_m", "missed_by_ms", "pressure_loss_m", "shortfall_m")
+                return Format(name, unit, to_si / FACTORS[kind][unit], 2 if small else decimals)
+        if column.endswith(_MONEY):
+            return Format(name, self.currency, decimals=0)
+        if column.endswith("_percent"):
+            return Format(name, "%", decimals=1)
+        if column.endswith("_per_100km") and self.us:
+            return Format(name.replace("km", "miles"), scale=FACTORS["length"]["mi"] / 1000)
+        if column in _WHOLE:
+            return Format(name, decimals=0, grouped=False)
+        return Format(name, "years" * column.endswith("_years"))
+
+    def quantity(self, kind: str, value: float) -> str:
+        if not math.isfinite(value):
+            return "unknown"
+        if kind == "money":
+            return f"{number(value, 0)} {self.currency}".strip()
+        if kind == "roughness":
+            return f"{number(value)} mm" if self.headloss == "D-W" else f"C {number(value)}"
+        unit = self.unit(kind)
+        if kind == "length" and value >= 2000:
+            unit = "mi" if self.us else "km"
+        shown = value / FACTORS[kind][unit]
+        if 0 < abs(shown) < 0.005:
+            return f"under 0.01 {unit}"
+        return f"{number(round(shown, 2))} {unit}"
+
+    def text(self, sentence: str) -> str:
+        return re.sub(f"{MARK}(\\w+):([^{MARK}]+){MARK}", lambda mark: self.quantity(mark[1], float(mark[2])), sentence)
+
+    def spelled(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """With the quantities in its sentences written out."""
+        wordy = [column for column in frame if not pd.api.types.is_numeric_dtype(frame[column])]
+        return frame.assign(**{c: frame[c].map(lambda v: self.text(v) if isinstance(v, str) and MARK in v else v) for c in wordy})
+
+    def cells(self, column: str, values: Any) -> list[str]:
+        series, spec = pd.Series(values), self.format(column)
+        if pd.api.types.is_bool_dtype(series):
+            return ["yes" if value else "no" for value in series]
+        if pd.api.types.is_numeric_dtype(series):
+            numbers = (series.astype(float) * spec.scale).tolist()
+            texts = {value: number(value, spec.decimals, spec.grouped) for value in set(numbers)}
+            return [texts[value] for value in numbers]
+        return [self.text(value) if isinstance(value, str) else "" for value in series]
+
+    def converted(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Still numbers, in the reader's units and under her headings."""
+        columns = {}
+        for column, values in self.spelled(frame).items():
+            spec = self.format(str(column))
+            columns[spec.heading] = values if spec.scale == 1 else pd.to_numeric(values) * spec.scale
+        return pd.DataFrame(columns)

@@ -1,0 +1,126 @@
+"""From a study's layers to a map: classes, colours and each pipe's story."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from gis.maps import Class, Frame, MapLayer, NetworkMap
+from rehab.report.display import Display, number
+from rehab.report.view import Drawing, View
+from rehab.studies.findings import Layer
+
+# Okabe and Ito's colours, and a ramp from viridis: both safe for colour-blind readers.
+TONES = {
+    "red": "#d55e00", "blue": "#0072b2", "green": "#009e73", "orange": "#e69f00", "sky": "#56b4e9",
+    "purple": "#cc79a7", "yellow": "#c9b900", "black": "#222222", "quiet": "#b4bcc5",
+}  # fmt: skip
+RAMP = ["#d8cb1f", "#7ccb52", "#2ab07f", "#23898e", "#35608d", "#463480", "#440154"]
+BLUES = ["#9ccbe8", "#62a8d6", "#327fbc", "#155a9c", "#08306b"]
+_LOW_IS_STRIKING = ("years_of_margin", "year_laid")
+_NOT_IN_STORY = ("pipe", "suffering_node", "pressure_loss_m", "year_assumed")
+
+
+def _shades(ramp: list[str], wanted: int) -> list[str]:
+    return [ramp[round(at)] for at in np.linspace(0, len(ramp) - 1, wanted)] if wanted > 1 else [ramp[-2]] * wanted
+
+
+def _breaks(values: np.ndarray, classes: int) -> list[float]:
+    """Round numbers near the quantiles."""
+    if not len(values):
+        return []
+    spread = np.ptp(np.percentile(values, [2, 98])) or 1.0
+    found = set()
+    for cut in np.quantile(values, np.arange(1, classes) / classes):
+        scale = min(spread / classes, abs(cut) / 2 or np.inf)
+        step = 10 ** np.floor(np.log10(scale))
+        step *= 5 if 5 * step <= scale else 1
+        found.add(float(round(round(cut / step) * step, 8)))
+    return sorted(cut for cut in found if values.min() < cut <= values.max())
+
+
+def _graded(layer: Layer, display: Display) -> tuple[list[Class], list[np.ndarray]]:
+    spec = display.format(layer.column)
+    frames = [np.asarray(values, float) * spec.scale for values in layer.frames.values()]
+    known = np.concatenate(frames)
+    known = known[np.isfinite(known)]
+    distinct = np.unique(known.round(4))
+
+    def label(value: float) -> str:
+        return number(value, None, spec.grouped)
+
+    if layer.limit is None and len(distinct) <= len(RAMP):
+        cuts, labels = [(a + b) / 2 for a, b in pairwise(distinct)], [label(value) for value in distinct]
+    else:
+        limit = [] if layer.limit is None else [layer.limit * spec.scale]
+        cuts = [*limit, *_breaks(known[known > max(limit, default=-np.inf)], 5)] or [float(np.median(known))]
+        labels = [f"under {label(cuts[0])}", *(f"{label(a)} to {label(b)}" for a, b in pairwise(cuts)), f"{label(cuts[-1])} or more"]
+    weights = np.linspace(1.8, 4.6, len(labels)) if layer.on == "pipes" else np.full(len(labels), 3.0)
+    colours = _shades(RAMP, len(labels))
+    if layer.limit is not None:
+        colours, weights[0] = [TONES["red"], *_shades(BLUES, len(labels) - 1)], 4
+    elif layer.column in _LOW_IS_STRIKING or (layer.column == "roughness" and display.headloss == "H-W"):
+        colours, weights = colours[::-1], np.full(len(labels), 2.6)
+    slack = 1e-4 * spec.scale * (layer.limit is not None)  # a limit that just holds is not shown as missed
+    classes = [np.where(np.isfinite(values), np.digitize(values + slack, cuts), -1) for values in frames]
+    return [Class(*entry) for entry in zip(labels, colours, weights.tolist(), strict=True)], classes
+
+
+def map_layer(layer: Layer, display: Display) -> MapLayer:
+    if layer.classes:
+        present = {word for values in layer.frames.values() for word in values}
+        tones = {word: tone for word, tone in layer.classes.items() if word in present}
+        bold = 4.4 if layer.column != "material" else 2.6
+        legend = [Class(word, TONES[tone], 1.6 if tone == "quiet" else 2.6 if tone in ("sky", "yellow") else bold) for word, tone in tones.items()]
+        classes = [pd.Index(list(tones)).get_indexer(pd.Index(values)) for values in layer.frames.values()]
+    else:
+        legend, classes = _graded(layer, display)
+    frames = [
+        Frame(label, found.tolist(), [] if layer.classes else display.cells(layer.column, values), list(map(int, layer.failing.get(label, []))))
+        for (label, values), found in zip(layer.frames.items(), classes, strict=True)
+    ]
+    return MapLayer(layer.name, layer.on, display.format(layer.column).heading, legend, frames)
+
+
+class Projection:
+    """Between model coordinates and the map's (y, x): degrees, or a schematic 1,000 units across."""
+
+    def __init__(self, drawing: Drawing) -> None:
+        self.crs, nodes = drawing.crs, np.array(drawing.nodes)
+        self.origin, self.scale = nodes.min(axis=0), 1000 / (np.ptp(nodes, axis=0).max() or 1)
+
+    def to_map(self, xy: np.ndarray) -> np.ndarray:
+        if not self.crs:
+            return np.asarray(((xy - self.origin) * self.scale)[:, ::-1].round(3))
+        from gis.crs import WGS84, convert
+
+        return convert(xy, self.crs, WGS84)[:, ::-1].round(6)
+
+    def to_model(self, yx: np.ndarray) -> np.ndarray:
+        if not self.crs:
+            return np.asarray(yx[:, ::-1] / self.scale + self.origin)
+        from gis.crs import WGS84, convert
+
+        return convert(yx[:, ::-1], WGS84, self.crs)
+
+    def paths(self, paths: list[list[list[float]]]) -> list[list[list[float]]]:
+        points = self.to_map(np.array([point for path in paths for point in path]).reshape(-1, 2)).tolist()
+        return [points[a:b] for a, b in pairwise(np.cumsum([0, *map(len, paths)]).tolist())]
+
+
+def network_map(view: View, layers: list[Layer] | None = None) -> NetworkMap:
+    drawing, display, pipes = view.drawing, view.display, view.findings.pipes
+    projection = Projection(drawing)
+    chosen = view.findings.layers if layers is None else layers
+    shown = [map_layer(layer, display) for layer in chosen]
+    for layer, drawn in zip(chosen, shown, strict=True):
+        drawn.extra_lines = projection.paths(drawing.spare_lines) if layer.column == "match" else []
+    idle = [] if (pipes.get("action", pd.Series()) != "keep").any() else ["action", "cost"]
+    story = {}
+    for column in sorted(pipes, key=lambda name: name not in ("material", "year_laid", "age_years")):
+        if column not in (*_NOT_IN_STORY, *idle) and any(cells := display.cells(column, pipes[column])):
+            if column == "year_laid":
+                cells = [f"{year} (assumed)" if assumed else year for year, assumed in zip(cells, pipes["year_assumed"], strict=True)]
+            story[display.format(column).heading] = cells
+    nodes = projection.to_map(np.array(drawing.nodes)).tolist()
+    return NetworkMap(bool(drawing.crs), projection.paths(drawing.links), drawing.pipe_ids, nodes, drawing.node_ids, drawing.source_kinds, shown, story)
