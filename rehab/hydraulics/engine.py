@@ -3,6 +3,7 @@
 import ctypes
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
@@ -18,6 +19,7 @@ TIGHT_TRIALS = 40
 TRIALS = 200
 _COLD, _WARM = 10, 0
 _UNBALANCED, _UNSTABLE, _SINGULAR = 1, 2, 110
+_METRES_OF_HEAD = (0.70344, 0.10202, 1.0, 10.2025, 0.3048)  # in EPANET's psi, kPa, m, bar and ft
 _KEPT_OPEN = 4
 _open = threading.local()
 _E = TypeVar("_E", bound="Engine")
@@ -37,7 +39,9 @@ class Engine:
         own = self.own_accuracy, min(max(TRIALS, project.option(Option.TRIALS)), 1000)
         self._attempts = [(TIGHT_ACCURACY, TIGHT_TRIALS), own] if model.tight else [own]
         project.set_option(Option.UNBALANCED, 10)
-        self._driven = self.demand_model[0]
+        self._demand_model = self.demand_model
+        unit = int(project.option(Option.PRESSURE_UNITS))
+        self.pressure_unit = _METRES_OF_HEAD[unit] / (1 if unit in (2, 4) else project.option(Option.SPECIFIC_GRAVITY))
         self._twin_links = len(self.network.link_ids) + np.arange(len(model.twins))
         self._pipes = self.network.pipes._replace(roughness=np.full(self.network.n_pipes, np.nan))
         self._twin_roughness = np.full(len(model.twins), np.nan)
@@ -84,9 +88,12 @@ class Engine:
             for at, value in enumerate(values):
                 self.project.call("setbasedemand", node + 1, at + 1, ctypes.c_double(value))
         # A fire's flow is asked in full, even of a model whose demands give way to low pressure.
-        if (driven := 0 if draw.fire else self.demand_model[0]) != self._driven:
-            self.project.set_demand_model(driven, *self.demand_model[1:])
-            self._driven = driven
+        wanted = (self.demand_model[0] * (not draw.fire), *self.demand_model[1:])
+        if draw.full_pressure:
+            wanted = (1, 0.0, max(draw.full_pressure / self.pressure_unit, 0.1), 0.5)
+        if wanted != self._demand_model:
+            self.project.set_demand_model(*wanted)
+            self._demand_model = wanted
         self._draw = draw
 
     def _own_bases(self, node: int) -> list[float]:
@@ -159,7 +166,7 @@ class Engine:
             twin_flow=twin_flow,
             state=project.link_values(Link.STATE)[:links].astype(np.int8),
             setting=np.array([project.link(i, Link.SETTING) for i in range(network.n_pipes, links)]),
-            delivered=project.node_values(Node.DEMAND_FLOW)[:junctions] * unit if self._driven else demand,
+            delivered=project.node_values(Node.DEMAND_FLOW)[:junctions] * unit if self._demand_model[0] else demand,
             emitted=project.node_values(Node.EMITTER_FLOW)[:junctions] * unit if self.emits else None,
         )
 
@@ -194,6 +201,22 @@ class HeldEngine(Engine):
             project.set_link(link, Link.INITIAL_STATUS, float(not shut))
             if is_pump and not shut:
                 project.set_link(link, Link.INITIAL_SETTING, setting)
+
+    @contextmanager
+    def shutting(self, pipes: np.ndarray) -> Iterator[None]:
+        """EPANET refuses to close a check valve, so one is choked to a pinhole instead."""
+        project, checked = self.project, self.network.kind[pipes] == "CV"
+        plain, before = pipes[~checked], self._pipes
+        status = np.array([project.link(pipe, Link.INITIAL_STATUS) for pipe in plain])
+        project.set_links(plain, Link.INITIAL_STATUS, 0 * status)
+        if checked.any():
+            choked = np.isin(np.arange(self.network.n_pipes), pipes[checked])
+            self.set_pipes(before._replace(diameter=np.where(choked, 2e-4, before.diameter)))
+        try:
+            yield
+        finally:
+            project.set_links(plain, Link.INITIAL_STATUS, status)
+            self.set_pipes(before)
 
     def _fill(self, tank: int, level: float) -> None:
         """A tank is full or empty only at exactly its limit, which rounding would miss.

@@ -38,9 +38,14 @@ class Standard:
     """By case and stage (None for all): for each kind, the elements let off."""
     dropped: frozenset[Load] = frozenset()
     """Fires that are left out: at their stage, or at all stages if that is -1."""
+    sole_stage: int | None = None
+
+    def only(self, stage: int) -> "Standard":
+        """With no loads at any other stage."""
+        return replace(self, sole_stage=stage)
 
     def loads(self, stage: int = 0) -> list[Load]:
-        loads = self.loading.loads(stage)
+        loads = self.loading.loads(stage) if self.sole_stage in (None, stage) else []
         return [a for a in loads if a not in self.dropped and a._replace(stage=-1) not in self.dropped]
 
     def is_first(self, load: Load) -> bool:

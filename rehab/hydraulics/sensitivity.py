@@ -23,7 +23,6 @@ LEAST_SLOPE = 1e-3  # s/m²: a flatter link would cost G its precision
 SHUT = 1e8  # the slope of a closed link
 FIXED = 1e9  # the conductance that pins a head which a valve regulates
 CREEP = 1e-4  # m/s: still water is linearised as if it moved this fast
-_METRES_PER_PRESSURE_UNIT = (0.70344, 0.10202, 1.0, 10.2025, 0.3048)
 
 
 class Change(NamedTuple):
@@ -48,8 +47,7 @@ class _Structure:
         viscosity = WATER_VISCOSITY * project.option(Option.VISCOSITY)
         self.friction = Friction(network.headloss, live.model.c_scale, viscosity)
         self.emitter_exponent = project.option(Option.EMITTER_EXPONENT)
-        unit = _METRES_PER_PRESSURE_UNIT[int(project.option(Option.PRESSURE_UNITS))]
-        self.no_flow_pressure, self.demand_exponent = live.demand_model[1] * unit, live.demand_model[3]
+        self.no_flow_pressure, self.demand_exponent = live.demand_model[1] * live.pressure_unit, live.demand_model[3]
         self.curves, self.fitted = {}, set()
         for link in np.flatnonzero(np.isin(network.kind, ("PUMP", "GPV"))).tolist():
             is_pump = network.kind[link] == "PUMP"

@@ -16,6 +16,8 @@ class Draw(NamedTuple):
     factor: float = 1.0
     own: tuple[tuple[int, float], ...] = ()
     fire: tuple[int, float] | None = None
+    full_pressure: float | None = None
+    """If given, demands give way below this pressure, whatever the model's own demand model."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,6 +69,14 @@ class Design(Section):
     annual_cost: AnnualCost = AnnualCost()
     """For the annual-cost objective."""
 
+    @model_validator(mode="after")
+    def _compatible(self) -> Self:
+        if self.split_pipes and self.objective != "cost":
+            raise ValueError('split_pipes goes with objective = "cost" only. Remove one')
+        if self.evaluate and self.start:
+            raise ValueError("give evaluate or start, not both")
+        return self
+
 
 class Critical(Section):
     """The ladder of roughness that the critical study tries, from each pipe's own."""

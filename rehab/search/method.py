@@ -69,6 +69,12 @@ class Method:
         stopped = self.settings.seconds or self.settings.solves
         self.cycles = self.settings.ni or (np.inf if stopped else papers)
 
+    def lateness(self, papers: int, solves_a_cycle: int) -> float:
+        """How far through its schedule a method is, from 0 to 1. Without a known end it begins again."""
+        length = min(self.cycles, self.cap / solves_a_cycle)
+        length = max(int(length), 1) if np.isfinite(length) else papers
+        return self.cycle % length / length
+
     def end_cycle(self) -> None:
         self.cycle += 1
         self.finished = self.cycle >= self.cycles

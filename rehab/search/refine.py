@@ -9,7 +9,7 @@ import numpy as np
 from rehab.hydraulics.limits import METRES, SIGN
 from rehab.search.options import Design
 from rehab.search.prediction import Prediction, Watch
-from rehab.search.problem import Problem, Trial
+from rehab.search.problem import OVERSPENT, Problem, Trial
 from rehab.search.programme import Programme
 from rehab.search.whole import by_milp, by_tabu
 
@@ -107,7 +107,8 @@ class Refinement:
     def _round(self, problem: Problem, programme: Programme, judge: Judge) -> bool:
         current, share, price = self.current, programme.rounded(), programme.price
         self.bound = np.inf if programme.unmet else programme.bound
-        estimate = min(self.estimate, current.objective + price * _worst(problem, current))
+        worst = _worst(problem, current)
+        estimate = min(self.estimate, current.objective + price * worst)
         if np.isfinite(self.estimate) and estimate - 0.05 * problem.step < self.bound < np.inf:
             return False
         if (trial := self._judged(programme.design(share), judge)) is None:
@@ -116,9 +117,9 @@ class Refinement:
         promised = self.bound + price * surprise
         if programme.unmet:
             cheaper = trial.objective < current.objective - problem.step
-            accepted = trial.shortfall < current.shortfall or (cheaper and surprise <= max(1.0, current.worst))
+            accepted = _shortfall(trial) < _shortfall(current) or (cheaper and surprise <= max(1.0, worst))
         else:
-            accepted = promised < estimate or max(0.25, trial.worst) < current.worst / 2
+            accepted = promised < estimate or max(0.25, _worst(problem, trial)) < worst / 2
         if accepted and trial.solved:
             if programme.unmet or promised - self.bound < 0.5 * (estimate - self.bound):
                 self.radius *= 2
@@ -149,9 +150,13 @@ class Refinement:
         self.margin = min(worst, 0.1) / 2 if self.failures > 1 else 0.0
         if not trial.feasible:
             self.radius = max(min(self.radius, float(programme.prediction.upheaval @ share)) / 2, 0.5)
-        if trial.solved and (worst < max(1.0, self.current.worst) or trial is self.best):
+        if trial.solved and (worst < max(1.0, _worst(problem, self.current)) or trial is self.best):
             self._move(trial)
         return True
+
+
+def _shortfall(trial: Trial) -> float:
+    return float(trial.misses[trial.misses < OVERSPENT].sum())
 
 
 def _worst(problem: Problem, trial: Trial) -> float:

@@ -7,15 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from rehab.scenario.schema import Search
+from rehab.search.bees import BeeColony
+from rehab.search.bodies import CollidingBodies
 from rehab.search.guided import GuidedSearch
 from rehab.search.harmony import HarmonySearch
+from rehab.search.improved import ImprovedHarmonySearch
 from rehab.search.job import Job
 from rehab.search.memory import Memory
 from rehab.search.method import ALTERNATIVES, Method, Spent
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
 
-METHODS: dict[str, type[Method]] = {"guided-hs": GuidedSearch, "hs": HarmonySearch}
+METHODS: dict[str, type[Method]] = {"guided-hs": GuidedSearch, "hs": HarmonySearch, "ihs": ImprovedHarmonySearch, "abc": BeeColony, "cbo": CollidingBodies}
 ROUND_SECONDS = 1.0
 PATIENCE = 1000
 """With no stop given: the solves without gain after which a search of a small network ends."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from rehab.assets.breaks import REFERENCE_AGE
 from rehab.assets.materials import UNKNOWN
 from rehab.errors import count, some
 from rehab.hydraulics import toolkit
@@ -78,6 +79,20 @@ def of_ageing(setup: Setup) -> list[str]:
         if pipes or number == 0 or new:
             lines.append(f"Ageing of {count(pipes, 'pipe')}{f' ({some(new)})' if new else ''}: {text}.")
     return [*lines, "Ageing starts from the roughness in the model. Its rates are assumptions until your own field tests confirm them."]
+
+
+def of_breaks(setup: Setup) -> list[str]:
+    rates = setup.breaks
+    growth = f"Every rate then grows by {100 * rates.growth:g}% a year."
+    if rates.fitted:
+        log = rates.fitted[1]
+        return [
+            f"Breaks: rates by material, decade laid, size and length are fitted to {count(len(log.year), 'break')} of "
+            f"{log.first_year} to {log.last_year}, and each main's own history is weighed in. {growth}"
+        ]
+    used = some((f"{name} {rates.table.get(name, rates.table[UNKNOWN]):g}" for name in sorted(set(setup.assets.material))), 12)
+    source = "your own rates and illustrative defaults" if setup.scenario.breaks.rates else "illustrative defaults"
+    return [f"Breaks: with no break log, the rates are {source}, per 100 km a year at {REFERENCE_AGE} years of age: {used}. {growth}"]
 
 
 def of_search(setup: Setup) -> list[str]:

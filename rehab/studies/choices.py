@@ -41,10 +41,6 @@ class Choices:
     def unbuilt(self, n_pipes: int) -> np.ndarray:
         return np.bincount(self.options.pipe, self.action == "size", n_pipes) > 0
 
-    def take(self, entries: np.ndarray, options: Options) -> "Choices":
-        picked = (values[entries] for values in (self.cost, self.nominal, self.material))
-        return Choices(options, self.action[entries], self.state.take(entries), *picked)
-
 
 def build_choices(
     scenario: Scenario, network: Network, groups: list[np.ndarray], problems: list[str], notes: list[str]

@@ -33,7 +33,7 @@ def critical(setup: Setup) -> Findings:
     today = setup.survey(setup.reference, setup.growth) if setup.exempted or setup.growth != 1 else setup.today
     aged = setup.reference._replace(roughness=found.roughness)
     setup.job.say("Finding each pipe's reason")
-    harm = harms(found, setup.job) if outcome.feasible else {}
+    harm = harms(outcome.problem, outcome.best.design, np.zeros(network.n_pipes, int), setup.job) if outcome.feasible else {}
 
     column = "min_c" if in_c else "max_roughness_mm"
     frame = evidence.pipe_frame(setup, setup.reference, today)
@@ -115,7 +115,7 @@ def _reasons(setup: Setup, found: Bearable, harm: dict[int, Harm], today: Survey
         if pipe in harm:
             miss, drop = harm[pipe]
             metres = drop if miss.kind in AT_NODES else np.nan
-            lead = f"At {foot}, " if miss.excess > TOLERANCE else f"Its margin is needed by other pipes or by the tanks. At {foot}, "
+            lead = f"If it falls to {foot}, " if miss.excess > TOLERANCE else f"Its margin is needed by other pipes or by the tanks. If it falls to {foot}, "
             rows.append((evidence.element_id(setup, miss) if miss.kind in AT_NODES else "", metres, f"{lead}{evidence.describe(setup, miss)}."))
         elif found.outcome.best.design[pipe] > 0 or node >= network.n_junctions or np.isnan(loss[node]):
             rows.append(("", np.nan, "No junction could be singled out."))

@@ -8,35 +8,55 @@ from rehab.hydraulics.survey import Survey
 from rehab.network.export import patched
 from rehab.search.solve import Outcome, verify
 from rehab.studies import assumptions, evidence, reach, sizing, works
+from rehab.studies.annual import Pumping
 from rehab.studies.findings import Findings, Table, said
+from rehab.studies.pump_head import best_head
 from rehab.studies.setup import Setup
 from rehab.studies.sizing import Sized
+from rehab.studies.splitting import SplitDesign, best_split, with_segments
 
 MOST_ALTERNATIVES = 4
 OBJECTIVE_COLUMNS = {"cost": "cost", "diameter": "mean_diameter_mm", "annual-cost": "annual_cost"}
 
 
 def design(setup: Setup) -> Findings:
-    settings = setup.scenario.design
+    settings, heads = setup.scenario.design, []
     problem = sizing.design_problem(setup, settings.objective)
     if settings.evaluate:
         sized = Sized(sizing.evaluated(setup, problem, sizing.own_design(setup, settings.evaluate)), [], [])
+    elif settings.objective == "annual-cost" and settings.annual_cost.pump:
+        setup, sized, head, table = best_head(setup)
+        heads = [table]
     else:
-        sized = sizing.search(setup, problem, "Searching for the best design")
-    return design_findings(setup, sized)
+        sized = sizing.search(setup, problem, "Searching for the best design", 0.6 if settings.split_pipes else 1.0)
+    splitting = settings.split_pipes and sized.outcome.feasible and not (settings.evaluate or sized.out_of_reach or sized.given_up)
+    findings = design_findings(setup, sized, best_split(setup, sized.outcome) if splitting else None)
+    if settings.objective == "annual-cost" and findings.summary["cost"] is not None:
+        pumping, outcome = Pumping(settings.annual_cost), sized.outcome
+        states = outcome.problem.evaluate(outcome.best.design).states
+        energy = pumping(states[0].solution) if states else np.nan
+        annual = pumping.capital_rate * findings.summary["cost"] + energy
+        findings.summary |= {"annual_cost": annual, "energy_cost": energy} | ({"pump_head_m": head} if heads else {})
+        findings.figures = {"Annual cost": said("money", annual)} | findings.figures
+        pump = f", with a pump head of {said('pressure', head)}" if heads else ""
+        findings.sentences.insert(0, f"That is {said('money', annual)} a year, of which {said('money', energy)} is pumping{pump}.")
+    findings.tables += heads
+    return findings
 
 
-def design_findings(setup: Setup, sized: Sized) -> Findings:
+def design_findings(setup: Setup, sized: Sized, split: SplitDesign | None = None) -> Findings:
     outcome, network, choices, settings = sized.outcome, setup.network, setup.choices, setup.scenario.design
     pipes, eased = outcome.problem.pipes(outcome.best.design), bool(sized.out_of_reach or sized.given_up)
     found = setup.survey(pipes, setup.growth) if eased else outcome.surveys[0]
+    pipes, found = (split.pipes, split.survey) if split else (pipes, found)
     answered = outcome.feasible or bool(settings.evaluate)
     frame = evidence.pipe_frame(setup, pipes, found)
-    works.add_works(frame, choices, choices.options.chosen(outcome.best.design))
+    works.add_works(frame, choices, choices.options.chosen(split.design if split else outcome.best.design))
     frame["parallel_roughness"] = np.where(pipes.twin_diameter > 0, pipes.twin_roughness, np.nan)
     frame["diameter_before_mm"] = np.where(network.placeholders, np.nan, 1000 * network.diameter)
     frame["roughness_before"] = network.roughness
-    laid, cost, mean = works.laid(frame), float(frame["cost"].sum()), float(frame["diameter_mm"].mean())
+    laid = works.laid(frame) if split is None else with_segments(frame, split, choices)
+    cost, mean = float(frame["cost"].sum()), float(frame["diameter_mm"].mean())
 
     after = "After" if answered else "Closest attempt"
     before = setup.today if setup.growth == 1 else setup.survey(setup.reference, setup.growth)
@@ -45,11 +65,11 @@ def design_findings(setup: Setup, sized: Sized) -> Findings:
     action = works.action_layer({"": frame["action"].to_numpy()}, "Work" if answered else "Work in the closest attempt")
     ordered = [layers.pop("diameter"), action] if (frame["action"] == "size").all() else [action, layers.pop("diameter")]
     fire_layers, fire_tables = evidence.fire_flows(setup, {name: (state, setup.growth) for name, (state, _) in states.items()})
-    others, models = _alternatives(setup, outcome)
+    others, models = ([], {}) if split else _alternatives(setup, outcome)
     service = evidence.service(setup, found)
     figures = {
         "Cost": said("money", cost),
-        "Pipes with work": f"{len(laid):,} of {network.n_pipes:,}",
+        "Pipes with work": f"{laid['pipe'].nunique():,} of {network.n_pipes:,}",
         "Mean diameter": said("diameter", mean / 1000),
         "Lowest pressure": said("pressure", service["min_pressure_m"]),
     }
@@ -82,7 +102,7 @@ def design_findings(setup: Setup, sized: Sized) -> Findings:
         ],
         charts=evidence.convergence(outcome.trace, setup.job.solves, OBJECTIVE_COLUMNS[settings.objective]),
         layers=[*ordered, *layers.values(), *fire_layers],
-        models={"network.inp" if answered else "closest-attempt.inp": patched(network, pipes, setup.growth)} | models,
+        models={"network.inp" if answered else "closest-attempt.inp": split.text if split else patched(network, pipes, setup.growth)} | models,
         assumptions=[] if settings.evaluate else assumptions.of_search(setup),
     )
 

@@ -82,13 +82,13 @@ def name_misses(setup: Setup, misses: list[Miss]) -> str:
     return "; ".join(f"{lead}{'s' * (len(names) > 1)} {some(names, 6)}" for lead, names in groups.items())
 
 
-def misses_table(setup: Setup, name: str, title: str, misses: list[Miss], note: str = "", part: str = "evidence") -> list[Table]:
+def misses_table(setup: Setup, name: str, title: str, misses: list[Miss], note: str = "", part: str = "evidence", years: list[int] | None = None) -> list[Table]:
     """No table if there is nothing to list."""
     rows = []
     for miss in misses:
         column = "too_wide_mm" if miss.kind == "monotone" else "missed_by_m" if miss.kind in AT_NODES else "missed_by_ms"
         amount = miss.excess * (1000 if miss.kind == "monotone" else 1) if miss.excess < CUT_OFF else np.nan
-        rows.append({"element": element(setup, miss), "limit": LIMITS[miss.kind], "case": load_name(setup, miss.load), column: amount})
+        rows.append(({"year": years[miss.load.stage]} if years else {}) | {"element": element(setup, miss), "limit": LIMITS[miss.kind], "case": load_name(setup, miss.load), column: amount})
     return [Table(name, title, pd.DataFrame(rows), note, part)] if rows else []
 
 

@@ -25,7 +25,7 @@ class Table:
     frame: pd.DataFrame
     note: str = ""
     part: str = "evidence"
-    """Where the report puts it: answer, evidence or data."""
+    """Where the report puts it: answer, evidence, states (evidence, turned on its side), data, or file (nowhere)."""
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""Why a pipe may age no further: the limit that suffers most if it does."""
+"""Why a choice is needed: the limit that suffers most without it."""
 
 from functools import partial
 from typing import NamedTuple
@@ -7,12 +7,13 @@ import numpy as np
 
 from rehab.hydraulics.limits import METRES
 from rehab.hydraulics.loading import Load
-from rehab.hydraulics.survey import SWEEP_SHARE, Miss
-from rehab.network.model import Pipes
+from rehab.hydraulics.survey import Miss
 from rehab.search.job import Job
+from rehab.search.options import Design
 from rehab.search.prediction import Prediction
 from rehab.search.problem import Problem
-from rehab.studies.ladder import Bearable
+
+Task = tuple[Load, np.ndarray]
 
 
 class Harm(NamedTuple):
@@ -21,44 +22,48 @@ class Harm(NamedTuple):
     """How much nearer to its limit the element comes."""
 
 
-def harms(found: Bearable, job: Job) -> dict[int, Harm]:
-    """Each pipe above the ladder's foot is let fall to it, alone, and EPANET solves the network.
+def harms(problem: Problem, design: Design, instead: Design, job: Job) -> dict[int, Harm]:
+    """Each decision that differs takes its option in `instead`, alone, and EPANET solves the network.
 
-    The sensitivities only choose which load to solve. Tank levels stay as they are.
+    The sensitivities only choose which load to solve: the worst, of the first stage that would fail.
+    Tank levels stay as they are.
     """
-    problem, design = found.outcome.problem, found.outcome.best.design
-    prediction = Prediction(problem, problem.evaluate(design), int(problem.options.count.max()), design == 0)
-    falls = np.flatnonzero(prediction.moves.level == 0)
-    worst, chosen = np.full(len(falls), -np.inf), np.zeros(len(falls), int)
+    differing = np.flatnonzero(design != instead)
+    if not len(differing) or not problem.loads:
+        return {}
+    prediction = Prediction(problem, problem.evaluate(design), int(problem.options.count.max()), design == instead)
+    moves = prediction.moves
+    columns = np.flatnonzero(moves.level == instead[moves.decision])
+    worst, chosen = np.full(len(columns), -np.inf), np.zeros(len(columns), int)
     for (load, _), outlook in prediction.outlooks.items():
-        raised = {kind: excess + 1e3 for kind, excess in outlook.excess.items()}
         prediction.forget()
-        prediction.watch([watch for _, watch in outlook.worst(raised, set())])
+        prediction.watch([watch for _, watch in outlook.worst({k: e + 1e3 for k, e in outlook.excess.items()}, set())])
         hard = prediction.hard
-        breach = (prediction.rows[:, falls][hard] - prediction.room[hard, None]).max(axis=0, initial=-np.inf)
+        breach = (prediction.rows[:, columns][hard] - prediction.room[hard, None]).max(axis=0, initial=-np.inf)
+        breach = np.where(breach > 0.01, np.minimum(breach, 1e3) + 1e4 * (len(problem.stages) - load.stage), breach)
         chosen[breach > worst], worst = problem.loads.index(load), np.maximum(worst, breach)
-    pipes = np.flatnonzero(design > 0)
     load_of = np.zeros(len(design), int)
-    load_of[prediction.moves.decision[falls]] = chosen
-    tasks = []
-    for number, load in enumerate(problem.loads):
-        own = pipes[load_of[pipes] == number]
-        tasks += [(load, own[at : at + SWEEP_SHARE]) for at in range(0, len(own), SWEEP_SHARE)]
-    batches = [tasks[at :: 2 * job.executor.workers] for at in range(2 * job.executor.workers)]
-    parts = job.executor.map(partial(_let_fall, problem, problem.pipes(design), found.foot), [b for b in batches if b])
-    return {pipe: harm for part in parts for pipe, harm in part.items()}
+    load_of[moves.decision[columns]] = chosen
+    tasks = [(load, differing[load_of[differing] == at]) for at, load in enumerate(problem.loads)]
+    tasks = [(load, part) for load, own in tasks if len(own) for part in np.array_split(own, -(-len(own) // 100))]
+    ways = min(len(tasks), 1 + len(differing) // 50, 2 * job.executor.workers)
+    parts = job.executor.map(partial(_solve_each, problem, design, instead), [tasks[at::ways] for at in range(ways)])
+    return {decision: harm for part in parts for decision, harm in part.items()}
 
 
-def _let_fall(problem: Problem, pipes: Pipes, foot: np.ndarray, tasks: list[tuple[Load, np.ndarray]]) -> dict[int, Harm]:
-    standard, found, index = problem.standard, {}, np.arange(len(foot))
-    for load, falling in tasks:
-        variants = (pipes._replace(roughness=np.where(index == pipe, foot, pipes.roughness)) for pipe in [-1, *falling])
-        solutions = standard.loading.vary(pipes, load, problem.stages[0].growth, variants)
+def _solve_each(problem: Problem, design: Design, instead: Design, tasks: list[Task]) -> dict[int, Harm]:
+    standard, found, index = problem.standard, {}, np.arange(len(design))
+    for load, decisions in tasks:
+        variants = (problem.pipes(np.where(index == at, instead, design), load.stage) for at in [-1, *decisions])
+        solutions = standard.loading.vary(problem.pipes(design, load.stage), load, problem.stages[load.stage].growth, variants)
         before = standard.excess(load, next(solutions))
-        for pipe, solution in zip(falling.tolist(), solutions, strict=True):
+        for decision, solution in zip(decisions.tolist(), solutions, strict=True):
             excess = {k: e for k, e in standard.excess(load, solution).items() if k not in standard.soft and np.isfinite(e.max())}
             if solution.converged and excess:
-                kind = max(excess, key=lambda k: METRES[k] * excess[k].max())
-                at = int(excess[kind].argmax())
-                found[pipe] = Harm(Miss(load, kind, at, float(excess[kind][at])), float(excess[kind][at] - before[kind][at]))
+                # Of the limits that are missed, or else of all, the one that this choice moves most.
+                missed = any((e > 0).any() for e in excess.values())
+                moved = {k: METRES[k] * np.where(e > (0 if missed else -np.inf), e - missed * before[k].clip(0), -np.inf) for k, e in excess.items()}
+                kind = max(moved, key=lambda k: moved[k].max())
+                at = int(moved[kind].argmax())
+                found[decision] = Harm(Miss(load, kind, at, float(excess[kind][at])), float(excess[kind][at] - before[kind][at]))
     return found

@@ -54,8 +54,8 @@ def read_works(setup: Setup, file: str) -> list[Work]:
     return list(works.values())
 
 
-def as_design(setup: Setup, choices: Choices, works: list[Work], file: str, fits: np.ndarray | None = None) -> Design:
-    """Pipes that are not listed stay as the model has them. `fits` may rule out entries."""
+def as_design(setup: Setup, choices: Choices, works: list[Work], file: str) -> Design:
+    """Pipes that are not listed stay as the model has them."""
     options, network = choices.options, setup.network
     action = np.full(network.n_pipes, "", "U8")
     diameter, roughness = network.diameter.copy(), np.full(network.n_pipes, np.nan)
@@ -67,7 +67,7 @@ def as_design(setup: Setup, choices: Choices, works: list[Work], file: str, fits
     unnamed = (wanted == "") & np.isin(choices.action, ("keep", "size", "replace")) & sized
     unnamed &= np.isin(pipe, [work.pipe for work in works]) | (choices.action != "replace")
     named = (wanted == choices.action) & (sized | ~np.isin(wanted, NEW_PIPE))
-    matches = (named | unnamed) & (True if fits is None else fits)
+    matches = named | unnamed
     # Of several that match, the roughness given decides, then the price.
     other = ~np.isclose(choices.state.roughness, roughness[pipe], rtol=1e-3) & ~np.isnan(roughness[pipe]) & (wanted != "parallel")
     misfit = options.total(np.where(matches, other * 1e15 + choices.cost, np.inf))

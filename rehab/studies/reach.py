@@ -26,7 +26,7 @@ def within_reach(problem: Problem, strongest: list[Survey], job: Job) -> tuple[P
         standard, beyond = set_aside(standard, hopeless, found, len(problem.stages) == 1), beyond + hopeless
         if any(load.fire != NO_FIRE for load in found.failing):
             pipes, growth = problem.pipes(problem.strongest, found.stage), problem.stages[found.stage].growth
-            standard, fires = without_hopeless_fires(standard, pipes, growth, found.stage, job)
+            standard, fires = without_hopeless_fires(standard, pipes, growth, found.stage, found, job)
             beyond += fires
     return replace(problem, standard=standard), beyond
 

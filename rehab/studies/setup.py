@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rehab.assets.ageing import Ageing, build_ageing
+from rehab.assets.breaks import BreakRates, break_rates
 from rehab.assets.join import Assets, load_assets
 from rehab.assets.selection import Selector
 from rehab.errors import InputError, count, some
@@ -57,6 +58,10 @@ class Setup:
     @cached_property
     def ageing(self) -> Ageing:
         return build_ageing(self.selector)
+
+    @cached_property
+    def breaks(self) -> BreakRates:
+        return break_rates(self.selector, self.warnings)
 
     @property
     def growth(self) -> float:
@@ -119,17 +124,17 @@ def _choices(selector: Selector, notes: list[str]) -> Choices:
     return build_choices(scenario, selector.network, groups, problems, notes)
 
 
-def without_hopeless_fires(standard: Standard, pipes: Pipes, growth: float, stage: int | None, job: Job) -> tuple[Standard, list[Miss]]:
+def without_hopeless_fires(standard: Standard, pipes: Pipes, growth: float, stage: int | None, surveyed: Survey, job: Job) -> tuple[Standard, list[Miss]]:
     """Leaves out the junctions that are short of the residual with no fire, then the fires that fail."""
     loading, left_out = standard.loading, []
-    fires = [load for load in standard.loads(stage or 0) if loading.cases[load.case].fires]
+    fires = [load for load in surveyed.failing if loading.cases[load.case].fires]
     for case, load in {load.case: load for load in fires}.items():
         calm = loading.moment(pipes, case, load.time, growth)
         short = standard.bounds[case, load.time]["fire_pressure"] - calm.pressure
         standard = standard.waiving(case, stage, "fire_pressure", short > TOLERANCE)
         left_out += [Miss(load._replace(fire=-1), "fire_pressure", int(j), short[j]) for j in np.flatnonzero(short > TOLERANCE)]
-    found = survey(standard, pipes, growth, stage or 0, job.executor, fires)
-    failing = [load for load in found.failing if load not in found.unsolved]
+    found = survey(standard, pipes, growth, stage or 0, job.executor, fires) if left_out else surveyed
+    failing = [load for load in found.failing if load.fire >= 0 and load not in found.unsolved]
     dropped = [load._replace(stage=-1) if stage is None else load for load in failing]
     return standard.dropping(dropped), left_out + [found.tightest[load] for load in failing]
 
@@ -148,7 +153,7 @@ def _exempt_failing(setup: Setup) -> None:
     misses = [miss for miss in setup.today.misses() if not cases[miss.load.case].fires]
     setup.standard, fires = waiving(setup.standard, misses, None), []
     if any(cases[load.case].fires for load in setup.today.failing):
-        setup.standard, fires = without_hopeless_fires(setup.standard, setup.reference, 1.0, None, setup.job)
+        setup.standard, fires = without_hopeless_fires(setup.standard, setup.reference, 1.0, None, setup.today, setup.job)
     setup.exempted = misses + fires
     names = {
         "junction": {setup.network.junction_ids[m.element] for m in setup.exempted if "pressure" in m.kind and m.load.fire < 0},

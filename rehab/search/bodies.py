@@ -1,0 +1,55 @@
+"""Colliding bodies optimisation, as Kaveh and others (2014) apply it to water networks."""
+
+import numpy as np
+
+from rehab.search.loops import Loops
+from rehab.search.method import Method, approximate_cost
+from rehab.search.problem import Problem
+
+CYCLES = 250
+
+
+class CollidingBodies(Method):
+    """A body is a position among the options and, in simultaneous analysis and design, loop flows."""
+
+    def begin(self, problem: Problem) -> None:
+        self.set_cycles(CYCLES)
+        self.count = problem.options.count
+        self.penalty = self.settings.penalty or 0.01 * approximate_cost(problem)
+        self.loops = Loops(problem) if self.settings.simultaneous else None
+        flows = np.full(self.loops.size, self.loops.most) if self.loops else np.zeros(0)
+        self.low, self.high = np.r_[np.full(len(self.count), -0.49), -flows], np.r_[self.count - 0.51, flows]
+        self.bodies = np.zeros(((self.settings.population or 100) // 2 * 2, len(self.low)))
+
+    def design(self, body: np.ndarray) -> np.ndarray:
+        return np.rint(body[: len(self.count)]).astype(int)
+
+    def fit(self, problem: Problem, body: np.ndarray) -> float:
+        if self.loops is None:
+            trial = self.judge(problem, self.design(body))
+            return trial.objective + self.penalty * trial.shortfall
+        # Equation 26: the cost times one plus the norm of the energy residuals, plus the penalty.
+        residual, shortfall = self.loops.analyse(problem, self.design(body), body[len(self.count) :])
+        cost = problem.cost(self.design(body))
+        return cost + abs(cost) * residual + self.penalty * shortfall
+
+    def step(self, problem: Problem) -> None:
+        late, half = self.lateness(CYCLES, len(self.bodies)), len(self.bodies) // 2
+        if late == 0:  # Step 1: random positions.
+            self.bodies = self.rng.uniform(self.low, self.high, self.bodies.shape)
+            for body in self.bodies[: len(self.starts)]:
+                body[: len(self.count)] = self.starts.pop(0)
+        # Steps 2 and 3: masses, and the better half stands still.
+        fit = np.array([self.fit(problem, body) for body in self.bodies])
+        order = np.argsort(fit, kind="stable")
+        mass = 1 / (fit[order] - min(0, 2 * fit.min()) + 1e-12)[:, None]
+        standing, moving = np.split(self.bodies[order], 2)
+        if self.loops:  # EPANET has not seen this design yet, and has the last word
+            self.judge(problem, self.design(standing[0]))
+        # Step 4: equations 20 to 25, with a restitution that falls from one to zero.
+        restitution, velocity, both = 1 - late, moving - standing, mass[:half] + mass[half:]
+        pushed = (1 + restitution) * mass[half:] * velocity / both
+        rebound = (mass[half:] - restitution * mass[:half]) * velocity / both
+        after = np.vstack([pushed, rebound]) * self.rng.uniform(-1, 1, self.bodies.shape)
+        self.bodies = np.clip(np.vstack([standing, standing]) + after, self.low, self.high)
+        self.end_cycle()  # Step 5.

@@ -1,0 +1,139 @@
+"""Finding and judging programmes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rehab.hydraulics.limits import Standard
+from rehab.hydraulics.loading import NO_FIRE
+from rehab.hydraulics.survey import Miss, Survey, survey
+from rehab.search.solve import Outcome, solve, verify, with_binding
+from rehab.studies import reach
+from rehab.studies.shortlist import shortlist
+from rehab.studies.timeline import Menu, Programme, Timeline
+
+SAFE_MARGIN = 3.0
+"""Metres. Comparisons skip the fires that keep this much in hand even if nothing is done."""
+
+
+@dataclass(frozen=True, eq=False)
+class Appraisal:
+    programme: Programme
+    surveys: list[Survey]
+    """At each period's end."""
+    spend: np.ndarray
+    breaks: np.ndarray
+    works_cost: float
+    repair_cost: float
+    """Both as present values."""
+
+    @property
+    def holds(self) -> bool:
+        return all(found.feasible for found in self.surveys)
+
+    @property
+    def shortfall(self) -> float:
+        return sum(miss.metres for found in self.surveys for miss in found.misses()) + 1e12 * any(s.unsolved for s in self.surveys)
+
+    def within(self, budget: np.ndarray) -> bool:
+        return bool((self.spend <= budget + 1e-6).all())
+
+    def rank(self, budget: np.ndarray) -> tuple[bool, float, float]:
+        return not self.within(budget), round(self.shortfall, 3), self.works_cost + self.repair_cost
+
+
+class Planner:
+    def __init__(self, timeline: Timeline) -> None:
+        self.timeline, self.job, self.standard = timeline, timeline.setup.job, timeline.setup.standard
+        self.job.say("Ageing the network with no work")
+        self.idle = self.appraise(timeline.idle, self.standard)
+        self.out_of_reach: list[Miss] = []
+        self.offered = shortlist(timeline, self.idle.surveys)
+        self.menu = self._menu(self.offered)
+        self.screened = self._screened()
+
+    def _menu(self, offered: np.ndarray) -> Menu:
+        menu = self.timeline.menu(offered, self.standard, self.timeline.budget)
+        return replace(menu, problem=with_binding(menu.problem, self.idle.surveys))
+
+    def _screened(self) -> Standard:
+        near = {load[:3] for found in self.idle.surveys for load, miss in found.tightest.items() if miss.metres > -SAFE_MARGIN}
+        fires = [load for load in self.standard.loads() if load.fire != NO_FIRE]
+        tightest = sorted(fires, key=lambda load: -self.idle.surveys[0].tightest[load].metres if load in self.idle.surveys[0].tightest else 0)
+        return self.standard.dropping([load._replace(stage=-1) for load in tightest[10:] if load[:3] not in near])
+
+    def set_aside_unreachable(self) -> None:
+        """Limits that no work meets at any price are named, and left out of the search."""
+        for any_size in (False, True) if not self.idle.holds else ():
+            self.offered = shortlist(self.timeline, self.idle.surveys, any_size)
+            problem = replace(self._menu(self.offered).problem, standard=self.screened)
+            reachable, beyond = reach.within_reach(problem, verify(problem, problem.strongest, self.job), self.job)
+            if not beyond:
+                break
+            if any_size and not reach.is_most(problem, beyond):
+                eased, self.out_of_reach = reachable.standard, beyond
+                self.standard = replace(eased, dropped=self.standard.dropped | (eased.dropped - self.screened.dropped))
+                self.screened, self.idle = eased, self.appraise(self.timeline.idle, eased)
+        self.menu = self._menu(self.offered)
+
+    def appraise(self, programme: Programme, standard: Standard, surveys: list[Survey] | None = None) -> Appraisal:
+        timeline = self.timeline
+        surveys = surveys or [
+            survey(standard, timeline.pipes(programme, year), timeline.growth(year), stage, self.job.executor)
+            for stage, year in enumerate(timeline.ends.tolist())
+        ]
+        spend, breaks = timeline.spend(programme), timeline.breaks(programme)
+        return Appraisal(programme, surveys, spend, breaks, float(spend @ timeline.discount), float(breaks @ timeline.repair_value))
+
+    def optimise(self, starts: list[Programme], share: float) -> tuple[Appraisal, Outcome]:
+        designs = [self.menu.design(start) for start in starts]
+        outcome = solve(self.menu.problem, self.job, designs, "Searching for the best plan", share)
+        self.menu = replace(self.menu, problem=outcome.problem)
+        return self.appraise(self.menu.programme(outcome.best.design), self.standard, outcome.surveys), outcome
+
+    def refine(self, start: Programme, budget: np.ndarray, label: str) -> Appraisal:
+        """A short search under another budget."""
+        problem = self.menu.problem
+        assert problem.budget is not None
+        problem = replace(problem, standard=self.screened, budget=problem.budget._replace(limit=budget))
+        outcome = solve(problem, self.job, [self.menu.design(start)], label, quick=True)
+        self.menu = replace(self.menu, problem=replace(self.menu.problem, loads=outcome.problem.loads))
+        return self.appraise(self.menu.programme(outcome.best.design), self.screened, outcome.surveys)
+
+    def short_sighted(self) -> Appraisal:
+        """Each period does the cheapest work that holds its own end, and looks no further."""
+        timeline, programme = self.timeline, self.timeline.idle
+        for period, year in enumerate(timeline.ends.tolist()):
+            found = survey(self.screened, timeline.pipes(programme, year), timeline.growth(year), period, self.job.executor)
+            if found.feasible or self.job.stop.is_set():
+                continue
+            untouched = (timeline.action[programme.option] == "keep")[timeline.options.decision]
+            offered = self.offered & untouched[:, None] & (np.arange(len(timeline.ends)) == period)
+            menu = timeline.menu(offered, self.screened.only(period), timeline.budget, programme)
+            weight = timeline.cost[menu.pairs.option]
+            problem = with_binding(replace(menu.problem, weight=weight, offset=0.0), [found])
+            outcome = solve(problem, self.job, [menu.design(programme)], f"Mending the failures of {year} alone", quick=True)
+            programme = menu.programme(outcome.best.design)
+        return self.appraise(programme, self.screened)
+
+    def other_budgets(self, plan: Appraisal) -> list[tuple[float, Appraisal]]:
+        """Plans for even budgets: the least that holds service, by bisection, and some that do not."""
+        timeline, job, tried = self.timeline, self.job, []
+
+        def attempt(budget: float, start: Appraisal) -> Appraisal:
+            found = self.refine(start.programme, np.full(len(timeline.ends), budget), f"Trying another budget ({len(tried) + 1})")
+            tried.append((budget if np.isfinite(budget) and not found.holds else float(found.spend.max()), found))
+            return found
+
+        enough = plan if plan.holds or job.stop.is_set() else attempt(np.inf, plan)
+        if enough.holds and not self.idle.holds:
+            low = 0.0 if plan.holds else float(timeline.budget.min())
+            wanted = timeline.setup.scenario.plan.budget_curve
+            for _ in range(3 * wanted if plan.holds else 6):
+                high = float(enough.spend.max())
+                if job.stop.is_set() or high - low < 0.03 * high or (plan.holds and min(job.seconds_left - 3, job.solves_left) < 1):
+                    break
+                budget = float(f"{(low + high) / 2:.3g}")
+                found = attempt(budget, enough)
+                enough, low = (found, low) if found.holds and found.within(np.array(budget)) else (enough, budget)
+        return [(budget, found) for budget, found in tried if found.within(np.array(budget))]
