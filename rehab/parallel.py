@@ -47,10 +47,12 @@ class Processes(Executor):
         self._pool: Any = None
 
     def map(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        return super().map(task, items) if len(items) < 2 else self.apart(task, items)
+
+    def apart(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        """Never in this process, which a crash in the engine therefore cannot end."""
         from loky import ProcessPoolExecutor
 
-        if len(items) < 2:
-            return super().map(task, items)
         for _ in range(_ATTEMPTS):
             self._pool = self._pool or ProcessPoolExecutor(
                 self.workers, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD

@@ -36,6 +36,7 @@ class Catalogue:
     reline_cost: np.ndarray
     nominal: list[str]
     material: list[str]
+    illustrative: bool
 
     def reline_rate(self, bore: np.ndarray) -> np.ndarray:
         """By the nearest size to each existing bore; of several that near, one with a price."""
@@ -52,6 +53,8 @@ def read_catalogue(path: Path, hints: TableHints, headloss: str, notes: list[str
     table.finish()
     _check(table, diameter, cost, reline, roughness, headloss)
     notes += table.notes
+    if illustrative := "illustrative" in table.title.lower():
+        notes.append(f"The prices in {table.name} are marked as illustrative. Use your own before you rely on any cost.")
     if np.isnan(roughness).any():
         notes.append(f"{table.name} leaves out a roughness: those new pipes take the model's own.")
     order = np.lexsort((cost, diameter))
@@ -62,6 +65,7 @@ def read_catalogue(path: Path, hints: TableHints, headloss: str, notes: list[str
         *(values[order] for values in (diameter, cost, roughness, reline)),
         nominal=[str(nominal[i]) for i in order],
         material=[materials[i] for i in order],
+        illustrative=illustrative,
     )
 
 

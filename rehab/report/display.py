@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rehab.scenario.units import FACTORS
+from rehab.scenario.units import FACTORS, factor
 from rehab.studies.findings import MARK
 
 _NAMES = {
@@ -56,6 +56,12 @@ def number(value: float, decimals: int | None = None, grouped: bool = True) -> s
     places = decimals if decimals is not None else min(6, max(0, 2 - math.floor(math.log10(abs(value) or 1))))
     text = f"{round(value, places) + 0.0:{',' * grouped}.{places}f}"
     return text.rstrip("0").rstrip(".") if decimals is None and "." in text else text
+
+
+def typed_unit(pressure: str) -> str:
+    """The unit of a pressure as it was typed: "psi" of "35 PSI"."""
+    size = factor("pressure", pressure.lstrip("+-0123456789. "))
+    return next((name for name, known in FACTORS["pressure"].items() if known == size), "")
 
 
 @dataclass(frozen=True)

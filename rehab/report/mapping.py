@@ -17,7 +17,7 @@ TONES = {
 }  # fmt: skip
 RAMP = ["#d8cb1f", "#7ccb52", "#2ab07f", "#23898e", "#35608d", "#463480", "#440154"]
 BLUES = ["#9ccbe8", "#62a8d6", "#327fbc", "#155a9c", "#08306b"]
-_LOW_IS_STRIKING = ("years_of_margin", "year_laid")
+_LOW_IS_STRIKING = ("years_of_margin", "year_laid", "work_year")
 _NOT_IN_STORY = ("pipe", "suffering_node", "pressure_loss_m", "year_assumed")
 
 

@@ -9,8 +9,7 @@ import pandas as pd
 
 from rehab.assets.sources import in_model_system
 from rehab.network.geometry import drawing
-from rehab.report.display import Display
-from rehab.scenario.units import FACTORS, factor
+from rehab.report.display import Display, typed_unit
 from rehab.studies.findings import Chart, Findings, Layer, Table
 from rehab.studies.setup import Setup
 
@@ -50,6 +49,9 @@ class View:
     drawing: Drawing
     warnings: list[str]
 
+    def showing(self, layers: list[Layer]) -> "View":
+        return replace(self, findings=replace(self.findings, layers=layers))
+
     def in_units(self, us: bool) -> "View":
         return replace(self, display=replace(self.display, us=us))
 
@@ -70,8 +72,7 @@ def drawing_of(setup: Setup) -> Drawing:
 
 def display_of(setup: Setup) -> Display:
     scenario = setup.scenario
-    typed = getattr(scenario.limits.min_pressure, "text", "").lstrip("+-0123456789. ")
-    unit = next((name for name, size in FACTORS["pressure"].items() if size == factor("pressure", typed)), "")
+    unit = typed_unit(getattr(scenario.limits.min_pressure, "text", ""))
     us = setup.network.us_units if scenario.units is None else scenario.units == "us"
     return Display(us, scenario.currency, setup.network.headloss, unit)
 

@@ -1,17 +1,18 @@
 """Scenario files: reading, writing, and finding the files they name."""
 
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import tomlkit
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from rehab.errors import InputError, nearest, refuse
 from rehab.scenario import ceilings
 from rehab.scenario.fields import File
+from rehab.scenario.forms import section_of
 from rehab.scenario.schema import Scenario
 from rehab.scenario.text import read_text
 
@@ -121,26 +122,19 @@ def to_toml(data: dict[str, Any]) -> str:
     return tomlkit.dumps(plain(data))
 
 
-def sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    """The schema sections that a key's type holds."""
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    for inner in get_args(annotation):
-        yield from sections_in(inner)
-
-
 def _problems(error: ValidationError, data: dict[str, Any], name: str) -> list[str]:
     """One message for each place. Of a key's several possible forms, the deepest error counts."""
     found: dict[str, str] = {}
     for item in error.errors():
-        place, value, section = "", data, Scenario
+        place, section = "", Scenario
+        value: Any = data
         for step in item["loc"]:
             if isinstance(value, list) and isinstance(step, int):
                 place, value = f"{place}[{step + 1}]", value[step]
             elif isinstance(value, dict) and (step in value or step in section.model_fields):
-                place, value = f"{place}.{step}", value.get(step)  # type: ignore[arg-type,assignment]
+                place, value = f"{place}.{step}", value.get(step)
                 if field := section.model_fields.get(str(step)):
-                    section = next(sections_in(field.annotation), section)  # type: ignore[arg-type]
+                    section = section_of(field) or section
         if item["type"] == "extra_forbidden":
             hint = nearest(str(item["loc"][-1]), section.model_fields)
             text = "unknown key." + (hint or f" The keys here: {', '.join(section.model_fields)}.")

@@ -43,6 +43,8 @@ class Table:
     units: dict[str, str]
     decimal: str | None
     separator: str
+    title: str
+    """Whatever stands above the headings."""
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
 
@@ -168,7 +170,7 @@ def recognise(grids: list[Grid], name: str, columns: Sequence[Column], hints: Ta
     ]
     table = Table(
         name, headings, [grid.rows[i] for i in body], [grid.lines[i] for i in body], known, found,
-        units | hints.units, hints.decimal, grid.separator, [grid.note] if grid.note else [],
+        units | hints.units, hints.decimal, grid.separator, " ".join(cell for row in grid.rows[:at] for cell in row), [grid.note] if grid.note else [],
     )
     for column, position in found.items():
         if [plain(h) for h in headings].count(plain(headings[position])) > 1:

@@ -42,7 +42,7 @@ class Where(Section):
 
 class Selection(Section):
     pipes: Literal["all"] | list[Id] = "all"
-    """"all" or a list of IDs."""
+    """Every pipe, or a list of IDs."""
     where: Where | None = None
     """Only those that meet these conditions."""
     exclude: list[Id] = Field(default_factory=list)
@@ -65,7 +65,7 @@ class Decision(Selection):
 
 
 class TableHints(Section):
-    """How to read one file, where recognition is not enough."""
+    """How to read the file of this name, where recognition is not enough."""
 
     columns: dict[str, str] = Field(default_factory=dict)
     """Our name = the file's heading. An empty heading ignores the column."""

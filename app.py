@@ -1,0 +1,5 @@
+"""streamlit run app.py"""
+
+from rehab.ui.app import main
+
+main()

@@ -1,0 +1,66 @@
+"""The app's frame: its pages, its sidebar, and the net that keeps tracebacks off the page."""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+
+import streamlit as st
+
+from rehab.errors import EngineError, InputError
+from rehab.report.view import STUDIES
+from rehab.ui import parts
+from rehab.ui.editor import Editor, opened
+from rehab.ui.pages.costs import costs
+from rehab.ui.pages.network import network
+from rehab.ui.pages.results import compare, export
+from rehab.ui.pages.service import service
+from rehab.ui.pages.start import start
+from rehab.ui.pages.study import QUESTIONS, study
+
+_PAGES: dict[str, dict[str, tuple[str, Callable[[Editor], None]]]] = {
+    "Set up": {"network": ("Network", network), "limits": ("Service limits and loads", service), "costs": ("Costs", costs)},
+    "Studies": {name: (STUDIES[name], partial(study, name=name)) for name in QUESTIONS},
+    "Results": {"compare": ("Compare", compare), "export": ("Export", export)},
+}
+_NEXT = {"network": "limits", "limits": "costs", "costs": "critical"}
+
+
+def _with_project(show: Callable[[Editor], None]) -> None:
+    if project := opened():
+        editor = Editor(project, project.read())
+        with st.sidebar:
+            parts.text(project.name, "Project:")
+            key = editor.key(("units",))
+            st.segmented_control(
+                "Units",
+                ["metric", "us"],
+                default="us" if editor.display.us else "metric",
+                format_func={"metric": "Metric", "us": "US"}.__getitem__,
+                key=key,
+                label_visibility="collapsed",
+                on_change=lambda: editor.put(("units",), st.session_state[key], redraw=True),
+            )
+        show(editor)
+    else:
+        parts.callout("Open a network first: upload your own or choose an example.")
+        start()
+
+
+def main() -> None:
+    st.set_page_config("pipe-rehab", layout="wide", initial_sidebar_state=230)
+    st.html(parts.STYLE)
+    pages = {path: st.Page(partial(_with_project, show), title=title, url_path=path) for group in _PAGES.values() for path, (title, show) in group.items()}
+    menu = {"": [st.Page(start, title="Start", default=True)]} | {name: [pages[path] for path in group] for name, group in _PAGES.items()}
+    page = st.navigation(menu, expanded=True)
+    try:
+        project = opened()
+        if (path := st.session_state.pop("go to", None)) and project:
+            st.switch_page(pages[path], query_params={"project": project.name})
+        page.run()
+        if project and (after := _NEXT.get(page.url_path)):
+            st.page_link(pages[after], label=f"Next: {pages[after].title}", icon=":material/arrow_forward:")
+    except (InputError, EngineError) as error:
+        parts.callout("This cannot go on as it is.", str(error).splitlines(), bad=True)
+    except Exception:
+        logging.getLogger(__name__).exception("A page failed")
+        parts.callout("Something went wrong on this page. Your project is saved; the app's log has the details.", bad=True)

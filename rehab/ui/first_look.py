@@ -1,0 +1,44 @@
+"""A first look at a model, taken in another process so that a crash in the engine is only a message."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import streamlit as st
+
+from rehab.network.reader import read_network
+from rehab.parallel import Processes
+from rehab.report.result import Result, run_bundle
+from rehab.scenario.bundle import Bundle, bundle
+from rehab.studies.starter import starter_catalogue, starter_settings
+from rehab.ui.editor import Editor
+from rehab.ui.workspace import Project, new_project
+
+STARTER_PRICES = "starter-prices.csv"
+
+
+def _starter(path: Path) -> tuple[dict[str, Any], str]:
+    network = read_network(path)
+    settings = starter_settings(network, network.us_units, f"inputs/{STARTER_PRICES}")
+    return settings | {"currency": "USD" if network.us_units else "EUR"}, starter_catalogue(network, network.us_units)
+
+
+def from_model(name: str, content: bytes) -> Project:
+    with new_project(Path(name).stem) as project, Processes(1) as pool:
+        file = project.store(name, content)
+        settings, prices = pool.apart(_starter, [project.folder / file])[0]
+        project.store(STARTER_PRICES, prices.encode())
+        project.write({"format": 1, "title": Path(name).stem, "study": "check", "network": file} | settings)
+    return project
+
+
+@st.cache_resource(max_entries=8, show_spinner="Checking the model")
+def _checked(_inputs: Bundle, fingerprint: str) -> Result:
+    with Processes(1) as pool:
+        return replace(pool.apart(run_bundle, [(_inputs, "Settings")])[0], inputs=None, models={})
+
+
+def looked_at(editor: Editor, *keys: str) -> tuple[Result, str]:
+    """The check study with these sections of the settings, and a name for caches."""
+    inputs = bundle(editor.scenario("check", keys))
+    return _checked(inputs, inputs.fingerprint), inputs.fingerprint

@@ -1,0 +1,30 @@
+"""Starting the app: on localhost, and with no usage statistics, unless told otherwise."""
+
+import os
+from pathlib import Path
+
+from rehab.scenario import ceilings
+
+SETTINGS = {
+    "server.maxUploadSize": ceilings.FILE_BYTES // 2**20,
+    "server.fileWatcherType": "none",
+    "server.showEmailPrompt": False,
+    "browser.gatherUsageStats": False,
+    "client.showErrorDetails": "none",
+    "client.showErrorLinks": False,
+    "client.toolbarMode": "minimal",
+    "theme.base": "light",
+    "theme.primaryColor": "#0b5c8a",
+    "theme.textColor": "#1c2733",
+    "theme.baseFontSize": 15,
+}
+
+
+def launch(port: int | None, workspace: Path | None, address: str, browser: bool) -> None:
+    from streamlit.web import cli
+
+    if workspace:
+        os.environ["REHAB_WORKSPACE"] = str(workspace.resolve())
+    settings = SETTINGS | {"server.address": address, "server.headless": not browser} | ({"server.port": port} if port else {})
+    flags = [f"--{name}={value}" for name, value in settings.items()]
+    cli.main(["run", str(Path(__file__).with_name("entry") / "main.py"), *flags], prog_name="streamlit")

@@ -1,0 +1,1 @@
+"""The app's pages, in the order of her work."""

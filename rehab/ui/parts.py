@@ -1,0 +1,71 @@
+"""The app's building blocks. Users' text goes through `escape`, and never through Markdown."""
+
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+import streamlit as st
+
+from rehab.errors import MOST_SHOWN
+
+STYLE = """<style>
+.stMainBlockContainer { padding: 2.2rem 2.2rem 3rem; max-width: 1500px; }
+header[data-testid=stHeader] { height: 0; min-height: 0; }
+h2 { padding: 0 0 .2rem !important; }
+.callout { border-left: 5px solid #0b5c8a; background: #eef5fa; padding: .6rem .9rem; overflow-wrap: anywhere; }
+.callout.bad { border-color: #d55e00; background: #fdf1e8; }
+.callout.finding { font-size: 1.25rem; font-weight: 600; line-height: 1.3; }
+.callout ul { margin: .2rem 0 0 1rem; }
+.figures { display: flex; flex-wrap: wrap; gap: .2rem 2.6rem; }
+.figures small { color: #566575; display: block; }
+.figures b { font-size: 1.35rem; }
+</style>"""
+
+_FRAME = """
+export default function ({ data, parentElement, setTriggerValue }) {
+  let frame = parentElement.querySelector("iframe");
+  if (!frame) {
+    frame = parentElement.appendChild(document.createElement("iframe"));
+    frame.title = "Map of the network";
+    frame.sandbox = "allow-scripts";
+    frame.style = "width:100%;border:1px solid #d5dce3;border-radius:8px;box-sizing:border-box;display:block";
+  }
+  frame.style.height = data.height;
+  if (frame.dataset.version !== data.version) frame.dataset.version = data.version, frame.srcdoc = data.page;
+  const hear = (event) => event.source === frame.contentWindow && setTriggerValue("picked", event.data.picked);
+  if (frame.hear) removeEventListener("message", frame.hear);
+  addEventListener("message", frame.hear = hear);
+}
+"""
+
+
+def heading(title: str, lead: str = "") -> None:
+    st.header(title, anchor=False)
+    if lead:
+        st.caption(lead)
+
+
+def text(words: str, lead: str = "") -> None:
+    st.html(f"<p style='margin:0'><b>{escape(lead)}</b> {escape(words)}</p>")
+
+
+def callout(title: str, lines: Iterable[str] = (), bad: bool = False) -> None:
+    items = list(lines)
+    more = [f"... and {len(items) - MOST_SHOWN:,} more."] * (len(items) > MOST_SHOWN)
+    listed = "".join(f"<li>{escape(line)}</li>" for line in items[:MOST_SHOWN] + more)
+    body = f"<b>{escape(title)}</b><ul>{listed}</ul>" if listed else escape(title)
+    st.html(f"<div class='callout{' bad' * bad}' role='{'alert' if bad else 'note'}'>{body}</div>")
+
+
+def finding(headline: str, met: bool, figures: dict[str, str]) -> None:
+    st.html(f"<div class='callout finding{' bad' * (not met)}'>{escape(headline)}</div>")
+    cells = "".join(f"<div><small>{escape(name)}</small><b>{escape(value)}</b></div>" for name, value in figures.items())
+    if cells:
+        st.html(f"<div class='figures'>{cells}</div>")
+
+
+def map_frame(page: str, key: str, version: str | None = None, height: str = "max(430px, 100vh - 300px)") -> Any:
+    """Shows a map, and returns what was just picked on it. It is redrawn only if `version` changes."""
+    frame = st.components.v2.component("network_map", js=_FRAME)
+    data = {"page": page, "version": version or str(hash(page)), "height": height}
+    return frame(data=data, key=f"map{abs(hash(key))}", on_picked_change=lambda: None).picked

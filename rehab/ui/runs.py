@@ -1,0 +1,95 @@
+"""A run in a process of its own. Its whole state is on disk, so a reloaded page finds it again."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+import rehab
+from rehab.errors import InputError
+from rehab.scenario.bundle import bundle
+from rehab.scenario.schema import Scenario
+from rehab.ui.workspace import Project, claim, write_whole
+
+CRASHED = (
+    "The run ended unexpectedly: the hydraulic engine crashed, memory ran out, or the app was closed. "
+    "Your settings and earlier results are safe. Look at the model's health on the Network page, and run again."
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    """A project has one at a time."""
+
+    folder: Path
+
+    def _read(self, name: str) -> dict[str, Any]:
+        try:
+            return dict(json.loads((self.folder / name).read_text("utf-8")))
+        except (OSError, ValueError):
+            return {}
+
+    def write(self, name: str, **state: Any) -> None:
+        with suppress(PermissionError):  # on Windows, while the app is reading it
+            write_whole(self.folder / name, json.dumps(state).encode())
+
+    @property
+    def job(self) -> dict[str, Any]:
+        return self._read("job.json")
+
+    @property
+    def progress(self) -> dict[str, Any]:
+        return self._read("progress.json")
+
+    @property
+    def stopping(self) -> bool:
+        return (self.folder / "stop").exists()
+
+    @property
+    def alive(self) -> bool:
+        try:
+            process = psutil.Process((job := self.job)["pid"])
+            return bool(abs(process.create_time() - job["began"]) < 2 and process.status() != psutil.STATUS_ZOMBIE)
+        except (psutil.Error, KeyError):
+            return False
+
+    @property
+    def problems(self) -> list[str]:
+        """Of a run that has ended; none if it saved its result."""
+        return list(self._read("end.json").get("problems", [CRASHED]))
+
+    def stop(self) -> None:
+        (self.folder / "stop").touch()
+
+    def clear(self) -> None:
+        """Also removes the folder that was claimed for a result, if none came."""
+        with suppress(OSError, KeyError):
+            (self.folder.parent / "results" / self.job["result"]).rmdir()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def current(project: Project) -> Run | None:
+    run = Run(project.folder / "run")
+    return run if run.job else None
+
+
+def start(project: Project, scenario: Scenario, name: str, scheduler: str | None) -> None:
+    """The run works on a copy of the inputs, so that she can go on editing."""
+    run, inputs = Run(project.folder / "run"), bundle(scenario)
+    if run.alive:
+        raise InputError("This project is running a study already. Wait for it, or stop it.")
+    run.clear()
+    run.folder.mkdir()
+    inputs.write(run.folder)
+    result = claim(project.folder / "results", name)
+    paths = filter(None, [str(Path(rehab.__file__).parents[1]), os.environ.get("PYTHONPATH")])
+    command = [sys.executable, "-P", "-m", "rehab.ui.worker", str(run.folder), str(result), str(os.getpid()), scheduler or ""]
+    process = subprocess.Popen(command, cwd=project.folder, stdin=subprocess.DEVNULL, env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)})
+    run.write("job.json", pid=process.pid, began=psutil.Process(process.pid).create_time(), study=scenario.study, result=result.name)

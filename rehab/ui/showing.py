@@ -1,0 +1,146 @@
+"""A result on the page: the finding, the map, and the rest in tabs."""
+
+import threading
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import streamlit as st
+
+from gis.maps import to_html
+from rehab.report.folder import MANIFEST
+from rehab.report.mapping import network_map
+from rehab.report.outline import parts as report_parts
+from rehab.report.outline import shown
+from rehab.report.page import report_html
+from rehab.report.result import Result, load_result
+from rehab.report.view import View
+from rehab.scenario.bundle import safe_name
+from rehab.studies.findings import Table
+from rehab.ui import parts
+from rehab.ui.workspace import zipped
+
+MOST_ROWS = 2000
+_DRAWING = threading.Lock()  # matplotlib's font cache is shared between sessions
+
+
+@st.cache_resource(max_entries=6, show_spinner="Opening the result")
+def _loaded(folder: Path, modified: int) -> Result:
+    return load_result(folder)
+
+
+def loaded(folder: Path) -> tuple[Result, str]:
+    """The result, and a name under which what is drawn from it can be cached."""
+    modified = (folder / MANIFEST).stat().st_mtime_ns
+    return _loaded(folder, modified), f"{folder}{modified}"
+
+
+@st.cache_resource(max_entries=8, show_spinner=False)
+def _map_page(_view: View, name: str) -> str:
+    return to_html(network_map(_view))
+
+
+@st.cache_data(max_entries=100, show_spinner=False)
+def _picture(_view: View, name: str, at: int) -> bytes:
+    from rehab.report.figures import chart_figure, to_bytes
+
+    with _DRAWING:
+        return to_bytes(chart_figure(_view.findings.charts[at], _view.display), "png")
+
+
+def _pdf(view: View) -> bytes:
+    from rehab.report.pdf import report_pdf
+
+    with _DRAWING:
+        return report_pdf(view)
+
+
+def show_finding(view: View) -> None:
+    say = view.display.text
+    parts.finding(say(view.findings.headline), view.findings.feasible, {name: say(value) for name, value in view.findings.figures.items()})
+
+
+def show_map(view: View, name: str, key: str) -> None:
+    if view.findings.layers:
+        parts.map_frame(_map_page(view, f"{name}{view.display}"), key)
+
+
+def show_words(view: View) -> None:
+    say = view.display.text
+    parts.text(say(" ".join(view.findings.sentences)))
+    if view.findings.if_nothing:
+        parts.text(say(view.findings.if_nothing), "If nothing is done.")
+
+
+def show_table(table: Table, view: View) -> None:
+    """Numbers stay numbers, so that a column sorts by value."""
+    words = shown(table, view.display, MOST_ROWS)
+    parts.text(words.note, table.title + ".")
+    if table.part == "states":
+        st.dataframe(pd.DataFrame(words.rows, columns=words.headings), hide_index=True, width="content")
+        return
+    frame, formats = view.display.converted(table.frame.head(MOST_ROWS)), {}
+    for column in table.frame.select_dtypes("number"):
+        spec = view.display.format(column)
+        places = "" if spec.decimals is None else f"%{',' * spec.grouped}.{spec.decimals}f"
+        frame[spec.heading] = frame[spec.heading] if places else frame[spec.heading].map(lambda value: float(f"{value:.3g}") if abs(value) < 100 else round(value), na_action="ignore")
+        formats[spec.heading] = st.column_config.NumberColumn(format=places or "localized")
+    if words.rows:
+        st.dataframe(frame[words.headings], hide_index=True, column_config=formats, placeholder="", width="stretch" if len(words.headings) > 3 else "content")
+
+
+def show_details(view: View, name: str) -> None:
+    say, outline = view.display.text, report_parts(view)
+    outline = [part for part in outline if part.charts or part.tables or part is outline[-1]]
+    titles = [part.title for part in outline]
+    titles[-1] += f" ({len(view.warnings)} to read)" * bool(view.warnings)
+    for tab, part in zip(st.tabs(titles), outline, strict=True):
+        with tab:
+            if part is outline[-1]:
+                if view.warnings:
+                    parts.callout("Warnings", map(say, view.warnings), bad=True)
+                parts.callout("Assumptions", map(say, view.findings.assumptions))
+            for at in range(0, len(part.charts), 2):
+                for column, chart in zip(st.columns(2), part.charts[at : at + 2], strict=False):
+                    with column:
+                        parts.text(say(chart.note), chart.title + ".")
+                        number = next(n for n, other in enumerate(view.findings.charts) if other is chart)
+                        st.image(_picture(view, f"{name}{view.display}", number), width=560)
+            for table in part.tables:
+                show_table(table, view)
+
+
+def downloads(view: View, stem: str, folder: Path | None = None) -> None:
+    """The report and the workbook are made afresh, in the units on show."""
+    from rehab.report.workbook import workbook
+
+    files = {
+        "Report (PDF)": (".pdf", lambda: _pdf(view)),
+        "Report (web page)": (".html", lambda: report_html(view).encode()),
+        "Workbook": (".xlsx", lambda: workbook(view)),
+    } | ({"Everything (zip)": (".zip", lambda: zipped(folder))} if folder else {})
+    with st.container(horizontal=True):
+        for label, (suffix, make) in files.items():
+            st.download_button(label, make, safe_name(stem + suffix), on_click="ignore", icon=":material/download:")
+
+
+def pick_from_front(result: Result, view: View, name: str) -> View:
+    """The front as a chart to click on. Returns the view of the least-cost design beside the one picked."""
+    import altair as alt
+
+    front = next((table.frame for table in view.findings.tables if table.name == "front"), None)
+    if front is None:
+        return view
+    point = alt.selection_point("picked", fields=["design"], nearest=True, toggle=False, empty=False)
+    cost = alt.X("cost", title=view.display.format("cost").heading, scale=alt.Scale(zero=False))
+    chart = alt.Chart(front, height=230).mark_circle(opacity=1).add_params(point)
+    chart = chart.encode(cost, alt.Y("resilience", title="Resilience", scale=alt.Scale(zero=False)), color=alt.when(point).then(alt.value("#d55e00")).otherwise(alt.value("#0072b2")), size=alt.value(130))
+    st.caption("Click a design to see it on the map.")
+    picked = st.altair_chart(chart, on_select="rerun", key=f"front{abs(hash(name))}")["selection"]["picked"]
+    row = front.iloc[int(picked[0]["design"]) - 1 if picked else 0]
+    with st.container(horizontal=True, vertical_alignment="center"):
+        parts.text(f"costs {view.display.quantity('money', row['cost'])}, with a resilience of {row['resilience']:.3f}.", f"Design {row['design']}")
+        st.download_button("This design (.inp)", result.models[row["file"]], f"design-{row['design']}.inp", on_click="ignore", icon=":material/download:")
+    wanted = ("Design 1", f"Design {row['design']}")
+    layers = [replace(layer, frames={k: layer.frames[k] for k in wanted}) for layer in view.findings.layers if wanted[0] in layer.frames]
+    return replace(view, title=wanted[1], findings=replace(view.findings, layers=layers, pipes=view.findings.pipes.filter(["pipe", "length_m"])))

@@ -1,0 +1,80 @@
+"""Her words for the scenario's keys and choices. Help comes from the schema unless it is here."""
+
+LABELS = {
+    "min_pressure": "Minimum pressure", "max_pressure": "Maximum pressure",
+    "max_pressure_drop": "Largest pressure drop", "min_velocity": "Minimum velocity",
+    "max_velocity": "Maximum velocity", "applies_to": "Pressure limits apply at",
+    "exempt": "Junctions left out", "monotone": "Never widen downstream",
+    "soft": "Aim for, but do not require", "already_failing": "Limits that fail today",
+    "nodes": "Values by junction", "fire.nodes": "A fire at", "fire.flow": "Fire flow",
+    "fire": "Add fires to this case", "demand_factor": "Demand multiplier", "time": "Time of day",
+    "demand.growth": "Demand growth a year", "factors": "Demand multiplier by year",
+    "demand.year": "Design year", "year": "Year", "actions": "Work allowed",
+    "exclude": "Leave out these pipes", "where": "Only pipes that meet conditions",
+    "reline_roughness": "Roughness after relining", "same_size": "One work and size for the whole group",
+    "min_diameter": "Diameter from", "max_diameter": "Diameter up to", "laid_from": "Laid in or after",
+    "objective": "Aim", "split_pipes": "Allow two sizes in one pipe",
+    "design.evaluate": "Check a design of your own", "design.start": "Start from a design of your own",
+    "plan.evaluate": "Check a programme of your own", "lowest_c": "Lowest C", "c_step": "Step in C",
+    "c_drop": "Fall in C", "every": "In every", "growth": "Roughness gained a year",
+    "law": "Ageing law", "step": "Report every", "horizon": "Look ahead", "slow": "Pace of slow ageing",
+    "fast": "Pace of fast ageing", "compare_critical": "Compare with keeping the critical pipes",
+    "groups": "Law for a material or group", "breaks.file": "Break log", "breaks.growth": "Growth of break rates a year",
+    "rates": "Breaks per 100 km a year, by material", "repair_cost": "Cost of one repair",
+    "valves": "Isolation valves", "priority": "Priority customers: weight by junction",
+    "service_pressure": "Pressure for full service", "budget": "Budget for each period",
+    "period": "Length of a period", "fixed": "Forced, forbidden or timed work",
+    "budget_curve": "Also try other budgets", "index": "Measure of resilience", "points": "Designs to keep",
+    "algorithm": "Method", "seconds": "Stop after seconds", "solves": "Stop after designs solved",
+    "hms": "Memory size, HMS", "hmcr": "Memory considering rate, HMCR", "par": "Pitch adjusting rate, PAR",
+    "ni": "Improvisations or cycles, NI", "hmcr_range": "Range of HMCR", "par_range": "Range of PAR",
+    "final_hms": "Final memory size", "simultaneous": "Simultaneous analysis and design",
+    "hazen_williams_constant": "Hazen-Williams constant ω", "title": "Title of the reports",
+    "inventory.match": "Join to the model", "tolerance": "Largest distance from a pipe",
+    "sheet": "Sheet or layer", "crs": "Coordinate system", "decimal": "Decimal mark",
+    "notes": "Your own assumptions, one to a line", "annual_cost": "Annual cost", "catalogue": "Your own price list",
+}  # fmt: skip
+CHOICES = {
+    "demand": "Junctions that draw water", "all": "All", "largest-feeder": "No wider than the widest feeder",
+    "every-feeder": "No wider than any feeder", "fix": "Must be mended", "exempt": "Are left out",
+    "size": "Size (not yet built)", "parallel": "Lay a parallel", "cost": "Least cost",
+    "diameter": "Smallest mean diameter", "annual-cost": "Least annual cost", "linear": "C falls steadily",
+    "sharp-walski": "Sharp and Walski (unlined metal)", "roughness-growth": "Roughness grows steadily",
+    "table": "Your own table", "none": "No ageing", "prasad-park": "Prasad and Park's network resilience",
+    "todini": "Todini's index", "guided-hs": "Guided harmony search", "hs": "Harmony search (Geem)",
+    "ihs": "Improved harmony search (Yang)", "abc": "Bee colony (Yilmaz)", "cbo": "Colliding bodies (Kaveh)",
+    "auto": "By ID, else by position", "id": "By ID only", "geometry": "By position only",
+    "force": "Must be done", "forbid": "Must not be done", "time": "If done, only then", ".": "Point", ",": "Comma",
+}  # fmt: skip
+HELP = {
+    "actions": "What may be done to each pipe. Without Keep, some work must be done.",
+    "time": "Tanks, pumps and controls run from the model's start up to this time.",
+    "duration": "How long the whole day runs, and where the peak is sought. Default: 24 hours.",
+    "fire": "A fire is tried at each junction in turn. Only its residual pressure applies, not the limits above.",
+    "demand.growth": "Compound growth of every demand.",
+    "discount_rate": "How much less money counts for each year that it is spent later.",
+    "budget": "What may be spent at the start of each period. Leave it empty for no limit.",
+    "breaks.growth": "How fast each pipe's break rate rises.",
+    "c_drop": "How far C falls in the time given beside it.",
+    "every": "The time in which C falls that far.",
+    "critical.lowest_c": "The roughest that any pipe is tried at.",
+    "c_step": "The steps in which C is lowered from today's.",
+    "nodes": "Limits or demands for single junctions, as rows here or as a table that you upload.",
+    "algorithm": "Guided harmony search needs no tuning. The others are the published methods.",
+    "catalogue": "A CSV or Excel table with diameter and cost, and perhaps reline cost, roughness and material.",
+    "year": "A calendar year.",
+}
+PERCENTAGES = ("demand.growth", "breaks.growth", "discount_rate", "upkeep", "efficiency", "energy_factor")
+
+
+def lookup(words: dict[str, str], path: tuple[str | int, ...]) -> str | None:
+    names = [step for step in path if isinstance(step, str)]
+    return words.get(".".join(names[-2:])) or words.get(names[-1])
+
+
+def label(path: tuple[str | int, ...]) -> str:
+    return lookup(LABELS, path) or str(path[-1]).replace("_", " ").capitalize()
+
+
+def choice(value: object) -> str:
+    return CHOICES.get(str(value)) or LABELS.get(str(value)) or str(value).capitalize()

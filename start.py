@@ -1,0 +1,55 @@
+"""Start pipe-rehab with nothing but Python.
+
+    python start.py         install into .venv if need be, and open the app
+    python start.py test    the same, and run the tests (further words go to pytest)
+    python start.py install only install, with the tools for testing
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+VENV = ROOT / ".venv"
+PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def install(requirements: str) -> None:
+    """Does nothing if these requirements are installed already."""
+    inputs = b"".join((ROOT / name).read_bytes() for name in ("requirements.txt", requirements, "pyproject.toml"))
+    stamp, wanted = VENV / f"{requirements}.installed", hashlib.sha256(inputs + bytes(ROOT)).hexdigest()
+    if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
+        return
+    print("Installing into .venv. The first time, this takes a few minutes.", flush=True)
+    try:
+        venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
+        pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+        subprocess.run([*pip, "--requirement", requirements], cwd=ROOT, check=True)
+        subprocess.run([*pip, "--no-deps", "--editable", "."], cwd=ROOT, check=True)
+    except (OSError, subprocess.CalledProcessError) as error:
+        sys.exit(
+            f"The installation failed ({error}). Behind a proxy, set HTTPS_PROXY; on Debian or "
+            "Ubuntu, install python3-venv. Then try again."
+        )
+    stamp.write_text(wanted)
+
+
+def main(words: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036 (this file is what an old Python runs first)
+        sys.exit("pipe-rehab needs Python 3.11 or newer. Install it from python.org.")
+    mode = words[0] if words[:1] in (["test"], ["install"]) else "app"
+    install("requirements.txt" if mode == "app" else "requirements-dev.txt")
+    if mode == "install":
+        return 0
+    command = ["rehab", "app", *words] if mode == "app" else ["pytest", *words[1:]]
+    try:
+        return subprocess.call([str(PYTHON), "-m", *command], cwd=ROOT)
+    except KeyboardInterrupt:
+        return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
