@@ -8,6 +8,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import Any, Self, TypeVar
@@ -58,7 +59,9 @@ class Processes(Executor):
                 self.workers, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
             )
             try:
-                return list(self._pool.map(task, items))
+                with warnings.catch_warnings():  # loky renews a worker that has grown, and says so
+                    warnings.filterwarnings("ignore", message="A worker was restarted")
+                    return list(self._pool.map(task, items))
             except BrokenExecutor:
                 self.close()
         raise EngineError("A worker process crashed three times. Check the model in EPANET.")

@@ -119,12 +119,12 @@ class Engine:
         """The wanted steps up to a time. After an unbalanced step, none counts as converged."""
         self.project.set_time(Time.DURATION, until)
         self.project.call("initH", _COLD)
-        sound = True
+        sound = exact = True
         while True:
             time, code, tight = self._balance()
-            sound = sound and code in (0, _UNSTABLE)
+            sound, exact = sound and code in (0, _UNSTABLE), exact and tight
             if time <= until and wanted(time):
-                yield self._read(time, sound and not code, tight)
+                yield self._read(time, sound and not code, exact)
             if not self.project.read(ctypes.c_long, "nextH"):
                 return
 

@@ -160,6 +160,20 @@ def survey(
     return whole
 
 
+def survey_stages(standard: Standard, stages: list[tuple[Pipes, float]], executor: Executor) -> list[Survey]:
+    """For each (pipes, growth) in turn. Stages go to the workers whole, unless they are quick to solve."""
+    loads = standard.loads(standard.sole_stage or 0)
+    solves = len(loads) + max((load.time for load in loads), default=0) / 3600
+    if len(stages) < executor.workers or solves * len(stages[0][0].diameter) < 10_000:
+        return [survey(standard, pipes, growth, stage, executor) for stage, (pipes, growth) in enumerate(stages)]
+    return executor.map(partial(_stage, standard), list(enumerate(stages)))
+
+
+def _stage(standard: Standard, task: tuple[int, tuple[Pipes, float]]) -> Survey:
+    stage, (pipes, growth) = task
+    return survey(standard, pipes, growth, stage)
+
+
 def _sweep(standard: Standard, pipes: Pipes, growth: float, warm: bool, loads: list[Load]) -> Survey:
     part = Survey(standard.soft)
     for load, solution in standard.loading.solve(pipes, loads, growth, warm):

@@ -16,6 +16,8 @@ from rehab.search.whole import by_milp, by_tabu
 Judge = Callable[[Design], Trial]
 
 MOST_STEPS = 40
+LARGE = 50
+"""The size of problem from which a MILP's small gain is not worth its solves."""
 PATIENCE = {"round": 6, "fit": 5, "exact": 1}
 """The failed steps that each phase puts up with."""
 
@@ -78,9 +80,9 @@ class Refinement:
             self.steps += 1
             if (self._round if self.phase == "round" else self._settle)(problem, programme, judge):
                 return
-        self._next_phase()
+        self._next_phase(problem.size < LARGE)
 
-    def _next_phase(self) -> None:
+    def _next_phase(self, small: bool) -> None:
         self.steps = self.failures = 0
         self.radius = max(self.radius, 2.0)
         if self.pinned.any():
@@ -88,7 +90,7 @@ class Refinement:
             self.estimate = self.radius = np.inf
         elif self.phase == "round" and self.bound <= self.stakes.promising:
             self.phase = "fit"
-        elif self.phase == "fit" and self.best.feasible and self.best.objective < self.stakes.record:
+        elif self.phase == "fit" and self.best.feasible and self.best.objective < self.stakes.record and small:
             self.phase = "exact"
         else:
             self.phase = "done"

@@ -47,7 +47,7 @@ def run_rounds(
         methods.append(kind(problem, settings, number, starts, cap))
     timed, counted = np.isfinite(allowance.seconds), np.isfinite(allowance.solves)
     stride = max(2, int(kind.solves_between_reports / problem.size))
-    patience = max(25, PATIENCE / problem.size) * searches
+    patience = max(8, PATIENCE / problem.size) * searches
     best, leader, gained_at = Memory(ALTERNATIVES), None, 0
     while True:
         left = allowance.seconds - (time.monotonic() - began)

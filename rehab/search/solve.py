@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rehab.hydraulics.loading import Load
-from rehab.hydraulics.survey import Survey, survey
+from rehab.hydraulics.survey import Survey, survey_stages
 from rehab.search.job import Job
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
@@ -39,10 +39,8 @@ class Outcome:
 
 
 def verify(problem: Problem, design: Design, job: Job) -> list[Survey]:
-    return [
-        survey(problem.standard, problem.pipes(design, number), stage.growth, number, job.executor)
-        for number, stage in enumerate(problem.stages)
-    ]
+    stages = [(problem.pipes(design, number), stage.growth) for number, stage in enumerate(problem.stages)]
+    return survey_stages(problem.standard, stages, job.executor)
 
 
 def with_binding(problem: Problem, surveys: list[Survey]) -> Problem:
@@ -79,7 +77,7 @@ def solve(
     checking = 0.0
 
     def attempt(briefly: bool) -> bool:
-        """One search and its verification. True if no load had to be added."""
+        """One search and its verification. True if more loads would not change the outcome."""
         nonlocal problem, starts, checking
         partly = len(problem.loads) < total
         seconds, solves = deadline - job.seconds, last_solve - job.solves
@@ -98,7 +96,7 @@ def solve(
         settled = all(load in known for s in surveys for load in s.failing)
         trace.extend(found.trace if settled else [])
         problem, starts = with_binding(problem, surveys), [best.design]
-        return settled
+        return settled or (briefly and not best.feasible)
 
     def settle(briefly: bool) -> None:
         for _ in range(MOST_REPAIRS):

@@ -148,7 +148,9 @@ class Splitter:
             sides = block_array([[-unit[lows]], [unit[highs]]])
             rows[2][0], rows[2][at] = csr_array((sides.shape[0], len(loss))), [sides, csr_array((sides.shape[0], len(links))), csr_array(-np.ones((sides.shape[0], 1)))]
             equal, below = [*equal, *rows[:2]], [*below, rows[2]]
-            right += [np.where(np.isin(links, self.free), -drop, 0.0)[is_open], np.zeros(n)]
+            # Against the formula's own loss, not EPANET's, so that their last digits cancel.
+            now = self.friction.loss(flow, network.length, *solution.pipes[:2], network.minor_loss)
+            right += [np.bincount(self.free, -(sign * now)[self.free], len(links))[is_open], np.zeros(n)]
             room += [(solution.pressure - low)[lows] - MARGIN, (high - solution.pressure)[highs] - MARGIN]
             reach = np.r_[radius * (flow + 0.05 * flow.mean()), np.zeros(len(links) - m)] * is_open
             bounds += [np.tile([-np.inf, np.inf], (n, 1)), np.column_stack([-reach, reach]), np.array([[0, np.inf]])]

@@ -25,7 +25,8 @@ def by_milp(programme: Programme, cutoff: float) -> np.ndarray | None:
 def by_tabu(programme: Programme, cutoff: float, margin: float, rng: np.random.Generator) -> np.ndarray | None:
     """`margin` is kept in hand at every limit, after predictions that fell just short."""
     prediction, share = programme.prediction, programme.rounded()
-    if not len(chosen := _shortlist(programme, TABU_COLUMNS, cutoff)):
+    effort = int(np.clip(prediction.problem.size / 15, 1, 4))  # more, where a solve is dear
+    if not len(chosen := _shortlist(programme, effort * TABU_COLUMNS, cutoff)):
         return None
     decisions, slot = np.unique(prediction.moves.decision[chosen], return_inverse=True)
     slot = np.r_[slot, np.arange(len(decisions))]
@@ -35,7 +36,7 @@ def by_tabu(programme: Programme, cutoff: float, margin: float, rng: np.random.G
     cost = np.where(real, programme.cost[column], 0.0)
     rule = programme.widening[0][:, chosen]
     touched = np.flatnonzero(np.diff(rule.indptr))
-    moves = min(TABU_MOVES, 8 * len(prediction.trial.design))
+    moves = min(effort * TABU_MOVES, 8 * len(prediction.trial.design))
     for _ in range(3):
         hard = np.flatnonzero(prediction.hard)
         rows = np.concatenate([prediction.rows[:, chosen][hard], programme.fixed.rows[:, chosen], rule[touched].toarray()])

@@ -6,14 +6,15 @@ import numpy as np
 
 from rehab.hydraulics.limits import Standard
 from rehab.hydraulics.loading import NO_FIRE
-from rehab.hydraulics.survey import Miss, Survey, survey
+from rehab.hydraulics.survey import Miss, Survey, survey, survey_stages
 from rehab.search.solve import Outcome, solve, verify, with_binding
 from rehab.studies import reach
 from rehab.studies.shortlist import shortlist
 from rehab.studies.timeline import Menu, Programme, Timeline
 
-SAFE_MARGIN = 3.0
-"""Metres. Comparisons skip the fires that keep this much in hand even if nothing is done."""
+FEW_FIRES = 10
+SAFE_MARGIN = 2.0
+"""Metres. Fires that keep this much in hand even if nothing is done are solved only for the final plan."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,27 +47,31 @@ class Planner:
     def __init__(self, timeline: Timeline) -> None:
         self.timeline, self.job, self.standard = timeline, timeline.setup.job, timeline.setup.standard
         self.job.say("Ageing the network with no work")
-        self.idle = self.appraise(timeline.idle, self.standard)
+        self.screened = self._screened()
+        self.idle = self.appraise(timeline.idle, self.screened)
         self.out_of_reach: list[Miss] = []
         self.offered = shortlist(timeline, self.idle.surveys)
         self.menu = self._menu(self.offered)
-        self.screened = self._screened()
 
     def _menu(self, offered: np.ndarray) -> Menu:
-        menu = self.timeline.menu(offered, self.standard, self.timeline.budget)
+        menu = self.timeline.menu(offered, self.screened, self.timeline.budget)
         return replace(menu, problem=with_binding(menu.problem, self.idle.surveys))
 
     def _screened(self) -> Standard:
-        near = {load[:3] for found in self.idle.surveys for load, miss in found.tightest.items() if miss.metres > -SAFE_MARGIN}
+        timeline, setup, last = self.timeline, self.timeline.setup, int(self.timeline.ends[-1])
         fires = [load for load in self.standard.loads() if load.fire != NO_FIRE]
-        tightest = sorted(fires, key=lambda load: -self.idle.surveys[0].tightest[load].metres if load in self.idle.surveys[0].tightest else 0)
-        return self.standard.dropping([load._replace(stage=-1) for load in tightest[10:] if load[:3] not in near])
+        if len(fires) <= FEW_FIRES:
+            return self.standard
+        aged = survey(self.standard, timeline.pipes(timeline.idle, last), timeline.growth(last), 0, self.job.executor, fires)
+        excess = {load: max(aged.tightest[load].metres, min(setup.today.tightest[load].metres, 0)) for load in fires}
+        safe = [load for load in sorted(fires, key=lambda load: -excess[load])[FEW_FIRES:] if excess[load] < -SAFE_MARGIN]
+        return self.standard.dropping([load._replace(stage=-1) for load in safe])
 
     def set_aside_unreachable(self) -> None:
         """Limits that no work meets at any price are named, and left out of the search."""
         for any_size in (False, True) if not self.idle.holds else ():
             self.offered = shortlist(self.timeline, self.idle.surveys, any_size)
-            problem = replace(self._menu(self.offered).problem, standard=self.screened)
+            problem = self._menu(self.offered).problem
             reachable, beyond = reach.within_reach(problem, verify(problem, problem.strongest, self.job), self.job)
             if not beyond:
                 break
@@ -78,10 +83,8 @@ class Planner:
 
     def appraise(self, programme: Programme, standard: Standard, surveys: list[Survey] | None = None) -> Appraisal:
         timeline = self.timeline
-        surveys = surveys or [
-            survey(standard, timeline.pipes(programme, year), timeline.growth(year), stage, self.job.executor)
-            for stage, year in enumerate(timeline.ends.tolist())
-        ]
+        stages = [(timeline.pipes(programme, year), timeline.growth(year)) for year in timeline.ends.tolist()]
+        surveys = surveys or survey_stages(standard, stages, self.job.executor)
         spend, breaks = timeline.spend(programme), timeline.breaks(programme)
         return Appraisal(programme, surveys, spend, breaks, float(spend @ timeline.discount), float(breaks @ timeline.repair_value))
 
@@ -89,7 +92,13 @@ class Planner:
         designs = [self.menu.design(start) for start in starts]
         outcome = solve(self.menu.problem, self.job, designs, "Searching for the best plan", share)
         self.menu = replace(self.menu, problem=outcome.problem)
-        return self.appraise(self.menu.programme(outcome.best.design), self.standard, outcome.surveys), outcome
+        partly = self.screened.dropped != self.standard.dropped
+        found = self.appraise(self.menu.programme(outcome.best.design), self.standard, None if partly else outcome.surveys)
+        if outcome.feasible and not found.holds and not self.job.stop.is_set():  # the works harm a fire that was safe
+            self.screened = self.standard
+            self.menu = replace(self.menu, problem=with_binding(replace(outcome.problem, standard=self.standard), found.surveys))
+            found = self.refine(found.programme, self.timeline.budget, "Mending the plan")
+        return found, outcome
 
     def refine(self, start: Programme, budget: np.ndarray, label: str) -> Appraisal:
         """A short search under another budget."""
@@ -129,7 +138,7 @@ class Planner:
         if enough.holds and not self.idle.holds:
             low = 0.0 if plan.holds else float(timeline.budget.min())
             wanted = timeline.setup.scenario.plan.budget_curve
-            for _ in range(3 * wanted if plan.holds else 6):
+            for _ in range((3 if self.menu.problem.size < 50 else 2) * wanted if plan.holds else 6):
                 high = float(enough.spend.max())
                 if job.stop.is_set() or high - low < 0.03 * high or (plan.holds and min(job.seconds_left - 3, job.solves_left) < 1):
                     break

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from rehab.hydraulics.limits import LOW_PRESSURE, METRES, Standard
+from rehab.hydraulics.limits import AT_NODES, LOW_PRESSURE, METRES, Standard
 from rehab.hydraulics.loading import NO_FIRE
 from rehab.hydraulics.solution import Solution
 from rehab.hydraulics.survey import Miss, Survey
 from rehab.search.job import Job
-from rehab.search.prediction import Prediction
+from rehab.search.prediction import Outlook, Prediction
 from rehab.search.problem import Problem
 from rehab.studies.setup import waiving, without_hopeless_fires
 
@@ -50,27 +50,36 @@ def set_aside(standard: Standard, misses: list[Miss], found: Survey, single: boo
 
 
 def _hopeless(problem: Problem, misses: list[Miss]) -> list[Miss]:
-    """Missed with the strongest options, by more than all other options together could win back.
+    """Missed with the strongest options and with the weakest, and beyond the reach of any between.
 
     Wider pipes can starve a high node, so a miss with the strongest options proves nothing alone.
     """
     hopeless = []
     for load in dict.fromkeys(miss.load for miss in misses):
-        alone = replace(problem, loads=[load])
-        free = np.zeros(len(problem.strongest), bool)
+        alone, free = replace(problem, loads=[load]), np.zeros(len(problem.strongest), bool)
         prediction = Prediction(alone, alone.evaluate(problem.strongest), int(problem.options.count.max()), free)
-        starts = np.unique(prediction.moves.decision, return_index=True)[1]
+        outlook, weakest = next(iter(prediction.outlooks.values()), None), alone.evaluate(0 * problem.strongest).states
         for kind in dict.fromkeys(miss.kind for miss in misses):
-            own = [miss for miss in misses if (miss.load, miss.kind) == (load, kind)]
-            outlook = next(iter(prediction.outlooks.values()), None)
-            for at in range(0, len(own) if outlook else 0, BLOCK):
-                assert outlook is not None
+            own = [m for m in misses if (m.load, m.kind) == (load, kind)]
+            own = [m for m in own if not weakest or any(state.excess[kind][m.element] > 0 for state in weakest)]
+            for at in range(0, len(own), BLOCK):
                 block = own[at : at + BLOCK]
-                rows = outlook.rows(kind, np.array([miss.element for miss in block])) if len(starts) else None
-                gain = np.zeros(len(block)) if rows is None else np.maximum.reduceat(-rows, starts, axis=1).clip(0).sum(axis=1)
-                gain *= (1.5 if "pressure" in kind else 1.0) / METRES[kind]
-                hopeless += [m for m, most in zip(block, gain, strict=True) if m.excess > min(most, _headroom(m, outlook.solution))]
+                hopeless += [m for m, most in zip(block, _gains(outlook, block), strict=True) if m.excess > most] if outlook else []
     return hopeless
+
+
+def _gains(outlook: Outlook, misses: list[Miss]) -> np.ndarray:
+    """A generous estimate of what all options together could win back of each miss, of one kind."""
+    moves, kind, elements = outlook.moves, misses[0].kind, np.array([miss.element for miss in misses])
+    if not len(moves):
+        return np.zeros(len(misses))
+    starts = np.unique(moves.decision, return_index=True)[1]
+    gain = np.maximum.reduceat(-outlook.rows(kind, elements), starts, axis=1).clip(0).sum(axis=1) / METRES[kind]
+    if kind in AT_NODES:
+        return np.minimum(1.5 * gain, [_headroom(miss, outlook.solution) for miss in misses])
+    # Only on a branch is the flow fixed. In a loop, nothing short of a search can tell.
+    steered = np.abs(outlook.sensitivity.flow_rows(elements)).max(axis=1) > 1e-7
+    return np.where(steered, np.inf, gain)
 
 
 def _headroom(miss: Miss, solution: Solution) -> float:

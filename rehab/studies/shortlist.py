@@ -11,6 +11,8 @@ from rehab.studies.timeline import Timeline
 
 ALL_UP_TO = 4000
 MOST_PIPES = 400
+SLIGHT = 0.02
+"""Of the bearing of the pipe that matters most to a failure."""
 NEAR = 2
 """Sizes tried on either side of a pipe's own."""
 
@@ -35,7 +37,7 @@ def shortlist(timeline: Timeline, idle: list[Survey], any_size: bool = False) ->
     kept = np.zeros(len(bears), bool)
     for score in (bears, repays):
         best = np.argsort(-score, kind="stable")[:MOST_PIPES]
-        kept[best[score[best] > 0]] = True
+        kept[best[score[best] > SLIGHT]] = True
     return np.asarray(offered & (kept[options.decision] | forced)[:, None])
 
 
