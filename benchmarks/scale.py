@@ -34,7 +34,7 @@ def measured(words: list[str]) -> tuple[float, float]:
         try:
             family = [member.memory_full_info() for member in (process, *process.children(recursive=True))]
             most = max(most, sum(getattr(memory, "pss", memory.rss) for memory in family))
-            status = process.wait(0.5)
+            status = process.wait(0.5 if time.monotonic() - began > 1 else 0.05)
         except psutil.Error:
             if (status := process.poll()) is None:
                 continue

@@ -9,6 +9,7 @@ from scipy.optimize import differential_evolution
 
 from rehab.parallel import executor
 from rehab.scenario.schema import Scenario
+from rehab.search.harmony import A_SHARE, penalised
 from rehab.search.job import Job
 from rehab.search.method import Spent, approximate_cost
 from rehab.search.problem import Problem, Trial
@@ -34,20 +35,20 @@ def evolve(scenario: Scenario) -> tuple[float, int]:
 
 def _population(problem: Problem, deadline: float, seed: list[int]) -> tuple[Trial, int]:
     """With Geem's penalty, and a fresh start whenever the population has converged."""
-    count, rng, a = problem.options.count, np.random.default_rng(seed), 0.003 * approximate_cost(problem)
+    count, rng, a = problem.options.count, np.random.default_rng(seed), A_SHARE * approximate_cost(problem)
     best, solves = problem.evaluate(rng.integers(count)).light(), 1
 
-    def penalised(x: np.ndarray) -> float:
+    def value(x: np.ndarray) -> float:
         nonlocal best, solves
         if time.time() > deadline:
             raise Spent
         trial, solves = problem.evaluate(x.astype(int)), solves + 1
         best = trial.light() if trial.rank < best.rank else best
-        return trial.objective + float((a * trial.misses**2 + 10 * a).sum())
+        return penalised(trial, a)
 
     with suppress(Spent):
         while True:
             first = rng.integers(count, size=(POPULATION, len(count)))
             bounds = [(0, top) for top in count - 1]
-            differential_evolution(penalised, bounds, init=first, integrality=count > 0, tol=0, maxiter=10**6, polish=False, rng=rng)
+            differential_evolution(value, bounds, init=first, integrality=count > 0, tol=0, maxiter=10**6, polish=False, rng=rng)
     return best, solves

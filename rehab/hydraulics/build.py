@@ -135,9 +135,7 @@ def _timed(case: Case, spec: service.Case, model: Model, pipes: Pipes, start_clo
         return replace(case, times=tuple(range(0, max(duration, 1), span)), span=span)
     live.set_pipes(pipes)
     live.set_draw(case.draw)
-    totals = {s.time: float(s.demand.clip(0).sum()) for s in live.run(duration - 1, lambda _: True)}
-    peak = max(totals.values())
-    return replace(case, times=(min(t for t, total in totals.items() if total >= peak * (1 - 1e-9)),))
+    return replace(case, times=(live.peak_time(duration),))
 
 
 def _solved_today(

@@ -17,6 +17,7 @@ from rehab.network.model import Pipes
 TIGHT_ACCURACY = 1e-6
 TIGHT_TRIALS = 40
 TRIALS = 200
+EXTRA_TRIALS = 10  # with every status frozen, so that a run can go on past an unsettled step
 _COLD, _WARM = 10, 0
 _UNBALANCED, _UNSTABLE, _SINGULAR = 1, 2, 110
 _METRES_OF_HEAD = (0.70344, 0.10202, 1.0, 10.2025, 0.3048)  # in EPANET's psi, kPa, m, bar and ft
@@ -38,7 +39,7 @@ class Engine:
         self.emits = bool(self.network.solver_rows["EMITTERS"])
         own = self.own_accuracy, min(max(TRIALS, project.option(Option.TRIALS)), 1000)
         self._attempts = [(TIGHT_ACCURACY, TIGHT_TRIALS), own] if model.tight else [own]
-        project.set_option(Option.UNBALANCED, 10)
+        project.set_option(Option.UNBALANCED, EXTRA_TRIALS)
         self._demand_model = self.demand_model
         unit = int(project.option(Option.PRESSURE_UNITS))
         self.pressure_unit = _METRES_OF_HEAD[unit] / (1 if unit in (2, 4) else project.option(Option.SPECIFIC_GRAVITY))
@@ -110,28 +111,45 @@ class Engine:
     def solve(self, warm: bool = False) -> Solution:
         """The state at the model's start. Warm begins from the last flows: for sweeps only."""
         self.project.call("initH", _WARM if warm else _COLD)
-        time, code, tight = self._balance()
+        time, code, tight = self._balance(self._attempts)
         if code and warm:
             return self.solve()
         return self._read(time, not code, tight)
 
     def run(self, until: int, wanted: Callable[[int], bool]) -> Iterator[Solution]:
-        """The wanted steps up to a time. After an unbalanced step, none counts as converged."""
+        """The wanted steps up to a time. 
+
+        After an unbalanced step none counts as converged, and after a loose one none is tried tight.
+        """
         self.project.set_time(Time.DURATION, until)
         self.project.call("initH", _COLD)
         sound = exact = True
         while True:
-            time, code, tight = self._balance()
-            sound, exact = sound and code in (0, _UNSTABLE), exact and tight
+            time, code, exact = self._balance(self._attempts if exact else self._attempts[-1:])
+            sound = sound and code in (0, _UNSTABLE)
             if time <= until and wanted(time):
                 yield self._read(time, sound and not code, exact)
             if not self.project.read(ctypes.c_long, "nextH"):
                 return
 
-    def _balance(self) -> tuple[int, int, bool]:
+    def peak_time(self, duration: int) -> int:
+        """When the junctions first ask for most. That follows from the patterns, so one trial will do."""
+        project, totals = self.project, {}
+        start, step = project.time(Time.PATTERN_START), project.time(Time.PATTERN_STEP)
+        for time in [0, *range(step - start % step, duration, step)]:
+            project.set_time(Time.PATTERN_START, start + time)
+            project.set_option(Option.UNBALANCED, 0)
+            project.call("initH", _COLD)
+            self._balance([(self.own_accuracy, 1)])
+            totals[time] = project.node_values(Node.FULL_DEMAND)[: self.network.n_junctions].clip(0).sum()
+        project.set_time(Time.PATTERN_START, start)
+        project.set_option(Option.UNBALANCED, EXTRA_TRIALS)
+        return min(time for time, total in totals.items() if total >= max(totals.values()) * (1 - 1e-9))
+
+    def _balance(self, attempts: list[tuple[float, float]]) -> tuple[int, int, bool]:
         """The time, 0 if the solution converged, and whether it did so at tight accuracy."""
         project, clock = self.project, ctypes.c_long()
-        for accuracy, trials in self._attempts:
+        for accuracy, trials in attempts:
             project.set_option(Option.ACCURACY, accuracy)
             project.set_option(Option.TRIALS, trials)
             code = project.attempt("runH", ctypes.byref(clock))

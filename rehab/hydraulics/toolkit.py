@@ -73,6 +73,7 @@ class Option(IntEnum):
 class Time(IntEnum):
     DURATION = 0
     HYDRAULIC_STEP = 1
+    PATTERN_STEP = 3
     PATTERN_START = 4
     START_CLOCK = 10
 

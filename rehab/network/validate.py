@@ -85,6 +85,8 @@ def _numbers(document: Document) -> Iterator[tuple[Row, str]]:
         for token in row.tokens[1:]:
             if re.fullmatch(r"\d+,\d+", token):
                 yield row, _not_a_number(token, "the value")
+            elif re.fullmatch(r"[\d.]*(:[\d.]*){3,}", token):  # it overruns a buffer in EPANET
+                yield row, f'"{token[:40]}" is not a time. Write hours:minutes, with seconds at most.'
 
 
 def _names(document: Document) -> Iterator[tuple[Row, str]]:

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from rehab.scenario.units import FACTORS, factor
@@ -126,10 +127,11 @@ class Display:
         if pd.api.types.is_bool_dtype(series):
             return ["yes" if value else "no" for value in series]
         if pd.api.types.is_numeric_dtype(series):
-            numbers = (series.astype(float) * spec.scale).tolist()
-            texts = {value: number(value, spec.decimals, spec.grouped) for value in set(numbers)}
-            return [texts[value] for value in numbers]
-        return [self.text(value) if isinstance(value, str) else "" for value in series]
+            scaled = series.to_numpy(float, na_value=np.nan) * spec.scale
+            distinct, which = np.unique(scaled.round(8 if spec.decimals is None else spec.decimals), return_inverse=True)
+            texts = [number(value, spec.decimals, spec.grouped) for value in distinct.tolist()]
+            return [texts[at] for at in which.tolist()]
+        return [(self.text(value) if MARK in value else value) if isinstance(value, str) else "" for value in series.tolist()]
 
     def converted(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Still numbers, in the reader's units and under her headings."""

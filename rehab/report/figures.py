@@ -2,12 +2,12 @@
 
 import io
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -101,14 +101,20 @@ def _grid(axes: Axes, chart: Chart) -> None:
 def map_figure(network: NetworkMap, layer: MapLayer, frame: int = -1, height: float = 4.6) -> Figure:
     figure = Figure((7.2, height), layout="constrained")
     axes, shown = figure.subplots(), layer.frames[frame]
-    paths, nodes = [np.array(path)[:, ::-1] for path in network.links], np.array(network.nodes)[:, ::-1]
+    paths, nodes = network.links, np.array(network.nodes)[:, ::-1]
+
+    def trace(links: Iterable[int], **style: Any) -> None:
+        """As one broken line, which draws far faster than thousands of short ones."""
+        points = [point for link in links for point in (*paths[link], (np.nan, np.nan))]
+        axes.plot(*np.array(points).reshape(-1, 2).T[::-1], solid_capstyle="round", **style)
+
     thin = 0.2 if len(paths) > 3000 else 0.4 if len(paths) > 200 else 0.7
-    axes.add_collection(LineCollection(paths, colors=TONES["quiet"], linewidths=1.6 * thin))
+    trace(range(len(paths)), color=TONES["quiet"], linewidth=1.6 * thin)
     classes, keys = np.array(shown.classes), []
     for at, entry in enumerate(layer.legend):
         members, order = np.flatnonzero(classes == at), 2 + entry.weight / 10
         if layer.on == "pipes":
-            axes.add_collection(LineCollection([paths[i] for i in members], colors=entry.colour, linewidths=entry.weight * thin, zorder=order, capstyle="round"))
+            trace(members, color=entry.colour, linewidth=entry.weight * thin, zorder=order)
             keys.append(Line2D([], [], color=entry.colour, linewidth=entry.weight * 0.7, label=_literal(entry.label)))
         else:
             axes.scatter(*nodes[members].T, s=(3 * entry.weight * thin) ** 2, color=entry.colour, linewidths=0, zorder=order)

@@ -8,6 +8,7 @@ from xml.sax.saxutils import escape
 
 import matplotlib
 from matplotlib.figure import Figure
+from reportlab import rl_config
 from reportlab.lib.enums import TA_RIGHT
 from reportlab.lib.pagesizes import A4, LETTER
 from reportlab.lib.styles import ParagraphStyle
@@ -31,6 +32,7 @@ _EAST_ASIAN = [(0xAC00, 0xD7AF, "HYGothic-Medium"), (0x3040, 0x30FF, "HeiseiKaku
 @cache
 def _styles() -> dict[str, ParagraphStyle]:
     """matplotlib brings DejaVu, which covers Latin, Greek and Cyrillic; PDF readers supply the rest."""
+    rl_config.useA85 = 0  # pictures stay binary: smaller, and much quicker to write
     fonts = Path(matplotlib.get_data_path(), "fonts", "ttf")
     for name, file in (("Plain", "DejaVuSans.ttf"), ("Bold", "DejaVuSans-Bold.ttf")):
         pdfmetrics.registerFont(TTFont(name, fonts / file))
@@ -63,7 +65,7 @@ def _text(text: str, style: str, **more: Any) -> Paragraph:
 
 
 def _picture(figure: Figure, width: float) -> Image:
-    return Image(io.BytesIO(to_bytes(figure, "png")), width, width * figure.get_figheight() / figure.get_figwidth())
+    return Image(io.BytesIO(to_bytes(figure, "png")), width, width * figure.get_figheight() / figure.get_figwidth(), mask=None)
 
 
 def _table(table: Shown, width: float) -> list[Any]:

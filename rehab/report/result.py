@@ -6,6 +6,7 @@ import platform
 import tempfile
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import date
 from importlib.metadata import version
@@ -20,7 +21,7 @@ from rehab import __version__
 from rehab.errors import InputError
 from rehab.hydraulics import toolkit
 from rehab.network.export import to_bytes
-from rehab.parallel import executor
+from rehab.parallel import Processes, executor
 from rehab.report import view as stored
 from rehab.report.folder import MANIFEST, files_in, whole_folder
 from rehab.report.view import STUDIES, View, display_of, drawing_of
@@ -32,6 +33,7 @@ from rehab.search.job import Checkpoint, Job, Progress
 from rehab.studies.run import run_study
 
 FORMAT = 1
+LARGE_CELLS = 150_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,25 +62,27 @@ class Result:
         from rehab.report.page import report_html
         from rehab.report.workbook import workbook
 
-        with whole_folder(Path(folder), overwrite) as draft:
-            files = self.models | {
-                "report.html": report_html(self.view).encode(),
-                "results.xlsx": workbook(self.view),
-                "view.json": stored.dumps(self.view).encode(),
-            }
+        tables = {"pipes": self.pipes, "nodes": self.nodes} | self.tables
+        large = sum(frame.size for frame in tables.values()) > LARGE_CELLS
+        with whole_folder(Path(folder), overwrite) as draft, Processes(1) as helper, ThreadPoolExecutor(1) as waiter:
+            # A city's workbook takes as long as all the rest, so another process writes it meanwhile.
+            bare = replace(self.view, drawing=replace(self.view.drawing, links=[], nodes=[]))
+            book = waiter.submit(helper.apart, workbook, [bare]) if large else None
+            files = self.models | {"report.html": report_html(self.view).encode(), "view.json": stored.dumps(self.view).encode()}
             if pdf:
                 from rehab.report.pdf import report_pdf
 
                 files["report.pdf"] = report_pdf(self.view)
-            for name, frame in ({"pipes": self.pipes, "nodes": self.nodes} | self.tables).items():
+            for name, frame in tables.items():
                 if len(frame.columns):
                     files[f"{name}.csv"] = frame.to_csv(index=False, float_format="%.12g", lineterminator="\n").encode()
-            for name, content in files.items():
-                (draft / name).parent.mkdir(exist_ok=True)
-                (draft / name).write_bytes(content)
             if self.inputs:
                 self.inputs.write(draft)
                 write_layers(self.view, draft)
+            files["results.xlsx"] = book.result()[0] if book else workbook(self.view)
+            for name, content in files.items():
+                (draft / name).parent.mkdir(exist_ok=True)
+                (draft / name).write_bytes(content)
             summary = self.summary | {"files": files_in(draft)}
             (draft / MANIFEST).write_text(json.dumps(summary, indent=2, allow_nan=False), "utf-8")
         return Path(folder)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from datetime import date, timedelta
 
 BLANKS = {"", "-", "--", "n/a", "na", "#n/a", "null", "<null>", "none", "nan", "?", "unknown"}
 _MONEY = re.compile(
@@ -64,6 +65,6 @@ def to_year(cell: str) -> int | None:
     if compact := re.fullmatch(r"(\d{4})[01]\d[0-3]\d(?:T?\d{6}Z?|\.0)?", text):
         return int(compact[1])
     if serial := re.fullmatch(r"([1-5]\d{4})(?:[.,]\d+)?", text):  # a spreadsheet's day number
-        return 1900 + int((int(serial[1]) - 1.5) / 365.25)
+        return (date(1899, 12, 30) + timedelta(int(serial[1]))).year
     found = re.search(r"(?<![\d:+])(\d{4})(?![\d:])", text)
     return int(found[1]) if found else None

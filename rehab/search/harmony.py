@@ -4,7 +4,16 @@ import numpy as np
 
 from rehab.search.method import Method, approximate_cost
 from rehab.search.options import Design
-from rehab.search.problem import Problem
+from rehab.search.problem import Problem, Trial
+
+# Geem advises a = 0.001 to 0.005 of the cost, and b = 5 to 50 a. With less than his upper ends,
+# the memory can fill with cheap designs that miss one node by a metre or two.
+A_SHARE, B_TIMES = 0.005, 50
+
+
+def penalised(trial: Trial, a: float) -> float:
+    """Equations 13 and 14: the cost, plus a × shortfall² + b for each limit that is missed."""
+    return trial.objective + a * float((trial.misses**2 + B_TIMES).sum())
 
 
 def improvise(memory: np.ndarray, count: np.ndarray, hmcr: float, par: float, rng: np.random.Generator) -> Design:
@@ -19,19 +28,16 @@ def improvise(memory: np.ndarray, count: np.ndarray, hmcr: float, par: float, rn
 
 class HarmonySearch(Method):
     def begin(self, problem: Problem) -> None:
-        """Step 1: the parameters. Geem advises a = 0.001 to 0.005 of the cost, and b = 5 to 50 a."""
+        """Step 1: the parameters."""
         self.set_cycles(50_000)
         designs = problem.options.count[problem.options.count > 1][:20].astype(float).prod()
         self.hms = int(min(self.settings.hms or 30, designs))
-        self.a = self.settings.penalty or 0.003 * approximate_cost(problem)
-        self.b = 10 * self.a
+        self.a = self.settings.penalty or A_SHARE * approximate_cost(problem)
         self.memory = np.zeros((0, len(problem.options.count)), int)
         self.values = np.zeros(0)
 
     def total_cost(self, problem: Problem, design: Design) -> float:
-        """Equations 13 and 14: the cost, plus a × shortfall² + b for each limit that is missed."""
-        trial = self.judge(problem, design)
-        return trial.objective + float((self.a * trial.misses**2 + self.b).sum())
+        return penalised(self.judge(problem, design), self.a)
 
     def step(self, problem: Problem) -> None:
         count = problem.options.count

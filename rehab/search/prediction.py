@@ -11,7 +11,7 @@ from rehab.hydraulics.sensitivity import Change, Sensitivity
 from rehab.search.problem import Judged, Problem, Trial
 
 ROWS_AT_ONCE = 12
-MOST_CANDIDATES = 150_000
+MOST_CANDIDATES = 250_000
 STEEPEST = 1e5  # metres: a larger effect would only cost the programme its precision
 
 

@@ -104,6 +104,12 @@ class Problem:
         return float(np.median(steps[steps > 0])) if steps.any() else 1.0
 
     @property
+    def trifle(self) -> float:
+        """A gain not worth another solve. On a city it is many steps, and still a tiny share."""
+        thousands = len(self.options.count) / 1000
+        return self.step * (thousands**2 / 5 if thousands > 2 else 1e-6)
+
+    @property
     def size(self) -> float:
         """Roughly the work of one solve, against that of a small network with one load."""
         hours = max((load.time for load in self.loads), default=0) / 3600 * len(self.stages)

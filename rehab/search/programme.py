@@ -72,7 +72,8 @@ class Programme:
         self.reduced = self.cost + guess @ prediction.rows
         first = np.arange(len(moves))
         if len(moves) > FIRST_COLUMNS:
-            first = self._most_promising(self.reduced, np.inf, max(FIRST_COLUMNS, len(problem.options.count)))
+            gaining = len(np.unique(moves.decision[self.reduced < 0]))
+            first = self._most_promising(self.reduced, np.inf, max(FIRST_COLUMNS, gaining))
         self._begin(first, np.arange(len(prediction.watched)))
         self._relax()
 
@@ -178,7 +179,7 @@ class Programme:
                 self.reduced += rule @ self.widening[0]
             outside = self.reduced.copy()
             outside[self._columns[self._columns >= 0]] = 0
-            if len(entering := self._most_promising(outside, -1e-6, max(FIRST_COLUMNS, decisions))):
+            if len(entering := self._most_promising(outside, -1e-6, FIRST_COLUMNS)):
                 self._add_columns(entering)
             if attempt == MOST_ROUNDS - 1 or (not self._watch_more() and not len(entering)):
                 break

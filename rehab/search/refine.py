@@ -111,7 +111,7 @@ class Refinement:
         self.bound = np.inf if programme.unmet else programme.bound
         worst = _worst(problem, current)
         estimate = min(self.estimate, current.objective + price * worst)
-        if np.isfinite(self.estimate) and estimate - 0.05 * problem.step < self.bound < np.inf:
+        if np.isfinite(self.estimate) and estimate - max(0.05 * problem.step, problem.trifle) < self.bound < np.inf:
             return False
         if (trial := self._judged(programme.design(share), judge)) is None:
             return False
@@ -134,7 +134,7 @@ class Refinement:
 
     def _settle(self, problem: Problem, programme: Programme, judge: Judge) -> bool:
         best = self.best
-        cutoff = min(best.objective - 1e-6 * problem.step if best.feasible else np.inf, self.stakes.kept)
+        cutoff = min(best.objective - problem.trifle if best.feasible else np.inf, self.stakes.kept)
         if programme.bound >= cutoff:
             return False
         if self.phase == "fit":

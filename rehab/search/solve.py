@@ -16,6 +16,8 @@ FEW_LOADS = 8
 """With no more than this in a stage, all are searched from the start."""
 MOST_ADDED = 40
 MOST_REPAIRS = 12
+HUGE = 200
+"""The size of problem at which, with no stop given, the search ends with its first refined design."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,8 +109,9 @@ def solve(
                 return
             briefly = guided
 
-    if quick or (guided and len(problem.loads) < total):
+    if quick or (guided and (len(problem.loads) < total or problem.size > HUGE)):
         settle(briefly=True)
-    if not quick:
+    unbidden = guided and not (settings.seconds or settings.solves or settings.ni)
+    if not quick and not (unbidden and problem.size > HUGE and any(o.feasible for o in outcomes)):
         settle(briefly=False)
     return replace(min(outcomes, key=lambda outcome: outcome.rank), problem=problem)

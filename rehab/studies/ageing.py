@@ -1,12 +1,12 @@
 """If I do nothing, when and where does service fail?"""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from rehab.errors import count
-from rehab.hydraulics.loading import Load
 from rehab.hydraulics.survey import Survey, survey
 from rehab.network.export import patched
 from rehab.network.model import Pipes
@@ -26,8 +26,8 @@ def ageing(setup: Setup) -> Findings:
     horizon = int(settings.horizon)
     years = sorted({*range(0, horizon, int(settings.step)), horizon})
     states = _follow(setup, setup.aged, years)
-    first = _first_failure(setup, setup.aged, states)
-    slow, fast = _variants(setup, states, first)
+    first, failure = _first_failure(setup, setup.aged, states)
+    slow, fast = (_variant(setup, pace, first) for pace in (settings.slow, settings.fast))
     frame = evidence.pipe_frame(setup, *states[0])
     frame["roughness_at_horizon"] = states[horizon][0].roughness
     frame["velocity_at_horizon_ms"] = evidence.highest_velocity(setup, states[horizon][1])
@@ -43,7 +43,7 @@ def ageing(setup: Setup) -> Findings:
             return aged._replace(roughness=np.where(found.critical, setup.reference.roughness, aged.roughness))
 
         kept = courses[PROTECTED] = {0: states[0]} | _follow(setup, protected, years[1:]) if found.critical.any() else states
-        later = _first_failure(setup, protected, kept) if found.critical.any() else first
+        later = _first_failure(setup, protected, kept)[0] if found.critical.any() else first
         frame["critical"], nodes["protected_pressure_m"] = found.critical, _by_year(setup, kept)["pressure_m"]
         summary |= {"critical_pipes": int(found.critical.sum()), "first_failure_year_protected": later}
         pipes = f"{count(int(found.critical.sum()), 'critical pipe')} ({said('length', setup.network.length[found.critical].sum())})"
@@ -63,10 +63,9 @@ def ageing(setup: Setup) -> Findings:
         headline = f"If nothing is done, service {_fate(first, horizon)}" + (f", in {scenario.today + first}." if first else ".")
     if first != 0 and fast is not None:
         sentences.insert(0, f"With fast ageing it {_fate(fast, horizon)}; with slow ageing it {_fate(slow, horizon)}.")
-    if first is not None:
-        failure = setup.survey(setup.aged(first), _growth(setup, first)).binding
-        sentences.insert(0, f"The first failure: {evidence.describe(setup, failure)}." if failure else "")
-        summary["binding"] = evidence.binding_summary(setup, failure)
+    if failure and failure.binding:
+        sentences.insert(0, f"The first failure: {evidence.describe(setup, failure.binding)}.")
+        summary["binding"] = evidence.binding_summary(setup, failure.binding)
     return Findings(
         headline=headline,
         feasible=first is None,
@@ -117,37 +116,36 @@ def _follow(setup: Setup, course: Course, years: list[int]) -> States:
     return states
 
 
-def _first_failure(setup: Setup, course: Course, states: States) -> int | None:
+def _first_failure(setup: Setup, course: Course, states: States) -> tuple[int | None, Survey | None]:
     years = list(states)
     at = next((at for at, (_, found) in enumerate(states.values()) if not found.feasible), None)
     if at is None:
-        return None
-    return _narrow(setup, course, years[at - 1], years[at], states[years[at]][1].failing) if at else 0
+        return None, None
+    return _narrow(setup, course, years[max(at - 1, 0)], years[at], states[years[at]][1])
 
 
-def _narrow(setup: Setup, course: Course, holds: int, fails: int, loads: list[Load]) -> int:
+def _narrow(setup: Setup, course: Course, holds: int, fails: int, found: Survey) -> tuple[int, Survey]:
     """Bisect to the year. A load that holds in a later year is taken to hold before it too."""
     while fails - holds > 1:
         year = (holds + fails) // 2
-        failing = survey(setup.standard, course(year), _growth(setup, year), 0, setup.job.executor, loads).failing
-        holds, fails, loads = (holds, year, failing) if failing else (year, fails, loads)
-    return fails
+        tried = survey(setup.standard, course(year), _growth(setup, year), 0, setup.job.executor, found.failing)
+        holds, fails, found = (year, fails, found) if tried.feasible else (holds, year, tried)
+    return fails, found
 
 
-def _variants(setup: Setup, states: States, first: int | None) -> tuple[int | None, int | None]:
-    """The first failure if pipes age slowly, and if they age fast."""
-    if first == 0 or setup.today.binding is None:
-        return first, first
-    settings, found = setup.scenario.ageing, []
-    setup.job.say("Trying slow and fast ageing")
-    for pace, holds, until in ((settings.slow, (first or 1) - 1, max(states)), (settings.fast, 0, first or max(states))):
-
-        def course(year: int, pace: float = pace) -> Pipes:
-            return setup.aged(year, pace)
-
-        failing = setup.survey(course(until), _growth(setup, until)).failing if first or pace > 1 else []
-        found.append(_narrow(setup, course, holds, until, failing) if failing else None)
-    return found[0], found[1]
+def _variant(setup: Setup, pace: float, first: int | None) -> int | None:
+    """The first failure if pipes age at this pace."""
+    horizon = int(setup.scenario.ageing.horizon)
+    if first == 0 or setup.today.binding is None or (first is None and pace <= 1):
+        return first
+    held, failed = (horizon, np.inf) if first is None else (first - 1, first)
+    # Without growth, another pace only stretches time; with it, the year lies between the two.
+    paces = [pace, *[1.0] * (_growth(setup, horizon) != 1)]
+    holds, until = int(held / max(paces)), int(min(np.ceil(failed / min(paces)), horizon))
+    if holds >= horizon:
+        return None
+    found = setup.survey(setup.aged(until, pace), _growth(setup, until))
+    return None if found.feasible else _narrow(setup, partial(setup.aged, pace=pace), holds, until, found)[0]
 
 
 def _figures(setup: Setup, found: Survey) -> dict[str, float]:

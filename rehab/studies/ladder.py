@@ -1,6 +1,6 @@
 """The lowest C (or highest roughness) that each pipe can bear, all pipes together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from rehab.search.options import Options, Stage
 from rehab.search.problem import Problem
 from rehab.search.solve import Outcome, solve, verify, with_binding
 from rehab.studies.setup import Setup
+
+MANY_RUNGS = 30_000
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,10 @@ def bearable(setup: Setup, quick: bool = False) -> Bearable:
     if surveys[0].feasible:
         outcome = Outcome(problem, problem.evaluate(weakest).light(), surveys, [], [])
     else:
-        outcome = solve(problem, job, [problem.strongest], "Finding the lowest C of each pipe", quick=quick)
+        # Easing down from today's values finds better answers, but on a city it takes too long.
+        city = len(problem.weight) > MANY_RUNGS
+        problem = replace(problem, reach=int(problem.options.count.max())) if city else problem
+        outcome = solve(problem, job, [weakest if city else problem.strongest], "Finding the lowest C of each pipe", quick=quick)
         if not outcome.feasible:  # stopped early: today's pipes are all that is known to hold
             as_given = problem.evaluate(problem.strongest).light()
             outcome = Outcome(outcome.problem, as_given, verify(problem, problem.strongest, job), [], [])

@@ -28,8 +28,8 @@ def plan(setup: Setup) -> Findings:
         best = planner.appraise(given, planner.standard)
     else:
         planner.set_aside_unreachable()
+        best, outcome = planner.optimise([timeline.idle], share=0.55)
         rivals[SHORT_SIGHTED] = planner.short_sighted()
-        best, outcome = planner.optimise([timeline.idle], share=0.6)
         trace = outcome.trace
     rivals = baselines(planner, np.where(np.isfinite(budget), budget, best.spend.max())) | rivals
     if not given:

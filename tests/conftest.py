@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from tests.helpers import SHARED, Bench
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def shared() -> Path:
+    """Third-party benchmarks and data, which are kept beside the repository and not in it."""
+    if not (SHARED / "benchmarks").is_dir():
+        (pytest.fail if os.environ.get("REHAB_NO_SKIPS") else pytest.skip)(f"{SHARED} is not here")
+    return SHARED
+
+
+@pytest.fixture
+def bench(tmp_path) -> Bench:
+    return Bench(tmp_path)
