@@ -1,8 +1,8 @@
 """Start pipe-rehab with nothing but Python.
 
-    python start.py         install into .venv if need be, and open the app
-    python start.py test    the same, and run the tests (further words go to pytest)
-    python start.py install only install, with the tools for testing
+python start.py         install into .venv if need be, and open the app
+python start.py test    the same, and run the tests (further words go to pytest)
+python start.py install only install, with the tools for testing
 """
 
 import hashlib
@@ -19,8 +19,13 @@ PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 def install(requirements: str) -> None:
     """Does nothing if these requirements are installed already."""
-    inputs = b"".join((ROOT / name).read_bytes() for name in ("requirements.txt", requirements, "pyproject.toml"))
-    stamp, wanted = VENV / f"{requirements}.installed", hashlib.sha256(inputs + bytes(ROOT)).hexdigest()
+    inputs = b"".join(
+        (ROOT / name).read_bytes() for name in ("requirements.txt", requirements, "pyproject.toml")
+    )
+    stamp, wanted = (
+        VENV / f"{requirements}.installed",
+        hashlib.sha256(inputs + bytes(ROOT)).hexdigest(),
+    )
     if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
         return
     print("Installing into .venv. The first time, this takes a few minutes.", flush=True)

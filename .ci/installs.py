@@ -17,7 +17,9 @@ CLEAN = {key: value for key, value in os.environ.items() if not key.startswith("
 
 
 def call(folder: Path, *words: object) -> None:
-    done = subprocess.run(list(map(str, words)), cwd=folder, env=CLEAN, capture_output=True, text=True)
+    done = subprocess.run(
+        list(map(str, words)), cwd=folder, env=CLEAN, capture_output=True, text=True
+    )
     if done.returncode:
         sys.exit(f"{words} failed:\n{done.stdout}\n{done.stderr}")
 
@@ -32,12 +34,17 @@ def install_and_use(folder: Path, source: object) -> None:
     with socket.create_server(("127.0.0.1", 0)) as spare:
         port = spare.getsockname()[1]
     words = [rehab, "app", "--port", str(port), "--workspace", "workspace", "--no-browser"]
-    with subprocess.Popen(words, cwd=folder, env=CLEAN, stdout=subprocess.PIPE, text=True) as app, sync_playwright() as driver:
+    with (
+        subprocess.Popen(words, cwd=folder, env=CLEAN, stdout=subprocess.PIPE, text=True) as app,
+        sync_playwright() as driver,
+    ):
         try:
             next(line for line in app.stdout if str(port) in line)
             page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
             page.goto(f"http://localhost:{port}")
-            page.frame_locator("iframe").locator("path.pipe").first.wait_for(state="attached", timeout=120_000)
+            page.frame_locator("iframe").locator("path.pipe").first.wait_for(
+                state="attached", timeout=120_000
+            )
         finally:
             app.terminate()
     print(f"From {source}: rehab examples, run and app work.")

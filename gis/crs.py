@@ -42,9 +42,13 @@ def search(words: str, most: int = 30) -> list[tuple[str, str]]:
     def holds(text: str) -> bool:
         return all(word in text.lower() for word in wanted)
 
-    hits = [(code, name) for code, name, area in _known() if wanted and holds(f"{code} {name} {area}")]
+    hits = [
+        (code, name) for code, name, area in _known() if wanted and holds(f"{code} {name} {area}")
+    ]
     exact = words.strip().upper().removeprefix("EPSG:")
-    return sorted(hits, key=lambda hit: (hit[0] != f"EPSG:{exact}", not holds(" ".join(hit))))[:most]
+    return sorted(hits, key=lambda hit: (hit[0] != f"EPSG:{exact}", not holds(" ".join(hit))))[
+        :most
+    ]
 
 
 def convert(xy: np.ndarray, source: CRS | str, target: CRS | str) -> np.ndarray:

@@ -18,24 +18,38 @@ _STARTS = {".gpkg": b"SQLite format 3", ".shp": b"\0\0\x27\x0a", ".geojson": b"{
 
 
 def read_layer(
-    path: Path, shape: str, layer: str | None = None, crs: str | None = None, encoding: str | None = None
+    path: Path,
+    shape: str,
+    layer: str | None = None,
+    crs: str | None = None,
+    encoding: str | None = None,
 ) -> gpd.GeoDataFrame:
     """The file's one layer of this shape ("Line", "Point" or "Polygon"), or the layer named."""
     with tempfile.TemporaryDirectory(prefix="rehab-") as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
             files = _unzipped(path, Path(folder)) if path.suffix.lower() == ".zip" else [path]
-            found = [(f, str(name), str(kind)) for f in files for name, kind in pyogrio.list_layers(_checked(f))]
-            fitting = [f for f in found if (f[1] == layer if layer else shape in f[2] or f[2] == "Unknown")]
+            found = [
+                (f, str(name), str(kind))
+                for f in files
+                for name, kind in pyogrio.list_layers(_checked(f))
+            ]
+            fitting = [
+                f for f in found if (f[1] == layer if layer else shape in f[2] or f[2] == "Unknown")
+            ]
             if len(fitting) != 1:
                 names = ", ".join(name for _, name, _ in fitting or found) or "none"
                 raise GisError(
                     f"needs one layer of {shape.lower()}s, and has these: {names}. "
                     f'Name one with sheet = "..." under [tables."{path.name}"].'
                 )
-            frame = gpd.read_file(fitting[0][0], layer=fitting[0][1], encoding=encoding, datetime_as_string=True)
+            frame = gpd.read_file(
+                fitting[0][0], layer=fitting[0][1], encoding=encoding, datetime_as_string=True
+            )
         except (RuntimeError, OSError, ValueError, zipfile.BadZipFile) as error:
-            raise GisError("is damaged or incomplete. Export it again, as a GeoPackage if you can.") from error
+            raise GisError(
+                "is damaged or incomplete. Export it again, as a GeoPackage if you can."
+            ) from error
     if not isinstance(frame, gpd.GeoDataFrame) or not frame.geom_type.str.contains(shape).any():
         raise GisError(f"holds no {shape.lower()}s. Choose the right layer.")
     return frame.set_crs(systems.parse(crs), allow_override=True) if crs else frame
@@ -60,7 +74,11 @@ def _unzipped(path: Path, folder: Path) -> list[Path]:
     with zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
             name = PurePosixPath(member.filename.replace("\\", "/").replace(":", "_"))
-            if name.suffix.lower() in (*_SHAPEFILE, ".gpkg", ".geojson") and not name.name.startswith("."):
+            if name.suffix.lower() in (
+                *_SHAPEFILE,
+                ".gpkg",
+                ".geojson",
+            ) and not name.name.startswith("."):
                 (folder / (name.stem + name.suffix.lower())).write_bytes(archive.read(member))
     return sorted(file for file in folder.iterdir() if file.suffix in _STARTS)
 
@@ -71,7 +89,9 @@ def write_package(path: Path, layers: dict[str, gpd.GeoDataFrame], styles: dict[
         warnings.filterwarnings("ignore", message=".*'crs' was not provided.*")
         try:
             for name, frame in layers.items():
-                pyogrio.write_dataframe(frame, path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.2"})
+                pyogrio.write_dataframe(
+                    frame, path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.2"}
+                )
             rows = [
                 {
                     "f_table_catalog": "", "f_table_schema": "", "f_table_name": name,

@@ -22,8 +22,14 @@ def complete(xy: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     matrix, free = csr_array(laplacian(graph)), np.flatnonzero(missing)
     pull = 1e-9 * xy[~missing].mean(axis=0) - matrix[free][:, ~missing] @ xy[~missing]
     placed = xy.copy()
-    placed[free] = spsolve((matrix[free][:, free] + diags_array(np.full(len(free), 1e-9))).tocsc(), pull)
-    placed[free] += np.ptp(xy[~missing], axis=0).max() / 100 * np.column_stack([np.cos(free * 2.4), np.sin(free * 2.4)])
+    placed[free] = spsolve(
+        (matrix[free][:, free] + diags_array(np.full(len(free), 1e-9))).tocsc(), pull
+    )
+    placed[free] += (
+        np.ptp(xy[~missing], axis=0).max()
+        / 100
+        * np.column_stack([np.cos(free * 2.4), np.sin(free * 2.4)])
+    )
     return placed
 
 
@@ -49,4 +55,6 @@ def _laid_out(graph: csr_array) -> np.ndarray:
     table = table - table.mean(axis=0) - table.mean(axis=1, keepdims=True) + table.mean()
     left, strength, _ = np.linalg.svd(table, full_matrices=False)
     points = left[:, :2] * np.sqrt(strength[:2])
-    return 1000 * points / np.abs(points).max() + np.random.default_rng(0).normal(0, 2, points.shape)
+    return 1000 * points / np.abs(points).max() + np.random.default_rng(0).normal(
+        0, 2, points.shape
+    )

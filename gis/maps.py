@@ -83,15 +83,27 @@ def _page(placed: bool) -> str:
         zoom_snap=0.1,
     )
     # Set on the instance: add_js_link would change every later map.
-    sheet.default_js, sheet.default_css = embedded("leaflet.js", "javascript"), embedded("leaflet.css", "css")
-    style, script = (files("gis").joinpath(name).read_text("utf-8") for name in ("map.css", "map.js"))
+    sheet.default_js, sheet.default_css = (
+        embedded("leaflet.js", "javascript"),
+        embedded("leaflet.css", "css"),
+    )
+    style, script = (
+        files("gis").joinpath(name).read_text("utf-8") for name in ("map.css", "map.js")
+    )
     page = sheet.get_root().render().replace("</head>", f"<style>{style}</style></head>")
-    return page.replace("</html>", f"<script>{script}\ndrawNetwork({sheet.get_name()}, @DATA@);</script></html>")
+    return page.replace(
+        "</html>", f"<script>{script}\ndrawNetwork({sheet.get_name()}, @DATA@);</script></html>"
+    )
 
 
 def to_html(network: NetworkMap) -> str:
-    layers = [vars(layer) | {"frames": [vars(frame) for frame in layer.frames]} for layer in network.layers]
-    data = json.dumps(vars(network) | {"layers": layers, "bounds": network.bounds}, separators=(",", ":"))
+    layers = [
+        vars(layer) | {"frames": [vars(frame) for frame in layer.frames]}
+        for layer in network.layers
+    ]
+    data = json.dumps(
+        vars(network) | {"layers": layers, "bounds": network.bounds}, separators=(",", ":")
+    )
     for character in "<>&'":
         data = data.replace(character, f"\\u{ord(character):04x}")
     return _page(network.placed).replace("@DATA@", data)

@@ -19,7 +19,11 @@ class Matches(NamedTuple):
 
 
 def match_lines(
-    pipes: np.ndarray, lines: np.ndarray, tolerance: float, pipe_size: np.ndarray, line_size: np.ndarray
+    pipes: np.ndarray,
+    lines: np.ndarray,
+    tolerance: float,
+    pipe_size: np.ndarray,
+    line_size: np.ndarray,
 ) -> Matches:
     """Points along each pipe vote for the nearest line that runs the same way.
 
@@ -29,10 +33,14 @@ def match_lines(
     """
     samples = np.clip(shapely.length(pipes) // 10, 5, 30).astype(int)
     pipe = np.repeat(np.arange(len(pipes)), samples)
-    along = (np.arange(len(pipe)) - np.repeat(np.cumsum(samples) - samples, samples) + 0.5) / samples[pipe]
+    along = (
+        np.arange(len(pipe)) - np.repeat(np.cumsum(samples) - samples, samples) + 0.5
+    ) / samples[pipe]
     xy, heading = _point_and_heading(pipes[pipe], along * shapely.length(pipes)[pipe])
     parts, owner = shapely.get_parts(lines, return_index=True)
-    usable = (shapely.get_type_id(parts) == shapely.GeometryType.LINESTRING) & (shapely.length(parts) > 0)
+    usable = (shapely.get_type_id(parts) == shapely.GeometryType.LINESTRING) & (
+        shapely.length(parts) > 0
+    )
     parts, owner = parts[usable], owner[usable]
     tree = shapely.STRtree(parts)
 
@@ -49,29 +57,39 @@ def match_lines(
     other_size = np.abs(np.log(pipe_size[pipe[sample]] / line_size[line])) > 0.15
     score = distance + other_size * (distance + 1.0)
     order = np.lexsort((score, sample))
-    sample, line, score, distance, foot, other_size = (v[order] for v in (sample, line, score, distance, foot, other_size))
+    sample, line, score, distance, foot, other_size = (
+        v[order] for v in (sample, line, score, distance, foot, other_size)
+    )
     _, first, group = np.unique(sample, return_index=True, return_inverse=True)
     rival = np.full(len(first), np.inf)
     np.minimum.at(rival, group, np.where(line != line[first][group], score, np.inf))
-    nearest_pipe = shapely.STRtree(pipes).query_nearest(shapely.points(foot[first] - shift), return_distance=True, all_matches=False)[1]
+    nearest_pipe = shapely.STRtree(pipes).query_nearest(
+        shapely.points(foot[first] - shift), return_distance=True, all_matches=False
+    )[1]
     same_size = np.isfinite(line_size[line[first]]) & ~other_size[first]
     ours = distance[first] <= 2 * nearest_pipe + np.where(same_size, 5, 3) * NEAR_ENOUGH
     clear = first[(rival > 1.5 * score[first] + NEAR_ENOUGH) & ours]
 
-    pairs, votes = np.unique(np.column_stack([pipe[sample[clear]], line[clear]]), axis=0, return_counts=True)
+    pairs, votes = np.unique(
+        np.column_stack([pipe[sample[clear]], line[clear]]), axis=0, return_counts=True
+    )
     best, top = np.full(len(pipes), -1), np.zeros(len(pipes))
     for at in np.argsort(votes, kind="stable"):
         best[pairs[at, 0]], top[pairs[at, 0]] = pairs[at, 1], votes[at]
     covered = np.bincount(pipe[sample[first]], minlength=len(pipes)) / samples
     decided = np.bincount(pipe[sample[clear]], minlength=len(pipes)) / samples
     # One line holds most of the pipe; or the pipe runs over several lines and takes the longest.
-    sure = (covered >= 0.7) & ((top / samples >= 0.55) | ((decided >= 0.8) & (top / samples >= 0.3)))
+    sure = (covered >= 0.7) & (
+        (top / samples >= 0.55) | ((decided >= 0.8) & (top / samples >= 0.3))
+    )
     return Matches(np.where(sure, best, -1), ~sure & (covered >= 0.5), shift)
 
 
 def _point_and_heading(lines: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     def at(distance: np.ndarray) -> np.ndarray:
-        return np.asarray(shapely.get_coordinates(shapely.line_interpolate_point(lines, distance.clip(0))))
+        return np.asarray(
+            shapely.get_coordinates(shapely.line_interpolate_point(lines, distance.clip(0)))
+        )
 
     step = at(along + 3) - at(along - 3)
     return at(along), step / np.maximum(np.hypot(*step.T), 1e-9)[:, None]
@@ -84,7 +102,9 @@ def _candidates(
     points = shapely.points(xy)
     sample, part = tree.query(points, "dwithin", distance=reach)
     lines = tree.geometries[part]
-    foot, their_heading = _point_and_heading(lines, shapely.line_locate_point(lines, points[sample]))
+    foot, their_heading = _point_and_heading(
+        lines, shapely.line_locate_point(lines, points[sample])
+    )
     aligned = np.abs((heading[sample] * their_heading).sum(axis=1)) >= ALIGNED
     return sample[aligned], part[aligned], (foot - xy[sample])[aligned], foot[aligned]
 

@@ -46,6 +46,7 @@ class Processes(Executor):
     def __init__(self, workers: int) -> None:
         self.workers = workers
         self._pool: Any = None
+        self._starting = threading.Lock()
 
     def map(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         return super().map(task, items) if len(items) < 2 else self.apart(task, items)
@@ -55,9 +56,10 @@ class Processes(Executor):
         from loky import ProcessPoolExecutor
 
         for _ in range(_ATTEMPTS):
-            self._pool = self._pool or ProcessPoolExecutor(
-                self.workers, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
-            )
+            with self._starting:
+                self._pool = self._pool or ProcessPoolExecutor(
+                    self.workers, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
+                )
             try:
                 with warnings.catch_warnings():  # loky renews a worker that has grown, and says so
                     warnings.filterwarnings("ignore", message="A worker was restarted")
@@ -83,7 +85,9 @@ class Cluster(Executor):
         except ImportError as error:
             raise InputError('--scheduler needs dask. Run: pip install ".[cluster]"') from error
         except (OSError, ValueError) as error:
-            raise InputError(f"--scheduler: nothing answers at {address}. Start it first.") from error
+            raise InputError(
+                f"--scheduler: nothing answers at {address}. Start it first."
+            ) from error
         self.workers = max(1, sum(self._client.nthreads().values()))
 
     def map(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:

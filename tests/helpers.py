@@ -40,7 +40,13 @@ class Bench:
 
     def data(self, study, **keys):
         search = {"workers": 1, "solves": 200} | keys.pop("search", {})
-        return {"format": 1, "study": study, "network": "network.inp", "year": 2030, "search": search} | keys
+        return {
+            "format": 1,
+            "study": study,
+            "network": "network.inp",
+            "year": 2030,
+            "search": search,
+        } | keys
 
     def run(self, study, **keys):
         return rehab.run(build(self.data(study, **keys), self.folder))
@@ -70,7 +76,14 @@ ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONUTF8": "1"}
 
 
 def cli(*words, cwd=None):
-    return subprocess.run(command(*words), capture_output=True, encoding="utf-8", cwd=cwd, env=ENVIRONMENT, timeout=300)
+    return subprocess.run(
+        command(*words),
+        capture_output=True,
+        encoding="utf-8",
+        cwd=cwd,
+        env=ENVIRONMENT,
+        timeout=300,
+    )
 
 
 def audit(scenario, result, folder):
@@ -78,7 +91,11 @@ def audit(scenario, result, folder):
     if sys.platform != "linux":
         pytest.skip("the auditor loads EPANET's Linux library")
     result.save(folder, pdf=False)
-    done = subprocess.run([sys.executable, SHARED / "tools/check_result.py", scenario, folder], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, SHARED / "tools/check_result.py", scenario, folder],
+        capture_output=True,
+        text=True,
+    )
     verdict = json.loads(done.stdout)
     assert verdict["faults"] == []
     return verdict
@@ -89,7 +106,9 @@ class Epanet22:
 
     def __init__(self, path, accuracy=1e-6):
         inside = {"linux": "linux-x64/libepanet22.so", "win32": "windows-x64/epanet22.dll"}
-        self.library = ctypes.CDLL(str(WNTR / "epanet/libepanet" / inside.get(sys.platform, "darwin-arm/libepanet2.dylib")))
+        self.library = ctypes.CDLL(
+            str(WNTR / "epanet/libepanet" / inside.get(sys.platform, "darwin-arm/libepanet2.dylib"))
+        )
         self.handle = ctypes.c_void_p()
         self.library.EN_createproject(ctypes.byref(self.handle))
         self.call("open", os.fsencode(path), os.devnull.encode(), b"")
@@ -97,7 +116,9 @@ class Epanet22:
             self.call("setoption", 0, ctypes.c_double(200))
             self.call("setoption", 1, ctypes.c_double(accuracy))
         self.metre = 0.3048 if self.read(ctypes.c_int, "getflowunits") < 5 else 1
-        self.junctions = self.read(ctypes.c_int, "getcount", 0) - self.read(ctypes.c_int, "getcount", 1)
+        self.junctions = self.read(ctypes.c_int, "getcount", 0) - self.read(
+            ctypes.c_int, "getcount", 1
+        )
         self.call("openH")
 
     def __del__(self):
@@ -117,7 +138,9 @@ class Epanet22:
         self.call("setlinkvalue", index + 1, code, ctypes.c_double(value))
 
     def nodes(self, code):
-        return np.array([self.read(ctypes.c_double, "getnodevalue", i + 1, code) for i in range(self.junctions)])
+        return np.array(
+            [self.read(ctypes.c_double, "getnodevalue", i + 1, code) for i in range(self.junctions)]
+        )
 
     def steps(self, hours=0):
         """The time and the pressures of each step."""

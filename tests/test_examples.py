@@ -20,14 +20,24 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(language):
-    return [block for page in PAGES for block in re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)]
+    return [
+        block
+        for page in PAGES
+        for block in re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    ]
 
 
 @pytest.mark.parametrize("name", [name for name in examples() if name != EXAMPLE])
 def test_every_example_runs(name):
     fire = {"flow": "1000 gpm", "residual_pressure": "20 psi", "nodes": ["J-2", "J-307", "J-654"]}
-    lighter = {"cases": [{"time": "peak", "fire": fire}], "plan": {"period": "15 years"}} if name in ("ky4-plan", "ky4-ageing") else {}
-    result = run_file(example(name), search={"solves": 600 if name in KNOWN_COSTS else 150}, **lighter)
+    lighter = (
+        {"cases": [{"time": "peak", "fire": fire}], "plan": {"period": "15 years"}}
+        if name in ("ky4-plan", "ky4-ageing")
+        else {}
+    )
+    result = run_file(
+        example(name), search={"solves": 600 if name in KNOWN_COSTS else 150}, **lighter
+    )
     assert result.summary["feasible"] == (name != "ky4-ageing")
     if name in KNOWN_COSTS:
         assert round(result.summary["cost"]) == KNOWN_COSTS[name]
@@ -35,7 +45,10 @@ def test_every_example_runs(name):
 
 def test_the_first_screen_shows_what_its_example_gives_today():
     pipes = run_file(example(EXAMPLE), search={"workers": 2}).pipes
-    stored, fresh = {row[0] for row in json.loads(STORED.read_text())["pipes"] if row[2]}, set(pipes["pipe"][pipes["critical"]])
+    stored, fresh = (
+        {row[0] for row in json.loads(STORED.read_text())["pipes"] if row[2]},
+        set(pipes["pipe"][pipes["critical"]]),
+    )
     assert len(stored & fresh) >= 0.9 * len(stored | fresh) > 0
 
 
@@ -50,19 +63,28 @@ def test_the_reference_is_that_of_the_schema():
 
 def test_both_ways_to_start_the_app_have_the_same_settings():
     config = tomllib.loads((ROOT / ".streamlit/config.toml").read_text())
-    assert {f"{section}.{key}": value for section in config for key, value in config[section].items()} == SETTINGS | {"server.address": "localhost"}
+    assert {
+        f"{section}.{key}": value for section in config for key, value in config[section].items()
+    } == SETTINGS | {"server.address": "localhost"}
     assert SETTINGS["browser.gatherUsageStats"] is False
 
 
 @pytest.mark.parametrize("block", blocks("toml"))
 def test_scenarios_in_the_docs_are_valid(block, tmp_path):
     data = tomllib.loads(block)
-    assert set(data) <= set(build({"format": 1, "study": "check", "network": "x.inp"} | data, tmp_path).as_dict())
+    assert set(data) <= set(
+        build({"format": 1, "study": "check", "network": "x.inp"} | data, tmp_path).as_dict()
+    )
 
 
 def test_commands_and_programs_in_the_docs_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    commands = [line.removeprefix("$ rehab ") for block in blocks("console") for line in block.splitlines() if line.startswith("$ rehab ")]
+    commands = [
+        line.removeprefix("$ rehab ")
+        for block in blocks("console")
+        for line in block.splitlines()
+        if line.startswith("$ rehab ")
+    ]
     assert commands and blocks("python")
     for line in commands:
         done = cli(*shlex.split(line, comments=True))
@@ -72,5 +94,9 @@ def test_commands_and_programs_in_the_docs_run(tmp_path, monkeypatch):
 
 
 def test_links_in_the_docs_lead_somewhere():
-    links = [(page.parent / target) for page in PAGES for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))]
+    links = [
+        (page.parent / target)
+        for page in PAGES
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
+    ]
     assert links and [link for link in links if not link.exists()] == []

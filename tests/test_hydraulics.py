@@ -27,29 +27,57 @@ EXTRAS = {
     "pump and emitter": "[PUMPS]\nU J1 J6 HEAD C\n[CURVES]\nC 0 12\nC 20 8\nC 40 1\n[EMITTERS]\nJ4 1.5",
     "pressure-driven": "[PIPES]\nP8 J1 J6 1 150 120\n[OPTIONS]\nDemand Model PDA\nRequired Pressure 60",
 }
-REAL = [NET3, KY4, WNTR / "library/networks/Net6.inp", EPYT / "networks/L-TOWN.inp", *(EPYT / f"networks/asce-tf-wdst/{n}.inp" for n in ("Balerma", "exnet-3"))]
+REAL = [
+    NET3,
+    KY4,
+    WNTR / "library/networks/Net6.inp",
+    EPYT / "networks/L-TOWN.inp",
+    *(EPYT / f"networks/asce-tf-wdst/{n}.inp" for n in ("Balerma", "exnet-3")),
+]
 
 
-@pytest.mark.parametrize("source", [*EXTRAS, *REAL], ids=lambda source: getattr(source, "stem", source))
+@pytest.mark.parametrize(
+    "source", [*EXTRAS, *REAL], ids=lambda source: getattr(source, "stem", source)
+)
 def test_sensitivities_agree_with_finite_differences(source, bench):
-    network = read_network(bench.write("x.inp", VALVED.replace("[END]", EXTRAS[source])) if source in EXTRAS else source)
+    network = read_network(
+        bench.write("x.inp", VALVED.replace("[END]", EXTRAS[source]))
+        if source in EXTRAS
+        else source
+    )
     live = engine(model := Model(network))
     live.set_pipes(network.pipes)
     base = live.solve()
     sensitivity = Sensitivity(model, base)
-    for pipe in np.argsort(-sensitivity.loss * sensitivity.is_open)[:30][:: 1 + network.n_pipes // 30][:6]:
-        narrower = network.pipes._replace(diameter=network.diameter * np.where(np.arange(network.n_pipes) == pipe, 0.995, 1))
+    for pipe in np.argsort(-sensitivity.loss * sensitivity.is_open)[:30][
+        :: 1 + network.n_pipes // 30
+    ][:6]:
+        narrower = network.pipes._replace(
+            diameter=network.diameter * np.where(np.arange(network.n_pipes) == pipe, 0.995, 1)
+        )
         live.set_pipes(narrower)
         moved = live.solve()
         change = sensitivity.change(np.array([pipe]), narrower.take(np.array([pipe])))
         heads, flows = sensitivity.respond(np.bincount([pipe], change.loss, network.n_pipes))
-        true_heads, true_flows = (moved.pressure - base.pressure)[~base.cut_off], sensitivity.sign * (moved.pair_flow - base.pair_flow)
-        assert heads[~base.cut_off] == pytest.approx(true_heads, abs=0.03 * np.abs(true_heads).max() + 1e-5)
+        true_heads, true_flows = (
+            (moved.pressure - base.pressure)[~base.cut_off],
+            sensitivity.sign * (moved.pair_flow - base.pair_flow),
+        )
+        assert heads[~base.cut_off] == pytest.approx(
+            true_heads, abs=0.03 * np.abs(true_heads).max() + 1e-5
+        )
         assert change.flow[0] == pytest.approx(true_flows[pipe], rel=0.03, abs=1e-6)
-        node, other = np.abs(heads).argmax(), np.abs(np.where(np.arange(len(flows)) == pipe, 0, flows)).argmax()
-        assert sensitivity.head_rows(np.array([node]))[0, pipe] * change.loss[0] == pytest.approx(heads[node], rel=1e-4, abs=1e-8)
+        node, other = (
+            np.abs(heads).argmax(),
+            np.abs(np.where(np.arange(len(flows)) == pipe, 0, flows)).argmax(),
+        )
+        assert sensitivity.head_rows(np.array([node]))[0, pipe] * change.loss[0] == pytest.approx(
+            heads[node], rel=1e-4, abs=1e-8
+        )
         if other != pipe:
-            assert sensitivity.flow_rows(np.array([other]))[0, pipe] * change.loss[0] == pytest.approx(flows[other], rel=1e-3, abs=1e-8)
+            assert sensitivity.flow_rows(np.array([other]))[0, pipe] * change.loss[
+                0
+            ] == pytest.approx(flows[other], rel=1e-3, abs=1e-8)
 
 
 @given(st.integers(0, 1000), st.integers(1, 40))
@@ -67,23 +95,39 @@ def test_the_selected_inverse_is_the_inverse(seed, size):
     assert diagonal == pytest.approx(np.diag(np.linalg.inv(matrix)))
 
 
-@pytest.mark.parametrize("path", [NET3, KY4, EPYT / "networks/asce-tf-wdst/BWSN_Network_1.inp"], ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [NET3, KY4, EPYT / "networks/asce-tf-wdst/BWSN_Network_1.inp"],
+    ids=lambda path: path.stem,
+)
 def test_a_held_moment_is_that_of_the_run_with_full_tanks_and_rules_too(path):
     network = read_network(path)
     live, held = engine(model := Model(network)), held_engine(model)
     live.set_pipes(network.pipes)
     for moment in list(live.run(86400, lambda _: True)):
         held.hold(moment)
-        assert held.solve().pressure[moment.demand > 0] == pytest.approx(moment.pressure[moment.demand > 0], abs=0.02)
+        assert held.solve().pressure[moment.demand > 0] == pytest.approx(
+            moment.pressure[moment.demand > 0], abs=0.02
+        )
 
 
 def test_times_of_day_are_those_of_a_full_run(bench):
     cases = [{"name": name, "time": name} for name in ("07:00", "peak", "all day")]
     nodes = bench.run("check", network=str(NET3), cases=cases).nodes
     reference = Epanet22(NET3)
-    steps = {time: (pressures, reference.nodes(9).sum()) for time, pressures in reference.steps(24) if time < 86400}
-    expected = [steps[7 * 3600][0], max(steps.values(), key=lambda step: step[1])[0], np.min([step[0] for step in steps.values()], axis=0)]
-    assert nodes["pressure_m"].to_numpy().reshape(3, -1) == pytest.approx(np.array(expected), abs=0.01)
+    steps = {
+        time: (pressures, reference.nodes(9).sum())
+        for time, pressures in reference.steps(24)
+        if time < 86400
+    }
+    expected = [
+        steps[7 * 3600][0],
+        max(steps.values(), key=lambda step: step[1])[0],
+        np.min([step[0] for step in steps.values()], axis=0),
+    ]
+    assert nodes["pressure_m"].to_numpy().reshape(3, -1) == pytest.approx(
+        np.array(expected), abs=0.01
+    )
 
 
 def test_the_fire_flow_available_leaves_just_the_residual(bench):
@@ -102,9 +146,21 @@ def test_the_fire_flow_available_leaves_just_the_residual(bench):
 
 
 def test_a_cases_demand_replaces_every_category_and_takes_no_pattern(bench):
-    bench.write("network.inp", (FORMS / "same/demands_override.inp").read_text().replace("[END]", "[PATTERNS]\n1 2"))
-    ours = bench.run("check", cases=[{"demand_factor": 0.5, "nodes": {"J2": {"demand": "11 L/s"}}}, {"demand_factor": 0.5}]).nodes
-    expected = [*Epanet22(bench.write("x.inp", CLEAN.replace("J2 22 6", "J2 22 11"))).pressures(), *Epanet22(FORMS / "same/clean.inp").pressures()]
+    bench.write(
+        "network.inp",
+        (FORMS / "same/demands_override.inp").read_text().replace("[END]", "[PATTERNS]\n1 2"),
+    )
+    ours = bench.run(
+        "check",
+        cases=[
+            {"demand_factor": 0.5, "nodes": {"J2": {"demand": "11 L/s"}}},
+            {"demand_factor": 0.5},
+        ],
+    ).nodes
+    expected = [
+        *Epanet22(bench.write("x.inp", CLEAN.replace("J2 22 6", "J2 22 11"))).pressures(),
+        *Epanet22(FORMS / "same/clean.inp").pressures(),
+    ]
     assert ours["pressure_m"].tolist() == pytest.approx(expected, abs=1e-3)
 
 
@@ -114,18 +170,39 @@ def test_a_solve_that_does_not_converge_is_not_feasible(bench, monkeypatch):
     bench.write("network.inp", CLEAN.replace("Accuracy", "Trials 1\n Accuracy"))
     monkeypatch.setattr("rehab.hydraulics.engine.EXTRA_TRIALS", 0)
     for study in ("check", "design"):
-        result = bench.run(study, limits={"min_pressure": "1 m"}, decisions=[{"actions": ["size"], "catalogue": "sizes.csv"}], search={"solves": 20})
+        result = bench.run(
+            study,
+            limits={"min_pressure": "1 m"},
+            decisions=[{"actions": ["size"], "catalogue": "sizes.csv"}],
+            search={"solves": 20},
+        )
         assert not result.summary["feasible"]
         assert result.summary["cost"] is None
         assert any("no balanced solution" in line for line in result.summary["warnings"])
 
 
 def test_the_health_report_names_each_ailment(bench):
-    text = CLEAN.replace("J4 25 5", "J4 95 5").replace("400 150 110", "400 150 0.1").replace("P7 J4 J5 300 80", "P7 J4 J5 300 0.0001")
+    text = (
+        CLEAN.replace("J4 25 5", "J4 95 5")
+        .replace("400 150 110", "400 150 0.1")
+        .replace("P7 J4 J5 300 80", "P7 J4 J5 300 0.0001")
+    )
     bench.write("network.inp", text)
-    health = bench.run("check", limits={"min_pressure": "20 m"}).tables["health"].set_index("check")["finding"]
-    assert "J4" in health["Negative pressure"] and "P7" in health["Diameters"] and "P2" in health["Roughness"] and "J4" in health["Limits"]
-    bench.write("network.inp", CLEAN.replace("[END]", "[CONTROLS]\nLINK P6 CLOSED AT TIME 0\nLINK P7 CLOSED AT TIME 0"))
+    health = (
+        bench.run("check", limits={"min_pressure": "20 m"})
+        .tables["health"]
+        .set_index("check")["finding"]
+    )
+    assert (
+        "J4" in health["Negative pressure"]
+        and "P7" in health["Diameters"]
+        and "P2" in health["Roughness"]
+        and "J4" in health["Limits"]
+    )
+    bench.write(
+        "network.inp",
+        CLEAN.replace("[END]", "[CONTROLS]\nLINK P6 CLOSED AT TIME 0\nLINK P7 CLOSED AT TIME 0"),
+    )
     result = bench.run("check")
     assert "J5" in result.tables["health"].set_index("check")["finding"]["Supply"]
     assert result.nodes["pressure_m"].isna().tolist() == [False] * 4 + [True]
@@ -148,13 +225,29 @@ def test_valve_segments_are_those_of_wntr():
 @settings(max_examples=8)
 @given(st.integers(0, 1000))
 def test_renaming_reordering_and_redrawing_change_nothing(tmp_path_factory, seed):
-    rng, bench, lines = random.Random(seed), Bench(tmp_path_factory.mktemp("same")), CLEAN.splitlines()
-    keys = {"limits": {"min_pressure": "31 m", "max_velocity": "1 m/s"}, "ageing": {"compare_critical": False}}
+    rng, bench, lines = (
+        random.Random(seed),
+        Bench(tmp_path_factory.mktemp("same")),
+        CLEAN.splitlines(),
+    )
+    keys = {
+        "limits": {"min_pressure": "31 m", "max_velocity": "1 m/s"},
+        "ageing": {"compare_critical": False},
+    }
     before = bench.run("ageing", **keys)
     at = lines.index("[PIPES]") + 1
     rows = [line.split() for line in lines[at : at + 7]]
-    rows = [[f"main{rng.random()}", *rng.sample(row[1:3], 2), *row[3:]] for row in rng.sample(rows, 7)]
-    bench.write("network.inp", "\n".join([*lines[:at], *map(" ".join, rows), *lines[at + 7 :]]).replace("800 500", f"{seed} 7"))
+    rows = [
+        [f"main{rng.random()}", *rng.sample(row[1:3], 2), *row[3:]] for row in rng.sample(rows, 7)
+    ]
+    bench.write(
+        "network.inp",
+        "\n".join([*lines[:at], *map(" ".join, rows), *lines[at + 7 :]]).replace(
+            "800 500", f"{seed} 7"
+        ),
+    )
     after = bench.run("ageing", **keys)
-    assert after.nodes["pressure_m"].tolist() == pytest.approx(before.nodes["pressure_m"].tolist(), abs=1e-4)
+    assert after.nodes["pressure_m"].tolist() == pytest.approx(
+        before.nodes["pressure_m"].tolist(), abs=1e-4
+    )
     assert after.summary["first_failure_year"] == before.summary["first_failure_year"] is not None

@@ -29,7 +29,12 @@ REFUSED = {
     "zero_diameter": ["line 16", "P2"],
 }
 INSTALLED = sorted([*EPYT.rglob("*.inp"), *WNTR.rglob("*.inp")])
-BROKEN = {"Net1broken.inp": "also on line", "bad_times.inp": "not a time", "bad_values.inp": "no node node1", "cv_controls.inp": "no [JUNCTIONS]"}
+BROKEN = {
+    "Net1broken.inp": "also on line",
+    "bad_times.inp": "not a time",
+    "bad_values.inp": "no node node1",
+    "cv_controls.inp": "no [JUNCTIONS]",
+}
 MENDED = {"bad_syntax.inp"}  # 2.2 opens only our export of these
 NO_PARITY = {"ky11.inp", "ky15.inp"}  # the two versions of EPANET themselves disagree
 
@@ -41,7 +46,9 @@ def solved(network):
 
 
 def from_text(text):
-    return parse_network(decode(text if isinstance(text, bytes) else text.encode(), "x.inp"), "x.inp")
+    return parse_network(
+        decode(text if isinstance(text, bytes) else text.encode(), "x.inp"), "x.inp"
+    )
 
 
 @pytest.mark.parametrize("path", sorted((FORMS / "same").iterdir()), ids=lambda path: path.stem)
@@ -50,7 +57,9 @@ def test_every_form_gives_the_same_pressures_and_exports_to_both_versions(path, 
     assert solved(network).pressure[:5] == pytest.approx(CLEAN_PRESSURES, abs=2e-3)
     exported = to_bytes(network, patched(network, network.pipes))
     (tmp_path / "out.inp").write_bytes(exported)
-    assert Epanet22(tmp_path / "out.inp").pressures()[:5] == pytest.approx(CLEAN_PRESSURES, abs=2e-3)
+    assert Epanet22(tmp_path / "out.inp").pressures()[:5] == pytest.approx(
+        CLEAN_PRESSURES, abs=2e-3
+    )
     assert Project(exported, "out.inp").nodes == len(network.node_ids)
 
 
@@ -80,7 +89,11 @@ def test_installed_models_match_epanet_22_where_water_is_drawn(path, tmp_path):
 
 
 def test_all_problems_are_listed_together():
-    text = CLEAN.replace("J2 22 6", "J2 x 6").replace("P7 J4 J5", "P7 J4 J9").replace("Units LPS", "Units LITRES")
+    text = (
+        CLEAN.replace("J2 22 6", "J2 x 6")
+        .replace("P7 J4 J5", "P7 J4 J9")
+        .replace("Units LPS", "Units LITRES")
+    )
     with pytest.raises(InputError) as caught:
         from_text(text)
     assert len(caught.value.problems) == 3
@@ -102,7 +115,15 @@ def test_what_would_change_the_answer_is_never_dropped(section, words):
     assert words in str(caught.value)
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("Водонапорная", "cp1251"), ("Château", "cp1252"), ("청라배수지", "cp949"), ("水塔", "utf-16-le")])
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("Водонапорная", "cp1251"),
+        ("Château", "cp1252"),
+        ("청라배수지", "cp949"),
+        ("水塔", "utf-16-le"),
+    ],
+)
 def test_ids_keep_their_letters(name, encoding):
     network = from_text(CLEAN.replace("J2", name).encode(encoding))
     assert network.junction_ids[1] == name
@@ -110,25 +131,42 @@ def test_ids_keep_their_letters(name, encoding):
 
 
 def test_ids_stay_as_typed(bench):
-    for form, expected in (("id_numeric", ["1", "01", "1E3", "NA"]), ("id_quoted_space", ["J1", "Mill Lane", "J3", "J4"])):
+    for form, expected in (
+        ("id_numeric", ["1", "01", "1E3", "NA"]),
+        ("id_quoted_space", ["J1", "Mill Lane", "J3", "J4"]),
+    ):
         bench.write("network.inp", (FORMS / "same" / f"{form}.inp").read_bytes())
         folder = bench.run("check").save(bench.folder / form, pdf=False)
-        assert [line.split(",")[0] for line in (folder / "nodes.csv").read_text().splitlines()[1:5]] == expected
+        assert [
+            line.split(",")[0] for line in (folder / "nodes.csv").read_text().splitlines()[1:5]
+        ] == expected
 
 
 def test_an_export_changes_only_the_rows_that_changed():
     original = (FORMS / "same/rich_roundtrip.inp").read_text()
     network = read_network(FORMS / "same/rich_roundtrip.inp")
     pipes = network.pipes._replace(diameter=np.where(np.arange(7) == 1, 0.25, network.diameter))
-    changed = [(a, b) for a, b in zip(original.splitlines(), patched(network, pipes).splitlines(), strict=True) if a != b]
-    assert [b.split() for _, b in changed] == [["P2", "J1", "J2", "400", "250", "110", "0", "Open", ";cast", "iron", "1952"]]
+    changed = [
+        (a, b)
+        for a, b in zip(original.splitlines(), patched(network, pipes).splitlines(), strict=True)
+        if a != b
+    ]
+    assert [b.split() for _, b in changed] == [
+        ["P2", "J1", "J2", "400", "250", "110", "0", "Open", ";cast", "iron", "1952"]
+    ]
 
 
 def test_an_old_pump_curve_and_a_very_long_comment(tmp_path):
-    text = (FORMS / "same/power_pump_legacy.inp").read_text().replace("5.88138", "20 30 ;" + "x" * 3000)
+    text = (
+        (FORMS / "same/power_pump_legacy.inp")
+        .read_text()
+        .replace("5.88138", "20 30 ;" + "x" * 3000)
+    )
     network = from_text(text)
     (tmp_path / "out.inp").write_bytes(to_bytes(network, network.text))
-    assert Epanet22(tmp_path / "out.inp").pressures()[:5] == pytest.approx(CLEAN_PRESSURES, abs=2e-3)
+    assert Epanet22(tmp_path / "out.inp").pressures()[:5] == pytest.approx(
+        CLEAN_PRESSURES, abs=2e-3
+    )
 
 
 @given(st.integers(0, 10**6))
@@ -139,7 +177,24 @@ def test_a_mangled_model_gives_a_result_or_a_refusal(seed):
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(lines))
             words = lines[at].split() or [b""]
-            junk = [b"", b'"', b'""', b"-1", b"0", b"1e29", b"nan", b"[", b"[PUMPS]", b"J1", b"P1", b"\xff\xfe", b"x" * 400, b"CV", b"1 " * 50, b";"]
+            junk = [
+                b"",
+                b'"',
+                b'""',
+                b"-1",
+                b"0",
+                b"1e29",
+                b"nan",
+                b"[",
+                b"[PUMPS]",
+                b"J1",
+                b"P1",
+                b"\xff\xfe",
+                b"x" * 400,
+                b"CV",
+                b"1 " * 50,
+                b";",
+            ]
             words[rng.randrange(len(words))] = rng.choice(junk)
             lines[at] = rng.choice([b" ".join(words), b" ".join(words), rng.choice(lines)])
         try:

@@ -51,7 +51,9 @@ def test_a_workbook_with_a_cover_sheet(bench):
     for row in (["Our prices"], [], ["Diameter (in)", "Cost (per ft)"], [4, 1.234], [8, 12]):
         sheet.append(row)
     book.save(content)
-    assert catalogue(bench, content.getvalue()).cost.tolist() == pytest.approx([1.234 / 0.3048, 12 / 0.3048])
+    assert catalogue(bench, content.getvalue()).cost.tolist() == pytest.approx(
+        [1.234 / 0.3048, 12 / 0.3048]
+    )
 
 
 @pytest.mark.parametrize(
@@ -75,7 +77,20 @@ def test_a_bad_row_is_named(bench, row):
         catalogue(bench, f"diameter (mm),cost (per m)\n80,3\n{row}")
 
 
-@pytest.mark.parametrize("cell", ["1979", "1979.0", "1979/01/01 00:00:00+00", "1/1/1979 12:00:00 AM", "31.12.1979", "19790704", "28856", "1,979", "Jul 1979"])
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "1979",
+        "1979.0",
+        "1979/01/01 00:00:00+00",
+        "1/1/1979 12:00:00 AM",
+        "31.12.1979",
+        "19790704",
+        "28856",
+        "1,979",
+        "Jul 1979",
+    ],
+)
 def test_years(cell):
     assert to_year(cell) == 1979
 
@@ -84,7 +99,14 @@ def test_materials_and_placeholder_years(bench):
     rows = ["01,C.I.,1952", "1E3,CIPP,0", "NA,GGG,9999", "d,PEHD,1900", "e,Wood,2099", "f,,1650"]
     found = inventory(bench.write("i.csv", "\n".join(["FACILITYID,PIPE_MATER,YR_INST", *rows])))
     assert found.ids[:3] == ["01", "1E3", "NA"]
-    assert found.material.tolist() == ["cast iron", "liner", "ductile iron", "polyethylene", "unknown", "unknown"]
+    assert found.material.tolist() == [
+        "cast iron",
+        "liner",
+        "ductile iron",
+        "polyethylene",
+        "unknown",
+        "unknown",
+    ]
     assert np.isnan(found.year_laid).tolist() == [False] + [True] * 5
     assert "Wood" in " ".join(found.notes)
 
@@ -104,7 +126,10 @@ def test_kitchener_loads_as_it_is(shared):
     assert np.nanmedian(found.diameter) == 0.2
 
 
-@given(st.sampled_from([(kind, unit) for kind in FACTORS for unit in FACTORS[kind]]), st.floats(1e-3, 1e6))
+@given(
+    st.sampled_from([(kind, unit) for kind in FACTORS for unit in FACTORS[kind]]),
+    st.floats(1e-3, 1e6),
+)
 def test_units_round_trip(pair, number):
     kind, unit = pair
     assert parse(kind, f"{number!r} {unit.upper()}") / FACTORS[kind][unit] == pytest.approx(number)
@@ -116,10 +141,16 @@ def test_units_have_their_known_sizes():
 
 
 def test_every_problem_of_a_scenario_is_listed_with_its_place(bench):
-    path = bench.write("s.toml", 'format = 1\nstudy = "desing"\nnetwork = "network.inp"\n[limits]\nmin_presure = "2 m"\nmax_pressure = 40\n[[cases]]\nnodes.J1.demand = "4 m"')
+    path = bench.write(
+        "s.toml",
+        'format = 1\nstudy = "desing"\nnetwork = "network.inp"\n[limits]\nmin_presure = "2 m"\nmax_pressure = 40\n[[cases]]\nnodes.J1.demand = "4 m"',
+    )
     with pytest.raises(InputError) as caught:
         load_scenario(path)
-    assert [line.split(": ")[0] for line in caught.value.problems] == [f"s.toml, {p}" for p in ("study", "limits.max_pressure", "limits.min_presure", "cases[1].nodes.J1.demand")]
+    assert [line.split(": ")[0] for line in caught.value.problems] == [
+        f"s.toml, {p}"
+        for p in ("study", "limits.max_pressure", "limits.min_presure", "cases[1].nodes.J1.demand")
+    ]
     assert 'Did you mean "min_pressure"' in str(caught.value)
 
 
@@ -141,11 +172,31 @@ def test_what_is_too_large_is_refused(bench, monkeypatch):
 def test_a_mangled_table_gives_a_result_or_a_refusal(tmp_path_factory, seed):
     rng, bench = random.Random(seed), Bench(tmp_path_factory.mktemp("fuzz"))
     for _ in range(10):
-        content = bytearray(rng.choice([*SAME.values(), "id,material,year,size\n1,CI,1/2/1950,150"]).encode())
+        content = bytearray(
+            rng.choice([*SAME.values(), "id,material,year,size\n1,CI,1/2/1950,150"]).encode()
+        )
         for _ in range(rng.randint(1, 4)):
             at = rng.randrange(len(content) + 1)
-            content[at : at + rng.randint(0, 4)] = rng.choice([b'"', b",", b";", b"\n", b"\0", b"\xff", b"1e999", b"(", b"", b"PK\x03\x04", b"9" * 500, b"-"])
-        for read in (lambda path: read_catalogue(path, TableHints(), "H-W", []).diameter, lambda path: inventory(path).ids):
+            content[at : at + rng.randint(0, 4)] = rng.choice(
+                [
+                    b'"',
+                    b",",
+                    b";",
+                    b"\n",
+                    b"\0",
+                    b"\xff",
+                    b"1e999",
+                    b"(",
+                    b"",
+                    b"PK\x03\x04",
+                    b"9" * 500,
+                    b"-",
+                ]
+            )
+        for read in (
+            lambda path: read_catalogue(path, TableHints(), "H-W", []).diameter,
+            lambda path: inventory(path).ids,
+        ):
             try:
                 assert len(read(bench.write("c.csv", bytes(content)))) > 0
             except InputError as error:

@@ -38,7 +38,13 @@ class Law:
     """By material: ages, and the roughness at each. The curve of UNKNOWN serves any other."""
 
     def after(
-        self, years: np.ndarray, roughness: np.ndarray, diameter: np.ndarray, age: np.ndarray, material: np.ndarray, in_c: bool
+        self,
+        years: np.ndarray,
+        roughness: np.ndarray,
+        diameter: np.ndarray,
+        age: np.ndarray,
+        material: np.ndarray,
+        in_c: bool,
     ) -> np.ndarray:
         """The roughness after so many years. An unknown age (NaN) is judged from the roughness."""
         if self.name == "none":
@@ -54,18 +60,26 @@ class Law:
         else:
             height = height_of(c, diameter)
             if self.name == "sharp-walski":
-                height = np.where(np.isnan(age), np.maximum(height, NEW_HEIGHT), NEW_HEIGHT + self.growth * age)
+                height = np.where(
+                    np.isnan(age), np.maximum(height, NEW_HEIGHT), NEW_HEIGHT + self.growth * age
+                )
             fall = 37.2 * np.log10(1 + self.growth * years / height)
         later = np.maximum(c - fall, np.minimum(c, self.lowest_c))
         return later if in_c else np.where(later == c, roughness, height_of(later, diameter))
 
-    def _tabled(self, years: np.ndarray, roughness: np.ndarray, age: np.ndarray, material: np.ndarray) -> np.ndarray:
+    def _tabled(
+        self, years: np.ndarray, roughness: np.ndarray, age: np.ndarray, material: np.ndarray
+    ) -> np.ndarray:
         change = np.zeros(len(roughness))
         for name in set(material):
             if (curve := self.curves.get(name, self.curves.get(UNKNOWN))) is None:
-                raise InputError(f"The ageing table has no rows for {name} pipes. Add some, or rows with no material.")
+                raise InputError(
+                    f"The ageing table has no rows for {name} pipes. Add some, or rows with no material."
+                )
             at, (ages, values), order = material == name, curve, np.argsort(curve[1])
-            now = np.where(np.isnan(age[at]), np.interp(roughness[at], values[order], ages[order]), age[at])
+            now = np.where(
+                np.isnan(age[at]), np.interp(roughness[at], values[order], ages[order]), age[at]
+            )
             change[at] = np.interp(now + years[at], ages, values) - np.interp(now, ages, values)
         return change
 
@@ -102,14 +116,18 @@ class Ageing:
         for number in np.unique(law):
             at = law == number
             roughness, diameter, age, material = (values[at] for values in pipes)
-            later[at] = self.laws[number].after(span[at], roughness, diameter, age, material, self.in_c)
+            later[at] = self.laws[number].after(
+                span[at], roughness, diameter, age, material, self.in_c
+            )
         return later
 
     def years_until(self, roughness: np.ndarray, most: float = 500) -> np.ndarray:
         """When each pipe reaches a roughness; NaN if its law never takes it there."""
 
         def reached(years: np.ndarray) -> np.ndarray:
-            return np.asarray((self.existing(years) - roughness) * (-1 if self.in_c else 1) >= -1e-9)
+            return np.asarray(
+                (self.existing(years) - roughness) * (-1 if self.in_c else 1) >= -1e-9
+            )
 
         low, high = np.zeros(len(roughness)), np.full(len(roughness), float(most))
         ever = reached(high)
@@ -122,7 +140,9 @@ class Ageing:
 def build_ageing(selector: Selector) -> Ageing:
     scenario, network, assets = selector.scenario, selector.network, selector.assets
     if network.headloss == "C-M":
-        raise InputError(f"{network.name}: ageing needs Hazen-Williams or Darcy-Weisbach, not Chezy-Manning. Convert the model.")
+        raise InputError(
+            f"{network.name}: ageing needs Hazen-Williams or Darcy-Weisbach, not Chezy-Manning. Convert the model."
+        )
     in_c = network.headloss == "H-W"
     laws, law = [_law(scenario, None, in_c)], np.zeros(network.n_pipes, int)
     by_material: dict[str, int] = {}
@@ -130,7 +150,12 @@ def build_ageing(selector: Selector) -> Ageing:
     for number, group in enumerate(scenario.ageing.groups, 1):
         laws.append(_law(scenario, group, in_c))
         where = group.where
-        alone = where and where.material and where.model_fields_set == {"material"} and group.pipes == "all"
+        alone = (
+            where
+            and where.material
+            and where.model_fields_set == {"material"}
+            and group.pipes == "all"
+        )
         for name in where.material if alone and where and where.material else []:
             by_material.setdefault(recognise(name) or name, number)
         if not alone or assets.inventory:
@@ -138,7 +163,9 @@ def build_ageing(selector: Selector) -> Ageing:
             law[pipes[law[pipes] == 0]] = number
     refuse(problems)
     age = np.maximum(scenario.today - assets.year_laid, 0)
-    return Ageing(laws, law, by_material, in_c, network.roughness, network.diameter, age, assets.material)
+    return Ageing(
+        laws, law, by_material, in_c, network.roughness, network.diameter, age, assets.material
+    )
 
 
 def _law(scenario: Scenario, group: AgeingGroup | None, in_c: bool) -> Law:
@@ -161,7 +188,9 @@ def _curves(scenario: Scenario, file: str, in_c: bool) -> dict[str, tuple[np.nda
     for row in np.flatnonzero(~(age >= 0) | ~(roughness > 0)):
         table.complain(row, "needs an age and a roughness above zero. Complete it.")
     if strangers := {code for code in table.text("material") if recognise(code) is None}:
-        table.problems.append(f"{table.name}: {some(sorted(strangers))} is not a known material. Correct it.")
+        table.problems.append(
+            f"{table.name}: {some(sorted(strangers))} is not a known material. Correct it."
+        )
     curves = {}
     for name in sorted(set(names.tolist())):
         rows = np.flatnonzero(names == name)

@@ -48,8 +48,12 @@ def fit_rates(mains: Mains, log: BreakLog, last_year: int) -> Fit:
     length, seen = np.nan_to_num(mains.length), log.year <= last_year
     years = np.clip(last_year + 1 - np.fmax(mains.year_laid + 0.5, log.first_year), 0, None)
     exposure, observed = length * years, np.bincount(log.main[seen], minlength=len(length))
-    decades = ["year unknown" if np.isnan(year) else f"{year // 10 * 10:.0f}s" for year in mains.year_laid]
-    cohort = np.array([f"{material}, {decade}" for material, decade in zip(mains.material, decades, strict=True)])
+    decades = [
+        "year unknown" if np.isnan(year) else f"{year // 10 * 10:.0f}s" for year in mains.year_laid
+    ]
+    cohort = np.array(
+        [f"{material}, {decade}" for material, decade in zip(mains.material, decades, strict=True)]
+    )
     sizes = np.log(np.column_stack([mains.diameter, length.clip(5)]))
     sizes = np.nan_to_num(sizes - pd.DataFrame(sizes).median().to_numpy())
     groups = [pd.get_dummies(values).to_numpy(float) for values in (mains.material, cohort)]
@@ -57,10 +61,14 @@ def fit_rates(mains: Mains, log: BreakLog, last_year: int) -> Fit:
     ridge = np.repeat([0, 2, 0.3, 3], [1, 2, *(group.shape[1] for group in groups)])
     used = exposure > 0
     overall = max(observed[used].sum(), 0.5) / max(exposure.sum(), 1)
-    model = sm.GLM(observed[used], design[used], sm.families.Poisson(), offset=np.log(exposure[used] * overall))
+    model = sm.GLM(
+        observed[used], design[used], sm.families.Poisson(), offset=np.log(exposure[used] * overall)
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # overflow in the optimiser's trial steps
-        cohort_rate = overall * np.exp(design @ model.fit_regularized(alpha=ridge / used.sum(), L1_wt=0).params)
+        cohort_rate = overall * np.exp(
+            design @ model.fit_regularized(alpha=ridge / used.sum(), L1_wt=0).params
+        )
 
     expected = cohort_rate * exposure
 
@@ -68,8 +76,13 @@ def fit_rates(mains: Mains, log: BreakLog, last_year: int) -> Fit:
         k = np.exp(log_k)
         return float(-nbinom.logpmf(observed[used], k, k / (k + expected[used])).sum())
 
-    k, decay = np.exp(minimize_scalar(misfit, bounds=(-3, 6), method="bounded").x), np.log(2) / HALF_LIFE
-    recent = np.bincount(log.main[seen], np.exp(-decay * (last_year + 0.5 - log.year[seen])), len(length))
+    k, decay = (
+        np.exp(minimize_scalar(misfit, bounds=(-3, 6), method="bounded").x),
+        np.log(2) / HALF_LIFE,
+    )
+    recent = np.bincount(
+        log.main[seen], np.exp(-decay * (last_year + 0.5 - log.year[seen])), len(length)
+    )
     own = (k + recent) / (k + cohort_rate * length * (1 - np.exp(-decay * years)) / decay)
     return Fit(cohort_rate, cohort_rate * own, observed, exposure, cohort)
 
@@ -77,8 +90,14 @@ def fit_rates(mains: Mains, log: BreakLog, last_year: int) -> Fit:
 def back_test(mains: Mains, log: BreakLog, last_fitted: int, last_year: int) -> pd.DataFrame:
     """The share of later breaks on the 5% and 10% of length that each ranking puts first."""
     fit = fit_rates(mains, log, last_fitted)
-    later = np.bincount(log.main[(log.year > last_fitted) & (log.year <= last_year)], minlength=len(fit.rate))
-    sums = pd.DataFrame({"observed": fit.observed, "exposure": fit.exposure}).groupby(mains.material).transform("sum")
+    later = np.bincount(
+        log.main[(log.year > last_fitted) & (log.year <= last_year)], minlength=len(fit.rate)
+    )
+    sums = (
+        pd.DataFrame({"observed": fit.observed, "exposure": fit.exposure})
+        .groupby(mains.material)
+        .transform("sum")
+    )
     rankings = {
         "Fitted rates": fit.rate,
         "Oldest first": -np.nan_to_num(mains.year_laid, nan=np.inf),
@@ -88,7 +107,15 @@ def back_test(mains: Mains, log: BreakLog, last_fitted: int, last_year: int) -> 
     rows = []
     for name, score in rankings.items():
         # Mains that a ranking cannot tell apart share their breaks evenly.
-        tied = pd.DataFrame({"length": mains.length, "breaks": later})[there].groupby(-score[there]).sum().cumsum()
+        tied = (
+            pd.DataFrame({"length": mains.length, "breaks": later})[there]
+            .groupby(-score[there])
+            .sum()
+            .cumsum()
+        )
         curve = [np.r_[0, column / max(column.iloc[-1], 1e-9)] for _, column in tied.items()]
-        rows.append({"ranking": name} | {f"top_{share}_percent": 100 * np.interp(share / 100, *curve) for share in (5, 10)})
+        rows.append(
+            {"ranking": name}
+            | {f"top_{share}_percent": 100 * np.interp(share / 100, *curve) for share in (5, 10)}
+        )
     return pd.DataFrame(rows)

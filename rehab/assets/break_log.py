@@ -14,7 +14,11 @@ from rehab.scenario.works import Breaks, TableHints
 
 COLUMNS = [
     Column("asset", f"assetid {ASSET_IDS} id", required=True),
-    Column("date", "incidentdate breakdate failuredate repairdate datum schadensdatum incidentd breakyear year jahr annee", required=True),
+    Column(
+        "date",
+        "incidentdate breakdate failuredate repairdate datum schadensdatum incidentd breakyear year jahr annee",
+        required=True,
+    ),
     Column("type", "breaktype assettype"),
     Column("status", "repairstatus"),
 ]
@@ -31,19 +35,38 @@ class BreakLog:
     notes: list[str]
 
 
-def read_break_log(path: Path, settings: Breaks, hints: TableHints, ids: list[str], year_laid: np.ndarray, today: int) -> BreakLog:
+def read_break_log(
+    path: Path,
+    settings: Breaks,
+    hints: TableHints,
+    ids: list[str],
+    year_laid: np.ndarray,
+    today: int,
+) -> BreakLog:
     table, _ = read_source(path, COLUMNS, hints, "Point")
     index = {name: at for at, name in reversed(list(enumerate(ids))) if name}
     main = np.array([index.get(name, -1) for name in table.text("asset")], int)
     year = np.array([to_year(cell) or 0 for cell in table.text("date")], int)
     dated = (year >= 1800) & (year <= today)
     if not dated.any():
-        raise InputError(f"{path.name}: no row has a date with a four-digit year, up to {today}. Write the years in full.")
+        raise InputError(
+            f"{path.name}: no row has a date with a four-digit year, up to {today}. Write the years in full."
+        )
     first, last = _complete_years(year[dated], today)
     first, last = settings.first_year or first, settings.last_year or last
     reasons = {
-        "on service lines": np.array([plain(kind).startswith(("serv", "lateral", "hausan", "branche")) for kind in table.text("type")]),
-        "cancelled": np.array([plain(status).startswith(("cancel", "void", "dupl")) for status in table.text("status")]),
+        "on service lines": np.array(
+            [
+                plain(kind).startswith(("serv", "lateral", "hausan", "branche"))
+                for kind in table.text("type")
+            ]
+        ),
+        "cancelled": np.array(
+            [
+                plain(status).startswith(("cancel", "void", "dupl"))
+                for status in table.text("status")
+            ]
+        ),
         "without a usable date": ~dated,
         "on mains that are not listed": main < 0,
         "from before their main was laid (its ID outlived a replacement)": year < year_laid[main],
@@ -54,9 +77,20 @@ def read_break_log(path: Path, settings: Breaks, hints: TableHints, ids: list[st
         left_out += [f"{int((rows & used).sum()):,} {reason}"] * bool((rows & used).any())
         used &= ~rows
     if not used.any():
-        raise InputError(f"{path.name}: no break can be used: {some(left_out)}. Its IDs must be those of the inventory, or of the model.")
-    notes = table.notes + [f"{path.name}: {count(int(used.sum()), 'break')} were used. Left out: {some(left_out)}."] * bool(left_out)
-    return BreakLog(main[used], year[used], first, last, {name: table.heading(name) for name in table.found}, notes)
+        raise InputError(
+            f"{path.name}: no break can be used: {some(left_out)}. Its IDs must be those of the inventory, or of the model."
+        )
+    notes = table.notes + [
+        f"{path.name}: {count(int(used.sum()), 'break')} were used. Left out: {some(left_out)}."
+    ] * bool(left_out)
+    return BreakLog(
+        main[used],
+        year[used],
+        first,
+        last,
+        {name: table.heading(name) for name in table.found},
+        notes,
+    )
 
 
 def _complete_years(years: np.ndarray, today: int) -> tuple[int, int]:

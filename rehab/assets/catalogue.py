@@ -17,9 +17,18 @@ _DIAMETERS = (
 )
 COLUMNS = [
     Column("diameter", _DIAMETERS, "diameter", required=True),
-    Column("cost", "price unitcost unitprice rate replacecost preis kosten prix cout precio", "price", True),
+    Column(
+        "cost",
+        "price unitcost unitprice rate replacecost preis kosten prix cout precio",
+        "price",
+        True,
+    ),
     Column("reline_cost", "relineprice reliningcost liningcost cleaningcost", "price"),
-    Column("roughness", "c hwc cfactor cvalue hazenwilliams hazenwilliamsc rauheit rugosite", "roughness"),
+    Column(
+        "roughness",
+        "c hwc cfactor cvalue hazenwilliams hazenwilliamsc rauheit rugosite",
+        "roughness",
+    ),
     Column("nominal", "nominalsize nominaldiameter dn size name"),
     Column("material", "werkstoff materiau"),
 ]
@@ -45,16 +54,23 @@ class Catalogue:
 
 
 def read_catalogue(path: Path, hints: TableHints, headloss: str, notes: list[str]) -> Catalogue:
-    columns = [Column(c.name, c.aliases) if c.name == "roughness" and headloss != "D-W" else c for c in COLUMNS]
+    columns = [
+        Column(c.name, c.aliases) if c.name == "roughness" and headloss != "D-W" else c
+        for c in COLUMNS
+    ]
     table = read_table(path, columns, hints)
     if not 0 < len(table.rows) <= ceilings.CATALOGUE_SIZES:
-        raise InputError(f"{table.name}: needs from 1 to {ceilings.CATALOGUE_SIZES} sizes, one to a row.")
+        raise InputError(
+            f"{table.name}: needs from 1 to {ceilings.CATALOGUE_SIZES} sizes, one to a row."
+        )
     diameter, cost, reline, roughness = (table.numbers(c.name) for c in COLUMNS[:4])
     table.finish()
     _check(table, diameter, cost, reline, roughness, headloss)
     notes += table.notes
     if illustrative := "illustrative" in table.title.lower():
-        notes.append(f"The prices in {table.name} are marked as illustrative. Use your own before you rely on any cost.")
+        notes.append(
+            f"The prices in {table.name} are marked as illustrative. Use your own before you rely on any cost."
+        )
     if np.isnan(roughness).any():
         notes.append(f"{table.name} leaves out a roughness: those new pipes take the model's own.")
     order = np.lexsort((cost, diameter))
@@ -75,18 +91,30 @@ def plausible_roughness(roughness: np.ndarray, headloss: str) -> np.ndarray:
 
 
 def _check(
-    table: Table, diameter: np.ndarray, cost: np.ndarray, reline: np.ndarray, roughness: np.ndarray, headloss: str
+    table: Table,
+    diameter: np.ndarray,
+    cost: np.ndarray,
+    reline: np.ndarray,
+    roughness: np.ndarray,
+    headloss: str,
 ) -> None:
     seen: dict[tuple[float, str, str], int] = {}
     odd = ~np.isnan(roughness) & ~plausible_roughness(roughness, headloss)
     for row, material in enumerate(table.text("material")):
         if not 0.005 <= diameter[row] <= 12:
-            table.complain(row, "the diameter is missing, or not from 5 mm to 12 m. Check it and its unit.")
+            table.complain(
+                row, "the diameter is missing, or not from 5 mm to 12 m. Check it and its unit."
+            )
         if cost[row] < 0 or reline[row] < 0 or (np.isnan(cost[row]) and np.isnan(reline[row])):
             table.complain(row, "the cost is missing or below zero. Give a price.")
         if odd[row]:
-            table.complain(row, f"a roughness of {roughness[row]:g} does not suit a {headloss} model. Correct it.")
+            table.complain(
+                row,
+                f"a roughness of {roughness[row]:g} does not suit a {headloss} model. Correct it.",
+            )
         first = seen.setdefault((diameter[row], str(roughness[row]), material), row)
         if first != row and cost[first] != cost[row]:
-            table.complain(row, f"this size has another price on line {table.lines[first]}. Remove one.")
+            table.complain(
+                row, f"this size has another price on line {table.lines[first]}. Remove one."
+            )
     table.finish()

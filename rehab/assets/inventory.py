@@ -24,7 +24,9 @@ ASSET_IDS = (
 )
 COLUMNS = [
     Column("id", ASSET_IDS + " objectid fid"),
-    Column("material", "pipematerial pipemater mat matl pipemat werkstoff materiau matiere materiale"),
+    Column(
+        "material", "pipematerial pipemater mat matl pipemat werkstoff materiau matiere materiale"
+    ),
     Column(
         "year_laid",
         "installationdate installdate installyear yrinst installed yearinstalled dateinstalled "
@@ -37,7 +39,9 @@ COLUMNS = [
         "nennweite durchmesser diametre diametro",
         "diameter",
     ),
-    Column("length", "pipelength shapelength shapeleng shapelen len lange laenge longueur", "length"),
+    Column(
+        "length", "pipelength shapelength shapeleng shapelen len lange laenge longueur", "length"
+    ),
     Column("status", "lifecyclestatus lifecycle assetstatus"),
 ]
 _OUT_OF_USE = ("aban", "remov", "retir", "inactiv", "propos", "plann", "decomm", "outofserv")
@@ -67,12 +71,18 @@ def read_inventory(path: Path, settings: Settings, hints: TableHints, today: int
         hints = hints.model_copy(update={"columns": hints.columns | {"id": settings.id_column}})
     table, shapes = read_source(path, COLUMNS, hints, "Line")
     if "id" not in table and shapes is None:
-        raise InputError(f"{path.name}: no column of IDs among {some(table.headings, 12)}. Name it with id_column.")
+        raise InputError(
+            f"{path.name}: no column of IDs among {some(table.headings, 12)}. Name it with id_column."
+        )
     in_use = [not plain(status).startswith(_OUT_OF_USE) for status in table.text("status")]
     if gone := in_use.count(False):
-        table.notes.append(f"{path.name}: {count(gone, 'row')} marked as out of use or proposed went unused.")
+        table.notes.append(
+            f"{path.name}: {count(gone, 'row')} marked as out of use or proposed went unused."
+        )
         kept = np.flatnonzero(in_use)
-        table = replace(table, rows=[table.rows[i] for i in kept], lines=[table.lines[i] for i in kept])
+        table = replace(
+            table, rows=[table.rows[i] for i in kept], lines=[table.lines[i] for i in kept]
+        )
         shapes = None if shapes is None else shapes.iloc[kept]
     if not table.rows:
         raise InputError(f"{path.name}: lists no mains. It needs a row for each.")
@@ -92,10 +102,24 @@ def read_inventory(path: Path, settings: Settings, hints: TableHints, today: int
     ids = [str(name) for name in table.text("id")]
     columns = {name: table.heading(name) for name in table.found}
     diameter, length = (np.where(values > 0, values, np.nan) for values in (diameter, length))
-    return Inventory(path.name, ids, material, year_laid, diameter, length, shapes, table.headings, columns, codes, table.notes)
+    return Inventory(
+        path.name,
+        ids,
+        material,
+        year_laid,
+        diameter,
+        length,
+        shapes,
+        table.headings,
+        columns,
+        codes,
+        table.notes,
+    )
 
 
-def _materials(table: Table, chosen: dict[str, str]) -> tuple[np.ndarray, list[tuple[str, str, int]]]:
+def _materials(
+    table: Table, chosen: dict[str, str]
+) -> tuple[np.ndarray, list[tuple[str, str, int]]]:
     overrides = {}
     for code, name in chosen.items():
         if (known := recognise(name)) is None:
@@ -110,14 +134,20 @@ def _materials(table: Table, chosen: dict[str, str]) -> tuple[np.ndarray, list[t
             f"{table.name}: the material {some(strangers)} is not recognised or is ambiguous, and counts "
             "as unknown. Say what it is under [inventory.materials]."
         )
-    listed = [(str(code), meaning[code] or UNKNOWN, rows) for code, rows in Counter(codes).most_common()]
+    listed = [
+        (str(code), meaning[code] or UNKNOWN, rows) for code, rows in Counter(codes).most_common()
+    ]
     return np.array([meaning[code] or UNKNOWN for code in codes], object), listed
 
 
 def _years(table: Table, placeholders: list[int], today: int) -> np.ndarray:
     cells = table.text("year_laid")
     read = {cell: to_year(cell) for cell in set(cells)}
-    unreadable = [i for i, c in enumerate(cells) if read[c] is None and c.lower() not in BLANKS and any(map(str.isdigit, c))]
+    unreadable = [
+        i
+        for i, c in enumerate(cells)
+        if read[c] is None and c.lower() not in BLANKS and any(map(str.isdigit, c))
+    ]
     if unreadable:
         row = unreadable[0]
         text = f'"{cells[row]}" and {len(unreadable) - 1:,} more hold no four-digit year'
@@ -125,4 +155,6 @@ def _years(table: Table, placeholders: list[int], today: int) -> np.ndarray:
             table.complain(row, f"{text}. Write the years in full.")
         table.notes.append(f"{table.name}, line {table.lines[row]}: {text}, and count as unknown.")
     years = np.array([read[cell] or np.nan for cell in cells], float)
-    return np.where((years >= 1800) & (years <= today) & ~np.isin(years, placeholders), years, np.nan)
+    return np.where(
+        (years >= 1800) & (years <= today) & ~np.isin(years, placeholders), years, np.nan
+    )

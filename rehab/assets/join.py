@@ -53,7 +53,9 @@ def load_assets(scenario: Scenario, network: Network, crs: "CRS | None") -> Asse
     if settings is None:
         nothing = np.full(n, UNKNOWN, object), np.full(n, np.nan), np.zeros(n, bool), np.full(n, -1)
         return Assets(*nothing, np.full(n, "unmatched"))
-    inventory = read_inventory(locate(scenario, settings.file), settings, scenario.hints(settings.file), scenario.today)
+    inventory = read_inventory(
+        locate(scenario, settings.file), settings, scenario.hints(settings.file), scenario.today
+    )
     notes = list(inventory.notes)
     row = np.full(n, -1) if settings.match == "geometry" else _by_id(inventory, network, notes)
     matched_by = np.where(row >= 0, "ID", "unmatched").astype("U9")
@@ -64,7 +66,11 @@ def load_assets(scenario: Scenario, network: Network, crs: "CRS | None") -> Asse
             raise InputError(f"{inventory.name}: {error}") from error
     if (row < 0).all():
         cure = "Name the right column with id_column"
-        cure += "" if inventory.shapes is None else "; or, to match by position, check crs and the layer's own"
+        cure += (
+            ""
+            if inventory.shapes is None
+            else "; or, to match by position, check crs and the layer's own"
+        )
         raise InputError(
             f"{inventory.name}: matches no pipe of {network.name}. Its IDs look like "
             f"{some(filter(None, inventory.ids[:3])) or 'blanks'}, the model's like {some(network.pipe_ids[:3])}. {cure}."
@@ -72,7 +78,9 @@ def load_assets(scenario: Scenario, network: Network, crs: "CRS | None") -> Asse
     material = np.where(row >= 0, inventory.material[row], UNKNOWN)
     year = np.where(row >= 0, inventory.year_laid[row], np.nan)
     filled = _filled(year, material)
-    assets = Assets(material, filled, np.isnan(year) & ~np.isnan(filled), row, matched_by, inventory, notes)
+    assets = Assets(
+        material, filled, np.isnan(year) & ~np.isnan(filled), row, matched_by, inventory, notes
+    )
     notes += _gaps(assets, inventory, network, np.isnan(year))
     return assets
 
@@ -84,15 +92,26 @@ def _by_id(inventory: Inventory, network: Network, notes: list[str]) -> np.ndarr
     for at, name in enumerate(inventory.ids):
         other = first.setdefault(name, at)
         years = inventory.year_laid[[at, other]]
-        if other != at and (inventory.material[at] != inventory.material[other] or not np.allclose(*years, equal_nan=True)):
+        if other != at and (
+            inventory.material[at] != inventory.material[other]
+            or not np.allclose(*years, equal_nan=True)
+        ):
             clashing.add(name)
     if clashing := clashing.intersection(network.pipe_ids):
-        notes.append(f"{inventory.name}: rows that disagree share the ID {some(sorted(clashing))}, and were not joined by it.")
+        notes.append(
+            f"{inventory.name}: rows that disagree share the ID {some(sorted(clashing))}, and were not joined by it."
+        )
     return np.array([-1 if name in clashing else first.get(name, -1) for name in network.pipe_ids])
 
 
 def _by_geometry(
-    inventory: Inventory, network: Network, crs: "CRS | None", settings: Settings, row: np.ndarray, matched_by: np.ndarray, notes: list[str]
+    inventory: Inventory,
+    network: Network,
+    crs: "CRS | None",
+    settings: Settings,
+    row: np.ndarray,
+    matched_by: np.ndarray,
+    notes: list[str],
 ) -> None:
     """Fills in `row` and `matched_by`."""
     import shapely
@@ -105,7 +124,10 @@ def _by_geometry(
     lines = np.where(np.isfinite(shapely.bounds(lines)).all(axis=1), lines, None)
     if crs is not None:
         metric = systems.metric_near(network.xy, crs)
-        pipes, lines = (shapely.transform(g, lambda xy: systems.convert(xy, crs, metric)) for g in (pipes, lines))
+        pipes, lines = (
+            shapely.transform(g, lambda xy: systems.convert(xy, crs, metric))
+            for g in (pipes, lines)
+        )
     else:  # the pipes' own lengths tell how long a unit of the drawing is
         scale = np.median(network.length / np.maximum(shapely.length(pipes), 1e-9))
         pipes, lines = (shapely.transform(g, lambda xy: xy * scale) for g in (pipes, lines))
@@ -114,15 +136,21 @@ def _by_geometry(
     apart = by_id[shapely.distance(pipes[by_id], lines[row[by_id]]) > 10 * settings.tolerance]
     found = match_lines(pipes, lines, settings.tolerance, network.diameter, inventory.diameter)
     if (found.line >= 0).mean() < 0.1:
-        notes.append(f"{inventory.name} does not lie over the model. Check crs, and the system that the layer names.")
+        notes.append(
+            f"{inventory.name} does not lie over the model. Check crs, and the system that the layer names."
+        )
         return
     if len(apart):
-        notes.append(f"{inventory.name}: {count(len(apart), 'line')} with a model pipe's ID lie far from that pipe, so the ID was not trusted.")
+        notes.append(
+            f"{inventory.name}: {count(len(apart), 'line')} with a model pipe's ID lie far from that pipe, so the ID was not trusted."
+        )
         # Where most IDs point elsewhere they are another numbering, and the rest agree by chance.
         wrong = by_id if len(apart) > len(by_id) / 2 else apart
         row[wrong], matched_by[wrong] = -1, "unmatched"
     if np.hypot(*found.shift) > 1:
-        notes.append(f"{inventory.name} lies {np.hypot(*found.shift):.1f} m off the model as a whole; matching allowed for that.")
+        notes.append(
+            f"{inventory.name} lies {np.hypot(*found.shift):.1f} m off the model as a whole; matching allowed for that."
+        )
     matched_by[(row < 0) & found.doubtful] = "doubtful"
     matched_by[(row < 0) & (found.line >= 0)] = "geometry"
     row[row < 0] = found.line[row < 0]
@@ -133,7 +161,9 @@ def _filled(year: np.ndarray, material: np.ndarray) -> np.ndarray:
     known, filled = ~np.isnan(year), year.copy()
     for name in set(material[~known]) if known.any() else ():
         alike = known & (material == name)
-        filled[~known & (material == name)] = np.round(np.median(year[alike if alike.any() else known]))
+        filled[~known & (material == name)] = np.round(
+            np.median(year[alike if alike.any() else known])
+        )
     return filled
 
 
@@ -144,8 +174,11 @@ def _gaps(assets: Assets, inventory: Inventory, network: Network, no_year: np.nd
     gaps = {
         f"No match in {inventory.name}": assets.row < 0,
         "Material unknown": assets.material == UNKNOWN,
-        "Year laid unknown" + (", and assumed from similar pipes" if assets.assumed.any() else ""): no_year,
-        f"Another diameter in {inventory.name} than in the model, whose own was used": assets.sizes_differ(network),
+        "Year laid unknown"
+        + (", and assumed from similar pipes" if assets.assumed.any() else ""): no_year,
+        f"Another diameter in {inventory.name} than in the model, whose own was used": assets.sizes_differ(
+            network
+        ),
     }
     notes = [f"{text}: {share(which)}." for text, which in gaps.items() if which.any()]
     if spare := len(inventory.ids) - len(np.unique(assets.row[assets.row >= 0])):

@@ -30,7 +30,9 @@ class Selector:
         index = self.network.pipe_index
         if unknown := [name for name in names if name not in index]:
             hint = nearest(unknown[0], self.network.pipe_ids[:2000]) or " Check the ID."
-            problems.append(f"{self.scenario.name}, {place}: {self.network.name} has no pipe {some(unknown)}.{hint}")
+            problems.append(
+                f"{self.scenario.name}, {place}: {self.network.name} has no pipe {some(unknown)}.{hint}"
+            )
         return np.array(sorted({index[name] for name in names if name in index}), int)
 
     def select(self, selection: Selection, place: str, problems: list[str]) -> np.ndarray:
@@ -39,17 +41,23 @@ class Selector:
             chosen[self.named(selection.pipes, f"{place}.pipes", problems)] = True
         chosen[self.named(selection.exclude, f"{place}.exclude", problems)] = False
         if selection.where:
-            chosen &= self._meeting(selection.where, f"{self.scenario.name}, {place}.where", problems)
+            chosen &= self._meeting(
+                selection.where, f"{self.scenario.name}, {place}.where", problems
+            )
         return np.flatnonzero(chosen)
 
     def _meeting(self, where: Where, place: str, problems: list[str]) -> np.ndarray:
         network, assets = self.network, self.assets
         if assets.inventory is None and (where.material or where.laid_before or where.laid_from):
             problems.append(f"{place}: choosing by material or year needs an [inventory]. Add one.")
-        meets = (network.diameter >= (where.min_diameter or 0) - 1e-6) & (network.diameter <= (where.max_diameter or np.inf) + 1e-6)
+        meets = (network.diameter >= (where.min_diameter or 0) - 1e-6) & (
+            network.diameter <= (where.max_diameter or np.inf) + 1e-6
+        )
         if where.material is not None:
             if strangers := [name for name in where.material if recognise(name) is None]:
-                problems.append(f"{place}: {some(strangers)} is not a known material. Use {some(MATERIALS, 20)}.")
+                problems.append(
+                    f"{place}: {some(strangers)} is not a known material. Use {some(MATERIALS, 20)}."
+                )
             meets &= np.isin(assets.material, [recognise(name) or "" for name in where.material])
         if where.laid_before:
             meets &= assets.year_laid < where.laid_before
@@ -68,4 +76,6 @@ class Selector:
         else:
             shapes = np.array([shapely.Polygon(area)])
         middles = shapely.line_interpolate_point(pipe_lines(self.network), 0.5, normalized=True)
-        return np.asarray(shapely.intersects(shapely.union_all(shapely.make_valid(shapes)), middles))
+        return np.asarray(
+            shapely.intersects(shapely.union_all(shapely.make_valid(shapes)), middles)
+        )

@@ -29,7 +29,9 @@ def read_shapes(path: Path, shape: str, hints: TableHints) -> "GeoDataFrame":
     from gis.layers import read_layer
 
     if path.stat().st_size > ceilings.FILE_BYTES:
-        raise InputError(f"{path.name}: larger than the {ceilings.FILE_BYTES // 2**20} MB accepted. Clip it.")
+        raise InputError(
+            f"{path.name}: larger than the {ceilings.FILE_BYTES // 2**20} MB accepted. Clip it."
+        )
     if path.suffix.lower() == ".zip":
         open_archive(path, path.name).close()
     try:
@@ -38,7 +40,9 @@ def read_shapes(path: Path, shape: str, hints: TableHints) -> "GeoDataFrame":
         raise InputError(f"{path.name}: {error}") from error
 
 
-def read_source(path: Path, columns: Sequence[Column], hints: TableHints, shape: str) -> tuple[Table, "GeoSeries | None"]:
+def read_source(
+    path: Path, columns: Sequence[Column], hints: TableHints, shape: str
+) -> tuple[Table, "GeoSeries | None"]:
     """The attributes and, for a layer, each row's geometry. A feature's line is its number."""
     if not is_layer(path):
         return read_table(path, columns, hints), None

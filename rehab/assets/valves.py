@@ -21,17 +21,28 @@ def read_valves(selector: Selector, file: str, notes: list[str]) -> np.ndarray:
     if "pipe" in table and "node" in table:
         _listed(selector, table, valved)
     elif points is None:
-        raise InputError(f'{table.name}: needs the columns "pipe" and "node": the pipe that a valve is on, and the end it is at. Add them.')
+        raise InputError(
+            f'{table.name}: needs the columns "pipe" and "node": the pipe that a valve is on, and the end it is at. Add them.'
+        )
     else:
         import shapely
 
         lines, spots = pipe_lines(network), shapely.centroid(in_model_system(points, selector.crs))
         metres = np.median(network.length / np.maximum(shapely.length(lines), 1e-12))
         spot, pipe = shapely.STRtree(lines).query_nearest(spots, REACH / metres, all_matches=False)
-        valved[pipe, (shapely.line_locate_point(lines[pipe], spots[spot], normalized=True) > 0.5).astype(int)] = True
-        notes += [f"{table.name}: {count(len(spots) - len(spot), 'valve')} lie on no model pipe and went unused."] * (len(spot) < len(spots))
+        valved[
+            pipe,
+            (shapely.line_locate_point(lines[pipe], spots[spot], normalized=True) > 0.5).astype(
+                int
+            ),
+        ] = True
+        notes += [
+            f"{table.name}: {count(len(spots) - len(spot), 'valve')} lie on no model pipe and went unused."
+        ] * (len(spot) < len(spots))
     if not valved.any():
-        raise InputError(f"{table.name}: no valve lies on the model. Check the IDs, or crs and the layer's own system.")
+        raise InputError(
+            f"{table.name}: no valve lies on the model. Check the IDs, or crs and the layer's own system."
+        )
     return valved
 
 
@@ -39,9 +50,16 @@ def _listed(selector: Selector, table: Table, valved: np.ndarray) -> None:
     network = selector.network
     links = {name: at for at, name in enumerate(network.link_ids)}
     for row, (name, node) in enumerate(zip(table.text("pipe"), table.text("node"), strict=True)):
-        ends = [network.node_ids[end[links[name]]] for end in (network.start, network.end)] if name in links else []
+        ends = (
+            [network.node_ids[end[links[name]]] for end in (network.start, network.end)]
+            if name in links
+            else []
+        )
         if node in ends:
             valved[links[name], ends.index(node)] = True
         else:
-            table.complain(row, f'{network.name} has no pipe "{name}" that ends at "{node}". Correct or remove the row.')
+            table.complain(
+                row,
+                f'{network.name} has no pipe "{name}" that ends at "{node}". Correct or remove the row.',
+            )
     table.finish()

@@ -24,7 +24,11 @@ def evolve(scenario: Scenario) -> tuple[float, int]:
     """The best feasible objective (or infinity) and the solves, with one population on each worker."""
     job, search = Job(scenario.search), scenario.search
     setup = prepare(scenario, job)
-    problem = ladder_problem(setup) if scenario.study == "critical" else design_problem(setup, scenario.design.objective)
+    problem = (
+        ladder_problem(setup)
+        if scenario.study == "critical"
+        else design_problem(setup, scenario.design.objective)
+    )
     problem.loads.extend(problem.standard.loads())
     with executor(search.workers) as pool:
         seeds = [[search.seed, number] for number in range(pool.workers)]
@@ -35,7 +39,11 @@ def evolve(scenario: Scenario) -> tuple[float, int]:
 
 def _population(problem: Problem, deadline: float, seed: list[int]) -> tuple[Trial, int]:
     """With Geem's penalty, and a fresh start whenever the population has converged."""
-    count, rng, a = problem.options.count, np.random.default_rng(seed), A_SHARE * approximate_cost(problem)
+    count, rng, a = (
+        problem.options.count,
+        np.random.default_rng(seed),
+        A_SHARE * approximate_cost(problem),
+    )
     best, solves = problem.evaluate(rng.integers(count)).light(), 1
 
     def value(x: np.ndarray) -> float:
@@ -50,5 +58,14 @@ def _population(problem: Problem, deadline: float, seed: list[int]) -> tuple[Tri
         while True:
             first = rng.integers(count, size=(POPULATION, len(count)))
             bounds = [(0, top) for top in count - 1]
-            differential_evolution(value, bounds, init=first, integrality=count > 0, tol=0, maxiter=10**6, polish=False, rng=rng)
+            differential_evolution(
+                value,
+                bounds,
+                init=first,
+                integrality=count > 0,
+                tol=0,
+                maxiter=10**6,
+                polish=False,
+                rng=rng,
+            )
     return best, solves

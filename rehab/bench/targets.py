@@ -22,7 +22,17 @@ from rehab.scenario.tables import Column, read_table
 from rehab.scenario.works import TableHints
 from rehab.search.job import Progress
 
-HEADINGS = ("Scenario", "Method", "Target", "Best", "Median", "Worst", "Success", "Solves", "Seconds")
+HEADINGS = (
+    "Scenario",
+    "Method",
+    "Target",
+    "Best",
+    "Median",
+    "Worst",
+    "Success",
+    "Solves",
+    "Seconds",
+)
 
 
 class Options(NamedTuple):
@@ -80,17 +90,24 @@ def run_bench(targets: Path, options: Options, papers: bool = False) -> None:
     for line in rows:
         print(line, flush=True)
         lines.append(line)
-    print(machine := f"\n{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    print(
+        machine
+        := f"\n{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    )
     if options.out:
         with whole_folder(options.out) as draft:
-            for name, content in (files | {"table.md": "\n".join([*lines, machine, ""]).encode()}).items():
+            for name, content in (
+                files | {"table.md": "\n".join([*lines, machine, ""]).encode()}
+            ).items():
                 (draft / name).write_bytes(content)
 
 
 def _target_lines(targets: Path, options: Options, files: dict[str, bytes]) -> Iterator[str]:
     columns = [Column(name, required=True) for name in ("scenario", "target", "seconds")]
     table = read_table(targets, columns, TableHints(decimal="."))
-    listed = list(zip(table.text("scenario"), table.numbers("target"), table.numbers("seconds"), strict=True))
+    listed = list(
+        zip(table.text("scenario"), table.numbers("target"), table.numbers("seconds"), strict=True)
+    )
     table.finish()
     listed = [entry for entry in listed if any(text in entry[0] for text in options.only or [""])]
     if not listed:
@@ -100,16 +117,26 @@ def _target_lines(targets: Path, options: Options, files: dict[str, bytes]) -> I
     every: list[Run] = []
     for (name, target, seconds), scenario in zip(listed, scenarios, strict=True):
         plain = scenario.study in ("design", "critical") and not scenario.design.split_pipes
-        methods = {scenario.search.algorithm: options.seeds} | dict.fromkeys(["hs", "differential evolution"] * plain, options.baseline_seeds)
+        methods = {scenario.search.algorithm: options.seeds} | dict.fromkeys(
+            ["hs", "differential evolution"] * plain, options.baseline_seeds
+        )
         for method, seeds in methods.items():
-            timed = changed(scenario, search={"seconds": options.seconds or float(seconds), "workers": options.workers})
-            runs = [_once(timed, name, method, seed, target, options.until_target and plain) for seed in range(1, seeds + 1)]
+            timed = changed(
+                scenario,
+                search={"seconds": options.seconds or float(seconds), "workers": options.workers},
+            )
+            runs = [
+                _once(timed, name, method, seed, target, options.until_target and plain)
+                for seed in range(1, seeds + 1)
+            ]
             every += runs
             yield from [_summary(runs)] if runs else []
     files["runs.csv"] = pd.DataFrame(every).to_csv(index=False).encode()
 
 
-def _once(scenario: Scenario, name: str, method: str, seed: int, target: float, until_target: bool) -> Run:
+def _once(
+    scenario: Scenario, name: str, method: str, seed: int, target: float, until_target: bool
+) -> Run:
     began, stop = time.monotonic(), threading.Event()
 
     def watch(progress: Progress) -> None:
@@ -122,12 +149,20 @@ def _once(scenario: Scenario, name: str, method: str, seed: int, target: float, 
         search = {"seed": seed, "algorithm": method, "searches": scenario.search.side_by_side}
         result = run(changed(scenario, search=search), progress=watch, stop=stop)
         score, solves = score_of(scenario, result), result.summary["solves"]
-    return Run(name.removesuffix(".toml"), method, seed, target, score, solves, time.monotonic() - began)
+    return Run(
+        name.removesuffix(".toml"), method, seed, target, score, solves, time.monotonic() - began
+    )
 
 
 def _summary(runs: list[Run]) -> str:
     scores, first = sorted(one.score for one in runs), runs[0]
-    figures = [figure(value) for value in (first.target, scores[0], float(np.median(scores)), scores[-1])]
+    figures = [
+        figure(value) for value in (first.target, scores[0], float(np.median(scores)), scores[-1])
+    ]
     success = f"{sum(reaches(score, first.target) for score in scores)}/{len(runs)}"
-    solves, seconds = (np.median([getattr(one, key) for one in runs]) for key in ("solves", "seconds"))
-    return row([first.scenario, first.method, *figures, success, f"{solves:,.0f}", f"{seconds:.1f}"])
+    solves, seconds = (
+        np.median([getattr(one, key) for one in runs]) for key in ("solves", "seconds")
+    )
+    return row(
+        [first.scenario, first.method, *figures, success, f"{solves:,.0f}", f"{seconds:.1f}"]
+    )

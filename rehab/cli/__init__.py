@@ -21,5 +21,8 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("REHAB_DEBUG"):
             raise
-        print(f"pipe-rehab failed: {error!r}. Set REHAB_DEBUG=1 for the details, and please report them.", file=sys.stderr)
+        print(
+            f"pipe-rehab failed: {error!r}. Set REHAB_DEBUG=1 for the details, and please report them.",
+            file=sys.stderr,
+        )
         sys.exit(1)

@@ -10,13 +10,20 @@ from typer import Argument, Option
 from rehab import __version__
 from rehab.errors import InputError
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 
 Out = Annotated[Path, Option("--out", help="The result folder to make.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier result in that folder.")]
 Pdf = Annotated[bool, Option(help="Also write report.pdf.")]
 Workers = Annotated[int | None, Option(help="Processes to use.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use the workers of this dask scheduler.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Use the workers of this dask scheduler.")
+]
 Model = Annotated[Path, Argument(help="An EPANET .inp file.")]
 
 
@@ -30,7 +37,10 @@ def about(version: Annotated[bool, Option("--version", help="Print the version."
 @app.command("app")
 def serve(
     port: Annotated[int | None, Option(help="Default: the first free one from 8501.")] = None,
-    workspace: Annotated[Path | None, Option(help="Where projects are kept. Default: pipe-rehab in your home folder.")] = None,
+    workspace: Annotated[
+        Path | None,
+        Option(help="Where projects are kept. Default: pipe-rehab in your home folder."),
+    ] = None,
     address: Annotated[str, Option(help="The interface to listen on.")] = "localhost",
     browser: Annotated[bool, Option(help="Open a browser.")] = True,
 ) -> None:
@@ -42,9 +52,13 @@ def serve(
 
 @app.command()
 def run(
-    scenarios: Annotated[list[Path], Argument(help="A scenario file; or several, each into a folder of its own.")],
+    scenarios: Annotated[
+        list[Path], Argument(help="A scenario file; or several, each into a folder of its own.")
+    ],
     out: Out,
-    seed: Annotated[int | None, Option(help="The same seed and --solves give the same result.")] = None,
+    seed: Annotated[
+        int | None, Option(help="The same seed and --solves give the same result.")
+    ] = None,
     seconds: Annotated[float | None, Option(help="Stop searching after this time.")] = None,
     solves: Annotated[int | None, Option(help="Stop searching after this many designs.")] = None,
     algorithm: Annotated[str | None, Option(help="guided-hs, hs, ihs, abc or cbo.")] = None,
@@ -58,7 +72,14 @@ def run(
     from rehab.cli.running import run_batch, run_one
     from rehab.scenario.files import changed, load_scenario
 
-    search = {"seed": seed, "seconds": seconds, "solves": solves, "algorithm": algorithm, "workers": workers, "searches": searches}
+    search = {
+        "seed": seed,
+        "seconds": seconds,
+        "solves": solves,
+        "algorithm": algorithm,
+        "workers": workers,
+        "searches": searches,
+    }
     loaded = [changed(load_scenario(path), search=search) for path in scenarios]
     if len(loaded) > 1:
         raise typer.Exit(run_batch(loaded, out, workers, scheduler, overwrite, pdf))
@@ -68,7 +89,12 @@ def run(
 @app.command()
 def check(
     network: Model,
-    out: Annotated[Path | None, Option("--out", help="The result folder to make. Without it, only the findings are printed.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(
+            "--out", help="The result folder to make. Without it, only the findings are printed."
+        ),
+    ] = None,
     min_pressure: Annotated[str | None, Option(help='A limit to check, such as "20 m".')] = None,
     crs: Annotated[str | None, Option(help="The model's coordinate system.")] = None,
     overwrite: Overwrite = False,
@@ -78,39 +104,64 @@ def check(
     from rehab.cli.running import run_one
     from rehab.scenario.files import build
 
-    data = {"format": 1, "study": "check", "network": network.name, "crs": crs, "limits": {"min_pressure": min_pressure}}
+    data = {
+        "format": 1,
+        "study": "check",
+        "network": network.name,
+        "crs": crs,
+        "limits": {"min_pressure": min_pressure},
+    }
     if not network.is_file():
         raise InputError(f"{network}: there is no such file. Check the name and the folder.")
-    raise typer.Exit(run_one(build(data, network.absolute().parent, "rehab check"), out, None, overwrite, pdf))
+    raise typer.Exit(
+        run_one(build(data, network.absolute().parent, "rehab check"), out, None, overwrite, pdf)
+    )
 
 
 @app.command()
-def init(network: Model, out: Annotated[Path | None, Option("--out", help="The file to write. Default: beside the model.")] = None) -> None:
+def init(
+    network: Model,
+    out: Annotated[
+        Path | None, Option("--out", help="The file to write. Default: beside the model.")
+    ] = None,
+) -> None:
     """Write a commented scenario, and a starter catalogue, suited to a model."""
     from rehab.network.reader import read_network
     from rehab.studies.starter import starter_catalogue, starter_scenario
 
     model = read_network(network)
-    scenario = out / f"{network.stem}.toml" if out and out.suffix != ".toml" else out or network.with_suffix(".toml")
+    scenario = (
+        out / f"{network.stem}.toml"
+        if out and out.suffix != ".toml"
+        else out or network.with_suffix(".toml")
+    )
     catalogue = scenario.with_name(f"{scenario.stem}-sizes.csv")
     if taken := [path for path in (scenario, catalogue) if path.exists()]:
         raise InputError(f"{taken[0]}: exists already. Move it, or name another file with --out.")
     same_drive = network.resolve().anchor == scenario.resolve().anchor
-    path = Path(os.path.relpath(network.resolve(), scenario.resolve().parent)) if same_drive else network.resolve()
+    path = (
+        Path(os.path.relpath(network.resolve(), scenario.resolve().parent))
+        if same_drive
+        else network.resolve()
+    )
     text = starter_scenario(model, path.as_posix(), catalogue.name)
     try:
         scenario.parent.mkdir(parents=True, exist_ok=True)
         scenario.write_text(text, "utf-8")
         catalogue.write_text(starter_catalogue(model, model.us_units), "utf-8")
     except OSError as error:
-        raise InputError(f"{scenario}: cannot be written ({error.strerror}). Name another file with --out.") from error
+        raise InputError(
+            f"{scenario}: cannot be written ({error.strerror}). Name another file with --out."
+        ) from error
     print(f'Wrote {scenario} and {catalogue.name}. Next: rehab run "{scenario}" --out results')
 
 
 @app.command()
 def examples(
     name: Annotated[str | None, Argument(help="The example to copy.")] = None,
-    out: Annotated[Path | None, Option("--out", help="Where to. Default: a folder of its name.")] = None,
+    out: Annotated[
+        Path | None, Option("--out", help="Where to. Default: a folder of its name.")
+    ] = None,
 ) -> None:
     """List the bundled scenarios, or copy one out with its files."""
     from rehab.report.folder import whole_folder
@@ -129,18 +180,33 @@ def examples(
 
 
 @app.command()
-def compare(results: Annotated[list[Path], Argument(help="Result folders.")], out: Out, overwrite: Overwrite = False, pdf: Pdf = True) -> None:
+def compare(
+    results: Annotated[list[Path], Argument(help="Result folders.")],
+    out: Out,
+    overwrite: Overwrite = False,
+    pdf: Pdf = True,
+) -> None:
     """Set several results side by side in one report."""
     from rehab.report.compare import compare as side_by_side
     from rehab.report.result import load_result
 
     names = [folder.resolve().name for folder in results]
-    result = side_by_side({name if names.count(name) == 1 else str(folder): load_result(folder) for name, folder in zip(names, results, strict=True)})
-    print(f"{result.summary['finding']}\nReport: {result.save(out, overwrite, pdf) / 'report.html'}")
+    result = side_by_side(
+        {
+            name if names.count(name) == 1 else str(folder): load_result(folder)
+            for name, folder in zip(names, results, strict=True)
+        }
+    )
+    print(
+        f"{result.summary['finding']}\nReport: {result.save(out, overwrite, pdf) / 'report.html'}"
+    )
 
 
 @app.command()
-def crs(words: Annotated[list[str], Argument(help="A code, or words of a name or place.")], network: Annotated[Path | None, Option(help="Show where this model would lie in each.")] = None) -> None:
+def crs(
+    words: Annotated[list[str], Argument(help="A code, or words of a name or place.")],
+    network: Annotated[Path | None, Option(help="Show where this model would lie in each.")] = None,
+) -> None:
     """Find a coordinate system by name or code."""
     import numpy as np
 
@@ -155,7 +221,11 @@ def crs(words: Annotated[list[str], Argument(help="A code, or words of a name or
         place = ""
         if not np.isnan(xy).all():
             centre = systems.convert(np.nanmedian(xy, axis=0)[None], code, systems.WGS84)[0]
-            place = " (does not fit)" if systems.misplacement(xy, systems.parse(code)) else f" (fits: {systems.position(*centre)})"
+            place = (
+                " (does not fit)"
+                if systems.misplacement(xy, systems.parse(code))
+                else f" (fits: {systems.position(*centre)})"
+            )
         print(f"{code:13}{name}{place}")
 
 
@@ -163,16 +233,43 @@ def crs(words: Annotated[list[str], Argument(help="A code, or words of a name or
 def bench(
     targets: Annotated[Path, Argument(help="A CSV of scenario, target and seconds.")],
     seeds: Annotated[int, Option(min=1, help="Runs of each scenario.")] = 10,
-    only: Annotated[list[str] | None, Option(help="Only scenarios whose path holds this text. May be repeated.")] = None,
+    only: Annotated[
+        list[str] | None, Option(help="Only scenarios whose path holds this text. May be repeated.")
+    ] = None,
     seconds: Annotated[float | None, Option(help="Instead of each row's own time.")] = None,
-    baselines: Annotated[bool, Option(help="Also run hs and differential evolution for the same time.")] = True,
-    baseline_seeds: Annotated[int | None, Option(min=1, help="Runs of each baseline. Default: as --seeds.")] = None,
-    until_target: Annotated[bool, Option("--until-target", help="End a run once it reaches its target.")] = False,
-    papers: Annotated[bool, Option("--papers", help="Instead, run each paper's method on its own networks.")] = False,
+    baselines: Annotated[
+        bool, Option(help="Also run hs and differential evolution for the same time.")
+    ] = True,
+    baseline_seeds: Annotated[
+        int | None, Option(min=1, help="Runs of each baseline. Default: as --seeds.")
+    ] = None,
+    until_target: Annotated[
+        bool, Option("--until-target", help="End a run once it reaches its target.")
+    ] = False,
+    papers: Annotated[
+        bool, Option("--papers", help="Instead, run each paper's method on its own networks.")
+    ] = False,
     workers: Workers = None,
-    out: Annotated[Path | None, Option("--out", help="A folder for the table, each run's figures and the convergence chart.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(
+            "--out", help="A folder for the table, each run's figures and the convergence chart."
+        ),
+    ] = None,
 ) -> None:
     """Run scenarios over many seeds: best, median, worst, success rate, solves and time."""
     from rehab.bench.targets import Options, run_bench
 
-    run_bench(targets, Options(seeds, only or [], seconds, (baseline_seeds or seeds) * baselines, until_target, workers, out), papers)
+    run_bench(
+        targets,
+        Options(
+            seeds,
+            only or [],
+            seconds,
+            (baseline_seeds or seeds) * baselines,
+            until_target,
+            workers,
+            out,
+        ),
+        papers,
+    )

@@ -43,14 +43,29 @@ def _interruptible() -> Iterator[threading.Event]:
 def _progress_bar(stop: threading.Event) -> Iterator[Callable[[Progress], None]]:
     """Where there is no terminal, as in a log, a line is printed at each change of best instead."""
     console, said = Console(stderr=True), {"doing": "", "best": ""}
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TextColumn("{task.fields[best]}"), TimeElapsedColumn()
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TextColumn("{task.fields[best]}"),
+        TimeElapsedColumn(),
+    )
     with Bar(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Starting", total=None, best="")
 
         def show(progress: Progress) -> None:
             doing = "Stopping, and saving the best so far" if stop.is_set() else progress.doing
-            best = "" if progress.best is None else f"best so far {number(abs(progress.best), 0 if abs(progress.best) >= 1000 else 2)}"
-            bar.update(task, description=doing, total=1, completed=0.99 * (progress.fraction or 0), best=best)
+            best = (
+                ""
+                if progress.best is None
+                else f"best so far {number(abs(progress.best), 0 if abs(progress.best) >= 1000 else 2)}"
+            )
+            bar.update(
+                task,
+                description=doing,
+                total=1,
+                completed=0.99 * (progress.fraction or 0),
+                best=best,
+            )
             if not console.is_terminal and best and said != {"doing": doing, "best": best}:
                 print(f"{doing}: {best}", file=sys.stderr, flush=True)
                 said.update(doing=doing, best=best)
@@ -70,7 +85,9 @@ def _tell(result: Result, folder: Path | None) -> int:
     return 0 if result.summary["feasible"] else LIMITS_NOT_MET
 
 
-def run_one(scenario: Scenario, out: Path | None, scheduler: str | None, overwrite: bool, pdf: bool) -> int:
+def run_one(
+    scenario: Scenario, out: Path | None, scheduler: str | None, overwrite: bool, pdf: bool
+) -> int:
     checkpoint = None
     if out:
         check_destination(out, overwrite)
@@ -85,17 +102,29 @@ def run_one(scenario: Scenario, out: Path | None, scheduler: str | None, overwri
     return _tell(result, out)
 
 
-def run_batch(scenarios: list[Scenario], out: Path, workers: int | None, scheduler: str | None, overwrite: bool, pdf: bool) -> int:
+def run_batch(
+    scenarios: list[Scenario],
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    overwrite: bool,
+    pdf: bool,
+) -> int:
     """Each scenario goes whole to one worker, with its files. Ctrl-C keeps those that are done."""
     names = [Path(scenario.name).stem for scenario in scenarios]
     if len(set(names)) < len(names):
-        names = [f"{at}-{scenario.folder.name}-{name}" for at, (scenario, name) in enumerate(zip(scenarios, names, strict=True), 1)]
+        names = [
+            f"{at}-{scenario.folder.name}-{name}"
+            for at, (scenario, name) in enumerate(zip(scenarios, names, strict=True), 1)
+        ]
     for name in names:
         check_destination(out / name, overwrite)
     tasks, status = [(bundle(scenario), scenario.name) for scenario in scenarios], 0
     with _interruptible() as stop, executor(workers, scheduler) as pool:
         for at in range(0, len(tasks), pool.workers):
-            for name, result in zip(names[at:], pool.map(run_bundle, tasks[at : at + pool.workers]), strict=False):
+            for name, result in zip(
+                names[at:], pool.map(run_bundle, tasks[at : at + pool.workers]), strict=False
+            ):
                 status = max(status, _tell(result, result.save(out / name, overwrite, pdf)))
             if stop.is_set():
                 break

@@ -40,11 +40,15 @@ def build_standard(
     problems: list[str] = []
     common = _node_rules(scenario, network, limits.nodes, "limits", notes, problems)
     if common["demand"]:
-        problems.append(f"{scenario.name}, limits.nodes: a demand belongs in a case. Move it there.")
+        problems.append(
+            f"{scenario.name}, limits.nodes: a demand belongs in a case. Move it there."
+        )
     exempt = junctions(network, limits.exempt, f"{scenario.name}, limits.exempt", problems, True)
     rules, fires = [], []
     for number, spec in enumerate(specs, 1):
-        rules.append(_node_rules(scenario, network, spec.nodes, f"cases[{number}]", notes, problems))
+        rules.append(
+            _node_rules(scenario, network, spec.nodes, f"cases[{number}]", notes, problems)
+        )
         listed = spec.fire.nodes if spec.fire and isinstance(spec.fire.nodes, list) else []
         place = f"{scenario.name}, cases[{number}].fire.nodes"
         fires.append(junctions(network, listed, place, problems))
@@ -57,7 +61,13 @@ def build_standard(
 
     start_clock = engine(model).project.time(Time.START_CLOCK)
     cases = [
-        _timed(Case(name, Draw(spec.demand_factor, tuple(own["demand"].items()))), spec, model, reference, start_clock)
+        _timed(
+            Case(name, Draw(spec.demand_factor, tuple(own["demand"].items()))),
+            spec,
+            model,
+            reference,
+            start_clock,
+        )
         for name, spec, own in zip(names, specs, rules, strict=True)
     ]
     loading = Loading(model, cases, start_clock)
@@ -65,16 +75,24 @@ def build_standard(
     bounds, residual = {}, {}
     for number, (spec, case) in enumerate(zip(specs, cases, strict=True)):
         for time in case.times:
-            bounds[number, time] = _bounds(limits, spec, common, rules[number], exempt, today[number, time])
+            bounds[number, time] = _bounds(
+                limits, spec, common, rules[number], exempt, today[number, time]
+            )
         if spec.fire:
             drawing = today[number, case.times[0]].demand > 0
             everywhere = np.flatnonzero(drawing | (spec.fire.nodes == "all")).tolist()
             sites = fires[number] or [node for node in everywhere if node not in exempt]
             if not sites:
-                raise InputError(f"{scenario.name}, cases[{number + 1}].fire: no junction is left. List some.")
-            cases[number] = replace(case, fires=tuple(dict.fromkeys(sites)), fire_flow=spec.fire.flow)
+                raise InputError(
+                    f"{scenario.name}, cases[{number + 1}].fire: no junction is left. List some."
+                )
+            cases[number] = replace(
+                case, fires=tuple(dict.fromkeys(sites)), fire_flow=spec.fire.flow
+            )
             residual[number] = float(spec.fire.residual_pressure)
-    monotone = Monotone(network, limits.monotone == "every-feeder", unbuilt) if limits.monotone else None
+    monotone = (
+        Monotone(network, limits.monotone == "every-feeder", unbuilt) if limits.monotone else None
+    )
     return Standard(loading, bounds, residual, frozenset(limits.soft), monotone)
 
 
@@ -107,7 +125,9 @@ def _node_rules(
         places = [f"{table.name}, line {line}" for line in table.lines]
         rows = list(zip(places, table.text("node"), values.tolist(), strict=True))
         unused = [h for at, h in enumerate(table.headings) if h and at not in table.found.values()]
-        notes += table.notes + [f"{table.name}: the column {some(unused)} was not used."] * bool(unused)
+        notes += table.notes + [f"{table.name}: the column {some(unused)} was not used."] * bool(
+            unused
+        )
         problems += table.problems
     elif nodes:
         place = f"{scenario.name}, {section}.nodes"
@@ -148,8 +168,12 @@ def _solved_today(
         today.setdefault((load.case, load.time), solution)
     if loading.model.tight and any(s.converged and not s.tight for s in today.values()):
         own = engine(loading.model).own_accuracy
-        notes.append(f"The model does not converge to an accuracy of 1e-6; its own {own:g} was used.")
-        return _solved_today(replace(loading, model=replace(loading.model, tight=False)), pipes, notes)
+        notes.append(
+            f"The model does not converge to an accuracy of 1e-6; its own {own:g} was used."
+        )
+        return _solved_today(
+            replace(loading, model=replace(loading.model, tight=False)), pipes, notes
+        )
     return loading, today
 
 

@@ -42,7 +42,9 @@ class Engine:
         project.set_option(Option.UNBALANCED, EXTRA_TRIALS)
         self._demand_model = self.demand_model
         unit = int(project.option(Option.PRESSURE_UNITS))
-        self.pressure_unit = _METRES_OF_HEAD[unit] / (1 if unit in (2, 4) else project.option(Option.SPECIFIC_GRAVITY))
+        self.pressure_unit = _METRES_OF_HEAD[unit] / (
+            1 if unit in (2, 4) else project.option(Option.SPECIFIC_GRAVITY)
+        )
         self._twin_links = len(self.network.link_ids) + np.arange(len(model.twins))
         self._pipes = self.network.pipes._replace(roughness=np.full(self.network.n_pipes, np.nan))
         self._twin_roughness = np.full(len(model.twins), np.nan)
@@ -61,13 +63,19 @@ class Engine:
         at = np.flatnonzero(pipes.roughness != old.roughness)
         project.set_links(at, Link.ROUGHNESS, pipes.roughness[at] / c_unit)
         if len(twins := self.model.twins):
-            bore, was, links = pipes.twin_diameter[twins], old.twin_diameter[twins], self._twin_links
+            bore, was, links = (
+                pipes.twin_diameter[twins],
+                old.twin_diameter[twins],
+                self._twin_links,
+            )
             at = (bore > 0) != (was > 0)
             project.set_links(links[at], Link.INITIAL_STATUS, 1.0 * (bore[at] > 0))
             at = (bore > 0) & (bore != was)
             project.set_links(links[at], Link.DIAMETER, bore[at] / network.diameter_unit)
             at = (bore == 0) & (was > 0)  # so that a solution never depends on the one before
-            project.set_links(links[at], Link.DIAMETER, network.diameter[twins[at]] / network.diameter_unit)
+            project.set_links(
+                links[at], Link.DIAMETER, network.diameter[twins[at]] / network.diameter_unit
+            )
             roughness = pipes.twin_roughness[twins]
             at = (bore > 0) & (roughness != self._twin_roughness)
             project.set_links(links[at], Link.ROUGHNESS, roughness[at] / c_unit)
@@ -103,7 +111,8 @@ class Engine:
             project = self.project
             held = project.read(ctypes.c_int, "getnumdemands", node + 1)
             self._bases[node] = [
-                project.read(ctypes.c_double, "getbasedemand", node + 1, at + 1) for at in range(held)
+                project.read(ctypes.c_double, "getbasedemand", node + 1, at + 1)
+                for at in range(held)
             ]
             project.call("adddemand", node + 1, ctypes.c_double(0), CONSTANT_PATTERN.encode(), b"")
         return self._bases[node]
@@ -117,7 +126,7 @@ class Engine:
         return self._read(time, not code, tight)
 
     def run(self, until: int, wanted: Callable[[int], bool]) -> Iterator[Solution]:
-        """The wanted steps up to a time. 
+        """The wanted steps up to a time.
 
         After an unbalanced step none counts as converged, and after a loose one none is tried tight.
         """
@@ -141,10 +150,14 @@ class Engine:
             project.set_option(Option.UNBALANCED, 0)
             project.call("initH", _COLD)
             self._balance([(self.own_accuracy, 1)])
-            totals[time] = project.node_values(Node.FULL_DEMAND)[: self.network.n_junctions].clip(0).sum()
+            totals[time] = (
+                project.node_values(Node.FULL_DEMAND)[: self.network.n_junctions].clip(0).sum()
+            )
         project.set_time(Time.PATTERN_START, start)
         project.set_option(Option.UNBALANCED, EXTRA_TRIALS)
-        return min(time for time, total in totals.items() if total >= max(totals.values()) * (1 - 1e-9))
+        return min(
+            time for time, total in totals.items() if total >= max(totals.values()) * (1 - 1e-9)
+        )
 
     def _balance(self, attempts: list[tuple[float, float]]) -> tuple[int, int, bool]:
         """The time, 0 if the solution converged, and whether it did so at tight accuracy."""
@@ -156,7 +169,10 @@ class Engine:
             if code > 100 and code != _SINGULAR:
                 raise EngineError(f"EPANET failed with error {code} on {self.network.name}.")
             # Later warnings (negative pressure, a pump off its curve) can hide the first two.
-            if code != _SINGULAR and not project.read(ctypes.c_double, "getstatistic", 1) <= accuracy:
+            if (
+                code != _SINGULAR
+                and not project.read(ctypes.c_double, "getstatistic", 1) <= accuracy
+            ):
                 code = _UNBALANCED
             elif _UNSTABLE < code < _SINGULAR:
                 code = _UNSTABLE if project.read(ctypes.c_double, "getstatistic", 0) > trials else 0
@@ -183,9 +199,15 @@ class Engine:
             flow=flow[:links],
             twin_flow=twin_flow,
             state=project.link_values(Link.STATE)[:links].astype(np.int8),
-            setting=np.array([project.link(i, Link.SETTING) for i in range(network.n_pipes, links)]),
-            delivered=project.node_values(Node.DEMAND_FLOW)[:junctions] * unit if self._demand_model[0] else demand,
-            emitted=project.node_values(Node.EMITTER_FLOW)[:junctions] * unit if self.emits else None,
+            setting=np.array(
+                [project.link(i, Link.SETTING) for i in range(network.n_pipes, links)]
+            ),
+            delivered=project.node_values(Node.DEMAND_FLOW)[:junctions] * unit
+            if self._demand_model[0]
+            else demand,
+            emitted=project.node_values(Node.EMITTER_FLOW)[:junctions] * unit
+            if self.emits
+            else None,
         )
 
 
@@ -205,7 +227,9 @@ class HeldEngine(Engine):
         project.set_time(Time.PATTERN_START, self._pattern_start + moment.time)
         for tank in np.flatnonzero(network.is_tank):
             self._fill(tank, (moment.head[tank] - network.elevation[tank]) / network.length_unit)
-        for link in np.flatnonzero((network.controlled & (network.kind != "CV")) | (network.kind == "PUMP")):
+        for link in np.flatnonzero(
+            (network.controlled & (network.kind != "CV")) | (network.kind == "PUMP")
+        ):
             state = moment.state[link]
             setting = moment.setting[link - network.n_pipes] if link >= network.n_pipes else 0
             regulates = network.kind[link] not in ("PIPE", "PUMP", "GPV")

@@ -16,17 +16,23 @@ MOST = 3.0
 CLOSE_ENOUGH = 0.01
 
 
-def available_flow(standard: Standard, pipes: Pipes, case: int, growth: float, executor: Executor) -> np.ndarray:
+def available_flow(
+    standard: Standard, pipes: Pipes, case: int, growth: float, executor: Executor
+) -> np.ndarray:
     """By junction; NaN where the case has no fire. Each flow given was solved, and held."""
     sites = list(standard.loading.cases[case].fires)
     size = SWEEP_SHARE // 2
     shares = [sites[at : at + size] for at in range(0, len(sites), size)]
     flows = np.full(standard.loading.model.network.n_junctions, np.nan)
-    flows[sites] = np.concatenate(executor.map(partial(_sweep, standard, pipes, case, growth), shares))
+    flows[sites] = np.concatenate(
+        executor.map(partial(_sweep, standard, pipes, case, growth), shares)
+    )
     return flows
 
 
-def _sweep(standard: Standard, pipes: Pipes, case: int, growth: float, sites: list[int]) -> np.ndarray:
+def _sweep(
+    standard: Standard, pipes: Pipes, case: int, growth: float, sites: list[int]
+) -> np.ndarray:
     loading = standard.loading
     time, required = loading.cases[case].times[0], loading.cases[case].fire_flow
     calm, held = loading.moment(pipes, case, time, growth), held_engine(loading.model)
@@ -41,7 +47,9 @@ def _sweep(standard: Standard, pipes: Pipes, case: int, growth: float, sites: li
             held.set_draw(loading.draw(case, growth)._replace(fire=(site, flow)))
             solution = held.solve(warm=at + attempt > 0)
             left = (solution.pressure - low)[watched]
-            holds, fails = (flow, fails) if solution.converged and left.min() >= -TOLERANCE else (holds, flow)
+            holds, fails = (
+                (flow, fails) if solution.converged and left.min() >= -TOLERANCE else (holds, flow)
+            )
             # Losses grow about as the flow to the power 1.85: a secant step in that variable.
             slope = (before[1] - left) / (flow**1.85 - before[0] ** 1.85)
             reach = (flow**1.85 + left[slope > 0] / slope[slope > 0]).min(initial=np.inf)

@@ -18,15 +18,30 @@ class Friction(NamedTuple):
     viscosity: float = WATER_VISCOSITY
 
     def loss(
-        self, flow: np.ndarray, length: np.ndarray, diameter: np.ndarray, roughness: np.ndarray, minor: np.ndarray | float
+        self,
+        flow: np.ndarray,
+        length: np.ndarray,
+        diameter: np.ndarray,
+        roughness: np.ndarray,
+        minor: np.ndarray | float,
     ) -> np.ndarray:
         """The head lost in single pipes at a flow above zero."""
         kinetic = (flow / area(diameter)) ** 2 / (2 * GRAVITY)
         if self.formula == "H-W":
-            wall = EPANET_OMEGA * length * (flow / (roughness * self.c_scale)) ** 1.852 / diameter**4.871
+            wall = (
+                EPANET_OMEGA
+                * length
+                * (flow / (roughness * self.c_scale)) ** 1.852
+                / diameter**4.871
+            )
         elif self.formula == "D-W":
             reynolds = flow / area(diameter) * diameter / self.viscosity
-            wall = _friction_factor(reynolds, roughness / 1000 / diameter) * length / diameter * kinetic
+            wall = (
+                _friction_factor(reynolds, roughness / 1000 / diameter)
+                * length
+                / diameter
+                * kinetic
+            )
         else:
             wall = 10.2365 * length * (roughness * flow) ** 2 / diameter**5.333
         return wall + minor * kinetic
@@ -50,7 +65,10 @@ class Friction(NamedTuple):
 
 def _friction_factor(reynolds: np.ndarray, relative: np.ndarray) -> np.ndarray:
     """Hagen-Poiseuille below Re 2,000, Swamee-Jain above 4,000, and a smooth step between."""
-    turbulent = 0.25 / np.log10(np.minimum(relative / 3.7, 0.3) + 5.74 / np.maximum(reynolds, 4000) ** 0.9) ** 2
+    turbulent = (
+        0.25
+        / np.log10(np.minimum(relative / 3.7, 0.3) + 5.74 / np.maximum(reynolds, 4000) ** 0.9) ** 2
+    )
     t = np.clip(reynolds / 2000 - 1, 0, 1)
     step = t * t * (3 - 2 * t)
     return (1 - step) * 64 / reynolds + step * turbulent

@@ -18,7 +18,9 @@ class Ailment(NamedTuple):
     """Empty if the check is passed."""
 
 
-def examine(network: Network, today: Survey, loading: Loading, unbuilt: np.ndarray) -> list[Ailment]:
+def examine(
+    network: Network, today: Survey, loading: Loading, unbuilt: np.ndarray
+) -> list[Ailment]:
     """Pipes that the study is about to size are not held against the model."""
     calm = [found for case, found in today.cases.items() if not loading.cases[case].fires]
     cut, negative = np.zeros((2, network.n_junctions), bool)
@@ -37,11 +39,39 @@ def examine(network: Network, today: Survey, loading: Loading, unbuilt: np.ndarr
         return text.format(f"{count(len(names), 'pipe')} ({some(names, 5)})") if names else ""
 
     return [
-        Ailment("Convergence", f"EPANET finds no balanced solution for {some(unsolved)}. Check the valves and controls." * bool(unsolved)),
-        Ailment("Supply", junctions(cut, "Closed links cut off the demand at {}. Check statuses, controls and tank levels.")),
-        Ailment("Negative pressure", junctions(negative, "Pressure is below zero where water is drawn, at {}. Check elevations and demands.")),
-        Ailment("Diameters", pipes(network.placeholders & ~unbuilt, "There is a placeholder diameter on {}. Give real sizes, or size them in a design.")),
-        Ailment("Roughness", pipes(odd, f"The roughness of {{}} is implausible for {network.headloss}. Check it and the Headloss option.")),
+        Ailment(
+            "Convergence",
+            f"EPANET finds no balanced solution for {some(unsolved)}. Check the valves and controls."
+            * bool(unsolved),
+        ),
+        Ailment(
+            "Supply",
+            junctions(
+                cut,
+                "Closed links cut off the demand at {}. Check statuses, controls and tank levels.",
+            ),
+        ),
+        Ailment(
+            "Negative pressure",
+            junctions(
+                negative,
+                "Pressure is below zero where water is drawn, at {}. Check elevations and demands.",
+            ),
+        ),
+        Ailment(
+            "Diameters",
+            pipes(
+                network.placeholders & ~unbuilt,
+                "There is a placeholder diameter on {}. Give real sizes, or size them in a design.",
+            ),
+        ),
+        Ailment(
+            "Roughness",
+            pipes(
+                odd,
+                f"The roughness of {{}} is implausible for {network.headloss}. Check it and the Headloss option.",
+            ),
+        ),
     ]
 
 

@@ -24,7 +24,9 @@ class Pattern:
         sample = coo_array((weights, (rows, columns))).tocsc()
         self.place = splu(sample, "MMD_AT_PLUS_A", **_NO_PIVOTING).perm_c.astype(np.int64)
         self.order = np.argsort(self.place)
-        cells, self._cell = np.unique(self.place[columns] * size + self.place[rows], return_inverse=True)
+        cells, self._cell = np.unique(
+            self.place[columns] * size + self.place[rows], return_inverse=True
+        )
         self._rows = (cells % size).astype(np.int32)
         self._starts = np.searchsorted(cells // size, np.arange(size + 1)).astype(np.int32)
 
@@ -55,8 +57,17 @@ class Pattern:
         cells = _ranges(self._diagonal[columns] + 1, height)
         width = np.repeat(height, height)
         factors = _ranges(np.repeat(self._diagonal[columns] + 1, height), width)
-        known = self._find(np.repeat(self._keys[cells] % self.size, width), self._keys[factors] % self.size)
-        return cells, factors, known, np.cumsum(width) - width, self._diagonal[columns], np.cumsum(height) - height
+        known = self._find(
+            np.repeat(self._keys[cells] % self.size, width), self._keys[factors] % self.size
+        )
+        return (
+            cells,
+            factors,
+            known,
+            np.cumsum(width) - width,
+            self._diagonal[columns],
+            np.cumsum(height) - height,
+        )
 
     def factor(self, edges: np.ndarray, diagonal: np.ndarray) -> SuperLU:
         """Of the matrix with these values, in elimination order."""

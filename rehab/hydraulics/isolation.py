@@ -37,7 +37,9 @@ def segments(network: Network, valved: np.ndarray) -> tuple[np.ndarray, np.ndarr
     link, end = np.nonzero(~valved)
     node = links + np.where(end == 0, network.start[link], network.end[link])
     size = links + len(network.node_ids)
-    _, segment = connected_components(coo_array((np.ones(len(link)), (link, node)), shape=(size, size)), directed=False)
+    _, segment = connected_components(
+        coo_array((np.ones(len(link)), (link, node)), shape=(size, size)), directed=False
+    )
     return segment[:links], segment[links:]
 
 
@@ -50,20 +52,33 @@ def closures(network: Network, valved: np.ndarray | None) -> tuple[list[Closure]
     touching = np.array([of_link[:m], of_node[network.start[:m]], of_node[network.end[:m]]])
     each, own = np.unique(of_link[:m], return_inverse=True)
     junctions = of_node[: network.n_junctions]
-    return [Closure(np.flatnonzero((touching == s).any(axis=0)), np.flatnonzero(junctions == s)) for s in each], own
+    return [
+        Closure(np.flatnonzero((touching == s).any(axis=0)), np.flatnonzero(junctions == s))
+        for s in each
+    ], own
 
 
 def losses(
-    model: Model, moment: Solution, draw: Draw, full_pressure: float, weight: np.ndarray, shut: list[Closure], executor: Executor
+    model: Model,
+    moment: Solution,
+    draw: Draw,
+    full_pressure: float,
+    weight: np.ndarray,
+    shut: list[Closure],
+    executor: Executor,
 ) -> Losses:
     """Pressure-driven: a junction gets all its demand at `full_pressure`, and none at zero."""
     size = max(SWEEP_SHARE, -(-len(shut) // 40))
     shares = [shut[at : at + size] for at in range(0, len(shut), size)]
-    parts = executor.map(partial(_sweep, model, moment, draw._replace(full_pressure=full_pressure), weight), shares)
+    parts = executor.map(
+        partial(_sweep, model, moment, draw._replace(full_pressure=full_pressure), weight), shares
+    )
     return Losses(*np.concatenate(parts).T)
 
 
-def _sweep(model: Model, moment: Solution, draw: Draw, weight: np.ndarray, shut: list[Closure]) -> np.ndarray:
+def _sweep(
+    model: Model, moment: Solution, draw: Draw, weight: np.ndarray, shut: list[Closure]
+) -> np.ndarray:
     held, rows = held_engine(model), []
     held.hold(moment)
     held.set_draw(draw)
@@ -76,7 +91,11 @@ def _sweep(model: Model, moment: Solution, draw: Draw, weight: np.ndarray, shut:
         is_open[closure.pipes] = False
         dry = model.network.cut_off(is_open)
         dry[closure.dry] = True
-        lost = np.where(dry, before, (before - solution.delivered.clip(0)).clip(0) if solution.converged else 0)
+        lost = np.where(
+            dry, before, (before - solution.delivered.clip(0)).clip(0) if solution.converged else 0
+        )
         lost[lost < 1e-4 * before] = 0  # the solver's own noise
-        rows.append((lost.sum(), lost @ weight, (lost > 0.05 * before).sum(), not solution.converged))
+        rows.append(
+            (lost.sum(), lost @ weight, (lost > 0.05 * before).sum(), not solution.converged)
+        )
     return np.array(rows, float)

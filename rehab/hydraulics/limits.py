@@ -15,7 +15,10 @@ UNSOLVED = 1e12
 
 LOW_PRESSURE = ("min_pressure", "max_pressure_drop", "fire_pressure")
 AT_NODES = (*LOW_PRESSURE, "max_pressure")
-SIGN = dict.fromkeys((*LOW_PRESSURE, "min_velocity"), -1.0) | {"max_pressure": 1.0, "max_velocity": 1.0}
+SIGN = dict.fromkeys((*LOW_PRESSURE, "min_velocity"), -1.0) | {
+    "max_pressure": 1.0,
+    "max_velocity": 1.0,
+}
 METRES = dict.fromkeys(AT_NODES, 1.0) | {"min_velocity": 2.0, "max_velocity": 5.0, "monotone": 20.0}
 """How many metres of pressure a unit of each limit weighs when shortfalls are added up."""
 
@@ -46,7 +49,9 @@ class Standard:
 
     def loads(self, stage: int = 0) -> list[Load]:
         loads = self.loading.loads(stage) if self.sole_stage in (None, stage) else []
-        return [a for a in loads if a not in self.dropped and a._replace(stage=-1) not in self.dropped]
+        return [
+            a for a in loads if a not in self.dropped and a._replace(stage=-1) not in self.dropped
+        ]
 
     def is_first(self, load: Load) -> bool:
         """Whether the load sets the directions of flow for the monotone rule."""
@@ -59,7 +64,9 @@ class Standard:
 
     def let_off(self, load: Load, kind: str) -> np.ndarray:
         """The elements that need not meet this kind of limit."""
-        always, now = (self.waived.get((load.case, s), {}).get(kind, False) for s in (None, load.stage))
+        always, now = (
+            self.waived.get((load.case, s), {}).get(kind, False) for s in (None, load.stage)
+        )
         return np.logical_or(always, now)
 
     def bounds_for(self, load: Load) -> Bounds:
@@ -77,7 +84,9 @@ class Standard:
         for kind, bound in self.bounds_for(load).items():
             found[kind] = np.fmax(SIGN[kind] * (measured(kind, solution) - bound), -np.inf)
         if self.monotone and self.is_first(load):
-            found["monotone"] = np.where(self.let_off(load, "monotone"), -np.inf, self.monotone.excess(solution))
+            found["monotone"] = np.where(
+                self.let_off(load, "monotone"), -np.inf, self.monotone.excess(solution)
+            )
         return found
 
     def waiving(self, case: int, stage: int | None, kind: str, off: np.ndarray) -> "Standard":

@@ -89,7 +89,9 @@ class Loading:
         """The case at an instant, with no fire."""
         return self._steps(pipes, self.draw(case, growth), {(time, 0)})[time, 0][0]
 
-    def vary(self, pipes: Pipes, load: Load, growth: float, variants: Iterable[Pipes]) -> Iterator[Solution]:
+    def vary(
+        self, pipes: Pipes, load: Load, growth: float, variants: Iterable[Pipes]
+    ) -> Iterator[Solution]:
         """The load with other pipes, while tanks and controls stay as they are with `pipes`."""
         case, held = self.cases[load.case], held_engine(self.model)
         held.hold(self.moment(pipes, load.case, load.time, growth))
@@ -117,5 +119,7 @@ class Loading:
         found = {}
         for time, span in windows:
             in_effect = max(int(np.searchsorted(times, time, "right")) - 1, 0)
-            found[time, span] = steps[in_effect : max(in_effect + 1, np.searchsorted(times, time + span))]
+            found[time, span] = steps[
+                in_effect : max(in_effect + 1, np.searchsorted(times, time + span))
+            ]
         return found

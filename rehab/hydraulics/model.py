@@ -37,13 +37,17 @@ class Model:
         if held:
             junctions = {line.split()[0] for line in rows["JUNCTIONS"].splitlines()}
             controls = [line.split() for line in rows["CONTROLS"].splitlines()]
-            kept = [c for c in controls if len(c) > 6 and c[3].upper() == "IF" and c[5] in junctions]
+            kept = [
+                c for c in controls if len(c) > 6 and c[3].upper() == "IF" and c[5] in junctions
+            ]
             rows |= {"RULES": "", "CONTROLS": "".join(" ".join(c) + "\n" for c in kept)}
         if not network.us_units and "POWER" in rows["PUMPS"].upper():
             rows["PUMPS"] = "".join(map(_true_power, rows["PUMPS"].splitlines()))
         rows["PATTERNS"] += f"{CONSTANT_PATTERN} 1\n"
         pipes = rows["PIPES"].splitlines() if len(self.twins) else []
-        twins = "".join(f"~twin{i} {' '.join(pipes[i].split()[1:6])} 0 CLOSED\n" for i in self.twins)
+        twins = "".join(
+            f"~twin{i} {' '.join(pipes[i].split()[1:6])} 0 CLOSED\n" for i in self.twins
+        )
         first = ["OPTIONS", "TIMES", "PATTERNS", "CURVES", *NODES, *LINKS]
         parts = [f"[{section}]\n{rows.pop(section)}" for section in first] + [f"[PIPES]\n{twins}"]
         parts += [f"[{section}]\n{body}" for section, body in rows.items() if body]
@@ -64,7 +68,9 @@ def power_excess() -> float:
 
     Measured on a pump that should lift 10 L/s by 100 m, so that a mended library is left alone.
     """
-    text = b"[JUNCTIONS]\nJ 0 10\n[RESERVOIRS]\nR 0\n[PUMPS]\nP R J POWER 9.8\n[OPTIONS]\nUNITS LPS\n"
+    text = (
+        b"[JUNCTIONS]\nJ 0 10\n[RESERVOIRS]\nR 0\n[PUMPS]\nP R J POWER 9.8\n[OPTIONS]\nUNITS LPS\n"
+    )
     project = Project(text, "the pump self-test")
     project.call("initH", 10)
     project.read(ctypes.c_long, "runH")

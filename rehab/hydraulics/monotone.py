@@ -58,7 +58,9 @@ class Monotone(NamedTuple):
 
     def asks(self, feeds: Feeds, pipes: Pipes, index: np.ndarray | slice) -> np.ndarray:
         stays = np.abs(pipes.diameter - self.network.diameter[index]) < SAME_BORE
-        return np.maximum(np.where(stays, feeds.allowance[index], pipes.diameter), pipes.twin_diameter)
+        return np.maximum(
+            np.where(stays, feeds.allowance[index], pipes.diameter), pipes.twin_diameter
+        )
 
     def excess(self, solution: Solution) -> np.ndarray:
         """By how much each pipe is wider than its feed allows."""

@@ -17,15 +17,21 @@ def resilience(solution: Solution, required: np.ndarray, even_loops: bool) -> fl
     flow = np.concatenate([solution.pair_flow, solution.flow[m:]])
     supplied = np.bincount(network.start, flow, size) - np.bincount(network.end, flow, size)
     pumps = network.kind == "PUMP"
-    power = supplied[n:] @ head[n:] + flow[pumps] @ (head[network.end[pumps]] - head[network.start[pumps]])
+    power = supplied[n:] @ head[n:] + flow[pumps] @ (
+        head[network.end[pumps]] - head[network.start[pumps]]
+    )
     needed = network.elevation[:n] + required
     surplus = solution.delivered * (head[:n] - needed)
     if even_loops:
         ends = np.tile(np.concatenate([network.start[:m], network.end[:m]]), 2)
-        bores = np.concatenate([np.tile(solution.pipes.diameter, 2), np.tile(solution.pipes.twin_diameter, 2)])
+        bores = np.concatenate(
+            [np.tile(solution.pipes.diameter, 2), np.tile(solution.pipes.twin_diameter, 2)]
+        )
         widest = np.zeros(size)
         np.maximum.at(widest, ends, bores)
         most = (np.bincount(ends, bores > 0, size) * widest)[:n]
-        surplus = surplus * np.divide(np.bincount(ends, bores, size)[:n], most, out=np.ones(n), where=most > 0)
+        surplus = surplus * np.divide(
+            np.bincount(ends, bores, size)[:n], most, out=np.ones(n), where=most > 0
+        )
     spare = power - solution.delivered @ needed
     return float(surplus.sum() / spare) if spare > 0 else 0.0

@@ -47,12 +47,18 @@ class _Structure:
         viscosity = WATER_VISCOSITY * project.option(Option.VISCOSITY)
         self.friction = Friction(network.headloss, live.model.c_scale, viscosity)
         self.emitter_exponent = project.option(Option.EMITTER_EXPONENT)
-        self.no_flow_pressure, self.demand_exponent = live.demand_model[1] * live.pressure_unit, live.demand_model[3]
+        self.no_flow_pressure, self.demand_exponent = (
+            live.demand_model[1] * live.pressure_unit,
+            live.demand_model[3],
+        )
         self.curves, self.fitted = {}, set()
         for link in np.flatnonzero(np.isin(network.kind, ("PUMP", "GPV"))).tolist():
             is_pump = network.kind[link] == "PUMP"
             if number := int(project.link(link, Link.HEAD_CURVE if is_pump else Link.VALVE_CURVE)):
-                self.curves[link] = project.curve(number) * [network.flow_factor, network.length_unit]
+                self.curves[link] = project.curve(number) * [
+                    network.flow_factor,
+                    network.length_unit,
+                ]
                 if is_pump and project.read(ctypes.c_int, "getpumptype", link + 1) == 1:
                     self.fitted.add(link)
 
@@ -102,7 +108,10 @@ class Sensitivity:
         self.network = network = model.network
         self._structure = structure = _structure(model)
         self._n, m = network.n_junctions, network.n_pipes
-        self._start, self._end = np.minimum(network.start, self._n), np.minimum(network.end, self._n)
+        self._start, self._end = (
+            np.minimum(network.start, self._n),
+            np.minimum(network.end, self._n),
+        )
         self.sign = np.where(solution.pair_flow < 0, -1.0, 1.0)
         self.is_open = solution.is_open[:m]
         self.flow = np.maximum(np.abs(solution.pair_flow), CREEP * area(solution.pipes.diameter))
@@ -110,7 +119,9 @@ class Sensitivity:
         self.loss = structure.friction.pair(self.flow, *given)[0]
         nudged = structure.friction.pair(self.flow * 1.001, *given)[0]
         self._power = np.clip(np.log(nudged / self.loss) / np.log(1.001), 1, 3)
-        devices = [structure.device_slope(link, solution) for link in range(m, len(network.link_ids))]
+        devices = [
+            structure.device_slope(link, solution) for link in range(m, len(network.link_ids))
+        ]
         slope = np.concatenate([self._power * self.loss / self.flow, devices])
         slope = np.where(solution.is_open, np.clip(slope, LEAST_SLOPE, SHUT), SHUT)
         self.slope = slope[:m]
@@ -143,9 +154,15 @@ class Sensitivity:
         """Emitters, and demands that low pressure holds back, take more as the head rises."""
         structure, slopes = self._structure, np.zeros(self._n)
         if solution.emitted is not None:
-            slopes += structure.emitter_exponent * np.abs(solution.emitted) / np.maximum(np.abs(solution.pressure), 1e-3)
+            slopes += (
+                structure.emitter_exponent
+                * np.abs(solution.emitted)
+                / np.maximum(np.abs(solution.pressure), 1e-3)
+            )
         if solution.delivered is not solution.demand:
-            short = (solution.delivered > 1e-9) & (solution.delivered < solution.demand * (1 - 1e-4))
+            short = (solution.delivered > 1e-9) & (
+                solution.delivered < solution.demand * (1 - 1e-4)
+            )
             above = np.maximum(solution.pressure - structure.no_flow_pressure, 1e-3)
             slopes += short * structure.demand_exponent * solution.delivered / above
         return slopes
@@ -153,7 +170,9 @@ class Sensitivity:
     def _regulated(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
         """The junctions whose head an active PRV or PSV holds, and each valve's other end."""
         active = np.flatnonzero(solution.state == State.ACTIVE)
-        valves = active[np.isin(self.network.kind[active], ("PRV", "PSV"))] if len(active) else active
+        valves = (
+            active[np.isin(self.network.kind[active], ("PRV", "PSV"))] if len(active) else active
+        )
         reduces = self.network.kind[valves] == "PRV"
         start, end = self._start[valves], self._end[valves]
         pinned, partner = np.where(reduces, end, start), np.where(reduces, start, end)
@@ -204,7 +223,9 @@ class Sensitivity:
         """
         network = self.network
         q, h, g, power = self.flow[pipe], self.loss[pipe], self.slope[pipe], self._power[pipe]
-        fresh, share = self._structure.friction.pair(q, network.length[pipe], options, network.minor_loss[pipe])
+        fresh, share = self._structure.friction.pair(
+            q, network.length[pipe], options, network.minor_loss[pipe]
+        )
         rest = np.maximum(1 / np.maximum(self.relief[pipe], 1e-14) - g, 1e-9) * q
         ratio = np.minimum(1 + h / rest, ((h + rest) / fresh) ** (1 / power))
         for _ in range(4):

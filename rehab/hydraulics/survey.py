@@ -91,7 +91,9 @@ class Survey:
 
     def failing_nodes(self, case: int) -> np.ndarray:
         found = self.cases[case]
-        beyond = [e > TOLERANCE for k, e in found.excess.items() if k in AT_NODES and k not in self.soft]
+        beyond = [
+            e > TOLERANCE for k, e in found.excess.items() if k in AT_NODES and k not in self.soft
+        ]
         return np.any(beyond, axis=0) if beyond else np.zeros(len(found.lowest), bool)
 
     def margin(self, case: int) -> np.ndarray:
@@ -119,7 +121,12 @@ class Survey:
         if load.fire != NO_FIRE:
             demand = demand.copy()
             demand[load.fire] -= standard.loading.cases[load.case].fire_flow
-        self._gather(load.case, CaseSurvey(pressure, pressure, solution.velocity, solution.pair_flow, demand, excess, blame))
+        self._gather(
+            load.case,
+            CaseSurvey(
+                pressure, pressure, solution.velocity, solution.pair_flow, demand, excess, blame
+            ),
+        )
 
     def merge(self, other: "Survey") -> None:
         self.unsolved += other.unsolved
@@ -152,7 +159,9 @@ def survey(
     cold = [load for load in loads if load.fire == NO_FIRE]
     if len(fires) > SWEEP_SHARE // 10:
         shares = [fires[at : at + SWEEP_SHARE] for at in range(0, len(fires), SWEEP_SHARE)]
-        for part in (executor or Executor()).map(partial(_sweep, standard, pipes, growth, True), shares):
+        for part in (executor or Executor()).map(
+            partial(_sweep, standard, pipes, growth, True), shares
+        ):
             whole.merge(part)
         fires = sorted(whole.tightest, key=lambda load: abs(whole.tightest[load].metres))[:5]
     whole.merge(_sweep(standard, pipes, growth, False, cold + fires))
@@ -160,12 +169,17 @@ def survey(
     return whole
 
 
-def survey_stages(standard: Standard, stages: list[tuple[Pipes, float]], executor: Executor) -> list[Survey]:
+def survey_stages(
+    standard: Standard, stages: list[tuple[Pipes, float]], executor: Executor
+) -> list[Survey]:
     """For each (pipes, growth) in turn. Stages go to the workers whole, unless they are quick to solve."""
     loads = standard.loads(standard.sole_stage or 0)
     solves = len(loads) + max((load.time for load in loads), default=0) / 3600
     if len(stages) < executor.workers or solves * len(stages[0][0].diameter) < 10_000:
-        return [survey(standard, pipes, growth, stage, executor) for stage, (pipes, growth) in enumerate(stages)]
+        return [
+            survey(standard, pipes, growth, stage, executor)
+            for stage, (pipes, growth) in enumerate(stages)
+        ]
     return executor.map(partial(_stage, standard), list(enumerate(stages)))
 
 
@@ -174,7 +188,9 @@ def _stage(standard: Standard, task: tuple[int, tuple[Pipes, float]]) -> Survey:
     return survey(standard, pipes, growth, stage)
 
 
-def _sweep(standard: Standard, pipes: Pipes, growth: float, warm: bool, loads: list[Load]) -> Survey:
+def _sweep(
+    standard: Standard, pipes: Pipes, growth: float, warm: bool, loads: list[Load]
+) -> Survey:
     part = Survey(standard.soft)
     for load, solution in standard.loading.solve(pipes, loads, growth, warm):
         part.add(standard, load, solution)

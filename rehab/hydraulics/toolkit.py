@@ -220,5 +220,7 @@ def _reported(report: Path, name: str) -> list[str]:
         line = re.search(r";(\d+)\s*$", row)
         place = f"{name}, line {line[1]}" if line else name
         if code not in ("200", "110"):
-            problems.append(f"{place}: EPANET says: {message.strip(' :')}. Correct it and try again.")
+            problems.append(
+                f"{place}: EPANET says: {message.strip(' :')}. Correct it and try again."
+            )
     return problems

@@ -66,12 +66,16 @@ class Document:
                 title = header[1].strip().upper()
                 section = next((s for s in SECTIONS if title in (s, s.removesuffix("S"))), title)
                 exact = data.strip().upper() == f"[{section}]"
-                self.blocks.append(Block(section, Row(number, text if exact else f"[{section}]", [])))
+                self.blocks.append(
+                    Block(section, Row(number, text if exact else f"[{section}]", []))
+                )
                 ended = section == "END"
                 continue
             tokens = [a or b for a, b in _TOKEN.findall(data)] if '"' in data else data.split()
             odd_spaces = not data.isascii() and bool(re.search(r"[^\S \t]", data))
-            self.blocks[-1].rows.append(Row(number, text, [] if ended else tokens, odd_spaces and not ended))
+            self.blocks[-1].rows.append(
+                Row(number, text, [] if ended else tokens, odd_spaces and not ended)
+            )
 
     def rows(self, *sections: str) -> Iterator[Row]:
         """The rows that hold data, section by section."""

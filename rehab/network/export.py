@@ -39,7 +39,10 @@ def patched(
     rows = list(document.rows("PIPES"))
 
     def size(diameter: float, roughness: float) -> list[str]:
-        return [_number(diameter / network.diameter_unit), _number(roughness / network.roughness_unit)]
+        return [
+            _number(diameter / network.diameter_unit),
+            _number(roughness / network.roughness_unit),
+        ]
 
     for i in np.flatnonzero(pipes.twin_diameter > 0):
         name = unused(rows[i].tokens[0], links, "_par")
@@ -58,7 +61,11 @@ def patched(
         _split(document, network, pipe, rows[pipe], split.length, size(*split[1:]), *names)
     if growth != 1:
         given = document.option("DEMA", "MULT")
-        multiplier = ["Demand", "Multiplier", _number(growth * float(given.word(2) if given else 1))]
+        multiplier = [
+            "Demand",
+            "Multiplier",
+            _number(growth * float(given.word(2) if given else 1)),
+        ]
         if given:
             given.rewrite(multiplier)
         else:
@@ -68,14 +75,22 @@ def patched(
         curve = unused(pump, {row.tokens[0] for row in document.rows("CURVES")}, "_duty")
         duty = [_number(flow / network.flow_factor), _number(head / network.length_unit)]
         document.append("CURVES", [curve, *duty])
-        row = next(r for r in document.rows("PUMPS") if r.tokens[0] == network.renamed.get(pump, pump))
+        row = next(
+            r for r in document.rows("PUMPS") if r.tokens[0] == network.renamed.get(pump, pump)
+        )
         row.rewrite([*row.tokens[:3], "HEAD", curve])
     return document.render()
 
 
 def _split(
-    document: Document, network: Network, pipe: int, row: Row, length: float, size: list[str],
-    name: str, joint: str,
+    document: Document,
+    network: Network,
+    pipe: int,
+    row: Row,
+    length: float,
+    size: list[str],
+    name: str,
+    joint: str,
 ) -> None:
     """The pipe keeps its ID, status and minor loss on the segment at its start node."""
     first, (a, b) = 1 - length / network.length[pipe], (network.start[pipe], network.end[pipe])
@@ -84,7 +99,9 @@ def _split(
         levels[:] = levels.min()
     level = (levels[0] + first * (levels[1] - levels[0])) / network.length_unit
     document.append("JUNCTIONS", [joint, _number(level), "0"])
-    lengths = [_number(part / network.length_unit) for part in (network.length[pipe] - length, length)]
+    lengths = [
+        _number(part / network.length_unit) for part in (network.length[pipe] - length, length)
+    ]
     document.append("PIPES", [name, joint, row.tokens[2], lengths[1], *size, "0", "Open"])
     row.rewrite([*row.tokens[:2], joint, lengths[0], *row.tokens[4:]])
     path = np.array([network.xy[a], *network.vertices.get(pipe, []), network.xy[b]])

@@ -40,7 +40,9 @@ def coordinate_system(scenario: Scenario, network: Network, notes: list[str]) ->
     try:
         crs = systems.parse(scenario.crs)
         if not is_drawn(network.xy):
-            notes.append(f"{network.name} has too few coordinates to be placed, so the map is a schematic.")
+            notes.append(
+                f"{network.name} has too few coordinates to be placed, so the map is a schematic."
+            )
             return None
         warning = systems.misplacement(network.xy, crs)
         lon_lat = systems.convert(network.xy[~np.isnan(network.xy[:, 0])], crs, systems.WGS84)
@@ -49,5 +51,7 @@ def coordinate_system(scenario: Scenario, network: Network, notes: list[str]) ->
     if (np.abs(lon_lat) <= [360, 90]).all():
         notes += [warning] if warning else []
         return crs
-    notes.append(f"Some coordinates are nowhere on Earth in {crs.name}, so the map is a schematic. Check crs.")
+    notes.append(
+        f"Some coordinates are nowhere on Earth in {crs.name}, so the map is a schematic. Check crs."
+    )
     return None

@@ -87,7 +87,9 @@ def _sets_pressures(document: Document) -> bool:
     return (
         any(row.word(4) in ("PRV", "PSV", "PBV") for row in document.rows("VALVES"))
         or any(document.rows("EMITTERS"))
-        or any(r.word(3) == "IF" and junctions & set(r.tokens[5:6]) for r in document.rows("CONTROLS"))
+        or any(
+            r.word(3) == "IF" and junctions & set(r.tokens[5:6]) for r in document.rows("CONTROLS")
+        )
         or any(row.word(3) == "PRESSURE" for row in document.rows("RULES"))
         or (model is not None and model.word(2) == "PDA")
     )
@@ -121,15 +123,30 @@ def _leftovers(document: Document, notes: list[str]) -> None:
     nodes = {row.tokens[0] for row in document.rows(*NODES)}
     links = {row.tokens[0] for row in document.rows(*LINKS)}
     stale: list[Row] = []
-    stale += [r for r in document.rows("COORDINATES", "QUALITY", "SOURCES", "MIXING", "EMITTERS") if r.tokens[0] not in nodes]
+    stale += [
+        r
+        for r in document.rows("COORDINATES", "QUALITY", "SOURCES", "MIXING", "EMITTERS")
+        if r.tokens[0] not in nodes
+    ]
     stale += [r for r in document.rows("VERTICES", "STATUS", "LEAKAGE") if r.tokens[0] not in links]
     stale += [
         row for row in document.rows("DEMANDS")
         if row.tokens[0] not in nodes and is_number(row.word(1)) and float(row.tokens[1]) == 0
     ]  # fmt: skip
-    owners = {"NODE": nodes, "TANK": nodes, "LINK": links, "PUMP": links, "BULK": links, "WALL": links}
+    owners = {
+        "NODE": nodes,
+        "TANK": nodes,
+        "LINK": links,
+        "PUMP": links,
+        "BULK": links,
+        "WALL": links,
+    }
     for row in document.rows("TAGS", "ENERGY", "REACTIONS"):
-        if row.word(0) in owners and len(row.tokens) > 1 and row.tokens[1] not in owners[row.word(0)]:
+        if (
+            row.word(0) in owners
+            and len(row.tokens) > 1
+            and row.tokens[1] not in owners[row.word(0)]
+        ):
             stale.append(row)
     for row in document.rows("REPORT"):
         known = owners.get(row.word(0)[:4])
@@ -155,7 +172,11 @@ def _order(document: Document) -> None:
         return 0 if section in NODES else 1 if section in LINKS else 2
 
     slots = [i for i, block in enumerate(document.blocks) if block.section not in free]
-    used = [rank(b.section) for b in document.blocks if b.section not in free and any(r.tokens for r in b.rows)]
+    used = [
+        rank(b.section)
+        for b in document.blocks
+        if b.section not in free and any(r.tokens for r in b.rows)
+    ]
     if used != sorted(used):
         ordered = sorted((document.blocks[i] for i in slots), key=lambda b: rank(b.section))
         for slot, block in zip(slots, ordered, strict=True):
@@ -178,7 +199,9 @@ def unused(stem: str, taken: set[str], tail: str = "") -> str:
 def safe_ids(document: Document, encoding: str) -> dict[str, str]:
     """Rename the IDs that EPANET cannot hold: too long, or with a space. Returns old to new."""
     taken = {row.tokens[0] for row in document.rows(*NODES, *LINKS, "PATTERNS", "CURVES")}
-    labels = [row.tokens[1] for row in document.rows("RULES") if row.word(0) == "RULE" and row.word(1)]
+    labels = [
+        row.tokens[1] for row in document.rows("RULES") if row.word(0) == "RULE" and row.word(1)
+    ]
     names = {
         name: unused(name, taken)
         for name in sorted(taken.union(labels))

@@ -61,15 +61,29 @@ def parse_network(text: Text, name: str) -> Network:
         "minor_loss": column(6),
         "xy": xy,
     }
-    tags = {r.tokens[1]: r.tokens[2] for r in document.rows("TAGS") if r.word(0) == "LINK" and r.word(2)}
+    tags = {
+        r.tokens[1]: r.tokens[2] for r in document.rows("TAGS") if r.word(0) == "LINK" and r.word(2)
+    }
     encoding = "utf-8" if text.encoding.lower().startswith("utf") else text.encoding
     renamed = safe_ids(document, encoding)
     notes += _cautions(document, text, renamed, unit, us)
     network = Network(
-        name=name, text=document.render(), encoding=encoding, newline=text.newline,
-        renamed=renamed, solver_rows=_solver_rows(document), flow_unit=FLOW_UNITS[unit],
-        headloss=headloss, node_ids=node_ids, n_junctions=n_junctions, link_ids=link_ids,
-        n_pipes=len(pipes), vertices=vertices, tags=tags, notes=notes, **arrays,
+        name=name,
+        text=document.render(),
+        encoding=encoding,
+        newline=text.newline,
+        renamed=renamed,
+        solver_rows=_solver_rows(document),
+        flow_unit=FLOW_UNITS[unit],
+        headloss=headloss,
+        node_ids=node_ids,
+        n_junctions=n_junctions,
+        link_ids=link_ids,
+        n_pipes=len(pipes),
+        vertices=vertices,
+        tags=tags,
+        notes=notes,
+        **arrays,
     )
     _refuse_unsupplied(network, drawn, [row.line for row in nodes])
     return network
@@ -99,7 +113,9 @@ def _drawing(
 def _controlled(document: Document, link_at: dict[str, int]) -> np.ndarray:
     """Links that a control, a rule or a speed pattern operates."""
     names = [row.tokens[1] for row in document.rows("CONTROLS") if row.word(1)]
-    names += [r.tokens[0] for r in document.rows("PUMPS") if "PATTERN" in map(str.upper, r.tokens[3:])]
+    names += [
+        r.tokens[0] for r in document.rows("PUMPS") if "PATTERN" in map(str.upper, r.tokens[3:])
+    ]
     acting = False
     for row in document.rows("RULES"):
         acting = row.word(0) in ("THEN", "ELSE") or (acting and row.word(0) == "AND")
@@ -127,12 +143,17 @@ def _refuse_unsupplied(network: Network, drawn: np.ndarray, lines: list[int]) ->
     inside = np.r_[behind, np.zeros(len(network.node_ids) - len(behind), bool)]
     gates = np.flatnonzero(shut & (inside[network.start] != inside[network.end]))
     cure = f"Open one of {some(network.link_ids[i] for i in gates)}, or remove the demand."
-    refuse([
-        f"{network.name}, line {lines[i]}: the junction {network.node_ids[i]} "
-        + ("has no path to a reservoir or tank. Connect or remove it." if adrift[i]
-           else f"draws water behind closed links. {cure}")
-        for i in np.flatnonzero(adrift | (behind & drawn))
-    ])
+    refuse(
+        [
+            f"{network.name}, line {lines[i]}: the junction {network.node_ids[i]} "
+            + (
+                "has no path to a reservoir or tank. Connect or remove it."
+                if adrift[i]
+                else f"draws water behind closed links. {cure}"
+            )
+            for i in np.flatnonzero(adrift | (behind & drawn))
+        ]
+    )
 
 
 def _cautions(
@@ -140,7 +161,9 @@ def _cautions(
 ) -> list[str]:
     name, notes = document.name, []
     if document.option("UNIT") is None:
-        notes.append(f"{name} names no flow units, so EPANET's default applies: gpm, feet and inches.")
+        notes.append(
+            f"{name} names no flow units, so EPANET's default applies: gpm, feet and inches."
+        )
     if text.guessed:
         notes.append(f"{name} is not Unicode and was read as {text.encoding}.")
     if renamed:
@@ -148,9 +171,18 @@ def _cautions(
             f"EPANET cannot hold {count(len(renamed), 'ID')} (too long, or with a space). Results "
             f"keep them; exported models write {some(f'{a} as {b}' for a, b in renamed.items())}."
         )
-    pressure = next((r.word(1) for r in document.rows("OPTIONS") if r.word(0)[:4] == "PRES" and len(r.tokens) == 2), "")
+    pressure = next(
+        (
+            r.word(1)
+            for r in document.rows("OPTIONS")
+            if r.word(0)[:4] == "PRES" and len(r.tokens) == 2
+        ),
+        "",
+    )
     if pressure and pressure not in (("PSI",) if us else ("METERS", "KPA")):
-        notes.append(f"{name}: pressure settings are read in {pressure}, as EPANET 2.3 does and 2.2 does not.")
+        notes.append(
+            f"{name}: pressure settings are read in {pressure}, as EPANET 2.3 does and 2.2 does not."
+        )
     if (
         unit == "CMS"
         or any(document.rows("LEAKAGE"))

@@ -16,7 +16,10 @@ VALVES = ("PRV", "PSV", "PBV", "FCV", "TCV", "GPV", "PCV")
 _LAYOUT = {
     "JUNCTIONS": (["#elevation", "#demand"], 1),
     "RESERVOIRS": (["#head"], 1),
-    "TANKS": (["#elevation", "#level", "#lowest level", "#highest level", "#diameter", "#volume"], 5),
+    "TANKS": (
+        ["#elevation", "#level", "#lowest level", "#highest level", "#diameter", "#volume"],
+        5,
+    ),
     "PIPES": (["start node", "end node", "+length", "+diameter", "+roughness"], 5),
     "PUMPS": (["start node", "end node", "HEAD or POWER", "its curve or power"], 4),
     "VALVES": (["start node", "end node", "+diameter", "type", "setting"], 5),
@@ -36,7 +39,9 @@ def problems_in(document: Document) -> list[str]:
     if sum(1 for _ in document.rows("PIPES")) > ceilings.PIPES:
         return [f"{document.name}: has more than {ceilings.PIPES:,} pipes. Study it zone by zone."]
     found = [*_fields(document), *_numbers(document), *_names(document), *_options(document)]
-    problems = [f"{document.place(row)}: {text}" for row, text in sorted(found, key=lambda f: f[0].line)]
+    problems = [
+        f"{document.place(row)}: {text}" for row, text in sorted(found, key=lambda f: f[0].line)
+    ]
     if not any(document.rows("RESERVOIRS", "TANKS")):
         problems.append(f"{document.name}: has no source. Add a reservoir or a tank.")
     return problems
@@ -75,7 +80,10 @@ def _numbers(document: Document) -> Iterator[tuple[Row, str]]:
         if rest and rest[-1] in ("OPEN", "CLOSED", "CV"):
             rest.pop()
         if len(rest) > 1 or not all(is_number(word) and float(word) >= 0 for word in rest):
-            yield row, f"{row.tokens[0]} must end in a minor loss and OPEN, CLOSED or CV. Correct it."
+            yield (
+                row,
+                f"{row.tokens[0]} must end in a minor loss and OPEN, CLOSED or CV. Correct it.",
+            )
     for row in document.rows("VALVES"):
         if row.word(4) and row.word(4) not in VALVES:
             yield row, f'"{row.tokens[4]}" is no valve type. Use one of {", ".join(VALVES)}.'
@@ -86,7 +94,10 @@ def _numbers(document: Document) -> Iterator[tuple[Row, str]]:
             if re.fullmatch(r"\d+,\d+", token):
                 yield row, _not_a_number(token, "the value")
             elif re.fullmatch(r"[\d.]*(:[\d.]*){3,}", token):  # it overruns a buffer in EPANET
-                yield row, f'"{token[:40]}" is not a time. Write hours:minutes, with seconds at most.'
+                yield (
+                    row,
+                    f'"{token[:40]}" is not a time. Write hours:minutes, with seconds at most.',
+                )
 
 
 def _names(document: Document) -> Iterator[tuple[Row, str]]:
@@ -95,12 +106,18 @@ def _names(document: Document) -> Iterator[tuple[Row, str]]:
         for row in document.rows(*sections):
             first = known[kind].setdefault(row.tokens[0], row)
             if first is not row:
-                yield row, f"the {kind} {row.tokens[0]} is also on line {first.line}. Rename or remove one."
+                yield (
+                    row,
+                    f"the {kind} {row.tokens[0]} is also on line {first.line}. Rename or remove one.",
+                )
     known["pattern"] = {row.tokens[0]: row for row in document.rows("PATTERNS")}
     known["curve"] = {row.tokens[0]: row for row in document.rows("CURVES")}
     for row, kind, at in _references(document):
         if at < len(row.tokens) and row.tokens[at] not in known[kind]:
-            yield row, f"there is no {kind} {row.tokens[at]}. Add it, or correct or remove this row."
+            yield (
+                row,
+                f"there is no {kind} {row.tokens[at]}. Add it, or correct or remove this row.",
+            )
     linked = set()
     for row in document.rows(*LINKS):
         linked.update(row.tokens[1:3])

@@ -11,7 +11,15 @@ from rehab.report.result import FORMAT, Result, plain
 from rehab.report.view import STUDIES, View
 from rehab.studies.findings import Chart, Findings, Layer, Table, said
 
-_FIGURES = ("cost", "min_pressure_m", "failing_nodes", "demand_affected_percent", "critical_pipes", "expected_breaks", "resilience")
+_FIGURES = (
+    "cost",
+    "min_pressure_m",
+    "failing_nodes",
+    "demand_affected_percent",
+    "critical_pipes",
+    "expected_breaks",
+    "resilience",
+)
 _WORK = ["action", "diameter_mm", "parallel_diameter_mm", "work_year", "min_c"]
 
 
@@ -19,17 +27,38 @@ def compare(results: dict[str, Result]) -> Result:
     if len(results) < 2:
         raise InputError("A comparison needs two results or more. Name another.")
     first, warnings = next(iter(results.values())).view, []
-    currencies = {result.view.display.currency for result in results.values() if result.summary["cost"] is not None}
+    currencies = {
+        result.view.display.currency
+        for result in results.values()
+        if result.summary["cost"] is not None
+    }
     rows = pd.DataFrame(
-        {"result": name, "study": STUDIES[r.view.study], "limits_met": r.summary["feasible"]} | {key: r.summary.get(key) for key in _FIGURES}
+        {"result": name, "study": STUDIES[r.view.study], "limits_met": r.summary["feasible"]}
+        | {key: r.summary.get(key) for key in _FIGURES}
         for name, r in results.items()
     ).dropna(axis=1, how="all")
     if len(currencies) > 1:
-        warnings.append("The results are in different currencies, so their costs are not set side by side.")
+        warnings.append(
+            "The results are in different currencies, so their costs are not set side by side."
+        )
         rows = rows.drop(columns="cost")
-    if len({repr([(r.inputs.data if r.inputs else {}).get(key) for key in ("limits", "cases")]) for r in results.values()}) > 1:
-        warnings.append("The results hold different limits or cases, so a cheaper one may simply ask for less.")
-    alike = all(result.view.drawing.pipe_ids == first.drawing.pipe_ids and result.view.drawing.node_ids == first.drawing.node_ids for result in results.values())
+    if (
+        len(
+            {
+                repr([(r.inputs.data if r.inputs else {}).get(key) for key in ("limits", "cases")])
+                for r in results.values()
+            }
+        )
+        > 1
+    ):
+        warnings.append(
+            "The results hold different limits or cases, so a cheaper one may simply ask for less."
+        )
+    alike = all(
+        result.view.drawing.pipe_ids == first.drawing.pipe_ids
+        and result.view.drawing.node_ids == first.drawing.node_ids
+        for result in results.values()
+    )
     if not alike:
         warnings.append("The results are of different networks, so there is no map.")
 
@@ -37,20 +66,47 @@ def compare(results: dict[str, Result]) -> Result:
     if "cost" in rows and len(priced := rows[rows["limits_met"] & rows["cost"].notna()]) > 1:
         cheapest = priced.loc[priced["cost"].idxmin()]
         headline = f'Of the results that meet their limits, "{cheapest["result"]}" costs least: {said("money", cheapest["cost"])}.'
-    told = pd.DataFrame({"result": list(results), "finding": [r.summary["finding"] for r in results.values()]})
+    told = pd.DataFrame(
+        {"result": list(results), "finding": [r.summary["finding"] for r in results.values()]}
+    )
     findings = Findings(
         headline=headline,
         feasible=True,
         pipes=first.findings.pipes[["pipe", "length_m"]] if alike else pd.DataFrame(),
         nodes=pd.DataFrame(),
-        tables=[Table("comparison", "Figures", rows, part="answer"), Table("findings", "Findings", told, part="answer"), *(_differences(results) if alike else [])],
-        charts=[Chart(title, rows.dropna(subset=key), "result", key, kind="bar", part="answer") for key, title in (("cost", "Cost"), ("min_pressure_m", "Lowest pressure")) if key in rows],
+        tables=[
+            Table("comparison", "Figures", rows, part="answer"),
+            Table("findings", "Findings", told, part="answer"),
+            *(_differences(results) if alike else []),
+        ],
+        charts=[
+            Chart(title, rows.dropna(subset=key), "result", key, kind="bar", part="answer")
+            for key, title in (("cost", "Cost"), ("min_pressure_m", "Lowest pressure"))
+            if key in rows
+        ],
         layers=_shared_layers(results) if alike else [],
-        assumptions=["Each result keeps the assumptions of its own report. The cost of a plan is the present cost of its works."],
+        assumptions=[
+            "Each result keeps the assumptions of its own report. The cost of a plan is the present cost of its works."
+        ],
     )
     display = replace(first.display, currency=currencies.pop() if len(currencies) == 1 else "")
-    view = View(f"Comparison of {count(len(results), 'result')}", "compare", date.today().isoformat(), display, findings, first.drawing, warnings)
-    summary = {"format": FORMAT, "study": "compare", "finding": display.text(headline), "feasible": True, "cost": None, "warnings": warnings}
+    view = View(
+        f"Comparison of {count(len(results), 'result')}",
+        "compare",
+        date.today().isoformat(),
+        display,
+        findings,
+        first.drawing,
+        warnings,
+    )
+    summary = {
+        "format": FORMAT,
+        "study": "compare",
+        "finding": display.text(headline),
+        "feasible": True,
+        "cost": None,
+        "warnings": warnings,
+    }
     return Result(plain(summary | {"results": rows.to_dict("records")}), view, None, {})
 
 
@@ -59,7 +115,9 @@ def _shared_layers(results: dict[str, Result]) -> list[Layer]:
     merged: dict[tuple[str, str], Layer] = {}
     for name, result in results.items():
         for layer in result.view.findings.layers:
-            both = merged.setdefault((layer.column, layer.on), replace(layer, frames={}, failing={}))
+            both = merged.setdefault(
+                (layer.column, layer.on), replace(layer, frames={}, failing={})
+            )
             last = list(layer.frames)[-1]
             both.frames.setdefault(name, layer.frames[last])
             both.failing.setdefault(name, layer.failing.get(last, np.zeros(0, int)))
@@ -68,9 +126,20 @@ def _shared_layers(results: dict[str, Result]) -> list[Layer]:
 
 
 def _differences(results: dict[str, Result]) -> list[Table]:
-    frames = [r.view.findings.pipes.filter(["pipe", *_WORK]).assign(result=name) for name, r in results.items()]
+    frames = [
+        r.view.findings.pipes.filter(["pipe", *_WORK]).assign(result=name)
+        for name, r in results.items()
+    ]
     shared = [column for column in _WORK if all(column in frame for frame in frames)]
     rows = pd.concat(frames)[["pipe", "result", *shared]]
     differs = rows.round(3).groupby("pipe")[shared].nunique(dropna=False).max(axis=1) > 1
     rows = rows[rows["pipe"].map(differs)].sort_index(kind="stable")
-    return [Table("differences", f"The {count(int(differs.sum()), 'pipe')} on which they differ", rows)] if len(rows) else []
+    return (
+        [
+            Table(
+                "differences", f"The {count(int(differs.sum()), 'pipe')} on which they differ", rows
+            )
+        ]
+        if len(rows)
+        else []
+    )

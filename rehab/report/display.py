@@ -34,7 +34,13 @@ _SYSTEMS = {
     False: {"pressure": "m", "length": "m", "diameter": "mm", "velocity": "m/s", "flow": "L/s"},
     True: {"pressure": "psi", "length": "ft", "diameter": "in", "velocity": "ft/s", "flow": "gpm"},
 }
-_ENDINGS = {"_mm": ("diameter", 1e-3), "length_m": ("length", 1), "_m": ("pressure", 1), "_ms": ("velocity", 1), "_lps": ("flow", 1e-3)}
+_ENDINGS = {
+    "_mm": ("diameter", 1e-3),
+    "length_m": ("length", 1),
+    "_m": ("pressure", 1),
+    "_ms": ("velocity", 1),
+    "_lps": ("flow", 1e-3),
+}
 _DECIMALS = {"bar": 2, "kPa": 0, "m/s": 2, "ft/s": 1, "gpm": 0}
 
 
@@ -54,7 +60,11 @@ class Format(NamedTuple):
 def number(value: float, decimals: int | None = None, grouped: bool = True) -> str:
     if not math.isfinite(value):
         return ""
-    places = decimals if decimals is not None else min(6, max(0, 2 - math.floor(math.log10(abs(value) or 1))))
+    places = (
+        decimals
+        if decimals is not None
+        else min(6, max(0, 2 - math.floor(math.log10(abs(value) or 1))))
+    )
     text = f"{round(value, places) + 0.0:{',' * grouped}.{places}f}"
     return text.rstrip("0").rstrip(".") if decimals is None and "." in text else text
 
@@ -115,12 +125,21 @@ class Display:
         return f"{number(round(shown, 2))} {unit}"
 
     def text(self, sentence: str) -> str:
-        return re.sub(f"{MARK}(\\w+):([^{MARK}]+){MARK}", lambda mark: self.quantity(mark[1], float(mark[2])), sentence)
+        return re.sub(
+            f"{MARK}(\\w+):([^{MARK}]+){MARK}",
+            lambda mark: self.quantity(mark[1], float(mark[2])),
+            sentence,
+        )
 
     def spelled(self, frame: pd.DataFrame) -> pd.DataFrame:
         """With the quantities in its sentences written out."""
         wordy = [column for column in frame if not pd.api.types.is_numeric_dtype(frame[column])]
-        return frame.assign(**{c: frame[c].map(lambda v: self.text(v) if isinstance(v, str) and MARK in v else v) for c in wordy})
+        return frame.assign(
+            **{
+                c: frame[c].map(lambda v: self.text(v) if isinstance(v, str) and MARK in v else v)
+                for c in wordy
+            }
+        )
 
     def cells(self, column: str, values: Any) -> list[str]:
         series, spec = pd.Series(values), self.format(column)
@@ -128,15 +147,22 @@ class Display:
             return ["yes" if value else "no" for value in series]
         if pd.api.types.is_numeric_dtype(series):
             scaled = series.to_numpy(float, na_value=np.nan) * spec.scale
-            distinct, which = np.unique(scaled.round(8 if spec.decimals is None else spec.decimals), return_inverse=True)
+            distinct, which = np.unique(
+                scaled.round(8 if spec.decimals is None else spec.decimals), return_inverse=True
+            )
             texts = [number(value, spec.decimals, spec.grouped) for value in distinct.tolist()]
             return [texts[at] for at in which.tolist()]
-        return [(self.text(value) if MARK in value else value) if isinstance(value, str) else "" for value in series.tolist()]
+        return [
+            (self.text(value) if MARK in value else value) if isinstance(value, str) else ""
+            for value in series.tolist()
+        ]
 
     def converted(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Still numbers, in the reader's units and under her headings."""
         columns = {}
         for column, values in self.spelled(frame).items():
             spec = self.format(str(column))
-            columns[spec.heading] = values if spec.scale == 1 else pd.to_numeric(values) * spec.scale
+            columns[spec.heading] = (
+                values if spec.scale == 1 else pd.to_numeric(values) * spec.scale
+            )
         return pd.DataFrame(columns)

@@ -58,33 +58,56 @@ def chart_figure(chart: Chart, display: Display) -> Figure:
         return figure
     axes.grid(axis="y", color="#e2e7ec")
     axes.set_axisbelow(True)
-    groups = list(chart.frame.groupby(chart.series, sort=False)) if chart.series else [("", chart.frame)]
+    groups = (
+        list(chart.frame.groupby(chart.series, sort=False)) if chart.series else [("", chart.frame)]
+    )
     places = list(dict.fromkeys(chart.frame[chart.x]))
     for at, (name, rows) in enumerate(groups):
-        style: dict[str, Any] = {"color": COLOURS[at % len(COLOURS)] if len(groups) > 1 else TONES["blue"], "label": _literal(name)}
+        style: dict[str, Any] = {
+            "color": COLOURS[at % len(COLOURS)] if len(groups) > 1 else TONES["blue"],
+            "label": _literal(name),
+        }
         heights = rows[chart.y].astype(float) * y.scale
         if chart.kind == "bar":
             width = 0.8 / len(groups)
-            axes.bar([places.index(place) + width * (at + 0.5) - 0.4 for place in rows[chart.x]], heights, width, **style)
+            axes.bar(
+                [places.index(place) + width * (at + 0.5) - 0.4 for place in rows[chart.x]],
+                heights,
+                width,
+                **style,
+            )
         elif chart.kind == "step":
             axes.step(rows[chart.x] * x.scale, heights, where="post", **style)
         else:
             line = "" if chart.kind == "points" else "-"
-            axes.plot(rows[chart.x] * x.scale, heights, marker=_MARKERS[at % len(_MARKERS)], markersize=4, linestyle=line, **style)
+            axes.plot(
+                rows[chart.x] * x.scale,
+                heights,
+                marker=_MARKERS[at % len(_MARKERS)],
+                markersize=4,
+                linestyle=line,
+                **style,
+            )
     if chart.kind == "bar":
         labels = [_literal(text[:22]) for text in display.cells(chart.x, places)]
         slanted = sum(map(len, labels)) > 55
-        axes.set_xticks(range(len(places)), labels, rotation=35 * slanted, ha="right" if slanted else "center")
+        axes.set_xticks(
+            range(len(places)), labels, rotation=35 * slanted, ha="right" if slanted else "center"
+        )
     else:
         _ticks(axes.xaxis, x, pd.api.types.is_integer_dtype(chart.frame[chart.x]))
     values = chart.frame[chart.y].astype(float) * y.scale
-    if chart.kind == "step" and values.max() > 1.5 * values.min() > 0:  # the first guess would flatten the rest
+    if (
+        chart.kind == "step" and values.max() > 1.5 * values.min() > 0
+    ):  # the first guess would flatten the rest
         axes.set_ylim(0.99 * values.min(), 1.25 * values.min())
     elif chart.y.endswith("_percent"):
         axes.set_ylim(0, max(1.0, 1.08 * values.max()))
     _ticks(axes.yaxis, y, False)
     if len(groups) > 1:
-        figure.legend(loc="outside upper center", ncols=min(3, len(groups)), frameon=False, fontsize=8.5)
+        figure.legend(
+            loc="outside upper center", ncols=min(3, len(groups)), frameon=False, fontsize=8.5
+        )
     return figure
 
 
@@ -92,13 +115,17 @@ def _grid(axes: Axes, chart: Chart) -> None:
     for row in chart.frame.itertuples():
         x, y, pipes = (getattr(row, name) for name in (chart.x, chart.y, "pipes"))
         colour = TONES[BANDS[str(band(np.array(x), np.array(y)))]]
-        axes.fill_between([x - 0.48, x + 0.48], y - 0.47, y + 0.47, color=colour, alpha=0.6, linewidth=0)
+        axes.fill_between(
+            [x - 0.48, x + 0.48], y - 0.47, y + 0.47, color=colour, alpha=0.6, linewidth=0
+        )
         axes.text(x, y, f"{pipes:,}" if pipes else "", ha="center", va="center", fontsize=10)
     axes.set(xticks=range(1, 6), yticks=range(1, 6), xlim=(0.5, 5.5), ylim=(0.5, 5.5))
     axes.spines["bottom"].set_visible(False)
 
 
-def map_figure(network: NetworkMap, layer: MapLayer, frame: int = -1, height: float = 4.6) -> Figure:
+def map_figure(
+    network: NetworkMap, layer: MapLayer, frame: int = -1, height: float = 4.6
+) -> Figure:
     figure = Figure((7.2, height), layout="constrained")
     axes, shown = figure.subplots(), layer.frames[frame]
     paths, nodes = network.links, np.array(network.nodes)[:, ::-1]
@@ -115,17 +142,62 @@ def map_figure(network: NetworkMap, layer: MapLayer, frame: int = -1, height: fl
         members, order = np.flatnonzero(classes == at), 2 + entry.weight / 10
         if layer.on == "pipes":
             trace(members, color=entry.colour, linewidth=entry.weight * thin, zorder=order)
-            keys.append(Line2D([], [], color=entry.colour, linewidth=entry.weight * 0.7, label=_literal(entry.label)))
+            keys.append(
+                Line2D(
+                    [],
+                    [],
+                    color=entry.colour,
+                    linewidth=entry.weight * 0.7,
+                    label=_literal(entry.label),
+                )
+            )
         else:
-            axes.scatter(*nodes[members].T, s=(3 * entry.weight * thin) ** 2, color=entry.colour, linewidths=0, zorder=order)
-            keys.append(Line2D([], [], color=entry.colour, marker="o", linestyle="", label=_literal(entry.label)))
+            axes.scatter(
+                *nodes[members].T,
+                s=(3 * entry.weight * thin) ** 2,
+                color=entry.colour,
+                linewidths=0,
+                zorder=order,
+            )
+            keys.append(
+                Line2D(
+                    [],
+                    [],
+                    color=entry.colour,
+                    marker="o",
+                    linestyle="",
+                    label=_literal(entry.label),
+                )
+            )
     ring: dict[str, Any] = {"marker": "o", "linestyle": "", "markerfacecolor": "none", "zorder": 3}
     if shown.ringed:
-        keys += axes.plot(*nodes[shown.ringed].T, color=TONES["red"], markersize=16 * thin, label="fails a limit", **ring)
+        keys += axes.plot(
+            *nodes[shown.ringed].T,
+            color=TONES["red"],
+            markersize=16 * thin,
+            label="fails a limit",
+            **ring,
+        )
     sources = nodes[len(nodes) - len(network.source_kinds) :]
-    keys += axes.plot(*sources.T, color="#1c2733", markersize=6, label="reservoir or tank", **ring | {"markerfacecolor": "white"})
-    axes.set_aspect(1 / np.cos(np.radians(nodes[:, 1].mean())) if network.placed else 1, adjustable="datalim")
+    keys += axes.plot(
+        *sources.T,
+        color="#1c2733",
+        markersize=6,
+        label="reservoir or tank",
+        **ring | {"markerfacecolor": "white"},
+    )
+    axes.set_aspect(
+        1 / np.cos(np.radians(nodes[:, 1].mean())) if network.placed else 1, adjustable="datalim"
+    )
     axes.autoscale()
     axes.set_axis_off()
-    figure.legend(handles=keys, title=_literal(layer.heading), loc="outside right center", frameon=False, fontsize=8, title_fontsize=8.5, alignment="left")
+    figure.legend(
+        handles=keys,
+        title=_literal(layer.heading),
+        loc="outside right center",
+        frameon=False,
+        fontsize=8,
+        title_fontsize=8.5,
+        alignment="left",
+    )
     return figure

@@ -18,14 +18,19 @@ def write_layers(view: View, folder: Path) -> None:
     paths = drawing.links[: len(drawing.pipe_ids)]
     owner = np.repeat(np.arange(len(paths)), [len(path) for path in paths])
     shapes = {
-        "pipes": (view.display.spelled(view.findings.pipes), shapely.linestrings([p for path in paths for p in path], indices=owner)),
+        "pipes": (
+            view.display.spelled(view.findings.pipes),
+            shapely.linestrings([p for path in paths for p in path], indices=owner),
+        ),
         "nodes": (_nodes(view), shapely.points(drawing.nodes)),
     }
     layers, styles = {}, {}
     for name, (frame, geometry) in shapes.items():
         if styled := next((layer for layer in view.findings.layers if layer.on == name), None):
             drawn = map_layer(styled, view.display)
-            labels = np.array([*(entry.label for entry in drawn.legend), ""])[drawn.frames[-1].classes]
+            labels = np.array([*(entry.label for entry in drawn.legend), ""])[
+                drawn.frames[-1].classes
+            ]
             frame = frame.assign(map_class=pd.Series(labels).reindex(frame.index, fill_value=""))
             classes = [(entry.label, entry.colour) for entry in drawn.legend]
             styles[name] = qgis_style("map_class", [*classes, ("", "#b4bcc5")], name == "pipes")
@@ -39,10 +44,16 @@ def _nodes(view: View) -> pd.DataFrame:
     """One row for each node: its worst over the cases, in the last year if there are years."""
     drawing, nodes = view.drawing, view.findings.nodes
     latest = nodes[nodes["year"] == nodes["year"].max()] if "year" in nodes else nodes
-    worst = latest.groupby("node").agg({"pressure_m": "min", "margin_m": "min", "demand_lps": "max", "failing": "max"})
-    kinds = ["junction"] * (len(drawing.node_ids) - len(drawing.source_kinds)) + [kind.lower() for kind in drawing.source_kinds]
+    worst = latest.groupby("node").agg(
+        {"pressure_m": "min", "margin_m": "min", "demand_lps": "max", "failing": "max"}
+    )
+    kinds = ["junction"] * (len(drawing.node_ids) - len(drawing.source_kinds)) + [
+        kind.lower() for kind in drawing.source_kinds
+    ]
     frame = pd.DataFrame({"node": drawing.node_ids, "kind": kinds}).join(worst, on="node")
     frame["failing"] = frame["failing"].eq(True)
     for year, rows in nodes.groupby("year") if "year" in nodes else ():
-        frame[f"pressure_m_year_{year}"] = frame["node"].map(rows.groupby("node")["pressure_m"].min())
+        frame[f"pressure_m_year_{year}"] = frame["node"].map(
+            rows.groupby("node")["pressure_m"].min()
+        )
     return frame

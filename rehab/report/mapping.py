@@ -22,7 +22,11 @@ _NOT_IN_STORY = ("pipe", "suffering_node", "pressure_loss_m", "year_assumed")
 
 
 def _shades(ramp: list[str], wanted: int) -> list[str]:
-    return [ramp[round(at)] for at in np.linspace(0, len(ramp) - 1, wanted)] if wanted > 1 else [ramp[-2]] * wanted
+    return (
+        [ramp[round(at)] for at in np.linspace(0, len(ramp) - 1, wanted)]
+        if wanted > 1
+        else [ramp[-2]] * wanted
+    )
 
 
 def _breaks(values: np.ndarray, classes: int) -> list[float]:
@@ -50,19 +54,36 @@ def _graded(layer: Layer, display: Display) -> tuple[list[Class], list[np.ndarra
         return number(value, None, spec.grouped)
 
     if layer.limit is None and len(distinct) <= len(RAMP):
-        cuts, labels = [(a + b) / 2 for a, b in pairwise(distinct)], [label(value) for value in distinct]
+        cuts, labels = (
+            [(a + b) / 2 for a, b in pairwise(distinct)],
+            [label(value) for value in distinct],
+        )
     else:
         limit = [] if layer.limit is None else [layer.limit * spec.scale]
-        cuts = [*limit, *_breaks(known[known > max(limit, default=-np.inf)], 5)] or [float(np.median(known))]
-        labels = [f"under {label(cuts[0])}", *(f"{label(a)} to {label(b)}" for a, b in pairwise(cuts)), f"{label(cuts[-1])} or more"]
-    weights = np.linspace(1.8, 4.6, len(labels)) if layer.on == "pipes" else np.full(len(labels), 3.0)
+        cuts = [*limit, *_breaks(known[known > max(limit, default=-np.inf)], 5)] or [
+            float(np.median(known))
+        ]
+        labels = [
+            f"under {label(cuts[0])}",
+            *(f"{label(a)} to {label(b)}" for a, b in pairwise(cuts)),
+            f"{label(cuts[-1])} or more",
+        ]
+    weights = (
+        np.linspace(1.8, 4.6, len(labels)) if layer.on == "pipes" else np.full(len(labels), 3.0)
+    )
     colours = _shades(RAMP, len(labels))
     if layer.limit is not None:
         colours, weights[0] = [TONES["red"], *_shades(BLUES, len(labels) - 1)], 4
-    elif layer.column in _LOW_IS_STRIKING or (layer.column == "roughness" and display.headloss == "H-W"):
+    elif layer.column in _LOW_IS_STRIKING or (
+        layer.column == "roughness" and display.headloss == "H-W"
+    ):
         colours, weights = colours[::-1], np.full(len(labels), 2.6)
-    slack = 1e-4 * spec.scale * (layer.limit is not None)  # a limit that just holds is not shown as missed
-    classes = [np.where(np.isfinite(values), np.digitize(values + slack, cuts), -1) for values in frames]
+    slack = (
+        1e-4 * spec.scale * (layer.limit is not None)
+    )  # a limit that just holds is not shown as missed
+    classes = [
+        np.where(np.isfinite(values), np.digitize(values + slack, cuts), -1) for values in frames
+    ]
     return [Class(*entry) for entry in zip(labels, colours, weights.tolist(), strict=True)], classes
 
 
@@ -71,12 +92,26 @@ def map_layer(layer: Layer, display: Display) -> MapLayer:
         present = {word for values in layer.frames.values() for word in values}
         tones = {word: tone for word, tone in layer.classes.items() if word in present}
         bold = 4.4 if layer.column != "material" else 2.6
-        legend = [Class(word, TONES[tone], 1.6 if tone == "quiet" else 2.6 if tone in ("sky", "yellow") else bold) for word, tone in tones.items()]
-        classes = [pd.Index(list(tones)).get_indexer(pd.Index(values)) for values in layer.frames.values()]
+        legend = [
+            Class(
+                word,
+                TONES[tone],
+                1.6 if tone == "quiet" else 2.6 if tone in ("sky", "yellow") else bold,
+            )
+            for word, tone in tones.items()
+        ]
+        classes = [
+            pd.Index(list(tones)).get_indexer(pd.Index(values)) for values in layer.frames.values()
+        ]
     else:
         legend, classes = _graded(layer, display)
     frames = [
-        Frame(label, found.tolist(), [] if layer.classes else display.cells(layer.column, values), list(map(int, layer.failing.get(label, []))))
+        Frame(
+            label,
+            found.tolist(),
+            [] if layer.classes else display.cells(layer.column, values),
+            list(map(int, layer.failing.get(label, []))),
+        )
         for (label, values), found in zip(layer.frames.items(), classes, strict=True)
     ]
     return MapLayer(layer.name, layer.on, display.format(layer.column).heading, legend, frames)
@@ -104,7 +139,9 @@ class Projection:
         return convert(yx[:, ::-1], WGS84, self.crs)
 
     def paths(self, paths: list[list[list[float]]]) -> list[list[list[float]]]:
-        points = self.to_map(np.array([point for path in paths for point in path]).reshape(-1, 2)).tolist()
+        points = self.to_map(
+            np.array([point for path in paths for point in path]).reshape(-1, 2)
+        ).tolist()
         return [points[a:b] for a, b in pairwise(np.cumsum([0, *map(len, paths)]).tolist())]
 
 
@@ -117,10 +154,26 @@ def network_map(view: View, layers: list[Layer] | None = None) -> NetworkMap:
         drawn.extra_lines = projection.paths(drawing.spare_lines) if layer.column == "match" else []
     idle = [] if (pipes.get("action", pd.Series()) != "keep").any() else ["action", "cost"]
     story = {}
-    for column in sorted(pipes, key=lambda name: name not in ("material", "year_laid", "age_years")):
-        if column not in (*_NOT_IN_STORY, *idle) and any(cells := display.cells(column, pipes[column])):
+    for column in sorted(
+        pipes, key=lambda name: name not in ("material", "year_laid", "age_years")
+    ):
+        if column not in (*_NOT_IN_STORY, *idle) and any(
+            cells := display.cells(column, pipes[column])
+        ):
             if column == "year_laid":
-                cells = [f"{year} (assumed)" if assumed else year for year, assumed in zip(cells, pipes["year_assumed"], strict=True)]
+                cells = [
+                    f"{year} (assumed)" if assumed else year
+                    for year, assumed in zip(cells, pipes["year_assumed"], strict=True)
+                ]
             story[display.format(column).heading] = cells
     nodes = projection.to_map(np.array(drawing.nodes)).tolist()
-    return NetworkMap(bool(drawing.crs), projection.paths(drawing.links), drawing.pipe_ids, nodes, drawing.node_ids, drawing.source_kinds, shown, story)
+    return NetworkMap(
+        bool(drawing.crs),
+        projection.paths(drawing.links),
+        drawing.pipe_ids,
+        nodes,
+        drawing.node_ids,
+        drawing.source_kinds,
+        shown,
+        story,
+    )

@@ -9,7 +9,12 @@ from rehab.report.view import View
 from rehab.studies.findings import Chart, Table
 
 MOST_ROWS = 25
-_ANSWERS = {"design": "The design", "plan": "The programme", "check": "The checks", "compare": "Side by side"}
+_ANSWERS = {
+    "design": "The design",
+    "plan": "The programme",
+    "check": "The checks",
+    "compare": "Side by side",
+}
 
 
 class Shown(NamedTuple):
@@ -31,9 +36,17 @@ class Part(NamedTuple):
 def parts(view: View) -> list[Part]:
     """The answer, the evidence, and the data; the last also takes the assumptions and warnings."""
     findings = view.findings
-    titles = {"answer": _ANSWERS.get(view.study, "The answer in detail"), "evidence": "The evidence", "data": "Assumptions and data gaps"}
+    titles = {
+        "answer": _ANSWERS.get(view.study, "The answer in detail"),
+        "evidence": "The evidence",
+        "data": "Assumptions and data gaps",
+    }
     return [
-        Part(title, [c for c in findings.charts if c.part == part], [t for t in findings.tables if t.part.replace("states", "evidence") == part])
+        Part(
+            title,
+            [c for c in findings.charts if c.part == part],
+            [t for t in findings.tables if t.part.replace("states", "evidence") == part],
+        )
         for part, title in titles.items()
     ]
 
@@ -41,11 +54,18 @@ def parts(view: View) -> list[Part]:
 def shown(table: Table, display: Display, most: int = MOST_ROWS) -> Shown:
     if table.part == "states":
         return _states(table, display)
-    most *= 6 if table.name in ("programme", "bill_of_quantities", "strategies_by_year", "years", "projects") else 1
+    most *= (
+        6
+        if table.name
+        in ("programme", "bill_of_quantities", "strategies_by_year", "years", "projects")
+        else 1
+    )
     frame = table.frame.head(most)
     columns = {str(name): display.cells(str(name), values) for name, values in frame.items()}
     columns = {name: cells for name, cells in columns.items() if any(cells)}
-    more = f" The first {most} of {len(table.frame):,} rows; the workbook has them all." * (len(table.frame) > most)
+    more = f" The first {most} of {len(table.frame):,} rows; the workbook has them all." * (
+        len(table.frame) > most
+    )
     return Shown(
         table.title,
         (display.text(table.note) + more).strip(),
@@ -59,7 +79,18 @@ def _states(table: Table, display: Display) -> Shown:
     """One row for each quantity and state, with its lowest, mean and highest."""
     frame, rows = table.frame, []
     for quantity in [name.removeprefix("mean_") for name in frame if name.startswith("mean_")]:
-        cells = [display.cells(quantity, frame[f"{end}_{quantity}"]) for end in ("min", "mean", "max")]
+        cells = [
+            display.cells(quantity, frame[f"{end}_{quantity}"]) for end in ("min", "mean", "max")
+        ]
         heading = display.format(quantity).heading
-        rows += [(heading * (at == 0), *row) for at, row in enumerate(zip(frame["state"], *cells, strict=True))]
-    return Shown(table.title, table.note, ["Quantity", "State", "Lowest", "Mean", "Highest"], [False, False, True, True, True], rows)
+        rows += [
+            (heading * (at == 0), *row)
+            for at, row in enumerate(zip(frame["state"], *cells, strict=True))
+        ]
+    return Shown(
+        table.title,
+        table.note,
+        ["Quantity", "State", "Lowest", "Mean", "Highest"],
+        [False, False, True, True, True],
+        rows,
+    )

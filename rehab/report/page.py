@@ -12,17 +12,26 @@ from rehab.report.outline import parts, shown
 from rehab.report.view import STUDIES, View
 from rehab.studies.findings import Chart
 
-_TEMPLATES = Environment(loader=PackageLoader("rehab.report", "."), autoescape=True, trim_blocks=True, lstrip_blocks=True)
+_TEMPLATES = Environment(
+    loader=PackageLoader("rehab.report", "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
+)
 
 
 def report_html(view: View) -> str:
     def picture(chart: Chart) -> str:
         from rehab.report.figures import chart_figure, to_bytes
 
-        return "data:image/svg+xml;base64," + base64.b64encode(to_bytes(chart_figure(chart, view.display), "svg")).decode()
+        return (
+            "data:image/svg+xml;base64,"
+            + base64.b64encode(to_bytes(chart_figure(chart, view.display), "svg")).decode()
+        )
 
     # In a single-quoted attribute only these two need escaping, which keeps a city's map small.
-    map_page = to_html(network_map(view)).replace("&", "&amp;").replace("'", "&#39;") if view.findings.layers else ""
+    map_page = (
+        to_html(network_map(view)).replace("&", "&amp;").replace("'", "&#39;")
+        if view.findings.layers
+        else ""
+    )
     return _TEMPLATES.get_template("report.html.j2").render(
         view=view,
         findings=view.findings,

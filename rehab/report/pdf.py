@@ -15,7 +15,16 @@ from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.cidfonts import UnicodeCIDFont
 from reportlab.pdfbase.ttfonts import TTFont
-from reportlab.platypus import CondPageBreak, Image, KeepTogether, PageBreak, Paragraph, SimpleDocTemplate, Spacer, Table
+from reportlab.platypus import (
+    CondPageBreak,
+    Image,
+    KeepTogether,
+    PageBreak,
+    Paragraph,
+    SimpleDocTemplate,
+    Spacer,
+    Table,
+)
 
 from rehab import __version__
 from rehab.report.figures import chart_figure, map_figure, to_bytes
@@ -26,7 +35,11 @@ from rehab.report.view import STUDIES, View
 INK, SOFT, BLUE, RULE = "#1c2733", "#566575", "#0b5c8a", "#d5dce3"
 MARGIN = 46
 LONGEST_CELL = 600
-_EAST_ASIAN = [(0xAC00, 0xD7AF, "HYGothic-Medium"), (0x3040, 0x30FF, "HeiseiKakuGo-W5"), (0x2E80, 0x9FFF, "STSong-Light")]
+_EAST_ASIAN = [
+    (0xAC00, 0xD7AF, "HYGothic-Medium"),
+    (0x3040, 0x30FF, "HeiseiKakuGo-W5"),
+    (0x2E80, 0x9FFF, "STSong-Light"),
+]
 
 
 @cache
@@ -40,7 +53,9 @@ def _styles() -> dict[str, ParagraphStyle]:
         pdfmetrics.registerFont(UnicodeCIDFont(name))
 
     def style(size: float, font: str = "Plain", colour: str = INK, **more: Any) -> ParagraphStyle:
-        return ParagraphStyle("", fontName=font, fontSize=size, leading=1.35 * size, textColor=colour, **more)
+        return ParagraphStyle(
+            "", fontName=font, fontSize=size, leading=1.35 * size, textColor=colour, **more
+        )
 
     return {
         "title": style(17, "Bold", spaceAfter=10),
@@ -58,14 +73,21 @@ def _styles() -> dict[str, ParagraphStyle]:
 
 def _text(text: str, style: str, **more: Any) -> Paragraph:
     def in_font(character: str) -> str:
-        font = next((name for low, high, name in _EAST_ASIAN if low <= ord(character) <= high), None)
+        font = next(
+            (name for low, high, name in _EAST_ASIAN if low <= ord(character) <= high), None
+        )
         return f'<font name="{font}">{character}</font>' if font else character
 
     return Paragraph("".join(map(in_font, escape(text))), _styles()[style], **more)
 
 
 def _picture(figure: Figure, width: float) -> Image:
-    return Image(io.BytesIO(to_bytes(figure, "png")), width, width * figure.get_figheight() / figure.get_figwidth(), mask=None)
+    return Image(
+        io.BytesIO(to_bytes(figure, "png")),
+        width,
+        width * figure.get_figheight() / figure.get_figwidth(),
+        mask=None,
+    )
 
 
 def _table(table: Shown, width: float) -> list[Any]:
@@ -75,22 +97,39 @@ def _table(table: Shown, width: float) -> list[Any]:
     if not table.rows:
         return []
     columns = list(zip(table.headings, *table.rows, strict=True))
-    least = [min(needs([*column[0].split(), *(c if len(c) < 20 else c[:16] for c in column[1:])]), 110) for column in columns]
+    least = [
+        min(needs([*column[0].split(), *(c if len(c) < 20 else c[:16] for c in column[1:])]), 110)
+        for column in columns
+    ]
     wanted = [max(needs(list(column)), low) for column, low in zip(columns, least, strict=True)]
     stretch = min(1.0, (width - sum(least)) / max(sum(wanted) - sum(least), 1e-9))
-    widths = [low + stretch * (high - low) if stretch > 0 else low * width / sum(least) for low, high in zip(least, wanted, strict=True)]
+    widths = [
+        low + stretch * (high - low) if stretch > 0 else low * width / sum(least)
+        for low, high in zip(least, wanted, strict=True)
+    ]
     cells = [
-        [_text(cell[:LONGEST_CELL], "number" if numeric else "cell") for cell, numeric in zip(row, table.numeric, strict=True)]
+        [
+            _text(cell[:LONGEST_CELL], "number" if numeric else "cell")
+            for cell, numeric in zip(row, table.numeric, strict=True)
+        ]
         for row in [table.headings, *table.rows]
     ]
     look = [
         ("BACKGROUND", (0, 0), (-1, 0), "#e9eef3"),
         ("LINEBELOW", (0, 0), (-1, -1), 0.4, RULE),
         ("VALIGN", (0, 1), (-1, -1), "TOP"),
-        *((f"{side}PADDING", (0, 0), (-1, -1), size) for side, size in (("LEFT", 4), ("RIGHT", 4), ("TOP", 2), ("BOTTOM", 2))),
+        *(
+            (f"{side}PADDING", (0, 0), (-1, -1), size)
+            for side, size in (("LEFT", 4), ("RIGHT", 4), ("TOP", 2), ("BOTTOM", 2))
+        ),
     ]
     note = [_text(table.note, "note")] if table.note else []
-    return [CondPageBreak(110), _text(table.title, "heading"), *note, Table(cells, widths, style=look, repeatRows=1, hAlign="LEFT")]
+    return [
+        CondPageBreak(110),
+        _text(table.title, "heading"),
+        *note,
+        Table(cells, widths, style=look, repeatRows=1, hAlign="LEFT"),
+    ]
 
 
 def _first_page(view: View, width: float) -> list[Any]:
@@ -105,13 +144,28 @@ def _first_page(view: View, width: float) -> list[Any]:
         Spacer(0, 8),
     ]
     if findings.figures:
-        row = [[_text(label, "note"), _text(say(value), "figure")] for label, value in findings.figures.items()]
-        story += [Table([row], [width / len(row)] * len(row), style=[("LEFTPADDING", (0, 0), (-1, 0), 0), ("VALIGN", (0, 0), (-1, 0), "TOP")]), Spacer(0, 8)]
+        row = [
+            [_text(label, "note"), _text(say(value), "figure")]
+            for label, value in findings.figures.items()
+        ]
+        story += [
+            Table(
+                [row],
+                [width / len(row)] * len(row),
+                style=[("LEFTPADDING", (0, 0), (-1, 0), 0), ("VALIGN", (0, 0), (-1, 0), "TOP")],
+            ),
+            Spacer(0, 8),
+        ]
     story.append(_text(say(" ".join(findings.sentences)), "body"))
     if findings.if_nothing:
         story += [_text("If nothing is done", "heading"), _text(say(findings.if_nothing), "body")]
     if view.warnings:
-        story.append(_text(f"Read the warnings on the data ({len(view.warnings)}), in the last part, before you act on this.", "note"))
+        story.append(
+            _text(
+                f"Read the warnings on the data ({len(view.warnings)}), in the last part, before you act on this.",
+                "note",
+            )
+        )
     return story
 
 
@@ -121,21 +175,46 @@ def report_pdf(view: View) -> bytes:
     story, network = _first_page(view, width), network_map(view, view.findings.layers[:3])
     maps = []
     for at, layer in enumerate(network.layers):
-        title = ", ".join(filter(None, [layer.name, layer.frames[-1].label.lower() * (len(layer.frames) > 1)]))
-        maps.append(KeepTogether([_text(title, "heading"), _picture(map_figure(network, layer, height=4.2 if at else 4.8), width)]))
+        title = ", ".join(
+            filter(None, [layer.name, layer.frames[-1].label.lower() * (len(layer.frames) > 1)])
+        )
+        maps.append(
+            KeepTogether(
+                [
+                    _text(title, "heading"),
+                    _picture(map_figure(network, layer, height=4.2 if at else 4.8), width),
+                ]
+            )
+        )
     story += [*maps[:1], PageBreak()]
     answer, evidence, data = parts(view)
     for part in (answer, evidence, data):
         body: list[Any] = []
         if part is data:
-            for title, lines in (("Warnings", view.warnings), ("Assumptions", view.findings.assumptions)):
-                body += [_text(title, "heading")] * bool(lines) + [_text(say(line), "bullet", bulletText="•") for line in lines]
+            for title, lines in (
+                ("Warnings", view.warnings),
+                ("Assumptions", view.findings.assumptions),
+            ):
+                body += [_text(title, "heading")] * bool(lines) + [
+                    _text(say(line), "bullet", bulletText="•") for line in lines
+                ]
         charts = [
-            [_text(chart.title, "heading"), _picture(chart_figure(chart, view.display), width / 2 - 8), _text(say(chart.note), "note")]
+            [
+                _text(chart.title, "heading"),
+                _picture(chart_figure(chart, view.display), width / 2 - 8),
+                _text(say(chart.note), "note"),
+            ]
             for chart in part.charts
         ]
-        look = [("VALIGN", (0, 0), (-1, -1), "TOP"), ("LEFTPADDING", (0, 0), (-1, -1), 0), ("TOPPADDING", (0, 0), (-1, -1), 10)]
-        body += [Table([[*charts[at : at + 2], ""][:2]], [width / 2] * 2, style=look) for at in range(0, len(charts), 2)]
+        look = [
+            ("VALIGN", (0, 0), (-1, -1), "TOP"),
+            ("LEFTPADDING", (0, 0), (-1, -1), 0),
+            ("TOPPADDING", (0, 0), (-1, -1), 10),
+        ]
+        body += [
+            Table([[*charts[at : at + 2], ""][:2]], [width / 2] * 2, style=look)
+            for at in range(0, len(charts), 2)
+        ]
         for table in part.tables:
             body += _table(shown(table, view.display), width)
         body += maps[1:] if part is evidence else []
@@ -144,9 +223,13 @@ def report_pdf(view: View) -> bytes:
     def footer(canvas: Any, document: Any) -> None:
         canvas.setFont("Plain", 7)
         canvas.setFillColor(SOFT)
-        canvas.drawString(MARGIN + 6, 26, f"pipe-rehab {__version__} · {STUDIES[view.study]} · {view.date}")
+        canvas.drawString(
+            MARGIN + 6, 26, f"pipe-rehab {__version__} · {STUDIES[view.study]} · {view.date}"
+        )
         canvas.drawRightString(size[0] - MARGIN - 6, 26, str(document.page))
 
     margins = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), MARGIN)
-    SimpleDocTemplate(buffer, pagesize=size, title=view.title, **margins).build(story, onFirstPage=footer, onLaterPages=footer)
+    SimpleDocTemplate(buffer, pagesize=size, title=view.title, **margins).build(
+        story, onFirstPage=footer, onLaterPages=footer
+    )
     return buffer.getvalue()

@@ -54,7 +54,10 @@ class Result:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The study's other tables, by the names of their CSV files."""
-        return {table.name: self.view.display.spelled(table.frame) for table in self.view.findings.tables}
+        return {
+            table.name: self.view.display.spelled(table.frame)
+            for table in self.view.findings.tables
+        }
 
     def save(self, folder: str | Path, overwrite: bool = False, pdf: bool = True) -> Path:
         """Write the result folder, whole or not at all. An earlier result is replaced only if asked."""
@@ -64,18 +67,27 @@ class Result:
 
         tables = {"pipes": self.pipes, "nodes": self.nodes} | self.tables
         large = sum(frame.size for frame in tables.values()) > LARGE_CELLS
-        with whole_folder(Path(folder), overwrite) as draft, Processes(1) as helper, ThreadPoolExecutor(1) as waiter:
+        with (
+            whole_folder(Path(folder), overwrite) as draft,
+            Processes(1) as helper,
+            ThreadPoolExecutor(1) as waiter,
+        ):
             # A city's workbook takes as long as all the rest, so another process writes it meanwhile.
             bare = replace(self.view, drawing=replace(self.view.drawing, links=[], nodes=[]))
             book = waiter.submit(helper.apart, workbook, [bare]) if large else None
-            files = self.models | {"report.html": report_html(self.view).encode(), "view.json": stored.dumps(self.view).encode()}
+            files = self.models | {
+                "report.html": report_html(self.view).encode(),
+                "view.json": stored.dumps(self.view).encode(),
+            }
             if pdf:
                 from rehab.report.pdf import report_pdf
 
                 files["report.pdf"] = report_pdf(self.view)
             for name, frame in tables.items():
                 if len(frame.columns):
-                    files[f"{name}.csv"] = frame.to_csv(index=False, float_format="%.12g", lineterminator="\n").encode()
+                    files[f"{name}.csv"] = frame.to_csv(
+                        index=False, float_format="%.12g", lineterminator="\n"
+                    ).encode()
             if self.inputs:
                 self.inputs.write(draft)
                 write_layers(self.view, draft)
@@ -104,11 +116,21 @@ def run(
     inputs = bundle(changed(scenario, year=scenario.today))
     kept = Checkpoint(Path(checkpoint) if checkpoint else None, inputs.fingerprint)
     with executor(scenario.search.workers, scheduler) as workers, threadpool_limits(1):
-        job = Job(scenario.search, workers, progress or (lambda _: None), stop or threading.Event(), kept)
+        job = Job(
+            scenario.search, workers, progress or (lambda _: None), stop or threading.Event(), kept
+        )
         setup, findings = run_study(scenario, job)
     title = scenario.title or f"{STUDIES[scenario.study]}: {setup.network.name}"
     warnings = list(dict.fromkeys(setup.warnings))
-    view = View(title, scenario.study, date.today().isoformat(), display_of(setup), findings, drawing_of(setup), warnings)
+    view = View(
+        title,
+        scenario.study,
+        date.today().isoformat(),
+        display_of(setup),
+        findings,
+        drawing_of(setup),
+        warnings,
+    )
     summary = {
         "format": FORMAT,
         "study": scenario.study,
@@ -124,12 +146,18 @@ def run(
         "seed": scenario.search.seed,
         "stopped": job.stop.is_set(),
         "warnings": [view.display.text(line) for line in warnings],
-        "versions": {"pipe-rehab": __version__, "epanet": toolkit.version(), "python": platform.python_version()}
+        "versions": {
+            "pipe-rehab": __version__,
+            "epanet": toolkit.version(),
+            "python": platform.python_version(),
+        }
         | {name: version(name) for name in ("epyt", "highspy", "numpy", "scipy")},
         "inputs": inputs.hashes,
     }
     models = {name: to_bytes(setup.network, text) for name, text in findings.models.items()}
-    return Result(plain(summary), replace(view, findings=replace(findings, models={})), inputs, models)
+    return Result(
+        plain(summary), replace(view, findings=replace(findings, models={})), inputs, models
+    )
 
 
 def run_bundle(task: tuple[Bundle, str]) -> Result:
@@ -138,7 +166,9 @@ def run_bundle(task: tuple[Bundle, str]) -> Result:
     with tempfile.TemporaryDirectory(prefix="rehab-") as folder:
         inputs.write(Path(folder))
         scenario = build(inputs.data, Path(folder), name)
-        return run(changed(scenario, search={"workers": 1, "searches": scenario.search.side_by_side}))
+        return run(
+            changed(scenario, search={"workers": 1, "searches": scenario.search.side_by_side})
+        )
 
 
 def plain(value: Any) -> Any:
@@ -157,11 +187,23 @@ def load_result(folder: str | Path) -> Result:
     try:
         summary = json.loads((folder / MANIFEST).read_text("utf-8"))
         if summary["format"] != FORMAT:
-            raise InputError(f"{folder}: is of format {summary['format']}, from a later pipe-rehab. Upgrade to open it.")
+            raise InputError(
+                f"{folder}: is of format {summary['format']}, from a later pipe-rehab. Upgrade to open it."
+            )
         view = stored.loads((folder / "view.json").read_text("utf-8"))
         listed = set(summary.pop("files")).intersection(files_in(folder))
     except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
-        raise InputError(f"{folder}: is not a whole result folder. Name one that rehab run wrote.") from error
-    inputs = bundle(load_scenario(folder / "scenario.toml", confined=True)) if "scenario.toml" in listed else None
-    models = {name: read_bytes(folder / name) for name in sorted(listed) if name.endswith(".inp") and not name.startswith("inputs/")}
+        raise InputError(
+            f"{folder}: is not a whole result folder. Name one that rehab run wrote."
+        ) from error
+    inputs = (
+        bundle(load_scenario(folder / "scenario.toml", confined=True))
+        if "scenario.toml" in listed
+        else None
+    )
+    models = {
+        name: read_bytes(folder / name)
+        for name in sorted(listed)
+        if name.endswith(".inp") and not name.startswith("inputs/")
+    }
     return Result(summary, view, inputs, models)

@@ -64,10 +64,22 @@ def drawing_of(setup: Setup) -> Drawing:
 
         unused = np.setdiff1d(np.arange(len(inventory.ids)), setup.assets.row)
         parts = shapely.get_parts(in_model_system(inventory.shapes.iloc[unused], setup.crs))
-        spare = [line.tolist() for line in map(shapely.get_coordinates, parts) if len(line) > 1 and np.isfinite(line).all()]
+        spare = [
+            line.tolist()
+            for line in map(shapely.get_coordinates, parts)
+            if len(line) > 1 and np.isfinite(line).all()
+        ]
     kinds = ["Tank" if tank else "Reservoir" for tank in network.is_tank[network.n_junctions :]]
     crs = setup.scenario.crs if setup.crs else None
-    return Drawing(crs, network.pipe_ids, network.node_ids, kinds, xy.tolist(), [path.tolist() for path in paths], spare)
+    return Drawing(
+        crs,
+        network.pipe_ids,
+        network.node_ids,
+        kinds,
+        xy.tolist(),
+        [path.tolist() for path in paths],
+        spare,
+    )
 
 
 def display_of(setup: Setup) -> Display:
@@ -85,22 +97,37 @@ def dumps(view: View) -> str:
 
     def plain(value: Any) -> Any:
         if isinstance(value, pd.DataFrame):
-            columns = [[name, str(cells.dtype), cells.astype(object).where(cells.notna(), None).tolist()] for name, cells in value.items()]
+            columns = [
+                [name, str(cells.dtype), cells.astype(object).where(cells.notna(), None).tolist()]
+                for name, cells in value.items()
+            ]
             return {"@": "frame", "columns": columns}
         if isinstance(value, np.ndarray):
-            return {"@": "array", "values": np.where(pd.isna(value), None, value).tolist(), "kind": value.dtype.kind}
+            return {
+                "@": "array",
+                "values": np.where(pd.isna(value), None, value).tolist(),
+                "kind": value.dtype.kind,
+            }
         if is_dataclass(value):
-            return {"@": type(value).__name__} | {f.name: getattr(value, f.name) for f in fields(value)}
+            return {"@": type(value).__name__} | {
+                f.name: getattr(value, f.name) for f in fields(value)
+            }
         return value.item()
 
-    return json.dumps(replace(view, findings=replace(view.findings, models={}, summary={})), default=plain, separators=(",", ":"))
+    return json.dumps(
+        replace(view, findings=replace(view.findings, models={}, summary={})),
+        default=plain,
+        separators=(",", ":"),
+    )
 
 
 def loads(text: str) -> View:
     def built(data: dict[str, Any]) -> Any:
         kind = data.pop("@") if data.get("@") in ("frame", "array", *_STORED) else None
         if kind == "frame":
-            return pd.DataFrame({name: pd.Series(cells, dtype=dtype) for name, dtype, cells in data["columns"]})
+            return pd.DataFrame(
+                {name: pd.Series(cells, dtype=dtype) for name, dtype, cells in data["columns"]}
+            )
         if kind == "array":
             return np.array(data["values"], {"f": float, "i": int}.get(data["kind"], object))
         return _STORED[kind](**data) if kind else data

@@ -15,17 +15,27 @@ MOST_ROWS = 1_048_575
 def workbook(view: View) -> bytes:
     buffer, findings, say = io.BytesIO(), view.findings, view.display.text
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
-        bold, wrapped = book.add_format({"bold": True, "valign": "top"}), book.add_format({"text_wrap": True, "valign": "top"})
+        bold, wrapped = (
+            book.add_format({"bold": True, "valign": "top"}),
+            book.add_format({"text_wrap": True, "valign": "top"}),
+        )
         sheet = book.add_worksheet("Summary")
         sheet.set_column(0, 0, 28, bold)
         sheet.set_column(1, 1, 110, wrapped)
         lines = [("Title", view.title), ("Finding", findings.headline), *findings.figures.items()]
-        lines += [("", line) for line in findings.sentences] + [("If nothing is done", findings.if_nothing)] * bool(findings.if_nothing)
-        lines += [("Warning", line) for line in view.warnings] + [("Assumption", line) for line in findings.assumptions]
+        lines += [("", line) for line in findings.sentences] + [
+            ("If nothing is done", findings.if_nothing)
+        ] * bool(findings.if_nothing)
+        lines += [("Warning", line) for line in view.warnings] + [
+            ("Assumption", line) for line in findings.assumptions
+        ]
         for row, (label, text) in enumerate(lines):
             sheet.write_string(row, 0, label)
             sheet.write_string(row, 1, say(text))
-        frames = {table.name: table.frame for table in findings.tables} | {"pipes": findings.pipes, "nodes": findings.nodes}
+        frames = {table.name: table.frame for table in findings.tables} | {
+            "pipes": findings.pipes,
+            "nodes": findings.nodes,
+        }
         for name, frame in frames.items():
             for part, at in enumerate(range(0, len(frame), MOST_ROWS)):
                 title = name.replace("_", " ").capitalize() + f" {part + 1}" * bool(part)
@@ -35,12 +45,18 @@ def workbook(view: View) -> bytes:
 
 def _sheet(book: Any, title: str, frame: pd.DataFrame, display: Display) -> None:
     sheet = book.add_worksheet(title)
-    head = book.add_format({"bold": True, "bg_color": "#e9eef3", "text_wrap": True, "valign": "top", "bottom": 1})
+    head = book.add_format(
+        {"bold": True, "bg_color": "#e9eef3", "text_wrap": True, "valign": "top", "bottom": 1}
+    )
     for at, (column, values) in enumerate(frame.items()):
         spec = display.format(str(column))
         sheet.write_string(0, at, spec.heading, head)
         if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
-            pattern = "General" if spec.decimals is None else "#,##" * spec.grouped + f"{0:.{spec.decimals}f}"
+            pattern = (
+                "General"
+                if spec.decimals is None
+                else "#,##" * spec.grouped + f"{0:.{spec.decimals}f}"
+            )
             sheet.set_column(at, at, 14, book.add_format({"num_format": pattern}))
             for row, value in enumerate((values.astype(float) * spec.scale).round(4).tolist(), 1):
                 if abs(value) < float("inf"):

@@ -16,7 +16,9 @@ _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 def safe_name(name: str) -> str:
     """A user's text as one file name that is valid on Windows and leads nowhere else."""
     name = re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", name).strip(" .")
-    stem, dot, suffix = name.rpartition(".") if len(Path(name).suffix) < 10 and "." in name else (name, "", "")
+    stem, dot, suffix = (
+        name.rpartition(".") if len(Path(name).suffix) < 10 and "." in name else (name, "", "")
+    )
     name = stem.encode()[:150].decode(errors="ignore") + dot + suffix
     return "_" * (not name or bool(_RESERVED.match(name))) + name
 
@@ -57,6 +59,8 @@ def bundle(scenario: Scenario, inside: str = "inputs/") -> Bundle:
         files[names[file]] = read_bytes(path)
     data = renamed(scenario.as_dict(), lambda file, _: names[file])
     if data.pop("tables", None):
-        hints = {new: scenario.hints(old).model_dump(exclude_unset=True) for old, new in names.items()}
+        hints = {
+            new: scenario.hints(old).model_dump(exclude_unset=True) for old, new in names.items()
+        }
         data["tables"] = {Path(name).name: given for name, given in hints.items() if given}
     return Bundle(data, files)

@@ -19,5 +19,7 @@ def examples() -> dict[str, Path]:
 def example(name: str) -> Path:
     known = examples()
     if name not in known:
-        raise InputError(f'There is no example "{name}".{nearest(name, known)} List them with: rehab examples')
+        raise InputError(
+            f'There is no example "{name}".{nearest(name, known)} List them with: rehab examples'
+        )
     return known[name]

@@ -101,7 +101,9 @@ def check_files(scenario: Scenario, confined: bool = False) -> None:
         try:
             inside = path.resolve().is_relative_to(scenario.folder.resolve())
             if confined and not installed and not inside:
-                problems.append(f'{place}: "{file}" lies outside its folder. Put the file beside it.')
+                problems.append(
+                    f'{place}: "{file}" lies outside its folder. Put the file beside it.'
+                )
             elif not path.is_file():
                 beside = [p.name for p in path.parent.glob("*")]
                 problems.append(

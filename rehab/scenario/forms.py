@@ -24,7 +24,9 @@ def _forms(annotation: Any, marks: list[Any]) -> list[Form]:
     if origin is Annotated:
         return _forms(inner[0], [*marks, *inner[1:]])
     if origin in (Union, UnionType):
-        return [form for option in inner if option is not NoneType for form in _forms(option, marks)]
+        return [
+            form for option in inner if option is not NoneType for form in _forms(option, marks)
+        ]
     if origin is Literal:
         return [Form("choice", inner)]
     if origin in (list, dict):
@@ -35,7 +37,13 @@ def _forms(annotation: Any, marks: list[Any]) -> list[Form]:
             return [Form("quantity", measures[0]) if measures else Form("file")]
     if issubclass(annotation, BaseModel):
         return [Form("section", annotation)]
-    return [Form("id" if annotation is str and any(hasattr(mark, "func") for mark in marks) else annotation.__name__)]
+    return [
+        Form(
+            "id"
+            if annotation is str and any(hasattr(mark, "func") for mark in marks)
+            else annotation.__name__
+        )
+    ]
 
 
 def section_of(field: FieldInfo) -> Any:

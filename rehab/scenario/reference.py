@@ -11,7 +11,15 @@ from rehab.scenario.forms import Form, forms, section_of
 from rehab.scenario.schema import Scenario
 from rehab.scenario.units import FACTORS
 
-_WORDS = {"file": "path", "bool": "true or false", "int": "whole number", "float": "number", "str": "text", "id": "ID", "section": "table"}
+_WORDS = {
+    "file": "path",
+    "bool": "true or false",
+    "int": "whole number",
+    "float": "number",
+    "str": "text",
+    "id": "ID",
+    "section": "table",
+}
 
 
 def _described(form: Form) -> str:
@@ -30,7 +38,9 @@ def _default(field: FieldInfo) -> str:
     return f"`{str(value).lower() if isinstance(value, bool) else value}`" if shown else ""
 
 
-def _section(section: type[BaseModel], path: str, heading: str, seen: dict[type, str]) -> Iterator[str]:
+def _section(
+    section: type[BaseModel], path: str, heading: str, seen: dict[type, str]
+) -> Iterator[str]:
     yield f"\n## {heading}\n"
     if section in seen:
         yield f"The keys of {seen[section]}."
@@ -50,7 +60,10 @@ def _section(section: type[BaseModel], path: str, heading: str, seen: dict[type,
 
 
 def reference() -> str:
-    units = [f"| {kind} | {', '.join(f'`{unit}`' for unit in known)} |" for kind, known in FACTORS.items()]
+    units = [
+        f"| {kind} | {', '.join(f'`{unit}`' for unit in known)} |"
+        for kind, known in FACTORS.items()
+    ]
     lines = [
         "# Scenario reference\n",
         "A scenario is a TOML file. Unknown keys are refused. A quantity is text with its unit, such as",

@@ -147,7 +147,9 @@ class Plan(Section):
     def _whole_periods(self) -> Self:
         periods = self.horizon / self.period
         if periods != round(periods) or periods > ceilings.PERIODS:
-            raise ValueError(f"horizon must be a whole number of periods, {ceilings.PERIODS} at most")
+            raise ValueError(
+                f"horizon must be a whole number of periods, {ceilings.PERIODS} at most"
+            )
         if isinstance(self.budget, list) and len(self.budget) != periods:
             raise ValueError(f"budget needs one figure for each of the {periods:.0f} periods")
         return self

@@ -76,7 +76,9 @@ class Table:
         given = {i: c for i, c in enumerate(self.text(column)) if c.lower() not in cells.BLANKS}
         if not given:
             return values
-        parts = {i: (c, "") if isinstance(c, Typed) else cells.split_unit(c) for i, c in given.items()}
+        parts = {
+            i: (c, "") if isinstance(c, Typed) else cells.split_unit(c) for i, c in given.items()
+        }
         decimal = self._decimal(column, [text for text, _ in parts.values()])
         kind, scales = self.columns[column].kind, np.full(len(values), np.nan)
         for i, (text, unit) in parts.items():
@@ -85,7 +87,9 @@ class Table:
             if number is not None and (scale or not unit):
                 values[i], scales[i] = number, scale or np.nan
             elif not lenient:
-                self.complain(i, f'"{given[i]}" under "{self.heading(column)}" is not a number. Retype it.')
+                self.complain(
+                    i, f'"{given[i]}" under "{self.heading(column)}" is not a number. Retype it.'
+                )
         bare = np.isnan(scales) & ~np.isnan(values)
         scales[bare] = self._scale(column, values[bare]) if kind and bare.any() else 1.0
         return values * scales
@@ -105,7 +109,9 @@ class Table:
         if proven or doubtful:
             doubt = f'"{doubtful}" could be a decimal or thousands.' if doubtful else ""
             doubt = doubt or "some numbers have a decimal point and others a comma."
-            self.ask(column, f"{doubt} Write them one way, without thousands marks.", 'decimal = "."')
+            self.ask(
+                column, f"{doubt} Write them one way, without thousands marks.", 'decimal = "."'
+            )
         return "."
 
     def _scale(self, column: str, values: np.ndarray) -> float:
@@ -123,7 +129,9 @@ class Table:
             return 1.0
         if column not in self.units:
             self.units[column] = str(unit)
-            self.notes.append(f'{self.name}: "{self.heading(column)}" names no unit; read as {unit}.')
+            self.notes.append(
+                f'{self.name}: "{self.heading(column)}" names no unit; read as {unit}.'
+            )
         return scale
 
     def _likely_unit(self, kind: str, values: np.ndarray) -> str | None:
@@ -146,7 +154,9 @@ def recognise(grids: list[Grid], name: str, columns: Sequence[Column], hints: Ta
     """Take as headings the row, in any grid, that names the most columns."""
     known = {column.name: column for column in columns}
     if strangers := (hints.columns.keys() | hints.units.keys()) - known.keys():
-        raise InputError(f"{name}: {some(sorted(strangers))} is not among {some(known, 20)}. Rename it.")
+        raise InputError(
+            f"{name}: {some(sorted(strangers))} is not among {some(known, 20)}. Rename it."
+        )
     tried = [
         (_match(row, columns, hints), grid, at)
         for grid in grids
@@ -157,27 +167,46 @@ def recognise(grids: list[Grid], name: str, columns: Sequence[Column], hints: Ta
         raise InputError(f"{name}: is empty. It needs a heading row and a row for each item.")
     (found, units), grid, at = max(tried, key=lambda t: len(t[0][0]))
     headings = grid.rows[at]
-    refuse([
-        f'{name}, line {grid.lines[at]}: no column "{hints.columns.get(c.name) or c.name}" among '
-        f"{some([h[:40] for h in headings if h], 12)}. Rename one, or set "
-        f'columns = {{ {c.name} = "its heading" }} under [tables."{name}"].'
-        for c in columns
-        if c.name not in found and (c.required or hints.columns.get(c.name))
-    ])
+    refuse(
+        [
+            f'{name}, line {grid.lines[at]}: no column "{hints.columns.get(c.name) or c.name}" among '
+            f"{some([h[:40] for h in headings if h], 12)}. Rename one, or set "
+            f'columns = {{ {c.name} = "its heading" }} under [tables."{name}"].'
+            for c in columns
+            if c.name not in found and (c.required or hints.columns.get(c.name))
+        ]
+    )
     body = [
-        i for i, row in enumerate(grid.rows) if i > at and row != headings and any(row)
+        i
+        for i, row in enumerate(grid.rows)
+        if i > at
+        and row != headings
+        and any(row)
         and not (row[0].startswith("# ") and not any(row[1:]))
     ]
     table = Table(
-        name, headings, [grid.rows[i] for i in body], [grid.lines[i] for i in body], known, found,
-        units | hints.units, hints.decimal, grid.separator, " ".join(cell for row in grid.rows[:at] for cell in row), [grid.note] if grid.note else [],
+        name,
+        headings,
+        [grid.rows[i] for i in body],
+        [grid.lines[i] for i in body],
+        known,
+        found,
+        units | hints.units,
+        hints.decimal,
+        grid.separator,
+        " ".join(cell for row in grid.rows[:at] for cell in row),
+        [grid.note] if grid.note else [],
     )
     for column, position in found.items():
         if [plain(h) for h in headings].count(plain(headings[position])) > 1:
-            table.problems.append(f'{name}: two columns are headed "{table.heading(column)}". Remove one.')
+            table.problems.append(
+                f'{name}: two columns are headed "{table.heading(column)}". Remove one.'
+            )
     for i, row in enumerate(table.rows):
         if grid.separator and any(row[len(headings) :]):
-            table.complain(i, f'has more cells than headings. Quote cells that hold "{grid.separator}".')
+            table.complain(
+                i, f'has more cells than headings. Quote cells that hold "{grid.separator}".'
+            )
     table.finish()
     return table
 
@@ -207,7 +236,7 @@ def _split_heading(heading: str, kind: str | None) -> tuple[str, str]:
     """ "Diameter (in)", "NOM_DIA_MM" and "cost per ft" into their name and unit."""
     if bracket := re.fullmatch(r"(.*?)\s*[(\[](.*)[)\]]\s*", heading, re.DOTALL):
         only_money = kind == "price" and not re.search(r"/|per", bracket[2].lower())
-        return (_split_heading(bracket[1], kind) if only_money else (plain(bracket[1]), bracket[2]))
+        return _split_heading(bracket[1], kind) if only_money else (plain(bracket[1]), bracket[2])
     tail = re.fullmatch(r"(.*?)([ _]per[ _]|/)([^ _]+)|(.*)[ _,]+([^ _]+)", heading, re.IGNORECASE)
     if kind and tail and factor(kind, tail[3] or tail[5]):
         return plain(tail[1] or tail[4] or ""), tail[3] or tail[5]

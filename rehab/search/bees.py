@@ -26,15 +26,29 @@ class BeeColony(Method):
 
     def scout(self, problem: Problem, i: int) -> None:
         """Equation 5: a random source."""
-        food = self.starts.pop(0) if self.starts else np.rint(self.rng.random(len(self.top)) * self.top).astype(int)
+        food = (
+            self.starts.pop(0)
+            if self.starts
+            else np.rint(self.rng.random(len(self.top)) * self.top).astype(int)
+        )
         self.foods[i], self.fitness[i], self.trials[i] = food, self.nectar(problem, food), 0
 
     def visit(self, problem: Problem, i: int) -> None:
         """Equation 6: move one pipe by a random part of its difference from another source."""
-        j, k = self.rng.integers(len(self.top)), (i + self.rng.integers(1, len(self.foods))) % len(self.foods)
+        j, k = (
+            self.rng.integers(len(self.top)),
+            (i + self.rng.integers(1, len(self.foods))) % len(self.foods),
+        )
         food = self.foods[i].copy()
-        food[j] = np.clip(np.rint(food[j] + self.rng.uniform(-1, 1) * (food[j] - self.foods[k, j])), 0, self.top[j])
-        if food[j] != self.foods[i, j] and (fitness := self.nectar(problem, food)) > self.fitness[i]:
+        food[j] = np.clip(
+            np.rint(food[j] + self.rng.uniform(-1, 1) * (food[j] - self.foods[k, j])),
+            0,
+            self.top[j],
+        )
+        if (
+            food[j] != self.foods[i, j]
+            and (fitness := self.nectar(problem, food)) > self.fitness[i]
+        ):
             self.foods[i], self.fitness[i], self.trials[i] = food, fitness, 0
         else:
             self.trials[i] += 1
@@ -45,7 +59,9 @@ class BeeColony(Method):
             self.scout(problem, i)
         for i in range(sources):  # employed bees
             self.visit(problem, i)
-        for i in self.rng.choice(sources, sources, p=self.fitness / self.fitness.sum()):  # onlookers: equation 8
+        for i in self.rng.choice(
+            sources, sources, p=self.fitness / self.fitness.sum()
+        ):  # onlookers: equation 8
             self.visit(problem, i)
         if self.trials.max() > self.limit:  # a scout leaves the exhausted source
             self.scout(problem, int(self.trials.argmax()))

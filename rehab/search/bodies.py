@@ -18,7 +18,10 @@ class CollidingBodies(Method):
         self.penalty = self.settings.penalty or 0.01 * approximate_cost(problem)
         self.loops = Loops(problem) if self.settings.simultaneous else None
         flows = np.full(self.loops.size, self.loops.most) if self.loops else np.zeros(0)
-        self.low, self.high = np.r_[np.full(len(self.count), -0.49), -flows], np.r_[self.count - 0.51, flows]
+        self.low, self.high = (
+            np.r_[np.full(len(self.count), -0.49), -flows],
+            np.r_[self.count - 0.51, flows],
+        )
         self.bodies = np.zeros(((self.settings.population or 100) // 2 * 2, len(self.low)))
 
     def design(self, body: np.ndarray) -> np.ndarray:
@@ -29,7 +32,9 @@ class CollidingBodies(Method):
             trial = self.judge(problem, self.design(body))
             return trial.objective + self.penalty * trial.shortfall
         # Equation 26: the cost times one plus the norm of the energy residuals, plus the penalty.
-        residual, shortfall = self.loops.analyse(problem, self.design(body), body[len(self.count) :])
+        residual, shortfall = self.loops.analyse(
+            problem, self.design(body), body[len(self.count) :]
+        )
         cost = problem.cost(self.design(body))
         return cost + abs(cost) * residual + self.penalty * shortfall
 

@@ -31,7 +31,11 @@ class GuidedSearch(Method):
 
     @property
     def warmed_up(self) -> bool:
-        return bool(self.memory.trials) and not self.starts and (self.improvisations > 0 or not self.refinement)
+        return (
+            bool(self.memory.trials)
+            and not self.starts
+            and (self.improvisations > 0 or not self.refinement)
+        )
 
     def hear(self, trials: list[Trial]) -> None:
         for trial in trials:
@@ -45,7 +49,11 @@ class GuidedSearch(Method):
                 self.gaps.append(max(0.0, refinement.best.objective - refinement.bound))
             self.memory.offer(refinement.best)
             self.duals, self.refinement = refinement.duals, None
-            self.finished = not self.starts and self.settings.ni is not None and self.improvisations >= self.settings.ni
+            self.finished = (
+                not self.starts
+                and self.settings.ni is not None
+                and self.improvisations >= self.settings.ni
+            )
 
     def _improvise(self, problem: Problem) -> Refinement:
         harmonies = self.memory.trials

@@ -16,7 +16,9 @@ def penalised(trial: Trial, a: float) -> float:
     return trial.objective + a * float((trial.misses**2 + B_TIMES).sum())
 
 
-def improvise(memory: np.ndarray, count: np.ndarray, hmcr: float, par: float, rng: np.random.Generator) -> Design:
+def improvise(
+    memory: np.ndarray, count: np.ndarray, hmcr: float, par: float, rng: np.random.Generator
+) -> Design:
     """Step 3, for each variable on its own: memory consideration, pitch adjustment, or random selection."""
     size, variables = memory.shape
     consider, adjust, way, which, anything = rng.random((5, variables))

@@ -30,12 +30,18 @@ class ImprovedHarmonySearch(Method):
         settings, count = self.settings, problem.options.count
         if not len(self.values):
             # Step 1: a random memory of size M.
-            new = [*self.starts, *self.rng.integers(count, size=(self.size, len(count)))][: self.size]
+            new = [*self.starts, *self.rng.integers(count, size=(self.size, len(count)))][
+                : self.size
+            ]
         else:
             # Steps 2.1 to 2.4: a batch of N new harmonies.
             late = self.lateness(CYCLES, settings.batch)
-            hmcr, par = (low + late * (high - low) for low, high in (settings.hmcr_range, settings.par_range))
-            new = [improvise(self.memory, count, hmcr, par, self.rng) for _ in range(settings.batch)]
+            hmcr, par = (
+                low + late * (high - low) for low, high in (settings.hmcr_range, settings.par_range)
+            )
+            new = [
+                improvise(self.memory, count, hmcr, par, self.rng) for _ in range(settings.batch)
+            ]
             # Steps 2.8 and 2.9: the memory shrinks by one, down to Q.
             self.size -= self.size > settings.final_hms
             self.end_cycle()

@@ -18,7 +18,10 @@ class Improviser:
     def __init__(self, problem: Problem, solved: Trial, rng: np.random.Generator) -> None:
         network, options = problem.model.network, problem.options
         self.rng, self.top = rng, options.count - 1
-        self.nodes, self.sources = len(network.node_ids), np.arange(network.n_junctions, len(network.node_ids))
+        self.nodes, self.sources = (
+            len(network.node_ids),
+            np.arange(network.n_junctions, len(network.node_ids)),
+        )
         self.ends = np.sort([network.start, network.end], axis=0)
         self.lead = options.lead
         self.decision_of = np.full(len(network.link_ids), -1)
@@ -52,7 +55,10 @@ class Improviser:
         return int(self.rng.choice(len(weights), p=weights / weights.sum()))
 
     def _graph(self, lengths: np.ndarray) -> csr_array:
-        return csr_array((lengths * self.rng.uniform(0.2, 1, len(lengths)), tuple(self.ends)), shape=(self.nodes, self.nodes))
+        return csr_array(
+            (lengths * self.rng.uniform(0.2, 1, len(lengths)), tuple(self.ends)),
+            shape=(self.nodes, self.nodes),
+        )
 
     def _region(self, centre: int) -> np.ndarray:
         """The decisions nearest to one, from a few to half the network."""
@@ -69,14 +75,22 @@ class Improviser:
     def _reset_region(self, design: Design) -> None:
         """Random selection: give one part of the network a fresh, even start."""
         region = self._region(self._pick(self.looped * 1.0))
-        height = self.rng.choice((design / np.maximum(self.top, 1))[region]) + self.rng.uniform(0, 0.3)
+        height = self.rng.choice((design / np.maximum(self.top, 1))[region]) + self.rng.uniform(
+            0, 0.3
+        )
         design[region] = np.minimum(np.ceil(height * self.top[region]), self.top[region])
 
     def _adjust_pitch(self, design: Design, pinned: np.ndarray) -> None:
         """Pitch adjustment: move a pipe or two to a neighbouring option."""
         for _ in range(self.rng.integers(1, 3)):
             at = self._pick(1.0 + 3 * (design > 0))
-            way = 1 if design[at] == 0 else -1 if design[at] == self.top[at] else self.rng.choice([-1, 1])
+            way = (
+                1
+                if design[at] == 0
+                else -1
+                if design[at] == self.top[at]
+                else self.rng.choice([-1, 1])
+            )
             design[at], pinned[at] = np.clip(design[at] + way, 0, self.top[at]), True
 
     def _weaken_loop(self, problem: Problem, design: Design, pinned: np.ndarray) -> None:
@@ -91,14 +105,20 @@ class Improviser:
         at = self._pick(self.looped / (1.0 + design) ** 2)
         height = np.append(design / np.maximum(self.top, 1), 0.5)[self.decision_of]
         graph = self._graph(1 / (0.2 + height))
-        away, before, _ = dijkstra(graph, directed=False, indices=self.sources, min_only=True, return_predecessors=True)
-        node = min(self.ends[:, self.lead[at]], key=lambda end: away[end] * self.rng.uniform(0.7, 1))
+        away, before, _ = dijkstra(
+            graph, directed=False, indices=self.sources, min_only=True, return_predecessors=True
+        )
+        node = min(
+            self.ends[:, self.lead[at]], key=lambda end: away[end] * self.rng.uniform(0.7, 1)
+        )
         on_path = np.zeros(self.nodes, bool)
         while node >= 0:
             on_path[node], node = True, before[node]
         path = self.decision_of[on_path[self.ends].all(axis=0)]
         path = np.append(path[path >= 0], at)
         target = self.rng.uniform(0, max(height[self.lead[path]].max(), 0.7 * self.rng.random()))
-        raised = np.minimum(np.maximum(np.ceil(target * self.top[path]), 1), self.top[path]).astype(int)
+        raised = np.minimum(np.maximum(np.ceil(target * self.top[path]), 1), self.top[path]).astype(
+            int
+        )
         pinned[path[raised > design[path]]] = True
         design[path] = np.maximum(design[path], raised)

@@ -35,13 +35,21 @@ class Checkpoint:
         try:
             stored = json.loads(path.read_text("utf-8")) if path else {}
             if stored["fingerprint"] == fingerprint:
-                self.searches, self.seconds, self.solves = stored["searches"], stored["seconds"], stored["solves"]
+                self.searches, self.seconds, self.solves = (
+                    stored["searches"],
+                    stored["seconds"],
+                    stored["solves"],
+                )
         except (OSError, ValueError, KeyError, TypeError):
             pass
         self.resumed = bool(self.searches)
 
     def designs(self, label: str, count: np.ndarray) -> list[np.ndarray]:
-        stored = [np.array(d) for d in self.searches.get(label, {}).get("designs", [])] if self.resumed else []
+        stored = (
+            [np.array(d) for d in self.searches.get(label, {}).get("designs", [])]
+            if self.resumed
+            else []
+        )
         return [d for d in stored if d.shape == count.shape and ((d >= 0) & (d < count)).all()]
 
     def keep(self, label: str, designs: list[np.ndarray], seconds: float, solves: int) -> None:
@@ -49,7 +57,12 @@ class Checkpoint:
             return
         self.searches[label] = {"designs": [design.tolist() for design in designs]}
         if time.monotonic() - self._saved > SAVE_EVERY:
-            state = {"fingerprint": self.fingerprint, "searches": self.searches, "seconds": seconds, "solves": solves}
+            state = {
+                "fingerprint": self.fingerprint,
+                "searches": self.searches,
+                "seconds": seconds,
+                "solves": solves,
+            }
             draft = self.path.with_name(self.path.name + ".new")
             try:
                 draft.write_text(json.dumps(state), "utf-8")
@@ -78,7 +91,9 @@ class Job:
     @property
     def seconds_left(self) -> float:
         """A little is held back for the final check."""
-        return 0.97 * self.settings.seconds - 0.2 - self.seconds if self.settings.seconds else np.inf
+        return (
+            0.97 * self.settings.seconds - 0.2 - self.seconds if self.settings.seconds else np.inf
+        )
 
     @property
     def solves_left(self) -> float:

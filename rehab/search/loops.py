@@ -23,18 +23,40 @@ class Loops:
     def __init__(self, problem: Problem) -> None:
         network, standard = problem.model.network, problem.standard
         loads, n, m = standard.loads(), network.n_junctions, network.n_pipes
-        plain = (network.kind == "PIPE").all() and not network.closed.any() and not network.solver_rows["EMITTERS"]
-        if not plain or m > MOST_PIPES or len(problem.stages) > 1 or len(loads) != 1 or loads[0].time or loads[0].fire >= 0:
+        plain = (
+            (network.kind == "PIPE").all()
+            and not network.closed.any()
+            and not network.solver_rows["EMITTERS"]
+        )
+        if (
+            not plain
+            or m > MOST_PIPES
+            or len(problem.stages) > 1
+            or len(loads) != 1
+            or loads[0].time
+            or loads[0].fire >= 0
+        ):
             raise InputError(
                 f"search.simultaneous: needs a gravity network of at most {MOST_PIPES:,} open pipes, with no pumps, "
                 "valves or emitters, under one case at time 0. Set it to false."
             )
-        solution = standard.loading.moment(problem.pipes(problem.strongest), 0, 0, problem.stages[0].growth)
+        solution = standard.loading.moment(
+            problem.pipes(problem.strongest), 0, 0, problem.stages[0].growth
+        )
         self.friction = friction_of(problem.model)
-        self.bounds = {kind: bound for kind, bound in standard.bounds_for(loads[0]).items() if kind not in standard.soft}
-        start, end = np.minimum(network.start, n), np.minimum(network.end, n)  # every source is node n
+        self.bounds = {
+            kind: bound
+            for kind, bound in standard.bounds_for(loads[0]).items()
+            if kind not in standard.soft
+        }
+        start, end = (
+            np.minimum(network.start, n),
+            np.minimum(network.end, n),
+        )  # every source is node n
         pairs, pipe = np.unique(np.sort([start, end], axis=0), axis=1, return_index=True)
-        tree = breadth_first_tree(csr_array((pipe + 1.0, tuple(pairs)), shape=(n + 1, n + 1)), n, directed=False)
+        tree = breadth_first_tree(
+            csr_array((pipe + 1.0, tuple(pairs)), shape=(n + 1, n + 1)), n, directed=False
+        )
         self.tree = tree.data.astype(int) - 1
         self.chords = np.setdiff1d(np.arange(m), self.tree)
         incidence = np.zeros((m, n + 1))
@@ -45,16 +67,28 @@ class Loops:
         self.lift, self.demand = fixed[network.start] - fixed[network.end], solution.demand
         self.size, self.most = len(self.chords), float(np.abs(solution.demand).sum())
 
-    def analyse(self, problem: Problem, design: Design, chord_flows: np.ndarray) -> tuple[float, float]:
+    def analyse(
+        self, problem: Problem, design: Design, chord_flows: np.ndarray
+    ) -> tuple[float, float]:
         """The norm of the loops' energy residuals as a share of the head available, and the shortfall."""
         network, pipes = problem.model.network, problem.pipes(design)
         flow = np.zeros(network.n_pipes)
         flow[self.chords] = chord_flows
         flow[self.tree] = -(self.demand + chord_flows @ self.incidence[self.chords]) @ self.inverse
-        loss, share = self.friction.pair(np.abs(flow) + 1e-12, network.length, pipes, network.minor_loss)
+        loss, share = self.friction.pair(
+            np.abs(flow) + 1e-12, network.length, pipes, network.minor_loss
+        )
         drop = np.sign(flow) * loss - self.lift
         head = self.inverse @ drop[self.tree]
         residual = self.incidence[self.chords] @ head - drop[self.chords]
-        pressure, velocity = head - network.elevation[: len(head)], np.abs(flow) * share / area(pipes.diameter)
-        misses = [METRES[k] * np.fmax(SIGN[k] * ((pressure if k in AT_NODES else velocity) - b), 0).sum() for k, b in self.bounds.items()]
-        return float(np.linalg.norm(residual) / max(np.ptp(network.elevation), 1.0)), float(sum(misses))
+        pressure, velocity = (
+            head - network.elevation[: len(head)],
+            np.abs(flow) * share / area(pipes.diameter),
+        )
+        misses = [
+            METRES[k] * np.fmax(SIGN[k] * ((pressure if k in AT_NODES else velocity) - b), 0).sum()
+            for k, b in self.bounds.items()
+        ]
+        return float(np.linalg.norm(residual) / max(np.ptp(network.elevation), 1.0)), float(
+            sum(misses)
+        )

@@ -27,7 +27,9 @@ class Watch(NamedTuple):
 class Moves:
     """The options within reach of a design. Each is a column of the linear programme."""
 
-    def __init__(self, problem: Problem, design: np.ndarray, reach: int, pinned: np.ndarray) -> None:
+    def __init__(
+        self, problem: Problem, design: np.ndarray, reach: int, pinned: np.ndarray
+    ) -> None:
         options = problem.options
         distance = np.abs(options.level - design[options.decision])
         free = (distance > 0) & ~pinned[options.decision]
@@ -49,7 +51,9 @@ class Moves:
         """Sums over tied pipes, along the last axis."""
         if not self._tied:
             return by_entry
-        return np.add.reduceat(by_entry, np.searchsorted(self.column, np.arange(len(self))), axis=-1)
+        return np.add.reduceat(
+            by_entry, np.searchsorted(self.column, np.arange(len(self))), axis=-1
+        )
 
 
 class Outlook:
@@ -81,15 +85,23 @@ class Outlook:
             effect = self.sensitivity.head_rows(elements)[:, pipe] * change.loss
         else:
             own, per_flow = self._speeds(kind, change, pipe)
-            effect = (self.sensitivity.flow_rows(elements) * per_flow[elements, None])[:, pipe] * change.loss
+            effect = (self.sensitivity.flow_rows(elements) * per_flow[elements, None])[
+                :, pipe
+            ] * change.loss
             effect += (elements[:, None] == pipe) * own
         return self.moves.by_column(effect) * (SIGN[kind] * METRES[kind])
 
     def predict(self, share: np.ndarray) -> dict[str, np.ndarray]:
         """Every excess if each column is taken to this extent."""
         at = np.flatnonzero(share[self.moves.column])
-        pipe, part, size = self.moves.pipe[at], share[self.moves.column[at]], len(self.sensitivity.flow)
-        change = Change(*(v[at] for v in self.change)) if "change" in vars(self) else self._change(at)
+        pipe, part, size = (
+            self.moves.pipe[at],
+            share[self.moves.column[at]],
+            len(self.sensitivity.flow),
+        )
+        change = (
+            Change(*(v[at] for v in self.change)) if "change" in vars(self) else self._change(at)
+        )
         loss = np.bincount(pipe, part * change.loss, size)
         heads, flows = self.sensitivity.respond(loss)
         found = {}
@@ -97,7 +109,9 @@ class Outlook:
             shift = heads
             if kind not in AT_NODES:
                 own, per_flow = self._speeds(kind, change, pipe)
-                shift = np.bincount(pipe, part * own, size) + per_flow * (flows + self.sensitivity.relief * loss)
+                shift = np.bincount(pipe, part * own, size) + per_flow * (
+                    flows + self.sensitivity.relief * loss
+                )
             found[kind] = self.excess[kind] + SIGN[kind] * shift
         return found
 
@@ -159,7 +173,9 @@ class Prediction:
 
     @property
     def hard(self) -> np.ndarray:
-        return np.array([watch.kind not in self.problem.standard.soft for watch in self.watched], bool)
+        return np.array(
+            [watch.kind not in self.problem.standard.soft for watch in self.watched], bool
+        )
 
     def watch(self, watches: list[Watch]) -> None:
         groups: dict[tuple[Load, int, str], list[int]] = {}
@@ -180,7 +196,9 @@ class Prediction:
         """Limits not yet watched that these shares of the columns would break, tightest first."""
         known, found = set(self.watched), []
         for outlook in self.outlooks.values():
-            found += outlook.worst(outlook.excess if share is None else outlook.predict(share), known)
+            found += outlook.worst(
+                outlook.excess if share is None else outlook.predict(share), known
+            )
         return [watch for _, watch in sorted(found, reverse=True)[: 3 * ROWS_AT_ONCE]]
 
     @cached_property
@@ -190,7 +208,9 @@ class Prediction:
         most = np.zeros(len(self.moves.entry))
         for key in sorted(watched):
             outlook = self.outlooks[key]
-            flow = outlook.sensitivity.flow[self.moves.pipe] + 0.02 * np.median(outlook.sensitivity.flow)
+            flow = outlook.sensitivity.flow[self.moves.pipe] + 0.02 * np.median(
+                outlook.sensitivity.flow
+            )
             shift = np.abs(outlook.change.flow)
             most = np.maximum(most, shift / (flow + outlook.change.flow.clip(0)))
         return self.moves.by_column(most)

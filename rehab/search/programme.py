@@ -61,7 +61,13 @@ class Programme:
     def __init__(self, prediction: Prediction, radius: float, duals: dict[Watch, float]) -> None:
         self.prediction, problem, moves = prediction, prediction.problem, prediction.moves
         self.cost = prediction.cost / problem.step
-        self.dear = float(np.clip(20 * np.abs(self.cost).max(initial=1) * np.sqrt(len(problem.options.count)), 1e3, 1e7))
+        self.dear = float(
+            np.clip(
+                20 * np.abs(self.cost).max(initial=1) * np.sqrt(len(problem.options.count)),
+                1e3,
+                1e7,
+            )
+        )
         prediction.forget()
         prediction.watch(list(duals))
         prediction.watch(prediction.broken(None))
@@ -98,7 +104,13 @@ class Programme:
         self._highs = highs = _highs()
         decisions, (widening, allowed) = len(self.prediction.problem.options.count), self.widening
         upper = np.concatenate([np.ones(decisions), allowed])
-        highs.addRows(len(upper), np.full(len(upper), -_INF), upper, 0, *_packed(np.zeros((len(upper), 0)))[1:])
+        highs.addRows(
+            len(upper),
+            np.full(len(upper), -_INF),
+            upper,
+            0,
+            *_packed(np.zeros((len(upper), 0)))[1:],
+        )
         self._sparse_rows = len(upper)
         self._columns = np.zeros(0, int)  # for each of HiGHS's: our column, or -1 for a slack
         self._watches = np.zeros(0, int)
@@ -111,7 +123,9 @@ class Programme:
     def _add_slacks(self, rows: np.ndarray, price: np.ndarray) -> None:
         n = len(rows)
         starts = np.arange(n, dtype=np.int32)
-        self._highs.addCols(n, price, np.zeros(n), np.full(n, _INF), n, starts, rows.astype(np.int32), -np.ones(n))
+        self._highs.addCols(
+            n, price, np.zeros(n), np.full(n, _INF), n, starts, rows.astype(np.int32), -np.ones(n)
+        )
         self._columns = np.concatenate([self._columns, np.full(n, -1)])
 
     def _add_rows(self, rows: np.ndarray, room: np.ndarray, price: np.ndarray) -> None:
@@ -129,16 +143,32 @@ class Programme:
 
     def _add_columns(self, columns: np.ndarray) -> None:
         n, decision = len(columns), self.prediction.moves.decision[columns]
-        dense = np.concatenate([self.fixed.rows[:, columns], self.prediction.rows[:, columns][self._watches]]).T
+        dense = np.concatenate(
+            [self.fixed.rows[:, columns], self.prediction.rows[:, columns][self._watches]]
+        ).T
         column, row = np.nonzero(np.abs(dense) > NEGLIGIBLE)
-        cells = [(np.arange(n), decision, np.ones(n)), (column, row + self._sparse_rows, dense[column, row])]
+        cells = [
+            (np.arange(n), decision, np.ones(n)),
+            (column, row + self._sparse_rows, dense[column, row]),
+        ]
         if len(self.widening[1]):
             rule = self.widening[0][:, columns].tocoo()
-            cells.append((rule.col, rule.row + self._sparse_rows - len(self.widening[1]), rule.data))
+            cells.append(
+                (rule.col, rule.row + self._sparse_rows - len(self.widening[1]), rule.data)
+            )
         column, row, value = map(np.concatenate, zip(*cells, strict=True))
         order = np.argsort(column, kind="stable")
         starts = np.searchsorted(column[order], np.arange(n)).astype(np.int32)
-        self._highs.addCols(n, self.cost[columns], np.zeros(n), np.ones(n), len(row), starts, row[order].astype(np.int32), value[order])
+        self._highs.addCols(
+            n,
+            self.cost[columns],
+            np.zeros(n),
+            np.ones(n),
+            len(row),
+            starts,
+            row[order].astype(np.int32),
+            value[order],
+        )
         self._columns = np.concatenate([self._columns, columns])
 
     def _most_promising(self, reduced: np.ndarray, below: float, most: int) -> np.ndarray:
@@ -151,7 +181,10 @@ class Programme:
     def _run(self) -> bool:
         self._highs.run()
         solution = self._highs.getSolution()
-        if not solution.value_valid or self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+        if (
+            not solution.value_valid
+            or self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
+        ):
             return False
         values, ours = np.array(solution.col_value), self._columns >= 0
         self.share = np.zeros(len(self.cost))
@@ -172,9 +205,18 @@ class Programme:
             if not self._run():
                 break
             dual = -np.array(self._highs.getSolution().row_dual)
-            own, rule, fixed, watched = np.split(dual, np.cumsum([decisions, len(self.widening[1]), len(self.fixed.room)]))
-            self.duals = {prediction.watched[at]: float(watched[at]) for at in np.flatnonzero(watched > 1e-9)}
-            self.reduced = self.cost + own[prediction.moves.decision] + fixed @ self.fixed.rows + watched @ prediction.rows
+            own, rule, fixed, watched = np.split(
+                dual, np.cumsum([decisions, len(self.widening[1]), len(self.fixed.room)])
+            )
+            self.duals = {
+                prediction.watched[at]: float(watched[at]) for at in np.flatnonzero(watched > 1e-9)
+            }
+            self.reduced = (
+                self.cost
+                + own[prediction.moves.decision]
+                + fixed @ self.fixed.rows
+                + watched @ prediction.rows
+            )
             if len(rule):
                 self.reduced += rule @ self.widening[0]
             outside = self.reduced.copy()
@@ -215,7 +257,9 @@ class Programme:
             highs.setOptionValue(name, value)
         highs.setOptionValue("mip_max_nodes", nodes)
         if np.isfinite(cutoff):
-            highs.setOptionValue("objective_bound", (cutoff - prediction.trial.objective) / prediction.problem.step)
+            highs.setOptionValue(
+                "objective_bound", (cutoff - prediction.trial.objective) / prediction.problem.step
+            )
         found = None
         for _ in range(3):
             found = self.share.round() if self._run() else None

@@ -72,7 +72,9 @@ class Refinement:
 
     def step(self, problem: Problem, judge: Judge) -> None:
         """At most one solve."""
-        self.prediction = self.prediction or Prediction(problem, self.current, self.reach, self.pinned)
+        self.prediction = self.prediction or Prediction(
+            problem, self.current, self.reach, self.pinned
+        )
         going = (self.current.states or not problem.loads) and len(self.prediction.moves)
         if going and self.steps < MOST_STEPS and self.failures <= PATIENCE[self.phase]:
             programme = Programme(self.prediction, self.radius, self.duals)
@@ -90,7 +92,12 @@ class Refinement:
             self.estimate = self.radius = np.inf
         elif self.phase == "round" and self.bound <= self.stakes.promising:
             self.phase = "fit"
-        elif self.phase == "fit" and self.best.feasible and self.best.objective < self.stakes.record and small:
+        elif (
+            self.phase == "fit"
+            and self.best.feasible
+            and self.best.objective < self.stakes.record
+            and small
+        ):
             self.phase = "exact"
         else:
             self.phase = "done"
@@ -111,7 +118,10 @@ class Refinement:
         self.bound = np.inf if programme.unmet else programme.bound
         worst = _worst(problem, current)
         estimate = min(self.estimate, current.objective + price * worst)
-        if np.isfinite(self.estimate) and estimate - max(0.05 * problem.step, problem.trifle) < self.bound < np.inf:
+        if (
+            np.isfinite(self.estimate)
+            and estimate - max(0.05 * problem.step, problem.trifle) < self.bound < np.inf
+        ):
             return False
         if (trial := self._judged(programme.design(share), judge)) is None:
             return False
@@ -119,7 +129,9 @@ class Refinement:
         promised = self.bound + price * surprise
         if programme.unmet:
             cheaper = trial.objective < current.objective - problem.step
-            accepted = _shortfall(trial) < _shortfall(current) or (cheaper and surprise <= max(1.0, worst))
+            accepted = _shortfall(trial) < _shortfall(current) or (
+                cheaper and surprise <= max(1.0, worst)
+            )
         else:
             accepted = promised < estimate or max(0.25, _worst(problem, trial)) < worst / 2
         if accepted and trial.solved:
@@ -151,7 +163,9 @@ class Refinement:
         self.failures += trial is not self.best
         self.margin = min(worst, 0.1) / 2 if self.failures > 1 else 0.0
         if not trial.feasible:
-            self.radius = max(min(self.radius, float(programme.prediction.upheaval @ share)) / 2, 0.5)
+            self.radius = max(
+                min(self.radius, float(programme.prediction.upheaval @ share)) / 2, 0.5
+            )
         if trial.solved and (worst < max(1.0, _worst(problem, self.current)) or trial is self.best):
             self._move(trial)
         return True
@@ -164,5 +178,7 @@ def _shortfall(trial: Trial) -> float:
 def _worst(problem: Problem, trial: Trial) -> float:
     """The largest miss in pressure or velocity. Widenings and overspending are mended exactly."""
     kinds = SIGN.keys() - problem.standard.soft
-    misses = [METRES[k] * e.max() for state in trial.states for k, e in state.excess.items() if k in kinds]
+    misses = [
+        METRES[k] * e.max() for state in trial.states for k, e in state.excess.items() if k in kinds
+    ]
     return float(max([0.0, *misses]))

@@ -18,7 +18,13 @@ from rehab.search.method import ALTERNATIVES, Method, Spent
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
 
-METHODS: dict[str, type[Method]] = {"guided-hs": GuidedSearch, "hs": HarmonySearch, "ihs": ImprovedHarmonySearch, "abc": BeeColony, "cbo": CollidingBodies}
+METHODS: dict[str, type[Method]] = {
+    "guided-hs": GuidedSearch,
+    "hs": HarmonySearch,
+    "ihs": ImprovedHarmonySearch,
+    "abc": BeeColony,
+    "cbo": CollidingBodies,
+}
 ROUND_SECONDS = 1.0
 PATIENCE = 1000
 """With no stop given: the solves without gain after which a search of a small network ends."""
@@ -36,14 +42,23 @@ class Found(NamedTuple):
 
 
 def run_rounds(
-    problem: Problem, job: Job, settings: Search, starts: list[Design], allowance: Allowance, label: str
+    problem: Problem,
+    job: Job,
+    settings: Search,
+    starts: list[Design],
+    allowance: Allowance,
+    label: str,
 ) -> Found:
     guided = settings.algorithm == "guided-hs"
     searches = int(max(1, min(settings.side_by_side, allowance.solves)))
     kind, before, began = METHODS[settings.algorithm], job.solves, time.monotonic()
     methods = []
     for number in range(searches):
-        cap = (max(allowance.solves, 1) + number) // searches if np.isfinite(allowance.solves) else np.inf
+        cap = (
+            (max(allowance.solves, 1) + number) // searches
+            if np.isfinite(allowance.solves)
+            else np.inf
+        )
         methods.append(kind(problem, settings, number, starts, cap))
     timed, counted = np.isfinite(allowance.seconds), np.isfinite(allowance.solves)
     stride = max(2, int(kind.solves_between_reports / problem.size))
@@ -62,17 +77,32 @@ def run_rounds(
             for trial in method.best.trials:
                 best.offer(trial)
         for method in methods:
-            method.hear([other.best.trials[0] for other in methods if other is not method and other.warmed_up])
-        if leader is None or _gains(best.trials[0], leader) or not all(m.warmed_up for m in methods):
+            method.hear(
+                [
+                    other.best.trials[0]
+                    for other in methods
+                    if other is not method and other.warmed_up
+                ]
+            )
+        if (
+            leader is None
+            or _gains(best.trials[0], leader)
+            or not all(m.warmed_up for m in methods)
+        ):
             leader, gained_at = best.trials[0], used
-        shares = [(time.monotonic() - began) / max(allowance.seconds, 1e-9), used / max(allowance.solves, 1)]
+        shares = [
+            (time.monotonic() - began) / max(allowance.seconds, 1e-9),
+            used / max(allowance.solves, 1),
+        ]
         if guided and not timed and not counted and settings.ni is None:
             shares.append(used / (gained_at + patience))
         fraction = min(1.0, max(*shares, min(method.fraction for method in methods)))
         job.say(label, fraction, best.trials[0].objective if best.trials[0].feasible else None)
         job.checkpoint.keep(label, [trial.design for trial in best.trials], job.seconds, job.solves)
         if fraction >= 1 or job.stop.is_set() or all(method.finished for method in methods):
-            trace = sorted((before + min(at * searches, used), value) for m in methods for at, value in m.trace)
+            trace = sorted(
+                (before + min(at * searches, used), value) for m in methods for at, value in m.trace
+            )
             return Found(best.trials, trace)
 
 

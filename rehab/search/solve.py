@@ -41,7 +41,9 @@ class Outcome:
 
 
 def verify(problem: Problem, design: Design, job: Job) -> list[Survey]:
-    stages = [(problem.pipes(design, number), stage.growth) for number, stage in enumerate(problem.stages)]
+    stages = [
+        (problem.pipes(design, number), stage.growth) for number, stage in enumerate(problem.stages)
+    ]
     return survey_stages(problem.standard, stages, job.executor)
 
 
@@ -51,27 +53,43 @@ def with_binding(problem: Problem, surveys: list[Survey]) -> Problem:
     standard = problem.standard
     for found in surveys:
         every = standard.loads(found.stage)
-        chosen = every if len(every) <= FEW_LOADS else [a for a in every[:1] if standard.monotone or problem.running]
+        chosen = (
+            every
+            if len(every) <= FEW_LOADS
+            else [a for a in every[:1] if standard.monotone or problem.running]
+        )
         ranked = sorted(found.tightest.values(), key=lambda miss: -miss.metres)
         known = {load.case for load in loads if load.stage == found.stage}
-        chosen += {m.load.case: m.load for m in reversed(ranked) if m.load.case not in known}.values()
+        chosen += {
+            m.load.case: m.load for m in reversed(ranked) if m.load.case not in known
+        }.values()
         # Of the loads that fail at one element, the worst is likely to cover the others.
         by_element: dict[tuple[str, int], Load] = {}
         for load in found.failing:
             if load not in loads:
                 by_element.setdefault(found.tightest[load][1:3], load)
-        loads |= dict.fromkeys([*chosen, *list(by_element.values())[: max(4, MOST_ADDED // len(surveys))]])
+        loads |= dict.fromkeys(
+            [*chosen, *list(by_element.values())[: max(4, MOST_ADDED // len(surveys))]]
+        )
     return replace(problem, loads=sorted(loads))
 
 
 def solve(
-    problem: Problem, job: Job, starts: list[Design], label: str, share: float = 1.0, quick: bool = False
+    problem: Problem,
+    job: Job,
+    starts: list[Design],
+    label: str,
+    share: float = 1.0,
+    quick: bool = False,
 ) -> Outcome:
     """Use this share of the time and solves that are left. A quick search only refines its starts."""
     settings = job.settings
     guided = quick or settings.algorithm == "guided-hs"
     brief = settings.model_copy(update={"algorithm": "guided-hs", "ni": 0, "searches": 1})
-    deadline, last_solve = job.seconds + share * job.seconds_left, job.solves + share * job.solves_left
+    deadline, last_solve = (
+        job.seconds + share * job.seconds_left,
+        job.solves + share * job.solves_left,
+    )
     starts = job.checkpoint.designs(label, problem.options.count)[:2] or starts
     total = sum(len(problem.standard.loads(stage)) for stage in range(len(problem.stages)))
     outcomes: list[Outcome] = []
@@ -88,7 +106,9 @@ def solve(
         elif partly:
             seconds, solves = 0.85 * seconds - 3 * checking, 0.75 * solves
         allowance = Allowance(seconds, np.floor(solves))
-        found: Found = run_rounds(problem, job, brief if briefly else settings, starts, allowance, label)
+        found: Found = run_rounds(
+            problem, job, brief if briefly else settings, starts, allowance, label
+        )
         began, best = time.monotonic(), found.trials[0]
         job.say("Checking every case")
         surveys = verify(problem, best.design, job)

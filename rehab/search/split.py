@@ -60,33 +60,55 @@ class Splitter:
         self.weight = problem.weight[problem.options.option[self.entry]]
         self.start = np.isin(self.entry, problem.options.chosen(self.design)) * 1.0
         self.free = np.unique(self.pipe)
-        self.sums = csr_array((np.ones(len(self.pipe)), (self.pipe, np.arange(len(self.pipe)))), shape=(self.network.n_pipes, len(self.pipe)))
+        self.sums = csr_array(
+            (np.ones(len(self.pipe)), (self.pipe, np.arange(len(self.pipe)))),
+            shape=(self.network.n_pipes, len(self.pipe)),
+        )
         self.limits = np.column_stack([np.zeros(len(self.pipe)), np.ones(len(self.pipe))])
 
     def best(self, shortest: float, deadline: float) -> Split | None:
         answer, states = self._descend(self.start, self._balanced(self.start, None), 0.1, deadline)
-        for _ in range(8):  # segments that are too short, or a third size, are dropped or lengthened
+        for _ in range(
+            8
+        ):  # segments that are too short, or a third size, are dropped or lengthened
             least, share = shortest / self.network.length[self.pipe], answer.share
             rank = np.empty(len(share), int)
             order = np.lexsort((-share, self.pipe))
-            rank[order] = np.arange(len(share)) - np.searchsorted(self.pipe[order], self.pipe[order])
+            rank[order] = np.arange(len(share)) - np.searchsorted(
+                self.pipe[order], self.pipe[order]
+            )
             faulty = (share > 1e-7) & (rank > 0) & ((share < least - 1e-9) | (rank > 1))
             if not faulty.any():
                 fixed = self.problem.cost(self.design) - self.weight @ self.start
                 used = share > 1e-7
-                return Split(fixed + self.weight @ share, self.design, self.entry[used], share[used]) if answer.holds else None
+                return (
+                    Split(fixed + self.weight @ share, self.design, self.entry[used], share[used])
+                    if answer.holds
+                    else None
+                )
             main = np.zeros(self.network.n_pipes)
             main[self.pipe[rank == 0]] = self.sizes.diameter[rank == 0]
-            longer = faulty & (rank == 1) & (self.sizes.diameter > main[self.pipe]) & (share > 0.05 * least)
+            longer = (
+                faulty
+                & (rank == 1)
+                & (self.sizes.diameter > main[self.pipe])
+                & (share > 0.05 * least)
+            )
             self.limits[longer, 0] = np.where(least[longer] <= 0.5, least[longer], 1.0)
-            self.limits[(faulty & ~longer) | (np.isin(self.pipe, self.pipe[faulty]) & (rank > 1)), 1] = 0
+            self.limits[
+                (faulty & ~longer) | (np.isin(self.pipe, self.pipe[faulty]) & (rank > 1)), 1
+            ] = 0
             answer, states = self._descend(share, states, 0.01, deadline)
         return None
 
-    def _descend(self, share: np.ndarray, states: States, radius: float, deadline: float) -> tuple[_Answer, States]:
+    def _descend(
+        self, share: np.ndarray, states: States, radius: float, deadline: float
+    ) -> tuple[_Answer, States]:
         answer = self._programme(share, states, 0.0)
         for step in range(MOST_STEPS):
-            spent = self.job.seconds > deadline or self.job.solves_left < 1 or self.job.stop.is_set()
+            spent = (
+                self.job.seconds > deadline or self.job.solves_left < 1 or self.job.stop.is_set()
+            )
             if radius < 1e-5 or not states or (spent and (answer.holds or step > 5)):
                 break
             proposed = self._programme(answer.share, states, radius)
@@ -95,14 +117,22 @@ class Splitter:
             moved = self._balanced(proposed.share, states)
             found = self._programme(proposed.share, moved, 0.0)
             better = found.value < answer.value
-            answer, states, radius = (found, moved, min(1.5 * radius, 0.5)) if better else (answer, states, radius / 4)
+            answer, states, radius = (
+                (found, moved, min(1.5 * radius, 0.5)) if better else (answer, states, radius / 4)
+            )
         return answer, states
 
     def _losses(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
         """Each pipe's flow, and each size's loss over its pipe's whole length."""
         flow = np.maximum(np.abs(solution.pair_flow), 1e-3 * CREEP * area(self.whole.diameter))
         at, network = self.pipe, self.network
-        return flow, self.friction.loss(flow[at], network.length[at], self.sizes.diameter, self.sizes.roughness, network.minor_loss[at])
+        return flow, self.friction.loss(
+            flow[at],
+            network.length[at],
+            self.sizes.diameter,
+            self.sizes.roughness,
+            network.minor_loss[at],
+        )
 
     def _balanced(self, share: np.ndarray, near: States | None) -> States:
         """EPANET's flows, with each split pipe as one pipe of the same loss."""
@@ -111,11 +141,21 @@ class Splitter:
             flow, loss = self._losses(near[0][1])
             wanted, diameter = (self.sums @ (share * loss))[at], pipes.diameter.copy()
             for _ in range(5):
-                now = self.friction.loss(flow[at], network.length[at], diameter[at], pipes.roughness[at], network.minor_loss[at])
+                now = self.friction.loss(
+                    flow[at],
+                    network.length[at],
+                    diameter[at],
+                    pipes.roughness[at],
+                    network.minor_loss[at],
+                )
                 diameter[at] *= (now / wanted) ** (1 / 4.871)
             pipes = Pipes(diameter, *pipes[1:])
         self.job.solves += 1
-        states = list(self.problem.standard.loading.solve(pipes, self.problem.loads, self.problem.stages[0].growth))
+        states = list(
+            self.problem.standard.loading.solve(
+                pipes, self.problem.loads, self.problem.stages[0].growth
+            )
+        )
         return states if all(solution.converged for _, solution in states) else []
 
     def _programme(self, share: np.ndarray, states: States, radius: float) -> _Answer:
@@ -131,10 +171,19 @@ class Splitter:
             flow, loss = self._losses(solution)
             sign, is_open = np.where(solution.pair_flow < 0, -1.0, 1.0), solution.is_open
             drop = solution.head[network.start] - solution.head[network.end]
-            shares = csr_array((-sign[self.pipe] * loss, (self.pipe, np.arange(len(loss)))), shape=(len(links), len(loss)))
+            shares = csr_array(
+                (-sign[self.pipe] * loss, (self.pipe, np.arange(len(loss)))),
+                shape=(len(links), len(loss)),
+            )
             slope = np.r_[1.852 * np.abs(drop[:m]) / flow, np.zeros(len(links) - m)]
-            given = {kind: bound for kind, bound in standard.bounds_for(load).items() if kind not in standard.soft}
-            low = np.fmax.reduce([np.full(n, np.nan), *(given[kind] for kind in LOW_PRESSURE if kind in given)])
+            given = {
+                kind: bound
+                for kind, bound in standard.bounds_for(load).items()
+                if kind not in standard.soft
+            }
+            low = np.fmax.reduce(
+                [np.full(n, np.nan), *(given[kind] for kind in LOW_PRESSURE if kind in given)]
+            )
             high = given.get("max_pressure", np.full(n, np.nan))
             speed = flow[self.pipe] / area(self.sizes.diameter)
             for kind, way in (("max_velocity", 1), ("min_velocity", -1)):
@@ -142,23 +191,57 @@ class Splitter:
             lows, highs = np.flatnonzero(~np.isnan(low)), np.flatnonzero(~np.isnan(high))
             rows = [[None] * width for _ in range(3)]
             at = slice(1 + 3 * number, 4 + 3 * number)
-            rows[0][0], rows[0][at] = shares[is_open], [across[is_open], -diags_array(slope).tocsr()[is_open], csr_array((is_open.sum(), 1))]
+            rows[0][0], rows[0][at] = (
+                shares[is_open],
+                [
+                    across[is_open],
+                    -diags_array(slope).tocsr()[is_open],
+                    csr_array((is_open.sum(), 1)),
+                ],
+            )
             rows[1][at] = [None, across.T, None]
             unit = eye_array(n, format="csr")
             sides = block_array([[-unit[lows]], [unit[highs]]])
-            rows[2][0], rows[2][at] = csr_array((sides.shape[0], len(loss))), [sides, csr_array((sides.shape[0], len(links))), csr_array(-np.ones((sides.shape[0], 1)))]
+            rows[2][0], rows[2][at] = (
+                csr_array((sides.shape[0], len(loss))),
+                [
+                    sides,
+                    csr_array((sides.shape[0], len(links))),
+                    csr_array(-np.ones((sides.shape[0], 1))),
+                ],
+            )
             equal, below = [*equal, *rows[:2]], [*below, rows[2]]
             # Against the formula's own loss, not EPANET's, so that their last digits cancel.
             now = self.friction.loss(flow, network.length, *solution.pipes[:2], network.minor_loss)
-            right += [np.bincount(self.free, -(sign * now)[self.free], len(links))[is_open], np.zeros(n)]
-            room += [(solution.pressure - low)[lows] - MARGIN, (high - solution.pressure)[highs] - MARGIN]
+            right += [
+                np.bincount(self.free, -(sign * now)[self.free], len(links))[is_open],
+                np.zeros(n),
+            ]
+            room += [
+                (solution.pressure - low)[lows] - MARGIN,
+                (high - solution.pressure)[highs] - MARGIN,
+            ]
             reach = np.r_[radius * (flow + 0.05 * flow.mean()), np.zeros(len(links) - m)] * is_open
-            bounds += [np.tile([-np.inf, np.inf], (n, 1)), np.column_stack([-reach, reach]), np.array([[0, np.inf]])]
-            costs += [np.zeros(n + len(links)), np.array([np.abs(self.weight) @ self.start / step + 1])]
+            bounds += [
+                np.tile([-np.inf, np.inf], (n, 1)),
+                np.column_stack([-reach, reach]),
+                np.array([[0, np.inf]]),
+            ]
+            costs += [
+                np.zeros(n + len(links)),
+                np.array([np.abs(self.weight) @ self.start / step + 1]),
+            ]
         if not states or (limits[:, 0] > limits[:, 1]).any():
             return _Answer(np.inf, share, False)
         cost = np.concatenate(costs)
-        found = linprog(cost, block_array(below), np.concatenate(room), block_array(equal), np.concatenate(right), np.vstack([limits, *bounds]))
+        found = linprog(
+            cost,
+            block_array(below),
+            np.concatenate(room),
+            block_array(equal),
+            np.concatenate(right),
+            np.vstack([limits, *bounds]),
+        )
         if not found.success:
             return _Answer(np.inf, share, False)
         short = found.x[len(share) :][cost[len(share) :] > 0].max()

@@ -19,10 +19,16 @@ def _shortlist(programme: Programme, columns: int, cutoff: float) -> np.ndarray:
 
 def by_milp(programme: Programme, cutoff: float) -> np.ndarray | None:
     chosen = _shortlist(programme, MILP_COLUMNS, cutoff)
-    return programme.solve_whole(chosen, MILP_NODES, cutoff) if 0 < len(chosen) <= 10 * MILP_COLUMNS else None
+    return (
+        programme.solve_whole(chosen, MILP_NODES, cutoff)
+        if 0 < len(chosen) <= 10 * MILP_COLUMNS
+        else None
+    )
 
 
-def by_tabu(programme: Programme, cutoff: float, margin: float, rng: np.random.Generator) -> np.ndarray | None:
+def by_tabu(
+    programme: Programme, cutoff: float, margin: float, rng: np.random.Generator
+) -> np.ndarray | None:
     """`margin` is kept in hand at every limit, after predictions that fell just short."""
     prediction, share = programme.prediction, programme.rounded()
     effort = int(np.clip(prediction.problem.size / 15, 1, 4))  # more, where a solve is dear
@@ -39,20 +45,36 @@ def by_tabu(programme: Programme, cutoff: float, margin: float, rng: np.random.G
     moves = min(effort * TABU_MOVES, 8 * len(prediction.trial.design))
     for _ in range(3):
         hard = np.flatnonzero(prediction.hard)
-        rows = np.concatenate([prediction.rows[:, chosen][hard], programme.fixed.rows[:, chosen], rule[touched].toarray()])
-        room = np.concatenate([prediction.room[hard] - margin, programme.fixed.room, programme.widening[1][touched]])
+        rows = np.concatenate(
+            [
+                prediction.rows[:, chosen][hard],
+                programme.fixed.rows[:, chosen],
+                rule[touched].toarray(),
+            ]
+        )
+        room = np.concatenate(
+            [prediction.room[hard] - margin, programme.fixed.room, programme.widening[1][touched]]
+        )
         effect = np.zeros((len(column), len(room)))
         effect[real] = rows.T
         usual = np.abs(rows).sum(axis=1) / np.maximum(np.count_nonzero(rows, axis=1), 1)
         price = (np.abs(cost).mean() + 1e-9) / np.maximum(usual, 1e-9)
-        if (duals := np.array([programme.duals.get(prediction.watched[at], 0.0) for at in hard])).any():
+        if (
+            duals := np.array([programme.duals.get(prediction.watched[at], 0.0) for at in hard])
+        ).any():
             price[: len(hard)] = 1.5 * duals + duals.mean()
         strict = np.ones(len(room))
-        strict[len(hard) : len(hard) + len(programme.fixed.room)] = 1e6  # never bought with pressure
+        strict[len(hard) : len(hard) + len(programme.fixed.room)] = (
+            1e6  # never bought with pressure
+        )
         taken = np.flatnonzero(~real)
         using = np.flatnonzero(real & (share[column] > 0))
         taken[slot[using]] = using
-        taken = column[tabu_search(cost, effect * strict, room * strict, price / strict, slot, taken, moves, rng)]
+        taken = column[
+            tabu_search(
+                cost, effect * strict, room * strict, price / strict, slot, taken, moves, rng
+            )
+        ]
         share = np.zeros(len(share))
         share[taken[taken >= 0]] = 1
         if len(prediction.watched) > MOST_ROWS or not (broken := prediction.broken(share)):

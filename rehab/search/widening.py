@@ -17,16 +17,28 @@ def widening_rows(prediction: Prediction) -> tuple[csr_array, np.ndarray]:
             _add_rows(rule, outlook, cells, room)
     row, column, value = np.array(cells, int).reshape(-1, 3).T
     shape = len(room), len(prediction.moves)
-    return coo_array((value.astype(float), (row, column)), shape=shape).tocsr(), np.array(room, float)
+    return coo_array((value.astype(float), (row, column)), shape=shape).tocsr(), np.array(
+        room, float
+    )
 
 
-def _add_rows(rule: Monotone, outlook: Outlook, cells: list[tuple[int, int, int]], room: list[int]) -> None:
+def _add_rows(
+    rule: Monotone, outlook: Outlook, cells: list[tuple[int, int, int]], room: list[int]
+) -> None:
     moves, solution = outlook.moves, outlook.solution
     feeds = rule.feeds(solution)
     states = outlook.problem.stages[outlook.load.stage].entries.take(moves.entry)
-    asks, gives = rule.asks(feeds, solution.pipes, slice(None)).tolist(), rule.gives(solution.pipes).tolist()
+    asks, gives = (
+        rule.asks(feeds, solution.pipes, slice(None)).tolist(),
+        rule.gives(solution.pipes).tolist(),
+    )
     choices: dict[int, list[tuple[int, float, float]]] = {}
-    columns = zip(moves.column.tolist(), rule.asks(feeds, states, moves.pipe).tolist(), rule.gives(states).tolist(), strict=True)
+    columns = zip(
+        moves.column.tolist(),
+        rule.asks(feeds, states, moves.pipe).tolist(),
+        rule.gives(states).tolist(),
+        strict=True,
+    )
     for pipe, choice in zip(moves.pipe.tolist(), columns, strict=True):
         choices.setdefault(pipe, []).append(choice)
     feeders: dict[int, list[int]] = {}
@@ -45,5 +57,7 @@ def _add_rows(rule: Monotone, outlook: Outlook, cells: list[tuple[int, int, int]
                     continue
                 wide, fed = asks[pipe] >= bar, gives[feeder] >= bar
                 cells += [(len(room), c, 1 - 2 * wide) for c, ask, _ in own if (ask >= bar) != wide]
-                cells += [(len(room), c, 2 * fed - 1) for c, _, give in theirs if (give >= bar) != fed]
+                cells += [
+                    (len(room), c, 2 * fed - 1) for c, _, give in theirs if (give >= bar) != fed
+                ]
                 room.append(fed - wide)

@@ -24,5 +24,9 @@ class Pumping:
         network, settings = solution.network, self.settings
         pumps = np.flatnonzero((network.kind == "PUMP") & solution.is_open)
         lift = solution.head[network.end[pumps]] - solution.head[network.start[pumps]]
-        kilowatts = WEIGHT_OF_WATER * float((solution.flow[pumps] * lift).clip(0).sum()) / settings.efficiency
+        kilowatts = (
+            WEIGHT_OF_WATER
+            * float((solution.flow[pumps] * lift).clip(0).sum())
+            / settings.efficiency
+        )
         return HOURS * settings.energy_factor * settings.energy_price * kilowatts

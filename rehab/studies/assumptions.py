@@ -15,7 +15,13 @@ from rehab.studies.findings import Layer, Table, said
 from rehab.studies.setup import Setup
 
 FORMULAS = {"H-W": "Hazen-Williams", "D-W": "Darcy-Weisbach", "C-M": "Chezy-Manning"}
-MATCHES = {"unmatched": "red", "doubtful": "orange", "diameters differ": "purple", "by position": "sky", "by ID": "quiet"}
+MATCHES = {
+    "unmatched": "red",
+    "doubtful": "orange",
+    "diameters differ": "purple",
+    "by position": "sky",
+    "by ID": "quiet",
+}
 
 
 def _stated(section: Limits | Case) -> list[str]:
@@ -39,15 +45,31 @@ def general(setup: Setup) -> list[str]:
         + (", with the model's pressure-driven demands" if live.demand_model[0] else "")
         + f". Pressure is head minus elevation. A limit holds if it is missed by under {1000 * TOLERANCE:g} mm.",
     ]
-    stated = _stated(limits) + [f"never widen downstream ({limits.monotone})"] * bool(limits.monotone)
+    stated = _stated(limits) + [f"never widen downstream ({limits.monotone})"] * bool(
+        limits.monotone
+    )
     if stated:
-        scope = "every junction" if limits.applies_to == "all" else "junctions that draw water (no other may newly go below zero)"
-        lines.append(f"Limits: {some(stated)}. Pressures apply at {scope}" + (f", except {some(limits.exempt)}." if limits.exempt else "."))
+        scope = (
+            "every junction"
+            if limits.applies_to == "all"
+            else "junctions that draw water (no other may newly go below zero)"
+        )
+        lines.append(
+            f"Limits: {some(stated)}. Pressures apply at {scope}"
+            + (f", except {some(limits.exempt)}." if limits.exempt else ".")
+        )
     if limits.soft:
         lines.append(f"Approached but not required: {some(LIMITS[kind] for kind in limits.soft)}.")
     for spec, case in zip(scenario.cases or [Case()], loading.cases, strict=True):
-        when = f"every step of {count(len(case.times) * case.span // 3600, 'hour')}" if case.span else loading.clock(case.times[0])
-        parts = [when if spec.time else "the model's start", *[f"demand × {spec.demand_factor:g}"] * (spec.demand_factor != 1)]
+        when = (
+            f"every step of {count(len(case.times) * case.span // 3600, 'hour')}"
+            if case.span
+            else loading.clock(case.times[0])
+        )
+        parts = [
+            when if spec.time else "the model's start",
+            *[f"demand × {spec.demand_factor:g}"] * (spec.demand_factor != 1),
+        ]
         if spec.fire:
             parts.append(
                 f"a fire of {said('flow', case.fire_flow)} at each of {count(len(case.fires), 'junction')} in turn, "
@@ -55,11 +77,17 @@ def general(setup: Setup) -> list[str]:
             )
         lines.append(f'Case "{case.name}": {"; ".join(parts + _stated(spec))}.')
     if scenario.demand.growth:
-        lines.append(f"Demand grows by {100 * scenario.demand.growth:g}% a year from {scenario.today}.")
+        lines.append(
+            f"Demand grows by {100 * scenario.demand.growth:g}% a year from {scenario.today}."
+        )
     if scenario.demand.factors:
-        lines.append(f"Demand is {some(f'× {f:g} in {year}' for year, f in sorted(scenario.demand.factors.items()))}.")
+        lines.append(
+            f"Demand is {some(f'× {f:g} in {year}' for year, f in sorted(scenario.demand.factors.items()))}."
+        )
     if scenario.demand.year and scenario.study not in ("ageing", "plan"):
-        lines.append(f"The study is for the demand of {scenario.demand.year}: × {setup.growth:.3g}.")
+        lines.append(
+            f"The study is for the demand of {scenario.demand.year}: × {setup.growth:.3g}."
+        )
     return lines
 
 
@@ -67,7 +95,11 @@ def of_ageing(setup: Setup) -> list[str]:
     lines = []
     for number, law in enumerate(setup.ageing.laws):
         pipes = int((setup.ageing.law == number).sum())
-        floor = f", down to C {law.lowest_c:g}" if setup.ageing.in_c or law.name != "roughness-growth" else ""
+        floor = (
+            f", down to C {law.lowest_c:g}"
+            if setup.ageing.in_c or law.name != "roughness-growth"
+            else ""
+        )
         text = {
             "linear": f"C falls by {10 * law.c_per_year:.3g} every 10 years{floor}",
             "sharp-walski": f"Sharp and Walski's law, with {law.growth:g} mm of growth a year{floor}",
@@ -77,8 +109,13 @@ def of_ageing(setup: Setup) -> list[str]:
         }[law.name]
         new = [name for name, own in setup.ageing.by_material.items() if own == number]
         if pipes or number == 0 or new:
-            lines.append(f"Ageing of {count(pipes, 'pipe')}{f' ({some(new)})' if new else ''}: {text}.")
-    return [*lines, "Ageing starts from the roughness in the model. Its rates are assumptions until your own field tests confirm them."]
+            lines.append(
+                f"Ageing of {count(pipes, 'pipe')}{f' ({some(new)})' if new else ''}: {text}."
+            )
+    return [
+        *lines,
+        "Ageing starts from the roughness in the model. Its rates are assumptions until your own field tests confirm them.",
+    ]
 
 
 def of_breaks(setup: Setup) -> list[str]:
@@ -90,9 +127,21 @@ def of_breaks(setup: Setup) -> list[str]:
             f"Breaks: rates by material, decade laid, size and length are fitted to {count(len(log.year), 'break')} of "
             f"{log.first_year} to {log.last_year}, and each main's own history is weighed in. {growth}"
         ]
-    used = some((f"{name} {rates.table.get(name, rates.table[UNKNOWN]):g}" for name in sorted(set(setup.assets.material))), 12)
-    source = "your own rates and illustrative defaults" if setup.scenario.breaks.rates else "illustrative defaults"
-    return [f"Breaks: with no break log, the rates are {source}, per 100 km a year at {REFERENCE_AGE} years of age: {used}. {growth}"]
+    used = some(
+        (
+            f"{name} {rates.table.get(name, rates.table[UNKNOWN]):g}"
+            for name in sorted(set(setup.assets.material))
+        ),
+        12,
+    )
+    source = (
+        "your own rates and illustrative defaults"
+        if setup.scenario.breaks.rates
+        else "illustrative defaults"
+    )
+    return [
+        f"Breaks: with no break log, the rates are {source}, per 100 km a year at {REFERENCE_AGE} years of age: {used}. {growth}"
+    ]
 
 
 def of_search(setup: Setup) -> list[str]:
@@ -108,12 +157,20 @@ def data(setup: Setup) -> tuple[list[Table], list[Layer]]:
     note = "These limits were left out of the study." if setup.exempted else "As the model stands."
     failing = setup.exempted or setup.today.misses()
     shown = setup.scenario.study != "check" and not setup.network.placeholders.any()
-    tables = misses_table(setup, "failing_today", "Already failing today", failing if shown else [], note, "data")
+    tables = misses_table(
+        setup, "failing_today", "Already failing today", failing if shown else [], note, "data"
+    )
     assets, network, inventory = setup.assets, setup.network, setup.assets.inventory
     if inventory is None:
         return tables, []
     differ = assets.sizes_differ(network)
-    match = np.array([{"ID": "by ID", "geometry": "by position"}.get(how, how) for how in assets.matched_by.tolist()], object)
+    match = np.array(
+        [
+            {"ID": "by ID", "geometry": "by position"}.get(how, how)
+            for how in assets.matched_by.tolist()
+        ],
+        object,
+    )
     match[differ] = "diameters differ"
     odd = pd.DataFrame(
         {
@@ -126,14 +183,35 @@ def data(setup: Setup) -> tuple[list[Table], list[Layer]]:
     )[differ | (assets.row < 0)]
     spare = np.setdiff1d(np.arange(len(inventory.ids)), assets.row)
     frames = {
-        "columns": (f"How {inventory.name} was read", pd.DataFrame(inventory.columns.items(), columns=["read_as", "heading"])),
-        "materials": ("Material codes", pd.DataFrame(inventory.codes, columns=["code", "material", "rows"])),
+        "columns": (
+            f"How {inventory.name} was read",
+            pd.DataFrame(inventory.columns.items(), columns=["read_as", "heading"]),
+        ),
+        "materials": (
+            "Material codes",
+            pd.DataFrame(inventory.codes, columns=["code", "material", "rows"]),
+        ),
         "unmatched_pipes": ("Model pipes that did not match, or differ in size", odd),
-        "unmatched_assets": ("Mains that are not in the model", pd.DataFrame({"asset": [inventory.ids[i] for i in spare], "material": inventory.material[spare]})),
+        "unmatched_assets": (
+            "Mains that are not in the model",
+            pd.DataFrame(
+                {"asset": [inventory.ids[i] for i in spare], "material": inventory.material[spare]}
+            ),
+        ),
     }
-    tables += [Table(name, title, frame, part="data") for name, (title, frame) in frames.items() if len(frame)]
+    tables += [
+        Table(name, title, frame, part="data")
+        for name, (title, frame) in frames.items()
+        if len(frame)
+    ]
     names = [name for name in pd.Series(assets.material).value_counts().index if name != UNKNOWN]
-    tones = dict(zip(names, ["blue", "orange", "green", "purple", "sky", "red", "black", "yellow"] * 2, strict=False))
+    tones = dict(
+        zip(
+            names,
+            ["blue", "orange", "green", "purple", "sky", "red", "black", "yellow"] * 2,
+            strict=False,
+        )
+    )
     return tables, [
         Layer("Material", "pipes", "material", {"": assets.material}, tones | {UNKNOWN: "quiet"}),
         Layer("Year laid", "pipes", "year_laid", {"": assets.year_laid}),

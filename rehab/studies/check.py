@@ -16,14 +16,28 @@ def check(setup: Setup) -> Findings:
     figures = evidence.service(setup, found)
     ailments = [ailment.text for ailment in setup.health if ailment.text]
     if not found.feasible:
-        headline = f"The network does not meet its limits: {evidence.failing_sentence(setup, found)}."
+        headline = (
+            f"The network does not meet its limits: {evidence.failing_sentence(setup, found)}."
+        )
     elif ailments:
-        headline = f"The model opens, but {count(len(ailments), 'check')} found something to look at."
+        headline = (
+            f"The model opens, but {count(len(ailments), 'check')} found something to look at."
+        )
     else:
-        headline = "The network meets every limit." if found.binding else "The model is sound. No limits were set."
-    limits = "" if found.feasible else f"Already broken: {evidence.name_misses(setup, found.misses()) or 'no solution'}."
+        headline = (
+            "The network meets every limit."
+            if found.binding
+            else "The model is sound. No limits were set."
+        )
+    limits = (
+        ""
+        if found.feasible
+        else f"Already broken: {evidence.name_misses(setup, found.misses()) or 'no solution'}."
+    )
     checks = [*setup.health, *[("Limits", limits)] * bool(found.binding)]
-    health = pd.DataFrame([(name, text or "Passed.") for name, text in checks], columns=["check", "finding"])
+    health = pd.DataFrame(
+        [(name, text or "Passed.") for name, text in checks], columns=["check", "finding"]
+    )
     fire_layers, fire_tables = evidence.fire_flows(setup, {"Today": (setup.reference, growth)})
     return Findings(
         headline=headline,
@@ -40,8 +54,12 @@ def check(setup: Setup) -> Findings:
         nodes=evidence.node_frame(setup, found),
         tables=[
             Table("health", "Health of the model", health, part="answer"),
-            *evidence.misses_table(setup, "misses", "Limits not met", found.misses(), part="answer"),
-            *evidence.misses_table(setup, "soft_misses", "Soft limits not met", found.misses(soft=True)),
+            *evidence.misses_table(
+                setup, "misses", "Limits not met", found.misses(), part="answer"
+            ),
+            *evidence.misses_table(
+                setup, "soft_misses", "Soft limits not met", found.misses(soft=True)
+            ),
             evidence.states_table(setup, states),
             *evidence.cases_table(setup, found),
             *fire_tables,

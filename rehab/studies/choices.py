@@ -43,7 +43,11 @@ class Choices:
 
 
 def build_choices(
-    scenario: Scenario, network: Network, groups: list[np.ndarray], problems: list[str], notes: list[str]
+    scenario: Scenario,
+    network: Network,
+    groups: list[np.ndarray],
+    problems: list[str],
+    notes: list[str],
 ) -> Choices:
     """`groups` holds each decision's pipes. Any `problems` so far are raised with those found here."""
     if not scenario.decisions:
@@ -53,7 +57,9 @@ def build_choices(
     owner = np.full(network.n_pipes, -1)
     parts = []
     for number, (decision, pipes) in enumerate(zip(scenario.decisions, groups, strict=True)):
-        place = f"{scenario.name}, decisions[{number + 1}]" + (f" ({decision.name})" if decision.name else "")
+        place = f"{scenario.name}, decisions[{number + 1}]" + (
+            f" ({decision.name})" if decision.name else ""
+        )
         if len(twice := pipes[owner[pipes] >= 0]):
             problems.append(
                 f"{place}: pipe {some(network.pipe_ids[i] for i in twice)} is also in "
@@ -69,50 +75,78 @@ def build_choices(
     refuse(problems)
     count, per_entry = np.concatenate([p[0] for p in parts]), [p[1] for p in parts]
     size = np.concatenate([p[2] for p in parts])
-    pipe, action, cost, nominal, material, *state = map(np.concatenate, zip(*per_entry, strict=True))
+    pipe, action, cost, nominal, material, *state = map(
+        np.concatenate, zip(*per_entry, strict=True)
+    )
     option = np.repeat(np.arange(count.sum()), np.repeat(size, count))
     return Choices(Options(count, option, pipe), action, Pipes(*state), cost, nominal, material)
 
 
-def _catalogue(scenario: Scenario, network: Network, decision: Decision, place: str, notes: list[str]) -> Catalogue | None:
+def _catalogue(
+    scenario: Scenario, network: Network, decision: Decision, place: str, notes: list[str]
+) -> Catalogue | None:
     problems, actions, catalogue = [], set(decision.actions), None
     if "size" in actions and len(actions) > 1:
-        problems.append(f'{place}: "size" is for pipes not yet built and goes with no other action. Use "replace".')
+        problems.append(
+            f'{place}: "size" is for pipes not yet built and goes with no other action. Use "replace".'
+        )
     if "reline" in actions and decision.reline_roughness is None:
-        problems.append(f"{place}: relining needs reline_roughness, the roughness afterwards. Add it.")
+        problems.append(
+            f"{place}: relining needs reline_roughness, the roughness afterwards. Add it."
+        )
     if decision.catalogue:
         try:
             path = locate(scenario, decision.catalogue)
-            catalogue = read_catalogue(path, scenario.hints(decision.catalogue), network.headloss, notes)
+            catalogue = read_catalogue(
+                path, scenario.hints(decision.catalogue), network.headloss, notes
+            )
         except InputError as error:
             problems += error.problems
     elif actions != {"keep"}:
         problems.append(f'{place}: has no prices. Add catalogue = "sizes.csv".')
     if catalogue and "reline" in actions and np.isnan(catalogue.reline_cost).all():
-        problems.append(f'{place}: relining has no price. Add a column "reline_cost (per m)" to {catalogue.name}.')
+        problems.append(
+            f'{place}: relining has no price. Add a column "reline_cost (per m)" to {catalogue.name}.'
+        )
     if catalogue and actions.intersection(NEW_PIPE) and np.isnan(catalogue.cost).all():
         problems.append(f"{place}: new pipes have no price. Fill in the costs in {catalogue.name}.")
-    if (after := decision.reline_roughness) and not plausible_roughness(np.array(after), network.headloss):
-        problems.append(f"{place}: a reline_roughness of {after:g} does not suit a {network.headloss} model. Correct it.")
+    if (after := decision.reline_roughness) and not plausible_roughness(
+        np.array(after), network.headloss
+    ):
+        problems.append(
+            f"{place}: a reline_roughness of {after:g} does not suit a {network.headloss} model. Correct it."
+        )
     refuse(problems)
     return catalogue
 
 
 def _group(
-    network: Network, decision: Decision, catalogue: Catalogue | None, pipes: np.ndarray, place: str, notes: list[str]
+    network: Network,
+    decision: Decision,
+    catalogue: Catalogue | None,
+    pipes: np.ndarray,
+    place: str,
+    notes: list[str],
 ) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
     """The options of each decision, the entries' arrays, and the pipes in each decision."""
     sizes = np.flatnonzero(~np.isnan(catalogue.cost)) if catalogue else []
-    kinds = [(a, s) for a in dict.fromkeys(decision.actions) for s in (sizes if a in NEW_PIPE else [-1])]
+    kinds = [
+        (a, s) for a in dict.fromkeys(decision.actions) for s in (sizes if a in NEW_PIPE else [-1])
+    ]
     shape = len(pipes), len(kinds)
     if shape[0] * shape[1] > ceilings.OPTIONS:
-        raise InputError(f"{place}: more than {ceilings.OPTIONS:,} options. Choose fewer pipes or sizes.")
+        raise InputError(
+            f"{place}: more than {ceilings.OPTIONS:,} options. Choose fewer pipes or sizes."
+        )
     state = Pipes(*(np.repeat(values[pipes, None], len(kinds), axis=1) for values in network.pipes))
     rate, allowed = np.zeros(shape), np.ones(shape, bool)
     operated = ((network.kind == "CV") | network.controlled | network.closed)[pipes]
     for k, (action, size) in enumerate(kinds):
         if catalogue and action == "reline":
-            rate[:, k], state.roughness[:, k] = catalogue.reline_rate(network.diameter[pipes]), decision.reline_roughness
+            rate[:, k], state.roughness[:, k] = (
+                catalogue.reline_rate(network.diameter[pipes]),
+                decision.reline_roughness,
+            )
         elif catalogue and action in NEW_PIPE:
             diameter, roughness = state[2:] if action == "parallel" else state[:2]
             rate[:, k], diameter[:, k] = catalogue.cost[size], catalogue.diameter[size]
@@ -125,9 +159,13 @@ def _group(
 
     problems = []
     if np.isnan(rate).any():
-        problems.append(f"{place}: relining pipe {names(np.isnan(rate).any(axis=1))} has no price. Give its size a reline_cost.")
+        problems.append(
+            f"{place}: relining pipe {names(np.isnan(rate).any(axis=1))} has no price. Give its size a reline_cost."
+        )
     if "size" not in decision.actions and network.placeholders[pipes].any():
-        problems.append(f'{place}: pipe {names(network.placeholders[pipes])} has a placeholder diameter. Give it the action "size".')
+        problems.append(
+            f'{place}: pipe {names(network.placeholders[pipes])} has a placeholder diameter. Give it the action "size".'
+        )
     if not allowed.all():
         why = f"pipe {names(operated)} is closed, controlled or a check valve, so it cannot be doubled"
         if decision.same_size or not allowed.any(axis=1).all():
@@ -147,9 +185,22 @@ def _group(
         row, at = np.nonzero(np.take_along_axis(allowed, order, axis=1))
         column, count, members = order[row, at], allowed.sum(axis=1), np.ones(len(pipes), int)
     labels = [
-        (action, catalogue.nominal[size], catalogue.material[size]) if catalogue and size >= 0 else (action, "", "")
+        (action, catalogue.nominal[size], catalogue.material[size])
+        if catalogue and size >= 0
+        else (action, "", "")
         for action, size in kinds
     ]
     action, nominal, material = np.array(labels, object)[column].T
     cost = rate[row, column] * network.length[pipes[row]]
-    return count, [pipes[row], action.astype("U8"), cost, nominal, material, *(v[row, column] for v in state)], members
+    return (
+        count,
+        [
+            pipes[row],
+            action.astype("U8"),
+            cost,
+            nominal,
+            material,
+            *(v[row, column] for v in state),
+        ],
+        members,
+    )

@@ -27,28 +27,64 @@ class Consequence:
 
 
 def consequence(setup: Setup) -> Consequence:
-    scenario, network, loading, settings = setup.scenario, setup.network, setup.standard.loading, setup.scenario.risk
+    scenario, network, loading, settings = (
+        setup.scenario,
+        setup.network,
+        setup.standard.loading,
+        setup.scenario.risk,
+    )
     problems: list[str] = []
-    favoured = junctions(network, list(settings.priority), f"{scenario.name}, risk.priority", problems)
+    favoured = junctions(
+        network, list(settings.priority), f"{scenario.name}, risk.priority", problems
+    )
     refuse(problems)
     weight = np.ones(network.n_junctions)
     weight[favoured] = list(settings.priority.values())
-    valved = read_valves(setup.selector, settings.valves, setup.warnings) if settings.valves else None
+    valved = (
+        read_valves(setup.selector, settings.valves, setup.warnings) if settings.valves else None
+    )
     number = next((at for at, case in enumerate(loading.cases) if not case.fires), 0)
-    hours = loading.solve(setup.reference, [Load(number, time) for time in loading.cases[number].times], setup.growth)
+    hours = loading.solve(
+        setup.reference, [Load(number, time) for time in loading.cases[number].times], setup.growth
+    )
     moment = max((solution for _, solution in hours), key=lambda solution: solution.demand.sum())
     if not moment.converged:
-        raise InputError(f"{network.name}: EPANET finds no balanced solution, so closures cannot be judged. Run rehab check.")
+        raise InputError(
+            f"{network.name}: EPANET finds no balanced solution, so closures cannot be judged. Run rehab check."
+        )
     full = float(settings.service_pressure or scenario.limits.min_pressure or 20.0)
     shut, own = closures(network, valved)
-    setup.job.say(f"Shutting each of {count(len(shut), 'pipe' if valved is None else 'segment')} in turn")
-    lost = losses(loading.model, moment, loading.draw(number, setup.growth), full, weight, shut, setup.job.executor)
+    setup.job.say(
+        f"Shutting each of {count(len(shut), 'pipe' if valved is None else 'segment')} in turn"
+    )
+    lost = losses(
+        loading.model,
+        moment,
+        loading.draw(number, setup.growth),
+        full,
+        weight,
+        shut,
+        setup.job.executor,
+    )
     if unsolved := int(lost.unsolved.sum()):
-        setup.warnings.append(f"EPANET found no balance for {count(unsolved, 'closure')}. For them only the areas cut off are counted.")
-    how = "Each pipe is shut on its own, as if it had a valve at both ends" if valved is None else "Each pipe is shut with its valve segment"
+        setup.warnings.append(
+            f"EPANET found no balance for {count(unsolved, 'closure')}. For them only the areas cut off are counted."
+        )
+    how = (
+        "Each pipe is shut on its own, as if it had a valve at both ends"
+        if valved is None
+        else "Each pipe is shut with its valve segment"
+    )
     assumption = (
         f'{how}, in the case "{loading.cases[number].name}". A junction gets its whole demand at {said("pressure", full)} '
         "and none at zero. Tank levels stay as they are, so a long repair can do more harm than is shown."
     )
     total = max(float(moment.demand.clip(0) @ weight), 1e-12)
-    return Consequence(lost.demand[own], lost.weighted[own], lost.weighted[own] / total, lost.junctions[own].astype(int), None if valved is None else own + 1, assumption)
+    return Consequence(
+        lost.demand[own],
+        lost.weighted[own],
+        lost.weighted[own] / total,
+        lost.junctions[own].astype(int),
+        None if valved is None else own + 1,
+        assumption,
+    )

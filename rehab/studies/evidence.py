@@ -27,12 +27,20 @@ CUT_OFF = 1e4  # m: only a junction with no supply misses by more
 
 
 def _amount(miss: Miss) -> str:
-    kind = "diameter" if miss.kind == "monotone" else "pressure" if miss.kind in AT_NODES else "velocity"
+    kind = (
+        "diameter"
+        if miss.kind == "monotone"
+        else "pressure"
+        if miss.kind in AT_NODES
+        else "velocity"
+    )
     return said(kind, abs(miss.excess))
 
 
 def element_id(setup: Setup, miss: Miss) -> str:
-    return (setup.network.junction_ids if miss.kind in AT_NODES else setup.network.pipe_ids)[miss.element]
+    return (setup.network.junction_ids if miss.kind in AT_NODES else setup.network.pipe_ids)[
+        miss.element
+    ]
 
 
 def element(setup: Setup, miss: Miss) -> str:
@@ -60,7 +68,11 @@ def describe(setup: Setup, miss: Miss) -> str:
 
 
 def binding_sentence(setup: Setup, found: Survey) -> list[str]:
-    return [f"Closest to a limit: {describe(setup, found.binding)}."] if found.binding and found.feasible else []
+    return (
+        [f"Closest to a limit: {describe(setup, found.binding)}."]
+        if found.binding and found.feasible
+        else []
+    )
 
 
 def binding_summary(setup: Setup, miss: Miss | None) -> dict[str, object] | None:
@@ -75,37 +87,77 @@ def name_misses(setup: Setup, misses: list[Miss]) -> str:
     groups: dict[str, dict[str, None]] = {}
     for miss in misses:
         if miss.load.fire != NO_FIRE:
-            groups.setdefault("the fire flow at node", {})[setup.network.junction_ids[miss.load.fire]] = None
+            groups.setdefault("the fire flow at node", {})[
+                setup.network.junction_ids[miss.load.fire]
+            ] = None
         else:
             lead = f"the {LIMITS[miss.kind]} {'at node' if miss.kind in AT_NODES else 'in pipe'}"
             groups.setdefault(lead, {})[element_id(setup, miss)] = None
-    return "; ".join(f"{lead}{'s' * (len(names) > 1)} {some(names, 6)}" for lead, names in groups.items())
+    return "; ".join(
+        f"{lead}{'s' * (len(names) > 1)} {some(names, 6)}" for lead, names in groups.items()
+    )
 
 
-def misses_table(setup: Setup, name: str, title: str, misses: list[Miss], note: str = "", part: str = "evidence", years: list[int] | None = None) -> list[Table]:
+def misses_table(
+    setup: Setup,
+    name: str,
+    title: str,
+    misses: list[Miss],
+    note: str = "",
+    part: str = "evidence",
+    years: list[int] | None = None,
+) -> list[Table]:
     """No table if there is nothing to list."""
     rows = []
     for miss in misses:
-        column = "too_wide_mm" if miss.kind == "monotone" else "missed_by_m" if miss.kind in AT_NODES else "missed_by_ms"
-        amount = miss.excess * (1000 if miss.kind == "monotone" else 1) if miss.excess < CUT_OFF else np.nan
-        rows.append(({"year": years[miss.load.stage]} if years else {}) | {"element": element(setup, miss), "limit": LIMITS[miss.kind], "case": load_name(setup, miss.load), column: amount})
+        column = (
+            "too_wide_mm"
+            if miss.kind == "monotone"
+            else "missed_by_m"
+            if miss.kind in AT_NODES
+            else "missed_by_ms"
+        )
+        amount = (
+            miss.excess * (1000 if miss.kind == "monotone" else 1)
+            if miss.excess < CUT_OFF
+            else np.nan
+        )
+        rows.append(
+            ({"year": years[miss.load.stage]} if years else {})
+            | {
+                "element": element(setup, miss),
+                "limit": LIMITS[miss.kind],
+                "case": load_name(setup, miss.load),
+                column: amount,
+            }
+        )
     return [Table(name, title, pd.DataFrame(rows), note, part)] if rows else []
 
 
 def everyday(setup: Setup, found: Survey) -> list[CaseSurvey]:
     """The cases without a fire, if there are any."""
     cases = setup.standard.loading.cases
-    return [c for number, c in found.cases.items() if not cases[number].fires] or list(found.cases.values())
+    return [c for number, c in found.cases.items() if not cases[number].fires] or list(
+        found.cases.values()
+    )
 
 
 def lowest_pressure(setup: Setup, found: Survey) -> np.ndarray:
     cases = everyday(setup, found)
-    return np.min([c.lowest for c in cases], axis=0) if cases else np.full(setup.network.n_junctions, np.nan)
+    return (
+        np.min([c.lowest for c in cases], axis=0)
+        if cases
+        else np.full(setup.network.n_junctions, np.nan)
+    )
 
 
 def highest_velocity(setup: Setup, found: Survey) -> np.ndarray:
     cases = everyday(setup, found)
-    return np.max([c.velocity for c in cases], axis=0) if cases else np.full(setup.network.n_pipes, np.nan)
+    return (
+        np.max([c.velocity for c in cases], axis=0)
+        if cases
+        else np.full(setup.network.n_pipes, np.nan)
+    )
 
 
 def served(setup: Setup) -> np.ndarray:
@@ -130,7 +182,10 @@ def failing_nodes(setup: Setup, found: Survey) -> np.ndarray:
 def spread(name: str, values: np.ndarray, unit: str) -> dict[str, float]:
     known = values[~np.isnan(values)]
     ends = (known.min(), known.mean(), known.max()) if len(known) else (np.nan,) * 3
-    return {f"{end}_{name}{unit}": float(value) for end, value in zip(("min", "mean", "max"), ends, strict=True)}
+    return {
+        f"{end}_{name}{unit}": float(value)
+        for end, value in zip(("min", "mean", "max"), ends, strict=True)
+    }
 
 
 def service(setup: Setup, found: Survey) -> dict[str, float]:
@@ -138,7 +193,9 @@ def service(setup: Setup, found: Survey) -> dict[str, float]:
     failing, cases = failing_nodes(setup, found), everyday(setup, found)
     demand = np.max([c.demand for c in cases], axis=0).clip(0) if cases else np.zeros(len(failing))
     figures = {
-        "min_pressure_m": spread("pressure", lowest_pressure(setup, found)[served(setup)], "_m")["min_pressure_m"],
+        "min_pressure_m": spread("pressure", lowest_pressure(setup, found)[served(setup)], "_m")[
+            "min_pressure_m"
+        ],
         "failing_nodes": int(failing.sum()),
         "demand_affected_lps": 1000 * float(demand[failing].sum()),
         "demand_affected_percent": 100 * float(demand[failing].sum() / max(demand.sum(), 1e-12)),
@@ -156,7 +213,9 @@ def pipe_frame(setup: Setup, pipes: Pipes, found: Survey) -> pd.DataFrame:
             "action": "keep",
             "diameter_mm": 1000 * pipes.diameter,
             "roughness": pipes.roughness,
-            "parallel_diameter_mm": np.where(pipes.twin_diameter > 0, 1000 * pipes.twin_diameter, np.nan),
+            "parallel_diameter_mm": np.where(
+                pipes.twin_diameter > 0, 1000 * pipes.twin_diameter, np.nan
+            ),
             "cost": 0.0,
             "velocity_ms": highest_velocity(setup, found),
             "length_m": network.length,
@@ -210,47 +269,98 @@ def cases_table(setup: Setup, found: Survey) -> list[Table]:
     worst: dict[int, Miss] = {}
     for miss in sorted(found.tightest.values(), key=lambda miss: miss.metres):
         worst[miss.load.case] = miss
-    rows = [{"case": setup.standard.loading.cases[case].name, "binding": describe(setup, miss)} for case, miss in sorted(worst.items())]
+    rows = [
+        {"case": setup.standard.loading.cases[case].name, "binding": describe(setup, miss)}
+        for case, miss in sorted(worst.items())
+    ]
     return [Table("cases", "What binds in each case", pd.DataFrame(rows))] if rows else []
 
 
 def state_layers(setup: Setup, states: Mapping[str, tuple[Pipes, Survey]]) -> dict[str, Layer]:
-    failing = {name: np.flatnonzero(failing_nodes(setup, found)) for name, (_, found) in states.items()}
+    failing = {
+        name: np.flatnonzero(failing_nodes(setup, found)) for name, (_, found) in states.items()
+    }
     pressure = {name: lowest_pressure(setup, found) for name, (_, found) in states.items()}
     velocity = {name: highest_velocity(setup, found) for name, (_, found) in states.items()}
     return {
-        "pressure": Layer("Pressure", "nodes", "pressure_m", pressure, failing=failing, limit=setup.scenario.limits.min_pressure),
+        "pressure": Layer(
+            "Pressure",
+            "nodes",
+            "pressure_m",
+            pressure,
+            failing=failing,
+            limit=setup.scenario.limits.min_pressure,
+        ),
         "velocity": Layer("Velocity", "pipes", "velocity_ms", velocity),
-        "diameter": Layer("Diameter", "pipes", "diameter_mm", {n: 1000 * p.diameter for n, (p, _) in states.items()}),
-        "roughness": Layer("Roughness", "pipes", "roughness", {n: p.roughness for n, (p, _) in states.items()}),
+        "diameter": Layer(
+            "Diameter",
+            "pipes",
+            "diameter_mm",
+            {n: 1000 * p.diameter for n, (p, _) in states.items()},
+        ),
+        "roughness": Layer(
+            "Roughness", "pipes", "roughness", {n: p.roughness for n, (p, _) in states.items()}
+        ),
     }
 
 
-def fire_flows(setup: Setup, states: Mapping[str, tuple[Pipes, float]]) -> tuple[list[Layer], list[Table]]:
+def fire_flows(
+    setup: Setup, states: Mapping[str, tuple[Pipes, float]]
+) -> tuple[list[Layer], list[Table]]:
     """The flow available at each fire site, for each (pipes, growth)."""
     layers, frames = [], []
     for number, case in enumerate(setup.standard.loading.cases):
         if not case.fires or setup.job.stop.is_set():
             continue
         setup.job.say("Finding the fire flow available")
-        flows = {name: 1000 * fire.available_flow(setup.standard, pipes, number, growth, setup.job.executor) for name, (pipes, growth) in states.items()}
-        layers.append(Layer(f"Fire flow available: {case.name}", "nodes", "available_lps", flows, limit=1000 * case.fire_flow))
+        flows = {
+            name: 1000
+            * fire.available_flow(setup.standard, pipes, number, growth, setup.job.executor)
+            for name, (pipes, growth) in states.items()
+        }
+        layers.append(
+            Layer(
+                f"Fire flow available: {case.name}",
+                "nodes",
+                "available_lps",
+                flows,
+                limit=1000 * case.fire_flow,
+            )
+        )
         for name, flow in flows.items():
-            columns = {"node": setup.network.junction_ids, "case": case.name, "state": name, "available_lps": flow}
+            columns = {
+                "node": setup.network.junction_ids,
+                "case": case.name,
+                "state": name,
+                "available_lps": flow,
+            }
             frames.append(pd.DataFrame(columns | {"required_lps": 1000 * case.fire_flow}).dropna())
     note = f"Weakest first. Flows are followed up to {fire.MOST:g} times the one required, to within about 1%."
     table = pd.concat(frames).sort_values("available_lps", kind="stable") if frames else None
     return layers, [] if table is None else [Table("fire_flow", "Fire flow available", table, note)]
 
 
-def convergence(trace: list[tuple[int, float]], solves: int, column: str, sign: float = 1.0) -> list[Chart]:
+def convergence(
+    trace: list[tuple[int, float]], solves: int, column: str, sign: float = 1.0
+) -> list[Chart]:
     if not trace:
         return []
     at, value = np.array(trace).T
     best = np.minimum.accumulate(value)
     new = np.r_[True, np.diff(best) < 0]
-    frame = pd.DataFrame({"solves": np.r_[at[new], max(solves, at[-1])], column: sign * np.r_[best[new], best[-1]]})
-    return [Chart("Convergence", frame, "solves", column, kind="step", note="The best design that meets the limits, as the search went on.")]
+    frame = pd.DataFrame(
+        {"solves": np.r_[at[new], max(solves, at[-1])], column: sign * np.r_[best[new], best[-1]]}
+    )
+    return [
+        Chart(
+            "Convergence",
+            frame,
+            "solves",
+            column,
+            kind="step",
+            note="The best design that meets the limits, as the search went on.",
+        )
+    ]
 
 
 def failing_sentence(setup: Setup, found: Survey) -> str:

@@ -75,5 +75,3 @@ class Findings:
     models: dict[str, str] = field(default_factory=dict)
     """The text of each .inp, by its path in the result folder."""
     assumptions: list[str] = field(default_factory=list)
-
-

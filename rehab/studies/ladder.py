@@ -38,13 +38,23 @@ def ladder_problem(setup: Setup) -> Problem:
     )
     count = 1 + np.ceil(np.maximum(sign * (today - foot), 0) / max(step, 1e-9) - 1e-9).astype(int)
     if count.sum() > ceilings.OPTIONS or count.max() > ceilings.CATALOGUE_SIZES:
-        raise InputError(f"{setup.scenario.name}, critical: more than {ceilings.CATALOGUE_SIZES} rungs. Take a larger step.")
+        raise InputError(
+            f"{setup.scenario.name}, critical: more than {ceilings.CATALOGUE_SIZES} rungs. Take a larger step."
+        )
     pipe = np.repeat(np.arange(network.n_pipes), count)
     options = Options(count, np.arange(len(pipe)), pipe)
     down = count[pipe] - 1 - options.level
     rungs = np.where((options.level == 0) & (down > 0), foot, today[pipe] - sign * step * down)
-    stage = Stage(setup.reference, setup.reference.take(pipe)._replace(roughness=rungs), setup.growth)
-    return Problem(setup.standard, [], options, [stage], sign * rungs * network.length[pipe] / network.length.sum())
+    stage = Stage(
+        setup.reference, setup.reference.take(pipe)._replace(roughness=rungs), setup.growth
+    )
+    return Problem(
+        setup.standard,
+        [],
+        options,
+        [stage],
+        sign * rungs * network.length[pipe] / network.length.sum(),
+    )
 
 
 def bearable(setup: Setup, quick: bool = False) -> Bearable:
@@ -58,10 +68,20 @@ def bearable(setup: Setup, quick: bool = False) -> Bearable:
         # Easing down from today's values finds better answers, but on a city it takes too long.
         city = len(problem.weight) > MANY_RUNGS
         problem = replace(problem, reach=int(problem.options.count.max())) if city else problem
-        outcome = solve(problem, job, [weakest if city else problem.strongest], "Finding the lowest C of each pipe", quick=quick)
+        outcome = solve(
+            problem,
+            job,
+            [weakest if city else problem.strongest],
+            "Finding the lowest C of each pipe",
+            quick=quick,
+        )
         if not outcome.feasible:  # stopped early: today's pipes are all that is known to hold
             as_given = problem.evaluate(problem.strongest).light()
-            outcome = Outcome(outcome.problem, as_given, verify(problem, problem.strongest, job), [], [])
+            outcome = Outcome(
+                outcome.problem, as_given, verify(problem, problem.strongest, job), [], []
+            )
     design = outcome.best.design
     critical = (design == problem.strongest) & (design > 0)
-    return Bearable(outcome, problem.pipes(design).roughness, problem.pipes(weakest).roughness, critical)
+    return Bearable(
+        outcome, problem.pipes(design).roughness, problem.pipes(weakest).roughness, critical
+    )

@@ -19,7 +19,14 @@ COLUMNS = [
     Column("roughness"),
     Column("year"),
 ]
-_WORDS = {"": "", "double": "parallel", "duplicate": "parallel", "new": "size", "hold": "keep", "none": "keep"}
+_WORDS = {
+    "": "",
+    "double": "parallel",
+    "duplicate": "parallel",
+    "new": "size",
+    "hold": "keep",
+    "none": "keep",
+}
 SAME_SIZE = 6e-4  # m
 
 
@@ -35,20 +42,31 @@ class Work(NamedTuple):
 
 def read_works(setup: Setup, file: str) -> list[Work]:
     table = read_table(locate(setup.scenario, file), COLUMNS, setup.scenario.hints(file))
-    numbers = zip(*(table.numbers(name) for name in ("diameter", "parallel_diameter", "roughness", "year")), strict=True)
+    numbers = zip(
+        *(table.numbers(name) for name in ("diameter", "parallel_diameter", "roughness", "year")),
+        strict=True,
+    )
     works: dict[int, Work] = {}
-    for row, (name, word, (diameter, twin, roughness, year)) in enumerate(zip(table.text("pipe"), table.text("action"), numbers, strict=True)):
+    for row, (name, word, (diameter, twin, roughness, year)) in enumerate(
+        zip(table.text("pipe"), table.text("action"), numbers, strict=True)
+    ):
         action = _WORDS.get(plain(word), plain(word)) or ("parallel" if twin > 0 else "")
         pipe = setup.network.pipe_index.get(name)
         if pipe is None:
             table.complain(row, f'{setup.network.name} has no pipe "{name}". Check the ID.')
         elif pipe in works:
-            table.complain(row, f"pipe {name} is listed twice. A pipe takes one work; remove the other.")
+            table.complain(
+                row, f"pipe {name} is listed twice. A pipe takes one work; remove the other."
+            )
         elif action not in ("", "keep", "reline", *NEW_PIPE):
-            table.complain(row, f'"{word}" is no action. Use keep, reline, replace, parallel or size.')
+            table.complain(
+                row, f'"{word}" is no action. Use keep, reline, replace, parallel or size.'
+            )
         else:
             size = twin if action == "parallel" and twin > 0 else diameter
-            works[pipe] = Work(pipe, action, size, roughness, year, f"{table.name}, line {table.lines[row]}")
+            works[pipe] = Work(
+                pipe, action, size, roughness, year, f"{table.name}, line {table.lines[row]}"
+            )
     table.finish()
     setup.warnings += table.notes
     return list(works.values())
@@ -69,7 +87,11 @@ def as_design(setup: Setup, choices: Choices, works: list[Work], file: str) -> D
     named = (wanted == choices.action) & (sized | ~np.isin(wanted, NEW_PIPE))
     matches = named | unnamed
     # Of several that match, the roughness given decides, then the price.
-    other = ~np.isclose(choices.state.roughness, roughness[pipe], rtol=1e-3) & ~np.isnan(roughness[pipe]) & (wanted != "parallel")
+    other = (
+        ~np.isclose(choices.state.roughness, roughness[pipe], rtol=1e-3)
+        & ~np.isnan(roughness[pipe])
+        & (wanted != "parallel")
+    )
     misfit = options.total(np.where(matches, other * 1e15 + choices.cost, np.inf))
     design = options.least(misfit)
     places, problems = {work.pipe: work.place for work in works}, []

@@ -36,8 +36,12 @@ def plan(setup: Setup) -> Findings:
         best = _best_of(planner, best, list(rivals.values()))
         curve = planner.other_budgets(best)
         best = _best_of(planner, best, [found for _, found in curve])
-    findings = _findings(planner, best, {"Your programme" if given else "Optimised": best} | rivals, curve)
-    findings.charts += evidence.convergence(trace, trace[-1][0] if trace else 0, "total_present_cost")
+    findings = _findings(
+        planner, best, {"Your programme" if given else "Optimised": best} | rivals, curve
+    )
+    findings.charts += evidence.convergence(
+        trace, trace[-1][0] if trace else 0, "total_present_cost"
+    )
     return findings
 
 
@@ -46,45 +50,109 @@ def _best_of(planner: Planner, best: Appraisal, others: list[Appraisal]) -> Appr
     budget = planner.timeline.budget
     for other in sorted(others, key=lambda found: found.rank(budget)):
         if other.rank(budget) < best.rank(budget):
-            best = min(best, planner.appraise(other.programme, planner.standard), key=lambda found: found.rank(budget))
+            best = min(
+                best,
+                planner.appraise(other.programme, planner.standard),
+                key=lambda found: found.rank(budget),
+            )
     return best
 
 
-def _findings(planner: Planner, best: Appraisal, strategies: dict[str, Appraisal], curve: Curve) -> Findings:
+def _findings(
+    planner: Planner, best: Appraisal, strategies: dict[str, Appraisal], curve: Curve
+) -> Findings:
     timeline, setup = planner.timeline, planner.timeline.setup
     network, ends, choices = setup.network, timeline.ends.tolist(), timeline.choices
-    surveys = planner.appraise(best.programme, setup.standard).surveys if planner.out_of_reach else best.surveys
-    states = {str(year): (timeline.pipes(best.programme, year), found) for year, found in zip(ends, surveys, strict=True)}
+    surveys = (
+        planner.appraise(best.programme, setup.standard).surveys
+        if planner.out_of_reach
+        else best.surveys
+    )
+    states = {
+        str(year): (timeline.pipes(best.programme, year), found)
+        for year, found in zip(ends, surveys, strict=True)
+    }
     table, (entries, periods) = programme_table(planner, best), timeline.entries(best.programme)
-    built = Stage(setup.reference, choices.state).pipes(timeline.options, best.programme.option - timeline.options.first)
+    built = Stage(setup.reference, choices.state).pipes(
+        timeline.options, best.programme.option - timeline.options.first
+    )
     frame = evidence.pipe_frame(setup, built, surveys[-1])
     works.add_works(frame, choices, entries)
     frame["breaks_per_year"] = setup.breaks.today * network.length
-    frame = frame.join(table.set_index("pipe")[["year", "project", "reason"]].rename(columns={"year": "work_year"}), on="pipe")
+    frame = frame.join(
+        table.set_index("pipe")[["year", "project", "reason"]].rename(
+            columns={"year": "work_year"}
+        ),
+        on="pipe",
+    )
     frame["work_year"] = frame["work_year"].astype("Int64")
-    by_year = pd.concat([_by_year(setup, timeline, name, found) for name, found in strategies.items()], ignore_index=True)
-    totals = pd.DataFrame([{"strategy": name} | _totals(setup, found) for name, found in strategies.items()])
-    holding = [float(found.spend.max()) for found in [best, *(found for _, found in curve)] if found.holds]
+    by_year = pd.concat(
+        [_by_year(setup, timeline, name, found) for name, found in strategies.items()],
+        ignore_index=True,
+    )
+    totals = pd.DataFrame(
+        [{"strategy": name} | _totals(setup, found) for name, found in strategies.items()]
+    )
+    holding = [
+        float(found.spend.max()) for found in [best, *(found for _, found in curve)] if found.holds
+    ]
     least, nothing = min(holding, default=None), strategies["Do nothing"]
     feasible = all(found.feasible for found in surveys) and best.within(timeline.budget)
     failing = next((found for found in nothing.surveys if not found.feasible), None)
     missed = [miss for found in surveys for miss in found.misses()]
-    tightest = max((found.binding for found in surveys if found.binding), key=lambda miss: miss.metres, default=None)
+    tightest = max(
+        (found.binding for found in surveys if found.binding),
+        key=lambda miss: miss.metres,
+        default=None,
+    )
 
     layers = evidence.state_layers(setup, states)
-    unaided = evidence.state_layers(setup, {str(year): (timeline.pipes(timeline.idle, year), found) for year, found in zip(ends, nothing.surveys, strict=True)})["pressure"]
-    unaided.name, year = "Pressure if nothing is done", frame["work_year"].to_numpy(float, na_value=np.inf)
-    done = {f"By {start}": np.where(year <= start, frame["action"], "keep") for start in timeline.starts.tolist()}
-    budgets = _budget_table(setup, [(0.0, nothing), (float(timeline.budget.max() if not best.holds else best.spend.max()), best), *curve])
+    unaided = evidence.state_layers(
+        setup,
+        {
+            str(year): (timeline.pipes(timeline.idle, year), found)
+            for year, found in zip(ends, nothing.surveys, strict=True)
+        },
+    )["pressure"]
+    unaided.name, year = (
+        "Pressure if nothing is done",
+        frame["work_year"].to_numpy(float, na_value=np.inf),
+    )
+    done = {
+        f"By {start}": np.where(year <= start, frame["action"], "keep")
+        for start in timeline.starts.tolist()
+    }
+    budgets = _budget_table(
+        setup,
+        [
+            (0.0, nothing),
+            (float(timeline.budget.max() if not best.holds else best.spend.max()), best),
+            *curve,
+        ],
+    )
     note = "Each row is the best plan that a short search found with that budget in every period."
     return Findings(
         headline=_headline(planner, best, least),
         feasible=feasible,
         sentences=[
-            *[f"No work on offer can meet {evidence.name_misses(setup, planner.out_of_reach)}."] * bool(planner.out_of_reach),
-            f"The work: {works.in_words(table)}" + (f", in {count(table['project'].nunique(), 'project')}." if len(table) else "."),
-            *([f"{'Closest to a limit' if feasible else 'At worst'}: in {ends[tightest.load.stage]}, {evidence.describe(setup, tightest)}."] if tightest else []),
-            *([f"The smallest budget found that holds service is {said('money', np.ceil(least))} a period."] if least and best.holds and curve else []),
+            *[f"No work on offer can meet {evidence.name_misses(setup, planner.out_of_reach)}."]
+            * bool(planner.out_of_reach),
+            f"The work: {works.in_words(table)}"
+            + (f", in {count(table['project'].nunique(), 'project')}." if len(table) else "."),
+            *(
+                [
+                    f"{'Closest to a limit' if feasible else 'At worst'}: in {ends[tightest.load.stage]}, {evidence.describe(setup, tightest)}."
+                ]
+                if tightest
+                else []
+            ),
+            *(
+                [
+                    f"The smallest budget found that holds service is {said('money', np.ceil(least))} a period."
+                ]
+                if least and best.holds and curve
+                else []
+            ),
         ],
         figures={
             "Present cost of the works": said("money", best.works_cost),
@@ -92,30 +160,118 @@ def _findings(planner: Planner, best: Appraisal, strategies: dict[str, Appraisal
             "In the first period": said("money", best.spend[0]),
             "Breaks expected": f"{best.breaks.sum():,.0f}, against {nothing.breaks.sum():,.0f}",
         },
-        if_nothing=f"By {ends[failing.stage]} {evidence.failing_sentence(setup, failing)}." + f" By {ends[-1]} it fails at {count(int(evidence.service(setup, nothing.surveys[-1])['failing_nodes']), 'junction')}." * (failing is not nothing.surveys[-1])
+        if_nothing=f"By {ends[failing.stage]} {evidence.failing_sentence(setup, failing)}."
+        + f" By {ends[-1]} it fails at {count(int(evidence.service(setup, nothing.surveys[-1])['failing_nodes']), 'junction')}."
+        * (failing is not nothing.surveys[-1])
         if failing
         else f"Every limit holds until {ends[-1]}.",
-        summary={"cost": best.works_cost, "smallest_budget": least, "spend": best.spend.tolist(), "binding": evidence.binding_summary(setup, tightest)} | _totals(setup, best),
+        summary={
+            "cost": best.works_cost,
+            "smallest_budget": least,
+            "spend": best.spend.tolist(),
+            "binding": evidence.binding_summary(setup, tightest),
+        }
+        | _totals(setup, best),
         pipes=frame,
-        nodes=pd.concat([evidence.node_frame(setup, found).assign(year=year) for year, found in zip(ends, surveys, strict=True)], ignore_index=True),
+        nodes=pd.concat(
+            [
+                evidence.node_frame(setup, found).assign(year=year)
+                for year, found in zip(ends, surveys, strict=True)
+            ],
+            ignore_index=True,
+        ),
         tables=[
-            Table("strategies", "Against other strategies, on the same budget", totals, "Costs are present values. Pressure and demand are the worst of any period's end.", "answer"),
-            Table("projects", "Projects", projects_table(table), "Adjacent works of one period.", "answer"),
-            Table("programme", "Programme", table, "Work is done and paid for at the start of its period.", "answer"),
+            Table(
+                "strategies",
+                "Against other strategies, on the same budget",
+                totals,
+                "Costs are present values. Pressure and demand are the worst of any period's end.",
+                "answer",
+            ),
+            Table(
+                "projects",
+                "Projects",
+                projects_table(table),
+                "Adjacent works of one period.",
+                "answer",
+            ),
+            Table(
+                "programme",
+                "Programme",
+                table,
+                "Work is done and paid for at the start of its period.",
+                "answer",
+            ),
             *works.bill(table),
-            *evidence.misses_table(setup, "misses", "Limits not met", sorted(missed, key=lambda miss: -miss.metres), years=ends),
-            Table("strategies_by_year", "Each strategy, period by period", by_year, "The year is the period's end."),
-            *[Table("budgets", "Service and breaks against budget", budgets, note)] * (len(budgets) > 1),
+            *evidence.misses_table(
+                setup,
+                "misses",
+                "Limits not met",
+                sorted(missed, key=lambda miss: -miss.metres),
+                years=ends,
+            ),
+            Table(
+                "strategies_by_year",
+                "Each strategy, period by period",
+                by_year,
+                "The year is the period's end.",
+            ),
+            *[Table("budgets", "Service and breaks against budget", budgets, note)]
+            * (len(budgets) > 1),
         ],
         charts=[
             Chart("Lowest pressure", by_year, "year", "min_pressure_m", "strategy", part="answer"),
-            Chart("Demand at failing junctions", by_year, "year", "demand_affected_percent", "strategy", part="answer"),
-            Chart("Spent in the period ending", by_year[by_year["strategy"] != "Do nothing"], "year", "spend", "strategy", "bar", part="answer"),
-            Chart("Breaks expected in the period ending", by_year, "year", "expected_breaks", "strategy", part="answer"),
-            *[Chart("Service against budget", budgets, "budget", "demand_affected_percent", note=note), Chart("Breaks against budget", budgets, "budget", "expected_breaks")] * (len(budgets) > 1),
+            Chart(
+                "Demand at failing junctions",
+                by_year,
+                "year",
+                "demand_affected_percent",
+                "strategy",
+                part="answer",
+            ),
+            Chart(
+                "Spent in the period ending",
+                by_year[by_year["strategy"] != "Do nothing"],
+                "year",
+                "spend",
+                "strategy",
+                "bar",
+                part="answer",
+            ),
+            Chart(
+                "Breaks expected in the period ending",
+                by_year,
+                "year",
+                "expected_breaks",
+                "strategy",
+                part="answer",
+            ),
+            *[
+                Chart(
+                    "Service against budget",
+                    budgets,
+                    "budget",
+                    "demand_affected_percent",
+                    note=note,
+                ),
+                Chart("Breaks against budget", budgets, "budget", "expected_breaks"),
+            ]
+            * (len(budgets) > 1),
         ],
-        layers=[works.action_layer(done, "Work done"), layers.pop("pressure"), unaided, Layer("Year of work", "pipes", "work_year", {"": np.where(np.isinf(year), np.nan, year)}), *layers.values()],
-        models={"network.inp": patched(network, built)} | {f"networks/{year}.inp": patched(network, pipes, timeline.growth(int(year))) for year, (pipes, _) in states.items()},
+        layers=[
+            works.action_layer(done, "Work done"),
+            layers.pop("pressure"),
+            unaided,
+            Layer(
+                "Year of work", "pipes", "work_year", {"": np.where(np.isinf(year), np.nan, year)}
+            ),
+            *layers.values(),
+        ],
+        models={"network.inp": patched(network, built)}
+        | {
+            f"networks/{year}.inp": patched(network, pipes, timeline.growth(int(year)))
+            for year, (pipes, _) in states.items()
+        },
         assumptions=_assumptions(planner),
     )
 
@@ -130,7 +286,11 @@ def _headline(planner: Planner, best: Appraisal, least: float | None) -> str:
         scope = "every limit that can be met" if planner.out_of_reach else "service"
         if own:
             return f"Your programme holds {scope} until {until}, at a present cost of {cost}."
-        return f"Works with a present cost of {cost} hold {scope} until {until}." if best.works_cost else f"No work is needed to hold {scope} until {until}."
+        return (
+            f"Works with a present cost of {cost} hold {scope} until {until}."
+            if best.works_cost
+            else f"No work is needed to hold {scope} until {until}."
+        )
     first = next(timeline.ends[found.stage] for found in best.surveys if not found.feasible)
     if own:
         return f"Your programme does not hold service: it fails by {first}. Its present cost is {cost}."
@@ -145,7 +305,9 @@ def _headline(planner: Planner, best: Appraisal, least: float | None) -> str:
 def _by_year(setup: Setup, timeline: Timeline, name: str, found: Appraisal) -> pd.DataFrame:
     service = pd.DataFrame([evidence.service(setup, survey) for survey in found.surveys])
     breaks = found.breaks.reshape(len(timeline.ends), -1).sum(axis=1)
-    return pd.DataFrame({"strategy": name, "year": timeline.ends, "spend": found.spend, "expected_breaks": breaks}).join(service)
+    return pd.DataFrame(
+        {"strategy": name, "year": timeline.ends, "spend": found.spend, "expected_breaks": breaks}
+    ).join(service)
 
 
 def _totals(setup: Setup, found: Appraisal) -> dict[str, object]:
@@ -163,8 +325,13 @@ def _totals(setup: Setup, found: Appraisal) -> dict[str, object]:
 def _budget_table(setup: Setup, curve: Curve) -> pd.DataFrame:
     """A budget can always buy the plan of a smaller one, so each row takes the best up to it."""
     rows, anything = {}, np.array(np.inf)
-    for budget, _ in sorted((entry for entry in curve if np.isfinite(entry[0])), key=lambda entry: entry[0]):
-        best = min((found for other, found in curve if other <= budget), key=lambda found: found.rank(anything))
+    for budget, _ in sorted(
+        (entry for entry in curve if np.isfinite(entry[0])), key=lambda entry: entry[0]
+    ):
+        best = min(
+            (found for other, found in curve if other <= budget),
+            key=lambda found: found.rank(anything),
+        )
         rows[budget] = {"budget": budget} | _totals(setup, best)
     return pd.DataFrame(rows.values())
 
@@ -172,17 +339,33 @@ def _budget_table(setup: Setup, curve: Curve) -> pd.DataFrame:
 def _assumptions(planner: Planner) -> list[str]:
     timeline, setup = planner.timeline, planner.timeline.setup
     scenario = setup.scenario
-    budget = "no budget limit" if scenario.plan.budget is None else f"a budget of {some(said('money', b) for b in dict.fromkeys(timeline.budget))} a period"
-    repairs = f"Each repair costs {said('money', scenario.breaks.repair_cost)}" if scenario.breaks.repair_cost else "Repairs have no price, so breaks do not steer the plan"
+    budget = (
+        "no budget limit"
+        if scenario.plan.budget is None
+        else f"a budget of {some(said('money', b) for b in dict.fromkeys(timeline.budget))} a period"
+    )
+    repairs = (
+        f"Each repair costs {said('money', scenario.breaks.repair_cost)}"
+        if scenario.breaks.repair_cost
+        else "Repairs have no price, so breaks do not steer the plan"
+    )
     lines = [
         f"Plan: {count(len(timeline.ends), 'period')} of {count(timeline.span, 'year')} from {timeline.first_year}, with {budget}, "
         f"discounted at {100 * scenario.plan.discount_rate:g}% a year. Unspent money is not carried over. A pipe gets one work at most. "
         "The limits are checked at each period's end.",
         f"{repairs}. Replacing renews a pipe's break rate; relining does not; a parallel adds its own.",
         "The strategies compared renew pipes like for like, in their order, until each period's money is spent."
-        + " With no years laid, the roughest pipes stand for the oldest." * bool(np.isnan(setup.assets.year_laid).all()),
+        + " With no years laid, the roughest pipes stand for the oldest."
+        * bool(np.isnan(setup.assets.year_laid).all()),
     ]
     if planner.offered.sum() < timeline.allowed.sum() and not scenario.plan.evaluate:
         pipes = len(np.unique(planner.menu.problem.options.pipe))
-        lines.append(f"The search weighed work on {count(pipes, 'pipe')}: those that bear most on the failures, or repay their cost in repairs.")
-    return [*lines, *assumptions.of_ageing(setup), *assumptions.of_breaks(setup), *([] if scenario.plan.evaluate else assumptions.of_search(setup))]
+        lines.append(
+            f"The search weighed work on {count(pipes, 'pipe')}: those that bear most on the failures, or repay their cost in repairs."
+        )
+    return [
+        *lines,
+        *assumptions.of_ageing(setup),
+        *assumptions.of_breaks(setup),
+        *([] if scenario.plan.evaluate else assumptions.of_search(setup)),
+    ]

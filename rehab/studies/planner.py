@@ -34,7 +34,9 @@ class Appraisal:
 
     @property
     def shortfall(self) -> float:
-        return sum(miss.metres for found in self.surveys for miss in found.misses()) + 1e12 * any(s.unsolved for s in self.surveys)
+        return sum(miss.metres for found in self.surveys for miss in found.misses()) + 1e12 * any(
+            s.unsolved for s in self.surveys
+        )
 
     def within(self, budget: np.ndarray) -> bool:
         return bool((self.spend <= budget + 1e-6).all())
@@ -45,7 +47,11 @@ class Appraisal:
 
 class Planner:
     def __init__(self, timeline: Timeline) -> None:
-        self.timeline, self.job, self.standard = timeline, timeline.setup.job, timeline.setup.standard
+        self.timeline, self.job, self.standard = (
+            timeline,
+            timeline.setup.job,
+            timeline.setup.standard,
+        )
         self.job.say("Ageing the network with no work")
         self.screened = self._screened()
         self.idle = self.appraise(timeline.idle, self.screened)
@@ -62,9 +68,23 @@ class Planner:
         fires = [load for load in self.standard.loads() if load.fire != NO_FIRE]
         if len(fires) <= FEW_FIRES:
             return self.standard
-        aged = survey(self.standard, timeline.pipes(timeline.idle, last), timeline.growth(last), 0, self.job.executor, fires)
-        excess = {load: max(aged.tightest[load].metres, min(setup.today.tightest[load].metres, 0)) for load in fires}
-        safe = [load for load in sorted(fires, key=lambda load: -excess[load])[FEW_FIRES:] if excess[load] < -SAFE_MARGIN]
+        aged = survey(
+            self.standard,
+            timeline.pipes(timeline.idle, last),
+            timeline.growth(last),
+            0,
+            self.job.executor,
+            fires,
+        )
+        excess = {
+            load: max(aged.tightest[load].metres, min(setup.today.tightest[load].metres, 0))
+            for load in fires
+        }
+        safe = [
+            load
+            for load in sorted(fires, key=lambda load: -excess[load])[FEW_FIRES:]
+            if excess[load] < -SAFE_MARGIN
+        ]
         return self.standard.dropping([load._replace(stage=-1) for load in safe])
 
     def set_aside_unreachable(self) -> None:
@@ -72,31 +92,58 @@ class Planner:
         for any_size in (False, True) if not self.idle.holds else ():
             self.offered = shortlist(self.timeline, self.idle.surveys, any_size)
             problem = self._menu(self.offered).problem
-            reachable, beyond = reach.within_reach(problem, verify(problem, problem.strongest, self.job), self.job)
+            reachable, beyond = reach.within_reach(
+                problem, verify(problem, problem.strongest, self.job), self.job
+            )
             if not beyond:
                 break
             if any_size and not reach.is_most(problem, beyond):
                 eased, self.out_of_reach = reachable.standard, beyond
-                self.standard = replace(eased, dropped=self.standard.dropped | (eased.dropped - self.screened.dropped))
+                self.standard = replace(
+                    eased, dropped=self.standard.dropped | (eased.dropped - self.screened.dropped)
+                )
                 self.screened, self.idle = eased, self.appraise(self.timeline.idle, eased)
         self.menu = self._menu(self.offered)
 
-    def appraise(self, programme: Programme, standard: Standard, surveys: list[Survey] | None = None) -> Appraisal:
+    def appraise(
+        self, programme: Programme, standard: Standard, surveys: list[Survey] | None = None
+    ) -> Appraisal:
         timeline = self.timeline
-        stages = [(timeline.pipes(programme, year), timeline.growth(year)) for year in timeline.ends.tolist()]
+        stages = [
+            (timeline.pipes(programme, year), timeline.growth(year))
+            for year in timeline.ends.tolist()
+        ]
         surveys = surveys or survey_stages(standard, stages, self.job.executor)
         spend, breaks = timeline.spend(programme), timeline.breaks(programme)
-        return Appraisal(programme, surveys, spend, breaks, float(spend @ timeline.discount), float(breaks @ timeline.repair_value))
+        return Appraisal(
+            programme,
+            surveys,
+            spend,
+            breaks,
+            float(spend @ timeline.discount),
+            float(breaks @ timeline.repair_value),
+        )
 
     def optimise(self, starts: list[Programme], share: float) -> tuple[Appraisal, Outcome]:
         designs = [self.menu.design(start) for start in starts]
         outcome = solve(self.menu.problem, self.job, designs, "Searching for the best plan", share)
         self.menu = replace(self.menu, problem=outcome.problem)
         partly = self.screened.dropped != self.standard.dropped
-        found = self.appraise(self.menu.programme(outcome.best.design), self.standard, None if partly else outcome.surveys)
-        if outcome.feasible and not found.holds and not self.job.stop.is_set():  # the works harm a fire that was safe
+        found = self.appraise(
+            self.menu.programme(outcome.best.design),
+            self.standard,
+            None if partly else outcome.surveys,
+        )
+        if (
+            outcome.feasible and not found.holds and not self.job.stop.is_set()
+        ):  # the works harm a fire that was safe
             self.screened = self.standard
-            self.menu = replace(self.menu, problem=with_binding(replace(outcome.problem, standard=self.standard), found.surveys))
+            self.menu = replace(
+                self.menu,
+                problem=with_binding(
+                    replace(outcome.problem, standard=self.standard), found.surveys
+                ),
+            )
             found = self.refine(found.programme, self.timeline.budget, "Mending the plan")
         return found, outcome
 
@@ -104,16 +151,28 @@ class Planner:
         """A short search under another budget."""
         problem = self.menu.problem
         assert problem.budget is not None
-        problem = replace(problem, standard=self.screened, budget=problem.budget._replace(limit=budget))
+        problem = replace(
+            problem, standard=self.screened, budget=problem.budget._replace(limit=budget)
+        )
         outcome = solve(problem, self.job, [self.menu.design(start)], label, quick=True)
-        self.menu = replace(self.menu, problem=replace(self.menu.problem, loads=outcome.problem.loads))
-        return self.appraise(self.menu.programme(outcome.best.design), self.screened, outcome.surveys)
+        self.menu = replace(
+            self.menu, problem=replace(self.menu.problem, loads=outcome.problem.loads)
+        )
+        return self.appraise(
+            self.menu.programme(outcome.best.design), self.screened, outcome.surveys
+        )
 
     def short_sighted(self) -> Appraisal:
         """Each period does the cheapest work that holds its own end, and looks no further."""
         timeline, programme = self.timeline, self.timeline.idle
         for period, year in enumerate(timeline.ends.tolist()):
-            found = survey(self.screened, timeline.pipes(programme, year), timeline.growth(year), period, self.job.executor)
+            found = survey(
+                self.screened,
+                timeline.pipes(programme, year),
+                timeline.growth(year),
+                period,
+                self.job.executor,
+            )
             if found.feasible or self.job.stop.is_set():
                 continue
             untouched = (timeline.action[programme.option] == "keep")[timeline.options.decision]
@@ -121,7 +180,13 @@ class Planner:
             menu = timeline.menu(offered, self.screened.only(period), timeline.budget, programme)
             weight = timeline.cost[menu.pairs.option]
             problem = with_binding(replace(menu.problem, weight=weight, offset=0.0), [found])
-            outcome = solve(problem, self.job, [menu.design(programme)], f"Mending the failures of {year} alone", quick=True)
+            outcome = solve(
+                problem,
+                self.job,
+                [menu.design(programme)],
+                f"Mending the failures of {year} alone",
+                quick=True,
+            )
             programme = menu.programme(outcome.best.design)
         return self.appraise(programme, self.screened)
 
@@ -130,8 +195,17 @@ class Planner:
         timeline, job, tried = self.timeline, self.job, []
 
         def attempt(budget: float, start: Appraisal) -> Appraisal:
-            found = self.refine(start.programme, np.full(len(timeline.ends), budget), f"Trying another budget ({len(tried) + 1})")
-            tried.append((budget if np.isfinite(budget) and not found.holds else float(found.spend.max()), found))
+            found = self.refine(
+                start.programme,
+                np.full(len(timeline.ends), budget),
+                f"Trying another budget ({len(tried) + 1})",
+            )
+            tried.append(
+                (
+                    budget if np.isfinite(budget) and not found.holds else float(found.spend.max()),
+                    found,
+                )
+            )
             return found
 
         enough = plan if plan.holds or job.stop.is_set() else attempt(np.inf, plan)
@@ -140,9 +214,17 @@ class Planner:
             wanted = timeline.setup.scenario.plan.budget_curve
             for _ in range((3 if self.menu.problem.size < 50 else 2) * wanted if plan.holds else 6):
                 high = float(enough.spend.max())
-                if job.stop.is_set() or high - low < 0.03 * high or (plan.holds and min(job.seconds_left - 3, job.solves_left) < 1):
+                if (
+                    job.stop.is_set()
+                    or high - low < 0.03 * high
+                    or (plan.holds and min(job.seconds_left - 3, job.solves_left) < 1)
+                ):
                     break
                 budget = float(f"{(low + high) / 2:.3g}")
                 found = attempt(budget, enough)
-                enough, low = (found, low) if found.holds and found.within(np.array(budget)) else (enough, budget)
+                enough, low = (
+                    (found, low)
+                    if found.holds and found.within(np.array(budget))
+                    else (enough, budget)
+                )
         return [(budget, found) for budget, found in tried if found.within(np.array(budget))]

@@ -21,12 +21,23 @@ from rehab.studies.timeline import Programme, Timeline
 def own_programme(timeline: Timeline, file: str) -> Programme:
     works = [work for work in read_works(timeline.setup, file) if work.action != "keep"]
     last = timeline.ends[-1] - 1
-    refuse([f"{w.place}: needs a year from {timeline.first_year} to {last}. Correct it." for w in works if not timeline.first_year <= w.year <= last])
+    refuse(
+        [
+            f"{w.place}: needs a year from {timeline.first_year} to {last}. Correct it."
+            for w in works
+            if not timeline.first_year <= w.year <= last
+        ]
+    )
     period = np.zeros(timeline.setup.network.n_pipes, int)
-    period[[work.pipe for work in works]] = [(work.year - timeline.first_year) // timeline.span for work in works]
+    period[[work.pipe for work in works]] = [
+        (work.year - timeline.first_year) // timeline.span for work in works
+    ]
     works = [work._replace(action=work.action or "replace") for work in works]
     options = timeline.options
-    return Programme(options.first + as_design(timeline.setup, timeline.choices, works, file), period[options.lead])
+    return Programme(
+        options.first + as_design(timeline.setup, timeline.choices, works, file),
+        period[options.lead],
+    )
 
 
 def programme_table(planner: Planner, plan: Appraisal) -> pd.DataFrame:
@@ -46,7 +57,9 @@ def programme_table(planner: Planner, plan: Appraisal) -> pd.DataFrame:
             "reason": [reasons[at] for at in options.decision[options.option[entries]].tolist()],
         }
     )
-    return table.sort_values(["year", "project", "cost"], ascending=[True, True, False], ignore_index=True)
+    return table.sort_values(
+        ["year", "project", "cost"], ascending=[True, True, False], ignore_index=True
+    )
 
 
 def projects_table(programme: pd.DataFrame) -> pd.DataFrame:
@@ -58,19 +71,25 @@ def projects_table(programme: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _projects(timeline: Timeline, pipe: np.ndarray, periods: np.ndarray, cost: np.ndarray) -> list[str]:
+def _projects(
+    timeline: Timeline, pipe: np.ndarray, periods: np.ndarray, cost: np.ndarray
+) -> list[str]:
     """Works of one period that touch are one project, numbered from the dearest."""
     network = timeline.setup.network
     nodes = len(network.node_ids)
     ends = [periods * nodes + end[pipe] for end in (network.start, network.end)]
     size = len(timeline.starts) * nodes
-    group = connected_components(coo_array((np.ones(len(pipe)), tuple(ends)), shape=(size, size)), directed=False)[1][ends[0]]
+    group = connected_components(
+        coo_array((np.ones(len(pipe)), tuple(ends)), shape=(size, size)), directed=False
+    )[1][ends[0]]
     names = {}
     for period in np.unique(periods):
         groups = sorted(np.unique(group[periods == period]), key=lambda g: -cost[group == g].sum())
         for number, own in enumerate(groups, 1):
             hub = np.bincount(np.concatenate([end[group == own] for end in ends]) % nodes).argmax()
-            names[own] = f"{timeline.starts[period]}-{number:0{len(str(len(groups)))}} at {network.node_ids[hub]}"
+            names[own] = (
+                f"{timeline.starts[period]}-{number:0{len(str(len(groups)))}} at {network.node_ids[hub]}"
+            )
     return [names[own] for own in group]
 
 
@@ -81,17 +100,34 @@ def _reasons(planner: Planner, plan: Appraisal) -> dict[int, str]:
     menu = timeline.menu(offered, planner.standard, timeline.budget, programme)
     problem = with_binding(replace(menu.problem, loads=planner.menu.problem.loads), plan.surveys)
     setup.job.say("Finding the reason for each work")
-    harm = {int(menu.decisions[at]): found for at, found in harms(problem, menu.design(programme), menu.design(timeline.idle), setup.job).items()}
+    harm = {
+        int(menu.decisions[at]): found
+        for at, found in harms(
+            problem, menu.design(programme), menu.design(timeline.idle), setup.job
+        ).items()
+    }
     reasons = {}
     for decision in np.flatnonzero(timeline.action[programme.option] != "keep").tolist():
         option, period = programme.option[decision], programme.period[decision]
         saving, lines = timeline.saving[option, period], []
         if timeline.action[timeline.idle.option[decision]] != "keep":
-            lines.append(timeline.rules.get(decision, "Its decision does not allow keeping it as it is."))
-        elif (found := harm.get(decision)) and found.miss.excess > TOLERANCE and found.loss > TOLERANCE:
-            lines.append(f"Without it, by {timeline.ends[found.miss.load.stage]} {evidence.describe(setup, found.miss)}.")
+            lines.append(
+                timeline.rules.get(decision, "Its decision does not allow keeping it as it is.")
+            )
+        elif (
+            (found := harm.get(decision))
+            and found.miss.excess > TOLERANCE
+            and found.loss > TOLERANCE
+        ):
+            lines.append(
+                f"Without it, by {timeline.ends[found.miss.load.stage]} {evidence.describe(setup, found.miss)}."
+            )
         if saving >= timeline.cost[option] * timeline.discount[period] or (lines and saving >= 1):
             lines.append(f"It avoids repairs worth {said('money', saving)} today.")
-        fallback = "No limit was found that needs it alone" + (f"; without it, {evidence.describe(setup, harm[decision].miss)}." if decision in harm else ".")
+        fallback = "No limit was found that needs it alone" + (
+            f"; without it, {evidence.describe(setup, harm[decision].miss)}."
+            if decision in harm
+            else "."
+        )
         reasons[decision] = " ".join(lines) or fallback
     return reasons

@@ -23,10 +23,18 @@ def within_reach(problem: Problem, strongest: list[Survey], job: Job) -> tuple[P
     for found in strongest:
         calm = [m for m in found.misses() if m.load.fire == NO_FIRE and m.kind != "monotone"]
         hopeless = _hopeless(problem, calm[:MOST_TESTED])
-        standard, beyond = set_aside(standard, hopeless, found, len(problem.stages) == 1), beyond + hopeless
+        standard, beyond = (
+            set_aside(standard, hopeless, found, len(problem.stages) == 1),
+            beyond + hopeless,
+        )
         if any(load.fire != NO_FIRE for load in found.failing):
-            pipes, growth = problem.pipes(problem.strongest, found.stage), problem.stages[found.stage].growth
-            standard, fires = without_hopeless_fires(standard, pipes, growth, found.stage, found, job)
+            pipes, growth = (
+                problem.pipes(problem.strongest, found.stage),
+                problem.stages[found.stage].growth,
+            )
+            standard, fires = without_hopeless_fires(
+                standard, pipes, growth, found.stage, found, job
+            )
             beyond += fires
     return replace(problem, standard=standard), beyond
 
@@ -35,12 +43,21 @@ def is_most(problem: Problem, misses: list[Miss]) -> bool:
     """Whether so many junctions are short that what remains is no design at all."""
     short = {m.element for m in misses if m.kind in LOW_PRESSURE and m.load.fire == NO_FIRE}
     bounds = [b[k] for b in problem.standard.bounds.values() for k in LOW_PRESSURE if k in b]
-    return bool(short) and len(short) > 0.5 * np.any([np.nan_to_num(b) != 0 for b in bounds], axis=0).sum()
+    return (
+        bool(short)
+        and len(short) > 0.5 * np.any([np.nan_to_num(b) != 0 for b in bounds], axis=0).sum()
+    )
 
 
-def set_aside(standard: Standard, misses: list[Miss], found: Survey, single: bool = True) -> Standard:
+def set_aside(
+    standard: Standard, misses: list[Miss], found: Survey, single: bool = True
+) -> Standard:
     """In a single design, a junction that cannot have its minimum still keeps a pressure above zero."""
-    floored = [m for m in misses if m.kind == "min_pressure" and found.cases[m.load.case].lowest[m.element] > 1]
+    floored = [
+        m
+        for m in misses
+        if m.kind == "min_pressure" and found.cases[m.load.case].lowest[m.element] > 1
+    ]
     floored = floored if single else []
     for case in {miss.load.case for miss in floored}:
         nodes = np.zeros(standard.loading.model.network.n_junctions, bool)
@@ -57,24 +74,48 @@ def _hopeless(problem: Problem, misses: list[Miss]) -> list[Miss]:
     hopeless = []
     for load in dict.fromkeys(miss.load for miss in misses):
         alone, free = replace(problem, loads=[load]), np.zeros(len(problem.strongest), bool)
-        prediction = Prediction(alone, alone.evaluate(problem.strongest), int(problem.options.count.max()), free)
-        outlook, weakest = next(iter(prediction.outlooks.values()), None), alone.evaluate(0 * problem.strongest).states
+        prediction = Prediction(
+            alone, alone.evaluate(problem.strongest), int(problem.options.count.max()), free
+        )
+        outlook, weakest = (
+            next(iter(prediction.outlooks.values()), None),
+            alone.evaluate(0 * problem.strongest).states,
+        )
         for kind in dict.fromkeys(miss.kind for miss in misses):
             own = [m for m in misses if (m.load, m.kind) == (load, kind)]
-            own = [m for m in own if not weakest or any(state.excess[kind][m.element] > 0 for state in weakest)]
+            own = [
+                m
+                for m in own
+                if not weakest or any(state.excess[kind][m.element] > 0 for state in weakest)
+            ]
             for at in range(0, len(own), BLOCK):
                 block = own[at : at + BLOCK]
-                hopeless += [m for m, most in zip(block, _gains(outlook, block), strict=True) if m.excess > most] if outlook else []
+                hopeless += (
+                    [
+                        m
+                        for m, most in zip(block, _gains(outlook, block), strict=True)
+                        if m.excess > most
+                    ]
+                    if outlook
+                    else []
+                )
     return hopeless
 
 
 def _gains(outlook: Outlook, misses: list[Miss]) -> np.ndarray:
     """A generous estimate of what all options together could win back of each miss, of one kind."""
-    moves, kind, elements = outlook.moves, misses[0].kind, np.array([miss.element for miss in misses])
+    moves, kind, elements = (
+        outlook.moves,
+        misses[0].kind,
+        np.array([miss.element for miss in misses]),
+    )
     if not len(moves):
         return np.zeros(len(misses))
     starts = np.unique(moves.decision, return_index=True)[1]
-    gain = np.maximum.reduceat(-outlook.rows(kind, elements), starts, axis=1).clip(0).sum(axis=1) / METRES[kind]
+    gain = (
+        np.maximum.reduceat(-outlook.rows(kind, elements), starts, axis=1).clip(0).sum(axis=1)
+        / METRES[kind]
+    )
     if kind in AT_NODES:
         return np.minimum(1.5 * gain, [_headroom(miss, outlook.solution) for miss in misses])
     # Only on a branch is the flow fixed. In a loop, nothing short of a search can tell.
@@ -85,6 +126,10 @@ def _gains(outlook: Outlook, misses: list[Miss]) -> np.ndarray:
 def _headroom(miss: Miss, solution: Solution) -> float:
     """Without pumps or inflows, no head can rise above the highest source."""
     network = solution.network
-    if miss.kind not in LOW_PRESSURE or (network.kind == "PUMP").any() or (solution.demand < 0).any():
+    if (
+        miss.kind not in LOW_PRESSURE
+        or (network.kind == "PUMP").any()
+        or (solution.demand < 0).any()
+    ):
         return np.inf
     return float(solution.head[network.n_junctions :].max() - solution.head[miss.element])

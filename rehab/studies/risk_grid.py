@@ -11,10 +11,14 @@ BANDS = {"very high": "red", "high": "orange", "medium": "sky", "low": "quiet"}
 
 
 def band(likelihood: np.ndarray, consequence: np.ndarray) -> np.ndarray:
-    return np.asarray(np.array(list(BANDS), object)[np.digitize(likelihood * consequence, [15, 10, 5])])
+    return np.asarray(
+        np.array(list(BANDS), object)[np.digitize(likelihood * consequence, [15, 10, 5])]
+    )
 
 
 def grid(pipes: pd.DataFrame) -> pd.DataFrame:
     cells = pd.MultiIndex.from_product([range(1, 6)] * 2, names=["likelihood", "consequence"])
-    counts = pipes.groupby(["likelihood", "consequence"]).agg(pipes=("pipe", "size"), length_m=("length_m", "sum"))
+    counts = pipes.groupby(["likelihood", "consequence"]).agg(
+        pipes=("pipe", "size"), length_m=("length_m", "sum")
+    )
     return counts.reindex(cells, fill_value=0).reset_index()

@@ -18,7 +18,10 @@ def run_study(scenario: Scenario, job: Job) -> tuple[Setup, Findings]:
     findings.layers += layers
     findings.assumptions = [*scenario.notes, *assumptions.general(setup), *findings.assumptions]
     if job.stop.is_set():
-        setup.warnings.insert(0, "The run was stopped early. This is the best found by then, and a full run may do better.")
+        setup.warnings.insert(
+            0,
+            "The run was stopped early. This is the best found by then, and a full run may do better.",
+        )
     if job.checkpoint.resumed:
         setup.warnings.append("The run went on from the checkpoint of one that was cut short.")
     return setup, findings

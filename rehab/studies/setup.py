@@ -86,7 +86,9 @@ def growth_by(scenario: Scenario, year: float) -> float:
 
 def prepare(scenario: Scenario, job: Job, network: Network | None = None) -> Setup:
     job.say("Reading the network")
-    network = network or read_network(locate(scenario, scenario.network), scenario.hints(scenario.network).encoding)
+    network = network or read_network(
+        locate(scenario, scenario.network), scenario.hints(scenario.network).encoding
+    )
     notes = list(network.notes)
     crs = coordinate_system(scenario, network, notes)
     assets = load_assets(scenario, network, crs)
@@ -96,18 +98,37 @@ def prepare(scenario: Scenario, job: Job, network: Network | None = None) -> Set
     reference, unbuilt = network.pipes, np.zeros(network.n_pipes, bool)
     if choices:
         unbuilt = choices.unbuilt(network.n_pipes)
-        strongest = Stage(reference, choices.state).pipes(choices.options, choices.options.count - 1)
+        strongest = Stage(reference, choices.state).pipes(
+            choices.options, choices.options.count - 1
+        )
         reference = Pipes(*np.where(network.placeholders & unbuilt, strongest, reference))
     omega = scenario.hydraulics.hazen_williams_constant
     if omega and network.headloss != "H-W":
-        raise InputError(f"{scenario.name}, hydraulics.hazen_williams_constant: {network.name} does not use Hazen-Williams. Remove it.")
+        raise InputError(
+            f"{scenario.name}, hydraulics.hazen_williams_constant: {network.name} does not use Hazen-Williams. Remove it."
+        )
     model = Model(network, choices.twins if choices else np.zeros(0, int), omega)
     job.say("Solving the network as it is")
     standard = build_standard(scenario, model, reference, unbuilt, notes)
     today = survey(standard, reference, executor=job.executor)
     health = examine(network, today, standard.loading, unbuilt)
-    notes += [ailment.text for ailment in health if ailment.text] + unsteady_fires(standard.loading, reference)
-    setup = Setup(scenario, job, network, crs, assets, selector, choices, reference, standard, today, health, warnings=notes)
+    notes += [ailment.text for ailment in health if ailment.text] + unsteady_fires(
+        standard.loading, reference
+    )
+    setup = Setup(
+        scenario,
+        job,
+        network,
+        crs,
+        assets,
+        selector,
+        choices,
+        reference,
+        standard,
+        today,
+        health,
+        warnings=notes,
+    )
     default = "exempt" if scenario.study in ("critical", "ageing") else "fix"
     if (scenario.limits.already_failing or default) == "exempt" and scenario.study != "check":
         _exempt_failing(setup)
@@ -120,11 +141,15 @@ def _choices(selector: Selector, notes: list[str]) -> Choices:
         known = len(problems)
         groups.append(selector.select(decision, f"decisions[{number}]", problems))
         if not len(groups[-1]) and len(problems) == known:
-            problems.append(f"{scenario.name}, decisions[{number}]: chooses no pipe. Widen or remove it.")
+            problems.append(
+                f"{scenario.name}, decisions[{number}]: chooses no pipe. Widen or remove it."
+            )
     return build_choices(scenario, selector.network, groups, problems, notes)
 
 
-def without_hopeless_fires(standard: Standard, pipes: Pipes, growth: float, stage: int | None, surveyed: Survey, job: Job) -> tuple[Standard, list[Miss]]:
+def without_hopeless_fires(
+    standard: Standard, pipes: Pipes, growth: float, stage: int | None, surveyed: Survey, job: Job
+) -> tuple[Standard, list[Miss]]:
     """Leaves out the junctions that are short of the residual with no fire, then the fires that fail."""
     loading, left_out = standard.loading, []
     fires = [load for load in surveyed.failing if loading.cases[load.case].fires]
@@ -132,8 +157,13 @@ def without_hopeless_fires(standard: Standard, pipes: Pipes, growth: float, stag
         calm = loading.moment(pipes, case, load.time, growth)
         short = standard.bounds[case, load.time]["fire_pressure"] - calm.pressure
         standard = standard.waiving(case, stage, "fire_pressure", short > TOLERANCE)
-        left_out += [Miss(load._replace(fire=-1), "fire_pressure", int(j), short[j]) for j in np.flatnonzero(short > TOLERANCE)]
-    found = survey(standard, pipes, growth, stage or 0, job.executor, fires) if left_out else surveyed
+        left_out += [
+            Miss(load._replace(fire=-1), "fire_pressure", int(j), short[j])
+            for j in np.flatnonzero(short > TOLERANCE)
+        ]
+    found = (
+        survey(standard, pipes, growth, stage or 0, job.executor, fires) if left_out else surveyed
+    )
     failing = [load for load in found.failing if load.fire >= 0 and load not in found.unsolved]
     dropped = [load._replace(stage=-1) if stage is None else load for load in failing]
     return standard.dropping(dropped), left_out + [found.tightest[load] for load in failing]
@@ -153,12 +183,24 @@ def _exempt_failing(setup: Setup) -> None:
     misses = [miss for miss in setup.today.misses() if not cases[miss.load.case].fires]
     setup.standard, fires = waiving(setup.standard, misses, None), []
     if any(cases[load.case].fires for load in setup.today.failing):
-        setup.standard, fires = without_hopeless_fires(setup.standard, setup.reference, 1.0, None, setup.today, setup.job)
+        setup.standard, fires = without_hopeless_fires(
+            setup.standard, setup.reference, 1.0, None, setup.today, setup.job
+        )
     setup.exempted = misses + fires
     names = {
-        "junction": {setup.network.junction_ids[m.element] for m in setup.exempted if "pressure" in m.kind and m.load.fire < 0},
+        "junction": {
+            setup.network.junction_ids[m.element]
+            for m in setup.exempted
+            if "pressure" in m.kind and m.load.fire < 0
+        },
         "pipe": {setup.network.pipe_ids[m.element] for m in misses if "pressure" not in m.kind},
         "fire site": {setup.network.junction_ids[m.load.fire] for m in fires if m.load.fire >= 0},
     }
-    if parts := [f"{count(len(found), noun)} ({some(sorted(found), 4)})" for noun, found in names.items() if found]:
-        setup.warnings.append(f"Failing already today, and so left out of those limits: {some(parts)}.")
+    if parts := [
+        f"{count(len(found), noun)} ({some(sorted(found), 4)})"
+        for noun, found in names.items()
+        if found
+    ]:
+        setup.warnings.append(
+            f"Failing already today, and so left out of those limits: {some(parts)}."
+        )

@@ -24,13 +24,23 @@ def shortlist(timeline: Timeline, idle: list[Survey], any_size: bool = False) ->
         return offered
     network, bore = timeline.setup.network, timeline.choices.new_diameter[timeline.lead]
     sizes = np.unique(bore[np.isin(timeline.action, ("replace", "parallel"))].round(4))
-    steps = np.searchsorted(sizes, bore.round(4)) - np.searchsorted(sizes, 0.93 * network.diameter[options.lead[options.decision]])
-    near = (steps >= np.where(timeline.action == "parallel", -NEAR, 0)) & ((steps <= NEAR) | any_size)
+    steps = np.searchsorted(sizes, bore.round(4)) - np.searchsorted(
+        sizes, 0.93 * network.diameter[options.lead[options.decision]]
+    )
+    near = (steps >= np.where(timeline.action == "parallel", -NEAR, 0)) & (
+        (steps <= NEAR) | any_size
+    )
     largest = np.isclose(bore, sizes.max(initial=0), atol=1e-4) & (steps < 0)
-    forced = np.isin(options.decision, np.flatnonzero(timeline.action[timeline.idle.option] != "keep"))
-    offered &= (near | largest | forced | ~np.isin(timeline.action, ("replace", "parallel")))[:, None]
+    forced = np.isin(
+        options.decision, np.flatnonzero(timeline.action[timeline.idle.option] != "keep")
+    )
+    offered &= (near | largest | forced | ~np.isin(timeline.action, ("replace", "parallel")))[
+        :, None
+    ]
 
-    net = np.where(offered, timeline.saving - timeline.cost[:, None] * timeline.discount, 0).max(axis=1)
+    net = np.where(offered, timeline.saving - timeline.cost[:, None] * timeline.discount, 0).max(
+        axis=1
+    )
     repays = np.maximum.reduceat(net / np.maximum(timeline.cost, 1e-9), options.first)
     bears = np.zeros(len(options.count))
     np.maximum.at(bears, options.decision[options.option], _bearing(timeline, idle)[options.pipe])
@@ -50,15 +60,26 @@ def _bearing(timeline: Timeline, idle: list[Survey]) -> np.ndarray:
         year = int(timeline.ends[found.stage])
         loads = [load for load in found.failing if not seen[load[:3]]][:300]
         seen.update(load[:3] for load in loads)
-        for load, solution in loading.solve(timeline.pipes(timeline.idle, year), loads, timeline.growth(year)):
+        for load, solution in loading.solve(
+            timeline.pipes(timeline.idle, year), loads, timeline.growth(year)
+        ):
             sensitivity = Sensitivity(loading.model, solution) if solution.converged else None
-            for kind, excess in setup.standard.excess(load, solution).items() if sensitivity else ():
+            for kind, excess in (
+                setup.standard.excess(load, solution).items() if sensitivity else ()
+            ):
                 assert sensitivity is not None
                 beyond = np.flatnonzero(excess > 0)
                 beyond = beyond[np.argsort(-excess[beyond])][:: 1 + len(beyond) // 150]
                 if kind not in AT_NODES:
                     score[beyond] = np.inf
                 elif len(beyond):
-                    worth = np.abs(sensitivity.head_rows(beyond)) * sensitivity.loss / (network.length + 20)
-                    score = np.maximum(score, (worth / np.maximum(worth.max(axis=1, keepdims=True), 1e-30)).max(axis=0))
+                    worth = (
+                        np.abs(sensitivity.head_rows(beyond))
+                        * sensitivity.loss
+                        / (network.length + 20)
+                    )
+                    score = np.maximum(
+                        score,
+                        (worth / np.maximum(worth.max(axis=1, keepdims=True), 1e-30)).max(axis=0),
+                    )
     return score

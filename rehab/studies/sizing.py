@@ -30,13 +30,23 @@ def design_problem(setup: Setup, objective: str) -> Problem:
     weight, offset, running = choices.cost, 0.0, None
     if objective == "diameter":
         bore = 1000 * (choices.state.diameter + choices.state.twin_diameter) / network.n_pipes
-        weight = bore + 1e-6 * bore.mean() * choices.cost / max(choices.cost.mean(), 1e-9)  # cost breaks ties
+        weight = bore + 1e-6 * bore.mean() * choices.cost / max(
+            choices.cost.mean(), 1e-9
+        )  # cost breaks ties
         offset = 1000 * np.delete(network.diameter, choices.options.pipe).sum() / network.n_pipes
     elif objective == "annual-cost":
         running = Pumping(setup.scenario.design.annual_cost)
         weight = choices.cost * running.capital_rate
     stage = Stage(setup.reference, choices.state, setup.growth)
-    return Problem(setup.standard, [], choices.options, [stage], choices.options.total(weight), offset, running=running)
+    return Problem(
+        setup.standard,
+        [],
+        choices.options,
+        [stage],
+        choices.options.total(weight),
+        offset,
+        running=running,
+    )
 
 
 def own_design(setup: Setup, file: str) -> Design:
@@ -58,7 +68,9 @@ def search(setup: Setup, problem: Problem, label: str, share: float = 1.0) -> Si
     if reach.is_most(problem, beyond):
         outcome = solve(with_binding(problem, strongest), job, starts, label, quick=True)
         return Sized(outcome, beyond, [])
-    bound = with_binding(reachable, verify(reachable, problem.strongest, job) if beyond else strongest)
+    bound = with_binding(
+        reachable, verify(reachable, problem.strongest, job) if beyond else strongest
+    )
     outcome = solve(bound, job, starts, label, share)
 
     left = outcome.surveys[0].misses()
@@ -69,9 +81,19 @@ def search(setup: Setup, problem: Problem, label: str, share: float = 1.0) -> Si
         return miss.load.fire == NO_FIRE and (not vital or (miss.load.case, *miss[1:3]) in hopeless)
 
     given_up = [miss for miss in left if dispensable(miss) and miss.kind != "monotone"]
-    if given_up and not reach.is_most(problem, beyond + given_up) and job.solves_left > 0 and not job.stop.is_set():
-        eased = replace(outcome.problem, standard=reach.set_aside(outcome.problem.standard, given_up, outcome.surveys[0]))
-        again = solve(eased, job, [outcome.best.design], f"{label}, for the other limits", quick=True)
+    if (
+        given_up
+        and not reach.is_most(problem, beyond + given_up)
+        and job.solves_left > 0
+        and not job.stop.is_set()
+    ):
+        eased = replace(
+            outcome.problem,
+            standard=reach.set_aside(outcome.problem.standard, given_up, outcome.surveys[0]),
+        )
+        again = solve(
+            eased, job, [outcome.best.design], f"{label}, for the other limits", quick=True
+        )
         if again.feasible:
             return Sized(again, beyond, given_up)
     return Sized(outcome, beyond, [])

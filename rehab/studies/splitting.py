@@ -40,14 +40,30 @@ def best_split(setup: Setup, outcome: Outcome) -> SplitDesign | None:
     job, problem, found = setup.job, outcome.problem, []
     designs = [trial.design for trial in (outcome.best, *outcome.others) if trial.feasible]
     for at, design in enumerate(designs):
-        job.say("Splitting pipes", at / len(designs), min((split.objective for split in found), default=None))
+        job.say(
+            "Splitting pipes",
+            at / len(designs),
+            min((split.objective for split in found), default=None),
+        )
         if at and (job.stop.is_set() or min(job.seconds_left, job.solves_left) <= 0):
             break
         entries = _splittable(setup, problem, design)
         deadline = job.seconds + max(job.seconds_left / 2, 0.05 * (job.settings.seconds or 0))
-        split = Splitter(problem, design, entries, job).best(setup.scenario.design.shortest_segment, deadline) if len(entries) else None
-        found += [split] if split and split.objective < problem.cost(outcome.best.design) - 1e-6 * problem.step else []
-    built = (_built(setup, problem, split) for split in sorted(found, key=lambda split: split.objective))
+        split = (
+            Splitter(problem, design, entries, job).best(
+                setup.scenario.design.shortest_segment, deadline
+            )
+            if len(entries)
+            else None
+        )
+        found += (
+            [split]
+            if split and split.objective < problem.cost(outcome.best.design) - 1e-6 * problem.step
+            else []
+        )
+    built = (
+        _built(setup, problem, split) for split in sorted(found, key=lambda split: split.objective)
+    )
     return next((design for design in built if design.survey.feasible), None)
 
 
@@ -56,7 +72,9 @@ def with_segments(frame: pd.DataFrame, split: SplitDesign, choices: Choices) -> 
     entry, share = np.array(split.segments).T
     entry = entry.astype(int)
     pipe = choices.options.pipe[entry]
-    rows = frame.loc[pipe].assign(diameter_mm=1000 * choices.state.diameter[entry], cost=choices.cost[entry] * share)
+    rows = frame.loc[pipe].assign(
+        diameter_mm=1000 * choices.state.diameter[entry], cost=choices.cost[entry] * share
+    )
     rows["length_m"] *= share
     for column, values in (("nominal", choices.nominal), ("new_material", choices.material)):
         if column in rows:
@@ -64,7 +82,10 @@ def with_segments(frame: pd.DataFrame, split: SplitDesign, choices: Choices) -> 
             frame.update(rows[column].groupby(level=0).first())
     frame.update(rows["cost"].groupby(level=0).sum())
     for at, column in enumerate(("second_length_m", "second_diameter_mm", "second_roughness")):
-        frame[column] = pd.Series({pipe: second[at] * (1000 if at == 1 else 1) for pipe, second in split.seconds.items()}, dtype=float)
+        frame[column] = pd.Series(
+            {pipe: second[at] * (1000 if at == 1 else 1) for pipe, second in split.seconds.items()},
+            dtype=float,
+        )
     return pd.concat([works.laid(frame.drop(index=pipe)), rows])
 
 
@@ -72,14 +93,19 @@ def _splittable(setup: Setup, problem: Problem, design: Design) -> np.ndarray:
     """The sizes of each pipe that the design lays anew, unless it is tied to others."""
     choices, options = setup.choices, problem.options
     chosen = options.chosen(design)
-    laid = np.isin(choices.action, ("size", "replace")) & (np.bincount(options.option)[options.option] == 1)
+    laid = np.isin(choices.action, ("size", "replace")) & (
+        np.bincount(options.option)[options.option] == 1
+    )
     free = laid & np.isin(options.pipe, options.pipe[chosen[laid[chosen]]])
     if rule := problem.standard.monotone:  # no wider than it is, and no narrower than what it feeds
         solution = problem.evaluate(design).states[0].solution
         feeds, fed = rule.feeds(solution), np.zeros(len(setup.network.node_ids))
         np.maximum.at(fed, feeds.upstream, rule.asks(feeds, solution.pipes, slice(None)))
         own = solution.pipes.diameter[options.pipe]
-        free &= (choices.state.diameter <= own + SAME_BORE) & (choices.state.diameter >= np.minimum(own, fed[feeds.downstream[options.pipe]]) - SAME_BORE)
+        free &= (choices.state.diameter <= own + SAME_BORE) & (
+            choices.state.diameter
+            >= np.minimum(own, fed[feeds.downstream[options.pipe]]) - SAME_BORE
+        )
     entries = np.flatnonzero(free)
     return entries[np.argsort(options.pipe[entries], kind="stable")]
 
@@ -88,38 +114,84 @@ def _built(setup: Setup, problem: Problem, split: Split) -> SplitDesign:
     network, choices, owner = setup.network, setup.choices, problem.options.pipe[split.entry]
     pipes = problem.pipes(split.design)
     forward = np.ones(network.n_pipes, bool)
-    for _ in range(2):  # once to learn the directions of flow, and once with the larger size upstream
+    for _ in range(
+        2
+    ):  # once to learn the directions of flow, and once with the larger size upstream
         seconds, segments = {}, []
         for pipe in np.unique(owner).tolist():
-            entry, share = split.entry[owner == pipe], split.share[owner == pipe] / split.share[owner == pipe].sum()
+            entry, share = (
+                split.entry[owner == pipe],
+                split.share[owner == pipe] / split.share[owner == pipe].sum(),
+            )
             order = np.argsort(choices.state.diameter[entry])[:: -1 if forward[pipe] else 1]
             entry, share = entry[order], share[order]
             segments += zip(entry.tolist(), share.tolist(), strict=True)
-            pipes.diameter[pipe], pipes.roughness[pipe] = choices.state.diameter[entry[0]], choices.state.roughness[entry[0]]
+            pipes.diameter[pipe], pipes.roughness[pipe] = (
+                choices.state.diameter[entry[0]],
+                choices.state.roughness[entry[0]],
+            )
             if len(entry) > 1:
-                seconds[pipe] = export.Split(share[1] * network.length[pipe], choices.state.diameter[entry[1]], choices.state.roughness[entry[1]])
+                seconds[pipe] = export.Split(
+                    share[1] * network.length[pipe],
+                    choices.state.diameter[entry[1]],
+                    choices.state.roughness[entry[1]],
+                )
         text = export.patched(network, pipes, splits=seconds)
         whole = parse_network(Text(text, network.encoding, False, network.newline), network.name)
-        parents = np.r_[np.arange(network.n_pipes), np.flatnonzero(pipes.twin_diameter > 0), list(seconds)].astype(int)
-        standard = _carried_over(problem.standard, whole, parents, (pipes.diameter != network.diameter) | (pipes.twin_diameter > 0))
+        parents = np.r_[
+            np.arange(network.n_pipes), np.flatnonzero(pipes.twin_diameter > 0), list(seconds)
+        ].astype(int)
+        standard = _carried_over(
+            problem.standard,
+            whole,
+            parents,
+            (pipes.diameter != network.diameter) | (pipes.twin_diameter > 0),
+        )
         found = survey(standard, whole.pipes, setup.growth, 0, setup.job.executor)
-        forward = next(iter(found.cases.values())).flow[: network.n_pipes] >= 0 if found.cases else forward
-    return SplitDesign(split.design, pipes, seconds, segments, export.patched(network, pipes, setup.growth, seconds), _cut_back(found, network, parents))
+        forward = (
+            next(iter(found.cases.values())).flow[: network.n_pipes] >= 0
+            if found.cases
+            else forward
+        )
+    return SplitDesign(
+        split.design,
+        pipes,
+        seconds,
+        segments,
+        export.patched(network, pipes, setup.growth, seconds),
+        _cut_back(found, network, parents),
+    )
 
 
-def _carried_over(standard: Standard, whole: Network, parents: np.ndarray, changed: np.ndarray) -> Standard:
+def _carried_over(
+    standard: Standard, whole: Network, parents: np.ndarray, changed: np.ndarray
+) -> Standard:
     """The same limits on the exported model. The new joints have none; new pipes have their parent's."""
 
     def longer(kind: str, values: np.ndarray, filler: float) -> np.ndarray:
-        return np.pad(values, (0, whole.n_junctions - len(values)), constant_values=filler) if kind in AT_NODES else values[parents]
+        return (
+            np.pad(values, (0, whole.n_junctions - len(values)), constant_values=filler)
+            if kind in AT_NODES
+            else values[parents]
+        )
 
     old, rule = standard.loading.model, standard.monotone
-    new = np.r_[changed | rule.unbuilt, np.ones(len(parents) - len(changed), bool)] if rule else changed
+    new = (
+        np.r_[changed | rule.unbuilt, np.ones(len(parents) - len(changed), bool)]
+        if rule
+        else changed
+    )
     return replace(
         standard,
         loading=replace(standard.loading, model=Model(whole, omega=old.omega, tight=old.tight)),
-        bounds={key: {k: longer(k, v, np.nan) for k, v in bounds.items()} for key, bounds in standard.bounds.items()},
-        waived={key: {k: longer(k, v, False) for k, v in kinds.items()} for key, kinds in standard.waived.items()},
+        bounds={
+            key: {k: longer(k, v, np.nan) for k, v in bounds.items()}
+            for key, bounds in standard.bounds.items()
+        },
+        waived={
+            key: {k: longer(k, v, False) for k, v in kinds.items()}
+            for key, kinds in standard.waived.items()
+        },
         monotone=Monotone(whole, rule.every, new) if rule else None,
     )
 
@@ -135,6 +207,12 @@ def _cut_back(found: Survey, network: Network, parents: np.ndarray) -> Survey:
     for case in found.cases.values():
         case.lowest, case.highest, case.demand = case.lowest[:n], case.highest[:n], case.demand[:n]
         case.velocity, case.flow = worst(case.velocity), case.flow[:m]
-        case.excess = {kind: values[:n] if kind in AT_NODES else worst(values) for kind, values in case.excess.items()}
-    found.tightest = {load: miss if miss.kind in AT_NODES else miss._replace(element=int(parents[miss.element])) for load, miss in found.tightest.items()}
+        case.excess = {
+            kind: values[:n] if kind in AT_NODES else worst(values)
+            for kind, values in case.excess.items()
+        }
+    found.tightest = {
+        load: miss if miss.kind in AT_NODES else miss._replace(element=int(parents[miss.element]))
+        for load, miss in found.tightest.items()
+    }
     return found

@@ -27,7 +27,10 @@ def starter_catalogue(network: Network, us: bool) -> str:
     real = network.diameter[~network.placeholders]
     top = np.searchsorted(bore, np.percentile(real, 98) if len(real) else np.inf) + 2
     unit, length = ("in", "ft") if us else ("mm", "m")
-    lines = [f"# {ILLUSTRATIVE}", f"diameter ({unit}),cost (per {length}),reline_cost (per {length}),roughness{' (mm)' * (network.headloss == 'D-W')}"]
+    lines = [
+        f"# {ILLUSTRATIVE}",
+        f"diameter ({unit}),cost (per {length}),reline_cost (per {length}),roughness{' (mm)' * (network.headloss == 'D-W')}",
+    ]
     for size, width in list(zip(sizes, bore, strict=True))[1 : max(top, 8)]:
         cost = (120 + 1500 * width**1.3) * per
         lines.append(f"{size},{cost:.0f},{0.5 * cost:.0f},{new_roughness(network):g}")
@@ -38,27 +41,56 @@ def varies_by_hour(network: Network) -> bool:
     live = engine(Model(network, tight=False))
     live.set_pipes(network.pipes)
     patterned = bool(network.solver_rows["PATTERNS"])
-    return patterned and bool(np.ptp([step.demand.sum() for step in live.run(12 * 3600, lambda _: True)]) > 1e-9)
+    return patterned and bool(
+        np.ptp([step.demand.sum() for step in live.run(12 * 3600, lambda _: True)]) > 1e-9
+    )
 
 
 def starter_settings(network: Network, us: bool, catalogue: str) -> dict[str, Any]:
     """Limits, cases and decisions, as a scenario holds them."""
     unbuilt = [network.pipe_ids[i] for i in np.flatnonzero(network.placeholders)]
-    works = {"pipes": "all", "actions": ["keep", "reline", "replace", "parallel"], "catalogue": catalogue, "reline_roughness": new_roughness(network)}
-    decisions = [works | ({"exclude": unbuilt} if unbuilt else {})] * (len(unbuilt) < network.n_pipes)
-    decisions += [{"pipes": unbuilt if decisions else "all", "actions": ["size"], "catalogue": catalogue}] * bool(unbuilt)
-    case = {"name": "peak hour", "time": "peak"} if varies_by_hour(network) else {"name": "as modelled"}
-    return {"limits": {"min_pressure": "35 psi" if us else "20 m"}, "cases": [case], "decisions": decisions}
+    works = {
+        "pipes": "all",
+        "actions": ["keep", "reline", "replace", "parallel"],
+        "catalogue": catalogue,
+        "reline_roughness": new_roughness(network),
+    }
+    decisions = [works | ({"exclude": unbuilt} if unbuilt else {})] * (
+        len(unbuilt) < network.n_pipes
+    )
+    decisions += [
+        {"pipes": unbuilt if decisions else "all", "actions": ["size"], "catalogue": catalogue}
+    ] * bool(unbuilt)
+    case = (
+        {"name": "peak hour", "time": "peak"}
+        if varies_by_hour(network)
+        else {"name": "as modelled"}
+    )
+    return {
+        "limits": {"min_pressure": "35 psi" if us else "20 m"},
+        "cases": [case],
+        "decisions": decisions,
+    }
 
 
 def starter_scenario(network: Network, path: str, catalogue: str) -> str:
     """A scenario that runs as it is, with the usual next steps in comments."""
     us = network.us_units
     settings = starter_settings(network, us, catalogue)
-    high, fast, flow, residual = ("100 psi", "10 ft/s", "1000 gpm", "20 psi") if us else ("70 m", "3 m/s", "25 L/s", "14 m")
+    high, fast, flow, residual = (
+        ("100 psi", "10 ft/s", "1000 gpm", "20 psi") if us else ("70 m", "3 m/s", "25 L/s", "14 m")
+    )
     study = "design" if network.placeholders.any() else "check"
-    ladder = "lowest_c = 70\nc_step = 5" if network.headloss == "H-W" else 'highest_roughness = "3 mm"\nroughness_step = "0.5 mm"'
-    law = 'law = "linear"\nc_drop = 10\nevery = "10 years"' if network.headloss == "H-W" else 'law = "roughness-growth"\ngrowth = "0.076 mm"'
+    ladder = (
+        "lowest_c = 70\nc_step = 5"
+        if network.headloss == "H-W"
+        else 'highest_roughness = "3 mm"\nroughness_step = "0.5 mm"'
+    )
+    law = (
+        'law = "linear"\nc_drop = 10\nevery = "10 years"'
+        if network.headloss == "H-W"
+        else 'law = "roughness-growth"\ngrowth = "0.076 mm"'
+    )
 
     def toml(key: str, value: object) -> str:
         return tomlkit.dumps({key: value}).strip()

@@ -36,14 +36,19 @@ class Menu:
     def programme(self, design: Design) -> Programme:
         option, period = (values.copy() for values in self.idle)
         taken = self.problem.options.first + design
-        option[self.decisions], period[self.decisions] = self.pairs.option[taken], self.pairs.period[taken]
+        option[self.decisions], period[self.decisions] = (
+            self.pairs.option[taken],
+            self.pairs.period[taken],
+        )
         return Programme(option, period)
 
     def design(self, programme: Programme) -> Design:
         """A work that is not on the menu gives way to the weakest option."""
         options = self.problem.options
         decision = self.decisions[options.decision]
-        same = (self.pairs.option == programme.option[decision]) & (self.pairs.period == programme.period[decision])
+        same = (self.pairs.option == programme.option[decision]) & (
+            self.pairs.period == programme.period[decision]
+        )
         return options.least(np.where(same, -1, options.level))
 
 
@@ -54,7 +59,9 @@ class Timeline:
         self.first_year, self.span = plan.start_year or scenario.today, int(plan.period)
         self.starts = self.first_year + self.span * np.arange(round(plan.horizon / plan.period))
         self.ends = self.starts + self.span
-        self.budget = np.broadcast_to(np.array(np.inf if plan.budget is None else plan.budget, float), len(self.starts))
+        self.budget = np.broadcast_to(
+            np.array(np.inf if plan.budget is None else plan.budget, float), len(self.starts)
+        )
         self.discount = (1 + plan.discount_rate) ** -(self.starts - self.first_year).astype(float)
         self.cost = self.options.total(self.choices.cost)
         self.lead = np.searchsorted(self.options.option, np.arange(len(self.cost)))
@@ -73,28 +80,51 @@ class Timeline:
         allowed[np.isin(self.action, ("keep", "size")), 1:] = False
         keeps = (self.action == "keep")[:, None]
         if self.first_year < setup.scenario.today:
-            problems.append(f"{setup.scenario.name}, plan.start_year: is before the model's year, {setup.scenario.today}. Correct one.")
+            problems.append(
+                f"{setup.scenario.name}, plan.start_year: is before the model's year, {setup.scenario.today}. Correct one."
+            )
         for number, rule in enumerate(setup.scenario.plan.fixed, 1):
             place = f"{setup.scenario.name}, plan.fixed[{number}]"
             pipes = setup.selector.named(rule.pipes, f"plan.fixed[{number}]", problems)
             decisions = np.unique(options.decision[options.option[np.isin(options.pipe, pipes)]])
-            when = (self.ends > (rule.year or rule.earliest or 0)) & (self.starts <= (rule.year or rule.latest or np.inf))
-            what = (self.action == (rule.action or self.action)) & (np.abs(self.choices.new_diameter[self.lead] - (rule.diameter or np.nan)) < SAME_SIZE if rule.diameter else True)
+            when = (self.ends > (rule.year or rule.earliest or 0)) & (
+                self.starts <= (rule.year or rule.latest or np.inf)
+            )
+            what = (self.action == (rule.action or self.action)) & (
+                np.abs(self.choices.new_diameter[self.lead] - (rule.diameter or np.nan)) < SAME_SIZE
+                if rule.diameter
+                else True
+            )
             meant, own = what[:, None] & when & ~keeps, np.isin(options.decision, decisions)
-            allowed[own] &= {"force": meant, "forbid": ~meant, "time": meant | keeps}[rule.rule][own]
-            stuck = [options.lead[at] for at in decisions if not allowed[options.decision == at].any()]
+            allowed[own] &= {"force": meant, "forbid": ~meant, "time": meant | keeps}[rule.rule][
+                own
+            ]
+            stuck = [
+                options.lead[at] for at in decisions if not allowed[options.decision == at].any()
+            ]
             stuck += np.setdiff1d(pipes, options.pipe).tolist() * (rule.rule == "force")
             if not when.any():
-                problems.append(f"{place}: its years lie outside the plan, {self.first_year} to {self.ends[-1] - 1}. Correct them.")
+                problems.append(
+                    f"{place}: its years lie outside the plan, {self.first_year} to {self.ends[-1] - 1}. Correct them."
+                )
             elif stuck:
-                problems.append(f"{place}: leaves pipe {some(setup.network.pipe_ids[at] for at in stuck)} no option. Allow the work in [[decisions]], or ease the rule.")
+                problems.append(
+                    f"{place}: leaves pipe {some(setup.network.pipe_ids[at] for at in stuck)} no option. Allow the work in [[decisions]], or ease the rule."
+                )
             if rule.rule == "force":
-                self.rules |= dict.fromkeys(decisions.tolist(), f"You required it{': ' + rule.reason if rule.reason else ''}.")
+                self.rules |= dict.fromkeys(
+                    decisions.tolist(),
+                    f"You required it{': ' + rule.reason if rule.reason else ''}.",
+                )
         refuse(problems)
         return allowed
 
     def _cheapest(self) -> Programme:
-        price = np.where(self.allowed, self.cost[:, None] * self.discount + (self.action != "keep")[:, None] * 1e-9, np.inf)
+        price = np.where(
+            self.allowed,
+            self.cost[:, None] * self.discount + (self.action != "keep")[:, None] * 1e-9,
+            np.inf,
+        )
         option = self.options.first + self.options.least(price.min(axis=1))
         return Programme(option, price.argmin(axis=1)[option])
 
@@ -112,11 +142,17 @@ class Timeline:
 
     def _state(self, entries: np.ndarray, periods: np.ndarray, year: int, base: Pipes) -> Pipes:
         """These entries' pipes in a year, before that year's own work."""
-        action, new, old = self.choices.action[entries], self.choices.state.take(entries), base.take(self.options.pipe[entries])
+        action, new, old = (
+            self.choices.action[entries],
+            self.choices.state.take(entries),
+            base.take(self.options.pipe[entries]),
+        )
         age, doubled = year - self.starts[periods], action == "parallel"
         done = (age > 0) & (action != "keep")
         fresh = np.where(doubled, new.twin_roughness, new.roughness)
-        aged = self.setup.ageing.renewed(age.clip(0), fresh, self.choices.new_diameter[entries], self.choices.material[entries])
+        aged = self.setup.ageing.renewed(
+            age.clip(0), fresh, self.choices.new_diameter[entries], self.choices.material[entries]
+        )
         return Pipes(
             np.where(done, new.diameter, old.diameter),
             np.where(done & ~doubled, aged, old.roughness),
@@ -140,14 +176,24 @@ class Timeline:
         rates, action, pipe = self.setup.breaks, self.choices.action, self.options.pipe
         length = self.setup.network.length[pipe]
         removed = np.isin(action, ("replace", "size")) * rates.today[pipe] * length
-        added = np.isin(action, ("replace", "size", "parallel")) * rates.when_new(self.choices.material, pipe) * length
+        added = (
+            np.isin(action, ("replace", "size", "parallel"))
+            * rates.when_new(self.choices.material, pipe)
+            * length
+        )
         years = np.arange(self.first_year, self.ends[-1])
-        return self.options.total(removed), self.options.total(added), np.exp(rates.growth * (years - self.setup.scenario.today))
+        return (
+            self.options.total(removed),
+            self.options.total(added),
+            np.exp(rates.growth * (years - self.setup.scenario.today)),
+        )
 
     def _after(self, period: int) -> tuple[np.ndarray, np.ndarray]:
         """For each plan year, how an old pipe's rate and one laid in this period have grown."""
         since = np.arange(len(self._break_terms[2])) - period * self.span
-        return self._break_terms[2] * (since >= 0), np.exp(self.setup.breaks.growth * since) * (since >= 0)
+        return self._break_terms[2] * (since >= 0), np.exp(self.setup.breaks.growth * since) * (
+            since >= 0
+        )
 
     def breaks(self, programme: Programme) -> np.ndarray:
         """Expected in each year of the plan. Relining does not change a pipe's rate."""
@@ -162,16 +208,27 @@ class Timeline:
     def repair_value(self) -> np.ndarray:
         """The present cost of one break in each year of the plan."""
         scenario = self.setup.scenario
-        return scenario.breaks.repair_cost * (1 + scenario.plan.discount_rate) ** -np.arange(self.ends[-1] - self.first_year, dtype=float)
+        return scenario.breaks.repair_cost * (1 + scenario.plan.discount_rate) ** -np.arange(
+            self.ends[-1] - self.first_year, dtype=float
+        )
 
     @cached_property
     def saving(self) -> np.ndarray:
         """For each option and period, the present value of the repairs that it avoids."""
         removed, added, _ = self._break_terms
-        old, new = (np.array([self._after(period) for period in range(len(self.starts))]) @ self.repair_value).T
+        old, new = (
+            np.array([self._after(period) for period in range(len(self.starts))])
+            @ self.repair_value
+        ).T
         return np.asarray(removed[:, None] * old - added[:, None] * new)
 
-    def menu(self, offered: np.ndarray, standard: Standard, budget: np.ndarray, around: Programme | None = None) -> Menu:
+    def menu(
+        self,
+        offered: np.ndarray,
+        standard: Standard,
+        budget: np.ndarray,
+        around: Programme | None = None,
+    ) -> Menu:
         """The problem of choosing among these pairs, or those of `around` (default: the idle programme)."""
         around, offered = around or self.idle, offered.copy()
         offered[around.option, around.period] = True
@@ -180,19 +237,44 @@ class Timeline:
         option, period = np.nonzero(offered & moving[self.options.decision, None])
         # Weakest first: by the capacity that an option adds, and for how long.
         state, ones = self.choices.state.take(self.lead[option]), np.ones(len(option))
-        capacity = Friction(self.setup.network.headloss).pair(0.05 * ones, ones, state, 0 * ones)[0] ** -0.54
+        capacity = (
+            Friction(self.setup.network.headloss).pair(0.05 * ones, ones, state, 0 * ones)[0]
+            ** -0.54
+        )
         strength = (self.action[option] != "keep") * capacity * (len(self.starts) - period)
         order = np.lexsort((self.cost[option], strength, self.options.decision[option]))
         option, period = option[order], period[order]
         members = np.bincount(self.options.option)[option]
         own = np.repeat(np.arange(len(option)), members)
-        entries = self.lead[option][own] + np.arange(len(own)) - np.repeat(np.cumsum(members) - members, members)
+        entries = (
+            self.lead[option][own]
+            + np.arange(len(own))
+            - np.repeat(np.cumsum(members) - members, members)
+        )
         decisions, counts = np.unique(self.options.decision[option], return_counts=True)
         stages = [
-            Stage(base := self.base(year), self._state(entries, period[own], year, base), self.growth(year)) for year in self.ends.tolist()
+            Stage(
+                base := self.base(year),
+                self._state(entries, period[own], year, base),
+                self.growth(year),
+            )
+            for year in self.ends.tolist()
         ]
         weight = self.cost[option] * self.discount[period] - self.saving[option, period]
-        repairs = float(self._break_terms[2] @ self.repair_value * (self.setup.breaks.today @ self.setup.network.length))
+        repairs = float(
+            self._break_terms[2]
+            @ self.repair_value
+            * (self.setup.breaks.today @ self.setup.network.length)
+        )
         options = Options(counts, own, self.options.pipe[entries])
-        problem = Problem(standard, [], options, stages, weight, repairs, Budget(self.cost[option], period, budget), int(counts.max()))
+        problem = Problem(
+            standard,
+            [],
+            options,
+            stages,
+            weight,
+            repairs,
+            Budget(self.cost[option], period, budget),
+            int(counts.max()),
+        )
         return Menu(problem, Programme(option, period), decisions, around)

@@ -7,7 +7,13 @@ from rehab.errors import count, some
 from rehab.studies.choices import Choices
 from rehab.studies.findings import Layer, Table, said
 
-ACTIONS = {"replace": "red", "parallel": "blue", "reline": "green", "size": "purple", "keep": "quiet"}
+ACTIONS = {
+    "replace": "red",
+    "parallel": "blue",
+    "reline": "green",
+    "size": "purple",
+    "keep": "quiet",
+}
 _DONE = {"size": "lay {}", "replace": "replace {}", "parallel": "double {}", "reline": "reline {}"}
 
 
@@ -25,14 +31,24 @@ def add_works(frame: pd.DataFrame, choices: Choices, entries: np.ndarray) -> Non
 def laid(frame: pd.DataFrame) -> pd.DataFrame:
     """The rows with work; `diameter_mm` becomes the size that the work concerns."""
     works = frame[frame["action"] != "keep"]
-    return works.assign(diameter_mm=works["parallel_diameter_mm"].where(works["action"] == "parallel", works["diameter_mm"]))
+    return works.assign(
+        diameter_mm=works["parallel_diameter_mm"].where(
+            works["action"] == "parallel", works["diameter_mm"]
+        )
+    )
 
 
 def bill(works: pd.DataFrame) -> list[Table]:
     keys = [key for key in ("action", "diameter_mm", "nominal", "new_material") if key in works]
     rounded = works.assign(diameter_mm=works["diameter_mm"].round(1))
-    rows = rounded.groupby(keys, as_index=False).agg(pipes=("pipe", "size"), length_m=("length_m", "sum"), cost=("cost", "sum"))
-    return [Table("bill_of_quantities", "Bill of quantities", rows, part="answer")] if len(rows) else []
+    rows = rounded.groupby(keys, as_index=False).agg(
+        pipes=("pipe", "size"), length_m=("length_m", "sum"), cost=("cost", "sum")
+    )
+    return (
+        [Table("bill_of_quantities", "Bill of quantities", rows, part="answer")]
+        if len(rows)
+        else []
+    )
 
 
 def in_words(works: pd.DataFrame) -> str:

@@ -18,7 +18,11 @@ from rehab.ui.pages.start import start
 from rehab.ui.pages.study import QUESTIONS, study
 
 _PAGES: dict[str, dict[str, tuple[str, Callable[[Editor], None]]]] = {
-    "Set up": {"network": ("Network", network), "limits": ("Service limits and loads", service), "costs": ("Costs", costs)},
+    "Set up": {
+        "network": ("Network", network),
+        "limits": ("Service limits and loads", service),
+        "costs": ("Costs", costs),
+    },
     "Studies": {name: (STUDIES[name], partial(study, name=name)) for name in QUESTIONS},
     "Results": {"compare": ("Compare", compare), "export": ("Export", export)},
 }
@@ -49,8 +53,14 @@ def _with_project(show: Callable[[Editor], None]) -> None:
 def main() -> None:
     st.set_page_config("pipe-rehab", layout="wide", initial_sidebar_state=230)
     st.html(parts.STYLE)
-    pages = {path: st.Page(partial(_with_project, show), title=title, url_path=path) for group in _PAGES.values() for path, (title, show) in group.items()}
-    menu = {"": [st.Page(start, title="Start", default=True)]} | {name: [pages[path] for path in group] for name, group in _PAGES.items()}
+    pages = {
+        path: st.Page(partial(_with_project, show), title=title, url_path=path)
+        for group in _PAGES.values()
+        for path, (title, show) in group.items()
+    }
+    menu = {"": [st.Page(start, title="Start", default=True)]} | {
+        name: [pages[path] for path in group] for name, group in _PAGES.items()
+    }
     page = st.navigation(menu, expanded=True)
     try:
         project = opened()
@@ -58,9 +68,14 @@ def main() -> None:
             st.switch_page(pages[path], query_params={"project": project.name})
         page.run()
         if project and (after := _NEXT.get(page.url_path)):
-            st.page_link(pages[after], label=f"Next: {pages[after].title}", icon=":material/arrow_forward:")
+            st.page_link(
+                pages[after], label=f"Next: {pages[after].title}", icon=":material/arrow_forward:"
+            )
     except (InputError, EngineError) as error:
         parts.callout("This cannot go on as it is.", str(error).splitlines(), bad=True)
     except Exception:
         logging.getLogger(__name__).exception("A page failed")
-        parts.callout("Something went wrong on this page. Your project is saved; the app's log has the details.", bad=True)
+        parts.callout(
+            "Something went wrong on this page. Your project is saved; the app's log has the details.",
+            bad=True,
+        )

@@ -61,11 +61,20 @@ class Editor:
         st.session_state["revision"] = st.session_state.get("revision", 0) + redraw
 
     def key(self, path: KeyPath, *more: object) -> str:
-        return ".".join(map(str, (*path, *more, st.session_state.get("revision", 0), self.project.name)))
+        return ".".join(
+            map(str, (*path, *more, st.session_state.get("revision", 0), self.project.name))
+        )
 
     def scenario(self, study: str, keys: tuple[str, ...]) -> Scenario:
         """Of these sections only, so that an unfinished one elsewhere is no obstacle."""
-        return self.project.scenario({key: self.data[key] for key in ("format", "network", "tables", *keys) if key in self.data} | {"study": study})
+        return self.project.scenario(
+            {
+                key: self.data[key]
+                for key in ("format", "network", "tables", *keys)
+                if key in self.data
+            }
+            | {"study": study}
+        )
 
     @property
     def network(self) -> Network:
@@ -76,4 +85,9 @@ class Editor:
     @property
     def display(self) -> Display:
         us = self.data["units"] == "us" if "units" in self.data else self.network.us_units
-        return Display(us, self.data.get("currency", ""), self.network.headloss, typed_unit(self.get(("limits", "min_pressure"), "")))
+        return Display(
+            us,
+            self.data.get("currency", ""),
+            self.network.headloss,
+            typed_unit(self.get(("limits", "min_pressure"), "")),
+        )

@@ -20,7 +20,9 @@ STARTER_PRICES = "starter-prices.csv"
 def _starter(path: Path) -> tuple[dict[str, Any], str]:
     network = read_network(path)
     settings = starter_settings(network, network.us_units, f"inputs/{STARTER_PRICES}")
-    return settings | {"currency": "USD" if network.us_units else "EUR"}, starter_catalogue(network, network.us_units)
+    return settings | {"currency": "USD" if network.us_units else "EUR"}, starter_catalogue(
+        network, network.us_units
+    )
 
 
 def from_model(name: str, content: bytes) -> Project:
@@ -28,7 +30,9 @@ def from_model(name: str, content: bytes) -> Project:
         file = project.store(name, content)
         settings, prices = pool.apart(_starter, [project.folder / file])[0]
         project.store(STARTER_PRICES, prices.encode())
-        project.write({"format": 1, "title": Path(name).stem, "study": "check", "network": file} | settings)
+        project.write(
+            {"format": 1, "title": Path(name).stem, "study": "check", "network": file} | settings
+        )
     return project
 
 

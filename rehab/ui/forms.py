@@ -20,13 +20,25 @@ _TIMES = {None: "The model's start", "peak": "Peak hour", "all day": "The whole 
 _FIRST_VALUES = {"fixed": {"rule": "force"}, "cases": {"demand_factor": 1.0}}
 
 
-def inputs(editor: Editor, path: KeyPath, section: type[BaseModel], keys: Iterable[str], across: int = 4) -> None:
+def inputs(
+    editor: Editor, path: KeyPath, section: type[BaseModel], keys: Iterable[str], across: int = 4
+) -> None:
     """Small inputs side by side, and large ones below them."""
     shapes = {key: forms(section.model_fields[key]) for key in keys}
-    wide = [key for key, shape in shapes.items() if shape[0].kind in _WIDE or key == "notes" or (shape[0].kind == "list" and shape[0].detail.kind == "section")]
-    small = sorted((key for key in shapes if key not in wide), key=lambda key: shapes[key][0].kind == "bool")
+    wide = [
+        key
+        for key, shape in shapes.items()
+        if shape[0].kind in _WIDE
+        or key == "notes"
+        or (shape[0].kind == "list" and shape[0].detail.kind == "section")
+    ]
+    small = sorted(
+        (key for key in shapes if key not in wide), key=lambda key: shapes[key][0].kind == "bool"
+    )
     for at in range(0, len(small), across):
-        for column, key in zip(st.columns(across, vertical_alignment="bottom"), small[at : at + across], strict=False):
+        for column, key in zip(
+            st.columns(across, vertical_alignment="bottom"), small[at : at + across], strict=False
+        ):
             with column:
                 _Input(editor, (*path, key), section.model_fields[key]).show()
     for key in wide:
@@ -37,14 +49,29 @@ def others(section: type[BaseModel], *shown: str) -> list[str]:
     return [key for key in section.model_fields if key not in shown]
 
 
-def repeated(editor: Editor, path: KeyPath, noun: str, first: dict[str, Any], show: Callable[[KeyPath], None]) -> None:
+def repeated(
+    editor: Editor, path: KeyPath, noun: str, first: dict[str, Any], show: Callable[[KeyPath], None]
+) -> None:
     """A box for each item of a list, and a button that adds one."""
     items = editor.get(path, [])
     for at in range(len(items)):
         with st.container(border=True):
             show((*path, at))
-            st.button(f"Remove this {noun}", editor.key((*path, at), "remove"), on_click=editor.put, args=((*path, at), None, True), type="tertiary", icon=":material/delete:")
-    st.button(f"Add a {noun}", editor.key(path, "add"), on_click=editor.put, args=(path, [*items, first], True), icon=":material/add:")
+            st.button(
+                f"Remove this {noun}",
+                editor.key((*path, at), "remove"),
+                on_click=editor.put,
+                args=((*path, at), None, True),
+                type="tertiary",
+                icon=":material/delete:",
+            )
+    st.button(
+        f"Add a {noun}",
+        editor.key(path, "add"),
+        on_click=editor.put,
+        args=(path, [*items, first], True),
+        icon=":material/add:",
+    )
 
 
 class _Input:
@@ -55,12 +82,23 @@ class _Input:
         self.label = words.label(path)
         self.help = words.lookup(words.HELP, path) or " ".join((field.description or "").split())
 
-    def widget(self, kind: Any, store: Callable[[Any], Any] = lambda value: value, unit: str = "", tag: str = "", **settings: Any) -> Any:
+    def widget(
+        self,
+        kind: Any,
+        store: Callable[[Any], Any] = lambda value: value,
+        unit: str = "",
+        tag: str = "",
+        **settings: Any,
+    ) -> Any:
         key = self.editor.key(self.path, unit, tag)
 
         def save() -> None:
             value = st.session_state[key]
-            self.editor.put(self.path, None if value is None or value == "" else store(value), redraw=value is None and self.default is not None)
+            self.editor.put(
+                self.path,
+                None if value is None or value == "" else store(value),
+                redraw=value is None and self.default is not None,
+            )
 
         label = settings.pop("label", self.label) + f" ({unit})" * bool(unit)
         return kind(label, key=key, help=self.help, on_change=save, **settings)
@@ -82,7 +120,11 @@ class _Input:
         self.widget(st.text_input, value=self.value or "")
 
     def _notes(self) -> None:
-        self.widget(st.text_area, lambda lines: [line for line in lines.splitlines() if line.strip()], value="\n".join(self.value))
+        self.widget(
+            st.text_area,
+            lambda lines: [line for line in lines.splitlines() if line.strip()],
+            value="\n".join(self.value),
+        )
 
     def _int(self, _: Form) -> None:
         self.widget(_number, value=self.value, step=1, placeholder="Automatic")
@@ -90,53 +132,122 @@ class _Input:
     def _float(self, _: Form) -> None:
         scale = 100 if words.lookup(dict.fromkeys(words.PERCENTAGES, "%"), self.path) else 1
         value = None if self.value is None else round(float(self.value) * scale, 10)
-        self.widget(_number, lambda number: round(number / scale, 12), "%" * (scale > 1), value=value, step=1.0, format="%.12g", placeholder="Automatic")
+        self.widget(
+            _number,
+            lambda number: round(number / scale, 12),
+            "%" * (scale > 1),
+            value=value,
+            step=1.0,
+            format="%.12g",
+            placeholder="Automatic",
+        )
 
     def _budget(self) -> None:
-        periods = round(_years(self.editor.get(("plan", "horizon"), "30 years")) / _years(self.editor.get(("plan", "period"), "5 years")))
+        periods = round(
+            _years(self.editor.get(("plan", "horizon"), "30 years"))
+            / _years(self.editor.get(("plan", "period"), "5 years"))
+        )
         if isinstance(self.value, list):
             self._list(Form("list", Form("float")))
         else:
-            self.widget(_number, value=None if self.value is None else float(self.value), step=10_000.0, format="%.0f", placeholder="No limit")
+            self.widget(
+                _number,
+                value=None if self.value is None else float(self.value),
+                step=10_000.0,
+                format="%.0f",
+                placeholder="No limit",
+            )
         if self.value is not None:
             even = isinstance(self.value, list)
             other = next(iter(self.value), None) if even else [self.value] * periods
-            st.button("One budget for all" if even else "Vary by period", on_click=self.editor.put, args=(self.path, other, True), type="tertiary")
+            st.button(
+                "One budget for all" if even else "Vary by period",
+                on_click=self.editor.put,
+                args=(self.path, other, True),
+                type="tertiary",
+            )
 
     def _unit(self, kind: str) -> str:
-        return {"years": "years", "duration": "h", "roughness": "mm"}.get(kind) or self.editor.display.unit(kind)
+        return {"years": "years", "duration": "h", "roughness": "mm"}.get(
+            kind
+        ) or self.editor.display.unit(kind)
 
     def _shown(self, kind: str, typed: str | None) -> float | None:
-        return None if typed is None else float(f"{parse(kind, typed) / FACTORS[kind][self._unit(kind)]:.5g}")
+        return (
+            None
+            if typed is None
+            else float(f"{parse(kind, typed) / FACTORS[kind][self._unit(kind)]:.5g}")
+        )
 
     def _quantity(self, form: Form) -> None:
         unit, value = self._unit(form.detail), self._shown(form.detail, self.value)
-        self.widget(_number, lambda number: f"{number:.12g} {unit}", unit, value=value, step=1.0, format="%.12g", placeholder="None")
+        self.widget(
+            _number,
+            lambda number: f"{number:.12g} {unit}",
+            unit,
+            value=value,
+            step=1.0,
+            format="%.12g",
+            placeholder="None",
+        )
 
     def _choice(self, form: Form) -> None:
         options = [*[None] * (self.default is None and self.name != "rule"), *form.detail]
         unset = "No" if self.name == "monotone" else "Any" if self.name == "action" else "Automatic"
-        self.widget(st.selectbox, options=options, index=options.index(self.value), format_func=lambda v: unset if v is None else words.choice(v))
+        self.widget(
+            st.selectbox,
+            options=options,
+            index=options.index(self.value),
+            format_func=lambda v: unset if v is None else words.choice(v),
+        )
 
     def _time(self) -> None:
-        options = list(dict.fromkeys([*_TIMES, *(f"{hour:02}:00" for hour in range(24)), self.value]))
-        self.widget(st.selectbox, options=options, index=options.index(self.value), format_func=lambda time: _TIMES.get(time, time), accept_new_options=True, placeholder=_TIMES[None])
+        options = list(
+            dict.fromkeys([*_TIMES, *(f"{hour:02}:00" for hour in range(24)), self.value])
+        )
+        self.widget(
+            st.selectbox,
+            options=options,
+            index=options.index(self.value),
+            format_func=lambda time: _TIMES.get(time, time),
+            accept_new_options=True,
+            placeholder=_TIMES[None],
+        )
 
     def _ids(self) -> list[str]:
         network = self.editor.network
         if self.name == "pump":
-            return [name for name, kind in zip(network.link_ids, network.kind, strict=True) if kind == "PUMP"]
+            return [
+                name
+                for name, kind in zip(network.link_ids, network.kind, strict=True)
+                if kind == "PUMP"
+            ]
         known = {"material": list(MATERIALS), "tag": sorted(set(network.tags.values()))}
-        return known.get(self.name, network.junction_ids if self.name in ("exempt", "nodes") else network.pipe_ids)
+        return known.get(
+            self.name,
+            network.junction_ids if self.name in ("exempt", "nodes") else network.pipe_ids,
+        )
 
     def _id(self, _: Form) -> None:
         options = list(dict.fromkeys([None, *self._ids(), self.value]))
-        self.widget(st.selectbox, options=options, index=options.index(self.value), format_func=lambda name: name or "None")
+        self.widget(
+            st.selectbox,
+            options=options,
+            index=options.index(self.value),
+            format_func=lambda name: name or "None",
+        )
 
     def _all_or_some(self, form: Form) -> None:
         listed = isinstance(self.value, list)
         options = [*form.detail, "Those I choose"]
-        self.widget(st.selectbox, lambda v: v if v in form.detail else [], tag=f"mode{listed}", options=options, index=options.index(options[-1] if listed else self.value), format_func=lambda v: words.choice(v) if v in form.detail else v)
+        self.widget(
+            st.selectbox,
+            lambda v: v if v in form.detail else [],
+            tag=f"mode{listed}",
+            options=options,
+            index=options.index(options[-1] if listed else self.value),
+            format_func=lambda v: words.choice(v) if v in form.detail else v,
+        )
         if listed:
             self.label = "Which ones"
             self._list(self.forms[1])
@@ -145,50 +256,126 @@ class _Input:
         inner, value = form.detail, self.value or []
         if inner.kind == "section":
             st.markdown(f"**{self.label}**", help=self.help)
-            repeated(self.editor, self.path, "rule", _FIRST_VALUES.get(self.name, {}), lambda path: inputs(self.editor, path, inner.detail, others(inner.detail)))
+            repeated(
+                self.editor,
+                self.path,
+                "rule",
+                _FIRST_VALUES.get(self.name, {}),
+                lambda path: inputs(self.editor, path, inner.detail, others(inner.detail)),
+            )
         elif inner.kind == "choice":
-            self.widget(st.multiselect, options=inner.detail, default=value, format_func=words.choice, placeholder="None")
+            self.widget(
+                st.multiselect,
+                options=inner.detail,
+                default=value,
+                format_func=words.choice,
+                placeholder="None",
+            )
         elif inner.kind in ("id", "str"):
             value = list(map(str, value))
             store = (lambda names: names or None) if self.default is None else (lambda names: names)
-            self.widget(st.multiselect, store, options=list(dict.fromkeys([*self._ids(), *value])), default=value, placeholder="Type to find")
+            self.widget(
+                st.multiselect,
+                store,
+                options=list(dict.fromkeys([*self._ids(), *value])),
+                default=value,
+                placeholder="Type to find",
+            )
         else:
             unit = self._unit(inner.detail) if inner.kind == "quantity" else ""
-            shown = "; ".join(f"{self._shown(inner.detail, item) if unit else item:.12g}" for item in value)
+            shown = "; ".join(
+                f"{self._shown(inner.detail, item) if unit else item:.12g}" for item in value
+            )
             self.help += " Put semicolons between the numbers."
-            self.widget(st.text_input, lambda typed: [_typed_number(word, unit) for word in typed.split(";") if word.strip()], unit, "list", value=shown)
+            self.widget(
+                st.text_input,
+                lambda typed: [
+                    _typed_number(word, unit) for word in typed.split(";") if word.strip()
+                ],
+                unit,
+                "list",
+                value=shown,
+            )
 
     def _section(self, form: Form) -> None:
         if self.default is None:
-            first = {"flow": "1000 gpm", "residual_pressure": "20 psi"} if self.editor.display.us else {"flow": "25 L/s"}
-            if not self.widget(st.checkbox, lambda on: (first if self.name == "fire" else {}) if on else None, value=self.value is not None):
+            first = (
+                {"flow": "1000 gpm", "residual_pressure": "20 psi"}
+                if self.editor.display.us
+                else {"flow": "25 L/s"}
+            )
+            if not self.widget(
+                st.checkbox,
+                lambda on: (first if self.name == "fire" else {}) if on else None,
+                value=self.value is not None,
+            ):
                 return
         inputs(self.editor, self.path, form.detail, others(form.detail))
 
     def _file(self, _: Form) -> None:
         if isinstance(self.value, list):
-            st.button("Remove the area that was drawn", self.editor.key(self.path, "area"), on_click=self.editor.put, args=(self.path, None, True))
+            st.button(
+                "Remove the area that was drawn",
+                self.editor.key(self.path, "area"),
+                on_click=self.editor.put,
+                args=(self.path, None, True),
+            )
             return
         if self.forms[-1].kind == "dict" and not isinstance(self.value, str):
             self._dict(self.forms[-1])
         if not isinstance(self.value, dict) or not self.value:
-            file_input(self.editor, self.path, self.label + ", from a file" * (self.forms[-1].kind == "dict"), self.help)
+            file_input(
+                self.editor,
+                self.path,
+                self.label + ", from a file" * (self.forms[-1].kind == "dict"),
+                self.help,
+            )
 
     def _dict(self, form: Form) -> None:
         """Rows of a name and its number, or of a junction and its quantities."""
         by_node = form.detail.kind == "section"
-        kinds = {k: forms(f)[0].detail for k, f in form.detail.detail.model_fields.items() if k != "demand" or self.path[0] == "cases"} if by_node else {}
-        headings = {key: f"{words.label((key,)) if key != 'demand' else 'Demand'} ({self._unit(kind)})" for key, kind in kinds.items()}
+        kinds = (
+            {
+                k: forms(f)[0].detail
+                for k, f in form.detail.detail.model_fields.items()
+                if k != "demand" or self.path[0] == "cases"
+            }
+            if by_node
+            else {}
+        )
+        headings = {
+            key: f"{words.label((key,)) if key != 'demand' else 'Demand'} ({self._unit(kind)})"
+            for key, kind in kinds.items()
+        }
         first = {"factors": "Year", "rates": "Material"}.get(self.name, "Junction")
-        rows = [[str(name), *([self._shown(kinds[k], rule.get(k)) for k in kinds] if by_node else [rule])] for name, rule in (self.value or {}).items()]
+        rows = [
+            [
+                str(name),
+                *([self._shown(kinds[k], rule.get(k)) for k in kinds] if by_node else [rule]),
+            ]
+            for name, rule in (self.value or {}).items()
+        ]
         columns = [first, *(headings.values() or ["Value"])]
         key = self.editor.key(self.path, *columns)
         st.markdown(self.label, help=self.help)
-        edited = table_editor(pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns, float) | {first: "str"}), key)
+        edited = table_editor(
+            pd.DataFrame(rows, columns=columns).astype(
+                dict.fromkeys(columns, float) | {first: "str"}
+            ),
+            key,
+        )
         if edited is not None:
             stored: dict[str, Any] = {}
-            for name, *numbers in edited.dropna(subset=first).dropna(how="all", subset=columns[1:]).itertuples(index=False):
-                typed = {k: f"{n:.12g} {self._unit(kinds[k])}" for k, n in zip(kinds, numbers, strict=False) if pd.notna(n)}
+            for name, *numbers in (
+                edited.dropna(subset=first)
+                .dropna(how="all", subset=columns[1:])
+                .itertuples(index=False)
+            ):
+                typed = {
+                    k: f"{n:.12g} {self._unit(kinds[k])}"
+                    for k, n in zip(kinds, numbers, strict=False)
+                    if pd.notna(n)
+                }
                 stored[name.strip()] = typed if by_node else float(numbers[0])
             self.editor.put(self.path, stored or None)
 
@@ -197,7 +384,15 @@ def table_editor(frame: pd.DataFrame, key: str, **settings: Any) -> pd.DataFrame
     """The table, if it was just edited. While it is on show its edits apply to the frame it began with."""
     if key not in st.session_state:
         st.session_state[f"{key}.base"] = frame
-    edited = st.data_editor(st.session_state[f"{key}.base"], key=key, num_rows="dynamic", hide_index=True, on_change=st.session_state.update, args=({f"{key}.edited": True},), **settings)
+    edited = st.data_editor(
+        st.session_state[f"{key}.base"],
+        key=key,
+        num_rows="dynamic",
+        hide_index=True,
+        on_change=st.session_state.update,
+        args=({f"{key}.edited": True},),
+        **settings,
+    )
     return edited if st.session_state.pop(f"{key}.edited", False) else None
 
 

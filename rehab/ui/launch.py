@@ -25,6 +25,12 @@ def launch(port: int | None, workspace: Path | None, address: str, browser: bool
 
     if workspace:
         os.environ["REHAB_WORKSPACE"] = str(workspace.resolve())
-    settings = SETTINGS | {"server.address": address, "server.headless": not browser} | ({"server.port": port} if port else {})
+    settings = (
+        SETTINGS
+        | {"server.address": address, "server.headless": not browser}
+        | ({"server.port": port} if port else {})
+    )
     flags = [f"--{name}={value}" for name, value in settings.items()]
-    cli.main(["run", str(Path(__file__).with_name("entry") / "main.py"), *flags], prog_name="streamlit")
+    cli.main(
+        ["run", str(Path(__file__).with_name("entry") / "main.py"), *flags], prog_name="streamlit"
+    )

@@ -59,12 +59,17 @@ def callout(title: str, lines: Iterable[str] = (), bad: bool = False) -> None:
 
 def finding(headline: str, met: bool, figures: dict[str, str]) -> None:
     st.html(f"<div class='callout finding{' bad' * (not met)}'>{escape(headline)}</div>")
-    cells = "".join(f"<div><small>{escape(name)}</small><b>{escape(value)}</b></div>" for name, value in figures.items())
+    cells = "".join(
+        f"<div><small>{escape(name)}</small><b>{escape(value)}</b></div>"
+        for name, value in figures.items()
+    )
     if cells:
         st.html(f"<div class='figures'>{cells}</div>")
 
 
-def map_frame(page: str, key: str, version: str | None = None, height: str = "max(430px, 100vh - 300px)") -> Any:
+def map_frame(
+    page: str, key: str, version: str | None = None, height: str = "max(430px, 100vh - 300px)"
+) -> Any:
     """Shows a map, and returns what was just picked on it. It is redrawn only if `version` changes."""
     frame = st.components.v2.component("network_map", js=_FRAME)
     data = {"page": page, "version": version or str(hash(page)), "height": height}

@@ -56,7 +56,10 @@ class Run:
     def alive(self) -> bool:
         try:
             process = psutil.Process((job := self.job)["pid"])
-            return bool(abs(process.create_time() - job["began"]) < 2 and process.status() != psutil.STATUS_ZOMBIE)
+            return bool(
+                abs(process.create_time() - job["began"]) < 2
+                and process.status() != psutil.STATUS_ZOMBIE
+            )
         except (psutil.Error, KeyError):
             return False
 
@@ -90,6 +93,26 @@ def start(project: Project, scenario: Scenario, name: str, scheduler: str | None
     inputs.write(run.folder)
     result = claim(project.folder / "results", name)
     paths = filter(None, [str(Path(rehab.__file__).parents[1]), os.environ.get("PYTHONPATH")])
-    command = [sys.executable, "-P", "-m", "rehab.ui.worker", str(run.folder), str(result), str(os.getpid()), scheduler or ""]
-    process = subprocess.Popen(command, cwd=project.folder, stdin=subprocess.DEVNULL, env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)})
-    run.write("job.json", pid=process.pid, began=psutil.Process(process.pid).create_time(), study=scenario.study, result=result.name)
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "rehab.ui.worker",
+        str(run.folder),
+        str(result),
+        str(os.getpid()),
+        scheduler or "",
+    ]
+    process = subprocess.Popen(
+        command,
+        cwd=project.folder,
+        stdin=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
+    )
+    run.write(
+        "job.json",
+        pid=process.pid,
+        began=psutil.Process(process.pid).create_time(),
+        study=scenario.study,
+        result=result.name,
+    )

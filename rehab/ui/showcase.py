@@ -26,22 +26,40 @@ def showcase() -> View:
     scenario, stored = load_scenario(example(EXAMPLE)), json.loads(STORED.read_text("utf-8"))
     view = run(changed(scenario, study="check", cases=[], search={"workers": 1})).view
     watched = pd.DataFrame(stored.pop("pipes"), columns=_COLUMNS).set_index("pipe")
-    pipes = view.findings.pipes.drop(columns="velocity_ms").join(watched.drop(columns="critical"), on="pipe")
+    pipes = view.findings.pipes.drop(columns="velocity_ms").join(
+        watched.drop(columns="critical"), on="pipe"
+    )
     pipes["min_c"] = pipes["min_c"].fillna(scenario.critical.lowest_c)
     place = pipes["pipe"].map(watched["critical"].map({True: 0, False: 1})).fillna(2).astype(int)
     layers = [
-        Layer("Critical pipes", "pipes", "standing", {"": np.array(list(STANDING), object)[place]}, STANDING),
+        Layer(
+            "Critical pipes",
+            "pipes",
+            "standing",
+            {"": np.array(list(STANDING), object)[place]},
+            STANDING,
+        ),
         Layer("Lowest bearable C", "pipes", "min_c", {"": pipes["min_c"].to_numpy()}),
-        *(layer for layer in view.findings.layers if layer.column in ("diameter_mm", "material", "year_laid")),
+        *(
+            layer
+            for layer in view.findings.layers
+            if layer.column in ("diameter_mm", "material", "year_laid")
+        ),
     ]
-    return replace(view, findings=replace(view.findings, pipes=pipes, layers=layers, feasible=True, **stored))
+    return replace(
+        view, findings=replace(view.findings, pipes=pipes, layers=layers, feasible=True, **stored)
+    )
 
 
 def store() -> None:
     scenario = load_scenario(example(EXAMPLE))
     findings = run(scenario).view.findings
-    watched = findings.pipes[findings.pipes["min_c"] > scenario.critical.lowest_c].sort_values("rank")
-    data = {key: getattr(findings, key) for key in _WORDS} | {"pipes": watched[_COLUMNS].to_numpy().tolist()}
+    watched = findings.pipes[findings.pipes["min_c"] > scenario.critical.lowest_c].sort_values(
+        "rank"
+    )
+    data = {key: getattr(findings, key) for key in _WORDS} | {
+        "pipes": watched[_COLUMNS].to_numpy().tolist()
+    }
     STORED.write_text(json.dumps(data).replace("], [", "],\n[") + "\n", "utf-8")
 
 

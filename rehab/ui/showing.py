@@ -57,7 +57,11 @@ def _pdf(view: View) -> bytes:
 
 def show_finding(view: View) -> None:
     say = view.display.text
-    parts.finding(say(view.findings.headline), view.findings.feasible, {name: say(value) for name, value in view.findings.figures.items()})
+    parts.finding(
+        say(view.findings.headline),
+        view.findings.feasible,
+        {name: say(value) for name, value in view.findings.figures.items()},
+    )
 
 
 def show_map(view: View, name: str, key: str) -> None:
@@ -77,16 +81,31 @@ def show_table(table: Table, view: View) -> None:
     words = shown(table, view.display, MOST_ROWS)
     parts.text(words.note, table.title + ".")
     if table.part == "states":
-        st.dataframe(pd.DataFrame(words.rows, columns=words.headings), hide_index=True, width="content")
+        st.dataframe(
+            pd.DataFrame(words.rows, columns=words.headings), hide_index=True, width="content"
+        )
         return
     frame, formats = view.display.converted(table.frame.head(MOST_ROWS)), {}
     for column in table.frame.select_dtypes("number"):
         spec = view.display.format(column)
         places = "" if spec.decimals is None else f"%{',' * spec.grouped}.{spec.decimals}f"
-        frame[spec.heading] = frame[spec.heading] if places else frame[spec.heading].map(lambda value: float(f"{value:.3g}") if abs(value) < 100 else round(value), na_action="ignore")
+        frame[spec.heading] = (
+            frame[spec.heading]
+            if places
+            else frame[spec.heading].map(
+                lambda value: float(f"{value:.3g}") if abs(value) < 100 else round(value),
+                na_action="ignore",
+            )
+        )
         formats[spec.heading] = st.column_config.NumberColumn(format=places or "localized")
     if words.rows:
-        st.dataframe(frame[words.headings], hide_index=True, column_config=formats, placeholder="", width="stretch" if len(words.headings) > 3 else "content")
+        st.dataframe(
+            frame[words.headings],
+            hide_index=True,
+            column_config=formats,
+            placeholder="",
+            width="stretch" if len(words.headings) > 3 else "content",
+        )
 
 
 def show_details(view: View, name: str) -> None:
@@ -104,7 +123,9 @@ def show_details(view: View, name: str) -> None:
                 for column, chart in zip(st.columns(2), part.charts[at : at + 2], strict=False):
                     with column:
                         parts.text(say(chart.note), chart.title + ".")
-                        number = next(n for n, other in enumerate(view.findings.charts) if other is chart)
+                        number = next(
+                            n for n, other in enumerate(view.findings.charts) if other is chart
+                        )
                         st.image(_picture(view, f"{name}{view.display}", number), width=560)
             for table in part.tables:
                 show_table(table, view)
@@ -121,7 +142,9 @@ def downloads(view: View, stem: str, folder: Path | None = None) -> None:
     } | ({"Everything (zip)": (".zip", lambda: zipped(folder))} if folder else {})
     with st.container(horizontal=True):
         for label, (suffix, make) in files.items():
-            st.download_button(label, make, safe_name(stem + suffix), on_click="ignore", icon=":material/download:")
+            st.download_button(
+                label, make, safe_name(stem + suffix), on_click="ignore", icon=":material/download:"
+            )
 
 
 def pick_from_front(result: Result, view: View, name: str) -> View:
@@ -131,16 +154,44 @@ def pick_from_front(result: Result, view: View, name: str) -> View:
     front = next((table.frame for table in view.findings.tables if table.name == "front"), None)
     if front is None:
         return view
-    point = alt.selection_point("picked", fields=["design"], nearest=True, toggle=False, empty=False)
+    point = alt.selection_point(
+        "picked", fields=["design"], nearest=True, toggle=False, empty=False
+    )
     cost = alt.X("cost", title=view.display.format("cost").heading, scale=alt.Scale(zero=False))
     chart = alt.Chart(front, height=230).mark_circle(opacity=1).add_params(point)
-    chart = chart.encode(cost, alt.Y("resilience", title="Resilience", scale=alt.Scale(zero=False)), color=alt.when(point).then(alt.value("#d55e00")).otherwise(alt.value("#0072b2")), size=alt.value(130))
+    chart = chart.encode(
+        cost,
+        alt.Y("resilience", title="Resilience", scale=alt.Scale(zero=False)),
+        color=alt.when(point).then(alt.value("#d55e00")).otherwise(alt.value("#0072b2")),
+        size=alt.value(130),
+    )
     st.caption("Click a design to see it on the map.")
-    picked = st.altair_chart(chart, on_select="rerun", key=f"front{abs(hash(name))}")["selection"]["picked"]
+    picked = st.altair_chart(chart, on_select="rerun", key=f"front{abs(hash(name))}")["selection"][
+        "picked"
+    ]
     row = front.iloc[int(picked[0]["design"]) - 1 if picked else 0]
     with st.container(horizontal=True, vertical_alignment="center"):
-        parts.text(f"costs {view.display.quantity('money', row['cost'])}, with a resilience of {row['resilience']:.3f}.", f"Design {row['design']}")
-        st.download_button("This design (.inp)", result.models[row["file"]], f"design-{row['design']}.inp", on_click="ignore", icon=":material/download:")
+        parts.text(
+            f"costs {view.display.quantity('money', row['cost'])}, with a resilience of {row['resilience']:.3f}.",
+            f"Design {row['design']}",
+        )
+        st.download_button(
+            "This design (.inp)",
+            result.models[row["file"]],
+            f"design-{row['design']}.inp",
+            on_click="ignore",
+            icon=":material/download:",
+        )
     wanted = ("Design 1", f"Design {row['design']}")
-    layers = [replace(layer, frames={k: layer.frames[k] for k in wanted}) for layer in view.findings.layers if wanted[0] in layer.frames]
-    return replace(view, title=wanted[1], findings=replace(view.findings, layers=layers, pipes=view.findings.pipes.filter(["pipe", "length_m"])))
+    layers = [
+        replace(layer, frames={k: layer.frames[k] for k in wanted})
+        for layer in view.findings.layers
+        if wanted[0] in layer.frames
+    ]
+    return replace(
+        view,
+        title=wanted[1],
+        findings=replace(
+            view.findings, layers=layers, pipes=view.findings.pipes.filter(["pipe", "length_m"])
+        ),
+    )

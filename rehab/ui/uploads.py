@@ -29,13 +29,21 @@ _READERS = {
 }
 
 
-def file_input(editor: Editor, path: KeyPath, label: str, help_text: str, removes: KeyPath | None = None) -> None:
+def file_input(
+    editor: Editor, path: KeyPath, label: str, help_text: str, removes: KeyPath | None = None
+) -> None:
     """`removes` is the key that goes with the file, if that is more than the file's own."""
     key, file = editor.key(path, "upload"), editor.get(path)
 
     def keep() -> None:
-        stored = [editor.project.store(upload.name, upload.getvalue()) for upload in st.session_state[key]]
-        if main := [name for name in stored if Path(name).suffix.lower() not in (*SHAPEFILE_PARTS, ".sbn", ".sbx", ".xml", ".qmd")]:
+        stored = [
+            editor.project.store(upload.name, upload.getvalue()) for upload in st.session_state[key]
+        ]
+        if main := [
+            name
+            for name in stored
+            if Path(name).suffix.lower() not in (*SHAPEFILE_PARTS, ".sbn", ".sbx", ".xml", ".qmd")
+        ]:
             editor.put(path, main[0], redraw=True)
 
     if not isinstance(file, str):
@@ -46,14 +54,22 @@ def file_input(editor: Editor, path: KeyPath, label: str, help_text: str, remove
         if reader := _READERS.get(str(path[-1] if path[-1] != "file" else path[-2])):
             with st.popover("How it is read", key=f"{key}.read"):
                 _hints(editor, file, *reader, key)
-        st.button("Remove", f"{key}.remove", on_click=editor.put, args=(removes or path, None, True))
+        st.button(
+            "Remove", f"{key}.remove", on_click=editor.put, args=(removes or path, None, True)
+        )
 
 
 @st.cache_data(max_entries=20, show_spinner=False)
-def _recognised(path: Path, modified: int, hints: str, columns: list[Column], shape: str) -> tuple[list[str], dict[str, str]]:
+def _recognised(
+    path: Path, modified: int, hints: str, columns: list[Column], shape: str
+) -> tuple[list[str], dict[str, str]]:
     plain = TableHints.model_validate_json(hints).model_copy(update={"columns": {}})
-    table, _ = read_source(path, [replace(column, required=False) for column in columns], plain, shape)
-    return [heading for heading in table.headings if heading and heading != "(geometry)"], {name: table.heading(name) for name in table.found}
+    table, _ = read_source(
+        path, [replace(column, required=False) for column in columns], plain, shape
+    )
+    return [heading for heading in table.headings if heading and heading != "(geometry)"], {
+        name: table.heading(name) for name in table.found
+    }
 
 
 def _hints(editor: Editor, file: str, columns: list[Column], shape: str, key: str) -> None:
@@ -63,20 +79,39 @@ def _hints(editor: Editor, file: str, columns: list[Column], shape: str, key: st
         own_key = ".".join(map(str, (key, *path)))
 
         def save() -> None:
-            editor.put((*base, *path), None if st.session_state[own_key] == automatic else st.session_state[own_key])
+            editor.put(
+                (*base, *path),
+                None if st.session_state[own_key] == automatic else st.session_state[own_key],
+            )
 
         kind(label, key=own_key, on_change=save, **more)
 
-    def choose(label: str, path: KeyPath, options: list[Any], automatic: object, blank: str, help_text: str) -> None:
+    def choose(
+        label: str, path: KeyPath, options: list[Any], automatic: object, blank: str, help_text: str
+    ) -> None:
         value = editor.get((*base, *path), automatic)
         options = list(dict.fromkeys([*options, value]))
-        setting(st.selectbox, label, path, automatic, options=options, index=options.index(value), format_func=lambda v: v or blank, help=help_text, placeholder=blank)
+        setting(
+            st.selectbox,
+            label,
+            path,
+            automatic,
+            options=options,
+            index=options.index(value),
+            format_func=lambda v: v or blank,
+            help=help_text,
+            placeholder=blank,
+        )
 
     scenario = editor.scenario("check", ())
     path = locate(scenario, file)
     try:
-        editor.project.scenario({"format": 1, "study": "check", "network": file})  # it must lie in the project
-        headings, found = _recognised(path, path.stat().st_mtime_ns, scenario.hints(file).model_dump_json(), columns, shape)
+        editor.project.scenario(
+            {"format": 1, "study": "check", "network": file}
+        )  # it must lie in the project
+        headings, found = _recognised(
+            path, path.stat().st_mtime_ns, scenario.hints(file).model_dump_json(), columns, shape
+        )
     except InputError as error:
         parts.callout("The file cannot be read as it is.", error.problems, bad=True)
         headings, found = [], {}
@@ -84,11 +119,40 @@ def _hints(editor: Editor, file: str, columns: list[Column], shape: str, key: st
         left, right = st.columns([3, 2])
         with left:
             name = "ID" if column.name == "id" else column.name.replace("_", " ").capitalize()
-            choose(name, ("columns", column.name), ["", *headings], found.get(column.name, ""), "Not used", "The column that holds it.")
+            choose(
+                name,
+                ("columns", column.name),
+                ["", *headings],
+                found.get(column.name, ""),
+                "Not used",
+                "The column that holds it.",
+            )
         if column.kind:
             with right:
-                choose("Unit", ("units", column.name), [None, *FACTORS[column.kind]], None, "Automatic", "From the heading, or judged from the values.")
-    choose("Decimal mark", ("decimal",), [None, ".", ","], None, "Automatic", "Needed only if numbers such as 1,234 could be read two ways.")
+                choose(
+                    "Unit",
+                    ("units", column.name),
+                    [None, *FACTORS[column.kind]],
+                    None,
+                    "Automatic",
+                    "From the heading, or judged from the values.",
+                )
+    choose(
+        "Decimal mark",
+        ("decimal",),
+        [None, ".", ","],
+        None,
+        "Automatic",
+        "Needed only if numbers such as 1,234 could be read two ways.",
+    )
     for name in ("sheet", "encoding", *["crs"] * is_layer(path)):
         value, help_text = editor.get((*base, name), ""), TableHints.model_fields[name].description
-        setting(st.text_input, words.label((name,)), (name,), "", value=value, help=help_text, placeholder="Automatic")
+        setting(
+            st.text_input,
+            words.label((name,)),
+            (name,),
+            "",
+            value=value,
+            help=help_text,
+            placeholder="Automatic",
+        )

@@ -64,7 +64,14 @@ HELP = {
     "catalogue": "A CSV or Excel table with diameter and cost, and perhaps reline cost, roughness and material.",
     "year": "A calendar year.",
 }
-PERCENTAGES = ("demand.growth", "breaks.growth", "discount_rate", "upkeep", "efficiency", "energy_factor")
+PERCENTAGES = (
+    "demand.growth",
+    "breaks.growth",
+    "discount_rate",
+    "upkeep",
+    "efficiency",
+    "energy_factor",
+)
 
 
 def lookup(words: dict[str, str], path: tuple[str | int, ...]) -> str | None:

@@ -26,9 +26,14 @@ def work(state: Run, result: Path, scheduler: str | None) -> None:
 
     def report(progress: Progress) -> None:
         if progress.best is not None:
-            history[:] = [*(history[-500:] if progress.doing == charted[0] else []), (progress.solves, abs(progress.best))]
+            history[:] = [
+                *(history[-500:] if progress.doing == charted[0] else []),
+                (progress.solves, abs(progress.best)),
+            ]
             charted[0] = progress.doing
-        state.write("progress.json", doing=progress.doing, fraction=progress.fraction, history=history)
+        state.write(
+            "progress.json", doing=progress.doing, fraction=progress.fraction, history=history
+        )
 
     threading.Thread(target=watch, daemon=True).start()
     problems = []
@@ -43,7 +48,9 @@ def work(state: Run, result: Path, scheduler: str | None) -> None:
         problems = [str(error)]
     except Exception as error:
         traceback.print_exc()
-        problems = [f"The study failed through a fault in pipe-rehab ({type(error).__name__}). The app's log has the details."]
+        problems = [
+            f"The study failed through a fault in pipe-rehab ({type(error).__name__}). The app's log has the details."
+        ]
     state.write("end.json", problems=problems)
 
 

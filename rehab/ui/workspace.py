@@ -73,13 +73,22 @@ class Project:
 
     def results(self) -> list[Path]:
         """Newest first."""
-        found = [path for path in self.folder.glob(f"results/*/{MANIFEST}") if not path.parent.name.startswith(".")]
+        found = [
+            path
+            for path in self.folder.glob(f"results/*/{MANIFEST}")
+            if not path.parent.name.startswith(".")
+        ]
         return [path.parent for path in sorted(found, key=lambda path: -path.stat().st_mtime)]
 
     def duplicate(self, name: str) -> "Project":
         """The settings and files, without the results."""
         with new_project(name) as copy:
-            shutil.copytree(self.folder, copy.folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("results", "run"))
+            shutil.copytree(
+                self.folder,
+                copy.folder,
+                dirs_exist_ok=True,
+                ignore=shutil.ignore_patterns("results", "run"),
+            )
         return copy
 
 
@@ -95,7 +104,9 @@ def new_project(name: str) -> Iterator[Project]:
     try:
         project = Project(claim(root(), name))
     except OSError as error:
-        raise InputError(f"The workspace {root()} cannot be written to. Start the app with --workspace FOLDER.") from error
+        raise InputError(
+            f"The workspace {root()} cannot be written to. Start the app with --workspace FOLDER."
+        ) from error
     try:
         yield project
     except BaseException:
@@ -113,7 +124,9 @@ def zipped(folder: Path) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         for name in files_in(folder):
-            if not name.startswith("run/") and not any(part.startswith(".") for part in name.split("/")):
+            if not name.startswith("run/") and not any(
+                part.startswith(".") for part in name.split("/")
+            ):
                 archive.write(folder / name, name)
     return buffer.getvalue()
 
@@ -123,14 +136,22 @@ def from_zip(name: str, content: bytes) -> Project:
     with new_project(Path(name).stem) as project:
         unpacked = project.folder / ".unpacked"
         _unpack(name, content, unpacked)
-        found = sorted(unpacked.rglob("*.toml"), key=lambda path: (len(path.parts), path.name != "scenario.toml"))
+        found = sorted(
+            unpacked.rglob("*.toml"),
+            key=lambda path: (len(path.parts), path.name != "scenario.toml"),
+        )
         if not found:
-            raise InputError(f"{name}: holds no scenario. Upload a zip that this app made, or an .inp file.")
+            raise InputError(
+                f"{name}: holds no scenario. Upload a zip that this app made, or an .inp file."
+            )
         bundle(load_scenario(found[0], confined=True)).write(project.folder)
         top = found[0].parent
         for manifest in [*top.glob(MANIFEST), *top.glob(f"results/*/{MANIFEST}")]:
             load_result(manifest.parent)
-            kept = claim(project.folder / "results", Path(name).stem if manifest.parent == top else manifest.parent.name)
+            kept = claim(
+                project.folder / "results",
+                Path(name).stem if manifest.parent == top else manifest.parent.name,
+            )
             shutil.copytree(manifest.parent, kept, dirs_exist_ok=True)
         shutil.rmtree(unpacked)
     return project
@@ -141,11 +162,15 @@ def _unpack(name: str, content: bytes, folder: Path) -> None:
         for member in archive.infolist():
             path = PurePosixPath(member.filename.replace("\\", "/"))
             if path.is_absolute() or ".." in path.parts or ":" in member.filename:
-                raise InputError(f'{name}: "{member.filename}" would land outside the project. Zip the folder again.')
+                raise InputError(
+                    f'{name}: "{member.filename}" would land outside the project. Zip the folder again.'
+                )
             if not member.is_dir() and path.parts and "__MACOSX" not in path.parts:
                 try:
                     (folder / path).parent.mkdir(parents=True, exist_ok=True)
                     with archive.open(member) as source, (folder / path).open("wb") as target:
                         shutil.copyfileobj(source, target)
                 except (zipfile.BadZipFile, RuntimeError, OSError, EOFError) as error:
-                    raise InputError(f'{name}: "{member.filename}" cannot be unpacked. Zip the folder again, with no password.') from error
+                    raise InputError(
+                        f'{name}: "{member.filename}" cannot be unpacked. Zip the folder again, with no password.'
+                    ) from error

@@ -24,22 +24,46 @@ def synthetic() -> dict[str, str]:
     distance = np.hypot(*(middle - np.median(middle, axis=0)).T)
     _, estate = np.unique(middle // 2500, axis=0, return_inverse=True)
     outwards = distance.argsort().argsort() / n
-    year = (1935 + 75 * outwards + rng.normal(0, 9, n)[estate] + rng.normal(0, 1.5, n)).clip(1925, 2018).astype(int)
+    year = (
+        (1935 + 75 * outwards + rng.normal(0, 9, n)[estate] + rng.normal(0, 1.5, n))
+        .clip(1925, 2018)
+        .astype(int)
+    )
     alternative = rng.random(n)[estate] < 0.35
-    material = np.select([year < 1952, year < 1968, year < 1990], ["CI", np.where(alternative, "AC", "CI"), np.where(alternative, "PVC", "DI")], "PVC")
+    material = np.select(
+        [year < 1952, year < 1968, year < 1990],
+        ["CI", np.where(alternative, "AC", "CI"), np.where(alternative, "PVC", "DI")],
+        "PVC",
+    )
     material[rng.random(n) < 0.02] = "UNK"
-    mains = pd.DataFrame({"FACILITYID": network.pipe_ids, "MATERIAL": material, "YR_INST": np.where(rng.random(n) < 0.03, 9999, year)})
+    mains = pd.DataFrame(
+        {
+            "FACILITYID": network.pipe_ids,
+            "MATERIAL": material,
+            "YR_INST": np.where(rng.random(n) < 0.03, 9999, year),
+        }
+    )
 
     thin_walled = 1 + 0.6 * ((material == "CI") & (year >= 1950))
-    rate = np.array([RATES[code] for code in material]) * thin_walled * rng.gamma(1.2, 1 / 1.2, n) * (0.15 / network.diameter) ** 0.7
+    rate = (
+        np.array([RATES[code] for code in material])
+        * thin_walled
+        * rng.gamma(1.2, 1 / 1.2, n)
+        * (0.15 / network.diameter) ** 0.7
+    )
     rows = [
         (f"{when}-{rng.integers(1, 13):02}-{rng.integers(1, 29):02}", network.pipe_ids[pipe])
         for when in LOG_YEARS
-        for pipe in np.repeat(np.arange(n), rng.poisson(rate * network.length / 1e5 * (year < when)))
+        for pipe in np.repeat(
+            np.arange(n), rng.poisson(rate * network.length / 1e5 * (year < when))
+        )
     ]
     breaks = pd.DataFrame(sorted(rows), columns=["BREAK_DATE", "FACILITYID"])
     title = "# SYNTHETIC: made up by synthesise.py and not a record of any real network\n"
-    return {f"synthetic-{name}.csv": title + frame.to_csv(index=False, lineterminator="\n") for name, frame in (("mains", mains), ("breaks", breaks))}
+    return {
+        f"synthetic-{name}.csv": title + frame.to_csv(index=False, lineterminator="\n")
+        for name, frame in (("mains", mains), ("breaks", breaks))
+    }
 
 
 if __name__ == "__main__":

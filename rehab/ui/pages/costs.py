@@ -30,20 +30,31 @@ _GROUP = {"in this group": "blue", "not in it": "quiet"}
 
 
 def costs(editor: Editor) -> None:
-    parts.heading("Costs", "The work that design and plan may choose from. Give pipes under a main road a group and prices of their own.")
+    parts.heading(
+        "Costs",
+        "The work that design and plan may choose from. Give pipes under a main road a group and prices of their own.",
+    )
     left, right = st.columns(2)
     with left:
         forms.inputs(editor, (), Scenario, ["currency"], across=2)
     with right:
         forms.inputs(editor, ("breaks",), Breaks, ["repair_cost"], across=2)
     groups = editor.get(("decisions",), [])
-    first = {"pipes": [] if groups else "all", "actions": ["keep", "reline", "replace", "parallel"], "reline_roughness": new_roughness(editor.network)}
-    forms.repeated(editor, ("decisions",), "group of pipes", first, lambda path: _group(editor, path))
+    first = {
+        "pipes": [] if groups else "all",
+        "actions": ["keep", "reline", "replace", "parallel"],
+        "reline_roughness": new_roughness(editor.network),
+    }
+    forms.repeated(
+        editor, ("decisions",), "group of pipes", first, lambda path: _group(editor, path)
+    )
 
 
 def _group(editor: Editor, path: KeyPath) -> None:
     forms.inputs(editor, path, Decision, ["actions"], across=1)
-    prices, pipes = st.tabs(["Sizes and prices", "Which pipes"], key=editor.key(path[:2], "tab"), on_change="rerun")
+    prices, pipes = st.tabs(
+        ["Sizes and prices", "Which pipes"], key=editor.key(path[:2], "tab"), on_change="rerun"
+    )
     try:
         with prices:
             _prices(editor, path)
@@ -59,14 +70,28 @@ def _prices(editor: Editor, path: KeyPath) -> None:
     network, display, at = editor.network, editor.display, (*path, "catalogue")
     table, side = st.columns([3, 2], gap="medium")
     with side:
-        file_input(editor, at, "Price list", "A CSV or Excel table with diameter and cost, and perhaps reline cost, roughness and material.")
+        file_input(
+            editor,
+            at,
+            "Price list",
+            "A CSV or Excel table with diameter and cost, and perhaps reline cost, roughness and material.",
+        )
         forms.inputs(editor, path, Decision, ["reline_roughness"], across=1)
     if not (file := editor.get(at)):
         if table.button("Start from illustrative prices", key=editor.key(at, "starter")):
-            editor.put(at, editor.project.store(f"group-{path[-1]}-{STARTER_PRICES}", starter_catalogue(network, display.us).encode()), redraw=True)
+            editor.put(
+                at,
+                editor.project.store(
+                    f"group-{path[-1]}-{STARTER_PRICES}",
+                    starter_catalogue(network, display.us).encode(),
+                ),
+                redraw=True,
+            )
             st.rerun()
         return
-    scenario = editor.project.scenario({"format": 1, "study": "check", "network": file, "tables": editor.get(("tables",), {})})
+    scenario = editor.project.scenario(
+        {"format": 1, "study": "check", "network": file, "tables": editor.get(("tables",), {})}
+    )
     sizes = read_catalogue(locate(scenario, file), scenario.hints(file), network.headloss, [])
     bore, length = display.unit("diameter"), display.unit("length")
     frame = pd.DataFrame(
@@ -82,14 +107,28 @@ def _prices(editor: Editor, path: KeyPath) -> None:
     with side:
         if sizes.illustrative:
             parts.callout(ILLUSTRATIVE, bad=True)
-        confirmed = sizes.illustrative and st.button("These are now our own prices", key=editor.key(at, "own"))
+        confirmed = sizes.illustrative and st.button(
+            "These are now our own prices", key=editor.key(at, "own")
+        )
     with table:
-        formats = dict.fromkeys(frame.columns[:4], st.column_config.NumberColumn(format="localized"))
-        edited = forms.table_editor(frame, editor.key(at, bore), column_config=formats, placeholder="")
+        formats = dict.fromkeys(
+            frame.columns[:4], st.column_config.NumberColumn(format="localized")
+        )
+        edited = forms.table_editor(
+            frame, editor.key(at, bore), column_config=formats, placeholder=""
+        )
     if edited is not None or confirmed:
-        rows = frame if edited is None else edited.dropna(subset=frame.columns[0]).dropna(how="all", subset=frame.columns[1:3])
+        rows = (
+            frame
+            if edited is None
+            else edited.dropna(subset=frame.columns[0]).dropna(how="all", subset=frame.columns[1:3])
+        )
         title = f"# {ILLUSTRATIVE}\n" * (sizes.illustrative and not confirmed)
-        name = file.rpartition("/")[2] if "/edited-" in file else f"edited-{path[-1]}-{sizes.name.rpartition('.')[0]}.csv"
+        name = (
+            file.rpartition("/")[2]
+            if "/edited-" in file
+            else f"edited-{path[-1]}-{sizes.name.rpartition('.')[0]}.csv"
+        )
         editor.put(("tables", name), {"decimal": "."})
         editor.put(at, editor.project.store(name, (title + rows.to_csv(index=False)).encode()))
         if confirmed:
@@ -107,30 +146,72 @@ def _on_the_map(editor: Editor, path: KeyPath) -> None:
     """Shows the group, and lets her include or leave out pipes by clicking or by drawing round them."""
     result, name = looked_at(editor, *_PLACE)
     view, network = result.view.in_units(editor.display.us), editor.network
-    scenario = editor.project.scenario({"format": 1, "study": "design", "network": editor.data["network"], "decisions": [editor.get(path)]})
+    scenario = editor.project.scenario(
+        {
+            "format": 1,
+            "study": "design",
+            "network": editor.data["network"],
+            "decisions": [editor.get(path)],
+        }
+    )
     selector = _selector(editor, bundle(editor.scenario("check", _PLACE)).fingerprint)
     selector = replace(selector, scenario=editor.scenario("check", _PLACE))
     problems: list[str] = []
-    inside = np.isin(np.arange(network.n_pipes), selector.select(scenario.decisions[0], "this group", problems))
+    inside = np.isin(
+        np.arange(network.n_pipes), selector.select(scenario.decisions[0], "this group", problems)
+    )
     if problems:
         raise InputError(problems)
-    drawn = network_map(view, [Layer("Group", "pipes", "standing", {"": np.where(inside, *_GROUP)}, _GROUP), *view.findings.layers[2:]])
+    drawn = network_map(
+        view,
+        [
+            Layer("Group", "pipes", "standing", {"": np.where(inside, *_GROUP)}, _GROUP),
+            *view.findings.layers[2:],
+        ],
+    )
     drawn.picking, key = {"pipes": [], "area": []}, editor.key(path, "picked")
     buttons = st.container(horizontal=True, vertical_alignment="center")
-    if event := parts.map_frame(to_html(drawn), str(path), f"{name}{key}{hash(inside.tobytes())}", "460px"):
+    if event := parts.map_frame(
+        to_html(drawn), str(path), f"{name}{key}{hash(inside.tobytes())}", "460px"
+    ):
         st.session_state[key] = event
     picked = st.session_state.get(key, drawn.picking)
     chosen = np.isin(network.pipe_ids, picked["pipes"])
     if len(picked["area"]) > 2:
         corners = Projection(view.drawing).to_model(np.array(picked["area"], float)).tolist()
-        chosen[selector.select(Selection.model_validate({"where": {"area": corners}}), "the area", [])] = True
+        chosen[
+            selector.select(Selection.model_validate({"where": {"area": corners}}), "the area", [])
+        ] = True
 
     def take(wanted: np.ndarray) -> None:
         names, few = np.array(network.pipe_ids), wanted.mean() <= 0.5
         group = {k: v for k, v in editor.get(path).items() if k not in ("where", "exclude")}
-        editor.put(path, group | ({"pipes": names[wanted].tolist()} if few else {"pipes": "all", "exclude": names[~wanted].tolist()}), redraw=True)
+        editor.put(
+            path,
+            group
+            | (
+                {"pipes": names[wanted].tolist()}
+                if few
+                else {"pipes": "all", "exclude": names[~wanted].tolist()}
+            ),
+            redraw=True,
+        )
 
     with buttons:
-        parts.text(f"{count(int(chosen.sum()), 'pipe')} picked on the map.", f"{count(int(inside.sum()), 'pipe')} in this group.")
-        for label, wanted in (("Only these", chosen), ("Include", inside | chosen), ("Leave out", inside & ~chosen)):
-            st.button(label, f"{key}{label}", disabled=not chosen.any(), on_click=take, args=(wanted,), help="Pick pipes or draw an area on the map first.")
+        parts.text(
+            f"{count(int(chosen.sum()), 'pipe')} picked on the map.",
+            f"{count(int(inside.sum()), 'pipe')} in this group.",
+        )
+        for label, wanted in (
+            ("Only these", chosen),
+            ("Include", inside | chosen),
+            ("Leave out", inside & ~chosen),
+        ):
+            st.button(
+                label,
+                f"{key}{label}",
+                disabled=not chosen.any(),
+                on_click=take,
+                args=(wanted,),
+                help="Pick pipes or draw an area on the map first.",
+            )

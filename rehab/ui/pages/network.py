@@ -23,9 +23,16 @@ from rehab.ui.uploads import file_input
 
 
 def network(editor: Editor) -> None:
-    parts.heading("Network", "See that the model is sound, put it on the map, and add what you know of its pipes.")
+    parts.heading(
+        "Network",
+        "See that the model is sound, put it on the map, and add what you know of its pipes.",
+    )
     top, problems = st.container(), []
-    for keys in (("crs", "year", "inventory"), ("crs",), ()):  # as much of the settings as can be used
+    for keys in (
+        ("crs", "year", "inventory"),
+        ("crs",),
+        (),
+    ):  # as much of the settings as can be used
         try:
             result, name = looked_at(editor, *keys)
             break
@@ -36,10 +43,14 @@ def network(editor: Editor) -> None:
     view = result.view.in_units(editor.display.us)
     drawn, steps = st.columns([3, 2], gap="medium")
     with steps:
-        health, position, inventory, more = st.tabs(["Health", "Position", "Inventory", "More"], key="network step", on_change="rerun")
+        health, position, inventory, more = st.tabs(
+            ["Health", "Position", "Inventory", "More"], key="network step", on_change="rerun"
+        )
         with health:
             for check, found in view.findings.tables[0].frame.itertuples(index=False):
-                parts.text(view.display.text(found), f"{'✓' if found == 'Passed.' else '⚠'} {check}:")
+                parts.text(
+                    view.display.text(found), f"{'✓' if found == 'Passed.' else '⚠'} {check}:"
+                )
             if notes := [line for line in view.warnings if line not in view.findings.sentences]:
                 parts.callout("Worth knowing", map(view.display.text, notes))
         with position:
@@ -71,7 +82,10 @@ def _position(editor: Editor) -> None:
         try:
             crs = systems.parse(code)
             centre = systems.convert(np.nanmedian(xy, axis=0)[None], crs, systems.WGS84)[0]
-            return f"In {crs.name} the network lies at {systems.position(*centre)}.", systems.misplacement(xy, crs)
+            return (
+                f"In {crs.name} the network lies at {systems.position(*centre)}.",
+                systems.misplacement(xy, crs),
+            )
         except GisError as error:
             return "", str(error)
 
@@ -81,10 +95,19 @@ def _position(editor: Editor) -> None:
         st.button("Use a schematic instead", on_click=editor.put, args=(("crs",), None))
     else:
         st.write("The map is a schematic until you name the model's coordinate system.")
-    query = st.text_input("Find a coordinate system", placeholder="Such as Kentucky, UTM 32N or 27700", help="By name, place or EPSG code. Your GIS shows it in the layer's properties.")
+    query = st.text_input(
+        "Find a coordinate system",
+        placeholder="Such as Kentucky, UTM 32N or 27700",
+        help="By name, place or EPSG code. Your GIS shows it in the layer's properties.",
+    )
     if found := dict(systems.search(query)) if query else {}:
         fitting = sorted(found, key=lambda code: bool(whereabouts(code)[1]))
-        code = st.selectbox("Coordinate system", fitting, format_func=lambda code: f"{found[code]} ({code})", help="Those in whose area the model falls come first.")
+        code = st.selectbox(
+            "Coordinate system",
+            fitting,
+            format_func=lambda code: f"{found[code]} ({code})",
+            help="Those in whose area the model falls come first.",
+        )
         place, warning = whereabouts(code)
         parts.callout(warning or place, bad=bool(warning))
         st.button("Use this system", on_click=editor.put, args=(("crs",), code), type="primary")
@@ -94,7 +117,9 @@ def _position(editor: Editor) -> None:
 
 def _inventory(editor: Editor, view: View, problems: list[str]) -> None:
     help_text = "Material and year laid: a GeoPackage, Shapefile (all its parts, or zipped), GeoJSON, CSV or Excel file."
-    file_input(editor, ("inventory", "file"), "Layer or table of mains", help_text, removes=("inventory",))
+    file_input(
+        editor, ("inventory", "file"), "Layer or table of mains", help_text, removes=("inventory",)
+    )
     if problems:
         parts.callout("The inventory cannot be used yet.", problems, bad=True)
     if not editor.get(("inventory",)):
@@ -102,19 +127,45 @@ def _inventory(editor: Editor, view: View, problems: list[str]) -> None:
         return
     tables = {table.name: table.frame for table in view.findings.tables}
     if "materials" in tables:
-        pipes, lost = view.findings.pipes, tables.get("unmatched_pipes", pd.DataFrame({"pipe": [], "match": []}))
+        pipes, lost = (
+            view.findings.pipes,
+            tables.get("unmatched_pipes", pd.DataFrame({"pipe": [], "match": []})),
+        )
         unmatched = pipes["pipe"].isin(lost["pipe"][lost["match"] != "diameters differ"])
         share = 1 - pipes["length_m"][unmatched].sum() / pipes["length_m"].sum()
-        parts.callout(f"{share:.1%} of the model's length is matched; {int(unmatched.sum()):,} pipes are not, and {int(pipes['year_assumed'].sum()):,} have an assumed year.", bad=share < 0.9)
+        parts.callout(
+            f"{share:.1%} of the model's length is matched; {int(unmatched.sum()):,} pipes are not, and {int(pipes['year_assumed'].sum()):,} have an assumed year.",
+            bad=share < 0.9,
+        )
         st.caption("What each material code was taken for. Change any that is wrong.")
         codes = tables["materials"].set_axis(["Code", "Material", "Rows"], axis=1)
         kinds = {"Material": st.column_config.SelectboxColumn(options=MATERIALS, required=True)}
-        edited = st.data_editor(codes, key=editor.key(("inventory", "materials")), hide_index=True, disabled=["Code", "Rows"], column_config=kinds)
-        if changed := dict(edited[edited["Material"] != codes["Material"]][["Code", "Material"]].itertuples(index=False)):
-            editor.put(("inventory", "materials"), editor.get(("inventory", "materials"), {}) | changed, redraw=True)
+        edited = st.data_editor(
+            codes,
+            key=editor.key(("inventory", "materials")),
+            hide_index=True,
+            disabled=["Code", "Rows"],
+            column_config=kinds,
+        )
+        if changed := dict(
+            edited[edited["Material"] != codes["Material"]][["Code", "Material"]].itertuples(
+                index=False
+            )
+        ):
+            editor.put(
+                ("inventory", "materials"),
+                editor.get(("inventory", "materials"), {}) | changed,
+                redraw=True,
+            )
             st.rerun()
     with st.expander("Advanced"):
-        forms.inputs(editor, ("inventory",), Inventory, forms.others(Inventory, "file", "materials"), across=1)
+        forms.inputs(
+            editor,
+            ("inventory",),
+            Inventory,
+            forms.others(Inventory, "file", "materials"),
+            across=1,
+        )
 
 
 def _more(editor: Editor) -> None:
@@ -129,7 +180,12 @@ def _more(editor: Editor) -> None:
         help="Only if accents in IDs look wrong: such as cp1250 or cp1251.",
         on_change=lambda: editor.put(hint, st.session_state[key] or None),
     )
-    newer = st.file_uploader("Replace the model", type="inp", key=editor.key(("network",)), help="Your settings and earlier results are kept.")
+    newer = st.file_uploader(
+        "Replace the model",
+        type="inp",
+        key=editor.key(("network",)),
+        help="Your settings and earlier results are kept.",
+    )
     if newer:
         try:
             parse_network(decode(newer.getvalue(), newer.name), newer.name)

@@ -22,13 +22,26 @@ def compare(editor: Editor) -> None:
     parts.heading("Compare", "Set results side by side: two budgets, say, or two sets of limits.")
     own = {folder.name: folder for folder in editor.project.results()}
     others = [project for project in workspace.projects().values() if project != editor.project]
-    folders = own | {f"{project.name}: {folder.name}": folder for project in others for folder in project.results()}
-    names = st.multiselect("Results", folders, list(own)[:2][::-1], help="Of this project, or of any other in the workspace.")
+    folders = own | {
+        f"{project.name}: {folder.name}": folder
+        for project in others
+        for folder in project.results()
+    }
+    names = st.multiselect(
+        "Results",
+        folders,
+        list(own)[:2][::-1],
+        help="Of this project, or of any other in the workspace.",
+    )
     if len(names) < 2:
-        parts.callout("Choose two results or more. To get another, change a setting and run a study again.")
+        parts.callout(
+            "Choose two results or more. To get another, change a setting and run a study again."
+        )
         return
     loaded = {name: showing.loaded(folders[name]) for name in names}
-    view = side_by_side({name: result for name, (result, _) in loaded.items()}).view.in_units(editor.display.us)
+    view = side_by_side({name: result for name, (result, _) in loaded.items()}).view.in_units(
+        editor.display.us
+    )
     key = repr([(name, version) for name, (_, version) in loaded.items()])
     showing.show_finding(view)
     if view.warnings:
@@ -41,19 +54,44 @@ def compare(editor: Editor) -> None:
 def export(editor: Editor) -> None:
     project = editor.project
     parts.heading("Export", "Reports for people, and files for EPANET, Excel, QGIS and ArcGIS.")
-    if folder := st.selectbox("Result", project.results(), format_func=lambda path: path.name, width=420, placeholder="Run a study first", help="Newest first."):
+    if folder := st.selectbox(
+        "Result",
+        project.results(),
+        format_func=lambda path: path.name,
+        width=420,
+        placeholder="Run a study first",
+        help="Newest first.",
+    ):
         view = showing.loaded(folder)[0].view.in_units(editor.display.us)
         showing.show_finding(view)
         showing.downloads(view, f"{project.name} - {folder.name}", folder)
         with st.container(horizontal=True):
             for name, label in _FILES.items():
                 if (folder / name).exists():
-                    st.download_button(label, (folder / name).read_bytes, name, on_click="ignore", icon=":material/download:")
+                    st.download_button(
+                        label,
+                        (folder / name).read_bytes,
+                        name,
+                        on_click="ignore",
+                        icon=":material/download:",
+                    )
     st.subheader("The whole project", anchor=False)
     parts.text(str(project.folder), "Saved as you work, in")
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        st.download_button("Project (zip)", lambda: workspace.zipped(project.folder), safe_name(project.name + ".zip"), on_click="ignore", icon=":material/download:", help="Settings, files and results. It opens again on the Start page.")
-        name = st.text_input("Name of a copy", f"{project.name} copy", width=300, help="A copy has the same settings and files, and no results.")
+        st.download_button(
+            "Project (zip)",
+            lambda: workspace.zipped(project.folder),
+            safe_name(project.name + ".zip"),
+            on_click="ignore",
+            icon=":material/download:",
+            help="Settings, files and results. It opens again on the Start page.",
+        )
+        name = st.text_input(
+            "Name of a copy",
+            f"{project.name} copy",
+            width=300,
+            help="A copy has the same settings and files, and no results.",
+        )
         if st.button("Duplicate and open", icon=":material/content_copy:"):
             open_project(project.duplicate(name))
             st.rerun()

@@ -12,7 +12,10 @@ _CASE = ("name", "time", "demand_factor", "fire")
 
 
 def service(editor: Editor) -> None:
-    parts.heading("Service limits and loads", "What the network must deliver, and under which demands. Leave empty what you do not require.")
+    parts.heading(
+        "Service limits and loads",
+        "What the network must deliver, and under which demands. Leave empty what you do not require.",
+    )
     try:
         editor.scenario("check", ("limits", "cases", "demand"))
     except InputError as error:
@@ -27,7 +30,9 @@ def service(editor: Editor) -> None:
             forms.inputs(editor, path, Case, forms.others(Case, *_CASE), across=3)
 
     st.subheader("Loading cases", anchor=False)
-    st.caption("The limits must hold in every case. Ageing bites at the peak hour and in fires, so include both.")
+    st.caption(
+        "The limits must hold in every case. Ageing bites at the peak hour and in fires, so include both."
+    )
     cases = editor.get(("cases",), [])
     timed = {"time": "peak"} if any(known.get("time") for known in cases) else {}
     forms.repeated(editor, ("cases",), "case", {"name": f"case {len(cases) + 1}"} | timed, case)

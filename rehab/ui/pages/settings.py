@@ -16,7 +16,13 @@ SECTIONS = {
     "plan": ("plan", "ageing", "breaks", "risk", "critical", "decisions", "search"),
     "tradeoff": ("tradeoff", "design", "decisions", "search"),
 }
-_TITLES = {"ageing": "Ageing", "critical": "Critical pipes", "breaks": "Breaks", "risk": "Consequences", "design": "Least-cost design"}
+_TITLES = {
+    "ageing": "Ageing",
+    "critical": "Critical pipes",
+    "breaks": "Breaks",
+    "risk": "Consequences",
+    "design": "Least-cost design",
+}
 _SEARCH = ["algorithm", "seed", "seconds", "solves", "workers", "searches"]
 _PARAMETERS = {
     "guided-hs": ["hms", "ni"],
@@ -34,12 +40,24 @@ def keys_of(editor: Editor, section: str) -> tuple[list[str], list[str]]:
     rate = {"linear": ["c_drop", "every"], "table": ["table"], "none": []}.get(law, ["growth"])
     annual = editor.get(("design", "objective")) == "annual-cost"
     return {
-        "critical": (["lowest_c", "c_step"] if in_c else ["highest_roughness", "roughness_step"], []),
-        "ageing": (["law", *rate, "horizon"], ["lowest_c", "step", "slow", "fast", "compare_critical", "groups"]),
+        "critical": (
+            ["lowest_c", "c_step"] if in_c else ["highest_roughness", "roughness_step"],
+            [],
+        ),
+        "ageing": (
+            ["law", *rate, "horizon"],
+            ["lowest_c", "step", "slow", "fast", "compare_critical", "groups"],
+        ),
         "breaks": (["file"], ["repair_cost", "growth", "first_year", "last_year", "rates"]),
         "risk": ([], ["service_pressure", "valves", "priority"]),
-        "design": (["objective", "split_pipes", *["annual_cost"] * annual], ["shortest_segment", "evaluate", "start"]),
-        "plan": (["budget", "start_year", "horizon", "period", "discount_rate"], ["budget_curve", "fixed", "evaluate"]),
+        "design": (
+            ["objective", "split_pipes", *["annual_cost"] * annual],
+            ["shortest_segment", "evaluate", "start"],
+        ),
+        "plan": (
+            ["budget", "start_year", "horizon", "period", "discount_rate"],
+            ["budget_curve", "fixed", "evaluate"],
+        ),
         "tradeoff": (["index", "points"], []),
         "search": (_SEARCH + _PARAMETERS[editor.get(("search", "algorithm"), "guided-hs")], []),
         "hydraulics": (["hazen_williams_constant"], []),
@@ -52,20 +70,43 @@ def settings(editor: Editor, study: str) -> None:
 
     sections = [section for section in SECTIONS[study] if section not in ("decisions", "search")]
     own = keys_of(editor, sections[0]) if sections else ([], [])
-    titles = ["Main", *["More"] * bool(own[1]), *(_TITLES[section] for section in sections[1:]), "Advanced"]
+    titles = [
+        "Main",
+        *["More"] * bool(own[1]),
+        *(_TITLES[section] for section in sections[1:]),
+        "Advanced",
+    ]
     tabs = iter(st.tabs(titles))
     with next(tabs):
         if sections:
             show(sections[0], own[0], max(4, len(own[0])))
-        st.caption("The limits and loads" + " and the costs" * ("decisions" in SECTIONS[study]) + " come from the earlier pages.")
+        st.caption(
+            "The limits and loads"
+            + " and the costs" * ("decisions" in SECTIONS[study])
+            + " come from the earlier pages."
+        )
     if own[1]:
         with next(tabs):
             show(sections[0], own[1])
     for section in sections[1:]:
         with next(tabs):
-            show(section, [key for keys in keys_of(editor, section) for key in keys if key not in ("horizon", "step", "compare_critical", "slow", "fast")])
+            show(
+                section,
+                [
+                    key
+                    for keys in keys_of(editor, section)
+                    for key in keys
+                    if key not in ("horizon", "step", "compare_critical", "slow", "fast")
+                ],
+            )
     with next(tabs):
         for section in [*["search"] * ("search" in SECTIONS[study]), "hydraulics"]:
             show(section, keys_of(editor, section)[0])
-        address = st.text_input("Dask scheduler", st.session_state.get("scheduler", ""), width=320, placeholder="This computer", help="The address of a cluster to run on.")
+        address = st.text_input(
+            "Dask scheduler",
+            st.session_state.get("scheduler", ""),
+            width=320,
+            placeholder="This computer",
+            help="The address of a cluster to run on.",
+        )
         st.session_state["scheduler"] = address

@@ -28,16 +28,24 @@ def start() -> None:
         showing.show_finding(view)
         showing.show_map(view, EXAMPLE, "showcase")
         showing.show_words(view)
-        st.caption("A stored result for ky4, a real network in Kentucky. Its inventory is synthetic. Click a pipe for its story.")
+        st.caption(
+            "A stored result for ky4, a real network in Kentucky. Its inventory is synthetic. Click a pipe for its story."
+        )
 
 
 def _ways_in() -> None:
     st.markdown("**Start with your own network**")
-    upload = st.file_uploader("EPANET model (.inp)", type=["inp", "zip"], help="Export it from EPANET, WaterGEMS or InfoWater. A zip that this app made opens here too.")
+    upload = st.file_uploader(
+        "EPANET model (.inp)",
+        type=["inp", "zip"],
+        help="Export it from EPANET, WaterGEMS or InfoWater. A zip that this app made opens here too.",
+    )
     if upload:
         try:
             with st.spinner("Reading the model"):
-                project = (workspace.from_zip if upload.name.lower().endswith(".zip") else from_model)(upload.name, upload.getvalue())
+                project = (
+                    workspace.from_zip if upload.name.lower().endswith(".zip") else from_model
+                )(upload.name, upload.getvalue())
             _go(project, "network")
         except (InputError, EngineError) as error:
             parts.callout("This file cannot be used yet.", str(error).splitlines(), bad=True)
@@ -45,13 +53,21 @@ def _ways_in() -> None:
     st.markdown("**Or try an example**")
     known = examples()
     titles = {name: read_toml(path)["title"] for name, path in known.items()}
-    name = st.selectbox("Example", titles, list(titles).index(EXAMPLE), format_func=titles.__getitem__, help="It opens as a copy that you can change and run.")
+    name = st.selectbox(
+        "Example",
+        titles,
+        list(titles).index(EXAMPLE),
+        format_func=titles.__getitem__,
+        help="It opens as a copy that you can change and run.",
+    )
     if st.button("Open the example", width="stretch"):
         scenario = load_scenario(known[name])
         _go(workspace.from_bundle(name, bundle(scenario)), scenario.study)
 
     if saved := workspace.projects():
         st.markdown("**Or go on with a project**")
-        chosen = st.selectbox("Saved project", saved, help="Projects are saved as you work, in the workspace folder.")
+        chosen = st.selectbox(
+            "Saved project", saved, help="Projects are saved as you work, in the workspace folder."
+        )
         if st.button("Open the project", width="stretch"):
             _go(saved[chosen], "network")

@@ -27,7 +27,19 @@ QUESTIONS = {
     "plan": "What do I do to which pipe in which year, within my budget?",
     "tradeoff": "What does more resilience cost?",
 }
-_COMMON = ("title", "currency", "crs", "units", "year", "notes", "limits", "cases", "demand", "inventory", "hydraulics")
+_COMMON = (
+    "title",
+    "currency",
+    "crs",
+    "units",
+    "year",
+    "notes",
+    "limits",
+    "cases",
+    "demand",
+    "inventory",
+    "hydraulics",
+)
 
 
 def scenario_for(editor: Editor, study: str) -> Scenario:
@@ -36,7 +48,11 @@ def scenario_for(editor: Editor, study: str) -> Scenario:
 
 def study(editor: Editor, name: str) -> None:
     parts.heading(STUDIES[name], QUESTIONS[name])
-    folders = [folder for folder in editor.project.results() if json.loads((folder / "summary.json").read_text("utf-8"))["study"] == name]
+    folders = [
+        folder
+        for folder in editor.project.results()
+        if json.loads((folder / "summary.json").read_text("utf-8"))["study"] == name
+    ]
     run = runs.current(editor.project)
     running = bool(run and run.alive)
     if run and not running and not run.problems:
@@ -50,11 +66,37 @@ def study(editor: Editor, name: str) -> None:
         parts.callout("Please correct this before running.", error.problems, bad=True)
 
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        label = st.text_input("Name for the result", placeholder=STUDIES[name], width=260, help="Results are kept by name. None is ever overwritten.")
-        if st.button("Run", type="primary", icon=":material/play_arrow:", disabled=running or scenario is None) and scenario:
-            runs.start(editor.project, scenario, label or STUDIES[name], st.session_state.get("scheduler"))
+        label = st.text_input(
+            "Name for the result",
+            placeholder=STUDIES[name],
+            width=260,
+            help="Results are kept by name. None is ever overwritten.",
+        )
+        if (
+            st.button(
+                "Run",
+                type="primary",
+                icon=":material/play_arrow:",
+                disabled=running or scenario is None,
+            )
+            and scenario
+        ):
+            runs.start(
+                editor.project, scenario, label or STUDIES[name], st.session_state.get("scheduler")
+            )
             st.rerun()
-        folder = st.selectbox("Result on show", folders, format_func=lambda path: path.name, width=260, key=f"shown{name}{len(folders)}", help="Newest first.") if len(folders) > 1 else next(iter(folders), None)
+        folder = (
+            st.selectbox(
+                "Result on show",
+                folders,
+                format_func=lambda path: path.name,
+                width=260,
+                key=f"shown{name}{len(folders)}",
+                help="Newest first.",
+            )
+            if len(folders) > 1
+            else next(iter(folders), None)
+        )
     if run and running:
         _watch(run)
     elif run and run.job.get("study") == name:
@@ -69,23 +111,49 @@ def _watch(run: runs.Run) -> None:
         st.rerun()
     progress, job = run.progress, run.job
     with st.container(border=True):
-        doing = "Stopping, and keeping the best so far" if run.stopping else progress.get("doing", "Starting")
+        doing = (
+            "Stopping, and keeping the best so far"
+            if run.stopping
+            else progress.get("doing", "Starting")
+        )
         bar, button = st.columns([6, 1], vertical_alignment="bottom")
-        bar.progress(float(progress.get("fraction") or 0), f"{STUDIES[job['study']]}, {time.time() - job['began']:.0f} s: {doing}")
-        button.button("Stop", on_click=run.stop, disabled=run.stopping, icon=":material/stop:", help="Ends the search and keeps the best found so far.")
+        bar.progress(
+            float(progress.get("fraction") or 0),
+            f"{STUDIES[job['study']]}, {time.time() - job['began']:.0f} s: {doing}",
+        )
+        button.button(
+            "Stop",
+            on_click=run.stop,
+            disabled=run.stopping,
+            icon=":material/stop:",
+            help="Ends the search and keeps the best found so far.",
+        )
         if history := progress.get("history"):
             import altair as alt
 
             best = history[-1][1]
-            st.caption(f"Best so far: {best:,.{0 if best >= 1000 else 2}f}. You can leave or reload this page; the run goes on.")
-            chart = alt.Chart(pd.DataFrame(history, columns=["solves", "best"]), height=170).mark_line(point=True, interpolate="step-after")
-            st.altair_chart(chart.encode(alt.X("solves", title="Designs solved"), alt.Y("best", title="Best so far", scale=alt.Scale(zero=False))))
+            st.caption(
+                f"Best so far: {best:,.{0 if best >= 1000 else 2}f}. You can leave or reload this page; the run goes on."
+            )
+            chart = alt.Chart(
+                pd.DataFrame(history, columns=["solves", "best"]), height=170
+            ).mark_line(point=True, interpolate="step-after")
+            st.altair_chart(
+                chart.encode(
+                    alt.X("solves", title="Designs solved"),
+                    alt.Y("best", title="Best so far", scale=alt.Scale(zero=False)),
+                )
+            )
 
 
 def _substance(inputs: Bundle) -> dict[str, Any]:
     """What decides a result: the settings, with each file known by its content."""
     data = renamed(inputs.data, lambda file, _: inputs.hashes[file])
-    return {key: value for key, value in data.items() if key not in ("title", "units", "notes", "search") and value not in ({}, [])}
+    return {
+        key: value
+        for key, value in data.items()
+        if key not in ("title", "units", "notes", "search") and value not in ({}, [])
+    }
 
 
 def _stale(result: Result, scenario: Scenario | None) -> bool:
@@ -100,7 +168,10 @@ def _result(editor: Editor, folder: Path, scenario: Scenario | None) -> None:
     result, name = showing.loaded(folder)
     view = result.view.in_units(editor.display.us)
     if _stale(result, scenario):
-        parts.callout("The settings or files have changed since this result was made. Run again to bring it up to date.", bad=True)
+        parts.callout(
+            "The settings or files have changed since this result was made. Run again to bring it up to date.",
+            bad=True,
+        )
     if result.summary["stopped"]:
         parts.callout("This run was stopped early. It shows the best found by then.")
     showing.show_finding(view)
