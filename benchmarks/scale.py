@@ -171,7 +171,8 @@ def measurements(folder: Path) -> Iterator[Measurement]:
 
 def main(wanted: list[str]) -> None:
     print(
-        "| Measurement | Whole command (s) | Study alone (s) | Memory (MB) | Solves | Report (MB) | Finding |\n| --- | ---: | ---: | ---: | ---: | ---: | --- |"
+        "| Measurement | Whole command (s) | Study alone (s) | Memory (MB) | Solves | Report "
+        "(MB) | Finding |\n| --- | ---: | ---: | ---: | ---: | ---: | --- |"
     )
     with tempfile.TemporaryDirectory() as name:
         for at, (label, make) in enumerate(measurements(Path(name))):

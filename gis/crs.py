@@ -29,7 +29,7 @@ def parse(text: str) -> CRS:
 def _known() -> list[tuple[str, str, str]]:
     kinds = [PJType.PROJECTED_CRS, PJType.GEOGRAPHIC_2D_CRS]
     return [
-        (f"{c.auth_name}:{c.code}", c.name, c.area_of_use.name if c.area_of_use else "")
+        (f"{c.auth_name}:{c.code}", c.name, getattr(c.area_of_use, "name", ""))
         for authority in ("EPSG", "ESRI")
         for c in query_crs_info(authority, kinds)
     ]

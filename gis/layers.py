@@ -117,7 +117,8 @@ def qgis_style(field: str, classes: list[tuple[str, str]], lines: bool) -> str:
     )
     symbols = "".join(
         f'<symbol name="{i}" type="{kind}" alpha="1"><layer class="{symbol}" enabled="1">'
-        f'<prop k="{colour_key}" v="{",".join(map(str, bytes.fromhex(colour[1:])))},255"/>{size}</layer></symbol>'
+        f'<prop k="{colour_key}" '
+        f'v="{",".join(map(str, bytes.fromhex(colour[1:])))},255"/>{size}</layer></symbol>'
         for i, (_, colour) in enumerate(classes)
     )
     return (

@@ -21,7 +21,10 @@ CLEAN = (FORMS / "same/clean.inp").read_text()
 CLEAN_PRESSURES = [45.378, 41.744, 42.657, 34.551, 41.747]
 WNTR = Path(find_spec("wntr").origin).parent
 EPYT = Path(find_spec("epyt").origin).parent
-SIZES = "diameter (mm),cost (per m),roughness,reline_cost (per m)\n80,20,130,12\n125,35,130,16\n200,60,130,25\n"
+SIZES = (
+    "diameter (mm),cost (per m),roughness,reline_cost (per "
+    "m)\n80,20,130,12\n125,35,130,16\n200,60,130,25\n"
+)
 EVERYTHING = {"pipes": "all", "actions": ["size"], "catalogue": "sizes.csv"}
 
 

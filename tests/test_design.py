@@ -204,7 +204,10 @@ def test_a_kept_widening_is_allowed_but_a_wide_parallel_is_not(bench):
 def test_tied_pipes_share_a_size_and_groups_have_their_own_prices(bench):
     bench.write(
         "road.csv",
-        "nominal,bore (mm),cost (per m),roughness,material\nPE 250,204.6,500,140,HDPE\nPE 110,90,300,140,HDPE",
+        (
+            "nominal,bore (mm),cost (per m),roughness,material\nPE 250,204.6,500,140,HDPE\nPE "
+            "110,90,300,140,HDPE"
+        ),
     )
     groups = [
         EVERYTHING | {"pipes": ["P2", "P3", "P7"], "same_size": True},

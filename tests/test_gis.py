@@ -127,7 +127,10 @@ def test_a_layer_in_the_wrong_system_is_refused_and_can_be_corrected(bench, ky4)
 def test_a_file_that_points_at_other_files_is_not_a_layer(bench):
     bench.write(
         "m.geojson",
-        '<OGRVRTDataSource><OGRVRTLayer name="a"><SrcDataSource>sizes.csv</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>',
+        (
+            "<OGRVRTDataSource><OGRVRTLayer "
+            'name="a"><SrcDataSource>sizes.csv</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>'
+        ),
     )
     assert "is not a GeoPackage" in bench.refusal("check", inventory={"file": "m.geojson"})
 

@@ -21,7 +21,10 @@ KY4 = WNTR / "library/networks/ky4.inp"
 VALVED = CLEAN.replace("P3 J1 J3", "P3 J6 J3").replace("J5 15 7", "J5 15 7\n J6 20 0")
 EXTRAS = {
     "PRV with a bypass": "[VALVES]\nV J1 J6 150 PRV 40",
-    "PSV": "[VALVES]\nV J1 J6 150 PSV 45.3\n[JUNCTIONS]\nJ7 20 0\n[RESERVOIRS]\nR2 30\n[PIPES]\nP8 J3 J7 9 80 99\nP9 J7 R2 900 80 99",
+    "PSV": (
+        "[VALVES]\nV J1 J6 150 PSV 45.3\n[JUNCTIONS]\nJ7 20 0\n[RESERVOIRS]\nR2 30\n[PIPES]\nP8 "
+        "J3 J7 9 80 99\nP9 J7 R2 900 80 99"
+    ),
     "FCV": "[VALVES]\nV J1 J6 150 FCV 12",
     "TCV": "[VALVES]\nV J1 J6 100 TCV 30",
     "pump and emitter": "[PUMPS]\nU J1 J6 HEAD C\n[CURVES]\nC 0 12\nC 20 8\nC 40 1\n[EMITTERS]\nJ4 1.5",

@@ -22,7 +22,10 @@ from tests.helpers import Bench
 SAME = {
     "plain": "diameter (mm),cost (per m)\n100,950.5\n200,1200",
     "semicolons and commas": "Durchmesser [mm];Preis (€/m)\r\n100;950,5\r\n200;1.200\r\n",
-    "title and blanks": "Price list 2030\n\nDIAMETER_MM\tCost per m\tnote\n\n100\t$950.50\tx\n\t\t\n200\t$1,200.00\n",
+    "title and blanks": (
+        "Price list 2030\n\nDIAMETER_MM\tCost per "
+        "m\tnote\n\n100\t$950.50\tx\n\t\t\n200\t$1,200.00\n"
+    ),
     "quoted thousands": 'sep=,\ndiameter (mm),cost (per m)\n100,"950.50"\n200,"1,200"',
     "units in cells": "size;price (per m)\n100 mm;950,50 €\n0,2 m;1 200 €",
     "units by column": "DN,cost\n200,1200\n100,950.5",
@@ -143,7 +146,10 @@ def test_units_have_their_known_sizes():
 def test_every_problem_of_a_scenario_is_listed_with_its_place(bench):
     path = bench.write(
         "s.toml",
-        'format = 1\nstudy = "desing"\nnetwork = "network.inp"\n[limits]\nmin_presure = "2 m"\nmax_pressure = 40\n[[cases]]\nnodes.J1.demand = "4 m"',
+        (
+            'format = 1\nstudy = "desing"\nnetwork = "network.inp"\n[limits]\nmin_presure = "2 '
+            'm"\nmax_pressure = 40\n[[cases]]\nnodes.J1.demand = "4 m"'
+        ),
     )
     with pytest.raises(InputError) as caught:
         load_scenario(path)

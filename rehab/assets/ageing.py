@@ -74,7 +74,8 @@ class Law:
         for name in set(material):
             if (curve := self.curves.get(name, self.curves.get(UNKNOWN))) is None:
                 raise InputError(
-                    f"The ageing table has no rows for {name} pipes. Add some, or rows with no material."
+                    f"The ageing table has no rows for {name} pipes. Add some, or rows with no "
+                    "material."
                 )
             at, (ages, values), order = material == name, curve, np.argsort(curve[1])
             now = np.where(
@@ -141,7 +142,8 @@ def build_ageing(selector: Selector) -> Ageing:
     scenario, network, assets = selector.scenario, selector.network, selector.assets
     if network.headloss == "C-M":
         raise InputError(
-            f"{network.name}: ageing needs Hazen-Williams or Darcy-Weisbach, not Chezy-Manning. Convert the model."
+            f"{network.name}: ageing needs Hazen-Williams or Darcy-Weisbach, not Chezy-Manning. "
+            "Convert the model."
         )
     in_c = network.headloss == "H-W"
     laws, law = [_law(scenario, None, in_c)], np.zeros(network.n_pipes, int)
@@ -185,7 +187,7 @@ def _curves(scenario: Scenario, file: str, in_c: bool) -> dict[str, tuple[np.nda
     table = read_table(locate(scenario, file), columns, scenario.hints(file))
     age, roughness = table.numbers("age"), table.numbers("roughness")
     names = np.array([recognise(code) or "" for code in table.text("material")])
-    for row in np.flatnonzero(~(age >= 0) | ~(roughness > 0)):
+    for row in np.flatnonzero(~(age >= 0) | ~(roughness > 0)).tolist():
         table.complain(row, "needs an age and a roughness above zero. Complete it.")
     if strangers := {code for code in table.text("material") if recognise(code) is None}:
         table.problems.append(

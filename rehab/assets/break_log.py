@@ -16,7 +16,10 @@ COLUMNS = [
     Column("asset", f"assetid {ASSET_IDS} id", required=True),
     Column(
         "date",
-        "incidentdate breakdate failuredate repairdate datum schadensdatum incidentd breakyear year jahr annee",
+        (
+            "incidentdate breakdate failuredate repairdate datum schadensdatum incidentd breakyear "
+            "year jahr annee"
+        ),
         required=True,
     ),
     Column("type", "breaktype assettype"),
@@ -50,7 +53,8 @@ def read_break_log(
     dated = (year >= 1800) & (year <= today)
     if not dated.any():
         raise InputError(
-            f"{path.name}: no row has a date with a four-digit year, up to {today}. Write the years in full."
+            f"{path.name}: no row has a date with a four-digit year, up to {today}. Write the "
+            "years in full."
         )
     first, last = _complete_years(year[dated], today)
     first, last = settings.first_year or first, settings.last_year or last
@@ -78,7 +82,8 @@ def read_break_log(
         used &= ~rows
     if not used.any():
         raise InputError(
-            f"{path.name}: no break can be used: {some(left_out)}. Its IDs must be those of the inventory, or of the model."
+            f"{path.name}: no break can be used: {some(left_out)}. Its IDs must be those of the "
+            "inventory, or of the model."
         )
     notes = table.notes + [
         f"{path.name}: {count(int(used.sum()), 'break')} were used. Left out: {some(left_out)}."

@@ -53,7 +53,8 @@ def break_rates(selector: Selector, notes: list[str]) -> BreakRates:
     settings, inventory = scenario.breaks, assets.inventory
     if strangers := [name for name in settings.rates if recognise(name) is None]:
         raise InputError(
-            f"{scenario.name}, breaks.rates: {some(strangers)} is not a known material. Use {some(MATERIALS, 20)}."
+            f"{scenario.name}, breaks.rates: {some(strangers)} is not a known material. Use "
+            f"{some(MATERIALS, 20)}."
         )
     table = DEFAULT_RATES | {str(recognise(name)): rate for name, rate in settings.rates.items()}
     if settings.file is None:

@@ -69,7 +69,8 @@ def read_catalogue(path: Path, hints: TableHints, headloss: str, notes: list[str
     notes += table.notes
     if illustrative := "illustrative" in table.title.lower():
         notes.append(
-            f"The prices in {table.name} are marked as illustrative. Use your own before you rely on any cost."
+            f"The prices in {table.name} are marked as illustrative. Use your own before you rely "
+            "on any cost."
         )
     if np.isnan(roughness).any():
         notes.append(f"{table.name} leaves out a roughness: those new pipes take the model's own.")
@@ -78,7 +79,10 @@ def read_catalogue(path: Path, hints: TableHints, headloss: str, notes: list[str
     materials = [recognise(code) or code or UNKNOWN for code in codes]
     return Catalogue(
         table.name,
-        *(values[order] for values in (diameter, cost, roughness, reline)),
+        diameter[order],
+        cost[order],
+        roughness[order],
+        reline[order],
         nominal=[str(nominal[i]) for i in order],
         material=[materials[i] for i in order],
         illustrative=illustrative,

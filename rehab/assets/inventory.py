@@ -131,7 +131,8 @@ def _materials(
     meaning = {code: overrides.get(plain(code)) or recognise(code, heading) for code in set(codes)}
     if strangers := sorted(code for code, name in meaning.items() if name is None):
         table.notes.append(
-            f"{table.name}: the material {some(strangers)} is not recognised or is ambiguous, and counts "
+            f"{table.name}: the material {some(strangers)} is not recognised or is ambiguous, and "
+            "counts "
             "as unknown. Say what it is under [inventory.materials]."
         )
     listed = [

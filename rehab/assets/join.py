@@ -73,7 +73,8 @@ def load_assets(scenario: Scenario, network: Network, crs: "CRS | None") -> Asse
         )
         raise InputError(
             f"{inventory.name}: matches no pipe of {network.name}. Its IDs look like "
-            f"{some(filter(None, inventory.ids[:3])) or 'blanks'}, the model's like {some(network.pipe_ids[:3])}. {cure}."
+            f"{some(filter(None, inventory.ids[:3])) or 'blanks'}, the model's like "
+            f"{some(network.pipe_ids[:3])}. {cure}."
         )
     material = np.where(row >= 0, inventory.material[row], UNKNOWN)
     year = np.where(row >= 0, inventory.year_laid[row], np.nan)
@@ -93,13 +94,13 @@ def _by_id(inventory: Inventory, network: Network, notes: list[str]) -> np.ndarr
         other = first.setdefault(name, at)
         years = inventory.year_laid[[at, other]]
         if other != at and (
-            inventory.material[at] != inventory.material[other]
-            or not np.allclose(*years, equal_nan=True)
+            inventory.material[at] != inventory.material[other] or len(np.unique(years)) > 1
         ):
             clashing.add(name)
     if clashing := clashing.intersection(network.pipe_ids):
         notes.append(
-            f"{inventory.name}: rows that disagree share the ID {some(sorted(clashing))}, and were not joined by it."
+            f"{inventory.name}: rows that disagree share the ID {some(sorted(clashing))}, and "
+            "were not joined by it."
         )
     return np.array([-1 if name in clashing else first.get(name, -1) for name in network.pipe_ids])
 
@@ -119,9 +120,12 @@ def _by_geometry(
     from gis import crs as systems
     from gis.matching import match_lines
 
+    def usable(shapes: np.ndarray) -> np.ndarray:
+        return np.where(np.isfinite(shapely.bounds(shapes)).all(axis=1), shapes, np.array(None))
+
     assert inventory.shapes is not None
     pipes, lines = pipe_lines(network), in_model_system(inventory.shapes, crs)
-    lines = np.where(np.isfinite(shapely.bounds(lines)).all(axis=1), lines, None)
+    lines = usable(lines)
     if crs is not None:
         metric = systems.metric_near(network.xy, crs)
         pipes, lines = (
@@ -131,25 +135,28 @@ def _by_geometry(
     else:  # the pipes' own lengths tell how long a unit of the drawing is
         scale = np.median(network.length / np.maximum(shapely.length(pipes), 1e-9))
         pipes, lines = (shapely.transform(g, lambda xy: xy * scale) for g in (pipes, lines))
-    lines = np.where(np.isfinite(shapely.bounds(lines)).all(axis=1), lines, None)
+    lines = usable(lines)
     by_id = np.flatnonzero(row >= 0)
     apart = by_id[shapely.distance(pipes[by_id], lines[row[by_id]]) > 10 * settings.tolerance]
     found = match_lines(pipes, lines, settings.tolerance, network.diameter, inventory.diameter)
     if (found.line >= 0).mean() < 0.1:
         notes.append(
-            f"{inventory.name} does not lie over the model. Check crs, and the system that the layer names."
+            f"{inventory.name} does not lie over the model. Check crs, and the system that the "
+            "layer names."
         )
         return
     if len(apart):
         notes.append(
-            f"{inventory.name}: {count(len(apart), 'line')} with a model pipe's ID lie far from that pipe, so the ID was not trusted."
+            f"{inventory.name}: {count(len(apart), 'line')} with a model pipe's ID lie far from "
+            "that pipe, so the ID was not trusted."
         )
         # Where most IDs point elsewhere they are another numbering, and the rest agree by chance.
         wrong = by_id if len(apart) > len(by_id) / 2 else apart
         row[wrong], matched_by[wrong] = -1, "unmatched"
     if np.hypot(*found.shift) > 1:
         notes.append(
-            f"{inventory.name} lies {np.hypot(*found.shift):.1f} m off the model as a whole; matching allowed for that."
+            f"{inventory.name} lies {np.hypot(*found.shift):.1f} m off the model as a whole; "
+            "matching allowed for that."
         )
     matched_by[(row < 0) & found.doubtful] = "doubtful"
     matched_by[(row < 0) & (found.line >= 0)] = "geometry"
@@ -169,7 +176,10 @@ def _filled(year: np.ndarray, material: np.ndarray) -> np.ndarray:
 
 def _gaps(assets: Assets, inventory: Inventory, network: Network, no_year: np.ndarray) -> list[str]:
     def share(which: np.ndarray) -> str:
-        return f"{count(int(which.sum()), 'pipe')} ({network.length[which].sum() / network.length.sum():.1%} of the length)"
+        return (
+            f"{count(int(which.sum()), 'pipe')} "
+            f"({network.length[which].sum() / network.length.sum():.1%} of the length)"
+        )
 
     gaps = {
         f"No match in {inventory.name}": assets.row < 0,

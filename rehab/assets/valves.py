@@ -22,7 +22,8 @@ def read_valves(selector: Selector, file: str, notes: list[str]) -> np.ndarray:
         _listed(selector, table, valved)
     elif points is None:
         raise InputError(
-            f'{table.name}: needs the columns "pipe" and "node": the pipe that a valve is on, and the end it is at. Add them.'
+            f'{table.name}: needs the columns "pipe" and "node": the pipe that a valve is on, and '
+            "the end it is at. Add them."
         )
     else:
         import shapely
@@ -37,11 +38,13 @@ def read_valves(selector: Selector, file: str, notes: list[str]) -> np.ndarray:
             ),
         ] = True
         notes += [
-            f"{table.name}: {count(len(spots) - len(spot), 'valve')} lie on no model pipe and went unused."
+            f"{table.name}: {count(len(spots) - len(spot), 'valve')} lie on no model pipe and "
+            "went unused."
         ] * (len(spot) < len(spots))
     if not valved.any():
         raise InputError(
-            f"{table.name}: no valve lies on the model. Check the IDs, or crs and the layer's own system."
+            f"{table.name}: no valve lies on the model. Check the IDs, or crs and the layer's own "
+            "system."
         )
     return valved
 
@@ -60,6 +63,9 @@ def _listed(selector: Selector, table: Table, valved: np.ndarray) -> None:
         else:
             table.complain(
                 row,
-                f'{network.name} has no pipe "{name}" that ends at "{node}". Correct or remove the row.',
+                (
+                    f'{network.name} has no pipe "{name}" that ends at "{node}". Correct or remove '
+                    "the row."
+                ),
             )
     table.finish()

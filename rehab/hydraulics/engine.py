@@ -21,6 +21,8 @@ EXTRA_TRIALS = 10  # with every status frozen, so that a run can go on past an u
 _COLD, _WARM = 10, 0
 _UNBALANCED, _UNSTABLE, _SINGULAR = 1, 2, 110
 _METRES_OF_HEAD = (0.70344, 0.10202, 1.0, 10.2025, 0.3048)  # in EPANET's psi, kPa, m, bar and ft
+# The last attempt: the EPANET manual's advice for valves and pumps whose statuses will not settle.
+_DAMPED = {Option.CHECK_EVERY: 10, Option.CHECK_UNTIL: 100, Option.DAMP_LIMIT: 0.01}
 _KEPT_OPEN = 4
 _open = threading.local()
 _E = TypeVar("_E", bound="Engine")
@@ -38,7 +40,9 @@ class Engine:
         self.step = project.time(Time.HYDRAULIC_STEP)
         self.emits = bool(self.network.solver_rows["EMITTERS"])
         own = self.own_accuracy, min(max(TRIALS, project.option(Option.TRIALS)), 1000)
-        self._attempts = [(TIGHT_ACCURACY, TIGHT_TRIALS), own] if model.tight else [own]
+        self._loose = [(*own, False), (*own, True)]
+        self._attempts = [(TIGHT_ACCURACY, TIGHT_TRIALS, False)] * model.tight + self._loose
+        self._undamped = {option: project.option(option) for option in _DAMPED}
         project.set_option(Option.UNBALANCED, EXTRA_TRIALS)
         self._demand_model = self.demand_model
         unit = int(project.option(Option.PRESSURE_UNITS))
@@ -134,7 +138,7 @@ class Engine:
         self.project.call("initH", _COLD)
         sound = exact = True
         while True:
-            time, code, exact = self._balance(self._attempts if exact else self._attempts[-1:])
+            time, code, exact = self._balance(self._attempts if exact else self._loose)
             sound = sound and code in (0, _UNSTABLE)
             if time <= until and wanted(time):
                 yield self._read(time, sound and not code, exact)
@@ -149,7 +153,7 @@ class Engine:
             project.set_time(Time.PATTERN_START, start + time)
             project.set_option(Option.UNBALANCED, 0)
             project.call("initH", _COLD)
-            self._balance([(self.own_accuracy, 1)])
+            self._balance([(self.own_accuracy, 1, False)])
             totals[time] = (
                 project.node_values(Node.FULL_DEMAND)[: self.network.n_junctions].clip(0).sum()
             )
@@ -159,13 +163,17 @@ class Engine:
             time for time, total in totals.items() if total >= max(totals.values()) * (1 - 1e-9)
         )
 
-    def _balance(self, attempts: list[tuple[float, float]]) -> tuple[int, int, bool]:
+    def _balance(self, attempts: list[tuple[float, float, bool]]) -> tuple[int, int, bool]:
         """The time, 0 if the solution converged, and whether it did so at tight accuracy."""
         project, clock = self.project, ctypes.c_long()
-        for accuracy, trials in attempts:
+        for accuracy, trials, damped in attempts:
             project.set_option(Option.ACCURACY, accuracy)
             project.set_option(Option.TRIALS, trials)
+            for option, value in _DAMPED.items() if damped else ():
+                project.set_option(option, value)
             code = project.attempt("runH", ctypes.byref(clock))
+            for option, value in self._undamped.items() if damped else ():
+                project.set_option(option, value)
             if code > 100 and code != _SINGULAR:
                 raise EngineError(f"EPANET failed with error {code} on {self.network.name}.")
             # Later warnings (negative pressure, a pump off its curve) can hide the first two.
@@ -218,18 +226,18 @@ class HeldEngine(Engine):
         super().__init__(model, held=True)
         self._pattern_start = self.project.time(Time.PATTERN_START)
         self._levels = [self.project.node_values(end) for end in (Node.MIN_LEVEL, Node.MAX_LEVEL)]
-        for pump in np.flatnonzero(self.network.kind == "PUMP"):
+        for pump in np.flatnonzero(self.network.kind == "PUMP").tolist():
             self.project.set_link(pump, Link.PATTERN, 0)
 
     def hold(self, moment: Solution) -> None:
         project, network = self.project, self.network
         self.set_pipes(moment.pipes)
         project.set_time(Time.PATTERN_START, self._pattern_start + moment.time)
-        for tank in np.flatnonzero(network.is_tank):
+        for tank in np.flatnonzero(network.is_tank).tolist():
             self._fill(tank, (moment.head[tank] - network.elevation[tank]) / network.length_unit)
         for link in np.flatnonzero(
             (network.controlled & (network.kind != "CV")) | (network.kind == "PUMP")
-        ):
+        ).tolist():
             state = moment.state[link]
             setting = moment.setting[link - network.n_pipes] if link >= network.n_pipes else 0
             regulates = network.kind[link] not in ("PIPE", "PUMP", "GPV")

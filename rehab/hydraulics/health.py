@@ -69,7 +69,10 @@ def examine(
             "Roughness",
             pipes(
                 odd,
-                f"The roughness of {{}} is implausible for {network.headloss}. Check it and the Headloss option.",
+                (
+                    f"The roughness of {{}} is implausible for {network.headloss}. Check it and the "
+                    "Headloss option."
+                ),
             ),
         ),
     ]
@@ -86,7 +89,8 @@ def unsteady_fires(loading: Loading, pipes: Pipes) -> list[str]:
             served = (moment.demand > 0) & ~moment.cut_off
             if np.abs(held.solve().pressure - moment.pressure)[served].max(initial=0) > 0.5:
                 notes.append(
-                    f'At the time of "{case.name}", EPANET gives other pressures from a cold start than '
+                    f'At the time of "{case.name}", EPANET gives other pressures from a cold '
+                    "start than "
                     "in its run, so those fire results are doubtful. Check the pumps and valves."
                 )
     return notes

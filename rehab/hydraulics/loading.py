@@ -120,6 +120,6 @@ class Loading:
         for time, span in windows:
             in_effect = max(int(np.searchsorted(times, time, "right")) - 1, 0)
             found[time, span] = steps[
-                in_effect : max(in_effect + 1, np.searchsorted(times, time + span))
+                in_effect : max(in_effect + 1, int(np.searchsorted(times, time + span)))
             ]
         return found

@@ -72,6 +72,11 @@ class Survey:
         return [miss.load for miss in sorted(beyond, key=lambda miss: -miss.metres)]
 
     @property
+    def missing(self) -> list[Load]:
+        """Those that were solved and fail: of the unsolved, nothing is known."""
+        return [load for load in self.failing if load not in self.unsolved]
+
+    @property
     def feasible(self) -> bool:
         return not self.failing
 
@@ -85,7 +90,8 @@ class Survey:
         for number, case in self.cases.items():
             for kind, excess in case.excess.items():
                 for at in np.flatnonzero(excess > TOLERANCE) if (kind in self.soft) == soft else ():
-                    load = Load(number, *map(int, case.blame[kind][:, at]), self.stage)
+                    time, fire = case.blame[kind][:, at].tolist()
+                    load = Load(number, time, fire, self.stage)
                     found.append(Miss(load, kind, int(at), float(excess[at])))
         return sorted(found, key=lambda miss: -miss.metres)
 

@@ -67,6 +67,9 @@ class Option(IntEnum):
     SPECIFIC_GRAVITY = 12
     VISCOSITY = 13
     UNBALANCED = 14
+    CHECK_EVERY = 15
+    CHECK_UNTIL = 16
+    DAMP_LIMIT = 17
     PRESSURE_UNITS = 25
 
 
@@ -199,7 +202,7 @@ class Project:
     def demand_model(self) -> tuple[int, float, float, float]:
         """Whether demand is pressure-driven; the lowest and the full pressure; the exponent."""
         kind, (low, full, power) = ctypes.c_int(), (ctypes.c_double() for _ in range(3))
-        self.call("getdemandmodel", *map(ctypes.byref, (kind, low, full, power)))
+        self.call("getdemandmodel", ctypes.byref(kind), *map(ctypes.byref, (low, full, power)))
         return kind.value, low.value, full.value, power.value
 
     def set_demand_model(self, driven: int, *settings: float) -> None:

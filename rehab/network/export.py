@@ -44,11 +44,11 @@ def patched(
             _number(roughness / network.roughness_unit),
         ]
 
-    for i in np.flatnonzero(pipes.twin_diameter > 0):
+    for i in np.flatnonzero(pipes.twin_diameter > 0).tolist():
         name = unused(rows[i].tokens[0], links, "_par")
         twin = size(pipes.twin_diameter[i], pipes.twin_roughness[i])
         document.append("PIPES", [name, *rows[i].tokens[1:4], *twin, "0", "Open"])
-        for x, y in network.vertices.get(int(i), []):
+        for x, y in network.vertices.get(i, []):
             document.append("VERTICES", [name, repr(x), repr(y)])
     for i, row in enumerate(rows):
         diameter, roughness = size(pipes.diameter[i], pipes.roughness[i])

@@ -65,7 +65,10 @@ def compare(results: dict[str, Result]) -> Result:
     headline = f"{count(int(rows['limits_met'].sum()), 'result')} of {len(rows)} meet their limits."
     if "cost" in rows and len(priced := rows[rows["limits_met"] & rows["cost"].notna()]) > 1:
         cheapest = priced.loc[priced["cost"].idxmin()]
-        headline = f'Of the results that meet their limits, "{cheapest["result"]}" costs least: {said("money", cheapest["cost"])}.'
+        headline = (
+            f'Of the results that meet their limits, "{cheapest["result"]}" costs least: '
+            f"{said('money', cheapest['cost'])}."
+        )
     told = pd.DataFrame(
         {"result": list(results), "finding": [r.summary["finding"] for r in results.values()]}
     )
@@ -86,7 +89,8 @@ def compare(results: dict[str, Result]) -> Result:
         ],
         layers=_shared_layers(results) if alike else [],
         assumptions=[
-            "Each result keeps the assumptions of its own report. The cost of a plan is the present cost of its works."
+            "Each result keeps the assumptions of its own report. The cost of a plan is the "
+            "present cost of its works."
         ],
     )
     display = replace(first.display, currency=currencies.pop() if len(currencies) == 1 else "")

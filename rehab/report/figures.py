@@ -153,7 +153,8 @@ def map_figure(
             )
         else:
             axes.scatter(
-                *nodes[members].T,
+                nodes[members, 0],
+                nodes[members, 1],
                 s=(3 * entry.weight * thin) ** 2,
                 color=entry.colour,
                 linewidths=0,
@@ -178,13 +179,14 @@ def map_figure(
             label="fails a limit",
             **ring,
         )
+    ring["markerfacecolor"] = "white"
     sources = nodes[len(nodes) - len(network.source_kinds) :]
     keys += axes.plot(
         *sources.T,
         color="#1c2733",
         markersize=6,
         label="reservoir or tank",
-        **ring | {"markerfacecolor": "white"},
+        **ring,
     )
     axes.set_aspect(
         1 / np.cos(np.radians(nodes[:, 1].mean())) if network.placed else 1, adjustable="datalim"

@@ -81,7 +81,8 @@ def whole_folder(folder: Path, overwrite: bool = False) -> Iterator[Path]:
         with suppress(OSError):
             aside.rename(folder)
         raise InputError(
-            f"{folder}: could not be written ({error.strerror}). Free some space, or choose another folder."
+            f"{folder}: could not be written ({error.strerror}). Free some space, or choose "
+            "another folder."
         ) from error
     finally:
         shutil.rmtree(draft, ignore_errors=True)

@@ -162,7 +162,10 @@ def _first_page(view: View, width: float) -> list[Any]:
     if view.warnings:
         story.append(
             _text(
-                f"Read the warnings on the data ({len(view.warnings)}), in the last part, before you act on this.",
+                (
+                    f"Read the warnings on the data ({len(view.warnings)}), in the last part, before "
+                    "you act on this."
+                ),
                 "note",
             )
         )

@@ -188,7 +188,8 @@ def load_result(folder: str | Path) -> Result:
         summary = json.loads((folder / MANIFEST).read_text("utf-8"))
         if summary["format"] != FORMAT:
             raise InputError(
-                f"{folder}: is of format {summary['format']}, from a later pipe-rehab. Upgrade to open it."
+                f"{folder}: is of format {summary['format']}, from a later pipe-rehab. Upgrade to "
+                "open it."
             )
         view = stored.loads((folder / "view.json").read_text("utf-8"))
         listed = set(summary.pop("files")).intersection(files_in(folder))

@@ -105,7 +105,7 @@ def dumps(view: View) -> str:
         if isinstance(value, np.ndarray):
             return {
                 "@": "array",
-                "values": np.where(pd.isna(value), None, value).tolist(),
+                "values": np.where(pd.isna(value), np.array(None), value).tolist(),
                 "kind": value.dtype.kind,
             }
         if is_dataclass(value):

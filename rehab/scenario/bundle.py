@@ -46,7 +46,7 @@ class Bundle:
 def bundle(scenario: Scenario, inside: str = "inputs/") -> Bundle:
     check_files(scenario)
     names: dict[str, str] = {}
-    files = {}
+    files: dict[str, bytes] = {}
     for file in named_files(scenario):
         path, attempt = locate(scenario, file), 1
         name = Path(safe_name(path.name))

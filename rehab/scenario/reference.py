@@ -66,8 +66,14 @@ def reference() -> str:
     ]
     lines = [
         "# Scenario reference\n",
-        "A scenario is a TOML file. Unknown keys are refused. A quantity is text with its unit, such as",
-        '`"20 m"` or `"35 psi"`. This page is made from the schema by `python -m rehab.scenario.reference`.\n',
+        (
+            "A scenario is a TOML file. Unknown keys are refused. A quantity is text with its unit, "
+            "such as"
+        ),
+        (
+            '`"20 m"` or `"35 psi"`. This page is made from the schema by `python -m '
+            "rehab.scenario.reference`.\n"
+        ),
         "| Quantity | Units |\n| --- | --- |",
         *units,
         *_section(Scenario, "", "Top level", {}),

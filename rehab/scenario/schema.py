@@ -26,12 +26,13 @@ from rehab.scenario.works import Action, Ageing, Breaks, Decision, Inventory, Ta
 
 Study = Literal["check", "design", "critical", "ageing", "risk", "plan", "tradeoff"]
 Algorithm = Literal["guided-hs", "hs", "ihs", "abc", "cbo"]
+Range = Annotated[list[Share], Field(min_length=2, max_length=2)]
 
 
 class AnnualCost(Section):
     """Yang's objective: capital / repayment + upkeep × capital + pumping energy."""
 
-    repayment: Years = Field("20 years")  # type: ignore[assignment]
+    repayment: Years = Field(default="20 years")  # type: ignore[assignment]
     """The capital is spread evenly over this time."""
     upkeep: Share = 0.02
     """Yearly depreciation and repair, as a share of the capital."""
@@ -60,7 +61,7 @@ class Design(Section):
     """Least cost, smallest mean diameter, or least annual cost."""
     split_pipes: bool = False
     """A new pipe may be two sizes in series."""
-    shortest_segment: Length = Field("1 m")  # type: ignore[assignment]
+    shortest_segment: Length = Field(default="1 m")  # type: ignore[assignment]
     """Of a split pipe."""
     evaluate: FilePath | None = None
     """A design of your own to price and check, with no search."""
@@ -85,9 +86,9 @@ class Critical(Section):
     """The foot of the ladder."""
     c_step: Annotated[float, Field(ge=0.5)] = 5
     """One rung."""
-    highest_roughness: Height = Field("3 mm")  # type: ignore[assignment]
+    highest_roughness: Height = Field(default="3 mm")  # type: ignore[assignment]
     """Darcy-Weisbach: the end of the ladder."""
-    roughness_step: Height = Field("0.5 mm")  # type: ignore[assignment]
+    roughness_step: Height = Field(default="0.5 mm")  # type: ignore[assignment]
     """Darcy-Weisbach: one rung."""
 
 
@@ -128,9 +129,9 @@ class Plan(Section):
 
     start_year: Year | None = None
     """The first period's first year. Default: the scenario's year."""
-    horizon: Years = Field("30 years")  # type: ignore[assignment]
+    horizon: Years = Field(default="30 years")  # type: ignore[assignment]
     """A whole number of periods."""
-    period: Years = Field("5 years")  # type: ignore[assignment]
+    period: Years = Field(default="5 years")  # type: ignore[assignment]
     """The length of one budget period."""
     budget: Money | list[Money] | None = None
     """For each period, or a list with one figure a period. Default: no limit."""
@@ -196,9 +197,9 @@ class Search(Section):
     """Improvisations, or cycles of ihs, abc and cbo. Default: the paper's, if no stop is given."""
     penalty: Positive | None = None
     """hs: Geem's a. Others: the price of a metre of shortfall. Default: from the costs."""
-    hmcr_range: Annotated[list[Share], Field(min_length=2, max_length=2)] = [0.88, 0.96]
+    hmcr_range: Range = Field(default=[0.88, 0.96])
     """ihs: lowest and highest HMCR."""
-    par_range: Annotated[list[Share], Field(min_length=2, max_length=2)] = [0.20, 0.25]
+    par_range: Range = Field(default=[0.20, 0.25])
     """ihs: lowest and highest PAR."""
     final_hms: Annotated[int, Field(ge=2)] = 30
     """ihs: the size to which the memory shrinks."""
@@ -239,7 +240,7 @@ class Scenario(Section):
     notes: list[str] = Field(default_factory=list)
     """Your own assumptions, printed in the report."""
     limits: Limits = Limits()
-    cases: Annotated[list[Case], Field(max_length=ceilings.CASES)] = []
+    cases: list[Case] = Field(default_factory=list, max_length=ceilings.CASES)
     demand: Demand = Demand()
     decisions: list[Decision] = Field(default_factory=list)
     inventory: Inventory | None = None

@@ -78,7 +78,7 @@ class Fire(Section):
 
     flow: PositiveFlow
     """Drawn on top of the node's own demand."""
-    residual_pressure: Pressure = Field("14 m")  # type: ignore[assignment]
+    residual_pressure: Pressure = Field(default="14 m")  # type: ignore[assignment]
     """Must remain at the fire and at every node that the limits cover."""
     nodes: Literal["all", "demand"] | list[Id] = "all"
     """Every junction, those that draw water, or a list."""

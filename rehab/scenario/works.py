@@ -90,7 +90,7 @@ class Inventory(Section):
     """The heading of the asset IDs."""
     match: Literal["auto", "id", "geometry"] = "auto"
     """auto joins by ID, and by geometry where IDs differ or lie far apart."""
-    tolerance: Length = Field("10 m")  # type: ignore[assignment]
+    tolerance: Length = Field(default="10 m")  # type: ignore[assignment]
     """How far a line may lie from its model pipe."""
     materials: dict[str, str] = Field(default_factory=dict)
     """The file's code = our material, where the recognised one is wrong."""
@@ -103,11 +103,11 @@ class _Law(Section):
     """Default: linear for Hazen-Williams models, roughness-growth for Darcy-Weisbach."""
     c_drop: Annotated[float, Field(ge=0)] = 10
     """Linear law: the fall in C over `every`."""
-    every: Years = Field("10 years")  # type: ignore[assignment]
+    every: Years = Field(default="10 years")  # type: ignore[assignment]
     """Linear law: the time in which C falls by `c_drop`."""
     lowest_c: Positive = 70
     """C falls no further. A pipe already below it stays as it is."""
-    growth: Height = Field("0.076 mm")  # type: ignore[assignment]
+    growth: Height = Field(default="0.076 mm")  # type: ignore[assignment]
     """sharp-walski and roughness-growth: the roughness height gained in a year."""
     table: FilePath | None = None
     """Table law: roughness by material and age."""
@@ -127,9 +127,9 @@ class AgeingGroup(_Law, Selection):
 class Ageing(_Law):
     """How pipes roughen, from today's roughness in the model. New and relined pipes age too."""
 
-    horizon: Years = Field("30 years")  # type: ignore[assignment]
+    horizon: Years = Field(default="30 years")  # type: ignore[assignment]
     """How far the ageing study looks."""
-    step: Years = Field("10 years")  # type: ignore[assignment]
+    step: Years = Field(default="10 years")  # type: ignore[assignment]
     """The years between the states it reports."""
     slow: Annotated[float, Field(gt=0, le=1)] = 0.5
     """The pace of the slow variant."""

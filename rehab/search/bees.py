@@ -55,7 +55,7 @@ class BeeColony(Method):
 
     def step(self, problem: Problem) -> None:
         sources = len(self.foods)
-        for i in np.flatnonzero(self.fitness == 0):
+        for i in np.flatnonzero(self.fitness == 0).tolist():
             self.scout(problem, i)
         for i in range(sources):  # employed bees
             self.visit(problem, i)

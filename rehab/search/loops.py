@@ -37,7 +37,8 @@ class Loops:
             or loads[0].fire >= 0
         ):
             raise InputError(
-                f"search.simultaneous: needs a gravity network of at most {MOST_PIPES:,} open pipes, with no pumps, "
+                f"search.simultaneous: needs a gravity network of at most {MOST_PIPES:,} open "
+                "pipes, with no pumps, "
                 "valves or emitters, under one case at time 0. Set it to false."
             )
         solution = standard.loading.moment(

@@ -18,7 +18,7 @@ MOST_ROUNDS = 25
 FIRST_COLUMNS = 1500
 NEGLIGIBLE = 1e-7
 _INF = highspy.kHighsInf
-MILP_OPTIONS = {
+MILP_OPTIONS: dict[str, bool | float | str] = {
     "presolve": "on",
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 1e-3,
@@ -102,7 +102,7 @@ class Programme:
     def _begin(self, columns: np.ndarray, watches: np.ndarray) -> None:
         """A new model. Its rows: one for each decision, the monotone rule, the fixed, the watched."""
         self._highs = highs = _highs()
-        decisions, (widening, allowed) = len(self.prediction.problem.options.count), self.widening
+        decisions, allowed = len(self.prediction.problem.options.count), self.widening[1]
         upper = np.concatenate([np.ones(decisions), allowed])
         highs.addRows(
             len(upper),

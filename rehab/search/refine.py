@@ -149,10 +149,12 @@ class Refinement:
         cutoff = min(best.objective - problem.trifle if best.feasible else np.inf, self.stakes.kept)
         if programme.bound >= cutoff:
             return False
-        if self.phase == "fit":
-            share = by_tabu(programme, cutoff, self.margin, self.rng)
-        else:
-            share = by_milp(programme, cutoff)
+        exact = self.phase == "exact"
+        share = (
+            by_milp(programme, cutoff)
+            if exact
+            else by_tabu(programme, cutoff, self.margin, self.rng)
+        )
         if share is None or self.current.objective + programme.prediction.cost @ share >= cutoff:
             return False
         if best.feasible and programme.predicted_miss(share):

@@ -166,7 +166,8 @@ class Splitter:
         across = csr_array((np.repeat([1.0, -1.0], len(links)), (np.tile(links, 2), ends)))[:, :n]
         limits, width = self.limits.copy(), 1 + 3 * len(states)
         equal, right = [[self.sums[self.free], *[None] * (width - 1)]], [np.ones(len(self.free))]
-        below, room, costs, bounds = [], [], [self.weight / step], []
+        room, costs, bounds = [], [self.weight / step], []
+        below: list[list[csr_array | None]] = []
         for number, (load, solution) in enumerate(states):
             flow, loss = self._losses(solution)
             sign, is_open = np.where(solution.pair_flow < 0, -1.0, 1.0), solution.is_open

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from rehab.errors import count
+from rehab.errors import count, some
 from rehab.hydraulics.survey import Survey, survey
 from rehab.network.export import patched
 from rehab.network.model import Pipes
@@ -66,7 +66,10 @@ def ageing(setup: Setup) -> Findings:
             "critical_pipes": int(found.critical.sum()),
             "first_failure_year_protected": later,
         }
-        pipes = f"{count(int(found.critical.sum()), 'critical pipe')} ({said('length', setup.network.length[found.critical].sum())})"
+        pipes = (
+            f"{count(int(found.critical.sum()), 'critical pipe')} "
+            f"({said('length', setup.network.length[found.critical].sum())})"
+        )
         sentences += [
             f"With the {pipes} kept at today's roughness, service {_fate(later, horizon)}."
         ] * bool(found.critical.any())
@@ -92,11 +95,19 @@ def ageing(setup: Setup) -> Findings:
     }
     fire_layers, fire_tables = evidence.fire_flows(setup, ends)
     if setup.today.binding is None:
-        headline = f"In {horizon} years the lowest pressure is {said('pressure', at_end['min_pressure_m'])}. No limits were set."
+        headline = (
+            f"In {horizon} years the lowest pressure is "
+            f"{said('pressure', at_end['min_pressure_m'])}. No limits were set."
+        )
     else:
         headline = f"If nothing is done, service {_fate(first, horizon)}" + (
             f", in {scenario.today + first}." if first else "."
         )
+    if unsolved := [year for year, (_, state) in states.items() if state.unsolved]:
+        when = f"year {some(unsolved)}"
+        setup.warnings.append(f"EPANET finds no balanced solution in {when}. Check the controls.")
+        if first is None or first > unsolved[0]:
+            headline = f"Service cannot be judged in {when}: EPANET finds no balanced solution."
     if first != 0 and fast is not None:
         sentences.insert(
             0,
@@ -107,7 +118,7 @@ def ageing(setup: Setup) -> Findings:
         summary["binding"] = evidence.binding_summary(setup, failure.binding)
     return Findings(
         headline=headline,
-        feasible=first is None,
+        feasible=first is None and not unsolved,
         sentences=sentences,
         figures={
             "First failure": f"not by {scenario.today + horizon}"
@@ -213,7 +224,7 @@ def _first_failure(
     setup: Setup, course: Course, states: States
 ) -> tuple[int | None, Survey | None]:
     years = list(states)
-    at = next((at for at, (_, found) in enumerate(states.values()) if not found.feasible), None)
+    at = next((at for at, (_, found) in enumerate(states.values()) if found.missing), None)
     if at is None:
         return None, None
     return _narrow(setup, course, years[max(at - 1, 0)], years[at], states[years[at]][1])
@@ -226,9 +237,9 @@ def _narrow(
     while fails - holds > 1:
         year = (holds + fails) // 2
         tried = survey(
-            setup.standard, course(year), _growth(setup, year), 0, setup.job.executor, found.failing
+            setup.standard, course(year), _growth(setup, year), 0, setup.job.executor, found.missing
         )
-        holds, fails, found = (year, fails, found) if tried.feasible else (holds, year, tried)
+        holds, fails, found = (holds, year, tried) if tried.missing else (year, fails, found)
     return fails, found
 
 
@@ -246,7 +257,7 @@ def _variant(setup: Setup, pace: float, first: int | None) -> int | None:
     found = setup.survey(setup.aged(until, pace), _growth(setup, until))
     return (
         None
-        if found.feasible
+        if not found.missing
         else _narrow(setup, partial(setup.aged, pace=pace), holds, until, found)[0]
     )
 

@@ -38,7 +38,8 @@ def general(setup: Setup) -> list[str]:
     limits, live = scenario.limits, engine(loading.model)
     accuracy = "1e-6" if loading.model.tight else f"{live.own_accuracy:g}"
     lines = [
-        f"Network: {network.name}, with {count(network.n_pipes, 'pipe')} ({said('length', network.length.sum())}) and "
+        f"Network: {network.name}, with {count(network.n_pipes, 'pipe')} "
+        f"({said('length', network.length.sum())}) and "
         f"{count(network.n_junctions, 'junction')}. The results are as good as its calibration.",
         f"Hydraulics: EPANET {toolkit.version()}, {FORMULAS[network.headloss]}, accuracy {accuracy}"
         + (f", with the constant ω = {loading.model.omega:g}" if loading.model.omega else "")
@@ -72,7 +73,8 @@ def general(setup: Setup) -> list[str]:
         ]
         if spec.fire:
             parts.append(
-                f"a fire of {said('flow', case.fire_flow)} at each of {count(len(case.fires), 'junction')} in turn, "
+                f"a fire of {said('flow', case.fire_flow)} at each of "
+                f"{count(len(case.fires), 'junction')} in turn, "
                 f"leaving {said('pressure', spec.fire.residual_pressure)}"
             )
         lines.append(f'Case "{case.name}": {"; ".join(parts + _stated(spec))}.')
@@ -82,7 +84,8 @@ def general(setup: Setup) -> list[str]:
         )
     if scenario.demand.factors:
         lines.append(
-            f"Demand is {some(f'× {f:g} in {year}' for year, f in sorted(scenario.demand.factors.items()))}."
+            "Demand is "
+            f"{some(f'× {f:g} in {year}' for year, f in sorted(scenario.demand.factors.items()))}."
         )
     if scenario.demand.year and scenario.study not in ("ageing", "plan"):
         lines.append(
@@ -114,7 +117,10 @@ def of_ageing(setup: Setup) -> list[str]:
             )
     return [
         *lines,
-        "Ageing starts from the roughness in the model. Its rates are assumptions until your own field tests confirm them.",
+        (
+            "Ageing starts from the roughness in the model. Its rates are assumptions until your own "
+            "field tests confirm them."
+        ),
     ]
 
 
@@ -124,7 +130,8 @@ def of_breaks(setup: Setup) -> list[str]:
     if rates.fitted:
         log = rates.fitted[1]
         return [
-            f"Breaks: rates by material, decade laid, size and length are fitted to {count(len(log.year), 'break')} of "
+            "Breaks: rates by material, decade laid, size and length are fitted to "
+            f"{count(len(log.year), 'break')} of "
             f"{log.first_year} to {log.last_year}, and each main's own history is weighed in. {growth}"
         ]
     used = some(
@@ -140,15 +147,18 @@ def of_breaks(setup: Setup) -> list[str]:
         else "illustrative defaults"
     )
     return [
-        f"Breaks: with no break log, the rates are {source}, per 100 km a year at {REFERENCE_AGE} years of age: {used}. {growth}"
+        f"Breaks: with no break log, the rates are {source}, per 100 km a year at {REFERENCE_AGE} "
+        f"years of age: {used}. {growth}"
     ]
 
 
 def of_search(setup: Setup) -> list[str]:
     search = setup.scenario.search
     return [
-        f"Search: {search.algorithm}, seed {search.seed}, {count(setup.job.solves, 'design')} solved. It gives the best "
-        "that it found, which need not be the best there is. Every figure reported was solved by EPANET."
+        f"Search: {search.algorithm}, seed {search.seed}, {count(setup.job.solves, 'design')} "
+        "solved. It gives the best "
+        "that it found, which need not be the best there is. Every figure reported was solved by "
+        "EPANET."
     ]
 
 

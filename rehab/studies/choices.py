@@ -52,7 +52,8 @@ def build_choices(
     """`groups` holds each decision's pipes. Any `problems` so far are raised with those found here."""
     if not scenario.decisions:
         raise InputError(
-            f"{scenario.name}: a {scenario.study} study needs [[decisions]] with pipes, actions and a catalogue. Add one."
+            f"{scenario.name}: a {scenario.study} study needs [[decisions]] with pipes, actions "
+            "and a catalogue. Add one."
         )
     owner = np.full(network.n_pipes, -1)
     parts = []
@@ -114,7 +115,8 @@ def _catalogue(
         np.array(after), network.headloss
     ):
         problems.append(
-            f"{place}: a reline_roughness of {after:g} does not suit a {network.headloss} model. Correct it."
+            f"{place}: a reline_roughness of {after:g} does not suit a {network.headloss} model. "
+            "Correct it."
         )
     refuse(problems)
     return catalogue
@@ -129,7 +131,7 @@ def _group(
     notes: list[str],
 ) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
     """The options of each decision, the entries' arrays, and the pipes in each decision."""
-    sizes = np.flatnonzero(~np.isnan(catalogue.cost)) if catalogue else []
+    sizes = np.flatnonzero(~np.isnan(catalogue.cost)) if catalogue else np.zeros(0, int)
     kinds = [
         (a, s) for a in dict.fromkeys(decision.actions) for s in (sizes if a in NEW_PIPE else [-1])
     ]
@@ -160,11 +162,13 @@ def _group(
     problems = []
     if np.isnan(rate).any():
         problems.append(
-            f"{place}: relining pipe {names(np.isnan(rate).any(axis=1))} has no price. Give its size a reline_cost."
+            f"{place}: relining pipe {names(np.isnan(rate.sum(axis=1)))} has no price. Give its "
+            "size a reline_cost."
         )
     if "size" not in decision.actions and network.placeholders[pipes].any():
         problems.append(
-            f'{place}: pipe {names(network.placeholders[pipes])} has a placeholder diameter. Give it the action "size".'
+            f"{place}: pipe {names(network.placeholders[pipes])} has a placeholder diameter. Give "
+            'it the action "size".'
         )
     if not allowed.all():
         why = f"pipe {names(operated)} is closed, controlled or a check valve, so it cannot be doubled"

@@ -50,7 +50,8 @@ def consequence(setup: Setup) -> Consequence:
     moment = max((solution for _, solution in hours), key=lambda solution: solution.demand.sum())
     if not moment.converged:
         raise InputError(
-            f"{network.name}: EPANET finds no balanced solution, so closures cannot be judged. Run rehab check."
+            f"{network.name}: EPANET finds no balanced solution, so closures cannot be judged. "
+            "Run rehab check."
         )
     full = float(settings.service_pressure or scenario.limits.min_pressure or 20.0)
     shut, own = closures(network, valved)
@@ -68,7 +69,8 @@ def consequence(setup: Setup) -> Consequence:
     )
     if unsolved := int(lost.unsolved.sum()):
         setup.warnings.append(
-            f"EPANET found no balance for {count(unsolved, 'closure')}. For them only the areas cut off are counted."
+            f"EPANET found no balance for {count(unsolved, 'closure')}. For them only the areas "
+            "cut off are counted."
         )
     how = (
         "Each pipe is shut on its own, as if it had a valve at both ends"
@@ -76,8 +78,10 @@ def consequence(setup: Setup) -> Consequence:
         else "Each pipe is shut with its valve segment"
     )
     assumption = (
-        f'{how}, in the case "{loading.cases[number].name}". A junction gets its whole demand at {said("pressure", full)} '
-        "and none at zero. Tank levels stay as they are, so a long repair can do more harm than is shown."
+        f'{how}, in the case "{loading.cases[number].name}". A junction gets its whole demand at '
+        f"{said('pressure', full)} "
+        "and none at zero. Tank levels stay as they are, so a long repair can do more harm than "
+        "is shown."
     )
     total = max(float(moment.demand.clip(0) @ weight), 1e-12)
     return Consequence(

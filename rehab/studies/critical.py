@@ -29,7 +29,8 @@ def standing(found: Bearable) -> np.ndarray:
 def require_limits(setup: Setup) -> None:
     if setup.today.binding is None:
         raise InputError(
-            f'{setup.scenario.name}, limits: this study needs a limit to hold. Add one, such as min_pressure = "20 m".'
+            f"{setup.scenario.name}, limits: this study needs a limit to hold. Add one, such as "
+            'min_pressure = "20 m".'
         )
 
 
@@ -86,9 +87,15 @@ def critical(setup: Setup) -> Findings:
     ]
     ranked = frame.loc[order[: max(int(held_back.sum()), 1)], listed]
     if not outcome.feasible:
-        headline = f"No pipe can be allowed to age, because the limits fail already: {evidence.failing_sentence(setup, after)}."
+        headline = (
+            "No pipe can be allowed to age, because the limits fail already: "
+            f"{evidence.failing_sentence(setup, after)}."
+        )
     elif flagged:
-        headline = f"{count(flagged, 'pipe')} ({said('length', length)}) must keep today's roughness for the limits to hold."
+        headline = (
+            f"{count(flagged, 'pipe')} ({said('length', length)}) must keep today's roughness for "
+            "the limits to hold."
+        )
     else:
         headline = "No pipe is critical: each can age, and the limits still hold."
     partly = int(held_back.sum()) - flagged
@@ -144,7 +151,8 @@ def critical(setup: Setup) -> Findings:
         ],
         models={"network.inp": patched(network, aged, setup.growth)},
         assumptions=[
-            "The study lets the length-weighted mean roughness go as far as the limits allow. Keeping other pipes "
+            "The study lets the length-weighted mean roughness go as far as the limits allow. "
+            "Keeping other pipes "
             "smooth instead could also hold them, but it found no way that spares more of the network.",
             *assumptions.of_ageing(setup),
             *assumptions.of_search(setup),
@@ -199,7 +207,10 @@ def _reasons(
                 (
                     network.junction_ids[node],
                     loss[node],
-                    f"{lead}. With all pipes at their limit, node {network.junction_ids[node]} {change}.",
+                    (
+                        f"{lead}. With all pipes at their limit, node {network.junction_ids[node]} "
+                        f"{change}."
+                    ),
                 )
             )
     return pd.DataFrame(rows, columns=["suffering_node", "pressure_loss_m", "reason"])

@@ -53,7 +53,10 @@ def design(setup: Setup) -> Findings:
         pump = f", with a pump head of {said('pressure', head)}" if heads else ""
         findings.sentences.insert(
             0,
-            f"That is {said('money', annual)} a year, of which {said('money', energy)} is pumping{pump}.",
+            (
+                f"That is {said('money', annual)} a year, of which {said('money', energy)} is "
+                f"pumping{pump}."
+            ),
         )
     findings.tables += heads
     return findings
@@ -218,7 +221,10 @@ def _sentences(
         )
         return [
             *lines,
-            f"In the closest attempt, which is not a design to build, {evidence.failing_sentence(setup, found)}.",
+            (
+                "In the closest attempt, which is not a design to build, "
+                f"{evidence.failing_sentence(setup, found)}."
+            ),
             f"{cure}, or ease the limits.",
         ]
     if len(laid):
@@ -230,7 +236,8 @@ def _sentences(
 
 def _alternatives(setup: Setup, outcome: Outcome) -> tuple[list[Table], dict[str, str]]:
     """The memory's other designs that hold under every load."""
-    problem, choices, rows, models = outcome.problem, setup.choices, [], {}
+    problem, choices, models = outcome.problem, setup.choices, {}
+    rows: list[dict[str, object]] = []
     for trial in [t for t in outcome.others if t.feasible and outcome.feasible][:MOST_ALTERNATIVES]:
         if (
             setup.job.stop.is_set()
@@ -249,7 +256,10 @@ def _alternatives(setup: Setup, outcome: Outcome) -> tuple[list[Table], dict[str
             }
         )
         models[name] = patched(setup.network, pipes, setup.growth)
-    note = "Other designs from the search's memory. Each holds the same limits, and is in the result folder."
+    note = (
+        "Other designs from the search's memory. Each holds the same limits, and is in the "
+        "result folder."
+    )
     return [Table("alternatives", "Alternatives", pd.DataFrame(rows), note, "answer")] * bool(
         rows
     ), models

@@ -175,7 +175,7 @@ def failing_nodes(setup: Setup, found: Survey) -> np.ndarray:
     for number in found.cases:
         if not setup.standard.loading.cases[number].fires:
             failing |= found.failing_nodes(number)
-    failing[[load.fire for load in found.failing if load.fire != NO_FIRE]] = True
+    failing[[load.fire for load in found.missing if load.fire != NO_FIRE]] = True
     return failing
 
 
@@ -261,7 +261,10 @@ def states_table(setup: Setup, states: Mapping[str, tuple[Pipes, Survey]]) -> Ta
             | spread("pressure", lowest_pressure(setup, found)[served(setup)], "_m")
             | spread("velocity", highest_velocity(setup, found), "_ms")
         )
-    note = "Pressures are each covered junction's lowest, and velocities each pipe's highest, without fires."
+    note = (
+        "Pressures are each covered junction's lowest, and velocities each pipe's highest, "
+        "without fires."
+    )
     return Table("states", " and ".join(states).capitalize(), pd.DataFrame(rows), note, "states")
 
 
@@ -335,7 +338,10 @@ def fire_flows(
                 "available_lps": flow,
             }
             frames.append(pd.DataFrame(columns | {"required_lps": 1000 * case.fire_flow}).dropna())
-    note = f"Weakest first. Flows are followed up to {fire.MOST:g} times the one required, to within about 1%."
+    note = (
+        f"Weakest first. Flows are followed up to {fire.MOST:g} times the one required, to within "
+        "about 1%."
+    )
     table = pd.concat(frames).sort_values("available_lps", kind="stable") if frames else None
     return layers, [] if table is None else [Table("fire_flow", "Fire flow available", table, note)]
 
@@ -367,6 +373,9 @@ def failing_sentence(setup: Setup, found: Survey) -> str:
     figures = service(setup, found)
     if not found.binding or found.feasible:
         return "every limit holds"
-    nodes = f"{count(int(figures['failing_nodes']), 'junction')} carrying {figures['demand_affected_percent']:.1f}% of the demand"
+    nodes = (
+        f"{count(int(figures['failing_nodes']), 'junction')} carrying "
+        f"{figures['demand_affected_percent']:.1f}% of the demand"
+    )
     lead = f"service fails at {nodes}; at worst, " if figures["failing_nodes"] else ""
     return lead + describe(setup, found.binding)

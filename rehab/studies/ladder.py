@@ -39,7 +39,8 @@ def ladder_problem(setup: Setup) -> Problem:
     count = 1 + np.ceil(np.maximum(sign * (today - foot), 0) / max(step, 1e-9) - 1e-9).astype(int)
     if count.sum() > ceilings.OPTIONS or count.max() > ceilings.CATALOGUE_SIZES:
         raise InputError(
-            f"{setup.scenario.name}, critical: more than {ceilings.CATALOGUE_SIZES} rungs. Take a larger step."
+            f"{setup.scenario.name}, critical: more than {ceilings.CATALOGUE_SIZES} rungs. Take a "
+            "larger step."
         )
     pipe = np.repeat(np.arange(network.n_pipes), count)
     options = Options(count, np.arange(len(pipe)), pipe)

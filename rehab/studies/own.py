@@ -100,8 +100,10 @@ def as_design(setup: Setup, choices: Choices, works: list[Work], file: str) -> D
     for at in [*lost, *np.setdiff1d(np.flatnonzero(~untouched), pipe)]:
         allowed = some(dict.fromkeys(choices.action[pipe == at])) or "no work"
         problems.append(
-            f"{places.get(at, file)}: this is not among the options of pipe {network.pipe_ids[at]}, whose decision "
-            f"allows {allowed}. Give it an allowed action and a size from its catalogue, or change the decision."
+            f"{places.get(at, file)}: this is not among the options of pipe "
+            f"{network.pipe_ids[at]}, whose decision "
+            f"allows {allowed}. Give it an allowed action and a size from its catalogue, or "
+            "change the decision."
         )
     refuse(problems)
     return design

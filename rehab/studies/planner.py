@@ -192,7 +192,8 @@ class Planner:
 
     def other_budgets(self, plan: Appraisal) -> list[tuple[float, Appraisal]]:
         """Plans for even budgets: the least that holds service, by bisection, and some that do not."""
-        timeline, job, tried = self.timeline, self.job, []
+        timeline, job = self.timeline, self.job
+        tried: list[tuple[float, Appraisal]] = []
 
         def attempt(budget: float, start: Appraisal) -> Appraisal:
             found = self.refine(

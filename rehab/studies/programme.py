@@ -88,7 +88,8 @@ def _projects(
         for number, own in enumerate(groups, 1):
             hub = np.bincount(np.concatenate([end[group == own] for end in ends]) % nodes).argmax()
             names[own] = (
-                f"{timeline.starts[period]}-{number:0{len(str(len(groups)))}} at {network.node_ids[hub]}"
+                f"{timeline.starts[period]}-{number:0{len(str(len(groups)))}} at "
+                f"{network.node_ids[hub]}"
             )
     return [names[own] for own in group]
 
@@ -120,7 +121,8 @@ def _reasons(planner: Planner, plan: Appraisal) -> dict[int, str]:
             and found.loss > TOLERANCE
         ):
             lines.append(
-                f"Without it, by {timeline.ends[found.miss.load.stage]} {evidence.describe(setup, found.miss)}."
+                f"Without it, by {timeline.ends[found.miss.load.stage]} "
+                f"{evidence.describe(setup, found.miss)}."
             )
         if saving >= timeline.cost[option] * timeline.discount[period] or (lines and saving >= 1):
             lines.append(f"It avoids repairs worth {said('money', saving)} today.")

@@ -19,7 +19,8 @@ BLOCK = 100
 
 def within_reach(problem: Problem, strongest: list[Survey], job: Job) -> tuple[Problem, list[Miss]]:
     """The problem without the limits that are out of reach, and those limits."""
-    standard, beyond = problem.standard, []
+    standard = problem.standard
+    beyond: list[Miss] = []
     for found in strongest:
         calm = [m for m in found.misses() if m.load.fire == NO_FIRE and m.kind != "monotone"]
         hopeless = _hopeless(problem, calm[:MOST_TESTED])

@@ -42,7 +42,10 @@ def risk(setup: Setup) -> Findings:
     top = ranked.head(int(np.searchsorted(ranked["risk"].cumsum(), frame["risk"].sum() / 2)) + 1)
     high = frame[frame["risk_band"].isin(list(risk_grid.BANDS)[:2])]
     worst = frame.loc[frame["demand_lost_lps"].idxmax()]
-    headline = f"{count(len(top), 'pipe')} ({said('length', top['length_m'].sum())}) carry half of the risk of lost supply."
+    headline = (
+        f"{count(len(top), 'pipe')} ({said('length', top['length_m'].sum())}) carry half of the "
+        "risk of lost supply."
+    )
     listed = [
         "rank",
         "pipe",
@@ -59,7 +62,11 @@ def risk(setup: Setup) -> Findings:
         feasible=found.feasible,
         sentences=[
             f"The highest risks are {some(ranked['pipe'][:5])}.",
-            f"Shutting pipe {worst['pipe']} costs most: {said('flow', worst['demand_lost_lps'] / 1000)} at {count(worst['junctions_affected'], 'junction')}.",
+            (
+                f"Shutting pipe {worst['pipe']} costs most: "
+                f"{said('flow', worst['demand_lost_lps'] / 1000)} at "
+                f"{count(worst['junctions_affected'], 'junction')}."
+            ),
             *tested,
             *[f"With every pipe open, {evidence.failing_sentence(setup, found)}."]
             * (not found.feasible),
@@ -74,7 +81,10 @@ def risk(setup: Setup) -> Findings:
             if (cost := setup.scenario.breaks.repair_cost)
             else {}
         ),
-        if_nothing=f"Breaks rise from {breaks:,.1f} a year to {breaks * np.exp(20 * rates.growth):,.1f} in 20 years, if rates grow by {rates.growth:.0%} a year.",
+        if_nothing=(
+            f"Breaks rise from {breaks:,.1f} a year to {breaks * np.exp(20 * rates.growth):,.1f} "
+            f"in 20 years, if rates grow by {rates.growth:.0%} a year."
+        ),
         summary={
             "breaks_per_year": breaks,
             "high_risk_pipes": len(high),
@@ -100,7 +110,10 @@ def risk(setup: Setup) -> Findings:
                 "consequence",
                 "likelihood",
                 kind="grid",
-                note=f"Likelihood steps up at {some(risk_grid.LIKELIHOOD)} breaks per 100 km a year; consequence at {some(risk_grid.CONSEQUENCE)}% of the demand.",
+                note=(
+                    f"Likelihood steps up at {some(risk_grid.LIKELIHOOD)} breaks per 100 km a "
+                    f"year; consequence at {some(risk_grid.CONSEQUENCE)}% of the demand."
+                ),
                 part="answer",
             ),
             *charts,
@@ -172,11 +185,15 @@ def _fit(setup: Setup) -> tuple[list[Table], list[Chart], list[str]]:
     split, sentences = log.last_year - HELD_BACK, []
     if min((log.year <= split).sum(), (log.year > split).sum()) >= FEWEST_TO_TEST:
         test = back_test(mains, log, split, log.last_year)
-        note = f"Fitted up to {split}, then tested on the breaks of {split + 1} to {log.last_year}. Shares are of length."
+        note = (
+            f"Fitted up to {split}, then tested on the breaks of {split + 1} to {log.last_year}. "
+            "Shares are of length."
+        )
         tables.insert(0, Table("back_test", "How well the fit foretells breaks", test, note))
         ours, oldest = test["top_10_percent"][:2]
         sentences = [
-            f"Tested on the log's last {HELD_BACK} years, the tenth of the length ranked first had {ours:.0f}% of the breaks; the oldest tenth had {oldest:.0f}%."
+            f"Tested on the log's last {HELD_BACK} years, the tenth of the length ranked first "
+            f"had {ours:.0f}% of the breaks; the oldest tenth had {oldest:.0f}%."
         ]
     return (
         tables,

@@ -105,7 +105,8 @@ def prepare(scenario: Scenario, job: Job, network: Network | None = None) -> Set
     omega = scenario.hydraulics.hazen_williams_constant
     if omega and network.headloss != "H-W":
         raise InputError(
-            f"{scenario.name}, hydraulics.hazen_williams_constant: {network.name} does not use Hazen-Williams. Remove it."
+            f"{scenario.name}, hydraulics.hazen_williams_constant: {network.name} does not use "
+            "Hazen-Williams. Remove it."
         )
     model = Model(network, choices.twins if choices else np.zeros(0, int), omega)
     job.say("Solving the network as it is")
@@ -136,7 +137,8 @@ def prepare(scenario: Scenario, job: Job, network: Network | None = None) -> Set
 
 
 def _choices(selector: Selector, notes: list[str]) -> Choices:
-    scenario, problems, groups = selector.scenario, [], []
+    scenario, groups = selector.scenario, []
+    problems: list[str] = []
     for number, decision in enumerate(scenario.decisions, 1):
         known = len(problems)
         groups.append(selector.select(decision, f"decisions[{number}]", problems))
@@ -164,7 +166,7 @@ def without_hopeless_fires(
     found = (
         survey(standard, pipes, growth, stage or 0, job.executor, fires) if left_out else surveyed
     )
-    failing = [load for load in found.failing if load.fire >= 0 and load not in found.unsolved]
+    failing = [load for load in found.missing if load.fire >= 0]
     dropped = [load._replace(stage=-1) if stage is None else load for load in failing]
     return standard.dropping(dropped), left_out + [found.tightest[load] for load in failing]
 
@@ -181,7 +183,8 @@ def waiving(standard: Standard, misses: list[Miss], stage: int | None) -> Standa
 def _exempt_failing(setup: Setup) -> None:
     cases = setup.standard.loading.cases
     misses = [miss for miss in setup.today.misses() if not cases[miss.load.case].fires]
-    setup.standard, fires = waiving(setup.standard, misses, None), []
+    setup.standard = waiving(setup.standard, misses, None)
+    fires: list[Miss] = []
     if any(cases[load.case].fires for load in setup.today.failing):
         setup.standard, fires = without_hopeless_fires(
             setup.standard, setup.reference, 1.0, None, setup.today, setup.job

@@ -37,7 +37,8 @@ class SplitDesign:
 
 def best_split(setup: Setup, outcome: Outcome) -> SplitDesign | None:
     """From each design in the memory. None if no split is both cheaper and sound."""
-    job, problem, found = setup.job, outcome.problem, []
+    job, problem = setup.job, outcome.problem
+    found: list[Split] = []
     designs = [trial.design for trial in (outcome.best, *outcome.others) if trial.feasible]
     for at, design in enumerate(designs):
         job.say(
@@ -117,7 +118,8 @@ def _built(setup: Setup, problem: Problem, split: Split) -> SplitDesign:
     for _ in range(
         2
     ):  # once to learn the directions of flow, and once with the larger size upstream
-        seconds, segments = {}, []
+        seconds = {}
+        segments: list[tuple[int, float]] = []
         for pipe in np.unique(owner).tolist():
             entry, share = (
                 split.entry[owner == pipe],

@@ -29,7 +29,10 @@ def starter_catalogue(network: Network, us: bool) -> str:
     unit, length = ("in", "ft") if us else ("mm", "m")
     lines = [
         f"# {ILLUSTRATIVE}",
-        f"diameter ({unit}),cost (per {length}),reline_cost (per {length}),roughness{' (mm)' * (network.headloss == 'D-W')}",
+        (
+            f"diameter ({unit}),cost (per {length}),reline_cost (per "
+            f"{length}),roughness{' (mm)' * (network.headloss == 'D-W')}"
+        ),
     ]
     for size, width in list(zip(sizes, bore, strict=True))[1 : max(top, 8)]:
         cost = (120 + 1500 * width**1.3) * per

@@ -81,7 +81,8 @@ class Timeline:
         keeps = (self.action == "keep")[:, None]
         if self.first_year < setup.scenario.today:
             problems.append(
-                f"{setup.scenario.name}, plan.start_year: is before the model's year, {setup.scenario.today}. Correct one."
+                f"{setup.scenario.name}, plan.start_year: is before the model's year, "
+                f"{setup.scenario.today}. Correct one."
             )
         for number, rule in enumerate(setup.scenario.plan.fixed, 1):
             place = f"{setup.scenario.name}, plan.fixed[{number}]"
@@ -105,11 +106,13 @@ class Timeline:
             stuck += np.setdiff1d(pipes, options.pipe).tolist() * (rule.rule == "force")
             if not when.any():
                 problems.append(
-                    f"{place}: its years lie outside the plan, {self.first_year} to {self.ends[-1] - 1}. Correct them."
+                    f"{place}: its years lie outside the plan, {self.first_year} to "
+                    f"{self.ends[-1] - 1}. Correct them."
                 )
             elif stuck:
                 problems.append(
-                    f"{place}: leaves pipe {some(setup.network.pipe_ids[at] for at in stuck)} no option. Allow the work in [[decisions]], or ease the rule."
+                    f"{place}: leaves pipe {some(setup.network.pipe_ids[at] for at in stuck)} no "
+                    "option. Allow the work in [[decisions]], or ease the rule."
                 )
             if rule.rule == "force":
                 self.rules |= dict.fromkeys(

@@ -93,9 +93,15 @@ def tradeoff(setup: Setup) -> Findings:
     shown.insert(2 if (choices.action == "size").all() else 0, works.action_layer(actions))
     return replace(
         findings,
-        headline=f"Resilience rises from {cheapest.merit:.3f} at {said('money', cheapest.cost)} to {strongest.merit:.3f} at {said('money', strongest.cost)}.",
+        headline=(
+            f"Resilience rises from {cheapest.merit:.3f} at {said('money', cheapest.cost)} to "
+            f"{strongest.merit:.3f} at {said('money', strongest.cost)}."
+        ),
         sentences=[
-            f"Half of that gain takes {said('money', halfway.cost - cheapest.cost)} more than the least cost.",
+            (
+                f"Half of that gain takes {said('money', halfway.cost - cheapest.cost)} more than the "
+                "least cost."
+            ),
             *findings.sentences[: bool(sized.out_of_reach)],
         ],
         figures={
@@ -132,7 +138,10 @@ def tradeoff(setup: Setup) -> Findings:
             for at, (pipes, _) in enumerate(states.values(), 1)
         },
         assumptions=[
-            f"Resilience is {INDICES[settings.index]}, in the first case. The front was traced by NSGA-II.",
+            (
+                f"Resilience is {INDICES[settings.index]}, in the first case. The front was traced by "
+                "NSGA-II."
+            ),
             *findings.assumptions,
         ],
     )

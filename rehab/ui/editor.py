@@ -55,7 +55,7 @@ class Editor:
             holder = holder[step] if isinstance(step, int) else holder.setdefault(step, {})
         if value is not None:
             holder[path[-1]] = value
-        elif isinstance(holder, list) or path[-1] in holder:
+        elif isinstance(path[-1], int) or path[-1] in holder:
             del holder[path[-1]]
         self.project.write(self.data)
         st.session_state["revision"] = st.session_state.get("revision", 0) + redraw

@@ -17,7 +17,6 @@ from rehab.ui.uploads import file_input
 
 _WIDE = ("file", "section", "dict")
 _TIMES = {None: "The model's start", "peak": "Peak hour", "all day": "The whole day"}
-_FIRST_VALUES = {"fixed": {"rule": "force"}, "cases": {"demand_factor": 1.0}}
 
 
 def inputs(
@@ -260,7 +259,7 @@ class _Input:
                 self.editor,
                 self.path,
                 "rule",
-                _FIRST_VALUES.get(self.name, {}),
+                {"rule": "force"} if self.name == "fixed" else {},
                 lambda path: inputs(self.editor, path, inner.detail, others(inner.detail)),
             )
         elif inner.kind == "choice":

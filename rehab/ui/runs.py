@@ -20,7 +20,8 @@ from rehab.ui.workspace import Project, claim, write_whole
 
 CRASHED = (
     "The run ended unexpectedly: the hydraulic engine crashed, memory ran out, or the app was closed. "
-    "Your settings and earlier results are safe. Look at the model's health on the Network page, and run again."
+    "Your settings and earlier results are safe. Look at the model's health on the Network page, "
+    "and run again."
 )
 
 

@@ -172,7 +172,10 @@ def pick_from_front(result: Result, view: View, name: str) -> View:
     row = front.iloc[int(picked[0]["design"]) - 1 if picked else 0]
     with st.container(horizontal=True, vertical_alignment="center"):
         parts.text(
-            f"costs {view.display.quantity('money', row['cost'])}, with a resilience of {row['resilience']:.3f}.",
+            (
+                f"costs {view.display.quantity('money', row['cost'])}, with a resilience of "
+                f"{row['resilience']:.3f}."
+            ),
             f"Design {row['design']}",
         )
         st.download_button(

@@ -19,7 +19,8 @@ LABELS = {
     "c_drop": "Fall in C", "every": "In every", "growth": "Roughness gained a year",
     "law": "Ageing law", "step": "Report every", "horizon": "Look ahead", "slow": "Pace of slow ageing",
     "fast": "Pace of fast ageing", "compare_critical": "Compare with keeping the critical pipes",
-    "groups": "Law for a material or group", "breaks.file": "Break log", "breaks.growth": "Growth of break rates a year",
+    "groups": "Law for a material or group", "breaks.file": "Break log",
+    "breaks.growth": "Growth of break rates a year",
     "rates": "Breaks per 100 km a year, by material", "repair_cost": "Cost of one repair",
     "valves": "Isolation valves", "priority": "Priority customers: weight by junction",
     "service_pressure": "Pressure for full service", "budget": "Budget for each period",
@@ -50,7 +51,10 @@ HELP = {
     "actions": "What may be done to each pipe. Without Keep, some work must be done.",
     "time": "Tanks, pumps and controls run from the model's start up to this time.",
     "duration": "How long the whole day runs, and where the peak is sought. Default: 24 hours.",
-    "fire": "A fire is tried at each junction in turn. Only its residual pressure applies, not the limits above.",
+    "fire": (
+        "A fire is tried at each junction in turn. Only its residual pressure applies, not the "
+        "limits above."
+    ),
     "demand.growth": "Compound growth of every demand.",
     "discount_rate": "How much less money counts for each year that it is spent later.",
     "budget": "What may be spent at the start of each period. Leave it empty for no limit.",
@@ -61,7 +65,10 @@ HELP = {
     "c_step": "The steps in which C is lowered from today's.",
     "nodes": "Limits or demands for single junctions, as rows here or as a table that you upload.",
     "algorithm": "Guided harmony search needs no tuning. The others are the published methods.",
-    "catalogue": "A CSV or Excel table with diameter and cost, and perhaps reline cost, roughness and material.",
+    "catalogue": (
+        "A CSV or Excel table with diameter and cost, and perhaps reline cost, roughness and "
+        "material."
+    ),
     "year": "A calendar year.",
 }
 PERCENTAGES = (

@@ -49,7 +49,8 @@ def work(state: Run, result: Path, scheduler: str | None) -> None:
     except Exception as error:
         traceback.print_exc()
         problems = [
-            f"The study failed through a fault in pipe-rehab ({type(error).__name__}). The app's log has the details."
+            f"The study failed through a fault in pipe-rehab ({type(error).__name__}). The app's "
+            "log has the details."
         ]
     state.write("end.json", problems=problems)
 

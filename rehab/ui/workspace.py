@@ -172,5 +172,6 @@ def _unpack(name: str, content: bytes, folder: Path) -> None:
                         shutil.copyfileobj(source, target)
                 except (zipfile.BadZipFile, RuntimeError, OSError, EOFError) as error:
                     raise InputError(
-                        f'{name}: "{member.filename}" cannot be unpacked. Zip the folder again, with no password.'
+                        f'{name}: "{member.filename}" cannot be unpacked. Zip the folder again, '
+                        "with no password."
                     ) from error

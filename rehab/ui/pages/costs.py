@@ -32,7 +32,10 @@ _GROUP = {"in this group": "blue", "not in it": "quiet"}
 def costs(editor: Editor) -> None:
     parts.heading(
         "Costs",
-        "The work that design and plan may choose from. Give pipes under a main road a group and prices of their own.",
+        (
+            "The work that design and plan may choose from. Give pipes under a main road a group and "
+            "prices of their own."
+        ),
     )
     left, right = st.columns(2)
     with left:
@@ -74,7 +77,10 @@ def _prices(editor: Editor, path: KeyPath) -> None:
             editor,
             at,
             "Price list",
-            "A CSV or Excel table with diameter and cost, and perhaps reline cost, roughness and material.",
+            (
+                "A CSV or Excel table with diameter and cost, and perhaps reline cost, roughness and "
+                "material."
+            ),
         )
         forms.inputs(editor, path, Decision, ["reline_roughness"], across=1)
     if not (file := editor.get(at)):

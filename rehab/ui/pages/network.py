@@ -27,7 +27,8 @@ def network(editor: Editor) -> None:
         "Network",
         "See that the model is sound, put it on the map, and add what you know of its pipes.",
     )
-    top, problems = st.container(), []
+    top = st.container()
+    problems: list[str] = []
     for keys in (
         ("crs", "year", "inventory"),
         ("crs",),
@@ -116,7 +117,10 @@ def _position(editor: Editor) -> None:
 
 
 def _inventory(editor: Editor, view: View, problems: list[str]) -> None:
-    help_text = "Material and year laid: a GeoPackage, Shapefile (all its parts, or zipped), GeoJSON, CSV or Excel file."
+    help_text = (
+        "Material and year laid: a GeoPackage, Shapefile (all its parts, or zipped), GeoJSON, "
+        "CSV or Excel file."
+    )
     file_input(
         editor, ("inventory", "file"), "Layer or table of mains", help_text, removes=("inventory",)
     )
@@ -134,7 +138,10 @@ def _inventory(editor: Editor, view: View, problems: list[str]) -> None:
         unmatched = pipes["pipe"].isin(lost["pipe"][lost["match"] != "diameters differ"])
         share = 1 - pipes["length_m"][unmatched].sum() / pipes["length_m"].sum()
         parts.callout(
-            f"{share:.1%} of the model's length is matched; {int(unmatched.sum()):,} pipes are not, and {int(pipes['year_assumed'].sum()):,} have an assumed year.",
+            (
+                f"{share:.1%} of the model's length is matched; {int(unmatched.sum()):,} pipes are "
+                f"not, and {int(pipes['year_assumed'].sum()):,} have an assumed year."
+            ),
             bad=share < 0.9,
         )
         st.caption("What each material code was taken for. Change any that is wrong.")

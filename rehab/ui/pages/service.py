@@ -31,7 +31,8 @@ def service(editor: Editor) -> None:
 
     st.subheader("Loading cases", anchor=False)
     st.caption(
-        "The limits must hold in every case. Ageing bites at the peak hour and in fires, so include both."
+        "The limits must hold in every case. Ageing bites at the peak hour and in fires, so "
+        "include both."
     )
     cases = editor.get(("cases",), [])
     timed = {"time": "peak"} if any(known.get("time") for known in cases) else {}

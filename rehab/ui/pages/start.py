@@ -24,12 +24,13 @@ def start() -> None:
     with ways:
         _ways_in()
     with shown:
-        view = st.cache_resource(showcase, show_spinner="Drawing the example")()
+        view = st.cache_resource(show_spinner="Drawing the example")(showcase)()
         showing.show_finding(view)
         showing.show_map(view, EXAMPLE, "showcase")
         showing.show_words(view)
         st.caption(
-            "A stored result for ky4, a real network in Kentucky. Its inventory is synthetic. Click a pipe for its story."
+            "A stored result for ky4, a real network in Kentucky. Its inventory is synthetic. "
+            "Click a pipe for its story."
         )
 
 

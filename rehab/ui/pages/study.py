@@ -133,7 +133,8 @@ def _watch(run: runs.Run) -> None:
 
             best = history[-1][1]
             st.caption(
-                f"Best so far: {best:,.{0 if best >= 1000 else 2}f}. You can leave or reload this page; the run goes on."
+                f"Best so far: {best:,.{0 if best >= 1000 else 2}f}. You can leave or reload this "
+                "page; the run goes on."
             )
             chart = alt.Chart(
                 pd.DataFrame(history, columns=["solves", "best"]), height=170
@@ -169,7 +170,10 @@ def _result(editor: Editor, folder: Path, scenario: Scenario | None) -> None:
     view = result.view.in_units(editor.display.us)
     if _stale(result, scenario):
         parts.callout(
-            "The settings or files have changed since this result was made. Run again to bring it up to date.",
+            (
+                "The settings or files have changed since this result was made. Run again to bring "
+                "it up to date."
+            ),
             bad=True,
         )
     if result.summary["stopped"]:
