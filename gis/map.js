@@ -1,6 +1,6 @@
 // Draws a network on a Leaflet map. Every text is set with textContent, so none is ever markup.
 function drawNetwork(map, data) {
-  const QUIET = "#c3cad2", CHOSEN = "#0072b2", RING = "#d55e00";
+  const QUIET = "#c3cad2", CHOSEN = "#d55e00", RING = "#d55e00";
   const junctions = data.nodes.length - data.source_kinds.length;
   const crowd = data.links.length > 3000 ? 0.55 : data.links.length > 200 ? 0.85 : 1.5;
   const picking = data.picking;
@@ -144,6 +144,7 @@ function drawNetwork(map, data) {
     for (const [label, background, weight] of layer.legend)
       layer.on === "pipes" ? key(label, { background, height: Math.max(2, weight) + "px" }) : key(label, { background }, true);
     if (frame.ringed.length) key("fails a limit", { border: "2px solid " + RING }, true);
+    key("reservoir or tank", { border: "2px solid #1c2733" }, true);
     if (layer.extra_lines.length) key("not in the model", { borderTop: "2px dashed #000" });
     if (state.pipes.size) key("picked", { background: CHOSEN, height: "5px" });
   }
@@ -190,7 +191,7 @@ function drawNetwork(map, data) {
     });
   }
 
-  const find = make("input", "", bar, { id: "find", type: "search", placeholder: "Find a pipe by ID", ariaLabel: "Find a pipe by ID" });
+  const find = make("input", "", bar, { id: "find", type: "search", placeholder: "Find a pipe", ariaLabel: "Find a pipe by ID" });
   find.onchange = () => {
     const wanted = find.value.trim(), exact = data.pipe_ids.indexOf(wanted);
     const at = exact >= 0 ? exact : data.pipe_ids.findIndex((id) => id.toLowerCase() === wanted.toLowerCase());

@@ -122,7 +122,7 @@ class Display:
         shown = value / FACTORS[kind][unit]
         if 0 < abs(shown) < 0.005:
             return f"under 0.01 {unit}"
-        return f"{number(round(shown, 2))} {unit}"
+        return f"{number(shown if abs(shown) >= 1 else round(shown, 2))} {unit}"
 
     def text(self, sentence: str) -> str:
         return re.sub(

@@ -11,7 +11,7 @@ SETTINGS = {
     "server.showEmailPrompt": False,
     "browser.gatherUsageStats": False,
     "client.showErrorDetails": "none",
-    "client.showErrorLinks": False,
+    "client.showErrorLinks": "false",
     "client.toolbarMode": "minimal",
     "theme.base": "light",
     "theme.primaryColor": "#0b5c8a",

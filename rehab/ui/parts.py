@@ -15,7 +15,8 @@ h2 { padding: 0 0 .2rem !important; }
 .callout { border-left: 5px solid #0b5c8a; background: #eef5fa; padding: .6rem .9rem; overflow-wrap: anywhere; }
 .callout.bad { border-color: #d55e00; background: #fdf1e8; }
 .callout.finding { font-size: 1.25rem; font-weight: 600; line-height: 1.3; }
-.callout ul { margin: .2rem 0 0 1rem; }
+.callout ul { margin: .2rem 0 0; padding-left: 1rem; }
+.callout li { margin-left: .2rem; }
 .figures { display: flex; flex-wrap: wrap; gap: .2rem 2.6rem; }
 .figures small { color: #566575; display: block; }
 .figures b { font-size: 1.35rem; }
@@ -54,11 +55,13 @@ def callout(title: str, lines: Iterable[str] = (), bad: bool = False) -> None:
     more = [f"... and {len(items) - MOST_SHOWN:,} more."] * (len(items) > MOST_SHOWN)
     listed = "".join(f"<li>{escape(line)}</li>" for line in items[:MOST_SHOWN] + more)
     body = f"<b>{escape(title)}</b><ul>{listed}</ul>" if listed else escape(title)
-    st.html(f"<div class='callout{' bad' * bad}' role='{'alert' if bad else 'note'}'>{body}</div>")
+    st.html(
+        f"<div class='callout{' bad' if bad else ''}' role='{'alert' if bad else 'note'}'>{body}</div>"
+    )
 
 
 def finding(headline: str, met: bool, figures: dict[str, str]) -> None:
-    st.html(f"<div class='callout finding{' bad' * (not met)}'>{escape(headline)}</div>")
+    st.html(f"<div class='callout finding{'' if met else ' bad'}'>{escape(headline)}</div>")
     cells = "".join(
         f"<div><small>{escape(name)}</small><b>{escape(value)}</b></div>"
         for name, value in figures.items()
@@ -68,7 +71,7 @@ def finding(headline: str, met: bool, figures: dict[str, str]) -> None:
 
 
 def map_frame(
-    page: str, key: str, version: str | None = None, height: str = "max(430px, 100vh - 300px)"
+    page: str, key: str, version: str | None = None, height: str = "max(430px, 100vh - 320px)"
 ) -> Any:
     """Shows a map, and returns what was just picked on it. It is redrawn only if `version` changes."""
     frame = st.components.v2.component("network_map", js=_FRAME)

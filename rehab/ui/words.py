@@ -11,7 +11,7 @@ LABELS = {
     "demand.growth": "Demand growth a year", "factors": "Demand multiplier by year",
     "demand.year": "Design year", "year": "Year", "actions": "Work allowed",
     "exclude": "Leave out these pipes", "where": "Only pipes that meet conditions",
-    "reline_roughness": "Roughness after relining", "same_size": "One work and size for the whole group",
+    "reline_roughness": "Roughness after relining", "same_size": "One size for all of them",
     "min_diameter": "Diameter from", "max_diameter": "Diameter up to", "laid_from": "Laid in or after",
     "objective": "Aim", "split_pipes": "Allow two sizes in one pipe",
     "design.evaluate": "Check a design of your own", "design.start": "Start from a design of your own",

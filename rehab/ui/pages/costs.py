@@ -26,7 +26,7 @@ from rehab.ui.first_look import STARTER_PRICES, looked_at
 from rehab.ui.uploads import file_input
 
 _PLACE = ("crs", "year", "inventory")
-_GROUP = {"in this group": "blue", "not in it": "quiet"}
+_GROUP = {"in this group": "sky", "not in it": "quiet"}
 
 
 def costs(editor: Editor) -> None:
@@ -56,7 +56,7 @@ def costs(editor: Editor) -> None:
 def _group(editor: Editor, path: KeyPath) -> None:
     forms.inputs(editor, path, Decision, ["actions"], across=1)
     prices, pipes = st.tabs(
-        ["Sizes and prices", "Which pipes"], key=editor.key(path[:2], "tab"), on_change="rerun"
+        ["Sizes and prices", "Which pipes"], key=f"group tab {path}", on_change="rerun"
     )
     try:
         with prices:
@@ -71,7 +71,7 @@ def _group(editor: Editor, path: KeyPath) -> None:
 
 def _prices(editor: Editor, path: KeyPath) -> None:
     network, display, at = editor.network, editor.display, (*path, "catalogue")
-    table, side = st.columns([3, 2], gap="medium")
+    table, side = st.columns([9, 4])
     with side:
         file_input(
             editor,

@@ -19,7 +19,10 @@ def _go(project: workspace.Project, page: str) -> None:
 
 
 def start() -> None:
-    parts.heading("Which mains will fail you first?")
+    parts.heading(
+        "Which mains will fail you first?",
+        "An example: the stored result for ky4, a real network in Kentucky, with a synthetic inventory. Click a pipe for its story.",
+    )
     shown, ways = st.columns([5, 2], gap="medium")
     with ways:
         _ways_in()
@@ -28,10 +31,6 @@ def start() -> None:
         showing.show_finding(view)
         showing.show_map(view, EXAMPLE, "showcase")
         showing.show_words(view)
-        st.caption(
-            "A stored result for ky4, a real network in Kentucky. Its inventory is synthetic. "
-            "Click a pipe for its story."
-        )
 
 
 def _ways_in() -> None:

@@ -1,0 +1,347 @@
+"""The app and the report, used in Chromium with no internet."""
+
+import io
+import json
+import os
+import shutil
+import socket
+import subprocess
+import zipfile
+
+import psutil
+import pypdf
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import rehab
+from rehab.scenario.forms import section_of
+from rehab.scenario.schema import Scenario
+from rehab.ui import workspace
+from rehab.ui.editor import Editor
+from rehab.ui.pages import settings
+from tests.helpers import CLEAN, ENVIRONMENT, FORMS, Epanet22, command, run_file
+
+PATIENCE = 90_000
+expect.set_options(timeout=PATIENCE)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := os.environ.get("REHAB_CHROMIUM") or shutil.which("chromium")):
+        (pytest.fail if os.environ.get("REHAB_NO_SKIPS") else pytest.skip)(
+            "set REHAB_CHROMIUM to a Chromium or Edge"
+        )
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("workspace")
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        port = spare.getsockname()[1]
+    words = command("app", "--port", port, "--workspace", folder, "--no-browser")
+    with subprocess.Popen(
+        words,
+        cwd=folder,
+        env=ENVIRONMENT | {"PYTHONUNBUFFERED": "1"},
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as app:
+        next(line for line in app.stdout if str(port) in line)
+        yield f"http://localhost:{port}", folder, app.pid
+        app.kill()
+
+
+class Visitor:
+    def __init__(self, browser, server):
+        self.address, self.workspace, _ = server
+        self.page = browser.new_context(viewport={"width": 1366, "height": 768}).new_page()
+        self.page.set_default_timeout(PATIENCE)
+        self.faults = []
+        self.page.on("pageerror", lambda error: self.faults.append(str(error)))
+        self.page.route(
+            lambda url: url.startswith("http") and not url.startswith(self.address), self._block
+        )
+        self.map = self.page.frame_locator("iframe[title='Map of the network']")
+
+    def _block(self, route):
+        self.faults.append(route.request.url)
+        route.abort()
+
+    def settle(self):
+        self.page.wait_for_timeout(400)
+        self.page.locator("[data-testid=stApp][data-test-script-state=notRunning]").wait_for()
+
+    def upload(self, name, content):
+        self.page.goto(self.address)
+        self.attach(name, content)
+
+    def attach(self, name, content):
+        content = content if isinstance(content, bytes) else content.encode()
+        self.page.locator("input[type=file]").first.set_input_files(
+            {"name": name, "mimeType": "text/plain", "buffer": content}
+        )
+
+    def begin(self, name, content=CLEAN, pressure=None):
+        self.upload(f"{name}.inp", content)
+        self.sees("Convergence:")
+        self.folder = (
+            self.workspace
+            / self.page.locator("p:has-text('Project:')")
+            .inner_text()
+            .removeprefix("Project:")
+            .strip()
+        )
+        if pressure:
+            self.open("Service limits and loads")
+            self.fill("Minimum pressure (m)", pressure)
+
+    def open(self, title):
+        self.page.get_by_test_id("stSidebarNav").get_by_text(title, exact=True).click()
+        self.page.get_by_role("heading", name=title, exact=True).wait_for()
+        self.settle()
+
+    def fill(self, label, value):
+        box = self.page.locator(f"input[aria-label='{label}']:visible").first
+        box.fill(str(value))
+        box.press("Enter")
+        self.settle()
+
+    def click(self, name, role="button"):
+        self.page.get_by_role(role, name=name).first.click()
+        self.settle()
+
+    def sees(self, text):
+        expect(self.page.get_by_text(text).first).to_be_visible()
+
+    def run(self, title, solves=None):
+        self.open(title)
+        if solves:
+            self.click("Advanced", "tab")
+            self.fill("Stop after designs solved", solves)
+        self.click("Run")
+        self.page.get_by_role("button", name="Report (PDF)").wait_for()
+        self.settle()
+        return rehab.load_result(self.folder / "results" / title)
+
+    def download(self, name):
+        with self.page.expect_download() as coming:
+            self.page.get_by_role("button", name=name).click()
+        return coming.value.path().read_bytes()
+
+
+@pytest.fixture
+def visitor(browser, server):
+    guest = Visitor(browser, server)
+    yield guest
+    text = guest.page.locator("body").inner_text()
+    guest.page.context.close()
+    assert guest.faults == [] and "Traceback" not in text and "Something went wrong" not in text
+
+
+def test_the_first_screen_shows_critical_pipes_on_a_map(visitor, server):
+    visitor.page.goto(visitor.address)
+    visitor.sees("must keep today's roughness")
+    expect(visitor.map.locator("path.pipe")).to_have_count(1156)
+    visitor.map.locator("#find").fill("P-1027")
+    visitor.map.locator("#find").press("Enter")
+    expect(visitor.map.locator(".leaflet-popup")).to_contain_text("Lowest bearable C")
+    listening = {
+        c.laddr.ip for c in psutil.Process(server[2]).net_connections() if c.status == "LISTEN"
+    }
+    assert listening and listening <= {"127.0.0.1", "::1"}
+
+
+@pytest.mark.parametrize(
+    ("title", "pressure", "solves", "words"),
+    [
+        ("Design", 39, 60, "Every limit can be met for"),
+        ("Critical pipes", 31, 60, "must keep today's roughness"),
+        ("Ageing", 31, None, "service first fails after"),
+        ("Renewal plan", 33, 120, "hold service until"),
+        ("Risk of breaks", 20, None, "half of the risk"),
+    ],
+)
+def test_from_upload_to_a_downloaded_report(visitor, tmp_path, title, pressure, solves, words):
+    visitor.begin(title, pressure=pressure)
+    result = visitor.run(title, solves)
+    visitor.sees(words)
+    expect(visitor.map.locator("path.pipe")).to_have_count(7)
+    assert words in " ".join(
+        pypdf.PdfReader(io.BytesIO(visitor.download("Report (PDF)")))
+        .pages[0]
+        .extract_text()
+        .split()
+    )
+    (tmp_path / "report.html").write_bytes(visitor.download("Report (web page)"))
+    assert run_file(visitor.folder / "results" / title / "scenario.toml").pipes.equals(result.pipes)
+    visitor.page.goto((tmp_path / "report.html").as_uri())
+    visitor.sees(words)
+    expect(visitor.map.locator("path.pipe")).to_have_count(7)
+
+
+def test_a_parallel_expansion_of_pipes_picked_on_the_map(visitor, tmp_path):
+    visitor.begin("expansion", pressure=37)
+    visitor.open("Costs")
+    for action in ("Reline", "Replace"):
+        visitor.click(f"Remove {action}")
+    visitor.click("Which pipes", "tab")
+    visitor.map.get_by_role("button", name="Pick pipes").click()
+    visitor.map.locator("path.pipe").first.dispatch_event("click")
+    visitor.sees("1 pipe picked")
+    visitor.click("Leave out")
+    visitor.sees("6 pipes in this group")
+    result = visitor.run("Design", 60)
+    assert (
+        set(result.pipes["action"]) == {"keep", "parallel"} and result.pipes["action"][0] == "keep"
+    )
+    expect(visitor.map.locator(".card").first).to_contain_text("parallel")
+    assert b"Bill of quantities" in visitor.download("Report (web page)")
+    visitor.open("Export")
+    (tmp_path / "new.inp").write_bytes(visitor.download("The model (.inp)"))
+    assert Epanet22(tmp_path / "new.inp").pressures().min() >= 37
+
+
+def test_a_run_survives_a_reload_and_stop_keeps_the_best_so_far(visitor):
+    visitor.begin("long", pressure=39)
+    visitor.open("Design")
+    visitor.click("Advanced", "tab")
+    visitor.fill("Stop after seconds", 3000)
+    visitor.click("Run")
+    visitor.sees("Best so far:")
+    visitor.page.reload()
+    visitor.sees("Best so far:")
+    visitor.click("Stop")
+    visitor.sees("stopped early")
+    visitor.sees("Every limit can be met for")
+    assert not visitor.page.get_by_text("have changed since").count()
+
+    visitor.open("Service limits and loads")
+    visitor.page.get_by_text("US", exact=True).click()
+    expect(visitor.page.locator("input[aria-label='Minimum pressure (psi)']").first).to_have_value(
+        "55.471"
+    )
+    visitor.fill("Minimum pressure (psi)", 50)
+    visitor.open("Design")
+    visitor.sees("have changed since")
+    visitor.click("Run")
+    visitor.sees("Best so far:")
+    psutil.Process(json.loads((visitor.folder / "run/job.json").read_text())["pid"]).kill()
+    visitor.sees("The run ended unexpectedly")
+
+
+def test_a_broken_upload_is_a_message_and_leaves_nothing(visitor):
+    visitor.upload("broken.inp", (FORMS / "refused/decimal_commas.inp").read_bytes())
+    visitor.sees("broken.inp, line 16")
+    assert not (visitor.workspace / "broken").exists()
+
+
+def test_two_sessions_keep_their_own_uploads_and_a_zip_opens_again(visitor, browser, server):
+    other = Visitor(browser, server)
+    visitor.begin("town")
+    other.begin("town", CLEAN.replace("R1 70", "R1 90"))
+    assert visitor.folder != other.folder
+    visitor.run("Check of the network")
+    visitor.sees("34.6 m")
+    other.sees("54.6 m")
+    other.upload("again.zip", visitor.download("Everything (zip)"))
+    other.sees("Convergence:")
+    other.open("Check of the network")
+    other.sees("34.6 m")
+    other.page.context.close()
+    visitor.click("Run")
+    visitor.sees("Result on show")
+    visitor.open("Compare")
+    visitor.sees("2 results of 2 meet")
+
+
+def test_clicking_the_front_shows_that_design(visitor):
+    visitor.begin("front", pressure=30)
+    visitor.run("Cost and resilience", 400)
+    chart = visitor.page.get_by_test_id("stVegaLiteChart")
+    chart.scroll_into_view_if_needed()
+    chart.click(position={"x": chart.bounding_box()["width"] - 40, "y": 30})
+    expect(visitor.map.locator("#frame")).to_be_visible()
+    name = visitor.map.locator("#bar b").inner_text()
+    assert name != "Design 1"
+    assert (
+        visitor.download("This design (.inp)")
+        == (
+            visitor.folder / f"results/Cost and resilience/front/{name.split()[1]}.inp"
+        ).read_bytes()
+    )
+
+
+def test_markup_and_braces_stay_text(visitor, bench):
+    name, title = "<img/src=x/onerror=alert(1)>", "</script><b id=x>{{7*7}} ${1+1} `x` **y**"
+    bench.write(
+        "network.inp", text := CLEAN.replace("P2", name).replace("J4", "{{7*7}}'${2}`</script>")
+    )
+    visitor.page.on(
+        "dialog", lambda dialog: (visitor.faults.append("a script ran"), dialog.dismiss())
+    )
+    folder = bench.run("ageing", title=title, limits={"min_pressure": "30 m"}).save(
+        bench.folder / "out", pdf=False
+    )
+    visitor.page.goto((folder / "report.html").as_uri())
+    assert visitor.page.locator("h1").inner_text() == title
+    visitor.map.locator("#beside").check()
+    expect(visitor.map.locator("path.pipe")).to_have_count(14)
+    visitor.map.locator("#find").fill(name)
+    visitor.map.locator("#find").press("Enter")
+    expect(visitor.map.locator(".leaflet-popup b")).to_have_text(f"Pipe {name}")
+    visitor.begin("markup", text)
+    visitor.run("Check of the network")
+    visitor.sees("node {{7*7}}'${2}`</script> is")
+
+
+@pytest.mark.parametrize(
+    ("members", "words"),
+    [
+        ({"../outside.toml": ""}, "outside the project"),
+        (
+            {"scenario.toml": 'format = 1\nstudy = "check"\nnetwork = "../../../network.inp"'},
+            "outside its folder",
+        ),
+        (
+            {"scenario.toml": 'format = 1\nstudy = "check"\nnetwork = "wntr:../../METADATA"'},
+            "no file|outside",
+        ),
+        ({"notes.txt": ""}, "no scenario"),
+    ],
+)
+def test_a_zip_reads_and_writes_only_inside_its_own_folder(bench, monkeypatch, members, words):
+    monkeypatch.setenv("REHAB_WORKSPACE", str(bench.folder / "workspace"))
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for name, text in members.items():
+            archive.writestr(name, text)
+    with pytest.raises(rehab.InputError, match=words):
+        workspace.from_zip("upload.zip", content.getvalue())
+    assert list((bench.folder / "workspace").iterdir()) == []
+
+
+def test_every_setting_of_a_study_has_an_input(bench):
+
+    offered = {}
+    for text, law in (
+        (CLEAN, "linear"),
+        (CLEAN.replace("H-W", "D-W"), "sharp-walski"),
+        (CLEAN, "table"),
+    ):
+        for algorithm in ("hs", "ihs", "abc", "cbo"):
+            bench.write(f"{law}.inp", text)
+            data = {
+                "format": 1,
+                "network": f"{law}.inp",
+                "ageing": {"law": law},
+                "search": {"algorithm": algorithm},
+                "design": {"objective": "annual-cost"},
+            }
+            for section in {s for own in settings.SECTIONS.values() for s in own} - {"decisions"}:
+                offered.setdefault(section, set()).update(
+                    *settings.keys_of(Editor(workspace.Project(bench.folder), data), section)
+                )
+    assert offered == {
+        section: set(section_of(Scenario.model_fields[section]).model_fields) for section in offered
+    }
