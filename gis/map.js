@@ -89,7 +89,8 @@ function drawNetwork(map, data) {
 
   const fit = () => {
     map.invalidateSize();
-    if (map.getSize().x > 0) map.fitBounds(data.bounds, { padding: [18, 18], animate: false });
+    const width = map.getSize().x, besideLegend = [width > 520 ? 150 : 18, 18];
+    if (width > 0) map.fitBounds(data.bounds, { paddingTopLeft: besideLegend, paddingBottomRight: [18, 18], animate: false });
   };
   map.setMinZoom(data.placed ? 1 : -4).setMaxZoom(data.placed ? 21 : 9).attributionControl.setPrefix(data.placed ? "" : "Schematic");
   fit();

@@ -196,7 +196,8 @@ def map_figure(
     figure.legend(
         handles=keys,
         title=_literal(layer.heading),
-        loc="outside right center",
+        loc="outside lower center",
+        ncols=min(len(keys), 4 if len(keys) > 5 else 5),
         frameon=False,
         fontsize=8,
         title_fontsize=8.5,

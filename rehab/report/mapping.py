@@ -18,6 +18,10 @@ TONES = {
 RAMP = ["#d8cb1f", "#7ccb52", "#2ab07f", "#23898e", "#35608d", "#463480", "#440154"]
 BLUES = ["#9ccbe8", "#62a8d6", "#327fbc", "#155a9c", "#08306b"]
 _LOW_IS_STRIKING = ("years_of_margin", "year_laid", "work_year")
+_FIRST_IN_STORY = (
+    "material", "year_laid", "age_years", "roughness", "min_c", "max_roughness_mm", "risk_band",
+    "planned_work", "action", "work_year", "reason",
+)  # fmt: skip
 _NOT_IN_STORY = ("pipe", "suffering_node", "pressure_loss_m", "year_assumed")
 
 
@@ -35,7 +39,7 @@ def _breaks(values: np.ndarray, classes: int) -> list[float]:
         return []
     spread = np.ptp(np.percentile(values, [2, 98])) or 1.0
     found = set()
-    for cut in np.quantile(values, np.arange(1, classes) / classes):
+    for cut in np.quantile(np.unique(values), np.arange(1, classes) / classes):
         scale = min(spread / classes, abs(cut) / 2 or np.inf)
         step = 10 ** np.floor(np.log10(scale))
         step *= 5 if 5 * step <= scale else 1
@@ -154,9 +158,7 @@ def network_map(view: View, layers: list[Layer] | None = None) -> NetworkMap:
         drawn.extra_lines = projection.paths(drawing.spare_lines) if layer.column == "match" else []
     idle = [] if (pipes.get("action", pd.Series()) != "keep").any() else ["action", "cost"]
     story = {}
-    for column in sorted(
-        pipes, key=lambda name: name not in ("material", "year_laid", "age_years")
-    ):
+    for column in sorted(pipes, key=lambda name: (*_FIRST_IN_STORY, name).index(name)):
         if column not in (*_NOT_IN_STORY, *idle) and any(
             cells := display.cells(column, pipes[column])
         ):

@@ -162,6 +162,11 @@ def of_search(setup: Setup) -> list[str]:
     ]
 
 
+def read_as(columns: dict[str, str]) -> pd.DataFrame:
+    names = [name.replace("_", " ").capitalize().replace("Id", "ID") for name in columns]
+    return pd.DataFrame({"read_as": names, "heading": list(columns.values())})
+
+
 def data(setup: Setup) -> tuple[list[Table], list[Layer]]:
     """What fails today, and how the inventory was read and joined."""
     note = "These limits were left out of the study." if setup.exempted else "As the model stands."
@@ -195,7 +200,7 @@ def data(setup: Setup) -> tuple[list[Table], list[Layer]]:
     frames = {
         "columns": (
             f"How {inventory.name} was read",
-            pd.DataFrame(inventory.columns.items(), columns=["read_as", "heading"]),
+            read_as(inventory.columns),
         ),
         "materials": (
             "Material codes",

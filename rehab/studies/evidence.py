@@ -7,7 +7,7 @@ import pandas as pd
 
 from rehab.errors import count, some
 from rehab.hydraulics import fire
-from rehab.hydraulics.limits import AT_NODES, TOLERANCE, UNSOLVED
+from rehab.hydraulics.limits import AT_NODES, LOW_PRESSURE, TOLERANCE, UNSOLVED
 from rehab.hydraulics.loading import NO_FIRE, Load
 from rehab.hydraulics.survey import CaseSurvey, Miss, Survey
 from rehab.network.model import Pipes
@@ -23,7 +23,8 @@ LIMITS = {
     "max_velocity": "maximum velocity",
     "monotone": "never-widen rule",
 }
-CUT_OFF = 1e4  # m: only a junction with no supply misses by more
+HOPELESS = 200.0
+"""Metres. EPANET gives larger shortfalls where demand cannot be met at all; they mean nothing."""
 
 
 def _amount(miss: Miss) -> str:
@@ -60,8 +61,8 @@ def describe(setup: Setup, miss: Miss) -> str:
     case = f' in the case "{load_name(setup, miss.load)}"'
     if miss.excess >= UNSOLVED:
         return f"EPANET finds no balanced solution{case}"
-    if miss.excess > CUT_OFF:
-        return f"{element(setup, miss)} has no supply{case}"
+    if miss.excess > HOPELESS and miss.kind in LOW_PRESSURE:
+        return f"{element(setup, miss)} cannot be supplied{case}"
     if miss.excess > TOLERANCE:
         return f"{element(setup, miss)} misses its {LIMITS[miss.kind]} by {_amount(miss)}{case}"
     return f"{element(setup, miss)} is {_amount(miss)} inside its {LIMITS[miss.kind]}{case}"
@@ -119,7 +120,7 @@ def misses_table(
         )
         amount = (
             miss.excess * (1000 if miss.kind == "monotone" else 1)
-            if miss.excess < CUT_OFF
+            if miss.excess < HOPELESS or miss.kind not in LOW_PRESSURE
             else np.nan
         )
         rows.append(

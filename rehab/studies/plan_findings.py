@@ -117,7 +117,7 @@ def plan_findings(
             "Present cost of the works": said("money", best.works_cost),
             "To spend in all": said("money", best.spend.sum()),
             "In the first period": said("money", best.spend[0]),
-            "Breaks expected": f"{best.breaks.sum():,.0f}, against {nothing.breaks.sum():,.0f}",
+            "Breaks (with no work)": f"{best.breaks.sum():,.0f} ({nothing.breaks.sum():,.0f})",
         },
         if_nothing=_if_nothing(setup, ends, nothing),
         summary={
@@ -186,7 +186,7 @@ def plan_findings(
             ),
             Chart(
                 "Spent in the period ending",
-                by_year[by_year["strategy"] != "Do nothing"],
+                by_year,
                 "year",
                 "spend",
                 "strategy",

@@ -101,12 +101,16 @@ def _reasons(planner: Planner, plan: Appraisal) -> dict[int, str]:
     menu = timeline.menu(offered, planner.standard, timeline.budget, programme)
     problem = with_binding(replace(menu.problem, loads=planner.menu.problem.loads), plan.surveys)
     setup.job.say("Finding the reason for each work")
-    harm = {
-        int(menu.decisions[at]): found
-        for at, found in harms(
-            problem, menu.design(programme), menu.design(timeline.idle), setup.job
-        ).items()
-    }
+    design, without = menu.design(programme), menu.design(timeline.idle)
+    found_for = harms(problem, design, without, setup.job)
+    # A work may serve a load that never bound in the search, so try those that fail with no work.
+    unexplained = [at for at, found in found_for.items() if found.miss.excess <= TOLERANCE]
+    others = [load for load in planner.idle.surveys[-1].missing if load not in problem.loads]
+    if unexplained and others:
+        instead = np.where(np.isin(np.arange(len(design)), unexplained), without, design)
+        again = harms(replace(problem, loads=others[:100]), design, instead, setup.job)
+        found_for |= {at: found for at, found in again.items() if found.miss.excess > TOLERANCE}
+    harm = {int(menu.decisions[at]): found for at, found in found_for.items()}
     reasons = {}
     for decision in np.flatnonzero(timeline.action[programme.option] != "keep").tolist():
         option, period = programme.option[decision], programme.period[decision]
@@ -126,10 +130,7 @@ def _reasons(planner: Planner, plan: Appraisal) -> dict[int, str]:
             )
         if saving >= timeline.cost[option] * timeline.discount[period] or (lines and saving >= 1):
             lines.append(f"It avoids repairs worth {said('money', saving)} today.")
-        fallback = "No limit was found that needs it alone" + (
-            f"; without it, {evidence.describe(setup, harm[decision].miss)}."
-            if decision in harm
-            else "."
+        reasons[decision] = " ".join(lines) or (
+            "It adds pressure in hand; no limit was found that fails without it alone."
         )
-        reasons[decision] = " ".join(lines) or fallback
     return reasons

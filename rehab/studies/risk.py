@@ -178,7 +178,7 @@ def _fit(setup: Setup) -> tuple[list[Table], list[Chart], list[str]]:
         Table(
             "break_columns",
             "How the break log was read",
-            pd.DataFrame(log.columns.items(), columns=["read_as", "heading"]),
+            assumptions.read_as(log.columns),
             part="data",
         ),
     ]

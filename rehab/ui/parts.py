@@ -71,7 +71,10 @@ def finding(headline: str, met: bool, figures: dict[str, str]) -> None:
 
 
 def map_frame(
-    page: str, key: str, version: str | None = None, height: str = "max(430px, 100vh - 320px)"
+    page: str,
+    key: str,
+    version: str | None = None,
+    height: str = "clamp(430px, 100vh - 320px, 760px)",
 ) -> Any:
     """Shows a map, and returns what was just picked on it. It is redrawn only if `version` changes."""
     frame = st.components.v2.component("network_map", js=_FRAME)

@@ -25,15 +25,15 @@ from rehab.ui.uploads import file_input
 def network(editor: Editor) -> None:
     parts.heading(
         "Network",
-        "See that the model is sound, put it on the map, and add what you know of its pipes.",
+        (
+            "See that the model is sound at its start time, put it on the map, and add what you know "
+            "of its pipes."
+        ),
     )
     top = st.container()
     problems: list[str] = []
-    for keys in (
-        ("crs", "year", "inventory"),
-        ("crs",),
-        (),
-    ):  # as much of the settings as can be used
+    wanted = ("crs", "year", "inventory", "limits")
+    for keys in (wanted, wanted[:3], wanted[:1], ()):  # as much of the settings as can be used
         try:
             result, name = looked_at(editor, *keys)
             break
@@ -57,7 +57,7 @@ def network(editor: Editor) -> None:
         with position:
             _position(editor)
         with inventory:
-            _inventory(editor, view, problems)
+            _inventory(editor, view, [] if "inventory" in keys else problems)
         with more:
             _more(editor)
     with drawn:
@@ -66,7 +66,7 @@ def network(editor: Editor) -> None:
         showing.show_map(view.showing(layers), name + layers[0].name, "network")
     with top:
         showing.show_finding(view)
-        if problems and not inventory.open:
+        if problems and not (inventory.open and "inventory" not in keys):
             parts.callout("Some settings cannot be used yet.", problems, bad=True)
     for table in view.findings.tables if inventory.open else ():
         if table.name.startswith("unmatched"):

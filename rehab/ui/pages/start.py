@@ -21,7 +21,10 @@ def _go(project: workspace.Project, page: str) -> None:
 def start() -> None:
     parts.heading(
         "Which mains will fail you first?",
-        "An example: the stored result for ky4, a real network in Kentucky, with a synthetic inventory. Click a pipe for its story.",
+        (
+            "An example: the stored result for ky4, a real network in Kentucky, with a synthetic "
+            "inventory. Click a pipe for its story."
+        ),
     )
     shown, ways = st.columns([5, 2], gap="medium")
     with ways:

@@ -2,6 +2,8 @@
 
 import json
 import time
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +11,9 @@ import pandas as pd
 import streamlit as st
 
 from rehab.errors import InputError
+from rehab.report.folder import MANIFEST
 from rehab.report.result import Result
-from rehab.report.view import STUDIES
+from rehab.report.view import STUDIES, View
 from rehab.scenario.bundle import Bundle, bundle
 from rehab.scenario.files import renamed
 from rehab.scenario.schema import Scenario
@@ -46,13 +49,18 @@ def scenario_for(editor: Editor, study: str) -> Scenario:
     return editor.scenario(study, (*_COMMON, *SECTIONS[study]))
 
 
+def _results_of(editor: Editor, name: str) -> list[Path]:
+    summaries = {
+        folder: (folder / MANIFEST).read_text("utf-8") for folder in editor.project.results()
+    }
+    return [folder for folder, text in summaries.items() if json.loads(text)["study"] == name]
+
+
 def study(editor: Editor, name: str) -> None:
-    parts.heading(STUDIES[name], QUESTIONS[name])
-    folders = [
-        folder
-        for folder in editor.project.results()
-        if json.loads((folder / "summary.json").read_text("utf-8"))["study"] == name
-    ]
+    title, controls = st.columns([2, 3], vertical_alignment="bottom")
+    with title:
+        parts.heading(STUDIES[name], QUESTIONS[name])
+    folders = _results_of(editor, name)
     run = runs.current(editor.project)
     running = bool(run and run.alive)
     if run and not running and not run.problems:
@@ -65,11 +73,13 @@ def study(editor: Editor, name: str) -> None:
         scenario = None
         parts.callout("Please correct this before running.", error.problems, bad=True)
 
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    with controls.container(
+        horizontal=True, vertical_alignment="bottom", horizontal_alignment="right"
+    ):
         label = st.text_input(
             "Name for the result",
             placeholder=STUDIES[name],
-            width=260,
+            width=210,
             help="Results are kept by name. None is ever overwritten.",
         )
         if (
@@ -90,7 +100,7 @@ def study(editor: Editor, name: str) -> None:
                 "Result on show",
                 folders,
                 format_func=lambda path: path.name,
-                width=260,
+                width=210,
                 key=f"shown{name}{len(folders)}",
                 help="Newest first.",
             )
@@ -165,6 +175,33 @@ def _stale(result: Result, scenario: Scenario | None) -> bool:
     return any(now.get(key) != then.get(key) for key in keys)
 
 
+def _with_other_studies(editor: Editor, view: View) -> tuple[View, str]:
+    """Adds to each pipe's story what the project's latest other results say, if they are up to date."""
+    pipes, told = view.findings.pipes, ""
+    for other in {"critical", "risk", "plan"} - {view.study}:
+        for folder in _results_of(editor, other)[:1]:
+            result, name = showing.loaded(folder)
+            theirs = result.view.findings.pipes
+            with suppress(InputError):
+                if theirs["pipe"].equals(pipes["pipe"]) and not _stale(
+                    result, scenario_for(editor, other)
+                ):
+                    if other == "plan":
+                        theirs = theirs.assign(
+                            planned_work=theirs["action"]
+                            + " in "
+                            + theirs["work_year"].astype("string")
+                        )
+                    known = theirs.filter(
+                        ["min_c", "max_roughness_mm", "risk_band", "planned_work"]
+                    )
+                    pipes, told = (
+                        pipes.join(known.drop(columns=pipes.columns, errors="ignore")),
+                        told + name,
+                    )
+    return replace(view, findings=replace(view.findings, pipes=pipes)), told
+
+
 def _result(editor: Editor, folder: Path, scenario: Scenario | None) -> None:
     result, name = showing.loaded(folder)
     view = result.view.in_units(editor.display.us)
@@ -180,7 +217,8 @@ def _result(editor: Editor, folder: Path, scenario: Scenario | None) -> None:
         parts.callout("This run was stopped early. It shows the best found by then.")
     showing.show_finding(view)
     drawn = showing.pick_from_front(result, view, name)
-    showing.show_map(drawn, name + drawn.title, view.study)
+    drawn, told = _with_other_studies(editor, drawn)
+    showing.show_map(drawn, name + drawn.title + told, view.study)
     showing.show_words(view)
     showing.downloads(view, f"{editor.project.name} - {folder.name}", folder)
     showing.show_details(view, name)
