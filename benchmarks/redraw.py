@@ -34,5 +34,6 @@ if __name__ == "__main__":
             years = int(frame.locator("#frame").get_attribute("max"))
             seconds += [frame.evaluate(CHANGE, ["frame", "input", year]) for year in range(years)]
         print(
-            f"{len(seconds)} redraws: median {statistics.median(seconds):.2f} s, slowest {max(seconds):.2f} s."
+            f"{len(seconds)} redraws: median {statistics.median(seconds):.2f} s, slowest "
+            f"{max(seconds):.2f} s."
         )

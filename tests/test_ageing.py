@@ -141,3 +141,15 @@ def test_demand_grows_by_year(bench):
     assert result.nodes.groupby("year")["demand_lps"].sum().tolist() == pytest.approx(
         [30, 37.5, 45, 45]
     )
+
+
+def test_exemptions_never_hide_a_network_that_fails_today_or_a_dry_junction(bench):
+    result = bench.run("ageing", limits={"min_pressure": "60 m"})
+    assert not result.summary["feasible"] and "already today" in result.summary["finding"]
+    bench.write("network.inp", CLEAN.replace("J4 25 5", "J4 52 5"))
+    assert bench.run("critical", limits={"min_pressure": "20 m"}).nodes["pressure_m"].min() >= 0
+
+
+def test_a_critical_search_cut_short_says_so(bench):
+    result = bench.run("critical", limits={"min_pressure": "31 m"}, search={"solves": 1})
+    assert "ran out of time or solves" in result.summary["warnings"][0]

@@ -399,3 +399,12 @@ def test_todinis_index_is_that_of_wntr_and_the_front_rises(bench, monkeypatch):
             25,
         )
         assert row.resilience == pytest.approx(theirs.iloc[0], abs=1e-3)
+
+
+def test_a_fire_out_of_reach_gets_no_less_than_today(bench):
+    cases = [{}, {"fire": {"flow": "200 L/s", "nodes": ["J4"]}}]
+    result = bench.run(
+        "design", limits={"min_pressure": "20 m"}, cases=cases, decisions=[EVERYTHING]
+    )
+    flows = result.tables["fire_flow"].set_index("state")["available_lps"]
+    assert not result.summary["feasible"] and flows["After"] >= 0.98 * flows["Before"] > 10

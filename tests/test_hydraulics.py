@@ -254,3 +254,10 @@ def test_renaming_reordering_and_redrawing_change_nothing(tmp_path_factory, seed
         before.nodes["pressure_m"].tolist(), abs=1e-4
     )
     assert after.summary["first_failure_year"] == before.summary["first_failure_year"] is not None
+
+
+def test_limits_hold_in_the_hours_when_a_junction_draws_nothing(bench):
+    night = "[PATTERNS]\nN 0 1\n[TIMES]\nPattern Timestep 12:00"
+    bench.write("network.inp", CLEAN.replace("J5 15 7", "J5 15 7 N").replace("[END]", night))
+    result = bench.run("check", limits={"max_pressure": "48 m"}, cases=[{"time": "all day"}])
+    assert "node J5" in result.tables["misses"]["element"].tolist()

@@ -140,3 +140,30 @@ def test_a_pipe_that_breaks_often_is_replaced_for_its_repairs_alone(bench):
     assert repairs["Do nothing"] - repairs["Optimised"] == pytest.approx(
         0.35 * 10_000 * (1.05 ** -np.arange(30.0)).sum()
     )
+
+
+def test_doing_nothing_does_not_include_the_work_that_is_required(bench):
+    fixed = [{"pipes": ["P3"], "rule": "force", "year": 2030, "diameter": "200 mm"}]
+    result = planned(bench, 30, fixed=fixed)
+    assert "service fails" in result.view.findings.if_nothing
+    assert "Required work only" in result.tables["strategies"]["strategy"].tolist()
+
+
+def test_a_limit_out_of_reach_is_not_reported_as_held(bench):
+    limits = {"min_pressure": "10 m", "nodes": {"J4": {"min_pressure": "50 m"}}}
+    result = bench.run("plan", limits=limits, decisions=[WORKS], plan={"period": "15 years"})
+    assert not result.summary["feasible"] and not result.summary["holds_service"]
+    assert "J4" in result.view.findings.if_nothing
+    assert not result.tables["strategies"]["holds_service"].any()
+
+
+def test_a_starved_plan_still_finds_the_budget_that_would_do(bench):
+    everything = WORKS | {"pipes": "all", "actions": ["keep", "replace", "reline", "parallel"]}
+    result = planned(bench, 38, everything, budget=0, horizon="20 years")
+    assert result.summary["cost"] == 0 < result.summary["smallest_budget"]
+
+
+def test_tied_pipes_in_her_own_programme_need_one_year(bench):
+    bench.write("own.csv", "year,pipe,action\n2030,P1,reline\n2040,P3,reline\n2030,P5,reline")
+    keys = {"decisions": [WORKS | {"same_size": True}], "plan": {"evaluate": "own.csv"}}
+    assert "pipe P3" in bench.refusal("plan", **keys)

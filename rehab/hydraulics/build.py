@@ -185,7 +185,9 @@ def _bounds(
     exempt: list[int],
     today: Solution,
 ) -> Bounds:
-    covered = (today.demand > 0) | (limits.applies_to == "all")
+    draws = today.network.draws.copy()  # even in an hour when its pattern is zero
+    draws[list(own["demand"])] = False
+    covered = draws | (today.demand > 0) | (limits.applies_to == "all")
 
     def general(kind: str) -> float:
         given = getattr(spec, kind)

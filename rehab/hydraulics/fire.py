@@ -17,10 +17,15 @@ CLOSE_ENOUGH = 0.01
 
 
 def available_flow(
-    standard: Standard, pipes: Pipes, case: int, growth: float, executor: Executor
+    standard: Standard,
+    pipes: Pipes,
+    case: int,
+    growth: float,
+    executor: Executor,
+    only: list[int] | None = None,
 ) -> np.ndarray:
     """By junction; NaN where the case has no fire. Each flow given was solved, and held."""
-    sites = list(standard.loading.cases[case].fires)
+    sites = only or list(standard.loading.cases[case].fires)
     size = SWEEP_SHARE // 2
     shares = [sites[at : at + size] for at in range(0, len(sites), size)]
     flows = np.full(standard.loading.model.network.n_junctions, np.nan)

@@ -76,6 +76,14 @@ def losses(
     return Losses(*np.concatenate(parts).T)
 
 
+def _dry(solution: Solution, closure: Closure) -> np.ndarray:
+    is_open = solution.is_open.copy()
+    is_open[closure.pipes] = False
+    dry = solution.network.cut_off(is_open)
+    dry[closure.dry] = True
+    return dry
+
+
 def _sweep(
     model: Model, moment: Solution, draw: Draw, weight: np.ndarray, shut: list[Closure]
 ) -> np.ndarray:
@@ -84,13 +92,22 @@ def _sweep(
     held.set_draw(draw)
     whole = held.solve()
     before = np.where(whole.cut_off, 0, whole.delivered.clip(0))
+    # Behind a link that EPANET has closed, a tank or another zone may take over.
+    network, suspect = model.network, np.zeros(len(model.network.node_ids), bool)
+    suspect[np.r_[network.start[~whole.is_open], network.end[~whole.is_open]]] = True
+    suspect = suspect[: network.n_junctions] | (whole.demand < 0)
     for closure in shut:
-        with held.shutting(closure.pipes):
-            solution = held.solve(warm=True)
-        is_open = (solution if solution.converged else whole).is_open.copy()
-        is_open[closure.pipes] = False
-        dry = model.network.cut_off(is_open)
-        dry[closure.dry] = True
+        solution, dry = whole, _dry(whole, closure)
+        # Shutting off a branch that only draws water leaves more for everyone else.
+        behind = dry & ~whole.cut_off
+        if len(closure.pipes) > 1 or not behind.any() or (suspect & behind).any():
+            with held.shutting(closure.pipes):
+                solution = held.solve(warm=True)
+            if (
+                solution.converged
+                and np.delete(solution.is_open != whole.is_open, closure.pipes).any()
+            ):
+                dry = _dry(solution, closure)
         lost = np.where(
             dry, before, (before - solution.delivered.clip(0)).clip(0) if solution.converged else 0
         )

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,11 @@ class Case:
     """A load covers every step that EPANET takes in this long from its time; 0 is an instant."""
     fires: tuple[int, ...] = ()
     fire_flow: float = 0.0
+    lesser: dict[int, float] = field(default_factory=dict)
+    """Sites that are asked for less, because the fire flow is out of their reach."""
+
+    def fire_at(self, site: int) -> tuple[int, float] | None:
+        return None if site == NO_FIRE else (site, self.lesser.get(site, self.fire_flow))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +87,7 @@ class Loading:
                 if not follows:
                     holding = moments[0]
                     held.hold(holding)
-                held.set_draw(draw._replace(fire=(load.fire, case.fire_flow)))
+                held.set_draw(draw._replace(fire=case.fire_at(load.fire)))
                 yield load, held.solve(warm and follows)
 
     def moment(self, pipes: Pipes, case: int, time: int, growth: float = 1.0) -> Solution:
@@ -95,8 +100,7 @@ class Loading:
         """The load with other pipes, while tanks and controls stay as they are with `pipes`."""
         case, held = self.cases[load.case], held_engine(self.model)
         held.hold(self.moment(pipes, load.case, load.time, growth))
-        fire = None if load.fire == NO_FIRE else (load.fire, case.fire_flow)
-        held.set_draw(self.draw(load.case, growth)._replace(fire=fire))
+        held.set_draw(self.draw(load.case, growth)._replace(fire=case.fire_at(load.fire)))
         for number, variant in enumerate(variants):
             held.set_pipes(variant)
             yield held.solve(warm=number > 0)

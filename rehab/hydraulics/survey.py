@@ -124,9 +124,9 @@ class Survey:
         where = np.array([[load.time], [load.fire]])
         blame = {kind: np.broadcast_to(where, (2, len(values))) for kind, values in excess.items()}
         demand = solution.demand
-        if load.fire != NO_FIRE:
+        if fire := standard.loading.cases[load.case].fire_at(load.fire):
             demand = demand.copy()
-            demand[load.fire] -= standard.loading.cases[load.case].fire_flow
+            demand[fire[0]] -= fire[1]
         self._gather(
             load.case,
             CaseSurvey(

@@ -48,6 +48,8 @@ class Network:
     n_junctions: int
     elevation: np.ndarray
     is_tank: np.ndarray
+    draws: np.ndarray
+    """The junctions with a base demand above zero."""
     link_ids: list[str]
     n_pipes: int
     kind: np.ndarray

@@ -46,10 +46,11 @@ def parse_network(text: Text, name: str) -> Network:
         closed[link_at[row.tokens[0]]] = row.word(1) == "CLOSED"
     xy, vertices = _drawing(document, node_at, link_at, notes)
     tanks = {r.tokens[0] for r in document.rows("TANKS") if len(r.tokens) > 3}
-    drawn = _drawing_water(document, node_at)[:n_junctions]
+    base = _base_demands(document, node_at)[:n_junctions]
     arrays = {
         "elevation": np.array([float(r.tokens[1]) for r in nodes]) * metre,
         "is_tank": np.array([node in tanks for node in node_ids]),
+        "draws": base > 0,
         "kind": np.array(kinds),
         "start": np.array([node_at[r.tokens[1]] for r in links]),
         "end": np.array([node_at[r.tokens[2]] for r in links]),
@@ -85,7 +86,7 @@ def parse_network(text: Text, name: str) -> Network:
         notes=notes,
         **arrays,
     )
-    _refuse_unsupplied(network, drawn, [row.line for row in nodes])
+    _refuse_unsupplied(network, base != 0, [row.line for row in nodes])
     return network
 
 
@@ -125,15 +126,16 @@ def _controlled(document: Document, link_at: dict[str, int]) -> np.ndarray:
     return controlled
 
 
-def _drawing_water(document: Document, node_at: dict[str, int]) -> np.ndarray:
+def _base_demands(document: Document, node_at: dict[str, int]) -> np.ndarray:
     """[DEMANDS] replaces the demand in [JUNCTIONS]."""
-    drawn = np.zeros(len(node_at), bool)
+    base = np.zeros(len(node_at))
     for row in document.rows("JUNCTIONS"):
-        drawn[node_at[row.tokens[0]]] = float(row.word(2) or 0) != 0
+        base[node_at[row.tokens[0]]] = float(row.word(2) or 0)
     rows = [row for row in document.rows("DEMANDS") if row.tokens[0] in node_at]
-    drawn[[node_at[row.tokens[0]] for row in rows]] = False
-    drawn[[node_at[row.tokens[0]] for row in rows if float(row.tokens[1])]] = True
-    return drawn
+    base[[node_at[row.tokens[0]] for row in rows]] = 0
+    for row in rows:
+        base[node_at[row.tokens[0]]] += float(row.tokens[1])
+    return base
 
 
 def _refuse_unsupplied(network: Network, drawn: np.ndarray, lines: list[int]) -> None:

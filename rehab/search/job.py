@@ -83,6 +83,8 @@ class Job:
     def __post_init__(self) -> None:
         self.started = time.monotonic() - self.checkpoint.seconds
         self.solves = self.checkpoint.solves
+        self.unfinished = False
+        """Whether a search ended before its first design had been refined."""
 
     @property
     def seconds(self) -> float:

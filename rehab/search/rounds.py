@@ -39,6 +39,7 @@ class Found(NamedTuple):
     trials: list[Trial]
     """Best first."""
     trace: list[tuple[int, float]]
+    settled: bool
 
 
 def run_rounds(
@@ -103,7 +104,7 @@ def run_rounds(
             trace = sorted(
                 (before + min(at * searches, used), value) for m in methods for at, value in m.trace
             )
-            return Found(best.trials, trace)
+            return Found(best.trials, trace, any(method.warmed_up for method in methods))
 
 
 def _gains(trial: Trial, leader: Trial) -> bool:

@@ -94,11 +94,11 @@ def solve(
     total = sum(len(problem.standard.loads(stage)) for stage in range(len(problem.stages)))
     outcomes: list[Outcome] = []
     trace: list[tuple[int, float]] = []
-    checking = 0.0
+    checking, refined = 0.0, quick
 
     def attempt(briefly: bool) -> bool:
         """One search and its verification. True if more loads would not change the outcome."""
-        nonlocal problem, starts, checking
+        nonlocal problem, starts, checking, refined
         partly = len(problem.loads) < total
         seconds, solves = deadline - job.seconds, last_solve - job.solves
         if briefly:  # a design that has been checked is worth a little overtime
@@ -109,6 +109,7 @@ def solve(
         found: Found = run_rounds(
             problem, job, brief if briefly else settings, starts, allowance, label
         )
+        refined = refined or found.settled
         began, best = time.monotonic(), found.trials[0]
         job.say("Checking every case")
         surveys = verify(problem, best.design, job)
@@ -134,4 +135,5 @@ def solve(
     unbidden = guided and not (settings.seconds or settings.solves or settings.ni)
     if not quick and not (unbidden and problem.size > HUGE and any(o.feasible for o in outcomes)):
         settle(briefly=False)
+    job.unfinished = job.unfinished or not refined
     return replace(min(outcomes, key=lambda outcome: outcome.rank), problem=problem)

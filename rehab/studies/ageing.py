@@ -97,7 +97,7 @@ def ageing(setup: Setup) -> Findings:
     if setup.today.binding is None:
         headline = (
             f"In {horizon} years the lowest pressure is "
-            f"{said('pressure', at_end['min_pressure_m'])}. No limits were set."
+            f"{said('pressure', at_end['min_pressure_m'])}. No limit is required."
         )
     else:
         headline = f"If nothing is done, service {_fate(first, horizon)}" + (

@@ -11,7 +11,7 @@ from rehab.studies.setup import Setup
 
 def check(setup: Setup) -> Findings:
     network, growth = setup.network, setup.growth
-    found = setup.today if growth == 1 else setup.survey(setup.reference, growth)
+    found = setup.before
     states = {"Today": (setup.reference, found)}
     figures = evidence.service(setup, found)
     ailments = [ailment.text for ailment in setup.health if ailment.text]
@@ -27,7 +27,7 @@ def check(setup: Setup) -> Findings:
         headline = (
             "The network meets every limit."
             if found.binding
-            else "The model is sound. No limits were set."
+            else "The model is sound. No limit is required of it."
         )
     limits = (
         ""
@@ -42,7 +42,11 @@ def check(setup: Setup) -> Findings:
     return Findings(
         headline=headline,
         feasible=found.feasible,
-        sentences=[*ailments, *evidence.binding_sentence(setup, found)],
+        sentences=[
+            *ailments,
+            *evidence.soft_sentence(found),
+            *evidence.binding_sentence(setup, found),
+        ],
         figures={
             "Pipes": f"{network.n_pipes:,}",
             "Length": said("length", network.length.sum()),

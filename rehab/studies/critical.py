@@ -39,11 +39,7 @@ def critical(setup: Setup) -> Findings:
     network, in_c = setup.network, setup.ageing.in_c
     found = bearable(setup)
     outcome, after = found.outcome, found.outcome.surveys[0]
-    today = (
-        setup.survey(setup.reference, setup.growth)
-        if setup.exempted or setup.growth != 1
-        else setup.today
-    )
+    today = setup.before
     aged = setup.reference._replace(roughness=found.roughness)
     setup.job.say("Finding each pipe's reason")
     harm = (
@@ -73,7 +69,9 @@ def critical(setup: Setup) -> Findings:
     states = {"Today": (setup.reference, today), "At the limit": (aged, after)}
     layers = evidence.state_layers(setup, states)
     floor = setup.survey(setup.reference._replace(roughness=found.foot), setup.growth)
-    foot = said("roughness", found.foot.min() if in_c else found.foot.max())
+    ladder = setup.scenario.critical
+    foot = said("roughness", ladder.lowest_c if in_c else ladder.highest_roughness)
+    foot += " (or stay as they are, if rougher)" * bool((found.foot == network.roughness).any())
     listed = [
         "rank",
         "pipe",
@@ -102,7 +100,7 @@ def critical(setup: Setup) -> Findings:
     sentences = [
         *[f"The most critical are {some(ranked['pipe'][: min(5, flagged)])}."] * (flagged > 1),
         *[f"{count(partly, 'more pipe')} may age only part of the way."] * bool(partly),
-        f"The other {count(int((~held_back).sum()), 'pipe')} can all roughen to {foot} at once.",
+        f"The other {count(int((~held_back).sum()), 'pipe')} can all at once roughen to {foot}.",
         *evidence.binding_sentence(setup, after),
     ]
     return Findings(
@@ -115,7 +113,7 @@ def critical(setup: Setup) -> Findings:
             "Share of the network": f"{length / network.length.sum():.1%}",
             "Mean bearable roughness": said("roughness", mean),
         },
-        if_nothing=f"If every pipe roughens to {foot}, {evidence.failing_sentence(setup, floor)}.",
+        if_nothing=f"If all pipes roughen to {foot}, {evidence.failing_sentence(setup, floor)}.",
         summary={
             "critical_pipes": flagged,
             "critical_length_m": length,

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rehab.errors import count, some
+from rehab.errors import some
 from rehab.hydraulics.survey import Survey
 from rehab.network.export import patched
 from rehab.search.solve import Outcome, verify
@@ -87,7 +87,7 @@ def design_findings(setup: Setup, sized: Sized, split: SplitDesign | None = None
     cost, mean = float(frame["cost"].sum()), float(frame["diameter_mm"].mean())
 
     after = "After" if answered else "Closest attempt"
-    before = setup.today if setup.growth == 1 else setup.survey(setup.reference, setup.growth)
+    before = setup.before
     states = ({} if network.placeholders.any() else {"Before": (setup.reference, before)}) | {
         after: (pipes, found)
     }
@@ -229,9 +229,7 @@ def _sentences(
         ]
     if len(laid):
         lines.append(f"The work: {works.in_words(laid)}.")
-    if soft := found.misses(soft=True):
-        lines.append(f"Soft limits are missed in {count(len(soft), 'place')}.")
-    return lines + evidence.binding_sentence(setup, found)
+    return lines + evidence.soft_sentence(found) + evidence.binding_sentence(setup, found)
 
 
 def _alternatives(setup: Setup, outcome: Outcome) -> tuple[list[Table], dict[str, str]]:

@@ -76,6 +76,11 @@ def binding_sentence(setup: Setup, found: Survey) -> list[str]:
     )
 
 
+def soft_sentence(found: Survey) -> list[str]:
+    soft = found.misses(soft=True)
+    return [f"Soft limits are missed in {count(len(soft), 'place')}."] if soft else []
+
+
 def binding_summary(setup: Setup, miss: Miss | None) -> dict[str, object] | None:
     if miss is None or miss.excess >= UNSOLVED:
         return None
@@ -317,6 +322,14 @@ def fire_flows(
         if not case.fires or setup.job.stop.is_set():
             continue
         setup.job.say("Finding the fire flow available")
+        pipes, growth = list(states.values())[-1]
+        calm = setup.standard.loading.moment(pipes, number, case.times[0], growth)
+        low = setup.standard.bounds_for(Load(number, case.times[0]))["fire_pressure"]
+        if short := [setup.network.junction_ids[at] for at in np.flatnonzero(calm.pressure < low)]:
+            setup.warnings.append(
+                f'Node {some(short)} is below the residual pressure of "{case.name}" even with no '
+                "fire, so every fire fails there. The fire flows available leave it out."
+            )
         flows = {
             name: 1000
             * fire.available_flow(setup.standard, pipes, number, growth, setup.job.executor)

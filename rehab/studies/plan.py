@@ -1,10 +1,9 @@
 """What do I do to which pipe in which year, within my budget?"""
 
-import numpy as np
-
 from rehab.studies import evidence
 from rehab.studies.findings import Findings
-from rehab.studies.plan_findings import Curve, plan_findings
+from rehab.studies.plan_comparison import Curve
+from rehab.studies.plan_findings import plan_findings
 from rehab.studies.planner import Appraisal, Planner
 from rehab.studies.programme import own_programme
 from rehab.studies.setup import Setup
@@ -17,7 +16,7 @@ SHORT_SIGHTED = "Mend each failure"
 def plan(setup: Setup) -> Findings:
     timeline, own = Timeline(setup), setup.scenario.plan.evaluate
     given = own_programme(timeline, own) if own else None
-    planner, budget = Planner(timeline), timeline.budget
+    planner = Planner(timeline)
     curve: Curve = []
     trace, rivals = [], {}
     if given:
@@ -27,7 +26,7 @@ def plan(setup: Setup) -> Findings:
         best, outcome = planner.optimise([timeline.idle], share=0.55)
         rivals[SHORT_SIGHTED] = planner.short_sighted()
         trace = outcome.trace
-    rivals = baselines(planner, np.where(np.isfinite(budget), budget, best.spend.max())) | rivals
+    rivals = baselines(planner, best) | rivals
     if not given:
         best = _best_of(planner, best, list(rivals.values()))
         curve = planner.other_budgets(best)

@@ -1,227 +1,101 @@
-"""A plan, told: its sentences, its tables against other strategies and budgets, and its map."""
+"""A plan, told: its sentences, its programme, its map and its models."""
 
 import numpy as np
 import pandas as pd
 
 from rehab.errors import count, some
+from rehab.hydraulics.survey import Miss, Survey, survey_stages
 from rehab.network.export import patched
+from rehab.network.model import Pipes
 from rehab.search.options import Stage
 from rehab.studies import assumptions, evidence, works
-from rehab.studies.findings import Chart, Findings, Layer, Table, said
+from rehab.studies.findings import Findings, Layer, Table, said
+from rehab.studies.plan_comparison import Curve, against_budgets, against_strategies, totals
 from rehab.studies.planner import Appraisal, Planner
 from rehab.studies.programme import programme_table, projects_table
 from rehab.studies.setup import Setup
 from rehab.studies.timeline import Timeline
 
-Curve = list[tuple[float, Appraisal]]
+States = dict[str, tuple[Pipes, Survey]]
 
 
 def plan_findings(
     planner: Planner, best: Appraisal, strategies: dict[str, Appraisal], curve: Curve
 ) -> Findings:
     timeline, setup = planner.timeline, planner.timeline.setup
-    network, ends, choices = setup.network, timeline.ends.tolist(), timeline.choices
-    surveys = (
-        planner.appraise(best.programme, setup.standard).surveys
-        if planner.out_of_reach
-        else best.surveys
-    )
+    network, ends, stated = setup.network, timeline.ends.tolist(), planner.as_stated
+    told = planner.appraise(best.programme, setup.standard) if planner.out_of_reach else best
     states = {
         str(year): (timeline.pipes(best.programme, year), found)
-        for year, found in zip(ends, surveys, strict=True)
+        for year, found in zip(ends, told.surveys, strict=True)
     }
-    table, (entries, _) = programme_table(planner, best), timeline.entries(best.programme)
-    built = Stage(setup.reference, choices.state).pipes(
+    table, unaided = programme_table(planner, best), _unaided(planner)
+    built = Stage(setup.reference, timeline.choices.state).pipes(
         timeline.options, best.programme.option - timeline.options.first
     )
-    frame = evidence.pipe_frame(setup, built, surveys[-1])
-    works.add_works(frame, choices, entries)
-    frame["breaks_per_year"] = setup.breaks.today * network.length
-    frame = frame.join(
-        table.set_index("pipe")[["year", "project", "reason"]].rename(
-            columns={"year": "work_year"}
-        ),
-        on="pipe",
-    )
-    frame["work_year"] = frame["work_year"].astype("Int64")
-    by_year = pd.concat(
-        [_by_year(setup, timeline, name, found) for name, found in strategies.items()],
-        ignore_index=True,
-    )
-    totals = pd.DataFrame(
-        [{"strategy": name} | _totals(setup, found) for name, found in strategies.items()]
-    )
-    holding = [
-        float(found.spend.max()) for found in [best, *(found for _, found in curve)] if found.holds
-    ]
-    least, nothing = min(holding, default=None), strategies["Do nothing"]
-    feasible = all(found.feasible for found in surveys) and best.within(timeline.budget)
-    missed = [miss for found in surveys for miss in found.misses()]
+    frame = _pipes(timeline, told, built, table)
+    holding = [found for found in [best, *(found for _, found in curve)] if found.holds]
+    least = min((float(found.spend.max()) for found in holding), default=None)
     tightest = max(
-        (found.binding for found in surveys if found.binding),
+        (found.binding for found in told.surveys if found.binding),
         key=lambda miss: miss.metres,
         default=None,
     )
+    missed = sorted(
+        (miss for found in told.surveys for miss in found.misses()), key=lambda miss: -miss.metres
+    )
 
-    layers = evidence.state_layers(setup, states)
-    unaided = evidence.state_layers(
-        setup,
-        {
-            str(year): (timeline.pipes(timeline.idle, year), found)
-            for year, found in zip(ends, nothing.surveys, strict=True)
-        },
-    )["pressure"]
-    unaided.name, year = (
-        "Pressure if nothing is done",
-        frame["work_year"].to_numpy(float, na_value=np.inf),
+    (overall, by_year), strategy_charts = against_strategies(
+        timeline, {name: stated(found) for name, found in strategies.items()}
     )
-    done = {
-        f"By {start}": np.where(year <= start, frame["action"], "keep")
-        for start in timeline.starts.tolist()
-    }
-    budgets = _budget_table(
-        setup,
-        [
-            (0.0, nothing),
-            (float(timeline.budget.max() if not best.holds else best.spend.max()), best),
-            *curve,
-        ],
+    given = float((best.spend if best.holds else np.maximum(timeline.budget, best.spend)).max())
+    points = [(float(planner.idle.spend.max()), planner.idle), (given, best), *curve]
+    budget_tables, budget_charts = against_budgets(
+        setup, [(budget, stated(found)) for budget, found in points]
     )
-    note = "Each row is the best plan that a short search found with that budget in every period."
     return Findings(
         headline=_headline(planner, best, least),
-        feasible=feasible,
-        sentences=[
-            *[f"No work on offer can meet {evidence.name_misses(setup, planner.out_of_reach)}."]
-            * bool(planner.out_of_reach),
-            f"The work: {works.in_words(table)}"
-            + (f", in {count(table['project'].nunique(), 'project')}." if len(table) else "."),
-            *(
-                [
-                    f"{'Closest to a limit' if feasible else 'At worst'}: in "
-                    f"{ends[tightest.load.stage]}, {evidence.describe(setup, tightest)}."
-                ]
-                if tightest
-                else []
-            ),
-            *(
-                [
-                    "The smallest budget found that holds service is "
-                    f"{said('money', np.ceil(least))} a period."
-                ]
-                if least and best.holds and curve
-                else []
-            ),
-        ],
+        feasible=told.holds and best.within(timeline.budget),
+        sentences=_sentences(
+            planner, table, tightest, told.holds, least if best.holds and curve else None
+        ),
         figures={
             "Present cost of the works": said("money", best.works_cost),
             "To spend in all": said("money", best.spend.sum()),
             "In the first period": said("money", best.spend[0]),
-            "Breaks (with no work)": f"{best.breaks.sum():,.0f} ({nothing.breaks.sum():,.0f})",
+            "Breaks (with no work)": (
+                f"{best.breaks.sum():,.0f} ({timeline.untouched_breaks.sum():,.0f})"
+            ),
         },
-        if_nothing=_if_nothing(setup, ends, nothing),
+        if_nothing=_if_nothing(setup, unaided) if unaided else "",
         summary={
             "cost": best.works_cost,
-            "smallest_budget": least,
+            "smallest_budget": None if planner.out_of_reach else least,
             "spend": best.spend.tolist(),
             "binding": evidence.binding_summary(setup, tightest),
         }
-        | _totals(setup, best),
+        | totals(setup, told),
         pipes=frame,
         nodes=pd.concat(
             [
-                evidence.node_frame(setup, found).assign(year=year)
-                for year, found in zip(ends, surveys, strict=True)
+                evidence.node_frame(setup, found).assign(year=int(year))
+                for year, (_, found) in states.items()
             ],
             ignore_index=True,
         ),
         tables=[
+            overall,
+            Table("projects", "Projects of adjacent works", projects_table(table), part="answer"),
             Table(
-                "strategies",
-                "Against other strategies, on the same budget",
-                totals,
-                "Costs are present values. Pressure and demand are the worst of any period's end.",
-                "answer",
-            ),
-            Table(
-                "projects",
-                "Projects",
-                projects_table(table),
-                "Adjacent works of one period.",
-                "answer",
-            ),
-            Table(
-                "programme",
-                "Programme",
-                table,
-                "Work is done and paid for at the start of its period.",
-                "answer",
+                "programme", "Programme", table, "Work is paid for at its period's start.", "answer"
             ),
             *works.bill(table),
-            *evidence.misses_table(
-                setup,
-                "misses",
-                "Limits not met",
-                sorted(missed, key=lambda miss: -miss.metres),
-                years=ends,
-            ),
-            Table(
-                "strategies_by_year",
-                "Each strategy, period by period",
-                by_year,
-                "The year is the period's end.",
-            ),
-            *[Table("budgets", "Service and breaks against budget", budgets, note)]
-            * (len(budgets) > 1),
+            *evidence.misses_table(setup, "misses", "Limits not met", missed, years=ends),
+            by_year,
+            *budget_tables,
         ],
-        charts=[
-            Chart("Lowest pressure", by_year, "year", "min_pressure_m", "strategy", part="answer"),
-            Chart(
-                "Demand at failing junctions",
-                by_year,
-                "year",
-                "demand_affected_percent",
-                "strategy",
-                part="answer",
-            ),
-            Chart(
-                "Spent in the period ending",
-                by_year,
-                "year",
-                "spend",
-                "strategy",
-                "bar",
-                part="answer",
-            ),
-            Chart(
-                "Breaks expected in the period ending",
-                by_year,
-                "year",
-                "expected_breaks",
-                "strategy",
-                part="answer",
-            ),
-            *[
-                Chart(
-                    "Service against budget",
-                    budgets,
-                    "budget",
-                    "demand_affected_percent",
-                    note=note,
-                ),
-                Chart("Breaks against budget", budgets, "budget", "expected_breaks"),
-            ]
-            * (len(budgets) > 1),
-        ],
-        layers=[
-            works.action_layer(done, "Work done"),
-            layers.pop("pressure"),
-            unaided,
-            Layer(
-                "Year of work", "pipes", "work_year", {"": np.where(np.isinf(year), np.nan, year)}
-            ),
-            *layers.values(),
-        ],
+        charts=strategy_charts + budget_charts,
+        layers=_layers(timeline, frame, states, unaided),
         models={"network.inp": patched(network, built)}
         | {
             f"networks/{year}.inp": patched(network, pipes, timeline.growth(int(year)))
@@ -231,13 +105,86 @@ def plan_findings(
     )
 
 
-def _if_nothing(setup: Setup, ends: list[int], nothing: Appraisal) -> str:
-    failing = next((found for found in nothing.surveys if not found.feasible), None)
-    if failing is None:
-        return f"Every limit holds until {ends[-1]}."
-    last = count(int(evidence.service(setup, nothing.surveys[-1])["failing_nodes"]), "junction")
-    later = f" By {ends[-1]} it fails at {last}." * (failing is not nothing.surveys[-1])
-    return f"By {ends[failing.stage]} {evidence.failing_sentence(setup, failing)}.{later}"
+def _unaided(planner: Planner) -> States:
+    """Each period's end with no work at all. A network that is partly unbuilt has no such future."""
+    timeline = planner.timeline
+    if (timeline.action == "size").any():
+        return {}
+    stages = [(timeline.base(year), timeline.growth(year)) for year in timeline.ends.tolist()]
+    surveys = planner.idle.surveys
+    if planner.idle.spend.any() or planner.out_of_reach:
+        surveys = survey_stages(planner.stated, stages, planner.job.executor)
+    return {
+        str(year): (pipes, found)
+        for year, (pipes, _), found in zip(timeline.ends, stages, surveys, strict=True)
+    }
+
+
+def _pipes(
+    timeline: Timeline, plan: Appraisal, built: Pipes, programme: pd.DataFrame
+) -> pd.DataFrame:
+    setup = timeline.setup
+    frame = evidence.pipe_frame(setup, built, plan.surveys[-1])
+    works.add_works(frame, timeline.choices, timeline.entries(plan.programme)[0])
+    frame["breaks_per_year"] = setup.breaks.today * setup.network.length
+    listed = programme.set_index("pipe")
+    frame["work_year"] = frame["pipe"].map(listed["year"]).astype("Int64")
+    return frame.join(listed[["project", "reason"]], on="pipe")
+
+
+def _layers(
+    timeline: Timeline, frame: pd.DataFrame, states: States, unaided: States
+) -> list[Layer]:
+    year = frame["work_year"].to_numpy(float, na_value=np.nan)
+    done = {
+        f"By {start}": np.where(year <= start, frame["action"], "keep") for start in timeline.starts
+    }
+    layers, without = (
+        evidence.state_layers(timeline.setup, course) for course in (states, unaided)
+    )
+    without["pressure"].name = "Pressure if nothing is done"
+    return [
+        works.action_layer(done, "Work done"),
+        layers.pop("pressure"),
+        *[without["pressure"]] * bool(unaided),
+        Layer("Year of work", "pipes", "work_year", {"": year}),
+        *layers.values(),
+    ]
+
+
+def _sentences(
+    planner: Planner, table: pd.DataFrame, tightest: Miss | None, holds: bool, least: float | None
+) -> list[str]:
+    setup, lines = planner.timeline.setup, []
+    if planner.out_of_reach:
+        lines.append(
+            f"No work on offer can meet {evidence.name_misses(setup, planner.out_of_reach)}."
+        )
+    if len(table):
+        lines.append(
+            f"The work: {works.in_words(table)}, in {count(table['project'].nunique(), 'project')}."
+        )
+    if tightest:
+        lead, year = (
+            "Closest to a limit" if holds else "At worst",
+            planner.timeline.ends[tightest.load.stage],
+        )
+        lines.append(f"{lead}: in {year}, {evidence.describe(setup, tightest)}.")
+    if least:
+        lines.append(
+            f"The smallest budget found that does as much is {said('money', np.ceil(least))} a period."
+        )
+    return lines
+
+
+def _if_nothing(setup: Setup, unaided: States) -> str:
+    last = list(unaided)[-1]
+    year = next((year for year, (_, found) in unaided.items() if not found.feasible), None)
+    if year is None:
+        return f"Every limit holds until {last}."
+    failing = count(int(evidence.service(setup, unaided[last][1])["failing_nodes"]), "junction")
+    later = f" By {last} it fails at {failing}." * (year != last)
+    return f"By {year} {evidence.failing_sentence(setup, unaided[year][1])}.{later}"
 
 
 def _headline(planner: Planner, best: Appraisal, least: float | None) -> str:
@@ -262,45 +209,13 @@ def _headline(planner: Planner, best: Appraisal, least: float | None) -> str:
     if own:
         return f"Your programme does not hold service: it fails by {first}. Its present cost is {cost}."
     if least is None:
-        return f"No plan was found that holds service, at any budget. The closest fails by {first}."
+        cut_short = planner.job.stop.is_set() or planner.job.solves_left < 1
+        scope = "before the search ended" if cut_short else "even with no limit on the budget"
+        return f"No plan that holds service was found, {scope}. The closest fails by {first}."
     return (
         f"No plan was found that holds service on this budget: the closest fails by {first}. "
         f"The smallest budget found that would is {said('money', np.ceil(least))} a period."
     )
-
-
-def _by_year(setup: Setup, timeline: Timeline, name: str, found: Appraisal) -> pd.DataFrame:
-    service = pd.DataFrame([evidence.service(setup, survey) for survey in found.surveys])
-    breaks = found.breaks.reshape(len(timeline.ends), -1).sum(axis=1)
-    return pd.DataFrame(
-        {"strategy": name, "year": timeline.ends, "spend": found.spend, "expected_breaks": breaks}
-    ).join(service)
-
-
-def _totals(setup: Setup, found: Appraisal) -> dict[str, object]:
-    service = pd.DataFrame([evidence.service(setup, survey) for survey in found.surveys])
-    return {
-        "holds_service": found.holds,
-        "works_cost": found.works_cost,
-        **({"repair_cost": found.repair_cost} if setup.scenario.breaks.repair_cost else {}),
-        "min_pressure_m": float(service["min_pressure_m"].min()),
-        "demand_affected_percent": float(service["demand_affected_percent"].max()),
-        "expected_breaks": float(found.breaks.sum()),
-    }
-
-
-def _budget_table(setup: Setup, curve: Curve) -> pd.DataFrame:
-    """A budget can always buy the plan of a smaller one, so each row takes the best up to it."""
-    rows, anything = {}, np.array(np.inf)
-    for budget, _ in sorted(
-        (entry for entry in curve if np.isfinite(entry[0])), key=lambda entry: entry[0]
-    ):
-        best = min(
-            (found for other, found in curve if other <= budget),
-            key=lambda found: found.rank(anything),
-        )
-        rows[budget] = {"budget": budget} | _totals(setup, best)
-    return pd.DataFrame(rows.values())
 
 
 def _assumptions(planner: Planner) -> list[str]:

@@ -53,7 +53,7 @@ class Planner:
             timeline.setup.standard,
         )
         self.job.say("Ageing the network with no work")
-        self.screened = self._screened()
+        self.screened = self.stated = self._screened()
         self.idle = self.appraise(timeline.idle, self.screened)
         self.out_of_reach: list[Miss] = []
         self.offered = shortlist(timeline, self.idle.surveys)
@@ -123,6 +123,10 @@ class Planner:
             float(spend @ timeline.discount),
             float(breaks @ timeline.repair_value),
         )
+
+    def as_stated(self, found: Appraisal) -> Appraisal:
+        """Against the limits that are out of reach too, as the reader should see it."""
+        return self.appraise(found.programme, self.stated) if self.out_of_reach else found
 
     def optimise(self, starts: list[Programme], share: float) -> tuple[Appraisal, Outcome]:
         designs = [self.menu.design(start) for start in starts]
@@ -195,9 +199,9 @@ class Planner:
         timeline, job = self.timeline, self.job
         tried: list[tuple[float, Appraisal]] = []
 
-        def attempt(budget: float, start: Appraisal) -> Appraisal:
+        def attempt(budget: float, start: Programme) -> Appraisal:
             found = self.refine(
-                start.programme,
+                start,
                 np.full(len(timeline.ends), budget),
                 f"Trying another budget ({len(tried) + 1})",
             )
@@ -209,7 +213,10 @@ class Planner:
             )
             return found
 
-        enough = plan if plan.holds or job.stop.is_set() else attempt(np.inf, plan)
+        enough = plan
+        for start in (plan.programme, self.menu.programme(self.menu.problem.strongest)):
+            if not enough.holds and not job.stop.is_set():
+                enough = attempt(np.inf, start)
         if enough.holds and not self.idle.holds:
             low = 0.0 if plan.holds else float(timeline.budget.min())
             wanted = timeline.setup.scenario.plan.budget_curve
@@ -222,7 +229,7 @@ class Planner:
                 ):
                     break
                 budget = float(f"{(low + high) / 2:.3g}")
-                found = attempt(budget, enough)
+                found = attempt(budget, enough.programme)
                 enough, low = (
                     (found, low)
                     if found.holds and found.within(np.array(budget))

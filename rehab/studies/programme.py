@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from rehab.errors import refuse, some
+from rehab.errors import InputError, refuse, some
 from rehab.hydraulics.limits import TOLERANCE
 from rehab.search.solve import with_binding
 from rehab.studies import evidence
@@ -34,10 +34,19 @@ def own_programme(timeline: Timeline, file: str) -> Programme:
     ]
     works = [work._replace(action=work.action or "replace") for work in works]
     options = timeline.options
-    return Programme(
-        options.first + as_design(timeline.setup, timeline.choices, works, file),
-        period[options.lead],
-    )
+    option = options.first + as_design(timeline.setup, timeline.choices, works, file)
+    programme, ids = Programme(option, period[options.lead]), timeline.setup.network.pipe_ids
+    entries, periods = timeline.entries(programme)
+    if len(apart := options.pipe[entries][period[options.pipe[entries]] != periods]):
+        raise InputError(
+            f"{file}: pipe {some(ids[at] for at in apart)} shares its decision with others that "
+            "fall in another period. Give them one year, or untie them."
+        )
+    if len(barred := options.lead[~timeline.allowed[programme]]):
+        timeline.setup.warnings.append(
+            f"{file} goes against [[plan.fixed]] for pipe {some(ids[at] for at in barred)}."
+        )
+    return programme
 
 
 def programme_table(planner: Planner, plan: Appraisal) -> pd.DataFrame:

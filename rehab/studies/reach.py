@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from rehab.hydraulics.limits import AT_NODES, LOW_PRESSURE, METRES, Standard
+from rehab.hydraulics.fire import available_flow
+from rehab.hydraulics.limits import AT_NODES, LOW_PRESSURE, METRES
 from rehab.hydraulics.loading import NO_FIRE
 from rehab.hydraulics.solution import Solution
 from rehab.hydraulics.survey import Miss, Survey
 from rehab.search.job import Job
 from rehab.search.prediction import Outlook, Prediction
 from rehab.search.problem import Problem
-from rehab.studies.setup import waiving, without_hopeless_fires
+from rehab.studies.setup import Setup, set_aside, waiving, without_hopeless_fires
 
 MOST_TESTED = 3000
 BLOCK = 100
@@ -25,7 +26,11 @@ def within_reach(problem: Problem, strongest: list[Survey], job: Job) -> tuple[P
         calm = [m for m in found.misses() if m.load.fire == NO_FIRE and m.kind != "monotone"]
         hopeless = _hopeless(problem, calm[:MOST_TESTED])
         standard, beyond = (
-            set_aside(standard, hopeless, found, len(problem.stages) == 1),
+            (
+                set_aside(standard, hopeless, found, 0)
+                if len(problem.stages) == 1
+                else waiving(standard, hopeless, found.stage)
+            ),
             beyond + hopeless,
         )
         if any(load.fire != NO_FIRE for load in found.failing):
@@ -40,6 +45,25 @@ def within_reach(problem: Problem, strongest: list[Survey], job: Job) -> tuple[P
     return replace(problem, standard=standard), beyond
 
 
+def with_lesser_fires(problem: Problem, beyond: list[Miss], setup: Setup) -> Problem:
+    """A fire that is out of reach must still get what it gets today, or the design would starve it."""
+    standard, cases = problem.standard, list(problem.standard.loading.cases)
+    fires = [miss.load for miss in beyond if miss.load.fire != NO_FIRE]
+    for number in {load.case for load in fires}:
+        sites = [load.fire for load in fires if load.case == number]
+        today, most = (
+            available_flow(standard, pipes, number, setup.growth, setup.job.executor, sites)
+            for pipes in (setup.reference, problem.pipes(problem.strongest))
+        )
+        flows = np.minimum(today, 0.95 * most)
+        cases[number] = replace(cases[number], lesser={s: flows[s] for s in sites if flows[s] > 0})
+    kept = {load for load in fires if load.fire in cases[load.case].lesser}
+    loading = replace(standard.loading, cases=cases)
+    return replace(
+        problem, standard=replace(standard, loading=loading, dropped=standard.dropped - kept)
+    )
+
+
 def is_most(problem: Problem, misses: list[Miss]) -> bool:
     """Whether so many junctions are short that what remains is no design at all."""
     short = {m.element for m in misses if m.kind in LOW_PRESSURE and m.load.fire == NO_FIRE}
@@ -48,23 +72,6 @@ def is_most(problem: Problem, misses: list[Miss]) -> bool:
         bool(short)
         and len(short) > 0.5 * np.any([np.nan_to_num(b) != 0 for b in bounds], axis=0).sum()
     )
-
-
-def set_aside(
-    standard: Standard, misses: list[Miss], found: Survey, single: bool = True
-) -> Standard:
-    """In a single design, a junction that cannot have its minimum still keeps a pressure above zero."""
-    floored = [
-        m
-        for m in misses
-        if m.kind == "min_pressure" and found.cases[m.load.case].lowest[m.element] > 1
-    ]
-    floored = floored if single else []
-    for case in {miss.load.case for miss in floored}:
-        nodes = np.zeros(standard.loading.model.network.n_junctions, bool)
-        nodes[[miss.element for miss in floored if miss.load.case == case]] = True
-        standard = standard.lowering(case, nodes, 0.0)
-    return waiving(standard, list(set(misses) - set(floored)), found.stage)
 
 
 def _hopeless(problem: Problem, misses: list[Miss]) -> list[Miss]:

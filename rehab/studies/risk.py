@@ -17,7 +17,7 @@ FEWEST_TO_TEST = 20
 
 def risk(setup: Setup) -> Findings:
     network, rates = setup.network, setup.breaks
-    harm, found = consequence(setup), setup.today
+    harm, found = consequence(setup), setup.before
     frame = evidence.pipe_frame(setup, setup.reference, found)
     frame["breaks_per_year"], frame["breaks_per_100km"] = (
         rates.today * network.length,
@@ -83,7 +83,7 @@ def risk(setup: Setup) -> Findings:
         ),
         if_nothing=(
             f"Breaks rise from {breaks:,.1f} a year to {breaks * np.exp(20 * rates.growth):,.1f} "
-            f"in 20 years, if rates grow by {rates.growth:.0%} a year."
+            f"in 20 years, if rates grow by {100 * rates.growth:g}% a year."
         ),
         summary={
             "breaks_per_year": breaks,
@@ -135,7 +135,7 @@ def risk(setup: Setup) -> Findings:
                 {"": frame["demand_lost_lps"].to_numpy()},
             ),
         ],
-        models={"network.inp": patched(network, setup.reference)},
+        models={"network.inp": patched(network, setup.reference, setup.growth)},
         assumptions=[*assumptions.of_breaks(setup), harm.assumption],
     )
 

@@ -48,6 +48,8 @@ class Setup:
     """The reference against every stated limit."""
     health: list[Ailment]
     exempted: list[Miss] = field(default_factory=list)
+    left_out: str = ""
+    """The same, in a sentence."""
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -67,6 +69,12 @@ class Setup:
     def growth(self) -> float:
         """For the studies of a single moment."""
         return growth_by(self.scenario, self.scenario.demand.year or self.scenario.today)
+
+    @cached_property
+    def before(self) -> Survey:
+        """With no work, against the limits and at the demand that the study holds to."""
+        same = self.growth == 1 and not self.exempted
+        return self.today if same else self.survey(self.reference, self.growth)
 
     def aged(self, years: float, pace: float = 1.0) -> Pipes:
         return self.reference._replace(roughness=self.ageing.existing(pace * years))
@@ -180,10 +188,24 @@ def waiving(standard: Standard, misses: list[Miss], stage: int | None) -> Standa
     return standard
 
 
+def set_aside(standard: Standard, misses: list[Miss], found: Survey, stage: int | None) -> Standard:
+    """A junction that is let off its minimum pressure must still stay above zero, if it is now."""
+    floored = [
+        m
+        for m in misses
+        if m.kind == "min_pressure" and found.cases[m.load.case].lowest[m.element] > 1
+    ]
+    for case in {miss.load.case for miss in floored}:
+        nodes = np.zeros(standard.loading.model.network.n_junctions, bool)
+        nodes[[miss.element for miss in floored if miss.load.case == case]] = True
+        standard = standard.lowering(case, nodes, 0.0)
+    return waiving(standard, list(set(misses) - set(floored)), stage)
+
+
 def _exempt_failing(setup: Setup) -> None:
     cases = setup.standard.loading.cases
     misses = [miss for miss in setup.today.misses() if not cases[miss.load.case].fires]
-    setup.standard = waiving(setup.standard, misses, None)
+    setup.standard = set_aside(setup.standard, misses, setup.today, None)
     fires: list[Miss] = []
     if any(cases[load.case].fires for load in setup.today.failing):
         setup.standard, fires = without_hopeless_fires(
@@ -204,6 +226,5 @@ def _exempt_failing(setup: Setup) -> None:
         for noun, found in names.items()
         if found
     ]:
-        setup.warnings.append(
-            f"Failing already today, and so left out of those limits: {some(parts)}."
-        )
+        setup.left_out = f"This leaves out what fails already today: {some(parts)}."
+        setup.warnings.append(setup.left_out)

@@ -13,7 +13,7 @@ from rehab.search.solve import Outcome, solve, verify, with_binding
 from rehab.studies import reach
 from rehab.studies.annual import Pumping
 from rehab.studies.own import as_design, read_works
-from rehab.studies.setup import Setup
+from rehab.studies.setup import Setup, set_aside
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,8 @@ def search(setup: Setup, problem: Problem, label: str, share: float = 1.0) -> Si
     starts = [own_design(setup, start)] if start else []
     strongest = verify(problem, problem.strongest, job)
     reachable, beyond = reach.within_reach(problem, strongest, job)
-    if reach.is_most(problem, beyond):
+    reachable = reach.with_lesser_fires(reachable, beyond, setup)
+    if reach.is_most(problem, beyond) or not reachable.standard.loads():
         outcome = solve(with_binding(problem, strongest), job, starts, label, quick=True)
         return Sized(outcome, beyond, [])
     bound = with_binding(
@@ -89,7 +90,7 @@ def search(setup: Setup, problem: Problem, label: str, share: float = 1.0) -> Si
     ):
         eased = replace(
             outcome.problem,
-            standard=reach.set_aside(outcome.problem.standard, given_up, outcome.surveys[0]),
+            standard=set_aside(outcome.problem.standard, given_up, outcome.surveys[0], 0),
         )
         again = solve(
             eased, job, [outcome.best.design], f"{label}, for the other limits", quick=True

@@ -10,9 +10,15 @@ from rehab.studies.planner import Appraisal, Planner
 from rehab.studies.timeline import Programme, Timeline
 
 
-def baselines(planner: Planner, budget: np.ndarray) -> dict[str, Appraisal]:
+def baselines(planner: Planner, plan: Appraisal) -> dict[str, Appraisal]:
+    """All do the work that is required as the plan does it. With no budget, they get the plan's."""
     timeline, setup = planner.timeline, planner.timeline.setup
+    budget = np.where(np.isfinite(timeline.budget), timeline.budget, plan.spend.max())
+    forced = timeline.action[timeline.idle.option] != "keep"
+    required = Programme(*np.where(forced, plan.programme, timeline.idle))
     found = {"Do nothing": planner.idle}
+    if forced.any():
+        found = {"Required work only": planner.appraise(required, planner.screened)}
     if setup.job.stop.is_set():
         return found
     network, assets = setup.network, setup.assets
@@ -33,11 +39,15 @@ def baselines(planner: Planner, budget: np.ndarray) -> dict[str, Appraisal]:
     }
     for name, order in orders.items():
         setup.job.say(f"Comparing with: {name.lower()}")
-        found[name] = planner.appraise(down_the_list(timeline, order, budget), planner.screened)
+        found[name] = planner.appraise(
+            down_the_list(timeline, required, order, budget), planner.screened
+        )
     return found
 
 
-def down_the_list(timeline: Timeline, order: np.ndarray, budget: np.ndarray) -> Programme:
+def down_the_list(
+    timeline: Timeline, required: Programme, order: np.ndarray, budget: np.ndarray
+) -> Programme:
     """Each period renews pipes in this order, like for like, passing over any that it cannot afford."""
     options, network = timeline.options, timeline.setup.network
     bore = (
@@ -50,8 +60,8 @@ def down_the_list(timeline: Timeline, order: np.ndarray, budget: np.ndarray) -> 
     unlike = np.abs(np.log(bore)) + 10 * (bore < 0.93) + preference
     unlike[(timeline.action == "keep") | ~timeline.allowed.any(axis=1)] = np.inf
     renewal = options.first + options.least(unlike)
-    option, period = (values.copy() for values in timeline.idle)
-    left = budget - timeline.spend(timeline.idle)
+    option, period = (values.copy() for values in required)
+    left = budget - timeline.spend(required)
     waiting = np.argsort(np.argsort(order)[options.lead], kind="stable")
     waiting = waiting[
         (timeline.action[option[waiting]] == "keep") & np.isfinite(unlike[renewal[waiting]])

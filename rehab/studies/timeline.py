@@ -198,10 +198,15 @@ class Timeline:
             since >= 0
         )
 
+    @property
+    def untouched_breaks(self) -> np.ndarray:
+        """Expected in each year of the plan, with no work."""
+        return self._break_terms[2] * float(self.setup.breaks.today @ self.setup.network.length)
+
     def breaks(self, programme: Programme) -> np.ndarray:
         """Expected in each year of the plan. Relining does not change a pipe's rate."""
-        removed, added, growth = self._break_terms
-        total = growth * float(self.setup.breaks.today @ self.setup.network.length)
+        removed, added, _ = self._break_terms
+        total = self.untouched_breaks
         for period in range(len(self.starts)):
             taken, (old, new) = programme.option[programme.period == period], self._after(period)
             total = total - removed[taken].sum() * old + added[taken].sum() * new
@@ -264,11 +269,7 @@ class Timeline:
             for year in self.ends.tolist()
         ]
         weight = self.cost[option] * self.discount[period] - self.saving[option, period]
-        repairs = float(
-            self._break_terms[2]
-            @ self.repair_value
-            * (self.setup.breaks.today @ self.setup.network.length)
-        )
+        repairs = float(self.untouched_breaks @ self.repair_value)
         options = Options(counts, own, self.options.pipe[entries])
         problem = Problem(
             standard,

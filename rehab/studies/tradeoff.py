@@ -79,6 +79,11 @@ def tradeoff(setup: Setup) -> Findings:
         for at, (point, found) in enumerate(checked, 1)
     )
     cheapest, strongest = checked[0][0], checked[-1][0]
+    if len(checked) == 1:
+        findings.sentences.insert(
+            0, f"Its resilience is {cheapest.merit:.3f}, and no design with more was found."
+        )
+        return findings
     halfway = next(
         point
         for point, _ in checked
