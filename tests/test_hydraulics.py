@@ -22,8 +22,8 @@ VALVED = CLEAN.replace("P3 J1 J3", "P3 J6 J3").replace("J5 15 7", "J5 15 7\n J6 
 EXTRAS = {
     "PRV with a bypass": "[VALVES]\nV J1 J6 150 PRV 40",
     "PSV": (
-        "[VALVES]\nV J1 J6 150 PSV 45.3\n[JUNCTIONS]\nJ7 20 0\n[RESERVOIRS]\nR2 30\n[PIPES]\nP8 "
-        "J3 J7 9 80 99\nP9 J7 R2 900 80 99"
+        "[VALVES]\nV J1 J6 150 PSV 30\n[JUNCTIONS]\nJ7 20 0\n[RESERVOIRS]\nR2 30\n[PIPES]\nP8 "
+        "J3 J7 9 80 99\nP9 J7 R2 100 150 99"
     ),
     "FCV": "[VALVES]\nV J1 J6 150 FCV 12",
     "TCV": "[VALVES]\nV J1 J6 100 TCV 30",

@@ -15,6 +15,7 @@ from rehab.hydraulics.toolkit import Link, Node, Option, Project, State, Time
 from rehab.network.model import Pipes
 
 TIGHT_ACCURACY = 1e-6
+SETTLED_FLOW = 1e-4  # m³/s
 TIGHT_TRIALS = 40
 TRIALS = 200
 EXTRA_TRIALS = 10  # with every status frozen, so that a run can go on past an unsettled step
@@ -42,6 +43,7 @@ class Engine:
         own = self.own_accuracy, min(max(TRIALS, project.option(Option.TRIALS)), 1000)
         self._loose = [(*own, False), (*own, True)]
         self._attempts = [(TIGHT_ACCURACY, TIGHT_TRIALS, False)] * model.tight + self._loose
+        self._flow_change = project.option(Option.FLOW_CHANGE)
         self._undamped = {option: project.option(option) for option in _DAMPED}
         project.set_option(Option.UNBALANCED, EXTRA_TRIALS)
         self._demand_model = self.demand_model
@@ -121,10 +123,21 @@ class Engine:
             project.call("adddemand", node + 1, ctypes.c_double(0), CONSTANT_PATTERN.encode(), b"")
         return self._bases[node]
 
-    def solve(self, warm: bool = False) -> Solution:
-        """The state at the model's start. Warm begins from the last flows: for sweeps only."""
-        self.project.call("initH", _WARM if warm else _COLD)
-        time, code, tight = self._balance(self._attempts)
+    def solve(self, warm: bool = False, same_statuses: bool = False) -> Solution:
+        """The state at the model's start. Warm begins from the last flows: for sweeps only.
+
+        EPANET's accuracy is relative to all flows together, and in a city one street hardly shows
+        in that. So a warm solve at a model's own accuracy must also settle every single flow.
+        """
+        strict = warm and not self.model.tight
+        if not (warm and same_statuses):
+            self.project.call("initH", _WARM if warm else _COLD)
+        if strict:
+            self.project.set_option(Option.FLOW_CHANGE, SETTLED_FLOW / self.network.flow_factor)
+        attempts = [(self.own_accuracy, TIGHT_TRIALS, False)] if strict else self._attempts
+        time, code, tight = self._balance(attempts)
+        if strict:
+            self.project.set_option(Option.FLOW_CHANGE, self._flow_change)
         if code and warm:
             return self.solve()
         return self._read(time, not code, tight)
@@ -258,14 +271,16 @@ class HeldEngine(Engine):
         project, checked = self.project, self.network.kind[pipes] == "CV"
         plain, before = pipes[~checked], self._pipes
         status = np.array([project.link(pipe, Link.INITIAL_STATUS) for pipe in plain])
-        project.set_links(plain, Link.INITIAL_STATUS, 0 * status)
+        for which in (Link.INITIAL_STATUS, Link.STATUS):
+            project.set_links(plain, which, 0 * status)
         if checked.any():
             choked = np.isin(np.arange(self.network.n_pipes), pipes[checked])
             self.set_pipes(before._replace(diameter=np.where(choked, 2e-4, before.diameter)))
         try:
             yield
         finally:
-            project.set_links(plain, Link.INITIAL_STATUS, status)
+            for which in (Link.INITIAL_STATUS, Link.STATUS):
+                project.set_links(plain, which, status)
             self.set_pipes(before)
 
     def _fill(self, tank: int, level: float) -> None:

@@ -96,17 +96,16 @@ def _sweep(
     network, suspect = model.network, np.zeros(len(model.network.node_ids), bool)
     suspect[np.r_[network.start[~whole.is_open], network.end[~whole.is_open]]] = True
     suspect = suspect[: network.n_junctions] | (whole.demand < 0)
+    undisturbed = True
     for closure in shut:
         solution, dry = whole, _dry(whole, closure)
         # Shutting off a branch that only draws water leaves more for everyone else.
         behind = dry & ~whole.cut_off
         if len(closure.pipes) > 1 or not behind.any() or (suspect & behind).any():
             with held.shutting(closure.pipes):
-                solution = held.solve(warm=True)
-            if (
-                solution.converged
-                and np.delete(solution.is_open != whole.is_open, closure.pipes).any()
-            ):
+                solution = held.solve(warm=True, same_statuses=undisturbed)
+            undisturbed = not np.delete(solution.state != whole.state, closure.pipes).any()
+            if solution.converged and not undisturbed:
                 dry = _dry(solution, closure)
         lost = np.where(
             dry, before, (before - solution.delivered.clip(0)).clip(0) if solution.converged else 0

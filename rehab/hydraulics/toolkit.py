@@ -44,6 +44,7 @@ class Link(IntEnum):
     INITIAL_STATUS = 4
     INITIAL_SETTING = 5
     FLOW = 8
+    STATUS = 11
     SETTING = 12
     PATTERN = 15
     STATE = 16
@@ -64,6 +65,7 @@ class Option(IntEnum):
     ACCURACY = 1
     EMITTER_EXPONENT = 3
     DEMAND_MULTIPLIER = 4
+    FLOW_CHANGE = 6
     SPECIFIC_GRAVITY = 12
     VISCOSITY = 13
     UNBALANCED = 14
