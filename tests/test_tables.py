@@ -28,6 +28,7 @@ SAME = {
     ),
     "quoted thousands": 'sep=,\ndiameter (mm),cost (per m)\n100,"950.50"\n200,"1,200"',
     "units in cells": "size;price (per m)\n100 mm;950,50 €\n0,2 m;1 200 €",
+    "a row of units": "diameter,cost\nmm,per m\n100,950.5\n200,1200",
     "units by column": "DN,cost\n200,1200\n100,950.5",
 }
 
@@ -207,3 +208,10 @@ def test_a_mangled_table_gives_a_result_or_a_refusal(tmp_path_factory, seed):
                 assert len(read(bench.write("c.csv", bytes(content)))) > 0
             except InputError as error:
                 assert "c.csv" in str(error)
+
+
+def test_one_stray_byte_in_utf_8_is_named_and_not_taken_for_a_code_page(bench):
+    with pytest.raises(InputError, match="line 3"):
+        inventory(
+            bench.write("i.csv", "id,year\nChâteau-d'été-Noël,1950\n".encode() + b"Pr\xe9,1960")
+        )

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rehab.assets.materials import UNKNOWN, recognise
-from rehab.errors import InputError
+from rehab.errors import InputError, some
 from rehab.scenario import ceilings
 from rehab.scenario.tables import Column, Table, read_table
 from rehab.scenario.works import TableHints
@@ -71,6 +71,10 @@ def read_catalogue(path: Path, hints: TableHints, headloss: str, notes: list[str
         notes.append(
             f"The prices in {table.name} are marked as illustrative. Use your own before you rely "
             "on any cost."
+        )
+    if unpriced := [line for line, price in zip(table.lines, cost, strict=True) if np.isnan(price)]:
+        notes.append(
+            f"{table.name}, line {some(unpriced)}: has no cost, so it is not offered as a new pipe."
         )
     if np.isnan(roughness).any():
         notes.append(f"{table.name} leaves out a roughness: those new pipes take the model's own.")

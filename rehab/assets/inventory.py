@@ -75,9 +75,14 @@ def read_inventory(path: Path, settings: Settings, hints: TableHints, today: int
             f"{path.name}: no column of IDs among {some(table.headings, 12)}. Name it with id_column."
         )
     in_use = [not plain(status).startswith(_OUT_OF_USE) for status in table.text("status")]
+    if shapes is None:  # a line of totals is no main
+        names = [plain(name) for name in table.text("id")]
+        in_use = [
+            used and name not in ("total", "sum") for used, name in zip(in_use, names, strict=True)
+        ]
     if gone := in_use.count(False):
         table.notes.append(
-            f"{path.name}: {count(gone, 'row')} marked as out of use or proposed went unused."
+            f"{path.name}: {count(gone, 'row')} of totals, or marked out of use, went unused."
         )
         kept = np.flatnonzero(in_use)
         table = replace(

@@ -226,6 +226,6 @@ def _reported(report: Path, name: str) -> list[str]:
         place = f"{name}, line {line[1]}" if line else name
         if code not in ("200", "110"):
             problems.append(
-                f"{place}: EPANET says: {message.strip(' :')}. Correct it and try again."
+                f"{place}: EPANET says: {message.strip(' :.')}. Correct it and try again."
             )
     return problems

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from datetime import date, timedelta
+from unicodedata import normalize
 
 BLANKS = {"", "-", "--", "n/a", "na", "#n/a", "null", "<null>", "none", "nan", "?", "unknown"}
 _MONEY = re.compile(
@@ -16,7 +17,7 @@ _UNIT = re.compile(r"""(.*[\d.,])\s*([A-Za-z"'][A-Za-z0-9³/ ]*)""")
 
 def split_unit(cell: str) -> tuple[str, str]:
     """A cell's digits, without currency sign or spaces between thousands, and its unit if any."""
-    text, unit = _MONEY.sub("", cell.strip().replace("−", "-")), ""
+    text, unit = _MONEY.sub("", normalize("NFKC", cell).strip().replace("−", "-")), ""
     if not _PLAIN.fullmatch(text.replace(",", ".")) and (match := _UNIT.fullmatch(text[:60])):
         text, unit = match[1], match[2]
     return re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))", "", text), unit

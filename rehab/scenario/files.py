@@ -29,8 +29,11 @@ def load_scenario(path: str | Path, confined: bool = False) -> Scenario:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, most=ceilings.SCENARIO_BYTES)
+    if text.guessed and text.encoding != "cp1252":
+        raise InputError(f"{path.name}: its letters are in an old code page. Save it as UTF-8.")
     try:
-        return tomllib.loads(read_text(path, most=ceilings.SCENARIO_BYTES).content)
+        return tomllib.loads(text.content)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path.name}: is not valid TOML: {error}. Put text and quantities in straight "

@@ -184,6 +184,8 @@ def recognise(grids: list[Grid], name: str, columns: Sequence[Column], hints: Ta
         and any(row)
         and not (row[0].startswith("# ") and not any(row[1:]))
     ]
+    if body and (below := _units_row(grid.rows[body[0]], found, known)):
+        units, body = units | below, body[1:]
     table = Table(
         name,
         headings,
@@ -211,6 +213,14 @@ def recognise(grids: list[Grid], name: str, columns: Sequence[Column], hints: Ta
     return table
 
 
+def _units_row(row: list[str], found: dict[str, int], known: dict[str, Column]) -> dict[str, str]:
+    """The units, if this row under the headings holds nothing else."""
+    if any(cells.to_number(cell.replace(",", "."), ".") is not None for cell in row):
+        return {}
+    given = {name: row[at].strip("()[] ") for name, at in found.items() if at < len(row)}
+    return {name: unit for name, unit in given.items() if factor(known[name].kind or "years", unit)}
+
+
 def _match(
     headings: list[str], columns: Sequence[Column], hints: TableHints
 ) -> tuple[dict[str, int], dict[str, str]]:
@@ -221,7 +231,7 @@ def _match(
         names = [plain(column.name), *column.aliases.split()] if chosen is None else [plain(chosen)]
         ranked = []
         for at, heading in enumerate(headings[:500]):
-            stem, unit = _split_heading(heading[:200], column.kind)
+            stem, unit = _split_heading(unicodedata.normalize("NFKC", heading[:200]), column.kind)
             ranks = [names.index(word) for word in (plain(heading), stem) if word and word in names]
             if ranks and at not in found.values():
                 ranked.append((min(ranks), at, unit))

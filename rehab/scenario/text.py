@@ -15,7 +15,8 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_CODE_PAGES = ["cp1251", "cp949", "gb18030", "cp932", "cp950", "cp1253", "cp1255", "cp1256"]
+_ONE_BYTE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256"]
+_TWO_BYTE_PAGES = ["cp949", "gb18030", "cp932", "cp950"]
 _INVISIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ufeff\u200b]")
 
 
@@ -47,7 +48,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> Text:
     """Decode by the byte-order mark, else as UTF-8, else by the likeliest code page."""
     chosen = encoding or _unicode_form(data)
     guessed = chosen is None
-    chosen = chosen or _code_page(data)
+    chosen = chosen or _code_page(data, name)
     try:
         content = data.decode(chosen)
     except (UnicodeError, LookupError) as error:
@@ -74,13 +75,22 @@ def _unicode_form(data: bytes) -> str | None:
     return "utf-8"
 
 
-def _code_page(data: bytes) -> str:
-    """Western accents stand alone among plain letters; other scripts come in runs."""
-    runs = re.findall(rb"[\x80-\xff]+", data[: 2**20])
-    if runs and sum(map(len, runs)) > 2 * len(runs):
+def _code_page(data: bytes, name: str) -> str:
+    """Western accents stand alone among plain letters; other scripts fill whole words."""
+    as_utf8 = data.decode("utf-8", "replace")
+    broken = as_utf8.count("\ufffd")
+    if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) > 3 * broken:
+        line = as_utf8[: as_utf8.index("\ufffd")].count("\n") + 1
+        raise InputError(f"{name}, line {line}: a letter is not UTF-8 like the rest. Retype it.")
+    words = [word for word in re.split(rb"[\s,;]+", data[: 2**20]) if not word.isascii()]
+    sample = b" ".join(words)
+    if len(sample) > 3 and sum(byte > 127 for byte in sample) > 0.45 * len(sample):
         from charset_normalizer import from_bytes
 
-        if best := from_bytes(data, cp_isolation=_CODE_PAGES).best():
+        # Two-byte scripts do not keep to the letters of a one-byte alphabet.
+        alphabet = not re.search(rb"[\x80-\xa7\xa9-\xb7\xb9-\xbf]", sample)
+        pages = _ONE_BYTE_PAGES if alphabet else _TWO_BYTE_PAGES + _ONE_BYTE_PAGES
+        if best := from_bytes(sample, cp_isolation=pages).best():
             return best.encoding
     return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
 

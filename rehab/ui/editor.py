@@ -10,6 +10,7 @@ from rehab.network.reader import read_network
 from rehab.report.display import Display, typed_unit
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
+from rehab.scenario.units import FACTORS, parse
 from rehab.ui.workspace import Project, projects
 
 KeyPath = tuple[str | int, ...]
@@ -90,4 +91,16 @@ class Editor:
             self.data.get("currency", ""),
             self.network.headloss,
             typed_unit(self.get(("limits", "min_pressure"), "")),
+        )
+
+    def unit(self, kind: str) -> str:
+        return {"years": "years", "duration": "h", "roughness": "mm"}.get(
+            kind
+        ) or self.display.unit(kind)
+
+    def shown(self, kind: str, typed: str | None) -> float | None:
+        return (
+            None
+            if typed is None
+            else float(f"{parse(kind, typed) / FACTORS[kind][self.unit(kind)]:.5g}")
         )

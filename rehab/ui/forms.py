@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from rehab.assets.materials import MATERIALS
 from rehab.scenario.forms import Form, forms
-from rehab.scenario.units import FACTORS, parse
+from rehab.scenario.units import parse
 from rehab.ui import words
 from rehab.ui.editor import Editor, KeyPath
+from rehab.ui.rows import named_rows
 from rehab.ui.uploads import file_input
 
 _WIDE = ("file", "section", "dict")
@@ -166,20 +166,8 @@ class _Input:
                 type="tertiary",
             )
 
-    def _unit(self, kind: str) -> str:
-        return {"years": "years", "duration": "h", "roughness": "mm"}.get(
-            kind
-        ) or self.editor.display.unit(kind)
-
-    def _shown(self, kind: str, typed: str | None) -> float | None:
-        return (
-            None
-            if typed is None
-            else float(f"{parse(kind, typed) / FACTORS[kind][self._unit(kind)]:.5g}")
-        )
-
     def _quantity(self, form: Form) -> None:
-        unit, value = self._unit(form.detail), self._shown(form.detail, self.value)
+        unit, value = self.editor.unit(form.detail), self.editor.shown(form.detail, self.value)
         self.widget(
             _number,
             lambda number: f"{number:.12g} {unit}",
@@ -281,9 +269,9 @@ class _Input:
                 placeholder="Type to find",
             )
         else:
-            unit = self._unit(inner.detail) if inner.kind == "quantity" else ""
+            unit = self.editor.unit(inner.detail) if inner.kind == "quantity" else ""
             shown = "; ".join(
-                f"{self._shown(inner.detail, item) if unit else item:.12g}" for item in value
+                f"{self.editor.shown(inner.detail, item) if unit else item:.12g}" for item in value
             )
             self.help += " Put semicolons between the numbers."
             self.widget(
@@ -331,68 +319,8 @@ class _Input:
             )
 
     def _dict(self, form: Form) -> None:
-        """Rows of a name and its number, or of a junction and its quantities."""
-        by_node = form.detail.kind == "section"
-        kinds = (
-            {
-                k: forms(f)[0].detail
-                for k, f in form.detail.detail.model_fields.items()
-                if k != "demand" or self.path[0] == "cases"
-            }
-            if by_node
-            else {}
-        )
-        headings = {
-            key: f"{words.label((key,)) if key != 'demand' else 'Demand'} ({self._unit(kind)})"
-            for key, kind in kinds.items()
-        }
-        first = {"factors": "Year", "rates": "Material"}.get(self.name, "Junction")
-        rows = [
-            [
-                str(name),
-                *([self._shown(kinds[k], rule.get(k)) for k in kinds] if by_node else [rule]),
-            ]
-            for name, rule in (self.value or {}).items()
-        ]
-        columns = [first, *(headings.values() or ["Value"])]
-        key = self.editor.key(self.path, *columns)
         st.markdown(self.label, help=self.help)
-        edited = table_editor(
-            pd.DataFrame(rows, columns=columns).astype(
-                dict.fromkeys(columns, float) | {first: "str"}
-            ),
-            key,
-        )
-        if edited is not None:
-            stored: dict[str, Any] = {}
-            for name, *numbers in (
-                edited.dropna(subset=first)
-                .dropna(how="all", subset=columns[1:])
-                .itertuples(index=False)
-            ):
-                typed = {
-                    k: f"{n:.12g} {self._unit(kinds[k])}"
-                    for k, n in zip(kinds, numbers, strict=False)
-                    if pd.notna(n)
-                }
-                stored[name.strip()] = typed if by_node else float(numbers[0])
-            self.editor.put(self.path, stored or None)
-
-
-def table_editor(frame: pd.DataFrame, key: str, **settings: Any) -> pd.DataFrame | None:
-    """The table, if it was just edited. While it is on show its edits apply to the frame it began with."""
-    if key not in st.session_state:
-        st.session_state[f"{key}.base"] = frame
-    edited = st.data_editor(
-        st.session_state[f"{key}.base"],
-        key=key,
-        num_rows="dynamic",
-        hide_index=True,
-        on_change=st.session_state.update,
-        args=({f"{key}.edited": True},),
-        **settings,
-    )
-    return edited if st.session_state.pop(f"{key}.edited", False) else None
+        named_rows(self.editor, self.path, form.detail)
 
 
 def _number(label: str, key: str, value: float | None, **settings: Any) -> Any:

@@ -23,6 +23,7 @@ from rehab.studies.starter import ILLUSTRATIVE, new_roughness, starter_catalogue
 from rehab.ui import forms, parts
 from rehab.ui.editor import Editor, KeyPath
 from rehab.ui.first_look import STARTER_PRICES, looked_at
+from rehab.ui.rows import table_editor
 from rehab.ui.uploads import file_input
 
 _PLACE = ("crs", "year", "inventory")
@@ -120,9 +121,7 @@ def _prices(editor: Editor, path: KeyPath) -> None:
         formats = dict.fromkeys(
             frame.columns[:4], st.column_config.NumberColumn(format="localized")
         )
-        edited = forms.table_editor(
-            frame, editor.key(at, bore), column_config=formats, placeholder=""
-        )
+        edited = table_editor(frame, editor.key(at, bore), column_config=formats, placeholder="")
     if edited is not None or confirmed:
         rows = (
             frame
