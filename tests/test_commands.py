@@ -319,7 +319,10 @@ def test_users_text_stays_text_in_the_workbook_and_the_pdf(bench):
     "folder", sorted((ROOT / "tests/data/format-1").iterdir()), ids=lambda folder: folder.name
 )
 def test_what_format_1_stored_opens_whole_and_runs_again(folder, tmp_path):
-    """These folders were written by the first release. Never write them again."""
+    """These folders were written by the first release. Never write them again.
+
+    Their report.html is left out, since it embeds Leaflet; it is made again from view.json.
+    """
     stored = rehab.load_result(folder)
     again = stored.save(tmp_path / "again")
     assert set(files_in(folder)) <= set(files_in(again))
