@@ -190,7 +190,7 @@ def test_a_parallel_expansion_of_pipes_picked_on_the_map(visitor, tmp_path):
     visitor.map.get_by_role("button", name="Pick pipes").click()
     visitor.map.locator("path.pipe").first.dispatch_event("click")
     visitor.sees("1 pipe picked")
-    visitor.click("Leave out")
+    visitor.page.get_by_role("button", name="Leave out", exact=True).click()
     visitor.sees("6 pipes in this group")
     result = visitor.run("Design", 60)
     assert (

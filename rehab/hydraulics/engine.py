@@ -2,7 +2,7 @@
 
 import ctypes
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -176,7 +176,7 @@ class Engine:
             time for time, total in totals.items() if total >= max(totals.values()) * (1 - 1e-9)
         )
 
-    def _balance(self, attempts: list[tuple[float, float, bool]]) -> tuple[int, int, bool]:
+    def _balance(self, attempts: Sequence[tuple[float, float, bool]]) -> tuple[int, int, bool]:
         """The time, 0 if the solution converged, and whether it did so at tight accuracy."""
         project, clock = self.project, ctypes.c_long()
         for accuracy, trials, damped in attempts:
