@@ -92,7 +92,9 @@ function drawNetwork(map, data) {
     const width = map.getSize().x, besideLegend = [width > 520 ? 150 : 18, 18];
     if (width > 0) map.fitBounds(data.bounds, { paddingTopLeft: besideLegend, paddingBottomRight: [18, 18], animate: false });
   };
-  map.setMinZoom(data.placed ? 1 : -4).setMaxZoom(data.placed ? 21 : 9).attributionControl.setPrefix(data.placed ? "" : "Schematic");
+  // Not setMaxZoom: that starts an animation, which would end after the fit and undo it.
+  Object.assign(map.options, data.placed ? { minZoom: 1, maxZoom: 21 } : { minZoom: -4, maxZoom: 9 });
+  map.attributionControl.setPrefix(data.placed ? "" : "Schematic");
   fit();
   const main = pane(map), legend = card(map, "topleft");
   let before = null;

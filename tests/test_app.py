@@ -115,6 +115,13 @@ class Visitor:
     def sees(self, text):
         expect(self.page.get_by_text(text).first).to_be_visible()
 
+    def sees_pipes(self, count):
+        """Inside the map's frame, once any animation is over. Leaflet empties a path outside it."""
+        self.page.locator("iframe[title='Map of the network']").scroll_into_view_if_needed()
+        expect(self.map.locator("path.pipe")).to_have_count(count)
+        self.page.wait_for_timeout(600)
+        expect(self.map.locator("path.pipe:not([d='M0 0'])")).to_have_count(count)
+
     def run(self, title, solves=None):
         self.open(title)
         if solves:
@@ -143,7 +150,7 @@ def visitor(browser, server):
 def test_the_first_screen_shows_critical_pipes_on_a_map(visitor, server):
     visitor.page.goto(visitor.address)
     visitor.sees("must keep today's roughness")
-    expect(visitor.map.locator("path.pipe")).to_have_count(1156)
+    visitor.sees_pipes(1156)
     visitor.map.locator("#find").fill("P-1027")
     visitor.map.locator("#find").press("Enter")
     expect(visitor.map.locator(".leaflet-popup")).to_contain_text("Lowest bearable C")
@@ -167,7 +174,7 @@ def test_from_upload_to_a_downloaded_report(visitor, tmp_path, title, pressure, 
     visitor.begin(title, pressure=pressure)
     result = visitor.run(title, solves)
     visitor.sees(words)
-    expect(visitor.map.locator("path.pipe")).to_have_count(7)
+    visitor.sees_pipes(7)
     assert words in " ".join(
         pypdf.PdfReader(io.BytesIO(visitor.download("Report (PDF)")))
         .pages[0]
@@ -178,7 +185,7 @@ def test_from_upload_to_a_downloaded_report(visitor, tmp_path, title, pressure, 
     assert run_file(visitor.folder / "results" / title / "scenario.toml").pipes.equals(result.pipes)
     visitor.page.goto((tmp_path / "report.html").as_uri())
     visitor.sees(words)
-    expect(visitor.map.locator("path.pipe")).to_have_count(7)
+    visitor.sees_pipes(7)
 
 
 def test_a_parallel_expansion_of_pipes_picked_on_the_map(visitor, tmp_path):
@@ -287,7 +294,7 @@ def test_markup_and_braces_stay_text(visitor, bench):
     visitor.page.goto((folder / "report.html").as_uri())
     assert visitor.page.locator("h1").inner_text() == title
     visitor.map.locator("#beside").check()
-    expect(visitor.map.locator("path.pipe")).to_have_count(14)
+    visitor.sees_pipes(14)
     visitor.map.locator("#find").fill(name)
     visitor.map.locator("#find").press("Enter")
     expect(visitor.map.locator(".leaflet-popup b")).to_have_text(f"Pipe {name}")

@@ -151,8 +151,15 @@ def _watch(run: runs.Run) -> None:
             ).mark_line(point=True, interpolate="step-after")
             st.altair_chart(
                 chart.encode(
-                    alt.X("solves", title="Designs solved"),
-                    alt.Y("best", title="Best so far", scale=alt.Scale(zero=False)),
+                    alt.X(
+                        "solves", title="Designs solved", axis=alt.Axis(tickMinStep=1, format=",d")
+                    ),
+                    alt.Y(
+                        "best",
+                        title="Best so far",
+                        scale=alt.Scale(zero=False),
+                        axis=alt.Axis(format=",~f"),
+                    ),
                 )
             )
 
