@@ -58,6 +58,13 @@ def test_modena_ages_as_measured(shared):
     )
 
 
+def test_ageing_keeps_the_pipes_that_the_critical_study_flags(shared):
+    path = shared / "benchmarks/modena/ageing.toml"
+    kept = run_file(path).pipes["critical"]
+    flagged = run_file(path, study="critical", search={"solves": 120}).pipes["critical"]
+    assert (kept & flagged).sum() >= 0.8 * (kept | flagged).sum() > 0
+
+
 def paper_column(shared, table, column):
     text = (
         (shared / "papers/geem-2006-harmony-search.txt")

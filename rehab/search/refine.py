@@ -18,7 +18,7 @@ Judge = Callable[[Design], Trial]
 MOST_STEPS = 40
 LARGE = 50
 """The size of problem from which a MILP's small gain is not worth its solves."""
-PATIENCE = {"round": 6, "fit": 5, "exact": 1}
+PATIENCE = {"round": 6, "fit": 5, "land": 4, "exact": 1}
 """The failed steps that each phase puts up with."""
 
 
@@ -38,8 +38,9 @@ class Refinement:
 
     Round: while the gains are large, the linear programme is rounded, and small breaches are left
     for the next step to mend. Fit: if the design is promising, each step is made whole within the
-    predicted limits. Exact: a new record gets a small MILP. The radius caps how far the flows in
-    loops may be upset, and shrinks when a prediction was poor.
+    predicted limits. Land: a first descent that keeps just missing them holds more and more in hand.
+    Exact: a new record gets a small MILP. The radius caps how far the flows in loops may be upset,
+    and shrinks when a prediction was poor.
     """
 
     current: Trial
@@ -82,9 +83,19 @@ class Refinement:
             self.steps += 1
             if (self._round if self.phase == "round" else self._settle)(problem, programme, judge):
                 return
-        self._next_phase(problem.size < LARGE)
+        self._next_phase(problem)
 
-    def _next_phase(self, small: bool) -> None:
+    def _stranded(self, problem: Problem) -> bool:
+        """Just outside the limits, with nothing nearly as good known inside them."""
+        known = self.best.objective if self.best.feasible else np.inf
+        return (
+            self.stakes.record == np.inf
+            and self.bound < np.inf
+            and 0 < _worst(problem, self.current) < 1
+            and known > self.current.objective + 0.01 * abs(self.current.objective)
+        )
+
+    def _next_phase(self, problem: Problem) -> None:
         self.steps = self.failures = 0
         self.radius = max(self.radius, 2.0)
         if self.pinned.any():
@@ -92,11 +103,13 @@ class Refinement:
             self.estimate = self.radius = np.inf
         elif self.phase == "round" and self.bound <= self.stakes.promising:
             self.phase = "fit"
+        elif self.phase == "fit" and self._stranded(problem):
+            self.phase, self.margin = "land", 2 * _worst(problem, self.current)
         elif (
-            self.phase == "fit"
+            self.phase in ("fit", "land")
             and self.best.feasible
             and self.best.objective < self.stakes.record
-            and small
+            and problem.size < LARGE
         ):
             self.phase = "exact"
         else:
@@ -163,14 +176,17 @@ class Refinement:
             return False
         worst = _worst(problem, trial)
         self.failures += trial is not self.best
-        self.margin = min(worst, 0.1) / 2 if self.failures > 1 else 0.0
+        if self.phase == "land":
+            self.margin = 2 * max(self.margin, worst)
+        else:
+            self.margin = min(worst, 0.1) / 2 if self.failures > 1 else 0.0
         if not trial.feasible:
             self.radius = max(
                 min(self.radius, float(programme.prediction.upheaval @ share)) / 2, 0.5
             )
         if trial.solved and (worst < max(1.0, _worst(problem, self.current)) or trial is self.best):
             self._move(trial)
-        return True
+        return not (self.phase == "land" and trial.feasible)
 
 
 def _shortfall(trial: Trial) -> float:

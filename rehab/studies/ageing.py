@@ -70,9 +70,11 @@ def ageing(setup: Setup) -> Findings:
             f"{count(int(found.critical.sum()), 'critical pipe')} "
             f"({said('length', setup.network.length[found.critical].sum())})"
         )
-        sentences += [
+        sentences.append(
             f"With the {pipes} kept at today's roughness, service {_fate(later, horizon)}."
-        ] * bool(found.critical.any())
+            if found.critical.any()
+            else "No pipe was found critical, so keeping the critical pipes changes nothing."
+        )
         shown = evidence.state_layers(setup, _labelled(kept))["pressure"]
         shown.name = "Pressure, critical pipes kept"
         layers = [
