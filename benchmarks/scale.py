@@ -127,7 +127,7 @@ def measurements(folder: Path) -> Iterator[Measurement]:
             "epyt:asce-tf-wdst/KL.inp",
             ["size"],
             "--seconds",
-            "5",
+            "3",
             limits={"min_pressure": "35 psi"},
         ),
     )

@@ -55,7 +55,8 @@ def examine(
             "Negative pressure",
             junctions(
                 negative,
-                "Pressure is below zero where water is drawn, at {}. Check elevations and demands.",
+                "As the model stands, pressure is below zero where water is drawn, at {}. Check "
+                "elevations and demands.",
             ),
         ),
         Ailment(
