@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from scipy.optimize import differential_evolution
 
+from rehab.job import Job
 from rehab.parallel import executor
 from rehab.scenario.schema import Scenario
-from rehab.search.harmony import A_SHARE, penalised
-from rehab.search.job import Job
 from rehab.search.method import Spent, approximate_cost
 from rehab.search.problem import Problem, Trial
+from rehab.search.published.harmony import A_SHARE, penalised
 from rehab.studies.ladder import ladder_problem
 from rehab.studies.setup import prepare
 from rehab.studies.sizing import design_problem

@@ -13,6 +13,7 @@ import pandas as pd
 
 from rehab.bench.evolution import evolve
 from rehab.errors import InputError
+from rehab.job import Progress
 from rehab.report.display import number
 from rehab.report.folder import check_destination, whole_folder
 from rehab.report.result import Result, run
@@ -20,7 +21,6 @@ from rehab.scenario.files import changed, load_scenario
 from rehab.scenario.schema import Scenario
 from rehab.scenario.tables import Column, read_table
 from rehab.scenario.works import TableHints
-from rehab.search.job import Progress
 
 HEADINGS = (
     "Scenario",

@@ -11,13 +11,13 @@ from rich.console import Console
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 
+from rehab.job import Progress
 from rehab.parallel import executor
 from rehab.report.display import number
 from rehab.report.folder import check_destination
 from rehab.report.result import Result, run, run_bundle
 from rehab.scenario.bundle import bundle
 from rehab.scenario.schema import Scenario
-from rehab.search.job import Progress
 
 LIMITS_NOT_MET = 3
 

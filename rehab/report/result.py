@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 from rehab import __version__
 from rehab.errors import InputError
 from rehab.hydraulics import toolkit
+from rehab.job import Checkpoint, Job, Progress
 from rehab.network.export import to_bytes
 from rehab.parallel import Processes, executor
 from rehab.report import view as stored
@@ -29,7 +30,6 @@ from rehab.scenario.bundle import Bundle, bundle
 from rehab.scenario.files import build, changed, load_scenario
 from rehab.scenario.schema import Scenario
 from rehab.scenario.text import read_bytes
-from rehab.search.job import Checkpoint, Job, Progress
 from rehab.studies.run import run_study
 
 FORMAT = 1

@@ -12,7 +12,7 @@ from pymoo.core.termination import NoTermination
 from pymoo.operators.crossover.ux import UniformCrossover
 from pymoo.problems.static import StaticProblem
 
-from rehab.search.job import Job
+from rehab.job import Job
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
 

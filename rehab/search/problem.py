@@ -104,7 +104,7 @@ class Problem:
         return float(np.median(steps[steps > 0])) if steps.any() else 1.0
 
     @property
-    def trifle(self) -> float:
+    def min_gain(self) -> float:
         """A gain not worth another solve. On a city it is many steps, and still a tiny share."""
         thousands = len(self.options.count) / 1000
         return self.step * (thousands**2 / 5 if thousands > 2 else 1e-6)

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rehab.job import Job
 from rehab.scenario.schema import Search
-from rehab.search.bees import BeeColony
-from rehab.search.bodies import CollidingBodies
-from rehab.search.guided import GuidedSearch
-from rehab.search.harmony import HarmonySearch
-from rehab.search.improved import ImprovedHarmonySearch
-from rehab.search.job import Job
+from rehab.search.guided.search import GuidedSearch
 from rehab.search.memory import Memory
 from rehab.search.method import ALTERNATIVES, Method, Spent
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
+from rehab.search.published.bees import BeeColony
+from rehab.search.published.bodies import CollidingBodies
+from rehab.search.published.harmony import HarmonySearch
+from rehab.search.published.improved import ImprovedHarmonySearch
 
 METHODS: dict[str, type[Method]] = {
     "guided-hs": GuidedSearch,

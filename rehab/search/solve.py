@@ -7,7 +7,7 @@ import numpy as np
 
 from rehab.hydraulics.loading import Load
 from rehab.hydraulics.survey import Survey, survey_stages
-from rehab.search.job import Job
+from rehab.job import Job
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
 from rehab.search.rounds import Allowance, Found, run_rounds

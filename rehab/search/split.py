@@ -17,8 +17,8 @@ from rehab.hydraulics.limits import LOW_PRESSURE
 from rehab.hydraulics.loading import Load
 from rehab.hydraulics.sensitivity import CREEP, friction_of
 from rehab.hydraulics.solution import Solution, area
+from rehab.job import Job
 from rehab.network.model import Pipes
-from rehab.search.job import Job
 from rehab.search.options import Design
 from rehab.search.problem import Problem
 

@@ -8,9 +8,9 @@ import numpy as np
 from rehab.hydraulics.limits import METRES
 from rehab.hydraulics.loading import Load
 from rehab.hydraulics.survey import Miss
-from rehab.search.job import Job
+from rehab.job import Job
+from rehab.search.guided.prediction import Prediction
 from rehab.search.options import Design
-from rehab.search.prediction import Prediction
 from rehab.search.problem import Problem
 
 Task = tuple[Load, np.ndarray]

@@ -9,8 +9,8 @@ from rehab.hydraulics.limits import AT_NODES, LOW_PRESSURE, METRES
 from rehab.hydraulics.loading import NO_FIRE
 from rehab.hydraulics.solution import Solution
 from rehab.hydraulics.survey import Miss, Survey
-from rehab.search.job import Job
-from rehab.search.prediction import Outlook, Prediction
+from rehab.job import Job
+from rehab.search.guided.prediction import Outlook, Prediction
 from rehab.search.problem import Problem
 from rehab.studies.setup import Setup, set_aside, waiving, without_hopeless_fires
 

@@ -3,8 +3,8 @@
 from importlib import import_module
 
 from rehab.hydraulics.limits import LOW_PRESSURE
+from rehab.job import Job
 from rehab.scenario.schema import Scenario
-from rehab.search.job import Job
 from rehab.studies import assumptions, evidence
 from rehab.studies.findings import Findings
 from rehab.studies.setup import Setup, prepare

@@ -16,12 +16,12 @@ from rehab.hydraulics.health import Ailment, examine, unsteady_fires
 from rehab.hydraulics.limits import TOLERANCE, Standard
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.survey import Miss, Survey, survey
+from rehab.job import Job
 from rehab.network.geometry import coordinate_system
 from rehab.network.model import Network, Pipes
 from rehab.network.reader import read_network
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
-from rehab.search.job import Job
 from rehab.search.options import Stage
 from rehab.studies.choices import Choices, build_choices
 

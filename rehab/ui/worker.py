@@ -7,10 +7,10 @@ import traceback
 from pathlib import Path
 
 from rehab.errors import EngineError, InputError
+from rehab.job import Progress
 from rehab.parallel import follow
 from rehab.report.result import run
 from rehab.scenario.files import build, read_toml
-from rehab.search.job import Progress
 from rehab.ui.runs import Run
 
 

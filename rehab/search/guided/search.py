@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from rehab.search.improvise import Improviser
+from rehab.search.guided.improvise import Improviser
+from rehab.search.guided.prediction import Watch
+from rehab.search.guided.refine import Refinement, Stakes
 from rehab.search.memory import Memory
 from rehab.search.method import Method
-from rehab.search.prediction import Watch
 from rehab.search.problem import Problem, Trial
-from rehab.search.refine import Refinement, Stakes
 
 MEMORY_SIZE = 8
 

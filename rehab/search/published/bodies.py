@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rehab.search.loops import Loops
 from rehab.search.method import Method, approximate_cost
 from rehab.search.problem import Problem
+from rehab.search.published.loops import Loops
 
 CYCLES = 250
 

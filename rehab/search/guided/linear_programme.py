@@ -10,8 +10,8 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from rehab.search.prediction import Prediction, Watch
-from rehab.search.widening import widening_rows
+from rehab.search.guided.prediction import Prediction, Watch
+from rehab.search.guided.widening import widening_rows
 
 MOST_ROWS = 600
 MOST_ROUNDS = 25
@@ -55,7 +55,7 @@ def _packed(matrix: np.ndarray) -> tuple[int, np.ndarray, np.ndarray, np.ndarray
     return len(row), starts.astype(np.int32), column.astype(np.int32), matrix[row, column]
 
 
-class Programme:
+class LinearProgramme:
     """Costs are in units of the problem's usual step between options."""
 
     def __init__(self, prediction: Prediction, radius: float, duals: dict[Watch, float]) -> None:
@@ -88,7 +88,7 @@ class Programme:
         prediction, moves = self.prediction, self.prediction.moves
         rows, room, price = [], [], []
         if np.isfinite(radius):
-            rows, room, price = [prediction.upheaval], [radius], [_INF]
+            rows, room, price = [prediction.flow_change], [radius], [_INF]
         if budget := prediction.problem.budget:
             options = prediction.problem.options.first + prediction.trial.design
             left = budget.limit - budget.spent(options)
@@ -247,7 +247,7 @@ class Programme:
         share[best[self.share[best] >= stays]] = 1
         return share
 
-    def solve_whole(self, chosen: np.ndarray, nodes: int, cutoff: float) -> np.ndarray | None:
+    def solve_integer(self, chosen: np.ndarray, nodes: int, cutoff: float) -> np.ndarray | None:
         """The MILP over these columns. None if it finds nothing below `cutoff`."""
         prediction, relaxed = self.prediction, self.share
         self._begin(chosen, np.arange(len(prediction.watched)))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rehab.search.harmony import improvise
 from rehab.search.method import Method, approximate_cost
 from rehab.search.options import Design
 from rehab.search.problem import Problem
+from rehab.search.published.harmony import improvise
 
 CYCLES = 3000
 

@@ -169,7 +169,7 @@ class Prediction:
         self.watched: list[Watch] = []
         self.room = np.zeros(0)
         self.rows = np.zeros((0, len(self.moves)))
-        vars(self).pop("upheaval", None)
+        vars(self).pop("flow_change", None)
 
     @property
     def hard(self) -> np.ndarray:
@@ -202,7 +202,7 @@ class Prediction:
         return [watch for _, watch in sorted(found, reverse=True)[: 3 * ROWS_AT_ONCE]]
 
     @cached_property
-    def upheaval(self) -> np.ndarray:
+    def flow_change(self) -> np.ndarray:
         """How far each column shifts its pipe's flow, from 0 (a branch: exact) to 1."""
         watched = {watch[:2] for watch in self.watched} or set(list(self.outlooks)[:1])
         most = np.zeros(len(self.moves.entry))

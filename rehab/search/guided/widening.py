@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from rehab.hydraulics.monotone import SAME_BORE, Monotone
-from rehab.search.prediction import Outlook, Prediction
+from rehab.search.guided.prediction import Outlook, Prediction
 
 
 def widening_rows(prediction: Prediction) -> tuple[csr_array, np.ndarray]:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rehab.hydraulics.limits import METRES, SIGN
+from rehab.search.guided.integer_solution import by_milp, by_tabu
+from rehab.search.guided.linear_programme import LinearProgramme
+from rehab.search.guided.prediction import Prediction, Watch
 from rehab.search.options import Design
-from rehab.search.prediction import Prediction, Watch
 from rehab.search.problem import OVERSPENT, Problem, Trial
-from rehab.search.programme import Programme
-from rehab.search.whole import by_milp, by_tabu
 
 Judge = Callable[[Design], Trial]
 
@@ -78,7 +78,7 @@ class Refinement:
         )
         going = (self.current.states or not problem.loads) and len(self.prediction.moves)
         if going and self.steps < MOST_STEPS and self.failures <= PATIENCE[self.phase]:
-            programme = Programme(self.prediction, self.radius, self.duals)
+            programme = LinearProgramme(self.prediction, self.radius, self.duals)
             self.duals = programme.duals or self.duals
             self.steps += 1
             if (self._round if self.phase == "round" else self._settle)(problem, programme, judge):
@@ -126,14 +126,14 @@ class Refinement:
         self.best = min(self.best, trial, key=lambda t: t.rank)
         return trial
 
-    def _round(self, problem: Problem, programme: Programme, judge: Judge) -> bool:
+    def _round(self, problem: Problem, programme: LinearProgramme, judge: Judge) -> bool:
         current, share, price = self.current, programme.rounded(), programme.price
         self.bound = np.inf if programme.unmet else programme.bound
         worst = _worst(problem, current)
         estimate = min(self.estimate, current.objective + price * worst)
         if (
             np.isfinite(self.estimate)
-            and estimate - max(0.05 * problem.step, problem.trifle) < self.bound < np.inf
+            and estimate - max(0.05 * problem.step, problem.min_gain) < self.bound < np.inf
         ):
             return False
         if (trial := self._judged(programme.design(share), judge)) is None:
@@ -153,13 +153,15 @@ class Refinement:
             self.estimate = promised
             self._move(trial)
         else:
-            self.radius = min(self.radius, float(programme.prediction.upheaval @ share)) / 2
+            self.radius = min(self.radius, float(programme.prediction.flow_change @ share)) / 2
             self.failures += 1
         return self.radius >= 0.05
 
-    def _settle(self, problem: Problem, programme: Programme, judge: Judge) -> bool:
+    def _settle(self, problem: Problem, programme: LinearProgramme, judge: Judge) -> bool:
         best = self.best
-        cutoff = min(best.objective - problem.trifle if best.feasible else np.inf, self.stakes.kept)
+        cutoff = min(
+            best.objective - problem.min_gain if best.feasible else np.inf, self.stakes.kept
+        )
         if programme.bound >= cutoff:
             return False
         exact = self.phase == "exact"
@@ -182,7 +184,7 @@ class Refinement:
             self.margin = min(worst, 0.1) / 2 if self.failures > 1 else 0.0
         if not trial.feasible:
             self.radius = max(
-                min(self.radius, float(programme.prediction.upheaval @ share)) / 2, 0.5
+                min(self.radius, float(programme.prediction.flow_change @ share)) / 2, 0.5
             )
         if trial.solved and (worst < max(1.0, _worst(problem, self.current)) or trial is self.best):
             self._move(trial)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from rehab.search.programme import MOST_ROWS, Programme
-from rehab.search.tabu import tabu_search
+from rehab.search.guided.linear_programme import MOST_ROWS, LinearProgramme
+from rehab.search.guided.tabu import tabu_search
 
 TABU_COLUMNS, TABU_MOVES = 150, 300
 MILP_COLUMNS, MILP_NODES = 80, 100
 
 
-def _shortlist(programme: Programme, columns: int, cutoff: float) -> np.ndarray:
+def _shortlist(programme: LinearProgramme, columns: int, cutoff: float) -> np.ndarray:
     """The columns in use, and those of lowest reduced cost that could still beat `cutoff`."""
     gap = (cutoff - programme.bound) / programme.prediction.problem.step
     used, reduced = programme.share > 0, programme.reduced
@@ -17,17 +17,17 @@ def _shortlist(programme: Programme, columns: int, cutoff: float) -> np.ndarray:
     return np.sort(order[(reduced[order] < gap) | used[order]])
 
 
-def by_milp(programme: Programme, cutoff: float) -> np.ndarray | None:
+def by_milp(programme: LinearProgramme, cutoff: float) -> np.ndarray | None:
     chosen = _shortlist(programme, MILP_COLUMNS, cutoff)
     return (
-        programme.solve_whole(chosen, MILP_NODES, cutoff)
+        programme.solve_integer(chosen, MILP_NODES, cutoff)
         if 0 < len(chosen) <= 10 * MILP_COLUMNS
         else None
     )
 
 
 def by_tabu(
-    programme: Programme, cutoff: float, margin: float, rng: np.random.Generator
+    programme: LinearProgramme, cutoff: float, margin: float, rng: np.random.Generator
 ) -> np.ndarray | None:
     """`margin` is kept in hand at every limit, after predictions that fell just short."""
     prediction, share = programme.prediction, programme.rounded()

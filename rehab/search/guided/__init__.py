@@ -1,0 +1,1 @@
+"""Guided harmony search: improvising, prediction, the linear programme, and making it whole."""
