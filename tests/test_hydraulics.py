@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rehab.hydraulics.engine import engine, held_engine
+from rehab.hydraulics.engine import engine
+from rehab.hydraulics.held import held_engine
 from rehab.hydraulics.inverse import Pattern
 from rehab.hydraulics.isolation import segments
 from rehab.hydraulics.model import Model
@@ -107,8 +108,8 @@ def test_a_held_moment_is_that_of_the_run_with_full_tanks_and_rules_too(path):
     network = read_network(path)
     live, held = engine(model := Model(network)), held_engine(model)
     live.set_pipes(network.pipes)
-    for moment in list(live.run(86400, lambda _: True)):
-        held.hold(moment)
+    for moment in [live.solution(step) for step in live.steps(86400)]:
+        held.hold(moment.moment)
         assert held.solve().pressure[moment.demand > 0] == pytest.approx(
             moment.pressure[moment.demand > 0], abs=0.02
         )

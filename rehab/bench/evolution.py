@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -29,7 +30,7 @@ def evolve(scenario: Scenario) -> tuple[float, int]:
         if scenario.study == "critical"
         else design_problem(setup, scenario.design.objective)
     )
-    problem.loads.extend(problem.standard.loads())
+    problem = replace(problem, loads=problem.standard.loads())
     with executor(search.workers) as pool:
         seeds = [[search.seed, number] for number in range(pool.workers)]
         runs = pool.map(partial(_population, problem, time.time() + job.seconds_left), seeds)
@@ -50,7 +51,7 @@ def _population(problem: Problem, deadline: float, seed: list[int]) -> tuple[Tri
         nonlocal best, solves
         if time.time() > deadline:
             raise Spent
-        trial, solves = problem.evaluate(x.astype(int)), solves + 1
+        trial, solves = problem.evaluate(x.astype(int), to_predict=False), solves + 1
         best = trial.light() if trial.rank < best.rank else best
         return penalised(trial, a)
 

@@ -1,19 +1,22 @@
 """From a scenario's limits and cases to a standard that solutions can be judged by."""
 
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 
 from rehab.errors import InputError, nearest, refuse, some
-from rehab.hydraulics.engine import engine
+from rehab.hydraulics import storage
+from rehab.hydraulics.engine import Engine, engine
 from rehab.hydraulics.limits import Bounds, Standard
-from rehab.hydraulics.loading import Case, Load, Loading
+from rehab.hydraulics.loading import DAY, HOUR, Case, Load, Loading, Solved
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.monotone import Monotone
-from rehab.hydraulics.solution import Draw, Solution
+from rehab.hydraulics.run import Run
+from rehab.hydraulics.solution import Draw
 from rehab.hydraulics.toolkit import Time
 from rehab.network.model import Network, Pipes
-from rehab.scenario import service
+from rehab.scenario import ceilings, service
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
 from rehab.scenario.tables import Column, read_table
@@ -26,7 +29,7 @@ NODE_COLUMNS = [
     Column("demand", "flow basedemand", "flow"),
 ]
 _PRESSURES = ("min_pressure", "max_pressure", "max_pressure_drop")
-_HOUR, _DAY = 3600, 86400
+HIGHER_PEAK = 1.02
 
 NodeRules = dict[str, dict[int, float]]
 
@@ -59,28 +62,26 @@ def build_standard(
         problems.append(f"{scenario.name}, cases: two are named {some(twice)}. Rename one.")
     refuse(problems)
 
-    start_clock = engine(model).project.time(Time.START_CLOCK)
+    live = engine(model)
+    start_clock = live.project.time(Time.START_CLOCK)
     cases = [
         _timed(
-            Case(name, Draw(spec.demand_factor, tuple(own["demand"].items()))),
-            spec,
-            model,
-            reference,
-            start_clock,
+            Case(name, Draw(spec.demand_factor, tuple(own["demand"].items()))), spec, live, notes
         )
         for name, spec, own in zip(names, specs, rules, strict=True)
     ]
-    loading = Loading(model, cases, start_clock)
+    judged = limits.tanks == "recover" or (limits.tanks != "free" and scenario.study != "risk")
+    judged = judged and len(network.tanks.node) > 0
+    run = storage.implied_run(cases, live.duration) if judged else None
+    loading = Loading(model, [*cases, run] if run else cases, start_clock)
     loading, today = _solved_today(loading, reference, notes)
-    bounds, residual = {}, {}
-    for number, (spec, case) in enumerate(zip(specs, cases, strict=True)):
-        for time in case.times:
-            bounds[number, time] = _bounds(
-                limits, spec, common, rules[number], exempt, today[number, time]
-            )
+    cases, bounds, residual = loading.cases, {}, {}
+    for number, (spec, case) in enumerate(zip(specs, cases, strict=False)):
+        demand = live.demands.at(case.draw, today[number].first.time)
+        demand = live.demands.most(case.draw, case.span) if case.span else demand
+        bounds[number] = _bounds(limits, spec, common, rules[number], exempt, today[number], demand)
         if spec.fire:
-            drawing = today[number, case.times[0]].demand > 0
-            everywhere = np.flatnonzero(drawing | (spec.fire.nodes == "all")).tolist()
+            everywhere = np.flatnonzero((demand > 0) | (spec.fire.nodes == "all")).tolist()
             sites = fires[number] or [node for node in everywhere if node not in exempt]
             if not sites:
                 raise InputError(
@@ -90,6 +91,18 @@ def build_standard(
                 case, fires=tuple(dict.fromkeys(sites)), fire_flow=spec.fire.flow
             )
             residual[number] = float(spec.fire.residual_pressure)
+    for number, (case, solved) in enumerate(zip(cases, today, strict=True)):
+        if not judged or not isinstance(solved, Run):
+            continue
+        peaks = [at for at, spec in enumerate(specs) if spec.time == "peak" and not spec.fire]
+        peak = next((at for at in peaks if cases[at].draw == case.draw), None)
+        if case.implied and peak is not None and network.switches_itself:
+            demand = live.demands.most(case.draw, case.span)
+            own = _bounds(limits, specs[peak], common, rules[peak], exempt, solved, demand)
+            own = {kind: values for kind, values in own.items() if kind not in limits.soft}
+            bounds[number] = storage.carried_through(own, solved)
+            cases[number] = replace(case, stands_for=peak)
+        bounds[number] = bounds.get(number, {}) | storage.tank_bounds(network, limits.tanks, solved)
     monotone = (
         Monotone(network, limits.monotone == "every-feeder", unbuilt) if limits.monotone else None
     )
@@ -143,38 +156,54 @@ def _node_rules(
     return rules
 
 
-def _timed(case: Case, spec: service.Case, model: Model, pipes: Pipes, start_clock: int) -> Case:
+def _timed(case: Case, spec: service.Case, live: Engine, notes: list[str]) -> Case:
     if spec.time is None:
         return case
     if ":" in spec.time:
         hours, minutes = map(int, spec.time.split(":"))
-        return replace(case, times=((hours * _HOUR + minutes * 60 - start_clock) % _DAY,))
-    live, duration = engine(model), int(spec.duration or _DAY)
+        start_clock = live.project.time(Time.START_CLOCK)
+        return replace(case, time=(hours * HOUR + minutes * 60 - start_clock) % DAY)
+    duration = max(int(spec.duration or DAY), 1)
     if spec.time == "all day":
-        span = max(_HOUR, live.step)
-        return replace(case, times=tuple(range(0, max(duration, 1), span)), span=span)
-    live.set_pipes(pipes)
-    live.set_draw(case.draw)
-    return replace(case, times=(live.peak_time(duration),))
+        return replace(case, span=duration)
+    time, total = live.demands.peak(case.draw, duration)
+    if spec.duration is None and live.duration > DAY:
+        longest = min(live.duration, ceilings.RUN_HOURS * HOUR)
+        later, most = live.demands.peak(case.draw, longest)
+        if most > HIGHER_PEAK * total > 0:
+            notes.append(
+                f'The case "{case.name}" is the peak of the first day. On day {later // DAY + 1} the '
+                f"model draws {most / total - 1:.0%} more. To judge that hour, give the case a "
+                f"duration of {longest / HOUR:g} h."
+            )
+    return replace(case, time=time)
 
 
-def _solved_today(
-    loading: Loading, pipes: Pipes, notes: list[str]
-) -> tuple[Loading, dict[tuple[int, int], Solution]]:
-    """Each case as given. A model that does not reach tight accuracy is not asked to again."""
-    today: dict[tuple[int, int], Solution] = {}
-    loads = [Load(number, time) for number, case in enumerate(loading.cases) for time in case.times]
-    for load, solution in loading.solve(pipes, loads):
-        today.setdefault((load.case, load.time), solution)
-    if loading.model.tight and any(s.converged and not s.tight for s in today.values()):
+def _solved_today(loading: Loading, pipes: Pipes, notes: list[str]) -> tuple[Loading, list[Solved]]:
+    """Each case as given. A model that does not reach tight accuracy is not asked to again.
+
+    An implied run that EPANET cannot finish is cut to a day, or else given up.
+    """
+    loads = [Load(number) for number in range(len(loading.cases))]
+    today = [solved for _, solved in sorted(loading.solve(pipes, loads), key=itemgetter(0))]
+    last, run = loading.cases[-1], today[-1]
+    if loading.model.tight and any(s.converged and not s.tight for s in today):
         own = engine(loading.model).own_accuracy
         notes.append(
             f"The model does not converge to an accuracy of 1e-6; its own {own:g} was used."
         )
-        return _solved_today(
-            replace(loading, model=replace(loading.model, tight=False)), pipes, notes
+        loading = replace(loading, model=replace(loading.model, tight=False))
+    elif last.implied and isinstance(run, Run) and not run.converged:
+        shorter = [replace(last, span=DAY)] if run.time[-1] > DAY else []
+        scope = "over one day only" if shorter else "not at all"
+        notes.append(
+            f"EPANET cannot run the model past {loading.clock(int(run.time[-1]))}, so its tanks "
+            f"were checked {scope}. Check the controls, and the tanks that fill or empty."
         )
-    return loading, today
+        loading = replace(loading, cases=[*loading.cases[:-1], *shorter])
+    else:
+        return loading, today
+    return _solved_today(loading, pipes, notes)
 
 
 def _bounds(
@@ -183,11 +212,13 @@ def _bounds(
     common: NodeRules,
     own: NodeRules,
     exempt: list[int],
-    today: Solution,
+    today: Solved,
+    demand: np.ndarray,
 ) -> Bounds:
+    lowest = np.atleast_2d(today.pressure).min(axis=0)
     draws = today.network.draws.copy()  # even in an hour when its pattern is zero
     draws[list(own["demand"])] = False
-    covered = draws | (today.demand > 0) | (limits.applies_to == "all")
+    covered = draws | (demand > 0) | (limits.applies_to == "all")
 
     def general(kind: str) -> float:
         given = getattr(spec, kind)
@@ -199,15 +230,15 @@ def _bounds(
         bounds[kind] = values = np.where(covered, general(kind), np.nan)
         for rules in [own] if spec.fire else [common, own]:
             values[list(rules[kind])] = list(rules[kind].values())
-    bounds["max_pressure_drop"] = today.pressure - bounds["max_pressure_drop"]
+    bounds["max_pressure_drop"] = lowest - bounds["max_pressure_drop"]
     bounds["max_pressure_drop"][today.cut_off] = np.nan
     low = "fire_pressure" if spec.fire else "min_pressure"
     if spec.fire:
         bounds[low] = np.where(covered, float(spec.fire.residual_pressure), np.nan)
     if spec.fire or any(not np.isnan(values).all() for values in bounds.values()):
-        bounds[low][np.isnan(bounds[low]) & ~covered & (today.pressure >= 0) & ~today.cut_off] = 0.0
+        bounds[low][np.isnan(bounds[low]) & ~covered & (lowest >= 0) & ~today.cut_off] = 0.0
     for values in bounds.values():
         values[exempt] = np.nan
     for kind in ("min_velocity", "max_velocity"):
-        bounds[kind] = np.full(len(today.velocity), general(kind))
+        bounds[kind] = np.full(today.network.n_pipes, general(kind))
     return {k: v for k, v in bounds.items() if k == "fire_pressure" or not np.isnan(v).all()}

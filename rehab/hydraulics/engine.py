@@ -2,16 +2,17 @@
 
 import ctypes
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import TypeVar
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from rehab.errors import EngineError
+from rehab.hydraulics.demands import Demands
 from rehab.hydraulics.model import CONSTANT_PATTERN, Model
 from rehab.hydraulics.solution import Draw, Solution
-from rehab.hydraulics.toolkit import Link, Node, Option, Project, State, Time
+from rehab.hydraulics.toolkit import Link, Node, Option, Project, State, Time, Version
 from rehab.network.model import Pipes
 
 TIGHT_ACCURACY = 1e-6
@@ -21,54 +22,95 @@ TRIALS = 200
 EXTRA_TRIALS = 10  # with every status frozen, so that a run can go on past an unsettled step
 _COLD, _WARM = 10, 0
 _UNBALANCED, _UNSTABLE, _SINGULAR = 1, 2, 110
-_METRES_OF_HEAD = (0.70344, 0.10202, 1.0, 10.2025, 0.3048)  # in EPANET's psi, kPa, m, bar and ft
+_ITERATIONS, _RELATIVE_ERROR = 0, 1
+_METRES_OF_HEAD = {"PSI": 0.70344, "KPA": 0.10202, "METERS": 1.0, "BAR": 10.2025, "FEET": 0.3048}
 # The last attempt: the EPANET manual's advice for valves and pumps whose statuses will not settle.
 _DAMPED = {Option.CHECK_EVERY: 10, Option.CHECK_UNTIL: 100, Option.DAMP_LIMIT: 0.01}
-_KEPT_OPEN = 4
+_KEPT_OPEN = 6
 _open = threading.local()
 _E = TypeVar("_E", bound="Engine")
+
+
+class Attempt(NamedTuple):
+    accuracy: float
+    trials: float
+    damped: bool = False
+
+
+class Step(NamedTuple):
+    """One step of a run, while EPANET still holds its solution."""
+
+    time: int
+    sound: bool
+    """Whether it and every step before it balanced."""
+    stable: bool
+    """Whether it balanced without freezing the statuses."""
+    tight: bool
 
 
 class Engine:
     """Runs the model from its start, with its controls and rules."""
 
-    def __init__(self, model: Model, held: bool = False) -> None:
+    def __init__(self, model: Model) -> None:
         self.model, self.network = model, model.network
-        self.project = project = Project(model.text(held), model.network.name)
+        self.project = project = model.open()
+        network = model.network
         self.own_accuracy = project.option(Option.ACCURACY)
-        self.multiplier = project.option(Option.DEMAND_MULTIPLIER)
-        self.demand_model = project.demand_model()
+        self.demands = Demands(project, network)
+        self.demand_model = self._demand_model = project.demand_model()
         self.step = project.time(Time.HYDRAULIC_STEP)
-        self.emits = bool(self.network.solver_rows["EMITTERS"])
-        own = self.own_accuracy, min(max(TRIALS, project.option(Option.TRIALS)), 1000)
-        self._loose = [(*own, False), (*own, True)]
-        self._attempts = [(TIGHT_ACCURACY, TIGHT_TRIALS, False)] * model.tight + self._loose
+        self.duration = project.time(Time.DURATION)
+        self.pressure_unit = _pressure_unit(project, model)
+        self.emits = bool(network.solver_rows["EMITTERS"] or network.solver_rows["LEAKAGE"])
+        trials = min(max(TRIALS, project.option(Option.TRIALS)), 1000)
+        self._loose = [Attempt(self.own_accuracy, trials), Attempt(self.own_accuracy, trials, True)]
+        self._attempts = self._run_attempts = self._loose
+        if model.tight:
+            self._attempts = [Attempt(TIGHT_ACCURACY, TIGHT_TRIALS), *self._loose]
+            self._run_attempts = [Attempt(TIGHT_ACCURACY, TRIALS), *self._loose]
         self._flow_change = project.option(Option.FLOW_CHANGE)
         self._undamped = {option: project.option(option) for option in _DAMPED}
         project.set_option(Option.UNBALANCED, EXTRA_TRIALS)
-        self._demand_model = self.demand_model
-        unit = int(project.option(Option.PRESSURE_UNITS))
-        self.pressure_unit = _METRES_OF_HEAD[unit] / (
-            1 if unit in (2, 4) else project.option(Option.SPECIFIC_GRAVITY)
-        )
-        self._twin_links = len(self.network.link_ids) + np.arange(len(model.twins))
-        self._pipes = self.network.pipes._replace(roughness=np.full(self.network.n_pipes, np.nan))
-        self._twin_roughness = np.full(len(model.twins), np.nan)
+        links, m = len(network.link_ids), network.n_pipes
+        self._twin_links = links + np.arange(len(model.waiting_twins))
+        self._pipes = network.pipes._replace(roughness=np.full(m, np.nan))
+        self._twin_roughness = np.full(len(model.waiting_twins), np.nan)
+        self._roughness = self._pipes.roughness
+        self._merged = np.setdiff1d(model.twins, model.waiting_twins)
         self._draw = Draw()
-        self._bases: dict[int, list[float]] = {}
+        self._given_own_demand: set[int] = set()
+
+        at_tank = network.is_tank[network.start] | network.is_tank[network.end]
+        self._switching = np.flatnonzero((network.kind != "PIPE") | network.controlled | at_tank)
+        self._resting_state = np.where(network.closed, State.CLOSED, State.OPEN).astype(np.int8)
+        self._unread = np.full(links, np.nan)
+        self._with_minor_loss = network.minor_loss > 0
+        junctions = np.arange(network.n_junctions)
+        self._heads = project.reader(Node.HEAD, np.arange(project.nodes))
+        self._outflows = project.reader(Node.OUTFLOW, junctions)
+        self._deficits = project.reader(Node.DEMAND_DEFICIT, junctions)
+        self._states = project.reader(Link.STATE, self._switching)
+        self._pipe_flows = project.reader(Link.FLOW, np.arange(m))
+        self._device_flows = project.reader(Link.FLOW, np.arange(m, links))
+        self.settings = project.reader(Link.SETTING, np.arange(m, links))
 
     def set_pipes(self, pipes: Pipes) -> None:
         project, network, old = self.project, self.network, self._pipes
         if pipes is old:
             return
         c_unit = network.roughness_unit / self.model.c_scale
-        at = np.flatnonzero(pipes.diameter != old.diameter)
+        (at,) = (pipes.diameter != old.diameter).nonzero()
         project.set_links(at, Link.DIAMETER, pipes.diameter[at] / network.diameter_unit)
-        at = at[network.minor_loss[at] > 0]  # EPANET rescales these, and rounding would build up
+        at = at[self._with_minor_loss[at]]  # EPANET rescales these, and rounding would build up
         project.set_links(at, Link.MINOR_LOSS, network.minor_loss[at])
-        at = np.flatnonzero(pipes.roughness != old.roughness)
-        project.set_links(at, Link.ROUGHNESS, pipes.roughness[at] / c_unit)
-        if len(twins := self.model.twins):
+        roughness = pipes.roughness
+        if len(self._merged):
+            at, roughness = self._merged[pipes.twin_diameter[self._merged] > 0], roughness.copy()
+            roughness[at] += _added_c(pipes.take(at))
+        (at,) = (roughness != self._roughness).nonzero()
+        project.set_links(at, Link.ROUGHNESS, roughness[at] / c_unit)
+        self._roughness = roughness
+        if len(twins := self.model.waiting_twins):
             bore, was, links = (
                 pipes.twin_diameter[twins],
                 old.twin_diameter[twins],
@@ -92,7 +134,7 @@ class Engine:
         old = self._draw
         if draw == old:
             return
-        multiplier = self.multiplier * max(draw.factor, 1e-9)
+        multiplier = self.demands.multiplier * max(draw.factor, 1e-9)
         self.project.set_option(Option.DEMAND_MULTIPLIER, multiplier)
         own, fire = dict(draw.own), dict([draw.fire] if draw.fire else [])
         touched = {*own, *fire, *dict(old.own), *(old.fire[:1] if old.fire else ())}
@@ -113,71 +155,46 @@ class Engine:
 
     def _own_bases(self, node: int) -> list[float]:
         """The junction's own base demands. It gains one more, on a constant pattern."""
-        if node not in self._bases:
-            project = self.project
-            held = project.read(ctypes.c_int, "getnumdemands", node + 1)
-            self._bases[node] = [
-                project.read(ctypes.c_double, "getbasedemand", node + 1, at + 1)
-                for at in range(held)
-            ]
-            project.call("adddemand", node + 1, ctypes.c_double(0), CONSTANT_PATTERN.encode(), b"")
-        return self._bases[node]
+        if node not in self._given_own_demand:
+            pattern = CONSTANT_PATTERN.encode()
+            self.project.call("adddemand", node + 1, ctypes.c_double(0), pattern, b"")
+            self._given_own_demand.add(node)
+        return self.demands.bases[node]
 
-    def solve(self, warm: bool = False, same_statuses: bool = False) -> Solution:
-        """The state at the model's start. Warm begins from the last flows: for sweeps only.
+    def solve(self, warm: bool = False, flows: bool = True) -> Solution:
+        """The state at the model's start. Warm begins from the last flows: for sweeps only."""
+        self._initialise(warm)
+        step = self._settle(warm)
+        if warm and not step.stable:
+            return self.solve(flows=flows)
+        return self.solution(step, flows)
 
-        EPANET's accuracy is relative to all flows together, and in a city one street hardly shows
-        in that. So a warm solve at a model's own accuracy must also settle every single flow.
-        """
-        strict = warm and not self.model.tight
-        if not (warm and same_statuses):
-            self.project.call("initH", _WARM if warm else _COLD)
-        if strict:
-            self.project.set_option(Option.FLOW_CHANGE, SETTLED_FLOW / self.network.flow_factor)
-        attempts = [(self.own_accuracy, TIGHT_TRIALS, False)] if strict else self._attempts
-        time, code, tight = self._balance(attempts)
-        if strict:
-            self.project.set_option(Option.FLOW_CHANGE, self._flow_change)
-        if code and warm:
-            return self.solve()
-        return self._read(time, not code, tight)
+    def _initialise(self, warm: bool) -> None:
+        self.project.call("initH", _WARM if warm else _COLD)
 
-    def run(self, until: int, wanted: Callable[[int], bool]) -> Iterator[Solution]:
-        """The wanted steps up to a time.
+    def _settle(self, warm: bool) -> Step:
+        """EPANET's accuracy is relative to all flows together, and in a city one street hardly shows
+        in that. So a warm solve at a model's own accuracy must also settle every single flow."""
+        if not warm or self.model.tight:
+            return self._balance(self._attempts)
+        self.project.set_option(Option.FLOW_CHANGE, SETTLED_FLOW / self.network.flow_factor)
+        step = self._balance([Attempt(self.own_accuracy, TIGHT_TRIALS)])
+        self.project.set_option(Option.FLOW_CHANGE, self._flow_change)
+        return step
 
-        After an unbalanced step none counts as converged, and after a loose one none is tried tight.
-        """
+    def steps(self, until: int) -> Iterator[Step]:
+        """Every step of a run of this duration. After a loose step none is tried tight."""
         self.project.set_time(Time.DURATION, until)
-        self.project.call("initH", _COLD)
-        sound = exact = True
+        self._initialise(warm=False)
+        sound = tight = True
         while True:
-            time, code, exact = self._balance(self._attempts if exact else self._loose)
-            sound = sound and code in (0, _UNSTABLE)
-            if time <= until and wanted(time):
-                yield self._read(time, sound and not code, exact)
-            if not self.project.read(ctypes.c_long, "nextH"):
+            step = self._balance(self._run_attempts if tight else self._loose)
+            sound, tight = sound and step.sound, step.tight
+            yield step if sound else step._replace(sound=False, stable=False)
+            if not sound or not self.project.read(ctypes.c_long, "nextH"):
                 return
 
-    def peak_time(self, duration: int) -> int:
-        """When the junctions first ask for most. That follows from the patterns, so one trial will do."""
-        project, totals = self.project, {}
-        start, step = project.time(Time.PATTERN_START), project.time(Time.PATTERN_STEP)
-        for time in [0, *range(step - start % step, duration, step)]:
-            project.set_time(Time.PATTERN_START, start + time)
-            project.set_option(Option.UNBALANCED, 0)
-            project.call("initH", _COLD)
-            self._balance([(self.own_accuracy, 1, False)])
-            totals[time] = (
-                project.node_values(Node.FULL_DEMAND)[: self.network.n_junctions].clip(0).sum()
-            )
-        project.set_time(Time.PATTERN_START, start)
-        project.set_option(Option.UNBALANCED, EXTRA_TRIALS)
-        return min(
-            time for time, total in totals.items() if total >= max(totals.values()) * (1 - 1e-9)
-        )
-
-    def _balance(self, attempts: Sequence[tuple[float, float, bool]]) -> tuple[int, int, bool]:
-        """The time, 0 if the solution converged, and whether it did so at tight accuracy."""
+    def _balance(self, attempts: Sequence[Attempt]) -> Step:
         project, clock = self.project, ctypes.c_long()
         for accuracy, trials, damped in attempts:
             project.set_option(Option.ACCURACY, accuracy)
@@ -190,122 +207,102 @@ class Engine:
             if code > 100 and code != _SINGULAR:
                 raise EngineError(f"EPANET failed with error {code} on {self.network.name}.")
             # Later warnings (negative pressure, a pump off its curve) can hide the first two.
-            if (
-                code != _SINGULAR
-                and not project.read(ctypes.c_double, "getstatistic", 1) <= accuracy
-            ):
+            if code != _SINGULAR and not self._statistic(_RELATIVE_ERROR) <= accuracy:
                 code = _UNBALANCED
             elif _UNSTABLE < code < _SINGULAR:
-                code = _UNSTABLE if project.read(ctypes.c_double, "getstatistic", 0) > trials else 0
+                code = _UNSTABLE if self._statistic(_ITERATIONS) > trials else 0
             if not code:
                 break
-        return clock.value, code, accuracy <= TIGHT_ACCURACY
+        return Step(clock.value, code in (0, _UNSTABLE), not code, accuracy <= TIGHT_ACCURACY)
 
-    def _read(self, time: int, converged: bool, tight: bool) -> Solution:
-        project, network = self.project, self.network
-        junctions, links, unit = network.n_junctions, len(network.link_ids), network.flow_factor
-        flow = project.link_values(Link.FLOW) * unit
-        twin_flow = np.zeros(network.n_pipes)
-        twin_flow[self.model.twins] = flow[links:]
-        head = project.node_values(Node.HEAD) * network.length_unit
-        demand = project.node_values(Node.FULL_DEMAND)[:junctions] * unit
+    def _statistic(self, which: int) -> float:
+        return float(self.project.read(ctypes.c_double, "getstatistic", which))
+
+    @cached_property
+    def tank_area(self) -> np.ndarray:
+        """Each tank's mean area."""
+        project, tanks = self.project, self.network.tanks
+        volume = [
+            project.node(t, Node.MAX_VOLUME) - project.node(t, Node.MIN_VOLUME) for t in tanks.node
+        ]
+        return np.maximum(np.array(volume) * self.network.length_unit**3 / tanks.depth, 1e-3)
+
+    def heads(self) -> np.ndarray:
+        return self._heads() * self.network.length_unit
+
+    def states(self) -> np.ndarray:
+        state = self._resting_state.copy()
+        if len(self._switching):
+            state[self._switching] = self._states()
+        return state
+
+    def device_flows(self) -> np.ndarray:
+        return self._device_flows() * self.network.flow_factor
+
+    def pipe_flows(self) -> np.ndarray:
+        """In the pipes, and then in the parallels that are laid."""
+        flow, pipes, waiting = self._pipe_flows(), self._pipes, self.model.waiting_twins
+        if len(self.model.twins) and (doubled := pipes.twin_diameter > 0).any():
+            twin = flow * (1 - pipes.roughness / self._roughness) if len(self._merged) else 0 * flow
+            flow -= twin
+            for at in np.flatnonzero(doubled[waiting]).tolist():
+                twin[waiting[at]] = self.project.link(self._twin_links[at], Link.FLOW)
+            flow = np.append(flow, twin[doubled])
+        return flow * self.network.flow_factor
+
+    def solution(self, step: Step, flows: bool = True) -> Solution:
+        """Reading the flows can take a third as long as the solve, so they may be left out."""
+        network, m = self.network, self.network.n_pipes
+        head, flow, twin_flow = self.heads(), self._unread, self._unread[:m]
+        if flows:
+            in_pipes, twin_flow = self.pipe_flows(), np.zeros(m)
+            twin_flow[self._pipes.twin_diameter > 0] = in_pipes[m:]
+            flow = np.append(in_pipes[:m], self.device_flows())
+        demand = delivered = self.demands.at(self._draw, step.time)
+        if self._demand_model[0]:
+            delivered = demand - self._deficits() * network.flow_factor
         return Solution(
             network=network,
             pipes=self._pipes,
-            time=time,
-            converged=converged and bool(np.isfinite(head.sum())),
-            tight=tight,
+            time=step.time,
+            converged=step.stable and bool(np.isfinite(head.sum())),
+            tight=step.tight,
             head=head,
             demand=demand,
-            flow=flow[:links],
+            flow=flow,
             twin_flow=twin_flow,
-            state=project.link_values(Link.STATE)[:links].astype(np.int8),
-            setting=np.array(
-                [project.link(i, Link.SETTING) for i in range(network.n_pipes, links)]
-            ),
-            delivered=project.node_values(Node.DEMAND_FLOW)[:junctions] * unit
-            if self._demand_model[0]
-            else demand,
-            emitted=project.node_values(Node.EMITTER_FLOW)[:junctions] * unit
-            if self.emits
-            else None,
+            state=self.states(),
+            setting=self.settings(),
+            delivered=delivered,
+            emitted=self._outflows() * network.flow_factor - delivered if self.emits else None,
         )
 
 
-class HeldEngine(Engine):
-    """Holds one moment of a run (its tank levels, statuses and settings) for fires and closures."""
+def _added_c(pairs: Pipes) -> np.ndarray:
+    """What a parallel adds to the C of its pipe, which then carries the flow of both."""
+    return np.asarray(
+        pairs.twin_roughness * (pairs.twin_diameter / pairs.diameter) ** (4.871 / 1.852)
+    )
 
-    def __init__(self, model: Model) -> None:
-        super().__init__(model, held=True)
-        self._pattern_start = self.project.time(Time.PATTERN_START)
-        self._levels = [self.project.node_values(end) for end in (Node.MIN_LEVEL, Node.MAX_LEVEL)]
-        for pump in np.flatnonzero(self.network.kind == "PUMP").tolist():
-            self.project.set_link(pump, Link.PATTERN, 0)
 
-    def hold(self, moment: Solution) -> None:
-        project, network = self.project, self.network
-        self.set_pipes(moment.pipes)
-        project.set_time(Time.PATTERN_START, self._pattern_start + moment.time)
-        for tank in np.flatnonzero(network.is_tank).tolist():
-            self._fill(tank, (moment.head[tank] - network.elevation[tank]) / network.length_unit)
-        for link in np.flatnonzero(
-            (network.controlled & (network.kind != "CV")) | (network.kind == "PUMP")
-        ).tolist():
-            state = moment.state[link]
-            setting = moment.setting[link - network.n_pipes] if link >= network.n_pipes else 0
-            regulates = network.kind[link] not in ("PIPE", "PUMP", "GPV")
-            if regulates and (setting > 0 or state == State.ACTIVE):
-                project.set_link(link, Link.INITIAL_SETTING, setting)
-                continue
-            is_pump = network.kind[link] == "PUMP"
-            # A constant-power pump can stall in a run, and stay open with no flow.
-            stalled = is_pump and state >= State.OPEN and abs(moment.flow[link]) < 1e-6
-            shut = state == State.CLOSED or stalled
-            project.set_link(link, Link.INITIAL_STATUS, float(not shut))
-            if is_pump and not shut:
-                project.set_link(link, Link.INITIAL_SETTING, setting)
-
-    @contextmanager
-    def shutting(self, pipes: np.ndarray) -> Iterator[None]:
-        """EPANET refuses to close a check valve, so one is choked to a pinhole instead."""
-        project, checked = self.project, self.network.kind[pipes] == "CV"
-        plain, before = pipes[~checked], self._pipes
-        status = np.array([project.link(pipe, Link.INITIAL_STATUS) for pipe in plain])
-        for which in (Link.INITIAL_STATUS, Link.STATUS):
-            project.set_links(plain, which, 0 * status)
-        if checked.any():
-            choked = np.isin(np.arange(self.network.n_pipes), pipes[checked])
-            self.set_pipes(before._replace(diameter=np.where(choked, 2e-4, before.diameter)))
-        try:
-            yield
-        finally:
-            for which in (Link.INITIAL_STATUS, Link.STATUS):
-                project.set_links(plain, which, status)
-            self.set_pipes(before)
-
-    def _fill(self, tank: int, level: float) -> None:
-        """A tank is full or empty only at exactly its limit, which rounding would miss.
-
-        So the limit is moved onto the level, by far less than a micrometre.
-        """
-        low, high = self._levels[0][tank] + 1e-8, self._levels[1][tank] - 1e-8
-        if low < high:
-            self.project.set_node(tank, Node.TANK_LEVEL, (low + high) / 2)
-            self.project.set_node(tank, Node.MIN_LEVEL, low)
-            self.project.set_node(tank, Node.MAX_LEVEL, high)
-            self.project.set_node(tank, Node.TANK_LEVEL, min(max(level, low), high))
+def _pressure_unit(project: Project, model: Model) -> float:
+    """The metres of head in one of the model's units of pressure."""
+    gravity = project.option(Option.SPECIFIC_GRAVITY)
+    if project.version is Version.V2_3:
+        unit = list(_METRES_OF_HEAD)[int(project.option(Option.PRESSURE_UNITS))]
+        return _METRES_OF_HEAD[unit] / (1 if unit in ("METERS", "FEET") else gravity)
+    rows = [row.split() for row in model.network.solver_rows["OPTIONS"].upper().splitlines()]
+    in_kpa = any(row[0].startswith("PRES") and row[1] == "KPA" for row in rows)
+    unit = "PSI" if model.network.us_units else "KPA" if in_kpa else "METERS"
+    return _METRES_OF_HEAD[unit] / gravity
 
 
 def engine(model: Model) -> Engine:
     """This thread's open project for the model."""
-    return _kept(Engine, model)
+    return kept(Engine, model)
 
 
-def held_engine(model: Model) -> HeldEngine:
-    return _kept(HeldEngine, model)
-
-
-def _kept(kind: type[_E], model: Model) -> _E:
+def kept(kind: type[_E], model: Model) -> _E:
     engines = _open.__dict__.setdefault("engines", {})
     found: _E = engines.pop((kind, model.key), None) or kind(model)
     engines[kind, model.key] = found

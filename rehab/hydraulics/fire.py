@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from rehab.hydraulics.engine import held_engine
+from rehab.hydraulics.held import held_engine
 from rehab.hydraulics.limits import TOLERANCE, Standard
 from rehab.hydraulics.loading import Load
 from rehab.hydraulics.survey import SWEEP_SHARE
@@ -39,18 +39,18 @@ def _sweep(
     standard: Standard, pipes: Pipes, case: int, growth: float, sites: list[int]
 ) -> np.ndarray:
     loading = standard.loading
-    time, required = loading.cases[case].times[0], loading.cases[case].fire_flow
-    calm, held = loading.moment(pipes, case, time, growth), held_engine(loading.model)
-    held.hold(calm)
+    required = loading.cases[case].fire_flow
+    calm, held = loading.calm(pipes, case, growth), held_engine(loading.model)
+    held.hold(calm.moment)
     found = np.zeros(len(sites))
     for at, site in enumerate(sites):
-        low = standard.bounds_for(Load(case, time, site))["fire_pressure"]
+        low = standard.bounds_for(Load(case, site))["fire_pressure"]
         spare = calm.pressure - low
         watched = spare > 0  # a junction that is short with no fire says nothing of this one
         holds, fails, flow, before = 0.0, np.inf, required, (0.0, spare[watched])
         for attempt in range(12 if watched[site] and calm.converged else 0):
             held.set_draw(loading.draw(case, growth)._replace(fire=(site, flow)))
-            solution = held.solve(warm=at + attempt > 0)
+            solution = held.disturb(warm=at + attempt > 0, flows=False)
             left = (solution.pressure - low)[watched]
             holds, fails = (
                 (flow, fails) if solution.converged and left.min() >= -TOLERANCE else (holds, flow)

@@ -6,8 +6,9 @@ import numpy as np
 
 from rehab.assets.catalogue import plausible_roughness
 from rehab.errors import count, some
-from rehab.hydraulics.engine import held_engine
+from rehab.hydraulics.held import held_engine
 from rehab.hydraulics.loading import Loading
+from rehab.hydraulics.storage import empties
 from rehab.hydraulics.survey import Survey
 from rehab.network.model import Network, Pipes
 
@@ -22,7 +23,11 @@ def examine(
     network: Network, today: Survey, loading: Loading, unbuilt: np.ndarray
 ) -> list[Ailment]:
     """Pipes that the study is about to size are not held against the model."""
-    calm = [found for case, found in today.cases.items() if not loading.cases[case].fires]
+    cases = loading.cases
+    calm = [f for at, f in today.cases.items() if not cases[at].fires and not cases[at].implied]
+    runs = [found.levels.level.min(axis=0) for found in today.cases.values() if found.levels]
+    lowest = np.min([network.tanks.full, *runs], axis=0)
+    dry = np.flatnonzero(empties(network, lowest) & ~unbuilt.any())
     cut, negative = np.zeros((2, network.n_junctions), bool)
     for found in calm:
         cut |= np.isnan(found.lowest) & (found.demand > 0)
@@ -38,6 +43,11 @@ def examine(
         names = [network.pipe_ids[i] for i in np.flatnonzero(which)]
         return text.format(f"{count(len(names), 'pipe')} ({some(names, 5)})") if names else ""
 
+    drained = (
+        f"As the model stands, a run of it empties {count(len(dry), 'tank')} "
+        f"({some((network.tank_ids[at] for at in dry), 5)}). Check the pumps, controls and demands."
+    )
+    tanks = [Ailment("Tanks", drained if len(dry) else "")] if runs else []
     return [
         Ailment(
             "Convergence",
@@ -59,6 +69,7 @@ def examine(
                 "elevations and demands.",
             ),
         ),
+        *tanks,
         Ailment(
             "Diameters",
             pipes(
@@ -83,9 +94,9 @@ def unsteady_fires(loading: Loading, pipes: Pipes) -> list[str]:
     """Fires are solved on a held copy of one moment. Some models have two answers at that moment."""
     notes = []
     for number, case in enumerate(loading.cases):
-        if case.fires and (moment := loading.moment(pipes, number, case.times[0])).converged:
+        if case.fires and (moment := loading.calm(pipes, number)).converged:
             held = held_engine(loading.model)
-            held.hold(moment)
+            held.hold(moment.moment)
             held.set_draw(case.draw)
             served = (moment.demand > 0) & ~moment.cut_off
             if np.abs(held.solve().pressure - moment.pressure)[served].max(initial=0) > 0.5:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from rehab.hydraulics.engine import held_engine
+from rehab.hydraulics.held import held_engine
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.solution import Draw, Solution
 from rehab.hydraulics.survey import SWEEP_SHARE
@@ -88,24 +88,27 @@ def _sweep(
     model: Model, moment: Solution, draw: Draw, weight: np.ndarray, shut: list[Closure]
 ) -> np.ndarray:
     held, rows = held_engine(model), []
-    held.hold(moment)
+    held.hold(moment.moment)
     held.set_draw(draw)
-    whole = held.solve()
+    whole = held.disturb(flows=False)
     before = np.where(whole.cut_off, 0, whole.delivered.clip(0))
     # Behind a link that EPANET has closed, a tank or another zone may take over.
     network, suspect = model.network, np.zeros(len(model.network.node_ids), bool)
     suspect[np.r_[network.start[~whole.is_open], network.end[~whole.is_open]]] = True
     suspect = suspect[: network.n_junctions] | (whole.demand < 0)
-    undisturbed = True
+    # Pumps that answer to pressure or to rules may start or stop for any closure at all.
+    responds = network.pressure_controlled or held.has_rules
+    undisturbed = not responds
     for closure in shut:
         solution, dry = whole, _dry(whole, closure)
         # Shutting off a branch that only draws water leaves more for everyone else.
         behind = dry & ~whole.cut_off
-        if len(closure.pipes) > 1 or not behind.any() or (suspect & behind).any():
+        if responds or len(closure.pipes) > 1 or not behind.any() or (suspect & behind).any():
             with held.shutting(closure.pipes):
-                solution = held.solve(warm=True, same_statuses=undisturbed)
-            undisturbed = not np.delete(solution.state != whole.state, closure.pipes).any()
-            if solution.converged and not undisturbed:
+                solution = held.solve_next(False) if undisturbed else held.disturb(True, False)
+            switched = np.delete(solution.state != whole.state, closure.pipes).any()
+            undisturbed = not (switched or responds)
+            if solution.converged and switched:
                 dry = _dry(solution, closure)
         lost = np.where(
             dry, before, (before - solution.delivered.clip(0)).clip(0) if solution.converged else 0

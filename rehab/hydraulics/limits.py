@@ -1,29 +1,47 @@
-"""The limits under each load, and by how much a solution misses them."""
+"""The limits under each load, and by how much a solved state misses them."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from rehab.hydraulics.loading import NO_FIRE, Load, Loading
+from rehab.hydraulics.loading import NO_FIRE, Load, Loading, Solved
 from rehab.hydraulics.monotone import Monotone
+from rehab.hydraulics.run import Run
 from rehab.hydraulics.solution import Solution
+from rehab.network.model import Network
 
 TOLERANCE = 1e-4
 """A limit holds if it is missed by no more than this, in metres or metres a second."""
 UNSOLVED = 1e12
 """The shortfall of a solution that did not converge."""
 
-LOW_PRESSURE = ("min_pressure", "max_pressure_drop", "fire_pressure")
+LOW_PRESSURE = ("min_pressure", "max_pressure_drop", "fire_pressure", "pressure_floor")
 AT_NODES = (*LOW_PRESSURE, "max_pressure")
-SIGN = dict.fromkeys((*LOW_PRESSURE, "min_velocity"), -1.0) | {
+AT_TANKS = ("tank_empty", "tank_level", "tank_recovery")
+VELOCITIES = ("min_velocity", "max_velocity")
+NO_HARM = ("pressure_floor", "tank_level")
+"""Limits that are set by how the network does with no work."""
+SIGN = dict.fromkeys((*LOW_PRESSURE, *AT_TANKS, "min_velocity"), -1.0) | {
     "max_pressure": 1.0,
     "max_velocity": 1.0,
 }
-METRES = dict.fromkeys(AT_NODES, 1.0) | {"min_velocity": 2.0, "max_velocity": 5.0, "monotone": 20.0}
+METRES = dict.fromkeys((*AT_NODES, *AT_TANKS), 1.0) | {
+    "min_velocity": 2.0,
+    "max_velocity": 5.0,
+    "monotone": 20.0,
+}
 """How many metres of pressure a unit of each limit weighs when shortfalls are added up."""
 
 Bounds = dict[str, np.ndarray]
-"""For each kind of limit, its value at each junction or pipe; NaN where there is none."""
+"""For each kind of limit, its value at each junction, tank or pipe; NaN where there is none."""
+
+
+def elements(network: Network, kind: str) -> tuple[str, list[str]]:
+    """What a kind of limit applies to, and their IDs."""
+    if kind in AT_NODES:
+        return "node", network.junction_ids
+    return ("tank", network.tank_ids) if kind in AT_TANKS else ("pipe", network.pipe_ids)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +49,14 @@ class Standard:
     """Every load, and what must hold under it."""
 
     loading: Loading
-    bounds: dict[tuple[int, int], Bounds]
-    """By case and time."""
+    bounds: dict[int, Bounds]
+    """By case."""
     residual: dict[int, float]
     """By fire case: the pressure that must remain at the fire itself."""
     soft: frozenset[str] = frozenset()
     monotone: Monotone | None = None
+    staged: dict[tuple[int, int], Bounds] = field(default_factory=dict)
+    """By case and stage: bounds that take the place of the case's own."""
     waived: dict[tuple[int, int | None], dict[str, np.ndarray]] = field(default_factory=dict)
     """By case and stage (None for all): for each kind, the elements let off."""
     dropped: frozenset[Load] = frozenset()
@@ -55,12 +75,15 @@ class Standard:
 
     def is_first(self, load: Load) -> bool:
         """Whether the load sets the directions of flow for the monotone rule."""
-        return load == self._first._replace(stage=load.stage)
+        fires = self.loading.cases[0].fires
+        return load.case == 0 and load.fire == (fires[0] if fires else NO_FIRE)
 
-    @property
-    def _first(self) -> Load:
-        case = self.loading.cases[0]
-        return Load(0, case.times[0], case.fires[0] if case.fires else NO_FIRE)
+    def _sets_directions(self, solution: Solution) -> bool:
+        """Of a run, its first step does."""
+        return not self.loading.cases[0].span or solution.time == 0
+
+    def limits_velocity(self, load: Load) -> bool:
+        return any(kind in self.bounds[load.case] for kind in VELOCITIES)
 
     def let_off(self, load: Load, kind: str) -> np.ndarray:
         """The elements that need not meet this kind of limit."""
@@ -69,23 +92,39 @@ class Standard:
         )
         return np.logical_or(always, now)
 
-    def bounds_for(self, load: Load) -> Bounds:
-        bounds = dict(self.bounds[load.case, load.time])
-        if self.waived:
-            bounds = {k: np.where(self.let_off(load, k), np.nan, v) for k, v in bounds.items()}
-        if load.fire != NO_FIRE:
-            low = bounds["fire_pressure"] = bounds["fire_pressure"].copy()
-            low[load.fire] = np.fmax(low[load.fire], self.residual[load.case])
-        return bounds
+    @cached_property
+    def _resolved(self) -> dict[tuple[int, int], Bounds]:
+        return {}
 
-    def excess(self, load: Load, solution: Solution) -> dict[str, np.ndarray]:
-        """For each kind of limit, how far each element is beyond it; -inf where none applies."""
-        found = {}
+    def bounds_for(self, load: Load) -> Bounds:
+        key = load.case, load.stage
+        if key not in self._resolved:
+            bounds = self.bounds[load.case] | self.staged.get(key, {})
+            self._resolved[key] = {
+                kind: np.where(self.let_off(load, kind), np.nan, v) for kind, v in bounds.items()
+            }
+        bounds = self._resolved[key]
+        if load.fire == NO_FIRE:
+            return bounds
+        low = bounds["fire_pressure"].copy()
+        low[load.fire] = np.fmax(low[load.fire], self.residual[load.case])
+        return bounds | {"fire_pressure": low}
+
+    def excess(self, load: Load, solved: Solved) -> dict[str, np.ndarray]:
+        """For each kind of limit, how far each element is beyond it; -inf where none applies.
+
+        A run counts by its worst step. One moment of a run says nothing of its tanks.
+        """
+        found, is_run = {}, isinstance(solved, Run)
         for kind, bound in self.bounds_for(load).items():
-            found[kind] = np.fmax(SIGN[kind] * (measured(kind, solution) - bound), -np.inf)
-        if self.monotone and self.is_first(load):
+            if is_run:
+                worst = np.fmax.reduce(SIGN[kind] * measured(kind, solved))
+                found[kind] = np.fmax(worst - SIGN[kind] * bound, -np.inf)
+            elif kind not in AT_TANKS:
+                found[kind] = np.fmax(SIGN[kind] * (measured(kind, solved) - bound), -np.inf)
+        if self.monotone and self.is_first(load) and self._sets_directions(solved.first):
             found["monotone"] = np.where(
-                self.let_off(load, "monotone"), -np.inf, self.monotone.excess(solution)
+                self.let_off(load, "monotone"), -np.inf, self.monotone.excess(solved.first)
             )
         return found
 
@@ -96,21 +135,32 @@ class Standard:
 
     def lowering(self, case: int, junctions: np.ndarray, pressure: float) -> "Standard":
         """With this minimum pressure at these junctions."""
-        bounds = dict(self.bounds)
-        for time in self.loading.cases[case].times:
-            low = np.where(junctions, pressure, bounds[case, time]["min_pressure"])
-            bounds[case, time] = bounds[case, time] | {"min_pressure": low}
-        return replace(self, bounds=bounds)
+        low = np.where(junctions, pressure, self.bounds[case].get("min_pressure", np.nan))
+        return replace(self, bounds=self.bounds | {case: self.bounds[case] | {"min_pressure": low}})
 
     def dropping(self, fires: list[Load]) -> "Standard":
         return replace(self, dropped=self.dropped.union(fires))
 
 
-def measured(kind: str, solution: Solution) -> np.ndarray:
-    """What a kind of limit is compared with. Of a parallel pair, the worse pipe counts."""
+def measured(kind: str, solved: Solved) -> np.ndarray:
+    """What a kind of limit is compared with; for a run, at each step that counts.
+
+    Of a parallel pair, the worse pipe counts.
+    """
+    if kind in AT_NODES:
+        return solved.pressure
     if kind == "max_velocity":
-        return np.maximum(solution.velocity, solution.twin_velocity)
+        return np.maximum(solved.velocity, solved.twin_velocity)
     if kind == "min_velocity":
-        slowest = np.minimum(solution.velocity, solution.twin_velocity)
-        return np.where(solution.is_open[: len(slowest)], slowest, np.nan)
-    return solution.pressure
+        slowest = np.minimum(solved.velocity, solved.twin_velocity)
+        return np.where(solved.is_open[..., : solved.network.n_pipes], slowest, np.nan)
+    assert isinstance(solved, Run)
+    return solved.level[-1:] if kind == "tank_recovery" else solved.level
+
+
+def worst_steps(kind: str, run: Run) -> np.ndarray:
+    """For each element, the step at which it is nearest to this kind of limit."""
+    if kind == "monotone":
+        return np.zeros(run.network.n_pipes, int)
+    values = np.fmax(SIGN[kind] * measured(kind, run), -np.inf)
+    return np.asarray(values.argmax(axis=0) + len(run.time) - len(values))

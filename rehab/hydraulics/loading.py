@@ -1,25 +1,28 @@
-"""Loading cases, and the steady states they stand for."""
+"""Loading cases, and the states of the network that they stand for."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
-from rehab.hydraulics.engine import engine, held_engine
+from rehab.hydraulics.engine import engine
+from rehab.hydraulics.held import held_engine
 from rehab.hydraulics.model import Model
-from rehab.hydraulics.solution import Draw, Solution
+from rehab.hydraulics.recording import record
+from rehab.hydraulics.run import Run
+from rehab.hydraulics.solution import Draw, Moment, Solution
 from rehab.network.model import Pipes
 
 NO_FIRE = -1
+HOUR, DAY = 3600, 86400
+
+Solved = Solution | Run
 
 
 class Load(NamedTuple):
-    """One hour of a case, or one of its fires, at one stage of a plan."""
+    """A case, or one of its fires, at one stage of a plan."""
 
     case: int
-    time: int = 0
     fire: int = NO_FIRE
     stage: int = 0
 
@@ -28,14 +31,18 @@ class Load(NamedTuple):
 class Case:
     name: str
     draw: Draw
-    times: tuple[int, ...] = (0,)
+    time: int = 0
     """Seconds from the model's start."""
     span: int = 0
-    """A load covers every step that EPANET takes in this long from its time; 0 is an instant."""
+    """If above zero, the case is a run of this many seconds, and not an instant."""
     fires: tuple[int, ...] = ()
     fire_flow: float = 0.0
     lesser: dict[int, float] = field(default_factory=dict)
     """Sites that are asked for less, because the fire flow is out of their reach."""
+    implied: bool = False
+    """The run that a model with tanks gets, whatever cases the user names."""
+    stands_for: int | None = None
+    """The peak case whose limits an implied run holds through all its hours."""
 
     def fire_at(self, site: int) -> tuple[int, float] | None:
         return None if site == NO_FIRE else (site, self.lesser.get(site, self.fire_flow))
@@ -49,81 +56,87 @@ class Loading:
 
     def loads(self, stage: int = 0) -> list[Load]:
         return [
-            Load(number, time, fire, stage)
+            Load(number, fire, stage)
             for number, case in enumerate(self.cases)
-            for time in case.times
             for fire in case.fires or (NO_FIRE,)
         ]
 
     def clock(self, time: int) -> str:
-        day, minutes = time // 86400, (self.start_clock + time) // 60
+        day, minutes = time // DAY, (self.start_clock + time) // 60
         return f"{minutes // 60 % 24:02}:{minutes % 60:02}" + (f", day {day + 1}" if day else "")
 
     def draw(self, case: int, growth: float) -> Draw:
         draw = self.cases[case].draw
-        return draw._replace(factor=draw.factor * growth)
+        return draw if growth == 1 else draw._replace(factor=draw.factor * growth)
+
+    def effort(self, loads: list[Load]) -> float:
+        """Roughly how many steady states these loads take, counting a run's steps as half."""
+        ends: dict[tuple[Draw, int], int] = defaultdict(int)
+        for load in loads:
+            case = self.cases[load.case]
+            ends[case.draw, load.stage] = max(ends[case.draw, load.stage], case.time, case.span)
+        return len(loads) + sum(ends.values()) / HOUR / 2
 
     def solve(
-        self, pipes: Pipes, loads: Iterable[Load], growth: float = 1.0, warm: bool = False
-    ) -> Iterator[tuple[Load, Solution]]:
-        """Every state of these loads. Cases with the same demands share one run of the model.
+        self,
+        pipes: Pipes,
+        loads: Iterable[Load],
+        growth: float = 1.0,
+        warm: bool = False,
+        flows: bool = True,
+        run_flows: bool = True,
+    ) -> Iterator[tuple[Load, Solved]]:
+        """Cases with the same demands share one run of the model.
 
-        A fire is solved with the tanks and controls as that run has them at its time.
+        A fire breaks out with the tanks and controls as that run has them at its time. `flows` and
+        `run_flows` say whether the flows in the pipes are wanted, at instants and in runs.
         """
         by_draw = defaultdict(list)
         for load in loads:
             by_draw[self.draw(load.case, growth)].append(load)
         for draw, group in by_draw.items():
-            windows = {(load.time, self.cases[load.case].span) for load in group}
-            steps = self._steps(pipes, draw, windows)
+            cases = {self.cases[load.case] for load in group}
+            live = engine(self.model)
+            live.set_pipes(pipes)
+            live.set_draw(draw)
+            instants, runs = record(
+                live,
+                {case.time for case in cases if not case.span},
+                {case.span for case in cases if case.span},
+                flows,
+                run_flows,
+            )
             holding = None
             for load in group:
                 case = self.cases[load.case]
-                moments = steps[load.time, case.span]
-                if load.fire == NO_FIRE or not moments[0].converged:
-                    yield from ((load, moment) for moment in moments)
-                    continue
-                held, follows = held_engine(self.model), holding is moments[0]
-                if not follows:
-                    holding = moments[0]
-                    held.hold(holding)
-                held.set_draw(draw._replace(fire=case.fire_at(load.fire)))
-                yield load, held.solve(warm and follows)
+                if case.span:
+                    yield load, runs[case.span]
+                elif load.fire == NO_FIRE or not instants[case.time].converged:
+                    yield load, instants[case.time]
+                else:
+                    held, follows = held_engine(self.model), holding == case.time
+                    if not follows:
+                        holding = case.time
+                        held.hold(instants[case.time].moment)
+                    held.set_draw(draw._replace(fire=case.fire_at(load.fire)))
+                    yield load, held.disturb(warm and follows, flows)
 
-    def moment(self, pipes: Pipes, case: int, time: int, growth: float = 1.0) -> Solution:
-        """The case at an instant, with no fire."""
-        return self._steps(pipes, self.draw(case, growth), {(time, 0)})[time, 0][0]
+    def calm(self, pipes: Pipes, case: int, growth: float = 1.0) -> Solution:
+        """The case with no fire, at its time; a run, when most water is drawn."""
+        live, own = engine(self.model), self.cases[case]
+        live.set_pipes(pipes)
+        live.set_draw(draw := self.draw(case, growth))
+        time = live.demands.peak(draw, own.span)[0] if own.span else own.time
+        return record(live, {time}, set())[0][time]
 
-    def vary(
-        self, pipes: Pipes, load: Load, growth: float, variants: Iterable[Pipes]
+    def held(
+        self, moment: Moment, load: Load, growth: float, variants: Iterable[Pipes]
     ) -> Iterator[Solution]:
-        """The load with other pipes, while tanks and controls stay as they are with `pipes`."""
-        case, held = self.cases[load.case], held_engine(self.model)
-        held.hold(self.moment(pipes, load.case, load.time, growth))
-        held.set_draw(self.draw(load.case, growth)._replace(fire=case.fire_at(load.fire)))
+        """The load with other pipes, while tanks and controls stay as they are at the moment."""
+        held = held_engine(self.model)
+        held.hold(moment)
+        fire = self.cases[load.case].fire_at(load.fire)
+        held.set_draw(self.draw(load.case, growth)._replace(fire=fire))
         for number, variant in enumerate(variants):
             held.set_pipes(variant)
-            yield held.solve(warm=number > 0)
-
-    def _steps(
-        self, pipes: Pipes, draw: Draw, windows: set[tuple[int, int]]
-    ) -> dict[tuple[int, int], list[Solution]]:
-        live = engine(self.model)
-        live.set_pipes(pipes)
-        live.set_draw(draw)
-        until = max(time + max(span - 1, 0) for time, span in windows)
-        if until == 0:
-            return {(0, 0): [live.solve()]}
-
-        def wanted(now: int) -> bool:
-            return any(time - live.step < now <= time + span for time, span in windows)
-
-        steps = list(live.run(until, wanted))
-        times = np.array([step.time for step in steps])
-        found = {}
-        for time, span in windows:
-            in_effect = max(int(np.searchsorted(times, time, "right")) - 1, 0)
-            found[time, span] = steps[
-                in_effect : max(in_effect + 1, int(np.searchsorted(times, time + span)))
-            ]
-        return found
+            yield held.disturb(number > 0) if fire else held.solve(number > 0)

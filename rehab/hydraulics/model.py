@@ -2,12 +2,14 @@
 
 import ctypes
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 import numpy as np
 
-from rehab.hydraulics.toolkit import Node, Project
+from rehab.errors import EngineError, InputError
+from rehab.hydraulics.toolkit import Node, Project, Version
 from rehab.network.document import LINKS, NODES
 from rehab.network.model import Network
 
@@ -19,10 +21,12 @@ CONSTANT_PATTERN = "~constant"
 class Model:
     network: Network
     twins: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
-    """The pipes that may get a parallel. Each has a closed one waiting."""
+    """The pipes that may get a parallel."""
     omega: float | None = None
     tight: bool = True
     """Try for an accuracy of 1e-6 first. Some real models never reach it."""
+    version: Version | None = None
+    """Default: 2.2, unless only 2.3 reads the model."""
     key: str = field(default_factory=lambda: uuid.uuid4().hex, init=False)
 
     @cached_property
@@ -31,22 +35,32 @@ class Model:
         applies = self.omega and self.network.headloss == "H-W"
         return (EPANET_OMEGA / self.omega) ** (1 / 1.852) if applies and self.omega else 1.0
 
-    def text(self, held: bool) -> bytes:
-        """The input file. A held model keeps only the controls that act within one solution."""
+    @cached_property
+    def waiting_twins(self) -> np.ndarray:
+        """The pipes that have a closed parallel waiting in EPANET.
+
+        The others need none: under Hazen-Williams a pair without minor loss is exactly one pipe
+        with a higher C, and a model with half the links solves faster.
+        """
+        network = self.network
+        return self.twins[(network.minor_loss[self.twins] > 0) | (network.headloss != "H-W")]
+
+    def open(self) -> Project:
+        """2.2 comes first because 2.3.5 stalls constant-power pumps, and utilities run 2.2."""
+        if self.version is None and not self.network.needs_2_3:
+            with suppress(InputError, EngineError):
+                return Project(self._text(Version.V2_2), self.network.name, Version.V2_2)
+        version = self.version or Version.V2_3
+        return Project(self._text(version), self.network.name, version)
+
+    def _text(self, version: Version) -> bytes:
         network, rows = self.network, dict(self.network.solver_rows)
-        if held:
-            junctions = {line.split()[0] for line in rows["JUNCTIONS"].splitlines()}
-            controls = [line.split() for line in rows["CONTROLS"].splitlines()]
-            kept = [
-                c for c in controls if len(c) > 6 and c[3].upper() == "IF" and c[5] in junctions
-            ]
-            rows |= {"RULES": "", "CONTROLS": "".join(" ".join(c) + "\n" for c in kept)}
-        if not network.us_units and "POWER" in rows["PUMPS"].upper():
+        if version is Version.V2_3 and network.constant_power and not network.us_units:
             rows["PUMPS"] = "".join(map(_true_power, rows["PUMPS"].splitlines()))
         rows["PATTERNS"] += f"{CONSTANT_PATTERN} 1\n"
-        pipes = rows["PIPES"].splitlines() if len(self.twins) else []
+        pipes = rows["PIPES"].splitlines() if len(self.waiting_twins) else []
         twins = "".join(
-            f"~twin{i} {' '.join(pipes[i].split()[1:6])} 0 CLOSED\n" for i in self.twins
+            f"~twin{i} {' '.join(pipes[i].split()[1:6])} 0 CLOSED\n" for i in self.waiting_twins
         )
         first = ["OPTIONS", "TIMES", "PATTERNS", "CURVES", *NODES, *LINKS]
         parts = [f"[{section}]\n{rows.pop(section)}" for section in first] + [f"[PIPES]\n{twins}"]
@@ -64,14 +78,14 @@ def _true_power(row: str) -> str:
 
 @cache
 def power_excess() -> float:
-    """How much too strong this EPANET makes a metric constant-power pump: 1.341 in 2.3.5.
+    """How much too strong EPANET 2.3 makes a metric constant-power pump: 1.341 in 2.3.5.
 
     Measured on a pump that should lift 10 L/s by 100 m, so that a mended library is left alone.
     """
     text = (
         b"[JUNCTIONS]\nJ 0 10\n[RESERVOIRS]\nR 0\n[PUMPS]\nP R J POWER 9.8\n[OPTIONS]\nUNITS LPS\n"
     )
-    project = Project(text, "the pump self-test")
+    project = Project(text, "the pump self-test", Version.V2_3)
     project.call("initH", 10)
     project.read(ctypes.c_long, "runH")
-    return 1 / 0.7457 if project.node_values(Node.HEAD)[0] > 117 else 1.0
+    return 1 / 0.7457 if project.node(0, Node.HEAD) > 117 else 1.0

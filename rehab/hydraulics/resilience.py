@@ -14,10 +14,8 @@ def resilience(solution: Solution, required: np.ndarray, even_loops: bool) -> fl
     """
     network, head = solution.network, solution.head
     n, m, size = network.n_junctions, network.n_pipes, len(network.node_ids)
-    flow = np.concatenate([solution.pair_flow, solution.flow[m:]])
-    supplied = np.bincount(network.start, flow, size) - np.bincount(network.end, flow, size)
     pumps = network.kind == "PUMP"
-    power = supplied[n:] @ head[n:] + flow[pumps] @ (
+    power = -solution.inflow[n:] @ head[n:] + solution.flow[pumps] @ (
         head[network.end[pumps]] - head[network.start[pumps]]
     )
     needed = network.elevation[:n] + required

@@ -6,6 +6,7 @@ yₑ = (1 - aₑᵀ G⁻¹ aₑ / gₑ) / gₑ, which is zero on a branch.
 """
 
 import ctypes
+from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -124,7 +125,7 @@ class Sensitivity:
         ]
         slope = np.concatenate([self._power * self.loss / self.flow, devices])
         slope = np.where(solution.is_open, np.clip(slope, LEAST_SLOPE, SHUT), SHUT)
-        self.slope = slope[:m]
+        self.slope, self._conductance = slope[:m], 1 / slope
 
         diagonal = self._gather(1 / slope, 1 / slope) + self._outflow_slopes(solution)
         pinned, partner = self._regulated(solution)
@@ -214,6 +215,33 @@ class Sensitivity:
         right = np.append(self._gather(push, -push), 0.0)
         heads = self._plain_solve(right) + self._left @ (self._right.T @ right)
         return heads[:-1], (self.sign * self._across(heads) - loss) / self.slope
+
+    @cached_property
+    def _tank_links(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The links at tanks; for each tank, whether each fills it (1) or drains it (-1) when its
+        flow is positive; and the inflow that a metre of head at each junction gives each tank."""
+        network, node = self.network, self.network.tanks.node
+        links = np.flatnonzero(np.isin(network.start, node) | np.isin(network.end, node))
+        fills = 1.0 * (network.end[links] == node[:, None]) - (
+            network.start[links] == node[:, None]
+        )
+        ends = self._unit(self._start[links]) - self._unit(self._end[links])
+        pull = (ends * self._conductance[links]) @ fills.T
+        pull[-1] = 0
+        return links, fills, pull
+
+    def inflow_rows(self) -> np.ndarray:
+        """For each tank, its gain in inflow for a metre of extra loss in each pipe."""
+        links, fills, pull = self._tank_links
+        rows, own = self._rows(pull), links < self.network.n_pipes
+        rows[:, links[own]] -= fills[:, own] * (self.sign / self.slope)[links[own]]
+        return rows
+
+    def respond_to_levels(self) -> tuple[np.ndarray, np.ndarray]:
+        """For a metre more in each tank, the change in each junction's head and each tank's inflow."""
+        links, fills, pull = self._tank_links
+        heads = self._plain_solve(pull) + self._left @ (self._right.T @ pull)
+        return heads[:-1], pull.T @ heads - (fills * self._conductance[links]) @ fills.T
 
     def change(self, pipe: np.ndarray, options: Pipes) -> Change:
         """Solves δ = h'(q - yδ) - h(q) + g y δ, which keeps the pipe's own non-linearity.

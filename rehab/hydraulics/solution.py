@@ -20,6 +20,16 @@ class Draw(NamedTuple):
     """If given, demands give way below this pressure, whatever the model's own demand model."""
 
 
+class Moment(NamedTuple):
+    """What it takes to go on from one step of a run: its tank levels, statuses and settings."""
+
+    pipes: Pipes
+    time: int
+    head: np.ndarray
+    state: np.ndarray
+    setting: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     network: Network
@@ -32,12 +42,21 @@ class Solution:
     demand: np.ndarray
     """What each junction asks for."""
     flow: np.ndarray
-    """In every link, from its start node to its end node."""
+    """In every link, from its start node to its end node; NaN if it was not asked for."""
     twin_flow: np.ndarray
     state: np.ndarray
     setting: np.ndarray
     delivered: np.ndarray
     emitted: np.ndarray | None
+
+    @property
+    def first(self) -> "Solution":
+        """As a run has one, so that either gives a steady state."""
+        return self
+
+    @property
+    def moment(self) -> Moment:
+        return Moment(self.pipes, self.time, self.head, self.state, self.setting)
 
     @cached_property
     def pressure(self) -> np.ndarray:
@@ -67,6 +86,13 @@ class Solution:
     def pair_flow(self) -> np.ndarray:
         """In each pipe and its parallel together."""
         return self.flow[: self.network.n_pipes] + self.twin_flow
+
+    @cached_property
+    def inflow(self) -> np.ndarray:
+        """Into each node, through its links."""
+        network = self.network
+        flow, size = np.append(self.pair_flow, self.flow[network.n_pipes :]), len(self.head)
+        return np.bincount(network.end, flow, size) - np.bincount(network.start, flow, size)
 
     @cached_property
     def cut_off(self) -> np.ndarray:

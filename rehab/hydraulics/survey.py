@@ -6,8 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.limits import AT_NODES, LOW_PRESSURE, METRES, TOLERANCE, UNSOLVED, Standard
-from rehab.hydraulics.loading import NO_FIRE, Load
+from rehab.hydraulics.engine import engine
+from rehab.hydraulics.limits import (
+    AT_NODES,
+    AT_TANKS,
+    LOW_PRESSURE,
+    METRES,
+    NO_HARM,
+    TOLERANCE,
+    UNSOLVED,
+    Standard,
+    worst_steps,
+)
+from rehab.hydraulics.loading import NO_FIRE, Load, Solved
+from rehab.hydraulics.run import Run
 from rehab.hydraulics.solution import Solution
 from rehab.network.model import Pipes
 from rehab.parallel import Executor
@@ -23,15 +35,24 @@ class Miss(NamedTuple):
     kind: str
     element: int
     excess: float
+    time: int = 0
+    """Seconds from the model's start."""
 
     @property
     def metres(self) -> float:
         return self.excess * METRES[self.kind]
 
 
+class Levels(NamedTuple):
+    """Of each tank, at each step of a run."""
+
+    time: np.ndarray
+    level: np.ndarray
+
+
 @dataclass
 class CaseSurvey:
-    """The extremes over a case's hours or fires. A cut-off junction's pressure is NaN."""
+    """The extremes over a case's steps or fires. A cut-off junction's pressure is NaN."""
 
     lowest: np.ndarray
     highest: np.ndarray
@@ -41,6 +62,8 @@ class CaseSurvey:
     excess: dict[str, np.ndarray]
     blame: dict[str, np.ndarray]
     """For each kind and element, the time and fire of its worst excess."""
+    levels: Levels | None = None
+    """If the case is a run."""
 
     def merge(self, other: "CaseSurvey") -> None:
         self.lowest = np.minimum(self.lowest, other.lowest)
@@ -82,7 +105,9 @@ class Survey:
 
     @property
     def binding(self) -> Miss | None:
-        return max(self.tightest.values(), key=lambda miss: miss.metres, default=None)
+        """The worst miss; if all limits hold, the pressure or velocity that is nearest to one."""
+        telling = [m for m in self.tightest.values() if m.excess > TOLERANCE or _is_stated(m.kind)]
+        return max(telling, key=lambda miss: miss.metres, default=None)
 
     def misses(self, soft: bool = False) -> list[Miss]:
         """Each element's worst miss of each limit in each case, worst first."""
@@ -91,8 +116,8 @@ class Survey:
             for kind, excess in case.excess.items():
                 for at in np.flatnonzero(excess > TOLERANCE) if (kind in self.soft) == soft else ():
                     time, fire = case.blame[kind][:, at].tolist()
-                    load = Load(number, time, fire, self.stage)
-                    found.append(Miss(load, kind, int(at), float(excess[at])))
+                    load = Load(number, fire, self.stage)
+                    found.append(Miss(load, kind, int(at), float(excess[at]), time))
         return sorted(found, key=lambda miss: -miss.metres)
 
     def failing_nodes(self, case: int) -> np.ndarray:
@@ -105,34 +130,28 @@ class Survey:
     def margin(self, case: int) -> np.ndarray:
         """The pressure that each junction has in hand; NaN where it has no lower limit."""
         found = self.cases[case]
-        excess = [e for kind, e in found.excess.items() if kind in LOW_PRESSURE]
+        excess = [e for k, e in found.excess.items() if k in LOW_PRESSURE and k not in NO_HARM]
         worst = np.max(excess, axis=0) if excess else np.full(len(found.lowest), -np.inf)
         return np.where(np.isfinite(worst) & ~np.isnan(found.lowest), -worst, np.nan)
 
-    def add(self, standard: Standard, load: Load, solution: Solution) -> None:
-        if not solution.converged:
+    def add(self, standard: Standard, load: Load, solved: Solved, growth: float) -> None:
+        loading = standard.loading
+        if not solved.converged:
             self.unsolved.append(load)
-            self.tightest[load] = Miss(load, "min_pressure", 0, UNSOLVED)
+            time = solved.time[-1] if isinstance(solved, Run) else loading.cases[load.case].time
+            self.tightest[load] = Miss(load, "min_pressure", 0, UNSOLVED, int(time))
             return
-        excess = standard.excess(load, solution)
+        excess = standard.excess(load, solved)
+        if isinstance(solved, Run):
+            draw, span = loading.draw(load.case, growth), loading.cases[load.case].span
+            case = _of_run(solved, excess, engine(loading.model).demands.most(draw, span))
+        else:
+            case = _of_instant(standard, load, solved, excess, load.case not in self.cases)
         for kind, values in excess.items():
-            if kind not in self.soft and len(values) and np.isfinite(values.max()):
-                self._tighten(Miss(load, kind, int(values.argmax()), float(values.max())))
-        pressure = solution.pressure
-        if load.fire == NO_FIRE or pressure.min() < -1e3 or load.case not in self.cases:
-            pressure = np.where(solution.cut_off, np.nan, pressure)
-        where = np.array([[load.time], [load.fire]])
-        blame = {kind: np.broadcast_to(where, (2, len(values))) for kind, values in excess.items()}
-        demand = solution.demand
-        if fire := standard.loading.cases[load.case].fire_at(load.fire):
-            demand = demand.copy()
-            demand[fire[0]] -= fire[1]
-        self._gather(
-            load.case,
-            CaseSurvey(
-                pressure, pressure, solution.velocity, solution.pair_flow, demand, excess, blame
-            ),
-        )
+            if kind not in self.soft and len(values) and np.isfinite(values[at := values.argmax()]):
+                time = case.blame[kind][0, at]
+                self._tighten(Miss(load, kind, int(at), float(values[at]), int(time)))
+        self._gather(load.case, case)
 
     def merge(self, other: "Survey") -> None:
         self.unsolved += other.unsolved
@@ -146,8 +165,49 @@ class Survey:
             self.cases[number].merge(case)
 
     def _tighten(self, miss: Miss) -> None:
-        if miss.load not in self.tightest or miss.metres > self.tightest[miss.load].metres:
+        def rank(miss: Miss) -> tuple[bool, float]:
+            return miss.excess > TOLERANCE or _is_stated(miss.kind), miss.metres
+
+        if miss.load not in self.tightest or rank(miss) > rank(self.tightest[miss.load]):
             self.tightest[miss.load] = miss
+
+
+def _is_stated(kind: str) -> bool:
+    return kind not in NO_HARM and kind not in AT_TANKS
+
+
+def _of_instant(
+    standard: Standard, load: Load, solution: Solution, excess: dict[str, np.ndarray], first: bool
+) -> CaseSurvey:
+    pressure, demand = solution.pressure, solution.demand
+    if load.fire == NO_FIRE or pressure.min() < -1e3 or first:
+        pressure = np.where(solution.cut_off, np.nan, pressure)
+    where = np.array([[standard.loading.cases[load.case].time], [load.fire]])
+    blame = {kind: np.broadcast_to(where, (2, len(values))) for kind, values in excess.items()}
+    if fire := standard.loading.cases[load.case].fire_at(load.fire):
+        demand = demand.copy()
+        demand[fire[0]] -= fire[1]
+    return CaseSurvey(
+        pressure, pressure, solution.velocity, solution.pair_flow, demand, excess, blame
+    )
+
+
+def _of_run(run: Run, excess: dict[str, np.ndarray], demand: np.ndarray) -> CaseSurvey:
+    fastest = run.velocity.argmax(axis=0), np.arange(run.network.n_pipes)
+    blame = {
+        kind: np.array([run.time[worst_steps(kind, run)], np.full(len(values), NO_FIRE)])
+        for kind, values in excess.items()
+    }
+    return CaseSurvey(
+        np.where(run.cut_off, np.nan, run.pressure.min(axis=0)),
+        run.pressure.max(axis=0),
+        run.velocity[fastest],
+        run.pair_flow[fastest],
+        demand,
+        excess,
+        blame,
+        Levels(run.time, run.level),
+    )
 
 
 def survey(
@@ -180,7 +240,7 @@ def survey_stages(
 ) -> list[Survey]:
     """For each (pipes, growth) in turn. Stages go to the workers whole, unless they are quick to solve."""
     loads = standard.loads(standard.sole_stage or 0)
-    solves = len(loads) + max((load.time for load in loads), default=0) / 3600
+    solves = standard.loading.effort(loads)
     if len(stages) < executor.workers or solves * len(stages[0][0].diameter) < 10_000:
         return [
             survey(standard, pipes, growth, stage, executor)
@@ -198,6 +258,6 @@ def _sweep(
     standard: Standard, pipes: Pipes, growth: float, warm: bool, loads: list[Load]
 ) -> Survey:
     part = Survey(standard.soft)
-    for load, solution in standard.loading.solve(pipes, loads, growth, warm):
-        part.add(standard, load, solution)
+    for load, solved in standard.loading.solve(pipes, loads, growth, warm):
+        part.add(standard, load, solved, growth)
     return part

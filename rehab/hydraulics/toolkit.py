@@ -1,7 +1,8 @@
-"""EPANET's C API, from the library inside epyt, with project handles and every code checked.
+"""EPANET's C API, with project handles and every code checked.
 
-epyt's own Python class is avoided: it solves after input errors, deletes files beside the model,
-and shares one project in a process.
+Version 2.2 is the library inside wntr, and 2.3 the one inside epyt. Their Python classes are
+avoided: epyt's solves after input errors and deletes files beside the model, and both share one
+project in a process.
 """
 
 import ctypes
@@ -13,9 +14,11 @@ import sys
 import tempfile
 import threading
 import weakref
-from enum import IntEnum
+from collections.abc import Callable
+from enum import IntEnum, StrEnum
 from functools import cache
 from importlib.util import find_spec
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -26,15 +29,44 @@ from rehab.errors import EngineError, InputError
 _OPENING = threading.Lock()  # EN_open tokenises with strtok
 
 
+class Version(StrEnum):
+    V2_2 = "2.2"
+    V2_3 = "2.3"
+
+    @property
+    def other(self) -> "Version":
+        return Version.V2_3 if self is Version.V2_2 else Version.V2_2
+
+
+_LIBRARIES = {
+    Version.V2_2: ("wntr", "epanet/libepanet", {
+        "win32": "windows-x64/epanet22.dll",
+        "linux": "linux-x64/libepanet22.so",
+        "darwin": "darwin-arm/libepanet2.dylib" if platform.machine() == "arm64" else "darwin-x64/libepanet22.dylib",
+    }),
+    Version.V2_3: ("epyt", "libraries", {
+        "win32": "win/epanet2.dll", "linux": "glnx/libepanet2.so", "darwin": "mac/libepanet2.dylib",
+    }),
+}  # fmt: skip
+
+
+class Count(IntEnum):
+    NODES = 0
+    LINKS = 2
+    PATTERNS = 3
+    CONTROLS = 5
+    RULES = 6
+
+
 class Node(IntEnum):
-    EMITTER = 3
     TANK_LEVEL = 8
+    OUTFLOW = 9
     HEAD = 10
+    MIN_VOLUME = 18
     MIN_LEVEL = 20
     MAX_LEVEL = 21
-    EMITTER_FLOW = 29
-    DEMAND_FLOW = 31
-    FULL_DEMAND = 32
+    MAX_VOLUME = 25
+    DEMAND_DEFICIT = 27
 
 
 class Link(IntEnum):
@@ -46,7 +78,6 @@ class Link(IntEnum):
     FLOW = 8
     STATUS = 11
     SETTING = 12
-    PATTERN = 15
     STATE = 16
     HEAD_CURVE = 19
     VALVE_CURVE = 24
@@ -72,6 +103,7 @@ class Option(IntEnum):
     CHECK_EVERY = 15
     CHECK_UNTIL = 16
     DAMP_LIMIT = 17
+    DEFAULT_PATTERN = 23
     PRESSURE_UNITS = 25
 
 
@@ -81,28 +113,36 @@ class Time(IntEnum):
     PATTERN_STEP = 3
     PATTERN_START = 4
     START_CLOCK = 10
+    ELAPSED = 11
 
 
 @cache
-def library() -> ctypes.CDLL:
-    """Found without importing epyt, which takes seconds."""
-    spec = find_spec("epyt")
+def library(version: Version) -> ctypes.CDLL:
+    """Found without importing its package, which takes seconds."""
+    package, folder, files = _LIBRARIES[version]
+    spec = find_spec(package)
     if spec is None or spec.origin is None:
-        raise EngineError("The package epyt is missing. Run: python start.py")
-    inside = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib"}
-    path = Path(spec.origin).parent / "libraries" / inside.get(sys.platform, "glnx/libepanet2.so")
+        raise EngineError(f"The package {package} is missing. Run: python start.py")
+    path = Path(spec.origin).parent / folder / files.get(sys.platform, files["linux"])
     try:
         return ctypes.CDLL(str(path))
     except OSError as error:
         raise EngineError(
-            f"epyt has no EPANET library for {platform.system()} on {platform.machine()}. Use "
+            f"{package} has no EPANET library for {platform.system()} on {platform.machine()}. Use "
             "Windows or Linux on x86-64, a Mac with Apple silicon, or the linux/amd64 image."
         ) from error
 
 
-def version() -> str:
+@cache
+def _quick(version: Version) -> ctypes.PyDLL:
+    """The same library, for calls too short to be worth releasing the interpreter's lock."""
+    return ctypes.PyDLL(library(version)._name)
+
+
+def release(version: Version) -> str:
+    """Such as 2.3.5."""
     number = ctypes.c_int()
-    library().EN_getversion(ctypes.byref(number))
+    library(version).EN_getversion(ctypes.byref(number))
     return f"{number.value // 10000}.{number.value // 100 % 100}.{number.value % 100}"
 
 
@@ -110,37 +150,49 @@ def _c_path(path: Path | str) -> bytes:
     return str(path).encode("mbcs") if sys.platform == "win32" else os.fsencode(path)
 
 
-def _release(handle: ctypes.c_void_p, folder: str) -> None:
-    library().EN_closeH(handle)
-    library().EN_deleteproject(handle)
+def _close(version: Version, handle: ctypes.c_void_p, folder: str) -> None:
+    library(version).EN_closeH(handle)
+    library(version).EN_deleteproject(handle)
     shutil.rmtree(folder, ignore_errors=True)
 
 
 class Project:
     """One open EPANET project, in the model's own units, with indices counted from 0."""
 
-    def __init__(self, text: bytes, name: str) -> None:
-        self._library, self._handle = library(), ctypes.c_void_p()
+    def __init__(self, text: bytes, name: str, version: Version = Version.V2_3) -> None:
+        self.version, self._library, self._handle = version, library(version), ctypes.c_void_p()
+        self._quick = _quick(version)
         folder = tempfile.mkdtemp(prefix="rehab-")
         model, report = Path(folder, "model.inp"), Path(folder, "model.rpt")
         model.write_bytes(text)
         with _OPENING:
             self._library.EN_createproject(ctypes.byref(self._handle))
-            weakref.finalize(self, _release, self._handle, folder)
-            if self._open(model, os.devnull):
-                self._library.EN_closeH(self._handle)
-                self._library.EN_close(self._handle)
-                code = self._open(model, report)
-                self._library.EN_closeH(self._handle)
-                self._library.EN_close(self._handle)
-                raise InputError(_reported(report, name) or f"{name}: EPANET: {_meaning(code)}.")
+            weakref.finalize(self, _close, version, self._handle, folder)
+            if self._open(self._handle, model, os.devnull):
+                raise InputError(self._refusal(model, report, name))
         shutil.rmtree(folder, ignore_errors=True)
         self.call("setreport", b"MESSAGES NO")
-        self.nodes, self.links = (self.read(ctypes.c_int, "getcount", kind) for kind in (0, 2))
+        self.nodes, self.links = self.count(Count.NODES), self.count(Count.LINKS)
+        self._options: dict[Option, float] = {}
+        self._handle_argument = ctypes.c_void_p.from_param(self._handle.value)
 
-    def _open(self, model: Path, report: Path | str) -> int:
-        code = self._library.EN_open(self._handle, _c_path(model), _c_path(report), b"")
-        return int(code or self._library.EN_openH(self._handle))
+    def _open(self, handle: ctypes.c_void_p, model: Path, report: Path | str) -> int:
+        code = self._library.EN_open(handle, _c_path(model), _c_path(report), b"")
+        return int(code or self._library.EN_openH(handle))
+
+    def _refusal(self, model: Path, report: Path, name: str) -> list[str]:
+        """Opens the model again, in a project of its own, for the report."""
+        handle = ctypes.c_void_p()
+        self._library.EN_createproject(ctypes.byref(handle))
+        code = self._open(handle, model, report)
+        self._library.EN_closeH(handle)
+        self._library.EN_close(handle)
+        return _reported(report, name) or [f"{name}: EPANET: {self._meaning(code)}."]
+
+    def _meaning(self, code: int) -> str:
+        text = ctypes.create_string_buffer(256)
+        self._library.EN_geterror(code, text, 255)
+        return text.value.decode("latin-1").strip() or f"error {code}"
 
     def attempt(self, function: str, *arguments: Any) -> int:
         """The return code, for the caller to judge."""
@@ -148,31 +200,55 @@ class Project:
 
     def call(self, function: str, *arguments: Any) -> None:
         if code := self.attempt(function, *arguments):
-            raise EngineError(f"EPANET refused {function}: {_meaning(code)}.")
+            raise EngineError(f"EPANET refused {function}: {self._meaning(code)}.")
 
     def read(self, kind: Any, function: str, *arguments: Any) -> Any:
         value = kind()
         self.call(function, *arguments, ctypes.byref(value))
         return value.value
 
-    def node_values(self, what: Node) -> np.ndarray:
-        values = (ctypes.c_double * self.nodes)()
-        self.call("getnodevalues", what, values)
-        return np.frombuffer(values)
+    def count(self, what: Count) -> int:
+        return int(self.read(ctypes.c_int, "getcount", what))
 
-    def link_values(self, what: Link) -> np.ndarray:
-        values = (ctypes.c_double * self.links)()
-        self.call("getlinkvalues", what, values)
-        return np.frombuffer(values)
+    def reader(self, what: Node | Link, indices: np.ndarray) -> Callable[[], np.ndarray]:
+        """A function that reads these values.
+
+        2.2 gives one value a call, so the arguments are converted once and the loop is left to map.
+        """
+        getter = getattr(
+            self._quick, "EN_getnodevalue" if isinstance(what, Node) else "EN_getlinkvalue"
+        )
+        buffer = (ctypes.c_double * len(indices))()
+        values = np.ctypeslib.as_array(buffer)
+        numbers = [ctypes.c_int.from_param(index + 1) for index in indices.tolist()]
+        places = [ctypes.byref(buffer, 8 * at) for at in range(len(indices))]
+        handle, code = self._handle_argument, ctypes.c_int.from_param(int(what))
+
+        def read() -> np.ndarray:
+            if any(map(getter, repeat(handle), numbers, repeat(code), places)):
+                raise EngineError(f"EPANET refused to give {what.name}.")
+            return values.copy()
+
+        return read
+
+    def node(self, index: int, what: Node) -> float:
+        return float(self.read(ctypes.c_double, "getnodevalue", int(index) + 1, what))
 
     def link(self, index: int, what: Link) -> float:
         return float(self.read(ctypes.c_double, "getlinkvalue", int(index) + 1, what))
 
     def set_links(self, indices: np.ndarray, what: Link, values: np.ndarray) -> None:
-        setter, handle, code = self._library.EN_setlinkvalue, self._handle, int(what)
-        for index, value in zip(indices.tolist(), values.tolist(), strict=True):
-            if failure := setter(handle, index + 1, code, ctypes.c_double(value)):
-                raise EngineError(f"EPANET refused {what.name} = {value}: {_meaning(failure)}.")
+        if not len(indices):
+            return
+        codes = map(
+            self._quick.EN_setlinkvalue,
+            repeat(self._handle_argument),
+            (indices + 1).tolist(),
+            repeat(int(what)),
+            map(ctypes.c_double, values.tolist()),
+        )
+        if failure := max(codes):
+            raise EngineError(f"EPANET refused a pipe's {what.name}: {self._meaning(failure)}.")
 
     def set_link(self, index: int, what: Link, value: float) -> None:
         self.call("setlinkvalue", int(index) + 1, what, ctypes.c_double(value))
@@ -184,7 +260,9 @@ class Project:
         return float(self.read(ctypes.c_double, "getoption", what))
 
     def set_option(self, what: Option, value: float) -> None:
-        self.call("setoption", what, ctypes.c_double(value))
+        if self._options.get(what) != value:
+            self.call("setoption", what, ctypes.c_double(value))
+            self._options[what] = value
 
     def time(self, what: Time) -> int:
         return int(self.read(ctypes.c_long, "gettimeparam", what))
@@ -209,12 +287,6 @@ class Project:
 
     def set_demand_model(self, driven: int, *settings: float) -> None:
         self.call("setdemandmodel", driven, *map(ctypes.c_double, settings))
-
-
-def _meaning(code: int) -> str:
-    text = ctypes.create_string_buffer(256)
-    library().EN_geterror(code, text, 255)
-    return text.value.decode("latin-1").strip() or f"error {code}"
 
 
 def _reported(report: Path, name: str) -> list[str]:

@@ -19,12 +19,21 @@ MOST_FIELDS = 40  # EPANET drops a row's later fields without a word
 LONGEST_LINE = 1000  # and reads the rest of a longer line as a new row
 
 _TOKEN = re.compile(r'"([^"]*)"|(\S+)')
-_HEADER = re.compile(r"\s*\[([^\]]*)\]\s*")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
+_HEADER = re.compile(r"\s*\[([^\]]*)\](.*)")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,4})?", re.ASCII)
 
 
 def is_number(token: str) -> bool:
     return len(token) < 100 and bool(_NUMBER.fullmatch(token)) and abs(float(token)) < 1e30
+
+
+def _section(data: str) -> str | None:
+    """The section that a line opens. EPANET ignores whatever follows one of its own headings."""
+    if not (header := _HEADER.fullmatch(data)):
+        return None
+    title = header[1].strip().upper()
+    known = next((s for s in SECTIONS if title in (s, s.removesuffix("S"))), None)
+    return known or (None if header[2].strip() else title)
 
 
 @dataclass(slots=True)
@@ -62,10 +71,8 @@ class Document:
         ended = False
         for number, text in enumerate(content.removesuffix("\n").split("\n"), 1):
             data = text.partition(";")[0]
-            if not ended and "[" in data and (header := _HEADER.fullmatch(data)):
-                title = header[1].strip().upper()
-                section = next((s for s in SECTIONS if title in (s, s.removesuffix("S"))), title)
-                exact = data.strip().upper() == f"[{section}]"
+            if not ended and "[" in data and (section := _section(data)) is not None:
+                exact = data.strip().upper().startswith(f"[{section}]")
                 self.blocks.append(
                     Block(section, Row(number, text if exact else f"[{section}]", []))
                 )

@@ -5,6 +5,7 @@ from difflib import get_close_matches
 
 from rehab.errors import count, some
 from rehab.network.document import HYDRAULIC, LINKS, NODES, SECTIONS, Document, Row, is_number
+from rehab.network.versions import reconcile, sets_pressures
 
 LONGEST_ID = 31
 _OPTIONS = (
@@ -22,6 +23,7 @@ def mend(document: Document) -> tuple[list[str], list[str]]:
     _foreign_sections(document, notes, problems)
     _options(document, notes, problems)
     _old_rows(document)
+    reconcile(document, notes)
     _leftovers(document, notes)
     _order(document)
     return notes, problems
@@ -70,7 +72,7 @@ def _options(document: Document, notes: list[str], problems: list[str]) -> None:
                 row.drop()
         elif (key.startswith("BACK") and row.word(-1) == "YES") or not row.word(1):
             row.drop()
-        elif key.startswith("PRES") and len(row.tokens) == 2 and not _sets_pressures(document):
+        elif key.startswith("PRES") and len(row.tokens) == 2 and not sets_pressures(document):
             if row.word(1) in ("BAR", "FEET"):
                 row.drop()
         elif key.startswith("BACK") and not any(document.rows("EMITTERS")):
@@ -78,21 +80,6 @@ def _options(document: Document, notes: list[str], problems: list[str]) -> None:
     for row in document.rows("ENERGY"):
         if row.tokens[-1] == "" or row.word(-1).startswith("PATT"):
             row.drop()
-
-
-def _sets_pressures(document: Document) -> bool:
-    """Whether any number in the model is in pressure units."""
-    junctions = {row.tokens[0] for row in document.rows("JUNCTIONS")}
-    model = document.option("DEMA", "MODEL")
-    return (
-        any(row.word(4) in ("PRV", "PSV", "PBV") for row in document.rows("VALVES"))
-        or any(document.rows("EMITTERS"))
-        or any(
-            r.word(3) == "IF" and junctions & set(r.tokens[5:6]) for r in document.rows("CONTROLS")
-        )
-        or any(row.word(3) == "PRESSURE" for row in document.rows("RULES"))
-        or (model is not None and model.word(2) == "PDA")
-    )
 
 
 def _old_rows(document: Document) -> None:

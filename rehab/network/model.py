@@ -29,6 +29,19 @@ class Pipes(NamedTuple):
         return Pipes(*(values[index] for values in self))
 
 
+class Tanks(NamedTuple):
+    """The tanks whose level can move. Levels are above each one's floor."""
+
+    node: np.ndarray
+    initial: np.ndarray
+    empty: np.ndarray
+    full: np.ndarray
+
+    @property
+    def depth(self) -> np.ndarray:
+        return self.full - self.empty
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """Nodes are junctions, then sources; links are pipes, then pumps and valves; in file order."""
@@ -65,6 +78,13 @@ class Network:
     xy: np.ndarray
     vertices: dict[int, list[tuple[float, float]]]
     tags: dict[str, str]
+    tanks: Tanks
+    tank_switches: list[tuple[int, int]]
+    """Pairs of a tank, by its place in `tanks`, and a link that its level operates."""
+    needs_2_3: bool
+    """Whether it has something that EPANET 2.2 refuses or misreads."""
+    pressure_controlled: bool
+    """Whether a control acts on the pressure at a junction."""
     notes: list[str]
 
     @property
@@ -94,6 +114,24 @@ class Network:
     @cached_property
     def pipe_ids(self) -> list[str]:
         return self.link_ids[: self.n_pipes]
+
+    @cached_property
+    def tank_ids(self) -> list[str]:
+        return [self.node_ids[node] for node in self.tanks.node]
+
+    @cached_property
+    def switches_itself(self) -> bool:
+        """Whether pumps or valves answer the state of the network, and not only the clock."""
+        controls = self.solver_rows["CONTROLS"].upper().splitlines()
+        return bool(self.solver_rows["RULES"]) or any(
+            row.split()[3:4] == ["IF"] for row in controls
+        )
+
+    @cached_property
+    def constant_power(self) -> bool:
+        """Whether any pump is given by its power."""
+        rows = self.solver_rows["PUMPS"].upper().splitlines()
+        return any("POWER" in row.split()[3:] for row in rows)
 
     @cached_property
     def junction_index(self) -> dict[str, int]:

@@ -1,5 +1,6 @@
 """From a user's .inp to a network, or to a list of everything wrong with it."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from rehab.errors import count, refuse, some
 from rehab.network.document import HYDRAULIC, LINKS, NODES, Document, fields, is_number
 from rehab.network.mend import mend, safe_ids
-from rehab.network.model import Network
+from rehab.network.model import Network, Tanks
 from rehab.network.validate import FLOW_UNITS, problems_in
+from rehab.network.versions import US_UNITS, needs_2_3, pressure_controls
 from rehab.scenario.text import Text, read_text
 from rehab.scenario.units import FOOT, INCH
 
@@ -32,7 +34,7 @@ def parse_network(text: Text, name: str) -> Network:
     units, formula = document.option("UNIT"), document.option("HEADL")
     unit = units.word(1) if units else "GPM"
     headloss = formula.word(1) if formula else "H-W"
-    us = unit in ("CFS", "GPM", "MGD", "IMGD", "AFD")
+    us = unit in US_UNITS
     metre = FOOT if us else 1.0
 
     def column(at: int) -> np.ndarray:
@@ -43,7 +45,9 @@ def parse_network(text: Text, name: str) -> Network:
     closed = np.zeros(len(links), bool)
     closed[: len(pipes)] = ["CLOSED" in (r.word(6), r.word(7)) for r in pipes]
     for row in document.rows("STATUS"):
-        closed[link_at[row.tokens[0]]] = row.word(1) == "CLOSED"
+        link = link_at[row.tokens[0]]
+        stopped = kinds[link] == "PUMP" and is_number(row.word(1)) and float(row.tokens[1]) == 0
+        closed[link] = row.word(1) == "CLOSED" or stopped
     xy, vertices = _drawing(document, node_at, link_at, notes)
     tanks = {r.tokens[0] for r in document.rows("TANKS") if len(r.tokens) > 3}
     base = _base_demands(document, node_at)[:n_junctions]
@@ -65,9 +69,17 @@ def parse_network(text: Text, name: str) -> Network:
     tags = {
         r.tokens[1]: r.tokens[2] for r in document.rows("TAGS") if r.word(0) == "LINK" and r.word(2)
     }
+    moving = _tanks(document, node_at, metre)
+    tank_at = {node_ids[node]: at for at, node in enumerate(moving.node.tolist())}
+    switches = [
+        (tank_at[node], link_at[link])
+        for watched, operated in _operations(document)
+        for node, link in product(watched, operated)
+        if node in tank_at and link in link_at
+    ]
     encoding = "utf-8" if text.encoding.lower().startswith("utf") else text.encoding
     renamed = safe_ids(document, encoding)
-    notes += _cautions(document, text, renamed, unit, us)
+    notes += _cautions(document, text, renamed)
     network = Network(
         name=name,
         text=document.render(),
@@ -83,6 +95,10 @@ def parse_network(text: Text, name: str) -> Network:
         n_pipes=len(pipes),
         vertices=vertices,
         tags=tags,
+        tanks=moving,
+        tank_switches=sorted(set(switches)),
+        needs_2_3=needs_2_3(document, notes),
+        pressure_controlled=bool(pressure_controls(document)),
         notes=notes,
         **arrays,
     )
@@ -111,16 +127,30 @@ def _drawing(
     return xy, vertices
 
 
-def _controlled(document: Document, link_at: dict[str, int]) -> np.ndarray:
-    """Links that a control, a rule or a speed pattern operates."""
-    names = [row.tokens[1] for row in document.rows("CONTROLS") if row.word(1)]
-    names += [
-        r.tokens[0] for r in document.rows("PUMPS") if "PATTERN" in map(str.upper, r.tokens[3:])
+def _operations(document: Document) -> list[tuple[list[str], list[str]]]:
+    """For each control and rule, the nodes that it watches and the links that it operates."""
+    found = [
+        (row.tokens[5:6] if row.word(3) == "IF" else [], row.tokens[1:2])
+        for row in document.rows("CONTROLS")
     ]
     acting = False
     for row in document.rows("RULES"):
         acting = row.word(0) in ("THEN", "ELSE") or (acting and row.word(0) == "AND")
-        names += row.tokens[2:3] if acting else []
+        if row.word(0) == "RULE" or not found:
+            found.append(([], []))
+        elif acting:
+            found[-1][1].extend(row.tokens[2:3])
+        elif row.word(1) in ("NODE", "TANK"):
+            found[-1][0].extend(row.tokens[2:3])
+    return found
+
+
+def _controlled(document: Document, link_at: dict[str, int]) -> np.ndarray:
+    """Links that a control, a rule or a speed pattern operates."""
+    names = [link for _, operated in _operations(document) for link in operated]
+    names += [
+        r.tokens[0] for r in document.rows("PUMPS") if "PATTERN" in map(str.upper, r.tokens[3:])
+    ]
     controlled = np.zeros(len(link_at), bool)
     controlled[[link_at[name] for name in names if name in link_at]] = True
     return controlled
@@ -158,9 +188,7 @@ def _refuse_unsupplied(network: Network, drawn: np.ndarray, lines: list[int]) ->
     )
 
 
-def _cautions(
-    document: Document, text: Text, renamed: dict[str, str], unit: str, us: bool
-) -> list[str]:
+def _cautions(document: Document, text: Text, renamed: dict[str, str]) -> list[str]:
     name, notes = document.name, []
     if document.option("UNIT") is None:
         notes.append(
@@ -173,31 +201,20 @@ def _cautions(
             f"EPANET cannot hold {count(len(renamed), 'ID')} (too long, or with a space). Results "
             f"keep them; exported models write {some(f'{a} as {b}' for a, b in renamed.items())}."
         )
-    pressure = next(
-        (
-            r.word(1)
-            for r in document.rows("OPTIONS")
-            if r.word(0)[:4] == "PRES" and len(r.tokens) == 2
-        ),
-        "",
-    )
-    if pressure and pressure not in (("PSI",) if us else ("METERS", "KPA")):
-        notes.append(
-            f"{name}: pressure settings are read in {pressure}, as EPANET 2.3 does and 2.2 does not."
-        )
-    if (
-        unit == "CMS"
-        or any(document.rows("LEAKAGE"))
-        or document.option("BACK")
-        or any(row.word(4) == "PCV" for row in document.rows("VALVES"))
-    ):
-        notes.append(f"{name} uses features of EPANET 2.3, so its exports do not open in 2.2.")
-    if not us and any(row.word(3) == "POWER" for row in document.rows("PUMPS")):
-        notes.append(
-            "EPANET 2.3.5 itself makes constant-power pumps in metric models 34% too strong. "
-            "These results are corrected for that, and agree with EPANET 2.2."
-        )
+    for row in document.rows("TANKS"):
+        if len(row.tokens) > 5 and float(row.tokens[5]) == 0:
+            notes.append(
+                f"{document.place(row)}: the tank {row.tokens[0]} has no diameter, so EPANET holds "
+                "its level fixed. Give it one if it should fill and drain."
+            )
     return notes
+
+
+def _tanks(document: Document, node_at: dict[str, int], metre: float) -> Tanks:
+    rows = [r for r in document.rows("TANKS") if len(r.tokens) > 5 and float(r.tokens[5]) > 0]
+    rows = [row for row in rows if float(row.tokens[4]) > float(row.tokens[3])]
+    levels = np.array([[float(token) for token in row.tokens[2:5]] for row in rows]).reshape(-1, 3)
+    return Tanks(np.array([node_at[row.tokens[0]] for row in rows], int), *(levels.T * metre))
 
 
 def _solver_rows(document: Document) -> dict[str, str]:

@@ -57,8 +57,6 @@ def _fields(document: Document) -> Iterator[tuple[Row, str]]:
     for section, (layout, needed) in _LAYOUT.items():
         for row in document.rows(section):
             name, values = row.tokens[0], row.tokens[1:]
-            if section == "DEMANDS" and row.word(0).startswith("MULT"):
-                continue
             if section == "TANKS" and len(values) in (1, 2):  # a reservoir, in the old syntax
                 values = values[:1]
             elif len(values) < needed or not name:
@@ -133,7 +131,7 @@ def _references(document: Document) -> Iterator[tuple[Row, str, int]]:
         yield from [(row, "node", 1), (row, "node", 2)]
     for section, at in (("JUNCTIONS", 3), ("RESERVOIRS", 2), ("DEMANDS", 2)):
         yield from ((row, "pattern", at) for row in document.rows(section))
-    yield from ((r, "node", 0) for r in document.rows("DEMANDS") if r.word(0)[:4] != "MULT")
+    yield from ((r, "node", 0) for r in document.rows("DEMANDS"))
     yield from ((row, "curve", 5) for row in document.rows("VALVES") if row.word(4) == "GPV")
     for row in document.rows("PUMPS"):
         for at in range(3, len(row.tokens), 2):

@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 from rehab import __version__
 from rehab.errors import InputError
 from rehab.hydraulics import toolkit
+from rehab.hydraulics.engine import engine
 from rehab.job import Checkpoint, Job, Progress
 from rehab.network.export import to_bytes
 from rehab.parallel import Processes, executor
@@ -148,7 +149,7 @@ def run(
         "warnings": [view.display.text(line) for line in warnings],
         "versions": {
             "pipe-rehab": __version__,
-            "epanet": toolkit.version(),
+            "epanet": toolkit.release(engine(setup.standard.loading.model).project.version),
             "python": platform.python_version(),
         }
         | {name: version(name) for name in ("epyt", "highspy", "numpy", "scipy")},

@@ -71,6 +71,10 @@ class Limits(_Bounds):
     """Limits to approach and report, which do not make a design infeasible."""
     already_failing: Literal["fix", "exempt"] | None = None
     """Limits broken today. Default: exempt for critical and ageing, otherwise fix."""
+    tanks: Literal["no-worse", "recover", "free"] = "no-worse"
+    """Over a run of the model. no-worse: no tank newly empties, or falls more than a tenth of its
+    depth below its lowest level with no work. recover: none empties, and each ends as full as it
+    began. free: not judged."""
 
 
 class Fire(Section):

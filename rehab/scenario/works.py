@@ -62,6 +62,8 @@ class Decision(Selection):
     """C after relining; millimetres in a Darcy-Weisbach model."""
     same_size: bool = False
     """All pipes of the group take one action and size."""
+    narrowing: bool = False
+    """A pipe that could be kept, or any existing pipe in a plan, may be replaced by a smaller one."""
 
 
 class TableHints(Section):

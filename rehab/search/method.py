@@ -19,6 +19,8 @@ class Method:
 
     solves_between_reports = 1000
     """On a small network. Fewer are taken on a large one."""
+    predicts = False
+    """Whether it predicts from the designs that it has solved, and so needs their flows."""
 
     def __init__(
         self, problem: Problem, settings: Search, number: int, starts: list[Design], cap: float
@@ -54,11 +56,14 @@ class Method:
     def hear(self, trials: list[Trial]) -> None:
         """The best designs of the searches beside it. The published methods work alone."""
 
-    def judge(self, problem: Problem, design: Design) -> Trial:
+    def count_solve(self) -> None:
         if self.solves >= self.cap:
             raise Spent
         self.solves += 1
-        trial = problem.evaluate(design)
+
+    def judge(self, problem: Problem, design: Design) -> Trial:
+        self.count_solve()
+        trial = problem.evaluate(design, self.predicts)
         if trial.feasible and (not self.trace or trial.objective < self.trace[-1][1]):
             self.trace.append((self.solves, trial.objective))
         self.best.offer(trial)

@@ -8,17 +8,35 @@ from typing import NamedTuple
 import numpy as np
 
 from rehab.hydraulics.limits import METRES, TOLERANCE, UNSOLVED, Standard
-from rehab.hydraulics.loading import Load
+from rehab.hydraulics.loading import Load, Solved
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.solution import Solution
 from rehab.network.model import Pipes
 from rehab.search.options import Design, Options, Stage
 
 
+class Drift(NamedTuple):
+    """How tank levels answer changes of the tanks' inflows at some moments of a run."""
+
+    steps: tuple[int, ...]
+    """Those moments, as `Judged.step` names them."""
+    level: np.ndarray
+    """A row for each level, and a column for each tank at each of the moments."""
+    head: np.ndarray | None = None
+    """If the levels are those of one moment: what a metre of each does to each junction."""
+
+
 class Judged(NamedTuple):
     load: Load
-    solution: Solution
+    solved: Solved
     excess: dict[str, np.ndarray]
+    step: int = 0
+    """Tells apart the moments of a sketched run."""
+    drift: Drift | None = None
+
+    @property
+    def solution(self) -> Solution:
+        return self.solved.first
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +87,13 @@ class Budget(NamedTuple):
         return np.bincount(self.period[options], self.amount[options], len(self.limit))
 
 
+class Running(NamedTuple):
+    """A further cost that depends on how one load is served, such as pumping."""
+
+    load: Load
+    cost: Callable[[Solved], float]
+
+
 OVERSPENT = 1e9
 """The shortfall of a design over budget: it is worse than any loss of pressure."""
 
@@ -86,8 +111,7 @@ class Problem:
     budget: Budget | None = None
     reach: int | None = None
     """How many options away refinement looks. Default: from one to three, at random."""
-    running: Callable[[Solution], float] | None = None
-    """A further cost that depends on the first solution, such as pumping."""
+    running: Running | None = None
 
     @property
     def model(self) -> Model:
@@ -112,8 +136,15 @@ class Problem:
     @property
     def size(self) -> float:
         """Roughly the work of one solve, against that of a small network with one load."""
-        hours = max((load.time for load in self.loads), default=0) / 3600 * len(self.stages)
-        return (1 + self.model.network.n_pipes / 200) * (0.6 + 0.4 * len(self.loads) + 0.05 * hours)
+        steps = self.standard.loading.effort(self.loads) - len(self.loads)
+        return (1 + self.model.network.n_pipes / 200) * (0.6 + 0.4 * len(self.loads) + 0.1 * steps)
+
+    def is_run(self, load: Load) -> bool:
+        return self.standard.loading.cases[load.case].span > 0
+
+    @property
+    def has_runs(self) -> bool:
+        return any(map(self.is_run, self.loads))
 
     @property
     def soft_price(self) -> float:
@@ -126,26 +157,53 @@ class Problem:
     def cost(self, design: Design) -> float:
         return self.offset + float(self.weight[self.options.first + design].sum())
 
-    def evaluate(self, design: Design) -> Trial:
-        objective, states, misses = self.cost(design), [], [np.zeros(0)]
-        for number, stage in enumerate(self.stages):
-            if not (loads := [load for load in self.loads if load.stage == number]):
+    def evaluate(self, design: Design, to_predict: bool = True) -> Trial:
+        """Only a trial made to predict from is sure to have the flows of its steady states."""
+        return self.trial(design, self.states(design, to_predict))
+
+    def states(self, design: Design, to_predict: bool) -> list[Judged | None]:
+        """None stands for a load that EPANET could not solve."""
+        standard = self.standard
+        states: list[Judged | None] = []
+        for number, loads, flows, run_flows in self._by_stage:
+            pipes, growth = self.pipes(design, number), self.stages[number].growth
+            for load, solved in standard.loading.solve(
+                pipes, loads, growth, flows=flows or to_predict, run_flows=run_flows
+            ):
+                states.append(
+                    Judged(load, solved, standard.excess(load, solved))
+                    if solved.converged
+                    else None
+                )
+        return states
+
+    @cached_property
+    def _by_stage(self) -> list[tuple[int, list[Load], bool, bool]]:
+        """Each stage's loads, and whether judging them takes the flows of instants and of runs."""
+        stages = []
+        for number in sorted({load.stage for load in self.loads}):
+            loads = [load for load in self.loads if load.stage == number]
+            in_runs = {self.is_run(load) for load in loads if self.standard.limits_velocity(load)}
+            at_instants = bool(False in in_runs or self.standard.monotone or self.running)
+            stages.append((number, loads, at_instants, True in in_runs))
+        return stages
+
+    def trial(self, design: Design, states: list[Judged | None]) -> Trial:
+        objective, misses = self.cost(design), []
+        for state in states:
+            if state is None:
+                misses.append(np.array([UNSOLVED]))
                 continue
-            pipes = self.pipes(design, number)
-            for load, solution in self.standard.loading.solve(pipes, loads, stage.growth):
-                if not solution.converged:
-                    misses.append(np.array([UNSOLVED]))
-                    continue
-                states.append(Judged(load, solution, self.standard.excess(load, solution)))
-                for kind, excess in states[-1].excess.items():
-                    beyond = METRES[kind] * excess[excess > TOLERANCE]
-                    if kind in self.standard.soft:
-                        objective += self.soft_price * float(beyond.sum())
-                    else:
-                        misses.append(beyond)
-        if self.running and states:
-            objective += self.running(states[0].solution)
+            for kind, excess in state.excess.items():
+                beyond = METRES[kind] * excess[excess > TOLERANCE]
+                if kind in self.standard.soft:
+                    objective += self.soft_price * float(beyond.sum())
+                else:
+                    misses.append(beyond)
+            if self.running and state.load == self.running.load:
+                objective += self.running.cost(state.solved)
         if self.budget:
             over = self.budget.spent(self.options.first + design) - self.budget.limit
             misses.append(OVERSPENT + over[over > 1e-6])
-        return Trial(design, objective, np.concatenate(misses), states)
+        solved = [state for state in states if state]
+        return Trial(design, objective, np.concatenate(misses or [np.zeros(0)]), solved)

@@ -8,6 +8,7 @@ import numpy as np
 
 from rehab.job import Job
 from rehab.scenario.schema import Search
+from rehab.search.guided.over_time import SearchOverTime
 from rehab.search.guided.search import GuidedSearch
 from rehab.search.memory import Memory
 from rehab.search.method import ALTERNATIVES, Method, Spent
@@ -53,6 +54,7 @@ def run_rounds(
     guided = settings.algorithm == "guided-hs"
     searches = int(max(1, min(settings.side_by_side, allowance.solves)))
     kind, before, began = METHODS[settings.algorithm], job.solves, time.monotonic()
+    kind = SearchOverTime if guided and problem.has_runs else kind
     methods = []
     for number in range(searches):
         cap = (

@@ -10,7 +10,7 @@ from rehab.hydraulics.survey import Survey, survey_stages
 from rehab.job import Job
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
-from rehab.search.rounds import Allowance, Found, run_rounds
+from rehab.search.rounds import Allowance, run_rounds
 
 FEW_LOADS = 8
 """With no more than this in a stage, all are searched from the start."""
@@ -52,17 +52,17 @@ def with_binding(problem: Problem, surveys: list[Survey]) -> Problem:
     loads = dict.fromkeys(problem.loads)
     standard = problem.standard
     for found in surveys:
-        every = standard.loads(found.stage)
-        chosen = (
-            every
-            if len(every) <= FEW_LOADS
-            else [a for a in every[:1] if standard.monotone or problem.running]
-        )
-        ranked = sorted(found.tightest.values(), key=lambda miss: -miss.metres)
-        known = {load.case for load in loads if load.stage == found.stage}
-        chosen += {
-            m.load.case: m.load for m in reversed(ranked) if m.load.case not in known
-        }.values()
+        # A plan has a run for each period, which is too dear to hold until it is seen to fail.
+        every = [
+            load
+            for load in standard.loads(found.stage)
+            if len(problem.stages) == 1 or not standard.loading.cases[load.case].implied
+        ]
+        chosen = every if len(every) <= FEW_LOADS else every[: standard.monotone is not None]
+        chosen += [problem.running.load] if problem.running else []
+        ranked = sorted(found.tightest.values(), key=lambda miss: miss.metres)
+        new = {load.case for load in every} - {a.case for a in loads if a.stage == found.stage}
+        chosen += {miss.load.case: miss.load for miss in ranked if miss.load.case in new}.values()
         # Of the loads that fail at one element, the worst is likely to cover the others.
         by_element: dict[tuple[str, int], Load] = {}
         for load in found.failing:
@@ -106,9 +106,8 @@ def solve(
         elif partly:
             seconds, solves = 0.85 * seconds - 3 * checking, 0.75 * solves
         allowance = Allowance(seconds, np.floor(solves))
-        found: Found = run_rounds(
-            problem, job, brief if briefly else settings, starts, allowance, label
-        )
+        own = starts[:1] if briefly and not problem.has_runs else starts
+        found = run_rounds(problem, job, brief if briefly else settings, own, allowance, label)
         refined = refined or found.settled
         began, best = time.monotonic(), found.trials[0]
         job.say("Checking every case")
@@ -118,7 +117,10 @@ def solve(
         known = set(problem.loads)
         settled = all(load in known for s in surveys for load in s.failing)
         trace.extend(found.trace if settled else [])
-        problem, starts = with_binding(problem, surveys), [best.design]
+        problem, starts = (
+            with_binding(problem, surveys),
+            [best.design, *(starts[1:] if briefly else [])],
+        )
         return settled or (briefly and not best.feasible)
 
     def settle(briefly: bool) -> None:

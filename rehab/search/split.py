@@ -19,6 +19,7 @@ from rehab.hydraulics.sensitivity import CREEP, friction_of
 from rehab.hydraulics.solution import Solution, area
 from rehab.job import Job
 from rehab.network.model import Pipes
+from rehab.search.guided.sketch import worst_states
 from rehab.search.options import Design
 from rehab.search.problem import Problem
 
@@ -151,12 +152,13 @@ class Splitter:
                 diameter[at] *= (now / wanted) ** (1 / 4.871)
             pipes = Pipes(diameter, *pipes[1:])
         self.job.solves += 1
-        states = list(
-            self.problem.standard.loading.solve(
-                pipes, self.problem.loads, self.problem.stages[0].growth
-            )
-        )
-        return states if all(solution.converged for _, solution in states) else []
+        states: States = []
+        loading, growth = self.problem.standard.loading, self.problem.stages[0].growth
+        for load, solved in loading.solve(pipes, self.problem.loads, growth):
+            if not solved.converged:
+                return []
+            states += [(load, solution) for solution in worst_states(self.problem, load, solved)]
+        return states
 
     def _programme(self, share: np.ndarray, states: States, radius: float) -> _Answer:
         """Variables: the shares; then, for each state, changes of head and flow, and one shortfall."""

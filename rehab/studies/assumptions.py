@@ -41,7 +41,7 @@ def general(setup: Setup) -> list[str]:
         f"Network: {network.name}, with {count(network.n_pipes, 'pipe')} "
         f"({said('length', network.length.sum())}) and "
         f"{count(network.n_junctions, 'junction')}. The results are as good as its calibration.",
-        f"Hydraulics: EPANET {toolkit.version()}, {FORMULAS[network.headloss]}, accuracy {accuracy}"
+        f"Hydraulics: EPANET {toolkit.release(live.project.version)}, {FORMULAS[network.headloss]}, accuracy {accuracy}"
         + (f", with the constant ω = {loading.model.omega:g}" if loading.model.omega else "")
         + (", with the model's pressure-driven demands" if live.demand_model[0] else "")
         + f". Pressure is head minus elevation. A limit holds if it is missed by under {1000 * TOLERANCE:g} mm.",
@@ -61,11 +61,11 @@ def general(setup: Setup) -> list[str]:
         )
     if limits.soft:
         lines.append(f"Approached but not required: {some(LIMITS[kind] for kind in limits.soft)}.")
-    for spec, case in zip(scenario.cases or [Case()], loading.cases, strict=True):
+    for spec, case in zip(scenario.cases or [Case()], loading.cases, strict=False):
         when = (
-            f"every step of {count(len(case.times) * case.span // 3600, 'hour')}"
+            f"every step of {count(case.span // 3600, 'hour')}"
             if case.span
-            else loading.clock(case.times[0])
+            else loading.clock(case.time)
         )
         parts = [
             when if spec.time else "the model's start",

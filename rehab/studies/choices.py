@@ -12,9 +12,11 @@ from rehab.scenario import ceilings
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
 from rehab.scenario.works import Decision
-from rehab.search.options import Options
+from rehab.search.options import Design, Options
 
 NEW_PIPE = ("size", "replace", "parallel")
+LIKE_FOR_LIKE = 0.98
+"""A bore down to this share of a pipe's own is the same size: 200 mm for 8 inches."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,13 @@ class Choices:
     def new_diameter(self) -> np.ndarray:
         """The bore that each entry's action concerns."""
         return np.where(self.action == "parallel", self.state.twin_diameter, self.state.diameter)
+
+    def like_today(self, network: Network) -> Design:
+        """No work where that is allowed; elsewhere the cheapest that leaves the pipe its size."""
+        own = network.diameter[self.options.pipe]
+        lost = (1 - self.state.diameter / (LIKE_FOR_LIKE * own)).clip(0)
+        price = (self.action != "keep") + self.cost / max(self.cost.max(), 1e-9)
+        return self.options.least(self.options.total(1e6 * lost + price))
 
     def unbuilt(self, n_pipes: int) -> np.ndarray:
         return np.bincount(self.options.pipe, self.action == "size", n_pipes) > 0
@@ -70,7 +79,8 @@ def build_choices(
         try:
             catalogue = _catalogue(scenario, network, decision, place, notes)
             if len(pipes):
-                parts.append(_group(network, decision, catalogue, pipes, place, notes))
+                fixed = _keeps_its_size(scenario, network, decision, pipes)
+                parts.append(_group(network, decision, catalogue, pipes, fixed, place, notes))
         except InputError as error:
             problems += error.problems
     refuse(problems)
@@ -122,11 +132,25 @@ def _catalogue(
     return catalogue
 
 
+def _keeps_its_size(
+    scenario: Scenario, network: Network, decision: Decision, pipes: np.ndarray
+) -> np.ndarray:
+    """The pipes that may not be narrowed. What she has asked for herself is hers to judge."""
+    planned = scenario.study == "plan"
+    own = scenario.plan.evaluate if planned else scenario.design.evaluate
+    if decision.narrowing or own or not (planned or {"keep", "reline"} & set(decision.actions)):
+        return np.zeros(len(pipes), bool)
+    sized = [name for rule in scenario.plan.fixed if rule.diameter for name in rule.pipes]
+    named = np.isin([network.pipe_ids[at] for at in pipes], sized if planned else [])
+    return ~network.placeholders[pipes] & ~named
+
+
 def _group(
     network: Network,
     decision: Decision,
     catalogue: Catalogue | None,
     pipes: np.ndarray,
+    keeps_size: np.ndarray,
     place: str,
     notes: list[str],
 ) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
@@ -175,15 +199,25 @@ def _group(
         if decision.same_size or not allowed.any(axis=1).all():
             problems.append(f"{place}: {why}. Leave it out of this group.")
         notes.append(f"{why[0].upper()}{why[1:]}.")
+    narrower = keeps_size[:, None] & (
+        state.diameter < LIKE_FOR_LIKE * network.diameter[pipes, None]
+    )
+    allowed &= ~narrower.any(axis=0) if decision.same_size else ~narrower
+    if not problems and (stuck := allowed.sum(axis=1) == 0).any():
+        problems.append(
+            f"{place}: every size on offer would narrow pipe {names(stuck)}. Add a larger size, "
+            "allow it to be kept, or set narrowing = true."
+        )
     refuse(problems)
 
     flat = Pipes(*(values.ravel() for values in state))
     ones = np.ones(flat.diameter.size)
     loss = Friction(network.headloss).pair(0.05 * ones, ones, flat, 0 * ones)[0].reshape(shape)
     if decision.same_size:
-        column = np.repeat(np.lexsort((rate.sum(axis=0), -np.log(loss).sum(axis=0))), len(pipes))
-        row = np.tile(np.arange(len(pipes)), len(kinds))
-        count, members = np.array([len(kinds)]), np.array([len(pipes)])
+        order = np.lexsort((rate.sum(axis=0), -np.log(loss).sum(axis=0)))
+        order = order[allowed[0, order]]
+        column, row = np.repeat(order, len(pipes)), np.tile(np.arange(len(pipes)), len(order))
+        count, members = np.array([len(order)]), np.array([len(pipes)])
     else:
         order = np.lexsort((rate, -loss), axis=1)
         row, at = np.nonzero(np.take_along_axis(allowed, order, axis=1))

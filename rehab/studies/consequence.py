@@ -8,7 +8,6 @@ from rehab.assets.valves import read_valves
 from rehab.errors import InputError, count, refuse
 from rehab.hydraulics.build import junctions
 from rehab.hydraulics.isolation import closures, losses
-from rehab.hydraulics.loading import Load
 from rehab.studies.findings import said
 from rehab.studies.setup import Setup
 
@@ -44,10 +43,7 @@ def consequence(setup: Setup) -> Consequence:
         read_valves(setup.selector, settings.valves, setup.warnings) if settings.valves else None
     )
     number = next((at for at, case in enumerate(loading.cases) if not case.fires), 0)
-    hours = loading.solve(
-        setup.reference, [Load(number, time) for time in loading.cases[number].times], setup.growth
-    )
-    moment = max((solution for _, solution in hours), key=lambda solution: solution.demand.sum())
+    moment = loading.calm(setup.reference, number, setup.growth)
     if not moment.converged:
         raise InputError(
             f"{network.name}: EPANET finds no balanced solution, so closures cannot be judged. "

@@ -1,5 +1,7 @@
 """What are the smallest or cheapest pipes, or the cheapest works, that meet my limits?"""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,6 @@ from rehab.hydraulics.survey import Survey
 from rehab.network.export import patched
 from rehab.search.solve import Outcome, verify
 from rehab.studies import assumptions, evidence, reach, sizing, works
-from rehab.studies.annual import Pumping
 from rehab.studies.findings import Findings, Table, said
 from rehab.studies.pump_head import best_head
 from rehab.studies.setup import Setup
@@ -42,10 +43,11 @@ def design(setup: Setup) -> Findings:
         setup, sized, best_split(setup, sized.outcome) if splitting else None
     )
     if settings.objective == "annual-cost" and findings.summary["cost"] is not None:
-        pumping, outcome = Pumping(settings.annual_cost), sized.outcome
-        states = outcome.problem.evaluate(outcome.best.design).states
-        energy = pumping(states[0].solution) if states else np.nan
-        annual = pumping.capital_rate * findings.summary["cost"] + energy
+        problem, chosen = sized.outcome.problem, sized.outcome.best.design
+        assert problem.running is not None
+        states = replace(problem, loads=[problem.running.load]).evaluate(chosen).states
+        energy = problem.running.cost(states[0].solved) if states else np.nan
+        annual = problem.cost(chosen) + energy
         findings.summary |= {"annual_cost": annual, "energy_cost": energy} | (
             {"pump_head_m": head} if heads else {}
         )

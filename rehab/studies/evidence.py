@@ -7,7 +7,14 @@ import pandas as pd
 
 from rehab.errors import count, some
 from rehab.hydraulics import fire
-from rehab.hydraulics.limits import AT_NODES, LOW_PRESSURE, TOLERANCE, UNSOLVED
+from rehab.hydraulics.limits import (
+    AT_NODES,
+    LOW_PRESSURE,
+    TOLERANCE,
+    UNSOLVED,
+    VELOCITIES,
+    elements,
+)
 from rehab.hydraulics.loading import NO_FIRE, Load
 from rehab.hydraulics.survey import CaseSurvey, Miss, Survey
 from rehab.network.model import Pipes
@@ -21,6 +28,10 @@ LIMITS = {
     "fire_pressure": "residual pressure",
     "min_velocity": "minimum velocity",
     "max_velocity": "maximum velocity",
+    "pressure_floor": "lowest pressure with no work",
+    "tank_empty": "lowest level",
+    "tank_level": "lowest allowed level",
+    "tank_recovery": "starting level",
     "monotone": "never-widen rule",
 }
 HOPELESS = 200.0
@@ -32,33 +43,31 @@ def _amount(miss: Miss) -> str:
         "diameter"
         if miss.kind == "monotone"
         else "pressure"
-        if miss.kind in AT_NODES
+        if miss.kind not in VELOCITIES
         else "velocity"
     )
     return said(kind, abs(miss.excess))
 
 
 def element_id(setup: Setup, miss: Miss) -> str:
-    return (setup.network.junction_ids if miss.kind in AT_NODES else setup.network.pipe_ids)[
-        miss.element
-    ]
+    return elements(setup.network, miss.kind)[1][miss.element]
 
 
 def element(setup: Setup, miss: Miss) -> str:
-    return f"{'node' if miss.kind in AT_NODES else 'pipe'} {element_id(setup, miss)}"
+    return f"{elements(setup.network, miss.kind)[0]} {element_id(setup, miss)}"
 
 
-def load_name(setup: Setup, load: Load) -> str:
-    loading = setup.standard.loading
+def load_name(setup: Setup, miss: Miss) -> str:
+    loading, load = setup.standard.loading, miss.load
     case = loading.cases[load.case]
-    parts = [loading.clock(load.time)] if case.span or load.time else []
+    parts = [loading.clock(miss.time)] if case.span or case.time else []
     parts += [f"fire at {setup.network.junction_ids[load.fire]}"] if load.fire != NO_FIRE else []
     return case.name + (f" ({', '.join(parts)})" if parts else "")
 
 
 def describe(setup: Setup, miss: Miss) -> str:
     """A clause such as: node 6 misses its minimum pressure by 2 m in the case "peak"."""
-    case = f' in the case "{load_name(setup, miss.load)}"'
+    case = f' in the case "{load_name(setup, miss)}"'
     if miss.excess >= UNSOLVED:
         return f"EPANET finds no balanced solution{case}"
     if miss.excess > HOPELESS and miss.kind in LOW_PRESSURE:
@@ -85,7 +94,7 @@ def binding_summary(setup: Setup, miss: Miss | None) -> dict[str, object] | None
     if miss is None or miss.excess >= UNSOLVED:
         return None
     where = "node" if miss.kind in AT_NODES else "pipe"
-    return {"case": load_name(setup, miss.load), where: element_id(setup, miss), "limit": miss.kind}
+    return {"case": load_name(setup, miss), where: element_id(setup, miss), "limit": miss.kind}
 
 
 def name_misses(setup: Setup, misses: list[Miss]) -> str:
@@ -133,7 +142,7 @@ def misses_table(
             | {
                 "element": element(setup, miss),
                 "limit": LIMITS[miss.kind],
-                "case": load_name(setup, miss.load),
+                "case": load_name(setup, miss),
                 column: amount,
             }
         )
@@ -143,9 +152,11 @@ def misses_table(
 def everyday(setup: Setup, found: Survey) -> list[CaseSurvey]:
     """The cases without a fire, if there are any."""
     cases = setup.standard.loading.cases
-    return [c for number, c in found.cases.items() if not cases[number].fires] or list(
-        found.cases.values()
-    )
+    return [
+        c
+        for number, c in found.cases.items()
+        if not cases[number].fires and not cases[number].implied
+    ] or [c for number, c in found.cases.items() if not cases[number].implied]
 
 
 def lowest_pressure(setup: Setup, found: Survey) -> np.ndarray:
@@ -240,6 +251,8 @@ def node_frame(setup: Setup, found: Survey) -> pd.DataFrame:
     """A case with several hours or fires gives each junction's lowest pressure."""
     frames, nothing = [], np.full(setup.network.n_junctions, np.nan)
     for number, case in enumerate(setup.standard.loading.cases):
+        if case.implied:
+            continue
         solved = found.cases.get(number)
         frames.append(
             pd.DataFrame(
@@ -323,8 +336,8 @@ def fire_flows(
             continue
         setup.job.say("Finding the fire flow available")
         pipes, growth = list(states.values())[-1]
-        calm = setup.standard.loading.moment(pipes, number, case.times[0], growth)
-        low = setup.standard.bounds_for(Load(number, case.times[0]))["fire_pressure"]
+        calm = setup.standard.loading.calm(pipes, number, growth)
+        low = setup.standard.bounds_for(Load(number))["fire_pressure"]
         if short := [setup.network.junction_ids[at] for at in np.flatnonzero(calm.pressure < low)]:
             setup.warnings.append(
                 f'Node {some(short)} is below the residual pressure of "{case.name}" even with no '

@@ -1,5 +1,6 @@
 """Why a choice is needed: the limit that suffers most without it."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ def harms(problem: Problem, design: Design, instead: Design, job: Job) -> dict[i
     differing = np.flatnonzero(design != instead)
     if not len(differing) or not problem.loads:
         return {}
+    problem = replace(problem, loads=[a for a in problem.loads if not problem.is_run(a)])
     prediction = Prediction(
         problem, problem.evaluate(design), int(problem.options.count.max()), design == instead
     )
@@ -82,9 +84,9 @@ def _solve_each(
             problem.pipes(np.where(index == at, instead, design), load.stage)
             for at in [-1, *decisions]
         )
-        solutions = standard.loading.vary(
-            problem.pipes(design, load.stage), load, problem.stages[load.stage].growth, variants
-        )
+        growth = problem.stages[load.stage].growth
+        calm = standard.loading.calm(problem.pipes(design, load.stage), load.case, growth)
+        solutions = standard.loading.held(calm.moment, load, growth, variants)
         before = standard.excess(load, next(solutions))
         for decision, solution in zip(decisions.tolist(), solutions, strict=True):
             excess = {

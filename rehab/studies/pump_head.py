@@ -29,9 +29,7 @@ def best_head(setup: Setup) -> tuple[Setup, sizing.Sized, float, Table]:
             f'{place}: {network.name} has no pump "{settings.pump}". It has {some(pumps) or "none"}.'
         )
     flow = float(
-        loading.moment(setup.reference, 0, loading.cases[0].times[0], setup.growth).flow[
-            network.link_ids.index(settings.pump)
-        ]
+        loading.calm(setup.reference, 0, setup.growth).flow[network.link_ids.index(settings.pump)]
     )
     if flow < 1e-6:
         raise InputError(

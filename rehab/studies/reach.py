@@ -23,7 +23,11 @@ def within_reach(problem: Problem, strongest: list[Survey], job: Job) -> tuple[P
     standard = problem.standard
     beyond: list[Miss] = []
     for found in strongest:
-        calm = [m for m in found.misses() if m.load.fire == NO_FIRE and m.kind != "monotone"]
+        calm = [
+            m
+            for m in found.misses()
+            if m.load.fire == NO_FIRE and m.kind != "monotone" and not problem.is_run(m.load)
+        ]
         hopeless = _hopeless(problem, calm[:MOST_TESTED])
         standard, beyond = (
             (

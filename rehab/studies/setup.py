@@ -11,9 +11,10 @@ from rehab.assets.breaks import BreakRates, break_rates
 from rehab.assets.join import Assets, load_assets
 from rehab.assets.selection import Selector
 from rehab.errors import InputError, count, some
+from rehab.hydraulics import storage
 from rehab.hydraulics.build import build_standard
 from rehab.hydraulics.health import Ailment, examine, unsteady_fires
-from rehab.hydraulics.limits import TOLERANCE, Standard
+from rehab.hydraulics.limits import TOLERANCE, Standard, elements
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.survey import Miss, Survey, survey
 from rehab.job import Job
@@ -141,6 +142,11 @@ def prepare(scenario: Scenario, job: Job, network: Network | None = None) -> Set
     default = "exempt" if scenario.study in ("critical", "ageing") else "fix"
     if (scenario.limits.already_failing or default) == "exempt" and scenario.study != "check":
         _exempt_failing(setup)
+    if scenario.study in ("design", "tradeoff", "critical") and len(network.tanks.node):
+        if not network.placeholders.any():
+            setup.standard = storage.keeping_tanks(setup.standard, setup.before, 0)
+        if scenario.study != "critical":
+            setup.standard = storage.keeping_pressure(setup.standard, setup.before, 0)
     return setup
 
 
@@ -164,8 +170,8 @@ def without_hopeless_fires(
     loading, left_out = standard.loading, []
     fires = [load for load in surveyed.failing if loading.cases[load.case].fires]
     for case, load in {load.case: load for load in fires}.items():
-        calm = loading.moment(pipes, case, load.time, growth)
-        short = standard.bounds[case, load.time]["fire_pressure"] - calm.pressure
+        calm = loading.calm(pipes, case, growth)
+        short = standard.bounds[case]["fire_pressure"] - calm.pressure
         standard = standard.waiving(case, stage, "fire_pressure", short > TOLERANCE)
         left_out += [
             Miss(load._replace(fire=-1), "fire_pressure", int(j), short[j])
@@ -182,7 +188,7 @@ def without_hopeless_fires(
 def waiving(standard: Standard, misses: list[Miss], stage: int | None) -> Standard:
     network = standard.loading.model.network
     for case, kind in {(miss.load.case, miss.kind) for miss in misses}:
-        off = np.zeros(network.n_junctions if "pressure" in kind else network.n_pipes, bool)
+        off = np.zeros(len(elements(network, kind)[1]), bool)
         off[[miss.element for miss in misses if (miss.load.case, miss.kind) == (case, kind)]] = True
         standard = standard.waiving(case, stage, kind, off)
     return standard

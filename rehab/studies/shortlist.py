@@ -55,14 +55,15 @@ def _bearing(timeline: Timeline, idle: list[Survey]) -> np.ndarray:
     """How much each pipe's head loss, for a metre of its length, costs the junctions that fail."""
     setup, network = timeline.setup, timeline.setup.network
     loading, score = setup.standard.loading, np.zeros(network.n_pipes)
-    seen: Counter[tuple[int, int, int]] = Counter()
+    seen: Counter[tuple[int, int]] = Counter()
     for found in reversed(idle):
         year = int(timeline.ends[found.stage])
-        loads = [load for load in found.failing if not seen[load[:3]]][:300]
-        seen.update(load[:3] for load in loads)
+        loads = [load for load in found.failing if not seen[load[:2]]][:300]
+        seen.update(load[:2] for load in loads)
         for load, solution in loading.solve(
             timeline.pipes(timeline.idle, year), loads, timeline.growth(year)
         ):
+            solution = solution.first
             sensitivity = Sensitivity(loading.model, solution) if solution.converged else None
             for kind, excess in (
                 setup.standard.excess(load, solution).items() if sensitivity else ()

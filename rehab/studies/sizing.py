@@ -8,10 +8,10 @@ from rehab.hydraulics.limits import LOW_PRESSURE
 from rehab.hydraulics.loading import NO_FIRE
 from rehab.hydraulics.survey import Miss
 from rehab.search.options import Design, Stage
-from rehab.search.problem import Problem
+from rehab.search.problem import Problem, Running
 from rehab.search.solve import Outcome, solve, verify, with_binding
 from rehab.studies import reach
-from rehab.studies.annual import Pumping
+from rehab.studies.annual import pumping
 from rehab.studies.own import as_design, read_works
 from rehab.studies.setup import Setup, set_aside
 
@@ -35,8 +35,10 @@ def design_problem(setup: Setup, objective: str) -> Problem:
         )  # cost breaks ties
         offset = 1000 * np.delete(network.diameter, choices.options.pipe).sum() / network.n_pipes
     elif objective == "annual-cost":
-        running = Pumping(setup.scenario.design.annual_cost)
-        weight = choices.cost * running.capital_rate
+        energy = pumping(
+            setup.scenario.design.annual_cost, setup.standard, setup.reference, setup.growth
+        )
+        weight, running = choices.cost * energy.capital_rate, Running(energy.load, energy)
     stage = Stage(setup.reference, choices.state, setup.growth)
     return Problem(
         setup.standard,
@@ -64,6 +66,12 @@ def search(setup: Setup, problem: Problem, label: str, share: float = 1.0) -> Si
     job, start = setup.job, setup.scenario.design.start
     starts = [own_design(setup, start)] if start else []
     strongest = verify(problem, problem.strongest, job)
+    if not starts and job.settings.algorithm == "guided-hs":
+        starts = [problem.strongest]
+        if not setup.network.placeholders.any():
+            starts.insert(
+                len(starts) if strongest[0].feasible else 0, setup.choices.like_today(setup.network)
+            )
     reachable, beyond = reach.within_reach(problem, strongest, job)
     reachable = reach.with_lesser_fires(reachable, beyond, setup)
     if reach.is_most(problem, beyond) or not reachable.standard.loads():

@@ -6,7 +6,9 @@ import numpy as np
 import tomlkit
 
 from rehab.hydraulics.engine import engine
+from rehab.hydraulics.loading import DAY
 from rehab.hydraulics.model import Model
+from rehab.hydraulics.solution import Draw
 from rehab.network.model import Network
 from rehab.scenario.units import FOOT, INCH
 
@@ -41,12 +43,8 @@ def starter_catalogue(network: Network, us: bool) -> str:
 
 
 def varies_by_hour(network: Network) -> bool:
-    live = engine(Model(network, tight=False))
-    live.set_pipes(network.pipes)
-    patterned = bool(network.solver_rows["PATTERNS"])
-    return patterned and bool(
-        np.ptp([step.demand.sum() for step in live.run(12 * 3600, lambda _: True)]) > 1e-9
-    )
+    demands = engine(Model(network)).demands
+    return bool(np.ptp([demands.at(Draw(), time).sum() for time in demands.changes(DAY)]) > 1e-9)
 
 
 def starter_settings(network: Network, us: bool, catalogue: str) -> dict[str, Any]:

@@ -155,7 +155,7 @@ def tradeoff(setup: Setup) -> Findings:
 def _with_more_pressure(setup: Setup, problem: Problem, load: Load, design: Design) -> list[Design]:
     """Cheap designs that keep more and more in hand, which on a large network NSGA-II would not find."""
     strongest, standard = problem.evaluate(problem.strongest), problem.standard
-    bounds, seeds = standard.bounds[load.case, load.time], []
+    bounds, seeds = standard.bounds[load.case], []
     for part in (0.2, 0.45, 0.7, 0.9) if strongest.solved and "min_pressure" in bounds else ():
         if setup.job.stop.is_set() or setup.job.solves_left < 500:
             break
@@ -164,7 +164,7 @@ def _with_more_pressure(setup: Setup, problem: Problem, load: Load, design: Desi
         ).clip(0)
         higher = replace(
             standard,
-            bounds=standard.bounds | {(load.case, load.time): bounds | {"min_pressure": raised}},
+            bounds=standard.bounds | {load.case: bounds | {"min_pressure": raised}},
         )
         design = solve(
             replace(problem, standard=higher),

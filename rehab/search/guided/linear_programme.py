@@ -15,8 +15,10 @@ from rehab.search.guided.widening import widening_rows
 
 MOST_ROWS = 600
 MOST_ROUNDS = 25
+MOST_PIVOTS = 20_000
 FIRST_COLUMNS = 1500
 NEGLIGIBLE = 1e-7
+TRACE = 1e-3
 _INF = highspy.kHighsInf
 MILP_OPTIONS: dict[str, bool | float | str] = {
     "presolve": "on",
@@ -45,6 +47,7 @@ def _highs() -> highspy.Highs:
     highs = highspy.Highs()
     for name, value in (("output_flag", False), ("threads", 1), ("presolve", "off")):
         highs.setOptionValue(name, value)
+    highs.setOptionValue("simplex_iteration_limit", MOST_PIVOTS)
     return highs
 
 
@@ -58,9 +61,22 @@ def _packed(matrix: np.ndarray) -> tuple[int, np.ndarray, np.ndarray, np.ndarray
 class LinearProgramme:
     """Costs are in units of the problem's usual step between options."""
 
-    def __init__(self, prediction: Prediction, radius: float, duals: dict[Watch, float]) -> None:
+    def __init__(
+        self,
+        prediction: Prediction,
+        radius: float,
+        duals: dict[Watch, float],
+        mending: bool = False,
+        miss_price: float = np.inf,
+    ) -> None:
+        """When mending, a saving counts as a cost, so that no more is changed than must be.
+
+        `miss_price` is the most that it pays to meet a limit by a metre more.
+        """
         self.prediction, problem, moves = prediction, prediction.problem, prediction.moves
         self.cost = prediction.cost / problem.step
+        if mending:
+            self.cost = np.where(self.cost > 0, self.cost, 3 - self.cost)
         self.dear = float(
             np.clip(
                 20 * np.abs(self.cost).max(initial=1) * np.sqrt(len(problem.options.count)),
@@ -68,6 +84,7 @@ class LinearProgramme:
                 1e7,
             )
         )
+        self.miss_price = min(self.dear, miss_price / problem.step)
         prediction.forget()
         prediction.watch(list(duals))
         prediction.watch(prediction.broken(None))
@@ -137,7 +154,9 @@ class LinearProgramme:
 
     def _add_watches(self, watches: np.ndarray) -> None:
         prediction, problem = self.prediction, self.prediction.problem
-        price = np.where(prediction.hard[watches], self.dear, problem.soft_price / problem.step)
+        price = np.where(
+            prediction.hard[watches], self.miss_price, problem.soft_price / problem.step
+        )
         self._add_rows(prediction.rows[watches], prediction.room[watches], price)
         self._watches = np.concatenate([self._watches, watches])
 
@@ -245,6 +264,18 @@ class LinearProgramme:
         stays = 1 - np.bincount(decision, self.share)[decision[best]]
         share = np.zeros(len(self.cost))
         share[best[self.share[best] >= stays]] = 1
+        return share
+
+    def rounded_up(self) -> np.ndarray:
+        """Each decision takes the strongest option that has more than a trace, if it is stronger.
+
+        One threshold for all keeps a feeder as wide as what it feeds.
+        """
+        moves, share = self.prediction.moves, self.rounded()
+        used = np.flatnonzero((self.share > TRACE) & (moves.option > moves.current))[::-1]
+        strongest = used[np.unique(moves.decision[used], return_index=True)[1]]
+        share[np.isin(moves.decision, moves.decision[strongest])] = 0
+        share[strongest] = 1
         return share
 
     def solve_integer(self, chosen: np.ndarray, nodes: int, cutoff: float) -> np.ndarray | None:

@@ -1,5 +1,6 @@
 """What every nearby option would do to every limit, predicted from one solved design."""
 
+from collections import defaultdict
 from functools import cached_property
 from typing import NamedTuple
 
@@ -59,10 +60,16 @@ class Moves:
 class Outlook:
     """The prediction for one solution."""
 
-    def __init__(self, problem: Problem, moves: Moves, judged: Judged, step: int) -> None:
-        self.problem, self.moves, self.step = problem, moves, step
-        self.load, self.solution, self.excess = judged
-        self.sensitivity = Sensitivity(problem.model, judged.solution)
+    def __init__(
+        self, problem: Problem, moves: Moves, judged: Judged, inflows: "Inflows | None"
+    ) -> None:
+        self.problem, self.moves, self.inflows = problem, moves, inflows
+        self.load, _, self.excess, self.step, self.drift = judged
+        self.solution = judged.solution
+
+    @cached_property
+    def sensitivity(self) -> Sensitivity:
+        return Sensitivity(self.problem.model, self.solution)
 
     def _change(self, at: np.ndarray | slice) -> Change:
         states = self.problem.stages[self.load.stage].entries.take(self.moves.entry[at])
@@ -89,7 +96,10 @@ class Outlook:
                 :, pipe
             ] * change.loss
             effect += (elements[:, None] == pipe) * own
-        return self.moves.by_column(effect) * (SIGN[kind] * METRES[kind])
+        effect = self.moves.by_column(effect)
+        if kind in AT_NODES and self.inflows and self.drift and self.drift.head is not None:
+            effect += (self.drift.head[elements] @ self.drift.level) @ self.inflows.rows
+        return effect * (SIGN[kind] * METRES[kind])
 
     def predict(self, share: np.ndarray) -> dict[str, np.ndarray]:
         """Every excess if each column is taken to this extent."""
@@ -104,6 +114,8 @@ class Outlook:
         )
         loss = np.bincount(pipe, part * change.loss, size)
         heads, flows = self.sensitivity.respond(loss)
+        if self.inflows and self.drift and self.drift.head is not None:
+            heads = heads + self.drift.head @ (self.drift.level @ self.inflows.gained(share))
         found = {}
         for kind in self.kinds:
             shift = heads
@@ -149,6 +161,41 @@ class Outlook:
         return found
 
 
+class Inflows:
+    """What each column does to the inflow of each tank, at each moment of a sketched run."""
+
+    def __init__(self) -> None:
+        self.outlooks: list[Outlook] = []
+        self._last: tuple[np.ndarray, np.ndarray] | None = None
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        moves = self.outlooks[0].moves
+        by_entry = [
+            o.sensitivity.inflow_rows()[:, moves.pipe] * o.change.loss for o in self.outlooks
+        ]
+        return moves.by_column(np.concatenate(by_entry))
+
+    def gained(self, share: np.ndarray) -> np.ndarray:
+        if self._last is None or self._last[0] is not share:
+            used = np.flatnonzero(share)
+            self._last = share, self.rows[:, used] @ share[used]
+        return self._last[1]
+
+
+class TankOutlook(Outlook):
+    """The prediction for the tank levels of a sketched run. Its elements are checkpoints."""
+
+    def rows(self, kind: str, elements: np.ndarray) -> np.ndarray:
+        assert self.drift and self.inflows
+        return np.asarray(-self.drift.level[elements] @ self.inflows.rows)
+
+    def predict(self, share: np.ndarray) -> dict[str, np.ndarray]:
+        assert self.drift and self.inflows
+        rise = self.drift.level @ self.inflows.gained(share)
+        return {kind: excess - rise for kind, excess in self.excess.items()}
+
+
 class Prediction:
     """The outlooks of all a design's solutions, and the limits being watched."""
 
@@ -156,9 +203,13 @@ class Prediction:
         self.problem, self.trial = problem, trial
         self.moves = moves = Moves(problem, trial.design, reach, pinned)
         self.outlooks: dict[tuple[Load, int], Outlook] = {}
+        sketches: dict[tuple[Load, tuple[int, ...]], Inflows] = defaultdict(Inflows)
         for judged in trial.states:
-            step = sum(load == judged.load for load, _ in self.outlooks)
-            self.outlooks[judged.load, step] = Outlook(problem, moves, judged, step)
+            inflows = sketches[judged.load, judged.drift.steps] if judged.drift else None
+            kind = TankOutlook if "tank_level" in judged.excess else Outlook
+            self.outlooks[judged.load, judged.step] = kind(problem, moves, judged, inflows)
+        for (load, steps), inflows in sketches.items():
+            inflows.outlooks = [self.outlooks[load, step] for step in steps]
         self.cost = problem.weight[moves.option] - problem.weight[moves.current]
         for outlook in self.outlooks.values():
             self.cost = self.cost + problem.soft_price * outlook.soft_velocity_misses()
@@ -181,7 +232,8 @@ class Prediction:
         groups: dict[tuple[Load, int, str], list[int]] = {}
         for load, step, kind, element in watches:
             outlook = self.outlooks.get((load, step))
-            if outlook and kind in outlook.excess and np.isfinite(outlook.excess[kind][element]):
+            excess = outlook.excess.get(kind, ()) if outlook else ()
+            if element < len(excess) and np.isfinite(excess[element]):
                 groups.setdefault((load, step, kind), []).append(element)
         rows, room = [self.rows], [self.room]
         for (load, step, kind), elements in groups.items():
@@ -206,8 +258,10 @@ class Prediction:
         """How far each column shifts its pipe's flow, from 0 (a branch: exact) to 1."""
         watched = {watch[:2] for watch in self.watched} or set(list(self.outlooks)[:1])
         most = np.zeros(len(self.moves.entry))
-        for key in sorted(watched):
-            outlook = self.outlooks[key]
+        outlooks = [self.outlooks[key] for key in sorted(watched)]
+        for tanks in [o for o in outlooks if isinstance(o, TankOutlook) and o.inflows]:
+            outlooks += tanks.inflows.outlooks if tanks.inflows else []
+        for outlook in dict.fromkeys(outlooks):
             flow = outlook.sensitivity.flow[self.moves.pipe] + 0.02 * np.median(
                 outlook.sensitivity.flow
             )

@@ -18,7 +18,9 @@ Judge = Callable[[Design], Trial]
 MOST_STEPS = 40
 LARGE = 50
 """The size of problem from which a MILP's small gain is not worth its solves."""
-PATIENCE = {"round": 6, "fit": 5, "land": 4, "exact": 1}
+ROUGH = 2.0
+"""Metres. A rounded design that misses by more is too far out to be made whole by prediction."""
+PATIENCE = {"round": 6, "fit": 5, "land": 4, "mend": 24, "exact": 1}
 """The failed steps that each phase puts up with."""
 
 
@@ -39,8 +41,9 @@ class Refinement:
     Round: while the gains are large, the linear programme is rounded, and small breaches are left
     for the next step to mend. Fit: if the design is promising, each step is made whole within the
     predicted limits. Land: a first descent that keeps just missing them holds more and more in hand.
-    Exact: a new record gets a small MILP. The radius caps how far the flows in loops may be upset,
-    and shrinks when a prediction was poor.
+    Mend: where the prediction is too poor for either, as with velocities in loops, the least change
+    that meets the limits is rounded up until they hold. Exact: a new record gets a small MILP. The
+    radius caps how far the flows in loops may be upset, and shrinks when a prediction was poor.
     """
 
     current: Trial
@@ -76,12 +79,17 @@ class Refinement:
         self.prediction = self.prediction or Prediction(
             problem, self.current, self.reach, self.pinned
         )
-        going = (self.current.states or not problem.loads) and len(self.prediction.moves)
+        going = (self.current.states or self.current.solved) and len(self.prediction.moves)
         if going and self.steps < MOST_STEPS and self.failures <= PATIENCE[self.phase]:
-            programme = LinearProgramme(self.prediction, self.radius, self.duals)
-            self.duals = programme.duals or self.duals
             self.steps += 1
-            if (self._round if self.phase == "round" else self._settle)(problem, programme, judge):
+            if self.phase == "mend":
+                go_on = self._mend(self.prediction, judge)
+            else:
+                programme = LinearProgramme(self.prediction, self.radius, self.duals)
+                self.duals = programme.duals or self.duals
+                take = self._round if self.phase == "round" else self._settle
+                go_on = take(problem, programme, judge)
+            if go_on:
                 return
         self._next_phase(problem)
 
@@ -91,9 +99,15 @@ class Refinement:
         return (
             self.stakes.record == np.inf
             and self.bound < np.inf
-            and 0 < _worst(problem, self.current) < 1
+            and 0 < worst_miss(problem, self.current) < 1
             and known > self.current.objective + 0.01 * abs(self.current.objective)
         )
+
+    def _adrift(self) -> bool:
+        """Outside the limits, and well below anything known inside them."""
+        known = min(self.best.objective if self.best.feasible else np.inf, self.stakes.record)
+        worth = self.current.objective + 0.02 * abs(self.current.objective)
+        return not self.current.feasible and self.bound < np.inf and known > worth
 
     def _next_phase(self, problem: Problem) -> None:
         self.steps = self.failures = 0
@@ -102,9 +116,12 @@ class Refinement:
             self.pinned, self.prediction = np.zeros_like(self.pinned), None
             self.estimate = self.radius = np.inf
         elif self.phase == "round" and self.bound <= self.stakes.promising:
-            self.phase = "fit"
+            rough = problem.standard.monotone and worst_miss(problem, self.current) > ROUGH
+            self.phase = "mend" if rough and self._adrift() else "fit"
         elif self.phase == "fit" and self._stranded(problem):
-            self.phase, self.margin = "land", 2 * _worst(problem, self.current)
+            self.phase, self.margin = "land", 2 * worst_miss(problem, self.current)
+        elif self.phase in ("fit", "land") and self._adrift():
+            self.phase = "mend"
         elif (
             self.phase in ("fit", "land")
             and self.best.feasible
@@ -129,7 +146,7 @@ class Refinement:
     def _round(self, problem: Problem, programme: LinearProgramme, judge: Judge) -> bool:
         current, share, price = self.current, programme.rounded(), programme.price
         self.bound = np.inf if programme.unmet else programme.bound
-        worst = _worst(problem, current)
+        worst = worst_miss(problem, current)
         estimate = min(self.estimate, current.objective + price * worst)
         if (
             np.isfinite(self.estimate)
@@ -138,7 +155,7 @@ class Refinement:
             return False
         if (trial := self._judged(programme.design(share), judge)) is None:
             return False
-        surprise = max(0.0, _worst(problem, trial) - programme.predicted_miss(share))
+        surprise = max(0.0, worst_miss(problem, trial) - programme.predicted_miss(share))
         promised = self.bound + price * surprise
         if programme.unmet:
             cheaper = trial.objective < current.objective - problem.step
@@ -146,7 +163,7 @@ class Refinement:
                 cheaper and surprise <= max(1.0, worst)
             )
         else:
-            accepted = promised < estimate or max(0.25, _worst(problem, trial)) < worst / 2
+            accepted = promised < estimate or max(0.25, worst_miss(problem, trial)) < worst / 2
         if accepted and trial.solved:
             if programme.unmet or promised - self.bound < 0.5 * (estimate - self.bound):
                 self.radius *= 2
@@ -156,6 +173,16 @@ class Refinement:
             self.radius = min(self.radius, float(programme.prediction.flow_change @ share)) / 2
             self.failures += 1
         return self.radius >= 0.05
+
+    def _mend(self, prediction: Prediction, judge: Judge) -> bool:
+        programme = LinearProgramme(prediction, np.inf, {}, mending=True)
+        trial = self._judged(programme.design(programme.rounded_up()), judge)
+        if trial is None or not trial.solved:
+            return False
+        self.failures += 1 if trial.shortfall < self.current.shortfall else 3
+        self._move(trial)
+        known = min(self.best.objective if self.best.feasible else np.inf, self.stakes.record)
+        return not trial.feasible and trial.objective < known
 
     def _settle(self, problem: Problem, programme: LinearProgramme, judge: Judge) -> bool:
         best = self.best
@@ -176,7 +203,7 @@ class Refinement:
             return False
         if (trial := self._judged(programme.design(share), judge)) is None:
             return False
-        worst = _worst(problem, trial)
+        worst = worst_miss(problem, trial)
         self.failures += trial is not self.best
         if self.phase == "land":
             self.margin = 2 * max(self.margin, worst)
@@ -186,7 +213,9 @@ class Refinement:
             self.radius = max(
                 min(self.radius, float(programme.prediction.flow_change @ share)) / 2, 0.5
             )
-        if trial.solved and (worst < max(1.0, _worst(problem, self.current)) or trial is self.best):
+        if trial.solved and (
+            worst < max(1.0, worst_miss(problem, self.current)) or trial is self.best
+        ):
             self._move(trial)
         return not (self.phase == "land" and trial.feasible)
 
@@ -195,7 +224,7 @@ def _shortfall(trial: Trial) -> float:
     return float(trial.misses[trial.misses < OVERSPENT].sum())
 
 
-def _worst(problem: Problem, trial: Trial) -> float:
+def worst_miss(problem: Problem, trial: Trial) -> float:
     """The largest miss in pressure or velocity. Widenings and overspending are mended exactly."""
     kinds = SIGN.keys() - problem.standard.soft
     misses = [

@@ -18,6 +18,7 @@ class GuidedSearch(Method):
     """NI counts the improvisations after the starting designs have been refined."""
 
     solves_between_reports = 80
+    predicts = True
 
     def begin(self, problem: Problem) -> None:
         self.memory = Memory(self.settings.hms or MEMORY_SIZE)

@@ -33,7 +33,7 @@ class Loops:
             or m > MOST_PIPES
             or len(problem.stages) > 1
             or len(loads) != 1
-            or loads[0].time
+            or standard.loading.effort(loads) > 1
             or loads[0].fire >= 0
         ):
             raise InputError(
@@ -41,8 +41,8 @@ class Loops:
                 "pipes, with no pumps, "
                 "valves or emitters, under one case at time 0. Set it to false."
             )
-        solution = standard.loading.moment(
-            problem.pipes(problem.strongest), 0, 0, problem.stages[0].growth
+        solution = standard.loading.calm(
+            problem.pipes(problem.strongest), 0, problem.stages[0].growth
         )
         self.friction = friction_of(problem.model)
         self.bounds = {

@@ -1,0 +1,81 @@
+"""What each junction asks for at any time, from its base demands and their patterns.
+
+EPANET 2.2 reports only a junction's whole outflow, with its emitter and less what low pressure
+holds back.
+"""
+
+import ctypes
+from functools import reduce
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from rehab.hydraulics.solution import Draw
+from rehab.hydraulics.toolkit import Count, Option, Project, Time, Version
+from rehab.network.model import Network
+
+
+class Demands:
+    def __init__(self, project: Project, network: Network) -> None:
+        self.start, self.step = project.time(Time.PATTERN_START), project.time(Time.PATTERN_STEP)
+        self.multiplier = project.option(Option.DEMAND_MULTIPLIER)
+        self._patterns = [[1.0]] + [
+            [
+                project.read(ctypes.c_double, "getpatternvalue", number, at + 1)
+                for at in range(project.read(ctypes.c_int, "getpatternlen", number))
+            ]
+            or [1.0]
+            for number in range(1, project.count(Count.PATTERNS) + 1)
+        ]
+        # 2.2 gives the default pattern to each demand as it reads the model; 2.3 keeps it apart.
+        default = 0 if project.version is Version.V2_2 else project.option(Option.DEFAULT_PATTERN)
+        self.bases: list[list[float]] = []
+        """For each junction, in the model's units."""
+        patterns = []
+        for number in range(1, network.n_junctions + 1):
+            own = range(1, project.read(ctypes.c_int, "getnumdemands", number) + 1)
+            self.bases.append(
+                [project.read(ctypes.c_double, "getbasedemand", number, at) for at in own]
+            )
+            patterns += [
+                project.read(ctypes.c_int, "getdemandpattern", number, at) or int(default)
+                for at in own
+            ]
+        self._by_pattern = csr_array(
+            (
+                np.array([base for own in self.bases for base in own]) * network.flow_factor,
+                np.array(patterns, int),
+                np.cumsum([0, *map(len, self.bases)]),
+            ),
+            shape=(network.n_junctions, len(self._patterns)),
+        )
+        self._last: tuple[tuple[Draw, int], np.ndarray] | None = None
+
+    def period(self, time: int) -> int:
+        return (time + self.start) // self.step
+
+    def at(self, draw: Draw, time: int) -> np.ndarray:
+        key = draw, self.period(time)
+        if self._last is None or self._last[0] != key:
+            factors = np.array([pattern[key[1] % len(pattern)] for pattern in self._patterns])
+            demand = self._by_pattern @ (factors * self.multiplier * max(draw.factor, 1e-9))
+            for node, flow in draw.own:
+                demand[node] = flow
+            if draw.fire:
+                demand[draw.fire[0]] += draw.fire[1]
+            self._last = key, demand
+        return self._last[1]
+
+    def changes(self, duration: int) -> list[int]:
+        """The start of each pattern period that begins in this time."""
+        return [0, *range(self.step - self.start % self.step, duration, self.step)]
+
+    def most(self, draw: Draw, duration: int) -> np.ndarray:
+        """The most that each junction asks for in this time."""
+        return reduce(np.maximum, (self.at(draw, time) for time in self.changes(duration)))
+
+    def peak(self, draw: Draw, duration: int) -> tuple[int, float]:
+        """When the junctions first ask for most, and how much."""
+        totals = {time: self.at(draw, time).clip(0).sum() for time in self.changes(duration)}
+        most = max(totals.values())
+        return min(time for time, total in totals.items() if total >= most * (1 - 1e-9)), most
