@@ -20,7 +20,7 @@ import psutil
 from rehab.network.reader import read_network
 from rehab.scenario.examples import example
 from rehab.scenario.files import build, locate, to_toml
-from rehab.studies.starter import starter_catalogue
+from rehab.starter import starter_catalogue
 
 CITY = "epyt:asce-tf-wdst/BWSN_Network_2.inp"
 Measurement = tuple[str, Callable[[], list[str]]]

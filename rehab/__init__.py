@@ -17,7 +17,7 @@ _HOMES = {
     "load_scenario": "rehab.scenario.files",
     "Result": "rehab.report.result",
     "load_result": "rehab.report.result",
-    "run": "rehab.report.result",
+    "run": "rehab.api",
 }
 __all__ = list(_HOMES)
 

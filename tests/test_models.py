@@ -13,7 +13,7 @@ from rehab.hydraulics.model import Model
 from rehab.hydraulics.toolkit import Project
 from rehab.network.export import patched, to_bytes
 from rehab.network.reader import parse_network, read_network
-from rehab.scenario.text import decode
+from rehab.tables.text import decode
 from tests.helpers import CLEAN, CLEAN_PRESSURES, EPYT, FORMS, WNTR, Epanet22
 
 REFUSED = {

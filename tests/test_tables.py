@@ -10,13 +10,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rehab import InputError, load_scenario
+from rehab import InputError, ceilings, load_scenario
 from rehab.assets.catalogue import read_catalogue
 from rehab.assets.inventory import read_inventory
-from rehab.scenario import ceilings
-from rehab.scenario.cells import to_year
-from rehab.scenario.units import FACTORS, parse
 from rehab.scenario.works import Inventory, TableHints
+from rehab.tables.cells import to_year
+from rehab.units import FACTORS, parse
 from tests.helpers import Bench
 
 SAME = {

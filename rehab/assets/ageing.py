@@ -13,8 +13,8 @@ from rehab.assets.selection import Selector
 from rehab.errors import InputError, refuse, some
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
-from rehab.scenario.tables import Column, read_table
 from rehab.scenario.works import AgeingGroup
+from rehab.tables.table import Column, read_table
 
 NEW_HEIGHT = 0.18  # mm: e₀ of new unlined metal
 

@@ -8,9 +8,9 @@ import numpy as np
 from rehab.assets.inventory import ASSET_IDS
 from rehab.assets.sources import read_source
 from rehab.errors import InputError, count, some
-from rehab.scenario.cells import to_year
-from rehab.scenario.tables import Column, plain
 from rehab.scenario.works import Breaks, TableHints
+from rehab.tables.cells import to_year
+from rehab.tables.table import Column, plain
 
 COLUMNS = [
     Column("asset", f"assetid {ASSET_IDS} id", required=True),

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from rehab import ceilings
 from rehab.assets.materials import UNKNOWN, recognise
 from rehab.errors import InputError, some
-from rehab.scenario import ceilings
-from rehab.scenario.tables import Column, Table, read_table
 from rehab.scenario.works import TableHints
+from rehab.tables.table import Column, Table, read_table
 
 _DIAMETERS = (
     "bore internaldiameter insidediameter innerdiameter diameter dia diam pipediameter "

@@ -10,10 +10,10 @@ import numpy as np
 from rehab.assets.materials import MATERIALS, UNKNOWN, recognise
 from rehab.assets.sources import read_source
 from rehab.errors import InputError, count, nearest, some
-from rehab.scenario.cells import BLANKS, to_year
-from rehab.scenario.tables import Column, Table, plain
 from rehab.scenario.works import Inventory as Settings
 from rehab.scenario.works import TableHints
+from rehab.tables.cells import BLANKS, to_year
+from rehab.tables.table import Column, Table, plain
 
 if TYPE_CHECKING:
     from geopandas import GeoSeries

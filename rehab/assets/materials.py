@@ -1,6 +1,6 @@
 """Pipe materials, and the codes that inventories use for them."""
 
-from rehab.scenario.tables import plain
+from rehab.tables.table import plain
 
 UNKNOWN = "unknown"
 _CODES = {

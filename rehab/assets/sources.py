@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gis import GisError
+from rehab import ceilings
 from rehab.errors import InputError
-from rehab.scenario import ceilings
-from rehab.scenario.sheets import Grid, cell_text
-from rehab.scenario.tables import Column, Table, read_table, recognise
-from rehab.scenario.text import open_archive
 from rehab.scenario.works import TableHints
+from rehab.tables.sheets import Grid, cell_text
+from rehab.tables.table import Column, Table, read_table, recognise
+from rehab.tables.text import open_archive
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame, GeoSeries

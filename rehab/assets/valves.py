@@ -7,7 +7,7 @@ from rehab.assets.sources import in_model_system, read_source
 from rehab.errors import InputError, count
 from rehab.network.geometry import pipe_lines
 from rehab.scenario.files import locate
-from rehab.scenario.tables import Column, Table
+from rehab.tables.table import Column, Table
 
 COLUMNS = [Column("pipe", "link pipeid linkid"), Column("node", "nodeid junction")]
 REACH = 10.0  # m: a point farther than this from every pipe is not on the model

@@ -14,9 +14,9 @@ from rehab.scenario.schema import Scenario
 from rehab.search.method import Spent, approximate_cost
 from rehab.search.problem import Problem, Trial
 from rehab.search.published.harmony import A_SHARE, penalised
-from rehab.studies.ladder import ladder_problem
-from rehab.studies.setup import prepare
-from rehab.studies.sizing import design_problem
+from rehab.studies.context.setup import prepare
+from rehab.studies.critical.ladder import ladder_problem
+from rehab.studies.design.sizing import design_problem
 
 POPULATION = 60
 

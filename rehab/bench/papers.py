@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rehab.api import run
 from rehab.bench.targets import Options, figure, reaches, row, score_of
 from rehab.network.export import Split, patched, to_bytes
 from rehab.network.model import Pipes
@@ -19,11 +20,10 @@ from rehab.parallel import executor
 from rehab.report.display import Display
 from rehab.report.figures import chart_figure
 from rehab.report.figures import to_bytes as picture
-from rehab.report.result import run
 from rehab.scenario.files import build, changed, load_scenario, locate
 from rehab.scenario.schema import Scenario
-from rehab.scenario.units import FACTORS
 from rehab.studies.findings import Chart
+from rehab.units import FACTORS
 
 HEADINGS = (
     "Paper",

@@ -1,7 +1,5 @@
 """Each scenario of a targets file, over many seeds."""
 
-import os
-import platform
 import threading
 import time
 from collections.abc import Iterator
@@ -11,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rehab.api import run
 from rehab.bench.evolution import evolve
 from rehab.errors import InputError
 from rehab.job import Progress
 from rehab.report.display import number
-from rehab.report.folder import check_destination, whole_folder
-from rehab.report.result import Result, run
+from rehab.report.result import Result
 from rehab.scenario.files import changed, load_scenario
 from rehab.scenario.schema import Scenario
-from rehab.scenario.tables import Column, read_table
 from rehab.scenario.works import TableHints
+from rehab.tables.table import Column, read_table
 
 HEADINGS = (
     "Scenario",
@@ -75,34 +73,7 @@ def row(cells: tuple[str, ...] | list[str]) -> str:
     return "| " + " | ".join(cells) + " |"
 
 
-def run_bench(targets: Path, options: Options, papers: bool = False) -> None:
-    """Prints a Markdown table, a row at a time."""
-    if options.out:
-        check_destination(options.out, overwrite=False)
-    files: dict[str, bytes] = {}
-    if papers:
-        from rehab.bench.papers import paper_lines
-
-        rows = paper_lines(targets.parent, options, files)
-    else:
-        rows = _target_lines(targets, options, files)
-    lines = []
-    for line in rows:
-        print(line, flush=True)
-        lines.append(line)
-    print(
-        machine
-        := f"\n{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
-    )
-    if options.out:
-        with whole_folder(options.out) as draft:
-            for name, content in (
-                files | {"table.md": "\n".join([*lines, machine, ""]).encode()}
-            ).items():
-                (draft / name).write_bytes(content)
-
-
-def _target_lines(targets: Path, options: Options, files: dict[str, bytes]) -> Iterator[str]:
+def target_lines(targets: Path, options: Options, files: dict[str, bytes]) -> Iterator[str]:
     columns = [Column(name, required=True) for name in ("scenario", "target", "seconds")]
     table = read_table(targets, columns, TableHints(decimal="."))
     listed = list(

@@ -127,7 +127,7 @@ def init(
 ) -> None:
     """Write a commented scenario, and a starter catalogue, suited to a model."""
     from rehab.network.reader import read_network
-    from rehab.studies.starter import starter_catalogue, starter_scenario
+    from rehab.starter import starter_catalogue, starter_scenario
 
     model = read_network(network)
     scenario = (
@@ -258,7 +258,8 @@ def bench(
     ] = None,
 ) -> None:
     """Run scenarios over many seeds: best, median, worst, success rate, solves and time."""
-    from rehab.bench.targets import Options, run_bench
+    from rehab.bench.command import run_bench
+    from rehab.bench.targets import Options
 
     run_bench(
         targets,

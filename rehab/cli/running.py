@@ -11,11 +11,12 @@ from rich.console import Console
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 
+from rehab.api import run, run_bundle
 from rehab.job import Progress
 from rehab.parallel import executor
 from rehab.report.display import number
 from rehab.report.folder import check_destination
-from rehab.report.result import Result, run, run_bundle
+from rehab.report.result import Result
 from rehab.scenario.bundle import bundle
 from rehab.scenario.schema import Scenario
 

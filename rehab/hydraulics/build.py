@@ -5,6 +5,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from rehab import ceilings
 from rehab.errors import InputError, nearest, refuse, some
 from rehab.hydraulics import storage
 from rehab.hydraulics.engine import Engine, engine
@@ -16,10 +17,10 @@ from rehab.hydraulics.run import Run
 from rehab.hydraulics.solution import Draw
 from rehab.hydraulics.toolkit import Time
 from rehab.network.model import Network, Pipes
-from rehab.scenario import ceilings, service
+from rehab.scenario import service
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
-from rehab.scenario.tables import Column, read_table
+from rehab.tables.table import Column, read_table
 
 NODE_COLUMNS = [
     Column("node", "nodeid junction junctionid id name label knoten noeud", required=True),

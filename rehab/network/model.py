@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from rehab.scenario.units import FOOT, INCH, factor
+from rehab.units import FOOT, INCH, factor
 
 PLACEHOLDER_DIAMETER = 0.005
 """A pipe narrower than this stands for one not yet built."""

@@ -11,8 +11,8 @@ from rehab.network.mend import mend, safe_ids
 from rehab.network.model import Network, Tanks
 from rehab.network.validate import FLOW_UNITS, problems_in
 from rehab.network.versions import US_UNITS, needs_2_3, pressure_controls
-from rehab.scenario.text import Text, read_text
-from rehab.scenario.units import FOOT, INCH
+from rehab.tables.text import Text, read_text
+from rehab.units import FOOT, INCH
 
 _FILE_OPTIONS = ("HYDR", "MAP", "VERI", "QUAL")  # they name files, or play no part in hydraulics
 

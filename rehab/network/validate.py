@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
+from rehab import ceilings
 from rehab.network.document import LINKS, NODES, Document, Row, is_number
-from rehab.scenario import ceilings
 
 FLOW_UNITS = {
     "CFS": "cfs", "GPM": "gpm", "MGD": "mgd", "IMGD": "imgd", "AFD": "afd", "LPS": "L/s",

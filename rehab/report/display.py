@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rehab.scenario.units import FACTORS, factor
 from rehab.studies.findings import MARK
+from rehab.units import FACTORS, factor
 
 _NAMES = {
     "min_c": "Lowest bearable C", "max_roughness_mm": "Highest bearable roughness",

@@ -16,7 +16,7 @@ from gis.maps import MapLayer, NetworkMap
 from rehab.report.display import Display, Format, number
 from rehab.report.mapping import TONES
 from rehab.studies.findings import Chart
-from rehab.studies.risk_grid import BANDS, band
+from rehab.studies.risk.grid import BANDS, band
 
 COLOURS = [TONES[tone] for tone in ("red", "blue", "green", "orange", "purple", "black", "sky")]
 _MARKERS = "os^Dv<>"

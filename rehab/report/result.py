@@ -1,37 +1,23 @@
-"""Running a scenario, and the result that it gives."""
+"""The result of a run, and its folder."""
 
 import json
 import math
-import platform
-import tempfile
-import threading
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from datetime import date
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
-from rehab import __version__
 from rehab.errors import InputError
-from rehab.hydraulics import toolkit
-from rehab.hydraulics.engine import engine
-from rehab.job import Checkpoint, Job, Progress
-from rehab.network.export import to_bytes
-from rehab.parallel import Processes, executor
+from rehab.parallel import Processes
 from rehab.report import view as stored
 from rehab.report.folder import MANIFEST, files_in, whole_folder
-from rehab.report.view import STUDIES, View, display_of, drawing_of
+from rehab.report.view import View
 from rehab.scenario.bundle import Bundle, bundle
-from rehab.scenario.files import build, changed, load_scenario
-from rehab.scenario.schema import Scenario
-from rehab.scenario.text import read_bytes
-from rehab.studies.run import run_study
+from rehab.scenario.files import load_scenario
+from rehab.tables.text import read_bytes
 
 FORMAT = 1
 LARGE_CELLS = 150_000
@@ -99,77 +85,6 @@ class Result:
             summary = self.summary | {"files": files_in(draft)}
             (draft / MANIFEST).write_text(json.dumps(summary, indent=2, allow_nan=False), "utf-8")
         return Path(folder)
-
-
-def run(
-    scenario: Scenario,
-    *,
-    progress: Callable[[Progress], None] | None = None,
-    stop: threading.Event | None = None,
-    scheduler: str | None = None,
-    checkpoint: str | Path | None = None,
-) -> Result:
-    """Run a scenario's study.
-
-    Setting `stop` ends the search with the best so far. `scheduler` is a dask scheduler's address.
-    `checkpoint` names a file from which a run that was killed goes on; the caller removes it.
-    """
-    inputs = bundle(changed(scenario, year=scenario.today))
-    kept = Checkpoint(Path(checkpoint) if checkpoint else None, inputs.fingerprint)
-    with executor(scenario.search.workers, scheduler) as workers, threadpool_limits(1):
-        job = Job(
-            scenario.search, workers, progress or (lambda _: None), stop or threading.Event(), kept
-        )
-        setup, findings = run_study(scenario, job)
-    title = scenario.title or f"{STUDIES[scenario.study]}: {setup.network.name}"
-    warnings = list(dict.fromkeys(setup.warnings))
-    view = View(
-        title,
-        scenario.study,
-        date.today().isoformat(),
-        display_of(setup),
-        findings,
-        drawing_of(setup),
-        warnings,
-    )
-    summary = {
-        "format": FORMAT,
-        "study": scenario.study,
-        "title": title,
-        "finding": view.display.text(findings.headline),
-        "feasible": findings.feasible,
-        "cost": None,
-        "currency": scenario.currency,
-        **findings.summary,
-        "algorithm": scenario.search.algorithm,
-        "solves": job.solves,
-        "seconds": round(job.seconds, 2),
-        "seed": scenario.search.seed,
-        "stopped": job.stop.is_set(),
-        "warnings": [view.display.text(line) for line in warnings],
-        "versions": {
-            "pipe-rehab": __version__,
-            "epanet": toolkit.release(engine(setup.standard.loading.model).project.version),
-            "python": platform.python_version(),
-        }
-        | {name: version(name) for name in ("epyt", "highspy", "numpy", "scipy")},
-        "inputs": inputs.hashes,
-    }
-    models = {name: to_bytes(setup.network, text) for name, text in findings.models.items()}
-    return Result(
-        plain(summary), replace(view, findings=replace(findings, models={})), inputs, models
-    )
-
-
-def run_bundle(task: tuple[Bundle, str]) -> Result:
-    """Run a scenario, with this name, on a worker that cannot see its files."""
-    inputs, name = task
-    with tempfile.TemporaryDirectory(prefix="rehab-") as folder:
-        inputs.write(Path(folder))
-        scenario = build(inputs.data, Path(folder), name)
-        return run(
-            changed(scenario, search={"workers": 1, "searches": scenario.search.side_by_side})
-        )
 
 
 def plain(value: Any) -> Any:

@@ -10,8 +10,8 @@ import pandas as pd
 from rehab.assets.sources import in_model_system
 from rehab.network.geometry import drawing
 from rehab.report.display import Display, typed_unit
+from rehab.studies.context.setup import Setup
 from rehab.studies.findings import Chart, Findings, Layer, Table
-from rehab.studies.setup import Setup
 
 STUDIES = {
     "check": "Check of the network",

@@ -8,7 +8,7 @@ from typing import Any
 
 from rehab.scenario.files import check_files, companions, locate, named_files, renamed, to_toml
 from rehab.scenario.schema import Scenario
-from rehab.scenario.text import read_bytes
+from rehab.tables.text import read_bytes
 
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 

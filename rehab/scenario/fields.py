@@ -13,8 +13,8 @@ from pydantic import (
     PlainValidator,
 )
 
-from rehab.scenario import ceilings
-from rehab.scenario.units import parse
+from rehab import ceilings
+from rehab.units import parse
 
 
 class Section(BaseModel):

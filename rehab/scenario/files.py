@@ -9,12 +9,12 @@ from typing import Any
 import tomlkit
 from pydantic import ValidationError
 
+from rehab import ceilings
 from rehab.errors import InputError, nearest, refuse
-from rehab.scenario import ceilings
 from rehab.scenario.fields import File
 from rehab.scenario.forms import section_of
 from rehab.scenario.schema import Scenario
-from rehab.scenario.text import read_text
+from rehab.tables.text import read_text
 
 MODEL_PACKAGES = {"wntr": "library/networks", "epyt": "networks"}
 SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")

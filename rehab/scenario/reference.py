@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 
 from rehab.scenario.forms import Form, forms, section_of
 from rehab.scenario.schema import Scenario
-from rehab.scenario.units import FACTORS
+from rehab.units import FACTORS
 
 _WORDS = {
     "file": "path",

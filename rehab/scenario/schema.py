@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from rehab.scenario import ceilings
+from rehab import ceilings
 from rehab.scenario.fields import (
     Diameter,
     FilePath,

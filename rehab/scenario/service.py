@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from rehab.scenario import ceilings
+from rehab import ceilings
 from rehab.scenario.fields import (
     Drop,
     Duration,

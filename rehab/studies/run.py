@@ -5,9 +5,9 @@ from importlib import import_module
 from rehab.hydraulics.limits import LOW_PRESSURE
 from rehab.job import Job
 from rehab.scenario.schema import Scenario
-from rehab.studies import assumptions, evidence
+from rehab.studies.context.setup import Setup, prepare
 from rehab.studies.findings import Findings
-from rehab.studies.setup import Setup, prepare
+from rehab.studies.telling import assumptions, evidence
 
 UNFINISHED = (
     "The search ran out of time or solves before it had settled, so this asks for more than is "
@@ -30,7 +30,12 @@ def _own_up_to_exemptions(setup: Setup, findings: Findings) -> None:
 
 def run_study(scenario: Scenario, job: Job) -> tuple[Setup, Findings]:
     setup = prepare(scenario, job)
-    study = getattr(import_module(f"rehab.studies.{scenario.study}"), scenario.study)
+    study = getattr(
+        import_module(
+            f"rehab.studies.{scenario.study}.{'compute' if scenario.study == 'plan' else 'tell'}"
+        ),
+        scenario.study,
+    )
     findings: Findings = study(setup)
     if setup.exempted:
         _own_up_to_exemptions(setup, findings)

@@ -10,8 +10,8 @@ from rehab.network.reader import read_network
 from rehab.report.display import Display, typed_unit
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
-from rehab.scenario.units import FACTORS, parse
 from rehab.ui.workspace import Project, projects
+from rehab.units import FACTORS, parse
 
 KeyPath = tuple[str | int, ...]
 

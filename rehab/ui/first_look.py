@@ -6,11 +6,12 @@ from typing import Any
 
 import streamlit as st
 
+from rehab.api import run_bundle
 from rehab.network.reader import read_network
 from rehab.parallel import Processes
-from rehab.report.result import Result, run_bundle
+from rehab.report.result import Result
 from rehab.scenario.bundle import Bundle, bundle
-from rehab.studies.starter import starter_catalogue, starter_settings
+from rehab.starter import starter_catalogue, starter_settings
 from rehab.ui.editor import Editor
 from rehab.ui.workspace import Project, new_project
 

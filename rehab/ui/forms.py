@@ -9,11 +9,11 @@ from pydantic.fields import FieldInfo
 
 from rehab.assets.materials import MATERIALS
 from rehab.scenario.forms import Form, forms
-from rehab.scenario.units import parse
 from rehab.ui import words
 from rehab.ui.editor import Editor, KeyPath
 from rehab.ui.rows import named_rows
 from rehab.ui.uploads import file_input
+from rehab.units import parse
 
 _WIDE = ("file", "section", "dict")
 _TIMES = {None: "The model's start", "peak": "Peak hour", "all day": "The whole day"}

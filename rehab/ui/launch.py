@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from rehab.scenario import ceilings
+from rehab import ceilings
 
 SETTINGS = {
     "server.maxUploadSize": ceilings.FILE_BYTES // 2**20,

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rehab.report.result import run
+from rehab.api import run
 from rehab.report.view import View
 from rehab.scenario.examples import example
 from rehab.scenario.files import changed, load_scenario
-from rehab.studies.critical import STANDING
+from rehab.studies.critical.tell import STANDING
 from rehab.studies.findings import Layer
 
 EXAMPLE = "ky4-critical"

@@ -11,12 +11,12 @@ from rehab.assets.sources import is_layer, read_source
 from rehab.errors import InputError
 from rehab.hydraulics.build import NODE_COLUMNS
 from rehab.scenario.files import SHAPEFILE_PARTS, locate
-from rehab.scenario.tables import Column
-from rehab.scenario.units import FACTORS
 from rehab.scenario.works import TableHints
-from rehab.studies import own
+from rehab.studies.works import user_works as own
+from rehab.tables.table import Column
 from rehab.ui import parts, words
 from rehab.ui.editor import Editor, KeyPath
+from rehab.units import FACTORS
 
 _READERS = {
     "inventory": (inventory.COLUMNS, "Line"),

@@ -6,10 +6,10 @@ import time
 import traceback
 from pathlib import Path
 
+from rehab.api import run
 from rehab.errors import EngineError, InputError
 from rehab.job import Progress
 from rehab.parallel import follow
-from rehab.report.result import run
 from rehab.scenario.files import build, read_toml
 from rehab.ui.runs import Run
 

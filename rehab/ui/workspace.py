@@ -18,7 +18,7 @@ from rehab.report.result import load_result
 from rehab.scenario.bundle import Bundle, bundle, safe_name
 from rehab.scenario.files import build, check_files, load_scenario, read_toml, to_toml
 from rehab.scenario.schema import Scenario
-from rehab.scenario.text import open_archive
+from rehab.tables.text import open_archive
 
 
 def root() -> Path:

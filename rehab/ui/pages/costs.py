@@ -16,15 +16,15 @@ from rehab.report.mapping import Projection, network_map
 from rehab.scenario.bundle import bundle
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
-from rehab.scenario.units import FACTORS
 from rehab.scenario.works import Breaks, Decision, Selection
+from rehab.starter import ILLUSTRATIVE, new_roughness, starter_catalogue
 from rehab.studies.findings import Layer
-from rehab.studies.starter import ILLUSTRATIVE, new_roughness, starter_catalogue
 from rehab.ui import forms, parts
 from rehab.ui.editor import Editor, KeyPath
 from rehab.ui.first_look import STARTER_PRICES, looked_at
 from rehab.ui.rows import table_editor
 from rehab.ui.uploads import file_input
+from rehab.units import FACTORS
 
 _PLACE = ("crs", "year", "inventory")
 _GROUP = {"in this group": "sky", "not in it": "quiet"}

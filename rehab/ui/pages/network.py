@@ -14,8 +14,8 @@ from rehab.errors import InputError
 from rehab.network.reader import parse_network
 from rehab.report.view import View
 from rehab.scenario.schema import Scenario
-from rehab.scenario.text import decode
 from rehab.scenario.works import Inventory
+from rehab.tables.text import decode
 from rehab.ui import forms, parts, showing
 from rehab.ui.editor import Editor
 from rehab.ui.first_look import looked_at

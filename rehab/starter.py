@@ -1,0 +1,138 @@
+"""Sensible first settings for a model, in its own units: for `rehab init` and for the app."""
+
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from rehab.hydraulics.engine import engine
+from rehab.hydraulics.loading import DAY
+from rehab.hydraulics.model import Model
+from rehab.hydraulics.solution import Draw
+from rehab.network.model import Network
+from rehab.units import FOOT, INCH
+
+_MILLIMETRES = (50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200, 1600, 2000)
+_INCHES = (2, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 72, 96)
+ILLUSTRATIVE = "The prices are illustrative, not a quotation. Replace them with your own."
+
+
+def new_roughness(network: Network) -> float:
+    """Of a new or relined pipe."""
+    return {"H-W": 140.0, "D-W": 0.05, "C-M": 0.011}[network.headloss]
+
+
+def starter_catalogue(network: Network, us: bool) -> str:
+    """CSV: sizes up to a little above the model's largest, at made-up prices."""
+    sizes, metres, per = (_INCHES, INCH, FOOT) if us else (_MILLIMETRES, 1e-3, 1.0)
+    bore = np.array(sizes) * metres
+    real = network.diameter[~network.placeholders]
+    top = np.searchsorted(bore, np.percentile(real, 98) if len(real) else np.inf) + 2
+    unit, length = ("in", "ft") if us else ("mm", "m")
+    lines = [
+        f"# {ILLUSTRATIVE}",
+        (
+            f"diameter ({unit}),cost (per {length}),reline_cost (per "
+            f"{length}),roughness{' (mm)' * (network.headloss == 'D-W')}"
+        ),
+    ]
+    for size, width in list(zip(sizes, bore, strict=True))[1 : max(top, 8)]:
+        cost = (120 + 1500 * width**1.3) * per
+        lines.append(f"{size},{cost:.0f},{0.5 * cost:.0f},{new_roughness(network):g}")
+    return "\n".join(lines) + "\n"
+
+
+def varies_by_hour(network: Network) -> bool:
+    demands = engine(Model(network)).demands
+    return bool(np.ptp([demands.at(Draw(), time).sum() for time in demands.changes(DAY)]) > 1e-9)
+
+
+def starter_settings(network: Network, us: bool, catalogue: str) -> dict[str, Any]:
+    """Limits, cases and decisions, as a scenario holds them."""
+    unbuilt = [network.pipe_ids[i] for i in np.flatnonzero(network.placeholders)]
+    works = {
+        "pipes": "all",
+        "actions": ["keep", "reline", "replace", "parallel"],
+        "catalogue": catalogue,
+        "reline_roughness": new_roughness(network),
+    }
+    decisions = [works | ({"exclude": unbuilt} if unbuilt else {})] * (
+        len(unbuilt) < network.n_pipes
+    )
+    decisions += [
+        {"pipes": unbuilt if decisions else "all", "actions": ["size"], "catalogue": catalogue}
+    ] * bool(unbuilt)
+    case = (
+        {"name": "peak hour", "time": "peak"}
+        if varies_by_hour(network)
+        else {"name": "as modelled"}
+    )
+    return {
+        "limits": {"min_pressure": "35 psi" if us else "20 m"},
+        "cases": [case],
+        "decisions": decisions,
+    }
+
+
+def starter_scenario(network: Network, path: str, catalogue: str) -> str:
+    """A scenario that runs as it is, with the usual next steps in comments."""
+    us = network.us_units
+    settings = starter_settings(network, us, catalogue)
+    high, fast, flow, residual = (
+        ("100 psi", "10 ft/s", "1000 gpm", "20 psi") if us else ("70 m", "3 m/s", "25 L/s", "14 m")
+    )
+    study = "design" if network.placeholders.any() else "check"
+    ladder = (
+        "lowest_c = 70\nc_step = 5"
+        if network.headloss == "H-W"
+        else 'highest_roughness = "3 mm"\nroughness_step = "0.5 mm"'
+    )
+    law = (
+        'law = "linear"\nc_drop = 10\nevery = "10 years"'
+        if network.headloss == "H-W"
+        else 'law = "roughness-growth"\ngrowth = "0.076 mm"'
+    )
+
+    def toml(key: str, value: object) -> str:
+        return tomlkit.dumps({key: value}).strip()
+
+    return f"""\
+# Run this with: rehab run THIS_FILE --out results
+# Paths are relative to this file. Every quantity is in quotes, with its unit.
+format = 1
+{toml("title", network.name.rsplit(".", 1)[0])}
+study = "{study}"  # check, design, critical, ageing, risk, plan or tradeoff
+{toml("network", path)}
+# currency = "EUR"
+# crs = "EPSG:3089"  # puts the map in true position; find yours with: rehab crs WORDS
+
+{toml("limits", settings["limits"])}  # at every junction that draws water
+# max_pressure = "{high}"
+# max_velocity = "{fast}"
+
+# The limits must hold in every case.
+{toml("cases", settings["cases"])}
+
+# [[cases]]
+# name = "fire"
+# fire = {{ flow = "{flow}", residual_pressure = "{residual}", nodes = "all" }}
+
+# What design, plan and tradeoff may do. {ILLUSTRATIVE}
+{toml("decisions", settings["decisions"])}
+
+# Material and year laid, from a table or a GIS layer:
+# [inventory]
+# file = "mains.gpkg"
+
+[critical]  # how rough each pipe is tried
+{ladder}
+
+[ageing]
+{law}
+horizon = "30 years"
+
+[plan]
+horizon = "30 years"
+period = "5 years"
+# budget = 1000000  # for each period
+"""

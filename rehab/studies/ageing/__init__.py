@@ -1,0 +1,1 @@
+"""If I do nothing, when and where does service fail?"""

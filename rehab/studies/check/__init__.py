@@ -1,0 +1,1 @@
+"""Does the network meet my limits today, at peak and in a fire?"""

@@ -1,0 +1,1 @@
+"""How low may each pipe's C fall, and which pipes must not age at all?"""

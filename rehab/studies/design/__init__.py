@@ -1,0 +1,1 @@
+"""What are the smallest or cheapest pipes, or the cheapest works, that meet my limits?"""

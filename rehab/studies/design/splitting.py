@@ -1,0 +1,220 @@
+"""Split pipes in a design: finding them, and checking the model that holds both segments."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from rehab.hydraulics.limits import AT_NODES, Standard
+from rehab.hydraulics.model import Model
+from rehab.hydraulics.monotone import SAME_BORE, Monotone
+from rehab.hydraulics.survey import Survey, survey
+from rehab.network import export
+from rehab.network.model import Network, Pipes
+from rehab.network.reader import parse_network
+from rehab.search.options import Design
+from rehab.search.problem import Problem
+from rehab.search.solve import Outcome
+from rehab.search.split import Split, Splitter
+from rehab.studies.context.setup import Setup
+from rehab.studies.works import bill as works
+from rehab.studies.works.choices import Choices
+from rehab.tables.text import Text
+
+
+@dataclass(frozen=True, eq=False)
+class SplitDesign:
+    design: Design
+    pipes: Pipes
+    """A split pipe's first segment."""
+    seconds: dict[int, export.Split]
+    segments: list[tuple[int, float]]
+    """The entry and the share of its pipe's length, for every segment that the split decided."""
+    text: str
+    survey: Survey
+    """Of the exported model, cut back to the user's own junctions and pipes."""
+
+
+def best_split(setup: Setup, outcome: Outcome) -> SplitDesign | None:
+    """From each design in the memory. None if no split is both cheaper and sound."""
+    job, problem = setup.job, outcome.problem
+    found: list[Split] = []
+    designs = [trial.design for trial in (outcome.best, *outcome.others) if trial.feasible]
+    for at, design in enumerate(designs):
+        job.say(
+            "Splitting pipes",
+            at / len(designs),
+            min((split.objective for split in found), default=None),
+        )
+        if at and (job.stop.is_set() or min(job.seconds_left, job.solves_left) <= 0):
+            break
+        entries = _splittable(setup, problem, design)
+        deadline = job.seconds + max(job.seconds_left / 2, 0.05 * (job.settings.seconds or 0))
+        split = (
+            Splitter(problem, design, entries, job).best(
+                setup.scenario.design.shortest_segment, deadline
+            )
+            if len(entries)
+            else None
+        )
+        found += (
+            [split]
+            if split and split.objective < problem.cost(outcome.best.design) - 1e-6 * problem.step
+            else []
+        )
+    built = (
+        _built(setup, problem, split) for split in sorted(found, key=lambda split: split.objective)
+    )
+    return next((design for design in built if design.survey.feasible), None)
+
+
+def with_segments(frame: pd.DataFrame, split: SplitDesign, choices: Choices) -> pd.DataFrame:
+    """Adds the second segments to a table of all pipes. Returns the works, with a row for each segment."""
+    entry, share = np.array(split.segments).T
+    entry = entry.astype(int)
+    pipe = choices.options.pipe[entry]
+    rows = frame.loc[pipe].assign(
+        diameter_mm=1000 * choices.state.diameter[entry], cost=choices.cost[entry] * share
+    )
+    rows["length_m"] *= share
+    for column, values in (("nominal", choices.nominal), ("new_material", choices.material)):
+        if column in rows:
+            rows[column] = values[entry]
+            frame.update(rows[column].groupby(level=0).first())
+    frame.update(rows["cost"].groupby(level=0).sum())
+    for at, column in enumerate(("second_length_m", "second_diameter_mm", "second_roughness")):
+        frame[column] = pd.Series(
+            {pipe: second[at] * (1000 if at == 1 else 1) for pipe, second in split.seconds.items()},
+            dtype=float,
+        )
+    return pd.concat([works.laid(frame.drop(index=pipe)), rows])
+
+
+def _splittable(setup: Setup, problem: Problem, design: Design) -> np.ndarray:
+    """The sizes of each pipe that the design lays anew, unless it is tied to others."""
+    choices, options = setup.choices, problem.options
+    chosen = options.chosen(design)
+    laid = np.isin(choices.action, ("size", "replace")) & (
+        np.bincount(options.option)[options.option] == 1
+    )
+    free = laid & np.isin(options.pipe, options.pipe[chosen[laid[chosen]]])
+    if rule := problem.standard.monotone:  # no wider than it is, and no narrower than what it feeds
+        solution = problem.evaluate(design).states[0].solution
+        feeds, fed = rule.feeds(solution), np.zeros(len(setup.network.node_ids))
+        np.maximum.at(fed, feeds.upstream, rule.asks(feeds, solution.pipes, slice(None)))
+        own = solution.pipes.diameter[options.pipe]
+        free &= (choices.state.diameter <= own + SAME_BORE) & (
+            choices.state.diameter
+            >= np.minimum(own, fed[feeds.downstream[options.pipe]]) - SAME_BORE
+        )
+    entries = np.flatnonzero(free)
+    return entries[np.argsort(options.pipe[entries], kind="stable")]
+
+
+def _built(setup: Setup, problem: Problem, split: Split) -> SplitDesign:
+    network, choices, owner = setup.network, setup.choices, problem.options.pipe[split.entry]
+    pipes = problem.pipes(split.design)
+    forward = np.ones(network.n_pipes, bool)
+    for _ in range(
+        2
+    ):  # once to learn the directions of flow, and once with the larger size upstream
+        seconds = {}
+        segments: list[tuple[int, float]] = []
+        for pipe in np.unique(owner).tolist():
+            entry, share = (
+                split.entry[owner == pipe],
+                split.share[owner == pipe] / split.share[owner == pipe].sum(),
+            )
+            order = np.argsort(choices.state.diameter[entry])[:: -1 if forward[pipe] else 1]
+            entry, share = entry[order], share[order]
+            segments += zip(entry.tolist(), share.tolist(), strict=True)
+            pipes.diameter[pipe], pipes.roughness[pipe] = (
+                choices.state.diameter[entry[0]],
+                choices.state.roughness[entry[0]],
+            )
+            if len(entry) > 1:
+                seconds[pipe] = export.Split(
+                    share[1] * network.length[pipe],
+                    choices.state.diameter[entry[1]],
+                    choices.state.roughness[entry[1]],
+                )
+        text = export.patched(network, pipes, splits=seconds)
+        whole = parse_network(Text(text, network.encoding, False, network.newline), network.name)
+        parents = np.r_[
+            np.arange(network.n_pipes), np.flatnonzero(pipes.twin_diameter > 0), list(seconds)
+        ].astype(int)
+        standard = _carried_over(
+            problem.standard,
+            whole,
+            parents,
+            (pipes.diameter != network.diameter) | (pipes.twin_diameter > 0),
+        )
+        found = survey(standard, whole.pipes, setup.growth, 0, setup.job.executor)
+        forward = (
+            next(iter(found.cases.values())).flow[: network.n_pipes] >= 0
+            if found.cases
+            else forward
+        )
+    return SplitDesign(
+        split.design,
+        pipes,
+        seconds,
+        segments,
+        export.patched(network, pipes, setup.growth, seconds),
+        _cut_back(found, network, parents),
+    )
+
+
+def _carried_over(
+    standard: Standard, whole: Network, parents: np.ndarray, changed: np.ndarray
+) -> Standard:
+    """The same limits on the exported model. The new joints have none; new pipes have their parent's."""
+
+    def longer(kind: str, values: np.ndarray, filler: float) -> np.ndarray:
+        return (
+            np.pad(values, (0, whole.n_junctions - len(values)), constant_values=filler)
+            if kind in AT_NODES
+            else values[parents]
+        )
+
+    old, rule = standard.loading.model, standard.monotone
+    new = (
+        np.r_[changed | rule.unbuilt, np.ones(len(parents) - len(changed), bool)]
+        if rule
+        else changed
+    )
+    return replace(
+        standard,
+        loading=replace(standard.loading, model=Model(whole, omega=old.omega, tight=old.tight)),
+        bounds={
+            key: {k: longer(k, v, np.nan) for k, v in bounds.items()}
+            for key, bounds in standard.bounds.items()
+        },
+        waived={
+            key: {k: longer(k, v, False) for k, v in kinds.items()}
+            for key, kinds in standard.waived.items()
+        },
+        monotone=Monotone(whole, rule.every, new) if rule else None,
+    )
+
+
+def _cut_back(found: Survey, network: Network, parents: np.ndarray) -> Survey:
+    n, m = network.n_junctions, network.n_pipes
+
+    def worst(values: np.ndarray) -> np.ndarray:
+        own = values[:m].copy()
+        np.maximum.at(own, parents, values)
+        return own
+
+    for case in found.cases.values():
+        case.lowest, case.highest, case.demand = case.lowest[:n], case.highest[:n], case.demand[:n]
+        case.velocity, case.flow = worst(case.velocity), case.flow[:m]
+        case.excess = {
+            kind: values[:n] if kind in AT_NODES else worst(values)
+            for kind, values in case.excess.items()
+        }
+    found.tightest = {
+        load: miss if miss.kind in AT_NODES else miss._replace(element=int(parents[miss.element]))
+        for load, miss in found.tightest.items()
+    }
+    return found

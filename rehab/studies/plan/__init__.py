@@ -1,0 +1,1 @@
+"""What do I do to which pipe in which year, within my budget?"""

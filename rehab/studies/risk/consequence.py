@@ -1,0 +1,90 @@
+"""What each pipe's break would cost the customers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rehab.assets.valves import read_valves
+from rehab.errors import InputError, count, refuse
+from rehab.hydraulics.build import junctions
+from rehab.hydraulics.isolation import closures, losses
+from rehab.studies.context.setup import Setup
+from rehab.studies.findings import said
+
+
+@dataclass(frozen=True, eq=False)
+class Consequence:
+    """One value for each pipe."""
+
+    demand: np.ndarray
+    weighted: np.ndarray
+    share: np.ndarray
+    """Of the network's weighted demand."""
+    junctions: np.ndarray
+    segment: np.ndarray | None
+    assumption: str
+
+
+def consequence(setup: Setup) -> Consequence:
+    scenario, network, loading, settings = (
+        setup.scenario,
+        setup.network,
+        setup.standard.loading,
+        setup.scenario.risk,
+    )
+    problems: list[str] = []
+    favoured = junctions(
+        network, list(settings.priority), f"{scenario.name}, risk.priority", problems
+    )
+    refuse(problems)
+    weight = np.ones(network.n_junctions)
+    weight[favoured] = list(settings.priority.values())
+    valved = (
+        read_valves(setup.selector, settings.valves, setup.warnings) if settings.valves else None
+    )
+    number = next((at for at, case in enumerate(loading.cases) if not case.fires), 0)
+    moment = loading.calm(setup.reference, number, setup.growth)
+    if not moment.converged:
+        raise InputError(
+            f"{network.name}: EPANET finds no balanced solution, so closures cannot be judged. "
+            "Run rehab check."
+        )
+    full = float(settings.service_pressure or scenario.limits.min_pressure or 20.0)
+    shut, own = closures(network, valved)
+    setup.job.say(
+        f"Shutting each of {count(len(shut), 'pipe' if valved is None else 'segment')} in turn"
+    )
+    lost = losses(
+        loading.model,
+        moment,
+        loading.draw(number, setup.growth),
+        full,
+        weight,
+        shut,
+        setup.job.executor,
+    )
+    if unsolved := int(lost.unsolved.sum()):
+        setup.warnings.append(
+            f"EPANET found no balance for {count(unsolved, 'closure')}. For them only the areas "
+            "cut off are counted."
+        )
+    how = (
+        "Each pipe is shut on its own, as if it had a valve at both ends"
+        if valved is None
+        else "Each pipe is shut with its valve segment"
+    )
+    assumption = (
+        f'{how}, in the case "{loading.cases[number].name}". A junction gets its whole demand at '
+        f"{said('pressure', full)} "
+        "and none at zero. Tank levels stay as they are, so a long repair can do more harm than "
+        "is shown."
+    )
+    total = max(float(moment.demand.clip(0) @ weight), 1e-12)
+    return Consequence(
+        lost.demand[own],
+        lost.weighted[own],
+        lost.weighted[own] / total,
+        lost.junctions[own].astype(int),
+        None if valved is None else own + 1,
+        assumption,
+    )

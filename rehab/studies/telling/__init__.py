@@ -1,0 +1,1 @@
+"""The measures, sentences, tables and layers that the studies share."""

@@ -1,0 +1,234 @@
+"""The assumptions and data that a report states."""
+
+import numpy as np
+import pandas as pd
+
+from rehab.assets.breaks import REFERENCE_AGE
+from rehab.assets.materials import UNKNOWN
+from rehab.errors import count, some
+from rehab.hydraulics import toolkit
+from rehab.hydraulics.engine import engine
+from rehab.hydraulics.limits import TOLERANCE
+from rehab.scenario.service import Case, Limits
+from rehab.studies.context.setup import Setup
+from rehab.studies.findings import Layer, Table, said
+from rehab.studies.telling.evidence import LIMITS, misses_table
+
+FORMULAS = {"H-W": "Hazen-Williams", "D-W": "Darcy-Weisbach", "C-M": "Chezy-Manning"}
+MATCHES = {
+    "unmatched": "red",
+    "doubtful": "orange",
+    "diameters differ": "purple",
+    "by position": "sky",
+    "by ID": "quiet",
+}
+
+
+def _stated(section: Limits | Case) -> list[str]:
+    given = {kind: getattr(section, kind, None) for kind in LIMITS if kind != "monotone"}
+    return [
+        f"{LIMITS[kind]} {said('velocity' if 'velocity' in kind else 'pressure', value)}"
+        for kind, value in given.items()
+        if value is not None
+    ] + ["limits by node"] * bool(section.nodes)
+
+
+def general(setup: Setup) -> list[str]:
+    scenario, network, loading = setup.scenario, setup.network, setup.standard.loading
+    limits, live = scenario.limits, engine(loading.model)
+    accuracy = "1e-6" if loading.model.tight else f"{live.own_accuracy:g}"
+    lines = [
+        f"Network: {network.name}, with {count(network.n_pipes, 'pipe')} "
+        f"({said('length', network.length.sum())}) and "
+        f"{count(network.n_junctions, 'junction')}. The results are as good as its calibration.",
+        f"Hydraulics: EPANET {toolkit.release(live.project.version)}, {FORMULAS[network.headloss]}, accuracy {accuracy}"
+        + (f", with the constant ω = {loading.model.omega:g}" if loading.model.omega else "")
+        + (", with the model's pressure-driven demands" if live.demand_model[0] else "")
+        + f". Pressure is head minus elevation. A limit holds if it is missed by under {1000 * TOLERANCE:g} mm.",
+    ]
+    stated = _stated(limits) + [f"never widen downstream ({limits.monotone})"] * bool(
+        limits.monotone
+    )
+    if stated:
+        scope = (
+            "every junction"
+            if limits.applies_to == "all"
+            else "junctions that draw water (no other may newly go below zero)"
+        )
+        lines.append(
+            f"Limits: {some(stated)}. Pressures apply at {scope}"
+            + (f", except {some(limits.exempt)}." if limits.exempt else ".")
+        )
+    if limits.soft:
+        lines.append(f"Approached but not required: {some(LIMITS[kind] for kind in limits.soft)}.")
+    for spec, case in zip(scenario.cases or [Case()], loading.cases, strict=False):
+        when = (
+            f"every step of {count(case.span // 3600, 'hour')}"
+            if case.span
+            else loading.clock(case.time)
+        )
+        parts = [
+            when if spec.time else "the model's start",
+            *[f"demand × {spec.demand_factor:g}"] * (spec.demand_factor != 1),
+        ]
+        if spec.fire:
+            parts.append(
+                f"a fire of {said('flow', case.fire_flow)} at each of "
+                f"{count(len(case.fires), 'junction')} in turn, "
+                f"leaving {said('pressure', spec.fire.residual_pressure)}"
+            )
+        lines.append(f'Case "{case.name}": {"; ".join(parts + _stated(spec))}.')
+    if scenario.demand.growth:
+        lines.append(
+            f"Demand grows by {100 * scenario.demand.growth:g}% a year from {scenario.today}."
+        )
+    if scenario.demand.factors:
+        lines.append(
+            "Demand is "
+            f"{some(f'× {f:g} in {year}' for year, f in sorted(scenario.demand.factors.items()))}."
+        )
+    if scenario.demand.year and scenario.study not in ("ageing", "plan"):
+        lines.append(
+            f"The study is for the demand of {scenario.demand.year}: × {setup.growth:.3g}."
+        )
+    return lines
+
+
+def of_ageing(setup: Setup) -> list[str]:
+    lines = []
+    for number, law in enumerate(setup.ageing.laws):
+        pipes = int((setup.ageing.law == number).sum())
+        floor = (
+            f", down to C {law.lowest_c:g}"
+            if setup.ageing.in_c or law.name != "roughness-growth"
+            else ""
+        )
+        text = {
+            "linear": f"C falls by {10 * law.c_per_year:.3g} every 10 years{floor}",
+            "sharp-walski": f"Sharp and Walski's law, with {law.growth:g} mm of growth a year{floor}",
+            "roughness-growth": f"the roughness height grows by {law.growth:g} mm a year{floor}",
+            "table": "the roughness follows the table's change with age",
+            "none": "no ageing",
+        }[law.name]
+        new = [name for name, own in setup.ageing.by_material.items() if own == number]
+        if pipes or number == 0 or new:
+            lines.append(
+                f"Ageing of {count(pipes, 'pipe')}{f' ({some(new)})' if new else ''}: {text}."
+            )
+    return [
+        *lines,
+        (
+            "Ageing starts from the roughness in the model. Its rates are assumptions until your own "
+            "field tests confirm them."
+        ),
+    ]
+
+
+def of_breaks(setup: Setup) -> list[str]:
+    rates = setup.breaks
+    growth = f"Every rate then grows by {100 * rates.growth:g}% a year."
+    if rates.fitted:
+        log = rates.fitted[1]
+        return [
+            "Breaks: rates by material, decade laid, size and length are fitted to "
+            f"{count(len(log.year), 'break')} of "
+            f"{log.first_year} to {log.last_year}, and each main's own history is weighed in. {growth}"
+        ]
+    used = some(
+        (
+            f"{name} {rates.table.get(name, rates.table[UNKNOWN]):g}"
+            for name in sorted(set(setup.assets.material))
+        ),
+        12,
+    )
+    source = (
+        "your own rates and illustrative defaults"
+        if setup.scenario.breaks.rates
+        else "illustrative defaults"
+    )
+    return [
+        f"Breaks: with no break log, the rates are {source}, per 100 km a year at {REFERENCE_AGE} "
+        f"years of age: {used}. {growth}"
+    ]
+
+
+def of_search(setup: Setup) -> list[str]:
+    search = setup.scenario.search
+    return [
+        f"Search: {search.algorithm}, seed {search.seed}, {count(setup.job.solves, 'design')} "
+        "solved. It gives the best "
+        "that it found, which need not be the best there is. Every figure reported was solved by "
+        "EPANET."
+    ]
+
+
+def read_as(columns: dict[str, str]) -> pd.DataFrame:
+    names = [name.replace("_", " ").capitalize().replace("Id", "ID") for name in columns]
+    return pd.DataFrame({"read_as": names, "heading": list(columns.values())})
+
+
+def data(setup: Setup) -> tuple[list[Table], list[Layer]]:
+    """What fails today, and how the inventory was read and joined."""
+    note = "These limits were left out of the study." if setup.exempted else "As the model stands."
+    failing = setup.exempted or setup.today.misses()
+    shown = setup.scenario.study != "check" and not setup.network.placeholders.any()
+    tables = misses_table(
+        setup, "failing_today", "Already failing today", failing if shown else [], note, "data"
+    )
+    assets, network, inventory = setup.assets, setup.network, setup.assets.inventory
+    if inventory is None:
+        return tables, []
+    differ = assets.sizes_differ(network)
+    match = np.array(
+        [
+            {"ID": "by ID", "geometry": "by position"}.get(how, how)
+            for how in assets.matched_by.tolist()
+        ],
+        object,
+    )
+    match[differ] = "diameters differ"
+    odd = pd.DataFrame(
+        {
+            "pipe": network.pipe_ids,
+            "asset": assets.listed(inventory.ids, ""),
+            "match": match,
+            "diameter_mm": 1000 * network.diameter,
+            "listed_diameter_mm": 1000 * assets.listed(inventory.diameter, np.nan),
+        }
+    )[differ | (assets.row < 0)]
+    spare = np.setdiff1d(np.arange(len(inventory.ids)), assets.row)
+    frames = {
+        "columns": (
+            f"How {inventory.name} was read",
+            read_as(inventory.columns),
+        ),
+        "materials": (
+            "Material codes",
+            pd.DataFrame(inventory.codes, columns=["code", "material", "rows"]),
+        ),
+        "unmatched_pipes": ("Model pipes that did not match, or differ in size", odd),
+        "unmatched_assets": (
+            "Mains that are not in the model",
+            pd.DataFrame(
+                {"asset": [inventory.ids[i] for i in spare], "material": inventory.material[spare]}
+            ),
+        ),
+    }
+    tables += [
+        Table(name, title, frame, part="data")
+        for name, (title, frame) in frames.items()
+        if len(frame)
+    ]
+    names = [name for name in pd.Series(assets.material).value_counts().index if name != UNKNOWN]
+    tones = dict(
+        zip(
+            names,
+            ["blue", "orange", "green", "purple", "sky", "red", "black", "yellow"] * 2,
+            strict=False,
+        )
+    )
+    return tables, [
+        Layer("Material", "pipes", "material", {"": assets.material}, tones | {UNKNOWN: "quiet"}),
+        Layer("Year laid", "pipes", "year_laid", {"": assets.year_laid}),
+        Layer("Inventory match", "pipes", "match", {"": match}, MATCHES),
+    ]

@@ -1,0 +1,1 @@
+"""What does more resilience cost?"""

@@ -1,0 +1,65 @@
+"""The works of a design: what is done to each pipe, its bill, and its map."""
+
+import numpy as np
+import pandas as pd
+
+from rehab.errors import count, some
+from rehab.studies.findings import Layer, Table, said
+from rehab.studies.works.choices import Choices
+
+ACTIONS = {
+    "replace": "red",
+    "parallel": "blue",
+    "reline": "green",
+    "size": "purple",
+    "keep": "quiet",
+}
+_DONE = {"size": "lay {}", "replace": "replace {}", "parallel": "double {}", "reline": "reline {}"}
+
+
+def add_works(frame: pd.DataFrame, choices: Choices, entries: np.ndarray) -> None:
+    """Fills in a table of all pipes with what these entries do."""
+    pipe = choices.options.pipe[entries]
+    frame.loc[pipe, "action"] = choices.action[entries]
+    frame.loc[pipe, "cost"] = choices.cost[entries]
+    for column, values in (("nominal", choices.nominal), ("new_material", choices.material)):
+        if any(value not in ("", "unknown") for value in values[entries]):
+            frame[column] = ""
+            frame.loc[pipe, column] = values[entries]
+
+
+def laid(frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows with work; `diameter_mm` becomes the size that the work concerns."""
+    works = frame[frame["action"] != "keep"]
+    return works.assign(
+        diameter_mm=works["parallel_diameter_mm"].where(
+            works["action"] == "parallel", works["diameter_mm"]
+        )
+    )
+
+
+def bill(works: pd.DataFrame) -> list[Table]:
+    keys = [key for key in ("action", "diameter_mm", "nominal", "new_material") if key in works]
+    rounded = works.assign(diameter_mm=works["diameter_mm"].round(1))
+    rows = rounded.groupby(keys, as_index=False).agg(
+        pipes=("pipe", "size"), length_m=("length_m", "sum"), cost=("cost", "sum")
+    )
+    return (
+        [Table("bill_of_quantities", "Bill of quantities", rows, part="answer")]
+        if len(rows)
+        else []
+    )
+
+
+def in_words(works: pd.DataFrame) -> str:
+    """Such as: replace 3 pipes (1.2 km) and reline 1 pipe (300 m)."""
+    parts = []
+    for action, verb in _DONE.items():
+        if len(rows := works[works["action"] == action]):
+            pipes = count(rows["pipe"].nunique(), "new pipe" if action == "size" else "pipe")
+            parts.append(f"{verb.format(pipes)} ({said('length', rows['length_m'].sum())})")
+    return some(parts) or "do nothing"
+
+
+def action_layer(frames: dict[str, np.ndarray], name: str = "Work") -> Layer:
+    return Layer(name, "pipes", "action", frames, ACTIONS)

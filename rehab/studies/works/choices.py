@@ -1,0 +1,244 @@
+"""From a scenario's decisions to the options of each pipe, with what each does and costs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rehab import ceilings
+from rehab.assets.catalogue import Catalogue, plausible_roughness, read_catalogue
+from rehab.errors import InputError, refuse, some
+from rehab.hydraulics.headloss import Friction
+from rehab.network.model import Network, Pipes
+from rehab.scenario.files import locate
+from rehab.scenario.schema import Scenario
+from rehab.scenario.works import Decision
+from rehab.search.options import Design, Options
+
+NEW_PIPE = ("size", "replace", "parallel")
+LIKE_FOR_LIKE = 0.98
+"""A bore down to this share of a pipe's own is the same size: 200 mm for 8 inches."""
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """The arrays have one value for each entry of the options."""
+
+    options: Options
+    action: np.ndarray
+    state: Pipes
+    cost: np.ndarray
+    nominal: np.ndarray
+    material: np.ndarray
+    """Of the new pipe, if the action lays one and its catalogue says."""
+
+    @property
+    def twins(self) -> np.ndarray:
+        return np.unique(self.options.pipe[self.action == "parallel"])
+
+    @property
+    def new_diameter(self) -> np.ndarray:
+        """The bore that each entry's action concerns."""
+        return np.where(self.action == "parallel", self.state.twin_diameter, self.state.diameter)
+
+    def like_today(self, network: Network) -> Design:
+        """No work where that is allowed; elsewhere the cheapest that leaves the pipe its size."""
+        own = network.diameter[self.options.pipe]
+        lost = (1 - self.state.diameter / (LIKE_FOR_LIKE * own)).clip(0)
+        price = (self.action != "keep") + self.cost / max(self.cost.max(), 1e-9)
+        return self.options.least(self.options.total(1e6 * lost + price))
+
+    def unbuilt(self, n_pipes: int) -> np.ndarray:
+        return np.bincount(self.options.pipe, self.action == "size", n_pipes) > 0
+
+
+def build_choices(
+    scenario: Scenario,
+    network: Network,
+    groups: list[np.ndarray],
+    problems: list[str],
+    notes: list[str],
+) -> Choices:
+    """`groups` holds each decision's pipes. Any `problems` so far are raised with those found here."""
+    if not scenario.decisions:
+        raise InputError(
+            f"{scenario.name}: a {scenario.study} study needs [[decisions]] with pipes, actions "
+            "and a catalogue. Add one."
+        )
+    owner = np.full(network.n_pipes, -1)
+    parts = []
+    for number, (decision, pipes) in enumerate(zip(scenario.decisions, groups, strict=True)):
+        place = f"{scenario.name}, decisions[{number + 1}]" + (
+            f" ({decision.name})" if decision.name else ""
+        )
+        if len(twice := pipes[owner[pipes] >= 0]):
+            problems.append(
+                f"{place}: pipe {some(network.pipe_ids[i] for i in twice)} is also in "
+                f"decisions[{owner[twice[0]] + 1}]. Keep each pipe in one group."
+            )
+        owner[pipes] = number
+        try:
+            catalogue = _catalogue(scenario, network, decision, place, notes)
+            if len(pipes):
+                fixed = _keeps_its_size(scenario, network, decision, pipes)
+                parts.append(_group(network, decision, catalogue, pipes, fixed, place, notes))
+        except InputError as error:
+            problems += error.problems
+    refuse(problems)
+    count, per_entry = np.concatenate([p[0] for p in parts]), [p[1] for p in parts]
+    size = np.concatenate([p[2] for p in parts])
+    pipe, action, cost, nominal, material, *state = map(
+        np.concatenate, zip(*per_entry, strict=True)
+    )
+    option = np.repeat(np.arange(count.sum()), np.repeat(size, count))
+    return Choices(Options(count, option, pipe), action, Pipes(*state), cost, nominal, material)
+
+
+def _catalogue(
+    scenario: Scenario, network: Network, decision: Decision, place: str, notes: list[str]
+) -> Catalogue | None:
+    problems, actions, catalogue = [], set(decision.actions), None
+    if "size" in actions and len(actions) > 1:
+        problems.append(
+            f'{place}: "size" is for pipes not yet built and goes with no other action. Use "replace".'
+        )
+    if "reline" in actions and decision.reline_roughness is None:
+        problems.append(
+            f"{place}: relining needs reline_roughness, the roughness afterwards. Add it."
+        )
+    if decision.catalogue:
+        try:
+            path = locate(scenario, decision.catalogue)
+            catalogue = read_catalogue(
+                path, scenario.hints(decision.catalogue), network.headloss, notes
+            )
+        except InputError as error:
+            problems += error.problems
+    elif actions != {"keep"}:
+        problems.append(f'{place}: has no prices. Add catalogue = "sizes.csv".')
+    if catalogue and "reline" in actions and np.isnan(catalogue.reline_cost).all():
+        problems.append(
+            f'{place}: relining has no price. Add a column "reline_cost (per m)" to {catalogue.name}.'
+        )
+    if catalogue and actions.intersection(NEW_PIPE) and np.isnan(catalogue.cost).all():
+        problems.append(f"{place}: new pipes have no price. Fill in the costs in {catalogue.name}.")
+    if (after := decision.reline_roughness) and not plausible_roughness(
+        np.array(after), network.headloss
+    ):
+        problems.append(
+            f"{place}: a reline_roughness of {after:g} does not suit a {network.headloss} model. "
+            "Correct it."
+        )
+    refuse(problems)
+    return catalogue
+
+
+def _keeps_its_size(
+    scenario: Scenario, network: Network, decision: Decision, pipes: np.ndarray
+) -> np.ndarray:
+    """The pipes that may not be narrowed. What she has asked for herself is hers to judge."""
+    planned = scenario.study == "plan"
+    own = scenario.plan.evaluate if planned else scenario.design.evaluate
+    if decision.narrowing or own or not (planned or {"keep", "reline"} & set(decision.actions)):
+        return np.zeros(len(pipes), bool)
+    sized = [name for rule in scenario.plan.fixed if rule.diameter for name in rule.pipes]
+    named = np.isin([network.pipe_ids[at] for at in pipes], sized if planned else [])
+    return ~network.placeholders[pipes] & ~named
+
+
+def _group(
+    network: Network,
+    decision: Decision,
+    catalogue: Catalogue | None,
+    pipes: np.ndarray,
+    keeps_size: np.ndarray,
+    place: str,
+    notes: list[str],
+) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
+    """The options of each decision, the entries' arrays, and the pipes in each decision."""
+    sizes = np.flatnonzero(~np.isnan(catalogue.cost)) if catalogue else np.zeros(0, int)
+    kinds = [
+        (a, s) for a in dict.fromkeys(decision.actions) for s in (sizes if a in NEW_PIPE else [-1])
+    ]
+    shape = len(pipes), len(kinds)
+    if shape[0] * shape[1] > ceilings.OPTIONS:
+        raise InputError(
+            f"{place}: more than {ceilings.OPTIONS:,} options. Choose fewer pipes or sizes."
+        )
+    state = Pipes(*(np.repeat(values[pipes, None], len(kinds), axis=1) for values in network.pipes))
+    rate, allowed = np.zeros(shape), np.ones(shape, bool)
+    operated = ((network.kind == "CV") | network.controlled | network.closed)[pipes]
+    for k, (action, size) in enumerate(kinds):
+        if catalogue and action == "reline":
+            rate[:, k], state.roughness[:, k] = (
+                catalogue.reline_rate(network.diameter[pipes]),
+                decision.reline_roughness,
+            )
+        elif catalogue and action in NEW_PIPE:
+            diameter, roughness = state[2:] if action == "parallel" else state[:2]
+            rate[:, k], diameter[:, k] = catalogue.cost[size], catalogue.diameter[size]
+            if not np.isnan(catalogue.roughness[size]):
+                roughness[:, k] = catalogue.roughness[size]
+            allowed[:, k] = ~operated | (action != "parallel")
+
+    def names(which: np.ndarray) -> str:
+        return some(network.pipe_ids[i] for i in pipes[which])
+
+    problems = []
+    if np.isnan(rate).any():
+        problems.append(
+            f"{place}: relining pipe {names(np.isnan(rate.sum(axis=1)))} has no price. Give its "
+            "size a reline_cost."
+        )
+    if "size" not in decision.actions and network.placeholders[pipes].any():
+        problems.append(
+            f"{place}: pipe {names(network.placeholders[pipes])} has a placeholder diameter. Give "
+            'it the action "size".'
+        )
+    if not allowed.all():
+        why = f"pipe {names(operated)} is closed, controlled or a check valve, so it cannot be doubled"
+        if decision.same_size or not allowed.any(axis=1).all():
+            problems.append(f"{place}: {why}. Leave it out of this group.")
+        notes.append(f"{why[0].upper()}{why[1:]}.")
+    narrower = keeps_size[:, None] & (
+        state.diameter < LIKE_FOR_LIKE * network.diameter[pipes, None]
+    )
+    allowed &= ~narrower.any(axis=0) if decision.same_size else ~narrower
+    if not problems and (stuck := allowed.sum(axis=1) == 0).any():
+        problems.append(
+            f"{place}: every size on offer would narrow pipe {names(stuck)}. Add a larger size, "
+            "allow it to be kept, or set narrowing = true."
+        )
+    refuse(problems)
+
+    flat = Pipes(*(values.ravel() for values in state))
+    ones = np.ones(flat.diameter.size)
+    loss = Friction(network.headloss).pair(0.05 * ones, ones, flat, 0 * ones)[0].reshape(shape)
+    if decision.same_size:
+        order = np.lexsort((rate.sum(axis=0), -np.log(loss).sum(axis=0)))
+        order = order[allowed[0, order]]
+        column, row = np.repeat(order, len(pipes)), np.tile(np.arange(len(pipes)), len(order))
+        count, members = np.array([len(order)]), np.array([len(pipes)])
+    else:
+        order = np.lexsort((rate, -loss), axis=1)
+        row, at = np.nonzero(np.take_along_axis(allowed, order, axis=1))
+        column, count, members = order[row, at], allowed.sum(axis=1), np.ones(len(pipes), int)
+    labels = [
+        (action, catalogue.nominal[size], catalogue.material[size])
+        if catalogue and size >= 0
+        else (action, "", "")
+        for action, size in kinds
+    ]
+    action, nominal, material = np.array(labels, object)[column].T
+    cost = rate[row, column] * network.length[pipes[row]]
+    return (
+        count,
+        [
+            pipes[row],
+            action.astype("U8"),
+            cost,
+            nominal,
+            material,
+            *(v[row, column] for v in state),
+        ],
+        members,
+    )

@@ -1,0 +1,109 @@
+"""A design or a programme of the user's own, read as one of the options of each pipe."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rehab.errors import refuse, some
+from rehab.scenario.files import locate
+from rehab.search.options import Design
+from rehab.studies.context.setup import Setup
+from rehab.studies.works.choices import NEW_PIPE, Choices
+from rehab.tables.table import Column, plain, read_table
+
+COLUMNS = [
+    Column("pipe", "pipeid id link", required=True),
+    Column("action", "work"),
+    Column("parallel_diameter", "", "diameter"),
+    Column("diameter", "size bore", "diameter"),
+    Column("roughness"),
+    Column("year"),
+]
+_WORDS = {
+    "": "",
+    "double": "parallel",
+    "duplicate": "parallel",
+    "new": "size",
+    "hold": "keep",
+    "none": "keep",
+}
+SAME_SIZE = 6e-4  # m
+
+
+class Work(NamedTuple):
+    pipe: int
+    action: str
+    """Empty if only a size is given."""
+    diameter: float
+    roughness: float
+    year: float
+    place: str
+
+
+def read_works(setup: Setup, file: str) -> list[Work]:
+    table = read_table(locate(setup.scenario, file), COLUMNS, setup.scenario.hints(file))
+    numbers = zip(
+        *(table.numbers(name) for name in ("diameter", "parallel_diameter", "roughness", "year")),
+        strict=True,
+    )
+    works: dict[int, Work] = {}
+    for row, (name, word, (diameter, twin, roughness, year)) in enumerate(
+        zip(table.text("pipe"), table.text("action"), numbers, strict=True)
+    ):
+        action = _WORDS.get(plain(word), plain(word)) or ("parallel" if twin > 0 else "")
+        pipe = setup.network.pipe_index.get(name)
+        if pipe is None:
+            table.complain(row, f'{setup.network.name} has no pipe "{name}". Check the ID.')
+        elif pipe in works:
+            table.complain(
+                row, f"pipe {name} is listed twice. A pipe takes one work; remove the other."
+            )
+        elif action not in ("", "keep", "reline", *NEW_PIPE):
+            table.complain(
+                row, f'"{word}" is no action. Use keep, reline, replace, parallel or size.'
+            )
+        else:
+            size = twin if action == "parallel" and twin > 0 else diameter
+            works[pipe] = Work(
+                pipe, action, size, roughness, year, f"{table.name}, line {table.lines[row]}"
+            )
+    table.finish()
+    setup.warnings += table.notes
+    return list(works.values())
+
+
+def as_design(setup: Setup, choices: Choices, works: list[Work], file: str) -> Design:
+    """Pipes that are not listed stay as the model has them."""
+    options, network = choices.options, setup.network
+    action = np.full(network.n_pipes, "", "U8")
+    diameter, roughness = network.diameter.copy(), np.full(network.n_pipes, np.nan)
+    for work in works:
+        action[work.pipe], roughness[work.pipe] = work.action, work.roughness
+        diameter[work.pipe] = diameter[work.pipe] if np.isnan(work.diameter) else work.diameter
+    wanted, pipe = action[options.pipe], options.pipe
+    sized = np.abs(choices.new_diameter - diameter[pipe]) < SAME_SIZE
+    unnamed = (wanted == "") & np.isin(choices.action, ("keep", "size", "replace")) & sized
+    unnamed &= np.isin(pipe, [work.pipe for work in works]) | (choices.action != "replace")
+    named = (wanted == choices.action) & (sized | ~np.isin(wanted, NEW_PIPE))
+    matches = named | unnamed
+    # Of several that match, the roughness given decides, then the price.
+    other = (
+        ~np.isclose(choices.state.roughness, roughness[pipe], rtol=1e-3)
+        & ~np.isnan(roughness[pipe])
+        & (wanted != "parallel")
+    )
+    misfit = options.total(np.where(matches, other * 1e15 + choices.cost, np.inf))
+    design = options.least(misfit)
+    places, problems = {work.pipe: work.place for work in works}, []
+    lost = options.lead[np.isinf(misfit[options.first + design])]
+    untouched = (np.isin(action, ("", "keep"))) & (np.abs(diameter - network.diameter) < SAME_SIZE)
+    for at in [*lost, *np.setdiff1d(np.flatnonzero(~untouched), pipe)]:
+        allowed = some(dict.fromkeys(choices.action[pipe == at])) or "no work"
+        problems.append(
+            f"{places.get(at, file)}: this is not among the options of pipe "
+            f"{network.pipe_ids[at]}, whose decision "
+            f"allows {allowed}. Give it an allowed action and a size from its catalogue, or "
+            "change the decision."
+        )
+    refuse(problems)
+    return design

@@ -1,0 +1,1 @@
+"""Users' text, CSV files and workbooks."""
