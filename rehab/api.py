@@ -46,7 +46,7 @@ def run(
         )
         setup, findings = run_study(scenario, job)
     title = scenario.title or f"{STUDIES[scenario.study]}: {setup.network.name}"
-    warnings = list(dict.fromkeys(setup.warnings))
+    warnings = list(dict.fromkeys(findings.warnings))
     view = View(
         title,
         scenario.study,
@@ -73,7 +73,7 @@ def run(
         "warnings": [view.display.text(line) for line in warnings],
         "versions": {
             "pipe-rehab": __version__,
-            "epanet": toolkit.release(engine(setup.standard.loading.model).project.version),
+            "epanet": toolkit.release(engine(setup.stated.loading.model).project.version),
             "python": platform.python_version(),
         }
         | {name: version(name) for name in ("epyt", "highspy", "numpy", "scipy")},

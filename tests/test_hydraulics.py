@@ -119,11 +119,7 @@ def test_times_of_day_are_those_of_a_full_run(bench):
     cases = [{"name": name, "time": name} for name in ("07:00", "peak", "all day")]
     nodes = bench.run("check", network=str(NET3), cases=cases).nodes
     reference = Epanet22(NET3)
-    steps = {
-        time: (pressures, reference.nodes(9).sum())
-        for time, pressures in reference.steps(24)
-        if time < 86400
-    }
+    steps = {time: (pressures, reference.nodes(9).sum()) for time, pressures in reference.steps(24)}
     expected = [
         steps[7 * 3600][0],
         max(steps.values(), key=lambda step: step[1])[0],

@@ -10,7 +10,7 @@ import numpy as np
 
 from rehab.assets.materials import UNKNOWN, recognise
 from rehab.assets.selection import Selector
-from rehab.errors import InputError, refuse, some
+from rehab.errors import InputError, count, refuse, some
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
 from rehab.scenario.works import AgeingGroup
@@ -81,8 +81,15 @@ class Law:
             now = np.where(
                 np.isnan(age[at]), np.interp(roughness[at], values[order], ages[order]), age[at]
             )
-            change[at] = np.interp(now + years[at], ages, values) - np.interp(now, ages, values)
+            change[at] = _along(now + years[at], ages, values) - _along(now, ages, values)
         return change
+
+
+def _along(age: np.ndarray, ages: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Beyond its last row, a table goes on at its last slope."""
+    span = ages[-1] - ages[-2] if len(ages) > 1 else 0
+    slope = (values[-1] - values[-2]) / span if span else 0.0
+    return np.asarray(np.interp(age, ages, values) + slope * (age - ages[-1]).clip(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +128,21 @@ class Ageing:
                 span[at], roughness, diameter, age, material, self.in_c
             )
         return later
+
+    def beyond_tables(self, years: float) -> list[str]:
+        """A warning for each material whose pipes grow older than its table in this time."""
+        notes = []
+        for number, law in enumerate(self.laws):
+            for name in sorted(set(self.material[self.law == number])) if law.curves else ():
+                last = law.curves.get(name, law.curves.get(UNKNOWN, (np.full(1, np.inf),)))[0][-1]
+                ages = self.age[(self.law == number) & (self.material == name)]
+                if (beyond := ages + years > last).any():
+                    notes.append(
+                        f"The ageing table ends at {last:g} years, and {count(beyond.sum(), f'{name} pipe')} "
+                        f"will be beyond that (up to {ages[beyond].max():.0f} years old today). "
+                        "The table's last slope was carried on. Add a row for greater ages."
+                    )
+        return notes
 
     def years_until(self, roughness: np.ndarray, most: float = 500) -> np.ndarray:
         """When each pipe reaches a roughness; NaN if its law never takes it there."""

@@ -36,6 +36,10 @@ class BreakRates:
     """Each pipe's asset's breaks in the log."""
     fitted: tuple[Mains, BreakLog, Fit] | None = None
 
+    @property
+    def notes(self) -> list[str]:
+        return self.fitted[1].notes if self.fitted else []
+
     def when_new(self, material: np.ndarray, pipe: np.ndarray) -> np.ndarray:
         """A new pipe of unknown material counts as ductile iron, and none as worse than the old one."""
         names = np.where(np.isin(material, ("", UNKNOWN)), "ductile iron", material)
@@ -48,7 +52,7 @@ def _tabled(table: dict[str, float], material: np.ndarray) -> np.ndarray:
     return PER_100_KM * np.array([table.get(name, table[UNKNOWN]) for name in material])
 
 
-def break_rates(selector: Selector, notes: list[str]) -> BreakRates:
+def break_rates(selector: Selector) -> BreakRates:
     scenario, network, assets = selector.scenario, selector.network, selector.assets
     settings, inventory = scenario.breaks, assets.inventory
     if strangers := [name for name in settings.rates if recognise(name) is None]:
@@ -96,7 +100,6 @@ def break_rates(selector: Selector, notes: list[str]) -> BreakRates:
         mains.year_laid,
         scenario.today,
     )
-    notes += log.notes
     fit = fit_rates(mains, log, log.last_year)
     average = fit.observed.sum() / fit.exposure.sum()
     today = np.where(np.isnan(mains.length), average, fit.rate)[place]

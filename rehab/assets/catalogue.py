@@ -7,7 +7,7 @@ import numpy as np
 
 from rehab import ceilings
 from rehab.assets.materials import UNKNOWN, recognise
-from rehab.errors import InputError, some
+from rehab.errors import InputError, count, some
 from rehab.scenario.works import TableHints
 from rehab.tables.table import Column, Table, read_table
 
@@ -15,6 +15,7 @@ _DIAMETERS = (
     "bore internaldiameter insidediameter innerdiameter diameter dia diam pipediameter "
     "innendurchmesser durchmesser diametre diametro size pipesize dn"
 )
+NEAR_SIZE = 1.15
 COLUMNS = [
     Column("diameter", _DIAMETERS, "diameter", required=True),
     Column(
@@ -47,10 +48,20 @@ class Catalogue:
     material: list[str]
     illustrative: bool
 
-    def reline_rate(self, bore: np.ndarray) -> np.ndarray:
-        """By the nearest size to each existing bore; of several that near, one with a price."""
+    def reline_rate(self, bore: np.ndarray, notes: list[str]) -> np.ndarray:
+        """By the nearest size to each existing bore; of several that near, one with a price.
+
+        Well beyond the largest size, its price is scaled in proportion to the bore.
+        """
         distance = np.abs(bore[:, None] - self.diameter) + 1e-9 * np.isnan(self.reline_cost)
-        return np.asarray(self.reline_cost[distance.argmin(axis=1)])
+        rate, times = self.reline_cost[distance.argmin(axis=1)], bore / self.diameter[-1]
+        if (beyond := (times > NEAR_SIZE) & ~np.isnan(rate)).any():
+            sizes = some(f"{size:g}" for size in np.unique((1000 * bore[beyond]).round()))
+            notes.append(
+                f"{self.name} has no relining price near {sizes} mm. For {count(beyond.sum(), 'pipe')}, "
+                "that of its largest size was scaled in proportion to the bore. Add a row for each size."
+            )
+        return np.where(beyond, (rate * times).round(6), rate)
 
 
 def read_catalogue(path: Path, hints: TableHints, headloss: str, notes: list[str]) -> Catalogue:

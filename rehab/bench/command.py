@@ -14,10 +14,11 @@ def run_bench(targets: Path, options: Options, papers: bool = False) -> None:
     if options.out:
         check_destination(options.out, overwrite=False)
     files: dict[str, bytes] = {}
-    if papers:
-        rows = paper_lines(targets.parent, options, files)
-    else:
-        rows = target_lines(targets, options, files)
+    rows = (
+        paper_lines(targets.parent, options, files)
+        if papers
+        else target_lines(targets, options, files)
+    )
     lines = []
     for line in rows:
         print(line, flush=True)

@@ -15,7 +15,8 @@ from rehab.search.method import Spent, approximate_cost
 from rehab.search.problem import Problem, Trial
 from rehab.search.published.harmony import A_SHARE, penalised
 from rehab.studies.context.setup import prepare
-from rehab.studies.critical.ladder import ladder_problem
+from rehab.studies.context.terms import for_works
+from rehab.studies.critical.ladder import critical_terms, ladder_problem
 from rehab.studies.design.sizing import design_problem
 
 POPULATION = 60
@@ -26,9 +27,9 @@ def evolve(scenario: Scenario) -> tuple[float, int]:
     job, search = Job(scenario.search), scenario.search
     setup = prepare(scenario, job)
     problem = (
-        ladder_problem(setup)
+        ladder_problem(setup, critical_terms(setup).held)
         if scenario.study == "critical"
-        else design_problem(setup, scenario.design.objective)
+        else design_problem(setup, for_works(setup, [setup.before]).held, scenario.design.objective)
     )
     problem = replace(problem, loads=problem.standard.loads())
     with executor(search.workers) as pool:

@@ -76,7 +76,12 @@ def build_standard(
     run = storage.implied_run(cases, live.duration) if judged else None
     loading = Loading(model, [*cases, run] if run else cases, start_clock)
     loading, today = _solved_today(loading, reference, notes)
-    cases, bounds, residual = loading.cases, {}, {}
+    runs = [solved for solved in today if isinstance(solved, Run)]
+    pace = max(
+        (len(run.time) / max(run.time[-1], 1) for run in runs), default=1 / max(live.step, 1)
+    )
+    cases = [replace(case, steps=round(pace * max(case.time, case.span))) for case in loading.cases]
+    bounds, residual = {}, {}
     for number, (spec, case) in enumerate(zip(specs, cases, strict=False)):
         demand = live.demands.at(case.draw, today[number].first.time)
         demand = live.demands.most(case.draw, case.span) if case.span else demand
@@ -103,11 +108,15 @@ def build_standard(
             own = {kind: values for kind, values in own.items() if kind not in limits.soft}
             bounds[number] = storage.carried_through(own, solved)
             cases[number] = replace(case, stands_for=peak)
+            if "max_pressure_drop" in own:  # from today's lowest, which does not jump
+                bounds[peak]["max_pressure_drop"] = own["max_pressure_drop"]
         bounds[number] = bounds.get(number, {}) | storage.tank_bounds(network, limits.tanks, solved)
     monotone = (
         Monotone(network, limits.monotone == "every-feeder", unbuilt) if limits.monotone else None
     )
-    return Standard(loading, bounds, residual, frozenset(limits.soft), monotone)
+    return Standard(
+        replace(loading, cases=cases), bounds, residual, frozenset(limits.soft), monotone
+    )
 
 
 def junctions(

@@ -51,6 +51,11 @@ class Demands:
         )
         self._last: tuple[tuple[Draw, int], np.ndarray] | None = None
 
+    @property
+    def has_inflows(self) -> bool:
+        """Whether any junction could feed the network, with a demand below zero."""
+        return bool((self._by_pattern.data < 0).any() or min(map(min, self._patterns)) < 0)
+
     def period(self, time: int) -> int:
         return (time + self.start) // self.step
 

@@ -73,11 +73,11 @@ class Engine:
         project.set_option(Option.UNBALANCED, EXTRA_TRIALS)
         links, m = len(network.link_ids), network.n_pipes
         self._twin_links = links + np.arange(len(model.waiting_twins))
-        self._pipes = network.pipes._replace(roughness=np.full(m, np.nan))
+        self.pipes = network.pipes._replace(roughness=np.full(m, np.nan))
         self._twin_roughness = np.full(len(model.waiting_twins), np.nan)
-        self._roughness = self._pipes.roughness
+        self._roughness = self.pipes.roughness
         self._merged = np.setdiff1d(model.twins, model.waiting_twins)
-        self._draw = Draw()
+        self.draw = Draw()
         self._given_own_demand: set[int] = set()
 
         at_tank = network.is_tank[network.start] | network.is_tank[network.end]
@@ -95,7 +95,7 @@ class Engine:
         self.settings = project.reader(Link.SETTING, np.arange(m, links))
 
     def set_pipes(self, pipes: Pipes) -> None:
-        project, network, old = self.project, self.network, self._pipes
+        project, network, old = self.project, self.network, self.pipes
         if pipes is old:
             return
         c_unit = network.roughness_unit / self.model.c_scale
@@ -128,10 +128,10 @@ class Engine:
             at = (bore > 0) & (roughness != self._twin_roughness)
             project.set_links(links[at], Link.ROUGHNESS, roughness[at] / c_unit)
             self._twin_roughness[at] = roughness[at]
-        self._pipes = pipes
+        self.pipes = pipes
 
     def set_draw(self, draw: Draw) -> None:
-        old = self._draw
+        old = self.draw
         if draw == old:
             return
         multiplier = self.demands.multiplier * max(draw.factor, 1e-9)
@@ -151,7 +151,7 @@ class Engine:
         if wanted != self._demand_model:
             self.project.set_demand_model(*wanted)
             self._demand_model = wanted
-        self._draw = draw
+        self.draw = draw
 
     def _own_bases(self, node: int) -> list[float]:
         """The junction's own base demands. It gains one more, on a constant pattern."""
@@ -241,7 +241,7 @@ class Engine:
 
     def pipe_flows(self) -> np.ndarray:
         """In the pipes, and then in the parallels that are laid."""
-        flow, pipes, waiting = self._pipe_flows(), self._pipes, self.model.waiting_twins
+        flow, pipes, waiting = self._pipe_flows(), self.pipes, self.model.waiting_twins
         if len(self.model.twins) and (doubled := pipes.twin_diameter > 0).any():
             twin = flow * (1 - pipes.roughness / self._roughness) if len(self._merged) else 0 * flow
             flow -= twin
@@ -256,14 +256,14 @@ class Engine:
         head, flow, twin_flow = self.heads(), self._unread, self._unread[:m]
         if flows:
             in_pipes, twin_flow = self.pipe_flows(), np.zeros(m)
-            twin_flow[self._pipes.twin_diameter > 0] = in_pipes[m:]
+            twin_flow[self.pipes.twin_diameter > 0] = in_pipes[m:]
             flow = np.append(in_pipes[:m], self.device_flows())
-        demand = delivered = self.demands.at(self._draw, step.time)
+        demand = delivered = self.demands.at(self.draw, step.time)
         if self._demand_model[0]:
             delivered = demand - self._deficits() * network.flow_factor
         return Solution(
             network=network,
-            pipes=self._pipes,
+            pipes=self.pipes,
             time=step.time,
             converged=step.stable and bool(np.isfinite(head.sum())),
             tight=step.tight,

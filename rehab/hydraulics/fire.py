@@ -25,13 +25,12 @@ def available_flow(
     only: list[int] | None = None,
 ) -> np.ndarray:
     """By junction; NaN where the case has no fire. Each flow given was solved, and held."""
-    sites = only or list(standard.loading.cases[case].fires)
+    sites = only if only is not None else list(standard.loading.cases[case].fires)
     size = SWEEP_SHARE // 2
     shares = [sites[at : at + size] for at in range(0, len(sites), size)]
     flows = np.full(standard.loading.model.network.n_junctions, np.nan)
-    flows[sites] = np.concatenate(
-        executor.map(partial(_sweep, standard, pipes, case, growth), shares)
-    )
+    parts = executor.map(partial(_sweep, standard, pipes, case, growth), shares)
+    flows[sites] = np.concatenate([np.zeros(0), *parts])
     return flows
 
 
@@ -46,7 +45,9 @@ def _sweep(
     for at, site in enumerate(sites):
         low = standard.bounds_for(Load(case, site))["fire_pressure"]
         spare = calm.pressure - low
-        watched = spare > 0  # a junction that is short with no fire says nothing of this one
+        watched = (
+            spare >= -TOLERANCE
+        )  # a junction that is short with no fire says nothing of this one
         holds, fails, flow, before = 0.0, np.inf, required, (0.0, spare[watched])
         for attempt in range(12 if watched[site] and calm.converged else 0):
             held.set_draw(loading.draw(case, growth)._replace(fire=(site, flow)))

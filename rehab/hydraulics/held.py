@@ -93,7 +93,7 @@ class HeldEngine(Engine):
     def shutting(self, pipes: np.ndarray) -> Iterator[None]:
         """EPANET will not close a check valve, and a control or rule could reopen a pipe. Those are
         choked to a pinhole."""
-        project, network, before = self.project, self.network, self._pipes
+        project, network, before = self.project, self.network, self.pipes
         plain = pipes[network.kind[pipes] != "CV"]
         choked = pipes[(network.kind[pipes] == "CV") | network.controlled[pipes]]
         status = np.array([project.link(pipe, Link.INITIAL_STATUS) for pipe in plain])

@@ -1,14 +1,13 @@
 """The limits under each load, and by how much a solved state misses them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
 from rehab.hydraulics.loading import NO_FIRE, Load, Loading, Solved
 from rehab.hydraulics.monotone import Monotone
 from rehab.hydraulics.run import Run
-from rehab.hydraulics.solution import Solution
 from rehab.network.model import Network
 
 TOLERANCE = 1e-4
@@ -57,55 +56,36 @@ class Standard:
     monotone: Monotone | None = None
     staged: dict[tuple[int, int], Bounds] = field(default_factory=dict)
     """By case and stage: bounds that take the place of the case's own."""
-    waived: dict[tuple[int, int | None], dict[str, np.ndarray]] = field(default_factory=dict)
-    """By case and stage (None for all): for each kind, the elements let off."""
-    dropped: frozenset[Load] = frozenset()
-    """Fires that are left out: at their stage, or at all stages if that is -1."""
-    sole_stage: int | None = None
-
-    def only(self, stage: int) -> "Standard":
-        """With no loads at any other stage."""
-        return replace(self, sole_stage=stage)
+    stated: "Standard | None" = None
+    """If this one makes concessions: the same without them."""
+    floored: dict[tuple[int, int], dict[str, np.ndarray]] = field(default_factory=dict)
+    """By case and stage: for each kind, the elements whose bound is a concession's floor."""
+    skipped: frozenset[Load] = frozenset()
+    """Loads that are not solved for now, to save time."""
 
     def loads(self, stage: int = 0) -> list[Load]:
-        loads = self.loading.loads(stage) if self.sole_stage in (None, stage) else []
-        return [
-            a for a in loads if a not in self.dropped and a._replace(stage=-1) not in self.dropped
-        ]
+        lesser = self.loading.lesser
+        return [a for a in self.loading.loads(stage) if a not in self.skipped and lesser.get(a, 1)]
+
+    def skipping(self, loads: Iterable[Load]) -> "Standard":
+        return replace(self, skipped=frozenset(loads))
 
     def is_first(self, load: Load) -> bool:
         """Whether the load sets the directions of flow for the monotone rule."""
-        fires = self.loading.cases[0].fires
-        return load.case == 0 and load.fire == (fires[0] if fires else NO_FIRE)
-
-    def _sets_directions(self, solution: Solution) -> bool:
-        """Of a run, its first step does."""
-        return not self.loading.cases[0].span or solution.time == 0
+        return load.case == 0 and load.fire == NO_FIRE
 
     def limits_velocity(self, load: Load) -> bool:
         return any(kind in self.bounds[load.case] for kind in VELOCITIES)
 
-    def let_off(self, load: Load, kind: str) -> np.ndarray:
-        """The elements that need not meet this kind of limit."""
-        always, now = (
-            self.waived.get((load.case, s), {}).get(kind, False) for s in (None, load.stage)
-        )
-        return np.logical_or(always, now)
-
-    @cached_property
-    def _resolved(self) -> dict[tuple[int, int], Bounds]:
-        return {}
-
     def bounds_for(self, load: Load) -> Bounds:
-        key = load.case, load.stage
-        if key not in self._resolved:
-            bounds = self.bounds[load.case] | self.staged.get(key, {})
-            self._resolved[key] = {
-                kind: np.where(self.let_off(load, kind), np.nan, v) for kind, v in bounds.items()
-            }
-        bounds = self._resolved[key]
+        """A junction that is let off the residual pressure with no fire says nothing of a fire."""
+        bounds = self.bounds[load.case]
+        if self.staged:
+            bounds = bounds | self.staged.get((load.case, load.stage), {})
         if load.fire == NO_FIRE:
             return bounds
+        floored = self.floored.get((load.case, load.stage), {})
+        bounds = bounds | {k: np.where(off, np.nan, bounds[k]) for k, off in floored.items()}
         low = bounds["fire_pressure"].copy()
         low[load.fire] = np.fmax(low[load.fire], self.residual[load.case])
         return bounds | {"fire_pressure": low}
@@ -122,24 +102,10 @@ class Standard:
                 found[kind] = np.fmax(worst - SIGN[kind] * bound, -np.inf)
             elif kind not in AT_TANKS:
                 found[kind] = np.fmax(SIGN[kind] * (measured(kind, solved) - bound), -np.inf)
-        if self.monotone and self.is_first(load) and self._sets_directions(solved.first):
-            found["monotone"] = np.where(
-                self.let_off(load, "monotone"), -np.inf, self.monotone.excess(solved.first)
-            )
+        if self.monotone and self.is_first(load):
+            later_in_run = self.loading.cases[0].span and solved.first.time
+            found |= {} if later_in_run else {"monotone": self.monotone.excess(solved.first)}
         return found
-
-    def waiving(self, case: int, stage: int | None, kind: str, off: np.ndarray) -> "Standard":
-        kinds = self.waived.get((case, stage), {})
-        kinds = kinds | {kind: off | kinds.get(kind, False)}
-        return replace(self, waived=self.waived | {(case, stage): kinds})
-
-    def lowering(self, case: int, junctions: np.ndarray, pressure: float) -> "Standard":
-        """With this minimum pressure at these junctions."""
-        low = np.where(junctions, pressure, self.bounds[case].get("min_pressure", np.nan))
-        return replace(self, bounds=self.bounds | {case: self.bounds[case] | {"min_pressure": low}})
-
-    def dropping(self, fires: list[Load]) -> "Standard":
-        return replace(self, dropped=self.dropped.union(fires))
 
 
 def measured(kind: str, solved: Solved) -> np.ndarray:

@@ -10,7 +10,7 @@ from rehab.hydraulics.held import held_engine
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.recording import record
 from rehab.hydraulics.run import Run
-from rehab.hydraulics.solution import Draw, Moment, Solution
+from rehab.hydraulics.solution import Draw, Solution
 from rehab.network.model import Pipes
 
 NO_FIRE = -1
@@ -37,15 +37,12 @@ class Case:
     """If above zero, the case is a run of this many seconds, and not an instant."""
     fires: tuple[int, ...] = ()
     fire_flow: float = 0.0
-    lesser: dict[int, float] = field(default_factory=dict)
-    """Sites that are asked for less, because the fire flow is out of their reach."""
     implied: bool = False
     """The run that a model with tanks gets, whatever cases the user names."""
     stands_for: int | None = None
     """The peak case whose limits an implied run holds through all its hours."""
-
-    def fire_at(self, site: int) -> tuple[int, float] | None:
-        return None if site == NO_FIRE else (site, self.lesser.get(site, self.fire_flow))
+    steps: int = 0
+    """About how many EPANET takes to reach the case's time, or its end."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +50,20 @@ class Loading:
     model: Model
     cases: list[Case]
     start_clock: int
+    lesser: dict[Load, float] = field(default_factory=dict)
+    """Fires that are let off their flow, and what they must get instead."""
+
+    def fire_at(self, load: Load) -> tuple[int, float] | None:
+        if load.fire == NO_FIRE:
+            return None
+        return load.fire, self.lesser.get(load, self.cases[load.case].fire_flow)
 
     def loads(self, stage: int = 0) -> list[Load]:
+        """A case with fires is also judged before any breaks out."""
         return [
             Load(number, fire, stage)
             for number, case in enumerate(self.cases)
-            for fire in case.fires or (NO_FIRE,)
+            for fire in (NO_FIRE, *case.fires)
         ]
 
     def clock(self, time: int) -> str:
@@ -70,12 +75,12 @@ class Loading:
         return draw if growth == 1 else draw._replace(factor=draw.factor * growth)
 
     def effort(self, loads: list[Load]) -> float:
-        """Roughly how many steady states these loads take, counting a run's steps as half."""
+        """Roughly how many steady states these loads take."""
         ends: dict[tuple[Draw, int], int] = defaultdict(int)
         for load in loads:
             case = self.cases[load.case]
-            ends[case.draw, load.stage] = max(ends[case.draw, load.stage], case.time, case.span)
-        return len(loads) + sum(ends.values()) / HOUR / 2
+            ends[case.draw, load.stage] = max(ends[case.draw, load.stage], case.steps)
+        return len(loads) + sum(ends.values())
 
     def solve(
         self,
@@ -118,25 +123,20 @@ class Loading:
                     if not follows:
                         holding = case.time
                         held.hold(instants[case.time].moment)
-                    held.set_draw(draw._replace(fire=case.fire_at(load.fire)))
+                    held.set_draw(draw._replace(fire=self.fire_at(load)))
                     yield load, held.disturb(warm and follows, flows)
 
     def calm(self, pipes: Pipes, case: int, growth: float = 1.0) -> Solution:
         """The case with no fire, at its time; a run, when most water is drawn."""
-        live, own = engine(self.model), self.cases[case]
-        live.set_pipes(pipes)
-        live.set_draw(draw := self.draw(case, growth))
-        time = live.demands.peak(draw, own.span)[0] if own.span else own.time
-        return record(live, {time}, set())[0][time]
+        span, demands = self.cases[case].span, engine(self.model).demands
+        time = demands.peak(self.draw(case, growth), span)[0] if span else 0
+        return self.at(pipes, Load(case), time, growth)
 
-    def held(
-        self, moment: Moment, load: Load, growth: float, variants: Iterable[Pipes]
-    ) -> Iterator[Solution]:
-        """The load with other pipes, while tanks and controls stay as they are at the moment."""
-        held = held_engine(self.model)
-        held.hold(moment)
-        fire = self.cases[load.case].fire_at(load.fire)
-        held.set_draw(self.draw(load.case, growth)._replace(fire=fire))
-        for number, variant in enumerate(variants):
-            held.set_pipes(variant)
-            yield held.disturb(number > 0) if fire else held.solve(number > 0)
+    def at(self, pipes: Pipes, load: Load, time: int, growth: float = 1.0) -> Solution:
+        """The load's steady state; of a run, that at this time."""
+        if not self.cases[load.case].span:
+            return next(self.solve(pipes, [load], growth))[1].first
+        live = engine(self.model)
+        live.set_pipes(pipes)
+        live.set_draw(self.draw(load.case, growth))
+        return record(live, {time}, set())[0][time]

@@ -1,23 +1,40 @@
 """One pass of the model through time, for all the instants and runs that are asked of it."""
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from rehab.hydraulics.engine import Engine, Step
 from rehab.hydraulics.run import Run
 from rehab.hydraulics.solution import Solution
+from rehab.network.model import Pipes
 
 MOST_VALUES = 60_000_000
 """Of heads and flows in one run. A tank that chatters at its limit can take a step every second."""
 
+Record = tuple[dict[int, Solution], dict[int, Run]]
+_last: WeakKeyDictionary[Engine, tuple[Pipes, object, Record]] = WeakKeyDictionary()
+
 
 def record(
     live: Engine, times: set[int], spans: set[int], flows: bool = True, run_flows: bool = True
-) -> tuple[dict[int, Solution], dict[int, Run]]:
-    """The state at each of these times, and the run of each of these lengths."""
+) -> Record:
+    """The state at each of these times, and the run of each of these lengths.
+
+    The last answer is kept, since a state is often asked for twice in a row.
+    """
     if not spans and times == {0}:
         return {0: live.solve(flows=flows)}, {}
+    question, last = (live.draw, times, spans, flows, run_flows), _last.get(live)
+    if last is None or last[0] is not live.pipes or last[1] != question:
+        last = _last[live] = live.pipes, question, _recorded(live, times, spans, flows, run_flows)
+    return last[2]
+
+
+def _recorded(
+    live: Engine, times: set[int], spans: set[int], flows: bool, run_flows: bool
+) -> Record:
     demands = live.demands
     # If its patterns start off their own step, EPANET does not stop where they change. The state
     # at a time is then that of the first step which has the demands of that time.

@@ -41,7 +41,9 @@ class Run:
 
     def moment(self, step: int) -> Moment:
         return Moment(
-            self.pipes, int(self.time[step]), self.head[step], self.state[step], self.setting[step]
+            self.pipes,
+            int(self.time[step]),
+            *(values[step].copy() for values in (self.head, self.state, self.setting)),
         )
 
     @cached_property

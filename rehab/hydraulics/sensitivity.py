@@ -202,6 +202,12 @@ class Sensitivity:
         """For each of these junctions, its change in head for a metre of extra loss in each pipe."""
         return self._rows(self._unit(junctions))
 
+    def head_lost(self, junction: int) -> np.ndarray:
+        """The head that each pipe's loss costs a junction."""
+        return np.asarray(-self.head_rows(np.array([junction]))[0] * self.loss * self.is_open).clip(
+            0
+        )
+
     def flow_rows(self, pipes: np.ndarray) -> np.ndarray:
         """For each of these pipes, its gain in flow for a metre of extra loss in each other pipe."""
         rows = self._rows(self._unit(self._start[pipes]) - self._unit(self._end[pipes]))

@@ -22,8 +22,6 @@ RESERVE = 0.01
 """The share that a tank keeps, if it may not empty."""
 MAY_FALL = 0.1
 """The share of its depth that a tank may fall below its lowest level with no work."""
-NOISE = 0.01
-"""Metres: what a run's lowest pressure may move by when a switch comes a second sooner."""
 RUN_NAME = "run of the model"
 
 
@@ -78,10 +76,10 @@ def keeping_tanks(standard: Standard, no_work: Survey, stage: int) -> Standard:
     return replace(standard, staged=staged)
 
 
-def keeping_pressure(standard: Standard, no_work: Survey, stage: int) -> Standard:
+def keeping_pressure(standard: Standard, no_work: Survey, stage: int, slack: float) -> Standard:
     """Over the implied run, works may take no junction below its minimum pressure.
 
-    One that falls below it with no work may fall no further. Below zero, the model says nothing.
+    One that falls below it with no work may fall no further, but for the slack. Below zero, the model says nothing.
     """
     cases, network = standard.loading.cases, standard.loading.model.network
     number = len(cases) - 1
@@ -93,7 +91,7 @@ def keeping_pressure(standard: Standard, no_work: Survey, stage: int) -> Standar
     carried = standard.bounds[number].get("min_pressure", nothing)
     lowest = no_work.cases[number].lowest
     low = np.fmax(carried, np.where(lowest >= limit, limit, np.nan))
-    floor = np.where(np.isnan(limit), 0.0, lowest - NOISE)
+    floor = np.where(np.isnan(limit), 0.0, np.maximum(lowest - slack, 0))
     own = {"pressure_floor": np.where(np.isnan(low) & (lowest >= 0), floor, np.nan)}
     if stated:
         own["min_pressure"] = low

@@ -1,12 +1,13 @@
 """Solve one state of the pipes under every load, and keep the worst of each case."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from rehab.hydraulics.engine import engine
+from rehab.hydraulics.extremes import CaseSurvey, of_instant, of_run
 from rehab.hydraulics.limits import (
     AT_NODES,
     AT_TANKS,
@@ -16,16 +17,15 @@ from rehab.hydraulics.limits import (
     TOLERANCE,
     UNSOLVED,
     Standard,
-    worst_steps,
 )
 from rehab.hydraulics.loading import NO_FIRE, Load, Solved
 from rehab.hydraulics.run import Run
-from rehab.hydraulics.solution import Solution
 from rehab.network.model import Pipes
 from rehab.parallel import Executor
 
 SWEEP_SHARE = 250
 """Solves in one task. Fixed, so that results do not depend on the number of workers."""
+_Found = TypeVar("_Found")
 
 
 class Miss(NamedTuple):
@@ -37,46 +37,24 @@ class Miss(NamedTuple):
     excess: float
     time: int = 0
     """Seconds from the model's start."""
+    of_floor: bool = False
+    """Whether it is measured against a concession's floor, and not the stated limit."""
 
     @property
     def metres(self) -> float:
         return self.excess * METRES[self.kind]
 
+    @property
+    def subject(self) -> tuple[int, str, int]:
+        """What misses, whatever the stage: in a case, a fire or one element's limit."""
+        if self.load.fire != NO_FIRE:
+            return self.load.case, "fire", self.load.fire
+        return self.load.case, self.kind, self.element
 
-class Levels(NamedTuple):
-    """Of each tank, at each step of a run."""
-
-    time: np.ndarray
-    level: np.ndarray
-
-
-@dataclass
-class CaseSurvey:
-    """The extremes over a case's steps or fires. A cut-off junction's pressure is NaN."""
-
-    lowest: np.ndarray
-    highest: np.ndarray
-    velocity: np.ndarray
-    flow: np.ndarray
-    demand: np.ndarray
-    excess: dict[str, np.ndarray]
-    blame: dict[str, np.ndarray]
-    """For each kind and element, the time and fire of its worst excess."""
-    levels: Levels | None = None
-    """If the case is a run."""
-
-    def merge(self, other: "CaseSurvey") -> None:
-        self.lowest = np.minimum(self.lowest, other.lowest)
-        self.highest = np.fmax(self.highest, other.highest)
-        self.flow = np.where(other.velocity > self.velocity, other.flow, self.flow)
-        self.velocity = np.maximum(self.velocity, other.velocity)
-        self.demand = np.maximum(self.demand, other.demand)
-        for kind, excess in other.excess.items():
-            if kind not in self.excess:
-                self.excess[kind], self.blame[kind] = excess, other.blame[kind]
-            worse = excess > self.excess[kind]
-            self.excess[kind] = np.where(worse, excess, self.excess[kind])
-            self.blame[kind] = np.where(worse, other.blame[kind], self.blame[kind])
+    @property
+    def is_telling(self) -> bool:
+        """A floor is nearly met by its nature, so it is worth naming only if it is missed."""
+        return self.excess > TOLERANCE or not (self.of_floor or self.kind in (*NO_HARM, *AT_TANKS))
 
 
 @dataclass
@@ -84,6 +62,8 @@ class Survey:
     soft: frozenset[str]
     stage: int = 0
     cases: dict[int, CaseSurvey] = field(default_factory=dict)
+    calm: dict[int, CaseSurvey] = field(default_factory=dict)
+    """Each case before any fire."""
     tightest: dict[Load, Miss] = field(default_factory=dict)
     """The hard limit that each load comes closest to, or misses most."""
     unsolved: list[Load] = field(default_factory=list)
@@ -106,26 +86,25 @@ class Survey:
     @property
     def binding(self) -> Miss | None:
         """The worst miss; if all limits hold, the pressure or velocity that is nearest to one."""
-        telling = [m for m in self.tightest.values() if m.excess > TOLERANCE or _is_stated(m.kind)]
+        telling = [miss for miss in self.tightest.values() if miss.is_telling]
         return max(telling, key=lambda miss: miss.metres, default=None)
 
     def misses(self, soft: bool = False) -> list[Miss]:
-        """Each element's worst miss of each limit in each case, worst first."""
-        found = []
-        for number, case in self.cases.items():
+        """Each element that misses a limit with no fire, and each fire that fails; worst first."""
+        found = [] if soft else [self.tightest[a] for a in self.missing if a.fire != NO_FIRE]
+        for number, case in (self.cases if soft else self.calm).items():
             for kind, excess in case.excess.items():
                 for at in np.flatnonzero(excess > TOLERANCE) if (kind in self.soft) == soft else ():
                     time, fire = case.blame[kind][:, at].tolist()
-                    load = Load(number, fire, self.stage)
-                    found.append(Miss(load, kind, int(at), float(excess[at]), time))
+                    load, of_floor = Load(number, fire, self.stage), case.is_floored(kind, int(at))
+                    found.append(Miss(load, kind, int(at), float(excess[at]), time, of_floor))
         return sorted(found, key=lambda miss: -miss.metres)
 
-    def failing_nodes(self, case: int) -> np.ndarray:
-        found = self.cases[case]
+    def failing_nodes(self, case: CaseSurvey) -> np.ndarray:
         beyond = [
-            e > TOLERANCE for k, e in found.excess.items() if k in AT_NODES and k not in self.soft
+            e > TOLERANCE for k, e in case.excess.items() if k in AT_NODES and k not in self.soft
         ]
-        return np.any(beyond, axis=0) if beyond else np.zeros(len(found.lowest), bool)
+        return np.any(beyond, axis=0) if beyond else np.zeros(len(case.lowest), bool)
 
     def margin(self, case: int) -> np.ndarray:
         """The pressure that each junction has in hand; NaN where it has no lower limit."""
@@ -134,7 +113,29 @@ class Survey:
         worst = np.max(excess, axis=0) if excess else np.full(len(found.lowest), -np.inf)
         return np.where(np.isfinite(worst) & ~np.isnan(found.lowest), -worst, np.nan)
 
+    def without(self, misses: list[Miss]) -> "Survey":
+        """As if these limits, none of a fire, had been let off before it was solved."""
+        cases, calm, tightest = dict(self.cases), dict(self.calm), dict(self.tightest)
+        for miss in misses:
+            for by_case in (cases, calm):
+                case = by_case[miss.load.case]
+                excess = case.excess[miss.kind].copy()
+                excess[miss.element] = -np.inf
+                by_case[miss.load.case] = replace(case, excess=case.excess | {miss.kind: excess})
+            tightest.pop(miss.load, None)
+        eased = replace(self, cases=cases, calm=calm, tightest=tightest)
+        for miss in eased.misses():
+            eased._tighten(miss)
+        return eased
+
+    def at_stage(self, stage: int) -> "Survey":
+        """The same, for another stage that has the same pipes and demands."""
+        tightest = [m._replace(load=m.load._replace(stage=stage)) for m in self.tightest.values()]
+        unsolved = [load._replace(stage=stage) for load in self.unsolved]
+        return replace(self, stage=stage, tightest={m.load: m for m in tightest}, unsolved=unsolved)
+
     def add(self, standard: Standard, load: Load, solved: Solved, growth: float) -> None:
+        """A junction that is short with no fire is counted once, and not against every fire."""
         loading = standard.loading
         if not solved.converged:
             self.unsolved.append(load)
@@ -142,72 +143,43 @@ class Survey:
             self.tightest[load] = Miss(load, "min_pressure", 0, UNSOLVED, int(time))
             return
         excess = standard.excess(load, solved)
+        if load.fire != NO_FIRE and (calm := self.calm.get(load.case)):
+            short = calm.excess["fire_pressure"] > TOLERANCE
+            short[load.fire] = False
+            excess["fire_pressure"][short] = -np.inf
         if isinstance(solved, Run):
-            draw, span = loading.draw(load.case, growth), loading.cases[load.case].span
-            case = _of_run(solved, excess, engine(loading.model).demands.most(draw, span))
+            case = of_run(standard, load, solved, excess, growth)
         else:
-            case = _of_instant(standard, load, solved, excess, load.case not in self.cases)
+            case = of_instant(standard, load, solved, excess)
         for kind, values in excess.items():
-            if kind not in self.soft and len(values) and np.isfinite(values[at := values.argmax()]):
-                time = case.blame[kind][0, at]
-                self._tighten(Miss(load, kind, int(at), float(values[at]), int(time)))
+            if kind in self.soft or not len(values):
+                continue
+            if values.max() <= TOLERANCE and kind in case.floored and not case.floored[kind].all():
+                values = np.where(case.floored[kind], -np.inf, values)
+            if np.isfinite(values[at := int(values.argmax())]):
+                of_floor = load in loading.lesser or case.is_floored(kind, at)
+                time = int(case.blame[kind][0, at])
+                self._tighten(Miss(load, kind, at, float(values[at]), time, of_floor))
+        if load.fire == NO_FIRE:
+            self.calm[load.case] = case
+            case = case.only_misses() if loading.cases[load.case].fires else case
         self._gather(load.case, case)
 
     def merge(self, other: "Survey") -> None:
-        self.unsolved += other.unsolved
+        self.unsolved += [load for load in other.unsolved if load not in self.unsolved]
+        self.calm |= other.calm
         for miss in other.tightest.values():
             self._tighten(miss)
         for number, case in other.cases.items():
             self._gather(number, case)
 
     def _gather(self, number: int, case: CaseSurvey) -> None:
-        if self.cases.setdefault(number, case) is not case:
-            self.cases[number].merge(case)
+        self.cases[number] = self.cases[number].merged(case) if number in self.cases else case
 
     def _tighten(self, miss: Miss) -> None:
-        def rank(miss: Miss) -> tuple[bool, float]:
-            return miss.excess > TOLERANCE or _is_stated(miss.kind), miss.metres
-
-        if miss.load not in self.tightest or rank(miss) > rank(self.tightest[miss.load]):
+        known = self.tightest.get(miss.load)
+        if known is None or (miss.is_telling, miss.metres) > (known.is_telling, known.metres):
             self.tightest[miss.load] = miss
-
-
-def _is_stated(kind: str) -> bool:
-    return kind not in NO_HARM and kind not in AT_TANKS
-
-
-def _of_instant(
-    standard: Standard, load: Load, solution: Solution, excess: dict[str, np.ndarray], first: bool
-) -> CaseSurvey:
-    pressure, demand = solution.pressure, solution.demand
-    if load.fire == NO_FIRE or pressure.min() < -1e3 or first:
-        pressure = np.where(solution.cut_off, np.nan, pressure)
-    where = np.array([[standard.loading.cases[load.case].time], [load.fire]])
-    blame = {kind: np.broadcast_to(where, (2, len(values))) for kind, values in excess.items()}
-    if fire := standard.loading.cases[load.case].fire_at(load.fire):
-        demand = demand.copy()
-        demand[fire[0]] -= fire[1]
-    return CaseSurvey(
-        pressure, pressure, solution.velocity, solution.pair_flow, demand, excess, blame
-    )
-
-
-def _of_run(run: Run, excess: dict[str, np.ndarray], demand: np.ndarray) -> CaseSurvey:
-    fastest = run.velocity.argmax(axis=0), np.arange(run.network.n_pipes)
-    blame = {
-        kind: np.array([run.time[worst_steps(kind, run)], np.full(len(values), NO_FIRE)])
-        for kind, values in excess.items()
-    }
-    return CaseSurvey(
-        np.where(run.cut_off, np.nan, run.pressure.min(axis=0)),
-        run.pressure.max(axis=0),
-        run.velocity[fastest],
-        run.pair_flow[fastest],
-        demand,
-        excess,
-        blame,
-        Levels(run.time, run.level),
-    )
 
 
 def survey(
@@ -220,44 +192,96 @@ def survey(
 ) -> Survey:
     """Fires are swept from warm, and the tightest of them solved again from cold."""
     loads = standard.loads(stage) if loads is None else loads
-    fires = [load for load in loads if load.fire != NO_FIRE]
-    whole = Survey(standard.soft, stage)
-    cold = [load for load in loads if load.fire == NO_FIRE]
-    if len(fires) > SWEEP_SHARE // 10:
-        shares = [fires[at : at + SWEEP_SHARE] for at in range(0, len(fires), SWEEP_SHARE)]
-        for part in (executor or Executor()).map(
-            partial(_sweep, standard, pipes, growth, True), shares
-        ):
-            whole.merge(part)
-        fires = sorted(whole.tightest, key=lambda load: abs(whole.tightest[load].metres))[:5]
-    whole.merge(_sweep(standard, pipes, growth, False, cold + fires))
-    whole.cases = dict(sorted(whole.cases.items()))
-    return whole
+    return _surveys([standard], pipes, growth, stage, executor, loads)[0]
+
+
+def survey_as_stated(
+    standard: Standard,
+    pipes: Pipes,
+    growth: float = 1.0,
+    stage: int = 0,
+    executor: Executor | None = None,
+) -> tuple[Survey, Survey]:
+    """Against the floors of the concessions, and against the stated limits."""
+    if (stated := standard.stated) is None:
+        return (found := survey(standard, pipes, growth, stage, executor)), found
+    loads = standard.loads(stage)
+    held, plain = _surveys([standard, stated], pipes, growth, stage, executor, loads)
+    in_full = [a for a in standard.loading.lesser if a.stage == stage and a not in standard.skipped]
+    if in_full:
+        plain.merge(survey(stated, pipes, growth, stage, executor, in_full))
+    return held, plain
 
 
 def survey_stages(
     standard: Standard, stages: list[tuple[Pipes, float]], executor: Executor
 ) -> list[Survey]:
-    """For each (pipes, growth) in turn. Stages go to the workers whole, unless they are quick to solve."""
-    loads = standard.loads(standard.sole_stage or 0)
-    solves = standard.loading.effort(loads)
-    if len(stages) < executor.workers or solves * len(stages[0][0].diameter) < 10_000:
-        return [
-            survey(standard, pipes, growth, stage, executor)
-            for stage, (pipes, growth) in enumerate(stages)
-        ]
-    return executor.map(partial(_stage, standard), list(enumerate(stages)))
+    """For each (pipes, growth) in turn."""
+    return by_stage(survey, standard, stages, executor)
 
 
-def _stage(standard: Standard, task: tuple[int, tuple[Pipes, float]]) -> Survey:
-    stage, (pipes, growth) = task
-    return survey(standard, pipes, growth, stage)
+def by_stage(
+    task: Callable[[Standard, Pipes, float, int, Executor | None], _Found],
+    standard: Standard,
+    stages: list[tuple[Pipes, float]],
+    executor: Executor,
+) -> list[_Found]:
+    """Stages go to the workers whole, unless they are few, or quick to solve."""
+    efforts = [standard.loading.effort(standard.loads(stage)) for stage in range(len(stages))]
+    slow = [
+        at for at, effort in enumerate(efforts) if effort * len(stages[at][0].diameter) >= 10_000
+    ]
+    slow = slow if len(slow) >= executor.workers > 1 else []
+    apart = executor.map(partial(_stage, task, standard), [(at, *stages[at]) for at in slow])
+    found = dict(zip(slow, apart, strict=True))
+    return [
+        found[at] if at in found else task(standard, pipes, growth, at, executor)
+        for at, (pipes, growth) in enumerate(stages)
+    ]
+
+
+def _stage(
+    task: Callable[..., _Found], standard: Standard, stage: tuple[int, Pipes, float]
+) -> _Found:
+    number, pipes, growth = stage
+    return task(standard, pipes, growth, number, None)
+
+
+def _surveys(
+    standards: list[Standard],
+    pipes: Pipes,
+    growth: float,
+    stage: int,
+    executor: Executor | None,
+    loads: list[Load],
+) -> list[Survey]:
+    """The loads as the first standard has them, judged by each."""
+    fires = [load for load in loads if load.fire != NO_FIRE]
+    cold = [load for load in loads if load.fire == NO_FIRE]
+    parts = []
+    if len(fires) > SWEEP_SHARE // 10:
+        shares = [fires[at : at + SWEEP_SHARE] for at in range(0, len(fires), SWEEP_SHARE)]
+        parts = (executor or Executor()).map(
+            partial(_sweep, standards, pipes, growth, True), shares
+        )
+        swept = [m for part in parts for m in part[0].tightest.values() if m.load.fire != NO_FIRE]
+        fires = [miss.load for miss in sorted(swept, key=lambda miss: abs(miss.metres))[:5]]
+    parts.append(_sweep(standards, pipes, growth, False, cold + fires))
+    whole = [Survey(standard.soft, stage) for standard in standards]
+    for at, found in enumerate(whole):
+        for part in parts:
+            found.merge(part[at])
+        found.cases = dict(sorted(found.cases.items()))
+    return whole
 
 
 def _sweep(
-    standard: Standard, pipes: Pipes, growth: float, warm: bool, loads: list[Load]
-) -> Survey:
-    part = Survey(standard.soft)
-    for load, solved in standard.loading.solve(pipes, loads, growth, warm):
-        part.add(standard, load, solved, growth)
-    return part
+    standards: list[Standard], pipes: Pipes, growth: float, warm: bool, loads: list[Load]
+) -> list[Survey]:
+    parts, loading = [Survey(standard.soft) for standard in standards], standards[0].loading
+    loads = list(dict.fromkeys([*(load._replace(fire=NO_FIRE) for load in loads), *loads]))
+    for load, solved in loading.solve(pipes, loads, growth, warm):
+        judges = 1 if load in loading.lesser else len(standards)
+        for part, standard in zip(parts[:judges], standards, strict=False):
+            part.add(standard, load, solved, growth)
+    return parts

@@ -26,6 +26,10 @@ _NAMES = {
     "breaks_per_year": "Breaks a year", "breaks_per_100km": "Breaks per 100 km a year",
     "fitted_per_100km": "Fitted per 100 km a year", "action": "Work", "risk": "Risk score",
     "top_5_percent": "Caught in the top 5%", "top_10_percent": "Caught in the top 10%",
+    "full_percent": "How full", "start_percent": "At the start", "lowest_percent": "Lowest",
+    "end_percent": "At the end", "hour": "Hours from the start", "floor_m": "Must keep",
+    "floor_ms": "Must keep", "floor_lps": "Must keep", "run_pressure_m": "Lowest pressure over a run",
+    "missed_by_percent": "Missed by, of its depth", "failing_fires": "Failing fire sites",
     "spend": "Spent", "shortfall_m": "Worst shortfall", "solves": "Designs solved",
 }  # fmt: skip
 _WHOLE = ("year", "year_laid", "rank", "work_year", "first_failure")

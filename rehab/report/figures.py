@@ -19,6 +19,7 @@ from rehab.studies.findings import Chart
 from rehab.studies.risk.grid import BANDS, band
 
 COLOURS = [TONES[tone] for tone in ("red", "blue", "green", "orange", "purple", "black", "sky")]
+_BEFORE_AND_AFTER = ("#8a96a3", TONES["blue"])
 _MARKERS = "os^Dv<>"
 
 
@@ -78,6 +79,9 @@ def chart_figure(chart: Chart, display: Display) -> Figure:
             )
         elif chart.kind == "step":
             axes.step(rows[chart.x] * x.scale, heights, where="post", **style)
+        elif chart.kind == "curve":
+            style |= {"color": _BEFORE_AND_AFTER[at + 2 - len(groups)]}
+            axes.plot(rows[chart.x] * x.scale, heights, linewidth=1.4, **style)
         else:
             line = "" if chart.kind == "points" else "-"
             axes.plot(
@@ -102,7 +106,7 @@ def chart_figure(chart: Chart, display: Display) -> Figure:
     ):  # the first guess would flatten the rest
         axes.set_ylim(0.99 * values.min(), 1.25 * values.min())
     elif chart.y.endswith("_percent"):
-        axes.set_ylim(0, max(1.0, 1.08 * values.max()))
+        axes.set_ylim(0, max(104 if chart.kind == "curve" else 1.0, 1.08 * values.max()))
     _ticks(axes.yaxis, y, False)
     if len(groups) > 1:
         figure.legend(

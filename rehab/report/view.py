@@ -115,7 +115,7 @@ def dumps(view: View) -> str:
         return value.item()
 
     return json.dumps(
-        replace(view, findings=replace(view.findings, models={}, summary={})),
+        replace(view, findings=replace(view.findings, models={}, summary={}, warnings=[])),
         default=plain,
         separators=(",", ":"),
     )

@@ -64,13 +64,16 @@ class Limits(_Bounds):
     applies_to: Literal["demand", "all"] = "demand"
     """Junctions that draw water (no other may newly go below zero), or all junctions."""
     exempt: list[Id] = Field(default_factory=list)
-    """Nodes left out of every limit."""
+    """Nodes left out of every limit. Works may still not leave them worse off."""
     monotone: Literal["largest-feeder", "every-feeder"] | None = None
     """No new pipe is wider than the widest pipe, or than any pipe, that feeds it."""
     soft: list[LimitName] = Field(default_factory=list)
     """Limits to approach and report, which do not make a design infeasible."""
     already_failing: Literal["fix", "exempt"] | None = None
     """Limits broken today. Default: exempt for critical and ageing, otherwise fix."""
+    allowance: Drop = Field(default="2 m")  # type: ignore[assignment]
+    """critical and ageing: how much more a junction that fails today may lose before that counts as
+    a new failure. A fire that fails today may lose a tenth of its flow."""
     tanks: Literal["no-worse", "recover", "free"] = "no-worse"
     """Over a run of the model. no-worse: no tank newly empties, or falls more than a tenth of its
     depth below its lowest level with no work. recover: none empties, and each ends as full as it

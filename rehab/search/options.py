@@ -56,6 +56,12 @@ class Options:
     def chosen(self, design: Design) -> np.ndarray:
         return self.entries(self.first + design)
 
+    def part(self, decisions: np.ndarray) -> tuple["Options", np.ndarray]:
+        """These ascending decisions alone, and which entries they have."""
+        entries = np.flatnonzero(np.isin(self.decision[self.option], decisions))
+        option = np.unique(self.option[entries], return_inverse=True)[1]
+        return Options(self.count[decisions], option, self.pipe[entries]), entries
+
     def total(self, by_entry: np.ndarray) -> np.ndarray:
         """For each option, the sum over its pipes."""
         return np.bincount(self.option, by_entry, len(self.decision))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,12 @@ from rehab.hydraulics.model import Model
 from rehab.hydraulics.solution import Solution
 from rehab.network.model import Pipes
 from rehab.search.options import Design, Options, Stage
+
+if TYPE_CHECKING:
+    from rehab.search.guided.sketch import Sketch
+
+DEAR_RUN = 2_000_000
+"""Pipes times steps, over all stages. A dearer run is not made for every design that is tried."""
 
 
 class Drift(NamedTuple):
@@ -61,6 +67,10 @@ class Trial:
     @property
     def feasible(self) -> bool:
         return not len(self.misses)
+
+    @property
+    def overspends(self) -> bool:
+        return bool(((self.misses >= OVERSPENT) & (self.misses < UNSOLVED)).any())
 
     @property
     def solved(self) -> bool:
@@ -112,6 +122,10 @@ class Problem:
     reach: int | None = None
     """How many options away refinement looks. Default: from one to three, at random."""
     running: Running | None = None
+    sketches: tuple["Sketch", ...] = ()
+    """Stand in for runs that are not among the loads."""
+    usual_step: float | None = None
+    """If the weights have been disturbed, the step of the true ones."""
 
     @property
     def model(self) -> Model:
@@ -124,6 +138,8 @@ class Problem:
     @cached_property
     def step(self) -> float:
         """The usual difference in objective between two neighbouring options."""
+        if self.usual_step is not None:
+            return self.usual_step
         steps = np.abs(np.diff(self.weight))[self.options.level[1:] > 0]
         return float(np.median(steps[steps > 0])) if steps.any() else 1.0
 
@@ -137,10 +153,24 @@ class Problem:
     def size(self) -> float:
         """Roughly the work of one solve, against that of a small network with one load."""
         steps = self.standard.loading.effort(self.loads) - len(self.loads)
-        return (1 + self.model.network.n_pipes / 200) * (0.6 + 0.4 * len(self.loads) + 0.1 * steps)
+        states = len(self.loads) + sum(len(sketch.stills) for sketch in self.sketches)
+        return (1 + self.model.network.n_pipes / 200) * (0.6 + 0.4 * states + 0.03 * steps)
 
     def is_run(self, load: Load) -> bool:
         return self.standard.loading.cases[load.case].span > 0
+
+    def is_dear(self, load: Load) -> bool:
+        work = self.standard.loading.effort([load]) * self.model.network.n_pipes
+        return self.is_run(load) and work * max(1, len(self.stages) / 2) > DEAR_RUN
+
+    def moves(self, load: Load) -> bool:
+        """Whether the load depends on how the tanks have filled and drained."""
+        case = self.standard.loading.cases[load.case]
+        return bool(case.span or (case.time and len(self.model.network.tanks.node)))
+
+    @property
+    def follows_tanks(self) -> bool:
+        return any(map(self.moves, self.loads))
 
     @property
     def has_runs(self) -> bool:
@@ -175,6 +205,8 @@ class Problem:
                     if solved.converged
                     else None
                 )
+        for sketch in self.sketches:
+            states += sketch.states(self, self.pipes(design, sketch.load.stage))
         return states
 
     @cached_property
@@ -200,7 +232,7 @@ class Problem:
                     objective += self.soft_price * float(beyond.sum())
                 else:
                     misses.append(beyond)
-            if self.running and state.load == self.running.load:
+            if self.running and state.load == self.running.load and state.load in self.loads:
                 objective += self.running.cost(state.solved)
         if self.budget:
             over = self.budget.spent(self.options.first + design) - self.budget.limit

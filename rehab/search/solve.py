@@ -5,17 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rehab.hydraulics.loading import Load
+from rehab.hydraulics.limits import AT_TANKS, UNSOLVED
+from rehab.hydraulics.loading import NO_FIRE, Load
 from rehab.hydraulics.survey import Survey, survey_stages
 from rehab.job import Job
+from rehab.search.guided.sketch import failing_moments
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
 from rehab.search.rounds import Allowance, run_rounds
+from rehab.search.trimming import trimmed
 
 FEW_LOADS = 8
 """With no more than this in a stage, all are searched from the start."""
 MOST_ADDED = 40
-MOST_REPAIRS = 12
+MOST_REPAIRS, MOST_DEAR_REPAIRS = 12, 2
 HUGE = 200
 """The size of problem at which, with no stop given, the search ends with its first refined design."""
 
@@ -32,12 +35,16 @@ class Outcome:
 
     @property
     def feasible(self) -> bool:
-        return self.best.feasible and all(found.feasible for found in self.surveys)
+        """The surveys have the last word on all but the budget."""
+        return not self.best.overspends and all(found.feasible for found in self.surveys)
 
     @property
     def rank(self) -> tuple[float, float]:
         missed = sum(miss.metres for found in self.surveys for miss in found.misses())
-        return max(missed, self.best.shortfall, 0.0 if self.feasible else 1e-9), self.best.objective
+        missed += UNSOLVED * sum(len(found.unsolved) for found in self.surveys)
+        return max(
+            missed, self.best.shortfall if self.best.overspends else 0.0
+        ), self.best.objective
 
 
 def verify(problem: Problem, design: Design, job: Job) -> list[Survey]:
@@ -50,15 +57,19 @@ def verify(problem: Problem, design: Design, job: Job) -> list[Survey]:
 def with_binding(problem: Problem, surveys: list[Survey]) -> Problem:
     """The problem with the loads that fail in these surveys, and each case's tightest."""
     loads = dict.fromkeys(problem.loads)
-    standard = problem.standard
+    standard, stages = problem.standard, max(1, sum(bool(found.tightest) for found in surveys))
     for found in surveys:
         # A plan has a run for each period, which is too dear to hold until it is seen to fail.
         every = [
             load
             for load in standard.loads(found.stage)
             if len(problem.stages) == 1 or not standard.loading.cases[load.case].implied
+            if not problem.is_dear(load)
         ]
-        chosen = every if len(every) <= FEW_LOADS else every[: standard.monotone is not None]
+        # The moment before a fire binds only where it fails, or sets the directions of flow.
+        first = [load for load in every if standard.is_first(load) and standard.monotone]
+        every = [a for a in every if a.fire != NO_FIRE or not standard.loading.cases[a.case].fires]
+        chosen = first + (every if len(every) <= FEW_LOADS else [])
         chosen += [problem.running.load] if problem.running else []
         ranked = sorted(found.tightest.values(), key=lambda miss: miss.metres)
         new = {load.case for load in every} - {a.case for a in loads if a.stage == found.stage}
@@ -66,12 +77,35 @@ def with_binding(problem: Problem, surveys: list[Survey]) -> Problem:
         # Of the loads that fail at one element, the worst is likely to cover the others.
         by_element: dict[tuple[str, int], Load] = {}
         for load in found.failing:
-            if load not in loads:
+            if load not in loads and _by_moments(problem, found, load):
+                problem = replace(
+                    problem, sketches=(*problem.sketches, failing_moments(problem, found, load))
+                )
+            elif load not in loads:
                 by_element.setdefault(found.tightest[load][1:3], load)
         loads |= dict.fromkeys(
-            [*chosen, *list(by_element.values())[: max(4, MOST_ADDED // len(surveys))]]
+            [*chosen, *list(by_element.values())[: max(4, MOST_ADDED // stages)]]
         )
     return replace(problem, loads=sorted(loads))
+
+
+def _by_moments(problem: Problem, found: Survey, load: Load) -> bool:
+    """A run that is too dear to repeat is held at the moments that fail, unless a tank does."""
+    if not problem.is_dear(load) or load in found.unsolved:
+        return False
+    return not any(miss.load == load and miss.kind in AT_TANKS for miss in found.misses())
+
+
+def as_it_is(problem: Problem, design: Design, job: Job) -> Outcome:
+    """A design with no search."""
+    surveys = verify(problem, design, job)
+    problem = with_binding(problem, surveys)
+    # What the surveys have judged need not be solved again, unless it has a price.
+    priced = problem.running or problem.standard.soft
+    trial = (problem if priced else replace(problem, loads=[], sketches=())).evaluate(
+        design, to_predict=False
+    )
+    return Outcome(problem, trial.light(), surveys, [], [])
 
 
 def solve(
@@ -91,7 +125,9 @@ def solve(
         job.solves + share * job.solves_left,
     )
     starts = job.checkpoint.designs(label, problem.options.count)[:2] or starts
-    total = sum(len(problem.standard.loads(stage)) for stage in range(len(problem.stages)))
+    every = [load for stage in range(len(problem.stages)) for load in problem.standard.loads(stage)]
+    cases, dear = problem.standard.loading.cases, any(map(problem.is_dear, every))
+    total = sum(load.fire != NO_FIRE or not cases[load.case].fires for load in every)
     outcomes: list[Outcome] = []
     trace: list[tuple[int, float]] = []
     checking, refined = 0.0, quick
@@ -109,11 +145,16 @@ def solve(
         own = starts[:1] if briefly and not problem.has_runs else starts
         found = run_rounds(problem, job, brief if briefly else settings, own, allowance, label)
         refined = refined or found.settled
-        began, best = time.monotonic(), found.trials[0]
+        best = found.trials[0]
+        if guided and best.feasible and not problem.has_runs and problem.follows_tanks:
+            best = trimmed(problem, best, job)
+        began = time.monotonic()
         job.say("Checking every case")
         surveys = verify(problem, best.design, job)
         checking = time.monotonic() - began
-        outcomes.append(Outcome(problem, best, surveys, found.trials[1:], trace))
+        outcomes.append(
+            Outcome(problem, best, surveys, [t for t in found.trials if t is not best], trace)
+        )
         known = set(problem.loads)
         settled = all(load in known for s in surveys for load in s.failing)
         trace.extend(found.trace if settled else [])
@@ -124,7 +165,7 @@ def solve(
         return settled or (briefly and not best.feasible)
 
     def settle(briefly: bool) -> None:
-        for _ in range(MOST_REPAIRS):
+        for _ in range(MOST_DEAR_REPAIRS if dear else MOST_REPAIRS):
             out_of_time = job.seconds > deadline and any(o.feasible for o in outcomes)
             if outcomes and (job.stop.is_set() or last_solve - job.solves < 1 or out_of_time):
                 return
@@ -135,7 +176,9 @@ def solve(
     if quick or (guided and (len(problem.loads) < total or problem.size > HUGE)):
         settle(briefly=True)
     unbidden = guided and not (settings.seconds or settings.solves or settings.ni)
-    if not quick and not (unbidden and problem.size > HUGE and any(o.feasible for o in outcomes)):
+    if not quick and not (
+        unbidden and (dear or (problem.size > HUGE and any(o.feasible for o in outcomes)))
+    ):
         settle(briefly=False)
     job.unfinished = job.unfinished or not refined
     return replace(min(outcomes, key=lambda outcome: outcome.rank), problem=problem)

@@ -36,7 +36,7 @@ class Chart:
     y: str
     series: str | None = None
     kind: str = "line"
-    """line, step, bar, points or grid."""
+    """line, curve, step, bar, points or grid."""
     note: str = ""
     part: str = "evidence"
 
@@ -75,3 +75,6 @@ class Findings:
     models: dict[str, str] = field(default_factory=dict)
     """The text of each .inp, by its path in the result folder."""
     assumptions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    of_the_rest: bool = True
+    """Whether the headline leaves out what is let off."""

@@ -1,56 +1,45 @@
-"""From a scenario to its study's findings."""
+"""From a scenario to its study's findings: first the numbers, then the telling."""
 
 from importlib import import_module
 
-from rehab.hydraulics.limits import LOW_PRESSURE
 from rehab.job import Job
 from rehab.scenario.schema import Scenario
+from rehab.studies.context.answer import Answer
+from rehab.studies.context.opinions import second_opinions
 from rehab.studies.context.setup import Setup, prepare
 from rehab.studies.findings import Findings
-from rehab.studies.telling import assumptions, evidence
+from rehab.studies.telling import assumptions, today
+from rehab.studies.telling.opinions import tell_opinions
+from rehab.studies.telling.tanks import tell_tanks
 
 UNFINISHED = (
     "The search ran out of time or solves before it had settled, so this asks for more than is "
     "needed. Allow it longer."
 )
-
-
-def _own_up_to_exemptions(setup: Setup, findings: Findings) -> None:
-    """With most of the network left out, "service holds" would be no answer at all."""
-    findings.sentences.insert(0, setup.left_out)
-    short = {m.element for m in setup.exempted if m.kind in LOW_PRESSURE and m.load.fire < 0}
-    fires = sum(len(case.fires) for case in setup.standard.loading.cases)
-    if len(short) > evidence.served(setup).sum() / 2 or (fires and not setup.standard.loads()):
-        findings.sentences.insert(1, f"For the rest: {findings.headline}")
-        findings.headline = (
-            "Service fails already today in most of the network. Check the model and the limits."
-        )
-        findings.feasible = False
+STOPPED = "The run was stopped early. This is the best found by then, and a full run may do better."
+RESUMED = "The run went on from the checkpoint of one that was cut short."
 
 
 def run_study(scenario: Scenario, job: Job) -> tuple[Setup, Findings]:
-    setup = prepare(scenario, job)
-    study = getattr(
-        import_module(
-            f"rehab.studies.{scenario.study}.{'compute' if scenario.study == 'plan' else 'tell'}"
-        ),
-        scenario.study,
-    )
-    findings: Findings = study(setup)
-    if setup.exempted:
-        _own_up_to_exemptions(setup, findings)
-    if job.unfinished and not job.stop.is_set():
-        setup.warnings.insert(0, UNFINISHED)
-        findings.sentences.insert(0, UNFINISHED)
+    package = f"rehab.studies.{scenario.study}"
+    answer: Answer = import_module(f"{package}.compute").compute(prepare(scenario, job))
+    setup, opinions = answer.setup, second_opinions(answer)
+
+    findings: Findings = import_module(f"{package}.tell").tell(answer)
+    findings.warnings[:0] = [*setup.notes, *answer.notes]
+    findings.assumptions[:0] = [*scenario.notes, *assumptions.general(setup)]
+    findings.summary |= today.summary(setup, answer.terms)
+    today.lead(setup, answer.terms, findings)
+    tell_tanks(setup, answer.before_and_after, findings)
+    tell_opinions(setup, opinions, findings)
     tables, layers = assumptions.data(setup)
     findings.tables += tables
     findings.layers += layers
-    findings.assumptions = [*scenario.notes, *assumptions.general(setup), *findings.assumptions]
     if job.stop.is_set():
-        setup.warnings.insert(
-            0,
-            "The run was stopped early. This is the best found by then, and a full run may do better.",
-        )
+        findings.warnings.insert(0, STOPPED)
+    elif job.unfinished:
+        findings.warnings.insert(0, UNFINISHED)
+        findings.sentences.insert(0, UNFINISHED)
     if job.checkpoint.resumed:
-        setup.warnings.append("The run went on from the checkpoint of one that was cut short.")
+        findings.warnings.append(RESUMED)
     return setup, findings

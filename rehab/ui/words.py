@@ -12,6 +12,8 @@ LABELS = {
     "demand.year": "Design year", "year": "Year", "actions": "Work allowed",
     "exclude": "Leave out these pipes", "where": "Only pipes that meet conditions",
     "reline_roughness": "Roughness after relining", "same_size": "One size for all of them",
+    "narrowing": "Allow a smaller size than today's", "tanks": "Tanks, over a run of the model",
+    "allowance": "Further loss allowed where it fails today",
     "min_diameter": "Diameter from", "max_diameter": "Diameter up to", "laid_from": "Laid in or after",
     "objective": "Aim", "split_pipes": "Allow two sizes in one pipe",
     "design.evaluate": "Check a design of your own", "design.start": "Start from a design of your own",
@@ -45,6 +47,8 @@ CHOICES = {
     "todini": "Todini's index", "guided-hs": "Guided harmony search", "hs": "Harmony search (Geem)",
     "ihs": "Improved harmony search (Yang)", "abc": "Bee colony (Yilmaz)", "cbo": "Colliding bodies (Kaveh)",
     "auto": "By ID, else by position", "id": "By ID only", "geometry": "By position only",
+    "no-worse": "None may empty or run much lower", "recover": "Each must end as full as it began",
+    "free": "Not judged",
     "force": "Must be done", "forbid": "Must not be done", "time": "If done, only then", ".": "Point", ",": "Comma",
 }  # fmt: skip
 HELP = {
@@ -55,6 +59,15 @@ HELP = {
         "A fire is tried at each junction in turn. Only its residual pressure applies, not the "
         "limits above."
     ),
+    "tanks": (
+        "A model with tanks is run for its own duration, from a day to a week. Much lower means "
+        "by more than a tenth of the tank's depth."
+    ),
+    "allowance": (
+        "In the critical pipes and ageing studies: how much more a junction that fails today may "
+        "lose before that counts as a new failure."
+    ),
+    "narrowing": "Without this, a pipe that could be kept is never replaced by a narrower one.",
     "demand.growth": "Compound growth of every demand.",
     "discount_rate": "How much less money counts for each year that it is spent later.",
     "budget": "What may be spent at the start of each period. Leave it empty for no limit.",

@@ -5,8 +5,7 @@ takes a few dozen, is smooth, and is exact for the design that it was drawn from
 on sketches, and only its results are run.
 """
 
-from dataclasses import dataclass, field, fields
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,14 +26,17 @@ from rehab.hydraulics.run import Run
 from rehab.hydraulics.sensitivity import Sensitivity
 from rehab.hydraulics.solution import Moment, Solution
 from rehab.hydraulics.storage import MAY_FALL, empties
+from rehab.hydraulics.survey import Survey
 from rehab.network.model import Pipes
 from rehab.search.guided.drift import level_drifts, rates
-from rehab.search.options import Design
 from rehab.search.problem import Drift, Judged, Problem, Trial
 
 FEWEST_MOMENTS, MOST_MOMENTS = 6, 24
 NEAR_END = 0.1
 """Of its depth. A tank that ends further above its limit is safe from a shift of its cycle."""
+IN_HAND = 0.3
+"""Metres, at a moment that stands for a whole run whose pumps may then switch at other times."""
+MOST_KEPT = 6
 MOMENT_PIPES = 12_000
 """Moments times pipes in one sketch, within those bounds."""
 
@@ -67,8 +69,8 @@ class Sketch:
     stills: list[Still]
     balance: Balance | None = None
 
-    def states(self, problem: Problem, pipes: Pipes) -> list[Judged | None]:
-        solutions = _solve(problem, self.load, pipes, [still.moment for still in self.stills])
+    def states(self, problem: Problem, pipes: Pipes, warm: bool = False) -> list[Judged | None]:
+        solutions = _solve(problem, self.load, pipes, [still.moment for still in self.stills], warm)
         if not all(solution.converged for solution in solutions):
             return [None]
         states: list[Judged | None] = []
@@ -87,6 +89,14 @@ class Sketch:
             states.append(Judged(self.load, solution, excess, still.step, still.drift))
         return states
 
+    def as_it_is(self) -> "Sketch":
+        """Of failing moments: with nothing in hand."""
+        stills = [
+            still._replace(offset={kind: np.minimum(v, 0) for kind, v in still.offset.items()})
+            for still in self.stills
+        ]
+        return self if self.balance else Sketch(self.load, stills)
+
     def trusted(self, fall: np.ndarray, in_hand: dict[str, np.ndarray]) -> "Sketch":
         """No tank may fall by more than this, and each limit must keep so much in hand."""
         stills = [
@@ -104,42 +114,29 @@ class Sketch:
         return Sketch(self.load, stills, balance)
 
 
-@dataclass(frozen=True, eq=False)
-class Sketched(Problem):
-    """A problem whose runs, and whatever depends on them, are sketched."""
-
-    sketches: list[Sketch] = field(default_factory=list)
-    usual_step: float = 1.0
-
-    @cached_property
-    def step(self) -> float:
-        return self.usual_step
-
-    @property
-    def size(self) -> float:
-        stills = sum(len(sketch.stills) for sketch in self.sketches)
-        return super().size + 0.4 * stills * (1 + self.model.network.n_pipes / 200)
-
-    def states(self, design: Design, to_predict: bool) -> list[Judged | None]:
-        states = super().states(design, to_predict)
-        for sketch in self.sketches:
-            states += sketch.states(self, self.pipes(design, sketch.load.stage))
-        return states
+def with_sketches(problem: Problem, sketches: list[Sketch]) -> Problem:
+    """These take the place of its runs, and of whatever depends on them."""
+    return replace(
+        problem,
+        loads=[load for load in problem.loads if not problem.moves(load)],
+        sketches=(*problem.sketches, *sketches),
+        usual_step=problem.step,
+    )
 
 
-def with_sketches(problem: Problem, sketches: list[Sketch]) -> Sketched:
-    own = {f.name: getattr(problem, f.name) for f in fields(Problem)}
-    own["loads"] = [load for load in problem.loads if not _moves(problem, load)]
-    if problem.running and _moves(problem, problem.running.load):
-        own["running"] = None
-    return Sketched(**own, sketches=sketches, usual_step=problem.step)
-
-
-def smooth(problem: Problem, design: Design) -> Problem:
-    """The problem as it can be predicted around this design."""
-    if not problem.has_runs:
-        return problem
-    return with_sketches(problem, sketches_of(problem, problem.evaluate(design)))
+def failing_moments(problem: Problem, found: Survey, load: Load) -> Sketch:
+    """The moments at which a run misses its limits, for the elements that do, with some in hand."""
+    case, first = found.calm[load.case], -MOST_KEPT * (2 + len(problem.sketches))
+    in_hand = IN_HAND if problem.model.network.switches_itself else 0.1 * IN_HAND
+    stills: list[Still] = []
+    for moment in case.moments:
+        missed = {
+            k: (e > TOLERANCE) & (case.blame[k][0] == moment.time) for k, e in case.excess.items()
+        }
+        if any(own.any() for own in missed.values()):
+            offset = {k: np.where(own, in_hand / METRES[k], -np.inf) for k, own in missed.items()}
+            stills.append(Still(first + len(stills), moment, offset))
+    return Sketch(load, stills[:MOST_KEPT])
 
 
 def sketches_of(problem: Problem, trial: Trial) -> list[Sketch]:
@@ -148,10 +145,12 @@ def sketches_of(problem: Problem, trial: Trial) -> list[Sketch]:
     most = int(np.clip(share, FEWEST_MOMENTS, MOST_MOMENTS))
     sketches = []
     for state in trial.states:
+        if state.step:  # of a sketch that the problem has already
+            continue
         if isinstance(state.solved, Run):
             sketches.append(_of_run(problem, state, state.solved, most))
-        elif _moves(problem, state.load):
-            sketches.append(Sketch(state.load, [Still(0, state.solved.moment, {})]))
+        elif problem.moves(state.load):
+            sketches.append(Sketch(state.load, [Still(1, state.solved.moment, {})]))
     return [sketch for sketch in sketches if sketch.stills]
 
 
@@ -174,7 +173,9 @@ def lessons(
     """
     found = {}
     for sketch in sketches:
-        state = next(state for state in trial.states if state.load == sketch.load)
+        state = next(
+            state for state in trial.states if state.load == sketch.load and not state.step
+        )
         if not isinstance(state.solved, Run):
             continue
         times = [still.moment.time for still in sketch.stills]
@@ -184,25 +185,21 @@ def lessons(
             for time, at in list({when[at]: at for at in reversed(worst)}.items())[-2:]:
                 if time in times:
                     still = sketch.stills[times.index(time)]
-                    step = still.step + serial * (MOST_MOMENTS + 1)
+                    step = still.step + serial * (MOST_MOMENTS + 2)
                     kept = Sketch(sketch.load, [Still(step, still.moment, {})])
                     found[sketch.load, kind, int(at)] = kept
     return found
 
 
-def _moves(problem: Problem, load: Load) -> bool:
-    """Whether the load depends on how the tanks have filled and drained."""
-    case = problem.standard.loading.cases[load.case]
-    return bool(case.span or (case.time and len(problem.model.network.tanks.node)))
-
-
-def _solve(problem: Problem, load: Load, pipes: Pipes, moments: list[Moment]) -> list[Solution]:
+def _solve(
+    problem: Problem, load: Load, pipes: Pipes, moments: list[Moment], warm: bool = False
+) -> list[Solution]:
     loading, held, solutions = problem.standard.loading, held_engine(problem.model), []
     draw = loading.draw(load.case, problem.stages[load.stage].growth)
-    held.set_draw(draw._replace(fire=loading.cases[load.case].fire_at(load.fire)))
+    held.set_draw(draw._replace(fire=loading.fire_at(load)))
     for number, moment in enumerate(moments):
         held.hold(moment._replace(pipes=pipes))
-        solutions.append(held.solve(warm=number > 0))
+        solutions.append(held.solve(warm or number > 0))
     return solutions
 
 
@@ -236,7 +233,7 @@ def _of_run(problem: Problem, state: Judged, run: Run, most: int) -> Sketch:
         return Sketch(load, [])
     offsets = _offsets(beyond, [problem.standard.excess(load, solution) for solution in solved])
     stills = [
-        Still(at, run.moment(step), offset)
+        Still(1 + at, run.moment(step), offset)
         for at, (step, offset) in enumerate(zip(chosen, offsets, strict=True))
     ]
     if not len(network.tanks.node):
@@ -263,7 +260,9 @@ def _of_run(problem: Problem, state: Judged, run: Run, most: int) -> Sketch:
             MAY_FALL * network.tanks.depth * empties(network, run.level[steps - 1])
         )
     drift = Drift(names, points.at_checkpoints)
-    return Sketch(load, stills, Balance(MOST_MOMENTS, _inflows(solved), drift, points.tank, excess))
+    return Sketch(
+        load, stills, Balance(1 + MOST_MOMENTS, _inflows(solved), drift, points.tank, excess)
+    )
 
 
 def _beyond(problem: Problem, load: Load, run: Run) -> dict[str, np.ndarray]:

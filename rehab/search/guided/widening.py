@@ -46,8 +46,7 @@ def _add_rows(
         if feeds.moving[pipe]:
             feeders.setdefault(int(feeds.downstream[pipe]), []).append(pipe)
 
-    judged = feeds.bounded & ~outlook.problem.standard.let_off(outlook.load, "monotone")
-    for pipe in np.flatnonzero(judged).tolist():
+    for pipe in np.flatnonzero(feeds.bounded).tolist():
         own = choices.get(pipe, [])
         for feeder in feeders[int(feeds.upstream[pipe])][: None if rule.every else 1]:
             theirs = choices.get(feeder, [])

@@ -1,147 +1,165 @@
-"""Limits that no option can meet. They are named and set aside, and the rest is optimised."""
+"""Limits that the works on offer do not reach. They are set aside, and the rest is optimised."""
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.fire import available_flow
-from rehab.hydraulics.limits import AT_NODES, LOW_PRESSURE, METRES
-from rehab.hydraulics.loading import NO_FIRE
-from rehab.hydraulics.solution import Solution
-from rehab.hydraulics.survey import Miss, Survey
+from rehab.hydraulics.ceiling import branches, has_fixed_flows, pressure_ceiling
+from rehab.hydraulics.headloss import Friction
+from rehab.hydraulics.limits import AT_NODES, AT_TANKS, LOW_PRESSURE, METRES, TOLERANCE, VELOCITIES
+from rehab.hydraulics.loading import Load, Solved
+from rehab.hydraulics.survey import Miss, Survey, survey_stages
 from rehab.job import Job
+from rehab.network.model import Pipes
 from rehab.search.guided.prediction import Outlook, Prediction
-from rehab.search.problem import Problem
-from rehab.studies.context.setup import Setup, set_aside, waiving, without_hopeless_fires
+from rehab.search.guided.sketch import Sketch, Still
+from rehab.search.options import Design, Options, Stage
+from rehab.search.problem import Judged, Problem, Trial
 
-MOST_TESTED = 3000
+MOST_ESTIMATES = 300
 BLOCK = 100
 
 
-def within_reach(problem: Problem, strongest: list[Survey], job: Job) -> tuple[Problem, list[Miss]]:
-    """The problem without the limits that are out of reach, and those limits."""
-    standard = problem.standard
-    beyond: list[Miss] = []
-    for found in strongest:
-        calm = [
-            m
-            for m in found.misses()
-            if m.load.fire == NO_FIRE and m.kind != "monotone" and not problem.is_run(m.load)
-        ]
-        hopeless = _hopeless(problem, calm[:MOST_TESTED])
-        standard, beyond = (
-            (
-                set_aside(standard, hopeless, found, 0)
-                if len(problem.stages) == 1
-                else waiving(standard, hopeless, found.stage)
-            ),
-            beyond + hopeless,
+class Reach(NamedTuple):
+    """Of the limits missed both with no work and with the strongest on every pipe."""
+
+    out_of_reach: list[Miss]
+    """No mix of options and years can meet these."""
+    hopeless: list[Miss]
+    """All the other options together are not predicted to win back what these miss by."""
+    doubtful: list[Miss]
+    """In a run, where only a search can tell."""
+
+
+def strongest_of(options: Options, entries: Pipes, headloss: str) -> Design:
+    """Each decision's option of least resistance."""
+    ones = np.ones(len(entries.diameter))
+    loss = Friction(headloss).pair(0.05 * ones, ones, entries, 0 * ones)[0]
+    return options.least(options.total(np.log(loss)))
+
+
+def least_resistance(pipe: np.ndarray, stage: Stage, headloss: str) -> Pipes:
+    """Every pipe with the strongest of its entries, even if it is tied to others."""
+    ones, pipes = np.ones(len(pipe)), Pipes(*(values.copy() for values in stage.base))
+    loss = Friction(headloss).pair(0.05 * ones, ones, stage.entries, 0 * ones)[0]
+    order = np.argsort(-loss, kind="stable")
+    for values, by_entry in zip(pipes, stage.entries, strict=True):
+        values[pipe[order]] = by_entry[order]
+    return pipes
+
+
+def reach(
+    problem: Problem, missed: list[Miss], idle: list[Survey], best: list[Pipes], job: Job
+) -> Reach:
+    """`missed` is what fails in `idle`, the surveys with no work. `best` has, for each stage, every pipe at the least
+    resistance that any work gives it, whether or not the problem offers that work."""
+    found = Reach([], [], [])
+    missed = [m for m in missed if m.kind != "monotone" and not m.of_floor]
+    if not missed:
+        return found
+    job.say("Finding what is within reach")
+    standard, network = problem.standard, problem.model.network
+    designs = [strongest_of(problem.options, s.entries, network.headloss) for s in problem.stages]
+    stages = [(problem.pipes(designs[at], at), s.growth) for at, s in enumerate(problem.stages)]
+    every = [load for at in range(len(stages)) for load in standard.loading.loads(at)]
+    dear = {miss.load for miss in missed if problem.is_dear(miss.load)}
+    for load in sorted(dear):
+        own = [miss for miss in missed if miss.load == load and miss.kind not in AT_TANKS]
+        found.hopeless.extend(
+            _hopeless_at_moments(problem, designs[load.stage], idle[load.stage], own)
         )
-        if any(load.fire != NO_FIRE for load in found.failing):
-            pipes, growth = (
-                problem.pipes(problem.strongest, found.stage),
-                problem.stages[found.stage].growth,
+    only = standard.skipping(set(every) - {miss.load for miss in missed} | dear)
+    known = {(miss.subject, miss.load.stage) for miss in missed}
+    by_load: dict[Load, list[Miss]] = {}
+    for surveyed in survey_stages(only, stages, job.executor):
+        for miss in surveyed.misses():
+            if (miss.subject, miss.load.stage) in known and miss.kind not in AT_TANKS:
+                by_load.setdefault(miss.load, []).append(miss)
+    branch, estimates = branches(network) if by_load else np.zeros(0), 0
+    for stage, (pipes, growth) in enumerate(stages):
+        loads = [load for load in by_load if load.stage == stage]
+        for load, solved in standard.loading.solve(pipes, loads, growth, run_flows=False):
+            if not solved.converged:
+                continue
+            ceiling = pressure_ceiling(problem.model, solved, best[stage], branch)
+            left = _unproven(problem, by_load[load], ceiling, found.out_of_reach)
+            if problem.is_run(load):
+                found.doubtful.extend(left)
+            elif left and (estimates := estimates + 1) > MOST_ESTIMATES:
+                found.hopeless.extend(left)
+            elif left:
+                fixed = (branch != 0) & has_fixed_flows(problem.model, solved)
+                for miss in _hopeless(problem, designs[stage], load, solved, left):
+                    certain = miss.kind in VELOCITIES and fixed[miss.element] and len(stages) == 1
+                    (found.out_of_reach if certain else found.hopeless).append(miss)
+    return found
+
+
+def _unproven(
+    problem: Problem, misses: list[Miss], ceiling: np.ndarray, proven: list[Miss]
+) -> list[Miss]:
+    """Moves to `proven` the misses of one load that ask for more than the ceiling."""
+    bounds = problem.standard.bounds_for(misses[0].load)
+    left: list[Miss] = []
+    for miss in misses:
+        above = (
+            miss.kind in LOW_PRESSURE
+            and bounds[miss.kind][miss.element] > ceiling[miss.element] + TOLERANCE
+        )
+        (proven if above else left).append(miss)
+    return left
+
+
+def _hopeless_at_moments(
+    problem: Problem, design: Design, idle: Survey, misses: list[Miss]
+) -> list[Miss]:
+    """For a run that is too dear to repeat: each miss at its own moment, with the strongest options."""
+    found = []
+    for moment in idle.calm[misses[0].load.case].moments if misses else ():
+        if own := [miss for miss in misses if miss.time == moment.time]:
+            load = own[0].load
+            state = Sketch(load, [Still(0, moment, {})]).states(
+                problem, problem.pipes(design, load.stage)
+            )[0]
+            left = (
+                [m._replace(excess=float(state.excess[m.kind][m.element])) for m in own]
+                if state
+                else []
             )
-            standard, fires = without_hopeless_fires(
-                standard, pipes, growth, found.stage, found, job
-            )
-            beyond += fires
-    return replace(problem, standard=standard), beyond
+            if state and (left := [miss for miss in left if miss.excess > TOLERANCE]):
+                found += _hopeless(problem, design, load, state.solved, left)
+    return found
 
 
-def with_lesser_fires(problem: Problem, beyond: list[Miss], setup: Setup) -> Problem:
-    """A fire that is out of reach must still get what it gets today, or the design would starve it."""
-    standard, cases = problem.standard, list(problem.standard.loading.cases)
-    fires = [miss.load for miss in beyond if miss.load.fire != NO_FIRE]
-    for number in {load.case for load in fires}:
-        sites = [load.fire for load in fires if load.case == number]
-        today, most = (
-            available_flow(standard, pipes, number, setup.growth, setup.job.executor, sites)
-            for pipes in (setup.reference, problem.pipes(problem.strongest))
-        )
-        flows = np.minimum(today, 0.95 * most)
-        cases[number] = replace(cases[number], lesser={s: flows[s] for s in sites if flows[s] > 0})
-    kept = {load for load in fires if load.fire in cases[load.case].lesser}
-    loading = replace(standard.loading, cases=cases)
-    return replace(
-        problem, standard=replace(standard, loading=loading, dropped=standard.dropped - kept)
-    )
-
-
-def is_most(problem: Problem, misses: list[Miss]) -> bool:
-    """Whether so many junctions are short that what remains is no design at all."""
-    short = {m.element for m in misses if m.kind in LOW_PRESSURE and m.load.fire == NO_FIRE}
-    bounds = [b[k] for b in problem.standard.bounds.values() for k in LOW_PRESSURE if k in b]
-    return (
-        bool(short)
-        and len(short) > 0.5 * np.any([np.nan_to_num(b) != 0 for b in bounds], axis=0).sum()
-    )
-
-
-def _hopeless(problem: Problem, misses: list[Miss]) -> list[Miss]:
-    """Missed with the strongest options and with the weakest, and beyond the reach of any between.
-
-    Wider pipes can starve a high node, so a miss with the strongest options proves nothing alone.
-    """
-    hopeless = []
-    for load in dict.fromkeys(miss.load for miss in misses):
-        alone, free = replace(problem, loads=[load]), np.zeros(len(problem.strongest), bool)
-        prediction = Prediction(
-            alone, alone.evaluate(problem.strongest), int(problem.options.count.max()), free
-        )
-        outlook, weakest = (
-            next(iter(prediction.outlooks.values()), None),
-            alone.evaluate(0 * problem.strongest).states,
-        )
-        for kind in dict.fromkeys(miss.kind for miss in misses):
-            own = [m for m in misses if (m.load, m.kind) == (load, kind)]
-            own = [
-                m
-                for m in own
-                if not weakest or any(state.excess[kind][m.element] > 0 for state in weakest)
+def _hopeless(
+    problem: Problem, design: Design, load: Load, solved: Solved, misses: list[Miss]
+) -> list[Miss]:
+    """Wider pipes can starve a high node, so a miss with the strongest options proves nothing."""
+    state = Judged(load, solved, problem.standard.excess(load, solved))
+    trial, free = Trial(design, 0.0, np.zeros(0), [state]), np.zeros(len(design), bool)
+    prediction = Prediction(problem, trial, int(problem.options.count.max()), free)
+    outlook, hopeless = prediction.outlooks[load, 0], []
+    for kind in dict.fromkeys(miss.kind for miss in misses):
+        own = [miss for miss in misses if miss.kind == kind]
+        for at in range(0, len(own), BLOCK):
+            block = own[at : at + BLOCK]
+            gains = _gains(outlook, block)
+            hopeless += [
+                miss for miss, most in zip(block, gains, strict=True) if miss.excess > most
             ]
-            for at in range(0, len(own), BLOCK):
-                block = own[at : at + BLOCK]
-                hopeless += (
-                    [
-                        m
-                        for m, most in zip(block, _gains(outlook, block), strict=True)
-                        if m.excess > most
-                    ]
-                    if outlook
-                    else []
-                )
     return hopeless
 
 
 def _gains(outlook: Outlook, misses: list[Miss]) -> np.ndarray:
     """A generous estimate of what all options together could win back of each miss, of one kind."""
-    moves, kind, elements = (
-        outlook.moves,
-        misses[0].kind,
-        np.array([miss.element for miss in misses]),
-    )
+    moves, kind, elements = outlook.moves, misses[0].kind, np.array([m.element for m in misses])
     if not len(moves):
         return np.zeros(len(misses))
     starts = np.unique(moves.decision, return_index=True)[1]
-    gain = (
-        np.maximum.reduceat(-outlook.rows(kind, elements), starts, axis=1).clip(0).sum(axis=1)
-        / METRES[kind]
-    )
+    best = np.maximum.reduceat(-outlook.rows(kind, elements), starts, axis=1)
+    gain = best.clip(0).sum(axis=1) / METRES[kind]
     if kind in AT_NODES:
-        return np.minimum(1.5 * gain, [_headroom(miss, outlook.solution) for miss in misses])
+        return np.asarray(1.5 * gain)
     # Only on a branch is the flow fixed. In a loop, nothing short of a search can tell.
     steered = np.abs(outlook.sensitivity.flow_rows(elements)).max(axis=1) > 1e-7
     return np.where(steered, np.inf, gain)
-
-
-def _headroom(miss: Miss, solution: Solution) -> float:
-    """Without pumps or inflows, no head can rise above the highest source."""
-    network = solution.network
-    if (
-        miss.kind not in LOW_PRESSURE
-        or (network.kind == "PUMP").any()
-        or (solution.demand < 0).any()
-    ):
-        return np.inf
-    return float(solution.head[network.n_junctions :].max() - solution.head[miss.element])

@@ -1,6 +1,6 @@
 """Everything a study starts from: the network, its assets, its limits, and how it does today."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,13 +10,12 @@ from rehab.assets.ageing import Ageing, build_ageing
 from rehab.assets.breaks import BreakRates, break_rates
 from rehab.assets.join import Assets, load_assets
 from rehab.assets.selection import Selector
-from rehab.errors import InputError, count, some
-from rehab.hydraulics import storage
+from rehab.errors import InputError
 from rehab.hydraulics.build import build_standard
 from rehab.hydraulics.health import Ailment, examine, unsteady_fires
-from rehab.hydraulics.limits import TOLERANCE, Standard, elements
+from rehab.hydraulics.limits import Standard
 from rehab.hydraulics.model import Model
-from rehab.hydraulics.survey import Miss, Survey, survey
+from rehab.hydraulics.survey import Miss
 from rehab.job import Job
 from rehab.network.geometry import coordinate_system
 from rehab.network.model import Network, Pipes
@@ -24,16 +23,22 @@ from rehab.network.reader import read_network
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
 from rehab.search.options import Stage
+from rehab.studies.context.concessions import short_at_other_hours
+from rehab.studies.context.demand import growth_by
+from rehab.studies.context.state import State, solved_state, with_fire_flows
 from rehab.studies.works.choices import Choices, build_choices
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
 DECIDING = ("design", "plan", "tradeoff")
+WATCHING = ("critical", "ageing")
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Setup:
+    """No study changes it, so one serves for any number of runs."""
+
     scenario: Scenario
     job: Job
     network: Network
@@ -43,15 +48,12 @@ class Setup:
     decided: Choices | None
     reference: Pipes
     """As given, with the strongest option in place of any placeholder."""
-    standard: Standard
-    """Without the limits that are exempt because they fail already."""
-    today: Survey
-    """The reference against every stated limit."""
-    health: list[Ailment]
-    exempted: list[Miss] = field(default_factory=list)
-    left_out: str = ""
-    """The same, in a sentence."""
-    warnings: list[str] = field(default_factory=list)
+    stated: Standard
+    today: State
+    """The reference, at the model's own demand."""
+    health: tuple[Ailment, ...]
+    notes: tuple[str, ...]
+    """On the inputs."""
 
     @property
     def choices(self) -> Choices:
@@ -64,7 +66,7 @@ class Setup:
 
     @cached_property
     def breaks(self) -> BreakRates:
-        return break_rates(self.selector, self.warnings)
+        return break_rates(self.selector)
 
     @property
     def growth(self) -> float:
@@ -72,25 +74,43 @@ class Setup:
         return growth_by(self.scenario, self.scenario.demand.year or self.scenario.today)
 
     @cached_property
-    def before(self) -> Survey:
-        """With no work, against the limits and at the demand that the study holds to."""
-        same = self.growth == 1 and not self.exempted
-        return self.today if same else self.survey(self.reference, self.growth)
+    def before(self) -> State:
+        """With no work, at the demand of a study of a single moment."""
+        if self.growth == 1:
+            return self.today
+        state = solved_state(self.stated, self.reference, self.growth, 0, self.job.executor)
+        return with_fire_flows(state, "failing", self.job.executor)
+
+    @property
+    def is_built(self) -> bool:
+        """Whether the model is a network that exists, so that "today" and "no work" mean something."""
+        return not self.network.placeholders.any()
+
+    @property
+    def exempts_today(self) -> bool:
+        """Whether what fails today is let off."""
+        study = self.scenario.study
+        rule = self.scenario.limits.already_failing or ("exempt" if study in WATCHING else "fix")
+        return rule == "exempt" and study != "check"
+
+    @cached_property
+    def failing_today(self) -> list[Miss]:
+        return self.today.stated.misses()
+
+    @cached_property
+    def failing_at_other_hours(self) -> list[Miss]:
+        return short_at_other_hours(self.stated, self.today.stated)
+
+    def with_every_fire_flow(self, state: State) -> State:
+        """After a stop, only the worst."""
+        if any(case.fires for case in self.stated.loading.cases):
+            self.job.say("Finding the fire flow available")
+        return with_fire_flows(
+            state, "worst" if self.job.stop.is_set() else "every", self.job.executor
+        )
 
     def aged(self, years: float, pace: float = 1.0) -> Pipes:
         return self.reference._replace(roughness=self.ageing.existing(pace * years))
-
-    def survey(self, pipes: Pipes, growth: float, stage: int = 0) -> Survey:
-        return survey(self.standard, pipes, growth, stage, self.job.executor)
-
-
-def growth_by(scenario: Scenario, year: float) -> float:
-    """Demand in a calendar year, as a multiple of the model's."""
-    demand = scenario.demand
-    if demand.factors:
-        years, factors = zip(*sorted(({scenario.today: 1.0} | demand.factors).items()), strict=True)
-        return float(np.interp(year, years, factors))
-    return float((1 + demand.growth) ** (year - scenario.today))
 
 
 def prepare(scenario: Scenario, job: Job, network: Network | None = None) -> Setup:
@@ -119,13 +139,13 @@ def prepare(scenario: Scenario, job: Job, network: Network | None = None) -> Set
         )
     model = Model(network, choices.twins if choices else np.zeros(0, int), omega)
     job.say("Solving the network as it is")
-    standard = build_standard(scenario, model, reference, unbuilt, notes)
-    today = survey(standard, reference, executor=job.executor)
-    health = examine(network, today, standard.loading, unbuilt)
-    notes += [ailment.text for ailment in health if ailment.text] + unsteady_fires(
-        standard.loading, reference
-    )
-    setup = Setup(
+    stated = build_standard(scenario, model, reference, unbuilt, notes)
+    today = solved_state(stated, reference, 1.0, 0, job.executor)
+    today = with_fire_flows(today, "failing", job.executor)
+    health = examine(network, today.stated, stated.loading, unbuilt)
+    notes += [ailment.text for ailment in health if ailment.text]
+    notes += unsteady_fires(stated.loading, reference)
+    return Setup(
         scenario,
         job,
         network,
@@ -134,20 +154,11 @@ def prepare(scenario: Scenario, job: Job, network: Network | None = None) -> Set
         selector,
         choices,
         reference,
-        standard,
+        stated,
         today,
-        health,
-        warnings=notes,
+        tuple(health),
+        tuple(notes),
     )
-    default = "exempt" if scenario.study in ("critical", "ageing") else "fix"
-    if (scenario.limits.already_failing or default) == "exempt" and scenario.study != "check":
-        _exempt_failing(setup)
-    if scenario.study in ("design", "tradeoff", "critical") and len(network.tanks.node):
-        if not network.placeholders.any():
-            setup.standard = storage.keeping_tanks(setup.standard, setup.before, 0)
-        if scenario.study != "critical":
-            setup.standard = storage.keeping_pressure(setup.standard, setup.before, 0)
-    return setup
 
 
 def _choices(selector: Selector, notes: list[str]) -> Choices:
@@ -161,76 +172,3 @@ def _choices(selector: Selector, notes: list[str]) -> Choices:
                 f"{scenario.name}, decisions[{number}]: chooses no pipe. Widen or remove it."
             )
     return build_choices(scenario, selector.network, groups, problems, notes)
-
-
-def without_hopeless_fires(
-    standard: Standard, pipes: Pipes, growth: float, stage: int | None, surveyed: Survey, job: Job
-) -> tuple[Standard, list[Miss]]:
-    """Leaves out the junctions that are short of the residual with no fire, then the fires that fail."""
-    loading, left_out = standard.loading, []
-    fires = [load for load in surveyed.failing if loading.cases[load.case].fires]
-    for case, load in {load.case: load for load in fires}.items():
-        calm = loading.calm(pipes, case, growth)
-        short = standard.bounds[case]["fire_pressure"] - calm.pressure
-        standard = standard.waiving(case, stage, "fire_pressure", short > TOLERANCE)
-        left_out += [
-            Miss(load._replace(fire=-1), "fire_pressure", int(j), short[j])
-            for j in np.flatnonzero(short > TOLERANCE)
-        ]
-    found = (
-        survey(standard, pipes, growth, stage or 0, job.executor, fires) if left_out else surveyed
-    )
-    failing = [load for load in found.missing if load.fire >= 0]
-    dropped = [load._replace(stage=-1) if stage is None else load for load in failing]
-    return standard.dropping(dropped), left_out + [found.tightest[load] for load in failing]
-
-
-def waiving(standard: Standard, misses: list[Miss], stage: int | None) -> Standard:
-    network = standard.loading.model.network
-    for case, kind in {(miss.load.case, miss.kind) for miss in misses}:
-        off = np.zeros(len(elements(network, kind)[1]), bool)
-        off[[miss.element for miss in misses if (miss.load.case, miss.kind) == (case, kind)]] = True
-        standard = standard.waiving(case, stage, kind, off)
-    return standard
-
-
-def set_aside(standard: Standard, misses: list[Miss], found: Survey, stage: int | None) -> Standard:
-    """A junction that is let off its minimum pressure must still stay above zero, if it is now."""
-    floored = [
-        m
-        for m in misses
-        if m.kind == "min_pressure" and found.cases[m.load.case].lowest[m.element] > 1
-    ]
-    for case in {miss.load.case for miss in floored}:
-        nodes = np.zeros(standard.loading.model.network.n_junctions, bool)
-        nodes[[miss.element for miss in floored if miss.load.case == case]] = True
-        standard = standard.lowering(case, nodes, 0.0)
-    return waiving(standard, list(set(misses) - set(floored)), stage)
-
-
-def _exempt_failing(setup: Setup) -> None:
-    cases = setup.standard.loading.cases
-    misses = [miss for miss in setup.today.misses() if not cases[miss.load.case].fires]
-    setup.standard = set_aside(setup.standard, misses, setup.today, None)
-    fires: list[Miss] = []
-    if any(cases[load.case].fires for load in setup.today.failing):
-        setup.standard, fires = without_hopeless_fires(
-            setup.standard, setup.reference, 1.0, None, setup.today, setup.job
-        )
-    setup.exempted = misses + fires
-    names = {
-        "junction": {
-            setup.network.junction_ids[m.element]
-            for m in setup.exempted
-            if "pressure" in m.kind and m.load.fire < 0
-        },
-        "pipe": {setup.network.pipe_ids[m.element] for m in misses if "pressure" not in m.kind},
-        "fire site": {setup.network.junction_ids[m.load.fire] for m in fires if m.load.fire >= 0},
-    }
-    if parts := [
-        f"{count(len(found), noun)} ({some(sorted(found), 4)})"
-        for noun, found in names.items()
-        if found
-    ]:
-        setup.left_out = f"This leaves out what fails already today: {some(parts)}."
-        setup.warnings.append(setup.left_out)

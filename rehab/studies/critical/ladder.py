@@ -6,37 +6,72 @@ import numpy as np
 
 from rehab import ceilings
 from rehab.errors import InputError
+from rehab.hydraulics import storage
+from rehab.hydraulics.limits import METRES, Standard
 from rehab.search.options import Options, Stage
 from rehab.search.problem import Problem
-from rehab.search.solve import Outcome, solve, verify, with_binding
+from rehab.search.solve import Outcome, as_it_is, solve
 from rehab.studies.context.setup import Setup
+from rehab.studies.context.terms import Terms, for_ageing
+from rehab.studies.works.effects import Effect, effects_of_removal
 
 MANY_RUNGS = 30_000
+MEASURABLE = 0.01
+"""Metres. A pipe whose whole fall costs a limit less than this is not the cause of anything."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Bearable:
+    """The arrays have a value for each pipe."""
+
     outcome: Outcome
     roughness: np.ndarray
     foot: np.ndarray
-    """The roughest that each pipe was tried at."""
-    critical: np.ndarray
-    """Must keep today's roughness."""
+    """The roughest that it was tried at."""
+    effects: dict[int, Effect]
+    """For each pipe that is held above its foot: what follows if it alone falls there."""
+
+    @property
+    def held_back(self) -> np.ndarray:
+        return self.outcome.best.design > 0
+
+    @property
+    def limited(self) -> np.ndarray:
+        """Held above its foot, for a cause that can be measured."""
+        caused = np.zeros(len(self.foot), bool)
+        caused[[pipe for pipe, effect in self.effects.items() if _is_measurable(effect)]] = True
+        return caused
+
+    @property
+    def critical(self) -> np.ndarray:
+        """Must keep today's roughness."""
+        return self.limited & (self.outcome.best.design == self.outcome.problem.strongest)
 
 
-def ladder_problem(setup: Setup) -> Problem:
+def _is_measurable(effect: Effect) -> bool:
+    return effect.fails and effect.loss * METRES[effect.miss.kind] >= MEASURABLE
+
+
+def critical_terms(setup: Setup) -> Terms:
+    terms = for_ageing(setup)
+    return replace(terms, stated=storage.keeping_tanks(terms.stated, setup.before.stated, 0))
+
+
+def ladder_problem(setup: Setup, standard: Standard) -> Problem:
     """Minimise the length-weighted mean C, subject to the limits.
 
     The thesis prints an objective that does not contain C, so any feasible guess is as good as
-    another under it, and which pipes it flags is left to chance.
+    another under it, and which pipes it flags is left to chance. A pipe that is already as rough as
+    the ladder's foot is tried one rung rougher.
     """
     network, settings, today = setup.network, setup.scenario.critical, setup.reference.roughness
-    sign, foot, step = (
+    sign, end, step = (
         (1.0, settings.lowest_c, settings.c_step)
         if setup.ageing.in_c
-        else (-1.0, settings.highest_roughness, settings.roughness_step)
+        else (-1.0, settings.highest_roughness, max(settings.roughness_step, 1e-9))
     )
-    count = 1 + np.ceil(np.maximum(sign * (today - foot), 0) / max(step, 1e-9) - 1e-9).astype(int)
+    foot = np.where(sign * (today - end) > 1e-9, end, np.maximum(today - sign * step, today / 2))
+    count = 1 + np.ceil(sign * (today - foot) / step - 1e-9).astype(int)
     if count.sum() > ceilings.OPTIONS or count.max() > ceilings.CATALOGUE_SIZES:
         raise InputError(
             f"{setup.scenario.name}, critical: more than {ceilings.CATALOGUE_SIZES} rungs. Take a "
@@ -45,44 +80,69 @@ def ladder_problem(setup: Setup) -> Problem:
     pipe = np.repeat(np.arange(network.n_pipes), count)
     options = Options(count, np.arange(len(pipe)), pipe)
     down = count[pipe] - 1 - options.level
-    rungs = np.where((options.level == 0) & (down > 0), foot, today[pipe] - sign * step * down)
+    rungs = np.where(
+        (options.level == 0) & (down > 0), foot[pipe], today[pipe] - sign * step * down
+    )
     stage = Stage(
         setup.reference, setup.reference.take(pipe)._replace(roughness=rungs), setup.growth
     )
-    return Problem(
-        setup.standard,
-        [],
-        options,
-        [stage],
-        sign * rungs * network.length[pipe] / network.length.sum(),
+    weight = sign * rungs * network.length[pipe] / network.length.sum()
+    return Problem(standard, [], options, [stage], weight)
+
+
+def lowest_rungs(setup: Setup, standard: Standard, quick: bool = False) -> Outcome:
+    problem, job = ladder_problem(setup, standard), setup.job
+    at_foot = as_it_is(problem, np.zeros_like(problem.strongest), job)
+    if at_foot.feasible:
+        return at_foot
+    # Easing down from today's values finds better answers, but on a city it takes too long.
+    problem, start = at_foot.problem, problem.strongest
+    if len(problem.weight) > MANY_RUNGS:
+        problem, start = (
+            replace(problem, reach=int(problem.options.count.max())),
+            at_foot.best.design,
+        )
+    outcome = solve(problem, job, [start], "Finding the lowest C of each pipe", 0.85, quick)
+    # If it was stopped early, today's pipes are all that is known to hold.
+    return outcome if outcome.feasible else as_it_is(outcome.problem, problem.strongest, job)
+
+
+def bearable(setup: Setup) -> Bearable:
+    """The one set of critical pipes of a scenario, whichever study asks for it."""
+    outcome, job = lowest_rungs(setup, critical_terms(setup).held), setup.job
+    foot = np.zeros_like(outcome.best.design)
+    if not outcome.feasible or not outcome.best.design.any():
+        return _bearable(outcome, {})
+    job.say("Finding each pipe's reason")
+    effects = effects_of_removal(outcome.problem, outcome.best.design, foot, job, estimate=True)
+    found = _bearable(outcome, effects)
+    idle = found.held_back & ~found.limited
+    if idle.any() and job.solves_left >= 1 and not job.stop.is_set():
+        outcome = _released(outcome, idle, setup)
+    if outcome is not found.outcome or any(effect.estimated for effect in effects.values()):
+        effects = effects_of_removal(outcome.problem, outcome.best.design, foot, job)
+    return _bearable(outcome, effects)
+
+
+def _released(outcome: Outcome, idle: np.ndarray, setup: Setup) -> Outcome:
+    """These pipes go to their foot, and the pipes that matter make up for it if they can."""
+    problem, start = outcome.problem, np.where(idle, 0, outcome.best.design)
+    if (released := as_it_is(problem, start, setup.job)).feasible:
+        return replace(released, trace=outcome.trace)
+    raised = idle[problem.options.decision] & (problem.options.level > 0)
+    dearer = replace(released.problem, weight=problem.weight + 1000 * problem.step * raised)
+    found = solve(
+        dearer, setup.job, [start], "Releasing the pipes that cost no pressure", quick=True
+    )
+    if not found.feasible:
+        return outcome
+    return replace(
+        found, problem=replace(found.problem, weight=problem.weight), trace=outcome.trace
     )
 
 
-def bearable(setup: Setup, quick: bool = False) -> Bearable:
-    problem, job = ladder_problem(setup), setup.job
-    weakest = np.zeros_like(problem.strongest)
-    surveys = verify(problem, weakest, job)
-    problem = with_binding(problem, surveys)
-    if surveys[0].feasible:
-        outcome = Outcome(problem, problem.evaluate(weakest).light(), surveys, [], [])
-    else:
-        # Easing down from today's values finds better answers, but on a city it takes too long.
-        city = len(problem.weight) > MANY_RUNGS
-        problem = replace(problem, reach=int(problem.options.count.max())) if city else problem
-        outcome = solve(
-            problem,
-            job,
-            [weakest if city else problem.strongest],
-            "Finding the lowest C of each pipe",
-            quick=quick,
-        )
-        if not outcome.feasible:  # stopped early: today's pipes are all that is known to hold
-            as_given = problem.evaluate(problem.strongest).light()
-            outcome = Outcome(
-                outcome.problem, as_given, verify(problem, problem.strongest, job), [], []
-            )
-    design = outcome.best.design
-    critical = (design == problem.strongest) & (design > 0)
+def _bearable(outcome: Outcome, effects: dict[int, Effect]) -> Bearable:
+    problem, design = outcome.problem, outcome.best.design
     return Bearable(
-        outcome, problem.pipes(design).roughness, problem.pipes(weakest).roughness, critical
+        outcome, problem.pipes(design).roughness, problem.pipes(0 * design).roughness, effects
     )

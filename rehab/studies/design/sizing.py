@@ -1,47 +1,44 @@
-"""The search for a design, with the limits that cannot be met set aside."""
+"""The search for a design, with the limits that it cannot meet set aside."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rehab.hydraulics.limits import LOW_PRESSURE
-from rehab.hydraulics.loading import NO_FIRE
+from rehab.hydraulics.limits import LOW_PRESSURE, Standard
 from rehab.hydraulics.survey import Miss
 from rehab.search.options import Design, Stage
 from rehab.search.problem import Problem, Running
-from rehab.search.solve import Outcome, solve, verify, with_binding
-from rehab.studies.context import reach
-from rehab.studies.context.setup import Setup, set_aside
+from rehab.search.solve import Outcome, as_it_is, solve, with_binding
+from rehab.studies.context.concessions import Why, is_most, lower_of
+from rehab.studies.context.reach import least_resistance, reach
+from rehab.studies.context.setup import Setup
+from rehab.studies.context.state import solved_state
+from rehab.studies.context.terms import Terms, for_works, no_worse
 from rehab.studies.design.annual import pumping
-from rehab.studies.works.user_works import as_design, read_works
 
 
 @dataclass(frozen=True)
 class Sized:
     outcome: Outcome
-    out_of_reach: list[Miss]
-    """No option meets these."""
-    given_up: list[Miss]
-    """No design was found that meets these together with the rest."""
+    terms: Terms
+    beyond: tuple[Miss, ...] = ()
+    """If too much is out of reach for any answer: what is."""
 
 
-def design_problem(setup: Setup, objective: str) -> Problem:
+def design_problem(setup: Setup, standard: Standard, objective: str) -> Problem:
     choices, network = setup.choices, setup.network
     weight, offset, running = choices.cost, 0.0, None
     if objective == "diameter":
         bore = 1000 * (choices.state.diameter + choices.state.twin_diameter) / network.n_pipes
-        weight = bore + 1e-6 * bore.mean() * choices.cost / max(
-            choices.cost.mean(), 1e-9
-        )  # cost breaks ties
+        tie_break = 1e-6 * bore.mean() * choices.cost / max(choices.cost.mean(), 1e-9)
+        weight = bore + tie_break
         offset = 1000 * np.delete(network.diameter, choices.options.pipe).sum() / network.n_pipes
     elif objective == "annual-cost":
-        energy = pumping(
-            setup.scenario.design.annual_cost, setup.standard, setup.reference, setup.growth
-        )
+        energy = pumping(setup.scenario.design.annual_cost, standard, setup.reference, setup.growth)
         weight, running = choices.cost * energy.capital_rate, Running(energy.load, energy)
     stage = Stage(setup.reference, choices.state, setup.growth)
     return Problem(
-        setup.standard,
+        standard,
         [],
         choices.options,
         [stage],
@@ -51,58 +48,116 @@ def design_problem(setup: Setup, objective: str) -> Problem:
     )
 
 
-def own_design(setup: Setup, file: str) -> Design:
-    return as_design(setup, setup.choices, read_works(setup, file), file)
+def evaluated(setup: Setup, design: Design) -> Sized:
+    terms = for_works(setup, [setup.before])
+    problem = design_problem(setup, terms.held, setup.scenario.design.objective)
+    return Sized(as_it_is(problem, design, setup.job), terms)
 
 
-def evaluated(setup: Setup, problem: Problem, design: Design) -> Outcome:
-    """A design as it is, with no search."""
-    surveys = verify(problem, design, setup.job)
-    problem = with_binding(problem, surveys)
-    return Outcome(problem, problem.evaluate(design).light(), surveys, [], [])
-
-
-def search(setup: Setup, problem: Problem, label: str, share: float = 1.0) -> Sized:
-    job, start = setup.job, setup.scenario.design.start
-    starts = [own_design(setup, start)] if start else []
-    strongest = verify(problem, problem.strongest, job)
-    if not starts and job.settings.algorithm == "guided-hs":
-        starts = [problem.strongest]
-        if not setup.network.placeholders.any():
-            starts.insert(
-                len(starts) if strongest[0].feasible else 0, setup.choices.like_today(setup.network)
-            )
-    reachable, beyond = reach.within_reach(problem, strongest, job)
-    reachable = reach.with_lesser_fires(reachable, beyond, setup)
-    if reach.is_most(problem, beyond) or not reachable.standard.loads():
-        outcome = solve(with_binding(problem, strongest), job, starts, label, quick=True)
-        return Sized(outcome, beyond, [])
-    bound = with_binding(
-        reachable, verify(reachable, problem.strongest, job) if beyond else strongest
+def search(
+    setup: Setup, objective: str, start: Design | None, label: str, share: float = 1.0
+) -> Sized:
+    job, terms = setup.job, for_works(setup, [setup.before])
+    problem = design_problem(setup, terms.held, objective)
+    like_today = setup.choices.like_today(setup.network) if setup.is_built else problem.strongest
+    given = as_it_is(problem, like_today, job)
+    best = least_resistance(problem.options.pipe, problem.stages[0], setup.network.headloss)
+    beyond = reach(problem, given.surveys[0].misses(), given.surveys, [best], job)
+    starts = [start] if start is not None else _starts(setup, given)
+    if is_most(terms.stated, beyond.out_of_reach + beyond.hopeless):
+        outcome = solve(given.problem, job, starts, label, quick=True)
+        return Sized(outcome, terms, tuple(beyond.out_of_reach))
+    if beyond.out_of_reach or beyond.hopeless:
+        terms = _setting_aside(setup, terms, beyond.out_of_reach, Why.OUT_OF_REACH, like_today)
+        terms = _setting_aside(setup, terms, beyond.hopeless, Why.NOT_FOUND, like_today)
+        given = as_it_is(replace(problem, standard=terms.held), like_today, job)
+    if beyond.doubtful:
+        tried = solve(
+            given.problem, job, starts, f"{label}, at a first look", 0.3 * share, quick=True
+        )
+        left = {miss.subject for miss in tried.surveys[0].misses()}
+        hopeless = [miss for miss in beyond.doubtful if miss.subject in left]
+        if hopeless and not is_most(terms.stated, hopeless):
+            terms = _setting_aside(setup, terms, hopeless, Why.NOT_FOUND, like_today)
+            given = as_it_is(replace(problem, standard=terms.held), like_today, job)
+        elif job.settings.algorithm == "guided-hs":
+            starts = [tried.best.design, *starts]
+    cheapest = problem.cost(problem.options.least(problem.weight))
+    if given.feasible and given.best.objective <= cheapest:
+        return Sized(given, terms)
+    outcome = _no_worse_than(solve(given.problem, job, starts, label, share), given)
+    return (
+        Sized(outcome, terms)
+        if outcome.feasible
+        else _for_the_rest(setup, Sized(outcome, terms), given, label)
     )
-    outcome = solve(bound, job, starts, label, share)
 
-    left = outcome.surveys[0].misses()
-    hopeless = {(miss.load.case, miss.kind, miss.element) for miss in strongest[0].misses()}
 
-    def dispensable(miss: Miss) -> bool:
-        vital = miss.kind in (*LOW_PRESSURE, "monotone")
-        return miss.load.fire == NO_FIRE and (not vital or (miss.load.case, *miss[1:3]) in hopeless)
+def _starts(setup: Setup, given: Outcome) -> list[Design]:
+    """With pumps or tanks, the strongest design often starves a tank or a pump's suction.
 
-    given_up = [miss for miss in left if dispensable(miss) and miss.kind != "monotone"]
+    The published methods start as their papers do, at random. That never finds a design that
+    holds over a run, so there they get today's as well.
+    """
+    problem, network = given.problem, setup.network
+    if setup.job.settings.algorithm != "guided-hs":
+        return [given.best.design] if problem.has_runs and setup.is_built else []
+    if (given.best.design == problem.strongest).all():
+        return [problem.strongest]
+    both = [problem.strongest, given.best.design]
+    return both[::-1] if len(network.tanks.node) or (network.kind == "PUMP").any() else both
+
+
+def _no_worse_than(found: Outcome, given: Outcome) -> Outcome:
+    better = given.rank < found.rank
+    return replace(given, problem=found.problem, trace=found.trace) if better else found
+
+
+def _setting_aside(
+    setup: Setup, terms: Terms, misses: list[Miss], why: Why, like_today: Design
+) -> Terms:
+    """Each keeps what it has with no work or, if pipes must be laid anew, with the sizes nearest today's."""
+    if not misses:
+        return terms
+    pipes = Stage(setup.reference, setup.choices.state).pipes(setup.choices.options, like_today)
+    found = no_worse(setup, misses, why, replace(setup.before, standard=terms.stated))
     if (
-        given_up
-        and not reach.is_most(problem, beyond + given_up)
-        and job.solves_left > 0
-        and not job.stop.is_set()
+        setup.is_built
+        and (pipes.diameter < setup.reference.diameter).any()
+        | (pipes.roughness != setup.reference.roughness).any()
     ):
-        eased = replace(
-            outcome.problem,
-            standard=set_aside(outcome.problem.standard, given_up, outcome.surveys[0], 0),
-        )
+        renewed = solved_state(terms.stated, pipes, setup.growth, 0, setup.job.executor)
+        found = [
+            lower_of(*pair)
+            for pair in zip(found, no_worse(setup, misses, why, renewed), strict=True)
+        ]
+    return terms.conceding(found)
+
+
+def _for_the_rest(setup: Setup, sized: Sized, given: Outcome, label: str) -> Sized:
+    """Sets aside what the search could not meet, so that nothing is spent on coming closer."""
+    job, outcome, terms = setup.job, sized.outcome, sized.terms
+    today = {miss.subject for miss in given.surveys[0].misses()}
+    left = [
+        miss
+        for miss in outcome.surveys[0].misses()
+        if miss.kind != "monotone"
+        and not miss.of_floor
+        and (miss.subject in today or miss.kind not in LOW_PRESSURE)
+    ]
+    if (
+        not left
+        or is_most(terms.stated, left + [c.miss for c in terms.set_aside])
+        or job.stop.is_set()
+    ):
+        return sized
+    terms = _setting_aside(setup, terms, left, Why.NOT_FOUND, given.best.design)
+    given = as_it_is(replace(outcome.problem, standard=terms.held), given.best.design, job)
+    again = given
+    if job.solves_left >= 1:
+        problem = with_binding(given.problem, outcome.surveys)
         again = solve(
-            eased, job, [outcome.best.design], f"{label}, for the other limits", quick=True
+            problem, job, [outcome.best.design], f"{label}, for the other limits", quick=True
         )
-        if again.feasible:
-            return Sized(again, beyond, given_up)
-    return Sized(outcome, beyond, [])
+    again = _no_worse_than(again, given)
+    return Sized(again, terms) if again.feasible else sized

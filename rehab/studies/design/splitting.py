@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from rehab.hydraulics.limits import AT_NODES, Standard
+from rehab.hydraulics.extremes import CaseSurvey
+from rehab.hydraulics.limits import AT_NODES, AT_TANKS, Standard
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.monotone import SAME_BORE, Monotone
-from rehab.hydraulics.survey import Survey, survey
+from rehab.hydraulics.survey import Survey
 from rehab.network import export
 from rehab.network.model import Network, Pipes
 from rehab.network.reader import parse_network
@@ -17,7 +18,8 @@ from rehab.search.problem import Problem
 from rehab.search.solve import Outcome
 from rehab.search.split import Split, Splitter
 from rehab.studies.context.setup import Setup
-from rehab.studies.works import bill as works
+from rehab.studies.context.state import State, solved_state
+from rehab.studies.works import bill
 from rehab.studies.works.choices import Choices
 from rehab.tables.text import Text
 
@@ -31,7 +33,7 @@ class SplitDesign:
     segments: list[tuple[int, float]]
     """The entry and the share of its pipe's length, for every segment that the split decided."""
     text: str
-    survey: Survey
+    state: State
     """Of the exported model, cut back to the user's own junctions and pipes."""
 
 
@@ -65,7 +67,7 @@ def best_split(setup: Setup, outcome: Outcome) -> SplitDesign | None:
     built = (
         _built(setup, problem, split) for split in sorted(found, key=lambda split: split.objective)
     )
-    return next((design for design in built if design.survey.feasible), None)
+    return next((design for design in built if design.state.held.feasible), None)
 
 
 def with_segments(frame: pd.DataFrame, split: SplitDesign, choices: Choices) -> pd.DataFrame:
@@ -87,7 +89,7 @@ def with_segments(frame: pd.DataFrame, split: SplitDesign, choices: Choices) -> 
             {pipe: second[at] * (1000 if at == 1 else 1) for pipe, second in split.seconds.items()},
             dtype=float,
         )
-    return pd.concat([works.laid(frame.drop(index=pipe)), rows])
+    return pd.concat([bill.laid(frame.drop(index=pipe)), rows])
 
 
 def _splittable(setup: Setup, problem: Problem, design: Design) -> np.ndarray:
@@ -149,19 +151,19 @@ def _built(setup: Setup, problem: Problem, split: Split) -> SplitDesign:
             parents,
             (pipes.diameter != network.diameter) | (pipes.twin_diameter > 0),
         )
-        found = survey(standard, whole.pipes, setup.growth, 0, setup.job.executor)
-        forward = (
-            next(iter(found.cases.values())).flow[: network.n_pipes] >= 0
-            if found.cases
-            else forward
-        )
+        state = solved_state(standard, whole.pipes, setup.growth, 0, setup.job.executor)
+        if cases := list(state.held.cases.values()):
+            forward = cases[0].flow[: network.n_pipes] >= 0
+    state = setup.with_every_fire_flow(state) if state.held.feasible else state
+    flows = {case: flow[: network.n_junctions] for case, flow in state.fire_flow.items()}
+    surveys = (_cut_back(found, network, parents) for found in (state.held, state.stated))
     return SplitDesign(
         split.design,
         pipes,
         seconds,
         segments,
         export.patched(network, pipes, setup.growth, seconds),
-        _cut_back(found, network, parents),
+        State(problem.standard, pipes, setup.growth, next(surveys), next(surveys), flows),
     )
 
 
@@ -171,6 +173,8 @@ def _carried_over(
     """The same limits on the exported model. The new joints have none; new pipes have their parent's."""
 
     def longer(kind: str, values: np.ndarray, filler: float) -> np.ndarray:
+        if kind in AT_TANKS:
+            return values
         return (
             np.pad(values, (0, whole.n_junctions - len(values)), constant_values=filler)
             if kind in AT_NODES
@@ -190,10 +194,15 @@ def _carried_over(
             key: {k: longer(k, v, np.nan) for k, v in bounds.items()}
             for key, bounds in standard.bounds.items()
         },
-        waived={
-            key: {k: longer(k, v, False) for k, v in kinds.items()}
-            for key, kinds in standard.waived.items()
+        staged={
+            key: {k: longer(k, v, np.nan) for k, v in own.items()}
+            for key, own in standard.staged.items()
         },
+        floored={
+            key: {k: longer(k, v, False) for k, v in own.items()}
+            for key, own in standard.floored.items()
+        },
+        stated=_carried_over(standard.stated, whole, parents, changed) if standard.stated else None,
         monotone=Monotone(whole, rule.every, new) if rule else None,
     )
 
@@ -201,20 +210,32 @@ def _carried_over(
 def _cut_back(found: Survey, network: Network, parents: np.ndarray) -> Survey:
     n, m = network.n_junctions, network.n_pipes
 
-    def worst(values: np.ndarray) -> np.ndarray:
+    def worst(kind: str, values: np.ndarray) -> np.ndarray:
+        if kind in (*AT_NODES, *AT_TANKS):
+            return values[:n] if kind in AT_NODES else values
         own = values[:m].copy()
         np.maximum.at(own, parents, values)
         return own
 
-    for case in found.cases.values():
-        case.lowest, case.highest, case.demand = case.lowest[:n], case.highest[:n], case.demand[:n]
-        case.velocity, case.flow = worst(case.velocity), case.flow[:m]
-        case.excess = {
-            kind: values[:n] if kind in AT_NODES else worst(values)
-            for kind, values in case.excess.items()
-        }
-    found.tightest = {
-        load: miss if miss.kind in AT_NODES else miss._replace(element=int(parents[miss.element]))
-        for load, miss in found.tightest.items()
-    }
-    return found
+    def cut(case: CaseSurvey) -> CaseSurvey:
+        return replace(
+            case,
+            lowest=case.lowest[:n],
+            highest=case.highest[:n],
+            demand=case.demand[:n],
+            velocity=worst("max_velocity", case.velocity),
+            flow=case.flow[:m],
+            excess={kind: worst(kind, values) for kind, values in case.excess.items()},
+        )
+
+    return replace(
+        found,
+        cases={number: cut(case) for number, case in found.cases.items()},
+        calm={number: cut(case) for number, case in found.calm.items()},
+        tightest={
+            load: miss
+            if miss.kind in (*AT_NODES, *AT_TANKS)
+            else miss._replace(element=int(parents[miss.element]))
+            for load, miss in found.tightest.items()
+        },
+    )

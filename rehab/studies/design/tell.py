@@ -1,201 +1,145 @@
-"""What are the smallest or cheapest pipes, or the cheapest works, that meet my limits?"""
-
-from dataclasses import replace
+"""A design, told."""
 
 import numpy as np
 import pandas as pd
 
 from rehab.errors import some
-from rehab.hydraulics.survey import Survey
 from rehab.network.export import patched
-from rehab.search.solve import Outcome, verify
-from rehab.studies.context import reach
-from rehab.studies.context.setup import Setup
-from rehab.studies.design import sizing
-from rehab.studies.design.pump_head import best_head
-from rehab.studies.design.sizing import Sized
-from rehab.studies.design.splitting import SplitDesign, best_split, with_segments
+from rehab.studies.context.concessions import Why
+from rehab.studies.design.compute import Designed
+from rehab.studies.design.splitting import with_segments
 from rehab.studies.findings import Findings, Table, said
-from rehab.studies.telling import assumptions, evidence
-from rehab.studies.works import bill as works
+from rehab.studies.telling import areas, assumptions, layers, measures, sentences, tables, today
+from rehab.studies.telling.convergence import convergence
+from rehab.studies.works import bill
 
-MOST_ALTERNATIVES = 4
 OBJECTIVE_COLUMNS = {"cost": "cost", "diameter": "mean_diameter_mm", "annual-cost": "annual_cost"}
 
 
-def design(setup: Setup) -> Findings:
-    settings, heads = setup.scenario.design, []
-    problem = sizing.design_problem(setup, settings.objective)
-    if settings.evaluate:
-        sized = Sized(
-            sizing.evaluated(setup, problem, sizing.own_design(setup, settings.evaluate)), [], []
-        )
-    elif settings.objective == "annual-cost" and settings.annual_cost.pump:
-        setup, sized, head, table = best_head(setup)
-        heads = [table]
-    else:
-        sized = sizing.search(
-            setup, problem, "Searching for the best design", 0.6 if settings.split_pipes else 1.0
-        )
-    splitting = (
-        settings.split_pipes
-        and sized.outcome.feasible
-        and not (settings.evaluate or sized.out_of_reach or sized.given_up)
-    )
-    findings = design_findings(
-        setup, sized, best_split(setup, sized.outcome) if splitting else None
-    )
-    if settings.objective == "annual-cost" and findings.summary["cost"] is not None:
-        problem, chosen = sized.outcome.problem, sized.outcome.best.design
-        assert problem.running is not None
-        states = replace(problem, loads=[problem.running.load]).evaluate(chosen).states
-        energy = problem.running.cost(states[0].solved) if states else np.nan
-        annual = problem.cost(chosen) + energy
-        findings.summary |= {"annual_cost": annual, "energy_cost": energy} | (
-            {"pump_head_m": head} if heads else {}
-        )
-        findings.figures = {"Annual cost": said("money", annual)} | findings.figures
-        pump = f", with a pump head of {said('pressure', head)}" if heads else ""
-        findings.sentences.insert(
-            0,
-            (
-                f"That is {said('money', annual)} a year, of which {said('money', energy)} is "
-                f"pumping{pump}."
-            ),
-        )
-    findings.tables += heads
-    return findings
-
-
-def design_findings(setup: Setup, sized: Sized, split: SplitDesign | None = None) -> Findings:
-    outcome, network, choices, settings = (
-        sized.outcome,
-        setup.network,
-        setup.choices,
-        setup.scenario.design,
-    )
-    pipes, eased = (
-        outcome.problem.pipes(outcome.best.design),
-        bool(sized.out_of_reach or sized.given_up),
-    )
-    found = setup.survey(pipes, setup.growth) if eased else outcome.surveys[0]
-    pipes, found = (split.pipes, split.survey) if split else (pipes, found)
-    answered = outcome.feasible or bool(settings.evaluate)
-    frame = evidence.pipe_frame(setup, pipes, found)
-    works.add_works(
-        frame, choices, choices.options.chosen(split.design if split else outcome.best.design)
+def tell(found: Designed) -> Findings:
+    setup, after, states, split = found.setup, found.after, found.reported, found.split
+    network, choices, settings = setup.network, setup.choices, setup.scenario.design
+    pipes, answered = after.pipes, found.answered
+    frame = tables.pipe_frame(setup, after)
+    bill.add_works(
+        frame, choices, choices.options.chosen(split.design if split else found.outcome.best.design)
     )
     frame["parallel_roughness"] = np.where(pipes.twin_diameter > 0, pipes.twin_roughness, np.nan)
     frame["diameter_before_mm"] = np.where(network.placeholders, np.nan, 1000 * network.diameter)
     frame["roughness_before"] = network.roughness
-    laid = works.laid(frame) if split is None else with_segments(frame, split, choices)
+    laid = bill.laid(frame) if split is None else with_segments(frame, split, choices)
     cost, mean = float(frame["cost"].sum()), float(frame["diameter_mm"].mean())
 
-    after = "After" if answered else "Closest attempt"
-    before = setup.before
-    states = ({} if network.placeholders.any() else {"Before": (setup.reference, before)}) | {
-        after: (pipes, found)
-    }
-    layers = evidence.state_layers(setup, states)
-    action = works.action_layer(
+    shown = layers.state_layers(setup, states)
+    action = bill.action_layer(
         {"": frame["action"].to_numpy()}, "Work" if answered else "Work in the closest attempt"
     )
-    ordered = (
-        [layers.pop("diameter"), action]
-        if (frame["action"] == "size").all()
-        else [action, layers.pop("diameter")]
-    )
-    fire_layers, fire_tables = evidence.fire_flows(
-        setup, {name: (state, setup.growth) for name, (state, _) in states.items()}
-    )
-    others, models = ([], {}) if split else _alternatives(setup, outcome)
-    service = evidence.service(setup, found)
-    figures = {
-        "Cost": said("money", cost),
-        "Pipes with work": f"{laid['pipe'].nunique():,} of {network.n_pipes:,}",
-        "Mean diameter": said("diameter", mean / 1000),
-        "Lowest pressure": said("pressure", service["min_pressure_m"]),
-    }
-    listed = ["pipe", "action", "diameter_before_mm", "diameter_mm", "length_m", "cost"]
-    return Findings(
-        headline=_headline(setup, sized, found, cost, mean),
-        feasible=found.feasible,
-        sentences=_sentences(setup, sized, found, laid, answered),
-        figures=figures
-        if answered
-        else {
-            "Failing junctions": f"{service['failing_nodes']:,}",
-            "Lowest pressure": figures["Lowest pressure"],
-        },
+    first = [shown.pop("diameter"), action]
+    service = measures.service(setup, after)
+    figures = {"Failing junctions": f"{service['failing_nodes']:,}"}
+    if answered:
+        figures = {
+            "Cost": said("money", cost),
+            "Pipes with work": f"{laid['pipe'].nunique():,} of {network.n_pipes:,}",
+            "Mean diameter": said("diameter", mean / 1000),
+        }
+    certain = [
+        *found.beyond,
+        *(c.miss for c in found.terms.concessions if c.why is Why.OUT_OF_REACH),
+    ]
+    alternatives, models = _alternatives(found)
+    model = split.text if split else patched(network, pipes, setup.growth)
+    findings = Findings(
+        headline=_headline(found, cost, mean),
+        feasible=after.held.feasible and not found.terms.set_aside,
+        sentences=_sentences(found, laid, cost),
+        figures=figures | {"Lowest pressure": sentences.pressure_words(service["min_pressure_m"])},
         if_nothing=""
         if choices.unbuilt(network.n_pipes).any()
-        else f"With no work, {evidence.failing_sentence(setup, before)}.",
+        else f"With no work, {sentences.failing_sentence(setup, states['Before'])}.",
         summary={
             "cost": cost if answered else None,
             "mean_diameter_mm": mean if answered else None,
-            "binding": evidence.binding_summary(setup, found.binding),
-            "out_of_reach": [evidence.binding_summary(setup, miss) for miss in sized.out_of_reach],
+            "binding": sentences.binding_summary(
+                after.standard, (after.stated if found.terms.set_aside else after.held).binding
+            ),
+            "out_of_reach": [sentences.binding_summary(after.standard, miss) for miss in certain],
         }
         | service,
         pipes=frame,
-        nodes=evidence.node_frame(setup, found),
+        nodes=tables.node_frame(setup, after),
         tables=[
-            *evidence.misses_table(
-                setup,
+            *tables.misses_table(
                 "out_of_reach",
                 "Limits that no size can meet",
-                sized.out_of_reach,
+                tables.miss_rows(after, certain),
                 "Missed by this much with the largest options.",
                 "answer",
             ),
-            *evidence.misses_table(
-                setup, "misses", "Limits not met", found.misses(), part="answer"
+            *tables.misses_table(
+                "misses", "Limits not met", tables.miss_rows(after), part="answer"
             ),
-            *(works.bill(laid) if answered else []),
-            *[
-                Table(
-                    "works",
-                    "Works, dearest first",
-                    laid[listed].sort_values("cost", ascending=False),
-                    part="answer",
-                )
-            ]
-            * (answered and len(laid) > 0),
-            *others,
-            evidence.states_table(setup, states),
-            *evidence.cases_table(setup, found),
-            *evidence.misses_table(
-                setup, "soft_misses", "Soft limits not met", found.misses(soft=True)
-            ),
-            *fire_tables,
+            *(_works(laid) if answered else []),
+            *areas.areas_table(network, found.areas, with_works=True),
+            *alternatives,
+            tables.states_table(setup, states),
+            *tables.cases_table(after),
+            *tables.soft_misses_table(after),
+            *tables.fire_flow_table(states),
+            *today.concessions_table(found.terms),
         ],
-        charts=evidence.convergence(
-            outcome.trace, setup.job.solves, OBJECTIVE_COLUMNS[settings.objective]
+        charts=convergence(
+            found.outcome.trace, setup.job.solves, OBJECTIVE_COLUMNS[settings.objective]
         ),
-        layers=[*ordered, *layers.values(), *fire_layers],
-        models={
-            "network.inp" if answered else "closest-attempt.inp": split.text
-            if split
-            else patched(network, pipes, setup.growth)
-        }
-        | models,
+        layers=[
+            *(first if (frame["action"] == "size").all() else first[::-1]),
+            *shown.values(),
+            *layers.fire_layers(setup, states),
+        ],
+        models={"network.inp" if answered else "closest-attempt.inp": model} | models,
         assumptions=[] if settings.evaluate else assumptions.of_search(setup),
+        warnings=tables.short_before_any_fire(after)
+        + (sentences.fast_pipes(setup, [(setup.before, after)]) if answered else []),
+    )
+    if answered and found.outcome.problem.running:
+        _annual_cost(found, findings)
+    return findings
+
+
+def _works(laid: pd.DataFrame) -> list[Table]:
+    listed = ["pipe", "action", "diameter_before_mm", "diameter_mm", "length_m", "cost"]
+    works = laid[listed].sort_values("cost", ascending=False)
+    return (
+        [*bill.bill(laid), Table("works", "Works, dearest first", works, part="answer")]
+        if len(laid)
+        else []
     )
 
 
-def _headline(setup: Setup, sized: Sized, found: Survey, cost: float, mean: float) -> str:
-    settings, money = setup.scenario.design, said("money", cost)
+def _headline(found: Designed, cost: float, mean: float) -> str:
+    setup, money, after = found.setup, said("money", cost), found.after
+    settings = setup.scenario.design
     if settings.evaluate:
-        verdict = (
-            "meets every limit"
-            if found.feasible
-            else f"does not meet the limits: {evidence.failing_sentence(setup, found)}"
-        )
-        return f"Your design costs {money} and {verdict}."
-    if not sized.outcome.feasible:
+        if after.held.feasible:
+            return f"Your design costs {money} and meets every limit."
+        return f"Your design costs {money} and does not meet the limits: {_fault(found)}."
+    if not found.answered:
         return "No design was found that meets the limits."
-    if not found.feasible:
-        return f"Not every limit can be met. Meeting all the others costs {money}."
+    if aside := [concession.miss for concession in found.terms.set_aside]:
+        certain = all(c.why is Why.OUT_OF_REACH for c in found.terms.set_aside)
+        lead = (
+            "Not every limit can be met"
+            if certain
+            else "No design was found that meets every limit"
+        )
+        rest = (
+            f"meeting all the others costs {money}" if cost else "all the others hold with no work"
+        )
+        return f"{lead}: with those at {today.counted(setup.network, aside)} set aside, {rest}."
+    if not after.stated.binding:
+        return (
+            f"No limit is required, so the least that your decisions allow was chosen, for {money}."
+        )
     if settings.objective == "diameter":
         return f"A mean diameter of {said('diameter', mean / 1000)} meets every limit, for {money}."
     return (
@@ -205,64 +149,85 @@ def _headline(setup: Setup, sized: Sized, found: Survey, cost: float, mean: floa
     )
 
 
-def _sentences(
-    setup: Setup, sized: Sized, found: Survey, laid: pd.DataFrame, answered: bool
-) -> list[str]:
-    lines = []
-    if sized.out_of_reach:
+def _fault(found: Designed) -> str:
+    worst = found.after.held.binding
+    if worst and worst.of_floor:
+        return sentences.worst(found.after, held=True)
+    return sentences.failing_sentence(found.setup, found.after)
+
+
+def _sentences(found: Designed, laid: pd.DataFrame, cost: float) -> list[str]:
+    setup, after = found.setup, found.after
+    lines = today.set_aside_sentences(found.terms)
+    if found.beyond:
         lines.append(
-            f"No size in the catalogue can meet {evidence.name_misses(setup, sized.out_of_reach)}."
+            f"No size in the catalogue can meet {sentences.name_misses(after.standard, list(found.beyond))}."
         )
-    if sized.given_up:
-        lines.append(
-            f"No design was found that also meets {evidence.name_misses(setup, sized.given_up)}."
-        )
-    if not answered:
-        most = reach.is_most(sized.outcome.problem, sized.out_of_reach)
+    if not found.answered:
         cure = (
             "Offer larger sizes, more pipes or more head"
-            if most
+            if found.beyond
             else "Search for longer, offer more options"
         )
         return [
             *lines,
-            (
-                "In the closest attempt, which is not a design to build, "
-                f"{evidence.failing_sentence(setup, found)}."
-            ),
+            f"In the closest attempt, which is not a design to build, {_fault(found)}.",
             f"{cure}, or ease the limits.",
         ]
     if len(laid):
-        lines.append(f"The work: {works.in_words(laid)}.")
-    return lines + evidence.soft_sentence(found) + evidence.binding_sentence(setup, found)
+        lines.append(f"The work: {bill.in_words(laid)}.")
+    lines += areas.areas_sentences(setup.network, found.areas, cost)
+    return lines + sentences.soft_sentence(after) + sentences.binding_sentence(after)
 
 
-def _alternatives(setup: Setup, outcome: Outcome) -> tuple[list[Table], dict[str, str]]:
-    """The memory's other designs that hold under every load."""
-    problem, choices, models = outcome.problem, setup.choices, {}
-    rows: list[dict[str, object]] = []
-    for trial in [t for t in outcome.others if t.feasible and outcome.feasible][:MOST_ALTERNATIVES]:
-        if (
-            setup.job.stop.is_set()
-            or not (found := verify(problem, trial.design, setup.job)[0]).feasible
-        ):
-            continue
-        name, pipes = f"alternatives/{len(rows) + 1}.inp", problem.pipes(trial.design)
-        differing = choices.options.lead[trial.design != outcome.best.design]
+def _annual_cost(found: Designed, findings: Findings) -> None:
+    annual = found.outcome.problem.cost(found.outcome.best.design) + found.energy
+    findings.summary |= {"annual_cost": annual, "energy_cost": found.energy}
+    findings.figures = {"Annual cost": said("money", annual)} | findings.figures
+    pump = ""
+    if found.heads:
+        head = findings.summary["pump_head_m"] = min(found.heads, key=lambda tried: tried.rank).head
+        pump = f", with a pump head of {said('pressure', head)}"
+        rows = [
+            {
+                "pump_head_m": own.head,
+                "limits_met": own.holds,
+                "annual_cost": own.sized.outcome.best.objective if own.holds else np.nan,
+            }
+            for own in found.heads
+        ]
+        findings.tables.append(
+            Table("pump_heads", "Each pump head", pd.DataFrame(rows), part="answer")
+        )
+    findings.sentences.insert(
+        0,
+        f"That is {said('money', annual)} a year, of which {said('money', found.energy)} is pumping{pump}.",
+    )
+    if len(found.setup.network.tanks.node):
+        findings.assumptions.append(
+            "Energy: each pump is charged for the water that it must lift with no work, at the head "
+            "that the design gives it. Tanks neither gain nor lose over the year."
+        )
+
+
+def _alternatives(found: Designed) -> tuple[list[Table], dict[str, str]]:
+    setup, choices, rows, models = found.setup, found.setup.choices, [], {}
+    for number, (design, state) in enumerate(found.alternatives, 1):
+        name, differing = (
+            f"alternatives/{number}.inp",
+            choices.options.lead[design != found.outcome.best.design],
+        )
         rows.append(
             {
                 "file": name,
-                "cost": float(choices.cost[choices.options.chosen(trial.design)].sum()),
-                "mean_diameter_mm": 1000 * float(pipes.diameter.mean()),
-                "min_pressure_m": evidence.service(setup, found)["min_pressure_m"],
+                "cost": float(choices.cost[choices.options.chosen(design)].sum()),
+                "mean_diameter_mm": 1000 * float(state.pipes.diameter.mean()),
+                "min_pressure_m": measures.service(setup, state)["min_pressure_m"],
                 "differs_in": some((setup.network.pipe_ids[i] for i in differing), 5),
             }
         )
-        models[name] = patched(setup.network, pipes, setup.growth)
-    note = (
-        "Other designs from the search's memory. Each holds the same limits, and is in the "
-        "result folder."
-    )
-    return [Table("alternatives", "Alternatives", pd.DataFrame(rows), note, "answer")] * bool(
-        rows
-    ), models
+        models[name] = patched(setup.network, state.pipes, setup.growth)
+    note = "Other designs from the search's memory. Each holds the same limits, and is in the result folder."
+    return [
+        Table("alternatives", "Alternatives", pd.DataFrame(rows), note, "answer")
+    ] if rows else [], models

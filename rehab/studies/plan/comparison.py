@@ -3,14 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from rehab.studies.context.setup import Setup
 from rehab.studies.findings import Chart, Table
-from rehab.studies.plan.planner import Appraisal
-from rehab.studies.plan.timeline import Timeline
-from rehab.studies.telling import evidence
+from rehab.studies.plan.appraisal import Appraisal
+from rehab.studies.plan.compute import Planned
+from rehab.studies.telling import measures
 
-Curve = list[tuple[float, Appraisal]]
-"""Budgets for every period, and the plan found for each."""
 _BY_YEAR = {
     "min_pressure_m": "Lowest pressure",
     "demand_affected_percent": "Demand at failing junctions",
@@ -19,40 +16,54 @@ _BY_YEAR = {
 }
 
 
-def totals(setup: Setup, found: Appraisal) -> dict[str, object]:
-    service = pd.DataFrame([evidence.service(setup, survey) for survey in found.surveys])
+def _service(planned: Planned, found: Appraisal) -> pd.DataFrame:
+    """At each check that was solved, by its stage."""
+    solved = {
+        at: s
+        for at, s in enumerate(found.states)
+        if s.stated.cases or at < len(planned.timeline.ends)
+    }
+    return pd.DataFrame(
+        [measures.service(planned.setup, state) for state in solved.values()], index=list(solved)
+    )
+
+
+def totals(planned: Planned, found: Appraisal) -> dict[str, object]:
+    """What is exempt counts as failing, but not against `holds_service`."""
+    service = _service(planned, found)
     return {
-        "holds_service": found.holds,
+        "holds_service": found.holds and not planned.terms.set_aside,
         "works_cost": found.works_cost,
-        **({"repair_cost": found.repair_cost} if setup.scenario.breaks.repair_cost else {}),
-        "min_pressure_m": float(service["min_pressure_m"].min()),
+        **({"repair_cost": found.repair_cost} if planned.setup.scenario.breaks.repair_cost else {}),
+        "min_pressure_m": float(service["min_pressure_m"].min(skipna=False)),
         "demand_affected_percent": float(service["demand_affected_percent"].max()),
         "expected_breaks": float(found.breaks.sum()),
+        **{
+            name: int(service[name].max())
+            for name in ("failing_nodes", "failing_fires")
+            if name in service
+        },
+        **({"holds_the_rest": found.holds} if planned.terms.set_aside else {}),
     }
 
 
-def against_strategies(
-    timeline: Timeline, strategies: dict[str, Appraisal]
-) -> tuple[list[Table], list[Chart]]:
-    setup, frames = timeline.setup, []
+def against_strategies(planned: Planned) -> tuple[list[Table], list[Chart]]:
+    ends, frames = planned.timeline.ends, []
+    own = "Your programme" if planned.setup.scenario.plan.evaluate else "Optimised"
+    strategies = {own: planned.plan} | planned.rivals
     for name, found in strategies.items():
-        breaks = found.breaks.reshape(len(timeline.ends), -1).sum(axis=1)
-        own = {
-            "strategy": name,
-            "year": timeline.ends,
-            "spend": found.spend,
-            "expected_breaks": breaks,
-        }
-        frames.append(
-            pd.DataFrame(own).join(
-                pd.DataFrame([evidence.service(setup, s) for s in found.surveys])
-            )
-        )
+        breaks = found.breaks.reshape(len(ends), -1).sum(axis=1)
+        columns = {"strategy": name, "year": ends, "spend": found.spend, "expected_breaks": breaks}
+        frames.append(pd.DataFrame(columns).join(_service(planned, found)))
     by_year = pd.concat(frames, ignore_index=True)
     overall = pd.DataFrame(
-        [{"strategy": name} | totals(setup, found) for name, found in strategies.items()]
+        [{"strategy": name} | totals(planned, found) for name, found in strategies.items()]
     )
-    note = "Costs are present values. Pressure and demand are the worst of any period's end."
+    note = "Costs are present values. Pressure, demand and failures are the worst of any period."
+    if planned.setup.exempts_today and planned.setup.failing_today:
+        note += " To hold service is to hold all but what fails today, which is counted among the failures."
+    if planned.setup.stated.loading.cases[-1].implied:
+        note += " Only the plan, and any strategy that seemed cheaper, is checked over runs of the model."
     tables = [
         Table(
             "strategies", "Against other strategies, on the same budget", overall, note, "answer"
@@ -64,18 +75,24 @@ def against_strategies(
             title, by_year, "year", y, "strategy", "bar" if y == "spend" else "line", part="answer"
         )
         for y, title in _BY_YEAR.items()
+        if by_year[y].notna().any()
     ]
     return tables, charts
 
 
-def against_budgets(setup: Setup, curve: Curve) -> tuple[list[Table], list[Chart]]:
+def against_budgets(planned: Planned) -> tuple[list[Table], list[Chart]]:
     """A budget can always buy the plan of a smaller one, so each row takes the best up to it."""
+    plan, idle = planned.plan, next(iter(planned.rivals.values()))
+    given = float(
+        (plan.spend if plan.holds else np.maximum(planned.timeline.budget, plan.spend)).max()
+    )
+    curve = [(float(idle.spend.max()), idle), (given, plan), *planned.curve]
     rows, anything = [], np.array(np.inf)
     for budget in sorted({budget for budget, _ in curve if np.isfinite(budget)}):
         affordable = [found for other, found in curve if other <= budget]
         rows.append(
             {"budget": budget}
-            | totals(setup, min(affordable, key=lambda found: found.rank(anything)))
+            | totals(planned, min(affordable, key=lambda found: found.rank(anything)))
         )
     if len(rows) < 2:
         return [], []

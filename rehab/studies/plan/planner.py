@@ -1,238 +1,305 @@
-"""Finding and judging programmes."""
+"""Finding programmes.
 
-from dataclasses import dataclass, replace
+The search and the comparisons leave some loads asleep: fires that are far from failing, the starts
+of periods, and the runs of the model. A plan that is to be reported is solved under all of them, and
+whatever fails then is woken. A run that is too dear to repeat wakes only as a sketch.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.limits import Standard
-from rehab.hydraulics.loading import NO_FIRE
-from rehab.hydraulics.survey import Miss, Survey, survey, survey_stages
-from rehab.search.solve import Outcome, solve, verify, with_binding
-from rehab.studies.context import reach
+from rehab.hydraulics.limits import AT_TANKS, TOLERANCE, Standard
+from rehab.hydraulics.loading import NO_FIRE, Load
+from rehab.hydraulics.survey import Miss, Survey
+from rehab.search.guided.sketch import Sketch, failing_moments, sketches_of
+from rehab.search.solve import Outcome, solve, with_binding
+from rehab.studies.context.concessions import SWITCHING_NOISE, Concession, Why, is_most
+from rehab.studies.context.reach import reach
+from rehab.studies.context.terms import Terms
+from rehab.studies.plan.appraisal import Appraisal, appraise
+from rehab.studies.plan.baseline import Baseline
 from rehab.studies.plan.shortlist import shortlist
-from rehab.studies.plan.timeline import Menu, Programme, Timeline
+from rehab.studies.plan.timeline import Menu, Programme
 
-FEW_FIRES = 10
-SAFE_MARGIN = 2.0
-"""Metres. Fires that keep this much in hand even if nothing is done are solved only for the final plan."""
+MOST_WAKINGS, MOST_DEAR_WAKINGS = 3, 1
+MOST_WOKEN = 40
+TANK_IN_HAND = 0.03
+"""Of its depth, for a tank that is held by a sketch."""
 
 
-@dataclass(frozen=True, eq=False)
-class Appraisal:
+class Attempt(NamedTuple):
     programme: Programme
-    surveys: list[Survey]
-    """At each period's end."""
-    spend: np.ndarray
-    breaks: np.ndarray
-    works_cost: float
-    repair_cost: float
-    """Both as present values."""
+    outcome: Outcome | None
+    """None if there was nothing to search for."""
+    misses: list[Miss]
+    """Under the loads that are awake."""
 
     @property
     def holds(self) -> bool:
-        return all(found.feasible for found in self.surveys)
-
-    @property
-    def shortfall(self) -> float:
-        return sum(miss.metres for found in self.surveys for miss in found.misses()) + 1e12 * any(
-            s.unsolved for s in self.surveys
-        )
-
-    def within(self, budget: np.ndarray) -> bool:
-        return bool((self.spend <= budget + 1e-6).all())
-
-    def rank(self, budget: np.ndarray) -> tuple[bool, float, float]:
-        return not self.within(budget), round(self.shortfall, 3), self.works_cost + self.repair_cost
+        return not self.misses and (self.outcome is None or self.outcome.feasible)
 
 
 class Planner:
-    def __init__(self, timeline: Timeline) -> None:
-        self.timeline, self.job, self.standard = (
-            timeline,
-            timeline.setup.job,
-            timeline.setup.standard,
-        )
-        self.job.say("Ageing the network with no work")
-        self.screened = self.stated = self._screened()
-        self.idle = self.appraise(timeline.idle, self.screened)
-        self.out_of_reach: list[Miss] = []
-        self.offered = shortlist(timeline, self.idle.surveys)
-        self.menu = self._menu(self.offered)
-
-    def _menu(self, offered: np.ndarray) -> Menu:
-        menu = self.timeline.menu(offered, self.screened, self.timeline.budget)
-        return replace(menu, problem=with_binding(menu.problem, self.idle.surveys))
-
-    def _screened(self) -> Standard:
-        timeline, setup, last = self.timeline, self.timeline.setup, int(self.timeline.ends[-1])
-        fires = [load for load in self.standard.loads() if load.fire != NO_FIRE]
-        if len(fires) <= FEW_FIRES:
-            return self.standard
-        aged = survey(
-            self.standard,
-            timeline.pipes(timeline.idle, last),
-            timeline.growth(last),
-            0,
-            self.job.executor,
-            fires,
-        )
-        excess = {
-            load: max(aged.tightest[load].metres, min(setup.today.tightest[load].metres, 0))
-            for load in fires
-        }
-        safe = [
-            load
-            for load in sorted(fires, key=lambda load: -excess[load])[FEW_FIRES:]
-            if excess[load] < -SAFE_MARGIN
+    def __init__(self, baseline: Baseline) -> None:
+        self.baseline, self.timeline = baseline, baseline.timeline
+        timeline, self.job = baseline.timeline, baseline.timeline.setup.job
+        terms, checks = baseline.terms(), timeline.checks
+        loading = terms.stated.loading
+        every = [load for stage in range(len(checks)) for load in loading.loads(stage)]
+        self._dozing = [
+            stage
+            for stage, check in enumerate(checks)
+            if check.after_work
+            and timeline.growth(check.year)
+            <= timeline.growth(timeline.ends[timeline.period_of(check)])
         ]
-        return self.standard.dropping([load._replace(stage=-1) for load in safe])
+        """The starts of periods whose ends will ask more."""
+        self.runs = {load for load in every if loading.cases[load.case].implied}
+        probe = timeline.menu(
+            np.zeros_like(timeline.allowed), terms.stated, timeline.budget
+        ).problem
+        self.dear = set(filter(probe.is_dear, every))
+        self._spared = {load for load in self.runs | self.dear if load.stage in self._dozing[1:]}
+        """A run just after a later period's work lies between two that are made."""
+        self.asleep = (
+            set(baseline.safe)
+            | self.runs
+            | self.dear
+            | {a for a in every if a.stage in self._dozing}
+        )
+        self.held_loads: list[Load] = []
+        """Those that have bound in some search."""
+        self.sketches: list[Sketch] = []
+        """Of the dear runs that plans have failed."""
+        self._adopt(terms)
+
+    @property
+    def awake(self) -> Standard:
+        return self.terms.held.skipping(self.asleep)
+
+    @property
+    def for_rivals(self) -> Standard:
+        """Quick to solve. Fires that are let off are counted at their full flow, and not at their floor."""
+        held = self.terms.held
+        loading = replace(held.loading, lesser=dict.fromkeys(held.loading.lesser, 0.0))
+        own = {load for load in self.dear - self.runs if load.stage not in self._dozing}
+        return replace(held, loading=loading).skipping((self.asleep | self.runs) - own)
+
+    def _adopt(self, terms: Terms, any_size: bool = False) -> None:
+        """Wakes the runs that fail with no work, and offers the works that bear on what fails."""
+        self.terms, self._any_size = terms, any_size
+        self.missed = [
+            miss
+            for state in self.baseline.states
+            for miss in terms.unconceded(state.stated.misses())
+            if miss.load.stage not in self._dozing
+        ]
+        self.asleep |= self.runs
+        self.asleep -= (self.runs - self.dear) & {miss.load for miss in self.missed}
+        self.offered = shortlist(self.timeline, self.baseline.states, self.missed, any_size)
+
+    def menu(self, budget: np.ndarray, with_runs: bool = True) -> Menu:
+        standard = self.awake if with_runs else self.awake.skipping(self.asleep | self.runs)
+        menu, missed = self.timeline.menu(self.offered, standard, budget), set(self.missed)
+        solved = {load for at in range(len(self.timeline.checks)) for load in standard.loads(at)}
+        problem = replace(menu.problem, loads=[load for load in self.held_loads if load in solved])
+        surveys, sketches = [], list(self.sketches)
+        for found in (state.stated for state in self.baseline.states):
+            found = found.without(
+                [m for m in found.misses() if m.load.fire == NO_FIRE and m not in missed]
+            )
+            sketches += [
+                failing_moments(problem, found, a) for a in found.missing if a in self.dear
+            ]
+            telling = {
+                a: m
+                for a, m in found.tightest.items()
+                if a in solved and (m in missed or m.excess <= TOLERANCE)
+            }
+            surveys.append(replace(found, tightest=telling))
+        kept = tuple(sketch for sketch in sketches if sketch.stills and with_runs)
+        return replace(menu, problem=replace(with_binding(problem, surveys), sketches=kept))
 
     def set_aside_unreachable(self) -> None:
         """Limits that no work meets at any price are named, and left out of the search."""
-        for any_size in (False, True) if not self.idle.holds else ():
-            self.offered = shortlist(self.timeline, self.idle.surveys, any_size)
-            problem = self._menu(self.offered).problem
-            reachable, beyond = reach.within_reach(
-                problem, verify(problem, problem.strongest, self.job), self.job
-            )
-            if not beyond:
-                break
-            if any_size and not reach.is_most(problem, beyond):
-                eased, self.out_of_reach = reachable.standard, beyond
-                self.standard = replace(
-                    eased, dropped=self.standard.dropped | (eased.dropped - self.screened.dropped)
-                )
-                self.screened, self.idle = eased, self.appraise(self.timeline.idle, eased)
-        self.menu = self._menu(self.offered)
-
-    def appraise(
-        self, programme: Programme, standard: Standard, surveys: list[Survey] | None = None
-    ) -> Appraisal:
-        timeline = self.timeline
-        stages = [
-            (timeline.pipes(programme, year), timeline.growth(year))
-            for year in timeline.ends.tolist()
+        timeline, terms, wider = self.timeline, self.terms, False
+        stages, idle = (
+            {miss.load.stage for miss in self.missed},
+            [s.stated for s in self.baseline.states],
+        )
+        best = [
+            timeline.best_pipes(c) if at in stages else timeline.base(c.year)
+            for at, c in enumerate(timeline.checks)
         ]
-        surveys = surveys or survey_stages(standard, stages, self.job.executor)
-        spend, breaks = timeline.spend(programme), timeline.breaks(programme)
-        return Appraisal(
-            programme,
-            surveys,
-            spend,
-            breaks,
-            float(spend @ timeline.discount),
-            float(breaks @ timeline.repair_value),
+        found = reach(self.menu(timeline.budget).problem, self.missed, idle, best, self.job)
+        if found.hopeless and self.offered.sum() < timeline.allowed.sum():
+            self._adopt(terms, any_size=True)
+            again = reach(self.menu(timeline.budget).problem, found.hopeless, idle, best, self.job)
+            wider, found = (
+                len(again.hopeless) < len(found.hopeless),
+                found._replace(hopeless=again.hopeless),
+            )
+        if not is_most(terms.stated, [*found.out_of_reach, *found.hopeless, *found.doubtful]):
+            terms = self.baseline.setting_aside(
+                terms, found.hopeless + found.doubtful, Why.NOT_FOUND
+            )
+            terms = self.baseline.setting_aside(terms, found.out_of_reach, Why.OUT_OF_REACH)
+        self._adopt(terms, wider)
+
+    def set_aside_unmet(self, closest: Attempt) -> bool:
+        """What fails with no work, and even with no limit on the budget. False if there is nothing
+        to set aside, or too much."""
+        idle = {(miss.subject, miss.load.stage): miss for miss in self.missed}
+        unmet = [idle[key] for m in closest.misses if (key := (m.subject, m.load.stage)) in idle]
+        if not unmet or is_most(self.terms.stated, unmet + [c.miss for c in self.terms.set_aside]):
+            return False
+        self._adopt(self.baseline.setting_aside(self.terms, unmet, Why.NOT_FOUND), self._any_size)
+        return True
+
+    def search(
+        self,
+        start: Programme,
+        budget: np.ndarray,
+        label: str,
+        share: float | None = None,
+        with_runs: bool = True,
+    ) -> Attempt:
+        """With no share of the time, a quick search. None is made if there is nothing to gain."""
+        timeline = self.timeline
+        repays = (timeline.saving > timeline.cost[:, None] * timeline.discount) & timeline.allowed
+        if not (
+            self.missed or self.held_loads or repays.any() or timeline.spend(timeline.idle).any()
+        ):
+            return Attempt(timeline.idle, None, [])
+        menu = self.menu(budget, with_runs)
+        outcome = solve(
+            menu.problem, self.job, [menu.design(start)], label, share or 1.0, not share
+        )
+        self.held_loads = sorted({*self.held_loads, *outcome.problem.loads})
+        misses = [miss for found in outcome.surveys for miss in found.misses()]
+        for state in replace(outcome.problem, loads=[]).evaluate(outcome.best.design).states:
+            misses += [
+                Miss(state.load, kind, int(at), float(excess[at]))
+                for kind, excess in state.excess.items()
+                for at in np.flatnonzero(excess > TOLERANCE)
+                if kind not in AT_TANKS
+            ]
+        return Attempt(menu.programme(outcome.best.design), outcome, misses)
+
+    def unlimited(self, closest: Attempt) -> Attempt:
+        """The plan with no limit on the budget."""
+        anything = np.full(len(self.timeline.ends), np.inf)
+        menu = self.menu(anything)
+        starts = [closest.programme] if np.isfinite(self.timeline.budget).any() else []
+        for number, start in enumerate([*starts, menu.programme(menu.problem.strongest)], 1):
+            if not closest.holds and not self.job.stop.is_set():
+                tried = self.search(
+                    start, anything, f"Trying with no limit on the budget ({number})"
+                )
+                closest = min(
+                    closest, tried, key=lambda a: (not a.holds, sum(m.metres for m in a.misses))
+                )
+        return closest
+
+    def in_full(
+        self, programme: Programme, outcome: Outcome | None = None, but: Iterable[Load] = ()
+    ) -> Appraisal:
+        self.job.say("Checking the plan under every load")
+        surveys = outcome.surveys if outcome and not self.asleep else None
+        return appraise(
+            self.timeline, programme, self.terms.held.skipping({*self._spared, *but}), surveys
         )
 
-    def as_stated(self, found: Appraisal) -> Appraisal:
-        """Against the limits that are out of reach too, as the reader should see it."""
-        return self.appraise(found.programme, self.stated) if self.out_of_reach else found
+    def passes_sketches(self, programme: Programme) -> bool:
+        """Whether the dear runs are worth making for a programme."""
+        sketches = self.menu(self.timeline.budget).problem.sketches if self.dear else ()
+        menu = self.timeline.menu(
+            np.zeros_like(self.offered), self.awake, self.timeline.budget, programme
+        )
+        return replace(menu.problem, sketches=sketches).evaluate(menu.design(programme)).feasible
 
-    def optimise(self, starts: list[Programme], share: float) -> tuple[Appraisal, Outcome]:
-        designs = [self.menu.design(start) for start in starts]
-        outcome = solve(self.menu.problem, self.job, designs, "Searching for the best plan", share)
-        self.menu = replace(self.menu, problem=outcome.problem)
-        partly = self.screened.dropped != self.standard.dropped
-        found = self.appraise(
-            self.menu.programme(outcome.best.design),
-            self.standard,
-            None if partly else outcome.surveys,
+    def confirmed(self, attempt: Attempt) -> Appraisal:
+        """Solved under every load, and mended for any that it then fails. Dear runs come last."""
+        if self.dear and attempt.holds:
+            plan = self._mended(attempt, self.dear, MOST_WAKINGS)
+            return self._mended(attempt._replace(programme=plan.programme), (), MOST_DEAR_WAKINGS)
+        return self._mended(attempt, (), MOST_WAKINGS)
+
+    def _mended(self, attempt: Attempt, but: Iterable[Load], times: int) -> Appraisal:
+        budget = self.timeline.budget
+        best = found = self.in_full(attempt.programme, attempt.outcome, but)
+        for _ in range(times):
+            if found.holds or not attempt.holds or self.job.stop.is_set():
+                break
+            self._wake(found)
+            again = self.search(found.programme, budget, "Mending the plan")
+            if np.array_equal(again.programme[:2], found.programme[:2]):
+                break
+            found = self.in_full(again.programme, again.outcome, but)
+            best = min(best, found, key=lambda own: own.rank(budget))
+        return best
+
+    def _wake(self, plan: Appraisal) -> None:
+        failing = {
+            a: found.tightest[a]
+            for found in plan.surveys
+            for a in found.failing
+            if a in self.asleep
+        }
+        self.asleep -= failing.keys() - self.dear
+        self.held_loads += sorted(failing.keys() - self.dear, key=lambda a: -failing[a].metres)[
+            :MOST_WOKEN
+        ]
+        menu = self.menu(self.timeline.budget)
+        for load in sorted(failing.keys() & self.dear):
+            self.sketches += self._sketched(menu, plan.programme, plan.surveys[load.stage], load)
+
+    def _sketched(
+        self, menu: Menu, programme: Programme, found: Survey, load: Load
+    ) -> list[Sketch]:
+        problem = replace(
+            menu.problem, loads=[load], sketches=(*menu.problem.sketches, *self.sketches)
+        )
+        if load in found.unsolved:
+            return []
+        if not any(miss.load == load and miss.kind in AT_TANKS for miss in found.misses()):
+            return [failing_moments(problem, found, load)]
+        self.sketches = [
+            sketch for sketch in self.sketches if sketch.load != load or not sketch.balance
+        ]
+        trial = replace(problem, sketches=()).evaluate(menu.design(programme))
+        depth = problem.model.network.tanks.depth
+        return [
+            s.trusted(depth, {"tank_level": TANK_IN_HAND * depth})
+            for s in sketches_of(problem, trial)
+        ]
+
+    def set_aside_chance(self, plan: Appraisal) -> Appraisal:
+        """Where pumps switch by themselves, any work moves the hours at which they do. If a plan still
+        misses limits by no more than that can account for, they are named and set aside."""
+        misses, network = plan.misses, self.timeline.setup.network
+        by_chance = all(
+            m.load.fire == NO_FIRE
+            and m.kind not in (*AT_TANKS, "monotone")
+            and m.metres <= SWITCHING_NOISE.pressure
+            for m in misses
         )
         if (
-            outcome.feasible and not found.holds and not self.job.stop.is_set()
-        ):  # the works harm a fire that was safe
-            self.screened = self.standard
-            self.menu = replace(
-                self.menu,
-                problem=with_binding(
-                    replace(outcome.problem, standard=self.standard), found.surveys
-                ),
-            )
-            found = self.refine(found.programme, self.timeline.budget, "Mending the plan")
-        return found, outcome
-
-    def refine(self, start: Programme, budget: np.ndarray, label: str) -> Appraisal:
-        """A short search under another budget."""
-        problem = self.menu.problem
-        assert problem.budget is not None
-        problem = replace(
-            problem, standard=self.screened, budget=problem.budget._replace(limit=budget)
+            not misses
+            or not by_chance
+            or not network.switches_itself
+            or not len(network.tanks.node)
+        ):
+            return plan
+        self.terms = self.terms.conceding(
+            [Concession(miss, Why.NOT_FOUND, np.nan) for miss in misses]
         )
-        outcome = solve(problem, self.job, [self.menu.design(start)], label, quick=True)
-        self.menu = replace(
-            self.menu, problem=replace(self.menu.problem, loads=outcome.problem.loads)
-        )
-        return self.appraise(
-            self.menu.programme(outcome.best.design), self.screened, outcome.surveys
-        )
-
-    def short_sighted(self) -> Appraisal:
-        """Each period does the cheapest work that holds its own end, and looks no further."""
-        timeline, programme = self.timeline, self.timeline.idle
-        for period, year in enumerate(timeline.ends.tolist()):
-            found = survey(
-                self.screened,
-                timeline.pipes(programme, year),
-                timeline.growth(year),
-                period,
-                self.job.executor,
-            )
-            if found.feasible or self.job.stop.is_set():
-                continue
-            untouched = (timeline.action[programme.option] == "keep")[timeline.options.decision]
-            offered = self.offered & untouched[:, None] & (np.arange(len(timeline.ends)) == period)
-            menu = timeline.menu(offered, self.screened.only(period), timeline.budget, programme)
-            weight = timeline.cost[menu.pairs.option]
-            problem = with_binding(replace(menu.problem, weight=weight, offset=0.0), [found])
-            outcome = solve(
-                problem,
-                self.job,
-                [menu.design(programme)],
-                f"Mending the failures of {year} alone",
-                quick=True,
-            )
-            programme = menu.programme(outcome.best.design)
-        return self.appraise(programme, self.screened)
-
-    def other_budgets(self, plan: Appraisal) -> list[tuple[float, Appraisal]]:
-        """Plans for even budgets: the least that holds service, by bisection, and some that do not."""
-        timeline, job = self.timeline, self.job
-        tried: list[tuple[float, Appraisal]] = []
-
-        def attempt(budget: float, start: Programme) -> Appraisal:
-            found = self.refine(
-                start,
-                np.full(len(timeline.ends), budget),
-                f"Trying another budget ({len(tried) + 1})",
-            )
-            tried.append(
-                (
-                    budget if np.isfinite(budget) and not found.holds else float(found.spend.max()),
-                    found,
-                )
-            )
-            return found
-
-        enough = plan
-        for start in (plan.programme, self.menu.programme(self.menu.problem.strongest)):
-            if not enough.holds and not job.stop.is_set():
-                enough = attempt(np.inf, start)
-        if enough.holds and not self.idle.holds:
-            low = 0.0 if plan.holds else float(timeline.budget.min())
-            wanted = timeline.setup.scenario.plan.budget_curve
-            for _ in range((3 if self.menu.problem.size < 50 else 2) * wanted if plan.holds else 6):
-                high = float(enough.spend.max())
-                if (
-                    job.stop.is_set()
-                    or high - low < 0.03 * high
-                    or (plan.holds and min(job.seconds_left - 3, job.solves_left) < 1)
-                ):
-                    break
-                budget = float(f"{(low + high) / 2:.3g}")
-                found = attempt(budget, enough.programme)
-                enough, low = (
-                    (found, low)
-                    if found.holds and found.within(np.array(budget))
-                    else (enough, budget)
-                )
-        return [(budget, found) for budget, found in tried if found.within(np.array(budget))]
+        self.missed = self.terms.unconceded(self.missed)
+        states = [
+            replace(state, held=state.held.without([m for m in misses if m.load.stage == stage]))
+            for stage, state in enumerate(plan.states)
+        ]
+        return replace(plan, states=states)

@@ -1,23 +1,27 @@
 """Which works a plan's search is offered. A small plan is offered them all."""
 
-from collections import Counter
+from itertools import chain
 
 import numpy as np
 
-from rehab.hydraulics.limits import AT_NODES
+from rehab.hydraulics.limits import AT_NODES, AT_TANKS
+from rehab.hydraulics.loading import Load
 from rehab.hydraulics.sensitivity import Sensitivity
-from rehab.hydraulics.survey import Survey
+from rehab.hydraulics.survey import Miss
+from rehab.studies.context.state import State
 from rehab.studies.plan.timeline import Timeline
 
 ALL_UP_TO = 4000
-MOST_PIPES = 400
+MOST_PIPES, MOST_LOADS = 400, 300
 SLIGHT = 0.02
 """Of the bearing of the pipe that matters most to a failure."""
 NEAR = 2
 """Sizes tried on either side of a pipe's own."""
 
 
-def shortlist(timeline: Timeline, idle: list[Survey], any_size: bool = False) -> np.ndarray:
+def shortlist(
+    timeline: Timeline, no_work: list[State], missed: list[Miss], any_size: bool = False
+) -> np.ndarray:
     """For each option and period: near sizes, on the pipes that bear most on the failures or repay themselves."""
     offered, options = timeline.allowed.copy(), timeline.options
     if offered.sum() <= ALL_UP_TO:
@@ -43,7 +47,9 @@ def shortlist(timeline: Timeline, idle: list[Survey], any_size: bool = False) ->
     )
     repays = np.maximum.reduceat(net / np.maximum(timeline.cost, 1e-9), options.first)
     bears = np.zeros(len(options.count))
-    np.maximum.at(bears, options.decision[options.option], _bearing(timeline, idle)[options.pipe])
+    np.maximum.at(
+        bears, options.decision[options.option], _bearing(timeline, no_work, missed)[options.pipe]
+    )
     kept = np.zeros(len(bears), bool)
     for score in (bears, repays):
         best = np.argsort(-score, kind="stable")[:MOST_PIPES]
@@ -51,36 +57,35 @@ def shortlist(timeline: Timeline, idle: list[Survey], any_size: bool = False) ->
     return np.asarray(offered & (kept[options.decision] | forced)[:, None])
 
 
-def _bearing(timeline: Timeline, idle: list[Survey]) -> np.ndarray:
-    """How much each pipe's head loss, for a metre of its length, costs the junctions that fail."""
-    setup, network = timeline.setup, timeline.setup.network
-    loading, score = setup.standard.loading, np.zeros(network.n_pipes)
-    seen: Counter[tuple[int, int]] = Counter()
-    for found in reversed(idle):
-        year = int(timeline.ends[found.stage])
-        loads = [load for load in found.failing if not seen[load[:2]]][:300]
-        seen.update(load[:2] for load in loads)
-        for load, solution in loading.solve(
-            timeline.pipes(timeline.idle, year), loads, timeline.growth(year)
-        ):
-            solution = solution.first
-            sensitivity = Sensitivity(loading.model, solution) if solution.converged else None
-            for kind, excess in (
-                setup.standard.excess(load, solution).items() if sensitivity else ()
-            ):
-                assert sensitivity is not None
-                beyond = np.flatnonzero(excess > 0)
-                beyond = beyond[np.argsort(-excess[beyond])][:: 1 + len(beyond) // 150]
-                if kind not in AT_NODES:
-                    score[beyond] = np.inf
-                elif len(beyond):
-                    worth = (
-                        np.abs(sensitivity.head_rows(beyond))
-                        * sensitivity.loss
-                        / (network.length + 20)
-                    )
-                    score = np.maximum(
-                        score,
-                        (worth / np.maximum(worth.max(axis=1, keepdims=True), 1e-30)).max(axis=0),
-                    )
+def _bearing(timeline: Timeline, no_work: list[State], missed: list[Miss]) -> np.ndarray:
+    """How much each pipe's head loss, for a metre of its length, costs what fails.
+
+    A run is looked at when most water is drawn.
+    """
+    network, loading = timeline.setup.network, timeline.setup.stated.loading
+    latest: dict[Load, list[Miss]] = {}
+    for miss in sorted(missed, key=lambda miss: timeline.checks[miss.load.stage]):
+        own = latest.setdefault(miss.load._replace(stage=0), [])
+        if own and own[0].load != miss.load:
+            own.clear()
+        own.append(miss)
+    by_load = {own[0].load: own for own in latest.values()}
+    score = np.zeros(network.n_pipes)
+    for stage, state in enumerate(no_work):
+        loads = [load for load in by_load if load.stage == stage][:MOST_LOADS]
+        runs = [load for load in loads if loading.cases[load.case].span]
+        solutions = [(load, loading.calm(state.pipes, load.case, state.growth)) for load in runs]
+        instants = loading.solve(state.pipes, [a for a in loads if a not in runs], state.growth)
+        for load, solved in chain(solutions, instants):
+            if not solved.converged:
+                continue
+            sensitivity, misses = Sensitivity(loading.model, solved.first), by_load[load]
+            score[[m.element for m in misses if m.kind not in (*AT_NODES, *AT_TANKS)]] = np.inf
+            nodes = np.array([m.element for m in misses if m.kind in AT_NODES], int)
+            rows = sensitivity.head_rows(nodes[:: 1 + len(nodes) // 150])
+            if tanks := [m.element for m in misses if m.kind in AT_TANKS]:
+                rows = np.vstack([rows, sensitivity.inflow_rows()[tanks]])
+            worth = np.abs(rows) * sensitivity.loss / (network.length + 20)
+            worth /= np.maximum(worth.max(axis=1, keepdims=True), 1e-30)
+            score = np.maximum(score, worth.max(axis=0, initial=0))
     return score

@@ -1,176 +1,160 @@
 """A plan, told: its sentences, its programme, its map and its models."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from rehab.errors import count, some
-from rehab.hydraulics.survey import Miss, Survey, survey_stages
+from rehab.hydraulics.survey import Miss
 from rehab.network.export import patched
 from rehab.network.model import Pipes
 from rehab.search.options import Stage
-from rehab.studies.context.setup import Setup
+from rehab.studies.context.concessions import Why
 from rehab.studies.findings import Findings, Layer, Table, said
-from rehab.studies.plan.comparison import Curve, against_budgets, against_strategies, totals
-from rehab.studies.plan.planner import Appraisal, Planner
+from rehab.studies.plan.comparison import against_budgets, against_strategies, totals
+from rehab.studies.plan.compute import Planned
 from rehab.studies.plan.programme import programme_table, projects_table
-from rehab.studies.plan.timeline import Timeline
-from rehab.studies.telling import assumptions, evidence
-from rehab.studies.works import bill as works
-
-States = dict[str, tuple[Pipes, Survey]]
+from rehab.studies.telling import areas, assumptions, layers, measures, sentences, tables, today
+from rehab.studies.telling.convergence import convergence
+from rehab.studies.works import bill
 
 
-def plan_findings(
-    planner: Planner, best: Appraisal, strategies: dict[str, Appraisal], curve: Curve
-) -> Findings:
-    timeline, setup = planner.timeline, planner.timeline.setup
-    network, ends, stated = setup.network, timeline.ends.tolist(), planner.as_stated
-    told = planner.appraise(best.programme, setup.standard) if planner.out_of_reach else best
-    states = {
-        str(year): (timeline.pipes(best.programme, year), found)
-        for year, found in zip(ends, told.surveys, strict=True)
-    }
-    table, unaided = programme_table(planner, best), _unaided(planner)
+def tell(found: Planned) -> Findings:
+    setup, timeline, plan, states = found.setup, found.timeline, found.plan, found.reported
+    network, table, aside = setup.network, programme_table(found), found.terms.set_aside
     built = Stage(setup.reference, timeline.choices.state).pipes(
-        timeline.options, best.programme.option - timeline.options.first
+        timeline.options, plan.programme.option - timeline.options.first
     )
-    frame = _pipes(timeline, told, built, table)
-    holding = [found for found in [best, *(found for _, found in curve)] if found.holds]
-    least = min((float(found.spend.max()) for found in holding), default=None)
+    frame = _pipes(found, built, table)
+    holding = [own for own in [plan, *(own for _, own in found.curve)] if own.holds]
+    least = min((float(own.spend.max()) for own in holding), default=None)
     tightest = max(
-        (found.binding for found in told.surveys if found.binding),
-        key=lambda miss: miss.metres,
-        default=None,
+        (s.binding for s in plan.surveys if s.binding), key=lambda miss: miss.metres, default=None
     )
-    missed = sorted(
-        (miss for found in told.surveys for miss in found.misses()), key=lambda miss: -miss.metres
-    )
-
-    (overall, by_year), strategy_charts = against_strategies(
-        timeline, {name: stated(found) for name, found in strategies.items()}
-    )
-    given = float((best.spend if best.holds else np.maximum(timeline.budget, best.spend)).max())
-    points = [(float(planner.idle.spend.max()), planner.idle), (given, best), *curve]
-    budget_tables, budget_charts = against_budgets(
-        setup, [(budget, stated(found)) for budget, found in points]
+    (overall, by_year), strategy_charts = against_strategies(found)
+    budget_tables, budget_charts = against_budgets(found)
+    paid = (
+        "Work is paid for in its own year."
+        if setup.scenario.plan.evaluate
+        else "Work is paid for at its period's start."
     )
     return Findings(
-        headline=_headline(planner, best, least),
-        feasible=told.holds and best.within(timeline.budget),
-        sentences=_sentences(
-            planner, table, tightest, told.holds, least if best.holds and curve else None
-        ),
+        headline=_headline(found, least),
+        feasible=plan.holds and not aside and plan.within(timeline.budget),
+        sentences=_sentences(found, table, tightest, least if plan.holds and found.curve else None),
         figures={
-            "Present cost of the works": said("money", best.works_cost),
-            "To spend in all": said("money", best.spend.sum()),
-            "In the first period": said("money", best.spend[0]),
-            "Breaks (with no work)": (
-                f"{best.breaks.sum():,.0f} ({timeline.untouched_breaks.sum():,.0f})"
-            ),
+            "Present cost of the works": said("money", plan.works_cost),
+            "To spend in all": said("money", plan.spend.sum()),
+            "In the first period": said("money", plan.spend[0]),
+            "Breaks (with no work)": f"{plan.breaks.sum():,.0f} ({timeline.untouched_breaks.sum():,.0f})",
         },
-        if_nothing=_if_nothing(setup, unaided) if unaided else "",
+        if_nothing=_if_nothing(found) if found.no_work else "",
         summary={
-            "cost": best.works_cost,
-            "smallest_budget": None if planner.out_of_reach else least,
-            "spend": best.spend.tolist(),
-            "binding": evidence.binding_summary(setup, tightest),
+            "cost": plan.works_cost,
+            "smallest_budget": None if aside else least,
+            **({"smallest_budget_for_the_rest": least} if aside else {}),
+            "spend": plan.spend.tolist(),
+            "fails_from": found.fails_from,
+            "binding": sentences.binding_summary(found.terms.held, tightest),
         }
-        | totals(setup, told),
+        | totals(found, plan),
         pipes=frame,
         nodes=pd.concat(
             [
-                evidence.node_frame(setup, found).assign(year=int(year))
-                for year, (_, found) in states.items()
+                tables.node_frame(setup, state).assign(year=int(year))
+                for year, state in states.items()
             ],
             ignore_index=True,
         ),
         tables=[
             overall,
+            *areas.areas_table(network, found.areas, with_works=True),
             Table("projects", "Projects of adjacent works", projects_table(table), part="answer"),
-            Table(
-                "programme", "Programme", table, "Work is paid for at its period's start.", "answer"
-            ),
-            *works.bill(table),
-            *evidence.misses_table(setup, "misses", "Limits not met", missed, years=ends),
+            Table("programme", "Programme", table, paid, "answer"),
+            *bill.bill(table),
+            *tables.misses_table("misses", "Limits not met", _misses(found)),
             by_year,
             *budget_tables,
+            *today.concessions_table(found.terms, [check.year for check in timeline.checks]),
         ],
-        charts=strategy_charts + budget_charts,
-        layers=_layers(timeline, frame, states, unaided),
+        charts=strategy_charts
+        + budget_charts
+        + convergence(found.trace, found.trace[-1][0] if found.trace else 0, "total_present_cost"),
+        layers=_layers(found, frame),
         models={"network.inp": patched(network, built)}
         | {
-            f"networks/{year}.inp": patched(network, pipes, timeline.growth(int(year)))
-            for year, (pipes, _) in states.items()
+            f"networks/{year}.inp": patched(network, s.pipes, s.growth)
+            for year, s in states.items()
         },
-        assumptions=_assumptions(planner),
+        assumptions=_assumptions(found),
+        warnings=sentences.fast_pipes(setup, list(zip(found.no_work, plan.states, strict=False))),
     )
 
 
-def _unaided(planner: Planner) -> States:
-    """Each period's end with no work at all. A network that is partly unbuilt has no such future."""
-    timeline = planner.timeline
-    if (timeline.action == "size").any():
-        return {}
-    stages = [(timeline.base(year), timeline.growth(year)) for year in timeline.ends.tolist()]
-    surveys = planner.idle.surveys
-    if planner.idle.spend.any() or planner.out_of_reach:
-        surveys = survey_stages(planner.stated, stages, planner.job.executor)
-    return {
-        str(year): (pipes, found)
-        for year, (pipes, _), found in zip(timeline.ends, stages, surveys, strict=True)
-    }
+def _misses(found: Planned) -> list[dict[str, object]]:
+    """At each period's end, and between them where something fails anew."""
+    rows = []
+    for stage, (check, state) in enumerate(
+        zip(found.timeline.checks, found.plan.states, strict=True)
+    ):
+        misses = state.stated.misses()
+        misses = misses if stage < len(found.timeline.ends) else found.terms.unconceded(misses)
+        rows += [{"year": check.year} | row for row in tables.miss_rows(state, misses)]
+    return sorted(rows, key=lambda row: str(row["year"]))
 
 
-def _pipes(
-    timeline: Timeline, plan: Appraisal, built: Pipes, programme: pd.DataFrame
-) -> pd.DataFrame:
-    setup = timeline.setup
-    frame = evidence.pipe_frame(setup, built, plan.surveys[-1])
-    works.add_works(frame, timeline.choices, timeline.entries(plan.programme)[0])
+def _pipes(found: Planned, built: Pipes, programme: pd.DataFrame) -> pd.DataFrame:
+    setup, timeline = found.setup, found.timeline
+    frame = tables.pipe_frame(
+        setup, replace(found.plan.states[len(timeline.ends) - 1], pipes=built)
+    )
+    bill.add_works(frame, timeline.choices, timeline.entries(found.plan.programme)[0])
     frame["breaks_per_year"] = setup.breaks.today * setup.network.length
     listed = programme.set_index("pipe")
     frame["work_year"] = frame["pipe"].map(listed["year"]).astype("Int64")
-    return frame.join(listed[["project", "reason"]], on="pipe")
-
-
-def _layers(
-    timeline: Timeline, frame: pd.DataFrame, states: States, unaided: States
-) -> list[Layer]:
-    year = frame["work_year"].to_numpy(float, na_value=np.nan)
-    done = {
-        f"By {start}": np.where(year <= start, frame["action"], "keep") for start in timeline.starts
-    }
-    layers, without = (
-        evidence.state_layers(timeline.setup, course) for course in (states, unaided)
+    frame = frame.join(listed[["project", "reason"]], on="pipe")
+    return frame.assign(
+        diameter_before_mm=np.where(
+            setup.network.placeholders, np.nan, 1000 * setup.network.diameter
+        )
     )
-    without["pressure"].name = "Pressure if nothing is done"
+
+
+def _layers(found: Planned, frame: pd.DataFrame) -> list[Layer]:
+    year = frame["work_year"].to_numpy(float, na_value=np.nan)
+    starts = np.union1d(found.timeline.starts, year[~np.isnan(year)]).astype(int)
+    done = {f"By {start}": np.where(year <= start, frame["action"], "keep") for start in starts}
+    shown = layers.state_layers(found.setup, found.reported)
+    without = layers.state_layers(
+        found.setup, dict(zip(found.reported, found.no_work, strict=False))
+    )["pressure"]
+    without.name = "Pressure if nothing is done"
     return [
-        works.action_layer(done, "Work done"),
-        layers.pop("pressure"),
-        *[without["pressure"]] * bool(unaided),
+        bill.action_layer(done, "Work done"),
+        shown.pop("pressure"),
+        *([without] if found.no_work else []),
         Layer("Year of work", "pipes", "work_year", {"": year}),
-        *layers.values(),
+        *shown.values(),
     ]
 
 
 def _sentences(
-    planner: Planner, table: pd.DataFrame, tightest: Miss | None, holds: bool, least: float | None
+    found: Planned, table: pd.DataFrame, tightest: Miss | None, least: float | None
 ) -> list[str]:
-    setup, lines = planner.timeline.setup, []
-    if planner.out_of_reach:
-        lines.append(
-            f"No work on offer can meet {evidence.name_misses(setup, planner.out_of_reach)}."
-        )
+    plan, lines = found.plan, today.set_aside_sentences(found.terms)
     if len(table):
         lines.append(
-            f"The work: {works.in_words(table)}, in {count(table['project'].nunique(), 'project')}."
+            f"The work: {bill.in_words(table)}, in {count(table['project'].nunique(), 'project')}."
         )
+    lines += areas.areas_sentences(found.setup.network, found.areas, float(plan.spend.sum()))
     if tightest:
-        lead, year = (
-            "Closest to a limit" if holds else "At worst",
-            planner.timeline.ends[tightest.load.stage],
+        lead = (
+            "Of the other limits, the closest" if found.terms.concessions else "Closest to a limit"
         )
-        lines.append(f"{lead}: in {year}, {evidence.describe(setup, tightest)}.")
+        clause = sentences.worst(plan.states[tightest.load.stage], held=True)
+        year = found.timeline.checks[tightest.load.stage].year
+        lines.append(f"{lead if plan.holds else 'At worst'}: in {year}, {clause}.")
     if least:
         lines.append(
             f"The smallest budget found that does as much is {said('money', np.ceil(least))} a period."
@@ -178,80 +162,104 @@ def _sentences(
     return lines
 
 
-def _if_nothing(setup: Setup, unaided: States) -> str:
-    last = list(unaided)[-1]
-    year = next((year for year, (_, found) in unaided.items() if not found.feasible), None)
-    if year is None:
-        return f"Every limit holds until {last}."
-    failing = count(int(evidence.service(setup, unaided[last][1])["failing_nodes"]), "junction")
-    later = f" By {last} it fails at {failing}." * (year != last)
-    return f"By {year} {evidence.failing_sentence(setup, unaided[year][1])}.{later}"
+def _if_nothing(found: Planned) -> str:
+    setup, checks, last = found.setup, found.timeline.checks, len(found.timeline.ends) - 1
+    failing = [at for at, state in enumerate(found.no_work) if not state.stated.feasible]
+    if not failing:
+        limited = setup.today.stated.binding
+        return (
+            f"Until {checks[last].year}, {sentences.failing_sentence(setup, found.no_work[last])}."
+            if limited
+            else ""
+        )
+    first = min(failing, key=lambda at: checks[at])
+    year, state = checks[first].year, found.no_work[first]
+    when = "Today" if year == setup.scenario.today else f"By {year}"
+    lines = [f"{when} {sentences.failing_sentence(setup, state)}."]
+    if found.unaided_fails_from != year:
+        lines.insert(0, f"Service first fails in {found.unaided_fails_from}.")
+    at_end = int(measures.service(setup, found.no_work[last])["failing_nodes"])
+    if year != checks[last].year and at_end:
+        lines.append(f"By {checks[last].year} it fails at {count(at_end, 'junction')}.")
+    return " ".join(lines)
 
 
-def _headline(planner: Planner, best: Appraisal, least: float | None) -> str:
-    timeline, cost = planner.timeline, said("money", best.works_cost)
-    until, own = timeline.ends[-1], timeline.setup.scenario.plan.evaluate
-    if not best.within(timeline.budget):
-        over = some(timeline.starts[best.spend > timeline.budget + 1e-6])
-        return (
-            f"{'Your programme' if own else 'The work that is required'} is over budget in "
-            f"{over}. Its present cost is {cost}."
+def _headline(found: Planned, least: float | None) -> str:
+    setup, timeline, plan, aside = found.setup, found.timeline, found.plan, found.terms.set_aside
+    until, own, cost = (
+        timeline.ends[-1],
+        setup.scenario.plan.evaluate,
+        said("money", plan.works_cost),
+    )
+    if not plan.within(timeline.budget):
+        over = some(timeline.starts[plan.spend > timeline.budget + 1e-6])
+        what = "Your programme" if own else "The work that is required"
+        return f"{what} is over budget in {over}. Its present cost is {cost}."
+    if plan.holds and not setup.today.stated.binding:
+        what = "Your programme has" if own else "The works have"
+        outcome = (
+            f"{what} a present cost of {cost}" if plan.works_cost else "No work repays its cost"
         )
-    if best.holds:
-        scope = "every limit that can be met" if planner.out_of_reach else "service"
-        if own:
-            return f"Your programme holds {scope} until {until}, at a present cost of {cost}."
-        return (
-            f"Works with a present cost of {cost} hold {scope} until {until}."
-            if best.works_cost
-            else f"No work is needed to hold {scope} until {until}."
-        )
-    first = next(timeline.ends[found.stage] for found in best.surveys if not found.feasible)
+        return f"{outcome}. No limit on pressure or velocity is stated, so service was not judged."
+    scope = "service"
+    if aside:
+        scope = f"every limit but those set aside at {today.counted(setup.network, [c.miss for c in aside])}"
+    if plan.holds and own:
+        return f"Your programme holds {scope} until {until}, at a present cost of {cost}."
+    if plan.holds:
+        if plan.works_cost:
+            return f"Works with a present cost of {cost} hold {scope} until {until}."
+        return f"No work is needed to hold {scope} until {until}."
     if own:
-        return f"Your programme does not hold service: it fails by {first}. Its present cost is {cost}."
+        return f"Your programme does not hold service: it fails from {found.fails_from}. Its present cost is {cost}."
+    lead = ""
+    if any(concession.why is Why.OUT_OF_REACH for concession in aside):
+        first = min(timeline.checks[c.miss.load.stage].year for c in aside)
+        lead = (
+            f"No budget holds service, which fails from {first} at a limit that is out of reach. "
+        )
+        scope = "the rest"
     if least is None:
-        cut_short = planner.job.stop.is_set() or planner.job.solves_left < 1
-        scope = "before the search ended" if cut_short else "even with no limit on the budget"
-        return f"No plan that holds service was found, {scope}. The closest fails by {first}."
+        cut_short = setup.job.stop.is_set() or setup.job.solves_left < 1
+        why = "before the search ended" if cut_short else "even with no limit on the budget"
+        return f"{lead}No plan that holds {scope} was found, {why}. The closest fails from {found.fails_from}."
     return (
-        f"No plan was found that holds service on this budget: the closest fails by {first}. "
-        f"The smallest budget found that would is {said('money', np.ceil(least))} a period."
+        f"{lead}No plan was found that holds {scope} on this budget: the closest fails from "
+        f"{found.fails_from}. The smallest budget found that would is "
+        f"{said('money', np.ceil(least))} a period."
     )
 
 
-def _assumptions(planner: Planner) -> list[str]:
-    timeline, setup = planner.timeline, planner.timeline.setup
-    scenario = setup.scenario
-    budget = (
-        "no budget limit"
-        if scenario.plan.budget is None
-        else f"a budget of {some(said('money', b) for b in dict.fromkeys(timeline.budget))} a period"
-    )
-    repairs = (
-        f"Each repair costs {said('money', scenario.breaks.repair_cost)}"
-        if scenario.breaks.repair_cost
-        else "Repairs have no price, so breaks do not steer the plan"
-    )
+def _assumptions(found: Planned) -> list[str]:
+    timeline, setup, scenario = found.timeline, found.setup, found.setup.scenario
+    budget = "no budget limit"
+    if scenario.plan.budget is not None:
+        budget = (
+            f"a budget of {some(said('money', b) for b in dict.fromkeys(timeline.budget))} a period"
+        )
+    repairs = "Repairs have no price, so breaks do not steer the plan"
+    if scenario.breaks.repair_cost:
+        repairs = f"Each repair costs {said('money', scenario.breaks.repair_cost)}"
+    undated = np.isnan(setup.assets.year_laid).all()
     lines = [
         f"Plan: {count(len(timeline.ends), 'period')} of {count(timeline.span, 'year')} from "
         f"{timeline.first_year}, with {budget}, "
         f"discounted at {100 * scenario.plan.discount_rate:g}% a year. Unspent money is not "
         "carried over. A pipe gets one work at most. "
-        "The limits are checked at each period's end.",
+        "The limits are checked when each year's work is done, and at each period's end.",
         f"{repairs}. Replacing renews a pipe's break rate; relining does not; a parallel adds its own.",
-        "The strategies compared renew pipes like for like, in their order, until each period's "
-        "money is spent."
-        + " With no years laid, the roughest pipes stand for the oldest."
-        * bool(np.isnan(setup.assets.year_laid).all()),
+        "The strategies compared renew pipes like for like and never narrower, in their order, until "
+        "each period's money is spent. What the catalogue cannot replace they reline, or pass over."
+        + (" With no years laid, the roughest pipes stand for the oldest." if undated else ""),
     ]
-    if planner.offered.sum() < timeline.allowed.sum() and not scenario.plan.evaluate:
-        pipes = len(np.unique(planner.menu.problem.options.pipe))
+    if found.pipes_weighed is not None:
         lines.append(
-            f"The search weighed work on {count(pipes, 'pipe')}: those that bear most on the "
+            f"The search weighed work on {count(found.pipes_weighed, 'pipe')}: those that bear most on the "
             "failures, or repay their cost in repairs."
         )
     return [
         *lines,
+        *assumptions.of_effects(found.effects),
         *assumptions.of_ageing(setup),
         *assumptions.of_breaks(setup),
         *([] if scenario.plan.evaluate else assumptions.of_search(setup)),

@@ -1,5 +1,6 @@
 """A plan's periods: what each work costs, does and saves, if it is done in each of them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -12,7 +13,9 @@ from rehab.hydraulics.limits import Standard
 from rehab.network.model import Pipes
 from rehab.search.options import Design, Options, Stage
 from rehab.search.problem import Budget, Problem
-from rehab.studies.context.setup import Setup, growth_by
+from rehab.studies.context.demand import growth_by
+from rehab.studies.context.reach import least_resistance
+from rehab.studies.context.setup import Setup
 from rehab.studies.works.user_works import SAME_SIZE
 
 
@@ -21,6 +24,16 @@ class Programme(NamedTuple):
 
     option: np.ndarray
     period: np.ndarray
+    delay: np.ndarray | int = 0
+    """Years from the period's start, in a programme of the user's own."""
+
+
+class Check(NamedTuple):
+    """A moment at which the limits must hold: a stage of the search."""
+
+    year: int
+    after_work: bool
+    """Whether that year's own work is done."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +47,7 @@ class Menu:
     idle: Programme
 
     def programme(self, design: Design) -> Programme:
-        option, period = (values.copy() for values in self.idle)
+        option, period = self.idle.option.copy(), self.idle.period.copy()
         taken = self.problem.options.first + design
         option[self.decisions], period[self.decisions] = (
             self.pairs.option[taken],
@@ -53,12 +66,14 @@ class Menu:
 
 
 class Timeline:
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, own_years: Iterable[int] = ()) -> None:
         self.setup, self.choices, self.options = setup, setup.choices, setup.choices.options
         scenario, plan = setup.scenario, setup.scenario.plan
         self.first_year, self.span = plan.start_year or scenario.today, int(plan.period)
         self.starts = self.first_year + self.span * np.arange(round(plan.horizon / plan.period))
         self.ends = self.starts + self.span
+        self.checks = self._checks(set(own_years))
+        """Each period's end comes first, in order."""
         self.budget = np.broadcast_to(
             np.array(np.inf if plan.budget is None else plan.budget, float), len(self.starts)
         )
@@ -72,6 +87,18 @@ class Timeline:
         self.allowed = self._allowed()
         self.idle = self._cheapest()
         """No work but what is forced."""
+
+    def _checks(self, own_years: set[int]) -> list[Check]:
+        """Between these, pipes only age and demand only rises or falls, so nothing worse lies there."""
+        inside = range(self.first_year, int(self.ends[-1]))
+        after = {*self.starts.tolist(), *self.setup.scenario.demand.factors, *own_years}
+        checks = [Check(year, False) for year in self.ends.tolist()]
+        checks += [Check(year, True) for year in sorted(after) if year in inside]
+        checks += [Check(year, False) for year in sorted(own_years) if year in inside[1:]]
+        return list(dict.fromkeys(checks))
+
+    def period_of(self, check: Check) -> int:
+        return (check.year - self.first_year - (not check.after_work)) // self.span
 
     def _allowed(self) -> np.ndarray:
         """For each option and period. Keeping a pipe, and building a new one, fall in the first."""
@@ -131,11 +158,21 @@ class Timeline:
         option = self.options.first + self.options.least(price.min(axis=1))
         return Programme(option, price.argmin(axis=1)[option])
 
+    def years(self, programme: Programme) -> np.ndarray:
+        return np.asarray(self.starts[programme.period] + programme.delay)
+
+    def present_cost(self, programme: Programme) -> float:
+        rate = 1 + self.setup.scenario.plan.discount_rate
+        return float(
+            self.cost[programme.option]
+            @ rate ** (self.first_year - self.years(programme).astype(float))
+        )
+
     def entries(self, programme: Programme) -> tuple[np.ndarray, np.ndarray]:
-        """The entries of a programme's works, and the period of each."""
+        """The entries of a programme's works, and the year of each."""
         entries = self.options.entries(programme.option)
         entries = entries[self.choices.action[entries] != "keep"]
-        return entries, programme.period[self.options.decision[self.options.option[entries]]]
+        return entries, self.years(programme)[self.options.decision[self.options.option[entries]]]
 
     def growth(self, year: int) -> float:
         return growth_by(self.setup.scenario, year)
@@ -143,15 +180,15 @@ class Timeline:
     def base(self, year: int) -> Pipes:
         return self.setup.aged(year - self.setup.scenario.today)
 
-    def _state(self, entries: np.ndarray, periods: np.ndarray, year: int, base: Pipes) -> Pipes:
-        """These entries' pipes in a year, before that year's own work."""
+    def _state(self, entries: np.ndarray, years: np.ndarray, check: Check, base: Pipes) -> Pipes:
+        """These entries' pipes, if their work is done in these years."""
         action, new, old = (
             self.choices.action[entries],
             self.choices.state.take(entries),
             base.take(self.options.pipe[entries]),
         )
-        age, doubled = year - self.starts[periods], action == "parallel"
-        done = (age > 0) & (action != "keep")
+        age, doubled = check.year - years, action == "parallel"
+        done = (age + check.after_work > 0) & (action != "keep")
         fresh = np.where(doubled, new.twin_roughness, new.roughness)
         aged = self.setup.ageing.renewed(
             age.clip(0), fresh, self.choices.new_diameter[entries], self.choices.material[entries]
@@ -163,12 +200,25 @@ class Timeline:
             np.where(done & doubled, aged, old.twin_roughness),
         )
 
-    def pipes(self, programme: Programme, year: int) -> Pipes:
-        base, (entries, periods) = self.base(year), self.entries(programme)
+    def pipes(self, programme: Programme, check: Check) -> Pipes:
+        base, (entries, years) = self.base(check.year), self.entries(programme)
         state = Pipes(*(values.copy() for values in base))
-        for values, changed in zip(state, self._state(entries, periods, year, base), strict=True):
+        for values, changed in zip(state, self._state(entries, years, check, base), strict=True):
             values[self.options.pipe[entries]] = changed
         return state
+
+    def best_pipes(self, check: Check) -> Pipes:
+        """Every pipe at the least resistance that any work, in any year, gives it by then."""
+        base, options = self.base(check.year), self.options
+        entry, period = np.nonzero(self.allowed[options.option])
+        # Of the periods for one work, the last before the check leaves the youngest pipe.
+        last = np.full(len(options.option), -1)
+        np.maximum.at(last, entry, np.where(period <= self.period_of(check), period, -1))
+        years = np.where(last >= 0, self.starts[last], self.ends[-1] + 1)
+        state = self._state(np.arange(len(last)), years, check, base)
+        both = Pipes(*(np.append(a, b) for a, b in zip(state, base, strict=True)))
+        pipe = np.append(options.pipe, np.arange(len(base.diameter)))
+        return least_resistance(pipe, Stage(base, both), self.setup.network.headloss)
 
     def spend(self, programme: Programme) -> np.ndarray:
         return np.bincount(programme.period, self.cost[programme.option], len(self.starts))
@@ -191,9 +241,9 @@ class Timeline:
             np.exp(rates.growth * (years - self.setup.scenario.today)),
         )
 
-    def _after(self, period: int) -> tuple[np.ndarray, np.ndarray]:
-        """For each plan year, how an old pipe's rate and one laid in this period have grown."""
-        since = np.arange(len(self._break_terms[2])) - period * self.span
+    def _after(self, year: int) -> tuple[np.ndarray, np.ndarray]:
+        """For each plan year, how an old pipe's rate and one laid in this year have grown."""
+        since = np.arange(self.first_year, self.ends[-1]) - year
         return self._break_terms[2] * (since >= 0), np.exp(self.setup.breaks.growth * since) * (
             since >= 0
         )
@@ -207,8 +257,8 @@ class Timeline:
         """Expected in each year of the plan. Relining does not change a pipe's rate."""
         removed, added, _ = self._break_terms
         total = self.untouched_breaks
-        for period in range(len(self.starts)):
-            taken, (old, new) = programme.option[programme.period == period], self._after(period)
+        for year in np.unique(years := self.years(programme)).tolist():
+            taken, (old, new) = programme.option[years == year], self._after(year)
             total = total - removed[taken].sum() * old + added[taken].sum() * new
         return np.asarray(total)
 
@@ -225,8 +275,7 @@ class Timeline:
         """For each option and period, the present value of the repairs that it avoids."""
         removed, added, _ = self._break_terms
         old, new = (
-            np.array([self._after(period) for period in range(len(self.starts))])
-            @ self.repair_value
+            np.array([self._after(year) for year in self.starts.tolist()]) @ self.repair_value
         ).T
         return np.asarray(removed[:, None] * old - added[:, None] * new)
 
@@ -262,11 +311,11 @@ class Timeline:
         decisions, counts = np.unique(self.options.decision[option], return_counts=True)
         stages = [
             Stage(
-                base := self.base(year),
-                self._state(entries, period[own], year, base),
-                self.growth(year),
+                base := self.base(check.year),
+                self._state(entries, self.starts[period[own]], check, base),
+                self.growth(check.year),
             )
-            for year in self.ends.tolist()
+            for check in self.checks
         ]
         weight = self.cost[option] * self.discount[period] - self.saving[option, period]
         repairs = float(self.untouched_breaks @ self.repair_value)

@@ -9,7 +9,6 @@ from rehab.errors import InputError, count, refuse
 from rehab.hydraulics.build import junctions
 from rehab.hydraulics.isolation import closures, losses
 from rehab.studies.context.setup import Setup
-from rehab.studies.findings import said
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,14 +21,17 @@ class Consequence:
     """Of the network's weighted demand."""
     junctions: np.ndarray
     segment: np.ndarray | None
-    assumption: str
+    case: int
+    full_pressure: float
+    """At which a junction gets all its demand."""
+    notes: list[str]
 
 
 def consequence(setup: Setup) -> Consequence:
     scenario, network, loading, settings = (
         setup.scenario,
         setup.network,
-        setup.standard.loading,
+        setup.stated.loading,
         setup.scenario.risk,
     )
     problems: list[str] = []
@@ -39,10 +41,11 @@ def consequence(setup: Setup) -> Consequence:
     refuse(problems)
     weight = np.ones(network.n_junctions)
     weight[favoured] = list(settings.priority.values())
-    valved = (
-        read_valves(setup.selector, settings.valves, setup.warnings) if settings.valves else None
+    notes: list[str] = []
+    valved = read_valves(setup.selector, settings.valves, notes) if settings.valves else None
+    number = next(
+        (at for at, case in enumerate(loading.cases) if not case.fires and not case.implied), 0
     )
-    number = next((at for at, case in enumerate(loading.cases) if not case.fires), 0)
     moment = loading.calm(setup.reference, number, setup.growth)
     if not moment.converged:
         raise InputError(
@@ -64,21 +67,10 @@ def consequence(setup: Setup) -> Consequence:
         setup.job.executor,
     )
     if unsolved := int(lost.unsolved.sum()):
-        setup.warnings.append(
+        notes.append(
             f"EPANET found no balance for {count(unsolved, 'closure')}. For them only the areas "
             "cut off are counted."
         )
-    how = (
-        "Each pipe is shut on its own, as if it had a valve at both ends"
-        if valved is None
-        else "Each pipe is shut with its valve segment"
-    )
-    assumption = (
-        f'{how}, in the case "{loading.cases[number].name}". A junction gets its whole demand at '
-        f"{said('pressure', full)} "
-        "and none at zero. Tank levels stay as they are, so a long repair can do more harm than "
-        "is shown."
-    )
     total = max(float(moment.demand.clip(0) @ weight), 1e-12)
     return Consequence(
         lost.demand[own],
@@ -86,5 +78,7 @@ def consequence(setup: Setup) -> Consequence:
         lost.weighted[own] / total,
         lost.junctions[own].astype(int),
         None if valved is None else own + 1,
-        assumption,
+        number,
+        full,
+        notes,
     )

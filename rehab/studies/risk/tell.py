@@ -1,29 +1,25 @@
-"""Which pipes are likely to break, and who loses water when they do?"""
+"""The risk of breaks, told."""
 
 import numpy as np
 import pandas as pd
 
-from rehab.assets.break_fit import HELD_BACK, back_test
+from rehab.assets.break_fit import HELD_BACK
 from rehab.assets.breaks import PER_100_KM
 from rehab.errors import count, some
 from rehab.network.export import patched
 from rehab.studies.context.setup import Setup
 from rehab.studies.findings import Chart, Findings, Layer, Table, said
 from rehab.studies.risk import grid as risk_grid
-from rehab.studies.risk.consequence import consequence
-from rehab.studies.telling import assumptions, evidence
+from rehab.studies.risk.compute import Risks
+from rehab.studies.telling import assumptions
+from rehab.studies.telling.sentences import failing_sentence
+from rehab.studies.telling.tables import node_frame, pipe_frame
 
-FEWEST_TO_TEST = 20
 
-
-def risk(setup: Setup) -> Findings:
-    network, rates = setup.network, setup.breaks
-    harm, found = consequence(setup), setup.before
-    frame = evidence.pipe_frame(setup, setup.reference, found)
-    frame["breaks_per_year"], frame["breaks_per_100km"] = (
-        rates.today * network.length,
-        rates.today / PER_100_KM,
-    )
+def tell(found: Risks) -> Findings:
+    setup, harm, state = found.setup, found.consequence, found.setup.before
+    network, rates, frame = setup.network, setup.breaks, pipe_frame(setup, state)
+    frame["breaks_per_year"], frame["breaks_per_100km"] = found.breaks, rates.today / PER_100_KM
     if rates.history is not None:
         frame["past_breaks"] = rates.history
     frame["demand_lost_lps"], frame["demand_lost_percent"] = 1000 * harm.demand, 100 * harm.share
@@ -35,7 +31,7 @@ def risk(setup: Setup) -> Findings:
     frame["risk_band"] = risk_grid.band(
         frame["likelihood"].to_numpy(), frame["consequence"].to_numpy()
     )
-    frame["risk"] = frame["breaks_per_year"] * 1000 * harm.weighted
+    frame["risk"] = found.score
     order = np.lexsort((-frame["breaks_per_year"], -frame["risk"]))
     frame["rank"] = np.argsort(order) + 1
 
@@ -44,8 +40,8 @@ def risk(setup: Setup) -> Findings:
     high = frame[frame["risk_band"].isin(list(risk_grid.BANDS)[:2])]
     worst = frame.loc[frame["demand_lost_lps"].idxmax()]
     headline = (
-        f"{count(len(top), 'pipe')} ({said('length', top['length_m'].sum())}) carry half of the "
-        "risk of lost supply."
+        f"{count(len(top), 'pipe')} ({said('length', top['length_m'].sum())}) "
+        f"{'carries' if len(top) == 1 else 'carry'} half of the risk of lost supply."
     )
     listed = [
         "rank",
@@ -57,10 +53,11 @@ def risk(setup: Setup) -> Findings:
         "risk_band",
         "risk",
     ]
-    tables, charts, tested = _fit(setup)
+    grid = risk_grid.grid(frame)
+    tables, charts, tested = _fit(setup, found.back_test)
     return Findings(
         headline=headline if frame["risk"].any() else "No single closure takes water from anyone.",
-        feasible=found.feasible,
+        feasible=state.stated.feasible,
         sentences=[
             f"The highest risks are {some(ranked['pipe'][:5])}.",
             (
@@ -69,8 +66,11 @@ def risk(setup: Setup) -> Findings:
                 f"{count(worst['junctions_affected'], 'junction')}."
             ),
             *tested,
-            *[f"With every pipe open, {evidence.failing_sentence(setup, found)}."]
-            * (not found.feasible),
+            *(
+                []
+                if state.stated.feasible
+                else [f"With every pipe open, {failing_sentence(setup, state)}."]
+            ),
         ],
         figures={
             "Breaks expected a year": f"{breaks:,.1f}",
@@ -92,7 +92,7 @@ def risk(setup: Setup) -> Findings:
             "high_risk_length_m": float(high["length_m"].sum()),
         },
         pipes=frame,
-        nodes=evidence.node_frame(setup, found),
+        nodes=node_frame(setup, state),
         tables=[
             Table(
                 "ranking",
@@ -101,13 +101,13 @@ def risk(setup: Setup) -> Findings:
                 "The score is breaks a year times the weighted demand lost, in L/s.",
                 "answer",
             ),
-            Table("risk_grid", "The risk grid", risk_grid.grid(frame), part="file"),
+            Table("risk_grid", "The risk grid", grid, part="file"),
             *tables,
         ],
         charts=[
             Chart(
                 "Pipes in the risk grid",
-                risk_grid.grid(frame),
+                grid,
                 "consequence",
                 "likelihood",
                 kind="grid",
@@ -137,11 +137,26 @@ def risk(setup: Setup) -> Findings:
             ),
         ],
         models={"network.inp": patched(network, setup.reference, setup.growth)},
-        assumptions=[*assumptions.of_breaks(setup), harm.assumption],
+        assumptions=[*assumptions.of_breaks(setup), _how_shut(found)],
     )
 
 
-def _fit(setup: Setup) -> tuple[list[Table], list[Chart], list[str]]:
+def _how_shut(found: Risks) -> str:
+    lost = found.consequence
+    case = found.setup.stated.loading.cases[lost.case].name
+    how = (
+        "Each pipe is shut on its own, as if it had a valve at both ends"
+        if lost.segment is None
+        else "Each pipe is shut with its valve segment"
+    )
+    return (
+        f'{how}, in the case "{case}". A junction gets its whole demand at '
+        f"{said('pressure', lost.full_pressure)} and none at zero. Controls and rules act, but tank "
+        "levels stay as they are, so a long repair can do more harm than is shown."
+    )
+
+
+def _fit(setup: Setup, test: pd.DataFrame | None) -> tuple[list[Table], list[Chart], list[str]]:
     """The fit beside the log, and its test on the log's last years."""
     if setup.breaks.fitted is None:
         return [], [], []
@@ -184,8 +199,7 @@ def _fit(setup: Setup) -> tuple[list[Table], list[Chart], list[str]]:
         ),
     ]
     split, sentences = log.last_year - HELD_BACK, []
-    if min((log.year <= split).sum(), (log.year > split).sum()) >= FEWEST_TO_TEST:
-        test = back_test(mains, log, split, log.last_year)
+    if test is not None:
         note = (
             f"Fitted up to {split}, then tested on the breaks of {split + 1} to {log.last_year}. "
             "Shares are of length."

@@ -10,9 +10,11 @@ from rehab.hydraulics import toolkit
 from rehab.hydraulics.engine import engine
 from rehab.hydraulics.limits import TOLERANCE
 from rehab.scenario.service import Case, Limits
-from rehab.studies.context.setup import Setup
+from rehab.studies.context.setup import DECIDING, Setup
 from rehab.studies.findings import Layer, Table, said
-from rehab.studies.telling.evidence import LIMITS, misses_table
+from rehab.studies.telling.sentences import LIMITS
+from rehab.studies.telling.tables import miss_rows, misses_table
+from rehab.studies.works.effects import Effect
 
 FORMULAS = {"H-W": "Hazen-Williams", "D-W": "Darcy-Weisbach", "C-M": "Chezy-Manning"}
 MATCHES = {
@@ -34,7 +36,7 @@ def _stated(section: Limits | Case) -> list[str]:
 
 
 def general(setup: Setup) -> list[str]:
-    scenario, network, loading = setup.scenario, setup.network, setup.standard.loading
+    scenario, network, loading = setup.scenario, setup.network, setup.stated.loading
     limits, live = scenario.limits, engine(loading.model)
     accuracy = "1e-6" if loading.model.tight else f"{live.own_accuracy:g}"
     lines = [
@@ -78,6 +80,7 @@ def general(setup: Setup) -> list[str]:
                 f"leaving {said('pressure', spec.fire.residual_pressure)}"
             )
         lines.append(f'Case "{case.name}": {"; ".join(parts + _stated(spec))}.')
+    lines += _of_tanks(setup)
     if scenario.demand.growth:
         lines.append(
             f"Demand grows by {100 * scenario.demand.growth:g}% a year from {scenario.today}."
@@ -92,6 +95,50 @@ def general(setup: Setup) -> list[str]:
             f"The study is for the demand of {scenario.demand.year}: × {setup.growth:.3g}."
         )
     return lines
+
+
+def _of_tanks(setup: Setup) -> list[str]:
+    study, cases = setup.scenario.study, setup.stated.loading.cases
+    if not len(setup.network.tanks.node):
+        return []
+    if not any("tank_empty" in bounds for bounds in setup.stated.bounds.values()):
+        return ["Tanks: their levels are not judged."]
+    rule = "none may empty that does not today"
+    if setup.scenario.limits.tanks == "recover":
+        rule = "none may empty, and each must end as full as it began"
+    elif study in (*DECIDING, "critical") and setup.is_built:
+        against = "today" if study == "critical" else "with no work"
+        rule += f", or fall more than a tenth of its depth below its lowest level {against}"
+    hours = count(max(case.span for case in cases) // 3600, "hour")
+    lines = [f"Tanks: over a run of {hours}, {rule}."]
+    if cases[-1].stands_for is not None:
+        lines.append(
+            f'Pumps or valves switch by themselves, so "{cases[cases[-1].stands_for].name}" finds them '
+            "on or off by chance. Its limits must hold all through that run, wherever they do today."
+        )
+    if cases[-1].implied and study in DECIDING:
+        lines.append(
+            "Nor may works take a junction below its minimum pressure at any hour of that run."
+        )
+    return lines
+
+
+def of_allowance(setup: Setup) -> list[str]:
+    if not (setup.exempts_today and (setup.failing_today or setup.failing_at_other_hours)):
+        return []
+    return [
+        f"What fails today counts as a new failure once a junction has lost "
+        f"{said('pressure', setup.scenario.limits.allowance)} more, or a fire a tenth of its flow."
+    ]
+
+
+def of_effects(effects: dict[int, Effect]) -> list[str]:
+    if not any(effect.estimated for effect in effects.values()):
+        return []
+    return [
+        "The figures in each pipe's reason are estimates: the model was not run from its start for "
+        "each, so its tanks and pumps may stand a little differently."
+    ]
 
 
 def of_ageing(setup: Setup) -> list[str]:
@@ -169,12 +216,11 @@ def read_as(columns: dict[str, str]) -> pd.DataFrame:
 
 def data(setup: Setup) -> tuple[list[Table], list[Layer]]:
     """What fails today, and how the inventory was read and joined."""
-    note = "These limits were left out of the study." if setup.exempted else "As the model stands."
-    failing = setup.exempted or setup.today.misses()
-    shown = setup.scenario.study != "check" and not setup.network.placeholders.any()
-    tables = misses_table(
-        setup, "failing_today", "Already failing today", failing if shown else [], note, "data"
+    note = (
+        "These limits are let off in the study." if setup.exempts_today else "As the model stands."
     )
+    rows = miss_rows(setup.today) if setup.scenario.study != "check" and setup.is_built else []
+    tables = misses_table("failing_today", "Already failing today", rows, note, "data")
     assets, network, inventory = setup.assets, setup.network, setup.assets.inventory
     if inventory is None:
         return tables, []

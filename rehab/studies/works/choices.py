@@ -47,6 +47,12 @@ class Choices:
         price = (self.action != "keep") + self.cost / max(self.cost.max(), 1e-9)
         return self.options.least(self.options.total(1e6 * lost + price))
 
+    def narrows(self, network: Network) -> bool:
+        """Whether any option leaves a pipe smaller than it is."""
+        return bool(
+            (self.state.diameter < LIKE_FOR_LIKE * network.diameter[self.options.pipe]).any()
+        )
+
     def unbuilt(self, n_pipes: int) -> np.ndarray:
         return np.bincount(self.options.pipe, self.action == "size", n_pipes) > 0
 
@@ -80,7 +86,10 @@ def build_choices(
             catalogue = _catalogue(scenario, network, decision, place, notes)
             if len(pipes):
                 fixed = _keeps_its_size(scenario, network, decision, pipes)
-                parts.append(_group(network, decision, catalogue, pipes, fixed, place, notes))
+                smallest = scenario.study == "design" and scenario.design.objective == "diameter"
+                parts.append(
+                    _group(network, decision, catalogue, pipes, fixed, smallest, place, notes)
+                )
         except InputError as error:
             problems += error.problems
     refuse(problems)
@@ -151,6 +160,7 @@ def _group(
     catalogue: Catalogue | None,
     pipes: np.ndarray,
     keeps_size: np.ndarray,
+    diameters_wanted: bool,
     place: str,
     notes: list[str],
 ) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
@@ -169,10 +179,8 @@ def _group(
     operated = ((network.kind == "CV") | network.controlled | network.closed)[pipes]
     for k, (action, size) in enumerate(kinds):
         if catalogue and action == "reline":
-            rate[:, k], state.roughness[:, k] = (
-                catalogue.reline_rate(network.diameter[pipes]),
-                decision.reline_roughness,
-            )
+            rate[:, k] = catalogue.reline_rate(network.diameter[pipes], notes)
+            state.roughness[:, k] = decision.reline_roughness
         elif catalogue and action in NEW_PIPE:
             diameter, roughness = state[2:] if action == "parallel" else state[:2]
             rate[:, k], diameter[:, k] = catalogue.cost[size], catalogue.diameter[size]
@@ -203,6 +211,11 @@ def _group(
         state.diameter < LIKE_FOR_LIKE * network.diameter[pipes, None]
     )
     allowed &= ~narrower.any(axis=0) if decision.same_size else ~narrower
+    if narrower.any() and diameters_wanted:
+        notes.append(
+            "The aim is the smallest diameters, but no pipe that could be kept may be narrowed. To "
+            "allow that, set narrowing = true for its group."
+        )
     if not problems and (stuck := allowed.sum(axis=1) == 0).any():
         problems.append(
             f"{place}: every size on offer would narrow pipe {names(stuck)}. Add a larger size, "

@@ -40,7 +40,7 @@ class Work(NamedTuple):
     place: str
 
 
-def read_works(setup: Setup, file: str) -> list[Work]:
+def read_works(setup: Setup, file: str, notes: list[str]) -> list[Work]:
     table = read_table(locate(setup.scenario, file), COLUMNS, setup.scenario.hints(file))
     numbers = zip(
         *(table.numbers(name) for name in ("diameter", "parallel_diameter", "roughness", "year")),
@@ -68,7 +68,7 @@ def read_works(setup: Setup, file: str) -> list[Work]:
                 pipe, action, size, roughness, year, f"{table.name}, line {table.lines[row]}"
             )
     table.finish()
-    setup.warnings += table.notes
+    notes += table.notes
     return list(works.values())
 
 
@@ -103,7 +103,7 @@ def as_design(setup: Setup, choices: Choices, works: list[Work], file: str) -> D
             f"{places.get(at, file)}: this is not among the options of pipe "
             f"{network.pipe_ids[at]}, whose decision "
             f"allows {allowed}. Give it an allowed action and a size from its catalogue, or "
-            "change the decision."
+            "change the decision. A smaller size needs narrowing = true."
         )
     refuse(problems)
     return design

@@ -1,0 +1,77 @@
+"""A second opinion on a state of the network, from the other version of EPANET."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rehab.errors import EngineError, InputError
+from rehab.hydraulics.engine import engine
+from rehab.hydraulics.limits import Standard
+from rehab.hydraulics.loading import NO_FIRE, Load
+from rehab.hydraulics.model import Model
+from rehab.hydraulics.survey import Survey, survey
+from rehab.network.model import Pipes
+
+AGREE = 0.5
+"""Metres of pressure."""
+VACUUM = -10.0
+"""Below this pressure there is no supply, and how far below means nothing."""
+MOST_FIRES = 10
+
+
+class Opinion(NamedTuple):
+    solved: bool = True
+    difference: float = 0.0
+    """The largest, between the lowest pressures at a junction that draws water."""
+    junction: int = 0
+    load: Load = Load(0)
+    ours: float = np.nan
+    theirs: float = np.nan
+    differing: int = 0
+    """How many junctions differ by more than AGREE."""
+
+
+def other_version(model: Model) -> Model | None:
+    """None if it cannot read the model."""
+    if model.network.needs_2_3:
+        return None
+    other = replace(model, version=engine(model).project.version.other)
+    try:
+        engine(other)
+    except (InputError, EngineError):
+        return None
+    return other
+
+
+def opinion(standard: Standard, other: Model, pipes: Pipes, growth: float, ours: Survey) -> Opinion:
+    """Every case with no fire, and the fires that are nearest to their limit."""
+    theirs = replace(standard, loading=replace(standard.loading, model=other))
+    fires = [m for m in ours.tightest.values() if m.load.fire != NO_FIRE]
+    nearest = [miss.load for miss in sorted(fires, key=lambda miss: abs(miss.metres))[:MOST_FIRES]]
+    calm = [Load(case, stage=ours.stage) for case in ours.calm]
+    try:
+        found = survey(theirs, pipes, growth, ours.stage, loads=calm)
+        pairs = [
+            (load, ours.calm[load.case].lowest, found.calm[load.case].lowest)
+            for load in calm
+            if load.case in found.calm
+        ]
+        solutions = (
+            s.loading.solve(pipes, nearest, growth, flows=False) for s in (standard, theirs)
+        )
+        pairs += [
+            (load, one.first.pressure, two.first.pressure)
+            for (load, one), (_, two) in zip(*map(list, solutions), strict=True)
+            if one.converged and two.converged and load.case in ours.calm
+        ]
+    except EngineError:
+        return Opinion(solved=False)
+    worst, differs = Opinion(solved=not found.unsolved), np.zeros(other.network.n_junctions, bool)
+    for load, *both in pairs:
+        one, two = np.fmax(both, VACUUM)
+        apart = np.abs(one - two) * (ours.calm[load.case].demand > 0)
+        differs |= apart > AGREE
+        if apart[at := int(apart.argmax())] > worst.difference:
+            worst = Opinion(worst.solved, float(apart[at]), at, load, one[at], two[at])
+    return worst._replace(differing=int(differs.sum()))

@@ -1,0 +1,27 @@
+"""The network as it stands, under every case."""
+
+from dataclasses import dataclass
+
+from rehab.studies.context.answer import Answer
+from rehab.studies.context.setup import Setup
+from rehab.studies.context.state import State
+from rehab.studies.context.terms import Terms
+from rehab.studies.works.areas import Area, find_areas
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Checked(Answer):
+    state: State
+    areas: list[Area]
+
+
+def compute(setup: Setup) -> Checked:
+    state = setup.with_every_fire_flow(setup.before)
+    return Checked(
+        setup=setup,
+        terms=Terms(setup.stated),
+        reported={"Today": state},
+        before_and_after={"Today": state},
+        state=state,
+        areas=find_areas([state]) if setup.is_built else [],
+    )

@@ -1,0 +1,19 @@
+"""What every study's numbers have in common."""
+
+from dataclasses import dataclass
+
+from rehab.studies.context.setup import Setup
+from rehab.studies.context.state import State
+from rehab.studies.context.terms import Terms
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Answer:
+    setup: Setup
+    terms: Terms
+    reported: dict[str, State]
+    """The states that the result stands on, by name. Each gets a second opinion."""
+    before_and_after: dict[str, State]
+    """One or two states, whose tanks are charted side by side."""
+    notes: tuple[str, ...] = ()
+    """Warnings that came up on the way."""

@@ -1,0 +1,14 @@
+"""How demand grows."""
+
+import numpy as np
+
+from rehab.scenario.schema import Scenario
+
+
+def growth_by(scenario: Scenario, year: float) -> float:
+    """Demand in a calendar year, as a multiple of the model's."""
+    demand = scenario.demand
+    if demand.factors:
+        years, factors = zip(*sorted(({scenario.today: 1.0} | demand.factors).items()), strict=True)
+        return float(np.interp(year, years, factors))
+    return float((1 + demand.growth) ** (year - scenario.today))

@@ -1,0 +1,61 @@
+"""One state of the network, solved: all that is needed to tell of it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from rehab.hydraulics.fire import available_flow
+from rehab.hydraulics.limits import Standard
+from rehab.hydraulics.loading import NO_FIRE, Load
+from rehab.hydraulics.survey import Survey, survey_as_stated
+from rehab.network.model import Pipes
+from rehab.parallel import Executor
+
+Fires = Literal["worst", "failing", "every"]
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    standard: Standard
+    pipes: Pipes
+    growth: float
+    held: Survey
+    """Against the floors of the concessions. It decides whether the rest holds."""
+    stated: Survey
+    """Against the stated limits. Every table, map and share is measured by it."""
+    fire_flow: dict[int, np.ndarray] = field(default_factory=dict)
+    """By case, the flow available at each fire site; NaN where it was not sought."""
+
+    def available(self, load: Load) -> float:
+        known = load.fire != NO_FIRE and load.case in self.fire_flow
+        return float(self.fire_flow[load.case][load.fire]) if known else np.nan
+
+
+def solved_state(
+    standard: Standard,
+    pipes: Pipes,
+    growth: float,
+    stage: int = 0,
+    executor: Executor | None = None,
+) -> State:
+    return State(
+        standard, pipes, growth, *survey_as_stated(standard, pipes, growth, stage, executor)
+    )
+
+
+def with_fire_flows(state: State, which: Fires, executor: Executor) -> State:
+    """Finds the flow available at these of its fires."""
+    stated = state.standard.stated or state.standard
+    worst = [found.missing[:1] for found in (state.held, state.stated)]
+    loads = (
+        [*worst[0], *worst[1]] if which == "worst" else state.held.missing + state.stated.missing
+    )
+    flows = {}
+    for number, case in enumerate(stated.loading.cases):
+        sites = sorted({load.fire for load in loads if load.case == number} - {NO_FIRE})
+        if sites := list(case.fires) if which == "every" else sites:
+            flows[number] = available_flow(
+                stated, state.pipes, number, state.growth, executor, sites
+            )
+    return replace(state, fire_flow=flows)

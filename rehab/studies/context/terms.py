@@ -1,0 +1,126 @@
+"""The terms on which a study is judged: its stated limits, and what it lets off them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rehab.hydraulics import storage
+from rehab.hydraulics.limits import Standard
+from rehab.hydraulics.loading import Load
+from rehab.hydraulics.survey import Miss
+from rehab.studies.context.concessions import (
+    SET_ASIDE,
+    SOLVER_NOISE,
+    SWITCHING_NOISE,
+    Concession,
+    Concessions,
+    Slack,
+    Why,
+    concede,
+    holding,
+    through_the_run,
+)
+from rehab.studies.context.setup import Setup
+from rehab.studies.context.state import State
+
+FIRE_ALLOWANCE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    stated: Standard
+    concessions: tuple[Concession, ...] = ()
+
+    @cached_property
+    def held(self) -> Standard:
+        return holding(self.stated, self.concessions)
+
+    @property
+    def set_aside(self) -> list[Concession]:
+        """What the user asked for and does not get."""
+        return [found for found in self.concessions if found.why in SET_ASIDE]
+
+    def conceding(self, more: Concessions) -> "Terms":
+        """A new concession takes the place of one for the same element, load and limit."""
+        every = {(c.miss.subject, c.miss.load.stage): c for c in (*self.concessions, *more)}
+        return replace(self, concessions=tuple(every.values()))
+
+    def unconceded(self, misses: list[Miss]) -> list[Miss]:
+        known = {(c.miss.subject, c.miss.load.stage) for c in self.concessions}
+        return [miss for miss in misses if (miss.subject, miss.load.stage) not in known]
+
+
+def for_ageing(setup: Setup) -> Terms:
+    """What fails today may lose the allowance more, before that counts as a new failure.
+
+    These terms are the same whichever study asks, so that all find the same critical pipes.
+    """
+    if setup.scenario.limits.already_failing == "fix":
+        return Terms(setup.stated)
+    slack = Slack(float(setup.scenario.limits.allowance), FIRE_ALLOWANCE)
+    found = [
+        concession
+        for misses, why in (
+            (setup.failing_today, Why.TODAY),
+            (setup.failing_at_other_hours, Why.OTHER_HOURS),
+        )
+        for concession in concede(misses, why, setup.today, slack, setup.job.executor)
+    ]
+    return Terms(setup.stated).conceding([*found, *through_the_run(setup.stated, found)])
+
+
+def for_works(setup: Setup, no_work: list[State]) -> Terms:
+    """At each stage, works may leave no tank, and nothing that is let off, worse than with none."""
+    stated, slack, found = setup.stated, works_slack(setup), []
+    for stage, state in enumerate(no_work):
+        if setup.is_built:
+            stated = storage.keeping_tanks(stated, state.stated, stage)
+        stated = storage.keeping_pressure(stated, state.stated, stage, slack.pressure)
+    for state in no_work:
+        state = replace(state, standard=stated)
+        found += _listed(setup, state)
+        if setup.exempts_today:
+            found += no_worse(setup, setup.failing_today, Why.TODAY, state)
+    return Terms(stated, tuple(found))
+
+
+def works_slack(setup: Setup) -> Slack:
+    """Works that can narrow a pipe would make use of any slack, so they get next to none."""
+    choices, network = setup.choices, setup.network
+    switches = network.switches_itself and any(case.span for case in setup.stated.loading.cases)
+    return SWITCHING_NOISE if switches and not choices.narrows(network) else SOLVER_NOISE
+
+
+def no_worse(setup: Setup, misses: list[Miss], why: Why, no_work: State) -> list[Concession]:
+    """A network that is not yet built has no "no work", and only keeps its pressures above zero."""
+    if not setup.is_built:
+        found = concede(misses, why, no_work, Slack(np.inf, 0.05), setup.job.executor)
+        return [c if np.isfinite(c.floor) else c._replace(floor=np.nan) for c in found]
+    cases, slack = setup.stated.loading.cases, works_slack(setup)
+
+    def jumps(miss: Miss) -> bool:
+        return bool(cases[miss.load.case].span) or cases[-1].stands_for == miss.load.case
+
+    return [
+        *concede([m for m in misses if jumps(m)], why, no_work, slack, setup.job.executor),
+        *concede(
+            [m for m in misses if not jumps(m)], why, no_work, SOLVER_NOISE, setup.job.executor
+        ),
+    ]
+
+
+def _listed(setup: Setup, no_work: State) -> list[Concession]:
+    """The junctions that she exempts keep what they have, or the minimum pressure if that is less."""
+    scenario, index = setup.scenario, setup.network.junction_index
+    listed = [index[name] for name in scenario.limits.exempt if name in index]
+    found = []
+    for number, case in enumerate(setup.stated.loading.cases):
+        own = scenario.cases[number].min_pressure if number < len(scenario.cases) else None
+        limit = scenario.limits.min_pressure if own is None else own
+        if limit is None or case.fires or not setup.is_built:
+            continue
+        misses = [Miss(Load(number), "pressure_floor", at, 0.0, case.time) for at in listed]
+        for concession in no_worse(setup, misses, Why.LISTED, no_work):
+            found.append(concession._replace(floor=float(np.minimum(concession.floor, limit))))
+    return found

@@ -1,0 +1,70 @@
+"""How far each pipe may roughen, and how long that takes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rehab.errors import InputError
+from rehab.hydraulics.limits import LOW_PRESSURE
+from rehab.hydraulics.sensitivity import Sensitivity, friction_of
+from rehab.studies.context.answer import Answer
+from rehab.studies.context.setup import Setup
+from rehab.studies.context.state import State, solved_state, with_fire_flows
+from rehab.studies.critical.ladder import Bearable, bearable, critical_terms
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Critical(Answer):
+    bearable: Bearable
+    years: np.ndarray
+    """Until each pipe's ageing law takes it to its lowest C; NaN if never."""
+    at_limit: State
+    at_foot: State
+    margin_used: np.ndarray
+    """If no pipe is held back: the head that each pipe's fall costs the tightest junction."""
+
+
+def compute(setup: Setup) -> Critical:
+    if not setup.today.stated.tightest:
+        raise InputError(
+            f"{setup.scenario.name}, limits: this study needs a limit to hold. Add one, such as "
+            'min_pressure = "20 m".'
+        )
+    terms, found, executor = critical_terms(setup), bearable(setup), setup.job.executor
+
+    def state(roughness: np.ndarray) -> State:
+        pipes = setup.reference._replace(roughness=roughness)
+        return with_fire_flows(
+            solved_state(terms.held, pipes, setup.growth, 0, executor), "worst", executor
+        )
+
+    at_limit = state(found.roughness)
+    free = not found.held_back.any()
+    years = setup.ageing.years_until(found.roughness)
+    return Critical(
+        setup=setup,
+        terms=terms,
+        reported={"Today": setup.before, "At the limit": at_limit},
+        before_and_after={"Today": setup.before, "At the limit": at_limit},
+        notes=tuple(setup.ageing.beyond_tables(float(np.nanmax(np.append(years, 0))))),
+        bearable=found,
+        years=years,
+        at_limit=at_limit,
+        at_foot=at_limit if free else state(found.foot),
+        margin_used=_margin_used(setup, at_limit) if free else np.zeros(len(years)),
+    )
+
+
+def _margin_used(setup: Setup, state: State) -> np.ndarray:
+    miss, network, loading = state.held.binding, setup.network, state.standard.loading
+    if miss is None or miss.kind not in LOW_PRESSURE or not state.held.feasible:
+        return np.zeros(network.n_pipes)
+    solution = loading.at(state.pipes, miss.load, miss.time, state.growth)
+    flow, friction = np.abs(solution.pair_flow) + 1e-9, friction_of(loading.model)
+    today, aged = (
+        friction.pair(flow, network.length, pipes, network.minor_loss)[0]
+        for pipes in (setup.reference, state.pipes)
+    )
+    return np.asarray(
+        Sensitivity(loading.model, solution).head_lost(miss.element) * (1 - today / aged)
+    )

@@ -1,0 +1,126 @@
+"""The best design, solved under every case, with its alternatives and what its works are for."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rehab.hydraulics.survey import Miss
+from rehab.search.options import Design
+from rehab.search.solve import Outcome
+from rehab.studies.context.answer import Answer
+from rehab.studies.context.setup import Setup
+from rehab.studies.context.state import State, solved_state
+from rehab.studies.design import sizing
+from rehab.studies.design.pump_head import WithHead, each_head
+from rehab.studies.design.splitting import SplitDesign, best_split
+from rehab.studies.works.areas import Area, find_areas, with_prices, with_works
+from rehab.studies.works.effects import effects_of_removal
+from rehab.studies.works.user_works import as_design, read_works
+
+MOST_ALTERNATIVES = 4
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Designed(Answer):
+    outcome: Outcome
+    answered: bool
+    """If not, the design is only the closest attempt."""
+    after: State
+    beyond: tuple[Miss, ...]
+    split: SplitDesign | None
+    alternatives: list[tuple[Design, State]]
+    areas: list[Area]
+    energy: float
+    """A year's pumping, if the objective counts it."""
+    heads: tuple[WithHead, ...] = ()
+    """Each pump head that was tried."""
+
+
+def compute(setup: Setup) -> Designed:
+    settings, split = setup.scenario.design, None
+    notes: list[str] = []
+    heads: list[WithHead] = []
+    own = user_design(setup, settings.evaluate or settings.start, notes)
+    if settings.evaluate and own is not None:
+        sized = sizing.evaluated(setup, own)
+    elif settings.objective == "annual-cost" and settings.annual_cost.pump:
+        heads = each_head(setup, own)
+        _, setup, sized = min(heads, key=lambda tried: tried.rank)
+    else:
+        share = 0.6 if settings.split_pipes else 1.0
+        sized = sizing.search(
+            setup, settings.objective, own, "Searching for the best design", share
+        )
+        if settings.split_pipes and sized.outcome.feasible and not sized.terms.set_aside:
+            split = best_split(setup, sized.outcome)
+    return replace(designed(setup, sized, split), heads=tuple(heads), notes=tuple(notes))
+
+
+def user_design(setup: Setup, file: str | None, notes: list[str]) -> Design | None:
+    return as_design(setup, setup.choices, read_works(setup, file, notes), file) if file else None
+
+
+def designed(setup: Setup, sized: sizing.Sized, split: SplitDesign | None = None) -> Designed:
+    outcome, executor = sized.outcome, setup.job.executor
+    problem, design = outcome.problem, outcome.best.design
+    answered = outcome.feasible or bool(setup.scenario.design.evaluate)
+    if split:
+        after = split.state
+    elif problem.standard.stated:
+        after = solved_state(problem.standard, problem.pipes(design), setup.growth, 0, executor)
+    else:
+        after = State(
+            problem.standard,
+            problem.pipes(design),
+            setup.growth,
+            outcome.surveys[0],
+            outcome.surveys[0],
+        )
+    after = after if split else setup.with_every_fire_flow(after)
+    states = {"Before": setup.with_every_fire_flow(setup.before)} if setup.is_built else {}
+    states["After" if answered else "Closest attempt"] = after
+    energy = np.nan
+    if problem.running and (
+        run := replace(problem, loads=[problem.running.load]).evaluate(design).states
+    ):
+        energy = problem.running.cost(run[0].solved)
+    return Designed(
+        setup=setup,
+        terms=sized.terms,
+        reported=states,
+        before_and_after=states,
+        outcome=outcome,
+        answered=answered,
+        after=after,
+        beyond=sized.beyond,
+        split=split,
+        alternatives=[] if split else _alternatives(setup, outcome),
+        areas=_areas(setup, sized, after) if answered and not split else [],
+        energy=energy,
+    )
+
+
+def _alternatives(setup: Setup, outcome: Outcome) -> list[tuple[Design, State]]:
+    """The memory's other designs that hold under every load."""
+    problem, job, found = outcome.problem, setup.job, []
+    for trial in [t for t in outcome.others if t.feasible and outcome.feasible][:MOST_ALTERNATIVES]:
+        if not job.stop.is_set():
+            state = solved_state(
+                problem.standard, problem.pipes(trial.design), setup.growth, 0, job.executor
+            )
+            found += [(trial.design, state)] if state.held.feasible else []
+    return found
+
+
+def _areas(setup: Setup, sized: sizing.Sized, after: State) -> list[Area]:
+    outcome = sized.outcome
+    choices, design = setup.choices, outcome.best.design
+    if choices.unbuilt(setup.network.n_pipes).any() or not (areas := find_areas([setup.before])):
+        return []
+    effects = effects_of_removal(
+        outcome.problem, design, choices.like_today(setup.network), setup.job, estimate=True
+    )
+    cost = choices.options.total(choices.cost)[choices.options.first + design]
+    return with_prices(
+        setup, sized.terms, with_works(areas, [after], effects, dict(enumerate(cost))), after
+    )

@@ -1,0 +1,79 @@
+"""The areas that fall short, in a table and a sentence or two."""
+
+import pandas as pd
+
+from rehab.errors import count, some
+from rehab.hydraulics.loading import NO_FIRE
+from rehab.network.model import Network
+from rehab.studies.findings import Table, said
+from rehab.studies.works.areas import Area, Cause
+
+
+def name(network: Network, area: Area) -> str:
+    return f"around {network.junction_ids[area.misses[0].subject[2]]}"
+
+
+def _remedy(area: Area) -> str:
+    if area.cause is not Cause.TOO_HIGH:
+        return ""
+    if area.beyond_pipes and not area.mended:
+        return "No pipe can help: it needs a booster or another zone."
+    return "Pipes do little for it: consider a booster or another zone."
+
+
+def areas_table(network: Network, areas: list[Area], with_works: bool) -> list[Table]:
+    """With works, the areas that take most money come first."""
+    rows = []
+    for area in sorted(areas, key=lambda area: -area.spent):
+        fires = {miss.subject for miss in area.misses if miss.load.fire != NO_FIRE}
+        short = {miss.element for miss in area.misses if miss.load.fire == NO_FIRE}
+        row: dict[str, object] = {"area": name(network, area), "junctions": len(short)}
+        row |= (
+            {"fire_sites": len(fires)}
+            if any(a.misses[-1].load.fire != NO_FIRE for a in areas)
+            else {}
+        )
+        row |= {"demand_lps": 1000 * area.demand, "cause": area.cause.value}
+        row["pipes_most_to_blame"] = some(network.pipe_ids[at] for at in area.pipes[:3])
+        if with_works:
+            row |= {"mended": area.mended, "works_cost": area.spent, "mending_cost": area.price}
+        row["remedy"] = _remedy(area)
+        rows.append(row)
+    note = "Where pressure falls short with no work, by junctions that lie together."
+    if with_works:
+        note += (
+            " Each work counts for the area that would miss it most. The mending cost is what more "
+            "it would take to mend one of the largest areas that are left short, alone and with new pipes."
+        )
+    return (
+        [Table("areas", "Areas that fall short", pd.DataFrame(rows), note, "answer")]
+        if rows
+        else []
+    )
+
+
+def areas_sentences(network: Network, areas: list[Area], total: float = 0.0) -> list[str]:
+    lines = []
+    dearest = max(areas, key=lambda area: area.spent, default=None)
+    if dearest and dearest.spent and len(areas) > 1:
+        facts = [f"{count(len(dearest.nodes), 'junction')} drawing {said('flow', dearest.demand)}"]
+        facts += [] if dearest.cause is Cause.UNKNOWN else [dearest.cause.value]
+        lines.append(
+            f"Of {len(areas):,} areas that fall short with no work, the one {name(network, dearest)} "
+            f"({'; '.join(facts)}) takes the most money: {said('money', dearest.spent)}, "
+            f"or {dearest.spent / max(total, dearest.spent):.0%}."
+        )
+        if dearest.cause is Cause.TOO_HIGH:
+            lines.append(
+                "A booster there may cost far less; exempt it to see the works without it."
+            )
+    high = [area for area in areas if area.cause is Cause.TOO_HIGH and not area.mended]
+    for certain, remedy in (
+        (True, "No pipe can help: that needs a booster or another zone."),
+        (False, "Pipes can do little there: consider a booster or another zone."),
+    ):
+        if own := [area.misses[0].subject[2] for area in high if area.beyond_pipes == certain]:
+            subject = "area around {} lies" if len(own) == 1 else "areas around {} lie"
+            nodes = some((network.junction_ids[node] for node in own), 4)
+            lines.append(f"The {subject.format(nodes)} too high for the source. {remedy}")
+    return lines

@@ -1,0 +1,107 @@
+"""The front of cost against resilience, from the least-cost design upward."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rehab.hydraulics.loading import Load
+from rehab.hydraulics.resilience import resilience
+from rehab.search.front import Point, trace_front, undominated
+from rehab.search.options import Design
+from rehab.search.problem import Problem, Trial
+from rehab.search.solve import as_it_is, solve
+from rehab.studies.context.answer import Answer
+from rehab.studies.context.setup import Setup
+from rehab.studies.context.state import State, solved_state
+from rehab.studies.design import sizing
+from rehab.studies.design.compute import Designed, designed, user_design
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Front(Answer):
+    least_cost: Designed
+    points: list[tuple[Point, State]]
+    """Cheapest first; none if no design holds."""
+
+
+def compute(setup: Setup) -> Front:
+    notes: list[str] = []
+    start = user_design(setup, setup.scenario.design.start, notes)
+    sized = sizing.search(setup, "cost", start, "Searching for the least cost", share=0.5)
+    points = _front(setup, sized) if sized.outcome.feasible else []
+    problem = sized.outcome.problem
+    if points and points[0][0].cost < problem.cost(sized.outcome.best.design):
+        sized = replace(sized, outcome=as_it_is(problem, points[0][0].design, setup.job))
+    least = designed(setup, sized)
+    dearest = {"Most resilient": points[-1][1]} if len(points) > 1 else {}
+    return Front(
+        setup=setup,
+        terms=least.terms,
+        reported=dearest | least.reported,
+        before_and_after=least.before_and_after,
+        notes=tuple(notes),
+        least_cost=least,
+        points=points,
+    )
+
+
+def _front(setup: Setup, sized: sizing.Sized) -> list[tuple[Point, State]]:
+    settings, cheapest, job = setup.scenario.tradeoff, sized.outcome.best.design, setup.job
+    first = Load(0)
+    problem = replace(sized.outcome.problem, loads=sorted({first, *sized.outcome.problem.loads}))
+    bounds, nothing = problem.standard.bounds_for(first), np.zeros(setup.network.n_junctions)
+    required = np.nan_to_num(bounds.get("min_pressure", bounds.get("fire_pressure", nothing)))
+
+    def merit(trial: Trial) -> float:
+        own = next(state for state in trial.states if state.load == first)
+        return resilience(own.solution, required, settings.index == "prasad-park")
+
+    def checked(point: Point) -> tuple[Point, State]:
+        return point, solved_state(
+            problem.standard, problem.pipes(point.design), setup.growth, 0, job.executor
+        )
+
+    seeds = [cheapest, problem.strongest, *_with_more_pressure(setup, problem, first, cheapest)]
+    front = _thinned(trace_front(problem, merit, seeds, job), settings.points)
+    job.say("Checking the front under every case")
+    points = [(point, state) for point, state in map(checked, front) if state.held.feasible]
+    if points and points[0][0].cost <= problem.cost(cheapest):
+        return points
+    least = Point(problem.cost(cheapest), merit(problem.evaluate(cheapest)), cheapest)
+    return [checked(least), *(pair for pair in points if pair[0].merit > least.merit)]
+
+
+def _with_more_pressure(setup: Setup, problem: Problem, load: Load, design: Design) -> list[Design]:
+    """Cheap designs that keep more and more in hand, which on a large network NSGA-II would not find."""
+    strongest, standard = problem.evaluate(problem.strongest), problem.standard
+    bounds, seeds = standard.bounds_for(load), []
+    for part in (0.2, 0.45, 0.7, 0.9) if strongest.solved and "min_pressure" in bounds else ():
+        if setup.job.stop.is_set() or setup.job.solves_left < 500:
+            break
+        raised = bounds["min_pressure"] + part * (
+            strongest.states[0].solution.pressure - bounds["min_pressure"]
+        ).clip(0)
+        higher = replace(
+            standard,
+            staged=standard.staged | {(load.case, 0): bounds | {"min_pressure": raised}},
+        )
+        design = solve(
+            replace(problem, standard=higher),
+            setup.job,
+            [design],
+            f"Seeking {part:.0%} of the spare pressure",
+            quick=True,
+        ).best.design
+        seeds.append(design)
+    return seeds
+
+
+def _thinned(front: list[Point], most: int) -> list[Point]:
+    """Evenly spaced along the front, with both its ends."""
+    if len(front) <= most:
+        return front
+    places = np.array([point[:2] for point in front])
+    along = np.r_[0, np.cumsum(np.hypot(*(np.diff(places, axis=0) / np.ptp(places, axis=0)).T))]
+    return undominated(
+        [front[np.abs(along - spot).argmin()] for spot in np.linspace(0, along[-1], most)]
+    )

@@ -1,0 +1,255 @@
+"""Shortfalls of pressure, grouped into areas: the cause of each, and what mending it costs."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from rehab.hydraulics.ceiling import branches
+from rehab.hydraulics.limits import LOW_PRESSURE, Standard
+from rehab.hydraulics.loading import NO_FIRE, Load
+from rehab.hydraulics.sensitivity import Sensitivity
+from rehab.hydraulics.solution import Solution
+from rehab.hydraulics.survey import Miss, survey
+from rehab.network.model import Network
+from rehab.search.guided.refine import Refinement, Stakes
+from rehab.search.guided.sketch import sketches_of, with_sketches
+from rehab.search.options import Stage
+from rehab.search.problem import Problem
+from rehab.studies.context.setup import Setup
+from rehab.studies.context.state import State
+from rehab.studies.context.terms import Terms
+from rehab.studies.works.effects import Effect
+
+MOST_AREAS, MOST_PRICED, MOST_LOADS, MOST_PIPES = 300, 12, 8, 25
+TRUNK_SHARE = 0.1
+"""A branch that carries less of all the demand is a dead end."""
+
+
+class Cause(StrEnum):
+    TOO_HIGH = "too high for its source"
+    DEAD_END = "a thin dead end"
+    TRUNK = "a weak trunk"
+    UNKNOWN = "not found"
+
+
+@dataclass(frozen=True, eq=False)
+class Area:
+    misses: list[Miss]
+    """With no work. The first was looked into."""
+    demand: float
+    cause: Cause = Cause.UNKNOWN
+    pipes: tuple[int, ...] = ()
+    """Those that lose most of its head, the worst first."""
+    beyond_pipes: bool = False
+    """Whether it would still be short if no pipe lost any head, and every tank were full."""
+    mended: bool = False
+    spent: float = 0.0
+    """On the works that serve it above all."""
+    price: float = np.nan
+    """Of mending it alone, if it is not mended and a way was found."""
+
+    @property
+    def nodes(self) -> set[int]:
+        return {miss.subject[2] for miss in self.misses}
+
+
+def find_areas(no_work: list[State]) -> list[Area]:
+    """Largest first. Each shortfall is taken at the last of these states that has it."""
+    loading = no_work[0].standard.loading
+    network, cases = loading.model.network, loading.cases
+    latest = {
+        m.subject: (m, state)
+        for state in no_work
+        for m in state.stated.misses()
+        if _is_shortfall(m)
+    }
+    group = _groups(network, [at for _, _, at in latest])
+    by_area: dict[int, list[tuple[Miss, State]]] = {}
+    for (_, _, node), pair in latest.items():
+        by_area.setdefault(group[node], []).append(pair)
+    demand = np.max(
+        [c.demand for c in no_work[0].stated.calm.values()] or [np.zeros(network.n_junctions)],
+        axis=0,
+    )
+    areas = []
+    for found in by_area.values():
+        # A shortfall of every day says more than a fire, and an instant more than a run.
+        found.sort(
+            key=lambda f: (f[0].load.fire != NO_FIRE, cases[f[0].load.case].span > 0, -f[0].excess)
+        )
+        area = Area([miss for miss, _ in found], 0.0)
+        areas.append(
+            (replace(area, demand=float(demand[list(area.nodes)].clip(0).sum())), found[0][1])
+        )
+    areas.sort(key=lambda found: (-len(found[0].nodes), -found[0].demand))
+    branch = branches(network) if areas else np.zeros(0)
+    solutions: dict[Load, Solution] = {}
+    for state in no_work:
+        loads = {a.misses[0].load for a, own in areas[:MOST_AREAS] if own is state}
+        instants = sorted(load for load in loads if not cases[load.case].span)
+        solutions |= {a: s.first for a, s in loading.solve(state.pipes, instants, state.growth)}
+        solutions |= {
+            a: loading.calm(state.pipes, a.case, state.growth) for a in loads - set(instants)
+        }
+    return [
+        _diagnosed(area, state, solutions.get(area.misses[0].load), branch) for area, state in areas
+    ]
+
+
+def with_works(
+    areas: list[Area], after: list[State], effects: dict[int, Effect], cost: dict[int, float]
+) -> list[Area]:
+    """Each work counts for the area that would miss it most. `cost` is by decision."""
+    left = {miss.subject for state in after for miss in state.stated.misses()}
+    owner = {node: at for at, area in enumerate(areas) for node in area.nodes}
+    spent = np.zeros(len(areas))
+    for decision, effect in effects.items():
+        if (
+            (effect.fails or effect.estimated)
+            and _is_shortfall(effect.miss)
+            and effect.miss.subject[2] in owner
+        ):
+            spent[owner[effect.miss.subject[2]]] += cost[decision]
+    return [
+        replace(area, spent=float(own), mended=left.isdisjoint(m.subject for m in area.misses))
+        for area, own in zip(areas, spent, strict=True)
+    ]
+
+
+def with_prices(setup: Setup, terms: Terms, areas: list[Area], state: State) -> list[Area]:
+    """What the largest areas that are left short would cost to mend from this state, each alone."""
+    aside = {concession.miss.subject for concession in terms.set_aside}
+    wanted = [
+        at
+        for at, area in enumerate(areas)
+        if not area.mended
+        and area.cause in (Cause.DEAD_END, Cause.TRUNK)
+        and aside.isdisjoint(m.subject for m in area.misses)
+    ][: 0 if setup.job.stop.is_set() else MOST_PRICED]
+    if wanted:
+        setup.job.say("Pricing the areas that are left short")
+    left = {miss.subject: miss for miss in state.stated.misses()}
+    problems = [_mending(setup, areas[at], left, state) for at in wanted]
+    prices = dict(zip(wanted, setup.job.executor.map(_price, problems), strict=True))
+    return [replace(area, price=prices.get(at, np.nan)) for at, area in enumerate(areas)]
+
+
+def _is_shortfall(miss: Miss) -> bool:
+    return miss.kind in LOW_PRESSURE and miss.kind != "pressure_floor"
+
+
+def _groups(network: Network, short: list[int]) -> list[int]:
+    """Junctions are of one area if pipes join them, with at most one that holds in between."""
+    size, m = len(network.node_ids), network.n_pipes
+    start, end = network.start[:m], network.end[:m]
+    touching = (np.isin(start, short) | np.isin(end, short)) & (
+        np.maximum(start, end) < network.n_junctions
+    )
+    graph = coo_array(
+        (np.ones(touching.sum()), (start[touching], end[touching])), shape=(size, size)
+    )
+    return list(connected_components(graph, directed=False)[1])
+
+
+def _diagnosed(area: Area, state: State, solution: Solution | None, branch: np.ndarray) -> Area:
+    miss = area.misses[0]
+    if solution is None or not solution.converged or solution.cut_off[miss.element]:
+        return area
+    sensitivity, network = Sensitivity(state.standard.loading.model, solution), solution.network
+    lost = sensitivity.head_lost(miss.element)
+    if miss.load.fire == NO_FIRE and miss.excess > 0.9 * lost.sum():
+        room = (
+            network.elevation[network.tanks.node]
+            + network.tanks.full
+            - solution.head[network.tanks.node]
+        )
+        moved = solution.time > 0 or state.standard.loading.cases[miss.load.case].span > 0
+        rise = (
+            sensitivity.respond_to_levels()[0][miss.element].clip(0) @ room
+            if moved and len(room)
+            else 0.0
+        )
+        return replace(area, cause=Cause.TOO_HIGH, beyond_pipes=miss.excess > lost.sum() + rise)
+    fire = (state.standard.stated or state.standard).loading.fire_at(miss.load)
+    fire_flow = fire[1] if fire else 0.0
+    thin = np.abs(solution.pair_flow) - fire_flow < TRUNK_SHARE * (
+        solution.demand.sum() - fire_flow
+    )
+    dead_end = lost[(branch[: network.n_pipes] != 0) & thin].sum() > lost.sum() / 2
+    order = np.argsort(-lost, kind="stable")[:MOST_PIPES]
+    pipes = tuple(order[lost[order] > 0.01 * lost.max()].tolist())
+    return replace(area, cause=Cause.DEAD_END if dead_end else Cause.TRUNK, pipes=pipes)
+
+
+def _mending(
+    setup: Setup, area: Area, left: dict[tuple[int, str, int], Miss], state: State
+) -> Problem | None:
+    """The choice among the pipes that bear on an area and have no work yet, for its limits alone."""
+    choices, network, stated = setup.choices, setup.network, setup.stated
+    misses = [left[miss.subject] for miss in area.misses if miss.subject in left]
+    nodes, options = list(area.nodes), choices.options
+    inside = np.flatnonzero(np.isin(network.start, nodes) | np.isin(network.end, nodes))
+    untouched = (state.pipes.twin_diameter == 0) & (state.pipes.diameter == network.diameter)
+    usable = np.isin(options.pipe, [*area.pipes, *inside]) & untouched[options.pipe]
+    decisions = np.unique(options.decision[options.option[usable & (choices.action == "keep")]])
+    if (
+        not len(decisions)
+        or not misses
+        or any(stated.loading.cases[m.load.case].span for m in misses)
+    ):
+        return None
+    part, entries = options.part(decisions)
+    action, now, new = (
+        choices.action[entries],
+        state.pipes.take(part.pipe),
+        choices.state.take(entries),
+    )
+    new = new._replace(
+        roughness=np.where(np.isin(action, ("keep", "parallel")), now.roughness, new.roughness)
+    )
+    loads = list(dict.fromkeys(miss.load._replace(stage=0) for miss in misses))
+    standard = _only_for(stated, loads, nodes, state)
+    stage = Stage(state.pipes, new, state.growth)
+    return Problem(
+        standard,
+        loads,
+        part,
+        [stage],
+        part.total(choices.cost[entries]),
+        reach=int(part.count.max()),
+    )
+
+
+def _only_for(stated: Standard, loads: list[Load], nodes: list[int], state: State) -> Standard:
+    """Without the junctions of other areas that fall short with no fire."""
+    bounds = dict(stated.bounds)
+    for case in {load.case for load in loads}:
+        other = state.stated.failing_nodes(state.stated.calm[case])
+        other[nodes] = False
+        own = {k: v for k, v in bounds[case].items() if k in LOW_PRESSURE}
+        bounds[case] = {kind: np.where(other, np.nan, values) for kind, values in own.items()}
+    return replace(stated, bounds=bounds, monotone=None)
+
+
+def _price(problem: Problem | None) -> float:
+    """NaN if no way is found that EPANET confirms."""
+    if problem is None:
+        return np.nan
+    design, every, stage = problem.options.least(problem.weight), problem.loads, problem.stages[0]
+    loads = every[:MOST_LOADS]
+    for _ in range(4):
+        own = replace(problem, loads=loads)
+        still = with_sketches(own, sketches_of(own, own.evaluate(design)))
+        rng, free = np.random.default_rng(0), np.zeros(len(design), bool)
+        refinement = Refinement(still.evaluate(design), problem.reach or 1, free, {}, Stakes(), rng)
+        while not refinement.done:
+            refinement.step(still, still.evaluate)
+        design = refinement.best.design
+        failing = survey(problem.standard, problem.pipes(design), stage.growth, loads=every).failing
+        if not failing or not refinement.best.feasible:
+            return np.nan if failing else problem.cost(design)
+        loads = list(dict.fromkeys([*loads, *failing[:MOST_LOADS]]))
+    return np.nan
