@@ -121,9 +121,9 @@ def test_her_own_programme_is_priced_checked_and_grouped_into_projects(bench):
         "year,pipe,action,diameter (mm)\n2030,P1,reline,\n2033,P3,replace,200\n2050,P5,reline,",
     )
     result = planned(bench, evaluate="own.csv", budget=45_000)
-    assert result.summary["cost"] == pytest.approx(20_000 + 30_000 + 4200 / 1.05**20)
+    assert result.summary["cost"] == pytest.approx(20_000 + 30_000 / 1.05**3 + 4200 / 1.05**20)
     assert not result.summary["feasible"] and "over budget in 2030" in result.summary["finding"]
-    assert result.tables["projects"]["cost"].tolist() == [50_000, 4200]
+    assert result.tables["projects"]["cost"].tolist() == [20_000, 30_000, 4200]
 
 
 def test_a_pipe_that_breaks_often_is_replaced_for_its_repairs_alone(bench):

@@ -59,7 +59,7 @@ class CaseSurvey:
         return CaseSurvey(
             np.minimum(self.lowest, other.lowest),
             np.fmax(self.highest, other.highest),
-            np.maximum(self.velocity, other.velocity),
+            np.fmax(self.velocity, other.velocity),
             np.where(other.velocity > self.velocity, other.flow, self.flow),
             np.maximum(self.demand, other.demand),
             excess,
@@ -81,6 +81,8 @@ def of_instant(
         demand = demand.copy()
         demand[fire[0]] -= fire[1]
     velocity = np.maximum(solution.velocity, solution.twin_velocity)
+    if fire:  # the highest velocities are told without fires
+        velocity = np.full(len(velocity), np.nan)
     floored = standard.floored.get((load.case, load.stage), {})
     return CaseSurvey(
         pressure, pressure, velocity, solution.pair_flow, demand, excess, blame, floored

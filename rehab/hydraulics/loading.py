@@ -90,11 +90,12 @@ class Loading:
         warm: bool = False,
         flows: bool = True,
         run_flows: bool = True,
+        fire_flows: bool = True,
     ) -> Iterator[tuple[Load, Solved]]:
         """Cases with the same demands share one run of the model.
 
-        A fire breaks out with the tanks and controls as that run has them at its time. `flows` and
-        `run_flows` say whether the flows in the pipes are wanted, at instants and in runs.
+        A fire breaks out with the tanks and controls as that run has them at its time. The last
+        arguments say whether the flows in the pipes are wanted: at instants, in runs and in fires.
         """
         by_draw = defaultdict(list)
         for load in loads:
@@ -124,7 +125,7 @@ class Loading:
                         holding = case.time
                         held.hold(instants[case.time].moment)
                     held.set_draw(draw._replace(fire=self.fire_at(load)))
-                    yield load, held.disturb(warm and follows, flows)
+                    yield load, held.disturb(warm and follows, flows and fire_flows)
 
     def calm(self, pipes: Pipes, case: int, growth: float = 1.0) -> Solution:
         """The case with no fire, at its time; a run, when most water is drawn."""

@@ -280,7 +280,8 @@ def _sweep(
 ) -> list[Survey]:
     parts, loading = [Survey(standard.soft) for standard in standards], standards[0].loading
     loads = list(dict.fromkeys([*(load._replace(fire=NO_FIRE) for load in loads), *loads]))
-    for load, solved in loading.solve(pipes, loads, growth, warm):
+    in_fires = any(standards[0].limits_velocity(load) for load in loads if load.fire != NO_FIRE)
+    for load, solved in loading.solve(pipes, loads, growth, warm, fire_flows=in_fires):
         judges = 1 if load in loading.lesser else len(standards)
         for part, standard in zip(parts[:judges], standards, strict=False):
             part.add(standard, load, solved, growth)

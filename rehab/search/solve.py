@@ -9,7 +9,8 @@ from rehab.hydraulics.limits import AT_TANKS, UNSOLVED
 from rehab.hydraulics.loading import NO_FIRE, Load
 from rehab.hydraulics.survey import Survey, survey_stages
 from rehab.job import Job
-from rehab.search.guided.sketch import failing_moments
+from rehab.search.guided.refine import Refinement, Stakes
+from rehab.search.guided.sketch import failing_moments, sketches_of, with_sketches
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
 from rehab.search.rounds import Allowance, run_rounds
@@ -19,6 +20,7 @@ FEW_LOADS = 8
 """With no more than this in a stage, all are searched from the start."""
 MOST_ADDED = 40
 MOST_REPAIRS, MOST_DEAR_REPAIRS = 12, 2
+MANY_LOADS, SCOUTING_STEPS = 200, 4
 HUGE = 200
 """The size of problem at which, with no stop given, the search ends with its first refined design."""
 
@@ -54,17 +56,16 @@ def verify(problem: Problem, design: Design, job: Job) -> list[Survey]:
     return survey_stages(problem.standard, stages, job.executor)
 
 
-def with_binding(problem: Problem, surveys: list[Survey]) -> Problem:
+def with_binding(problem: Problem, surveys: list[Survey], most: int = MOST_ADDED) -> Problem:
     """The problem with the loads that fail in these surveys, and each case's tightest."""
     loads = dict.fromkeys(problem.loads)
     standard, stages = problem.standard, max(1, sum(bool(found.tightest) for found in surveys))
     for found in surveys:
-        # A plan has a run for each period, which is too dear to hold until it is seen to fail.
+        # A run that the user did not ask for, or a dear one, is not held until it is seen to fail.
         every = [
             load
             for load in standard.loads(found.stage)
-            if len(problem.stages) == 1 or not standard.loading.cases[load.case].implied
-            if not problem.is_dear(load)
+            if not standard.loading.cases[load.case].implied and not problem.is_dear(load)
         ]
         # The moment before a fire binds only where it fails, or sets the directions of flow.
         first = [load for load in every if standard.is_first(load) and standard.monotone]
@@ -83,9 +84,7 @@ def with_binding(problem: Problem, surveys: list[Survey]) -> Problem:
                 )
             elif load not in loads:
                 by_element.setdefault(found.tightest[load][1:3], load)
-        loads |= dict.fromkeys(
-            [*chosen, *list(by_element.values())[: max(4, MOST_ADDED // stages)]]
-        )
+        loads |= dict.fromkeys([*chosen, *list(by_element.values())[: max(4, most // stages)]])
     return replace(problem, loads=sorted(loads))
 
 
@@ -108,6 +107,25 @@ def as_it_is(problem: Problem, design: Design, job: Job) -> Outcome:
     return Outcome(problem, trial.light(), surveys, [], [])
 
 
+def _scouted(problem: Problem, design: Design, job: Job, label: str) -> tuple[Problem, Design]:
+    """Finds which of many loads bind, by rough descents that are not worth making whole."""
+    rng, free = np.random.default_rng(job.settings.seed), np.zeros(len(design), bool)
+    for _ in range(MOST_REPAIRS):
+        smooth = with_sketches(problem, sketches_of(problem, problem.evaluate(design)))
+        reach = int(problem.options.count.max())
+        descent = Refinement(smooth.evaluate(design), reach, free, {}, Stakes(), rng)
+        while descent.phase == "round" and descent.steps < SCOUTING_STEPS:
+            descent.step(smooth, smooth.evaluate)
+            job.solves += 1
+        job.say(label)
+        design, known = descent.current.design, len(problem.loads)
+        problem = with_binding(problem, verify(problem, design, job), 2 * MOST_ADDED)
+        spent = job.solves_left < 4 * SCOUTING_STEPS or job.seconds_left < job.seconds
+        if len(problem.loads) <= 1.05 * known or spent or job.stop.is_set():
+            break
+    return problem, design
+
+
 def solve(
     problem: Problem,
     job: Job,
@@ -124,7 +142,7 @@ def solve(
         job.seconds + share * job.seconds_left,
         job.solves + share * job.solves_left,
     )
-    starts = job.checkpoint.designs(label, problem.options.count)[:2] or starts
+    starts = given = job.checkpoint.designs(label, problem.options.count)[:2] or starts
     every = [load for stage in range(len(problem.stages)) for load in problem.standard.loads(stage)]
     cases, dear = problem.standard.loading.cases, any(map(problem.is_dear, every))
     total = sum(load.fire != NO_FIRE or not cases[load.case].fires for load in every)
@@ -158,10 +176,9 @@ def solve(
         known = set(problem.loads)
         settled = all(load in known for s in surveys for load in s.failing)
         trace.extend(found.trace if settled else [])
-        problem, starts = (
-            with_binding(problem, surveys),
-            [best.design, *(starts[1:] if briefly else [])],
-        )
+        problem = with_binding(problem, surveys)
+        # A design found without a run can be far from holding over one, so the first starts stay.
+        starts = [best.design, *(given if problem.has_runs else given[1:] if briefly else [])]
         return settled or (briefly and not best.feasible)
 
     def settle(briefly: bool) -> None:
@@ -173,6 +190,16 @@ def solve(
                 return
             briefly = guided
 
+    if (
+        guided
+        and starts
+        and len(problem.stages) == 1
+        and total > MANY_LOADS
+        and len(problem.loads) <= 2 * MOST_ADDED
+        and job.solves_left > 20 * SCOUTING_STEPS
+    ):
+        problem, scouted = _scouted(problem, starts[0], job, label)
+        starts = [scouted, *given]
     if quick or (guided and (len(problem.loads) < total or problem.size > HUGE)):
         settle(briefly=True)
     unbidden = guided and not (settings.seconds or settings.solves or settings.ni)

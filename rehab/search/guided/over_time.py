@@ -32,6 +32,8 @@ METRE = 0.5
 """What missing a limit by a metre weighs, as a share of what the design costs over the cheapest."""
 WANDER = 0.2
 """Metres: by about this much the next base may be worse than the last."""
+SMALL_GAIN = 0.004
+"""Metres, at that weight. A descent ends with a step that gains less."""
 MOST_LESSONS = 8
 NEARLY = 0.3
 """Metres. A single cheaper option that misses its sketches by less is worth a run."""
@@ -100,8 +102,10 @@ class SearchOverTime(Method):
 
     def _start(self, problem: Problem) -> None:
         """From the start that is nearest to an answer. Another waits in case that leads to none."""
+        self.starts = list({design.tobytes(): design for design in self.starts}.values())
         trials = [self._run(problem, design) for design in self.starts]
-        first = min(range(len(trials)), key=lambda at: trials[at].rank)
+        metre = max(self._metre(problem, trial) for trial in trials)
+        first = int(np.argmin([trial.objective + metre * trial.worst for trial in trials]))
         del self.starts[first]
         self.improviser = self.improviser or Improviser(problem, trials[first], self.rng)
         self.base = self.current = self._place(problem, trials[first])
@@ -201,7 +205,16 @@ class SearchOverTime(Method):
         if worse < WANDER * self.rng.exponential():
             self.base = place
         if trial.feasible:
-            self.current, self.failures, self.in_hand = place, 0, {}
+            gain = (
+                before.trial.objective - trial.objective
+                if before and before.trial.feasible
+                else np.inf
+            )
+            self.failures, self.in_hand = 0, {}
+            if gain > SMALL_GAIN * metre:
+                self.current = place
+            else:
+                self.descents += 1
             return
         self._learn(problem, trial, place)
         halved = before is not None and trial.shortfall < before.trial.shortfall / 2

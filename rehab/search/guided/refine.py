@@ -109,6 +109,12 @@ class Refinement:
         worth = self.current.objective + 0.02 * abs(self.current.objective)
         return not self.current.feasible and self.bound < np.inf and known > worth
 
+    def _fine_grained(self, problem: Problem) -> bool:
+        """Whether the design is so many steps from the cheapest that rounding up costs nothing to speak
+        of, where making it whole with care would take long."""
+        cheapest = problem.cost(problem.options.least(problem.weight))
+        return problem.size > 4 * LARGE and self.current.objective - cheapest > 1000 * problem.step
+
     def _next_phase(self, problem: Problem) -> None:
         self.steps = self.failures = 0
         self.radius = max(self.radius, 2.0)
@@ -117,7 +123,8 @@ class Refinement:
             self.estimate = self.radius = np.inf
         elif self.phase == "round" and self.bound <= self.stakes.promising:
             rough = problem.standard.monotone and worst_miss(problem, self.current) > ROUGH
-            self.phase = "mend" if rough and self._adrift() else "fit"
+            rough = (rough and self._adrift()) or self._fine_grained(problem)
+            self.phase = "mend" if rough else "fit"
         elif self.phase == "fit" and self._stranded(problem):
             self.phase, self.margin = "land", 2 * worst_miss(problem, self.current)
         elif self.phase in ("fit", "land") and self._adrift():
@@ -159,6 +166,7 @@ class Refinement:
         promised = self.bound + price * surprise
         if programme.unmet:
             cheaper = trial.objective < current.objective - problem.step
+            self.failures += 2 * (_shortfall(trial) > 0.95 * _shortfall(current))
             accepted = _shortfall(trial) < _shortfall(current) or (
                 cheaper and surprise <= max(1.0, worst)
             )
@@ -175,6 +183,8 @@ class Refinement:
         return self.radius >= 0.05
 
     def _mend(self, prediction: Prediction, judge: Judge) -> bool:
+        if self.current.feasible:
+            return False
         programme = LinearProgramme(prediction, np.inf, {}, mending=True)
         trial = self._judged(programme.design(programme.rounded_up()), judge)
         if trial is None or not trial.solved:

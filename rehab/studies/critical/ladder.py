@@ -13,7 +13,7 @@ from rehab.search.problem import Problem
 from rehab.search.solve import Outcome, as_it_is, solve
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.terms import Terms, for_ageing
-from rehab.studies.works.effects import Effect, effects_of_removal
+from rehab.studies.works.effects import Effect, effects_of_removal, largest_effects
 
 MANY_RUNGS = 30_000
 MEASURABLE = 0.01
@@ -113,15 +113,13 @@ def bearable(setup: Setup) -> Bearable:
     foot = np.zeros_like(outcome.best.design)
     if not outcome.feasible or not outcome.best.design.any():
         return _bearable(outcome, {})
-    job.say("Finding each pipe's reason")
-    effects = effects_of_removal(outcome.problem, outcome.best.design, foot, job, estimate=True)
-    found = _bearable(outcome, effects)
-    idle = found.held_back & ~found.limited
+    idle = (outcome.best.design > 0) & (
+        largest_effects(outcome.problem, outcome.best.design, foot) < MEASURABLE
+    )
     if idle.any() and job.solves_left >= 1 and not job.stop.is_set():
         outcome = _released(outcome, idle, setup)
-    if outcome is not found.outcome or any(effect.estimated for effect in effects.values()):
-        effects = effects_of_removal(outcome.problem, outcome.best.design, foot, job)
-    return _bearable(outcome, effects)
+    job.say("Finding each pipe's reason")
+    return _bearable(outcome, effects_of_removal(outcome.problem, outcome.best.design, foot, job))
 
 
 def _released(outcome: Outcome, idle: np.ndarray, setup: Setup) -> Outcome:

@@ -85,7 +85,11 @@ def search(
     cheapest = problem.cost(problem.options.least(problem.weight))
     if given.feasible and given.best.objective <= cheapest:
         return Sized(given, terms)
-    outcome = _no_worse_than(solve(given.problem, job, starts, label, share), given)
+    problem = given.problem
+    if setup.choices.narrows(setup.network):  # then the tanks are sure to bind
+        runs = [a for a in problem.standard.loads() if problem.is_run(a) and not problem.is_dear(a)]
+        problem = replace(problem, loads=sorted({*problem.loads, *runs}))
+    outcome = _no_worse_than(solve(problem, job, starts, label, share), given)
     return (
         Sized(outcome, terms)
         if outcome.feasible

@@ -35,7 +35,7 @@ def other_budgets(planner: Planner, plan: Appraisal, enough: Appraisal) -> Curve
         budget = float(f"{(low + high) / 2:.3g}")
         even = np.full(len(timeline.ends), budget)
         attempt = planner.search(
-            enough.programme, even, f"Trying another budget ({number})", with_runs=False
+            [enough.programme], even, f"Trying another budget ({number})", with_runs=False
         )
         found = appraise(timeline, attempt.programme, planner.for_rivals)
         if found.within(even):

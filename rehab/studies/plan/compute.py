@@ -106,15 +106,19 @@ def _optimised(
 ) -> tuple[Appraisal, dict[str, Appraisal], Curve, list[tuple[int, float]]]:
     timeline, job = planner.timeline, planner.job
     planner.set_aside_unreachable()
+    first_terms, (hand_to_mouth, bound) = planner.terms, short_sighted(planner)
+    starts = [timeline.idle]
+    if hand_to_mouth.holds and hand_to_mouth.spend.any():
+        starts, planner.held_loads = [hand_to_mouth.programme, timeline.idle], bound
     attempt = enough = planner.search(
-        timeline.idle, timeline.budget, "Searching for the best plan", SEARCH_SHARE
+        starts, timeline.budget, "Searching for the best plan", SEARCH_SHARE
     )
     for number in range(1, MOST_ATTEMPTS + 1):
         enough = planner.unlimited(attempt)
         if enough.holds or job.stop.is_set() or not planner.set_aside_unmet(enough):
             break
         label = f"Planning for the other limits ({number})"
-        attempt = enough = planner.search(timeline.idle, timeline.budget, label)
+        attempt = enough = planner.search([timeline.idle], timeline.budget, label)
     if (
         enough.holds
         and not attempt.holds
@@ -124,7 +128,9 @@ def _optimised(
     plan = planner.confirmed(attempt)
     if attempt.holds or not np.isfinite(timeline.budget).any():
         plan = planner.set_aside_chance(plan)
-    rivals = rules_of_thumb(planner, plan) | {SHORT_SIGHTED: short_sighted(planner)}
+    if planner.terms is not first_terms:
+        hand_to_mouth = short_sighted(planner)[0]
+    rivals = rules_of_thumb(planner, plan) | {SHORT_SIGHTED: hand_to_mouth}
     plan, vetted = _best_of(planner, plan, list(rivals.values()))
     ample = (
         plan

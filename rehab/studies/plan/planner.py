@@ -63,7 +63,11 @@ class Planner:
         ).problem
         self.dear = set(filter(probe.is_dear, every))
         self._spared = {load for load in self.runs | self.dear if load.stage in self._dozing[1:]}
-        """A run just after a later period's work lies between two that are made."""
+        self._spared |= {
+            load for load in every if load.stage in self._dozing and load.fire != NO_FIRE
+        }
+        """At those starts a fire has more water than at the period's end, and a later run lies between
+        two that are made."""
         self.asleep = (
             set(baseline.safe)
             | self.runs
@@ -161,7 +165,7 @@ class Planner:
 
     def search(
         self,
-        start: Programme,
+        starts: list[Programme],
         budget: np.ndarray,
         label: str,
         share: float | None = None,
@@ -176,7 +180,12 @@ class Planner:
             return Attempt(timeline.idle, None, [])
         menu = self.menu(budget, with_runs)
         outcome = solve(
-            menu.problem, self.job, [menu.design(start)], label, share or 1.0, not share
+            menu.problem,
+            self.job,
+            [menu.design(start) for start in starts],
+            label,
+            share or 1.0,
+            not share,
         )
         self.held_loads = sorted({*self.held_loads, *outcome.problem.loads})
         misses = [miss for found in outcome.surveys for miss in found.misses()]
@@ -197,7 +206,7 @@ class Planner:
         for number, start in enumerate([*starts, menu.programme(menu.problem.strongest)], 1):
             if not closest.holds and not self.job.stop.is_set():
                 tried = self.search(
-                    start, anything, f"Trying with no limit on the budget ({number})"
+                    [start], anything, f"Trying with no limit on the budget ({number})"
                 )
                 closest = min(
                     closest, tried, key=lambda a: (not a.holds, sum(m.metres for m in a.misses))
@@ -235,7 +244,7 @@ class Planner:
             if found.holds or not attempt.holds or self.job.stop.is_set():
                 break
             self._wake(found)
-            again = self.search(found.programme, budget, "Mending the plan")
+            again = self.search([found.programme], budget, "Mending the plan")
             if np.array_equal(again.programme[:2], found.programme[:2]):
                 break
             found = self.in_full(again.programme, again.outcome, but)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rehab.hydraulics.loading import Load
 from rehab.hydraulics.survey import survey
 from rehab.search.solve import solve, with_binding
 from rehab.studies.critical.ladder import critical_terms, lowest_rungs
@@ -55,8 +56,12 @@ def _orders(planner: Planner) -> list[np.ndarray]:
     ]
 
 
-def short_sighted(planner: Planner) -> Appraisal:
-    """Each period does the cheapest work that holds through it, and looks no further."""
+def short_sighted(planner: Planner) -> tuple[Appraisal, list[Load]]:
+    """Each period does the cheapest work that holds through it, and looks no further.
+
+    Also gives the loads that bound on the way.
+    """
+    bound: list[Load] = []
     timeline, job, standard = planner.timeline, planner.job, planner.for_rivals
     programme, stages = timeline.idle, range(len(timeline.checks))
     every = [load for stage in stages for load in standard.loading.loads(stage)]
@@ -89,7 +94,8 @@ def short_sighted(planner: Planner) -> Appraisal:
             with_binding(problem, surveys), job, [menu.design(programme)], label, quick=True
         )
         programme = menu.programme(outcome.best.design)
-    return appraise(timeline, programme, standard)
+        bound += outcome.problem.loads
+    return appraise(timeline, programme, standard), bound
 
 
 def down_the_list(

@@ -54,7 +54,7 @@ def effects_of_removal(
     if not len(differing) or not loads:
         return {}
     sketches = sketches_of(problem, problem.evaluate(design))
-    load_of = _worst_loads(with_sketches(problem, sketches), loads, design, instead)
+    load_of = _predicted(with_sketches(problem, sketches), loads, design, instead)[0]
     tasks = [(load, differing[load_of[differing] == at]) for at, load in enumerate(loads)]
     work = sum(
         len(own) * problem.standard.loading.effort([load])
@@ -81,10 +81,20 @@ def with_fire_flow(standard: Standard, pipes: Pipes, growth: float, effect: Effe
     return effect._replace(available=float(flows[load.fire]))
 
 
-def _worst_loads(
+def largest_effects(problem: Problem, design: Design, instead: Design) -> np.ndarray:
+    """For each decision, the most that its option in `instead` is predicted to cost a tight limit."""
+    smooth = with_sketches(problem, sketches_of(problem, problem.evaluate(design)))
+    return _predicted(
+        smooth, [*problem.loads, *(s.load for s in problem.sketches)], design, instead
+    )[1]
+
+
+def _predicted(
     problem: Problem, loads: list[Load], design: Design, instead: Design
-) -> np.ndarray:
-    """For each decision, the place among these loads of the one that would miss it most."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each decision: the place among these loads of the one that would miss it most, and its
+    largest effect under any."""
+    largest = np.zeros(len(design))
     reach = int(problem.options.count.max())
     prediction = Prediction(problem, problem.evaluate(design), reach, design == instead)
     moves = prediction.moves
@@ -95,14 +105,15 @@ def _worst_loads(
         tightest = outlook.worst({kind: e + 1e3 for kind, e in outlook.excess.items()}, set())
         prediction.watch([watch for _, watch in tightest])
         hard = prediction.hard
-        breach = prediction.rows[:, columns][hard] - prediction.room[hard, None]
-        breach = breach.max(axis=0, initial=-np.inf)
+        rows = prediction.rows[:, columns][hard]
+        np.maximum.at(largest, moves.decision[columns], rows.max(axis=0, initial=0))
+        breach = (rows - prediction.room[hard, None]).max(axis=0, initial=-np.inf)
         sooner = 1e4 * (len(problem.stages) - load.stage)
         breach = np.where(breach > 0.01, np.minimum(breach, 1e3) + sooner, breach)
         chosen[breach > worst], worst = loads.index(load), np.maximum(worst, breach)
     load_of = np.zeros(len(design), int)
     load_of[moves.decision[columns]] = chosen
-    return load_of
+    return load_of, largest
 
 
 def _solve_each(
