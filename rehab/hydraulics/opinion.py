@@ -11,6 +11,7 @@ from rehab.hydraulics.limits import Standard
 from rehab.hydraulics.loading import NO_FIRE, Load
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.survey import Survey, survey
+from rehab.hydraulics.toolkit import Version
 from rehab.network.model import Pipes
 
 AGREE = 0.5
@@ -42,6 +43,23 @@ def other_version(model: Model) -> Model | None:
     except (InputError, EngineError):
         return None
     return other
+
+
+def quickest(standard: Standard, pipes: Pipes) -> Standard:
+    """For a search of very many solves: with 2.3, which gives all its results in one call.
+
+    Only for a network of pipes and reservoirs on which the two versions are seen to agree.
+    """
+    loading, network = standard.loading, standard.loading.model.network
+    plain = (network.kind == "PIPE").all() and not network.controlled.any()
+    if not plain or len(network.tanks.node):
+        return standard
+    other = other_version(loading.model)
+    if other is None or other.version is not Version.V2_3:
+        return standard
+    theirs = replace(loading, model=other)
+    one, two = (each.calm(pipes, 0).head for each in (loading, theirs))
+    return replace(standard, loading=theirs) if np.abs(one - two).max() < 1e-5 else standard
 
 
 def opinion(standard: Standard, other: Model, pipes: Pipes, growth: float, ours: Survey) -> Opinion:

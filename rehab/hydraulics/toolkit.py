@@ -16,7 +16,7 @@ import threading
 import weakref
 from collections.abc import Callable
 from enum import IntEnum, StrEnum
-from functools import cache
+from functools import cache, lru_cache, partial
 from importlib.util import find_spec
 from itertools import repeat
 from pathlib import Path
@@ -139,6 +139,10 @@ def _quick(version: Version) -> ctypes.PyDLL:
     return ctypes.PyDLL(library(version)._name)
 
 
+_double = lru_cache(4096)(ctypes.c_double.from_param)
+"""As an argument. A search sets the same few sizes again and again."""
+
+
 def release(version: Version) -> str:
     """Such as 2.3.5."""
     number = ctypes.c_int()
@@ -215,9 +219,13 @@ class Project:
 
         2.2 gives one value a call, so the arguments are converted once and the loop is left to map.
         """
-        getter = getattr(
-            self._quick, "EN_getnodevalue" if isinstance(what, Node) else "EN_getlinkvalue"
-        )
+        name = "EN_getnodevalue" if isinstance(what, Node) else "EN_getlinkvalue"
+        every = self.nodes if isinstance(what, Node) else self.links
+        if not len(indices):
+            return partial(np.zeros, 0)
+        if hasattr(self._quick, name + "s") and len(indices) > every / 10:
+            return self._batch_reader(name + "s", what, every, indices)
+        getter = getattr(self._quick, name)
         buffer = (ctypes.c_double * len(indices))()
         values = np.ctypeslib.as_array(buffer)
         numbers = [ctypes.c_int.from_param(index + 1) for index in indices.tolist()]
@@ -228,6 +236,20 @@ class Project:
             if any(map(getter, repeat(handle), numbers, repeat(code), places)):
                 raise EngineError(f"EPANET refused to give {what.name}.")
             return values.copy()
+
+        return read
+
+    def _batch_reader(
+        self, name: str, what: Node | Link, every: int, indices: np.ndarray
+    ) -> Callable[[], np.ndarray]:
+        buffer = (ctypes.c_double * every)()
+        values = np.ctypeslib.as_array(buffer)
+        fill = partial(getattr(self._quick, name), self._handle_argument, int(what), buffer)
+
+        def read() -> np.ndarray:
+            if fill():
+                raise EngineError(f"EPANET refused to give {what.name}.")
+            return values[indices]
 
         return read
 
@@ -245,7 +267,7 @@ class Project:
             repeat(self._handle_argument),
             (indices + 1).tolist(),
             repeat(int(what)),
-            map(ctypes.c_double, values.tolist()),
+            map(_double, values.tolist()),
         )
         if failure := max(codes):
             raise EngineError(f"EPANET refused a pipe's {what.name}: {self._meaning(failure)}.")

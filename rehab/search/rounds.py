@@ -1,11 +1,13 @@
 """Searches side by side, in rounds. Between rounds they trade designs, report, and may stop."""
 
 import time
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from rehab.hydraulics.opinion import quickest
 from rehab.job import Job
 from rehab.scenario.schema import Search
 from rehab.search.guided.over_time import SearchOverTime
@@ -55,6 +57,9 @@ def run_rounds(
     searches = int(max(1, min(settings.side_by_side, allowance.solves)))
     kind, before, began = METHODS[settings.algorithm], job.solves, time.monotonic()
     kind = SearchOverTime if guided and problem.has_runs else kind
+    if not kind.predicts:
+        strongest = problem.pipes(problem.strongest)
+        problem = replace(problem, standard=quickest(problem.standard, strongest))
     methods = []
     for number in range(searches):
         cap = (

@@ -23,7 +23,9 @@ def improvise(
     size, variables = memory.shape
     consider, adjust, way, which, anything = rng.random((5, variables))
     remembered = memory[(which * size).astype(int), np.arange(variables)]
-    neighbour = np.clip(remembered + np.where(way < 0.5, -1, 1), 0, count - 1)
+    neighbour = np.where(
+        way < 0.5, remembered - (remembered > 0), remembered + (remembered < count - 1)
+    )
     from_memory = np.where(adjust < par, neighbour, remembered)
     return np.where(consider < hmcr, from_memory, (anything * count).astype(int))
 
