@@ -156,3 +156,28 @@ class Epanet22:
 
     def pressures(self):
         return next(self.steps())[1]
+
+    def tanks(self, code):
+        """Reservoirs are left out."""
+        last = self.read(ctypes.c_int, "getcount", 0)
+        return self.metre * np.array(
+            [
+                self.read(ctypes.c_double, "getnodevalue", index, code)
+                for index in range(self.junctions + 1, last + 1)
+                if self.read(ctypes.c_int, "getnodetype", index) == 2
+            ]
+        )
+
+    def fills(self):
+        """How full each tank is now, from 0 to 1."""
+        low, high = self.tanks(20), self.tanks(21)
+        return (self.tanks(10) - self.tanks(0) - low) / np.maximum(high - low, 1e-9)
+
+    def lowest(self, hours):
+        """Over a run: each junction's lowest pressure, and each tank's lowest fill."""
+        both = [(pressures, self.fills()) for _, pressures in self.steps(hours)]
+        return [np.min(values, axis=0) for values in zip(*both, strict=True)]
+
+    def hours(self):
+        """The model's own duration, from a day to a week."""
+        return int(np.clip(self.read(ctypes.c_long, "gettimeparam", 0) // 3600, 24, 168))

@@ -9,10 +9,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from rehab.hydraulics.engine import Engine, kept
+from rehab.hydraulics.engine import Attempt, Engine, Step, kept
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.solution import Moment, Solution
-from rehab.hydraulics.toolkit import Count, Link, Node, State, Time
+from rehab.hydraulics.toolkit import Count, Link, Node, Option, State, Time
 
 PINHOLE = 2e-4  # m
 MOST_RULE_ROUNDS = 12
@@ -78,6 +78,23 @@ class HeldEngine(Engine):
         """From the statuses that the last solve left as well as its flows, which saves iterations."""
         step = self._settle(warm=True)
         return self.solution(step, flows) if step.stable else self.solve(flows=flows)
+
+    def solution(self, step: Step, flows: bool = True) -> Solution:
+        """2.2 can stop while a junction under the full pressure still draws in full.
+
+        It is then made to iterate on, by a test of convergence that nothing passes.
+        """
+        found, full = super().solution(step, flows), self.draw.full_pressure
+        if not full or not found.converged:
+            return found
+        due = (np.sqrt((found.pressure / full).clip(0, 1)) + 0.002) * found.demand + 1e-7
+        if not (found.delivered > due)[found.demand > 0].any():
+            return found
+        self.project.set_option(Option.FLOW_CHANGE, 1e-30)
+        self._balance([Attempt(self.own_accuracy, 1)])
+        self.project.set_option(Option.FLOW_CHANGE, self._flow_change)
+        further = super().solution(self._balance(self._attempts), flows)
+        return further if further.converged else found
 
     def _rules_act(self, solution: Solution) -> bool:
         """EPANET looks at its rules as it moves on, so it is moved on by one second."""

@@ -178,8 +178,13 @@ def through_the_run(stated: Standard, concessions: Concessions) -> list[Concessi
     ]
 
 
+def leaves_too_little(stated: Standard, misses: list[Miss]) -> bool:
+    """Whether to hold all but these is no answer."""
+    return is_most(stated, misses) or is_every_fire(stated, misses)
+
+
 def is_most(stated: Standard, misses: Iterable[Miss]) -> bool:
-    """Whether so much falls short that what remains is no answer: over half of the junctions."""
+    """Whether over half of the junctions fall short."""
     subjects = {miss.subject for miss in misses if miss.kind not in AT_TANKS}
     short = {at for _, kind, at in subjects if kind in LOW_PRESSURE}
     bounds = [b[kind] for b in stated.bounds.values() for kind in LOW_PRESSURE if kind in b]

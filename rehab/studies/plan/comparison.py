@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from rehab.studies.context.concessions import leaves_too_little
 from rehab.studies.findings import Chart, Table
 from rehab.studies.plan.appraisal import Appraisal
 from rehab.studies.plan.compute import Planned
@@ -30,9 +31,12 @@ def _service(planned: Planned, found: Appraisal) -> pd.DataFrame:
 
 def totals(planned: Planned, found: Appraisal) -> dict[str, object]:
     """What is exempt counts as failing, but not against `holds_service`."""
-    service = _service(planned, found)
+    service, setup = _service(planned, found), planned.setup
+    in_part = planned.terms.set_aside or (
+        setup.exempts_today and leaves_too_little(setup.stated, setup.failing_today)
+    )
     return {
-        "holds_service": found.holds and not planned.terms.set_aside,
+        "holds_service": found.holds and not in_part,
         "works_cost": found.works_cost,
         **({"repair_cost": found.repair_cost} if planned.setup.scenario.breaks.repair_cost else {}),
         "min_pressure_m": float(service["min_pressure_m"].min(skipna=False)),
@@ -43,7 +47,7 @@ def totals(planned: Planned, found: Appraisal) -> dict[str, object]:
             for name in ("failing_nodes", "failing_fires")
             if name in service
         },
-        **({"holds_the_rest": found.holds} if planned.terms.set_aside else {}),
+        **({"holds_the_rest": found.holds} if in_part else {}),
     }
 
 

@@ -101,7 +101,8 @@ def _misses(found: Planned) -> list[dict[str, object]]:
         misses = state.stated.misses()
         misses = misses if stage < len(found.timeline.ends) else found.terms.unconceded(misses)
         rows += [{"year": check.year} | row for row in tables.miss_rows(state, misses)]
-    return sorted(rows, key=lambda row: str(row["year"]))
+    once = {tuple(map(str, row.values())): row for row in rows}
+    return sorted(once.values(), key=lambda row: str(row["year"]))
 
 
 def _pipes(found: Planned, built: Pipes, programme: pd.DataFrame) -> pd.DataFrame:

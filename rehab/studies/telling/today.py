@@ -8,7 +8,7 @@ from rehab.hydraulics.limits import AT_NODES, VELOCITIES, elements
 from rehab.hydraulics.loading import NO_FIRE
 from rehab.hydraulics.survey import Miss
 from rehab.network.model import Network
-from rehab.studies.context.concessions import SET_ASIDE, Concession, Why, is_every_fire, is_most
+from rehab.studies.context.concessions import SET_ASIDE, Concession, Why, is_most, leaves_too_little
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.terms import Terms
 from rehab.studies.findings import Findings, Table
@@ -83,7 +83,7 @@ def lead(setup: Setup, terms: Terms, findings: Findings) -> None:
     rest = f"Of the rest, {rest}" if let_off and findings.of_the_rest else findings.headline
     if not let_off:
         findings.headline = f"{today}. {rest}"
-    elif is_most(setup.stated, failing) or is_every_fire(setup.stated, failing):
+    elif leaves_too_little(setup.stated, failing):
         findings.sentences.insert(0, rest)
         what = "Service fails" if is_most(setup.stated, failing) else "Every fire fails"
         where = " in most of the network" if is_most(setup.stated, failing) else ""
