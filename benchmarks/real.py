@@ -1,9 +1,9 @@
-"""Designs, critical pipes and a plan on real networks, each audited in EPANET 2.2.
+"""Designs, critical pipes and a plan on real networks. Each design is audited in EPANET 2.2.
 
     python -m benchmarks.real SHARED [--seeds N] [--in-full] [--only WORD ...]
 
-SHARED holds the networks under `real` and the auditor under `tools`. A design's search ends once
-it is a tenth inside its target, or at the target itself if that is a cost, unless it is run in full.
+SHARED holds the networks under `real` and the auditor under `tools`. Unless it is run in full, a design's
+search ends once it has met its target.
 """
 
 import argparse
@@ -44,12 +44,21 @@ PEAK_HOUR = {
     "cases": [{"name": "peak hour", "time": "peak"}],
 }
 TASKS = [
-    Task("C-Town, a day", "c-town/min-diameter.toml", "mean_diameter_mm", 130, 110, None, 117),
-    Task("C-Town, peak", "c-town/min-diameter.toml", "mean_diameter_mm", 193, 60, PEAK_HOUR),
+    Task("C-Town, a day", "c-town/min-diameter.toml", "mean_diameter_mm", 130, 110, None, 130),
+    Task("C-Town, peak", "c-town/min-diameter.toml", "mean_diameter_mm", 193, 110, PEAK_HOUR, 130),
     Task("D-Town, a week", "d-town/week.toml", "cost", 24_900, 280, None, 24_900),
     Task("Micropolis, critical", "micropolis/critical.toml", "critical_pipes", 70, None),
     Task("Net6, plan", "net6/plan.toml", "cost", None, None),
 ]
+
+
+def audit(shared: Path, result: rehab.Result) -> str:
+    """The auditor knows nothing of what is let off, so it can judge only the designs."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = result.save(Path(name, "result"), pdf=False)
+        words = [sys.executable, shared / "tools/check_result.py", folder / "scenario.toml", folder]
+        verdict = json.loads(subprocess.run(words, capture_output=True, text=True).stdout)
+    return "; ".join(verdict["faults"][:3]) or "none"
 
 
 def run(shared: Path, task: Task, seed: int, in_full: bool) -> list[str]:
@@ -64,19 +73,13 @@ def run(shared: Path, task: Task, seed: int, in_full: bool) -> list[str]:
     began = time.monotonic()
     result = rehab.run(build(data, path.parent), progress=watch, stop=stop)
     seconds = time.monotonic() - began
-    with tempfile.TemporaryDirectory() as name:
-        folder = result.save(Path(name, "result"), pdf=False)
-        scenario = folder / "scenario.toml" if task.changes else path
-        audit = [sys.executable, shared / "tools/check_result.py", scenario, folder]
-        done = subprocess.run(audit, capture_output=True, text=True)
-    faults = json.loads(done.stdout)["faults"] if done.stdout else done.stderr.splitlines()[-1:]
     return [
         task.name,
         str(seed),
         f"{task.target:,}" if task.target else "",
         f"{result.summary[task.score]:,.1f}",
         f"{seconds:.0f}",
-        "; ".join(faults[:3]) or "none",
+        audit(shared, result) if data["study"] == "design" else "",
         result.summary["finding"],
     ]
 

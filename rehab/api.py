@@ -76,7 +76,7 @@ def run(
             "epanet": toolkit.release(engine(setup.stated.loading.model).project.version),
             "python": platform.python_version(),
         }
-        | {name: version(name) for name in ("epyt", "highspy", "numpy", "scipy")},
+        | {name: version(name) for name in ("wntr", "epyt", "highspy", "numpy", "scipy")},
         "inputs": inputs.hashes,
     }
     models = {name: to_bytes(setup.network, text) for name, text in findings.models.items()}
