@@ -1,6 +1,6 @@
 """Every study, with the starter settings, on real models that wntr and epyt install.
 
-    python -m benchmarks.sweep [--seconds N] [MODEL ...]
+    python -m benchmarks.sweep [--solves N] [MODEL ...]
 
 Each model's results are checked in plain EPANET 2.2 for harm, for silence about what fails today,
 and for contradictions between the studies. The findings are printed to be read. Exits 1 on a fault.
@@ -26,8 +26,8 @@ MODELS = [
 ]
 
 
-def sweep(model: str, seconds: float, folder: Path) -> list[str]:
-    data = {"format": 1, "network": model, "year": 2030, "search": {"seconds": seconds}}
+def sweep(model: str, solves: int, folder: Path) -> list[str]:
+    data = {"format": 1, "network": model, "year": 2030, "search": {"solves": solves}}
     network = read_network(locate(build(data | {"study": "check"}, folder), model))
     (folder / "sizes.csv").write_text(starter_catalogue(network, network.us_units))
     data |= starter_settings(network, network.us_units, "sizes.csv")
@@ -54,11 +54,11 @@ def sweep(model: str, seconds: float, folder: Path) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=MODELS)
-    parser.add_argument("--seconds", type=float, default=10, help="for each search")
+    parser.add_argument("--solves", type=int, default=300, help="for each study")
     given, total = parser.parse_args(), 0
     for model in given.models:
         with tempfile.TemporaryDirectory() as folder:
-            for fault in sweep(model, given.seconds, Path(folder)):
+            for fault in sweep(model, given.solves, Path(folder)):
                 print(f"- **FAULT** {fault}", flush=True)
                 total += 1
     print(f"\nFaults: {total}")

@@ -109,6 +109,7 @@ study = "{study}"  # check, design, critical, ageing, risk, plan or tradeoff
 {toml("limits", settings["limits"])}  # at every junction that draws water
 # max_pressure = "{high}"
 # max_velocity = "{fast}"
+# tanks = "recover"  # each ends a run as full as it began; by default, no worse than with no work
 
 # The limits must hold in every case.
 {toml("cases", settings["cases"])}

@@ -63,7 +63,11 @@ def silence(results):
         if failing and not LEFT_OUT.search(first):
             yield f"{study}: does not lead with what fails today: {finding}"
         let_off = sum(summary[key] for key in summary if key.endswith(("_exempt", "_set_aside")))
-        if let_off and CALM.search(finding) and not re.search("the rest|leaving out", finding):
+        if (
+            let_off
+            and CALM.search(finding)
+            and not re.search("the rest|leaving out|set aside", finding)
+        ):
             yield f"{study}: says that service holds, without what is let off: {finding}"
         if re.search(
             r"-\d,\d{3}|-\d{4}(\.\d+)? (m|psi)", " ".join([finding, *summary["warnings"]])

@@ -36,7 +36,6 @@ BROKEN = {
     "cv_controls.inp": "no [JUNCTIONS]",
 }
 MENDED = {"bad_syntax.inp"}  # 2.2 opens only our export of these
-NO_PARITY = {"ky11.inp", "ky15.inp"}  # the two versions of EPANET themselves disagree
 
 
 def solved(network):
@@ -84,8 +83,7 @@ def test_installed_models_match_epanet_22_where_water_is_drawn(path, tmp_path):
     exported = Epanet22(tmp_path / "out.inp", accuracy).pressures()
     theirs = exported if path.name in MENDED else Epanet22(path, accuracy).pressures()
     drawn = (ours.demand > 0) & ~ours.cut_off & (ours.pressure > -1e3)
-    if path.name not in NO_PARITY:
-        assert ours.pressure[drawn] == pytest.approx(theirs[drawn], abs=0.02)
+    assert ours.pressure[drawn] == pytest.approx(theirs[drawn], abs=0.02)
 
 
 def test_all_problems_are_listed_together():

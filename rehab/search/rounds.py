@@ -31,6 +31,9 @@ METHODS: dict[str, type[Method]] = {
 ROUND_SECONDS = 1.0
 PATIENCE = 1000
 """With no stop given: the solves without gain after which a search of a small network ends."""
+GIVING_UP = 0.6
+"""After this share of its allowance, a search that gets no nearer to the limits leaves the rest for
+the limits that can be met."""
 
 
 class Allowance(NamedTuple):
@@ -102,7 +105,8 @@ def run_rounds(
             (time.monotonic() - began) / max(allowance.seconds, 1e-9),
             used / max(allowance.solves, 1),
         ]
-        if guided and not timed and not counted and settings.ni is None:
+        stalled = not best.trials[0].feasible and max(shares) > GIVING_UP
+        if guided and (stalled or not (timed or counted)) and settings.ni is None:
             shares.append(used / (gained_at + patience))
         fraction = min(1.0, max(*shares, min(method.fraction for method in methods)))
         job.say(label, fraction, best.trials[0].objective if best.trials[0].feasible else None)

@@ -149,6 +149,7 @@ def solve(
     outcomes: list[Outcome] = []
     trace: list[tuple[int, float]] = []
     checking, refined = 0.0, quick
+    pumped = len(problem.stages) == 1 and bool((problem.model.network.kind == "PUMP").any())
 
     def attempt(briefly: bool) -> bool:
         """One search and its verification. True if more loads would not change the outcome."""
@@ -164,7 +165,7 @@ def solve(
         found = run_rounds(problem, job, brief if briefly else settings, own, allowance, label)
         refined = refined or found.settled
         best = found.trials[0]
-        if guided and best.feasible and not problem.has_runs and problem.follows_tanks:
+        if guided and best.feasible and not problem.has_runs and (pumped or problem.follows_tanks):
             best = trimmed(problem, best, job)
         began = time.monotonic()
         job.say("Checking every case")

@@ -149,7 +149,7 @@ def _headline(answer: Critical, soonest: float) -> str:
         more = (
             f", and {pipes(partly)} may age only part of the way{runs_out}" if partly.any() else ""
         )
-        return f"{pipes(found.critical)} must keep today's roughness for the limits to hold{more}."
+        return f"{pipes(found.critical)} must keep today's roughness if the others are to age freely{more}."
     if partly.any():
         return f"No pipe must stay as smooth as today, but {pipes(partly)} may age only part of the way{runs_out}."
     if found.held_back.any():

@@ -93,7 +93,7 @@ def search(
     return (
         Sized(outcome, terms)
         if outcome.feasible
-        else _for_the_rest(setup, Sized(outcome, terms), given, label)
+        else _for_the_rest(setup, Sized(outcome, terms), given, label, share)
     )
 
 
@@ -138,7 +138,7 @@ def _setting_aside(
     return terms.conceding(found)
 
 
-def _for_the_rest(setup: Setup, sized: Sized, given: Outcome, label: str) -> Sized:
+def _for_the_rest(setup: Setup, sized: Sized, given: Outcome, label: str, share: float) -> Sized:
     """Sets aside what the search could not meet, so that nothing is spent on coming closer."""
     job, outcome, terms = setup.job, sized.outcome, sized.terms
     today = {miss.subject for miss in given.surveys[0].misses()}
@@ -157,11 +157,14 @@ def _for_the_rest(setup: Setup, sized: Sized, given: Outcome, label: str) -> Siz
         return sized
     terms = _setting_aside(setup, terms, left, Why.NOT_FOUND, given.best.design)
     given = as_it_is(replace(outcome.problem, standard=terms.held), given.best.design, job)
-    again = given
-    if job.solves_left >= 1:
-        problem = with_binding(given.problem, outcome.surveys)
-        again = solve(
-            problem, job, [outcome.best.design], f"{label}, for the other limits", quick=True
-        )
-    again = _no_worse_than(again, given)
+    # The closest attempt is swollen by what it could not meet, so today's design comes first.
+    again, label = given, f"{label}, for the other limits"
+    problem = with_binding(given.problem, outcome.surveys)
+    for start in (given.best.design, outcome.best.design):
+        if not again.feasible and job.solves_left >= 1:
+            again = _no_worse_than(solve(problem, job, [start], label, quick=True), again)
+            problem = again.problem
+    if again.feasible and not given.feasible and min(job.solves_left, job.seconds_left) >= 1:
+        starts = [again.best.design, given.best.design]
+        again = _no_worse_than(solve(problem, job, starts, label, share), again)
     return Sized(again, terms) if again.feasible else sized

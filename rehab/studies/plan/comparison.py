@@ -67,7 +67,7 @@ def against_strategies(planned: Planned) -> tuple[list[Table], list[Chart]]:
     if planned.setup.exempts_today and planned.setup.failing_today:
         note += " To hold service is to hold all but what fails today, which is counted among the failures."
     if planned.setup.stated.loading.cases[-1].implied:
-        note += " Only the plan, and any strategy that seemed cheaper, is checked over runs of the model."
+        note += " Only the plan, doing nothing and any strategy that seemed cheaper are checked over runs of the model."
     tables = [
         Table(
             "strategies", "Against other strategies, on the same budget", overall, note, "answer"

@@ -12,7 +12,7 @@ from rehab.studies.plan.baseline import baseline
 from rehab.studies.plan.budgets import Curve, other_budgets
 from rehab.studies.plan.planner import Planner
 from rehab.studies.plan.reasons import find_reasons
-from rehab.studies.plan.strategies import rules_of_thumb, short_sighted
+from rehab.studies.plan.strategies import DO_NOTHING, rules_of_thumb, short_sighted
 from rehab.studies.plan.timeline import Timeline
 from rehab.studies.plan.user_programme import user_programme
 from rehab.studies.works.areas import Area, find_areas, with_prices, with_works
@@ -59,6 +59,11 @@ def compute(setup: Setup) -> Planned:
     )
     ends, last = timeline.ends.tolist(), len(timeline.ends) - 1
     no_work = [] if (timeline.action == "size").any() else planner.baseline.states
+    if no_work and (idle := rivals.get(DO_NOTHING)):  # the baseline has its runs too
+        states = [
+            replace(s, stated=own.stated) for s, own in zip(idle.states, no_work, strict=True)
+        ]
+        rivals[DO_NOTHING] = replace(idle, states=states)
     in_order = [
         no_work[at] for at in sorted(range(len(no_work)), key=lambda at: timeline.checks[at])
     ]

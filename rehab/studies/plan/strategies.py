@@ -22,7 +22,7 @@ def rules_of_thumb(planner: Planner, plan: Appraisal) -> dict[str, Appraisal]:
     forced = timeline.action[timeline.idle.option] != "keep"
     required = Programme(*np.where(forced, plan.programme[:2], timeline.idle[:2]))
     idle = appraise(timeline, required, planner.for_rivals)
-    found = {"Required work only" if forced.any() else "Do nothing": idle}
+    found = {"Required work only" if forced.any() else DO_NOTHING: idle}
     if setup.job.stop.is_set():
         return found
     if not (budget > idle.spend).any():
@@ -35,6 +35,7 @@ def rules_of_thumb(planner: Planner, plan: Appraisal) -> dict[str, Appraisal]:
     return found
 
 
+DO_NOTHING = "Do nothing"
 _ORDERS = ("Oldest first", "Highest risk first", "Critical pipes first")
 
 

@@ -13,10 +13,14 @@ def name(network: Network, area: Area) -> str:
     return f"around {network.junction_ids[area.misses[0].subject[2]]}"
 
 
+def _is_beyond_help(area: Area) -> bool:
+    return area.beyond_pipes and not area.mended and not area.spent
+
+
 def _remedy(area: Area) -> str:
     if area.cause is not Cause.TOO_HIGH:
         return ""
-    if area.beyond_pipes and not area.mended:
+    if _is_beyond_help(area):
         return "No pipe can help: it needs a booster or another zone."
     return "Pipes do little for it: consider a booster or another zone."
 
@@ -72,7 +76,7 @@ def areas_sentences(network: Network, areas: list[Area], total: float = 0.0) -> 
         (True, "No pipe can help: that needs a booster or another zone."),
         (False, "Pipes can do little there: consider a booster or another zone."),
     ):
-        if own := [area.misses[0].subject[2] for area in high if area.beyond_pipes == certain]:
+        if own := [area.misses[0].subject[2] for area in high if _is_beyond_help(area) == certain]:
             subject = "area around {} lies" if len(own) == 1 else "areas around {} lie"
             nodes = some((network.junction_ids[node] for node in own), 4)
             lines.append(f"The {subject.format(nodes)} too high for the source. {remedy}")

@@ -67,7 +67,7 @@ def _change(ids: list[str], before: np.ndarray, after: np.ndarray) -> str:
     emptying = "no tank empties"
     if dry:
         also = all(before[ids.index(name)] < 100 * EMPTY for name in dry)
-        emptying = f"tank {some(dry, 4)} {'empties' if len(dry) == 1 else 'empty'}"
+        emptying = f"tank {dry[0]} empties" if len(dry) == 1 else f"tanks {some(dry, 4)} empty"
         emptying += " as before" if also else ""
     at = int((before - after).argmax())
     fall = "no tank's lowest level falls"

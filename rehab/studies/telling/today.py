@@ -66,6 +66,12 @@ def lead(setup: Setup, terms: Terms, findings: Findings) -> None:
             f"{findings.headline.removesuffix('.')} (leaving out {count(len(listed), 'junction')} "
             "that you exempt)."
         )
+    if scenario.study in ("design", "plan") and (later := len(setup.failing_at_other_hours)):
+        findings.sentences.insert(
+            0,
+            f"Your cases leave out {count(later, 'junction')} with too little pressure today at "
+            'hours other than the peak. To have that mended, add a case for "all day".',
+        )
     new = setup.decided is not None and setup.choices.unbuilt(setup.network.n_pipes).any()
     if scenario.study == "check" or not (let_off or (failing and not new)):
         return
