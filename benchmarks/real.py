@@ -77,7 +77,7 @@ def run(shared: Path, task: Task, seed: int, in_full: bool) -> list[str]:
         task.name,
         str(seed),
         f"{task.target:,}" if task.target else "",
-        f"{result.summary[task.score]:,.1f}",
+        "none" if (score := result.summary[task.score]) is None else f"{score:,.1f}",
         f"{seconds:.0f}",
         audit(shared, result) if data["study"] == "design" else "",
         result.summary["finding"],

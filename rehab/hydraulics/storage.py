@@ -76,10 +76,13 @@ def keeping_tanks(standard: Standard, no_work: Survey, stage: int) -> Standard:
     return replace(standard, staged=staged)
 
 
-def keeping_pressure(standard: Standard, no_work: Survey, stage: int, slack: float) -> Standard:
+def keeping_pressure(
+    standard: Standard, no_work: Survey, stage: int, slack: float, chance: float = 0.0
+) -> Standard:
     """Over the implied run, works may take no junction below its minimum pressure.
 
-    One that falls below it with no work may fall no further, but for the slack. Below zero, the model says nothing.
+    One that falls below it with no work may fall no further, but for the slack. Below zero,
+    the model says nothing. One that is less than `chance` above it may lose that much.
     """
     cases, network = standard.loading.cases, standard.loading.model.network
     number = len(cases) - 1
@@ -92,6 +95,8 @@ def keeping_pressure(standard: Standard, no_work: Survey, stage: int, slack: flo
     lowest = no_work.cases[number].lowest
     low = np.fmax(carried, np.where(lowest >= limit, limit, np.nan))
     floor = np.where(np.isnan(limit), 0.0, np.maximum(lowest - slack, 0))
+    by_chance = (lowest >= low) & (lowest < low + chance)
+    low, floor = np.where(by_chance, np.nan, low), np.where(by_chance, lowest - chance, floor)
     own = {"pressure_floor": np.where(np.isnan(low) & (lowest >= 0), floor, np.nan)}
     if stated:
         own["min_pressure"] = low

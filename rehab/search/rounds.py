@@ -105,7 +105,7 @@ def run_rounds(
             (time.monotonic() - began) / max(allowance.seconds, 1e-9),
             used / max(allowance.solves, 1),
         ]
-        stalled = not best.trials[0].feasible and max(shares) > GIVING_UP
+        stalled = not (best.trials[0].feasible or problem.has_runs) and max(shares) > GIVING_UP
         if guided and (stalled or not (timed or counted)) and settings.ni is None:
             shares.append(used / (gained_at + patience))
         fraction = min(1.0, max(*shares, min(method.fraction for method in methods)))

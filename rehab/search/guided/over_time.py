@@ -37,6 +37,10 @@ SMALL_GAIN = 0.004
 MOST_LESSONS = 8
 NEARLY = 0.3
 """Metres. A single cheaper option that misses its sketches by less is worth a run."""
+CLOSE = 3.0
+"""Metres. A design that misses by less is mended, and no other start is tried."""
+WILD = 20.0
+"""Metres. A proposal that misses its own sketches by so much more than its start is not run."""
 SMALL = 8
 """The size of problem up to which every single cheaper option is run."""
 FIRST_ATTEMPTS = 3
@@ -103,7 +107,9 @@ class SearchOverTime(Method):
     def _start(self, problem: Problem) -> None:
         """From the start that is nearest to an answer. Another waits in case that leads to none."""
         self.starts = list({design.tobytes(): design for design in self.starts}.values())
-        trials = [self._run(problem, design) for design in self.starts]
+        trials = [self._run(problem, self.starts[0])]
+        if trials[0].feasible or trials[0].worst > CLOSE:
+            trials += [self._run(problem, design) for design in self.starts[1:]]
         metre = max(self._metre(problem, trial) for trial in trials)
         first = int(np.argmin([trial.objective + metre * trial.worst for trial in trials]))
         del self.starts[first]
@@ -114,8 +120,10 @@ class SearchOverTime(Method):
         """Begins the next descent: from the base, the best design, or an improvisation."""
         assert self.improviser is not None
         self.failures, self.in_hand, draw = 0, {}, self.rng.random()
-        if self.starts and not self._holds and self.descents % 2:
+        if self.starts and self.memory.trials[0].worst > CLOSE and self.descents % 2:
             self._start(problem)
+        elif 0 < self.memory.trials[0].worst < CLOSE and self.descents % 2:
+            self.failures, self.current = 1, self._at_home(problem)
         elif (problem.size < SMALL or draw < 0.25) and self._narrow(problem):
             pass
         elif draw < 0.8 and self.descents % 8:
@@ -161,7 +169,12 @@ class SearchOverTime(Method):
         noise = np.exp((not first) * 0.2 * rng.normal(size=len(design)))[options.decision]
         changes = options.level != design[options.decision]
         weight = problem.weight - problem.weight[options.first + design][options.decision]
-        weight = noise * weight + CHANGE_PRICE[self.failures] * problem.step * changes
+        change_price = CHANGE_PRICE[self.failures]
+        mending = bool(self.failures) and not self._holds and place.trial.worst < CLOSE
+        if mending:
+            # Every further saving would reshuffle the pumps, so none counts until something holds.
+            weight, change_price = weight.clip(0), max(change_price, 0.5)
+        weight = noise * weight + change_price * problem.step * changes
         sketched = replace(
             with_sketches(problem, sketches), weight=weight, offset=problem.cost(design)
         )
@@ -174,8 +187,9 @@ class SearchOverTime(Method):
 
         price = self._metre(problem, place.trial) * np.exp(0.7 * rng.normal()) * 1.5**self.failures
         radius = max(1.0, np.count_nonzero(design) / 10) * 2 ** rng.uniform(-0.5, 3)
+        radius = 2 ** rng.uniform(0, 4) if mending else radius
         terms = Terms(
-            price if self._holds or self.descents % 2 else np.inf,
+            price if self._holds or mending or self.descents % 2 else np.inf,
             np.inf if first and not self.failures else radius,
             np.zeros(len(design), bool) if pinned is None else pinned,
         )
@@ -183,7 +197,13 @@ class SearchOverTime(Method):
         record = record if self._holds and not problem.running else np.inf
         self.current = None
         for trial in propose(sketched, design, terms, self.duals, judge):
-            if trial.design.tobytes() not in self.tried and problem.cost(trial.design) < record:
+            wild = trial.worst > 2 * place.trial.worst + WILD
+            dear = problem.cost(trial.design) - place.trial.objective > price * (
+                place.trial.worst + 0.1
+            )
+            wild = wild or (mending and (dear or trial.worst > place.trial.worst + 0.5))
+            new = trial.design.tobytes() not in self.tried
+            if new and not wild and problem.cost(trial.design) < record:
                 self.current, self.proposed = place, trial.design
                 return
         self.descents += 1

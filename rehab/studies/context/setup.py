@@ -98,6 +98,10 @@ class Setup:
         return self.today.stated.misses()
 
     @cached_property
+    def failing_subjects(self) -> set[tuple[int, str, int]]:
+        return {miss.subject for miss in self.failing_today}
+
+    @cached_property
     def failing_at_other_hours(self) -> list[Miss]:
         return short_at_other_hours(self.stated, self.today.stated)
 

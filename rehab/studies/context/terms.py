@@ -73,10 +73,13 @@ def for_ageing(setup: Setup) -> Terms:
 def for_works(setup: Setup, no_work: list[State]) -> Terms:
     """At each stage, works may leave no tank, and nothing that is let off, worse than with none."""
     stated, slack, found = setup.stated, works_slack(setup), []
+    # Once pipes are narrowed the pumps switch at other times, and no search can aim that closely.
+    reshuffled = setup.network.switches_itself and setup.choices.narrows(setup.network)
+    chance = SWITCHING_NOISE.pressure * (reshuffled and setup.scenario.study == "design")
     for stage, state in enumerate(no_work):
         if setup.is_built:
             stated = storage.keeping_tanks(stated, state.stated, stage)
-        stated = storage.keeping_pressure(stated, state.stated, stage, slack.pressure)
+        stated = storage.keeping_pressure(stated, state.stated, stage, slack.pressure, chance)
     for state in no_work:
         state = replace(state, standard=stated)
         found += _listed(setup, state)

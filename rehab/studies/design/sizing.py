@@ -62,7 +62,8 @@ def search(
     like_today = setup.choices.like_today(setup.network) if setup.is_built else problem.strongest
     given = as_it_is(problem, like_today, job)
     best = least_resistance(problem.options.pipe, problem.stages[0], setup.network.headloss)
-    beyond = reach(problem, given.surveys[0].misses(), given.surveys, [best], job)
+    missed = [miss for miss in given.surveys[0].misses() if not _is_harm(setup, problem, miss)]
+    beyond = reach(problem, missed, given.surveys, [best], job)
     starts = [start] if start is not None else _starts(setup, given)
     if is_most(terms.stated, beyond.out_of_reach + beyond.hopeless):
         outcome = solve(given.problem, job, starts, label, quick=True)
@@ -94,6 +95,13 @@ def search(
         Sized(outcome, terms)
         if outcome.feasible
         else _for_the_rest(setup, Sized(outcome, terms), given, label, share)
+    )
+
+
+def _is_harm(setup: Setup, problem: Problem, miss: Miss) -> bool:
+    """What holds over today's run is never set aside, though the catalogue's nearest sizes may miss it."""
+    return (
+        setup.is_built and problem.is_run(miss.load) and miss.subject not in setup.failing_subjects
     )
 
 
@@ -141,13 +149,14 @@ def _setting_aside(
 def _for_the_rest(setup: Setup, sized: Sized, given: Outcome, label: str, share: float) -> Sized:
     """Sets aside what the search could not meet, so that nothing is spent on coming closer."""
     job, outcome, terms = setup.job, sized.outcome, sized.terms
-    today = {miss.subject for miss in given.surveys[0].misses()}
+    nearest = {miss.subject for miss in given.surveys[0].misses()}
     left = [
         miss
         for miss in outcome.surveys[0].misses()
         if miss.kind != "monotone"
         and not miss.of_floor
-        and (miss.subject in today or miss.kind not in LOW_PRESSURE)
+        and (miss.subject in nearest or miss.kind not in LOW_PRESSURE)
+        and not _is_harm(setup, outcome.problem, miss)
     ]
     if (
         not left

@@ -99,7 +99,8 @@ def tell(found: Designed) -> Findings:
         models={"network.inp" if answered else "closest-attempt.inp": model} | models,
         assumptions=[] if settings.evaluate else assumptions.of_search(setup),
         warnings=tables.short_before_any_fire(after)
-        + (sentences.fast_pipes(setup, [(setup.before, after)]) if answered else []),
+        + (sentences.fast_pipes(setup, [(setup.before, after)]) if answered else [])
+        + (sentences.dips(setup, after) if answered and setup.is_built else []),
     )
     if answered and found.outcome.problem.running:
         _annual_cost(found, findings)

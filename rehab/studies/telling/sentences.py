@@ -196,6 +196,26 @@ def failing_sentence(setup: Setup, state: State) -> str:
     )
 
 
+def dips(setup: Setup, after: State) -> list[str]:
+    """Of the junctions that the works take under their minimum pressure outside the user's cases."""
+    number = len(setup.stated.loading.cases) - 1
+    run, today = after.stated.calm.get(number), setup.before.stated.calm.get(number)
+    limits = [b["min_pressure"] for b in setup.stated.bounds.values() if "min_pressure" in b]
+    if not (run and today and limits and setup.stated.loading.cases[number].implied):
+        return []
+    limit = np.fmin.reduce(limits)
+    under = np.flatnonzero((run.lowest < limit - TOLERANCE) & (today.lowest >= limit))
+    if not len(under):
+        return []
+    at = under[(limit - run.lowest)[under].argmax()]
+    return [
+        f"At hours outside your cases, the works take {count(len(under), 'junction')} under the "
+        f"minimum pressure: node {setup.network.junction_ids[at]} to "
+        f"{said('pressure', run.lowest[at])}, from {said('pressure', today.lowest[at])} today. To "
+        'prevent that, add a case for "all day".'
+    ]
+
+
 def fast_pipes(setup: Setup, pairs: list[tuple[State, State]]) -> list[str]:
     """A warning of the high velocities that works create, from states without them and with them."""
     cases, fastest = setup.stated.loading.cases, np.zeros(setup.network.n_pipes)
