@@ -54,6 +54,8 @@ TASKS = [
 
 def audit(shared: Path, result: rehab.Result) -> str:
     """The auditor knows nothing of what is let off, so it can judge only the designs."""
+    if "network.inp" not in result.models:
+        return "no design"
     with tempfile.TemporaryDirectory() as name:
         folder = result.save(Path(name, "result"), pdf=False)
         words = [sys.executable, shared / "tools/check_result.py", folder / "scenario.toml", folder]

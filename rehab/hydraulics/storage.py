@@ -64,6 +64,16 @@ def carried_through(peak: Bounds, today: Run) -> Bounds:
     return dict(sorted(bounds.items()))
 
 
+def with_new_pipes(standard: Standard, new: np.ndarray) -> Standard:
+    """A pipe that is laid anew has no today, and meets the peak's top velocity all through the run."""
+    number = len(standard.loading.cases) - 1
+    peak, bounds = standard.loading.cases[number].stands_for, standard.bounds[number]
+    if peak is None or "max_velocity" not in bounds:
+        return standard
+    limit = np.where(new, standard.bounds[peak]["max_velocity"], bounds["max_velocity"])
+    return replace(standard, bounds=standard.bounds | {number: bounds | {"max_velocity": limit}})
+
+
 def keeping_tanks(standard: Standard, no_work: Survey, stage: int) -> Standard:
     """At this stage no tank may fall far below where it would with no work."""
     tanks, staged = standard.loading.model.network.tanks, dict(standard.staged)

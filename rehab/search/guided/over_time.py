@@ -244,8 +244,11 @@ class SearchOverTime(Method):
             and self.failures > 1
             and trial.shortfall > 2 * before.trial.shortfall + 1
         )
+        wider = _widened(problem, trial)
         if self.failures >= len(CHANGE_PRICE):
             self.descents += 1
+        elif not self._holds and trial.worst < CLOSE and wider.tobytes() not in self.tried:
+            self.current, self.proposed = place, wider
         else:
             self.current = before if lost else place
 
@@ -282,3 +285,15 @@ class SearchOverTime(Method):
                 self.base = self._place(problem, trial)
             break
         return bool(untried)
+
+
+def _widened(problem: Problem, trial: Trial) -> Design:
+    """If only velocities are too high, those pipes take their next option."""
+    options, fast = problem.options, np.zeros(problem.model.network.n_pipes, bool)
+    for state in trial.states:
+        for kind, excess in state.excess.items():
+            if kind == "max_velocity":
+                fast |= excess > TOLERANCE
+            elif (excess > TOLERANCE).any():
+                return trial.design
+    return np.minimum(trial.design + fast[options.lead], problem.strongest)

@@ -73,6 +73,7 @@ def for_ageing(setup: Setup) -> Terms:
 def for_works(setup: Setup, no_work: list[State]) -> Terms:
     """At each stage, works may leave no tank, and nothing that is let off, worse than with none."""
     stated, slack, found = setup.stated, works_slack(setup), []
+    stated = storage.with_new_pipes(stated, setup.choices.unbuilt(setup.network.n_pipes))
     # Once pipes are narrowed the pumps switch at other times, and no search can aim that closely.
     reshuffled = setup.network.switches_itself and setup.choices.narrows(setup.network)
     chance = SWITCHING_NOISE.pressure * (reshuffled and setup.scenario.study == "design")
