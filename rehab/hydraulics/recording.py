@@ -1,6 +1,7 @@
 """One pass of the model through time, for all the instants and runs that are asked of it."""
 
 from dataclasses import replace
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,7 +15,17 @@ MOST_VALUES = 60_000_000
 """Of heads and flows in one run. A tank that chatters at its limit can take a step every second."""
 
 Record = tuple[dict[int, Solution], dict[int, Run]]
-_last: WeakKeyDictionary[Engine, tuple[Pipes, object, Record]] = WeakKeyDictionary()
+
+
+class _Kept(NamedTuple):
+    pipes: Pipes
+    question: object
+    flows: bool
+    run_flows: bool
+    answer: Record
+
+
+_last: WeakKeyDictionary[Engine, _Kept] = WeakKeyDictionary()
 
 
 def record(
@@ -26,10 +37,17 @@ def record(
     """
     if not spans and times == {0}:
         return {0: live.solve(flows=flows)}, {}
-    question, last = (live.draw, times, spans, flows, run_flows), _last.get(live)
-    if last is None or last[0] is not live.pipes or last[1] != question:
-        last = _last[live] = live.pipes, question, _recorded(live, times, spans, flows, run_flows)
-    return last[2]
+    question, last = (live.draw, times, spans), _last.get(live)
+    if (
+        last is None
+        or last.question != question
+        or flows > last.flows
+        or run_flows > last.run_flows
+        or not all(map(np.array_equal, last.pipes, live.pipes))
+    ):
+        answer = _recorded(live, times, spans, flows, run_flows)
+        last = _last[live] = _Kept(live.pipes, question, flows, run_flows, answer)
+    return last.answer
 
 
 def _recorded(

@@ -34,6 +34,8 @@ WANDER = 0.2
 """Metres: by about this much the next base may be worse than the last."""
 SMALL_GAIN = 0.004
 """Metres, at that weight. A descent ends with a step that gains less."""
+SLIGHT = 1e-3
+"""Of the objective. A quick search does not mend a design that would gain less."""
 MOST_LESSONS = 8
 NEARLY = 0.3
 """Metres. A single cheaper option that misses its sketches by less is worth a run."""
@@ -245,7 +247,9 @@ class SearchOverTime(Method):
             and trial.shortfall > 2 * before.trial.shortfall + 1
         )
         wider = _widened(problem, trial)
-        if self.failures >= len(CHANGE_PRICE):
+        best = self.memory.trials[0]
+        slight = self._holds and best.objective - trial.objective < SLIGHT * abs(best.objective)
+        if self.failures >= len(CHANGE_PRICE) or (slight and self.settings.ni == 0):
             self.descents += 1
         elif not self._holds and trial.worst < CLOSE and wider.tobytes() not in self.tried:
             self.current, self.proposed = place, wider
