@@ -24,7 +24,7 @@ def read_layer(
     crs: str | None = None,
     encoding: str | None = None,
 ) -> gpd.GeoDataFrame:
-    """The file's one layer of this shape ("Line", "Point" or "Polygon"), or the layer named."""
+    """The file's one layer of this shape ("Line", "Point", "Polygon", or "" for any), or the layer named."""
     with tempfile.TemporaryDirectory(prefix="rehab-") as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
@@ -33,6 +33,7 @@ def read_layer(
                 (f, str(name), str(kind))
                 for f in files
                 for name, kind in pyogrio.list_layers(_checked(f))
+                if kind is not None
             ]
             fitting = [
                 f for f in found if (f[1] == layer if layer else shape in f[2] or f[2] == "Unknown")
@@ -40,7 +41,7 @@ def read_layer(
             if len(fitting) != 1:
                 names = ", ".join(name for _, name, _ in fitting or found) or "none"
                 raise GisError(
-                    f"needs one layer of {shape.lower()}s, and has these: {names}. "
+                    f"needs one layer of {shape.lower() or 'shape'}s, and has these: {names}. "
                     f'Name one with sheet = "..." under [tables."{path.name}"].'
                 )
             frame = gpd.read_file(
@@ -51,7 +52,7 @@ def read_layer(
                 "is damaged or incomplete. Export it again, as a GeoPackage if you can."
             ) from error
     if not isinstance(frame, gpd.GeoDataFrame) or not frame.geom_type.str.contains(shape).any():
-        raise GisError(f"holds no {shape.lower()}s. Choose the right layer.")
+        raise GisError(f"holds no {shape.lower() or 'shape'}s. Choose the right layer.")
     return frame.set_crs(systems.parse(crs), allow_override=True) if crs else frame
 
 

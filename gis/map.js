@@ -38,7 +38,7 @@ function drawNetwork(map, data) {
     const pipes = L.featureGroup().addTo(on), dots = L.featureGroup();
     const lines = data.links.map((path, index) => {
       const isPipe = index < data.pipe_ids.length;
-      const line = L.polyline(path, { renderer, index, color: "#333", weight: 2, interactive: isPipe, className: isPipe ? "pipe" : "" });
+      const line = L.polyline(data.branches[index] ? [path, ...data.branches[index]] : path, { renderer, index, color: "#333", weight: 2, interactive: isPipe, className: isPipe ? "pipe" : "" });
       return line.addTo(isPipe ? pipes : on);
     });
     const marks = data.nodes.slice(0, junctions).map((point, index) =>
@@ -81,6 +81,10 @@ function drawNetwork(map, data) {
         L.circleMarker(data.nodes[at], { renderer, radius: 7 * crowd, color: RING, weight: 1.6, fill: false, interactive: false }).addTo(self.rings);
       for (const path of layer.extra_lines)
         L.polyline(path, { renderer, color: "#000", weight: 2, dashArray: "4 4", interactive: false }).addTo(self.rings);
+      for (const [label, fillColor, points, names] of layer.spots)
+        points.forEach((point, at) =>
+          L.circleMarker(point, { renderer, radius: 2 + 2 * crowd, fillColor, fillOpacity: 0.9, stroke: false })
+            .bindTooltip(() => make("span", names[at] + " · " + label)).addTo(self.rings));
       if (state.area.length)
         L.polygon(state.area, { renderer, color: CHOSEN, weight: 2, dashArray: "5 4", interactive: false }).addTo(self.rings);
     };
@@ -147,7 +151,8 @@ function drawNetwork(map, data) {
     for (const [label, background, weight] of layer.legend)
       layer.on === "pipes" ? key(label, { background, height: Math.max(2, weight) + "px" }) : key(label, { background }, true);
     if (frame.ringed.length) key("fails a limit", { border: "2px solid " + RING }, true);
-    key("reservoir or tank", { border: "2px solid #1c2733" }, true);
+    for (const [label, background] of layer.spots) key(label, { background }, true);
+    if (data.source_kinds.length) key("reservoir or tank", { border: "2px solid #1c2733" }, true);
     if (layer.extra_lines.length) key("not in the model", { borderTop: "2px dashed #000" });
     if (state.pipes.size) key("picked", { background: CHOSEN, height: "5px" });
   }
@@ -198,8 +203,9 @@ function drawNetwork(map, data) {
   find.onchange = () => {
     const wanted = find.value.trim(), exact = data.pipe_ids.indexOf(wanted);
     const at = exact >= 0 ? exact : data.pipe_ids.findIndex((id) => id.toLowerCase() === wanted.toLowerCase());
-    find.classList.toggle("lost", at < 0 && wanted !== "");
-    if (at < 0) return wanted || fit();
+    const lost = at < 0 || !data.links[at].length;
+    find.classList.toggle("lost", lost && wanted !== "");
+    if (lost) return wanted || fit();
     const path = data.links[at], middle = L.latLngBounds(path.slice((path.length - 1) >> 1).slice(0, 2)).getCenter();
     map.fitBounds(path, { maxZoom: map.getBoundsZoom(data.bounds) + 3, padding: [60, 60], animate: false });
     L.popup({ maxWidth: 340, maxHeight: 300 }).setLatLng(middle).setContent(story(at)).openOn(map);

@@ -21,6 +21,13 @@ class Class(NamedTuple):
     weight: float
 
 
+class Dots(NamedTuple):
+    label: str
+    colour: str
+    points: list[list[float]]
+    names: list[str]
+
+
 @dataclass
 class Frame:
     label: str
@@ -40,6 +47,7 @@ class MapLayer:
     frames: list[Frame]
     extra_lines: list[list[list[float]]] = field(default_factory=list)
     """Dashed: mains that the model lacks."""
+    spots: list[Dots] = field(default_factory=list)
 
 
 @dataclass
@@ -56,6 +64,8 @@ class NetworkMap:
     layers: list[MapLayer]
     story: dict[str, list[str]] = field(default_factory=dict)
     """For each heading, each pipe's value."""
+    branches: dict[str, list[list[list[float]]]] = field(default_factory=dict)
+    """By its place among the links, the further paths of one that has several."""
     picking: dict[str, Any] | None = None
     """If given, pipes and an area can be picked; each choice is posted to the parent page."""
 

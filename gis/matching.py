@@ -31,17 +31,8 @@ def match_lines(
     line. So one line can take several pipes, while twin mains that sizes cannot tell apart, and
     pipes that the layer lacks, stay unmatched. Unknown sizes are NaN.
     """
-    samples = np.clip(shapely.length(pipes) // 10, 5, 30).astype(int)
-    pipe = np.repeat(np.arange(len(pipes)), samples)
-    along = (
-        np.arange(len(pipe)) - np.repeat(np.cumsum(samples) - samples, samples) + 0.5
-    ) / samples[pipe]
-    xy, heading = _point_and_heading(pipes[pipe], along * shapely.length(pipes)[pipe])
-    parts, owner = shapely.get_parts(lines, return_index=True)
-    usable = (shapely.get_type_id(parts) == shapely.GeometryType.LINESTRING) & (
-        shapely.length(parts) > 0
-    )
-    parts, owner = parts[usable], owner[usable]
+    pipe, samples, xy, heading = _sampled(pipes)
+    parts, owner = _parts(lines)
     tree = shapely.STRtree(parts)
 
     shift = np.zeros(2)
@@ -79,10 +70,51 @@ def match_lines(
     covered = np.bincount(pipe[sample[first]], minlength=len(pipes)) / samples
     decided = np.bincount(pipe[sample[clear]], minlength=len(pipes)) / samples
     # One line holds most of the pipe; or the pipe runs over several lines and takes the longest.
-    sure = (covered >= 0.7) & (
-        (top / samples >= 0.55) | ((decided >= 0.8) & (top / samples >= 0.3))
-    )
+    sure = (covered >= 0.7) & ((top / samples >= 0.55) | (decided >= 0.8))
     return Matches(np.where(sure, best, -1), ~sure & (covered >= 0.5), shift)
+
+
+def lengths_along(
+    lines: np.ndarray, pipes: np.ndarray, others: np.ndarray, tolerance: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Triples of a line, a pipe, and the share of the line that is that pipe.
+
+    A point of a line belongs to the nearest pipe that runs its way, unless one of `others` lies nearer
+    to that place on the pipe. So a main beside a modelled one is not taken for it.
+    """
+    parts, owner = _parts(lines)
+    if not len(parts):
+        return np.zeros(0, int), np.zeros(0, int), np.zeros(0)
+    part, samples, xy, heading = _sampled(parts)
+    weight = shapely.length(parts)[part] / samples[part] / shapely.length(lines)[owner[part]]
+    sample, pipe, offset, foot = _candidates(xy, heading, shapely.STRtree(pipes), tolerance)
+    distance = np.hypot(*offset.T)
+    order = np.lexsort((distance, sample))
+    first = order[np.unique(sample[order], return_index=True)[1]]
+    sample, pipe, distance, foot = (v[first] for v in (sample, pipe, distance, foot))
+    tree, nearest = shapely.STRtree(_parts(others)[0]), np.full(len(sample), np.inf)
+    at, _, back, _ = _candidates(foot, heading[sample], tree, tolerance)
+    np.minimum.at(nearest, at, np.hypot(*back.T))
+    own = distance <= nearest + NEAR_ENOUGH
+    pairs, which = np.unique(
+        np.column_stack([owner[part[sample[own]]], pipe[own]]), axis=0, return_inverse=True
+    )
+    return pairs[:, 0], pairs[:, 1], np.bincount(which.ravel(), weight[sample[own]], len(pairs))
+
+
+def _parts(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    parts, owner = shapely.get_parts(lines, return_index=True)
+    usable = shapely.get_type_id(parts) == shapely.GeometryType.LINESTRING
+    usable &= shapely.length(parts) > 0
+    return parts[usable], owner[usable]
+
+
+def _sampled(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Evenly spread points: the line of each, each line's number of them, and their places and headings."""
+    samples = np.clip(shapely.length(lines) // 10, 5, 30).astype(int)
+    line = np.repeat(np.arange(len(lines)), samples)
+    along = (np.arange(len(line)) - (np.cumsum(samples) - samples)[line] + 0.5) / samples[line]
+    return line, samples, *_point_and_heading(lines[line], along * shapely.length(lines)[line])
 
 
 def _point_and_heading(lines: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -22,6 +22,7 @@ from rehab.report.view import STUDIES, View, display_of, drawing_of
 from rehab.scenario.bundle import Bundle, bundle
 from rehab.scenario.files import build, changed
 from rehab.scenario.schema import Scenario
+from rehab.studies.context.setup import Setup
 from rehab.studies.run import run_study
 
 
@@ -44,16 +45,21 @@ def run(
         job = Job(
             scenario.search, workers, progress or (lambda _: None), stop or threading.Event(), kept
         )
-        setup, findings = run_study(scenario, job)
-    title = scenario.title or f"{STUDIES[scenario.study]}: {setup.network.name}"
+        basis, findings = run_study(scenario, job)
+    records, network, drawing = basis.records, basis.records.network, drawing_of(basis.records)
+    title = scenario.title or f"{STUDIES[scenario.study]}: {(network or records.stock).name}"
+    findings.layers = [] if drawing.is_blank else findings.layers
+    epanet = (
+        engine(basis.stated.loading.model).project.version if isinstance(basis, Setup) else None
+    )
     warnings = list(dict.fromkeys(findings.warnings))
     view = View(
         title,
         scenario.study,
         date.today().isoformat(),
-        display_of(setup),
+        display_of(records, findings.own_columns),
         findings,
-        drawing_of(setup),
+        drawing,
         warnings,
     )
     summary = {
@@ -73,13 +79,13 @@ def run(
         "warnings": [view.display.text(line) for line in warnings],
         "versions": {
             "pipe-rehab": __version__,
-            "epanet": toolkit.release(engine(setup.stated.loading.model).project.version),
+            "epanet": toolkit.release(epanet) if epanet else None,
             "python": platform.python_version(),
         }
         | {name: version(name) for name in ("wntr", "epyt", "highspy", "numpy", "scipy")},
         "inputs": inputs.hashes,
     }
-    models = {name: to_bytes(setup.network, text) for name, text in findings.models.items()}
+    models = {name: to_bytes(network, text) for name, text in findings.models.items() if network}
     return Result(
         plain(summary), replace(view, findings=replace(findings, models={})), inputs, models
     )

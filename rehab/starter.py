@@ -1,39 +1,45 @@
 """Sensible first settings for a model, in its own units: for `rehab init` and for the app."""
 
+from datetime import date
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tomlkit
 
+from rehab.assets.inventory import read_inventory
+from rehab.errors import InputError
 from rehab.hydraulics.engine import engine
 from rehab.hydraulics.loading import DAY
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.solution import Draw
 from rehab.network.model import Network
+from rehab.scenario.works import Inventory, TableHints
 from rehab.units import FOOT, INCH
 
 _MILLIMETRES = (50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200, 1600, 2000)
 _INCHES = (2, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 72, 96)
+REPAIR_COST = 10_000
 ILLUSTRATIVE = "The prices are illustrative, not a quotation. Replace them with your own."
 
 
-def new_roughness(network: Network) -> float:
+def new_roughness(network: Network | None) -> float:
     """Of a new or relined pipe."""
-    return {"H-W": 140.0, "D-W": 0.05, "C-M": 0.011}[network.headloss]
+    return {"H-W": 140.0, "D-W": 0.05, "C-M": 0.011}[network.headloss if network else "H-W"]
 
 
-def starter_catalogue(network: Network, us: bool) -> str:
-    """CSV: sizes up to a little above the model's largest, at made-up prices."""
+def starter_catalogue(network: Network | None, us: bool) -> str:
+    """CSV: sizes up to a little above the model's largest, at made-up prices. With no model, all."""
     sizes, metres, per = (_INCHES, INCH, FOOT) if us else (_MILLIMETRES, 1e-3, 1.0)
     bore = np.array(sizes) * metres
-    real = network.diameter[~network.placeholders]
+    real = network.diameter[~network.placeholders] if network else np.zeros(0)
     top = np.searchsorted(bore, np.percentile(real, 98) if len(real) else np.inf) + 2
     unit, length = ("in", "ft") if us else ("mm", "m")
     lines = [
         f"# {ILLUSTRATIVE}",
         (
             f"diameter ({unit}),cost (per {length}),reline_cost (per "
-            f"{length}),roughness{' (mm)' * (network.headloss == 'D-W')}"
+            f"{length}),roughness{' (mm)' * bool(network and network.headloss == 'D-W')}"
         ),
     ]
     for size, width in list(zip(sizes, bore, strict=True))[1 : max(top, 8)]:
@@ -74,6 +80,58 @@ def starter_settings(network: Network, us: bool, catalogue: str) -> dict[str, An
     }
 
 
+def uses_inches(mains: Path) -> bool:
+    """False too if the file needs an answer before it can be read."""
+    try:
+        return read_inventory(
+            mains, Inventory(file=mains.name), TableHints(), date.today().year
+        ).in_inches
+    except InputError:
+        return False
+
+
+def starter_without_model(catalogue: str) -> dict[str, Any]:
+    return {
+        "breaks": {"repair_cost": REPAIR_COST},
+        "decisions": [{"pipes": "all", "actions": ["keep", "replace"], "catalogue": catalogue}],
+    }
+
+
+def _toml(key: str, value: object) -> str:
+    return tomlkit.dumps({key: value}).strip()
+
+
+def scenario_without_model(path: str, catalogue: str) -> str:
+    return f"""\
+# Run this with: rehab run THIS_FILE --out results
+# Paths are relative to this file. With no model, hydraulics are not checked.
+format = 1
+{_toml("title", path.rsplit("/", 1)[-1].rsplit(".", 1)[0])}
+study = "risk"  # check, risk or plan
+# currency = "EUR"
+
+[inventory]
+{_toml("file", path)}
+# carry = ["STREET", "ZONE"]  # your own columns, shown beside each main
+
+[breaks]
+# file = "breaks.csv"
+repair_cost = {REPAIR_COST}  # illustrative
+
+# [[risk.weights]]  # a break under a main road counts three times
+# column = "ROAD_CLASS"
+# values = {{ Arterial = 3 }}
+
+# What a plan may do. {ILLUSTRATIVE}
+{_toml("decisions", starter_without_model(catalogue)["decisions"])}
+
+[plan]
+horizon = "30 years"
+period = "5 years"
+# budget = 1000000  # for each period
+"""
+
+
 def starter_scenario(network: Network, path: str, catalogue: str) -> str:
     """A scenario that runs as it is, with the usual next steps in comments."""
     us = network.us_units
@@ -93,33 +151,30 @@ def starter_scenario(network: Network, path: str, catalogue: str) -> str:
         else 'law = "roughness-growth"\ngrowth = "0.076 mm"'
     )
 
-    def toml(key: str, value: object) -> str:
-        return tomlkit.dumps({key: value}).strip()
-
     return f"""\
 # Run this with: rehab run THIS_FILE --out results
 # Paths are relative to this file. Every quantity is in quotes, with its unit.
 format = 1
-{toml("title", network.name.rsplit(".", 1)[0])}
+{_toml("title", network.name.rsplit(".", 1)[0])}
 study = "{study}"  # check, design, critical, ageing, risk, plan or tradeoff
-{toml("network", path)}
+{_toml("network", path)}
 # currency = "EUR"
 # crs = "EPSG:3089"  # puts the map in true position; find yours with: rehab crs WORDS
 
-{toml("limits", settings["limits"])}  # at every junction that draws water
+{_toml("limits", settings["limits"])}  # at every junction that draws water
 # max_pressure = "{high}"
 # max_velocity = "{fast}"
 # tanks = "recover"  # each ends a run as full as it began; by default, no worse than with no work
 
 # The limits must hold in every case.
-{toml("cases", settings["cases"])}
+{_toml("cases", settings["cases"])}
 
 # [[cases]]
 # name = "fire"
 # fire = {{ flow = "{flow}", residual_pressure = "{residual}", nodes = "all" }}
 
 # What design, plan and tradeoff may do. {ILLUSTRATIVE}
-{toml("decisions", settings["decisions"])}
+{_toml("decisions", settings["decisions"])}
 
 # Material and year laid, from a table or a GIS layer:
 # [inventory]

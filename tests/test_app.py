@@ -19,7 +19,7 @@ from rehab.scenario.schema import Scenario
 from rehab.ui import workspace
 from rehab.ui.editor import Editor
 from rehab.ui.pages import settings
-from tests.helpers import CLEAN, ENVIRONMENT, FORMS, Epanet22, command, run_file
+from tests.helpers import CLEAN, ENVIRONMENT, FORMS, ROOT, Epanet22, command, run_file
 
 PATIENCE = 90_000
 expect.set_options(timeout=PATIENCE)
@@ -236,6 +236,28 @@ def test_a_run_survives_a_reload_and_stop_keeps_the_best_so_far(visitor):
     visitor.sees("Best so far:")
     psutil.Process(json.loads((visitor.folder / "run/job.json").read_text())["pid"]).kill()
     visitor.sees("The run ended unexpectedly")
+
+
+def test_from_a_layer_and_a_log_with_no_model(visitor):
+    folder = ROOT / "scenarios/no-model"
+    visitor.upload("mains.geojson", (folder / "synthetic-mains.geojson").read_bytes())
+    visitor.sees("mains in service")
+    visitor.folder = visitor.workspace / "mains"
+    visitor.click("Breaks", "tab")
+    visitor.attach("breaks.csv", (folder / "synthetic-breaks.csv").read_bytes())
+    visitor.sees("by position")
+    expect(visitor.map.locator(".card").first).to_contain_text("doubtful break")
+    risk = visitor.run("Risk of breaks")
+    visitor.sees("Hydraulics were not checked")
+    visitor.sees_pipes(len(risk.pipes))
+    visitor.map.locator("#find").fill("M-0100")
+    visitor.map.locator("#find").press("Enter")
+    expect(visitor.map.locator(".leaflet-popup")).to_contain_text("STREET")
+    visitor.open("Costs")
+    visitor.fill("Cost of one repair", 40000)
+    assert len(visitor.run("Renewal plan").tables["programme"])
+    visitor.page.get_by_test_id("stSidebarNav").get_by_text("Design", exact=True).click()
+    visitor.sees("needs an EPANET model")
 
 
 def test_a_broken_upload_is_a_message_and_leaves_nothing(visitor):

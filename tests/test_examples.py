@@ -52,9 +52,10 @@ def test_the_first_screen_shows_what_its_example_gives_today():
     assert len(stored & fresh) >= 0.9 * len(stored | fresh) > 0
 
 
-def test_the_synthetic_files_are_those_of_their_seeded_script():
-    for name, text in runpy.run_path(str(FOLDER / "ky4/synthesise.py"))["synthetic"]().items():
-        assert (FOLDER / "ky4" / name).read_text() == text and text.startswith("# SYNTHETIC")
+@pytest.mark.parametrize("folder", ["ky4", "no-model"])
+def test_the_synthetic_files_are_those_of_their_seeded_script(folder):
+    for name, text in runpy.run_path(str(FOLDER / folder / "synthesise.py"))["synthetic"]().items():
+        assert (FOLDER / folder / name).read_text() == text and "SYNTHETIC" in text[:60]
 
 
 def test_the_reference_is_that_of_the_schema():

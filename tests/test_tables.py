@@ -14,7 +14,6 @@ from rehab import InputError, ceilings, load_scenario
 from rehab.assets.catalogue import read_catalogue
 from rehab.assets.inventory import read_inventory
 from rehab.scenario.works import Inventory, TableHints
-from rehab.tables.cells import to_year
 from rehab.units import FACTORS, parse
 from tests.helpers import Bench
 
@@ -80,28 +79,10 @@ def test_a_bad_row_is_named(bench, row):
         catalogue(bench, f"diameter (mm),cost (per m)\n80,3\n{row}")
 
 
-@pytest.mark.parametrize(
-    "cell",
-    [
-        "1979",
-        "1979.0",
-        "1979/01/01 00:00:00+00",
-        "1/1/1979 12:00:00 AM",
-        "31.12.1979",
-        "19790704",
-        "28856",
-        "1,979",
-        "Jul 1979",
-    ],
-)
-def test_years(cell):
-    assert to_year(cell) == 1979
-
-
 def test_materials_and_placeholder_years(bench):
     rows = ["01,C.I.,1952", "1E3,CIPP,0", "NA,GGG,9999", "d,PEHD,1900", "e,Wood,2099", "f,,1650"]
     found = inventory(bench.write("i.csv", "\n".join(["FACILITYID,PIPE_MATER,YR_INST", *rows])))
-    assert found.ids[:3] == ["01", "1E3", "NA"]
+    assert found.table.text("asset")[:3] == ["01", "1E3", "NA"]
     assert found.material.tolist() == [
         "cast iron",
         "liner",
@@ -111,7 +92,7 @@ def test_materials_and_placeholder_years(bench):
         "unknown",
     ]
     assert np.isnan(found.year_laid).tolist() == [False] + [True] * 5
-    assert "Wood" in " ".join(found.notes)
+    assert "Wood" in " ".join(found.table.notes)
 
 
 def test_ac_under_a_french_heading_is_not_guessed(bench):
@@ -122,8 +103,8 @@ def test_ac_under_a_french_heading_is_not_guessed(bench):
 
 def test_kitchener_loads_as_it_is(shared):
     found = inventory(shared / "kitchener/mains.csv")
-    assert len(found.ids) == 15_903
-    assert found.columns["id"] == "WATMAINID"
+    assert len(found) == 15_903
+    assert found.table.heading("asset") == "WATMAINID"
     assert (found.material == "cast iron").sum() == 2184
     assert not (found.material == "unknown").any()
     assert np.nanmedian(found.diameter) == 0.2
@@ -201,7 +182,7 @@ def test_a_mangled_table_gives_a_result_or_a_refusal(tmp_path_factory, seed):
             )
         for read in (
             lambda path: read_catalogue(path, TableHints(), "H-W", []).diameter,
-            lambda path: inventory(path).ids,
+            lambda path: inventory(path).material,
         ):
             try:
                 assert len(read(bench.write("c.csv", bytes(content)))) > 0

@@ -9,8 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rehab.assets.materials import UNKNOWN, recognise
+from rehab.assets.records import Records
 from rehab.assets.selection import Selector
 from rehab.errors import InputError, count, refuse, some
+from rehab.network.model import Network
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
 from rehab.scenario.works import AgeingGroup
@@ -160,8 +162,8 @@ class Ageing:
         return np.where(ever, np.round(high, 1), np.nan)
 
 
-def build_ageing(selector: Selector) -> Ageing:
-    scenario, network, assets = selector.scenario, selector.network, selector.assets
+def build_ageing(records: Records, network: Network) -> Ageing:
+    scenario, stock, modelled = records.scenario, records.stock, slice(network.n_pipes)
     if network.headloss == "C-M":
         raise InputError(
             f"{network.name}: ageing needs Hazen-Williams or Darcy-Weisbach, not Chezy-Manning. "
@@ -182,13 +184,21 @@ def build_ageing(selector: Selector) -> Ageing:
         )
         for name in where.material if alone and where and where.material else []:
             by_material.setdefault(recognise(name) or name, number)
-        if not alone or assets.inventory:
-            pipes = selector.select(group, f"ageing.groups[{number}]", problems)
+        if not alone or records.inventory:
+            pipes = Selector(records).select(group, f"ageing.groups[{number}]", problems)
+            pipes = pipes[pipes < network.n_pipes]
             law[pipes[law[pipes] == 0]] = number
     refuse(problems)
-    age = np.maximum(scenario.today - assets.year_laid, 0)
+    age = np.maximum(scenario.today - stock.year_laid[modelled], 0)
     return Ageing(
-        laws, law, by_material, in_c, network.roughness, network.diameter, age, assets.material
+        laws,
+        law,
+        by_material,
+        in_c,
+        network.roughness,
+        network.diameter,
+        age,
+        stock.material[modelled],
     )
 
 

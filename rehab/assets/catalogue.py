@@ -64,7 +64,10 @@ class Catalogue:
         return np.where(beyond, (rate * times).round(6), rate)
 
 
-def read_catalogue(path: Path, hints: TableHints, headloss: str, notes: list[str]) -> Catalogue:
+def read_catalogue(
+    path: Path, hints: TableHints, headloss: str | None, notes: list[str]
+) -> Catalogue:
+    """With no head-loss formula there is no model, and roughness is not read."""
     columns = [
         Column(c.name, c.aliases) if c.name == "roughness" and headloss != "D-W" else c
         for c in COLUMNS
@@ -76,7 +79,8 @@ def read_catalogue(path: Path, hints: TableHints, headloss: str, notes: list[str
         )
     diameter, cost, reline, roughness = (table.numbers(c.name) for c in COLUMNS[:4])
     table.finish()
-    _check(table, diameter, cost, reline, roughness, headloss)
+    roughness = roughness if headloss else np.full(len(cost), np.nan)
+    _check(table, diameter, cost, reline, roughness, headloss or "H-W")
     notes += table.notes
     if illustrative := "illustrative" in table.title.lower():
         notes.append(
@@ -87,7 +91,7 @@ def read_catalogue(path: Path, hints: TableHints, headloss: str, notes: list[str
         notes.append(
             f"{table.name}, line {some(unpriced)}: has no cost, so it is not offered as a new pipe."
         )
-    if np.isnan(roughness).any():
+    if headloss and np.isnan(roughness).any():
         notes.append(f"{table.name} leaves out a roughness: those new pipes take the model's own.")
     order = np.lexsort((cost, diameter))
     nominal, codes = table.text("nominal"), table.text("material")

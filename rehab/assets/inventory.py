@@ -1,29 +1,28 @@
 """An inventory of mains as the utility keeps it: IDs, materials, years laid and sizes."""
 
-from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rehab.assets.materials import MATERIALS, UNKNOWN, recognise
+from rehab.assets import attributes
+from rehab.assets.keys import ASSET_IDS, PIPE_IDS, Key, keys_of
 from rehab.assets.sources import read_source
+from rehab.assets.statuses import not_mains, out_of_use
 from rehab.errors import InputError, count, nearest, some
 from rehab.scenario.works import Inventory as Settings
 from rehab.scenario.works import TableHints
-from rehab.tables.cells import BLANKS, to_year
-from rehab.tables.table import Column, Table, plain
+from rehab.tables.table import Column, Table
+from rehab.tables.words import plain
+from rehab.units import INCH, factor
 
 if TYPE_CHECKING:
     from geopandas import GeoSeries
 
-ASSET_IDS = (
-    "pipe pipeid watmainid mainid facilityid assetid compkey unitid linkid asset link label name "
-    "leitungsid idtroncon"
-)
 COLUMNS = [
-    Column("id", ASSET_IDS + " objectid fid"),
+    Column("id", f"{PIPE_IDS} objectid fid"),
+    Column("asset", ASSET_IDS),
     Column(
         "material", "pipematerial pipemater mat matl pipemat werkstoff materiau matiere materiale"
     ),
@@ -40,127 +39,131 @@ COLUMNS = [
         "diameter",
     ),
     Column(
-        "length", "pipelength shapelength shapeleng shapelen len lange laenge longueur", "length"
+        "length",
+        "pipelength len lange laenge longueur longitud lengte shapelength shapeleng shapelen",
+        "length",
     ),
     Column("status", "lifecyclestatus lifecycle assetstatus"),
+    Column("type"),
 ]
-_OUT_OF_USE = ("aban", "remov", "retir", "inactiv", "propos", "plann", "decomm", "outofserv")
 
 
 @dataclass(frozen=True, eq=False)
 class Inventory:
-    """One row for each main in service. Unknown years, sizes and lengths are NaN."""
+    """One row for each line or row in service. Unknown years and sizes are NaN."""
 
-    name: str
-    ids: list[str]
+    table: Table
+    shapes: "GeoSeries | None"
+    keys: list[Key]
+    """The columns that could hold IDs."""
     material: np.ndarray
     year_laid: np.ndarray
     diameter: np.ndarray
-    length: np.ndarray
-    shapes: "GeoSeries | None"
-    headings: list[str]
-    columns: dict[str, str]
-    """Our name = the heading that it was read from."""
     codes: list[tuple[str, str, int]]
     """Each material code, what it was taken for, and its rows."""
-    notes: list[str]
+    dead: dict[str, Key]
+    """By heading, the IDs of the rows that are out of use."""
+
+    def __len__(self) -> int:
+        return len(self.table.rows)
+
+    @property
+    def name(self) -> str:
+        return self.table.name
+
+    @property
+    def in_inches(self) -> bool:
+        return factor("diameter", self.table.units.get("diameter", "")) == INCH
+
+    def key(self, column: str) -> Key | None:
+        """The one that she has named as "id" or "asset"."""
+        if column not in self.table.named or column not in self.table:
+            return None
+        return next(key for key in self.keys if key.heading == self.table.heading(column))
+
+    def position(self, heading: str, place: str) -> int:
+        """Of a column that a setting names."""
+        if (at := self.table.position(heading)) is None:
+            headings = [own for own in self.table.headings if own != Table.GEOMETRY]
+            hint = nearest(heading, headings) or f" It has {some(headings, 20)}."
+            raise InputError(f'{place}: {self.name} has no column "{heading}".{hint}')
+        return at
 
 
-def read_inventory(path: Path, settings: Settings, hints: TableHints, today: int) -> Inventory:
+def read_inventory(
+    path: Path,
+    settings: Settings,
+    hints: TableHints,
+    today: int,
+    model_sizes: np.ndarray | None = None,
+) -> Inventory:
     if settings.id_column:
         hints = hints.model_copy(update={"columns": hints.columns | {"id": settings.id_column}})
     table, shapes = read_source(path, COLUMNS, hints, "Line")
-    if "id" not in table and shapes is None:
-        raise InputError(
-            f"{path.name}: no column of IDs among {some(table.headings, 12)}. Name it with id_column."
-        )
-    in_use = [not plain(status).startswith(_OUT_OF_USE) for status in table.text("status")]
-    if shapes is None:  # a line of totals is no main
-        names = [plain(name) for name in table.text("id")]
-        in_use = [
-            used and name not in ("total", "sum") for used, name in zip(in_use, names, strict=True)
-        ]
-    if gone := in_use.count(False):
-        table.notes.append(
-            f"{path.name}: {count(gone, 'row')} of totals, or marked out of use, went unused."
-        )
-        kept = np.flatnonzero(in_use)
-        table = replace(
-            table, rows=[table.rows[i] for i in kept], lines=[table.lines[i] for i in kept]
-        )
-        shapes = None if shapes is None else shapes.iloc[kept]
     if not table.rows:
         raise InputError(f"{path.name}: lists no mains. It needs a row for each.")
-    material, codes = _materials(table, settings.materials)
-    year_laid = _years(table, settings.placeholder_years, today)
-    diameter = table.numbers("diameter", lenient=True)
+    if "type" not in table.named:  # it goes by its values alone: a "type" may be the material
+        table.found.pop("type", None)
+    attributes.find_material(table)
+    attributes.find_size(table)
+    attributes.find_length(table)
+    dead = out_of_use(table, settings.out_of_use, today)
+    attributes.find_year_laid(table, today)
+    if dead.all():
+        raise InputError(
+            f'{path.name}: under "{table.heading("status")}" every row is out of use. If that is not '
+            f'their status, set columns = {{ status = "" }} under [tables."{path.name}"].'
+        )
+    dead |= not_mains(table)
+    if (spare := _totals_and_repeats(table, shapes) & ~dead).any():
+        table.notes.append(
+            f"{path.name}: left out {count(int(spare.sum()), 'row')} of totals, or given twice."
+        )
+    gone = {key.heading: key for key in keys_of(table.keeping(dead), "id", "asset")}
+    table = table.keeping(kept := ~dead & ~spare)
+    if not table.rows:
+        raise InputError(f"{path.name}: lists no mains. It needs a row for each.")
+    material, codes = attributes.materials(table, settings.materials)
+    year_laid = attributes.years_laid(table, material, settings.placeholder_years, today)
+    diameter = attributes.diameters(table, model_sizes)
     table.finish()
-    length = table.numbers("length", lenient=True)
-    if table.problems:  # the model has its own lengths, so an unclear unit need not stop a study
-        length = np.full(len(length), np.nan)
-    for column in ("material", "year_laid"):
-        if column not in table:
-            table.notes.append(
-                f'{path.name}: no column was recognised as "{column}". Name it with columns = '
-                f'{{ {column} = "its heading" }} under [tables."{path.name}"].'
-            )
-    ids = [str(name) for name in table.text("id")]
-    columns = {name: table.heading(name) for name in table.found}
-    diameter, length = (np.where(values > 0, values, np.nan) for values in (diameter, length))
+    table.notes += _missing(table)
     return Inventory(
-        path.name,
-        ids,
+        table,
+        None if shapes is None else shapes.iloc[np.flatnonzero(kept)],
+        [key.without_placeholders() for key in keys_of(table, "id", "asset")],
         material,
         year_laid,
         diameter,
-        length,
-        shapes,
-        table.headings,
-        columns,
         codes,
-        table.notes,
+        gone,
     )
 
 
-def _materials(
-    table: Table, chosen: dict[str, str]
-) -> tuple[np.ndarray, list[tuple[str, str, int]]]:
-    overrides = {}
-    for code, name in chosen.items():
-        if (known := recognise(name)) is None:
-            hint = nearest(name, MATERIALS) or f" Use one of {some(MATERIALS, 20)}."
-            table.problems.append(f'inventory.materials: "{name}" is not a known material.{hint}')
-        overrides[plain(code)] = known
-    heading = table.heading("material") if "material" in table else ""
-    codes = table.text("material")
-    meaning = {code: overrides.get(plain(code)) or recognise(code, heading) for code in set(codes)}
-    if strangers := sorted(code for code, name in meaning.items() if name is None):
-        table.notes.append(
-            f"{table.name}: the material {some(strangers)} is not recognised or is ambiguous, and "
-            "counts "
-            "as unknown. Say what it is under [inventory.materials]."
+def _totals_and_repeats(table: Table, shapes: "GeoSeries | None") -> np.ndarray:
+    """A row repeats another only if it has an ID or a line, and all its cells are the same."""
+    lines = [None] * len(table.rows) if shapes is None else shapes.to_wkb().tolist()
+    ids = zip(table.text("id"), table.text("asset"), strict=True)
+    seen, found = set(), []
+    for row, line, names in zip(table.rows, lines, ids, strict=True):
+        total = line is None and any(
+            plain(cell) in ("total", "sum", "summe", "totaal") for cell in (*names, row[0])
         )
-    listed = [
-        (str(code), meaning[code] or UNKNOWN, rows) for code, rows in Counter(codes).most_common()
-    ]
-    return np.array([meaning[code] or UNKNOWN for code in codes], object), listed
+        found.append(total or (bool(line or any(names)) and (line, *row) in seen))
+        seen.add((line, *row))
+    return np.array(found)
 
 
-def _years(table: Table, placeholders: list[int], today: int) -> np.ndarray:
-    cells = table.text("year_laid")
-    read = {cell: to_year(cell) for cell in set(cells)}
-    unreadable = [
-        i
-        for i, c in enumerate(cells)
-        if read[c] is None and c.lower() not in BLANKS and any(map(str.isdigit, c))
-    ]
-    if unreadable:
-        row = unreadable[0]
-        text = f'"{cells[row]}" and {len(unreadable) - 1:,} more hold no four-digit year'
-        if len(unreadable) > len(cells) / 2:
-            table.complain(row, f"{text}. Write the years in full.")
-        table.notes.append(f"{table.name}, line {table.lines[row]}: {text}, and count as unknown.")
-    years = np.array([read[cell] or np.nan for cell in cells], float)
-    return np.where(
-        (years >= 1800) & (years <= today) & ~np.isin(years, placeholders), years, np.nan
-    )
+def _missing(table: Table) -> list[str]:
+    notes = []
+    if "status" not in table and "status" not in table.named:
+        notes.append(
+            f"{table.name}: no column of status was found, so every row counts as a main in service."
+        )
+    for column, name in (("material", "material"), ("year_laid", "year laid")):
+        if column not in table and column not in table.named:
+            notes.append(
+                f"{table.name}: no column was recognised as the {name}. If there is one, name it with "
+                f'columns = {{ {column} = "its heading" }} under [tables."{table.name}"].'
+            )
+    return notes

@@ -1,196 +1,176 @@
-"""What is known of each model pipe, from joining the inventory to the network."""
+"""Which rows of the inventory each model pipe lies on: by ID, and else by position."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from gis import GisError
-from gis.layout import is_drawn
-from rehab.assets.inventory import Inventory, read_inventory
-from rehab.assets.materials import UNKNOWN
-from rehab.assets.sources import in_model_system
+from gis.plane import Plane
+from rehab.assets.id_choice import IdJoin, join_by_id
+from rehab.assets.inventory import Inventory
+from rehab.assets.keys import Key
 from rehab.errors import InputError, count, some
 from rehab.network.geometry import pipe_lines
 from rehab.network.model import Network
-from rehab.scenario.files import locate
-from rehab.scenario.schema import Scenario
 from rehab.scenario.works import Inventory as Settings
 
-if TYPE_CHECKING:
-    from pyproj import CRS
-
-SIZES_DIFFER = 0.25
-"""More than a nominal size and its bore differ by."""
+FAR = 10
+"""In tolerances: a line this far from the pipe with its ID is another main."""
 
 
 @dataclass(frozen=True, eq=False)
-class Assets:
-    """One value for each model pipe."""
-
-    material: np.ndarray
-    year_laid: np.ndarray
-    """NaN if no pipe's is known; otherwise filled in where `assumed`."""
-    assumed: np.ndarray
+class Join:
+    pipe: np.ndarray
     row: np.ndarray
-    """In the inventory, or -1."""
+    share: np.ndarray
+    """Triples of a pipe, a row, and how much of the row is that pipe; NaN where only the ID says so."""
     matched_by: np.ndarray
-    """ID, geometry, doubtful or unmatched."""
-    inventory: Inventory | None = None
-    notes: list[str] = field(default_factory=list)
-
-    def listed(self, values: np.ndarray | list[str], otherwise: object) -> np.ndarray:
-        """A column of the inventory, by model pipe."""
-        return np.where(self.row >= 0, np.asarray(values)[self.row], np.asarray(otherwise))
-
-    def sizes_differ(self, network: Network) -> np.ndarray:
-        listed = self.listed(self.inventory.diameter, np.nan) if self.inventory else np.nan
-        return np.asarray(np.abs(np.log(listed / network.diameter)) > SIZES_DIFFER)
+    """For each pipe: ID, geometry, doubtful or unmatched."""
+    key: Key | None
+    """The column of the model's IDs."""
+    lies_over: bool
+    """Whether the layer and the model can be drawn together."""
 
 
-def load_assets(scenario: Scenario, network: Network, crs: "CRS | None") -> Assets:
-    n, settings = network.n_pipes, scenario.inventory
-    if settings is None:
-        nothing = np.full(n, UNKNOWN, object), np.full(n, np.nan), np.zeros(n, bool), np.full(n, -1)
-        return Assets(*nothing, np.full(n, "unmatched"))
-    inventory = read_inventory(
-        locate(scenario, settings.file), settings, scenario.hints(settings.file), scenario.today
+class _Overlay(NamedTuple):
+    """In metres, with any shift of the whole layer taken out."""
+
+    pipes: np.ndarray
+    lines: np.ndarray
+    line: np.ndarray
+    doubtful: np.ndarray
+
+
+def join(inventory: Inventory, network: Network, plane: Plane, settings: Settings) -> Join:
+    notes = inventory.table.notes
+    overlay = _overlay(inventory, network, plane, settings)
+    places = None
+    if overlay and settings.match != "id":
+        places = overlay.pipes, overlay.lines, FAR * settings.tolerance
+    found = None if settings.match == "geometry" else join_by_id(inventory, network, places)
+    pipe, row = (
+        _trusted(found, inventory, network, places, notes) if found else np.zeros((2, 0), int)
     )
-    notes = list(inventory.notes)
-    row = np.full(n, -1) if settings.match == "geometry" else _by_id(inventory, network, notes)
-    matched_by = np.where(row >= 0, "ID", "unmatched").astype("U9")
-    if inventory.shapes is not None and settings.match != "id" and is_drawn(network.xy):
-        try:
-            _by_geometry(inventory, network, crs, settings, row, matched_by, notes)
-        except GisError as error:
-            raise InputError(f"{inventory.name}: {error}") from error
-    if (row < 0).all():
-        cure = "Name the right column with id_column"
-        cure += (
-            ""
-            if inventory.shapes is None
-            else "; or, to match by position, check crs and the layer's own"
-        )
-        raise InputError(
-            f"{inventory.name}: matches no pipe of {network.name}. Its IDs look like "
-            f"{some(filter(None, inventory.ids[:3])) or 'blanks'}, the model's like "
-            f"{some(network.pipe_ids[:3])}. {cure}."
-        )
-    material = np.where(row >= 0, inventory.material[row], UNKNOWN)
-    year = np.where(row >= 0, inventory.year_laid[row], np.nan)
-    filled = _filled(year, material)
-    assets = Assets(
-        material, filled, np.isnan(year) & ~np.isnan(filled), row, matched_by, inventory, notes
+    matched_by = np.full(network.n_pipes, "unmatched", "U9")
+    matched_by[pipe] = "ID"
+    pairs = pd.DataFrame({"pipe": pipe, "row": row, "share": np.nan})
+    if overlay and places:
+        pairs = _by_position(overlay, pairs, matched_by, settings.tolerance)
+    if not len(pairs):
+        raise _no_match(inventory, network, found)
+    return Join(
+        pairs["pipe"].to_numpy(int),
+        pairs["row"].to_numpy(int),
+        pairs["share"].to_numpy(float),
+        matched_by,
+        found.key if found and len(pipe) else None,
+        overlay is not None,
     )
-    notes += _gaps(assets, inventory, network, np.isnan(year))
-    return assets
 
 
-def _by_id(inventory: Inventory, network: Network, notes: list[str]) -> np.ndarray:
-    """As typed. Rows that share an ID and disagree join to nothing."""
-    first: dict[str, int] = {}
-    clashing = set()
-    for at, name in enumerate(inventory.ids):
-        other = first.setdefault(name, at)
-        years = inventory.year_laid[[at, other]]
-        if other != at and (
-            inventory.material[at] != inventory.material[other] or len(np.unique(years)) > 1
-        ):
-            clashing.add(name)
-    if clashing := clashing.intersection(network.pipe_ids):
-        notes.append(
-            f"{inventory.name}: rows that disagree share the ID {some(sorted(clashing))}, and "
-            "were not joined by it."
-        )
-    return np.array([-1 if name in clashing else first.get(name, -1) for name in network.pipe_ids])
-
-
-def _by_geometry(
-    inventory: Inventory,
-    network: Network,
-    crs: "CRS | None",
-    settings: Settings,
-    row: np.ndarray,
-    matched_by: np.ndarray,
-    notes: list[str],
-) -> None:
-    """Fills in `row` and `matched_by`."""
+def _overlay(
+    inventory: Inventory, network: Network, plane: Plane, settings: Settings
+) -> _Overlay | None:
+    if inventory.shapes is None or not plane.is_measured:
+        return None
     import shapely
 
-    from gis import crs as systems
     from gis.matching import match_lines
 
-    def usable(shapes: np.ndarray) -> np.ndarray:
-        return np.where(np.isfinite(shapely.bounds(shapes)).all(axis=1), shapes, np.array(None))
-
-    assert inventory.shapes is not None
-    pipes, lines = pipe_lines(network), in_model_system(inventory.shapes, crs)
-    lines = usable(lines)
-    if crs is not None:
-        metric = systems.metric_near(network.xy, crs)
-        pipes, lines = (
-            shapely.transform(g, lambda xy: systems.convert(xy, crs, metric))
-            for g in (pipes, lines)
-        )
-    else:  # the pipes' own lengths tell how long a unit of the drawing is
-        scale = np.median(network.length / np.maximum(shapely.length(pipes), 1e-9))
-        pipes, lines = (shapely.transform(g, lambda xy: xy * scale) for g in (pipes, lines))
-    lines = usable(lines)
-    by_id = np.flatnonzero(row >= 0)
-    apart = by_id[shapely.distance(pipes[by_id], lines[row[by_id]]) > 10 * settings.tolerance]
+    pipes = plane.in_metres(pipe_lines(network))
+    lines = plane.in_metres(plane.placed(inventory.shapes))
     found = match_lines(pipes, lines, settings.tolerance, network.diameter, inventory.diameter)
-    if (found.line >= 0).mean() < 0.1:
-        notes.append(
+    if (found.line >= 0).sum() < 0.1 * min(len(pipes), len(lines)):
+        inventory.table.notes.append(
             f"{inventory.name} does not lie over the model. Check crs, and the system that the "
             "layer names."
         )
-        return
-    if len(apart):
-        notes.append(
-            f"{inventory.name}: {count(len(apart), 'line')} with a model pipe's ID lie far from "
-            "that pipe, so the ID was not trusted."
-        )
-        # Where most IDs point elsewhere they are another numbering, and the rest agree by chance.
-        wrong = by_id if len(apart) > len(by_id) / 2 else apart
-        row[wrong], matched_by[wrong] = -1, "unmatched"
+        return None
     if np.hypot(*found.shift) > 1:
-        notes.append(
+        inventory.table.notes.append(
             f"{inventory.name} lies {np.hypot(*found.shift):.1f} m off the model as a whole; "
             "matching allowed for that."
         )
-    matched_by[(row < 0) & found.doubtful] = "doubtful"
-    matched_by[(row < 0) & (found.line >= 0)] = "geometry"
-    row[row < 0] = found.line[row < 0]
+    shifted = shapely.transform(pipes, lambda xy: xy + found.shift)
+    return _Overlay(shifted, lines, found.line, found.doubtful)
 
 
-def _filled(year: np.ndarray, material: np.ndarray) -> np.ndarray:
-    """An unknown year is taken as the median of its material, or of all pipes."""
-    known, filled = ~np.isnan(year), year.copy()
-    for name in set(material[~known]) if known.any() else ():
-        alike = known & (material == name)
-        filled[~known & (material == name)] = np.round(
-            np.median(year[alike if alike.any() else known])
-        )
-    return filled
+def _trusted(
+    found: IdJoin,
+    inventory: Inventory,
+    network: Network,
+    places: tuple[np.ndarray, np.ndarray, float] | None,
+    notes: list[str],
+) -> np.ndarray:
+    """The pairs, without those that lie apart, or that disagree with no length to weigh them by."""
+    kept = np.ones(len(found.pipe), bool)
+    if places:
+        import shapely
+
+        kept = ~(shapely.distance(places[0][found.pipe], places[1][found.row]) > places[2])
+        if not kept.all():
+            notes.append(
+                f"{inventory.name}: {count(int((~kept).sum()), 'line')} with a model pipe's ID lie far "
+                "from that pipe, so the ID was not trusted."
+            )
+            # Where most IDs point elsewhere they are another numbering, and the rest agree by chance.
+            kept &= kept.mean() >= 0.5
+    if inventory.shapes is None and "length" not in inventory.table:
+        rows = pd.DataFrame({"material": inventory.material, "year": inventory.year_laid})
+        kinds = rows.iloc[found.row].groupby(found.pipe).transform("nunique").max(axis=1)
+        if (clashing := kinds.to_numpy() > 1).any():
+            names = some(network.pipe_ids[at] for at in np.unique(found.pipe[clashing]))
+            notes.append(
+                f"{inventory.name}: rows that disagree share the ID {names}, and were not joined "
+                "by it. With a column of lengths, each would count for its own."
+            )
+            kept &= ~clashing
+    return np.array([found.pipe[kept], found.row[kept]])
 
 
-def _gaps(assets: Assets, inventory: Inventory, network: Network, no_year: np.ndarray) -> list[str]:
-    def share(which: np.ndarray) -> str:
-        return (
-            f"{count(int(which.sum()), 'pipe')} "
-            f"({network.length[which].sum() / network.length.sum():.1%} of the length)"
-        )
+def _by_position(
+    overlay: _Overlay, by_id: pd.DataFrame, matched_by: np.ndarray, tolerance: float
+) -> pd.DataFrame:
+    """Adds the pipes that have no ID in the layer, and the other lines that any pipe runs over.
+    Fills in `matched_by`."""
+    import shapely
 
-    gaps = {
-        f"No match in {inventory.name}": assets.row < 0,
-        "Material unknown": assets.material == UNKNOWN,
-        "Year laid unknown"
-        + (", and assumed from similar pipes" if assets.assumed.any() else ""): no_year,
-        f"Another diameter in {inventory.name} than in the model, whose own was used": assets.sizes_differ(
-            network
-        ),
-    }
-    notes = [f"{text}: {share(which)}." for text, which in gaps.items() if which.any()]
-    if spare := len(inventory.ids) - len(np.unique(assets.row[assets.row >= 0])):
-        notes.append(f"In {inventory.name} but not in the model: {count(spare, 'main')}.")
-    return notes
+    from gis.matching import lengths_along
+
+    left = matched_by == "unmatched"
+    matched_by[left & overlay.doubtful] = "doubtful"
+    matched_by[taken := left & (overlay.line >= 0)] = "geometry"
+    own = pd.concat(
+        [by_id, pd.DataFrame({"pipe": np.flatnonzero(taken), "row": overlay.line[taken]})]
+    )[["pipe", "row"]]
+    row, pipe, share = lengths_along(overlay.lines, overlay.pipes, overlay.lines, tolerance)
+    along = pd.DataFrame({"pipe": pipe, "row": row, "share": share})
+    # Lines overshoot their junctions a little, so a line must lie mostly on pipes, and well on this one.
+    metres = share * shapely.length(overlay.lines[row])
+    real = (np.bincount(row, share, len(overlay.lines))[row] >= 0.5) | (metres > 3 * tolerance)
+    real &= (share >= 0.5) | (
+        metres > np.minimum(3 * tolerance, 0.5 * shapely.length(overlay.pipes[pipe]))
+    )
+    real &= np.isin(matched_by[pipe], ("ID", "geometry"))
+    # A line with a pipe's ID, and of its length, is that pipe and no other.
+    drawn = shapely.length(overlay.lines[by_id["row"]]) / shapely.length(
+        overlay.pipes[by_id["pipe"]]
+    ).clip(1e-9)
+    real &= ~np.isin(row, by_id["row"][drawn < 1.1]) & ~np.isin(pipe, by_id["pipe"][drawn > 0.9])
+    pairs = pd.concat([own, along[real][["pipe", "row"]]]).drop_duplicates()
+    return pairs.merge(along, how="left", on=["pipe", "row"])
+
+
+def _no_match(inventory: Inventory, network: Network, found: IdJoin | None) -> InputError:
+    keys = [found.key] if found else [key for key in inventory.keys if key.is_named_as_id]
+    theirs = some(f'{key.examples} under "{key.heading}"' for key in keys[:3])
+    cure = "Add a column with the model's IDs, or bring the mains as a layer to match by position"
+    if inventory.shapes is not None:
+        cure = "Add a column with the model's IDs; or, to match by position, check crs and the layer's own"
+    if inventory.key("id"):
+        cure = f"Leave id_column out, to have the column found. Or {cure[0].lower()}{cure[1:]}"
+    return InputError(
+        f"{inventory.name}: matches no pipe of {network.name}, whose IDs look like "
+        f"{Key('', network.pipe_ids).examples}. It has {theirs or 'no column of IDs'}. {cure}."
+    )

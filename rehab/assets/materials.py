@@ -1,31 +1,68 @@
 """Pipe materials, and the codes that inventories use for them."""
 
-from rehab.tables.table import plain
+import re
+
+from rehab.errors import InputError, some
+from rehab.tables.words import mentions, plain, words_of
 
 UNKNOWN = "unknown"
 _CODES = {
     "cast iron": "ci cip cicl gg gci sci pci fonte fontegrise fg grauguss guss greyiron grayiron "
-    "castironpipe spuniron cas ghisa fundicion",
+    "castironpipe spuniron cas ghisa fundicion gij ggij fgr",
     "ductile iron": "di dip dicl ggg fd fonteductile ductile ductileironpipe duktilguss "
-    "ghisasferoidale fundicionductil",
-    "asbestos cement": "ac acp trans transite az fz asbestos amianteciment asbestzement fibrocemento",
+    "ghisasferoidale fundicionductil ngij gggzm dcip",
+    "asbestos cement": "ac acp trans transite az fz asbestos amianteciment asbestzement fibrocemento fc",
     "PVC": "pvco pvcb pvcf pvcu upvc mpvc opvc c900 c905 c909 pvcc900 polyvinylchloride",
     "polyethylene": "pe hdpe pehd mdpe ldpe pead pe80 pe100 hdpeinci polythene",
-    "steel": "st stl acier stahl acero acciaio mscl",
-    "concrete": "cpp pccp rccp rcp conc beton",
+    "steel": "st stl acier stahl acero acciaio mscl stzm",
+    "concrete": "cpp pccp rccp rcp conc beton ccp spb",
     "copper": "cop cu cuivre kupfer",
     "galvanised iron": "gi galv galvanized galvanised galvanizediron galvanizedsteel",
     "liner": "cipp curedinplace",
-    UNKNOWN: "xxx unk na none null other inconnu unbekannt",
+    UNKNOWN: "xxx unk na none null other inconnu unbekannt onbekend desconocido unkn ukn",
 }
 MATERIALS = tuple(_CODES)
 _BY_CODE = {code: name for name, codes in _CODES.items() for code in [plain(name), *codes.split()]}
-_FRENCH_HEADINGS = ("materiau", "matiere", "nature")
+_STEMS = {
+    "liner": "curedinplace",
+    "ductile iron": "ductil duktil nodula sphero sferoid spharo",
+    "asbestos cement": "asbest amiant fibrocem fibrocim fibrecem fibercem faserzem eternit uralita transite",
+    "galvanised iron": "galvan verzinkt",
+    "PVC": "polyvinyl polivinil vinyle pvc",
+    "polyethylene": "polyethyl polyathyl polyaethyl polietil polyetheen polythene hdpe mdpe pehd",
+    "concrete": "concrete beton hormigon",
+    "steel": "steel stahl acier acero acciaio staal",
+    "cast iron": "castiron greyiron grayiron spuniron pitcast spuncast guss fonte fundicion fundido gietijzer ghisa",
+    "copper": "copper kupfer cuivre cobre koper",
+    UNKNOWN: "unknown inconnu unbekannt onbekend desconoc",
+}
+"""Of names that are spelled out, in the order in which they are tried: fonte ductile is not fonte."""
+_COVERING = re.compile(
+    r"\b(?:(?:cement|concrete|mortar|epoxy|bitumen|pe|polyethylene|pvc)[ -]*)+(?:lin|coat|wrap|encas)\w*"
+    r"|\s(?:in|inside|with|w/|mit|avec|con|met|dans|revetue?)\s.*",
+    re.IGNORECASE,
+)
+"""What a pipe is lined with, or lies in."""
+_FRENCH = "materiau matiere nature fonte acier"
 
 
-def recognise(code: str, heading: str = "") -> str | None:
-    """Our name for a code, or None. Under a French heading AC may be acier, so it is not guessed."""
+def recognise(code: str, context: str = "") -> str | None:
+    """Our name for a code, or None. In a French context AC may be acier, so it is not guessed."""
     word = plain(code)
-    if word == "ac" and plain(heading).startswith(_FRENCH_HEADINGS):
+    if word == "ac" and mentions(context, _FRENCH) and not mentions(context, "acier"):
         return None
-    return _BY_CODE.get(word) if word else UNKNOWN
+    if word in _BY_CODE or not word:
+        return _BY_CODE.get(word, UNKNOWN)
+    text = _COVERING.sub(" ", code[:200])
+    spelled = next((name for name, stems in _STEMS.items() if mentions(text, stems)), None)
+    first = _BY_CODE.get(next(iter(words_of(text)), ""))
+    return spelled or (None if first == UNKNOWN else first)
+
+
+def by_material(given: dict[str, float], place: str) -> dict[str, float]:
+    """A setting's values, under our names for their materials."""
+    if strangers := [name for name in given if recognise(name) is None]:
+        raise InputError(
+            f"{place}: {some(strangers)} is not a known material. Use {some(MATERIALS, 20)}."
+        )
+    return {str(recognise(name)): value for name, value in given.items()}

@@ -1,42 +1,40 @@
 """Choosing pipes by ID, material, year, diameter, tag or area."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rehab.assets.join import Assets
 from rehab.assets.materials import MATERIALS, recognise
-from rehab.assets.sources import in_model_system, read_shapes
+from rehab.assets.records import Records
+from rehab.assets.sources import read_shapes
 from rehab.errors import nearest, some
-from rehab.network.geometry import pipe_lines
-from rehab.network.model import Network
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
 from rehab.scenario.works import Selection, Where
 
-if TYPE_CHECKING:
-    from pyproj import CRS
-
 
 @dataclass(frozen=True)
 class Selector:
-    scenario: Scenario
-    network: Network
-    assets: Assets
-    crs: "CRS | None"
+    """Gives places in the stock."""
+
+    records: Records
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.records.scenario
 
     def named(self, names: list[str], place: str, problems: list[str]) -> np.ndarray:
-        index = self.network.pipe_index
+        stock = self.records.stock
+        index = stock.pipe_index
         if unknown := [name for name in names if name not in index]:
-            hint = nearest(unknown[0], self.network.pipe_ids[:2000]) or " Check the ID."
+            hint = nearest(unknown[0], stock.pipe_ids[:2000]) or " Check the ID."
             problems.append(
-                f"{self.scenario.name}, {place}: {self.network.name} has no pipe {some(unknown)}.{hint}"
+                f"{self.scenario.name}, {place}: {stock.name} has no pipe {some(unknown)}.{hint}"
             )
         return np.array(sorted({index[name] for name in names if name in index}), int)
 
     def select(self, selection: Selection, place: str, problems: list[str]) -> np.ndarray:
-        chosen = np.full(self.network.n_pipes, selection.pipes == "all")
+        chosen = np.full(len(self.records.stock), selection.pipes == "all")
         if selection.pipes != "all":
             chosen[self.named(selection.pipes, f"{place}.pipes", problems)] = True
         chosen[self.named(selection.exclude, f"{place}.exclude", problems)] = False
@@ -47,24 +45,27 @@ class Selector:
         return np.flatnonzero(chosen)
 
     def _meeting(self, where: Where, place: str, problems: list[str]) -> np.ndarray:
-        network, assets = self.network, self.assets
-        if assets.inventory is None and (where.material or where.laid_before or where.laid_from):
+        stock = self.records.stock
+        if self.records.inventory is None and (
+            where.material or where.laid_before or where.laid_from
+        ):
             problems.append(f"{place}: choosing by material or year needs an [inventory]. Add one.")
-        meets = (network.diameter >= (where.min_diameter or 0) - 1e-6) & (
-            network.diameter <= (where.max_diameter or np.inf) + 1e-6
+        meets = (stock.diameter >= (where.min_diameter or 0) - 1e-6) & (
+            stock.diameter <= (where.max_diameter or np.inf) + 1e-6
         )
         if where.material is not None:
             if strangers := [name for name in where.material if recognise(name) is None]:
                 problems.append(
                     f"{place}: {some(strangers)} is not a known material. Use {some(MATERIALS, 20)}."
                 )
-            meets &= np.isin(assets.material, [recognise(name) or "" for name in where.material])
+            meets &= np.isin(stock.material, [recognise(name) or "" for name in where.material])
         if where.laid_before:
-            meets &= assets.year_laid < where.laid_before
+            meets &= stock.year_laid < where.laid_before
         if where.laid_from:
-            meets &= assets.year_laid >= where.laid_from
+            meets &= stock.year_laid >= where.laid_from
         if where.tag is not None:
-            meets &= np.array([network.tags.get(name) in where.tag for name in network.pipe_ids])
+            tags = stock.network.tags if stock.network else {}
+            meets &= np.array([tags.get(name) in where.tag for name in stock.pipe_ids])
         return meets if where.area is None else meets & self._inside(where.area)
 
     def _inside(self, area: str | list[list[float]]) -> np.ndarray:
@@ -72,10 +73,10 @@ class Selector:
 
         if isinstance(area, str):
             layer = read_shapes(locate(self.scenario, area), "Polygon", self.scenario.hints(area))
-            shapes = in_model_system(layer.geometry, self.crs)
+            shapes = self.records.plane.placed(layer.geometry)
         else:
             shapes = np.array([shapely.Polygon(area)])
-        middles = shapely.line_interpolate_point(pipe_lines(self.network), 0.5, normalized=True)
+        middles = shapely.line_interpolate_point(self.records.lines, 0.5, normalized=True)
         return np.asarray(
             shapely.intersects(shapely.union_all(shapely.make_valid(shapes)), middles)
         )

@@ -16,9 +16,13 @@ from rehab.tables.text import open_archive
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame, GeoSeries
-    from pyproj import CRS
 
 LAYER_SUFFIXES = (".gpkg", ".shp", ".zip", ".geojson", ".json")
+
+
+def is_records(path: Path) -> bool:
+    """Whether it is a layer or a table, and so no model."""
+    return is_layer(path) or path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls")
 
 
 def is_layer(path: Path) -> bool:
@@ -50,13 +54,6 @@ def read_source(
     fields = frame.drop(columns=frame.geometry.name)
     values = fields.astype(object).where(fields.notna(), None).to_numpy().tolist()
     rows = [[*map(cell_text, row), "shape"] for row in values]
-    grid = Grid([[*map(str, fields.columns), "(geometry)"], *rows], list(range(len(rows) + 1)))
+    grid = Grid([[*map(str, fields.columns), Table.GEOMETRY], *rows], list(range(len(rows) + 1)))
     table = recognise([grid], path.name, columns, hints)
     return table, frame.geometry.iloc[np.array(table.lines, int) - 1]
-
-
-def in_model_system(shapes: "GeoSeries", crs: "CRS | None") -> np.ndarray:
-    """If either side names no system, the two are taken to share one."""
-    if crs is not None and shapes.crs is not None:
-        shapes = shapes.to_crs(crs)
-    return np.asarray(shapes.force_2d().to_numpy())

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from rehab.assets.selection import Selector
-from rehab.assets.sources import in_model_system, read_source
+from rehab.assets.records import Records
+from rehab.assets.sources import read_source
 from rehab.errors import InputError, count
 from rehab.network.geometry import pipe_lines
+from rehab.network.model import Network
 from rehab.scenario.files import locate
 from rehab.tables.table import Column, Table
 
@@ -13,13 +14,13 @@ COLUMNS = [Column("pipe", "link pipeid linkid"), Column("node", "nodeid junction
 REACH = 10.0  # m: a point farther than this from every pipe is not on the model
 
 
-def read_valves(selector: Selector, file: str, notes: list[str]) -> np.ndarray:
+def read_valves(records: Records, network: Network, file: str, notes: list[str]) -> np.ndarray:
     """For each link, whether a valve stands at its start and at its end."""
-    network, scenario = selector.network, selector.scenario
+    scenario = records.scenario
     table, points = read_source(locate(scenario, file), COLUMNS, scenario.hints(file), "Point")
     valved = np.zeros((len(network.link_ids), 2), bool)
     if "pipe" in table and "node" in table:
-        _listed(selector, table, valved)
+        _listed(network, table, valved)
     elif points is None:
         raise InputError(
             f'{table.name}: needs the columns "pipe" and "node": the pipe that a valve is on, and '
@@ -28,7 +29,7 @@ def read_valves(selector: Selector, file: str, notes: list[str]) -> np.ndarray:
     else:
         import shapely
 
-        lines, spots = pipe_lines(network), shapely.centroid(in_model_system(points, selector.crs))
+        lines, spots = pipe_lines(network), shapely.centroid(records.plane.placed(points))
         metres = np.median(network.length / np.maximum(shapely.length(lines), 1e-12))
         spot, pipe = shapely.STRtree(lines).query_nearest(spots, REACH / metres, all_matches=False)
         valved[
@@ -49,8 +50,7 @@ def read_valves(selector: Selector, file: str, notes: list[str]) -> np.ndarray:
     return valved
 
 
-def _listed(selector: Selector, table: Table, valved: np.ndarray) -> None:
-    network = selector.network
+def _listed(network: Network, table: Table, valved: np.ndarray) -> None:
     links = {name: at for at, name in enumerate(network.link_ids)}
     for row, (name, node) in enumerate(zip(table.text("pipe"), table.text("node"), strict=True)):
         ends = (

@@ -115,7 +115,7 @@ def paper_lines(folder: Path, options: Options, files: dict[str, bytes]) -> Iter
 def verdict(scenario: Scenario, entry: dict[str, Any]) -> str:
     """The paper's design, written into the model and checked with EPANET's own head-loss constant."""
     network, unit = (
-        read_network(locate(scenario, scenario.network)),
+        read_network(locate(scenario, str(scenario.network))),
         FACTORS["diameter"][entry["unit"]],
     )
     pipes, splits = Pipes(*(values.copy() for values in network.pipes)), {}

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -24,7 +24,7 @@ Workers = Annotated[int | None, Option(help="Processes to use.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Use the workers of this dask scheduler.")
 ]
-Model = Annotated[Path, Argument(help="An EPANET .inp file.")]
+Model = Annotated[Path, Argument(help="An EPANET .inp file; or a layer or table of mains.")]
 
 
 @app.callback(invoke_without_command=True)
@@ -97,25 +97,33 @@ def check(
     ] = None,
     min_pressure: Annotated[str | None, Option(help='A limit to check, such as "20 m".')] = None,
     crs: Annotated[str | None, Option(help="The model's coordinate system.")] = None,
+    inventory: Annotated[
+        Path | None, Option(help="A layer or table of mains, to join to it.")
+    ] = None,
+    breaks: Annotated[Path | None, Option(help="A break log, to join to the mains.")] = None,
     overwrite: Overwrite = False,
     pdf: Pdf = False,
 ) -> None:
-    """Check a model's health at time 0, with no scenario."""
+    """Check a model's health at time 0, and how your records join. A scenario file will do too."""
+    from rehab.assets.sources import is_records
     from rehab.cli.running import run_one
-    from rehab.scenario.files import build
+    from rehab.scenario.files import build, changed, load_scenario
 
-    data = {
-        "format": 1,
-        "study": "check",
-        "network": network.name,
-        "crs": crs,
-        "limits": {"min_pressure": min_pressure},
-    }
-    if not network.is_file():
-        raise InputError(f"{network}: there is no such file. Check the name and the folder.")
-    raise typer.Exit(
-        run_one(build(data, network.absolute().parent, "rehab check"), out, None, overwrite, pdf)
-    )
+    if lost := [path for path in (network, inventory, breaks) if path and not path.is_file()]:
+        raise InputError(f"{lost[0]}: there is no such file. Check the name and the folder.")
+    keys: dict[str, Any] = {"study": "check"} | ({"crs": crs} if crs else {})
+    keys |= {"limits": {"min_pressure": min_pressure}} if min_pressure else {}
+    for key, path in (
+        ("inventory", network if is_records(network) else inventory),
+        ("breaks", breaks),
+    ):
+        keys |= {key: {"file": str(path.absolute())}} if path else {}
+    if network.suffix.lower() == ".toml":
+        scenario = changed(load_scenario(network), **keys)
+    else:
+        keys |= {} if is_records(network) else {"network": network.name}
+        scenario = build({"format": 1} | keys, network.absolute().parent, "rehab check")
+    raise typer.Exit(run_one(scenario, out, None, overwrite, pdf))
 
 
 @app.command()
@@ -125,11 +133,19 @@ def init(
         Path | None, Option("--out", help="The file to write. Default: beside the model.")
     ] = None,
 ) -> None:
-    """Write a commented scenario, and a starter catalogue, suited to a model."""
+    """Write a commented scenario, and a starter catalogue, suited to a model or to your mains."""
+    from rehab.assets.sources import is_records
     from rehab.network.reader import read_network
-    from rehab.starter import starter_catalogue, starter_scenario
+    from rehab.starter import (
+        scenario_without_model,
+        starter_catalogue,
+        starter_scenario,
+        uses_inches,
+    )
 
-    model = read_network(network)
+    if not network.is_file():
+        raise InputError(f"{network}: there is no such file. Check the name and the folder.")
+    model = None if is_records(network) else read_network(network)
     scenario = (
         out / f"{network.stem}.toml"
         if out and out.suffix != ".toml"
@@ -144,11 +160,13 @@ def init(
         if same_drive
         else network.resolve()
     )
-    text = starter_scenario(model, path.as_posix(), catalogue.name)
+    files = path.as_posix(), catalogue.name
+    text = starter_scenario(model, *files) if model else scenario_without_model(*files)
+    us = model.us_units if model else uses_inches(network)
     try:
         scenario.parent.mkdir(parents=True, exist_ok=True)
         scenario.write_text(text, "utf-8")
-        catalogue.write_text(starter_catalogue(model, model.us_units), "utf-8")
+        catalogue.write_text(starter_catalogue(model, us), "utf-8")
     except OSError as error:
         raise InputError(
             f"{scenario}: cannot be written ({error.strerror}). Name another file with --out."

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,8 +31,20 @@ _NAMES = {
     "floor_ms": "Must keep", "floor_lps": "Must keep", "run_pressure_m": "Lowest pressure over a run",
     "missed_by_percent": "Missed by, of its depth", "failing_fires": "Failing fire sites",
     "spend": "Spent", "shortfall_m": "Worst shortfall", "solves": "Designs solved",
+    "yearly_renewal_percent": "Of the length, a year", "from_year": "From", "to_year": "To",
+    "life_years": "Mean life", "in_model": "In the model", "observed": "Came",
 }  # fmt: skip
-_WHOLE = ("year", "year_laid", "rank", "work_year", "first_failure")
+_WHOLE = (
+    "year",
+    "year_laid",
+    "rank",
+    "work_year",
+    "first_failure",
+    "decade_laid",
+    "from_year",
+    "to_year",
+    "line",
+)
 _MONEY = ("cost", "spend", "budget")
 _SYSTEMS = {
     False: {"pressure": "m", "length": "m", "diameter": "mm", "velocity": "m/s", "flow": "L/s"},
@@ -41,6 +53,7 @@ _SYSTEMS = {
 _ENDINGS = {
     "_mm": ("diameter", 1e-3),
     "length_m": ("length", 1),
+    "distance_m": ("length", 1),
     "_m": ("pressure", 1),
     "_ms": ("velocity", 1),
     "_lps": ("flow", 1e-3),
@@ -86,12 +99,22 @@ class Display:
     headloss: str = "H-W"
     typed_pressure: str = ""
     """The unit in which the limits were written. It is kept if it belongs to the system shown."""
+    own_columns: list[str] = field(default_factory=list)
+    """The user's own, whose headings say nothing to us."""
 
     def unit(self, kind: str) -> str:
         fits = self.typed_pressure in (("psi", "ft") if self.us else ("m", "bar", "kPa"))
         return self.typed_pressure if kind == "pressure" and fits else _SYSTEMS[self.us][kind]
 
     def format(self, column: str) -> Format:
+        if column in self.own_columns:
+            return Format(column)
+        if column == "length_km":
+            return (
+                Format("Length", "mi", 1000 / FACTORS["length"]["mi"], 1)
+                if self.us
+                else Format("Length", "km", 1, 1)
+            )
         roughness = {"H-W": "C", "D-W": "Roughness", "C-M": "Manning n"}[self.headloss]
         stem = re.sub(r"_(mm|m|ms|lps|percent)$", "", column).replace("_years", "")
         name = _NAMES.get(column, stem.replace("_", " ").capitalize()).replace("{}", roughness)
@@ -106,7 +129,7 @@ class Display:
         if column.endswith(_MONEY):
             return Format(name, self.currency, decimals=0)
         if column.endswith("_percent"):
-            return Format(name, "%", decimals=1)
+            return Format(name, "%", decimals=2 if column == "yearly_renewal_percent" else 1)
         if column.endswith("_per_100km") and self.us:
             return Format(name.replace("km", "miles"), scale=FACTORS["length"]["mi"] / 1000)
         if column in _WHOLE:

@@ -13,10 +13,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gis.maps import MapLayer, NetworkMap
+from rehab.assets.materials import UNKNOWN
 from rehab.report.display import Display, Format, number
 from rehab.report.mapping import TONES
 from rehab.studies.findings import Chart
 from rehab.studies.risk.grid import BANDS, band
+from rehab.studies.telling.records import MATERIAL_TONES
 
 COLOURS = [TONES[tone] for tone in ("red", "blue", "green", "orange", "purple", "black", "sky")]
 _BEFORE_AND_AFTER = ("#8a96a3", TONES["blue"])
@@ -59,6 +61,14 @@ def chart_figure(chart: Chart, display: Display) -> Figure:
         return figure
     axes.grid(axis="y", color="#e2e7ec")
     axes.set_axisbelow(True)
+    if special := {"stack": _stack, "range": _range}.get(chart.kind):
+        special(axes, chart, y.scale)
+        _ticks(axes.xaxis, x, True)
+        _ticks(axes.yaxis, y, False)
+        figure.legend(
+            loc="outside upper center", ncols=4, frameon=False, fontsize=8, columnspacing=1
+        )
+        return figure
     groups = (
         list(chart.frame.groupby(chart.series, sort=False)) if chart.series else [("", chart.frame)]
     )
@@ -115,6 +125,35 @@ def chart_figure(chart: Chart, display: Display) -> Figure:
     return figure
 
 
+def _stack(axes: Axes, chart: Chart, scale: float) -> None:
+    """Decades, with the series on top of each other."""
+    wide = (
+        chart.frame.pivot_table(chart.y, chart.x, chart.series, "sum", sort=False).fillna(0) * scale
+    )
+    below, tones = np.zeros(len(wide)), iter(MATERIAL_TONES)
+    for name, heights in wide.items():
+        tone = {"other": "black", "renewed before": "quiet", UNKNOWN: "quiet"}.get(
+            str(name)
+        ) or next(tones)
+        axes.bar(wide.index, heights, 8.5, below, color=TONES[tone], label=_literal(name))
+        below = below + heights.to_numpy()
+
+
+def _range(axes: Axes, chart: Chart, scale: float) -> None:
+    """What was counted as bars, and what is expected as a line in its range."""
+    for name, rows in chart.frame.groupby(chart.series, sort=False):
+        at, heights = rows[chart.x], rows[chart.y] * scale
+        if rows["lowest_likely"].isna().all():
+            axes.bar(at, heights, color=_BEFORE_AND_AFTER[0], label=_literal(name))
+            continue
+        low, high = rows["lowest_likely"] * scale, rows["highest_likely"] * scale
+        axes.plot(at, heights, color=TONES["blue"], label=_literal(name))
+        axes.fill_between(
+            at, low, high, color=TONES["blue"], alpha=0.18, linewidth=0, label="Its range"
+        )
+    axes.set_ylim(0)
+
+
 def _grid(axes: Axes, chart: Chart) -> None:
     for row in chart.frame.itertuples():
         x, y, pipes = (getattr(row, name) for name in (chart.x, chart.y, "pipes"))
@@ -132,11 +171,12 @@ def map_figure(
 ) -> Figure:
     figure = Figure((7.2, height), layout="constrained")
     axes, shown = figure.subplots(), layer.frames[frame]
-    paths, nodes = network.links, np.array(network.nodes)[:, ::-1]
+    paths, nodes = network.links, np.array(network.nodes).reshape(-1, 2)[:, ::-1]
 
     def trace(links: Iterable[int], **style: Any) -> None:
         """As one broken line, which draws far faster than thousands of short ones."""
-        points = [point for link in links for point in (*paths[link], (np.nan, np.nan))]
+        own = (p for link in links for p in (paths[link], *network.branches.get(str(link), ())))
+        points = [point for path in own for point in (*path, (np.nan, np.nan))]
         axes.plot(*np.array(points).reshape(-1, 2).T[::-1], solid_capstyle="round", **style)
 
     thin = 0.2 if len(paths) > 3000 else 0.4 if len(paths) > 200 else 0.7
@@ -185,15 +225,12 @@ def map_figure(
         )
     ring["markerfacecolor"] = "white"
     sources = nodes[len(nodes) - len(network.source_kinds) :]
-    keys += axes.plot(
-        *sources.T,
-        color="#1c2733",
-        markersize=6,
-        label="reservoir or tank",
-        **ring,
-    )
+    if len(sources):
+        keys += axes.plot(
+            *sources.T, color="#1c2733", markersize=6, label="reservoir or tank", **ring
+        )
     axes.set_aspect(
-        1 / np.cos(np.radians(nodes[:, 1].mean())) if network.placed else 1, adjustable="datalim"
+        1 / np.cos(np.radians(network.bounds[0][0])) if network.placed else 1, adjustable="datalim"
     )
     axes.autoscale()
     axes.set_axis_off()

@@ -10,20 +10,16 @@ import shapely
 from gis.crs import WGS84
 from gis.layers import qgis_style, write_package
 from rehab.report.mapping import map_layer
-from rehab.report.view import View
+from rehab.report.view import Drawing, View
 
 
 def write_layers(view: View, folder: Path) -> None:
     drawing = view.drawing
-    paths = drawing.links[: len(drawing.pipe_ids)]
-    owner = np.repeat(np.arange(len(paths)), [len(path) for path in paths])
-    shapes = {
-        "pipes": (
-            view.display.spelled(view.findings.pipes),
-            shapely.linestrings([p for path in paths for p in path], indices=owner),
-        ),
-        "nodes": (_nodes(view), shapely.points(drawing.nodes)),
-    }
+    if drawing.is_blank:
+        return
+    shapes = {"pipes": (view.display.spelled(view.findings.pipes), _lines(drawing))}
+    if drawing.nodes:
+        shapes["nodes"] = (_nodes(view), shapely.points(drawing.nodes))
     layers, styles = {}, {}
     for name, (frame, geometry) in shapes.items():
         if styled := next((layer for layer in view.findings.layers if layer.on == name), None):
@@ -38,6 +34,16 @@ def write_layers(view: View, folder: Path) -> None:
     write_package(folder / "results.gpkg", layers, styles)
     for name, layer in layers.items() if drawing.crs else ():
         (folder / f"{name}.geojson").write_text(layer.to_crs(WGS84).to_json(drop_id=True), "utf-8")
+
+
+def _lines(drawing: Drawing) -> np.ndarray:
+    paths = drawing.links[: len(drawing.pipe_ids)]
+    owner = np.repeat(np.arange(len(paths)), [len(path) for path in paths])
+    lines = np.full(len(paths), None)
+    shapely.linestrings([point for path in paths for point in path], indices=owner, out=lines)
+    for link, more in drawing.branches.items():
+        lines[int(link)] = shapely.MultiLineString([paths[int(link)], *more])
+    return lines
 
 
 def _nodes(view: View) -> pd.DataFrame:

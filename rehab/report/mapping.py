@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from gis.maps import Class, Frame, MapLayer, NetworkMap
+from gis.maps import Class, Dots, Frame, MapLayer, NetworkMap
 from rehab.report.display import Display, number
 from rehab.report.view import Drawing, View
 from rehab.studies.findings import Layer
@@ -17,7 +17,7 @@ TONES = {
 }  # fmt: skip
 RAMP = ["#d8cb1f", "#7ccb52", "#2ab07f", "#23898e", "#35608d", "#463480", "#440154"]
 BLUES = ["#9ccbe8", "#62a8d6", "#327fbc", "#155a9c", "#08306b"]
-_LOW_IS_STRIKING = ("years_of_margin", "year_laid", "work_year")
+_LOW_IS_STRIKING = ("years_of_margin", "year_laid", "work_year", "remaining_life_years")
 _FIRST_IN_STORY = (
     "material", "year_laid", "age_years", "roughness", "min_c", "max_roughness_mm", "risk_band",
     "planned_work", "action", "work_year", "reason",
@@ -125,7 +125,8 @@ class Projection:
     """Between model coordinates and the map's (y, x): degrees, or a schematic 1,000 units across."""
 
     def __init__(self, drawing: Drawing) -> None:
-        self.crs, nodes = drawing.crs, np.array(drawing.nodes)
+        points = drawing.nodes or [point for path in drawing.links for point in path] or [[0, 0]]
+        self.crs, nodes = drawing.crs, np.array(points)
         self.origin, self.scale = nodes.min(axis=0), 1000 / (np.ptp(nodes, axis=0).max() or 1)
 
     def to_map(self, xy: np.ndarray) -> np.ndarray:
@@ -156,9 +157,17 @@ def network_map(view: View, layers: list[Layer] | None = None) -> NetworkMap:
     shown = [map_layer(layer, display) for layer in chosen]
     for layer, drawn in zip(chosen, shown, strict=True):
         drawn.extra_lines = projection.paths(drawing.spare_lines) if layer.column == "match" else []
+        drawn.spots = [
+            Dots(own.label, TONES[own.tone], projection.paths([own.xy])[0], own.names)
+            for own in layer.spots
+        ]
     idle = [] if (pipes.get("action", pd.Series()) != "keep").any() else ["action", "cost"]
+    if "asset" in pipes and pipes["asset"].astype("str").equals(pipes["pipe"].astype("str")):
+        idle.append("asset")
     story = {}
-    for column in sorted(pipes, key=lambda name: (*_FIRST_IN_STORY, name).index(name)):
+    for column in sorted(
+        pipes, key=lambda name: (*display.own_columns, *_FIRST_IN_STORY, name).index(name)
+    ):
         if column not in (*_NOT_IN_STORY, *idle) and any(
             cells := display.cells(column, pipes[column])
         ):
@@ -168,7 +177,7 @@ def network_map(view: View, layers: list[Layer] | None = None) -> NetworkMap:
                     for year, assumed in zip(cells, pipes["year_assumed"], strict=True)
                 ]
             story[display.format(column).heading] = cells
-    nodes = projection.to_map(np.array(drawing.nodes)).tolist()
+    nodes = projection.paths([drawing.nodes])[0]
     return NetworkMap(
         bool(drawing.crs),
         projection.paths(drawing.links),
@@ -178,4 +187,5 @@ def network_map(view: View, layers: list[Layer] | None = None) -> NetworkMap:
         drawing.source_kinds,
         shown,
         story,
+        {link: projection.paths(paths) for link, paths in drawing.branches.items()},
     )

@@ -34,10 +34,11 @@ class Part(NamedTuple):
 
 
 def parts(view: View) -> list[Part]:
-    """The answer, the evidence, and the data; the last also takes the assumptions and warnings."""
+    """The answer, the long view, the evidence, and the data; the last also takes the assumptions and warnings."""
     findings = view.findings
     titles = {
         "answer": _ANSWERS.get(view.study, "The answer in detail"),
+        "long view": "The long view",
         "evidence": "The evidence",
         "data": "Assumptions and data gaps",
     }

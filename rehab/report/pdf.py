@@ -190,8 +190,8 @@ def report_pdf(view: View) -> bytes:
             )
         )
     story += [*maps[:1], PageBreak()]
-    answer, evidence, data = parts(view)
-    for part in (answer, evidence, data):
+    *_, evidence, data = outline = parts(view)
+    for part in outline:
         body: list[Any] = []
         if part is data:
             for title, lines in (

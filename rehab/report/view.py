@@ -1,17 +1,17 @@
 """All that is needed to show a result again, and its stored form."""
 
 import json
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rehab.assets.sources import in_model_system
+from rehab.assets.records import Records
 from rehab.network.geometry import drawing
 from rehab.report.display import Display, typed_unit
-from rehab.studies.context.setup import Setup
-from rehab.studies.findings import Chart, Findings, Layer, Table
+from rehab.studies.findings import Chart, Findings, Layer, Spots, Table
 
 STUDIES = {
     "check": "Check of the network",
@@ -27,7 +27,8 @@ STUDIES = {
 
 @dataclass
 class Drawing:
-    """In the model's coordinates. Links are pipes first; nodes are junctions first."""
+    """In the model's coordinates, or else the layer's. Links are pipes first, with no points for a main
+    that has no line; nodes are junctions first."""
 
     crs: str | None
     pipe_ids: list[str]
@@ -37,6 +38,12 @@ class Drawing:
     links: list[list[list[float]]]
     spare_lines: list[list[list[float]]]
     """Of the inventory, with no model pipe."""
+    branches: dict[str, list[list[list[float]]]] = field(default_factory=dict)
+    """By its place among the links, the further paths of a main that is drawn in several."""
+
+    @property
+    def is_blank(self) -> bool:
+        return not any(self.links)
 
 
 @dataclass
@@ -56,40 +63,51 @@ class View:
         return replace(self, display=replace(self.display, us=us))
 
 
-def drawing_of(setup: Setup) -> Drawing:
-    network, inventory, spare = setup.network, setup.assets.inventory, []
-    xy, paths = drawing(network)
-    if inventory and inventory.shapes is not None:
-        import shapely
-
-        unused = np.setdiff1d(np.arange(len(inventory.ids)), setup.assets.row)
-        parts = shapely.get_parts(in_model_system(inventory.shapes.iloc[unused], setup.crs))
-        spare = [
-            line.tolist()
-            for line in map(shapely.get_coordinates, parts)
-            if len(line) > 1 and np.isfinite(line).all()
-        ]
-    kinds = ["Tank" if tank else "Reservoir" for tank in network.is_tank[network.n_junctions :]]
-    crs = setup.scenario.crs if setup.crs else None
+def drawing_of(records: Records) -> Drawing:
+    network, stock, n = records.network, records.stock, records.stock.n_modelled
+    xy, paths = drawing(network) if network else (np.zeros((0, 2)), [])
+    links = [path.tolist() for path in paths]
+    others = _paths(records.lines[n:]) if len(stock) > n else []
+    lacking = np.setdiff1d(np.flatnonzero(~records.ground.modelled), stock.main)
+    spare = _paths(records.main_lines[lacking]) if network and len(lacking) else []
+    sources = network.is_tank[network.n_junctions :] if network else np.zeros(0, bool)
     return Drawing(
-        crs,
-        network.pipe_ids,
-        network.node_ids,
-        kinds,
+        records.crs,
+        stock.pipe_ids,
+        network.node_ids if network else [],
+        ["Tank" if tank else "Reservoir" for tank in sources],
         xy.tolist(),
-        [path.tolist() for path in paths],
-        spare,
+        [*links[:n], *(own[0] if own else [] for own in others), *links[n:]],
+        [path for own in spare for path in own],
+        {str(n + at): own[1:] for at, own in enumerate(others) if len(own) > 1},
     )
 
 
-def display_of(setup: Setup) -> Display:
-    scenario = setup.scenario
+def _paths(lines: np.ndarray) -> list[list[list[list[float]]]]:
+    """Each line's paths."""
+    import shapely
+
+    parts, owner = shapely.get_parts(lines, return_index=True)
+    points, ends = (
+        shapely.get_coordinates(parts).tolist(),
+        shapely.get_num_coordinates(parts).cumsum(),
+    )
+    found: list[list[list[list[float]]]] = [[] for _ in lines]
+    for at, (start, end) in zip(owner.tolist(), pairwise([0, *ends.tolist()]), strict=True):
+        found[at].append(points[start:end])
+    return found
+
+
+def display_of(records: Records, own_columns: list[str]) -> Display:
+    scenario, network = records.scenario, records.network
     unit = typed_unit(getattr(scenario.limits.min_pressure, "text", ""))
-    us = setup.network.us_units if scenario.units is None else scenario.units == "us"
-    return Display(us, scenario.currency, setup.network.headloss, unit)
+    us = records.us_units if scenario.units is None else scenario.units == "us"
+    return Display(us, scenario.currency, network.headloss if network else "H-W", unit, own_columns)
 
 
-_STORED = {kind.__name__: kind for kind in (View, Drawing, Display, Findings, Table, Chart, Layer)}
+_STORED = {
+    kind.__name__: kind for kind in (View, Drawing, Display, Findings, Table, Chart, Layer, Spots)
+}
 
 
 def dumps(view: View) -> str:

@@ -149,7 +149,7 @@ def _problems(error: ValidationError, data: dict[str, Any], name: str) -> list[s
             text = item["msg"].removeprefix("Value error, ").replace("Input should", "should") + "."
         found.setdefault(place.lstrip("."), text)
     return [
-        f"{name}, {place}: {text}"
+        f"{name}, {place}: {text}" if place else f"{name}: {text}"
         for place, text in found.items()
         if not any(other.startswith((f"{place}.", f"{place}[")) for other in found)
     ]

@@ -1,4 +1,4 @@
-"""The scenario: one network, one study, and everything the study needs."""
+"""The scenario: one network or inventory, one study, and everything the study needs."""
 
 from datetime import date
 from pathlib import Path
@@ -25,6 +25,7 @@ from rehab.scenario.service import Case, Demand, Limits
 from rehab.scenario.works import Action, Ageing, Breaks, Decision, Inventory, TableHints
 
 Study = Literal["check", "design", "critical", "ageing", "risk", "plan", "tradeoff"]
+WITHOUT_MODEL = ("check", "risk", "plan")
 Algorithm = Literal["guided-hs", "hs", "ihs", "abc", "cbo"]
 Range = Annotated[list[Share], Field(min_length=2, max_length=2)]
 
@@ -92,6 +93,27 @@ class Critical(Section):
     """Darcy-Weisbach: one rung."""
 
 
+class Weight(Section):
+    """Makes a break count for more on some mains: by a column of the inventory, or by a layer."""
+
+    column: str | None = None
+    """A heading of the inventory, such as the road class."""
+    values: dict[str, Positive] = Field(default_factory=dict)
+    """A value of that column = how many times its mains count. Without any, the column holds the weights."""
+    layer: FilePath | None = None
+    """Points, lines or areas, such as hospitals or railways."""
+    within: Length = Field(default="50 m")  # type: ignore[assignment]
+    """How near to the layer a main must come."""
+    weight: Positive = 3
+    """How many times such a main counts."""
+
+    @model_validator(mode="after")
+    def _one(self) -> Self:
+        if (self.column is None) == (self.layer is None):
+            raise ValueError("give a column or a layer")
+        return self
+
+
 class Risk(Section):
     """The risk study. Closures are solved in the first case without a fire."""
 
@@ -101,6 +123,10 @@ class Risk(Section):
     """Node = how many times its demand counts."""
     service_pressure: Pressure | None = None
     """A node gets its whole demand at this pressure. Default: min_pressure, else 20 m."""
+    customers: str | None = None
+    """The inventory's heading for the customers on each main. Used where there is no model."""
+    weights: list[Weight] = Field(default_factory=list)
+    """What makes a break count for more. Several are multiplied."""
 
 
 class Fixed(Section):
@@ -227,8 +253,8 @@ class Scenario(Section):
     """The report's heading."""
     study: Study
     """The question to answer."""
-    network: FilePath
-    """An EPANET .inp file."""
+    network: FilePath | None = None
+    """An EPANET .inp file. With an inventory, `check`, `risk` and `plan` can do without."""
     currency: Annotated[str, Field(max_length=12)] = ""
     """Shown beside every price."""
     crs: str | None = None
@@ -257,6 +283,14 @@ class Scenario(Section):
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
     _name: str = PrivateAttr("scenario")
+
+    @model_validator(mode="after")
+    def _has_pipes(self) -> Self:
+        if self.network is None and self.study not in WITHOUT_MODEL:
+            raise ValueError(f'the {self.study} study needs a model. Add network = "model.inp"')
+        if self.network is None and self.inventory is None:
+            raise ValueError('add a model, as network = "model.inp", or an [inventory] of mains')
+        return self
 
     @property
     def name(self) -> str:

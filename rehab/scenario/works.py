@@ -89,7 +89,7 @@ class Inventory(Section):
     file: FilePath
     """CSV, Excel, GeoPackage, Shapefile (zipped too) or GeoJSON."""
     id_column: str | None = None
-    """The heading of the asset IDs."""
+    """The heading of the model's pipe IDs; with no model, of the asset IDs. Default: the column that joins."""
     match: Literal["auto", "id", "geometry"] = "auto"
     """auto joins by ID, and by geometry where IDs differ or lie far apart."""
     tolerance: Length = Field(default="10 m")  # type: ignore[assignment]
@@ -98,6 +98,14 @@ class Inventory(Section):
     """The file's code = our material, where the recognised one is wrong."""
     placeholder_years: list[int] = Field(default_factory=lambda: [1900])
     """Years that mean "unknown", besides those before 1800 or in the future."""
+    out_of_use: list[str] = Field(default_factory=list)
+    """Statuses of your own that mark a main as not in service."""
+    carry: list[str] | None = None
+    """Headings of the columns to show beside each pipe. Default: street and zone, where found."""
+    other_mains: bool = True
+    """Whether mains that the model lacks take part in `risk` and `plan`."""
+    lives: dict[str, Annotated[float, Field(ge=10, le=300)]] = Field(default_factory=dict)
+    """Material = its mean life in years. The defaults are illustrative."""
 
 
 class _Law(Section):
@@ -147,14 +155,21 @@ class Breaks(Section):
     """Expected breaks: fitted to a log, or from default rates."""
 
     file: FilePath | None = None
-    """The break log: an asset ID and a date in each row."""
+    """The break log: in each row a date, and a main's ID or a position."""
+    ids_of: str | None = None
+    """Whose IDs the log uses: a heading of the inventory, or "model". Default: those that join."""
+    reach: Length = Field(default="50 m")  # type: ignore[assignment]
+    """How far from its main a break that is given by position may lie."""
+    leave_out: list[str] = Field(default_factory=list)
+    """Types or statuses of your own that mark a row as no break of a main."""
     first_year: Year | None = None
-    """First year in which the log is complete. Default: found from the counts."""
+    """First year in which the log is complete. Default: found from the dates, to a part of a year."""
     last_year: Year | None = None
-    """Last complete year. Default: found from the counts."""
+    """Last complete year. Default: found in the same way."""
     rates: dict[str, Money] = Field(default_factory=dict)
     """Without a log: material = breaks per 100 km a year, at 50 years of age."""
     growth: Annotated[float, Field(ge=0, le=0.2)] = 0.02
-    """A in Shamir and Howard's exp(A t): the yearly growth of a pipe's rate."""
+    """A in Shamir and Howard's exp(A t): the yearly growth of a pipe's rate. Unless you give it,
+    the trend of a long enough log takes its place."""
     repair_cost: Money = 0
     """The price of one repair. At 0, a plan counts breaks but does not price them."""

@@ -25,7 +25,8 @@ class Table:
     frame: pd.DataFrame
     note: str = ""
     part: str = "evidence"
-    """Where the report puts it: answer, evidence, states (evidence, turned on its side), data, or file (nowhere)."""
+    """Where the report puts it: answer, evidence, states (evidence, turned on its side), long view,
+    data, or file (nowhere)."""
 
 
 @dataclass
@@ -36,9 +37,19 @@ class Chart:
     y: str
     series: str | None = None
     kind: str = "line"
-    """line, curve, step, bar, points or grid."""
+    """line, curve, step, bar, stack, range, points or grid."""
     note: str = ""
     part: str = "evidence"
+
+
+@dataclass
+class Spots:
+    """Points of one kind, in the drawing's coordinates."""
+
+    label: str
+    tone: str
+    xy: list[list[float]]
+    names: list[str]
 
 
 @dataclass
@@ -56,6 +67,7 @@ class Layer:
     """By frame, the junctions to ring."""
     limit: float | None = None
     """A value below which the colours warn."""
+    spots: list[Spots] = field(default_factory=list)
 
 
 @dataclass
@@ -78,3 +90,5 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     of_the_rest: bool = True
     """Whether the headline leaves out what is let off."""
+    own_columns: list[str] = field(default_factory=list)
+    """The user's own, which are shown as they are."""

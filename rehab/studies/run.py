@@ -5,11 +5,13 @@ from importlib import import_module
 from rehab.job import Job
 from rehab.scenario.schema import Scenario
 from rehab.studies.context.answer import Answer
+from rehab.studies.context.basis import Basis, prepare_basis
 from rehab.studies.context.opinions import second_opinions
-from rehab.studies.context.setup import Setup, prepare
+from rehab.studies.context.setup import prepare
 from rehab.studies.findings import Findings
-from rehab.studies.telling import assumptions, today
+from rehab.studies.telling import assumptions, records, today
 from rehab.studies.telling.opinions import tell_opinions
+from rehab.studies.telling.pipes import carry
 from rehab.studies.telling.tanks import tell_tanks
 
 UNFINISHED = (
@@ -18,23 +20,19 @@ UNFINISHED = (
 )
 STOPPED = "The run was stopped early. This is the best found by then, and a full run may do better."
 RESUMED = "The run went on from the checkpoint of one that was cut short."
+NO_HYDRAULICS = "There is no model, so hydraulics were not checked: nothing here speaks of pressure or fire flow."
 
 
-def run_study(scenario: Scenario, job: Job) -> tuple[Setup, Findings]:
-    package = f"rehab.studies.{scenario.study}"
-    answer: Answer = import_module(f"{package}.compute").compute(prepare(scenario, job))
-    setup, opinions = answer.setup, second_opinions(answer)
-
-    findings: Findings = import_module(f"{package}.tell").tell(answer)
-    findings.warnings[:0] = [*setup.notes, *answer.notes]
-    findings.assumptions[:0] = [*scenario.notes, *assumptions.general(setup)]
-    findings.summary |= today.summary(setup, answer.terms)
-    today.lead(setup, answer.terms, findings)
-    tell_tanks(setup, answer.before_and_after, findings)
-    tell_opinions(setup, opinions, findings)
-    tables, layers = assumptions.data(setup)
+def run_study(scenario: Scenario, job: Job) -> tuple[Basis, Findings]:
+    basis, findings = (_with_model if scenario.network else _without_model)(scenario, job)
+    findings.warnings[:0] = [*basis.notes, *records.warnings(basis.records)]
+    findings.assumptions[:0] = scenario.notes
+    findings.summary = records.summary(basis.records, None) | findings.summary
+    findings.summary["hydraulics_checked"] = bool(scenario.network)
+    tables, layers = records.of_inventory(basis.records)
     findings.tables += tables
     findings.layers += layers
+    carry(basis.records, findings)
     if job.stop.is_set():
         findings.warnings.insert(0, STOPPED)
     elif job.unfinished:
@@ -42,4 +40,32 @@ def run_study(scenario: Scenario, job: Job) -> tuple[Setup, Findings]:
         findings.sentences.insert(0, UNFINISHED)
     if job.checkpoint.resumed:
         findings.warnings.append(RESUMED)
+    return basis, findings
+
+
+def _with_model(scenario: Scenario, job: Job) -> tuple[Basis, Findings]:
+    package = f"rehab.studies.{scenario.study}"
+    answer: Answer = import_module(f"{package}.compute").compute(prepare(scenario, job))
+    setup, opinions = answer.setup, second_opinions(answer)
+
+    findings: Findings = import_module(f"{package}.tell").tell(answer)
+    findings.warnings[:0] = answer.notes
+    findings.assumptions[:0] = assumptions.general(setup)
+    findings.summary |= today.summary(setup, answer.terms)
+    today.lead(setup, answer.terms, findings)
+    tell_tanks(setup, answer.before_and_after, findings)
+    tell_opinions(setup, opinions, findings)
+    findings.tables += assumptions.failing_today(setup)
     return setup, findings
+
+
+def _without_model(scenario: Scenario, job: Job) -> tuple[Basis, Findings]:
+    basis = prepare_basis(scenario, job, None)
+    findings: Findings = import_module(f"rehab.studies.{scenario.study}.no_model").study(basis)
+    findings.headline += " Hydraulics were not checked."
+    findings.assumptions.insert(0, NO_HYDRAULICS)
+    if scenario.limits.model_fields_set or scenario.cases:
+        findings.warnings.append(
+            "With no model, the limits and cases in the scenario were not judged."
+        )
+    return basis, findings

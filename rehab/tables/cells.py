@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterable
-from datetime import date, timedelta
 from unicodedata import normalize
 
 BLANKS = {"", "-", "--", "n/a", "na", "#n/a", "null", "<null>", "none", "nan", "?", "unknown"}
@@ -51,21 +50,3 @@ def to_number(text: str, decimal: str) -> float | None:
         whole = whole.replace(thousands, "")
     plain = whole + ("." if mark else "") + fraction
     return float(plain) if _PLAIN.fullmatch(plain) and math.isfinite(float(plain)) else None
-
-
-def to_year(cell: str) -> int | None:
-    """The year of a date or a bare year. Day and month may come in either order.
-
-    A two-digit year is not read, since mains are laid in more than one century.
-    """
-    text = cell.strip()
-    if re.fullmatch(r"[12][,. ]\d{3}", text):
-        return int(re.sub(r"\D", "", text))
-    if number := re.fullmatch(r"(\d{1,4})(?:[.,]0*)?", text):
-        return int(number[1])
-    if compact := re.fullmatch(r"(\d{4})[01]\d[0-3]\d(?:T?\d{6}Z?|\.0)?", text):
-        return int(compact[1])
-    if serial := re.fullmatch(r"([1-5]\d{4})(?:[.,]\d+)?", text):  # a spreadsheet's day number
-        return (date(1899, 12, 30) + timedelta(int(serial[1]))).year
-    found = re.search(r"(?<![\d:+])(\d{4})(?![\d:])", text)
-    return int(found[1]) if found else None

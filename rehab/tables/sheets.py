@@ -10,7 +10,7 @@ from typing import NamedTuple
 from rehab import ceilings
 from rehab.errors import InputError, some
 from rehab.tables.hints import Hints
-from rehab.tables.text import decode, open_archive, read_bytes
+from rehab.tables.text import INVISIBLE, decode, open_archive, read_bytes
 
 
 class Typed(str):
@@ -27,7 +27,7 @@ class Grid(NamedTuple):
 def cell_text(value: object) -> str:
     if isinstance(value, float):
         return "" if value != value else Typed(int(value) if value.is_integer() else value)
-    return "" if value is None else str(value).strip()
+    return "" if value is None else INVISIBLE.sub("", str(value)).strip()
 
 
 def read_grids(path: Path, hints: Hints) -> list[Grid]:

@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from rehab.errors import InputError, refuse, some
 from rehab.tables import cells
 from rehab.tables.hints import Hints
 from rehab.tables.sheets import Grid, Typed, read_grids
+from rehab.tables.words import plain
 from rehab.units import FACTORS, factor
 
 _TITLE_ROWS = 30
@@ -27,13 +29,11 @@ class Column:
     required: bool = False
 
 
-def plain(text: str) -> str:
-    """Lower case, with no accents, spaces or punctuation."""
-    return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if c.isalnum())
-
-
 @dataclass
 class Table:
+    GEOMETRY: ClassVar[str] = "(geometry)"
+    """The heading that stands for a layer's shapes."""
+
     name: str
     headings: list[str]
     rows: list[list[str]]
@@ -47,6 +47,8 @@ class Table:
     """Whatever stands above the headings."""
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    named: frozenset[str] = frozenset()
+    """The columns that the user has named, or ruled out, herself."""
 
     def __contains__(self, column: str) -> bool:
         return column in self.found
@@ -67,8 +69,25 @@ class Table:
         refuse(self.problems)
 
     def text(self, column: str) -> list[str]:
-        at = self.found.get(column)
+        return self.cells(self.found.get(column))
+
+    def cells(self, at: int | None) -> list[str]:
         return [row[at] if at is not None and at < len(row) else "" for row in self.rows]
+
+    def position(self, heading: str) -> int | None:
+        exact = [at for at, own in enumerate(self.headings) if own == heading]
+        alike = [at for at, own in enumerate(self.headings) if plain(own) == plain(heading)]
+        return next(iter(exact + alike), None)
+
+    def keeping(self, rows: np.ndarray) -> "Table":
+        kept = np.flatnonzero(rows).tolist()
+        return replace(self, rows=[self.rows[i] for i in kept], lines=[self.lines[i] for i in kept])
+
+    def as_written(self, at: int) -> np.ndarray:
+        """The numbers at a position, in no unit. NaN where there is none."""
+        column = Column("number")
+        own = replace(self, columns={"number": column}, found={"number": at}, problems=[])
+        return own.numbers("number", lenient=True)
 
     def numbers(self, column: str, lenient: bool = False) -> np.ndarray:
         """The column in SI, NaN where blank. If lenient, unreadable cells are NaN too."""
@@ -110,13 +129,15 @@ class Table:
             doubt = f'"{doubtful}" could be a decimal or thousands.' if doubtful else ""
             doubt = doubt or "some numbers have a decimal point and others a comma."
             self.ask(
-                column, f"{doubt} Write them one way, without thousands marks.", 'decimal = "."'
+                column,
+                f"{doubt} Write them one way, without thousands marks.",
+                'decimal = "." or ","',
             )
         return "."
 
     def _scale(self, column: str, values: np.ndarray) -> float:
         kind = str(self.columns[column].kind)
-        unit = self.units.get(column) or self._likely_unit(kind, values)
+        unit = self.units.get(column) or self.likely_unit(kind, values)
         scale = factor(kind, unit) if unit else None
         if scale is None:
             choices = list(FACTORS[kind])
@@ -134,7 +155,7 @@ class Table:
             )
         return scale
 
-    def _likely_unit(self, kind: str, values: np.ndarray) -> str | None:
+    def likely_unit(self, kind: str, values: np.ndarray) -> str | None:
         sizes = values[values > 0]
         if kind == "diameter" and len(sizes):
             if sizes.max() < 2:
@@ -165,11 +186,11 @@ def recognise(grids: list[Grid], name: str, columns: Sequence[Column], hints: Hi
     ]
     if not tried:
         raise InputError(f"{name}: is empty. It needs a heading row and a row for each item.")
-    (found, units), grid, at = max(tried, key=lambda t: len(t[0][0]))
-    headings = grid.rows[at]
+    (found, units), grid, at = max(tried, key=lambda t: (len(t[0][0]), _worded(t[1].rows[t[2]])))
+    headings, place = grid.rows[at], f"{name}, line {grid.lines[at]}" if grid.lines[at] else name
     refuse(
         [
-            f'{name}, line {grid.lines[at]}: no column "{hints.columns.get(c.name) or c.name}" among '
+            f'{place}: no column "{hints.columns.get(c.name) or c.name}" among '
             f"{some([h[:40] for h in headings if h], 12)}. Rename one, or set "
             f'columns = {{ {c.name} = "its heading" }} under [tables."{name}"].'
             for c in columns
@@ -198,6 +219,7 @@ def recognise(grids: list[Grid], name: str, columns: Sequence[Column], hints: Hi
         grid.separator,
         " ".join(cell for row in grid.rows[:at] for cell in row),
         [grid.note] if grid.note else [],
+        named=frozenset(hints.columns),
     )
     for column, position in found.items():
         if [plain(h) for h in headings].count(plain(headings[position])) > 1:
@@ -211,6 +233,10 @@ def recognise(grids: list[Grid], name: str, columns: Sequence[Column], hints: Hi
             )
     table.finish()
     return table
+
+
+def _worded(row: list[str]) -> int:
+    return sum(cell[:1].isalpha() for cell in row)
 
 
 def _units_row(row: list[str], found: dict[str, int], known: dict[str, Column]) -> dict[str, str]:
@@ -231,7 +257,7 @@ def _match(
         names = [plain(column.name), *column.aliases.split()] if chosen is None else [plain(chosen)]
         ranked = []
         for at, heading in enumerate(headings[:500]):
-            stem, unit = _split_heading(unicodedata.normalize("NFKC", heading[:200]), column.kind)
+            stem, unit = split_heading(unicodedata.normalize("NFKC", heading[:200]), column.kind)
             ranks = [names.index(word) for word in (plain(heading), stem) if word and word in names]
             if ranks and at not in found.values():
                 ranked.append((min(ranks), at, unit))
@@ -242,11 +268,11 @@ def _match(
     return found, units
 
 
-def _split_heading(heading: str, kind: str | None) -> tuple[str, str]:
+def split_heading(heading: str, kind: str | None) -> tuple[str, str]:
     """ "Diameter (in)", "NOM_DIA_MM" and "cost per ft" into their name and unit."""
     if bracket := re.fullmatch(r"(.*?)\s*[(\[](.*)[)\]]\s*", heading, re.DOTALL):
         only_money = kind == "price" and not re.search(r"/|per", bracket[2].lower())
-        return _split_heading(bracket[1], kind) if only_money else (plain(bracket[1]), bracket[2])
+        return split_heading(bracket[1], kind) if only_money else (plain(bracket[1]), bracket[2])
     tail = re.fullmatch(r"(.*?)([ _]per[ _]|/)([^ _]+)|(.*)[ _,]+([^ _]+)", heading, re.IGNORECASE)
     if kind and tail and factor(kind, tail[3] or tail[5]):
         return plain(tail[1] or tail[4] or ""), tail[3] or tail[5]

@@ -17,7 +17,7 @@ _MARKS = [
 ]
 _ONE_BYTE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256"]
 _TWO_BYTE_PAGES = ["cp949", "gb18030", "cp932", "cp950"]
-_INVISIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ufeff\u200b]")
+INVISIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ufeff\u200b]")
 
 
 class Text(NamedTuple):
@@ -54,7 +54,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> Text:
     except (UnicodeError, LookupError) as error:
         raise InputError(f"{name}: is not text in {chosen}. Save it again as UTF-8.") from error
     newline = "\r\n" if "\r\n" in content else "\n"
-    content = _INVISIBLE.sub("", content.replace("\r\n", "\n").replace("\r", "\n"))
+    content = INVISIBLE.sub("", content.replace("\r\n", "\n").replace("\r", "\n"))
     if content.count("\n") > ceilings.LINES:
         raise InputError(f"{name}: more than the {ceilings.LINES:,} lines accepted. Split it.")
     return Text(content, chosen, guessed, newline)

@@ -8,6 +8,7 @@ import streamlit as st
 
 from rehab.errors import EngineError, InputError
 from rehab.report.view import STUDIES
+from rehab.scenario.schema import WITHOUT_MODEL
 from rehab.ui import parts
 from rehab.ui.editor import Editor, opened
 from rehab.ui.pages.costs import costs
@@ -27,9 +28,11 @@ _PAGES: dict[str, dict[str, tuple[str, Callable[[Editor], None]]]] = {
     "Results": {"compare": ("Compare", compare), "export": ("Export", export)},
 }
 _NEXT = {"network": "limits", "limits": "costs", "costs": "critical"}
+_NEXT_WITHOUT_MODEL = {"network": "risk", "risk": "costs", "costs": "plan"}
+_NEED_A_MODEL = {"limits", *QUESTIONS} - set(WITHOUT_MODEL)
 
 
-def _with_project(show: Callable[[Editor], None]) -> None:
+def _with_project(path: str, show: Callable[[Editor], None]) -> None:
     if project := opened():
         editor = Editor(project, project.read())
         with st.sidebar:
@@ -44,7 +47,13 @@ def _with_project(show: Callable[[Editor], None]) -> None:
                 label_visibility="collapsed",
                 on_change=lambda: editor.put(("units",), st.session_state[key], redraw=True),
             )
-        show(editor)
+        if editor.has_model or path not in _NEED_A_MODEL:
+            show(editor)
+        else:
+            parts.callout(
+                "This page needs an EPANET model. Add one on the Network page, under More. "
+                "Risk of breaks and Renewal plan work without."
+            )
     else:
         parts.callout("Open a network first: upload your own or choose an example.")
         start()
@@ -54,7 +63,7 @@ def main() -> None:
     st.set_page_config("pipe-rehab", layout="wide", initial_sidebar_state=230)
     st.html(parts.STYLE)
     pages = {
-        path: st.Page(partial(_with_project, show), title=title, url_path=path)
+        path: st.Page(partial(_with_project, path, show), title=title, url_path=path)
         for group in _PAGES.values()
         for path, (title, show) in group.items()
     }
@@ -67,7 +76,8 @@ def main() -> None:
         if (path := st.session_state.pop("go to", None)) and project:
             st.switch_page(pages[path], query_params={"project": project.name})
         page.run()
-        if project and (after := _NEXT.get(page.url_path)):
+        steps = _NEXT if project and "network" in project.read() else _NEXT_WITHOUT_MODEL
+        if project and (after := steps.get(page.url_path)):
             st.page_link(
                 pages[after], label=f"Next: {pages[after].title}", icon=":material/arrow_forward:"
             )

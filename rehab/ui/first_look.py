@@ -7,11 +7,12 @@ from typing import Any
 import streamlit as st
 
 from rehab.api import run_bundle
-from rehab.network.reader import read_network
+from rehab.network.reader import parse_network, read_network
 from rehab.parallel import Processes
 from rehab.report.result import Result
 from rehab.scenario.bundle import Bundle, bundle
-from rehab.starter import starter_catalogue, starter_settings
+from rehab.starter import starter_catalogue, starter_settings, starter_without_model, uses_inches
+from rehab.tables.text import decode
 from rehab.ui.editor import Editor
 from rehab.ui.workspace import Project, new_project
 
@@ -37,7 +38,34 @@ def from_model(name: str, content: bytes) -> Project:
     return project
 
 
-@st.cache_resource(max_entries=8, show_spinner="Checking the model")
+def from_mains(name: str, files: dict[str, bytes]) -> Project:
+    """`files` has the layer or table of this name, and a shapefile's other parts."""
+    with new_project(Path(name).stem) as project:
+        stored = {own: project.store(own, content) for own, content in files.items()}
+        us = uses_inches(project.folder / stored[name])
+        project.store(STARTER_PRICES, starter_catalogue(None, us).encode())
+        project.write(
+            {"format": 1, "title": Path(name).stem, "study": "check"}
+            | {"units": "us" if us else "metric", "currency": "USD" if us else "EUR"}
+            | {"inventory": {"file": stored[name]}}
+            | starter_without_model(f"inputs/{STARTER_PRICES}")
+        )
+    return project
+
+
+def add_model(editor: Editor, name: str, content: bytes) -> None:
+    """In place of the model there is; or as the first, with starter limits and cases."""
+    parse_network(decode(content, name), name)
+    file = editor.project.store(name, content)
+    if not editor.has_model:
+        with Processes(1) as pool:
+            settings, _ = pool.apart(_starter, [editor.project.folder / file])[0]
+        for key in {"limits", "cases"} - editor.data.keys():
+            editor.put((key,), settings[key])
+    editor.put(("network",), file, redraw=True)
+
+
+@st.cache_resource(max_entries=8, show_spinner="Checking your files")
 def _checked(_inputs: Bundle, fingerprint: str) -> Result:
     with Processes(1) as pool:
         return replace(pool.apart(run_bundle, [(_inputs, "Settings")])[0], inputs=None, models={})

@@ -1,14 +1,18 @@
 """Inputs made from the schema, so that every key of a scenario can be set in the app."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import streamlit as st
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from rehab.assets.materials import MATERIALS
+from rehab.errors import InputError
 from rehab.scenario.forms import Form, forms
+from rehab.scenario.schema import Weight
 from rehab.ui import words
 from rehab.ui.editor import Editor, KeyPath
 from rehab.ui.rows import named_rows
@@ -16,6 +20,7 @@ from rehab.ui.uploads import file_input
 from rehab.units import parse
 
 _WIDE = ("file", "section", "dict")
+_HEADINGS = ("id_column", "ids_of", "customers", "column")
 _TIMES = {None: "The model's start", "peak": "Peak hour", "all day": "The whole day"}
 
 
@@ -49,7 +54,12 @@ def others(section: type[BaseModel], *shown: str) -> list[str]:
 
 
 def repeated(
-    editor: Editor, path: KeyPath, noun: str, first: dict[str, Any], show: Callable[[KeyPath], None]
+    editor: Editor,
+    path: KeyPath,
+    noun: str,
+    first: dict[str, Any],
+    show: Callable[[KeyPath], None],
+    short: str = "",
 ) -> None:
     """A box for each item of a list, and a button that adds one."""
     items = editor.get(path, [])
@@ -57,7 +67,7 @@ def repeated(
         with st.container(border=True):
             show((*path, at))
             st.button(
-                f"Remove this {noun}",
+                f"Remove this {short or noun}",
                 editor.key((*path, at), "remove"),
                 on_click=editor.put,
                 args=((*path, at), None, True),
@@ -105,6 +115,10 @@ class _Input:
     def show(self) -> None:
         form = self.forms[0]
         special = {"time": self._time, "notes": self._notes, "budget": self._budget}.get(self.name)
+        if self.name in _HEADINGS:
+            special = self._heading
+        elif self.name == "weights":
+            special = self._weights
         if special:
             special()
         elif form.kind == "choice" and len(self.forms) > 1:
@@ -130,7 +144,8 @@ class _Input:
 
     def _float(self, _: Form) -> None:
         scale = 100 if words.lookup(dict.fromkeys(words.PERCENTAGES, "%"), self.path) else 1
-        value = None if self.value is None else round(float(self.value) * scale, 10)
+        automatic = self.path == ("breaks", "growth") and self.editor.get(self.path) is None
+        value = None if self.value is None or automatic else round(float(self.value) * scale, 10)
         self.widget(
             _number,
             lambda number: round(number / scale, 12),
@@ -201,19 +216,50 @@ class _Input:
             placeholder=_TIMES[None],
         )
 
+    def _heading(self) -> None:
+        model = ["model"] * (self.name == "ids_of" and self.editor.has_model)
+        options = list(dict.fromkeys([None, *model, *self.editor.inventory_columns(), self.value]))
+        unset = "Automatic" if self.name.startswith("id") else "None"
+        self.widget(
+            st.selectbox,
+            options=options,
+            index=options.index(self.value),
+            format_func=lambda heading: heading or unset,
+            placeholder=unset,
+        )
+
+    def _weights(self) -> None:
+        def rule(path: KeyPath) -> None:
+            by_layer = self.editor.get(path).keys() & {"layer", "within"}
+            keys = ["layer", "within", "weight"] if by_layer else ["column", "values"]
+            inputs(self.editor, path, Weight, keys)
+
+        st.markdown(f"**{self.label}**", help=self.help)
+        repeated(self.editor, self.path, "weight by a column", {}, rule, "weight")
+        st.button(
+            "Add a weight by a layer",
+            self.editor.key(self.path, "layer"),
+            on_click=self.editor.put,
+            args=(self.path, [*self.value, {"within": "50 m"}], True),
+            icon=":material/add:",
+        )
+
     def _ids(self) -> list[str]:
         network = self.editor.network
+        if self.name in ("material", "out_of_use", "leave_out"):
+            return list(MATERIALS) if self.name == "material" else []
+        if self.name == "carry":
+            return list(self.editor.inventory_columns())
+        if self.name in ("pipes", "exclude"):
+            with suppress(InputError):
+                return self.editor.records.stock.pipe_ids
+        if not network:
+            return []
         if self.name == "pump":
-            return [
-                name
-                for name, kind in zip(network.link_ids, network.kind, strict=True)
-                if kind == "PUMP"
-            ]
-        known = {"material": list(MATERIALS), "tag": sorted(set(network.tags.values()))}
-        return known.get(
-            self.name,
-            network.junction_ids if self.name in ("exempt", "nodes") else network.pipe_ids,
-        )
+            return [network.link_ids[at] for at in np.flatnonzero(network.kind == "PUMP")]
+        if self.name == "tag":
+            return sorted(set(network.tags.values()))
+        return network.junction_ids if self.name in ("exempt", "nodes") else network.pipe_ids
 
     def _id(self, _: Form) -> None:
         options = list(dict.fromkeys([None, *self._ids(), self.value]))
@@ -266,7 +312,8 @@ class _Input:
                 store,
                 options=list(dict.fromkeys([*self._ids(), *value])),
                 default=value,
-                placeholder="Type to find",
+                placeholder="Automatic" if self.name == "carry" else "Type to find",
+                accept_new_options=self.name in ("out_of_use", "leave_out"),
             )
         else:
             unit = self.editor.unit(inner.detail) if inner.kind == "quantity" else ""

@@ -16,17 +16,25 @@ def named_rows(editor: Editor, path: KeyPath, form: Form) -> None:
     if form.kind == "section":
         fields = form.detail.model_fields.items()
         kinds = {k: forms(f)[0].detail for k, f in fields if k != "demand" or path[0] == "cases"}
-    first = {"factors": "Year", "rates": "Material"}.get(str(path[-1]), "Junction")
+    first = {"factors": "Year", "rates": "Material", "lives": "Material", "values": "Value"}.get(
+        str(path[-1]), "Junction"
+    )
     headings = [f"{words.label((key,))} ({editor.unit(kind)})" for key, kind in kinds.items()]
-    columns = [first, *(headings or ["Value"])]
+    columns = [
+        first,
+        *(headings or [{"values": "Weight", "lives": "Years"}.get(str(path[-1]), "Value")]),
+    ]
     rows = [
         [str(name), *([editor.shown(kinds[k], rule.get(k)) for k in kinds] if kinds else [rule])]
         for name, rule in editor.get(path, {}).items()
     ]
+    column = editor.get((*path[:-1], "column"), "") if path[-1] == "values" else ""
+    known = editor.inventory_columns().get(column, []) if column else []
+    rows += [[value, None] for value in known if value not in editor.get(path, {})]
     frame = pd.DataFrame(rows, columns=columns).astype(
         dict.fromkeys(columns, float) | {first: "str"}
     )
-    if (edited := table_editor(frame, editor.key(path, *columns))) is None:
+    if (edited := table_editor(frame, editor.key(path, column, *columns))) is None:
         return
     stored: dict[str, Any] = {}
     filled = edited.dropna(subset=first).dropna(how="all", subset=columns[1:])

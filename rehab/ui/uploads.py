@@ -6,11 +6,12 @@ from typing import Any
 
 import streamlit as st
 
-from rehab.assets import break_log, catalogue, inventory, valves
+from rehab.assets import catalogue, inventory, valves
+from rehab.assets.breaks import rows as break_rows
 from rehab.assets.sources import is_layer, read_source
 from rehab.errors import InputError
 from rehab.hydraulics.build import NODE_COLUMNS
-from rehab.scenario.files import SHAPEFILE_PARTS, locate
+from rehab.scenario.files import SHAPEFILE_PARTS
 from rehab.scenario.works import TableHints
 from rehab.studies.works import user_works as own
 from rehab.tables.table import Column
@@ -18,15 +19,20 @@ from rehab.ui import parts, words
 from rehab.ui.editor import Editor, KeyPath
 from rehab.units import FACTORS
 
+_NAMES = {"id": "ID in the model", "asset": "Asset ID"}
 _READERS = {
     "inventory": (inventory.COLUMNS, "Line"),
-    "breaks": (break_log.COLUMNS, "Point"),
+    "breaks": (break_rows.COLUMNS, "Point"),
     "valves": (valves.COLUMNS, "Point"),
     "catalogue": (catalogue.COLUMNS, "Line"),
     "nodes": (NODE_COLUMNS, "Point"),
     "evaluate": (own.COLUMNS, "Line"),
     "start": (own.COLUMNS, "Line"),
 }
+
+
+def is_companion(name: str) -> bool:
+    return Path(name).suffix.lower() in (*SHAPEFILE_PARTS, ".sbn", ".sbx", ".xml", ".qmd")
 
 
 def file_input(
@@ -39,11 +45,7 @@ def file_input(
         stored = [
             editor.project.store(upload.name, upload.getvalue()) for upload in st.session_state[key]
         ]
-        if main := [
-            name
-            for name in stored
-            if Path(name).suffix.lower() not in (*SHAPEFILE_PARTS, ".sbn", ".sbx", ".xml", ".qmd")
-        ]:
+        if main := [name for name in stored if not is_companion(name)]:
             editor.put(path, main[0], redraw=True)
 
     if not isinstance(file, str):
@@ -98,33 +100,30 @@ def _hints(editor: Editor, file: str, columns: list[Column], shape: str, key: st
             automatic,
             options=options,
             index=options.index(value),
-            format_func=lambda v: v or blank,
+            format_func=lambda v: v or ("Not used" if v == "" else blank),
             help=help_text,
             placeholder=blank,
         )
 
-    scenario = editor.scenario("check", ())
-    path = locate(scenario, file)
     try:
-        editor.project.scenario(
-            {"format": 1, "study": "check", "network": file}
-        )  # it must lie in the project
+        path, hints = editor.file(file)
         headings, found = _recognised(
-            path, path.stat().st_mtime_ns, scenario.hints(file).model_dump_json(), columns, shape
+            path, path.stat().st_mtime_ns, hints.model_dump_json(), columns, shape
         )
     except InputError as error:
         parts.callout("The file cannot be read as it is.", error.problems, bad=True)
         headings, found = [], {}
+    by_values = columns is inventory.COLUMNS or columns is break_rows.COLUMNS
     for column in columns if headings else ():
         left, right = st.columns([3, 2])
         with left:
-            name = "ID" if column.name == "id" else column.name.replace("_", " ").capitalize()
+            name = _NAMES.get(column.name) or column.name.replace("_", " ").capitalize()
             choose(
                 name,
                 ("columns", column.name),
-                ["", *headings],
-                found.get(column.name, ""),
-                "Not used",
+                [*[None] * by_values, "", *headings],
+                None if by_values else found.get(column.name, ""),
+                "Automatic" if by_values else "Not used",
                 "The column that holds it.",
             )
         if column.kind:
@@ -145,7 +144,11 @@ def _hints(editor: Editor, file: str, columns: list[Column], shape: str, key: st
         "Automatic",
         "Needed only if numbers such as 1,234 could be read two ways.",
     )
-    for name in ("sheet", "encoding", *["crs"] * is_layer(path)):
+    for name in (
+        "sheet",
+        "encoding",
+        *["crs"] * (is_layer(Path(file)) or columns is break_rows.COLUMNS),
+    ):
         value, help_text = editor.get((*base, name), ""), TableHints.model_fields[name].description
         setting(
             st.text_input,

@@ -35,6 +35,12 @@ LABELS = {
     "hazen_williams_constant": "Hazen-Williams constant ω", "title": "Title of the reports",
     "inventory.match": "Join to the model", "tolerance": "Largest distance from a pipe",
     "sheet": "Sheet or layer", "crs": "Coordinate system", "decimal": "Decimal mark",
+    "carry": "Columns to show beside each pipe", "id_column": "Column of IDs", "lives": "Mean life by material",
+    "out_of_use": "Other statuses that mean out of use", "other_mains": "Rank and plan mains outside the model",
+    "ids_of": "The log's IDs are those of", "reach": "Farthest a break may lie from its main",
+    "leave_out": "Other types to leave out", "customers": "Column of customers on each main",
+    "weights": "Where a break counts for more", "values": "Weight of each value", "within": "Within",
+    "layer": "Layer, such as hospitals",
     "notes": "Your own assumptions, one to a line", "annual_cost": "Annual cost", "catalogue": "Your own price list",
 }  # fmt: skip
 CHOICES = {
@@ -71,7 +77,7 @@ HELP = {
     "demand.growth": "Compound growth of every demand.",
     "discount_rate": "How much less money counts for each year that it is spent later.",
     "budget": "What may be spent at the start of each period. Leave it empty for no limit.",
-    "breaks.growth": "How fast each pipe's break rate rises.",
+    "breaks.growth": "How fast each pipe's break rate rises. Left empty, it is the log's own trend, or else 2%.",
     "c_drop": "How far C falls in the time given beside it.",
     "every": "The time in which C falls that far.",
     "critical.lowest_c": "The roughest that any pipe is tried at.",

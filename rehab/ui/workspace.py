@@ -131,6 +131,12 @@ def zipped(folder: Path) -> bytes:
     return buffer.getvalue()
 
 
+def holds_only_layers(name: str, content: bytes) -> bool:
+    with open_archive(io.BytesIO(content), name) as archive:
+        endings = {PurePosixPath(member).suffix.lower() for member in archive.namelist()}
+    return ".toml" not in endings and bool(endings & {".shp", ".gpkg", ".geojson"})
+
+
 def from_zip(name: str, content: bytes) -> Project:
     """A zipped project, result folder, or scenario with its files."""
     with new_project(Path(name).stem) as project:
@@ -142,7 +148,7 @@ def from_zip(name: str, content: bytes) -> Project:
         )
         if not found:
             raise InputError(
-                f"{name}: holds no scenario. Upload a zip that this app made, or an .inp file."
+                f"{name}: holds no scenario. Upload a zip that this app made, an .inp file or a layer."
             )
         bundle(load_scenario(found[0], confined=True)).write(project.folder)
         top = found[0].parent

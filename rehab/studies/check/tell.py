@@ -5,6 +5,7 @@ import pandas as pd
 from rehab.errors import count, some
 from rehab.network.export import patched
 from rehab.studies.check.compute import Checked
+from rehab.studies.check.records import tell_records
 from rehab.studies.findings import Findings, Table, said
 from rehab.studies.telling import areas, layers, measures, sentences, tables, today
 
@@ -20,7 +21,7 @@ def tell(found: Checked) -> Findings:
     health = pd.DataFrame(
         [(name, text or "Passed.") for name, text in checks], columns=["check", "finding"]
     )
-    return Findings(
+    findings = Findings(
         headline=_headline(found, ailments),
         feasible=survey.feasible,
         sentences=[
@@ -54,6 +55,8 @@ def tell(found: Checked) -> Findings:
         models={"network.inp": patched(network, network.pipes, state.growth)},
         warnings=tables.short_before_any_fire(state),
     )
+    tell_records(setup, findings)
+    return findings
 
 
 def _headline(found: Checked, ailments: list[str]) -> str:

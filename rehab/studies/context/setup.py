@@ -1,15 +1,11 @@
-"""Everything a study starts from: the network, its assets, its limits, and how it does today."""
+"""What a study of a model starts from: the network, its limits, and how it does today."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rehab.assets.ageing import Ageing, build_ageing
-from rehab.assets.breaks import BreakRates, break_rates
-from rehab.assets.join import Assets, load_assets
-from rehab.assets.selection import Selector
 from rehab.errors import InputError
 from rehab.hydraulics.build import build_standard
 from rehab.hydraulics.health import Ailment, examine, unsteady_fires
@@ -17,43 +13,31 @@ from rehab.hydraulics.limits import Standard
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.survey import Miss
 from rehab.job import Job
-from rehab.network.geometry import coordinate_system
 from rehab.network.model import Network, Pipes
 from rehab.network.reader import read_network
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
 from rehab.search.options import Stage
+from rehab.studies.context.basis import Basis, prepare_basis
 from rehab.studies.context.concessions import short_at_other_hours
 from rehab.studies.context.demand import growth_by
 from rehab.studies.context.state import State, solved_state, with_fire_flows
-from rehab.studies.works.choices import Choices, build_choices
+from rehab.studies.works.choices import Choices
 
-if TYPE_CHECKING:
-    from pyproj import CRS
-
-DECIDING = ("design", "plan", "tradeoff")
 WATCHING = ("critical", "ageing")
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
-    """No study changes it, so one serves for any number of runs."""
-
-    scenario: Scenario
-    job: Job
+class Setup(Basis):
     network: Network
-    crs: "CRS | None"
-    assets: Assets
-    selector: Selector
     decided: Choices | None
+    """For the model's pipes."""
     reference: Pipes
     """As given, with the strongest option in place of any placeholder."""
     stated: Standard
     today: State
     """The reference, at the model's own demand."""
     health: tuple[Ailment, ...]
-    notes: tuple[str, ...]
-    """On the inputs."""
 
     @property
     def choices(self) -> Choices:
@@ -62,11 +46,7 @@ class Setup:
 
     @cached_property
     def ageing(self) -> Ageing:
-        return build_ageing(self.selector)
-
-    @cached_property
-    def breaks(self) -> BreakRates:
-        return break_rates(self.selector)
+        return build_ageing(self.records, self.network)
 
     @property
     def growth(self) -> float:
@@ -119,15 +99,11 @@ class Setup:
 
 def prepare(scenario: Scenario, job: Job, network: Network | None = None) -> Setup:
     job.say("Reading the network")
-    network = network or read_network(
-        locate(scenario, scenario.network), scenario.hints(scenario.network).encoding
-    )
-    notes = list(network.notes)
-    crs = coordinate_system(scenario, network, notes)
-    assets = load_assets(scenario, network, crs)
-    notes += assets.notes
-    selector = Selector(scenario, network, assets, crs)
-    choices = _choices(selector, notes) if scenario.study in DECIDING else None
+    file = str(scenario.network)
+    network = network or read_network(locate(scenario, file), scenario.hints(file).encoding)
+    basis = prepare_basis(scenario, job, network)
+    notes = list(basis.notes)
+    choices = basis.on_offer.of_first(network.n_pipes) if basis.on_offer else None
     reference, unbuilt = network.pipes, np.zeros(network.n_pipes, bool)
     if choices:
         unbuilt = choices.unbuilt(network.n_pipes)
@@ -152,27 +128,13 @@ def prepare(scenario: Scenario, job: Job, network: Network | None = None) -> Set
     return Setup(
         scenario,
         job,
+        basis.records,
+        basis.on_offer,
+        tuple(notes),
         network,
-        crs,
-        assets,
-        selector,
         choices,
         reference,
         stated,
         today,
         tuple(health),
-        tuple(notes),
     )
-
-
-def _choices(selector: Selector, notes: list[str]) -> Choices:
-    scenario, groups = selector.scenario, []
-    problems: list[str] = []
-    for number, decision in enumerate(scenario.decisions, 1):
-        known = len(problems)
-        groups.append(selector.select(decision, f"decisions[{number}]", problems))
-        if not len(groups[-1]) and len(problems) == known:
-            problems.append(
-                f"{scenario.name}, decisions[{number}]: chooses no pipe. Widen or remove it."
-            )
-    return build_choices(scenario, selector.network, groups, problems, notes)

@@ -8,7 +8,8 @@ import numpy as np
 from rehab.hydraulics.limits import NO_HARM, UNSOLVED, Standard
 from rehab.hydraulics.survey import Miss, Survey, by_stage, survey
 from rehab.studies.context.state import State, solved_state
-from rehab.studies.plan.timeline import Check, Programme, Timeline
+from rehab.studies.plan.schedule import Programme, Schedule
+from rehab.studies.plan.timeline import Check, Timeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +69,18 @@ def appraise(
         ]
     else:
         states = by_stage(solved_state, standard, stages, timeline.setup.job.executor)
-    breaks = timeline.breaks(programme)
-    repairs = float(breaks @ timeline.repair_value)
+    return priced(timeline, programme, states)
+
+
+def priced(schedule: Schedule, programme: Programme, states: list[State]) -> Appraisal:
+    breaks = schedule.breaks(programme)
     return Appraisal(
         programme,
         states,
-        timeline.spend(programme),
+        schedule.spend(programme),
         breaks,
-        timeline.present_cost(programme),
-        repairs,
+        schedule.present_cost(programme),
+        float(breaks @ schedule.repair_value),
     )
 
 

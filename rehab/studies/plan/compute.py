@@ -10,11 +10,12 @@ from rehab.studies.context.state import State, with_fire_flows
 from rehab.studies.plan.appraisal import Appraisal, appraise, first_failure
 from rehab.studies.plan.baseline import baseline
 from rehab.studies.plan.budgets import Curve, other_budgets
+from rehab.studies.plan.like_for_like import DO_NOTHING
 from rehab.studies.plan.planner import Planner
 from rehab.studies.plan.reasons import find_reasons
-from rehab.studies.plan.strategies import DO_NOTHING, rules_of_thumb, short_sighted
+from rehab.studies.plan.strategies import rules_of_thumb, short_sighted
 from rehab.studies.plan.timeline import Timeline
-from rehab.studies.plan.user_programme import user_programme
+from rehab.studies.plan.user_programme import user_programme, user_works
 from rehab.studies.works.areas import Area, find_areas, with_prices, with_works
 from rehab.studies.works.effects import Effect
 
@@ -44,7 +45,9 @@ class Planned(Answer):
 def compute(setup: Setup) -> Planned:
     file = setup.scenario.plan.evaluate
     notes: list[str] = []
-    timeline, given = user_programme(setup, file, notes) if file else (Timeline(setup), None)
+    works = user_works(setup, file, notes) if file else []
+    timeline = Timeline(setup, (int(work.year) for work in works if np.isfinite(work.year)))
+    given = user_programme(timeline, works, file, notes) if file else None
     planner = Planner(baseline(timeline))
     curve: Curve = []
     trace: list[tuple[int, float]] = []
@@ -71,7 +74,7 @@ def compute(setup: Setup) -> Planned:
     areas = with_works(
         areas, plan.states, effects, dict(enumerate(timeline.cost[plan.programme.option]))
     )
-    shortlisted = planner.offered.sum() < timeline.allowed.sum() and not given
+    shortlisted = planner.offered.sum() < timeline.searchable.sum() and not given
     return Planned(
         setup=setup,
         terms=planner.terms,
@@ -80,7 +83,6 @@ def compute(setup: Setup) -> Planned:
         | {f"With the plan in {ends[-1]}": plan.states[last]},
         notes=(
             *notes,
-            *setup.breaks.notes,
             *setup.ageing.beyond_tables(ends[-1] - setup.scenario.today),
         ),
         timeline=timeline,

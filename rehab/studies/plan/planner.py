@@ -21,8 +21,10 @@ from rehab.studies.context.reach import reach
 from rehab.studies.context.terms import Terms
 from rehab.studies.plan.appraisal import Appraisal, appraise
 from rehab.studies.plan.baseline import Baseline
+from rehab.studies.plan.renewals import with_other_mains
+from rehab.studies.plan.schedule import Programme
 from rehab.studies.plan.shortlist import shortlist
-from rehab.studies.plan.timeline import Menu, Programme
+from rehab.studies.plan.timeline import Menu
 
 MOST_WAKINGS, MOST_DEAR_WAKINGS = 3, 1
 MOST_WOKEN = 40
@@ -139,7 +141,7 @@ class Planner:
             for at, c in enumerate(timeline.checks)
         ]
         found = reach(self.menu(timeline.budget).problem, self.missed, idle, best, self.job)
-        if found.hopeless and self.offered.sum() < timeline.allowed.sum():
+        if found.hopeless and self.offered.sum() < timeline.searchable.sum():
             self._adopt(terms, any_size=True)
             again = reach(self.menu(timeline.budget).problem, found.hopeless, idle, best, self.job)
             wider, found = (
@@ -173,11 +175,13 @@ class Planner:
     ) -> Attempt:
         """With no share of the time, a quick search. None is made if there is nothing to gain."""
         timeline = self.timeline
-        repays = (timeline.saving > timeline.cost[:, None] * timeline.discount) & timeline.allowed
+        repays = (
+            timeline.saving > timeline.cost[:, None] * timeline.discount
+        ) & timeline.searchable
         if not (
             self.missed or self.held_loads or repays.any() or timeline.spend(timeline.idle).any()
         ):
-            return Attempt(timeline.idle, None, [])
+            return Attempt(with_other_mains(timeline, timeline.idle, budget), None, [])
         menu = self.menu(budget, with_runs)
         outcome = solve(
             menu.problem,
@@ -196,7 +200,8 @@ class Planner:
                 for at in np.flatnonzero(excess > TOLERANCE)
                 if kind not in AT_TANKS
             ]
-        return Attempt(menu.programme(outcome.best.design), outcome, misses)
+        programme = with_other_mains(timeline, menu.programme(outcome.best.design), budget)
+        return Attempt(programme, outcome, misses)
 
     def unlimited(self, closest: Attempt) -> Attempt:
         """The plan with no limit on the budget."""

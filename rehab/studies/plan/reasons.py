@@ -8,16 +8,9 @@ from rehab.hydraulics.survey import Miss, Survey, survey
 from rehab.search.solve import with_binding
 from rehab.studies.plan.appraisal import Appraisal
 from rehab.studies.plan.planner import Planner
-from rehab.studies.plan.timeline import Programme, Timeline
+from rehab.studies.plan.schedule import Programme
+from rehab.studies.plan.timeline import Timeline
 from rehab.studies.works.effects import MOST_WORK, Effect, effects_of_removal, with_fire_flow
-
-
-def repays(timeline: Timeline, programme: Programme) -> np.ndarray:
-    """For each decision, whether its work saves as much in repairs as it costs."""
-    option, period = programme.option, programme.period
-    return np.asarray(
-        timeline.saving[option, period] >= timeline.cost[option] * timeline.discount[period]
-    )
 
 
 def without(timeline: Timeline, programme: Programme, decision: int) -> Programme:
@@ -55,7 +48,7 @@ def _unexplained(timeline: Timeline, programme: Programme, effects: dict[int, Ef
     free = (timeline.action[programme.option] != "keep") & (
         timeline.action[timeline.idle.option] == "keep"
     )
-    found = np.flatnonzero(free & ~repays(timeline, programme))
+    found = np.flatnonzero(free & timeline.modelled & ~timeline.repays(programme))
     found = found[np.argsort(-timeline.cost[programme.option[found]], kind="stable")].tolist()
     return [
         decision for decision in found if decision not in effects or not effects[decision].fails

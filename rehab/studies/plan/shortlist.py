@@ -23,13 +23,13 @@ def shortlist(
     timeline: Timeline, no_work: list[State], missed: list[Miss], any_size: bool = False
 ) -> np.ndarray:
     """For each option and period: near sizes, on the pipes that bear most on the failures or repay themselves."""
-    offered, options = timeline.allowed.copy(), timeline.options
+    offered, options = timeline.searchable.copy(), timeline.options
     if offered.sum() <= ALL_UP_TO:
         return offered
-    network, bore = timeline.setup.network, timeline.choices.new_diameter[timeline.lead]
+    stock, bore = timeline.stock, timeline.choices.new_diameter[timeline.lead]
     sizes = np.unique(bore[np.isin(timeline.action, ("replace", "parallel"))].round(4))
     steps = np.searchsorted(sizes, bore.round(4)) - np.searchsorted(
-        sizes, 0.93 * network.diameter[options.lead[options.decision]]
+        sizes, 0.93 * stock.diameter[options.lead[options.decision]]
     )
     near = (steps >= np.where(timeline.action == "parallel", -NEAR, 0)) & (
         (steps <= NEAR) | any_size
@@ -48,7 +48,9 @@ def shortlist(
     repays = np.maximum.reduceat(net / np.maximum(timeline.cost, 1e-9), options.first)
     bears = np.zeros(len(options.count))
     np.maximum.at(
-        bears, options.decision[options.option], _bearing(timeline, no_work, missed)[options.pipe]
+        bears,
+        options.decision[options.option],
+        stock.padded(_bearing(timeline, no_work, missed))[options.pipe],
     )
     kept = np.zeros(len(bears), bool)
     for score in (bears, repays):

@@ -9,20 +9,24 @@ from rehab.hydraulics.survey import survey
 from rehab.search.solve import solve, with_binding
 from rehab.studies.critical.ladder import critical_terms, lowest_rungs
 from rehab.studies.plan.appraisal import Appraisal, appraise
+from rehab.studies.plan.like_for_like import (
+    OLDEST_FIRST,
+    RISKIEST_FIRST,
+    down_the_list,
+    required_only,
+)
 from rehab.studies.plan.planner import Planner
-from rehab.studies.plan.timeline import Programme, Timeline
 from rehab.studies.risk.consequence import consequence
-from rehab.studies.works.choices import LIKE_FOR_LIKE
+from rehab.studies.risk.ranking import harm_of_a_break
 
 
 def rules_of_thumb(planner: Planner, plan: Appraisal) -> dict[str, Appraisal]:
     """All do the work that is required as the plan does it. With no budget, they get the plan's."""
     timeline, setup = planner.timeline, planner.timeline.setup
     budget = np.where(np.isfinite(timeline.budget), timeline.budget, plan.spend.max())
-    forced = timeline.action[timeline.idle.option] != "keep"
-    required = Programme(*np.where(forced, plan.programme[:2], timeline.idle[:2]))
+    least, required = required_only(timeline, plan.programme)
     idle = appraise(timeline, required, planner.for_rivals)
-    found = {"Required work only" if forced.any() else DO_NOTHING: idle}
+    found = {least: idle}
     if setup.job.stop.is_set():
         return found
     if not (budget > idle.spend).any():
@@ -35,25 +39,27 @@ def rules_of_thumb(planner: Planner, plan: Appraisal) -> dict[str, Appraisal]:
     return found
 
 
-DO_NOTHING = "Do nothing"
-_ORDERS = ("Oldest first", "Highest risk first", "Critical pipes first")
+_ORDERS = (OLDEST_FIRST, RISKIEST_FIRST, "Critical pipes first")
 
 
 def _orders(planner: Planner) -> list[np.ndarray]:
     setup = planner.timeline.setup
     network, rate = setup.network, setup.breaks.today
-    roughest = network.roughness * (-1 if setup.ageing.in_c else 1)
+    roughest = setup.stock.pipes.roughness * (-1 if setup.ageing.in_c else 1)
     busiest = np.max(
-        [0 * rate, *(case.velocity for case in setup.today.stated.cases.values())], axis=0
+        [0 * network.length, *(case.velocity for case in setup.today.stated.cases.values())], axis=0
     )
     standard = critical_terms(setup).held
     asleep = {*planner.baseline.safe, *planner.runs, *standard.loading.lesser}
     ladder = lowest_rungs(setup, standard.skipping(asleep), quick=True)
     spare = np.abs(ladder.problem.pipes(ladder.best.design).roughness - network.roughness)
     return [
-        np.lexsort((-roughest, np.nan_to_num(setup.assets.year_laid))),
-        np.lexsort((-rate, -rate * consequence(setup).weighted)),
-        np.lexsort((-busiest, spare, ladder.best.design == 0)),
+        np.lexsort((-roughest, np.nan_to_num(setup.stock.year_laid))),
+        np.lexsort((-rate, -rate * harm_of_a_break(setup, consequence(setup)))),
+        np.r_[
+            np.lexsort((-busiest, spare, ladder.best.design == 0)),
+            np.flatnonzero(~setup.stock.modelled),
+        ],
     ]
 
 
@@ -97,44 +103,3 @@ def short_sighted(planner: Planner) -> tuple[Appraisal, list[Load]]:
         programme = menu.programme(outcome.best.design)
         bound += outcome.problem.loads
     return appraise(timeline, programme, standard), bound
-
-
-def down_the_list(
-    timeline: Timeline, required: Programme, order: np.ndarray, budget: np.ndarray
-) -> Programme:
-    """Each period renews pipes in this order, passing over any that it cannot afford.
-
-    A pipe is replaced like for like, and never by a narrower one. If the catalogue cannot do that it
-    is relined, or else passed over. Where parallels are all that is allowed, it gets one of its size.
-    """
-    options, network, action = timeline.options, timeline.setup.network, timeline.action
-    bore = (
-        timeline.choices.new_diameter[timeline.lead]
-        / network.diameter[options.lead[options.decision]]
-    )
-    renewable = np.maximum.reduceat(np.isin(action, ("replace", "reline")), options.first)
-    usable = np.select(
-        [action == "replace", action == "reline", action == "parallel"],
-        [bore >= LIKE_FOR_LIKE, True, ~renewable[options.decision]],
-        False,
-    )
-    unlike = np.abs(np.log(bore)) + 1e3 * (action != "replace")
-    unlike[~usable | ~timeline.allowed.any(axis=1)] = np.inf
-    renewal = options.first + options.least(unlike)
-    option, period = required.option.copy(), required.period.copy()
-    left = budget - timeline.spend(required)
-    waiting = np.argsort(np.argsort(order)[options.lead], kind="stable")
-    waiting = waiting[
-        (action[option[waiting]] == "keep") & np.isfinite(unlike[renewal[waiting]])
-    ].tolist()
-    for now in range(len(budget)):
-        for decision in waiting:
-            work = renewal[decision]
-            if (
-                option[decision] != work
-                and timeline.allowed[work, now]
-                and timeline.cost[work] <= left[now]
-            ):
-                option[decision], period[decision] = work, now
-                left[now] -= timeline.cost[work]
-    return Programme(option, period)

@@ -5,16 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rehab.errors import count, some
+from rehab.errors import count
+from rehab.hydraulics.limits import TOLERANCE
 from rehab.hydraulics.survey import Miss
 from rehab.network.export import patched
 from rehab.network.model import Pipes
-from rehab.search.options import Stage
 from rehab.studies.context.concessions import Why
-from rehab.studies.findings import Findings, Layer, Table, said
+from rehab.studies.findings import Findings, Layer, said
+from rehab.studies.plan import tell_money
 from rehab.studies.plan.comparison import against_budgets, against_strategies, totals
 from rehab.studies.plan.compute import Planned
-from rehab.studies.plan.programme import programme_table, projects_table
+from rehab.studies.plan.programme import programme_table, programme_tables, with_works, work_layers
 from rehab.studies.telling import areas, assumptions, layers, measures, sentences, tables, today
 from rehab.studies.telling.convergence import convergence
 from rehab.studies.works import bill
@@ -22,11 +23,10 @@ from rehab.studies.works import bill
 
 def tell(found: Planned) -> Findings:
     setup, timeline, plan, states = found.setup, found.timeline, found.plan, found.reported
-    network, table, aside = setup.network, programme_table(found), found.terms.set_aside
-    built = Stage(setup.reference, timeline.choices.state).pipes(
-        timeline.options, plan.programme.option - timeline.options.first
-    )
-    frame = _pipes(found, built, table)
+    network, aside = setup.network, found.terms.set_aside
+    table, built = programme_table(timeline, plan.programme, *_needs(found)), _as_new(found)
+    at_end = tables.pipe_frame(setup, replace(plan.states[len(timeline.ends) - 1], pipes=built))
+    frame = with_works(at_end, timeline, plan.programme, table)
     holding = [own for own in [plan, *(own for _, own in found.curve)] if own.holds]
     least = min((float(own.spend.max()) for own in holding), default=None)
     tightest = max(
@@ -34,21 +34,11 @@ def tell(found: Planned) -> Findings:
     )
     (overall, by_year), strategy_charts = against_strategies(found)
     budget_tables, budget_charts = against_budgets(found)
-    paid = (
-        "Work is paid for in its own year."
-        if setup.scenario.plan.evaluate
-        else "Work is paid for at its period's start."
-    )
-    return Findings(
+    findings = Findings(
         headline=_headline(found, least),
         feasible=plan.holds and not aside and plan.within(timeline.budget),
         sentences=_sentences(found, table, tightest, least if plan.holds and found.curve else None),
-        figures={
-            "Present cost of the works": said("money", plan.works_cost),
-            "To spend in all": said("money", plan.spend.sum()),
-            "In the first period": said("money", plan.spend[0]),
-            "Breaks (with no work)": f"{plan.breaks.sum():,.0f} ({timeline.untouched_breaks.sum():,.0f})",
-        },
+        figures=tell_money.figures(timeline, plan),
         if_nothing=_if_nothing(found) if found.no_work else "",
         summary={
             "cost": plan.works_cost,
@@ -70,9 +60,7 @@ def tell(found: Planned) -> Findings:
         tables=[
             overall,
             *areas.areas_table(network, found.areas, with_works=True),
-            Table("projects", "Projects of adjacent works", projects_table(table), part="answer"),
-            Table("programme", "Programme", table, paid, "answer"),
-            *bill.bill(table),
+            *programme_tables(timeline, table),
             *tables.misses_table("misses", "Limits not met", _misses(found)),
             by_year,
             *budget_tables,
@@ -90,6 +78,34 @@ def tell(found: Planned) -> Findings:
         assumptions=_assumptions(found),
         warnings=sentences.fast_pipes(setup, list(zip(found.no_work, plan.states, strict=False))),
     )
+    tell_money.add_records(timeline, findings)
+    return findings
+
+
+def _as_new(found: Planned) -> Pipes:
+    """The model with every work done, and nothing aged."""
+    timeline, entries = found.timeline, found.timeline.entries(found.plan.programme)[0]
+    entries = entries[timeline.stock.modelled[timeline.options.pipe[entries]]]
+    state = Pipes(*(values.copy() for values in found.setup.reference))
+    for values, by_entry in zip(state, timeline.choices.state, strict=True):
+        values[timeline.options.pipe[entries]] = by_entry[entries]
+    return state
+
+
+def _needs(found: Planned) -> tuple[dict[int, str], dict[int, str]]:
+    """By decision, what fails without its work; and what a work does that nothing fails without."""
+    held, needs, hints = found.terms.held, {}, {}
+    for decision, effect in found.effects.items():
+        year = found.timeline.checks[effect.miss.load.stage].year
+        if effect.fails:
+            clause = sentences.describe(held, effect.miss, effect.available)
+            needs[decision] = f"Without it, by {year} {clause}."
+        elif effect.estimated and effect.loss > TOLERANCE:
+            who = sentences.element(held, effect.miss)
+            hints[decision] = (
+                f"By {year} it keeps {who} a little inside its limit at the worst hour of a run."
+            )
+    return needs, hints
 
 
 def _misses(found: Planned) -> list[dict[str, object]]:
@@ -105,37 +121,18 @@ def _misses(found: Planned) -> list[dict[str, object]]:
     return sorted(once.values(), key=lambda row: str(row["year"]))
 
 
-def _pipes(found: Planned, built: Pipes, programme: pd.DataFrame) -> pd.DataFrame:
-    setup, timeline = found.setup, found.timeline
-    frame = tables.pipe_frame(
-        setup, replace(found.plan.states[len(timeline.ends) - 1], pipes=built)
-    )
-    bill.add_works(frame, timeline.choices, timeline.entries(found.plan.programme)[0])
-    frame["breaks_per_year"] = setup.breaks.today * setup.network.length
-    listed = programme.set_index("pipe")
-    frame["work_year"] = frame["pipe"].map(listed["year"]).astype("Int64")
-    frame = frame.join(listed[["project", "reason"]], on="pipe")
-    return frame.assign(
-        diameter_before_mm=np.where(
-            setup.network.placeholders, np.nan, 1000 * setup.network.diameter
-        )
-    )
-
-
 def _layers(found: Planned, frame: pd.DataFrame) -> list[Layer]:
-    year = frame["work_year"].to_numpy(float, na_value=np.nan)
-    starts = np.union1d(found.timeline.starts, year[~np.isnan(year)]).astype(int)
-    done = {f"By {start}": np.where(year <= start, frame["action"], "keep") for start in starts}
+    done, years = work_layers(found.timeline, frame)
     shown = layers.state_layers(found.setup, found.reported)
     without = layers.state_layers(
         found.setup, dict(zip(found.reported, found.no_work, strict=False))
     )["pressure"]
     without.name = "Pressure if nothing is done"
     return [
-        bill.action_layer(done, "Work done"),
+        done,
         shown.pop("pressure"),
         *([without] if found.no_work else []),
-        Layer("Year of work", "pipes", "work_year", {"": year}),
+        years,
         *shown.values(),
     ]
 
@@ -147,6 +144,11 @@ def _sentences(
     if len(table):
         lines.append(
             f"The work: {bill.in_words(table)}, in {count(table['project'].nunique(), 'project')}."
+        )
+    if len(others := (stock := found.setup.stock).length[~stock.modelled]):
+        lines.append(
+            f"{count(len(others), 'main')} ({said('length', others.sum())}) outside the model take "
+            "part, for their breaks alone; their hydraulics were not checked."
         )
     lines += areas.areas_sentences(found.setup.network, found.areas, float(plan.spend.sum()))
     if tightest:
@@ -193,9 +195,7 @@ def _headline(found: Planned, least: float | None) -> str:
         said("money", plan.works_cost),
     )
     if not plan.within(timeline.budget):
-        over = some(timeline.starts[plan.spend > timeline.budget + 1e-6])
-        what = "Your programme" if own else "The work that is required"
-        return f"{what} is over budget in {over}. Its present cost is {cost}."
+        return tell_money.over_budget(timeline, plan)
     if plan.holds and not setup.today.stated.binding:
         what = "Your programme has" if own else "The works have"
         outcome = (
@@ -232,27 +232,9 @@ def _headline(found: Planned, least: float | None) -> str:
 
 
 def _assumptions(found: Planned) -> list[str]:
-    timeline, setup, scenario = found.timeline, found.setup, found.setup.scenario
-    budget = "no budget limit"
-    if scenario.plan.budget is not None:
-        budget = (
-            f"a budget of {some(said('money', b) for b in dict.fromkeys(timeline.budget))} a period"
-        )
-    repairs = "Repairs have no price, so breaks do not steer the plan"
-    if scenario.breaks.repair_cost:
-        repairs = f"Each repair costs {said('money', scenario.breaks.repair_cost)}"
-    undated = np.isnan(setup.assets.year_laid).all()
-    lines = [
-        f"Plan: {count(len(timeline.ends), 'period')} of {count(timeline.span, 'year')} from "
-        f"{timeline.first_year}, with {budget}, "
-        f"discounted at {100 * scenario.plan.discount_rate:g}% a year. Unspent money is not "
-        "carried over. A pipe gets one work at most. "
-        "The limits are checked when each year's work is done, and at each period's end.",
-        f"{repairs}. Replacing renews a pipe's break rate; relining does not; a parallel adds its own.",
-        "The strategies compared renew pipes like for like and never narrower, in their order, until "
-        "each period's money is spent. What the catalogue cannot replace they reline, or pass over."
-        + (" With no years laid, the roughest pipes stand for the oldest." if undated else ""),
-    ]
+    setup, scenario = found.setup, found.setup.scenario
+    lines = tell_money.assumptions(found.timeline)
+    lines[0] += " The limits are checked when each year's work is done, and at each period's end."
     if found.pipes_weighed is not None:
         lines.append(
             f"The search weighed work on {count(found.pipes_weighed, 'pipe')}: those that bear most on the "
@@ -262,6 +244,5 @@ def _assumptions(found: Planned) -> list[str]:
         *lines,
         *assumptions.of_effects(found.effects),
         *assumptions.of_ageing(setup),
-        *assumptions.of_breaks(setup),
         *([] if scenario.plan.evaluate else assumptions.of_search(setup)),
     ]

@@ -1,13 +1,11 @@
-"""A plan's periods: what each work costs, does and saves, if it is done in each of them."""
+"""A schedule on a model: the moments at which limits must hold, and the pipes at each."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from rehab.errors import refuse, some
 from rehab.hydraulics.headloss import Friction
 from rehab.hydraulics.limits import Standard
 from rehab.network.model import Pipes
@@ -16,16 +14,7 @@ from rehab.search.problem import Budget, Problem
 from rehab.studies.context.demand import growth_by
 from rehab.studies.context.reach import least_resistance
 from rehab.studies.context.setup import Setup
-from rehab.studies.works.user_works import SAME_SIZE
-
-
-class Programme(NamedTuple):
-    """For each decision, its option and the period in which it is carried out. A pipe gets one work."""
-
-    option: np.ndarray
-    period: np.ndarray
-    delay: np.ndarray | int = 0
-    """Years from the period's start, in a programme of the user's own."""
+from rehab.studies.plan.schedule import Programme, Schedule
 
 
 class Check(NamedTuple):
@@ -65,28 +54,14 @@ class Menu:
         return options.least(np.where(same, -1, options.level))
 
 
-class Timeline:
+class Timeline(Schedule):
     def __init__(self, setup: Setup, own_years: Iterable[int] = ()) -> None:
-        self.setup, self.choices, self.options = setup, setup.choices, setup.choices.options
-        scenario, plan = setup.scenario, setup.scenario.plan
-        self.first_year, self.span = plan.start_year or scenario.today, int(plan.period)
-        self.starts = self.first_year + self.span * np.arange(round(plan.horizon / plan.period))
-        self.ends = self.starts + self.span
+        super().__init__(setup)
+        self.setup = setup
         self.checks = self._checks(set(own_years))
         """Each period's end comes first, in order."""
-        self.budget = np.broadcast_to(
-            np.array(np.inf if plan.budget is None else plan.budget, float), len(self.starts)
-        )
-        self.discount = (1 + plan.discount_rate) ** -(self.starts - self.first_year).astype(float)
-        self.cost = self.options.total(self.choices.cost)
-        self.lead = np.searchsorted(self.options.option, np.arange(len(self.cost)))
-        """Each option's first entry."""
-        self.action = self.choices.action[self.lead]
-        self.rules: dict[int, str] = {}
-        """By decision, why its work is forced."""
-        self.allowed = self._allowed()
-        self.idle = self._cheapest()
-        """No work but what is forced."""
+        self.searchable = self.allowed & self.modelled[self.options.decision, None]
+        """The pairs of an option and a period that bear on the model."""
 
     def _checks(self, own_years: set[int]) -> list[Check]:
         """Between these, pipes only age and demand only rises or falls, so nothing worse lies there."""
@@ -99,80 +74,6 @@ class Timeline:
 
     def period_of(self, check: Check) -> int:
         return (check.year - self.first_year - (not check.after_work)) // self.span
-
-    def _allowed(self) -> np.ndarray:
-        """For each option and period. Keeping a pipe, and building a new one, fall in the first."""
-        setup, options, problems = self.setup, self.options, []
-        allowed = np.ones((len(self.cost), len(self.starts)), bool)
-        allowed[np.isin(self.action, ("keep", "size")), 1:] = False
-        keeps = (self.action == "keep")[:, None]
-        if self.first_year < setup.scenario.today:
-            problems.append(
-                f"{setup.scenario.name}, plan.start_year: is before the model's year, "
-                f"{setup.scenario.today}. Correct one."
-            )
-        for number, rule in enumerate(setup.scenario.plan.fixed, 1):
-            place = f"{setup.scenario.name}, plan.fixed[{number}]"
-            pipes = setup.selector.named(rule.pipes, f"plan.fixed[{number}]", problems)
-            decisions = np.unique(options.decision[options.option[np.isin(options.pipe, pipes)]])
-            when = (self.ends > (rule.year or rule.earliest or 0)) & (
-                self.starts <= (rule.year or rule.latest or np.inf)
-            )
-            what = (self.action == (rule.action or self.action)) & (
-                np.abs(self.choices.new_diameter[self.lead] - (rule.diameter or np.nan)) < SAME_SIZE
-                if rule.diameter
-                else True
-            )
-            meant, own = what[:, None] & when & ~keeps, np.isin(options.decision, decisions)
-            allowed[own] &= {"force": meant, "forbid": ~meant, "time": meant | keeps}[rule.rule][
-                own
-            ]
-            stuck = [
-                options.lead[at] for at in decisions if not allowed[options.decision == at].any()
-            ]
-            stuck += np.setdiff1d(pipes, options.pipe).tolist() * (rule.rule == "force")
-            if not when.any():
-                problems.append(
-                    f"{place}: its years lie outside the plan, {self.first_year} to "
-                    f"{self.ends[-1] - 1}. Correct them."
-                )
-            elif stuck:
-                problems.append(
-                    f"{place}: leaves pipe {some(setup.network.pipe_ids[at] for at in stuck)} no "
-                    "option. Allow the work in [[decisions]], or ease the rule."
-                )
-            if rule.rule == "force":
-                self.rules |= dict.fromkeys(
-                    decisions.tolist(),
-                    f"You required it{': ' + rule.reason if rule.reason else ''}.",
-                )
-        refuse(problems)
-        return allowed
-
-    def _cheapest(self) -> Programme:
-        price = np.where(
-            self.allowed,
-            self.cost[:, None] * self.discount + (self.action != "keep")[:, None] * 1e-9,
-            np.inf,
-        )
-        option = self.options.first + self.options.least(price.min(axis=1))
-        return Programme(option, price.argmin(axis=1)[option])
-
-    def years(self, programme: Programme) -> np.ndarray:
-        return np.asarray(self.starts[programme.period] + programme.delay)
-
-    def present_cost(self, programme: Programme) -> float:
-        rate = 1 + self.setup.scenario.plan.discount_rate
-        return float(
-            self.cost[programme.option]
-            @ rate ** (self.first_year - self.years(programme).astype(float))
-        )
-
-    def entries(self, programme: Programme) -> tuple[np.ndarray, np.ndarray]:
-        """The entries of a programme's works, and the year of each."""
-        entries = self.options.entries(programme.option)
-        entries = entries[self.choices.action[entries] != "keep"]
-        return entries, self.years(programme)[self.options.decision[self.options.option[entries]]]
 
     def growth(self, year: int) -> float:
         return growth_by(self.setup.scenario, year)
@@ -202,6 +103,8 @@ class Timeline:
 
     def pipes(self, programme: Programme, check: Check) -> Pipes:
         base, (entries, years) = self.base(check.year), self.entries(programme)
+        inside = self.stock.modelled[self.options.pipe[entries]]
+        entries, years = entries[inside], years[inside]
         state = Pipes(*(values.copy() for values in base))
         for values, changed in zip(state, self._state(entries, years, check, base), strict=True):
             values[self.options.pipe[entries]] = changed
@@ -215,69 +118,11 @@ class Timeline:
         last = np.full(len(options.option), -1)
         np.maximum.at(last, entry, np.where(period <= self.period_of(check), period, -1))
         years = np.where(last >= 0, self.starts[last], self.ends[-1] + 1)
-        state = self._state(np.arange(len(last)), years, check, base)
+        inside = np.flatnonzero(self.stock.modelled[options.pipe])
+        state = self._state(inside, years[inside], check, base)
         both = Pipes(*(np.append(a, b) for a, b in zip(state, base, strict=True)))
-        pipe = np.append(options.pipe, np.arange(len(base.diameter)))
+        pipe = np.append(options.pipe[inside], np.arange(len(base.diameter)))
         return least_resistance(pipe, Stage(base, both), self.setup.network.headloss)
-
-    def spend(self, programme: Programme) -> np.ndarray:
-        return np.bincount(programme.period, self.cost[programme.option], len(self.starts))
-
-    @cached_property
-    def _break_terms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each option, the breaks a year it removes and adds; and each plan year's growth."""
-        rates, action, pipe = self.setup.breaks, self.choices.action, self.options.pipe
-        length = self.setup.network.length[pipe]
-        removed = np.isin(action, ("replace", "size")) * rates.today[pipe] * length
-        added = (
-            np.isin(action, ("replace", "size", "parallel"))
-            * rates.when_new(self.choices.material, pipe)
-            * length
-        )
-        years = np.arange(self.first_year, self.ends[-1])
-        return (
-            self.options.total(removed),
-            self.options.total(added),
-            np.exp(rates.growth * (years - self.setup.scenario.today)),
-        )
-
-    def _after(self, year: int) -> tuple[np.ndarray, np.ndarray]:
-        """For each plan year, how an old pipe's rate and one laid in this year have grown."""
-        since = np.arange(self.first_year, self.ends[-1]) - year
-        return self._break_terms[2] * (since >= 0), np.exp(self.setup.breaks.growth * since) * (
-            since >= 0
-        )
-
-    @property
-    def untouched_breaks(self) -> np.ndarray:
-        """Expected in each year of the plan, with no work."""
-        return self._break_terms[2] * float(self.setup.breaks.today @ self.setup.network.length)
-
-    def breaks(self, programme: Programme) -> np.ndarray:
-        """Expected in each year of the plan. Relining does not change a pipe's rate."""
-        removed, added, _ = self._break_terms
-        total = self.untouched_breaks
-        for year in np.unique(years := self.years(programme)).tolist():
-            taken, (old, new) = programme.option[years == year], self._after(year)
-            total = total - removed[taken].sum() * old + added[taken].sum() * new
-        return np.asarray(total)
-
-    @cached_property
-    def repair_value(self) -> np.ndarray:
-        """The present cost of one break in each year of the plan."""
-        scenario = self.setup.scenario
-        return scenario.breaks.repair_cost * (1 + scenario.plan.discount_rate) ** -np.arange(
-            self.ends[-1] - self.first_year, dtype=float
-        )
-
-    @cached_property
-    def saving(self) -> np.ndarray:
-        """For each option and period, the present value of the repairs that it avoids."""
-        removed, added, _ = self._break_terms
-        old, new = (
-            np.array([self._after(year) for year in self.starts.tolist()]) @ self.repair_value
-        ).T
-        return np.asarray(removed[:, None] * old - added[:, None] * new)
 
     def menu(
         self,
@@ -290,7 +135,10 @@ class Timeline:
         around, offered = around or self.idle, offered.copy()
         offered[around.option, around.period] = True
         moving = np.bincount(self.options.decision, offered.sum(axis=1)) > 1
-        moving |= (self.action[around.option] != "keep") | (np.arange(len(moving)) == 0)
+        moving |= self.action[around.option] != "keep"
+        moving[self.modelled.argmax()] = True
+        moving &= self.modelled
+        elsewhere = np.bincount(around.period, self.cost[around.option] * ~moving, len(budget))
         option, period = np.nonzero(offered & moving[self.options.decision, None])
         # Weakest first: by the capacity that an option adds, and for how long.
         state, ones = self.choices.state.take(self.lead[option]), np.ones(len(option))
@@ -308,6 +156,8 @@ class Timeline:
             + np.arange(len(own))
             - np.repeat(np.cumsum(members) - members, members)
         )
+        inside = self.stock.modelled[self.options.pipe[entries]]
+        own, entries = own[inside], entries[inside]
         decisions, counts = np.unique(self.options.decision[option], return_counts=True)
         stages = [
             Stage(
@@ -327,7 +177,7 @@ class Timeline:
             stages,
             weight,
             repairs,
-            Budget(self.cost[option], period, budget),
+            Budget(self.cost[option], period, budget - elsewhere),
             int(counts.max()),
         )
         return Menu(problem, Programme(option, period), decisions, around)

@@ -3,15 +3,17 @@
 import numpy as np
 
 from rehab.errors import InputError, refuse, some
-from rehab.studies.context.setup import Setup
-from rehab.studies.plan.timeline import Programme, Timeline
-from rehab.studies.works.user_works import as_design, read_works
+from rehab.studies.context.basis import Basis
+from rehab.studies.plan.schedule import Programme, Schedule
+from rehab.studies.works.user_works import Work, as_design, read_works
 
 
-def user_programme(setup: Setup, file: str, notes: list[str]) -> tuple[Timeline, Programme]:
-    works = [work for work in read_works(setup, file, notes) if work.action != "keep"]
-    timeline = Timeline(setup, (int(work.year) for work in works if np.isfinite(work.year)))
-    first, last = timeline.first_year, timeline.ends[-1] - 1
+def user_works(basis: Basis, file: str, notes: list[str]) -> list[Work]:
+    return [work for work in read_works(basis, file, notes) if work.action != "keep"]
+
+
+def user_programme(schedule: Schedule, works: list[Work], file: str, notes: list[str]) -> Programme:
+    first, last = schedule.first_year, schedule.ends[-1] - 1
     refuse(
         [
             f"{w.place}: needs a year from {first} to {last}. Correct it."
@@ -19,20 +21,20 @@ def user_programme(setup: Setup, file: str, notes: list[str]) -> tuple[Timeline,
             if not first <= w.year <= last
         ]
     )
-    year = np.full(setup.network.n_pipes, first)
+    year = np.full(len(schedule.stock), first)
     year[[work.pipe for work in works]] = [work.year for work in works]
     works = [work._replace(action=work.action or "replace") for work in works]
-    options, ids = timeline.options, setup.network.pipe_ids
-    option = options.first + as_design(setup, timeline.choices, works, file)
-    programme = Programme(option, *np.divmod(year[options.lead] - first, timeline.span))
-    entries, years = timeline.entries(programme)
+    options, ids = schedule.options, schedule.stock.pipe_ids
+    option = options.first + as_design(schedule.basis, schedule.choices, works, file)
+    programme = Programme(option, *np.divmod(year[options.lead] - first, schedule.span))
+    entries, years = schedule.entries(programme)
     if len(apart := options.pipe[entries][year[options.pipe[entries]] != years]):
         raise InputError(
             f"{file}: pipe {some(ids[at] for at in apart)} shares its decision with others that "
             "fall in another year. Give them one year, or untie them."
         )
-    if len(barred := options.lead[~timeline.allowed[option, programme.period]]):
+    if len(barred := options.lead[~schedule.allowed[option, programme.period]]):
         notes.append(
             f"{file} goes against [[plan.fixed]] for pipe {some(ids[at] for at in barred)}."
         )
-    return timeline, programme
+    return programme

@@ -13,12 +13,12 @@ from rehab.studies.context.setup import Setup
 
 @dataclass(frozen=True, eq=False)
 class Consequence:
-    """One value for each pipe."""
+    """One value for each model pipe."""
 
     demand: np.ndarray
     weighted: np.ndarray
-    share: np.ndarray
-    """Of the network's weighted demand."""
+    total: float
+    """The network's weighted demand."""
     junctions: np.ndarray
     segment: np.ndarray | None
     case: int
@@ -42,7 +42,9 @@ def consequence(setup: Setup) -> Consequence:
     weight = np.ones(network.n_junctions)
     weight[favoured] = list(settings.priority.values())
     notes: list[str] = []
-    valved = read_valves(setup.selector, settings.valves, notes) if settings.valves else None
+    valved = (
+        read_valves(setup.records, network, settings.valves, notes) if settings.valves else None
+    )
     number = next(
         (at for at, case in enumerate(loading.cases) if not case.fires and not case.implied), 0
     )
@@ -75,7 +77,7 @@ def consequence(setup: Setup) -> Consequence:
     return Consequence(
         lost.demand[own],
         lost.weighted[own],
-        lost.weighted[own] / total,
+        total,
         lost.junctions[own].astype(int),
         None if valved is None else own + 1,
         number,

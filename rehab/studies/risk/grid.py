@@ -7,6 +7,8 @@ LIKELIHOOD = (2, 5, 15, 30)
 """The classes' edges, in breaks per 100 km a year."""
 CONSEQUENCE = (0.01, 0.1, 1, 5)
 """The classes' edges, in percent of the network's weighted demand."""
+CUSTOMERS = (15, 30, 75, 200)
+"""The same edges with no model, in weighted customers."""
 BANDS = {"very high": "red", "high": "orange", "medium": "sky", "low": "quiet"}
 
 

@@ -1,29 +1,18 @@
-"""The assumptions and data that a report states."""
+"""The assumptions that a report states."""
 
-import numpy as np
-import pandas as pd
-
-from rehab.assets.breaks import REFERENCE_AGE
-from rehab.assets.materials import UNKNOWN
 from rehab.errors import count, some
 from rehab.hydraulics import toolkit
 from rehab.hydraulics.engine import engine
 from rehab.hydraulics.limits import TOLERANCE
 from rehab.scenario.service import Case, Limits
-from rehab.studies.context.setup import DECIDING, Setup
-from rehab.studies.findings import Layer, Table, said
+from rehab.studies.context.basis import DECIDING
+from rehab.studies.context.setup import Setup
+from rehab.studies.findings import Table, said
 from rehab.studies.telling.sentences import LIMITS
 from rehab.studies.telling.tables import miss_rows, misses_table
 from rehab.studies.works.effects import Effect
 
 FORMULAS = {"H-W": "Hazen-Williams", "D-W": "Darcy-Weisbach", "C-M": "Chezy-Manning"}
-MATCHES = {
-    "unmatched": "red",
-    "doubtful": "orange",
-    "diameters differ": "purple",
-    "by position": "sky",
-    "by ID": "quiet",
-}
 
 
 def _stated(section: Limits | Case) -> list[str]:
@@ -171,34 +160,6 @@ def of_ageing(setup: Setup) -> list[str]:
     ]
 
 
-def of_breaks(setup: Setup) -> list[str]:
-    rates = setup.breaks
-    growth = f"Every rate then grows by {100 * rates.growth:g}% a year."
-    if rates.fitted:
-        log = rates.fitted[1]
-        return [
-            "Breaks: rates by material, decade laid, size and length are fitted to "
-            f"{count(len(log.year), 'break')} of "
-            f"{log.first_year} to {log.last_year}, and each main's own history is weighed in. {growth}"
-        ]
-    used = some(
-        (
-            f"{name} {rates.table.get(name, rates.table[UNKNOWN]):g}"
-            for name in sorted(set(setup.assets.material))
-        ),
-        12,
-    )
-    source = (
-        "your own rates and illustrative defaults"
-        if setup.scenario.breaks.rates
-        else "illustrative defaults"
-    )
-    return [
-        f"Breaks: with no break log, the rates are {source}, per 100 km a year at {REFERENCE_AGE} "
-        f"years of age: {used}. {growth}"
-    ]
-
-
 def of_search(setup: Setup) -> list[str]:
     search = setup.scenario.search
     return [
@@ -209,72 +170,9 @@ def of_search(setup: Setup) -> list[str]:
     ]
 
 
-def read_as(columns: dict[str, str]) -> pd.DataFrame:
-    names = [name.replace("_", " ").capitalize().replace("Id", "ID") for name in columns]
-    return pd.DataFrame({"read_as": names, "heading": list(columns.values())})
-
-
-def data(setup: Setup) -> tuple[list[Table], list[Layer]]:
-    """What fails today, and how the inventory was read and joined."""
+def failing_today(setup: Setup) -> list[Table]:
     note = (
         "These limits are let off in the study." if setup.exempts_today else "As the model stands."
     )
     rows = miss_rows(setup.today) if setup.scenario.study != "check" and setup.is_built else []
-    tables = misses_table("failing_today", "Already failing today", rows, note, "data")
-    assets, network, inventory = setup.assets, setup.network, setup.assets.inventory
-    if inventory is None:
-        return tables, []
-    differ = assets.sizes_differ(network)
-    match = np.array(
-        [
-            {"ID": "by ID", "geometry": "by position"}.get(how, how)
-            for how in assets.matched_by.tolist()
-        ],
-        object,
-    )
-    match[differ] = "diameters differ"
-    odd = pd.DataFrame(
-        {
-            "pipe": network.pipe_ids,
-            "asset": assets.listed(inventory.ids, ""),
-            "match": match,
-            "diameter_mm": 1000 * network.diameter,
-            "listed_diameter_mm": 1000 * assets.listed(inventory.diameter, np.nan),
-        }
-    )[differ | (assets.row < 0)]
-    spare = np.setdiff1d(np.arange(len(inventory.ids)), assets.row)
-    frames = {
-        "columns": (
-            f"How {inventory.name} was read",
-            read_as(inventory.columns),
-        ),
-        "materials": (
-            "Material codes",
-            pd.DataFrame(inventory.codes, columns=["code", "material", "rows"]),
-        ),
-        "unmatched_pipes": ("Model pipes that did not match, or differ in size", odd),
-        "unmatched_assets": (
-            "Mains that are not in the model",
-            pd.DataFrame(
-                {"asset": [inventory.ids[i] for i in spare], "material": inventory.material[spare]}
-            ),
-        ),
-    }
-    tables += [
-        Table(name, title, frame, part="data")
-        for name, (title, frame) in frames.items()
-        if len(frame)
-    ]
-    names = [name for name in pd.Series(assets.material).value_counts().index if name != UNKNOWN]
-    tones = dict(
-        zip(
-            names,
-            ["blue", "orange", "green", "purple", "sky", "red", "black", "yellow"] * 2,
-            strict=False,
-        )
-    )
-    return tables, [
-        Layer("Material", "pipes", "material", {"": assets.material}, tones | {UNKNOWN: "quiet"}),
-        Layer("Year laid", "pipes", "year_laid", {"": assets.year_laid}),
-        Layer("Inventory match", "pipes", "match", {"": match}, MATCHES),
-    ]
+    return misses_table("failing_today", "Already failing today", rows, note, "data")

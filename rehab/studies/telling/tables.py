@@ -15,6 +15,7 @@ from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
 from rehab.studies.findings import Table
 from rehab.studies.telling import measures, sentences
+from rehab.studies.telling.pipes import listed_pipes
 
 
 def miss_rows(state: State, misses: list[Miss] | None = None) -> list[dict[str, object]]:
@@ -55,27 +56,13 @@ def soft_misses_table(state: State) -> list[Table]:
 
 
 def pipe_frame(setup: Setup, state: State) -> pd.DataFrame:
-    network, assets, pipes = setup.network, setup.assets, state.pipes
-    frame = pd.DataFrame(
-        {
-            "pipe": network.pipe_ids,
-            "action": "keep",
-            "diameter_mm": 1000 * pipes.diameter,
-            "roughness": pipes.roughness,
-            "parallel_diameter_mm": np.where(
-                pipes.twin_diameter > 0, 1000 * pipes.twin_diameter, np.nan
-            ),
-            "cost": 0.0,
-            "velocity_ms": measures.highest_velocity(state),
-            "length_m": network.length,
-        }
+    frame, pipes, modelled = listed_pipes(setup.records), state.pipes, setup.stock.modelled
+    frame.loc[modelled, "diameter_mm"] = 1000 * pipes.diameter
+    frame.loc[modelled, "roughness"] = pipes.roughness
+    frame.loc[modelled, "parallel_diameter_mm"] = np.where(
+        pipes.twin_diameter > 0, 1000 * pipes.twin_diameter, np.nan
     )
-    if assets.inventory:
-        frame["material"] = assets.material
-        frame["year_laid"] = pd.array(assets.year_laid, dtype="Int64")
-        frame["age_years"] = setup.scenario.today - frame["year_laid"]
-        frame["year_assumed"] = assets.assumed
-        frame["asset"] = assets.listed(assets.inventory.ids, "")
+    frame.loc[modelled, "velocity_ms"] = measures.highest_velocity(state)
     return frame
 
 

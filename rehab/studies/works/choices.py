@@ -6,6 +6,7 @@ import numpy as np
 
 from rehab import ceilings
 from rehab.assets.catalogue import Catalogue, plausible_roughness, read_catalogue
+from rehab.assets.stock import Stock
 from rehab.errors import InputError, refuse, some
 from rehab.hydraulics.headloss import Friction
 from rehab.network.model import Network, Pipes
@@ -53,13 +54,29 @@ class Choices:
             (self.state.diameter < LIKE_FOR_LIKE * network.diameter[self.options.pipe]).any()
         )
 
+    def of_first(self, n_pipes: int) -> "Choices":
+        """Of these pipes only: the model's."""
+        options, kept = self.options, self.options.pipe < n_pipes
+        if kept.all():
+            return self
+        decisions = np.unique(options.decision[options.option[kept]])
+        option = np.unique(options.option[kept], return_inverse=True)[1]
+        return Choices(
+            Options(options.count[decisions], option, options.pipe[kept]),
+            self.action[kept],
+            self.state.take(np.flatnonzero(kept)),
+            self.cost[kept],
+            self.nominal[kept],
+            self.material[kept],
+        )
+
     def unbuilt(self, n_pipes: int) -> np.ndarray:
         return np.bincount(self.options.pipe, self.action == "size", n_pipes) > 0
 
 
 def build_choices(
     scenario: Scenario,
-    network: Network,
+    stock: Stock,
     groups: list[np.ndarray],
     problems: list[str],
     notes: list[str],
@@ -70,7 +87,7 @@ def build_choices(
             f"{scenario.name}: a {scenario.study} study needs [[decisions]] with pipes, actions "
             "and a catalogue. Add one."
         )
-    owner = np.full(network.n_pipes, -1)
+    owner = np.full(len(stock), -1)
     parts = []
     for number, (decision, pipes) in enumerate(zip(scenario.decisions, groups, strict=True)):
         place = f"{scenario.name}, decisions[{number + 1}]" + (
@@ -78,21 +95,24 @@ def build_choices(
         )
         if len(twice := pipes[owner[pipes] >= 0]):
             problems.append(
-                f"{place}: pipe {some(network.pipe_ids[i] for i in twice)} is also in "
+                f"{place}: pipe {some(stock.pipe_ids[i] for i in twice)} is also in "
                 f"decisions[{owner[twice[0]] + 1}]. Keep each pipe in one group."
             )
         owner[pipes] = number
         try:
-            catalogue = _catalogue(scenario, network, decision, place, notes)
+            catalogue = _catalogue(scenario, stock, decision, place, notes)
             if len(pipes):
-                fixed = _keeps_its_size(scenario, network, decision, pipes)
+                fixed = _keeps_its_size(scenario, stock, decision, pipes)
                 smallest = scenario.study == "design" and scenario.design.objective == "diameter"
                 parts.append(
-                    _group(network, decision, catalogue, pipes, fixed, smallest, place, notes)
+                    _group(stock, decision, catalogue, pipes, fixed, smallest, place, notes)
                 )
         except InputError as error:
             problems += error.problems
     refuse(problems)
+    if stock.n_modelled and (owner[: stock.n_modelled] < 0).all():  # a search needs a decision
+        idle, first = Decision(actions=["keep"]), np.zeros(1, int)
+        parts.append(_group(stock, idle, None, first, first > 0, False, scenario.name, notes))
     count, per_entry = np.concatenate([p[0] for p in parts]), [p[1] for p in parts]
     size = np.concatenate([p[2] for p in parts])
     pipe, action, cost, nominal, material, *state = map(
@@ -103,23 +123,22 @@ def build_choices(
 
 
 def _catalogue(
-    scenario: Scenario, network: Network, decision: Decision, place: str, notes: list[str]
+    scenario: Scenario, stock: Stock, decision: Decision, place: str, notes: list[str]
 ) -> Catalogue | None:
     problems, actions, catalogue = [], set(decision.actions), None
     if "size" in actions and len(actions) > 1:
         problems.append(
             f'{place}: "size" is for pipes not yet built and goes with no other action. Use "replace".'
         )
-    if "reline" in actions and decision.reline_roughness is None:
+    if "reline" in actions and decision.reline_roughness is None and stock.network:
         problems.append(
             f"{place}: relining needs reline_roughness, the roughness afterwards. Add it."
         )
     if decision.catalogue:
         try:
             path = locate(scenario, decision.catalogue)
-            catalogue = read_catalogue(
-                path, scenario.hints(decision.catalogue), network.headloss, notes
-            )
+            headloss = stock.headloss if stock.network else None
+            catalogue = read_catalogue(path, scenario.hints(decision.catalogue), headloss, notes)
         except InputError as error:
             problems += error.problems
     elif actions != {"keep"}:
@@ -130,11 +149,13 @@ def _catalogue(
         )
     if catalogue and actions.intersection(NEW_PIPE) and np.isnan(catalogue.cost).all():
         problems.append(f"{place}: new pipes have no price. Fill in the costs in {catalogue.name}.")
-    if (after := decision.reline_roughness) and not plausible_roughness(
-        np.array(after), network.headloss
+    if (
+        (after := decision.reline_roughness)
+        and stock.network
+        and not plausible_roughness(np.array(after), stock.headloss)
     ):
         problems.append(
-            f"{place}: a reline_roughness of {after:g} does not suit a {network.headloss} model. "
+            f"{place}: a reline_roughness of {after:g} does not suit a {stock.headloss} model. "
             "Correct it."
         )
     refuse(problems)
@@ -142,7 +163,7 @@ def _catalogue(
 
 
 def _keeps_its_size(
-    scenario: Scenario, network: Network, decision: Decision, pipes: np.ndarray
+    scenario: Scenario, stock: Stock, decision: Decision, pipes: np.ndarray
 ) -> np.ndarray:
     """The pipes that may not be narrowed. What she has asked for herself is hers to judge."""
     planned = scenario.study == "plan"
@@ -150,12 +171,12 @@ def _keeps_its_size(
     if decision.narrowing or own or not (planned or {"keep", "reline"} & set(decision.actions)):
         return np.zeros(len(pipes), bool)
     sized = [name for rule in scenario.plan.fixed if rule.diameter for name in rule.pipes]
-    named = np.isin([network.pipe_ids[at] for at in pipes], sized if planned else [])
-    return ~network.placeholders[pipes] & ~named
+    named = np.isin([stock.pipe_ids[at] for at in pipes], sized if planned else [])
+    return ~stock.placeholders[pipes] & ~named
 
 
 def _group(
-    network: Network,
+    stock: Stock,
     decision: Decision,
     catalogue: Catalogue | None,
     pipes: np.ndarray,
@@ -174,13 +195,16 @@ def _group(
         raise InputError(
             f"{place}: more than {ceilings.OPTIONS:,} options. Choose fewer pipes or sizes."
         )
-    state = Pipes(*(np.repeat(values[pipes, None], len(kinds), axis=1) for values in network.pipes))
+    state = Pipes(*(np.repeat(values[pipes, None], len(kinds), axis=1) for values in stock.pipes))
     rate, allowed = np.zeros(shape), np.ones(shape, bool)
-    operated = ((network.kind == "CV") | network.controlled | network.closed)[pipes]
+    unpriced = np.zeros(shape, bool)  # no bar, for a main outside the model
+    operated = stock.operated[pipes]
     for k, (action, size) in enumerate(kinds):
         if catalogue and action == "reline":
-            rate[:, k] = catalogue.reline_rate(network.diameter[pipes], notes)
-            state.roughness[:, k] = decision.reline_roughness
+            rate[:, k] = catalogue.reline_rate(stock.diameter[pipes], notes)
+            unpriced[:, k] = np.isnan(rate[:, k]) & ~stock.modelled[pipes]
+            rate[unpriced[:, k], k] = 0
+            state.roughness[:, k] = decision.reline_roughness or state.roughness[:, k]
         elif catalogue and action in NEW_PIPE:
             diameter, roughness = state[2:] if action == "parallel" else state[:2]
             rate[:, k], diameter[:, k] = catalogue.cost[size], catalogue.diameter[size]
@@ -189,7 +213,7 @@ def _group(
             allowed[:, k] = ~operated | (action != "parallel")
 
     def names(which: np.ndarray) -> str:
-        return some(network.pipe_ids[i] for i in pipes[which])
+        return some(stock.pipe_ids[i] for i in pipes[which])
 
     problems = []
     if np.isnan(rate).any():
@@ -197,9 +221,9 @@ def _group(
             f"{place}: relining pipe {names(np.isnan(rate.sum(axis=1)))} has no price. Give its "
             "size a reline_cost."
         )
-    if "size" not in decision.actions and network.placeholders[pipes].any():
+    if "size" not in decision.actions and stock.placeholders[pipes].any():
         problems.append(
-            f"{place}: pipe {names(network.placeholders[pipes])} has a placeholder diameter. Give "
+            f"{place}: pipe {names(stock.placeholders[pipes])} has a placeholder diameter. Give "
             'it the action "size".'
         )
     if not allowed.all():
@@ -207,10 +231,15 @@ def _group(
         if decision.same_size or not allowed.any(axis=1).all():
             problems.append(f"{place}: {why}. Leave it out of this group.")
         notes.append(f"{why[0].upper()}{why[1:]}.")
-    narrower = keeps_size[:, None] & (
-        state.diameter < LIKE_FOR_LIKE * network.diameter[pipes, None]
-    )
+    allowed &= ~unpriced
+    narrower = keeps_size[:, None] & (state.diameter < LIKE_FOR_LIKE * stock.diameter[pipes, None])
     allowed &= ~narrower.any(axis=0) if decision.same_size else ~narrower
+    replacing = np.array([action == "replace" for action, _ in kinds])
+    if replacing.any() and catalogue and (beyond := allowed[:, replacing].sum(axis=1) == 0).any():
+        notes.append(
+            f"{catalogue.name} has no size as large as pipe {names(beyond)}, which so cannot be "
+            "replaced. Add the larger sizes."
+        )
     if narrower.any() and diameters_wanted:
         notes.append(
             "The aim is the smallest diameters, but no pipe that could be kept may be narrowed. To "
@@ -225,7 +254,7 @@ def _group(
 
     flat = Pipes(*(values.ravel() for values in state))
     ones = np.ones(flat.diameter.size)
-    loss = Friction(network.headloss).pair(0.05 * ones, ones, flat, 0 * ones)[0].reshape(shape)
+    loss = Friction(stock.headloss).pair(0.05 * ones, ones, flat, 0 * ones)[0].reshape(shape)
     if decision.same_size:
         order = np.lexsort((rate.sum(axis=0), -np.log(loss).sum(axis=0)))
         order = order[allowed[0, order]]
@@ -242,7 +271,7 @@ def _group(
         for action, size in kinds
     ]
     action, nominal, material = np.array(labels, object)[column].T
-    cost = rate[row, column] * network.length[pipes[row]]
+    cost = rate[row, column] * stock.length[pipes[row]]
     return (
         count,
         [

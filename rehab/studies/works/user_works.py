@@ -7,9 +7,10 @@ import numpy as np
 from rehab.errors import refuse, some
 from rehab.scenario.files import locate
 from rehab.search.options import Design
-from rehab.studies.context.setup import Setup
+from rehab.studies.context.basis import Basis
 from rehab.studies.works.choices import NEW_PIPE, Choices
-from rehab.tables.table import Column, plain, read_table
+from rehab.tables.table import Column, read_table
+from rehab.tables.words import plain
 
 COLUMNS = [
     Column("pipe", "pipeid id link", required=True),
@@ -40,8 +41,8 @@ class Work(NamedTuple):
     place: str
 
 
-def read_works(setup: Setup, file: str, notes: list[str]) -> list[Work]:
-    table = read_table(locate(setup.scenario, file), COLUMNS, setup.scenario.hints(file))
+def read_works(basis: Basis, file: str, notes: list[str]) -> list[Work]:
+    table = read_table(locate(basis.scenario, file), COLUMNS, basis.scenario.hints(file))
     numbers = zip(
         *(table.numbers(name) for name in ("diameter", "parallel_diameter", "roughness", "year")),
         strict=True,
@@ -51,9 +52,9 @@ def read_works(setup: Setup, file: str, notes: list[str]) -> list[Work]:
         zip(table.text("pipe"), table.text("action"), numbers, strict=True)
     ):
         action = _WORDS.get(plain(word), plain(word)) or ("parallel" if twin > 0 else "")
-        pipe = setup.network.pipe_index.get(name)
+        pipe = basis.stock.pipe_index.get(name)
         if pipe is None:
-            table.complain(row, f'{setup.network.name} has no pipe "{name}". Check the ID.')
+            table.complain(row, f'{basis.stock.name} has no pipe "{name}". Check the ID.')
         elif pipe in works:
             table.complain(
                 row, f"pipe {name} is listed twice. A pipe takes one work; remove the other."
@@ -72,11 +73,11 @@ def read_works(setup: Setup, file: str, notes: list[str]) -> list[Work]:
     return list(works.values())
 
 
-def as_design(setup: Setup, choices: Choices, works: list[Work], file: str) -> Design:
+def as_design(basis: Basis, choices: Choices, works: list[Work], file: str) -> Design:
     """Pipes that are not listed stay as the model has them."""
-    options, network = choices.options, setup.network
-    action = np.full(network.n_pipes, "", "U8")
-    diameter, roughness = network.diameter.copy(), np.full(network.n_pipes, np.nan)
+    options, stock = choices.options, basis.stock
+    action = np.full(len(stock), "", "U8")
+    diameter, roughness = stock.diameter.copy(), np.full(len(stock), np.nan)
     for work in works:
         action[work.pipe], roughness[work.pipe] = work.action, work.roughness
         diameter[work.pipe] = diameter[work.pipe] if np.isnan(work.diameter) else work.diameter
@@ -96,12 +97,12 @@ def as_design(setup: Setup, choices: Choices, works: list[Work], file: str) -> D
     design = options.least(misfit)
     places, problems = {work.pipe: work.place for work in works}, []
     lost = options.lead[np.isinf(misfit[options.first + design])]
-    untouched = (np.isin(action, ("", "keep"))) & (np.abs(diameter - network.diameter) < SAME_SIZE)
+    untouched = (np.isin(action, ("", "keep"))) & (np.abs(diameter - stock.diameter) < SAME_SIZE)
     for at in [*lost, *np.setdiff1d(np.flatnonzero(~untouched), pipe)]:
         allowed = some(dict.fromkeys(choices.action[pipe == at])) or "no work"
         problems.append(
             f"{places.get(at, file)}: this is not among the options of pipe "
-            f"{network.pipe_ids[at]}, whose decision "
+            f"{stock.pipe_ids[at]}, whose decision "
             f"allows {allowed}. Give it an allowed action and a size from its catalogue, or "
             "change the decision. A smaller size needs narrowing = true."
         )

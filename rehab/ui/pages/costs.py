@@ -8,17 +8,15 @@ import streamlit as st
 
 from gis.maps import to_html
 from rehab.assets.catalogue import read_catalogue
-from rehab.assets.join import load_assets
 from rehab.assets.selection import Selector
 from rehab.errors import InputError, count
-from rehab.network.geometry import coordinate_system
 from rehab.report.mapping import Projection, network_map
-from rehab.scenario.bundle import bundle
-from rehab.scenario.files import locate
+from rehab.report.view import drawing_of
 from rehab.scenario.schema import Scenario
 from rehab.scenario.works import Breaks, Decision, Selection
 from rehab.starter import ILLUSTRATIVE, new_roughness, starter_catalogue
 from rehab.studies.findings import Layer
+from rehab.studies.telling.pipes import listed_pipes
 from rehab.ui import forms, parts
 from rehab.ui.editor import Editor, KeyPath
 from rehab.ui.first_look import STARTER_PRICES, looked_at
@@ -46,7 +44,9 @@ def costs(editor: Editor) -> None:
     groups = editor.get(("decisions",), [])
     first = {
         "pipes": [] if groups else "all",
-        "actions": ["keep", "reline", "replace", "parallel"],
+        "actions": ["keep", "reline", "replace", "parallel"]
+        if editor.has_model
+        else ["keep", "replace"],
         "reline_roughness": new_roughness(editor.network),
     }
     forms.repeated(
@@ -83,7 +83,8 @@ def _prices(editor: Editor, path: KeyPath) -> None:
                 "material."
             ),
         )
-        forms.inputs(editor, path, Decision, ["reline_roughness", "narrowing"], across=1)
+        if network:
+            forms.inputs(editor, path, Decision, ["reline_roughness", "narrowing"], across=1)
     if not (file := editor.get(at)):
         if table.button("Start from illustrative prices", key=editor.key(at, "starter")):
             editor.put(
@@ -96,17 +97,14 @@ def _prices(editor: Editor, path: KeyPath) -> None:
             )
             st.rerun()
         return
-    scenario = editor.project.scenario(
-        {"format": 1, "study": "check", "network": file, "tables": editor.get(("tables",), {})}
-    )
-    sizes = read_catalogue(locate(scenario, file), scenario.hints(file), network.headloss, [])
+    sizes = read_catalogue(*editor.file(file), network.headloss if network else None, [])
     bore, length = display.unit("diameter"), display.unit("length")
     frame = pd.DataFrame(
         {
             f"Diameter ({bore})": sizes.diameter / FACTORS["diameter"][bore],
             f"Cost (per {length})": sizes.cost * FACTORS["length"][length],
             f"Reline cost (per {length})": sizes.reline_cost * FACTORS["length"][length],
-            "Roughness" + " (mm)" * (network.headloss == "D-W"): sizes.roughness,
+            "Roughness" + " (mm)" * (editor.headloss == "D-W"): sizes.roughness,
             "Nominal size": sizes.nominal,
             "Material": ["" if name == "unknown" else name for name in sizes.material],
         }
@@ -140,30 +138,20 @@ def _prices(editor: Editor, path: KeyPath) -> None:
             st.rerun()
 
 
-@st.cache_resource(max_entries=4, show_spinner=False)
-def _selector(_editor: Editor, fingerprint: str) -> Selector:
-    scenario, network = _editor.scenario("check", _PLACE), _editor.network
-    crs = coordinate_system(scenario, network, [])
-    return Selector(scenario, network, load_assets(scenario, network, crs), crs)
-
-
 def _on_the_map(editor: Editor, path: KeyPath) -> None:
     """Shows the group, and lets her include or leave out pipes by clicking or by drawing round them."""
     result, name = looked_at(editor, *_PLACE)
-    view, network = result.view.in_units(editor.display.us), editor.network
+    selector, stock = Selector(records := editor.records), editor.records.stock
+    view = replace(result.view.in_units(editor.display.us), drawing=drawing_of(records))
+    view = replace(view, findings=replace(view.findings, pipes=listed_pipes(records)))
+    if view.drawing.is_blank:
+        return
     scenario = editor.project.scenario(
-        {
-            "format": 1,
-            "study": "design",
-            "network": editor.data["network"],
-            "decisions": [editor.get(path)],
-        }
+        editor.scenario("check", ()).as_dict() | {"decisions": [editor.get(path)]}
     )
-    selector = _selector(editor, bundle(editor.scenario("check", _PLACE)).fingerprint)
-    selector = replace(selector, scenario=editor.scenario("check", _PLACE))
     problems: list[str] = []
     inside = np.isin(
-        np.arange(network.n_pipes), selector.select(scenario.decisions[0], "this group", problems)
+        np.arange(len(stock)), selector.select(scenario.decisions[0], "this group", problems)
     )
     if problems:
         raise InputError(problems)
@@ -171,7 +159,11 @@ def _on_the_map(editor: Editor, path: KeyPath) -> None:
         view,
         [
             Layer("Group", "pipes", "standing", {"": np.where(inside, *_GROUP)}, _GROUP),
-            *view.findings.layers[2:],
+            *(
+                own
+                for own in view.findings.layers
+                if own.column in ("diameter_mm", "roughness", "material", "year_laid")
+            ),
         ],
     )
     drawn.picking, key = {"pipes": [], "area": []}, editor.key(path, "picked")
@@ -181,7 +173,7 @@ def _on_the_map(editor: Editor, path: KeyPath) -> None:
     ):
         st.session_state[key] = event
     picked = st.session_state.get(key, drawn.picking)
-    chosen = np.isin(network.pipe_ids, picked["pipes"])
+    chosen = np.isin(stock.pipe_ids, picked["pipes"])
     if len(picked["area"]) > 2:
         corners = Projection(view.drawing).to_model(np.array(picked["area"], float)).tolist()
         chosen[
@@ -189,7 +181,7 @@ def _on_the_map(editor: Editor, path: KeyPath) -> None:
         ] = True
 
     def take(wanted: np.ndarray) -> None:
-        names, few = np.array(network.pipe_ids), wanted.mean() <= 0.5
+        names, few = np.array(stock.pipe_ids), wanted.mean() <= 0.5
         group = {k: v for k, v in editor.get(path).items() if k not in ("where", "exclude")}
         editor.put(
             path,

@@ -1,80 +1,98 @@
-"""The network: its health, its place on the map, and its inventory."""
+"""The network: its health, its place on the map, and its records."""
 
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import streamlit as st
 
 from gis import GisError
 from gis import crs as systems
 from gis.layout import is_drawn
-from rehab.assets.materials import MATERIALS
 from rehab.errors import InputError
-from rehab.network.reader import parse_network
 from rehab.report.view import View
 from rehab.scenario.schema import Scenario
-from rehab.scenario.works import Inventory
-from rehab.tables.text import decode
 from rehab.ui import forms, parts, showing
 from rehab.ui.editor import Editor
-from rehab.ui.first_look import looked_at
-from rehab.ui.uploads import file_input
+from rehab.ui.first_look import add_model, looked_at
+from rehab.ui.pages import records
+
+_FIRST_LAYERS = {
+    "Inventory": ("match", "material"),
+    "Breaks": ("placing", "past_breaks", "material"),
+}
+_TABLES = {
+    "Inventory": ("columns", "unmatched_pipes", "unmatched_assets"),
+    "Breaks": ("break_columns", "breaks_left_out", "doubtful_breaks"),
+}
 
 
 def network(editor: Editor) -> None:
-    parts.heading(
-        "Network",
-        (
-            "See that the model is sound at its start time, put it on the map, and add what you know "
-            "of its pipes."
-        ),
-    )
+    lead = "See that the model is sound at its start time, put it on the map, and add what you know of its pipes."
+    if not editor.has_model:
+        lead = "See how your mains were read, and add their break log."
+    parts.heading("Network", lead)
     top = st.container()
+    view, name, keys, problems = _best_look(editor)
+    drawn, steps = st.columns([3, 2], gap="medium")
+    titles = [*["Health", "Position"] * editor.has_model, "Inventory", "Breaks", "More"]
+    unread = "inventory" not in keys
+    with steps:
+        tabs = dict(
+            zip(titles, st.tabs(titles, key="network step", on_change="rerun"), strict=True)
+        )
+        if view and (model := editor.network):
+            with tabs["Health"]:
+                for check, found in view.findings.tables[0].frame.itertuples(index=False):
+                    parts.text(
+                        view.display.text(found), f"{'✓' if found == 'Passed.' else '⚠'} {check}:"
+                    )
+            with tabs["Position"]:
+                _position(editor, model.xy)
+        with tabs["Inventory"]:
+            records.inventory(editor, view, problems if unread else [])
+        with tabs["Breaks"]:
+            records.breaks(editor, view)
+        with tabs["More"]:
+            _more(editor)
+    if not view:
+        return
+    shown = next((title for title, tab in tabs.items() if tab.open), titles[0])
+    with drawn:
+        first = _FIRST_LAYERS.get(shown, ("pressure_m",))
+        layers = sorted(
+            view.findings.layers, key=lambda own: (*first, own.column).index(own.column)
+        )
+        if layers:
+            showing.show_map(view.showing(layers), name + layers[0].name, "network")
+        if notes := [line for line in view.warnings if line not in view.findings.sentences]:
+            parts.callout("Worth knowing", map(view.display.text, notes))
+    with top:
+        showing.show_finding(view)
+        if problems and not (shown == "Inventory" and unread):
+            parts.callout("Some settings cannot be used yet.", problems, bad=True)
+    for table in view.findings.tables:
+        if table.name in _TABLES.get(shown, ()):
+            showing.show_table(table, view)
+
+
+def _best_look(editor: Editor) -> tuple[View | None, str, tuple[str, ...], list[str]]:
+    """A check with as much of the settings as can be used: its view, its name, those keys, and what
+    stopped the rest."""
     problems: list[str] = []
-    wanted = ("crs", "year", "inventory", "limits")
-    for keys in (wanted, wanted[:3], wanted[:1], ()):  # as much of the settings as can be used
+    wanted = ("crs", "year", "inventory", "breaks", *["limits"] * editor.has_model)
+    for keys in (wanted[:size] for size in (5, 4, 3, *[1, 0] * editor.has_model)):
         try:
             result, name = looked_at(editor, *keys)
-            break
+            return result.view.in_units(editor.display.us), name, keys, problems
         except InputError as error:
             if not keys:
                 raise
             problems = problems or error.problems
-    view = result.view.in_units(editor.display.us)
-    drawn, steps = st.columns([3, 2], gap="medium")
-    with steps:
-        health, position, inventory, more = st.tabs(
-            ["Health", "Position", "Inventory", "More"], key="network step", on_change="rerun"
-        )
-        with health:
-            for check, found in view.findings.tables[0].frame.itertuples(index=False):
-                parts.text(
-                    view.display.text(found), f"{'✓' if found == 'Passed.' else '⚠'} {check}:"
-                )
-            if notes := [line for line in view.warnings if line not in view.findings.sentences]:
-                parts.callout("Worth knowing", map(view.display.text, notes))
-        with position:
-            _position(editor)
-        with inventory:
-            _inventory(editor, view, [] if "inventory" in keys else problems)
-        with more:
-            _more(editor)
-    with drawn:
-        first = "match" if inventory.open and "inventory" in keys else "pressure_m"
-        layers = sorted(view.findings.layers, key=lambda layer: layer.column != first)
-        showing.show_map(view.showing(layers), name + layers[0].name, "network")
-    with top:
-        showing.show_finding(view)
-        if problems and not (inventory.open and "inventory" not in keys):
-            parts.callout("Some settings cannot be used yet.", problems, bad=True)
-    for table in view.findings.tables if inventory.open else ():
-        if table.name.startswith("unmatched"):
-            showing.show_table(table, view)
+    return None, "", (), problems
 
 
-def _position(editor: Editor) -> None:
-    xy, current = editor.network.xy, editor.get(("crs",))
+def _position(editor: Editor, xy: np.ndarray) -> None:
+    current = editor.get(("crs",))
     if not is_drawn(xy):
         st.write("The model has no coordinates, so its map is laid out as a schematic.")
         return
@@ -116,88 +134,28 @@ def _position(editor: Editor) -> None:
         st.write("Nothing matches. Try fewer words.")
 
 
-def _inventory(editor: Editor, view: View, problems: list[str]) -> None:
-    help_text = (
-        "Material and year laid: a GeoPackage, Shapefile (all its parts, or zipped), GeoJSON, "
-        "CSV or Excel file."
-    )
-    file_input(
-        editor, ("inventory", "file"), "Layer or table of mains", help_text, removes=("inventory",)
-    )
-    if problems:
-        parts.callout("The inventory cannot be used yet.", problems, bad=True)
-    if not editor.get(("inventory",)):
-        st.caption("Optional. With it, ageing and breaks go by each pipe's material and age.")
-        return
-    tables = {table.name: table.frame for table in view.findings.tables}
-    if "materials" in tables:
-        pipes, lost = (
-            view.findings.pipes,
-            tables.get("unmatched_pipes", pd.DataFrame({"pipe": [], "match": []})),
-        )
-        unmatched = pipes["pipe"].isin(lost["pipe"][lost["match"] != "diameters differ"])
-        share = 1 - pipes["length_m"][unmatched].sum() / pipes["length_m"].sum()
-        parts.callout(
-            (
-                f"{share:.1%} of the model's length is matched; {int(unmatched.sum()):,} pipes are "
-                f"not, and {int(pipes['year_assumed'].sum()):,} have an assumed year."
-            ),
-            bad=share < 0.9,
-        )
-        st.caption("What each material code was taken for. Change any that is wrong.")
-        codes = tables["materials"].set_axis(["Code", "Material", "Rows"], axis=1)
-        kinds = {"Material": st.column_config.SelectboxColumn(options=MATERIALS, required=True)}
-        edited = st.data_editor(
-            codes,
-            key=editor.key(("inventory", "materials")),
-            hide_index=True,
-            disabled=["Code", "Rows"],
-            column_config=kinds,
-        )
-        if changed := dict(
-            edited[edited["Material"] != codes["Material"]][["Code", "Material"]].itertuples(
-                index=False
-            )
-        ):
-            editor.put(
-                ("inventory", "materials"),
-                editor.get(("inventory", "materials"), {}) | changed,
-                redraw=True,
-            )
-            st.rerun()
-    with st.expander("Advanced"):
-        forms.inputs(
-            editor,
-            ("inventory",),
-            Inventory,
-            forms.others(Inventory, "file", "materials"),
-            across=1,
-        )
-
-
 def _more(editor: Editor) -> None:
     forms.inputs(editor, (), Scenario, ["title", "year", "notes"], across=1)
-    file = editor.data["network"]
-    hint, key = ("tables", Path(file).name, "encoding"), editor.key(("encoding",))
-    st.text_input(
-        "The model's code page",
-        editor.get(hint, ""),
-        key=key,
-        placeholder="Automatic",
-        help="Only if accents in IDs look wrong: such as cp1250 or cp1251.",
-        on_change=lambda: editor.put(hint, st.session_state[key] or None),
-    )
+    if file := editor.data.get("network"):
+        hint, key = ("tables", Path(file).name, "encoding"), editor.key(("encoding",))
+        st.text_input(
+            "The model's code page",
+            editor.get(hint, ""),
+            key=key,
+            placeholder="Automatic",
+            help="Only if accents in IDs look wrong: such as cp1250 or cp1251.",
+            on_change=lambda: editor.put(hint, st.session_state[key] or None),
+        )
     newer = st.file_uploader(
-        "Replace the model",
+        "Replace the model" if file else "Add an EPANET model",
         type="inp",
         key=editor.key(("network",)),
         help="Your settings and earlier results are kept.",
     )
     if newer:
         try:
-            parse_network(decode(newer.getvalue(), newer.name), newer.name)
+            add_model(editor, newer.name, newer.getvalue())
         except InputError as error:
             parts.callout("This file cannot be used yet.", error.problems, bad=True)
             return
-        editor.put(("network",), editor.project.store(newer.name, newer.getvalue()), redraw=True)
         st.rerun()

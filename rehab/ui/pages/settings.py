@@ -2,13 +2,14 @@
 
 import streamlit as st
 
+from rehab.errors import some
 from rehab.scenario.forms import section_of
 from rehab.scenario.schema import Scenario
 from rehab.ui import forms
 from rehab.ui.editor import Editor
 
 SECTIONS = {
-    "check": (),
+    "check": ("breaks",),
     "critical": ("critical", "ageing", "search"),
     "ageing": ("ageing", "critical", "search"),
     "risk": ("breaks", "risk"),
@@ -35,7 +36,7 @@ _PARAMETERS = {
 
 def keys_of(editor: Editor, section: str) -> tuple[list[str], list[str]]:
     """A section's usual keys and its others, without those that its present choices make idle."""
-    in_c = editor.network.headloss != "D-W"
+    in_c = editor.headloss != "D-W"
     law = editor.get(("ageing", "law"), "linear" if in_c else "roughness-growth")
     rate = {"linear": ["c_drop", "every"], "table": ["table"], "none": []}.get(law, ["growth"])
     annual = editor.get(("design", "objective")) == "annual-cost"
@@ -48,8 +49,27 @@ def keys_of(editor: Editor, section: str) -> tuple[list[str], list[str]]:
             ["law", *rate, "horizon"],
             ["lowest_c", "step", "slow", "fast", "compare_critical", "groups"],
         ),
-        "breaks": (["file"], ["repair_cost", "growth", "first_year", "last_year", "rates"]),
-        "risk": ([], ["service_pressure", "valves", "priority"]),
+        "breaks": (
+            ["file"],
+            [
+                "repair_cost",
+                "growth",
+                "first_year",
+                "last_year",
+                "ids_of",
+                "reach",
+                "leave_out",
+                "rates",
+            ],
+        ),
+        "risk": (
+            [],
+            [
+                "customers",
+                "weights",
+                *["service_pressure", "valves", "priority"] * editor.has_model,
+            ],
+        ),
         "design": (
             ["objective", "split_pipes", *["annual_cost"] * annual],
             ["shortest_segment", "evaluate", "start"],
@@ -69,22 +89,24 @@ def settings(editor: Editor, study: str) -> None:
         forms.inputs(editor, (section,), section_of(Scenario.model_fields[section]), keys, across)
 
     sections = [section for section in SECTIONS[study] if section not in ("decisions", "search")]
+    sections = [own for own in sections if editor.has_model or own not in ("ageing", "critical")]
     own = keys_of(editor, sections[0]) if sections else ([], [])
     titles = [
         "Main",
         *["More"] * bool(own[1]),
         *(_TITLES[section] for section in sections[1:]),
-        "Advanced",
+        *["Advanced"] * editor.has_model,
     ]
     tabs = iter(st.tabs(titles))
     with next(tabs):
         if sections:
             show(sections[0], own[0], max(4, len(own[0])))
-        st.caption(
-            "The limits and loads"
-            + " and the costs" * ("decisions" in SECTIONS[study])
-            + " come from the earlier pages."
-        )
+        earlier = [
+            *["limits", "loads"] * editor.has_model,
+            *["costs"] * ("decisions" in SECTIONS[study]),
+        ]
+        if earlier:
+            st.caption(f"The {some(earlier)} come from the earlier pages.")
     if own[1]:
         with next(tabs):
             show(sections[0], own[1])
@@ -99,6 +121,8 @@ def settings(editor: Editor, study: str) -> None:
                     if key not in ("horizon", "step", "compare_critical", "slow", "fast")
                 ],
             )
+    if not editor.has_model:
+        return
     with next(tabs):
         for section in [*["search"] * ("search" in SECTIONS[study]), "hydraulics"]:
             show(section, keys_of(editor, section)[0])

@@ -1,15 +1,19 @@
 """The first screen: an example's finding, and the ways in."""
 
+from pathlib import Path
+
 import streamlit as st
 
+from rehab.assets.sources import is_records
 from rehab.errors import EngineError, InputError
 from rehab.scenario.bundle import bundle
 from rehab.scenario.examples import examples
 from rehab.scenario.files import load_scenario, read_toml
 from rehab.ui import parts, showing, workspace
 from rehab.ui.editor import open_project
-from rehab.ui.first_look import from_model
+from rehab.ui.first_look import from_mains, from_model
 from rehab.ui.showcase import EXAMPLE, showcase
+from rehab.ui.uploads import is_companion
 
 
 def _go(project: workspace.Project, page: str) -> None:
@@ -36,19 +40,34 @@ def start() -> None:
         showing.show_words(view)
 
 
+def _project(files: dict[str, bytes]) -> workspace.Project:
+    names = [name for name in files if not is_companion(name)]
+    if len(names) != 1:
+        raise InputError(
+            "Start with one model, layer or table; a shapefile needs its .shp among its parts. "
+            "The next page takes the rest."
+        )
+    name, content = names[0], files[names[0]]
+    if name.lower().endswith(".zip") and not workspace.holds_only_layers(name, content):
+        return workspace.from_zip(name, content)
+    return from_mains(name, files) if is_records(Path(name)) else from_model(name, content)
+
+
 def _ways_in() -> None:
     st.markdown("**Start with your own network**")
-    upload = st.file_uploader(
-        "EPANET model (.inp)",
-        type=["inp", "zip"],
-        help="Export it from EPANET, WaterGEMS or InfoWater. A zip that this app made opens here too.",
+    uploads = st.file_uploader(
+        "EPANET model, or a layer or table of mains",
+        accept_multiple_files=True,
+        help=(
+            "An .inp file; or a GeoPackage, Shapefile (all its parts, or zipped), GeoJSON, CSV or "
+            "Excel file. With no model you get risk and a renewal plan. A zip that this app made "
+            "opens here too."
+        ),
     )
-    if upload:
+    if uploads:
         try:
-            with st.spinner("Reading the model"):
-                project = (
-                    workspace.from_zip if upload.name.lower().endswith(".zip") else from_model
-                )(upload.name, upload.getvalue())
+            with st.spinner("Reading your file"):
+                project = _project({upload.name: upload.getvalue() for upload in uploads})
             _go(project, "network")
         except (InputError, EngineError) as error:
             parts.callout("This file cannot be used yet.", str(error).splitlines(), bad=True)

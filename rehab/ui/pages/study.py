@@ -190,9 +190,9 @@ def _with_other_studies(editor: Editor, view: View) -> tuple[View, str]:
             result, name = showing.loaded(folder)
             theirs = result.view.findings.pipes
             with suppress(InputError):
-                if theirs["pipe"].equals(pipes["pipe"]) and not _stale(
-                    result, scenario_for(editor, other)
-                ):
+                shared = min(len(theirs), len(pipes))  # one may go on to mains outside the model
+                alike = theirs["pipe"][:shared].equals(pipes["pipe"][:shared])
+                if alike and not _stale(result, scenario_for(editor, other)):
                     if other == "plan":
                         theirs = theirs.assign(
                             planned_work=theirs["action"]

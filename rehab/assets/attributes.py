@@ -1,0 +1,157 @@
+"""A main's material, year laid and size, from whichever columns hold them."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from rehab.assets.materials import MATERIALS, UNKNOWN, recognise
+from rehab.errors import count, nearest, some
+from rehab.tables.cells import split_unit
+from rehab.tables.dates import is_plainly_a_date, read_dates
+from rehab.tables.sensing import find, share
+from rehab.tables.table import Table
+from rehab.tables.words import mentions, plain
+from rehab.units import FACTORS, factor
+
+LAID = (
+    "instal inst laid built construct commission inservice pose enservice baujahr einbau verleg "
+    "inbetriebn aanleg legjaar tendido colocac"
+)
+_OTHER_DATES = (
+    "edit updat creat modif inspect lined lining survey aban remov retir repair break replac rehab "
+    "maj saisie erfass geaendert geandert aenderung anderung sanier mutat gewijzigd actualiz digit"
+)
+_YEAR = "year yr jahr annee ano anio jaar date datum fecha"
+_SIZE = "diam dia dn size nennweite durchmesser calibre"
+_LENGTH = "length leng len lange laenge longueur longitud lengte lineaire"
+_MODERN = ("PVC", "polyethylene", "ductile iron", "liner")
+_BYGONE = ("cast iron", "asbestos cement", "galvanised iron")
+
+
+def find_material(table: Table) -> None:
+    def score(heading: str, values: Counter[str]) -> float:
+        if mentions(heading, "lined lining liner joint coat casing repair street revet"):
+            return 0
+        known = share(values, lambda code: recognise(code) not in (None, UNKNOWN))
+        named = mentions(heading, "mat mater werkstoff matiere")
+        return known + named if known >= (0.1 if named else 0.5) else 0.01 * named
+
+    find(table, "material", score)
+
+
+def find_size(table: Table) -> None:
+    find(table, "diameter", lambda heading, values: _measures(heading, values, _SIZE))
+
+
+def find_length(table: Table) -> None:
+    def score(heading: str, values: Counter[str]) -> float:
+        return 0 if plain(heading) == "longitude" else _measures(heading, values, _LENGTH)
+
+    find(table, "length", score)
+
+
+def _measures(heading: str, values: Counter[str], stems: str) -> float:
+    numeric = share(values, lambda cell: split_unit(cell)[0][:1].isdigit())
+    return numeric if numeric >= 0.5 and mentions(heading, stems) else 0
+
+
+def find_year_laid(table: Table, today: int) -> None:
+    def score(heading: str, values: Counter[str]) -> float:
+        """Of columns with no telling heading, that of the oldest dates; record-keeping dates are recent."""
+        named = mentions(heading, LAID)
+        if not values or (mentions(heading, _OTHER_DATES) and not named):
+            return 0
+        year = read_dates(list(values), today).year
+        dated = (year >= 1800) & (year <= today)
+        if not dated.any() or np.average(dated, weights=list(values.values())) < 0.4:
+            return 0
+        if named or mentions(heading, _YEAR):
+            return 1 + named + (today - np.median(year[dated])) / 1000
+        evident = share(values, lambda cell: is_plainly_a_date(cell) or len(cell) == 4) > 0.9
+        spread = np.ptp(year[dated]) > max(15, len(values) * (len(values) == values.total()))
+        return (today - np.median(year[dated])) / 1000 if evident and spread else 0
+
+    find(table, "year_laid", score)
+
+
+def materials(
+    table: Table, chosen: dict[str, str]
+) -> tuple[np.ndarray, list[tuple[str, str, int]]]:
+    """Each row's material; and each code, what it was taken for, and its rows."""
+    overrides = {}
+    for code, name in chosen.items():
+        if (known := recognise(name)) is None:
+            hint = nearest(name, MATERIALS) or f" Use one of {some(MATERIALS, 20)}."
+            table.problems.append(f'inventory.materials: "{name}" is not a known material.{hint}')
+        overrides[plain(code)] = known
+    codes = table.text("material")
+    usual = Counter(codes).most_common()
+    context = (
+        " ".join([table.heading("material"), *dict(usual[:20])]) if "material" in table else ""
+    )
+    meaning = {code: overrides.get(plain(code)) or recognise(code, context) for code, _ in usual}
+    if strangers := sorted(code for code, name in meaning.items() if name is None):
+        table.notes.append(
+            f"{table.name}: the material {some(strangers)} is not recognised or is ambiguous, and "
+            "counts as unknown. Say what it is under [inventory.materials]."
+        )
+    listed = [(str(code), meaning[code] or UNKNOWN, rows) for code, rows in usual]
+    return np.array([meaning[code] or UNKNOWN for code in codes], object), listed
+
+
+def years_laid(
+    table: Table, material: np.ndarray, placeholders: list[int], today: int
+) -> np.ndarray:
+    """A two-digit year that could be of either century goes by the material, or is unknown."""
+    cells = table.text("year_laid")
+    dates = read_dates(cells, today)
+    if len(unreadable := np.flatnonzero(dates.unreadable)):
+        row = unreadable[0]
+        text = f'"{cells[row]}" and {len(unreadable) - 1:,} more under "{table.heading("year_laid")}" are no date'
+        if len(unreadable) > len(cells) / 2:
+            table.complain(row, f"{text}. Write them as 1962 or 1962-06-30.")
+        table.notes.append(f"{table.name}, line {table.lines[row]}: {text}, and count as unknown.")
+    either = dates.two_digit & (dates.year >= today // 100 * 100)
+    year = np.where(either & np.isin(material, _BYGONE), dates.year - 100, dates.year)
+    year[either & ~np.isin(material, _MODERN + _BYGONE)] = np.nan
+    if dates.two_digit.any():
+        table.notes.append(
+            f"{table.name}: {count(int(dates.two_digit.sum()), 'year')} of two digits, whose "
+            "century was judged from the material."
+        )
+    return np.where((year >= 1800) & (year <= today) & ~np.isin(year, placeholders), year, np.nan)
+
+
+def diameters(table: Table, like: np.ndarray | None) -> np.ndarray:
+    """Sizes that could be inches or millimetres are taken in the unit that makes them `like` these."""
+    if "diameter" in table and like is not None and not has_unit(table, "diameter"):
+        written = table.as_written(table.found["diameter"])
+        if (written > 0).any() and table.likely_unit("diameter", written) is None:
+            ratio = np.median(like) / np.median(written[written > 0])
+            assume_unit(table, "diameter", unit_near("diameter", ratio, 2.2), "the other sizes")
+    sizes = table.numbers("diameter", lenient=True)
+    return np.where(sizes > 0, sizes, np.nan)
+
+
+def has_unit(table: Table, column: str) -> bool:
+    return bool(factor(str(table.columns[column].kind), table.units.get(column, "")))
+
+
+def unit_near(kind: str, ratio: float, within: float) -> str | None:
+    off = {unit: abs(np.log(ratio / size)) for unit, size in FACTORS[kind].items()}
+    best = min(off, key=off.__getitem__)
+    return best if off[best] <= np.log(within) else None
+
+
+def assume_unit(table: Table, column: str, unit: str | None, evidence: str) -> None:
+    if unit:
+        table.units[column] = unit
+        table.notes.append(
+            f'{table.name}: "{table.heading(column)}" names no unit; read as {unit}, to agree with {evidence}.'
+        )
+
+
+def quietly(table: Table) -> Table:
+    """A copy whose questions and notes go unheard."""
+    return replace(table, problems=[], notes=[], units=dict(table.units))

@@ -1,0 +1,1 @@
+"""The break log, and the rates that follow from it."""

@@ -1,0 +1,81 @@
+"""How often each pipe is expected to break."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rehab.assets.breaks.fit import Fit, fit_rates
+from rehab.assets.breaks.log import BreakLog, read_break_log
+from rehab.assets.mains import typical
+from rehab.assets.materials import UNKNOWN, by_material
+from rehab.assets.records import Records
+from rehab.scenario.works import Breaks
+
+PER_100_KM = 1e-5
+DEFAULT_RATES = {
+    "cast iron": 17.8,
+    "asbestos cement": 6.4,
+    "steel": 5.7,
+    "ductile iron": 3.2,
+    "PVC": 1.8,
+    "polyethylene": 1.8,
+    UNKNOWN: 7.0,
+}
+"""Illustrative: breaks per 100 km a year, taken to hold at REFERENCE_AGE."""
+REFERENCE_AGE = 50
+
+
+@dataclass(frozen=True, eq=False)
+class BreakRates:
+    """In breaks per metre a year. Every rate grows as exp(A t), after Shamir and Howard."""
+
+    today: np.ndarray
+    """For each pipe of the stock."""
+    growth: float
+    table: dict[str, float]
+    youth: float
+    """A new pipe's rate, as a share of the table's."""
+    history: np.ndarray | None = None
+    """Each pipe's share of its mains' breaks in the log."""
+    log: BreakLog | None = None
+    fit: Fit | None = None
+
+    @property
+    def notes(self) -> list[str]:
+        return self.log.notes if self.log else []
+
+    def when_new(self, material: np.ndarray, pipe: np.ndarray) -> np.ndarray:
+        """A new pipe of unknown material counts as ductile iron, and none as worse than the old one."""
+        names = np.where(np.isin(material, ("", UNKNOWN)), "ductile iron", material)
+        return np.minimum(_tabled(self.table, names) * self.youth, self.today[pipe])
+
+
+def _tabled(table: dict[str, float], material: np.ndarray) -> np.ndarray:
+    return PER_100_KM * np.array([table.get(name, table[UNKNOWN]) for name in material])
+
+
+def is_growth_given(settings: Breaks) -> bool:
+    return "growth" in settings.model_fields_set
+
+
+def break_rates(records: Records) -> BreakRates:
+    scenario, stock, mains = records.scenario, records.stock, records.ground.mains
+    settings = scenario.breaks
+    table = DEFAULT_RATES | by_material(settings.rates, f"{scenario.name}, breaks.rates")
+    youth = float(np.exp(-settings.growth * REFERENCE_AGE))
+    if settings.file is None:
+        laid = typical(mains.year_laid, mains.material)
+        age = np.nan_to_num(scenario.today - laid, nan=REFERENCE_AGE)
+        rate = _tabled(table, mains.material) * youth * np.exp(settings.growth * age)
+        return BreakRates(stock.mean_of(rate), settings.growth, table, youth)
+    log = read_break_log(records)
+    fit = fit_rates(mains, log.events, scenario.today, settings.growth, is_growth_given(settings))
+    return BreakRates(
+        stock.mean_of(fit.rate_in(scenario.today)),
+        fit.trend.growth,
+        table,
+        youth,
+        stock.share_of(fit.observed),
+        log,
+        fit,
+    )

@@ -1,0 +1,235 @@
+"""The rows of a break log: each one's date, kind, size, material and position."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rehab.assets import attributes
+from rehab.assets.keys import ASSET_IDS, PIPE_IDS, keys_of
+from rehab.assets.materials import UNKNOWN, recognise
+from rehab.assets.sources import read_source
+from rehab.assets.statuses import cancelled, not_on_mains
+from rehab.errors import InputError, count, some
+from rehab.scenario.works import Breaks, TableHints
+from rehab.tables.dates import Dates, is_plainly_a_date, read_dates
+from rehab.tables.sensing import find, open_to, share, values_of
+from rehab.tables.table import Column, Table
+from rehab.tables.words import mentions, plain
+
+if TYPE_CHECKING:
+    from geopandas import GeoSeries
+
+COLUMNS = [
+    Column("asset", f"assetid {ASSET_IDS} {PIPE_IDS} id"),
+    Column(
+        "date",
+        "incidentdate breakdate failuredate datum schadensdatum incidentd fecha repairdate "
+        "breakyear year jahr annee jaar ano",
+    ),
+    Column("type", "breaktype assettype"),
+    Column("status", "repairstatus"),
+    Column(
+        "x",
+        (
+            "xcoord xcoordinate pointx easting east rechtswert ostwert coordx longitude lon long "
+            "lng langengrad laengengrad lengtegraad longitud"
+        ),
+    ),
+    Column(
+        "y",
+        (
+            "ycoord ycoordinate pointy northing north hochwert nordwert coordy latitude lat "
+            "breitengrad breedtegraad latitud"
+        ),
+    ),
+    Column("diameter", "pipesize assetsize dn size", "diameter"),
+    Column("count", "numberofbreaks breaks breakcount nbreaks anzahl nombre aantal cantidad"),
+    Column("material", "pipematerial assetmaterial"),
+]
+_OF_THE_BREAK = (
+    "break burst incident fail leak report occur discover event schad bruch stoer storung meld "
+    "casse fuite rupture bris rotura averia fuga breuk storing lek"
+)
+_OF_THE_REPAIR = (
+    "repair repar herstel intervent complet date datum fecha year jahr annee jaar ano time"
+)
+OF_THE_EVENT = (
+    "break incident order ticket work wo report event request job case schaden auftrag melding"
+)
+MOST_A_ROW = 100
+_PAIR = re.compile(r"(?:POINT ?Z? ?)?\(? ?(-?\d+\.\d+)[,; ]+(-?\d+\.\d+)(?: [-\d.]+)? ?\)?", re.I)
+_OF_THE_RECORD = "edit updat modif maj saisie geaendert gewijzigd"
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    table: Table
+    dates: Dates
+    elsewhere: np.ndarray
+    """On a service line, a hydrant or the like."""
+    cancelled: np.ndarray
+    diameter: np.ndarray
+    material: np.ndarray
+    points: "GeoSeries | None"
+
+
+def read_rows(
+    path: Path, settings: Breaks, hints: TableHints, today: int, sizes: np.ndarray
+) -> Rows:
+    table, points = read_source(path, COLUMNS, hints, "Point")
+    if not table.rows:
+        raise InputError(f"{path.name}: lists no breaks. It needs a row for each.")
+    table = _one_row_a_break(table, _dates(table, today))
+    dates = read_dates(table.text("date"), today)
+    if points is not None:
+        points = points.loc[np.array(table.lines) - 1]
+    attributes.find_material(table)
+    attributes.find_size(table)
+    elsewhere, void = not_on_mains(table, settings.leave_out), cancelled(table)
+    for column, what in (("type", "service leaks"), ("status", "cancelled reports")):
+        if column not in table and column not in table.named:
+            table.notes.append(
+                f"{path.name}: no column of {column} was found, so any {what} in it count as breaks."
+            )
+    if points is None:
+        _find_coordinates(table)
+    else:
+        table.found = {name: at for name, at in table.found.items() if name not in ("x", "y")}
+    meaning = {code: recognise(code) or UNKNOWN for code in set(table.text("material"))}
+    aside = attributes.quietly(
+        table
+    )  # sizes only help to place a break, so doubt of them is no bar
+    diameter = attributes.diameters(aside, sizes[sizes > 0] if (sizes > 0).any() else None)
+    return Rows(
+        table,
+        dates,
+        elsewhere,
+        void,
+        np.full(len(diameter), np.nan) if aside.problems else diameter,
+        np.array([meaning[code] for code in table.text("material")], object),
+        points,
+    )
+
+
+def _dates(table: Table, today: int) -> Dates:
+    def score(heading: str, values: Counter[str]) -> float:
+        of_break = mentions(heading, _OF_THE_BREAK)
+        if not values or (
+            mentions(heading, f"{attributes.LAID} {_OF_THE_RECORD}") and not of_break
+        ):
+            return 0
+        evident, dated = share(values, is_plainly_a_date), mentions(heading, _OF_THE_REPAIR)
+        year = read_dates(list(values), today).year
+        readable = np.average((year >= 1900) & (year <= today + 30), weights=list(values.values()))
+        if evident < 0.6 and not (dated and readable >= 0.6):
+            return 0
+        # The day on which a file was loaded is the same in every row.
+        varied = min(len(values) / min(values.total(), 5), 1)
+        varied *= 0.3 if mentions(heading, "creat entered import erfasst") else 1
+        return float(values.total() * varied * (1 + 2 * of_break + dated + 3 * evident))
+
+    find(table, "date", score, lead=1.6)
+    if "date" not in table:
+        headings = [heading[:40] for heading in table.headings if heading != Table.GEOMETRY]
+        raise InputError(
+            f"{table.name}: no column of dates among {some(headings, 12)}. Each break needs its date "
+            f'or year. If a column has it, set columns = {{ date = "its heading" }} under [tables."{table.name}"].'
+        )
+    dates = read_dates(cells := table.text("date"), today)
+    if not ((dates.year >= 1800) & (dates.year <= today)).any():
+        row = next((at for at, cell in enumerate(cells) if cell), 0)
+        cure = "Write them as 2014-01-27, or as years"
+        if (dates.year > today).any() and np.nanmin(dates.year) < 2200:
+            cure = f"All are after {today}, the scenario's year. Correct that"
+        raise InputError(
+            f'{table.name}, line {table.lines[row]}: "{cells[row]}" and the rest under '
+            f'"{table.heading("date")}" give no date that can be used. {cure}.'
+        )
+    return dates
+
+
+def _one_row_a_break(table: Table, dates: Dates) -> Table:
+    """A row of a yearly summary stands for its count. A row that is repeated, down to the number of
+    its work order, stands for none."""
+    times = np.ones(len(table.rows), int)
+    if "count" in table and (np.isnan(dates.elapsed).all() or "count" in table.named):
+        times = (
+            np.nan_to_num(table.as_written(table.found["count"])).clip(0, MOST_A_ROW).astype(int)
+        )
+        table.notes.append(
+            f'{table.name}: each row counts as the breaks under "{table.heading("count")}".'
+        )
+    else:
+        table.found.pop("count", None)
+    if (
+        any(
+            mentions(key.heading, OF_THE_EVENT) and key.is_named_as_id and key.rows
+            for key in keys_of(table)
+        )
+        and Table.GEOMETRY not in table.headings
+    ):
+        first = {tuple(row): at for at, row in reversed(list(enumerate(table.rows)))}
+        if repeats := len(table.rows) - len(first):
+            times *= np.isin(np.arange(len(times)), list(first.values()))
+            table.notes.append(f"{table.name}: left out {count(repeats, 'row')} given twice.")
+    if not times.any():
+        raise InputError(f"{table.name}: counts no break. Leave it out, to use default rates.")
+    rows = np.repeat(np.arange(len(times)), times).tolist()
+    return replace(
+        table, rows=[table.rows[at] for at in rows], lines=[table.lines[at] for at in rows]
+    )
+
+
+def _split_points(table: Table) -> None:
+    """A column such as "POINT (x y)" or "(lat, lon)" becomes two more."""
+    for at in open_to(table):
+        if share(values_of(table, at), _PAIR.fullmatch) > 0.8:
+            pairs = [
+                found.groups() if (found := _PAIR.fullmatch(c)) else ("", "")
+                for c in table.cells(at)
+            ]
+            width, heading = len(table.headings), table.headings[at]
+            table.rows = [
+                [*(row + [""] * width)[:width], *pair]
+                for row, pair in zip(table.rows, pairs, strict=True)
+            ]
+            table.headings = [
+                *table.headings,
+                f"{heading}, first number",
+                f"{heading}, second number",
+            ]
+            table.found |= {"x": width, "y": width + 1}
+            return
+
+
+def _find_coordinates(table: Table) -> None:
+    for column, stems in (
+        ("x", "x lon lng longitud easting rechts lange laenge"),
+        ("y", "y lat latitud northing hochw breite"),
+    ):
+
+        def score(heading: str, values: Counter[str], stems: str = stems) -> float:
+            numeric = share(values, lambda cell: np.isfinite(coordinate(cell)))
+            ending = plain(heading) in (f"{a}{b}" for a in ("gps", "utm", "rd") for b in stems[0])
+            return numeric if numeric > 0.5 and (mentions(heading, stems) or ending) else 0
+
+        find(table, column, score)
+    if not (("x" in table and "y" in table) or table.named & {"x", "y"}):
+        _split_points(table)
+    if not ("x" in table and "y" in table):
+        table.found = {name: at for name, at in table.found.items() if name not in ("x", "y")}
+
+
+def coordinate(cell: str) -> float:
+    """The last mark is the decimal one. West and south may be given by a letter."""
+    text = cell.strip().replace("°", "").replace(" ", "").upper()
+    sign = -1 if text.endswith(("W", "S")) else 1
+    whole, _, fraction = text.rstrip("NESW").replace(",", ".").rpartition(".")
+    try:
+        return sign * float(f"{whole.replace('.', '')}.{fraction}" if whole else fraction)
+    except ValueError:
+        return np.nan

@@ -1,0 +1,76 @@
+"""What a study starts from, with a model or without: the mains, their breaks, and the works on offer."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rehab.assets.breaks.rates import BreakRates, break_rates
+from rehab.assets.importance import Importance, importance
+from rehab.assets.records import Records, load_records
+from rehab.assets.selection import Selector
+from rehab.assets.stock import Stock
+from rehab.job import Job
+from rehab.network.model import Network
+from rehab.scenario.schema import Scenario
+from rehab.studies.works.choices import Choices, build_choices
+
+DECIDING = ("design", "plan", "tradeoff")
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """No study changes it, so one serves for any number of runs."""
+
+    scenario: Scenario
+    job: Job
+    records: Records
+    on_offer: Choices | None
+    """For the whole stock."""
+    notes: tuple[str, ...]
+    """On the inputs."""
+
+    @property
+    def stock(self) -> Stock:
+        return self.records.stock
+
+    @property
+    def selector(self) -> Selector:
+        return Selector(self.records)
+
+    @cached_property
+    def breaks(self) -> BreakRates:
+        if self.scenario.breaks.file:
+            self.job.say("Fitting break rates to the log")
+        return break_rates(self.records)
+
+    @cached_property
+    def importance(self) -> Importance:
+        return importance(self.records)
+
+
+def prepare_basis(scenario: Scenario, job: Job, network: Network | None) -> Basis:
+    if scenario.inventory:
+        job.say("Reading the inventory")
+    records = load_records(scenario, network)
+    notes = [*(network.notes if network else ()), *records.notes]
+    choices = _choices(records, notes) if scenario.study in DECIDING else None
+    return Basis(scenario, job, records, choices, tuple(notes))
+
+
+def _choices(records: Records, notes: list[str]) -> Choices:
+    scenario, stock, groups = records.scenario, records.stock, []
+    problems: list[str] = []
+    for number, decision in enumerate(scenario.decisions, 1):
+        known = len(problems)
+        pipes = Selector(records).select(decision, f"decisions[{number}]", problems)
+        # Work that is required of "all" pipes is meant for the model's, and a tie too.
+        if records.network and decision.pipes == "all":
+            optional = "keep" in decision.actions and not decision.same_size
+            pipes = pipes if optional else pipes[stock.modelled[pipes]]
+        groups.append(np.asarray(pipes))
+        if not len(pipes) and len(problems) == known:
+            problems.append(
+                f"{scenario.name}, decisions[{number}]: chooses no pipe. Widen or remove it."
+            )
+    return build_choices(scenario, stock, groups, problems, notes)

@@ -1,0 +1,21 @@
+"""Users' headings and codes, reduced so that spelling makes no difference."""
+
+import re
+import unicodedata
+
+
+def plain(text: str) -> str:
+    """Lower case, with no accents, spaces or punctuation."""
+    return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if c.isalnum())
+
+
+def words_of(text: str) -> list[str]:
+    """Each word, plain. "DateLaid" and "DATE_LAID" are both two."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFC", text[:200]))
+    return [plain(word) for word in re.findall(r"[^\W_]+", spaced)]
+
+
+def mentions(text: str, stems: str) -> bool:
+    """Whether the text holds any of these stems. One of under four letters must be a whole word."""
+    joined, words = plain(text[:200]), words_of(text)
+    return any(stem in (joined if len(stem) > 3 else words) for stem in stems.split())
