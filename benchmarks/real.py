@@ -1,4 +1,4 @@
-"""Designs, critical pipes and a plan on real networks. Each design is audited in EPANET 2.2.
+"""Designs, critical pipes and plans on real networks. Each design is audited in EPANET 2.2.
 
     python -m benchmarks.real SHARED [--seeds N] [--in-full] [--only WORD ...]
 
@@ -49,6 +49,9 @@ TASKS = [
     Task("D-Town, a week", "d-town/week.toml", "cost", 24_900, 280, None, 24_900),
     Task("Micropolis, critical", "micropolis/critical.toml", "critical_pipes", 70, None),
     Task("Net6, plan", "net6/plan.toml", "cost", None, None),
+    Task("ky4, renewal", "ky4/renewal.toml", "whole_life_cost", None, None),
+    Task("ky4, ten minutes of renewal", "ky4/renewal.toml", "whole_life_cost", None, 600),
+    Task("Kitchener, renewal", "kitchener/renewal.toml", "whole_life_cost", None, None),
 ]
 
 
@@ -82,7 +85,8 @@ def run(shared: Path, task: Task, seed: int, in_full: bool) -> list[str]:
         "none" if (score := result.summary[task.score]) is None else f"{score:,.1f}",
         f"{seconds:.0f}",
         audit(shared, result) if data["study"] == "design" else "",
-        result.summary["finding"],
+        result.summary["finding"]
+        + (f" Bound: {bound:,.0f}." if (bound := result.summary.get("lower_bound")) else ""),
     ]
 
 

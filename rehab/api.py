@@ -22,8 +22,10 @@ from rehab.report.view import STUDIES, View, display_of, drawing_of
 from rehab.scenario.bundle import Bundle, bundle
 from rehab.scenario.files import build, changed
 from rehab.scenario.schema import Scenario
+from rehab.studies.context.basis import Basis
 from rehab.studies.context.setup import Setup
-from rehab.studies.run import run_study
+from rehab.studies.findings import Findings
+from rehab.studies.run import run_study, told
 
 
 def run(
@@ -33,11 +35,13 @@ def run(
     stop: threading.Event | None = None,
     scheduler: str | None = None,
     checkpoint: str | Path | None = None,
+    early: Callable[[Result], None] | None = None,
 ) -> Result:
     """Run a scenario's study.
 
     Setting `stop` ends the search with the best so far. `scheduler` is a dask scheduler's address.
     `checkpoint` names a file from which a run that was killed goes on; the caller removes it.
+    `early` is given a plan for renewal as soon as it is found, before its comparisons.
     """
     inputs = bundle(changed(scenario, year=scenario.today))
     kept = Checkpoint(Path(checkpoint) if checkpoint else None, inputs.fingerprint)
@@ -45,7 +49,14 @@ def run(
         job = Job(
             scenario.search, workers, progress or (lambda _: None), stop or threading.Event(), kept
         )
+        if early:
+            job.show = lambda answer: early(_result(inputs, *told(answer, in_full=False)))
         basis, findings = run_study(scenario, job)
+    return _result(inputs, basis, findings)
+
+
+def _result(inputs: Bundle, basis: Basis, findings: Findings) -> Result:
+    scenario, job = basis.scenario, basis.job
     records, network, drawing = basis.records, basis.records.network, drawing_of(basis.records)
     title = scenario.title or f"{STUDIES[scenario.study]}: {(network or records.stock).name}"
     findings.layers = [] if drawing.is_blank else findings.layers

@@ -79,6 +79,8 @@ class Job:
     progress: Callable[[Progress], None] = lambda _: None
     stop: threading.Event = field(default_factory=threading.Event)
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
+    show: Callable[[Any], None] = lambda _: None
+    """Takes a study's answer before its comparisons are made."""
 
     def __post_init__(self) -> None:
         self.started = time.monotonic() - self.checkpoint.seconds

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import tomlkit
 
+from rehab.assets.breaks.rates import USUAL_REPAIR
 from rehab.assets.inventory import read_inventory
 from rehab.errors import InputError
 from rehab.hydraulics.engine import engine
@@ -19,7 +20,6 @@ from rehab.units import FOOT, INCH
 
 _MILLIMETRES = (50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200, 1600, 2000)
 _INCHES = (2, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 72, 96)
-REPAIR_COST = 10_000
 ILLUSTRATIVE = "The prices are illustrative, not a quotation. Replace them with your own."
 
 
@@ -77,6 +77,8 @@ def starter_settings(network: Network, us: bool, catalogue: str) -> dict[str, An
         "limits": {"min_pressure": "35 psi" if us else "20 m"},
         "cases": [case],
         "decisions": decisions,
+        "breaks": {"repair_cost": USUAL_REPAIR},
+        "plan": starter_plan(us),
     }
 
 
@@ -90,9 +92,33 @@ def uses_inches(mains: Path) -> bool:
         return False
 
 
-def starter_without_model(catalogue: str) -> dict[str, Any]:
+def starter_plan(us: bool) -> dict[str, Any]:
+    projects = {"setup_cost": 10_000, "shortest": "300 ft" if us else "100 m"}
     return {
-        "breaks": {"repair_cost": REPAIR_COST},
+        "objective": "whole-life",
+        "horizon": "30 years",
+        "period": "5 years",
+        "projects": projects,
+    }
+
+
+def _plan_text(us: bool) -> str:
+    plan = starter_plan(us)
+    projects = plan.pop("projects")
+    return f"""{_toml("plan", plan)}
+# budget = 1000000  # for each period
+
+# [plan.targets]
+# breaks_per_100km = 10
+
+[plan.projects]  # illustrative
+{tomlkit.dumps(projects)}"""
+
+
+def starter_without_model(catalogue: str, us: bool) -> dict[str, Any]:
+    return {
+        "breaks": {"repair_cost": USUAL_REPAIR},
+        "plan": starter_plan(us),
         "decisions": [{"pipes": "all", "actions": ["keep", "replace"], "catalogue": catalogue}],
     }
 
@@ -101,7 +127,7 @@ def _toml(key: str, value: object) -> str:
     return tomlkit.dumps({key: value}).strip()
 
 
-def scenario_without_model(path: str, catalogue: str) -> str:
+def scenario_without_model(path: str, catalogue: str, us: bool) -> str:
     return f"""\
 # Run this with: rehab run THIS_FILE --out results
 # Paths are relative to this file. With no model, hydraulics are not checked.
@@ -116,20 +142,16 @@ study = "risk"  # check, risk or plan
 
 [breaks]
 # file = "breaks.csv"
-repair_cost = {REPAIR_COST}  # illustrative
+repair_cost = {USUAL_REPAIR:.0f}  # illustrative
 
 # [[risk.weights]]  # a break under a main road counts three times
 # column = "ROAD_CLASS"
 # values = {{ Arterial = 3 }}
 
 # What a plan may do. {ILLUSTRATIVE}
-{_toml("decisions", starter_without_model(catalogue)["decisions"])}
+{_toml("decisions", starter_without_model(catalogue, us)["decisions"])}
 
-[plan]
-horizon = "30 years"
-period = "5 years"
-# budget = 1000000  # for each period
-"""
+{_plan_text(us)}"""
 
 
 def starter_scenario(network: Network, path: str, catalogue: str) -> str:
@@ -139,7 +161,7 @@ def starter_scenario(network: Network, path: str, catalogue: str) -> str:
     high, fast, flow, residual = (
         ("100 psi", "10 ft/s", "1000 gpm", "20 psi") if us else ("70 m", "3 m/s", "25 L/s", "14 m")
     )
-    study = "design" if network.placeholders.any() else "check"
+    study = "check" if network.is_nearly_built else "design"
     ladder = (
         "lowest_c = 70\nc_step = 5"
         if network.headloss == "H-W"
@@ -187,8 +209,4 @@ study = "{study}"  # check, design, critical, ageing, risk, plan or tradeoff
 {law}
 horizon = "30 years"
 
-[plan]
-horizon = "30 years"
-period = "5 years"
-# budget = 1000000  # for each period
-"""
+{_plan_text(us)}"""

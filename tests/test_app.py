@@ -352,7 +352,7 @@ def test_a_zip_reads_and_writes_only_inside_its_own_folder(bench, monkeypatch, m
 
 def test_every_setting_of_a_study_has_an_input(bench):
 
-    offered = {}
+    offered = {"plan": set(settings.PLAN_TABS)}
     for text, law in (
         (CLEAN, "linear"),
         (CLEAN.replace("H-W", "D-W"), "sharp-walski"),

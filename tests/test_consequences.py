@@ -5,6 +5,7 @@ import ctypes
 import numpy as np
 import pytest
 
+from rehab.hydraulics import isolation
 from tests.helpers import CLEAN, FORMS, Epanet22
 
 
@@ -44,3 +45,21 @@ def test_default_rates_go_by_material_and_age(bench):
         "breaks_per_100km"
     ]
     assert rates[:3].tolist() == pytest.approx([17.8, 17.8 * np.exp(0.4), 1])
+
+
+@pytest.mark.parametrize(
+    ("model", "pressure", "saves"), [("ky4", "35 psi", True), ("ky3", "50 psi", False)]
+)
+def test_closures_that_the_screen_passes_over_lose_next_to_nothing(
+    bench, monkeypatch, model, pressure, saves
+):
+    keys = {"network": f"epyt:asce-tf-wdst/{model}.inp", "limits": {"min_pressure": pressure}}
+    every = bench.run("risk", **keys).pipes["demand_lost_percent"]
+    monkeypatch.setattr(isolation, "SCREENED_FROM", 0)
+    solved, sweep = [], isolation._sweep
+    monkeypatch.setattr(
+        isolation, "_sweep", lambda *given: solved.extend(given[-1]) or sweep(*given)
+    )
+    screened = bench.run("risk", **keys).pipes["demand_lost_percent"]
+    assert screened.tolist() == pytest.approx(every.tolist(), abs=0.05)
+    assert (len(solved) < 0.9 * len(every)) == saves

@@ -21,6 +21,8 @@ class Importance:
 
     customers: np.ndarray
     """By its size, and any that her column adds."""
+    listed: float
+    """The sum of that column."""
     weight: np.ndarray
     weighed_by: list[str]
     notes: list[str]
@@ -29,12 +31,13 @@ class Importance:
 def importance(records: Records) -> Importance:
     stock, settings, name = records.stock, records.scenario.risk, records.scenario.name
     customers = CUSTOMERS_AT_150_MM * (stock.diameter / 0.15) ** 2
+    listed = 0.0
     if settings.customers:
         own = np.nan_to_num(_numbers(records, settings.customers, f"{name}, risk.customers")).clip(
             0
         )
         by_main = np.bincount(records.ground.of_row, own, len(records.ground.asset))
-        customers = customers + stock.mean_of(by_main)
+        customers, listed = customers + stock.mean_of(by_main), float(own.sum())
     weight = np.ones(len(stock))
     phrases: list[str] = []
     notes: list[str] = []
@@ -42,7 +45,7 @@ def importance(records: Records) -> Importance:
         weigh = _by_column if rule.column else _by_layer
         own, phrase = weigh(records, rule, f"{name}, risk.weights[{number}]", notes)
         weight, phrases = weight * own, [*phrases, phrase]
-    return Importance(customers, weight, phrases, notes)
+    return Importance(customers, listed, weight, phrases, notes)
 
 
 def _position(records: Records, heading: str, place: str) -> int:

@@ -12,6 +12,8 @@ from rehab.assets.records import Records
 
 TOUCHING = 0.5
 """Metres between the ends of two lines that are taken to meet."""
+NEXT_TO = 30.0
+"""Metres within which a stray piece is of the same site as another main."""
 
 
 def ends_of(records: Records) -> tuple[np.ndarray, np.ndarray]:
@@ -31,12 +33,52 @@ def ends_of(records: Records) -> tuple[np.ndarray, np.ndarray]:
         pairs = KDTree(xy[np.r_[first, first + points - 1]]).query_pairs(
             TOUCHING, output_type="ndarray"
         )
-        graph = coo_array((np.ones(len(pairs)), tuple(which[pairs].T)), shape=(2 * others,) * 2)
-        node = connected_components(graph, directed=False)[1]
+        node = _pieces(which[pairs[:, 0]], which[pairs[:, 1]], 2 * others)
     if not network:
         return node[:others], node[others:]
     node = node + len(network.node_ids)
     return np.r_[network.start[:n], node[:others]], np.r_[network.end[:n], node[others:]]
+
+
+def site_ends(records: Records) -> np.ndarray:
+    """The same as two rows, with each stray piece outside the model joined to what is next to it.
+
+    Mains with no lines are next to each other if they are in one street.
+    """
+    ends, stock = np.array(ends_of(records)), records.stock
+    size, others = int(ends.max()) + 1, np.flatnonzero(~stock.modelled)
+    piece = _pieces(ends[0], ends[1], size)[ends[0]]
+    short = np.bincount(piece, stock.length)[piece] < records.scenario.plan.projects.shortest
+    pairs = np.zeros((2, 0), int)
+    if len(others) and records.plane.is_measured and any(records.lines[others]):
+        import shapely
+
+        lines, strays = records.plane.in_metres(records.lines), others[short[others]]
+        at, near = shapely.STRtree(lines).query(lines[strays], "dwithin", distance=NEXT_TO)
+        pairs = np.array([strays[at], near])[:, piece[strays[at]] != piece[near]]
+        pairs = pairs[:, np.argsort(shapely.distance(*lines[pairs]), kind="stable")]
+        pairs = pairs[:, np.unique(piece[pairs[0]], return_index=True)[1]]
+    elif len(others) and (at := street_column(records)) is not None:
+        street = records.cells(at)
+        order = others[np.argsort(street[others], kind="stable")]
+        pairs = np.array([order[:-1], order[1:]])
+        pairs = pairs[:, (street[pairs[0]] == street[pairs[1]]) & (street[pairs[0]] != "")]
+    return _pieces(ends[1, pairs[0]], ends[0, pairs[1]], size)[ends]
+
+
+def _pieces(start: np.ndarray, end: np.ndarray, size: int) -> np.ndarray:
+    graph = coo_array((np.ones(len(start)), (start, end)), shape=(size, size))
+    return np.asarray(connected_components(graph, directed=False)[1])
+
+
+def touching(ends: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """Numbers the sets of pipes that are of one group and hang together. `ends` has two rows."""
+    if not len(group):
+        return group
+    nodes = np.unique(ends + group * (int(ends.max()) + 1), return_inverse=True)[1].reshape(2, -1)
+    return np.unique(
+        _pieces(nodes[0], nodes[1], int(nodes.max()) + 1)[nodes[0]], return_inverse=True
+    )[1]
 
 
 def place_names(records: Records) -> Callable[[np.ndarray], str]:

@@ -161,8 +161,8 @@ def init(
         else network.resolve()
     )
     files = path.as_posix(), catalogue.name
-    text = starter_scenario(model, *files) if model else scenario_without_model(*files)
     us = model.us_units if model else uses_inches(network)
+    text = starter_scenario(model, *files) if model else scenario_without_model(*files, us)
     try:
         scenario.parent.mkdir(parents=True, exist_ok=True)
         scenario.write_text(text, "utf-8")

@@ -74,6 +74,10 @@ def _progress_bar(stop: threading.Event) -> Iterator[Callable[[Progress], None]]
         yield show
 
 
+def _tell_early(result: Result) -> None:
+    print(f"Found: {result.summary['finding']}", file=sys.stderr, flush=True)
+
+
 def _tell(result: Result, folder: Path | None) -> int:
     view = result.view
     for line in [view.findings.headline, *view.findings.sentences]:
@@ -94,7 +98,14 @@ def run_one(
         check_destination(out, overwrite)
         checkpoint = out.resolve().with_name(f"{out.resolve().name}.checkpoint")
     with _interruptible() as stop, _progress_bar(stop) as show:
-        result = run(scenario, progress=show, stop=stop, scheduler=scheduler, checkpoint=checkpoint)
+        result = run(
+            scenario,
+            progress=show,
+            stop=stop,
+            scheduler=scheduler,
+            checkpoint=checkpoint,
+            early=_tell_early,
+        )
         if out and checkpoint:
             show(Progress("Writing the report", 1))
             result.save(out, overwrite, pdf)

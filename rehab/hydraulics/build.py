@@ -31,6 +31,7 @@ NODE_COLUMNS = [
 ]
 _PRESSURES = ("min_pressure", "max_pressure", "max_pressure_drop")
 HIGHER_PEAK = 1.02
+HYDRANT_MAIN = 0.147
 
 NodeRules = dict[str, dict[int, float]]
 
@@ -87,7 +88,10 @@ def build_standard(
         demand = live.demands.most(case.draw, case.span) if case.span else demand
         bounds[number] = _bounds(limits, spec, common, rules[number], exempt, today[number], demand)
         if spec.fire:
-            everywhere = np.flatnonzero((demand > 0) | (spec.fire.nodes == "all")).tolist()
+            wanted = (demand > 0) | (spec.fire.nodes == "all")
+            if spec.fire.nodes == "hydrants":
+                wanted = _hydrant_sites(network, reference)
+            everywhere = np.flatnonzero(wanted).tolist()
             sites = fires[number] or [node for node in everywhere if node not in exempt]
             if not sites:
                 raise InputError(
@@ -214,6 +218,13 @@ def _solved_today(loading: Loading, pipes: Pipes, notes: list[str]) -> tuple[Loa
     else:
         return loading, today
     return _solved_today(loading, pipes, notes)
+
+
+def _hydrant_sites(network: Network, pipes: Pipes) -> np.ndarray:
+    ends, n = np.array([network.start, network.end]), network.n_junctions
+    on_mains = ends[:, : network.n_pipes][:, pipes.diameter >= HYDRANT_MAIN]
+    at_works = ends[:, (np.arange(ends.shape[1]) >= network.n_pipes) | (ends >= n).any(axis=0)]
+    return np.isin(np.arange(n), np.setdiff1d(on_mains, at_works))
 
 
 def _bounds(

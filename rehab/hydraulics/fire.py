@@ -14,6 +14,7 @@ from rehab.parallel import Executor
 MOST = 3.0
 """Flows are followed up to this multiple of the one required."""
 CLOSE_ENOUGH = 0.01
+FEW = 25
 
 
 def available_flow(
@@ -23,19 +24,29 @@ def available_flow(
     growth: float,
     executor: Executor,
     only: list[int] | None = None,
+    guess: np.ndarray | None = None,
 ) -> np.ndarray:
-    """By junction; NaN where the case has no fire. Each flow given was solved, and held."""
+    """By junction; NaN where the case has no fire. Each flow given was solved, and held.
+
+    A good guess, also by junction, halves the solves for many sites, at the price of a little
+    precision.
+    """
     sites = only if only is not None else list(standard.loading.cases[case].fires)
-    size = SWEEP_SHARE // 2
+    size, guess = SWEEP_SHARE // 4, guess if len(sites) > FEW else None
     shares = [sites[at : at + size] for at in range(0, len(sites), size)]
     flows = np.full(standard.loading.model.network.n_junctions, np.nan)
-    parts = executor.map(partial(_sweep, standard, pipes, case, growth), shares)
+    parts = executor.map(partial(_sweep, standard, pipes, case, growth, guess), shares)
     flows[sites] = np.concatenate([np.zeros(0), *parts])
     return flows
 
 
 def _sweep(
-    standard: Standard, pipes: Pipes, case: int, growth: float, sites: list[int]
+    standard: Standard,
+    pipes: Pipes,
+    case: int,
+    growth: float,
+    guess: np.ndarray | None,
+    sites: list[int],
 ) -> np.ndarray:
     loading = standard.loading
     required = loading.cases[case].fire_flow
@@ -49,6 +60,8 @@ def _sweep(
             spare >= -TOLERANCE
         )  # a junction that is short with no fire says nothing of this one
         holds, fails, flow, before = 0.0, np.inf, required, (0.0, spare[watched])
+        if guess is not None and guess[site] > 0:
+            flow = guess[site]
         for attempt in range(12 if watched[site] and calm.converged else 0):
             held.set_draw(loading.draw(case, growth)._replace(fire=(site, flow)))
             solution = held.disturb(warm=at + attempt > 0, flows=False)

@@ -1,5 +1,6 @@
 """The demand that is lost while a pipe, or its valve segment, is shut."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -9,10 +10,16 @@ from scipy.sparse.csgraph import connected_components
 
 from rehab.hydraulics.held import held_engine
 from rehab.hydraulics.model import Model
+from rehab.hydraulics.sensitivity import Sensitivity
 from rehab.hydraulics.solution import Draw, Solution
 from rehab.hydraulics.survey import SWEEP_SHARE
 from rehab.network.model import Network
 from rehab.parallel import Executor
+
+SCREENED_FROM = 3000
+"""Pipes. In a larger model, closures that are plainly harmless are not solved."""
+SLIGHT_HEAD, MOST_HEAD = 0.3, 5.0
+_REROUTED = (0.064, 0.016, 0.004, 0.001)  # m³/s
 
 
 class Closure(NamedTuple):
@@ -68,12 +75,45 @@ def losses(
     executor: Executor,
 ) -> Losses:
     """Pressure-driven: a junction gets all its demand at `full_pressure`, and none at zero."""
-    size = max(SWEEP_SHARE, -(-len(shut) // 40))
-    shares = [shut[at : at + size] for at in range(0, len(shut), size)]
+    solved = np.arange(len(shut))
+    if model.network.n_pipes > SCREENED_FROM:
+        spare = harmless(model, moment, full_pressure)
+        solved = np.flatnonzero(
+            [len(c.pipes) > 1 or len(c.dry) > 0 or not spare[c.pipes[0]] for c in shut]
+        )
+    size = max(SWEEP_SHARE, -(-len(solved) // 40))
+    shares = [
+        [shut[at] for at in solved[first : first + size]] for first in range(0, len(solved), size)
+    ]
     parts = executor.map(
         partial(_sweep, model, moment, draw._replace(full_pressure=full_pressure), weight), shares
     )
-    return Losses(*np.concatenate(parts).T)
+    rows = np.zeros((len(shut), 4))
+    rows[solved] = np.concatenate([np.zeros((0, 4)), *parts])
+    return Losses(*rows.T)
+
+
+def harmless(model: Model, moment: Solution, full_pressure: float) -> np.ndarray:
+    """The pipes whose flow could go round by others at so little head that nobody would lose by it.
+
+    That head is reckoned as if every other pipe carried the whole of this flow besides its own, which
+    overstates it. No junction loses more than it. Where over one in a hundred are short already,
+    no closure is harmless.
+    """
+    network, m = model.network, model.network.n_pipes
+    flow, head = np.abs(moment.pair_flow), np.full(m, np.inf)
+    for extra in _REROUTED:
+        loaded = np.copysign(flow + extra, moment.pair_flow)
+        relief = Sensitivity(model, replace(moment, flow=np.r_[loaded, moment.flow[m:]])).relief
+        head = np.where(flow <= extra, np.maximum(flow, 1e-5) / np.maximum(relief, 1e-30), head)
+    in_hand = np.full(len(network.node_ids), np.inf)
+    in_hand[: network.n_junctions] = moment.pressure - full_pressure
+    drawing = in_hand[: network.n_junctions][(moment.demand > 0) & ~moment.cut_off]
+    nearby = np.minimum(in_hand[network.start[:m]], in_hand[network.end[:m]])
+    usual = np.percentile(drawing, 1) if len(drawing) else 0
+    allowed = np.minimum(nearby.clip(SLIGHT_HEAD), usual)
+    responds = network.pressure_controlled or bool(network.solver_rows["RULES"])
+    return np.asarray(head < np.minimum(allowed, SLIGHT_HEAD if responds else MOST_HEAD))
 
 
 def _dry(solution: Solution, closure: Closure) -> np.ndarray:

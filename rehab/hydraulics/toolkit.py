@@ -62,6 +62,7 @@ class Node(IntEnum):
     TANK_LEVEL = 8
     OUTFLOW = 9
     HEAD = 10
+    QUALITY = 12
     MIN_VOLUME = 18
     MIN_LEVEL = 20
     MAX_LEVEL = 21
@@ -110,6 +111,7 @@ class Option(IntEnum):
 class Time(IntEnum):
     DURATION = 0
     HYDRAULIC_STEP = 1
+    QUALITY_STEP = 2
     PATTERN_STEP = 3
     PATTERN_START = 4
     START_CLOCK = 10

@@ -150,6 +150,10 @@ class Network:
     def placeholders(self) -> np.ndarray:
         return self.diameter < PLACEHOLDER_DIAMETER
 
+    @property
+    def is_nearly_built(self) -> bool:
+        return bool(self.placeholders.mean() <= 0.02)
+
     def cut_off(self, is_open: np.ndarray) -> np.ndarray:
         """The junctions that no source reaches through the open links."""
         size = len(self.node_ids)

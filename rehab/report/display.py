@@ -32,7 +32,10 @@ _NAMES = {
     "missed_by_percent": "Missed by, of its depth", "failing_fires": "Failing fire sites",
     "spend": "Spent", "shortfall_m": "Worst shortfall", "solves": "Designs solved",
     "yearly_renewal_percent": "Of the length, a year", "from_year": "From", "to_year": "To",
-    "life_years": "Mean life", "in_model": "In the model", "observed": "Came",
+    "life_years": "Mean life", "plan_cost": "With the plan", "no_work_cost": "With no work",
+    "minutes_lost": "Minutes lost a customer", "whole_life_cost": "Whole-life cost", "setup_cost": "Of it, set-up",
+    "assets": "Asset IDs", "mean_age_hours": "Mean age (hours)", "old_age_hours": "Oldest twentieth (hours)",
+    "age_hours": "Age of the water (hours)", "in_model": "In the model", "observed": "Came",
 }  # fmt: skip
 _WHOLE = (
     "year",
@@ -141,6 +144,9 @@ class Display:
             return "unknown"
         if kind == "money":
             return f"{number(value, 0)} {self.currency}".strip()
+        if kind == "break_rate":
+            per = FACTORS["length"]["mi"] / 1000 if self.us else 1
+            return f"{number(value * per)} breaks per 100 {'miles' if self.us else 'km'}"
         if kind == "roughness":
             return f"{number(value)} mm" if self.headloss == "D-W" else f"C {number(value)}"
         unit = self.unit(kind)

@@ -90,15 +90,17 @@ def chart_figure(chart: Chart, display: Display) -> Figure:
         elif chart.kind == "step":
             axes.step(rows[chart.x] * x.scale, heights, where="post", **style)
         elif chart.kind == "curve":
-            style |= {"color": _BEFORE_AND_AFTER[at + 2 - len(groups)]}
+            style |= {"color": (*_BEFORE_AND_AFTER, TONES["red"])[at + (len(groups) == 1)]}
             axes.plot(rows[chart.x] * x.scale, heights, linewidth=1.4, **style)
         else:
-            line = "" if chart.kind == "points" else "-"
+            line = "" if chart.kind == "points" or (chart.kind == "marked" and at) else "-"
+            if chart.kind == "marked":  # the strategies keep the colours that they have elsewhere
+                style["color"] = COLOURS[at - 1] if at else _BEFORE_AND_AFTER[0]
             axes.plot(
                 rows[chart.x] * x.scale,
                 heights,
                 marker=_MARKERS[at % len(_MARKERS)],
-                markersize=4,
+                markersize=4 if line else 6,
                 linestyle=line,
                 **style,
             )
@@ -115,6 +117,8 @@ def chart_figure(chart: Chart, display: Display) -> Figure:
         chart.kind == "step" and values.max() > 1.5 * values.min() > 0
     ):  # the first guess would flatten the rest
         axes.set_ylim(0.99 * values.min(), 1.25 * values.min())
+    elif chart.kind == "curve" and chart.y == "breaks_per_100km":
+        axes.set_ylim(0)
     elif chart.y.endswith("_percent"):
         axes.set_ylim(0, max(104 if chart.kind == "curve" else 1.0, 1.08 * values.max()))
     _ticks(axes.yaxis, y, False)

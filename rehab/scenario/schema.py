@@ -8,7 +8,6 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from rehab import ceilings
 from rehab.scenario.fields import (
-    Diameter,
     FilePath,
     Height,
     Id,
@@ -21,8 +20,9 @@ from rehab.scenario.fields import (
     Year,
     Years,
 )
+from rehab.scenario.plan import Plan
 from rehab.scenario.service import Case, Demand, Limits
-from rehab.scenario.works import Action, Ageing, Breaks, Decision, Inventory, TableHints
+from rehab.scenario.works import Ageing, Breaks, Decision, Inventory, TableHints
 
 Study = Literal["check", "design", "critical", "ageing", "risk", "plan", "tradeoff"]
 WITHOUT_MODEL = ("check", "risk", "plan")
@@ -129,59 +129,6 @@ class Risk(Section):
     """What makes a break count for more. Several are multiplied."""
 
 
-class Fixed(Section):
-    """Forces, forbids or times work on some pipes."""
-
-    pipes: Annotated[list[Id], Field(min_length=1)]
-    """Their IDs."""
-    rule: Literal["force", "forbid", "time"]
-    """Work must be done; must not be done; or, if done at all, falls in the years given."""
-    year: Year | None = None
-    """The work falls in the period that holds this year."""
-    earliest: Year | None = None
-    """Instead of year: not before the period that holds this year."""
-    latest: Year | None = None
-    """Instead of year: not after the period that holds this year."""
-    action: Action | None = None
-    """Only this action."""
-    diameter: Diameter | None = None
-    """Only this size."""
-    reason: str | None = None
-    """Shown in the programme."""
-
-
-class Plan(Section):
-    """Work is done and paid at a period's start; the limits must hold at its end."""
-
-    start_year: Year | None = None
-    """The first period's first year. Default: the scenario's year."""
-    horizon: Years = Field(default="30 years")  # type: ignore[assignment]
-    """A whole number of periods."""
-    period: Years = Field(default="5 years")  # type: ignore[assignment]
-    """The length of one budget period."""
-    budget: Money | list[Money] | None = None
-    """For each period, or a list with one figure a period. Default: no limit."""
-    discount_rate: Annotated[float, Field(ge=0, lt=1)] = 0.04
-    """A year: 0.04 is 4%."""
-    fixed: list[Fixed] = Field(default_factory=list)
-    """Work that is forced, forbidden or timed."""
-    evaluate: FilePath | None = None
-    """A programme of your own to price and check, with no search."""
-    budget_curve: bool = True
-    """Also plan for other budgets, to chart service and breaks against budget."""
-
-    @model_validator(mode="after")
-    def _whole_periods(self) -> Self:
-        periods = self.horizon / self.period
-        if periods != round(periods) or periods > ceilings.PERIODS:
-            raise ValueError(
-                f"horizon must be a whole number of periods, {ceilings.PERIODS} at most"
-            )
-        if isinstance(self.budget, list) and len(self.budget) != periods:
-            raise ValueError(f"budget needs one figure for each of the {periods:.0f} periods")
-        return self
-
-
 class Tradeoff(Section):
     """The front of cost against resilience, in the first case."""
 
@@ -265,6 +212,8 @@ class Scenario(Section):
     """The year that the model describes. Default: the plan's start, else this year."""
     notes: list[str] = Field(default_factory=list)
     """Your own assumptions, printed in the report."""
+    water_age: bool = False
+    """In `design` and `plan`: also report the age of the water, before and after the works."""
     limits: Limits = Limits()
     cases: list[Case] = Field(default_factory=list, max_length=ceilings.CASES)
     demand: Demand = Demand()

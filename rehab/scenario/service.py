@@ -87,8 +87,9 @@ class Fire(Section):
     """Drawn on top of the node's own demand."""
     residual_pressure: Pressure = Field(default="14 m")  # type: ignore[assignment]
     """Must remain at the fire and at every node that the limits cover."""
-    nodes: Literal["all", "demand"] | list[Id] = "all"
-    """Every junction, those that draw water, or a list."""
+    nodes: Literal["all", "demand", "hydrants"] | list[Id] = "all"
+    """Every junction; those that draw water; those that could have a hydrant, on a main of 150 mm
+    or more and not at a pump, valve or tank; or a list."""
 
 
 class Case(_Bounds):

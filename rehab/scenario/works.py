@@ -60,6 +60,8 @@ class Decision(Selection):
     """The sizes and prices."""
     reline_roughness: Positive | None = None
     """C after relining; millimetres in a Darcy-Weisbach model."""
+    lining: Literal["cement", "structural"] = "cement"
+    """A structural liner also cuts breaks to a quarter, narrows the bore by 6%, and lasts 50 years and not 25."""
     same_size: bool = False
     """All pipes of the group take one action and size."""
     narrowing: bool = False
@@ -172,4 +174,5 @@ class Breaks(Section):
     """A in Shamir and Howard's exp(A t): the yearly growth of a pipe's rate. Unless you give it,
     the trend of a long enough log takes its place."""
     repair_cost: Money = 0
-    """The price of one repair. At 0, a plan counts breaks but does not price them."""
+    """The price of one repair. At 0, a plan counts breaks but does not price them. Left out of a
+    whole-life plan, it is an illustrative 10,000."""

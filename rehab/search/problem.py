@@ -92,9 +92,17 @@ class Budget(NamedTuple):
     amount: np.ndarray
     period: np.ndarray
     limit: np.ndarray
+    to_date: bool = False
+    """Whether each limit is on all that is spent up to its period."""
 
     def spent(self, options: np.ndarray) -> np.ndarray:
-        return np.bincount(self.period[options], self.amount[options], len(self.limit))
+        each = np.bincount(self.period[options], self.amount[options], len(self.limit))
+        return each.cumsum() if self.to_date else each
+
+    def counted_in(self, period: int) -> np.ndarray:
+        return np.asarray(
+            self.amount * (self.period <= period if self.to_date else self.period == period)
+        )
 
 
 class Running(NamedTuple):

@@ -9,7 +9,7 @@ from rehab.hydraulics.limits import AT_TANKS, UNSOLVED
 from rehab.hydraulics.loading import NO_FIRE, Load
 from rehab.hydraulics.survey import Survey, survey_stages
 from rehab.job import Job
-from rehab.search.guided.refine import Refinement, Stakes
+from rehab.search.guided.refine import LARGE, Refinement, Stakes
 from rehab.search.guided.sketch import failing_moments, sketches_of, with_sketches
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
@@ -163,9 +163,11 @@ def solve(
         allowance = Allowance(seconds, np.floor(solves))
         own = starts[:1] if briefly and not problem.has_runs else starts
         found = run_rounds(problem, job, brief if briefly else settings, own, allowance, label)
-        refined = refined or found.settled
         best = found.trials[0]
-        if guided and best.feasible and not problem.has_runs and (pumped or problem.follows_tanks):
+        switches = pumped or (
+            problem.follows_tanks and (len(problem.stages) == 1 or problem.size < LARGE)
+        )
+        if guided and best.feasible and not problem.has_runs and switches:
             best = trimmed(problem, best, job)
         began = time.monotonic()
         job.say("Checking every case")
@@ -176,6 +178,8 @@ def solve(
         )
         known = set(problem.loads)
         settled = all(load in known for s in surveys for load in s.failing)
+        # A design refined under too few loads says nothing of what the rest need.
+        refined = refined or (found.settled and (settled or not best.feasible))
         trace.extend(found.trace if settled else [])
         problem = with_binding(problem, surveys)
         # A design found without a run can be far from holding over one, so the first starts stay.

@@ -37,7 +37,7 @@ class Chart:
     y: str
     series: str | None = None
     kind: str = "line"
-    """line, curve, step, bar, stack, range, points or grid."""
+    """line, curve, step, bar, stack, range, points, marked (a line, then points) or grid."""
     note: str = ""
     part: str = "evidence"
 

@@ -10,9 +10,10 @@ from rehab.studies.context.opinions import second_opinions
 from rehab.studies.context.setup import prepare
 from rehab.studies.findings import Findings
 from rehab.studies.telling import assumptions, records, today
-from rehab.studies.telling.opinions import tell_opinions
+from rehab.studies.telling.opinions import halting, tell_opinions
 from rehab.studies.telling.pipes import carry
 from rehab.studies.telling.tanks import tell_tanks
+from rehab.studies.telling.water_age import tell_water_age
 
 UNFINISHED = (
     "The search ran out of time or solves before it had settled, so this asks for more than is "
@@ -24,7 +25,38 @@ NO_HYDRAULICS = "There is no model, so hydraulics were not checked: nothing here
 
 
 def run_study(scenario: Scenario, job: Job) -> tuple[Basis, Findings]:
-    basis, findings = (_with_model if scenario.network else _without_model)(scenario, job)
+    if not scenario.network:
+        return _finished(*_without_model(scenario, job))
+    compute = import_module(f"rehab.studies.{scenario.study}.compute").compute
+    return told(compute(prepare(scenario, job)))
+
+
+def told(answer: Answer, in_full: bool = True) -> tuple[Basis, Findings]:
+    """If not in full, with nothing more solved."""
+    setup, scenario = answer.setup, answer.setup.scenario
+    findings: Findings = import_module(f"rehab.studies.{scenario.study}.tell").tell(answer)
+    findings.warnings[:0] = answer.notes
+    findings.assumptions[:0] = assumptions.general(setup)
+    findings.summary |= today.summary(setup, answer.terms)
+    today.lead(setup, answer.terms, findings)
+    findings.sentences += today.worsened(setup, answer.terms, answer.before_and_after)
+    tell_tanks(setup, answer.before_and_after, findings)
+    if in_full:
+        tell_opinions(setup, second_opinions(answer), findings)
+        findings.warnings += halting(setup, findings.models.get("network.inp"))
+    if (
+        in_full
+        and scenario.water_age
+        and scenario.study in ("design", "plan")
+        and not setup.job.stop.is_set()
+    ):
+        tell_water_age(setup, answer.before_and_after, findings)
+    findings.tables += assumptions.failing_today(setup)
+    return _finished(setup, findings)
+
+
+def _finished(basis: Basis, findings: Findings) -> tuple[Basis, Findings]:
+    scenario, job = basis.scenario, basis.job
     findings.warnings[:0] = [*basis.notes, *records.warnings(basis.records)]
     findings.assumptions[:0] = scenario.notes
     findings.summary = records.summary(basis.records, None) | findings.summary
@@ -41,22 +73,6 @@ def run_study(scenario: Scenario, job: Job) -> tuple[Basis, Findings]:
     if job.checkpoint.resumed:
         findings.warnings.append(RESUMED)
     return basis, findings
-
-
-def _with_model(scenario: Scenario, job: Job) -> tuple[Basis, Findings]:
-    package = f"rehab.studies.{scenario.study}"
-    answer: Answer = import_module(f"{package}.compute").compute(prepare(scenario, job))
-    setup, opinions = answer.setup, second_opinions(answer)
-
-    findings: Findings = import_module(f"{package}.tell").tell(answer)
-    findings.warnings[:0] = answer.notes
-    findings.assumptions[:0] = assumptions.general(setup)
-    findings.summary |= today.summary(setup, answer.terms)
-    today.lead(setup, answer.terms, findings)
-    tell_tanks(setup, answer.before_and_after, findings)
-    tell_opinions(setup, opinions, findings)
-    findings.tables += assumptions.failing_today(setup)
-    return setup, findings
 
 
 def _without_model(scenario: Scenario, job: Job) -> tuple[Basis, Findings]:

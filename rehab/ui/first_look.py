@@ -48,7 +48,7 @@ def from_mains(name: str, files: dict[str, bytes]) -> Project:
             {"format": 1, "title": Path(name).stem, "study": "check"}
             | {"units": "us" if us else "metric", "currency": "USD" if us else "EUR"}
             | {"inventory": {"file": stored[name]}}
-            | starter_without_model(f"inputs/{STARTER_PRICES}")
+            | starter_without_model(f"inputs/{STARTER_PRICES}", us)
         )
     return project
 

@@ -115,7 +115,7 @@ class _Input:
     def show(self) -> None:
         form = self.forms[0]
         special = {"time": self._time, "notes": self._notes, "budget": self._budget}.get(self.name)
-        if self.name in _HEADINGS:
+        if self.name in _HEADINGS and form.kind == "str":
             special = self._heading
         elif self.name == "weights":
             special = self._weights

@@ -50,6 +50,11 @@ class Run:
         return self._read("progress.json")
 
     @property
+    def early(self) -> Path:
+        """The view of a plan that has been found, while its comparisons are made."""
+        return self.folder / "early.json"
+
+    @property
     def stopping(self) -> bool:
         return (self.folder / "stop").exists()
 

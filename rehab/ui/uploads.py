@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from rehab.assets import catalogue, inventory, valves
+from rehab.assets import catalogue, inventory, road_works, valves
 from rehab.assets.breaks import rows as break_rows
 from rehab.assets.sources import is_layer, read_source
 from rehab.errors import InputError
@@ -24,6 +24,7 @@ _READERS = {
     "inventory": (inventory.COLUMNS, "Line"),
     "breaks": (break_rows.COLUMNS, "Point"),
     "valves": (valves.COLUMNS, "Point"),
+    "road_works": (road_works.COLUMNS, ""),
     "catalogue": (catalogue.COLUMNS, "Line"),
     "nodes": (NODE_COLUMNS, "Point"),
     "evaluate": (own.COLUMNS, "Line"),

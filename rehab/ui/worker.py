@@ -10,8 +10,11 @@ from rehab.api import run
 from rehab.errors import EngineError, InputError
 from rehab.job import Progress
 from rehab.parallel import follow
+from rehab.report.result import Result
+from rehab.report.view import dumps
 from rehab.scenario.files import build, read_toml
 from rehab.ui.runs import Run
+from rehab.ui.workspace import write_whole
 
 
 def work(state: Run, result: Path, scheduler: str | None) -> None:
@@ -35,11 +38,14 @@ def work(state: Run, result: Path, scheduler: str | None) -> None:
             "progress.json", doing=progress.doing, fraction=progress.fraction, history=history
         )
 
+    def show(early: Result) -> None:
+        write_whole(state.early, dumps(early.view).encode())
+
     threading.Thread(target=watch, daemon=True).start()
     problems = []
     try:
         scenario = build(read_toml(state.folder / "scenario.toml"), state.folder, "Settings")
-        found = run(scenario, progress=report, stop=stop, scheduler=scheduler)
+        found = run(scenario, progress=report, stop=stop, scheduler=scheduler, early=show)
         report(Progress("Writing the report", 1.0))
         found.save(result)
     except InputError as error:

@@ -23,6 +23,8 @@ DEFAULT_RATES = {
 }
 """Illustrative: breaks per 100 km a year, taken to hold at REFERENCE_AGE."""
 REFERENCE_AGE = 50
+USUAL_REPAIR = 10_000.0
+"""Illustrative."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -109,8 +109,8 @@ class LinearProgramme:
         if budget := prediction.problem.budget:
             options = prediction.problem.options.first + prediction.trial.design
             left = budget.limit - budget.spent(options)
-            for period in np.flatnonzero(np.isfinite(left)):
-                spend = budget.amount * (budget.period == period) / prediction.problem.step
+            for period in np.flatnonzero(np.isfinite(left)).tolist():
+                spend = budget.counted_in(period) / prediction.problem.step
                 rows.append(spend[moves.option] - spend[moves.current])
                 room.append(left[period] / prediction.problem.step - 1e-6 * (left[period] > 0))
                 price.append(_INF if (left >= 0).all() else 1e3 * self.dear)

@@ -14,6 +14,7 @@ from rehab.job import Job
 from rehab.network.model import Network
 from rehab.scenario.schema import Scenario
 from rehab.studies.works.choices import Choices, build_choices
+from rehab.studies.works.units import in_units
 
 DECIDING = ("design", "plan", "tradeoff")
 
@@ -73,4 +74,7 @@ def _choices(records: Records, notes: list[str]) -> Choices:
             problems.append(
                 f"{scenario.name}, decisions[{number}]: chooses no pipe. Widen or remove it."
             )
-    return build_choices(scenario, stock, groups, problems, notes)
+    choices = build_choices(scenario, stock, groups, problems, notes)
+    plan = scenario.plan
+    in_projects = scenario.study == "plan" and plan.in_projects and not plan.evaluate
+    return in_units(records, choices, notes) if in_projects else choices

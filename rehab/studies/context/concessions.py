@@ -124,6 +124,8 @@ def _floor(stated: Standard, miss: Miss, baseline: Survey, slack: Slack) -> floa
     both = [case, run or case]
     if miss.kind in LOW_PRESSURE:
         lowest = float(np.min([found.lowest[at] for found in both]))
+        if lowest < 0 <= case.lowest[at]:  # a run that loses its supply sets no floor for the peak
+            lowest = float(case.lowest[at])
         if not lowest > UNSUPPLIED:
             return np.nan
         floor = max(lowest - slack.pressure, 0.0 if lowest > 1 else -np.inf)

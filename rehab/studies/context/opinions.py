@@ -32,7 +32,7 @@ def second_opinions(answer: Answer) -> Opinions:
         loading.effort([load for load in loading.loads() if load.fire == NO_FIRE])
         * setup.network.n_pipes
     )
-    names = list(states)[-max(1, int(MOST_WORK / work)) :]
+    names = list(states)[-max(1, 0 if setup.job.stop.is_set() else int(MOST_WORK / work)) :]
     other = other_version(model)
     tasks = [(other, states[name]) for name in names if other]
     switches = len(setup.network.tanks.node) > 0 or bool((setup.network.kind != "PIPE").any())

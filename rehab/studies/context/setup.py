@@ -67,6 +67,11 @@ class Setup(Basis):
         return not self.network.placeholders.any()
 
     @property
+    def has_today(self) -> bool:
+        """Whether what fails in the model as given is worth telling: a few dummy links do not alter that."""
+        return self.scenario.study == "check" or self.network.is_nearly_built
+
+    @property
     def exempts_today(self) -> bool:
         """Whether what fails today is let off."""
         study = self.scenario.study

@@ -44,8 +44,10 @@ def solved_state(
     )
 
 
-def with_fire_flows(state: State, which: Fires, executor: Executor) -> State:
-    """Finds the flow available at these of its fires."""
+def with_fire_flows(
+    state: State, which: Fires, executor: Executor, like: dict[int, np.ndarray] | None = None
+) -> State:
+    """Finds the flow available at these of its fires. `like` has those of a similar state."""
     stated = state.standard.stated or state.standard
     worst = [found.missing[:1] for found in (state.held, state.stated)]
     loads = (
@@ -56,6 +58,6 @@ def with_fire_flows(state: State, which: Fires, executor: Executor) -> State:
         sites = sorted({load.fire for load in loads if load.case == number} - {NO_FIRE})
         if sites := list(case.fires) if which == "every" else sites:
             flows[number] = available_flow(
-                stated, state.pipes, number, state.growth, executor, sites
+                stated, state.pipes, number, state.growth, executor, sites, (like or {}).get(number)
             )
     return replace(state, fire_flow=flows)

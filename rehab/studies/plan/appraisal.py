@@ -8,7 +8,8 @@ import numpy as np
 from rehab.hydraulics.limits import NO_HARM, UNSOLVED, Standard
 from rehab.hydraulics.survey import Miss, Survey, by_stage, survey
 from rehab.studies.context.state import State, solved_state
-from rehab.studies.plan.schedule import Programme, Schedule
+from rehab.studies.plan.ledger import Account, Ledger
+from rehab.studies.plan.schedule import Programme
 from rehab.studies.plan.timeline import Check, Timeline
 
 
@@ -17,13 +18,22 @@ class Appraisal:
     programme: Programme
     states: list[State]
     """At each check."""
-    spend: np.ndarray
-    breaks: np.ndarray
-    works_cost: float
-    repair_cost: float
-    """Both as present values."""
+    account: Account
+    carry_over: bool
     fails_a_run: bool = False
     """Whether it is known to fail a run that is not among its states."""
+
+    @property
+    def spend(self) -> np.ndarray:
+        return self.account.spend
+
+    @property
+    def breaks(self) -> np.ndarray:
+        return self.account.breaks
+
+    @property
+    def works_cost(self) -> float:
+        return self.account.works_cost
 
     @property
     def surveys(self) -> list[Survey]:
@@ -37,10 +47,14 @@ class Appraisal:
     def misses(self) -> list[Miss]:
         return [miss for found in self.surveys for miss in found.misses()]
 
-    def within(self, budget: np.ndarray) -> bool:
-        return bool((self.spend <= budget + 1e-6).all())
+    def overspent(self, budget: np.ndarray) -> np.ndarray:
+        over = self.spend - budget
+        return np.asarray((over.cumsum() if self.carry_over else over) > 1e-6)
 
-    def rank(self, budget: np.ndarray) -> tuple[bool, bool, float, float]:
+    def within(self, budget: np.ndarray) -> bool:
+        return not self.overspent(budget).any()
+
+    def rank(self, budget: np.ndarray) -> tuple[bool, bool, float, float, float]:
         """Lower is better. Shortfalls within a millimetre of each other are left to the cost."""
         unsolved = sum(len(found.unsolved) for found in self.surveys)
         shortfall = sum(miss.metres for miss in self.misses) + UNSOLVED * unsolved
@@ -48,7 +62,8 @@ class Appraisal:
             not self.within(budget),
             not self.holds,
             round(shortfall, 3),
-            self.works_cost + self.repair_cost,
+            round(sum(self.account.missed.values()), 6),
+            self.account.objective,
         )
 
 
@@ -69,19 +84,11 @@ def appraise(
         ]
     else:
         states = by_stage(solved_state, standard, stages, timeline.setup.job.executor)
-    return priced(timeline, programme, states)
+    return priced(timeline.ledger, programme, states)
 
 
-def priced(schedule: Schedule, programme: Programme, states: list[State]) -> Appraisal:
-    breaks = schedule.breaks(programme)
-    return Appraisal(
-        programme,
-        states,
-        schedule.spend(programme),
-        breaks,
-        schedule.present_cost(programme),
-        float(breaks @ schedule.repair_value),
-    )
+def priced(ledger: Ledger, programme: Programme, states: list[State]) -> Appraisal:
+    return Appraisal(programme, states, ledger.account(programme), ledger.settings.carry_over)
 
 
 def first_failure(

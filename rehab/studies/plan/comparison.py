@@ -5,8 +5,10 @@ import pandas as pd
 
 from rehab.studies.context.concessions import leaves_too_little
 from rehab.studies.findings import Chart, Table
+from rehab.studies.plan import worth
 from rehab.studies.plan.appraisal import Appraisal
 from rehab.studies.plan.compute import Planned
+from rehab.studies.plan.tell_money import by_period
 from rehab.studies.telling import measures
 
 _BY_YEAR = {
@@ -37,8 +39,7 @@ def totals(planned: Planned, found: Appraisal) -> dict[str, object]:
     )
     return {
         "holds_service": found.holds and not in_part,
-        "works_cost": found.works_cost,
-        **({"repair_cost": found.repair_cost} if planned.setup.scenario.breaks.repair_cost else {}),
+        **worth.totals(planned.timeline.ledger, found),
         "min_pressure_m": float(service["min_pressure_m"].min(skipna=False)),
         "demand_affected_percent": float(service["demand_affected_percent"].max()),
         "expected_breaks": float(found.breaks.sum()),
@@ -51,14 +52,15 @@ def totals(planned: Planned, found: Appraisal) -> dict[str, object]:
     }
 
 
-def against_strategies(planned: Planned) -> tuple[list[Table], list[Chart]]:
-    ends, frames = planned.timeline.ends, []
+def _strategies(planned: Planned) -> dict[str, Appraisal]:
     own = "Your programme" if planned.setup.scenario.plan.evaluate else "Optimised"
-    strategies = {own: planned.plan} | planned.rivals
+    return {own: planned.plan} | planned.rivals
+
+
+def against_strategies(planned: Planned) -> tuple[list[Table], list[Chart]]:
+    strategies, frames = _strategies(planned), []
     for name, found in strategies.items():
-        breaks = found.breaks.reshape(len(ends), -1).sum(axis=1)
-        columns = {"strategy": name, "year": ends, "spend": found.spend, "expected_breaks": breaks}
-        frames.append(pd.DataFrame(columns).join(_service(planned, found)))
+        frames.append(by_period(planned.timeline, name, found).join(_service(planned, found)))
     by_year = pd.concat(frames, ignore_index=True)
     overall = pd.DataFrame(
         [{"strategy": name} | totals(planned, found) for name, found in strategies.items()]
@@ -79,13 +81,18 @@ def against_strategies(planned: Planned) -> tuple[list[Table], list[Chart]]:
             title, by_year, "year", y, "strategy", "bar" if y == "spend" else "line", part="answer"
         )
         for y, title in _BY_YEAR.items()
-        if by_year[y].notna().any()
+        if by_year[y].nunique() > 1 and not (planned.worth and y == "expected_breaks")
     ]
-    return tables, charts
+    return tables, charts if planned.rivals else []
 
 
 def against_budgets(planned: Planned) -> tuple[list[Table], list[Chart]]:
     """A budget can always buy the plan of a smaller one, so each row takes the best up to it."""
+    if planned.worth:
+        each = worth.budget_rows(_strategies(planned), planned.curve) if planned.curve else []
+        return worth.money_buys(
+            [(name, budget, totals(planned, own)) for name, budget, own in each], planned.curve
+        )
     plan, idle = planned.plan, next(iter(planned.rivals.values()))
     given = float(
         (plan.spend if plan.holds else np.maximum(planned.timeline.budget, plan.spend)).max()

@@ -7,22 +7,25 @@ import numpy as np
 from rehab.studies.context.answer import Answer
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State, with_fire_flows
-from rehab.studies.plan.appraisal import Appraisal, appraise, first_failure
-from rehab.studies.plan.baseline import baseline
-from rehab.studies.plan.budgets import Curve, other_budgets
+from rehab.studies.plan.appraisal import Appraisal, first_failure
+from rehab.studies.plan.baseline import Baseline, baseline
+from rehab.studies.plan.budgets import Curve
 from rehab.studies.plan.like_for_like import DO_NOTHING
+from rehab.studies.plan.optimise import Found, compared, for_limits, for_renewal
 from rehab.studies.plan.planner import Planner
 from rehab.studies.plan.reasons import find_reasons
-from rehab.studies.plan.strategies import rules_of_thumb, short_sighted
+from rehab.studies.plan.renewing import RenewingPlanner
+from rehab.studies.plan.strategies import rules_of_thumb
 from rehab.studies.plan.timeline import Timeline
 from rehab.studies.plan.user_programme import user_programme, user_works
+from rehab.studies.plan.worth import Worth
 from rehab.studies.works.areas import Area, find_areas, with_prices, with_works
 from rehab.studies.works.effects import Effect
 
-SHORT_SIGHTED = "Mend each failure"
-MOST_ATTEMPTS = 3
-SEARCH_SHARE = 0.45
-"""Of the time and solves. The rest goes to the comparisons."""
+NOT_IN_FULL = (
+    "Since it was stopped, this plan was checked only under the loads nearest to failing, and not under "
+    "every fire or over runs of the model. Run it to its end before you rely on it."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,6 +38,10 @@ class Planned(Answer):
     """At each check; none if the network is partly unbuilt, and so has no such future."""
     rivals: dict[str, Appraisal]
     curve: Curve
+    least_budget: float | None
+    """The smallest that was found to hold service."""
+    worth: Worth | None
+    """Of a plan for renewal."""
     effects: dict[int, Effect]
     areas: list[Area]
     trace: list[tuple[int, float]]
@@ -48,25 +55,55 @@ def compute(setup: Setup) -> Planned:
     works = user_works(setup, file, notes) if file else []
     timeline = Timeline(setup, (int(work.year) for work in works if np.isfinite(work.year)))
     given = user_programme(timeline, works, file, notes) if file else None
-    planner = Planner(baseline(timeline))
-    curve: Curve = []
-    trace: list[tuple[int, float]] = []
+    notes += timeline.notes
+    no_work = baseline(timeline)
     if given:
+        planner = Planner(no_work)
         plan = planner.in_full(given)
         rivals = rules_of_thumb(planner, plan)
-    else:
-        plan, rivals, curve, trace = _optimised(planner)
-    plan, effects = find_reasons(planner, plan, prune=not given and not planner.dear)
-    plan = replace(
-        plan, states=[_with_flows(timeline, at, state) for at, state in enumerate(plan.states)]
+        worth = Worth(timeline.ledger, plan, next(iter(rivals.values())))
+        found = Found(plan, rivals, worth=worth if is_renewal(timeline) else None)
+        return _explained(planner, found, notes, prune=False)
+    if not is_renewal(timeline):
+        planner = Planner(no_work)
+        return _explained(planner, for_limits(planner), notes, prune=not planner.dear)
+    renewer = RenewingPlanner(no_work)
+    found = for_renewal(renewer)
+    first = _explained(renewer, found, notes, prune=not renewer.dear, among=renewer.needed)
+    setup.job.show(first)
+    found = compared(renewer, replace(found, plan=first.plan))
+    if found.plan is not first.plan:
+        return _explained(renewer, found, notes, prune=False, among=False)
+    return replace(first, rivals=_with_own_runs(found.rivals, first.no_work), curve=found.curve)
+
+
+def is_renewal(timeline: Timeline) -> bool:
+    """Whether there is more to weigh than the search over the model's pipes can."""
+    plan = timeline.settings
+    return (
+        plan.objective != "present-cost"
+        or plan.has_targets
+        or plan.in_projects
+        or not timeline.stock.modelled.all()
     )
+
+
+def _with_own_runs(rivals: dict[str, Appraisal], no_work: list[State]) -> dict[str, Appraisal]:
+    """The baseline has its runs too."""
+    if not no_work or not (idle := rivals.get(DO_NOTHING)):
+        return rivals
+    states = [replace(s, stated=own.stated) for s, own in zip(idle.states, no_work, strict=True)]
+    return rivals | {DO_NOTHING: replace(idle, states=states)}
+
+
+def _explained(
+    planner: Planner, found: Found, notes: list[str], prune: bool, among: np.ndarray | bool = True
+) -> Planned:
+    timeline, setup = planner.timeline, planner.timeline.setup
+    plan, effects = find_reasons(planner, found.plan, prune, among)
+    plan = replace(plan, states=_with_flows(planner.baseline, plan.states))
     ends, last = timeline.ends.tolist(), len(timeline.ends) - 1
     no_work = [] if (timeline.action == "size").any() else planner.baseline.states
-    if no_work and (idle := rivals.get(DO_NOTHING)):  # the baseline has its runs too
-        states = [
-            replace(s, stated=own.stated) for s, own in zip(idle.states, no_work, strict=True)
-        ]
-        rivals[DO_NOTHING] = replace(idle, states=states)
     in_order = [
         no_work[at] for at in sorted(range(len(no_work)), key=lambda at: timeline.checks[at])
     ]
@@ -74,7 +111,12 @@ def compute(setup: Setup) -> Planned:
     areas = with_works(
         areas, plan.states, effects, dict(enumerate(timeline.cost[plan.programme.option]))
     )
-    shortlisted = planner.offered.sum() < timeline.searchable.sum() and not given
+    shortlisted = (
+        planner.offered.sum() < timeline.searchable.sum() and not timeline.settings.evaluate
+    )
+    weighed = np.bincount(timeline.options.decision, planner.offered.sum(axis=1)) > 0
+    others = [] if found.worth else [own for _, own in found.curve]
+    holding = [float(own.spend.max()) for own in (plan, *others) if own.holds]
     return Planned(
         setup=setup,
         terms=planner.terms,
@@ -83,6 +125,7 @@ def compute(setup: Setup) -> Planned:
         | {f"With the plan in {ends[-1]}": plan.states[last]},
         notes=(
             *notes,
+            *[NOT_IN_FULL] * planner.cut_short,
             *setup.ageing.beyond_tables(ends[-1] - setup.scenario.today),
         ),
         timeline=timeline,
@@ -90,79 +133,24 @@ def compute(setup: Setup) -> Planned:
         fails_from=first_failure(timeline, plan.programme, plan.states),
         unaided_fails_from=first_failure(timeline, None, no_work),
         no_work=no_work,
-        rivals=rivals,
-        curve=curve,
+        rivals=_with_own_runs(found.rivals, no_work),
+        curve=found.curve,
+        least_budget=min(holding, default=found.enough),
+        worth=found.worth and replace(found.worth, plan=plan),
         effects=effects,
         areas=with_prices(setup, planner.terms, areas, plan.states[last]),
-        trace=trace,
-        pipes_weighed=len(np.unique(planner.menu(timeline.budget).problem.options.pipe))
+        trace=found.trace,
+        pipes_weighed=int(timeline.of_decisions(timeline.stock.modelled) @ weighed)
         if shortlisted
         else None,
     )
 
 
-def _with_flows(timeline: Timeline, stage: int, state: State) -> State:
+def _with_flows(no_work: Baseline, states: list[State]) -> list[State]:
     """Every fire that fails at a period's end is told as a flow; between them, only new failures."""
-    job = timeline.setup.job
-    every = stage < len(timeline.ends) and not job.stop.is_set()
-    return with_fire_flows(state, "failing" if every else "worst", job.executor)
-
-
-def _optimised(
-    planner: Planner,
-) -> tuple[Appraisal, dict[str, Appraisal], Curve, list[tuple[int, float]]]:
-    timeline, job = planner.timeline, planner.job
-    planner.set_aside_unreachable()
-    first_terms, (hand_to_mouth, bound) = planner.terms, short_sighted(planner)
-    starts = [timeline.idle]
-    if hand_to_mouth.holds and hand_to_mouth.spend.any():
-        starts, planner.held_loads = [hand_to_mouth.programme, timeline.idle], bound
-    attempt = enough = planner.search(
-        starts, timeline.budget, "Searching for the best plan", SEARCH_SHARE
-    )
-    for number in range(1, MOST_ATTEMPTS + 1):
-        enough = planner.unlimited(attempt)
-        if enough.holds or job.stop.is_set() or not planner.set_aside_unmet(enough):
-            break
-        label = f"Planning for the other limits ({number})"
-        attempt = enough = planner.search([timeline.idle], timeline.budget, label)
-    if (
-        enough.holds
-        and not attempt.holds
-        and (timeline.spend(enough.programme) <= timeline.budget).all()
-    ):
-        attempt = enough
-    plan = planner.confirmed(attempt)
-    if attempt.holds or not np.isfinite(timeline.budget).any():
-        plan = planner.set_aside_chance(plan)
-    if planner.terms is not first_terms:
-        hand_to_mouth = short_sighted(planner)[0]
-    rivals = rules_of_thumb(planner, plan) | {SHORT_SIGHTED: hand_to_mouth}
-    plan, vetted = _best_of(planner, plan, list(rivals.values()))
-    ample = (
-        plan
-        if plan.holds or attempt.holds
-        else appraise(timeline, enough.programme, planner.for_rivals)
-    )
-    curve = other_budgets(planner, plan, ample)
-    plan, others = _best_of(planner, plan, [found for _, found in curve])
-    curve = [(budget, found) for (budget, _), found in zip(curve, others, strict=True)]
-    trace = attempt.outcome.trace if attempt.outcome else []
-    return plan, dict(zip(rivals, vetted, strict=True)), curve, trace
-
-
-def _best_of(
-    planner: Planner, best: Appraisal, others: list[Appraisal]
-) -> tuple[Appraisal, list[Appraisal]]:
-    """A plan is never worse than one it is compared with. One that looks better is checked in full,
-    and is taken if it still is. Returns the plan, and the others as they are now known."""
-    budget, known = planner.timeline.budget, {}
-    for other in sorted(dict.fromkeys(others), key=lambda found: found.rank(budget)):
-        if other.rank(budget) >= best.rank(budget):
-            break
-        if best.holds and not planner.passes_sketches(other.programme):
-            known[other] = replace(other, fails_a_run=True)
-        else:
-            known[other] = planner.in_full(other.programme)
-            best = min(best, known[other], key=lambda found: found.rank(budget))
-    return best, [known.get(other, other) for other in others]
+    job = no_work.timeline.setup.job
+    ends = 0 if job.stop.is_set() else len(no_work.timeline.ends)
+    return [
+        with_fire_flows(own, "failing" if at < ends else "worst", job.executor, like.fire_flow)
+        for at, (own, like) in enumerate(zip(states, no_work.states, strict=True))
+    ]

@@ -1,6 +1,7 @@
 """A plan from her records alone."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,19 +9,28 @@ import pandas as pd
 from rehab.assets.breaks.rates import PER_100_KM
 from rehab.errors import count
 from rehab.studies.context.basis import Basis
-from rehab.studies.findings import Chart, Findings, Layer, Table, said
+from rehab.studies.findings import Findings, Layer, Table, said
 from rehab.studies.plan import tell_money
 from rehab.studies.plan.appraisal import Appraisal, priced
-from rehab.studies.plan.like_for_like import (
-    OLDEST_FIRST,
-    RISKIEST_FIRST,
-    down_the_list,
-    required_only,
-)
+from rehab.studies.plan.budgets import Curve
+from rehab.studies.plan.buys import what_money_buys
+from rehab.studies.plan.ledger import Ledger
+from rehab.studies.plan.like_for_like import down_the_list, required_only, usual_orders
 from rehab.studies.plan.programme import programme_table, programme_tables, with_works, work_layers
-from rehab.studies.plan.renewals import with_other_mains
+from rehab.studies.plan.renewal.by_year import spread
+from rehab.studies.plan.renewal.choose import Chooser
+from rehab.studies.plan.renewal.exact import outright
 from rehab.studies.plan.schedule import Schedule
+from rehab.studies.plan.stakes import stakes_of
 from rehab.studies.plan.user_programme import user_programme, user_works
+from rehab.studies.plan.worth import (
+    Worth,
+    budget_rows,
+    money_buys,
+    targets_clause,
+    tell_worth,
+    totals,
+)
 from rehab.studies.risk.ranking import harm_of_a_break
 from rehab.studies.telling.pipes import listed_pipes
 from rehab.studies.works import bill
@@ -28,9 +38,9 @@ from rehab.studies.works import bill
 
 @dataclass(frozen=True, eq=False)
 class Renewed:
-    schedule: Schedule
-    plan: Appraisal
+    worth: Worth
     rivals: dict[str, Appraisal]
+    curve: Curve
     notes: list[str]
 
 
@@ -39,58 +49,64 @@ def study(basis: Basis) -> Findings:
 
 
 def compute(basis: Basis) -> Renewed:
-    schedule, file, rate = Schedule(basis), basis.scenario.plan.evaluate, basis.breaks.today
-    notes: list[str] = []
-    basis.job.say("Choosing the works")
+    schedule, file = Schedule(basis), basis.scenario.plan.evaluate
+    ledger, notes, bound = Ledger(schedule, stakes_of(basis, None)), list(schedule.notes), np.nan
+    chooser, appraise, budget = Chooser(ledger), partial(priced, ledger, states=[]), schedule.budget
+    basis.job.say("Choosing the renewals")
     if file:
-        programme = user_programme(schedule, user_works(basis, file, notes), file, notes)
+        plan = appraise(user_programme(schedule, user_works(basis, file, notes), file, notes))
     else:
-        programme = with_other_mains(schedule, schedule.idle, schedule.budget)
-    plan = priced(schedule, programme, [])
-    least, required = required_only(schedule, programme)
-    budget = np.where(np.isfinite(schedule.budget), schedule.budget, plan.spend.max())
-    orders = {
-        OLDEST_FIRST: np.lexsort((-rate, np.nan_to_num(basis.stock.year_laid))),
-        RISKIEST_FIRST: np.lexsort((-rate, -rate * harm_of_a_break(basis, None))),
+        programme, bound = chooser.best(budget).programme, chooser.bound()
+        at_once = outright(chooser, appraise(programme), appraise)
+        plan = appraise(spread(ledger, at_once.programme))
+    least, required = required_only(schedule, plan.programme)
+    money = np.where(np.isfinite(budget), budget, plan.spend.max())
+    rivals = {least: appraise(required)} | {
+        name: appraise(spread(ledger, down_the_list(schedule, required, order, money)))
+        for name, order in usual_orders(basis, harm_of_a_break(basis, None)).items()
     }
-    rivals = {least: required} | {
-        name: down_the_list(schedule, required, order, budget) for name, order in orders.items()
-    }
-    return Renewed(
-        schedule, plan, {name: priced(schedule, own, []) for name, own in rivals.items()}, notes
+    plan = plan if file else min([plan, *rivals.values()], key=lambda own: own.rank(budget))
+    needed = chooser.least_budget(None) if plan.account.missed and not file else np.nan
+    curve = (
+        [] if file else what_money_buys(chooser, plan, None, lambda own: list(map(appraise, own)))
     )
+    return Renewed(Worth(ledger, plan, rivals[least], bound, needed), rivals, curve, notes)
 
 
 def tell(found: Renewed) -> Findings:
-    schedule, plan, basis = found.schedule, found.plan, found.schedule.basis
-    table = programme_table(schedule, plan.programme, {}, {})
+    ledger, plan = found.worth.ledger, found.worth.plan
+    schedule, basis, idle = ledger.schedule, ledger.schedule.basis, ledger.untouched[0]
+    table = programme_table(ledger, plan.programme, {}, {})
     frame = with_works(listed_pipes(basis.records), schedule, plan.programme, table)
-    own = "Your programme" if basis.scenario.plan.evaluate else "Optimised"
-    strategies = {own: plan} | found.rivals
-    overall = pd.DataFrame([{"strategy": name} | _totals(one) for name, one in strategies.items()])
-    by_year = pd.concat(
-        pd.DataFrame(
-            {
-                "strategy": name,
-                "year": schedule.ends,
-                "spend": one.spend,
-                "expected_breaks": one.breaks.reshape(len(schedule.ends), -1).sum(axis=1),
-            }
-        )
-        for name, one in strategies.items()
+    strategies = {
+        "Your programme" if schedule.settings.evaluate else "Optimised": plan
+    } | found.rivals
+
+    def summed(own: Appraisal) -> dict[str, object]:
+        return totals(ledger, own) | {"expected_breaks": float(own.breaks.sum())}
+
+    overall = pd.DataFrame([{"strategy": name} | summed(own) for name, own in strategies.items()])
+    by_period = pd.concat(
+        tell_money.by_period(schedule, name, own) for name, own in strategies.items()
     )
-    idle = schedule.untouched_breaks
+    rows = [
+        (name, budget, summed(own)) for name, budget, own in budget_rows(strategies, found.curve)
+    ]
+    budget_tables, budget_charts = money_buys(rows, found.curve)
+    note = (
+        "Costs are present values. Rates are those of the worst year after the first period's work."
+    )
     findings = Findings(
-        headline=_headline(found),
-        feasible=plan.within(schedule.budget),
+        headline=_headline(found.worth) + targets_clause(found.worth),
+        feasible=plan.within(schedule.budget) and not plan.account.missed,
         sentences=[
             f"The work: {bill.in_words(table)}, in {count(table['project'].nunique(), 'project')}."
         ]
         if len(table)
         else [],
-        figures=tell_money.figures(schedule, plan),
+        figures=tell_money.figures(ledger, plan),
         if_nothing=f"Breaks go from {idle[0]:,.1f} a year to {idle[-1]:,.1f} in {schedule.ends[-1] - 1}.",
-        summary={"cost": plan.works_cost, "spend": plan.spend.tolist()} | _totals(plan),
+        summary={"cost": plan.works_cost, "spend": plan.spend.tolist()} | summed(plan),
         pipes=frame,
         nodes=pd.DataFrame(),
         tables=[
@@ -98,31 +114,14 @@ def tell(found: Renewed) -> Findings:
                 "strategies",
                 "Against other strategies, on the same budget",
                 overall,
-                "Costs are present values.",
+                note,
                 "answer",
             ),
-            *programme_tables(schedule, table),
-            Table("strategies_by_year", "Each strategy, to each period's end", by_year),
+            *programme_tables(ledger, table),
+            Table("strategies_by_year", "Each strategy, to each period's end", by_period),
+            *budget_tables,
         ],
-        charts=[
-            Chart(
-                "Spent in the period ending",
-                by_year,
-                "year",
-                "spend",
-                "strategy",
-                "bar",
-                part="answer",
-            ),
-            Chart(
-                "Breaks expected in the period ending",
-                by_year,
-                "year",
-                "expected_breaks",
-                "strategy",
-                part="answer",
-            ),
-        ],
+        charts=[tell_money.spending_chart(by_period), *budget_charts],
         layers=[
             *work_layers(schedule, frame),
             Layer(
@@ -132,32 +131,29 @@ def tell(found: Renewed) -> Findings:
                 {"": basis.breaks.today / PER_100_KM},
             ),
         ],
-        assumptions=tell_money.assumptions(schedule),
+        assumptions=tell_money.assumptions(ledger),
         warnings=[*found.notes, *basis.importance.notes],
     )
+    tell_worth(found.worth, findings)
     tell_money.add_records(schedule, findings)
     return findings
 
 
-def _totals(found: Appraisal) -> dict[str, object]:
-    return {
-        "works_cost": found.works_cost,
-        "repair_cost": found.repair_cost,
-        "expected_breaks": float(found.breaks.sum()),
-    }
-
-
-def _headline(found: Renewed) -> str:
-    schedule, plan, scenario = found.schedule, found.plan, found.schedule.basis.scenario
+def _headline(worth: Worth) -> str:
+    ledger, plan, schedule = worth.ledger, worth.plan, worth.ledger.schedule
     if not plan.within(schedule.budget):
         return tell_money.over_budget(schedule, plan)
     if not plan.works_cost:
-        unpriced = "Repairs have no price, so no" if not scenario.breaks.repair_cost else "No"
-        return f"{unpriced} work repays its cost in repairs by {schedule.ends[-1]}."
-    avoided = schedule.untouched_breaks - plan.breaks
-    what = "Your programme, at" if scenario.plan.evaluate else "Renewal at"
+        unpriced = "No" if ledger.stakes.repair_cost else "Repairs have no price, so no"
+        why = (
+            "fits the budget" if plan.account.missed else f"repays its cost by {schedule.ends[-1]}"
+        )
+        return f"{'No' if plan.account.missed else unpriced} work {why}."
+    idle, what = (
+        ledger.untouched[0].sum(),
+        "Your programme" if schedule.settings.evaluate else "Renewal",
+    )
     return (
-        f"{what} a present cost of {said('money', plan.works_cost)}{',' * bool(scenario.plan.evaluate)} avoids "
-        f"{avoided.sum():,.0f} of {schedule.untouched_breaks.sum():,.0f} breaks until {schedule.ends[-1]}, "
-        f"and repairs worth {said('money', avoided @ schedule.repair_value)}."
+        f"{what} with a present cost of {said('money', plan.works_cost)} avoids "
+        f"{idle - plan.breaks.sum():,.0f} of the {idle:,.0f} breaks expected until {schedule.ends[-1]}."
     )

@@ -21,13 +21,15 @@ from rehab.studies.context.reach import reach
 from rehab.studies.context.terms import Terms
 from rehab.studies.plan.appraisal import Appraisal, appraise
 from rehab.studies.plan.baseline import Baseline
-from rehab.studies.plan.renewals import with_other_mains
+from rehab.studies.plan.estimate import estimated
 from rehab.studies.plan.schedule import Programme
 from rehab.studies.plan.shortlist import shortlist
 from rehab.studies.plan.timeline import Menu
 
 MOST_WAKINGS, MOST_DEAR_WAKINGS = 3, 1
 MOST_WOKEN = 40
+QUICK_WORK = 1_000_000
+"""Pipes times steady states. More than this is not solved once she has asked to stop."""
 TANK_IN_HAND = 0.03
 """Of its depth, for a tank that is held by a sketch."""
 
@@ -45,6 +47,9 @@ class Attempt(NamedTuple):
 
 
 class Planner:
+    searches_for_all = True
+    """Whether the search also chooses the works that only repay their cost, and so has the last word."""
+
     def __init__(self, baseline: Baseline) -> None:
         self.baseline, self.timeline = baseline, baseline.timeline
         timeline, self.job = baseline.timeline, baseline.timeline.setup.job
@@ -80,6 +85,9 @@ class Planner:
         """Those that have bound in some search."""
         self.sketches: list[Sketch] = []
         """Of the dear runs that plans have failed."""
+        self._floors: set[Load] = set()
+        self.cut_short = False
+        """Whether a plan was not checked in full."""
         self._adopt(terms)
 
     @property
@@ -92,7 +100,9 @@ class Planner:
         held = self.terms.held
         loading = replace(held.loading, lesser=dict.fromkeys(held.loading.lesser, 0.0))
         own = {load for load in self.dear - self.runs if load.stage not in self._dozing}
-        return replace(held, loading=loading).skipping((self.asleep | self.runs) - own)
+        return replace(held, loading=loading).skipping(
+            (self.asleep | self.runs) - own - self._floors
+        )
 
     def _adopt(self, terms: Terms, any_size: bool = False) -> None:
         """Wakes the runs that fail with no work, and offers the works that bear on what fails."""
@@ -104,12 +114,27 @@ class Planner:
             if miss.load.stage not in self._dozing
         ]
         self.asleep |= self.runs
+        if not self.searches_for_all:  # renewal seldom takes water from a fire that is let off
+            self._floors = (
+                terms.held.loading.lesser.keys() - self.asleep - set(self.held_loads) | self._floors
+            )
+            self.asleep |= self._floors
         self.asleep -= (self.runs - self.dear) & {miss.load for miss in self.missed}
-        self.offered = shortlist(self.timeline, self.baseline.states, self.missed, any_size)
+        self.offered = shortlist(
+            self.timeline, self.baseline.states, self.missed, any_size, self.searches_for_all
+        )
+
+    def standard(self, with_runs: bool) -> Standard:
+        return self.awake if with_runs else self.awake.skipping(self.asleep | self.runs)
 
     def menu(self, budget: np.ndarray, with_runs: bool = True) -> Menu:
-        standard = self.awake if with_runs else self.awake.skipping(self.asleep | self.runs)
-        menu, missed = self.timeline.menu(self.offered, standard, budget), set(self.missed)
+        return self.watching(
+            self.timeline.menu(self.offered, self.standard(with_runs), budget), with_runs
+        )
+
+    def watching(self, menu: Menu, with_runs: bool) -> Menu:
+        """With the loads that are known to bind."""
+        standard, missed = menu.problem.standard, set(self.missed)
         solved = {load for at in range(len(self.timeline.checks)) for load in standard.loads(at)}
         problem = replace(menu.problem, loads=[load for load in self.held_loads if load in solved])
         surveys, sketches = [], list(self.sketches)
@@ -175,14 +200,16 @@ class Planner:
     ) -> Attempt:
         """With no share of the time, a quick search. None is made if there is nothing to gain."""
         timeline = self.timeline
-        repays = (
-            timeline.saving > timeline.cost[:, None] * timeline.discount
-        ) & timeline.searchable
+        repays = (timeline.ledger.net < 0) & timeline.searchable
         if not (
             self.missed or self.held_loads or repays.any() or timeline.spend(timeline.idle).any()
         ):
-            return Attempt(with_other_mains(timeline, timeline.idle, budget), None, [])
-        menu = self.menu(budget, with_runs)
+            return Attempt(timeline.idle, None, [])
+        return self.solved(self.menu(budget, with_runs), starts, label, share)
+
+    def solved(
+        self, menu: Menu, starts: list[Programme], label: str, share: float | None
+    ) -> Attempt:
         outcome = solve(
             menu.problem,
             self.job,
@@ -200,8 +227,7 @@ class Planner:
                 for at in np.flatnonzero(excess > TOLERANCE)
                 if kind not in AT_TANKS
             ]
-        programme = with_other_mains(timeline, menu.programme(outcome.best.design), budget)
-        return Attempt(programme, outcome, misses)
+        return Attempt(menu.programme(outcome.best.design), outcome, misses)
 
     def unlimited(self, closest: Attempt) -> Attempt:
         """The plan with no limit on the budget."""
@@ -221,8 +247,17 @@ class Planner:
     def in_full(
         self, programme: Programme, outcome: Outcome | None = None, but: Iterable[Load] = ()
     ) -> Appraisal:
+        loading = self.terms.stated.loading
+        work = (
+            loading.effort(loading.loads())
+            * len(self.timeline.ends)
+            * loading.model.network.n_pipes
+        )
+        if self.job.stop.is_set() and work > QUICK_WORK:
+            self.cut_short = True
+            return estimated(self.baseline, self.for_rivals, [programme])[0]
         self.job.say("Checking the plan under every load")
-        surveys = outcome.surveys if outcome and not self.asleep else None
+        surveys = outcome.surveys if outcome and not self.asleep and self.searches_for_all else None
         return appraise(
             self.timeline, programme, self.terms.held.skipping({*self._spared, *but}), surveys
         )
@@ -249,6 +284,7 @@ class Planner:
             if found.holds or not attempt.holds or self.job.stop.is_set():
                 break
             self._wake(found)
+            self.job.unfinished |= min(self.job.seconds_left, self.job.solves_left) <= 0
             again = self.search([found.programme], budget, "Mending the plan")
             if np.array_equal(again.programme[:2], found.programme[:2]):
                 break

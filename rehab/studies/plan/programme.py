@@ -2,34 +2,47 @@
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from rehab.assets.topology import ends_of, place_names
+from rehab.assets.topology import place_names
 from rehab.errors import some
 from rehab.studies.findings import Layer, Table, said
-from rehab.studies.plan.schedule import Programme, Schedule
+from rehab.studies.plan.ledger import BREAKS, Ledger
+from rehab.studies.plan.schedule import Programme, Schedule, Works
 from rehab.studies.works import bill
+
+_BENEFIT, _AVOIDED, _NEEDED = "~benefit", "~avoided", "~needed"
+"""Columns that only the table of projects uses."""
 
 
 def programme_table(
-    schedule: Schedule, programme: Programme, needs: dict[int, str], hints: dict[int, str]
+    ledger: Ledger, programme: Programme, needs: dict[int, str], hints: dict[int, str]
 ) -> pd.DataFrame:
     """By decision, `needs` says what fails without its work, and `hints` what else it does."""
-    entries, years = schedule.entries(programme)
-    options, choices, stock = schedule.options, schedule.choices, schedule.stock
-    pipe, reasons = options.pipe[entries], _reasons(schedule, programme, needs, hints)
+    schedule, works = ledger.schedule, ledger.schedule.works(programme)
+    (entries, own), choices, stock = (
+        schedule.entries_of(works.option),
+        schedule.choices,
+        schedule.stock,
+    )
+    pipe, years = schedule.options.pipe[entries], works.year[own]
+    price, site = schedule.entry_prices(entries, years), schedule.sites(entries, years)
+    length = stock.length[pipe]
+    part = length / np.bincount(own, length)[own]
+    reasons = _reasons(ledger, programme, works, needs, hints)
     table = pd.DataFrame(
         {
             "year": years,
             "pipe": pd.array([stock.pipe_ids[at] for at in pipe], dtype="str"),
             "action": choices.action[entries],
             "diameter_mm": 1000 * choices.new_diameter[entries],
-            "cost": choices.cost[entries],
-            "length_m": stock.length[pipe],
-            "project": _projects(schedule, pipe, years, choices.cost[entries]),
-            "reason": [reasons[at] for at in options.decision[options.option[entries]].tolist()],
+            "cost": price,
+            "length_m": length,
+            "project": _projects(schedule, pipe, years, site, price),
+            "reason": pd.array([reasons[at] for at in own.tolist()], dtype="str"),
             "diameter_before_mm": np.where(stock.placeholders, np.nan, 1000 * stock.diameter)[pipe],
+            _BENEFIT: ledger.benefit(works)[own] * part,
+            _AVOIDED: -ledger.change(works, BREAKS, ledger.years).sum(axis=1)[own] * part,
+            _NEEDED: np.isin(schedule.options.decision[works.option], list(needs))[own],
         }
     )
     return table.sort_values(
@@ -37,19 +50,47 @@ def programme_table(
     )
 
 
-def programme_tables(schedule: Schedule, programme: pd.DataFrame) -> list[Table]:
-    projects = programme.groupby(["year", "project"], as_index=False).agg(
+def programme_tables(ledger: Ledger, programme: pd.DataFrame) -> list[Table]:
+    schedule, records = ledger.schedule, ledger.schedule.basis.records
+    assets = dict(
+        zip(records.stock.pipe_ids, records.ground.asset[records.stock.main], strict=True)
+    )
+    by_need = programme.sort_values(_NEEDED, ascending=False, kind="stable")
+    projects = by_need.groupby(["year", "project"], as_index=False).agg(
         work=("action", lambda actions: some(dict.fromkeys(actions))),
         pipes=("pipe", lambda names: some(names, 4)),
         length_m=("length_m", "sum"),
         cost=("cost", "sum"),
+        breaks_avoided=(_AVOIDED, "sum"),
+        benefit_for_the_money=(_BENEFIT, "sum"),
+        reason=("reason", lambda reasons: reasons.iloc[0].split(" It avoids ")[0]),
+        assets=("pipe", lambda names: ", ".join(dict.fromkeys(filter(None, names.map(assets))))),
     )
-    own = schedule.basis.scenario.plan.evaluate
+    year = projects["year"].to_numpy(int)
+    setup = schedule.settings.projects.setup_cost * schedule.rise(year)
+    projects["cost"] += setup
+    projects["benefit_for_the_money"] /= (projects["cost"] * schedule.discount(year)).clip(
+        lower=1e-9
+    )
+    note = (
+        "Benefit for the money is the present value of what a project saves, over that of its cost."
+    )
+    own = schedule.settings.evaluate or schedule.settings.in_projects
     paid = "Work is paid for " + ("in its own year." if own else "at its period's start.")
+    if setup.any():
+        projects.insert(6, "setup_cost", setup)
+        note, paid = f"Costs include set-up. {note}", f"{paid} Set-up is listed by project."
+    listed = programme.drop(columns=[_BENEFIT, _AVOIDED, _NEEDED])
     return [
-        Table("projects", "Projects of adjacent works", projects, part="answer"),
-        Table("programme", "Programme", programme, paid, "answer"),
-        *bill.bill(programme),
+        Table("projects", "Projects", projects, note, "answer"),
+        Table(
+            "programme",
+            "Programme",
+            listed,
+            paid,
+            "evidence" if schedule.settings.in_projects else "answer",
+        ),
+        *bill.bill(listed),
     ]
 
 
@@ -58,6 +99,7 @@ def with_works(
 ) -> pd.DataFrame:
     """The table of all pipes, with what the programme does to each."""
     stock, choices, entries = schedule.stock, schedule.choices, schedule.entries(programme)[0]
+    entries = entries[::-1][np.unique(schedule.options.pipe[entries[::-1]], return_index=True)[1]]
     bill.add_works(frame, choices, entries)
     pipe, state = schedule.options.pipe[entries], choices.state.take(entries)
     frame.loc[pipe, "diameter_mm"] = 1000 * state.diameter
@@ -65,7 +107,8 @@ def with_works(
         state.twin_diameter > 0, 1000 * state.twin_diameter, np.nan
     )
     frame["breaks_per_year"] = schedule.basis.breaks.today * stock.length
-    listed = table.set_index("pipe")
+    listed = table.drop_duplicates("pipe", keep="last").set_index("pipe")
+    frame["cost"] = frame["pipe"].map(table.groupby("pipe")["cost"].sum()).fillna(0.0)
     frame["work_year"] = frame["pipe"].map(listed["year"]).astype("Int64")
     frame = frame.join(listed[["project", "reason"]], on="pipe")
     return frame.assign(
@@ -84,42 +127,56 @@ def work_layers(schedule: Schedule, frame: pd.DataFrame) -> list[Layer]:
 
 
 def _projects(
-    schedule: Schedule, pipe: np.ndarray, years: np.ndarray, cost: np.ndarray
+    schedule: Schedule, pipe: np.ndarray, years: np.ndarray, site: np.ndarray, price: np.ndarray
 ) -> list[str]:
-    """Works of one year that touch are one project, numbered from the dearest."""
-    records = schedule.basis.records
-    start, end = ends_of(records)
-    nodes, (distinct, place) = (
-        int(max(start.max(), end.max())) + 1,
-        np.unique(years, return_inverse=True),
-    )
-    ends = [place * nodes + own[pipe] for own in (start, end)]
-    size = max(len(distinct), 1) * nodes
-    graph = coo_array((np.ones(len(pipe)), tuple(ends)), shape=(size, size))
-    group, names = connected_components(graph, directed=False)[1][ends[0]], {}
-    place_of = place_names(records)
-    for year in distinct:
-        groups = sorted(np.unique(group[years == year]), key=lambda g: -cost[group == g].sum())
-        for number, own in enumerate(groups, 1):
-            names[own] = f"{year}-{number:0{len(str(len(groups)))}} {place_of(pipe[group == own])}"
-    return [names[own] for own in group]
+    """Each site is a project. Those of one year are numbered from the dearest."""
+    place_of, names = place_names(schedule.basis.records), {}
+    members = pd.Series(site).groupby(site).indices
+    for year in np.unique(years):
+        sites = sorted(np.unique(site[years == year]), key=lambda own: -price[members[own]].sum())
+        for number, own in enumerate(sites, 1):
+            names[own] = f"{year}-{number:0{len(str(len(sites)))}} {place_of(pipe[members[own]])}"
+    return [names[own] for own in site]
 
 
 def _reasons(
-    schedule: Schedule, programme: Programme, needs: dict[int, str], hints: dict[int, str]
-) -> dict[int, str]:
-    pays, reasons = schedule.repays(programme), {}
-    for decision in np.flatnonzero(schedule.action[programme.option] != "keep").tolist():
-        saving, lines = schedule.saving[programme.option[decision], programme.period[decision]], []
-        if schedule.action[schedule.idle.option[decision]] != "keep":
-            lines.append(
-                schedule.rules.get(decision, "Its decision does not allow keeping it as it is.")
-            )
+    ledger: Ledger, programme: Programme, works: Works, needs: dict[int, str], hints: dict[int, str]
+) -> list[str]:
+    """For each work."""
+    schedule, settings, reasons = ledger.schedule, ledger.settings, []
+    benefit, avoided = (
+        ledger.benefit(works),
+        -ledger.change(works, BREAKS, ledger.years).sum(axis=1),
+    )
+    present, (entries, own) = (
+        schedule.prices(works) * schedule.discount(works.year),
+        schedule.entries_of(works.option),
+    )
+    with_roads = np.bincount(own, schedule.road[schedule.options.pipe[entries]] == works.year[own])
+    only_repairs, least_risk = (
+        settings.objective == "present-cost",
+        settings.objective == "least-risk",
+    )
+    for at, decision in enumerate(schedule.options.decision[works.option].tolist()):
+        renews = ledger.renews[works.option[at]]
+        if schedule.forced[decision] and works.option[at] == programme.option[decision]:
+            why = schedule.rules.get(decision, "Its decision does not allow keeping it as it is.")
         elif decision in needs:
-            lines.append(needs[decision])
-        if pays[decision] or ((lines or not schedule.modelled[decision]) and saving >= 1):
-            lines.append(f"It avoids repairs worth {said('money', saving)} today.")
-        unneeded = "No limit was found that fails without it alone."
-        last = unneeded if schedule.modelled[decision] else "It does not repay its cost in repairs."
-        reasons[decision] = " ".join(lines) or hints.get(decision, last)
+            why = needs[decision]
+        elif benefit[at] >= present[at] and not least_risk:
+            why = "It repays its cost."
+        elif renews and (settings.has_targets or least_risk) and not settings.evaluate:
+            why = "It removes much risk for its cost." if least_risk else "It serves your target."
+        elif schedule.basis.job.stop.is_set() and schedule.modelled[decision]:
+            why = "The run was stopped before its reason was found."
+        elif schedule.modelled[decision]:
+            why = hints.get(decision, "No limit was found that fails without it alone.")
+        else:
+            why = "It does not repay its cost alone."
+        why += " It is done with the road works." * bool(with_roads[at])
+        if only_repairs and benefit[at] >= 1:
+            why += f" It avoids repairs worth {said('money', benefit[at])} today."
+        elif not only_repairs and avoided[at] >= 0.05:
+            why += f" It avoids {avoided[at]:,.1f} breaks by {schedule.ends[-1]}."
+        reasons.append(why)
     return reasons

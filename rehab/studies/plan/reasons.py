@@ -15,19 +15,21 @@ from rehab.studies.works.effects import MOST_WORK, Effect, effects_of_removal, w
 
 def without(timeline: Timeline, programme: Programme, decision: int) -> Programme:
     gone = np.arange(len(programme.option)) == decision
-    option, period = np.where(gone, timeline.idle[:2], programme[:2])
-    return Programme(option, period, programme.delay * ~gone)
+    return programme.where(gone, timeline.idle)
 
 
 def find_reasons(
-    planner: Planner, plan: Appraisal, prune: bool
+    planner: Planner, plan: Appraisal, prune: bool, among: np.ndarray | bool = True
 ) -> tuple[Appraisal, dict[int, Effect]]:
-    """By decision, what fails without each work that is not required."""
+    """By decision, what fails without each work that is not required.
+
+    Where the likeliest load shows nothing, every load is tried, but only `among` these decisions.
+    """
     timeline, job = planner.timeline, planner.job
     job.say("Finding the reason for each work")
-    effects = _likeliest(planner, plan)
+    effects = {} if planner.cut_short else _likeliest(planner, plan)
     work = 0.0
-    for decision in _unexplained(timeline, plan.programme, effects):
+    for decision in _unexplained(timeline, plan.programme, effects, among):
         if job.stop.is_set() or work > 4 * MOST_WORK:
             break
         effect, effort = _sought(planner, plan, decision)
@@ -38,17 +40,20 @@ def find_reasons(
             prune
             and plan.holds
             and (lighter := planner.in_full(without(timeline, plan.programme, decision))).holds
+            and lighter.rank(timeline.budget) <= plan.rank(timeline.budget)
         ):
-            return find_reasons(planner, lighter, prune)
+            return find_reasons(planner, lighter, prune, among)
     return plan, effects
 
 
-def _unexplained(timeline: Timeline, programme: Programme, effects: dict[int, Effect]) -> list[int]:
+def _unexplained(
+    timeline: Timeline, programme: Programme, effects: dict[int, Effect], among: np.ndarray | bool
+) -> list[int]:
     """Dearest first."""
-    free = (timeline.action[programme.option] != "keep") & (
-        timeline.action[timeline.idle.option] == "keep"
+    free = (timeline.action[programme.option] != "keep") & ~timeline.forced & among
+    found = np.flatnonzero(
+        free & timeline.modelled & (timeline.ledger.net[programme.option, programme.period] > 0)
     )
-    found = np.flatnonzero(free & timeline.modelled & ~timeline.repays(programme))
     found = found[np.argsort(-timeline.cost[programme.option[found]], kind="stable")].tolist()
     return [
         decision for decision in found if decision not in effects or not effects[decision].fails

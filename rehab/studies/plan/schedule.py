@@ -1,183 +1,215 @@
-"""A plan's periods: what each work costs and saves, if it is done in each of them."""
+"""A plan's periods: which works may be done in each, and at what price."""
 
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from rehab.errors import refuse, some
+from rehab.assets.road_works import road_years
+from rehab.assets.topology import site_ends, touching
 from rehab.studies.context.basis import Basis
-from rehab.studies.works.user_works import SAME_SIZE
+from rehab.studies.plan.rules import allowed_works
+from rehab.studies.works.choices import LIKE_FOR_LIKE
 
 
 class Programme(NamedTuple):
-    """For each decision, its option and the period in which it is carried out. A pipe gets one work."""
+    """For each decision, its option and the period in which it is carried out."""
 
     option: np.ndarray
     period: np.ndarray
     delay: np.ndarray | int = 0
-    """Years from the period's start, in a programme of the user's own."""
+    """Years by which that is put off."""
+    then: np.ndarray | int = 0
+    """The later period in which what was relined is replaced; 0 if it is not."""
+
+    def where(self, which: np.ndarray, other: "Programme") -> "Programme":
+        """With these decisions as the other has them."""
+        return Programme(*(np.where(which, b, a) for a, b in zip(self, other, strict=True)))
+
+    def differs(self, other: "Programme") -> np.ndarray:
+        return np.asarray((self.option != other.option) | (self.period != other.period))
+
+
+class Works(NamedTuple):
+    option: np.ndarray
+    year: np.ndarray
+    until: np.ndarray
+    """When a second work undoes it; else the horizon."""
 
 
 class Schedule:
     def __init__(self, basis: Basis) -> None:
         assert basis.on_offer, "a plan has choices"
-        self.basis, self.stock = basis, basis.stock
+        self.basis, self.stock, self.settings = basis, basis.stock, basis.scenario.plan
         self.choices, self.options = basis.on_offer, basis.on_offer.options
-        scenario, plan = basis.scenario, basis.scenario.plan
-        self.first_year, self.span = plan.start_year or scenario.today, int(plan.period)
+        plan = self.settings
+        self.notes: list[str] = []
+        self.first_year, self.span = plan.start_year or basis.scenario.today, int(plan.period)
         self.starts = self.first_year + self.span * np.arange(round(plan.horizon / plan.period))
         self.ends = self.starts + self.span
         self.budget = np.broadcast_to(
             np.array(np.inf if plan.budget is None else plan.budget, float), len(self.starts)
         )
-        self.discount = (1 + plan.discount_rate) ** -(self.starts - self.first_year).astype(float)
         self.cost = self.options.total(self.choices.cost)
+        """At today's prices."""
         self.lead = np.searchsorted(self.options.option, np.arange(len(self.cost)))
         """Each option's first entry."""
         self.action = self.choices.action[self.lead]
-        self.modelled = self.stock.modelled[self.options.lead]
+        self.modelled = self.of_decisions(self.stock.modelled) > 0
         """For each decision, whether it has a pipe of the model."""
-        self.rules: dict[int, str] = {}
-        """By decision, why its work is forced."""
-        self.allowed = self._allowed()
+        file = plan.projects.road_works
+        self.road = (
+            road_years(basis.records, file, self.notes) if file else np.zeros(len(self.stock), int)
+        )
+        """For each pipe, the year of its road works, or 0."""
+        self.year, self.no_dig = self._calendar()
+        """For each decision and period: the year of a work, and whether none may be done."""
+        self.allowed, self.rules = allowed_works(self)
         self.idle = self._cheapest()
         """No work but what is forced."""
+        self.forced = self.action[self.idle.option] != "keep"
 
-    def _allowed(self) -> np.ndarray:
-        """For each option and period. Keeping a pipe, and building a new one, fall in the first."""
-        basis, options, problems = self.basis, self.options, []
-        allowed = np.ones((len(self.cost), len(self.starts)), bool)
-        allowed[np.isin(self.action, ("keep", "size")), 1:] = False
-        keeps = (self.action == "keep")[:, None]
-        if self.first_year < basis.scenario.today:
-            problems.append(
-                f"{basis.scenario.name}, plan.start_year: is before the model's year, "
-                f"{basis.scenario.today}. Correct one."
-            )
-        for number, rule in enumerate(basis.scenario.plan.fixed, 1):
-            place = f"{basis.scenario.name}, plan.fixed[{number}]"
-            pipes = basis.selector.named(rule.pipes, f"plan.fixed[{number}]", problems)
-            decisions = np.unique(options.decision[options.option[np.isin(options.pipe, pipes)]])
-            when = (self.ends > (rule.year or rule.earliest or 0)) & (
-                self.starts <= (rule.year or rule.latest or np.inf)
-            )
-            what = (self.action == (rule.action or self.action)) & (
-                np.abs(self.choices.new_diameter[self.lead] - (rule.diameter or np.nan)) < SAME_SIZE
-                if rule.diameter
-                else True
-            )
-            meant, own = what[:, None] & when & ~keeps, np.isin(options.decision, decisions)
-            allowed[own] &= {"force": meant, "forbid": ~meant, "time": meant | keeps}[rule.rule][
-                own
-            ]
-            stuck = [
-                options.lead[at] for at in decisions if not allowed[options.decision == at].any()
-            ]
-            stuck += np.setdiff1d(pipes, options.pipe).tolist() * (rule.rule == "force")
-            if not when.any():
-                problems.append(
-                    f"{place}: its years lie outside the plan, {self.first_year} to "
-                    f"{self.ends[-1] - 1}. Correct them."
-                )
-            elif stuck:
-                problems.append(
-                    f"{place}: leaves pipe {some(self.stock.pipe_ids[at] for at in stuck)} no "
-                    "option. Allow the work in [[decisions]], or ease the rule."
-                )
-            if rule.rule == "force":
-                self.rules |= dict.fromkeys(
-                    decisions.tolist(),
-                    f"You required it{': ' + rule.reason if rule.reason else ''}.",
-                )
-        refuse(problems)
-        return allowed
+    @cached_property
+    def members(self) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs of a decision and one of its pipes."""
+        entries = self.options.entries(self.options.first)
+        return self.options.decision[self.options.option[entries]], self.options.pipe[entries]
+
+    def of_decisions(self, by_pipe: np.ndarray) -> np.ndarray:
+        """Sums over each one's pipes."""
+        decision, pipe = self.members
+        return np.bincount(decision, by_pipe[pipe], len(self.options.count))
+
+    def _calendar(self) -> tuple[np.ndarray, np.ndarray]:
+        """A work in the period of road works is done with them."""
+        decision, pipe = self.members
+        road = self.road[pipe, None]
+        inside = (road >= self.starts) & (road < self.ends)
+        year = np.tile(self.ends, (len(self.options.count), 1))
+        np.minimum.at(year, decision, np.where(inside, road, self.ends))
+        year = np.where(year < self.ends, year, self.starts)
+        after, no_dig = year[decision] - road, np.zeros(year.shape, bool)
+        np.logical_or.at(no_dig, decision, (after > 0) & (after <= self.settings.projects.no_dig))
+        return year, no_dig
 
     def _cheapest(self) -> Programme:
         price = np.where(
-            self.allowed,
-            self.cost[:, None] * self.discount + (self.action != "keep")[:, None] * 1e-9,
-            np.inf,
+            self.allowed, self.present + (self.action != "keep")[:, None] * 1e-9, np.inf
         )
         option = self.options.first + self.options.least(price.min(axis=1))
         return Programme(option, price.argmin(axis=1)[option])
 
-    def years(self, programme: Programme) -> np.ndarray:
-        return np.asarray(self.starts[programme.period] + programme.delay)
+    @cached_property
+    def renewal(self) -> np.ndarray:
+        """For each decision, the option that renews it; -1 if none does.
 
-    def present_cost(self, programme: Programme) -> float:
-        rate = 1 + self.basis.scenario.plan.discount_rate
-        return float(
-            self.cost[programme.option]
-            @ rate ** (self.first_year - self.years(programme).astype(float))
+        A pipe is replaced like for like, and never by a narrower one. If the catalogue cannot do that it
+        is relined. Where parallels are all that is allowed, it gets one of its size.
+        """
+        options, action = self.options, self.action
+        ratio = self.choices.new_diameter / self.stock.diameter[options.pipe]
+        renewable = np.maximum.reduceat(np.isin(action, ("replace", "reline")), options.first)
+        usable = np.select(
+            [action == "replace", action == "reline", action == "parallel"],
+            [options.total(ratio < LIKE_FOR_LIKE) == 0, True, ~renewable[options.decision]],
+            False,
+        )
+        unlike = options.total(np.abs(np.log(ratio))) + 1e6 * (action != "replace")
+        unlike[~usable | ~self.allowed.any(axis=1)] = np.inf
+        renewal = options.first + options.least(unlike)
+        return np.where(np.isfinite(unlike[renewal]), renewal, -1)
+
+    def rise(self, year: np.ndarray) -> np.ndarray:
+        return np.asarray((1.0 + self.settings.price_rise) ** (year - self.first_year))
+
+    def discount(self, year: np.ndarray) -> np.ndarray:
+        return np.asarray((1.0 + self.settings.discount_rate) ** (self.first_year - year))
+
+    def entry_prices(self, entries: np.ndarray, year: np.ndarray) -> np.ndarray:
+        saved = self.settings.projects.road_saving * (self.road[self.options.pipe[entries]] == year)
+        return np.asarray(self.choices.cost[entries] * (1 - saved) * self.rise(year))
+
+    def entries_of(self, option: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The entries of these options, which may come twice, and the place of each one's option."""
+        members = np.diff(np.r_[self.lead, len(self.options.option)])[option]
+        own = np.repeat(np.arange(len(option)), members)
+        return self.lead[option][own] + np.arange(len(own)) - (np.cumsum(members) - members)[
+            own
+        ], own
+
+    def prices(self, works: Works) -> np.ndarray:
+        """Without set-up."""
+        entries, own = self.entries_of(works.option)
+        return np.bincount(own, self.entry_prices(entries, works.year[own]), len(works.option))
+
+    @cached_property
+    def pairs(self) -> Works:
+        """Every option in every period, row by row."""
+        year = self.year[self.options.decision]
+        option = np.repeat(np.arange(len(self.cost)), year.shape[1])
+        return Works(option, year.ravel(), np.full(len(option), self.ends[-1]))
+
+    @cached_property
+    def outlay(self) -> np.ndarray:
+        """For each option and period, with the set-up of a site of its own."""
+        works = self.pairs
+        sites = (self.action != "keep") * self.pieces[self.options.decision]
+        setup = self.settings.projects.setup_cost * sites[works.option] * self.rise(works.year)
+        return np.asarray((self.prices(works) + setup).reshape(len(self.cost), -1))
+
+    @cached_property
+    def present(self) -> np.ndarray:
+        return np.asarray(self.outlay * self.discount(self.year[self.options.decision]))
+
+    @cached_property
+    def pipe_ends(self) -> np.ndarray:
+        return site_ends(self.basis.records)
+
+    @cached_property
+    def pieces(self) -> np.ndarray:
+        """The sites that each decision's pipes make."""
+        if not self.settings.projects.setup_cost:
+            return np.ones(len(self.options.count), int)
+        decision, pipe = self.members
+        first = np.unique(touching(self.pipe_ends[:, pipe], decision), return_index=True)[1]
+        return np.bincount(decision[first])
+
+    def years(self, programme: Programme) -> np.ndarray:
+        return np.asarray(self.year[np.arange(len(self.year)), programme.period] + programme.delay)
+
+    def works(self, programme: Programme) -> Works:
+        """First works, then second ones."""
+        some, then = self.action[programme.option] != "keep", programme.then + 0 * programme.option
+        again = np.flatnonzero(then)
+        until = np.where(then > 0, self.year[np.arange(len(then)), then], self.ends[-1])
+        return Works(
+            np.r_[programme.option[some], self.renewal[again] if len(again) else again],
+            np.r_[self.years(programme)[some], until[again]],
+            np.r_[until[some], np.full(len(again), self.ends[-1])],
         )
 
     def entries(self, programme: Programme) -> tuple[np.ndarray, np.ndarray]:
         """The entries of a programme's works, and the year of each."""
-        entries = self.options.entries(programme.option)
-        entries = entries[self.choices.action[entries] != "keep"]
-        return entries, self.years(programme)[self.options.decision[self.options.option[entries]]]
+        works = self.works(programme)
+        entries, own = self.entries_of(works.option)
+        return entries, works.year[own]
+
+    def sites(self, entries: np.ndarray, years: np.ndarray) -> np.ndarray:
+        """Each entry's. Works of one year that touch are one site."""
+        return touching(self.pipe_ends[:, self.options.pipe[entries]], years - self.first_year)
+
+    def by_year(self, programme: Programme) -> np.ndarray:
+        """What is spent in each year, with set-up."""
+        entries, years = self.entries(programme)
+        prices = self.entry_prices(entries, years)
+        if setup := self.settings.projects.setup_cost:
+            first = np.unique(self.sites(entries, years), return_index=True)[1]
+            prices[first] += setup * self.rise(years[first])
+        return np.bincount(years - self.first_year, prices, self.ends[-1] - self.first_year)
 
     def spend(self, programme: Programme) -> np.ndarray:
-        return np.bincount(programme.period, self.cost[programme.option], len(self.starts))
+        return np.asarray(self.by_year(programme).reshape(-1, self.span).sum(axis=1))
 
-    @cached_property
-    def _break_terms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each option, the breaks a year it removes and adds; and each plan year's growth."""
-        rates, action, pipe = self.basis.breaks, self.choices.action, self.options.pipe
-        length = self.stock.length[pipe]
-        removed = np.isin(action, ("replace", "size")) * rates.today[pipe] * length
-        added = (
-            np.isin(action, ("replace", "size", "parallel"))
-            * rates.when_new(self.choices.material, pipe)
-            * length
-        )
-        years = np.arange(self.first_year, self.ends[-1])
-        return (
-            self.options.total(removed),
-            self.options.total(added),
-            np.exp(rates.growth * (years - self.basis.scenario.today)),
-        )
-
-    def _after(self, year: int) -> tuple[np.ndarray, np.ndarray]:
-        """For each plan year, how an old pipe's rate and one laid in this year have grown."""
-        since = np.arange(self.first_year, self.ends[-1]) - year
-        return self._break_terms[2] * (since >= 0), np.exp(self.basis.breaks.growth * since) * (
-            since >= 0
-        )
-
-    @property
-    def untouched_breaks(self) -> np.ndarray:
-        """Expected in each year of the plan, with no work."""
-        return self._break_terms[2] * float(self.basis.breaks.today @ self.stock.length)
-
-    def breaks(self, programme: Programme) -> np.ndarray:
-        """Expected in each year of the plan. Relining does not change a pipe's rate."""
-        removed, added, _ = self._break_terms
-        total = self.untouched_breaks
-        for year in np.unique(years := self.years(programme)).tolist():
-            taken, (old, new) = programme.option[years == year], self._after(year)
-            total = total - removed[taken].sum() * old + added[taken].sum() * new
-        return np.asarray(total)
-
-    @cached_property
-    def repair_value(self) -> np.ndarray:
-        """The present cost of one break in each year of the plan."""
-        scenario = self.basis.scenario
-        return scenario.breaks.repair_cost * (1 + scenario.plan.discount_rate) ** -np.arange(
-            self.ends[-1] - self.first_year, dtype=float
-        )
-
-    @cached_property
-    def saving(self) -> np.ndarray:
-        """For each option and period, the present value of the repairs that it avoids."""
-        removed, added, _ = self._break_terms
-        old, new = (
-            np.array([self._after(year) for year in self.starts.tolist()]) @ self.repair_value
-        ).T
-        return np.asarray(removed[:, None] * old - added[:, None] * new)
-
-    def repays(self, programme: Programme) -> np.ndarray:
-        """For each decision, whether its work saves as much in repairs as it costs."""
-        option, period = programme.option, programme.period
-        return np.asarray(self.saving[option, period] >= self.cost[option] * self.discount[period])
+    def to_date(self, money: np.ndarray) -> np.ndarray:
+        """By period, along the last axis: what a budget is compared with, if money is carried over."""
+        return money.cumsum(axis=-1) if self.settings.carry_over else money

@@ -20,7 +20,11 @@ NEAR = 2
 
 
 def shortlist(
-    timeline: Timeline, no_work: list[State], missed: list[Miss], any_size: bool = False
+    timeline: Timeline,
+    no_work: list[State],
+    missed: list[Miss],
+    any_size: bool = False,
+    repaying: bool = True,
 ) -> np.ndarray:
     """For each option and period: near sizes, on the pipes that bear most on the failures or repay themselves."""
     offered, options = timeline.searchable.copy(), timeline.options
@@ -28,23 +32,21 @@ def shortlist(
         return offered
     stock, bore = timeline.stock, timeline.choices.new_diameter[timeline.lead]
     sizes = np.unique(bore[np.isin(timeline.action, ("replace", "parallel"))].round(4))
-    steps = np.searchsorted(sizes, bore.round(4)) - np.searchsorted(
-        sizes, 0.93 * stock.diameter[options.lead[options.decision]]
+    own = np.maximum(
+        stock.diameter[options.lead[options.decision]],
+        (timeline.settings.smallest_size or 0) * (timeline.action == "replace"),
     )
+    steps = np.searchsorted(sizes, bore.round(4)) - np.searchsorted(sizes, 0.93 * own)
     near = (steps >= np.where(timeline.action == "parallel", -NEAR, 0)) & (
         (steps <= NEAR) | any_size
     )
     largest = np.isclose(bore, sizes.max(initial=0), atol=1e-4) & (steps < 0)
-    forced = np.isin(
-        options.decision, np.flatnonzero(timeline.action[timeline.idle.option] != "keep")
-    )
+    forced = timeline.forced[options.decision]
     offered &= (near | largest | forced | ~np.isin(timeline.action, ("replace", "parallel")))[
         :, None
     ]
 
-    net = np.where(offered, timeline.saving - timeline.cost[:, None] * timeline.discount, 0).max(
-        axis=1
-    )
+    net = np.where(offered, -timeline.ledger.net, 0).max(axis=1) * repaying
     repays = np.maximum.reduceat(net / np.maximum(timeline.cost, 1e-9), options.first)
     bears = np.zeros(len(options.count))
     np.maximum.at(

@@ -9,15 +9,23 @@ from rehab.hydraulics.survey import survey
 from rehab.search.solve import solve, with_binding
 from rehab.studies.critical.ladder import critical_terms, lowest_rungs
 from rehab.studies.plan.appraisal import Appraisal, appraise
+from rehab.studies.plan.estimate import estimated
 from rehab.studies.plan.like_for_like import (
     OLDEST_FIRST,
     RISKIEST_FIRST,
+    WORST_FIRST,
     down_the_list,
     required_only,
+    usual_orders,
 )
 from rehab.studies.plan.planner import Planner
+from rehab.studies.plan.renewal.by_year import spread
 from rehab.studies.risk.consequence import consequence
 from rehab.studies.risk.ranking import harm_of_a_break
+
+CRITICAL_FIRST = "Critical pipes first"
+SMALL = 300
+"""Pipes. On a larger model, a plan for renewal is not compared with strategies that need a search."""
 
 
 def rules_of_thumb(planner: Planner, plan: Appraisal) -> dict[str, Appraisal]:
@@ -25,27 +33,39 @@ def rules_of_thumb(planner: Planner, plan: Appraisal) -> dict[str, Appraisal]:
     timeline, setup = planner.timeline, planner.timeline.setup
     budget = np.where(np.isfinite(timeline.budget), timeline.budget, plan.spend.max())
     least, required = required_only(timeline, plan.programme)
-    idle = appraise(timeline, required, planner.for_rivals)
+    (idle,) = estimated(planner.baseline, planner.for_rivals, [required])
     found = {least: idle}
     if setup.job.stop.is_set():
         return found
+    renews = not planner.searches_for_all
+    names = [OLDEST_FIRST, RISKIEST_FIRST, *[WORST_FIRST] * renews]
+    names += [CRITICAL_FIRST] * (not renews or setup.network.n_pipes <= SMALL)
     if not (budget > idle.spend).any():
-        return found | dict.fromkeys(_ORDERS, idle)
-    for name, order in zip(_ORDERS, _orders(planner), strict=True):
-        setup.job.say(f"Comparing with: {name.lower()}")
-        found[name] = appraise(
-            timeline, down_the_list(timeline, required, order, budget), planner.for_rivals
+        return found | dict.fromkeys(names, idle)
+    harm = timeline.ledger.stakes.harm
+    orders = usual_orders(
+        setup, harm_of_a_break(setup, consequence(setup)) if harm is None else harm
+    )
+    setup.job.say("Comparing with the rules of thumb")
+    programmes = [
+        spread(
+            timeline.ledger,
+            down_the_list(
+                timeline,
+                required,
+                orders[name] if name in orders else _by_criticality(planner),
+                budget,
+            ),
         )
-    return found
+        for name in names
+    ]
+    return found | dict(
+        zip(names, estimated(planner.baseline, planner.for_rivals, programmes), strict=True)
+    )
 
 
-_ORDERS = (OLDEST_FIRST, RISKIEST_FIRST, "Critical pipes first")
-
-
-def _orders(planner: Planner) -> list[np.ndarray]:
-    setup = planner.timeline.setup
-    network, rate = setup.network, setup.breaks.today
-    roughest = setup.stock.pipes.roughness * (-1 if setup.ageing.in_c else 1)
+def _by_criticality(planner: Planner) -> np.ndarray:
+    setup, network = planner.timeline.setup, planner.timeline.setup.network
     busiest = np.max(
         [0 * network.length, *(case.velocity for case in setup.today.stated.cases.values())], axis=0
     )
@@ -53,14 +73,8 @@ def _orders(planner: Planner) -> list[np.ndarray]:
     asleep = {*planner.baseline.safe, *planner.runs, *standard.loading.lesser}
     ladder = lowest_rungs(setup, standard.skipping(asleep), quick=True)
     spare = np.abs(ladder.problem.pipes(ladder.best.design).roughness - network.roughness)
-    return [
-        np.lexsort((-roughest, np.nan_to_num(setup.stock.year_laid))),
-        np.lexsort((-rate, -rate * harm_of_a_break(setup, consequence(setup)))),
-        np.r_[
-            np.lexsort((-busiest, spare, ladder.best.design == 0)),
-            np.flatnonzero(~setup.stock.modelled),
-        ],
-    ]
+    order = np.lexsort((-busiest, spare, ladder.best.design == 0))
+    return np.asarray(np.r_[order, np.flatnonzero(~setup.stock.modelled)])
 
 
 def short_sighted(planner: Planner) -> tuple[Appraisal, list[Load]]:
@@ -95,7 +109,9 @@ def short_sighted(planner: Planner) -> tuple[Appraisal, list[Load]]:
         )
         offered = planner.offered & free[timeline.options.decision, None] & (timeline.ends == year)
         menu = timeline.menu(offered, now, timeline.budget, programme)
-        problem = replace(menu.problem, weight=timeline.cost[menu.pairs.option], offset=0.0)
+        problem = replace(
+            menu.problem, weight=timeline.outlay[menu.pairs.option, menu.pairs.period], offset=0.0
+        )
         label = f"Mending the failures of {year} alone"
         outcome = solve(
             with_binding(problem, surveys), job, [menu.design(programme)], label, quick=True

@@ -16,6 +16,7 @@ from rehab.studies.plan import tell_money
 from rehab.studies.plan.comparison import against_budgets, against_strategies, totals
 from rehab.studies.plan.compute import Planned
 from rehab.studies.plan.programme import programme_table, programme_tables, with_works, work_layers
+from rehab.studies.plan.worth import targets_clause, tell_worth
 from rehab.studies.telling import areas, assumptions, layers, measures, sentences, tables, today
 from rehab.studies.telling.convergence import convergence
 from rehab.studies.works import bill
@@ -24,21 +25,28 @@ from rehab.studies.works import bill
 def tell(found: Planned) -> Findings:
     setup, timeline, plan, states = found.setup, found.timeline, found.plan, found.reported
     network, aside = setup.network, found.terms.set_aside
-    table, built = programme_table(timeline, plan.programme, *_needs(found)), _as_new(found)
+    table, built = programme_table(timeline.ledger, plan.programme, *_needs(found)), _as_new(found)
     at_end = tables.pipe_frame(setup, replace(plan.states[len(timeline.ends) - 1], pipes=built))
     frame = with_works(at_end, timeline, plan.programme, table)
-    holding = [own for own in [plan, *(own for _, own in found.curve)] if own.holds]
-    least = min((float(own.spend.max()) for own in holding), default=None)
+    least = found.least_budget
     tightest = max(
         (s.binding for s in plan.surveys if s.binding), key=lambda miss: miss.metres, default=None
     )
     (overall, by_year), strategy_charts = against_strategies(found)
     budget_tables, budget_charts = against_budgets(found)
     findings = Findings(
-        headline=_headline(found, least),
-        feasible=plan.holds and not aside and plan.within(timeline.budget),
-        sentences=_sentences(found, table, tightest, least if plan.holds and found.curve else None),
-        figures=tell_money.figures(timeline, plan),
+        headline=_headline(found, least) + (targets_clause(found.worth) if found.worth else ""),
+        feasible=plan.holds
+        and not aside
+        and plan.within(timeline.budget)
+        and not plan.account.missed,
+        sentences=_sentences(
+            found,
+            table,
+            tightest,
+            least if plan.holds and found.curve and not found.worth else None,
+        ),
+        figures=tell_money.figures(timeline.ledger, plan),
         if_nothing=_if_nothing(found) if found.no_work else "",
         summary={
             "cost": plan.works_cost,
@@ -60,7 +68,7 @@ def tell(found: Planned) -> Findings:
         tables=[
             overall,
             *areas.areas_table(network, found.areas, with_works=True),
-            *programme_tables(timeline, table),
+            *programme_tables(timeline.ledger, table),
             *tables.misses_table("misses", "Limits not met", _misses(found)),
             by_year,
             *budget_tables,
@@ -78,6 +86,8 @@ def tell(found: Planned) -> Findings:
         assumptions=_assumptions(found),
         warnings=sentences.fast_pipes(setup, list(zip(found.no_work, plan.states, strict=False))),
     )
+    if found.worth:
+        tell_worth(found.worth, findings)
     tell_money.add_records(timeline, findings)
     return findings
 
@@ -233,12 +243,17 @@ def _headline(found: Planned, least: float | None) -> str:
 
 def _assumptions(found: Planned) -> list[str]:
     setup, scenario = found.setup, found.setup.scenario
-    lines = tell_money.assumptions(found.timeline)
+    lines = tell_money.assumptions(found.timeline.ledger)
     lines[0] += " The limits are checked when each year's work is done, and at each period's end."
     if found.pipes_weighed is not None:
         lines.append(
             f"The search weighed work on {count(found.pipes_weighed, 'pipe')}: those that bear most on the "
-            "failures, or repay their cost in repairs."
+            "failures"
+            + (
+                ". Renewals were weighed for all."
+                if found.worth
+                else ", or repay their cost in repairs."
+            )
         )
     return [
         *lines,

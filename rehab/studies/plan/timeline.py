@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,10 @@ from rehab.search.problem import Budget, Problem
 from rehab.studies.context.demand import growth_by
 from rehab.studies.context.reach import least_resistance
 from rehab.studies.context.setup import Setup
+from rehab.studies.plan.ledger import Ledger
 from rehab.studies.plan.schedule import Programme, Schedule
+from rehab.studies.plan.stakes import reckons_supply, stakes_of
+from rehab.studies.risk.consequence import consequence
 
 
 class Check(NamedTuple):
@@ -33,16 +37,18 @@ class Menu:
     pairs: Programme
     """For each of the problem's options."""
     decisions: np.ndarray
-    idle: Programme
+    around: Programme
+    """What the other decisions take."""
 
     def programme(self, design: Design) -> Programme:
-        option, period = self.idle.option.copy(), self.idle.period.copy()
+        option, period = self.around.option.copy(), self.around.period.copy()
         taken = self.problem.options.first + design
         option[self.decisions], period[self.decisions] = (
             self.pairs.option[taken],
             self.pairs.period[taken],
         )
-        return Programme(option, period)
+        chosen = Programme(option, period)
+        return self.around.where(chosen.differs(self.around), chosen)
 
     def design(self, programme: Programme) -> Design:
         """A work that is not on the menu gives way to the weakest option."""
@@ -58,10 +64,17 @@ class Timeline(Schedule):
     def __init__(self, setup: Setup, own_years: Iterable[int] = ()) -> None:
         super().__init__(setup)
         self.setup = setup
-        self.checks = self._checks(set(own_years))
+        self.checks = self._checks(
+            {*own_years, *np.setdiff1d(self.year[self.modelled], self.starts).tolist()}
+        )
         """Each period's end comes first, in order."""
         self.searchable = self.allowed & self.modelled[self.options.decision, None]
         """The pairs of an option and a period that bear on the model."""
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        lost = consequence(self.setup) if reckons_supply(self.setup) else None
+        return Ledger(self, stakes_of(self.setup, lost))
 
     def _checks(self, own_years: set[int]) -> list[Check]:
         """Between these, pipes only age and demand only rises or falls, so nothing worse lies there."""
@@ -101,13 +114,16 @@ class Timeline(Schedule):
             np.where(done & doubled, aged, old.twin_roughness),
         )
 
-    def pipes(self, programme: Programme, check: Check) -> Pipes:
+    def pipes(self, programme: Programme, check: Check, but: np.ndarray | None = None) -> Pipes:
+        """`but` are pipes whose works are left out."""
         base, (entries, years) = self.base(check.year), self.entries(programme)
-        inside = self.stock.modelled[self.options.pipe[entries]]
-        entries, years = entries[inside], years[inside]
+        pipe = self.options.pipe[entries]
+        done = self.stock.modelled[pipe] & (years < check.year + check.after_work)
+        done &= True if but is None else ~np.isin(pipe, but)
         state = Pipes(*(values.copy() for values in base))
-        for values, changed in zip(state, self._state(entries, years, check, base), strict=True):
-            values[self.options.pipe[entries]] = changed
+        changes = self._state(entries[done], years[done], check, base)
+        for values, changed in zip(state, changes, strict=True):
+            values[pipe[done]] = changed  # a second work comes after the first
         return state
 
     def best_pipes(self, check: Check) -> Pipes:
@@ -117,7 +133,9 @@ class Timeline(Schedule):
         # Of the periods for one work, the last before the check leaves the youngest pipe.
         last = np.full(len(options.option), -1)
         np.maximum.at(last, entry, np.where(period <= self.period_of(check), period, -1))
-        years = np.where(last >= 0, self.starts[last], self.ends[-1] + 1)
+        years = np.where(
+            last >= 0, self.year[options.decision[options.option], last], self.ends[-1] + 1
+        )
         inside = np.flatnonzero(self.stock.modelled[options.pipe])
         state = self._state(inside, years[inside], check, base)
         both = Pipes(*(np.append(a, b) for a, b in zip(state, base, strict=True)))
@@ -130,15 +148,22 @@ class Timeline(Schedule):
         standard: Standard,
         budget: np.ndarray,
         around: Programme | None = None,
+        weight: np.ndarray | None = None,
+        amount: np.ndarray | None = None,
     ) -> Menu:
-        """The problem of choosing among these pairs, or those of `around` (default: the idle programme)."""
+        """The problem of choosing among these pairs, or those of `around` (default: the idle programme).
+
+        By default each pair weighs what it adds to the objective, and takes its outlay of the budget.
+        """
         around, offered = around or self.idle, offered.copy()
+        weight = self.ledger.net if weight is None else weight
+        amount = self.outlay if amount is None else amount
         offered[around.option, around.period] = True
         moving = np.bincount(self.options.decision, offered.sum(axis=1)) > 1
-        moving |= self.action[around.option] != "keep"
-        moving[self.modelled.argmax()] = True
-        moving &= self.modelled
-        elsewhere = np.bincount(around.period, self.cost[around.option] * ~moving, len(budget))
+        moving &= self.modelled & (around.then == 0)
+        moving[self.modelled.argmax()] |= not moving.any()
+        fixed = amount[around.option, around.period] * ~moving
+        left = self.to_date(budget - np.bincount(around.period, fixed, len(budget)))
         option, period = np.nonzero(offered & moving[self.options.decision, None])
         # Weakest first: by the capacity that an option adds, and for how long.
         state, ones = self.choices.state.take(self.lead[option]), np.ones(len(option))
@@ -149,35 +174,29 @@ class Timeline(Schedule):
         strength = (self.action[option] != "keep") * capacity * (len(self.starts) - period)
         order = np.lexsort((self.cost[option], strength, self.options.decision[option]))
         option, period = option[order], period[order]
-        members = np.bincount(self.options.option)[option]
-        own = np.repeat(np.arange(len(option)), members)
-        entries = (
-            self.lead[option][own]
-            + np.arange(len(own))
-            - np.repeat(np.cumsum(members) - members, members)
-        )
+        entries, own = self.entries_of(option)
         inside = self.stock.modelled[self.options.pipe[entries]]
-        own, entries = own[inside], entries[inside]
-        decisions, counts = np.unique(self.options.decision[option], return_counts=True)
+        own, entries, decision = own[inside], entries[inside], self.options.decision[option]
+        decisions, counts = np.unique(decision, return_counts=True)
+        stays = (option == around.option[decision]) & (period == around.period[decision])
+        years = np.where(stays, self.years(around)[decision], self.year[decision, period])
+        pipe = self.options.pipe[entries]
         stages = [
             Stage(
-                base := self.base(check.year),
-                self._state(entries, self.starts[period[own]], check, base),
+                base := self.pipes(around, check, but=pipe),
+                self._state(entries, years[own], check, base),
                 self.growth(check.year),
             )
             for check in self.checks
         ]
-        weight = self.cost[option] * self.discount[period] - self.saving[option, period]
-        repairs = float(self.untouched_breaks @ self.repair_value)
-        options = Options(counts, own, self.options.pipe[entries])
         problem = Problem(
             standard,
             [],
-            options,
+            Options(counts, own, pipe),
             stages,
-            weight,
-            repairs,
-            Budget(self.cost[option], period, budget - elsewhere),
+            weight[option, period],
+            self.ledger.base() + float(weight[around.option, around.period] @ ~moving),
+            Budget(amount[option, period], period, left, self.settings.carry_over),
             int(counts.max()),
         )
         return Menu(problem, Programme(option, period), decisions, around)

@@ -26,7 +26,10 @@ def user_programme(schedule: Schedule, works: list[Work], file: str, notes: list
     works = [work._replace(action=work.action or "replace") for work in works]
     options, ids = schedule.options, schedule.stock.pipe_ids
     option = options.first + as_design(schedule.basis, schedule.choices, works, file)
-    programme = Programme(option, *np.divmod(year[options.lead] - first, schedule.span))
+    period = (year[options.lead] - first) // schedule.span
+    programme = Programme(
+        option, period, year[options.lead] - schedule.year[np.arange(len(period)), period]
+    )
     entries, years = schedule.entries(programme)
     if len(apart := options.pipe[entries][year[options.pipe[entries]] != years]):
         raise InputError(
@@ -35,6 +38,7 @@ def user_programme(schedule: Schedule, works: list[Work], file: str, notes: list
         )
     if len(barred := options.lead[~schedule.allowed[option, programme.period]]):
         notes.append(
-            f"{file} goes against [[plan.fixed]] for pipe {some(ids[at] for at in barred)}."
+            f"{file} goes against [[plan.fixed]], or the time after road works, for pipe "
+            f"{some(ids[at] for at in barred)}."
         )
     return programme

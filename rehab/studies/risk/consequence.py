@@ -18,7 +18,8 @@ class Consequence:
     demand: np.ndarray
     weighted: np.ndarray
     total: float
-    """The network's weighted demand."""
+    drawn: float
+    """The network's demand, weighted and not."""
     junctions: np.ndarray
     segment: np.ndarray | None
     case: int
@@ -78,6 +79,7 @@ def consequence(setup: Setup) -> Consequence:
         lost.demand[own],
         lost.weighted[own],
         total,
+        max(float(moment.demand.clip(0).sum()), 1e-12),
         lost.junctions[own].astype(int),
         None if valved is None else own + 1,
         number,

@@ -1,6 +1,9 @@
 """How closely the two versions of EPANET agree."""
 
+import re
+
 from rehab.errors import count, some
+from rehab.hydraulics.as_saved import halts_at
 from rehab.hydraulics.engine import engine
 from rehab.hydraulics.opinion import AGREE, Opinion
 from rehab.hydraulics.toolkit import Version, release
@@ -51,6 +54,23 @@ def tell_opinions(setup: Setup, opinions: Opinions, findings: Findings) -> None:
             f"At the model's own accuracy of {live.own_accuracy:g}, EPANET differs from this result "
             f"{_where(setup, loose)}. To reproduce the result, set the accuracy to 0.00001 or finer."
         )
+
+
+def halting(setup: Setup, exported: str | None) -> list[str]:
+    """We try harder to balance a network than EPANET does by itself."""
+    loading, network = setup.stated.loading, setup.network
+    span = min(
+        max(max(case.span, case.time) for case in loading.cases), engine(loading.model).duration
+    )
+    goes_on = re.search(r"UNBALANCED\s+CONT", network.solver_rows["OPTIONS"], re.IGNORECASE)
+    if not (exported and span and setup.decided) or goes_on or setup.job.stop.is_set():
+        return []
+    if (time := halts_at(exported, span)) is None:
+        return []
+    return [
+        f"With the model's own options, EPANET stops network.inp as unbalanced at {loading.clock(time)}. "
+        "To run it, set TRIALS 200 and UNBALANCED CONTINUE 10 under [OPTIONS]."
+    ]
 
 
 def _where(setup: Setup, found: Opinion) -> str:

@@ -4,12 +4,20 @@ import numpy as np
 import pandas as pd
 
 from rehab.errors import count, some
-from rehab.hydraulics.limits import AT_NODES, VELOCITIES, elements
+from rehab.hydraulics.limits import AT_NODES, LOW_PRESSURE, VELOCITIES, elements
 from rehab.hydraulics.loading import NO_FIRE
 from rehab.hydraulics.survey import Miss
 from rehab.network.model import Network
-from rehab.studies.context.concessions import SET_ASIDE, Concession, Why, is_most, leaves_too_little
+from rehab.studies.context.concessions import (
+    SET_ASIDE,
+    SWITCHING_NOISE,
+    Concession,
+    Why,
+    is_most,
+    leaves_too_little,
+)
 from rehab.studies.context.setup import Setup
+from rehab.studies.context.state import State
 from rehab.studies.context.terms import Terms
 from rehab.studies.findings import Findings, Table
 from rehab.studies.telling import measures, sentences
@@ -72,7 +80,7 @@ def lead(setup: Setup, terms: Terms, findings: Findings) -> None:
             f"Your cases leave out {count(later, 'junction')} with too little pressure today at "
             'hours other than the peak. To have that mended, add a case for "all day".',
         )
-    new = setup.decided is not None and setup.choices.unbuilt(setup.network.n_pipes).any()
+    new = setup.decided is not None and setup.choices.unbuilt(setup.network.n_pipes).mean() > 0.02
     if scenario.study == "check" or not (let_off or (failing and not new)):
         return
     parts = [shortfall(setup, failing, measures.demand(setup.today)) + " today"] if failing else []
@@ -104,9 +112,35 @@ def lead(setup: Setup, terms: Terms, findings: Findings) -> None:
         )
 
 
+def worsened(setup: Setup, terms: Terms, states: dict[str, State]) -> list[str]:
+    """Of a junction that is let off, and that pumps switching at other times leave worse in its own case."""
+    if len(states) < 2 or setup.scenario.study not in ("design", "plan", "critical"):
+        return []
+    before, after = (state.stated.calm for state in states.values())
+    allowed = setup.scenario.limits.allowance if setup.scenario.study == "critical" else 0
+    pressures = [
+        (before[case].lowest[at], after[case].lowest[at], at)
+        for case, kind, at in {found.miss.subject for found in terms.concessions}
+        if kind in LOW_PRESSURE and case in before.keys() & after.keys()
+    ]
+    worse = [
+        own
+        for own in pressures
+        if own[0] > 0 and own[0] - own[1] > allowed + SWITCHING_NOISE.pressure
+    ]
+    if not worse:
+        return []
+    was, now, at = max(worse, key=lambda own: own[0] - own[1])
+    return [
+        f"Pumps then switch at other times, so {count(len({own[2] for own in worse}), 'junction')} let off "
+        f"a limit meet a worse moment in your case: node {setup.network.junction_ids[at]} has "
+        f"{sentences.pressure_words(now)} in place of {sentences.pressure_words(was)}."
+    ]
+
+
 def summary(setup: Setup, terms: Terms) -> dict[str, int]:
     network = setup.network
-    failing = subjects(network, setup.failing_today if setup.is_built else [])
+    failing = subjects(network, setup.failing_today if setup.has_today else [])
     aside = subjects(network, [found.miss for found in terms.set_aside])
     exempt = subjects(network, [c.miss for c in terms.concessions if c.why not in SET_ASIDE])
     return {

@@ -24,6 +24,7 @@ from rehab.studies.context.terms import Terms
 from rehab.studies.works.effects import Effect
 
 MOST_AREAS, MOST_PRICED, MOST_LOADS, MOST_PIPES = 300, 12, 8, 25
+LARGE, FEW_PRICED = 1000, 4
 TRUNK_SHARE = 0.1
 """A branch that carries less of all the demand is a dead end."""
 
@@ -128,7 +129,13 @@ def with_prices(setup: Setup, terms: Terms, areas: list[Area], state: State) -> 
         if not area.mended
         and area.cause in (Cause.DEAD_END, Cause.TRUNK)
         and aside.isdisjoint(m.subject for m in area.misses)
-    ][: 0 if setup.job.stop.is_set() else MOST_PRICED]
+    ][
+        : 0
+        if setup.job.stop.is_set()
+        else MOST_PRICED
+        if setup.network.n_pipes < LARGE
+        else FEW_PRICED
+    ]
     if wanted:
         setup.job.say("Pricing the areas that are left short")
     left = {miss.subject: miss for miss in state.stated.misses()}
@@ -245,7 +252,7 @@ def _price(problem: Problem | None) -> float:
         still = with_sketches(own, sketches_of(own, own.evaluate(design)))
         rng, free = np.random.default_rng(0), np.zeros(len(design), bool)
         refinement = Refinement(still.evaluate(design), problem.reach or 1, free, {}, Stakes(), rng)
-        while not refinement.done:
+        while not (refinement.done or (refinement.best.feasible and refinement.phase != "round")):
             refinement.step(still, still.evaluate)
         design = refinement.best.design
         failing = survey(problem.standard, problem.pipes(design), stage.growth, loads=every).failing

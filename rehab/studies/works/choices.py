@@ -16,6 +16,7 @@ from rehab.scenario.works import Decision
 from rehab.search.options import Design, Options
 
 NEW_PIPE = ("size", "replace", "parallel")
+LINER, LINED_BORE = "liner", 0.94
 LIKE_FOR_LIKE = 0.98
 """A bore down to this share of a pipe's own is the same size: 200 mm for 8 inches."""
 
@@ -30,7 +31,7 @@ class Choices:
     cost: np.ndarray
     nominal: np.ndarray
     material: np.ndarray
-    """Of the new pipe, if the action lays one and its catalogue says."""
+    """Of the new pipe, if the action lays one and its catalogue says. "liner" for a structural one."""
 
     @property
     def twins(self) -> np.ndarray:
@@ -50,9 +51,8 @@ class Choices:
 
     def narrows(self, network: Network) -> bool:
         """Whether any option leaves a pipe smaller than it is."""
-        return bool(
-            (self.state.diameter < LIKE_FOR_LIKE * network.diameter[self.options.pipe]).any()
-        )
+        smaller = self.state.diameter < LIKE_FOR_LIKE * network.diameter[self.options.pipe]
+        return bool((smaller & (self.action != "reline")).any())
 
     def of_first(self, n_pipes: int) -> "Choices":
         """Of these pipes only: the model's."""
@@ -61,13 +61,17 @@ class Choices:
             return self
         decisions = np.unique(options.decision[options.option[kept]])
         option = np.unique(options.option[kept], return_inverse=True)[1]
+        return self.taking(options.count[decisions], option, np.flatnonzero(kept))
+
+    def taking(self, count: np.ndarray, option: np.ndarray, entries: np.ndarray) -> "Choices":
+        """These entries, as the options of other decisions."""
         return Choices(
-            Options(options.count[decisions], option, options.pipe[kept]),
-            self.action[kept],
-            self.state.take(np.flatnonzero(kept)),
-            self.cost[kept],
-            self.nominal[kept],
-            self.material[kept],
+            Options(count, option, self.options.pipe[entries]),
+            self.action[entries],
+            self.state.take(entries),
+            self.cost[entries],
+            self.nominal[entries],
+            self.material[entries],
         )
 
     def unbuilt(self, n_pipes: int) -> np.ndarray:
@@ -103,16 +107,18 @@ def build_choices(
             catalogue = _catalogue(scenario, stock, decision, place, notes)
             if len(pipes):
                 fixed = _keeps_its_size(scenario, stock, decision, pipes)
+                planned = scenario.study == "plan" and not scenario.plan.evaluate
+                least = float(scenario.plan.smallest_size or 0) * planned
                 smallest = scenario.study == "design" and scenario.design.objective == "diameter"
                 parts.append(
-                    _group(stock, decision, catalogue, pipes, fixed, smallest, place, notes)
+                    _group(stock, decision, catalogue, pipes, fixed, least, smallest, place, notes)
                 )
         except InputError as error:
             problems += error.problems
     refuse(problems)
     if stock.n_modelled and (owner[: stock.n_modelled] < 0).all():  # a search needs a decision
         idle, first = Decision(actions=["keep"]), np.zeros(1, int)
-        parts.append(_group(stock, idle, None, first, first > 0, False, scenario.name, notes))
+        parts.append(_group(stock, idle, None, first, first > 0, 0, False, scenario.name, notes))
     count, per_entry = np.concatenate([p[0] for p in parts]), [p[1] for p in parts]
     size = np.concatenate([p[2] for p in parts])
     pipe, action, cost, nominal, material, *state = map(
@@ -181,6 +187,7 @@ def _group(
     catalogue: Catalogue | None,
     pipes: np.ndarray,
     keeps_size: np.ndarray,
+    least_size: float,
     diameters_wanted: bool,
     place: str,
     notes: list[str],
@@ -202,6 +209,7 @@ def _group(
     for k, (action, size) in enumerate(kinds):
         if catalogue and action == "reline":
             rate[:, k] = catalogue.reline_rate(stock.diameter[pipes], notes)
+            state.diameter[:, k] *= LINED_BORE if decision.lining == "structural" else 1
             unpriced[:, k] = np.isnan(rate[:, k]) & ~stock.modelled[pipes]
             rate[unpriced[:, k], k] = 0
             state.roughness[:, k] = decision.reline_roughness or state.roughness[:, k]
@@ -232,9 +240,14 @@ def _group(
             problems.append(f"{place}: {why}. Leave it out of this group.")
         notes.append(f"{why[0].upper()}{why[1:]}.")
     allowed &= ~unpriced
-    narrower = keeps_size[:, None] & (state.diameter < LIKE_FOR_LIKE * stock.diameter[pipes, None])
-    allowed &= ~narrower.any(axis=0) if decision.same_size else ~narrower
     replacing = np.array([action == "replace" for action, _ in kinds])
+    least = np.maximum(keeps_size * stock.diameter[pipes], least_size)
+    narrower = replacing & (state.diameter < LIKE_FOR_LIKE * least[:, None])
+    if "size" in decision.actions:
+        narrower = keeps_size[:, None] & (
+            state.diameter < LIKE_FOR_LIKE * stock.diameter[pipes, None]
+        )
+    allowed &= ~narrower.any(axis=0) if decision.same_size else ~narrower
     if replacing.any() and catalogue and (beyond := allowed[:, replacing].sum(axis=1) == 0).any():
         notes.append(
             f"{catalogue.name} has no size as large as pipe {names(beyond)}, which so cannot be "
@@ -267,7 +280,7 @@ def _group(
     labels = [
         (action, catalogue.nominal[size], catalogue.material[size])
         if catalogue and size >= 0
-        else (action, "", "")
+        else (action, "", LINER * (action == "reline" and decision.lining == "structural"))
         for action, size in kinds
     ]
     action, nominal, material = np.array(labels, object)[column].T

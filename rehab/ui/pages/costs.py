@@ -84,7 +84,9 @@ def _prices(editor: Editor, path: KeyPath) -> None:
             ),
         )
         if network:
-            forms.inputs(editor, path, Decision, ["reline_roughness", "narrowing"], across=1)
+            forms.inputs(
+                editor, path, Decision, ["reline_roughness", "lining", "narrowing"], across=1
+            )
     if not (file := editor.get(at)):
         if table.button("Start from illustrative prices", key=editor.key(at, "starter")):
             editor.put(

@@ -4,6 +4,7 @@ import streamlit as st
 
 from rehab.errors import some
 from rehab.scenario.forms import section_of
+from rehab.scenario.plan import Plan
 from rehab.scenario.schema import Scenario
 from rehab.ui import forms
 from rehab.ui.editor import Editor
@@ -24,6 +25,7 @@ _TITLES = {
     "risk": "Consequences",
     "design": "Least-cost design",
 }
+PLAN_TABS = {"targets": "Targets", "projects": "Projects", "losses": "Lost supply and leakage"}
 _SEARCH = ["algorithm", "seed", "seconds", "solves", "workers", "searches"]
 _PARAMETERS = {
     "guided-hs": ["hms", "ni"],
@@ -75,8 +77,16 @@ def keys_of(editor: Editor, section: str) -> tuple[list[str], list[str]]:
             ["shortest_segment", "evaluate", "start"],
         ),
         "plan": (
-            ["budget", "start_year", "horizon", "period", "discount_rate"],
-            ["budget_curve", "fixed", "evaluate"],
+            ["objective", "budget", "horizon", "period", "discount_rate"],
+            [
+                "start_year",
+                "smallest_size",
+                "price_rise",
+                "carry_over",
+                "budget_curve",
+                "fixed",
+                "evaluate",
+            ],
         ),
         "tradeoff": (["index", "points"], []),
         "search": (_SEARCH + _PARAMETERS[editor.get(("search", "algorithm"), "guided-hs")], []),
@@ -93,6 +103,7 @@ def settings(editor: Editor, study: str) -> None:
     own = keys_of(editor, sections[0]) if sections else ([], [])
     titles = [
         "Main",
+        *(PLAN_TABS.values() if study == "plan" else ()),
         *["More"] * bool(own[1]),
         *(_TITLES[section] for section in sections[1:]),
         *["Advanced"] * editor.has_model,
@@ -107,9 +118,15 @@ def settings(editor: Editor, study: str) -> None:
         ]
         if earlier:
             st.caption(f"The {some(earlier)} come from the earlier pages.")
+    for key in PLAN_TABS if study == "plan" else ():
+        with next(tabs):
+            inner = section_of(Plan.model_fields[key])
+            forms.inputs(editor, ("plan", key), inner, forms.others(inner), across=3)
     if own[1]:
         with next(tabs):
             show(sections[0], own[1])
+            if study in ("design", "plan") and editor.has_model:
+                forms.inputs(editor, (), Scenario, ["water_age"])
     for section in sections[1:]:
         with next(tabs):
             show(

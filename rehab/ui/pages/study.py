@@ -13,7 +13,7 @@ import streamlit as st
 from rehab.errors import InputError
 from rehab.report.folder import MANIFEST
 from rehab.report.result import Result
-from rehab.report.view import STUDIES, View
+from rehab.report.view import STUDIES, View, loads
 from rehab.scenario.bundle import Bundle, bundle
 from rehab.scenario.files import renamed
 from rehab.scenario.schema import Scenario
@@ -42,6 +42,7 @@ _COMMON = (
     "demand",
     "inventory",
     "hydraulics",
+    "water_age",
 )
 
 
@@ -108,16 +109,30 @@ def study(editor: Editor, name: str) -> None:
             else next(iter(folders), None)
         )
     if run and running:
-        _watch(run)
+        _watch(run, early := run.early.exists())
+        if early and run.job.get("study") == name:
+            _early(editor, run)
+            return
     elif run and run.job.get("study") == name:
         parts.callout("The run gave no result.", run.problems, bad=True)
     if folder:
         _result(editor, folder, scenario)
 
 
+def _early(editor: Editor, run: runs.Run) -> None:
+    view = loads(run.early.read_text("utf-8")).in_units(editor.display.us)
+    parts.callout("This is the plan. Other strategies and budgets are still being tried.")
+    showing.show_finding(view)
+    showing.show_map(view, f"early{run.job['began']}", "early")
+    showing.show_words(view)
+    for table in view.findings.tables:
+        if table.name == "projects":
+            showing.show_table(table, view)
+
+
 @st.fragment(run_every=1)
-def _watch(run: runs.Run) -> None:
-    if not run.alive:
+def _watch(run: runs.Run, has_early: bool) -> None:
+    if not run.alive or run.early.exists() != has_early:
         st.rerun()
     progress, job = run.progress, run.job
     with st.container(border=True):

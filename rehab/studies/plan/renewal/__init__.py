@@ -1,0 +1,1 @@
+"""Choosing renewals for their worth, within a budget and to targets, with no hydraulics."""
