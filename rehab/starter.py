@@ -178,7 +178,7 @@ def starter_scenario(network: Network, path: str, catalogue: str) -> str:
 # Paths are relative to this file. Every quantity is in quotes, with its unit.
 format = 1
 {_toml("title", network.name.rsplit(".", 1)[0])}
-study = "{study}"  # check, design, critical, ageing, risk, plan or tradeoff
+study = "{study}"  # check, design, critical, ageing, risk, plan, tradeoff or calibrate
 {_toml("network", path)}
 # currency = "EUR"
 # crs = "EPSG:3089"  # puts the map in true position; find yours with: rehab crs WORDS

@@ -208,14 +208,21 @@ def test_money_that_is_carried_over_buys_what_no_one_period_could(bench):
 def test_a_liner_cuts_breaks_and_the_pipe_is_replaced_when_money_allows(bench):
     keys = street(bench, ["CI"])
     keys["decisions"] = [RENEW | {"actions": ["keep", "reline", "replace"], "lining": "structural"}]
-    plan = TWO_PERIODS | {"objective": "least-risk", "budget": [2000, 4000]}
+    soon = TWO_PERIODS | {"objective": "least-risk", "budget": [2000, 4000]}
+    assert works(bench.run("plan", **keys, plan=soon)) == [[2030, "m0", "reline"]]
+    plan = soon | {"horizon": "30 years", "period": "15 years", "discount_rate": 0}
     result = bench.run("plan", **keys, plan=plan)
-    assert works(result) == [[2030, "m0", "reline"], [2031, "m0", "replace"]]
+    assert works(result) == [[2030, "m0", "reline"], [2045, "m0", "replace"]]
+    result.tables["programme"].to_csv(bench.folder / "own.csv", index=False)
+    again = bench.run("plan", **keys, plan=plan | {"evaluate": "own.csv"})
+    assert works(again) == works(result) and again.summary["cost"] == result.summary["cost"]
     assert result.tables["programme"]["diameter_mm"].tolist() == pytest.approx([117.5, 125])
-    assert result.tables["plan_by_year"]["breaks_per_100km"].tolist() == pytest.approx([15, 0])
+    assert result.tables["plan_by_year"]["breaks_per_100km"].tolist() == pytest.approx(
+        [15] * 15 + [0] * 15
+    )
     assert result.pipes.loc[0, ["action", "cost"]].tolist() == ["replace", 5100]
     keys["decisions"][0]["lining"] = "cement"
-    assert works(bench.run("plan", **keys, plan=plan)) == [[2031, "m0", "replace"]]
+    assert works(bench.run("plan", **keys, plan=plan)) == [[2045, "m0", "replace"]]
 
 
 def test_replacement_keeps_to_the_least_size(bench):

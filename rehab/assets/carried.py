@@ -15,6 +15,10 @@ def street_column(records: Records) -> int | None:
     return _first(records, _STREET, worded=True)
 
 
+def zone_column(records: Records) -> int | None:
+    return _first(records, _ZONE, worded=False)
+
+
 def _first(records: Records, stems: str, worded: bool) -> int | None:
     if not records.inventory:
         return None
@@ -35,6 +39,6 @@ def carried_columns(records: Records) -> dict[str, np.ndarray]:
     place = f"{records.scenario.name}, inventory.carry"
     chosen = [inventory.position(heading, place) for heading in settings.carry or ()]
     if settings.carry is None:
-        found = street_column(records), _first(records, _ZONE, worded=False)
+        found = street_column(records), zone_column(records)
         chosen = [at for at in found if at is not None]
     return {inventory.table.headings[at]: records.cells(at) for at in chosen}

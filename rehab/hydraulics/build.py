@@ -90,7 +90,7 @@ def build_standard(
         if spec.fire:
             wanted = (demand > 0) | (spec.fire.nodes == "all")
             if spec.fire.nodes == "hydrants":
-                wanted = _hydrant_sites(network, reference)
+                wanted = hydrant_sites(network, reference)
             everywhere = np.flatnonzero(wanted).tolist()
             sites = fires[number] or [node for node in everywhere if node not in exempt]
             if not sites:
@@ -220,7 +220,7 @@ def _solved_today(loading: Loading, pipes: Pipes, notes: list[str]) -> tuple[Loa
     return _solved_today(loading, pipes, notes)
 
 
-def _hydrant_sites(network: Network, pipes: Pipes) -> np.ndarray:
+def hydrant_sites(network: Network, pipes: Pipes) -> np.ndarray:
     ends, n = np.array([network.start, network.end]), network.n_junctions
     on_mains = ends[:, : network.n_pipes][:, pipes.diameter >= HYDRANT_MAIN]
     at_works = ends[:, (np.arange(ends.shape[1]) >= network.n_pipes) | (ends >= n).any(axis=0)]

@@ -215,6 +215,13 @@ class Sensitivity:
         rows[np.arange(len(pipes)), pipes] = 0
         return rows
 
+    def link_flow_rows(self, links: np.ndarray) -> np.ndarray:
+        """For each of these links, the gain in its flow from start to end for a metre of extra loss in each pipe."""
+        ends = self._unit(self._start[links]) - self._unit(self._end[links])
+        rows, own = self._rows(ends) * self._conductance[links, None], links < self.network.n_pipes
+        rows[np.flatnonzero(own), links[own]] -= (self.sign / self.slope)[links[own]]
+        return rows
+
     def respond(self, loss: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The change in each junction's head and each pipe's flow for these extra losses."""
         push = self.sign * loss / self.slope

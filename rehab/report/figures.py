@@ -93,7 +93,14 @@ def chart_figure(chart: Chart, display: Display) -> Figure:
             style |= {"color": (*_BEFORE_AND_AFTER, TONES["red"])[at + (len(groups) == 1)]}
             axes.plot(rows[chart.x] * x.scale, heights, linewidth=1.4, **style)
         else:
-            line = "" if chart.kind == "points" or (chart.kind == "marked" and at) else "-"
+            if chart.kind == "match":
+                style["color"] = _BEFORE_AND_AFTER[at]
+                axes.axline(
+                    (heights.mean(),) * 2, slope=1, color="#c3cad2", linewidth=0.8, zorder=0
+                )
+            line = (
+                "" if chart.kind in ("points", "match") or (chart.kind == "marked" and at) else "-"
+            )
             if chart.kind == "marked":  # the strategies keep the colours that they have elsewhere
                 style["color"] = COLOURS[at - 1] if at else _BEFORE_AND_AFTER[0]
             axes.plot(
@@ -219,6 +226,15 @@ def map_figure(
                 )
             )
     ring: dict[str, Any] = {"marker": "o", "linestyle": "", "markerfacecolor": "none", "zorder": 3}
+    for dots in layer.spots:
+        keys += axes.plot(
+            *np.array(dots.points).T[::-1],
+            "o",
+            color=dots.colour,
+            markersize=4,
+            label=dots.label,
+            zorder=4,
+        )
     if shown.ringed:
         keys += axes.plot(
             *nodes[shown.ringed].T,

@@ -21,6 +21,7 @@ STUDIES = {
     "risk": "Risk of breaks",
     "plan": "Renewal plan",
     "tradeoff": "Cost and resilience",
+    "calibrate": "Calibration",
     "compare": "Comparison",
 }
 

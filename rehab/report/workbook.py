@@ -32,7 +32,9 @@ def workbook(view: View) -> bytes:
         for row, (label, text) in enumerate(lines):
             sheet.write_string(row, 0, label)
             sheet.write_string(row, 1, say(text))
-        frames = {table.name: table.frame for table in findings.tables} | {
+        frames = {
+            table.name: table.frame for table in findings.tables if table.part != "program"
+        } | {
             "pipes": findings.pipes,
             "nodes": findings.nodes,
         }

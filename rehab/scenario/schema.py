@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from rehab import ceilings
+from rehab.scenario.certainty import Calibration, Uncertainty
 from rehab.scenario.fields import (
     FilePath,
     Height,
@@ -24,7 +25,7 @@ from rehab.scenario.plan import Plan
 from rehab.scenario.service import Case, Demand, Limits
 from rehab.scenario.works import Ageing, Breaks, Decision, Inventory, TableHints
 
-Study = Literal["check", "design", "critical", "ageing", "risk", "plan", "tradeoff"]
+Study = Literal["check", "design", "critical", "ageing", "risk", "plan", "tradeoff", "calibrate"]
 WITHOUT_MODEL = ("check", "risk", "plan")
 Algorithm = Literal["guided-hs", "hs", "ihs", "abc", "cbo"]
 Range = Annotated[list[Share], Field(min_length=2, max_length=2)]
@@ -226,6 +227,8 @@ class Scenario(Section):
     risk: Risk = Risk()
     plan: Plan = Plan()
     tradeoff: Tradeoff = Tradeoff()
+    calibration: Calibration = Calibration()
+    uncertainty: Uncertainty = Uncertainty()
     hydraulics: Hydraulics = Hydraulics()
     search: Search = Search()
     tables: dict[str, TableHints] = Field(default_factory=dict)
@@ -239,6 +242,15 @@ class Scenario(Section):
             raise ValueError(f'the {self.study} study needs a model. Add network = "model.inp"')
         if self.network is None and self.inventory is None:
             raise ValueError('add a model, as network = "model.inp", or an [inventory] of mains')
+        design = self.design
+        if (
+            self.uncertainty.confidence
+            and self.study == "design"
+            and (design.split_pipes or design.annual_cost.pump)
+        ):
+            raise ValueError(
+                "a confidence goes with neither split pipes nor a choice of pump head. Remove one"
+            )
         return self
 
     @property

@@ -26,7 +26,7 @@ class Table:
     note: str = ""
     part: str = "evidence"
     """Where the report puts it: answer, evidence, states (evidence, turned on its side), long view,
-    data, or file (nowhere)."""
+    data, file (only the workbook), or program (only its CSV file)."""
 
 
 @dataclass
@@ -37,7 +37,8 @@ class Chart:
     y: str
     series: str | None = None
     kind: str = "line"
-    """line, curve, step, bar, stack, range, points, marked (a line, then points) or grid."""
+    """line, curve, step, bar, stack, range, points, match (points about a diagonal), marked (a
+    line, then points) or grid."""
     note: str = ""
     part: str = "evidence"
 

@@ -9,6 +9,7 @@ from rehab.studies.context.basis import Basis, prepare_basis
 from rehab.studies.context.opinions import second_opinions
 from rehab.studies.context.setup import prepare
 from rehab.studies.findings import Findings
+from rehab.studies.futures.tell import tell_chance
 from rehab.studies.telling import assumptions, records, today
 from rehab.studies.telling.opinions import halting, tell_opinions
 from rehab.studies.telling.pipes import carry
@@ -16,8 +17,8 @@ from rehab.studies.telling.tanks import tell_tanks
 from rehab.studies.telling.water_age import tell_water_age
 
 UNFINISHED = (
-    "The search ran out of time or solves before it had settled, so this asks for more than is "
-    "needed. Allow it longer."
+    "The search ran out of time or solves before it had settled, so this may ask for more than is "
+    "needed, and miss limits that can be met. Allow it longer."
 )
 STOPPED = "The run was stopped early. This is the best found by then, and a full run may do better."
 RESUMED = "The run went on from the checkpoint of one that was cut short."
@@ -40,6 +41,7 @@ def told(answer: Answer, in_full: bool = True) -> tuple[Basis, Findings]:
     findings.summary |= today.summary(setup, answer.terms)
     today.lead(setup, answer.terms, findings)
     findings.sentences += today.worsened(setup, answer.terms, answer.before_and_after)
+    tell_chance(setup, answer.chance, findings)
     tell_tanks(setup, answer.before_and_after, findings)
     if in_full:
         tell_opinions(setup, second_opinions(answer), findings)
@@ -51,7 +53,7 @@ def told(answer: Answer, in_full: bool = True) -> tuple[Basis, Findings]:
         and not setup.job.stop.is_set()
     ):
         tell_water_age(setup, answer.before_and_after, findings)
-    findings.tables += assumptions.failing_today(setup)
+    findings.tables += assumptions.failing_today(setup) if scenario.study != "calibrate" else []
     return _finished(setup, findings)
 
 

@@ -1,4 +1,4 @@
-"""Makes the synthetic inventory and break log of the ky4 example. None of it is real.
+"""Makes the synthetic inventory, break log and hydrant tests of the ky4 example. None of it is real.
 
 The town is taken to have grown outwards from its busiest part, with the materials of each period.
 """
@@ -8,12 +8,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rehab.hydraulics.held import PINHOLE
+from rehab.hydraulics.model import Model
+from rehab.network.model import Network
 from rehab.network.reader import read_network
 from rehab.scenario.files import load_scenario, locate
+from rehab.studies.calibrate.field import Occasion
+from rehab.studies.calibrate.observing import observer
 
 HERE = Path(__file__).parent
 LOG_YEARS = range(2005, 2026)
 RATES = {"CI": 30.0, "AC": 11.0, "DI": 6.0, "PVC": 1.5, "UNK": 8.0}  # breaks per 100 km a year
+C_LOST = {"CI": 0.7, "AC": 0.3, "DI": 0.4, "PVC": 0.1, "UNK": 0.5}  # a year
+SHUT, BESIDE_IT = "P-919", "J-49"
+GPM, PSI = 6.309e-5, 0.70307
 
 
 def synthetic() -> dict[str, str]:
@@ -62,8 +70,41 @@ def synthetic() -> dict[str, str]:
     title = "# SYNTHETIC: made up by synthesise.py and not a record of any real network\n"
     return {
         f"synthetic-{name}.csv": title + frame.to_csv(index=False, lineterminator="\n")
-        for name, frame in (("mains", mains), ("breaks", breaks))
+        for name, frame in (
+            ("mains", mains),
+            ("breaks", breaks),
+            ("tests", hydrant_tests(network, material, year)),
+        )
     }
+
+
+def hydrant_tests(network: Network, material: np.ndarray, year: np.ndarray) -> pd.DataFrame:
+    """On the network as it might have aged, with one valve left shut."""
+    rng, rows = np.random.default_rng(5), []
+    lost = np.array([C_LOST[code] for code in material]) * (2027 - year)
+    bore = np.where(np.array(network.pipe_ids) == SHUT, PINHOLE, network.diameter)
+    truth = network.pipes._replace(
+        diameter=bore, roughness=(145 - lost) * rng.normal(1, 0.04, len(lost))
+    )
+    model = observer(Model(network), truth, [])
+    calm = model.solve(truth, Occasion(0)).pressure
+    for node in [network.junction_index[BESIDE_IT], *rng.permutation(network.n_junctions).tolist()]:
+        residual = model.solve(truth, Occasion(0, ((node, 600 * GPM),))).pressure[node]
+        if residual > 14 and len(rows) < 30:
+            read = (
+                np.array([calm[node], residual]) + rng.normal(0, 0.7) + rng.normal(0, 0.3, 2)
+            ) / PSI
+            rows.append(
+                [
+                    len(rows) + 1,
+                    network.junction_ids[node],
+                    round(rng.normal(600, 18), -1),
+                    *read.round(),
+                ]
+            )
+    return pd.DataFrame(
+        rows, columns=["Test", "Hydrant", "Flow (gpm)", "Static (psi)", "Residual (psi)"]
+    )
 
 
 if __name__ == "__main__":

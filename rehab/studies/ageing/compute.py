@@ -10,6 +10,7 @@ import numpy as np
 
 from rehab.hydraulics.survey import Survey, survey
 from rehab.network.model import Pipes
+from rehab.studies.ageing.futures import chance_by_year
 from rehab.studies.context.answer import Answer
 from rehab.studies.context.demand import growth_by
 from rehab.studies.context.setup import Setup
@@ -37,6 +38,8 @@ class Aged(Answer):
     critical: Bearable | None
     protected: Course | None
     """With the critical pipes kept as they are today."""
+    chances: tuple[np.ndarray, int] | None
+    """Of having failed, by each year; and the loads that this rests on."""
 
 
 def compute(setup: Setup) -> Aged:
@@ -75,6 +78,7 @@ def compute(setup: Setup) -> Aged:
         before_and_after=labelled(ends),
         notes=tuple(setup.ageing.beyond_tables(years.horizon)),
         unaided=course,
+        chances=chance_by_year(setup, course.states),
         slow=slow,
         fast=fast,
         critical=critical,

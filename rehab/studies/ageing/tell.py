@@ -1,5 +1,6 @@
 """Ageing, told."""
 
+import numpy as np
 import pandas as pd
 
 from rehab.errors import count, some
@@ -9,6 +10,7 @@ from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
 from rehab.studies.critical.tell import STANDING, standing
 from rehab.studies.findings import Chart, Findings, Layer, Table, said
+from rehab.studies.futures.tell import assumption
 from rehab.studies.telling import assumptions, layers, measures, sentences, tables, today
 
 NOTHING, PROTECTED = "Do nothing", "Critical pipes kept"
@@ -48,7 +50,7 @@ def tell(aged: Aged) -> Findings:
     )
     own = layers.state_layers(setup, aged.reported)
     unsolved = [year for year, state in states.items() if state.held.unsolved]
-    return Findings(
+    findings = Findings(
         headline=_headline(aged, at_end["min_pressure_m"], unsolved),
         feasible=first is None and not unsolved,
         of_the_rest=not _worsens_first(aged),
@@ -117,6 +119,33 @@ def tell(aged: Aged) -> Findings:
             else []
         ),
     )
+    if aged.chances:
+        _tell_chances(aged, *aged.chances, findings)
+    return findings
+
+
+def _tell_chances(aged: Aged, failed: np.ndarray, loads: int, findings: Findings) -> None:
+    years = aged.setup.scenario.today + np.arange(len(failed))
+    frame = pd.DataFrame({"year": years, "failed_percent": 100 * failed})
+    marks = dict.fromkeys([0, min(10, len(failed) - 1), len(failed) - 1])
+    chances = some(f"{failed[at]:.0%} {f'by {years[at]}' if at else 'today'}" for at in marks)
+    findings.sentences.append(
+        f"Allowing for what is uncertain, the chance that a limit which holds in the model has failed is {chances}."
+    )
+    findings.summary["chance_failed_by_horizon"] = float(failed[-1])
+    findings.tables.append(Table("chance_by_year", "Chance of having failed", frame, part="file"))
+    if np.ptp(failed):
+        findings.charts.append(
+            Chart(
+                "Chance that service has failed",
+                frame,
+                "year",
+                "failed_percent",
+                kind="curve",
+                part="answer",
+            )
+        )
+    findings.assumptions.append(assumption(aged.setup, loads))
 
 
 def _headline(aged: Aged, lowest: float, unsolved: list[int]) -> str:

@@ -38,6 +38,8 @@ class Setup(Basis):
     today: State
     """The reference, at the model's own demand."""
     health: tuple[Ailment, ...]
+    truly_failing: list[Miss] | None = None
+    """What fails today, if the network has been made worse than it is."""
 
     @property
     def choices(self) -> Choices:
@@ -80,7 +82,7 @@ class Setup(Basis):
 
     @cached_property
     def failing_today(self) -> list[Miss]:
-        return self.today.stated.misses()
+        return self.today.stated.misses() if self.truly_failing is None else self.truly_failing
 
     @cached_property
     def failing_subjects(self) -> set[tuple[int, str, int]]:
@@ -106,8 +108,11 @@ def prepare(scenario: Scenario, job: Job, network: Network | None = None) -> Set
     job.say("Reading the network")
     file = str(scenario.network)
     network = network or read_network(locate(scenario, file), scenario.hints(file).encoding)
-    basis = prepare_basis(scenario, job, network)
-    notes = list(basis.notes)
+    return prepare_on(prepare_basis(scenario, job, network), network)
+
+
+def prepare_on(basis: Basis, network: Network) -> Setup:
+    scenario, job, notes = basis.scenario, basis.job, list(basis.notes)
     choices = basis.on_offer.of_first(network.n_pipes) if basis.on_offer else None
     reference, unbuilt = network.pipes, np.zeros(network.n_pipes, bool)
     if choices:

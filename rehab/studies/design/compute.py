@@ -1,18 +1,22 @@
 """The best design, solved under every case, with its alternatives and what its works are for."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from rehab.hydraulics.survey import Miss
 from rehab.search.options import Design
-from rehab.search.solve import Outcome
+from rehab.search.solve import Outcome, as_it_is
 from rehab.studies.context.answer import Answer
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State, solved_state
 from rehab.studies.design import sizing
 from rehab.studies.design.pump_head import WithHead, each_head
 from rehab.studies.design.splitting import SplitDesign, best_split
+from rehab.studies.futures.chance import Chance, chance_of, with_confidence
+from rehab.studies.futures.sampling import Futures, draw_futures
+from rehab.studies.futures.trials import probe, tightest
 from rehab.studies.works.areas import Area, find_areas, with_prices, with_works
 from rehab.studies.works.effects import effects_of_removal
 from rehab.studies.works.user_works import as_design, read_works
@@ -47,13 +51,55 @@ def compute(setup: Setup) -> Designed:
         heads = each_head(setup, own)
         _, setup, sized = min(heads, key=lambda tried: tried.rank)
     else:
-        share = 0.6 if settings.split_pipes else 1.0
+        share = (
+            0.6 if settings.split_pipes else 0.3 if setup.scenario.uncertainty.confidence else 1.0
+        )
         sized = sizing.search(
             setup, settings.objective, own, "Searching for the best design", share
         )
         if settings.split_pipes and sized.outcome.feasible and not sized.terms.set_aside:
             split = best_split(setup, sized.outcome)
-    return replace(designed(setup, sized, split), heads=tuple(heads), notes=tuple(notes))
+    found, futures = designed(setup, sized, split), draw_futures(setup)
+    chance = None if split else _chance(setup, sized, found.after, futures)
+    if chance and setup.scenario.uncertainty.confidence and not settings.evaluate:
+        sure, chance = with_confidence(
+            setup,
+            (sized, _cost(setup, sized), chance),
+            partial(_with_margin, setup, sized, futures),
+        )
+        found = found if sure is sized else designed(setup, sure)
+    return replace(found, heads=tuple(heads), notes=tuple(notes), chance=chance)
+
+
+def _cost(setup: Setup, sized: sizing.Sized) -> float:
+    return float(setup.choices.cost[setup.choices.options.chosen(sized.outcome.best.design)].sum())
+
+
+def _chance(setup: Setup, sized: sizing.Sized, state: State, futures: Futures) -> Chance | None:
+    if not state.held.feasible or not len(futures):
+        return None
+    choices, entries = setup.choices, setup.choices.options.chosen(sized.outcome.best.design)
+    laid = entries[~np.isin(choices.action[entries], ("keep", "parallel"))]
+    renewed = np.isin(np.arange(setup.network.n_pipes), choices.options.pipe[laid])
+    years = (setup.scenario.demand.year or setup.scenario.today) - setup.scenario.today
+    own = probe(state, tightest(setup, [state])[0], years, renewed)
+    return chance_of(setup, state.standard, [own], futures)
+
+
+def _with_margin(
+    setup: Setup, plain: sizing.Sized, futures: Futures, harder: Setup
+) -> tuple[sizing.Sized, float, Chance | None]:
+    """The best design for a harder network, judged in the true one."""
+    objective, problem = setup.scenario.design.objective, plain.outcome.problem
+    found = sizing.search(
+        harder, objective, plain.outcome.best.design, "Searching with a margin", 0.5
+    )
+    sized = replace(plain, outcome=as_it_is(problem, found.outcome.best.design, setup.job))
+    held = sized.outcome.surveys[0]
+    state = State(
+        problem.standard, problem.pipes(sized.outcome.best.design), setup.growth, held, held
+    )
+    return sized, _cost(setup, sized), _chance(setup, sized, state, futures)
 
 
 def user_design(setup: Setup, file: str | None, notes: list[str]) -> Design | None:

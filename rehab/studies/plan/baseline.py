@@ -32,15 +32,19 @@ class Baseline:
         return for_works(self.timeline.setup, self.states)
 
     def setting_aside(self, terms: Terms, misses: list[Miss], why: Why) -> Terms:
-        """What is set aside in one period is so from that period on, wherever it fails with no work."""
+        """What is set aside in one period is so from that period on, wherever it fails with no work.
+
+        Where work is barred for a time, a later period may meet it after all.
+        """
         timeline, found = self.timeline, []
-        since: dict[tuple[int, str, int], int] = {}
+        periods: dict[tuple[int, str, int], set[int]] = {}
         for miss in misses:
             period = timeline.period_of(timeline.checks[miss.load.stage])
-            since[miss.subject] = min(period, since.get(miss.subject, period))
+            last = period + 1 if timeline.bars_work else len(timeline.ends)
+            periods.setdefault(miss.subject, set()).update(range(period, last))
         for check, state in zip(timeline.checks, self.states, strict=True):
             period = timeline.period_of(check)
-            own = [m for m in state.stated.misses() if since.get(m.subject, np.inf) <= period]
+            own = [m for m in state.stated.misses() if period in periods.get(m.subject, ())]
             own = own if why is Why.OUT_OF_REACH else terms.unconceded(own)
             found += no_worse(timeline.setup, own, why, replace(state, standard=terms.stated))
         return terms.conceding(found)

@@ -7,11 +7,14 @@ import numpy as np
 from rehab.studies.context.answer import Answer
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State, with_fire_flows
+from rehab.studies.futures.chance import Chance, with_confidence
+from rehab.studies.futures.sampling import draw_futures
 from rehab.studies.plan.appraisal import Appraisal, first_failure
 from rehab.studies.plan.baseline import Baseline, baseline
 from rehab.studies.plan.budgets import Curve
+from rehab.studies.plan.futures import needed, plan_chance
 from rehab.studies.plan.like_for_like import DO_NOTHING
-from rehab.studies.plan.optimise import Found, compared, for_limits, for_renewal
+from rehab.studies.plan.optimise import Found, compared, for_limits, for_renewal, in_short
 from rehab.studies.plan.planner import Planner
 from rehab.studies.plan.reasons import find_reasons
 from rehab.studies.plan.renewing import RenewingPlanner
@@ -38,6 +41,8 @@ class Planned(Answer):
     """At each check; none if the network is partly unbuilt, and so has no such future."""
     rivals: dict[str, Appraisal]
     curve: Curve
+    needed: np.ndarray | None
+    """For each decision with work in the first period, the share of futures in which it is."""
     least_budget: float | None
     """The smallest that was found to hold service."""
     worth: Worth | None
@@ -64,17 +69,42 @@ def compute(setup: Setup) -> Planned:
         worth = Worth(timeline.ledger, plan, next(iter(rivals.values())))
         found = Found(plan, rivals, worth=worth if is_renewal(timeline) else None)
         return _explained(planner, found, notes, prune=False)
-    if not is_renewal(timeline):
-        planner = Planner(no_work)
-        return _explained(planner, for_limits(planner), notes, prune=not planner.dear)
-    renewer = RenewingPlanner(no_work)
-    found = for_renewal(renewer)
-    first = _explained(renewer, found, notes, prune=not renewer.dear, among=renewer.needed)
+    planner, found = _optimised(no_work)
+    sure = _sure_enough(planner, found)
+    plain, found = sure.plan is found.plan, sure
+    if not isinstance(planner, RenewingPlanner):
+        return _explained(planner, found, notes, prune=plain and not planner.dear)
+    first = _explained(
+        planner, found, notes, prune=plain and not planner.dear, among=plain and planner.needed
+    )
     setup.job.show(first)
-    found = compared(renewer, replace(found, plan=first.plan))
-    if found.plan is not first.plan:
-        return _explained(renewer, found, notes, prune=False, among=False)
+    found = compared(planner, replace(found, plan=first.plan))
+    if found.plan is not first.plan and not setup.scenario.uncertainty.confidence:
+        return _explained(planner, found, notes, prune=False, among=False)
     return replace(first, rivals=_with_own_runs(found.rivals, first.no_work), curve=found.curve)
+
+
+def _optimised(no_work: Baseline) -> tuple[Planner, Found]:
+    if is_renewal(no_work.timeline):
+        renewer = RenewingPlanner(no_work)
+        return renewer, for_renewal(renewer)
+    planner = Planner(no_work)
+    return planner, for_limits(planner)
+
+
+def _sure_enough(planner: Planner, found: Found) -> Found:
+    """With the margin that her confidence asks for, if she asks for one."""
+    timeline, setup = planner.timeline, planner.timeline.setup
+    futures = draw_futures(setup) if setup.scenario.uncertainty.confidence else None
+    if not futures or not (chance := plan_chance(timeline, found.plan, futures)):
+        return found
+
+    def with_margin(harder: Setup) -> tuple[Appraisal, float, Chance | None]:
+        plan = planner.in_full(in_short(type(planner)(baseline(Timeline(harder)))).programme)
+        return plan, plan.works_cost, plan_chance(timeline, plan, futures)
+
+    plan, chance = with_confidence(setup, (found.plan, found.plan.works_cost, chance), with_margin)
+    return replace(found, plan=plan, chance=chance, curve=found.curve if plan is found.plan else [])
 
 
 def is_renewal(timeline: Timeline) -> bool:
@@ -117,7 +147,11 @@ def _explained(
     weighed = np.bincount(timeline.options.decision, planner.offered.sum(axis=1)) > 0
     others = [] if found.worth else [own for _, own in found.curve]
     holding = [float(own.spend.max()) for own in (plan, *others) if own.holds]
+    futures = draw_futures(setup)
+    sampled = len(futures) and not setup.job.stop.is_set()
     return Planned(
+        chance=found.chance or plan_chance(timeline, plan, futures),
+        needed=needed(timeline.ledger, plan, futures.breaks, effects, futures) if sampled else None,
         setup=setup,
         terms=planner.terms,
         reported={str(year): state for year, state in zip(ends, plan.states, strict=False)},

@@ -10,13 +10,20 @@ from rehab.assets.breaks.rates import PER_100_KM
 from rehab.errors import count
 from rehab.studies.context.basis import Basis
 from rehab.studies.findings import Findings, Layer, Table, said
-from rehab.studies.plan import tell_money
+from rehab.studies.futures.sampling import MOST
+from rehab.studies.plan import futures, tell_money
 from rehab.studies.plan.appraisal import Appraisal, priced
 from rehab.studies.plan.budgets import Curve
 from rehab.studies.plan.buys import what_money_buys
 from rehab.studies.plan.ledger import Ledger
 from rehab.studies.plan.like_for_like import down_the_list, required_only, usual_orders
-from rehab.studies.plan.programme import programme_table, programme_tables, with_works, work_layers
+from rehab.studies.plan.programme import (
+    programme_table,
+    programme_tables,
+    sure_projects,
+    with_works,
+    work_layers,
+)
 from rehab.studies.plan.renewal.by_year import spread
 from rehab.studies.plan.renewal.choose import Chooser
 from rehab.studies.plan.renewal.exact import outright
@@ -41,6 +48,7 @@ class Renewed:
     worth: Worth
     rivals: dict[str, Appraisal]
     curve: Curve
+    needed: np.ndarray | None
     notes: list[str]
 
 
@@ -66,17 +74,25 @@ def compute(basis: Basis) -> Renewed:
         for name, order in usual_orders(basis, harm_of_a_break(basis, None)).items()
     }
     plan = plan if file else min([plan, *rivals.values()], key=lambda own: own.rank(budget))
+    bound = np.nan if plan.account.missed else bound
     needed = chooser.least_budget(None) if plan.account.missed and not file else np.nan
     curve = (
         [] if file else what_money_buys(chooser, plan, None, lambda own: list(map(appraise, own)))
     )
-    return Renewed(Worth(ledger, plan, rivals[least], bound, needed), rivals, curve, notes)
+    size, rng = (
+        basis.scenario.uncertainty.samples,
+        np.random.default_rng([basis.scenario.search.seed, 1]),
+    )
+    shares = (
+        None if size == 0 else futures.needed(ledger, plan, rng.normal(size=(size or MOST, 2)), {})
+    )
+    return Renewed(Worth(ledger, plan, rivals[least], bound, needed), rivals, curve, shares, notes)
 
 
 def tell(found: Renewed) -> Findings:
     ledger, plan = found.worth.ledger, found.worth.plan
     schedule, basis, idle = ledger.schedule, ledger.schedule.basis, ledger.untouched[0]
-    table = programme_table(ledger, plan.programme, {}, {})
+    table = programme_table(ledger, plan.programme, {}, {}, found.needed)
     frame = with_works(listed_pipes(basis.records), schedule, plan.programme, table)
     strategies = {
         "Your programme" if schedule.settings.evaluate else "Optimised": plan
@@ -134,6 +150,7 @@ def tell(found: Renewed) -> Findings:
         assumptions=tell_money.assumptions(ledger),
         warnings=[*found.notes, *basis.importance.notes],
     )
+    findings.sentences += sure_projects(table)
     tell_worth(found.worth, findings)
     tell_money.add_records(schedule, findings)
     return findings

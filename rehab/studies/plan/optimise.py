@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from rehab.studies.futures.chance import Chance
 from rehab.studies.plan.appraisal import Appraisal, appraise, priced
-from rehab.studies.plan.budgets import Curve, other_budgets
+from rehab.studies.plan.budgets import LARGE, Curve, other_budgets
 from rehab.studies.plan.buys import what_money_buys
 from rehab.studies.plan.estimate import estimated
 from rehab.studies.plan.like_for_like import required_only
@@ -30,6 +31,7 @@ class Found:
     curve: Curve = field(default_factory=list)
     trace: list[tuple[int, float]] = field(default_factory=list)
     worth: Worth | None = None
+    chance: Chance | None = None
     enough: float | None = None
     """A budget that would hold service, if the plan does not."""
 
@@ -53,6 +55,17 @@ def _searched(planner: Planner, starts: list[Programme]) -> tuple[Appraisal, Att
     if attempt.holds or not np.isfinite(timeline.budget).any():
         plan = planner.set_aside_chance(plan)
     return plan, attempt, enough
+
+
+def in_short(planner: Planner) -> Appraisal:
+    """With no comparison, and on a large network only a quick search."""
+    timeline = planner.timeline
+    planner.set_aside_unreachable()
+    small = planner.menu(timeline.budget).problem.size < LARGE
+    label = "Searching with a margin"
+    return planner.confirmed(
+        planner.search([timeline.idle], timeline.budget, label, SEARCH_SHARE if small else None)
+    )
 
 
 def for_limits(planner: Planner) -> Found:
@@ -95,7 +108,8 @@ def for_renewal(planner: RenewingPlanner) -> Found:
     if not attempt.holds and enough.holds and np.isnan(least):
         least = float(timeline.spend(enough.programme).max())
     idle = priced(ledger, required_only(timeline, plan.programme)[1], [])
-    worth = Worth(ledger, plan, idle, planner.chooser.bound(), needed)
+    bound = np.nan if plan.account.missed else planner.chooser.bound()
+    worth = Worth(ledger, plan, idle, bound, needed)
     return Found(plan, {}, worth=worth, enough=None if np.isnan(least) else least)
 
 

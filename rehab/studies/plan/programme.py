@@ -1,5 +1,7 @@
 """A programme as tables: its works, grouped into projects, each with its reason."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -10,14 +12,21 @@ from rehab.studies.plan.ledger import BREAKS, Ledger
 from rehab.studies.plan.schedule import Programme, Schedule, Works
 from rehab.studies.works import bill
 
-_BENEFIT, _AVOIDED, _NEEDED = "~benefit", "~avoided", "~needed"
+NEARLY_EVERY = 0.9
+WITH_THE_REST = "It repays its cost while the site is open."
+_BENEFIT, _AVOIDED, _NEEDED, _FUTURES = "~benefit", "~avoided", "~needed", "~futures"
 """Columns that only the table of projects uses."""
 
 
 def programme_table(
-    ledger: Ledger, programme: Programme, needs: dict[int, str], hints: dict[int, str]
+    ledger: Ledger,
+    programme: Programme,
+    needs: dict[int, str],
+    hints: dict[int, str],
+    needed: np.ndarray | None = None,
 ) -> pd.DataFrame:
-    """By decision, `needs` says what fails without its work, and `hints` what else it does."""
+    """By decision, `needs` says what fails without its work, and `hints` what else it does, and
+    `needed` in what share of futures it is."""
     schedule, works = ledger.schedule, ledger.schedule.works(programme)
     (entries, own), choices, stock = (
         schedule.entries_of(works.option),
@@ -28,7 +37,16 @@ def programme_table(
     price, site = schedule.entry_prices(entries, years), schedule.sites(entries, years)
     length = stock.length[pipe]
     part = length / np.bincount(own, length)[own]
-    reasons = _reasons(ledger, programme, works, needs, hints)
+    benefit = ledger.benefit(works)[own] * part
+    avoided = -ledger.change(works, BREAKS, ledger.years).sum(axis=1)[own] * part
+    pays = _repaying(schedule, benefit, price, years, site)
+    whys = _reasons(ledger, programme, works, needs, hints)
+    reasons = [
+        (whys[at].need or pays[row] or whys[at].otherwise)
+        + " It is done with the road works." * bool(schedule.road[pipe[row]] == years[row])
+        + _avoids(ledger, benefit[row], avoided[row])
+        for row, at in enumerate(own.tolist())
+    ]
     table = pd.DataFrame(
         {
             "year": years,
@@ -38,16 +56,38 @@ def programme_table(
             "cost": price,
             "length_m": length,
             "project": _projects(schedule, pipe, years, site, price),
-            "reason": pd.array([reasons[at] for at in own.tolist()], dtype="str"),
+            "reason": pd.array(reasons, dtype="str"),
             "diameter_before_mm": np.where(stock.placeholders, np.nan, 1000 * stock.diameter)[pipe],
-            _BENEFIT: ledger.benefit(works)[own] * part,
-            _AVOIDED: -ledger.change(works, BREAKS, ledger.years).sum(axis=1)[own] * part,
+            _BENEFIT: benefit,
+            _AVOIDED: avoided,
             _NEEDED: np.isin(schedule.options.decision[works.option], list(needs))[own],
         }
+    )
+    table[_FUTURES] = (
+        np.nan
+        if needed is None
+        else np.where(
+            years < schedule.ends[0], needed[schedule.options.decision[works.option]][own], np.nan
+        )
     )
     return table.sort_values(
         ["year", "project", "cost"], ascending=[True, True, False], ignore_index=True
     )
+
+
+def sure_projects(programme: pd.DataFrame) -> list[str]:
+    shares = programme.groupby("project")[_FUTURES].max().dropna()
+    sure = shares.index[shares >= NEARLY_EVERY]
+    if len(shares) < 2:
+        return []
+    named = f": {some(sure, 4)}" if len(sure) else ""
+    verb = "is" if len(sure) < 2 else "are"
+    return [
+        (
+            f"Of the first period's {len(shares):,} projects, {len(sure) or 'none'} {verb} needed "
+            f"in nearly every future{named}."
+        )
+    ]
 
 
 def programme_tables(ledger: Ledger, programme: pd.DataFrame) -> list[Table]:
@@ -55,7 +95,8 @@ def programme_tables(ledger: Ledger, programme: pd.DataFrame) -> list[Table]:
     assets = dict(
         zip(records.stock.pipe_ids, records.ground.asset[records.stock.main], strict=True)
     )
-    by_need = programme.sort_values(_NEEDED, ascending=False, kind="stable")
+    by_need = programme.assign(follows=programme["reason"].str.startswith(WITH_THE_REST))
+    by_need = by_need.sort_values([_NEEDED, "follows"], ascending=[False, True], kind="stable")
     projects = by_need.groupby(["year", "project"], as_index=False).agg(
         work=("action", lambda actions: some(dict.fromkeys(actions))),
         pipes=("pipe", lambda names: some(names, 4)),
@@ -63,6 +104,7 @@ def programme_tables(ledger: Ledger, programme: pd.DataFrame) -> list[Table]:
         cost=("cost", "sum"),
         breaks_avoided=(_AVOIDED, "sum"),
         benefit_for_the_money=(_BENEFIT, "sum"),
+        needed_percent=(_FUTURES, lambda shares: 100 * shares.max()),
         reason=("reason", lambda reasons: reasons.iloc[0].split(" It avoids ")[0]),
         assets=("pipe", lambda names: ", ".join(dict.fromkeys(filter(None, names.map(assets))))),
     )
@@ -80,7 +122,7 @@ def programme_tables(ledger: Ledger, programme: pd.DataFrame) -> list[Table]:
     if setup.any():
         projects.insert(6, "setup_cost", setup)
         note, paid = f"Costs include set-up. {note}", f"{paid} Set-up is listed by project."
-    listed = programme.drop(columns=[_BENEFIT, _AVOIDED, _NEEDED])
+    listed = programme.drop(columns=[_BENEFIT, _AVOIDED, _NEEDED, _FUTURES])
     return [
         Table("projects", "Projects", projects, note, "answer"),
         Table(
@@ -139,44 +181,56 @@ def _projects(
     return [names[own] for own in site]
 
 
+def _repaying(
+    schedule: Schedule, benefit: np.ndarray, price: np.ndarray, years: np.ndarray, site: np.ndarray
+) -> list[str]:
+    """For each pipe's work, in what sense it repays its cost; empty if it does not."""
+    gain = benefit - price * schedule.discount(years)
+    setup = schedule.settings.projects.setup_cost * schedule.rise(years) * schedule.discount(years)
+    whole = np.bincount(site, gain)[site] >= setup
+    opened = np.bincount(site, gain < 0)[site] > 0
+    words = ["It repays its cost.", "Its project repays its cost.", WITH_THE_REST]
+    return list(np.select([whole & (gain >= 0), whole, opened & (gain >= 0)], words, "").tolist())
+
+
+def _avoids(ledger: Ledger, benefit: float, breaks: float) -> str:
+    if ledger.settings.objective == "present-cost":
+        return f" It avoids repairs worth {said('money', benefit)} today." if benefit >= 1 else ""
+    return (
+        f" It avoids {breaks:,.1f} breaks by {ledger.schedule.ends[-1]}." if breaks >= 0.05 else ""
+    )
+
+
+class _Reason(NamedTuple):
+    need: str
+    otherwise: str
+    """If there is no need, and it does not repay its cost."""
+
+
 def _reasons(
     ledger: Ledger, programme: Programme, works: Works, needs: dict[int, str], hints: dict[int, str]
-) -> list[str]:
+) -> list[_Reason]:
     """For each work."""
     schedule, settings, reasons = ledger.schedule, ledger.settings, []
-    benefit, avoided = (
-        ledger.benefit(works),
-        -ledger.change(works, BREAKS, ledger.years).sum(axis=1),
-    )
-    present, (entries, own) = (
-        schedule.prices(works) * schedule.discount(works.year),
-        schedule.entries_of(works.option),
-    )
-    with_roads = np.bincount(own, schedule.road[schedule.options.pipe[entries]] == works.year[own])
-    only_repairs, least_risk = (
-        settings.objective == "present-cost",
-        settings.objective == "least-risk",
-    )
+    chosen, scenario = not settings.evaluate, schedule.basis.scenario
     for at, decision in enumerate(schedule.options.decision[works.option].tolist()):
-        renews = ledger.renews[works.option[at]]
-        if schedule.forced[decision] and works.option[at] == programme.option[decision]:
-            why = schedule.rules.get(decision, "Its decision does not allow keeping it as it is.")
-        elif decision in needs:
-            why = needs[decision]
-        elif benefit[at] >= present[at] and not least_risk:
-            why = "It repays its cost."
-        elif renews and (settings.has_targets or least_risk) and not settings.evaluate:
-            why = "It removes much risk for its cost." if least_risk else "It serves your target."
-        elif schedule.basis.job.stop.is_set() and schedule.modelled[decision]:
+        renews, modelled = ledger.renews[works.option[at]], schedule.modelled[decision]
+        first, need = works.option[at] == programme.option[decision], ""
+        if first and schedule.forced[decision]:
+            need = schedule.rules.get(decision, "Its decision does not allow keeping it as it is.")
+        elif first:
+            need = needs.get(decision, "")
+        if chosen and renews and settings.objective == "least-risk":
+            why = "It lowers the risk, but costs more than it saves."
+        elif chosen and renews and settings.has_targets:
+            why = "It serves your target."
+        elif chosen and modelled and scenario.uncertainty.confidence:
+            why = "It adds to the margin that you asked for."
+        elif modelled and schedule.basis.job.stop.is_set():
             why = "The run was stopped before its reason was found."
-        elif schedule.modelled[decision]:
+        elif modelled:
             why = hints.get(decision, "No limit was found that fails without it alone.")
         else:
             why = "It does not repay its cost alone."
-        why += " It is done with the road works." * bool(with_roads[at])
-        if only_repairs and benefit[at] >= 1:
-            why += f" It avoids repairs worth {said('money', benefit[at])} today."
-        elif not only_repairs and avoided[at] >= 0.05:
-            why += f" It avoids {avoided[at]:,.1f} breaks by {schedule.ends[-1]}."
-        reasons.append(why)
+        reasons.append(_Reason(need, why))
     return reasons

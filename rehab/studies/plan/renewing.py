@@ -78,10 +78,9 @@ class RenewingPlanner(Planner):
             self._weights(around, prices),
             amount,
         )
-        others = [
-            own for own in starts if own is not start or not (mending or own is timeline.idle)
-        ]
-        found = self.solved(self.watching(menu, with_runs), [around, *others], label, share)
+        fresh = mending or start is timeline.idle or any(own[0] is start for own in self._made)
+        starts = [around, *starts[1:]] if fresh else [start, around, *starts[1:]]
+        found = self.solved(self.watching(menu, with_runs), starts, label, share)
         changed = found.programme.differs(around)
         self.needed = self.needed | changed
         relied_on = bearing & (timeline.action[found.programme.option] != "keep")

@@ -44,6 +44,9 @@ def allowed_works(schedule: "Schedule") -> tuple[np.ndarray, dict[int, str]]:
         allowed[own] &= {"force": meant, "forbid": ~meant, "time": meant | keeps}[rule.rule][own]
         stuck = [options.lead[at] for at in decisions if not allowed[options.decision == at].any()]
         stuck += np.setdiff1d(pipes, options.pipe).tolist() * (rule.rule == "force")
+        dug = ", or the time without digging after road works" * bool(
+            schedule.no_dig[decisions].any()
+        )
         if not when.any():
             problems.append(
                 f"{place}: its years lie outside the plan, {schedule.first_year} to "
@@ -52,7 +55,7 @@ def allowed_works(schedule: "Schedule") -> tuple[np.ndarray, dict[int, str]]:
         elif stuck:
             problems.append(
                 f"{place}: leaves pipe {some(schedule.stock.pipe_ids[at] for at in stuck)} no "
-                "option. Allow the work in [[decisions]], or ease the rule."
+                f"option. Allow the work in [[decisions]], or ease the rule{dug}."
             )
         if rule.rule == "force":
             rules |= dict.fromkeys(

@@ -69,6 +69,11 @@ class Schedule:
         """No work but what is forced."""
         self.forced = self.action[self.idle.option] != "keep"
 
+    @property
+    def bars_work(self) -> bool:
+        """Whether some work may be done in one period and not in an earlier one."""
+        return bool((self.allowed[:, 1:] & ~self.allowed[:, :-1]).any())
+
     @cached_property
     def members(self) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of a decision and one of its pipes."""
@@ -103,15 +108,17 @@ class Schedule:
     def renewal(self) -> np.ndarray:
         """For each decision, the option that renews it; -1 if none does.
 
-        A pipe is replaced like for like, and never by a narrower one. If the catalogue cannot do that it
+        A pipe is replaced like for like, and never under its own size or her smallest. Failing that it
         is relined. Where parallels are all that is allowed, it gets one of its size.
         """
         options, action = self.options, self.action
         ratio = self.choices.new_diameter / self.stock.diameter[options.pipe]
+        least = np.maximum(self.stock.diameter[options.pipe], self.settings.smallest_size or 0)
+        narrow = self.choices.new_diameter < LIKE_FOR_LIKE * least
         renewable = np.maximum.reduceat(np.isin(action, ("replace", "reline")), options.first)
         usable = np.select(
             [action == "replace", action == "reline", action == "parallel"],
-            [options.total(ratio < LIKE_FOR_LIKE) == 0, True, ~renewable[options.decision]],
+            [options.total(narrow) == 0, True, ~renewable[options.decision]],
             False,
         )
         unlike = options.total(np.abs(np.log(ratio))) + 1e6 * (action != "replace")

@@ -15,7 +15,13 @@ from rehab.studies.findings import Findings, Layer, said
 from rehab.studies.plan import tell_money
 from rehab.studies.plan.comparison import against_budgets, against_strategies, totals
 from rehab.studies.plan.compute import Planned
-from rehab.studies.plan.programme import programme_table, programme_tables, with_works, work_layers
+from rehab.studies.plan.programme import (
+    programme_table,
+    programme_tables,
+    sure_projects,
+    with_works,
+    work_layers,
+)
 from rehab.studies.plan.worth import targets_clause, tell_worth
 from rehab.studies.telling import areas, assumptions, layers, measures, sentences, tables, today
 from rehab.studies.telling.convergence import convergence
@@ -25,7 +31,10 @@ from rehab.studies.works import bill
 def tell(found: Planned) -> Findings:
     setup, timeline, plan, states = found.setup, found.timeline, found.plan, found.reported
     network, aside = setup.network, found.terms.set_aside
-    table, built = programme_table(timeline.ledger, plan.programme, *_needs(found)), _as_new(found)
+    table, built = (
+        programme_table(timeline.ledger, plan.programme, *_needs(found), found.needed),
+        _as_new(found),
+    )
     at_end = tables.pipe_frame(setup, replace(plan.states[len(timeline.ends) - 1], pipes=built))
     frame = with_works(at_end, timeline, plan.programme, table)
     least = found.least_budget
@@ -107,7 +116,13 @@ def _needs(found: Planned) -> tuple[dict[int, str], dict[int, str]]:
     held, needs, hints = found.terms.held, {}, {}
     for decision, effect in found.effects.items():
         year = found.timeline.checks[effect.miss.load.stage].year
-        if effect.fails:
+        anyway = {
+            miss.subject for miss in found.plan.states[effect.miss.load.stage].stated.misses()
+        }
+        if effect.fails and effect.miss.subject in anyway:
+            clause = sentences.describe(held, effect.miss, effect.available)
+            needs[decision] = f"It eases a shortfall that remains. Without it, by {year} {clause}."
+        elif effect.fails:
             clause = sentences.describe(held, effect.miss, effect.available)
             needs[decision] = f"Without it, by {year} {clause}."
         elif effect.estimated and effect.loss > TOLERANCE:
@@ -151,6 +166,7 @@ def _sentences(
     found: Planned, table: pd.DataFrame, tightest: Miss | None, least: float | None
 ) -> list[str]:
     plan, lines = found.plan, today.set_aside_sentences(found.terms)
+    lines += _barred(found)
     if len(table):
         lines.append(
             f"The work: {bill.in_words(table)}, in {count(table['project'].nunique(), 'project')}."
@@ -160,6 +176,7 @@ def _sentences(
             f"{count(len(others), 'main')} ({said('length', others.sum())}) outside the model take "
             "part, for their breaks alone; their hydraulics were not checked."
         )
+    lines += sure_projects(table)
     lines += areas.areas_sentences(found.setup.network, found.areas, float(plan.spend.sum()))
     if tightest:
         lead = (
@@ -173,6 +190,21 @@ def _sentences(
             f"The smallest budget found that does as much is {said('money', np.ceil(least))} a period."
         )
     return lines
+
+
+def _barred(found: Planned) -> list[str]:
+    """Of limits that are set aside only while work is barred."""
+    timeline, last = found.timeline, {}
+    for own in sorted(found.terms.set_aside, key=lambda c: timeline.checks[c.miss.load.stage]):
+        last[own.miss.subject] = timeline.period_of(timeline.checks[own.miss.load.stage]), own.miss
+    early = [own for own in last.values() if own[0] < len(timeline.ends) - 1]
+    if not timeline.bars_work or not early or not found.plan.holds:
+        return []
+    why = "the time after road works" if timeline.no_dig.any() else "your fixed work"
+    return [
+        f"The plan mends {today.counted(found.setup.network, [miss for _, miss in early])} of these from "
+        f"{timeline.ends[max(period for period, _ in early)]} on; until then {why} rules out some works."
+    ]
 
 
 def _if_nothing(found: Planned) -> str:

@@ -10,6 +10,7 @@ from rehab.errors import some
 from rehab.studies.findings import Chart, Findings, Table, said
 from rehab.studies.plan.appraisal import Appraisal
 from rehab.studies.plan.budgets import Curve
+from rehab.studies.plan.futures import break_factors, meets_targets
 from rehab.studies.plan.ledger import LINING_LIFE, Ledger
 
 SPENT_IN_FULL = "Spent on the worst risks"
@@ -42,7 +43,7 @@ def _target(ledger: Ledger, name: str) -> str:
     value = getattr(ledger.settings.targets, name)
     return {
         "breaks_per_100km": f"{said('break_rate', value)} a year",
-        "minutes_lost": f"{value:g} minutes of lost supply a customer",
+        "minutes_lost": f"{value:g} minute{'s' * (value != 1)} of lost supply a customer",
         "renewal_rate": f"renewing {100 * value:g}% a year",
     }[name]
 
@@ -89,11 +90,23 @@ def tell_worth(worth: Worth, findings: Findings) -> None:
     renewed = plan.renewed.sum() * schedule.span
     findings.sentences.insert(
         0,
-        f"It renews {said('length', renewed * ledger.length)} of {said('length', ledger.length)} "
+        f"It renews {said('length', renewed * ledger.length)} in a network of {said('length', ledger.length)} "
         f"({plan.renewed.mean():.2%} a year). In {schedule.ends[-1] - 1} it leaves {plan.breaks[-1]:,.1f} "
         f"breaks a year, against {ledger.untouched[0, -1]:,.1f} with no work and "
         f"{ledger.untouched[0, 0]:,.1f} at the start.",
     )
+    if ledger.ceilings and not plan.missed and schedule.basis.scenario.uncertainty.samples != 0:
+        normal = np.random.default_rng([schedule.basis.scenario.search.seed, 2]).normal(
+            size=(1000, 2)
+        )
+        share = float(
+            meets_targets(ledger, worth.plan.programme, break_factors(ledger, normal)).mean()
+        )
+        findings.summary["chance_meets_targets"] = share
+        findings.sentences.insert(
+            1,
+            f"Break rates are themselves uncertain: it keeps to your target in {share:.0%} of futures.",
+        )
     findings.summary |= {
         "objective": settings.objective,
         "objective_value": plan.objective,
@@ -209,7 +222,7 @@ def _assumptions(worth: Worth) -> list[str]:
             f"require it. Each site costs {said('money', projects.setup_cost)} to open. The "
             "first period's are spread over its years."
         )
-    if np.isfinite(worth.bound) and not worth.plan.account.missed and worth.bound > 0:
+    if np.isfinite(worth.bound) and worth.bound > 0:
         hydraulics = " even if no limit on pressure had to hold" * bool(
             ledger.schedule.stock.network
         )

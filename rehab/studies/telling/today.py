@@ -69,7 +69,7 @@ def lead(setup: Setup, terms: Terms, findings: Findings) -> None:
     let_off = [c.miss for c in terms.concessions if c.why in (Why.TODAY, Why.OTHER_HOURS)]
     other_hours = [c.miss for c in terms.concessions if c.why is Why.OTHER_HOURS]
     listed = set(scenario.limits.exempt) & setup.network.junction_index.keys()
-    if listed and setup.today.stated.binding and scenario.study != "risk":
+    if listed and setup.today.stated.binding and scenario.study not in ("risk", "calibrate"):
         findings.headline = (
             f"{findings.headline.removesuffix('.')} (leaving out {count(len(listed), 'junction')} "
             "that you exempt)."
@@ -81,7 +81,7 @@ def lead(setup: Setup, terms: Terms, findings: Findings) -> None:
             'hours other than the peak. To have that mended, add a case for "all day".',
         )
     new = setup.decided is not None and setup.choices.unbuilt(setup.network.n_pipes).mean() > 0.02
-    if scenario.study == "check" or not (let_off or (failing and not new)):
+    if scenario.study in ("check", "calibrate") or not (let_off or (failing and not new)):
         return
     parts = [shortfall(setup, failing, measures.demand(setup.today)) + " today"] if failing else []
     if other_hours:

@@ -47,17 +47,24 @@ def read_works(basis: Basis, file: str, notes: list[str]) -> list[Work]:
         *(table.numbers(name) for name in ("diameter", "parallel_diameter", "roughness", "year")),
         strict=True,
     )
-    works: dict[int, Work] = {}
+    works: dict[tuple[int, bool], Work] = {}
+    in_a_plan = basis.scenario.study == "plan"
     for row, (name, word, (diameter, twin, roughness, year)) in enumerate(
         zip(table.text("pipe"), table.text("action"), numbers, strict=True)
     ):
         action = _WORDS.get(plain(word), plain(word)) or ("parallel" if twin > 0 else "")
         pipe = basis.stock.pipe_index.get(name)
+        earlier = works.get((-1 if pipe is None else pipe, False))
+        again = bool(in_a_plan and earlier and {earlier.action, action} == {"reline", "replace"})
         if pipe is None:
             table.complain(row, f'{basis.stock.name} has no pipe "{name}". Check the ID.')
-        elif pipe in works:
+        elif (pipe, again) in works:
             table.complain(
-                row, f"pipe {name} is listed twice. A pipe takes one work; remove the other."
+                row,
+                (
+                    f"pipe {name} is listed twice. A pipe takes one "
+                    f"work{', or a lining and then a replacement' * in_a_plan}; remove the other."
+                ),
             )
         elif action not in ("", "keep", "reline", *NEW_PIPE):
             table.complain(
@@ -65,7 +72,7 @@ def read_works(basis: Basis, file: str, notes: list[str]) -> list[Work]:
             )
         else:
             size = twin if action == "parallel" and twin > 0 else diameter
-            works[pipe] = Work(
+            works[pipe, again] = Work(
                 pipe, action, size, roughness, year, f"{table.name}, line {table.lines[row]}"
             )
     table.finish()

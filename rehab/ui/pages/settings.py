@@ -12,16 +12,18 @@ from rehab.ui.editor import Editor
 SECTIONS = {
     "check": ("breaks",),
     "critical": ("critical", "ageing", "search"),
-    "ageing": ("ageing", "critical", "search"),
+    "calibrate": ("calibration", "critical", "search"),
+    "ageing": ("ageing", "critical", "uncertainty", "search"),
     "risk": ("breaks", "risk"),
-    "design": ("design", "decisions", "search"),
-    "plan": ("plan", "ageing", "breaks", "risk", "critical", "decisions", "search"),
+    "design": ("design", "uncertainty", "decisions", "search"),
+    "plan": ("plan", "ageing", "breaks", "risk", "critical", "uncertainty", "decisions", "search"),
     "tradeoff": ("tradeoff", "design", "decisions", "search"),
 }
 _TITLES = {
     "ageing": "Ageing",
     "critical": "Critical pipes",
     "breaks": "Breaks",
+    "uncertainty": "How sure",
     "risk": "Consequences",
     "design": "Least-cost design",
 }
@@ -88,6 +90,22 @@ def keys_of(editor: Editor, section: str) -> tuple[list[str], list[str]]:
                 "evaluate",
             ],
         ),
+        "calibration": (
+            ["tests"],
+            ["gauge_error", "height_error", "flow_error", "pressures", "flows"],
+        ),
+        "uncertainty": (
+            [
+                "confidence",
+                "samples",
+                "roughness",
+                "ageing",
+                "demand",
+                "demand_growth",
+                "calibrated",
+            ],
+            [],
+        ),
         "tradeoff": (["index", "points"], []),
         "search": (_SEARCH + _PARAMETERS[editor.get(("search", "algorithm"), "guided-hs")], []),
         "hydraulics": (["hazen_williams_constant"], []),
@@ -99,7 +117,11 @@ def settings(editor: Editor, study: str) -> None:
         forms.inputs(editor, (section,), section_of(Scenario.model_fields[section]), keys, across)
 
     sections = [section for section in SECTIONS[study] if section not in ("decisions", "search")]
-    sections = [own for own in sections if editor.has_model or own not in ("ageing", "critical")]
+    sections = [
+        own
+        for own in sections
+        if editor.has_model or own not in ("ageing", "critical", "uncertainty")
+    ]
     own = keys_of(editor, sections[0]) if sections else ([], [])
     titles = [
         "Main",

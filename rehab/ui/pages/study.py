@@ -19,10 +19,12 @@ from rehab.scenario.files import renamed
 from rehab.scenario.schema import Scenario
 from rehab.ui import parts, runs, showing
 from rehab.ui.editor import Editor
+from rehab.ui.pages.adopt import adopt, is_adopted
 from rehab.ui.pages.settings import SECTIONS, settings
 
 QUESTIONS = {
     "check": "Does the network meet my limits today, at peak and in a fire?",
+    "calibrate": "What roughness do my field tests show, and where should I test next?",
     "critical": "How rough may each pipe become, and which pipes must not age at all?",
     "ageing": "If I do nothing, when and where does service fail?",
     "risk": "Which pipes are likely to break, and who loses water when they do?",
@@ -227,7 +229,7 @@ def _with_other_studies(editor: Editor, view: View) -> tuple[View, str]:
 def _result(editor: Editor, folder: Path, scenario: Scenario | None) -> None:
     result, name = showing.loaded(folder)
     view = result.view.in_units(editor.display.us)
-    if _stale(result, scenario):
+    if _stale(result, scenario) and not is_adopted(editor, result):
         parts.callout(
             (
                 "The settings or files have changed since this result was made. Run again to bring "
@@ -238,6 +240,8 @@ def _result(editor: Editor, folder: Path, scenario: Scenario | None) -> None:
     if result.summary["stopped"]:
         parts.callout("This run was stopped early. It shows the best found by then.")
     showing.show_finding(view)
+    if view.study == "calibrate":
+        adopt(editor, result, folder)
     drawn = showing.pick_from_front(result, view, name)
     drawn, told = _with_other_studies(editor, drawn)
     showing.show_map(drawn, name + drawn.title + told, view.study)

@@ -9,6 +9,9 @@ import pandas as pd
 from rehab.studies.plan.ledger import Ledger
 from rehab.studies.plan.schedule import Programme, Works
 
+LEAST_SERVICE = 15
+"""Years. No utility would dig up a lining sooner."""
+
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
@@ -131,7 +134,7 @@ class Candidates:
 
 
 def candidates(ledger: Ledger, objective: str, offered: np.ndarray) -> Candidates:
-    """These pairs of an option and a period; and for each lining, a replacement in any later period."""
+    """These pairs of an option and a period; and for each lining, a replacement once it has served."""
     schedule = ledger.schedule
     option, period = np.nonzero(offered & (schedule.action != "keep")[:, None])
     second = schedule.renewal[schedule.options.decision[option]]
@@ -140,9 +143,8 @@ def candidates(ledger: Ledger, objective: str, offered: np.ndarray) -> Candidate
         & (schedule.action[second] == "replace")
         & (second >= 0)
     )
-    later = schedule.allowed[second[lined]] & (
-        np.arange(len(schedule.starts)) > period[lined, None]
-    )
+    waited = schedule.span * (np.arange(len(schedule.starts)) - period[lined, None])
+    later = schedule.allowed[second[lined]] & (waited >= LEAST_SERVICE)
     at, then = np.nonzero(
         later & (ledger.settings.objective != "present-cost" or ledger.settings.has_targets)
     )

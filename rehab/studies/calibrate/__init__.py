@@ -1,0 +1,1 @@
+"""What roughness do my field tests show, and where should I test next?"""

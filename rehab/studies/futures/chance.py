@@ -1,0 +1,117 @@
+"""The chance that a design or plan holds, and the search for one that holds often enough."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+from scipy.stats import norm
+
+from rehab.hydraulics.limits import TOLERANCE, Standard
+from rehab.hydraulics.survey import Miss
+from rehab.studies.context.setup import Setup, prepare_on
+from rehab.studies.futures.sampling import Futures
+from rehab.studies.futures.trials import Probe, try_in
+
+MOST_SEARCHES, CLOSE_ENOUGH, MOST_MARGIN = 4, 0.04, 1.5
+FIRST_SPREAD = 0.2
+"""A first guess at that of the log of a head loss."""
+_Found = TypeVar("_Found")
+
+
+@dataclass(frozen=True, eq=False)
+class Chance:
+    holds: float
+    futures: int
+    loads: int
+    thinnest: list[tuple[Miss, float]]
+    """Limits, each with the share of futures in which it is the one that a load misses most."""
+    usual_miss: float
+    """In metres, in the middle one of the futures that fail."""
+    cost_without: float = np.nan
+    holds_without: float = np.nan
+    """Of the answer with no margin, if a confidence was asked for."""
+
+
+def chance_of(
+    setup: Setup, standard: Standard, probes: list[Probe], futures: Futures
+) -> Chance | None:
+    loads = [load for own in probes for load, _ in own.loads]
+    if not loads or not len(futures) or setup.job.stop.is_set():
+        return None
+    setup.job.say("Trying it in other futures")
+    tried = try_in(setup, standard, probes, futures)
+    fails, where = tried.excess > TOLERANCE, Counter[tuple[int, str, int]]()
+    first: dict[tuple[int, str, int], Miss] = {}
+    for future in range(len(futures)):
+        misses = [
+            Miss(loads[at], str(tried.kind[future, at]), int(tried.element[future, at]), 0.0)
+            for at in np.flatnonzero(fails[future])
+        ]
+        first |= {miss.subject: miss for miss in misses if miss.subject not in first}
+        where.update({miss.subject for miss in misses})
+    worst = tried.excess.max(axis=1)[fails.any(axis=1)]
+    thinnest = [
+        (first[subject], number / len(futures))
+        for subject, number in sorted(where.items(), key=lambda own: (-own[1], own[0]))
+    ]
+    return Chance(
+        1 - float(fails.any(axis=1).mean()),
+        len(futures),
+        len(loads),
+        thinnest,
+        float(np.median(worst)) if len(worst) else 0.0,
+    )
+
+
+def with_confidence(
+    setup: Setup,
+    plain: tuple[_Found, float, Chance],
+    search: Callable[[Setup], tuple[_Found, float, Chance | None]],
+) -> tuple[_Found, Chance]:
+    """The cheapest answer that holds in the share of futures asked for; else the surest.
+
+    Each is found for a network that loses more head in every pipe, by a margin that is aimed by the
+    chances so far. An answer is a thing, its cost and its chance.
+    """
+    wanted, job = setup.scenario.uncertainty.confidence or 0, setup.job
+    known = {0.0: plain}
+
+    def score(chance: float) -> float:
+        return float(norm.ppf(np.clip(chance, 0.02, 0.998)))
+
+    for _ in range(MOST_SEARCHES):
+        low = max(margin for margin, own in known.items() if own[2].holds < wanted or not margin)
+        above = [margin for margin, own in known.items() if own[2].holds >= wanted]
+        if job.stop.is_set() or (
+            above and (not min(above) or known[min(above)][2].holds < wanted + CLOSE_ENOUGH)
+        ):
+            break
+        short = score(wanted + 0.01) - score(known[low][2].holds)
+        margin = min(low + FIRST_SPREAD * max(short, 0.3), MOST_MARGIN)
+        if above and min(above) > low:
+            span = score(known[min(above)][2].holds) - score(known[low][2].holds)
+            margin = low + (min(above) - low) * float(np.clip(short / span, 0.2, 0.85))
+        if margin in known:
+            break
+        thing, cost, chance = search(with_more_loss(setup, float(np.exp(margin))))
+        if chance is None:
+            break
+        known[margin] = thing, cost, chance
+    thing, _, chance = min(known.values(), key=lambda own: (-min(own[2].holds, wanted), own[1]))
+    return thing, replace(chance, cost_without=plain[1], holds_without=plain[2].holds)
+
+
+def with_more_loss(setup: Setup, times: float) -> Setup:
+    """As if every pipe were so much longer. What is exempt stays what truly fails today."""
+    network, rows = setup.network, []
+    for row in network.solver_rows["PIPES"].splitlines():
+        words = row.split()
+        rows.append(" ".join([*words[:3], repr(float(words[3]) * times), *words[4:]]) + "\n")
+    longer = replace(
+        network,
+        length=network.length * times,
+        solver_rows=network.solver_rows | {"PIPES": "".join(rows)},
+    )
+    return replace(prepare_on(setup, longer), truly_failing=setup.failing_today)

@@ -1,0 +1,83 @@
+"""Futures: what is uncertain, drawn at random."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rehab.errors import InputError
+from rehab.scenario.files import locate
+from rehab.studies.calibrate.prior import IN_HEIGHT
+from rehab.studies.context.setup import Setup
+from rehab.tables.table import Column, read_table
+
+NEW_PIPE_SPREAD = 0.03
+FEWEST, MOST, FOR_CONFIDENCE = 40, 100, 300
+WORK = 40_000
+"""Pipes times futures."""
+
+
+@dataclass(frozen=True, eq=False)
+class Futures:
+    """A row for each."""
+
+    existing: np.ndarray
+    new: np.ndarray
+    """What each pipe's roughness is multiplied by, as it stands and if it is renewed."""
+    pace: np.ndarray
+    demand: np.ndarray
+    growth: np.ndarray
+    breaks: np.ndarray
+    """Standard normal: of the level of break rates, and of their growth."""
+
+    def __len__(self) -> int:
+        return len(self.pace)
+
+    def part(self, rows: slice) -> "Futures":
+        return Futures(*(values[rows] for values in vars(self).values()))
+
+
+def draw_futures(setup: Setup) -> Futures:
+    settings, n = setup.scenario.uncertainty, setup.network.n_pipes
+    usual = FOR_CONFIDENCE if settings.confidence else int(np.clip(WORK // n, FEWEST, MOST))
+    size = usual if settings.samples is None else settings.samples
+    rng = np.random.default_rng([setup.scenario.search.seed, 1])
+    scale = IN_HEIGHT if setup.network.headloss == "D-W" else 1.0
+    if settings.calibrated:
+        likely = _calibrated(setup, settings.calibrated)
+        existing = rng.normal(size=(size, len(likely))) @ likely / np.sqrt(len(likely))
+    else:
+        existing = (
+            scale
+            * settings.roughness
+            * (rng.normal(size=(size, 1)) + rng.normal(size=(size, n)))
+            / np.sqrt(2)
+        )
+    return Futures(
+        np.exp(existing),
+        np.exp(scale * min(NEW_PIPE_SPREAD, settings.roughness) * rng.normal(size=(size, n))),
+        np.exp(settings.ageing * rng.normal(size=size)),
+        np.exp(settings.demand * rng.normal(size=size)),
+        settings.demand_growth * rng.normal(size=size),
+        rng.normal(size=(size, 2)),
+    )
+
+
+def _calibrated(setup: Setup, file: str) -> np.ndarray:
+    """The logs of a calibration's samples. Any normal mix of them is as likely."""
+    scenario, network = setup.scenario, setup.network
+    hints = scenario.hints(file).model_copy(update={"decimal": "."})
+    table = read_table(locate(scenario, file), [Column("link", required=True)], hints)
+    row = {name: at for at, name in enumerate(table.text("link"))}
+    ratios = np.array(
+        [
+            table.as_written(at)
+            for at, name in enumerate(table.headings)
+            if name.startswith("sample_")
+        ]
+    )
+    if not len(ratios) or not (ratios > 0).all() or not row.keys() >= set(network.pipe_ids):
+        raise InputError(
+            f"{table.name}: is not the roughness_samples.csv of a calibration of {network.name}. "
+            "Calibrate this model, or leave the file out."
+        )
+    return np.asarray(np.log(ratios[:, [row[name] for name in network.pipe_ids]]))

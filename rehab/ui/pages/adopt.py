@@ -1,0 +1,46 @@
+"""Taking a calibration's model, and its ageing laws, into the project."""
+
+from pathlib import Path
+
+import streamlit as st
+
+from rehab.report.result import Result
+from rehab.studies.calibrate.tell import SAMPLES_TABLE
+from rehab.ui import parts
+from rehab.ui.editor import Editor
+
+
+def adopt(editor: Editor, result: Result, folder: Path) -> None:
+    if SAMPLES_TABLE not in result.tables:
+        return
+    model, groups = result.models["network.inp"], result.summary.get("ageing_groups", [])
+    own = editor.get(("ageing", "groups"), [])
+
+    def use_model() -> None:
+        """Her own file stays beside it."""
+        stem = f"{Path(editor.data['network']).stem}, {folder.name}"
+        samples = editor.project.store(
+            f"{stem}.csv", (folder / f"{SAMPLES_TABLE}.csv").read_bytes()
+        )
+        hints = editor.get(("tables", Path(editor.data["network"]).name))
+        editor.put(("uncertainty", "calibrated"), samples)
+        editor.put(("network",), file := editor.project.store(f"{stem}.inp", model), redraw=True)
+        if hints:
+            editor.put(("tables", Path(file).name), hints)
+
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if is_adopted(editor, result):
+            parts.text("This is now the project's model.")
+        else:
+            st.button("Use as the project's model", type="primary", on_click=use_model)
+        if groups and own[: len(groups)] != groups:
+            settings = ("ageing", "groups"), [*groups, *own], True
+            st.button("Age the pipes as these tests show", on_click=editor.put, args=settings)
+
+
+def is_adopted(editor: Editor, result: Result) -> bool:
+    calibrated = result.view.study == "calibrate" and SAMPLES_TABLE in result.tables
+    return (
+        calibrated
+        and editor.file(editor.data["network"])[0].read_bytes() == result.models["network.inp"]
+    )
