@@ -9,12 +9,28 @@ import hashlib
 import os
 import subprocess
 import sys
+import sysconfig
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+PYTHONS = ("3.11", "3.12", "3.13", "3.14")
+THIS_PYTHON = ".".join(map(str, sys.version_info[:2]))
+
+
+def wntr_for_its_files(target: Path) -> list[str]:
+    """Words for pip. wntr lacks wheels for Python 3.14, but only its EPANET library and its
+    models are used, and those are the same in the wheel for 3.13."""
+    lines = (ROOT / "requirements.txt").read_text().splitlines()
+    pin = next(line.split()[0] for line in lines if line.startswith("wntr=="))
+    return ["--no-deps", "--upgrade", "--python-version", "3.13", "--target", str(target), pin]
+
+
+def made_by_another_python() -> bool:
+    settings = VENV / "pyvenv.cfg"
+    return settings.exists() and f"= {THIS_PYTHON}." not in settings.read_text("utf-8")
 
 
 def install(requirements: str) -> None:
@@ -30,14 +46,20 @@ def install(requirements: str) -> None:
         return
     print("Installing into .venv. The first time, this takes a few minutes.", flush=True)
     try:
-        venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
+        venv.create(VENV, with_pip=True, symlinks=os.name != "nt", clear=made_by_another_python())
         pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+        pip += ["--only-binary", ":all:"]  # nothing may call for a compiler
         subprocess.run([*pip, "--requirement", requirements], cwd=ROOT, check=True)
-        subprocess.run([*pip, "--no-deps", "--editable", "."], cwd=ROOT, check=True)
+        if sys.version_info >= (3, 14):
+            packages = sysconfig.get_path("purelib", "venv", {"base": str(VENV)})
+            subprocess.run([*pip, *wntr_for_its_files(Path(packages))], check=True)
+        subprocess.run([*pip[:-2], "--no-deps", "--editable", "."], cwd=ROOT, check=True)
     except (OSError, subprocess.CalledProcessError) as error:
         sys.exit(
-            f"The installation failed ({error}). Behind a proxy, set HTTPS_PROXY; on Debian or "
-            "Ubuntu, install python3-venv. Then try again."
+            f"The installation failed ({error}).\npipe-rehab needs a 64-bit Python from {PYTHONS[0]} to "
+            f"{PYTHONS[-1]}, and this is {THIS_PYTHON}. If it is not one, get Python 3.13 from python.org "
+            "and start again with that (on Windows: py -3.13 start.py).\nBehind a proxy, set HTTPS_PROXY; "
+            "on Debian or Ubuntu, install python3-venv."
         )
     stamp.write_text(wanted)
 

@@ -151,13 +151,10 @@ def next_tests(twin: Twin) -> str:
     return f"C of {critical.sum()} critical pipes errs by {suggested:.1f} when suggested, {at_random:.1f} at random"
 
 
-def confidence(folder: Path, seed: int) -> str:
-    """The programme is tried again as her own, in a thousand other futures."""
-    scenario = changed(
-        rehab.load_scenario(example("ky4-plan")),
-        search={"seed": seed},
-        plan={"budget_curve": False},
-    )
+def confidence(path: Path, folder: Path, seed: int) -> str:
+    """With ample money. The programme is tried again as her own, in a thousand other futures."""
+    ample = {"budget_curve": False, "budget": 1e12}
+    scenario = changed(rehab.load_scenario(path), search={"seed": seed}, plan=ample)
     began, result = time.monotonic(), rehab.run(changed(scenario, uncertainty={"confidence": 0.9}))
     seconds, summary = time.monotonic() - began, result.summary
     result.tables["programme"].to_csv(folder / "programme.csv", index=False)
@@ -194,8 +191,9 @@ def main() -> None:
                     f"{trial.__name__}, twin {seed}: {trial(Twin(tool, Path(name), seed))}",
                     flush=True,
                 )
-        if "confidence" in given.only:
-            print(f"ky4 plan at 90%: {confidence(Path(name), 1)}")
+        plans = {"Modena": given.shared / "benchmarks/modena/plan.toml", "ky4": example("ky4-plan")}
+        for town, path in plans.items() if "confidence" in given.only else ():
+            print(f"{town}'s plan at 90%: {confidence(path, Path(name), 1)}", flush=True)
 
 
 if __name__ == "__main__":

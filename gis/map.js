@@ -46,6 +46,11 @@ function drawNetwork(map, data) {
     data.source_kinds.forEach((kind, at) =>
       L.circleMarker(data.nodes[junctions + at], { radius: 6, color: "#1c2733", weight: 2, fillColor: "#fff", fillOpacity: 1, renderer })
         .bindTooltip(() => make("span", kind + " " + data.node_ids[junctions + at])).addTo(on));
+    data.fittings.forEach(([kind, id], at) => {
+      const path = data.links[data.links.length - data.fittings.length + at];
+      L.marker(L.latLngBounds(path).getCenter(), { icon: L.divIcon({ className: "fitting " + kind, iconSize: [10, 10] }), keyboard: false })
+        .bindTooltip(() => make("span", kind[0].toUpperCase() + kind.slice(1) + " " + id)).addTo(on);
+    });
     const tip = (what, ids, applies) => (item) => {
       const at = item.options.index, layer = state.layer;
       const value = self.frame.values[at] ?? layer.legend[self.frame.classes[at]]?.[0];
@@ -117,8 +122,10 @@ function drawNetwork(map, data) {
 
   function key(label, style, dot) {
     const row = make("div", "", legend);
-    Object.assign(make("i", "", row, { className: dot ? "dot" : "" }).style, style);
+    const mark = make("i", "", row, { className: dot ? "dot" : "" });
+    Object.assign(mark.style, style);
     make("span", label, row);
+    return mark;
   }
 
   function redraw() {
@@ -153,6 +160,7 @@ function drawNetwork(map, data) {
     if (frame.ringed.length) key("fails a limit", { border: "2px solid " + RING }, true);
     for (const [label, background] of layer.spots) key(label, { background }, true);
     if (data.source_kinds.length) key("reservoir or tank", { border: "2px solid #1c2733" }, true);
+    for (const kind of new Set(data.fittings.map(([own]) => own))) key(kind, {}).className = "dot fitting " + kind;
     if (layer.extra_lines.length) key("not in the model", { borderTop: "2px dashed #000" });
     if (state.pipes.size) key("picked", { background: CHOSEN, height: "5px" });
   }
@@ -168,10 +176,16 @@ function drawNetwork(map, data) {
   beside.onchange = redraw;
 
   if (data.placed) {
-    const tiles = L.tileLayer("https://tile.openstreetmap.org/{z}/{x}/{y}.png",
-      { attribution: "© OpenStreetMap contributors", opacity: 0.55, maxNativeZoom: 19, maxZoom: 21 });
+    const own = data.tiles.length > 0, [address, credit] = own ? data.tiles : ["https://tile.openstreetmap.org/{z}/{x}/{y}.png"];
+    const attribution = own ? make("span", credit).innerHTML :
+      '© <a href="https://www.openstreetmap.org/copyright" target="_blank">OpenStreetMap</a> contributors';
+    const tiles = L.tileLayer(address, { attribution, opacity: 0.55, maxNativeZoom: 19, maxZoom: 21, referrerPolicy: "origin" });
     const streets = tick("Streets", "streets");
-    streets.parentNode.title = "Loads a base map from OpenStreetMap. Needs internet.";
+    // OpenStreetMap asks every page to name itself, which one opened from a file cannot.
+    streets.disabled = !own && !/^https?:/.test(window.origin);
+    streets.parentNode.title = own ? "Loads your own base map." : streets.disabled ?
+      "OpenStreetMap does not serve saved pages. Use the app, or give it your own tile address." :
+      "Loads a base map from OpenStreetMap. Needs internet.";
     streets.onchange = () => streets.checked ? tiles.addTo(map) : tiles.remove();
   }
 

@@ -66,6 +66,10 @@ class NetworkMap:
     """For each heading, each pipe's value."""
     branches: dict[str, list[list[list[float]]]] = field(default_factory=dict)
     """By its place among the links, the further paths of one that has several."""
+    fittings: list[list[str]] = field(default_factory=list)
+    """The kind and the ID of each of the last links: pumps and valves."""
+    tiles: list[str] = field(default_factory=list)
+    """The address of a base map, and its credit. Default: OpenStreetMap's."""
     picking: dict[str, Any] | None = None
     """If given, pipes and an area can be picked; each choice is posted to the parent page."""
 

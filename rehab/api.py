@@ -3,11 +3,13 @@
 import platform
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -43,16 +45,59 @@ def run(
     `checkpoint` names a file from which a run that was killed goes on; the caller removes it.
     `early` is given a plan for renewal as soon as it is found, before its comparisons.
     """
-    inputs = bundle(changed(scenario, year=scenario.today))
-    kept = Checkpoint(Path(checkpoint) if checkpoint else None, inputs.fingerprint)
     with executor(scenario.search.workers, scheduler) as workers, threadpool_limits(1):
-        job = Job(
-            scenario.search, workers, progress or (lambda _: None), stop or threading.Event(), kept
-        )
-        if early:
-            job.show = lambda answer: early(_result(inputs, *told(answer, in_full=False)))
-        basis, findings = run_study(scenario, job)
-    return _result(inputs, basis, findings)
+        job = Job(scenario.search, workers, progress or (lambda _: None), stop or threading.Event())
+        return _run(scenario, job, checkpoint, early)
+
+
+def run_together(
+    scenarios: list[Scenario],
+    progress: Callable[[str, Progress], None],
+    stop: threading.Event,
+    scheduler: str | None = None,
+    early: Callable[[Result], None] | None = None,
+) -> Iterator[Result]:
+    """Studies of the same files and limits, which share their workers and what they find.
+
+    `progress` is also told the study. After a stop, no further study is begun.
+    """
+    known: dict[str, Any] = {}
+    with executor(scenarios[-1].search.workers, scheduler) as workers, threadpool_limits(1):
+        for scenario in scenarios:
+            job = Job(
+                scenario.search, workers, partial(progress, scenario.study), stop, known=known
+            )
+            yield _run(scenario, job, None, early)
+            if stop.is_set():
+                return
+
+
+def studies_for_the_board(scenario: Scenario) -> list[str]:
+    """Those of the usual five that it has the means for."""
+    if not scenario.network:
+        return ["check", "risk", *["plan"] * bool(scenario.decisions)]
+    limited = scenario.limits.min_pressure is not None or any(case.fire for case in scenario.cases)
+    return [
+        "check",
+        *["critical", "ageing"] * limited,
+        "risk",
+        *["plan"] * bool(scenario.decisions),
+    ]
+
+
+def _run(
+    scenario: Scenario,
+    job: Job,
+    checkpoint: str | Path | None,
+    early: Callable[[Result], None] | None,
+) -> Result:
+    inputs = bundle(changed(scenario, year=scenario.today))
+    job = replace(
+        job, checkpoint=Checkpoint(Path(checkpoint) if checkpoint else None, inputs.fingerprint)
+    )
+    if early:
+        job.show = lambda answer: early(_result(inputs, *told(answer, in_full=False)))
+    return _result(inputs, *run_study(scenario, job))
 
 
 def _result(inputs: Bundle, basis: Basis, findings: Findings) -> Result:
@@ -72,6 +117,7 @@ def _result(inputs: Bundle, basis: Basis, findings: Findings) -> Result:
         findings,
         drawing,
         warnings,
+        [scenario.map.tiles, scenario.map.credit] if scenario.map.tiles else [],
     )
     summary = {
         "format": FORMAT,

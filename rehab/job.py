@@ -81,12 +81,16 @@ class Job:
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
     show: Callable[[Any], None] = lambda _: None
     """Takes a study's answer before its comparisons are made."""
+    known: dict[str, Any] = field(default_factory=dict)
+    """What one study has found and a later one of the same files and limits would find again."""
 
     def __post_init__(self) -> None:
         self.started = time.monotonic() - self.checkpoint.seconds
         self.solves = self.checkpoint.solves
         self.unfinished = False
         """Whether a search ended before its first design had been refined."""
+        self.best: float | None = None
+        """Told in place of a search's own objective, where that would mean nothing to her. NaN for none yet."""
 
     @property
     def seconds(self) -> float:
@@ -104,4 +108,6 @@ class Job:
         return self.settings.solves - self.solves if self.settings.solves else np.inf
 
     def say(self, doing: str, fraction: float | None = None, best: float | None = None) -> None:
+        if self.best is not None:
+            best = None if np.isnan(self.best) else self.best
         self.progress(Progress(doing, fraction, best, self.solves))

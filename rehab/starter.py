@@ -9,7 +9,9 @@ import tomlkit
 
 from rehab.assets.breaks.rates import USUAL_REPAIR
 from rehab.assets.inventory import read_inventory
+from rehab.assets.lives import RENEWED_AS
 from rehab.errors import InputError
+from rehab.hydraulics.build import hydrant_sites
 from rehab.hydraulics.engine import engine
 from rehab.hydraulics.loading import DAY
 from rehab.hydraulics.model import Model
@@ -20,6 +22,13 @@ from rehab.units import FOOT, INCH
 
 _MILLIMETRES = (50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200, 1600, 2000)
 _INCHES = (2, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 72, 96)
+MOST_FIRE_WORK = 1_200_000
+"""Fire sites times pipes, beyond which the first settings try a sample of the sites."""
+_SLOWER = {
+    ("PVC", "polyethylene", "liner"): (1, 0.001),
+    ("ductile iron", "asbestos cement", "concrete"): (4, 0.02),
+}
+"""Illustrative: the fall in C in ten years, and the millimetres of roughness gained a year."""
 ILLUSTRATIVE = "The prices are illustrative, not a quotation. Replace them with your own."
 
 
@@ -39,12 +48,12 @@ def starter_catalogue(network: Network | None, us: bool) -> str:
         f"# {ILLUSTRATIVE}",
         (
             f"diameter ({unit}),cost (per {length}),reline_cost (per "
-            f"{length}),roughness{' (mm)' * bool(network and network.headloss == 'D-W')}"
+            f"{length}),roughness{' (mm)' * bool(network and network.headloss == 'D-W')},material"
         ),
     ]
     for size, width in list(zip(sizes, bore, strict=True))[1 : max(top, 8)]:
         cost = (120 + 1500 * width**1.3) * per
-        lines.append(f"{size},{cost:.0f},{0.5 * cost:.0f},{new_roughness(network):g}")
+        lines.append(f"{size},{cost:.0f},{0.5 * cost:.0f},{new_roughness(network):g},{RENEWED_AS}")
     return "\n".join(lines) + "\n"
 
 
@@ -73,13 +82,41 @@ def starter_settings(network: Network, us: bool, catalogue: str) -> dict[str, An
         if varies_by_hour(network)
         else {"name": "as modelled"}
     )
+    limits, built = {"min_pressure": "35 psi" if us else "20 m"}, network.is_nearly_built
+    sites = int(hydrant_sites(network, network.pipes).sum()) if built else 0
+    most = max(30, int(float(f"{MOST_FIRE_WORK / network.n_pipes:.1g}")))
+    fire = starter_fire(us) | ({"most_sites": most} if sites > most else {})
     return {
-        "limits": {"min_pressure": "35 psi" if us else "20 m"},
-        "cases": [case],
+        "limits": limits | ({"already_failing": "exempt"} if built else {}),
+        "cases": [case, with_fires(case, fire)] if sites else [case],
+        "design": {"already_failing": "fix"},
+        "ageing": {"groups": _by_material(network.headloss == "H-W")},
         "decisions": decisions,
         "breaks": {"repair_cost": USUAL_REPAIR},
         "plan": starter_plan(us),
     }
+
+
+def starter_fire(us: bool) -> dict[str, Any]:
+    flow, residual = ("1000 gpm", "20 psi") if us else ("25 L/s", "14 m")
+    return {"flow": flow, "residual_pressure": residual, "nodes": "hydrants"}
+
+
+def with_fires(case: dict[str, Any], fire: dict[str, Any]) -> dict[str, Any]:
+    """A case of its own at the same hour, since a fire is judged by its residual pressure alone."""
+    loading: dict[str, Any] = {
+        key: case[key] for key in ("time", "duration", "demand_factor") if key in case
+    }
+    loading |= {"time": "peak"} if case.get("time") == "all day" else {}
+    return {"name": f"fire, {case.get('name', 'as modelled')}", **loading, "fire": fire}
+
+
+def _by_material(in_c: bool) -> list[dict[str, Any]]:
+    return [
+        {"where": {"material": list(names)}}
+        | ({"c_drop": drop} if in_c else {"growth": f"{growth} mm"})
+        for names, (drop, growth) in _SLOWER.items()
+    ]
 
 
 def uses_inches(mains: Path) -> bool:
@@ -158,9 +195,7 @@ def starter_scenario(network: Network, path: str, catalogue: str) -> str:
     """A scenario that runs as it is, with the usual next steps in comments."""
     us = network.us_units
     settings = starter_settings(network, us, catalogue)
-    high, fast, flow, residual = (
-        ("100 psi", "10 ft/s", "1000 gpm", "20 psi") if us else ("70 m", "3 m/s", "25 L/s", "14 m")
-    )
+    high, fast = ("100 psi", "10 ft/s") if us else ("70 m", "3 m/s")
     study = "check" if network.is_nearly_built else "design"
     ladder = (
         "lowest_c = 70\nc_step = 5"
@@ -174,7 +209,8 @@ def starter_scenario(network: Network, path: str, catalogue: str) -> str:
     )
 
     return f"""\
-# Run this with: rehab run THIS_FILE --out results
+# Run one study with: rehab run THIS_FILE --out results
+# Or all, for the board: rehab report THIS_FILE --out board
 # Paths are relative to this file. Every quantity is in quotes, with its unit.
 format = 1
 {_toml("title", network.name.rsplit(".", 1)[0])}
@@ -183,17 +219,16 @@ study = "{study}"  # check, design, critical, ageing, risk, plan, tradeoff or ca
 # currency = "EUR"
 # crs = "EPSG:3089"  # puts the map in true position; find yours with: rehab crs WORDS
 
-{_toml("limits", settings["limits"])}  # at every junction that draws water
+# At every junction that draws water. What is exempt is shown as failing, and may not get worse.
+{_toml("limits", settings["limits"])}
 # max_pressure = "{high}"
 # max_velocity = "{fast}"
 # tanks = "recover"  # each ends a run as full as it began; by default, no worse than with no work
 
-# The limits must hold in every case.
+# The limits hold in every case without a fire. A fire is judged by its residual pressure.
 {_toml("cases", settings["cases"])}
 
-# [[cases]]
-# name = "fire"
-# fire = {{ flow = "{flow}", residual_pressure = "{residual}", nodes = "all" }}
+{_toml("design", settings["design"])}
 
 # What design, plan and tradeoff may do. {ILLUSTRATIVE}
 {_toml("decisions", settings["decisions"])}
@@ -208,5 +243,12 @@ study = "{study}"  # check, design, critical, ageing, risk, plan, tradeoff or ca
 [ageing]
 {law}
 horizon = "30 years"
+
+# With an inventory, these materials age more slowly (illustrative).
+{_toml("ageing", settings["ageing"])}
+
+[breaks]
+# file = "breaks.csv"
+repair_cost = {USUAL_REPAIR:.0f}  # illustrative
 
 {_plan_text(us)}"""

@@ -28,7 +28,8 @@ def run_bench(targets: Path, options: Options, papers: bool = False) -> None:
         := f"\n{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
     )
     if options.out:
-        with whole_folder(options.out) as draft:
+        with whole_folder(options.out) as landing:
+            draft = landing.draft
             for name, content in (
                 files | {"table.md": "\n".join([*lines, machine, ""]).encode()}
             ).items():

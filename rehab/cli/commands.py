@@ -87,6 +87,20 @@ def run(
 
 
 @app.command()
+def report(
+    sources: Annotated[
+        list[Path], Argument(help="A scenario file, whose studies are then run; or result folders.")
+    ],
+    out: Annotated[Path, Option("--out", help="The folder to make.")],
+    overwrite: Overwrite = False,
+) -> None:
+    """One report for the board, from health, critical pipes, ageing, risk and plan."""
+    from rehab.cli.board import write_board
+
+    raise typer.Exit(write_board(sources, out, overwrite))
+
+
+@app.command()
 def check(
     network: Model,
     out: Annotated[
@@ -192,8 +206,8 @@ def examples(
             print(f"{key:20}{read_toml(path)['title']}")
         return
     files, folder = bundle(load_scenario(shipped.example(name)), inside=""), out or Path(name)
-    with whole_folder(folder) as draft:
-        files.write(draft)
+    with whole_folder(folder) as landing:
+        files.write(landing.draft)
     print(f'Copied to {folder}. Next: rehab run "{folder / "scenario.toml"}" --out results')
 
 

@@ -24,7 +24,7 @@ LIMITS_NOT_MET = 3
 
 
 @contextmanager
-def _interruptible() -> Iterator[threading.Event]:
+def interruptible() -> Iterator[threading.Event]:
     """The first Ctrl-C asks for the best so far; the second ends the program."""
     stop = threading.Event()
 
@@ -41,7 +41,7 @@ def _interruptible() -> Iterator[threading.Event]:
 
 
 @contextmanager
-def _progress_bar(stop: threading.Event) -> Iterator[Callable[[Progress], None]]:
+def progress_bar(stop: threading.Event) -> Iterator[Callable[[Progress], None]]:
     """Where there is no terminal, as in a log, a line is printed at each change of best instead."""
     console, said = Console(stderr=True), {"doing": "", "best": ""}
     columns = (
@@ -90,6 +90,14 @@ def _tell(result: Result, folder: Path | None) -> int:
     return 0 if result.summary["feasible"] else LIMITS_NOT_MET
 
 
+def saved(result: Result, out: Path, overwrite: bool, pdf: bool) -> Path:
+    if (folder := result.save(out, overwrite, pdf)) != out:
+        print(
+            f"Warning: a file in {out} is open in another program, so this result is in {folder}."
+        )
+    return folder
+
+
 def run_one(
     scenario: Scenario, out: Path | None, scheduler: str | None, overwrite: bool, pdf: bool
 ) -> int:
@@ -97,7 +105,7 @@ def run_one(
     if out:
         check_destination(out, overwrite)
         checkpoint = out.resolve().with_name(f"{out.resolve().name}.checkpoint")
-    with _interruptible() as stop, _progress_bar(stop) as show:
+    with interruptible() as stop, progress_bar(stop) as show:
         result = run(
             scenario,
             progress=show,
@@ -108,7 +116,7 @@ def run_one(
         )
         if out and checkpoint:
             show(Progress("Writing the report", 1))
-            result.save(out, overwrite, pdf)
+            out = saved(result, out, overwrite, pdf)
             if checkpoint.exists():
                 checkpoint.unlink()
     return _tell(result, out)
@@ -132,12 +140,12 @@ def run_batch(
     for name in names:
         check_destination(out / name, overwrite)
     tasks, status = [(bundle(scenario), scenario.name) for scenario in scenarios], 0
-    with _interruptible() as stop, executor(workers, scheduler) as pool:
+    with interruptible() as stop, executor(workers, scheduler) as pool:
         for at in range(0, len(tasks), pool.workers):
             for name, result in zip(
                 names[at:], pool.map(run_bundle, tasks[at : at + pool.workers]), strict=False
             ):
-                status = max(status, _tell(result, result.save(out / name, overwrite, pdf)))
+                status = max(status, _tell(result, saved(result, out / name, overwrite, pdf)))
             if stop.is_set():
                 break
     return status

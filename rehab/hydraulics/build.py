@@ -6,6 +6,8 @@ from operator import itemgetter
 import numpy as np
 
 from rehab import ceilings
+from rehab.assets.hydrants import read_hydrants
+from rehab.assets.records import Records
 from rehab.errors import InputError, nearest, refuse, some
 from rehab.hydraulics import storage
 from rehab.hydraulics.engine import Engine, engine
@@ -37,10 +39,10 @@ NodeRules = dict[str, dict[int, float]]
 
 
 def build_standard(
-    scenario: Scenario, model: Model, reference: Pipes, unbuilt: np.ndarray, notes: list[str]
+    records: Records, model: Model, reference: Pipes, unbuilt: np.ndarray, notes: list[str]
 ) -> Standard:
     """`reference` is the model as given, with real sizes in place of any placeholders."""
-    network, limits = model.network, scenario.limits
+    scenario, network, limits = records.scenario, model.network, records.scenario.limits
     specs = scenario.cases or [service.Case(name="model at time 0")]
     problems: list[str] = []
     common = _node_rules(scenario, network, limits.nodes, "limits", notes, problems)
@@ -57,12 +59,19 @@ def build_standard(
         listed = spec.fire.nodes if spec.fire and isinstance(spec.fire.nodes, list) else []
         place = f"{scenario.name}, cases[{number}].fire.nodes"
         fires.append(junctions(network, listed, place, problems))
-        if spec.fire and spec.fire.nodes == []:
+        if spec.fire and spec.fire.hydrants:
+            fires[-1] = read_hydrants(records, network, spec.fire.hydrants, notes)
+        elif spec.fire and spec.fire.nodes == []:
             problems.append(f'{place}: is empty. List the junctions, or write "all".')
     names = [spec.name or f"case {number}" for number, spec in enumerate(specs, 1)]
     if twice := {name for name in names if names.count(name) > 1}:
         problems.append(f"{scenario.name}, cases: two are named {some(twice)}. Rename one.")
     refuse(problems)
+    general = [getattr(limits, kind) for kind in (*_PRESSURES, "min_velocity", "max_velocity")]
+    if all(spec.fire for spec in specs) and any(value is not None for value in general):
+        notes.append(
+            "Every case has a fire, so your ordinary limits were not judged. Add a case with none."
+        )
 
     live = engine(model)
     start_clock = live.project.time(Time.START_CLOCK)
@@ -97,6 +106,11 @@ def build_standard(
                 raise InputError(
                     f"{scenario.name}, cases[{number + 1}].fire: no junction is left. List some."
                 )
+            if len(sites) > (most := spec.fire.most_sites or len(sites)):
+                notes.append(
+                    f'"{case.name}" tries {most:,} of its {len(sites):,} fire sites, so others may fail unseen.'
+                )
+                sites = [sites[at] for at in np.linspace(0, len(sites) - 1, most).astype(int)]
             cases[number] = replace(
                 case, fires=tuple(dict.fromkeys(sites)), fire_flow=spec.fire.flow
             )

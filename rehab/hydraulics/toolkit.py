@@ -15,6 +15,7 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Callable
+from contextlib import suppress
 from enum import IntEnum, StrEnum
 from functools import cache, lru_cache, partial
 from importlib.util import find_spec
@@ -26,6 +27,7 @@ import numpy as np
 
 from rehab.errors import EngineError, InputError
 
+_CODE_PAGE = "mbcs" if sys.platform == "win32" else None
 _OPENING = threading.Lock()  # EN_open tokenises with strtok
 
 
@@ -153,7 +155,19 @@ def release(version: Version) -> str:
 
 
 def _c_path(path: Path | str) -> bytes:
-    return str(path).encode("mbcs") if sys.platform == "win32" else os.fsencode(path)
+    return str(path).encode(_CODE_PAGE) if _CODE_PAGE else os.fsencode(path)
+
+
+def _scratch_folder() -> str:
+    """On Windows, EPANET opens only paths of the code page, and hers has her user name in it."""
+    shared = (os.environ.get(name) for name in ("PUBLIC", "PROGRAMDATA", "SYSTEMDRIVE"))
+    for parent in (tempfile.gettempdir(), *(own + os.sep for own in shared if own)):
+        with suppress(UnicodeError, OSError):
+            if not _CODE_PAGE or _c_path(parent).decode(_CODE_PAGE) == parent:
+                return tempfile.mkdtemp(prefix="rehab-", dir=parent)
+    raise EngineError(
+        "EPANET has no folder to work in. Set TEMP to one whose name has only the letters A to Z."
+    )
 
 
 def _close(version: Version, handle: ctypes.c_void_p, folder: str) -> None:
@@ -168,7 +182,7 @@ class Project:
     def __init__(self, text: bytes, name: str, version: Version = Version.V2_3) -> None:
         self.version, self._library, self._handle = version, library(version), ctypes.c_void_p()
         self._quick = _quick(version)
-        folder = tempfile.mkdtemp(prefix="rehab-")
+        folder = _scratch_folder()
         model, report = Path(folder, "model.inp"), Path(folder, "model.rpt")
         model.write_bytes(text)
         with _OPENING:

@@ -146,6 +146,10 @@ class Display:
             return "unknown"
         if kind == "money":
             return f"{number(value, 0)} {self.currency}".strip()
+        if kind == "round_money":
+            rounded = float(f"{value:.2g}")
+            words = f"{rounded / 1e6:,.10g} million" if abs(rounded) >= 1e6 else number(rounded, 0)
+            return f"{words} {self.currency}".strip()
         if kind == "break_rate":
             per = FACTORS["length"]["mi"] / 1000 if self.us else 1
             return f"{number(value * per)} breaks per 100 {'miles' if self.us else 'km'}"

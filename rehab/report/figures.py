@@ -10,18 +10,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gis.maps import MapLayer, NetworkMap
-from rehab.assets.materials import UNKNOWN
+from rehab.report.colours import LIMITS, TONES, series_colours
 from rehab.report.display import Display, Format, number
-from rehab.report.mapping import TONES
+from rehab.report.fonts import families
 from rehab.studies.findings import Chart
 from rehab.studies.risk.grid import BANDS, band
-from rehab.studies.telling.records import MATERIAL_TONES
 
-COLOURS = [TONES[tone] for tone in ("red", "blue", "green", "orange", "purple", "black", "sky")]
-_BEFORE_AND_AFTER = ("#8a96a3", TONES["blue"])
+DOTS_AN_INCH = 260
 _MARKERS = "os^Dv<>"
 
 
@@ -31,10 +30,13 @@ def _literal(text: object) -> str:
 
 
 def to_bytes(figure: Figure, kind: str) -> bytes:
-    buffer = io.BytesIO()
+    buffer, texts = io.BytesIO(), figure.findobj(Text)
+    if len(fonts := families(own.get_text() for own in texts)) > 1:
+        for text in texts:
+            text.set_fontfamily(fonts)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing")
-        figure.savefig(buffer, format=kind, dpi=170)
+        figure.savefig(buffer, format=kind, dpi=DOTS_AN_INCH)
     return buffer.getvalue()
 
 
@@ -48,8 +50,8 @@ def _ticks(axis: Any, spec: Format, whole: bool) -> None:
     axis.set_major_formatter(FuncFormatter(label))
 
 
-def chart_figure(chart: Chart, display: Display) -> Figure:
-    figure = Figure((5.2, 3.2), layout="constrained")
+def chart_figure(chart: Chart, display: Display, size: tuple[float, float] = (5.2, 3.2)) -> Figure:
+    figure = Figure(size, layout="constrained")
     axes = figure.subplots()
     x, y = display.format(chart.x), display.format(chart.y)
     axes.set_xlabel(_literal(x.heading), fontsize=9)
@@ -66,20 +68,20 @@ def chart_figure(chart: Chart, display: Display) -> Figure:
         _ticks(axes.xaxis, x, True)
         _ticks(axes.yaxis, y, False)
         figure.legend(
-            loc="outside upper center", ncols=4, frameon=False, fontsize=8, columnspacing=1
+            loc="outside upper center", ncols=5, frameon=False, fontsize=8, columnspacing=1
         )
         return figure
     groups = (
         list(chart.frame.groupby(chart.series, sort=False)) if chart.series else [("", chart.frame)]
     )
     places = list(dict.fromkeys(chart.frame[chart.x]))
+    colours = series_colours([str(name) for name, _ in groups])
     for at, (name, rows) in enumerate(groups):
-        style: dict[str, Any] = {
-            "color": COLOURS[at % len(COLOURS)] if len(groups) > 1 else TONES["blue"],
-            "label": _literal(name),
-        }
+        style: dict[str, Any] = {"color": colours[at], "label": _literal(name)}
         heights = rows[chart.y].astype(float) * y.scale
-        if chart.kind == "bar":
+        if name in LIMITS:
+            axes.plot(rows[chart.x] * x.scale, heights, "--", linewidth=1.2, **style)
+        elif chart.kind == "bar":
             width = 0.8 / len(groups)
             axes.bar(
                 [places.index(place) + width * (at + 0.5) - 0.4 for place in rows[chart.x]],
@@ -90,19 +92,15 @@ def chart_figure(chart: Chart, display: Display) -> Figure:
         elif chart.kind == "step":
             axes.step(rows[chart.x] * x.scale, heights, where="post", **style)
         elif chart.kind == "curve":
-            style |= {"color": (*_BEFORE_AND_AFTER, TONES["red"])[at + (len(groups) == 1)]}
             axes.plot(rows[chart.x] * x.scale, heights, linewidth=1.4, **style)
         else:
             if chart.kind == "match":
-                style["color"] = _BEFORE_AND_AFTER[at]
                 axes.axline(
                     (heights.mean(),) * 2, slope=1, color="#c3cad2", linewidth=0.8, zorder=0
                 )
             line = (
                 "" if chart.kind in ("points", "match") or (chart.kind == "marked" and at) else "-"
             )
-            if chart.kind == "marked":  # the strategies keep the colours that they have elsewhere
-                style["color"] = COLOURS[at - 1] if at else _BEFORE_AND_AFTER[0]
             axes.plot(
                 rows[chart.x] * x.scale,
                 heights,
@@ -124,11 +122,11 @@ def chart_figure(chart: Chart, display: Display) -> Figure:
         chart.kind == "step" and values.max() > 1.5 * values.min() > 0
     ):  # the first guess would flatten the rest
         axes.set_ylim(0.99 * values.min(), 1.25 * values.min())
-    elif chart.kind == "curve" and chart.y == "breaks_per_100km":
+    elif chart.y in ("breaks_per_100km", "available_lps", "failing_fires"):
         axes.set_ylim(0)
     elif chart.y.endswith("_percent"):
         axes.set_ylim(0, max(104 if chart.kind == "curve" else 1.0, 1.08 * values.max()))
-    _ticks(axes.yaxis, y, False)
+    _ticks(axes.yaxis, y, chart.y == "failing_fires")
     if len(groups) > 1:
         figure.legend(
             loc="outside upper center", ncols=min(3, len(groups)), frameon=False, fontsize=8.5
@@ -137,17 +135,31 @@ def chart_figure(chart: Chart, display: Display) -> Figure:
 
 
 def _stack(axes: Axes, chart: Chart, scale: float) -> None:
-    """Decades, with the series on top of each other."""
+    """The series on top of each other, and any limit as a line."""
     wide = (
-        chart.frame.pivot_table(chart.y, chart.x, chart.series, "sum", sort=False).fillna(0) * scale
+        chart.frame.pivot_table(chart.y, chart.x, chart.series, "sum", sort=False)
+        .sort_index()
+        .fillna(0)
+        * scale
     )
-    below, tones = np.zeros(len(wide)), iter(MATERIAL_TONES)
-    for name, heights in wide.items():
-        tone = {"other": "black", "renewed before": "quiet", UNKNOWN: "quiet"}.get(
-            str(name)
-        ) or next(tones)
-        axes.bar(wide.index, heights, 8.5, below, color=TONES[tone], label=_literal(name))
-        below = below + heights.to_numpy()
+    below, step = np.zeros(len(wide)), np.diff(wide.index).min(initial=10)
+    for (name, heights), colour in zip(
+        wide.items(), series_colours(list(map(str, wide))), strict=True
+    ):
+        if name in LIMITS:
+            edges = np.r_[wide.index, wide.index[-1] + step] - step / 2
+            axes.stairs(
+                heights,
+                edges,
+                baseline=None,
+                color=colour,
+                linestyle="--",
+                label=str(name),
+                zorder=3,
+            )
+        else:
+            axes.bar(wide.index, heights, 0.85 * step, below, color=colour, label=_literal(name))
+            below = below + heights.to_numpy()
 
 
 def _range(axes: Axes, chart: Chart, scale: float) -> None:
@@ -155,7 +167,7 @@ def _range(axes: Axes, chart: Chart, scale: float) -> None:
     for name, rows in chart.frame.groupby(chart.series, sort=False):
         at, heights = rows[chart.x], rows[chart.y] * scale
         if rows["lowest_likely"].isna().all():
-            axes.bar(at, heights, color=_BEFORE_AND_AFTER[0], label=_literal(name))
+            axes.bar(at, heights, color=TONES["grey"], label=_literal(name))
             continue
         low, high = rows["lowest_likely"] * scale, rows["highest_likely"] * scale
         axes.plot(at, heights, color=TONES["blue"], label=_literal(name))
@@ -249,6 +261,19 @@ def map_figure(
         keys += axes.plot(
             *sources.T, color="#1c2733", markersize=6, label="reservoir or tank", **ring
         )
+    first = len(paths) - len(network.fittings)
+    for kind, marker in (("pump", "^"), ("valve", "D")):
+        if places := [
+            np.mean(paths[first + at], axis=0)
+            for at, own in enumerate(network.fittings)
+            if own[0] == kind
+        ]:
+            style: dict[str, Any] = {
+                "color": "#1c2733",
+                "markersize": 4 if kind == "pump" else 2.5,
+                "zorder": 4,
+            }
+            keys += axes.plot(*np.array(places).T[::-1], marker, label=kind, **style)
     axes.set_aspect(
         1 / np.cos(np.radians(network.bounds[0][0])) if network.placed else 1, adjustable="datalim"
     )

@@ -6,15 +6,12 @@ import numpy as np
 import pandas as pd
 
 from gis.maps import Class, Dots, Frame, MapLayer, NetworkMap
+from rehab.report.colours import TONES
 from rehab.report.display import Display, number
 from rehab.report.view import Drawing, View
 from rehab.studies.findings import Layer
 
-# Okabe and Ito's colours, and a ramp from viridis: both safe for colour-blind readers.
-TONES = {
-    "red": "#d55e00", "blue": "#0072b2", "green": "#009e73", "orange": "#e69f00", "sky": "#56b4e9",
-    "purple": "#cc79a7", "yellow": "#c9b900", "black": "#222222", "quiet": "#b4bcc5",
-}  # fmt: skip
+# A ramp from viridis, which is safe for colour-blind readers.
 RAMP = ["#d8cb1f", "#7ccb52", "#2ab07f", "#23898e", "#35608d", "#463480", "#440154"]
 BLUES = ["#9ccbe8", "#62a8d6", "#327fbc", "#155a9c", "#08306b"]
 _LOW_IS_STRIKING = ("years_of_margin", "year_laid", "work_year", "remaining_life_years")
@@ -188,4 +185,6 @@ def network_map(view: View, layers: list[Layer] | None = None) -> NetworkMap:
         shown,
         story,
         {link: projection.paths(paths) for link, paths in drawing.branches.items()},
+        drawing.fittings,
+        view.tiles,
     )

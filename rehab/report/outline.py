@@ -33,6 +33,12 @@ class Part(NamedTuple):
     tables: list[Table]
 
 
+def says_something(chart: Chart) -> bool:
+    """Not if it is empty, or flat."""
+    values = chart.frame[chart.y].astype(float).dropna() if chart.y in chart.frame else pd.Series()
+    return len(values) > 0 and values.max() - values.min() > 1e-3 * values.abs().max()
+
+
 def parts(view: View) -> list[Part]:
     """The answer, the long view, the evidence, and the data; the last also takes the assumptions and warnings."""
     findings = view.findings
@@ -45,7 +51,7 @@ def parts(view: View) -> list[Part]:
     return [
         Part(
             title,
-            [c for c in findings.charts if c.part == part],
+            [c for c in findings.charts if c.part == part and says_something(c)],
             [t for t in findings.tables if t.part.replace("states", "evidence") == part],
         )
         for part, title in titles.items()

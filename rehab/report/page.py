@@ -7,6 +7,8 @@ from markupsafe import Markup
 
 from gis.maps import to_html
 from rehab import __version__
+from rehab.report.colours import BANNERS
+from rehab.report.display import Display
 from rehab.report.mapping import network_map
 from rehab.report.outline import parts, shown
 from rehab.report.view import STUDIES, View
@@ -17,29 +19,39 @@ _TEMPLATES = Environment(
 )
 
 
-def report_html(view: View) -> str:
-    def picture(chart: Chart) -> str:
+def as_address(svg: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+
+
+def _map_page(view: View) -> Markup:
+    # In a single-quoted attribute only these two need escaping, which keeps a city's map small.
+    return Markup(to_html(network_map(view)).replace("&", "&amp;").replace("'", "&#39;"))
+
+
+def render(template: str, display: Display, **values: object) -> str:
+    def picture(chart: Chart, *size: tuple[float, float]) -> str:
         from rehab.report.figures import chart_figure, to_bytes
 
-        return (
-            "data:image/svg+xml;base64,"
-            + base64.b64encode(to_bytes(chart_figure(chart, view.display), "svg")).decode()
-        )
+        return as_address(to_bytes(chart_figure(chart, display, *size), "svg"))
 
-    # In a single-quoted attribute only these two need escaping, which keeps a city's map small.
-    map_page = (
-        to_html(network_map(view)).replace("&", "&amp;").replace("'", "&#39;")
-        if view.findings.layers
-        else ""
+    return _TEMPLATES.get_template(template).render(
+        version=__version__,
+        banners=BANNERS,
+        say=display.text,
+        picture=picture,
+        map_page=_map_page,
+        **values,
     )
-    return _TEMPLATES.get_template("report.html.j2").render(
+
+
+def report_html(view: View) -> str:
+    return render(
+        "report.html.j2",
+        view.display,
         view=view,
         findings=view.findings,
-        study=STUDIES[view.study],
-        version=__version__,
-        say=view.display.text,
+        title=view.title,
+        kicker=f"{STUDIES[view.study]} · {view.date}",
         parts=parts(view),
         shown=lambda table: shown(table, view.display),
-        picture=picture,
-        map_page=Markup(map_page),
     )

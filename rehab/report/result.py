@@ -47,7 +47,10 @@ class Result:
         }
 
     def save(self, folder: str | Path, overwrite: bool = False, pdf: bool = True) -> Path:
-        """Write the result folder, whole or not at all. An earlier result is replaced only if asked."""
+        """Write the result folder, whole or not at all. An earlier result is replaced only if asked.
+
+        Returns the folder: one beside it, if a file of the earlier result is open in another program.
+        """
         from rehab.report.layers import write_layers
         from rehab.report.page import report_html
         from rehab.report.workbook import workbook
@@ -55,10 +58,11 @@ class Result:
         tables = {"pipes": self.pipes, "nodes": self.nodes} | self.tables
         large = sum(frame.size for frame in tables.values()) > LARGE_CELLS
         with (
-            whole_folder(Path(folder), overwrite) as draft,
+            whole_folder(Path(folder), overwrite) as landing,
             Processes(1) as helper,
             ThreadPoolExecutor(1) as waiter,
         ):
+            draft = landing.draft
             # A city's workbook takes as long as all the rest, so another process writes it meanwhile.
             bare = replace(self.view, drawing=replace(self.view.drawing, links=[], nodes=[]))
             book = waiter.submit(helper.apart, workbook, [bare]) if large else None
@@ -84,7 +88,7 @@ class Result:
                 (draft / name).write_bytes(content)
             summary = self.summary | {"files": files_in(draft)}
             (draft / MANIFEST).write_text(json.dumps(summary, indent=2, allow_nan=False), "utf-8")
-        return Path(folder)
+        return landing.folder
 
 
 def plain(value: Any) -> Any:

@@ -41,6 +41,8 @@ class Drawing:
     """Of the inventory, with no model pipe."""
     branches: dict[str, list[list[list[float]]]] = field(default_factory=dict)
     """By its place among the links, the further paths of a main that is drawn in several."""
+    fittings: list[list[str]] = field(default_factory=list)
+    """The kind (pump or valve) and the ID of each of the last links."""
 
     @property
     def is_blank(self) -> bool:
@@ -56,6 +58,13 @@ class View:
     findings: Findings
     drawing: Drawing
     warnings: list[str]
+    tiles: list[str] = field(default_factory=list)
+    """The address of her own street tiles, and their credit."""
+
+    @property
+    def tone(self) -> str:
+        """Of the banner: good, mixed or bad."""
+        return "bad" if not self.findings.feasible else "mixed" if self.findings.mixed else "good"
 
     def showing(self, layers: list[Layer]) -> "View":
         return replace(self, findings=replace(self.findings, layers=layers))
@@ -81,6 +90,12 @@ def drawing_of(records: Records) -> Drawing:
         [*links[:n], *(own[0] if own else [] for own in others), *links[n:]],
         [path for own in spare for path in own],
         {str(n + at): own[1:] for at, own in enumerate(others) if len(own) > 1},
+        [
+            ["pump" if network.kind[at] == "PUMP" else "valve", network.link_ids[at]]
+            for at in range(n, len(paths))
+        ]
+        if network
+        else [],
     )
 
 

@@ -1,10 +1,11 @@
 """The scenario: one network or inventory, one study, and everything the study needs."""
 
+import re
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from rehab import ceilings
 from rehab.scenario.certainty import Calibration, Uncertainty
@@ -61,6 +62,10 @@ class Design(Section):
 
     objective: Literal["cost", "diameter", "annual-cost"] = "cost"
     """Least cost, smallest mean diameter, or least annual cost."""
+    works: Literal["as-decided", "resize", "parallel"] = "as-decided"
+    """In place of the decisions' own actions: every pipe is sized anew, or is kept and may get a parallel."""
+    already_failing: Literal["fix", "exempt"] | None = None
+    """For a design, in place of that of the limits."""
     split_pipes: bool = False
     """A new pipe may be two sizes in series."""
     shortest_segment: Length = Field(default="1 m")  # type: ignore[assignment]
@@ -144,6 +149,25 @@ class Hydraulics(Section):
 
     hazen_williams_constant: Annotated[float, Field(ge=9, le=12)] | None = None
     """The papers' ω, for comparison with them. Exports keep your C."""
+
+
+class Map(Section):
+    """The streets under a map that has a coordinate system. Default: OpenStreetMap's, in the app only."""
+
+    tiles: str | None = None
+    """The address of your own tiles, with {z}, {x} and {y} in it."""
+    credit: str = ""
+    """Shown on the map, as their provider asks."""
+
+    @field_validator("tiles")
+    @classmethod
+    def _an_address(cls, tiles: str | None) -> str | None:
+        marks = set(re.findall(r"\{(.*?)\}", tiles or ""))
+        if tiles is None or (
+            re.match("https?://", tiles) and marks - {"s", "r"} == {"z", "x", "y"}
+        ):
+            return tiles
+        raise ValueError("write an address that begins with http and has {z}, {x} and {y} in it")
 
 
 class Search(Section):
@@ -230,6 +254,7 @@ class Scenario(Section):
     calibration: Calibration = Calibration()
     uncertainty: Uncertainty = Uncertainty()
     hydraulics: Hydraulics = Hydraulics()
+    map: Map = Map()
     search: Search = Search()
     tables: dict[str, TableHints] = Field(default_factory=dict)
 
@@ -265,6 +290,17 @@ class Scenario(Section):
     @property
     def today(self) -> int:
         return self.year or self.plan.start_year or date.today().year
+
+    @property
+    def offered(self) -> list[Decision]:
+        """The decisions, with the actions that this study takes."""
+        own = {"resize": ["size"], "parallel": ["keep", "parallel"]}.get(self.design.works)
+        if not own or self.study == "plan":
+            return self.decisions
+        return [
+            d if "size" in d.actions else d.model_copy(update={"actions": own})
+            for d in self.decisions
+        ]
 
     def hints(self, file: str) -> TableHints:
         return self.tables.get(file) or self.tables.get(Path(file).name) or TableHints()

@@ -90,6 +90,10 @@ class Fire(Section):
     nodes: Literal["all", "demand", "hydrants"] | list[Id] = "all"
     """Every junction; those that draw water; those that could have a hydrant, on a main of 150 mm
     or more and not at a pump, valve or tank; or a list."""
+    hydrants: FilePath | None = None
+    """In place of that: a layer of your hydrants, or a table of their nodes or positions."""
+    most_sites: Annotated[int, Field(ge=1)] | None = None
+    """If there are more, an even sample of this many is tried."""
 
 
 class Case(_Bounds):

@@ -89,6 +89,8 @@ class Findings:
     """The text of each .inp, by its path in the result folder."""
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    mixed: bool = False
+    """Whether an answer that is feasible still has bad news in its headline."""
     of_the_rest: bool = True
     """Whether the headline leaves out what is let off."""
     own_columns: list[str] = field(default_factory=list)

@@ -11,6 +11,7 @@ from rehab.studies.context.setup import prepare
 from rehab.studies.findings import Findings
 from rehab.studies.futures.tell import tell_chance
 from rehab.studies.telling import assumptions, records, today
+from rehab.studies.telling.customers import plain_service
 from rehab.studies.telling.opinions import halting, tell_opinions
 from rehab.studies.telling.pipes import carry
 from rehab.studies.telling.tanks import tell_tanks
@@ -39,6 +40,7 @@ def told(answer: Answer, in_full: bool = True) -> tuple[Basis, Findings]:
     findings.warnings[:0] = answer.notes
     findings.assumptions[:0] = assumptions.general(setup)
     findings.summary |= today.summary(setup, answer.terms)
+    findings.summary["service_today"] = plain_service(setup, setup.today)
     today.lead(setup, answer.terms, findings)
     findings.sentences += today.worsened(setup, answer.terms, answer.before_and_after)
     tell_chance(setup, answer.chance, findings)

@@ -1,5 +1,6 @@
 """A first look at a model, taken in another process so that a crash in the engine is only a message."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -28,13 +29,12 @@ def _starter(path: Path) -> tuple[dict[str, Any], str]:
 
 
 def from_model(name: str, content: bytes) -> Project:
-    with new_project(Path(name).stem) as project, Processes(1) as pool:
+    title = Path(re.sub(r"(?i)(?<=\.inp)\.txt$", "", name)).stem
+    with new_project(title) as project, Processes(1) as pool:
         file = project.store(name, content)
         settings, prices = pool.apart(_starter, [project.folder / file])[0]
         project.store(STARTER_PRICES, prices.encode())
-        project.write(
-            {"format": 1, "title": Path(name).stem, "study": "check", "network": file} | settings
-        )
+        project.write({"format": 1, "title": title, "study": "check", "network": file} | settings)
     return project
 
 
@@ -60,7 +60,7 @@ def add_model(editor: Editor, name: str, content: bytes) -> None:
     if not editor.has_model:
         with Processes(1) as pool:
             settings, _ = pool.apart(_starter, [editor.project.folder / file])[0]
-        for key in {"limits", "cases"} - editor.data.keys():
+        for key in {"limits", "cases", "ageing", "design"} - editor.data.keys():
             editor.put((key,), settings[key])
     editor.put(("network",), file, redraw=True)
 

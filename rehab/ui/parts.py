@@ -28,7 +28,7 @@ export default function ({ data, parentElement, setTriggerValue }) {
   if (!frame) {
     frame = parentElement.appendChild(document.createElement("iframe"));
     frame.title = "Map of the network";
-    frame.sandbox = "allow-scripts";
+    frame.sandbox = "allow-scripts allow-same-origin allow-popups"; // with no origin, no Referer goes to a tile server
     frame.style = "width:100%;border:1px solid #d5dce3;border-radius:8px;box-sizing:border-box;display:block";
   }
   frame.style.height = data.height;

@@ -13,11 +13,13 @@ from rehab.network.model import Pipes
 from rehab.studies.ageing.futures import chance_by_year
 from rehab.studies.context.answer import Answer
 from rehab.studies.context.demand import growth_by
+from rehab.studies.context.fire_course import FireCourse, fire_course
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State, solved_state, with_fire_flows
 from rehab.studies.context.terms import Terms, for_ageing
 from rehab.studies.critical.ladder import Bearable, bearable
 
+NOTHING, PROTECTED = "Do nothing", "Critical pipes kept"
 PipesIn = Callable[[int], Pipes]
 
 
@@ -38,6 +40,7 @@ class Aged(Answer):
     critical: Bearable | None
     protected: Course | None
     """With the critical pipes kept as they are today."""
+    fire: FireCourse | None
     chances: tuple[np.ndarray, int] | None
     """Of having failed, by each year; and the loads that this rests on."""
 
@@ -52,7 +55,7 @@ def compute(setup: Setup) -> Aged:
         return course, years.variant(settings.slow, first), years.variant(settings.fast, first)
 
     def protected() -> tuple[Bearable, Course | None]:
-        found = bearable(setup)
+        found: Bearable = setup.job.known.get("bearable") or bearable(setup)
         kept = found.critical
 
         def pipes_in(year: int) -> Pipes:
@@ -79,6 +82,9 @@ def compute(setup: Setup) -> Aged:
         notes=tuple(setup.ageing.beyond_tables(years.horizon)),
         unaided=course,
         chances=chance_by_year(setup, course.states),
+        fire=fire_course(
+            setup, {NOTHING: course.states} | ({PROTECTED: kept.states} if kept else {})
+        ),
         slow=slow,
         fast=fast,
         critical=critical,

@@ -5,15 +5,14 @@ import pandas as pd
 
 from rehab.errors import count, some
 from rehab.network.export import patched
-from rehab.studies.ageing.compute import Aged, Course, labelled
+from rehab.studies.ageing.compute import NOTHING, PROTECTED, Aged, Course, labelled
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
 from rehab.studies.critical.tell import STANDING, standing
 from rehab.studies.findings import Chart, Findings, Layer, Table, said
 from rehab.studies.futures.tell import assumption
 from rehab.studies.telling import assumptions, layers, measures, sentences, tables, today
-
-NOTHING, PROTECTED = "Do nothing", "Critical pipes kept"
+from rehab.studies.telling.over_time import service_charts
 
 
 def tell(aged: Aged) -> Findings:
@@ -82,17 +81,7 @@ def tell(aged: Aged) -> Findings:
             *tables.fire_flow_table(ends),
             *today.concessions_table(aged.terms),
         ],
-        charts=[
-            Chart("Lowest pressure", table, "year", "min_pressure_m", "strategy", part="answer"),
-            Chart(
-                "Demand at failing junctions",
-                table,
-                "year",
-                "demand_affected_percent",
-                "strategy",
-                part="answer",
-            ),
-        ],
+        charts=service_charts(setup, table, aged.fire),
         layers=[
             own["pressure"],
             *compared,

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from rehab.assets.breaks.rows import coordinate
-from rehab.assets.keys import Key
+from rehab.assets import hydrants
 from rehab.assets.records import Records
 from rehab.errors import nearest
 from rehab.network.model import Network
@@ -25,8 +24,6 @@ COLUMNS = [
     Column("gauge_x"),
     Column("gauge_y"),
 ]
-REACH = 60.0
-"""Metres from a hydrant to its junction."""
 _RUNS = dict.fromkeys(("on", "open", "1", "yes", "running"), True) | dict.fromkeys(
     ("off", "closed", "0", "no", "stopped"), False
 )
@@ -95,33 +92,25 @@ def _junctions(
     records: Records, network: Network, table: Table, file: str, part: str
 ) -> np.ndarray:
     """-1 where none is given, and -2 where it is wrong."""
-    known, found = Key("", network.junction_ids), np.full(len(table.rows), -1)
-    for row, name in enumerate(table.text(f"{part}_node")):
-        if name:
-            found[row] = network.junction_index.get(known.spelling(name) or "", -2)
-        if found[row] == -2:
-            hint = nearest(name, network.junction_ids[:2000]) or " Check the ID."
-            table.complain(row, f'{network.name} has no junction "{name}".{hint}')
-    xy = np.array([[coordinate(cell) for cell in table.text(f"{part}_{axis}")] for axis in "xy"]).T
-    if len(rows := np.flatnonzero((found == -1) & np.isfinite(xy.sum(axis=1)))):
-        import geopandas as gpd
-        import shapely
-
-        plane, crs = records.plane, records.scenario.hints(file).crs
-        degrees = plane.crs is not None and np.abs(xy[rows]).max() <= 180
-        spots = gpd.GeoSeries(
-            shapely.points(xy[rows]), crs=crs or ("EPSG:4326" if degrees else None)
+    names, xy = (
+        np.asarray(table.text(f"{part}_node")),
+        hydrants.positions(table, f"{part}_x", f"{part}_y"),
+    )
+    found, placed = hydrants.named(network, names), (names == "") & np.isfinite(xy.sum(axis=1))
+    if placed.any():
+        found[placed] = hydrants.nearest_junctions(
+            records, network, xy[placed], file, hydrants.REACH
         )
-        nodes = plane.in_metres(shapely.points(network.xy[: network.n_junctions]))
-        near = shapely.STRtree(nodes).query_nearest(
-            plane.in_metres(plane.placed(spots)), REACH, all_matches=False
-        )
-        found[rows] = -2
-        found[rows[near[0]]] = near[1]
-        for row in rows[found[rows] == -2].tolist():
+    for row in np.flatnonzero((found < 0) & (placed | (names != ""))).tolist():
+        found[row] = -2
+        if placed[row]:
             table.complain(
-                row, f"no junction lies within {REACH:g} m of this position. Check it, and crs."
+                row,
+                f"no junction lies within {hydrants.REACH:g} m of this position. Check it, and crs.",
             )
+        else:
+            hint = nearest(names[row], network.junction_ids[:2000]) or " Check the ID."
+            table.complain(row, f'{network.name} has no junction "{names[row]}".{hint}')
     return found
 
 

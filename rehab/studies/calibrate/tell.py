@@ -28,6 +28,7 @@ def tell(found: Calibrated) -> Findings:
     findings = Findings(
         headline="There is no field data yet.",
         feasible=True,
+        mixed=bool(found.unexplained) or not fit.data.readings,
         pipes=frame,
         nodes=tables.node_frame(setup, found.state),
         layers=[

@@ -24,6 +24,7 @@ def tell(found: Checked) -> Findings:
     findings = Findings(
         headline=_headline(found, ailments),
         feasible=survey.feasible,
+        mixed=bool(ailments or setup.failing_at_other_hours),
         sentences=[
             *ailments,
             *_other_hours(found),

@@ -62,7 +62,7 @@ def prepare_basis(scenario: Scenario, job: Job, network: Network | None) -> Basi
 def _choices(records: Records, notes: list[str]) -> Choices:
     scenario, stock, groups = records.scenario, records.stock, []
     problems: list[str] = []
-    for number, decision in enumerate(scenario.decisions, 1):
+    for number, decision in enumerate(scenario.offered, 1):
         known = len(problems)
         pipes = Selector(records).select(decision, f"decisions[{number}]", problems)
         # Work that is required of "all" pipes is meant for the model's, and a tie too.

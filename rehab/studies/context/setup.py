@@ -77,7 +77,12 @@ class Setup(Basis):
     def exempts_today(self) -> bool:
         """Whether what fails today is let off."""
         study = self.scenario.study
-        rule = self.scenario.limits.already_failing or ("exempt" if study in WATCHING else "fix")
+        own = self.scenario.design.already_failing if study in ("design", "tradeoff") else None
+        rule = (
+            own
+            or self.scenario.limits.already_failing
+            or ("exempt" if study in WATCHING else "fix")
+        )
         return rule == "exempt" and study != "check"
 
     @cached_property
@@ -129,7 +134,7 @@ def prepare_on(basis: Basis, network: Network) -> Setup:
         )
     model = Model(network, choices.twins if choices else np.zeros(0, int), omega)
     job.say("Solving the network as it is")
-    stated = build_standard(scenario, model, reference, unbuilt, notes)
+    stated = build_standard(basis.records, model, reference, unbuilt, notes)
     today = solved_state(stated, reference, 1.0, 0, job.executor)
     today = with_fire_flows(today, "failing", job.executor)
     health = examine(network, today.stated, stated.loading, unbuilt)

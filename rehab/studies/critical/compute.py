@@ -38,6 +38,7 @@ def compute(setup: Setup) -> Critical:
             solved_state(terms.held, pipes, setup.growth, 0, executor), "worst", executor
         )
 
+    setup.job.known["bearable"] = found
     at_limit = state(found.roughness)
     free = not found.held_back.any()
     years = setup.ageing.years_until(found.roughness)

@@ -70,6 +70,7 @@ def tell(answer: Critical) -> Findings:
     return Findings(
         headline=_headline(answer, soonest),
         feasible=holds,
+        mixed=bool(found.limited.any()),
         sentences=_sentences(answer, list(ranked["pipe"])) if holds else [],
         figures={
             "Critical pipes": f"{flagged:,} of {network.n_pipes:,}",

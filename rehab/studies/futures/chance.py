@@ -76,7 +76,7 @@ def with_confidence(
     chances so far. An answer is a thing, its cost and its chance.
     """
     wanted, job = setup.scenario.uncertainty.confidence or 0, setup.job
-    known = {0.0: plain}
+    known, too_great = {0.0: plain}, np.inf
 
     def score(chance: float) -> float:
         return float(norm.ppf(np.clip(chance, 0.02, 0.998)))
@@ -89,7 +89,7 @@ def with_confidence(
         ):
             break
         short = score(wanted + 0.01) - score(known[low][2].holds)
-        margin = min(low + FIRST_SPREAD * max(short, 0.3), MOST_MARGIN)
+        margin = min(low + FIRST_SPREAD * max(short, 0.3), MOST_MARGIN, (low + too_great) / 2)
         if above and min(above) > low:
             span = score(known[min(above)][2].holds) - score(known[low][2].holds)
             margin = low + (min(above) - low) * float(np.clip(short / span, 0.2, 0.85))
@@ -97,8 +97,9 @@ def with_confidence(
             break
         thing, cost, chance = search(with_more_loss(setup, float(np.exp(margin))))
         if chance is None:
-            break
-        known[margin] = thing, cost, chance
+            too_great = margin
+        else:
+            known[margin] = thing, cost, chance
     thing, _, chance = min(known.values(), key=lambda own: (-min(own[2].holds, wanted), own[1]))
     return thing, replace(chance, cost_without=plain[1], holds_without=plain[2].holds)
 

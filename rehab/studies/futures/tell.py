@@ -45,6 +45,7 @@ def tell_chance(setup: Setup, chance: Chance | None, findings: Findings) -> None
         )
     findings.sentences.append(f"{text}.")
     findings.figures["Chance that it holds"] = f"{chance.holds:.0%}"
+    findings.mixed |= chance.holds < 0.5
     findings.summary |= {"chance_holds": chance.holds, "futures": chance.futures}
     if wanted and chance.holds < wanted:
         findings.headline += f" None was found that holds in {wanted:.0%} of futures: this does in {chance.holds:.0%}."

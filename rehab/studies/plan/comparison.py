@@ -8,15 +8,9 @@ from rehab.studies.findings import Chart, Table
 from rehab.studies.plan import worth
 from rehab.studies.plan.appraisal import Appraisal
 from rehab.studies.plan.compute import Planned
-from rehab.studies.plan.tell_money import by_period
+from rehab.studies.plan.tell_money import by_period, spending_chart
 from rehab.studies.telling import measures
-
-_BY_YEAR = {
-    "min_pressure_m": "Lowest pressure",
-    "demand_affected_percent": "Demand at failing junctions",
-    "spend": "Spent in the period ending",
-    "expected_breaks": "Breaks expected in the period ending",
-}
+from rehab.studies.telling.over_time import service_charts
 
 
 def _service(planned: Planned, found: Appraisal) -> pd.DataFrame:
@@ -76,13 +70,10 @@ def against_strategies(planned: Planned) -> tuple[list[Table], list[Chart]]:
         ),
         Table("strategies_by_year", "Each strategy, to each period's end", by_year),
     ]
-    charts = [
-        Chart(
-            title, by_year, "year", y, "strategy", "bar" if y == "spend" else "line", part="answer"
-        )
-        for y, title in _BY_YEAR.items()
-        if by_year[y].nunique() > 1 and not (planned.worth and y == "expected_breaks")
-    ]
+    charts = [*service_charts(planned.setup, by_year, planned.fire), spending_chart(by_year)]
+    if not planned.worth:
+        title = "Breaks expected in the period ending"
+        charts.append(Chart(title, by_year, "year", "expected_breaks", "strategy", part="answer"))
     return tables, charts if planned.rivals else []
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rehab.studies.context.answer import Answer
+from rehab.studies.context.fire_course import FireCourse, fire_course
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State, with_fire_flows
 from rehab.studies.futures.chance import Chance, with_confidence
@@ -47,6 +48,7 @@ class Planned(Answer):
     """The smallest that was found to hold service."""
     worth: Worth | None
     """Of a plan for renewal."""
+    fire: FireCourse | None
     effects: dict[int, Effect]
     areas: list[Area]
     trace: list[tuple[int, float]]
@@ -171,12 +173,23 @@ def _explained(
         curve=found.curve,
         least_budget=min(holding, default=found.enough),
         worth=found.worth and replace(found.worth, plan=plan),
+        fire=_fire(timeline, no_work, plan),
         effects=effects,
         areas=with_prices(setup, planner.terms, areas, plan.states[last]),
         trace=found.trace,
         pipes_weighed=int(timeline.of_decisions(timeline.stock.modelled) @ weighed)
         if shortlisted
         else None,
+    )
+
+
+def _fire(timeline: Timeline, no_work: list[State], plan: Appraisal) -> FireCourse | None:
+    if not no_work:
+        return None
+    setup, courses = timeline.setup, {"With no work": no_work, "With the plan": plan.states}
+    today, ends = {setup.scenario.today: setup.today}, timeline.ends.tolist()
+    return fire_course(
+        setup, {name: today | dict(zip(ends, own, strict=False)) for name, own in courses.items()}
     )
 
 

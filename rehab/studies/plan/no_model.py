@@ -18,6 +18,7 @@ from rehab.studies.plan.buys import what_money_buys
 from rehab.studies.plan.ledger import Ledger
 from rehab.studies.plan.like_for_like import down_the_list, required_only, usual_orders
 from rehab.studies.plan.programme import (
+    first_projects_needed,
     programme_table,
     programme_tables,
     sure_projects,
@@ -152,6 +153,8 @@ def tell(found: Renewed) -> Findings:
     )
     findings.sentences += sure_projects(table)
     tell_worth(found.worth, findings)
+    findings.summary["first_projects_needed"] = first_projects_needed(table)
+    findings.summary["outlook"] = tell_money.outlook(ledger, plan)
     tell_money.add_records(schedule, findings)
     return findings
 

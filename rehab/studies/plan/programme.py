@@ -75,6 +75,12 @@ def programme_table(
     )
 
 
+def first_projects_needed(programme: pd.DataFrame) -> list[int]:
+    """Of the first period's, how many are in nearly every future; and of how many that is known."""
+    shares = programme.groupby("project")[_FUTURES].max().dropna()
+    return [int((shares >= NEARLY_EVERY).sum()), len(shares)]
+
+
 def sure_projects(programme: pd.DataFrame) -> list[str]:
     shares = programme.groupby("project")[_FUTURES].max().dropna()
     sure = shares.index[shares >= NEARLY_EVERY]

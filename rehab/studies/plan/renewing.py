@@ -29,6 +29,7 @@ class RenewingPlanner(Planner):
     def __init__(self, baseline: Baseline) -> None:
         super().__init__(baseline)
         self.chooser = Chooser(self.timeline.ledger)
+        self.job.best = np.nan if self.job.best is None else self.job.best
         self.job.say("Choosing the renewals")
         self.free = self.chooser.best(self.timeline.budget)
         """With no regard to hydraulics."""
@@ -91,6 +92,8 @@ class RenewingPlanner(Planner):
             )
             if (timeline.to_date(timeline.spend(renewal.programme) - budget) <= 1e-6).all():
                 break
+        if found.holds and same:
+            self.job.best = timeline.ledger.account(renewal.programme).objective
         return found._replace(programme=self._given_out(renewal.programme, renewal.prices))
 
     def _weights(self, around: Programme, prices: Solved | None) -> np.ndarray:

@@ -8,9 +8,8 @@ from rehab.assets.breaks.rates import USUAL_REPAIR
 from rehab.studies.context.basis import Basis
 from rehab.studies.risk.consequence import Consequence
 from rehab.studies.risk.ranking import flow_per_customer, harm_of_a_break
+from rehab.studies.telling.customers import FLOW_PER_CUSTOMER
 
-FLOW_PER_CUSTOMER = 1e-5
-"""Illustrative, in m³/s: what one customer draws when closures are judged."""
 CUSTOMERS_PER_METRE = 0.05
 
 

@@ -16,6 +16,7 @@ from rehab.studies.plan import tell_money
 from rehab.studies.plan.comparison import against_budgets, against_strategies, totals
 from rehab.studies.plan.compute import Planned
 from rehab.studies.plan.programme import (
+    first_projects_needed,
     programme_table,
     programme_tables,
     sure_projects,
@@ -25,6 +26,7 @@ from rehab.studies.plan.programme import (
 from rehab.studies.plan.worth import targets_clause, tell_worth
 from rehab.studies.telling import areas, assumptions, layers, measures, sentences, tables, today
 from rehab.studies.telling.convergence import convergence
+from rehab.studies.telling.customers import plain_service
 from rehab.studies.works import bill
 
 
@@ -97,6 +99,14 @@ def tell(found: Planned) -> Findings:
     )
     if found.worth:
         tell_worth(found.worth, findings)
+    last = len(timeline.ends) - 1
+    findings.summary["first_projects_needed"] = first_projects_needed(table)
+    findings.summary["outlook"] = tell_money.outlook(timeline.ledger, plan) | {
+        "fails_from_with_no_work": found.unaided_fails_from,
+        "with_no_work": plain_service(setup, found.no_work[last]) if found.no_work else None,
+        "with_the_plan": plain_service(setup, plan.states[last]),
+        "holds": plan.holds,
+    }
     tell_money.add_records(timeline, findings)
     return findings
 

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from rehab.assets.breaks.rates import USUAL_REPAIR
+from rehab.assets.catalogue import read_catalogue
 from rehab.errors import count, some
+from rehab.scenario.files import locate
 from rehab.studies.findings import Chart, Findings, said
 from rehab.studies.plan.appraisal import Appraisal
-from rehab.studies.plan.ledger import Ledger
+from rehab.studies.plan.ledger import BREAKS, MINUTES, Ledger
 from rehab.studies.plan.like_for_like import replacement_prices
 from rehab.studies.plan.schedule import Schedule
 from rehab.studies.telling import forecast, records
@@ -20,6 +22,33 @@ def figures(ledger: Ledger, plan: Appraisal) -> dict[str, str]:
         "To spend in all": said("money", plan.spend.sum()),
         "In the first period": said("money", plan.spend[0]),
         "Breaks (with no work)": f"{plan.breaks.sum():,.0f} ({ledger.untouched[0].sum():,.0f})",
+    }
+
+
+def outlook(ledger: Ledger, plan: Appraisal) -> dict[str, object]:
+    """The plan in a few numbers, for a report across studies. Pairs are without the plan, and with it."""
+    schedule, minutes = ledger.schedule, ledger.stakes.customers > 0
+    scenario = schedule.basis.scenario
+    files = {own.catalogue for own in scenario.decisions if own.catalogue}
+    lists = [
+        read_catalogue(locate(scenario, file), scenario.hints(file), None, []) for file in files
+    ]
+    return {
+        "first_year": schedule.first_year,
+        "period_years": schedule.span,
+        "spend_by_year": schedule.by_year(plan.programme).tolist(),
+        "budget": schedule.budget.tolist(),
+        "within_budget": plan.within(schedule.budget),
+        "length_m": ledger.length,
+        "breaks_first_year": ledger.untouched[BREAKS, 0],
+        "breaks_last_year": [ledger.untouched[BREAKS, -1], plan.breaks[-1]],
+        "breaks": [ledger.untouched[BREAKS].sum(), plan.breaks.sum()],
+        "minutes_last_year": [ledger.untouched[MINUTES, -1], plan.account.minutes[-1]]
+        if minutes
+        else None,
+        "whole_life_cost": [ledger.base("whole-life"), plan.account.whole_life_cost],
+        "illustrative_prices": any(own.illustrative for own in lists),
+        "breaks_from_log": schedule.basis.breaks.fit is not None,
     }
 
 

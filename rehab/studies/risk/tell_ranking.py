@@ -62,6 +62,7 @@ def tell_ranking(basis: Basis, found: Ranking, frame: pd.DataFrame, measure: Mea
     findings = Findings(
         headline=headline if frame["risk"].any() else "No single closure takes water from anyone.",
         feasible=True,
+        mixed=bool(frame["risk"].any()),
         sentences=[f"The highest risks are {some(_named(basis, order[:5]))}."],
         figures={
             "Breaks expected a year": f"{breaks:,.1f}",

@@ -12,6 +12,10 @@ from rehab.studies.telling.sentences import LIMITS
 from rehab.studies.telling.tables import miss_rows, misses_table
 from rehab.studies.works.effects import Effect
 
+METHODS = {
+    "guided-hs": "guided harmony search", "hs": "Geem's harmony search", "ihs": "Yang's improved harmony search",
+    "abc": "a bee colony", "cbo": "colliding bodies",
+}  # fmt: skip
 FORMULAS = {"H-W": "Hazen-Williams", "D-W": "Darcy-Weisbach", "C-M": "Chezy-Manning"}
 
 
@@ -147,7 +151,7 @@ def of_ageing(setup: Setup) -> list[str]:
             "none": "no ageing",
         }[law.name]
         new = [name for name, own in setup.ageing.by_material.items() if own == number]
-        if pipes or number == 0 or new:
+        if pipes or number == 0 or (new and setup.scenario.study == "plan"):
             lines.append(
                 f"Ageing of {count(pipes, 'pipe')}{f' ({some(new)})' if new else ''}: {text}."
             )
@@ -163,7 +167,7 @@ def of_ageing(setup: Setup) -> list[str]:
 def of_search(setup: Setup) -> list[str]:
     search = setup.scenario.search
     return [
-        f"Search: {search.algorithm}, seed {search.seed}, {count(setup.job.solves, 'design')} "
+        f"Search: {METHODS[search.algorithm]}, seed {search.seed}, {count(setup.job.solves, 'design')} "
         "solved. It gives the best "
         "that it found, which need not be the best there is. Every figure reported was solved by "
         "EPANET."

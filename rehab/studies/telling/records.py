@@ -18,7 +18,11 @@ MATCHES = {
     "by position": "sky",
     "by ID": "quiet",
 }
-MATERIAL_TONES = ["blue", "orange", "green", "purple", "sky", "red", "black", "yellow"] * 2
+MATERIAL_TONES = {
+    "cast iron": "orange", "ductile iron": "blue", "asbestos cement": "purple", "PVC": "green",
+    "polyethylene": "sky", "steel": "black", "concrete": "brown", "copper": "red", "galvanised iron": "yellow",
+    "liner": "navy", UNKNOWN: "quiet",
+}  # fmt: skip
 _SPOTS = {"placed": "blue", "doubtful": "orange", "distant": "red"}
 TWICE_COUNTED = 0.05
 """If this much of the model and of the inventory are both unmatched, they may be the same pipes."""
@@ -198,7 +202,7 @@ def of_inventory(records: Records) -> tuple[list[Table], list[Layer]]:
         ),
     }
     by_length = pd.Series(stock.length).groupby(stock.material).sum().drop(UNKNOWN, errors="ignore")
-    tones = dict(zip(by_length.sort_values(ascending=False).index, MATERIAL_TONES, strict=False))
+    tones = {name: MATERIAL_TONES[name] for name in by_length.sort_values(ascending=False).index}
     layers = [
         Layer("Material", "pipes", "material", {"": stock.material}, tones | {UNKNOWN: "quiet"}),
         Layer("Year laid", "pipes", "year_laid", {"": stock.year_laid}),

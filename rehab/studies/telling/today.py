@@ -83,6 +83,7 @@ def lead(setup: Setup, terms: Terms, findings: Findings) -> None:
     new = setup.decided is not None and setup.choices.unbuilt(setup.network.n_pipes).mean() > 0.02
     if scenario.study in ("check", "calibrate") or not (let_off or (failing and not new)):
         return
+    findings.mixed |= bool(let_off) or scenario.study not in ("design", "plan")
     parts = [shortfall(setup, failing, measures.demand(setup.today)) + " today"] if failing else []
     if other_hours:
         number = len({miss.element for miss in other_hours})

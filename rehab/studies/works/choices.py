@@ -93,7 +93,7 @@ def build_choices(
         )
     owner = np.full(len(stock), -1)
     parts = []
-    for number, (decision, pipes) in enumerate(zip(scenario.decisions, groups, strict=True)):
+    for number, (decision, pipes) in enumerate(zip(scenario.offered, groups, strict=True)):
         place = f"{scenario.name}, decisions[{number + 1}]" + (
             f" ({decision.name})" if decision.name else ""
         )

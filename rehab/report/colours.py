@@ -1,0 +1,51 @@
+"""One thing keeps one colour, in every chart, map and banner."""
+
+from rehab.studies.telling.records import MATERIAL_TONES
+from rehab.studies.works.bill import ACTIONS
+
+# Okabe and Ito's colours, which are safe for colour-blind readers.
+TONES = {
+    "red": "#d55e00", "blue": "#0072b2", "green": "#009e73", "orange": "#e69f00", "sky": "#56b4e9",
+    "purple": "#cc79a7", "yellow": "#c9b900", "black": "#222222", "quiet": "#b4bcc5", "grey": "#7a8693",
+    "brown": "#8c5a2b", "navy": "#332288",
+}  # fmt: skip
+INK, SOFT, BLUE, RULE = "#1c2733", "#566575", "#0b5c8a", "#d5dce3"
+BANNERS = {
+    "good": ("#1b7f4b", "#eaf6ef"),
+    "mixed": ("#c98a00", "#fdf6e3"),
+    "bad": ("#c0392b", "#fcecea"),
+}
+"""The edge and the fill."""
+LIMITS = ("Your target", "Your budget", "Needed")
+_BEGINNINGS = {
+    (
+        "Optimised",
+        "Your programme",
+        "With the ",
+        "After",
+        "Critical pipes kept",
+        "At the limit",
+    ): "blue",
+    ("Do nothing", "Required work only", "With no work", "Before", "Today"): "grey",
+    LIMITS: "red",
+    ("Oldest",): "orange",
+    ("Highest risk", "Riskiest"): "purple",
+    ("Most breaks", "Worst"): "green",
+    ("Critical pipes first",): "sky",
+    ("Mend each",): "brown",
+    ("Spent on",): "black",
+}
+_NAMES = MATERIAL_TONES | ACTIONS | {"renewed before": "quiet", "other": "grey", "set-up": "grey"}
+_SPARE = ("blue", "orange", "green", "purple", "sky", "brown", "navy", "black", "yellow")
+
+
+def series_colours(names: list[str]) -> list[str]:
+    """What has no colour of its own takes one that the others leave."""
+    tones = [
+        _NAMES.get(name)
+        or next((tone for words, tone in _BEGINNINGS.items() if name.startswith(words)), None)
+        for name in names
+    ]
+    tones = [tone if tone not in tones[:at] else None for at, tone in enumerate(tones)]
+    spare = iter([*(tone for tone in _SPARE if tone not in tones), *_SPARE * len(names)])
+    return [TONES[tone or next(spare)] for tone in tones]

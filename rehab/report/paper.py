@@ -1,0 +1,216 @@
+"""The pieces of a PDF. It needs no browser and no system library."""
+
+import io
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from matplotlib.figure import Figure
+from reportlab import rl_config
+from reportlab.lib.enums import TA_RIGHT
+from reportlab.lib.pagesizes import A4, LETTER
+from reportlab.lib.styles import ParagraphStyle
+from reportlab.pdfbase import pdfmetrics
+from reportlab.platypus import (
+    CondPageBreak,
+    Image,
+    KeepTogether,
+    Paragraph,
+    SimpleDocTemplate,
+    Spacer,
+    Table,
+)
+
+from rehab import __version__
+from rehab.report import fonts
+from rehab.report.colours import BANNERS, BLUE, INK, RULE, SOFT
+from rehab.report.display import Display
+from rehab.report.figures import chart_figure, map_figure, to_bytes
+from rehab.report.mapping import network_map
+from rehab.report.outline import Shown
+from rehab.report.view import View
+from rehab.studies.findings import Chart
+
+MARGIN = 46
+LONGEST_CELL = 600
+SIDE_BY_SIDE = [("VALIGN", (0, 0), (-1, -1), "TOP"), ("LEFTPADDING", (0, 0), (-1, -1), 0)]
+
+
+@cache
+def _styles() -> dict[str, ParagraphStyle]:
+    rl_config.useA85 = 0  # pictures stay binary: smaller, and much quicker to write
+    fonts.register()
+
+    def style(size: float, font: str = "Plain", colour: str = INK, **more: Any) -> ParagraphStyle:
+        return ParagraphStyle(
+            "", fontName=font, fontSize=size, leading=1.35 * size, textColor=colour, **more
+        )
+
+    return {
+        "title": style(17, "Bold", spaceAfter=10),
+        "finding": style(12, "Bold"),
+        "part": style(14, "Bold", BLUE, spaceBefore=16, spaceAfter=2),
+        "heading": style(10, "Bold", spaceBefore=9, spaceAfter=3),
+        "body": style(9.3, spaceAfter=5),
+        "bullet": style(8.5, spaceAfter=3, leftIndent=10, bulletFontName="Plain"),
+        "note": style(8, colour=SOFT, spaceAfter=3),
+        "label": style(7.5, colour=SOFT),
+        "project": style(11.5, "Bold", spaceBefore=14, spaceAfter=2),
+        "figure": style(11.5, "Bold"),
+        "cell": style(7),
+        "number": style(7, alignment=TA_RIGHT),
+    }
+
+
+def text(words: str, style: str, **more: Any) -> Paragraph:
+    own = _styles()[style]
+    return Paragraph(
+        fonts.marked(words), own.clone("", shaping=1) if fonts.needs_shaping(words) else own, **more
+    )
+
+
+def picture(figure: Figure, width: float) -> Image:
+    return Image(
+        io.BytesIO(to_bytes(figure, "png")),
+        width,
+        width * figure.get_figheight() / figure.get_figwidth(),
+        mask=None,
+    )
+
+
+def table(shown: Shown, width: float) -> list[Any]:
+    def needs(texts: list[str]) -> float:
+        return (
+            max(
+                pdfmetrics.stringWidth(own, "Plain", 7) + 3 * sum(c > "\u2e7f" for c in own)
+                for own in texts
+            )
+            + 9
+        )
+
+    if not shown.rows:
+        return []
+    columns = list(zip(shown.headings, *shown.rows, strict=True))
+    least = [
+        min(needs([*column[0].split(), *(c if len(c) < 20 else c[:16] for c in column[1:])]), 110)
+        for column in columns
+    ]
+    wanted = [max(needs(list(column)), low) for column, low in zip(columns, least, strict=True)]
+    stretch = min(1.0, (width - sum(least)) / max(sum(wanted) - sum(least), 1e-9))
+    widths = [
+        low + stretch * (high - low) if stretch > 0 else low * width / sum(least)
+        for low, high in zip(least, wanted, strict=True)
+    ]
+    cells = [
+        [
+            text(cell[:LONGEST_CELL], "number" if numeric else "cell")
+            for cell, numeric in zip(row, shown.numeric, strict=True)
+        ]
+        for row in [shown.headings, *shown.rows]
+    ]
+    look = [
+        ("BACKGROUND", (0, 0), (-1, 0), "#e9eef3"),
+        ("LINEBELOW", (0, 0), (-1, -1), 0.4, RULE),
+        ("VALIGN", (0, 1), (-1, -1), "TOP"),
+        *(
+            (f"{side}PADDING", (0, 0), (-1, -1), size)
+            for side, size in (("LEFT", 4), ("RIGHT", 4), ("TOP", 2), ("BOTTOM", 2))
+        ),
+    ]
+    note = [text(shown.note, "note")] if shown.note else []
+    return [
+        CondPageBreak(110),
+        text(shown.title, "heading"),
+        *note,
+        Table(cells, widths, style=look, repeatRows=1, hAlign="LEFT"),
+    ]
+
+
+def banner(headline: str, tone: str, width: float, style: str = "finding") -> Table:
+    edge, fill = BANNERS[tone]
+    box = [("BACKGROUND", (0, 0), (0, 0), fill), ("LINEBEFORE", (0, 0), (0, 0), 3.5, edge)]
+    box += [(f"{side}PADDING", (0, 0), (0, 0), 9) for side in ("LEFT", "TOP", "BOTTOM")]
+    return Table([[text(headline, style)]], [width], style=box)
+
+
+def figures(pairs: dict[str, str], width: float) -> list[Any]:
+    row = [[text(label, "note"), text(value, "figure")] for label, value in pairs.items()]
+    return (
+        [Table([row], [width / len(row)] * len(row), style=SIDE_BY_SIDE), Spacer(0, 4)]
+        if row
+        else []
+    )
+
+
+def bullets(title: str, lines: list[str]) -> list[Any]:
+    return (
+        [text(title, "heading"), *(text(line, "bullet", bulletText="•") for line in lines)]
+        if lines
+        else []
+    )
+
+
+def charts(each: list[Chart], display: Display, width: float) -> list[Any]:
+    """Two to a row."""
+    cells = [
+        [
+            text(chart.title, "heading"),
+            picture(chart_figure(chart, display), width / 2 - 8),
+            text(display.text(chart.note), "note"),
+        ]
+        for chart in each
+    ]
+    look = [*SIDE_BY_SIDE, ("TOPPADDING", (0, 0), (-1, -1), 10)]
+    return [
+        Table([[*cells[at : at + 2], ""][:2]], [width / 2] * 2, style=look)
+        for at in range(0, len(cells), 2)
+    ]
+
+
+def maps(view: View, width: float, height: float) -> list[Any]:
+    """Of its first three layers, each in its last frame."""
+    network, drawn = network_map(view, view.findings.layers[:3]), []
+    for layer in network.layers:
+        title = (
+            f"{layer.name}, {layer.frames[-1].label.lower()}"
+            if len(layer.frames) > 1
+            else layer.name
+        )
+        drawn.append(
+            KeepTogether(
+                [text(title, "heading"), picture(map_figure(network, layer, height=height), width)]
+            )
+        )
+    return drawn
+
+
+@dataclass(frozen=True)
+class Paper:
+    us: bool
+
+    @property
+    def size(self) -> tuple[float, float]:
+        return LETTER if self.us else A4
+
+    @property
+    def width(self) -> float:
+        return self.size[0] - 2 * MARGIN - 12
+
+    @property
+    def height(self) -> float:
+        return self.size[1] - 2 * MARGIN - 14
+
+    def printed(self, story: list[Any], title: str, foot: str) -> bytes:
+        def footer(canvas: Any, document: Any) -> None:
+            canvas.setFont(fonts.PLAIN, 7)
+            canvas.setFillColor(SOFT)
+            canvas.drawString(MARGIN + 6, 26, f"pipe-rehab {__version__} · {foot}")
+            canvas.drawRightString(self.size[0] - MARGIN - 6, 26, str(document.page))
+
+        buffer = io.BytesIO()
+        margins = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), MARGIN)
+        document = SimpleDocTemplate(
+            buffer, pagesize=self.size, title=title, initialFontName=fonts.PLAIN, **margins
+        )
+        document.build(story, onFirstPage=footer, onLaterPages=footer)
+        return buffer.getvalue()

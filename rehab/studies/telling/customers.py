@@ -1,0 +1,43 @@
+"""A state of the network as a director would put it: in customers, streets and hydrants."""
+
+import numpy as np
+import pandas as pd
+
+from rehab.assets.carried import street_column
+from rehab.hydraulics.loading import NO_FIRE
+from rehab.studies.context.setup import Setup
+from rehab.studies.context.state import State
+from rehab.studies.telling import measures
+
+FLOW_PER_CUSTOMER = 1e-5
+"""Illustrative, in m³/s: what one customer draws at the hour of the first case."""
+
+
+def plain_service(setup: Setup, state: State) -> dict[str, object]:
+    """Customers are shared among the junctions as today's demand is."""
+    network, drawn = setup.network, measures.demand(setup.today)
+    counted, short = setup.scenario.plan.losses.customers, measures.short_junctions(state)
+    customers = counted or drawn.sum() / FLOW_PER_CUSTOMER
+    fires = [load.fire for load in state.stated.failing if load.fire != NO_FIRE]
+    return {
+        "customers": round(customers),
+        "customers_counted": bool(counted),
+        "customers_short": round(customers * drawn[short].sum() / max(drawn.sum(), 1e-12)),
+        "places_short": int(short.sum()),
+        "streets_short": _streets(setup, np.flatnonzero(short)),
+        "fire_sites": sum(len(case.fires) for case in setup.stated.loading.cases),
+        "fires_short": len(fires),
+        "streets_of_fires": _streets(setup, np.array(fires, int)),
+        "length_m": float(network.length.sum()),
+    }
+
+
+def _streets(setup: Setup, junctions: np.ndarray) -> list[str]:
+    """The three with most pipes at these junctions."""
+    network, at = setup.network, street_column(setup.records)
+    if at is None:
+        return []
+    n = network.n_pipes
+    beside = np.isin(network.start[:n], junctions) | np.isin(network.end[:n], junctions)
+    names = pd.Series(setup.records.cells(at)[:n][beside], dtype=object)
+    return list(names[names != ""].value_counts().index[:3])
