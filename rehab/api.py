@@ -4,6 +4,7 @@ import platform
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -25,7 +26,7 @@ from rehab.scenario.bundle import Bundle, bundle
 from rehab.scenario.files import build, changed
 from rehab.scenario.schema import Scenario
 from rehab.studies.context.basis import Basis
-from rehab.studies.context.setup import Setup
+from rehab.studies.context.setup import WATCHING, Setup
 from rehab.studies.findings import Findings
 from rehab.studies.run import run_study, told
 
@@ -62,14 +63,31 @@ def run_together(
     `progress` is also told the study. After a stop, no further study is begun.
     """
     known: dict[str, Any] = {}
-    with executor(scenarios[-1].search.workers, scheduler) as workers, threadpool_limits(1):
-        for scenario in scenarios:
+    with (
+        executor(scenarios[-1].search.workers, scheduler) as workers,
+        threadpool_limits(1),
+        ThreadPoolExecutor(1) as lane,
+    ):
+
+        def one(scenario: Scenario) -> list[Result]:
+            if stop.is_set() and scenario is not scenarios[0]:
+                return []
             job = Job(
                 scenario.search, workers, partial(progress, scenario.study), stop, known=known
             )
-            yield _run(scenario, job, None, early)
-            if stop.is_set():
-                return
+            return [_run(scenario, job, None, early)]
+
+        # Much of a study uses one core, and EPANET lets another thread run while it solves.
+        beside = [own for own in scenarios[1:] if own.study in WATCHING and workers.workers > 1]
+        coming = [lane.submit(one, own) for own in beside]
+        try:
+            for scenario in scenarios:
+                yield from () if any(own is scenario for own in beside) else one(scenario)
+            for future in coming:
+                yield from future.result()
+        except BaseException:
+            stop.set()
+            raise
 
 
 def studies_for_the_board(scenario: Scenario) -> list[str]:

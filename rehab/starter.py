@@ -89,6 +89,7 @@ def starter_settings(network: Network, us: bool, catalogue: str) -> dict[str, An
     return {
         "limits": limits | ({"already_failing": "exempt"} if built else {}),
         "cases": [case, with_fires(case, fire)] if sites else [case],
+        "critical": {"c_step": 10},
         "design": {"already_failing": "fix"},
         "ageing": {"groups": _by_material(network.headloss == "H-W")},
         "decisions": decisions,
@@ -198,7 +199,7 @@ def starter_scenario(network: Network, path: str, catalogue: str) -> str:
     high, fast = ("100 psi", "10 ft/s") if us else ("70 m", "3 m/s")
     study = "check" if network.is_nearly_built else "design"
     ladder = (
-        "lowest_c = 70\nc_step = 5"
+        "lowest_c = 70\nc_step = 10"
         if network.headloss == "H-W"
         else 'highest_roughness = "3 mm"\nroughness_step = "0.5 mm"'
     )

@@ -27,13 +27,13 @@ _BEGINNINGS = {
         "At the limit",
     ): "blue",
     ("Do nothing", "Required work only", "With no work", "Before", "Today"): "grey",
-    LIMITS: "red",
+    LIMITS: "black",
     ("Oldest",): "orange",
-    ("Highest risk", "Riskiest"): "purple",
-    ("Most breaks", "Worst"): "green",
+    ("Highest risk",): "purple",
+    ("Most breaks",): "green",
     ("Critical pipes first",): "sky",
     ("Mend each",): "brown",
-    ("Spent on",): "black",
+    ("Spent on",): "navy",
 }
 _NAMES = MATERIAL_TONES | ACTIONS | {"renewed before": "quiet", "other": "grey", "set-up": "grey"}
 _SPARE = ("blue", "orange", "green", "purple", "sky", "brown", "navy", "black", "yellow")

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from rehab.errors import InputError, count
+from rehab.report.extra_money import differing_projects, what_it_buys
 from rehab.report.result import FORMAT, Result, plain
 from rehab.report.view import STUDIES, View
 from rehab.studies.findings import Chart, Findings, Layer, Table, said
@@ -69,17 +71,41 @@ def compare(results: dict[str, Result]) -> Result:
             f'Of the results that meet their limits, "{cheapest["result"]}" costs least: '
             f"{said('money', cheapest['cost'])}."
         )
+    sentences: list[str] = []
+    projects: list[Table] = []
+    if "cost" in rows and alike:
+        costed = sorted(
+            (own for own in results.items() if own[1].summary["cost"] is not None),
+            key=lambda own: own[1].summary["cost"],
+        )
+        sentences = [
+            what_it_buys(a, b)
+            for a, b in pairwise(costed)
+            if a[1].view.study == b[1].view.study
+            and b[1].summary["cost"] > a[1].summary["cost"] + 0.5
+        ]
+    if len(results) == 2 and sentences:
+        headline, sentences = sentences[0], [headline]
+    if (
+        alike
+        and len(plans := {name: r for name, r in results.items() if "programme" in r.tables}) > 1
+    ):
+        lines, projects = differing_projects(plans)
+        sentences += lines
     told = pd.DataFrame(
         {"result": list(results), "finding": [r.summary["finding"] for r in results.values()]}
     )
     findings = Findings(
         headline=headline,
         feasible=True,
+        mixed=not rows["limits_met"].all(),
+        sentences=sentences,
         pipes=first.findings.pipes[["pipe", "length_m"]] if alike else pd.DataFrame(),
         nodes=pd.DataFrame(),
         tables=[
             Table("comparison", "Figures", rows, part="answer"),
             Table("findings", "Findings", told, part="answer"),
+            *projects,
             *(_differences(results) if alike else []),
         ],
         charts=[

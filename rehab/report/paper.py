@@ -1,6 +1,7 @@
 """The pieces of a PDF. It needs no browser and no system library."""
 
 import io
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -142,12 +143,12 @@ def figures(pairs: dict[str, str], width: float) -> list[Any]:
     )
 
 
+def points(lines: Iterable[str]) -> list[Any]:
+    return [text(line, "bullet", bulletText="•") for line in lines]
+
+
 def bullets(title: str, lines: list[str]) -> list[Any]:
-    return (
-        [text(title, "heading"), *(text(line, "bullet", bulletText="•") for line in lines)]
-        if lines
-        else []
-    )
+    return [text(title, "heading"), *points(lines)] if lines else []
 
 
 def charts(each: list[Chart], display: Display, width: float) -> list[Any]:

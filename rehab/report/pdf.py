@@ -15,7 +15,7 @@ def _first_page(view: View, width: float) -> list[Any]:
     story = [text(f"{STUDIES[view.study]} · {view.date}", "note"), text(view.title, "title")]
     story += [paper.banner(say(findings.headline), view.tone, width), Spacer(0, 8)]
     story += paper.figures({label: say(value) for label, value in findings.figures.items()}, width)
-    story.append(text(say(" ".join(findings.sentences)), "body"))
+    story += paper.points(map(say, findings.sentences))
     if findings.if_nothing:
         story += [text("If nothing is done", "heading"), text(say(findings.if_nothing), "body")]
     if view.warnings:

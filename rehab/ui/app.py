@@ -11,11 +11,13 @@ from rehab.report.view import STUDIES
 from rehab.scenario.schema import WITHOUT_MODEL
 from rehab.ui import parts
 from rehab.ui.editor import Editor, opened
+from rehab.ui.pages.board import board
 from rehab.ui.pages.costs import costs
+from rehab.ui.pages.guide import guide
 from rehab.ui.pages.network import network
 from rehab.ui.pages.results import compare, export
 from rehab.ui.pages.service import service
-from rehab.ui.pages.start import start
+from rehab.ui.pages.start import start, ways_in
 from rehab.ui.pages.study import QUESTIONS, study
 
 _PAGES: dict[str, dict[str, tuple[str, Callable[[Editor], None]]]] = {
@@ -25,9 +27,13 @@ _PAGES: dict[str, dict[str, tuple[str, Callable[[Editor], None]]]] = {
         "costs": ("Costs", costs),
     },
     "Studies": {name: (STUDIES[name], partial(study, name=name)) for name in QUESTIONS},
-    "Results": {"compare": ("Compare", compare), "export": ("Export", export)},
+    "Results": {
+        "board": ("Report to the board", board),
+        "compare": ("Compare", compare),
+        "export": ("Export", export),
+    },
 }
-_NEXT = {"network": "limits", "limits": "costs", "costs": "critical"}
+_NEXT = {"network": "limits", "limits": "costs", "costs": "board"}
 _NEXT_WITHOUT_MODEL = {"network": "risk", "risk": "costs", "costs": "plan"}
 _NEED_A_MODEL = {"limits", *QUESTIONS} - set(WITHOUT_MODEL)
 
@@ -51,7 +57,7 @@ def _with_project(path: str, show: Callable[[Editor], None]) -> None:
             show(editor)
         else:
             parts.callout(
-                "This page needs an EPANET model. Add one on the Network page, under More. "
+                "This page needs an EPANET model. Add one on the Start page. "
                 "Risk of breaks and Renewal plan work without."
             )
     else:
@@ -59,22 +65,32 @@ def _with_project(path: str, show: Callable[[Editor], None]) -> None:
         start()
 
 
+def _start() -> None:
+    if not opened():
+        start()
+        return
+    _with_project("", guide)
+    with st.expander("Open another network or project"):
+        ways_in()
+
+
 def main() -> None:
     st.set_page_config("pipe-rehab", layout="wide", initial_sidebar_state=230)
     st.html(parts.STYLE)
+    st.sidebar.html("<div class='brand'>pipe-rehab</div>")
     pages = {
         path: st.Page(partial(_with_project, path, show), title=title, url_path=path)
         for group in _PAGES.values()
         for path, (title, show) in group.items()
     }
-    menu = {"": [st.Page(start, title="Start", default=True)]} | {
+    menu = {"": [st.Page(_start, title="Start", default=True)]} | {
         name: [pages[path] for path in group] for name, group in _PAGES.items()
     }
     page = st.navigation(menu, expanded=True)
     try:
         project = opened()
         if (path := st.session_state.pop("go to", None)) and project:
-            st.switch_page(pages[path], query_params={"project": project.name})
+            st.switch_page(pages.get(path, menu[""][0]), query_params={"project": project.name})
         page.run()
         steps = _NEXT if project and "network" in project.read() else _NEXT_WITHOUT_MODEL
         if project and (after := steps.get(page.url_path)):

@@ -8,9 +8,11 @@ from typing import Any
 import streamlit as st
 
 from rehab.api import run_bundle
+from rehab.errors import InputError
 from rehab.network.reader import parse_network, read_network
 from rehab.parallel import Processes
 from rehab.report.result import Result
+from rehab.report.view import View
 from rehab.scenario.bundle import Bundle, bundle
 from rehab.starter import starter_catalogue, starter_settings, starter_without_model, uses_inches
 from rehab.tables.text import decode
@@ -60,7 +62,7 @@ def add_model(editor: Editor, name: str, content: bytes) -> None:
     if not editor.has_model:
         with Processes(1) as pool:
             settings, _ = pool.apart(_starter, [editor.project.folder / file])[0]
-        for key in {"limits", "cases", "ageing", "design"} - editor.data.keys():
+        for key in {"limits", "cases", "ageing", "critical", "design"} - editor.data.keys():
             editor.put((key,), settings[key])
     editor.put(("network",), file, redraw=True)
 
@@ -75,3 +77,23 @@ def looked_at(editor: Editor, *keys: str) -> tuple[Result, str]:
     """The check study with these sections of the settings, and a name for caches."""
     inputs = bundle(editor.scenario("check", keys))
     return _checked(inputs, inputs.fingerprint), inputs.fingerprint
+
+
+def best_look(editor: Editor) -> tuple[View | None, str, tuple[str, ...], list[str]]:
+    """A check with as much of the settings as can be used: its view, its name, those keys, and what
+    stopped the rest. Her limits are the last to be given up, since the verdict rests on them."""
+    problems: list[str] = []
+    records = ("crs", "map", "year", "inventory", "breaks")
+    tried = [records, records[:4]]
+    if editor.has_model:
+        tried += [records[:3], ()]
+        tried = [*((*keys, "limits") for keys in tried), *tried]
+    for keys in tried:
+        try:
+            result, name = looked_at(editor, *keys)
+            return result.view.in_units(editor.display.us), name, keys, problems
+        except InputError as error:
+            if not keys:
+                raise
+            problems = problems or error.problems
+    return None, "", (), problems

@@ -15,6 +15,7 @@ from rehab.scenario.forms import Form, forms
 from rehab.scenario.schema import Weight
 from rehab.ui import words
 from rehab.ui.editor import Editor, KeyPath
+from rehab.ui.plain import plain
 from rehab.ui.rows import named_rows
 from rehab.ui.uploads import file_input
 from rehab.units import parse
@@ -89,7 +90,9 @@ class _Input:
         default = None if field.is_required() else field.get_default(call_default_factory=True)
         self.default, self.value = default, editor.get(path, default)
         self.label = words.label(path)
-        self.help = words.lookup(words.HELP, path) or " ".join((field.description or "").split())
+        self.help = words.lookup(words.HELP, path) or plain(
+            " ".join((field.description or "").split())
+        )
 
     def widget(
         self,
@@ -171,7 +174,7 @@ class _Input:
                 format="%.0f",
                 placeholder="No limit",
             )
-        if self.value is not None:
+        if self.value is not None and periods > 1:
             even = isinstance(self.value, list)
             other = next(iter(self.value), None) if even else [self.value] * periods
             st.button(
@@ -332,18 +335,10 @@ class _Input:
             )
 
     def _section(self, form: Form) -> None:
-        if self.default is None:
-            first = (
-                {"flow": "1000 gpm", "residual_pressure": "20 psi"}
-                if self.editor.display.us
-                else {"flow": "25 L/s"}
-            )
-            if not self.widget(
-                st.checkbox,
-                lambda on: (first if self.name == "fire" else {}) if on else None,
-                value=self.value is not None,
-            ):
-                return
+        if self.default is None and not self.widget(
+            st.checkbox, lambda on: {} if on else None, value=self.value is not None
+        ):
+            return
         inputs(self.editor, self.path, form.detail, others(form.detail))
 
     def _file(self, _: Form) -> None:

@@ -7,20 +7,39 @@ from typing import Any
 import streamlit as st
 
 from rehab.errors import MOST_SHOWN
+from rehab.report.colours import BANNERS
+from rehab.report.outline import Shown
+from rehab.ui.plain import plain
 
-STYLE = """<style>
+STYLE = (
+    """<style>
 .stMainBlockContainer { padding: 2.2rem 2.2rem 3rem; max-width: 1500px; }
 header[data-testid=stHeader] { height: 0; min-height: 0; }
 h2 { padding: 0 0 .2rem !important; }
 .callout { border-left: 5px solid #0b5c8a; background: #eef5fa; padding: .6rem .9rem; overflow-wrap: anywhere; }
-.callout.bad { border-color: #d55e00; background: #fdf1e8; }
 .callout.finding { font-size: 1.25rem; font-weight: 600; line-height: 1.3; }
 .callout ul { margin: .2rem 0 0; padding-left: 1rem; }
 .callout li { margin-left: .2rem; }
 .figures { display: flex; flex-wrap: wrap; gap: .2rem 2.6rem; }
 .figures small { color: #566575; display: block; }
 .figures b { font-size: 1.35rem; }
-</style>"""
+.wrapped { max-height: 480px; overflow: auto; border: 1px solid #d5dce3; border-radius: 8px; }
+.wrapped table { border-collapse: collapse; width: 100%; font-size: .87rem; }
+.wrapped th, .wrapped td { padding: 5px 8px; border-bottom: 1px solid #e2e7ec; text-align: left; vertical-align: top; }
+.wrapped th { position: sticky; top: 0; background: #f1f4f7; vertical-align: bottom; line-height: 1.2; }
+.wrapped .number { text-align: right; }
+.wrapped .long { min-width: 15em; overflow-wrap: anywhere; }
+[data-testid=stSidebarHeader] { margin-bottom: .5rem; }
+.brand { position: fixed; top: 1rem; left: 1.6rem; font-size: 1.5rem; font-weight: 700; color: #0b5c8a; }
+[class*=st-key-item-] { padding: .35rem .9rem; }
+[class*=st-key-item-] [data-testid=stFileUploaderDropzone] { padding: .3rem; min-height: 0; }
+"""
+    + "".join(
+        f".callout.{tone} {{ border-color: {edge}; background: {fill}; }}\n"
+        for tone, (edge, fill) in BANNERS.items()
+    )
+    + "</style>"
+)
 
 _FRAME = """
 export default function ({ data, parentElement, setTriggerValue }) {
@@ -40,6 +59,28 @@ export default function ({ data, parentElement, setTriggerValue }) {
 """
 
 
+def go(page: str) -> None:
+    st.session_state["go to"] = page
+    st.rerun()
+
+
+def points(lines: Iterable[str]) -> None:
+    if listed := "".join(f"<li>{escape(line)}</li>" for line in lines):
+        st.html(f"<ul style='margin:0'>{listed}</ul>")
+
+
+def wrapped_table(table: Shown) -> None:
+    def row(tag: str, cells: Iterable[str]) -> str:
+        kinds = zip(cells, table.numeric, strict=True)
+        return "".join(
+            f"<{tag} class='{'number' if numeric else 'long' * (len(cell) > 45)}'>{escape(cell)}</{tag}>"
+            for cell, numeric in kinds
+        )
+
+    body = "".join(f"<tr>{row('td', cells)}</tr>" for cells in table.rows)
+    st.html(f"<div class='wrapped'><table><tr>{row('th', table.headings)}</tr>{body}</table></div>")
+
+
 def heading(title: str, lead: str = "") -> None:
     st.header(title, anchor=False)
     if lead:
@@ -51,7 +92,7 @@ def text(words: str, lead: str = "") -> None:
 
 
 def callout(title: str, lines: Iterable[str] = (), bad: bool = False) -> None:
-    items = list(lines)
+    items = [plain(line) for line in lines]
     more = [f"... and {len(items) - MOST_SHOWN:,} more."] * (len(items) > MOST_SHOWN)
     listed = "".join(f"<li>{escape(line)}</li>" for line in items[:MOST_SHOWN] + more)
     body = f"<b>{escape(title)}</b><ul>{listed}</ul>" if listed else escape(title)
@@ -60,8 +101,8 @@ def callout(title: str, lines: Iterable[str] = (), bad: bool = False) -> None:
     )
 
 
-def finding(headline: str, met: bool, figures: dict[str, str]) -> None:
-    st.html(f"<div class='callout finding{'' if met else ' bad'}'>{escape(headline)}</div>")
+def finding(headline: str, tone: str, figures: dict[str, str]) -> None:
+    st.html(f"<div class='callout finding {tone}'>{escape(headline)}</div>")
     cells = "".join(
         f"<div><small>{escape(name)}</small><b>{escape(value)}</b></div>"
         for name, value in figures.items()

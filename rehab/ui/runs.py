@@ -78,9 +78,10 @@ class Run:
         (self.folder / "stop").touch()
 
     def clear(self) -> None:
-        """Also removes the folder that was claimed for a result, if none came."""
-        with suppress(OSError, KeyError):
-            (self.folder.parent / "results" / self.job["result"]).rmdir()
+        """Also removes the folders that were claimed for results that did not come."""
+        for name in self.job.get("results", []):
+            with suppress(OSError):
+                (self.folder.parent / "results" / name).rmdir()
         shutil.rmtree(self.folder, ignore_errors=True)
 
 
@@ -89,15 +90,21 @@ def current(project: Project) -> Run | None:
     return run if run.job else None
 
 
-def start(project: Project, scenario: Scenario, name: str, scheduler: str | None) -> None:
-    """The run works on a copy of the inputs, so that she can go on editing."""
-    run, inputs = Run(project.folder / "run"), bundle(scenario)
+def start(project: Project, scenarios: dict[str, Scenario], scheduler: str | None) -> None:
+    """By the names for their results. The run works on a copy of the inputs, so that she can go on editing."""
+    run, inputs = (
+        Run(project.folder / "run"),
+        {own.study: bundle(own) for own in scenarios.values()},
+    )
     if run.alive:
         raise InputError("This project is running a study already. Wait for it, or stop it.")
     run.clear()
-    run.folder.mkdir()
-    inputs.write(run.folder)
-    result = claim(project.folder / "results", name)
+    for study, files in inputs.items():
+        (run.folder / study).mkdir(parents=True)
+        files.write(run.folder / study)
+    results = {
+        own.study: claim(project.folder / "results", name) for name, own in scenarios.items()
+    }
     paths = filter(None, [str(Path(rehab.__file__).parents[1]), os.environ.get("PYTHONPATH")])
     command = [
         sys.executable,
@@ -105,9 +112,9 @@ def start(project: Project, scenario: Scenario, name: str, scheduler: str | None
         "-m",
         "rehab.ui.worker",
         str(run.folder),
-        str(result),
         str(os.getpid()),
         scheduler or "",
+        *(str(word) for pair in results.items() for word in pair),
     ]
     process = subprocess.Popen(
         command,
@@ -119,6 +126,6 @@ def start(project: Project, scenario: Scenario, name: str, scheduler: str | None
         "job.json",
         pid=process.pid,
         began=psutil.Process(process.pid).create_time(),
-        study=scenario.study,
-        result=result.name,
+        studies=list(results),
+        results=[folder.name for folder in results.values()],
     )

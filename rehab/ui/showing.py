@@ -4,10 +4,11 @@ import threading
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
 import streamlit as st
 
 from gis.maps import to_html
+from rehab.report.board.contents import Board
+from rehab.report.display import Display
 from rehab.report.folder import MANIFEST
 from rehab.report.mapping import network_map
 from rehab.report.outline import parts as report_parts
@@ -16,11 +17,13 @@ from rehab.report.page import report_html
 from rehab.report.result import Result, load_result
 from rehab.report.view import View
 from rehab.scenario.bundle import safe_name
-from rehab.studies.findings import Table
+from rehab.studies.findings import Chart, Table
 from rehab.ui import parts
 from rehab.ui.workspace import zipped
 
-MOST_ROWS = 2000
+MOST_ROWS, MOST_WRAPPED_ROWS = 2000, 200
+WIDEST_COLUMN, WIDEST_TABLE = 45, 125
+"""Characters. A grid would cut off more, so such a table is wrapped, and cannot be sorted."""
 _DRAWING = threading.Lock()  # matplotlib's font cache is shared between sessions
 
 
@@ -41,11 +44,25 @@ def _map_page(_view: View, name: str) -> str:
 
 
 @st.cache_data(max_entries=100, show_spinner=False)
-def _picture(_view: View, name: str, at: int) -> bytes:
+def _picture(_chart: Chart, _display: Display, name: str) -> str:
     from rehab.report.figures import chart_figure, to_bytes
 
     with _DRAWING:
-        return to_bytes(chart_figure(_view.findings.charts[at], _view.display), "png")
+        svg = to_bytes(chart_figure(_chart, _display), "svg").decode()
+    return svg[svg.index("<svg") :]
+
+
+def show_chart(chart: Chart, display: Display, name: str) -> None:
+    parts.text(display.text(chart.note), chart.title + ".")
+    st.image(_picture(chart, display, f"{name}{display}{chart.title}"), width=560)
+
+
+def board_file(board: Board, suffix: str) -> bytes:
+    from rehab.report.board.page import board_html
+    from rehab.report.board.pdf import board_pdf
+
+    with _DRAWING:
+        return board_pdf(board) if suffix == ".pdf" else board_html(board).encode()
 
 
 def _pdf(view: View) -> bytes:
@@ -59,32 +76,37 @@ def show_finding(view: View) -> None:
     say = view.display.text
     parts.finding(
         say(view.findings.headline),
-        view.findings.feasible,
+        view.tone,
         {name: say(value) for name, value in view.findings.figures.items()},
     )
 
 
-def show_map(view: View, name: str, key: str) -> None:
+def show_map(view: View, name: str, key: str, *height: str) -> None:
     if view.findings.layers:
-        parts.map_frame(_map_page(view, f"{name}{view.display}"), key)
+        parts.map_frame(_map_page(view, f"{name}{view.display}{view.tiles}"), key, None, *height)
 
 
 def show_words(view: View) -> None:
     say = view.display.text
-    parts.text(say(" ".join(view.findings.sentences)))
+    parts.points(map(say, view.findings.sentences))
     if view.findings.if_nothing:
         parts.text(say(view.findings.if_nothing), "If nothing is done.")
 
 
 def show_table(table: Table, view: View) -> None:
-    """Numbers stay numbers, so that a column sorts by value."""
+    """In a grid, numbers stay numbers, so that a column sorts by value."""
     words = shown(table, view.display, MOST_ROWS)
-    parts.text(words.note, table.title + ".")
-    if table.part == "states":
-        st.dataframe(
-            pd.DataFrame(words.rows, columns=words.headings), hide_index=True, width="content"
-        )
+    widths = [max(map(len, column)) + 3 for column in zip(words.headings, *words.rows, strict=True)]
+    if (
+        table.part == "states"
+        or max(widths, default=0) > WIDEST_COLUMN
+        or sum(widths) > WIDEST_TABLE
+    ):
+        words = shown(table, view.display, MOST_WRAPPED_ROWS)
+        parts.text(words.note, table.title + ".")
+        parts.wrapped_table(words)
         return
+    parts.text(words.note, table.title + ".")
     frame, formats = view.display.converted(table.frame.head(MOST_ROWS)), {}
     for column in table.frame.select_dtypes("number"):
         spec = view.display.format(column)
@@ -122,11 +144,7 @@ def show_details(view: View, name: str) -> None:
             for at in range(0, len(part.charts), 2):
                 for column, chart in zip(st.columns(2), part.charts[at : at + 2], strict=False):
                     with column:
-                        parts.text(say(chart.note), chart.title + ".")
-                        number = next(
-                            n for n, other in enumerate(view.findings.charts) if other is chart
-                        )
-                        st.image(_picture(view, f"{name}{view.display}", number), width=560)
+                        show_chart(chart, view.display, name)
             for table in part.tables:
                 show_table(table, view)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from rehab.assets import catalogue, inventory, road_works, valves
+from rehab.assets import catalogue, hydrants, inventory, road_works, valves
 from rehab.assets.breaks import rows as break_rows
 from rehab.assets.sources import is_layer, read_source
 from rehab.errors import InputError
@@ -27,6 +27,7 @@ _READERS = {
     "valves": (valves.COLUMNS, "Point"),
     "road_works": (road_works.COLUMNS, ""),
     "tests": (hydrant_tests.COLUMNS, "Point"),
+    "hydrants": (hydrants.COLUMNS, "Point"),
     "catalogue": (catalogue.COLUMNS, "Line"),
     "nodes": (NODE_COLUMNS, "Point"),
     "evaluate": (own.COLUMNS, "Line"),
@@ -39,7 +40,12 @@ def is_companion(name: str) -> bool:
 
 
 def file_input(
-    editor: Editor, path: KeyPath, label: str, help_text: str, removes: KeyPath | None = None
+    editor: Editor,
+    path: KeyPath,
+    label: str,
+    help_text: str,
+    removes: KeyPath | None = None,
+    quiet: bool = False,
 ) -> None:
     """`removes` is the key that goes with the file, if that is more than the file's own."""
     key, file = editor.key(path, "upload"), editor.get(path)
@@ -52,7 +58,14 @@ def file_input(
             editor.put(path, main[0], redraw=True)
 
     if not isinstance(file, str):
-        st.file_uploader(label, key=key, help=help_text, accept_multiple_files=True, on_change=keep)
+        st.file_uploader(
+            label,
+            key=key,
+            help=help_text,
+            accept_multiple_files=True,
+            on_change=keep,
+            label_visibility="collapsed" if quiet else "visible",
+        )
         return
     with st.container(horizontal=True, vertical_alignment="center"):
         parts.text(Path(file).name, f"{label}:")

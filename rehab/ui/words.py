@@ -7,7 +7,9 @@ LABELS = {
     "exempt": "Junctions left out", "monotone": "Never widen downstream",
     "soft": "Aim for, but do not require", "already_failing": "Limits that fail today",
     "nodes": "Values by junction", "fire.nodes": "A fire at", "fire.flow": "Fire flow",
-    "fire": "Add fires to this case", "demand_factor": "Demand multiplier", "time": "Time of day",
+    "hydrants": "Or your own hydrants", "most_sites": "Most sites to try",
+    "works": "Work allowed", "tiles": "Address of the tiles", "credit": "Credit to show on the map",
+    "demand_factor": "Demand multiplier", "time": "Time of day",
     "demand.growth": "Demand growth a year", "factors": "Demand multiplier by year",
     "demand.year": "Design year", "year": "Year", "actions": "Work allowed",
     "exclude": "Leave out these pipes", "where": "Only pipes that meet conditions",
@@ -59,8 +61,9 @@ LABELS = {
 }  # fmt: skip
 CHOICES = {
     "demand": "Junctions that draw water", "all": "All", "largest-feeder": "No wider than the widest feeder",
-    "every-feeder": "No wider than any feeder", "fix": "Must be mended", "exempt": "Are left out",
-    "size": "Size (not yet built)", "parallel": "Lay a parallel", "cost": "Least cost",
+    "every-feeder": "No wider than any feeder", "fix": "Must be mended", "exempt": "Are shown, and let off",
+    "as-decided": "As on the Costs page", "resize": "Size every pipe anew",
+    "size": "Choose a size anew", "parallel": "Lay a parallel", "cost": "Least cost",
     "diameter": "Smallest mean diameter", "annual-cost": "Least annual cost", "linear": "C falls steadily",
     "sharp-walski": "Sharp and Walski (unlined metal)", "roughness-growth": "Roughness grows steadily",
     "table": "Your own table", "none": "No ageing", "prasad-park": "Prasad and Park's network resilience",
@@ -78,10 +81,9 @@ HELP = {
     "actions": "What may be done to each pipe. Without Keep, some work must be done.",
     "time": "Tanks, pumps and controls run from the model's start up to this time.",
     "duration": "How long the whole day runs, and where the peak is sought. Default: 24 hours.",
-    "fire": (
-        "A fire is tried at each junction in turn. Only its residual pressure applies, not the "
-        "limits above."
-    ),
+    "already_failing": "What is let off is still shown as failing, and no work may leave it worse.",
+    "design.objective": "What the search makes least.",
+    "applies_to": "At the others, pressure may only not fall below zero.",
     "tanks": (
         "A model with tanks is run for its own duration, from a day to a week. Much lower means "
         "by more than a tenth of the tank's depth."

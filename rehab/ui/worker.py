@@ -4,50 +4,79 @@ import sys
 import threading
 import time
 import traceback
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from rehab.api import run
+from rehab.api import run_together
 from rehab.errors import EngineError, InputError
 from rehab.job import Progress
 from rehab.parallel import follow
 from rehab.report.result import Result
 from rehab.report.view import dumps
 from rehab.scenario.files import build, read_toml
+from rehab.scenario.schema import Scenario
+from rehab.ui.pace import Pace
 from rehab.ui.runs import Run
 from rehab.ui.workspace import write_whole
 
 
-def work(state: Run, result: Path, scheduler: str | None) -> None:
-    stop = threading.Event()
-    history: list[tuple[int, float]] = []
-    charted = [""]
+@dataclass
+class _Course:
+    pace: Pace
+    measure: str
+    """The kind of quantity that its search makes least."""
+    began: float = field(default_factory=time.time)
+    history: list[tuple[float, float]] = field(default_factory=list)
+
+
+def _measure(scenario: Scenario) -> str:
+    if scenario.study == "design" and scenario.design.objective == "diameter":
+        return "diameter"
+    return "money" if scenario.study in ("design", "plan", "tradeoff") else "roughness"
+
+
+def work(state: Run, results: dict[str, Path], scheduler: str | None) -> None:
+    """`results` has the folder for each study."""
+    stop, writing, problems = threading.Event(), threading.Lock(), []
+    scenarios: dict[str, Scenario] = {}
+    courses: dict[str, _Course] = {}
 
     def watch() -> None:
         while not state.stopping:
             time.sleep(0.2)
         stop.set()
 
-    def report(progress: Progress) -> None:
-        if progress.best is not None:
-            history[:] = [
-                *(history[-500:] if progress.doing == charted[0] else []),
-                (progress.solves, abs(progress.best)),
-            ]
-            charted[0] = progress.doing
-        state.write(
-            "progress.json", doing=progress.doing, fraction=progress.fraction, history=history
-        )
+    def report(study: str, progress: Progress) -> None:
+        with writing:
+            own = courses.setdefault(study, _Course(Pace(study), _measure(scenarios[study])))
+            own.pace.hear(progress.doing, progress.fraction, now := time.time() - own.began)
+            # A plan also searches for other things than itself, to compare with.
+            aside = study == "plan" and not progress.doing.startswith(
+                ("Searching", "Checking the plan")
+            )
+            if progress.best is not None and not aside:
+                best = abs(progress.best) / (1000 if own.measure == "diameter" else 1)
+                own.history = [*own.history[-500:], (now, best)]
+            state.write(
+                "progress.json", **{name: asdict(course) for name, course in courses.items()}
+            )
 
     def show(early: Result) -> None:
         write_whole(state.early, dumps(early.view).encode())
 
     threading.Thread(target=watch, daemon=True).start()
-    problems = []
+    alone = len(results) == 1
     try:
-        scenario = build(read_toml(state.folder / "scenario.toml"), state.folder, "Settings")
-        found = run(scenario, progress=report, stop=stop, scheduler=scheduler, early=show)
-        report(Progress("Writing the report", 1.0))
-        found.save(result)
+        for study in results:
+            scenarios[study] = build(
+                read_toml(state.folder / study / "scenario.toml"), state.folder / study, "Settings"
+            )
+        for found in run_together(
+            list(scenarios.values()), report, stop, scheduler, show if alone else None
+        ):
+            report(found.view.study, Progress("Writing the report"))
+            found.save(results[found.view.study], pdf=alone)
+            report(found.view.study, Progress("Done"))
     except InputError as error:
         problems = error.problems
     except EngineError as error:
@@ -62,5 +91,9 @@ def work(state: Run, result: Path, scheduler: str | None) -> None:
 
 
 if __name__ == "__main__":
-    follow(int(sys.argv[3]))
-    work(Run(Path(sys.argv[1]).resolve()), Path(sys.argv[2]).resolve(), sys.argv[4] or None)
+    follow(int(sys.argv[2]))
+    wanted = {
+        study: Path(folder).resolve()
+        for study, folder in zip(sys.argv[4::2], sys.argv[5::2], strict=True)
+    }
+    work(Run(Path(sys.argv[1]).resolve()), wanted, sys.argv[3] or None)

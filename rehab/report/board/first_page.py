@@ -126,7 +126,7 @@ def _idle(today: Service | None, summaries: dict[str, Any]) -> str:
     if (later := outlook.get("with_no_work")) and today:
         if year := outlook["fails_from_with_no_work"]:
             lines.append(
-                f"{'New failures begin' if _short(today) else 'Service first fails'} in {year}."
+                f"{'Other places begin to fail' if _short(today) else 'Service first fails'} in {year}."
             )
         lines.append(f"By {end}, {_short(later, 'would ') or 'service would still hold'}.")
     now, then = outlook["breaks_first_year"], outlook["breaks_last_year"][0]
@@ -199,9 +199,13 @@ def _figures(outlook: dict[str, Any], works: pd.DataFrame) -> dict[str, str]:
     span, (idle, planned) = outlook["period_years"], outlook["breaks"]
     if not len(works):
         return {}
-    return {
+    soon = {
         f"In the first {count(span, 'year')}": money(sum(outlook["spend_by_year"][:span])),
         "Projects in that time": f"{_first(outlook, works)['project'].nunique():,}",
+    }
+    return (
+        soon if len(_first(outlook, works)) else {"First work due": str(works["year"].min())}
+    ) | {
         "Mains worked on, in all": said("length", works["length_m"].sum()),
         "Breaks avoided": about(idle - planned) if idle - planned >= 1 else "none",
     }
@@ -247,6 +251,8 @@ def _buys(plan: dict[str, Any], today: Service | None) -> str:
         lines += [f"At the end, {some(gains)} than with no work."] * bool(gains)
         if left := _short(planned, "would still "):
             lines.append(f"Even so, {left.replace('would not', 'would still not')}.")
+        if left and (plan["junctions_exempt"] or plan["fires_exempt"]):
+            lines.append("Mending what falls short today was not asked of this plan.")
     before, after = map(about, outlook["breaks_last_year"])
     lines.append(
         f"Breaks end at about {after} a year"

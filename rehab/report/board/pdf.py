@@ -32,7 +32,7 @@ def board_pdf(board: Board) -> bytes:
             paper.banner(say(findings.headline), view.tone, sheet.width, "heading"),
             Spacer(0, 6),
         ]
-        story.append(text(say(" ".join([*findings.sentences, findings.if_nothing])), "body"))
+        story += paper.points(map(say, findings.sentences))
         story += paper.maps(view, sheet.width, 3.4) + paper.charts(
             findings.charts, view.display, sheet.width
         )

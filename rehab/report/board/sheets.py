@@ -18,7 +18,6 @@ from rehab.studies.findings import Table, said
 from rehab.studies.works.bill import ACTIONS, in_words
 
 WIDTH, HEIGHT, MOST_NUMBERED = 250, 190, 12
-_KEY = {"replace": "replace", "parallel": "double", "reline": "reline", "size": "lay"}
 
 
 @dataclass
@@ -171,7 +170,7 @@ class Locator:
                     strokeWidth=3,
                 )
             )
-            sheet.add(_label(19 + 48 * at, 5, _KEY[action]))
+            sheet.add(_label(19 + 48 * at, 5, action))
         if self.metres:
             unit = 0.3048 if self.display.us else 1.0
             bar = unit * float(f"{40 / scale * self.metres / unit:.1g}")

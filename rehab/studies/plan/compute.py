@@ -38,6 +38,8 @@ class Planned(Answer):
     plan: Appraisal
     fails_from: int | None
     unaided_fails_from: int | None
+    newly_fails_from: int | None
+    """With no work, and leaving out what is let off."""
     no_work: list[State]
     """At each check; none if the network is partly unbuilt, and so has no such future."""
     rivals: dict[str, Appraisal]
@@ -168,6 +170,7 @@ def _explained(
         plan=plan,
         fails_from=first_failure(timeline, plan.programme, plan.states),
         unaided_fails_from=first_failure(timeline, None, no_work),
+        newly_fails_from=first_failure(timeline, None, [_anew(planner, own) for own in no_work]),
         no_work=no_work,
         rivals=_with_own_runs(found.rivals, no_work),
         curve=found.curve,
@@ -181,6 +184,12 @@ def _explained(
         if shortlisted
         else None,
     )
+
+
+def _anew(planner: Planner, state: State) -> State:
+    today = planner.timeline.setup.failing_subjects
+    let_off = [miss for miss in state.stated.misses() if miss.subject in today]
+    return replace(state, standard=planner.terms.held, held=state.stated.without(let_off))
 
 
 def _fire(timeline: Timeline, no_work: list[State], plan: Appraisal) -> FireCourse | None:

@@ -102,7 +102,7 @@ def tell(found: Planned) -> Findings:
     last = len(timeline.ends) - 1
     findings.summary["first_projects_needed"] = first_projects_needed(table)
     findings.summary["outlook"] = tell_money.outlook(timeline.ledger, plan) | {
-        "fails_from_with_no_work": found.unaided_fails_from,
+        "fails_from_with_no_work": found.newly_fails_from,
         "with_no_work": plain_service(setup, found.no_work[last]) if found.no_work else None,
         "with_the_plan": plain_service(setup, plan.states[last]),
         "holds": plan.holds,

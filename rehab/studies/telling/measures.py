@@ -75,6 +75,9 @@ def service(setup: Setup, state: State) -> dict[str, float]:
         "demand_affected_lps": 1000 * float(drawn[failing].sum()),
         "demand_affected_percent": 100 * float(drawn[failing].sum() / max(drawn.sum(), 1e-12)),
     }
+    cases = state.standard.loading.cases
+    if cases[-1].stands_for is not None and (run := state.stated.calm.get(len(cases) - 1)):
+        figures["min_run_pressure_m"] = float(meaningful(run.lowest)[served(setup)].min())
     if any(case.fires for case in setup.stated.loading.cases):
         figures["failing_fires"] = sum(load.fire != NO_FIRE for load in state.stated.failing)
     return figures

@@ -9,16 +9,16 @@ from rehab.studies.findings import Chart
 
 def service_charts(setup: Setup, table: pd.DataFrame, fire: FireCourse | None) -> list[Chart]:
     """`table` has the figures of service for each strategy and year."""
-    titles = {
-        "min_pressure_m": "Lowest pressure",
-        "demand_affected_percent": "Demand at failing junctions",
-    }
+    # Where pumps switch by themselves, one hour's pressure jumps from year to year.
+    pressure = "min_run_pressure_m" if "min_run_pressure_m" in table else "min_pressure_m"
+    titles = {pressure: "Lowest pressure", "demand_affected_percent": "Demand at failing junctions"}
     if fire:
         limit = setup.scenario.limits.min_pressure
-        falls_short = limit is not None and (table["min_pressure_m"] < limit).any()
+        falls_short = limit is not None and (table[pressure] < limit).any()
         titles = {"failing_fires": "Fire sites that fall short"} | (titles if falls_short else {})
     charts = [
-        Chart(title, table, "year", y, "strategy", part="answer") for y, title in titles.items()
+        Chart(title, table.dropna(subset=y), "year", y, "strategy", part="answer")
+        for y, title in titles.items()
     ]
     if not fire:
         return charts

@@ -9,11 +9,10 @@ from gis import GisError
 from gis import crs as systems
 from gis.layout import is_drawn
 from rehab.errors import InputError
-from rehab.report.view import View
-from rehab.scenario.schema import Scenario
+from rehab.scenario.schema import Map, Scenario
 from rehab.ui import forms, parts, showing
 from rehab.ui.editor import Editor
-from rehab.ui.first_look import add_model, looked_at
+from rehab.ui.first_look import add_model, best_look
 from rehab.ui.pages import records
 
 _FIRST_LAYERS = {
@@ -32,7 +31,7 @@ def network(editor: Editor) -> None:
         lead = "See how your mains were read, and add their break log."
     parts.heading("Network", lead)
     top = st.container()
-    view, name, keys, problems = _best_look(editor)
+    view, name, keys, problems = best_look(editor)
     drawn, steps = st.columns([3, 2], gap="medium")
     titles = [*["Health", "Position"] * editor.has_model, "Inventory", "Breaks", "More"]
     unread = "inventory" not in keys
@@ -75,22 +74,6 @@ def network(editor: Editor) -> None:
             showing.show_table(table, view)
 
 
-def _best_look(editor: Editor) -> tuple[View | None, str, tuple[str, ...], list[str]]:
-    """A check with as much of the settings as can be used: its view, its name, those keys, and what
-    stopped the rest."""
-    problems: list[str] = []
-    wanted = ("crs", "year", "inventory", "breaks", *["limits"] * editor.has_model)
-    for keys in (wanted[:size] for size in (5, 4, 3, *[1, 0] * editor.has_model)):
-        try:
-            result, name = looked_at(editor, *keys)
-            return result.view.in_units(editor.display.us), name, keys, problems
-        except InputError as error:
-            if not keys:
-                raise
-            problems = problems or error.problems
-    return None, "", (), problems
-
-
 def _position(editor: Editor, xy: np.ndarray) -> None:
     current = editor.get(("crs",))
     if not is_drawn(xy):
@@ -109,6 +92,8 @@ def _position(editor: Editor, xy: np.ndarray) -> None:
             return "", str(error)
 
     if current:
+        with st.expander("Your own street tiles"):
+            forms.inputs(editor, ("map",), Map, ["tiles", "credit"], across=1)
         place, warning = whereabouts(current)
         parts.callout(warning or f"{place} Tick Streets on the map to see it.", bad=bool(warning))
         st.button("Use a schematic instead", on_click=editor.put, args=(("crs",), None))
@@ -146,9 +131,14 @@ def _more(editor: Editor) -> None:
             help="Only if accents in IDs look wrong: such as cp1250 or cp1251.",
             on_change=lambda: editor.put(hint, st.session_state[key] or None),
         )
+    model_input(editor)
+
+
+def model_input(editor: Editor, quiet: bool = False) -> None:
     newer = st.file_uploader(
-        "Replace the model" if file else "Add an EPANET model",
-        type="inp",
+        "Replace the model" if editor.has_model else "Add an EPANET model",
+        type=["inp", "txt"],
+        label_visibility="collapsed" if quiet else "visible",
         key=editor.key(("network",)),
         help="Your settings and earlier results are kept.",
     )

@@ -46,6 +46,7 @@ def compare(editor: Editor) -> None:
     showing.show_finding(view)
     if view.warnings:
         parts.callout("Take care", view.warnings, bad=True)
+    showing.show_words(view)
     showing.show_map(view, key, "compare")
     showing.downloads(view, "Comparison")
     showing.show_details(view, key)

@@ -8,6 +8,7 @@ from rehab.scenario.plan import Plan
 from rehab.scenario.schema import Scenario
 from rehab.ui import forms
 from rehab.ui.editor import Editor
+from rehab.ui.pages.design_choice import design_choice
 
 SECTIONS = {
     "check": ("breaks",),
@@ -75,8 +76,17 @@ def keys_of(editor: Editor, section: str) -> tuple[list[str], list[str]]:
             ],
         ),
         "design": (
-            ["objective", "split_pipes", *["annual_cost"] * annual],
-            ["shortest_segment", "evaluate", "start"],
+            [],
+            [
+                "objective",
+                "works",
+                "already_failing",
+                "split_pipes",
+                "shortest_segment",
+                *["annual_cost"] * annual,
+                "evaluate",
+                "start",
+            ],
         ),
         "plan": (
             ["objective", "budget", "horizon", "period", "discount_rate"],
@@ -132,13 +142,15 @@ def settings(editor: Editor, study: str) -> None:
     ]
     tabs = iter(st.tabs(titles))
     with next(tabs):
-        if sections:
+        if study == "design":
+            design_choice(editor)
+        elif sections:
             show(sections[0], own[0], max(4, len(own[0])))
         earlier = [
             *["limits", "loads"] * editor.has_model,
             *["costs"] * ("decisions" in SECTIONS[study]),
         ]
-        if earlier:
+        if earlier and study != "design":
             st.caption(f"The {some(earlier)} come from the earlier pages.")
     for key in PLAN_TABS if study == "plan" else ():
         with next(tabs):

@@ -18,8 +18,8 @@ from rehab.ui.uploads import is_companion
 
 def _go(project: workspace.Project, page: str) -> None:
     open_project(project)
-    st.session_state["go to"] = page
-    st.rerun()
+    st.session_state["revision"] = st.session_state.get("revision", 0) + 1
+    parts.go(page)
 
 
 def start() -> None:
@@ -32,7 +32,7 @@ def start() -> None:
     )
     shown, ways = st.columns([5, 2], gap="medium")
     with ways:
-        _ways_in()
+        ways_in()
     with shown:
         view = st.cache_resource(show_spinner="Drawing the example")(showcase)()
         showing.show_finding(view)
@@ -45,7 +45,7 @@ def _project(files: dict[str, bytes]) -> workspace.Project:
     if len(names) != 1:
         raise InputError(
             "Start with one model, layer or table; a shapefile needs its .shp among its parts. "
-            "The next page takes the rest."
+            "The project then asks for the rest."
         )
     name, content = names[0], files[names[0]]
     if name.lower().endswith(".zip") and not workspace.holds_only_layers(name, content):
@@ -53,11 +53,12 @@ def _project(files: dict[str, bytes]) -> workspace.Project:
     return from_mains(name, files) if is_records(Path(name)) else from_model(name, content)
 
 
-def _ways_in() -> None:
+def ways_in() -> None:
     st.markdown("**Start with your own network**")
     uploads = st.file_uploader(
         "EPANET model, or a layer or table of mains",
         accept_multiple_files=True,
+        key=f"first upload {st.session_state.get('revision', 0)}",
         help=(
             "An .inp file; or a GeoPackage, Shapefile (all its parts, or zipped), GeoJSON, CSV or "
             "Excel file. With no model you get risk and a renewal plan. A zip that this app made "
@@ -68,7 +69,7 @@ def _ways_in() -> None:
         try:
             with st.spinner("Reading your file"):
                 project = _project({upload.name: upload.getvalue() for upload in uploads})
-            _go(project, "network")
+            _go(project, "start")
         except (InputError, EngineError) as error:
             parts.callout("This file cannot be used yet.", str(error).splitlines(), bad=True)
 
@@ -92,4 +93,4 @@ def _ways_in() -> None:
             "Saved project", saved, help="Projects are saved as you work, in the workspace folder."
         )
         if st.button("Open the project", width="stretch"):
-            _go(saved[chosen], "network")
+            _go(saved[chosen], "start")

@@ -1,26 +1,20 @@
 """A study: its settings, its run, and its results."""
 
-import json
-import time
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
 import streamlit as st
 
 from rehab.errors import InputError
-from rehab.report.folder import MANIFEST
-from rehab.report.result import Result
 from rehab.report.view import STUDIES, View, loads
-from rehab.scenario.bundle import Bundle, bundle
-from rehab.scenario.files import renamed
 from rehab.scenario.schema import Scenario
 from rehab.ui import parts, runs, showing
 from rehab.ui.editor import Editor
 from rehab.ui.pages.adopt import adopt, is_adopted
-from rehab.ui.pages.settings import SECTIONS, settings
+from rehab.ui.pages.settings import settings
+from rehab.ui.studies import is_stale, results_of, scenario_for
+from rehab.ui.watching import watch
 
 QUESTIONS = {
     "check": "Does the network meet my limits today, at peak and in a fire?",
@@ -32,38 +26,13 @@ QUESTIONS = {
     "plan": "What do I do to which pipe in which year, within my budget?",
     "tradeoff": "What does more resilience cost?",
 }
-_COMMON = (
-    "title",
-    "currency",
-    "crs",
-    "units",
-    "year",
-    "notes",
-    "limits",
-    "cases",
-    "demand",
-    "inventory",
-    "hydraulics",
-    "water_age",
-)
-
-
-def scenario_for(editor: Editor, study: str) -> Scenario:
-    return editor.scenario(study, (*_COMMON, *SECTIONS[study]))
-
-
-def _results_of(editor: Editor, name: str) -> list[Path]:
-    summaries = {
-        folder: (folder / MANIFEST).read_text("utf-8") for folder in editor.project.results()
-    }
-    return [folder for folder, text in summaries.items() if json.loads(text)["study"] == name]
 
 
 def study(editor: Editor, name: str) -> None:
     title, controls = st.columns([2, 3], vertical_alignment="bottom")
     with title:
         parts.heading(STUDIES[name], QUESTIONS[name])
-    folders = _results_of(editor, name)
+    folders = results_of(editor, name)
     run = runs.current(editor.project)
     running = bool(run and run.alive)
     if run and not running and not run.problems:
@@ -95,7 +64,9 @@ def study(editor: Editor, name: str) -> None:
             and scenario
         ):
             runs.start(
-                editor.project, scenario, label or STUDIES[name], st.session_state.get("scheduler")
+                editor.project,
+                {label or STUDIES[name]: scenario},
+                st.session_state.get("scheduler"),
             )
             st.rerun()
         folder = (
@@ -111,11 +82,11 @@ def study(editor: Editor, name: str) -> None:
             else next(iter(folders), None)
         )
     if run and running:
-        _watch(run, early := run.early.exists())
-        if early and run.job.get("study") == name:
+        watch(run, early := run.early.exists(), editor.display)
+        if early and run.job.get("studies") == [name]:
             _early(editor, run)
             return
-    elif run and run.job.get("study") == name:
+    elif run and run.job.get("studies") == [name]:
         parts.callout("The run gave no result.", run.problems, bad=True)
     if folder:
         _result(editor, folder, scenario)
@@ -132,84 +103,17 @@ def _early(editor: Editor, run: runs.Run) -> None:
             showing.show_table(table, view)
 
 
-@st.fragment(run_every=1)
-def _watch(run: runs.Run, has_early: bool) -> None:
-    if not run.alive or run.early.exists() != has_early:
-        st.rerun()
-    progress, job = run.progress, run.job
-    with st.container(border=True):
-        doing = (
-            "Stopping, and keeping the best so far"
-            if run.stopping
-            else progress.get("doing", "Starting")
-        )
-        bar, button = st.columns([6, 1], vertical_alignment="bottom")
-        bar.progress(
-            float(progress.get("fraction") or 0),
-            f"{STUDIES[job['study']]}, {time.time() - job['began']:.0f} s: {doing}",
-        )
-        button.button(
-            "Stop",
-            on_click=run.stop,
-            disabled=run.stopping,
-            icon=":material/stop:",
-            help="Ends the search and keeps the best found so far.",
-        )
-        if history := progress.get("history"):
-            import altair as alt
-
-            best = history[-1][1]
-            st.caption(
-                f"Best so far: {best:,.{0 if best >= 1000 else 2}f}. You can leave or reload this "
-                "page; the run goes on."
-            )
-            chart = alt.Chart(
-                pd.DataFrame(history, columns=["solves", "best"]), height=170
-            ).mark_line(point=True, interpolate="step-after")
-            st.altair_chart(
-                chart.encode(
-                    alt.X(
-                        "solves", title="Designs solved", axis=alt.Axis(tickMinStep=1, format=",d")
-                    ),
-                    alt.Y(
-                        "best",
-                        title="Best so far",
-                        scale=alt.Scale(zero=False),
-                        axis=alt.Axis(format=",~f"),
-                    ),
-                )
-            )
-
-
-def _substance(inputs: Bundle) -> dict[str, Any]:
-    """What decides a result: the settings, with each file known by its content."""
-    data = renamed(inputs.data, lambda file, _: inputs.hashes[file])
-    return {
-        key: value
-        for key, value in data.items()
-        if key not in ("title", "units", "notes", "search") and value not in ({}, [])
-    }
-
-
-def _stale(result: Result, scenario: Scenario | None) -> bool:
-    if scenario is None or result.inputs is None:
-        return True
-    now, then = _substance(bundle(scenario)), _substance(result.inputs)
-    keys = {"network", "tables", *_COMMON, *SECTIONS[scenario.study]} - ({"year"} - now.keys())
-    return any(now.get(key) != then.get(key) for key in keys)
-
-
 def _with_other_studies(editor: Editor, view: View) -> tuple[View, str]:
     """Adds to each pipe's story what the project's latest other results say, if they are up to date."""
     pipes, told = view.findings.pipes, ""
     for other in {"critical", "risk", "plan"} - {view.study}:
-        for folder in _results_of(editor, other)[:1]:
+        for folder in results_of(editor, other)[:1]:
             result, name = showing.loaded(folder)
             theirs = result.view.findings.pipes
             with suppress(InputError):
                 shared = min(len(theirs), len(pipes))  # one may go on to mains outside the model
                 alike = theirs["pipe"][:shared].equals(pipes["pipe"][:shared])
-                if alike and not _stale(result, scenario_for(editor, other)):
+                if alike and not is_stale(result, scenario_for(editor, other)):
                     if other == "plan":
                         theirs = theirs.assign(
                             planned_work=theirs["action"]
@@ -229,7 +133,7 @@ def _with_other_studies(editor: Editor, view: View) -> tuple[View, str]:
 def _result(editor: Editor, folder: Path, scenario: Scenario | None) -> None:
     result, name = showing.loaded(folder)
     view = result.view.in_units(editor.display.us)
-    if _stale(result, scenario) and not is_adopted(editor, result):
+    if is_stale(result, scenario) and not is_adopted(editor, result):
         parts.callout(
             (
                 "The settings or files have changed since this result was made. Run again to bring "

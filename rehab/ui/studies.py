@@ -1,0 +1,58 @@
+"""A project's studies: the scenario of each, its results, and whether they are up to date."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from rehab.report.folder import MANIFEST
+from rehab.report.result import Result
+from rehab.scenario.bundle import Bundle, bundle
+from rehab.scenario.files import renamed
+from rehab.scenario.schema import Scenario
+from rehab.ui.editor import Editor
+from rehab.ui.pages.settings import SECTIONS
+
+_COMMON = (
+    "title",
+    "currency",
+    "crs",
+    "units",
+    "year",
+    "notes",
+    "limits",
+    "cases",
+    "demand",
+    "inventory",
+    "hydraulics",
+    "water_age",
+    "map",
+)
+
+
+def scenario_for(editor: Editor, study: str) -> Scenario:
+    return editor.scenario(study, (*_COMMON, *SECTIONS[study]))
+
+
+def results_of(editor: Editor, name: str) -> list[Path]:
+    summaries = {
+        folder: (folder / MANIFEST).read_text("utf-8") for folder in editor.project.results()
+    }
+    return [folder for folder, text in summaries.items() if json.loads(text)["study"] == name]
+
+
+def _substance(inputs: Bundle) -> dict[str, Any]:
+    """What decides a result: the settings, with each file known by its content."""
+    data = renamed(inputs.data, lambda file, _: inputs.hashes[file])
+    return {
+        key: value
+        for key, value in data.items()
+        if key not in ("title", "units", "notes", "search", "map") and value not in ({}, [])
+    }
+
+
+def is_stale(result: Result, scenario: Scenario | None) -> bool:
+    if scenario is None or result.inputs is None:
+        return True
+    now, then = _substance(bundle(scenario)), _substance(result.inputs)
+    keys = {"network", "tables", *_COMMON, *SECTIONS[scenario.study]} - ({"year"} - now.keys())
+    return any(now.get(key) != then.get(key) for key in keys)
