@@ -87,6 +87,7 @@ def main() -> None:
         name: [pages[path] for path in group] for name, group in _PAGES.items()
     }
     page = st.navigation(menu, expanded=True)
+    st.session_state["page"] = page.url_path
     try:
         project = opened()
         if (path := st.session_state.pop("go to", None)) and project:

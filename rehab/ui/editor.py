@@ -86,8 +86,10 @@ class Editor:
         st.session_state["revision"] = st.session_state.get("revision", 0) + redraw
 
     def key(self, path: KeyPath, *more: object) -> str:
+        """Of its page too, since Streamlit empties an input whose key another page has just used."""
+        state = st.session_state
         return ".".join(
-            map(str, (*path, *more, st.session_state.get("revision", 0), self.project.name))
+            map(str, (*path, *more, state.get("revision", 0), state.get("page"), self.project.name))
         )
 
     def scenario(self, study: str, keys: tuple[str, ...]) -> Scenario:

@@ -54,13 +54,17 @@ class Appraisal:
     def within(self, budget: np.ndarray) -> bool:
         return not self.overspent(budget).any()
 
-    def rank(self, budget: np.ndarray) -> tuple[bool, bool, float, float, float]:
-        """Lower is better. Shortfalls within a millimetre of each other are left to the cost."""
+    def rank(self, budget: np.ndarray) -> tuple[bool, bool, bool, float, float, float]:
+        """Lower is better. To run a tank down is worse than any other miss, since the works cause it.
+
+        Shortfalls within a millimetre of each other are left to the cost.
+        """
         unsolved = sum(len(found.unsolved) for found in self.surveys)
         shortfall = sum(miss.metres for miss in self.misses) + UNSOLVED * unsolved
         return (
             not self.within(budget),
             not self.holds,
+            any(miss.kind == "tank_level" for miss in self.misses),
             round(shortfall, 3),
             round(sum(self.account.missed.values()), 6),
             self.account.objective,

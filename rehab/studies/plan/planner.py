@@ -27,6 +27,8 @@ from rehab.studies.plan.shortlist import shortlist
 from rehab.studies.plan.timeline import Menu
 
 MOST_WAKINGS, MOST_DEAR_WAKINGS = 3, 1
+TOWN = 1500
+"""Pipes. On a larger model, a plan that fails a dear run is mended fewer times."""
 MOST_WOKEN = 40
 QUICK_WORK = 1_000_000
 """Pipes times steady states. More than this is not solved once she has asked to stop."""
@@ -274,7 +276,9 @@ class Planner:
         """Solved under every load, and mended for any that it then fails. Dear runs come last."""
         if self.dear and attempt.holds:
             plan = self._mended(attempt, self.dear, MOST_WAKINGS)
-            return self._mended(attempt._replace(programme=plan.programme), (), MOST_DEAR_WAKINGS)
+            city = self.timeline.setup.network.n_pipes > TOWN
+            times = MOST_DEAR_WAKINGS if city else MOST_WAKINGS
+            return self._mended(attempt._replace(programme=plan.programme), (), times)
         return self._mended(attempt, (), MOST_WAKINGS)
 
     def _mended(self, attempt: Attempt, but: Iterable[Load], times: int) -> Appraisal:
@@ -329,20 +333,20 @@ class Planner:
 
     def set_aside_chance(self, plan: Appraisal) -> Appraisal:
         """Where pumps switch by themselves, any work moves the hours at which they do. If a plan still
-        misses limits by no more than that can account for, they are named and set aside."""
+        misses limits by no more than that can account for, or fires that fail with no work too, they
+        are named and set aside."""
         misses, network = plan.misses, self.timeline.setup.network
+        unaided = {miss.subject for state in self.baseline.states for miss in state.stated.misses()}
         by_chance = all(
-            m.load.fire == NO_FIRE
-            and m.kind not in (*AT_TANKS, "monotone")
-            and m.metres <= SWITCHING_NOISE.pressure
+            m.kind not in (*AT_TANKS, "monotone")
+            and (
+                m.metres <= SWITCHING_NOISE.pressure
+                or (m.load.fire != NO_FIRE and m.subject in unaided)
+            )
             for m in misses
         )
-        if (
-            not misses
-            or not by_chance
-            or not network.switches_itself
-            or not len(network.tanks.node)
-        ):
+        switches = network.switches_itself and len(network.tanks.node)
+        if not (misses and by_chance and switches):
             return plan
         self.terms = self.terms.conceding(
             [Concession(miss, Why.NOT_FOUND, np.nan) for miss in misses]

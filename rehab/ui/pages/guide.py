@@ -28,10 +28,11 @@ class Item(NamedTuple):
 
 
 def _link(label: str, page: str) -> Callable[[], object]:
-    return lambda: (
-        st.button(label, f"{label} on {page}", type="tertiary", icon=":material/arrow_forward:")
-        and parts.go(page)
-    )
+    def show() -> None:
+        if st.button(label, type="tertiary", icon=":material/arrow_forward:"):
+            parts.go(page)
+
+    return show
 
 
 def _has_own_prices(editor: Editor) -> bool:
