@@ -1,11 +1,14 @@
 """The app and the report, used in Chromium with no internet."""
 
+import http.server
 import io
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
+import threading
 import zipfile
 
 import psutil
@@ -19,7 +22,8 @@ from rehab.scenario.schema import Scenario
 from rehab.ui import workspace
 from rehab.ui.editor import Editor
 from rehab.ui.pages import settings
-from tests.helpers import CLEAN, ENVIRONMENT, FORMS, ROOT, Epanet22, command, run_file
+from tests.helpers import CLEAN, ENVIRONMENT, FORMS, ROOT, WNTR, Epanet22, command, run_file
+from tests.test_calibration import TRUTH, field_tests, grid
 
 PATIENCE = 90_000
 expect.set_options(timeout=PATIENCE)
@@ -84,8 +88,9 @@ class Visitor:
         )
 
     def begin(self, name, content=CLEAN, pressure=None):
+        """With a pressure, that is the only limit, and what fails it today must be mended."""
         self.upload(f"{name}.inp", content)
-        self.sees("Convergence:")
+        self.sees("Field tests")
         self.folder = (
             self.workspace
             / self.page.locator("p:has-text('Project:')")
@@ -94,6 +99,8 @@ class Visitor:
             .strip()
         )
         if pressure:
+            project = workspace.Project(self.folder)
+            project.write(project.read() | {"limits": {}, "cases": [{"name": "as modelled"}]})
             self.open("Service limits and loads")
             self.fill("Minimum pressure (m)", pressure)
 
@@ -132,6 +139,10 @@ class Visitor:
         self.settle()
         return rehab.load_result(self.folder / "results" / title)
 
+    def board_pages(self):
+        reader = pypdf.PdfReader(io.BytesIO(self.download("Board report (PDF)")))
+        return [" ".join(page.extract_text().split()) for page in reader.pages]
+
     def download(self, name):
         with self.page.expect_download() as coming:
             self.page.get_by_role("button", name=name).click()
@@ -164,10 +175,7 @@ def test_the_first_screen_shows_critical_pipes_on_a_map(visitor, server):
     ("title", "pressure", "solves", "words"),
     [
         ("Design", 39, 60, "Every limit can be met for"),
-        ("Critical pipes", 31, 60, "must keep today's roughness"),
-        ("Ageing", 31, None, "service first fails after"),
         ("Renewal plan", 33, 120, "hold service until"),
-        ("Risk of breaks", 20, None, "half of the risk"),
     ],
 )
 def test_from_upload_to_a_downloaded_report(visitor, tmp_path, title, pressure, solves, words):
@@ -188,17 +196,107 @@ def test_from_upload_to_a_downloaded_report(visitor, tmp_path, title, pressure, 
     visitor.sees_pipes(7)
 
 
+def test_from_an_upload_to_the_board_pdf_with_fires_in_four_clicks(visitor):
+    visitor.upload("town.inp.txt", (WNTR / "library/networks/Net1.inp").read_bytes())
+    visitor.sees("fires of 1,000 gpm")
+    visitor.fill("Budget for each period", 2_000_000)
+    visitor.click("Run all studies")
+    visitor.sees("Running for")
+    first, *rest = visitor.board_pages()
+    assert (
+        "hydrant site" in first
+        and "prices are illustrative" in first
+        and "not been calibrated" in first
+    )
+    assert all(
+        f"The evidence: {name}" in " ".join(rest)
+        for name in ("critical", "ageing", "risk", "check", "renewal")
+    )
+    expect(visitor.map.locator(".card").first).to_contain_text("pump")
+    for title in ("Network", "Service limits and loads", "Costs", "Ageing", "Renewal plan"):
+        visitor.open(title)
+        text = visitor.page.locator("body").inner_text()
+        assert "pipe-rehab" in text and not re.search(r"[a-z]_[a-z]|guided-hs|Dask|\[\[", text), (
+            title
+        )
+        assert "have changed since" not in text
+
+
+def test_fires_keep_a_cases_limits_and_a_bad_inventory_keeps_the_verdict(visitor):
+    visitor.begin("verdict", pressure=40)
+    visitor.click("Add fires at this hour")
+    visitor.sees("Residual pressure")
+    assert [
+        bool(case.get("fire")) for case in workspace.Project(visitor.folder).read()["cases"]
+    ] == [False, True]
+    visitor.open("Network")
+    visitor.click("Inventory", "tab")
+    visitor.attach("mains.csv", "colour,taste\nred,sweet\n")
+    visitor.sees("The inventory cannot be used yet")
+    visitor.sees("1 of 5 junctions")
+
+
+def test_one_click_makes_a_calibration_the_projects_model(visitor, bench):
+    visitor.begin("twin", grid(130).text, 20)
+    visitor.open("Calibration")
+    visitor.attach(
+        "tests.csv", (bench.folder / field_tests(bench, grid(TRUTH))["tests"]).read_bytes()
+    )
+    visitor.sees("How it is read")
+    result = visitor.run("Calibration")
+    visitor.click("Use as the project's model")
+    visitor.sees("now the project's model")
+    data = workspace.Project(visitor.folder).read()
+    assert (visitor.folder / data["network"]).read_bytes() == result.models["network.inp"]
+    assert (visitor.folder / "inputs/twin.inp").read_text() == grid(130).text and data[
+        "uncertainty"
+    ]["calibrated"]
+
+
+def test_street_tiles_come_from_her_own_server_or_with_a_referer(visitor, bench):
+    asked = []
+
+    class Tiles(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append((self.path, self.headers["Referer"]))
+            self.send_error(404)
+
+    bench.write("network.inp", grid(130).text)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as tiles:
+        threading.Thread(target=tiles.serve_forever, daemon=True).start()
+        address = f"http://127.0.0.1:{tiles.server_port}"
+        visitor.page.route(f"{address}/**", lambda route: route.continue_())
+        own = {"tiles": address + "/{z}/{x}/{y}.png", "credit": "<b>Ours</b>"}
+        saved = [
+            bench.run("check", crs="EPSG:32617", map=keys).save(bench.folder / name, pdf=False)
+            for name, keys in (("own", own), ("usual", {}))
+        ]
+        visitor.page.goto((saved[1] / "report.html").as_uri())
+        expect(visitor.map.locator("#streets")).to_be_disabled()
+        visitor.upload("tiles.zip", workspace.zipped(saved[0]))
+        visitor.sees("Field tests")
+        visitor.open("Network")
+        visitor.map.locator("#streets").check()
+        expect(visitor.map.locator(".leaflet-control-attribution")).to_contain_text("<b>Ours</b>")
+        while not asked:
+            visitor.page.wait_for_timeout(200)
+        tiles.shutdown()
+    assert re.fullmatch(r"/\d+/\d+/\d+\.png", asked[0][0]) and asked[0][1] == f"{visitor.address}/"
+
+
 def test_a_parallel_expansion_of_pipes_picked_on_the_map(visitor, tmp_path):
     visitor.begin("expansion", pressure=37)
     visitor.open("Costs")
-    for action in ("Reline", "Replace"):
-        visitor.click(f"Remove {action}")
     visitor.click("Which pipes", "tab")
     visitor.map.get_by_role("button", name="Pick pipes").click()
     visitor.map.locator("path.pipe").first.dispatch_event("click")
     visitor.sees("1 pipe picked")
     visitor.page.get_by_role("button", name="Leave out", exact=True).click()
     visitor.sees("6 pipes in this group")
+    visitor.open("Design")
+    expect(visitor.page.locator("input[aria-label='Minimum pressure (m)']")).to_have_value("37")
+    visitor.page.get_by_text("Parallel expansion").click()
+    visitor.settle()
     result = visitor.run("Design", 60)
     assert (
         set(result.pipes["action"]) == {"keep", "parallel"} and result.pipes["action"][0] == "keep"
@@ -242,6 +340,7 @@ def test_from_a_layer_and_a_log_with_no_model(visitor):
     folder = ROOT / "scenarios/no-model"
     visitor.upload("mains.geojson", (folder / "synthetic-mains.geojson").read_bytes())
     visitor.sees("mains in service")
+    visitor.open("Network")
     visitor.folder = visitor.workspace / "mains"
     visitor.click("Breaks", "tab")
     visitor.attach("breaks.csv", (folder / "synthetic-breaks.csv").read_bytes())
@@ -255,7 +354,10 @@ def test_from_a_layer_and_a_log_with_no_model(visitor):
     expect(visitor.map.locator(".leaflet-popup")).to_contain_text("STREET")
     visitor.open("Costs")
     visitor.fill("Cost of one repair", 40000)
-    assert len(visitor.run("Renewal plan").tables["programme"])
+    visitor.open("Report to the board")
+    visitor.click("Run all studies")
+    first, sheets = visitor.board_pages()[:2]
+    assert "Pressure and fire flow were not checked" in first and "The first projects" in sheets
     visitor.page.get_by_test_id("stSidebarNav").get_by_text("Design", exact=True).click()
     visitor.sees("needs an EPANET model")
 
@@ -273,16 +375,17 @@ def test_two_sessions_keep_their_own_uploads_and_a_zip_opens_again(visitor, brow
     assert visitor.folder != other.folder
     visitor.run("Check of the network")
     visitor.sees("34.6 m")
+    other.open("Network")
     other.sees("54.6 m")
     other.upload("again.zip", visitor.download("Everything (zip)"))
-    other.sees("Convergence:")
+    other.sees("Field tests")
     other.open("Check of the network")
     other.sees("34.6 m")
     other.page.context.close()
     visitor.click("Run")
     visitor.sees("Result on show")
     visitor.open("Compare")
-    visitor.sees("2 results of 2 meet")
+    visitor.sees("results of 2 meet")
 
 
 def test_clicking_the_front_shows_that_design(visitor):

@@ -12,7 +12,7 @@ from rehab.scenario.examples import FOLDER, example, examples
 from rehab.scenario.files import build
 from rehab.scenario.reference import reference
 from rehab.ui.launch import SETTINGS
-from rehab.ui.showcase import EXAMPLE, STORED
+from rehab.ui.showcase import EXAMPLE, STORED, fresh
 from tests.helpers import ROOT, cli, run_file
 
 KNOWN_COSTS = {"two-loop": 419_000, "new-york": 38_637_600, "yang": 8_644_613}
@@ -44,12 +44,7 @@ def test_every_example_runs(name):
 
 
 def test_the_first_screen_shows_what_its_example_gives_today():
-    pipes = run_file(example(EXAMPLE), search={"workers": 2}).pipes
-    stored, fresh = (
-        {row[0] for row in json.loads(STORED.read_text())["pipes"] if row[2]},
-        set(pipes["pipe"][pipes["critical"]]),
-    )
-    assert len(stored & fresh) >= 0.9 * len(stored | fresh) > 0
+    assert json.loads(STORED.read_text("utf-8")) == fresh()
 
 
 @pytest.mark.parametrize("folder", ["ky4", "no-model"])

@@ -55,5 +55,5 @@ def read_source(
     values = fields.astype(object).where(fields.notna(), None).to_numpy().tolist()
     rows = [[*map(cell_text, row), "shape"] for row in values]
     grid = Grid([[*map(str, fields.columns), Table.GEOMETRY], *rows], list(range(len(rows) + 1)))
-    table = recognise([grid], path.name, columns, hints)
+    table = recognise([grid], path.name, columns, hints, within=1)
     return table, frame.geometry.iloc[np.array(table.lines, int) - 1]

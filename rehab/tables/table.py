@@ -171,8 +171,10 @@ def read_table(path: Path, columns: Sequence[Column], hints: Hints) -> Table:
     return recognise(read_grids(path, hints), path.name, columns, hints)
 
 
-def recognise(grids: list[Grid], name: str, columns: Sequence[Column], hints: Hints) -> Table:
-    """Take as headings the row, in any grid, that names the most columns."""
+def recognise(
+    grids: list[Grid], name: str, columns: Sequence[Column], hints: Hints, within: int = _TITLE_ROWS
+) -> Table:
+    """Take as headings the row, among the first of any grid, that names the most columns."""
     known = {column.name: column for column in columns}
     if strangers := (hints.columns.keys() | hints.units.keys()) - known.keys():
         raise InputError(
@@ -181,7 +183,7 @@ def recognise(grids: list[Grid], name: str, columns: Sequence[Column], hints: Hi
     tried = [
         (_match(row, columns, hints), grid, at)
         for grid in grids
-        for at, row in enumerate(grid.rows[:_TITLE_ROWS])
+        for at, row in enumerate(grid.rows[:within])
         if any(row)
     ]
     if not tried:

@@ -4,7 +4,9 @@ To store it again: python -m rehab.ui.showcase
 """
 
 import json
+import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,11 +49,15 @@ def showcase() -> View:
         ),
     ]
     return replace(
-        view, findings=replace(view.findings, pipes=pipes, layers=layers, feasible=True, **stored)
+        view,
+        findings=replace(
+            view.findings, pipes=pipes, layers=layers, feasible=True, mixed=True, **stored
+        ),
     )
 
 
-def store() -> None:
+def fresh() -> dict[str, Any]:
+    """What is stored, from a new run. Numbers are rounded, so that they are the same on any machine."""
     scenario = load_scenario(example(EXAMPLE))
     findings = run(scenario).view.findings
     watched = findings.pipes[findings.pipes["min_c"] > scenario.critical.lowest_c].sort_values(
@@ -60,8 +66,11 @@ def store() -> None:
     data = {key: getattr(findings, key) for key in _WORDS} | {
         "pipes": watched[_COLUMNS].to_numpy().tolist()
     }
-    STORED.write_text(json.dumps(data).replace("], [", "],\n[") + "\n", "utf-8")
+    text = re.sub(
+        r"\d+\.\d{7,}", lambda number: repr(float(f"{float(number[0]):.5g}")), json.dumps(data)
+    )
+    return dict(json.loads(text.replace("NaN", "null")))
 
 
 if __name__ == "__main__":
-    store()
+    STORED.write_text(json.dumps(fresh()).replace("], [", "],\n[") + "\n", "utf-8")
