@@ -216,6 +216,8 @@ def test_from_an_upload_to_the_board_pdf_with_fires_in_four_clicks(visitor):
     for title in ("Network", "Service limits and loads", "Costs", "Ageing", "Renewal plan"):
         visitor.open(title)
         text = visitor.page.locator("body").inner_text()
+        for icon in visitor.page.get_by_test_id("stIconMaterial").all_text_contents():
+            text = text.replace(icon, "")
         assert "pipe-rehab" in text and not re.search(r"[a-z]_[a-z]|guided-hs|Dask|\[\[", text), (
             title
         )
@@ -385,7 +387,7 @@ def test_two_sessions_keep_their_own_uploads_and_a_zip_opens_again(visitor, brow
     visitor.click("Run")
     visitor.sees("Result on show")
     visitor.open("Compare")
-    visitor.sees("results of 2 meet")
+    visitor.sees("of 2 meet")
 
 
 def test_clicking_the_front_shows_that_design(visitor):

@@ -130,9 +130,9 @@ def test_compare_says_what_the_extra_money_buys_and_which_projects_differ(bench)
     )
     both = compare({"low": low, "high": high})
     # A kilometre at 60 breaks per 100 km, for two years.
-    assert (
-        both.summary["finding"]
-        == '"high" costs 35,000 more than "low". That buys about 1.2 fewer breaks and 1,000 m more renewed.'
+    assert both.summary["finding"] == (
+        '"high" costs 35,000 more than "low", in today\'s money. That buys about 1.2 fewer '
+        "breaks and 1,000 m more renewed."
     )
     assert both.tables["project_differences"][["result", "in_the_other"]].to_numpy().tolist() == [
         ["high", "low: not done"]

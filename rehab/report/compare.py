@@ -16,6 +16,7 @@ from rehab.studies.findings import Chart, Findings, Layer, Table, said
 _FIGURES = (
     "cost",
     "min_pressure_m",
+    "min_run_pressure_m",
     "failing_nodes",
     "demand_affected_percent",
     "critical_pipes",
@@ -36,6 +37,7 @@ def compare(results: dict[str, Result]) -> Result:
     }
     rows = pd.DataFrame(
         {"result": name, "study": STUDIES[r.view.study], "limits_met": r.summary["feasible"]}
+        | {"budget": next(iter((r.summary.get("outlook") or {}).get("budget", [])), None)}
         | {key: r.summary.get(key) for key in _FIGURES}
         for name, r in results.items()
     ).dropna(axis=1, how="all")
@@ -64,7 +66,10 @@ def compare(results: dict[str, Result]) -> Result:
     if not alike:
         warnings.append("The results are of different networks, so there is no map.")
 
-    headline = f"{count(int(rows['limits_met'].sum()), 'result')} of {len(rows)} meet their limits."
+    met = int(rows["limits_met"].sum())
+    headline = (
+        f"{count(met, 'result')} of {len(rows)} {'meets its' if met == 1 else 'meet their'} limits."
+    )
     if "cost" in rows and len(priced := rows[rows["limits_met"] & rows["cost"].notna()]) > 1:
         cheapest = priced.loc[priced["cost"].idxmin()]
         headline = (

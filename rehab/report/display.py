@@ -28,14 +28,14 @@ _NAMES = {
     "top_5_percent": "Caught in the top 5%", "top_10_percent": "Caught in the top 10%",
     "full_percent": "How full", "start_percent": "At the start", "lowest_percent": "Lowest",
     "end_percent": "At the end", "hour": "Hours from the start", "floor_m": "Must keep",
-    "floor_ms": "Must keep", "floor_lps": "Must keep", "min_run_pressure_m": "Lowest pressure over a run",
+    "floor_ms": "Must keep", "floor_lps": "Must keep", "min_run_pressure_m": "Lowest at any hour",
     "run_pressure_m": "Lowest pressure over a run",
     "missed_by_percent": "Missed by, of its depth", "failing_fires": "Failing fire sites",
     "spend": "Spent", "shortfall_m": "Worst shortfall", "solves": "Designs solved",
     "yearly_renewal_percent": "Of the length, a year", "from_year": "From", "to_year": "To",
     "life_years": "Mean life", "roughness_low": "{} at least", "roughness_high": "{} at most",
     "needed_percent": "Needed in, of futures", "failed_percent": "Chance of having failed",
-    "plan_cost": "With the plan", "no_work_cost": "With no work",
+    "in_ten_years": "Change in ten years", "plan_cost": "With the plan", "no_work_cost": "With no work",
     "minutes_lost": "Minutes lost a customer", "whole_life_cost": "Whole-life cost", "setup_cost": "Of it, set-up",
     "assets": "Asset IDs", "mean_age_hours": "Mean age (hours)", "old_age_hours": "Oldest twentieth (hours)",
     "age_hours": "Age of the water (hours)", "in_model": "In the model", "observed": "Came",
@@ -138,6 +138,8 @@ class Display:
             return Format(name, "%", decimals=2 if column == "yearly_renewal_percent" else 1)
         if column.endswith("_per_100km") and self.us:
             return Format(name.replace("km", "miles"), scale=FACTORS["length"]["mi"] / 1000)
+        if column == "minutes_lost":
+            return Format(name, decimals=1)
         if column in _WHOLE:
             return Format(name, decimals=0, grouped=False)
         return Format(name, "years" * column.endswith("_years"))

@@ -20,7 +20,7 @@ def _figures(result: Result) -> dict[str, float]:
         "fires": end.get("fires_short", summary.get("failing_fires")),
     }
     higher = {
-        "pressure": summary.get("min_pressure_m"),
+        "pressure": summary.get("min_run_pressure_m", summary.get("min_pressure_m")),
         "chance": summary.get("chance_holds"),
         "renewed": summary.get("renewed_m"),
     }
@@ -66,9 +66,10 @@ def what_it_buys(cheaper: Named, dearer: Named) -> str:
         (better if met else worse).insert(
             0, "every limit and target met" if met else "a limit or target missed"
         )
+    today = ", in today's money" if dearer[1].view.study == "plan" else ""
     extra = money(dearer[1].summary["cost"] - cheaper[1].summary["cost"])
     text = (
-        f'"{dearer[0]}" costs {extra} more than "{cheaper[0]}". That buys '
+        f'"{dearer[0]}" costs {extra} more than "{cheaper[0]}"{today}. That buys '
         f"{some(better) or 'nothing that was measured'}."
     )
     return text + f" Against that, it has {some(worse)}." * bool(worse)

@@ -33,11 +33,12 @@ def scenario_for(editor: Editor, study: str) -> Scenario:
     return editor.scenario(study, (*_COMMON, *SECTIONS[study]))
 
 
+def study_of(folder: Path) -> str:
+    return str(json.loads((folder / MANIFEST).read_text("utf-8"))["study"])
+
+
 def results_of(editor: Editor, name: str) -> list[Path]:
-    summaries = {
-        folder: (folder / MANIFEST).read_text("utf-8") for folder in editor.project.results()
-    }
-    return [folder for folder, text in summaries.items() if json.loads(text)["study"] == name]
+    return [folder for folder in editor.project.results() if study_of(folder) == name]
 
 
 def _substance(inputs: Bundle) -> dict[str, Any]:

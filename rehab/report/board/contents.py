@@ -1,5 +1,6 @@
 """What the report holds, in order."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -89,12 +90,16 @@ class Board:
     def small_print(self) -> dict[str, list[str]]:
         """What several studies say is said once."""
         views, say = self.views.values(), self.display.text
+        each = {
+            f"Assumptions: {STUDIES[view.study].lower()}": list(map(say, view.findings.assumptions))
+            for view in views
+        }
+        times = Counter(line for lines in each.values() for line in set(lines))
+        shared = [line for lines in each.values() for line in lines if times[line] > 1]
         return {
             "Warnings": list(dict.fromkeys(say(line) for view in views for line in view.warnings)),
-            "Assumptions": list(
-                dict.fromkeys(say(line) for view in views for line in view.findings.assumptions)
-            ),
-        }
+            "Assumptions of several studies": list(dict.fromkeys(shared)),
+        } | {title: [line for line in lines if times[line] == 1] for title, lines in each.items()}
 
 
 def board_of(results: list[Result], us: bool | None = None) -> Board:

@@ -10,6 +10,7 @@ from rehab.report.result import Result
 from rehab.studies.findings import Chart, said
 
 Service = dict[str, Any]
+SURE = 0.8
 _VERBS = {
     "replace": "replace",
     "reline": "reline",
@@ -184,15 +185,21 @@ def _headline(plan: dict[str, Any], today: Service | None) -> tuple[str, str]:
         if total
         else f"Today's service lasts until {end}"
     )
+    chance = plan.get("chance_holds")
+    doubt = (
+        f" There is little margin: it holds in {chance:.0%} of the futures tried."
+        if chance is not None and chance < SURE
+        else ""
+    )
     if today and _short(today) and _short(left):
-        return f"{text} {outcome}, but does not mend all that falls short today.", "mixed"
-    return f"{text} {outcome}.", "good" if (
-        plan.get("chance_holds") or 0
-    ) >= 0.5 or "chance_holds" not in plan else "mixed"
+        return f"{text} {outcome}, but does not mend all that falls short today.{doubt}", "mixed"
+    return f"{text} {outcome}.{doubt}", "mixed" if doubt else "good"
 
 
-def _first(outlook: dict[str, Any], works: pd.DataFrame) -> pd.DataFrame:
-    return works[works["year"] < outlook["first_year"] + outlook["period_years"]]
+def first_works(outlook: dict[str, Any], works: pd.DataFrame) -> pd.DataFrame:
+    """Those of the first period that has any."""
+    period = (works["year"] - outlook["first_year"]) // outlook["period_years"]
+    return works[period == period.min()]
 
 
 def _figures(outlook: dict[str, Any], works: pd.DataFrame) -> dict[str, str]:
@@ -201,10 +208,12 @@ def _figures(outlook: dict[str, Any], works: pd.DataFrame) -> dict[str, str]:
         return {}
     soon = {
         f"In the first {count(span, 'year')}": money(sum(outlook["spend_by_year"][:span])),
-        "Projects in that time": f"{_first(outlook, works)['project'].nunique():,}",
+        "Projects in that time": f"{first_works(outlook, works)['project'].nunique():,}",
     }
     return (
-        soon if len(_first(outlook, works)) else {"First work due": str(works["year"].min())}
+        soon
+        if any(outlook["spend_by_year"][:span])
+        else {"First work due": str(works["year"].min())}
     ) | {
         "Mains worked on, in all": said("length", works["length_m"].sum()),
         "Breaks avoided": about(idle - planned) if idle - planned >= 1 else "none",
@@ -214,20 +223,20 @@ def _figures(outlook: dict[str, Any], works: pd.DataFrame) -> dict[str, str]:
 def _proposal(outlook: dict[str, Any], works: pd.DataFrame) -> str:
     if not len(works):
         return ""
-    lengths, first = works.groupby("action")["length_m"].sum(), _first(outlook, works)
+    lengths, first = works.groupby("action")["length_m"].sum(), first_works(outlook, works)
     what = some(
         f"{verb} {said('length', lengths[action])}"
         for action, verb in _VERBS.items()
         if action in lengths
     )
     text = f"In {count(works['project'].nunique(), 'project')}, {what} of mains."
-    if not len(first):
-        return f"{text} The first is due in {works['year'].min()}."
     places = [
         name.partition(" ")[2] for name in first.groupby("project")["cost"].sum().nlargest(3).index
     ]
     streets = list(dict.fromkeys(place for place in places if not place.startswith("at ")))
-    largest = f" The largest of the first projects are in {some(streets)}." if streets else ""
+    largest = f" Work begins in {works['year'].min()}" + (
+        f", in {some(streets)}." if streets else "."
+    )
     budgets = [own for own in outlook["budget"] if own is not None]
     if not budgets:
         return f"{text}{largest} No budget was set."
@@ -274,10 +283,8 @@ def _sure(plan: dict[str, Any]) -> str:
             "We tried it with other roughness, ageing and demand: it keeps every limit in "
             f"{holds:.0%} of these futures."
         )
-        if holds < 0.8:
-            lines.append(
-                "It is made to just meet the limits; a margin can be asked for, at a price."
-            )
+        if holds < SURE:
+            lines.append("A margin can be asked for, at a price.")
     if (meets := plan.get("chance_meets_targets")) is not None:
         lines.append(f"With other break rates it meets your target in {meets:.0%}.")
     if (sure := plan.get("first_projects_needed")) and sure[1]:

@@ -8,7 +8,7 @@ from reportlab.graphics.shapes import Circle, Drawing, Line, Path, Polygon, Rect
 from reportlab.lib.colors import HexColor, white
 from scipy.spatial import ConvexHull
 
-from rehab.report.board.first_page import about, money
+from rehab.report.board.first_page import about, first_works, money
 from rehab.report.colours import INK, RULE, TONES
 from rehab.report.fonts import PLAIN
 from rehab.report.outline import Shown, shown
@@ -44,9 +44,7 @@ def sheets(plan: Result, view: View) -> list[Sheet]:
         for name in ("asset", *view.display.own_columns, "material", "year_laid")
         if name in pipes
     ]
-    for project in projects[
-        projects["year"] < outlook["first_year"] + outlook["period_years"]
-    ].itertuples():
+    for project in first_works(outlook, projects).itertuples():
         own = works[works["project"] == project.project]
         work = in_words(own)
         facts = {

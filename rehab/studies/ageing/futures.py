@@ -13,7 +13,10 @@ def chance_by_year(setup: Setup, states: dict[int, State]) -> tuple[np.ndarray, 
     """From today to the horizon; and the loads tried. Between the states, each load's margin is
     taken to fall evenly."""
     years, futures = sorted(states), draw_futures(setup)
-    ends = [tightest(setup, [states[year]], 0.5 / len(years))[0] for year in (years[0], years[-1])]
+    ends = [
+        tightest(setup, [states[year]], 0.5 / len(years))[0]
+        for year in (years[0], years[len(years) // 2], years[-1])
+    ]
     misses = list({miss.load: miss for own in ends for miss in own}.values())
     if not misses or not len(futures) or setup.job.stop.is_set():
         return None

@@ -50,7 +50,7 @@ def tell(aged: Aged) -> Findings:
     own = layers.state_layers(setup, aged.reported)
     unsolved = [year for year, state in states.items() if state.held.unsolved]
     findings = Findings(
-        headline=_headline(aged, at_end["min_pressure_m"], unsolved),
+        headline=_headline(aged, measures.lowest_of(at_end), unsolved),
         feasible=first is None and not unsolved,
         of_the_rest=not _worsens_first(aged),
         sentences=_sentences(aged),
@@ -58,8 +58,10 @@ def tell(aged: Aged) -> Findings:
             "First new failure" if aged.terms.concessions else "First failure": (
                 f"not by {year_now + horizon}" if first is None else str(year_now + first)
             ),
-            "Lowest pressure today": sentences.pressure_words(table["min_pressure_m"].iloc[0]),
-            f"In {horizon} years": sentences.pressure_words(at_end["min_pressure_m"]),
+            "Lowest pressure today": sentences.pressure_words(
+                measures.lowest_of(table.iloc[0].to_dict())
+            ),
+            f"In {horizon} years": sentences.pressure_words(measures.lowest_of(at_end)),
             "Demand affected by then": f"{at_end['demand_affected_percent']:.1f}%",
         },
         if_nothing=f"In {horizon} years, {sentences.failing_sentence(setup, last)}.",
@@ -199,6 +201,8 @@ def _sentences(aged: Aged) -> list[str]:
                 if course.first_failure
                 else ""
             )
+            if course.first_failure and setup.network.switches_itself:
+                why = " The failure comes on the way there, or as demand grows: pumps then switch at other times."
             lines.append(f"The critical study finds no pipe limited.{why}")
     return lines
 

@@ -37,13 +37,17 @@ def compared(found: Calibrated) -> pd.DataFrame:
                 for own in data.readings
             ],
             "time": [found.setup.stated.loading.clock(own.occasion.time) for own in data.readings],
-            "reading": np.select([is_flow, static >= 0], ["flow", "drop"], "pressure"),
+            "reading": np.select(
+                [is_flow, static >= 0, np.isin(np.arange(len(static)), static)],
+                ["flow", "drop", "static"],
+                "pressure",
+            ),
             "used": ~doubted,
         }
         | {name: np.where(static >= 0, own[static] - own, own) for name, own in values.items()}
     )
     frame[list(STAGES)] = frame[list(STAGES)].where(frame[list(STAGES)].abs() < 1000)
-    return frame.drop(index=static[static >= 0])
+    return frame
 
 
 def errors(frame: pd.DataFrame) -> dict[str, float]:
@@ -59,7 +63,12 @@ def main_reading(frame: pd.DataFrame) -> str:
 
 def agreement(frame: pd.DataFrame) -> tuple[list[Table], list[Chart]]:
     tables, charts, rows = [], [], []
-    titles = {"drop": "Pressure drops in the tests", "pressure": "Pressures", "flow": "Flows"}
+    titles = {
+        "drop": "Pressure drops in the tests",
+        "pressure": "Pressures",
+        "flow": "Flows",
+        "static": "Static pressures in the tests",
+    }
     for kind, own in frame.groupby("reading"):
         unit, scale = ("lps", 1000) if kind == "flow" else ("m", 1)
         numbers = {f"{name}_{unit}": scale * own[name] for name in ("measured", *STAGES)}
@@ -82,6 +91,8 @@ def agreement(frame: pd.DataFrame) -> tuple[list[Table], list[Chart]]:
             )
             for stage in STAGES[:2]
         )
+        if kind == "static":
+            continue
         charts.append(
             Chart(
                 f"{titles[str(kind)]}: modelled against measured",
@@ -105,6 +116,10 @@ def agreement(frame: pd.DataFrame) -> tuple[list[Table], list[Chart]]:
                 | {f"{stage}_percent": share for stage, share in shares.items()}
                 | {"met": shares["after"] >= least}
             )
+    used = 100 * float(frame.groupby("source")["used"].all().mean())
+    rows.append(
+        {"criterion": "Roughness explains every test", "after_percent": used, "met": used == 100}
+    )
     note = (
         "Criteria in common use, given for guidance; those that your regulator sets may differ. "
         "Every test counts, used or not."

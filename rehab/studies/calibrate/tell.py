@@ -139,8 +139,8 @@ def _of_the_fit(found: Calibrated, findings: Findings) -> None:
     findings.sentences += [_unexplained(found, alike) for alike in list(causes.values())[:6]]
     own, alike, rest = shares.values()
     findings.sentences.append(
-        f"Of the length, {own:.0%} is determined by tests on it and {alike:.0%} by pipes like "
-        f"it; {rest:.0%} is not determined."
+        f"Roughness is known pipe by pipe for {own:.0%} of the length, and from similar pipes for "
+        f"{alike:.0%}; for {rest:.0%} it is still in doubt."
     )
     if misses := found.state.stated.misses():
         findings.sentences.append(
@@ -201,7 +201,7 @@ def _unexplained(found: Calibrated, alike: list[Unexplained]) -> str:
         )
     if name.startswith("the meter"):
         size = f"{said('flow', abs(own.error))} {'less' if own.error < 0 else 'more'}"
-    lead = f"{name[0].upper()}{name[1:]} reads {size} than the rest foretell"
+    lead = f"{name[0].upper()}{name[1:]} reads {size} than the other tests foretell"
     if behind := [other.doubted.source for other in alike if other is not own]:
         lead += f", and {some(behind, 4)} with it"
     if not own.suspects:

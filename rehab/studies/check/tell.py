@@ -35,7 +35,7 @@ def tell(found: Checked) -> Findings:
         figures={
             "Pipes": f"{network.n_pipes:,}",
             "Length": said("length", network.length.sum()),
-            "Lowest pressure": sentences.pressure_words(figures["min_pressure_m"]),
+            "Lowest pressure": sentences.pressure_words(measures.lowest_of(figures)),
         }
         | ({"Failing junctions": f"{figures['failing_nodes']:,}"} if survey.binding else {}),
         summary=figures | {"binding": sentences.binding_summary(setup.stated, survey.binding)},

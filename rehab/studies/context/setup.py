@@ -1,6 +1,6 @@
 """What a study of a model starts from: the network, its limits, and how it does today."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -116,7 +116,19 @@ def prepare(scenario: Scenario, job: Job, network: Network | None = None) -> Set
     return prepare_on(prepare_basis(scenario, job, network), network)
 
 
-def prepare_on(basis: Basis, network: Network) -> Setup:
+def _raised(stated: Standard, metres: float) -> Standard:
+    bounds = {
+        case: {
+            kind: own + metres * (own > 0) if kind == "min_pressure" else own
+            for kind, own in kinds.items()
+        }
+        for case, kinds in stated.bounds.items()
+    }
+    return replace(stated, bounds=bounds)
+
+
+def prepare_on(basis: Basis, network: Network, higher: float = 0.0) -> Setup:
+    """With the minimum pressures so many metres `higher`."""
     scenario, job, notes = basis.scenario, basis.job, list(basis.notes)
     choices = basis.on_offer.of_first(network.n_pipes) if basis.on_offer else None
     reference, unbuilt = network.pipes, np.zeros(network.n_pipes, bool)
@@ -135,6 +147,7 @@ def prepare_on(basis: Basis, network: Network) -> Setup:
     model = Model(network, choices.twins if choices else np.zeros(0, int), omega)
     job.say("Solving the network as it is")
     stated = build_standard(basis.records, model, reference, unbuilt, notes)
+    stated = _raised(stated, higher) if higher else stated
     today = solved_state(stated, reference, 1.0, 0, job.executor)
     today = with_fire_flows(today, "failing", job.executor)
     health = examine(network, today.stated, stated.loading, unbuilt)

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rehab.errors import InputError
-from rehab.hydraulics.limits import LOW_PRESSURE
+from rehab.hydraulics.limits import AT_TANKS, LOW_PRESSURE, Standard
+from rehab.hydraulics.loading import NO_FIRE
 from rehab.hydraulics.sensitivity import Sensitivity, friction_of
 from rehab.studies.context.answer import Answer
+from rehab.studies.context.concessions import SWITCHING_NOISE
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State, solved_state, with_fire_flows
 from rehab.studies.critical.ladder import Bearable, bearable, critical_terms
@@ -20,6 +22,8 @@ class Critical(Answer):
     """Until each pipe's ageing law takes it to its lowest C; NaN if never."""
     at_limit: State
     at_foot: State
+    on_the_way: State | None
+    """Part of the way from today to the limit, if it fails there."""
     margin_used: np.ndarray
     """If no pipe is held back: the head that each pipe's fall costs the tightest junction."""
 
@@ -51,9 +55,29 @@ def compute(setup: Setup) -> Critical:
         bearable=found,
         years=years,
         at_limit=at_limit,
+        on_the_way=_on_the_way(setup, terms.held, found),
         at_foot=at_limit if free else state(found.foot),
         margin_used=_margin_used(setup, at_limit) if free else np.zeros(len(years)),
     )
+
+
+def _on_the_way(setup: Setup, standard: Standard, found: Bearable) -> State | None:
+    """Rough pipes can keep a pump running, so that pressure is lowest before they are at their roughest."""
+    if not (setup.network.switches_itself and found.outcome.feasible) or setup.job.stop.is_set():
+        return None
+    calm, today = (
+        standard.skipping(a for a in standard.loads() if a.fire != NO_FIRE),
+        setup.reference.roughness,
+    )
+    for share in (0.2, 0.4, 0.6, 0.8):
+        pipes = setup.reference._replace(roughness=today + share * (found.roughness - today))
+        state = solved_state(calm, pipes, setup.growth)
+        if any(
+            m.kind not in AT_TANKS and m.metres > SWITCHING_NOISE.pressure
+            for m in state.held.misses()
+        ):
+            return state
+    return None
 
 
 def _margin_used(setup: Setup, state: State) -> np.ndarray:

@@ -68,9 +68,9 @@ def tell(answer: Critical) -> Findings:
     ranked = frame.loc[order[:rows]].filter(listed)
     title = "Pipes that must be watched, most critical first"
     return Findings(
-        headline=_headline(answer, soonest),
+        headline=_headline(answer, soonest) + _on_the_way(answer),
         feasible=holds,
-        mixed=bool(found.limited.any()),
+        mixed=bool(found.limited.any() or answer.on_the_way),
         sentences=_sentences(answer, list(ranked["pipe"])) if holds else [],
         figures={
             "Critical pipes": f"{flagged:,} of {network.n_pipes:,}",
@@ -163,6 +163,15 @@ def _headline(answer: Critical, soonest: float) -> str:
         else "the limits hold"
     )
     return f"No pipe is critical: with every pipe at {_foot(answer)}, {margin}."
+
+
+def _on_the_way(answer: Critical) -> str:
+    if not answer.on_the_way:
+        return ""
+    return (
+        " But service fails on the way there, as pumps switch at other times: with less ageing, "
+        f"{sentences.worst(answer.on_the_way, held=True)}. The ageing study says when."
+    )
 
 
 def _sentences(answer: Critical, ranked: list[str]) -> list[str]:

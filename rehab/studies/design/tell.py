@@ -53,7 +53,8 @@ def tell(found: Designed) -> Findings:
         headline=_headline(found, cost, mean),
         feasible=after.held.feasible and not found.terms.set_aside,
         sentences=_sentences(found, laid, cost),
-        figures=figures | {"Lowest pressure": sentences.pressure_words(service["min_pressure_m"])},
+        figures=figures
+        | {"Lowest pressure": sentences.pressure_words(measures.lowest_of(service))},
         if_nothing=""
         if choices.unbuilt(network.n_pipes).any()
         else f"With no work, {sentences.failing_sentence(setup, states['Before'])}.",

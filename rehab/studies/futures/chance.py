@@ -9,6 +9,7 @@ import numpy as np
 from scipy.stats import norm
 
 from rehab.hydraulics.limits import TOLERANCE, Standard
+from rehab.hydraulics.loading import NO_FIRE
 from rehab.hydraulics.survey import Miss
 from rehab.studies.context.setup import Setup, prepare_on
 from rehab.studies.futures.sampling import Futures
@@ -95,7 +96,7 @@ def with_confidence(
             margin = low + (min(above) - low) * float(np.clip(short / span, 0.2, 0.85))
         if margin in known:
             break
-        thing, cost, chance = search(with_more_loss(setup, float(np.exp(margin))))
+        thing, cost, chance = search(harder(setup, margin, plain[2]))
         if chance is None:
             too_great = margin
         else:
@@ -104,9 +105,19 @@ def with_confidence(
     return thing, replace(chance, cost_without=plain[1], holds_without=plain[2].holds)
 
 
-def with_more_loss(setup: Setup, times: float) -> Setup:
-    """As if every pipe were so much longer. What is exempt stays what truly fails today."""
-    network, rows = setup.network, []
+def harder(setup: Setup, margin: float, plain: Chance) -> Setup:
+    """As if every pipe were longer. What is exempt stays what truly fails today.
+
+    More loss can keep a pump running, and so raise pressures. Where pumps switch by themselves, the
+    minimum pressure is therefore raised, and pipes are lengthened only if other limits are thin.
+    """
+    network, rows, times, higher = setup.network, [], float(np.exp(margin)), 0.0
+    calm = [miss.kind == "min_pressure" and miss.load.fire == NO_FIRE for miss, _ in plain.thinnest]
+    if network.switches_itself and any(calm):
+        times, higher = (
+            1.0 if all(calm) else times,
+            min(plain.usual_miss, 5) * margin / FIRST_SPREAD,
+        )
     for row in network.solver_rows["PIPES"].splitlines():
         words = row.split()
         rows.append(" ".join([*words[:3], repr(float(words[3]) * times), *words[4:]]) + "\n")
@@ -115,4 +126,4 @@ def with_more_loss(setup: Setup, times: float) -> Setup:
         length=network.length * times,
         solver_rows=network.solver_rows | {"PIPES": "".join(rows)},
     )
-    return replace(prepare_on(setup, longer), truly_failing=setup.failing_today)
+    return replace(prepare_on(setup, longer, higher), truly_failing=setup.failing_today)

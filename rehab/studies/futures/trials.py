@@ -58,7 +58,7 @@ def tightest(setup: Setup, states: list[State], share: float = 1.0) -> list[list
     found = [
         (at, miss)
         for at, state in enumerate(states)
-        for miss in state.held.tightest.values()
+        for miss in (on_pipes(state, own) for own in state.held.tightest.values())
         if miss.load not in state.standard.loading.lesser
         and miss.load not in state.held.unsolved
         and miss.kind in SIGN.keys() - {*AT_TANKS, *NO_HARM}
@@ -67,10 +67,25 @@ def tightest(setup: Setup, states: list[State], share: float = 1.0) -> list[list
     return [[miss for own, miss in found if own == at] for at in range(len(states))]
 
 
+def on_pipes(state: State, miss: Miss) -> Miss:
+    """The load's tightest limit in this state, and so its time, leaving out a run's tanks."""
+    case = state.held.calm.get(miss.load.case)
+    if not case or not state.standard.loading.cases[miss.load.case].span:
+        return miss
+    kinds = sorted(case.excess.keys() & SIGN.keys() - {*AT_TANKS, *NO_HARM, *state.standard.soft})
+    excess = {
+        kind: np.where(case.floored.get(kind, False), -np.inf, case.excess[kind]) for kind in kinds
+    }
+    if not (kind := max(kinds, key=lambda own: METRES[own] * excess[own].max(), default=None)):
+        return miss
+    at = int(excess[kind].argmax())
+    return Miss(miss.load, kind, at, float(excess[kind][at]), int(case.blame[kind][0, at]))
+
+
 def probe(
     state: State, misses: list[Miss], years: float, renewed: np.ndarray, fresh: Pipes | None = None
 ) -> Probe:
-    loading, moments = state.standard.loading, {}
+    loading, moments, misses = state.standard.loading, {}, [on_pipes(state, own) for own in misses]
     for case, time in sorted({(miss.load.case, miss.time) for miss in misses}):
         moments[case, time] = loading.at(state.pipes, Load(case), time, state.growth).moment
     stage = state.held.stage

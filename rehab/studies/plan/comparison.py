@@ -35,6 +35,11 @@ def totals(planned: Planned, found: Appraisal) -> dict[str, object]:
         "holds_service": found.holds and not in_part,
         **worth.totals(planned.timeline.ledger, found),
         "min_pressure_m": float(service["min_pressure_m"].min(skipna=False)),
+        **(
+            {"min_run_pressure_m": float(service["min_run_pressure_m"].min())}
+            if "min_run_pressure_m" in service
+            else {}
+        ),
         "demand_affected_percent": float(service["demand_affected_percent"].max()),
         "expected_breaks": float(found.breaks.sum()),
         **{

@@ -38,7 +38,7 @@ def programme_table(
     length = stock.length[pipe]
     part = length / np.bincount(own, length)[own]
     benefit = ledger.benefit(works)[own] * part
-    avoided = -ledger.change(works, BREAKS, ledger.years).sum(axis=1)[own] * part
+    avoided = 0.0 - ledger.change(works, BREAKS, ledger.years).sum(axis=1)[own] * part
     pays = _repaying(schedule, benefit, price, years, site)
     whys = _reasons(ledger, programme, works, needs, hints)
     reasons = [

@@ -6,13 +6,16 @@ from rehab.studies.context.answer import Answer
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.terms import Terms
 from rehab.studies.risk.consequence import Consequence, consequence
+from rehab.studies.risk.lifelines import lifelines
 from rehab.studies.risk.ranking import Ranking, rank
+from rehab.studies.telling.measures import demand
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Risks(Answer):
     consequence: Consequence
     ranking: Ranking
+    lifelines: dict[int, float]
 
 
 def compute(setup: Setup) -> Risks:
@@ -25,4 +28,5 @@ def compute(setup: Setup) -> Risks:
         notes=tuple(lost.notes),
         consequence=lost,
         ranking=rank(setup, lost),
+        lifelines=lifelines(setup.network, demand(setup.before)),
     )

@@ -31,11 +31,23 @@ def tell(found: Risks) -> Findings:
         "The score is breaks a year times the weighted demand lost, in L/s.",
     )
     findings, worst = tell_ranking(setup, found.ranking, frame, measure), int(lost.demand.argmax())
-    findings.sentences.insert(
-        1,
-        f"Shutting pipe {stock.pipe_ids[worst]} costs most: {said('flow', lost.demand[worst])} at "
-        f"{count(lost.junctions[worst], 'junction')}.",
-    )
+    if lost.junctions[worst]:
+        findings.sentences.insert(
+            1,
+            f"Shutting pipe {stock.pipe_ids[worst]} costs most: {said('flow', lost.demand[worst])} at "
+            f"{count(lost.junctions[worst], 'junction')}.",
+        )
+    if found.lifelines:
+        findings.headline = findings.headline.replace(
+            "from anyone.", "from anyone while the tanks last."
+        )
+        findings.mixed = True
+        findings.sentences.insert(
+            0,
+            f"Shutting pipe {some((stock.pipe_ids[at] for at in found.lifelines), 4)} leaves up to "
+            f"{max(found.lifelines.values()):.0%} of the demand to the tanks alone. The ranking takes them to last "
+            "through a repair: check that they would.",
+        )
     findings.assumptions.append(_how_shut(found))
     if len(estimated):
         findings.sentences.insert(

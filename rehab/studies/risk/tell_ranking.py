@@ -63,7 +63,9 @@ def tell_ranking(basis: Basis, found: Ranking, frame: pd.DataFrame, measure: Mea
         headline=headline if frame["risk"].any() else "No single closure takes water from anyone.",
         feasible=True,
         mixed=bool(frame["risk"].any()),
-        sentences=[f"The highest risks are {some(_named(basis, order[:5]))}."],
+        sentences=[f"The highest risks are {some(_named(basis, order[:5]))}."]
+        if frame["risk"].any()
+        else [],
         figures={
             "Breaks expected a year": f"{breaks:,.1f}",
             "Pipes with half of the risk": f"{len(top):,} of {len(frame):,}",

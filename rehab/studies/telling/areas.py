@@ -22,7 +22,7 @@ def _remedy(area: Area) -> str:
         return ""
     if _is_beyond_help(area):
         return "No pipe can help: it needs a booster or another zone."
-    return "Pipes do little for it: consider a booster or another zone."
+    return "Pipes help mainly by keeping tanks fuller; a booster may cost less."
 
 
 def areas_table(network: Network, areas: list[Area], with_works: bool) -> list[Table]:
@@ -74,7 +74,7 @@ def areas_sentences(network: Network, areas: list[Area], total: float = 0.0) -> 
     high = [area for area in areas if area.cause is Cause.TOO_HIGH and not area.mended]
     for certain, remedy in (
         (True, "No pipe can help: that needs a booster or another zone."),
-        (False, "Pipes can do little there: consider a booster or another zone."),
+        (False, "Pipes help there mainly by keeping tanks fuller; a booster may cost less."),
     ):
         if own := [area.misses[0].subject[2] for area in high if _is_beyond_help(area) == certain]:
             subject = "area around {} lies" if len(own) == 1 else "areas around {} lie"

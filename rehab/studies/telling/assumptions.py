@@ -166,6 +166,8 @@ def of_ageing(setup: Setup) -> list[str]:
 
 def of_search(setup: Setup) -> list[str]:
     search = setup.scenario.search
+    if not setup.job.solves:
+        return []
     return [
         f"Search: {METHODS[search.algorithm]}, seed {search.seed}, {count(setup.job.solves, 'design')} "
         "solved. It gives the best "

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rehab.assets.carried import street_column
+from rehab.hydraulics.limits import TOLERANCE
 from rehab.hydraulics.loading import NO_FIRE
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
@@ -17,6 +18,10 @@ def plain_service(setup: Setup, state: State) -> dict[str, object]:
     """Customers are shared among the junctions as today's demand is."""
     network, drawn = setup.network, measures.demand(setup.today)
     counted, short = setup.scenario.plan.losses.customers, measures.short_junctions(state)
+    if (limit := setup.scenario.limits.min_pressure) is not None and measures.standing_run(state):
+        short = short | (
+            measures.served(setup) & (measures.lowest_at_any_hour(state) < limit - TOLERANCE)
+        )
     customers = counted or drawn.sum() / FLOW_PER_CUSTOMER
     fires = [load.fire for load in state.stated.failing if load.fire != NO_FIRE]
     return {

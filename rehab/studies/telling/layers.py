@@ -12,7 +12,7 @@ from rehab.studies.telling import measures
 
 def state_layers(setup: Setup, states: Mapping[str, State]) -> dict[str, Layer]:
     failing = {name: np.flatnonzero(measures.failing_nodes(s)) for name, s in states.items()}
-    pressure = {name: measures.lowest_pressure(state) for name, state in states.items()}
+    pressure = {name: measures.lowest_at_any_hour(state) for name, state in states.items()}
     velocity = {name: measures.highest_velocity(state) for name, state in states.items()}
     diameter = {name: 1000 * state.pipes.diameter for name, state in states.items()}
     roughness = {name: state.pipes.roughness for name, state in states.items()}

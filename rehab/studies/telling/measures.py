@@ -1,5 +1,8 @@
 """A state of the network in figures, always against the stated limits."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from rehab.hydraulics.extremes import CaseSurvey
@@ -24,6 +27,26 @@ def meaningful(pressure: np.ndarray) -> np.ndarray:
 def lowest_pressure(state: State) -> np.ndarray:
     nothing = [np.full(state.standard.loading.model.network.n_junctions, np.nan)]
     return meaningful(np.min([case.lowest for case in everyday(state)] or nothing, axis=0))
+
+
+def standing_run(state: State) -> CaseSurvey | None:
+    """Where pumps switch by themselves, the run that stands for the peak hour, if it was made."""
+    cases = state.standard.loading.cases
+    return None if cases[-1].stands_for is None else state.stated.calm.get(len(cases) - 1)
+
+
+def lowest_at_any_hour(state: State) -> np.ndarray:
+    run = standing_run(state)
+    return (
+        np.minimum(lowest_pressure(state), meaningful(run.lowest))
+        if run
+        else lowest_pressure(state)
+    )
+
+
+def lowest_of(figures: Mapping[str, Any]) -> float:
+    """Of the figures of `service`, the pressure that a reader should see."""
+    return float(figures.get("min_run_pressure_m", figures["min_pressure_m"]))
 
 
 def highest_velocity(state: State) -> np.ndarray:
@@ -75,9 +98,8 @@ def service(setup: Setup, state: State) -> dict[str, float]:
         "demand_affected_lps": 1000 * float(drawn[failing].sum()),
         "demand_affected_percent": 100 * float(drawn[failing].sum() / max(drawn.sum(), 1e-12)),
     }
-    cases = state.standard.loading.cases
-    if cases[-1].stands_for is not None and (run := state.stated.calm.get(len(cases) - 1)):
-        figures["min_run_pressure_m"] = float(meaningful(run.lowest)[served(setup)].min())
+    if standing_run(state):
+        figures["min_run_pressure_m"] = float(lowest_at_any_hour(state)[served(setup)].min())
     if any(case.fires for case in setup.stated.loading.cases):
         figures["failing_fires"] = sum(load.fire != NO_FIRE for load in state.stated.failing)
     return figures

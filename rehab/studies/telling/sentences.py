@@ -186,7 +186,10 @@ def failing_sentence(setup: Setup, state: State) -> str:
     """Against the stated limits, so it counts what is let off too."""
     if state.stated.feasible:
         listed = setup.scenario.limits.exempt
-        return "every limit holds" + (", but for the junctions that you exempt" if listed else "")
+        where = " in your cases" if setup.failing_at_other_hours else ""
+        return f"every limit holds{where}" + (
+            ", but for the junctions that you exempt" if listed else ""
+        )
     figures = measures.service(setup, state)
     if not figures["failing_nodes"]:
         return worst(state)

@@ -75,6 +75,11 @@ def lead(setup: Setup, terms: Terms, findings: Findings) -> None:
             "that you exempt)."
         )
     if scenario.study in ("design", "plan") and (later := len(setup.failing_at_other_hours)):
+        findings.headline = (
+            f"{findings.headline.removesuffix('.')} (leaving out {count(later, 'junction')} with too little "
+            "pressure today at other hours)."
+        )
+        findings.mixed = True
         findings.sentences.insert(
             0,
             f"Your cases leave out {count(later, 'junction')} with too little pressure today at "

@@ -79,6 +79,10 @@ def _items(editor: Editor) -> list[Item]:
         )
 
     network, budget = editor.network, editor.get(("plan", "budget"))
+    period = (
+        f"A period is {editor.get(('plan', 'period'), '5 years')}, and money is in "
+        f"{editor.display.currency or 'your currency'}."
+    )
     items = [
         Item(
             "EPANET model",
@@ -112,8 +116,8 @@ def _items(editor: Editor) -> list[Item]:
         ),
         Item(
             "Budget",
-            "The plan keeps within it." if budget is not None else "",
-            "With one, the plan fits your means, and shows what more or less would buy.",
+            f"The plan keeps within it. {period}" if budget is not None else "",
+            f"With one, the plan fits your means. {period}",
             lambda: forms.inputs(editor, ("plan",), Plan, ["budget"], across=1),
         ),
         Item(

@@ -1,11 +1,14 @@
 """Compare and Export."""
 
+from pathlib import Path
+
 import streamlit as st
 
 from rehab.report.compare import compare as side_by_side
 from rehab.scenario.bundle import safe_name
 from rehab.ui import parts, showing, workspace
 from rehab.ui.editor import Editor, open_project
+from rehab.ui.studies import study_of
 
 _FILES = {
     "network.inp": "The model (.inp)",
@@ -16,6 +19,15 @@ _FILES = {
     "programme.csv": "Programme (CSV)",
     "scenario.toml": "Scenario, for the command line",
 }
+
+
+def _two_alike(own: dict[str, Path]) -> list[str]:
+    """The latest two results of one study, the older first."""
+    seen: dict[str, str] = {}
+    for name, folder in own.items():
+        if (newer := seen.setdefault(study_of(folder), name)) != name:
+            return [name, newer]
+    return []
 
 
 def compare(editor: Editor) -> None:
@@ -30,7 +42,7 @@ def compare(editor: Editor) -> None:
     names = st.multiselect(
         "Results",
         folders,
-        list(own)[:2][::-1],
+        _two_alike(own),
         help="Of this project, or of any other in the workspace.",
     )
     if len(names) < 2:
