@@ -425,7 +425,7 @@ def test_markup_and_braces_stay_text(visitor, bench):
     visitor.map.locator("#find").fill(name)
     visitor.map.locator("#find").press("Enter")
     expect(visitor.map.locator(".leaflet-popup b")).to_have_text(f"Pipe {name}")
-    visitor.begin("markup", text)
+    visitor.begin("markup", text, 20)
     visitor.run("Check of the network")
     visitor.sees("node {{7*7}}'${2}`</script> is")
 

@@ -42,7 +42,7 @@ def record(
         last is None
         or last.question != question
         or flows > last.flows
-        or run_flows > last.run_flows
+        or (spans and run_flows > last.run_flows)
         or not all(map(np.array_equal, last.pipes, live.pipes))
     ):
         answer = _recorded(live, times, spans, flows, run_flows)

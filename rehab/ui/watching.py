@@ -16,7 +16,7 @@ _WEIGHTS = {"check": 0.1, "risk": 0.08, "ageing": 0.25}
 _BEST = {"money": "", "diameter": "a mean diameter of ", "roughness": "a mean of "}
 
 
-@st.fragment(run_every=1)
+@st.fragment(run_every=2)
 def watch(run: runs.Run, has_early: bool, display: Display) -> None:
     if not run.alive or run.early.exists() != has_early:
         st.rerun()
