@@ -4,8 +4,6 @@ python -m benchmarks.board
 """
 
 import shutil
-import socket
-import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -13,8 +11,8 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 from rehab.scenario.examples import FOLDER
-from tests.helpers import ENVIRONMENT, WNTR, command
-from tests.test_app import Visitor
+from tests.helpers import WNTR
+from tests.visitor import Visitor, serving
 
 
 def journey(visitor: Visitor) -> None:
@@ -29,26 +27,17 @@ def journey(visitor: Visitor) -> None:
         visitor.attach(f"{name}.csv", (FOLDER / f"ky4/synthetic-{name}.csv").read_bytes())
         visitor.sees(f"✓ {wanted}")
     visitor.fill("Budget for each period", 3_000_000)
-    visitor.click("Run all studies")
-    pages = visitor.board_pages()
+    pages = visitor.run_all()
     print(f"{time.monotonic() - began:.0f} s for {len(pages)} pages.\n\n{pages[0]}")
 
 
 def main() -> None:
-    with socket.create_server(("127.0.0.1", 0)) as spare:
-        port = spare.getsockname()[1]
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
-        words, settings = (
-            command("app", "--port", port, "--workspace", folder, "--no-browser"),
-            ENVIRONMENT | {"PYTHONUNBUFFERED": "1"},
-        )
-        with subprocess.Popen(words, env=settings, stdout=subprocess.PIPE, text=True) as app:
-            try:
-                next(line for line in app.stdout or () if str(port) in line)
-                browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-                journey(Visitor(browser, (f"http://localhost:{port}", Path(folder), app.pid)))
-            finally:
-                app.kill()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        serving(Path(folder)) as app,
+        sync_playwright() as driver,
+    ):
+        journey(Visitor(driver.chromium.launch(executable_path=shutil.which("chromium")), app))
 
 
 if __name__ == "__main__":

@@ -135,7 +135,7 @@ def test_a_batch_and_a_comparison(bench):
         "--out",
         bench.folder / "both",
     )
-    assert '"at 10" costs least' in done.stdout
+    assert '"at 10" costs least' in done.stdout and "more pressure" in done.stdout
     assert "different limits" in (bench.folder / "both/report.html").read_text("utf-8")
 
 

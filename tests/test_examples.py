@@ -31,7 +31,7 @@ def blocks(language):
 def test_every_example_runs(name):
     fire = {"flow": "1000 gpm", "residual_pressure": "20 psi", "nodes": ["J-2", "J-307", "J-654"]}
     lighter = (
-        {"cases": [{"time": "peak", "fire": fire}], "plan": {"period": "15 years"}}
+        {"cases": [{"time": "peak", "fire": fire}], "plan": {"period": "15 years", "budget": 1e7}}
         if name in ("ky4-plan", "ky4-ageing")
         else {}
     )

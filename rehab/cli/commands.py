@@ -229,9 +229,9 @@ def compare(
             for name, folder in zip(names, results, strict=True)
         }
     )
-    print(
-        f"{result.summary['finding']}\nReport: {result.save(out, overwrite, pdf) / 'report.html'}"
-    )
+    sentences = map(result.view.display.text, result.view.findings.sentences)
+    print(result.summary["finding"], *sentences, sep="\n")
+    print(f"Report: {result.save(out, overwrite, pdf) / 'report.html'}")
 
 
 @app.command()
