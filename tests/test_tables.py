@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rehab import InputError, ceilings, load_scenario
+from rehab.assets.breaks.rows import coordinate
 from rehab.assets.catalogue import read_catalogue
 from rehab.assets.inventory import read_inventory
 from rehab.scenario.works import Inventory, TableHints
@@ -195,3 +196,10 @@ def test_one_stray_byte_in_utf_8_is_named_and_not_taken_for_a_code_page(bench):
         inventory(
             bench.write("i.csv", "id,year\nChâteau-d'été-Noël,1950\n".encode() + b"Pr\xe9,1960")
         )
+
+
+@pytest.mark.parametrize(
+    "cell", ["-500320.5", "−500\u00a0320,5", "-500'320.5", "５００３２０．５ W", "-500.320,5"]
+)
+def test_a_coordinate_however_it_is_written(cell):
+    assert coordinate(cell) == -500320.5

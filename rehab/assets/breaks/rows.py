@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
+from unicodedata import normalize
 
 import numpy as np
 
@@ -226,7 +227,7 @@ def _find_coordinates(table: Table) -> None:
 
 def coordinate(cell: str) -> float:
     """The last mark is the decimal one. West and south may be given by a letter."""
-    text = cell.strip().replace("°", "").replace(" ", "").upper()
+    text = re.sub(r"[\s°'’]", "", normalize("NFKC", cell)).replace("−", "-").upper()
     sign = -1 if text.endswith(("W", "S")) else 1
     whole, _, fraction = text.rstrip("NESW").replace(",", ".").rpartition(".")
     try:
