@@ -13,7 +13,8 @@ STRAINED = 2.0
 """Standard deviations by which the readings ask for more loss in one pipe."""
 MOST_TRIED, MOST_IN_FULL = 30, 6
 DECISIVE = np.log(100)
-"""Before the tests, the odds against any one valve being shut are taken as a hundred to one."""
+"""A hundred times likelier. Among more pipes than that, chance alone makes one look so: the odds
+against a given one being shut are then the number of pipes."""
 FELT = 1.0
 """Metres. A test is behind a valve that moves one of its readings by more."""
 
@@ -43,7 +44,7 @@ def shut_valve(fit: Fit, usual: Prior) -> ShutValve | None:
         evidence = with_spreads(replace(unshut, aside=aside), usual)[1] - unlikely
         if (
             behind
-            and evidence > DECISIVE
+            and evidence > max(DECISIVE, np.log(len(start)))
             and all(shut.left_out(own.columns)[1] >= UNLIKELY for own in behind)
         ):
             found.append((evidence, pipe, behind))
