@@ -185,6 +185,11 @@ def _sentences(answer: Critical, ranked: list[str]) -> list[str]:
     else:
         if (named := min(MOST_NAMED, found.critical.sum() or found.limited.sum())) > 1:
             lines.append(f"The most critical are {some(ranked[:named])}.")
+        if np.isfinite(answer.years[found.limited & ~found.critical]).any():
+            lines.append(
+                "A pipe runs out once it is as rough as it could bear with all the others at their "
+                "limit. They will not all be there yet, so the ageing study says when service fails."
+            )
         if sharing := int((found.held_back & ~found.limited).sum()):
             lines.append(
                 f"{count(sharing, 'pipe')} could not be let age fully either, though no limit was "
