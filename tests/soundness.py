@@ -25,7 +25,7 @@ def opened(result, name="network.inp"):
 
 def with_and_without(results):
     """Each result with works, a model of it, and the model of the same date with none."""
-    if "design" in results:
+    if "design" in results and "network.inp" in results["design"].models:
         yield results["design"], opened(results["design"]), opened(results["check"])
     if "plan" in results:
         names = [

@@ -7,13 +7,14 @@ import pypdf
 import pytest
 
 import rehab
+from rehab.report import paper
 from rehab.report.board.contents import board_of
 from rehab.report.board.page import board_html
 from rehab.report.board.pdf import board_pdf
 from rehab.report.colours import series_colours
 from rehab.report.compare import compare
 from rehab.report.display import Display
-from rehab.report.outline import parts
+from rehab.report.outline import Shown, parts
 from rehab.report.pdf import report_pdf
 from tests.helpers import CLEAN, ROOT, Epanet22, cli
 from tests.test_records import table
@@ -87,6 +88,22 @@ def test_a_plan_that_fails_says_so_in_red(bench):
         "design", limits={"min_pressure": "40 m", "already_failing": "exempt"}, decisions=[WORKS]
     )
     assert [*tones, let_off.view.tone] == ["good", "bad", "mixed"]
+
+
+@pytest.mark.parametrize("trend", [-1, 1])
+def test_the_first_page_says_if_breaks_are_taken_not_to_rise(bench, trend):
+    inventory = table(bench, "m.csv", id=["a", "b"], material="CI", year=1950, dn=125, length_m=9e3)
+    dates = [
+        f"{year}-{1 + n % 12:02}-{1 + n // 12:02}"
+        for year in range(2010, 2030)
+        for n in range(40 + trend * (year - 2020))
+    ]
+    breaks = table(bench, "b.csv", id=["ab"[n % 2] for n in range(len(dates))], date=dates)
+    works = WORKS | {"actions": ["keep", "replace"]}
+    result = bench.run("plan", network=None, inventory=inventory, breaks=breaks, decisions=[works])
+    assert ("no more often as they age" in " ".join(board_of([result]).page.cautions)) == (
+        trend < 0
+    )
 
 
 def test_a_stored_result_of_format_1_makes_a_report_and_strangers_are_refused(bench):
@@ -179,6 +196,16 @@ def test_one_thing_keeps_one_colour():
         colours["Do nothing"],
         colours["Optimised"],
     ]
+
+
+def test_a_table_too_wide_for_the_page_breaks_no_number():
+    headings = ["Strategy", *(f"Expected junctions {n}" for n in range(20))]
+    rows = [(name, *(f"{at}2,345,6{n:02}" for n in range(20))) for at, name in enumerate("ab", 1)]
+    sheet = paper.Paper(us=False)
+    story = paper.table(Shown("Wide", "", headings, [False] + 20 * [True], rows), sheet.width)
+    words = pages(sheet.printed(story, "", ""))[0].split()
+    assert {cell for row in rows for cell in row} <= set(words)
+    assert words.count("junctions") == 20 and words.count("a") == words.count("Strategy") == 3
 
 
 def test_the_pdf_embeds_a_font_for_every_script(bench):

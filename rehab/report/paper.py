@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from reportlab import rl_config
 from reportlab.lib.enums import TA_RIGHT
@@ -80,34 +81,51 @@ def picture(figure: Figure, width: float) -> Image:
 
 
 def table(shown: Shown, width: float) -> list[Any]:
-    def needs(texts: list[str]) -> float:
-        return (
-            max(
-                pdfmetrics.stringWidth(own, "Plain", 7) + 3 * sum(c > "\u2e7f" for c in own)
-                for own in texts
-            )
-            + 9
-        )
-
+    """One too wide for the page goes on below itself, with its first column again."""
     if not shown.rows:
         return []
     columns = list(zip(shown.headings, *shown.rows, strict=True))
-    least = [
-        min(needs([*column[0].split(), *(c if len(c) < 20 else c[:16] for c in column[1:])]), 110)
-        for column in columns
-    ]
-    wanted = [max(needs(list(column)), low) for column, low in zip(columns, least, strict=True)]
+    story = [CondPageBreak(110), text(shown.title, "heading")]
+    story += [text(shown.note, "note")] if shown.note else []
+    for at, own in enumerate(_side_by_side(list(map(_least_width, columns)), width)):
+        story += [Spacer(0, 6)] if at else []
+        story.append(_grid([columns[n] for n in own], [shown.numeric[n] for n in own], width))
+    return story
+
+
+def _width(texts: Iterable[str]) -> float:
+    return 9 + max(
+        float(pdfmetrics.stringWidth(own, "Plain", 7)) + 3 * sum(c > "\u2e7f" for c in own)
+        for own in texts
+    )
+
+
+def _least_width(column: tuple[str, ...]) -> float:
+    """At which no number, and no word of the heading, is broken."""
+    heading, *cells = column
+    return min(_width([*heading.split(), *(c if len(c) < 20 else c[:16] for c in cells)]), 110)
+
+
+def _side_by_side(least: list[float], width: float) -> list[list[int]]:
+    """The columns of each part: as few parts as fit, with about as many in each."""
+    for count in range(1, len(least)):
+        parts = [[0, *own.tolist()] for own in np.array_split(np.arange(1, len(least)), count)]
+        if all(sum(least[n] for n in own) <= width for own in parts):
+            return parts
+    return [[0]]
+
+
+def _grid(columns: list[tuple[str, ...]], numeric: list[bool], width: float) -> Table:
+    least = list(map(_least_width, columns))
+    wanted = [max(_width(column), low) for column, low in zip(columns, least, strict=True)]
     stretch = min(1.0, (width - sum(least)) / max(sum(wanted) - sum(least), 1e-9))
-    widths = [
-        low + stretch * (high - low) if stretch > 0 else low * width / sum(least)
-        for low, high in zip(least, wanted, strict=True)
-    ]
+    widths = [low + stretch * (high - low) for low, high in zip(least, wanted, strict=True)]
     cells = [
         [
-            text(cell[:LONGEST_CELL], "number" if numeric else "cell")
-            for cell, numeric in zip(row, shown.numeric, strict=True)
+            text(cell[:LONGEST_CELL], "number" if right else "cell")
+            for cell, right in zip(row, numeric, strict=True)
         ]
-        for row in [shown.headings, *shown.rows]
+        for row in zip(*columns, strict=True)
     ]
     look = [
         ("BACKGROUND", (0, 0), (-1, 0), "#e9eef3"),
@@ -118,13 +136,7 @@ def table(shown: Shown, width: float) -> list[Any]:
             for side, size in (("LEFT", 4), ("RIGHT", 4), ("TOP", 2), ("BOTTOM", 2))
         ),
     ]
-    note = [text(shown.note, "note")] if shown.note else []
-    return [
-        CondPageBreak(110),
-        text(shown.title, "heading"),
-        *note,
-        Table(cells, widths, style=look, repeatRows=1, hAlign="LEFT"),
-    ]
+    return Table(cells, widths, style=look, repeatRows=1, hAlign="LEFT")
 
 
 def banner(headline: str, tone: str, width: float, style: str = "finding") -> Table:

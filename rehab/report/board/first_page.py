@@ -1,5 +1,6 @@
 """The first page, in a director's words: customers, streets, kilometres and round sums."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -322,6 +323,10 @@ def _cautions(
         lines.append("The model has not been calibrated here against field tests.")
     if outlook and not outlook["breaks_from_log"]:
         lines.append("Break rates are typical ones, not fitted to a log of your own.")
+    elif outlook and math.isclose(outlook["breaks_first_year"], outlook["breaks_last_year"][0]):
+        lines.append(
+            "Mains are taken to break no more often as they age. If they do, more renewal will pay."
+        )
     if today and not today["customers_counted"]:
         lines.append("Numbers of customers are estimated from demand.")
     if today and not today["fire_sites"]:

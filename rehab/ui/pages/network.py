@@ -45,6 +45,7 @@ def network(editor: Editor) -> None:
                     parts.text(
                         view.display.text(found), f"{'✓' if found == 'Passed.' else '⚠'} {check}:"
                     )
+                st.caption("Busier hours and fires are tried in *Check of the network*.")
             with tabs["Position"]:
                 _position(editor, model.xy)
         with tabs["Inventory"]:
