@@ -35,7 +35,7 @@ _NAMES = {
     "yearly_renewal_percent": "Of the length, a year", "from_year": "From", "to_year": "To",
     "life_years": "Mean life", "roughness_low": "{} at least", "roughness_high": "{} at most",
     "needed_percent": "Needed in, of futures", "failed_percent": "Chance of having failed",
-    "in_ten_years": "Change in ten years", "plan_cost": "With the plan", "no_work_cost": "With no work",
+    "change_per_decade": "Change in ten years", "plan_cost": "With the plan", "no_work_cost": "With no work",
     "minutes_lost": "Minutes lost a customer", "whole_life_cost": "Whole-life cost", "setup_cost": "Of it, set-up",
     "assets": "Asset IDs", "mean_age_hours": "Mean age (hours)", "old_age_hours": "Oldest twentieth (hours)",
     "age_hours": "Age of the water (hours)", "in_model": "In the model", "observed": "Came",

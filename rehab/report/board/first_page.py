@@ -287,7 +287,9 @@ def _sure(plan: dict[str, Any]) -> str:
         if holds < SURE:
             lines.append("A margin can be asked for, at a price.")
     if (meets := plan.get("chance_meets_targets")) is not None:
-        lines.append(f"With other break rates it meets your target in {meets:.0%}.")
+        lines.append(
+            f"With other break rates it meets your target in {meets:.0%} of the futures tried."
+        )
     if (sure := plan.get("first_projects_needed")) and sure[1]:
         lines.append(
             f"Of the first {count(sure[1], 'project')}, {sure[0] or 'none'} would be needed in nearly every future."
@@ -307,7 +309,7 @@ def _spending(outlook: dict[str, Any], works: pd.DataFrame) -> Chart | None:
     wide.iloc[span:] = later.groupby((later.index - years[0]) // span).transform("mean")
     if all(own is not None for own in outlook["budget"]):
         wide["Your budget"] = [own / span for own in outlook["budget"] for _ in range(span)]
-    note = "After the first period, and for the budget, each period's sum is spread evenly over its years."
+    note = "A budget is for a whole period, so one year may pass its share. Later periods are spread evenly."
     frame = wide.melt(var_name="work", value_name="spend", ignore_index=False).reset_index()
     return Chart("Spending by year", frame, "year", "spend", "work", "stack", note)
 
@@ -317,7 +319,7 @@ def _cautions(
 ) -> list[str]:
     data = [result.inputs.data for result in results.values() if result.inputs]
     lines = list(dict.fromkeys(note for own in data for note in own.get("notes", [])))
-    if outlook and outlook["illustrative_prices"]:
+    if outlook and outlook["illustrative_prices"] and "prices are illustrative" not in str(lines):
         lines.append("The prices are illustrative, not the utility's own.")
     if today and not any(own.get("uncertainty", {}).get("calibrated") for own in data):
         lines.append("The model has not been calibrated here against field tests.")

@@ -238,7 +238,7 @@ def _of_laws(found: Calibrated, findings: Findings) -> None:
         {
             "material": law.material,
             "pipes": law.pipes,
-            "in_ten_years": 10 * law.rate,
+            "change_per_decade": 10 * law.rate,
             "at_least": 10 * law.low,
             "at_most": 10 * law.high,
             "sure_enough": law.is_sure,
