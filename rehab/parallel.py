@@ -10,7 +10,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Future, wait
 from typing import Any, Self, TypeVar
 
 from rehab.errors import EngineError, InputError
@@ -20,6 +20,7 @@ Outcome = TypeVar("Outcome")
 
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 _ATTEMPTS = 3
+_LOOK_EVERY = 0.1  # seconds
 
 
 class Executor:
@@ -27,8 +28,24 @@ class Executor:
 
     workers = 1
 
+    @property
+    def threads(self) -> int:
+        """How many this process may keep busy, in compiled code, while the workers are idle."""
+        return min(self.workers, os.cpu_count() or 1)
+
     def map(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         return [task(item) for item in items]
+
+    def map_until(
+        self, stop: threading.Event, task: Callable[[Item], Outcome], items: Sequence[Item]
+    ) -> list[Outcome] | None:
+        """As `map`, but it gives up between tasks, with None, once `stop` is set."""
+        outcomes: list[Outcome] = []
+        for first in range(0, len(items), self.workers):
+            if stop.is_set():
+                return None
+            outcomes += self.map(task, items[first : first + self.workers])
+        return outcomes
 
     def close(self) -> None:
         """End every process that this executor started."""
@@ -51,7 +68,23 @@ class Processes(Executor):
     def map(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         return super().map(task, items) if len(items) < 2 else self.apart(task, items)
 
-    def apart(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    def map_until(
+        self, stop: threading.Event, task: Callable[[Item], Outcome], items: Sequence[Item]
+    ) -> list[Outcome] | None:
+        """The workers are not waited for: those that are busy when `stop` is set finish unheard."""
+        if len(items) < 2 or stop.is_set():
+            return super().map_until(stop, task, items)
+        try:
+            return self.apart(task, items, stop)
+        except CancelledError:
+            return None
+
+    def apart(
+        self,
+        task: Callable[[Item], Outcome],
+        items: Sequence[Item],
+        stop: threading.Event | None = None,
+    ) -> list[Outcome]:
         """Never in this process, which a crash in the engine therefore cannot end."""
         from loky import ProcessPoolExecutor
 
@@ -63,7 +96,7 @@ class Processes(Executor):
             try:
                 with warnings.catch_warnings():  # loky renews a worker that has grown, and says so
                     warnings.filterwarnings("ignore", message="A worker was restarted")
-                    return list(self._pool.map(task, items))
+                    return _results([self._pool.submit(task, item) for item in items], stop)
             except BrokenExecutor:
                 self.close()
         raise EngineError("A worker process crashed three times. Check the model in EPANET.")
@@ -72,6 +105,18 @@ class Processes(Executor):
         if self._pool is not None:
             self._pool.shutdown(kill_workers=True)
             self._pool = None
+
+
+def _results(futures: list[Future[Outcome]], stop: threading.Event | None) -> list[Outcome]:
+    """Raises CancelledError if `stop` is set first."""
+    try:
+        while stop and wait(futures, timeout=_LOOK_EVERY).not_done:
+            if stop.is_set():
+                raise CancelledError
+        return [future.result() for future in futures]
+    finally:
+        for future in futures:
+            future.cancel()
 
 
 class Cluster(Executor):

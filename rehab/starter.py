@@ -22,8 +22,6 @@ from rehab.units import FOOT, INCH
 
 _MILLIMETRES = (50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200, 1600, 2000)
 _INCHES = (2, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 72, 96)
-MOST_FIRE_WORK = 1_200_000
-"""Fire sites times pipes, beyond which the first settings try a sample of the sites."""
 _SLOWER = {
     ("PVC", "polyethylene", "liner"): (1, 0.001),
     ("ductile iron", "asbestos cement", "concrete"): (4, 0.02),
@@ -84,11 +82,9 @@ def starter_settings(network: Network, us: bool, catalogue: str) -> dict[str, An
     )
     limits, built = {"min_pressure": "35 psi" if us else "20 m"}, network.is_nearly_built
     sites = int(hydrant_sites(network, network.pipes).sum()) if built else 0
-    most = max(30, int(float(f"{MOST_FIRE_WORK / network.n_pipes:.1g}")))
-    fire = starter_fire(us) | ({"most_sites": most} if sites > most else {})
     return {
         "limits": limits | ({"already_failing": "exempt"} if built else {}),
-        "cases": [case, with_fires(case, fire)] if sites else [case],
+        "cases": [case, with_fires(case, starter_fire(us))] if sites else [case],
         "critical": {"c_step": 10},
         "design": {"already_failing": "fix"},
         "ageing": {"groups": _by_material(network.headloss == "H-W")},

@@ -19,7 +19,7 @@ class Demands:
     def __init__(self, project: Project, network: Network) -> None:
         self.start, self.step = project.time(Time.PATTERN_START), project.time(Time.PATTERN_STEP)
         self.multiplier = project.option(Option.DEMAND_MULTIPLIER)
-        self._patterns = [[1.0]] + [
+        self.patterns = [[1.0]] + [
             [
                 project.read(ctypes.c_double, "getpatternvalue", number, at + 1)
                 for at in range(project.read(ctypes.c_int, "getpatternlen", number))
@@ -41,20 +41,20 @@ class Demands:
                 project.read(ctypes.c_int, "getdemandpattern", number, at) or int(default)
                 for at in own
             ]
-        self._by_pattern = csr_array(
+        self.by_pattern = csr_array(
             (
                 np.array([base for own in self.bases for base in own]) * network.flow_factor,
                 np.array(patterns, int),
                 np.cumsum([0, *map(len, self.bases)]),
             ),
-            shape=(network.n_junctions, len(self._patterns)),
+            shape=(network.n_junctions, len(self.patterns)),
         )
         self._last: tuple[tuple[Draw, int], np.ndarray] | None = None
 
     @property
     def has_inflows(self) -> bool:
         """Whether any junction could feed the network, with a demand below zero."""
-        return bool((self._by_pattern.data < 0).any() or min(map(min, self._patterns)) < 0)
+        return bool((self.by_pattern.data < 0).any() or min(map(min, self.patterns)) < 0)
 
     def period(self, time: int) -> int:
         return (time + self.start) // self.step
@@ -62,8 +62,8 @@ class Demands:
     def at(self, draw: Draw, time: int) -> np.ndarray:
         key = draw, self.period(time)
         if self._last is None or self._last[0] != key:
-            factors = np.array([pattern[key[1] % len(pattern)] for pattern in self._patterns])
-            demand = self._by_pattern @ (factors * self.multiplier * max(draw.factor, 1e-9))
+            factors = np.array([pattern[key[1] % len(pattern)] for pattern in self.patterns])
+            demand = self.by_pattern @ (factors * self.multiplier * max(draw.factor, 1e-9))
             for node, flow in draw.own:
                 demand[node] = flow
             if draw.fire:

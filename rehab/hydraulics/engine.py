@@ -23,7 +23,8 @@ EXTRA_TRIALS = 10  # with every status frozen, so that a run can go on past an u
 _COLD, _WARM = 10, 0
 _UNBALANCED, _UNSTABLE, _SINGULAR = 1, 2, 110
 _ITERATIONS, _RELATIVE_ERROR = 0, 1
-_METRES_OF_HEAD = {"PSI": 0.70344, "KPA": 0.10202, "METERS": 1.0, "BAR": 10.2025, "FEET": 0.3048}
+_PSI = 0.3048 / 0.4333  # metres of water, by EPANET's own factor
+_METRES_OF_HEAD = {"PSI": _PSI, "KPA": _PSI / 6.895, "METERS": 1.0, "BAR": 10.2025, "FEET": 0.3048}
 # The last attempt: the EPANET manual's advice for valves and pumps whose statuses will not settle.
 _DAMPED = {Option.CHECK_EVERY: 10, Option.CHECK_UNTIL: 100, Option.DAMP_LIMIT: 0.01}
 _KEPT_OPEN = 6
@@ -106,7 +107,7 @@ class Engine:
         roughness = pipes.roughness
         if len(self._merged):
             at, roughness = self._merged[pipes.twin_diameter[self._merged] > 0], roughness.copy()
-            roughness[at] += _added_c(pipes.take(at))
+            roughness[at] += added_c(pipes.take(at))
         (at,) = (roughness != self._roughness).nonzero()
         project.set_links(at, Link.ROUGHNESS, roughness[at] / c_unit)
         self._roughness = roughness
@@ -144,14 +145,18 @@ class Engine:
             values = [*([0.0] * len(bases) if node in own else bases), extra / multiplier]
             for at, value in enumerate(values):
                 self.project.call("setbasedemand", node + 1, at + 1, ctypes.c_double(value))
-        # A fire's flow is asked in full, even of a model whose demands give way to low pressure.
-        wanted = (self.demand_model[0] * (not draw.fire), *self.demand_model[1:])
-        if draw.full_pressure:
-            wanted = (1, 0.0, max(draw.full_pressure / self.pressure_unit, 0.1), 0.5)
+        wanted = self.demand_model_for(draw)
         if wanted != self._demand_model:
             self.project.set_demand_model(*wanted)
             self._demand_model = wanted
         self.draw = draw
+
+    def demand_model_for(self, draw: Draw) -> tuple[int, float, float, float]:
+        """A fire's flow is asked in full, even of a model whose demands give way to low pressure."""
+        if draw.full_pressure:
+            return 1, 0.0, max(draw.full_pressure / self.pressure_unit, 0.1), 0.5
+        pressure_driven, *settings = self.demand_model
+        return 0 if draw.fire else pressure_driven, settings[0], settings[1], settings[2]
 
     def _own_bases(self, node: int) -> list[float]:
         """The junction's own base demands. It gains one more, on a constant pattern."""
@@ -236,6 +241,14 @@ class Engine:
             state[self._switching] = self._states()
         return state
 
+    def initial_states(self) -> np.ndarray:
+        """Before anything is solved. A valve is ACTIVE unless it is fixed open or closed."""
+        self._initialise(warm=False)
+        state = self.states()
+        state[self.network.kind == "PUMP"] = State.OPEN  # EPANET reports a pump by its last flow
+        state[self.network.closed] = State.CLOSED
+        return state
+
     def device_flows(self) -> np.ndarray:
         return self._device_flows() * self.network.flow_factor
 
@@ -278,7 +291,7 @@ class Engine:
         )
 
 
-def _added_c(pairs: Pipes) -> np.ndarray:
+def added_c(pairs: Pipes) -> np.ndarray:
     """What a parallel adds to the C of its pipe, which then carries the flow of both."""
     return np.asarray(
         pairs.twin_roughness * (pairs.twin_diameter / pairs.diameter) ** (4.871 / 1.852)

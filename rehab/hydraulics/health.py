@@ -8,8 +8,8 @@ from rehab.assets.catalogue import plausible_roughness
 from rehab.errors import count, some
 from rehab.hydraulics.held import held_engine
 from rehab.hydraulics.loading import Loading
+from rehab.hydraulics.misses import Survey
 from rehab.hydraulics.storage import empties
-from rehab.hydraulics.survey import Survey
 from rehab.network.model import Network, Pipes
 
 

@@ -13,6 +13,27 @@ from scipy.sparse.linalg import SuperLU, splu
 _NO_PIVOTING = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 
 
+def elimination_order(size: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Each node's turn to be eliminated, by minimum degree. `a` and `b` are the ends of the edges."""
+    nodes = np.arange(size)
+    degree = np.bincount(np.r_[a, b], minlength=size)
+    weights = np.r_[-np.ones(2 * len(a)), degree + 1.0]
+    sample = coo_array((weights, (np.r_[a, b, nodes], np.r_[b, a, nodes])), shape=(size, size))
+    return np.asarray(splu(sample.tocsc(), "MMD_AT_PLUS_A", **_NO_PIVOTING).perm_c, np.int64)
+
+
+def filled_columns(size: int, a: np.ndarray, b: np.ndarray) -> list[list[int]]:
+    """For nodes numbered in their order of elimination: each one's neighbours when its turn comes."""
+    below: list[set[int]] = [set() for _ in range(size)]
+    for i, j in zip(a.tolist(), b.tolist(), strict=True):
+        below[min(i, j)].add(max(i, j))
+    for column in below:
+        if column:
+            parent = min(column)
+            below[parent] |= column - {parent}
+    return [sorted(column) for column in below]
+
+
 class Pattern:
     """The elimination order and fill of one graph, worked out once."""
 
@@ -20,9 +41,7 @@ class Pattern:
         """`a` and `b` are the ends of the edges."""
         self.size, nodes = size, np.arange(size)
         rows, columns = np.r_[a, b, nodes], np.r_[b, a, nodes]
-        weights = np.r_[-np.ones(2 * len(a)), np.bincount(np.r_[a, b], minlength=size) + 1.0]
-        sample = coo_array((weights, (rows, columns))).tocsc()
-        self.place = splu(sample, "MMD_AT_PLUS_A", **_NO_PIVOTING).perm_c.astype(np.int64)
+        self.place = elimination_order(size, a, b)
         self.order = np.argsort(self.place)
         cells, self._cell = np.unique(
             self.place[columns] * size + self.place[rows], return_inverse=True
@@ -30,17 +49,11 @@ class Pattern:
         self._rows = (cells % size).astype(np.int32)
         self._starts = np.searchsorted(cells // size, np.arange(size + 1)).astype(np.int32)
 
-        below: list[set[int]] = [set() for _ in nodes]
-        for i, j in zip(self.place[a].tolist(), self.place[b].tolist(), strict=True):
-            below[min(i, j)].add(max(i, j))
-        for column in below:
-            if column:
-                parent = min(column)
-                below[parent] |= column - {parent}
+        below = filled_columns(size, self.place[a], self.place[b])
         depth = np.zeros(size, int)
         for j in reversed(range(size)):
-            depth[j] = depth[min(below[j])] + 1 if below[j] else 0
-        self._keys = np.array([j * size + i for j in range(size) for i in [j, *sorted(below[j])]])
+            depth[j] = depth[below[j][0]] + 1 if below[j] else 0
+        self._keys = np.array([j * size + i for j in range(size) for i in [j, *below[j]]])
         self._edges = self._find(self.place[a], self.place[b])
         self._diagonal = self._find(nodes, nodes)
         by_depth = np.argsort(depth, kind="stable")
@@ -54,9 +67,9 @@ class Pattern:
     def _level(self, columns: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, ...]:
         """Columns at one depth of the elimination tree need only those above, so go together."""
         height = heights[columns]
-        cells = _ranges(self._diagonal[columns] + 1, height)
+        cells = ranges(self._diagonal[columns] + 1, height)
         width = np.repeat(height, height)
-        factors = _ranges(np.repeat(self._diagonal[columns] + 1, height), width)
+        factors = ranges(np.repeat(self._diagonal[columns] + 1, height), width)
         known = self._find(
             np.repeat(self._keys[cells] % self.size, width), self._keys[factors] % self.size
         )
@@ -92,5 +105,6 @@ class Pattern:
         return inverse[self._edges], inverse[self._diagonal[self.place]]
 
 
-def _ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The ranges of these starts and lengths, one after another."""
     return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())

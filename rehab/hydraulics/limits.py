@@ -12,6 +12,8 @@ from rehab.network.model import Network
 
 TOLERANCE = 1e-4
 """A limit holds if it is missed by no more than this, in metres or metres a second."""
+VACUUM = -10.0
+"""Below this pressure there is no supply, and how far below means nothing."""
 UNSOLVED = 1e12
 """The shortfall of a solution that did not converge."""
 
@@ -78,17 +80,19 @@ class Standard:
         return any(kind in self.bounds[load.case] for kind in VELOCITIES)
 
     def bounds_for(self, load: Load) -> Bounds:
-        """A junction that is let off the residual pressure with no fire says nothing of a fire."""
-        bounds = self.bounds[load.case]
-        if self.staged:
-            bounds = bounds | self.staged.get((load.case, load.stage), {})
+        """Those of its case and stage; in a fire, with the residual pressure at the fire itself."""
         if load.fire == NO_FIRE:
-            return bounds
-        floored = self.floored.get((load.case, load.stage), {})
-        bounds = bounds | {k: np.where(off, np.nan, bounds[k]) for k, off in floored.items()}
+            return self.bounds[load.case] | self.staged.get((load.case, load.stage), {})
+        bounds = self.bounds_in_fires(load.case, load.stage)
         low = bounds["fire_pressure"].copy()
         low[load.fire] = np.fmax(low[load.fire], self.residual[load.case])
         return bounds | {"fire_pressure": low}
+
+    def bounds_in_fires(self, case: int, stage: int) -> Bounds:
+        """A junction that is let off the residual pressure with no fire says nothing of a fire."""
+        bounds = self.bounds_for(Load(case, stage=stage))
+        floored = self.floored.get((case, stage), {})
+        return bounds | {kind: np.where(off, np.nan, bounds[kind]) for kind, off in floored.items()}
 
     def excess(self, load: Load, solved: Solved) -> dict[str, np.ndarray]:
         """For each kind of limit, how far each element is beyond it; -inf where none applies.

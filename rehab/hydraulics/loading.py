@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import NamedTuple
 
 from rehab.hydraulics.engine import engine
@@ -45,13 +46,24 @@ class Case:
     """About how many EPANET takes to reach the case's time, or its end."""
 
 
+class Fast(NamedTuple):
+    """What the fast solver may be used for. `screening` uses it; `Loading` itself never does."""
+
+    held: bool = False
+    """Steady states at a moment of a run, such as fires."""
+    runs: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Loading:
+    """Its methods solve with EPANET."""
+
     model: Model
     cases: list[Case]
     start_clock: int
     lesser: dict[Load, float] = field(default_factory=dict)
     """Fires that are let off their flow, and what they must get instead."""
+    fast: Fast = field(default_factory=Fast)
 
     def fire_at(self, load: Load) -> tuple[int, float] | None:
         if load.fire == NO_FIRE:
@@ -97,35 +109,47 @@ class Loading:
         A fire breaks out with the tanks and controls as that run has them at its time. The last
         arguments say whether the flows in the pipes are wanted: at instants, in runs and in fires.
         """
-        by_draw = defaultdict(list)
-        for load in loads:
-            by_draw[self.draw(load.case, growth)].append(load)
-        for draw, group in by_draw.items():
-            cases = {self.cases[load.case] for load in group}
+        for draw, group in self.by_draw(loads, growth).items():
             live = engine(self.model)
             live.set_pipes(pipes)
             live.set_draw(draw)
-            instants, runs = record(
-                live,
-                {case.time for case in cases if not case.span},
-                {case.span for case in cases if case.span},
-                flows,
-                run_flows,
-            )
-            holding = None
-            for load in group:
-                case = self.cases[load.case]
-                if case.span:
-                    yield load, runs[case.span]
-                elif load.fire == NO_FIRE or not instants[case.time].converged:
-                    yield load, instants[case.time]
-                else:
-                    held, follows = held_engine(self.model), holding == case.time
-                    if not follows:
-                        holding = case.time
-                        held.hold(instants[case.time].moment)
-                    held.set_draw(draw._replace(fire=self.fire_at(load)))
-                    yield load, held.disturb(warm and follows, flows and fire_flows)
+            instants, runs = record(live, *self.times_and_spans(group), flows, run_flows)
+            for number, alike in groupby(group, key=lambda load: load.case):
+                case = self.cases[number]
+                calm = runs[case.span] if case.span else instants[case.time]
+                yield from self.disturbed(calm, list(alike), growth, warm, flows and fire_flows)
+
+    def by_draw(self, loads: Iterable[Load], growth: float) -> dict[Draw, list[Load]]:
+        """The loads that can share each run of the model."""
+        groups = defaultdict(list)
+        for load in loads:
+            groups[self.draw(load.case, growth)].append(load)
+        return groups
+
+    def times_and_spans(self, loads: Iterable[Load]) -> tuple[set[int], set[int]]:
+        """The instants, and the lengths of the runs, that these loads need."""
+        cases = {self.cases[load.case] for load in loads}
+        times = {case.time for case in cases if not case.span}
+        return times, {case.span for case in cases if case.span}
+
+    def draw_with_fire(self, load: Load, growth: float) -> Draw:
+        return self.draw(load.case, growth)._replace(fire=self.fire_at(load))
+
+    def disturbed(
+        self, calm: Solved, loads: list[Load], growth: float, warm: bool, flows: bool
+    ) -> Iterator[tuple[Load, Solved]]:
+        """The loads of one case, given its state with no fire. If `warm`, each starts from the last."""
+        is_holding = False
+        for load in loads:
+            if isinstance(calm, Run) or load.fire == NO_FIRE or not calm.converged:
+                yield load, calm
+                continue
+            held = held_engine(self.model)
+            if not is_holding:
+                held.hold(calm.moment)
+            held.set_draw(self.draw_with_fire(load, growth))
+            yield load, held.disturb(warm and is_holding, flows)
+            is_holding = True
 
     def calm(self, pipes: Pipes, case: int, growth: float = 1.0) -> Solution:
         """The case with no fire, at its time; a run, when most water is drawn."""

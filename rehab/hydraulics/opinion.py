@@ -7,17 +7,16 @@ import numpy as np
 
 from rehab.errors import EngineError, InputError
 from rehab.hydraulics.engine import engine
-from rehab.hydraulics.limits import Standard
-from rehab.hydraulics.loading import NO_FIRE, Load
+from rehab.hydraulics.limits import VACUUM, Standard
+from rehab.hydraulics.loading import NO_FIRE, Fast, Load
+from rehab.hydraulics.misses import Survey
 from rehab.hydraulics.model import Model
-from rehab.hydraulics.survey import Survey, survey
+from rehab.hydraulics.survey import survey
 from rehab.hydraulics.toolkit import Version
 from rehab.network.model import Pipes
 
 AGREE = 0.5
 """Metres of pressure."""
-VACUUM = -10.0
-"""Below this pressure there is no supply, and how far below means nothing."""
 MOST_FIRES = 10
 
 
@@ -52,19 +51,19 @@ def quickest(standard: Standard, pipes: Pipes) -> Standard:
     """
     loading, network = standard.loading, standard.loading.model.network
     plain = (network.kind == "PIPE").all() and not network.controlled.any()
-    if not plain or len(network.tanks.node):
+    if not plain or len(network.tanks.node) or loading.fast.runs:
         return standard
     other = other_version(loading.model)
     if other is None or other.version is not Version.V2_3:
         return standard
-    theirs = replace(loading, model=other)
+    theirs = replace(loading, model=other, fast=Fast())
     one, two = (each.calm(pipes, 0).head for each in (loading, theirs))
     return replace(standard, loading=theirs) if np.abs(one - two).max() < 1e-5 else standard
 
 
 def opinion(standard: Standard, other: Model, pipes: Pipes, growth: float, ours: Survey) -> Opinion:
     """Every case with no fire, and the fires that are nearest to their limit."""
-    theirs = replace(standard, loading=replace(standard.loading, model=other))
+    theirs = replace(standard, loading=replace(standard.loading, model=other, fast=Fast()))
     fires = [m for m in ours.tightest.values() if m.load.fire != NO_FIRE]
     nearest = [miss.load for miss in sorted(fires, key=lambda miss: abs(miss.metres))[:MOST_FIRES]]
     calm = [Load(case, stage=ours.stage) for case in ours.calm]

@@ -1,71 +1,66 @@
 """One pass of the model through time, for all the instants and runs that are asked of it."""
 
 from dataclasses import replace
-from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from rehab.hydraulics.engine import Engine, Step
+from rehab.hydraulics.remembered import Question, Record, fingerprint, recall, remember
 from rehab.hydraulics.run import Run
 from rehab.hydraulics.solution import Solution
-from rehab.network.model import Pipes
 
 MOST_VALUES = 60_000_000
 """Of heads and flows in one run. A tank that chatters at its limit can take a step every second."""
-
-Record = tuple[dict[int, Solution], dict[int, Run]]
-
-
-class _Kept(NamedTuple):
-    pipes: Pipes
-    question: object
-    flows: bool
-    run_flows: bool
-    answer: Record
-
-
-_last: WeakKeyDictionary[Engine, _Kept] = WeakKeyDictionary()
 
 
 def record(
     live: Engine, times: set[int], spans: set[int], flows: bool = True, run_flows: bool = True
 ) -> Record:
-    """The state at each of these times, and the run of each of these lengths.
-
-    The last answer is kept, since a state is often asked for twice in a row.
-    """
+    """The state at each of these times, and the run of each of these lengths."""
     if not spans and times == {0}:
         return {0: live.solve(flows=flows)}, {}
-    question, last = (live.draw, times, spans), _last.get(live)
-    if (
-        last is None
-        or last.question != question
-        or flows > last.flows
-        or (spans and run_flows > last.run_flows)
-        or not all(map(np.array_equal, last.pipes, live.pipes))
-    ):
-        answer = _recorded(live, times, spans, flows, run_flows)
-        last = _last[live] = _Kept(live.pipes, question, flows, run_flows, answer)
-    return last.answer
+    question = Question(live.model.key, "EPANET", fingerprint(live.pipes), live.draw)
+    known = recall(question, times, spans, run_flows)
+    return known or remember(question, _recorded(live, times, spans, run_flows))
 
 
-def _recorded(
-    live: Engine, times: set[int], spans: set[int], flows: bool, run_flows: bool
-) -> Record:
-    demands = live.demands
-    # If its patterns start off their own step, EPANET does not stop where they change. The state
-    # at a time is then that of the first step which has the demands of that time.
-    late = live.step if demands.start % demands.step else 0
+def _lateness(live: Engine) -> int:
+    """If its patterns start off their own step, EPANET does not stop where they change."""
+    return live.step if live.demands.start % live.demands.step else 0
+
+
+def run_length(live: Engine, times: set[int], spans: set[int]) -> int:
+    """The seconds that the model must run for, to give these instants and runs."""
+    if not spans and times == {0}:
+        return 0
+    return max([*spans, *(time + _lateness(live) for time in times)])
+
+
+def stands_for(live: Engine, step_time: int, time: int, known: int | None) -> bool:
+    """Whether a step is the state at this time, better than an earlier one that is `known`.
+
+    That is the step in effect then, or else the first which has the demands of that time.
+    """
+    if time - live.step < step_time <= time:
+        return True
+    period = live.demands.period
+    return bool(_lateness(live)) and known is not None and period(known) < period(time)
+
+
+def most_steps(live: Engine) -> int:
+    """A longer run is given up."""
+    return max(5000, MOST_VALUES // (live.project.nodes + len(live.network.link_ids)))
+
+
+def _recorded(live: Engine, times: set[int], spans: set[int], run_flows: bool) -> Record:
     instants: dict[int, Solution] = {}
     runs: dict[int, Run] = {}
     recorder = _Recorder(live, run_flows)
-    for step in live.steps(max([*spans, *(time + late for time in times)])):
+    for step in live.steps(run_length(live, times, spans)):
         for time in times:
-            in_effect = time - live.step < step.time <= time
-            stale = time in instants and demands.period(instants[time].time) < demands.period(time)
-            if in_effect or (late and stale):
-                instants[time] = live.solution(step, flows)
+            known = instants[time].time if time in instants else None
+            if stands_for(live, step.time, time, known):
+                instants[time] = live.solution(step)
         if len(runs) < len(spans):
             recorder.add(step)
             ended = [span for span in spans if step.time >= span and span not in runs]
@@ -74,7 +69,7 @@ def _recorded(
                 runs |= {span: recorder.run(step, False) for span in spans if span not in runs}
     for time in times:
         if not step.sound and step.time <= time:
-            instants[time] = replace(live.solution(step, flows), converged=False)
+            instants[time] = replace(live.solution(step), converged=False)
     return instants, runs | {span: recorder.run(step, False) for span in spans if span not in runs}
 
 
@@ -83,7 +78,7 @@ class _Recorder:
         self.live, self.flows = live, flows
         self.steps: list[tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = []
         self.pipe_flows: list[np.ndarray] = []
-        self.most = max(5000, MOST_VALUES // (live.project.nodes + len(live.network.link_ids)))
+        self.most = most_steps(live)
 
     @property
     def is_full(self) -> bool:

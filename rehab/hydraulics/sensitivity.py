@@ -55,7 +55,10 @@ class _Structure:
         self.curves, self.fitted = {}, set()
         for link in np.flatnonzero(np.isin(network.kind, ("PUMP", "GPV"))).tolist():
             is_pump = network.kind[link] == "PUMP"
-            if number := int(project.link(link, Link.HEAD_CURVE if is_pump else Link.VALVE_CURVE)):
+            number = (
+                int(project.link(link, Link.HEAD_CURVE)) if is_pump else project.valve_curve(link)
+            )
+            if number:
                 self.curves[link] = project.curve(number) * [
                     network.flow_factor,
                     network.length_unit,

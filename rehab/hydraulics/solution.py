@@ -54,7 +54,7 @@ class Solution:
         """As a run has one, so that either gives a steady state."""
         return self
 
-    @property
+    @cached_property
     def moment(self) -> Moment:
         return Moment(self.pipes, self.time, self.head, self.state, self.setting)
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from rehab.hydraulics.limits import SIGN, TOLERANCE, Bounds, Standard, measured
 from rehab.hydraulics.loading import DAY, Case
+from rehab.hydraulics.misses import Survey
 from rehab.hydraulics.run import Run
 from rehab.hydraulics.solution import Draw
-from rehab.hydraulics.survey import Survey
 from rehab.network.model import Network
 
 WEEK = 7 * DAY

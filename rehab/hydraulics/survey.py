@@ -1,185 +1,23 @@
 """Solve one state of the pipes under every load, and keep the worst of each case."""
 
+from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
-import numpy as np
-
-from rehab.hydraulics.extremes import CaseSurvey, of_instant, of_run
-from rehab.hydraulics.limits import (
-    AT_NODES,
-    AT_TANKS,
-    LOW_PRESSURE,
-    METRES,
-    NO_HARM,
-    TOLERANCE,
-    UNSOLVED,
-    Standard,
-)
+from rehab.hydraulics import screening
+from rehab.hydraulics.confirming import BINDING, Confirm
+from rehab.hydraulics.fire_survey import FireCase, survey_fires
+from rehab.hydraulics.limits import METRES, Standard
 from rehab.hydraulics.loading import NO_FIRE, Load, Solved
-from rehab.hydraulics.run import Run
+from rehab.hydraulics.misses import Survey
+from rehab.hydraulics.screening import Variant
 from rehab.network.model import Pipes
 from rehab.parallel import Executor
 
-SWEEP_SHARE = 250
-"""Solves in one task. Fixed, so that results do not depend on the number of workers."""
+WORTH_A_WORKER = 10_000
+"""Pipes times steady states, of one stage that EPANET solves."""
 _Found = TypeVar("_Found")
-
-
-class Miss(NamedTuple):
-    """How far one element is beyond a limit; below zero, how much it has in hand."""
-
-    load: Load
-    kind: str
-    element: int
-    excess: float
-    time: int = 0
-    """Seconds from the model's start."""
-    of_floor: bool = False
-    """Whether it is measured against a concession's floor, and not the stated limit."""
-
-    @property
-    def metres(self) -> float:
-        return self.excess * METRES[self.kind]
-
-    @property
-    def subject(self) -> tuple[int, str, int]:
-        """What misses, whatever the stage: in a case, a fire or one element's limit."""
-        if self.load.fire != NO_FIRE:
-            return self.load.case, "fire", self.load.fire
-        return self.load.case, self.kind, self.element
-
-    @property
-    def is_telling(self) -> bool:
-        """A floor is nearly met by its nature, so it is worth naming only if it is missed."""
-        return self.excess > TOLERANCE or not (self.of_floor or self.kind in (*NO_HARM, *AT_TANKS))
-
-
-@dataclass
-class Survey:
-    soft: frozenset[str]
-    stage: int = 0
-    cases: dict[int, CaseSurvey] = field(default_factory=dict)
-    calm: dict[int, CaseSurvey] = field(default_factory=dict)
-    """Each case before any fire."""
-    tightest: dict[Load, Miss] = field(default_factory=dict)
-    """The hard limit that each load comes closest to, or misses most."""
-    unsolved: list[Load] = field(default_factory=list)
-
-    @property
-    def failing(self) -> list[Load]:
-        """Worst first."""
-        beyond = [m for m in self.tightest.values() if m.excess > TOLERANCE]
-        return [miss.load for miss in sorted(beyond, key=lambda miss: -miss.metres)]
-
-    @property
-    def missing(self) -> list[Load]:
-        """Those that were solved and fail: of the unsolved, nothing is known."""
-        return [load for load in self.failing if load not in self.unsolved]
-
-    @property
-    def feasible(self) -> bool:
-        return not self.failing
-
-    @property
-    def binding(self) -> Miss | None:
-        """The worst miss; if all limits hold, the pressure or velocity that is nearest to one."""
-        telling = [miss for miss in self.tightest.values() if miss.is_telling]
-        return max(telling, key=lambda miss: miss.metres, default=None)
-
-    def misses(self, soft: bool = False) -> list[Miss]:
-        """Each element that misses a limit with no fire, and each fire that fails; worst first."""
-        found = [] if soft else [self.tightest[a] for a in self.missing if a.fire != NO_FIRE]
-        for number, case in (self.cases if soft else self.calm).items():
-            for kind, excess in case.excess.items():
-                for at in np.flatnonzero(excess > TOLERANCE) if (kind in self.soft) == soft else ():
-                    time, fire = case.blame[kind][:, at].tolist()
-                    load, of_floor = Load(number, fire, self.stage), case.is_floored(kind, int(at))
-                    found.append(Miss(load, kind, int(at), float(excess[at]), time, of_floor))
-        return sorted(found, key=lambda miss: -miss.metres)
-
-    def failing_nodes(self, case: CaseSurvey) -> np.ndarray:
-        beyond = [
-            e > TOLERANCE for k, e in case.excess.items() if k in AT_NODES and k not in self.soft
-        ]
-        return np.any(beyond, axis=0) if beyond else np.zeros(len(case.lowest), bool)
-
-    def margin(self, case: int) -> np.ndarray:
-        """The pressure that each junction has in hand; NaN where it has no lower limit."""
-        found = self.cases[case]
-        excess = [e for k, e in found.excess.items() if k in LOW_PRESSURE and k not in NO_HARM]
-        worst = np.max(excess, axis=0) if excess else np.full(len(found.lowest), -np.inf)
-        return np.where(np.isfinite(worst) & ~np.isnan(found.lowest), -worst, np.nan)
-
-    def without(self, misses: list[Miss]) -> "Survey":
-        """As if these limits, none of a fire, had been let off before it was solved."""
-        cases, calm, tightest = dict(self.cases), dict(self.calm), dict(self.tightest)
-        for miss in misses:
-            for by_case in (cases, calm):
-                case = by_case[miss.load.case]
-                excess = case.excess[miss.kind].copy()
-                excess[miss.element] = -np.inf
-                by_case[miss.load.case] = replace(case, excess=case.excess | {miss.kind: excess})
-            tightest.pop(miss.load, None)
-        eased = replace(self, cases=cases, calm=calm, tightest=tightest)
-        for miss in eased.misses():
-            eased._tighten(miss)
-        return eased
-
-    def at_stage(self, stage: int) -> "Survey":
-        """The same, for another stage that has the same pipes and demands."""
-        tightest = [m._replace(load=m.load._replace(stage=stage)) for m in self.tightest.values()]
-        unsolved = [load._replace(stage=stage) for load in self.unsolved]
-        return replace(self, stage=stage, tightest={m.load: m for m in tightest}, unsolved=unsolved)
-
-    def add(self, standard: Standard, load: Load, solved: Solved, growth: float) -> None:
-        """A junction that is short with no fire is counted once, and not against every fire."""
-        loading = standard.loading
-        if not solved.converged:
-            self.unsolved.append(load)
-            time = solved.time[-1] if isinstance(solved, Run) else loading.cases[load.case].time
-            self.tightest[load] = Miss(load, "min_pressure", 0, UNSOLVED, int(time))
-            return
-        excess = standard.excess(load, solved)
-        if load.fire != NO_FIRE and (calm := self.calm.get(load.case)):
-            short = calm.excess["fire_pressure"] > TOLERANCE
-            short[load.fire] = False
-            excess["fire_pressure"][short] = -np.inf
-        if isinstance(solved, Run):
-            case = of_run(standard, load, solved, excess, growth)
-        else:
-            case = of_instant(standard, load, solved, excess)
-        for kind, values in excess.items():
-            if kind in self.soft or not len(values):
-                continue
-            if values.max() <= TOLERANCE and kind in case.floored and not case.floored[kind].all():
-                values = np.where(case.floored[kind], -np.inf, values)
-            if np.isfinite(values[at := int(values.argmax())]):
-                of_floor = load in loading.lesser or case.is_floored(kind, at)
-                time = int(case.blame[kind][0, at])
-                self._tighten(Miss(load, kind, at, float(values[at]), time, of_floor))
-        if load.fire == NO_FIRE:
-            self.calm[load.case] = case
-            case = case.only_misses() if loading.cases[load.case].fires else case
-        self._gather(load.case, case)
-
-    def merge(self, other: "Survey") -> None:
-        self.unsolved += [load for load in other.unsolved if load not in self.unsolved]
-        self.calm |= other.calm
-        for miss in other.tightest.values():
-            self._tighten(miss)
-        for number, case in other.cases.items():
-            self._gather(number, case)
-
-    def _gather(self, number: int, case: CaseSurvey) -> None:
-        self.cases[number] = self.cases[number].merged(case) if number in self.cases else case
-
-    def _tighten(self, miss: Miss) -> None:
-        known = self.tightest.get(miss.load)
-        if known is None or (miss.is_telling, miss.metres) > (known.is_telling, known.metres):
-            self.tightest[miss.load] = miss
 
 
 def survey(
@@ -189,10 +27,11 @@ def survey(
     stage: int = 0,
     executor: Executor | None = None,
     loads: list[Load] | None = None,
+    confirm: Confirm = Confirm.FULLY,
 ) -> Survey:
-    """Fires are swept from warm, and the tightest of them solved again from cold."""
+    """Judge these pipes under every load of a stage, or only under the `loads` given."""
     loads = standard.loads(stage) if loads is None else loads
-    return _surveys([standard], pipes, growth, stage, executor, loads)[0]
+    return _surveys([standard], Variant(pipes, growth), stage, executor, loads, confirm)[0]
 
 
 def survey_as_stated(
@@ -201,23 +40,30 @@ def survey_as_stated(
     growth: float = 1.0,
     stage: int = 0,
     executor: Executor | None = None,
+    confirm: Confirm = Confirm.FULLY,
 ) -> tuple[Survey, Survey]:
     """Against the floors of the concessions, and against the stated limits."""
-    if (stated := standard.stated) is None:
-        return (found := survey(standard, pipes, growth, stage, executor)), found
+    stated = standard.stated
+    if stated is None:
+        found = survey(standard, pipes, growth, stage, executor, confirm=confirm)
+        return found, found
     loads = standard.loads(stage)
-    held, plain = _surveys([standard, stated], pipes, growth, stage, executor, loads)
-    in_full = [a for a in standard.loading.lesser if a.stage == stage and a not in standard.skipped]
-    if in_full:
-        plain.merge(survey(stated, pipes, growth, stage, executor, in_full))
+    variant = Variant(pipes, growth)
+    held, plain = _surveys([standard, stated], variant, stage, executor, loads, confirm)
+    let_off = standard.loading.lesser.keys() - standard.skipped
+    if in_full := sorted(load for load in let_off if load.stage == stage):
+        plain.merge(survey(stated, pipes, growth, stage, executor, in_full, confirm))
     return held, plain
 
 
 def survey_stages(
-    standard: Standard, stages: list[tuple[Pipes, float]], executor: Executor
+    standard: Standard,
+    stages: list[tuple[Pipes, float]],
+    executor: Executor,
+    confirm: Confirm = Confirm.FULLY,
 ) -> list[Survey]:
     """For each (pipes, growth) in turn."""
-    return by_stage(survey, standard, stages, executor)
+    return by_stage(partial(survey, confirm=confirm), standard, stages, executor)
 
 
 def by_stage(
@@ -227,9 +73,11 @@ def by_stage(
     executor: Executor,
 ) -> list[_Found]:
     """Stages go to the workers whole, unless they are few, or quick to solve."""
-    efforts = [standard.loading.effort(standard.loads(stage)) for stage in range(len(stages))]
+    pipes = standard.loading.model.network.n_pipes
     slow = [
-        at for at, effort in enumerate(efforts) if effort * len(stages[at][0].diameter) >= 10_000
+        stage
+        for stage in range(len(stages))
+        if standard.loading.effort(standard.loads(stage)) * pipes >= WORTH_A_WORKER
     ]
     slow = slow if len(slow) >= executor.workers > 1 else []
     apart = executor.map(partial(_stage, task, standard), [(at, *stages[at]) for at in slow])
@@ -249,40 +97,47 @@ def _stage(
 
 def _surveys(
     standards: list[Standard],
-    pipes: Pipes,
-    growth: float,
+    variant: Variant,
     stage: int,
     executor: Executor | None,
     loads: list[Load],
+    confirm: Confirm,
 ) -> list[Survey]:
     """The loads as the first standard has them, judged by each."""
-    fires = [load for load in loads if load.fire != NO_FIRE]
-    cold = [load for load in loads if load.fire == NO_FIRE]
-    parts = []
-    if len(fires) > SWEEP_SHARE // 10:
-        shares = [fires[at : at + SWEEP_SHARE] for at in range(0, len(fires), SWEEP_SHARE)]
-        parts = (executor or Executor()).map(
-            partial(_sweep, standards, pipes, growth, True), shares
-        )
-        swept = [m for part in parts for m in part[0].tightest.values() if m.load.fire != NO_FIRE]
-        fires = [miss.load for miss in sorted(swept, key=lambda miss: abs(miss.metres))[:5]]
-    parts.append(_sweep(standards, pipes, growth, False, cold + fires))
-    whole = [Survey(standard.soft, stage) for standard in standards]
-    for at, found in enumerate(whole):
-        for part in parts:
-            found.merge(part[at])
+    fires_by_calm: dict[Load, list[Load]] = defaultdict(list)
+    for load in dict.fromkeys(loads):
+        fires = fires_by_calm[load._replace(fire=NO_FIRE)]
+        if load.fire != NO_FIRE:
+            fires.append(load)
+    surveys = [Survey(standard.soft, stage) for standard in standards]
+    for load, solved in _without_fires(standards, variant, list(fires_by_calm), confirm).items():
+        for found, standard in zip(surveys, standards, strict=True):
+            found.add(standard, load, solved, variant.growth)
+        if fires := fires_by_calm[load]:
+            case = FireCase(standards, load, solved.first, variant.growth)
+            parts = survey_fires(case, fires, confirm, executor or Executor())
+            for found, part in zip(surveys, parts, strict=True):
+                found.merge(part)
+    for found in surveys:
         found.cases = dict(sorted(found.cases.items()))
-    return whole
+    return surveys
 
 
-def _sweep(
-    standards: list[Standard], pipes: Pipes, growth: float, warm: bool, loads: list[Load]
-) -> list[Survey]:
-    parts, loading = [Survey(standard.soft) for standard in standards], standards[0].loading
-    loads = list(dict.fromkeys([*(load._replace(fire=NO_FIRE) for load in loads), *loads]))
-    in_fires = any(standards[0].limits_velocity(load) for load in loads if load.fire != NO_FIRE)
-    for load, solved in loading.solve(pipes, loads, growth, warm, fire_flows=in_fires):
-        judges = 1 if load in loading.lesser else len(standards)
-        for part, standard in zip(parts[:judges], standards, strict=False):
-            part.add(standard, load, solved, growth)
-    return parts
+def _without_fires(
+    standards: list[Standard], variant: Variant, loads: list[Load], confirm: Confirm
+) -> dict[Load, Solved]:
+    loading = standards[0].loading
+    if confirm is not Confirm.FULLY and loading.fast.runs:
+        solved = screening.solve(loading, variant, loads)
+        if confirm is Confirm.NOTHING or _hold_with_room(standards, solved):
+            return solved
+    return dict(loading.solve(variant.pipes, loads, variant.growth))
+
+
+def _hold_with_room(standards: list[Standard], solved: dict[Load, Solved]) -> bool:
+    return all(state.converged for state in solved.values()) and all(
+        METRES[kind] * excess.max(initial=-BINDING - 1) < -BINDING
+        for standard in standards
+        for load, state in solved.items()
+        for kind, excess in standard.excess(load, state).items()
+    )

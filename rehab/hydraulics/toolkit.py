@@ -61,14 +61,19 @@ class Count(IntEnum):
 
 
 class Node(IntEnum):
+    PATTERN = 2
+    EMITTER = 3
     TANK_LEVEL = 8
     OUTFLOW = 9
     HEAD = 10
     QUALITY = 12
+    TANK_DIAMETER = 17
     MIN_VOLUME = 18
+    VOLUME_CURVE = 19
     MIN_LEVEL = 20
     MAX_LEVEL = 21
     MAX_VOLUME = 25
+    CAN_OVERFLOW = 26
     DEMAND_DEFICIT = 27
 
 
@@ -81,7 +86,9 @@ class Link(IntEnum):
     FLOW = 8
     STATUS = 11
     SETTING = 12
+    SPEED_PATTERN = 15
     STATE = 16
+    PUMP_POWER = 18
     HEAD_CURVE = 19
     VALVE_CURVE = 24
 
@@ -116,6 +123,8 @@ class Time(IntEnum):
     QUALITY_STEP = 2
     PATTERN_STEP = 3
     PATTERN_START = 4
+    REPORT_STEP = 5
+    RULE_STEP = 7
     START_CLOCK = 10
     ELAPSED = 11
 
@@ -310,18 +319,24 @@ class Project:
 
     def curve(self, number: int) -> np.ndarray:
         """Rows of (x, y), for EPANET's own curve number."""
-        points = []
-        for at in range(self.read(ctypes.c_int, "getcurvelen", number)):
-            x, y = ctypes.c_double(), ctypes.c_double()
-            self.call("getcurvevalue", number, at + 1, ctypes.byref(x), ctypes.byref(y))
-            points.append((x.value, y.value))
-        return np.array(points)
+        points = range(1, self.read(ctypes.c_int, "getcurvelen", number) + 1)
+        return np.array([self.read_several("dd", "getcurvevalue", number, at) for at in points])
+
+    def valve_curve(self, index: int) -> int:
+        """The number of a general-purpose valve's curve, which 2.2 keeps as its setting."""
+        what = Link.INITIAL_SETTING if self.version is Version.V2_2 else Link.VALVE_CURVE
+        return round(self.link(index, what))
+
+    def read_several(self, kinds: str, function: str, *arguments: int) -> list[Any]:
+        """For a function that gives several values. `kinds` has i for an integer and d for a float."""
+        values = [ctypes.c_int() if kind == "i" else ctypes.c_double() for kind in kinds]
+        self.call(function, *arguments, *map(ctypes.byref, values))
+        return [value.value for value in values]
 
     def demand_model(self) -> tuple[int, float, float, float]:
         """Whether demand is pressure-driven; the lowest and the full pressure; the exponent."""
-        kind, (low, full, power) = ctypes.c_int(), (ctypes.c_double() for _ in range(3))
-        self.call("getdemandmodel", ctypes.byref(kind), *map(ctypes.byref, (low, full, power)))
-        return kind.value, low.value, full.value, power.value
+        kind, low, full, power = self.read_several("iddd", "getdemandmodel")
+        return kind, low, full, power
 
     def set_demand_model(self, driven: int, *settings: float) -> None:
         self.call("setdemandmodel", driven, *map(ctypes.c_double, settings))

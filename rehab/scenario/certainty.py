@@ -31,7 +31,8 @@ class Uncertainty(Section):
     shares, and the defaults are illustrative."""
 
     samples: Annotated[int, Field(ge=0, le=5000)] | None = None
-    """How many futures; 0 for none. Default: from 40 to 100, by the size of the network; 300 with a `confidence`."""
+    """How many futures; 0 for none. Default: from 40 to 100, by the size of the network, or 12 for a city with
+    all its hydrants; 300 with a `confidence`."""
     confidence: Annotated[float, Field(ge=0.5, le=0.99)] | None = None
     """The share of futures in which a design or plan must hold: 0.9 is 90%."""
     calibrated: FilePath | None = None

@@ -149,6 +149,9 @@ class Hydraulics(Section):
 
     hazen_williams_constant: Annotated[float, Field(ge=9, le=12)] | None = None
     """The papers' ω, for comparison with them. Exports keep your C."""
+    solver: Literal["auto", "fast", "epanet"] = "auto"
+    """What searches and samples. `auto` takes the fast solver unless the model is too small to gain
+    by it. EPANET confirms the result in any case."""
 
 
 class Map(Section):

@@ -83,7 +83,7 @@ def trace_front(
     front: list[Point] = []
     while True:
         population = algorithm.ask()
-        trials = [problem.evaluate(np.array(design, int)) for design in population.get("X")]
+        trials = list(problem.evaluate_each(np.array(population.get("X"), int)))
         points = [
             Point(problem.cost(t.design), merit(t) if t.solved else 0.0, t.design) for t in trials
         ]

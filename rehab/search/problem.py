@@ -1,15 +1,18 @@
-"""Choose one option for each pipe. A study builds the problem; EPANET judges every design."""
+"""Choose one option for each pipe. A study builds the problem, and EPANET judges the answer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from rehab.hydraulics import screening
 from rehab.hydraulics.limits import METRES, TOLERANCE, UNSOLVED, Standard
 from rehab.hydraulics.loading import Load, Solved
 from rehab.hydraulics.model import Model
+from rehab.hydraulics.screening import Variant
 from rehab.hydraulics.solution import Solution
 from rehab.network.model import Pipes
 from rehab.search.options import Design, Options, Stage
@@ -47,7 +50,7 @@ class Judged(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A design and what EPANET made of it."""
+    """A design, solved under the loads that the search holds."""
 
     design: Design
     objective: float
@@ -197,25 +200,34 @@ class Problem:
 
     def evaluate(self, design: Design, to_predict: bool = True) -> Trial:
         """Only a trial made to predict from is sure to have the flows of its steady states."""
-        return self.trial(design, self.states(design, to_predict))
+        return self._evaluated([design], to_predict)[0]
 
-    def states(self, design: Design, to_predict: bool) -> list[Judged | None]:
-        """None stands for a load that EPANET could not solve."""
+    def evaluate_each(self, designs: Iterable[Design], to_predict: bool = True) -> Iterator[Trial]:
+        """As `evaluate`, but quicker. A few designs are solved ahead of their turn, and no more."""
+        coming = iter(designs)
+        while group := list(islice(coming, screening.side_by_side(self.standard.loading))):
+            yield from self._evaluated(group, to_predict)
+
+    def _evaluated(self, designs: list[Design], to_predict: bool) -> list[Trial]:
         standard = self.standard
-        states: list[Judged | None] = []
-        for number, loads, flows, run_flows in self._by_stage:
-            pipes, growth = self.pipes(design, number), self.stages[number].growth
-            for load, solved in standard.loading.solve(
-                pipes, loads, growth, flows=flows or to_predict, run_flows=run_flows
-            ):
-                states.append(
+        states: list[list[Judged | None]] = [[] for _ in designs]
+        for stage, loads, flows, run_flows in self._by_stage:
+            growth = self.stages[stage].growth
+            variants = [Variant(self.pipes(design, stage), growth) for design in designs]
+            each = screening.solve_each(
+                standard.loading, variants, loads, flows or to_predict, run_flows
+            )
+            for judged, by_load in zip(states, each, strict=True):
+                judged += [
                     Judged(load, solved, standard.excess(load, solved))
                     if solved.converged
                     else None
-                )
-        for sketch in self.sketches:
-            states += sketch.states(self, self.pipes(design, sketch.load.stage))
-        return states
+                    for load, solved in by_load.items()
+                ]
+        for judged, design in zip(states, designs, strict=True):
+            for sketch in self.sketches:
+                judged += sketch.states(self, self.pipes(design, sketch.load.stage))
+        return [self.trial(design, judged) for design, judged in zip(designs, states, strict=True)]
 
     @cached_property
     def _by_stage(self) -> list[tuple[int, list[Load], bool, bool]]:
@@ -229,6 +241,7 @@ class Problem:
         return stages
 
     def trial(self, design: Design, states: list[Judged | None]) -> Trial:
+        """None among the states stands for a load that could not be solved."""
         objective, misses = self.cost(design), []
         for state in states:
             if state is None:

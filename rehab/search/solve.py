@@ -5,9 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rehab.hydraulics.confirming import Confirm
 from rehab.hydraulics.limits import AT_TANKS, UNSOLVED
-from rehab.hydraulics.loading import NO_FIRE, Load
-from rehab.hydraulics.survey import Survey, survey_stages
+from rehab.hydraulics.loading import NO_FIRE, Fast, Load
+from rehab.hydraulics.misses import Survey
+from rehab.hydraulics.solver_choice import using
+from rehab.hydraulics.survey import survey_stages
 from rehab.job import Job
 from rehab.search.guided.refine import LARGE, Refinement, Stakes
 from rehab.search.guided.sketch import failing_moments, sketches_of, with_sketches
@@ -21,6 +24,7 @@ FEW_LOADS = 8
 MOST_ADDED = 40
 MOST_REPAIRS, MOST_DEAR_REPAIRS = 12, 2
 MANY_LOADS, SCOUTING_STEPS = 200, 4
+MOST_RUNNERS_UP = 2
 HUGE = 200
 """The size of problem at which, with no stop given, the search ends with its first refined design."""
 
@@ -49,11 +53,14 @@ class Outcome:
         ), self.best.objective
 
 
-def verify(problem: Problem, design: Design, job: Job) -> list[Survey]:
+def verify(
+    problem: Problem, design: Design, job: Job, confirm: Confirm = Confirm.FULLY
+) -> list[Survey]:
+    """The design under every load, stage by stage."""
     stages = [
         (problem.pipes(design, number), stage.growth) for number, stage in enumerate(problem.stages)
     ]
-    return survey_stages(problem.standard, stages, job.executor)
+    return survey_stages(problem.standard, stages, job.executor, confirm)
 
 
 def with_binding(problem: Problem, surveys: list[Survey], most: int = MOST_ADDED) -> Problem:
@@ -95,9 +102,11 @@ def _by_moments(problem: Problem, found: Survey, load: Load) -> bool:
     return not any(miss.load == load and miss.kind in AT_TANKS for miss in found.misses())
 
 
-def as_it_is(problem: Problem, design: Design, job: Job) -> Outcome:
+def as_it_is(
+    problem: Problem, design: Design, job: Job, confirm: Confirm = Confirm.FULLY
+) -> Outcome:
     """A design with no search."""
-    surveys = verify(problem, design, job)
+    surveys = verify(problem, design, job, confirm)
     problem = with_binding(problem, surveys)
     # What the surveys have judged need not be solved again, unless it has a price.
     priced = problem.running or problem.standard.soft
@@ -119,7 +128,9 @@ def _scouted(problem: Problem, design: Design, job: Job, label: str) -> tuple[Pr
             job.solves += 1
         job.say(label)
         design, known = descent.current.design, len(problem.loads)
-        problem = with_binding(problem, verify(problem, design, job), 2 * MOST_ADDED)
+        problem = with_binding(
+            problem, verify(problem, design, job, Confirm.NOTHING), 2 * MOST_ADDED
+        )
         spent = job.solves_left < 4 * SCOUTING_STEPS or job.seconds_left < job.seconds
         if len(problem.loads) <= 1.05 * known or spent or job.stop.is_set():
             break
@@ -135,6 +146,45 @@ def solve(
     quick: bool = False,
 ) -> Outcome:
     """Use this share of the time and solves that are left. A quick search only refines its starts."""
+    return confirmed(search(problem, job, starts, label, share, quick), job, label)
+
+
+def confirmed(outcome: Outcome, job: Job, label: str) -> Outcome:
+    """The outcome with EPANET's own verdict.
+
+    Where pumps switch, the two solvers can differ by a millimetre, and a design that just held may
+    just fail. The next best is then tried, and after that the design is mended by EPANET alone.
+    """
+    problem = outcome.problem
+    if not any(problem.standard.loading.fast):
+        return outcome
+    job.say("Confirming it in EPANET")
+    checked = replace(outcome, surveys=verify(problem, outcome.best.design, job))
+    if checked.feasible or not outcome.feasible:
+        return checked
+    others = [trial for trial in outcome.others if trial.feasible]
+    for place, trial in enumerate(others[:MOST_RUNNERS_UP]):
+        surveys = verify(problem, trial.design, job)
+        runner_up = replace(outcome, best=trial, surveys=surveys, others=others[place + 1 :])
+        if runner_up.feasible:
+            return runner_up
+    exact = replace(
+        with_binding(problem, checked.surveys), standard=using(problem.standard, Fast())
+    )
+    mended = search(exact, job, [outcome.best.design], f"{label}, in EPANET", quick=True)
+    mended = replace(mended, problem=replace(mended.problem, standard=problem.standard))
+    return replace(min(checked, mended, key=lambda either: either.rank), trace=outcome.trace)
+
+
+def search(
+    problem: Problem,
+    job: Job,
+    starts: list[Design],
+    label: str,
+    share: float = 1.0,
+    quick: bool = False,
+) -> Outcome:
+    """As `solve`, for a step on the way: what the fast solver finds is not yet `confirmed`."""
     settings = job.settings
     guided = quick or settings.algorithm == "guided-hs"
     brief = settings.model_copy(update={"algorithm": "guided-hs", "ni": 0, "searches": 1})
@@ -171,7 +221,7 @@ def solve(
             best = trimmed(problem, best, job)
         began = time.monotonic()
         job.say("Checking every case")
-        surveys = verify(problem, best.design, job)
+        surveys = verify(problem, best.design, job, Confirm.NOTHING)
         checking = time.monotonic() - began
         outcomes.append(
             Outcome(problem, best, surveys, [t for t in found.trials if t is not best], trace)

@@ -3,10 +3,13 @@
 import numpy as np
 
 from rehab.job import Job
+from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
 
 MOST_WORK = 8_000_000
 """Pipes times steady states, for the whole pass."""
+AHEAD = 8
+"""So many changes are made ready at once, in the hope that none before them is kept."""
 
 
 def trimmed(problem: Problem, trial: Trial, job: Job) -> Trial:
@@ -15,24 +18,32 @@ def trimmed(problem: Problem, trial: Trial, job: Job) -> Trial:
     Where pumps switch, a prediction can keep a work that the network turns out not to need. The
     largest savings go first, as far as the work allowed goes.
     """
-    options, stills = problem.options, sum(len(sketch.stills) for sketch in problem.sketches)
-    each = (problem.standard.loading.effort(problem.loads) + stills) * problem.model.network.n_pipes
-    cheapest, left = options.least(problem.weight), MOST_WORK // max(each, 1)
-
-    def saving(design: np.ndarray) -> np.ndarray:
-        return np.asarray(
-            problem.weight[options.first + trial.design] - problem.weight[options.first + design]
-        )
-
+    stills = sum(len(sketch.stills) for sketch in problem.sketches)
+    states = problem.standard.loading.effort(problem.loads) + stills
+    left = MOST_WORK // max(states * problem.model.network.n_pipes, 1)
     for step_down in (False, True):
-        order = saving(np.maximum(trial.design - 1, 0) if step_down else cheapest)
-        for at in np.argsort(-order, kind="stable")[: (order > 0).sum()].tolist():
-            if left < 1 or job.stop.is_set() or min(job.solves_left, job.seconds_left) < 1:
-                return trial
-            design = trial.design.copy()
-            design[at] = design[at] - 1 if step_down else cheapest[at]
-            left, job.solves = left - 1, job.solves + 1
-            trial = min(
-                trial, problem.evaluate(design, to_predict=False).light(), key=lambda t: t.rank
-            )
+        weaker = (
+            np.maximum(trial.design - 1, 0) if step_down else problem.options.least(problem.weight)
+        )
+        first = problem.options.first
+        saving = problem.weight[first + trial.design] - problem.weight[first + weaker]
+        waiting = np.argsort(-saving, kind="stable")[: (saving > 0).sum()].tolist()
+        while waiting:
+            designs = [_with(trial.design, decision, weaker) for decision in waiting[:AHEAD]]
+            for tried in problem.evaluate_each(designs, to_predict=False):
+                if left < 1 or job.stop.is_set() or min(job.solves_left, job.seconds_left) < 1:
+                    return trial
+                left -= 1
+                job.solves += 1
+                waiting.pop(0)
+                if tried.rank < trial.rank:
+                    trial = tried.light()
+                    break
     return trial
+
+
+def _with(design: Design, decision: int, other: Design) -> Design:
+    """The design, with one decision as the other has it."""
+    changed = design.copy()
+    changed[decision] = other[decision]
+    return changed

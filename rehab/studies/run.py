@@ -2,6 +2,7 @@
 
 from importlib import import_module
 
+from rehab.hydraulics.solver_choice import disagreement_note
 from rehab.job import Job
 from rehab.scenario.schema import Scenario
 from rehab.studies.context.answer import Answer
@@ -38,7 +39,9 @@ def told(answer: Answer, in_full: bool = True) -> tuple[Basis, Findings]:
     setup, scenario = answer.setup, answer.setup.scenario
     findings: Findings = import_module(f"rehab.studies.{scenario.study}.tell").tell(answer)
     findings.warnings[:0] = answer.notes
+    findings.warnings += _late_disagreement(answer)
     findings.assumptions[:0] = assumptions.general(setup)
+    findings.summary["fast_solver"] = any(setup.stated.loading.fast)
     findings.summary |= today.summary(setup, answer.terms)
     findings.summary["service_today"] = plain_service(setup, setup.today)
     today.lead(setup, answer.terms, findings)
@@ -57,6 +60,15 @@ def told(answer: Answer, in_full: bool = True) -> tuple[Basis, Findings]:
         tell_water_age(setup, answer.before_and_after, findings)
     findings.tables += assumptions.failing_today(setup) if scenario.study != "calibrate" else []
     return _finished(setup, findings)
+
+
+def _late_disagreement(answer: Answer) -> list[str]:
+    """Where the solvers agree on the network as it is, they may still part on one that is reported."""
+    surveys = [found for state in answer.reported.values() for found in (state.held, state.stated)]
+    largest = max((found.disagreement for found in surveys), default=0.0)
+    if not largest or not answer.setup.stated.loading.fast.held:
+        return []
+    return [disagreement_note("the fires of a state reported here", largest)]
 
 
 def _finished(basis: Basis, findings: Findings) -> tuple[Basis, Findings]:

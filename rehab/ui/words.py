@@ -34,6 +34,7 @@ LABELS = {
     "hms": "Memory size, HMS", "hmcr": "Memory considering rate, HMCR", "par": "Pitch adjusting rate, PAR",
     "ni": "Improvisations or cycles, NI", "hmcr_range": "Range of HMCR", "par_range": "Range of PAR",
     "final_hms": "Final memory size", "simultaneous": "Simultaneous analysis and design",
+    "solver": "Solver for searching",
     "hazen_williams_constant": "Hazen-Williams constant ω", "title": "Title of the reports",
     "inventory.match": "Join to the model", "tolerance": "Largest distance from a pipe",
     "sheet": "Sheet or layer", "crs": "Coordinate system", "decimal": "Decimal mark",

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rehab.hydraulics import screening
+from rehab.hydraulics.batch.steady import HeldState
 from rehab.hydraulics.engine import engine
-from rehab.hydraulics.held import held_engine
 from rehab.hydraulics.limits import (
     AT_NODES,
     AT_TANKS,
@@ -22,11 +23,11 @@ from rehab.hydraulics.limits import (
     worst_steps,
 )
 from rehab.hydraulics.loading import Load, Solved
+from rehab.hydraulics.misses import Survey
 from rehab.hydraulics.run import Run
 from rehab.hydraulics.sensitivity import Sensitivity
 from rehab.hydraulics.solution import Moment, Solution
 from rehab.hydraulics.storage import MAY_FALL, empties
-from rehab.hydraulics.survey import Survey
 from rehab.network.model import Pipes
 from rehab.search.guided.drift import level_drifts, rates
 from rehab.search.problem import Drift, Judged, Problem, Trial
@@ -194,13 +195,10 @@ def lessons(
 def _solve(
     problem: Problem, load: Load, pipes: Pipes, moments: list[Moment], warm: bool = False
 ) -> list[Solution]:
-    loading, held, solutions = problem.standard.loading, held_engine(problem.model), []
-    draw = loading.draw(load.case, problem.stages[load.stage].growth)
-    held.set_draw(draw._replace(fire=loading.fire_at(load)))
-    for number, moment in enumerate(moments):
-        held.hold(moment._replace(pipes=pipes))
-        solutions.append(held.solve(warm or number > 0))
-    return solutions
+    loading = problem.standard.loading
+    draw = loading.draw_with_fire(load, problem.stages[load.stage].growth)
+    states = [HeldState(moment._replace(pipes=pipes), draw) for moment in moments]
+    return list(screening.held_states(loading, states, heed_rules=False, warm=warm))
 
 
 def _inflows(solutions: list[Solution]) -> np.ndarray:

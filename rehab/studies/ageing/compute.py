@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.survey import Survey, survey
+from rehab.hydraulics.confirming import Confirm
+from rehab.hydraulics.misses import Survey
+from rehab.hydraulics.survey import survey
 from rehab.network.model import Pipes
-from rehab.studies.ageing.futures import chance_by_year
+from rehab.studies.ageing.futures import Chances, chance_by_year
 from rehab.studies.context.answer import Answer
 from rehab.studies.context.demand import growth_by
 from rehab.studies.context.fire_course import FireCourse, fire_course
@@ -41,8 +43,7 @@ class Aged(Answer):
     protected: Course | None
     """With the critical pipes kept as they are today."""
     fire: FireCourse | None
-    chances: tuple[np.ndarray, int] | None
-    """Of having failed, by each year; and the loads that this rests on."""
+    chances: Chances | None
 
 
 def compute(setup: Setup) -> Aged:
@@ -111,8 +112,10 @@ class _Years:
     def state(self, pipes_in: PipesIn, year: int) -> State:
         if year == 0 and not self.terms.concessions:
             return self.setup.today
+        confirm = Confirm.FULLY if year in (0, self.horizon) else Confirm.WHAT_BINDS
+        executor = self.setup.job.executor
         return solved_state(
-            self.terms.held, pipes_in(year), self.growth(year), 0, self.setup.job.executor
+            self.terms.held, pipes_in(year), self.growth(year), 0, executor, confirm
         )
 
     def course(self, pipes_in: PipesIn, today: State) -> Course:
@@ -149,8 +152,14 @@ class _Years:
         return fails, found
 
     def _survey(self, pipes_in: PipesIn, year: int, later: Survey | None = None) -> Survey:
-        loads, executor = later.missing if later else None, self.setup.job.executor
-        return survey(self.terms.held, pipes_in(year), self.growth(year), 0, executor, loads)
+        return survey(
+            self.terms.held,
+            pipes_in(year),
+            self.growth(year),
+            executor=self.setup.job.executor,
+            loads=later.missing if later else None,
+            confirm=Confirm.WHAT_BINDS,
+        )
 
     def variant(self, pace: float, first: int | None) -> int | None:
         """The first failure if pipes age at this pace."""

@@ -1,32 +1,61 @@
 """The chance that service has failed by each year."""
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
-from rehab.hydraulics.limits import TOLERANCE
+from rehab.assets.ageing import Ageing
+from rehab.hydraulics.limits import Standard
+from rehab.studies.context.demand import growth_by
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
-from rehab.studies.futures.sampling import draw_futures
-from rehab.studies.futures.trials import probe, tightest, try_in
+from rehab.studies.futures.sampling import Futures, draw_futures
+from rehab.studies.futures.trials import Probe, failures, probe, shared_out
 
 
-def chance_by_year(setup: Setup, states: dict[int, State]) -> tuple[np.ndarray, int] | None:
-    """From today to the horizon; and the loads tried. Between the states, each load's margin is
-    taken to fall evenly."""
-    years, futures = sorted(states), draw_futures(setup)
-    ends = [
-        tightest(setup, [states[year]], 0.5 / len(years))[0]
-        for year in (years[0], years[len(years) // 2], years[-1])
-    ]
-    misses = list({miss.load: miss for own in ends for miss in own}.values())
-    if not misses or not len(futures) or setup.job.stop.is_set():
+class Chances(NamedTuple):
+    failed: np.ndarray
+    """The share of futures that have failed, from today to the horizon."""
+    futures: int
+
+
+def chance_by_year(setup: Setup, states: dict[int, State]) -> Chances | None:
+    """`states` are those with no work, by years from today."""
+    horizon = max(states)
+    futures = draw_futures(setup)
+    today = probe(states[0], 0, renewed=np.zeros(setup.network.n_pipes, bool))
+    if not today.loads or not len(futures) or setup.job.stop.is_set():
         return None
     setup.job.say("Trying it in other futures")
-    nothing = np.zeros(setup.network.n_pipes, bool)
-    probes = [probe(states[year], misses, year, nothing) for year in years]
-    excess = try_in(setup, states[0].standard, probes, futures).excess.clip(-1e3, 1e3)
-    weights = np.array(
-        [np.interp(np.arange(years[-1] + 1), years, own) for own in np.eye(len(years))]
-    )
-    yearly = np.einsum("fsl,sy->fyl", excess.reshape(len(futures), len(years), -1), weights)
-    failed = np.logical_or.accumulate((yearly > TOLERANCE).any(axis=2), axis=1)
-    return failed.mean(axis=0), len(misses)
+    growth = [growth_by(setup.scenario, setup.scenario.today + year) for year in range(horizon + 1)]
+    task = partial(_first_failures, states[0].standard, setup.ageing, today, growth)
+    parts = shared_out(setup, task, futures, today.loads)
+    if parts is None:
+        return None
+    first = np.concatenate(parts)
+    return Chances((first[:, None] <= np.arange(horizon + 1)).mean(axis=0), len(futures))
+
+
+def _first_failures(
+    standard: Standard, ageing: Ageing, today: Probe, growth: list[float], futures: Futures
+) -> np.ndarray:
+    """The year in which each future first fails, by bisection; one past the horizon if it never does.
+
+    As for the network with no work, what holds in a later year is taken to hold before it.
+    """
+    horizon = len(growth) - 1
+    holds = np.full(len(futures), -1)
+    fails = np.full(len(futures), horizon + 1)
+    year = np.full(len(futures), horizon)
+    while len(undecided := np.flatnonzero(fails - holds > 1)):
+        variants = [
+            today._replace(years=year[at], growth=growth[year[at]]).in_future(ageing, futures, at)
+            for at in undecided.tolist()
+        ]
+        is_failing = np.array([bool(missed) for missed in failures(standard, today, variants)])
+        fails[undecided[is_failing]] = year[undecided[is_failing]]
+        holds[undecided[~is_failing]] = year[undecided[~is_failing]]
+        # Many futures fail already today, so today is tried before the years between.
+        year = np.where(holds < 0, 0, (holds + fails) // 2)
+    return fails

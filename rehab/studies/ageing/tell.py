@@ -6,6 +6,7 @@ import pandas as pd
 from rehab.errors import count, some
 from rehab.network.export import patched
 from rehab.studies.ageing.compute import NOTHING, PROTECTED, Aged, Course, labelled
+from rehab.studies.ageing.futures import Chances
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
 from rehab.studies.critical.tell import STANDING, standing
@@ -111,11 +112,12 @@ def tell(aged: Aged) -> Findings:
         ),
     )
     if aged.chances:
-        _tell_chances(aged, *aged.chances, findings)
+        _tell_chances(aged, aged.chances, findings)
     return findings
 
 
-def _tell_chances(aged: Aged, failed: np.ndarray, loads: int, findings: Findings) -> None:
+def _tell_chances(aged: Aged, sampled: Chances, findings: Findings) -> None:
+    failed = sampled.failed
     years = aged.setup.scenario.today + np.arange(len(failed))
     frame = pd.DataFrame({"year": years, "failed_percent": 100 * failed})
     marks = dict.fromkeys([0, min(10, len(failed) - 1), len(failed) - 1])
@@ -136,7 +138,7 @@ def _tell_chances(aged: Aged, failed: np.ndarray, loads: int, findings: Findings
                 part="answer",
             )
         )
-    findings.assumptions.append(assumption(aged.setup, loads))
+    findings.assumptions.append(assumption(aged.setup, sampled.futures))
 
 
 def _headline(aged: Aged, lowest: float, unsolved: list[int]) -> str:

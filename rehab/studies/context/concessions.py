@@ -15,8 +15,9 @@ import numpy as np
 from rehab.hydraulics.fire import available_flow
 from rehab.hydraulics.limits import AT_TANKS, LOW_PRESSURE, SIGN, TOLERANCE, Standard, elements
 from rehab.hydraulics.loading import NO_FIRE, Load
+from rehab.hydraulics.misses import Miss, Survey
 from rehab.hydraulics.storage import MAY_FALL
-from rehab.hydraulics.survey import Miss, Survey, survey
+from rehab.hydraulics.survey import survey
 from rehab.parallel import Executor
 from rehab.studies.context.state import State
 

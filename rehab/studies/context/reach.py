@@ -8,7 +8,8 @@ from rehab.hydraulics.ceiling import branches, has_fixed_flows, pressure_ceiling
 from rehab.hydraulics.headloss import Friction
 from rehab.hydraulics.limits import AT_NODES, AT_TANKS, LOW_PRESSURE, METRES, TOLERANCE, VELOCITIES
 from rehab.hydraulics.loading import Load, Solved
-from rehab.hydraulics.survey import Miss, Survey, survey_stages
+from rehab.hydraulics.misses import Miss, Survey
+from rehab.hydraulics.survey import survey_stages
 from rehab.job import Job
 from rehab.network.model import Pipes
 from rehab.search.guided.prediction import Outlook, Prediction

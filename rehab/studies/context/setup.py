@@ -10,8 +10,10 @@ from rehab.errors import InputError
 from rehab.hydraulics.build import build_standard
 from rehab.hydraulics.health import Ailment, examine, unsteady_fires
 from rehab.hydraulics.limits import Standard
+from rehab.hydraulics.loading import Fast
+from rehab.hydraulics.misses import Miss
 from rehab.hydraulics.model import Model
-from rehab.hydraulics.survey import Miss
+from rehab.hydraulics.solver_choice import choose_solver, disagreement_note, using
 from rehab.job import Job
 from rehab.network.model import Network, Pipes
 from rehab.network.reader import read_network
@@ -148,7 +150,12 @@ def prepare_on(basis: Basis, network: Network, higher: float = 0.0) -> Setup:
     job.say("Solving the network as it is")
     stated = build_standard(basis.records, model, reference, unbuilt, notes)
     stated = _raised(stated, higher) if higher else stated
+    stated = using(stated, choose_solver(scenario, stated.loading, reference, job, notes))
     today = solved_state(stated, reference, 1.0, 0, job.executor)
+    if today.stated.disagreement:
+        notes.append(disagreement_note("fires on this model", today.stated.disagreement))
+        stated = using(stated, Fast())
+        today = replace(today, standard=stated)
     today = with_fire_flows(today, "failing", job.executor)
     health = examine(network, today.stated, stated.loading, unbuilt)
     notes += [ailment.text for ailment in health if ailment.text]

@@ -5,10 +5,12 @@ from typing import Literal
 
 import numpy as np
 
+from rehab.hydraulics.confirming import Confirm
 from rehab.hydraulics.fire import available_flow
 from rehab.hydraulics.limits import Standard
 from rehab.hydraulics.loading import NO_FIRE, Load
-from rehab.hydraulics.survey import Survey, survey_as_stated
+from rehab.hydraulics.misses import Survey
+from rehab.hydraulics.survey import survey_as_stated
 from rehab.network.model import Pipes
 from rehab.parallel import Executor
 
@@ -38,16 +40,14 @@ def solved_state(
     growth: float,
     stage: int = 0,
     executor: Executor | None = None,
+    confirm: Confirm = Confirm.FULLY,
 ) -> State:
-    return State(
-        standard, pipes, growth, *survey_as_stated(standard, pipes, growth, stage, executor)
-    )
+    held, stated = survey_as_stated(standard, pipes, growth, stage, executor, confirm)
+    return State(standard, pipes, growth, held, stated)
 
 
-def with_fire_flows(
-    state: State, which: Fires, executor: Executor, like: dict[int, np.ndarray] | None = None
-) -> State:
-    """Finds the flow available at these of its fires. `like` has those of a similar state."""
+def with_fire_flows(state: State, which: Fires, executor: Executor) -> State:
+    """Finds the flow available at these of its fires."""
     stated = state.standard.stated or state.standard
     worst = [found.missing[:1] for found in (state.held, state.stated)]
     loads = (
@@ -58,6 +58,6 @@ def with_fire_flows(
         sites = sorted({load.fire for load in loads if load.case == number} - {NO_FIRE})
         if sites := list(case.fires) if which == "every" else sites:
             flows[number] = available_flow(
-                stated, state.pipes, number, state.growth, executor, sites, (like or {}).get(number)
+                stated, state.pipes, number, state.growth, executor, sites
             )
     return replace(state, fire_flow=flows)

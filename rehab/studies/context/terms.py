@@ -8,7 +8,7 @@ import numpy as np
 from rehab.hydraulics import storage
 from rehab.hydraulics.limits import Standard
 from rehab.hydraulics.loading import Load
-from rehab.hydraulics.survey import Miss
+from rehab.hydraulics.misses import Miss
 from rehab.studies.context.concessions import (
     SET_ASIDE,
     SOLVER_NOISE,

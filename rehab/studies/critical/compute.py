@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rehab.errors import InputError
+from rehab.hydraulics.confirming import Confirm
 from rehab.hydraulics.limits import AT_TANKS, LOW_PRESSURE, Standard
 from rehab.hydraulics.loading import NO_FIRE
 from rehab.hydraulics.sensitivity import Sensitivity, friction_of
@@ -71,7 +72,7 @@ def _on_the_way(setup: Setup, standard: Standard, found: Bearable) -> State | No
     )
     for share in (0.2, 0.4, 0.6, 0.8):
         pipes = setup.reference._replace(roughness=today + share * (found.roughness - today))
-        state = solved_state(calm, pipes, setup.growth)
+        state = solved_state(calm, pipes, setup.growth, confirm=Confirm.WHAT_BINDS)
         if any(
             m.kind not in AT_TANKS and m.metres > SWITCHING_NOISE.pressure
             for m in state.held.misses()

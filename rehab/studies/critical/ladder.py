@@ -7,14 +7,16 @@ import numpy as np
 from rehab import ceilings
 from rehab.errors import InputError
 from rehab.hydraulics import storage
+from rehab.hydraulics.confirming import Confirm
 from rehab.hydraulics.limits import METRES, Standard
 from rehab.search.options import Options, Stage
 from rehab.search.problem import Problem
-from rehab.search.solve import Outcome, as_it_is, solve
+from rehab.search.solve import Outcome, as_it_is, confirmed, search
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.terms import Terms, for_ageing
 from rehab.studies.works.effects import Effect, effects_of_removal, largest_effects
 
+LABEL = "Finding the lowest C of each pipe"
 MANY_RUNGS = 30_000
 MEASURABLE = 0.01
 """Metres. A pipe whose whole fall costs a limit less than this is not the cause of anything."""
@@ -91,8 +93,9 @@ def ladder_problem(setup: Setup, standard: Standard) -> Problem:
 
 
 def lowest_rungs(setup: Setup, standard: Standard, quick: bool = False) -> Outcome:
+    """The search's answer, not yet confirmed."""
     problem, job = ladder_problem(setup, standard), setup.job
-    at_foot = as_it_is(problem, np.zeros_like(problem.strongest), job)
+    at_foot = as_it_is(problem, np.zeros_like(problem.strongest), job, Confirm.NOTHING)
     if at_foot.feasible:
         return at_foot
     # Easing down from today's values finds better answers, but on a city it takes too long.
@@ -102,22 +105,23 @@ def lowest_rungs(setup: Setup, standard: Standard, quick: bool = False) -> Outco
             replace(problem, reach=int(problem.options.count.max())),
             at_foot.best.design,
         )
-    outcome = solve(problem, job, [start], "Finding the lowest C of each pipe", 0.85, quick)
-    # If it was stopped early, today's pipes are all that is known to hold.
-    return outcome if outcome.feasible else as_it_is(outcome.problem, problem.strongest, job)
+    return search(problem, job, [start], LABEL, 0.85, quick)
 
 
 def bearable(setup: Setup) -> Bearable:
     """The one set of critical pipes of a scenario, whichever study asks for it."""
     outcome, job = lowest_rungs(setup, critical_terms(setup).held), setup.job
     foot = np.zeros_like(outcome.best.design)
+    if outcome.feasible and outcome.best.design.any():
+        effects = largest_effects(outcome.problem, outcome.best.design, foot)
+        idle = (outcome.best.design > 0) & (effects < MEASURABLE)
+        if idle.any() and job.solves_left >= 1 and not job.stop.is_set():
+            outcome = _released(outcome, idle, setup)
+    outcome = confirmed(outcome, job, LABEL) if outcome.feasible else outcome
+    if not outcome.feasible:  # if it was stopped early, today's pipes are all that is known to hold
+        outcome = as_it_is(outcome.problem, outcome.problem.strongest, job)
     if not outcome.feasible or not outcome.best.design.any():
         return _bearable(outcome, {})
-    idle = (outcome.best.design > 0) & (
-        largest_effects(outcome.problem, outcome.best.design, foot) < MEASURABLE
-    )
-    if idle.any() and job.solves_left >= 1 and not job.stop.is_set():
-        outcome = _released(outcome, idle, setup)
     job.say("Finding each pipe's reason")
     return _bearable(outcome, effects_of_removal(outcome.problem, outcome.best.design, foot, job))
 
@@ -125,11 +129,11 @@ def bearable(setup: Setup) -> Bearable:
 def _released(outcome: Outcome, idle: np.ndarray, setup: Setup) -> Outcome:
     """These pipes go to their foot, and the pipes that matter make up for it if they can."""
     problem, start = outcome.problem, np.where(idle, 0, outcome.best.design)
-    if (released := as_it_is(problem, start, setup.job)).feasible:
+    if (released := as_it_is(problem, start, setup.job, Confirm.NOTHING)).feasible:
         return replace(released, trace=outcome.trace)
     raised = idle[problem.options.decision] & (problem.options.level > 0)
     dearer = replace(released.problem, weight=problem.weight + 1000 * problem.step * raised)
-    found = solve(
+    found = search(
         dearer, setup.job, [start], "Releasing the pipes that cost no pressure", quick=True
     )
     if not found.feasible:

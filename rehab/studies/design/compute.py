@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from rehab.hydraulics.survey import Miss
+from rehab.hydraulics.misses import Miss
 from rehab.search.options import Design
 from rehab.search.solve import Outcome, as_it_is
 from rehab.studies.context.answer import Answer
@@ -16,7 +16,7 @@ from rehab.studies.design.pump_head import WithHead, each_head
 from rehab.studies.design.splitting import SplitDesign, best_split
 from rehab.studies.futures.chance import Chance, chance_of, with_confidence
 from rehab.studies.futures.sampling import Futures, draw_futures
-from rehab.studies.futures.trials import probe, tightest
+from rehab.studies.futures.trials import probe
 from rehab.studies.works.areas import Area, find_areas, with_prices, with_works
 from rehab.studies.works.effects import effects_of_removal
 from rehab.studies.works.user_works import as_design, read_works
@@ -82,8 +82,7 @@ def _chance(setup: Setup, sized: sizing.Sized, state: State, futures: Futures) -
     laid = entries[~np.isin(choices.action[entries], ("keep", "parallel"))]
     renewed = np.isin(np.arange(setup.network.n_pipes), choices.options.pipe[laid])
     years = (setup.scenario.demand.year or setup.scenario.today) - setup.scenario.today
-    own = probe(state, tightest(setup, [state])[0], years, renewed)
-    return chance_of(setup, state.standard, [own], futures)
+    return chance_of(setup, state.standard, [probe(state, years, renewed)], futures)
 
 
 def _with_margin(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rehab.hydraulics.limits import LOW_PRESSURE, Standard
-from rehab.hydraulics.survey import Miss
+from rehab.hydraulics.misses import Miss
 from rehab.search.options import Design, Stage
 from rehab.search.problem import Problem, Running
 from rehab.search.solve import Outcome, as_it_is, solve, with_binding

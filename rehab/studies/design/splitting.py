@@ -7,9 +7,9 @@ import pandas as pd
 
 from rehab.hydraulics.extremes import CaseSurvey
 from rehab.hydraulics.limits import AT_NODES, AT_TANKS, Standard
+from rehab.hydraulics.misses import Survey
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.monotone import SAME_BORE, Monotone
-from rehab.hydraulics.survey import Survey
 from rehab.network import export
 from rehab.network.model import Network, Pipes
 from rehab.network.reader import parse_network

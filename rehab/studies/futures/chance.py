@@ -3,17 +3,19 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 from scipy.stats import norm
 
-from rehab.hydraulics.limits import TOLERANCE, Standard
+from rehab.assets.ageing import Ageing
+from rehab.hydraulics.limits import Standard
 from rehab.hydraulics.loading import NO_FIRE
-from rehab.hydraulics.survey import Miss
+from rehab.hydraulics.misses import Miss
 from rehab.studies.context.setup import Setup, prepare_on
 from rehab.studies.futures.sampling import Futures
-from rehab.studies.futures.trials import Probe, try_in
+from rehab.studies.futures.trials import Probe, failures, shared_out
 
 MOST_SEARCHES, CLOSE_ENOUGH, MOST_MARGIN = 4, 0.04, 1.5
 FIRST_SPREAD = 0.2
@@ -25,7 +27,6 @@ _Found = TypeVar("_Found")
 class Chance:
     holds: float
     futures: int
-    loads: int
     thinnest: list[tuple[Miss, float]]
     """Limits, each with the share of futures in which it is the one that a load misses most."""
     usual_miss: float
@@ -38,32 +39,51 @@ class Chance:
 def chance_of(
     setup: Setup, standard: Standard, probes: list[Probe], futures: Futures
 ) -> Chance | None:
-    loads = [load for own in probes for load, _ in own.loads]
+    """The chance that every one of these states holds. None if there is nothing to try, or no time."""
+    missed = missed_in_futures(setup, standard, probes, futures)
+    if missed is None:
+        return None
+    first: dict[tuple[int, str, int], Miss] = {}
+    times_missed = Counter[tuple[int, str, int]]()
+    for misses in missed:
+        first |= {miss.subject: miss for miss in misses if miss.subject not in first}
+        times_missed.update({miss.subject for miss in misses})
+    most_often = sorted(times_missed, key=lambda subject: (-times_missed[subject], subject))
+    worst = [max(miss.metres for miss in misses) for misses in missed if misses]
+    return Chance(
+        holds=1 - len(worst) / len(futures),
+        futures=len(futures),
+        thinnest=[(first[subject], times_missed[subject] / len(futures)) for subject in most_often],
+        usual_miss=float(np.median(worst)) if worst else 0.0,
+    )
+
+
+def missed_in_futures(
+    setup: Setup, standard: Standard, probes: list[Probe], futures: Futures
+) -> list[list[Miss]] | None:
+    """For each future, limits that these states miss in it."""
+    loads = [load for tried in probes for load in tried.loads]
     if not loads or not len(futures) or setup.job.stop.is_set():
         return None
     setup.job.say("Trying it in other futures")
-    tried = try_in(setup, standard, probes, futures)
-    fails, where = tried.excess > TOLERANCE, Counter[tuple[int, str, int]]()
-    first: dict[tuple[int, str, int], Miss] = {}
-    for future in range(len(futures)):
-        misses = [
-            Miss(loads[at], str(tried.kind[future, at]), int(tried.element[future, at]), 0.0)
-            for at in np.flatnonzero(fails[future])
-        ]
-        first |= {miss.subject: miss for miss in misses if miss.subject not in first}
-        where.update({miss.subject for miss in misses})
-    worst = tried.excess.max(axis=1)[fails.any(axis=1)]
-    thinnest = [
-        (first[subject], number / len(futures))
-        for subject, number in sorted(where.items(), key=lambda own: (-own[1], own[0]))
-    ]
-    return Chance(
-        1 - float(fails.any(axis=1).mean()),
-        len(futures),
-        len(loads),
-        thinnest,
-        float(np.median(worst)) if len(worst) else 0.0,
-    )
+    ages = any(tried.years for tried in probes) and setup.scenario.study != "design"
+    task = partial(_missed, standard, setup.ageing if ages else None, probes)
+    parts = shared_out(setup, task, futures, loads)
+    return None if parts is None else [misses for part in parts for misses in part]
+
+
+def _missed(
+    standard: Standard, ageing: Ageing | None, probes: list[Probe], futures: Futures
+) -> list[list[Miss]]:
+    missed: list[list[Miss]] = [[] for _ in range(len(futures))]
+    for tried in reversed(probes):  # the last is the likeliest to fail
+        variants = [tried.in_future(ageing, futures, future) for future in range(len(futures))]
+        has_failed = [bool(misses) for misses in missed]
+        for misses, more in zip(
+            missed, failures(standard, tried, variants, has_failed), strict=True
+        ):
+            misses += more
+    return missed
 
 
 def with_confidence(

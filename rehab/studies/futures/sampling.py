@@ -14,6 +14,9 @@ NEW_PIPE_SPREAD = 0.03
 FEWEST, MOST, FOR_CONFIDENCE = 40, 100, 300
 WORK = 40_000
 """Pipes times futures."""
+CITY = 20_000_000
+FOR_A_CITY = 12
+"""The futures of a network with more pipes times fire sites than that. Each takes many seconds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,8 @@ class Futures:
 def draw_futures(setup: Setup) -> Futures:
     settings, n = setup.scenario.uncertainty, setup.network.n_pipes
     usual = FOR_CONFIDENCE if settings.confidence else int(np.clip(WORK // n, FEWEST, MOST))
+    if n * len(setup.stated.loads()) > CITY and not settings.confidence:
+        usual = FOR_A_CITY
     size = usual if settings.samples is None else settings.samples
     rng = np.random.default_rng([setup.scenario.search.seed, 1])
     scale = IN_HEIGHT if setup.network.headloss == "D-W" else 1.0

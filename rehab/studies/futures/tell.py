@@ -60,10 +60,10 @@ def tell_chance(setup: Setup, chance: Chance | None, findings: Findings) -> None
             f"That costs {said('money', cost - chance.cost_without)} more than the answer "
             f"with no margin, which holds in {chance.holds_without:.0%}."
         )
-    findings.assumptions.append(assumption(setup, chance.loads))
+    findings.assumptions.append(assumption(setup, chance.futures))
 
 
-def assumption(setup: Setup, loads: int) -> str:
+def assumption(setup: Setup, futures: int) -> str:
     own, study = setup.scenario.uncertainty, setup.scenario.study
     roughness = (
         "as the calibration leaves it"
@@ -76,6 +76,6 @@ def assumption(setup: Setup, loads: int) -> str:
     )
     return (
         f"Futures: roughness varies {roughness}; demand by {own.demand:.0%}{later} (standard deviations, illustrative "
-        f"unless you set them). They are solved under the {count(loads, 'load')} nearest to failing, and tank "
-        "levels and what is let off are not judged, so the true chance of holding may be lower."
+        f"unless you set them). Each of the {futures:,} is run from the model's start and judged in every case "
+        "and at every fire site. Tank levels, and what is let off, are not judged."
     )

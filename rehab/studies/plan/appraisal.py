@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from rehab.hydraulics.limits import NO_HARM, UNSOLVED, Standard
-from rehab.hydraulics.survey import Miss, Survey, by_stage, survey
+from rehab.hydraulics.misses import Miss, Survey
+from rehab.hydraulics.survey import by_stage, survey
 from rehab.studies.context.state import State, solved_state
 from rehab.studies.plan.ledger import Account, Ledger
 from rehab.studies.plan.schedule import Programme

@@ -3,11 +3,10 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from rehab.hydraulics.limits import Standard
 from rehab.hydraulics.loading import NO_FIRE, Load
-from rehab.hydraulics.survey import Miss, survey
+from rehab.hydraulics.misses import Miss
+from rehab.hydraulics.survey import survey
 from rehab.network.model import Pipes
 from rehab.parallel import Executor
 from rehab.studies.context.concessions import Why
@@ -60,9 +59,7 @@ def baseline(timeline: Timeline) -> Baseline:
     years = sorted({check.year for check in checks} - {setup.scenario.today})
     tasks = [(timeline.base(year), timeline.growth(year)) for year in years]
     slow = standard.loading.effort(standard.loads()) * setup.network.n_pipes >= 10_000
-    solved = (setup.job.executor if slow else Executor()).map(
-        partial(_no_work, standard, setup.today.fire_flow), tasks
-    )
+    solved = (setup.job.executor if slow else Executor()).map(partial(_no_work, standard), tasks)
     by_year = dict(zip(years, solved, strict=True)) | {setup.scenario.today: setup.today}
     states = []
     for stage, check in enumerate(checks):
@@ -71,8 +68,8 @@ def baseline(timeline: Timeline) -> Baseline:
     return Baseline(timeline, states, standard.skipped)
 
 
-def _no_work(standard: Standard, like: dict[int, np.ndarray], task: tuple[Pipes, float]) -> State:
-    return with_fire_flows(solved_state(standard, *task), "failing", Executor(), like)
+def _no_work(standard: Standard, task: tuple[Pipes, float]) -> State:
+    return with_fire_flows(solved_state(standard, *task), "failing", Executor())
 
 
 def _safe_fires(timeline: Timeline) -> list[Load]:

@@ -207,6 +207,6 @@ def _with_flows(no_work: Baseline, states: list[State]) -> list[State]:
     job = no_work.timeline.setup.job
     ends = 0 if job.stop.is_set() else len(no_work.timeline.ends)
     return [
-        with_fire_flows(own, "failing" if at < ends else "worst", job.executor, like.fire_flow)
-        for at, (own, like) in enumerate(zip(states, no_work.states, strict=True))
+        with_fire_flows(own, "failing" if at < ends else "worst", job.executor)
+        for at, own in enumerate(states)
     ]

@@ -1,15 +1,11 @@
 """A plan in other futures: whether it holds, and which of its first projects are needed in nearly all."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from rehab.hydraulics.limits import TOLERANCE
-from rehab.hydraulics.survey import Miss
 from rehab.network.model import Pipes
-from rehab.studies.futures.chance import Chance, chance_of
+from rehab.studies.futures.chance import Chance, chance_of, missed_in_futures
 from rehab.studies.futures.sampling import Futures
-from rehab.studies.futures.trials import Probe, probe, tightest, try_in
+from rehab.studies.futures.trials import Probe, probe
 from rehab.studies.plan.appraisal import Appraisal
 from rehab.studies.plan.ledger import Ledger
 from rehab.studies.plan.schedule import Programme, Works
@@ -24,18 +20,11 @@ MOST_PROJECTS = 30
 def plan_chance(timeline: Timeline, plan: Appraisal, futures: Futures) -> Chance | None:
     if not len(futures) or not plan.holds:
         return None
-    ends = plan.states[: len(timeline.ends)]
-    probes = [
-        _probe(timeline, plan, plan.programme, stage, misses)
-        for stage, misses in enumerate(tightest(timeline.setup, ends))
-        if misses
-    ]
+    probes = [_probe(timeline, plan, plan.programme, stage) for stage in range(len(timeline.ends))]
     return chance_of(timeline.setup, plan.states[0].standard, probes, futures)
 
 
-def _probe(
-    timeline: Timeline, plan: Appraisal, programme: Programme, stage: int, misses: list[Miss]
-) -> Probe:
+def _probe(timeline: Timeline, plan: Appraisal, programme: Programme, stage: int) -> Probe:
     check, setup, (entries, years) = (
         timeline.checks[stage],
         timeline.setup,
@@ -51,8 +40,8 @@ def _probe(
     renewed = np.isin(
         np.arange(setup.network.n_pipes), pipe[timeline.choices.action[entries] != "parallel"]
     )
-    found = probe(plan.states[stage], misses, check.year - setup.scenario.today, renewed, fresh)
-    return replace(found, pipes=timeline.pipes(programme, check))
+    found = probe(plan.states[stage], check.year - setup.scenario.today, renewed, fresh)
+    return found._replace(pipes=timeline.pipes(programme, check))
 
 
 def break_factors(ledger: Ledger, normal: np.ndarray) -> np.ndarray:
@@ -119,10 +108,14 @@ def needed(
                 continue
             last, worst = len(schedule.ends) - 1, misses[0]
             probes = [
-                _probe(schedule, plan, without, at, [worst]) for at in {worst.load.stage, last}
+                _probe(schedule, plan, without, stage)._replace(
+                    loads=[worst.load._replace(stage=stage)]
+                )
+                for stage in sorted({worst.load.stage, last})
             ]
-            wanted |= (
-                try_in(schedule.setup, plan.states[0].standard, probes, futures).excess > TOLERANCE
-            ).any(axis=1)
+            if missed := missed_in_futures(
+                schedule.setup, plan.states[0].standard, probes, futures
+            ):
+                wanted |= np.array([bool(misses) for misses in missed])
         shares[decisions] = np.mean(wanted | schedule.forced[decisions].any())
     return shares

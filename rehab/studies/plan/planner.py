@@ -13,7 +13,7 @@ import numpy as np
 
 from rehab.hydraulics.limits import AT_TANKS, TOLERANCE, Standard
 from rehab.hydraulics.loading import NO_FIRE, Load
-from rehab.hydraulics.survey import Miss, Survey
+from rehab.hydraulics.misses import Miss, Survey
 from rehab.search.guided.sketch import Sketch, failing_moments, sketches_of
 from rehab.search.solve import Outcome, solve, with_binding
 from rehab.studies.context.concessions import SWITCHING_NOISE, Concession, Why, is_most

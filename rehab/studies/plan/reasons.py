@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rehab.hydraulics.survey import Miss, Survey, survey
+from rehab.hydraulics.misses import Miss, Survey
+from rehab.hydraulics.survey import survey
 from rehab.search.solve import with_binding
 from rehab.studies.plan.appraisal import Appraisal
 from rehab.studies.plan.planner import Planner

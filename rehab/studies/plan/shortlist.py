@@ -6,8 +6,8 @@ import numpy as np
 
 from rehab.hydraulics.limits import AT_NODES, AT_TANKS
 from rehab.hydraulics.loading import Load
+from rehab.hydraulics.misses import Miss
 from rehab.hydraulics.sensitivity import Sensitivity
-from rehab.hydraulics.survey import Miss
 from rehab.studies.context.state import State
 from rehab.studies.plan.timeline import Timeline
 

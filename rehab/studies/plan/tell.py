@@ -7,7 +7,7 @@ import pandas as pd
 
 from rehab.errors import count
 from rehab.hydraulics.limits import TOLERANCE
-from rehab.hydraulics.survey import Miss
+from rehab.hydraulics.misses import Miss
 from rehab.network.export import patched
 from rehab.network.model import Pipes
 from rehab.studies.context.concessions import Why

@@ -8,6 +8,7 @@ from rehab.assets.valves import read_valves
 from rehab.errors import InputError, count, refuse
 from rehab.hydraulics.build import junctions
 from rehab.hydraulics.isolation import closures, losses
+from rehab.hydraulics.solver_choice import disagreement_note
 from rehab.studies.context.setup import Setup
 
 
@@ -68,7 +69,10 @@ def consequence(setup: Setup) -> Consequence:
         weight,
         shut,
         setup.job.executor,
+        loading.fast.held,
     )
+    if lost.disagreed:
+        notes.append(disagreement_note("closures on this model"))
     if unsolved := int(lost.unsolved.sum()):
         notes.append(
             f"EPANET found no balance for {count(unsolved, 'closure')}. For them only the areas "

@@ -10,13 +10,13 @@ from rehab.hydraulics.limits import (
     SIGN,
     TOLERANCE,
     UNSOLVED,
+    VACUUM,
     Standard,
     elements,
 )
 from rehab.hydraulics.loading import NO_FIRE
-from rehab.hydraulics.opinion import VACUUM
+from rehab.hydraulics.misses import Miss
 from rehab.hydraulics.storage import empties
-from rehab.hydraulics.survey import Miss
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
 from rehab.studies.findings import said

@@ -9,7 +9,7 @@ from rehab.errors import some
 from rehab.hydraulics import fire
 from rehab.hydraulics.limits import AT_NODES, AT_TANKS
 from rehab.hydraulics.loading import NO_FIRE
-from rehab.hydraulics.survey import Miss
+from rehab.hydraulics.misses import Miss
 from rehab.studies.context.concessions import UNSUPPLIED
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State

@@ -6,7 +6,7 @@ import pandas as pd
 from rehab.errors import count, some
 from rehab.hydraulics.limits import AT_NODES, LOW_PRESSURE, VELOCITIES, elements
 from rehab.hydraulics.loading import NO_FIRE
-from rehab.hydraulics.survey import Miss
+from rehab.hydraulics.misses import Miss
 from rehab.network.model import Network
 from rehab.studies.context.concessions import (
     SET_ASIDE,

@@ -10,9 +10,10 @@ from scipy.sparse.csgraph import connected_components
 from rehab.hydraulics.ceiling import branches
 from rehab.hydraulics.limits import LOW_PRESSURE, Standard
 from rehab.hydraulics.loading import NO_FIRE, Load
+from rehab.hydraulics.misses import Miss
 from rehab.hydraulics.sensitivity import Sensitivity
 from rehab.hydraulics.solution import Solution
-from rehab.hydraulics.survey import Miss, survey
+from rehab.hydraulics.survey import survey
 from rehab.network.model import Network
 from rehab.search.guided.refine import Refinement, Stakes
 from rehab.search.guided.sketch import sketches_of, with_sketches

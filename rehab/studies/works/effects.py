@@ -1,15 +1,21 @@
 """Why a choice is needed: the limit that suffers most without it."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from rehab.hydraulics import screening
+from rehab.hydraulics.confirming import AGREE_LOOSELY, SAMPLED, Confirm, spread
 from rehab.hydraulics.fire import available_flow
 from rehab.hydraulics.limits import METRES, TOLERANCE, Standard, worst_steps
-from rehab.hydraulics.loading import NO_FIRE, Load
+from rehab.hydraulics.loading import NO_FIRE, Fast, Load, Solved
+from rehab.hydraulics.misses import Miss
 from rehab.hydraulics.run import Run
-from rehab.hydraulics.survey import Miss
+from rehab.hydraulics.screening import Variant
+from rehab.hydraulics.solver_choice import using
 from rehab.job import Job
 from rehab.network.model import Pipes
 from rehab.parallel import Executor
@@ -20,6 +26,8 @@ from rehab.search.problem import Problem
 
 MOST_WORK = 25_000_000
 """Pipes times steady states. Beyond this, tank levels are estimated and the model is not run anew."""
+CONFIRMING_WORK = 200_000
+"""The same, for EPANET's sample of the reasons."""
 
 Task = tuple[Load, np.ndarray]
 Excess = dict[str, tuple[np.ndarray, np.ndarray]]
@@ -42,9 +50,10 @@ class Effect(NamedTuple):
 def effects_of_removal(
     problem: Problem, design: Design, instead: Design, job: Job, estimate: bool = False
 ) -> dict[int, Effect]:
-    """Each decision that differs takes its option in `instead`, alone, and EPANET solves the network.
+    """Each decision that differs takes its option in `instead`, alone, and the network is solved.
 
     The sensitivities only choose which load to solve: the worst, of the first stage that would fail.
+    EPANET confirms a sample of what the fast solver finds, and solves them all if that differs.
     """
     differing = np.flatnonzero(design != instead)
     by_load: dict[Load, list[Sketch]] = {}
@@ -65,11 +74,36 @@ def effects_of_removal(
     tasks = [(load, own[at : at + 20]) for load, own in tasks for at in range(0, len(own), 20)]
     ways = min(len(tasks), 1 + len(differing) // 20, 2 * job.executor.workers)
     by_load |= {sketch.load: [sketch] for sketch in sketches if estimate}
-    parts = job.executor.map(
-        partial(_solve_each, problem, design, instead, by_load),
-        [tasks[at::ways] for at in range(ways)],
-    )
+    solve_each = partial(_solve_each, problem, design, instead, by_load)
+    parts = job.executor.map(solve_each, [tasks[at::ways] for at in range(ways)])
+    effects = {decision: effect for part in parts for decision, effect in part.items()}
+    if not any(problem.standard.loading.fast):
+        return effects
+    exact = replace(problem, standard=using(problem.standard, Fast()))
+    solve_exactly = partial(_solve_each, exact, design, instead, by_load)
+    if _agree(effects, solve_exactly(_sample(problem, effects))):
+        return effects
+    parts = job.executor.map(solve_exactly, [tasks[at::ways] for at in range(ways)])
     return {decision: effect for part in parts for decision, effect in part.items()}
+
+
+def _sample(problem: Problem, effects: dict[int, Effect]) -> list[Task]:
+    """Some of the failures, from the largest to the smallest, for EPANET to confirm."""
+    failing = [one for one, effect in effects.items() if effect.fails and not effect.estimated]
+    failing.sort(key=lambda decision: -effects[decision].loss)
+    loading = problem.standard.loading
+    states = max((loading.effort([effects[decision].miss.load]) for decision in failing), default=1)
+    most = int(np.clip(CONFIRMING_WORK / (states * loading.model.network.n_pipes), 1, SAMPLED))
+    return [
+        (effects[one].miss.load, np.array([one])) for one in spread(np.array(failing, int), most)
+    ]
+
+
+def _agree(ours: dict[int, Effect], epanets: dict[int, Effect]) -> bool:
+    def close(one: Miss, other: Miss) -> bool:
+        return abs(one.metres - other.metres) <= AGREE_LOOSELY + 0.01 * abs(other.metres)
+
+    return all(close(ours[decision].miss, effect.miss) for decision, effect in epanets.items())
 
 
 def with_fire_flow(standard: Standard, pipes: Pipes, growth: float, effect: Effect) -> Effect:
@@ -77,7 +111,9 @@ def with_fire_flow(standard: Standard, pipes: Pipes, growth: float, effect: Effe
     if load.fire == NO_FIRE or not effect.fails:
         return effect
     stated = standard.stated or standard
-    flows = available_flow(stated, pipes, load.case, growth, Executor(), [load.fire])
+    flows = available_flow(
+        stated, pipes, load.case, growth, Executor(), [load.fire], Confirm.NOTHING
+    )
     return effect._replace(available=float(flows[load.fire]))
 
 
@@ -123,60 +159,71 @@ def _solve_each(
     sketches: dict[Load, list[Sketch]],
     tasks: list[Task],
 ) -> dict[int, Effect]:
-    standard, found, index = problem.standard, {}, np.arange(len(design))
+    effects = {}
     for load, decisions in tasks:
         sketch = sketches.get(load, [])
-        before = _excess(problem, load, sketch, problem.pipes(design, load.stage), warm=False)
-        for decision in decisions.tolist() if before else ():
-            pipes = problem.pipes(np.where(index == decision, instead, design), load.stage)
-            after = _excess(problem, load, sketch, pipes, warm=load.fire == NO_FIRE)
-            after = {
-                k: v for k, v in after.items() if k not in standard.soft and np.isfinite(v[0].max())
-            }
-            if not after:
-                continue
-            # Of the limits that are missed, the one that this choice moves most; else the tightest.
-            missed = any((excess > TOLERANCE).any() for excess, _ in after.values())
-            moved = {
-                k: METRES[k] * np.where(e > TOLERANCE, e - before[k][0].clip(0), -np.inf)
-                if missed
-                else METRES[k] * e
-                for k, (e, _) in after.items()
-            }
-            kind = max(moved, key=lambda k: moved[k].max())
-            at, (excess, time) = int(moved[kind].argmax()), after[kind]
-            floored = standard.floored.get((load.case, load.stage), {}).get(kind)
-            of_floor = load in standard.loading.lesser or (
-                floored is not None and bool(floored[at])
-            )
-            miss = Miss(load, kind, at, float(excess[at]), int(time[at]), of_floor)
-            effect = Effect(miss, float(excess[at] - before[kind][0][at]), estimated=bool(sketch))
-            found[decision] = with_fire_flow(
-                standard, pipes, problem.stages[load.stage].growth, effect
-            )
-    return found
+        growth = problem.stages[load.stage].growth
+        without = [np.where(np.arange(len(design)) == one, instead, design) for one in decisions]
+        pipes = [problem.pipes(each, load.stage) for each in (design, *without)]
+        excesses = _excesses(problem, load, sketch, pipes)
+        before = next(excesses)
+        for decision, changed, after in zip(decisions.tolist(), pipes[1:], excesses, strict=True):
+            if before and (effect := _effect(problem.standard, load, before, after)):
+                effect = effect._replace(estimated=bool(sketch))
+                effects[decision] = with_fire_flow(problem.standard, changed, growth, effect)
+    return effects
 
 
-def _excess(
-    problem: Problem, load: Load, sketches: list[Sketch], pipes: Pipes, warm: bool
-) -> Excess:
-    """Empty if EPANET finds no balance."""
+def _effect(standard: Standard, load: Load, before: Excess, after: Excess) -> Effect | None:
+    """Of the limits that are missed after a change, the one that it moves most; else the tightest."""
+    after = {
+        kind: (excess, time)
+        for kind, (excess, time) in after.items()
+        if kind not in standard.soft and np.isfinite(excess.max())
+    }
+    if not after:
+        return None
+    any_missed = any((excess > TOLERANCE).any() for excess, _ in after.values())
+    weight = {}
+    for kind, (excess, _) in after.items():
+        moved = np.where(excess > TOLERANCE, excess - before[kind][0].clip(0), -np.inf)
+        weight[kind] = METRES[kind] * (moved if any_missed else excess)
+    kind = max(weight, key=lambda kind: weight[kind].max())
+    element = int(weight[kind].argmax())
+    excess, time = after[kind]
+    floored = standard.floored.get((load.case, load.stage), {})
+    of_floor = load in standard.loading.lesser or (kind in floored and bool(floored[kind][element]))
+    miss = Miss(load, kind, element, float(excess[element]), int(time[element]), of_floor)
+    return Effect(miss, float(excess[element] - before[kind][0][element]))
+
+
+def _excesses(
+    problem: Problem, load: Load, sketches: list[Sketch], each: list[Pipes]
+) -> Iterator[Excess]:
+    """For each set of pipes in turn; empty where no balance is found."""
+    if sketches:
+        for place, pipes in enumerate(each):
+            yield _sketched_excess(problem, sketches, pipes, place > 0 and load.fire == NO_FIRE)
+        return
     standard = problem.standard
-    if not sketches:
-        flows = standard.limits_velocity(load)
-        solving = standard.loading.solve(
-            pipes, [load], problem.stages[load.stage].growth, run_flows=flows
-        )
-        _, solved = next(solving)
-        return {
-            kind: (
-                e,
-                solved.time[worst_steps(kind, solved)]
-                if isinstance(solved, Run)
-                else np.full(len(e), solved.time),
-            )
-            for kind, e in (standard.excess(load, solved) if solved.converged else {}).items()
+    variants = [Variant(pipes, problem.stages[load.stage].growth) for pipes in each]
+    flows = standard.limits_velocity(load)
+    for by_load in screening.solve_each(standard.loading, variants, [load], run_flows=flows):
+        solved = by_load[load]
+        excesses = standard.excess(load, solved) if solved.converged else {}
+        yield {
+            kind: (excess, _times(kind, solved, len(excess))) for kind, excess in excesses.items()
         }
+
+
+def _times(kind: str, solved: Solved, elements: int) -> np.ndarray:
+    """When each element is nearest to this kind of limit."""
+    if isinstance(solved, Run):
+        return np.asarray(solved.time[worst_steps(kind, solved)])
+    return np.full(elements, solved.time)
+
+
+def _sketched_excess(problem: Problem, sketches: list[Sketch], pipes: Pipes, warm: bool) -> Excess:
     found: Excess = {}
     states = [
         (own, state) for own in sketches for state in own.states(problem, pipes, warm) if state

@@ -118,7 +118,7 @@ def keys_of(editor: Editor, section: str) -> tuple[list[str], list[str]]:
         ),
         "tradeoff": (["index", "points"], []),
         "search": (_SEARCH + _PARAMETERS[editor.get(("search", "algorithm"), "guided-hs")], []),
-        "hydraulics": (["hazen_williams_constant"], []),
+        "hydraulics": (["solver", "hazen_williams_constant"], []),
     }[section]
 
 

@@ -1,0 +1,1 @@
+"""The part that numba compiles. Only `batch.availability` imports it."""

@@ -1,0 +1,164 @@
+"""A model's controls and rules, read out of EPANET 2.2 into the solver's tables."""
+
+from typing import Any
+
+import numpy as np
+
+from rehab.hydraulics.batch import tables
+from rehab.hydraulics.batch.graph import Numbering
+from rehab.hydraulics.batch.tables import ACTIVE, CLOSED, NO_SETTING, OPEN, Variable
+from rehab.hydraulics.engine import Engine
+from rehab.hydraulics.toolkit import Count
+from rehab.units import FOOT
+
+# EPANET's codes in a rule.
+_OR = 3
+_NODE = 6
+_LINK = 7
+_GRADE = 2
+_LEVEL = 3
+_PRESSURE = 4
+_STATUSES = {1: OPEN, 2: CLOSED, 3: ACTIVE}
+
+_PRESSURE_VALVES = ("PRV", "PSV", "PBV")
+_SAME_SETTING = 1e-3
+"""In feet, cubic feet a second, or as a speed."""
+
+
+class ControlReader:
+    """It reads in the model's own numbering, since the solver's depends on what is controlled."""
+
+    def __init__(self, live: Engine) -> None:
+        self._live = live
+        self._network = live.network
+        project = live.project
+        rows = live.network.solver_rows["CONTROLS"].upper().splitlines()
+        self._controls = np.array(
+            [self._control(number, row.split()[2]) for number, row in enumerate(rows, 1)],
+            tables.CONTROL,
+        )
+        premises: list[tuple[Any, ...]] = []
+        actions: list[tuple[Any, ...]] = []
+        self._is_about: list[int] = []
+        rules = [
+            self._rule(number, premises, actions)
+            for number in range(1, project.count(Count.RULES) + 1)
+        ]
+        self._rules = np.array(rules, tables.RULE)
+        self._premises = np.array(premises, tables.PREMISE)
+        self._actions = np.array(actions, tables.ACTION)
+
+    def _asked_about(self, what: int) -> np.ndarray:
+        return np.asarray(np.array(self._is_about, int) == what)
+
+    @property
+    def links(self) -> np.ndarray:
+        """Those that a control or rule operates or asks about."""
+        asked = self._premises["index"][self._asked_about(_LINK)]
+        return np.concatenate([self._controls["link"], self._actions["link"], asked])
+
+    @property
+    def nodes(self) -> np.ndarray:
+        """Those that a control watches."""
+        return np.asarray(self._controls["row"][self._controls["row"] >= 0])
+
+    def setting_unit(self, link: int) -> float:
+        """One of the model's units of this link's setting, in SI."""
+        kind = self._network.kind[link]
+        if kind in _PRESSURE_VALVES:
+            return self._live.pressure_unit
+        return self._network.flow_factor if kind == "FCV" else 1.0
+
+    def tables(self, numbering: Numbering) -> dict[str, np.ndarray]:
+        """The fields of `Equipment` that hold controls and rules."""
+        controls = self._controls.copy()
+        watches = controls["row"] >= 0
+        on_pressure = watches & (controls["row"] < self._network.n_junctions)
+        controls["row"][watches] = numbering.row_of[controls["row"][watches]]
+        controls["link"] = numbering.place_of[controls["link"]]
+        actions = self._actions.copy()
+        actions["link"] = numbering.place_of[actions["link"]]
+        premises = self._premises.copy()
+        for what, places in ((_NODE, numbering.row_of), (_LINK, numbering.place_of)):
+            asked = self._asked_about(what)
+            premises["index"][asked] = places[premises["index"][asked]]
+        return {
+            "pressure_controls": controls[on_pressure],
+            "step_controls": controls[~on_pressure],
+            "rules": self._rules,
+            "premises": premises,
+            "actions": actions,
+        }
+
+    def _control(self, number: int, word: str) -> tuple[Any, ...]:
+        """EPANET gives OPEN as a setting of 1, so the control's own `word` must tell them apart."""
+        network = self._network
+        read = self._live.project.read_several("iidid", "getcontrol", number)
+        trigger, link_number, setting, node_number, threshold = read
+        link = link_number - 1
+        node = node_number - 1
+        kind = network.kind[link]
+        if kind == "GPV":
+            status = CLOSED if word.startswith("CLOSED") else OPEN
+        elif kind in ("PIPE", "PUMP"):
+            status = OPEN if setting > 0 else CLOSED
+        elif word.startswith(("OPEN", "CLOSED")):
+            status = OPEN if setting > 0 else CLOSED
+            setting = NO_SETTING
+        else:
+            status = ACTIVE
+            setting *= self.setting_unit(link)
+        if node >= 0:
+            unit = self._live.pressure_unit if node < network.n_junctions else network.length_unit
+            threshold = network.elevation[node] + threshold * unit
+        return trigger, node, link, status, setting, threshold
+
+    def _rule(
+        self, number: int, premises: list[tuple[Any, ...]], actions: list[tuple[Any, ...]]
+    ) -> tuple[Any, ...]:
+        """Adds the rule's premises and actions to the lists."""
+        counts = self._live.project.read_several("iiid", "getrule", number)
+        if_count, then_count, else_count, priority = counts
+        first_premise = len(premises)
+        first_action = len(actions)
+        premises += [self._premise(number, place + 1) for place in range(if_count)]
+        actions += [self._action("getthenaction", number, place + 1) for place in range(then_count)]
+        first_else = len(actions)
+        actions += [self._action("getelseaction", number, place + 1) for place in range(else_count)]
+        return first_premise, len(premises), first_action, first_else, len(actions), priority
+
+    def _premise(self, rule: int, place: int) -> tuple[Any, ...]:
+        read = self._live.project.read_several("iiiiiid", "getpremise", rule, place)
+        joined_by, about, number, variable, relation, status, value = read
+        self._is_about.append(about)
+        index = number - 1 if about in (_NODE, _LINK) else -1
+        datum = self._network.elevation[index] if variable in (_LEVEL, _PRESSURE) else 0.0
+        unit = self._unit_of(variable, index)
+        if variable in (_GRADE, _LEVEL, _PRESSURE):
+            variable = Variable.HEAD
+        if status in _STATUSES:
+            variable = Variable.STATUS
+        is_or = joined_by == _OR
+        return is_or, variable, index, relation, _STATUSES.get(status, 0), value, datum, unit
+
+    def _unit_of(self, variable: int, index: int) -> float:
+        if variable in (Variable.DEMAND, Variable.FLOW):
+            return self._network.flow_factor
+        if variable in (Variable.HEAD, _GRADE, _LEVEL):
+            return self._network.length_unit
+        if variable == _PRESSURE:
+            return self._live.pressure_unit
+        return self.setting_unit(index) if variable == Variable.SETTING else 1.0
+
+    def _action(self, function: str, rule: int, place: int) -> tuple[Any, ...]:
+        number, status, setting = self._live.project.read_several("iid", function, rule, place)
+        link = number - 1
+        kind = self._network.kind[link]
+        tolerance = _SAME_SETTING * (FOOT if kind in _PRESSURE_VALVES else 1.0)
+        if kind == "FCV":
+            tolerance = _SAME_SETTING * FOOT**3
+        if _STATUSES.get(status) in (OPEN, CLOSED):
+            return link, _STATUSES[status], 0.0, tolerance
+        if setting == NO_SETTING:  # "status is active" does nothing in EPANET 2.2
+            return link, ACTIVE, 0.0, np.inf
+        return link, ACTIVE, setting * self.setting_unit(link), tolerance
