@@ -10,7 +10,8 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Future, wait
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor, wait
+from functools import cache
 from typing import Any, Self, TypeVar
 
 from rehab.errors import EngineError, InputError
@@ -36,6 +37,16 @@ class Executor:
     def map(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         return [task(item) for item in items]
 
+    def if_worth(self, is_worth_it: bool) -> "Executor":
+        """Itself, or for a little work one that does it here, sparing the cost of sending it."""
+        return self if is_worth_it else Executor()
+
+    def in_threads(self, is_compiled: bool = True) -> "Executor":
+        """For tasks spent in compiled code, which lets threads run at once: one that sends nothing."""
+        if not is_compiled:
+            return self
+        return Threads(self.threads) if self.threads > 1 else Executor()
+
     def map_until(
         self, stop: threading.Event, task: Callable[[Item], Outcome], items: Sequence[Item]
     ) -> list[Outcome] | None:
@@ -55,6 +66,26 @@ class Executor:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+class Threads(Executor):
+    """Threads of this process. They last, and with them the EPANET projects that they have open.
+
+    A task may not itself hand tasks to threads, or all could be left waiting.
+    """
+
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+
+    def map(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        if len(items) < 2:
+            return super().map(task, items)
+        return _results([_threads(self.workers).submit(task, item) for item in items], None)
+
+
+@cache
+def _threads(count: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(count, thread_name_prefix="rehab")
 
 
 class Processes(Executor):
@@ -90,13 +121,13 @@ class Processes(Executor):
 
         for _ in range(_ATTEMPTS):
             with self._starting:
-                self._pool = self._pool or ProcessPoolExecutor(
+                pool = self._pool = self._pool or ProcessPoolExecutor(
                     self.workers, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
                 )
             try:
                 with warnings.catch_warnings():  # loky renews a worker that has grown, and says so
                     warnings.filterwarnings("ignore", message="A worker was restarted")
-                    return _results([self._pool.submit(task, item) for item in items], stop)
+                    return _results([pool.submit(task, item) for item in items], stop)
             except BrokenExecutor:
                 self.close()
         raise EngineError("A worker process crashed three times. Check the model in EPANET.")

@@ -5,7 +5,7 @@ holds back.
 """
 
 import ctypes
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,6 +13,9 @@ from scipy.sparse import csr_array
 from rehab.hydraulics.solution import Draw
 from rehab.hydraulics.toolkit import Count, Option, Project, Time, Version
 from rehab.network.model import Network
+
+KEPT_VALUES = 500_000
+"""Junctions times periods, of the demands that are kept once worked out."""
 
 
 class Demands:
@@ -49,7 +52,7 @@ class Demands:
             ),
             shape=(network.n_junctions, len(self.patterns)),
         )
-        self._last: tuple[tuple[Draw, int], np.ndarray] | None = None
+        self._without_fire = lru_cache(KEPT_VALUES // network.n_junctions + 1)(self._worked_out)
 
     @property
     def has_inflows(self) -> bool:
@@ -60,16 +63,19 @@ class Demands:
         return (time + self.start) // self.step
 
     def at(self, draw: Draw, time: int) -> np.ndarray:
-        key = draw, self.period(time)
-        if self._last is None or self._last[0] != key:
-            factors = np.array([pattern[key[1] % len(pattern)] for pattern in self.patterns])
-            demand = self.by_pattern @ (factors * self.multiplier * max(draw.factor, 1e-9))
-            for node, flow in draw.own:
-                demand[node] = flow
-            if draw.fire:
-                demand[draw.fire[0]] += draw.fire[1]
-            self._last = key, demand
-        return self._last[1]
+        """What each junction asks for. The array is shared, and must not be changed."""
+        demand = self._without_fire(draw._replace(fire=None), self.period(time))
+        if draw.fire:
+            demand = demand.copy()
+            demand[draw.fire[0]] += draw.fire[1]
+        return demand
+
+    def _worked_out(self, draw: Draw, period: int) -> np.ndarray:
+        factors = np.array([pattern[period % len(pattern)] for pattern in self.patterns])
+        demand = self.by_pattern @ (factors * self.multiplier * max(draw.factor, 1e-9))
+        for node, flow in draw.own:
+            demand[node] = flow
+        return np.asarray(demand)
 
     def changes(self, duration: int) -> list[int]:
         """The start of each pattern period that begins in this time."""

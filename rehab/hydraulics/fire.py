@@ -20,11 +20,10 @@ from rehab.parallel import Executor
 
 MOST = 3.0
 """Flows are followed up to this multiple of the one required."""
-PRECISION = 0.002
-EPANET_PRECISION = 0.01
-"""Of the flow: how far under the true one it may be, from the fast solver and from EPANET alone."""
+PRECISION = 0.01
+"""Of the flow: how far under the true one it may be."""
 MOST_TRIES = 12
-SITES_IN_A_TASK = 62
+SITES_IN_A_TASK = 32
 MOST_CONFIRMING = 1_000_000
 """Pipes times sites. On a city, EPANET confirms the flows of no more short sites than this allows."""
 
@@ -53,12 +52,16 @@ class FireGround:
         return np.asarray((self.calm.pressure[sites] >= limit - TOLERANCE) & self.calm.converged)
 
     def by_fast_solver(
-        self, sites: np.ndarray, most: float, threads: int = 1, explained: bool = False
+        self,
+        sites: np.ndarray,
+        most: float,
+        executor: Executor | None = None,
+        explained: bool = False,
     ) -> Available:
         """The flows of sites that `can_give`, up to `most`. If `explained`, with their bottlenecks."""
         model = self.standard.loading.model
         hydrants = Hydrants(
-            model, self.calm, self.least, self.standard.residual[self.case], threads
+            model, self.calm, self.least, self.standard.residual[self.case], executor
         )
         first_try = np.full(len(sites), self.required)
         return hydrants.available(sites, first_try, most, PRECISION, explained)
@@ -98,7 +101,7 @@ def available_flow(
     flows[sites] = 0.0
     sites = sites[ground.can_give(sites)]
     if loading.fast.held:
-        found = ground.by_fast_solver(sites, MOST * ground.required, executor.threads)
+        found = ground.by_fast_solver(sites, MOST * ground.required, executor)
         settled = sites[found.settled]
         flows[settled] = found.flow[found.settled]
         if confirm is Confirm.NOTHING or _are_confirmed(ground, settled, flows, executor):
@@ -121,7 +124,7 @@ def _are_confirmed(
     is_short = flows[sites] < ground.required
     most = max(SAMPLED, MOST_CONFIRMING // ground.calm.network.n_pipes)
     chosen = np.sort(np.r_[spread(sites[is_short], most), spread(sites[~is_short])])
-    return all(executor.map(partial(_hold, ground, flows), _tasks(chosen)))
+    return all(executor.in_threads().map(partial(_hold, ground, flows), _tasks(chosen)))
 
 
 def _hold(ground: FireGround, flows: np.ndarray, sites: np.ndarray) -> bool:
@@ -168,9 +171,9 @@ def _search_one(ground: FireGround, site: int, warm: bool) -> float:
             aim = min(max(flow**FLOW_POWER + room, 0) ** (1 / FLOW_POWER), most)
             last_flow = flow
             last_in_hand = in_hand
-        if holds >= (1 - EPANET_PRECISION) * min(fails, aim if holds == flow else most):
+        if holds >= (1 - PRECISION) * min(fails, aim if holds == flow else most):
             break
         if aim < most:
-            aim *= 1 - EPANET_PRECISION / 2
+            aim *= 1 - PRECISION / 2
         flow = aim if holds < aim < fails else (holds + min(fails, most)) / 2
     return holds

@@ -18,7 +18,7 @@ from rehab.hydraulics.solution import Solution
 from rehab.parallel import Executor
 
 SWEEP_SHARE = 250
-SWEEP_WORK = 300_000
+SWEEP_WORK = 100_000
 """The most solves, and pipes times solves, in one task. They do not depend on the number of workers."""
 WARM_FROM = 26
 """So many fires are swept from warm, each starting from the last."""
@@ -82,7 +82,7 @@ def survey_fires(
     # A fire that is solved again is left out of the extremes, so that they are EPANET's.
     counted_up_to = np.inf if confirm is Confirm.NOTHING else -BINDING
     if all(limits_only_pressure(standard, case.load) for standard in case.standards):
-        surveys, excess = _swept(case, fires, counted_up_to, executor.threads)
+        surveys, excess = _swept(case, fires, counted_up_to, executor)
     else:
         surveys, excess = _solved_in_full(case, fires, counted_up_to)
     if confirm is Confirm.NOTHING:
@@ -94,7 +94,7 @@ def survey_fires(
     with_room = with_room[np.argsort(-excess[with_room], kind="stable")]
     chosen = np.unique(np.r_[undecided, with_room[:TIGHTEST], spread(with_room)])
     expected = {fires[at]: float(excess[at]) for at in chosen}
-    confirmed = _by_epanet(case, list(expected), executor)
+    confirmed = _by_epanet(case, list(expected), executor.in_threads())
     if difference := _disagreement(case, expected, confirmed):
         confirmed = _by_epanet(case, fires, executor)
         for found in confirmed:
@@ -183,7 +183,7 @@ def _solved_in_full(
 
 
 def _swept(
-    case: FireCase, fires: list[Load], counted_up_to: float, threads: int
+    case: FireCase, fires: list[Load], counted_up_to: float, executor: Executor
 ) -> tuple[list[Survey], np.ndarray]:
     """Surveys of the fires up to that excess, and each fire's excess; NaN if it was handed back."""
     loading = case.loading
@@ -199,7 +199,7 @@ def _swept(
         for found, standard in zip(surveys[:judges], case.standards, strict=False):
             least = least_pressures(standard, case.load, case.calm)
             if least.tobytes() not in sweeps:
-                sweeps[least.tobytes()] = _sweep_fast(case, loads, least, counted_up_to, threads)
+                sweeps[least.tobytes()] = _sweep_fast(case, loads, least, counted_up_to, executor)
             swept = sweeps[least.tobytes()]
             found.merge(_survey_of(case, standard, loads, least, swept))
             excess[places] = np.maximum(
@@ -209,14 +209,14 @@ def _swept(
 
 
 def _sweep_fast(
-    case: FireCase, fires: list[Load], least: np.ndarray, counted_up_to: float, threads: int
+    case: FireCase, fires: list[Load], least: np.ndarray, counted_up_to: float, executor: Executor
 ) -> Swept:
     loading = case.loading
     required = loading.cases[case.load.case].fire_flow
     residual = case.standards[0].residual[case.load.case]
     sites = np.array([load.fire for load in fires], int)
     flows = np.array([loading.lesser.get(load, required) for load in fires])
-    hydrants = Hydrants(loading.model, case.calm, least, residual, threads)
+    hydrants = Hydrants(loading.model, case.calm, least, residual, executor)
     return hydrants.sweep(sites, flows, counted_up_to)
 
 

@@ -63,6 +63,31 @@ class Friction(NamedTuple):
         return self.loss(flow * share, length, pipes.diameter, pipes.roughness, minor), share
 
 
+class Conduits:
+    """Pipes, perhaps with parallels, whose losses are wanted at many different flows."""
+
+    def __init__(
+        self, friction: Friction, length: np.ndarray, pipes: Pipes, minor: np.ndarray
+    ) -> None:
+        self.pipes = pipes
+        self._friction = friction
+        self._length = length
+        self._minor = minor
+        self.is_power_law = friction.formula == "H-W" and not minor.any()
+        """Then each loss is a constant times flow ** 1.852, and a parallel takes a fixed share."""
+        if self.is_power_law:
+            self._resistance, self._share = friction.pair(np.ones(len(minor)), length, pipes, minor)
+
+    def losses(
+        self, flow: np.ndarray, raised: np.ndarray, which: np.ndarray | slice = slice(None)
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As `Friction.pair`, for some of the pipes. `raised` is flow ** 1.852."""
+        if self.is_power_law:
+            return self._resistance[which] * raised, self._share[which]
+        pipes = self.pipes.take(which)
+        return self._friction.pair(flow, self._length[which], pipes, self._minor[which])
+
+
 def _friction_factor(reynolds: np.ndarray, relative: np.ndarray) -> np.ndarray:
     """Hagen-Poiseuille below Re 2,000, Swamee-Jain above 4,000, and a smooth step between."""
     turbulent = (

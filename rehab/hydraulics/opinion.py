@@ -8,7 +8,7 @@ import numpy as np
 from rehab.errors import EngineError, InputError
 from rehab.hydraulics.engine import engine
 from rehab.hydraulics.limits import VACUUM, Standard
-from rehab.hydraulics.loading import NO_FIRE, Fast, Load
+from rehab.hydraulics.loading import NO_FIRE, Fast, Load, Loading
 from rehab.hydraulics.misses import Survey
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.survey import survey
@@ -18,6 +18,8 @@ from rehab.network.model import Pipes
 AGREE = 0.5
 """Metres of pressure."""
 MOST_FIRES = 10
+LONG_RUN = 750_000
+"""Pipes times steps."""
 
 
 class Opinion(NamedTuple):
@@ -61,12 +63,19 @@ def quickest(standard: Standard, pipes: Pipes) -> Standard:
     return replace(standard, loading=theirs) if np.abs(one - two).max() < 1e-5 else standard
 
 
+def is_compared(loading: Loading, load: Load) -> bool:
+    """Every case that she names is; the run that we add for the tanks, unless it is a long one."""
+    work = loading.effort([load]) * loading.model.network.n_pipes
+    return not loading.cases[load.case].implied or work <= LONG_RUN
+
+
 def opinion(standard: Standard, other: Model, pipes: Pipes, growth: float, ours: Survey) -> Opinion:
     """Every case with no fire, and the fires that are nearest to their limit."""
     theirs = replace(standard, loading=replace(standard.loading, model=other, fast=Fast()))
     fires = [m for m in ours.tightest.values() if m.load.fire != NO_FIRE]
     nearest = [miss.load for miss in sorted(fires, key=lambda miss: abs(miss.metres))[:MOST_FIRES]]
     calm = [Load(case, stage=ours.stage) for case in ours.calm]
+    calm = [load for load in calm if is_compared(standard.loading, load)]
     try:
         found = survey(theirs, pipes, growth, ours.stage, loads=calm)
         pairs = [

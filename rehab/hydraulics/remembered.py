@@ -11,7 +11,9 @@ from rehab.hydraulics.solution import Draw, Solution
 from rehab.network.model import Pipes
 
 MOST_INSTANTS = 32
-MOST_RUNS = 4
+MOST_RUNS = 8
+MOST_HEADS = 8_000_000
+"""Nodes times steps, in all the runs that are kept; but the last is kept whatever its size."""
 
 Record = tuple[dict[int, Solution], dict[int, Run]]
 """The state at each of some times, and the run of each of some lengths."""
@@ -58,6 +60,8 @@ def remember(question: Question, record: Record) -> Record:
     with _lock:
         _keep(_instants, question, instants, MOST_INSTANTS)
         _keep(_runs, question, runs, MOST_RUNS)
+        while len(_runs) > 1 and sum(run.head.size for run in _runs.values()) > MOST_HEADS:
+            del _runs[next(iter(_runs))]
     return record
 
 

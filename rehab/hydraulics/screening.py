@@ -126,12 +126,12 @@ def _records(
 
 
 def held_states(
-    loading: Loading, states: list[HeldState], heed_rules: bool = True, warm: bool = False
+    loading: Loading, states: list[HeldState], heed_rules: bool = True
 ) -> Iterator[Solution]:
-    """The solution of each. EPANET alone starts each from the last; the first only if `warm`."""
+    """The solution of each, in turn."""
     if not loading.fast.held:
-        for place, state in enumerate(states):
-            yield _by_epanet(loading, state, heed_rules, warm or place > 0)
+        for state in states:
+            yield _by_epanet(loading, state, heed_rules, warm=state.follows)
         return
     solutions = solve_states(loading.model, states, heed_rules)
     for state, solution in zip(states, solutions, strict=True):

@@ -80,7 +80,8 @@ def by_stage(
         if standard.loading.effort(standard.loads(stage)) * pipes >= WORTH_A_WORKER
     ]
     slow = slow if len(slow) >= executor.workers > 1 else []
-    apart = executor.map(partial(_stage, task, standard), [(at, *stages[at]) for at in slow])
+    workers = executor.in_threads(all(standard.loading.fast))
+    apart = workers.map(partial(_stage, task, standard), [(at, *stages[at]) for at in slow])
     found = dict(zip(slow, apart, strict=True))
     return [
         found[at] if at in found else task(standard, pipes, growth, at, executor)

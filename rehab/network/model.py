@@ -25,7 +25,7 @@ class Pipes(NamedTuple):
     twin_diameter: np.ndarray
     twin_roughness: np.ndarray
 
-    def take(self, index: np.ndarray) -> "Pipes":
+    def take(self, index: np.ndarray | slice) -> "Pipes":
         return Pipes(*(values[index] for values in self))
 
 

@@ -68,7 +68,21 @@ class Options:
 
     def least(self, by_option: np.ndarray) -> Design:
         """The design that takes each decision's option of least value; of equals, the strongest."""
-        return self.level[np.lexsort((-self.level, by_option, self.decision))[self.first]]
+        from_the_end = first_least(by_option[::-1], self.decision[::-1])
+        return np.asarray(self.level[::-1][from_the_end][::-1])
+
+
+def first_least(values: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """For each run of equal groups, the place of its least value; of equals, the first."""
+    if not len(values):
+        return np.zeros(0, int)
+    begins = np.r_[True, group[1:] != group[:-1]]
+    run = np.cumsum(begins) - 1
+    comparable = np.nan_to_num(values, nan=np.inf, posinf=np.inf, neginf=-np.inf)
+    places = np.flatnonzero(
+        comparable == np.minimum.reduceat(comparable, np.flatnonzero(begins))[run]
+    )
+    return places[np.r_[True, np.diff(run[places]) > 0]]
 
 
 class Stage(NamedTuple):

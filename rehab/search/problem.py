@@ -13,6 +13,7 @@ from rehab.hydraulics.limits import METRES, TOLERANCE, UNSOLVED, Standard
 from rehab.hydraulics.loading import Load, Solved
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.screening import Variant
+from rehab.hydraulics.sensitivity import Sensitivity
 from rehab.hydraulics.solution import Solution
 from rehab.network.model import Pipes
 from rehab.search.options import Design, Options, Stage
@@ -195,6 +196,9 @@ class Problem:
     def pipes(self, design: Design, stage: int = 0) -> Pipes:
         return self.stages[stage].pipes(self.options, design)
 
+    def sensitivity(self, solution: Solution) -> Sensitivity:
+        return Sensitivity(self.model, solution, compiled=any(self.standard.loading.fast))
+
     def cost(self, design: Design) -> float:
         return self.offset + float(self.weight[self.options.first + design].sum())
 
@@ -225,9 +229,24 @@ class Problem:
                     for load, solved in by_load.items()
                 ]
         for judged, design in zip(states, designs, strict=True):
-            for sketch in self.sketches:
-                judged += sketch.states(self, self.pipes(design, sketch.load.stage))
+            judged += self._sketched(design)
         return [self.trial(design, judged) for design, judged in zip(designs, states, strict=True)]
+
+    def _sketched(self, design: Design) -> list[Judged | None]:
+        """The moments of all the sketches, which are solved together."""
+        stages = {sketch.load.stage for sketch in self.sketches}
+        pipes = {stage: self.pipes(design, stage) for stage in stages}
+        held = [
+            state
+            for sketch in self.sketches
+            for state in sketch.held(self, pipes[sketch.load.stage])
+        ]
+        solutions = screening.held_states(self.standard.loading, held, heed_rules=False)
+        return [
+            judged
+            for sketch in self.sketches
+            for judged in sketch.judged(self, list(islice(solutions, len(sketch.stills))))
+        ]
 
     @cached_property
     def _by_stage(self) -> list[tuple[int, list[Load], bool, bool]]:

@@ -1,8 +1,6 @@
 """Fires at many sites of one state: whether each holds, what it can give, and what holds it back."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -21,6 +19,7 @@ from rehab.hydraulics.batch.work import (
 )
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.solution import Solution
+from rehab.parallel import Executor
 
 FIRE_TOLERANCE = 2e-3
 """Metres: the error of head at which a fire is settled."""
@@ -66,12 +65,17 @@ class Hydrants:
     """One state with no fire, and the pressures that its fires must leave."""
 
     def __init__(
-        self, model: Model, calm: Solution, least: np.ndarray, residual: float, threads: int = 1
+        self,
+        model: Model,
+        calm: Solution,
+        least: np.ndarray,
+        residual: float,
+        executor: Executor | None = None,
     ) -> None:
         """`least` is by junction, and NaN where there is no limit. `residual` is at the fire."""
         self._network = network = prepared(model, DemandLaw())
         self._calm = calm
-        self._threads = threads
+        self._threads = (executor or Executor()).in_threads()
         junctions = network.numbering.node_at[: network.graph.junctions]
         least_head = np.fmax(least + model.network.elevation[: len(least)], -np.inf)
         self._limits = FireLimits(least_head[junctions], float(residual), FIRE_TOLERANCE)
@@ -204,8 +208,7 @@ class Hydrants:
             calm = self._settled_calm()
             return [] if calm is None else [solve(share, calm)]
 
-        each = _pool(self._threads).map if self._threads > 1 and len(shares) > 1 else map
-        return [result for results in each(one, shares) for result in results]
+        return [result for results in self._threads.map(one, shares) for result in results]
 
     def _settled_calm(self) -> Calm | None:
         """Put the state with no fire in every lane of this thread's work, and solve it there."""
@@ -222,8 +225,3 @@ class Hydrants:
         if work.outcome[0] != SETTLED:
             return None
         return Calm(*(getattr(work, field)[:, 0].copy() for field in Calm._fields))
-
-
-@cache
-def _pool(threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads, thread_name_prefix="rehab-fires")

@@ -107,8 +107,20 @@ class Prepared:
         return self._of_pipes(pipes.diameter, self._valve_bore, twin_bore)
 
     def put_pipes(self, lane: Lane, pipes: Pipes) -> None:
-        """Give a lane, or several, these pipes. The constants are those of EPANET, which uses feet."""
-        friction = self.work.friction
+        """Give a lane, or several, these pipes."""
+        for lanes, values in zip(self.work.friction, self._friction(pipes)[1:], strict=False):
+            lanes.T[lane] = values
+
+    def _friction(self, pipes: Pipes) -> tuple[np.ndarray, ...]:
+        """The flows to start from, and then the fields of `Friction` that the formula uses."""
+        last = getattr(self._threads, "friction", None)
+        if last is None or last[0] is not pipes:
+            last = self._threads.friction = pipes, self._worked_out(pipes)
+        return tuple(last[1])
+
+    def _worked_out(self, pipes: Pipes) -> list[np.ndarray]:
+        """The constants are those of EPANET, which uses feet, and starts at one foot a second."""
+        darcy = []
         bore = self._bores(pipes)
         feet = bore / FOOT
         any_roughness = np.ones(len(self._valve_bore))
@@ -121,12 +133,13 @@ class Prepared:
         elif self.network.headloss == "D-W":
             per_metre = 1 / (2 * 32.2 * feet * (area(feet) * self._cfs) ** 2)
             reynolds = FOOT**2 * feet / (self._cfs * area(feet) * self._viscosity)
-            friction.reynolds.T[lane] = reynolds
-            friction.relative_roughness.T[lane] = roughness / 1000 / bore
+            darcy = [reynolds, roughness / 1000 / bore]
         else:
             per_metre = (roughness / (1.49 * area(feet) * self._cfs)) ** 2 * (feet / 4) ** -1.333
-        friction.resistance.T[lane] = per_metre * self._length
-        friction.minor_loss.T[lane] = minor_loss(self._minor, bore, self._cfs)
+        valve_flow = FOOT * area(self._valve_bore[self._devices])
+        device_flow = np.where(self._is_pump, self.equipment.devices["design_flow"], valve_flow)
+        minor = minor_loss(self._minor, bore, self._cfs)
+        return [np.append(FOOT * area(bore), device_flow), per_metre * self._length, minor, *darcy]
 
     def put_beginning(self, lane: Lane, pipes: Pipes) -> None:
         """Put a lane at the start of the model's run."""
@@ -168,14 +181,11 @@ class Prepared:
     def _put_statuses(
         self, lane: Lane, pipes: Pipes, status: np.ndarray, near: Solution | None
     ) -> None:
-        """With the flows to start from: as in EPANET a foot a second, unless some are known."""
+        """With the flows to start from."""
         work = self.work
         twin_status = np.where(pipes.twin_diameter[self._twins] > 0, OPEN, CLOSED)
         status = np.append(status, twin_status)[self.numbering.link_at]
-        devices = self.equipment.devices
-        valve_flow = FOOT * area(self._valve_bore[self._devices])
-        device_flow = np.where(self._is_pump, devices["design_flow"], valve_flow)
-        flow = np.append(FOOT * area(self._bores(pipes)), device_flow)
+        flow = self._friction(pipes)[0]
         emitted = self.equipment.emitters["coefficient"]
         head = np.zeros(self.graph.junctions)
         if near is not None:
@@ -236,7 +246,8 @@ class Prepared:
 
     def model_settings(self, setting: np.ndarray) -> np.ndarray:
         """Every pump's and valve's setting as EPANET reports it. Steps may be a first axis."""
-        reported = np.tile(self._given_setting, (*setting.shape[:-1], 1))
+        reported = np.empty((*setting.shape[:-1], len(self._given_setting)))
+        reported[:] = self._given_setting
         in_units = setting / self.equipment.devices["setting_unit"]
         reported[..., self._devices] = np.where(setting == NO_SETTING, 0.0, in_units)
         return reported

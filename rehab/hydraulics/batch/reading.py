@@ -45,7 +45,7 @@ def epanet_cfs(flow_unit: str, flow_factor: float) -> float:
 
 def minor_loss(coefficient: np.ndarray, diameter: np.ndarray, cfs: float) -> np.ndarray:
     """The head lost for each unit of flow squared, from the coefficient K of v² / 2g."""
-    return np.asarray(FOOT * 0.02517 * coefficient / (diameter / FOOT) ** 4 / cfs**2)
+    return np.asarray(FOOT * 0.02517 / cfs**2 * coefficient / np.square(np.square(diameter / FOOT)))
 
 
 class ModelReader:

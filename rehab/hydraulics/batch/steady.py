@@ -23,6 +23,8 @@ class HeldState(NamedTuple):
     """A solved state like it, which saves iterations."""
     shut: np.ndarray | None = None
     """Pipes."""
+    follows: bool = False
+    """If EPANET solves it, it may start from the state that it solved last."""
 
 
 def solve_states(

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from rehab.hydraulics.sensitivity import Sensitivity
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
 
@@ -28,7 +27,7 @@ class Improviser:
         self.decision_of[options.pipe] = options.decision[options.option]
         self.looped = np.ones(len(self.top), bool)
         if solved.states:
-            sensitivity = Sensitivity(problem.model, solved.states[0].solution)
+            sensitivity = problem.sensitivity(solved.states[0].solution)
             self.looped = (sensitivity.relief * sensitivity.slope)[self.lead] > 1e-6
 
     def improvise(self, problem: Problem, memory: list[Design]) -> tuple[Design, np.ndarray]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from rehab.search.guided.prediction import Prediction, Watch
 from rehab.search.guided.widening import widening_rows
+from rehab.search.options import first_least
 
 MOST_ROWS = 600
 MOST_ROUNDS = 25
@@ -192,9 +193,13 @@ class LinearProgramme:
 
     def _most_promising(self, reduced: np.ndarray, below: float, most: int) -> np.ndarray:
         """Each decision's best two columns, and the best of those."""
-        decision, order = self.prediction.moves.decision, np.flatnonzero(reduced < below)
-        order = order[np.lexsort((reduced[order], decision[order]))]
-        order = order[np.arange(len(order)) - np.searchsorted(decision[order], decision[order]) < 2]
+        left = np.flatnonzero(reduced < below)
+        chosen = []
+        for _ in range(2):
+            best = first_least(reduced[left], self.prediction.moves.decision[left])
+            chosen.append(left[best])
+            left = np.delete(left, best)
+        order = np.sort(np.concatenate(chosen))
         return np.sort(order[np.argsort(reduced[order], kind="stable")[:most]])
 
     def _run(self) -> bool:

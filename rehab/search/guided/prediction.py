@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rehab.hydraulics.headloss import Conduits
 from rehab.hydraulics.limits import AT_NODES, METRES, SIGN, TOLERANCE, measured
 from rehab.hydraulics.loading import Load
-from rehab.hydraulics.sensitivity import Change, Sensitivity
+from rehab.hydraulics.sensitivity import Change, Sensitivity, friction_of
 from rehab.search.problem import Judged, Problem, Trial
 
 ROWS_AT_ONCE = 12
@@ -23,6 +24,10 @@ class Watch(NamedTuple):
     step: int
     kind: str
     element: int
+
+
+Watched = dict[tuple[Load, int, str], list[int]]
+"""The elements that are watched, by load, step and kind of limit."""
 
 
 class Moves:
@@ -44,9 +49,31 @@ class Moves:
         self.pipe = options.pipe[self.entry]
         self.column = np.searchsorted(self.option, options.option[self.entry])
         self._tied = options.tied
+        self._problem = problem
+        self._conduits: dict[int, Conduits] = {}
+        self._taken: tuple[np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]] | None = None
+
+    def conduits(self, stage: int) -> Conduits:
+        """What each entry's pipe would be at this stage."""
+        if stage not in self._conduits:
+            network = self._problem.model.network
+            self._conduits[stage] = Conduits(
+                friction_of(self._problem.model),
+                network.length[self.pipe],
+                self._problem.stages[stage].entries.take(self.entry),
+                network.minor_loss[self.pipe],
+            )
+        return self._conduits[stage]
 
     def __len__(self) -> int:
         return len(self.option)
+
+    def taken(self, share: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The entries that have a share, their pipes and their shares. Every outlook asks the same."""
+        if self._taken is None or self._taken[0] is not share:
+            entries = np.flatnonzero(share[self.column])
+            self._taken = share, (entries, self.pipe[entries], share[self.column[entries]])
+        return self._taken[1]
 
     def by_column(self, by_entry: np.ndarray) -> np.ndarray:
         """Sums over tied pipes, along the last axis."""
@@ -69,20 +96,23 @@ class Outlook:
 
     @cached_property
     def sensitivity(self) -> Sensitivity:
-        return Sensitivity(self.problem.model, self.solution)
+        return self.problem.sensitivity(self.solution)
 
     def _change(self, at: np.ndarray | slice) -> Change:
-        states = self.problem.stages[self.load.stage].entries.take(self.moves.entry[at])
-        return self.sensitivity.change(self.moves.pipe[at], states)
+        options = self.moves.conduits(self.load.stage)
+        return self.sensitivity.change_to(self.moves.pipe[at], options, at)
 
     @cached_property
     def change(self) -> Change:
         return self._change(slice(None))
 
-    def _speeds(self, kind: str, change: Change, pipe: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _speeds(
+        self, kind: str, change: Change, at: np.ndarray | slice = slice(None)
+    ) -> tuple[np.ndarray, np.ndarray]:
         """What options do to their own pipes' velocity, and the velocity that a unit of flow adds."""
         now = np.nan_to_num(measured(kind, self.solution))
-        own = (change.fastest if kind == "max_velocity" else change.slowest) - now[pipe]
+        fastest, slowest = change.speeds(self.moves.conduits(self.load.stage).pipes.take(at))
+        own = (fastest if kind == "max_velocity" else slowest) - now[self.moves.pipe[at]]
         return own, now / self.sensitivity.flow
 
     def rows(self, kind: str, elements: np.ndarray) -> np.ndarray:
@@ -91,7 +121,7 @@ class Outlook:
         if kind in AT_NODES:
             effect = self.sensitivity.head_rows(elements)[:, pipe] * change.loss
         else:
-            own, per_flow = self._speeds(kind, change, pipe)
+            own, per_flow = self._speeds(kind, change)
             effect = (self.sensitivity.flow_rows(elements) * per_flow[elements, None])[
                 :, pipe
             ] * change.loss
@@ -103,24 +133,23 @@ class Outlook:
 
     def predict(self, share: np.ndarray) -> dict[str, np.ndarray]:
         """Every excess if each column is taken to this extent."""
-        at = np.flatnonzero(share[self.moves.column])
-        pipe, part, size = (
-            self.moves.pipe[at],
-            share[self.moves.column[at]],
-            len(self.sensitivity.flow),
-        )
+        at, pipe, part = self.moves.taken(share)
+        size = len(self.sensitivity.flow)
         change = (
             Change(*(v[at] for v in self.change)) if "change" in vars(self) else self._change(at)
         )
         loss = np.bincount(pipe, part * change.loss, size)
-        heads, flows = self.sensitivity.respond(loss)
+        heads = self.sensitivity.head_response(loss)
+        flows = None
+        if any(kind not in AT_NODES for kind in self.kinds):
+            flows = self.sensitivity.flow_response(loss, heads)
         if self.inflows and self.drift and self.drift.head is not None:
             heads = heads + self.drift.head @ (self.drift.level @ self.inflows.gained(share))
         found = {}
         for kind in self.kinds:
             shift = heads
-            if kind not in AT_NODES:
-                own, per_flow = self._speeds(kind, change, pipe)
+            if flows is not None and kind not in AT_NODES:
+                own, per_flow = self._speeds(kind, change, at)
                 shift = np.bincount(pipe, part * own, size) + per_flow * (
                     flows + self.sensitivity.relief * loss
                 )
@@ -137,27 +166,27 @@ class Outlook:
         total: np.ndarray | float = 0.0
         for kind in self.problem.standard.soft.intersection(self.excess).difference(AT_NODES):
             now = self.excess[kind][self.moves.pipe]
-            then = now + SIGN[kind] * self._speeds(kind, self.change, self.moves.pipe)[0]
+            then = now + SIGN[kind] * self._speeds(kind, self.change)[0]
             total = total + METRES[kind] * self.moves.by_column(then.clip(0) - now.clip(0))
         return total
 
-    def worst(self, excess: dict[str, np.ndarray], known: set[Watch]) -> list[tuple[float, Watch]]:
+    def worst(self, excess: dict[str, np.ndarray], known: Watched) -> list[tuple[float, Watch]]:
         """The limits broken most. Of neighbouring junctions only the worse, which covers the other."""
         network, found = self.solution.network, []
         for kind in self.kinds:
             beyond = excess[kind] > TOLERANCE / 2
+            beyond[known.get((self.load, self.step, kind), [])] = False
             if not beyond.any():
                 continue
             fresh = np.where(beyond, excess[kind], -np.inf)
-            fresh[[w.element for w in known if w[:3] == (self.load, self.step, kind)]] = -np.inf
             if kind in AT_NODES:
                 at_node = np.append(fresh, np.full(len(network.node_ids) - len(fresh), -np.inf))
                 a, b = at_node[network.start], at_node[network.end]
                 at_node[np.where(a < b, network.start, network.end)] = -np.inf
                 fresh = at_node if np.isfinite(at_node.max()) else fresh
-            for at in np.argsort(-fresh)[:ROWS_AT_ONCE].tolist():
-                if np.isfinite(fresh[at]):
-                    found.append((fresh[at] * METRES[kind], Watch(self.load, self.step, kind, at)))
+            broken = np.flatnonzero(np.isfinite(fresh))
+            for at in broken[np.argsort(-fresh[broken], kind="stable")[:ROWS_AT_ONCE]].tolist():
+                found.append((fresh[at] * METRES[kind], Watch(self.load, self.step, kind, at)))
         return found
 
 
@@ -246,7 +275,10 @@ class Prediction:
 
     def broken(self, share: np.ndarray | None) -> list[Watch]:
         """Limits not yet watched that these shares of the columns would break, tightest first."""
-        known, found = set(self.watched), []
+        known: Watched = defaultdict(list)
+        for load, step, kind, element in self.watched:
+            known[load, step, kind].append(element)
+        found = []
         for outlook in self.outlooks.values():
             found += outlook.worst(
                 outlook.excess if share is None else outlook.predict(share), known

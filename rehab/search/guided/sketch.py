@@ -25,7 +25,6 @@ from rehab.hydraulics.limits import (
 from rehab.hydraulics.loading import Load, Solved
 from rehab.hydraulics.misses import Survey
 from rehab.hydraulics.run import Run
-from rehab.hydraulics.sensitivity import Sensitivity
 from rehab.hydraulics.solution import Moment, Solution
 from rehab.hydraulics.storage import MAY_FALL, empties
 from rehab.network.model import Pipes
@@ -50,6 +49,8 @@ class Still(NamedTuple):
     offset: dict[str, np.ndarray]
     """Added to its excess, where it stands for a step that is a little worse."""
     drift: Drift | None = None
+    near: Solution | None = None
+    """The moment as solved for the design sketched, from which others are solved sooner."""
 
 
 class Balance(NamedTuple):
@@ -71,7 +72,23 @@ class Sketch:
     balance: Balance | None = None
 
     def states(self, problem: Problem, pipes: Pipes, warm: bool = False) -> list[Judged | None]:
-        solutions = _solve(problem, self.load, pipes, [still.moment for still in self.stills], warm)
+        """Its moments, solved and judged for these pipes."""
+        return self.judged(problem, _solve(problem, self.held(problem, pipes, warm)))
+
+    def held(self, problem: Problem, pipes: Pipes, warm: bool = False) -> list[HeldState]:
+        """Its moments with these pipes. If `warm`, even the first may start from EPANET's last state."""
+        draw = problem.standard.loading.draw_with_fire(
+            self.load, problem.stages[self.load.stage].growth
+        )
+        return [
+            HeldState(
+                still.moment._replace(pipes=pipes), draw, still.near, follows=warm or place > 0
+            )
+            for place, still in enumerate(self.stills)
+        ]
+
+    def judged(self, problem: Problem, solutions: list[Solution]) -> list[Judged | None]:
+        """Given the solution of each of its moments. None stands for one that did not balance."""
         if not all(solution.converged for solution in solutions):
             return [None]
         states: list[Judged | None] = []
@@ -151,7 +168,9 @@ def sketches_of(problem: Problem, trial: Trial) -> list[Sketch]:
         if isinstance(state.solved, Run):
             sketches.append(_of_run(problem, state, state.solved, most))
         elif problem.moves(state.load):
-            sketches.append(Sketch(state.load, [Still(1, state.solved.moment, {})]))
+            sketches.append(
+                Sketch(state.load, [Still(1, state.solved.moment, {}, near=state.solved)])
+            )
     return [sketch for sketch in sketches if sketch.stills]
 
 
@@ -161,7 +180,7 @@ def worst_states(problem: Problem, load: Load, solved: Solved, most: int = 4) ->
         return [solved]
     beyond = _beyond(problem, load, solved)
     steps = _telling_steps(beyond, _features(problem, load, solved), most, with_first=False)
-    solutions = _solve(problem, load, solved.pipes, [solved.moment(step) for step in steps])
+    solutions = _solve_steps(problem, load, solved, steps)
     return [solution for solution in solutions if solution.converged]
 
 
@@ -187,18 +206,18 @@ def lessons(
                 if time in times:
                     still = sketch.stills[times.index(time)]
                     step = still.step + serial * (MOST_MOMENTS + 2)
-                    kept = Sketch(sketch.load, [Still(step, still.moment, {})])
+                    kept = Sketch(sketch.load, [Still(step, still.moment, {}, near=still.near)])
                     found[sketch.load, kind, int(at)] = kept
     return found
 
 
-def _solve(
-    problem: Problem, load: Load, pipes: Pipes, moments: list[Moment], warm: bool = False
-) -> list[Solution]:
-    loading = problem.standard.loading
-    draw = loading.draw_with_fire(load, problem.stages[load.stage].growth)
-    states = [HeldState(moment._replace(pipes=pipes), draw) for moment in moments]
-    return list(screening.held_states(loading, states, heed_rules=False, warm=warm))
+def _solve(problem: Problem, states: list[HeldState]) -> list[Solution]:
+    return list(screening.held_states(problem.standard.loading, states, heed_rules=False))
+
+
+def _solve_steps(problem: Problem, load: Load, run: Run, steps: list[int]) -> list[Solution]:
+    moments = Sketch(load, [Still(0, run.moment(step), {}) for step in steps])
+    return _solve(problem, moments.held(problem, run.pipes))
 
 
 def _inflows(solutions: list[Solution]) -> np.ndarray:
@@ -224,20 +243,20 @@ def _of_run(problem: Problem, state: Judged, run: Run, most: int) -> Sketch:
     chosen = _telling_steps(
         beyond, features, min(most, 4 + usable // 6), "monotone" in state.excess
     )
-    solved = _solve(problem, load, run.pipes, [run.moment(step) for step in chosen])
+    solved = _solve_steps(problem, load, run, chosen)
     chosen = [step for step, solution in zip(chosen, solved, strict=True) if solution.converged]
     solved = [solution for solution in solved if solution.converged]
     if not solved:
         return Sketch(load, [])
     offsets = _offsets(beyond, [problem.standard.excess(load, solution) for solution in solved])
     stills = [
-        Still(1 + at, run.moment(step), offset)
+        Still(1 + at, run.moment(step), offset, near=solved[at])
         for at, (step, offset) in enumerate(zip(chosen, offsets, strict=True))
     ]
     if not len(network.tanks.node):
         return Sketch(load, stills)
 
-    answers = [Sensitivity(problem.model, solution).respond_to_levels() for solution in solved]
+    answers = [problem.sensitivity(solution).respond_to_levels() for solution in solved]
     like = _most_alike(rates(run)[:usable], features, chosen)
     pull = np.array([inflows for _, inflows in answers])
     points = level_drifts(run, steps, like, pull, engine(problem.model).tank_area, chosen)

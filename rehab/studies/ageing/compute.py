@@ -10,6 +10,7 @@ import numpy as np
 
 from rehab.hydraulics.confirming import Confirm
 from rehab.hydraulics.misses import Survey
+from rehab.hydraulics.screening import Variant
 from rehab.hydraulics.survey import survey
 from rehab.network.model import Pipes
 from rehab.studies.ageing.futures import Chances, chance_by_year
@@ -17,7 +18,7 @@ from rehab.studies.context.answer import Answer
 from rehab.studies.context.demand import growth_by
 from rehab.studies.context.fire_course import FireCourse, fire_course
 from rehab.studies.context.setup import Setup
-from rehab.studies.context.state import State, solved_state, with_fire_flows
+from rehab.studies.context.state import State, solved_state, solved_states, with_fire_flows
 from rehab.studies.context.terms import Terms, for_ageing
 from rehab.studies.critical.ladder import Bearable, bearable
 
@@ -48,12 +49,21 @@ class Aged(Answer):
 
 def compute(setup: Setup) -> Aged:
     settings, years = setup.scenario.ageing, _Years(setup, for_ageing(setup))
-    today = years.state(setup.aged, 0)
+    today = years.today()
 
-    def unaided() -> tuple[Course, int | None, int | None]:
-        course = years.course(setup.aged, today)
+    def unaided() -> tuple[Course, Chances | None, int | None, int | None]:
+        course = years.course(setup.aged, today, Confirm.WHAT_BINDS)
         first = course.first_failure
-        return course, years.variant(settings.slow, first), years.variant(settings.fast, first)
+        chances = chance_by_year(setup, course.states, first)
+        ends = {0: today, years.horizon: years.in_full(course.states[years.horizon])}
+        ends = {year: setup.with_every_fire_flow(state) for year, state in ends.items()}
+        course = course._replace(states=course.states | ends)
+        return (
+            course,
+            chances,
+            years.variant(settings.slow, first),
+            years.variant(settings.fast, first),
+        )
 
     def protected() -> tuple[Bearable, Course | None]:
         found: Bearable = setup.job.known.get("bearable") or bearable(setup)
@@ -65,16 +75,15 @@ def compute(setup: Setup) -> Aged:
                 roughness=np.where(kept, setup.reference.roughness, aged.roughness)
             )
 
-        return found, years.course(pipes_in, today) if kept.any() else None
+        return found, years.course(pipes_in, today, Confirm.NOTHING) if kept.any() else None
 
     # The two courses are independent, and EPANET lets another thread run while it solves.
     with ThreadPoolExecutor(min(2, setup.job.executor.workers)) as threads:
         compared = settings.compare_critical and today.held.tightest and today.held.feasible
         aided = threads.submit(protected) if compared else None
-        course, slow, fast = threads.submit(unaided).result()
+        course, chances, slow, fast = threads.submit(unaided).result()
         critical, kept = aided.result() if aided else (None, None)
-    ends = {year: setup.with_every_fire_flow(course.states[year]) for year in (0, years.horizon)}
-    course = course._replace(states=course.states | ends)
+    ends = {year: course.states[year] for year in (0, years.horizon)}
     return Aged(
         setup=setup,
         terms=years.terms,
@@ -82,7 +91,7 @@ def compute(setup: Setup) -> Aged:
         before_and_after=labelled(ends),
         notes=tuple(setup.ageing.beyond_tables(years.horizon)),
         unaided=course,
-        chances=chance_by_year(setup, course.states),
+        chances=chances,
         fire=fire_course(
             setup, {NOTHING: course.states} | ({PROTECTED: kept.states} if kept else {})
         ),
@@ -109,27 +118,31 @@ class _Years:
     def growth(self, year: int) -> float:
         return growth_by(self.setup.scenario, self.setup.scenario.today + year)
 
-    def state(self, pipes_in: PipesIn, year: int) -> State:
-        if year == 0 and not self.terms.concessions:
+    def today(self) -> State:
+        if not self.terms.concessions:
             return self.setup.today
-        confirm = Confirm.FULLY if year in (0, self.horizon) else Confirm.WHAT_BINDS
         executor = self.setup.job.executor
-        return solved_state(
-            self.terms.held, pipes_in(year), self.growth(year), 0, executor, confirm
-        )
+        return solved_state(self.terms.held, self.setup.aged(0), self.growth(0), 0, executor)
 
-    def course(self, pipes_in: PipesIn, today: State) -> Course:
-        years = sorted(
-            {*range(0, self.horizon, int(self.setup.scenario.ageing.step)), self.horizon}
-        )
-        states = {0: today}
-        for at, year in enumerate(years[1:], 1):
-            self.setup.job.say("Ageing the network", at / len(years))
-            states[year] = self.state(pipes_in, year)
+    def in_full(self, state: State) -> State:
+        """With its cases solved by EPANET, even if they hold with room."""
+        if not state.standard.loading.fast.runs or self.setup.job.stop.is_set():
+            return state
+        return solved_state(state.standard, state.pipes, state.growth, 0, self.setup.job.executor)
+
+    def course(self, pipes_in: PipesIn, today: State, confirm: Confirm) -> Course:
+        """EPANET confirms the first failure, and the reported years as far as asked."""
+        step = int(self.setup.scenario.ageing.step)
+        years = sorted({*range(0, self.horizon, step), self.horizon})
+        job = self.setup.job
+        job.say("Ageing the network")
+        later = [Variant(pipes_in(year), self.growth(year)) for year in years[1:]]
+        solved = solved_states(self.terms.held, later, job.executor, confirm)
+        states = dict(zip(years, [today, *solved], strict=True))
         if not (failing := [at for at, year in enumerate(years) if states[year].held.missing]):
             return Course(states, None, None)
         at = failing[0]
-        first, found = self.narrow(
+        first, found = self.first_failure(
             pipes_in, years[max(at - 1, 0)], years[at], states[years[at]].held
         )
         failure = replace(
@@ -141,24 +154,38 @@ class _Years:
         )
         return Course(states, first, with_fire_flows(failure, "worst", self.setup.job.executor))
 
-    def narrow(
-        self, pipes_in: PipesIn, holds: int, fails: int, found: Survey
+    def first_failure(
+        self, pipes_in: PipesIn, holds: int, fails: int, later: Survey
     ) -> tuple[int, Survey]:
-        """Bisect to the year. A load that holds in a later year is taken to hold before it too."""
+        """Bisect to the year, and return its survey. `later` is that of the year that `fails`.
+
+        A load that holds in a later year is taken to hold before it too.
+        """
+        last = fails
+        found = later
         while fails - holds > 1:
             year = (holds + fails) // 2
-            tried = self._survey(pipes_in, year, found)
-            holds, fails, found = (holds, year, tried) if tried.missing else (year, fails, found)
-        return fails, found
+            tried = self._survey(pipes_in, year, found, Confirm.NOTHING)
+            if tried.missing:
+                fails = year
+                found = tried
+            else:
+                holds = year
+        if not any(self.terms.held.loading.fast):
+            return fails, found
+        for year in range(fails, last + 1):
+            if (confirmed := self._survey(pipes_in, year, found, Confirm.FULLY)).missing:
+                return year, confirmed
+        return last, later
 
-    def _survey(self, pipes_in: PipesIn, year: int, later: Survey | None = None) -> Survey:
+    def _survey(
+        self, pipes_in: PipesIn, year: int, later: Survey | None, confirm: Confirm
+    ) -> Survey:
+        """Under the loads that fail `later`; with none, under all."""
+        loads = later.missing if later else None
+        executor = self.setup.job.executor
         return survey(
-            self.terms.held,
-            pipes_in(year),
-            self.growth(year),
-            executor=self.setup.job.executor,
-            loads=later.missing if later else None,
-            confirm=Confirm.WHAT_BINDS,
+            self.terms.held, pipes_in(year), self.growth(year), 0, executor, loads, confirm
         )
 
     def variant(self, pace: float, first: int | None) -> int | None:
@@ -172,5 +199,5 @@ class _Years:
         if holds >= self.horizon:
             return None
         pipes_in = partial(self.setup.aged, pace=pace)
-        found = self._survey(pipes_in, until)
-        return self.narrow(pipes_in, holds, until, found)[0] if found.missing else None
+        found = self._survey(pipes_in, until, None, Confirm.NOTHING)
+        return self.first_failure(pipes_in, holds, until, found)[0] if found.missing else None

@@ -20,8 +20,10 @@ class Chances(NamedTuple):
     futures: int
 
 
-def chance_by_year(setup: Setup, states: dict[int, State]) -> Chances | None:
-    """`states` are those with no work, by years from today."""
+def chance_by_year(
+    setup: Setup, states: dict[int, State], first_failure: int | None
+) -> Chances | None:
+    """`states` are those with no work, by years from today; and that course first fails then."""
     horizon = max(states)
     futures = draw_futures(setup)
     today = probe(states[0], 0, renewed=np.zeros(setup.network.n_pipes, bool))
@@ -29,7 +31,8 @@ def chance_by_year(setup: Setup, states: dict[int, State]) -> Chances | None:
         return None
     setup.job.say("Trying it in other futures")
     growth = [growth_by(setup.scenario, setup.scenario.today + year) for year in range(horizon + 1)]
-    task = partial(_first_failures, states[0].standard, setup.ageing, today, growth)
+    guess = horizon if first_failure is None else max(first_failure - 1, 0)
+    task = partial(_first_failures, states[0].standard, setup.ageing, today, growth, guess)
     parts = shared_out(setup, task, futures, today.loads)
     if parts is None:
         return None
@@ -38,16 +41,22 @@ def chance_by_year(setup: Setup, states: dict[int, State]) -> Chances | None:
 
 
 def _first_failures(
-    standard: Standard, ageing: Ageing, today: Probe, growth: list[float], futures: Futures
+    standard: Standard,
+    ageing: Ageing,
+    today: Probe,
+    growth: list[float],
+    guess: int,
+    futures: Futures,
 ) -> np.ndarray:
     """The year in which each future first fails, by bisection; one past the horizon if it never does.
 
-    As for the network with no work, what holds in a later year is taken to hold before it.
+    The `guess` is the year that is tried first. As for the network with no work, what holds in
+    a later year is taken to hold before it.
     """
     horizon = len(growth) - 1
     holds = np.full(len(futures), -1)
     fails = np.full(len(futures), horizon + 1)
-    year = np.full(len(futures), horizon)
+    year = np.full(len(futures), guess)
     while len(undecided := np.flatnonzero(fails - holds > 1)):
         variants = [
             today._replace(years=year[at], growth=growth[year[at]]).in_future(ageing, futures, at)
@@ -56,6 +65,7 @@ def _first_failures(
         is_failing = np.array([bool(missed) for missed in failures(standard, today, variants)])
         fails[undecided[is_failing]] = year[undecided[is_failing]]
         holds[undecided[~is_failing]] = year[undecided[~is_failing]]
-        # Many futures fail already today, so today is tried before the years between.
-        year = np.where(holds < 0, 0, (holds + fails) // 2)
+        # Most fail today or near the guess, so beyond the guess the years are at most doubled.
+        furthest = np.maximum(2 * holds + 1, guess)
+        year = np.where(holds < 0, 0, np.minimum((holds + fails) // 2, furthest))
     return fails

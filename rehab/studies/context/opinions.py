@@ -6,12 +6,11 @@ from typing import NamedTuple
 from rehab.hydraulics.engine import TIGHT_ACCURACY, engine
 from rehab.hydraulics.loading import NO_FIRE
 from rehab.hydraulics.model import Model
-from rehab.hydraulics.opinion import Opinion, opinion, other_version
-from rehab.parallel import Executor
+from rehab.hydraulics.opinion import Opinion, is_compared, opinion, other_version
 from rehab.studies.context.answer import Answer
 from rehab.studies.context.state import State
 
-MOST_WORK = 6_000_000
+MOST_WORK = 1_000_000
 """Pipes times steady states. Beyond this only the last states get a second opinion, and at least one."""
 
 
@@ -28,17 +27,17 @@ def second_opinions(answer: Answer) -> Opinions:
     loading, states = setup.stated.loading, dict(answer.reported)
     model = loading.model
     setup.job.say("Asking the other version of EPANET")
-    work = (
-        loading.effort([load for load in loading.loads() if load.fire == NO_FIRE])
-        * setup.network.n_pipes
-    )
+    compared = [
+        load for load in loading.loads() if load.fire == NO_FIRE and is_compared(loading, load)
+    ]
+    work = loading.effort(compared) * setup.network.n_pipes
     names = list(states)[-max(1, 0 if setup.job.stop.is_set() else int(MOST_WORK / work)) :]
     other = other_version(model)
     tasks = [(other, states[name]) for name in names if other]
     switches = len(setup.network.tanks.node) > 0 or bool((setup.network.kind != "PIPE").any())
     if loose := switches and model.tight and engine(model).own_accuracy > TIGHT_ACCURACY:
         tasks.append((replace(model, tight=False), states[names[-1]]))
-    executor = setup.job.executor if work * len(tasks) > MOST_WORK / 4 else Executor()
+    executor = setup.job.executor.if_worth(work * len(tasks) > MOST_WORK / 8).in_threads()
     found = executor.map(_ask, tasks)
     return Opinions(
         other, dict(zip(names if other else [], found, strict=False)), found[-1] if loose else None

@@ -1,6 +1,7 @@
 """One state of the network, solved: all that is needed to tell of it."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -10,7 +11,8 @@ from rehab.hydraulics.fire import available_flow
 from rehab.hydraulics.limits import Standard
 from rehab.hydraulics.loading import NO_FIRE, Load
 from rehab.hydraulics.misses import Survey
-from rehab.hydraulics.survey import survey_as_stated
+from rehab.hydraulics.screening import Variant, side_by_side, solve_each
+from rehab.hydraulics.survey import WORTH_A_WORKER, survey_as_stated
 from rehab.network.model import Pipes
 from rehab.parallel import Executor
 
@@ -44,6 +46,26 @@ def solved_state(
 ) -> State:
     held, stated = survey_as_stated(standard, pipes, growth, stage, executor, confirm)
     return State(standard, pipes, growth, held, stated)
+
+
+def solved_states(
+    standard: Standard, variants: list[Variant], executor: Executor, confirm: Confirm
+) -> list[State]:
+    """Several states of one stage. Their runs are made side by side, and shared among the workers."""
+    loading = standard.loading
+    work = loading.effort(standard.loads()) * loading.model.network.n_pipes
+    workers = executor.if_worth(work > WORTH_A_WORKER).in_threads(any(loading.fast))
+    size = min(side_by_side(loading), -(-len(variants) // workers.workers)) or 1
+    groups = [variants[first : first + size] for first in range(0, len(variants), size)]
+    solved = workers.map(partial(_solved_together, standard, confirm), groups)
+    return [state for group in solved for state in group]
+
+
+def _solved_together(standard: Standard, confirm: Confirm, variants: list[Variant]) -> list[State]:
+    if len(variants) > 1 and confirm is not Confirm.FULLY:
+        without_fires = [load for load in standard.loads() if load.fire == NO_FIRE]
+        list(solve_each(standard.loading, variants, without_fires))  # the runs are remembered
+    return [solved_state(standard, *variant, confirm=confirm) for variant in variants]
 
 
 def with_fire_flows(state: State, which: Fires, executor: Executor) -> State:

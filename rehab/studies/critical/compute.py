@@ -8,11 +8,12 @@ from rehab.errors import InputError
 from rehab.hydraulics.confirming import Confirm
 from rehab.hydraulics.limits import AT_TANKS, LOW_PRESSURE, Standard
 from rehab.hydraulics.loading import NO_FIRE
+from rehab.hydraulics.screening import Variant
 from rehab.hydraulics.sensitivity import Sensitivity, friction_of
 from rehab.studies.context.answer import Answer
 from rehab.studies.context.concessions import SWITCHING_NOISE
 from rehab.studies.context.setup import Setup
-from rehab.studies.context.state import State, solved_state, with_fire_flows
+from rehab.studies.context.state import State, solved_state, solved_states, with_fire_flows
 from rehab.studies.critical.ladder import Bearable, bearable, critical_terms
 
 
@@ -37,15 +38,15 @@ def compute(setup: Setup) -> Critical:
         )
     terms, found, executor = critical_terms(setup), bearable(setup), setup.job.executor
 
-    def state(roughness: np.ndarray) -> State:
-        pipes = setup.reference._replace(roughness=roughness)
-        return with_fire_flows(
-            solved_state(terms.held, pipes, setup.growth, 0, executor), "worst", executor
-        )
-
     setup.job.known["bearable"] = found
-    at_limit = state(found.roughness)
     free = not found.held_back.any()
+    reported = [found.roughness] if free else [found.roughness, found.foot]
+    variants = [
+        Variant(setup.reference._replace(roughness=each), setup.growth) for each in reported
+    ]
+    solved = solved_states(terms.held, variants, executor, Confirm.FULLY)
+    states = [with_fire_flows(state, "worst", executor) for state in solved]
+    at_limit = states[0]
     years = setup.ageing.years_until(found.roughness)
     return Critical(
         setup=setup,
@@ -57,7 +58,7 @@ def compute(setup: Setup) -> Critical:
         years=years,
         at_limit=at_limit,
         on_the_way=_on_the_way(setup, terms.held, found),
-        at_foot=at_limit if free else state(found.foot),
+        at_foot=states[-1],
         margin_used=_margin_used(setup, at_limit) if free else np.zeros(len(years)),
     )
 
@@ -70,9 +71,17 @@ def _on_the_way(setup: Setup, standard: Standard, found: Bearable) -> State | No
         standard.skipping(a for a in standard.loads() if a.fire != NO_FIRE),
         setup.reference.roughness,
     )
-    for share in (0.2, 0.4, 0.6, 0.8):
-        pipes = setup.reference._replace(roughness=today + share * (found.roughness - today))
-        state = solved_state(calm, pipes, setup.growth, confirm=Confirm.WHAT_BINDS)
+    variants = [
+        Variant(
+            setup.reference._replace(roughness=today + share * (found.roughness - today)),
+            setup.growth,
+        )
+        for share in (0.2, 0.4, 0.6, 0.8)
+    ]
+    for screened in solved_states(calm, variants, setup.job.executor, Confirm.NOTHING):
+        if screened.held.feasible:
+            continue
+        state = solved_state(calm, screened.pipes, setup.growth)
         if any(
             m.kind not in AT_TANKS and m.metres > SWITCHING_NOISE.pressure
             for m in state.held.misses()

@@ -12,7 +12,7 @@ from rehab.assets.ageing import Ageing
 from rehab.hydraulics import screening
 from rehab.hydraulics.confirming import Confirm
 from rehab.hydraulics.fire_survey import FireCase, survey_fires
-from rehab.hydraulics.limits import AT_TANKS, NO_HARM, SIGN, TOLERANCE, UNSOLVED, Standard
+from rehab.hydraulics.limits import AT_TANKS, NO_HARM, TOLERANCE, UNSOLVED, Standard
 from rehab.hydraulics.loading import NO_FIRE, Load, Solved
 from rehab.hydraulics.misses import Miss
 from rehab.hydraulics.screening import Variant
@@ -25,10 +25,9 @@ from rehab.studies.futures.sampling import Futures
 LIKELIEST = 64
 """So many fires, the tightest in the state as modelled, are tried first. A future that fails one
 of them needs no more."""
-FUTURES_IN_A_TASK = 8
+FUTURES_IN_A_TASK = 4
 WORTH_WORKERS = 400_000
 """Pipes times steady states, over all futures."""
-_JUDGED = [kind for kind in SIGN if kind not in (*AT_TANKS, *NO_HARM)]
 _Part = TypeVar("_Part")
 
 
@@ -72,7 +71,13 @@ def probe(state: State, years: float, renewed: np.ndarray, fresh: Pipes | None =
     left_out = {*state.standard.loading.lesser, *found.unsolved}
     misses = sorted(found.tightest.values(), key=lambda miss: -miss.metres)
     loads = [miss.load for miss in misses if miss.load not in left_out]
+    loads = [load for load in loads if _judged_kinds(state.standard, load)]
     return Probe(state.pipes, state.growth, years, renewed, loads, fresh)
+
+
+def _judged_kinds(standard: Standard, load: Load) -> list[str]:
+    kinds = standard.bounds_for(load._replace(fire=NO_FIRE))
+    return [kind for kind in kinds if kind not in (*AT_TANKS, *NO_HARM, *standard.soft)]
 
 
 def shared_out(
@@ -81,7 +86,9 @@ def shared_out(
     """The task's results for a few futures at a time, on the workers if it is worth it. None if stopped."""
     job = setup.job
     work = len(futures) * setup.stated.loading.effort(loads) * setup.network.n_pipes
-    executor = job.executor if work > WORTH_WORKERS else Executor()
+    executor = job.executor.if_worth(work > WORTH_WORKERS).in_threads(
+        all(setup.stated.loading.fast)
+    )
     firsts = range(0, len(futures), FUTURES_IN_A_TASK)
     parts = [futures.part(slice(first, first + FUTURES_IN_A_TASK)) for first in firsts]
     return executor.map_until(job.stop, task, parts)
@@ -112,10 +119,10 @@ def _worst(standard: Standard, load: Load, solved: Solved) -> Miss | None:
         return Miss(load, "min_pressure", 0, UNSOLVED)
     floored = standard.floored.get((load.case, load.stage), {})
     misses = []
-    for kind, excess in standard.excess(load, solved).items():
-        if kind in _JUDGED and kind not in standard.soft:
-            stated = np.where(floored.get(kind, False), -np.inf, excess)
-            misses.append(Miss(load, kind, int(stated.argmax()), float(stated.max())))
+    excess = standard.excess(load, solved)
+    for kind in _judged_kinds(standard, load):
+        stated = np.where(floored.get(kind, False), -np.inf, excess[kind])
+        misses.append(Miss(load, kind, int(stated.argmax()), float(stated.max())))
     missed = [miss for miss in misses if miss.excess > TOLERANCE]
     return max(missed, key=lambda miss: miss.metres, default=None)
 

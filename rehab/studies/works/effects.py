@@ -75,7 +75,8 @@ def effects_of_removal(
     ways = min(len(tasks), 1 + len(differing) // 20, 2 * job.executor.workers)
     by_load |= {sketch.load: [sketch] for sketch in sketches if estimate}
     solve_each = partial(_solve_each, problem, design, instead, by_load)
-    parts = job.executor.map(solve_each, [tasks[at::ways] for at in range(ways)])
+    executor = job.executor.in_threads(all(problem.standard.loading.fast))
+    parts = executor.map(solve_each, [tasks[at::ways] for at in range(ways)])
     effects = {decision: effect for part in parts for decision, effect in part.items()}
     if not any(problem.standard.loading.fast):
         return effects
@@ -138,7 +139,7 @@ def _predicted(
     worst, chosen = np.full(len(columns), -np.inf), np.zeros(len(columns), int)
     for (load, _), outlook in prediction.outlooks.items():
         prediction.forget()
-        tightest = outlook.worst({kind: e + 1e3 for kind, e in outlook.excess.items()}, set())
+        tightest = outlook.worst({kind: e + 1e3 for kind, e in outlook.excess.items()}, {})
         prediction.watch([watch for _, watch in tightest])
         hard = prediction.hard
         rows = prediction.rows[:, columns][hard]

@@ -10,7 +10,7 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 # Division by zero gives infinity, as in numpy. Nothing here makes an array, so numba's counting
 # of references (_nrt), which would cost more than many of these functions do, is left out.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_INNER = _OPTIONS | {"no_cpython_wrapper": True}
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 def entry_point(function: _Function) -> _Function:

@@ -3,6 +3,16 @@
 from rehab.hydraulics.batch.kernel.available import find_available
 from rehab.hydraulics.batch.kernel.fires import sweep_fires
 from rehab.hydraulics.batch.kernel.held import solve_held
+from rehab.hydraulics.batch.kernel.responses import factorise, invert, share_flows, substitute
 from rehab.hydraulics.batch.kernel.stepping import run_on
 
-__all__ = ["find_available", "run_on", "solve_held", "sweep_fires"]
+__all__ = [
+    "factorise",
+    "find_available",
+    "invert",
+    "run_on",
+    "share_flows",
+    "solve_held",
+    "substitute",
+    "sweep_fires",
+]

@@ -54,7 +54,7 @@ def exp2(number: Lanes) -> Lanes:
 
 
 @inlined
-def power(base: Lanes, exponent: float) -> Lanes:
+def power(base: Lanes, exponent: Lanes | float) -> Lanes:
     """Of bases above zero."""
     return exp2(exponent * log2(base))
 

@@ -1,0 +1,46 @@
+"""Use each of the compiled functions once, on a network of two pipes. That compiles or loads them."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from rehab.hydraulics.batch.availability import Unavailable
+from rehab.hydraulics.batch.hydrants import Hydrants
+from rehab.hydraulics.batch.runs import Running, record_all
+from rehab.hydraulics.model import Model
+from rehab.hydraulics.sensitivity import Sensitivity
+from rehab.hydraulics.solution import Draw
+from rehab.network.reader import read_network
+
+SMALLEST = """[JUNCTIONS]
+A 0 1
+B 0 1
+[RESERVOIRS]
+R 50
+[PIPES]
+P R A 100 200 100
+Q A B 100 200 100
+[OPTIONS]
+Units LPS
+"""
+
+
+def exercise() -> None:
+    """Raises Unavailable if the solver gives no answer."""
+    with tempfile.TemporaryDirectory(prefix="rehab-") as folder:
+        path = Path(folder, "smallest.inp")
+        path.write_text(SMALLEST)
+        network = read_network(path)
+    model = Model(network)
+    record = next(record_all(model, [Running(network.pipes, Draw())], {0}, set()))
+    if record is None:
+        raise Unavailable("it could not solve a network of two pipes")
+    hydrants = Hydrants(model, record[0][0], least=np.zeros(2), residual=10.0)
+    sites = np.arange(2)
+    flows = np.full(2, 0.01)
+    hydrants.sweep(sites, flows)
+    hydrants.available(sites, flows, most=1.0, precision=0.01)
+    sensitivity = Sensitivity(model, record[0][0], compiled=True)
+    sensitivity.head_rows(sites)
+    sensitivity.change(sites, network.pipes)
