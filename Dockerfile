@@ -14,6 +14,7 @@ RUN pip install --no-cache-dir --no-deps . \
 
 USER rehab
 WORKDIR /workspace
+RUN python -m rehab.hydraulics.batch
 VOLUME /workspace
 EXPOSE 8501
 HEALTHCHECK CMD ["python", "-c", "import urllib.request as u; u.build_opener(u.ProxyHandler({})).open('http://127.0.0.1:8501/_stcore/health', timeout=5)"]

@@ -61,6 +61,8 @@ def install(requirements: str) -> None:
             "and start again with that (on Windows: py -3.13 start.py).\nBehind a proxy, set HTTPS_PROXY; "
             "on Debian or Ubuntu, install python3-venv."
         )
+    # If this fails, it says why, and the studies run on EPANET alone.
+    subprocess.run([str(PYTHON), "-m", "rehab.hydraulics.batch"], cwd=ROOT, check=False)
     stamp.write_text(wanted)
 
 

@@ -26,13 +26,14 @@ CITY = "epyt:asce-tf-wdst/BWSN_Network_2.inp"
 Measurement = tuple[str, Callable[[], list[str]]]
 
 
-def measured(words: list[str]) -> tuple[float, float]:
-    """Seconds and megabytes."""
+def measured(words: list[str], **options: object) -> tuple[float, float]:
+    """Seconds and megabytes. The options are for the process."""
     began, most = time.monotonic(), 0
     process = psutil.Popen(
         [sys.executable, "-m", "rehab", *words],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
+        **options,
     )
     while True:
         try:
@@ -113,8 +114,6 @@ def measurements(folder: Path) -> Iterator[Measurement]:
         "limits": {"min_pressure": "35 psi", "already_failing": "exempt"},
         "cases": [{"name": "peak", "time": "peak"}],
     }
-    for study in ("check", "ageing", "critical", "risk"):
-        yield f"BWSN 2 {study}", command(study, CITY, [], **peak)
     works = ["keep", "reline", "replace", "parallel"]
     yield (
         "BWSN 2 plan",

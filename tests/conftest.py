@@ -1,9 +1,11 @@
 import os
+import threading
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from rehab.hydraulics.batch import availability
 from tests.helpers import SHARED, Bench
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -16,6 +18,12 @@ def shared() -> Path:
     if not (SHARED / "benchmarks").is_dir():
         (pytest.fail if os.environ.get("REHAB_NO_SKIPS") else pytest.skip)(f"{SHARED} is not here")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def fast_solver():
+    """Compiled once for all the tests, and for later runs."""
+    assert availability.make_ready(threading.Event())
 
 
 @pytest.fixture
