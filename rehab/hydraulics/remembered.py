@@ -12,7 +12,7 @@ from rehab.network.model import Pipes
 
 MOST_INSTANTS = 32
 MOST_RUNS = 8
-MOST_HEADS = 8_000_000
+MOST_HEADS = 5_000_000
 """Nodes times steps, in all the runs that are kept; but the last is kept whatever its size."""
 
 Record = tuple[dict[int, Solution], dict[int, Run]]

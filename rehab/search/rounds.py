@@ -1,5 +1,6 @@
 """Searches side by side, in rounds. Between rounds they trade designs, report, and may stop."""
 
+import threading
 import time
 from dataclasses import replace
 from functools import partial
@@ -9,6 +10,7 @@ import numpy as np
 
 from rehab.hydraulics.opinion import quickest
 from rehab.job import Job
+from rehab.parallel import Executor
 from rehab.scenario.schema import Search
 from rehab.search.guided.over_time import SearchOverTime
 from rehab.search.guided.search import GuidedSearch
@@ -81,7 +83,10 @@ def run_rounds(
         seconds = min(ROUND_SECONDS, left / turns) if timed else np.inf
         # Counted rounds end at the same point on any machine, which makes a seeded run repeatable.
         solves = stride if counted or not timed else np.inf
-        methods = job.executor.map(partial(_advance, problem, Allowance(seconds, solves)), methods)
+        # One search alone runs in this process, where it can hear a stop between its steps.
+        stop = job.stop if searches == 1 else None
+        advance = partial(_advance, problem, Allowance(seconds, solves), stop)
+        methods = (Executor() if stop else job.executor).map(advance, methods)
         used = sum(method.solves for method in methods)
         job.solves = before + used
         for method in methods:
@@ -124,12 +129,14 @@ def _gains(trial: Trial, leader: Trial) -> bool:
     return trial.objective < leader.objective - 1e-4 * abs(leader.objective)
 
 
-def _advance(problem: Problem, allowance: Allowance, method: Method) -> Method:
+def _advance(
+    problem: Problem, allowance: Allowance, stop: threading.Event | None, method: Method
+) -> Method:
     deadline, goal = time.monotonic() + allowance.seconds, method.solves + allowance.solves
     try:
         while not method.finished and method.solves < goal:
             method.step(problem)
-            if method.solves and time.monotonic() >= deadline:
+            if method.solves and (time.monotonic() >= deadline or (stop and stop.is_set())):
                 break
     except Spent:
         method.finished = True

@@ -123,7 +123,7 @@ def _scouted(problem: Problem, design: Design, job: Job, label: str) -> tuple[Pr
         smooth = with_sketches(problem, sketches_of(problem, problem.evaluate(design)))
         reach = int(problem.options.count.max())
         descent = Refinement(smooth.evaluate(design), reach, free, {}, Stakes(), rng)
-        while descent.phase == "round" and descent.steps < SCOUTING_STEPS:
+        while descent.phase == "round" and descent.steps < SCOUTING_STEPS and not job.stop.is_set():
             descent.step(smooth, smooth.evaluate)
             job.solves += 1
         job.say(label)
@@ -252,6 +252,7 @@ def search(
         and total > MANY_LOADS
         and len(problem.loads) <= 2 * MOST_ADDED
         and job.solves_left > 20 * SCOUTING_STEPS
+        and not job.stop.is_set()
     ):
         problem, scouted = _scouted(problem, starts[0], job, label)
         starts = [scouted, *given]

@@ -65,8 +65,10 @@ def compute(setup: Setup) -> Aged:
             years.variant(settings.fast, first),
         )
 
-    def protected() -> tuple[Bearable, Course | None]:
+    def protected() -> tuple[Bearable | None, Course | None]:
         found: Bearable = setup.job.known.get("bearable") or bearable(setup)
+        if setup.job.stop.is_set():  # the critical pipes may be far from the true ones
+            return None, None
         kept = found.critical
 
         def pipes_in(year: int) -> Pipes:
@@ -80,7 +82,7 @@ def compute(setup: Setup) -> Aged:
     # The two courses are independent, and EPANET lets another thread run while it solves.
     with ThreadPoolExecutor(min(2, setup.job.executor.workers)) as threads:
         compared = settings.compare_critical and today.held.tightest and today.held.feasible
-        aided = threads.submit(protected) if compared else None
+        aided = threads.submit(protected) if compared and not setup.job.stop.is_set() else None
         course, chances, slow, fast = threads.submit(unaided).result()
         critical, kept = aided.result() if aided else (None, None)
     ends = {year: course.states[year] for year in (0, years.horizon)}
@@ -137,6 +139,7 @@ class _Years:
         job = self.setup.job
         job.say("Ageing the network")
         later = [Variant(pipes_in(year), self.growth(year)) for year in years[1:]]
+        confirm = Confirm.NOTHING if job.stop.is_set() else confirm
         solved = solved_states(self.terms.held, later, job.executor, confirm)
         states = dict(zip(years, [today, *solved], strict=True))
         if not (failing := [at for at, year in enumerate(years) if states[year].held.missing]):

@@ -28,6 +28,8 @@ MOST_WORK = 25_000_000
 """Pipes times steady states. Beyond this, tank levels are estimated and the model is not run anew."""
 CONFIRMING_WORK = 200_000
 """The same, for EPANET's sample of the reasons."""
+DECISIONS_IN_A_TASK = 20
+SHARES = 8
 
 Task = tuple[Load, np.ndarray]
 Excess = dict[str, tuple[np.ndarray, np.ndarray]]
@@ -54,6 +56,7 @@ def effects_of_removal(
 
     The sensitivities only choose which load to solve: the worst, of the first stage that would fail.
     EPANET confirms a sample of what the fast solver finds, and solves them all if that differs.
+    After a stop, the predictions stand.
     """
     differing = np.flatnonzero(design != instead)
     by_load: dict[Load, list[Sketch]] = {}
@@ -63,7 +66,7 @@ def effects_of_removal(
     if not len(differing) or not loads:
         return {}
     sketches = sketches_of(problem, problem.evaluate(design))
-    load_of = _predicted(with_sketches(problem, sketches), loads, design, instead)[0]
+    load_of, _, predicted = _predicted(with_sketches(problem, sketches), loads, design, instead)
     tasks = [(load, differing[load_of[differing] == at]) for at, load in enumerate(loads)]
     work = sum(
         len(own) * problem.standard.loading.effort([load])
@@ -71,21 +74,30 @@ def effects_of_removal(
         if load not in by_load
     )
     estimate = estimate or work * problem.model.network.n_pipes > MOST_WORK
-    tasks = [(load, own[at : at + 20]) for load, own in tasks for at in range(0, len(own), 20)]
-    ways = min(len(tasks), 1 + len(differing) // 20, 2 * job.executor.workers)
+    tasks = [
+        (load, decisions[first : first + DECISIONS_IN_A_TASK])
+        for load, decisions in tasks
+        for first in range(0, len(decisions), DECISIONS_IN_A_TASK)
+    ]
     by_load |= {sketch.load: [sketch] for sketch in sketches if estimate}
-    solve_each = partial(_solve_each, problem, design, instead, by_load)
-    executor = job.executor.in_threads(all(problem.standard.loading.fast))
-    parts = executor.map(solve_each, [tasks[at::ways] for at in range(ways)])
-    effects = {decision: effect for part in parts for decision, effect in part.items()}
-    if not any(problem.standard.loading.fast):
-        return effects
-    exact = replace(problem, standard=using(problem.standard, Fast()))
-    solve_exactly = partial(_solve_each, exact, design, instead, by_load)
-    if _agree(effects, solve_exactly(_sample(problem, effects))):
-        return effects
-    parts = job.executor.map(solve_exactly, [tasks[at::ways] for at in range(ways)])
-    return {decision: effect for part in parts for decision, effect in part.items()}
+    executor = job.executor.if_worth(len(differing) >= DECISIONS_IN_A_TASK)
+
+    def solved(problem: Problem, tasks: list[Task]) -> dict[int, Effect] | None:
+        """None if she stops it first."""
+        shares = [tasks[first::SHARES] for first in range(min(SHARES, len(tasks)))]
+        workers = executor.in_threads(all(problem.standard.loading.fast))
+        solve_each = partial(_solve_each, problem, design, instead, by_load)
+        parts = workers.map_until(job.stop, solve_each, shares)
+        if parts is None:
+            return None
+        return {decision: effect for part in parts for decision, effect in part.items()}
+
+    effects = solved(problem, tasks)
+    if effects and any(problem.standard.loading.fast):
+        exact = replace(problem, standard=using(problem.standard, Fast()))
+        sample = _solve_each(exact, design, instead, by_load, _sample(problem, effects))
+        effects = effects if _agree(effects, sample) else solved(exact, tasks)
+    return predicted if effects is None else effects
 
 
 def _sample(problem: Problem, effects: dict[int, Effect]) -> list[Task]:
@@ -123,34 +135,62 @@ def largest_effects(problem: Problem, design: Design, instead: Design) -> np.nda
     smooth = with_sketches(problem, sketches_of(problem, problem.evaluate(design)))
     return _predicted(
         smooth, [*problem.loads, *(s.load for s in problem.sketches)], design, instead
-    )[1]
+    ).largest
 
 
-def _predicted(
-    problem: Problem, loads: list[Load], design: Design, instead: Design
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each decision: the place among these loads of the one that would miss it most, and its
-    largest effect under any."""
-    largest = np.zeros(len(design))
+class _Predicted(NamedTuple):
+    load_of: np.ndarray
+    """For each decision, the place among the loads of the one that would miss it most."""
+    largest: np.ndarray
+    """Its largest effect under any."""
+    effects: dict[int, Effect]
+
+
+def _predicted(problem: Problem, loads: list[Load], design: Design, instead: Design) -> _Predicted:
+    """What the sensitivities say of each decision's taking its option in `instead`."""
+    found = _Predicted(np.zeros(len(design), int), np.zeros(len(design)), {})
     reach = int(problem.options.count.max())
     prediction = Prediction(problem, problem.evaluate(design), reach, design == instead)
     moves = prediction.moves
     columns = np.flatnonzero(moves.level == instead[moves.decision])
-    worst, chosen = np.full(len(columns), -np.inf), np.zeros(len(columns), int)
+    decisions = moves.decision[columns]
+    worst = np.full(len(columns), -np.inf)
     for (load, _), outlook in prediction.outlooks.items():
         prediction.forget()
         tightest = outlook.worst({kind: e + 1e3 for kind, e in outlook.excess.items()}, {})
         prediction.watch([watch for _, watch in tightest])
-        hard = prediction.hard
+        if not len(hard := np.flatnonzero(prediction.hard)):
+            continue
         rows = prediction.rows[:, columns][hard]
-        np.maximum.at(largest, moves.decision[columns], rows.max(axis=0, initial=0))
-        breach = (rows - prediction.room[hard, None]).max(axis=0, initial=-np.inf)
+        np.maximum.at(found.largest, decisions, rows.max(axis=0))
+        breaches = rows - prediction.room[hard, None]
+        breach = breaches.max(axis=0)
         sooner = 1e4 * (len(problem.stages) - load.stage)
-        breach = np.where(breach > 0.01, np.minimum(breach, 1e3) + sooner, breach)
-        chosen[breach > worst], worst = loads.index(load), np.maximum(worst, breach)
-    load_of = np.zeros(len(design), int)
-    load_of[moves.decision[columns]] = chosen
-    return load_of, largest
+        urgency = np.where(breach > 0.01, np.minimum(breach, 1e3) + sooner, breach)
+        for column in np.flatnonzero(urgency > worst).tolist():
+            row = int(breaches[:, column].argmax())
+            _, _, kind, element = prediction.watched[hard[row]]
+            excess = float(breach[column] / METRES[kind])
+            miss = Miss(
+                load,
+                kind,
+                element,
+                excess,
+                outlook.solution.time,
+                _of_floor(problem.standard, load, kind, element),
+            )
+            loss = float(rows[row, column] / METRES[kind])
+            found.effects[int(decisions[column])] = Effect(miss, loss, estimated=True)
+        found.load_of[decisions[urgency > worst]] = loads.index(load)
+        worst = np.maximum(worst, urgency)
+    return found
+
+
+def _of_floor(standard: Standard, load: Load, kind: str, element: int) -> bool:
+    floored = standard.floored.get((load.case, load.stage), {})
+    if load in standard.loading.lesser:
+        return True
+    return kind in floored and element < len(floored[kind]) and bool(floored[kind][element])
 
 
 def _solve_each(
@@ -192,8 +232,7 @@ def _effect(standard: Standard, load: Load, before: Excess, after: Excess) -> Ef
     kind = max(weight, key=lambda kind: weight[kind].max())
     element = int(weight[kind].argmax())
     excess, time = after[kind]
-    floored = standard.floored.get((load.case, load.stage), {})
-    of_floor = load in standard.loading.lesser or (kind in floored and bool(floored[kind][element]))
+    of_floor = _of_floor(standard, load, kind, element)
     miss = Miss(load, kind, element, float(excess[element]), int(time[element]), of_floor)
     return Effect(miss, float(excess[element] - before[kind][0][element]))
 
