@@ -40,11 +40,7 @@ def compute(setup: Setup) -> Critical:
 
     setup.job.known["bearable"] = found
     free = not found.held_back.any()
-    reported = [found.roughness] if free else [found.roughness, found.foot]
-    variants = [
-        Variant(setup.reference._replace(roughness=each), setup.growth) for each in reported
-    ]
-    solved = solved_states(terms.held, variants, executor, Confirm.FULLY)
+    solved = _at_limit_and_foot(setup, terms.held, found)
     states = [with_fire_flows(state, "worst", executor) for state in solved]
     at_limit = states[0]
     years = setup.ageing.years_until(found.roughness)
@@ -61,6 +57,21 @@ def compute(setup: Setup) -> Critical:
         at_foot=states[-1],
         margin_used=_margin_used(setup, at_limit) if free else np.zeros(len(years)),
     )
+
+
+def _at_limit_and_foot(setup: Setup, standard: Standard, found: Bearable) -> list[State]:
+    """One state if they are the same. Most fires fail at the foot, so Stop does not wait for EPANET there."""
+    executor = setup.job.executor
+    at_limit = Variant(setup.reference._replace(roughness=found.roughness), setup.growth)
+    at_foot = Variant(setup.reference._replace(roughness=found.foot), setup.growth)
+    if not found.held_back.any():
+        return solved_states(standard, [at_limit], executor, Confirm.FULLY)
+    if not setup.job.stop.is_set():
+        return solved_states(standard, [at_limit, at_foot], executor, Confirm.FULLY)
+    return [
+        *solved_states(standard, [at_limit], executor, Confirm.FULLY),
+        *solved_states(standard, [at_foot], executor, Confirm.NOTHING),
+    ]
 
 
 def _on_the_way(setup: Setup, standard: Standard, found: Bearable) -> State | None:

@@ -96,7 +96,7 @@ def lowest_rungs(setup: Setup, standard: Standard, quick: bool = False) -> Outco
     """The search's answer, not yet confirmed."""
     problem, job = ladder_problem(setup, standard), setup.job
     at_foot = as_it_is(problem, np.zeros_like(problem.strongest), job, Confirm.NOTHING)
-    if at_foot.feasible:
+    if at_foot.feasible or job.stop.is_set():
         return at_foot
     # Easing down from today's values finds better answers, but on a city it takes too long.
     problem, start = at_foot.problem, problem.strongest
