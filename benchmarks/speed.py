@@ -59,10 +59,11 @@ class Runner:
         self._options = {"cwd": self.folder, "env": os.environ | {"PYTHONPATH": str(source)}}
 
     def starter(self, model: str) -> Path:
-        """The scenario that `rehab init` writes."""
+        """The scenario that `rehab init` writes, but with every hydrant if it takes a sample."""
         path = locate(build({"format": 1, "study": "check", "network": model}, self.folder), model)
         out = Path(tempfile.mkdtemp(dir=self.folder), "scenario.toml")
         measured(["init", str(path), "--out", str(out)], **self._options)
+        out.write_text(re.sub(r"(?m)^most_sites = \d+\n", "", out.read_text()))
         return out
 
     def written(self, **data: Any) -> Path:

@@ -131,8 +131,9 @@ def test_epanet_solves_every_fire_that_fails(study, monkeypatch):
         return sweep(case, warm, fires)
 
     monkeypatch.setattr(fire_survey, "_sweep", watched)
-    flows = study("check").tables["fire_flow"]
-    failing = set(flows["node"][flows["available_lps"] < 25])
+    fire = {"name": "fire", "time": "peak", "fire": FIRE | {"flow": "60 L/s"}}
+    flows = study("check", cases=[fire]).tables["fire_flow"]
+    failing = set(flows["node"][flows["available_lps"] < 60])
     assert failing and failing < confirmed < set(flows["node"])
 
 
