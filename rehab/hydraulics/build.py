@@ -132,9 +132,9 @@ def build_standard(
     monotone = (
         Monotone(network, limits.monotone == "every-feeder", unbuilt) if limits.monotone else None
     )
-    return Standard(
-        replace(loading, cases=cases), bounds, residual, frozenset(limits.soft), monotone
-    )
+    named = frozenset(junction for given in (common, *rules) for junction in given["min_pressure"])
+    soft = frozenset(limits.soft)
+    return Standard(replace(loading, cases=cases), bounds, residual, soft, monotone, named=named)
 
 
 def junctions(

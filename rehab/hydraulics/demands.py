@@ -85,6 +85,14 @@ class Demands:
         """The most that each junction asks for in this time."""
         return reduce(np.maximum, (self.at(draw, time) for time in self.changes(duration)))
 
+    def mean(self, duration: int) -> np.ndarray:
+        """What each junction asks for on average over this time, as the model has it."""
+        times = self.changes(duration)
+        lasts = np.diff([*times, duration]) / duration
+        return np.asarray(
+            sum(share * self.at(Draw(), time) for share, time in zip(lasts, times, strict=True))
+        )
+
     def peak(self, draw: Draw, duration: int) -> tuple[int, float]:
         """When the junctions first ask for most, and how much."""
         totals = {time: self.at(draw, time).clip(0).sum() for time in self.changes(duration)}

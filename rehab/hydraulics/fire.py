@@ -20,7 +20,7 @@ from rehab.parallel import Executor
 
 MOST = 3.0
 """Flows are followed up to this multiple of the one required."""
-PRECISION = 0.01
+PRECISION = 0.004
 """Of the flow: how far under the true one it may be."""
 MOST_TRIES = 12
 SITES_IN_A_TASK = 32
@@ -36,6 +36,7 @@ class FireGround:
     case: int
     growth: float
     calm: Solution
+    precision: float = PRECISION
 
     @property
     def required(self) -> float:
@@ -56,27 +57,42 @@ class FireGround:
         sites: np.ndarray,
         most: float,
         executor: Executor | None = None,
-        explained: bool = False,
+        emphasis: np.ndarray | None = None,
     ) -> Available:
-        """The flows of sites that `can_give`, up to `most`. If `explained`, with their bottlenecks."""
+        """The flows of sites that `can_give`, up to `most`. With an `emphasis`, their bottlenecks too."""
         model = self.standard.loading.model
         hydrants = Hydrants(
             model, self.calm, self.least, self.standard.residual[self.case], executor
         )
         first_try = np.full(len(sites), self.required)
-        return hydrants.available(sites, first_try, most, PRECISION, explained)
+        return hydrants.available(sites, first_try, most, self.precision, emphasis)
+
+    def by_epanet(self, sites: np.ndarray) -> np.ndarray:
+        """The flows of sites that `can_give`, by EPANET alone."""
+        held_engine(self.standard.loading.model).hold(self.calm.moment)
+        flows = [_search(self, site, place > 0) for place, site in enumerate(sites.tolist())]
+        return np.array(flows)
+
+    def least_in_fire(self, site: int) -> np.ndarray:
+        """What each junction must keep in a fire at this site; NaN where there is no limit."""
+        least = self.least
+        least[site] = np.fmax(least[site], self.standard.residual[self.case])
+        return least
+
+    def burning(self, site: int, flow: float, warm: bool, flows: bool = False) -> Solution:
+        """The state in one fire, by EPANET, which must be holding the moment."""
+        if flow <= 0:
+            return self.calm
+        held = held_engine(self.standard.loading.model)
+        draw = self.standard.loading.draw(self.case, self.growth)
+        held.set_draw(draw._replace(fire=(site, flow)))
+        return held.disturb(warm, flows)
 
     def in_hand(self, site: int, flow: float, warm: bool) -> np.ndarray | None:
         """By EPANET, which must be holding the moment: the pressure that each watched junction has
         to spare in this fire. None if it finds no balance."""
-        least = self.least
-        least[site] = np.fmax(least[site], self.standard.residual[self.case])
-        solution = self.calm
-        if flow > 0:
-            held = held_engine(self.standard.loading.model)
-            draw = self.standard.loading.draw(self.case, self.growth)
-            held.set_draw(draw._replace(fire=(site, flow)))
-            solution = held.disturb(warm, flows=False)
+        least = self.least_in_fire(site)
+        solution = self.burning(site, flow, warm)
         return (solution.pressure - least)[~np.isnan(least)] if solution.converged else None
 
 
@@ -106,7 +122,7 @@ def available_flow(
         flows[settled] = found.flow[found.settled]
         if confirm is Confirm.NOTHING or _are_confirmed(ground, settled, flows, executor):
             sites = sites[~found.settled]
-    flows[sites] = np.concatenate([[], *executor.map(partial(_search, ground), _tasks(sites))])
+    flows[sites] = np.concatenate([[], *executor.map(ground.by_epanet, _tasks(sites))])
     return flows
 
 
@@ -142,15 +158,7 @@ def _hold(ground: FireGround, flows: np.ndarray, sites: np.ndarray) -> bool:
     )
 
 
-def _search(ground: FireGround, sites: np.ndarray) -> np.ndarray:
-    """The flows by EPANET alone."""
-    held_engine(ground.standard.loading.model).hold(ground.calm.moment)
-    return np.array(
-        [_search_one(ground, site, place > 0) for place, site in enumerate(sites.tolist())]
-    )
-
-
-def _search_one(ground: FireGround, site: int, warm: bool) -> float:
+def _search(ground: FireGround, site: int, warm: bool) -> float:
     """Pressures fall about evenly with flow ** FLOW_POWER, so each try is a secant step in that."""
     most = MOST * ground.required
     holds = 0.0
@@ -171,9 +179,9 @@ def _search_one(ground: FireGround, site: int, warm: bool) -> float:
             aim = min(max(flow**FLOW_POWER + room, 0) ** (1 / FLOW_POWER), most)
             last_flow = flow
             last_in_hand = in_hand
-        if holds >= (1 - PRECISION) * min(fails, aim if holds == flow else most):
+        if holds >= (1 - ground.precision) * min(fails, aim if holds == flow else most):
             break
         if aim < most:
-            aim *= 1 - PRECISION / 2
+            aim *= 1 - ground.precision / 2
         flow = aim if holds < aim < fails else (holds + min(fails, most)) / 2
     return holds

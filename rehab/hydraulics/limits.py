@@ -64,6 +64,8 @@ class Standard:
     """By case and stage: for each kind, the elements whose bound is a concession's floor."""
     skipped: frozenset[Load] = frozenset()
     """Loads that are not solved for now, to save time."""
+    named: frozenset[int] = frozenset()
+    """The junctions that have a minimum pressure of their own."""
 
     def loads(self, stage: int = 0) -> list[Load]:
         lesser = self.loading.lesser

@@ -52,7 +52,7 @@ class Change(NamedTuple):
         return np.maximum(in_pipe, in_twin), np.minimum(in_pipe, in_twin)
 
 
-class _Structure:
+class Structure:
     """What stays the same from one solution of a model to the next."""
 
     def __init__(self, live: Engine) -> None:
@@ -149,18 +149,19 @@ class _Structure:
         return float((1 if kind == "PUMP" else 2) * drop / flow)
 
 
-_structures: WeakKeyDictionary[Engine, _Structure] = WeakKeyDictionary()
+_structures: WeakKeyDictionary[Engine, Structure] = WeakKeyDictionary()
 
 
-def _structure(model: Model) -> _Structure:
+def structure_of(model: Model) -> Structure:
+    """That of this thread's EPANET project for the model."""
     live = engine(model)
     if live not in _structures:
-        _structures[live] = _Structure(live)
+        _structures[live] = Structure(live)
     return _structures[live]
 
 
 def friction_of(model: Model) -> Friction:
-    return _structure(model).friction
+    return structure_of(model).friction
 
 
 class Sensitivity:
@@ -169,7 +170,7 @@ class Sensitivity:
     def __init__(self, model: Model, solution: Solution, compiled: bool = False) -> None:
         """If `compiled`, the fast solver does the arithmetic."""
         self.network = network = model.network
-        self._structure = structure = _structure(model)
+        self._structure = structure = structure_of(model)
         self._pattern = structure.pattern(compiled)
         self._shared_flows = responses.shared_flows if compiled else shared_flows
         self._n, m = network.n_junctions, network.n_pipes
@@ -305,7 +306,7 @@ class Sensitivity:
 
     @cached_property
     def _tank_links(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """`_Structure.tank_links`, and the inflow that a metre of head at each junction gives each tank."""
+        """`Structure.tank_links`, and the inflow that a metre of head at each junction gives each tank."""
         links, fills = self._structure.tank_links
         ends = self._unit(self._start[links]) - self._unit(self._end[links])
         pull = (ends * self._conductance[links]) @ fills.T

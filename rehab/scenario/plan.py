@@ -49,7 +49,7 @@ class Projects(Section):
 
 
 class Losses(Section):
-    """What a break costs besides its repair. The defaults are illustrative."""
+    """What breaks and shortfalls cost, besides the repairs. The defaults are illustrative."""
 
     hours_out: Duration = Field(default="4 h")  # type: ignore[assignment]
     """How long a repair leaves customers without water."""
@@ -57,10 +57,27 @@ class Losses(Section):
     """The price of one customer's hour without water."""
     customers: Positive | None = None
     """In the whole system. Default: from `risk.customers`, the model's demand, or the length of mains."""
+    segment: Length = Field(default="150 m")  # type: ignore[assignment]
+    """With a model and no `risk.valves`: the length of main whose customers a repair shuts off."""
+    damage_cost: Money | None = None
+    """The damage and disruption of one break. Default: for best-use, as much as its repair; else nothing."""
+    size_power: Annotated[float, Field(ge=0, le=3)] | None = None
+    """Above 150 mm, a repair and its damage grow with the diameter to this power. Default: for
+    best-use 1; else 0."""
     leakage: Money = 0
     """Cubic metres a year that leak from these mains today."""
     water_price: Money = 0
     """The cost of one cubic metre."""
+    fire_price: Money | None = None
+    """The yearly price of a hydrant that gives nothing; one that lacks a share of its flow costs that
+    share. With it, fires are priced and not required."""
+    pressure_price: Money | None = None
+    """The same for low pressure: a year, for one customer, for each metre short. A node's own limit
+    stays required."""
+    weights: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
+    """Junction = how many times its shortfalls of fire flow and pressure count."""
+    required: list[Id] = Field(default_factory=list)
+    """Junctions whose fire flow and pressure are required at any price, even if they fail today."""
 
 
 class Fixed(Section):
@@ -71,11 +88,11 @@ class Fixed(Section):
     rule: Literal["force", "forbid", "time"]
     """Work must be done; must not be done; or, if done at all, falls in the years given."""
     year: Year | None = None
-    """The work falls in the period that holds this year."""
+    """The year of the work. Work that is forbidden is so all through that year's period."""
     earliest: Year | None = None
-    """Instead of year: not before the period that holds this year."""
+    """Instead of year: not before this year."""
     latest: Year | None = None
-    """Instead of year: not after the period that holds this year."""
+    """Instead of year: not after this year."""
     action: Action | None = None
     """Only this action."""
     diameter: Diameter | None = None
@@ -85,11 +102,11 @@ class Fixed(Section):
 
 
 class Plan(Section):
-    """Work is done and paid at a period's start; the limits must hold at its end."""
+    """Which works are done in which years. The limits must hold in every year."""
 
-    objective: Literal["present-cost", "whole-life", "least-risk"] = "present-cost"
-    """Works and repairs; those with lost supply and leakage, less what the works are still worth;
-    or the least cost of breaks that the budget can buy."""
+    objective: Literal["present-cost", "whole-life", "least-risk", "best-use"] = "present-cost"
+    """Works and repairs; those with all other losses, less what the works are still worth; the least
+    cost of breaks that the budget can buy; or the most that it can buy from works worth doing."""
     start_year: Year | None = None
     """The first period's first year. Default: the scenario's year."""
     horizon: Years = Field(default="30 years")  # type: ignore[assignment]
@@ -106,6 +123,10 @@ class Plan(Section):
     """A year, of works and of breaks. The budget does not rise with it."""
     smallest_size: Diameter | None = None
     """No pipe is replaced by a smaller one than this."""
+    worn_rate: Positive = 10
+    """best-use: a main with so many breaks per 100 km a year is worn, and is renewed if the budget allows."""
+    least_return: Annotated[float, Field(ge=0.05, le=1)] = 0.2
+    """best-use: work for fire flow or pressure must return this share of its cost, at your prices."""
     fixed: list[Fixed] = Field(default_factory=list)
     """Work that is forced, forbidden or timed."""
     evaluate: FilePath | None = None

@@ -60,8 +60,11 @@ class AnnualCost(Section):
 class Design(Section):
     """The design study."""
 
-    objective: Literal["cost", "diameter", "annual-cost"] = "cost"
-    """Least cost, smallest mean diameter, or least annual cost."""
+    objective: Literal["cost", "diameter", "annual-cost", "shortfall"] = "cost"
+    """Least cost, smallest mean diameter, least annual cost, or the least missing fire flow and pressure
+    for a budget."""
+    budget: Money | None = None
+    """For the shortfall objective: the most that may be spent."""
     works: Literal["as-decided", "resize", "parallel"] = "as-decided"
     """In place of the decisions' own actions: every pipe is sized anew, or is kept and may get a parallel."""
     already_failing: Literal["fix", "exempt"] | None = None
@@ -83,6 +86,8 @@ class Design(Section):
             raise ValueError('split_pipes goes with objective = "cost" only. Remove one')
         if self.evaluate and self.start:
             raise ValueError("give evaluate or start, not both")
+        if self.objective == "shortfall" and self.budget is None and not self.evaluate:
+            raise ValueError("the least shortfall is sought within a budget. Add one")
         return self
 
 
@@ -121,7 +126,7 @@ class Weight(Section):
 
 
 class Risk(Section):
-    """The risk study. Closures are solved in the first case without a fire."""
+    """The risk study. Closures are solved in the case without a fire that draws most water."""
 
     valves: FilePath | None = None
     """Isolation valves: a table of pipe and node, or a layer of points."""

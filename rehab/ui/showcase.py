@@ -57,7 +57,7 @@ def showcase() -> View:
 
 
 def fresh() -> dict[str, Any]:
-    """What is stored, from a new run. Numbers are rounded, so that they are the same on any machine."""
+    """What is stored, from a new run. Numbers are rounded to five figures."""
     scenario = load_scenario(example(EXAMPLE))
     findings = run(scenario).view.findings
     watched = findings.pipes[findings.pipes["min_c"] > scenario.critical.lowest_c].sort_values(

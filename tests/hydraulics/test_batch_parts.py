@@ -67,7 +67,7 @@ def test_a_fire_on_one_street_loses_what_hazen_williams_says(bench):
 def test_the_available_flow_and_its_bottlenecks_on_one_street(bench):
     model, calm = opened(bench, ONE_STREET)
     hydrants = Hydrants(model, calm, np.full(2, np.nan), residual=20.0)
-    found = hydrants.available(np.array([1]), np.array([0.05]), 1.0, 0.001, explained=True)
+    found = hydrants.available(np.array([1]), np.array([0.05]), 1.0, 0.001, np.ones(3))
     unit_losses = hazen_williams(1, np.array([1000, 500]), np.array([0.2, 0.1]))
     assert found.flow[0] == pytest.approx((30 / unit_losses.sum()) ** (1 / 1.852), rel=0.0015)
     pipes, shares, losses = (values[0, :3] for values in found.bottlenecks)
@@ -80,7 +80,7 @@ def test_a_bottleneck_in_a_loop_costs_what_a_smoother_pipe_wins_back(bench):
     looped = ONE_STREET.replace("[OPTIONS]", "P3 A B 800 125 100\n[OPTIONS]")
     model, calm = opened(bench, looped)
     hydrants = Hydrants(model, calm, np.full(2, np.nan), residual=20.0)
-    found = hydrants.available(np.array([1]), np.array([0.03]), 1.0, 0.001, explained=True)
+    found = hydrants.available(np.array([1]), np.array([0.03]), 1.0, 0.001, np.ones(3))
     draw = Draw(fire=(1, float(found.flow[0])))
     listed = zip(*(values[0, :3] for values in found.bottlenecks), strict=True)
     for pipe, share, loss in listed:

@@ -26,7 +26,7 @@ FIRE_TOLERANCE = 2e-3
 FEWEST_IN_A_SHARE = 128
 MOST_SHARES = 16
 """The sites are shared out in a way that does not depend on the number of threads."""
-MOST_BOTTLENECKS = 160
+MOST_BOTTLENECKS = 240
 _Result = TypeVar("_Result")
 
 
@@ -133,11 +133,17 @@ class Hydrants:
         first_try: np.ndarray,
         most: float,
         precision: float,
-        explained: bool = False,
+        emphasis: np.ndarray | None = None,
     ) -> Available:
-        """The flow that each site can give, up to `most`. Only if `explained` are there bottlenecks."""
+        """The flow that each site can give, up to `most`.
+
+        There are bottlenecks only if `emphasis` is given. It says for each pipe how many times its
+        loss counts in choosing them, so that one which has been widened can stay on the list.
+        """
         network = self._network
         fires = self._fires(sites, first_try)
+        explained = emphasis is not None
+        by_place = np.zeros(0) if emphasis is None else np.append(emphasis, 0)[self._pipe_of_place]
         shape = (len(fires) if explained else 0, MOST_BOTTLENECKS)
         listed = Bottlenecks(
             np.full(shape, -1, np.int32), np.zeros(shape, np.float32), np.zeros(shape, np.float32)
@@ -155,13 +161,14 @@ class Hydrants:
                 last_head=by_lane(network.graph.junctions),
             )
             rows = Bottlenecks(*(values[share] for values in listed))
-            kernel().find_available(*self._arguments(calm), fires[share], search, rows)
+            kernel().find_available(*self._arguments(calm), fires[share], search, rows, by_place)
 
         self._shared_out(fires, solve)
         as_asked = np.argsort(fires["number"])
         fires = fires[as_asked]
         if explained:
-            listed = self._as_model_pipes(Bottlenecks(*(values[as_asked] for values in listed)))
+            listed = Bottlenecks(*(values[as_asked] for values in listed))
+            listed = listed._replace(pipe=np.append(self._pipe_of_place, -1)[listed.pipe])
         return Available(
             settled=fires["outcome"] == SETTLED,
             flow=fires["flow"],
@@ -170,13 +177,13 @@ class Hydrants:
             bottlenecks=listed,
         )
 
-    def _as_model_pipes(self, listed: Bottlenecks) -> Bottlenecks:
-        """A parallel counts as its pipe. A throttle valve, which no work changes, is left out."""
+    @property
+    def _pipe_of_place(self) -> np.ndarray:
+        """For each of the solver's links. A parallel counts as its pipe, and a pump or valve is -1."""
         network = self._network.network
-        valves = np.full(len(network.link_ids) - network.n_pipes, -1)
-        pipe_of_link = np.r_[np.arange(network.n_pipes), valves, self._network.model.waiting_twins]
-        pipe_of_place = np.append(pipe_of_link[self._network.numbering.link_at], -1)
-        return listed._replace(pipe=pipe_of_place[listed.pipe].astype(np.int32))
+        devices = np.full(len(network.link_ids) - network.n_pipes, -1)
+        pipe_of_link = np.r_[np.arange(network.n_pipes), devices, self._network.model.waiting_twins]
+        return np.asarray(pipe_of_link[self._network.numbering.link_at], np.int32)
 
     def _fires(self, sites: np.ndarray, flows: np.ndarray) -> np.ndarray:
         """Neighbours take about as many iterations, so they are put side by side."""

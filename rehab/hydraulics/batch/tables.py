@@ -169,6 +169,8 @@ FIRE = np.dtype(
 )
 FLOW_POWER = 1.85
 """Head losses grow about as a fire's flow to this power."""
+SMALLEST_PART = 1 / 150
+"""Of the head that a junction loses. A pipe that costs it less is no bottleneck."""
 
 
 class Variable(IntEnum):

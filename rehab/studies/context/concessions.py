@@ -17,11 +17,12 @@ from rehab.hydraulics.limits import AT_TANKS, LOW_PRESSURE, SIGN, TOLERANCE, Sta
 from rehab.hydraulics.loading import NO_FIRE, Load
 from rehab.hydraulics.misses import Miss, Survey
 from rehab.hydraulics.storage import MAY_FALL
+from rehab.hydraulics.supply import NO_SUPPLY
 from rehab.hydraulics.survey import survey
 from rehab.parallel import Executor
 from rehab.studies.context.state import State
 
-UNSUPPLIED = -200.0
+UNSUPPLIED = NO_SUPPLY
 """Metres. EPANET gives lower pressures where demand cannot be met at all; they mean nothing."""
 
 
@@ -29,6 +30,7 @@ class Why(StrEnum):
     LISTED = "you exempt it"
     TODAY = "it fails today"
     OTHER_HOURS = "it fails today at another hour"
+    PRICED = "its shortfall has a price"
     OUT_OF_REACH = "no work on offer can meet it"
     NOT_FOUND = "no way to meet it was found"
 

@@ -23,6 +23,7 @@ from rehab.studies.context.concessions import (
 )
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
+from rehab.studies.context.wants import Wants
 
 FIRE_ALLOWANCE = 0.1
 
@@ -35,6 +36,11 @@ class Terms:
     @cached_property
     def held(self) -> Standard:
         return holding(self.stated, self.concessions)
+
+    @property
+    def let_off(self) -> list[Concession]:
+        """Those that a reader is told of. A priced limit is not let off: it is paid for."""
+        return [found for found in self.concessions if found.why is not Why.PRICED]
 
     @property
     def set_aside(self) -> list[Concession]:
@@ -70,8 +76,11 @@ def for_ageing(setup: Setup) -> Terms:
     return Terms(setup.stated).conceding([*found, *through_the_run(setup.stated, found)])
 
 
-def for_works(setup: Setup, no_work: list[State]) -> Terms:
-    """At each stage, works may leave no tank, and nothing that is let off, worse than with none."""
+def for_works(setup: Setup, no_work: list[State], wants: Wants | None = None) -> Terms:
+    """At each stage, works may leave no tank, and nothing that is let off, worse than with none.
+
+    What `wants` puts a price on is let off in this way, and what it requires outright never is.
+    """
     stated, slack, found = setup.stated, works_slack(setup), []
     stated = storage.with_new_pipes(stated, setup.choices.unbuilt(setup.network.n_pipes))
     # Once pipes are narrowed the pumps switch at other times, and no search can aim that closely.
@@ -81,12 +90,38 @@ def for_works(setup: Setup, no_work: list[State]) -> Terms:
         if setup.is_built:
             stated = storage.keeping_tanks(stated, state.stated, stage)
         stated = storage.keeping_pressure(stated, state.stated, stage, slack.pressure, chance)
+    exempt = setup.failing_today if setup.exempts_today else []
+    if wants:
+        exempt = [miss for miss in exempt if not wants.speaks_for(miss)]
     for state in no_work:
         state = replace(state, standard=stated)
         found += _listed(setup, state)
-        if setup.exempts_today:
-            found += no_worse(setup, setup.failing_today, Why.TODAY, state)
+        found += no_worse(setup, exempt, Why.TODAY, state)
+        if wants:
+            found += no_worse(setup, _priced(wants, state, slack), Why.PRICED, state)
     return Terms(stated, tuple(found))
+
+
+def _priced(wants: Wants, no_work: State, slack: Slack) -> list[Miss]:
+    """The priced limits that are missed with no work, or met with less than the slack in hand."""
+    stated, stage = no_work.standard, no_work.stated.stage
+    misses = {miss.subject: miss for miss in no_work.stated.misses() if wants.prices(miss)}
+    for number, case in no_work.stated.calm.items():
+        load = Load(number, stage=stage)
+        bounds = stated.bounds_for(load)
+        near = [
+            Miss(load, kind, int(junction), 0.0)
+            for kind in bounds.keys() & {"min_pressure", "fire_pressure"}
+            for junction in np.flatnonzero(case.lowest - slack.pressure < bounds[kind])
+            if kind == "min_pressure" or case.lowest[junction] < bounds[kind][junction]
+        ]
+        flows = (1 - slack.share) * no_work.fire_flow.get(number, np.zeros(0))
+        near += [
+            Miss(load._replace(fire=int(site)), "fire_pressure", int(site), 0.0)
+            for site in np.flatnonzero(flows < stated.loading.cases[number].fire_flow)
+        ]
+        misses |= {miss.subject: miss for miss in near if wants.prices(miss)}
+    return [misses[subject] for subject in sorted(misses)]
 
 
 def works_slack(setup: Setup) -> Slack:

@@ -11,7 +11,7 @@ from rehab.search.solve import Outcome, as_it_is
 from rehab.studies.context.answer import Answer
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State, solved_state
-from rehab.studies.design import sizing
+from rehab.studies.design import shortfall, sizing
 from rehab.studies.design.pump_head import WithHead, each_head
 from rehab.studies.design.splitting import SplitDesign, best_split
 from rehab.studies.futures.chance import Chance, chance_of, with_confidence
@@ -38,6 +38,8 @@ class Designed(Answer):
     """A year's pumping, if the objective counts it."""
     heads: tuple[WithHead, ...] = ()
     """Each pump head that was tried."""
+    shortfalls: shortfall.Shortfalls | None = None
+    """If they are the objective."""
 
 
 def compute(setup: Setup) -> Designed:
@@ -45,6 +47,8 @@ def compute(setup: Setup) -> Designed:
     notes: list[str] = []
     heads: list[WithHead] = []
     own = user_design(setup, settings.evaluate or settings.start, notes)
+    if settings.objective == "shortfall":
+        return replace(_for_least_shortfall(setup, own), notes=tuple(notes))
     if settings.evaluate and own is not None:
         sized = sizing.evaluated(setup, own)
     elif settings.objective == "annual-cost" and settings.annual_cost.pump:
@@ -69,6 +73,16 @@ def compute(setup: Setup) -> Designed:
         )
         found = found if sure is sized else designed(setup, sure)
     return replace(found, heads=tuple(heads), notes=tuple(notes), chance=chance)
+
+
+def _for_least_shortfall(setup: Setup, given: Design | None) -> Designed:
+    wants = shortfall.design_wants(setup)
+    if setup.scenario.design.evaluate and given is not None:
+        sized = shortfall.evaluated(setup, wants, given)
+    else:
+        sized = shortfall.least_shortfall(setup, wants, given)
+    figures = shortfall.shortfalls(setup, wants, sized.outcome.best.design)
+    return replace(designed(setup, sized), shortfalls=figures)
 
 
 def _cost(setup: Setup, sized: sizing.Sized) -> float:

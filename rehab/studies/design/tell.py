@@ -7,13 +7,23 @@ from rehab.errors import some
 from rehab.network.export import patched
 from rehab.studies.context.concessions import Why
 from rehab.studies.design.compute import Designed
+from rehab.studies.design.shortfall import Shortfalls
 from rehab.studies.design.splitting import with_segments
 from rehab.studies.findings import Findings, Table, said
-from rehab.studies.telling import areas, assumptions, layers, measures, sentences, tables, today
+from rehab.studies.telling import (
+    areas,
+    assumptions,
+    layers,
+    measures,
+    sentences,
+    shortfalls,
+    tables,
+    today,
+)
 from rehab.studies.telling.convergence import convergence
 from rehab.studies.works import bill
 
-OBJECTIVE_COLUMNS = {"cost": "cost", "diameter": "mean_diameter_mm", "annual-cost": "annual_cost"}
+OBJECTIVE_COLUMNS = {"diameter": "mean_diameter_mm", "annual-cost": "annual_cost"}
 
 
 def tell(found: Designed) -> Findings:
@@ -90,7 +100,7 @@ def tell(found: Designed) -> Findings:
             *today.concessions_table(found.terms),
         ],
         charts=convergence(
-            found.outcome.trace, setup.job.solves, OBJECTIVE_COLUMNS[settings.objective]
+            found.outcome.trace, setup.job.solves, OBJECTIVE_COLUMNS.get(settings.objective, "cost")
         ),
         layers=[
             *(first if (frame["action"] == "size").all() else first[::-1]),
@@ -105,6 +115,8 @@ def tell(found: Designed) -> Findings:
     )
     if answered and found.outcome.problem.running:
         _annual_cost(found, findings)
+    if answered and found.shortfalls:
+        _tell_shortfalls(found, found.shortfalls, findings)
     return findings
 
 
@@ -180,6 +192,48 @@ def _sentences(found: Designed, laid: pd.DataFrame, cost: float) -> list[str]:
         lines.append(f"The work: {bill.in_words(laid)}.")
     lines += areas.areas_sentences(setup.network, found.areas, cost)
     return lines + sentences.soft_sentence(after) + sentences.binding_sentence(after)
+
+
+def _tell_shortfalls(found: Designed, figures: Shortfalls, findings: Findings) -> None:
+    """Puts what the money buys in the place of whether the limits hold."""
+    settings, cost = found.setup.scenario.design, findings.summary["cost"]
+    bought = shortfalls.change_in_words(figures.before, figures.after)
+    is_within = settings.budget is None or cost <= settings.budget + 1e-6
+    if found.after.held.feasible and bought:
+        what = "Your design, at" if settings.evaluate else "Work for"
+        findings.headline = (
+            f"{what} {said('money', cost)}{',' if settings.evaluate else ''} takes {bought}."
+        )
+    elif found.after.held.feasible and not shortfalls.any_short(figures.before):
+        findings.headline = "Nothing falls short." + (
+            f" The work costs {said('money', cost)}." if cost else ""
+        )
+    elif found.after.held.feasible and not settings.evaluate:
+        findings.headline = "No work was found within the budget that lessens the shortfalls."
+    elif found.after.held.feasible:
+        findings.headline = (
+            f"Your design costs {said('money', cost)} and does not lessen the shortfalls."
+        )
+    if not is_within:
+        findings.headline += " That is over the budget."
+    elif settings.budget and cost < 0.99 * settings.budget:
+        findings.sentences.insert(
+            0, f"{said('money', settings.budget - cost)} of the budget is left."
+        )
+    findings.feasible &= is_within
+    findings.mixed |= shortfalls.any_short(figures.after)
+    findings.summary |= figures.after | {"with_no_work": figures.before}
+    rows = [
+        {"state": "With no work"} | figures.before,
+        {"state": "With the design"} | figures.after,
+    ]
+    findings.tables.insert(
+        0, Table("shortfalls", "Shortfalls", pd.DataFrame(rows), shortfalls.NOTE, "answer")
+    )
+    findings.assumptions.append(
+        "Fire flow and pressure are not required to meet their limits: the budget goes where it lessens "
+        "their shortfalls most, and leaves none worse than with no work."
+    )
 
 
 def _annual_cost(found: Designed, findings: Findings) -> None:

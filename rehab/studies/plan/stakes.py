@@ -6,9 +6,9 @@ import numpy as np
 
 from rehab.assets.breaks.rates import USUAL_REPAIR
 from rehab.studies.context.basis import Basis
+from rehab.studies.context.customers import FLOW_PER_CUSTOMER
 from rehab.studies.risk.consequence import Consequence
 from rehab.studies.risk.ranking import flow_per_customer, harm_of_a_break
-from rehab.studies.telling.customers import FLOW_PER_CUSTOMER
 
 CUSTOMERS_PER_METRE = 0.05
 

@@ -47,9 +47,7 @@ def consequence(setup: Setup) -> Consequence:
     valved = (
         read_valves(setup.records, network, settings.valves, notes) if settings.valves else None
     )
-    number = next(
-        (at for at, case in enumerate(loading.cases) if not case.fires and not case.implied), 0
-    )
+    number = _busiest_case(setup)
     moment = loading.calm(setup.reference, number, setup.growth)
     if not moment.converged:
         raise InputError(
@@ -90,3 +88,15 @@ def consequence(setup: Setup) -> Consequence:
         full,
         notes,
     )
+
+
+def _busiest_case(setup: Setup) -> int:
+    """Of her cases, one with no fire if there is any, and of those the one that draws most water."""
+    cases = setup.stated.loading.cases
+
+    def order(number: int) -> tuple[bool, bool, float, str]:
+        case, calm = cases[number], setup.today.stated.calm.get(number)
+        drawn = float(calm.demand.clip(0).sum()) if calm else 0.0
+        return case.implied, bool(case.fires), -drawn, case.name
+
+    return min(range(len(cases)), key=order)

@@ -6,28 +6,28 @@ import pandas as pd
 from rehab.assets.carried import street_column
 from rehab.hydraulics.limits import TOLERANCE
 from rehab.hydraulics.loading import NO_FIRE
+from rehab.studies.context.customers import count_customers
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
 from rehab.studies.telling import measures
 
-FLOW_PER_CUSTOMER = 1e-5
-"""Illustrative, in m³/s: what one customer draws at the hour of the first case."""
-
 
 def plain_service(setup: Setup, state: State) -> dict[str, object]:
-    """Customers are shared among the junctions as today's demand is."""
-    network, drawn = setup.network, measures.demand(setup.today)
-    counted, short = setup.scenario.plan.losses.customers, measures.short_junctions(state)
+    """Who is short in this state, for a report across studies."""
+    network = setup.network
+    customers = count_customers(setup)
+    short = measures.short_junctions(state)
     if (limit := setup.scenario.limits.min_pressure) is not None and measures.standing_run(state):
         short = short | (
             measures.served(setup) & (measures.lowest_at_any_hour(state) < limit - TOLERANCE)
         )
-    customers = counted or drawn.sum() / FLOW_PER_CUSTOMER
     fires = [load.fire for load in state.stated.failing if load.fire != NO_FIRE]
     return {
-        "customers": round(customers),
-        "customers_counted": bool(counted),
-        "customers_short": round(customers * drawn[short].sum() / max(drawn.sum(), 1e-12)),
+        "customers": round(customers.total),
+        "customers_in_model": round(customers.at_junction.sum()),
+        "customers_counted": customers.counted,
+        "customers_short": round(customers.at_junction[short].sum()),
+        "pressure_judged": any("min_pressure" in bounds for bounds in setup.stated.bounds.values()),
         "places_short": int(short.sum()),
         "streets_short": _streets(setup, np.flatnonzero(short)),
         "fire_sites": sum(len(case.fires) for case in setup.stated.loading.cases),

@@ -148,7 +148,7 @@ def summary(setup: Setup, terms: Terms) -> dict[str, int]:
     network = setup.network
     failing = subjects(network, setup.failing_today if setup.has_today else [])
     aside = subjects(network, [found.miss for found in terms.set_aside])
-    exempt = subjects(network, [c.miss for c in terms.concessions if c.why not in SET_ASIDE])
+    exempt = subjects(network, [c.miss for c in terms.let_off if c.why not in SET_ASIDE])
     return {
         "junctions_failing_today": len(failing["junction"]),
         "fires_failing_today": len(failing["fire site"]),
@@ -179,7 +179,7 @@ def concessions_table(terms: Terms, years: list[int] | None = None) -> list[Tabl
     """Of a plan's stages, the first at which each is let off, with its floor at the last."""
     standard, order = terms.stated, years or [0]
     by_subject: dict[tuple[int, str, int], list[Concession]] = {}
-    for found in sorted(terms.concessions, key=lambda c: order[c.miss.load.stage]):
+    for found in sorted(terms.let_off, key=lambda c: order[c.miss.load.stage]):
         by_subject.setdefault(found.miss.subject, []).append(found)
     rows = []
     for own in by_subject.values():

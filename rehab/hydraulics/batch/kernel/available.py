@@ -27,6 +27,7 @@ from rehab.hydraulics.batch.tables import (
     IDLE,
     LANES,
     SETTLED,
+    SMALLEST_PART,
     SOLVING,
     DemandLaw,
     Equipment,
@@ -50,10 +51,12 @@ def find_available(
     fires: np.ndarray,
     search: FlowSearch,
     bottlenecks: Bottlenecks,
+    emphasis: np.ndarray,
 ) -> None:
     """Find the most that each site can give, beginning with a try at its `flow`.
 
     Each `flow` ends as one that was solved and held. If `bottlenecks` has rows, they are filled in.
+    In choosing them, each pipe's loss counts `emphasis` times.
     """
     for first in range(0, len(fires), LANES):
         group = fires[first : first + LANES]
@@ -73,7 +76,7 @@ def find_available(
                 break
         if len(bottlenecks.pipe):
             linearise(graph, equipment, law, work)
-            _find_bottlenecks(graph, work, group, first, bottlenecks)
+            _find_bottlenecks(graph, work, group, first, bottlenecks, emphasis)
         for lane in range(len(group)):
             draw_more(graph, equipment.physics, work, group[lane].row, lane, -search.drawn[lane])
             group[lane].flow = search.holds[lane]
@@ -177,7 +180,12 @@ def _narrow(search: FlowSearch, lane: int, has_held: bool, aim: float) -> bool:
 
 @compiled
 def _find_bottlenecks(
-    graph: Graph, work: Work, group: np.ndarray, first: int, bottlenecks: Bottlenecks
+    graph: Graph,
+    work: Work,
+    group: np.ndarray,
+    first: int,
+    bottlenecks: Bottlenecks,
+    emphasis: np.ndarray,
 ) -> None:
     """List the pipes that cost each fire's tightest junction most head.
 
@@ -206,7 +214,8 @@ def _find_bottlenecks(
         put(work.conductance, pipe, magnitude(fall))
         total += head_cost
     for lane in range(len(group)):
-        _list_bottlenecks(graph, work, group, first, lane, in_lane(total, lane), bottlenecks)
+        in_loops = in_lane(total, lane)
+        _list_bottlenecks(graph, work, group, first, lane, in_loops, bottlenecks, emphasis)
 
 
 @inlined
@@ -218,26 +227,27 @@ def _list_bottlenecks(
     lane: int,
     total: float,
     bottlenecks: Bottlenecks,
+    emphasis: np.ndarray,
 ) -> None:
     """`flow_step` holds the head that each pipe costs, and `conductance` its own loss."""
     row = group[lane].tightest
     while row < graph.branches:
         total += max(work.branch_loss[row, lane], 0.0)
         row = feeder(graph, row)
-    # No more pipes than there is room for can each have more than this part of the total.
-    least = total / bottlenecks.pipe.shape[1]
+    least = SMALLEST_PART * total
+    room = bottlenecks.pipe.shape[1]
     site = first + lane
     listed = 0
     row = group[lane].tightest
     while row < graph.branches:
-        if work.branch_loss[row, lane] > least:
+        if emphasis[row] * work.branch_loss[row, lane] > least and listed < room:
             bottlenecks.pipe[site, listed] = row
             bottlenecks.share[site, listed] = 1.0
             bottlenecks.loss[site, listed] = work.branch_loss[row, lane]
             listed += 1
         row = feeder(graph, row)
     for pipe in range(graph.branches, graph.pipes):
-        if work.flow_step[pipe, lane] > least and listed < bottlenecks.pipe.shape[1]:
+        if emphasis[pipe] * work.flow_step[pipe, lane] > least and listed < room:
             loss = work.conductance[pipe, lane]
             bottlenecks.pipe[site, listed] = pipe
             bottlenecks.share[site, listed] = work.flow_step[pipe, lane] / loss

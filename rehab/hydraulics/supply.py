@@ -1,0 +1,231 @@
+"""What fire sites and junctions get in one state of the pipes, and which pipes hold each one back."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rehab.hydraulics import screening
+from rehab.hydraulics.batch.steady import HeldState
+from rehab.hydraulics.batch.tables import FLOW_POWER, SMALLEST_PART
+from rehab.hydraulics.fire import MOST, FireGround
+from rehab.hydraulics.held import held_engine
+from rehab.hydraulics.limits import Standard
+from rehab.hydraulics.loading import Load, Loading, Solved
+from rehab.hydraulics.run import Run
+from rehab.hydraulics.screening import Variant
+from rehab.hydraulics.sensitivity import Sensitivity
+from rehab.hydraulics.solution import Solution
+from rehab.parallel import Executor
+
+NO_SUPPLY = -200.0
+"""Metres: the pressure of a junction that is cut off, or whose state cannot be solved."""
+MOST_MOMENTS = 6
+"""Of a run, at which the causes of its lowest pressures are sought."""
+JUNCTIONS_AT_ONCE = 200
+LEAST_FIRE = 0.05
+"""Of the flow required. A site that gives less is looked at with this much drawn."""
+
+
+class Needs(NamedTuple):
+    """Each is a fire at a junction, or the pressure there with no fire, in one case."""
+
+    case: np.ndarray
+    junction: np.ndarray
+    is_fire: np.ndarray
+
+    def take(self, which: np.ndarray) -> "Needs":
+        """Some of them."""
+        return Needs(self.case[which], self.junction[which], self.is_fire[which])
+
+
+CAUSE = np.dtype(
+    [("need", np.int32), ("pipe", np.int32), ("share", np.float32), ("loss", np.float32)]
+)
+"""A pipe that holds a need back: it loses `loss` metres, and the limiting junction feels `share` of that."""
+
+
+class Supply(NamedTuple):
+    """The first three have a value for each need."""
+
+    level: np.ndarray
+    """For a fire, the share of its flow that is available, up to three. Otherwise the pressure in metres."""
+    limiting: np.ndarray
+    """The junction whose pressure sets the level."""
+    slope: np.ndarray
+    """For a fire, what a metre more head there adds to level ** FLOW_POWER. Otherwise 1."""
+    causes: np.ndarray
+    """Rows of CAUSE."""
+
+
+def measure(
+    standard: Standard,
+    variants: list[Variant],
+    needs: list[Needs],
+    emphasis: list[np.ndarray] | None = None,
+    executor: Executor | None = None,
+) -> list[Supply]:
+    """What each variant gives its needs, for a search: EPANET confirms none of it.
+
+    Causes are sought only if there is an `emphasis` for each variant. That says, by pipe, how many
+    times its loss counts in choosing them, so that a pipe which has been widened can stay among them.
+    """
+    loading = standard.loading
+    workers = (executor or Executor()).in_threads(all(loading.fast))
+    workers = workers.if_worth(all(loading.fast))
+    size = max(1, min(screening.side_by_side(loading), -(-len(variants) // workers.workers)))
+
+    def of_group(first: int) -> list[Supply]:
+        places = range(first, min(first + size, len(variants)))
+        cases = np.unique(np.concatenate([needs[place].case for place in places]))
+        loads = [Load(case) for case in cases.tolist()]
+        each = screening.solve_each(loading, variants[first : first + size], loads, run_flows=False)
+        return [
+            _supply(
+                standard,
+                variants[place],
+                solved,
+                needs[place],
+                emphasis[place] if emphasis else None,
+            )
+            for place, solved in zip(places, each, strict=True)
+        ]
+
+    groups = workers.map(of_group, range(0, len(variants), size))
+    return [supply for group in groups for supply in group]
+
+
+def _supply(
+    standard: Standard,
+    variant: Variant,
+    solved: dict[Load, Solved],
+    needs: Needs,
+    emphasis: np.ndarray | None,
+) -> Supply:
+    level = np.where(needs.is_fire, 0.0, NO_SUPPLY)
+    limiting = needs.junction.copy()
+    slope = np.ones(len(level))
+    causes = [np.zeros(0, CAUSE)]
+    for load, state in solved.items():
+        for is_fire in (False, True):
+            places = np.flatnonzero((needs.case == load.case) & (needs.is_fire == is_fire))
+            if not len(places) or not state.converged:
+                continue
+            junctions = needs.junction[places]
+            if is_fire:
+                ground = FireGround(standard, load.case, variant.growth, state.first)
+                part = _of_fires(ground, junctions, emphasis)
+            else:
+                part = _of_pressures(standard.loading, load, variant, state, junctions, emphasis)
+            level[places] = part.level
+            limiting[places] = part.limiting
+            slope[places] = part.slope
+            causes.append(_renumbered(part.causes, places))
+    return Supply(level, limiting, slope, np.concatenate(causes))
+
+
+def _renumbered(causes: np.ndarray, needs: np.ndarray) -> np.ndarray:
+    causes["need"] = needs[causes["need"]]
+    return causes
+
+
+def _of_fires(ground: FireGround, sites: np.ndarray, emphasis: np.ndarray | None) -> Supply:
+    flow = np.zeros(len(sites))
+    limiting = sites.copy()
+    steepness = np.full(len(sites), np.inf)
+    causes = [np.zeros(0, CAUSE)]
+    left = np.flatnonzero(ground.can_give(sites))
+    if ground.standard.loading.fast.held and len(left):
+        found = ground.by_fast_solver(sites[left], MOST * ground.required, None, emphasis)
+        settled = left[found.settled]
+        flow[settled] = found.flow[found.settled]
+        limiting[settled] = found.tightest[found.settled]
+        steepness[settled] = found.steepness[found.settled]
+        if emphasis is not None:
+            listed = found.bottlenecks
+            row, column = np.nonzero((listed.pipe >= 0) & found.settled[:, None])
+            causes.append(_as_causes(left[row], *(values[row, column] for values in listed)))
+        left = left[~found.settled]
+    if len(left):
+        flow[left] = ground.by_epanet(sites[left])
+    if emphasis is not None:
+        for place in left.tolist():
+            explained = _explained_by_epanet(ground, int(sites[place]), flow[place], emphasis)
+            limiting[place], steepness[place], of_site = explained
+            causes.append(_renumbered(of_site, np.array([place])))
+    steepness = np.where(steepness > 0, steepness, np.inf)
+    slope = 1 / (steepness * ground.required**FLOW_POWER)
+    return Supply(flow / ground.required, limiting, slope, np.concatenate(causes))
+
+
+def _explained_by_epanet(
+    ground: FireGround, site: int, flow: float, emphasis: np.ndarray
+) -> tuple[int, float, np.ndarray]:
+    """A fire's limiting junction, the head that it loses for a unit of flow ** FLOW_POWER, and the causes."""
+    loading = ground.standard.loading
+    flow = max(flow, LEAST_FIRE * ground.required)
+    held_engine(loading.model).hold(ground.calm.moment)
+    burning = ground.burning(site, flow, warm=False, flows=True)
+    if not burning.converged:
+        return site, np.inf, np.zeros(0, CAUSE)
+    limiting = int(np.nanargmin(burning.pressure - ground.least_in_fire(site)))
+    less = ground.burning(site, 0.9 * flow, warm=True)
+    stride = flow**FLOW_POWER - (0.9 * flow) ** FLOW_POWER
+    steepness = float(less.pressure[limiting] - burning.pressure[limiting]) / stride
+    return limiting, steepness, _causes(loading, burning, np.array([limiting]), emphasis)
+
+
+def _of_pressures(
+    loading: Loading,
+    load: Load,
+    variant: Variant,
+    solved: Solved,
+    junctions: np.ndarray,
+    emphasis: np.ndarray | None,
+) -> Supply:
+    """Over a run, each junction's lowest."""
+    pressure = np.atleast_2d(solved.pressure)[:, junctions]
+    level = np.where(solved.cut_off[junctions], NO_SUPPLY, pressure.min(axis=0).clip(NO_SUPPLY))
+    causes = [np.zeros(0, CAUSE)]
+    if emphasis is not None and isinstance(solved, Run):
+        steps, times_worst = np.unique(pressure.argmin(axis=0), return_counts=True)
+        steps = steps[np.argsort(-times_worst, kind="stable")[:MOST_MOMENTS]]
+        draw = loading.draw(load.case, variant.growth)
+        states = [HeldState(solved.moment(step), draw) for step in steps.tolist()]
+        worst = pressure[steps].argmin(axis=0)
+        for number, moment in enumerate(screening.held_states(loading, states, heed_rules=False)):
+            places = np.flatnonzero((worst == number) & moment.converged)
+            causes.append(
+                _renumbered(_causes(loading, moment, junctions[places], emphasis), places)
+            )
+    elif emphasis is not None:
+        causes.append(_causes(loading, solved.first, junctions, emphasis))
+    every = np.concatenate(causes)
+    return Supply(level, junctions, np.ones(len(level)), every[level[every["need"]] > NO_SUPPLY])
+
+
+def _causes(
+    loading: Loading, solution: Solution, junctions: np.ndarray, emphasis: np.ndarray
+) -> np.ndarray:
+    """The pipes that cost each of these junctions more than a small part of the head that it loses."""
+    causes = [np.zeros(0, CAUSE)]
+    if not len(junctions):
+        return causes[0]
+    sensitivity = Sensitivity(loading.model, solution, compiled=any(loading.fast))
+    loss = sensitivity.loss * sensitivity.is_open
+    for first in range(0, len(junctions), JUNCTIONS_AT_ONCE):
+        share = (-sensitivity.head_rows(junctions[first : first + JUNCTIONS_AT_ONCE])).clip(0, 1)
+        cost = share * loss
+        row, pipe = np.nonzero(emphasis * cost > SMALLEST_PART * cost.sum(axis=1, keepdims=True))
+        causes.append(_as_causes(first + row, pipe, share[row, pipe], loss[pipe]))
+    return np.concatenate(causes)
+
+
+def _as_causes(
+    need: np.ndarray, pipe: np.ndarray, share: np.ndarray, loss: np.ndarray
+) -> np.ndarray:
+    causes = np.zeros(len(need), CAUSE)
+    causes["need"] = need
+    causes["pipe"] = pipe
+    causes["share"] = share
+    causes["loss"] = loss
+    return causes

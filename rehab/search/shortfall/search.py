@@ -1,0 +1,189 @@
+"""The search: solve a selection, predict from it, improve it on the prediction, and solve again."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from rehab.hydraulics.batch.tables import FLOW_POWER
+from rehab.hydraulics.limits import Standard
+from rehab.hydraulics.loops import share_of_its_side
+from rehab.hydraulics.screening import Variant
+from rehab.hydraulics.supply import Supply, measure
+from rehab.job import Job
+from rehab.search.shortfall.forecast import Limit, limit_of, no_limit
+from rehab.search.shortfall.greedy import Draft, reworked
+from rehab.search.shortfall.offer import Offer, Selection
+from rehab.search.shortfall.tariff import Tariff
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard the search tries."""
+
+    rounds: int = 4
+    """Of predicting and solving."""
+    attempts: int = 40
+    """Of ruin and recreate, in each round but the first."""
+    mendings: int = 5
+    """Further rounds that only add works, while a required level is missed."""
+    neighbours: int = 0
+    """On a tiny network: the changes of one or two units that are solved outright, in each pass."""
+
+
+class Solved(NamedTuple):
+    """A selection, with what the solver says of it."""
+
+    selection: Selection
+    levels: np.ndarray
+    """Of each row of the tariff."""
+    limits: list[Limit]
+
+
+class ShortfallSearch:
+    """Its offer may be priced anew between rounds, but must keep its units, levels and slots."""
+
+    def __init__(
+        self,
+        standard: Standard,
+        tariff: Tariff,
+        offer: Offer,
+        variant_at: Callable[[Selection, int], Variant],
+        job: Job,
+    ) -> None:
+        """`variant_at` gives the true pipes and demand of a selection at a check."""
+        self.tariff = tariff
+        self.offer = offer
+        self._standard = standard
+        self._variant_at = variant_at
+        self._job = job
+        self._rng = np.random.default_rng(job.settings.seed)
+        self._last: Solved | None = None
+
+    def goes_on(self) -> bool:
+        """False once she has stopped it, or its time or solves are spent."""
+        job = self._job
+        return not job.stop.is_set() and job.seconds_left > 0 and job.solves_left > 0
+
+    def rank(self, solved: Solved) -> tuple[float, float, float]:
+        """Lower is better: the overspending, what is missed of the required levels, and the objective."""
+        works_cost, left = self.offer.totals(solved.selection)
+        missed = float(self.tariff.missed(solved.levels).sum())
+        overspent = float(-left[left < -1e-6].sum())
+        return (
+            overspent,
+            round(missed, 6),
+            works_cost + float(self.tariff.cost(solved.levels).sum()),
+        )
+
+    def solved(self, selection: Selection) -> Solved:
+        """The selection at every check, with what limits each row."""
+        if self._last and not selection.differs(self._last.selection).any():
+            return self._last
+        resistance = self.offer.resistances(selection)
+        variants = self._variants(selection)
+        loading = self._standard.loading
+        of_its_side = np.ones(resistance.shape)
+        for check, variant in zip(self.tariff.checks, variants, strict=True):
+            of_its_side[check] = share_of_its_side(loading.model, variant.pipes, any(loading.fast))
+        # A pipe stays in view if it would matter without its work, or would draw far more water with one.
+        least = self.offer.resistance.min(axis=2) / resistance
+        draws_more = (1 + of_its_side * (least - 1)) ** (-1 / FLOW_POWER)
+        emphasis = np.maximum(1 / resistance, draws_more)
+        supplies = self._supplies(variants, [emphasis[check] for check in self.tariff.checks])
+        limit = limit_of(self.tariff, supplies, resistance, of_its_side)
+        other = no_limit(len(self.tariff))
+        if self._last:
+            last, before_last = self._last.limits
+            other = before_last.where(last.junction != limit.junction, last)
+        levels = np.concatenate([supply.level for supply in supplies])
+        self._last = Solved(selection, levels, [limit, other])
+        return self._last
+
+    def _variants(self, selection: Selection) -> list[Variant]:
+        return [self._variant_at(selection, check) for check in self.tariff.checks]
+
+    def _supplies(self, variants: list[Variant], emphasis: list[np.ndarray] | None) -> list[Supply]:
+        self._job.solves += 1
+        needs = [self.tariff.needs_at(check) for check in self.tariff.checks]
+        return measure(self._standard, variants, needs, emphasis, self._job.executor)
+
+    def draft(self, solved: Solved) -> Draft:
+        """The selection, ready to be changed on its forecast."""
+        limits = [limit for limit in solved.limits if (limit.junction >= 0).any()]
+        return Draft(self.offer, self.tariff, limits, solved.selection)
+
+    def improved(self, solved: Solved, attempts: int = 0) -> Solved:
+        """One round. The prediction may have misled, so the result can be worse than the start."""
+        draft = self.draft(solved)
+        draft.shed()
+        draft.fill()
+        return self.solved(reworked(draft, attempts, self._rng, self.goes_on).whole)
+
+    def mended(self, solved: Solved, times: int) -> Solved:
+        """With works added until every required level is kept, as far as they can be."""
+        for _ in range(times):
+            if not self.tariff.missed(solved.levels).any() or self._job.stop.is_set():
+                break
+            draft = self.draft(solved)
+            draft.fill(only_more=True)
+            if not draft.whole.differs(solved.selection).any():
+                break
+            solved = self.solved(draft.whole)
+        return solved
+
+    def best(
+        self, start: Selection, effort: Effort, say: Callable[[], None] = lambda: None
+    ) -> Solved:
+        """The best selection found from this start, which is never worse than it."""
+        best = current = self.solved(start)
+        for number in range(effort.rounds):
+            if (number and not self.goes_on()) or self._job.stop.is_set():
+                break
+            say()
+            before = current
+            current = self.improved(current, effort.attempts if number else 0)
+            is_late = 2 * number >= effort.rounds - 1
+            best = min(best, self.mended(current, effort.mendings if is_late else 0), key=self.rank)
+            if number and current is before:
+                break
+        best = min(best, self.mended(best, effort.mendings), key=self.rank)
+        return self._outright(best, effort.neighbours)
+
+    def _outright(self, best: Solved, most: int) -> Solved:
+        """Solve the likeliest changes of one or two units, and take any that gains, until none does."""
+        tried = {np.array(best.selection).tobytes()}
+        while most and self.goes_on():
+            for selection in self._likeliest(best, most, tried):
+                tried.add(np.array(selection).tobytes())
+                levels = np.concatenate(
+                    [supply.level for supply in self._supplies(self._variants(selection), None)]
+                )
+                if self.rank(Solved(selection, levels, [])) < self.rank(best):
+                    best = self.solved(selection)
+                    break
+            else:
+                break
+        return best
+
+    def _likeliest(self, solved: Solved, most: int, tried: set[bytes]) -> list[Selection]:
+        """Selections within the limits that differ in one or two units, the best predicted first."""
+        works = [tuple(work) for work in np.argwhere(np.isfinite(self.offer.cost)).tolist()]
+        changes = [[work] for work in works]
+        changes += [[one, other] for one, other in combinations(works, 2) if one[0] != other[0]]
+        overspent, missed, objective = self.rank(solved)
+        draft = self.draft(solved)
+        ranked = {}
+        for change in changes:
+            selection = solved.selection.changed(*np.array(change).T)
+            key = np.array(selection).tobytes()
+            works_cost, left = self.offer.totals(selection)
+            is_hopeless = works_cost >= objective and not (missed or overspent)
+            if key not in tried and key not in ranked and left.min() >= -1e-6 and not is_hopeless:
+                draft.take(selection.take(draft.units))
+                ranked[key] = draft.rank, selection
+        return [
+            selection for _, selection in sorted(ranked.values(), key=lambda pair: pair[0])[:most]
+        ]
