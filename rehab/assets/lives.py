@@ -7,6 +7,7 @@ import numpy as np
 
 from rehab.assets.materials import UNKNOWN, by_material
 from rehab.assets.records import Records
+from rehab.assets.stock import Stock
 
 DEFAULT_LIVES = {
     "cast iron": 100.0,
@@ -26,6 +27,8 @@ SHAPE = 4.0
 """Of the Weibull distribution of lives: nine in ten last from half to one and a half times the mean."""
 YEARS_AHEAD = 100
 RENEWED_AS = "ductile iron"
+YOUNG = 25
+"""Years. A main that is younger is not dug up for the sake of its neighbours."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,11 @@ def lives_of(records: Records) -> dict[str, float]:
     scenario = records.scenario
     given = scenario.inventory.lives if scenario.inventory else {}
     return DEFAULT_LIVES | by_material(given, f"{scenario.name}, inventory.lives")
+
+
+def is_young(stock: Stock, year: int) -> np.ndarray:
+    """For each pipe, whether it is known to be young in this year."""
+    return np.asarray((year - stock.year_laid < YOUNG) & ~stock.assumed)
 
 
 def _surviving(age: np.ndarray, life: np.ndarray, years: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Planned road works: the year in which the road over each pipe is dug up anyway."""
+"""Planned road works: the years in which the road over each pipe is dug up anyway."""
 
 import numpy as np
 
@@ -21,8 +21,8 @@ BESIDE = 15.0
 """Metres from a road's line within which a main lies under it."""
 
 
-def road_years(records: Records, file: str, notes: list[str]) -> np.ndarray:
-    """For each pipe, the first year that still bears on the plan; 0 if there is none."""
+def road_works(records: Records, file: str, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of a pipe and a year. A pipe may come several times."""
     scenario, plane = records.scenario, records.plane
     table, shapes = read_source(locate(scenario, file), COLUMNS, scenario.hints(file), "")
     year = read_dates(table.text("year"), scenario.today + 50).year
@@ -46,12 +46,7 @@ def road_years(records: Records, file: str, notes: list[str]) -> np.ndarray:
         )
     if lost := len(year) - len(np.unique(row)):
         notes.append(f"{table.name}: {count(lost, 'row')} of road works lie over no main.")
-    bearing = year[row] + scenario.plan.projects.no_dig >= (
-        scenario.plan.start_year or scenario.today
-    )
-    found = np.full(len(records.stock), np.inf)
-    np.minimum.at(found, pipe[bearing], year[row[bearing]])
-    return np.where(np.isfinite(found), found, 0).astype(int)
+    return pipe, year[row].astype(int)
 
 
 def _by_name(records: Records, table: Table) -> tuple[np.ndarray, np.ndarray]:

@@ -43,7 +43,7 @@ def ends_of(records: Records) -> tuple[np.ndarray, np.ndarray]:
 def site_ends(records: Records) -> np.ndarray:
     """The same as two rows, with each stray piece outside the model joined to what is next to it.
 
-    Mains with no lines are next to each other if they are in one street.
+    Mains with no lines all meet at one point of their street.
     """
     ends, stock = np.array(ends_of(records)), records.stock
     size, others = int(ends.max()) + 1, np.flatnonzero(~stock.modelled)
@@ -60,10 +60,19 @@ def site_ends(records: Records) -> np.ndarray:
         pairs = pairs[:, np.unique(piece[pairs[0]], return_index=True)[1]]
     elif len(others) and (at := street_column(records)) is not None:
         street = records.cells(at)
-        order = others[np.argsort(street[others], kind="stable")]
-        pairs = np.array([order[:-1], order[1:]])
-        pairs = pairs[:, (street[pairs[0]] == street[pairs[1]]) & (street[pairs[0]] != "")]
+        named = others[street[others] != ""]
+        _, first, number = np.unique(street[named], return_index=True, return_inverse=True)
+        ends[0, named] = ends[0, named[first[number]]]
     return _pieces(ends[1, pairs[0]], ends[0, pairs[1]], size)[ends]
+
+
+def streets_of(records: Records) -> np.ndarray:
+    """For each pipe, a number for its street; -1 if it has none."""
+    column = street_column(records)
+    if column is None:
+        return np.full(len(records.stock), -1)
+    names = records.cells(column)
+    return np.where(names == "", -1, np.unique(names, return_inverse=True)[1])
 
 
 def _pieces(start: np.ndarray, end: np.ndarray, size: int) -> np.ndarray:

@@ -57,8 +57,9 @@ class Losses(Section):
     """The price of one customer's hour without water."""
     customers: Positive | None = None
     """In the whole system. Default: from `risk.customers`, the model's demand, or the length of mains."""
-    segment: Length = Field(default="150 m")  # type: ignore[assignment]
-    """With a model and no `risk.valves`: the length of main whose customers a repair shuts off."""
+    segment: Length | None = None
+    """With a model and no `risk.valves`: the least length of main whose customers a repair shuts off.
+    Default: 150 m for best-use or a target of minutes; else none."""
     damage_cost: Money | None = None
     """The damage and disruption of one break. Default: for best-use, as much as its repair; else nothing."""
     size_power: Annotated[float, Field(ge=0, le=3)] | None = None
@@ -144,6 +145,10 @@ class Plan(Section):
     @property
     def in_projects(self) -> bool:
         return bool(self.projects.model_fields_set)
+
+    @property
+    def prices_shortfalls(self) -> bool:
+        return self.losses.fire_price is not None or self.losses.pressure_price is not None
 
     @model_validator(mode="after")
     def _whole_periods(self) -> Self:

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
 
 from rehab.assets.carried import street_column
+from rehab.assets.lives import is_young
 from rehab.assets.records import Records
 from rehab.assets.topology import site_ends
 from rehab.assets.valves import read_valves
@@ -16,6 +17,8 @@ from rehab.studies.works.choices import Choices
 LONGEST = 1000.0
 """Metres. A run is cut before it grows longer."""
 SAME_YEARS = 10
+CROSSROADS = 8
+"""Pipes. Where more meet, as do those of a street that has no lines, each is next only to the two most like it."""
 
 
 def in_units(records: Records, choices: Choices, notes: list[str]) -> Choices:
@@ -29,7 +32,8 @@ def in_units(records: Records, choices: Choices, notes: list[str]) -> Choices:
     alone = np.bincount(decision) == options.count
     free = np.isin(np.arange(len(stock)), options.lead[alone]) & offers["keep"]
     rules = {str(at): np.isin(stock.pipe_ids, rule.pipes) for at, rule in enumerate(plan.fixed)}
-    kinds = pd.DataFrame(offers | rules)
+    young = is_young(stock, plan.start_year or records.scenario.today)
+    kinds = pd.DataFrame(offers | rules | {"young": young})
     kind = np.where(free, kinds.groupby(list(kinds)).ngroup(), -1)
     unit = _units(records, kind, notes)
     named = np.any([np.zeros(len(stock), bool), *rules.values()], axis=0)
@@ -79,15 +83,40 @@ def _options(
     return [np.array(entries) for entries in found]
 
 
+def _neighbours(records: Records) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Pairs of pipes that meet, and how many meet there. Their order owes nothing to that of her rows."""
+    stock = records.stock
+    pipes = pd.DataFrame(
+        {
+            "material": stock.material,
+            "year": stock.year_laid,
+            "diameter": stock.diameter.round(4),
+            "name": stock.pipe_ids,
+        }
+    )
+    place = np.argsort(pipes.sort_values(list(pipes)).index)
+    ends = pd.DataFrame(
+        {
+            "node": site_ends(records).ravel(),
+            "pipe": np.tile(np.arange(len(stock)), 2),
+            "place": np.tile(place, 2),
+        }
+    ).sort_values("place")
+    ends["degree"] = ends.groupby("node")["pipe"].transform("size")
+    plain = ends[ends["degree"] <= CROSSROADS]
+    pairs = plain.merge(plain.drop(columns="degree"), on="node", suffixes=("", "_next"))
+    crowded = ends[ends["degree"] > CROSSROADS]
+    in_line = crowded.join(crowded.groupby("node").shift(-1)[["pipe", "place"]], rsuffix="_next")
+    pairs = pd.concat([pairs, in_line]).query("place < place_next")
+    pairs = pairs.sort_values(["place", "place_next"])
+    one, other, degree = pairs[["pipe", "pipe_next", "degree"]].to_numpy(int).T
+    return one, other, degree
+
+
 def _units(records: Records, kind: np.ndarray, notes: list[str]) -> np.ndarray:
     """Each pipe's unit. Those that are too short join the neighbour most like them."""
     stock, settings = records.stock, records.scenario.plan.projects
-    ends = pd.DataFrame(
-        {"node": site_ends(records).ravel(), "pipe": np.tile(np.arange(len(stock)), 2)}
-    )
-    ends["degree"] = ends.groupby("node")["pipe"].transform("size")
-    pairs = ends.merge(ends[["node", "pipe"]], on="node").query("pipe_x < pipe_y")
-    a, b, degree = (pairs[name].to_numpy() for name in ("pipe_x", "pipe_y", "degree"))
+    a, b, degree = _neighbours(records)
     years = np.nan_to_num(np.abs(stock.year_laid[a] - stock.year_laid[b]))
     other_material, at = stock.material[a] != stock.material[b], street_column(records)
     other_street = (

@@ -1,0 +1,34 @@
+"""HiGHS, set up so that a run repeats and that its errors are not taken for answers."""
+
+import highspy
+
+
+class SolverError(RuntimeError):
+    """HiGHS could not run. That says nothing of whether there is a solution."""
+
+
+def new_highs() -> highspy.Highs:
+    """Silent, and on one thread."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    return highs
+
+
+def run(highs: highspy.Highs) -> None:
+    """Solve the model, or raise.
+
+    A process that has run HiGHS on several threads is refused one, until the scheduler is reset.
+    """
+    if highs.run() != highspy.HighsStatus.kError:
+        return
+    highspy.Highs.resetGlobalScheduler(True)
+    highs.clearSolver()
+    if highs.run() == highspy.HighsStatus.kError:
+        status = highs.modelStatusToString(highs.getModelStatus())
+        raise SolverError(f"HiGHS, which solves the linear programmes, failed: {status}.")
+
+
+def has_feasible_point(highs: highspy.Highs) -> bool:
+    """A run that ends at a limit may or may not have one."""
+    return bool(highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)

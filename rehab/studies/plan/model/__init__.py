@@ -1,0 +1,1 @@
+"""A plan's dates and money, with no hydraulics."""

@@ -1,0 +1,189 @@
+"""What a programme is chosen for, and what each work is worth to that end."""
+
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import cached_property
+
+import numpy as np
+
+from rehab.assets.breaks.rates import PER_100_KM
+from rehab.studies.plan.model.condition import Condition
+from rehab.studies.plan.model.ledger import LOSSES, Account, Ledger
+from rehab.studies.plan.model.programme import Programme, Works
+from rehab.studies.plan.model.stakes import BREAKS, MEASURES, MINUTES, REPAIRS
+
+LEAST_SPEND = "least-spend"
+"""An objective that no scenario names: the cost of the works alone."""
+LEAST_RISK_PRICE = 1e-3
+"""What money weighs where the least risk is sought: only enough to refuse work that buys nothing."""
+WORN_PRICE = 0.01
+"""What money weighs under best-use, if it renews a main that is worn."""
+HALF_ITS_LIFE = 0.5
+SURCHARGE = 10.0
+"""Times its price: what it counts against a work that it fills a rate with a main in the first half of its life."""
+TARGET_NAMES = {BREAKS: "breaks_per_100km", MINUTES: "minutes_lost"}
+
+
+class Service(Enum):
+    """What is required of fire flows and pressures, beside doing no harm."""
+
+    AS_STATED = auto()
+    """Her limits, but for those that are priced or let off."""
+    TODAYS = auto()
+    """Those, and what each hydrant and junction has today."""
+    EVERY_LIMIT = auto()
+    """Every limit that any work can meet."""
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """Lower scores are better."""
+
+    ledger: Ledger
+    condition: Condition
+    objective: str
+    budget: np.ndarray
+    """For each period."""
+    ceilings: dict[int, float]
+    """By measure, the most a year from the end of the first period on."""
+    renewal_rate: float | None = None
+    """The least share of the length a year, in every period."""
+    service: Service = Service.AS_STATED
+    spares_sound_mains: bool = True
+    """Whether a rate is filled with the older mains, even if the younger are cheaper."""
+
+    def with_budget(self, budget: float) -> "Aim":
+        """The same in every period."""
+        return replace(self, budget=np.full(len(self.budget), budget))
+
+    def without_targets(self) -> "Aim":
+        """Only the objective and the budget."""
+        return replace(self, ceilings={}, renewal_rate=None)
+
+    def keeping_today(self, objective: str) -> "Aim":
+        """With no more breaks than today, today's flows and pressures, and no limit on the budget."""
+        today = float(self.ledger.untouched[BREAKS, 0])
+        ceilings = self.ceilings | {BREAKS: min(today, self.ceilings.get(BREAKS, np.inf))}
+        kept = replace(self, objective=objective, ceilings=ceilings, service=Service.TODAYS)
+        return kept.with_budget(np.inf)
+
+    @property
+    def has_targets(self) -> bool:
+        return bool(self.ceilings or self.renewal_rate)
+
+    @property
+    def has_budget(self) -> bool:
+        return bool(np.isfinite(self.budget).any())
+
+    @property
+    def is_best_use(self) -> bool:
+        return self.objective == "best-use"
+
+    @property
+    def money(self) -> float:
+        """What a unit of money weighs against one of losses."""
+        if self.is_best_use:
+            return self.ledger.settings.least_return
+        return LEAST_RISK_PRICE if self.objective == "least-risk" else 1.0
+
+    @property
+    def renewal_money(self) -> float:
+        """The same, for the renewal of a worn main and for opening a site."""
+        return WORN_PRICE if self.is_best_use else self.money
+
+    @cached_property
+    def measures(self) -> np.ndarray:
+        """What each of the ledger's counts for."""
+        if self.objective == LEAST_SPEND:
+            return np.zeros(len(MEASURES))
+        if self.objective == "present-cost":
+            return np.isin(MEASURES, REPAIRS).astype(float)
+        return LOSSES
+
+    @property
+    def counts_shortfalls(self) -> bool:
+        return self.objective != LEAST_SPEND
+
+    @property
+    def counts_residual(self) -> bool:
+        return self.objective in ("whole-life", "best-use")
+
+    @property
+    def with_no_work(self) -> float:
+        """The score of the breaks, if no work is done."""
+        return float(self.measures @ self.ledger.untouched @ self.ledger.value)
+
+    def benefit(self, works: Works) -> np.ndarray:
+        """The present value of what each saves in breaks, and of what it is still worth if that counts."""
+        saved = self.ledger.avoided(works, self.measures)
+        return saved + self.ledger.residual(works) if self.counts_residual else saved
+
+    def is_worth_doing(self, works: Works) -> np.ndarray:
+        """Whether each renews a main that is worn, or repays its cost in breaks."""
+        renews = self.ledger.renews[works.option] > 0
+        return np.asarray(renews & (self.condition.is_worn(works) | self.condition.repays(works)))
+
+    def cost(self, works: Works) -> np.ndarray:
+        """What each adds to the score, without set-up, and without what it does for fires and pressures."""
+        ledger = self.ledger
+        spent = ledger.net_cost(works) if self.counts_residual else ledger.present(works)
+        cost = self.money * spent - ledger.avoided(works, self.measures)
+        if self.is_best_use:
+            cost -= (self.money - WORN_PRICE) * spent * self._share_that_renews(works)
+        if self.renewal_rate and self.spares_sound_mains:
+            is_sound = self.condition.share_of_life(works) < HALF_ITS_LIFE
+            is_needless = is_sound & ~self.is_worth_doing(works) & (ledger.renews[works.option] > 0)
+            cost += np.where(is_needless, SURCHARGE * self.money * ledger.present(works), 0)
+        return np.asarray(cost)
+
+    def _share_that_renews(self, works: Works) -> np.ndarray:
+        """Of each one's price, what it takes to renew its worn main. The rest buys a larger size."""
+        schedule = self.ledger.schedule
+        renewal = schedule.renewal[schedule.options.decision[works.option]]
+        price = schedule.cost[works.option].clip(1e-9)
+        share = np.where(renewal >= 0, np.minimum(schedule.cost[renewal] / price, 1), 1)
+        return np.where(self.is_worth_doing(works), share, 0)
+
+    def site_cost(self, year: np.ndarray) -> np.ndarray:
+        """What opening one site adds to the score."""
+        ledger = self.ledger
+        setup = ledger.settings.projects.setup_cost
+        return np.asarray(self.renewal_money * setup * ledger.value[year - ledger.years[0]])
+
+    def cost_alone(self, works: Works) -> np.ndarray:
+        """What each adds to the score, with a site of its own."""
+        schedule = self.ledger.schedule
+        setup = schedule.setups(works) * schedule.discount(works.year)
+        return np.asarray(self.cost(works) + self.renewal_money * setup)
+
+    def score(self, programme: Programme, account: Account) -> float:
+        """What the planner makes least."""
+        schedule = self.ledger.schedule
+        setup = schedule.setups_by_year(programme) @ schedule.discount(schedule.years)
+        score = self.with_no_work + self.cost(schedule.works(programme)).sum()
+        score += self.renewal_money * setup
+        return float(score + account.shortfall_cost if self.counts_shortfalls else score)
+
+    def missed(self, account: Account) -> dict[str, float]:
+        """Each target that is missed, and by what share of it."""
+        after = self.ledger.schedule.span - 1
+        missed = {
+            TARGET_NAMES[measure]: account.yearly[measure, after:].max() / most - 1
+            for measure, most in self.ceilings.items()
+        }
+        if self.renewal_rate:
+            missed["renewal_rate"] = 1 - account.renewed.min() / self.renewal_rate
+        return {name: float(share) for name, share in missed.items() if share > 1e-9}
+
+
+def her_aim(ledger: Ledger) -> Aim:
+    """As the scenario has it. With no budget, best-use keeps today's service at the least whole-life cost."""
+    plan = ledger.settings
+    ceilings = {}
+    if plan.targets.breaks_per_100km:
+        ceilings[BREAKS] = plan.targets.breaks_per_100km * PER_100_KM * ledger.length
+    if plan.targets.minutes_lost:
+        ceilings[MINUTES] = plan.targets.minutes_lost
+    budget = ledger.schedule.budget
+    aim = Aim(ledger, Condition(ledger), plan.objective, budget, ceilings, plan.targets.renewal_rate)
+    return aim.keeping_today("whole-life") if aim.is_best_use and not aim.has_budget else aim

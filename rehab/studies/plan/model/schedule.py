@@ -1,0 +1,295 @@
+"""A plan's calendar: which works may be done in which years, and at what price."""
+
+from functools import cached_property
+
+import numpy as np
+
+from rehab.assets.road_works import road_works
+from rehab.assets.topology import site_ends, touching
+from rehab.studies.context.basis import Basis
+from rehab.studies.plan.model.programme import Programme, Works
+from rehab.studies.plan.model.rules import rules_of
+from rehab.studies.works.choices import LIKE_FOR_LIKE
+
+PENNY = 1e-6
+"""Money that is put down to rounding."""
+
+
+class Schedule:
+    """A *slot* is a year in which the planner weighs some work. An *entry* is one option for one pipe."""
+
+    def __init__(self, basis: Basis) -> None:
+        assert basis.on_offer, "a plan has choices"
+        self.basis = basis
+        self.stock = basis.stock
+        self.settings = plan = basis.scenario.plan
+        self.choices = basis.on_offer
+        self.options = basis.on_offer.options
+        self.notes: list[str] = []
+
+        self.first_year = plan.start_year or basis.scenario.today
+        self.span = int(plan.period)
+        self.starts = self.first_year + self.span * np.arange(round(plan.horizon / plan.period))
+        self.ends = self.starts + self.span
+        self.horizon = int(self.ends[-1])
+        self.years = np.arange(self.first_year, self.horizon)
+        budget = np.inf if plan.budget is None else plan.budget
+        self.budget = np.broadcast_to(np.array(budget, float), len(self.starts))
+
+        self.cost = self.options.total(self.choices.cost)
+        """Of each option, at today's prices."""
+        self.lead = np.searchsorted(self.options.option, np.arange(len(self.cost)))
+        """Each option's first entry."""
+        self.action = self.choices.action[self.lead]
+        self.is_work = self.action != "keep"
+        self.decisions = np.arange(len(self.options.count))
+        self.modelled = self.of_decisions(self.stock.modelled) > 0
+        """For each decision, whether it has a pipe of the model."""
+
+        self.road, barred = self._roads()
+        """By pipe and year: whether its road is dug up anyway."""
+        self.has_road_works = self._any_of_decisions(self.road)
+        self.no_dig = self._any_of_decisions(barred)
+        """Both by decision and year."""
+        self.rules = rules_of(self)
+        is_slot = self.rules.possible.any(axis=0) | np.isin(self.years, self.starts)
+        self.slots = self.years[is_slot]
+        self.allowed = self.rules.possible[:, is_slot]
+        self.usual = self.rules.usual[:, is_slot]
+        """Both by option and slot."""
+        self.idle = self._cheapest()
+        """No work but what is forced."""
+        self.forced = self.working(self.idle)
+
+    def _roads(self) -> tuple[np.ndarray, np.ndarray]:
+        """By pipe and year: road works, and the time after them in which no work may be done."""
+        road = np.zeros((len(self.stock), len(self.years)), bool)
+        barred = road.copy()
+        if file := self.settings.projects.road_works:
+            pipe, year = road_works(self.basis.records, file, self.notes)
+            since = self.years - year[:, None]
+            np.logical_or.at(road, pipe, since == 0)
+            np.logical_or.at(barred, pipe, (since > 0) & (since <= self.settings.projects.no_dig))
+        return road, barred & ~road
+
+    def _cheapest(self) -> Programme:
+        price = np.where(self.allowed, self.present + 1e-9 * self.is_work[:, None], np.inf)
+        option = self.options.first + self.options.least(price.min(axis=1))
+        return Programme(option, self.slots[price.argmin(axis=1)[option]], np.zeros_like(option))
+
+    @cached_property
+    def dates(self) -> np.ndarray:
+        """The years in which a planned work can fall. Projects are spread over the first period."""
+        if self.settings.in_projects:
+            return np.union1d(self.slots, self.years[: self.span])
+        return self.slots
+
+    @property
+    def bars_work(self) -> bool:
+        """Whether some work may be done in one year and not in an earlier one."""
+        permitted = self.rules.permitted
+        return bool((permitted[:, 1:] & ~permitted[:, :-1]).any())
+
+    @property
+    def weighs_renewal(self) -> bool:
+        """Whether the plan is about more than holding the model's limits at the least cost."""
+        plan = self.settings
+        return (
+            plan.objective != "present-cost"
+            or plan.has_targets
+            or plan.in_projects
+            or plan.prices_shortfalls
+            or not self.stock.modelled.all()
+        )
+
+    def period_of(self, year: np.ndarray) -> np.ndarray:
+        """Counted from 0."""
+        return np.asarray((year - self.first_year) // self.span)
+
+    def working(self, programme: Programme) -> np.ndarray:
+        """For each decision, whether it has any work."""
+        return np.asarray(self.is_work[programme.option])
+
+    @cached_property
+    def members(self) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs of a decision and one of its pipes."""
+        entries = self.options.entries(self.options.first)
+        return self.options.decision[self.options.option[entries]], self.options.pipe[entries]
+
+    @cached_property
+    def decision_of_pipe(self) -> np.ndarray:
+        """-1 for a pipe on which no work is offered."""
+        decision, pipe = self.members
+        found = np.full(len(self.stock), -1)
+        found[pipe] = decision
+        return found
+
+    def of_decisions(self, by_pipe: np.ndarray) -> np.ndarray:
+        """Sums over each one's pipes."""
+        decision, pipe = self.members
+        return np.bincount(decision, by_pipe[pipe], len(self.options.count))
+
+    def _any_of_decisions(self, by_pipe_and_year: np.ndarray) -> np.ndarray:
+        return np.column_stack([self.of_decisions(column) > 0 for column in by_pipe_and_year.T])
+
+    @cached_property
+    def renewal(self) -> np.ndarray:
+        """For each decision, the option that renews it; -1 if none does.
+
+        A pipe is replaced like for like, and never under its own size or her smallest. Failing that it
+        is relined. Where parallels are all that is allowed, it gets one of its size.
+        """
+        options = self.options
+        action = self.action
+        ratio = self.choices.new_diameter / self.stock.diameter[options.pipe]
+        least = np.maximum(self.stock.diameter[options.pipe], self.settings.smallest_size or 0)
+        narrow = self.choices.new_diameter < LIKE_FOR_LIKE * least
+        renewable = np.maximum.reduceat(np.isin(action, ("replace", "reline")), options.first)
+        usable = np.select(
+            [action == "replace", action == "reline", action == "parallel"],
+            [options.total(narrow) == 0, True, ~renewable[options.decision]],
+            False,
+        )
+        unlike = options.total(np.abs(np.log(ratio))) + 1e6 * (action != "replace")
+        unlike[~usable | ~self.allowed.any(axis=1)] = np.inf
+        renewal = options.first + options.least(unlike)
+        return np.where(np.isfinite(unlike[renewal]), renewal, -1)
+
+    def rise(self, year: np.ndarray | int) -> np.ndarray:
+        """What costs 1 in the first year costs this much then."""
+        return np.asarray((1.0 + self.settings.price_rise) ** (year - self.first_year))
+
+    def discount(self, year: np.ndarray | int) -> np.ndarray:
+        """Today's worth of 1 paid then."""
+        return np.asarray((1.0 + self.settings.discount_rate) ** (self.first_year - year))
+
+    def entries_of(self, option: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The entries of these options, which may come twice, and the place of each one's option."""
+        members = self._entry_counts[option]
+        place = np.repeat(np.arange(len(option)), members)
+        within = np.arange(len(place)) - (np.cumsum(members) - members)[place]
+        return self.lead[option][place] + within, place
+
+    @cached_property
+    def _entry_counts(self) -> np.ndarray:
+        return np.diff(np.r_[self.lead, len(self.options.option)])
+
+    def entry_prices(self, entries: np.ndarray, year: np.ndarray) -> np.ndarray:
+        """In the money of their years, less what road works save."""
+        with_roads = self.road[self.options.pipe[entries], year - self.first_year]
+        share = np.where(with_roads, 1 - self.settings.projects.road_saving, 1)
+        return np.asarray(self.choices.cost[entries] * share * self.rise(year))
+
+    def prices(self, works: Works) -> np.ndarray:
+        """Without set-up."""
+        if not self.settings.projects.road_works:
+            return np.asarray(self.cost[works.option] * self.rise(works.year))
+        entries, place = self.entries_of(works.option)
+        return np.bincount(place, self.entry_prices(entries, works.year[place]), len(works.option))
+
+    def setups(self, works: Works) -> np.ndarray:
+        """For each work, the price of opening its sites if it shared none."""
+        sites = self.pieces[self.options.decision[works.option]] * self.is_work[works.option]
+        return np.asarray(self.settings.projects.setup_cost * sites * self.rise(works.year))
+
+    def lasting(self, option: np.ndarray, year: np.ndarray) -> Works:
+        """Works that no second one undoes."""
+        return Works(option, year, np.full(len(option), self.horizon))
+
+    @cached_property
+    def pairs(self) -> Works:
+        """Every option in every slot, row by row."""
+        options = len(self.cost)
+        return self.lasting(
+            np.repeat(np.arange(options), len(self.slots)), np.tile(self.slots, options)
+        )
+
+    @cached_property
+    def present(self) -> np.ndarray:
+        """By option and slot: the present cost, with the set-up of a site of its own."""
+        outlay = self.prices(self.pairs) + self.setups(self.pairs)
+        return np.asarray(outlay.reshape(len(self.cost), -1) * self.discount(self.slots))
+
+    @cached_property
+    def pipe_ends(self) -> np.ndarray:
+        return site_ends(self.basis.records)
+
+    @cached_property
+    def pieces(self) -> np.ndarray:
+        """The sites that each decision's pipes make."""
+        if not self.settings.projects.setup_cost:
+            return np.ones(len(self.decisions), int)
+        decision, pipe = self.members
+        first = np.unique(touching(self.pipe_ends[:, pipe], decision), return_index=True)[1]
+        return np.bincount(decision[first])
+
+    def works(self, programme: Programme) -> Works:
+        """First works, then second ones."""
+        first = np.flatnonzero(self.working(programme))
+        again = np.flatnonzero(programme.then)
+        until = np.where(programme.then > 0, programme.then, self.horizon)
+        return Works(
+            np.r_[programme.option[first], self.renewal[again] if len(again) else again],
+            np.r_[programme.year[first], programme.then[again]],
+            np.r_[until[first], np.full(len(again), self.horizon)],
+        )
+
+    def entries(self, programme: Programme) -> tuple[np.ndarray, np.ndarray]:
+        """The entries of a programme's works, and the year of each."""
+        works = self.works(programme)
+        entries, place = self.entries_of(works.option)
+        return entries, works.year[place]
+
+    def sites(self, entries: np.ndarray, years: np.ndarray) -> np.ndarray:
+        """Each entry's. Works of one year that touch are one site."""
+        return touching(self.pipe_ends[:, self.options.pipe[entries]], years - self.first_year)
+
+    def projects(self, programme: Programme) -> list[np.ndarray]:
+        """The decisions of each group of first works that touch and fall in one year."""
+        decisions = np.flatnonzero(self.working(programme))
+        if not len(decisions):
+            return []
+        entries, place = self.entries_of(programme.option[decisions])
+        ends = self.pipe_ends[:, self.options.pipe[entries]]
+        # The pieces of one decision are tied together through a node of its own.
+        ties = np.array([ends[0], ends.max() + 1 + place])
+        year = programme.year[decisions][place] - self.first_year
+        group = np.zeros(len(decisions), int)
+        group[place] = touching(np.hstack([ends, ties]), np.tile(year, 2))[: len(place)]
+        order = np.argsort(group, kind="stable")
+        return np.split(decisions[order], np.flatnonzero(np.diff(group[order])) + 1)
+
+    def setups_by_year(self, programme: Programme) -> np.ndarray:
+        """What is spent on opening sites in each year."""
+        if not self.settings.projects.setup_cost:
+            return np.zeros(len(self.years))
+        entries, years = self.entries(programme)
+        first = np.unique(self.sites(entries, years), return_index=True)[1]
+        opened = np.bincount(years[first] - self.first_year, minlength=len(self.years))
+        return np.asarray(opened * self.settings.projects.setup_cost * self.rise(self.years))
+
+    def by_year(self, programme: Programme) -> np.ndarray:
+        """What is spent in each year, with set-up."""
+        works = self.works(programme)
+        paid = np.bincount(works.year - self.first_year, self.prices(works), len(self.years))
+        return np.asarray(paid + self.setups_by_year(programme))
+
+    def spend(self, programme: Programme) -> np.ndarray:
+        """What is spent in each period."""
+        return np.asarray(self.by_year(programme).reshape(-1, self.span).sum(axis=1))
+
+    def to_date(self, money: np.ndarray) -> np.ndarray:
+        """By period, along the last axis: what a budget is compared with, if money is carried over."""
+        return money.cumsum(axis=-1) if self.settings.carry_over else money
+
+    def counted(self, year: np.ndarray) -> np.ndarray:
+        """For each of these years and each period: 1 if money spent then counts against its budget."""
+        return self.to_date(np.eye(len(self.starts))[self.period_of(year)])
+
+    def overspent(self, spend: np.ndarray, budget: np.ndarray) -> np.ndarray:
+        """For each period, whether more has been spent than the budget to date."""
+        return np.asarray(self.to_date(spend - budget) > PENNY)
+
+    def even_budget(self, spend: np.ndarray) -> float:
+        """The least budget, the same in every period, that pays for this spending."""
+        return float((self.to_date(spend) / self.to_date(np.ones(len(spend)))).max())

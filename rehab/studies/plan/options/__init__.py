@@ -1,0 +1,1 @@
+"""The programmes that a plan is set beside: alternatives, rules of thumb, other budgets, and hers."""

@@ -1,0 +1,1 @@
+"""From an aim to a programme: which works, in which projects, in which years."""

@@ -1,0 +1,164 @@
+"""Giving each project its year.
+
+The works were chosen in slots. Here the first period's are spread over its years, no street is left to
+be dug in two years running, what the budget cannot pay for is dropped, and what is left of it is spent.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rehab.studies.plan.model.aim import Aim
+from rehab.studies.plan.model.diary import Diary, Footprint
+from rehab.studies.plan.model.programme import Programme
+from rehab.studies.plan.solve.renewal.candidates import Candidates
+
+
+@dataclass(frozen=True, eq=False)
+class Claims:
+    """What the hydraulics say of each decision's work."""
+
+    needed: np.ndarray
+    """Whether a required level depends on it, so that it is never dropped."""
+    urgent: np.ndarray
+    """Whether it cannot wait for a later year of its period either."""
+    worth: np.ndarray
+    """The present value of the shortfalls that it saves."""
+
+    @staticmethod
+    def none(decisions: int) -> "Claims":
+        """Those of a plan that asks nothing of the hydraulics."""
+        return Claims(np.zeros(decisions, bool), np.zeros(decisions, bool), np.zeros(decisions))
+
+    def needing(self, which: np.ndarray) -> "Claims":
+        """With these decisions needed and urgent too."""
+        return Claims(self.needed | which, self.urgent | which, self.worth)
+
+
+class Dating:
+    """One programme's projects, entered in a diary one by one."""
+
+    def __init__(
+        self, aim: Aim, places: list[Footprint], programme: Programme, claims: Claims
+    ) -> None:
+        self._aim = aim
+        self._schedule = schedule = aim.ledger.schedule
+        self._programme = programme
+        self._claims = claims
+        self._diary = Diary(schedule, aim.budget, places)
+        self._must = (schedule.forced | claims.needed) & schedule.working(programme)
+        works = schedule.lasting(programme.option, programme.year)
+        self._price = schedule.prices(works)
+        self._worth = claims.worth + aim.ledger.avoided(works)
+        self._spent = np.zeros(schedule.span)
+        """In each year of the first period."""
+
+    def dated(self, spare: Candidates | None = None, spreads: bool = True) -> Programme:
+        """`spare` are the works on which money that is left may be spent."""
+        schedule = self._schedule
+        projects = sorted(schedule.projects(self._programme), key=self._value, reverse=True)
+        spreads = spreads and schedule.settings.in_projects
+        movable = [project for project in projects if spreads and self._may_move(project)]
+        staying = [project for project in projects if not (spreads and self._may_move(project))]
+        anchored = [project for project in staying if self._must[project].any()]
+        for project in sorted(anchored, key=self._year):
+            self._anchor(project)
+        for project in staying:
+            if not self._must[project].any():
+                self._place(project, self._near(self._year(project)))
+        share = self._share_of_a_year(projects)
+        for project in sorted(movable, key=lambda project: not self._must[project].any()):
+            self._place(project, self._years_to_try(project, share))
+        self._second_works()
+        if spare:
+            self._top_up(spare, spreads)
+        return self._diary.programme
+
+    def _year(self, project: np.ndarray) -> int:
+        return int(self._programme.year[project[0]])
+
+    def _outlay(self, project: np.ndarray) -> float:
+        return float(self._price[project].sum() + self._schedule.settings.projects.setup_cost)
+
+    def _value(self, project: np.ndarray) -> float:
+        """For its money."""
+        return float(self._worth[project].sum()) / max(self._outlay(project), 1e-9)
+
+    def _may_move(self, project: np.ndarray) -> bool:
+        schedule = self._schedule
+        stays = schedule.forced | self._claims.urgent | schedule.has_road_works[:, 0]
+        return self._year(project) == schedule.first_year and not stays[project].any()
+
+    def _enter(self, options: np.ndarray, year: int) -> None:
+        if year < self._schedule.ends[0]:
+            self._spent[year - self._schedule.first_year] += self._diary.price(options, year)
+        self._diary.enter(options, year)
+
+    def _anchor(self, project: np.ndarray) -> None:
+        """What must be done keeps its year, or joins the work on its street in the year before."""
+        year = self._year(project)
+        options = self._programme.option[project]
+        is_a_date = year - 1 in self._schedule.dates
+        if self._diary.clashes(options, year) and is_a_date and self._diary.takes(options, year - 1):
+            year -= 1
+        if not self._diary.fits(options, year):
+            options = options[self._must[project]]
+        self._enter(options, year)
+
+    def _near(self, year: int) -> list[int]:
+        """The year, and the dates just before and after it."""
+        return [near for near in (year, year - 1, year + 1, year + 2) if near in self._schedule.dates]
+
+    def _share_of_a_year(self, projects: list[np.ndarray]) -> float:
+        """Of the first period's spending; or of its budget, if there are only a few projects."""
+        schedule = self._schedule
+        first = [project for project in projects if self._year(project) < schedule.ends[0]]
+        if len(first) <= schedule.span:
+            return float(self._aim.budget[0]) / schedule.span
+        return sum(map(self._outlay, first)) / schedule.span
+
+    def _years_to_try(self, project: np.ndarray, share: float) -> list[int]:
+        """First any in which its street is dug anyway; then the earliest that has not had its share."""
+        years = self._schedule.years[: self._schedule.span]
+        options = self._programme.option[project]
+        is_dug = np.array([self._diary.digs(options, year) for year in years.tolist()])
+        to_date = np.cumsum(self._spent) + np.minimum(self._outlay(project) / 2, share / 2)
+        is_full = (to_date > share * np.arange(1, len(years) + 1)) | (self._spent >= share)
+        order = np.lexsort((np.where(is_full, self._spent, 0), is_full, ~is_dug))
+        return [int(year) for year in years[order]]
+
+    def _place(self, project: np.ndarray, years: list[int]) -> None:
+        """In the first of these years that will do. One that a limit or a target may need is not dropped for a clash."""
+        options = self._programme.option[project]
+        year = next((year for year in years if self._diary.takes(options, year)), None)
+        if year is not None:
+            self._enter(options, year)
+        elif self._must[project].any():
+            self._anchor(project)
+        elif self._aim.has_targets and self._diary.fits(options, self._year(project)):
+            self._enter(options, self._year(project))
+
+    def _second_works(self) -> None:
+        for decision in np.flatnonzero((self._programme.then > 0) & self._diary.is_entered):
+            year = int(self._programme.then[decision])
+            if self._diary.fits(self._schedule.renewal[[decision]], year):
+                self._diary.enter_second(int(decision), year)
+
+    def _top_up(self, spare: Candidates, spreads: bool) -> None:
+        """Add whatever lowers the score with a site of its own, the best for its money first."""
+        schedule = self._schedule
+        diary = self._diary
+        spare = spare.taking((spare.then == 0) & (spare.cost < 0) & ~diary.is_entered[spare.decision])
+        price = schedule.prices(spare.works[0])
+        for place in np.argsort(spare.cost / price.clip(1e-9), kind="stable").tolist():
+            year = int(spare.year[place])
+            if diary.is_entered[spare.decision[place]] or price[place] > diary.room(year):
+                continue
+            options = spare.option[[place]]
+            years = [year]
+            if spreads and year == schedule.first_year:
+                years = (year + np.argsort(self._spent, kind="stable")).tolist()
+                years.sort(key=lambda year: not diary.digs(options, year))
+            taken = next((year for year in years if diary.takes(options, year)), None)
+            if taken is not None:
+                self._enter(options, taken)

@@ -1,0 +1,195 @@
+"""The best renewal around the works that are locked: relax, price, and make whole."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rehab.studies.plan.model.aim import Aim
+from rehab.studies.plan.model.programme import Locks, Programme
+from rehab.studies.plan.model.schedule import PENNY
+from rehab.studies.plan.solve.renewal.candidates import Candidates, candidates, worthwhile
+from rehab.studies.plan.solve.renewal.model import Model, Solved, junctions_of
+
+FIRST_CANDIDATES = 2500
+MOST_PRICINGS = 2
+FREE_CANDIDATES = 250
+MOST_NODES = 100
+MOST_NODES_IF_SMALL = 2100
+GAP = 1e-3
+"""Of the score. Small problems are solved exactly."""
+LIKELY_SHARED = 0.3
+"""Of the set-ups that a work could share at most, the part that it is expected to."""
+
+
+class Renewal(NamedTuple):
+    """With the prices that it sets on the budget and the targets, if there was anything to choose."""
+
+    programme: Programme
+    prices: Solved | None
+
+
+def priced(works: Candidates, prices: Solved | None) -> np.ndarray:
+    """Each one's cost, with what it takes of the budget and gives to the targets."""
+    if prices is None:
+        return works.cost
+    of_targets = works.towards[0] @ prices.target_prices
+    return np.asarray(works.cost + works.spend @ prices.budget_prices + of_targets)
+
+
+@dataclass(frozen=True, eq=False)
+class Chooser:
+    """It knows nothing of hydraulics."""
+
+    aim: Aim
+
+    @cached_property
+    def offered(self) -> Candidates:
+        """Every work that could be chosen for its own sake."""
+        return candidates(self.aim, *worthwhile(self.aim, self.aim.ledger.schedule.usual))
+
+    @cached_property
+    def junctions(self) -> pd.DataFrame | None:
+        return junctions_of(self.aim) if self.aim.ledger.settings.projects.setup_cost else None
+
+    def _model(self, locks: Locks | None) -> Model:
+        forced = self.aim.ledger.schedule.forced
+        if not locks:
+            return Model(self.offered, forced)
+        free = self.offered.taking(~locks.which[self.offered.decision])
+        option, year, _ = (values[locks.which] for values in locks.programme)
+        locked = candidates(self.aim, option, year)
+        both = Candidates(
+            self.aim,
+            np.r_[free.option, locked.option],
+            np.r_[free.year, locked.year],
+            np.r_[free.then, locked.then],
+        )
+        return Model(both, forced | locks.which)
+
+    def best(self, locks: Locks | None = None, rough: bool = False) -> Renewal:
+        """A rough one is only the relaxation, rounded. Either may be a little over the budget."""
+        model = self._model(locks)
+        every = model.candidates
+        if not len(every):
+            return Renewal(every.schedule.idle, None)
+        relaxed = self._relaxed(model)
+        if rough and not (locks and self.junctions is not None):
+            return Renewal(every.programme(_rounded(model, relaxed.share)), relaxed)
+        relaxed, bound = self._with_sites(model, relaxed, 0 if rough else FIRST_CANDIDATES)
+        if rough:
+            return Renewal(every.programme(_rounded(model, relaxed.share)), relaxed)
+        return Renewal(every.programme(self._whole(model, relaxed, GAP * abs(bound))), relaxed)
+
+    def _relaxed(self, model: Model, least_budget: bool = False) -> Solved:
+        relaxed = model.solve(least_budget=least_budget)
+        assert relaxed, "the budget and the targets can be missed, so there is always a solution"
+        return relaxed
+
+    def bound(self) -> float:
+        """No programme within the budget and the targets has a lower score for its works and breaks."""
+        aim = replace(self.aim, spares_sound_mains=False)
+        schedule = aim.ledger.schedule
+        every = candidates(aim, *worthwhile(aim, schedule.allowed))
+        if not len(every):
+            return np.nan
+        if schedule.settings.in_projects:
+            every = replace(every, may_wait=schedule.span - 1)
+        model = Model(every, schedule.forced)
+        return self._with_sites(model, self._relaxed(model), FIRST_CANDIDATES)[1]
+
+    def least_budget(self, locks: Locks | None) -> float:
+        """Roughly, the budget for every period below which the targets are missed; NaN if they always are."""
+        model = Chooser(self.aim.with_budget(0))._model(locks)
+        if not len(model.candidates):
+            return np.nan
+        found = self._relaxed(model, least_budget=True)
+        towards, room = model.candidates.towards
+        return np.nan if (found.share @ towards > room + 1e-6).any() else found.spare_budget
+
+    def _most_shared(self, works: Candidates, prices: Solved) -> np.ndarray:
+        """The set-ups that each candidate would give back if it met others at all its junctions."""
+        if self.junctions is None:
+            return np.zeros(len(works))
+        schedule = works.schedule
+        (_, year, _), candidate = works.works
+        of_decision = np.bincount(self.junctions["decision"], minlength=len(schedule.decisions))
+        meetings = of_decision[works.decision[candidate]]
+        setup = schedule.settings.projects.setup_cost * schedule.rise(year)
+        worth = works.site_cost(year) + setup * (schedule.counted(year) @ prices.budget_prices)
+        return np.bincount(candidate, meetings * worth, len(works))
+
+    def _part(self, model: Model, which: np.ndarray) -> Model:
+        return replace(model, candidates=model.candidates.taking(which), junctions=self.junctions)
+
+    def _with_sites(self, model: Model, relaxed: Solved, most_added: int) -> tuple[Solved, float]:
+        """The relaxation with shared sites, over the candidates that could gain by them; and its bound."""
+        every = model.candidates
+        used = (relaxed.share > 1e-6) | model.required[every.decision]
+        beyond = 0.0
+        for _ in range(MOST_PRICINGS if self.junctions is not None else 0):
+            hope = priced(every, relaxed) - self._most_shared(every, relaxed)
+            order = np.argsort(np.where(used, np.inf, hope), kind="stable")
+            order = order[: max(most_added, FREE_CANDIDATES)]
+            used[order[hope[order] < 0]] = True
+            if not used.any():
+                break
+            part = self._relaxed(self._part(model, used))
+            share = np.zeros(len(every))
+            share[used] = part.share
+            relaxed = part._replace(share=share)
+            hope = priced(every, relaxed) - self._most_shared(every, relaxed)
+            lowest = np.zeros(len(model.required))
+            np.minimum.at(lowest, every.decision[~used], hope[~used])
+            beyond = float(lowest.sum())
+            if beyond > -GAP * abs(self.aim.with_no_work + relaxed.objective):
+                break
+        return relaxed, self.aim.with_no_work + relaxed.objective + beyond
+
+    def _whole(self, model: Model, relaxed: Solved, gap: float) -> np.ndarray:
+        """A MILP over the candidates that the relaxation leaves in doubt, and those next in line."""
+        every = model.candidates
+        sure = relaxed.share > 1 - 1e-6
+        free = self._in_doubt(model, relaxed, sure)
+        settled = np.isin(every.decision, every.decision[sure])
+        reopened = np.isin(every.decision, every.decision[free & settled])
+        used = free | sure
+        part = replace(self._part(model, used), ring_weights=relaxed.share[used])
+        is_small = len(every) <= FREE_CANDIDATES
+        taken = _rounded(model, relaxed.share)
+        for fixed in (sure & ~reopened, np.zeros(len(every), bool)):
+            found = part.solve(
+                whole=True,
+                taken=fixed[used],
+                gap=0 if is_small else gap,
+                nodes=MOST_NODES_IF_SMALL if is_small else MOST_NODES,
+            )
+            if found:
+                taken = np.zeros(len(every), bool)
+                taken[used] = found.share > 0.5
+            if found and found.spare_budget <= relaxed.spare_budget + PENNY:
+                break
+        return taken
+
+    def _in_doubt(self, model: Model, relaxed: Solved, sure: np.ndarray) -> np.ndarray:
+        """The candidates that are taken in part, and those that it would cost least to take or to drop."""
+        every = model.candidates
+        cost = priced(every, relaxed) - LIKELY_SHARED * self._most_shared(every, relaxed)
+        of_decision = np.bincount(every.decision, cost * relaxed.share, len(model.required))
+        regret = np.where(sure, -cost, cost - of_decision[every.decision])
+        regret /= every.spend.max(axis=1) + 1e-9
+        in_part = (relaxed.share > 1e-6) & ~sure
+        regret[in_part] = -np.inf
+        regret[sure & model.required[every.decision]] = np.inf
+        doubtful = np.argsort(regret, kind="stable")[: FREE_CANDIDATES + int(in_part.sum())]
+        return np.isin(np.arange(len(every)), doubtful)
+
+
+def _rounded(model: Model, share: np.ndarray) -> np.ndarray:
+    """Each decision's largest share, if the decision is required or is taken by more than half."""
+    decision = model.candidates.decision
+    largest = pd.Series(share).groupby(decision).idxmax().to_numpy(int)
+    is_taken = model.required | (np.bincount(decision, share, len(model.required)) > 0.5)
+    return np.isin(np.arange(len(share)), largest) & is_taken[decision]

@@ -1,0 +1,1 @@
+"""A plan, told: its sentences, tables, charts and maps."""

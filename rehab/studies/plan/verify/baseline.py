@@ -1,0 +1,120 @@
+"""The years of a plan with no work, and the terms that follow from them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from rehab.hydraulics.confirming import Confirm
+from rehab.hydraulics.limits import Standard
+from rehab.hydraulics.loading import Load
+from rehab.hydraulics.misses import Miss
+from rehab.hydraulics.screening import Variant
+from rehab.hydraulics.survey import WORTH_A_WORKER
+from rehab.parallel import Executor
+from rehab.studies.context.concessions import Why
+from rehab.studies.context.setup import Setup
+from rehab.studies.context.state import State, solved_state
+from rehab.studies.context.terms import Terms, for_works, no_worse
+from rehab.studies.context.wants import Wants, wants_of
+from rehab.studies.plan.verify.timeline import Timeline
+
+FEW_FIRES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """What happens if no work at all is done."""
+
+    timeline: Timeline
+    wants: Wants
+    watched: np.ndarray
+    """For each need, whether it ever has less than ample in hand."""
+    states: list[State]
+    """At each check."""
+    levels: np.ndarray
+    """By check and need."""
+
+    @cached_property
+    def ample_fires(self) -> list[Load]:
+        """Those that are not watched, at stage 0. They are solved only for a plan that is to be reported."""
+        return ample_fires(self.wants, self.watched)
+
+    def terms(self) -> Terms:
+        """No harm, and a floor under each limit that is exempt or priced."""
+        return for_works(self.timeline.setup, self.states, self.wants)
+
+    def setting_aside(self, terms: Terms, misses: list[Miss], why: Why) -> Terms:
+        """What is set aside in one period is so from that period on, wherever it fails with no work.
+
+        Where work is barred for a time, a later period may meet it after all.
+        """
+        timeline = self.timeline
+        periods: dict[tuple[int, str, int], set[int]] = {}
+        for miss in misses:
+            period = timeline.period_of_stage(miss.load.stage)
+            last = period + 1 if timeline.bars_work else len(timeline.ends)
+            periods.setdefault(miss.subject, set()).update(range(period, last))
+        found = []
+        for stage, state in enumerate(self.states):
+            period = timeline.period_of_stage(stage)
+            aside = [m for m in state.stated.misses() if period in periods.get(m.subject, ())]
+            if why is not Why.OUT_OF_REACH:
+                aside = terms.unconceded(aside)
+            found += no_worse(timeline.setup, aside, why, replace(state, standard=terms.stated))
+        return terms.conceding(found)
+
+
+def ample_fires(wants: Wants, watched: np.ndarray) -> list[Load]:
+    """The fires that are not watched, as loads of stage 0."""
+    cases, sites, _ = wants.needs.take(wants.needs.is_fire & ~watched)
+    return [Load(case, site) for case, site in zip(cases.tolist(), sites.tolist(), strict=True)]
+
+
+def workers_for(setup: Setup, standard: Standard) -> Executor:
+    """For solving several years at once."""
+    loading = standard.loading
+    work = loading.effort(standard.loads()) * setup.network.n_pipes
+    return setup.job.executor.if_worth(work >= WORTH_A_WORKER).in_threads(all(loading.fast))
+
+
+def baseline(timeline: Timeline) -> Baseline:
+    """EPANET confirms the years that are reported: the ends of periods."""
+    setup = timeline.setup
+    setup.job.say("Ageing the network with no work")
+    losses = timeline.settings.losses
+    wants = wants_of(setup, losses.fire_price, losses.pressure_price)
+    watched = _watched(timeline, wants)
+    standard = setup.stated.skipping(ample_fires(wants, watched))
+    years = sorted({check.year for check in timeline.checks})
+    variants = [Variant(timeline.base(year), timeline.growth(year)) for year in years]
+    confirm = [Confirm.FULLY if year in timeline.ends else Confirm.NOTHING for year in years]
+    tasks = list(zip(variants, confirm, strict=True))
+    solved = workers_for(setup, standard).map(partial(_no_work, standard), tasks)
+    levels = wants.levels(variants, watched, setup.job.executor)
+
+    states = []
+    places = [years.index(check.year) for check in timeline.checks]
+    for stage, place in enumerate(places):
+        state = setup.today if years[place] == setup.scenario.today else solved[place]
+        found = state.stated.at_stage(stage)
+        state = replace(state, standard=setup.stated, held=found, stated=found)
+        states.append(wants.with_flows(state, levels[place], watched))
+    return Baseline(timeline, wants, watched, states, levels[places])
+
+
+def _no_work(standard: Standard, task: tuple[Variant, Confirm]) -> State:
+    variant, confirm = task
+    return solved_state(standard, *variant, confirm=confirm)
+
+
+def _watched(timeline: Timeline, wants: Wants) -> np.ndarray:
+    """The needs that are near their limits today, or with the oldest pipes and the highest demand."""
+    setup = timeline.setup
+    if wants.needs.is_fire.sum() <= FEW_FIRES:
+        return np.ones(len(wants.wanted), bool)
+    growth = max(timeline.growth(check.year) for check in timeline.checks)
+    worst = Variant(timeline.base(timeline.horizon), growth)
+    return np.asarray(
+        wants.near_their_limits(worst, setup.job.executor) | wants.failing(setup.today.stated)
+    )

@@ -1,0 +1,248 @@
+"""The gate: a programme is priced against the budget to date, and solved on its real dates."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rehab.hydraulics.confirming import Confirm
+from rehab.hydraulics.limits import NO_HARM, Standard
+from rehab.hydraulics.loading import NO_FIRE, Load
+from rehab.hydraulics.misses import Miss
+from rehab.hydraulics.screening import Variant
+from rehab.hydraulics.survey import survey
+from rehab.search.problem import DEAR_RUN
+from rehab.studies.context.state import State, solved_state
+from rehab.studies.context.terms import Terms
+from rehab.studies.plan.model.aim import Aim, Service
+from rehab.studies.plan.model.ledger import Account, Ledger
+from rehab.studies.plan.model.programme import Programme
+from rehab.studies.plan.verify.appraisal import Appraisal, Rigour
+from rehab.studies.plan.verify.baseline import Baseline, workers_for
+from rehab.studies.plan.verify.service import ServiceLevels
+from rehab.studies.plan.verify.timeline import Check, Timeline
+
+CITY = 20_000_000
+"""Pipes times fires. Beyond this, the fires that have ample in hand are solved at the horizon only."""
+QUICK_WORK = 1_000_000
+"""Pipes times steady states. More than this is not solved in full once she has asked to stop."""
+
+
+class Gate:
+    """For a plan with no model, which has only its money to answer for."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+        self.schedule = ledger.schedule
+
+    def verify(self, programme: Programme, aim: Aim, rigour: Rigour = Rigour.FULL) -> Appraisal:
+        """The rigour matters only with a model."""
+        return Appraisal(programme, aim, self.ledger.account(programme))
+
+    @cached_property
+    def no_work(self) -> Account:
+        """Not even what is forced."""
+        return self.ledger.account(None)
+
+
+class _Task(NamedTuple):
+    """One stage to be solved."""
+
+    standard: Standard
+    variant: Variant
+    stage: int
+    confirm: Confirm
+    as_stated_too: bool
+
+
+class ModelGate(Gate):
+    """For a plan with a model, on certain terms."""
+
+    def __init__(self, ledger: Ledger, baseline: Baseline, terms: Terms | None = None) -> None:
+        super().__init__(ledger)
+        self.baseline = baseline
+        self.timeline: Timeline = baseline.timeline
+        self.setup = self.timeline.setup
+        self.terms = terms or baseline.terms()
+        self.service = ServiceLevels(baseline)
+        self._solved: dict[tuple[bytes, Rigour], dict[int, State]] = {}
+        self._measured: dict[bytes, dict[int, np.ndarray]] = {}
+
+    def on_terms(self, terms: Terms) -> "ModelGate":
+        """Another, which lets other limits off."""
+        return ModelGate(self.ledger, self.baseline, terms)
+
+    @cached_property
+    def missed(self) -> list[Miss]:
+        """What fails with no work at the stages that ask most, and is not let off."""
+        states = [self.baseline.states[stage] for stage in self.timeline.demanding]
+        return self.terms.unconceded([miss for state in states for miss in state.stated.misses()])
+
+    @cached_property
+    def no_work(self) -> Account:
+        """Not even what is forced."""
+        levels = {stage: self.baseline.levels[stage] for stage in self._stages_to_measure(None)}
+        return self.ledger.account(None, self.service.costs(levels))
+
+    def required(self, service: Service, stage: int) -> np.ndarray:
+        """For each need, the level that the terms or a service require."""
+        by_terms = self.baseline.wants.required(self.terms.held, stage)
+        return np.asarray(np.maximum(by_terms, self.service.required(service, stage)))
+
+    def is_dear(self, load: Load) -> bool:
+        """Whether it is a run that is too long to repeat often."""
+        case = self.setup.stated.loading.cases[load.case]
+        return load.fire == NO_FIRE and case.steps * self.setup.network.n_pipes > DEAR_RUN
+
+    def verify(self, programme: Programme, aim: Aim, rigour: Rigour = Rigour.FULL) -> Appraisal:
+        """After a stop a large plan is not checked in full, and its rigour says so."""
+        loading = self.terms.stated.loading
+        work = loading.effort(loading.loads()) * len(self.timeline.ends) * self.setup.network.n_pipes
+        if self.setup.job.stop.is_set() and work > QUICK_WORK:
+            rigour = Rigour.SEARCH
+        key = np.array(programme).tobytes()
+        rigour = next((r for r in reversed(Rigour) if r > rigour and (key, r) in self._solved), rigour)
+        if (key, rigour) not in self._solved:
+            self._forget_all_but_the_last()
+            self._solved[key, rigour] = self._states(programme, rigour)
+        levels = self.levels(programme) if self._needs_levels(aim) else {}
+        account = self.ledger.account(programme, self.service.costs(levels) if levels else None)
+        lacking = self.service.lacking(aim.service, levels)
+        return Appraisal(programme, aim, account, rigour, self._solved[key, rigour], levels, lacking)
+
+    def _forget_all_but_the_last(self) -> None:
+        self._solved = dict(list(self._solved.items())[-1:])
+
+    def _needs_levels(self, aim: Aim) -> bool:
+        settings = self.timeline.settings
+        is_asked = settings.objective == "best-use" or aim.service is not Service.AS_STATED
+        return settings.prices_shortfalls or is_asked
+
+    def levels(self, programme: Programme) -> dict[int, np.ndarray]:
+        """By stage, for each need."""
+        key = np.array(programme).tobytes()
+        if key not in self._measured:
+            stages = self._stages_to_measure(programme)
+            if (self.timeline.working(programme) & self.timeline.modelled).any():
+                variants = [self.timeline.variant(programme, stage) for stage in stages]
+                levels = self.service.measured(variants)
+            else:
+                levels = self.baseline.levels[stages]
+            self._measured[key] = dict(zip(stages, levels, strict=True))
+        return self._measured[key]
+
+    def _stages_to_measure(self, programme: Programme | None) -> list[int]:
+        """The key stages, less the eves that only end a year whose start is among them."""
+        timeline = self.timeline
+        stages = timeline.key_stages(programme)
+        checks = {timeline.checks[stage] for stage in stages}
+        return [
+            stage
+            for stage in stages
+            if stage <= timeline.last
+            or timeline.checks[stage].after_work
+            or Check(timeline.checks[stage].year - 1, True) not in checks
+        ]
+
+    def _states(self, programme: Programme, rigour: Rigour) -> dict[int, State]:
+        timeline = self.timeline
+        key_stages = timeline.key_stages(programme)
+        stages = key_stages
+        if rigour is Rigour.FULL:
+            self.setup.job.say("Checking the plan under every load")
+            years = {timeline.checks[stage].year for stage in key_stages}
+            stages = [
+                stage
+                for stage, check in enumerate(timeline.checks)
+                if stage in key_stages or (check.after_work and check.year not in years)
+            ]
+        tasks = [self._task(programme, stage, rigour, stage in key_stages) for stage in stages]
+        states = workers_for(self.setup, self.terms.held).map(_solved, tasks)
+        return dict(zip(stages, states, strict=True))
+
+    def _task(self, programme: Programme, stage: int, rigour: Rigour, is_key: bool) -> _Task:
+        timeline = self.timeline
+        is_confirmed = rigour is Rigour.FULL or (rigour > Rigour.SEARCH and stage == timeline.last)
+        return _Task(
+            self.terms.held.skipping(self._left_out(stage, rigour, is_key)),
+            timeline.variant(programme, stage),
+            stage,
+            Confirm.FULLY if is_confirmed else Confirm.NOTHING,
+            as_stated_too=rigour > Rigour.SEARCH and stage in timeline.demanding,
+        )
+
+    def _left_out(self, stage: int, rigour: Rigour, is_key: bool) -> list[Load]:
+        """The loads that this rigour does not solve at a stage."""
+        timeline = self.timeline
+        loading = self.terms.held.loading
+        loads = loading.loads(stage)
+        is_demanding = stage in timeline.demanding
+        is_city = len(loads) * self.setup.network.n_pipes > CITY
+        in_full = rigour is Rigour.FULL
+
+        dear = [load for load in loads if load.fire == NO_FIRE and self.is_dear(load)]
+        if in_full and (is_demanding or timeline.checks[stage].year == timeline.first_year):
+            dear = []
+        elif is_demanding:
+            dear = [load for load in dear if loading.cases[load.case].implied]
+
+        fires = [load._replace(stage=stage) for load in self.baseline.ample_fires]
+        # Just after a work, a fire has more water than it will have on the eve of the next.
+        is_worst = is_demanding or not timeline.checks[stage].after_work
+        if not is_worst and (is_city or not in_full):
+            fires = [load for load in loads if load.fire != NO_FIRE]
+        elif in_full and (stage == timeline.last or (is_key and not is_city)):
+            fires = []
+        return dear + fires
+
+    def first_failure(self, programme: Programme | None, states: dict[int, State]) -> int | None:
+        """The first year that fails, by bisection from the check before. No programme is no work."""
+        timeline = self.timeline
+        order = timeline.in_order(states)
+        place = next((at for at, stage in enumerate(order) if not states[stage].held.feasible), None)
+        if place is None:
+            return None
+        stage = order[place]
+        holds = timeline.checks[order[max(place - 1, 0)]].year
+        fails = timeline.checks[stage].year
+        found = states[stage].held
+        # Floors belong to their own check, and say nothing of the years before it.
+        loads = [
+            load
+            for load in found.missing
+            if found.tightest[load].kind not in NO_HARM and not found.tightest[load].of_floor
+        ]
+        while loads and fails - holds > 1:
+            year = (holds + fails) // 2
+            pipes = timeline.pipes(programme, Check(year, True)) if programme else timeline.base(year)
+            growth = timeline.growth(year)
+            executor = self.setup.job.executor
+            tried = survey(states[stage].standard, pipes, growth, stage, executor, loads)
+            if tried.missing:
+                fails = year
+                loads = tried.missing
+            else:
+                holds = year
+        return fails
+
+    def with_flows(self, plan: Appraisal) -> Appraisal:
+        """With the fire flow that each watched site has, at the stages whose levels are measured."""
+        wants = self.baseline.wants
+        if not wants.needs.is_fire.any():
+            return plan
+        levels = self.levels(plan.programme)
+        states = {
+            stage: wants.with_flows(state, levels[stage], self.baseline.watched)
+            for stage, state in plan.states.items()
+            if stage in levels
+        }
+        return replace(plan, states=plan.states | states)
+
+
+def _solved(task: _Task) -> State:
+    standard, variant, stage, confirm, as_stated_too = task
+    if as_stated_too:
+        return solved_state(standard, *variant, stage, confirm=confirm)
+    held = survey(standard, *variant, stage, confirm=confirm)
+    return State(standard, *variant, held, held)

@@ -1,0 +1,90 @@
+"""The levels of fire flow and pressure that an aim requires, and what shortfalls cost from year to year."""
+
+from functools import cached_property
+
+import numpy as np
+
+from rehab.hydraulics.limits import TOLERANCE
+from rehab.hydraulics.screening import Variant
+from rehab.search.shortfall.tariff import METRES_LIKE_A_FIRE
+from rehab.studies.context.terms import FIRE_ALLOWANCE
+from rehab.studies.plan.model.aim import Service
+from rehab.studies.plan.model.ledger import ShortfallCosts
+from rehab.studies.plan.verify.baseline import Baseline
+from rehab.studies.plan.verify.timeline import Check
+
+
+class ServiceLevels:
+    """Levels have a value for each of the baseline's needs."""
+
+    def __init__(self, baseline: Baseline) -> None:
+        self._baseline = baseline
+        self._timeline = baseline.timeline
+        self._wants = baseline.wants
+
+    def measured(self, variants: list[Variant]) -> np.ndarray:
+        """By variant and need."""
+        executor = self._timeline.setup.job.executor
+        return self._wants.levels(variants, self._baseline.watched, executor)
+
+    @cached_property
+    def today(self) -> np.ndarray:
+        """In the model as it is given."""
+        timeline = self._timeline
+        if timeline.first_year == timeline.setup.scenario.today:
+            return np.asarray(
+                self._baseline.levels[timeline.stage_of[Check(timeline.first_year, True)]]
+            )
+        return np.asarray(self.measured([Variant(timeline.setup.reference, 1.0)])[0])
+
+    @cached_property
+    def best(self) -> np.ndarray:
+        """By period: at its end, with the strongest work on every pipe, or with none if that gives more."""
+        timeline = self._timeline
+        ends = timeline.checks[: len(timeline.ends)]
+        variants = [Variant(timeline.best_pipes(end), timeline.growth(end.year)) for end in ends]
+        return np.asarray(np.maximum(self.measured(variants), self._baseline.levels[: len(ends)]))
+
+    def asked(self, service: Service) -> np.ndarray:
+        """What a service asks, whether or not it is within reach.
+
+        Today's is kept if no need loses more than an allowance, from its limit or from what it has if that is less.
+        """
+        wanted = self._wants.wanted
+        if service is Service.AS_STATED:
+            return np.full(len(wanted), -np.inf)
+        if service is Service.EVERY_LIMIT:
+            return wanted
+        kept = np.minimum(self.today, wanted)
+        allowance = float(self._timeline.setup.scenario.limits.allowance)
+        asked = np.where(self._wants.needs.is_fire, (1 - FIRE_ALLOWANCE) * kept, kept - allowance)
+        return np.where(asked > 0, asked, -np.inf)
+
+    def required(self, service: Service, stage: int) -> np.ndarray:
+        """What it asks and any work can give. Every limit is met from the end of the first period."""
+        timeline = self._timeline
+        asked = self.asked(service)
+        is_early = timeline.checks[stage].year < timeline.ends[0]
+        if service is Service.AS_STATED or (service is Service.EVERY_LIMIT and is_early):
+            return np.full(len(asked), -np.inf)
+        return np.where(self.best[timeline.period_of_stage(stage)] >= asked, asked, -np.inf)
+
+    def below(self, levels: np.ndarray, least: np.ndarray) -> np.ndarray:
+        """For each need, how far it is under the least, in hydrants that give nothing."""
+        is_fire = self._wants.needs.is_fire
+        short = np.where(is_fire, least - levels, (least - levels) / METRES_LIKE_A_FIRE)
+        return np.where(least - levels > np.where(is_fire, 1e-6, TOLERANCE), short, 0.0)
+
+    def lacking(self, service: Service, levels: dict[int, np.ndarray]) -> float:
+        """How far these levels, by stage, fall short of a service in all."""
+        each = [self.below(found, self.required(service, stage)) for stage, found in levels.items()]
+        return float(np.sum(each))
+
+    def costs(self, levels: dict[int, np.ndarray]) -> ShortfallCosts:
+        """In each year, drawn straight between the stages that were solved."""
+        timeline = self._timeline
+        stages = timeline.in_order(levels)
+        checks = [timeline.checks[stage] for stage in stages]
+        moments = [check.year - (0 if check.after_work else 1e-6) for check in checks]
+        costs = np.array([self._wants.costs(self._wants.short(levels[stage])) for stage in stages])
+        return ShortfallCosts(*(np.interp(timeline.years, moments, column) for column in costs.T))

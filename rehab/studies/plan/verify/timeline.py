@@ -1,0 +1,145 @@
+"""A schedule on a model: the moments at which the limits must hold, and the pipes at each."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rehab.hydraulics.screening import Variant
+from rehab.network.model import Pipes
+from rehab.search.options import Stage
+from rehab.search.problem import DEAR_RUN
+from rehab.studies.context.demand import growth_by
+from rehab.studies.context.reach import least_resistance
+from rehab.studies.context.setup import Setup
+from rehab.studies.plan.model.programme import Programme
+from rehab.studies.plan.model.schedule import Schedule
+
+
+class Check(NamedTuple):
+    """A moment at which the limits must hold. Its place in the timeline's list is its *stage*."""
+
+    year: int
+    after_work: bool
+    """Whether that year's own work is done. If not, this is the *eve* of the year."""
+
+
+class Timeline(Schedule):
+    """Between one work and the next, pipes only age, and demand only rises or falls between its turns.
+
+    So the worst moments are the eves of works, the moments after them, and the turns of demand.
+    Pumps that switch by themselves make that less sure, and then the years between are checked too.
+    """
+
+    def __init__(self, setup: Setup, her_years: Iterable[int] = ()) -> None:
+        super().__init__(setup)
+        self.setup = setup
+        self.searchable = self.allowed & self.modelled[self.options.decision, None]
+        """By option and slot: the works that bear on the model."""
+        inside = set(self.years.tolist())
+        self.turns = inside & {self.first_year, *setup.scenario.demand.factors}
+        dates = inside & {*self.dates.tolist(), *her_years}
+        checks = [Check(year, False) for year in self.ends.tolist()]
+        checks += [Check(year, True) for year in sorted(self.turns | dates)]
+        checks += [Check(year, False) for year in sorted(dates - {self.first_year})]
+        if self._follows_every_year():
+            checks += [Check(year, True) for year in sorted(inside)]
+        self.checks = list(dict.fromkeys(checks))
+        """Each period's end comes first, in order."""
+        self.stage_of = {check: stage for stage, check in enumerate(self.checks)}
+        self.last = len(self.ends) - 1
+        """The stage of the horizon."""
+
+    def _follows_every_year(self) -> bool:
+        network = self.setup.network
+        steps = [case.steps for case in self.setup.stated.loading.cases if case.span]
+        return network.switches_itself and 0 < max(steps, default=0) * network.n_pipes <= DEAR_RUN
+
+    @cached_property
+    def demanding(self) -> list[int]:
+        """The stages that ask most of a period: its end, and any turn at which demand is higher than then."""
+        turns = [
+            self.stage_of[Check(year, True)]
+            for year in sorted(self.turns)
+            if self.growth(year) > self.growth(self.ends[self.period_of(np.array(year))])
+        ]
+        return [*range(len(self.ends)), *turns]
+
+    def in_order(self, stages: Iterable[int]) -> list[int]:
+        """From the earliest."""
+        return sorted(set(stages), key=lambda stage: self.checks[stage])
+
+    def key_stages(self, programme: Programme | None) -> list[int]:
+        """The ends of periods, the turns of demand, and both sides of each year with work on the model."""
+        years: set[int] = set()
+        if programme:
+            works = self.works(programme)
+            years = set(works.year[self.modelled[self.options.decision[works.option]]].tolist())
+        checks = [Check(year, True) for year in years | self.turns]
+        checks += [Check(year, False) for year in years - {self.first_year}]
+        return sorted({*range(len(self.ends)), *(self.stage_of[check] for check in checks)})
+
+    def period_of_stage(self, stage: int) -> int:
+        """An eve belongs to the year before."""
+        year, after_work = self.checks[stage]
+        return (year - self.first_year - (not after_work)) // self.span
+
+    def growth(self, year: int) -> float:
+        """What the model's demand is multiplied by."""
+        return growth_by(self.setup.scenario, int(year))
+
+    def base(self, year: int) -> Pipes:
+        """With no work."""
+        return self.setup.aged(year - self.setup.scenario.today)
+
+    def of_entries(self, entries: np.ndarray, years: np.ndarray, check: Check, base: Pipes) -> Pipes:
+        """These entries' pipes at a check, if their work is done in these years."""
+        action = self.choices.action[entries]
+        new = self.choices.state.take(entries)
+        old = base.take(self.options.pipe[entries])
+        age = check.year - years
+        doubled = action == "parallel"
+        done = (age + check.after_work > 0) & (action != "keep")
+        fresh = np.where(doubled, new.twin_roughness, new.roughness)
+        aged = self.setup.ageing.renewed(
+            age.clip(0), fresh, self.choices.new_diameter[entries], self.choices.material[entries]
+        )
+        return Pipes(
+            np.where(done, new.diameter, old.diameter),
+            np.where(done & ~doubled, aged, old.roughness),
+            np.where(done, new.twin_diameter, 0.0),
+            np.where(done & doubled, aged, old.twin_roughness),
+        )
+
+    def pipes(self, programme: Programme, check: Check, but: np.ndarray | None = None) -> Pipes:
+        """`but` are pipes whose works are left out."""
+        base = self.base(check.year)
+        entries, years = self.entries(programme)
+        pipe = self.options.pipe[entries]
+        done = self.stock.modelled[pipe] & (years < check.year + check.after_work)
+        if but is not None:
+            done &= ~np.isin(pipe, but)
+        state = Pipes(*(values.copy() for values in base))
+        changes = self.of_entries(entries[done], years[done], check, base)
+        for values, changed in zip(state, changes, strict=True):
+            values[pipe[done]] = changed  # a second work comes after the first
+        return state
+
+    def variant(self, programme: Programme, stage: int) -> Variant:
+        """The pipes and the demand at a stage."""
+        check = self.checks[stage]
+        return Variant(self.pipes(programme, check), self.growth(check.year))
+
+    def best_pipes(self, check: Check) -> Pipes:
+        """Every pipe at the least resistance that any work, in any year, gives it by then."""
+        base = self.base(check.year)
+        inside = np.flatnonzero(self.stock.modelled[self.options.pipe])
+        # Of the years for one work, the last before the check leaves the youngest pipe.
+        in_time = self.allowed & (self.slots < check.year + check.after_work)
+        latest = np.where(in_time, self.slots, 0).max(axis=1)
+        years = np.where(latest > 0, latest, self.horizon + 1)[self.options.option[inside]]
+        state = self.of_entries(inside, years, check, base)
+        both = Pipes(*(np.append(new, old) for new, old in zip(state, base, strict=True)))
+        pipe = np.append(self.options.pipe[inside], np.arange(len(base.diameter)))
+        return least_resistance(pipe, Stage(base, both), self.setup.network.headloss)
