@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 DEAR_RUN = 2_000_000
 """Pipes times steps, over all stages. A dearer run is not made for every design that is tried."""
+USUAL_PERIODS = 6
 
 
 class Drift(NamedTuple):
@@ -173,7 +174,8 @@ class Problem:
 
     def is_dear(self, load: Load) -> bool:
         work = self.standard.loading.effort([load]) * self.model.network.n_pipes
-        return self.is_run(load) and work * max(1, len(self.stages) / 2) > DEAR_RUN
+        stages_with_runs = min(max(1, len(self.stages) / 2), USUAL_PERIODS)
+        return self.is_run(load) and work * stages_with_runs > DEAR_RUN
 
     def moves(self, load: Load) -> bool:
         """Whether the load depends on how the tanks have filled and drained."""

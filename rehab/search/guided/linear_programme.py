@@ -12,6 +12,7 @@ import numpy as np
 
 from rehab.search.guided.prediction import Prediction, Watch
 from rehab.search.guided.widening import widening_rows
+from rehab.search.highs import new_highs, run
 from rehab.search.options import first_least
 
 MOST_ROWS = 600
@@ -45,9 +46,8 @@ class Rows(NamedTuple):
 
 def _highs() -> highspy.Highs:
     """One thread and no time limit, so that a seeded search repeats exactly."""
-    highs = highspy.Highs()
-    for name, value in (("output_flag", False), ("threads", 1), ("presolve", "off")):
-        highs.setOptionValue(name, value)
+    highs = new_highs()
+    highs.setOptionValue("presolve", "off")
     highs.setOptionValue("simplex_iteration_limit", MOST_PIVOTS)
     return highs
 
@@ -203,7 +203,7 @@ class LinearProgramme:
         return np.sort(order[np.argsort(reduced[order], kind="stable")[:most]])
 
     def _run(self) -> bool:
-        self._highs.run()
+        run(self._highs)
         solution = self._highs.getSolution()
         if (
             not solution.value_valid

@@ -68,6 +68,11 @@ class Wants:
         keys = zip(*(values.tolist() for values in self.needs), strict=True)
         return {key: place for place, key in enumerate(keys)}
 
+    def places(self, case: np.ndarray, junction: np.ndarray, is_fire: np.ndarray) -> np.ndarray:
+        """Those of some needs, among all."""
+        keys = zip(case.tolist(), junction.tolist(), is_fire.tolist(), strict=True)
+        return np.array([self._place[key] for key in keys], int)
+
     def need_of(self, miss: Miss) -> int | None:
         """The need that a miss is of, if any."""
         case, kind, junction = miss.subject
@@ -162,7 +167,7 @@ class Wants:
         """The standard without the limits that have a price."""
         free = {
             "min_pressure": self.pressure_is_priced,
-            "fire_pressure": np.zeros_like(self.fire_is_priced),
+            "fire_pressure": np.full_like(self.fire_is_priced, self.fire_is_priced.all()),
         }
 
         def eased(bounds: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -75,6 +75,12 @@ def probe(state: State, years: float, renewed: np.ndarray, fresh: Pipes | None =
     return Probe(state.pipes, state.growth, years, renewed, loads, fresh)
 
 
+def has_limit(standard: Standard, load: Load) -> bool:
+    """Whether anything is judged under a load with no fire."""
+    bounds = standard.bounds_for(load)
+    return any(np.isfinite(bounds[kind]).any() for kind in _judged_kinds(standard, load))
+
+
 def _judged_kinds(standard: Standard, load: Load) -> list[str]:
     kinds = standard.bounds_for(load._replace(fire=NO_FIRE))
     return [kind for kind in kinds if kind not in (*AT_TANKS, *NO_HARM, *standard.soft)]

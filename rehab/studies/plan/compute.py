@@ -1,4 +1,4 @@
-"""The best programme within the budget, beside other strategies and budgets."""
+"""The best programme for a model within the budget, beside other strategies and budgets."""
 
 from dataclasses import dataclass, replace
 
@@ -7,22 +7,24 @@ import numpy as np
 from rehab.studies.context.answer import Answer
 from rehab.studies.context.fire_course import FireCourse, fire_course
 from rehab.studies.context.setup import Setup
-from rehab.studies.context.state import State, with_fire_flows
-from rehab.studies.futures.chance import Chance, with_confidence
+from rehab.studies.context.state import State
+from rehab.studies.futures.chance import Chance
 from rehab.studies.futures.sampling import draw_futures
-from rehab.studies.plan.appraisal import Appraisal, first_failure
-from rehab.studies.plan.baseline import Baseline, baseline
-from rehab.studies.plan.budgets import Curve
-from rehab.studies.plan.futures import needed, plan_chance
-from rehab.studies.plan.like_for_like import DO_NOTHING
-from rehab.studies.plan.optimise import Found, compared, for_limits, for_renewal, in_short
-from rehab.studies.plan.planner import Planner
-from rehab.studies.plan.reasons import find_reasons
-from rehab.studies.plan.renewing import RenewingPlanner
-from rehab.studies.plan.strategies import rules_of_thumb
-from rehab.studies.plan.timeline import Timeline
-from rehab.studies.plan.user_programme import user_programme, user_works
-from rehab.studies.plan.worth import Worth
+from rehab.studies.plan.model.aim import Aim, Service, her_aim
+from rehab.studies.plan.model.stakes import stakes_of
+from rehab.studies.plan.options.budgets import for_the_limits
+from rehab.studies.plan.options.confidence import surely_holding, surely_on_target
+from rehab.studies.plan.options.hers import her_programme, her_works
+from rehab.studies.plan.options.rivals import SHORT_SIGHTED, short_sighted
+from rehab.studies.plan.proposal import Proposal, best_of, compared, proposed
+from rehab.studies.plan.solve.planner import ModelPlanner, Solution
+from rehab.studies.plan.solve.reachable import planner_within_reach, reached
+from rehab.studies.plan.solve.reasons import find_reasons
+from rehab.studies.plan.verify.appraisal import Appraisal, Rigour
+from rehab.studies.plan.verify.futures import Range, needed, plan_chance, shortfall_ranges
+from rehab.studies.plan.verify.gains import gains_of
+from rehab.studies.plan.verify.gate import ModelGate, gate_for
+from rehab.studies.plan.verify.timeline import Timeline
 from rehab.studies.works.areas import Area, find_areas, with_prices, with_works
 from rehab.studies.works.effects import Effect
 
@@ -34,22 +36,20 @@ NOT_IN_FULL = (
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Planned(Answer):
-    timeline: Timeline
-    plan: Appraisal
+    """A proposal, with what the model says of it."""
+
+    proposal: Proposal
+    gate: ModelGate
     fails_from: int | None
     unaided_fails_from: int | None
     newly_fails_from: int | None
-    """With no work, and leaving out what is let off."""
+    """With no work, and leaving out what fails today."""
     no_work: list[State]
     """At each check; none if the network is partly unbuilt, and so has no such future."""
-    rivals: dict[str, Appraisal]
-    curve: Curve
-    needed: np.ndarray | None
-    """For each decision with work in the first period, the share of futures in which it is."""
     least_budget: float | None
     """The smallest that was found to hold service."""
-    worth: Worth | None
-    """Of a plan for renewal."""
+    ranges: dict[str, Range]
+    """Of the shortfalls at the horizon, if they have a price."""
     fire: FireCourse | None
     effects: dict[int, Effect]
     areas: list[Area]
@@ -57,156 +57,177 @@ class Planned(Answer):
     pipes_weighed: int | None
     """If the search was not offered every work."""
 
+    @property
+    def plan(self) -> Appraisal:
+        return self.proposal.plan
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.gate.timeline
+
 
 def compute(setup: Setup) -> Planned:
-    file = setup.scenario.plan.evaluate
+    """The best programme, or else her own."""
     notes: list[str] = []
-    works = user_works(setup, file, notes) if file else []
+    works = her_works(setup, notes)
     timeline = Timeline(setup, (int(work.year) for work in works if np.isfinite(work.year)))
-    given = user_programme(timeline, works, file, notes) if file else None
-    notes += timeline.notes
-    no_work = baseline(timeline)
-    if given:
-        planner = Planner(no_work)
-        plan = planner.in_full(given)
-        rivals = rules_of_thumb(planner, plan)
-        worth = Worth(timeline.ledger, plan, next(iter(rivals.values())))
-        found = Found(plan, rivals, worth=worth if is_renewal(timeline) else None)
-        return _explained(planner, found, notes, prune=False)
-    planner, found = _optimised(no_work)
-    sure = _sure_enough(planner, found)
-    plain, found = sure.plan is found.plan, sure
-    if not isinstance(planner, RenewingPlanner):
-        return _explained(planner, found, notes, prune=plain and not planner.dear)
-    first = _explained(
-        planner, found, notes, prune=plain and not planner.dear, among=plain and planner.needed
-    )
-    setup.job.show(first)
-    found = compared(planner, replace(found, plan=first.plan))
-    if found.plan is not first.plan and not setup.scenario.uncertainty.confidence:
-        return _explained(planner, found, notes, prune=False, among=False)
-    return replace(first, rivals=_with_own_runs(found.rivals, first.no_work), curve=found.curve)
+    timeline.notes[:0] = notes
+    hers = her_programme(timeline, works, timeline.notes) if timeline.settings.evaluate else None
+    gate = gate_for(timeline, stakes_of(setup))
+    aim = her_aim(gate.ledger)
+    if hers is None:
+        return _optimised(planner_within_reach(gate, aim), aim)
+    planner = ModelPlanner(gate, aim)
+    found = planner.all_needed(gate.verify(hers, aim))
+    return _explained(planner, found, compared(planner, found, Proposal(gate, found.plan)))
 
 
-def _optimised(no_work: Baseline) -> tuple[Planner, Found]:
-    if is_renewal(no_work.timeline):
-        renewer = RenewingPlanner(no_work)
-        return renewer, for_renewal(renewer)
-    planner = Planner(no_work)
-    return planner, for_limits(planner)
+def _optimised(planner: ModelPlanner, aim: Aim) -> Planned:
+    """The plan is shown as soon as it is explained. The comparisons follow."""
+    planner, found, proposal = _for_her_aim(planner, aim)
+    plain = found
+    found, tighter = surely_on_target(planner, found)
+    found, chance = surely_holding(planner, found, tighter)
+    has_margin = found is not plain
+    curve = [] if has_margin else proposal.curve
+    proposal = replace(proposed(planner, found, tighter), rivals=proposal.rivals, curve=curve)
+    if not has_margin:
+        proposal = replace(proposal, plan=best_of(planner, proposal))
+    first = _explained(planner, found, proposal, chance, prune=not has_margin)
+    if planner.schedule.weighs_renewal:
+        planner.job.show(first)
+    proposal = compared(planner, found, first.proposal)
+    best = proposal.plan if has_margin else best_of(planner, proposal)
+    if best is proposal.plan:
+        return replace(first, proposal=proposal)
+    return _explained(planner, planner.all_needed(best), replace(proposal, plan=best))
 
 
-def _sure_enough(planner: Planner, found: Found) -> Found:
-    """With the margin that her confidence asks for, if she asks for one."""
-    timeline, setup = planner.timeline, planner.timeline.setup
-    futures = draw_futures(setup) if setup.scenario.uncertainty.confidence else None
-    if not futures or not (chance := plan_chance(timeline, found.plan, futures)):
-        return found
-
-    def with_margin(harder: Setup) -> tuple[Appraisal, float, Chance | None]:
-        plan = planner.in_full(in_short(type(planner)(baseline(Timeline(harder)))).programme)
-        return plan, plan.works_cost, plan_chance(timeline, plan, futures)
-
-    plan, chance = with_confidence(setup, (found.plan, found.plan.works_cost, chance), with_margin)
-    return replace(found, plan=plan, chance=chance, curve=found.curve if plan is found.plan else [])
-
-
-def is_renewal(timeline: Timeline) -> bool:
-    """Whether there is more to weigh than the search over the model's pipes can."""
-    plan = timeline.settings
-    return (
-        plan.objective != "present-cost"
-        or plan.has_targets
-        or plan.in_projects
-        or not timeline.stock.modelled.all()
-    )
-
-
-def _with_own_runs(rivals: dict[str, Appraisal], no_work: list[State]) -> dict[str, Appraisal]:
-    """The baseline has its runs too."""
-    if not no_work or not (idle := rivals.get(DO_NOTHING)):
-        return rivals
-    states = [replace(s, stated=own.stated) for s, own in zip(idle.states, no_work, strict=True)]
-    return rivals | {DO_NOTHING: replace(idle, states=states)}
+def _for_her_aim(planner: ModelPlanner, aim: Aim) -> tuple[ModelPlanner, Solution, Proposal]:
+    """The planner on the terms that it came to; its plan; and the plans that were tried on the way."""
+    rivals = {}
+    if not planner.schedule.weighs_renewal:
+        hand_to_mouth, bound = short_sighted(planner, aim)
+        rivals[SHORT_SIGHTED] = hand_to_mouth
+        if hand_to_mouth.holds and hand_to_mouth.spend.any():
+            planner.starts = [hand_to_mouth.programme]
+            planner.guided.binding = bound
+    last, found, ample = reached(planner, aim)
+    if rivals and last is not planner:
+        rivals[SHORT_SIGHTED] = short_sighted(last, aim)[0]
+    curve = for_the_limits(last, found, ample)
+    return last, found, Proposal(last.gate, found.plan, rivals, curve=curve)
 
 
 def _explained(
-    planner: Planner, found: Found, notes: list[str], prune: bool, among: np.ndarray | bool = True
+    planner: ModelPlanner,
+    found: Solution,
+    proposal: Proposal,
+    chance: Chance | None = None,
+    prune: bool = False,
 ) -> Planned:
-    timeline, setup = planner.timeline, planner.timeline.setup
-    plan, effects = find_reasons(planner, found.plan, prune, among)
-    plan = replace(plan, states=_with_flows(planner.baseline, plan.states))
-    ends, last = timeline.ends.tolist(), len(timeline.ends) - 1
-    no_work = [] if (timeline.action == "size").any() else planner.baseline.states
-    in_order = [
-        no_work[at] for at in sorted(range(len(no_work)), key=lambda at: timeline.checks[at])
-    ]
-    areas = find_areas(in_order) if no_work else []
-    areas = with_works(
-        areas, plan.states, effects, dict(enumerate(timeline.cost[plan.programme.option]))
-    )
-    shortlisted = (
-        planner.offered.sum() < timeline.searchable.sum() and not timeline.settings.evaluate
-    )
-    weighed = np.bincount(timeline.options.decision, planner.offered.sum(axis=1)) > 0
-    others = [] if found.worth else [own for _, own in found.curve]
-    holding = [float(own.spend.max()) for own in (plan, *others) if own.holds]
+    """With the reason for each work, and the plan's chances in other futures."""
+    gate = planner.gate
+    timeline = gate.timeline
+    setup = gate.setup
+    cases = range(len(setup.stated.loading.cases))
+    is_plain = proposal.plan.aim.service is Service.AS_STATED
+    prune = prune and is_plain and not any(map(timeline.is_dear, cases))
+    plan, effects = find_reasons(planner, proposal.plan, prune, found.claims.needed)
+    plan = gate.with_flows(plan)
     futures = draw_futures(setup)
-    sampled = len(futures) and not setup.job.stop.is_set()
+    proposal = replace(proposal, plan=plan)
+    if timeline.settings.prices_shortfalls or not is_plain:
+        capacity = planner.capacity
+        gains = gains_of(gate, plan.programme, capacity.tariff(plan.aim), capacity.stages)
+        proposal = replace(proposal, gains=gains)
+    elif len(futures) and not setup.job.stop.is_set() and not plan.aim.is_best_use:
+        proposal = replace(proposal, needed=needed(gate, plan, futures.breaks, effects, futures))
+
+    no_work = [] if (timeline.action == "size").any() else gate.baseline.states
+    at_horizon = {f"With no work in {timeline.horizon}": no_work[timeline.last]} if no_work else {}
+    notes = [*timeline.notes, *setup.ageing.beyond_tables(timeline.horizon - setup.scenario.today)]
+    if plan.rigour is not Rigour.FULL:
+        notes.append(NOT_IN_FULL)
     return Planned(
-        chance=found.chance or plan_chance(timeline, plan, futures),
-        needed=needed(timeline.ledger, plan, futures.breaks, effects, futures) if sampled else None,
         setup=setup,
-        terms=planner.terms,
-        reported={str(year): state for year, state in zip(ends, plan.states, strict=False)},
-        before_and_after=({f"With no work in {ends[-1]}": no_work[last]} if no_work else {})
-        | {f"With the plan in {ends[-1]}": plan.states[last]},
-        notes=(
-            *notes,
-            *[NOT_IN_FULL] * planner.cut_short,
-            *setup.ageing.beyond_tables(ends[-1] - setup.scenario.today),
-        ),
-        timeline=timeline,
-        plan=plan,
-        fails_from=first_failure(timeline, plan.programme, plan.states),
-        unaided_fails_from=first_failure(timeline, None, no_work),
-        newly_fails_from=first_failure(timeline, None, [_anew(planner, own) for own in no_work]),
+        terms=gate.terms,
+        reported={str(year): plan.states[stage] for stage, year in enumerate(timeline.ends)},
+        before_and_after=at_horizon | {f"With the plan in {timeline.horizon}": plan.states[timeline.last]},
+        chance=chance or plan_chance(gate, plan, futures),
+        notes=tuple(notes),
+        proposal=proposal,
+        gate=gate,
+        fails_from=gate.first_failure(plan.programme, plan.states),
+        unaided_fails_from=gate.first_failure(None, dict(enumerate(no_work))),
+        newly_fails_from=gate.first_failure(None, dict(enumerate(_anew(setup, s) for s in no_work))),
         no_work=no_work,
-        rivals=_with_own_runs(found.rivals, no_work),
-        curve=found.curve,
-        least_budget=min(holding, default=found.enough),
-        worth=found.worth and replace(found.worth, plan=plan),
+        least_budget=_least_budget(proposal),
+        ranges=shortfall_ranges(gate, plan, futures),
         fire=_fire(timeline, no_work, plan),
         effects=effects,
-        areas=with_prices(setup, planner.terms, areas, plan.states[last]),
+        areas=_areas(gate, no_work, proposal, effects),
         trace=found.trace,
-        pipes_weighed=int(timeline.of_decisions(timeline.stock.modelled) @ weighed)
-        if shortlisted
-        else None,
+        pipes_weighed=_pipes_weighed(planner),
     )
 
 
-def _anew(planner: Planner, state: State) -> State:
-    today = planner.timeline.setup.failing_subjects
-    let_off = [miss for miss in state.stated.misses() if miss.subject in today]
-    return replace(state, standard=planner.terms.held, held=state.stated.without(let_off))
+def _least_budget(proposal: Proposal) -> float | None:
+    plans = [proposal.plan, *(plan for _, plan in proposal.curve)]
+    budgets = [proposal.schedule.even_budget(plan.spend) for plan in plans if plan.holds]
+    return min(budgets, default=None)
+
+
+def _pipes_weighed(planner: ModelPlanner) -> int | None:
+    timeline = planner.gate.timeline
+    if timeline.weighs_renewal or timeline.settings.evaluate:
+        return None
+    if planner.guided.offered.sum() == timeline.searchable.sum():
+        return None
+    return int(timeline.of_decisions(timeline.stock.modelled) @ planner.guided.bearing)
+
+
+def _anew(setup: Setup, state: State) -> State:
+    """Without what fails today."""
+    known = [miss for miss in state.stated.misses() if miss.subject in setup.failing_subjects]
+    return replace(state, held=state.stated.without(known))
+
+
+def _areas(
+    gate: ModelGate, no_work: list[State], proposal: Proposal, effects: dict[int, Effect]
+) -> list[Area]:
+    """Where shortfalls have a price, the alternatives say what it would cost to mend the rest."""
+    if not no_work:
+        return []
+    timeline = gate.timeline
+    plan = proposal.plan
+    cost = timeline.cost[plan.programme.option]
+    spent = [
+        (effect.miss.subject[2], float(cost[decision]))
+        for decision, effect in effects.items()
+        if effect.is_for_a_shortfall
+    ]
+    junction = gate.baseline.wants.needs.junction
+    spent += [
+        (int(junction[gain.need]), float(cost[gain.decisions].sum()))
+        for gain in proposal.gains
+        if not any(one in effects and effects[one].is_for_a_shortfall for one in gain.decisions)
+    ]
+    areas = find_areas([no_work[stage] for stage in timeline.in_order(timeline.key_stages(None))])
+    areas = with_works(areas, [plan.states[stage] for stage in timeline.demanding], spent)
+    if timeline.settings.prices_shortfalls:
+        return areas
+    return with_prices(gate.setup, gate.terms, areas, plan.states[timeline.last])
 
 
 def _fire(timeline: Timeline, no_work: list[State], plan: Appraisal) -> FireCourse | None:
     if not no_work:
         return None
-    setup, courses = timeline.setup, {"With no work": no_work, "With the plan": plan.states}
-    today, ends = {setup.scenario.today: setup.today}, timeline.ends.tolist()
-    return fire_course(
-        setup, {name: today | dict(zip(ends, own, strict=False)) for name, own in courses.items()}
-    )
-
-
-def _with_flows(no_work: Baseline, states: list[State]) -> list[State]:
-    """Every fire that fails at a period's end is told as a flow; between them, only new failures."""
-    job = no_work.timeline.setup.job
-    ends = 0 if job.stop.is_set() else len(no_work.timeline.ends)
-    return [
-        with_fire_flows(own, "failing" if at < ends else "worst", job.executor)
-        for at, own in enumerate(states)
-    ]
+    setup = timeline.setup
+    today = {setup.scenario.today: setup.today}
+    ends = list(enumerate(timeline.ends.tolist()))
+    courses = {
+        "With no work": today | {year: no_work[stage] for stage, year in ends},
+        "With the plan": today | {year: plan.states[stage] for stage, year in ends},
+    }
+    return fire_course(setup, courses)

@@ -101,23 +101,17 @@ def find_areas(no_work: list[State]) -> list[Area]:
     ]
 
 
-def with_works(
-    areas: list[Area], after: list[State], effects: dict[int, Effect], cost: dict[int, float]
-) -> list[Area]:
-    """Each work counts for the area that would miss it most. `cost` is by decision."""
+def with_works(areas: list[Area], after: list[State], spent: list[tuple[int, float]]) -> list[Area]:
+    """`spent` has for each work the junction that would miss it most, and its cost."""
     left = {miss.subject for state in after for miss in state.stated.misses()}
-    owner = {node: at for at, area in enumerate(areas) for node in area.nodes}
-    spent = np.zeros(len(areas))
-    for decision, effect in effects.items():
-        if (
-            (effect.fails or effect.estimated)
-            and _is_shortfall(effect.miss)
-            and effect.miss.subject[2] in owner
-        ):
-            spent[owner[effect.miss.subject[2]]] += cost[decision]
+    area_of = {node: number for number, area in enumerate(areas) for node in area.nodes}
+    totals = np.zeros(len(areas))
+    for junction, cost in spent:
+        if junction in area_of:
+            totals[area_of[junction]] += cost
     return [
-        replace(area, spent=float(own), mended=left.isdisjoint(m.subject for m in area.misses))
-        for area, own in zip(areas, spent, strict=True)
+        replace(area, spent=float(total), mended=left.isdisjoint(m.subject for m in area.misses))
+        for area, total in zip(areas, totals, strict=True)
     ]
 
 

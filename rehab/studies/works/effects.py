@@ -10,7 +10,7 @@ import numpy as np
 from rehab.hydraulics import screening
 from rehab.hydraulics.confirming import AGREE_LOOSELY, SAMPLED, Confirm, spread
 from rehab.hydraulics.fire import available_flow
-from rehab.hydraulics.limits import METRES, TOLERANCE, Standard, worst_steps
+from rehab.hydraulics.limits import LOW_PRESSURE, METRES, TOLERANCE, Standard, worst_steps
 from rehab.hydraulics.loading import NO_FIRE, Fast, Load, Solved
 from rehab.hydraulics.misses import Miss
 from rehab.hydraulics.run import Run
@@ -47,6 +47,12 @@ class Effect(NamedTuple):
     @property
     def fails(self) -> bool:
         return self.miss.excess > TOLERANCE and self.loss > TOLERANCE
+
+    @property
+    def is_for_a_shortfall(self) -> bool:
+        """Whether the choice keeps up a pressure or a fire flow."""
+        is_low = self.miss.kind in LOW_PRESSURE and self.miss.kind != "pressure_floor"
+        return is_low and (self.fails or self.estimated)
 
 
 def effects_of_removal(

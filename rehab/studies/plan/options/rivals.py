@@ -1,4 +1,4 @@
-"""The usual rules of thumb, as programmes on the same budget."""
+"""The usual rules of thumb, as programmes on the same budget and by the same rules."""
 
 from dataclasses import replace
 
@@ -6,116 +6,161 @@ import numpy as np
 
 from rehab.hydraulics.loading import Load
 from rehab.hydraulics.survey import survey
-from rehab.search.solve import solve, with_binding
+from rehab.search.solve import search, with_binding
+from rehab.studies.context.basis import Basis
 from rehab.studies.critical.ladder import critical_terms, lowest_rungs
-from rehab.studies.plan.appraisal import Appraisal, appraise
-from rehab.studies.plan.estimate import estimated
-from rehab.studies.plan.like_for_like import (
-    OLDEST_FIRST,
-    RISKIEST_FIRST,
-    WORST_FIRST,
-    down_the_list,
-    required_only,
-    usual_orders,
-)
-from rehab.studies.plan.planner import Planner
-from rehab.studies.plan.renewal.by_year import spread
+from rehab.studies.plan.model.aim import LEAST_SPEND, Aim
+from rehab.studies.plan.model.diary import Diary
+from rehab.studies.plan.model.programme import Programme
+from rehab.studies.plan.model.schedule import Schedule
+from rehab.studies.plan.solve.dates import Claims, Dating
+from rehab.studies.plan.solve.menu import menu_of
+from rehab.studies.plan.solve.planner import ModelPlanner, Planner
+from rehab.studies.plan.verify.appraisal import Appraisal, Rigour
+from rehab.studies.plan.verify.gate import ModelGate
 from rehab.studies.risk.consequence import consequence
 from rehab.studies.risk.ranking import harm_of_a_break
 
+DO_NOTHING = "Do nothing"
+REQUIRED_ONLY = "Required work only"
+OLDEST_FIRST = "Oldest first"
+RISKIEST_FIRST = "Highest risk first"
+WORST_FIRST = "Most breaks first"
 CRITICAL_FIRST = "Critical pipes first"
+SHORT_SIGHTED = "Mend each failure"
 SMALL = 300
 """Pipes. On a larger model, a plan for renewal is not compared with strategies that need a search."""
 
 
+def required_only(planner: Planner, plan: Appraisal) -> tuple[str, Appraisal]:
+    """The work that is required, as the plan does it; and the name of doing no more."""
+    schedule = planner.schedule
+    first_works = plan.programme._replace(then=schedule.idle.then)
+    required = schedule.idle.where(schedule.forced, first_works)
+    name = REQUIRED_ONLY if schedule.forced.any() else DO_NOTHING
+    return name, planner.gate.verify(required, plan.aim, Rigour.COMPARISON)
+
+
 def rules_of_thumb(planner: Planner, plan: Appraisal) -> dict[str, Appraisal]:
     """All do the work that is required as the plan does it. With no budget, they get the plan's."""
-    timeline, setup = planner.timeline, planner.timeline.setup
-    budget = np.where(np.isfinite(timeline.budget), timeline.budget, plan.spend.max())
-    least, required = required_only(timeline, plan.programme)
-    (idle,) = estimated(planner.baseline, planner.for_rivals, [required])
-    found = {least: idle}
-    if setup.job.stop.is_set():
+    schedule = planner.schedule
+    budget = np.where(np.isfinite(plan.aim.budget), plan.aim.budget, plan.spend.max())
+    name, idle = required_only(planner, plan)
+    found = {name: idle}
+    names = [OLDEST_FIRST, RISKIEST_FIRST]
+    if schedule.weighs_renewal:
+        names.append(WORST_FIRST)
+    if isinstance(planner.gate, ModelGate):
+        if not schedule.weighs_renewal or planner.gate.setup.network.n_pipes <= SMALL:
+            names.append(CRITICAL_FIRST)
+    if planner.job.stop.is_set():
         return found
-    renews = not planner.searches_for_all
-    names = [OLDEST_FIRST, RISKIEST_FIRST, *[WORST_FIRST] * renews]
-    names += [CRITICAL_FIRST] * (not renews or setup.network.n_pipes <= SMALL)
     if not (budget > idle.spend).any():
         return found | dict.fromkeys(names, idle)
-    harm = timeline.ledger.stakes.harm
-    orders = usual_orders(
-        setup, harm_of_a_break(setup, consequence(setup)) if harm is None else harm
-    )
-    setup.job.say("Comparing with the rules of thumb")
-    programmes = [
-        spread(
-            timeline.ledger,
-            down_the_list(
-                timeline,
-                required,
-                orders[name] if name in orders else _by_criticality(planner),
-                budget,
-            ),
-        )
-        for name in names
-    ]
-    return found | dict(
-        zip(names, estimated(planner.baseline, planner.for_rivals, programmes), strict=True)
-    )
+    planner.job.say("Comparing with the rules of thumb")
+    orders = usual_orders(schedule.basis, _harm(planner))
+    for name in names:
+        if planner.job.stop.is_set():
+            break
+        order = orders[name] if name in orders else _by_criticality(planner.gate)
+        programme = down_the_list(planner, replace(plan.aim, budget=budget), idle.programme, order)
+        found[name] = planner.gate.verify(programme, plan.aim, Rigour.COMPARISON)
+    return found
 
 
-def _by_criticality(planner: Planner) -> np.ndarray:
-    setup, network = planner.timeline.setup, planner.timeline.setup.network
-    busiest = np.max(
-        [0 * network.length, *(case.velocity for case in setup.today.stated.cases.values())], axis=0
-    )
+def _harm(planner: Planner) -> np.ndarray:
+    gate = planner.gate
+    if gate.ledger.stakes.harm is not None:
+        return gate.ledger.stakes.harm
+    assert isinstance(gate, ModelGate), "with no model, lost supply is always reckoned"
+    return harm_of_a_break(gate.setup, consequence(gate.setup))
+
+
+def usual_orders(basis: Basis, harm: np.ndarray) -> dict[str, np.ndarray]:
+    """`harm` is that of one break on each pipe. Pipes that tie go by their names."""
+    stock = basis.stock
+    rate = basis.breaks.today
+    roughest = stock.pipes.roughness * (-1 if stock.headloss == "H-W" else 1)
+    name = np.array(stock.pipe_ids)
+    return {
+        OLDEST_FIRST: np.lexsort((name, -rate, -roughest, np.nan_to_num(stock.year_laid))),
+        RISKIEST_FIRST: np.lexsort((name, -rate, -rate * harm)),
+        WORST_FIRST: np.lexsort((name, -rate)),
+    }
+
+
+def down_the_list(planner: Planner, aim: Aim, required: Programme, order: np.ndarray) -> Programme:
+    """Each period renews pipes like for like in this order, passing over any that it cannot afford.
+
+    A unit of several pipes stands at their mean place.
+    """
+    schedule = planner.schedule
+    diary = Diary(schedule, aim.budget, planner.places)
+    for decision in np.flatnonzero(schedule.forced):
+        diary.enter(required.option[[decision]], int(required.year[decision]))
+    length = schedule.stock.length
+    place = schedule.of_decisions(np.argsort(order) * length) / schedule.of_decisions(length)
+    waiting = np.argsort(place, kind="stable")
+    waiting = waiting[schedule.renewal[waiting] >= 0]
+    for period in range(len(schedule.starts)):
+        waiting = waiting[~diary.is_entered[waiting]]
+        _renew_in_period(schedule, diary, schedule.renewal[waiting], period)
+    claims = Claims.none(len(schedule.decisions))
+    return Dating(aim.without_targets(), planner.places, diary.programme, claims).dated()
+
+
+def _renew_in_period(schedule: Schedule, diary: Diary, options: np.ndarray, period: int) -> None:
+    usual = schedule.usual[options] & (schedule.period_of(schedule.slots) == period)
+    can = usual.any(axis=1)
+    works = schedule.lasting(options[can], schedule.slots[usual[can].argmax(axis=1)])
+    each = zip(works.year.tolist(), schedule.prices(works).tolist(), strict=True)
+    for place, (year, price) in enumerate(each):
+        if price <= diary.room(year) and diary.takes(works.option[[place]], year):
+            diary.enter(works.option[[place]], year)
+
+
+def _by_criticality(gate: ModelGate) -> np.ndarray:
+    setup = gate.setup
+    network = setup.network
+    velocities = [case.velocity for case in setup.today.stated.cases.values()]
+    busiest = np.max([np.zeros(network.n_pipes), *velocities], axis=0)
     standard = critical_terms(setup).held
-    asleep = {*planner.baseline.safe, *planner.runs, *standard.loading.lesser}
-    ladder = lowest_rungs(setup, standard.skipping(asleep), quick=True)
+    runs = [load for load in standard.loading.loads() if standard.loading.cases[load.case].implied]
+    left_out = [*gate.baseline.ample_fires, *runs, *standard.loading.lesser]
+    ladder = lowest_rungs(setup, standard.skipping(left_out), quick=True)
     spare = np.abs(ladder.problem.pipes(ladder.best.design).roughness - network.roughness)
     order = np.lexsort((-busiest, spare, ladder.best.design == 0))
     return np.asarray(np.r_[order, np.flatnonzero(~setup.stock.modelled)])
 
 
-def short_sighted(planner: Planner) -> tuple[Appraisal, list[Load]]:
+def short_sighted(planner: ModelPlanner, aim: Aim) -> tuple[Appraisal, list[Load]]:
     """Each period does the cheapest work that holds through it, and looks no further.
 
     Also gives the loads that bound on the way.
     """
+    timeline = planner.gate.timeline
+    job = planner.job
+    standard = planner.guided.standard
+    programme = timeline.idle
     bound: list[Load] = []
-    timeline, job, standard = planner.timeline, planner.job, planner.for_rivals
-    programme, stages = timeline.idle, range(len(timeline.checks))
-    every = [load for stage in stages for load in standard.loading.loads(stage)]
-    forced = timeline.action[programme.option] != "keep"
     for period, year in enumerate(timeline.ends.tolist()):
-        own = {
-            at: timeline.checks[at]
-            for at in stages
-            if timeline.period_of(timeline.checks[at]) == period
-        }
-        now = standard.skipping(
-            standard.skipped | {load for load in every if load.stage not in own}
-        )
+        stages = range(len(timeline.checks))
+        inside = [stage for stage in stages if timeline.period_of_stage(stage) == period]
+        others = [a for stage in stages if stage not in inside for a in standard.loads(stage)]
+        now = standard.skipping([*standard.skipped, *others])
         surveys = [
-            survey(
-                now, timeline.pipes(programme, check), timeline.growth(check.year), at, job.executor
-            )
-            for at, check in own.items()
+            survey(now, *timeline.variant(programme, stage), stage, job.executor) for stage in inside
         ]
         if all(found.feasible for found in surveys) or job.stop.is_set():
             continue
-        free = (timeline.action[programme.option] == "keep") | (
-            forced & (programme.period >= period)
-        )
-        offered = planner.offered & free[timeline.options.decision, None] & (timeline.ends == year)
-        menu = timeline.menu(offered, now, timeline.budget, programme)
-        problem = replace(
-            menu.problem, weight=timeline.outlay[menu.pairs.option, menu.pairs.period], offset=0.0
-        )
+        is_to_come = timeline.period_of(programme.year) >= period
+        free = ~timeline.working(programme) | (timeline.forced & is_to_come)
+        offered = planner.guided.offered & free[timeline.options.decision, None]
+        offered &= timeline.period_of(timeline.slots) == period
+        menu = menu_of(timeline, now, replace(aim, objective=LEAST_SPEND), offered, [programme])
         label = f"Mending the failures of {year} alone"
-        outcome = solve(
-            with_binding(problem, surveys), job, [menu.design(programme)], label, quick=True
-        )
+        problem = with_binding(menu.problem, surveys)
+        outcome = search(problem, job, [menu.design(programme)], label, quick=True)
         programme = menu.programme(outcome.best.design)
         bound += outcome.problem.loads
-    return appraise(timeline, programme, standard), bound
+    return planner.gate.verify(programme, aim, Rigour.COMPARISON), bound

@@ -9,7 +9,8 @@ from rehab.hydraulics.loading import Load
 from rehab.hydraulics.misses import Miss
 from rehab.hydraulics.sensitivity import Sensitivity
 from rehab.studies.context.state import State
-from rehab.studies.plan.timeline import Timeline
+from rehab.studies.plan.model.aim import Aim
+from rehab.studies.plan.verify.timeline import Timeline
 
 ALL_UP_TO = 4000
 MOST_PIPES, MOST_LOADS = 400, 300
@@ -24,9 +25,12 @@ def shortlist(
     no_work: list[State],
     missed: list[Miss],
     any_size: bool = False,
-    repaying: bool = True,
+    repaying: Aim | None = None,
 ) -> np.ndarray:
-    """For each option and period: near sizes, on the pipes that bear most on the failures or repay themselves."""
+    """By option and slot: near sizes, on the pipes that bear most on the failures.
+
+    With an aim, also those that are `repaying` themselves.
+    """
     offered, options = timeline.searchable.copy(), timeline.options
     if offered.sum() <= ALL_UP_TO:
         return offered
@@ -46,7 +50,10 @@ def shortlist(
         :, None
     ]
 
-    net = np.where(offered, -timeline.ledger.net, 0).max(axis=1) * repaying
+    net = np.zeros(len(offered))
+    if repaying:
+        cost = repaying.cost_alone(timeline.pairs).reshape(offered.shape)
+        net = np.where(offered, -cost, 0).max(axis=1)
     repays = np.maximum.reduceat(net / np.maximum(timeline.cost, 1e-9), options.first)
     bears = np.zeros(len(options.count))
     np.maximum.at(

@@ -1,121 +1,155 @@
-"""A plan in other futures: whether it holds, and which of its first projects are needed in nearly all."""
+"""A plan in other futures: whether it holds, what it leaves short, and which first projects are needed."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from rehab.hydraulics.loading import NO_FIRE, Load
 from rehab.network.model import Pipes
 from rehab.studies.futures.chance import Chance, chance_of, missed_in_futures
 from rehab.studies.futures.sampling import Futures
-from rehab.studies.futures.trials import Probe, probe
-from rehab.studies.plan.appraisal import Appraisal
-from rehab.studies.plan.ledger import Ledger
-from rehab.studies.plan.schedule import Programme, Works
-from rehab.studies.plan.timeline import Timeline
+from rehab.studies.futures.trials import Probe, has_limit, probe
+from rehab.studies.plan.model.ledger import LOSSES
+from rehab.studies.plan.model.programme import Programme
+from rehab.studies.plan.verify.appraisal import Appraisal
+from rehab.studies.plan.verify.gate import Gate, ModelGate
+from rehab.studies.plan.verify.other_rates import break_factors, meets_targets
 from rehab.studies.works.effects import Effect
 
-UNLOGGED = 0.4, 0.02
-"""The spread of the level of break rates and of their growth, with no log."""
 MOST_PROJECTS = 30
+LIKELY = 0.1, 0.9
+"""The quantiles between which a shortfall is said to lie."""
 
 
-def plan_chance(timeline: Timeline, plan: Appraisal, futures: Futures) -> Chance | None:
+class Range(NamedTuple):
+    """Of one figure, over the futures."""
+
+    mean: float
+    low: float
+    high: float
+
+
+def plan_chance(gate: ModelGate, plan: Appraisal, futures: Futures) -> Chance | None:
+    """That the limits which have no price hold at every period's end, and on the eve of every work."""
     if not len(futures) or not plan.holds:
         return None
-    probes = [_probe(timeline, plan, plan.programme, stage) for stage in range(len(timeline.ends))]
-    return chance_of(timeline.setup, plan.states[0].standard, probes, futures)
+    timeline = gate.timeline
+    probes = []
+    for stage in timeline.in_order(plan.states):
+        if stage in timeline.demanding:
+            probes.append(_probe(gate, plan, plan.programme, stage))
+        elif not timeline.checks[stage].after_work:
+            tried = _probe(gate, plan, plan.programme, stage)
+            probes.append(tried._replace(loads=_tighter_than_at_the_end(gate, plan, tried.loads)))
+    standard = gate.baseline.wants.only_required(gate.terms.held)
+    return chance_of(gate.setup, standard, [tried for tried in probes if tried.loads], futures)
 
 
-def _probe(timeline: Timeline, plan: Appraisal, programme: Programme, stage: int) -> Probe:
-    check, setup, (entries, years) = (
-        timeline.checks[stage],
-        timeline.setup,
-        timeline.entries(programme),
-    )
-    entries = entries[
-        (years < check.year + check.after_work)
-        & timeline.stock.modelled[timeline.options.pipe[entries]]
-    ]
-    pipe, fresh = timeline.options.pipe[entries], Pipes(*(own.copy() for own in setup.reference))
+def _tighter_than_at_the_end(gate: ModelGate, plan: Appraisal, loads: list[Load]) -> list[Load]:
+    """The others have no less in hand than at their period's end, when more is uncertain."""
+    tighter = []
+    for load in loads:
+        end = gate.timeline.period_of_stage(load.stage)
+        later = plan.states[end].held.tightest.get(load._replace(stage=end))
+        if not later or plan.states[load.stage].held.tightest[load].metres > later.metres:
+            tighter.append(load)
+    return tighter
+
+
+def _probe(gate: ModelGate, plan: Appraisal, programme: Programme, stage: int) -> Probe:
+    """A programme at a stage, under the plan's loads that have a limit with no price."""
+    timeline = gate.timeline
+    setup = gate.setup
+    check = timeline.checks[stage]
+    entries, years = timeline.entries(programme)
+    is_done = years < check.year + check.after_work
+    entries = entries[is_done & timeline.stock.modelled[timeline.options.pipe[entries]]]
+    pipe = timeline.options.pipe[entries]
+    fresh = Pipes(*(values.copy() for values in setup.reference))
     for values, by_entry in zip(fresh, timeline.choices.state, strict=True):
         values[pipe] = by_entry[entries]
-    renewed = np.isin(
-        np.arange(setup.network.n_pipes), pipe[timeline.choices.action[entries] != "parallel"]
-    )
+    relaid = pipe[timeline.choices.action[entries] != "parallel"]
+    renewed = np.isin(np.arange(setup.network.n_pipes), relaid)
     found = probe(plan.states[stage], check.year - setup.scenario.today, renewed, fresh)
-    return found._replace(pipes=timeline.pipes(programme, check))
-
-
-def break_factors(ledger: Ledger, normal: np.ndarray) -> np.ndarray:
-    """For each future and year, what the expected breaks are multiplied by."""
-    fit = ledger.schedule.basis.breaks.fit
-    level, growth = (fit.trend.level_error, fit.trend.growth_error) if fit else UNLOGGED
-    since = ledger.years - (fit.trend.known_at if fit else ledger.years[0])
-    return np.asarray(np.exp(level * normal[:, :1] + growth * normal[:, 1:] * since))
-
-
-def meets_targets(ledger: Ledger, programme: Programme, factors: np.ndarray) -> np.ndarray:
-    account, after = ledger.account(programme), ledger.schedule.span - 1
-    yearly = account.breaks, account.minutes
-    met = [
-        (factors * yearly[measure])[:, after:].max(axis=1) <= most * (1 + 1e-9)
-        for measure, most in ledger.ceilings.items()
+    wants = gate.baseline.wants
+    required = wants.only_required(gate.terms.held)
+    loads = [
+        load
+        for load in found.loads
+        if (has_limit(required, load) if load.fire == NO_FIRE else not wants.fire_is_priced[load.fire])
     ]
-    return np.asarray(
-        np.all([np.ones(len(factors), bool), *met], axis=0) & ("renewal_rate" not in account.missed)
-    )
+    return found._replace(pipes=timeline.pipes(programme, check), loads=loads)
+
+
+def shortfall_ranges(gate: ModelGate, plan: Appraisal, futures: Futures) -> dict[str, Range]:
+    """Each of `Wants.figures` at the horizon, if shortfalls have a price."""
+    setup = gate.setup
+    if not (len(futures) and gate.timeline.settings.prices_shortfalls) or setup.job.stop.is_set():
+        return {}
+    setup.job.say("Trying it in other futures")
+    tried = _probe(gate, plan, plan.programme, gate.timeline.last)
+    variants = [tried.in_future(setup.ageing, futures, future) for future in range(len(futures))]
+    figures = [gate.baseline.wants.figures(levels) for levels in gate.service.measured(variants)]
+    by_name = {name: [future[name] for future in figures] for name in figures[0]}
+    return {
+        name: Range(float(np.mean(values)), *np.quantile(values, LIKELY).tolist())
+        for name, values in by_name.items()
+    }
 
 
 def needed(
-    ledger: Ledger,
+    gate: Gate,
     plan: Appraisal,
     normal: np.ndarray,
     effects: dict[int, Effect],
     futures: Futures | None = None,
 ) -> np.ndarray:
-    """For each decision with work in the first period, the share of futures in which its project is
-    needed: without it a limit fails or a target is missed, or it repays its cost. NaN for the rest."""
-    schedule, programme, factors = ledger.schedule, plan.programme, break_factors(ledger, normal)
-    first = np.flatnonzero((schedule.action[programme.option] != "keep") & (programme.period == 0))
-    shares, years = np.full(len(programme.option), np.nan), schedule.years(programme)[first]
-    entries, own = schedule.entries_of(programme.option[first])
-    site = np.zeros(len(first), int)
-    site[own] = schedule.sites(entries, years[own])
-    _, measures, credit = ledger.weights(
-        "present-cost" if ledger.settings.objective == "present-cost" else "whole-life"
-    )
+    """For each decision with work in the first period, the share of futures in which its project is needed.
+
+    It is needed if a limit fails or a target is missed without it, or if it repays its cost. NaN for the rest.
+    """
+    schedule = gate.schedule
+    programme = plan.programme
+    factors = break_factors(gate.ledger, normal)
+    shares = np.full(len(schedule.decisions), np.nan)
     tried = 0
-    for decisions in (first[site == number] for number in np.unique(site)):
-        works = Works(
-            programme.option[decisions],
-            schedule.years(programme)[decisions],
-            np.full(len(decisions), schedule.ends[-1]),
-        )
-        saved = -sum(
-            ledger.change(works, at, ledger.years).sum(axis=0)
-            for at in np.flatnonzero(measures).tolist()
-        )
-        price = (
-            schedule.prices(works).sum() + ledger.settings.projects.setup_cost
-        ) * schedule.discount(works.year[0])
-        wanted = factors @ (saved * ledger.value) + credit * ledger.residual(works).sum() >= price
-        without = programme.where(np.isin(np.arange(len(shares)), decisions), schedule.idle)
-        if ledger.settings.has_targets:
-            wanted |= ~meets_targets(ledger, without, factors)
-        misses = [
-            effects[at].miss for at in decisions.tolist() if at in effects and effects[at].fails
-        ]
-        if misses and futures and isinstance(schedule, Timeline):
-            if (tried := tried + 1) > MOST_PROJECTS:
+    for project in schedule.projects(programme):
+        if programme.year[project[0]] >= schedule.ends[0]:
+            continue
+        without = programme.where(np.isin(schedule.decisions, project), schedule.idle)
+        is_needed = _repays(plan, project, factors) | schedule.forced[project].any()
+        if plan.aim.has_targets:
+            is_needed |= ~meets_targets(plan.aim, gate.ledger.account(without), factors)
+        failing = [effects[one] for one in project.tolist() if one in effects and effects[one].fails]
+        if failing and futures and isinstance(gate, ModelGate):
+            tried += 1
+            if tried > MOST_PROJECTS:
                 continue
-            last, worst = len(schedule.ends) - 1, misses[0]
-            probes = [
-                _probe(schedule, plan, without, stage)._replace(
-                    loads=[worst.load._replace(stage=stage)]
-                )
-                for stage in sorted({worst.load.stage, last})
-            ]
-            if missed := missed_in_futures(
-                schedule.setup, plan.states[0].standard, probes, futures
-            ):
-                wanted |= np.array([bool(misses) for misses in missed])
-        shares[decisions] = np.mean(wanted | schedule.forced[decisions].any())
+            is_needed |= _fails(gate, plan, without, failing[0].miss.load, futures)
+        shares[project] = is_needed.mean()
     return shares
+
+
+def _repays(plan: Appraisal, project: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """For each future, whether a project saves its cost in breaks."""
+    ledger = plan.aim.ledger
+    schedule = ledger.schedule
+    works = schedule.lasting(plan.programme.option[project], plan.programme.year[project])
+    is_present_cost = plan.aim.objective == "present-cost"
+    measures = np.flatnonzero(plan.aim.measures if is_present_cost else LOSSES).tolist()
+    saved = -np.sum([ledger.change(works, measure, ledger.years) for measure in measures], (0, 1))
+    cost = (ledger.present(works) if is_present_cost else ledger.net_cost(works)).sum()
+    cost += ledger.settings.projects.setup_cost * ledger.value[works.year[0] - ledger.years[0]]
+    return np.asarray(factors @ (saved * ledger.value) >= cost)
+
+
+def _fails(
+    gate: ModelGate, plan: Appraisal, without: Programme, load: Load, futures: Futures
+) -> np.ndarray:
+    """For each future, whether a load fails without a project: at its own stage, or at the horizon."""
+    probes = [
+        _probe(gate, plan, without, stage)._replace(loads=[load._replace(stage=stage)])
+        for stage in sorted({load.stage, gate.timeline.last} & plan.states.keys())
+    ]
+    missed = missed_in_futures(gate.setup, gate.terms.held, probes, futures)
+    return np.array([bool(misses) for misses in missed] if missed else False)

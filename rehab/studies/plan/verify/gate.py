@@ -12,14 +12,14 @@ from rehab.hydraulics.loading import NO_FIRE, Load
 from rehab.hydraulics.misses import Miss
 from rehab.hydraulics.screening import Variant
 from rehab.hydraulics.survey import survey
-from rehab.search.problem import DEAR_RUN
 from rehab.studies.context.state import State, solved_state
 from rehab.studies.context.terms import Terms
 from rehab.studies.plan.model.aim import Aim, Service
 from rehab.studies.plan.model.ledger import Account, Ledger
 from rehab.studies.plan.model.programme import Programme
+from rehab.studies.plan.model.stakes import Stakes
 from rehab.studies.plan.verify.appraisal import Appraisal, Rigour
-from rehab.studies.plan.verify.baseline import Baseline, workers_for
+from rehab.studies.plan.verify.baseline import Baseline, baseline, workers_for
 from rehab.studies.plan.verify.service import ServiceLevels
 from rehab.studies.plan.verify.timeline import Check, Timeline
 
@@ -89,11 +89,6 @@ class ModelGate(Gate):
         """For each need, the level that the terms or a service require."""
         by_terms = self.baseline.wants.required(self.terms.held, stage)
         return np.asarray(np.maximum(by_terms, self.service.required(service, stage)))
-
-    def is_dear(self, load: Load) -> bool:
-        """Whether it is a run that is too long to repeat often."""
-        case = self.setup.stated.loading.cases[load.case]
-        return load.fire == NO_FIRE and case.steps * self.setup.network.n_pipes > DEAR_RUN
 
     def verify(self, programme: Programme, aim: Aim, rigour: Rigour = Rigour.FULL) -> Appraisal:
         """After a stop a large plan is not checked in full, and its rigour says so."""
@@ -181,7 +176,7 @@ class ModelGate(Gate):
         is_city = len(loads) * self.setup.network.n_pipes > CITY
         in_full = rigour is Rigour.FULL
 
-        dear = [load for load in loads if load.fire == NO_FIRE and self.is_dear(load)]
+        dear = [load for load in loads if load.fire == NO_FIRE and timeline.is_dear(load.case)]
         if in_full and (is_demanding or timeline.checks[stage].year == timeline.first_year):
             dear = []
         elif is_demanding:
@@ -238,6 +233,11 @@ class ModelGate(Gate):
             if stage in levels
         }
         return replace(plan, states=plan.states | states)
+
+
+def gate_for(timeline: Timeline, stakes: Stakes) -> ModelGate:
+    """On the terms that follow from the years with no work."""
+    return ModelGate(Ledger(timeline, stakes), baseline(timeline))
 
 
 def _solved(task: _Task) -> State:

@@ -9,7 +9,7 @@ import numpy as np
 from rehab.hydraulics.screening import Variant
 from rehab.network.model import Pipes
 from rehab.search.options import Stage
-from rehab.search.problem import DEAR_RUN
+from rehab.search.problem import DEAR_RUN, USUAL_PERIODS
 from rehab.studies.context.demand import growth_by
 from rehab.studies.context.reach import least_resistance
 from rehab.studies.context.setup import Setup
@@ -51,10 +51,16 @@ class Timeline(Schedule):
         self.last = len(self.ends) - 1
         """The stage of the horizon."""
 
+    def is_dear(self, case: int) -> bool:
+        """Whether a case is a run that is too long to repeat often."""
+        found = self.setup.stated.loading.cases[case]
+        work = found.steps * self.setup.network.n_pipes * USUAL_PERIODS
+        return bool(found.span) and work > DEAR_RUN
+
     def _follows_every_year(self) -> bool:
-        network = self.setup.network
-        steps = [case.steps for case in self.setup.stated.loading.cases if case.span]
-        return network.switches_itself and 0 < max(steps, default=0) * network.n_pipes <= DEAR_RUN
+        cases = self.setup.stated.loading.cases
+        runs = [number for number, case in enumerate(cases) if case.span]
+        return self.setup.network.switches_itself and not all(map(self.is_dear, runs))
 
     @cached_property
     def demanding(self) -> list[int]:

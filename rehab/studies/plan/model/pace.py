@@ -1,0 +1,45 @@
+"""The pace of renewal, against the long view of what wears out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rehab.assets.lives import long_view
+from rehab.studies.plan.model.ledger import Account
+from rehab.studies.plan.model.schedule import Schedule
+
+
+class Pace(NamedTuple):
+    """Lengths are in metres, to the horizon."""
+
+    renewed: float
+    rate: float
+    """The share of the length a year."""
+    due: float
+    """What wears out by its age; NaN if no main's year is known."""
+
+    @property
+    def implied_life(self) -> float:
+        """The years that every main would have to last, at this rate."""
+        return 1 / self.rate if self.rate else np.inf
+
+    @property
+    def backlog(self) -> float:
+        """What wears out and is not renewed."""
+        return float(np.maximum(self.due - self.renewed, 0))
+
+
+def length_due(schedule: Schedule) -> float:
+    """The metres that wear out between today and the horizon, by the long view; NaN if there is none."""
+    view = long_view(schedule.basis.records)
+    if view is None:
+        return np.nan
+    to_date = np.r_[0, np.cumsum(schedule.stock.length @ (view.due + view.again))]
+    years = schedule.horizon - schedule.basis.scenario.today
+    return float(np.interp(years, 10 * np.arange(len(to_date)), to_date))
+
+
+def pace_of(schedule: Schedule, account: Account, due: float) -> Pace:
+    """Replacing and structural lining count as renewal. A parallel or a cement lining does not."""
+    rate = float(account.renewed.mean())
+    return Pace(rate * len(schedule.years) * float(schedule.stock.length.sum()), rate, due)

@@ -1,0 +1,51 @@
+"""A plan from her records alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rehab.studies.context.basis import Basis
+from rehab.studies.findings import Findings
+from rehab.studies.futures.sampling import MOST
+from rehab.studies.plan.model.aim import her_aim
+from rehab.studies.plan.model.ledger import Ledger
+from rehab.studies.plan.model.schedule import Schedule
+from rehab.studies.plan.model.stakes import stakes_of
+from rehab.studies.plan.options.confidence import surely_on_target
+from rehab.studies.plan.options.hers import her_programme, her_works
+from rehab.studies.plan.proposal import Proposal, best_of, compared, proposed
+from rehab.studies.plan.solve.dates import Claims
+from rehab.studies.plan.solve.planner import Planner, Solution
+from rehab.studies.plan.tell.records_only import tell
+from rehab.studies.plan.verify.futures import needed
+from rehab.studies.plan.verify.gate import Gate
+
+
+def study(basis: Basis) -> Findings:
+    """The numbers, and then the telling."""
+    return tell(compute(basis))
+
+
+def compute(basis: Basis) -> Proposal:
+    """The best programme, or else her own, beside its rivals."""
+    schedule = Schedule(basis)
+    planner = Planner(Gate(Ledger(schedule, stakes_of(basis))))
+    aim = her_aim(planner.gate.ledger)
+    if schedule.settings.evaluate:
+        programme = her_programme(schedule, her_works(basis, schedule.notes), schedule.notes)
+        found = Solution(planner.gate.verify(programme, aim), Claims.none(len(schedule.decisions)))
+        return _with_futures(compared(planner, found, Proposal(planner.gate, found.plan)))
+    found, tighter = surely_on_target(planner, planner.solve(aim))
+    proposal = compared(planner, found, proposed(planner, found, tighter))
+    if tighter is aim:
+        proposal = replace(proposal, plan=best_of(planner, proposal))
+    return _with_futures(proposal)
+
+
+def _with_futures(proposal: Proposal) -> Proposal:
+    scenario = proposal.schedule.basis.scenario
+    samples = scenario.uncertainty.samples
+    if samples == 0 or scenario.plan.objective == "best-use":
+        return proposal
+    normal = np.random.default_rng([scenario.search.seed, 1]).normal(size=(samples or MOST, 2))
+    return replace(proposal, needed=needed(proposal.gate, proposal.plan, normal, {}))

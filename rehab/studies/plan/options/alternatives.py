@@ -1,0 +1,45 @@
+"""The courses that a board could take in place of the recommended plan."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rehab.studies.plan.model.aim import LEAST_SPEND, Aim, Service
+from rehab.studies.plan.model.pace import length_due
+from rehab.studies.plan.options.rivals import required_only
+from rehab.studies.plan.solve.planner import Planner, Solution
+from rehab.studies.plan.verify.appraisal import Appraisal
+
+KEEP_TODAY = "Keep today's service"
+RECOMMENDED = "Recommended"
+EVERYTHING = "Meet every limit and keep up with ageing"
+KEEP_UP = "Keep up with ageing"
+"""The same, with no model."""
+
+
+def alternatives(planner: Planner, found: Solution) -> dict[str, Appraisal]:
+    """From the least ambitious to the most. Only the recommended is held to her budget and her targets."""
+    aim = found.plan.aim
+    name, idle = required_only(planner, found.plan)
+    courses = {name: idle}
+    if aim.has_budget and not planner.job.stop.is_set():
+        planner.job.say("Planning the alternatives")
+        keeping = aim.without_targets().keeping_today(LEAST_SPEND)
+        courses[KEEP_TODAY] = planner.solve(keeping, quick=True).plan
+    courses[RECOMMENDED] = found.plan
+    if not planner.job.stop.is_set():
+        planner.job.say("Planning the alternatives")
+        name = EVERYTHING if planner.schedule.stock.network else KEEP_UP
+        courses[name] = planner.solve(everything(aim), found, quick=True).plan
+    return courses
+
+
+def everything(aim: Aim) -> Aim:
+    """Every limit, no more breaks than today, and as much renewal as the long view says wears out."""
+    schedule = aim.ledger.schedule
+    rate = length_due(schedule) / aim.ledger.length / len(schedule.years)
+    return replace(
+        aim.without_targets().keeping_today("whole-life"),
+        renewal_rate=rate if np.isfinite(rate) and rate > 0 else None,
+        service=Service.EVERY_LIMIT,
+    )

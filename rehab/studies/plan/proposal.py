@@ -1,0 +1,116 @@
+"""A plan with all that is set beside it, whether or not there is a model."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rehab.studies.plan.model.aim import Aim
+from rehab.studies.plan.model.ledger import Ledger
+from rehab.studies.plan.model.schedule import Schedule
+from rehab.studies.plan.options.alternatives import alternatives
+from rehab.studies.plan.options.budgets import Curve, for_the_targets, what_money_buys
+from rehab.studies.plan.options.rivals import rules_of_thumb
+from rehab.studies.plan.solve.planner import Planner, Solution
+from rehab.studies.plan.solve.renewal.choose import Chooser
+from rehab.studies.plan.verify.appraisal import Appraisal, better
+from rehab.studies.plan.verify.gains import Gain
+from rehab.studies.plan.verify.gate import Gate
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """The numbers from which a plan's money and breaks are told."""
+
+    gate: Gate
+    plan: Appraisal
+    rivals: dict[str, Appraisal] = field(default_factory=dict)
+    """The first does only what is required."""
+    alternatives: dict[str, Appraisal] = field(default_factory=dict)
+    curve: Curve = field(default_factory=list)
+    bound: float = np.nan
+    """On the objective, with no regard to hydraulics."""
+    budget_for_targets: float = np.nan
+    """If the plan misses one."""
+    is_starved: bool = False
+    """Whether it has no work of its own choosing only for want of money."""
+    needed: np.ndarray | None = None
+    """For each decision with work in the first period, the share of futures in which it is."""
+    gains: list[Gain] = field(default_factory=list)
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.gate.ledger
+
+    @property
+    def schedule(self) -> Schedule:
+        return self.gate.schedule
+
+    @property
+    def is_hers(self) -> bool:
+        return bool(self.schedule.settings.evaluate)
+
+    @property
+    def strategies(self) -> dict[str, Appraisal]:
+        """The plan, and its rivals."""
+        return {"Your programme" if self.is_hers else "Optimised": self.plan} | self.rivals
+
+
+def proposed(planner: Planner, found: Solution, tighter: Aim) -> Proposal:
+    """With what the headline needs, but no comparison yet. `tighter` has the ceilings with their margin."""
+    plan = found.plan
+    aim = plan.aim
+    schedule = planner.schedule
+    proposal = Proposal(planner.gate, plan)
+    if planner.job.stop.is_set() or not schedule.weighs_renewal:
+        return replace(proposal, is_starved=_is_starved(planner, plan))
+    if tighter.missed(plan.account):
+        proposal = replace(proposal, budget_for_targets=for_the_targets(planner, found, tighter))
+    elif schedule.settings.objective != "best-use" and not schedule.settings.prices_shortfalls:
+        proposal = replace(proposal, bound=Chooser(aim).bound())
+    return replace(proposal, is_starved=_is_starved(planner, plan))
+
+
+def _is_starved(planner: Planner, plan: Appraisal) -> bool:
+    schedule = planner.schedule
+    has_chosen = (schedule.working(plan.programme) & ~schedule.forced).any()
+    if has_chosen or not (plan.aim.has_budget and plan.holds) or planner.job.stop.is_set():
+        return False
+    unlimited = planner.solve(plan.aim.with_budget(np.inf), quick=True).plan
+    return bool((schedule.working(unlimited.programme) & ~schedule.forced).any())
+
+
+def compared(planner: Planner, found: Solution, proposal: Proposal) -> Proposal:
+    """With its rivals, the alternatives and other budgets."""
+    plan = proposal.plan
+    found = replace(found, plan=plan)
+    if proposal.is_hers:
+        return replace(proposal, rivals=rules_of_thumb(planner, plan))
+    is_best_use = planner.schedule.settings.objective == "best-use"
+    return replace(
+        proposal,
+        rivals=rules_of_thumb(planner, plan) | proposal.rivals,
+        alternatives=alternatives(planner, found) if is_best_use else {},
+        curve=what_money_buys(planner, found) if planner.schedule.weighs_renewal else proposal.curve,
+    )
+
+
+def best_of(planner: Planner, proposal: Proposal) -> Appraisal:
+    """A plan is never worse than one that it is compared with.
+
+    One that looks better goes through the gate in full, and is taken if it still is. Under best-use a
+    rule of thumb cannot be taken, since it digs up sound mains.
+    """
+    best = proposal.plan
+    others = [plan for _, plan in proposal.curve]
+    if planner.schedule.settings.objective != "best-use":
+        others += proposal.rivals.values()
+    elif not best.aim.is_best_use:
+        return best
+    others = [replace(other, aim=best.aim) for other in others]
+    for other in sorted(others, key=lambda other: other.rank):
+        if other.rank >= best.rank or other.programme.is_same(best.programme):
+            break
+        if planner.job.stop.is_set():
+            break
+        best = better(best, planner.gate.verify(other.programme, best.aim))
+    return best

@@ -1,0 +1,257 @@
+"""Choosing works for the fire flow and pressure that they give.
+
+The renewal has set prices on the budget and the targets. At those prices the search for the least
+shortfall chooses works; each costs what it displaces, of the budget and of its own main's renewal.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from rehab.hydraulics.screening import Variant
+from rehab.search.shortfall.offer import Offer, Selection
+from rehab.search.shortfall.search import Effort, ShortfallSearch, Solved
+from rehab.search.shortfall.tariff import Tariff
+from rehab.studies.plan.model.aim import LEAST_SPEND, Aim
+from rehab.studies.plan.model.programme import Locks, Programme
+from rehab.studies.plan.solve.dates import Claims
+from rehab.studies.plan.solve.renewal.candidates import Candidates
+from rehab.studies.plan.solve.renewal.choose import Chooser, priced
+from rehab.studies.plan.solve.renewal.model import Solved as Prices
+from rehab.studies.plan.verify.gate import ModelGate
+from rehab.studies.plan.verify.timeline import Check
+from rehab.studies.works.offering import levels_of, resistance, tariff_of
+
+INERTIA = 0.02
+"""Of a work's price: the least that it costs to depart from the renewal."""
+TINY = 150
+"""Works on offer. With no more, changes of one or two are solved outright."""
+WORK = 12_000_000
+"""Attempts of ruin and recreate in a round, times the pipes, times the needs that are followed."""
+MOST_ATTEMPTS = 60
+LABEL = "Searching for the least shortfall"
+
+
+class Chosen(NamedTuple):
+    """The works that the search has taken, and what it says of each."""
+
+    locks: Locks
+    claims: Claims
+
+
+class CapacitySearch:
+    """A *unit* is a decision that has works worth weighing, and a *level* one of those."""
+
+    def __init__(self, gate: ModelGate) -> None:
+        self._gate = gate
+        self._timeline = timeline = gate.timeline
+        has_work = timeline.searchable[timeline.is_work].any(axis=0)
+        self._slots = np.flatnonzero(has_work | (timeline.slots == timeline.first_year))
+        """Places among the timeline's."""
+        self._years = timeline.slots[self._slots]
+        eves = [timeline.stage_of[Check(year, False)] for year in self._years[1:].tolist()]
+        self.stages = timeline.in_order([*timeline.demanding, *eves])
+        """Those at which the search judges service."""
+        entries = np.arange(len(timeline.options.pipe))
+        self._levels = levels_of(
+            gate.setup.network,
+            timeline.choices,
+            timeline.searchable.any(axis=1),
+            timeline.forced,
+            self._left(entries, timeline.last),
+        )
+
+    def _left(self, entries: np.ndarray, stage: int) -> np.ndarray:
+        """The share of its pipe's resistance that each entry leaves at a stage, if it is done at once."""
+        timeline = self._timeline
+        network = timeline.setup.network
+        check = timeline.checks[stage]
+        base = timeline.base(check.year)
+        inside = (entries >= 0) & timeline.stock.modelled[timeline.options.pipe[entries]]
+        pipe = timeline.options.pipe[entries[inside]]
+        at_once = np.full(len(pipe), timeline.first_year)
+        after = timeline.of_entries(entries[inside], at_once, check, base)
+        left = np.ones(entries.shape)
+        left[inside] = resistance(network, pipe, after) / resistance(network, pipe, base.take(pipe))
+        return left
+
+    @cached_property
+    def _resistance(self) -> np.ndarray:
+        return np.array([self._left(self._levels.entry, stage) for stage in self.stages])
+
+    @cached_property
+    def _touching(self) -> csr_array:
+        unit = self._levels.unit_of_pipe
+        pipes = np.flatnonzero(unit >= 0)
+        nodes = self._timeline.pipe_ends[:, pipes].ravel()
+        at_nodes = csr_array((np.ones(len(nodes)), (np.tile(unit[pipes], 2), nodes)))
+        touching = (at_nodes @ at_nodes.T).tolil()
+        touching.setdiag(0)
+        return csr_array(touching.tocsr() > 0).astype(float)
+
+    def tariff(self, aim: Aim) -> Tariff:
+        """Each eve stands for the years since the one before."""
+        gate = self._gate
+        timeline = self._timeline
+        checks = [timeline.checks[stage] for stage in self.stages]
+        eves = [check.year for check in checks if not check.after_work]
+        next_eve = np.searchsorted(eves, timeline.years, side="right")
+        value = dict(zip(eves, np.bincount(next_eve, gate.ledger.value), strict=True))
+        years = np.array([0 if check.after_work else value[check.year] for check in checks])
+        idle = gate.baseline.levels[self.stages]
+        if (timeline.forced & timeline.modelled).any():
+            variants = [timeline.variant(timeline.idle, stage) for stage in self.stages]
+            idle = np.minimum(idle, gate.service.measured(variants))
+        required = np.array([gate.required(aim.service, stage) for stage in self.stages])
+        doubt = float(timeline.settings.objective == "best-use")
+        return tariff_of(gate.baseline.wants, idle, required, years * aim.counts_shortfalls, doubt)
+
+    def programme(self, selection: Selection) -> Programme:
+        """The idle one, with these works."""
+        units = np.flatnonzero(selection.level)
+        return self._timeline.idle.changed(
+            self._levels.decision[units],
+            self._levels.option[units, selection.level[units]],
+            self._years[selection.slot[units]],
+        )
+
+    def _selection(self, programme: Programme, offer: Offer) -> Selection:
+        """Each work in the slot that it falls in. One that is not on offer gives way to the least."""
+        decision = self._levels.decision
+        level = (self._levels.option == programme.option[decision, None]).argmax(axis=1)
+        slot = np.searchsorted(self._years, programme.year[decision], side="right") - 1
+        units = np.flatnonzero((level > 0) & np.isfinite(offer.cost[offer.units, level, slot]))
+        return offer.least.changed(units, level[units], slot[units])
+
+    def _offer(self, chooser: Chooser, prices: Prices | None, budget: np.ndarray) -> Offer:
+        timeline = self._timeline
+        aim = chooser.aim
+        levels = self._levels
+        is_offered = timeline.allowed[levels.option][:, :, self._slots]
+        unit, level, slot = np.nonzero(is_offered & (levels.option >= 0)[:, :, None])
+        option = levels.option[unit, level]
+        works = Candidates(aim, option, self._years[slot], np.zeros_like(option))
+
+        counted = timeline.counted(self._years)
+        setup_price = timeline.settings.projects.setup_cost * timeline.rise(self._years)
+        of_budget = setup_price * (counted @ prices.budget_prices if prices else 0)
+        renewal = np.zeros(len(timeline.decisions))
+        np.minimum.at(renewal, chooser.offered.decision, priced(chooser.offered, prices))
+        # The search counts one site for each unit itself, and shares it.
+        one_site = (aim.site_cost(self._years) + of_budget)[slot]
+        displacing = priced(works, prices) - one_site - renewal[works.decision]
+        least = INERTIA * aim.renewal_money * aim.ledger.present(works.works[0])
+        is_forced = timeline.forced[levels.decision]
+
+        cost = np.full(is_offered.shape, np.inf)
+        cost[~is_forced, 0, 0] = 0
+        cost[unit, level, slot] = np.where(is_forced[unit], displacing, np.maximum(displacing, least))
+        price = np.zeros(is_offered.shape)
+        price[unit, level, slot] = works.spend.max(axis=1) - setup_price[slot]
+        others = timeline.forced.copy()
+        others[levels.decision] = False
+        forced = timeline.lasting(timeline.idle.option[others], timeline.idle.year[others])
+        taken = (timeline.prices(forced) + timeline.setups(forced)) @ timeline.counted(forced.year)
+        checks = [timeline.checks[stage] for stage in self.stages]
+        return Offer(
+            unit_of_pipe=levels.unit_of_pipe,
+            resistance=self._resistance,
+            in_effect=self._years[:, None] < [check.year + check.after_work for check in checks],
+            cost=cost,
+            price=price,
+            counted=counted > 0,
+            limit=timeline.to_date(budget) - taken,
+            setup_cost=aim.money * setup_price * timeline.discount(self._years) + of_budget,
+            setup_price=setup_price,
+            touching=self._touching,
+        )
+
+    def best(
+        self, chooser: Chooser, start: Programme | None = None, quick: bool = False
+    ) -> Chosen | None:
+        """None if nothing is short, or no work is on offer."""
+        aim = chooser.aim
+        if not len(self._levels.decision) or not len(tariff := self.tariff(aim)):
+            return None
+        job = self._gate.setup.job
+        prices = chooser.best(rough=True).prices
+        budget = aim.budget - self._kept_for_targets(aim, tariff)
+        offer = self._offer(chooser, prices, budget)
+        search = ShortfallSearch(self._gate.setup.stated, tariff, offer, self._variant, job)
+        effort = _effort(search, quick)
+        first = self._selection(start, offer) if start else offer.least
+
+        def say() -> None:
+            if not quick:
+                job.say(LABEL)
+
+        solved = search.best(first, replace(effort, rounds=1 if quick else 2, neighbours=0), say)
+        if tariff.missed(solved.levels).any():
+            budget = aim.budget
+        if prices and aim.has_budget:
+            around = chooser.best(self._locks(solved.selection), rough=True).prices
+            prices = _between(prices, around)
+        search.offer = self._offer(chooser, prices, budget)
+        solved = search.best(solved.selection, effort, say)
+        return Chosen(self._locks(solved.selection), self._claims(search, solved, aim))
+
+    def _variant(self, selection: Selection, check: int) -> Variant:
+        return self._timeline.variant(self.programme(selection), self.stages[check])
+
+    def _kept_for_targets(self, aim: Aim, tariff: Tariff) -> np.ndarray | float:
+        """By period, what the targets need. They come before shortfalls that only have a price."""
+        if not (aim.has_targets and aim.has_budget and tariff.price.any()):
+            return 0.0
+        least = Chooser(replace(aim, objective=LEAST_SPEND)).best(rough=True).programme
+        timeline = self._timeline
+        return np.asarray((timeline.spend(least) - timeline.spend(timeline.idle)).clip(0))
+
+    def _locks(self, selection: Selection) -> Locks:
+        which = np.isin(self._timeline.decisions, self._levels.decision[selection.level > 0])
+        return Locks(self.programme(selection), which)
+
+    def _claims(self, search: ShortfallSearch, solved: Solved, aim: Aim) -> Claims:
+        """A work is needed if it bears on a required level that would be missed with no work."""
+        gate = self._gate
+        timeline = self._timeline
+        draft = search.draft(solved)
+        decision = self._levels.decision[draft.units]
+        is_taken = draft.selection.level > 0
+        claims = Claims.none(len(timeline.decisions))
+        claims.worth[decision] = -draft.forecast.saving[0].sum(axis=1).clip(max=0)
+
+        tariff = search.tariff
+        stage = np.array(self.stages)[tariff.check]
+        need = gate.baseline.wants.places(tariff.case, tariff.junction, tariff.is_fire)
+        idle = gate.baseline.levels[stage, need]
+        is_missed = tariff.missed(idle) > 0
+        at_once = gate.required(aim.service, timeline.stage_of[Check(timeline.first_year, True)])
+        is_early = np.array([timeline.period_of_stage(one) == 0 for one in stage.tolist()])
+        is_urgent = is_missed & is_early & np.isfinite(at_once[need])
+        for marks, rows in ((claims.needed, is_missed), (claims.urgent, is_urgent)):
+            units = np.unique(draft.forecast.units_of(np.flatnonzero(rows)))
+            marks[decision[units[is_taken[units]]]] = True
+        return claims
+
+
+def _between(first: Prices, second: Prices | None) -> Prices:
+    """The renewal's prices with no works for capacity are too low, and those around too many too high."""
+    if second is None or second.spare_budget:
+        return first
+    return first._replace(
+        budget_prices=(first.budget_prices + second.budget_prices) / 2,
+        target_prices=(first.target_prices + second.target_prices) / 2,
+    )
+
+
+def _effort(search: ShortfallSearch, quick: bool) -> Effort:
+    works = int(np.isfinite(search.offer.cost).sum())
+    if works <= TINY:
+        return Effort(rounds=3, attempts=works, neighbours=0 if quick else 240)
+    if quick:
+        return Effort(rounds=1, attempts=0, mendings=8)
+    size = search.offer.resistance.shape[1] * len(search.tariff)
+    return Effort(rounds=3, attempts=min(int(WORK / size), MOST_ATTEMPTS, works), mendings=8)

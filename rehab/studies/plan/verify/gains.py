@@ -1,0 +1,124 @@
+"""What each project does for the fire flows and pressures that have a price."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from rehab.hydraulics.screening import Variant
+from rehab.hydraulics.supply import Needs, measure
+from rehab.search.shortfall.offer import Offer, Selection
+from rehab.search.shortfall.search import ShortfallSearch
+from rehab.search.shortfall.tariff import Tariff
+from rehab.studies.plan.model.programme import Programme
+from rehab.studies.plan.verify.gate import ModelGate
+from rehab.studies.works.offering import resistance
+
+NOTICED = 0.02
+"""Of the largest gain of one project: a smaller one is not counted among those that it helps."""
+
+
+class Gain(NamedTuple):
+    """The need that a project helps most, at the first check after it."""
+
+    decisions: np.ndarray
+    worth: float
+    """The present value of all the shortfalls that leaving it out would add. It is predicted."""
+    year: int
+    need: int
+    without: float
+    with_it: float
+    """The need's levels. Both are solved."""
+    others: int
+    """How many other junctions it helps."""
+
+
+def gains_of(gate: ModelGate, programme: Programme, tariff: Tariff, stages: list[int]) -> list[Gain]:
+    """Each project is left out alone. The tariff's checks are these stages."""
+    timeline = gate.timeline
+    projects = [one for one in timeline.projects(programme) if timeline.modelled[one].any()]
+    tariff = tariff.take(tariff.price > 0)
+    if not (projects and len(tariff)) or gate.setup.job.stop.is_set():
+        return []
+    tariff = replace(tariff, required=np.full(len(tariff), -np.inf))
+    variants = [timeline.variant(programme, stage) for stage in stages]
+    offer = _offer(gate, projects, variants, stages)
+    search = ShortfallSearch(
+        gate.setup.stated, tariff, offer, lambda _, check: variants[check], gate.setup.job
+    )
+    solved = search.solved(Selection(np.ones(len(projects), int), np.zeros(len(projects), int)))
+    draft = search.draft(solved)
+    forecast = draft.forecast
+    planned = forecast.selection
+    with_all = forecast.row_cost.copy()
+
+    gains = []
+    rows = []
+    for unit, number in enumerate(draft.units.tolist()):
+        forecast.take(planned.changed(unit, 0, 0))
+        added = forecast.row_cost - with_all
+        if added.sum() <= 1e-6 * with_all.sum() + 1e-6:
+            continue
+        helped = added > NOTICED * added.max()
+        row = int(np.where(tariff.check == tariff.check[helped].min(), added, 0).argmax())
+        need = gate.baseline.wants.places(*_need(tariff, row))[0]
+        year = timeline.checks[stages[tariff.check[row]]].year
+        others = len(np.unique(tariff.junction[helped])) - 1
+        level = float(solved.levels[row])
+        gains.append(Gain(projects[number], float(added.sum()), year, need, level, level, others))
+        rows.append(row)
+    return _solved_without(gate, programme, gains, [(stages[tariff.check[r]], _need(tariff, r)) for r in rows])
+
+
+def _need(tariff: Tariff, row: int) -> Needs:
+    return Needs(tariff.case, tariff.junction, tariff.is_fire).take(np.array([row]))
+
+
+def _offer(
+    gate: ModelGate, projects: list[np.ndarray], variants: list[Variant], stages: list[int]
+) -> Offer:
+    """Each project is a unit with one level, which costs nothing."""
+    timeline = gate.timeline
+    network = gate.setup.network
+    pipes = np.arange(network.n_pipes)
+    project_of = np.full(len(timeline.decisions) + 1, -1)
+    for number, decisions in enumerate(projects):
+        project_of[decisions] = number
+    ratios = np.ones((len(stages), network.n_pipes, 2))
+    for check, (stage, variant) in enumerate(zip(stages, variants, strict=True)):
+        with_no_work = resistance(network, pipes, timeline.base(timeline.checks[stage].year))
+        ratios[check, :, 1] = resistance(network, pipes, variant.pipes) / with_no_work
+    free = np.zeros((len(projects), 2, 1))
+    return Offer(
+        unit_of_pipe=project_of[timeline.decision_of_pipe[pipes]],
+        resistance=ratios,
+        in_effect=np.ones((1, len(stages)), bool),
+        cost=free,
+        price=free,
+        counted=np.ones((1, 1), bool),
+        limit=np.full(1, np.inf),
+        setup_cost=np.zeros(1),
+        setup_price=np.zeros(1),
+        touching=csr_array((len(projects), len(projects))),
+    )
+
+
+def _solved_without(
+    gate: ModelGate, programme: Programme, gains: list[Gain], where: list[tuple[int, Needs]]
+) -> list[Gain]:
+    """Those whose need does fall when the project is left out. `where` has each one's stage and need."""
+    timeline = gate.timeline
+    variants = []
+    for gain, (stage, _) in zip(gains, where, strict=True):
+        check = timeline.checks[stage]
+        left_out = np.flatnonzero(np.isin(timeline.decision_of_pipe, gain.decisions))
+        pipes = timeline.pipes(programme, check, but=left_out)
+        variants.append(Variant(pipes, timeline.growth(check.year)))
+    needs = [need for _, need in where]
+    supplies = measure(gate.setup.stated, variants, needs, None, gate.setup.job.executor)
+    solved = [
+        gain._replace(without=float(supply.level[0]))
+        for gain, supply in zip(gains, supplies, strict=True)
+    ]
+    return [gain for gain in solved if gain.without < gain.with_it]
