@@ -18,6 +18,7 @@ from rehab.hydraulics.model import Model
 from rehab.hydraulics.solution import Draw
 from rehab.network.model import Network
 from rehab.scenario.works import Inventory, TableHints
+from rehab.studies.context.wants import USUAL_FIRE_PRICE, USUAL_PRESSURE_PRICE
 from rehab.units import FOOT, INCH
 
 _MILLIMETRES = (50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200, 1600, 2000)
@@ -82,15 +83,16 @@ def starter_settings(network: Network, us: bool, catalogue: str) -> dict[str, An
     )
     limits, built = {"min_pressure": "35 psi" if us else "20 m"}, network.is_nearly_built
     sites = int(hydrant_sites(network, network.pipes).sum()) if built else 0
+    cases = [case, with_fires(case, starter_fire(us))] if sites else [case]
     return {
         "limits": limits | ({"already_failing": "exempt"} if built else {}),
-        "cases": [case, with_fires(case, starter_fire(us))] if sites else [case],
+        "cases": cases,
         "critical": {"c_step": 10},
         "design": {"already_failing": "fix"},
         "ageing": {"groups": _by_material(network.headloss == "H-W")},
         "decisions": decisions,
         "breaks": {"repair_cost": USUAL_REPAIR},
-        "plan": starter_plan(us),
+        "plan": starter_plan(us, cases if built else None),
     }
 
 
@@ -126,22 +128,33 @@ def uses_inches(mains: Path) -> bool:
         return False
 
 
-def starter_plan(us: bool) -> dict[str, Any]:
-    projects = {"setup_cost": 10_000, "shortest": "300 ft" if us else "100 m"}
-    return {
-        "objective": "whole-life",
+def starter_plan(us: bool, cases: list[dict[str, Any]] | None = None) -> dict[str, Any]:
+    """With the cases of a model that is built, its shortfalls get illustrative prices."""
+    plan: dict[str, Any] = {
+        "objective": "best-use",
         "horizon": "30 years",
         "period": "5 years",
-        "projects": projects,
+        "projects": {"setup_cost": 10_000, "shortest": "300 ft" if us else "100 m"},
     }
+    if cases:
+        plan["losses"] = {"pressure_price": round(USUAL_PRESSURE_PRICE)}
+        if any("fire" in case for case in cases):
+            plan["losses"]["fire_price"] = round(USUAL_FIRE_PRICE)
+    return plan
 
 
-def _plan_text(us: bool) -> str:
-    plan = starter_plan(us)
+def _plan_text(plan: dict[str, Any]) -> str:
+    plan = dict(plan)
     projects = plan.pop("projects")
+    prices = ""
+    if losses := plan.pop("losses", None):
+        prices = f"""
+# Illustrative, a year: of one customer's metre of pressure, and of a hydrant that gives nothing.
+[plan.losses]
+{tomlkit.dumps(losses)}"""
     return f"""{_toml("plan", plan)}
-# budget = 1000000  # for each period
-
+# budget = 1000000  # for each period; with none, the plan keeps today's service
+{prices}
 # [plan.targets]
 # breaks_per_100km = 10
 
@@ -185,7 +198,7 @@ repair_cost = {USUAL_REPAIR:.0f}  # illustrative
 # What a plan may do. {ILLUSTRATIVE}
 {_toml("decisions", starter_without_model(catalogue, us)["decisions"])}
 
-{_plan_text(us)}"""
+{_plan_text(starter_plan(us))}"""
 
 
 def starter_scenario(network: Network, path: str, catalogue: str) -> str:
@@ -248,4 +261,4 @@ horizon = "30 years"
 # file = "breaks.csv"
 repair_cost = {USUAL_REPAIR:.0f}  # illustrative
 
-{_plan_text(us)}"""
+{_plan_text(settings["plan"])}"""

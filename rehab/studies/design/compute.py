@@ -180,6 +180,9 @@ def _areas(setup: Setup, sized: sizing.Sized, after: State) -> list[Area]:
         outcome.problem, design, choices.like_today(setup.network), setup.job, estimate=True
     )
     cost = choices.options.total(choices.cost)[choices.options.first + design]
-    return with_prices(
-        setup, sized.terms, with_works(areas, [after], effects, dict(enumerate(cost))), after
-    )
+    spent = [
+        (effect.miss.subject[2], float(cost[decision]))
+        for decision, effect in effects.items()
+        if effect.is_for_a_shortfall
+    ]
+    return with_prices(setup, sized.terms, with_works(areas, [after], spent), after)

@@ -1,1 +1,5 @@
-"""A plan, told: its sentences, tables, charts and maps."""
+"""A plan in words and tables."""
+
+from rehab.studies.plan.tell.with_model import tell
+
+__all__ = ["tell"]

@@ -1,119 +1,142 @@
 """What every plan says of its money and its breaks, with a model or without."""
 
 import numpy as np
-import pandas as pd
 
 from rehab.assets.breaks.rates import USUAL_REPAIR
 from rehab.assets.catalogue import read_catalogue
 from rehab.errors import count, some
 from rehab.scenario.files import locate
-from rehab.studies.findings import Chart, Findings, said
-from rehab.studies.plan.appraisal import Appraisal
-from rehab.studies.plan.ledger import BREAKS, MINUTES, Ledger
-from rehab.studies.plan.like_for_like import replacement_prices
-from rehab.studies.plan.schedule import Schedule
+from rehab.scenario.schema import Scenario
+from rehab.studies.findings import Findings, said
+from rehab.studies.plan.model.ledger import Ledger
+from rehab.studies.plan.model.schedule import Schedule
+from rehab.studies.plan.model.stakes import SMALL_MAIN
+from rehab.studies.plan.proposal import Proposal
+from rehab.studies.plan.tell.unused_keys import unused_keys
 from rehab.studies.telling import forecast, records
 from rehab.studies.telling.long_view import tell_long_view
 
 
-def figures(ledger: Ledger, plan: Appraisal) -> dict[str, str]:
+def figures(proposal: Proposal) -> dict[str, str]:
+    """Those that stand beside the headline."""
+    plan = proposal.plan
+    no_work = proposal.gate.no_work
     return {
         "Present cost of the works": said("money", plan.works_cost),
         "To spend in all": said("money", plan.spend.sum()),
         "In the first period": said("money", plan.spend[0]),
-        "Breaks (with no work)": f"{plan.breaks.sum():,.0f} ({ledger.untouched[0].sum():,.0f})",
+        "Breaks (with no work)": f"{plan.breaks.sum():,.0f} ({no_work.breaks.sum():,.0f})",
     }
 
 
-def outlook(ledger: Ledger, plan: Appraisal) -> dict[str, object]:
+def outlook(proposal: Proposal) -> dict[str, object]:
     """The plan in a few numbers, for a report across studies. Pairs are without the plan, and with it."""
-    schedule, minutes = ledger.schedule, ledger.stakes.customers > 0
-    scenario = schedule.basis.scenario
-    files = {own.catalogue for own in scenario.decisions if own.catalogue}
-    lists = [
-        read_catalogue(locate(scenario, file), scenario.hints(file), None, []) for file in files
-    ]
+    schedule = proposal.schedule
+    plan = proposal.plan
+    both = [proposal.gate.no_work, plan.account]
+    minutes = [account.minutes[-1] for account in both]
     return {
         "first_year": schedule.first_year,
         "period_years": schedule.span,
         "spend_by_year": schedule.by_year(plan.programme).tolist(),
         "budget": schedule.budget.tolist(),
-        "within_budget": plan.within(schedule.budget),
-        "length_m": ledger.length,
-        "breaks_first_year": ledger.untouched[BREAKS, 0],
-        "breaks_last_year": [ledger.untouched[BREAKS, -1], plan.breaks[-1]],
-        "breaks": [ledger.untouched[BREAKS].sum(), plan.breaks.sum()],
-        "minutes_last_year": [ledger.untouched[MINUTES, -1], plan.account.minutes[-1]]
-        if minutes
-        else None,
-        "whole_life_cost": [ledger.base("whole-life"), plan.account.whole_life_cost],
-        "illustrative_prices": any(own.illustrative for own in lists),
+        "within_budget": plan.within_budget,
+        "no_work_fits_the_budget": proposal.is_starved,
+        "length_m": proposal.ledger.length,
+        "breaks_first_year": both[0].breaks[0],
+        "breaks_last_year": [account.breaks[-1] for account in both],
+        "breaks": [account.breaks.sum() for account in both],
+        "minutes_last_year": minutes if proposal.ledger.stakes.customers else None,
+        "whole_life_cost": [account.whole_life_cost for account in both],
+        "illustrative_prices": _has_illustrative_prices(schedule.basis.scenario),
         "breaks_from_log": schedule.basis.breaks.fit is not None,
     }
 
 
-def over_budget(schedule: Schedule, plan: Appraisal) -> str:
-    over = some(schedule.starts[plan.overspent(schedule.budget)])
-    what = (
-        "Your programme" if schedule.basis.scenario.plan.evaluate else "The work that is required"
-    )
-    return f"{what} is over budget in {over}. Its present cost is {said('money', plan.works_cost)}."
-
-
-def by_period(schedule: Schedule, name: str, found: Appraisal) -> pd.DataFrame:
-    breaks = found.breaks.reshape(len(schedule.ends), -1).sum(axis=1)
-    return pd.DataFrame(
-        {"strategy": name, "year": schedule.ends, "spend": found.spend, "expected_breaks": breaks}
-    )
-
-
-def spending_chart(periods: pd.DataFrame) -> Chart:
-    return Chart(
-        "Spent in the period ending", periods, "year", "spend", "strategy", "bar", part="answer"
+def _has_illustrative_prices(scenario: Scenario) -> bool:
+    files = {decision.catalogue for decision in scenario.decisions if decision.catalogue}
+    return any(
+        read_catalogue(locate(scenario, file), scenario.hints(file), None, []).illustrative
+        for file in files
     )
 
 
 def assumptions(ledger: Ledger) -> list[str]:
-    schedule, plan = ledger.schedule, ledger.settings
-    scenario, budget = schedule.basis.scenario, "no budget limit"
-    if scenario.plan.budget is not None:
-        budget = (
-            f"a budget of {some(said('money', b) for b in dict.fromkeys(schedule.budget))} a period"
-        )
-    repairs = "Repairs have no price, so breaks do not steer the plan"
-    if cost := ledger.stakes.repair_cost:
-        repairs = f"Each repair costs {said('money', cost)}" + " (illustrative)" * (
-            cost == USUAL_REPAIR
-        )
-    least = (
-        f" No pipe is replaced by one under {said('diameter', plan.smallest_size)}."
-        if plan.smallest_size
-        else ""
-    )
-    rise = f" Prices rise by {100 * plan.price_rise:g}% a year." * bool(plan.price_rise)
-    undated = np.isnan(schedule.stock.year_laid).all() and schedule.stock.network
-    return [
-        f"Plan: {count(len(schedule.ends), 'period')} of {count(schedule.span, 'year')} from "
-        f"{schedule.first_year}, with {budget}, "
-        f"discounted at {100 * scenario.plan.discount_rate:g}% a year. Unspent money is "
-        f"{'' if plan.carry_over else 'not '}carried over.{rise}{least}",
-        (
-            f"{repairs}. Replacing renews a pipe's break rate. A cement lining does not, a "
-            "structural liner cuts it to a quarter, and a parallel adds its own."
-        ),
+    """Of the periods, the price of a break, the rivals and the forecast."""
+    schedule = ledger.schedule
+    rivals = (
         "The strategies compared renew pipes like for like and never narrower, in their order, until "
         "each period's money is spent. What the catalogue cannot replace they reline, or pass over."
-        + (" With no years laid, the roughest pipes stand for the oldest." if undated else ""),
+    )
+    if np.isnan(schedule.stock.year_laid).all() and schedule.stock.network:
+        rivals += " With no years laid, the roughest pipes stand for the oldest."
+    renewal = (
+        "Replacing renews a pipe's break rate. A cement lining does not, a structural liner cuts it "
+        "to a quarter, and a parallel adds its own."
+    )
+    return [
+        _periods(schedule),
+        f"{_price_of_a_break(ledger)} {renewal}",
+        rivals,
         *forecast.assumptions(schedule.basis),
     ]
 
 
+def _periods(schedule: Schedule) -> str:
+    plan = schedule.settings
+    budget = "no budget limit"
+    if plan.budget is not None:
+        sums = [said("money", budget) for budget in dict.fromkeys(schedule.budget)]
+        budget = f"a budget of {some(sums)} a period"
+    text = (
+        f"Plan: {count(len(schedule.ends), 'period')} of {count(schedule.span, 'year')} from "
+        f"{schedule.first_year}, with {budget}, discounted at {100 * plan.discount_rate:g}% a year. "
+        f"Unspent money is {'' if plan.carry_over else 'not '}carried over."
+    )
+    if plan.price_rise:
+        text += f" Prices rise by {100 * plan.price_rise:g}% a year."
+    if plan.smallest_size:
+        text += f" No pipe is replaced by one under {said('diameter', plan.smallest_size)}."
+    return text
+
+
+def _price_of_a_break(ledger: Ledger) -> str:
+    stakes = ledger.stakes
+    if not stakes.repair_cost and not stakes.damage_cost:
+        return "Repairs have no price, so breaks do not steer the plan."
+    text = f"Each repair costs {said('money', stakes.repair_cost)}"
+    if stakes.repair_cost == USUAL_REPAIR:
+        text += " (illustrative)"
+    if stakes.damage_cost:
+        text += f", and its damage and disruption {said('money', stakes.damage_cost)}"
+        if ledger.settings.losses.damage_cost is None:
+            text += " (illustrative)"
+    text += "."
+    if stakes.size_power:
+        text += (
+            f" That is on a main of up to {said('diameter', SMALL_MAIN)}; on one twice as wide a "
+            f"break costs {2**stakes.size_power:.2g} times as much."
+        )
+    return text
+
+
 def add_records(schedule: Schedule, findings: Findings) -> None:
-    basis, rates = schedule.basis, schedule.basis.breaks
-    findings.warnings[:0] = forecast.warnings(basis)
+    """What is said of the break log and the long view, and of keys that had no effect."""
+    basis = schedule.basis
+    rates = basis.breaks
+    findings.warnings[:0] = [*unused_keys(basis), *forecast.warnings(basis)]
     findings.summary |= records.summary(basis.records, rates.log)
     if rates.log and rates.history is not None:
         tables, layers = records.of_log(basis.records, rates.log, rates.history)
         findings.tables += tables
         findings.layers += layers
-    tell_long_view(basis.records, replacement_prices(schedule), findings)
+    tell_long_view(basis.records, _replacement_prices(schedule), findings)
+
+
+def _replacement_prices(schedule: Schedule) -> np.ndarray:
+    """Of each pipe, like for like; NaN where that is not on offer."""
+    renewal = schedule.renewal
+    entries = schedule.options.entries(renewal[(renewal >= 0) & (schedule.action[renewal] == "replace")])
+    price = np.full(len(schedule.stock), np.nan)
+    price[schedule.options.pipe[entries]] = schedule.choices.cost[entries]
+    return price

@@ -1,0 +1,109 @@
+"""The best use of a budget: what is left of it, how much repays, and the other courses open to her."""
+
+import numpy as np
+import pandas as pd
+
+from rehab.studies.findings import Findings, Table, said
+from rehab.studies.plan.proposal import Proposal
+from rehab.studies.plan.tell import programme
+
+NEARLY_ALL = 0.95
+ALTERNATIVES_NOTE = (
+    "Each is a plan that was checked on its own dates. The budget is the least that pays for it, the "
+    "same in every period. Shortfalls and breaks a year are those at the horizon."
+)
+
+
+def tell_best_use(
+    proposal: Proposal, works: pd.DataFrame, alternatives: pd.DataFrame, findings: Findings
+) -> None:
+    """`alternatives` has a row for each course."""
+    projects = programme.by_project(proposal.schedule, works)
+    lines = [*_what_is_left(proposal), *_what_repays(proposal, projects, findings)]
+    if not proposal.plan.aim.has_budget and not proposal.is_hers:
+        lines.insert(
+            0, "With no budget, this is the least whole-life cost that keeps today's service and breaks."
+        )
+    findings.sentences[:0] = lines
+    findings.assumptions.append(_what_is_worth_doing(proposal))
+    if len(alternatives):
+        table = Table("alternatives", "The alternatives", alternatives, ALTERNATIVES_NOTE, "answer")
+        findings.tables.insert(0, table)
+        findings.summary["alternatives"] = alternatives.to_dict("records")
+
+
+def _what_is_left(proposal: Proposal) -> list[str]:
+    plan = proposal.plan
+    budget = float(plan.aim.budget.sum())
+    left = budget - float(plan.spend.sum())
+    if not (np.isfinite(budget) and plan.spend.any()) or left <= (1 - NEARLY_ALL) * budget:
+        return []
+    text = f"{said('money', left)} of the budget is left"
+    if proposal.is_hers:
+        return [f"{text}."]
+    schedule = proposal.schedule
+    is_spent = schedule.to_date(plan.spend) >= NEARLY_ALL * schedule.to_date(plan.aim.budget)
+    if is_spent.any():
+        text += f", most of it from {schedule.starts[np.argmax(plan.aim.budget - plan.spend)]} on"
+    return [f"{text}: no other work that it would pay for is worth doing, and sound mains are not dug up."]
+
+
+def _what_repays(proposal: Proposal, projects: pd.DataFrame, findings: Findings) -> list[str]:
+    """Each project is judged whole, with its set-up."""
+    if not len(projects):
+        return []
+    repays = projects["benefit"] >= projects["present_cost"]
+    rest = projects[~repays]
+    required = rest[rest["is_required"]]
+    chosen = rest[~rest["is_required"]]
+    is_for_shortfalls = chosen["saved_shortfalls"] > chosen["saved_repairs"]
+    for_shortfalls = chosen[is_for_shortfalls]
+    renewals = chosen[~is_for_shortfalls]
+    repaying = float(projects["cost"][repays].sum())
+    findings.summary["spend_that_repays"] = repaying
+    if repays.all():
+        return ["Every project repays its cost at your prices."]
+
+    lines = ["No project repays its cost at your prices."]
+    if repaying:
+        lines = [f"Projects costing {said('money', repaying)} repay their cost at your prices."]
+    if renewals["saved_repairs"].sum() > 0:
+        price = _break_even_price(proposal, renewals)
+        findings.summary["break_even_cost_of_a_break"] = price
+        stakes = proposal.ledger.stakes
+        lines.append(
+            f"Renewals costing {said('money', renewals['cost'].sum())} would, taken together, if a "
+            f"break cost {said('round_money', price)} in repair and damage, in place of "
+            f"{said('money', stakes.repair_cost + stakes.damage_cost)}."
+        )
+    if len(for_shortfalls):
+        returned = for_shortfalls["benefit"].sum() / for_shortfalls["present_cost"].sum()
+        lines.append(
+            f"Works for fire flow and pressure costing {said('money', for_shortfalls['cost'].sum())} "
+            f"return {returned:.0%} of their cost."
+        )
+    if len(required):
+        lines.append(f"{said('money', required['cost'].sum())} is for what you require.")
+    return [" ".join(lines)]
+
+
+def _break_even_price(proposal: Proposal, projects: pd.DataFrame) -> float:
+    """Of a break on a small main: that at which these projects together just repay their cost."""
+    stakes = proposal.ledger.stakes
+    lacking = projects["present_cost"].sum() - projects["benefit"].sum()
+    factor = 1 + lacking / projects["saved_repairs"].sum()
+    return float(factor * (stakes.repair_cost + stakes.damage_cost))
+
+
+def _what_is_worth_doing(proposal: Proposal) -> str:
+    settings = proposal.schedule.settings
+    text = (
+        "A renewal is worth doing if it repays its cost, or if its main is worn: it has "
+        f"{said('break_rate', settings.worn_rate)} a year, or has outlived its material."
+    )
+    if settings.prices_shortfalls and proposal.schedule.stock.network:
+        text += (
+            " A work for fire flow or pressure is, if it returns at least "
+            f"{settings.least_return:.0%} of its cost at your prices."
+        )
+    return text

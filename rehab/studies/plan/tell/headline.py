@@ -1,0 +1,156 @@
+"""A plan in one or two sentences."""
+
+import numpy as np
+
+from rehab.errors import some
+from rehab.studies.context.concessions import Why
+from rehab.studies.findings import said
+from rehab.studies.plan.compute import Planned
+from rehab.studies.plan.proposal import Proposal
+from rehab.studies.plan.tell import shortfalls, targets
+from rehab.studies.telling import today
+
+NOT_JUDGED = "No limit on pressure or velocity is stated, so service was not judged."
+NOTICED_BREAKS = 0.5
+
+
+def from_records(proposal: Proposal) -> str:
+    """For a plan with no model."""
+    plan = proposal.plan
+    if not plan.within_budget:
+        return _over_budget(proposal) + targets.clause(proposal)
+    if not plan.works_cost:
+        return _why_no_work(proposal) + targets.clause(proposal)
+    if plan.aim.is_best_use and not proposal.is_hers:
+        return f"{_spending(proposal)} {_avoids(proposal)}.{targets.clause(proposal)}"
+    what = "Your programme" if proposal.is_hers else "Renewal"
+    cost = said("money", plan.works_cost)
+    return f"{what} with a present cost of {cost} {_avoids(proposal)}.{targets.clause(proposal)}"
+
+
+def with_a_model(found: Planned) -> str:
+    """What fails today is put before it later."""
+    plan = found.plan
+    if not plan.within_budget:
+        text = _over_budget(found.proposal)
+    elif not plan.holds:
+        text = _failing(found)
+    elif not found.setup.today.stated.binding:
+        text = f"{_cost_alone(found.proposal)} {NOT_JUDGED}"
+    elif found.timeline.settings.prices_shortfalls or plan.aim.is_best_use:
+        text = _what_it_buys(found)
+    else:
+        text = _holding(found)
+    return text + targets.clause(found.proposal)
+
+
+def _over_budget(proposal: Proposal) -> str:
+    plan = proposal.plan
+    when = some(proposal.schedule.starts[plan.overspent])
+    what = "Your programme" if proposal.is_hers else "The work that is required"
+    return f"{what} is over budget in {when}. Its present cost is {said('money', plan.works_cost)}."
+
+
+def _why_no_work(proposal: Proposal) -> str:
+    """That nothing is worth doing is said only if nothing would be done with any budget."""
+    schedule = proposal.schedule
+    if proposal.is_hers:
+        return "Your programme has no work."
+    if proposal.is_starved or proposal.plan.missed:
+        return "No work fits the budget."
+    if schedule.settings.objective == "best-use":
+        return f"No main is worn by {schedule.horizon}, and no work repays its cost."
+    if not proposal.ledger.stakes.repair_cost:
+        return f"Repairs have no price, so no work repays its cost by {schedule.horizon}."
+    return f"No work repays its cost by {schedule.horizon}."
+
+
+def _cost_alone(proposal: Proposal) -> str:
+    if not proposal.plan.works_cost:
+        return _why_no_work(proposal)
+    what = "Your programme has" if proposal.is_hers else "The works have"
+    return f"{what} a present cost of {said('money', proposal.plan.works_cost)}."
+
+
+def _spending(proposal: Proposal) -> str:
+    """The subject of a sentence."""
+    plan = proposal.plan
+    spent = said("money", plan.spend.sum())
+    if proposal.is_hers:
+        return f"Your programme, at {spent},"
+    if not np.isfinite(plan.aim.budget).all():
+        return f"Spending {spent}"
+    return f"Spending {spent} of the budget of {said('money', plan.aim.budget.sum())}"
+
+
+def _avoids(proposal: Proposal) -> str:
+    expected = proposal.gate.no_work.breaks.sum()
+    avoided = expected - proposal.plan.breaks.sum()
+    until = proposal.schedule.horizon
+    return f"avoids {max(avoided, 0):,.0f} of the {expected:,.0f} breaks expected until {until}"
+
+
+def _what_it_buys(found: Planned) -> str:
+    proposal = found.proposal
+    until = found.timeline.horizon
+    if not found.plan.works_cost and (proposal.is_starved or proposal.is_hers):
+        return _why_no_work(proposal)
+    if not found.plan.works_cost:
+        if shortfalls.is_any_left(found):
+            return "No work is worth its cost at your prices."
+        return f"No work is needed to hold {_scope(found)} until {until}, and no main is worn."
+    gains = []
+    if change := shortfalls.change_at_horizon(found):
+        gains.append(f"takes {change}, in {until} and against no work")
+    elif not shortfalls.is_any_left(found):
+        gains.append(f"holds {_scope(found)} until {until}")
+    if proposal.gate.no_work.breaks.sum() - found.plan.breaks.sum() >= NOTICED_BREAKS or not gains:
+        gains.append(_avoids(proposal))
+    return f"{_spending(proposal)} {'. It '.join(gains)}."
+
+
+def _scope(found: Planned) -> str:
+    aside = [concession.miss for concession in found.terms.set_aside]
+    if not aside:
+        return "service"
+    return f"every limit but those set aside at {today.counted(found.setup.network, aside)}"
+
+
+def _holding(found: Planned) -> str:
+    cost = said("money", found.plan.works_cost)
+    what = f"{_scope(found)} until {found.timeline.horizon}"
+    if found.proposal.is_hers:
+        return f"Your programme holds {what}, at a present cost of {cost}."
+    if found.plan.works_cost:
+        return f"Works with a present cost of {cost} hold {what}."
+    if found.proposal.is_starved:
+        return f"No work is needed to hold {what}. Some would repay its cost, but none fits the budget."
+    return f"No work is needed to hold {what}."
+
+
+def _failing(found: Planned) -> str:
+    job = found.setup.job
+    if found.proposal.is_hers:
+        return (
+            f"Your programme does not hold service: it fails from {found.fails_from}. "
+            f"Its present cost is {said('money', found.plan.works_cost)}."
+        )
+    lead = ""
+    scope = _scope(found)
+    aside = found.terms.set_aside
+    if any(concession.why is Why.OUT_OF_REACH for concession in aside):
+        first = min(found.timeline.checks[one.miss.load.stage].year for one in aside)
+        lead = f"No budget holds service, which fails from {first} at a limit that is out of reach. "
+        scope = "the rest"
+    if found.least_budget is None:
+        is_cut_short = job.stop.is_set() or job.solves_left < 1
+        why = "before the search ended" if is_cut_short else "even with no limit on the budget"
+        return (
+            f"{lead}No plan that holds {scope} was found, {why}. "
+            f"The closest fails from {found.fails_from}."
+        )
+    return (
+        f"{lead}No plan was found that holds {scope} on this budget: the closest fails from "
+        f"{found.fails_from}. The smallest budget found that would is "
+        f"{said('money', np.ceil(found.least_budget))} a period."
+    )

@@ -1,0 +1,79 @@
+"""Her targets: whether a plan meets them, and how surely."""
+
+import numpy as np
+
+from rehab.assets.breaks.rates import PER_100_KM
+from rehab.errors import some
+from rehab.studies.findings import Findings, said
+from rehab.studies.plan.model.ledger import Ledger
+from rehab.studies.plan.proposal import Proposal
+from rehab.studies.plan.verify.appraisal import Appraisal
+from rehab.studies.plan.verify.other_rates import meets_targets, sampled_rates
+
+
+def worst_rates(ledger: Ledger, plan: Appraisal) -> dict[str, float]:
+    """Breaks and minutes in the worst year after the first period's work, by their targets' names."""
+    after = ledger.schedule.span - 1
+    return {
+        "breaks_per_100km": float(plan.breaks[after:].max() / ledger.length / PER_100_KM),
+        "minutes_lost": float(plan.account.minutes[after:].max()),
+    }
+
+
+def _asked(proposal: Proposal, name: str) -> str:
+    value = getattr(proposal.schedule.settings.targets, name)
+    if value is None:
+        return "no more breaks than today"
+    if name == "breaks_per_100km":
+        return f"{said('break_rate', value)} a year"
+    if name == "minutes_lost":
+        return f"{value:g} {'minute' if value == 1 else 'minutes'} of lost supply a customer"
+    return f"renewing {100 * value:g}% a year"
+
+
+def _reached(proposal: Proposal, name: str) -> str:
+    if name == "renewal_rate":
+        return f"{proposal.plan.account.renewed.min():.2%}"
+    value = worst_rates(proposal.ledger, proposal.plan)[name]
+    return said("break_rate", value) if name == "breaks_per_100km" else f"{value:.3g} minutes"
+
+
+def clause(proposal: Proposal) -> str:
+    """A sentence to follow the headline; empty if there is no target."""
+    missed = proposal.plan.missed
+    if not missed:
+        stated = proposal.schedule.settings.targets.model_dump(exclude_none=True)
+        met = some(_asked(proposal, name) for name in stated)
+        return f" It meets your target of {met}." if stated else ""
+    text = some(f"{_asked(proposal, name)} (it gives {_reached(proposal, name)})" for name in missed)
+    if proposal.is_hers:
+        return f" It misses your target of {text}."
+    if np.isnan(proposal.budget_for_targets):
+        cure = "with the works on offer, no budget was found that meets it"
+    else:
+        enough = said("money", np.ceil(proposal.budget_for_targets))
+        cure = f"a budget of {enough} a period would meet it"
+    return f" It misses your target of {text}; {cure}."
+
+
+def tell_chance(proposal: Proposal, findings: Findings) -> None:
+    """The share of futures in which her ceilings on breaks and minutes hold."""
+    plan = proposal.plan
+    scenario = proposal.schedule.basis.scenario
+    stated = scenario.plan.targets
+    wanted = None if proposal.is_hers else scenario.uncertainty.confidence
+    has_ceiling = stated.breaks_per_100km or stated.minutes_lost
+    if not has_ceiling or plan.missed or (scenario.uncertainty.samples == 0 and not wanted):
+        return
+    share = float(meets_targets(plan.aim, plan.account, sampled_rates(proposal.ledger)).mean())
+    findings.summary["chance_meets_targets"] = share
+    findings.sentences.insert(
+        0, f"Break rates are themselves uncertain: it keeps to your target in {share:.0%} of futures."
+    )
+    if not wanted:
+        return
+    findings.headline += f" It does so in {share:.0%} of futures; you asked for {wanted:.0%}."
+    findings.feasible &= share >= wanted
+    if share < wanted and np.isfinite(proposal.budget_for_targets):
+        enough = said("money", np.ceil(proposal.budget_for_targets))
+        findings.headline += f" That would take a budget of {enough} a period."
