@@ -17,8 +17,8 @@ from rehab.hydraulics.loading import DAY
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.solution import Draw
 from rehab.network.model import Network
+from rehab.scenario.plan import USUAL_FIRE_PRICE, USUAL_PRESSURE_PRICE
 from rehab.scenario.works import Inventory, TableHints
-from rehab.studies.context.wants import USUAL_FIRE_PRICE, USUAL_PRESSURE_PRICE
 from rehab.units import FOOT, INCH
 
 _MILLIMETRES = (50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200, 1600, 2000)

@@ -19,6 +19,10 @@ from rehab.scenario.fields import (
 )
 from rehab.scenario.works import Action
 
+USUAL_FIRE_PRICE = 10_000.0
+USUAL_PRESSURE_PRICE = 20.0
+"""Illustrative, a year: of a hydrant that gives nothing, and of one customer's metre."""
+
 
 class Targets(Section):
     """Service that a plan must hold, along with the limits."""

@@ -24,9 +24,6 @@ from rehab.studies.context.customers import count_customers
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
 
-USUAL_FIRE_PRICE = 10_000.0
-USUAL_PRESSURE_PRICE = 20.0
-"""Illustrative, a year: of a hydrant that gives nothing, and of one customer's metre."""
 AMPLE = 1.2
 """The level of a fire that is known to have at least so much, and was not solved further."""
 AMPLE_PRESSURE = 3.0

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from rehab.errors import InputError
 from rehab.hydraulics.screening import Variant
+from rehab.scenario.plan import USUAL_FIRE_PRICE, USUAL_PRESSURE_PRICE
 from rehab.search.options import Design, Stage
 from rehab.search.problem import Budget
 from rehab.search.shortfall.offer import Offer, Selection
@@ -15,7 +16,7 @@ from rehab.search.shortfall.search import Effort, ShortfallSearch
 from rehab.search.solve import Outcome, as_it_is, solve
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.terms import Terms, for_works
-from rehab.studies.context.wants import USUAL_FIRE_PRICE, USUAL_PRESSURE_PRICE, Wants, wants_of
+from rehab.studies.context.wants import Wants, wants_of
 from rehab.studies.design.sizing import Sized, design_problem
 from rehab.studies.works.offering import Levels, levels_of, resistance, tariff_of
 

@@ -153,14 +153,17 @@ def _explained(
         setup=setup,
         terms=gate.terms,
         reported={str(year): plan.states[stage] for stage, year in enumerate(timeline.ends)},
-        before_and_after=at_horizon | {f"With the plan in {timeline.horizon}": plan.states[timeline.last]},
+        before_and_after=at_horizon
+        | {f"With the plan in {timeline.horizon}": plan.states[timeline.last]},
         chance=chance or plan_chance(gate, plan, futures),
         notes=tuple(notes),
         proposal=proposal,
         gate=gate,
         fails_from=gate.first_failure(plan.programme, plan.states),
         unaided_fails_from=gate.first_failure(None, dict(enumerate(no_work))),
-        newly_fails_from=gate.first_failure(None, dict(enumerate(_anew(setup, s) for s in no_work))),
+        newly_fails_from=gate.first_failure(
+            None, dict(enumerate(_anew(setup, s) for s in no_work))
+        ),
         no_work=no_work,
         least_budget=_least_budget(proposal),
         ranges=shortfall_ranges(gate, plan, futures),

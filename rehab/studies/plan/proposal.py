@@ -90,7 +90,9 @@ def compared(planner: Planner, found: Solution, proposal: Proposal) -> Proposal:
         proposal,
         rivals=rules_of_thumb(planner, plan) | proposal.rivals,
         alternatives=alternatives(planner, found) if is_best_use else {},
-        curve=what_money_buys(planner, found) if planner.schedule.weighs_renewal else proposal.curve,
+        curve=what_money_buys(planner, found)
+        if planner.schedule.weighs_renewal
+        else proposal.curve,
     )
 
 

@@ -22,7 +22,6 @@ from rehab.search.problem import Problem
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
 from rehab.studies.context.terms import Terms
-from rehab.studies.works.effects import Effect
 
 MOST_AREAS, MOST_PRICED, MOST_LOADS, MOST_PIPES = 300, 12, 8, 25
 LARGE, FEW_PRICED = 1000, 4

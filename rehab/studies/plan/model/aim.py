@@ -185,5 +185,7 @@ def her_aim(ledger: Ledger) -> Aim:
     if plan.targets.minutes_lost:
         ceilings[MINUTES] = plan.targets.minutes_lost
     budget = ledger.schedule.budget
-    aim = Aim(ledger, Condition(ledger), plan.objective, budget, ceilings, plan.targets.renewal_rate)
+    aim = Aim(
+        ledger, Condition(ledger), plan.objective, budget, ceilings, plan.targets.renewal_rate
+    )
     return aim.keeping_today("whole-life") if aim.is_best_use and not aim.has_budget else aim

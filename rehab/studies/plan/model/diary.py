@@ -32,6 +32,13 @@ def footprints(schedule: Schedule) -> list[Footprint]:
     return found
 
 
+def _root(sites: DisjointSet, node: int) -> int:
+    """The node that stands for this one's site; itself, if it is in none."""
+    if node not in sites:
+        return node
+    return int(sites[node])
+
+
 class Diary:
     """Works of one year that touch share one set-up. Several `options` are one project."""
 
@@ -67,10 +74,10 @@ class Diary:
         """How many more sites that year would have. A work that joins two leaves one fewer."""
         sites = self._sites[year]
         joined = DisjointSet()
-        touched = set()
+        touched: set[int] = set()
         for footprint in self._footprints(options):
             for nodes in footprint.ends:
-                roots = [sites[node] if node in sites else node for node in nodes]
+                roots = [_root(sites, node) for node in nodes]
                 touched.update(root for root in roots if root in sites)
                 joined.add(roots[0])
                 joined.add(roots[1])

@@ -113,7 +113,9 @@ class Ledger:
         # While a parallel is mended, the old main goes on supplying.
         of_new[np.ix_([MINUTES, SUPPLY], choices.action == "parallel")] = 0
         total = schedule.options.total
-        self._removed = np.array([total(row) for row in of_old * cured * rates.today[pipe] * length])
+        self._removed = np.array(
+            [total(row) for row in of_old * cured * rates.today[pipe] * length]
+        )
         self._added = np.array([total(row) for row in of_new * new_rate * length])
         self.renews = total(np.where((choices.action == "replace") | is_liner, length, 0))
         """For each option, the metres of main that it renews."""

@@ -78,7 +78,10 @@ def for_the_targets(planner: Planner, found: Solution, aim: Aim) -> float:
     def needed_by(budget: float) -> float:
         chooser = Chooser(aim.with_budget(budget))
         account = aim.ledger.account(planner.dated(chooser, chooser.best(locks), found.claims))
-        is_met = not aim.missed(account) and not schedule.overspent(account.spend, chooser.aim.budget).any()
+        is_met = (
+            not aim.missed(account)
+            and not schedule.overspent(account.spend, chooser.aim.budget).any()
+        )
         return schedule.even_budget(account.spend) if is_met else np.nan
 
     planner.job.say("Finding the budget that your targets need")
@@ -144,6 +147,8 @@ def _spent_in_full(planner: Planner, found: Solution, aim: Aim) -> Appraisal:
     first = found.claims.needed | (found.claims.worth > 0) | schedule.forced
     programme = schedule.idle.where(first, found.plan.programme._replace(then=schedule.idle.then))
     claims = replace(Claims.none(len(first)), worth=found.claims.worth)
-    dated = Dating(aim, planner.places, programme, claims).dated(Chooser(aim).offered, spreads=False)
+    dated = Dating(aim, planner.places, programme, claims).dated(
+        Chooser(aim).offered, spreads=False
+    )
     her_aim = replace(found.plan.aim, budget=aim.budget)
     return planner.gate.verify(dated, her_aim, Rigour.COMPARISON)

@@ -36,7 +36,9 @@ def surely_on_target(planner: Planner, found: Solution) -> tuple[Solution, Aim]:
             break
         yearly = found.plan.account.yearly[:, planner.schedule.span - 1 :]
         reached = max(yearly[measure].max() / most for measure, most in aim.ceilings.items())
-        lowered = {measure: most * reached / excess / 1.002 for measure, most in aim.ceilings.items()}
+        lowered = {
+            measure: most * reached / excess / 1.002 for measure, most in aim.ceilings.items()
+        }
         tighter = replace(aim, ceilings=lowered)
         planner.job.say("Searching with a margin")
         surer = planner.solve(tighter, found)

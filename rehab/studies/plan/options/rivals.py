@@ -17,7 +17,7 @@ from rehab.studies.plan.solve.dates import Claims, Dating
 from rehab.studies.plan.solve.menu import menu_of
 from rehab.studies.plan.solve.planner import ModelPlanner, Planner
 from rehab.studies.plan.verify.appraisal import Appraisal, Rigour
-from rehab.studies.plan.verify.gate import ModelGate
+from rehab.studies.plan.verify.gate import Gate, ModelGate
 from rehab.studies.risk.consequence import consequence
 from rehab.studies.risk.ranking import harm_of_a_break
 
@@ -50,9 +50,9 @@ def rules_of_thumb(planner: Planner, plan: Appraisal) -> dict[str, Appraisal]:
     names = [OLDEST_FIRST, RISKIEST_FIRST]
     if schedule.weighs_renewal:
         names.append(WORST_FIRST)
-    if isinstance(planner.gate, ModelGate):
-        if not schedule.weighs_renewal or planner.gate.setup.network.n_pipes <= SMALL:
-            names.append(CRITICAL_FIRST)
+    network = schedule.stock.network
+    if network and (not schedule.weighs_renewal or network.n_pipes <= SMALL):
+        names.append(CRITICAL_FIRST)
     if planner.job.stop.is_set():
         return found
     if not (budget > idle.spend).any():
@@ -119,7 +119,8 @@ def _renew_in_period(schedule: Schedule, diary: Diary, options: np.ndarray, peri
             diary.enter(works.option[[place]], year)
 
 
-def _by_criticality(gate: ModelGate) -> np.ndarray:
+def _by_criticality(gate: Gate) -> np.ndarray:
+    assert isinstance(gate, ModelGate), "only a model has critical pipes"
     setup = gate.setup
     network = setup.network
     velocities = [case.velocity for case in setup.today.stated.cases.values()]
@@ -149,7 +150,8 @@ def short_sighted(planner: ModelPlanner, aim: Aim) -> tuple[Appraisal, list[Load
         others = [a for stage in stages if stage not in inside for a in standard.loads(stage)]
         now = standard.skipping([*standard.skipped, *others])
         surveys = [
-            survey(now, *timeline.variant(programme, stage), stage, job.executor) for stage in inside
+            survey(now, *timeline.variant(programme, stage), stage, job.executor)
+            for stage in inside
         ]
         if all(found.feasible for found in surveys) or job.stop.is_set():
             continue

@@ -148,7 +148,9 @@ class CapacitySearch:
 
         cost = np.full(is_offered.shape, np.inf)
         cost[~is_forced, 0, 0] = 0
-        cost[unit, level, slot] = np.where(is_forced[unit], displacing, np.maximum(displacing, least))
+        cost[unit, level, slot] = np.where(
+            is_forced[unit], displacing, np.maximum(displacing, least)
+        )
         price = np.zeros(is_offered.shape)
         price[unit, level, slot] = works.spend.max(axis=1) - setup_price[slot]
         others = timeline.forced.copy()

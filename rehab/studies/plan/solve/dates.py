@@ -99,7 +99,11 @@ class Dating:
         year = self._year(project)
         options = self._programme.option[project]
         is_a_date = year - 1 in self._schedule.dates
-        if self._diary.clashes(options, year) and is_a_date and self._diary.takes(options, year - 1):
+        if (
+            self._diary.clashes(options, year)
+            and is_a_date
+            and self._diary.takes(options, year - 1)
+        ):
             year -= 1
         if not self._diary.fits(options, year):
             options = options[self._must[project]]
@@ -107,7 +111,9 @@ class Dating:
 
     def _near(self, year: int) -> list[int]:
         """The year, and the dates just before and after it."""
-        return [near for near in (year, year - 1, year + 1, year + 2) if near in self._schedule.dates]
+        return [
+            near for near in (year, year - 1, year + 1, year + 2) if near in self._schedule.dates
+        ]
 
     def _share_of_a_year(self, projects: list[np.ndarray]) -> float:
         """Of the first period's spending; or of its budget, if there are only a few projects."""
@@ -128,7 +134,7 @@ class Dating:
         return [int(year) for year in years[order]]
 
     def _place(self, project: np.ndarray, years: list[int]) -> None:
-        """In the first of these years that will do. One that a limit or a target may need is not dropped for a clash."""
+        """In the first of these years that will do. One that a limit or a target may need is kept despite a clash."""
         options = self._programme.option[project]
         year = next((year for year in years if self._diary.takes(options, year)), None)
         if year is not None:
@@ -148,7 +154,9 @@ class Dating:
         """Add whatever lowers the score with a site of its own, the best for its money first."""
         schedule = self._schedule
         diary = self._diary
-        spare = spare.taking((spare.then == 0) & (spare.cost < 0) & ~diary.is_entered[spare.decision])
+        spare = spare.taking(
+            (spare.then == 0) & (spare.cost < 0) & ~diary.is_entered[spare.decision]
+        )
         price = schedule.prices(spare.works[0])
         for place in np.argsort(spare.cost / price.clip(1e-9), kind="stable").tolist():
             year = int(spare.year[place])

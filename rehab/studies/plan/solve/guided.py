@@ -87,7 +87,9 @@ class GuidedSearch:
         if timeline.weighs_renewal:  # renewal seldom takes water from a fire that is let off
             likely -= held.loading.lesser.keys()
         likely |= {*self.binding, *(miss.load for miss in gate.missed + self._failed)}
-        every = (load for stage in range(len(timeline.checks)) for load in held.loading.loads(stage))
+        every = (
+            load for stage in range(len(timeline.checks)) for load in held.loading.loads(stage)
+        )
         return held.skipping(load for load in every if load not in likely or self._is_dear(load))
 
     def _is_dear(self, load: Load) -> bool:
@@ -111,10 +113,13 @@ class GuidedSearch:
         surveys = []
         sketches = list(self._sketches)
         for state in self._gate.baseline.states:
-            let_off = [m for m in state.stated.misses() if m.load.fire == NO_FIRE and m not in missed]
+            let_off = [
+                m for m in state.stated.misses() if m.load.fire == NO_FIRE and m not in missed
+            ]
             found = state.stated.without(let_off)
             sketches += [
-                failing_moments(problem, found, load) for load in filter(self._is_dear, found.missing)
+                failing_moments(problem, found, load)
+                for load in filter(self._is_dear, found.missing)
             ]
             solved = set(standard.loads(found.stage))
             telling = {

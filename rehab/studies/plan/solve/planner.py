@@ -89,7 +89,9 @@ class Planner:
         best = outright(chooser, self.gate, found.plan)
         if best is found.plan:
             return found
-        claims = found.claims.needing(self.schedule.working(best.programme) & self.schedule.modelled)
+        claims = found.claims.needing(
+            self.schedule.working(best.programme) & self.schedule.modelled
+        )
         programme = Dating(aim, self.places, best.programme, claims).dated()
         dated = self.gate.verify(programme, aim)
         return replace(found, plan=better(found.plan, dated), claims=claims, locks=None)
@@ -165,7 +167,9 @@ class ModelPlanner(Planner):
         for which in (needed | (working & self.guided.bearing), needed):
             locks = Locks(attempt.programme, which)
             renewal = chooser.best(locks)
-            if not self.schedule.overspent(self.schedule.spend(renewal.programme), chooser.aim.budget).any():
+            if not self.schedule.overspent(
+                self.schedule.spend(renewal.programme), chooser.aim.budget
+            ).any():
                 break
         plan = self.gate.verify(self.dated(chooser, renewal, claims), chooser.aim, rigour)
         return Solution(plan, claims, locks, attempt.trace), renewal
@@ -181,7 +185,9 @@ class ModelPlanner(Planner):
     ) -> Attempt:
         pricing = departing(aim, around, claims, renewal.prices, self.guided.bearing)
         self.job.best = np.nan  # the search's own objective would mean nothing to her
-        return self.guided.improved(self.guided.menu(aim, [around], pricing), [around], label, share)
+        return self.guided.improved(
+            self.guided.menu(aim, [around], pricing), [around], label, share
+        )
 
     def _for_limits_alone(
         self, chooser: Chooser, start: Solution | None, quick: bool, rigour: Rigour
@@ -240,7 +246,9 @@ class ModelPlanner(Planner):
             return attempt.programme, claims, attempt.holds
         harmful = culprits(self.gate, plan, found.claims)
         if harmful is None:
-            attempt = self._departed(plan.aim, plan.programme, found.claims, renewal, "Mending the plan")
+            attempt = self._departed(
+                plan.aim, plan.programme, found.claims, renewal, "Mending the plan"
+            )
         else:
             lighter = plan.programme.where(np.isin(self.schedule.decisions, harmful), idle)
             attempt = Attempt(lighter, True, [])

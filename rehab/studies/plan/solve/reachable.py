@@ -135,7 +135,9 @@ def _without_chance_misses(
     unaided = {miss.subject for state in gate.baseline.states for miss in state.stated.misses()}
 
     def is_by_chance(miss: Miss) -> bool:
-        if miss.kind in (*AT_TANKS, "monotone") or (plan.aim.has_budget and miss.subject in required):
+        if miss.kind in (*AT_TANKS, "monotone") or (
+            plan.aim.has_budget and miss.subject in required
+        ):
             return False
         is_let_off = miss.load.fire != NO_FIRE and miss.subject in unaided - required
         return is_let_off or miss.metres <= SWITCHING_NOISE.pressure

@@ -103,4 +103,6 @@ def _sought(
 
 def _excess(found: Survey, miss: Miss) -> float:
     """Of the same fire or element, if it fails in this survey too."""
-    return max((same.excess for same in found.misses() if same.subject == miss.subject), default=0.0)
+    return max(
+        (same.excess for same in found.misses() if same.subject == miss.subject), default=0.0
+    )

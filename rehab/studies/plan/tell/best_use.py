@@ -22,7 +22,8 @@ def tell_best_use(
     lines = [*_what_is_left(proposal), *_what_repays(proposal, projects, findings)]
     if not proposal.plan.aim.has_budget and not proposal.is_hers:
         lines.insert(
-            0, "With no budget, this is the least whole-life cost that keeps today's service and breaks."
+            0,
+            "With no budget, this is the least whole-life cost that keeps today's service and breaks.",
         )
     findings.sentences[:0] = lines
     findings.assumptions.append(_what_is_worth_doing(proposal))
@@ -45,7 +46,9 @@ def _what_is_left(proposal: Proposal) -> list[str]:
     is_spent = schedule.to_date(plan.spend) >= NEARLY_ALL * schedule.to_date(plan.aim.budget)
     if is_spent.any():
         text += f", most of it from {schedule.starts[np.argmax(plan.aim.budget - plan.spend)]} on"
-    return [f"{text}: no other work that it would pay for is worth doing, and sound mains are not dug up."]
+    return [
+        f"{text}: no other work that it would pay for is worth doing, and sound mains are not dug up."
+    ]
 
 
 def _what_repays(proposal: Proposal, projects: pd.DataFrame, findings: Findings) -> list[str]:

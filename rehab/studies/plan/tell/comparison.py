@@ -93,8 +93,12 @@ def _by_period(schedule: Schedule, name: str, plan: Appraisal) -> pd.DataFrame:
 
 
 def _overall(proposal: Proposal, summed: Callable[[Appraisal], Row], note: str) -> Table:
-    frame = pd.DataFrame({"strategy": name} | summed(plan) for name, plan in proposal.strategies.items())
-    return Table("strategies", "Against other strategies, on the same budget", frame, note, "answer")
+    frame = pd.DataFrame(
+        {"strategy": name} | summed(plan) for name, plan in proposal.strategies.items()
+    )
+    return Table(
+        "strategies", "Against other strategies, on the same budget", frame, note, "answer"
+    )
 
 
 def _periods_table(periods: pd.DataFrame) -> Table:
@@ -112,7 +116,9 @@ def from_records(proposal: Proposal) -> Compared:
     schedule = proposal.schedule
     periods = pd.concat(_by_period(schedule, *each) for each in proposal.strategies.items())
     budget_tables, budget_charts = _what_money_buys(proposal, summed)
-    note = "Costs are present values. Rates are those of the worst year after the first period's work."
+    note = (
+        "Costs are present values. Rates are those of the worst year after the first period's work."
+    )
     return Compared(
         _overall(proposal, summed, note),
         [_periods_table(periods), *budget_tables],
@@ -151,7 +157,11 @@ def _note(found: Planned) -> str:
     note = "Costs are present values. Pressure, demand and failures are the worst of any period."
     if shortfalls.is_measured(found) and any(case.fires for case in setup.stated.loading.cases):
         note += " Missing fire flow is that at the horizon."
-    if setup.exempts_today and setup.failing_today and not found.timeline.settings.prices_shortfalls:
+    if (
+        setup.exempts_today
+        and setup.failing_today
+        and not found.timeline.settings.prices_shortfalls
+    ):
         note += " To hold service is to hold all but what fails today, which is counted among the failures."
     if any(map(found.timeline.is_dear, range(len(setup.stated.loading.cases)))):
         note += " Only the plan is checked over every run of the model."
@@ -219,13 +229,17 @@ def _service_against_budget(
     """A budget can always buy the plan of a smaller one, so each row takes the best up to it."""
     schedule = proposal.schedule
     plan = proposal.plan
-    given = schedule.even_budget(plan.spend if plan.holds else np.maximum(schedule.budget, plan.spend))
+    given = schedule.even_budget(
+        plan.spend if plan.holds else np.maximum(schedule.budget, plan.spend)
+    )
     idle = next(iter(proposal.rivals.values()), plan)
     curve = [(schedule.even_budget(idle.spend), idle), (given, plan), *proposal.curve]
     at_any_budget = plan.aim.with_budget(np.inf)
     rows = []
     for budget in sorted({budget for budget, _ in curve if np.isfinite(budget)}):
-        affordable = [replace(other, aim=at_any_budget) for needs, other in curve if needs <= budget]
+        affordable = [
+            replace(other, aim=at_any_budget) for needs, other in curve if needs <= budget
+        ]
         rows.append({"budget": budget} | summed(better(*affordable)))
     if len(rows) < 2:
         return [], []

@@ -140,7 +140,9 @@ def _failing(found: Planned) -> str:
     aside = found.terms.set_aside
     if any(concession.why is Why.OUT_OF_REACH for concession in aside):
         first = min(found.timeline.checks[one.miss.load.stage].year for one in aside)
-        lead = f"No budget holds service, which fails from {first} at a limit that is out of reach. "
+        lead = (
+            f"No budget holds service, which fails from {first} at a limit that is out of reach. "
+        )
         scope = "the rest"
     if found.least_budget is None:
         is_cut_short = job.stop.is_set() or job.solves_left < 1

@@ -136,7 +136,9 @@ def add_records(schedule: Schedule, findings: Findings) -> None:
 def _replacement_prices(schedule: Schedule) -> np.ndarray:
     """Of each pipe, like for like; NaN where that is not on offer."""
     renewal = schedule.renewal
-    entries = schedule.options.entries(renewal[(renewal >= 0) & (schedule.action[renewal] == "replace")])
+    entries = schedule.options.entries(
+        renewal[(renewal >= 0) & (schedule.action[renewal] == "replace")]
+    )
     price = np.full(len(schedule.stock), np.nan)
     price[schedule.options.pipe[entries]] = schedule.choices.cost[entries]
     return price

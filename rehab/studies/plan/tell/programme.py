@@ -184,7 +184,9 @@ def sure_projects(works: pd.DataFrame) -> list[str]:
 def by_project(schedule: Schedule, works: pd.DataFrame) -> pd.DataFrame:
     """The works summed. Costs include set-up, and a project's reason is that of its leading work."""
     records = schedule.basis.records
-    asset_of = dict(zip(records.stock.pipe_ids, records.ground.asset[records.stock.main], strict=True))
+    asset_of = dict(
+        zip(records.stock.pipe_ids, records.ground.asset[records.stock.main], strict=True)
+    )
     ranked = works.assign(follows=works["why"].str.startswith(reasons.WITH_THE_REST))
     ranked = ranked.sort_values(["is_required", "follows"], ascending=[False, True], kind="stable")
     projects = ranked.groupby(["year", "project"], as_index=False).agg(
@@ -199,7 +201,10 @@ def by_project(schedule: Schedule, works: pd.DataFrame) -> pd.DataFrame:
         is_required=("is_required", "any"),
         futures=("futures", "max"),
         reason=("why", "first"),
-        assets=("pipe", lambda names: ", ".join(dict.fromkeys(filter(None, map(asset_of.get, names))))),
+        assets=(
+            "pipe",
+            lambda names: ", ".join(dict.fromkeys(filter(None, map(asset_of.get, names)))),
+        ),
     )
     year = projects["year"].to_numpy(int)
     projects["setup_cost"] = schedule.settings.projects.setup_cost * schedule.rise(year)
@@ -212,12 +217,16 @@ def tables(proposal: Proposal, works: pd.DataFrame) -> list[Table]:
     """The projects, the programme and the bill."""
     settings = proposal.schedule.settings
     projects = by_project(proposal.schedule, works)
-    projects["benefit_for_the_money"] = projects["benefit"] / projects["present_cost"].clip(lower=1e-9)
+    projects["benefit_for_the_money"] = projects["benefit"] / projects["present_cost"].clip(
+        lower=1e-9
+    )
     projects["needed_percent"] = 100 * projects["futures"]
     projects["reason"] = projects["reason"].str.replace("Without its project", "Without it")
     first = ["year", "project", "work", "pipes", "length_m", "cost"]
     last = ["breaks_avoided", "benefit_for_the_money", "needed_percent", "reason", "assets"]
-    note = "Benefit for the money is the present value of what a project saves, over that of its cost."
+    note = (
+        "Benefit for the money is the present value of what a project saves, over that of its cost."
+    )
     is_dated = settings.evaluate or settings.in_projects
     paid = f"Work is paid for {'in its own year' if is_dated else 'at the start of its period'}."
     if projects["setup_cost"].any():
@@ -250,7 +259,9 @@ def with_works(
     frame["cost"] = frame["pipe"].map(works.groupby("pipe")["cost"].sum()).fillna(0.0)
     frame["work_year"] = frame["pipe"].map(listed["year"]).astype("Int64")
     frame = frame.join(listed[["project", "reason"]], on="pipe")
-    return frame.assign(diameter_before_mm=np.where(stock.placeholders, np.nan, 1000 * stock.diameter))
+    return frame.assign(
+        diameter_before_mm=np.where(stock.placeholders, np.nan, 1000 * stock.diameter)
+    )
 
 
 def work_layers(schedule: Schedule, frame: pd.DataFrame) -> list[Layer]:

@@ -58,7 +58,9 @@ def _of_gain(found: Planned, gain: Gain) -> str:
         with_it = said("flow", min(gain.with_it, 1) * asked)
         if gain.with_it >= 1:
             with_it = f"the full {with_it}"
-        change = f"a fire at node {node} gets {said('flow', gain.without * asked)} in place of {with_it}"
+        change = (
+            f"a fire at node {node} gets {said('flow', gain.without * asked)} in place of {with_it}"
+        )
         if gain.without >= 1:
             change = f"a fire at node {node} has only {gain.without - 1:.0%} of its flow in hand"
     else:

@@ -75,7 +75,10 @@ def tell_shortfalls(found: Planned, findings: Findings) -> None:
     )
     note = NOTE if "missing_fire_flow" in frame else ""
     findings.tables.append(Table("shortfalls", "What is short, year by year", frame, note))
-    titles = {"missing_fire_flow": "Missing fire flow", "customers_short": "Customers short of pressure"}
+    titles = {
+        "missing_fire_flow": "Missing fire flow",
+        "customers_short": "Customers short of pressure",
+    }
     findings.charts[:0] = [
         Chart(title, frame, "year", column, "course", part="answer")
         for column, title in titles.items()

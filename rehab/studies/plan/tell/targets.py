@@ -45,7 +45,9 @@ def clause(proposal: Proposal) -> str:
         stated = proposal.schedule.settings.targets.model_dump(exclude_none=True)
         met = some(_asked(proposal, name) for name in stated)
         return f" It meets your target of {met}." if stated else ""
-    text = some(f"{_asked(proposal, name)} (it gives {_reached(proposal, name)})" for name in missed)
+    text = some(
+        f"{_asked(proposal, name)} (it gives {_reached(proposal, name)})" for name in missed
+    )
     if proposal.is_hers:
         return f" It misses your target of {text}."
     if np.isnan(proposal.budget_for_targets):
@@ -68,7 +70,8 @@ def tell_chance(proposal: Proposal, findings: Findings) -> None:
     share = float(meets_targets(plan.aim, plan.account, sampled_rates(proposal.ledger)).mean())
     findings.summary["chance_meets_targets"] = share
     findings.sentences.insert(
-        0, f"Break rates are themselves uncertain: it keeps to your target in {share:.0%} of futures."
+        0,
+        f"Break rates are themselves uncertain: it keeps to your target in {share:.0%} of futures.",
     )
     if not wanted:
         return

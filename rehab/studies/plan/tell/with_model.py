@@ -150,7 +150,9 @@ def _sentences(found: Planned, works: pd.DataFrame) -> list[str]:
 def _assumptions(found: Planned) -> list[str]:
     setup = found.setup
     lines = money.assumptions(found.gate.ledger)
-    lines[0] += " The limits are checked on both sides of each year's work, and at each period's end."
+    lines[0] += (
+        " The limits are checked on both sides of each year's work, and at each period's end."
+    )
     if found.pipes_weighed is not None:
         lines.append(
             f"The search weighed work on {count(found.pipes_weighed, 'pipe')}: those that bear most "

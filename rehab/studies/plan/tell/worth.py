@@ -139,7 +139,9 @@ def _assumptions(proposal: Proposal) -> list[str]:
             f"{said('money', projects.setup_cost)} to open. The first period's are spread over its years."
         )
     if np.isfinite(proposal.bound) and proposal.bound > 0:
-        even_if = " even if no limit on pressure had to hold" if ledger.schedule.stock.network else ""
+        even_if = (
+            " even if no limit on pressure had to hold" if ledger.schedule.stock.network else ""
+        )
         lines.append(
             f"No plan of these units could score under {said('money', proposal.bound)}{even_if}. "
             f"This one scores {said('money', proposal.plan.score)}."

@@ -76,7 +76,11 @@ def _probe(gate: ModelGate, plan: Appraisal, programme: Programme, stage: int) -
     loads = [
         load
         for load in found.loads
-        if (has_limit(required, load) if load.fire == NO_FIRE else not wants.fire_is_priced[load.fire])
+        if (
+            has_limit(required, load)
+            if load.fire == NO_FIRE
+            else not wants.fire_is_priced[load.fire]
+        )
     ]
     return found._replace(pipes=timeline.pipes(programme, check), loads=loads)
 
@@ -120,7 +124,9 @@ def needed(
         is_needed = _repays(plan, project, factors) | schedule.forced[project].any()
         if plan.aim.has_targets:
             is_needed |= ~meets_targets(plan.aim, gate.ledger.account(without), factors)
-        failing = [effects[one] for one in project.tolist() if one in effects and effects[one].fails]
+        failing = [
+            effects[one] for one in project.tolist() if one in effects and effects[one].fails
+        ]
         if failing and futures and isinstance(gate, ModelGate):
             tried += 1
             if tried > MOST_PROJECTS:

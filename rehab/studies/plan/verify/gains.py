@@ -34,7 +34,9 @@ class Gain(NamedTuple):
     """How many other junctions it helps."""
 
 
-def gains_of(gate: ModelGate, programme: Programme, tariff: Tariff, stages: list[int]) -> list[Gain]:
+def gains_of(
+    gate: ModelGate, programme: Programme, tariff: Tariff, stages: list[int]
+) -> list[Gain]:
     """Each project is left out alone. The tariff's checks are these stages."""
     timeline = gate.timeline
     projects = [one for one in timeline.projects(programme) if timeline.modelled[one].any()]
@@ -68,7 +70,9 @@ def gains_of(gate: ModelGate, programme: Programme, tariff: Tariff, stages: list
         level = float(solved.levels[row])
         gains.append(Gain(projects[number], float(added.sum()), year, need, level, level, others))
         rows.append(row)
-    return _solved_without(gate, programme, gains, [(stages[tariff.check[r]], _need(tariff, r)) for r in rows])
+    return _solved_without(
+        gate, programme, gains, [(stages[tariff.check[r]], _need(tariff, r)) for r in rows]
+    )
 
 
 def _need(tariff: Tariff, row: int) -> Needs:

@@ -93,18 +93,24 @@ class ModelGate(Gate):
     def verify(self, programme: Programme, aim: Aim, rigour: Rigour = Rigour.FULL) -> Appraisal:
         """After a stop a large plan is not checked in full, and its rigour says so."""
         loading = self.terms.stated.loading
-        work = loading.effort(loading.loads()) * len(self.timeline.ends) * self.setup.network.n_pipes
+        work = (
+            loading.effort(loading.loads()) * len(self.timeline.ends) * self.setup.network.n_pipes
+        )
         if self.setup.job.stop.is_set() and work > QUICK_WORK:
             rigour = Rigour.SEARCH
         key = np.array(programme).tobytes()
-        rigour = next((r for r in reversed(Rigour) if r > rigour and (key, r) in self._solved), rigour)
+        rigour = next(
+            (r for r in reversed(Rigour) if r > rigour and (key, r) in self._solved), rigour
+        )
         if (key, rigour) not in self._solved:
             self._forget_all_but_the_last()
             self._solved[key, rigour] = self._states(programme, rigour)
         levels = self.levels(programme) if self._needs_levels(aim) else {}
         account = self.ledger.account(programme, self.service.costs(levels) if levels else None)
         lacking = self.service.lacking(aim.service, levels)
-        return Appraisal(programme, aim, account, rigour, self._solved[key, rigour], levels, lacking)
+        return Appraisal(
+            programme, aim, account, rigour, self._solved[key, rigour], levels, lacking
+        )
 
     def _forget_all_but_the_last(self) -> None:
         self._solved = dict(list(self._solved.items())[-1:])
@@ -195,7 +201,9 @@ class ModelGate(Gate):
         """The first year that fails, by bisection from the check before. No programme is no work."""
         timeline = self.timeline
         order = timeline.in_order(states)
-        place = next((at for at, stage in enumerate(order) if not states[stage].held.feasible), None)
+        place = next(
+            (at for at, stage in enumerate(order) if not states[stage].held.feasible), None
+        )
         if place is None:
             return None
         stage = order[place]
@@ -210,7 +218,9 @@ class ModelGate(Gate):
         ]
         while loads and fails - holds > 1:
             year = (holds + fails) // 2
-            pipes = timeline.pipes(programme, Check(year, True)) if programme else timeline.base(year)
+            pipes = (
+                timeline.pipes(programme, Check(year, True)) if programme else timeline.base(year)
+            )
             growth = timeline.growth(year)
             executor = self.setup.job.executor
             tried = survey(states[stage].standard, pipes, growth, stage, executor, loads)

@@ -99,7 +99,9 @@ class Timeline(Schedule):
         """With no work."""
         return self.setup.aged(year - self.setup.scenario.today)
 
-    def of_entries(self, entries: np.ndarray, years: np.ndarray, check: Check, base: Pipes) -> Pipes:
+    def of_entries(
+        self, entries: np.ndarray, years: np.ndarray, check: Check, base: Pipes
+    ) -> Pipes:
         """These entries' pipes at a check, if their work is done in these years."""
         action = self.choices.action[entries]
         new = self.choices.state.take(entries)

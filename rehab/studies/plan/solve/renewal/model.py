@@ -146,7 +146,9 @@ class Model:
         return [
             _Rows([one_each, None, None, None], np.ones(len(decisions))),
             self._budget_rows(least_budget),
-            _Rows([csr_array(100 * towards.T), None, None, -eye_array(len(room))], 100 * room - 1e-6),
+            _Rows(
+                [csr_array(100 * towards.T), None, None, -eye_array(len(room))], 100 * room - 1e-6
+            ),
             _Rows([at_meetings, -meeting, None, None], np.zeros(meeting.shape[0])),
             _Rows([csr_array(-cut_weights), None, None, None], -np.array([c.least for c in cuts])),
         ]
@@ -161,7 +163,9 @@ class Model:
         of_works = self.candidates.cost / self._money - self._meets @ site_cost
         if least_budget:
             return [np.zeros_like(of_works), np.zeros_like(site_cost), np.ones(1), of_targets]
-        of_overspending = np.full(np.isfinite(self._limit).sum(), min(of_a_target * BUDGET_PRICE, 1e9))
+        of_overspending = np.full(
+            np.isfinite(self._limit).sum(), min(of_a_target * BUDGET_PRICE, 1e9)
+        )
         return [of_works, site_cost, of_overspending, of_targets]
 
     def solve(
