@@ -140,6 +140,9 @@ class Epanet22:
     def set_link(self, index, code, value):
         self.call("setlinkvalue", index + 1, code, ctypes.c_double(value))
 
+    def set_node(self, index, code, value):
+        self.call("setnodevalue", index + 1, code, ctypes.c_double(value))
+
     def nodes(self, code):
         return np.array(
             [self.read(ctypes.c_double, "getnodevalue", i + 1, code) for i in range(self.junctions)]

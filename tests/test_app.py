@@ -8,6 +8,7 @@ import re
 import shutil
 import threading
 import zipfile
+from itertools import product
 
 import psutil
 import pypdf
@@ -67,7 +68,7 @@ def test_the_first_screen_shows_critical_pipes_on_a_map(visitor, server):
     ("title", "pressure", "solves", "words"),
     [
         ("Design", 39, 60, "Every limit can be met for"),
-        ("Renewal plan", 33, 120, "hold service until"),
+        ("Renewal plan", 33, 120, "customers short of pressure from 1,200 to 0"),
     ],
 )
 def test_from_upload_to_a_downloaded_report(visitor, tmp_path, title, pressure, solves, words):
@@ -352,14 +353,16 @@ def test_every_setting_of_a_study_has_an_input(bench):
         (CLEAN.replace("H-W", "D-W"), "sharp-walski"),
         (CLEAN, "table"),
     ):
-        for algorithm in ("hs", "ihs", "abc", "cbo"):
+        for algorithm, objective in product(
+            ("hs", "ihs", "abc", "cbo"), ("annual-cost", "shortfall")
+        ):
             bench.write(f"{law}.inp", text)
             data = {
                 "format": 1,
                 "network": f"{law}.inp",
                 "ageing": {"law": law},
                 "search": {"algorithm": algorithm},
-                "design": {"objective": "annual-cost"},
+                "design": {"objective": objective},
             }
             for section in {s for own in settings.SECTIONS.values() for s in own} - {"decisions"}:
                 offered.setdefault(section, set()).update(

@@ -111,7 +111,7 @@ def test_work_can_be_forced_forbidden_and_timed(bench):
         {"pipes": ["P1"], "rule": "time", "latest": 2035},
     ]
     programme = planned(bench, 33, fixed=fixed).tables["programme"]
-    assert programme[["year", "pipe"]].to_numpy().tolist() == [[2030, "P1"], [2040, "P5"]]
+    assert programme[["year", "pipe"]].to_numpy().tolist() == [[2030, "P1"], [2041, "P5"]]
     assert "the road is resurfaced" in programme["reason"][1]
 
 

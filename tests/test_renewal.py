@@ -21,7 +21,7 @@ STEADY = {"growth": 0, "repair_cost": 3000, "rates": {"CI": 60, "AC": 25, "DI": 
 TWO_PERIODS = {"horizon": "2 years", "period": "1 year", "discount_rate": 0.1}
 
 
-def street(bench, materials, length=100):
+def street(bench, materials, length=100, names="High St"):
     """Mains in a row, of 125 mm, with no model."""
     lines = [
         shapely.LineString([(5e5 + length * n, 48e5), (5e5 + length * (n + 1), 48e5)])
@@ -33,7 +33,7 @@ def street(bench, materials, length=100):
         "dn": 125,
         "length_m": length,
     }
-    gpd.GeoDataFrame(columns | {"street": "High St"}, geometry=lines, crs=32617).to_file(
+    gpd.GeoDataFrame(columns | {"street": names}, geometry=lines, crs=32617).to_file(
         bench.folder / "m.gpkg"
     )
     return {
@@ -137,7 +137,9 @@ def test_whole_life_cost_is_the_sum_that_the_manual_gives(bench):
         "plan", **street(bench, ["CI"]), plan=plan | {"projects": {"setup_cost": 500}}
     ).summary
     assert summary["cost"] == pytest.approx(4000) and summary["repair_cost"] == 0
-    assert summary["whole_life_cost"] == pytest.approx(4000 - 3500 * (80 / 90) / 1.04**10)
+    assert summary["whole_life_cost"] == pytest.approx(
+        4000 - 3500 * (80 / 90) * (1.01 / 1.04) ** 10
+    )
     idle = bench.run(
         "plan",
         **street(bench, ["CI"]),
@@ -254,7 +256,7 @@ def test_road_works_give_a_saving_in_their_year_and_bar_the_years_after(bench, f
 
 
 def test_the_first_period_is_spread_over_its_years_and_no_rival_is_better(bench):
-    keys = street(bench, ["CI", "PVC"] * 10)
+    keys = street(bench, ["CI", "PVC"] * 10, names=[f"Street {n}" for n in range(20)])
     plan = {
         "objective": "whole-life",
         "budget": 40_000,
@@ -276,6 +278,16 @@ def test_the_first_period_is_spread_over_its_years_and_no_rival_is_better(bench)
         line["budget"].tolist() == [0, 1e4, 2e4, 4e4, 8e4]
         and line["expected_breaks"].is_monotonic_decreasing
     )
+
+
+def test_the_pieces_of_one_street_are_dug_in_one_year(bench):
+    plan = {
+        "objective": "whole-life",
+        "targets": {"breaks_per_100km": 1},
+        "projects": {"setup_cost": 100},
+    }
+    result = bench.run("plan", **street(bench, ["CI", "PVC"] * 10), plan=plan)
+    assert result.tables["projects"]["year"].tolist() == [2030] * 10
 
 
 def test_valve_segments_are_renewed_whole(bench):

@@ -22,6 +22,7 @@ from rehab.units import parse
 
 _WIDE = ("file", "section", "dict")
 _HEADINGS = ("id_column", "ids_of", "customers", "column")
+_OF_JUNCTIONS = ("exempt", "nodes", "required")
 _TIMES = {None: "The model's start", "peak": "Peak hour", "all day": "The whole day"}
 
 
@@ -117,10 +118,12 @@ class _Input:
 
     def show(self) -> None:
         form = self.forms[0]
-        special = {"time": self._time, "notes": self._notes, "budget": self._budget}.get(self.name)
+        special = {"time": self._time, "notes": self._notes}.get(self.name)
         if self.name in _HEADINGS and form.kind == "str":
             special = self._heading
-        elif self.name == "weights":
+        elif self.path == ("plan", "budget"):
+            special = self._budget
+        elif self.path == ("risk", "weights"):
             special = self._weights
         if special:
             special()
@@ -262,7 +265,7 @@ class _Input:
             return [network.link_ids[at] for at in np.flatnonzero(network.kind == "PUMP")]
         if self.name == "tag":
             return sorted(set(network.tags.values()))
-        return network.junction_ids if self.name in ("exempt", "nodes") else network.pipe_ids
+        return network.junction_ids if self.name in _OF_JUNCTIONS else network.pipe_ids
 
     def _id(self, _: Form) -> None:
         options = list(dict.fromkeys([None, *self._ids(), self.value]))

@@ -52,6 +52,13 @@ LABELS = {
     "road_saving": "Saving with road works", "no_dig": "No digging after road works for",
     "hours_out": "Time without water", "supply_price": "Price of a customer's hour without water",
     "losses.customers": "Customers in all", "leakage": "Leakage, in m³ a year", "water_price": "Cost of a m³",
+    "fire_price": "Yearly price of a hydrant that gives nothing",
+    "pressure_price": "Yearly price of a metre of pressure that one customer lacks",
+    "damage_cost": "Damage and disruption of one break", "size_power": "Growth of a break's cost with size",
+    "segment": "Length shut off for a repair", "losses.weights": "Junctions whose shortfalls count for more",
+    "required": "Junctions that must be served at any price", "design.budget": "Budget",
+    "worn_rate": "A main is worn at so many breaks per 100 km a year",
+    "least_return": "Least return on work for fire flow or pressure",
     "carry": "Columns to show beside each pipe", "id_column": "Column of IDs", "lives": "Mean life by material",
     "out_of_use": "Other statuses that mean out of use", "other_mains": "Rank and plan mains outside the model",
     "ids_of": "The log's IDs are those of", "reach": "Farthest a break may lie from its main",
@@ -75,7 +82,7 @@ CHOICES = {
     "free": "Not judged", "hydrants": "Junctions on mains that can feed a hydrant",
     "present-cost": "Least cost of works and repairs", "whole-life": "Least whole-life cost",
     "least-risk": "Least risk for the budget", "runs": "Runs between junctions", "segments": "Valve segments",
-    "streets": "Street blocks",
+    "streets": "Street blocks", "best-use": "Best use of the budget", "shortfall": "Least shortfall for a budget",
     "force": "Must be done", "forbid": "Must not be done", "time": "If done, only then", ".": "Point", ",": "Comma",
 }  # fmt: skip
 HELP = {
@@ -96,6 +103,7 @@ HELP = {
     "narrowing": "Without this, a pipe that could be kept is never replaced by a narrower one.",
     "demand.growth": "Compound growth of every demand.",
     "discount_rate": "How much less money counts for each year that it is spent later.",
+    "design.budget": "The most that may be spent.",
     "budget": "What may be spent at the start of each period. Leave it empty for no limit.",
     "breaks.growth": "How fast each pipe's break rate rises. Left empty, it is the log's own trend, or else 2%.",
     "c_drop": "How far C falls in the time given beside it.",
@@ -124,6 +132,7 @@ PERCENTAGES = (
     "price_rise",
     "renewal_rate",
     "road_saving",
+    "least_return",
     "efficiency",
     "energy_factor",
 )

@@ -105,6 +105,8 @@ def _today(today: Service | None, summaries: dict[str, Any]) -> str:
         lines.append(f"{said('length', length)} of mains{served}.")
     if today and (short := _short(today)):
         lines.append(f"{short[0].upper()}{short[1:]}.")
+    elif today and not today.get("pressure_judged", True):
+        lines.append("No minimum pressure is stated, so pressure was not judged.")
     elif today:
         lines.append(
             "All have the pressure that you "
@@ -125,7 +127,7 @@ def _idle(today: Service | None, summaries: dict[str, Any]) -> str:
         years = summaries.get("ageing", {}).get("first_failure_year")
         return f"Service first gets worse in {count(years, 'year')}." if years else ""
     end = outlook["first_year"] + len(outlook["spend_by_year"])
-    if (later := outlook.get("with_no_work")) and today:
+    if (later := outlook.get("with_no_work")) and today and outlook.get("is_judged", True):
         if year := outlook["fails_from_with_no_work"]:
             lines.append(
                 f"{'Other places begin to fail' if _short(today) else 'Service first fails'} in {year}."
@@ -175,12 +177,16 @@ def _headline(plan: dict[str, Any], today: Service | None) -> tuple[str, str]:
         return f"{text} It does not meet all that you ask: the evidence says why.", "bad"
     if not left:
         avoided = outlook["breaks"][0] - outlook["breaks"][1]
-        outcome = (
-            f"That avoids about {about(avoided)} breaks."
-            if total
-            else f"None repays its cost by {end}."
-        )
+        outcome = f"None repays its cost by {end}."
+        if total:
+            outcome = f"That avoids about {about(avoided)} breaks."
+        elif outlook.get("no_work_fits_the_budget"):
+            outcome = "None that is worth doing fits the budget."
         return f"{text} {outcome} Pressure and fire flow were not checked.", "mixed"
+    if not outlook.get("is_judged", True):
+        return f"{text} No limit is stated, so service was not judged.", "mixed"
+    if not outlook.get("keeps_todays_service", True):
+        return f"{text} Some places that fall short will get worse by {end}.", "mixed"
     outcome = (
         f"That keeps up today's service until {end}"
         if total

@@ -37,9 +37,10 @@ class Draft:
     """A selection that is being improved."""
 
     def __init__(self, whole: Offer, tariff: Tariff, limits: list[Limit], start: Selection) -> None:
-        """It takes up only the units that have work, or that bear on one of the limits."""
+        """It takes up only the units that have work, gain by it, or bear on one of the limits."""
+        gaining = np.flatnonzero(whole.cost.min(axis=(1, 2)) < 0)
         bearing = [whole.unit_of_pipe[limit.pipe] for limit in limits]
-        units = np.unique(np.concatenate([*bearing, np.flatnonzero(start.level), [0]]))
+        units = np.unique(np.concatenate([*bearing, gaining, np.flatnonzero(start.level), [0]]))
         self.units = units[units >= 0]
         """Its own units, by their numbers in the whole offer."""
         self._start = start

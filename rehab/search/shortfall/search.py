@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -169,21 +168,42 @@ class ShortfallSearch:
         return best
 
     def _likeliest(self, solved: Solved, most: int, tried: set[bytes]) -> list[Selection]:
-        """Selections within the limits that differ in one or two units, the best predicted first."""
-        works = [tuple(work) for work in np.argwhere(np.isfinite(self.offer.cost)).tolist()]
-        changes = [[work] for work in works]
-        changes += [[one, other] for one, other in combinations(works, 2) if one[0] != other[0]]
-        overspent, missed, objective = self.rank(solved)
+        """Selections within the limits that differ in one or two units, the best predicted first.
+
+        The gains of two changes are taken to add up.
+        """
         draft = self.draft(solved)
-        ranked = {}
-        for change in changes:
-            selection = solved.selection.changed(*np.array(change).T)
-            key = np.array(selection).tobytes()
-            works_cost, left = self.offer.totals(selection)
-            is_hopeless = works_cost >= objective and not (missed or overspent)
-            if key not in tried and key not in ranked and left.min() >= -1e-6 and not is_hopeless:
-                draft.take(selection.take(draft.units))
-                ranked[key] = draft.rank, selection
-        return [
-            selection for _, selection in sorted(ranked.values(), key=lambda pair: pair[0])[:most]
-        ]
+        moves = draft.moves()
+        is_change = np.isfinite(moves.gain)
+        is_change[draft.offer.units, *draft.selection] = False
+        changes = np.argwhere(is_change)
+        gain = moves.gain[is_change]
+        # A change that is paired with itself stands alone.
+        one, other = np.triu_indices(len(changes))
+        is_alone = one == other
+        is_possible = is_alone | (changes[one, 0] != changes[other, 0])
+        together = np.where(is_alone, gain[one], gain[one] + gain[other])
+        order = np.argsort(-together, kind="stable")
+        order = order[is_possible[order] & _may_fit(draft, changes, one, other)[order]]
+
+        likeliest = []
+        for pair in order.tolist():
+            unit, level, slot = changes[[one[pair], other[pair]]].T
+            selection = solved.selection.changed(draft.units[unit], level, slot)
+            is_new = np.array(selection).tobytes() not in tried
+            if is_new and self.offer.totals(selection)[1].min() >= -1e-6:
+                likeliest.append(selection)
+            if len(likeliest) == most:
+                break
+        return likeliest
+
+
+def _may_fit(draft: Draft, changes: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """For each pair of changes, whether it keeps within the limits if no site has to be opened."""
+    offer = draft.offer
+    level, slot = draft.selection
+    paid = offer.price[offer.units, level, slot][:, None] * offer.counted[slot]
+    unit, _, new_slot = changes.T
+    extra = offer.price[*changes.T][:, None] * offer.counted[new_slot] - paid[unit]
+    both = extra[one] + extra[other] * (one != other)[:, None]
+    return np.asarray((both <= offer.limit - paid.sum(axis=0) + 1e-6).all(axis=1))

@@ -106,7 +106,8 @@ def _neighbours(records: Records) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     plain = ends[ends["degree"] <= CROSSROADS]
     pairs = plain.merge(plain.drop(columns="degree"), on="node", suffixes=("", "_next"))
     crowded = ends[ends["degree"] > CROSSROADS]
-    in_line = crowded.join(crowded.groupby("node").shift(-1)[["pipe", "place"]], rsuffix="_next")
+    following = crowded.groupby("node").shift(-1)[["pipe", "place"]]
+    in_line = crowded.join(following.add_suffix("_next"))
     pairs = pd.concat([pairs, in_line]).query("place < place_next")
     pairs = pairs.sort_values(["place", "place_next"])
     one, other, degree = pairs[["pipe", "pipe_next", "degree"]].to_numpy(int).T

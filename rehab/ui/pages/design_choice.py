@@ -2,15 +2,22 @@
 
 import streamlit as st
 
+from rehab.scenario.forms import section_of
+from rehab.scenario.schema import Scenario
 from rehab.scenario.service import Demand, Limits
 from rehab.ui import forms
 from rehab.ui.editor import Editor
 
 _KEYS = {"objective": "cost", "works": "as-decided"}
+_OF_ONE_CHOICE = ("split_pipes", "budget")
 CHOICES = {
     "Cheapest works": (
         {"objective": "cost", "works": "as-decided", "already_failing": "fix"},
         "Reline, replace or double, to mend what fails.",
+    ),
+    "Most for a budget": (
+        {"objective": "shortfall", "works": "as-decided", "already_failing": "fix"},
+        "The most fire flow and pressure that a sum buys.",
     ),
     "Smallest diameters": (
         {"objective": "diameter", "works": "resize", "already_failing": "exempt"},
@@ -31,8 +38,9 @@ def design_choice(editor: Editor) -> None:
     key = editor.key(("design", "choice"))
 
     def choose() -> None:
-        own = {k: v for k, v in editor.get(("design",), {}).items() if k != "split_pipes"}
-        editor.put(("design",), own | CHOICES[st.session_state[key]][0], redraw=True)
+        settings = editor.get(("design",), {})
+        kept = {name: value for name, value in settings.items() if name not in _OF_ONE_CHOICE}
+        editor.put(("design",), kept | CHOICES[st.session_state[key]][0], redraw=True)
 
     st.radio(
         "What do you want to find?",
@@ -43,6 +51,8 @@ def design_choice(editor: Editor) -> None:
         key=key,
         on_change=choose,
     )
+    if now["objective"] == "shortfall":
+        forms.inputs(editor, ("design",), section_of(Scenario.model_fields["design"]), ["budget"])
     limits = [
         "min_pressure",
         *["max_pressure", "max_velocity", "monotone"] * (now["works"] == "resize"),

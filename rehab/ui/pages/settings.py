@@ -28,7 +28,7 @@ _TITLES = {
     "risk": "Consequences",
     "design": "Least-cost design",
 }
-PLAN_TABS = {"targets": "Targets", "projects": "Projects", "losses": "Lost supply and leakage"}
+PLAN_TABS = {"targets": "Targets", "projects": "Projects", "losses": "Prices of failure"}
 _SEARCH = ["algorithm", "seed", "seconds", "solves", "workers", "searches"]
 _PARAMETERS = {
     "guided-hs": ["hms", "ni"],
@@ -44,7 +44,8 @@ def keys_of(editor: Editor, section: str) -> tuple[list[str], list[str]]:
     in_c = editor.headloss != "D-W"
     law = editor.get(("ageing", "law"), "linear" if in_c else "roughness-growth")
     rate = {"linear": ["c_drop", "every"], "table": ["table"], "none": []}.get(law, ["growth"])
-    annual = editor.get(("design", "objective")) == "annual-cost"
+    aim = editor.get(("design", "objective"))
+    of_the_aim = {"annual-cost": ["annual_cost"], "shortfall": ["budget"]}.get(aim, [])
     return {
         "critical": (
             ["lowest_c", "c_step"] if in_c else ["highest_roughness", "roughness_step"],
@@ -83,7 +84,7 @@ def keys_of(editor: Editor, section: str) -> tuple[list[str], list[str]]:
                 "already_failing",
                 "split_pipes",
                 "shortest_segment",
-                *["annual_cost"] * annual,
+                *of_the_aim,
                 "evaluate",
                 "start",
             ],
@@ -94,6 +95,8 @@ def keys_of(editor: Editor, section: str) -> tuple[list[str], list[str]]:
                 "start_year",
                 "smallest_size",
                 "price_rise",
+                "worn_rate",
+                "least_return",
                 "carry_over",
                 "budget_curve",
                 "fixed",
@@ -158,7 +161,8 @@ def settings(editor: Editor, study: str) -> None:
             forms.inputs(editor, ("plan", key), inner, forms.others(inner), across=3)
     if own[1]:
         with next(tabs):
-            show(sections[0], own[1])
+            shown_already = ["budget"] if study == "design" else []
+            show(sections[0], [key for key in own[1] if key not in shown_already])
             if study in ("design", "plan") and editor.has_model:
                 forms.inputs(editor, (), Scenario, ["water_age"])
     for section in sections[1:]:

@@ -124,7 +124,7 @@ def _weighed(
     of_the_calendar = permitted & (np.isin(schedule.years, schedule.starts) | _first_of(by_her))
     usual = with_roads | (of_the_calendar & ~waits_for_them)
     is_pressing = schedule.modelled[decision] | ~usual.any(axis=1)
-    possible = usual | of_the_calendar | (_first_of(permitted) & is_pressing[:, None])
+    possible = usual | ((of_the_calendar | _first_of(permitted)) & is_pressing[:, None])
     return possible, usual
 
 

@@ -147,8 +147,6 @@ def _spent_in_full(planner: Planner, found: Solution, aim: Aim) -> Appraisal:
     first = found.claims.needed | (found.claims.worth > 0) | schedule.forced
     programme = schedule.idle.where(first, found.plan.programme._replace(then=schedule.idle.then))
     claims = replace(Claims.none(len(first)), worth=found.claims.worth)
-    dated = Dating(aim, planner.places, programme, claims).dated(
-        Chooser(aim).offered, spreads=False
-    )
+    dated = Dating(aim, planner.places, programme, claims).dated(Chooser(aim).offered)
     her_aim = replace(found.plan.aim, budget=aim.budget)
     return planner.gate.verify(dated, her_aim, Rigour.COMPARISON)

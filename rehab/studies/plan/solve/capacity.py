@@ -27,8 +27,10 @@ from rehab.studies.works.offering import levels_of, resistance, tariff_of
 
 INERTIA = 0.02
 """Of a work's price: the least that it costs to depart from the renewal."""
-TINY = 150
+TINY = 400
 """Works on offer. With no more, changes of one or two are solved outright."""
+SMALL = 2000
+"""Works on offer. With no more, the search has a last turn at all of them together."""
 WORK = 12_000_000
 """Attempts of ruin and recreate in a round, times the pipes, times the needs that are followed."""
 MOST_ATTEMPTS = 60
@@ -53,7 +55,12 @@ class CapacitySearch:
         """Places among the timeline's."""
         self._years = timeline.slots[self._slots]
         eves = [timeline.stage_of[Check(year, False)] for year in self._years[1:].tolist()]
-        self.stages = timeline.in_order([*timeline.demanding, *eves])
+        self._is_small = bool(timeline.searchable.sum() <= SMALL and timeline.modelled.all())
+        starts = []
+        if self._is_small and timeline.settings.prices_shortfalls:
+            starts = [timeline.stage_of[Check(year, True)] for year in self._years.tolist()]
+        self._follows_ageing = bool(starts)
+        self.stages = timeline.in_order([*timeline.demanding, *eves, *starts])
         """Those at which the search judges service."""
         entries = np.arange(len(timeline.options.pipe))
         self._levels = levels_of(
@@ -92,15 +99,27 @@ class CapacitySearch:
         touching.setdiag(0)
         return csr_array(touching.tocsr() > 0).astype(float)
 
-    def tariff(self, aim: Aim) -> Tariff:
-        """Each eve stands for the years since the one before."""
-        gate = self._gate
+    def _years_stood_for(self) -> np.ndarray:
+        """For each stage, in discounted years.
+
+        A small plan is judged as the ledger does it. In a large one, each eve stands for the years
+        since the one before, which takes half the solves.
+        """
         timeline = self._timeline
+        value = self._gate.ledger.value
+        if self._follows_ageing:
+            return np.asarray(timeline.shares_of_years(self.stages) @ value)
         checks = [timeline.checks[stage] for stage in self.stages]
         eves = [check.year for check in checks if not check.after_work]
         next_eve = np.searchsorted(eves, timeline.years, side="right")
-        value = dict(zip(eves, np.bincount(next_eve, gate.ledger.value), strict=True))
-        years = np.array([0 if check.after_work else value[check.year] for check in checks])
+        of_eve = dict(zip(eves, np.bincount(next_eve, value), strict=True))
+        return np.array([0 if check.after_work else of_eve[check.year] for check in checks])
+
+    def tariff(self, aim: Aim) -> Tariff:
+        """What each shortfall costs at each of the search's stages."""
+        gate = self._gate
+        timeline = self._timeline
+        years = self._years_stood_for()
         idle = gate.baseline.levels[self.stages]
         if (timeline.forced & timeline.modelled).any():
             variants = [timeline.variant(timeline.idle, stage) for stage in self.stages]
@@ -126,7 +145,10 @@ class CapacitySearch:
         units = np.flatnonzero((level > 0) & np.isfinite(offer.cost[offer.units, level, slot]))
         return offer.least.changed(units, level[units], slot[units])
 
-    def _offer(self, chooser: Chooser, prices: Prices | None, budget: np.ndarray) -> Offer:
+    def _offer(
+        self, chooser: Chooser, prices: Prices | None, budget: np.ndarray, alone: bool = False
+    ) -> Offer:
+        """A work costs what it displaces; but if the search chooses `alone`, just what it costs."""
         timeline = self._timeline
         aim = chooser.aim
         levels = self._levels
@@ -139,18 +161,21 @@ class CapacitySearch:
         setup_price = timeline.settings.projects.setup_cost * timeline.rise(self._years)
         of_budget = setup_price * (counted @ prices.budget_prices if prices else 0)
         renewal = np.zeros(len(timeline.decisions))
-        np.minimum.at(renewal, chooser.offered.decision, priced(chooser.offered, prices))
+        if not alone:
+            np.minimum.at(renewal, chooser.offered.decision, priced(chooser.offered, prices))
         # The search counts one site for each unit itself, and shares it.
         one_site = (aim.site_cost(self._years) + of_budget)[slot]
         displacing = priced(works, prices) - one_site - renewal[works.decision]
         least = INERTIA * aim.renewal_money * aim.ledger.present(works.works[0])
         is_forced = timeline.forced[levels.decision]
+        may_gain = is_forced[unit]
+        if alone:
+            offered = chooser.offered.option * timeline.horizon + chooser.offered.year
+            may_gain |= np.isin(option * timeline.horizon + works.year, offered)
 
         cost = np.full(is_offered.shape, np.inf)
         cost[~is_forced, 0, 0] = 0
-        cost[unit, level, slot] = np.where(
-            is_forced[unit], displacing, np.maximum(displacing, least)
-        )
+        cost[unit, level, slot] = np.where(may_gain, displacing, np.maximum(displacing, least))
         price = np.zeros(is_offered.shape)
         price[unit, level, slot] = works.spend.max(axis=1) - setup_price[slot]
         others = timeline.forced.copy()
@@ -197,7 +222,24 @@ class CapacitySearch:
             around = chooser.best(self._locks(solved.selection), rough=True).prices
             prices = _between(prices, around)
         search.offer = self._offer(chooser, prices, budget)
+        if self.can_choose_alone(aim):
+            effort = replace(effort, neighbours=0)
         solved = search.best(solved.selection, effort, say)
+        return Chosen(self._locks(solved.selection), self._claims(search, solved, aim))
+
+    def can_choose_alone(self, aim: Aim) -> bool:
+        """Whether the plan is so small that the search can weigh every work, the renewals too."""
+        return self._is_small and aim.has_budget and not aim.has_targets
+
+    def best_alone(self, chooser: Chooser, start: Programme) -> Chosen | None:
+        """As `best`, but against the budget itself. A price on it misleads where works are few and large."""
+        aim = chooser.aim
+        if not len(self._levels.decision) or not len(tariff := self.tariff(aim)):
+            return None
+        offer = self._offer(chooser, None, aim.budget, alone=True)
+        setup = self._gate.setup
+        search = ShortfallSearch(setup.stated, tariff, offer, self._variant, setup.job)
+        solved = search.best(self._selection(start, offer), _effort(search, quick=False))
         return Chosen(self._locks(solved.selection), self._claims(search, solved, aim))
 
     def _variant(self, selection: Selection, check: int) -> Variant:
@@ -252,7 +294,9 @@ def _between(first: Prices, second: Prices | None) -> Prices:
 def _effort(search: ShortfallSearch, quick: bool) -> Effort:
     works = int(np.isfinite(search.offer.cost).sum())
     if works <= TINY:
-        return Effort(rounds=3, attempts=works, neighbours=0 if quick else 240)
+        return Effort(
+            rounds=3, attempts=0 if quick else min(works, 90), neighbours=0 if quick else 120
+        )
     if quick:
         return Effort(rounds=1, attempts=0, mendings=8)
     size = search.offer.resistance.shape[1] * len(search.tariff)

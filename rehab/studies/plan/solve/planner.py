@@ -140,12 +140,17 @@ class ModelPlanner(Planner):
     ) -> tuple[Solution, Renewal]:
         aim = chooser.aim
         chosen = self._for_capacity(chooser, start, quick)
-        locks, claims = chosen or (None, Claims.none(len(self.schedule.decisions)))
         if not quick:
             self.job.say("Choosing the renewals")
-        renewal = chooser.best(locks, self._is_rough(chooser, quick))
-        plan = self.gate.verify(self.dated(chooser, renewal, claims), aim, rigour)
-        found = Solution(plan, claims, locks)
+        found, renewal = self._around(chooser, chosen, quick, rigour)
+        if chosen and not quick and self.capacity.can_choose_alone(aim):
+            together = self.capacity.best_alone(chooser, renewal.programme)
+            other, its_renewal = self._around(chooser, together, quick, rigour)
+            if other.plan.rank < found.plan.rank:
+                found = other
+                renewal = its_renewal
+        plan = found.plan
+        claims = found.claims
         is_small = self.gate.timeline.searchable.sum() <= ALL_UP_TO
         is_plain = aim.service is Service.AS_STATED and not claims.worth[~claims.needed].any()
         if self.gate.missed and is_small and is_plain and not quick:
@@ -153,6 +158,15 @@ class ModelPlanner(Planner):
             if polished.plan.rank < plan.rank:
                 return polished, again
         return found, renewal
+
+    def _around(
+        self, chooser: Chooser, chosen: Chosen | None, quick: bool, rigour: Rigour
+    ) -> tuple[Solution, Renewal]:
+        """The renewals chosen around some works, and the whole dated and checked."""
+        locks, claims = chosen or (None, Claims.none(len(self.schedule.decisions)))
+        renewal = chooser.best(locks, self._is_rough(chooser, quick))
+        plan = self.gate.verify(self.dated(chooser, renewal, claims), chooser.aim, rigour)
+        return Solution(plan, claims, locks), renewal
 
     def _polished(
         self, chooser: Chooser, renewal: Renewal, claims: Claims, rigour: Rigour

@@ -22,7 +22,7 @@ def from_records(proposal: Proposal) -> str:
     if not plan.works_cost:
         return _why_no_work(proposal) + targets.clause(proposal)
     if plan.aim.is_best_use and not proposal.is_hers:
-        return f"{_spending(proposal)} {_avoids(proposal)}.{targets.clause(proposal)}"
+        return f"{_spending(proposal)} It {_avoids(proposal)}.{targets.clause(proposal)}"
     what = "Your programme" if proposal.is_hers else "Renewal"
     cost = said("money", plan.works_cost)
     return f"{what} with a present cost of {cost} {_avoids(proposal)}.{targets.clause(proposal)}"
@@ -73,14 +73,13 @@ def _cost_alone(proposal: Proposal) -> str:
 
 
 def _spending(proposal: Proposal) -> str:
-    """The subject of a sentence."""
+    """A sentence on what is spent, and of what budget."""
     plan = proposal.plan
-    spent = said("money", plan.spend.sum())
-    if proposal.is_hers:
-        return f"Your programme, at {spent},"
-    if not np.isfinite(plan.aim.budget).all():
-        return f"Spending {spent}"
-    return f"Spending {spent} of the budget of {said('money', plan.aim.budget.sum())}"
+    who = "Your programme" if proposal.is_hers else "The plan"
+    text = f"{who} spends {said('money', plan.spend.sum())}"
+    if np.isfinite(plan.aim.budget).all():
+        text += f" of the budget of {said('money', plan.aim.budget.sum())}"
+    return f"{text}."
 
 
 def _avoids(proposal: Proposal) -> str:
@@ -99,14 +98,15 @@ def _what_it_buys(found: Planned) -> str:
         if shortfalls.is_any_left(found):
             return "No work is worth its cost at your prices."
         return f"No work is needed to hold {_scope(found)} until {until}, and no main is worn."
-    gains = []
+    lines = [_spending(proposal)]
     if change := shortfalls.change_at_horizon(found):
-        gains.append(f"takes {change}, in {until} and against no work")
+        lines.append(f"Against doing nothing, by {until} it takes {change}.")
     elif not shortfalls.is_any_left(found):
-        gains.append(f"holds {_scope(found)} until {until}")
-    if proposal.gate.no_work.breaks.sum() - found.plan.breaks.sum() >= NOTICED_BREAKS or not gains:
-        gains.append(_avoids(proposal))
-    return f"{_spending(proposal)} {'. It '.join(gains)}."
+        lines.append(f"It holds {_scope(found)} until {until}.")
+    avoided = proposal.gate.no_work.breaks.sum() - found.plan.breaks.sum()
+    if avoided >= NOTICED_BREAKS or len(lines) == 1:
+        lines.append(f"It {_avoids(proposal)}.")
+    return " ".join(lines)
 
 
 def _scope(found: Planned) -> str:

@@ -39,6 +39,25 @@ def keeps_todays(found: Planned) -> bool:
     return not any(service.below(each, asked).any() for each in levels.values())
 
 
+def decay(found: Planned) -> list[str]:
+    """Of the junction that is let off its limit, and loses most pressure by the horizon."""
+    if not found.plan.holds or not found.terms.let_off:
+        return []
+    service = found.gate.service
+    wants = found.gate.baseline.wants
+    at_horizon = found.gate.levels(found.plan.programme)[found.timeline.last]
+    lost = service.below(at_horizon, service.asked(Service.TODAYS)) * wants.is_everyday
+    if not lost.any():
+        return []
+    need = int(lost.argmax())
+    node = found.setup.network.junction_ids[wants.needs.junction[need]]
+    return [
+        f"What is let off gets worse: node {node} goes from "
+        f"{sentences.pressure_words(service.today[need])} today to "
+        f"{sentences.pressure_words(at_horizon[need])} in {found.timeline.horizon}."
+    ]
+
+
 def miss_rows(found: Planned) -> list[dict[str, object]]:
     """At each period's end, and between them where something fails anew."""
     timeline = found.timeline

@@ -131,6 +131,7 @@ def _sentences(found: Planned, works: pd.DataFrame) -> list[str]:
     stock = found.setup.stock
     lines = today.set_aside_sentences(found.terms)
     lines += service.while_barred(found)
+    lines += service.decay(found)
     lines += programme.in_words(works)
     if len(others := stock.length[~stock.modelled]):
         lines.append(

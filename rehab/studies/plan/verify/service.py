@@ -84,7 +84,5 @@ class ServiceLevels:
         """In each year, drawn straight between the stages that were solved."""
         timeline = self._timeline
         stages = timeline.in_order(levels)
-        checks = [timeline.checks[stage] for stage in stages]
-        moments = [check.year - (0 if check.after_work else 1e-6) for check in checks]
         costs = np.array([self._wants.costs(self._wants.short(levels[stage])) for stage in stages])
-        return ShortfallCosts(*(np.interp(timeline.years, moments, column) for column in costs.T))
+        return ShortfallCosts(*(costs.T @ timeline.shares_of_years(stages)))

@@ -76,6 +76,12 @@ class Timeline(Schedule):
         """From the earliest."""
         return sorted(set(stages), key=lambda stage: self.checks[stage])
 
+    def shares_of_years(self, stages: list[int]) -> np.ndarray:
+        """By stage and year: the weights that draw a figure straight between stages, given in order."""
+        checks = [self.checks[stage] for stage in stages]
+        moments = [check.year if check.after_work else check.year - 1e-6 for check in checks]
+        return np.array([np.interp(self.years, moments, row) for row in np.eye(len(stages))])
+
     def key_stages(self, programme: Programme | None) -> list[int]:
         """The ends of periods, the turns of demand, and both sides of each year with work on the model."""
         years: set[int] = set()
