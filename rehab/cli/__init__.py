@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that --help answers at once."""
 
+import gc
 import os
 import sys
 
@@ -11,6 +12,8 @@ def main() -> None:
     from rehab.cli.commands import app
 
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A study makes millions of lasting objects, and looking through them for cycles took a tenth of its time.
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="replace")
     try:

@@ -16,7 +16,8 @@ from rehab.job import Progress
 from rehab.parallel import executor
 from rehab.report.display import number
 from rehab.report.folder import check_destination
-from rehab.report.result import Result
+from rehab.report.helper import Helper, report_helper
+from rehab.report.result import Result, save_with
 from rehab.scenario.bundle import bundle
 from rehab.scenario.schema import Scenario
 
@@ -90,8 +91,8 @@ def _tell(result: Result, folder: Path | None) -> int:
     return 0 if result.summary["feasible"] else LIMITS_NOT_MET
 
 
-def saved(result: Result, out: Path, overwrite: bool, pdf: bool) -> Path:
-    if (folder := result.save(out, overwrite, pdf)) != out:
+def saved(helper: Helper, result: Result, out: Path, overwrite: bool, pdf: bool) -> Path:
+    if (folder := save_with(helper, result, out, overwrite, pdf)) != out:
         print(
             f"Warning: a file in {out} is open in another program, so this result is in {folder}."
         )
@@ -105,7 +106,9 @@ def run_one(
     if out:
         check_destination(out, overwrite)
         checkpoint = out.resolve().with_name(f"{out.resolve().name}.checkpoint")
-    with interruptible() as stop, progress_bar(stop) as show:
+    with interruptible() as stop, progress_bar(stop) as show, report_helper() as helper:
+        if out and pdf and scenario.search.workers != 1:
+            helper.warm_up()
         result = run(
             scenario,
             progress=show,
@@ -116,7 +119,7 @@ def run_one(
         )
         if out and checkpoint:
             show(Progress("Writing the report", 1))
-            out = saved(result, out, overwrite, pdf)
+            out = saved(helper, result, out, overwrite, pdf)
             if checkpoint.exists():
                 checkpoint.unlink()
     return _tell(result, out)
@@ -140,12 +143,14 @@ def run_batch(
     for name in names:
         check_destination(out / name, overwrite)
     tasks, status = [(bundle(scenario), scenario.name) for scenario in scenarios], 0
-    with interruptible() as stop, executor(workers, scheduler) as pool:
+    with interruptible() as stop, executor(workers, scheduler) as pool, report_helper() as helper:
         for at in range(0, len(tasks), pool.workers):
             for name, result in zip(
                 names[at:], pool.map(run_bundle, tasks[at : at + pool.workers]), strict=False
             ):
-                status = max(status, _tell(result, saved(result, out / name, overwrite, pdf)))
+                status = max(
+                    status, _tell(result, saved(helper, result, out / name, overwrite, pdf))
+                )
             if stop.is_set():
                 break
     return status

@@ -18,6 +18,9 @@ SAMPLED = 6
 class Confirm(Enum):
     NOTHING = auto()
     """For a search, whose answer will be confirmed."""
+    VERDICTS = auto()
+    """For a state whose failures are only counted: each load that binds, and samples of the fires that
+    fail and that hold."""
     WHAT_BINDS = auto()
     """Each load that fails or binds, and a sample of the other fires."""
     FULLY = auto()

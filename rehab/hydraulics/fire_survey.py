@@ -80,7 +80,7 @@ def survey_fires(
     if not (case.loading.fast.held and case.calm.converged):
         return _by_epanet(case, fires, executor)
     # A fire that is solved again is left out of the extremes, so that they are EPANET's.
-    counted_up_to = np.inf if confirm is Confirm.NOTHING else -BINDING
+    counted_up_to = np.inf if confirm in (Confirm.NOTHING, Confirm.VERDICTS) else -BINDING
     if all(limits_only_pressure(standard, case.load) for standard in case.standards):
         surveys, excess = _swept(case, fires, counted_up_to, executor)
     else:
@@ -93,6 +93,10 @@ def survey_fires(
     with_room = np.flatnonzero(excess < -BINDING)
     with_room = with_room[np.argsort(-excess[with_room], kind="stable")]
     chosen = np.unique(np.r_[undecided, with_room[:TIGHTEST], spread(with_room)])
+    if confirm is Confirm.VERDICTS:
+        failing = np.flatnonzero(excess > BINDING)
+        binding = np.setdiff1d(undecided, failing)
+        chosen = np.unique(np.r_[binding, spread(failing), spread(with_room)])
     expected = {fires[at]: float(excess[at]) for at in chosen}
     confirmed = _by_epanet(case, list(expected), executor.in_threads())
     if difference := _disagreement(case, expected, confirmed):

@@ -111,6 +111,8 @@ def losses(
         )
     given = model, moment, draw._replace(full_pressure=full_pressure), weight
     rows = np.zeros((len(shut), len(_Row._fields)))
+    # Processes take longer to start than the fast solver takes over a town.
+    executor = executor.in_threads(fast and model.network.n_pipes <= SCREENED_FROM)
 
     def solve(sweep: Callable[..., np.ndarray], which: np.ndarray) -> np.ndarray:
         size = max(SWEEP_SHARE // 5, -(-len(which) // MOST_TASKS))

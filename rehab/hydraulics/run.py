@@ -87,7 +87,7 @@ class Run:
     def cut_off(self) -> np.ndarray:
         """Junctions that closed links part from every source at some step."""
         layouts = {row.tobytes(): row for row in self.is_open}
-        return np.any([self.network.cut_off(row) for row in layouts.values()], axis=0)
+        return np.any([self.network.cut_off_often(row) for row in layouts.values()], axis=0)
 
     @cached_property
     def lasts(self) -> np.ndarray:

@@ -26,6 +26,7 @@ from typing import Any
 import numpy as np
 
 from rehab.errors import EngineError, InputError
+from rehab.hydraulics.batch.availability import loaded_kernel
 
 _CODE_PAGE = "mbcs" if sys.platform == "win32" else None
 _OPENING = threading.Lock()  # EN_open tokenises with strtok
@@ -242,7 +243,7 @@ class Project:
     def reader(self, what: Node | Link, indices: np.ndarray) -> Callable[[], np.ndarray]:
         """A function that reads these values.
 
-        2.2 gives one value a call, so the arguments are converted once and the loop is left to map.
+        2.2 gives one value a call, so the loop is left to compiled code, or else to map.
         """
         name = "EN_getnodevalue" if isinstance(what, Node) else "EN_getlinkvalue"
         every = self.nodes if isinstance(what, Node) else self.links
@@ -257,8 +258,15 @@ class Project:
         places = [ctypes.byref(buffer, 8 * at) for at in range(len(indices))]
         handle, code = self._handle_argument, ctypes.c_int.from_param(int(what))
 
+        addresses = ctypes.cast(getter, ctypes.c_void_p).value, self._handle.value
+        numbered = (indices + 1).astype(np.int32)
+
         def read() -> np.ndarray:
-            if any(map(getter, repeat(handle), numbers, repeat(code), places)):
+            if kernel := loaded_kernel():
+                failed = kernel.copy_values(*addresses, numbered, int(what), values.ctypes.data)
+            else:
+                failed = any(map(getter, repeat(handle), numbers, repeat(code), places))
+            if failed:
                 raise EngineError(f"EPANET refused to give {what.name}.")
             return values.copy()
 

@@ -60,12 +60,15 @@ class Block:
     section: str
     header: Row
     rows: list[Row] = field(default_factory=list)
+    unread: list[str] = field(default_factory=list)
+    """Lines that stand before the rows."""
 
 
 class Document:
     """Blocks in the file's order. Text before the first section or after [END] has section ""."""
 
-    def __init__(self, name: str, content: str) -> None:
+    def __init__(self, name: str, content: str, unread: tuple[str, ...] = ()) -> None:
+        """The sections that are `unread` are kept as plain lines, which is far quicker."""
         self.name = name
         self.blocks = [Block("", Row(0, "", []))]
         ended = False
@@ -77,6 +80,9 @@ class Document:
                     Block(section, Row(number, text if exact else f"[{section}]", []))
                 )
                 ended = section == "END"
+                continue
+            if self.blocks[-1].section in unread:
+                self.blocks[-1].unread.append(text)
                 continue
             tokens = [a or b for a, b in _TOKEN.findall(data)] if '"' in data else data.split()
             odd_spaces = not data.isascii() and bool(re.search(r"[^\S \t]", data))
@@ -121,6 +127,7 @@ class Document:
         for block in self.blocks:
             if block.header.text:
                 lines.append(block.header.text)
+            lines += block.unread
             for row in block.rows:
                 lines += _lines(row, block.section)
         return "\n".join(lines) + "\n"

@@ -33,7 +33,8 @@ def patched(
     pump_curve: tuple[str, float, float] | None = None,
 ) -> str:
     """The model with these pipes, its demands times `growth`, and a pump set to (flow, head)."""
-    document = Document(network.name, network.text)
+    unread = () if splits else ("COORDINATES", "VERTICES", "JUNCTIONS", "DEMANDS", "TAGS")
+    document = Document(network.name, network.text, unread)
     links = {row.tokens[0] for row in document.rows(*LINKS)}
     nodes = {row.tokens[0] for row in document.rows(*NODES)}
     rows = list(document.rows("PIPES"))

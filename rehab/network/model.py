@@ -13,6 +13,8 @@ from rehab.units import FOOT, INCH, factor
 PLACEHOLDER_DIAMETER = 0.005
 """A pipe narrower than this stands for one not yet built."""
 
+MOST_LAYOUTS = 200
+
 
 class Pipes(NamedTuple):
     """The state of pipes: bore and roughness, and those of a parallel (bore 0 if there is none).
@@ -161,3 +163,18 @@ class Network:
         graph = coo_array((np.ones(len(ends[0]), bool), ends), shape=(size, size))
         _, part = connected_components(graph, directed=False)
         return ~np.isin(part[: self.n_junctions], part[self.n_junctions :])
+
+    def cut_off_often(self, is_open: np.ndarray) -> np.ndarray:
+        """As `cut_off`, but remembered, since all runs pass through the same few layouts."""
+        layout = np.packbits(is_open).tobytes()
+        known = self._cut_off_by_layout
+        if layout in known:
+            return known[layout]
+        cut_off = self.cut_off(is_open)
+        if len(known) < MOST_LAYOUTS:
+            known[layout] = cut_off
+        return cut_off
+
+    @cached_property
+    def _cut_off_by_layout(self) -> dict[bytes, np.ndarray]:
+        return {}

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from PIL import Image
 
 from gis.maps import MapLayer, NetworkMap
 from rehab.report.colours import LIMITS, TONES, series_colours
@@ -20,7 +22,7 @@ from rehab.report.fonts import families
 from rehab.studies.findings import Chart
 from rehab.studies.risk.grid import BANDS, band
 
-DOTS_AN_INCH = 260
+DOTS_AN_INCH = 220
 _MARKERS = "os^Dv<>"
 
 
@@ -30,13 +32,21 @@ def _literal(text: object) -> str:
 
 
 def to_bytes(figure: Figure, kind: str) -> bytes:
-    buffer, texts = io.BytesIO(), figure.findobj(Text)
-    if len(fonts := families(own.get_text() for own in texts)) > 1:
+    """The file of a figure, such as svg or png. A bmp takes no time to pack and unpack."""
+    texts = figure.findobj(Text)
+    if len(fonts := families(text.get_text() for text in texts)) > 1:
         for text in texts:
             text.set_fontfamily(fonts)
+    buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing")
-        figure.savefig(buffer, format=kind, dpi=DOTS_AN_INCH)
+        if kind == "bmp":
+            figure.set_dpi(DOTS_AN_INCH)
+            canvas = FigureCanvasAgg(figure)
+            canvas.draw()
+            Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(buffer, kind)
+        else:
+            figure.savefig(buffer, format=kind, dpi=DOTS_AN_INCH)
     return buffer.getvalue()
 
 

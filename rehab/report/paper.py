@@ -73,7 +73,7 @@ def text(words: str, style: str, **more: Any) -> Paragraph:
 
 def picture(figure: Figure, width: float) -> Image:
     return Image(
-        io.BytesIO(to_bytes(figure, "png")),
+        io.BytesIO(to_bytes(figure, "bmp")),
         width,
         width * figure.get_figheight() / figure.get_figwidth(),
         mask=None,

@@ -2,7 +2,6 @@
 
 import json
 import math
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from rehab.errors import InputError
-from rehab.parallel import Processes
 from rehab.report import view as stored
 from rehab.report.folder import MANIFEST, files_in, whole_folder
+from rehab.report.helper import Helper, report_helper
 from rehab.report.view import View
 from rehab.scenario.bundle import Bundle, bundle
 from rehab.scenario.files import load_scenario
@@ -21,6 +20,7 @@ from rehab.tables.text import read_bytes
 
 FORMAT = 1
 LARGE_CELLS = 150_000
+"""From so many, the workbook takes as long as all the other files."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,44 +51,60 @@ class Result:
 
         Returns the folder: one beside it, if a file of the earlier result is open in another program.
         """
-        from rehab.report.layers import write_layers
-        from rehab.report.page import report_html
-        from rehab.report.workbook import workbook
+        with report_helper() as helper:
+            return save_with(helper, self, Path(folder), overwrite, pdf)
 
-        tables = {"pipes": self.pipes, "nodes": self.nodes} | self.tables
-        large = sum(frame.size for frame in tables.values()) > LARGE_CELLS
-        with (
-            whole_folder(Path(folder), overwrite) as landing,
-            Processes(1) as helper,
-            ThreadPoolExecutor(1) as waiter,
-        ):
-            draft = landing.draft
-            # A city's workbook takes as long as all the rest, so another process writes it meanwhile.
-            bare = replace(self.view, drawing=replace(self.view.drawing, links=[], nodes=[]))
-            book = waiter.submit(helper.apart, workbook, [bare]) if large else None
-            files = self.models | {
-                "report.html": report_html(self.view).encode(),
-                "view.json": stored.dumps(self.view).encode(),
-            }
-            if pdf:
-                from rehab.report.pdf import report_pdf
 
-                files["report.pdf"] = report_pdf(self.view)
-            for name, frame in tables.items():
-                if len(frame.columns):
-                    files[f"{name}.csv"] = frame.to_csv(
-                        index=False, float_format="%.12g", lineterminator="\n"
-                    ).encode()
-            if self.inputs:
-                self.inputs.write(draft)
-                write_layers(self.view, draft)
-            files["results.xlsx"] = book.result()[0] if book else workbook(self.view)
-            for name, content in files.items():
-                (draft / name).parent.mkdir(exist_ok=True)
-                (draft / name).write_bytes(content)
-            summary = self.summary | {"files": files_in(draft)}
-            (draft / MANIFEST).write_text(json.dumps(summary, indent=2, allow_nan=False), "utf-8")
-        return landing.folder
+def save_with(helper: Helper, result: Result, folder: Path, overwrite: bool, pdf: bool) -> Path:
+    """As `Result.save`, with a helper that may be warm already."""
+    from rehab.report.layers import write_layers
+    from rehab.report.page import report_html
+
+    view = result.view
+    tables = {"pipes": result.pipes, "nodes": result.nodes} | result.tables
+    writers = {"results.xlsx": _workbook}
+    if pdf:
+        writers["report.pdf"] = _pdf
+    coming = {}
+    if sum(frame.size for frame in tables.values()) > LARGE_CELLS:
+        bare = replace(view, drawing=replace(view.drawing, links=[], nodes=[]))
+        coming["results.xlsx"] = helper.write(writers.pop("results.xlsx"), bare)
+    elif pdf and helper.is_warm:
+        coming["report.pdf"] = helper.write(writers.pop("report.pdf"), view)
+    with whole_folder(folder, overwrite) as landing:
+        draft = landing.draft
+        files = result.models | {
+            "report.html": report_html(view).encode(),
+            "view.json": stored.dumps(view).encode(),
+        }
+        files |= {name: writer(view) for name, writer in writers.items()}
+        for name, frame in tables.items():
+            if len(frame.columns):
+                files[f"{name}.csv"] = frame.to_csv(
+                    index=False, float_format="%.12g", lineterminator="\n"
+                ).encode()
+        if result.inputs:
+            result.inputs.write(draft)
+            write_layers(view, draft)
+        files |= {name: future.result() for name, future in coming.items()}
+        for name, content in files.items():
+            (draft / name).parent.mkdir(exist_ok=True)
+            (draft / name).write_bytes(content)
+        summary = result.summary | {"files": files_in(draft)}
+        (draft / MANIFEST).write_text(json.dumps(summary, indent=2, allow_nan=False), "utf-8")
+    return landing.folder
+
+
+def _workbook(view: View) -> bytes:
+    from rehab.report.workbook import workbook
+
+    return workbook(view)
+
+
+def _pdf(view: View) -> bytes:
+    from rehab.report.pdf import report_pdf
+
+    return report_pdf(view)
 
 
 def plain(value: Any) -> Any:

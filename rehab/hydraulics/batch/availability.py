@@ -46,6 +46,11 @@ def kernel() -> ModuleType:
             config.CACHE_DIR = usual
 
 
+def loaded_kernel() -> ModuleType | None:
+    """The compiled functions if some study has loaded them already, so that they cost nothing more."""
+    return kernel() if kernel.cache_info().currsize else None
+
+
 def is_compiled() -> bool:
     """Raises Unavailable if numba cannot load."""
     try:

@@ -8,6 +8,7 @@ import numpy as np
 from rehab.hydraulics.batch.availability import Unavailable
 from rehab.hydraulics.batch.hydrants import Hydrants
 from rehab.hydraulics.batch.runs import Running, record_all
+from rehab.hydraulics.engine import engine
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.sensitivity import Sensitivity
 from rehab.hydraulics.solution import Draw
@@ -44,3 +45,4 @@ def exercise() -> None:
     sensitivity = Sensitivity(model, record[0][0], compiled=True)
     sensitivity.head_rows(sites)
     sensitivity.change(sites, network.pipes)
+    engine(model).solve()

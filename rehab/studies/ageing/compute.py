@@ -154,6 +154,7 @@ class _Years:
             growth=self.growth(first),
             held=found,
             stated=found,
+            fire_flow={},
         )
         return Course(states, first, with_fire_flows(failure, "worst", self.setup.job.executor))
 

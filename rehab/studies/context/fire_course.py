@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from rehab.hydraulics.fire import available_flow
 from rehab.hydraulics.loading import NO_FIRE, Load
 from rehab.parallel import Executor
@@ -24,6 +26,8 @@ def fire_course(setup: Setup, courses: dict[str, dict[int, State]]) -> FireCours
         return None
 
     def flow(state: State) -> float:
+        if np.isfinite(known := state.available(load)):
+            return known
         return float(
             available_flow(
                 setup.stated, state.pipes, load.case, state.growth, Executor(), [load.fire]

@@ -69,7 +69,7 @@ def _solved_together(standard: Standard, confirm: Confirm, variants: list[Varian
 
 
 def with_fire_flows(state: State, which: Fires, executor: Executor) -> State:
-    """Finds the flow available at these of its fires."""
+    """Finds the flow available at these of its fires, where it is not known yet."""
     stated = state.standard.stated or state.standard
     worst = [found.missing[:1] for found in (state.held, state.stated)]
     loads = (
@@ -79,7 +79,10 @@ def with_fire_flows(state: State, which: Fires, executor: Executor) -> State:
     for number, case in enumerate(stated.loading.cases):
         sites = sorted({load.fire for load in loads if load.case == number} - {NO_FIRE})
         if sites := list(case.fires) if which == "every" else sites:
-            flows[number] = available_flow(
-                stated, state.pipes, number, state.growth, executor, sites
+            known = state.fire_flow.get(
+                number, np.full(stated.loading.model.network.n_junctions, np.nan)
             )
+            unknown = [site for site in sites if np.isnan(known[site])]
+            found = available_flow(stated, state.pipes, number, state.growth, executor, unknown)
+            flows[number] = np.fmax(known, found)
     return replace(state, fire_flow=flows)

@@ -224,7 +224,7 @@ def _areas(
 
 
 def _fire(timeline: Timeline, no_work: list[State], plan: Appraisal) -> FireCourse | None:
-    if not no_work:
+    if not no_work or timeline.setup.job.stop.is_set():
         return None
     setup = timeline.setup
     today = {setup.scenario.today: setup.today}

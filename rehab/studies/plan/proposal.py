@@ -1,5 +1,6 @@
 """A plan with all that is set beside it, whether or not there is a model."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -85,15 +86,25 @@ def compared(planner: Planner, found: Solution, proposal: Proposal) -> Proposal:
     found = replace(found, plan=plan)
     if proposal.is_hers:
         return replace(proposal, rivals=rules_of_thumb(planner, plan))
-    is_best_use = planner.schedule.settings.objective == "best-use"
+    schedule = planner.schedule
+    job = planner.job
+    # Each half has a planner of its own, so that neither depends on how far the other has come.
+    with ThreadPoolExecutor(1 if job.settings.solves else job.executor.threads) as threads:
+        courses = None
+        if schedule.settings.objective == "best-use":
+            courses = threads.submit(alternatives, planner.apart(), found)
+        rivals, curve = threads.submit(_rivals_and_budgets, planner.apart(), found).result()
     return replace(
         proposal,
-        rivals=rules_of_thumb(planner, plan) | proposal.rivals,
-        alternatives=alternatives(planner, found) if is_best_use else {},
-        curve=what_money_buys(planner, found)
-        if planner.schedule.weighs_renewal
-        else proposal.curve,
+        rivals=rivals | proposal.rivals,
+        alternatives=courses.result() if courses else {},
+        curve=curve if schedule.weighs_renewal else proposal.curve,
     )
+
+
+def _rivals_and_budgets(planner: Planner, found: Solution) -> tuple[dict[str, Appraisal], Curve]:
+    rivals = rules_of_thumb(planner, found.plan)
+    return rivals, what_money_buys(planner, found) if planner.schedule.weighs_renewal else []
 
 
 def best_of(planner: Planner, proposal: Proposal) -> Appraisal:

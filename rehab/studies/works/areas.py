@@ -7,10 +7,12 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from rehab.hydraulics import screening
 from rehab.hydraulics.ceiling import branches
 from rehab.hydraulics.limits import LOW_PRESSURE, Standard
 from rehab.hydraulics.loading import NO_FIRE, Load
 from rehab.hydraulics.misses import Miss
+from rehab.hydraulics.screening import Variant
 from rehab.hydraulics.sensitivity import Sensitivity
 from rehab.hydraulics.solution import Solution
 from rehab.hydraulics.survey import survey
@@ -91,7 +93,8 @@ def find_areas(no_work: list[State]) -> list[Area]:
     for state in no_work:
         loads = {a.misses[0].load for a, own in areas[:MOST_AREAS] if own is state}
         instants = sorted(load for load in loads if not cases[load.case].span)
-        solutions |= {a: s.first for a, s in loading.solve(state.pipes, instants, state.growth)}
+        solved = screening.solve(loading, Variant(state.pipes, state.growth), instants)
+        solutions |= {load: solution.first for load, solution in solved.items()}
         solutions |= {
             a: loading.calm(state.pipes, a.case, state.growth) for a in loads - set(instants)
         }
@@ -159,7 +162,9 @@ def _diagnosed(area: Area, state: State, solution: Solution | None, branch: np.n
     miss = area.misses[0]
     if solution is None or not solution.converged or solution.cut_off[miss.element]:
         return area
-    sensitivity, network = Sensitivity(state.standard.loading.model, solution), solution.network
+    loading = state.standard.loading
+    sensitivity = Sensitivity(loading.model, solution, compiled=any(loading.fast))
+    network = solution.network
     lost = sensitivity.head_lost(miss.element)
     if miss.load.fire == NO_FIRE and miss.excess > 0.9 * lost.sum():
         room = (

@@ -199,11 +199,13 @@ class CapacitySearch:
     def best(
         self, chooser: Chooser, start: Programme | None = None, quick: bool = False
     ) -> Chosen | None:
-        """None if nothing is short, or no work is on offer."""
+        """None if nothing is short, no work is on offer, or she has asked to stop."""
         aim = chooser.aim
-        if not len(self._levels.decision) or not len(tariff := self.tariff(aim)):
-            return None
         job = self._gate.setup.job
+        if job.stop.is_set() or not len(self._levels.decision):
+            return None
+        if not len(tariff := self.tariff(aim)):
+            return None
         prices = chooser.best(rough=True).prices
         budget = aim.budget - self._kept_for_targets(aim, tariff)
         offer = self._offer(chooser, prices, budget)
@@ -218,7 +220,7 @@ class CapacitySearch:
         solved = search.best(first, replace(effort, rounds=1 if quick else 2, neighbours=0), say)
         if tariff.missed(solved.levels).any():
             budget = aim.budget
-        if prices and aim.has_budget:
+        if prices and aim.has_budget and not job.stop.is_set():
             around = chooser.best(self._locks(solved.selection), rough=True).prices
             prices = _between(prices, around)
         search.offer = self._offer(chooser, prices, budget)

@@ -4,6 +4,7 @@ So it solves the loads that are likely to bind, and any that the gate has seen t
 long to repeat is followed by a sketch.
 """
 
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -50,6 +51,14 @@ class GuidedSearch:
         self._sketches: list[Sketch] = []
         self.binding: list[Load] = []
         """The loads that have bound in some search, or failed at the gate."""
+
+    def apart(self) -> "GuidedSearch":
+        """One that knows what this does, and learns on its own from here."""
+        other = copy(self)
+        other._failed = list(self._failed)
+        other._sketches = list(self._sketches)
+        other.binding = list(self.binding)
+        return other
 
     @property
     def offered(self) -> np.ndarray:

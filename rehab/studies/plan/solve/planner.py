@@ -6,8 +6,10 @@
 4. The gate checks the result, which is mended and checked again for as long as it fails.
 """
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -52,6 +54,10 @@ class Planner:
     @cached_property
     def places(self) -> list[Footprint]:
         return footprints(self.schedule)
+
+    def apart(self) -> Self:
+        """One that knows what this does, and can work beside it."""
+        return self
 
     def solve(self, aim: Aim, start: Solution | None = None, quick: bool = False) -> Solution:
         """A quick one is for a comparison: it is searched less, and checked at that rigour."""
@@ -112,6 +118,13 @@ class ModelPlanner(Planner):
     @cached_property
     def capacity(self) -> CapacitySearch:
         return CapacitySearch(self.gate)
+
+    def apart(self) -> Self:
+        """One that knows what this does, and can work beside it."""
+        other = copy(self)
+        other.gate = self.gate.apart()
+        other.guided = self.guided.apart()
+        return other
 
     def solve(self, aim: Aim, start: Solution | None = None, quick: bool = False) -> Solution:
         """A quick one is for a comparison: it is searched less, and checked at that rigour."""

@@ -20,9 +20,9 @@ class Rigour(IntEnum):
     SEARCH = 0
     """A step on the way, by the fast solver alone."""
     COMPARISON = 1
-    """EPANET confirms the horizon."""
+    """EPANET confirms what binds at the horizon, and a sample of the rest."""
     FULL = 2
-    """Every load and every year. EPANET confirms each."""
+    """Every load and every year. EPANET confirms each that fails or binds, and each period's end."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -79,7 +79,7 @@ def workers_for(setup: Setup, standard: Standard) -> Executor:
 
 
 def baseline(timeline: Timeline) -> Baseline:
-    """EPANET confirms the years that are reported: the ends of periods."""
+    """EPANET confirms the horizon in full, and what is counted at the other ends of periods."""
     setup = timeline.setup
     setup.job.say("Ageing the network with no work")
     losses = timeline.settings.losses
@@ -88,9 +88,16 @@ def baseline(timeline: Timeline) -> Baseline:
     standard = setup.stated.skipping(ample_fires(wants, watched))
     years = sorted({check.year for check in timeline.checks})
     variants = [Variant(timeline.base(year), timeline.growth(year)) for year in years]
-    confirm = [Confirm.FULLY if year in timeline.ends else Confirm.NOTHING for year in years]
-    tasks = list(zip(variants, confirm, strict=True))
-    solved = workers_for(setup, standard).map(partial(_no_work, standard), tasks)
+    confirm = dict.fromkeys(timeline.ends.tolist(), Confirm.VERDICTS)
+    confirm[timeline.horizon] = Confirm.FULLY
+    if setup.job.stop.is_set():
+        confirm = {}
+    tasks = [
+        (variant, confirm.get(year, Confirm.NOTHING))
+        for year, variant in zip(years, variants, strict=True)
+    ]
+    # The horizon takes longest, so it is begun first.
+    solved = workers_for(setup, standard).map(partial(_no_work, standard), tasks[::-1])[::-1]
     levels = wants.levels(variants, watched, setup.job.executor)
 
     states = []

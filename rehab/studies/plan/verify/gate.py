@@ -1,5 +1,6 @@
 """The gate: a programme is priced against the budget to date, and solved on its real dates."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -73,6 +74,12 @@ class ModelGate(Gate):
         """Another, which lets other limits off."""
         return ModelGate(self.ledger, self.baseline, terms)
 
+    def apart(self) -> "ModelGate":
+        """One that remembers what this has solved, and can be used beside it."""
+        other = copy(self)
+        other._solved = dict(self._solved)
+        return other
+
     @cached_property
     def missed(self) -> list[Miss]:
         """What fails with no work at the stages that ask most, and is not let off."""
@@ -113,7 +120,10 @@ class ModelGate(Gate):
         )
 
     def _forget_all_but_the_last(self) -> None:
-        self._solved = dict(list(self._solved.items())[-1:])
+        """No work at all is kept too, since every comparison asks for it."""
+        idle = np.array(self.timeline.idle).tobytes()
+        kept = {key: states for key, states in self._solved.items() if key[0] == idle}
+        self._solved = kept | dict(list(self._solved.items())[-1:])
 
     def _needs_levels(self, aim: Aim) -> bool:
         settings = self.timeline.settings
@@ -164,12 +174,16 @@ class ModelGate(Gate):
 
     def _task(self, programme: Programme, stage: int, rigour: Rigour, is_key: bool) -> _Task:
         timeline = self.timeline
-        is_confirmed = rigour is Rigour.FULL or (rigour > Rigour.SEARCH and stage == timeline.last)
+        confirm = Confirm.NOTHING
+        if rigour is Rigour.FULL:
+            confirm = Confirm.FULLY if stage in timeline.demanding else Confirm.WHAT_BINDS
+        elif rigour is Rigour.COMPARISON and stage == timeline.last:
+            confirm = Confirm.VERDICTS
         return _Task(
             self.terms.held.skipping(self._left_out(stage, rigour, is_key)),
             timeline.variant(programme, stage),
             stage,
-            Confirm.FULLY if is_confirmed else Confirm.NOTHING,
+            confirm,
             as_stated_too=rigour > Rigour.SEARCH and stage in timeline.demanding,
         )
 

@@ -76,10 +76,11 @@ class Chooser:
         if not len(every):
             return Renewal(every.schedule.idle, None)
         relaxed = self._relaxed(model)
-        if rough and not (locks and self.junctions is not None):
+        stop = every.schedule.basis.job.stop
+        if stop.is_set() or (rough and not (locks and self.junctions is not None)):
             return Renewal(every.programme(_rounded(model, relaxed.share)), relaxed)
         relaxed, bound = self._with_sites(model, relaxed, 0 if rough else FIRST_CANDIDATES)
-        if rough:
+        if rough or stop.is_set():
             return Renewal(every.programme(_rounded(model, relaxed.share)), relaxed)
         return Renewal(every.programme(self._whole(model, relaxed, GAP * abs(bound))), relaxed)
 
@@ -144,7 +145,8 @@ class Chooser:
             lowest = np.zeros(len(model.required))
             np.minimum.at(lowest, every.decision[~used], hope[~used])
             beyond = float(lowest.sum())
-            if beyond > -GAP * abs(self.aim.with_no_work + relaxed.objective):
+            is_close = beyond > -GAP * abs(self.aim.with_no_work + relaxed.objective)
+            if is_close or every.schedule.basis.job.stop.is_set():
                 break
         return relaxed, self.aim.with_no_work + relaxed.objective + beyond
 
