@@ -58,14 +58,15 @@ class FireGround:
         most: float,
         executor: Executor | None = None,
         emphasis: np.ndarray | None = None,
+        first_try: float | None = None,
     ) -> Available:
         """The flows of sites that `can_give`, up to `most`. With an `emphasis`, their bottlenecks too."""
         model = self.standard.loading.model
         hydrants = Hydrants(
             model, self.calm, self.least, self.standard.residual[self.case], executor
         )
-        first_try = np.full(len(sites), self.required)
-        return hydrants.available(sites, first_try, most, self.precision, emphasis)
+        first_tries = np.full(len(sites), first_try or self.required)
+        return hydrants.available(sites, first_tries, most, self.precision, emphasis)
 
     def by_epanet(self, sites: np.ndarray) -> np.ndarray:
         """The flows of sites that `can_give`, by EPANET alone."""

@@ -7,7 +7,7 @@ import numpy as np
 from rehab.hydraulics import screening
 from rehab.hydraulics.batch.steady import HeldState
 from rehab.hydraulics.batch.tables import FLOW_POWER, SMALLEST_PART
-from rehab.hydraulics.fire import MOST, FireGround
+from rehab.hydraulics.fire import FireGround
 from rehab.hydraulics.held import held_engine
 from rehab.hydraulics.limits import Standard
 from rehab.hydraulics.loading import Load, Loading, Solved
@@ -22,6 +22,10 @@ NO_SUPPLY = -200.0
 MOST_MOMENTS = 6
 """Of a run, at which the causes of its lowest pressures are sought."""
 JUNCTIONS_AT_ONCE = 200
+AMPLE = 1.2
+"""Of the flow required. A site's flow is followed no further than this, unless its causes are sought."""
+FOLLOWED = 2.0
+"""Then it is followed this far, to tell how much a work has left in hand."""
 LEAST_FIRE = 0.05
 """Of the flow required. A site that gives less is looked at with this much drawn."""
 
@@ -48,7 +52,7 @@ class Supply(NamedTuple):
     """The first three have a value for each need."""
 
     level: np.ndarray
-    """For a fire, the share of its flow that is available, up to three. Otherwise the pressure in metres."""
+    """For a fire, the share of its flow that is available, up to a cap. Otherwise the pressure in metres."""
     limiting: np.ndarray
     """The junction whose pressure sets the level."""
     slope: np.ndarray
@@ -135,7 +139,8 @@ def _of_fires(ground: FireGround, sites: np.ndarray, emphasis: np.ndarray | None
     causes = [np.zeros(0, CAUSE)]
     left = np.flatnonzero(ground.can_give(sites))
     if ground.standard.loading.fast.held and len(left):
-        found = ground.by_fast_solver(sites[left], MOST * ground.required, None, emphasis)
+        most = (AMPLE if emphasis is None else FOLLOWED) * ground.required
+        found = ground.by_fast_solver(sites[left], most, None, emphasis, first_try=most)
         settled = left[found.settled]
         flow[settled] = found.flow[found.settled]
         limiting[settled] = found.tightest[found.settled]

@@ -16,7 +16,7 @@ from rehab.hydraulics.limits import LOW_PRESSURE, TOLERANCE, Standard
 from rehab.hydraulics.loading import Load
 from rehab.hydraulics.misses import Miss, Survey
 from rehab.hydraulics.screening import Variant
-from rehab.hydraulics.supply import NO_SUPPLY, Needs, measure
+from rehab.hydraulics.supply import AMPLE, NO_SUPPLY, Needs, measure
 from rehab.hydraulics.survey import survey
 from rehab.parallel import Executor
 from rehab.search.problem import DEAR_RUN
@@ -24,8 +24,6 @@ from rehab.studies.context.customers import count_customers
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
 
-AMPLE = 1.2
-"""The level of a fire that is known to have at least so much, and was not solved further."""
 AMPLE_PRESSURE = 3.0
 """Metres in hand beyond which a junction is not followed."""
 HALF = 0.5
@@ -131,7 +129,8 @@ class Wants:
         return levels
 
     def with_flows(self, state: State, levels: np.ndarray, watched: np.ndarray) -> State:
-        """The state, with the fire flows that these levels stand for."""
+        """The state, with the fire flows that these levels stand for. An ample one stands for none."""
+        watched = watched & (levels < AMPLE - 1e-6)
         flows = {}
         for number in self.standard.residual:
             places = np.flatnonzero(watched & self.needs.is_fire & (self.needs.case == number))

@@ -1,5 +1,6 @@
 """The best programme for a model within the budget, beside other strategies and budgets."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -83,7 +84,7 @@ def compute(setup: Setup) -> Planned:
 
 
 def _optimised(planner: ModelPlanner, aim: Aim) -> Planned:
-    """The plan is shown as soon as it is explained. The comparisons follow."""
+    """The plan is shown as soon as it is explained. The comparisons are made meanwhile, or after."""
     planner, found, proposal = _for_her_aim(planner, aim)
     plain = found
     found, tighter = surely_on_target(planner, found)
@@ -93,10 +94,22 @@ def _optimised(planner: ModelPlanner, aim: Aim) -> Planned:
     proposal = replace(proposed(planner, found, tighter), rivals=proposal.rivals, curve=curve)
     if not has_margin:
         proposal = replace(proposal, plan=best_of(planner, proposal))
-    first = _explained(planner, found, proposal, chance, prune=not has_margin)
-    if planner.schedule.weighs_renewal:
-        planner.job.show(first)
-    proposal = compared(planner, found, first.proposal)
+    job = planner.job
+    with ThreadPoolExecutor(1) as beside:
+        comparing = None
+        if job.executor.threads > 1 and not job.settings.solves:
+            comparing = beside.submit(compared, planner.apart(), found, proposal)
+        as_found = planner.apart()
+        first = _explained(planner, found, proposal, chance, prune=not has_margin)
+        if planner.schedule.weighs_renewal:
+            job.show(first)
+    if comparing and first.plan.programme.is_same(proposal.plan.programme):
+        others = comparing.result()
+    else:
+        others = compared(as_found, found, first.proposal)
+    proposal = replace(
+        first.proposal, rivals=others.rivals, alternatives=others.alternatives, curve=others.curve
+    )
     best = proposal.plan if has_margin else best_of(planner, proposal)
     if best is proposal.plan:
         return replace(first, proposal=proposal)

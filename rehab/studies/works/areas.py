@@ -137,7 +137,8 @@ def with_prices(setup: Setup, terms: Terms, areas: list[Area], state: State) -> 
         setup.job.say("Pricing the areas that are left short")
     left = {miss.subject: miss for miss in state.stated.misses()}
     problems = [_mending(setup, areas[at], left, state) for at in wanted]
-    prices = dict(zip(wanted, setup.job.executor.map(_price, problems), strict=True))
+    workers = setup.job.executor.in_threads(all(setup.stated.loading.fast))
+    prices = dict(zip(wanted, workers.map(_price, problems), strict=True))
     return [replace(area, price=prices.get(at, np.nan)) for at, area in enumerate(areas)]
 
 

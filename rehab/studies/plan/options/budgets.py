@@ -123,7 +123,9 @@ def what_money_buys(planner: Planner, found: Solution) -> Curve:
     plan = found.plan
     aim = plan.aim
     usual = float(aim.budget.mean() if aim.has_budget else plan.spend.max())
-    if not (planner.schedule.settings.budget_curve and usual) or planner.job.stop.is_set():
+    settings = planner.schedule.settings
+    is_spared = planner.gate.is_slow and "budget_curve" not in settings.model_fields_set
+    if is_spared or not (settings.budget_curve and usual) or planner.job.stop.is_set():
         return []
     planner.job.say("Trying other budgets")
     is_best_use = planner.schedule.settings.objective == "best-use"
@@ -147,6 +149,9 @@ def _spent_in_full(planner: Planner, found: Solution, aim: Aim) -> Appraisal:
     first = found.claims.needed | (found.claims.worth > 0) | schedule.forced
     programme = schedule.idle.where(first, found.plan.programme._replace(then=schedule.idle.then))
     claims = replace(Claims.none(len(first)), worth=found.claims.worth)
-    dated = Dating(aim, planner.places, programme, claims).dated(Chooser(aim).offered)
+    filled = Dating(aim, planner.places, programme, claims).dated(
+        Chooser(aim).offered, spreads=False
+    )
+    dated = Dating(aim, planner.places, filled, claims).dated()
     her_aim = replace(found.plan.aim, budget=aim.budget)
     return planner.gate.verify(dated, her_aim, Rigour.COMPARISON)

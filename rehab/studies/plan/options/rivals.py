@@ -53,6 +53,8 @@ def rules_of_thumb(planner: Planner, plan: Appraisal) -> dict[str, Appraisal]:
     network = schedule.stock.network
     if network and (not schedule.weighs_renewal or network.n_pipes <= SMALL):
         names.append(CRITICAL_FIRST)
+    if planner.gate.is_slow:
+        names = names[:1]
     if planner.job.stop.is_set():
         return found
     if not (budget > idle.spend).any():

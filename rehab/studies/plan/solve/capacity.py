@@ -125,6 +125,8 @@ class CapacitySearch:
             variants = [timeline.variant(timeline.idle, stage) for stage in self.stages]
             idle = np.minimum(idle, gate.service.measured(variants))
         required = np.array([gate.required(aim.service, stage) for stage in self.stages])
+        aimed_at = [gate.service.aimed_at(aim.service, stage) for stage in self.stages]
+        required = np.maximum(required, aimed_at)
         doubt = float(timeline.settings.objective == "best-use")
         return tariff_of(gate.baseline.wants, idle, required, years * aim.counts_shortfalls, doubt)
 
@@ -152,7 +154,7 @@ class CapacitySearch:
         timeline = self._timeline
         aim = chooser.aim
         levels = self._levels
-        is_offered = timeline.allowed[levels.option][:, :, self._slots]
+        is_offered = chooser.unbarred(timeline.allowed)[levels.option][:, :, self._slots]
         unit, level, slot = np.nonzero(is_offered & (levels.option >= 0)[:, :, None])
         option = levels.option[unit, level]
         works = Candidates(aim, option, self._years[slot], np.zeros_like(option))

@@ -57,7 +57,9 @@ class Dating:
         """`spare` are the works on which money that is left may be spent."""
         schedule = self._schedule
         projects = sorted(schedule.projects(self._programme), key=self._value, reverse=True)
-        spreads = spreads and schedule.settings.in_projects
+        first = [project for project in projects if self._year(project) < schedule.ends[0]]
+        # A handful of projects can be built at once, and to put them off would only lose their benefit.
+        spreads = spreads and schedule.settings.in_projects and len(first) > schedule.span
         movable = [project for project in projects if spreads and self._may_move(project)]
         staying = [project for project in projects if not (spreads and self._may_move(project))]
         anchored = [project for project in staying if self._must[project].any()]
@@ -66,7 +68,7 @@ class Dating:
         for project in staying:
             if not self._must[project].any():
                 self._place(project, self._near(self._year(project)))
-        share = self._share_of_a_year(projects)
+        share = sum(map(self._outlay, first)) / schedule.span
         for project in sorted(movable, key=lambda project: not self._must[project].any()):
             self._place(project, self._years_to_try(project, share))
         self._second_works()
@@ -114,14 +116,6 @@ class Dating:
         return [
             near for near in (year, year - 1, year + 1, year + 2) if near in self._schedule.dates
         ]
-
-    def _share_of_a_year(self, projects: list[np.ndarray]) -> float:
-        """Of the first period's spending; or of its budget, if there are only a few projects."""
-        schedule = self._schedule
-        first = [project for project in projects if self._year(project) < schedule.ends[0]]
-        if len(first) <= schedule.span:
-            return float(self._aim.budget[0]) / schedule.span
-        return sum(map(self._outlay, first)) / schedule.span
 
     def _years_to_try(self, project: np.ndarray, share: float) -> list[int]:
         """First any in which its street is dug anyway; then the earliest that has not had its share."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rehab.studies.plan.model.aim import Aim
+from rehab.studies.plan.model.aim import Aim, Service
 from rehab.studies.plan.model.programme import Programme, Works
 from rehab.studies.plan.solve.capacity import INERTIA
 from rehab.studies.plan.solve.dates import Claims
@@ -36,12 +36,14 @@ def departing(
 
     present = schedule.lasting(around.option, around.year)
     is_needed = claims.needed | schedule.forced
+    # The guided search knows her limits, but not a level of service that goes beyond them.
+    may_lighten = is_needed if aim.service is Service.AS_STATED else schedule.forced
     now = at_prices(present)
-    now = np.where(is_needed, now, np.minimum(now - claims.worth, -inertia(present)))
+    now = np.where(may_lighten, now, np.minimum(now - claims.worth, -inertia(present)))
 
     def weight(works: Works) -> np.ndarray:
         decision = decision_of[works.option]
-        floor = np.where(is_needed[decision], -np.inf, now[decision] + inertia(works))
+        floor = np.where(may_lighten[decision], -np.inf, now[decision] + inertia(works))
         changed = np.where(schedule.is_work[works.option], np.maximum(at_prices(works), floor), 0)
         return np.where(is_as_it_was(works), now[decision], changed)
 

@@ -135,14 +135,32 @@ class ModelPlanner(Planner):
         else:
             found = self._for_limits_alone(chooser, start, quick, rigour)
             renewal = Renewal(found.plan.programme, None)
+        unmended = found
         found = self._mended(chooser, found, renewal, rigour)
         if quick:
             return found
+        found = self._without_harm(chooser, unmended, found)
         was_holding = found.plan.holds
         found = replace(found, plan=self.gate.verify(found.plan.programme, aim))
         if was_holding:
             found = self._mended(chooser, found, renewal, Rigour.FULL)
         return self._perfected(chooser, found)
+
+    def _without_harm(self, chooser: Chooser, unmended: Solution, mended: Solution) -> Solution:
+        """Where works were taken out for their harm, the money is spent again without them."""
+        schedule = self.schedule
+        best = mended
+        is_small = self.gate.timeline.searchable.sum() <= ALL_UP_TO
+        for _ in range(MOST_MENDINGS if schedule.weighs_renewal and is_small else 0):
+            tried = unmended.plan.programme
+            taken_out = schedule.working(tried) & ~schedule.working(mended.plan.programme)
+            if not taken_out.any() or self.job.stop.is_set():
+                break
+            chooser = replace(chooser, barred=(*chooser.barred, *tried.option[taken_out].tolist()))
+            unmended, renewal = self._with_renewals(chooser, None, False, Rigour.SEARCH)
+            mended = self._mended(chooser, unmended, renewal, Rigour.SEARCH)
+            best = min(best, mended, key=lambda solution: solution.plan.rank)
+        return best
 
     def _for_capacity(self, chooser: Chooser, start: Solution | None, quick: bool) -> Chosen | None:
         first = start.locks.programme if start and start.locks else None

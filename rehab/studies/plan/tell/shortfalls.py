@@ -97,7 +97,7 @@ def _in_futures(found: Planned) -> list[str]:
         return []
     return [
         f"Allowing for what is uncertain in the model, expect in {found.timeline.horizon} "
-        f"{', and '.join(parts)}. Eight futures in ten lie in the range."
+        f"{', and '.join(parts)}. At least eight futures in ten lie in the range."
     ]
 
 

@@ -1,13 +1,13 @@
 """The years of a plan with no work, and the terms that follow from them."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from rehab.hydraulics.confirming import Confirm
 from rehab.hydraulics.limits import Standard
-from rehab.hydraulics.loading import Load
+from rehab.hydraulics.loading import NO_FIRE, Load
 from rehab.hydraulics.misses import Miss
 from rehab.hydraulics.screening import Variant
 from rehab.hydraulics.survey import WORTH_A_WORKER
@@ -89,16 +89,25 @@ def baseline(timeline: Timeline) -> Baseline:
     years = sorted({check.year for check in timeline.checks})
     variants = [Variant(timeline.base(year), timeline.growth(year)) for year in years]
     confirm = dict.fromkeys(timeline.ends.tolist(), Confirm.VERDICTS)
-    confirm[timeline.horizon] = Confirm.FULLY
+    if not timeline.spares_fires:
+        confirm[timeline.horizon] = Confirm.FULLY
     if setup.job.stop.is_set():
         confirm = {}
+    with_fires = years
+    if timeline.spares_fires:
+        with_fires = [timeline.first_year, *timeline.ends.tolist()]
+    no_fires = setup.stated.skipping(load for load in setup.stated.loads() if load.fire != NO_FIRE)
     tasks = [
-        (variant, confirm.get(year, Confirm.NOTHING))
+        (standard if year in with_fires else no_fires, variant, confirm.get(year, Confirm.NOTHING))
         for year, variant in zip(years, variants, strict=True)
     ]
     # The horizon takes longest, so it is begun first.
-    solved = workers_for(setup, standard).map(partial(_no_work, standard), tasks[::-1])[::-1]
-    levels = wants.levels(variants, watched, setup.job.executor)
+    solved = workers_for(setup, standard).map(_no_work, tasks[::-1])[::-1]
+    measured = [variants[years.index(year)] for year in with_fires]
+    levels = wants.levels(measured, watched, setup.job.executor)
+    levels = (
+        np.array([np.interp(years, with_fires, row) for row in np.eye(len(with_fires))]).T @ levels
+    )
 
     states = []
     places = [years.index(check.year) for check in timeline.checks]
@@ -110,8 +119,8 @@ def baseline(timeline: Timeline) -> Baseline:
     return Baseline(timeline, wants, watched, states, levels[places])
 
 
-def _no_work(standard: Standard, task: tuple[Variant, Confirm]) -> State:
-    variant, confirm = task
+def _no_work(task: tuple[Standard, Variant, Confirm]) -> State:
+    standard, variant, confirm = task
     return solved_state(standard, *variant, confirm=confirm)
 
 

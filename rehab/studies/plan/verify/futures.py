@@ -95,10 +95,14 @@ def shortfall_ranges(gate: ModelGate, plan: Appraisal, futures: Futures) -> dict
     variants = [tried.in_future(setup.ageing, futures, future) for future in range(len(futures))]
     figures = [gate.baseline.wants.figures(levels) for levels in gate.service.measured(variants)]
     by_name = {name: [future[name] for future in figures] for name in figures[0]}
-    return {
-        name: Range(float(np.mean(values)), *np.quantile(values, LIKELY).tolist())
-        for name, values in by_name.items()
-    }
+    return {name: _range_of(values) for name, values in by_name.items()}
+
+
+def _range_of(values: list[float]) -> Range:
+    """One bad future can take the mean beyond the quantiles, so the range is widened to hold it."""
+    mean = float(np.mean(values))
+    low, high = np.quantile(values, LIKELY).tolist()
+    return Range(mean, min(low, mean), max(high, mean))
 
 
 def needed(

@@ -24,8 +24,6 @@ from rehab.studies.plan.verify.baseline import Baseline, baseline, workers_for
 from rehab.studies.plan.verify.service import ServiceLevels
 from rehab.studies.plan.verify.timeline import Check, Timeline
 
-CITY = 20_000_000
-"""Pipes times fires. Beyond this, the fires that have ample in hand are solved at the horizon only."""
 QUICK_WORK = 1_000_000
 """Pipes times steady states. More than this is not solved in full once she has asked to stop."""
 
@@ -36,6 +34,8 @@ class Gate:
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
         self.schedule = ledger.schedule
+        self.is_slow = False
+        """Whether each programme takes so long to check that few others are compared with the plan."""
 
     def verify(self, programme: Programme, aim: Aim, rigour: Rigour = Rigour.FULL) -> Appraisal:
         """The rigour matters only with a model."""
@@ -65,6 +65,7 @@ class ModelGate(Gate):
         self.baseline = baseline
         self.timeline: Timeline = baseline.timeline
         self.setup = self.timeline.setup
+        self.is_slow = self.timeline.spares_fires
         self.terms = terms or baseline.terms()
         self.service = ServiceLevels(baseline)
         self._solved: dict[tuple[bytes, Rigour], dict[int, State]] = {}
@@ -89,7 +90,8 @@ class ModelGate(Gate):
     @cached_property
     def no_work(self) -> Account:
         """Not even what is forced."""
-        levels = {stage: self.baseline.levels[stage] for stage in self._stages_to_measure(None)}
+        stages = self._stages_to_measure(None)
+        levels = {stage: self.baseline.levels[self._standing_for(stage)] for stage in stages}
         return self.ledger.account(None, self.service.costs(levels))
 
     def required(self, service: Service, stage: int) -> np.ndarray:
@@ -136,17 +138,29 @@ class ModelGate(Gate):
         if key not in self._measured:
             stages = self._stages_to_measure(programme)
             if (self.timeline.working(programme) & self.timeline.modelled).any():
-                variants = [self.timeline.variant(programme, stage) for stage in stages]
-                levels = self.service.measured(variants)
+                solved = sorted(set(map(self._standing_for, stages)))
+                variants = [self.timeline.variant(programme, stage) for stage in solved]
+                by_stage = dict(zip(solved, self.service.measured(variants), strict=True))
+                levels = [by_stage[self._standing_for(stage)] for stage in stages]
             else:
-                levels = self.baseline.levels[stages]
+                levels = [self.baseline.levels[self._standing_for(stage)] for stage in stages]
             self._measured[key] = dict(zip(stages, levels, strict=True))
         return self._measured[key]
+
+    def _standing_for(self, stage: int) -> int:
+        """The stage whose levels are taken for this one's. In a city, a period's end stands for its start."""
+        timeline = self.timeline
+        if not timeline.spares_fires or timeline.checks[stage].year == timeline.first_year:
+            return stage
+        return timeline.period_of_stage(stage)
 
     def _stages_to_measure(self, programme: Programme | None) -> list[int]:
         """The key stages, less the eves that only end a year whose start is among them."""
         timeline = self.timeline
         stages = timeline.key_stages(programme)
+        if timeline.spares_fires:
+            starts = [timeline.stage_of[Check(year, True)] for year in timeline.starts.tolist()]
+            return [*range(len(timeline.ends)), *starts]
         checks = {timeline.checks[stage] for stage in stages}
         return [
             stage
@@ -175,7 +189,9 @@ class ModelGate(Gate):
     def _task(self, programme: Programme, stage: int, rigour: Rigour, is_key: bool) -> _Task:
         timeline = self.timeline
         confirm = Confirm.NOTHING
-        if rigour is Rigour.FULL:
+        if rigour is Rigour.FULL and timeline.spares_fires:
+            confirm = Confirm.VERDICTS if stage != timeline.last else Confirm.FULLY
+        elif rigour is Rigour.FULL:
             confirm = Confirm.FULLY if stage in timeline.demanding else Confirm.WHAT_BINDS
         elif rigour is Rigour.COMPARISON and stage == timeline.last:
             confirm = Confirm.VERDICTS
@@ -193,7 +209,7 @@ class ModelGate(Gate):
         loading = self.terms.held.loading
         loads = loading.loads(stage)
         is_demanding = stage in timeline.demanding
-        is_city = len(loads) * self.setup.network.n_pipes > CITY
+        is_city = timeline.is_city
         in_full = rigour is Rigour.FULL
 
         dear = [load for load in loads if load.fire == NO_FIRE and timeline.is_dear(load.case)]
@@ -203,9 +219,10 @@ class ModelGate(Gate):
             dear = [load for load in dear if loading.cases[load.case].implied]
 
         fires = [load._replace(stage=stage) for load in self.baseline.ample_fires]
-        # Just after a work, a fire has more water than it will have on the eve of the next.
-        is_worst = is_demanding or not timeline.checks[stage].after_work
-        if not is_worst and (is_city or not in_full):
+        # Just after a work, a fire has more water than it will have on the eve of the next. Yet a new
+        # pipe that is rougher than the old does its harm then, so the plan itself is tried there too.
+        is_worst = is_demanding or not (timeline.checks[stage].after_work or timeline.spares_fires)
+        if not is_worst and (is_city or rigour is Rigour.COMPARISON):
             fires = [load for load in loads if load.fire != NO_FIRE]
         elif in_full and (stage == timeline.last or (is_key and not is_city)):
             fires = []
@@ -254,7 +271,7 @@ class ModelGate(Gate):
         states = {
             stage: wants.with_flows(state, levels[stage], self.baseline.watched)
             for stage, state in plan.states.items()
-            if stage in levels
+            if stage in levels and stage == self._standing_for(stage)
         }
         return replace(plan, states=plan.states | states)
 

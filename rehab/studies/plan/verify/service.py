@@ -13,6 +13,10 @@ from rehab.studies.plan.model.ledger import ShortfallCosts
 from rehab.studies.plan.verify.baseline import Baseline
 from rehab.studies.plan.verify.timeline import Check
 
+SPARE_FLOW = 0.004
+SPARE_PRESSURE = 0.01
+"""What a search keeps in hand above a level of service: a share of a fire's flow, and metres."""
+
 
 class ServiceLevels:
     """Levels have a value for each of the baseline's needs."""
@@ -68,6 +72,15 @@ class ServiceLevels:
         if service is Service.AS_STATED or (service is Service.EVERY_LIMIT and is_early):
             return np.full(len(asked), -np.inf)
         return np.where(self.best[timeline.period_of_stage(stage)] >= asked, asked, -np.inf)
+
+    def aimed_at(self, service: Service, stage: int) -> np.ndarray:
+        """A little more than is required, since the renewals that follow may take some of it."""
+        spare = np.where(self._wants.needs.is_fire, SPARE_FLOW, SPARE_PRESSURE)
+        required = self.required(service, stage)
+        if service is Service.AS_STATED:
+            return required
+        best = self.best[self._timeline.period_of_stage(stage)]
+        return np.where(required + 2 * spare <= best, required + spare, required)
 
     def below(self, levels: np.ndarray, least: np.ndarray) -> np.ndarray:
         """For each need, how far it is under the least, in hydrants that give nothing."""

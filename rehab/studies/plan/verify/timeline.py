@@ -13,6 +13,7 @@ from rehab.search.problem import DEAR_RUN, USUAL_PERIODS
 from rehab.studies.context.demand import growth_by
 from rehab.studies.context.reach import least_resistance
 from rehab.studies.context.setup import Setup
+from rehab.studies.futures.sampling import CITY
 from rehab.studies.plan.model.programme import Programme
 from rehab.studies.plan.model.schedule import Schedule
 
@@ -50,6 +51,17 @@ class Timeline(Schedule):
         self.stage_of = {check: stage for stage, check in enumerate(self.checks)}
         self.last = len(self.ends) - 1
         """The stage of the horizon."""
+
+    @cached_property
+    def is_city(self) -> bool:
+        """Whether there are so many pipes and fires that one sweep of them takes seconds."""
+        return len(self.setup.stated.loads()) * self.setup.network.n_pipes > CITY
+
+    @cached_property
+    def spares_fires(self) -> bool:
+        """Whether fires are solved at the ends of periods only: in a city, if none is required."""
+        losses = self.settings.losses
+        return self.is_city and losses.fire_price is not None and not losses.required
 
     def is_dear(self, case: int) -> bool:
         """Whether a case is a run that is too long to repeat often."""

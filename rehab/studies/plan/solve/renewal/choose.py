@@ -16,9 +16,11 @@ from rehab.studies.plan.solve.renewal.model import Model, Solved, junctions_of
 FIRST_CANDIDATES = 2500
 MOST_PRICINGS = 2
 FREE_CANDIDATES = 250
+FREE_IN_A_CITY = 0.15
+"""Of one slot's candidates. If that is more, up to twice as many are left to the MILP."""
 MOST_NODES = 100
 MOST_NODES_IF_SMALL = 2100
-GAP = 1e-3
+GAP = 3e-4
 """Of the score. Small problems are solved exactly."""
 LIKELY_SHARED = 0.3
 """Of the set-ups that a work could share at most, the part that it is expected to."""
@@ -44,11 +46,19 @@ class Chooser:
     """It knows nothing of hydraulics."""
 
     aim: Aim
+    barred: tuple[int, ...] = ()
+    """Options that have been seen to do harm."""
+
+    def unbarred(self, by_slot: np.ndarray) -> np.ndarray:
+        """Some works, by option and slot, less those that are barred."""
+        is_barred = np.isin(np.arange(len(by_slot)), self.barred)
+        return np.asarray(by_slot & ~is_barred[:, None])
 
     @cached_property
     def offered(self) -> Candidates:
         """Every work that could be chosen for its own sake."""
-        return candidates(self.aim, *worthwhile(self.aim, self.aim.ledger.schedule.usual))
+        usual = self.unbarred(self.aim.ledger.schedule.usual)
+        return candidates(self.aim, *worthwhile(self.aim, usual))
 
     @cached_property
     def junctions(self) -> pd.DataFrame | None:
@@ -185,7 +195,14 @@ class Chooser:
         in_part = (relaxed.share > 1e-6) & ~sure
         regret[in_part] = -np.inf
         regret[sure & model.required[every.decision]] = np.inf
-        doubtful = np.argsort(regret, kind="stable")[: FREE_CANDIDATES + int(in_part.sum())]
+        free = int(
+            np.clip(
+                FREE_IN_A_CITY * len(regret) / len(every.schedule.slots),
+                FREE_CANDIDATES,
+                2 * FREE_CANDIDATES,
+            )
+        )
+        doubtful = np.argsort(regret, kind="stable")[: free + int(in_part.sum())]
         return np.isin(np.arange(len(every)), doubtful)
 
 
