@@ -28,7 +28,7 @@ from rehab.scenario.schema import Scenario
 from rehab.studies.context.basis import Basis
 from rehab.studies.context.setup import WATCHING, Setup
 from rehab.studies.findings import Findings
-from rehab.studies.run import run_study, told
+from rehab.studies.run import run_study, told_early
 
 
 def run(
@@ -57,12 +57,14 @@ def run_together(
     stop: threading.Event,
     scheduler: str | None = None,
     early: Callable[[Result], None] | None = None,
+    known: dict[str, Any] | None = None,
 ) -> Iterator[Result]:
     """Studies of the same files and limits, which share their workers and what they find.
 
-    `progress` is also told the study. After a stop, no further study is begun.
+    `progress` is also told the study. After a stop, no further study is begun. `known` is
+    `Job.known` of an earlier run.
     """
-    known: dict[str, Any] = {}
+    known = {} if known is None else known
     with (
         executor(scenarios[-1].search.workers, scheduler) as workers,
         threadpool_limits(1),
@@ -114,7 +116,7 @@ def _run(
         job, checkpoint=Checkpoint(Path(checkpoint) if checkpoint else None, inputs.fingerprint)
     )
     if early:
-        job.show = lambda answer: early(_result(inputs, *told(answer, in_full=False)))
+        job.show = lambda answer: early(_result(inputs, *told_early(answer)))
     return _result(inputs, *run_study(scenario, job))
 
 

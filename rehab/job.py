@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from rehab.parallel import Executor
 from rehab.scenario.schema import Search
 
 SAVE_EVERY = 5.0  # seconds
+_Known = TypeVar("_Known")
 
 
 class Progress(NamedTuple):
@@ -82,7 +83,10 @@ class Job:
     show: Callable[[Any], None] = lambda _: None
     """Takes a study's answer before its comparisons are made."""
     known: dict[str, Any] = field(default_factory=dict)
-    """What one study has found and a later one of the same files and limits would find again."""
+    """What one study has found and a later one of the same files and limits would find again.
+
+    Runs that share it may differ in their study, and in a plan's budget, fixed work and start.
+    """
 
     def __post_init__(self) -> None:
         self.started = time.monotonic() - self.checkpoint.seconds
@@ -106,6 +110,12 @@ class Job:
     @property
     def solves_left(self) -> float:
         return self.settings.solves - self.solves if self.settings.solves else np.inf
+
+    def recall(self, name: str, make: Callable[[], _Known]) -> _Known:
+        """What is `known` by this name, made now if no run before has made it."""
+        if name not in self.known:
+            self.known[name] = make()
+        return cast(_Known, self.known[name])
 
     def say(self, doing: str, fraction: float | None = None, best: float | None = None) -> None:
         if self.best is not None:

@@ -9,14 +9,14 @@ import tomlkit
 
 from rehab.assets.breaks.rates import USUAL_REPAIR
 from rehab.assets.inventory import read_inventory
-from rehab.assets.lives import RENEWED_AS
+from rehab.assets.materials import RENEWED_AS
 from rehab.errors import InputError
 from rehab.hydraulics.build import hydrant_sites
 from rehab.hydraulics.engine import engine
 from rehab.hydraulics.loading import DAY
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.solution import Draw
-from rehab.network.model import Network
+from rehab.network.model import NEW_ROUGHNESS, Network
 from rehab.scenario.plan import USUAL_FIRE_PRICE, USUAL_PRESSURE_PRICE
 from rehab.scenario.works import Inventory, TableHints
 from rehab.units import FOOT, INCH
@@ -33,7 +33,7 @@ ILLUSTRATIVE = "The prices are illustrative, not a quotation. Replace them with 
 
 def new_roughness(network: Network | None) -> float:
     """Of a new or relined pipe."""
-    return {"H-W": 140.0, "D-W": 0.05, "C-M": 0.011}[network.headloss if network else "H-W"]
+    return NEW_ROUGHNESS[network.headloss if network else "H-W"]
 
 
 def starter_catalogue(network: Network | None, us: bool) -> str:

@@ -5,7 +5,7 @@ from math import gamma
 
 import numpy as np
 
-from rehab.assets.materials import UNKNOWN, by_material
+from rehab.assets.materials import RENEWED_AS, UNKNOWN, by_material
 from rehab.assets.records import Records
 from rehab.assets.stock import Stock
 
@@ -26,7 +26,6 @@ DEFAULT_LIVES = {
 SHAPE = 4.0
 """Of the Weibull distribution of lives: nine in ten last from half to one and a half times the mean."""
 YEARS_AHEAD = 100
-RENEWED_AS = "ductile iron"
 YOUNG = 25
 """Years. A main that is younger is not dug up for the sake of its neighbours."""
 

@@ -5,6 +5,10 @@ import re
 from rehab.errors import InputError, some
 from rehab.tables.words import mentions, plain, words_of
 
+LINER = "liner"
+"""The material of a structural lining."""
+RENEWED_AS = "ductile iron"
+"""What a new main is taken to be made of, where the price list does not say."""
 UNKNOWN = "unknown"
 _CODES = {
     "cast iron": "ci cip cicl gg gci sci pci fonte fontegrise fg grauguss guss greyiron grayiron "

@@ -8,6 +8,7 @@ import numpy as np
 from gis import GisError
 from gis.layout import is_drawn
 from gis.plane import Plane, named_system, plane_around
+from rehab.assets.done import as_renewed, done_works
 from rehab.assets.id_choice import asset_key
 from rehab.assets.inventory import Inventory, read_inventory
 from rehab.assets.join import Join, join
@@ -121,6 +122,7 @@ def load_records(scenario: Scenario, network: Network | None) -> Records:
     )
     sources = [source.name for source in (network, inventory if others else None) if source]
     stock = build_stock(" with ".join(sources), network, ground, others)
+    stock = as_renewed(stock, done_works(scenario), notes)
     return Records(
         scenario, network, plane, crs, inventory, assets, joined, ground, stock, tuple(notes)
     )

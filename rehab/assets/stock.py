@@ -31,6 +31,8 @@ class Stock:
     """The one that most of the pipe lies on."""
     overlap: csr_array
     """Metres of each pipe on each main."""
+    done: np.ndarray
+    """The work of an adopted plan that each has had; empty if none."""
 
     def __len__(self) -> int:
         return len(self.pipe_ids)
@@ -107,6 +109,7 @@ def build_stock(name: str, network: Network | None, ground: Ground, others: bool
         np.isnan(mains.year_laid[main]) & ~np.isnan(year),
         main,
         overlap,
+        np.full(len(main), "", object),
     )
 
 

@@ -108,10 +108,10 @@ class Survey:
         return np.where(np.isfinite(worst) & ~np.isnan(found.lowest), -worst, np.nan)
 
     def without(self, misses: list[Miss]) -> "Survey":
-        """As if these limits, none of a fire, had been let off before it was solved."""
+        """As if these limits had been let off before it was solved."""
         cases, calm, tightest = dict(self.cases), dict(self.calm), dict(self.tightest)
         for miss in misses:
-            for by_case in (cases, calm):
+            for by_case in (cases, calm) if miss.load.fire == NO_FIRE else (cases,):
                 case = by_case[miss.load.case]
                 excess = case.excess[miss.kind].copy()
                 excess[miss.element] = -np.inf

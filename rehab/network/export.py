@@ -12,6 +12,8 @@ from rehab.network.document import LINKS, NODES, Document, Row
 from rehab.network.mend import unused
 from rehab.network.model import Network, Pipes
 
+PARALLEL_ENDING = "_par"
+
 
 class Split(NamedTuple):
     """The second segment of a pipe, which lies at its end node."""
@@ -46,7 +48,7 @@ def patched(
         ]
 
     for i in np.flatnonzero(pipes.twin_diameter > 0).tolist():
-        name = unused(rows[i].tokens[0], links, "_par")
+        name = unused(rows[i].tokens[0], links, PARALLEL_ENDING)
         twin = size(pipes.twin_diameter[i], pipes.twin_roughness[i])
         document.append("PIPES", [name, *rows[i].tokens[1:4], *twin, "0", "Open"])
         for x, y in network.vertices.get(i, []):

@@ -14,6 +14,8 @@ PLACEHOLDER_DIAMETER = 0.005
 """A pipe narrower than this stands for one not yet built."""
 
 MOST_LAYOUTS = 200
+NEW_ROUGHNESS = {"H-W": 140.0, "D-W": 0.05, "C-M": 0.011}
+"""Of a new or relined pipe, where no other is given."""
 
 
 class Pipes(NamedTuple):

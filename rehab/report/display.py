@@ -38,13 +38,22 @@ _NAMES = {
     "change_per_decade": "Change in ten years", "plan_cost": "With the plan", "no_work_cost": "With no work",
     "minutes_lost": "Minutes lost a customer", "whole_life_cost": "Whole-life cost", "setup_cost": "Of it, set-up",
     "assets": "Asset IDs", "mean_age_hours": "Mean age (hours)", "old_age_hours": "Oldest twentieth (hours)",
-    "age_hours": "Age of the water (hours)", "in_model": "In the model", "observed": "Came",
+    "age_hours": "Age of the water (hours)", "in_model": "In the model", "observed": "Recorded",
+    "best_work": "Not planned; its best work", "best_diameter_mm": "At a size of", "best_work_year": "Best done in",
+    "best_work_cost": "That would cost", "best_work_breaks": "Breaks that it would avoid",
+    "best_work_return_percent": "It would return, of its cost", "entry_budget": "It would enter at a budget of about",
+    "planned_spend": "Planned", "planned_length_m": "Length planned", "built_length_m": "Length built",
+    "forecast_breaks": "Breaks forecast", "recorded_breaks": "Breaks recorded",
+    "backlog_length_m": "Backlog", "hydrants_under_half": "Hydrant sites under half",
+    "hydrants_short": "Hydrant sites short", "customers_short": "Customers short of pressure",
 }  # fmt: skip
 _WHOLE = (
     "year",
     "year_laid",
     "rank",
     "work_year",
+    "best_work_year",
+    "unit",
     "first_failure",
     "decade_laid",
     "from_year",
@@ -138,6 +147,8 @@ class Display:
             return Format(name, "%", decimals=2 if column == "yearly_renewal_percent" else 1)
         if column.endswith("_per_100km") and self.us:
             return Format(name.replace("km", "miles"), scale=FACTORS["length"]["mi"] / 1000)
+        if column == "customers_short":
+            return Format(name, decimals=0)
         if column == "minutes_lost":
             return Format(name, decimals=1)
         if column in _WHOLE:

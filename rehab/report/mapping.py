@@ -17,9 +17,10 @@ BLUES = ["#9ccbe8", "#62a8d6", "#327fbc", "#155a9c", "#08306b"]
 _LOW_IS_STRIKING = ("years_of_margin", "year_laid", "work_year", "remaining_life_years")
 _FIRST_IN_STORY = (
     "material", "year_laid", "age_years", "roughness", "min_c", "max_roughness_mm", "risk_band",
-    "planned_work", "action", "work_year", "reason",
+    "planned_work", "action", "work_year", "reason", "best_work", "best_diameter_mm", "best_work_year",
+    "best_work_cost", "best_work_breaks", "best_work_return_percent", "entry_budget",
 )  # fmt: skip
-_NOT_IN_STORY = ("pipe", "suffering_node", "pressure_loss_m", "year_assumed")
+_NOT_IN_STORY = ("pipe", "suffering_node", "pressure_loss_m", "year_assumed", "unit")
 
 
 def _shades(ramp: list[str], wanted: int) -> list[str]:

@@ -136,6 +136,8 @@ class Plan(Section):
     """Work that is forced, forbidden or timed."""
     evaluate: FilePath | None = None
     """A programme of your own to price and check, with no search."""
+    start: FilePath | None = None
+    """The `programme.csv` of an earlier plan. This one is made from it, and changes as little as it can."""
     budget_curve: bool = True
     """Also plan for other budgets, to chart service and breaks against budget."""
     targets: Targets = Targets()
@@ -163,6 +165,8 @@ class Plan(Section):
             )
         if isinstance(self.budget, list) and len(self.budget) != periods:
             raise ValueError(f"budget needs one figure for each of the {periods:.0f} periods")
+        if self.evaluate and self.start:
+            raise ValueError("give evaluate or start, not both")
         if self.objective == "least-risk" and self.budget is None:
             raise ValueError("the least risk is sought within a budget. Add one")
         return self

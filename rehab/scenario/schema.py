@@ -22,6 +22,7 @@ from rehab.scenario.fields import (
     Year,
     Years,
 )
+from rehab.scenario.governance import Progress, Report
 from rehab.scenario.plan import Plan
 from rehab.scenario.service import Case, Demand, Limits
 from rehab.scenario.works import Ageing, Breaks, Decision, Inventory, TableHints
@@ -258,6 +259,8 @@ class Scenario(Section):
     breaks: Breaks = Breaks()
     risk: Risk = Risk()
     plan: Plan = Plan()
+    progress: Progress = Progress()
+    report: Report = Report()
     tradeoff: Tradeoff = Tradeoff()
     calibration: Calibration = Calibration()
     uncertainty: Uncertainty = Uncertainty()

@@ -46,7 +46,7 @@ def told(answer: Answer, in_full: bool = True) -> tuple[Basis, Findings]:
     findings.summary["service_today"] = plain_service(setup, setup.today)
     today.lead(setup, answer.terms, findings)
     findings.sentences += today.worsened(setup, answer.terms, answer.before_and_after)
-    tell_chance(setup, answer.chance, findings)
+    tell_chance(setup, answer.terms, answer.chance, findings)
     tell_tanks(setup, answer.before_and_after, findings)
     if in_full:
         tell_opinions(setup, second_opinions(answer), findings)
@@ -60,6 +60,13 @@ def told(answer: Answer, in_full: bool = True) -> tuple[Basis, Findings]:
         tell_water_age(setup, answer.before_and_after, findings)
     findings.tables += assumptions.failing_today(setup) if scenario.study != "calibrate" else []
     return _finished(setup, findings)
+
+
+def told_early(answer: Answer | tuple[Basis, Findings]) -> tuple[Basis, Findings]:
+    """What a study shows before its comparisons. One with no model has told it already."""
+    if isinstance(answer, Answer):
+        return told(answer, in_full=False)
+    return _finished(*_unchecked(*answer))
 
 
 def _late_disagreement(answer: Answer) -> list[str]:
@@ -94,6 +101,11 @@ def _finished(basis: Basis, findings: Findings) -> tuple[Basis, Findings]:
 def _without_model(scenario: Scenario, job: Job) -> tuple[Basis, Findings]:
     basis = prepare_basis(scenario, job, None)
     findings: Findings = import_module(f"rehab.studies.{scenario.study}.no_model").study(basis)
+    return _unchecked(basis, findings)
+
+
+def _unchecked(basis: Basis, findings: Findings) -> tuple[Basis, Findings]:
+    scenario = basis.scenario
     findings.headline += " Hydraulics were not checked."
     findings.assumptions.insert(0, NO_HYDRAULICS)
     if scenario.limits.model_fields_set or scenario.cases:

@@ -1,13 +1,13 @@
 """How often each pipe is expected to break."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rehab.assets.breaks.fit import Fit, fit_rates
 from rehab.assets.breaks.log import BreakLog, read_break_log
 from rehab.assets.mains import typical
-from rehab.assets.materials import UNKNOWN, by_material
+from rehab.assets.materials import LINER, UNKNOWN, by_material
 from rehab.assets.records import Records
 from rehab.scenario.works import Breaks
 
@@ -23,6 +23,8 @@ DEFAULT_RATES = {
 }
 """Illustrative: breaks per 100 km a year, taken to hold at REFERENCE_AGE."""
 REFERENCE_AGE = 50
+LINED_BREAKS = 0.25
+"""Illustrative: the share of its breaks that a main still has with a structural liner."""
 USUAL_REPAIR = 10_000.0
 """Illustrative."""
 
@@ -61,6 +63,18 @@ def is_growth_given(settings: Breaks) -> bool:
 
 
 def break_rates(records: Records) -> BreakRates:
+    """From her log, or else by material and age. Mains that she has since renewed break as new ones do."""
+    rates = _as_recorded(records)
+    stock = records.stock
+    today = rates.today.copy()
+    new = np.flatnonzero(stock.done == "replace")
+    age = records.scenario.today - stock.year_laid[new]
+    today[new] = rates.when_new(stock.material[new], new) * np.exp(rates.growth * age)
+    today[(stock.done == "reline") & (stock.material == LINER)] *= LINED_BREAKS
+    return replace(rates, today=today)
+
+
+def _as_recorded(records: Records) -> BreakRates:
     scenario, stock, mains = records.scenario, records.stock, records.ground.mains
     settings = scenario.breaks
     table = DEFAULT_RATES | by_material(settings.rates, f"{scenario.name}, breaks.rates")

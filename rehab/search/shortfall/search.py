@@ -1,7 +1,7 @@
 """The search: solve a selection, predict from it, improve it on the prediction, and solve again."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,9 @@ from rehab.search.shortfall.forecast import Limit, limit_of, no_limit
 from rehab.search.shortfall.greedy import Draft, reworked
 from rehab.search.shortfall.offer import Offer, Selection
 from rehab.search.shortfall.tariff import Tariff
+
+SMALLER_BUDGETS = 0.98, 0.88
+"""Shares of the budget, from whose best selections a tiny search starts again."""
 
 
 @dataclass(frozen=True)
@@ -150,6 +153,23 @@ class ShortfallSearch:
                 break
         best = min(best, self.mended(best, effort.mendings), key=self.rank)
         return self._outright(best, effort.neighbours)
+
+    def from_smaller_budgets(self, effort: Effort) -> list[Solved]:
+        """Other good selections for a tiny search, each begun with a little less money. None for a larger one.
+
+        A few large works can fill a budget and shut out better ones. A smaller budget has no room for them.
+        """
+        offer = self.offer
+        if not effort.neighbours or not np.isfinite(offer.limit).any():
+            return []
+        brief = replace(effort, attempts=effort.attempts // 4, neighbours=0)
+        starts = {}
+        for share in SMALLER_BUDGETS:
+            self.offer = replace(offer, limit=share * offer.limit)
+            selection = self.best(offer.least, brief).selection
+            starts[np.array(selection).tobytes()] = selection
+        self.offer = offer
+        return [self._outright(self.solved(one), effort.neighbours // 6) for one in starts.values()]
 
     def _outright(self, best: Solved, most: int) -> Solved:
         """Solve the likeliest changes of one or two units, and take any that gains, until none does."""

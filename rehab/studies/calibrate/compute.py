@@ -17,7 +17,7 @@ from rehab.studies.calibrate.prior import prior_of
 from rehab.studies.calibrate.suspects import Unexplained, unexplained
 from rehab.studies.calibrate.valves import shut_valve
 from rehab.studies.context.answer import Answer
-from rehab.studies.context.setup import Setup, prepare
+from rehab.studies.context.setup import Setup, prepare_changed
 from rehab.studies.context.state import State
 from rehab.studies.context.terms import Terms
 from rehab.studies.critical.ladder import bearable
@@ -60,7 +60,7 @@ def compute(setup: Setup) -> Calibrated:
     odd, fitted = unexplained(fit, valve), setup
     if data.readings:
         roughness = np.array([float(f"{own:.4g}") for own in fit.pipes().roughness])
-        fitted = prepare(scenario, job, replace(network, roughness=roughness))
+        fitted = prepare_changed(setup, replace(network, roughness=roughness))
     drawn = fit.draw(SAMPLES, np.random.default_rng(scenario.search.seed))
     samples = np.array([fit.pipes(fit.shift + own).roughness for own in drawn])
     critical = np.zeros(network.n_pipes, bool)

@@ -1,6 +1,6 @@
 """What a study starts from, with a model or without: the mains, their breaks, and the works on offer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -43,17 +43,26 @@ class Basis:
     def breaks(self) -> BreakRates:
         if self.scenario.breaks.file:
             self.job.say("Fitting break rates to the log")
-        return break_rates(self.records)
+        return self.job.recall(
+            f"break rates of {len(self.stock)} pipes", lambda: break_rates(self.records)
+        )
 
     @cached_property
     def importance(self) -> Importance:
         return importance(self.records)
 
 
-def prepare_basis(scenario: Scenario, job: Job, network: Network | None) -> Basis:
+def prepare_basis(
+    scenario: Scenario, job: Job, network: Network | None, records: Records | None = None
+) -> Basis:
+    """The records are read, unless they are given or an earlier run has read them."""
     if scenario.inventory:
         job.say("Reading the inventory")
-    records = load_records(scenario, network)
+    if records is None:
+        loaded = job.recall(
+            f"records for {scenario.study}", lambda: load_records(scenario, network)
+        )
+        records = replace(loaded, scenario=scenario)
     notes = [*(network.notes if network else ()), *records.notes]
     choices = _choices(records, notes) if scenario.study in DECIDING else None
     return Basis(scenario, job, records, choices, tuple(notes))
@@ -69,7 +78,8 @@ def _choices(records: Records, notes: list[str]) -> Choices:
         if records.network and decision.pipes == "all":
             optional = "keep" in decision.actions and not decision.same_size
             pipes = pipes if optional else pipes[stock.modelled[pipes]]
-        groups.append(np.asarray(pipes))
+        is_done = (stock.done[pipes] != "") & (scenario.study == "plan")
+        groups.append(np.asarray(pipes[~is_done]))
         if not len(pipes) and len(problems) == known:
             problems.append(
                 f"{scenario.name}, decisions[{number}]: chooses no pipe. Widen or remove it."

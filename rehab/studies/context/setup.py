@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from rehab.assets.ageing import Ageing, build_ageing
+from rehab.assets.done import built_into, done_works
+from rehab.assets.records import load_records
 from rehab.errors import InputError
 from rehab.hydraulics.build import build_standard
 from rehab.hydraulics.health import Ailment, examine, unsteady_fires
@@ -40,6 +42,8 @@ class Setup(Basis):
     today: State
     """The reference, at the model's own demand."""
     health: tuple[Ailment, ...]
+    notes_on_inputs: int
+    """How many of the notes came before the model was solved."""
     truly_failing: list[Miss] | None = None
     """What fails today, if the network has been made worse than it is."""
 
@@ -111,11 +115,37 @@ class Setup(Basis):
         return self.reference._replace(roughness=self.ageing.existing(pace * years))
 
 
-def prepare(scenario: Scenario, job: Job, network: Network | None = None) -> Setup:
+def prepare(scenario: Scenario, job: Job) -> Setup:
+    """Read the files, and solve the network as it is today."""
     job.say("Reading the network")
     file = str(scenario.network)
-    network = network or read_network(locate(scenario, file), scenario.hints(file).encoding)
-    return prepare_on(prepare_basis(scenario, job, network), network)
+
+    def as_built() -> Network:
+        given = read_network(locate(scenario, file), scenario.hints(file).encoding)
+        return built_into(given, done_works(scenario))
+
+    network = job.recall("network", as_built)
+    basis = prepare_basis(scenario, job, network)
+    # Her rules can part the units of a plan, and so change which pipes may be doubled.
+    twins = hash(basis.on_offer.twins.tobytes()) if basis.on_offer else 0
+    solved = job.recall(f"today for {scenario.study} {twins}", lambda: prepare_on(basis, network))
+    of_the_model = solved.notes[solved.notes_on_inputs :]
+    return replace(
+        solved,
+        scenario=scenario,
+        job=job,
+        records=basis.records,
+        on_offer=basis.on_offer,
+        decided=basis.on_offer.of_first(network.n_pipes) if basis.on_offer else None,
+        notes=(*basis.notes, *of_the_model),
+        notes_on_inputs=len(basis.notes),
+    )
+
+
+def prepare_changed(setup: Setup, network: Network) -> Setup:
+    """The same study of a model that has been changed, to which nothing that is known applies."""
+    basis = prepare_basis(setup.scenario, setup.job, network, load_records(setup.scenario, network))
+    return prepare_on(basis, network)
 
 
 def _raised(stated: Standard, metres: float) -> Standard:
@@ -172,4 +202,5 @@ def prepare_on(basis: Basis, network: Network, higher: float = 0.0) -> Setup:
         stated,
         today,
         tuple(health),
+        len(basis.notes),
     )

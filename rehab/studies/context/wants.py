@@ -235,7 +235,11 @@ def wants_of(setup: Setup, fire_price: float | None, pressure_price: float | Non
     )
     of_pressure = (pressure_price or 0) * customers[needs.junction] * wants.is_everyday
     price = np.where(needs.is_fire, fire_price or 0, of_pressure) * weight[needs.junction]
-    return replace(wants, price=price * wants.is_priced)
+    # What she requires keeps its price, so that a course which leaves it short is charged for that.
+    has_a_price = wants.is_priced | (
+        is_insisted_on[needs.junction] & ~has_own_limit[needs.junction]
+    )
+    return replace(wants, price=price * has_a_price)
 
 
 def _needs(stated: Standard) -> tuple[Needs, np.ndarray]:

@@ -7,7 +7,7 @@ from rehab.errors import InputError, some
 from rehab.network.export import patched
 from rehab.network.reader import parse_network
 from rehab.search.options import Design
-from rehab.studies.context.setup import Setup, prepare
+from rehab.studies.context.setup import Setup, prepare_changed
 from rehab.studies.design import sizing
 from rehab.tables.text import Text
 
@@ -47,9 +47,7 @@ def each_head(setup: Setup, start: Design | None) -> list[WithHead]:
     for at, head in enumerate(settings.pump_heads):
         text = patched(network, network.pipes, pump_curve=(settings.pump, flow, head))
         refitted = parse_network(Text(text, network.encoding, False, network.newline), network.name)
-        own = prepare(
-            setup.scenario, setup.job, replace(network, text=text, solver_rows=refitted.solver_rows)
-        )
+        own = prepare_changed(setup, replace(network, text=text, solver_rows=refitted.solver_rows))
         share = 1 / (len(settings.pump_heads) - at)
         sized = sizing.search(
             own, "annual-cost", start, f"Searching with pump head {at + 1}", share

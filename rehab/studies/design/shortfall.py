@@ -89,7 +89,9 @@ def least_shortfall(setup: Setup, wants: Wants, start: Design | None) -> Sized:
     if search is None:
         return Sized(_mended(setup, as_it_is(problem, least, setup.job), problem.weight), terms)
     first = menu.selection(least if start is None else start)
-    solved = search.best(first, _effort(setup, search), lambda: setup.job.say(LABEL))
+    effort = _effort(setup, search)
+    solved = search.best(first, effort, lambda: setup.job.say(LABEL))
+    solved = min([solved, *search.from_smaller_budgets(effort)], key=search.rank)
     design = menu.design(solved.selection)
     outcome = as_it_is(problem, design, setup.job)
     if not outcome.feasible:

@@ -183,6 +183,8 @@ def _sentences(found: Designed, laid: pd.DataFrame, cost: float) -> list[str]:
             if found.beyond
             else "Search for longer, offer more options"
         )
+        if setup.scenario.design.budget is not None and not found.beyond:
+            cure = "Raise the budget, offer more options"
         return [
             *lines,
             f"In the closest attempt, which is not a design to build, {_fault(found)}.",

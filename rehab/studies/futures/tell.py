@@ -4,13 +4,16 @@ import pandas as pd
 
 from rehab.errors import count
 from rehab.hydraulics.loading import NO_FIRE
+from rehab.studies.context.concessions import leaves_too_little
 from rehab.studies.context.setup import Setup
+from rehab.studies.context.terms import Terms
 from rehab.studies.findings import Findings, Table, said
 from rehab.studies.futures.chance import Chance
 from rehab.studies.telling import sentences
 
 
-def tell_chance(setup: Setup, chance: Chance | None, findings: Findings) -> None:
+def tell_chance(setup: Setup, terms: Terms, chance: Chance | None, findings: Findings) -> None:
+    """Futures judge only the limits that are held, so the words say so where any is not."""
     if chance is None:
         return
     wanted, standard, cost = (
@@ -29,7 +32,12 @@ def tell_chance(setup: Setup, chance: Chance | None, findings: Findings) -> None
         }
         for miss, share in chance.thinnest
     ]
-    text = f"Allowing for what is uncertain, it holds in {chance.holds:.0%} of {count(chance.futures, 'future')}"
+    subject = "it holds"
+    label = "Chance that it holds"
+    if terms.concessions:
+        subject = "the limits that are required hold"
+        label = "Chance that the required limits hold"
+    text = f"Allowing for what is uncertain, {subject} in {chance.holds:.0%} of {count(chance.futures, 'future')}"
     if rows:
         text += (
             f"; in the rest it misses by about {said('pressure', min(chance.usual_miss, 99))}, "
@@ -44,7 +52,8 @@ def tell_chance(setup: Setup, chance: Chance | None, findings: Findings) -> None
             )
         )
     findings.sentences.append(f"{text}.")
-    findings.figures["Chance that it holds"] = f"{chance.holds:.0%}"
+    if not leaves_too_little(standard, [concession.miss for concession in terms.concessions]):
+        findings.figures[label] = f"{chance.holds:.0%}"
     findings.mixed |= chance.holds < 0.5
     findings.summary |= {"chance_holds": chance.holds, "futures": chance.futures}
     if wanted and chance.holds < wanted:

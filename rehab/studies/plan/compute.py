@@ -17,7 +17,14 @@ from rehab.studies.plan.options.budgets import for_the_limits
 from rehab.studies.plan.options.confidence import surely_holding, surely_on_target
 from rehab.studies.plan.options.hers import her_programme, her_works
 from rehab.studies.plan.options.rivals import SHORT_SIGHTED, short_sighted
-from rehab.studies.plan.proposal import Proposal, best_of, compared, proposed
+from rehab.studies.plan.proposal import (
+    Proposal,
+    best_of,
+    compared,
+    made_again,
+    proposed,
+    with_prospects,
+)
 from rehab.studies.plan.solve.planner import ModelPlanner, Solution
 from rehab.studies.plan.solve.reachable import planner_within_reach, reached
 from rehab.studies.plan.solve.reasons import find_reasons
@@ -28,6 +35,7 @@ from rehab.studies.plan.verify.gate import ModelGate, gate_for
 from rehab.studies.plan.verify.timeline import Timeline
 from rehab.studies.works.areas import Area, find_areas, with_prices, with_works
 from rehab.studies.works.effects import Effect
+from rehab.studies.works.user_works import read_works
 
 NOT_IN_FULL = (
     "Since it was stopped, this plan was checked only under the loads nearest to failing, and not under "
@@ -71,11 +79,15 @@ def compute(setup: Setup) -> Planned:
     """The best programme, or else her own."""
     notes: list[str] = []
     works = her_works(setup, notes)
-    timeline = Timeline(setup, (int(work.year) for work in works if np.isfinite(work.year)))
+    start = setup.scenario.plan.start
+    dated = read_works(setup, start, []) if start else works
+    timeline = Timeline(setup, (int(work.year) for work in dated if np.isfinite(work.year)))
     timeline.notes[:0] = notes
     hers = her_programme(timeline, works, timeline.notes) if timeline.settings.evaluate else None
     gate = gate_for(timeline, stakes_of(setup))
     aim = her_aim(gate.ledger)
+    if timeline.settings.start:
+        return _revised(planner_within_reach(gate, aim), aim)
     if hers is None:
         return _optimised(planner_within_reach(gate, aim), aim)
     planner = ModelPlanner(gate, aim)
@@ -116,6 +128,13 @@ def _optimised(planner: ModelPlanner, aim: Aim) -> Planned:
     return _explained(planner, planner.all_needed(best), replace(proposal, plan=best))
 
 
+def _revised(planner: ModelPlanner, aim: Aim) -> Planned:
+    """The same for a plan that is made from an earlier one, where she is waiting to see her change."""
+    found, proposal = made_again(planner, aim)
+    planner.job.show(_explained(planner, found, proposal, briefly=True))
+    return _explained(planner, found, compared(planner, found, proposal))
+
+
 def _for_her_aim(planner: ModelPlanner, aim: Aim) -> tuple[ModelPlanner, Solution, Proposal]:
     """The planner on the terms that it came to; its plan; and the plans that were tried on the way."""
     rivals = {}
@@ -138,8 +157,9 @@ def _explained(
     proposal: Proposal,
     chance: Chance | None = None,
     prune: bool = False,
+    briefly: bool = False,
 ) -> Planned:
-    """With the reason for each work, and the plan's chances in other futures."""
+    """With the reason for each work; and, unless `briefly`, its chances in other futures and what it leaves out."""
     gate = planner.gate
     timeline = gate.timeline
     setup = gate.setup
@@ -150,16 +170,25 @@ def _explained(
     plan = gate.with_flows(plan)
     futures = draw_futures(setup)
     proposal = replace(proposal, plan=plan)
+    if briefly:
+        futures = futures.part(slice(0))
+    else:
+        proposal = with_prospects(planner, proposal)
     if timeline.settings.prices_shortfalls or not is_plain:
         capacity = planner.capacity
         gains = gains_of(gate, plan.programme, capacity.tariff(plan.aim), capacity.stages)
         proposal = replace(proposal, gains=gains)
-    elif len(futures) and not setup.job.stop.is_set() and not plan.aim.is_best_use:
+    elif (
+        len(futures)
+        and not setup.job.stop.is_set()
+        and plan.aim.objective not in ("best-use", "least-risk")
+    ):
         proposal = replace(proposal, needed=needed(gate, plan, futures.breaks, effects, futures))
 
     no_work = [] if (timeline.action == "size").any() else gate.baseline.states
     at_horizon = {f"With no work in {timeline.horizon}": no_work[timeline.last]} if no_work else {}
     notes = [*timeline.notes, *setup.ageing.beyond_tables(timeline.horizon - setup.scenario.today)]
+    notes += gate.baseline.losing_their_residual()
     if plan.rigour is not Rigour.FULL:
         notes.append(NOT_IN_FULL)
     return Planned(
@@ -217,7 +246,7 @@ def _areas(
         return []
     timeline = gate.timeline
     plan = proposal.plan
-    cost = timeline.cost[plan.programme.option]
+    cost = timeline.prices(timeline.lasting(plan.programme.option, plan.programme.year))
     spent = [
         (effect.miss.subject[2], float(cost[decision]))
         for decision, effect in effects.items()

@@ -13,7 +13,14 @@ from rehab.studies.plan.model.schedule import Schedule
 from rehab.studies.plan.model.stakes import stakes_of
 from rehab.studies.plan.options.confidence import surely_on_target
 from rehab.studies.plan.options.hers import her_programme, her_works
-from rehab.studies.plan.proposal import Proposal, best_of, compared, proposed
+from rehab.studies.plan.proposal import (
+    Proposal,
+    best_of,
+    compared,
+    made_again,
+    proposed,
+    with_prospects,
+)
 from rehab.studies.plan.solve.dates import Claims
 from rehab.studies.plan.solve.planner import Planner, Solution
 from rehab.studies.plan.tell.records_only import tell
@@ -35,17 +42,22 @@ def compute(basis: Basis) -> Proposal:
         programme = her_programme(schedule, her_works(basis, schedule.notes), schedule.notes)
         found = Solution(planner.gate.verify(programme, aim), Claims.none(len(schedule.decisions)))
         return _with_futures(compared(planner, found, Proposal(planner.gate, found.plan)))
+    if schedule.settings.start:
+        found, proposal = made_again(planner, aim)
+        proposal = with_prospects(planner, proposal)
+        basis.job.show((basis, tell(proposal)))
+        return _with_futures(compared(planner, found, proposal))
     found, tighter = surely_on_target(planner, planner.solve(aim))
     proposal = compared(planner, found, proposed(planner, found, tighter))
     if tighter is aim:
         proposal = replace(proposal, plan=best_of(planner, proposal))
-    return _with_futures(proposal)
+    return _with_futures(with_prospects(planner, proposal))
 
 
 def _with_futures(proposal: Proposal) -> Proposal:
     scenario = proposal.schedule.basis.scenario
     samples = scenario.uncertainty.samples
-    if samples == 0 or scenario.plan.objective == "best-use":
+    if samples == 0 or scenario.plan.objective in ("best-use", "least-risk"):
         return proposal
     normal = np.random.default_rng([scenario.search.seed, 1]).normal(size=(samples or MOST, 2))
     return replace(proposal, needed=needed(proposal.gate, proposal.plan, normal, {}))

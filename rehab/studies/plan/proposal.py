@@ -10,8 +10,10 @@ from rehab.studies.plan.model.ledger import Ledger
 from rehab.studies.plan.model.schedule import Schedule
 from rehab.studies.plan.options.alternatives import alternatives
 from rehab.studies.plan.options.budgets import Curve, for_the_targets, what_money_buys
-from rehab.studies.plan.options.rivals import rules_of_thumb
+from rehab.studies.plan.options.revision import last_programme, revised
+from rehab.studies.plan.options.rivals import required_only, rules_of_thumb
 from rehab.studies.plan.solve.planner import Planner, Solution
+from rehab.studies.plan.solve.prospects import Prospects, prospects_of
 from rehab.studies.plan.solve.renewal.choose import Chooser
 from rehab.studies.plan.verify.appraisal import Appraisal, better
 from rehab.studies.plan.verify.gains import Gain
@@ -37,6 +39,10 @@ class Proposal:
     needed: np.ndarray | None = None
     """For each decision with work in the first period, the share of futures in which it is."""
     gains: list[Gain] = field(default_factory=list)
+    prospects: Prospects | None = None
+    """Of the mains that it leaves alone."""
+    before: Appraisal | None = None
+    """The plan that it was made from, if any."""
 
     @property
     def ledger(self) -> Ledger:
@@ -103,8 +109,26 @@ def compared(planner: Planner, found: Solution, proposal: Proposal) -> Proposal:
 
 
 def _rivals_and_budgets(planner: Planner, found: Solution) -> tuple[dict[str, Appraisal], Curve]:
+    """A plan that is made from an earlier one is wanted quickly, and is set only beside doing nothing."""
+    if planner.schedule.settings.start:
+        return dict([required_only(planner, found.plan)]), []
     rivals = rules_of_thumb(planner, found.plan)
     return rivals, what_money_buys(planner, found) if planner.schedule.weighs_renewal else []
+
+
+def with_prospects(planner: Planner, proposal: Proposal) -> Proposal:
+    """With the answer to "why not?" for every other main."""
+    if proposal.is_hers or planner.job.stop.is_set():
+        return proposal
+    return replace(proposal, prospects=prospects_of(planner, proposal.plan))
+
+
+def made_again(planner: Planner, aim: Aim) -> tuple[Solution, Proposal]:
+    """From the plan that the scenario starts from."""
+    last = last_programme(planner.schedule)
+    before = planner.gate.priced(last, aim)
+    found = revised(planner, aim, last)
+    return found, replace(proposed(planner, found, aim), before=before)
 
 
 def best_of(planner: Planner, proposal: Proposal) -> Appraisal:

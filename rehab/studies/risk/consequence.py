@@ -30,6 +30,11 @@ class Consequence:
 
 
 def consequence(setup: Setup) -> Consequence:
+    """The demand that is lost while each pipe, or its valve segment, is shut."""
+    return setup.job.recall("consequence", lambda: _solved(setup))
+
+
+def _solved(setup: Setup) -> Consequence:
     scenario, network, loading, settings = (
         setup.scenario,
         setup.network,

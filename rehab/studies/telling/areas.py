@@ -43,7 +43,7 @@ def areas_table(network: Network, areas: list[Area], with_works: bool) -> list[T
             row |= {"mended": area.mended, "works_cost": area.spent, "mending_cost": area.price}
         row["remedy"] = _remedy(area)
         rows.append(row)
-    note = "Where pressure falls short with no work, by junctions that lie together."
+    note = "Where pressure or fire flow falls short with no work, by junctions that lie together."
     if with_works:
         note += (
             " Each work counts for the area that would miss it most. The mending cost is what more "
@@ -67,6 +67,11 @@ def areas_sentences(network: Network, areas: list[Area], total: float = 0.0) -> 
             f"({'; '.join(facts)}) takes the most money: {said('money', dearest.spent)}, "
             f"or {dearest.spent / max(total, dearest.spent):.0%}."
         )
+        if dearest.still_short:
+            mended = len(dearest.nodes) - dearest.still_short
+            lines[-1] += (
+                f" That mends {mended or 'none'} of them, and leaves {dearest.still_short:,} short."
+            )
         if dearest.cause is Cause.TOO_HIGH:
             lines.append(
                 "A booster there may cost far less; exempt it to see the works without it."

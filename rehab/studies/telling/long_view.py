@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from rehab.assets.lives import RENEWED_AS, YEARS_AHEAD, long_view
+from rehab.assets.lives import YEARS_AHEAD, long_view
+from rehab.assets.materials import RENEWED_AS
 from rehab.assets.records import Records
 from rehab.errors import some
 from rehab.studies.findings import Chart, Findings, Layer, Table, said

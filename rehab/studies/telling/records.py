@@ -44,8 +44,9 @@ def _unmatched(records: Records) -> np.ndarray:
     return np.asarray(records.ground.first_row[records.stock.main[: records.stock.n_modelled]] < 0)
 
 
-def _portion(length: np.ndarray, which: np.ndarray) -> str:
-    return f"{count(int(which.sum()), 'pipe')} ({length[which].sum() / length.sum():.1%} of the length)"
+def _portion(length: np.ndarray, which: np.ndarray, of: str) -> str:
+    share = length[which].sum() / length.sum()
+    return f"{count(int(which.sum()), 'pipe')} ({share:.1%} of {of})"
 
 
 def _spare(records: Records) -> tuple[int, float]:
@@ -65,7 +66,12 @@ def warnings(records: Records) -> list[str]:
         ),
         "Size unknown, and assumed from similar pipes": np.isnan(mains.diameter[stock.main]),
     }
-    lines = [f"{text}: {_portion(stock.length, own)}." for text, own in gaps.items() if own.any()]
+    is_partly_modelled = 0 < stock.n_modelled < len(stock)
+    of_all = "the length of all mains" if is_partly_modelled else "the length"
+    of_model = "the model's length" if is_partly_modelled else "the length"
+    lines = [
+        f"{text}: {_portion(stock.length, own, of_all)}." for text, own in gaps.items() if own.any()
+    ]
     unmeasured = int(np.isnan(mains.length).sum())
     if unmeasured and (not records.network or records.scenario.study in WITH_OTHER_MAINS):
         lines.append(f"{name}: with no length, {count(unmeasured, 'main')} cannot take part.")
@@ -76,7 +82,9 @@ def warnings(records: Records) -> list[str]:
         f"No match in {name}": (unmatched := _unmatched(records)),
         f"Another diameter in {name} than in the model, whose own was used": _differing(records),
     }
-    lines[:0] = [f"{text}: {_portion(length, own)}." for text, own in joins.items() if own.any()]
+    lines[:0] = [
+        f"{text}: {_portion(length, own, of_model)}." for text, own in joins.items() if own.any()
+    ]
     if spare:
         lines.append(f"In {name} but not in the model: {count(spare, 'main')}.")
     both = min(length[unmatched].sum(), spare_length) > TWICE_COUNTED * length.sum()

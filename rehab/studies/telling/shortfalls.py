@@ -39,3 +39,17 @@ def change_in_words(before: Figures, after: Figures) -> str:
     elif metres[1] < 0.99 * metres[0]:
         parts.append(f"{1 - metres[1] / metres[0]:.0%} off the pressure that customers lack")
     return some(parts)
+
+
+def worsening_in_words(before: Figures, after: Figures) -> str:
+    """A sentence to follow `change_in_words`, on the counts that rise; empty if none does."""
+    names = {
+        "hydrants_under_half": "hydrant sites with under half their flow",
+        "customers_short": "customers short of pressure",
+    }
+    rises = [
+        f"the {name} rise from {before[key]:,.0f} to {after[key]:,.0f}"
+        for key, name in names.items()
+        if round(after.get(key, 0)) > round(before.get(key, 0))
+    ]
+    return f" Yet {some(rises)}." if rises else ""

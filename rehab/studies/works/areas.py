@@ -49,6 +49,8 @@ class Area:
     beyond_pipes: bool = False
     """Whether it would still be short if no pipe lost any head, and every tank were full."""
     mended: bool = False
+    still_short: int = 0
+    """Of its junctions, after the works."""
     spent: float = 0.0
     """On the works that serve it above all."""
     price: float = np.nan
@@ -111,10 +113,11 @@ def with_works(areas: list[Area], after: list[State], spent: list[tuple[int, flo
     for junction, cost in spent:
         if junction in area_of:
             totals[area_of[junction]] += cost
-    return [
-        replace(area, spent=float(total), mended=left.isdisjoint(m.subject for m in area.misses))
-        for area, total in zip(areas, totals, strict=True)
-    ]
+    told = []
+    for area, total in zip(areas, totals, strict=True):
+        short = {miss.subject[2] for miss in area.misses if miss.subject in left}
+        told.append(replace(area, spent=float(total), mended=not short, still_short=len(short)))
+    return told
 
 
 def with_prices(setup: Setup, terms: Terms, areas: list[Area], state: State) -> list[Area]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from rehab import ceilings
 from rehab.assets.catalogue import Catalogue, plausible_roughness, read_catalogue
+from rehab.assets.materials import LINER
 from rehab.assets.stock import Stock
 from rehab.errors import InputError, refuse, some
 from rehab.hydraulics.headloss import Friction
@@ -16,7 +17,7 @@ from rehab.scenario.works import Decision
 from rehab.search.options import Design, Options
 
 NEW_PIPE = ("size", "replace", "parallel")
-LINER, LINED_BORE = "liner", 0.94
+LINED_BORE = 0.94
 LIKE_FOR_LIKE = 0.98
 """A bore down to this share of a pipe's own is the same size: 200 mm for 8 inches."""
 

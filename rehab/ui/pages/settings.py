@@ -101,6 +101,7 @@ def keys_of(editor: Editor, section: str) -> tuple[list[str], list[str]]:
                 "budget_curve",
                 "fixed",
                 "evaluate",
+                "start",
             ],
         ),
         "calibration": (

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.assets.lives import RENEWED_AS, lives_of
-from rehab.assets.materials import UNKNOWN
+from rehab.assets.breaks.rates import LINED_BREAKS
+from rehab.assets.lives import lives_of
+from rehab.assets.materials import LINER, RENEWED_AS, UNKNOWN
 from rehab.studies.plan.model.programme import Programme, Works
 from rehab.studies.plan.model.schedule import Schedule
 from rehab.studies.plan.model.stakes import (
@@ -20,10 +21,8 @@ from rehab.studies.plan.model.stakes import (
     SUPPLY,
     Stakes,
 )
-from rehab.studies.works.choices import LINER, NEW_PIPE
+from rehab.studies.works.choices import NEW_PIPE
 
-LINED_BREAKS = 0.25
-"""Illustrative: the share of its breaks that a main still has with a structural liner."""
 LINING_LIFE = 25.0
 LOSSES = np.isin(MEASURES, (REPAIRS, DAMAGE, SUPPLY, LEAKAGE)).astype(float)
 """For each measure, 1 if it is money."""

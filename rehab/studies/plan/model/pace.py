@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rehab.assets.lives import long_view
+from rehab.studies.plan.model.aim import HALF_ITS_LIFE, Aim
 from rehab.studies.plan.model.ledger import Account
+from rehab.studies.plan.model.programme import Programme
 from rehab.studies.plan.model.schedule import Schedule
 
 
@@ -17,6 +19,8 @@ class Pace(NamedTuple):
     """The share of the length a year."""
     due: float
     """What wears out by its age; NaN if no main's year is known."""
+    sound: float
+    """Of what is renewed, that in the first half of its life and not worn. It does nothing for the backlog."""
 
     @property
     def implied_life(self) -> float:
@@ -26,7 +30,7 @@ class Pace(NamedTuple):
     @property
     def backlog(self) -> float:
         """What wears out and is not renewed."""
-        return float(np.maximum(self.due - self.renewed, 0))
+        return float(np.maximum(self.due - self.renewed + self.sound, 0))
 
 
 def length_due(schedule: Schedule) -> float:
@@ -39,7 +43,12 @@ def length_due(schedule: Schedule) -> float:
     return float(np.interp(years, 10 * np.arange(len(to_date)), to_date))
 
 
-def pace_of(schedule: Schedule, account: Account, due: float) -> Pace:
+def pace_of(aim: Aim, programme: Programme, account: Account, due: float) -> Pace:
     """Replacing and structural lining count as renewal. A parallel or a cement lining does not."""
+    ledger = aim.ledger
+    schedule = ledger.schedule
     rate = float(account.renewed.mean())
-    return Pace(rate * len(schedule.years) * float(schedule.stock.length.sum()), rate, due)
+    renewed = rate * len(schedule.years) * float(schedule.stock.length.sum())
+    works = schedule.works(programme)
+    is_sound = (aim.condition.share_of_life(works) < HALF_ITS_LIFE) & ~aim.condition.is_worn(works)
+    return Pace(renewed, rate, due, float(ledger.renews[works.option] @ is_sound))

@@ -11,6 +11,9 @@ from rehab.studies.works.user_works import SAME_SIZE
 if TYPE_CHECKING:
     from rehab.studies.plan.model.schedule import Schedule
 
+JUST_LAID = 2
+"""Years. A rule with no date of its own is taken as met by a main that is no older."""
+
 
 class Rules(NamedTuple):
     """The arrays are by option and year of the plan."""
@@ -41,11 +44,17 @@ def rules_of(schedule: "Schedule") -> Rules:
     forced_why: dict[int, str] = {}
     for number, rule in enumerate(scenario.plan.fixed, 1):
         pipes = schedule.basis.selector.named(rule.pipes, f"plan.fixed[{number}]", problems)
+        pipes = _still_to_do(schedule, rule, np.asarray(pipes, int), number)
+        if _is_overdue(schedule, rule):
+            pipes = pipes if rule.rule == "force" else pipes[:0]
+            rule = rule.model_copy(update={"year": schedule.first_year})
+        if not len(pipes):
+            continue
         decisions = np.unique(schedule.decision_of_pipe[pipes])
         decisions = decisions[decisions >= 0]
         ruled = np.isin(decision, decisions)
         by_her[ruled] &= _left_by(schedule, rule)[ruled]
-        if fault := _fault(schedule, rule, np.asarray(pipes, int), by_her & may_dig):
+        if fault := _fault(schedule, rule, pipes, by_her & may_dig):
             problems.append(f"{scenario.name}, plan.fixed[{number}]: {fault}")
         if rule.rule == "force":
             why = f"You required it: {rule.reason}." if rule.reason else "You required it."
@@ -60,6 +69,28 @@ def rules_of(schedule: "Schedule") -> Rules:
         )
     refuse(problems)
     return Rules(permitted, *_weighed(schedule, permitted, by_her), forced_why)
+
+
+def _still_to_do(schedule: "Schedule", rule: Fixed, pipes: np.ndarray, number: int) -> np.ndarray:
+    """A rule has lapsed for a pipe that is marked as done, or that the records show was laid since it asked."""
+    stock = schedule.stock
+    today = schedule.basis.scenario.today
+    asked_from = rule.year or rule.earliest or today - JUST_LAID
+    is_laid_since = (stock.year_laid >= asked_from) & ~stock.assumed & ~stock.placeholders
+    is_done = (stock.done != "") | (is_laid_since & (rule.rule == "force"))
+    if rule.rule == "force" and is_done[pipes].any():
+        names = some(stock.pipe_ids[pipe] for pipe in pipes[is_done[pipes]])
+        schedule.notes.append(
+            f"Pipe {names} is new, so the work that you required there is taken as done. "
+            f"You can remove plan.fixed[{number}]."
+        )
+    return np.asarray(pipes[~is_done[pipes]])
+
+
+def _is_overdue(schedule: "Schedule", rule: Fixed) -> bool:
+    """Whether it was made for an adopted plan, and its years have passed. Forced work is then done at once."""
+    last = rule.year or rule.latest or schedule.horizon
+    return bool(schedule.basis.scenario.progress.adopted) and last < schedule.first_year
 
 
 def _years_of(schedule: "Schedule", rule: Fixed) -> np.ndarray:

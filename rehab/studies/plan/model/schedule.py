@@ -1,6 +1,8 @@
 """A plan's calendar: which works may be done in which years, and at what price."""
 
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -101,6 +103,22 @@ class Schedule:
             or plan.prices_shortfalls
             or not self.stock.modelled.all()
         )
+
+    def around(self, programme: Programme) -> Self:
+        """The same calendar, with this programme's works as if they were forced."""
+        other = copy(self)
+        other.idle = programme
+        other.forced = self.working(programme)
+        other.allowed = self.allowed & ~other.forced[self.options.decision, None]
+        return other
+
+    def only(self, programme: Programme, which: np.ndarray) -> Programme:
+        """These decisions' works alone, for pricing. The others get some option that is no work."""
+        no_work = np.flatnonzero(~self.is_work)[:1]
+        if not len(no_work):
+            return programme
+        option = np.where(which, programme.option, no_work)
+        return Programme(option, programme.year, programme.then * which)
 
     def period_of(self, year: np.ndarray) -> np.ndarray:
         """Counted from 0."""

@@ -82,7 +82,9 @@ def _against_settings(schedule: Schedule, programme: Programme, file: str) -> li
     site = schedule.sites(entries, years)
     is_narrow = choices.new_diameter[entries] < LIKE_FOR_LIKE * (settings.smallest_size or 0)
     length_of_site = np.bincount(site, schedule.stock.length[pipe])[site]
+    is_narrowed = choices.new_diameter[entries] < LIKE_FOR_LIKE * schedule.stock.diameter[pipe]
     faults = {
+        "that narrows a main": is_narrowed & (choices.action[entries] == "replace"),
         "under your smallest size": is_narrow & (choices.action[entries] == "replace"),
         "in a project under your shortest": length_of_site < settings.projects.shortest,
     }

@@ -47,17 +47,20 @@ class Chosen(NamedTuple):
 class CapacitySearch:
     """A *unit* is a decision that has works worth weighing, and a *level* one of those."""
 
-    def __init__(self, gate: ModelGate) -> None:
+    def __init__(self, gate: ModelGate, around: Programme | None = None) -> None:
+        """If it is to work `around` a programme, that one's works stay as they are."""
         self._gate = gate
-        self._timeline = timeline = gate.timeline
+        self._timeline = timeline = gate.timeline.around(around) if around else gate.timeline
+        self._is_around = around is not None
         has_work = timeline.searchable[timeline.is_work].any(axis=0)
         self._slots = np.flatnonzero(has_work | (timeline.slots == timeline.first_year))
         """Places among the timeline's."""
         self._years = timeline.slots[self._slots]
         eves = [timeline.stage_of[Check(year, False)] for year in self._years[1:].tolist()]
-        self._is_small = bool(timeline.searchable.sum() <= SMALL and timeline.modelled.all())
+        self.is_small = bool(timeline.searchable.sum() <= SMALL and timeline.modelled.all())
+        """Whether the search can weigh every work, the renewals too."""
         starts = []
-        if self._is_small and timeline.settings.prices_shortfalls:
+        if self.is_small and timeline.settings.prices_shortfalls:
             starts = [timeline.stage_of[Check(year, True)] for year in self._years.tolist()]
         self._follows_ageing = bool(starts)
         self.stages = timeline.in_order([*timeline.demanding, *eves, *starts])
@@ -66,7 +69,7 @@ class CapacitySearch:
         self._levels = levels_of(
             gate.setup.network,
             timeline.choices,
-            timeline.searchable.any(axis=1),
+            np.asarray(timeline.searchable.any(axis=1)),
             timeline.forced,
             self._left(entries, timeline.last),
         )
@@ -123,7 +126,8 @@ class CapacitySearch:
         idle = gate.baseline.levels[self.stages]
         if (timeline.forced & timeline.modelled).any():
             variants = [timeline.variant(timeline.idle, stage) for stage in self.stages]
-            idle = np.minimum(idle, gate.service.measured(variants))
+            with_them = gate.service.measured(variants)
+            idle = with_them if self._is_around else np.minimum(idle, with_them)
         required = np.array([gate.required(aim.service, stage) for stage in self.stages])
         aimed_at = [gate.service.aimed_at(aim.service, stage) for stage in self.stages]
         required = np.maximum(required, aimed_at)
@@ -180,10 +184,9 @@ class CapacitySearch:
         cost[unit, level, slot] = np.where(may_gain, displacing, np.maximum(displacing, least))
         price = np.zeros(is_offered.shape)
         price[unit, level, slot] = works.spend.max(axis=1) - setup_price[slot]
-        others = timeline.forced.copy()
-        others[levels.decision] = False
-        forced = timeline.lasting(timeline.idle.option[others], timeline.idle.year[others])
-        taken = (timeline.prices(forced) + timeline.setups(forced)) @ timeline.counted(forced.year)
+        taken = np.zeros(len(budget))
+        if (is_another := timeline.forced & ~np.isin(timeline.decisions, levels.decision)).any():
+            taken = timeline.to_date(timeline.spend(timeline.only(timeline.idle, is_another)))
         checks = [timeline.checks[stage] for stage in self.stages]
         return Offer(
             unit_of_pipe=levels.unit_of_pipe,
@@ -208,7 +211,8 @@ class CapacitySearch:
             return None
         if not len(tariff := self.tariff(aim)):
             return None
-        prices = chooser.best(rough=True).prices
+        settled = Locks(self._timeline.idle, self._timeline.forced) if self._is_around else None
+        prices = chooser.best(settled, rough=True).prices
         budget = aim.budget - self._kept_for_targets(aim, tariff)
         offer = self._offer(chooser, prices, budget)
         search = ShortfallSearch(self._gate.setup.stated, tariff, offer, self._variant, job)
@@ -226,25 +230,63 @@ class CapacitySearch:
             around = chooser.best(self._locks(solved.selection), rough=True).prices
             prices = _between(prices, around)
         search.offer = self._offer(chooser, prices, budget)
-        if self.can_choose_alone(aim):
+        if self._leaves_it_to_best_alone(aim):
             effort = replace(effort, neighbours=0)
         solved = search.best(solved.selection, effort, say)
         return Chosen(self._locks(solved.selection), self._claims(search, solved, aim))
 
-    def can_choose_alone(self, aim: Aim) -> bool:
-        """Whether the plan is so small that the search can weigh every work, the renewals too."""
-        return self._is_small and aim.has_budget and not aim.has_targets
+    def _as_it_stands(
+        self, aim: Aim, programme: Programme
+    ) -> tuple[ShortfallSearch, Solved] | None:
+        """A programme solved, with no regard to the budget. None if nothing is short or on offer."""
+        setup = self._gate.setup
+        if setup.job.stop.is_set() or not len(self._levels.decision):
+            return None
+        if not len(tariff := self.tariff(aim)):
+            return None
+        offer = self._offer(Chooser(aim), None, np.full(len(aim.budget), np.inf), alone=True)
+        search = ShortfallSearch(setup.stated, tariff, offer, self._variant, setup.job)
+        return search, search.solved(self._selection(programme, offer))
 
-    def best_alone(self, chooser: Chooser, start: Programme) -> Chosen | None:
-        """As `best`, but against the budget itself. A price on it misleads where works are few and large."""
+    def claims_of(self, aim: Aim, programme: Programme) -> Claims:
+        """What the hydraulics say of a programme's works."""
+        standing = self._as_it_stands(aim, programme)
+        return self._claims(*standing, aim) if standing else Claims.none(len(programme.option))
+
+    def savings(self, aim: Aim) -> np.ndarray:
+        """By option and slot: the predicted shortfalls that each work would save, if it alone were added."""
+        timeline = self._timeline
+        savings = np.zeros(timeline.allowed.shape)
+        if standing := self._as_it_stands(aim, timeline.idle):
+            search, solved = standing
+            search.tariff = replace(search.tariff, required=np.full(len(search.tariff), -np.inf))
+            draft = search.draft(solved)
+            saved = draft.forecast.saving.transpose(1, 0, 2) @ draft.offer.in_effect.T
+            option = self._levels.option[draft.units]
+            savings[np.ix_(option[option >= 0], self._slots)] = saved[option >= 0]
+        return savings
+
+    def _leaves_it_to_best_alone(self, aim: Aim) -> bool:
+        """Whether `best_alone` can do all that this search can, so that one of them need be thorough."""
+        return self.is_small and aim.has_budget and not aim.has_targets
+
+    def best_alone(self, chooser: Chooser, start: Programme) -> list[Chosen]:
+        """As `best`, but against the budget itself. A price on it misleads where works are few and large.
+
+        Returns the best that was found from each of a few starts.
+        """
         aim = chooser.aim
         if not len(self._levels.decision) or not len(tariff := self.tariff(aim)):
-            return None
+            return []
         offer = self._offer(chooser, None, aim.budget, alone=True)
         setup = self._gate.setup
         search = ShortfallSearch(setup.stated, tariff, offer, self._variant, setup.job)
-        solved = search.best(self._selection(start, offer), _effort(search, quick=False))
-        return Chosen(self._locks(solved.selection), self._claims(search, solved, aim))
+        effort = _effort(search, quick=False)
+        best = search.best(self._selection(start, offer), effort)
+        return [
+            Chosen(self._locks(solved.selection), self._claims(search, solved, aim))
+            for solved in (best, *search.from_smaller_budgets(effort))
+        ]
 
     def _variant(self, selection: Selection, check: int) -> Variant:
         return self._timeline.variant(self.programme(selection), self.stages[check])
@@ -258,7 +300,10 @@ class CapacitySearch:
         return np.asarray((timeline.spend(least) - timeline.spend(timeline.idle)).clip(0))
 
     def _locks(self, selection: Selection) -> Locks:
-        which = np.isin(self._timeline.decisions, self._levels.decision[selection.level > 0])
+        """The works of a selection, and any that the search works around."""
+        timeline = self._timeline
+        which = timeline.forced & self._is_around
+        which |= np.isin(timeline.decisions, self._levels.decision[selection.level > 0])
         return Locks(self.programme(selection), which)
 
     def _claims(self, search: ShortfallSearch, solved: Solved, aim: Aim) -> Claims:

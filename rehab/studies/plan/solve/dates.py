@@ -30,6 +30,12 @@ class Claims:
         """Those of a plan that asks nothing of the hydraulics."""
         return Claims(np.zeros(decisions, bool), np.zeros(decisions, bool), np.zeros(decisions))
 
+    def joined(self, other: "Claims") -> "Claims":
+        """These, and those of other decisions."""
+        return Claims(
+            self.needed | other.needed, self.urgent | other.urgent, self.worth + other.worth
+        )
+
     def needing(self, which: np.ndarray) -> "Claims":
         """With these decisions needed and urgent too."""
         return Claims(self.needed | which, self.urgent | which, self.worth)

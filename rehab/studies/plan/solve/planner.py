@@ -30,6 +30,8 @@ from rehab.studies.plan.verify.gate import Gate, ModelGate
 SEARCH_SHARE = 0.45
 """Of the time and solves. The rest goes to the comparisons."""
 MOST_MENDINGS = 4
+WORTH_ANOTHER_TRY = 0.05
+"""Of what a large plan gains: how much must be lost with its harmful works for it to be chosen again."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,8 @@ class Planner:
         self.gate = gate
         self.schedule = gate.schedule
         self.job = gate.schedule.basis.job
+        self.harmful: tuple[int, ...] = ()
+        """The options that a plan has been better without, since they do harm."""
 
     @cached_property
     def places(self) -> list[Footprint]:
@@ -67,6 +71,20 @@ class Planner:
         claims = Claims.none(len(self.schedule.decisions))
         programme = self.dated(chooser, chooser.best(rough=self._is_rough(chooser, quick)), claims)
         return self._perfected(chooser, Solution(self.gate.verify(programme, aim), claims))
+
+    def claims_of(self, aim: Aim, programme: Programme) -> Claims:
+        """What the hydraulics say of a programme's works: with no model, nothing."""
+        return Claims.none(len(programme.option))
+
+    def savings_around(self, aim: Aim, programme: Programme) -> np.ndarray:
+        """By option and slot: the shortfalls that each work would save, if it were added to a programme."""
+        return np.zeros(self.schedule.allowed.shape)
+
+    def around(self, aim: Aim, locks: Locks, claims: Claims) -> Solution:
+        """The plan that keeps these works, and spends what they leave of the budget."""
+        chooser = Chooser(aim)
+        programme = self.dated(chooser, chooser.best(locks, rough=not aim.has_targets), claims)
+        return Solution(self.gate.verify(programme, aim), claims, locks)
 
     def _is_rough(self, chooser: Chooser, quick: bool) -> bool:
         """A rounded relaxation will do for a comparison, unless it has targets to meet."""
@@ -128,38 +146,76 @@ class ModelPlanner(Planner):
 
     def solve(self, aim: Aim, start: Solution | None = None, quick: bool = False) -> Solution:
         """A quick one is for a comparison: it is searched less, and checked at that rigour."""
-        chooser = Chooser(aim)
-        rigour = Rigour.COMPARISON if quick else Rigour.SEARCH
-        if self.schedule.weighs_renewal:
-            found, renewal = self._with_renewals(chooser, start, quick, rigour)
-        else:
-            found = self._for_limits_alone(chooser, start, quick, rigour)
-            renewal = Renewal(found.plan.programme, None)
-        unmended = found
-        found = self._mended(chooser, found, renewal, rigour)
+        chooser = Chooser(aim, self.harmful if quick else ())
+        chosen, found = self._tried(chooser, start, quick)
         if quick:
             return found
-        found = self._without_harm(chooser, unmended, found)
+        return self._perfected(chooser, self._without_harm(chooser, chosen, found))
+
+    def _tried(
+        self, chooser: Chooser, start: Solution | None, quick: bool
+    ) -> tuple[Solution, Solution]:
+        """A plan as it is chosen; and as it is once it has been mended and has passed the gate."""
+        rigour = Rigour.COMPARISON if quick else Rigour.SEARCH
+        if self.schedule.weighs_renewal:
+            chosen, renewal = self._with_renewals(chooser, start, quick, rigour)
+        else:
+            chosen = self._for_limits_alone(chooser, start, quick, rigour)
+            renewal = Renewal(chosen.plan.programme, None)
+        found = self._mended(chooser, chosen, renewal, rigour)
+        if quick:
+            return chosen, found
         was_holding = found.plan.holds
-        found = replace(found, plan=self.gate.verify(found.plan.programme, aim))
+        found = replace(found, plan=self.gate.verify(found.plan.programme, chooser.aim))
         if was_holding:
             found = self._mended(chooser, found, renewal, Rigour.FULL)
-        return self._perfected(chooser, found)
+        return chosen, found
 
-    def _without_harm(self, chooser: Chooser, unmended: Solution, mended: Solution) -> Solution:
-        """Where works were taken out for their harm, the money is spent again without them."""
+    def claims_of(self, aim: Aim, programme: Programme) -> Claims:
+        """What the hydraulics say of a programme's works."""
+        return self.capacity.claims_of(aim, programme)
+
+    def savings_around(self, aim: Aim, programme: Programme) -> np.ndarray:
+        """By option and slot: the shortfalls that each work would save, if it were added to a programme."""
+        if not self.schedule.settings.prices_shortfalls:
+            return super().savings_around(aim, programme)
+        return CapacitySearch(self.gate, programme).savings(aim)
+
+    def around(self, aim: Aim, locks: Locks, claims: Claims) -> Solution:
+        """The plan that keeps these works, and spends what they leave of the budget."""
+        chooser = Chooser(aim)
+        if more := CapacitySearch(self.gate, locks.programme).best(chooser, quick=True):
+            is_new = more.locks.which & ~self.schedule.working(locks.programme)
+            locks = Locks(more.locks.programme, locks.which | is_new)
+            claims = claims.joined(more.claims)
+        renewal = chooser.best(locks, rough=not aim.has_targets)
+        plan = self.gate.verify(self.dated(chooser, renewal, claims), aim)
+        return self._mended(chooser, Solution(plan, claims, locks), renewal, Rigour.FULL)
+
+    def _without_harm(self, chooser: Chooser, chosen: Solution, mended: Solution) -> Solution:
+        """Where works were taken out for their harm, the money is spent again without them.
+
+        A small plan may then try another size on the same main. A large one leaves the main alone.
+        """
         schedule = self.schedule
         best = mended
         is_small = self.gate.timeline.searchable.sum() <= ALL_UP_TO
-        for _ in range(MOST_MENDINGS if schedule.weighs_renewal and is_small else 0):
-            tried = unmended.plan.programme
+        for _ in range(MOST_MENDINGS if schedule.weighs_renewal else 0):
+            tried = chosen.plan.programme
             taken_out = schedule.working(tried) & ~schedule.working(mended.plan.programme)
-            if not taken_out.any() or self.job.stop.is_set():
+            taken_out &= mended.claims.needed
+            gain = self.gate.priced(schedule.idle, chooser.aim).score - chosen.plan.score
+            matters = best.plan.score - chosen.plan.score > WORTH_ANOTHER_TRY * abs(gain)
+            if not (taken_out.any() and (is_small or matters)) or self.job.stop.is_set():
                 break
-            chooser = replace(chooser, barred=(*chooser.barred, *tried.option[taken_out].tolist()))
-            unmended, renewal = self._with_renewals(chooser, None, False, Rigour.SEARCH)
-            mended = self._mended(chooser, unmended, renewal, Rigour.SEARCH)
-            best = min(best, mended, key=lambda solution: solution.plan.rank)
+            barred = tried.option[taken_out]
+            if not is_small:
+                barred = np.flatnonzero(taken_out[schedule.options.decision] & schedule.is_work)
+            chooser = replace(chooser, barred=(*chooser.barred, *barred.tolist()))
+            chosen, mended = self._tried(chooser, None, quick=False)
+            if mended.plan.rank < best.plan.rank:
+                best = mended
+                self.harmful = chooser.barred
         return best
 
     def _for_capacity(self, chooser: Chooser, start: Solution | None, quick: bool) -> Chosen | None:
@@ -174,9 +230,11 @@ class ModelPlanner(Planner):
         if not quick:
             self.job.say("Choosing the renewals")
         found, renewal = self._around(chooser, chosen, quick, rigour)
-        if chosen and not quick and self.capacity.can_choose_alone(aim):
-            together = self.capacity.best_alone(chooser, renewal.programme)
-            other, its_renewal = self._around(chooser, together, quick, rigour)
+        others: list[Chosen | None] = []
+        if chosen and not quick and self.capacity.is_small:
+            others = [*self.capacity.best_alone(chooser, renewal.programme), None]
+        for locked in others:
+            other, its_renewal = self._around(chooser, locked, quick, rigour)
             if other.plan.rank < found.plan.rank:
                 found = other
                 renewal = its_renewal

@@ -7,7 +7,7 @@ from rehab.hydraulics.batch.steady import HeldState
 from rehab.hydraulics.confirming import Confirm
 from rehab.hydraulics.limits import LOW_PRESSURE
 from rehab.hydraulics.loading import Load
-from rehab.hydraulics.survey import survey
+from rehab.hydraulics.misses import Survey
 from rehab.network.model import Pipes
 from rehab.studies.plan.model.programme import Programme
 from rehab.studies.plan.solve.dates import Claims
@@ -19,6 +19,10 @@ MOST_CULPRITS = 12
 WON_BACK = 2.0
 """Times the miss: what the works that are taken out of a long run must be seen to cost it."""
 AT_ONCE = 40
+MOST_IN_TURN = 64
+"""Works. With more, it takes too many runs to leave each out in turn."""
+FAIR_PART = 0.2
+"""Of a miss. To leave a work out may mend less than this by the mere chance of when pumps switch."""
 
 
 def culprits(gate: ModelGate, plan: Appraisal, claims: Claims) -> np.ndarray | None:
@@ -32,18 +36,26 @@ def culprits(gate: ModelGate, plan: Appraisal, claims: Claims) -> np.ndarray | N
     loads = _worst_loads(plan)
     optional = timeline.working(programme) & timeline.modelled & ~timeline.forced & ~claims.needed
     works = timeline.lasting(programme.option, programme.year)
-    value = (claims.worth + gate.ledger.avoided(works)) / timeline.prices(works).clip(1e-9)
+    benefit = claims.worth + gate.ledger.avoided(works)
+    value = benefit / timeline.prices(works).clip(1e-9)
     order = np.flatnonzero(optional)
     order = order[np.lexsort((-value[order], programme.year[order]))]
 
+    suspects = _left_out_in_turn(gate, plan, optional, benefit)
+    if len(suspects):
+        return suspects
+
+    # Where pumps switch, the two solvers may part. Then only EPANET sees what the gate saw.
+    by_epanet = _holds(gate, programme, loads, by_epanet=False)
+
     def holds_without(decisions: np.ndarray) -> bool:
         lighter = programme.where(np.isin(timeline.decisions, decisions), timeline.idle)
-        return _holds(gate, lighter, loads)
+        return _holds(gate, lighter, loads, by_epanet)
 
     suspects = _harming_a_run(gate, plan, optional, value)
     if len(suspects) and holds_without(suspects):
         return suspects
-    if not holds_without(order) or _holds(gate, programme, loads):
+    if not holds_without(order) or (by_epanet and holds_without(order[:0])):
         return None
     found = np.zeros(0, int)
     kept = 0
@@ -60,6 +72,53 @@ def culprits(gate: ModelGate, plan: Appraisal, claims: Claims) -> np.ndarray | N
         if holds_without(found):
             return found
     return np.r_[found, order[kept:]]
+
+
+def _left_out_in_turn(
+    gate: ModelGate, plan: Appraisal, optional: np.ndarray, benefit: np.ndarray
+) -> np.ndarray:
+    """The decisions without which the failing runs hold, where each work can be left out of a run in turn.
+
+    Of those whose absence mends a fair part of the miss, the one that is worth least for it goes first.
+    The result is empty if this does not mend them.
+    """
+    timeline = gate.timeline
+    loading = gate.terms.held.loading
+    runs = {miss.load for miss in plan.misses if loading.cases[miss.load.case].span}
+    programme = plan.programme
+    is_left_out = np.zeros(len(optional), bool)
+    if not loading.fast.runs or optional.sum() > MOST_IN_TURN:
+        return np.flatnonzero(is_left_out)
+
+    def without(*more: int) -> Programme:
+        return programme.where(is_left_out | np.isin(timeline.decisions, more), timeline.idle)
+
+    for load in sorted(runs, key=lambda load: timeline.checks[load.stage]):
+        is_done = programme.year <= timeline.checks[load.stage].year
+        while (miss := _missed_in_run(gate, [without()], load)[0]) > 0:
+            decisions = np.flatnonzero(optional & is_done & ~is_left_out)
+            relief = miss - _missed_in_run(gate, list(map(without, decisions.tolist())), load)
+            helps = relief > FAIR_PART * miss
+            if not helps.any() or is_left_out.sum() == MOST_CULPRITS:
+                return np.zeros(0, int)
+            loss = benefit[decisions[helps]].clip(1) / relief[helps]
+            is_left_out[decisions[helps][loss.argmin()]] = True
+    return np.flatnonzero(is_left_out)
+
+
+def _missed_in_run(gate: ModelGate, programmes: list[Programme], load: Load) -> np.ndarray:
+    """For each programme, the metres by which it misses the limits of one run, in all."""
+    held = gate.terms.held
+    variants = [gate.timeline.variant(programme, load.stage) for programme in programmes]
+    missed = []
+    for variant, solved in zip(
+        variants, screening.solve_each(held.loading, variants, [load]), strict=True
+    ):
+        surveyed = Survey(held.soft, load.stage)
+        surveyed.add(held, load, solved[load], variant.growth)
+        surveyed = gate.judged(surveyed, variant)
+        missed.append(np.inf if surveyed.unsolved else sum(m.metres for m in surveyed.misses()))
+    return np.array(missed)
 
 
 def _harming_a_run(
@@ -113,14 +172,10 @@ def _worst_loads(plan: Appraisal) -> list[Load]:
     return list(dict.fromkeys(every))[:MOST_LOADS]
 
 
-def _holds(gate: ModelGate, programme: Programme, loads: list[Load]) -> bool:
-    return all(
-        survey(
-            gate.terms.held,
-            *gate.timeline.variant(programme, load.stage),
-            load.stage,
-            loads=[load],
-            confirm=Confirm.NOTHING if gate.timeline.is_dear(load.case) else Confirm.WHAT_BINDS,
-        ).feasible
-        for load in loads
-    )
+def _holds(gate: ModelGate, programme: Programme, loads: list[Load], by_epanet: bool) -> bool:
+    def confirm(load: Load) -> Confirm:
+        if by_epanet:
+            return Confirm.FULLY
+        return Confirm.NOTHING if gate.timeline.is_dear(load.case) else Confirm.WHAT_BINDS
+
+    return all(gate.holds_under(programme, load, confirm(load)) for load in loads)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from rehab.errors import count
 from rehab.studies.findings import Findings, Table, said
 from rehab.studies.plan.proposal import Proposal
 from rehab.studies.plan.tell import programme
@@ -10,7 +11,8 @@ from rehab.studies.plan.tell import programme
 NEARLY_ALL = 0.95
 ALTERNATIVES_NOTE = (
     "Each is a plan that was checked on its own dates. The budget is the least that pays for it, the "
-    "same in every period. Shortfalls and breaks a year are those at the horizon."
+    "same in every period. Shortfalls and breaks a year are those at the horizon. What is short "
+    "where a course meets its aim is beyond any pipe on offer. Where it does not, no plan was found that does."
 )
 
 
@@ -42,13 +44,37 @@ def _what_is_left(proposal: Proposal) -> list[str]:
     text = f"{said('money', left)} of the budget is left"
     if proposal.is_hers:
         return [f"{text}."]
+    if not plan.holds:
+        return []
     schedule = proposal.schedule
-    is_spent = schedule.to_date(plan.spend) >= NEARLY_ALL * schedule.to_date(plan.aim.budget)
-    if is_spent.any():
-        text += f", most of it from {schedule.starts[np.argmax(plan.aim.budget - plan.spend)]} on"
-    return [
-        f"{text}: no other work that it would pay for is worth doing, and sound mains are not dug up."
-    ]
+    left_from = np.cumsum((plan.aim.budget - plan.spend)[::-1])[::-1]
+    period = np.flatnonzero(left_from > left / 2)[-1]
+    if period and not schedule.settings.carry_over:
+        text += f", most of it from {schedule.starts[period]} on"
+    return [f"{text}: {_why_it_is_left(proposal)}"]
+
+
+def _why_it_is_left(proposal: Proposal) -> str:
+    """From what the other mains' best works would cost and buy."""
+    prospects = proposal.prospects
+    not_found = "no other work was found that is worth doing and can be fitted in."
+    if prospects is None:
+        return not_found
+    is_worth_doing = np.isfinite(prospects.entry_budget)
+    if not is_worth_doing.any():
+        return "no other work that it would pay for is worth doing, and sound mains are not dug up."
+    schedule = proposal.schedule
+    room = schedule.to_date(proposal.plan.aim.budget - proposal.plan.spend)
+    if schedule.settings.carry_over:
+        room = np.minimum.accumulate(room[::-1])[::-1]
+    most_from = np.maximum.accumulate(room[::-1])[::-1]
+    price = prospects.price[is_worth_doing]
+    if (price <= most_from[schedule.period_of(prospects.works.year[is_worth_doing])]).any():
+        return not_found
+    return (
+        f"no period has enough of it for the {count(len(price), 'other work')} worth doing. "
+        f"The cheapest costs {said('money', price.min())}."
+    )
 
 
 def _what_repays(proposal: Proposal, projects: pd.DataFrame, findings: Findings) -> list[str]:
@@ -86,7 +112,9 @@ def _what_repays(proposal: Proposal, projects: pd.DataFrame, findings: Findings)
             f"return {returned:.0%} of their cost."
         )
     if len(required):
-        lines.append(f"{said('money', required['cost'].sum())} is for what you require.")
+        lines.append(
+            f"{said('money', required['cost'].sum())} is for what you require, or to do no harm."
+        )
     return [" ".join(lines)]
 
 

@@ -13,6 +13,7 @@ from rehab.studies.findings import Chart, Table
 from rehab.studies.plan.compute import Planned
 from rehab.studies.plan.model.pace import length_due, pace_of
 from rehab.studies.plan.model.schedule import Schedule
+from rehab.studies.plan.options.alternatives import RECOMMENDED
 from rehab.studies.plan.proposal import Proposal
 from rehab.studies.plan.tell import shortfalls, targets
 from rehab.studies.plan.verify.appraisal import Appraisal, better
@@ -164,7 +165,7 @@ def _note(found: Planned) -> str:
     ):
         note += " To hold service is to hold all but what fails today, which is counted among the failures."
     if any(map(found.timeline.is_dear, range(len(setup.stated.loading.cases)))):
-        note += " Only the plan is checked over every run of the model."
+        note += " Only the plan is sure to have been checked over every run of the model."
     return note
 
 
@@ -177,19 +178,20 @@ def _left_short(found: Planned, plan: Appraisal) -> Row:
 def _alternatives(proposal: Proposal, left_short: Callable[[Appraisal], Row]) -> pd.DataFrame:
     schedule = proposal.schedule
     due = length_due(schedule) if proposal.alternatives else np.nan
-    rows = []
+    rows: list[Row] = []  # the first does only what is required, and so has no aim
     for name, plan in proposal.alternatives.items():
-        pace = pace_of(schedule, plan.account, due)
+        pace = pace_of(plan.aim, plan.programme, plan.account, due)
         row = {
             "alternative": name,
             "budget": np.ceil(schedule.even_budget(plan.spend)),
             "spend": float(plan.spend.sum()),
             **left_short(plan),
             "breaks_per_year": float(plan.breaks[-1]),
+            "expected_breaks": float(plan.breaks.sum()),
             "yearly_renewal_percent": 100 * pace.rate,
             "backlog_length_m": pace.backlog,
             "whole_life_cost": plan.account.whole_life_cost,
-            "meets_its_aim": plan.is_sound,
+            "meets_its_aim": plan.is_sound if rows or name == RECOMMENDED else None,
         }
         rows.append(row)
     return pd.DataFrame(rows).dropna(axis="columns", how="all")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rehab.errors import some
+from rehab.errors import count, some
 from rehab.studies.context.concessions import Why
 from rehab.studies.findings import said
 from rehab.studies.plan.compute import Planned
@@ -48,7 +48,10 @@ def _over_budget(proposal: Proposal) -> str:
     plan = proposal.plan
     when = some(proposal.schedule.starts[plan.overspent])
     what = "Your programme" if proposal.is_hers else "The work that is required"
-    return f"{what} is over budget in {when}. Its present cost is {said('money', plan.works_cost)}."
+    has_no_other = proposal.is_hers or plan.programme.is_same(proposal.schedule.idle)
+    whose = "Its" if has_no_other else "With the other works, the"
+    cost = said("money", plan.works_cost)
+    return f"{what} is over budget in {when}. {whose} present cost is {cost}."
 
 
 def _why_no_work(proposal: Proposal) -> str:
@@ -58,11 +61,21 @@ def _why_no_work(proposal: Proposal) -> str:
         return "Your programme has no work."
     if proposal.is_starved or proposal.plan.missed:
         return "No work fits the budget."
+    if schedule.settings.objective == "best-use" and _is_any_worn(proposal):
+        return f"No work that your rules and sizes allow is worth doing by {schedule.horizon}."
     if schedule.settings.objective == "best-use":
         return f"No main is worn by {schedule.horizon}, and no work repays its cost."
     if not proposal.ledger.stakes.repair_cost:
         return f"Repairs have no price, so no work repays its cost by {schedule.horizon}."
     return f"No work repays its cost by {schedule.horizon}."
+
+
+def _is_any_worn(proposal: Proposal) -> bool:
+    """By the last year in which work could be planned."""
+    schedule = proposal.schedule
+    mains = schedule.options.first
+    works = schedule.lasting(mains, np.full(len(mains), schedule.slots[-1]))
+    return bool(proposal.plan.aim.condition.is_worn(works).any())
 
 
 def _cost_alone(proposal: Proposal) -> str:
@@ -86,7 +99,7 @@ def _avoids(proposal: Proposal) -> str:
     expected = proposal.gate.no_work.breaks.sum()
     avoided = expected - proposal.plan.breaks.sum()
     until = proposal.schedule.horizon
-    return f"avoids {max(avoided, 0):,.0f} of the {expected:,.0f} breaks expected until {until}"
+    return f"avoids {max(avoided, 0):,.0f} of the {count(round(expected), 'break')} expected until {until}"
 
 
 def _what_it_buys(found: Planned) -> str:
@@ -97,7 +110,8 @@ def _what_it_buys(found: Planned) -> str:
     if not found.plan.works_cost:
         if shortfalls.is_any_left(found):
             return "No work is worth its cost at your prices."
-        return f"No work is needed to hold {_scope(found)} until {until}, and no main is worn."
+        worn = "" if _is_any_worn(proposal) else ", and no main is worn"
+        return f"No work is needed to hold {_scope(found)} until {until}{worn}."
     lines = [_spending(proposal)]
     if change := shortfalls.change_at_horizon(found):
         lines.append(f"Against doing nothing, by {until} it takes {change}.")

@@ -12,6 +12,7 @@ from rehab.studies.plan.model.ledger import Ledger
 from rehab.studies.plan.model.schedule import Schedule
 from rehab.studies.plan.model.stakes import SMALL_MAIN
 from rehab.studies.plan.proposal import Proposal
+from rehab.studies.plan.tell.progress import tell_progress
 from rehab.studies.plan.tell.unused_keys import unused_keys
 from rehab.studies.telling import forecast, records
 from rehab.studies.telling.long_view import tell_long_view
@@ -121,7 +122,7 @@ def _price_of_a_break(ledger: Ledger) -> str:
 
 
 def add_records(schedule: Schedule, findings: Findings) -> None:
-    """What is said of the break log and the long view, and of keys that had no effect."""
+    """What is said of the break log, of progress and the long view, and of keys that had no effect."""
     basis = schedule.basis
     rates = basis.breaks
     findings.warnings[:0] = [*unused_keys(basis), *forecast.warnings(basis)]
@@ -130,6 +131,7 @@ def add_records(schedule: Schedule, findings: Findings) -> None:
         tables, layers = records.of_log(basis.records, rates.log, rates.history)
         findings.tables += tables
         findings.layers += layers
+    tell_progress(basis, findings)
     tell_long_view(basis.records, _replacement_prices(schedule), findings)
 
 

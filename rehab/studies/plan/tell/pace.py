@@ -15,7 +15,8 @@ KEPT_UP = 0.05
 def tell_pace(proposal: Proposal, findings: Findings) -> None:
     """The rate, the life that it implies, and the backlog that it leaves."""
     schedule = proposal.schedule
-    pace = pace_of(schedule, proposal.plan.account, length_due(schedule))
+    plan = proposal.plan
+    pace = pace_of(plan.aim, plan.programme, plan.account, length_due(schedule))
     findings.summary |= {
         "renewed_m": pace.renewed,
         "renewal_rate": pace.rate,
@@ -48,4 +49,7 @@ def _against_the_long_view(horizon: int, pace: Pace) -> str:
     due = f"By the long view of ages and lives, {said('length', pace.due)} wear out by {horizon}"
     if pace.backlog <= KEPT_UP * pace.due:
         return f"{due}, so the plan keeps up with ageing."
-    return f"{due}, so the plan leaves a backlog of {said('length', pace.backlog)}."
+    backlog = f"{due}, so the plan leaves a backlog of {said('length', pace.backlog)}."
+    if pace.sound > KEPT_UP * pace.due:
+        backlog += f" Of what it renews, {said('length', pace.sound)} is not near its end, and does not count."
+    return backlog

@@ -3,14 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from rehab.assets.materials import UNKNOWN
 from rehab.assets.topology import place_names
 from rehab.errors import count, some
 from rehab.studies.findings import Layer, Table, said
 from rehab.studies.plan.model.programme import Programme, Works
 from rehab.studies.plan.model.schedule import Schedule
-from rehab.studies.plan.model.stakes import BREAKS, DAMAGE, MEASURES, REPAIRS
+from rehab.studies.plan.model.stakes import BREAKS, DAMAGE, MEASURES, MINUTES, REPAIRS
 from rehab.studies.plan.proposal import Proposal
 from rehab.studies.plan.tell import reasons
+from rehab.studies.plan.tell.purposes import purposes_of
 from rehab.studies.works import bill
 
 NEARLY_EVERY = 0.9
@@ -27,6 +29,8 @@ LISTED = [
     "project",
     "reason",
     "diameter_before_mm",
+    "roughness",
+    "new_material",
 ]
 """The columns of `works_table` that she sees. The others serve the table of projects."""
 
@@ -47,6 +51,11 @@ def works_table(proposal: Proposal, hydraulic: reasons.HydraulicReasons) -> pd.D
     saved_shortfalls = _saved_shortfalls(proposal, works)
     priced_by_break = np.isin(MEASURES, (REPAIRS, DAMAGE)) * proposal.plan.aim.measures
     avoided = 0.0 - ledger.change(works, BREAKS, ledger.years).sum(axis=1)
+    minutes = 0.0 - ledger.change(works, MINUTES, ledger.years).sum(axis=1)
+    outages = minutes * ledger.stakes.customers / (schedule.settings.losses.hours_out / 60)
+    laid = schedule.choices.state.take(entries)
+    roughness = np.where(laid.twin_diameter > 0, laid.twin_roughness, laid.roughness)
+    material = schedule.choices.material[entries]
     table = pd.DataFrame(
         {
             "year": years,
@@ -61,6 +70,9 @@ def works_table(proposal: Proposal, hydraulic: reasons.HydraulicReasons) -> pd.D
             "saved_shortfalls": saved_shortfalls[work] * part,
             "saved_repairs": ledger.avoided(works, priced_by_break)[work] * part,
             "breaks_avoided": avoided[work] * part,
+            "outages_avoided": outages[work] * part,
+            "roughness": np.where(stock.modelled[pipe], roughness, np.nan),
+            "new_material": pd.array(np.where(material == UNKNOWN, "", material), dtype="str"),
             "futures": _needed_in(proposal, works)[work],
             "work": work,
             "site": site,
@@ -125,6 +137,9 @@ def _add_reasons(
     table["why"] = pd.array(why, dtype="str")
     table["reason"] = pd.array(in_full, dtype="str")
     table["is_required"] = need != ""
+    table["is_forced"] = schedule.forced[decisions]
+    table["for_service"] = pd.array(list(map(hydraulic.purposes.get, decisions)), dtype="str")
+    table["is_for_limits"] = np.isin(decisions, [*hydraulic.needs, *hydraulic.hints])
 
 
 def _avoids(schedule: Schedule, benefit: float, breaks: float) -> str:
@@ -199,6 +214,10 @@ def by_project(schedule: Schedule, works: pd.DataFrame) -> pd.DataFrame:
         saved_shortfalls=("saved_shortfalls", "sum"),
         saved_repairs=("saved_repairs", "sum"),
         is_required=("is_required", "any"),
+        is_forced=("is_forced", "any"),
+        is_for_limits=("is_for_limits", "any"),
+        for_service=("for_service", "first"),
+        outages_avoided=("outages_avoided", "sum"),
         futures=("futures", "max"),
         reason=("why", "first"),
         assets=(
@@ -222,6 +241,10 @@ def tables(proposal: Proposal, works: pd.DataFrame) -> list[Table]:
     )
     projects["needed_percent"] = 100 * projects["futures"]
     projects["reason"] = projects["reason"].str.replace("Without its project", "Without it")
+    projects["for_service"] = projects["for_service"].fillna("")
+    purposes = projects[["project"]].assign(
+        purpose=purposes_of(projects, proposal.schedule.horizon)
+    )
     first = ["year", "project", "work", "pipes", "length_m", "cost"]
     last = ["breaks_avoided", "benefit_for_the_money", "needed_percent", "reason", "assets"]
     note = (
@@ -237,7 +260,8 @@ def tables(proposal: Proposal, works: pd.DataFrame) -> list[Table]:
     return [
         Table("projects", "Projects", projects[first + last], note, "answer"),
         Table("programme", "Programme", works[LISTED], paid, part),
-        *bill.bill(works[LISTED]),
+        Table("purposes", "What each project is for", purposes, part="file"),
+        *bill.bill(works[LISTED].drop(columns="new_material")),
     ]
 
 
@@ -262,6 +286,29 @@ def with_works(
     return frame.assign(
         diameter_before_mm=np.where(stock.placeholders, np.nan, 1000 * stock.diameter)
     )
+
+
+def with_prospects(frame: pd.DataFrame, proposal: Proposal) -> pd.DataFrame:
+    """The table of all pipes, with the best work on each that the plan leaves alone.
+
+    Its figures are those of the whole unit, whose pipes share a number.
+    """
+    if (prospects := proposal.prospects) is None:
+        return frame
+    schedule = proposal.schedule
+    entries, place = schedule.entries_of(prospects.works.option)
+    columns = {
+        "best_work": pd.array(schedule.choices.action[entries], dtype="str"),
+        "best_diameter_mm": 1000 * schedule.choices.new_diameter[entries],
+        "best_work_year": prospects.works.year[place],
+        "best_work_cost": prospects.price[place].round(),
+        "best_work_breaks": prospects.breaks_avoided[place].round(2),
+        "best_work_return_percent": 100 * prospects.returned[place].round(3),
+        "entry_budget": np.ceil(prospects.entry_budget[place]),
+        "unit": 1 + schedule.options.decision[prospects.works.option][place],
+    }
+    best = pd.DataFrame(columns, schedule.options.pipe[entries])
+    return frame.join(best.astype({"best_work_year": "Int64", "unit": "Int64"}))
 
 
 def work_layers(schedule: Schedule, frame: pd.DataFrame) -> list[Layer]:

@@ -10,6 +10,7 @@ from rehab.studies.findings import said
 from rehab.studies.plan.compute import Planned
 from rehab.studies.plan.model.programme import Works
 from rehab.studies.plan.proposal import Proposal
+from rehab.studies.plan.tell.purposes import for_service
 from rehab.studies.plan.verify.gains import Gain
 from rehab.studies.telling import sentences
 
@@ -28,12 +29,14 @@ class HydraulicReasons:
     """Which shortfall its project lessens most."""
     hints: dict[int, str] = field(default_factory=dict)
     """What it does that nothing fails without."""
+    purposes: dict[int, str] = field(default_factory=dict)
+    """The first two again, in hydrants and customers."""
 
 
 def hydraulic_reasons(found: Planned) -> HydraulicReasons:
     """From the plan solved again with each work, or each project, left out."""
     held = found.terms.held
-    reasons = HydraulicReasons()
+    reasons = HydraulicReasons(purposes=for_service(found))
     for decision, effect in found.effects.items():
         year = found.timeline.checks[effect.miss.load.stage].year
         if effect.fails:

@@ -8,6 +8,7 @@ from rehab.studies.plan.proposal import Proposal
 from rehab.studies.plan.tell import comparison, money, programme
 from rehab.studies.plan.tell.headline import from_records
 from rehab.studies.plan.tell.reasons import HydraulicReasons
+from rehab.studies.plan.tell.revision import tell_revision
 from rehab.studies.plan.tell.worth import tell_worth
 from rehab.studies.telling.pipes import listed_pipes
 
@@ -19,6 +20,7 @@ def tell(proposal: Proposal) -> Findings:
     plan = proposal.plan
     works = programme.works_table(proposal, HydraulicReasons())
     pipes = programme.with_works(listed_pipes(basis.records), schedule, plan.programme, works)
+    pipes = programme.with_prospects(pipes, proposal)
     compared = comparison.from_records(proposal)
     breaks = proposal.gate.no_work.breaks
     rates = {"": basis.breaks.today / PER_100_KM}
@@ -51,4 +53,5 @@ def tell(proposal: Proposal) -> Findings:
     )
     tell_worth(proposal, works, compared.alternatives, findings)
     money.add_records(schedule, findings)
+    tell_revision(proposal, findings)
     return findings

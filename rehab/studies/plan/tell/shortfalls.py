@@ -7,7 +7,14 @@ from rehab.studies.findings import Chart, Findings, Table, said
 from rehab.studies.plan.compute import Planned
 from rehab.studies.plan.verify.appraisal import Appraisal
 from rehab.studies.plan.verify.futures import Range
-from rehab.studies.telling.shortfalls import NOTE, Figures, any_short, change_in_words
+from rehab.studies.telling.shortfalls import (
+    NOTE,
+    NOTICED,
+    Figures,
+    any_short,
+    change_in_words,
+    worsening_in_words,
+)
 
 
 def is_measured(found: Planned) -> bool:
@@ -64,7 +71,8 @@ def tell_shortfalls(found: Planned, findings: Findings) -> None:
     findings.mixed |= any_short(courses["With the plan"][-1])
     lines = _in_futures(found)
     if timeline.last and (soon := change_in_words(today, courses["With the plan"][0])):
-        lines.insert(0, f"From today to {timeline.ends[0]}, it takes {soon}.")
+        worse = worsening_in_words(today, courses["With the plan"][0])
+        lines.insert(0, f"From today to {timeline.ends[0]}, it takes {soon}.{worse}")
     findings.sentences[:0] = lines
 
     years = [found.setup.scenario.today, *timeline.ends.tolist()]
@@ -89,20 +97,24 @@ def tell_shortfalls(found: Planned, findings: Findings) -> None:
 def _in_futures(found: Planned) -> list[str]:
     """The expected shortfall at the horizon, and its range."""
     parts = []
-    if (fire := found.ranges.get("missing_fire_flow")) and fire.high > 0:
-        parts.append(f"{fire.mean:,.1f} hydrants' worth of fire flow missing {_between(fire, 1)}")
+    if (fire := found.ranges.get("missing_fire_flow")) and fire.high > NOTICED:
+        parts.append(_expected(fire, 1, "hydrants' worth of fire flow missing"))
     if (short := found.ranges.get("customers_short")) and short.high >= 1:
-        parts.append(f"{short.mean:,.0f} customers short of pressure {_between(short, 0)}")
+        parts.append(_expected(short, 0, "customers short of pressure"))
     if not parts:
         return []
     return [
         f"Allowing for what is uncertain in the model, expect in {found.timeline.horizon} "
-        f"{', and '.join(parts)}. At least eight futures in ten lie in the range."
+        f"{', and '.join(parts)}. Eight futures in ten lie in the range."
     ]
 
 
-def _between(span: Range, decimals: int) -> str:
-    return f"({span.low:,.{decimals}f} to {span.high:,.{decimals}f})"
+def _expected(span: Range, decimals: int, what: str) -> str:
+    """A few bad futures can take the mean out of the range. Then the median leads, and the mean follows."""
+    mean, low, high, median = (f"{figure:,.{decimals}f}" for figure in span)
+    if span.low <= span.mean <= span.high:
+        return f"{mean} {what} ({low} to {high})"
+    return f"{median} {what} ({low} to {high}; a few futures take the mean to {mean})"
 
 
 def _prices(found: Planned) -> list[str]:

@@ -13,6 +13,7 @@ from rehab.studies.plan.compute import Planned
 from rehab.studies.plan.tell import comparison, money, programme, service, shortfalls
 from rehab.studies.plan.tell.headline import with_a_model
 from rehab.studies.plan.tell.reasons import hydraulic_reasons
+from rehab.studies.plan.tell.revision import tell_revision
 from rehab.studies.plan.tell.worth import tell_worth
 from rehab.studies.telling import areas, assumptions, layers, sentences, tables, today
 from rehab.studies.telling.convergence import convergence
@@ -29,6 +30,7 @@ def tell(found: Planned) -> Findings:
     as_new = _as_new(found)
     at_end = tables.pipe_frame(setup, replace(plan.states[timeline.last], pipes=as_new))
     pipes = programme.with_works(at_end, timeline, plan.programme, works)
+    pipes = programme.with_prospects(pipes, proposal)
     compared = comparison.with_a_model(found)
     solves = found.trace[-1][0] if found.trace else 0
     pairs = [(found.no_work[at], plan.states[at]) for at in plan.states if found.no_work]
@@ -60,6 +62,7 @@ def tell(found: Planned) -> Findings:
     tell_worth(proposal, works, compared.alternatives, findings)
     shortfalls.tell_shortfalls(found, findings)
     money.add_records(timeline, findings)
+    tell_revision(proposal, findings)
     return findings
 
 
@@ -75,6 +78,7 @@ def _summary(found: Planned, works: pd.DataFrame) -> dict[str, object]:
         "with_no_work": plain_service(setup, found.no_work[last]) if found.no_work else None,
         "with_the_plan": plain_service(setup, plan.states[last]),
         "holds": plan.holds,
+        "modelled_length_m": float(setup.network.length.sum()),
         "is_judged": setup.today.stated.binding is not None,
         "keeps_todays_service": service.keeps_todays(found),
     }

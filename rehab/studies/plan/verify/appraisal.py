@@ -93,10 +93,11 @@ class Appraisal:
 
         Shortfalls within a millimetre of each other are left to the cost.
         """
+        over = self.aim.ledger.schedule.to_date(self.spend - self.aim.budget)
         unsolved = sum(len(found.unsolved) for found in self.surveys)
         shortfall = sum(miss.metres for miss in self.misses) + UNSOLVED * unsolved
         return (
-            not self.within_budget,
+            round(float(over[self.overspent].sum())) + (not self.within_budget),
             not self.holds,
             any(miss.kind == "tank_level" for miss in self.misses),
             round(shortfall, 3),

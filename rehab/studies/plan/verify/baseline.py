@@ -1,10 +1,11 @@
 """The years of a plan with no work, and the terms that follow from them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from rehab.errors import some
 from rehab.hydraulics.confirming import Confirm
 from rehab.hydraulics.limits import Standard
 from rehab.hydraulics.loading import NO_FIRE, Load
@@ -39,6 +40,23 @@ class Baseline:
     def ample_fires(self) -> list[Load]:
         """Those that are not watched, at stage 0. They are solved only for a plan that is to be reported."""
         return ample_fires(self.wants, self.watched)
+
+    def losing_their_residual(self) -> list[str]:
+        """A note, if junctions come to lack the residual pressure with no fire, and so stop limiting fires."""
+        setup = self.timeline.setup
+        today = setup.today.stated
+        at_horizon = self.states[self.timeline.last].stated
+        lost = np.zeros(setup.network.n_junctions, bool)
+        for case in setup.stated.residual.keys() & today.calm.keys() & at_horizon.calm.keys():
+            lost |= at_horizon.short_before_fires(case) & ~today.short_before_fires(case)
+        if not lost.any():
+            return []
+        names = some(setup.network.junction_ids[junction] for junction in np.flatnonzero(lost))
+        return [
+            f"With no work, by {self.timeline.horizon} the pressure at {names} is under a fire's residual "
+            "even with no fire. Such a junction no longer limits the fires elsewhere, so their flows can "
+            "look better than today's."
+        ]
 
     def terms(self) -> Terms:
         """No harm, and a floor under each limit that is exempt or priced."""
@@ -78,41 +96,67 @@ def workers_for(setup: Setup, standard: Standard) -> Executor:
     return setup.job.executor.if_worth(work >= WORTH_A_WORKER).in_threads(all(loading.fast))
 
 
-def baseline(timeline: Timeline) -> Baseline:
-    """EPANET confirms the horizon in full, and what is counted at the other ends of periods."""
+@dataclass(eq=False)
+class _NoWork:
+    """What has been solved with no work. It owes nothing to the budget or her rules, so a later run can use it."""
+
+    stated: Standard
+    watched: np.ndarray
+    states: dict[int, State] = field(default_factory=dict)
+    levels: dict[int, np.ndarray] = field(default_factory=dict)
+    """Both by year."""
+
+
+def _solve_years(timeline: Timeline, wants: Wants, known: _NoWork, with_fires: list[int]) -> None:
+    """Those that are not known yet. EPANET confirms the horizon in full, and what is counted at other ends."""
     setup = timeline.setup
-    setup.job.say("Ageing the network with no work")
-    losses = timeline.settings.losses
-    wants = wants_of(setup, losses.fire_price, losses.pressure_price)
-    watched = _watched(timeline, wants)
-    standard = setup.stated.skipping(ample_fires(wants, watched))
-    years = sorted({check.year for check in timeline.checks})
-    variants = [Variant(timeline.base(year), timeline.growth(year)) for year in years]
     confirm = dict.fromkeys(timeline.ends.tolist(), Confirm.VERDICTS)
     if not timeline.spares_fires:
         confirm[timeline.horizon] = Confirm.FULLY
     if setup.job.stop.is_set():
         confirm = {}
+    watched_fires = setup.stated.skipping(ample_fires(wants, known.watched))
+    no_fires = setup.stated.skipping(load for load in setup.stated.loads() if load.fire != NO_FIRE)
+
+    def variant(year: int) -> Variant:
+        return Variant(timeline.base(year), timeline.growth(year))
+
+    # The horizon takes longest, so it is begun first.
+    years = sorted({check.year for check in timeline.checks} - known.states.keys(), reverse=True)
+    standards = [watched_fires if year in with_fires else no_fires for year in years]
+    confirms = [confirm.get(year, Confirm.NOTHING) for year in years]
+    tasks = list(zip(standards, map(variant, years), confirms, strict=True))
+    states = workers_for(setup, watched_fires).map(_no_work, tasks)
+    known.states |= dict(zip(years, states, strict=True))
+
+    years = [year for year in with_fires if year not in known.levels]
+    levels = wants.levels(list(map(variant, years)), known.watched, setup.job.executor)
+    known.levels |= dict(zip(years, levels, strict=True))
+
+
+def baseline(timeline: Timeline) -> Baseline:
+    """Where fires are spared, their levels are drawn straight between the years that are solved."""
+    setup = timeline.setup
+    setup.job.say("Ageing the network with no work")
+    losses = timeline.settings.losses
+    wants = wants_of(setup, losses.fire_price, losses.pressure_price)
+    known = setup.job.recall(
+        f"no work under {id(setup.stated)}",
+        lambda: _NoWork(setup.stated, _watched(timeline, wants)),
+    )
+    years = sorted({check.year for check in timeline.checks})
     with_fires = years
     if timeline.spares_fires:
         with_fires = [timeline.first_year, *timeline.ends.tolist()]
-    no_fires = setup.stated.skipping(load for load in setup.stated.loads() if load.fire != NO_FIRE)
-    tasks = [
-        (standard if year in with_fires else no_fires, variant, confirm.get(year, Confirm.NOTHING))
-        for year, variant in zip(years, variants, strict=True)
-    ]
-    # The horizon takes longest, so it is begun first.
-    solved = workers_for(setup, standard).map(_no_work, tasks[::-1])[::-1]
-    measured = [variants[years.index(year)] for year in with_fires]
-    levels = wants.levels(measured, watched, setup.job.executor)
-    levels = (
-        np.array([np.interp(years, with_fires, row) for row in np.eye(len(with_fires))]).T @ levels
-    )
+    _solve_years(timeline, wants, known, with_fires)
+    weights = np.array([np.interp(years, with_fires, row) for row in np.eye(len(with_fires))])
+    levels = weights.T @ np.array([known.levels[year] for year in with_fires])
+    watched = known.watched
 
     states = []
     places = [years.index(check.year) for check in timeline.checks]
     for stage, place in enumerate(places):
-        state = setup.today if years[place] == setup.scenario.today else solved[place]
+        state = setup.today if years[place] == setup.scenario.today else known.states[years[place]]
         found = state.stated.at_stage(stage)
         state = replace(state, standard=setup.stated, held=found, stated=found)
         states.append(wants.with_flows(state, levels[place], watched))

@@ -27,6 +27,7 @@ class Range(NamedTuple):
     mean: float
     low: float
     high: float
+    median: float
 
 
 def plan_chance(gate: ModelGate, plan: Appraisal, futures: Futures) -> Chance | None:
@@ -99,10 +100,8 @@ def shortfall_ranges(gate: ModelGate, plan: Appraisal, futures: Futures) -> dict
 
 
 def _range_of(values: list[float]) -> Range:
-    """One bad future can take the mean beyond the quantiles, so the range is widened to hold it."""
-    mean = float(np.mean(values))
     low, high = np.quantile(values, LIKELY).tolist()
-    return Range(mean, min(low, mean), max(high, mean))
+    return Range(float(np.mean(values)), low, high, float(np.median(values)))
 
 
 def needed(

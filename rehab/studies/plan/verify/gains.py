@@ -17,6 +17,9 @@ from rehab.studies.works.offering import resistance
 
 NOTICED = 0.02
 """Of the largest gain of one project: a smaller one is not counted among those that it helps."""
+NOTICED_FLOW = 0.01
+NOTICED_PRESSURE = 0.1
+"""A share of a fire's flow, and metres: the least gain by which a site or a customer is said to be helped."""
 
 
 class Gain(NamedTuple):
@@ -32,6 +35,9 @@ class Gain(NamedTuple):
     """The need's levels. Both are solved."""
     others: int
     """How many other junctions it helps."""
+    hydrants: int
+    customers: float
+    """Those that would be short without it, and that it is predicted to help."""
 
 
 def gains_of(
@@ -54,6 +60,7 @@ def gains_of(
     forecast = draft.forecast
     planned = forecast.selection
     with_all = forecast.row_cost.copy()
+    levels = forecast.levels()
 
     gains = []
     rows = []
@@ -68,11 +75,31 @@ def gains_of(
         year = timeline.checks[stages[tariff.check[row]]].year
         others = len(np.unique(tariff.junction[helped])) - 1
         level = float(solved.levels[row])
-        gains.append(Gain(projects[number], float(added.sum()), year, need, level, level, others))
+        at_that_check = tariff.check == tariff.check[row]
+        who = _helped(
+            gate,
+            tariff.take(at_that_check),
+            levels[at_that_check],
+            forecast.levels()[at_that_check],
+        )
+        gains.append(
+            Gain(projects[number], float(added.sum()), year, need, level, level, others, *who)
+        )
         rows.append(row)
     return _solved_without(
         gate, programme, gains, [(stages[tariff.check[r]], _need(tariff, r)) for r in rows]
     )
+
+
+def _helped(
+    gate: ModelGate, tariff: Tariff, with_it: np.ndarray, without: np.ndarray
+) -> tuple[int, float]:
+    """The hydrant sites, and the customers, that are short without a project and better off with it."""
+    is_raised = with_it - without > np.where(tariff.is_fire, NOTICED_FLOW, NOTICED_PRESSURE)
+    is_helped = is_raised & (without < tariff.wanted)
+    sites = np.unique(tariff.junction[is_helped & tariff.is_fire])
+    junctions = np.unique(tariff.junction[is_helped & ~tariff.is_fire])
+    return len(sites), float(gate.baseline.wants.customers[junctions].sum())
 
 
 def _need(tariff: Tariff, row: int) -> Needs:

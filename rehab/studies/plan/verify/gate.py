@@ -10,7 +10,7 @@ import numpy as np
 from rehab.hydraulics.confirming import Confirm
 from rehab.hydraulics.limits import NO_HARM, Standard
 from rehab.hydraulics.loading import NO_FIRE, Load
-from rehab.hydraulics.misses import Miss
+from rehab.hydraulics.misses import Miss, Survey
 from rehab.hydraulics.screening import Variant
 from rehab.hydraulics.survey import survey
 from rehab.studies.context.state import State, solved_state
@@ -22,6 +22,7 @@ from rehab.studies.plan.model.stakes import Stakes
 from rehab.studies.plan.verify.appraisal import Appraisal, Rigour
 from rehab.studies.plan.verify.baseline import Baseline, baseline, workers_for
 from rehab.studies.plan.verify.service import ServiceLevels
+from rehab.studies.plan.verify.switching import without_chance
 from rehab.studies.plan.verify.timeline import Check, Timeline
 
 QUICK_WORK = 1_000_000
@@ -39,6 +40,10 @@ class Gate:
 
     def verify(self, programme: Programme, aim: Aim, rigour: Rigour = Rigour.FULL) -> Appraisal:
         """The rigour matters only with a model."""
+        return self.priced(programme, aim)
+
+    def priced(self, programme: Programme, aim: Aim) -> Appraisal:
+        """Its money and losses alone, with no word on whether it holds."""
         return Appraisal(programme, aim, self.ledger.account(programme))
 
     @cached_property
@@ -70,6 +75,8 @@ class ModelGate(Gate):
         self.service = ServiceLevels(baseline)
         self._solved: dict[tuple[bytes, Rigour], dict[int, State]] = {}
         self._measured: dict[bytes, dict[int, np.ndarray]] = {}
+        self._runs_have_failed = False
+        """Whether a long run has failed some plan, so that comparisons must pass it too."""
 
     def on_terms(self, terms: Terms) -> "ModelGate":
         """Another, which lets other limits off."""
@@ -114,12 +121,17 @@ class ModelGate(Gate):
         if (key, rigour) not in self._solved:
             self._forget_all_but_the_last()
             self._solved[key, rigour] = self._states(programme, rigour)
+        plan = replace(self.priced(programme, aim), rigour=rigour, states=self._solved[key, rigour])
+        if not self.timeline.is_city:
+            self._runs_have_failed |= any(self.timeline.is_dear(m.load.case) for m in plan.misses)
+        return plan
+
+    def priced(self, programme: Programme, aim: Aim) -> Appraisal:
+        """Its money and losses alone, with no word on whether it holds."""
         levels = self.levels(programme) if self._needs_levels(aim) else {}
         account = self.ledger.account(programme, self.service.costs(levels) if levels else None)
         lacking = self.service.lacking(aim.service, levels)
-        return Appraisal(
-            programme, aim, account, rigour, self._solved[key, rigour], levels, lacking
-        )
+        return Appraisal(programme, aim, account, levels=levels, lacking=lacking)
 
     def _forget_all_but_the_last(self) -> None:
         """No work at all is kept too, since every comparison asks for it."""
@@ -184,7 +196,22 @@ class ModelGate(Gate):
             ]
         tasks = [self._task(programme, stage, rigour, stage in key_stages) for stage in stages]
         states = workers_for(self.setup, self.terms.held).map(_solved, tasks)
-        return dict(zip(stages, states, strict=True))
+        return {
+            stage: replace(state, held=self.judged(state.held, task.variant))
+            for stage, task, state in zip(stages, tasks, states, strict=True)
+        }
+
+    def judged(self, surveyed: Survey, variant: Variant) -> Survey:
+        """A survey against the held limits, less what is missed only since pumps switch at other times."""
+        no_work = self.baseline.states[surveyed.stage].pipes
+        return without_chance(surveyed, self.terms.held, variant, no_work, self.baseline.wants)
+
+    def holds_under(self, programme: Programme, load: Load, confirm: Confirm) -> bool:
+        """Whether a programme holds under one load at its stage."""
+        variant = self.timeline.variant(programme, load.stage)
+        loads = list(dict.fromkeys([load._replace(fire=NO_FIRE), load]))
+        surveyed = survey(self.terms.held, *variant, load.stage, loads=loads, confirm=confirm)
+        return load not in self.judged(surveyed, variant).failing
 
     def _task(self, programme: Programme, stage: int, rigour: Rigour, is_key: bool) -> _Task:
         timeline = self.timeline
@@ -213,7 +240,8 @@ class ModelGate(Gate):
         in_full = rigour is Rigour.FULL
 
         dear = [load for load in loads if load.fire == NO_FIRE and timeline.is_dear(load.case)]
-        if in_full and (is_demanding or timeline.checks[stage].year == timeline.first_year):
+        is_first = timeline.checks[stage].year == timeline.first_year
+        if (in_full and is_first) or (is_demanding and (in_full or self._runs_have_failed)):
             dear = []
         elif is_demanding:
             dear = [load for load in dear if loading.cases[load.case].implied]

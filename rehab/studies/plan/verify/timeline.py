@@ -34,10 +34,9 @@ class Timeline(Schedule):
     """
 
     def __init__(self, setup: Setup, her_years: Iterable[int] = ()) -> None:
+        """`her_years` are those of a programme that she gives, to check or to start from."""
         super().__init__(setup)
         self.setup = setup
-        self.searchable = self.allowed & self.modelled[self.options.decision, None]
-        """By option and slot: the works that bear on the model."""
         inside = set(self.years.tolist())
         self.turns = inside & {self.first_year, *setup.scenario.demand.factors}
         dates = inside & {*self.dates.tolist(), *her_years}
@@ -51,6 +50,11 @@ class Timeline(Schedule):
         self.stage_of = {check: stage for stage, check in enumerate(self.checks)}
         self.last = len(self.ends) - 1
         """The stage of the horizon."""
+
+    @property
+    def searchable(self) -> np.ndarray:
+        """By option and slot: the works that bear on the model."""
+        return np.asarray(self.allowed & self.modelled[self.options.decision, None])
 
     @cached_property
     def is_city(self) -> bool:

@@ -37,9 +37,12 @@ def outright(chooser: Chooser, gate: Gate, best: Appraisal) -> Appraisal:
     schedule = gate.schedule
     option, slot = np.nonzero(schedule.allowed)
     every = candidates(aim, option, schedule.slots[slot])
+    if schedule.settings.objective == "best-use":
+        is_young = aim.condition.is_young(every.works[0])[: len(every)]
+        every = every.taking(~is_young | schedule.forced[every.decision])
     model = Model(every, schedule.forced, chooser.junctions)
     cuts: tuple[Cut, ...] = ()
-    for _ in range(MOST_TRIALS if len(every) <= MOST_CANDIDATES else 0):
+    for _ in range(MOST_TRIALS if 0 < len(every) <= MOST_CANDIDATES else 0):
         found = model.solve(whole=True, nodes=MOST_NODES, cuts=cuts)
         if not found or schedule.basis.job.stop.is_set():
             break

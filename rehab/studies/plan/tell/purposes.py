@@ -1,0 +1,87 @@
+"""What each project is for, in customers, hydrants and breaks: the words of its sheet in the board's paper."""
+
+import numpy as np
+import pandas as pd
+
+from rehab.errors import count
+from rehab.hydraulics.limits import AT_TANKS, LOW_PRESSURE
+from rehab.hydraulics.loading import NO_FIRE
+from rehab.studies.findings import said
+from rehab.studies.plan.compute import Planned
+from rehab.studies.plan.verify.gains import Gain
+from rehab.studies.works.effects import Effect
+
+NOTICED_BREAKS = 0.5
+
+
+def about(value: float) -> str:
+    """To two figures."""
+    return f"{float(f'{value:.2g}'):,.10g}" if value >= 1 else f"{value:.1g}"
+
+
+def about_so_many(value: float, noun: str) -> str:
+    """Such as: about 120 customers. For a value of a half or more."""
+    whole = max(round(value), 1)
+    return f"about {about(whole)} {noun}{'' if whole == 1 else 's'}"
+
+
+def for_service(found: Planned) -> dict[int, str]:
+    """By decision: the hydrants and customers that its project helps, or the limit that needs it."""
+    purposes = {
+        decision: _of_effect(found, effect)
+        for decision, effect in found.effects.items()
+        if effect.fails
+    }
+    for gain in found.proposal.gains:
+        if text := _of_gain(found, gain):
+            purposes |= dict.fromkeys(gain.decisions.tolist(), text)
+    return purposes
+
+
+def _of_gain(found: Planned, gain: Gain) -> str:
+    needs = found.gate.baseline.wants.needs
+    lines = []
+    is_short = bool(needs.is_fire[gain.need] and gain.without < 1)
+    if hydrants := max(gain.hydrants, int(is_short)):
+        lines.append(f"It gives {count(hydrants, 'hydrant site')} more water for a fire.")
+    if is_short:
+        asked = found.setup.stated.loading.cases[needs.case[gain.need]].fire_flow
+        which = "One of them goes" if gain.hydrants > 1 else "The flow there goes"
+        after = said("flow", min(gain.with_it, 1) * asked)
+        after = f"the full {after}" if gain.with_it >= 1 else after
+        lines.append(f"{which} from {said('flow', gain.without * asked)} to {after}.")
+    if gain.customers >= 0.5:
+        lines.append(f"It raises the low pressure of {about_so_many(gain.customers, 'customer')}.")
+    return " ".join(lines) or "It adds a margin where fire flow or pressure is close to its limit."
+
+
+def _of_effect(found: Planned, effect: Effect) -> str:
+    miss = effect.miss
+    year = found.timeline.checks[miss.load.stage].year
+    if miss.load.fire != NO_FIRE:
+        harm = "give even less water" if miss.of_floor else "be unable to feed a fire"
+        return f"Without it, by {year} at least one hydrant site would {harm}."
+    if miss.kind in AT_TANKS:
+        return f"Without it, by {year} a tank would run too low."
+    if miss.kind not in LOW_PRESSURE:
+        return f"Without it, by {year} a limit on the network would not be met."
+    customers = round(found.gate.baseline.wants.customers[miss.element])
+    who = f"at least {count(customers, 'customer')}" if customers else "part of the network"
+    return f"Without it, by {year} {who} would have too little pressure."
+
+
+def purposes_of(projects: pd.DataFrame, horizon: int) -> list[str]:
+    """For each row of the table of projects. What no hydrant or customer explains keeps its own reason."""
+    purposes = []
+    for project in projects.itertuples():
+        lines = [project.for_service] if project.for_service else []
+        if project.is_forced or not (lines or project.is_for_limits):
+            lines.insert(0, project.reason)
+        if project.breaks_avoided >= NOTICED_BREAKS:
+            text = f"It avoids {about_so_many(project.breaks_avoided, 'break')} by {horizon}"
+            each = project.outages_avoided / project.breaks_avoided
+            if np.isfinite(each) and each >= 1:
+                text += f"; a break here takes water from {about_so_many(each, 'customer')}"
+            lines.append(f"{text}.")
+        purposes.append(" ".join(lines) or "It helps to keep the limits on pressure and fire flow.")
+    return purposes
