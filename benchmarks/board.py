@@ -1,5 +1,7 @@
 """From the upload of ky4 and its records to the board's PDF, in Chromium, with the app's first settings.
 
+Then the largest project is struck out, and the time until the new plan shows is taken.
+
 python -m benchmarks.board
 """
 
@@ -28,7 +30,22 @@ def journey(visitor: Visitor) -> None:
         visitor.sees(f"✓ {wanted}")
     visitor.fill("Budget for each period", 3_000_000)
     pages = visitor.run_all()
-    print(f"{time.monotonic() - began:.0f} s for {len(pages)} pages.\n\n{pages[0]}")
+    print(f"{time.monotonic() - began:.0f} s for {len(pages)} pages.\n\n{pages[1]}\n")
+    strike_out(visitor)
+
+
+def strike_out(visitor: Visitor) -> None:
+    visitor.open("Renewal plan")
+    visitor.choose("Project", "-1 ")
+    began = time.monotonic()
+    visitor.page.get_by_role("button", name="Strike out").click()
+    visitor.sees("Against the plan before")
+    shown = time.monotonic() - began
+    visitor.page.get_by_text("Running for").wait_for(state="hidden")
+    print(
+        f"Made again in {shown:.1f} s, and {time.monotonic() - began:.0f} s with its alternatives."
+    )
+    print(visitor.page.get_by_text("Against the plan before").first.inner_text())
 
 
 def main() -> None:

@@ -1,10 +1,11 @@
 // Draws a network on a Leaflet map. Every text is set with textContent, so none is ever markup.
 function drawNetwork(map, data) {
-  const QUIET = "#c3cad2", CHOSEN = "#d55e00", RING = "#d55e00";
+  const QUIET = "#c3cad2", CHOSEN = "#d55e00", RING = "#d55e00", HALO = "#ffd92f";
   const junctions = data.nodes.length - data.source_kinds.length;
   const crowd = data.links.length > 3000 ? 0.55 : data.links.length > 200 ? 0.85 : 1.5;
   const picking = data.picking;
-  const state = { layer: data.layers[0], frame: 0, tool: "", pipes: new Set(picking?.pipes), area: picking?.area ?? [] };
+  const state = { layer: data.layers[0], frame: 0, tool: "", pipes: new Set(picking?.pipes), area: picking?.area ?? [],
+    valves: data.shows_valves, marked: [] };
 
   function make(tag, text, parent, properties) {
     const element = Object.assign(document.createElement(tag), properties);
@@ -24,6 +25,12 @@ function drawNetwork(map, data) {
       make("td", values[pipe], row);
     }
     return box;
+  }
+
+  // Where the page around the map tells of a pipe, the map does not.
+  function choose(pipe, where, on) {
+    if (data.tells_clicks) parent.postMessage({ picked: { pipe: data.pipe_ids[pipe] } }, "*");
+    else L.popup({ maxWidth: 340, maxHeight: 300 }).setLatLng(where).setContent(story(pipe)).openOn(on);
   }
 
   function card(on, position) {
@@ -46,10 +53,11 @@ function drawNetwork(map, data) {
     data.source_kinds.forEach((kind, at) =>
       L.circleMarker(data.nodes[junctions + at], { radius: 6, color: "#1c2733", weight: 2, fillColor: "#fff", fillOpacity: 1, renderer })
         .bindTooltip(() => make("span", kind + " " + data.node_ids[junctions + at])).addTo(on));
+    const valves = L.layerGroup(), halos = L.layerGroup().addTo(on);
     data.fittings.forEach(([kind, id], at) => {
       const path = data.links[data.links.length - data.fittings.length + at];
       L.marker(L.latLngBounds(path).getCenter(), { icon: L.divIcon({ className: "fitting " + kind, iconSize: [10, 10] }), keyboard: false })
-        .bindTooltip(() => make("span", kind[0].toUpperCase() + kind.slice(1) + " " + id)).addTo(on);
+        .bindTooltip(() => make("span", kind[0].toUpperCase() + kind.slice(1) + " " + id)).addTo(kind === "valve" ? valves : on);
     });
     const tip = (what, ids, applies) => (item) => {
       const at = item.options.index, layer = state.layer;
@@ -61,8 +69,15 @@ function drawNetwork(map, data) {
     pipes.on("click", (event) => {
       const at = event.propagatedFrom.options.index;
       if (state.tool === "pipes") return togglePipe(data.pipe_ids[at]);
-      if (!state.tool) L.popup({ maxWidth: 340, maxHeight: 300 }).setLatLng(event.latlng).setContent(story(at)).openOn(on);
+      if (!state.tool) choose(at, event.latlng, on);
     });
+
+    self.mark = () => {
+      halos.clearLayers();
+      const paths = state.marked.flatMap((at) => [data.links[at], ...data.branches[at] ?? []]).filter((path) => path.length);
+      if (paths.length)
+        L.polyline(paths, { renderer, color: HALO, weight: 14, opacity: 0.7, interactive: false, className: "halo" }).addTo(halos).bringToBack();
+    };
 
     self.paint = (frame) => {
       const layer = state.layer, onPipes = layer.on === "pipes";
@@ -81,6 +96,7 @@ function drawNetwork(map, data) {
         });
         dots.addTo(on).bringToFront();
       }
+      state.valves ? valves.addTo(on) : valves.remove();
       self.rings.clearLayers();
       for (const at of frame.ringed)
         L.circleMarker(data.nodes[at], { renderer, radius: 7 * crowd, color: RING, weight: 1.6, fill: false, interactive: false }).addTo(self.rings);
@@ -160,7 +176,8 @@ function drawNetwork(map, data) {
     if (frame.ringed.length) key("fails a limit", { border: "2px solid " + RING }, true);
     for (const [label, background] of layer.spots) key(label, { background }, true);
     if (data.source_kinds.length) key("reservoir or tank", { border: "2px solid #1c2733" }, true);
-    for (const kind of new Set(data.fittings.map(([own]) => own))) key(kind, {}).className = "dot fitting " + kind;
+    for (const kind of new Set(data.fittings.map(([kind]) => kind)))
+      if (kind !== "valve" || state.valves) key(kind, {}).className = "dot fitting " + kind;
     if (layer.extra_lines.length) key("not in the model", { borderTop: "2px dashed #000" });
     if (state.pipes.size) key("picked", { background: CHOSEN, height: "5px" });
   }
@@ -174,13 +191,14 @@ function drawNetwork(map, data) {
   };
   slider.oninput = () => { state.frame = +slider.value; redraw(); };
   beside.onchange = redraw;
+  if (!data.shows_valves) tick("Valves", "valves").onchange = (event) => { state.valves = event.target.checked; redraw(); };
 
   if (data.placed) {
     const own = data.tiles.length > 0, [address, credit] = own ? data.tiles : ["https://tile.openstreetmap.org/{z}/{x}/{y}.png"];
     const attribution = own ? make("span", credit).innerHTML :
       '© <a href="https://www.openstreetmap.org/copyright" target="_blank">OpenStreetMap</a> contributors';
     const tiles = L.tileLayer(address, { attribution, opacity: 0.55, maxNativeZoom: 19, maxZoom: 21, referrerPolicy: "origin" });
-    const streets = tick("Streets", "streets");
+    const streets = tick("Street map", "streets");
     // OpenStreetMap asks every page to name itself, which one opened from a file cannot.
     streets.disabled = !own && !/^https?:/.test(window.origin);
     streets.parentNode.title = own ? "Loads your own base map." : streets.disabled ?
@@ -213,17 +231,43 @@ function drawNetwork(map, data) {
     });
   }
 
-  const find = make("input", "", bar, { id: "find", type: "search", placeholder: "Find a pipe", ariaLabel: "Find a pipe by ID" });
+  // Marks these pipes, and brings them into view if asked or if they are out of it.
+  function show(pipes, closely) {
+    state.marked = pipes;
+    main.mark();
+    const points = pipes.flatMap((at) => data.links[at]);
+    if (!points.length || (!closely && map.getBounds().contains(L.latLngBounds(points)))) return;
+    moved = true;
+    map.fitBounds(points, { maxZoom: map.getBoundsZoom(data.bounds) + 3, padding: [60, 60], animate: false });
+  }
+
+  const streets = [...new Set(data.streets)].filter(Boolean).sort();
+  const asked = streets.length ? "Find a street or pipe" : "Find a pipe";
+  const find = make("input", "", bar, { id: "find", type: "search", placeholder: asked, ariaLabel: asked });
+  const suggestions = make("datalist", "", bar, { id: "street-names" });
+  for (const value of streets) make("option", "", suggestions, { value });
+  find.setAttribute("list", suggestions.id);
+  const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
   find.onchange = () => {
-    const wanted = find.value.trim(), exact = data.pipe_ids.indexOf(wanted);
-    const at = exact >= 0 ? exact : data.pipe_ids.findIndex((id) => id.toLowerCase() === wanted.toLowerCase());
-    const lost = at < 0 || !data.links[at].length;
-    find.classList.toggle("lost", lost && wanted !== "");
-    if (lost) return wanted || fit();
-    const path = data.links[at], middle = L.latLngBounds(path.slice((path.length - 1) >> 1).slice(0, 2)).getCenter();
-    map.fitBounds(path, { maxZoom: map.getBoundsZoom(data.bounds) + 3, padding: [60, 60], animate: false });
-    L.popup({ maxWidth: 340, maxHeight: 300 }).setLatLng(middle).setContent(story(at)).openOn(map);
+    const typed = find.value.trim(), wanted = folded(typed), exact = data.pipe_ids.indexOf(typed);
+    const pipe = exact >= 0 ? exact : data.pipe_ids.findIndex((id) => folded(id) === wanted);
+    const street = wanted && (streets.find((name) => folded(name) === wanted) ??
+      streets.find((name) => folded(name).startsWith(wanted)) ?? streets.find((name) => folded(name).includes(wanted)));
+    const found = pipe >= 0 ? [pipe] : data.streets.flatMap((name, at) => street && name === street ? [at] : []);
+    const path = found.map((at) => data.links[at]).find((points) => points.length);
+    find.classList.toggle("lost", !path && wanted !== "");
+    show(found, true);
+    if (!path) return wanted || fit();
+    const middle = L.latLngBounds(path.slice((path.length - 1) >> 1).slice(0, 2)).getCenter();
+    if (pipe >= 0) choose(pipe, middle, map);
+    else if (data.tells_clicks) parent.postMessage({ picked: { street } }, "*");
+    else L.popup().setLatLng(middle).setContent(make("b", street)).openOn(map);
   };
+  addEventListener("message", (event) => {
+    if (event.source !== parent || !event.data.marked) return;
+    const ids = new Set(event.data.marked);
+    show(data.pipe_ids.flatMap((id, at) => ids.has(id) ? [at] : []), event.data.closely);
+  });
 
   // Until the reader moves it, the map keeps fitting its frame, which may start hidden.
   let moved = false;

@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+MOST_VALVES = 20
+
 
 class Class(NamedTuple):
     label: str
@@ -72,6 +74,15 @@ class NetworkMap:
     """The address of a base map, and its credit. Default: OpenStreetMap's."""
     picking: dict[str, Any] | None = None
     """If given, pipes and an area can be picked; each choice is posted to the parent page."""
+    streets: list[str] = field(default_factory=list)
+    """Each pipe's, for the search."""
+    tells_clicks: bool = False
+    """Whether a pipe that is clicked or found, or a street that is found, is posted to the parent page."""
+
+    @property
+    def shows_valves(self) -> bool:
+        """Many would blot out the mains."""
+        return sum(kind == "valve" for kind, _ in self.fittings) <= MOST_VALVES
 
     @property
     def bounds(self) -> list[list[float]]:
@@ -116,7 +127,9 @@ def to_html(network: NetworkMap) -> str:
         for layer in network.layers
     ]
     data = json.dumps(
-        vars(network) | {"layers": layers, "bounds": network.bounds}, separators=(",", ":")
+        vars(network)
+        | {"layers": layers, "bounds": network.bounds, "shows_valves": network.shows_valves},
+        separators=(",", ":"),
     )
     for character in "<>&'":
         data = data.replace(character, f"\\u{ord(character):04x}")

@@ -97,6 +97,21 @@ class Visitor:
         self.page.get_by_role(role, name=name).first.click()
         self.settle()
 
+    def choose(self, label, option):
+        box = self.page.get_by_role("combobox", name=label).first
+        box.click()
+        box.fill(str(option))
+        self.page.get_by_role("option", name=str(option)).first.click()
+        self.settle()
+
+    def changes_the_plan(self, button):
+        """Returns once the plan that is made again can itself be changed."""
+        self.page.get_by_role("button", name=button, exact=True).click()
+        self.sees("Running for")
+        self.page.get_by_text("Running for").wait_for(state="hidden")
+        self.sees("Against the plan before")
+        self.settle()
+
     def sees(self, text):
         expect(self.page.get_by_text(text).first).to_be_visible()
 

@@ -8,8 +8,10 @@ from rehab.cli.running import LIMITS_NOT_MET, interruptible, progress_bar
 from rehab.errors import InputError
 from rehab.job import Progress
 from rehab.report.board.contents import board_of
+from rehab.report.board.cover import cover_of
 from rehab.report.board.page import board_html
 from rehab.report.board.pdf import board_pdf
+from rehab.report.board.word import board_docx
 from rehab.report.folder import MANIFEST, check_destination, files_in, whole_folder
 from rehab.report.result import FORMAT, Result, load_result
 from rehab.report.view import STUDIES
@@ -30,6 +32,7 @@ def write_board(sources: list[Path], out: Path, overwrite: bool) -> int:
             result.save(landing.draft / result.view.study, pdf=False)
         (landing.draft / "board.html").write_text(board_html(board), "utf-8")
         (landing.draft / "board.pdf").write_bytes(board_pdf(board))
+        (landing.draft / "board.docx").write_bytes(board_docx(board))
         summary = {
             "format": FORMAT,
             "study": "board",
@@ -43,6 +46,7 @@ def write_board(sources: list[Path], out: Path, overwrite: bool) -> int:
 
 def _run(file: Path) -> list[Result]:
     scenario = load_scenario(file)
+    cover_of(scenario)  # a logo that cannot be used is refused before the studies are run
     scenarios = [changed(scenario, study=study) for study in studies_for_the_board(scenario)]
     with interruptible() as stop, progress_bar(stop) as show:
 

@@ -10,6 +10,7 @@ TONES = {
     "brown": "#8c5a2b", "navy": "#332288",
 }  # fmt: skip
 INK, SOFT, BLUE, RULE = "#1c2733", "#566575", "#0b5c8a", "#d5dce3"
+SHADE = "#e9eef3"
 BANNERS = {
     "good": ("#1b7f4b", "#eaf6ef"),
     "mixed": ("#c98a00", "#fdf6e3"),

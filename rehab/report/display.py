@@ -42,6 +42,7 @@ _NAMES = {
     "best_work": "Not planned; its best work", "best_diameter_mm": "At a size of", "best_work_year": "Best done in",
     "best_work_cost": "That would cost", "best_work_breaks": "Breaks that it would avoid",
     "best_work_return_percent": "It would return, of its cost", "entry_budget": "It would enter at a budget of about",
+    "in_street": "Street",
     "planned_spend": "Planned", "planned_length_m": "Length planned", "built_length_m": "Length built",
     "forecast_breaks": "Breaks forecast", "recorded_breaks": "Breaks recorded",
     "backlog_length_m": "Backlog", "hydrants_under_half": "Hydrant sites under half",

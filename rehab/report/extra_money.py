@@ -3,9 +3,10 @@
 import pandas as pd
 
 from rehab.errors import count, some
-from rehab.report.board.first_page import about, money
+from rehab.report.board.facts import money
 from rehab.report.result import Result
 from rehab.studies.findings import Table, said
+from rehab.studies.telling.round_numbers import about
 
 Named = tuple[str, Result]
 

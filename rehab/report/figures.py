@@ -45,6 +45,8 @@ def to_bytes(figure: Figure, kind: str) -> bytes:
             canvas = FigureCanvasAgg(figure)
             canvas.draw()
             Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(buffer, kind)
+        elif kind == "png":
+            figure.savefig(buffer, format=kind, dpi=DOTS_AN_INCH, pil_kwargs={"compress_level": 2})
         else:
             figure.savefig(buffer, format=kind, dpi=DOTS_AN_INCH)
     return buffer.getvalue()
@@ -272,7 +274,8 @@ def map_figure(
             *sources.T, color="#1c2733", markersize=6, label="reservoir or tank", **ring
         )
     first = len(paths) - len(network.fittings)
-    for kind, marker in (("pump", "^"), ("valve", "D")):
+    markers = {"pump": "^", "valve": "D"} if network.shows_valves else {"pump": "^"}
+    for kind, marker in markers.items():
         if places := [
             np.mean(paths[first + at], axis=0)
             for at, own in enumerate(network.fittings)

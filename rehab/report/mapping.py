@@ -1,5 +1,6 @@
 """From a study's layers to a map: classes, colours and each pipe's story."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,7 +18,7 @@ BLUES = ["#9ccbe8", "#62a8d6", "#327fbc", "#155a9c", "#08306b"]
 _LOW_IS_STRIKING = ("years_of_margin", "year_laid", "work_year", "remaining_life_years")
 _FIRST_IN_STORY = (
     "material", "year_laid", "age_years", "roughness", "min_c", "max_roughness_mm", "risk_band",
-    "planned_work", "action", "work_year", "reason", "best_work", "best_diameter_mm", "best_work_year",
+    "planned_work", "action", "work_year", "why", "reason", "best_work", "best_diameter_mm", "best_work_year",
     "best_work_cost", "best_work_breaks", "best_work_return_percent", "entry_budget",
 )  # fmt: skip
 _NOT_IN_STORY = ("pipe", "suffering_node", "pressure_loss_m", "year_assumed", "unit")
@@ -148,17 +149,41 @@ class Projection:
         return [points[a:b] for a, b in pairwise(np.cumsum([0, *map(len, paths)]).tolist())]
 
 
-def network_map(view: View, layers: list[Layer] | None = None) -> NetworkMap:
-    drawing, display, pipes = view.drawing, view.display, view.findings.pipes
+def drawn_only(view: View, layers: list[Layer]) -> NetworkMap:
+    """The map with these layers, for a picture: it has no pipe's story."""
+    drawing = view.drawing
     projection = Projection(drawing)
-    chosen = view.findings.layers if layers is None else layers
-    shown = [map_layer(layer, display) for layer in chosen]
-    for layer, drawn in zip(chosen, shown, strict=True):
+    shown = [map_layer(layer, view.display) for layer in layers]
+    for layer, drawn in zip(layers, shown, strict=True):
         drawn.extra_lines = projection.paths(drawing.spare_lines) if layer.column == "match" else []
         drawn.spots = [
-            Dots(own.label, TONES[own.tone], projection.paths([own.xy])[0], own.names)
-            for own in layer.spots
+            Dots(spots.label, TONES[spots.tone], projection.paths([spots.xy])[0], spots.names)
+            for spots in layer.spots
         ]
+    return NetworkMap(
+        placed=bool(drawing.crs),
+        links=projection.paths(drawing.links),
+        pipe_ids=drawing.pipe_ids,
+        nodes=projection.paths([drawing.nodes])[0],
+        node_ids=drawing.node_ids,
+        source_kinds=drawing.source_kinds,
+        layers=shown,
+        branches={link: projection.paths(paths) for link, paths in drawing.branches.items()},
+        fittings=drawing.fittings,
+        tiles=view.tiles,
+        streets=drawing.streets,
+    )
+
+
+def network_map(view: View, layers: list[Layer] | None = None) -> NetworkMap:
+    """The map with each pipe's story, and with these layers or else all of the view's."""
+    network = drawn_only(view, view.findings.layers if layers is None else layers)
+    return replace(network, story=_stories(view))
+
+
+def _stories(view: View) -> dict[str, list[str]]:
+    display = view.display
+    pipes = view.findings.pipes
     idle = [] if (pipes.get("action", pd.Series()) != "keep").any() else ["action", "cost"]
     if "asset" in pipes and pipes["asset"].astype("str").equals(pipes["pipe"].astype("str")):
         idle.append("asset")
@@ -175,17 +200,4 @@ def network_map(view: View, layers: list[Layer] | None = None) -> NetworkMap:
                     for year, assumed in zip(cells, pipes["year_assumed"], strict=True)
                 ]
             story[display.format(column).heading] = cells
-    nodes = projection.paths([drawing.nodes])[0]
-    return NetworkMap(
-        bool(drawing.crs),
-        projection.paths(drawing.links),
-        drawing.pipe_ids,
-        nodes,
-        drawing.node_ids,
-        drawing.source_kinds,
-        shown,
-        story,
-        {link: projection.paths(paths) for link, paths in drawing.branches.items()},
-        drawing.fittings,
-        view.tiles,
-    )
+    return story

@@ -19,7 +19,7 @@ _TEMPLATES = Environment(
 )
 
 
-def as_address(svg: bytes) -> str:
+def _as_address(svg: bytes) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
 
@@ -29,10 +29,10 @@ def _map_page(view: View) -> Markup:
 
 
 def render(template: str, display: Display, **values: object) -> str:
-    def picture(chart: Chart, *size: tuple[float, float]) -> str:
+    def picture(chart: Chart) -> str:
         from rehab.report.figures import chart_figure, to_bytes
 
-        return as_address(to_bytes(chart_figure(chart, display, *size), "svg"))
+        return _as_address(to_bytes(chart_figure(chart, display), "svg"))
 
     return _TEMPLATES.get_template(template).render(
         version=__version__,

@@ -25,16 +25,17 @@ from reportlab.platypus import (
 
 from rehab import __version__
 from rehab.report import fonts
-from rehab.report.colours import BANNERS, BLUE, INK, RULE, SOFT
+from rehab.report.colours import BANNERS, BLUE, INK, RULE, SHADE, SOFT
 from rehab.report.display import Display
 from rehab.report.figures import chart_figure, map_figure, to_bytes
-from rehab.report.mapping import network_map
+from rehab.report.mapping import drawn_only
 from rehab.report.outline import Shown
 from rehab.report.view import View
 from rehab.studies.findings import Chart
 
 MARGIN = 46
 LONGEST_CELL = 600
+LARGE_TYPE = 8.2
 SIDE_BY_SIDE = [("VALIGN", (0, 0), (-1, -1), "TOP"), ("LEFTPADDING", (0, 0), (-1, -1), 0)]
 
 
@@ -50,6 +51,12 @@ def _styles() -> dict[str, ParagraphStyle]:
 
     return {
         "title": style(17, "Bold", spaceAfter=10),
+        "cover": style(24, "Bold", BLUE, spaceAfter=12),
+        "item": style(9.3, spaceAfter=4, leftIndent=16, bulletFontName="Plain"),
+        "large cell": style(LARGE_TYPE),
+        "large number": style(LARGE_TYPE, alignment=TA_RIGHT),
+        "strong cell": style(LARGE_TYPE, "Bold"),
+        "strong number": style(LARGE_TYPE, "Bold", alignment=TA_RIGHT),
         "finding": style(12, "Bold"),
         "part": style(14, "Bold", BLUE, spaceBefore=16, spaceAfter=2),
         "heading": style(10, "Bold", spaceBefore=9, spaceAfter=3),
@@ -93,6 +100,43 @@ def table(shown: Shown, width: float) -> list[Any]:
     return story
 
 
+def large_table(
+    shown: Shown, width: float, strong_rows: Iterable[int], strong_column: int | None
+) -> list[Any]:
+    """One of few columns, in larger type and across the page. The strong cells are shaded and bold."""
+    rows = [tuple(shown.headings), *shown.rows]
+    strong = [row + 1 for row in strong_rows]
+    cells = []
+    for number, row in enumerate(rows):
+        cells.append(
+            [
+                text(
+                    cell[:LONGEST_CELL],
+                    ("strong" if number in strong or place == strong_column else "large")
+                    + (" number" if shown.numeric[place] else " cell"),
+                )
+                for place, cell in enumerate(row)
+            ]
+        )
+    wanted = [
+        min(_width([*heading.split(), *column]) + 12, width / 2.6)
+        for heading, *column in zip(*rows, strict=True)
+    ]
+    look = [
+        ("LINEBELOW", (0, 0), (-1, -1), 0.4, RULE),
+        ("VALIGN", (0, 1), (-1, -1), "TOP"),
+        ("TOPPADDING", (0, 0), (-1, -1), 2.5),
+        ("BOTTOMPADDING", (0, 0), (-1, -1), 2.5),
+        *(("BACKGROUND", (0, row), (-1, row), SHADE) for row in (0, *strong)),
+    ]
+    if strong_column is not None:
+        look.append(("BACKGROUND", (strong_column, 0), (strong_column, -1), SHADE))
+    widths = [width * one / sum(wanted) for one in wanted]
+    heading = [CondPageBreak(110), text(shown.title, "heading")] if shown.title else [Spacer(0, 4)]
+    grid = Table(cells, widths, style=look, repeatRows=1, hAlign="LEFT")
+    return [*heading, grid, Spacer(0, 3), text(shown.note, "note")]
+
+
 def _width(texts: Iterable[str]) -> float:
     return 9 + max(
         float(pdfmetrics.stringWidth(own, "Plain", 7)) + 3 * sum(c > "\u2e7f" for c in own)
@@ -128,7 +172,7 @@ def _grid(columns: list[tuple[str, ...]], numeric: list[bool], width: float) -> 
         for row in zip(*columns, strict=True)
     ]
     look = [
-        ("BACKGROUND", (0, 0), (-1, 0), "#e9eef3"),
+        ("BACKGROUND", (0, 0), (-1, 0), SHADE),
         ("LINEBELOW", (0, 0), (-1, -1), 0.4, RULE),
         ("VALIGN", (0, 1), (-1, -1), "TOP"),
         *(
@@ -182,7 +226,7 @@ def charts(each: list[Chart], display: Display, width: float) -> list[Any]:
 
 def maps(view: View, width: float, height: float) -> list[Any]:
     """Of its first three layers, each in its last frame."""
-    network, drawn = network_map(view, view.findings.layers[:3]), []
+    network, drawn = drawn_only(view, view.findings.layers[:3]), []
     for layer in network.layers:
         title = (
             f"{layer.name}, {layer.frames[-1].label.lower()}"

@@ -46,6 +46,11 @@ class Result:
             for table in self.view.findings.tables
         }
 
+    def in_currency(self, currency: str) -> "Result":
+        """The same sums under another name. Nothing is converted."""
+        display = replace(self.view.display, currency=currency)
+        return replace(self, view=replace(self.view, display=display))
+
     def save(self, folder: str | Path, overwrite: bool = False, pdf: bool = True) -> Path:
         """Write the result folder, whole or not at all. An earlier result is replaced only if asked.
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rehab.assets.carried import street_column
 from rehab.assets.records import Records
 from rehab.network.geometry import drawing
 from rehab.report.display import Display, typed_unit
@@ -43,6 +44,8 @@ class Drawing:
     """By its place among the links, the further paths of a main that is drawn in several."""
     fittings: list[list[str]] = field(default_factory=list)
     """The kind (pump or valve) and the ID of each of the last links."""
+    streets: list[str] = field(default_factory=list)
+    """Each pipe's, if her records name any."""
 
     @property
     def is_blank(self) -> bool:
@@ -81,6 +84,7 @@ def drawing_of(records: Records) -> Drawing:
     lacking = np.setdiff1d(np.flatnonzero(~records.ground.modelled), stock.main)
     spare = _paths(records.main_lines[lacking]) if network and len(lacking) else []
     sources = network.is_tank[network.n_junctions :] if network else np.zeros(0, bool)
+    streets = street_column(records)
     return Drawing(
         records.crs,
         stock.pipe_ids,
@@ -96,6 +100,7 @@ def drawing_of(records: Records) -> Drawing:
         ]
         if network
         else [],
+        [] if streets is None else records.cells(streets).tolist(),
     )
 
 

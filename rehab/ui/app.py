@@ -9,12 +9,13 @@ import streamlit as st
 from rehab.errors import EngineError, InputError
 from rehab.report.view import STUDIES
 from rehab.scenario.schema import WITHOUT_MODEL
-from rehab.ui import parts
+from rehab.ui import parts, standby
 from rehab.ui.editor import Editor, opened
 from rehab.ui.pages.board import board
 from rehab.ui.pages.costs import costs
 from rehab.ui.pages.guide import guide
 from rehab.ui.pages.network import network
+from rehab.ui.pages.progress import progress
 from rehab.ui.pages.results import compare, export
 from rehab.ui.pages.service import service
 from rehab.ui.pages.start import start, ways_in
@@ -29,6 +30,7 @@ _PAGES: dict[str, dict[str, tuple[str, Callable[[Editor], None]]]] = {
     "Studies": {name: (STUDIES[name], partial(study, name=name)) for name in QUESTIONS},
     "Results": {
         "board": ("Report to the board", board),
+        "progress": ("Progress", progress),
         "compare": ("Compare", compare),
         "export": ("Export", export),
     },
@@ -41,6 +43,7 @@ _NEED_A_MODEL = {"limits", *QUESTIONS} - set(WITHOUT_MODEL)
 def _with_project(path: str, show: Callable[[Editor], None]) -> None:
     if project := opened():
         editor = Editor(project, project.read())
+        standby.warm_up(project.folder.parent)
         with st.sidebar:
             parts.text(project.name, "Project:")
             key = editor.key(("units",))

@@ -25,9 +25,7 @@ STARTER_PRICES = "starter-prices.csv"
 def _starter(path: Path) -> tuple[dict[str, Any], str]:
     network = read_network(path)
     settings = starter_settings(network, network.us_units, f"inputs/{STARTER_PRICES}")
-    return settings | {"currency": "USD" if network.us_units else "EUR"}, starter_catalogue(
-        network, network.us_units
-    )
+    return settings, starter_catalogue(network, network.us_units)
 
 
 def from_model(name: str, content: bytes) -> Project:
@@ -48,7 +46,7 @@ def from_mains(name: str, files: dict[str, bytes]) -> Project:
         project.store(STARTER_PRICES, starter_catalogue(None, us).encode())
         project.write(
             {"format": 1, "title": Path(name).stem, "study": "check"}
-            | {"units": "us" if us else "metric", "currency": "USD" if us else "EUR"}
+            | {"units": "us" if us else "metric"}
             | {"inventory": {"file": stored[name]}}
             | starter_without_model(f"inputs/{STARTER_PRICES}", us)
         )

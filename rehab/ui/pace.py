@@ -5,22 +5,23 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 _FIRST = {"Starting": 0.0, "Reading": 0.01, "Solving the network as": 0.04}
-_LAST = {"Asking the other": 0.94, "Writing": 0.97, "Done": 1.0}
+_LAST = {"Asking the other": 0.88, "Writing": 0.91, "Done": 1.0}
 _SEARCHED = {
     "Searching": 0.1,
     "Finding the lowest": 0.1,
     "Finding each": 0.75,
-    "Trying it in other": 0.88,
+    "Trying it in other": 0.83,
 }
 _STAGES = {
     "check": {"Finding the fire flow": 0.4},
     "critical": _SEARCHED,
-    "ageing": {"Ageing": 0.15, "Finding the fire flow": 0.65, "Trying it in other": 0.85},
+    "ageing": {"Ageing": 0.15, "Finding the fire flow": 0.65, "Trying it in other": 0.8},
     "risk": {"Shutting": 0.2, "Fitting": 0.7},
-    "calibrate": {"Fitting": 0.2, "Looking into": 0.55, "Choosing where": 0.85},
+    "calibrate": {"Fitting": 0.2, "Looking into": 0.55, "Choosing where": 0.8},
     "plan": {
-        "Ageing": 0.08, "Choosing the renewals": 0.18, "Searching": 0.22, "Checking the plan": 0.55,
-        "Finding the reason": 0.74, "Comparing": 0.84,
+        "Shutting": 0.06, "Ageing": 0.1, "Searching": 0.2, "Making the plan again": 0.3,
+        "Choosing the renewals": 0.42, "Checking the plan": 0.47, "Finding the reason": 0.58,
+        "Comparing": 0.62, "Planning the alt": 0.62, "Trying other budgets": 0.75,
     },
 }  # fmt: skip
 """By the first words of a stage, the share of a usual run that lies before it."""
@@ -58,10 +59,11 @@ class Pace:
 
 
 def time_left(share: float, seconds: float) -> str:
-    if share < 0.05 or seconds < 3:
+    """In steps so fine that it is seen to move. In a stage that outlasts its estimate it rises."""
+    if share < 0.02 or seconds < 2:
         return "working out the time left"
     left = seconds * (1 - share) / share
-    if left < 50:
-        return "under a minute left"
-    minutes = round(left / 60)
-    return f"about {minutes} minute{'s' * (minutes > 1)} left"
+    if left < 60:
+        return f"about {math.ceil(left)} s left"
+    minutes, rest = divmod(5 * round(left / 5), 60)
+    return f"about {minutes}:{rest:02} left"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 import streamlit as st
 
@@ -42,6 +42,7 @@ h2 { padding: 0 0 .2rem !important; }
     + "</style>"
 )
 
+MAP_HEIGHT = "clamp(430px, 100vh - 320px, 760px)"
 _FRAME = """
 export default function ({ data, parentElement, setTriggerValue }) {
   let frame = parentElement.querySelector("iframe");
@@ -52,12 +53,24 @@ export default function ({ data, parentElement, setTriggerValue }) {
     frame.style = "width:100%;border:1px solid #d5dce3;border-radius:8px;box-sizing:border-box;display:block";
   }
   frame.style.height = data.height;
+  const marks = JSON.stringify(data.marks), mark = () => frame.contentWindow.postMessage(data.marks, "*");
+  frame.onload = mark;
   if (frame.dataset.version !== data.version) frame.dataset.version = data.version, frame.srcdoc = data.page;
+  else if (frame.marks !== marks) mark();
+  frame.marks = marks;
   const hear = (event) => event.source === frame.contentWindow && setTriggerValue("picked", event.data.picked);
   if (frame.hear) removeEventListener("message", frame.hear);
   addEventListener("message", frame.hear = hear);
 }
 """
+
+
+class Marked(NamedTuple):
+    """Pipes that a map picks out."""
+
+    pipes: list[str]
+    closely: bool
+    """Whether it zooms to them even if they are in view."""
 
 
 def go(page: str) -> None:
@@ -116,9 +129,11 @@ def map_frame(
     page: str,
     key: str,
     version: str | None = None,
-    height: str = "clamp(430px, 100vh - 320px, 760px)",
+    height: str = MAP_HEIGHT,
+    marked: Marked | None = None,
 ) -> Any:
     """Shows a map, and returns what was just picked on it. It is redrawn only if `version` changes."""
+    marks = {"marked": marked.pipes, "closely": marked.closely} if marked else {}
     frame = st.components.v2.component("network_map", js=_FRAME)
-    data = {"page": page, "version": version or str(hash(page)), "height": height}
+    data = {"page": page, "version": version or str(hash(page)), "height": height, "marks": marks}
     return frame(data=data, key=f"map{abs(hash(key))}", on_picked_change=lambda: None).picked

@@ -1,10 +1,8 @@
 """A run in a process of its own. Its whole state is on disk, so a reloaded page finds it again."""
 
 import json
-import os
 import shutil
-import subprocess
-import sys
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,10 +10,10 @@ from typing import Any
 
 import psutil
 
-import rehab
 from rehab.errors import InputError
 from rehab.scenario.bundle import bundle
 from rehab.scenario.schema import Scenario
+from rehab.ui import standby
 from rehab.ui.workspace import Project, claim, write_whole
 
 CRASHED = (
@@ -60,6 +58,9 @@ class Run:
 
     @property
     def alive(self) -> bool:
+        """Its process may outlast it, and wait for the next."""
+        if (self.folder / "end.json").exists():
+            return False
         try:
             process = psutil.Process((job := self.job)["pid"])
             return bool(
@@ -90,7 +91,7 @@ def current(project: Project) -> Run | None:
     return run if run.job else None
 
 
-def start(project: Project, scenarios: dict[str, Scenario], scheduler: str | None) -> None:
+def start(project: Project, scenarios: dict[str, Scenario], scheduler: str | None) -> Run:
     """By the names for their results. The run works on a copy of the inputs, so that she can go on editing."""
     run, inputs = (
         Run(project.folder / "run"),
@@ -105,27 +106,25 @@ def start(project: Project, scenarios: dict[str, Scenario], scheduler: str | Non
     results = {
         own.study: claim(project.folder / "results", name) for name, own in scenarios.items()
     }
-    paths = filter(None, [str(Path(rehab.__file__).parents[1]), os.environ.get("PYTHONPATH")])
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "rehab.ui.worker",
-        str(run.folder),
-        str(os.getpid()),
-        scheduler or "",
-        *(str(word) for pair in results.items() for word in pair),
-    ]
-    process = subprocess.Popen(
-        command,
-        cwd=project.folder,
-        stdin=subprocess.DEVNULL,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
-    )
-    run.write(
-        "job.json",
-        pid=process.pid,
-        began=psutil.Process(process.pid).create_time(),
-        studies=list(results),
-        results=[folder.name for folder in results.values()],
-    )
+    order = {
+        "folder": str(run.folder.resolve()),
+        "results": {study: str(folder.resolve()) for study, folder in results.items()},
+        "scheduler": scheduler or None,
+    }
+    started = time.time()
+
+    def record(pid: int) -> None:
+        run.write(
+            "job.json",
+            pid=pid,
+            began=psutil.Process(pid).create_time(),
+            started=started,
+            studies=list(results),
+            results=[folder.name for folder in results.values()],
+        )
+
+    def is_busy() -> bool:
+        return run.job.get("started") == started and run.alive
+
+    standby.give(order, project.folder.parent, record, is_busy)
+    return run

@@ -1,10 +1,9 @@
-"""The first screen's example: a stored finding, drawn on the installed model with no search.
+"""The first screen's example: a stored plan, drawn on the installed model with no search.
 
 To store it again: python -m rehab.ui.showcase
 """
 
 import json
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -12,65 +11,58 @@ import numpy as np
 import pandas as pd
 
 from rehab.api import run
+from rehab.report.board.contents import board_of
+from rehab.report.board.programme import stages_layer
 from rehab.report.view import View
 from rehab.scenario.examples import example
 from rehab.scenario.files import changed, load_scenario
-from rehab.studies.critical.tell import STANDING
-from rehab.studies.findings import Layer
 
-EXAMPLE = "ky4-critical"
+EXAMPLE = "ky4-plan"
 STORED = example(EXAMPLE).with_suffix(".json")
-_WORDS = ("headline", "sentences", "figures", "if_nothing")
-_COLUMNS = ["pipe", "min_c", "critical", "rank", "years_of_margin", "reason"]
+_COLUMNS = ["pipe", "action", "work_year", "project"]
 
 
 def showcase() -> View:
-    scenario, stored = load_scenario(example(EXAMPLE)), json.loads(STORED.read_text("utf-8"))
-    view = run(changed(scenario, study="check", cases=[], search={"workers": 1})).view
-    watched = pd.DataFrame(stored.pop("pipes"), columns=_COLUMNS).set_index("pipe")
-    pipes = view.findings.pipes.drop(columns="velocity_ms").join(
-        watched.drop(columns="critical"), on="pipe"
+    """In the words of the board's summary."""
+    scenario = load_scenario(example(EXAMPLE))
+    stored = json.loads(STORED.read_text("utf-8"))
+    bare = changed(scenario, study="check", cases=[], search={"workers": 1})
+    view = run(bare).view
+    works = pd.DataFrame(stored["works"], columns=_COLUMNS).set_index("pipe")
+    works["why"] = works["project"].map(stored["purposes"])
+    pipes = view.findings.pipes.filter(
+        ["pipe", "material", "year_laid", "year_assumed", "length_m"]
     )
-    pipes["min_c"] = pipes["min_c"].fillna(scenario.critical.lowest_c)
-    place = pipes["pipe"].map(watched["critical"].map({True: 0, False: 1})).fillna(2).astype(int)
-    layers = [
-        Layer(
-            "Critical pipes",
-            "pipes",
-            "standing",
-            {"": np.array(list(STANDING), object)[place]},
-            STANDING,
-        ),
-        Layer("Lowest bearable C", "pipes", "min_c", {"": pipes["min_c"].to_numpy()}),
-        *(
-            layer
-            for layer in view.findings.layers
-            if layer.column in ("diameter_mm", "material", "year_laid")
-        ),
-    ]
-    return replace(
-        view,
-        findings=replace(
-            view.findings, pipes=pipes, layers=layers, feasible=True, mixed=True, **stored
-        ),
+    pipes = pipes.join(works, on="pipe")
+    year = pipes["work_year"].to_numpy(float, na_value=np.nan)
+    of_the_mains = [one for one in view.findings.layers if one.column in ("material", "year_laid")]
+    findings = replace(
+        view.findings,
+        headline=stored["headline"],
+        figures=stored["figures"],
+        pipes=pipes,
+        layers=[stages_layer(year, range(*stored["years"])), *of_the_mains],
+        feasible=True,
+        mixed=True,
     )
+    return replace(view, findings=findings)
 
 
 def fresh() -> dict[str, Any]:
-    """What is stored, from a new run. Numbers are rounded to five figures."""
-    scenario = load_scenario(example(EXAMPLE))
-    findings = run(scenario).view.findings
-    watched = findings.pipes[findings.pipes["min_c"] > scenario.critical.lowest_c].sort_values(
-        "rank"
-    )
-    data = {key: getattr(findings, key) for key in _WORDS} | {
-        "pipes": watched[_COLUMNS].to_numpy().tolist()
+    """What is stored, from a new run."""
+    result = run(load_scenario(example(EXAMPLE)))
+    board = board_of([result])
+    outlook = result.summary["outlook"]
+    works = result.pipes.dropna(subset="work_year")[_COLUMNS].astype({"work_year": int})
+    return {
+        "headline": board.banner.text,
+        "figures": {label: board.display.text(text) for label, text in board.page.figures.items()},
+        "years": [outlook["first_year"], outlook["first_year"] + len(outlook["spend_by_year"])],
+        "purposes": dict(result.tables["purposes"][["project", "purpose"]].to_numpy().tolist()),
+        "works": works.to_numpy().tolist(),
     }
-    text = re.sub(
-        r"\d+\.\d{7,}", lambda number: repr(float(f"{float(number[0]):.5g}")), json.dumps(data)
-    )
-    return dict(json.loads(text.replace("NaN", "null")))
 
 
 if __name__ == "__main__":
-    STORED.write_text(json.dumps(fresh()).replace("], [", "],\n[") + "\n", "utf-8")
+    text = json.dumps(fresh()).replace("], [", "],\n[").replace('.", "', '.",\n"')
+    STORED.write_text(text + "\n", "utf-8")

@@ -39,8 +39,9 @@ def loaded(folder: Path) -> tuple[Result, str]:
 
 
 @st.cache_resource(max_entries=8, show_spinner=False)
-def _map_page(_view: View, name: str) -> str:
-    return to_html(network_map(_view))
+def map_page(_view: View, name: str, tells_clicks: bool = False) -> str:
+    """It is cached under the name."""
+    return to_html(replace(network_map(_view), tells_clicks=tells_clicks))
 
 
 @st.cache_data(max_entries=100, show_spinner=False)
@@ -58,11 +59,15 @@ def show_chart(chart: Chart, display: Display, name: str) -> None:
 
 
 def board_file(board: Board, suffix: str) -> bytes:
+    """The paper as .pdf, .docx or .html."""
     from rehab.report.board.page import board_html
     from rehab.report.board.pdf import board_pdf
+    from rehab.report.board.word import board_docx
 
     with _DRAWING:
-        return board_pdf(board) if suffix == ".pdf" else board_html(board).encode()
+        if suffix == ".html":
+            return board_html(board).encode()
+        return board_pdf(board) if suffix == ".pdf" else board_docx(board)
 
 
 def _pdf(view: View) -> bytes:
@@ -81,9 +86,9 @@ def show_finding(view: View) -> None:
     )
 
 
-def show_map(view: View, name: str, key: str, *height: str) -> None:
+def show_map(view: View, name: str, key: str, height: str = parts.MAP_HEIGHT) -> None:
     if view.findings.layers:
-        parts.map_frame(_map_page(view, f"{name}{view.display}{view.tiles}"), key, None, *height)
+        parts.map_frame(map_page(view, f"{name}{view.display}{view.tiles}"), key, None, height)
 
 
 def show_words(view: View) -> None:

@@ -26,7 +26,11 @@ _COMMON = (
     "hydraulics",
     "water_age",
     "map",
+    "progress",
+    "report",
 )
+_IDLE = ("title", "units", "currency", "notes", "search", "map", "report")
+"""A change in these leaves a result up to date."""
 
 
 def scenario_for(editor: Editor, study: str) -> Scenario:
@@ -41,19 +45,22 @@ def results_of(editor: Editor, name: str) -> list[Path]:
     return [folder for folder in editor.project.results() if study_of(folder) == name]
 
 
-def _substance(inputs: Bundle) -> dict[str, Any]:
+def _substance(inputs: Bundle, despite_arguments: bool) -> dict[str, Any]:
     """What decides a result: the settings, with each file known by its content."""
     data = renamed(inputs.data, lambda file, _: inputs.hashes[file])
-    return {
-        key: value
-        for key, value in data.items()
-        if key not in ("title", "units", "notes", "search", "map") and value not in ({}, [])
+    idle = ("start", "fixed", "budget") if despite_arguments else ("start",)
+    data["plan"] = {
+        key: v for key, v in data.get("plan", {}).items() if key not in idle and v != []
     }
+    data["progress"] = data.get("progress", {}).get("done", [])
+    return {key: value for key, value in data.items() if key not in _IDLE and value not in ({}, [])}
 
 
-def is_stale(result: Result, scenario: Scenario | None) -> bool:
+def is_stale(result: Result, scenario: Scenario | None, despite_arguments: bool = False) -> bool:
+    """Whether the scenario would now give another result. The arguments are a plan's budget and fixed work."""
     if scenario is None or result.inputs is None:
         return True
-    now, then = _substance(bundle(scenario)), _substance(result.inputs)
+    now = _substance(bundle(scenario), despite_arguments)
+    then = _substance(result.inputs, despite_arguments)
     keys = {"network", "tables", *_COMMON, *SECTIONS[scenario.study]} - ({"year"} - now.keys())
     return any(now.get(key) != then.get(key) for key in keys)

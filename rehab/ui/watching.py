@@ -16,7 +16,7 @@ _WEIGHTS = {"check": 0.1, "risk": 0.08, "ageing": 0.25}
 _BEST = {"money": "", "diameter": "a mean diameter of ", "roughness": "a mean of "}
 
 
-@st.fragment(run_every=2)
+@st.fragment(run_every=1)
 def watch(run: runs.Run, has_early: bool, display: Display) -> None:
     if not run.alive or run.early.exists() != has_early:
         st.rerun()
@@ -30,7 +30,7 @@ def watch(run: runs.Run, has_early: bool, display: Display) -> None:
     weights = {study: _WEIGHTS.get(study, 1.0) for study in shares}
     share, seconds = (
         sum(weights[s] * shares[s] for s in shares) / sum(weights.values()),
-        now - job["began"],
+        now - job.get("started", job["began"]),
     )
     with st.container(border=True):
         bar, button = st.columns([6, 1], vertical_alignment="bottom")

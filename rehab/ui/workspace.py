@@ -87,7 +87,7 @@ class Project:
                 self.folder,
                 copy.folder,
                 dirs_exist_ok=True,
-                ignore=shutil.ignore_patterns("results", "run"),
+                ignore=shutil.ignore_patterns("results", "run", "choices.json"),
             )
         return copy
 

@@ -1,36 +1,37 @@
-"""What the report holds, in order."""
+"""What the paper holds, in order."""
 
-from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 
 from rehab.errors import InputError
-from rehab.report.board.first_page import FirstPage, first_page
-from rehab.report.board.sheets import Sheet, sheets
+from rehab.report.board.alternatives import alternatives
+from rehab.report.board.appendix import appendix
+from rehab.report.board.blocks import Banner, Block, Chapter, Figures, Words, chart_picture
+from rehab.report.board.cover import Cover, stored_cover
+from rehab.report.board.decision import decision, progress_so_far
+from rehab.report.board.facts import Facts, span
+from rehab.report.board.first_page import PROPOSAL, FirstPage, first_page, her_notes
+from rehab.report.board.programme import first_five_years, whole_plan
+from rehab.report.board.sheets import sheets
 from rehab.report.display import Display
-from rehab.report.outline import says_something
 from rehab.report.result import Result
 from rehab.report.view import STUDIES, View
 
 NAME = "Report to the board"
 ORDER = ("plan", "check", "calibrate", "critical", "ageing", "risk", "design", "tradeoff")
-_TABLES = {
-    "plan": ("whole_life", "strategies"),
-    "check": ("health", "records", "areas"),
-    "calibrate": ("acceptance", "suspects"),
-    "critical": ("ranking",),
-    "risk": ("ranking",),
-    "design": ("bill_of_quantities",),
-}
-MOST_CHARTS, MOST_ROWS = 4, 10
+SPENDING_SIZE = 7.2, 2.0
+"""Inches."""
 
 
 @dataclass(frozen=True, eq=False)
 class Board:
+    """The paper, before it is laid out."""
+
     results: dict[str, Result]
     """By study, in the order of the evidence."""
     us: bool
+    cover: Cover = field(default_factory=Cover)
 
     @cached_property
     def views(self) -> dict[str, View]:
@@ -46,71 +47,74 @@ class Board:
         return view.title.removeprefix(f"{STUDIES[view.study]}: ")
 
     @property
+    def subject(self) -> str:
+        """Such as: Master plan for the water mains, 2026 to 2055."""
+        facts = Facts(self.results)
+        if not facts.outlook:
+            return "The state of the water mains"
+        return f"Master plan for the water mains, {span(facts.years)}"
+
+    @property
     def date(self) -> str:
         return date.today().isoformat()
+
+    @property
+    def notes(self) -> list[str]:
+        """Her own, which stand on the cover."""
+        return her_notes(self.results)
 
     @cached_property
     def page(self) -> FirstPage:
         return first_page(self.results)
 
-    @cached_property
-    def sheets(self) -> list[Sheet]:
-        return sheets(self.results["plan"], self.views["plan"]) if "plan" in self.results else []
-
-    @cached_property
-    def evidence(self) -> list[View]:
-        """Each study cut to its first map, a few charts and its chief tables."""
-        cut = []
-        for study, view in self.views.items():
-            findings = view.findings
-            charts = [
-                c
-                for c in findings.charts
-                if c.part == "answer" and says_something(c) and c.y != "spend"
-            ]
-            tables = [
-                own
-                for own in findings.tables
-                if own.name in _TABLES.get(study, ()) and len(own.frame)
-            ]
-            cut.append(
-                replace(
-                    view,
-                    findings=replace(
-                        findings,
-                        charts=charts[:MOST_CHARTS],
-                        tables=tables,
-                        layers=findings.layers[:1],
-                    ),
-                )
-            )
-        return cut
-
     @property
-    def small_print(self) -> dict[str, list[str]]:
-        """What several studies say is said once."""
-        views, say = self.views.values(), self.display.text
-        each = {
-            f"Assumptions: {STUDIES[view.study].lower()}": list(map(say, view.findings.assumptions))
-            for view in views
-        }
-        times = Counter(line for lines in each.values() for line in set(lines))
-        shared = [line for lines in each.values() for line in lines if times[line] > 1]
-        return {
-            "Warnings": list(dict.fromkeys(say(line) for view in views for line in view.warnings)),
-            "Assumptions of several studies": list(dict.fromkeys(shared)),
-        } | {title: [line for line in lines if times[line] == 1] for title, lines in each.items()}
+    def banner(self) -> Banner:
+        return Banner(self.display.text(self.page.headline), self.page.tone)
+
+    @cached_property
+    def chapters(self) -> list[Chapter]:
+        """All that follows the cover."""
+        facts = Facts(self.results)
+        if not facts.outlook:
+            return [self._summary(), appendix(self.views)]
+        display = self.display
+        opening = [*progress_so_far(facts, display), self._summary()]
+        return [
+            *opening,
+            decision(facts, display),
+            *alternatives(facts, display),
+            *first_five_years(facts, display),
+            *whole_plan(facts, self.views["plan"]),
+            *sheets(facts, self.views["plan"]),
+            replace(appendix(self.views), starts_a_page=bool(facts.spend)),
+        ]
+
+    def _summary(self) -> Chapter:
+        page = self.page
+        say = self.display.text
+        blocks: list[Block] = [self.banner]
+        if page.figures:
+            blocks.append(Figures({label: say(value) for label, value in page.figures.items()}))
+        for heading, words in page.sections.items():
+            blocks.append(Words(say(words), heading))
+            if heading == PROPOSAL and page.spending:
+                blocks.append(chart_picture(page.spending, self.display, SPENDING_SIZE, False))
+        if page.cautions:
+            blocks.append(Words(" ".join(page.cautions), "Before you rely on it"))
+        return Chapter("Summary", blocks, is_one_page=True)
 
 
-def board_of(results: list[Result], us: bool | None = None) -> Board:
-    """They must be of one network, and one to a study."""
+def board_of(results: list[Result], us: bool | None = None, cover: Cover | None = None) -> Board:
+    """They must be of one network, and one to a study. The cover is by default their scenario's."""
     by_study = {result.view.study: result for result in results}
     if len(by_study) < len(results) or not by_study.keys() <= set(ORDER):
         raise InputError(
             "The report takes one result of each study. To set two side by side, compare them."
         )
-    ids = sorted((result.view.drawing.pipe_ids for result in results), key=len)
-    if any(own[: len(ids[0])] != ids[0] for own in ids):
+    fewest, *others = sorted((result.view.drawing.pipe_ids for result in results), key=len)
+    if any(not set(fewest) <= set(ids) for ids in others):
         raise InputError("These results are of different networks. Name those of one.")
     ordered = {study: by_study[study] for study in ORDER if study in by_study}
-    return Board(ordered, next(iter(ordered.values())).view.display.us if us is None else us)
+    if us is None:
+        us = next(iter(ordered.values())).view.display.us
+    return Board(ordered, us, cover or stored_cover(list(ordered.values())))

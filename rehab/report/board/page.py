@@ -1,31 +1,23 @@
 """board.html."""
 
-from reportlab.graphics import renderSVG
-from reportlab.graphics.shapes import Drawing
+import base64
 
-from rehab.report import fonts
-from rehab.report.board.contents import MOST_ROWS, NAME, Board
-from rehab.report.outline import shown
-from rehab.report.page import as_address, render
-from rehab.report.view import STUDIES
+from rehab.report.board.contents import NAME, Board
+from rehab.report.page import render
 
 
 def board_html(board: Board) -> str:
-    fonts.register()
+    """One page that needs no other file."""
     return render(
         "board.html.j2",
         board.display,
         board=board,
         title=board.title,
         kicker=f"{NAME} · {board.date}",
-        studies=STUDIES,
-        shown=lambda table, view: shown(table, view.display, MOST_ROWS),
-        drawn=_drawn,
+        kind=lambda block: type(block).__name__,
+        address=_as_address,
     )
 
 
-def _drawn(sketch: Drawing) -> str:
-    svg = renderSVG.drawToString(sketch).replace(
-        f"font-family: {fonts.PLAIN}", "font-family: sans-serif"
-    )
-    return as_address(svg.encode())
+def _as_address(png: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(png).decode()

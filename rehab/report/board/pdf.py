@@ -1,80 +1,154 @@
 """board.pdf."""
 
+import io
 from typing import Any
 
-from reportlab.platypus import CondPageBreak, KeepInFrame, KeepTogether, PageBreak, Spacer, Table
+from reportlab.platypus import (
+    CondPageBreak,
+    Flowable,
+    Image,
+    KeepInFrame,
+    KeepTogether,
+    PageBreak,
+    Spacer,
+    Table,
+)
 
-from rehab.report import paper
-from rehab.report.board.contents import MOST_ROWS, NAME, Board
-from rehab.report.board.sheets import WIDTH, Sheet
-from rehab.report.figures import chart_figure
-from rehab.report.outline import shown
+from rehab.report import fonts, paper
+from rehab.report.board import blocks
+from rehab.report.board.contents import NAME, Board
+from rehab.report.colours import INK, RULE, SOFT
 from rehab.report.paper import text
-from rehab.report.view import STUDIES
+
+LOGO_BOX = 190, 90
+SHEET_MAP = 252
+SIGNING_ROOM = 32
+ROOM_FOR_A_CHAPTER = 300
+"""All in points."""
 
 
 def board_pdf(board: Board) -> bytes:
-    sheet, say = paper.Paper(board.us), board.display.text
-    story: list[Any] = [
-        KeepInFrame(sheet.width, sheet.height, _first_page(board, sheet.width), mode="shrink")
-    ]
-    if board.sheets:
-        story += [PageBreak(), text("The first projects", "part")]
-        story += [_project(own, sheet.width) for own in board.sheets]
-    for at, view in enumerate(board.evidence):
-        findings = view.findings
-        story += [
-            CondPageBreak(400) if at else PageBreak(),
-            text(f"The evidence: {STUDIES[view.study].lower()}", "part"),
-            Spacer(0, 6),
-        ]
-        story += [
-            paper.banner(say(findings.headline), view.tone, sheet.width, "heading"),
-            Spacer(0, 6),
-        ]
-        story += paper.points(map(say, findings.sentences))
-        story += paper.maps(view, sheet.width, 3.4) + paper.charts(
-            findings.charts, view.display, sheet.width
-        )
-        for table in findings.tables:
-            story += paper.table(shown(table, view.display, MOST_ROWS), sheet.width)
-    story += [CondPageBreak(250), text("Warnings and assumptions", "part")]
-    for title, lines in board.small_print.items():
-        story += paper.bullets(title, lines)
+    """On A4 paper, or on Letter for US units."""
+    sheet = paper.Paper(board.us)
+    story = _cover(board, sheet.width)
+    for number, chapter in enumerate(board.chapters, 1):
+        content = [text(chapter.title, "part"), Spacer(0, 5)]
+        for block in chapter.blocks:
+            content += _laid_out(block, sheet.width)
+        if chapter.is_one_page:
+            content = [part for part in content if not isinstance(part, CondPageBreak)]
+            content = [KeepInFrame(sheet.width, sheet.height, content, mode="shrink")]
+        story.append(PageBreak() if chapter.starts_a_page else CondPageBreak(ROOM_FOR_A_CHAPTER))
+        story += [_ChapterStart(number, chapter.title), *content]
     return sheet.printed(story, board.title, f"{NAME} · {board.date}")
 
 
-def _first_page(board: Board, width: float) -> list[Any]:
-    page, say = board.page, board.display.text
-    story = [text(f"{NAME} · {board.date}", "note"), text(board.title, "title")]
-    story += [paper.banner(say(page.headline), page.tone, width), Spacer(0, 8)]
-    story += paper.figures({label: say(value) for label, value in page.figures.items()}, width)
-    for title, words in page.sections.items():
-        story += [text(title, "heading"), text(say(words), "body")]
-        if title == "What we propose" and page.spending:
-            story += [
-                paper.picture(chart_figure(page.spending, board.display, (7.2, 2.0)), width),
-                text(page.spending.note, "note"),
-            ]
-    if page.cautions:
-        story += [text("Before you rely on it", "heading"), text(" ".join(page.cautions), "body")]
-    return story
+class _PageNumber(Flowable):
+    """That of a chapter. It is a PDF form, which the chapter fills in once its page is known."""
+
+    def __init__(self, chapter: int) -> None:
+        super().__init__()
+        self.chapter = chapter
+        self.width = 20
+        self.height = 11
+
+    def draw(self) -> None:
+        self.canv.doForm(f"page{self.chapter}")
+        self.canv.linkRect("", f"chapter{self.chapter}", (-400, 0, 20, 11), relative=1)
 
 
-def _project(sheet: Sheet, width: float) -> KeepTogether:
-    facts = [
-        part
-        for label, value in sheet.facts.items()
-        for part in (text(label, "label"), text(value, "body"))
+class _ChapterStart(Flowable):
+    """Takes no room. It makes the chapter's bookmark, and its page number for the contents."""
+
+    def __init__(self, chapter: int, title: str) -> None:
+        super().__init__()
+        self.chapter = chapter
+        self.title = title
+
+    def draw(self) -> None:
+        canvas = self.canv
+        canvas.bookmarkPage(f"chapter{self.chapter}")
+        canvas.addOutlineEntry(self.title, f"chapter{self.chapter}")
+        canvas.beginForm(f"page{self.chapter}")
+        canvas.setFont(fonts.PLAIN, 9.3)
+        canvas.setFillColor(INK)
+        canvas.drawRightString(20, 1, str(canvas.getPageNumber()))
+        canvas.endForm()
+
+
+def _cover(board: Board, width: float) -> list[Any]:
+    story: list[Any] = [Spacer(0, 30)]
+    if logo := board.cover.logo:
+        story += [Image(io.BytesIO(logo.png), *logo.size_within(*LOGO_BOX), hAlign="LEFT")]
+    story.append(Spacer(0, 16 if logo else 70))
+    if board.cover.utility:
+        story.append(text(board.cover.utility, "title"))
+    story += [text(board.subject, "cover"), text(board.title, "finding"), Spacer(0, 6)]
+    story += [text(f"{NAME} · {board.date}", "body"), Spacer(0, 22)]
+    story += [paper.banner(board.banner.text, board.banner.tone, width), Spacer(0, 22)]
+    rows = [
+        [text(chapter.title, "body"), _PageNumber(number)]
+        for number, chapter in enumerate(board.chapters, 1)
     ]
-    facts += [text("Why", "label"), text(sheet.reason, "body")]
-    top = Table([[sheet.map, facts]], [WIDTH + 12, width - WIDTH - 12], style=paper.SIDE_BY_SIDE)
+    look = [*paper.SIDE_BY_SIDE, ("LINEBELOW", (0, 0), (-1, -1), 0.4, RULE)]
+    story += [text("Contents", "heading"), Table(rows, [width - 26, 26], style=look), Spacer(0, 14)]
+    return story + [text(note, "note") for note in board.notes]
+
+
+def _laid_out(block: blocks.Block, width: float) -> list[Any]:
+    match block:
+        case blocks.Banner():
+            return [paper.banner(block.text, block.tone, width), Spacer(0, 8)]
+        case blocks.Figures():
+            return paper.figures(block.pairs, width)
+        case blocks.Words():
+            return [*_heading(block.heading), text(block.text, "body")]
+        case blocks.Points(numbered=True):
+            lines = enumerate(block.lines, 1)
+            items = [text(line, "item", bulletText=f"{number}.") for number, line in lines]
+            return [*_heading(block.heading), *items]
+        case blocks.Points():
+            return paper.bullets(block.heading, block.lines)
+        case blocks.Grid():
+            return paper.large_table(block.table, width, block.strong_rows, block.strong_column)
+        case blocks.Picture():
+            return [CondPageBreak(width * block.aspect + 40), *_picture(block, width)]
+        case blocks.Pair():
+            cells = [_picture(picture, width / 2 - 8) for picture in block.pictures]
+            return [Table([cells], width / 2, style=paper.SIDE_BY_SIDE, hAlign="LEFT")]
+        case blocks.Sheet():
+            return [_sheet(block, width)]
+        case blocks.Signatures():
+            return [Spacer(0, 8), _signatures(block, width), Spacer(0, 6)]
+
+
+def _heading(words: str) -> list[Any]:
+    return [text(words, "heading")] if words else []
+
+
+def _picture(picture: blocks.Picture, width: float) -> list[Any]:
+    image = Image(io.BytesIO(picture.png), width, width * picture.aspect, mask=None)
+    return [*_heading(picture.heading), image, text(picture.note, "note")]
+
+
+def _signatures(block: blocks.Signatures, width: float) -> Table:
+    rows = [["", *(text(column, "label") for column in block.columns)]]
+    rows += [[text(role, "body"), *("" for _ in block.columns)] for role in block.roles]
+    look = [
+        ("LEFTPADDING", (0, 0), (0, -1), 0),
+        ("VALIGN", (0, 0), (-1, -1), "MIDDLE"),
+        ("GRID", (1, 1), (-1, -1), 0.5, SOFT),
+    ]
+    widths = [share * width for share in (0.31, 0.25, 0.29, 0.15)]
+    return Table(rows, widths, [14, *(SIGNING_ROOM for _ in block.roles)], style=look)
+
+
+def _sheet(sheet: blocks.Sheet, width: float) -> KeepTogether:
+    top = []
+    for label, value in sheet.facts.items():
+        top += [text(label, "label"), text(value, "body")]
+    if sheet.map:
+        cells = [[_picture(sheet.map, SHEET_MAP), top]]
+        top = [Table(cells, [SHEET_MAP + 12, width - SHEET_MAP - 12], style=paper.SIDE_BY_SIDE)]
     rows = paper.table(sheet.pipes, width)[2:]
-    return KeepTogether(
-        [
-            text(f"Project {sheet.name}", "project"),
-            *([top] if sheet.map else facts),
-            Spacer(0, 4),
-            *rows,
-        ]
-    )
+    return KeepTogether([text(f"Project {sheet.name}", "project"), *top, *rows])

@@ -22,6 +22,8 @@ def plain_service(setup: Setup, state: State) -> dict[str, object]:
             measures.served(setup) & (measures.lowest_at_any_hour(state) < limit - TOLERANCE)
         )
     fires = [load.fire for load in state.stated.failing if load.fire != NO_FIRE]
+    streets_short, has_most_short = _streets(setup, np.flatnonzero(short))
+    streets_of_fires, has_most_fires = _streets(setup, np.array(fires, int))
     return {
         "customers": round(customers.total),
         "customers_in_model": round(customers.at_junction.sum()),
@@ -29,20 +31,25 @@ def plain_service(setup: Setup, state: State) -> dict[str, object]:
         "customers_short": round(customers.at_junction[short].sum()),
         "pressure_judged": any("min_pressure" in bounds for bounds in setup.stated.bounds.values()),
         "places_short": int(short.sum()),
-        "streets_short": _streets(setup, np.flatnonzero(short)),
+        "streets_short": streets_short,
+        "most_in_streets_short": has_most_short,
         "fire_sites": sum(len(case.fires) for case in setup.stated.loading.cases),
         "fires_short": len(fires),
-        "streets_of_fires": _streets(setup, np.array(fires, int)),
+        "streets_of_fires": streets_of_fires,
+        "most_in_streets_of_fires": has_most_fires,
         "length_m": float(network.length.sum()),
     }
 
 
-def _streets(setup: Setup, junctions: np.ndarray) -> list[str]:
-    """The three with most pipes at these junctions."""
-    network, at = setup.network, street_column(setup.records)
-    if at is None:
-        return []
-    n = network.n_pipes
-    beside = np.isin(network.start[:n], junctions) | np.isin(network.end[:n], junctions)
-    names = pd.Series(setup.records.cells(at)[:n][beside], dtype=object)
-    return list(names[names != ""].value_counts().index[:3])
+def _streets(setup: Setup, junctions: np.ndarray) -> tuple[list[str], bool]:
+    """The three with most pipes at these junctions, and whether over half of the junctions lie in them."""
+    network = setup.network
+    column = street_column(setup.records)
+    if column is None:
+        return [], False
+    names = setup.records.cells(column)[: network.n_pipes]
+    ends = np.array([network.start, network.end])[:, : network.n_pipes]
+    is_beside = np.isin(ends, junctions).any(axis=0) & (names != "")
+    streets = list(pd.Series(names[is_beside], dtype=object).value_counts().index[:3])
+    in_them = np.isin(junctions, ends[:, np.isin(names, streets)])
+    return streets, bool(2 * in_them.sum() > len(junctions))

@@ -18,6 +18,8 @@ MATCHES = {
     "by position": "sky",
     "by ID": "quiet",
 }
+WELL_MATCHED = 80
+"""Per cent of the model's length. If less is found in her records, she is warned."""
 MATERIAL_TONES = {
     "cast iron": "orange", "ductile iron": "blue", "asbestos cement": "purple", "PVC": "green",
     "polyethylene": "sky", "steel": "black", "concrete": "brown", "copper": "red", "galvanised iron": "yellow",

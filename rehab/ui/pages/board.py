@@ -1,22 +1,30 @@
-"""The report for the board: all the usual studies in one run, and their one report."""
+"""The report for the board: all the usual studies in one run, and their one paper."""
 
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 import streamlit as st
 
 from rehab.api import studies_for_the_board
 from rehab.errors import InputError, some
 from rehab.report.board.contents import ORDER, Board, board_of
+from rehab.report.board.cover import Cover, cover_of
 from rehab.report.result import Result
 from rehab.report.view import STUDIES
 from rehab.scenario.bundle import safe_name
-from rehab.ui import parts, runs, showing
+from rehab.scenario.governance import Report
+from rehab.scenario.schema import Scenario
+from rehab.studies.plan.tell.progress import in_words
+from rehab.ui import forms, parts, runs, showing
 from rehab.ui.editor import Editor
+from rehab.ui.memory import recalled
+from rehab.ui.progress import adopt_plan
 from rehab.ui.studies import is_stale, results_of, scenario_for
 from rehab.ui.watching import watch
 
 RUN_ALL = "Run all studies"
+_FORMS = {"PDF": ".pdf", "Word": ".docx", "web page": ".html"}
 
 
 def _usual(editor: Editor) -> list[str]:
@@ -24,6 +32,7 @@ def _usual(editor: Editor) -> list[str]:
 
 
 def run_all_button(editor: Editor, primary: bool = True) -> None:
+    """The plan that it makes becomes the one for the board."""
     run = runs.current(editor.project)
     try:
         scenarios = {STUDIES[study]: scenario_for(editor, study) for study in _usual(editor)}
@@ -38,30 +47,104 @@ def run_all_button(editor: Editor, primary: bool = True) -> None:
         disabled=bool(run and run.alive),
         help=what,
     ):
-        runs.start(editor.project, scenarios, st.session_state.get("scheduler"))
+        job = runs.start(editor.project, scenarios, st.session_state.get("scheduler")).job
+        results = dict(zip(job["studies"], job["results"], strict=True))
+        send_to_the_board(editor, results.get("plan", ""))
         parts.go("board")
 
 
-def _latest(editor: Editor) -> tuple[dict[str, tuple[Result, str]], list[str]]:
+def send_to_the_board(editor: Editor, name: str) -> None:
+    """From now on the paper is of the plan with this name, whatever she tries later."""
+    memory = recalled(editor.project)
+    memory.for_the_board = name
+    memory.save(editor.project)
+
+
+def plan_for_the_board(editor: Editor) -> Path | None:
+    """The one that she has chosen; until she has, the newest."""
+    folders = results_of(editor, "plan")
+    chosen = recalled(editor.project).for_the_board
+    return next((folder for folder in folders if folder.name == chosen), next(iter(folders), None))
+
+
+def adopt_button(editor: Editor, folder: Path) -> None:
+    """Or a line to say that this plan is adopted."""
+    adopted = Path(editor.get(("progress", "adopted"), "")).name
+    if adopted == safe_name(f"{folder.name}, programme.csv"):
+        parts.text(
+            "This plan is adopted. Mark its projects on the Progress page as they are built."
+        )
+    elif st.button(
+        "Adopt this plan",
+        icon=":material/verified:",
+        help="Once the board has agreed. Progress is then reported against it.",
+    ):
+        adopt_plan(editor, folder)
+        st.rerun()
+
+
+def _choose_the_plan(editor: Editor) -> Path | None:
+    folders = results_of(editor, "plan")
+    folder = plan_for_the_board(editor)
+    if folder is None or len(folders) < 2:
+        return folder
+    names = [one.name for one in folders]
+    key = editor.key(("for the board",), folder.name, len(names))
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        st.selectbox(
+            "The plan that goes to the board",
+            names,
+            names.index(folder.name),
+            key=key,
+            width=380,
+            on_change=lambda: send_to_the_board(editor, st.session_state[key]),
+            help="Newest first.",
+        )
+        if folder != folders[0]:
+            st.caption("You have made other plans since this one.")
+    return folder
+
+
+def _results(editor: Editor, plan: Path | None) -> tuple[dict[str, tuple[Result, str]], list[str]]:
     """Of each usual study, with a name for caches; and the studies whose result is out of date."""
-    found, stale = {}, []
+    found = {}
+    stale = []
     for study in ORDER:
-        for folder in results_of(editor, study)[:1]:
-            with suppress(InputError):
-                if study in _usual(editor):
-                    found[study] = showing.loaded(folder)
-                    stale += [STUDIES[study].lower()] * is_stale(
-                        found[study][0], scenario_for(editor, study)
-                    )
+        folder = plan if study == "plan" else next(iter(results_of(editor, study)), None)
+        with suppress(InputError):
+            if folder and study in _usual(editor):
+                found[study] = showing.loaded(folder)
+                # A plan with another budget or other rules than the project's is one that she chose.
+                is_chosen = study == "plan" and folder != results_of(editor, study)[0]
+                if is_stale(found[study][0], scenario_for(editor, study), is_chosen):
+                    stale.append(STUDIES[study].lower())
     return found, stale
 
 
+def _cover(editor: Editor) -> Cover:
+    is_bare = not editor.get(("report", "utility"))
+    with st.expander("Your utility's name, logo and currency", expanded=is_bare):
+        name, currency, logo = st.columns([2, 1, 3], vertical_alignment="bottom")
+        with name:
+            forms.inputs(editor, ("report",), Report, ["utility"], across=1)
+        with currency:
+            forms.inputs(editor, (), Scenario, ["currency"], across=1)
+        with logo:
+            forms.inputs(editor, ("report",), Report, ["logo"], across=1)
+        try:
+            return cover_of(editor.scenario("check", ("report",)))
+        except InputError as error:
+            parts.callout("The logo cannot be used.", error.problems, bad=True)
+            return Cover(editor.get(("report", "utility"), ""))
+
+
 def board(editor: Editor) -> None:
+    """The page."""
     title, controls = st.columns([4, 1], vertical_alignment="bottom")
     with title:
         parts.heading(
             "Report to the board",
-            "One page for a director, a sheet for each of the first projects, and the evidence.",
+            "A summary, a decision to sign, the alternatives, the first five years, and a map.",
         )
     run = runs.current(editor.project)
     if run and run.alive:
@@ -71,7 +154,8 @@ def board(editor: Editor) -> None:
         parts.callout("The run did not finish.", run.problems, bad=True)
     elif run:
         run.clear()
-    found, stale = _latest(editor)
+    plan = _choose_the_plan(editor)
+    found, stale = _results(editor, plan)
     with controls.container(horizontal_alignment="right"):
         run_all_button(editor, primary=not found or bool(stale))
     if not found:
@@ -82,27 +166,40 @@ def board(editor: Editor) -> None:
             f"The settings or files have changed since {some(stale)} ran. Run again before you pass this on.",
             bad=True,
         )
-    report = board_of([result for result, _ in found.values()], editor.display.us)
-    _first_page(report, editor.project.name, found["plan"][1] if "plan" in found else "")
+    top = st.container()
+    results = [result.in_currency(editor.display.currency) for result, _ in found.values()]
+    report = board_of(results, editor.display.us, _cover(editor))
+    with top:
+        _finding(editor, report, plan if "plan" in found else None)
+    _first_page(report, found["plan"][1] if "plan" in found else "")
 
 
-def _first_page(report: Board, project: str, plan: str) -> None:
-    page, say = report.page, report.display.text
-    parts.finding(
-        say(page.headline), page.tone, {label: say(value) for label, value in page.figures.items()}
-    )
-    with st.container(horizontal=True):
-        for label, suffix in (("Board report (PDF)", ".pdf"), ("Board report (web page)", ".html")):
+def _finding(editor: Editor, report: Board, plan: Path | None) -> None:
+    page = report.page
+    say = report.display.text
+    figures = {label: say(value) for label, value in page.figures.items()}
+    parts.finding(say(page.headline), page.tone, figures)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        for form, suffix in _FORMS.items():
             st.download_button(
-                label,
+                f"Board report ({form})",
                 partial(showing.board_file, report, suffix),
-                safe_name(f"{project} - report to the board{suffix}"),
+                safe_name(f"{editor.project.name} - report to the board{suffix}"),
                 on_click="ignore",
                 icon=":material/download:",
                 type="primary" if suffix == ".pdf" else "secondary",
             )
+        if plan and (plan / "programme.csv").exists():
+            adopt_button(editor, plan)
+
+
+def _first_page(report: Board, plan: str) -> None:
+    page = report.page
+    say = report.display.text
     words, pictures = st.columns(2, gap="medium")
     with words:
+        if plan and (progress := report.results["plan"].summary.get("progress")):
+            parts.text(say(in_words(progress)), "Progress.")
         for title, text in page.sections.items():
             parts.text(say(text), f"{title}.")
         if page.cautions:

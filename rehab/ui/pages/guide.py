@@ -10,6 +10,8 @@ import streamlit as st
 from rehab.assets.catalogue import read_catalogue
 from rehab.errors import InputError, count, some
 from rehab.scenario.plan import Plan
+from rehab.scenario.schema import Scenario
+from rehab.studies.telling.records import WELL_MATCHED
 from rehab.ui import forms, parts, runs
 from rehab.ui.editor import Editor
 from rehab.ui.first_look import best_look
@@ -25,6 +27,15 @@ class Item(NamedTuple):
     adds: str
     action: Callable[[], object]
     trouble: bool = False
+    """Whether it cannot be used."""
+    is_doubtful: bool = False
+    """Whether it can, but only in part."""
+
+    @property
+    def mark(self) -> str:
+        if self.trouble or self.is_doubtful:
+            return "⚠"
+        return "✓" if self.given else "○"
 
 
 def _link(label: str, page: str) -> Callable[[], object]:
@@ -42,6 +53,14 @@ def _has_own_prices(editor: Editor) -> bool:
             read_catalogue(*editor.file(own), None, []).illustrative for own in files
         )
     return False
+
+
+def _money_inputs(editor: Editor) -> None:
+    budget, currency = st.columns([2, 1], vertical_alignment="bottom")
+    with budget:
+        forms.inputs(editor, ("plan",), Plan, ["budget"], across=1)
+    with currency:
+        forms.inputs(editor, (), Scenario, ["currency"], across=1)
 
 
 def _limits(editor: Editor) -> str:
@@ -63,6 +82,8 @@ def _items(editor: Editor) -> list[Item]:
         else {}
     )
 
+    matched = view.findings.summary.get("records", {}).get("matched_percent", 100) if view else 100
+
     def records(name: str, key: str, said: str, adds: str, label: str) -> Item:
         if not editor.get((key, "file")):
             return Item(
@@ -76,6 +97,7 @@ def _items(editor: Editor) -> list[Item]:
             adds,
             _link(f"See how the {name.lower()} was read", "network"),
             trouble,
+            is_doubtful=key == "inventory" and matched < WELL_MATCHED,
         )
 
     network, budget = editor.network, editor.get(("plan", "budget"))
@@ -118,7 +140,7 @@ def _items(editor: Editor) -> list[Item]:
             "Budget",
             f"The plan keeps within it. {period}" if budget is not None else "",
             f"With one, the plan fits your means. {period}",
-            lambda: forms.inputs(editor, ("plan",), Plan, ["budget"], across=1),
+            lambda: _money_inputs(editor),
         ),
         Item(
             "Prices",
@@ -179,7 +201,7 @@ def guide(editor: Editor) -> None:
         with st.container(border=True, key=f"item-{item.name.replace(' ', '-')}"):
             name, state, action = st.columns([2, 6, 4], vertical_alignment="center")
             with name:
-                parts.text("", f"{'⚠' if item.trouble else '✓' if item.given else '○'} {item.name}")
+                parts.text("", f"{item.mark} {item.name}")
             with state:
                 parts.text(item.given or item.adds)
             with action:

@@ -23,12 +23,10 @@ def _go(project: workspace.Project, page: str) -> None:
 
 
 def start() -> None:
-    parts.heading(
-        "Which mains will fail you first?",
-        (
-            "An example: the stored result for ky4, a real network in Kentucky, with a synthetic "
-            "inventory. Click a pipe for its story."
-        ),
+    parts.heading("Which mains should you renew, and when?")
+    parts.text(
+        "Bring your network and your budget. You get the projects that make the best use of it, on a "
+        "map that you can change, and a paper for your board to adopt."
     )
     shown, ways = st.columns([5, 2], gap="medium")
     with ways:
@@ -36,8 +34,11 @@ def start() -> None:
     with shown:
         view = st.cache_resource(show_spinner="Drawing the example")(showcase)()
         showing.show_finding(view)
-        showing.show_map(view, EXAMPLE, "showcase")
-        showing.show_words(view)
+        showing.show_map(view, EXAMPLE, "showcase", "clamp(360px, 100vh - 400px, 700px)")
+        st.caption(
+            "An example: a real network in Kentucky, with synthetic records and illustrative prices. "
+            "Click a coloured main to see why it is in the plan."
+        )
 
 
 def _project(files: dict[str, bytes]) -> workspace.Project:

@@ -9,9 +9,14 @@ import streamlit as st
 from rehab.errors import InputError
 from rehab.report.view import STUDIES, View, loads
 from rehab.scenario.schema import Scenario
+from rehab.studies.plan.tell.revision import AGAINST
 from rehab.ui import parts, runs, showing
+from rehab.ui.arguing import changes
+from rehab.ui.arguing.desk import Desk
 from rehab.ui.editor import Editor
+from rehab.ui.memory import recalled
 from rehab.ui.pages.adopt import adopt, is_adopted
+from rehab.ui.pages.board import plan_for_the_board, send_to_the_board
 from rehab.ui.pages.settings import settings
 from rehab.ui.studies import is_stale, results_of, scenario_for
 from rehab.ui.watching import watch
@@ -69,18 +74,16 @@ def study(editor: Editor, name: str) -> None:
                 st.session_state.get("scheduler"),
             )
             st.rerun()
-        folder = (
-            st.selectbox(
-                "Result on show",
-                folders,
-                format_func=lambda path: path.name,
-                width=210,
-                key=f"shown{name}{len(folders)}",
-                help="Newest first.",
+        folder = _on_show(editor, name, folders)
+        if name == "plan" and (change := changes.last_change(editor)):
+            st.button(
+                "Undo",
+                icon=":material/undo:",
+                disabled=running,
+                on_click=_undo,
+                args=(editor, _shown_key(name, folders), change),
+                help="Takes back your last change to the plan.",
             )
-            if len(folders) > 1
-            else next(iter(folders), None)
-        )
     if run and running:
         watch(run, early := run.early.exists(), editor.display)
         if early and run.job.get("studies") == [name]:
@@ -89,14 +92,51 @@ def study(editor: Editor, name: str) -> None:
     elif run and run.job.get("studies") == [name]:
         parts.callout("The run gave no result.", run.problems, bad=True)
     if folder:
-        _result(editor, folder, scenario)
+        _result(editor, folder, scenario, running)
+
+
+def _shown_key(name: str, folders: list[Path]) -> str:
+    return f"shown {name} {[folder.parent.parent.name for folder in folders[:1]]} {len(folders)}"
+
+
+def _on_show(editor: Editor, name: str, folders: list[Path]) -> Path | None:
+    """At first the newest that she has not undone."""
+    if len(folders) < 2:
+        return next(iter(folders), None)
+    by_name = {folder.name: folder for folder in folders}
+    undone = recalled(editor.project).undone
+    key = _shown_key(name, folders)
+    if key not in st.session_state:
+        st.session_state[key] = min(by_name, key=lambda one: one in undone)
+    return by_name[
+        st.selectbox("Result on show", by_name, key=key, width=210, help="Newest first.")
+    ]
+
+
+def _undo(editor: Editor, key: str, change: str) -> None:
+    """`change` is the one that was last when the button was drawn, so that a second click does nothing."""
+    if changes.last_change(editor) != change:
+        return
+    if run := runs.current(editor.project):
+        run.clear()
+    before = changes.undo(editor)
+    if any(folder.name == before for folder in results_of(editor, "plan")):
+        st.session_state[key] = before
+
+
+def _show_change(view: View) -> None:
+    """What her last change did, if this plan was made from another."""
+    for line in view.findings.sentences[:1]:
+        if line.startswith(AGAINST):
+            parts.callout(view.display.text(line))
 
 
 def _early(editor: Editor, run: runs.Run) -> None:
     view = loads(run.early.read_text("utf-8")).in_units(editor.display.us)
-    parts.callout("This is the plan. Other strategies and budgets are still being tried.")
+    st.caption("This is the plan. What it is compared with is still being worked out.")
+    _show_change(view)
     showing.show_finding(view)
-    showing.show_map(view, f"early{run.job['began']}", "early")
+    showing.show_map(view, f"early{run.early.stat().st_mtime_ns}", "early")
     showing.show_words(view)
     for table in view.findings.tables:
         if table.name == "projects":
@@ -130,10 +170,19 @@ def _with_other_studies(editor: Editor, view: View) -> tuple[View, str]:
     return replace(view, findings=replace(view.findings, pipes=pipes)), told
 
 
-def _result(editor: Editor, folder: Path, scenario: Scenario | None) -> None:
+def _for_the_board(editor: Editor, folder: Path) -> None:
+    if folder == plan_for_the_board(editor):
+        st.caption("This is the plan that goes to the board.")
+    else:
+        st.button(
+            "Send this plan to the board", on_click=send_to_the_board, args=(editor, folder.name)
+        )
+
+
+def _result(editor: Editor, folder: Path, scenario: Scenario | None, running: bool) -> None:
     result, name = showing.loaded(folder)
-    view = result.view.in_units(editor.display.us)
-    if is_stale(result, scenario) and not is_adopted(editor, result):
+    view = result.in_currency(editor.display.currency).view.in_units(editor.display.us)
+    if not running and is_stale(result, scenario) and not is_adopted(editor, result):
         parts.callout(
             (
                 "The settings or files have changed since this result was made. Run again to bring "
@@ -143,12 +192,17 @@ def _result(editor: Editor, folder: Path, scenario: Scenario | None) -> None:
         )
     if result.summary["stopped"]:
         parts.callout("This run was stopped early. It shows the best found by then.")
+    _show_change(view)
     showing.show_finding(view)
     if view.study == "calibrate":
         adopt(editor, result, folder)
     drawn = showing.pick_from_front(result, view, name)
     drawn, told = _with_other_studies(editor, drawn)
-    showing.show_map(drawn, name + drawn.title + told, view.study)
+    if view.study == "plan" and "outlook" in result.summary:
+        Desk(editor, result, drawn, folder, name, is_locked=running).show()
+        _for_the_board(editor, folder)
+    else:
+        showing.show_map(drawn, name + drawn.title + told, view.study)
     showing.show_words(view)
     showing.downloads(view, f"{editor.project.name} - {folder.name}", folder)
     showing.show_details(view, name)

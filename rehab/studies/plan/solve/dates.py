@@ -13,6 +13,9 @@ from rehab.studies.plan.model.diary import Diary, Footprint
 from rehab.studies.plan.model.programme import Programme
 from rehab.studies.plan.solve.renewal.candidates import Candidates
 
+MOST_OF_A_SHARE = 1.3
+"""Of an even share of the first period's spending: what a year may take, to dig a street only once."""
+
 
 @dataclass(frozen=True, eq=False)
 class Claims:
@@ -124,10 +127,12 @@ class Dating:
         ]
 
     def _years_to_try(self, project: np.ndarray, share: float) -> list[int]:
-        """First any in which its street is dug anyway; then the earliest that has not had its share."""
+        """First any in which its street is dug anyway, unless it is far over its share; then the earliest
+        that has not had its share."""
         years = self._schedule.years[: self._schedule.span]
         options = self._programme.option[project]
         is_dug = np.array([self._diary.digs(options, year) for year in years.tolist()])
+        is_dug &= self._spent + self._outlay(project) <= MOST_OF_A_SHARE * share
         to_date = np.cumsum(self._spent) + np.minimum(self._outlay(project) / 2, share / 2)
         is_full = (to_date > share * np.arange(1, len(years) + 1)) | (self._spent >= share)
         order = np.lexsort((np.where(is_full, self._spent, 0), is_full, ~is_dug))

@@ -9,9 +9,9 @@ from rehab.studies.plan.compute import Planned
 from rehab.studies.plan.proposal import Proposal
 from rehab.studies.plan.tell import shortfalls, targets
 from rehab.studies.telling import today
+from rehab.studies.telling.round_numbers import NOTICED_BREAKS
 
 NOT_JUDGED = "No limit on pressure or velocity is stated, so service was not judged."
-NOTICED_BREAKS = 0.5
 
 
 def from_records(proposal: Proposal) -> str:

@@ -12,7 +12,7 @@ from rehab.studies.plan.model.schedule import Schedule
 from rehab.studies.plan.model.stakes import BREAKS, DAMAGE, MEASURES, MINUTES, REPAIRS
 from rehab.studies.plan.proposal import Proposal
 from rehab.studies.plan.tell import reasons
-from rehab.studies.plan.tell.purposes import purposes_of
+from rehab.studies.plan.tell.purposes import purposes_of, served_by
 from rehab.studies.works import bill
 
 NEARLY_EVERY = 0.9
@@ -243,7 +243,7 @@ def tables(proposal: Proposal, works: pd.DataFrame) -> list[Table]:
     projects["reason"] = projects["reason"].str.replace("Without its project", "Without it")
     projects["for_service"] = projects["for_service"].fillna("")
     purposes = projects[["project"]].assign(
-        purpose=purposes_of(projects, proposal.schedule.horizon)
+        purpose=purposes_of(projects, proposal.schedule.horizon), serves=served_by(projects)
     )
     first = ["year", "project", "work", "pipes", "length_m", "cost"]
     last = ["breaks_avoided", "benefit_for_the_money", "needed_percent", "reason", "assets"]

@@ -9,20 +9,11 @@ from rehab.hydraulics.loading import NO_FIRE
 from rehab.studies.findings import said
 from rehab.studies.plan.compute import Planned
 from rehab.studies.plan.verify.gains import Gain
+from rehab.studies.telling.round_numbers import NOTICED_BREAKS, about_so_many
 from rehab.studies.works.effects import Effect
 
-NOTICED_BREAKS = 0.5
-
-
-def about(value: float) -> str:
-    """To two figures."""
-    return f"{float(f'{value:.2g}'):,.10g}" if value >= 1 else f"{value:.1g}"
-
-
-def about_so_many(value: float, noun: str) -> str:
-    """Such as: about 120 customers. For a value of a half or more."""
-    whole = max(round(value), 1)
-    return f"about {about(whole)} {noun}{'' if whole == 1 else 's'}"
+_SERVED = {"margin": "margin", "hydrant": "fire flow", "pressure": "pressure", "tank": "tanks"}
+"""By a word of a project's purpose, what it serves."""
 
 
 def for_service(found: Planned) -> dict[int, str]:
@@ -76,7 +67,7 @@ def purposes_of(projects: pd.DataFrame, horizon: int) -> list[str]:
     for project in projects.itertuples():
         lines = [project.for_service] if project.for_service else []
         if project.is_forced or not (lines or project.is_for_limits):
-            lines.insert(0, project.reason)
+            lines.insert(0, project.reason.replace("It is worn", "Its chief main is worn"))
         if project.breaks_avoided >= NOTICED_BREAKS:
             text = f"It avoids {about_so_many(project.breaks_avoided, 'break')} by {horizon}"
             each = project.outages_avoided / project.breaks_avoided
@@ -85,3 +76,18 @@ def purposes_of(projects: pd.DataFrame, horizon: int) -> list[str]:
             lines.append(f"{text}.")
         purposes.append(" ".join(lines) or "It helps to keep the limits on pressure and fire flow.")
     return purposes
+
+
+def served_by(projects: pd.DataFrame) -> list[str]:
+    """For each row of the table of projects, the same in a word or two."""
+    served = []
+    for project in projects.itertuples():
+        words = [name for word, name in _SERVED.items() if word in project.for_service]
+        if "margin" in words:
+            words = ["margin"]
+        if project.is_forced:
+            words.insert(0, "your choice")
+        if project.breaks_avoided >= NOTICED_BREAKS:
+            words.append("breaks")
+        served.append(", ".join(words) or ("limits" if project.is_for_limits else "renewal"))
+    return served

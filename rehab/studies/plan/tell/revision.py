@@ -5,8 +5,9 @@ import numpy as np
 from rehab.errors import count, some
 from rehab.studies.findings import Findings, said
 from rehab.studies.plan.proposal import Proposal
+from rehab.studies.telling.round_numbers import NOTICED_BREAKS
 
-NOTICED_BREAKS = 0.5
+AGAINST = "Against the plan before:"
 NOTICED_MONEY = 1.0
 
 
@@ -32,7 +33,7 @@ def tell_revision(proposal: Proposal, findings: Findings) -> None:
     }
     text = _in_words(changes, schedule.horizon) if differs.any() else "Nothing has changed."
     findings.summary["revision"] = changes
-    findings.sentences.insert(0, f"Against the plan before: {text[0].lower()}{text[1:]}")
+    findings.sentences.insert(0, f"{AGAINST} {text[0].lower()}{text[1:]}")
 
 
 def _in_words(changes: dict[str, float], horizon: int) -> str:

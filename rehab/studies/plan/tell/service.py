@@ -7,6 +7,9 @@ from rehab.studies.plan.model.aim import Service
 from rehab.studies.plan.verify.appraisal import Appraisal
 from rehab.studies.telling import measures, sentences, tables, today
 
+CLEAR_MISS = 0.5
+"""Metres. A smaller one is within what any model may be wrong by."""
+
 
 def tightest(plan: Appraisal) -> Miss | None:
     """Of the limits that are required, the worst miss or else the closest."""
@@ -56,6 +59,17 @@ def decay(found: Planned) -> list[str]:
         f"{sentences.pressure_words(service.today[need])} today to "
         f"{sentences.pressure_words(at_horizon[need])} in {found.timeline.horizon}."
     ]
+
+
+def clearly_fails_by(found: Planned) -> int | None:
+    """With no work, the first year checked in which a limit that is met today is clearly missed."""
+    timeline = found.timeline
+    for stage in timeline.in_order(range(len(found.no_work))):
+        misses = found.no_work[stage].stated.misses()
+        anew = (miss for miss in misses if miss.subject not in found.setup.failing_subjects)
+        if any(miss.metres >= CLEAR_MISS for miss in anew):
+            return timeline.checks[stage].year
+    return None
 
 
 def miss_rows(found: Planned) -> list[dict[str, object]]:

@@ -75,6 +75,7 @@ def _summary(found: Planned, works: pd.DataFrame) -> dict[str, object]:
         summary |= {"smallest_budget": None, "smallest_budget_for_the_rest": found.least_budget}
     outlook = {
         "fails_from_with_no_work": found.newly_fails_from,
+        "clearly_fails_by_with_no_work": service.clearly_fails_by(found),
         "with_no_work": plain_service(setup, found.no_work[last]) if found.no_work else None,
         "with_the_plan": plain_service(setup, plan.states[last]),
         "holds": plan.holds,

@@ -1,0 +1,44 @@
+"""What the board is asked to resolve, and progress against what it resolved before."""
+
+from rehab.errors import count
+from rehab.report.board.blocks import Chapter, Grid, Points, Signatures, Words
+from rehab.report.board.facts import Facts, span
+from rehab.report.board.verdict import fault_of
+from rehab.report.display import Display
+from rehab.report.outline import shown
+from rehab.studies.findings import Table, said
+from rehab.studies.plan.tell import progress
+
+ROLES = ("Prepared by the engineer", "Recommended by the manager", "Adopted by the chair")
+
+
+def decision(facts: Facts, display: Display) -> Chapter:
+    """Its sums are exact."""
+    lines = [f"adopt this plan for the mains, for {span(facts.years)}"]
+    years = span(facts.first_years)
+    if facts.first_spend:
+        projects = count(len(facts.first_projects), "project")
+        lines.append(f"approve {said('money', facts.first_spend)} for its {projects} of {years}")
+    else:
+        lines.append(f"note that it has no work in {years}")
+    if (later := facts.spend - facts.first_spend) >= 1:
+        lines.append(
+            f"note that the {said('money', later)} for later years is a guide, to be planned again "
+            "each year with the work done and the new breaks"
+        )
+    if fault_of(facts):
+        lines.append("note that it falls short of what was required, as the summary says")
+    if facts.outlook["illustrative_prices"] and facts.spend:
+        lines.append("have the illustrative prices replaced by its own before any contract is let")
+    lines = [f"{line};" for line in lines[:-1]] + [f"{lines[-1]}."]
+    asked = Points("The board is asked to", list(map(display.text, lines)), numbered=True)
+    return Chapter("The decision", [asked, Signatures(ROLES)])
+
+
+def progress_so_far(facts: Facts, display: Display) -> list[Chapter]:
+    """None until a year of an adopted plan has passed, or one of its projects is done."""
+    if "progress" not in facts.plan:
+        return []
+    table = Table("progress", "Year by year", facts.tables["progress"], progress.NOTE)
+    words = Words(display.text(progress.in_words(facts.plan["progress"])))
+    return [Chapter("Progress against the adopted plan", [words, Grid(shown(table, display))])]

@@ -1,0 +1,172 @@
+"""What is proposed, what it buys, and how sure that is."""
+
+import pandas as pd
+
+from rehab.errors import count, some
+from rehab.report.board.facts import Facts, money
+from rehab.report.board.standing import who_is_short
+from rehab.report.board.verdict import SURE, backlog
+from rehab.studies.findings import Chart, said
+from rehab.studies.telling.round_numbers import NOTICED_BREAKS, about
+
+MOST_STREETS = 3
+_VERBS = {
+    "replace": "replace",
+    "reline": "reline",
+    "parallel": "lay a second main along",
+    "size": "lay",
+}
+
+
+def works_in_words(works: pd.DataFrame) -> str:
+    """Such as: replace 1.2 km and reline 300 m."""
+    lengths = works.groupby("action")["length_m"].sum()
+    return some(
+        f"{verb} {said('length', lengths[action])}"
+        for action, verb in _VERBS.items()
+        if action in lengths
+    )
+
+
+def key_figures(facts: Facts) -> dict[str, str]:
+    """Those that stand under the headline."""
+    works = facts.tables["programme"]
+    if not len(works):
+        return {}
+    figures = {"First work due": str(works["year"].min())}
+    if facts.first_spend:
+        figures = {
+            f"In the first {count(len(facts.first_years), 'year')}": money(facts.first_spend),
+            "Projects in that time": f"{len(facts.first_projects):,}",
+        }
+    figures["Mains worked on, in all"] = said("length", works["length_m"].sum())
+    if facts.breaks_avoided >= NOTICED_BREAKS:
+        figures["Breaks avoided, in all"] = about(max(round(facts.breaks_avoided), 1))
+    return figures
+
+
+def proposal_in_words(facts: Facts) -> str:
+    """The streets are those of the first year's dearest projects."""
+    projects = facts.tables["projects"]
+    if not len(projects):
+        return ""
+    what = works_in_words(facts.tables["programme"])
+    lines = [f"In {count(len(projects), 'project')}, {what} of mains."]
+    year = projects["year"].min()
+    first = projects[projects["year"] == year].sort_values("cost", ascending=False, kind="stable")
+    places = [name.partition(" ")[2] for name in first["project"]]
+    streets = list(dict.fromkeys(place for place in places if not place.startswith("at ")))
+    where = f", in {some(streets[:MOST_STREETS])}" if streets else ""
+    if streets and len(set(places)) > len(streets[:MOST_STREETS]):
+        where += ", among other places"
+    lines.append(f"Work begins in {year}{where}.")
+    if facts.budget is None:
+        lines.append("No budget was set.")
+    elif facts.budget:
+        share = facts.spend / facts.budget
+        lines.append(f"It takes {share:.0%} of the budget of {money(facts.budget)}.")
+    return " ".join(lines)
+
+
+def gains_in_words(facts: Facts) -> str:
+    """Empty for a plan with no work."""
+    if not facts.spend:
+        return ""
+    lines = _service_at_the_end(facts)
+    before, after = map(about, facts.outlook["breaks_last_year"])
+    against = "as with no work" if before == after else f"in place of {before}"
+    lines.append(f"Breaks end at about {after} a year, {against}.")
+    if facts.plan.get("objective") in ("whole-life", "best-use"):
+        with_no_work, with_the_plan = facts.outlook["whole_life_cost"]
+        difference = money(abs(with_no_work - with_the_plan))
+        way = "less" if with_the_plan < with_no_work else "more"
+        lines.append(
+            f"Counting the works and every loss that has a price, it costs {difference} {way} than "
+            "doing nothing, in today's money."
+        )
+    return " ".join(lines)
+
+
+def _service_at_the_end(facts: Facts) -> list[str]:
+    idle = facts.with_no_work
+    planned = facts.with_the_plan
+    if not (idle and planned and idle.is_any and facts.outlook.get("is_judged", True)):
+        return []
+    end = facts.years.stop
+    if not planned.is_any:
+        return [f"In {end} no place that was judged falls short."]
+    lines = [f"In {end}, {who_is_short(planned, 'would still', with_streets=False)}."]
+    is_exempt = facts.plan["junctions_exempt"] or facts.plan["fires_exempt"]
+    if is_exempt and "shortfalls" not in facts.plan:
+        lines.append("Mending what falls short today was not asked of this plan.")
+    return lines
+
+
+def backlog_in_words(facts: Facts) -> str:
+    """Empty if the plan keeps up with ageing, or the mains' ages are not known."""
+    if not (length := backlog(facts)):
+        return ""
+    return (
+        f"By their ages, {said('length', facts.plan['due_m'])} of mains reach the end of their lives "
+        f"by {facts.years.stop}. The plan leaves a backlog of {said('length', length)}."
+    )
+
+
+def certainty_in_words(facts: Facts) -> str:
+    """Empty if no other future was tried."""
+    plan = facts.plan
+    lines = []
+    ranges = plan.get("shortfalls", {}).get("at_horizon_in_futures", {})
+    spans = [
+        f"{_between(ranges[key])} {what}"
+        for key, what in (
+            ("hydrants_short", "hydrant sites short of water"),
+            ("customers_short", "customers short of pressure"),
+        )
+        if key in ranges and ranges[key]["high"] >= 1
+    ]
+    if spans:
+        lines.append(
+            "We tried it with other roughness, ageing and demand. Eight in ten of these futures end "
+            f"with {', and eight in ten with '.join(spans)}."
+        )
+    elif (holds := plan.get("chance_holds")) is not None:
+        lines.append(
+            "We tried it with other roughness, ageing and demand: the limits that it must keep hold in "
+            f"{holds:.0%} of these futures."
+        )
+        if holds < SURE:
+            lines.append("A margin can be asked for, at a price.")
+    if (meets := plan.get("chance_meets_targets")) is not None:
+        lines.append(
+            f"With other break rates it meets your target in {meets:.0%} of the futures tried."
+        )
+    return " ".join(lines)
+
+
+def _between(span: dict[str, float]) -> str:
+    low = about(round(span["low"]))
+    high = about(round(span["high"]))
+    return low if low == high else f"{low} to {high}"
+
+
+def spending_chart(facts: Facts) -> Chart | None:
+    """By year and kind of work."""
+    outlook = facts.outlook
+    works = facts.tables["programme"]
+    period = outlook["period_years"]
+    if not len(works):
+        return None
+    years = pd.RangeIndex(facts.years, name="year")
+    wide = works.pivot_table("cost", "year", "action", "sum").reindex(years).fillna(0)
+    setup = outlook["spend_by_year"] - wide.sum(axis=1)
+    if setup.max() > 1:
+        wide["set-up"] = setup.clip(lower=0)
+    later = wide.iloc[period:]
+    wide.iloc[period:] = later.groupby((later.index - years[0]) // period).transform("mean")
+    note = "After the first period, each period's work is shown spread evenly."
+    if facts.budget is not None:
+        wide["Your budget"] = [one / period for one in outlook["budget"] for _ in range(period)]
+        note = f"A budget is for a whole period, so one year may pass its share. {note}"
+    frame = wide.melt(var_name="work", value_name="spend", ignore_index=False).reset_index()
+    return Chart("Spending by year", frame, "year", "spend", "work", "stack", note)

@@ -1,0 +1,112 @@
+"""Where the network stands today, and where it will stand with no work."""
+
+from rehab.errors import count, some
+from rehab.report.board.facts import Facts, Short
+from rehab.studies.findings import said
+from rehab.studies.telling.round_numbers import about, about_so_many
+
+MANY_MORE = 1.2
+"""Times the customers who are short in her cases. If so many are short at some hour, that is said."""
+
+
+def capital(text: str) -> str:
+    """With its first letter a capital."""
+    return text[:1].upper() + text[1:]
+
+
+def who_is_short(short: Short, would: str = "", with_streets: bool = True) -> str:
+    """Such as: about 120 customers get pressure outside your limits. Empty if no one is short.
+
+    `would` is "would" or "would still", for a year to come.
+    """
+    parts = []
+    where = {kind: _where(short, kind) if with_streets else "" for kind in ("short", "of_fires")}
+    if short.is_any_junction:
+        is_several = round(short.customers) > 1
+        who = about_so_many(short.customers, "customer") if is_several else "a few customers"
+        verb = f"{would} get".strip()
+        parts.append(f"{who}{where['short']} {verb} pressure outside your limits")
+    if short.hydrants:
+        sites = f"{short.hydrants:,} of {count(short.of_hydrants, 'hydrant site')}"
+        verb = f"{would} not" if would else "cannot"
+        text = f"{sites}{where['of_fires']} {verb} give the full flow for a fire"
+        if short.hydrants_under_half:
+            text += f", {short.hydrants_under_half:,} of them less than half"
+        parts.append(text)
+    return ", and ".join(parts)
+
+
+def _where(short: Short, kind: str) -> str:
+    streets = short.service[f"streets_{kind}"]
+    if not streets:
+        return ""
+    how_many = "most" if short.service.get(f"most_in_streets_{kind}") else "some"
+    return f" ({how_many} in {some(streets)})"
+
+
+def today_in_words(facts: Facts) -> str:
+    """Empty if no study says anything of it."""
+    today = facts.today
+    lines = []
+    length = facts.outlook.get("length_m") or (today.service["length_m"] if today else 0)
+    if length and today:
+        key = "customers" if length > today.service["length_m"] else "customers_in_model"
+        customers = today.service.get(key, today.service["customers"])
+        lines.append(f"{said('length', length)} of mains serve about {about(customers)} customers.")
+    elif length:
+        lines.append(f"{said('length', length)} of mains are in service.")
+    if checked := facts.checked_length:
+        lines.append(
+            f"The model covers {said('length', checked)} of them, and what is said of pressure and "
+            "fire flow is of that part alone."
+        )
+    if today:
+        lines += _service_today(today)
+    breaks = facts.outlook.get("breaks_first_year") or facts.summary("risk").get("breaks_per_year")
+    if breaks:
+        lines.append(f"We expect {yearly_breaks(breaks)}.")
+    return " ".join(lines)
+
+
+def _service_today(today: Short) -> list[str]:
+    lines = [f"{capital(who_is_short(today))}."] if today.is_any else []
+    at_any_hour = today.service["customers_short"]
+    if not today.service.get("pressure_judged", True):
+        lines.append("No minimum pressure is stated, so pressure was not judged.")
+    elif at_any_hour > MANY_MORE * today.customers + 1:
+        who = about_so_many(at_any_hour, "customer")
+        lines.append(f"Counting every hour of the day, pressure falls short for {who}.")
+    elif not today.is_any_junction:
+        lines.append("Every customer has the pressure that you require.")
+    if today.of_hydrants and not today.hydrants:
+        lines.append("Every hydrant site can give the full flow for a fire.")
+    return lines
+
+
+def yearly_breaks(breaks: float) -> str:
+    """Such as: about 79 breaks a year."""
+    figure = about(breaks)
+    return f"about {figure} {'break' if figure == '1' else 'breaks'} a year"
+
+
+def no_work_in_words(facts: Facts) -> str:
+    """Empty if no study says anything of it."""
+    outlook = facts.outlook
+    if not outlook:
+        years = facts.summary("ageing").get("first_failure_year")
+        return f"Service first gets worse in {count(years, 'year')}." if years else ""
+    lines = []
+    later = facts.with_no_work
+    end = facts.years.stop
+    if later and facts.today and outlook.get("is_judged", True):
+        year = outlook.get("clearly_fails_by_with_no_work")
+        if year and year < end:
+            lines.append(f"By {year}, places that are served today would fall short.")
+        who = who_is_short(later, "would", with_streets=not facts.today.is_any)
+        lines.append(f"By {end}, {who or 'service would still hold'}.")
+    now = outlook["breaks_first_year"]
+    then = outlook["breaks_last_year"][0]
+    change = "rise to" if then > now else "fall to"
+    change = "stay at" if about(now) == about(then) else change
+    lines.append(f"Breaks would {change} about {about(then)} a year.")
+    return " ".join(lines)

@@ -1,0 +1,196 @@
+"""board.docx: the same paper, in Word's own styles, for her to edit."""
+
+import io
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import docx
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
+from docx.shared import Pt, RGBColor
+
+from rehab.report.board import blocks
+from rehab.report.board.contents import NAME, Board
+from rehab.report.colours import BANNERS, BLUE, SHADE, SOFT
+from rehab.report.outline import Shown
+from rehab.report.paper import Paper
+
+MARGIN = 54
+LOGO_BOX = 190, 90
+SIGNING_ROOM = 32
+TALLEST_PICTURE = 520
+"""All in points."""
+LONGEST_PROPERTY = 255
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def board_docx(board: Board) -> bytes:
+    """On A4 paper, or on Letter for US units."""
+    writer = _Writer(Paper(board.us).size)
+    writer.cover(board)
+    for chapter in board.chapters:
+        heading = writer.document.add_heading(chapter.title, 1)
+        heading.paragraph_format.page_break_before = chapter.starts_a_page
+        for block in chapter.blocks:
+            writer.add(block)
+    buffer = io.BytesIO()
+    writer.document.save(buffer)
+    return buffer.getvalue()
+
+
+def _clean(text: str) -> str:
+    return _NOT_XML.sub(" ", text)
+
+
+def _shade(cell: Any, colour: str) -> None:
+    shading = OxmlElement("w:shd", {qn("w:val"): "clear", qn("w:fill"): colour.lstrip("#")})
+    cell._tc.get_or_add_tcPr().append(shading)
+
+
+def _mark_field(paragraph: Any, part: str, instruction: str = "") -> None:
+    """One of the marks of a field that Word works out: begin, separate or end."""
+    paragraph.add_run()._r.append(OxmlElement("w:fldChar", {qn("w:fldCharType"): part}))
+    if instruction:
+        element = OxmlElement("w:instrText")
+        element.text = instruction
+        paragraph.add_run()._r.append(element)
+
+
+class _Writer:
+    """Adds to the end of one document."""
+
+    def __init__(self, size: tuple[float, float]) -> None:
+        self.document = docx.Document()
+        self.width = size[0] - 2 * MARGIN
+        section = self.document.sections[0]
+        section.page_width = Pt(size[0])
+        section.page_height = Pt(size[1])
+        for side in ("left", "right", "top", "bottom"):
+            setattr(section, f"{side}_margin", Pt(MARGIN))
+        styles = self.document.styles
+        styles["Normal"].font.name = "Calibri"
+        styles["Normal"].font.size = Pt(10.5)
+        styles["Normal"].paragraph_format.space_after = Pt(5)
+        styles["Normal"].paragraph_format.line_spacing = 1
+        styles["Heading 1"].font.color.rgb = RGBColor.from_string(BLUE[1:])
+        styles["Caption"].font.color.rgb = RGBColor.from_string(SOFT[1:])
+        styles["Caption"].font.bold = False
+
+    def _words(self, text: str, style: str | None = None, into: Any = None) -> Any:
+        return (into or self.document).add_paragraph(_clean(text), style) if text else None
+
+    def cover(self, board: Board) -> None:
+        """With contents that Word fills with page numbers when she updates them."""
+        document = self.document
+        document.core_properties.title = _clean(board.title)[:LONGEST_PROPERTY]
+        document.core_properties.author = _clean(board.cover.utility)[:LONGEST_PROPERTY]
+        document.core_properties.comments = ""
+        if logo := board.cover.logo:
+            document.add_picture(io.BytesIO(logo.png), Pt(logo.size_within(*LOGO_BOX)[0]))
+        self._words(board.cover.utility, "Subtitle")
+        self._words(board.subject, "Title")
+        self._words(board.title, "Subtitle")
+        self._words(f"{NAME} · {board.date}")
+        self.add(board.banner)
+        document.add_paragraph().add_run("Contents").bold = True
+        for number, chapter in enumerate(board.chapters):
+            entry = document.add_paragraph()
+            if number == 0:
+                _mark_field(entry, "begin", r'TOC \o "1-1" \h')
+                _mark_field(entry, "separate")
+            entry.add_run(chapter.title)
+        _mark_field(entry, "end")
+        for note in board.notes:
+            self._words(note, "Caption")
+        footer = document.sections[0].footer.paragraphs[0]
+        footer.text = f"{NAME} · {board.date} · "
+        _mark_field(footer, "begin", "PAGE")
+        _mark_field(footer, "end")
+
+    def add(self, block: blocks.Block) -> None:
+        """Any of the paper's pieces."""
+        match block:
+            case blocks.Banner():
+                cell = self._columns(1)[0]
+                _shade(cell, BANNERS[block.tone][1])
+                cell.paragraphs[0].add_run(_clean(block.text), "Strong").font.size = Pt(13)
+                self.document.add_paragraph()
+            case blocks.Figures():
+                cells = self._columns(len(block.pairs))
+                for cell, (label, value) in zip(cells, block.pairs.items(), strict=True):
+                    cell.paragraphs[0].add_run(label).font.size = Pt(9)
+                    cell.add_paragraph().add_run(_clean(value), "Strong").font.size = Pt(13)
+            case blocks.Words():
+                self._words(block.heading, "Heading 2")
+                self._words(block.text)
+            case blocks.Points():
+                self._words(block.heading, "Heading 2")
+                for line in block.lines:
+                    self._words(line, "List Number" if block.numbered else "List Bullet")
+            case blocks.Grid():
+                self._table(block.table, block.strong_rows, block.strong_column)
+            case blocks.Picture():
+                self._picture(block, self.document, self.width)
+            case blocks.Pair():
+                for cell, picture in zip(self._columns(2), block.pictures, strict=False):
+                    self._picture(picture, cell, self.width / 2 - 12)
+            case blocks.Sheet():
+                self._sheet(block)
+            case blocks.Signatures():
+                rows = [(role, *("" for _ in block.columns)) for role in block.roles]
+                headings = ["", *block.columns]
+                table = self._table(Shown("", "", headings, [False for _ in headings], rows))
+                for row in table.rows[1:]:
+                    row.height = Pt(SIGNING_ROOM)
+
+    def _columns(self, count: int) -> Sequence[Any]:
+        """The cells of a table with one row and no lines."""
+        return self.document.add_table(1, count).rows[0].cells
+
+    def _picture(self, picture: blocks.Picture, into: Any, width: float) -> None:
+        self._words(picture.heading, "Heading 3", into)
+        width = min(width, TALLEST_PICTURE / picture.aspect)
+        is_empty_cell = into is not self.document and not picture.heading
+        paragraph = into.paragraphs[0] if is_empty_cell else into.add_paragraph()
+        shape = paragraph.add_run().add_picture(io.BytesIO(picture.png), Pt(width))
+        shape._inline.docPr.set("descr", picture.label)
+        self._words(picture.note, "Caption", into)
+
+    def _table(
+        self, shown: Shown, strong_rows: Iterable[int] = (), strong_column: int | None = None
+    ) -> Any:
+        self._words(shown.title, "Heading 2")
+        table = self.document.add_table(0, len(shown.headings), "Table Grid")
+        rows = [tuple(shown.headings), *shown.rows]
+        longest = [min(max(map(len, column)), 40) + 4 for column in zip(*rows, strict=True)]
+        widths = [Pt(self.width * letters / sum(longest)) for letters in longest]
+        for column, width in zip(table.columns, widths, strict=True):
+            column.width = width
+        strong = {0, *(row + 1 for row in strong_rows)}
+        for number, texts in enumerate(rows):
+            for place, cell in enumerate(table.add_row().cells):
+                paragraph = cell.paragraphs[0]
+                paragraph.paragraph_format.space_after = Pt(1)
+                run = paragraph.add_run(_clean(texts[place]))
+                run.font.size = Pt(9)
+                if shown.numeric[place]:
+                    paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+                if number in strong or place == strong_column:
+                    run.bold = True
+                    _shade(cell, SHADE)
+        self.document.add_paragraph(_clean(shown.note), "Caption")
+        return table
+
+    def _sheet(self, sheet: blocks.Sheet) -> None:
+        self._words(f"Project {sheet.name}", "Heading 2")
+        cells = self._columns(2 if sheet.map else 1)
+        if sheet.map:
+            self._picture(sheet.map, cells[0], self.width / 2 - 12)
+        for number, (label, value) in enumerate(sheet.facts.items()):
+            paragraph = cells[-1].add_paragraph() if number else cells[-1].paragraphs[0]
+            paragraph.add_run(f"{label}. ", "Strong")
+            paragraph.add_run(_clean(value))
+        self.document.add_paragraph().paragraph_format.space_after = Pt(0)
+        self._table(sheet.pipes)

@@ -1,0 +1,319 @@
+"""The plan's page: its map, its table of projects, and what she can do with whatever she picks in either."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from rehab.errors import InputError, count
+from rehab.report.board.proposal import works_in_words
+from rehab.report.result import Result
+from rehab.report.view import View
+from rehab.studies.findings import said
+from rehab.ui import parts, showing
+from rehab.ui.arguing import changes, rules
+from rehab.ui.arguing.why_not import unit_of, why_not
+from rehab.ui.editor import Editor
+
+MAP_HEIGHT = "520px"
+SLIDER_REACH = 3
+"""Times the budget."""
+SLIDER_STEPS = 300
+_LISTED = ["project", "work", "length_m", "cost", "breaks_avoided", "purpose"]
+
+
+class Choice(NamedTuple):
+    """What she has picked: a project, a street or a pipe, by its name."""
+
+    kind: str = ""
+    name: str = ""
+    is_from_map: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Desk:
+    """For one plan. While a run is under way it can be read but not changed."""
+
+    editor: Editor
+    result: Result
+    view: View
+    """The result's, as it is shown."""
+    folder: Path
+    name: str
+    """For caches."""
+    is_locked: bool
+
+    @cached_property
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {table.name: table.frame for table in self.view.findings.tables}
+
+    @cached_property
+    def _projects(self) -> pd.DataFrame:
+        projects = self._tables["projects"]
+        if "purposes" in self._tables:
+            return projects.merge(self._tables["purposes"], on="project")
+        return projects.assign(purpose=projects["reason"])
+
+    @cached_property
+    def _pipes(self) -> pd.DataFrame:
+        return self.view.findings.pipes.assign(in_street=self.view.drawing.streets or "")
+
+    @cached_property
+    def _settings(self) -> dict[str, Any]:
+        return changes.settings_of(self.result)
+
+    @property
+    def _rules(self) -> list[rules.Rule]:
+        return list(self._settings["fixed"] or [])
+
+    @cached_property
+    def _years(self) -> list[int]:
+        outlook = self.result.summary["outlook"]
+        first = outlook["first_year"]
+        return list(range(first, first + len(outlook["spend_by_year"])))
+
+    def _key(self, what: str) -> str:
+        return f"{what} {abs(hash(self.name))}"
+
+    @property
+    def _choice(self) -> Choice:
+        return Choice(*st.session_state.get(self._key("choice"), ()))
+
+    def _choose(self, kind: str, name: str | None, is_from_map: bool = False) -> None:
+        """A pipe that has work stands for its project."""
+        if kind == "pipe":
+            works = self._tables["programme"]
+            for project in works["project"][works["pipe"] == name][:1]:
+                kind = "project"
+                name = project
+        st.session_state[self._key("choice")] = (kind, name, is_from_map) if name else ()
+
+    def show(self) -> None:
+        """All of it."""
+        drawn, panel = st.columns([3, 2], gap="medium")
+        with drawn:
+            self._map()
+        with panel:
+            self._finder()
+            with st.container(border=True, key="chosen"):
+                self._of_the_choice()
+            self._budget()
+        self._table()
+
+    def _chosen_pipes(self) -> pd.DataFrame:
+        kind, name, _ = self._choice
+        pipes = self._pipes
+        if kind == "project":
+            works = self._tables["programme"]
+            return pipes[pipes["pipe"].isin(works["pipe"][works["project"] == name])]
+        if kind == "street":
+            return pipes[pipes["in_street"] == name]
+        return unit_of(pipes, name) if kind else pipes[:0]
+
+    def _map(self) -> None:
+        if not self.view.findings.layers:
+            parts.callout("Your mains have no lines to draw. Pick from the lists instead.")
+            return
+        page = showing.map_page(self.view, f"{self.name}{self.view.display}", tells_clicks=True)
+        marked = self._chosen_pipes()["pipe"].tolist()
+        closely = not self._choice.is_from_map
+        picked = parts.map_frame(page, "plan", None, MAP_HEIGHT, parts.Marked(marked, closely))
+        for kind, name in (picked or {}).items():
+            self._choose(kind, str(name), is_from_map=True)
+            st.rerun()
+
+    def _finder(self) -> None:
+        choice = self._choice
+        lists = {"project": self._projects["project"].tolist()}
+        if streets := sorted(set(self.view.drawing.streets) - {""}):
+            lists["street"] = streets
+        columns = st.columns(len(lists) + 1)
+
+        def on_change(kind: str, key: str) -> None:
+            self._choose(kind, st.session_state[key])
+
+        for column, (kind, names) in zip(columns, lists.items(), strict=False):
+            key = self._key(f"{kind} {choice.kind} {choice.name}")
+            place = names.index(choice.name) if choice.kind == kind else None
+            on_pick = partial(on_change, kind, key)
+            column.selectbox(
+                kind.capitalize(), names, place, key=key, on_change=on_pick, placeholder="Choose"
+            )
+        key = self._key(f"pipe {choice.kind} {choice.name}")
+        typed = choice.name if choice.kind == "pipe" else ""
+        columns[-1].text_input("Pipe ID", typed, key=key, on_change=partial(on_change, "pipe", key))
+
+    def _say(self, text: str, lead: str = "") -> None:
+        parts.text(self.view.display.text(text), lead)
+
+    def _of_the_choice(self) -> None:
+        kind, name, _ = self._choice
+        if not kind:
+            parts.text(
+                "Click a main on the map, or pick a project or a street. You can then strike it out, "
+                "move it, pin it or add it, and see why a main is not in the plan."
+            )
+        elif kind == "project":
+            self._of_a_project(name)
+        elif not len(self._chosen_pipes()):
+            parts.text(f'The plan has no {kind} "{name}".')
+        elif kind == "street":
+            self._of_a_street(name)
+        else:
+            self._of_a_pipe(name)
+
+    def _of_a_project(self, name: str) -> None:
+        project = self._projects.set_index("project").loc[name]
+        works = self._tables["programme"]
+        works = works[works["project"] == name]
+        cost = said("money", project["cost"])
+        self._say(f"In {project['year']}, {works_in_words(works)}, for {cost}.", f"{name}.")
+        self._say(project["purpose"])
+        self._actions_on_works(works, name, int(project["year"]))
+
+    def _actions_on_works(self, works: pd.DataFrame, name: str, year: int) -> None:
+        now = self._rules
+        is_ruled = any(rules.rule_on(now, pipe) for pipe in works["pipe"])
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            self._button(
+                "Strike out", f"Without {name}", lambda: rules.struck_out(now, works["pipe"], name)
+            )
+            if is_ruled:
+                self._button(
+                    "Unpin", f"{name} unpinned", lambda: rules.released(now, works["pipe"])
+                )
+            elif works["year"].nunique() == 1:
+                pinned = partial(rules.forced, now, works, year, f"{name}, pinned")
+                self._button("Pin", f"{name} pinned", pinned)
+            to = self._year_input("Move to", year)
+            moved = partial(rules.forced, now, works, to, f"{name}, moved")
+            self._button(
+                "Move", f"{name} moved to {to}", moved, is_idle=(works["year"] == to).all()
+            )
+
+    def _of_a_street(self, name: str) -> None:
+        pipes = self._chosen_pipes()
+        works = self._tables["programme"]
+        works = works[works["pipe"].isin(pipes["pipe"])]
+        text = f"It has {said('length', pipes['length_m'].sum())} of mains, and no work."
+        if len(works):
+            projects = count(works["project"].nunique(), "project")
+            text = (
+                f"Of its {said('length', pipes['length_m'].sum())} of mains, the plan will "
+                f"{works_in_words(works)}, in {projects} from {works['year'].min()}."
+            )
+        self._say(text, f"{name}.")
+        if len(works):
+            self._actions_on_works(works, name, int(works["year"].min()))
+        rest = pipes[~pipes["pipe"].isin(works["pipe"])]
+        if not len(rest):
+            return
+        if "best_work" in rest and rest["best_work"].notna().any():
+            best = rest.sort_values("best_work_return_percent", ascending=False)["pipe"].iloc[0]
+            self._why_not(best, f"Why not its best main, {best}?")
+        self._actions_to_add(rest, name, "Add the rest" if len(works) else "Add the street")
+
+    def _of_a_pipe(self, name: str) -> None:
+        self._why_not(name, f"Why not pipe {name}?")
+        unit = self._chosen_pipes()
+        self._actions_to_add(unit, f"Pipe {name}", "Add it")
+        story = self._pipes[self._pipes["pipe"] == name].filter(
+            ["in_street", "material", "year_laid", "diameter_mm", "breaks_per_year"]
+        )
+        display = self.view.display
+        cells = {column: display.cells(str(column), story[column])[0] for column in story}
+        facts = (f"{display.format(str(c)).heading}: {cell}" for c, cell in cells.items() if cell)
+        parts.text("; ".join(facts) + ".")
+
+    def _why_not(self, pipe: str, lead: str) -> None:
+        budgets = self.result.summary["outlook"]["budget"]
+        budget = None if None in budgets else max(budgets)
+        is_forbidden = (rules.rule_on(self._rules, pipe) or {}).get("rule") == "forbid"
+        self._say(" ".join(why_not(unit_of(self._pipes, pipe), budget, is_forbidden)), lead)
+
+    def _actions_to_add(self, pipes: pd.DataFrame, name: str, label: str) -> None:
+        now = self._rules
+        on_offer = pipes[pipes["best_work"].notna()] if "best_work" in pipes else pipes[:0]
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            if len(on_offer):
+                works = on_offer.assign(action=on_offer["best_work"])
+                year = self._year_input("Add in", int(on_offer["best_work_year"].min()))
+                added = partial(rules.forced, now, works, year, f"{name}, added")
+                self._button(label, f"With {name}", added)
+            if any(rules.rule_on(now, pipe) for pipe in pipes["pipe"]):
+                allowed = partial(rules.released, now, pipes["pipe"])
+                self._button("Allow work again", f"{name} allowed", allowed)
+
+    def _year_input(self, label: str, year: int) -> int:
+        key = self._key(f"{label} {self._choice.name}")
+        return int(st.selectbox(label, self._years, self._years.index(year), key=key, width=95))
+
+    def _button(
+        self, label: str, name: str, fixed: Callable[[], list[rules.Rule]], is_idle: bool = False
+    ) -> None:
+        """`name` is for the result."""
+        if st.button(label, disabled=self.is_locked or bool(is_idle)):
+            self._make_again({"fixed": fixed()}, name)
+
+    def _make_again(self, change: dict[str, Any], name: str) -> None:
+        scheduler = st.session_state.get("scheduler")
+        try:
+            changes.make_again(self.editor, self.folder, self._settings | change, name, scheduler)
+        except InputError as error:
+            parts.callout("This change cannot be made.", error.problems, bad=True)
+            return
+        st.rerun()
+
+    def _budget(self) -> None:
+        """Where the periods have budgets of their own, the slider scales them all."""
+        given = self._settings["budget"]
+        now = float(np.max(self.result.summary["spend"] if given is None else given))
+        if not now:
+            return
+        step = 10 ** np.floor(np.log10(SLIDER_REACH * now / SLIDER_STEPS))
+        amounts = sorted({now, *np.arange(0, SLIDER_REACH * now + step, step).tolist()})
+        slider, button = st.columns([5, 2], vertical_alignment="bottom")
+        budget = slider.select_slider(
+            "Budget for each period" if not isinstance(given, list) else "Largest period's budget",
+            amounts,
+            now,
+            partial(self.view.display.quantity, "money"),
+            key=self._key("budget"),
+        )
+        is_idle = budget == now and given is not None
+        if button.button("Plan for it", disabled=self.is_locked or is_idle):
+            scaled = [one * budget / now for one in given] if isinstance(given, list) else budget
+            self._make_again({"budget": scaled}, f"Budget of {budget:,.0f}")
+
+    def _table(self) -> None:
+        projects = self._projects
+        if not len(projects):
+            return
+        display = self.view.display
+        rows = display.converted(projects[_LISTED])
+        whole = st.column_config.NumberColumn(format="%,.0f")
+        formats = {display.format(column).heading: whole for column in ("length_m", "cost")}
+        formats["Breaks avoided"] = st.column_config.NumberColumn(format="%.1f")
+        choice = self._choice
+        chosen = np.flatnonzero(projects["project"] == choice.name).tolist()
+        key = self._key(f"table {choice.name}" if choice.is_from_map else "table")
+
+        def on_select() -> None:
+            for row in st.session_state[key]["selection"]["rows"]:
+                self._choose("project", projects["project"].iloc[row])
+
+        st.dataframe(
+            rows,
+            hide_index=True,
+            column_config=formats,
+            height=min(320, 38 + 35 * len(rows)),
+            key=key,
+            on_select=on_select,
+            selection_mode="single-row",
+            selection_default={"selection": {"rows": chosen}},
+        )
