@@ -29,8 +29,15 @@ def journey(visitor: Visitor) -> None:
         visitor.attach(f"{name}.csv", (FOLDER / f"ky4/synthetic-{name}.csv").read_bytes())
         visitor.sees(f"✓ {wanted}")
     visitor.fill("Budget for each period", 3_000_000)
-    pages = visitor.run_all()
-    print(f"{time.monotonic() - began:.0f} s for {len(pages)} pages.\n\n{pages[1]}\n")
+    visitor.page.get_by_role("button", name="Run all studies").click()
+    ready = time.monotonic() - began
+    visitor.page.get_by_role("button", name="Board report (PDF)").wait_for()
+    pages = visitor.pages_of("Board report (PDF)")
+    print(
+        f"{time.monotonic() - began:.0f} s for {len(pages)} pages; the run began at {ready:.0f} s."
+    )
+    visitor.page.get_by_text("Running for").wait_for(state="hidden")
+    print(f"{time.monotonic() - began:.0f} s with every study in its appendix.\n\n{pages[1]}\n")
     strike_out(visitor)
 
 

@@ -140,7 +140,10 @@ class Visitor:
         self.page.get_by_text("Running for").wait_for(state="hidden")
         self.page.get_by_role("button", name="Board report (PDF)").wait_for()
         self.settle()
-        reader = pypdf.PdfReader(io.BytesIO(self.download("Board report (PDF)")))
+        return self.pages_of("Board report (PDF)")
+
+    def pages_of(self, button):
+        reader = pypdf.PdfReader(io.BytesIO(self.download(button)))
         return [" ".join(page.extract_text().split()) for page in reader.pages]
 
     def download(self, name):

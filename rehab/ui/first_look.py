@@ -3,36 +3,27 @@
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import streamlit as st
 
 from rehab.api import run_bundle
 from rehab.errors import InputError
-from rehab.network.reader import parse_network, read_network
-from rehab.parallel import Processes
+from rehab.network.reader import parse_network
 from rehab.report.result import Result
 from rehab.report.view import View
 from rehab.scenario.bundle import Bundle, bundle
-from rehab.starter import starter_catalogue, starter_settings, starter_without_model, uses_inches
+from rehab.starter import starter_catalogue, starter_without_model, uses_inches
 from rehab.tables.text import decode
+from rehab.ui.apart import STARTER_PRICES, apart, starter_of
 from rehab.ui.editor import Editor
 from rehab.ui.workspace import Project, new_project
-
-STARTER_PRICES = "starter-prices.csv"
-
-
-def _starter(path: Path) -> tuple[dict[str, Any], str]:
-    network = read_network(path)
-    settings = starter_settings(network, network.us_units, f"inputs/{STARTER_PRICES}")
-    return settings, starter_catalogue(network, network.us_units)
 
 
 def from_model(name: str, content: bytes) -> Project:
     title = Path(re.sub(r"(?i)(?<=\.inp)\.txt$", "", name)).stem
-    with new_project(title) as project, Processes(1) as pool:
+    with new_project(title) as project:
         file = project.store(name, content)
-        settings, prices = pool.apart(_starter, [project.folder / file])[0]
+        settings, prices = apart(starter_of, project.folder / file)
         project.store(STARTER_PRICES, prices.encode())
         project.write({"format": 1, "title": title, "study": "check", "network": file} | settings)
     return project
@@ -58,8 +49,7 @@ def add_model(editor: Editor, name: str, content: bytes) -> None:
     parse_network(decode(content, name), name)
     file = editor.project.store(name, content)
     if not editor.has_model:
-        with Processes(1) as pool:
-            settings, _ = pool.apart(_starter, [editor.project.folder / file])[0]
+        settings, _ = apart(starter_of, editor.project.folder / file)
         for key in {"limits", "cases", "ageing", "critical", "design"} - editor.data.keys():
             editor.put((key,), settings[key])
     editor.put(("network",), file, redraw=True)
@@ -67,8 +57,8 @@ def add_model(editor: Editor, name: str, content: bytes) -> None:
 
 @st.cache_resource(max_entries=8, show_spinner="Checking your files")
 def _checked(_inputs: Bundle, fingerprint: str) -> Result:
-    with Processes(1) as pool:
-        return replace(pool.apart(run_bundle, [(_inputs, "Settings")])[0], inputs=None, models={})
+    result = apart(run_bundle, (_inputs, "Settings"))
+    return replace(result, inputs=None, models={})
 
 
 def looked_at(editor: Editor, *keys: str) -> tuple[Result, str]:

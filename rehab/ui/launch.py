@@ -9,6 +9,7 @@ SETTINGS = {
     "server.maxUploadSize": ceilings.FILE_BYTES // 2**20,
     "server.fileWatcherType": "none",
     "server.showEmailPrompt": False,
+    "runner.postScriptGC": False,  # after each tick of a progress bar, it would slow the run
     "browser.gatherUsageStats": False,
     "client.showErrorDetails": "none",
     "client.showErrorLinks": "false",

@@ -19,6 +19,7 @@ h2 { padding: 0 0 .2rem !important; }
 .callout { border-left: 5px solid #0b5c8a; background: #eef5fa; padding: .6rem .9rem; overflow-wrap: anywhere; }
 .callout.finding { font-size: 1.25rem; font-weight: 600; line-height: 1.3; }
 [data-testid=stStatusWidget] { display: none; } /* its animation takes a core from a run */
+[data-testid=stProgress] div { transition: none !important; } /* and so does this one */
 .callout ul { margin: .2rem 0 0; padding-left: 1rem; }
 .callout li { margin-left: .2rem; }
 .figures { display: flex; flex-wrap: wrap; gap: .2rem 2.6rem; }

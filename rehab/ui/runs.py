@@ -45,7 +45,18 @@ class Run:
 
     @property
     def progress(self) -> dict[str, Any]:
-        return self._read("progress.json")
+        """By study. The plan's process and the one beside it each write their own."""
+        return self._read("progress.json") | self._read("progress beside.json")
+
+    @property
+    def finished(self) -> list[str]:
+        """The studies whose results are saved."""
+        return [study for study, state in self.progress.items() if state["pace"]["doing"] == "Done"]
+
+    @property
+    def on_show(self) -> tuple[bool, bool]:
+        """Whether there is an early view, and a saved plan. A page is drawn again when either comes."""
+        return self.early.exists(), "plan" in self.finished
 
     @property
     def early(self) -> Path:

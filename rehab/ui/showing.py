@@ -135,12 +135,16 @@ def show_table(table: Table, view: View) -> None:
         )
 
 
-def show_details(view: View, name: str) -> None:
+def show_details(view: View, name: str, shown_above: tuple[str, ...] = ()) -> None:
+    """In tabs, of which only the open one is drawn. `shown_above` has the names of tables to leave out."""
     say, outline = view.display.text, report_parts(view)
     outline = [part for part in outline if part.charts or part.tables or part is outline[-1]]
     titles = [part.title for part in outline]
     titles[-1] += f" ({len(view.warnings)} to read)" * bool(view.warnings)
-    for tab, part in zip(st.tabs(titles), outline, strict=True):
+    tabs = st.tabs(titles, key=f"details {abs(hash(name))}", on_change="rerun")
+    for tab, part in zip(tabs, outline, strict=True):
+        if not tab.open:
+            continue
         with tab:
             if part is outline[-1]:
                 if view.warnings:
@@ -150,7 +154,7 @@ def show_details(view: View, name: str) -> None:
                 for column, chart in zip(st.columns(2), part.charts[at : at + 2], strict=False):
                     with column:
                         show_chart(chart, view.display, name)
-            for table in part.tables:
+            for table in (table for table in part.tables if table.name not in shown_above):
                 show_table(table, view)
 
 

@@ -50,7 +50,7 @@ _choosing = threading.Lock()
 def _spawned(folder: Path) -> _Worker:
     paths = filter(None, [str(Path(rehab.__file__).parents[1]), os.environ.get("PYTHONPATH")])
     process = subprocess.Popen(
-        [sys.executable, "-P", "-m", "rehab.ui.worker", str(os.getpid())],
+        [sys.executable, "-P", "-c", f"from rehab.ui.worker import serve; serve({os.getpid()})"],
         cwd=folder,
         stdin=subprocess.PIPE,
         env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},

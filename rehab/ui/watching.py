@@ -17,8 +17,9 @@ _BEST = {"money": "", "diameter": "a mean diameter of ", "roughness": "a mean of
 
 
 @st.fragment(run_every=1)
-def watch(run: runs.Run, has_early: bool, display: Display) -> None:
-    if not run.alive or run.early.exists() != has_early:
+def watch(run: runs.Run, on_show: tuple[bool, bool], display: Display) -> None:
+    """`on_show` is the run's, as it was when the page was drawn."""
+    if not run.alive or run.on_show != on_show:
         st.rerun()
     job, states, now = run.job, run.progress, time.time()
     shares = {

@@ -5,15 +5,18 @@ import sys
 import threading
 import time
 import traceback
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from rehab.api import run_together
 from rehab.errors import EngineError, InputError
 from rehab.job import Progress
-from rehab.parallel import follow
+from rehab.parallel import Processes, follow
 from rehab.report.result import Result
 from rehab.report.view import dumps
 from rehab.scenario.bundle import bundle
@@ -22,6 +25,10 @@ from rehab.scenario.schema import Scenario
 from rehab.ui.pace import Pace
 from rehab.ui.runs import Run
 from rehab.ui.workspace import write_whole
+
+LARGE_MODEL = 100_000
+"""Bytes of its file. The studies of a smaller one take less time than starting another process."""
+NICENESS = 10
 
 
 @dataclass
@@ -72,9 +79,43 @@ class Known:
 
 
 def work(state: Run, results: dict[str, Path], scheduler: str | None, known: Known) -> None:
-    """`results` has the folder for each study."""
+    """`results` has the folder for each study.
+
+    On a large model the plan has this process to itself, since the board's paper waits for it alone.
+    """
+    others = {study: folder for study, folder in results.items() if study != "plan"}
+    if "plan" in results and others and _has_a_large_model(state.folder / "plan"):
+        with Processes(1) as process, ThreadPoolExecutor(1) as waiter:
+            beside = waiter.submit(process.apart, _beside, [(state, others, scheduler)])
+            problems = _studies(state, {"plan": results["plan"]}, scheduler, known, "progress.json")
+            try:
+                problems += beside.result()[0]
+            except EngineError as error:
+                problems.append(str(error))
+    else:
+        problems = _studies(state, results, scheduler, known, "progress.json")
+    state.write("end.json", problems=list(dict.fromkeys(problems)))
+
+
+def _has_a_large_model(folder: Path) -> bool:
+    file = read_toml(folder / "scenario.toml").get("network")
+    return bool(file) and (folder / str(file)).stat().st_size > LARGE_MODEL
+
+
+def _beside(task: tuple[Run, dict[str, Path], str | None]) -> list[str]:
+    """Studies that give way to the plan."""
+    psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", NICENESS))
+    return _studies(*task, Known(), "progress beside.json")
+
+
+def _studies(
+    state: Run, results: dict[str, Path], scheduler: str | None, known: Known, progress_file: str
+) -> list[str]:
+    """Run and save them. Returns what went wrong."""
     ended = threading.Event()
-    stop, writing, problems = threading.Event(), threading.Lock(), []
+    stop = threading.Event()
+    writing = threading.Lock()
+    problems = []
     scenarios: dict[str, Scenario] = {}
     courses: dict[str, _Course] = {}
 
@@ -94,15 +135,13 @@ def work(state: Run, results: dict[str, Path], scheduler: str | None, known: Kno
             if progress.best is not None and not aside:
                 best = abs(progress.best) / (1000 if own.measure == "diameter" else 1)
                 own.history = [*own.history[-500:], (now, best)]
-            state.write(
-                "progress.json", **{name: asdict(course) for name, course in courses.items()}
-            )
+            state.write(progress_file, **{name: asdict(course) for name, course in courses.items()})
 
     def show(early: Result) -> None:
         write_whole(state.early, dumps(early.view).encode())
 
     threading.Thread(target=watch, daemon=True).start()
-    alone = len(results) == 1
+    alone = len(state.job["studies"]) == 1
     try:
         for study in results:
             scenarios[study] = build(
@@ -130,11 +169,12 @@ def work(state: Run, results: dict[str, Path], scheduler: str | None, known: Kno
     ended.set()
     if problems or stop.is_set():
         known.forget()
-    state.write("end.json", problems=problems)
+    return problems
 
 
-def serve() -> None:
-    """Until the app ends."""
+def serve(app: int) -> None:
+    """Until the app, which has this process ID, ends."""
+    follow(app)
     for module in (
         "rehab.studies.plan.tell.with_model",
         "rehab.report.layers",
@@ -146,8 +186,3 @@ def serve() -> None:
         order = json.loads(line)
         results = {study: Path(folder) for study, folder in order["results"].items()}
         work(Run(Path(order["folder"])), results, order["scheduler"], known)
-
-
-if __name__ == "__main__":
-    follow(int(sys.argv[1]))
-    serve()

@@ -33,7 +33,7 @@ def alternatives(facts: Facts, display: Display) -> list[Chapter]:
     blocks: list[Block] = [
         _side_by_side(facts, courses, display),
         Words(display.text(f"{_aim(facts)}{_what_repays(facts)}"), "Why this one is recommended"),
-        Points("Against it", comparisons),
+        Points("How the others compare", comparisons),
     ]
     return [Chapter("The alternatives", blocks, starts_a_page=False)]
 

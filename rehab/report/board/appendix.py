@@ -11,9 +11,11 @@ from rehab.report.board.blocks import (
     chart_picture,
     map_picture,
 )
+from rehab.report.board.facts import Facts
 from rehab.report.board.plain_words import for_the_board, plainly, sentences_of
 from rehab.report.outline import says_something, shown
 from rehab.report.view import STUDIES, View
+from rehab.studies.findings import said
 
 _RECORDS = ("Inventory", "Join", "Breaks")
 _CHARTED = ("breaks_per_100km", "missing_fire_flow", "customers_short")
@@ -22,12 +24,12 @@ MAP_HEIGHT = 3.4
 """Inches."""
 
 
-def appendix(views: dict[str, View]) -> Chapter:
+def appendix(facts: Facts, views: dict[str, View]) -> Chapter:
     """The views are by study. With a plan, its assumptions and warnings stand for those of the others."""
     said_already: set[str] = set()
     blocks = _of_the_plan(views["plan"]) if "plan" in views else []
     for view in (view for study, view in views.items() if study != "plan"):
-        blocks += _of_a_study(view, said_already, with_map="plan" not in views)
+        blocks += _of_a_study(facts, view, said_already, with_map="plan" not in views)
     speaking = [views["plan"]] if "plan" in views else list(views.values())
     lists = {
         "The records": [line for view in views.values() for line in _records(view)],
@@ -65,9 +67,22 @@ def _of_the_plan(view: View) -> list[Block]:
     return blocks
 
 
-def _of_a_study(view: View, said_already: set[str], with_map: bool) -> list[Block]:
+def _finding(facts: Facts, view: View) -> str:
+    """Two studies have findings in an engineer's terms, and are told here in a director's."""
+    summary = facts.summary(view.study)
+    if view.study == "critical" and (length := summary.get("critical_length_m")):
+        return (
+            f"{said('length', length)} of mains have no margin for ageing: if they grow rougher along "
+            "with the rest, more places fall short."
+        )
+    if view.study == "ageing" and (years := summary.get("first_failure_year")):
+        return f"With no work, service begins to get worse in {count(years, 'year')}, at first slightly."
+    return view.findings.headline
+
+
+def _of_a_study(facts: Facts, view: View, said_already: set[str], with_map: bool) -> list[Block]:
     """Its finding, less any sentence that another study has begun with."""
-    headline = sentences_of(plainly(view.display.text(view.findings.headline)))
+    headline = sentences_of(plainly(view.display.text(_finding(facts, view))))
     new = [sentence for sentence in headline if sentence not in said_already] or headline
     said_already.update(headline)
     blocks: list[Block] = [Words(" ".join(new), _heading(view))]

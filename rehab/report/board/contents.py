@@ -76,7 +76,7 @@ class Board:
         """All that follows the cover."""
         facts = Facts(self.results)
         if not facts.outlook:
-            return [self._summary(), appendix(self.views)]
+            return [self._summary(), appendix(facts, self.views)]
         display = self.display
         opening = [*progress_so_far(facts, display), self._summary()]
         return [
@@ -86,7 +86,7 @@ class Board:
             *first_five_years(facts, display),
             *whole_plan(facts, self.views["plan"]),
             *sheets(facts, self.views["plan"]),
-            replace(appendix(self.views), starts_a_page=bool(facts.spend)),
+            replace(appendix(facts, self.views), starts_a_page=bool(facts.spend)),
         ]
 
     def _summary(self) -> Chapter:

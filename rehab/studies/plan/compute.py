@@ -132,7 +132,15 @@ def _revised(planner: ModelPlanner, aim: Aim) -> Planned:
     """The same for a plan that is made from an earlier one, where she is waiting to see her change."""
     found, proposal = made_again(planner, aim)
     planner.job.show(_explained(planner, found, proposal, briefly=True))
-    return _explained(planner, found, compared(planner, found, proposal))
+    job = planner.job
+    if job.executor.threads == 1 or job.settings.solves:
+        return _explained(planner, found, compared(planner, found, proposal))
+    with ThreadPoolExecutor(1) as beside:
+        comparing = beside.submit(compared, planner.apart(), found, proposal)
+        planned = _explained(planner, found, proposal)
+    others = comparing.result()
+    proposal = replace(planned.proposal, rivals=others.rivals, alternatives=others.alternatives)
+    return replace(planned, proposal=proposal)
 
 
 def _for_her_aim(planner: ModelPlanner, aim: Aim) -> tuple[ModelPlanner, Solution, Proposal]:

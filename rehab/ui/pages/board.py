@@ -105,14 +105,16 @@ def _choose_the_plan(editor: Editor) -> Path | None:
     return folder
 
 
-def _results(editor: Editor, plan: Path | None) -> tuple[dict[str, tuple[Result, str]], list[str]]:
+def _results(
+    editor: Editor, plan: Path | None, to_come: list[str]
+) -> tuple[dict[str, tuple[Result, str]], list[str]]:
     """Of each usual study, with a name for caches; and the studies whose result is out of date."""
     found = {}
     stale = []
     for study in ORDER:
         folder = plan if study == "plan" else next(iter(results_of(editor, study)), None)
         with suppress(InputError):
-            if folder and study in _usual(editor):
+            if folder and study in _usual(editor) and study not in to_come:
                 found[study] = showing.loaded(folder)
                 # A plan with another budget or other rules than the project's is one that she chose.
                 is_chosen = study == "plan" and folder != results_of(editor, study)[0]
@@ -147,15 +149,20 @@ def board(editor: Editor) -> None:
             "A summary, a decision to sign, the alternatives, the first five years, and a map.",
         )
     run = runs.current(editor.project)
+    to_come = []
     if run and run.alive:
-        watch(run, run.early.exists(), editor.display)
-        return
-    if run and run.problems:
+        on_show = run.on_show
+        watch(run, on_show, editor.display)
+        to_come = [study for study in run.job["studies"] if study not in run.finished]
+        if not (on_show[1] and to_come):
+            return
+        st.caption("The paper is ready. The studies that are still running will join its appendix.")
+    elif run and run.problems:
         parts.callout("The run did not finish.", run.problems, bad=True)
     elif run:
         run.clear()
     plan = _choose_the_plan(editor)
-    found, stale = _results(editor, plan)
+    found, stale = _results(editor, plan, to_come)
     with controls.container(horizontal_alignment="right"):
         run_all_button(editor, primary=not found or bool(stale))
     if not found:

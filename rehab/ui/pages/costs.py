@@ -18,8 +18,9 @@ from rehab.starter import ILLUSTRATIVE, new_roughness, starter_catalogue
 from rehab.studies.findings import Layer
 from rehab.studies.telling.pipes import listed_pipes
 from rehab.ui import forms, parts
+from rehab.ui.apart import STARTER_PRICES
 from rehab.ui.editor import Editor, KeyPath
-from rehab.ui.first_look import STARTER_PRICES, looked_at
+from rehab.ui.first_look import looked_at
 from rehab.ui.rows import table_editor
 from rehab.ui.uploads import file_input
 from rehab.units import FACTORS

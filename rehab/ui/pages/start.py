@@ -10,6 +10,7 @@ from rehab.scenario.bundle import bundle
 from rehab.scenario.examples import examples
 from rehab.scenario.files import load_scenario, read_toml
 from rehab.ui import parts, showing, workspace
+from rehab.ui.apart import warm_up
 from rehab.ui.editor import open_project
 from rehab.ui.first_look import from_mains, from_model
 from rehab.ui.showcase import EXAMPLE, showcase
@@ -23,6 +24,7 @@ def _go(project: workspace.Project, page: str) -> None:
 
 
 def start() -> None:
+    warm_up()
     parts.heading("Which mains should you renew, and when?")
     parts.text(
         "Bring your network and your budget. You get the projects that make the best use of it, on a "

@@ -42,8 +42,11 @@ def study(editor: Editor, name: str) -> None:
     running = bool(run and run.alive)
     if run and not running and not run.problems:
         run.clear()
-    with st.expander("Settings", expanded=not folders and not running):
-        settings(editor, name)
+    is_new = not folders and not running
+    box = st.expander("Settings", is_new, key=f"settings {name} {is_new}", on_change="rerun")
+    if box.open:  # so many inputs slow every tick of a progress bar, even out of sight
+        with box:
+            settings(editor, name)
     try:
         scenario: Scenario | None = scenario_for(editor, name)
     except InputError as error:
@@ -85,10 +88,13 @@ def study(editor: Editor, name: str) -> None:
                 help="Takes back your last change to the plan.",
             )
     if run and running:
-        watch(run, early := run.early.exists(), editor.display)
-        if early and run.job.get("studies") == [name]:
+        on_show = run.on_show
+        watch(run, on_show, editor.display)
+        if on_show[0] and run.job.get("studies") == [name]:
             _early(editor, run)
             return
+        if run.job["results"] == [changes.last_change(editor)]:
+            return  # to draw the last plan again would only slow the next
     elif run and run.job.get("studies") == [name]:
         parts.callout("The run gave no result.", run.problems, bad=True)
     if folder:
@@ -138,9 +144,6 @@ def _early(editor: Editor, run: runs.Run) -> None:
     showing.show_finding(view)
     showing.show_map(view, f"early{run.early.stat().st_mtime_ns}", "early")
     showing.show_words(view)
-    for table in view.findings.tables:
-        if table.name == "projects":
-            showing.show_table(table, view)
 
 
 def _with_other_studies(editor: Editor, view: View) -> tuple[View, str]:
@@ -198,11 +201,12 @@ def _result(editor: Editor, folder: Path, scenario: Scenario | None, running: bo
         adopt(editor, result, folder)
     drawn = showing.pick_from_front(result, view, name)
     drawn, told = _with_other_studies(editor, drawn)
-    if view.study == "plan" and "outlook" in result.summary:
+    has_desk = view.study == "plan" and "outlook" in result.summary
+    if has_desk:
         Desk(editor, result, drawn, folder, name, is_locked=running).show()
         _for_the_board(editor, folder)
     else:
         showing.show_map(drawn, name + drawn.title + told, view.study)
     showing.show_words(view)
     showing.downloads(view, f"{editor.project.name} - {folder.name}", folder)
-    showing.show_details(view, name)
+    showing.show_details(view, name, ("projects",) if has_desk else ())

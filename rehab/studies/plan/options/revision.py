@@ -2,7 +2,7 @@
 
 1. Every work that the rules still allow keeps its place. One that she has moved takes her year.
 2. Where a period is over its budget, the projects that lose least by it slip to the next.
-3. Where a period has much to spare, the best of the later projects are brought forward.
+3. Where the budget leaves the last plan much to spare, the best of its later projects come forward.
 4. What is left is spent on new works, and the result goes through the gate.
 """
 
@@ -72,9 +72,12 @@ def revised(planner: Planner, aim: Aim, last: Programme) -> Solution:
     programme = _within_the_rules(schedule, last)
     claims = planner.claims_of(aim, programme)
     shifting = _Shifting(aim, programme, claims)
+    # What she frees by striking work out goes to new works, so that the rest keeps its dates.
+    has_more_money = (schedule.spend(last) < (1 - MUCH_TO_SPARE) * aim.budget)[:-1].any()
     for period in range(len(schedule.starts)):
         shifting.slip_from(period)
-        shifting.bring_forward_to(period)
+        if has_more_money:
+            shifting.bring_forward_to(period)
     programme = shifting.programme
     is_settled = schedule.working(programme)
     # A work that she has added without naming it is left to the planner.
