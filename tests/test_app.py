@@ -16,13 +16,17 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import rehab
+from rehab.scenario.bundle import bundle
 from rehab.scenario.forms import section_of
 from rehab.scenario.schema import Scenario
 from rehab.ui import workspace
 from rehab.ui.editor import Editor
 from rehab.ui.pages import settings
+from rehab.ui.showcase import STORED
 from tests.helpers import CLEAN, FORMS, ROOT, WNTR, Epanet22, run_file
 from tests.test_calibration import TRUTH, field_tests, grid
+from tests.test_records import table
+from tests.test_renewal import street
 from tests.visitor import Visitor, serving
 
 
@@ -51,13 +55,13 @@ def visitor(browser, server):
     assert guest.faults == [] and "Traceback" not in text and "Something went wrong" not in text
 
 
-def test_the_first_screen_shows_critical_pipes_on_a_map(visitor, server):
+def test_the_first_screen_shows_a_plan_on_a_map(visitor, server):
     visitor.page.goto(visitor.address)
-    visitor.sees("must keep today's roughness")
+    visitor.sees("We propose to spend")
     visitor.sees_pipes(1156)
-    visitor.map.locator("#find").fill("P-1027")
+    visitor.map.locator("#find").fill(json.loads(STORED.read_text("utf-8"))["works"][0][0])
     visitor.map.locator("#find").press("Enter")
-    expect(visitor.map.locator(".leaflet-popup")).to_contain_text("Lowest bearable C")
+    expect(visitor.map.locator(".leaflet-popup")).to_contain_text("Why")
     listening = {
         c.laddr.ip for c in psutil.Process(server[2]).net_connections() if c.status == "LISTEN"
     }
@@ -93,7 +97,7 @@ def test_from_an_upload_to_the_board_pdf_with_fires_in_four_clicks(visitor):
     visitor.upload("town.inp.txt", (WNTR / "library/networks/Net1.inp").read_bytes())
     visitor.sees("fires of 1,000 gpm")
     visitor.fill("Budget for each period", 2_000_000)
-    first, *rest = visitor.run_all()
+    _, first, *rest = visitor.run_all()
     assert (
         "hydrant site" in first
         and "prices are illustrative" in first
@@ -245,13 +249,107 @@ def test_from_a_layer_and_a_log_with_no_model(visitor):
     visitor.map.locator("#find").fill("M-0100")
     visitor.map.locator("#find").press("Enter")
     expect(visitor.map.locator(".leaflet-popup")).to_contain_text("STREET")
+    street = risk.pipes["STREET"].dropna().iloc[0]
+    visitor.map.locator("#find").fill(street.lower())
+    visitor.map.locator("#find").press("Enter")
+    expect(visitor.map.locator(".leaflet-popup").last).to_contain_text(street)
     visitor.open("Costs")
     visitor.fill("Cost of one repair", 40000)
     visitor.open("Report to the board")
-    first, sheets = visitor.run_all()[:2]
-    assert "Pressure and fire flow were not checked" in first and "The first projects" in sheets
+    _, first, *rest = visitor.run_all()
+    assert "Pressure and fire flow were not checked" in first and "The first projects" in " ".join(
+        rest
+    )
     visitor.page.get_by_test_id("stSidebarNav").get_by_text("Design", exact=True).click()
     visitor.sees("needs an EPANET model")
+
+
+def with_a_plan(visitor, bench, name):
+    """A project of five worn mains in five streets, and a sound one. Each period's budget pays for two."""
+    streets = ["Ash St", "Gap", "Birch St", "Gap", "Cedar St", "Gap", "Elm St", "Gap", "Fir St"]
+    keys = street(bench, ["PVC" if name == "Gap" else "CI" for name in streets], 400, streets)
+    dates = [f"{year}-{month:02}-15" for year in range(2020, 2030) for month in range(1, 13)]
+    log = table(bench, "log.csv", id=[f"m{2 * (n % 5)}" for n in range(len(dates))], date=dates)
+    plan = {"objective": "best-use", "horizon": "10 years", "budget": 29_000, "budget_curve": False}
+    file = bench.file(
+        "plan", **keys | {"breaks": log}, plan=plan | {"projects": {"setup_cost": 100}}
+    )
+    visitor.folder = visitor.workspace / name
+    visitor.folder.mkdir()
+    bundle(rehab.load_scenario(file)).write(visitor.folder)
+    result = run_file(visitor.folder / "scenario.toml")
+    result.save(visitor.folder / "results/Renewal plan", pdf=False)
+    visitor.page.goto(f"{visitor.address}/plan?project={name}")
+    visitor.sees("Click a main on the map")
+    visitor.settle()
+    return workspace.Project(visitor.folder), result
+
+
+def test_she_strikes_out_a_project_on_the_map_and_undoes_it(visitor, bench):
+    project, first = with_a_plan(visitor, bench, "striking")
+    work = first.tables["programme"].sort_values("pipe").iloc[-1]
+    visitor.map.locator("path.pipe").last.dispatch_event("click")  # works are drawn on top
+    visitor.sees(f"{work['project']}.")
+    expect(visitor.map.locator("path.halo")).to_have_count(1)
+    visitor.changes_the_plan("Strike out")
+    visitor.sees("400 m left out and 400 m added")
+    again = rehab.load_result(project.results()[0]).tables["programme"]
+    assert work["pipe"] not in set(again["pipe"]) and len(again) == 4
+    assert project.read()["plan"]["fixed"][0]["pipes"] == [work["pipe"]]
+    visitor.sees("Send this plan to the board")
+    visitor.click("Undo")
+    visitor.sees("This is the plan that goes to the board")
+    assert "fixed" not in project.read()["plan"]
+    assert not visitor.page.get_by_text("have changed since").count()
+
+
+def test_a_street_says_why_not_and_enters_at_the_budget_that_it_names(visitor, bench):
+    project, first = with_a_plan(visitor, bench, "why")
+    left = first.pipes.dropna(subset="entry_budget").iloc[0]
+    visitor.map.locator("#find").fill(left["street"][:4].lower())
+    visitor.map.locator("#find").press("Enter")
+    visitor.sees(f"Why not its best main, {left['pipe']}?")
+    visitor.sees("Its best work is to replace it at 125 mm")
+    visitor.sees("It would enter at a budget of about")
+    slider = visitor.page.get_by_role("slider", name="Budget for each period")
+    slider.press("End")
+    visitor.settle()
+    visitor.changes_the_plan("Plan for it")
+    assert project.read()["plan"]["budget"] >= left["entry_budget"]
+    assert left["pipe"] in set(rehab.load_result(project.results()[0]).tables["programme"]["pipe"])
+
+
+def test_a_second_year_opens_with_progress(visitor, bench):
+    project, first = with_a_plan(visitor, bench, "years")
+    visitor.open("Progress")
+    visitor.click("Adopt this plan")
+    visitor.fill("This year", 2031)
+    visitor.fill("Real cost", 16_000)
+    visitor.click("Mark as done")
+    visitor.sees("built in 2030, for 16,000")
+    visitor.attach("new.csv", "id,date\nm2,2030-01-20\nm4,2030-06-01\nm6,2030-12-20\n")
+    visitor.sees("Added 3 new breaks")
+    visitor.settle()
+    opening = visitor.run_all()[1]
+    assert "Progress against the adopted plan" in opening and "The log has 3 breaks" in opening
+    assert "We built 1 project on 400 m, for 16,000" in opening
+    second = run_file(visitor.folder / "scenario.toml").tables["programme"]
+    in_the_app = rehab.load_result(visitor.folder / "results/Renewal plan (2)").tables["programme"]
+    assert second.equals(in_the_app) and first.tables["programme"]["pipe"][0] not in set(
+        second["pipe"]
+    )
+    assert project.read()["progress"]["done"][0]["cost"] == 16_000
+
+
+def test_a_project_of_the_last_release_opens_and_its_plan_can_be_changed(visitor):
+    shutil.copytree(ROOT / "tests/data/format-1/project", visitor.workspace / "released")
+    visitor.page.goto(f"{visitor.address}/board?project=released")
+    visitor.sees("We propose to spend")
+    visitor.settle()
+    visitor.open("Renewal plan")
+    assert not visitor.page.get_by_text("have changed since").count()
+    visitor.choose("Project", "-1 ")
+    visitor.changes_the_plan("Pin")
 
 
 def test_a_broken_upload_is_a_message_and_leaves_nothing(visitor):

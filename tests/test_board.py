@@ -51,7 +51,7 @@ def test_from_a_scenario_to_a_first_page_that_agrees_with_its_studies(bench):
     )
     done = cli("report", file, "--out", out := bench.folder / "board")
     assert done.returncode == 0, done.stderr
-    first, *rest = pages((out / "board.pdf").read_bytes())
+    _, first, *rest = pages((out / "board.pdf").read_bytes())
     result = rehab.load_result(out / "plan")
     spend = float(f"{sum(result.summary['spend']):.2g}")
     assert f"spend {spend:,.0f} EUR over 30 years" in first
@@ -65,6 +65,7 @@ def test_from_a_scenario_to_a_first_page_that_agrees_with_its_studies(bench):
     soon = result.tables["projects"].query("year < 2035")["project"]
     assert len(soon) and all(f"Project {name}" in " ".join(rest) for name in soon)
     assert (out / "board.html").read_text().count('alt="Map of the project"') == len(soon)
+    assert (out / "board.docx").exists()
     assert {own.name for own in out.iterdir() if own.is_dir()} == {
         "check",
         "critical",

@@ -60,9 +60,9 @@ def _surviving(age: np.ndarray, life: np.ndarray, years: np.ndarray) -> np.ndarr
 
 
 def long_view(records: Records) -> LongView | None:
-    """None if no main's year is known."""
+    """None if her records give no year, even if some mains have one from work that is done."""
     stock, lives = records.stock, lives_of(records)
-    if np.isnan(stock.year_laid).all():
+    if np.isnan(stock.year_laid).any():
         return None
     each = np.column_stack(
         [records.scenario.today - stock.year_laid, [lives[m] for m in stock.material]]

@@ -65,6 +65,7 @@ def _with_her_records(works: pd.DataFrame, view: View) -> pd.DataFrame:
     records = records.assign(street=view.drawing.streets or "")
     if "year_assumed" in pipes:
         records["year_laid"] = records["year_laid"].mask(pipes["year_assumed"].astype(bool))
+    works = works[["project", "pipe", "action", "length_m", "diameter_before_mm", "diameter_mm"]]
     return works.join(records.set_index("pipe"), on="pipe")
 
 

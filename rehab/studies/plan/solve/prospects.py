@@ -73,8 +73,9 @@ def _entry_budgets(
     needed = np.full(len(price), float(budget.max()))
     for first in range(len(budget)):
         ahead = np.cumsum(np.where(period[order] >= first, price[order], 0))
-        each = (plan.spend[first:].sum() + ahead) / (len(budget) - first)
+        periods = len(budget) - first
+        each = (plan.spend[first:].sum() + ahead) / periods
+        if not plan.aim.ledger.settings.carry_over:  # a work must be paid for within one period
+            each += np.where(period[order] >= first, price[order], 0) * (periods - 1) / periods
         needed[order] = np.maximum(needed[order], each)
-    if not plan.aim.ledger.settings.carry_over:
-        needed = np.maximum(needed, price)
     return np.where(np.isnan(value), np.nan, needed)

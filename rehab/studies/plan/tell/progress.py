@@ -73,12 +73,12 @@ def in_words(progress: dict) -> str:
     text = (
         f"{when} the adopted plan had {count(progress['projects_due'], 'project')} on "
         f"{said('length', progress['planned_length_m'])} of mains, for "
-        f"{said('round_money', progress['planned_spend'])}. "
+        f"{said('money', progress['planned_spend'])}. "
     )
     if progress["projects_done"]:
         text += (
             f"We built {count(progress['projects_done'], 'project')} on "
-            f"{said('length', progress['built_length_m'])}, for {said('round_money', progress['spend'])}."
+            f"{said('length', progress['built_length_m'])}, for {said('money', progress['spend'])}."
         )
     else:
         text += "None is recorded as built."
