@@ -1,4 +1,4 @@
-"""Installs a built wheel and a git URL, each into a clean environment outside the checkout, and uses them."""
+"""Installs a built wheel and a git URL, in turn, into a clean environment outside the checkout, and uses them."""
 
 import os
 import shutil
@@ -7,7 +7,6 @@ import subprocess
 import sys
 import tempfile
 import venv
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
@@ -25,10 +24,13 @@ def call(folder: Path, *words: object) -> None:
 
 
 def install_and_use(folder: Path, source: object) -> None:
-    venv.create(folder / "env", symlinks=True)
+    """In place of any earlier one. Its libraries stay."""
     pip = sys.executable, "-m", "pip", "--python", folder / "env/bin/python"
+    call(folder, *pip, "uninstall", "--yes", "pipe-rehab")
     call(folder, *pip, "install", "--no-compile", "--constraint", ROOT / "requirements.txt", source)
     rehab = folder / "env/bin/rehab"
+    for made in ("example", "result"):
+        shutil.rmtree(folder / made, ignore_errors=True)
     call(folder, rehab, "examples", "new-york", "--out", "example")
     call(folder, rehab, "run", "example/scenario.toml", "--out", "result", "--solves", 40)
     with socket.create_server(("127.0.0.1", 0)) as spare:
@@ -51,8 +53,9 @@ def install_and_use(folder: Path, source: object) -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor() as pool:
+    with tempfile.TemporaryDirectory() as name:
         top = Path(name)
         call(top, sys.executable, "-m", "pip", "wheel", "--no-deps", ROOT)
-        sources = {top / "wheel": next(top.glob("*.whl")), top / "git": f"git+{ROOT.as_uri()}"}
-        list(pool.map(install_and_use, sources, sources.values()))
+        venv.create(top / "env", symlinks=True)
+        for source in (next(top.glob("*.whl")), f"git+{ROOT.as_uri()}"):
+            install_and_use(top, source)

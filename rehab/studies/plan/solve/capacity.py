@@ -217,6 +217,8 @@ class CapacitySearch:
         offer = self._offer(chooser, prices, budget)
         search = ShortfallSearch(self._gate.setup.stated, tariff, offer, self._variant, job)
         effort = _effort(search, quick)
+        if self._leaves_it_to_best_alone(aim):
+            effort = replace(effort, attempts=effort.attempts // 4, neighbours=0)
         first = self._selection(start, offer) if start else offer.least
 
         def say() -> None:
@@ -230,8 +232,6 @@ class CapacitySearch:
             around = chooser.best(self._locks(solved.selection), rough=True).prices
             prices = _between(prices, around)
         search.offer = self._offer(chooser, prices, budget)
-        if self._leaves_it_to_best_alone(aim):
-            effort = replace(effort, neighbours=0)
         solved = search.best(solved.selection, effort, say)
         return Chosen(self._locks(solved.selection), self._claims(search, solved, aim))
 
