@@ -342,7 +342,7 @@ def test_a_second_year_opens_with_progress(visitor, bench):
 
 
 def test_a_project_of_the_last_release_opens_and_its_plan_can_be_changed(visitor):
-    shutil.copytree(ROOT / "tests/data/format-1/project", visitor.workspace / "released")
+    shutil.copytree(ROOT / "tests/data/project-1847ff8", visitor.workspace / "released")
     visitor.page.goto(f"{visitor.address}/board?project=released")
     visitor.sees("We propose to spend")
     visitor.settle()

@@ -173,7 +173,7 @@ def test_the_bar_moves_from_the_start_and_never_back():
         pace.hear(doing, None, 20 * now)
         shares += [pace.share(20 * now + later) for later in (1, 19)]
     assert shares == sorted(set(shares)) and shares[0] > 0 and shares[-1] < 1
-    assert time_left(0.25, 60) == "about 3 minutes left"
+    assert time_left(0.25, 60) == "about 3:00 left"
 
 
 @pytest.mark.parametrize(

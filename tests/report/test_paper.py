@@ -110,7 +110,7 @@ def test_keys_and_case_names_are_left_to_the_engineer():
 
 
 def test_a_plan_that_the_last_release_stored_makes_a_whole_paper():
-    stored = rehab.load_result(ROOT / "tests/data/format-1/project/results/Renewal plan")
+    stored = rehab.load_result(ROOT / "tests/data/project-1847ff8/results/Renewal plan")
     board = board_of([stored])
     printed = " ".join(pages(board_pdf(board)))
     assert all(f"Project {name}" in printed for name in stored.tables["projects"]["project"][:1])

@@ -53,7 +53,8 @@ def test_a_confidence_applies_to_a_target_with_no_model():
 
 def test_service_that_decays_is_not_said_to_last():
     result = planned("exempt-decays")
-    assert "get worse" in to_the_board(result) and "service lasts" not in to_the_board(result)
+    assert "worse off than today" in to_the_board(result)
+    assert "service lasts" not in to_the_board(result)
     sentences = " ".join(map(result.view.display.text, result.view.findings.sentences))
     assert "node D goes from 19.4 m today to 0.1" in sentences
 

@@ -4,6 +4,7 @@ The works were chosen in slots. Here the first period's are spread over its year
 be dug in two years running, what the budget cannot pay for is dropped, and what is left of it is spent.
 """
 
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,6 +53,7 @@ class Dating:
     ) -> None:
         self._aim = aim
         self._schedule = schedule = aim.ledger.schedule
+        self._places = places
         self._programme = programme
         self._claims = claims
         self._diary = Diary(schedule, aim.budget, places)
@@ -78,12 +80,25 @@ class Dating:
             if not self._must[project].any():
                 self._place(project, self._near(self._year(project)))
         share = sum(map(self._outlay, first)) / schedule.span
-        for project in sorted(movable, key=lambda project: not self._must[project].any()):
-            self._place(project, self._years_to_try(project, share))
+        movable.sort(key=lambda project: not self._must[project].any())
+        for neighbours in self._by_street(movable):
+            years = self._years_to_try(np.concatenate(neighbours), share)
+            for project in neighbours:
+                self._place(project, years)
         self._second_works()
         if spare:
             self._top_up(spare, spreads)
         return self._diary.programme
+
+    def _by_street(self, projects: list[np.ndarray]) -> list[list[np.ndarray]]:
+        """Projects that lie mostly in the same street, together, in the order of the first of each."""
+        groups: dict[int, list[np.ndarray]] = defaultdict(list)
+        for project in projects:
+            streets = Counter(
+                street for decision in project for street in sorted(self._places[decision].streets)
+            )
+            groups[streets.most_common(1)[0][0]].append(project)
+        return list(groups.values())
 
     def _year(self, project: np.ndarray) -> int:
         return int(self._programme.year[project[0]])
