@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import pdtr
 
 from rehab.errors import count
 
@@ -15,6 +16,8 @@ UNLIKELY_GAP = 3.0
 """A stretch with no entry, in which this many were due, was not logged."""
 UNLIKELY_HOLE = 1e-3
 """Empty years inside a log were not logged, if chance would leave them empty less often."""
+YEARS_OF_LEVEL = 3
+"""A year is thin or not by the mean of this many years before it."""
 EVEN_SEASONS = 6
 """The weight, in breaks, of the belief that all seasons are alike."""
 
@@ -54,10 +57,11 @@ def covered(
     usual = float(np.percentile(counts, 75))
     logged, holes = _stretches(each.astype(int), counts)
     full = each[logged & ((counts >= TRICKLE * usual) | (usual < BUSY))]
+    latest = _last_logged_year(each[logged], counts[logged], int(full[-1]))
     # Entries that all fall on one day of the year give only their year.
     dated = np.isfinite(elapsed).mean() > 0.9 and len(np.unique(elapsed[np.isfinite(elapsed)])) > 1
     begin = first or min(int(full[0]), last or today)
-    end = last or max(int(full[-1] if dated else min(full[-1], today - 1)), begin)
+    end = last or max(latest if dated else min(latest, today - 1), begin)
     years = np.arange(begin - 1, end + 2)
     share = np.r_[0, np.ones(len(years) - 2), 0]
     share[np.isin(years, holes) & (years > begin) & (years < end)] = 0
@@ -74,6 +78,24 @@ def covered(
                 share[-2:] = max(own + share[-2] - 1, 0.5 / pace) if begin == end else own, beyond
     kept = slice(*np.flatnonzero(share > 0)[[0, -1]] + [0, 1])
     return Coverage(years[kept], share[kept].clip(0, 1))
+
+
+def _last_logged_year(each: np.ndarray, counts: np.ndarray, last_busy_year: int) -> int:
+    """The last year that is a record, however quiet.
+
+    Breaks may dwindle for decades as the worst mains are renewed. Only a sudden fall, which
+    chance does not explain, shows that the log has ended and that later entries are strays.
+    """
+    latest = last_busy_year
+    for year in each[each > last_busy_year]:
+        level = counts[each <= latest][-YEARS_OF_LEVEL:].mean()
+        logged = counts[each == year].sum()
+        expected = level * (year - latest)
+        is_sudden = logged < TRICKLE * expected
+        if is_sudden and pdtr(logged, expected) < UNLIKELY_HOLE:
+            break
+        latest = int(year)
+    return latest
 
 
 def _stretches(each: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, list[int]]:
