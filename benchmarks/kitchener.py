@@ -11,7 +11,7 @@ from rehab.assets.breaks.log import read_break_log
 from rehab.assets.records import load_records
 from rehab.scenario.files import build
 
-CUTS = (2007, 2012, 2017, 2020)
+CUTS = range(2004, 2021)
 SCENARIO = {
     "format": 1,
     "study": "risk",
@@ -27,19 +27,20 @@ def main() -> None:
     log = read_break_log(records)
     print(*log.notes, "", sep="\n")
     print(
-        "| Fitted to | Tested on | Top 5%: fitted | By material | Oldest | Foretold | Its "
-        "range | Came | Years in range |"
+        "| Fitted to | Tested on | Top 5%: fitted | By past breaks | By material | Oldest | "
+        "Foretold | Its range | Recent mean | Came | Off by |"
     )
-    print("|" + " --- |" * 9)
+    print("|" + " --- |" * 11)
     for cut in CUTS:
         test = back_test(records.ground.mains, log.events, scenario.breaks.growth, False, cut)
         assert test
-        counts, (fitted, oldest, material) = test.counts, test.ranks["top_5_percent"]
-        inside = counts["observed"].between(counts["lowest_likely"], counts["highest_likely"])
+        fitted, oldest, material, *by_past = test.ranks["top_5_percent"]
+        total = test.counts.sum()
         print(
-            f"| {cut} | {cut + 1} to {counts['year'].max()} | {fitted:.1f}% | {material:.1f}% | {oldest:.1f}% | "
-            f"{counts['foretold'].sum():.0f} | {test.total_range[0]:.0f} to {test.total_range[1]:.0f} | "
-            f"{counts['observed'].sum():.0f} | {inside.sum()} of {len(inside)} |"
+            f"| {cut} | {cut + 1} to {test.counts['year'].max()} | {fitted:.1f}% | "
+            f"{max(by_past):.1f}% | {material:.1f}% | {oldest:.1f}% | {total['foretold']:.0f} | "
+            f"{test.total_range[0]:.0f} to {test.total_range[1]:.0f} | {total['recent_mean']:.0f} | "
+            f"{total['observed']:.0f} | {total['foretold'] / total['observed'] - 1:+.0%} |"
         )
 
 

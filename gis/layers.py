@@ -3,6 +3,7 @@
 import tempfile
 import warnings
 import zipfile
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from xml.sax.saxutils import quoteattr
 
@@ -10,10 +11,14 @@ import geopandas as gpd
 import pandas as pd
 import pyogrio
 
-from gis import GisError
+from gis import GUESSED_ENCODING, GisError
 from gis import crs as systems
 
 _SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_GEODATABASE = (".gdbtable", ".gdbtablx", ".gdbindexes")
+_GEODATABASE_CATALOGUE = "a00000001.gdbtable"
+_DEFAULT_LANGUAGE_DRIVERS = (b"\x00", b"\x03", b"\x57")
+"""What programs write in a .dbf's header whatever its text is in."""
 _STARTS = {".gpkg": b"SQLite format 3", ".shp": b"\0\0\x27\x0a", ".geojson": b"{", ".json": b"{"}
 
 
@@ -23,8 +28,12 @@ def read_layer(
     layer: str | None = None,
     crs: str | None = None,
     encoding: str | None = None,
+    guess: Callable[[bytes], str] | None = None,
 ) -> gpd.GeoDataFrame:
-    """The file's one layer of this shape ("Line", "Point", "Polygon", or "" for any), or the layer named."""
+    """The file's one layer of this shape ("Line", "Point", "Polygon", or "" for any), or the layer named.
+
+    `guess` tells the encoding of some text, for a Shapefile that does not name its own.
+    """
     with tempfile.TemporaryDirectory(prefix="rehab-") as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
@@ -44,9 +53,12 @@ def read_layer(
                     f"needs one layer of {shape.lower() or 'shape'}s, and has these: {names}. "
                     f'Name one with sheet = "..." under [tables."{path.name}"].'
                 )
-            frame = gpd.read_file(
-                fitting[0][0], layer=fitting[0][1], encoding=encoding, datetime_as_string=True
-            )
+            file, name, _ = fitting[0]
+            if guess and not encoding and _names_no_encoding(file):
+                raw = gpd.read_file(file, encoding="ISO-8859-1", datetime_as_string=True)
+                frame = _decoded(raw, guess)
+            else:
+                frame = gpd.read_file(file, layer=name, encoding=encoding, datetime_as_string=True)
         except (RuntimeError, OSError, ValueError, zipfile.BadZipFile) as error:
             raise GisError(
                 "is damaged or incomplete. Export it again, as a GeoPackage if you can."
@@ -56,8 +68,38 @@ def read_layer(
     return frame.set_crs(systems.parse(crs), allow_override=True) if crs else frame
 
 
+def _names_no_encoding(path: Path) -> bool:
+    """Whether it is a Shapefile with no .cpg, and no code page of note in its .dbf's header."""
+    if path.suffix.lower() != ".shp" or any(
+        path.with_suffix(e).is_file() for e in (".cpg", ".CPG")
+    ):
+        return False
+    table = next(path.with_suffix(e) for e in (".dbf", ".DBF") if path.with_suffix(e).is_file())
+    with table.open("rb") as file:
+        return file.read(30)[29:] in _DEFAULT_LANGUAGE_DRIVERS
+
+
+def _decoded(frame: gpd.GeoDataFrame, guess: Callable[[bytes], str]) -> gpd.GeoDataFrame:
+    """A layer that was read as Latin-1, which keeps every byte, in the encoding of its text."""
+    worded = [name for name in frame.columns if pd.api.types.is_string_dtype(frame[name].dropna())]
+    texts = {*frame.columns, *(text for name in worded for text in frame[name].dropna().unique())}
+    raw = {text: text.encode("latin-1") for text in sorted(texts) if not text.isascii()}
+    if not raw:
+        return frame
+    encoding = guess(b"\n".join(raw.values()))
+    meant = {text: data.decode(encoding, "ignore") for text, data in raw.items()}
+    for name in worded:
+        frame[name] = frame[name].map(lambda text: meant.get(text, text), na_action="ignore")
+    frame = frame.rename(columns=meant)
+    if encoding != "utf-8":
+        frame.attrs[GUESSED_ENCODING] = encoding
+    return frame
+
+
 def _checked(path: Path) -> Path:
     """GDAL goes by content, and some of its formats point at other files or servers."""
+    if path.suffix == ".gdb" and (path / _GEODATABASE_CATALOGUE).is_file():
+        return path
     with path.open("rb") as file:
         start = file.read(4096).removeprefix(b"\xef\xbb\xbf").lstrip(b" \t\r\n")
     suffix = path.suffix.lower()
@@ -71,17 +113,21 @@ def _checked(path: Path) -> Path:
 
 
 def _unzipped(path: Path, folder: Path) -> list[Path]:
-    """Only layers are unpacked, and by their bare names."""
+    """Only layers are unpacked, and by their bare names. A File Geodatabase keeps its folder."""
+    geodatabases: dict[PurePosixPath, Path] = {}
     with zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
             name = PurePosixPath(member.filename.replace("\\", "/").replace(":", "_"))
-            if name.suffix.lower() in (
-                *_SHAPEFILE,
-                ".gpkg",
-                ".geojson",
-            ) and not name.name.startswith("."):
-                (folder / (name.stem + name.suffix.lower())).write_bytes(archive.read(member))
-    return sorted(file for file in folder.iterdir() if file.suffix in _STARTS)
+            suffix = name.suffix.lower()
+            if name.name.startswith("."):
+                continue
+            if suffix in _GEODATABASE:
+                home = geodatabases.setdefault(name.parent, folder / f"{len(geodatabases)}.gdb")
+                home.mkdir(exist_ok=True)
+                (home / name.name.lower()).write_bytes(archive.read(member))
+            elif suffix in (*_SHAPEFILE, ".gpkg", ".geojson"):
+                (folder / (name.stem + suffix)).write_bytes(archive.read(member))
+    return sorted(file for file in folder.iterdir() if file.suffix in (*_STARTS, ".gdb"))
 
 
 def write_package(path: Path, layers: dict[str, gpd.GeoDataFrame], styles: dict[str, str]) -> None:

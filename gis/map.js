@@ -242,7 +242,7 @@ function drawNetwork(map, data) {
   }
 
   const streets = [...new Set(data.streets)].filter(Boolean).sort();
-  const asked = streets.length ? "Find a street or pipe" : "Find a pipe";
+  const asked = streets.length ? "Street or pipe" : "Find a pipe";
   const find = make("input", "", bar, { id: "find", type: "search", placeholder: asked, ariaLabel: asked });
   const suggestions = make("datalist", "", bar, { id: "street-names" });
   for (const value of streets) make("option", "", suggestions, { value });

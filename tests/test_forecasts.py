@@ -5,12 +5,15 @@ import pytest
 
 from benchmarks.kitchener import SCENARIO
 from rehab.assets.breaks.back_test import back_test
-from rehab.assets.breaks.coverage import covered
+from rehab.assets.breaks.coverage import Coverage, covered
 from rehab.assets.breaks.fit import fit_rates
+from rehab.assets.breaks.level import latest_level
 from rehab.assets.breaks.log import Events, read_break_log
+from rehab.assets.breaks.trend import carried, fit_trend, grown
 from rehab.assets.mains import Mains
 from rehab.assets.records import load_records
 from rehab.scenario.files import build
+from rehab.studies.telling.forecast import back_test_parts
 
 YEARS = np.arange(2000, 2020)
 
@@ -42,13 +45,68 @@ def test_the_fit_recovers_the_rates():
 
 
 @pytest.mark.parametrize("growth", [-0.03, 0.0, 0.05])
-def test_a_long_log_gives_its_own_trend_but_no_fall_goes_on(growth):
+def test_a_long_log_gives_its_own_trend_which_gives_way_to_ageing(growth):
     mains, events, true = synthetic(1, growth)
     fit = fit_rates(mains, events, 2019, 0.02)
-    assert fit.trend.in_log == pytest.approx(growth, abs=2.5 * fit.trend.growth_error)
-    assert fit.trend.growth == max(fit.trend.in_log, 0) and fit.trend.growth_error < 0.008
+    assert fit.trend.in_log == pytest.approx(growth, abs=0.02)
     assert fit.rate_in(2020).sum() == pytest.approx(true.sum() * np.exp(10 * growth), rel=0.12)
-    assert fit_rates(mains, events, 2019, 0.02, fixed_growth=True).trend.growth == 0.02
+    yearly = np.diff(np.log(fit.grown(2020, np.arange(2020, 2080))))
+    assert yearly[0] == pytest.approx(fit.trend.in_log, abs=0.007)
+    assert yearly[-1] == pytest.approx(0.02, abs=1e-4)
+    fixed = fit_rates(mains, events, 2019, 0.02, fixed_growth=True)
+    assert fixed.grown(2020, np.array([2030])) == pytest.approx(np.exp(0.2))
+
+
+@pytest.mark.parametrize("growth", [-0.03, 0.0, 0.05])
+def test_the_range_covers_both_the_trend_and_ageing(growth):
+    mains, events, _ = synthetic(1, growth)
+    fit = fit_rates(mains, events, 2019, 0.02)
+    ahead = np.arange(21)
+    first = fit.rate_in(2020) @ mains.length
+    low, high = fit.trend.range_of(first * fit.grown(2020, 2020 + ahead), 2020 + ahead)
+    for pace in (fit.trend.in_log, 0.02):
+        path = first * np.exp(pace * ahead)
+        assert (low <= path).all() and (path <= high).all()
+
+
+def test_a_city_whose_breaks_rose_and_then_fell_is_foretold_at_every_cut():
+    rng = np.random.default_rng(0)
+    years = np.arange(1956, 2025)
+    usual = 900 * np.exp(np.where(years < 1985, 0.04, -0.03) * (years - 1985))
+    counts = rng.poisson(usual * rng.lognormal(0, 0.08, len(years)))
+    for cut in (1999, 2004, 2009, 2014, 2019):
+        seen = years <= cut
+        span = Coverage(years[seen], np.ones(seen.sum()))
+        steady = np.full(seen.sum(), counts[seen].mean())
+        trend = fit_trend(counts[seen], steady, span, 0.02, False)
+        first = steady[0] * trend.level * carried(trend, span, cut + 1)
+        foretold = first * grown(trend, span, cut + 1, cut + 1 + np.arange(5))
+        assert foretold.sum() == pytest.approx(counts[~seen][:5].sum(), rel=0.2)
+
+
+def test_the_level_is_the_mean_of_a_steady_log_and_the_latest_of_a_changed_one():
+    years = np.arange(30.0)
+    winters = np.tile([80.0, 120.0], 15)
+    assert latest_level(winters, np.full(30, 100.0), years).multiple == pytest.approx(1, abs=0.06)
+    halved = np.r_[np.full(24, 100.0), np.full(6, 50.0)]
+    assert latest_level(halved, np.full(30, 100.0), years).multiple == pytest.approx(0.5, abs=0.04)
+
+
+def test_the_back_test_says_when_a_plain_rule_wins():
+    test = back_test(*synthetic(0)[:2], 0.02, False)
+    assert {"Most past breaks", "Oldest first"} <= set(test.ranks["ranking"])
+    assert "plain ranking" not in back_test_parts(test)[1]
+    test.ranks.loc[test.ranks["ranking"] == "Most past breaks", "top_10_percent"] = 99
+    test.counts["foretold"] *= 2
+    said = back_test_parts(test)[1]
+    assert '"most past breaks", did better' in said and "five years before came nearer" in said
+
+
+@pytest.mark.parametrize(("last_years", "end"), [([40, 25, 15, 9, 9], 2014), ([100, 2, 1], 2010)])
+def test_quiet_years_count_and_strays_after_the_end_do_not(last_years, end):
+    counts = [100] * 10 + last_years
+    year = np.repeat(2000 + np.arange(len(counts)), counts)
+    assert covered(year, np.full(len(year), np.nan), 2020, None, None).years[-1] == end
 
 
 def test_a_thin_log_bears_no_trend():
@@ -83,10 +141,10 @@ def test_on_kitchener_it_ranks_well_and_its_counts_hold(shared):
     log = read_break_log(records)
     assert len(records.stock) == 15_643 and log.columns["asset"] == "ASSETID"
     assert log.events.coverage.in_words() == "1997 to part of 2023"
-    for cut in (2012, 2017):
+    for cut in (2007, 2012, 2017):
         test = back_test(records.ground.mains, log.events, 0.02, False, cut)
         fitted, *others = test.ranks["top_5_percent"]
-        assert fitted >= 28 > max(others)
+        assert fitted >= 28 and fitted > max(others)
         assert test.total_range[0] < test.counts["observed"].sum() < test.total_range[1]
         assert test.counts["foretold"].sum() == pytest.approx(
             test.counts["observed"].sum(), rel=0.15

@@ -16,15 +16,41 @@ from rehab.units import FACTORS, factor
 
 LAID = (
     "instal inst laid built construct commission inservice pose enservice baujahr einbau verleg "
-    "inbetriebn aanleg legjaar tendido colocac"
+    "inbetriebn aanleg legjaar tendido colocac posa implant assentam ist 매설 설치 부설 준공"
 )
 _OTHER_DATES = (
     "edit updat creat modif inspect lined lining survey aban remov retir repair break replac rehab "
     "maj saisie erfass geaendert geandert aenderung anderung sanier mutat gewijzigd actualiz digit"
 )
-_YEAR = "year yr jahr annee ano anio jaar date datum fecha"
-_SIZE = "diam dia dn size nennweite durchmesser calibre"
-_LENGTH = "length leng len lange laenge longueur longitud lengte lineaire"
+_YEAR = "year yr jahr annee ano anio jaar date datum fecha anno data ymd 년도 연도 일자"
+_SIZE = "diam dia dn size nennweite durchmesser calibre dnom dip 관경 구경 직경"
+_LENGTH = "length leng len lange laenge longueur longitud lengte lineaire comprim extensao lunghezza 연장 길이"
+_NOMINAL_MM = frozenset(
+    (
+        50,
+        63,
+        65,
+        75,
+        80,
+        90,
+        100,
+        110,
+        125,
+        140,
+        150,
+        160,
+        175,
+        180,
+        200,
+        225,
+        250,
+        280,
+        300,
+        315,
+        350,
+        355,
+    )
+) | frozenset((375, 400, 450, 500, 600, 630, 700, 750, 800, 900, 1000, 1100, 1200))
 _MODERN = ("PVC", "polyethylene", "ductile iron", "liner")
 _BYGONE = ("cast iron", "asbestos cement", "galvanised iron")
 
@@ -34,14 +60,25 @@ def find_material(table: Table) -> None:
         if mentions(heading, "lined lining liner joint coat casing repair street revet"):
             return 0
         known = share(values, lambda code: recognise(code) not in (None, UNKNOWN))
-        named = mentions(heading, "mat mater werkstoff matiere")
+        named = mentions(heading, "mat mater matcat werkstoff matiere mop 관종 재질")
+        if not named and (len(values) == 1 or mentions(heading, "name road address owner status")):
+            return 0
         return known + named if known >= (0.1 if named else 0.5) else 0.01 * named
 
     find(table, "material", score)
 
 
 def find_size(table: Table) -> None:
+    """By its heading; or else as the column that holds nothing but the sizes in which pipe is sold."""
+
+    def nominal(heading: str, values: Counter[str]) -> float:
+        sold = share(values, lambda cell: cell.isdecimal() and int(cell) in _NOMINAL_MM)
+        is_other = mentions(heading, f"{_LENGTH} depth cover press class pn zone id cost rating")
+        return sold if sold >= 0.9 and len(values) >= 3 and not is_other else 0
+
     find(table, "diameter", lambda heading, values: _measures(heading, values, _SIZE))
+    if "diameter" not in table:
+        find(table, "diameter", nominal)
 
 
 def find_length(table: Table) -> None:
@@ -123,13 +160,17 @@ def years_laid(
     return np.where((year >= 1800) & (year <= today) & ~np.isin(year, placeholders), year, np.nan)
 
 
-def diameters(table: Table, like: np.ndarray | None) -> np.ndarray:
+def settle_unit_of_sizes(table: Table, like: np.ndarray | None) -> None:
     """Sizes that could be inches or millimetres are taken in the unit that makes them `like` these."""
     if "diameter" in table and like is not None and not has_unit(table, "diameter"):
         written = table.as_written(table.found["diameter"])
         if (written > 0).any() and table.likely_unit("diameter", written) is None:
             ratio = np.median(like) / np.median(written[written > 0])
             assume_unit(table, "diameter", unit_near("diameter", ratio, 2.2), "the other sizes")
+
+
+def diameters(table: Table) -> np.ndarray:
+    """Each row's, or NaN."""
     sizes = table.numbers("diameter", lenient=True)
     return np.where(sizes > 0, sizes, np.nan)
 

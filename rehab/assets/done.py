@@ -102,9 +102,11 @@ def as_renewed(stock: Stock, works: pd.DataFrame, notes: list[str]) -> Stock:
     year_laid = stock.year_laid.copy()
     assumed = stock.assumed.copy()
     done = np.full(len(stock), "", object)
+    done_in = np.zeros(len(stock), int)
     for work in works[works["pipe"].isin(stock.pipe_index)].itertuples():
         pipe = stock.pipe_index[work.pipe]
         done[pipe] = work.action
+        done_in[pipe] = work.year
         if work.action == "parallel":
             pipe = stock.pipe_index.get(work.pipe + PARALLEL_ENDING, -1)
         if pipe < 0 or (work.action == "reline" and work.new_material != LINER):
@@ -120,5 +122,11 @@ def as_renewed(stock: Stock, works: pd.DataFrame, notes: list[str]) -> Stock:
             f"{stock.name}. Your records are taken to show that work already."
         )
     return replace(
-        stock, diameter=diameter, material=material, year_laid=year_laid, assumed=assumed, done=done
+        stock,
+        diameter=diameter,
+        material=material,
+        year_laid=year_laid,
+        assumed=assumed,
+        done=done,
+        done_in=done_in,
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rehab.assets.breaks.rows import coordinate
+from rehab.assets.breaks.positions import coordinate
 from rehab.assets.keys import Key
 from rehab.assets.records import Records
 from rehab.assets.sources import read_source

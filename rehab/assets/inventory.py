@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rehab.assets import attributes
+from rehab.assets import attributes, plausible
 from rehab.assets.keys import ASSET_IDS, PIPE_IDS, Key, keys_of
+from rehab.assets.kinds.of_mains import OUT_OF_USE, sort_mains
+from rehab.assets.kinds.tally import Kind
 from rehab.assets.sources import read_source
-from rehab.assets.statuses import not_mains, out_of_use
 from rehab.errors import InputError, count, nearest, some
 from rehab.scenario.works import Inventory as Settings
 from rehab.scenario.works import TableHints
@@ -63,6 +64,10 @@ class Inventory:
     """Each material code, what it was taken for, and its rows."""
     dead: dict[str, Key]
     """By heading, the IDs of the rows that are out of use."""
+    dead_shapes: "GeoSeries | None"
+    """Their lines."""
+    kinds: list[Kind]
+    """The values of each column that sorts the rows, and whether each counts."""
 
     def __len__(self) -> int:
         return len(self.table.rows)
@@ -107,14 +112,17 @@ def read_inventory(
     attributes.find_material(table)
     attributes.find_size(table)
     attributes.find_length(table)
-    dead = out_of_use(table, settings.out_of_use, today)
+    sorting = sort_mains(table, settings.out_of_use, hints.counted, today)
     attributes.find_year_laid(table, today)
-    if dead.all():
+    dead = sorting.rows()
+    retired = sorting.rows(OUT_OF_USE)
+    if retired.all() and "status" in table:
         raise InputError(
             f'{path.name}: under "{table.heading("status")}" every row is out of use. If that is not '
             f'their status, set columns = {{ status = "" }} under [tables."{path.name}"].'
         )
-    dead |= not_mains(table)
+    if dead.all():
+        raise InputError(f"No main is left. {' '.join(table.notes)}")
     if (spare := _totals_and_repeats(table, shapes) & ~dead).any():
         table.notes.append(
             f"{path.name}: left out {count(int(spare.sum()), 'row')} of totals, or given twice."
@@ -125,9 +133,12 @@ def read_inventory(
         raise InputError(f"{path.name}: lists no mains. It needs a row for each.")
     material, codes = attributes.materials(table, settings.materials)
     year_laid = attributes.years_laid(table, material, settings.placeholder_years, today)
-    diameter = attributes.diameters(table, model_sizes)
+    attributes.settle_unit_of_sizes(table, model_sizes)
+    plausible.mend_unit_of_sizes(table, "diameter" in hints.units)
+    diameter = plausible.possible_sizes(table, attributes.diameters(table))
     table.finish()
-    table.notes += _missing(table)
+    plausible.ask_about_one_material(table, material)
+    table.notes += _missing(table, model_sizes is not None, bool(retired.any()))
     return Inventory(
         table,
         None if shapes is None else shapes.iloc[np.flatnonzero(kept)],
@@ -137,6 +148,8 @@ def read_inventory(
         diameter,
         codes,
         gone,
+        None if shapes is None else shapes.iloc[np.flatnonzero(retired)],
+        sorting.kinds(),
     )
 
 
@@ -154,13 +167,16 @@ def _totals_and_repeats(table: Table, shapes: "GeoSeries | None") -> np.ndarray:
     return np.array(found)
 
 
-def _missing(table: Table) -> list[str]:
+def _missing(table: Table, has_model: bool, left_out: bool) -> list[str]:
     notes = []
-    if "status" not in table and "status" not in table.named:
+    if "status" not in table and "status" not in table.named and not left_out:
         notes.append(
             f"{table.name}: no column of status was found, so every row counts as a main in service."
         )
-    for column, name in (("material", "material"), ("year_laid", "year laid")):
+    wanted = {"material": "material", "year_laid": "year laid"}
+    if not has_model:
+        wanted["diameter"] = "size"
+    for column, name in wanted.items():
         if column not in table and column not in table.named:
             notes.append(
                 f"{table.name}: no column was recognised as the {name}. If there is one, name it with "

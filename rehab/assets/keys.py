@@ -32,7 +32,9 @@ _PLACEHOLDERS = {
     "onbekend",
     "desconocido",
 }
-_ID_WORDS = "id key no nr num number nummer numero code codigo ref kennung ident tag"
+_ID_WORDS = (
+    "id key no nr num number nummer numero code codigo ref kennung ident tag idn codice 번호"
+)
 """Besides any heading that ends in ID."""
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from rehab.assets.attributes import assume_unit, has_unit, quietly, unit_near
 from rehab.assets.inventory import Inventory
+from rehab.assets.plausible import compared_with_lines
 from rehab.errors import count, refuse
 from rehab.network.model import Network
 from rehab.tables.words import plain
@@ -49,6 +50,7 @@ def row_lengths(
         table.notes += [f"{problem} Until then it goes unused." for problem in table.problems]
         table.problems.clear()
         length = np.full(len(length), np.nan)
+    compared_with_lines(table, length, drawn)
     if (measured := ~(length > 0) & (drawn > 0)).any():
         table.notes.append(
             f"{table.name}: for {count(int(measured.sum()), 'row')} the length was measured from the line."

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gis import GisError
+from gis import GUESSED_ENCODING, GisError
 from rehab import ceilings
+from rehab.assets.wkt import with_lines
 from rehab.errors import InputError
 from rehab.scenario.works import TableHints
 from rehab.tables.sheets import Grid, cell_text
 from rehab.tables.table import Column, Table, read_table, recognise
-from rehab.tables.text import open_archive
+from rehab.tables.text import likely_encoding, open_archive
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame, GeoSeries
@@ -39,7 +40,7 @@ def read_shapes(path: Path, shape: str, hints: TableHints) -> "GeoDataFrame":
     if path.suffix.lower() == ".zip":
         open_archive(path, path.name).close()
     try:
-        return read_layer(path, shape, hints.sheet, hints.crs, hints.encoding)
+        return read_layer(path, shape, hints.sheet, hints.crs, hints.encoding, likely_encoding)
     except GisError as error:
         raise InputError(f"{path.name}: {error}") from error
 
@@ -49,11 +50,18 @@ def read_source(
 ) -> tuple[Table, "GeoSeries | None"]:
     """The attributes and, for a layer, each row's geometry. A feature's line is its number."""
     if not is_layer(path):
-        return read_table(path, columns, hints), None
+        table = read_table(path, columns, hints)
+        return with_lines(table, hints.crs) if shape == "Line" else (table, None)
     frame = read_shapes(path, shape, hints)
     fields = frame.drop(columns=frame.geometry.name)
     values = fields.astype(object).where(fields.notna(), None).to_numpy().tolist()
     rows = [[*map(cell_text, row), "shape"] for row in values]
     grid = Grid([[*map(str, fields.columns), Table.GEOMETRY], *rows], list(range(len(rows) + 1)))
+    if guessed := frame.attrs.get(GUESSED_ENCODING):
+        note = (
+            f"{path.name} does not name its code page, and was read as {guessed}. If letters look "
+            f'wrong, set encoding under [tables."{path.name}"].'
+        )
+        grid = grid._replace(note=note)
     table = recognise([grid], path.name, columns, hints, within=1)
     return table, frame.geometry.iloc[np.array(table.lines, int) - 1]

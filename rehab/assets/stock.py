@@ -33,6 +33,8 @@ class Stock:
     """Metres of each pipe on each main."""
     done: np.ndarray
     """The work of an adopted plan that each has had; empty if none."""
+    done_in: np.ndarray
+    """The year of that work; 0 if none."""
 
     def __len__(self) -> int:
         return len(self.pipe_ids)
@@ -110,6 +112,7 @@ def build_stock(name: str, network: Network | None, ground: Ground, others: bool
         main,
         overlap,
         np.full(len(main), "", object),
+        np.zeros(len(main), int),
     )
 
 

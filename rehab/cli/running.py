@@ -79,10 +79,26 @@ def _tell_early(result: Result) -> None:
     print(f"Found: {result.summary['finding']}", file=sys.stderr, flush=True)
 
 
+def _tell_what_was_counted(result: Result) -> None:
+    """Each value of each column that sorts her rows, with its count and a tick."""
+    for table in result.view.findings.tables:
+        if table.name not in ("counted_mains", "counted_breaks"):
+            continue
+        print(f"{table.title}:")
+        for heading, kinds in table.frame.groupby("heading", sort=False):
+            print(f"  {heading}")
+            for kind in kinds.itertuples():
+                tick = "x" if kind.counted else " "
+                why = "" if kind.counted else f"  ({kind.left_out_as})"
+                print(f"    [{tick}] {kind.rows:>7,}  {kind.value}{why}")
+
+
 def _tell(result: Result, folder: Path | None) -> int:
     view = result.view
     for line in [view.findings.headline, *view.findings.sentences]:
         print(view.display.text(line))
+    if result.summary["study"] == "check":
+        _tell_what_was_counted(result)
     for line in view.warnings:
         if line not in view.findings.sentences:
             print("Warning:", view.display.text(line))

@@ -152,7 +152,7 @@ class Display:
             return Format(name, decimals=0)
         if column == "minutes_lost":
             return Format(name, decimals=1)
-        if column in _WHOLE:
+        if column in _WHOLE or column in ("planned_year", "built_year"):
             return Format(name, decimals=0, grouped=False)
         return Format(name, "years" * column.endswith("_years"))
 
@@ -206,10 +206,14 @@ class Display:
             )
             texts = [number(value, spec.decimals, spec.grouped) for value in distinct.tolist()]
             return [texts[at] for at in which.tolist()]
-        return [
-            (self.text(value) if MARK in value else value) if isinstance(value, str) else ""
-            for value in series.tolist()
-        ]
+        return [self._worded(value) for value in series.tolist()]
+
+    def _worded(self, value: object) -> str:
+        if isinstance(value, bool | np.bool_):
+            return "yes" if value else "no"
+        if not isinstance(value, str):
+            return ""
+        return self.text(value) if MARK in value else value
 
     def converted(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Still numbers, in the reader's units and under her headings."""

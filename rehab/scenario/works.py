@@ -83,13 +83,15 @@ class TableHints(Section):
     """The workbook's sheet, or the GeoPackage's layer."""
     crs: str | None = None
     """The layer's true coordinate system, if it names none or a wrong one."""
+    counted: dict[str, dict[str, bool]] = Field(default_factory=dict)
+    """For an inventory or a break log: a heading = whether the rows with each of its values count."""
 
 
 class Inventory(Section):
     """Material and year laid, from a table or a GIS layer."""
 
     file: FilePath
-    """CSV, Excel, GeoPackage, Shapefile (zipped too) or GeoJSON."""
+    """CSV, Excel, GeoPackage, Shapefile (zipped too), zipped File Geodatabase or GeoJSON."""
     id_column: str | None = None
     """The heading of the model's pipe IDs; with no model, of the asset IDs. Default: the column that joins."""
     match: Literal["auto", "id", "geometry"] = "auto"
@@ -172,7 +174,7 @@ class Breaks(Section):
     """Without a log: material = breaks per 100 km a year, at 50 years of age."""
     growth: Annotated[float, Field(ge=0, le=0.2)] = 0.02
     """A in Shamir and Howard's exp(A t): the yearly growth of a pipe's rate. Unless you give it,
-    the trend of a long enough log takes its place."""
+    the trend of a long enough log is followed at first, and gives way to it."""
     repair_cost: Money = 0
     """The price of one repair. At 0, a plan counts breaks but does not price them. Left out of a
     whole-life plan, it is an illustrative 10,000."""

@@ -11,16 +11,16 @@ from rehab.tables.cells import BLANKS
 from rehab.tables.words import words_of
 
 _MONTHS = (
-    "jan ene",
+    "jan ene gen",
     "feb fev",
     "mar maa mrt mrz mae",
     "apr avr abr",
-    "may mai mei",
-    "jun juin",
-    "jul juil",
+    "may mai mei mag",
+    "jun juin giu",
+    "jul juil lug",
     "aug aou ago",
     "sep set",
-    "oct okt",
+    "oct okt out ott",
     "nov",
     "dec dez dic",
 )
@@ -119,6 +119,9 @@ def _counted(number: float, tick: float | None) -> _Fields | None:
 
 def _written(cell: str) -> _Fields | None:
     text = _CLOCK.sub(" ", cell[:80]).strip()
+    text = re.sub(
+        r"(?<=\d)(?:[년월年月] ?|\. )(?=\d)", "-", text
+    )  # 2014년 1월 27일, or 2014. 1. 27.
     if first := re.match(r"(\d{4})(?:[-/.](\d\d?)(?:[-/.](\d\d?))?(?!\d)|(\d\d)(\d\d)T)", text):
         year, month, day = first[1], first[2] or first[4], first[3] or first[5] or 0
         return _Fields(int(year), int(month), int(day))

@@ -12,6 +12,9 @@ from rehab.errors import InputError, some
 from rehab.tables.hints import Hints
 from rehab.tables.text import INVISIBLE, decode, open_archive, read_bytes
 
+# A main's line, written as text, can be longer than the csv module allows a cell to be.
+csv.field_size_limit(max(csv.field_size_limit(), 2**22))
+
 
 class Typed(str):
     """A cell that its file stores as a number, so that its point is a decimal point."""

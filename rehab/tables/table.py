@@ -13,7 +13,7 @@ from rehab.errors import InputError, refuse, some
 from rehab.tables import cells
 from rehab.tables.hints import Hints
 from rehab.tables.sheets import Grid, Typed, read_grids
-from rehab.tables.words import plain
+from rehab.tables.words import plain, plain_words
 from rehab.units import FACTORS, factor
 
 _TITLE_ROWS = 30
@@ -256,7 +256,11 @@ def _match(
     units = {}
     for column in sorted(columns, key=lambda c: c.name not in hints.columns):
         chosen = hints.columns.get(column.name)
-        names = [plain(column.name), *column.aliases.split()] if chosen is None else [plain(chosen)]
+        names = (
+            [plain(column.name), *plain_words(column.aliases)]
+            if chosen is None
+            else [plain(chosen)]
+        )
         ranked = []
         for at, heading in enumerate(headings[:500]):
             stem, unit = split_heading(unicodedata.normalize("NFKC", heading[:200]), column.kind)

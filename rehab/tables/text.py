@@ -48,7 +48,9 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> Text:
     """Decode by the byte-order mark, else as UTF-8, else by the likeliest code page."""
     chosen = encoding or _unicode_form(data)
     guessed = chosen is None
-    chosen = chosen or _code_page(data, name)
+    if chosen is None:
+        _refuse_broken_utf8(data, name)
+        chosen = _code_page(data)
     try:
         content = data.decode(chosen)
     except (UnicodeError, LookupError) as error:
@@ -58,6 +60,15 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> Text:
     if content.count("\n") > ceilings.LINES:
         raise InputError(f"{name}: more than the {ceilings.LINES:,} lines accepted. Split it.")
     return Text(content, chosen, guessed, newline)
+
+
+def likely_encoding(data: bytes) -> str:
+    """Of cells that may each have been cut off in the middle of a letter, one on each line."""
+    as_utf8 = data.decode("utf-8", "replace")
+    inside_cells = re.sub("\ufffd+$", "", as_utf8, flags=re.MULTILINE)
+    if "\ufffd" not in inside_cells and not inside_cells.isascii():
+        return "utf-8"
+    return _code_page(data)
 
 
 def _unicode_form(data: bytes) -> str | None:
@@ -75,13 +86,16 @@ def _unicode_form(data: bytes) -> str | None:
     return "utf-8"
 
 
-def _code_page(data: bytes, name: str) -> str:
-    """Western accents stand alone among plain letters; other scripts fill whole words."""
+def _refuse_broken_utf8(data: bytes, name: str) -> None:
     as_utf8 = data.decode("utf-8", "replace")
     broken = as_utf8.count("\ufffd")
     if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) > 3 * broken:
         line = as_utf8[: as_utf8.index("\ufffd")].count("\n") + 1
         raise InputError(f"{name}, line {line}: a letter is not UTF-8 like the rest. Retype it.")
+
+
+def _code_page(data: bytes) -> str:
+    """Western accents stand alone among plain letters; other scripts fill whole words."""
     words = [word for word in re.split(rb"[\s,;]+", data[: 2**20]) if not word.isascii()]
     sample = b" ".join(words)
     if len(sample) > 3 and sum(byte > 127 for byte in sample) > 0.45 * len(sample):

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 
 def plain(text: str) -> str:
@@ -17,5 +18,12 @@ def words_of(text: str) -> list[str]:
 
 def mentions(text: str, stems: str) -> bool:
     """Whether the text holds any of these stems. One of under four letters must be a whole word."""
-    joined, words = plain(text[:200]), words_of(text)
-    return any(stem in (joined if len(stem) > 3 else words) for stem in stems.split())
+    joined = plain(text[:200])
+    words = words_of(text)
+    return any(stem in (joined if len(stem) > 3 else words) for stem in plain_words(stems))
+
+
+@lru_cache(maxsize=512)
+def plain_words(words: str) -> tuple[str, ...]:
+    """One of our own lists of words, each made plain. That takes a Korean syllable apart."""
+    return tuple(plain(word) for word in words.split())

@@ -1,5 +1,6 @@
-"""The app's building blocks. Users' text goes through `escape`, and never through Markdown."""
+"""The app's building blocks. Users' text goes through `escape`, or in a label through `not_markdown`."""
 
+import string
 from collections.abc import Iterable
 from html import escape
 from typing import Any, NamedTuple
@@ -138,3 +139,8 @@ def map_frame(
     frame = st.components.v2.component("network_map", js=_FRAME)
     data = {"page": page, "version": version or str(hash(page)), "height": height, "marks": marks}
     return frame(data=data, key=f"map{abs(hash(key))}", on_picked_change=lambda: None).picked
+
+
+def not_markdown(text: str) -> str:
+    """Her text, for a label that Streamlit reads as Markdown: every sign in it stands for itself."""
+    return "".join(f"\\{letter}" if letter in string.punctuation else letter for letter in text)

@@ -91,9 +91,10 @@ def show_map(view: View, name: str, key: str, height: str = parts.MAP_HEIGHT) ->
         parts.map_frame(map_page(view, f"{name}{view.display}{view.tiles}"), key, None, height)
 
 
-def show_words(view: View) -> None:
+def show_words(view: View, but_for: str = "") -> None:
+    """Its sentences, but for one that stands elsewhere on the page."""
     say = view.display.text
-    parts.points(map(say, view.findings.sentences))
+    parts.points(say(line) for line in view.findings.sentences if line != but_for)
     if view.findings.if_nothing:
         parts.text(say(view.findings.if_nothing), "If nothing is done.")
 

@@ -163,7 +163,7 @@ def _hints(editor: Editor, file: str, columns: list[Column], shape: str, key: st
     for name in (
         "sheet",
         "encoding",
-        *["crs"] * (is_layer(Path(file)) or columns is break_rows.COLUMNS),
+        *(["crs"] if is_layer(Path(file)) or by_values else []),
     ):
         value, help_text = editor.get((*base, name), ""), TableHints.model_fields[name].description
         setting(

@@ -106,7 +106,7 @@ HELP = {
     "discount_rate": "How much less money counts for each year that it is spent later.",
     "design.budget": "The most that may be spent.",
     "budget": "What may be spent at the start of each period. Leave it empty for no limit.",
-    "breaks.growth": "How fast each pipe's break rate rises. Left empty, it is the log's own trend, or else 2%.",
+    "breaks.growth": "How fast each pipe's break rate rises. Left empty, the log's trend gives way to 2%.",
     "c_drop": "How far C falls in the time given beside it.",
     "every": "The time in which C falls that far.",
     "critical.lowest_c": "The roughest that any pipe is tried at.",

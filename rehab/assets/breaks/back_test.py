@@ -12,6 +12,8 @@ from rehab.assets.mains import Mains
 HELD_BACK = 5
 """The last whole years of a log, on which the fit is tested."""
 FEWEST_BREAKS = 20
+SHORTEST_RANKED = 1.0
+"""Metres. A shorter main is ranked as if it were this long."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +21,7 @@ class BackTest:
     ranks: pd.DataFrame
     """The share of later breaks on the 5% and 10% of length that each ranking puts first."""
     counts: pd.DataFrame
-    """For each later year: foretold, with its range, and observed."""
+    """For each later year: foretold, with its range; observed; and the mean of the years before."""
     total_range: tuple[float, float]
 
     @property
@@ -42,7 +44,7 @@ def back_test(
         return None
     fit = fit_rates(mains, events, split, growth, fixed_growth)
     first = fit.rate_in(split + 1)[there] @ mains.length[there]
-    foretold = first * np.exp(fit.trend.growth * (years - split - 1))
+    foretold = first * fit.grown(split + 1, years)
     low, high = fit.trend.range_of(foretold, years)
     counts = pd.DataFrame(
         {
@@ -51,11 +53,20 @@ def back_test(
             "lowest_likely": low,
             "highest_likely": high,
             "observed": [events.weight[later & (events.year == year)].sum() for year in years],
+            "recent_mean": _recent_mean(events, there, whole[whole <= split][-HELD_BACK:]),
         }
     )
     low, high = fit.trend.range_of(foretold.sum(), years.mean(), len(years))
     by_main = np.bincount(events.main[later], events.weight[later], len(there))
     return BackTest(_ranks(mains, fit, by_main, there), counts, (float(low), float(high)))
+
+
+def _recent_mean(events: Events, there: np.ndarray, years: np.ndarray) -> float:
+    """The plain rival for the counts: the breaks a year on the same mains in these years."""
+    if not len(years):
+        return np.nan
+    counted = np.isin(events.year, years) & there[events.main]
+    return float(events.weight[counted].sum() / len(years))
 
 
 def _ranks(mains: Mains, fit: Fit, later: np.ndarray, there: np.ndarray) -> pd.DataFrame:
@@ -68,6 +79,8 @@ def _ranks(mains: Mains, fit: Fit, later: np.ndarray, there: np.ndarray) -> pd.D
         "Fitted rates": fit.rate,
         "Oldest first": -np.nan_to_num(mains.year_laid, nan=np.inf),
         "Material only": (sums["observed"] / sums["exposure"].clip(lower=1)).to_numpy(),
+        "Most past breaks": fit.observed,
+        "Most past breaks for its length": fit.observed / mains.length.clip(SHORTEST_RANKED),
     }
     rows = []
     for name, score in rankings.items():

@@ -16,7 +16,10 @@ from rehab.errors import InputError, count
 from rehab.tables.words import mentions, plain
 
 MODEL = "model"
-_OF_THE_MAIN = "asset pipe main facility leitung troncon conduite tramo tuberia leiding link"
+_OF_THE_MAIN = (
+    "asset pipe main facility leitung troncon conduite tramo tuberia leiding link "
+    "condott conduta troco trecho 관로"
+)
 
 
 @dataclass(frozen=True, eq=False)

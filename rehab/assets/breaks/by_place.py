@@ -7,7 +7,8 @@ import numpy as np
 
 from gis import GisError
 from gis.plane import Plane, named_system
-from rehab.assets.breaks.rows import Rows, coordinate
+from rehab.assets.breaks.positions import coordinate
+from rehab.assets.breaks.rows import Rows
 from rehab.assets.id_choice import sizes_differ
 from rehab.assets.materials import UNKNOWN
 from rehab.assets.records import Records, gathered, own_plane
@@ -23,6 +24,8 @@ MISMATCH = 3.0
 """Another size or material counts against a main as much as lying 2.4 usual errors away."""
 DOUBT = 0.7
 """A break is doubtful if another main is half as likely."""
+CLEARLY = 2.0
+"""A break was on a main that has gone, if that one's place makes it seven times as likely."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +39,11 @@ class ByPlace:
     rival: np.ndarray
     """The main that is nearly as likely, or was nearer but laid later; else -1."""
     too_new: np.ndarray
-    """Whether the only mains in reach were laid after it."""
+    """Whether it lies on a main that was laid after it, and so was on the pipe which that replaced."""
+    on_dead_main: np.ndarray
+    """Whether it lies on a line that the inventory has as out of use."""
+    nearest: np.ndarray
+    """The distance to the nearest main of any age."""
     xy: np.ndarray
     """In the drawing's coordinates, if it can be drawn there."""
     watched: np.ndarray
@@ -46,40 +53,83 @@ class ByPlace:
 def join_by_place(rows: Rows, records: Records) -> ByPlace | None:
     """None if the log has no positions. Raises InputError if they cannot be used."""
     table = rows.table
-    if rows.points is None and "x" not in table:
+    if rows.points is None and not rows.coordinates:
         return None
     import shapely
 
     plane, lines, on_map = _lines(records, table.name)
     tree = shapely.STRtree(plane.in_metres(lines))
+    points, nearest = _best_reading(rows, records, plane, tree)
+    xy = shapely.bounds(points)[:, :2] if on_map else np.full((len(points), 2), np.nan)
+    in_metres = plane.in_metres(points)
+    reach = float(records.scenario.breaks.reach)
+    error = max(float(np.median(nearest[nearest <= reach])) / 0.6745, LEAST_ERROR)
+    main, distance, rival, to_newer = _likeliest(rows, records, tree, in_metres, error)
+    to_dead = _to_dead_mains(records, plane, in_metres)
+
+    def is_clearly_on(other: np.ndarray) -> np.ndarray:
+        """Whether each break, being this far from a line, is on it and not on its likeliest main."""
+        lead = (distance**2 - other**2) / (2 * error**2)
+        return np.asarray((other <= reach) & ((main < 0) | (lead > CLEARLY)))
+
+    too_new = is_clearly_on(to_newer)
+    on_dead_main = is_clearly_on(to_dead)
+    main = np.where(too_new | on_dead_main, -1, main)
+    return ByPlace(
+        main=main,
+        distance=np.where(main >= 0, distance, nearest),
+        rival=rival,
+        too_new=too_new,
+        on_dead_main=on_dead_main,
+        nearest=nearest,
+        xy=xy,
+        watched=~shapely.is_missing(lines),
+    )
+
+
+def _best_reading(
+    rows: Rows, records: Records, plane: Plane, tree: "STRtree"
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each break's point and its distance from the mains, by the columns that put most in reach."""
+    import shapely
+
+    table = rows.table
+    reach = float(records.scenario.breaks.reach)
+    swapped = [(y, x) for x, y in rows.coordinates]
+    ways: list[tuple[int, int] | None] = [*rows.coordinates, *swapped] or [None]
     try:
-        readings = [plane.placed(points) for points in _readings(rows, records, plane)]
+        readings = [plane.placed(_as_layer(rows, way, records, plane)) for way in ways]
     except GisError as error:
         raise InputError(f"{table.name}: {error}") from error
-    apart = [_apart(tree, plane.in_metres(points)) for points in readings]
-    reach = float(records.scenario.breaks.reach)
+    apart = [_apart(tree, plane.in_metres(points), reach) for points in readings]
     best = int(np.argmax([(distance <= reach).sum() for distance in apart]))
-    distance, points = apart[best], shapely.centroid(readings[best])
-    if not (distance <= reach).any():
-        off = (
-            f"the nearest is {np.nanmin(distance):,.0f} m off"
-            if np.isfinite(distance).any()
-            else "none has a position"
-        )
+    if not (apart[best] <= reach).any():
+        distance = np.concatenate([_apart(tree, plane.in_metres(points)) for points in readings])
+        off = "none has a position"
+        if np.isfinite(distance).any():
+            off = f"the nearest is {np.nanmin(distance):,.0f} m off"
         raise InputError(
             f"{table.name}: no break lies within {reach:g} m of a main; {off}. Name the system of its "
             f'coordinates with crs under [tables."{table.name}"]'
             + ("." if plane.crs else ", and that of the mains with crs in the scenario.")
         )
-    if best:
+    if way := ways[best]:
+        table.found |= {"x": way[0], "y": way[1]}
+    if way and way not in rows.coordinates:
         table.notes.append(
             f"{table.name}: its two coordinates fit the mains only the other way round, and were read so."
         )
-    xy = shapely.bounds(points)[:, :2] if on_map else np.full((len(points), 2), np.nan)
-    main, distance, rival, too_new = _likeliest(
-        rows, records, tree, plane.in_metres(points), distance
-    )
-    return ByPlace(main, distance, rival, too_new, xy, ~shapely.is_missing(lines))
+    return shapely.centroid(readings[best]), _apart(tree, plane.in_metres(readings[best]))
+
+
+def _to_dead_mains(records: Records, plane: Plane, points: np.ndarray) -> np.ndarray:
+    """Each point's distance from the nearest line that is out of use; NaN if there is none."""
+    import shapely
+
+    shapes = records.inventory.dead_shapes if records.inventory else None
+    if shapes is None or not len(shapes):
+        return np.full(len(points), np.nan)
+    return _apart(shapely.STRtree(plane.in_metres(plane.placed(shapes))), points)
 
 
 def _lines(records: Records, file: str) -> tuple[Plane, np.ndarray, bool]:
@@ -101,20 +151,23 @@ def _lines(records: Records, file: str) -> tuple[Plane, np.ndarray, bool]:
     return records.plane, np.where(drawn, records.main_lines, modelled), True
 
 
-def _readings(rows: Rows, records: Records, plane: Plane) -> list["GeoSeries"]:
-    """The positions as a layer. Those of a table may also be the other way round."""
+def _as_layer(
+    rows: Rows, columns: tuple[int, int] | None, records: Records, plane: Plane
+) -> "GeoSeries":
+    """The positions in these two columns of a table, or with None those of a layer."""
     import geopandas as gpd
 
     from gis.crs import WGS84, parse
 
-    table, file = rows.table, str(records.scenario.breaks.file)
-    if rows.points is not None:
-        return [rows.points]
-    x, y = (np.array([coordinate(cell) for cell in table.text(name)]) for name in "xy")
+    if columns is None:
+        return rows.points
+    file = str(records.scenario.breaks.file)
+    x, y = (np.array([coordinate(cell) for cell in rows.table.cells(column)]) for column in columns)
     known = np.isfinite(x * y) & (x * y != 0)
     degrees = known.any() and np.median(np.abs([x[known], y[known]]).max(axis=0)) <= 180
     stated = records.scenario.hints(file).crs
-    crs = parse(stated) if stated else WGS84 if degrees and plane.crs else None
+    name = stated or (WGS84 if degrees and plane.crs else None)
+    crs = parse(name) if name else None
     if crs is None and not degrees and records.inventory and records.inventory.shapes is not None:
         theirs = named_system(records.inventory.shapes)
         crs = (
@@ -122,52 +175,49 @@ def _readings(rows: Rows, records: Records, plane: Plane) -> list["GeoSeries"]:
             if plane.crs and plane.crs.is_geographic and theirs and theirs.is_projected
             else None
         )
-    return [
-        gpd.GeoSeries(np.where(known, gpd.points_from_xy(a, b), None), crs=crs)
-        for a, b in ((x, y), (y, x))
-    ]
+    return gpd.GeoSeries(np.where(known, gpd.points_from_xy(x, y), None), crs=crs)
 
 
-def _apart(tree: "STRtree", points: np.ndarray) -> np.ndarray:
-    (at, _), metres = tree.query_nearest(points, return_distance=True, all_matches=False)
+def _apart(tree: "STRtree", points: np.ndarray, within: float | None = None) -> np.ndarray:
+    """Each point's distance from the nearest line; NaN if it has no position, or none is `within`."""
+    (found, _), metres = tree.query_nearest(points, within, return_distance=True, all_matches=False)
     distance = np.full(len(points), np.nan)
-    distance[at] = metres
+    distance[found] = metres
     return distance
 
 
 def _likeliest(
-    rows: Rows, records: Records, tree: "STRtree", points: np.ndarray, nearest: np.ndarray
+    rows: Rows, records: Records, tree: "STRtree", points: np.ndarray, error: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """For each break: its likeliest main of those laid by then, the distance to it, a close rival,
+    and the distance to the nearest main that was laid later. `error` is that of a position."""
     import shapely
 
-    mains, reach = records.ground.mains, float(records.scenario.breaks.reach)
-    row, main = tree.query(points, "dwithin", distance=reach)
+    mains = records.ground.mains
+    row, main = tree.query(points, "dwithin", distance=float(records.scenario.breaks.reach))
     apart = shapely.distance(points[row], tree.geometries[main])
-    error = max(float(np.median(nearest[nearest <= reach])) / 0.6745, LEAST_ERROR)
     told = (rows.material[row] != UNKNOWN) & (mains.material[main] != UNKNOWN)
-    against = (apart / error) ** 2 / 2 + MISMATCH * (
-        sizes_differ(rows.diameter[row], mains.diameter[main]).astype(int)
-        + (told & (rows.material[row] != mains.material[main]))
-    )
+    other_material = told & (rows.material[row] != mains.material[main])
+    other_size = sizes_differ(rows.diameter[row], mains.diameter[main])
+    against = (apart / error) ** 2 / 2 + MISMATCH * (other_size.astype(int) + other_material)
     later = mains.year_laid[main] > rows.dates.year[row]
+    to_newer = np.full(len(points), np.inf)
+    np.minimum.at(to_newer, row[later], apart[later])
+
     order = np.lexsort((against, later, row))
     row, main, apart, against, later = (v[order] for v in (row, main, apart, against, later))
     _, first, group = np.unique(row, return_index=True, return_inverse=True)
-    close = np.where(
-        later, against < against[first][group] - DOUBT, against < against[first][group] + DOUBT
-    )
+    best = first[group]
+    close = against < against[best] + np.where(later, -DOUBT, DOUBT)
     asset = records.ground.asset
-    close &= (main != main[first][group]) & (
-        (asset[main] != asset[main[first]][group]) | (asset[main] == "")
-    )
-    chosen, rival, too_new = (
-        np.full(len(points), -1),
-        np.full(len(points), -1),
-        np.zeros(len(points), bool),
-    )
+    is_another_asset = (asset[main] != asset[main[best]]) | (asset[main] == "")
+    close &= (main != main[best]) & is_another_asset
+    rival = np.full(len(points), -1)
     rival[row[close][::-1]] = main[close][::-1]
-    too_new[row[first]] = later[first]
+
     first = first[~later[first]]
-    distance = nearest.copy()
-    chosen[row[first]], distance[row[first]] = main[first], apart[first]
-    return chosen, distance, rival, too_new
+    chosen = np.full(len(points), -1)
+    chosen[row[first]] = main[first]
+    distance = np.full(len(points), np.nan)
+    distance[row[first]] = apart[first]
+    return chosen, distance, rival, to_newer

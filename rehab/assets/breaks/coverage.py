@@ -17,7 +17,7 @@ UNLIKELY_GAP = 3.0
 UNLIKELY_HOLE = 1e-3
 """Empty years inside a log were not logged, if chance would leave them empty less often."""
 YEARS_OF_LEVEL = 3
-"""A year is thin or not by the mean of this many years before it."""
+"""A year is thin or not by the year before it, or by the mean of this many if that is less."""
 EVEN_SEASONS = 6
 """The weight, in breaks, of the belief that all seasons are alike."""
 
@@ -88,7 +88,8 @@ def _last_logged_year(each: np.ndarray, counts: np.ndarray, last_busy_year: int)
     """
     latest = last_busy_year
     for year in each[each > last_busy_year]:
-        level = counts[each <= latest][-YEARS_OF_LEVEL:].mean()
+        before = counts[each <= latest][-YEARS_OF_LEVEL:]
+        level = min(before.mean(), before[-1])
         logged = counts[each == year].sum()
         expected = level * (year - latest)
         is_sudden = logged < TRICKLE * expected

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rehab.assets.breaks.coverage import Coverage
 from rehab.assets.breaks.log import Events
-from rehab.assets.breaks.trend import Trend, carried, fit_trend
+from rehab.assets.breaks.trend import Trend, carried, fit_trend, grown
 from rehab.assets.mains import Mains
 
 HALF_LIFE = 15
@@ -19,7 +19,7 @@ class Fit:
     cohort_rate: np.ndarray
     """For each main, in breaks per metre a year: what mains like it did over the log."""
     rate: np.ndarray
-    """With its own history weighed in; at the log's end, if the log has a trend."""
+    """With its own history weighed in, at the level of the log's latest years."""
     observed: np.ndarray
     exposure: np.ndarray
     """Metre-years in the log."""
@@ -32,6 +32,10 @@ class Fit:
     def rate_in(self, year: int) -> np.ndarray:
         return self.rate * carried(self.trend, self.coverage, year)
 
+    def grown(self, start: int, years: np.ndarray) -> np.ndarray:
+        """The rates of these years, as multiples of those of the year `start`."""
+        return grown(self.trend, self.coverage, start, years)
+
 
 def fit_rates(
     mains: Mains, events: Events, last_year: int, growth: float, fixed_growth: bool = False
@@ -42,33 +46,43 @@ def fit_rates(
     towards their material. A main's own rate is then taken as gamma-distributed about its cohort's,
     which makes its best estimate μ (k + observed) / (k + expected).
     """
-    coverage, seen = events.coverage.up_to(last_year), events.year <= last_year
-    main, year, weight = events.main[seen], events.year[seen], events.weight[seen]
+    coverage = events.coverage.up_to(last_year)
+    seen = events.year <= last_year
+    main = events.main[seen]
+    year = events.year[seen] - coverage.years[0]
+    weight = events.weight[seen]
     length = np.nan_to_num(mains.length) * events.watched
     laid, of_laid = np.unique(np.nan_to_num(mains.year_laid), return_inverse=True)
     # For each year laid and each year of the log, how much of it such a main was there for.
     there = (coverage.years + 0.5 - laid[:, None]).clip(0, 1) * coverage.share
-    exposure, observed = length * there.sum(axis=1)[of_laid], np.bincount(main, weight, len(length))
-    decades = [
-        "year unknown" if np.isnan(own) else f"{own // 10 * 10:.0f}s" for own in mains.year_laid
-    ]
-    cohort = np.array(
-        [f"{material}, {decade}" for material, decade in zip(mains.material, decades, strict=True)]
-    )
+    exposure = length * there.sum(axis=1)[of_laid]
+    observed = np.bincount(main, weight, len(length))
+    cohort = _cohorts(mains)
     cohort_rate = _cohort_rates(mains, cohort, observed, exposure)
-    by_year = np.bincount(year - coverage.years[0], weight, len(coverage.years))
+    by_year = np.bincount(year, weight, len(coverage.years))
     steady = np.bincount(of_laid, cohort_rate * length, len(laid)) @ there
     trend = fit_trend(by_year, steady, coverage, growth, fixed_growth)
 
-    grown = np.exp((trend.in_log or 0) * (coverage.years + 0.5 - coverage.end))
-    at_end = cohort_rate * steady.sum() / (steady @ grown)
+    # A main's history is set against what its cohort did in the same years, hard or mild.
+    severity = by_year / steady.clip(1e-12)
     memory = 0.5 ** ((coverage.end - coverage.years - 0.5) / HALF_LIFE)
-    recent = np.bincount(main, weight * memory[year - coverage.years[0]], len(length))
+    recent = np.bincount(main, weight * memory[year], len(length))
+    expected = cohort_rate * length * (there @ (severity * memory))[of_laid]
     k = _alikeness(observed[exposure > 0], (cohort_rate * exposure)[exposure > 0])
-    own = (k + recent) / (k + at_end * length * (there @ (grown * memory))[of_laid])
+    history = (k + recent) / (k + expected)
     # The history of a main ranks it, but must not move the total that the years have shown.
-    own /= np.average(own, weights=at_end * length)
-    return Fit(cohort_rate, at_end * own, observed, exposure, cohort, coverage, trend, by_year)
+    history /= np.average(history, weights=cohort_rate * length)
+    rate = cohort_rate * trend.level * history
+    return Fit(cohort_rate, rate, observed, exposure, cohort, coverage, trend, by_year)
+
+
+def _cohorts(mains: Mains) -> np.ndarray:
+    """Each main's material and decade laid, in words."""
+    decades = [
+        "year unknown" if np.isnan(year) else f"{year // 10 * 10:.0f}s" for year in mains.year_laid
+    ]
+    pairs = zip(mains.material, decades, strict=True)
+    return np.array([f"{material}, {decade}" for material, decade in pairs])
 
 
 def _cohort_rates(
@@ -95,7 +109,7 @@ def _cohort_rates(
         hess=lambda w: (design.T @ (design * expected(w)[:, None])).toarray() + np.diag(ridge),
     ).x
     # Of a material that the log says nothing about, the best guess is the mean of all.
-    logged = np.isin(mains.material, mains.material[used])
+    logged = pd.Series(mains.material).isin(set(mains.material[used])).to_numpy()
     return np.asarray(overall * np.where(logged, np.exp(design @ weights), 1))
 
 

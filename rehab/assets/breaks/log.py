@@ -9,8 +9,11 @@ from scipy.sparse import csr_array
 from rehab.assets.breaks.by_id import ById, join_by_id
 from rehab.assets.breaks.by_place import ByPlace, join_by_place
 from rehab.assets.breaks.coverage import Coverage, covered
+from rehab.assets.breaks.nearness import doubt_of_places
 from rehab.assets.breaks.rows import Rows, read_rows
 from rehab.assets.keys import Key, keys_of
+from rehab.assets.kinds import of_breaks
+from rehab.assets.kinds.tally import UNTICKED, Kind
 from rehab.assets.mains import shares
 from rehab.assets.records import Records
 from rehab.errors import InputError, count, some
@@ -46,6 +49,8 @@ class BreakLog:
     places: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Each break that has a position: its line, year, main, rival, distance, standing, x and y."""
     notes: list[str] = field(default_factory=list)
+    kinds: list[Kind] = field(default_factory=list)
+    """The values of each column that sorts the rows, and whether each counts."""
 
 
 def read_break_log(records: Records) -> BreakLog:
@@ -56,7 +61,9 @@ def read_break_log(records: Records) -> BreakLog:
     by_id, by_place = _joins(rows, records)
     metres, dead = _metres(rows, records, by_id)
     placed = metres.sum(axis=1) == 0
+    dead |= rows.sorting.rows(of_breaks.ON_DEAD_MAINS)
     if by_place:
+        dead |= placed & by_place.on_dead_main
         placed &= ~dead & (by_place.main >= 0)
         at = np.flatnonzero(placed)
         metres = metres + csr_array((np.ones(len(at)), (at, by_place.main[at])), shape=metres.shape)
@@ -68,22 +75,27 @@ def read_break_log(records: Records) -> BreakLog:
         return np.bincount(row[entries], minlength=len(year)) > 0
 
     dated, joined = (year >= 1800) & (year <= today), metres.sum(axis=1) > 0
-    real = dated & ~rows.elsewhere & ~rows.cancelled
+    real = dated & ~rows.sorting.rows()
     span = covered(
         year[dated], rows.dates.elapsed[dated], today, settings.first_year, settings.last_year
     )
     too_new = by_place.too_new & ~joined if by_place else np.zeros(len(year), bool)
     distant = np.isfinite(by_place.distance) & ~joined if by_place else np.zeros(len(year), bool)
     named = np.array([bool(cell) for cell in by_id.column.cells]) if by_id else distant
-    reasons = {
-        "on service lines or fittings": rows.elsewhere,
-        "cancelled": rows.cancelled,
+    kinds = (
+        of_breaks.LISTED,
+        UNTICKED,
+        of_breaks.ELSEWHERE,
+        of_breaks.OTHER_JOBS,
+        of_breaks.CANCELLED,
+    )
+    reasons = {reason: rows.sorting.rows(reason) for reason in kinds} | {
         f"after {today}": year > today,
         "without a usable date": ~dated,
         f"outside {span.in_words()}, the time taken as covered": ~np.isin(
             year, span.years[span.share > 0]
         ),
-        "on mains out of use": dead,
+        of_breaks.ON_DEAD_MAINS: dead,
         "from before their main was laid": too_new | (joined & ~rows_with(existed)),
         f"farther than {settings.reach:g} m from any main": distant,
         "on mains that are not listed": ~joined & named,
@@ -114,7 +126,12 @@ def read_break_log(records: Records) -> BreakLog:
             f"{table.name}: {used.sum():,} of {count(len(used), 'row')} count as breaks. Left out: {listed}."
         )
     lost = sum(n for reason, n in left_out.items() if reason.startswith(("farther", "that name")))
-    if lost > UNPLACED * used.sum():
+    doubt = ""
+    if by_place and (used & placed).sum() > 0.5 * used.sum():
+        doubt = doubt_of_places(table.name, by_place.nearest[real & ~(joined & ~placed)], settings)
+    if doubt:
+        notes.append(doubt)
+    elif lost > UNPLACED * used.sum():
         notes.append(
             f"{table.name}: if the {count(lost, 'break')} that could not be placed were on these "
             f"mains, every forecast is {lost / (lost + used.sum()):.0%} too low."
@@ -133,6 +150,7 @@ def read_break_log(records: Records) -> BreakLog:
         if by_place
         else pd.DataFrame(),
         notes,
+        rows.sorting.kinds(),
     )
 
 
@@ -175,6 +193,8 @@ def _cure(left_out: dict[str, int]) -> str:
     cures = {
         "on service": 'If they are breaks of mains, set columns = { type = "" } for this file under [tables].',
         "cancelled": 'If they did happen, set columns = { status = "" } for this file under [tables].',
+        "of other jobs": 'If they are breaks of mains, set columns = { type = "" } for this file under [tables].',
+        "of a kind": "Check leave_out under [breaks], and counted for this file under [tables].",
         "outside": "Correct first_year and last_year under [breaks].",
         "from before": "Check the dates of the breaks and the years laid.",
         "on mains of unknown": "Give the inventory a column of lengths.",

@@ -31,11 +31,12 @@ USUAL_REPAIR = 10_000.0
 
 @dataclass(frozen=True, eq=False)
 class BreakRates:
-    """In breaks per metre a year. Every rate grows as exp(A t), after Shamir and Howard."""
+    """In breaks per metre a year. In the long run they grow as exp(A t), after Shamir and Howard."""
 
     today: np.ndarray
     """For each pipe of the stock."""
     growth: float
+    """A: the growth a year in the long run, and that of a new pipe."""
     table: dict[str, float]
     youth: float
     """A new pipe's rate, as a share of the table's."""
@@ -47,6 +48,12 @@ class BreakRates:
     @property
     def notes(self) -> list[str]:
         return self.log.notes if self.log else []
+
+    def grown(self, today: int, years: np.ndarray) -> np.ndarray:
+        """The rates of today's mains in these years, as multiples of `today`."""
+        if self.fit:
+            return self.fit.grown(today, years)
+        return np.asarray(np.exp(self.growth * (years - today)))
 
     def when_new(self, material: np.ndarray, pipe: np.ndarray) -> np.ndarray:
         """A new pipe of unknown material counts as ductile iron, and none as worse than the old one."""
@@ -88,7 +95,7 @@ def _as_recorded(records: Records) -> BreakRates:
     fit = fit_rates(mains, log.events, scenario.today, settings.growth, is_growth_given(settings))
     return BreakRates(
         stock.mean_of(fit.rate_in(scenario.today)),
-        fit.trend.growth,
+        settings.growth,
         table,
         youth,
         stock.share_of(fit.observed),

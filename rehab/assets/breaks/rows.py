@@ -1,25 +1,25 @@
 """The rows of a break log: each one's date, kind, size, material and position."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
-from unicodedata import normalize
 
 import numpy as np
 
-from rehab.assets import attributes
+from rehab.assets import attributes, plausible
+from rehab.assets.breaks.positions import coordinate_pairs
 from rehab.assets.keys import ASSET_IDS, PIPE_IDS, keys_of
+from rehab.assets.kinds.of_breaks import sort_breaks
+from rehab.assets.kinds.tally import Sorting
 from rehab.assets.materials import UNKNOWN, recognise
 from rehab.assets.sources import read_source
-from rehab.assets.statuses import cancelled, not_on_mains
 from rehab.errors import InputError, count, some
 from rehab.scenario.works import Breaks, TableHints
 from rehab.tables.dates import Dates, is_plainly_a_date, read_dates
-from rehab.tables.sensing import find, open_to, share, values_of
+from rehab.tables.sensing import find, share
 from rehab.tables.table import Column, Table
-from rehab.tables.words import mentions, plain
+from rehab.tables.words import mentions
 
 if TYPE_CHECKING:
     from geopandas import GeoSeries
@@ -48,21 +48,25 @@ COLUMNS = [
         ),
     ),
     Column("diameter", "pipesize assetsize dn size", "diameter"),
-    Column("count", "numberofbreaks breaks breakcount nbreaks anzahl nombre aantal cantidad"),
+    Column(
+        "count",
+        "numberofbreaks breaks breakcount nbreaks anzahl nombre aantal cantidad quantidade 건수",
+    ),
     Column("material", "pipematerial assetmaterial"),
 ]
 _OF_THE_BREAK = (
     "break burst incident fail leak report occur discover event schad bruch stoer storung meld "
-    "casse fuite rupture bris rotura averia fuga breuk storing lek"
+    "casse fuite rupture bris rotura averia fuga breuk storing lek avaria rompim vazament ocorr "
+    "rottur guasto segnalaz 누수 발생 접수 파손"
 )
 _OF_THE_REPAIR = (
-    "repair repar herstel intervent complet date datum fecha year jahr annee jaar ano time"
+    "repair repar herstel intervent complet date datum fecha year jahr annee jaar ano time "
+    "data anno ymd 일자 년도 연도 복구"
 )
 OF_THE_EVENT = (
     "break incident order ticket work wo report event request job case schaden auftrag melding"
 )
 MOST_A_ROW = 100
-_PAIR = re.compile(r"(?:POINT ?Z? ?)?\(? ?(-?\d+\.\d+)[,; ]+(-?\d+\.\d+)(?: [-\d.]+)? ?\)?", re.I)
 _OF_THE_RECORD = "edit updat modif maj saisie geaendert gewijzigd"
 
 
@@ -70,12 +74,13 @@ _OF_THE_RECORD = "edit updat modif maj saisie geaendert gewijzigd"
 class Rows:
     table: Table
     dates: Dates
-    elsewhere: np.ndarray
-    """On a service line, a hydrant or the like."""
-    cancelled: np.ndarray
+    sorting: Sorting
+    """Which rows are no breaks of a main, and why."""
     diameter: np.ndarray
     material: np.ndarray
     points: "GeoSeries | None"
+    coordinates: list[tuple[int, int]]
+    """If it is a table, the positions of each pair of columns that could be x and y."""
 
 
 def read_rows(
@@ -90,29 +95,31 @@ def read_rows(
         points = points.loc[np.array(table.lines) - 1]
     attributes.find_material(table)
     attributes.find_size(table)
-    elsewhere, void = not_on_mains(table, settings.leave_out), cancelled(table)
+    sorting = sort_breaks(table, settings.leave_out, hints.counted)
     for column, what in (("type", "service leaks"), ("status", "cancelled reports")):
         if column not in table and column not in table.named:
             table.notes.append(
                 f"{path.name}: no column of {column} was found, so any {what} in it count as breaks."
             )
+    coordinates = []
     if points is None:
-        _find_coordinates(table)
+        coordinates = coordinate_pairs(table)
     else:
         table.found = {name: at for name, at in table.found.items() if name not in ("x", "y")}
     meaning = {code: recognise(code) or UNKNOWN for code in set(table.text("material"))}
-    aside = attributes.quietly(
-        table
-    )  # sizes only help to place a break, so doubt of them is no bar
-    diameter = attributes.diameters(aside, sizes[sizes > 0] if (sizes > 0).any() else None)
+    # Sizes only help to place a break, so doubt of them is no bar.
+    aside = attributes.quietly(table)
+    attributes.settle_unit_of_sizes(aside, sizes[sizes > 0] if (sizes > 0).any() else None)
+    plausible.mend_unit_of_sizes(aside, "diameter" in hints.units)
+    diameter = attributes.diameters(aside)
     return Rows(
         table,
         dates,
-        elsewhere,
-        void,
+        sorting,
         np.full(len(diameter), np.nan) if aside.problems else diameter,
         np.array([meaning[code] for code in table.text("material")], object),
         points,
+        coordinates,
     )
 
 
@@ -183,54 +190,3 @@ def _one_row_a_break(table: Table, dates: Dates) -> Table:
     return replace(
         table, rows=[table.rows[at] for at in rows], lines=[table.lines[at] for at in rows]
     )
-
-
-def _split_points(table: Table) -> None:
-    """A column such as "POINT (x y)" or "(lat, lon)" becomes two more."""
-    for at in open_to(table):
-        if share(values_of(table, at), _PAIR.fullmatch) > 0.8:
-            pairs = [
-                found.groups() if (found := _PAIR.fullmatch(c)) else ("", "")
-                for c in table.cells(at)
-            ]
-            width, heading = len(table.headings), table.headings[at]
-            table.rows = [
-                [*(row + [""] * width)[:width], *pair]
-                for row, pair in zip(table.rows, pairs, strict=True)
-            ]
-            table.headings = [
-                *table.headings,
-                f"{heading}, first number",
-                f"{heading}, second number",
-            ]
-            table.found |= {"x": width, "y": width + 1}
-            return
-
-
-def _find_coordinates(table: Table) -> None:
-    for column, stems in (
-        ("x", "x lon lng longitud easting rechts lange laenge"),
-        ("y", "y lat latitud northing hochw breite"),
-    ):
-
-        def score(heading: str, values: Counter[str], stems: str = stems) -> float:
-            numeric = share(values, lambda cell: np.isfinite(coordinate(cell)))
-            ending = plain(heading) in (f"{a}{b}" for a in ("gps", "utm", "rd") for b in stems[0])
-            return numeric if numeric > 0.5 and (mentions(heading, stems) or ending) else 0
-
-        find(table, column, score)
-    if not (("x" in table and "y" in table) or table.named & {"x", "y"}):
-        _split_points(table)
-    if not ("x" in table and "y" in table):
-        table.found = {name: at for name, at in table.found.items() if name not in ("x", "y")}
-
-
-def coordinate(cell: str) -> float:
-    """The last mark is the decimal one. West and south may be given by a letter."""
-    text = re.sub(r"[\s°'’]", "", normalize("NFKC", cell)).replace("−", "-").upper()
-    sign = -1 if text.endswith(("W", "S")) else 1
-    whole, _, fraction = text.rstrip("NESW").replace(",", ".").rpartition(".")
-    try:
-        return sign * float(f"{whole.replace('.', '')}.{fraction}" if whole else fraction)
-    except ValueError:
-        return np.nan

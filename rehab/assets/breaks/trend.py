@@ -1,32 +1,51 @@
-"""How a log's counts move from year to year: their trend, and the scatter of hard and mild winters."""
+"""How a log's counts move from year to year: their level, their trend, and hard and mild winters.
 
-import warnings
+The level comes from the latest years. The log's trend is followed at first, and gives way to a
+stated rate of ageing: a log shows what happened under the utility's own renewals and protection,
+so a flat one does not show that mains have stopped ageing.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
 
 from rehab.assets.breaks.coverage import Coverage
+from rehab.assets.breaks.level import latest_level
 
 FEWEST_YEARS = 8
-SURE_ENOUGH = 0.015
-"""A log bears a trend if its standard error is under this, a year."""
+FEWEST_A_YEAR = 8
+"""A log bears a trend if it has FEWEST_YEARS, with this many breaks in the mean year."""
+LEVEL_BREAKS = 100
+"""Otherwise its level is the mean of its latest years, back to where they hold this many."""
+FEWEST_LEVEL_YEARS = 5
+STEEPEST = 0.1
+"""No rise or fall of more than this a year is followed."""
+FADING_YEARS = 8
+"""In this time, two thirds of the gap between the log's trend and the rate of ageing closes."""
 DOUBT_OF_GROWTH = 0.02
 """The standard error of an assumed growth."""
 USUAL_WINTERS = 0.2
 """Illustrative: how far winters move a year's count, until a log shows its own."""
 RANGE = (0.05, 0.95)
+ERRORS_IN_RANGE = 1.645
+"""The range reaches this many standard errors each way."""
 
 
 @dataclass(frozen=True)
 class Trend:
+    level: float
+    """The latest years' rate as a multiple of the whole log's; at its end, if it has a trend."""
     in_log: float | None
-    """A year, if the log can bear one."""
+    """The growth a year in the latest years, if the log can bear one."""
     growth: float
-    """From the log's end on."""
+    """A year, at the log's end."""
+    ageing: float
+    """The growth a year in the long run."""
     winters: float
     """The standard deviation of a year's expected count, as a share of it."""
     level_error: float
     growth_error: float
+    """Wide enough for both the log's trend and the rate of ageing to be within the range."""
     known_at: float
     """The time at which the level is best known."""
 
@@ -41,54 +60,89 @@ class Trend:
 
 
 def fit_trend(
-    observed: np.ndarray, expected: np.ndarray, coverage: Coverage, assumed: float, fixed: bool
+    observed: np.ndarray, steady: np.ndarray, coverage: Coverage, ageing: float, fixed: bool
 ) -> Trend:
-    """`expected` is each year's count if rates never changed. A fall is not taken to go on."""
-    used = expected > 0
-    observed, expected, time = observed[used], expected[used], coverage.years[used] + 0.5
-    expected = expected * observed.sum() / expected.sum()
-    slope, error = None, DOUBT_OF_GROWTH
-    if len(time) >= FEWEST_YEARS and (observed > 0).sum() > 2:
-        import statsmodels.api as sm
+    """`steady` is each year's count if rates never changed. If `fixed`, only `ageing` is followed."""
+    logged = steady > 0
+    observed = observed[logged]
+    steady = steady[logged] * max(observed.sum(), 0.5) / steady[logged].sum()
+    share = coverage.share[logged]
+    time = coverage.years[logged] + 0.5
+    winters = _winters(observed, steady)
 
-        design = np.column_stack([np.ones(len(time)), time - coverage.middle])
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # a log with the same count every year fits perfectly
-            fit = sm.GLM(observed, design, sm.families.Poisson(), offset=np.log(expected)).fit()
-        expected = np.asarray(fit.mu)
-        own = fit.bse[1] * np.sqrt(max(fit.pearson_chi2 / fit.df_resid, 1))
-        if own < SURE_ENOUGH and not fixed:
-            weights = np.array([own, DOUBT_OF_GROWTH]) ** -2.0
-            slope = float(np.average([fit.params[1], assumed], weights=weights))
-            error = float(weights.sum() ** -0.5)
-    winters = _winters(observed, expected)
+    if len(time) < FEWEST_YEARS or observed.sum() < FEWEST_A_YEAR * share.sum():
+        recent = _years_of_level(observed, share)
+        breaks = max(observed[recent].sum(), 0.5)
+        return Trend(
+            level=float(breaks / steady[recent].sum()),
+            in_log=None,
+            growth=ageing,
+            ageing=ageing,
+            winters=winters,
+            level_error=float(np.sqrt(1 / breaks + winters**2 / share[recent].sum())),
+            growth_error=DOUBT_OF_GROWTH,
+            known_at=float(np.average(time[recent], weights=share[recent])),
+        )
+
+    latest = latest_level(observed, steady, time)
+    in_log = float(np.clip(latest.slope, -STEEPEST, STEEPEST))
+    gap_error = abs(in_log - ageing) / ERRORS_IN_RANGE
     return Trend(
-        slope,
-        assumed if slope is None else float(np.clip(slope, 0, 0.1)),
-        winters,
-        float(np.sqrt(1 / observed.sum() + winters**2 / coverage.share.sum())),
-        error,
-        coverage.middle,
+        level=latest.multiple * float(np.exp(in_log * (coverage.end - time[-1]))),
+        in_log=in_log,
+        growth=ageing if fixed else in_log,
+        ageing=ageing,
+        winters=winters,
+        level_error=latest.error,
+        growth_error=float(np.hypot(latest.slope_error, gap_error)),
+        known_at=float(time[-1]),
     )
 
 
-def _winters(observed: np.ndarray, expected: np.ndarray) -> float:
-    """The scatter beyond chance, drawn towards the usual one where counts are too small to show it."""
-    years = len(observed)
-    excess = ((observed - expected) ** 2 * years / max(years - 2, 1) - expected).sum()
-    visible = expected * USUAL_WINTERS**2
-    weight = max(years - 2, 0) * np.mean((visible / (1 + visible)) ** 2)
-    own = max(excess / (expected**2).sum(), 0)
-    return float(np.sqrt((weight * own + 3 * USUAL_WINTERS**2) / (weight + 3)))
+def _years_of_level(observed: np.ndarray, share: np.ndarray) -> slice:
+    """The latest years, back to where they are enough to average out winters and chance."""
+    years_back = np.cumsum(share[::-1])
+    breaks_back = np.cumsum(observed[::-1])
+    too_few = (years_back < FEWEST_LEVEL_YEARS) | (breaks_back < LEVEL_BREAKS)
+    return slice(-int(too_few.sum()) - 1, None)
+
+
+def _winters(observed: np.ndarray, steady: np.ndarray) -> float:
+    """The scatter beyond chance, drawn towards the usual one where counts are too small to show it.
+
+    It is measured from each year to the next, so that a slow trend does not count as scatter.
+    """
+    if len(observed) < 3:
+        return USUAL_WINTERS
+    pair = observed[1:] + observed[:-1]
+    part = steady[1:] / (steady[1:] + steady[:-1])
+    by_chance = pair * part * (1 - part)
+    excess = ((observed[1:] - part * pair) ** 2 - by_chance).sum()
+    in_log = max(excess / max(2 * (by_chance**2).sum(), 1e-9), 0)
+    visible = pair / 2 * USUAL_WINTERS**2
+    weight = (len(observed) - 2) * np.mean((visible / (1 + visible)) ** 2)
+    return float(np.sqrt((weight * in_log + 3 * USUAL_WINTERS**2) / (weight + 3)))
 
 
 def carried(trend: Trend, coverage: Coverage, year: int) -> float:
-    """What a rate at the log's end, or with no trend its mean rate, has become by this year.
+    """What the log's level has become by this year, as a multiple of it.
 
     An assumed growth only bridges the time for which there is no log. So one that is up to date is
-    taken as it stands, and an old one is carried forward from its middle.
+    taken as it stands, and an old one is carried forward from the middle of its latest years.
     """
-    if trend.in_log is not None:
-        return float(np.exp(trend.growth * (year + 0.5 - coverage.end)))
-    gap = max(year - coverage.end, 0)
-    return float(np.exp(trend.growth * (gap + min(gap, max(coverage.end - coverage.middle, 0)))))
+    if trend.in_log is None:
+        gap = max(year - coverage.end, 0)
+        since_middle = max(coverage.end - trend.known_at, 0)
+        return float(np.exp(trend.ageing * (gap + min(gap, since_middle))))
+    return float(_damped(trend, year + 0.5 - coverage.end))
+
+
+def grown(trend: Trend, coverage: Coverage, start: int, years: np.ndarray) -> np.ndarray:
+    """The rates of these years, as multiples of that of the year `start`."""
+    return _damped(trend, years + 0.5 - coverage.end) / _damped(trend, start + 0.5 - coverage.end)
+
+
+def _damped(trend: Trend, elapsed: np.ndarray | float) -> np.ndarray:
+    """exp of the integral of a growth that fades from the log's own to the rate of ageing."""
+    at_trend = -FADING_YEARS * np.expm1(-np.asarray(elapsed) / FADING_YEARS)
+    return np.asarray(np.exp(trend.growth * at_trend + trend.ageing * (elapsed - at_trend)))

@@ -9,7 +9,7 @@ from rehab.report.board.facts import Facts, money
 from rehab.report.display import Display, number
 from rehab.report.outline import Shown
 from rehab.studies.findings import said
-from rehab.studies.plan.options.alternatives import RECOMMENDED
+from rehab.studies.plan.options.alternatives import EVERYTHING, RECOMMENDED
 
 _LOSSES = {
     "hydrants_under_half": "hydrant sites under half their flow",
@@ -80,20 +80,38 @@ def _side_by_side(facts: Facts, courses: pd.DataFrame, display: Display) -> Grid
     ]:
         names = [f"{name} *" if name in missed else name for name in names]
         note += " * No plan was found that does all that its name says; this is the closest."
+    if (
+        EVERYTHING in courses.index
+        and EVERYTHING not in missed
+        and _is_short(courses.loc[EVERYTHING])
+    ):
+        note += " What is still short when every limit is sought is beyond any pipe on offer."
     table = Shown("", note, ["", *names], [False, *(True for _ in names)], rows)
     return Grid(table, strong_column=1 + names.index(RECOMMENDED))
+
+
+def _is_short(course: pd.Series) -> bool:
+    return bool(course.reindex(["hydrants_short", "customers_short"]).astype(float).max() >= 1)
 
 
 def _cell(column: str, value: float) -> str:
     if pd.isna(value):
         return ""
-    if column.endswith(("budget", "spend", "cost")):
+    if column == "budget":
+        return said("money", _rounded_up(value))
+    if column.endswith(("spend", "cost")):
         return said("money", float(f"{value:.3g}"))
     if column.endswith("_m"):
         return said("length", value)
     if column.endswith("_percent"):
         return f"{value:.2f}%"
     return number(value, 1 if "breaks" in column and value < 10 else 0)
+
+
+def _rounded_up(budget: float) -> float:
+    """To three figures, so that the sum which is named is enough."""
+    step = 10 ** (np.floor(np.log10(max(budget, 1))) - 2)
+    return float(np.ceil(budget / step - 1e-9) * step)
 
 
 def _comparisons(facts: Facts, courses: pd.DataFrame) -> list[str]:
@@ -164,7 +182,9 @@ def _cost_against(facts: Facts, other: pd.Series, ours: pd.Series) -> str:
     budgets = facts.outlook["budget"]
     if facts.budget is not None and other.get("budget", 0) > max(budgets) + 1:
         period = count(facts.outlook["period_years"], "year")
-        return f"needs {money(other['budget'])} for each {period}, which is over the budget"
+        return (
+            f"needs {_cell('budget', other['budget'])} for each {period}, which is over the budget"
+        )
     column = "whole_life_cost" if "whole_life_cost" in ours else "works_cost"
     difference = other[column] - ours[column]
     if np.abs(difference) <= NOTICED * abs(ours[column]):

@@ -1,14 +1,15 @@
 """What the board is asked to resolve, and progress against what it resolved before."""
 
 from rehab.errors import count
-from rehab.report.board.blocks import Chapter, Grid, Points, Signatures, Words
+from rehab.report.board.blocks import Block, Chapter, Grid, Points, Signatures, Words
 from rehab.report.board.facts import Facts, span
 from rehab.report.board.verdict import fault_of
 from rehab.report.display import Display
 from rehab.report.outline import shown
 from rehab.studies.findings import Table, said
-from rehab.studies.plan.tell import progress
+from rehab.studies.plan.tell import progress, revision
 
+MOST_PROJECTS = 30
 ROLES = ("Prepared by the engineer", "Recommended by the manager", "Adopted by the chair")
 
 
@@ -41,4 +42,16 @@ def progress_so_far(facts: Facts, display: Display) -> list[Chapter]:
         return []
     table = Table("progress", "Year by year", facts.tables["progress"], progress.NOTE)
     words = Words(display.text(progress.in_words(facts.plan["progress"])))
-    return [Chapter("Progress against the adopted plan", [words, Grid(shown(table, display))])]
+    blocks: list[Block] = [words, Grid(shown(table, display))]
+    for name, title in (("progress_projects", progress.BY_PROJECT), ("changes", revision.CHANGES)):
+        if name in facts.tables and len(frame := facts.tables[name]):
+            longest = frame.drop(columns="whole_project", errors="ignore").head(MOST_PROJECTS)
+            note = (
+                f"The first {MOST_PROJECTS} of {len(frame):,}."
+                if len(frame) > MOST_PROJECTS
+                else ""
+            )
+            if name == "changes":
+                note = f"This plan against the adopted one. With no year, it is left out. {note}"
+            blocks.append(Grid(shown(Table(name, title, longest, note.strip()), display)))
+    return [Chapter("Progress against the adopted plan", blocks)]

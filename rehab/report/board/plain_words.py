@@ -19,7 +19,7 @@ _KEY = re.compile(
 
 def plainly(sentence: str) -> str:
     """Less any clause that names a case."""
-    return _CASE.sub("", re.sub(r'^Case "[^"]*": ', "Tried at ", sentence))
+    return _CASE.sub("", re.sub(r'^Case "[^"]*": ', "The model was tried at ", sentence))
 
 
 def sentences_of(text: str) -> list[str]:

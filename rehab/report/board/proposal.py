@@ -57,7 +57,10 @@ def proposal_in_words(facts: Facts) -> str:
     places = [name.partition(" ")[2] for name in first["project"]]
     streets = list(dict.fromkeys(place for place in places if not place.startswith("at ")))
     where = f", in {some(streets[:MOST_STREETS])}" if streets else ""
-    if streets and len(set(places)) > len(streets[:MOST_STREETS]):
+    works = facts.tables["programme"]
+    if "street" in works:
+        places += works["street"][works["year"] == year].dropna().tolist()
+    if streets and set(places) - {"", *streets[:MOST_STREETS]}:
         where += ", among other places"
     lines.append(f"Work begins in {year}{where}.")
     if facts.budget is None:

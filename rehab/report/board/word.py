@@ -19,6 +19,9 @@ from rehab.report.paper import Paper
 
 MARGIN = 54
 LOGO_BOX = 190, 90
+LETTER_WIDTH = 5.4
+CELL_MARGINS = 12
+"""Points, in a table."""
 SIGNING_ROOM = 32
 TALLEST_PICTURE = 520
 """All in points."""
@@ -56,6 +59,18 @@ def _mark_field(paragraph: Any, part: str, instruction: str = "") -> None:
         element = OxmlElement("w:instrText")
         element.text = instruction
         paragraph.add_run()._r.append(element)
+
+
+def _column_widths(rows: list[tuple[str, ...]], whole: float) -> list[float]:
+    """Each column has room for its longest word, and the rest is shared by the length of the cells."""
+    columns = list(zip(*rows, strict=True))
+    longest_word = [max(map(len, " ".join(column).split()), default=0) for column in columns]
+    least = [LETTER_WIDTH * min(letters, 24) + CELL_MARGINS for letters in longest_word]
+    wanted = [min(max(map(len, column[1:] or column)), 40) + 1 for column in columns]
+    spare = whole - sum(least)
+    if spare < 0:
+        return [whole * width / sum(least) for width in least]
+    return [width + spare * share / sum(wanted) for width, share in zip(least, wanted, strict=True)]
 
 
 class _Writer:
@@ -164,8 +179,7 @@ class _Writer:
         self._words(shown.title, "Heading 2")
         table = self.document.add_table(0, len(shown.headings), "Table Grid")
         rows = [tuple(shown.headings), *shown.rows]
-        longest = [min(max(map(len, column)), 40) + 4 for column in zip(*rows, strict=True)]
-        widths = [Pt(self.width * letters / sum(longest)) for letters in longest]
+        widths = [Pt(width) for width in _column_widths(rows, self.width)]
         for column, width in zip(table.columns, widths, strict=True):
             column.width = width
         strong = {0, *(row + 1 for row in strong_rows)}

@@ -79,6 +79,10 @@ def _choices(records: Records, notes: list[str]) -> Choices:
             optional = "keep" in decision.actions and not decision.same_size
             pipes = pipes if optional else pipes[stock.modelled[pipes]]
         is_done = (stock.done[pipes] != "") & (scenario.study == "plan")
+        if {"keep", "replace"} <= set(decision.actions) and not decision.same_size:
+            is_done &= (
+                stock.done[pipes] != "reline"
+            )  # it may be replaced, once its lining has served
         groups.append(np.asarray(pipes[~is_done]))
         if not len(pipes) and len(problems) == known:
             problems.append(

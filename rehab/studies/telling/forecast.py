@@ -6,14 +6,21 @@ import pandas as pd
 from rehab.assets.breaks.back_test import BackTest
 from rehab.assets.breaks.fit import Fit
 from rehab.assets.breaks.rates import PER_100_KM, REFERENCE_AGE, is_growth_given
+from rehab.assets.breaks.trend import FADING_YEARS
 from rehab.assets.materials import UNKNOWN
 from rehab.errors import count, some
 from rehab.studies.context.basis import Basis
 from rehab.studies.findings import Chart, Table
 
 YEARS_AHEAD = 20
+NO_CHANGE = 0.01
+CLEAR_WIN = 1.0
+"""Points of per cent of the later breaks, by which a plain ranking must lead to be said to win."""
+CLEARLY_NEARER = 0.02
+"""The same for a plain count, as a share of the breaks that came."""
 RANGE_NOTE = (
-    "Nine years in ten should fall within the range, which allows for hard and mild winters."
+    "Nine years in ten should fall within the range, which allows for hard and mild winters, "
+    "and for doubt of the trend."
 )
 
 
@@ -21,7 +28,7 @@ def forecast(basis: Basis) -> pd.DataFrame:
     """With no work. There is a range only if there is a log."""
     rates, today = basis.breaks, basis.scenario.today
     years = np.arange(today, today + YEARS_AHEAD + 1)
-    expected = rates.today @ basis.stock.length * np.exp(rates.growth * (years - today))
+    expected = rates.today @ basis.stock.length * rates.grown(today, years)
     frame = pd.DataFrame({"year": years, "expected_breaks": expected})
     if rates.fit:
         frame["lowest_likely"], frame["highest_likely"] = rates.fit.trend.range_of(expected, years)
@@ -37,12 +44,14 @@ def if_nothing(ahead: pd.DataFrame, growth: float) -> str:
             return mean
         return f"{mean} ({row['lowest_likely']:,.0f} to {row['highest_likely']:,.0f})"
 
-    if growth < 0.0005:
+    change = later["expected_breaks"] / max(now["expected_breaks"], 1e-12) - 1
+    if growth < 0.0005 and abs(change) < NO_CHANGE:
         return f"Breaks stay at about {told(now)} a year, if rates go on not rising."
-    return (
-        f"Breaks rise from {told(now)} a year to {told(later)} in {YEARS_AHEAD} years, if rates "
-        f"grow by {100 * growth:.2g}% a year."
-    )
+    verb = "rise" if change > NO_CHANGE else "go"
+    counts = f"Breaks {verb} from {told(now)} a year to {told(later)} in {YEARS_AHEAD} years"
+    if np.isclose(1 + change, np.exp(growth * YEARS_AHEAD)):
+        return f"{counts}, if rates grow by {100 * growth:.2g}% a year."
+    return f"{counts}, if the log's trend gives way to ageing of {100 * growth:.2g}% a year."
 
 
 def forecast_parts(basis: Basis, ahead: pd.DataFrame) -> tuple[list[Table], list[Chart]]:
@@ -123,14 +132,33 @@ def back_test_parts(test: BackTest) -> tuple[list[Table], str]:
             "back_test_counts",
             "How well it foretells their number",
             test.counts,
-            f"{note} {RANGE_NOTE}",
+            f"{note} {RANGE_NOTE} The recent mean is that of the last five years fitted.",
         ),
     ], (
         f"Fitted up to {test.last_fitted} and tested on {span}, the tenth of the length ranked first had "
         f"{ours:.0f}% of the breaks, and the oldest tenth {oldest:.0f}%. It foretold "
         f"{test.counts['foretold'].sum():,.0f} breaks ({low:,.0f} to {high:,.0f}), and "
         f"{test.counts['observed'].sum():,.0f} came."
-    )
+    ) + _of_plain_rivals(test)
+
+
+def _of_plain_rivals(test: BackTest) -> str:
+    """A sentence for each plain rule that did better than the fit on her data."""
+    said = ""
+    caught = test.ranks.set_index("ranking")["top_10_percent"]
+    if caught.max() > caught.iloc[0] + CLEAR_WIN:
+        said += (
+            f' A plain ranking, "{caught.idxmax().lower()}", did better than the fit on your data, '
+            f"with {caught.max():.0f}%."
+        )
+    totals = test.counts[["foretold", "recent_mean", "observed"]].sum()
+    missed_by = (totals / totals["observed"] - 1).abs()
+    if missed_by["recent_mean"] < missed_by["foretold"] - CLEARLY_NEARER:
+        said += (
+            " The plain mean of the five years before came nearer than the fit, "
+            f"with {totals['recent_mean']:,.0f}."
+        )
+    return said
 
 
 def assumptions(basis: Basis) -> list[str]:
@@ -151,19 +179,16 @@ def assumptions(basis: Basis) -> list[str]:
             f"years of age: {used}. {growth}."
         ]
     slope = rates.fit.trend.in_log
-    if slope is None:
-        growth += (
-            ", as you set it."
-            if is_growth_given(settings)
-            else ": an assumption, since the log is too short or thin to show a trend."
-        )
-    elif slope <= 0:
-        growth = (
-            f"The log's rates fell by {-100 * slope:.1f}% a year. That is not taken to go on: "
-            "they stay as they were at its end."
-        )
+    if is_growth_given(settings):
+        growth += ", as you set it."
+    elif slope is None:
+        growth += ": an assumption, since the log is too short or thin to show a trend."
     else:
-        growth += ", which is the log's own trend."
+        growth = (
+            f"The level is that of the latest years, in which rates {'rose' if slope > 0 else 'fell'} "
+            f"by {100 * abs(slope):.1f}% a year. Over about {2 * FADING_YEARS} years that gives way to "
+            f"an assumed ageing of {100 * rates.growth:.2g}% a year, and the range covers both."
+        )
     return [
         "Breaks: rates by material, decade laid, size and length are fitted to "
         f"{count(rates.log.used, 'break')} from {rates.fit.coverage.in_words()}, and each main's own "

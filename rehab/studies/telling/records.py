@@ -6,8 +6,10 @@ import pandas as pd
 from rehab.assets.breaks.log import BreakLog
 from rehab.assets.id_choice import sizes_differ
 from rehab.assets.inventory import Inventory
+from rehab.assets.kinds.tally import Kind
 from rehab.assets.materials import UNKNOWN
 from rehab.assets.records import WITH_OTHER_MAINS, Records
+from rehab.assets.stock import USUAL_SIZE
 from rehab.errors import count, some
 from rehab.studies.findings import Layer, Spots, Table, said
 
@@ -57,6 +59,12 @@ def _spare(records: Records) -> tuple[int, float]:
     return int(spare.sum()), float(np.nansum(records.ground.mains.length[spare]))
 
 
+def _how_sizes_are_assumed(records: Records) -> str:
+    if np.isnan(records.ground.mains.diameter).all():
+        return f"taken as {said('diameter', USUAL_SIZE)} for want of any"
+    return "assumed from similar pipes"
+
+
 def warnings(records: Records) -> list[str]:
     if not (inventory := records.inventory):
         return []
@@ -66,7 +74,9 @@ def warnings(records: Records) -> list[str]:
         "Year laid unknown" + ", and assumed from similar pipes" * bool(stock.assumed.any()): (
             np.isnan(mains.year_laid[stock.main])
         ),
-        "Size unknown, and assumed from similar pipes": np.isnan(mains.diameter[stock.main]),
+        f"Size unknown, and {_how_sizes_are_assumed(records)}": np.isnan(
+            mains.diameter[stock.main]
+        ),
     }
     is_partly_modelled = 0 < stock.n_modelled < len(stock)
     of_all = "the length of all mains" if is_partly_modelled else "the length"
@@ -197,6 +207,24 @@ def read_as(columns: dict[str, str]) -> pd.DataFrame:
     return pd.DataFrame({"read_as": names, "heading": list(columns.values())})
 
 
+def _counted(name: str, file: str, kinds: list[Kind]) -> list[Table]:
+    """The table of the values of each column that sorts a file's rows, if it has any."""
+    if not kinds:
+        return []
+    frame = pd.DataFrame(
+        {
+            "heading": kind.heading,
+            "value": kind.value,
+            "rows": kind.rows,
+            "counted": not kind.left_out_as,
+            "left_out_as": kind.left_out_as,
+        }
+        for kind in kinds
+    )
+    note = "A row counts if each of its values does."
+    return [Table(name, f"What was counted in {file}", frame, note, part="data")]
+
+
 def of_inventory(records: Records) -> tuple[list[Table], list[Layer]]:
     if not (inventory := records.inventory):
         return [], []
@@ -242,13 +270,14 @@ def of_inventory(records: Records) -> tuple[list[Table], list[Layer]]:
     tables = [
         Table(name, title, own, part="data") for name, (title, own) in frames.items() if len(own)
     ]
-    return tables, layers
+    return tables + _counted("counted_mains", inventory.name, inventory.kinds), layers
 
 
 def of_log(records: Records, log: BreakLog, history: np.ndarray) -> tuple[list[Table], list[Layer]]:
     tables = [
         Table("break_columns", "How the break log was read", read_as(log.columns), part="data")
     ]
+    tables += _counted("counted_breaks", log.name, log.kinds)
     if log.left_out:
         rows = pd.DataFrame(
             {"left_out": [why.capitalize() for why in log.left_out], "rows": log.left_out.values()}

@@ -33,7 +33,7 @@ def in_units(records: Records, choices: Choices, notes: list[str]) -> Choices:
     free = np.isin(np.arange(len(stock)), options.lead[alone]) & offers["keep"]
     rules = {str(at): np.isin(stock.pipe_ids, rule.pipes) for at, rule in enumerate(plan.fixed)}
     young = is_young(stock, plan.start_year or records.scenario.today)
-    kinds = pd.DataFrame(offers | rules | {"young": young})
+    kinds = pd.DataFrame(offers | rules | {"young": young, "lined in": stock.done_in})
     kind = np.where(free, kinds.groupby(list(kinds)).ngroup(), -1)
     unit = _units(records, kind, notes)
     named = np.any([np.zeros(len(stock), bool), *rules.values()], axis=0)

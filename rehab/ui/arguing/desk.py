@@ -295,7 +295,8 @@ class Desk:
         if not len(projects):
             return
         display = self.view.display
-        rows = display.converted(projects[_LISTED])
+        avoided = projects["breaks_avoided"].round(1) + 0.0  # adding zero turns -0.0 into 0.0
+        rows = display.converted(projects[_LISTED].assign(breaks_avoided=avoided))
         whole = st.column_config.NumberColumn(format="%,.0f")
         formats = {display.format(column).heading: whole for column in ("length_m", "cost")}
         formats["Breaks avoided"] = st.column_config.NumberColumn(format="%.1f")

@@ -54,7 +54,7 @@ def _entry(needed: float, budget: float | None) -> str:
     if budget is None:
         return "No budget keeps it out: the plan meets its aim more cheaply without it."
     if np.isnan(needed):
-        return "It would enter at no budget, since it is not worth doing at your prices."
+        return "No budget would bring it in, since it is not worth doing at your prices."
     if needed <= budget:
         return (
             "It looks worth doing, and the budget has room, but it was not fitted in beside the other "

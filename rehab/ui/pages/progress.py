@@ -85,6 +85,7 @@ def _done(editor: Editor, scenario: Scenario, programme: pd.DataFrame) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         name = st.selectbox("Project", projects.index, key=editor.key(("built",)), width=320)
         planned = projects.loc[name]
+        setup = editor.scenario("plan", ("year", "plan")).plan.projects.setup_cost
         year = st.number_input(
             "Built in",
             max_value=scenario.today,
@@ -99,7 +100,8 @@ def _done(editor: Editor, scenario: Scenario, programme: pd.DataFrame) -> None:
             format="%.0f",
             key=editor.key(("real cost",), name),
             width=200,
-            placeholder=f"Its mains: {planned['cost']:,.0f}",
+            placeholder=f"Planned: {planned['cost'] + setup:,.0f}",
+            help="Type what it cost, with the set-up of its site, and press Enter.",
         )
         if st.button("Mark as done", disabled=paid is None):
             mark_done(editor, name, int(year), float(paid or 0))

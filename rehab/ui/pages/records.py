@@ -1,10 +1,12 @@
 """Her records on the Network page: the inventory and the break log, and how each was read and joined."""
 
+from pathlib import Path
 from typing import Any
 
 import streamlit as st
 
 from rehab.assets.materials import MATERIALS
+from rehab.errors import count
 from rehab.report.view import View
 from rehab.scenario.works import Breaks, Inventory
 from rehab.ui import forms, parts
@@ -24,8 +26,8 @@ def _glance(view: View | None, *names: str) -> None:
 
 def inventory(editor: Editor, view: View | None, problems: list[str]) -> None:
     help_text = (
-        "Material and year laid: a GeoPackage, Shapefile (all its parts, or zipped), GeoJSON, "
-        "CSV or Excel file."
+        "Material and year laid: a GeoPackage, Shapefile (all its parts, or zipped), zipped File "
+        "Geodatabase, GeoJSON, CSV or Excel file."
     )
     removes = ("inventory",) if editor.has_model else ("inventory", "file")
     file_input(editor, ("inventory", "file"), "Layer or table of mains", help_text, removes)
@@ -39,6 +41,7 @@ def inventory(editor: Editor, view: View | None, problems: list[str]) -> None:
     for table in view.findings.tables if view else ():
         if table.name == "materials":
             _materials(editor, table.frame.set_axis(["Code", "Material", "Rows"], axis=1))
+    _counted(editor, view, "inventory", "counted_mains")
     with st.expander("Advanced", expanded=bool(problems)):
         idle = () if editor.has_model else ("match", "tolerance", "other_mains")
         keys = forms.others(Inventory, "file", "materials", "carry", *idle)
@@ -62,6 +65,24 @@ def _materials(editor: Editor, codes: Any) -> None:
         st.rerun()
 
 
+def _counted(editor: Editor, view: View | None, section: str, name: str) -> None:
+    """A tick for each value of each column that sorts the rows of this section's file."""
+    tables = {table.name: table.frame for table in view.findings.tables} if view else {}
+    if name not in tables:
+        return
+    st.caption("What was counted. A row counts if each of its values is ticked.")
+    file = Path(editor.get((section, "file"))).name
+    for heading, kinds in tables[name].groupby("heading", sort=False):
+        path = ("tables", file, "counted", str(heading))
+        st.text(heading)
+        for kind in kinds.itertuples():
+            label = f"{parts.not_markdown(kind.value)} ({count(kind.rows, 'row')})"
+            ticked = st.checkbox(label, kind.counted, editor.key(path, kind.value))
+            if ticked != kind.counted and editor.get((*path, kind.value)) != ticked:
+                editor.put((*path, kind.value), ticked, redraw=True)
+                st.rerun()
+
+
 def breaks(editor: Editor, view: View | None) -> None:
     help_text = (
         "A table or a layer of points. Each break needs a date, and its main's ID or its position."
@@ -71,6 +92,7 @@ def breaks(editor: Editor, view: View | None) -> None:
         st.caption("Optional. With it, break rates are fitted to your own mains.")
         return
     _glance(view, "Breaks")
+    _counted(editor, view, "breaks", "counted_breaks")
     with st.expander("Advanced"):
         keys = ["ids_of", "reach", "leave_out", "first_year", "last_year"]
         forms.inputs(editor, ("breaks",), Breaks, keys, across=1)

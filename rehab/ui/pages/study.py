@@ -130,11 +130,14 @@ def _undo(editor: Editor, key: str, change: str) -> None:
         st.session_state[key] = before
 
 
-def _show_change(view: View) -> None:
+def _change_of(view: View) -> str:
     """What her last change did, if this plan was made from another."""
-    for line in view.findings.sentences[:1]:
-        if line.startswith(AGAINST):
-            parts.callout(view.display.text(line))
+    return next((line for line in view.findings.sentences[:1] if line.startswith(AGAINST)), "")
+
+
+def _show_change(view: View) -> None:
+    if line := _change_of(view):
+        parts.callout(view.display.text(line))
 
 
 def _early(editor: Editor, run: runs.Run) -> None:
@@ -143,7 +146,7 @@ def _early(editor: Editor, run: runs.Run) -> None:
     _show_change(view)
     showing.show_finding(view)
     showing.show_map(view, f"early{run.early.stat().st_mtime_ns}", "early")
-    showing.show_words(view)
+    showing.show_words(view, but_for=_change_of(view))
 
 
 def _with_other_studies(editor: Editor, view: View) -> tuple[View, str]:
@@ -207,6 +210,6 @@ def _result(editor: Editor, folder: Path, scenario: Scenario | None, running: bo
         _for_the_board(editor, folder)
     else:
         showing.show_map(drawn, name + drawn.title + told, view.study)
-    showing.show_words(view)
+    showing.show_words(view, but_for=_change_of(view))
     showing.downloads(view, f"{editor.project.name} - {folder.name}", folder)
     showing.show_details(view, name, ("projects",) if has_desk else ())

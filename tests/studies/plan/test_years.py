@@ -91,7 +91,7 @@ def test_why_not_gives_the_best_work_and_a_budget_at_which_it_enters(plan):
     assert "replace it at 125 mm" in words and "for 14,000" in words and "would enter at" in words
     needed = pipes.set_index("pipe")["entry_budget"]["e"]
     assert needed > 2 * COST and "e" in years_of(plan(budget=needed))
-    assert "at no budget" in why_not(unit_of(pipes, "young"), 2 * COST, False)[-1]
+    assert "No budget would" in why_not(unit_of(pipes, "young"), 2 * COST, False)[-1]
     assert "young" not in years_of(plan(budget=1e9))
 
 
@@ -140,3 +140,56 @@ def test_done_work_is_new_pipe_in_the_model(bench):
     done[0]["project"] = "2029-2"
     refusal = bench.refusal("check", progress={"adopted": "adopted.csv", "done": done})
     assert 'progress.done[1]: adopted.csv has no project "2029-2"' in refusal
+
+
+def adopted(plan, *pipes, cost=COST):
+    projects = plan.first.pipes.set_index("pipe")["project"]
+    done = [{"project": projects[pipe], "year": 2030, "cost": cost} for pipe in pipes]
+    return {"progress": {"adopted": "programme.csv", "forecast": "plan_by_year.csv", "done": done}}
+
+
+def test_work_finished_this_year_has_used_the_budget(plan):
+    again = plan(2030, adopted(plan, "a", "b"), start="programme.csv")
+    assert years_of(again) == {"c": 2035, "d": 2035}
+
+
+@pytest.mark.parametrize("year", [2031, 2033])
+def test_a_plan_on_schedule_keeps_its_years_and_new_work_comes_after(plan, year):
+    again = plan(year, adopted(plan, "a", "b"), start="programme.csv")
+    assert years_of(again) == {"c": 2035, "d": 2035, "e": year + 5}
+
+
+def test_late_work_goes_before_later_work_and_the_paper_names_what_slips(plan):
+    again = plan(2031, adopted(plan, "a", cost=1.15 * COST), start="programme.csv")
+    assert years_of(again) == {"b": 2031, "c": 2035, "d": 2036, "e": 2036}
+    assert "15% over the 14,000 planned" in board_of([again]).chapters[0].blocks[0].text
+    assert again.tables["progress_projects"]["status"].tolist() == ["built", "still to be built"]
+    assert again.tables["changes"][["planned_year", "year"]].to_numpy().tolist() == [[2030, 2031]]
+
+
+def test_a_project_that_she_puts_off_changes_places_with_the_next_best(plan):
+    fixed = [{"pipes": ["a"], "rule": "force", "year": 2037}]
+    again = plan(start="programme.csv", fixed=fixed)
+    assert years_of(again) == {"b": 2030, "c": 2030, "d": 2035, "a": 2037}
+    assert "moves to 2037" in again.view.findings.sentences[0]
+
+
+def test_a_main_that_was_relined_may_be_replaced_once_the_lining_has_served(bench):
+    bench.write(
+        "adopted.csv",
+        "year,pipe,action,diameter_mm,cost,length_m,project\n"
+        "2029,a,reline,125,1,400,2029-1\n2050,a,replace,125,1,400,2050-1\n",
+    )
+    mains = table(bench, "m.csv", id=["a"], material="CI", year=1930, dn=125, length_m=400)
+    keys = {
+        "network": None,
+        "year": 2030,
+        "inventory": mains,
+        "decisions": [{"actions": ["keep", "replace"], "catalogue": "sizes.csv"}],
+        "progress": {
+            "adopted": "adopted.csv",
+            "done": [{"project": "2029-1", "year": 2029, "cost": 1}],
+        },
+    }
+    plan = {"objective": "best-use", "budget": 1e6, "budget_curve": False}
+    assert years_of(bench.run("plan", **keys, plan=plan)) == {"a": 2044}

@@ -90,7 +90,7 @@ class Ledger:
         self.length = float(schedule.stock.length.sum())
         rates = schedule.basis.breaks
         self.growth = rates.growth
-        self.aged = np.exp(rates.growth * (self.years - schedule.basis.scenario.today))
+        self.aged = rates.grown(schedule.basis.scenario.today, self.years)
         self.value = schedule.rise(self.years) * schedule.discount(self.years)
         """Today's worth of what costs 1 at today's prices, in each year."""
         today = stakes.per_break @ (rates.today * schedule.stock.length)
@@ -168,9 +168,15 @@ class Ledger:
 
     @cached_property
     def target_years(self) -> np.ndarray:
-        """Breaks only rise between works, so the worst years are those before one, and the last."""
-        before = np.union1d(self.schedule.slots, self.schedule.ends) - 1
-        return np.asarray(before[before >= self.schedule.ends[0] - 1])
+        """The years that can be the worst: those before a work, and the last.
+
+        While a fall in her log still goes on, the first year after a work can be the worst too.
+        """
+        edges = np.union1d(self.schedule.slots, self.schedule.ends)
+        first = self.schedule.ends[0] - 1
+        falling = self.years[:-1][np.diff(self.aged) < 0]
+        years = np.union1d(edges - 1, np.intersect1d(edges, falling))
+        return np.asarray(years[years >= first])
 
     def account(
         self, programme: Programme | None, shortfalls: ShortfallCosts | None = None

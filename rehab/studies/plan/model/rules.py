@@ -11,6 +11,8 @@ from rehab.studies.works.user_works import SAME_SIZE
 if TYPE_CHECKING:
     from rehab.studies.plan.model.schedule import Schedule
 
+LEAST_SERVICE = 15
+"""Years. No utility would dig up a lining sooner."""
 JUST_LAID = 2
 """Years. A rule with no date of its own is taken as met by a main that is no older."""
 
@@ -41,6 +43,7 @@ def rules_of(schedule: "Schedule") -> Rules:
     may_dig = ~schedule.no_dig[decision] | ~schedule.is_work[:, None]
     by_her = np.ones_like(may_dig)
     by_her[np.isin(schedule.action, ("keep", "size")), 1:] = False
+    by_her &= _after_linings(schedule)
     forced_why: dict[int, str] = {}
     for number, rule in enumerate(scenario.plan.fixed, 1):
         pipes = schedule.basis.selector.named(rule.pipes, f"plan.fixed[{number}]", problems)
@@ -69,6 +72,17 @@ def rules_of(schedule: "Schedule") -> Rules:
         )
     refuse(problems)
     return Rules(permitted, *_weighed(schedule, permitted, by_her), forced_why)
+
+
+def _after_linings(schedule: "Schedule") -> np.ndarray:
+    """By option and year: a main that she has relined may only be replaced, once the lining has served."""
+    decision, pipe = schedule.members
+    lined_in = np.zeros(len(schedule.decisions), int)
+    np.maximum.at(lined_in, decision, schedule.stock.done_in[pipe])
+    lined_in = lined_in[schedule.options.decision]
+    is_free = (lined_in == 0) | ~schedule.is_work
+    has_served = schedule.years - lined_in[:, None] >= LEAST_SERVICE
+    return np.asarray(is_free[:, None] | (has_served & (schedule.action == "replace")[:, None]))
 
 
 def _still_to_do(schedule: "Schedule", rule: Fixed, pipes: np.ndarray, number: int) -> np.ndarray:

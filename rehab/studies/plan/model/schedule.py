@@ -9,6 +9,7 @@ import numpy as np
 from rehab.assets.road_works import road_works
 from rehab.assets.topology import site_ends, touching
 from rehab.studies.context.basis import Basis
+from rehab.studies.findings import said
 from rehab.studies.plan.model.programme import Programme, Works
 from rehab.studies.plan.model.rules import rules_of
 from rehab.studies.works.choices import LIKE_FOR_LIKE
@@ -36,7 +37,7 @@ class Schedule:
         self.horizon = int(self.ends[-1])
         self.years = np.arange(self.first_year, self.horizon)
         budget = np.inf if plan.budget is None else plan.budget
-        self.budget = np.broadcast_to(np.array(budget, float), len(self.starts))
+        self.budget = self._less_what_is_spent(np.broadcast_to(budget, len(self.starts)))
 
         self.cost = self.options.total(self.choices.cost)
         """Of each option, at today's prices."""
@@ -62,6 +63,19 @@ class Schedule:
         self.idle = self._cheapest()
         """No work but what is forced."""
         self.forced = self.working(self.idle)
+
+    def _less_what_is_spent(self, budget: np.ndarray) -> np.ndarray:
+        """Work that was finished in the plan's own first year has been paid from its first budget."""
+        left = np.array(budget, float)
+        done = self.basis.scenario.progress.done
+        spent = sum(project.cost for project in done if project.year >= self.first_year)
+        if spent and np.isfinite(left[0]):
+            left[0] = max(left[0] - spent, 0)
+            self.notes.append(
+                f"Work finished in {self.first_year} has cost {said('money', spent)}, which leaves "
+                f"{said('money', left[0])} of the first period's budget."
+            )
+        return left
 
     def _roads(self) -> tuple[np.ndarray, np.ndarray]:
         """By pipe and year: road works, and the time after them in which no work may be done."""

@@ -8,7 +8,7 @@ from rehab.studies.plan.model.aim import LEAST_SPEND, Aim, Service
 from rehab.studies.plan.model.pace import length_due
 from rehab.studies.plan.options.rivals import required_only
 from rehab.studies.plan.solve.planner import Planner, Solution
-from rehab.studies.plan.verify.appraisal import Appraisal
+from rehab.studies.plan.verify.appraisal import Appraisal, Rigour
 
 KEEP_TODAY = "Keep today's service"
 RECOMMENDED = "Recommended"
@@ -30,8 +30,22 @@ def alternatives(planner: Planner, found: Solution) -> dict[str, Appraisal]:
     if not planner.job.stop.is_set():
         planner.job.say("Planning the alternatives")
         name = EVERYTHING if planner.schedule.stock.network else KEEP_UP
-        courses[name] = planner.solve(everything(aim), found, quick=True).plan
+        courses[name] = _keeping_up(planner, found)
     return courses
+
+
+def _keeping_up(planner: Planner, found: Solution) -> Appraisal:
+    """The recommended plan, if it already does all that is needed. Then no larger budget is asked for."""
+    aim = everything(found.plan.aim)
+    plan = found.plan
+    renewed = plan.account.renewed.mean()
+    keeps_up = renewed >= (aim.renewal_rate or 0)
+    in_all = replace(aim, renewal_rate=None)
+    if keeps_up and not in_all.missed(plan.account):
+        as_it_is = planner.gate.verify(plan.programme, in_all, Rigour.COMPARISON)
+        if as_it_is.is_sound:
+            return as_it_is
+    return planner.solve(aim, found, quick=True).plan
 
 
 def everything(aim: Aim) -> Aim:

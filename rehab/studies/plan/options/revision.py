@@ -1,24 +1,23 @@
 """A plan made again from the last one, under her latest rules and budget, with as few changes as it can.
 
 1. Every work that the rules still allow keeps its place. One that she has moved takes her year.
-2. Where a period is over its budget, the projects that lose least by it slip to the next.
-3. Where the budget leaves the last plan much to spare, the best of its later projects come forward.
-4. What is left is spent on new works, and the result goes through the gate.
+2. Where her change frees one period and overfills a later one, the best of that one's projects come forward.
+   So do the best later ones, where the budget leaves the last plan much to spare.
+3. Where a period is over its budget, its last projects slip to the next: first those that lose least by it.
+4. What is left is spent on new works, but never ahead of one that had to slip. The result goes through the gate.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from rehab.assets.done import read_programme
 from rehab.studies.plan.model.aim import Aim
 from rehab.studies.plan.model.programme import Locks, Programme
 from rehab.studies.plan.model.schedule import PENNY, Schedule
-from rehab.studies.plan.solve.dates import Claims
+from rehab.studies.plan.options.shifting import MUCH_TO_SPARE, Shifting
 from rehab.studies.plan.solve.planner import Planner, Solution
 from rehab.studies.works.user_works import SAME_SIZE, read_works
-
-MUCH_TO_SPARE = 0.15
-"""Of a period's budget. With less, no project is brought forward."""
 
 
 def last_programme(schedule: Schedule) -> Programme:
@@ -34,7 +33,8 @@ def last_programme(schedule: Schedule) -> Programme:
     year = np.zeros(len(stock), int)
     then = np.zeros(len(stock), int)
     for work in sorted(works, key=lambda work: work.year):
-        if work.action == "keep" or not work.year < schedule.horizon:
+        is_done = stock.done[work.pipe] and (work.action or "replace") == stock.done[work.pipe]
+        if work.action == "keep" or is_done or not work.year < schedule.horizon:
             continue
         if year[work.pipe]:
             then[work.pipe] = work.year
@@ -71,20 +71,69 @@ def revised(planner: Planner, aim: Aim, last: Programme) -> Solution:
     planner.job.say("Making the plan again")
     programme = _within_the_rules(schedule, last)
     claims = planner.claims_of(aim, programme)
-    shifting = _Shifting(aim, programme, claims)
+    shifting = Shifting(aim, programme, claims, last)
     # What she frees by striking work out goes to new works, so that the rest keeps its dates.
     has_more_money = (schedule.spend(last) < (1 - MUCH_TO_SPARE) * aim.budget)[:-1].any()
+    has_slipped = np.zeros(len(schedule.starts), bool)
     for period in range(len(schedule.starts)):
-        shifting.slip_from(period)
-        if has_more_money:
+        has_slipped[period] = shifting.slip_from(period)
+        if not has_slipped[period]:
+            shifting.relieve_later_periods(period)
+        if has_more_money and not has_slipped[period]:
             shifting.bring_forward_to(period)
     programme = shifting.programme
-    is_settled = schedule.working(programme)
+    is_locked = schedule.working(programme)
     # A work that she has added without naming it is left to the planner.
-    is_settled &= ~schedule.forced | (programme.option == last.option)
-    is_unmoved = is_settled & ~programme.differs(last)
-    claims = replace(claims, urgent=claims.urgent | is_unmoved)
-    return planner.around(aim, Locks(programme, is_settled), claims)
+    is_locked &= ~schedule.forced | (programme.option == last.option)
+    # One that has moved into the first period is given its year there like any other.
+    is_undated = programme.differs(last) & (programme.year == schedule.first_year)
+    claims = replace(claims, settled=is_locked & ~is_undated)
+    budget = _open_budget(aim, schedule.spend(programme), has_slipped)
+    return planner.around(aim, Locks(programme, is_locked), claims, budget)
+
+
+def _open_budget(aim: Aim, spend: np.ndarray, has_slipped: np.ndarray) -> np.ndarray:
+    """The budget, less what a period has over only because a project had to slip from it.
+
+    Nor does the first period's new work take money that finished work has used ahead of its time.
+    Targets and a plan's limits may need all the money, so they get it.
+    """
+    schedule = aim.ledger.schedule
+    if aim.has_targets or not aim.has_budget:
+        return aim.budget
+    budget = np.array(aim.budget)
+    for period in range(len(budget)):
+        left = float(schedule.to_date(budget - spend)[period])
+        withheld = left if has_slipped[period] else 0.0
+        if period == 0:
+            withheld = max(withheld, min(left, spent_ahead(schedule)))
+        if 0 < withheld < np.inf:
+            withheld = max(withheld - PENNY, 0)
+            budget[period] -= withheld
+            if schedule.settings.carry_over and period + 1 < len(budget):
+                budget[period + 1] += withheld
+    return budget
+
+
+def years_rolled(schedule: Schedule) -> int:
+    """By how many years this plan's periods begin later than those of the adopted plan."""
+    scenario = schedule.basis.scenario
+    if not scenario.progress.adopted:
+        return 0
+    years = read_programme(scenario, scenario.progress.adopted)["year"]
+    since = schedule.first_year - min([*years, schedule.first_year])
+    return int(since % schedule.span)
+
+
+def spent_ahead(schedule: Schedule) -> float:
+    """What finished work has cost since the adopted plan's present period began, beyond those years' share."""
+    scenario = schedule.basis.scenario
+    elapsed = years_rolled(schedule)
+    if not elapsed:
+        return 0.0
+    years = range(schedule.first_year - elapsed, schedule.first_year)
+    paid = sum(done.cost for done in scenario.progress.done if done.year in years)
+    return max(paid - float(schedule.budget[0]) * elapsed / schedule.span, 0.0)
 
 
 def _within_the_rules(schedule: Schedule, last: Programme) -> Programme:
@@ -95,100 +144,3 @@ def _within_the_rules(schedule: Schedule, last: Programme) -> Programme:
     is_kept = schedule.working(last) & permitted.any(axis=1)
     then = np.where(last.then > year, last.then, 0)
     return schedule.idle.where(is_kept, Programme(last.option, year, then))
-
-
-class _Shifting:
-    """A programme whose projects move between periods, to fit a budget."""
-
-    def __init__(self, aim: Aim, programme: Programme, claims: Claims) -> None:
-        self.programme = programme
-        self._aim = aim
-        self._schedule = schedule = aim.ledger.schedule
-        self._claims = claims
-        self._projects = [
-            project
-            for project in schedule.projects(programme)
-            if not schedule.forced[project].any()
-        ]
-        self._years_from = np.cumsum(aim.ledger.value[::-1])[::-1]
-        """For each year, the discounted years from then to the horizon."""
-        self._worth_a_year = claims.worth / self._years_from[programme.year - schedule.first_year]
-
-    def _room(self, period: int) -> float:
-        spend = self._schedule.spend(self.programme)
-        left = self._schedule.to_date(self._aim.budget - spend)
-        return float(left[period])
-
-    def _in(self, periods: range) -> list[np.ndarray]:
-        """The projects that now fall in these periods."""
-        period = self._schedule.period_of(self.programme.year)
-        is_working = self._schedule.working(self.programme)
-        return [one for one in self._projects if is_working[one[0]] and period[one[0]] in periods]
-
-    def _scores(self, year: np.ndarray) -> np.ndarray:
-        """For each decision, what its work adds to the score if it is done in this year."""
-        works = self._schedule.lasting(self.programme.option, year)
-        saved = self._worth_a_year * self._years_from[year - self._schedule.first_year]
-        return np.asarray(self._aim.cost(works) - saved)
-
-    def _outlays(self, projects: list[np.ndarray], year: np.ndarray) -> np.ndarray:
-        schedule = self._schedule
-        price = schedule.prices(schedule.lasting(self.programme.option, year))
-        setup = schedule.settings.projects.setup_cost * schedule.rise(year)
-        return np.array([price[project].sum() + setup[project[0]] for project in projects])
-
-    def _may_move(self, project: np.ndarray, year: int) -> bool:
-        schedule = self._schedule
-        if year >= schedule.horizon or self.programme.then[project].any():
-            return False
-        permitted = schedule.rules.permitted[self.programme.option[project]]
-        return bool(permitted[:, year - schedule.first_year].all())
-
-    def _move(self, project: np.ndarray, year: int) -> None:
-        self.programme = self.programme.changed(project, self.programme.option[project], year)
-
-    def slip_from(self, period: int) -> None:
-        """Until the period is within its budget. A project that cannot slip is left out."""
-        schedule = self._schedule
-        projects = [
-            one for one in self._in(range(period, period + 1)) if not self._claims.needed[one].any()
-        ]
-        over = -self._room(period)
-        if over <= PENNY or not projects:
-            return
-        later = int(schedule.ends[period])
-        lost = -self._scores(self.programme.year)
-        if later < schedule.horizon:
-            lost += self._scores(np.full(len(lost), later))
-        loss = np.array([lost[project].sum() for project in projects]).clip(0)
-        outlay = self._outlays(projects, self.programme.year)
-        while over > PENNY and np.isfinite(loss).any():
-            place = int((loss / np.minimum(outlay, over).clip(PENNY)).argmin())
-            project = projects[place]
-            if self._may_move(project, later):
-                self._move(project, later)
-            else:
-                is_left_out = np.isin(schedule.decisions, project)
-                self.programme = self.programme.where(is_left_out, schedule.idle)
-            loss[place] = np.inf
-            over -= outlay[place]
-            if over <= PENNY:  # sites that were shared may have parted
-                over = -self._room(period)
-
-    def bring_forward_to(self, period: int) -> None:
-        """The later projects that gain most for their money by it, as far as the budget goes."""
-        schedule = self._schedule
-        budget = self._aim.budget[period]
-        projects = self._in(range(period + 1, len(schedule.starts)))
-        room = self._room(period) if np.isfinite(budget) else 0.0
-        if not projects or not room > MUCH_TO_SPARE * budget:
-            return
-        year = np.full(len(schedule.decisions), schedule.starts[period])
-        gained = self._scores(self.programme.year) - self._scores(year)
-        gain = np.array([gained[project].sum() for project in projects])
-        outlay = self._outlays(projects, year)
-        for place in np.argsort(-gain / outlay.clip(PENNY), kind="stable").tolist():
-            project = projects[place]
-            if gain[place] > 0 and outlay[place] <= room and self._may_move(project, year[0]):
-                self._move(project, int(year[0]))
-                room -= outlay[place]

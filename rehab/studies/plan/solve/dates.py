@@ -5,7 +5,7 @@ be dug in two years running, what the budget cannot pay for is dropped, and what
 """
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class Claims:
     """Whether it cannot wait for a later year of its period either."""
     worth: np.ndarray
     """The present value of the shortfalls that it saves."""
+    settled: np.ndarray | bool = False
+    """Whether it comes from an earlier plan, and so has its year and its money before any new work."""
 
     @staticmethod
     def none(decisions: int) -> "Claims":
@@ -37,12 +39,15 @@ class Claims:
     def joined(self, other: "Claims") -> "Claims":
         """These, and those of other decisions."""
         return Claims(
-            self.needed | other.needed, self.urgent | other.urgent, self.worth + other.worth
+            self.needed | other.needed,
+            self.urgent | other.urgent,
+            self.worth + other.worth,
+            self.settled | other.settled,
         )
 
     def needing(self, which: np.ndarray) -> "Claims":
         """With these decisions needed and urgent too."""
-        return Claims(self.needed | which, self.urgent | which, self.worth)
+        return replace(self, needed=self.needed | which, urgent=self.urgent | which)
 
 
 class Dating:
@@ -69,6 +74,7 @@ class Dating:
         schedule = self._schedule
         projects = sorted(schedule.projects(self._programme), key=self._value, reverse=True)
         first = [project for project in projects if self._year(project) < schedule.ends[0]]
+        projects = self._after_the_settled(projects)
         # A handful of projects can be built at once, and to put them off would only lose their benefit.
         spreads = spreads and schedule.settings.in_projects and len(first) > schedule.span
         movable = [project for project in projects if spreads and self._may_move(project)]
@@ -89,6 +95,24 @@ class Dating:
         if spare:
             self._top_up(spare, spreads)
         return self._diary.programme
+
+    def _after_the_settled(self, projects: list[np.ndarray]) -> list[np.ndarray]:
+        """Enters the works that keep their years, and returns what is left of the projects.
+
+        They give way only to work that a limit needs, and that they leave no money for.
+        """
+        is_settled = self._claims.settled & self._schedule.working(self._programme)
+        if not is_settled.any():
+            return projects
+        is_first = is_settled | self._must
+        parts = [project[is_first[project]] for project in projects if is_first[project].any()]
+        for part in sorted(parts, key=lambda part: not self._must[part].any()):
+            options = self._programme.option[part]
+            if not self._diary.fits(options, self._year(part)):
+                options = options[self._must[part]]
+            if len(options):
+                self._enter(options, self._year(part))
+        return [project[~is_first[project]] for project in projects if not is_first[project].all()]
 
     def _by_street(self, projects: list[np.ndarray]) -> list[list[np.ndarray]]:
         """Projects that lie mostly in the same street, together, in the order of the first of each."""

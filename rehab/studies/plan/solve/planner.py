@@ -80,10 +80,11 @@ class Planner:
         """By option and slot: the shortfalls that each work would save, if it were added to a programme."""
         return np.zeros(self.schedule.allowed.shape)
 
-    def around(self, aim: Aim, locks: Locks, claims: Claims) -> Solution:
-        """The plan that keeps these works, and spends what they leave of the budget."""
-        chooser = Chooser(aim)
-        programme = self.dated(chooser, chooser.best(locks, rough=not aim.has_targets), claims)
+    def around(self, aim: Aim, locks: Locks, claims: Claims, budget: np.ndarray) -> Solution:
+        """The plan that keeps these works, and spends what they leave of this part of the budget."""
+        chooser = Chooser(replace(aim, budget=budget))
+        renewal = chooser.best(locks, rough=chooser.is_large and not aim.has_targets)
+        programme = self.dated(chooser, renewal, claims)
         return Solution(self.gate.verify(programme, aim), claims, locks)
 
     def _is_rough(self, chooser: Chooser, quick: bool) -> bool:
@@ -181,16 +182,16 @@ class ModelPlanner(Planner):
             return super().savings_around(aim, programme)
         return CapacitySearch(self.gate, programme).savings(aim)
 
-    def around(self, aim: Aim, locks: Locks, claims: Claims) -> Solution:
-        """The plan that keeps these works, and spends what they leave of the budget."""
-        chooser = Chooser(aim)
+    def around(self, aim: Aim, locks: Locks, claims: Claims, budget: np.ndarray) -> Solution:
+        """The plan that keeps these works, and spends what they leave of this part of the budget."""
+        chooser = Chooser(replace(aim, budget=budget))
         if more := CapacitySearch(self.gate, locks.programme).best(chooser, quick=True):
             is_new = more.locks.which & ~self.schedule.working(locks.programme)
             locks = Locks(more.locks.programme, locks.which | is_new)
             claims = claims.joined(more.claims)
-        renewal = chooser.best(locks, rough=not aim.has_targets)
+        renewal = chooser.best(locks, rough=chooser.is_large and not aim.has_targets)
         plan = self.gate.verify(self.dated(chooser, renewal, claims), aim)
-        return self._mended(chooser, Solution(plan, claims, locks), renewal, Rigour.FULL)
+        return self._mended(Chooser(aim), Solution(plan, claims, locks), renewal, Rigour.FULL)
 
     def _without_harm(self, chooser: Chooser, chosen: Solution, mended: Solution) -> Solution:
         """Where works were taken out for their harm, the money is spent again without them.
@@ -347,7 +348,12 @@ class ModelPlanner(Planner):
             attempt = self.guided.improved(menu, [plan.programme], "Mending the plan")
             claims = found.claims.needing(self.schedule.working(attempt.programme))
             return attempt.programme, claims, attempt.holds
-        harmful = culprits(self.gate, plan, found.claims)
+        harmful = None
+        if np.any(found.claims.settled):  # new works are suspected before those of an earlier plan
+            spared = replace(found.claims, needed=found.claims.needed | found.claims.settled)
+            harmful = culprits(self.gate, plan, spared)
+        if harmful is None:
+            harmful = culprits(self.gate, plan, found.claims)
         if harmful is None:
             attempt = self._departed(
                 plan.aim, plan.programme, found.claims, renewal, "Mending the plan"

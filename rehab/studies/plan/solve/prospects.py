@@ -25,7 +25,7 @@ class Prospects(NamedTuple):
 
 
 def prospects_of(planner: Planner, plan: Appraisal) -> Prospects:
-    """A decision's best work is the best for its money that is worth doing, or else the one that returns most."""
+    """A decision's best work is the best for its money that is worth doing, or else the one that loses least."""
     aim = plan.aim
     ledger = aim.ledger
     schedule = planner.schedule
@@ -48,7 +48,7 @@ def prospects_of(planner: Planner, plan: Appraisal) -> Prospects:
     returned = (aim.benefit(works) + saved) / (price * schedule.discount(works.year))
     decision = options.decision[option]
     # Worth doing before not; then the earliest; then the best.
-    merit = np.where(is_worth_doing, gain / price, returned)
+    merit = np.where(is_worth_doing, gain / price, gain)
     order = np.lexsort((-merit, slot, ~is_worth_doing, decision))
     best = order[np.unique(decision[order], return_index=True)[1]]
 

@@ -6,6 +6,7 @@ import pandas as pd
 from rehab.assets.done import done_works, read_programme
 from rehab.errors import count
 from rehab.scenario.files import locate
+from rehab.scenario.governance import Done
 from rehab.studies.context.basis import Basis
 from rehab.studies.findings import Findings, Table, said
 from rehab.tables.table import Column, read_table
@@ -15,6 +16,7 @@ FORECAST = [
     Column("spend", required=True),
     Column("expected_breaks", required=True),
 ]
+BY_PROJECT = "Project by project"
 NOTE = "Breaks are given only for the years that the log covers in full."
 
 
@@ -49,12 +51,16 @@ def tell_progress(basis: Basis, findings: Findings) -> None:
 
     due = set(adopted["project"][adopted["year"] <= last])
     counted = frame.dropna()
+    projects = _by_project(basis, adopted, current, last)
     summary = {
         "first_year": first,
         "last_year": last,
         "projects_due": len(due),
         "projects_done": len(current),
         "projects_late": len(due - set(built["project"])),
+        "planned_cost_of_built": float(
+            projects["planned_cost"][projects["status"] == "built"].sum()
+        ),
         **frame.iloc[:, :4].sum().to_dict(),
         "forecast_breaks": counted["forecast_breaks"].sum() if len(counted) else None,
         "recorded_breaks": counted["recorded_breaks"].sum() if len(counted) else None,
@@ -62,7 +68,29 @@ def tell_progress(basis: Basis, findings: Findings) -> None:
     findings.summary["progress"] = summary
     title = "Progress against the adopted plan"
     findings.tables.insert(0, Table("progress", title, frame.reset_index(), NOTE, "answer"))
+    findings.tables.insert(1, Table("progress_projects", BY_PROJECT, projects, part="answer"))
     findings.sentences.insert(0, in_words(summary))
+
+
+def _by_project(basis: Basis, adopted: pd.DataFrame, paid: list[Done], last: int) -> pd.DataFrame:
+    """Each project that was due or is built, with its planned cost and its real one. Both include set-up."""
+    plan = basis.scenario.plan
+    projects = adopted.groupby("project", sort=False).agg(
+        planned_year=("year", "min"), planned_cost=("cost", "sum")
+    )
+    since = projects["planned_year"] - projects["planned_year"].min()
+    projects["planned_cost"] += plan.projects.setup_cost * (1 + plan.price_rise) ** since
+    projects["built_year"] = np.nan
+    projects["real_cost"] = np.nan
+    for done in paid:
+        is_it = (projects.index == done.project) | (
+            projects.index.str.split().str[0] == done.project
+        )
+        projects.loc[is_it, ["built_year", "real_cost"]] = done.year, done.cost
+    is_built = projects["built_year"].notna()
+    projects["status"] = np.where(is_built, "built", "still to be built")
+    projects = projects[is_built | (projects["planned_year"] <= last)]
+    return projects.astype({"planned_year": "Int64", "built_year": "Int64"}).reset_index()
 
 
 def in_words(progress: dict) -> str:
@@ -80,6 +108,7 @@ def in_words(progress: dict) -> str:
             f"We built {count(progress['projects_done'], 'project')} on "
             f"{said('length', progress['built_length_m'])}, for {said('money', progress['spend'])}."
         )
+        text += _against_the_estimate(progress["spend"], progress.get("planned_cost_of_built"))
     else:
         text += "None is recorded as built."
     if progress["projects_done"] and (late := progress["projects_late"]):
@@ -92,6 +121,16 @@ def in_words(progress: dict) -> str:
     return (
         f"{text} The log has {recorded}, against a forecast of {progress['forecast_breaks']:,.0f}."
     )
+
+
+def _against_the_estimate(spent: float, planned: float | None) -> str:
+    if not planned:
+        return ""
+    over = spent / planned - 1
+    if abs(over) < 0.005:
+        return " That is as planned."
+    way = "over" if over > 0 else "under"
+    return f" That is {abs(over):.0%} {way} the {said('money', planned)} planned for that work."
 
 
 def _forecast(basis: Basis, adopted: pd.DataFrame) -> pd.DataFrame:

@@ -1,14 +1,21 @@
 """What has changed since the plan that this one was made from, and what that costs."""
 
 import numpy as np
+import pandas as pd
 
 from rehab.errors import count, some
-from rehab.studies.findings import Findings, said
+from rehab.scenario.files import locate
+from rehab.studies.findings import Findings, Table, said
+from rehab.studies.plan.options.revision import years_rolled
 from rehab.studies.plan.proposal import Proposal
 from rehab.studies.telling.round_numbers import NOTICED_BREAKS
+from rehab.tables.table import Column, read_table
 
 AGAINST = "Against the plan before:"
+CHANGES = "Projects that have moved or gone"
 NOTICED_MONEY = 1.0
+MOST_NAMED = 3
+_NAMING = [Column("project"), Column("pipe"), Column("year")]
 
 
 def tell_revision(proposal: Proposal, findings: Findings) -> None:
@@ -21,6 +28,10 @@ def tell_revision(proposal: Proposal, findings: Findings) -> None:
     was_working = schedule.working(before.programme)
     is_working = schedule.working(plan.programme)
     differs = plan.programme.differs(before.programme)
+    # Later work is dated at the start of its period, and moves on with that from year to year.
+    has_rolled = plan.programme.year == before.programme.year + years_rolled(schedule)
+    has_rolled &= np.isin(plan.programme.year, schedule.starts[1:])
+    differs &= ~(has_rolled & (plan.programme.option == before.programme.option))
     length = schedule.of_decisions(schedule.stock.length)
     changes = {
         "left_out_m": float(length[was_working & ~is_working].sum()),
@@ -31,9 +42,56 @@ def tell_revision(proposal: Proposal, findings: Findings) -> None:
         "losses": plan.account.losses - before.account.losses,
         "whole_life_cost": plan.account.whole_life_cost - before.account.whole_life_cost,
     }
-    text = _in_words(changes, schedule.horizon) if differs.any() else "Nothing has changed."
+    text = "Nothing has changed."
+    if differs.any():
+        text = _in_words(changes, schedule.horizon)
+    elif not plan.programme.is_same(before.programme):
+        text = "The same works, with the later periods moved on."
+    projects = _changed_projects(proposal)
+    if len(projects):
+        findings.tables.append(Table("changes", CHANGES, projects, part="answer"))
+        text += f" {projects_in_words(projects)}"
     findings.summary["revision"] = changes
     findings.sentences.insert(0, f"{AGAINST} {text[0].lower()}{text[1:]}")
+
+
+def _changed_projects(proposal: Proposal) -> pd.DataFrame:
+    """Those of the earlier plan's first period of which some work is now in another year, or in none."""
+    schedule = proposal.schedule
+    scenario = schedule.basis.scenario
+    file = str(schedule.settings.start)
+    table = read_table(locate(scenario, file), _NAMING, scenario.hints(file))
+    if not all(column.name in table for column in _NAMING):
+        return pd.DataFrame()
+    works = pd.DataFrame({"project": table.text("project"), "pipe": table.text("pipe")})
+    works["planned_year"] = table.numbers("year", lenient=True)
+    works = works[works["planned_year"] < works["planned_year"].min() + schedule.span]
+    pipe = works["pipe"].map(schedule.stock.pipe_index).dropna().astype(int)
+    pipe = pipe[schedule.stock.done[pipe] == ""]
+    decision = schedule.decision_of_pipe[pipe]
+    programme = proposal.plan.programme
+    is_working = (decision >= 0) & schedule.working(programme)[decision]
+    works = works.loc[pipe.index].assign(
+        year=np.where(is_working, programme.year[decision], np.nan),
+        length_m=schedule.stock.length[pipe],
+    )
+    keys = ["project", "planned_year", "year"]
+    parts = works.groupby(keys, dropna=False, sort=False, as_index=False)["length_m"].sum()
+    parts["whole_project"] = ~parts.duplicated("project", keep=False)
+    changed = parts[parts["year"] != parts["planned_year"]]
+    return changed.astype({"planned_year": "Int64", "year": "Int64"}).reset_index(drop=True)
+
+
+def projects_in_words(changes: pd.DataFrame) -> str:
+    """From the table of changes: the longest few by name."""
+    clauses = []
+    for change in changes.nlargest(MOST_NAMED, "length_m").sort_index().itertuples():
+        name = change.project if change.whole_project else f"part of {change.project}"
+        fate = "is left out" if pd.isna(change.year) else f"moves to {change.year:.0f}"
+        clauses.append(f"{name} {fate}")
+    if others := len(changes) - len(clauses):
+        clauses.append(f"the table has {others:,} more")
+    return f"Of its first projects, {some(clauses, MOST_NAMED + 1)}."
 
 
 def _in_words(changes: dict[str, float], horizon: int) -> str:

@@ -113,7 +113,7 @@ def _expected(span: Range, decimals: int, what: str) -> str:
     """A few bad futures can take the mean out of the range. Then the median leads, and the mean follows."""
     mean, low, high, median = (f"{figure:,.{decimals}f}" for figure in span)
     if span.low <= span.mean <= span.high:
-        return f"{mean} {what} ({low} to {high})"
+        return f"{mean} {what} on average ({low} to {high})"
     return f"{median} {what} ({low} to {high}; a few futures take the mean to {mean})"
 
 

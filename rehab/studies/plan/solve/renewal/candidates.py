@@ -8,10 +8,8 @@ import pandas as pd
 
 from rehab.studies.plan.model.aim import Aim
 from rehab.studies.plan.model.programme import Programme, Works
+from rehab.studies.plan.model.rules import LEAST_SERVICE
 from rehab.studies.plan.model.schedule import Schedule
-
-LEAST_SERVICE = 15
-"""Years. No utility would dig up a lining sooner."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,6 +60,11 @@ class Chooser:
         usual = self.unbarred(self.aim.ledger.schedule.usual)
         return candidates(self.aim, *worthwhile(self.aim, usual))
 
+    @property
+    def is_large(self) -> bool:
+        """Whether there are too many works to choose among them exactly, and at once."""
+        return len(self.offered) > FREE_CANDIDATES
+
     @cached_property
     def junctions(self) -> pd.DataFrame | None:
         return junctions_of(self.aim) if self.aim.ledger.settings.projects.setup_cost else None

@@ -1,0 +1,76 @@
+"""The columns of a log that could hold each break's position."""
+
+import re
+from unicodedata import normalize
+
+import numpy as np
+
+from rehab.tables.sensing import open_to, share, values_of
+from rehab.tables.table import Table
+from rehab.tables.words import mentions, plain
+
+_PAIR = re.compile(
+    r"(?:SRID=\d+;)?(?:POINT ?Z? ?)?\(? ?(-?\d+\.\d+)[,; ]+(-?\d+\.\d+)(?: [-\d.]+)? ?\)?", re.I
+)
+_STEMS = {
+    "x": "x lon lng long longitud easting rechts lange laenge 경도 x좌표",
+    "y": "y lat latitud northing hochw breite 위도 y좌표",
+}
+
+
+def coordinate_pairs(table: Table) -> list[tuple[int, int]]:
+    """The positions of every x and y that could go together. The first is recorded in the table."""
+    across = _candidates(table, "x")
+    up = _candidates(table, "y")
+    pairs = [(x, y) for x in across for y in up if x != y]
+    pairs.sort(key=lambda pair: abs(pair[0] - pair[1]))
+    if not table.named & {"x", "y"}:
+        pairs += _split_points(table)
+    table.found = {name: column for name, column in table.found.items() if name not in _STEMS}
+    if pairs:
+        table.found |= dict(zip(_STEMS, pairs[0], strict=True))
+    return pairs
+
+
+def _candidates(table: Table, axis: str) -> list[int]:
+    if axis in table.named:
+        return [table.found[axis]] if axis in table else []
+    found = []
+    for column in open_to(table, axis):
+        heading = table.headings[column]
+        run_together = plain(heading) in (f"{system}{axis}" for system in ("gps", "utm", "rd"))
+        if column == table.found.get(axis) or run_together or mentions(heading, _STEMS[axis]):
+            numeric = share(values_of(table, column), lambda cell: np.isfinite(coordinate(cell)))
+            if numeric > 0.5:
+                found.append(column)
+    return found
+
+
+def _split_points(table: Table) -> list[tuple[int, int]]:
+    """Each column such as "POINT (x y)" or "(lat, lon)" becomes two more, whose positions are given."""
+    added = []
+    for column in open_to(table):
+        if share(values_of(table, column), _PAIR.fullmatch) <= 0.8:
+            continue
+        matches = [_PAIR.fullmatch(cell) for cell in table.cells(column)]
+        numbers = [match.groups() if match else ("", "") for match in matches]
+        width = len(table.headings)
+        heading = table.headings[column]
+        table.rows = [
+            [*(row + [""] * width)[:width], *pair]
+            for row, pair in zip(table.rows, numbers, strict=True)
+        ]
+        table.headings = [*table.headings, f"{heading}, first number", f"{heading}, second number"]
+        added.append((width, width + 1))
+    return added
+
+
+def coordinate(cell: str) -> float:
+    """The last mark is the decimal one. West and south may be given by a letter."""
+    text = re.sub(r"[\s°'’]", "", normalize("NFKC", cell)).replace("−", "-").upper()
+    sign = -1 if text.endswith(("W", "S")) else 1
+    whole, _, fraction = text.rstrip("NESW").replace(",", ".").rpartition(".")
+    try:
+        return sign * float(f"{whole.replace('.', '')}.{fraction}" if whole else fraction)
+    except ValueError:
+        return np.nan

@@ -1,0 +1,1 @@
+"""Which rows of a register count: mains in service, and breaks of a main."""

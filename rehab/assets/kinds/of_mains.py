@@ -1,0 +1,159 @@
+"""Which rows of an inventory are mains in service."""
+
+from collections import Counter
+
+from rehab.assets.kinds import vocabulary as words
+from rehab.assets.kinds.tally import (
+    EMPTY,
+    UNTICKED,
+    Sorting,
+    columns_holding,
+    few_valued,
+    how_to_change,
+)
+from rehab.errors import count, some
+from rehab.tables.dates import is_plainly_a_date, read_dates
+from rehab.tables.sensing import open_to, share, values_of
+from rehab.tables.table import Table
+from rehab.tables.words import mentions, plain
+
+OUT_OF_USE = "out of use"
+NO_MAINS = "no mains"
+PAST_DATE = "(a date in the past)"
+OTHER_DATE = "(another date)"
+_OF_SOMETHING_ELSE = (
+    "lining lined condition conserv presion pressure pression clean inspect survey gis edit "
+    "cathod project warrant"
+)
+_NO_ASSET_TYPE = "joint lining coat soil road street surface pave bedding zone owner"
+
+
+def sort_mains(
+    table: Table, out_of_use: list[str], counted: dict[str, dict[str, bool]], today: int
+) -> Sorting:
+    """Finds the columns of statuses, end dates and asset types, and notes what they leave out."""
+    sorting = Sorting(table)
+    statuses = columns_holding(table, "status", _holds_statuses)
+    _by_flags_and_dates(sorting, statuses, today)
+    for column in statuses:
+        sorting.leave_out(column, words.says_dead, OUT_OF_USE)
+    types = columns_holding(table, "type", _holds_asset_types)
+    for column in types:
+        sorting.leave_out(column, words.says_no_main, NO_MAINS)
+    for column, _ in few_valued(table):
+        heading = table.headings[column]
+        is_sorter = mentions(heading, f"{words.STATUS} {words.KIND}")
+        if is_sorter and not mentions(heading, f"{_OF_SOMETHING_ELSE} {_NO_ASSET_TYPE}"):
+            sorting.show(column)
+    sorting.leave_out_words(out_of_use, OUT_OF_USE, "out_of_use")
+    sorting.overrule(counted)
+    _note_what_is_left_out(sorting)
+    _ask_about_strange_values(sorting, statuses, types)
+    return sorting
+
+
+def _holds_statuses(heading: str, values: Counter[str]) -> bool:
+    if mentions(heading, _OF_SOMETHING_ELSE):
+        return False
+    live = share(values, lambda cell: mentions(cell, words.LIVE))
+    known = share(values, lambda cell: words.says_dead(cell) or mentions(cell, words.LIVE))
+    if mentions(heading, words.STATUS):
+        # A status in codes cannot be read, but she must hear of it.
+        is_coded = len(values) > 1 and share(values, lambda cell: len(cell) <= 3) == 1
+        return known > 0 or is_coded
+    return known >= 0.8 and live > 0
+
+
+def _holds_asset_types(heading: str, values: Counter[str]) -> bool:
+    def names_a_main(cell: str) -> bool:
+        return mentions(cell, f"{words.MAIN} {words.PIPE}") and not words.says_no_main(cell)
+
+    mains = share(values, names_a_main)
+    others = share(values, words.says_no_main)
+    is_named = mentions(heading, f"{words.KIND} function system network use")
+    if mentions(heading, "street road address adres rue calle comment remark note"):
+        return False
+    return (mains > 0 and mains + others >= 0.8) or (is_named and 0 < others < 1)
+
+
+def _by_flags_and_dates(sorting: Sorting, statuses: list[int], today: int) -> None:
+    """Columns of yes and no under a heading such as Abandoned, and of dates under one."""
+    table = sorting.table
+    for column in statuses if "status" in table.named else open_to(table, "status"):
+        heading = table.headings[column]
+        says_gone = mentions(heading, words.DEAD) and not mentions(
+            heading, "propos plann replac future"
+        )
+        says_ended = mentions(heading, words.END_OF_SERVICE) and not mentions(
+            heading, f"{_OF_SOMETHING_ELSE} constr"
+        )
+        says_active = mentions(heading, "activ actif aktiv attiv ativo inserv inuse")
+        if not (says_gone or says_ended or says_active):
+            continue
+        values = values_of(table, column)
+        dated = share(values, lambda cell: is_plainly_a_date(cell) or cell.isdigit())
+        if words.is_flag(values) and not says_ended:
+            gone = words.YES if says_gone else words.NO
+            sorting.leave_out(column, lambda cell, gone=gone: plain(cell) in gone, OUT_OF_USE)  # type: ignore[misc]
+        elif (says_gone or says_ended) and dated > 0.8:
+            labels = _past_or_not(table.cells(column), today)
+            sorting.show(column, labels)
+            # If every row has such a date, it is the end of something else: of the works, say.
+            if says_gone or set(labels) != {PAST_DATE}:
+                sorting.leave_out(column, PAST_DATE.__eq__, OUT_OF_USE)
+        else:
+            continue
+        table.found.setdefault("status", column)
+
+
+def _past_or_not(cells: list[str], today: int) -> list[str]:
+    year = read_dates(cells, today).year
+    is_past = (year > 1901) & (year <= today)
+    others = [OTHER_DATE if cell else EMPTY for cell in cells]
+    return [PAST_DATE if past else other for past, other in zip(is_past, others, strict=True)]
+
+
+def _note_what_is_left_out(sorting: Sorting) -> None:
+    table = sorting.table
+    grouped: dict[tuple[str, str], dict[str, int]] = {}
+    for kind in sorting.kinds():
+        if kind.left_out_as:
+            grouped.setdefault((kind.heading, kind.left_out_as), {})[kind.value] = kind.rows
+    for (heading, reason), values in grouped.items():
+        rows = count(sum(values.values()), "row")
+        where = f'for {some(values, 4)} under "{heading}"'
+        if reason == UNTICKED:
+            table.notes.append(f"{table.name}: left out {rows} as you asked, {where}.")
+        else:
+            cure = how_to_change(table, heading, next(iter(values)), counts=True)
+            table.notes.append(
+                f"{table.name}: left out {rows} as {reason}, {where}. If that is wrong, {cure}"
+            )
+
+
+def _ask_about_strange_values(sorting: Sorting, statuses: list[int], types: list[int]) -> None:
+    """Values that count only because we do not know them."""
+    table = sorting.table
+    questions = [(column, words.LIVE, "in service") for column in statuses]
+    questions += [
+        (column, f"{words.MAIN} {words.PIPE} water potable", "a main")
+        for column in types
+        if sorting.reasons[column]
+    ]
+    left_out = sorting.rows()
+    for column, known, meaning in questions:
+        labels = sorting.labels[column]
+        kept = {label for label, gone in zip(labels, left_out, strict=True) if not gone}
+        strange = [
+            value
+            for value in sorting.undecided(column)
+            if value in kept and value != OTHER_DATE and not mentions(value, known)
+        ]
+        is_settled_flag = words.is_flag(Counter(kept)) and len(kept) == 1
+        if strange and not is_settled_flag:
+            heading = table.headings[column]
+            cure = how_to_change(table, heading, strange[-1], counts=False)
+            table.notes.append(
+                f'{table.name}: under "{heading}", {some(strange, 5)} counts as {meaning}. '
+                f"If it is not, {cure}"
+            )
