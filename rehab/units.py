@@ -11,7 +11,15 @@ DAY = 86400.0
 
 _LENGTHS = {"m": 1.0, "ft": FOOT, "km": 1000.0, "mi": 5280 * FOOT}
 FACTORS: dict[str, dict[str, float]] = {
-    "pressure": {"m": 1.0, "ft": FOOT, "psi": 0.70307, "bar": 10.19716, "kPa": 0.1019716},
+    "pressure": {
+        "m": 1.0,
+        "ft": FOOT,
+        "psi": 0.70307,
+        "bar": 10.19716,
+        "kPa": 0.1019716,
+        "MPa": 101.9716,
+        "kgf/cm2": 10.0,
+    },
     "length": _LENGTHS,
     "diameter": {"mm": 1e-3, "in": INCH, "cm": 1e-2, "m": 1.0},
     "velocity": {"m/s": 1.0, "ft/s": FOOT},
@@ -42,9 +50,13 @@ _SPELLINGS = {
     "mi": "mile miles",
     "m/s": "ms mps",
     "ft/s": "fps",
-    "l/s": "lps",
+    "psi": "psig psi-g lb/in2",
+    "bar": "barg bars",
+    "kpa": "kpag",
+    "gpm": "usgpm gal/min",
+    "l/s": "lps l/sec ls",
     "l/min": "lpm",
-    "m3/h": "cmh m3h",
+    "m3/h": "cmh m3h m3/hr",
     "m3/d": "cmd m3/day",
     "m3/s": "cms",
     "ml/d": "mld",
@@ -62,6 +74,7 @@ def factor(kind: str, unit: str) -> float | None:
     if kind == "price":
         per = factor("length", re.split(r"/|\bper\b|_", word)[-1])
         return per and 1 / per
+    word = word.replace("²", "2").replace(" ", "").removesuffix("(g)")
     word = _CANONICAL.get(word, word)
     return next((f for name, f in FACTORS[kind].items() if name.lower() == word), None)
 

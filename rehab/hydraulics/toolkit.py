@@ -62,6 +62,7 @@ class Count(IntEnum):
 
 
 class Node(IntEnum):
+    ELEVATION = 0
     PATTERN = 2
     EMITTER = 3
     TANK_LEVEL = 8

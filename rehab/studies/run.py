@@ -10,6 +10,7 @@ from rehab.studies.context.basis import Basis, prepare_basis
 from rehab.studies.context.opinions import second_opinions
 from rehab.studies.context.setup import prepare
 from rehab.studies.findings import Findings
+from rehab.studies.futures.samples import doubts_of_samples
 from rehab.studies.futures.tell import tell_chance
 from rehab.studies.telling import assumptions, records, today
 from rehab.studies.telling.customers import plain_service
@@ -59,6 +60,7 @@ def told(answer: Answer, in_full: bool = True) -> tuple[Basis, Findings]:
     ):
         tell_water_age(setup, answer.before_and_after, findings)
     findings.tables += assumptions.failing_today(setup) if scenario.study != "calibrate" else []
+    findings.warnings += doubts_of_samples(setup)
     return _finished(setup, findings)
 
 

@@ -13,7 +13,7 @@ from rehab.errors import InputError
 from rehab.hydraulics.build import NODE_COLUMNS
 from rehab.scenario.files import SHAPEFILE_PARTS
 from rehab.scenario.works import TableHints
-from rehab.studies.calibrate import hydrant_tests
+from rehab.studies.calibrate import sheet
 from rehab.studies.works import user_works as own
 from rehab.tables.table import Column
 from rehab.ui import parts, words
@@ -26,7 +26,7 @@ _READERS = {
     "breaks": (break_rows.COLUMNS, "Point"),
     "valves": (valves.COLUMNS, "Point"),
     "road_works": (road_works.COLUMNS, ""),
-    "tests": (hydrant_tests.COLUMNS, "Point"),
+    "tests": (sheet.COLUMNS, "Point"),
     "hydrants": (hydrants.COLUMNS, "Point"),
     "catalogue": (catalogue.COLUMNS, "Line"),
     "nodes": (NODE_COLUMNS, "Point"),

@@ -7,6 +7,7 @@ from rehab.report.board import proposal, standing, verdict
 from rehab.report.board.facts import Facts
 from rehab.report.result import Result
 from rehab.studies.findings import Chart
+from rehab.studies.futures.samples import UNCHECKED
 from rehab.studies.telling.records import WELL_MATCHED
 
 PROPOSAL = "What we propose"
@@ -70,6 +71,8 @@ def _of_the_model(facts: Facts) -> list[str]:
         )
     if not any(settings.get("uncertainty", {}).get("calibrated") for settings in data):
         lines.append("The model has not been calibrated here against field tests.")
+    elif any(UNCHECKED in result.summary["warnings"] for result in facts.results.values()):
+        lines.append("It is not known whether this is the model that was calibrated.")
     if not today.service["customers_counted"]:
         lines.append("Numbers of customers are estimated from demand.")
     if not today.of_hydrants:

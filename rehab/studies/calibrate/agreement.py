@@ -1,14 +1,38 @@
 """Measured against modelled: before the fit, after it, and with each test left out in turn."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from rehab.studies.calibrate.compute import Calibrated
 from rehab.studies.findings import Chart, Table, said
 
-CRITERIA = ((0.5, 85), (0.75, 95), (2.0, 100))
-"""Metres, and the share of pressures that is commonly asked to lie within them."""
-IN_TESTS = 3.0
+
+class Criterion(NamedTuple):
+    """So many per cent of the readings of one kind must lie within so much of what was measured."""
+
+    kind: str
+    within: float
+    """Metres; for a flow, a share of it."""
+    percent: int
+    source: str
+
+
+HAESTAD = "Haestad Methods (2001)"
+WRC = "WRc (1989)"
+CRITERIA = (
+    Criterion("drop", 3.0, 100, HAESTAD),
+    Criterion("static", 3.0, 100, HAESTAD),
+    Criterion("pressure", 0.5, 85, WRC),
+    Criterion("pressure", 0.75, 95, WRC),
+    Criterion("pressure", 2.0, 100, WRC),
+    Criterion("flow", 0.1, 100, WRC),
+)
+SMALL_FLOW = 0.005
+"""m³/s. A smaller flow is allowed the error of one of this size."""
+NOTICED = 0.01
+"""Of an error. A smaller rise is no sign that the fit is worse."""
 STAGES = ("before", "after", "left_out")
 
 
@@ -62,7 +86,9 @@ def main_reading(frame: pd.DataFrame) -> str:
 
 
 def agreement(frame: pd.DataFrame) -> tuple[list[Table], list[Chart]]:
-    tables, charts, rows = [], [], []
+    """A table and a chart for each kind of reading."""
+    tables = []
+    charts = []
     titles = {
         "drop": "Pressure drops in the tests",
         "pressure": "Pressures",
@@ -104,26 +130,60 @@ def agreement(frame: pd.DataFrame) -> tuple[list[Table], list[Chart]]:
                 part="answer",
             )
         )
-        wanted = {"drop": [(IN_TESTS, 100)], "pressure": CRITERIA}.get(str(kind), [])
-        for within, least in wanted:
+    return tables, charts
+
+
+def acceptance(frame: pd.DataFrame, has_wrong_conditions: bool) -> Table:
+    """Each criterion is judged on the data left out, since a fit can match what it has seen."""
+    rows = []
+    for criterion in CRITERIA:
+        readings = frame[frame["reading"] == criterion.kind]
+        if len(readings):
             shares = {
-                stage: 100 * float(((own[stage] - own["measured"]).abs() <= within).mean())
-                for stage in STAGES
+                f"{stage}_percent": _share_within(readings, stage, criterion) for stage in STAGES
             }
-            text = f"{'All' if least == 100 else f'{least}% of'} {kind}s within {said('pressure', within)}"
+            is_met = shares["left_out_percent"] >= criterion.percent
             rows.append(
-                {"criterion": text}
-                | {f"{stage}_percent": share for stage, share in shares.items()}
-                | {"met": shares["after"] >= least}
+                {
+                    "criterion": _in_words(criterion),
+                    **shares,
+                    "met": is_met,
+                    "source": criterion.source,
+                }
             )
     used = 100 * float(frame.groupby("source")["used"].all().mean())
-    rows.append(
-        {"criterion": "Roughness explains every test", "after_percent": used, "met": used == 100}
-    )
+    ours = [
+        {"criterion": "Roughness explains every test", "after_percent": used, "met": used == 100},
+        {
+            "criterion": "Heads, settings and demand are as modelled",
+            "met": not has_wrong_conditions,
+        },
+        {"criterion": "No worse than your model on data left out", "met": not is_worse(frame)},
+    ]
+    rows += [row | {"source": "pipe-rehab"} for row in ours]
     note = (
-        "Criteria in common use, given for guidance; those that your regulator sets may differ. "
-        "Every test counts, used or not."
+        'A criterion is met or not by the share "left out". Every test counts, used or not. The published '
+        "criteria are quoted at second hand, for guidance; those that your regulator sets may differ."
     )
-    return [Table("acceptance", "Acceptance", pd.DataFrame(rows), note, "answer")] * bool(
-        rows
-    ) + tables, charts
+    return Table("acceptance", "Acceptance", pd.DataFrame(rows), note, "answer")
+
+
+def is_worse(frame: pd.DataFrame) -> bool:
+    """Whether the fit foretells the data left out worse than the model as given does."""
+    error = errors(frame)
+    return error["left_out"] > error["before"] * (1 + NOTICED)
+
+
+def _share_within(readings: pd.DataFrame, stage: str, criterion: Criterion) -> float:
+    allowed = criterion.within
+    if criterion.kind == "flow":
+        allowed = allowed * readings["measured"].abs().clip(lower=SMALL_FLOW)
+    return 100 * float(((readings[stage] - readings["measured"]).abs() <= allowed).mean())
+
+
+def _in_words(criterion: Criterion) -> str:
+    share = "All" if criterion.percent == 100 else f"{criterion.percent}% of"
+    if criterion.kind == "flow":
+        return f"{share} flows within {criterion.within:.0%}"
+    what = "static pressures" if criterion.kind == "static" else f"{criterion.kind}s"
+    return f"{share} {what} within {said('pressure', criterion.within)}"

@@ -95,7 +95,7 @@ def _field_data(setup: Setup) -> FieldData:
     ):
         try:
             if file and is_flow is None:
-                read_tests(setup.records, setup.network, file, loading.start_clock, data)
+                read_tests(setup.records, engine(loading.model), file, loading.start_clock, data)
             elif file:
                 read_log(setup.scenario, engine(loading.model), file, bool(is_flow), data)
         except InputError as error:

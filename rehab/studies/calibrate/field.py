@@ -1,12 +1,13 @@
 """Field data: the moments at which the network was observed, and what was read at each."""
 
-import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.loading import DAY, HOUR
+from rehab.hydraulics.loading import DAY
+from rehab.tables.clock import Times
+from rehab.tables.table import Table
 
 
 class Occasion(NamedTuple):
@@ -49,10 +50,17 @@ class FieldData:
         return np.array([bool(reading.occasion.hydrants) for reading in self.readings], bool)
 
 
-def model_time(cell: str, start_clock: int) -> int | None:
-    """A time of day, alone or after a date, on the model's first day. None if it is none."""
-    found = re.search(r"(?<![\d:+])(\d\d?)[:h](\d\d)(?::\d\d)?\s*([ap]m)?", cell, re.IGNORECASE)
-    if not found or int(found[1]) > 24 or int(found[2]) > 59:
-        return None
-    hours = int(found[1]) % 12 + 12 * (found[3].lower() == "pm") if found[3] else int(found[1])
-    return (hours * HOUR + int(found[2]) * 60 - start_clock) % DAY
+def model_times(table: Table, times: Times, start_clock: int) -> np.ndarray:
+    """Seconds from the model's start, or NaN. A time of day falls on its first day, whatever the date.
+
+    Each time that could not be read is a problem of the table.
+    """
+    column = "time" if "time" in table else "date"
+    for row in np.flatnonzero(times.unreadable).tolist():
+        table.complain(row, f'"{table.text(column)[row]}" is no time of day. Write it as 14:30.')
+    if times.elapsed and start_clock:
+        table.notes.append(
+            f'{table.name}: "{table.heading(column)}" was read as hours from the start of the model, '
+            "and not as the time of day."
+        )
+    return times.seconds if times.elapsed else (times.seconds - start_clock) % DAY

@@ -4,7 +4,7 @@ The fit is least squares on the readings and the prior together. About that fit 
 normal, which gives the prior's spreads, each pipe's range, and the error on any test that is left out.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from scipy.stats import chi2
 from rehab.job import Job
 from rehab.network.model import Pipes
 from rehab.scenario.certainty import Calibration
+from rehab.studies.calibrate.conditions import Condition, Offsets, conditions_of
 from rehab.studies.calibrate.field import FieldData
 from rehab.studies.calibrate.observing import Observer, observer
 from rehab.studies.calibrate.prior import Prior
@@ -27,6 +28,8 @@ UNLIKELY = 1e-3
 IGNORED = 1e3
 """Metres: the error given to what is set aside."""
 MOST_ROUNDS = 8
+FELT = 0.2
+"""Of a condition's largest effect. A gauge that it moves by less does not feel it."""
 SPREAD_DOUBT = 0.8
 """Of the log of each of the prior's spreads."""
 
@@ -57,6 +60,10 @@ class Fit:
     """Of each pipe's log roughness."""
     modelled: np.ndarray
     slopes: np.ndarray
+    effects: dict[Condition, np.ndarray] = field(default_factory=dict)
+    """How each reading changes with each condition that moves any."""
+    wrong: tuple[Condition, ...] = ()
+    """The conditions that the readings show to differ from the model's. They are fitted too."""
 
     def pipes(self, shift: np.ndarray | None = None) -> Pipes:
         low, high = PLAUSIBLE[self.watcher.model.network.headloss]
@@ -68,16 +75,31 @@ class Fit:
 
     @cached_property
     def errors(self) -> np.ndarray:
-        """The readings' covariance, with what is set aside."""
-        return np.asarray(
-            self.noise + sum(IGNORED**2 * own.columns @ own.columns.T for own in self.aside)
-        )
+        """The readings' covariance, with what is set aside and the doubt of each condition."""
+        errors = self.noise.copy()
+        for doubted in self.aside:
+            errors += IGNORED**2 * doubted.columns @ doubted.columns.T
+        for condition, effect in self.effects.items():
+            errors += self._spread_of(condition) ** 2 * np.outer(effect, effect)
+        return errors
+
+    def _spread_of(self, condition: Condition) -> float:
+        return condition.spreads.if_wrong if condition in self.wrong else condition.spreads.usual
 
     @cached_property
     def misfit(self) -> np.ndarray:
         """What the readings would differ from the model as given by, if all were linear."""
-        return np.asarray(
-            np.nan_to_num(self.data.column("value") - self.modelled) + self.slopes @ self.shift
+        left = np.nan_to_num(self.data.column("value") - self.modelled)
+        offset = sum(self.effects[condition] * size for condition, size in self.watcher.offsets)
+        return np.asarray(left + self.slopes @ self.shift + offset)
+
+    @property
+    def offsets(self) -> Offsets:
+        """The likeliest size of each condition that is wrong."""
+        pull = self.precision @ self.misfit
+        return tuple(
+            (condition, float(self._spread_of(condition) ** 2 * self.effects[condition] @ pull))
+            for condition in self.wrong
         )
 
     @cached_property
@@ -125,21 +147,57 @@ def fit_roughness(
     )
     if not data.readings:
         return found
-    return refitted(_solved(moved(found, shift)), prior, (), job)
+    found = _with_effects(moved(found, shift), conditions_of(watcher.model.network))
+    # Roughness would bend to its limits to make up for a wrong head, so that is looked for first.
+    wrong = _judged(found, _doubts(data), ()).wrong
+    return refitted(_solved(_with_offsets(replace(found, wrong=wrong))), prior, (), job)
 
 
 def refitted(found: Fit, usual: Prior, blamed: tuple[Doubted, ...], job: Job) -> Fit:
     """What is `blamed` stays aside."""
-    doubts, times = _doubts(found.data), {own.occasion.time for own in found.data.readings}
+    doubts = _doubts(found.data)
+    times = {reading.occasion.time for reading in found.data.readings}
     for number in range(MOST_ROUNDS):
         job.say("Fitting the roughness", number / MOST_ROUNDS)
-        aside, before = _set_aside(found, doubts, blamed), found.aside
-        found = with_spreads(replace(found, aside=aside), usual)[0]
-        found = _solved(replace(found, watcher=observer(found.watcher.model, found.pipes(), times)))
-        settled = [own.name for own in aside] == [own.name for own in before]
-        if (number and settled) or job.stop.is_set():
+        before = found
+        found = _with_effects(found, list(found.effects) if number == 0 else list(found.wrong))
+        found = with_spreads(_judged(found, doubts, blamed), usual)[0]
+        rerun = observer(found.watcher.model, found.pipes(), times)
+        found = replace(found, watcher=replace(found.watcher, moments=rerun.moments))
+        found = _solved(_with_offsets(found))
+        if (number and _is_settled(before, found)) or job.stop.is_set():
             break
-    return found
+    return _with_offsets(found)
+
+
+def _is_settled(before: Fit, after: Fit) -> bool:
+    if [doubted.name for doubted in before.aside] != [doubted.name for doubted in after.aside]:
+        return False
+    if set(before.wrong) != set(after.wrong):
+        return False
+    applied = dict(after.watcher.offsets)
+    return all(
+        abs(size - applied[condition]) < condition.spreads.nudge / 2
+        for condition, size in after.offsets
+    )
+
+
+def _with_effects(found: Fit, conditions: list[Condition]) -> Fit:
+    """With the effects of these conditions measured anew. One that moves no reading is of no interest."""
+    effects = dict(found.effects)
+    error = np.sqrt(np.diag(found.noise))
+    for condition in conditions:
+        effect = found.watcher.effect_of(condition, found.pipes(), found.data.readings)
+        if (np.abs(effect) * condition.spreads.if_wrong > error / 2).any() or condition in effects:
+            effects[condition] = effect
+    return replace(found, effects=effects)
+
+
+def _with_offsets(found: Fit) -> Fit:
+    """With the model solved at the likeliest size of each condition that is wrong."""
+    if not (found.wrong or found.watcher.offsets):
+        return found
+    return moved(replace(found, watcher=replace(found.watcher, offsets=found.offsets)), found.shift)
 
 
 def _noise(data: FieldData, settings: Calibration) -> np.ndarray:
@@ -175,24 +233,51 @@ def _doubts(data: FieldData) -> list[Doubted]:
     return found
 
 
-def _set_aside(
-    found: Fit, doubts: list[Doubted], blamed: tuple[Doubted, ...]
-) -> tuple[Doubted, ...]:
-    """Each is judged afresh in every round, so that one wrongly blamed is taken back."""
+def _judged(found: Fit, doubts: list[Doubted], blamed: tuple[Doubted, ...]) -> Fit:
+    """With the readings that are set aside and the conditions that are wrong, the least likely first.
+
+    Each is judged afresh in every round, so that one wrongly blamed is taken back.
+    """
     unsolved = ~np.isfinite(found.modelled) | (found.modelled < -200)
-    doubts = [own for own in doubts if own.source not in {other.source for other in blamed}]
-    aside = (*blamed, *(own for own in doubts if own.gauge < 0 and own.columns[unsolved].any()))
-    while len(aside) < len(blamed) + max(1, len(doubts) // 4):
-        judge, taken = replace(found, aside=aside), {own.name for own in aside}
+    doubts = [doubt for doubt in doubts if doubt.source not in {other.source for other in blamed}]
+    lost = (doubt for doubt in doubts if doubt.gauge < 0 and doubt.columns[unsolved].any())
+    judge = replace(found, aside=(*blamed, *lost), wrong=())
+    most_aside = len(blamed) + max(1, len(doubts) // 4)
+    while True:
+        taken = {doubt.name for doubt in judge.aside}
+        others = [doubt for doubt in doubts if doubt.name not in taken]
         chances = [
-            (judge.left_out(own.columns)[1], own.gauge < 0, at)
-            for at, own in enumerate(doubts)
-            if own.name not in taken
+            (judge.left_out(doubt.columns)[1], doubt.gauge < 0, number)
+            for number, doubt in enumerate(others)
+            if len(judge.aside) < most_aside
         ]
-        if not chances or min(chances)[0] >= UNLIKELY:
-            break
-        aside += (doubts[min(chances)[2]],)
-    return aside
+        chance, _, number = min(chances, default=(1.0, True, -1))
+        suspects = suspect_conditions(judge)
+        condition = min(suspects, key=suspects.__getitem__, default=None)
+        if condition and suspects[condition] <= chance and suspects[condition] < UNLIKELY:
+            judge = replace(judge, wrong=(*judge.wrong, condition))
+        elif chance < UNLIKELY:
+            judge = replace(judge, aside=(*judge.aside, others[number]))
+        else:
+            return judge
+
+
+def suspect_conditions(fit: Fit) -> dict[Condition, float]:
+    """For each condition that is taken as right, the chance of readings as far out in its direction.
+
+    One that moves a single gauge cannot be told from that gauge's height, and is not a suspect.
+    """
+    is_flow = fit.data.column("is_flow")
+    gauge = fit.data.column("at")
+    error = np.sqrt(np.diag(fit.noise))
+    chances = {}
+    for condition, effect in fit.effects.items():
+        felt = np.abs(effect) / error
+        is_moved = felt > FELT * felt.max()
+        is_shared = len(set(gauge[is_moved])) > 1 or is_flow[is_moved].any()
+        if condition not in fit.wrong and is_shared:
+            chances[condition] = fit.left_out(effect[:, None])[1]
+    return chances
 
 
 def with_spreads(found: Fit, usual: Prior) -> tuple[Fit, float]:

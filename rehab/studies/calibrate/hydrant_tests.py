@@ -5,87 +5,125 @@ import numpy as np
 from rehab.assets import hydrants
 from rehab.assets.records import Records
 from rehab.errors import nearest
+from rehab.hydraulics.engine import Engine
 from rehab.network.model import Network
 from rehab.scenario.files import locate
-from rehab.studies.calibrate.field import FieldData, Occasion, Reading, model_time
-from rehab.tables.table import Column, Table, read_table, split_heading
+from rehab.studies.calibrate.field import FieldData, Occasion, Reading, model_times
+from rehab.studies.calibrate.grouping import NONE, Row, continued, drawn_in, tests_of
+from rehab.studies.calibrate.outlets import flows_of
+from rehab.studies.calibrate.sheet import read_sheet
+from rehab.tables.clock import read_times
+from rehab.tables.table import Column, Table, split_heading
 from rehab.tables.words import plain
 
-COLUMNS = [
-    Column("test", "testid testno testnumber id essai versuch"),
-    Column("flow_node", "hydrant flowhydrant hydrantnode flownodeid node"),
-    Column("flow", "testflow hydrantflow flowrate q debit durchfluss caudal", "flow", True),
-    Column("gauge_node", "gauge residualhydrant residualnode pressurenode gaugehydrant"),
-    Column("static_pressure", "static ruhedruck pressionstatique", "pressure"),
-    Column("residual_pressure", "residual fliessdruck pressionresiduelle", "pressure", True),
-    Column("time", "datetime timestamp clock heure uhrzeit date"),
-    Column("flow_x", "hydrantx x easting longitude lon"),
-    Column("flow_y", "hydranty y northing latitude lat"),
-    Column("gauge_x"),
-    Column("gauge_y"),
-]
+SWAPPED = 3.0
+"""Metres. A residual pressure that is more than this above the static one is a slip."""
 _RUNS = dict.fromkeys(("on", "open", "1", "yes", "running"), True) | dict.fromkeys(
     ("off", "closed", "0", "no", "stopped"), False
 )
 
 
 def read_tests(
-    records: Records, network: Network, file: str, start_clock: int, data: FieldData
+    records: Records, live: Engine, file: str, start_clock: int, data: FieldData
 ) -> None:
-    """Rows with one name under "test" are one test, with several hydrants or gauges."""
+    """Adds a static and a residual reading for each gauge of each test."""
     scenario = records.scenario
-    table = read_table(locate(scenario, file), COLUMNS, scenario.hints(file))
-    flow, static, residual = map(table.numbers, ("flow", "static_pressure", "residual_pressure"))
-    hydrant, gauge = (_junctions(records, network, table, file, part) for part in ("flow", "gauge"))
-    times, settings = table.text("time"), _settings(network, table)
-    tests: dict[str, list[int]] = {}
-    for row, name in enumerate(table.text("test")):
-        tests.setdefault(str(name) or f"of line {table.lines[row]}", []).append(row)
-        if flow[row] <= 0 or (hydrant[row] == -1 and flow[row] > 0):
-            table.complain(row, "needs a hydrant and a flow above zero. Complete it.")
-        if residual[row] > static[row] + 3:
-            table.complain(row, "the residual pressure is above the static one. Are they swapped?")
-        if ":" in times[row] and model_time(times[row], start_clock) is None:
-            table.complain(row, f'"{times[row]}" is no time of day. Write it as 14:30.')
+    network = live.network
+    table = read_sheet(locate(scenario, file), scenario.hints(file))
+    rows = continued(_rows(records, network, table, file, start_clock))
+    settings = _settings(network, table)
+    for row in rows:
+        if row.flow <= 0 or (row.hydrant == NONE and row.flow > 0):
+            table.complain(row.number, "needs a hydrant and a flow above zero. Complete it.")
+        if row.residual > row.static + SWAPPED:
+            table.complain(
+                row.number, "the residual pressure is above the static one. Are they swapped?"
+            )
+    tests = tests_of(table, rows)
     if not tests:
         table.problems.append(f"{table.name}: lists no test. Add a row for each, or leave it out.")
-    for name, rows in tests.items():
-        drawn = {int(hydrant[row]): float(flow[row]) for row in rows if flow[row] > 0}
-        gauged = {
-            int(gauge[row] if gauge[row] != -1 else hydrant[row]): row
-            for row in rows
-            if np.isfinite(residual[row])
-        }
-        if not gauged or -1 in gauged or not (drawn or (flow[rows] <= 0).any()):
-            table.complain(
-                rows[0], f"test {name} needs a flow, a gauge and a residual pressure. Complete it."
-            )
-        clocks = [time for row in rows if (time := model_time(times[row], start_clock)) is not None]
-        levels, running = (
-            {k: v for row in rows for k, v in settings[row][kind].items()} for kind in (0, 1)
-        )
+    untimed = []
+    for name, test in tests.items():
+        clocks = [row.clock for row in test if np.isfinite(row.clock)]
+        if not clocks:
+            untimed.append(test[0].number)
+        levels = {tank: level for row in test for tank, level in settings[row.number][0].items()}
+        running = {pump: bool(on) for row in test for pump, on in settings[row.number][1].items()}
         when = Occasion(
-            clocks[0] if clocks else 0,
-            tuple(drawn.items()),
+            int(min(clocks, default=0)),
+            tuple(drawn_in(table, test).items()),
             tuple(levels.items()),
-            tuple((k, bool(v)) for k, v in running.items()),
+            tuple(running.items()),
         )
-        for node, row in gauged.items():
-            before = len(data.readings) if np.isfinite(static[row]) else -1
-            if before >= 0:
-                data.readings.append(
-                    Reading(f"test {name}", when.at_rest, node, float(static[row]))
-                )
-            data.readings.append(
-                Reading(f"test {name}", when, node, float(residual[row]), static=before)
-            )
+        _add_readings(table, f"test {name}", test, when, data)
+    if untimed and _changes_with_time(live):
+        _of_missing_times(table, untimed, is_all=len(untimed) == len(tests))
     table.finish()
     data.notes += table.notes
-    if not any(":" in time for time in times) and len(network.tanks.node):
-        data.notes.append(
-            f"{table.name} gives no time of day, so each test is taken at the model's start, with its "
-            "demands, pumps and tanks."
+
+
+def _rows(
+    records: Records, network: Network, table: Table, file: str, start_clock: int
+) -> list[Row]:
+    dates = read_times(table.text("date"), numbers_are_hours=False)
+    if "time" in table:
+        times = read_times(table.text("time"), numbers_are_hours=False)
+    else:
+        has_time = np.array([":" in cell for cell in table.text("date")], bool)
+        times = dates._replace(unreadable=dates.unreadable & has_time)
+    if any(times.day) and not np.nan_to_num(times.seconds).any():
+        # A spreadsheet writes a date with no time as midnight.
+        times = times._replace(seconds=np.full(len(table.rows), np.nan))
+    days = zip(dates.day, times.day, table.text("date"), strict=True)
+    columns = (
+        [str(name) for name in table.text("test")],
+        [of_date or of_time or str(cell) for of_date, of_time, cell in days],
+        model_times(table, times, start_clock).tolist(),
+        _junctions(records, network, table, file, "flow").tolist(),
+        [str(outlet) for outlet in table.text("outlet")],
+        flows_of(table).tolist(),
+        _junctions(records, network, table, file, "gauge").tolist(),
+        table.numbers("static_pressure").tolist(),
+        table.numbers("residual_pressure").tolist(),
+    )
+    return [Row(number, *cells) for number, cells in enumerate(zip(*columns, strict=True))]
+
+
+def _add_readings(
+    table: Table, source: str, test: list[Row], when: Occasion, data: FieldData
+) -> None:
+    residuals = {row.gauge: row.residual for row in test if np.isfinite(row.residual)}
+    statics = {row.gauge: row.static for row in test if np.isfinite(row.static)}
+    has_flow = any(np.isfinite(row.flow) for row in test)
+    if not residuals or NONE in residuals or not has_flow:
+        table.complain(
+            test[0].number, f"{source} needs a flow, a gauge and a residual pressure. Complete it."
         )
+    for gauge, residual in residuals.items():
+        before = -1
+        if gauge in statics:
+            before = len(data.readings)
+            data.readings.append(Reading(source, when.at_rest, gauge, statics[gauge]))
+        data.readings.append(Reading(source, when, gauge, residual, static=before))
+
+
+def _changes_with_time(live: Engine) -> bool:
+    has_pattern = any(len(set(pattern)) > 1 for pattern in live.demands.patterns)
+    return has_pattern or bool(len(live.network.tanks.node))
+
+
+def _of_missing_times(table: Table, rows: list[int], is_all: bool) -> None:
+    """A sheet with no times at all is taken at the model's start. One time that is lacking is a slip."""
+    if is_all:
+        table.notes.append(
+            f"{table.name} gives no time of day, so each test is taken at the model's start, with its "
+            "demands, pumps and tanks. If the tests were at a busier hour, the pipes come out too rough."
+        )
+        return
+    for row in rows:
+        place = f"{table.name}, line {table.lines[row]}:"
+        if not any(problem.startswith(place) for problem in table.problems):
+            table.complain(row, "has no time of day, though other tests have. Write it as 14:30.")
 
 
 def _junctions(

@@ -1,102 +1,234 @@
-"""Logged pressures and flows: a table, or one of EPANET's own calibration files."""
+"""Logged pressures and flows: a long table, one with a column for each gauge, or an EPANET calibration file."""
 
 import re
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from rehab import ceilings
-from rehab.errors import refuse
+from rehab.errors import InputError, count, refuse, some
 from rehab.hydraulics.engine import Engine
 from rehab.hydraulics.loading import HOUR
 from rehab.hydraulics.toolkit import Time
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
-from rehab.studies.calibrate.field import FieldData, Occasion, Reading, model_time
-from rehab.tables.table import Column, read_table
+from rehab.studies.calibrate.dropouts import are_dropouts
+from rehab.studies.calibrate.field import FieldData, Occasion, Reading, model_times
+from rehab.tables.cells import BLANKS
+from rehab.tables.clock import read_times
+from rehab.tables.hints import Hints
+from rehab.tables.sensing import open_to
+from rehab.tables.table import Column, Table, read_table, split_heading
 from rehab.tables.text import read_text
+from rehab.tables.words import plain
+from rehab.units import factor
 
+_TIME = Column(
+    "time",
+    "datetime timestamp clock hour hours elapsedtime zeit uhrzeit heure hora fechahora date datum",
+)
 PRESSURE_COLUMNS = [
-    Column("at", "node nodeid junction location logger id", required=True),
-    Column("time", "datetime timestamp clock date", required=True),
-    Column("value", "pressure druck pression presion", "pressure", True),
+    Column("at", "node nodeid junction junctionid location logger gauge id"),
+    _TIME,
+    Column("value", "pressure druck pression presion pressao pressione", "pressure"),
 ]
 FLOW_COLUMNS = [
-    Column("at", "link pipe linkid pipeid pump location meter id", required=True),
-    PRESSURE_COLUMNS[1],
-    Column("value", "flow debit durchfluss caudal", "flow", True),
+    Column("at", "link pipe linkid pipeid pump location meter id"),
+    _TIME,
+    Column("value", "flow debit durchfluss caudal vazao portata", "flow"),
 ]
 MOST_TIMES = 24
 """A logger's readings are not independent, and more than these add solves and no knowledge."""
+_ABOUT_THE_GAUGE = re.compile(
+    r"^(?:pressure|press|p|flow|q|node|link|pipe|pump|logger)[ _.:-]+|[ _.:-]+(?:pressure|press|p|flow|q|pv)$",
+    re.IGNORECASE,
+)
 
-Entry = tuple[str, str, int | None, float]
-"""Its place in the file, its node or link, its time, and its value in SI."""
+
+class Entry(NamedTuple):
+    line: int
+    name: str
+    """Of its node or link."""
+    time: float
+    """Seconds from the model's start; NaN if it could not be read."""
+    value: float
+    """In SI; NaN if it could not be read."""
 
 
 def read_log(scenario: Scenario, live: Engine, file: str, is_flow: bool, data: FieldData) -> None:
-    network, path, hints = live.network, locate(scenario, file), scenario.hints(file)
-    if path.suffix.lower() in (".dat", ".txt", ".cal"):
+    """Adds the file's readings to the data. Those of one step of the model, on whatever day, are one."""
+    network = live.network
+    path = locate(scenario, file)
+    hints = scenario.hints(file)
+    ids = network.link_ids if is_flow else network.junction_ids
+    index = {name: number for number, name in enumerate(ids)}
+    if _is_epanets(path, hints):
         entries = _of_epanet(path, network.flow_factor if is_flow else live.pressure_unit)
     else:
         table = read_table(path, FLOW_COLUMNS if is_flow else PRESSURE_COLUMNS, hints)
-        values, start = table.numbers("value"), live.project.time(Time.START_CLOCK)
-        table.finish()
-        times = [
-            model_time(cell, start) if ":" in cell else _hours(cell) for cell in table.text("time")
-        ]
-        places = [f"{table.name}, line {line}" for line in table.lines]
-        entries = [
-            e
-            for e in zip(places, table.text("at"), times, values.tolist(), strict=True)
-            if np.isfinite(e[3])
-        ]
-    index = {
-        name: at for at, name in enumerate(network.link_ids if is_flow else network.junction_ids)
-    }
-    problems = [] if entries else [f"{path.name}: holds no reading. Add some, or leave it out."]
-    for place, name, time, value in entries:
-        if name not in index:
-            problems.append(
-                f'{place}: {network.name} has no {"link" if is_flow else "junction"} "{name}". Check the ID.'
-            )
-        elif time is None or not 0 <= time <= ceilings.RUN_HOURS * HOUR or not np.isfinite(value):
+        entries = _of_table(table, index, live.project.time(Time.START_CLOCK))
+        data.notes += table.notes
+    _refuse_faults(
+        entries, index, path.name, f"{network.name} has no {'link' if is_flow else 'junction'}"
+    )
+    entries = _without_dropouts(entries, is_flow, path.name, data.notes)
+
+    step = max(live.step, 1)
+    grouped: dict[tuple[int, str], list[float]] = defaultdict(list)
+    for entry in entries:
+        grouped[int(entry.time) // step * step, entry.name].append(entry.value)
+    every = sorted({time for time, _ in grouped})
+    kept = set(every[:: -(-len(every) // MOST_TIMES)])
+    for (time, name), values in grouped.items():
+        if time in kept:
+            source = f"the {'meter' if is_flow else 'logger'} at {name}"
+            value = float(np.median(values))
+            data.readings.append(Reading(source, Occasion(time), index[name], value, is_flow))
+
+
+def _refuse_faults(entries: list[Entry], index: dict[str, int], file: str, lacks: str) -> None:
+    problems = [] if entries else [f"{file}: holds no reading. Add some, or leave it out."]
+    for entry in entries:
+        place = f"{file}, line {entry.line}"
+        if entry.name not in index:
+            problems.append(f'{place}: {lacks} "{entry.name}". Check the ID.')
+        elif not 0 <= entry.time <= ceilings.RUN_HOURS * HOUR or np.isnan(entry.value):
             problems.append(
                 f"{place}: needs a time, as 14:30 or as hours from the model's start, and a number. Correct it."
             )
-    refuse(problems)
-    # Readings of one step of the model, on whatever day, are one reading.
-    step, grouped = max(live.step, 1), dict[tuple[int, str], list[float]]()
-    for _, name, time, value in entries:
-        grouped.setdefault(((time or 0) // step * step, name), []).append(value)
-    every = sorted({time for time, _ in grouped})
-    kept = set(every[:: -(-len(every) // MOST_TIMES)])
-    data.readings += [
-        Reading(
-            f"the {'meter' if is_flow else 'logger'} at {name}",
-            Occasion(time),
-            index[name],
-            float(np.mean(own)),
-            is_flow,
+    refuse(list(dict.fromkeys(problems)))
+
+
+def _without_dropouts(
+    entries: list[Entry], is_flow: bool, file: str, notes: list[str]
+) -> list[Entry]:
+    by_gauge: dict[str, list[Entry]] = defaultdict(list)
+    for entry in entries:
+        by_gauge[entry.name].append(entry)
+    kept = []
+    for name, readings in by_gauge.items():
+        is_dropout = are_dropouts(np.array([entry.value for entry in readings]), is_flow)
+        kept += [entry for entry, dropped in zip(readings, is_dropout, strict=True) if not dropped]
+        if is_dropout.any():
+            notes.append(
+                f"{file}, line {readings[int(is_dropout.argmax())].line}: left out "
+                f"{count(int(is_dropout.sum()), 'reading')} at {name} as a dropout, being zero or far "
+                "from all the others."
+            )
+    if not kept:
+        raise InputError(f"{file}: none of its readings is a pressure above zero. Check its unit.")
+    return kept
+
+
+def _of_table(table: Table, index: dict[str, int], start_clock: int) -> list[Entry]:
+    """Cells that hold words in place of a number, such as "Bad", are left out with a note."""
+    if "time" not in table:
+        _lacks(table, "time")
+    times = read_times(table.text("time"), numbers_are_hours=True)
+    if np.isnan(times.seconds).all() and not times.unreadable.any() and table.rows:
+        table.ask(
+            "time",
+            "it gives no time of day. Add one to each date.",
+            'columns = { time = "its heading" }',
         )
-        for (time, name), own in grouped.items()
-        if time in kept
-    ]
+    seconds = model_times(table, times, start_clock)
+    entries = []
+    for names, column in _series(table, index):
+        values = column.numbers("value", lenient=True)
+        is_filled = np.array([cell.lower() not in BLANKS for cell in column.text("value")], bool)
+        worded = np.flatnonzero(is_filled & np.isnan(values))
+        if len(worded) > is_filled.sum() / 2:
+            column.numbers("value")
+        elif len(worded):
+            table.notes.append(
+                f"{table.name}, line {table.lines[worded[0]]}: left out {count(len(worded), 'cell')} "
+                f'under "{column.heading("value")}" with no number.'
+            )
+        rows = np.flatnonzero(np.isfinite(values)).tolist()
+        entries += [Entry(table.lines[row], names[row], seconds[row], values[row]) for row in rows]
+    table.finish()
+    return entries
 
 
-def _hours(text: str) -> int | None:
+def _series(table: Table, index: dict[str, int]) -> list[tuple[list[str], Table]]:
+    """Each column of readings as a table's "value", with the node or link of each of its rows."""
+    if "at" in table and "value" in table:
+        return [(table.text("at"), table)]
+    kind = str(table.columns["value"].kind)
+    series = []
+    unused = []
+    for position in open_to(table, "at", "value"):
+        heading = table.headings[position]
+        name, unit = _gauge_of(heading, kind, index)
+        if name:
+            units = {"value": unit} | table.units if unit else dict(table.units)
+            column = replace(table, found={"value": position}, units=units)
+            series.append(([name] * len(table.rows), column))
+        elif heading and plain(heading) not in ("date", "datum", "fecha"):
+            unused.append(heading)
+    if not series:
+        _lacks(table, "value" if "at" in table else "at")
+    if unused:
+        table.notes.append(
+            f"{table.name}: {some(unused, 6)} is no ID of the model's, and was not used."
+        )
+    return series
+
+
+def _gauge_of(heading: str, kind: str, index: dict[str, int]) -> tuple[str, str]:
+    """The ID in a heading such as "J3", "J3 (psi)" or "P_J3", and its unit; either may be empty."""
+    if heading in index:
+        return heading, ""
+    unit = split_heading(heading, kind)[1]
+    unit = unit if factor(kind, unit) else ""
+    name = re.sub(rf"[\s_,(\[]*{re.escape(unit)}[)\]]?\s*$", "", heading) if unit else heading
+    for candidate in (name, _ABOUT_THE_GAUGE.sub("", name)):
+        if candidate in index:
+            return candidate, unit
+    return "", ""
+
+
+def _lacks(table: Table, column: str) -> None:
+    headings = some([heading[:40] for heading in table.headings if heading], 12)
+    by_gauge = (
+        "" if column == "time" else " Or head each column of readings with its ID in the model."
+    )
+    raise InputError(
+        f'{table.name}: no column "{column}" among {headings}. Rename one, or set columns = '
+        f'{{ {column} = "its heading" }} under [tables."{table.name}"].{by_gauge}'
+    )
+
+
+def _is_epanets(path: Path, hints: Hints) -> bool:
+    """Whether it is text with no row of headings. A table may be saved as .txt too."""
+    if path.suffix.lower() not in (".dat", ".txt", ".cal"):
+        return False
+    lines = read_text(path, hints.encoding).content.split("\n", 40)[:40]
+    headings = {plain(name) for name in [_TIME.name, *_TIME.aliases.split()]}
+    cells = (re.split(r"[\t,;|]", line) for line in lines if not line.lstrip().startswith(";"))
+    return not any(
+        len(row) > 1 and any(split_heading(cell, "duration")[0] in headings for cell in row)
+        for row in cells
+    )
+
+
+def _hours(text: str) -> float:
     found = re.fullmatch(r"(\d+(?:\.\d*)?)(?::(\d\d?))?(?::\d\d?)?", text)
-    return round(float(found[1]) * HOUR) + 60 * int(found[2] or 0) if found else None
+    return round(float(found[1]) * HOUR) + 60 * int(found[2] or 0) if found else np.nan
 
 
 def _of_epanet(path: Path, unit: float) -> list[Entry]:
     """Each line has a location, a time from the start and a value, or only the last two."""
-    entries, name = [], ""
+    entries = []
+    name = ""
     for number, line in enumerate(read_text(path).content.split("\n"), 1):
         if words := line.partition(";")[0].split():
             name = words[0] if len(words) > 2 else name
             try:
-                time, value = _hours(words[-2]), float(words[-1]) * unit
+                entries.append(Entry(number, name, _hours(words[-2]), float(words[-1]) * unit))
             except (IndexError, ValueError):
-                time, value = None, np.nan
-            entries.append((f"{path.name}, line {number}", name, time, value))
+                entries.append(Entry(number, name, np.nan, np.nan))
     return entries

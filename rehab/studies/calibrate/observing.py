@@ -1,7 +1,7 @@
 """What the model says at each reading, and how that answers each pipe's roughness."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,9 +13,12 @@ from rehab.hydraulics.sensitivity import Sensitivity, friction_of
 from rehab.hydraulics.solution import Draw, Moment, Solution
 from rehab.hydraulics.toolkit import State
 from rehab.network.model import Pipes
+from rehab.studies.calibrate.conditions import DEMAND, Condition, Offsets, offset_by
 from rehab.studies.calibrate.field import Occasion, Reading
 
 NUDGE = 0.01
+CUT_OFF = 1e3
+"""Metres. A gauge with a pressure of this size has lost its supply, and its slopes mean nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,24 +27,45 @@ class Observer:
 
     model: Model
     moments: dict[int, Moment]
+    offsets: Offsets = ()
+    """How the heads, settings and demand differ from the model's."""
 
     def solve(self, pipes: Pipes, occasion: Occasion, flows: bool = True) -> Solution:
-        network, held, moment = (
-            self.model.network,
-            held_engine(self.model),
-            self.moments[occasion.time],
-        )
-        head, state, setting = moment.head.copy(), moment.state.copy(), moment.setting.copy()
+        network = self.model.network
+        held = held_engine(self.model)
+        moment = self.moments[occasion.time]
+        head = moment.head.copy()
+        state = moment.state.copy()
+        setting = moment.setting.copy()
         for node, level in occasion.levels:
             head[node] = network.elevation[node] + level
         for link, runs in occasion.running:
             state[link] = State.OPEN if runs else State.CLOSED
             setting[link - network.n_pipes] = setting[link - network.n_pipes] or 1.0
         held.hold(Moment(pipes, moment.time, head, state, setting))
-        usual = held.demands.at(Draw(), moment.time)
+        factor = float(np.exp(dict(self.offsets).get(DEMAND, 0.0)))
+        usual = held.demands.at(Draw(factor), moment.time)
         more = tuple((node, float(usual[node]) + flow) for node, flow in occasion.hydrants[1:])
-        held.set_draw(Draw(own=more, fire=occasion.hydrants[0] if occasion.hydrants else None))
-        return held.disturb(flows=flows)
+        held.set_draw(Draw(factor, more, occasion.hydrants[0] if occasion.hydrants else None))
+        with offset_by(held, moment, self.offsets):
+            return held.disturb(flows=flows)
+
+    def effect_of(self, condition: Condition, pipes: Pipes, readings: list[Reading]) -> np.ndarray:
+        """How each reading changes with one condition.
+
+        It is nudged both ways. A reading that jumps on one side, as when a pump switches, goes by the other.
+        """
+        nudge = condition.spreads.nudge
+        offsets = dict(self.offsets)
+        values = []
+        for step in (-nudge, 0.0, nudge):
+            nudged = offsets | {condition: offsets.get(condition, 0.0) + step}
+            values.append(replace(self, offsets=tuple(nudged.items())).read(pipes, readings)[0])
+        down, up = np.nan_to_num(np.diff(values, axis=0) / nudge)
+        is_smooth = np.abs(up - down) <= 0.5 * np.maximum(np.abs(up), np.abs(down))
+        gentler = np.where(np.abs(down) < np.abs(up), down, up)
+        effect = np.where(is_smooth, (down + up) / 2, gentler)
+        return np.where(np.abs(values[1]) < CUT_OFF, effect, 0)
 
     def read(
         self, pipes: Pipes, readings: list[Reading], slopes: bool = False
@@ -66,6 +90,8 @@ class Observer:
             ]
             if slopes:
                 rows[own] = self.slopes(solution, [readings[at] for at in own])
+        if slopes:
+            rows[~(np.abs(values) < CUT_OFF)] = 0
         return values, rows
 
     def slopes(self, solution: Solution, readings: list[Reading]) -> np.ndarray:

@@ -6,10 +6,18 @@ import pandas as pd
 from rehab.errors import count, some
 from rehab.network.export import patched
 from rehab.network.geometry import drawing
-from rehab.studies.calibrate.agreement import agreement, compared, errors, main_reading
+from rehab.studies.calibrate.agreement import (
+    acceptance,
+    agreement,
+    compared,
+    errors,
+    is_worse,
+    main_reading,
+)
 from rehab.studies.calibrate.compute import Calibrated
 from rehab.studies.calibrate.prior import IN_HEIGHT
 from rehab.studies.calibrate.suspects import Cause, Unexplained
+from rehab.studies.calibrate.tell_conditions import tell_conditions
 from rehab.studies.findings import Findings, Layer, Spots, Table, said
 from rehab.studies.telling import tables
 from rehab.studies.telling.measures import demand
@@ -151,6 +159,7 @@ def _of_the_fit(found: Calibrated, findings: Findings) -> None:
     }
     findings.summary["unexplained"] = [own.doubted.source for own in found.unexplained]
     findings.tables, findings.charts = agreement(readings)
+    _of_acceptance(found, readings, findings)
     if rows := _suspect_rows(found):
         findings.tables.insert(
             0,
@@ -184,9 +193,30 @@ def _of_the_fit(found: Calibrated, findings: Findings) -> None:
         "sample_"
     )
     ratios.insert(0, "link", found.setup.network.pipe_ids)
+    ratios["fitted_roughness"] = found.state.pipes.roughness
     findings.tables.append(
         Table(SAMPLES_TABLE, "Likely roughness, as a share of the fitted", ratios, part="program")
     )
+
+
+def _of_acceptance(found: Calibrated, readings: pd.DataFrame, findings: Findings) -> None:
+    judged = acceptance(readings, bool(found.fit.wrong))
+    findings.tables.insert(0, judged)
+    findings.summary["accepted"] = bool(judged.frame["met"].all())
+    findings.mixed |= not findings.summary["accepted"]
+    tell_conditions(found.fit, findings)
+    findings.summary["worse_than_given"] = is_worse(readings)
+    if findings.summary["worse_than_given"]:
+        findings.headline += (
+            " On data left out the fit does worse than the model as given, so do not use it: keep "
+            "your own roughness."
+        )
+    data = found.fit.data
+    if not (data.flowing | data.column("is_flow")).any():
+        findings.warnings.append(
+            "With pressures alone, rough pipes cannot be told from a demand that is higher than the "
+            "model's. A hydrant test or a logged flow would tell them apart."
+        )
 
 
 def _unexplained(found: Calibrated, alike: list[Unexplained]) -> str:
@@ -295,8 +325,9 @@ def _assumptions(found: Calibrated) -> list[str]:
     settings = found.setup.scenario.calibration
     return [
         f"Calibration: a gauge errs by {said('pressure', settings.gauge_error)}, its height by "
-        f"{said('pressure', settings.height_error)} and a flow by {settings.flow_error:.0%}. Demands, sizes and pump "
-        "curves are taken as right, so an error in them passes into the roughness.",
+        f"{said('pressure', settings.height_error)} and a flow by {settings.flow_error:.0%}. The heads of "
+        "sources and tanks, valve settings and the total demand are fitted only where the readings show them "
+        "to be wrong. A smaller error in the demand, or any in sizes and pump curves, passes into the roughness.",
         (
             "Each pipe's range should hold its roughness nine times in ten. It is determined by pipes like it "
             f"if that range is within {NARROW:.0%} of its C. The method has been tried on synthetic tests only."

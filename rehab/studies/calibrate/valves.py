@@ -33,6 +33,8 @@ def shut_valve(fit: Fit, usual: Prior) -> ShutValve | None:
     start = fit.shift - fit.prior.own**2 * pull
     unshut = replace(moved(fit, start), prior=usual, aside=())
     tried = {pipe: _shut(unshut, pipe, slopes=False) for pipe in _strained(unshut)}
+    # A pipe that alone feeds a gauge is not shut, or the gauge would have read nothing.
+    tried = {pipe: shut for pipe, shut in tried.items() if shut.modelled.min() > -IGNORED}
     misfit = {pipe: own.misfit @ unshut.precision @ own.misfit for pipe, own in tried.items()}
     found = []
     for pipe in sorted(tried, key=misfit.__getitem__)[:MOST_IN_FULL]:

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rehab.errors import InputError
-from rehab.scenario.files import locate
 from rehab.studies.calibrate.prior import IN_HEIGHT
 from rehab.studies.context.setup import Setup
-from rehab.tables.table import Column, read_table
+from rehab.studies.futures.samples import read_samples
 
 NEW_PIPE_SPREAD = 0.03
 FEWEST, MOST, FOR_CONFIDENCE = 40, 100, 300
@@ -48,7 +46,7 @@ def draw_futures(setup: Setup) -> Futures:
     rng = np.random.default_rng([setup.scenario.search.seed, 1])
     scale = IN_HEIGHT if setup.network.headloss == "D-W" else 1.0
     if settings.calibrated:
-        likely = _calibrated(setup, settings.calibrated)
+        likely = read_samples(setup, settings.calibrated).logs
         existing = rng.normal(size=(size, len(likely))) @ likely / np.sqrt(len(likely))
     else:
         existing = (
@@ -65,24 +63,3 @@ def draw_futures(setup: Setup) -> Futures:
         settings.demand_growth * rng.normal(size=size),
         rng.normal(size=(size, 2)),
     )
-
-
-def _calibrated(setup: Setup, file: str) -> np.ndarray:
-    """The logs of a calibration's samples. Any normal mix of them is as likely."""
-    scenario, network = setup.scenario, setup.network
-    hints = scenario.hints(file).model_copy(update={"decimal": "."})
-    table = read_table(locate(scenario, file), [Column("link", required=True)], hints)
-    row = {name: at for at, name in enumerate(table.text("link"))}
-    ratios = np.array(
-        [
-            table.as_written(at)
-            for at, name in enumerate(table.headings)
-            if name.startswith("sample_")
-        ]
-    )
-    if not len(ratios) or not (ratios > 0).all() or not row.keys() >= set(network.pipe_ids):
-        raise InputError(
-            f"{table.name}: is not the roughness_samples.csv of a calibration of {network.name}. "
-            "Calibrate this model, or leave the file out."
-        )
-    return np.asarray(np.log(ratios[:, [row[name] for name in network.pipe_ids]]))

@@ -31,6 +31,8 @@ def adopt(editor: Editor, result: Result, folder: Path) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         if is_adopted(editor, result):
             parts.text("This is now the project's model.")
+        elif result.summary.get("worse_than_given"):
+            st.button("Use it all the same", on_click=use_model)
         else:
             st.button("Use as the project's model", type="primary", on_click=use_model)
         if groups and own[: len(groups)] != groups:
