@@ -19,6 +19,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import pandas as pd
+import wntr
 
 import rehab
 from rehab.network.export import patched
@@ -27,6 +28,8 @@ from rehab.scenario.examples import example
 from rehab.scenario.files import build, changed, locate
 
 LOST_A_YEAR = {"CI": 0.8, "AC": 0.3, "DI": 0.45, "PVC": 0.1, "UNK": 0.5}
+LOWER = 6.0
+"""Metres."""
 HEADING = "test,flow_node,flow (L/s),gauge_node,static_pressure (m),residual_pressure (m)"
 Test = tuple[str, str, float, float, float]
 
@@ -111,6 +114,31 @@ def cohorts(twin: Twin) -> str:
     )
 
 
+def wrong_head(twin: Twin) -> str:
+    """In the field, every reservoir and tank stands 6 m lower than in the model; or only one tank does."""
+    network = twin.network
+    sources = network.node_ids[network.n_junctions :]
+    lowered = (
+        sources if twin.seed % 2 else [network.tank_ids[twin.seed // 2 % len(network.tank_ids)]]
+    )
+    field = wntr.network.WaterNetworkModel(str(twin.true_model))
+    for name in lowered:
+        node = field.get_node(name)
+        if name in network.tank_ids:
+            node.elevation -= LOWER
+        else:
+            node.base_head -= LOWER
+    wntr.network.write_inpfile(field, str(twin.folder / "lower.inp"), "GPM")
+    sites = [test[:3] for test in twin.random_tests(30)]
+    result = twin.calibrated(twin.measured(sites, twin.folder / "lower.inp"))
+    pipes = result.pipes
+    inside = (pipes["roughness_low"] <= twin.truth) & (twin.truth <= pipes["roughness_high"])
+    return (
+        f"{', '.join(lowered)} lower; ranges hold {inside.mean():.0%}; error {twin.score(result):.2f} m; "
+        f"named {result.summary['wrong_conditions']}"
+    )
+
+
 def shut_valve(twin: Twin) -> str:
     """The first pipe, within two of a test, that adds 5 m to its drop and cuts nobody off."""
     tests, network = twin.random_tests(30), twin.network
@@ -177,7 +205,9 @@ def main() -> None:
     parser.add_argument("shared", type=Path)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument(
-        "--only", nargs="*", default=["c_town", "cohorts", "shut_valve", "next_tests", "confidence"]
+        "--only",
+        nargs="*",
+        default=["c_town", "cohorts", "wrong_head", "shut_valve", "next_tests", "confidence"],
     )
     given = parser.parse_args()
     sys.path.append(str(given.shared / "tools"))
@@ -185,7 +215,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         if "c_town" in given.only:
             c_town(given.shared, tool, Path(name))
-        for trial in (cohorts, shut_valve, next_tests):
+        for trial in (cohorts, wrong_head, shut_valve, next_tests):
             for seed in range(1, given.seeds + 1) if trial.__name__ in given.only else ():
                 print(
                     f"{trial.__name__}, twin {seed}: {trial(Twin(tool, Path(name), seed))}",

@@ -91,19 +91,21 @@ def test_a_plan_that_fails_says_so_in_red(bench):
     assert [*tones, let_off.view.tone] == ["good", "bad", "mixed"]
 
 
-@pytest.mark.parametrize("trend", [-1, 1])
-def test_the_first_page_says_if_breaks_are_taken_not_to_rise(bench, trend):
+@pytest.mark.parametrize("ageing", [{"growth": 0}, {}])
+def test_the_first_page_says_if_breaks_are_taken_not_to_rise(bench, ageing):
     inventory = table(bench, "m.csv", id=["a", "b"], material="CI", year=1950, dn=125, length_m=9e3)
     dates = [
         f"{year}-{1 + n % 12:02}-{1 + n // 12:02}"
         for year in range(2010, 2030)
-        for n in range(40 + trend * (year - 2020))
+        for n in range(40 - (year - 2020))
     ]
     breaks = table(bench, "b.csv", id=["ab"[n % 2] for n in range(len(dates))], date=dates)
     works = WORKS | {"actions": ["keep", "replace"]}
-    result = bench.run("plan", network=None, inventory=inventory, breaks=breaks, decisions=[works])
-    assert ("no more often as they age" in " ".join(board_of([result]).page.cautions)) == (
-        trend < 0
+    result = bench.run(
+        "plan", network=None, inventory=inventory, breaks=breaks | ageing, decisions=[works]
+    )
+    assert ("no more often as they age" in " ".join(board_of([result]).page.cautions)) == bool(
+        ageing
     )
 
 

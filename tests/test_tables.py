@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rehab import InputError, ceilings, load_scenario
-from rehab.assets.breaks.rows import coordinate
+from rehab.assets.breaks.positions import coordinate
 from rehab.assets.catalogue import read_catalogue
 from rehab.assets.inventory import read_inventory
 from rehab.scenario.works import Inventory, TableHints

@@ -104,7 +104,11 @@ def test_keys_and_case_names_are_left_to_the_engineer():
         "my_mains.csv has no year.",
     ]
     assert for_the_board(lines) == (
-        ["It is lowest.", "my_mains.csv has no year.", "Tried at 08:00; a fire of 25 L/s."],
+        [
+            "It is lowest.",
+            "my_mains.csv has no year.",
+            "The model was tried at 08:00; a fire of 25 L/s.",
+        ],
         1,
     )
 

@@ -24,8 +24,8 @@ MISMATCH = 3.0
 """Another size or material counts against a main as much as lying 2.4 usual errors away."""
 DOUBT = 0.7
 """A break is doubtful if another main is half as likely."""
-CLEARLY = 2.0
-"""A break was on a main that has gone, if that one's place makes it seven times as likely."""
+CLEARLY = 3.0
+"""A break was on a main that has gone, if that one's place makes it twenty times as likely."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,10 @@ from rehab.studies.calibrate.prior import Prior
 
 STRAINED = 2.0
 """Standard deviations by which the readings ask for more loss in one pipe."""
-MOST_TRIED, MOST_IN_FULL = 30, 6
+MOST_TRIED = 30
+MOST_IN_FULL = 6
+MOST_STRAINED = 2
+STEPS = 2
 DECISIVE = np.log(100)
 """A hundred times likelier. Among more pipes than that, chance alone makes one look so: the odds
 against a given one being shut are then the number of pipes."""
@@ -37,12 +40,17 @@ def shut_valve(fit: Fit, usual: Prior) -> ShutValve | None:
     tried = {pipe: shut for pipe, shut in tried.items() if shut.modelled.min() > -IGNORED}
     misfit = {pipe: own.misfit @ unshut.precision @ own.misfit for pipe, own in tried.items()}
     found = []
-    for pipe in sorted(tried, key=misfit.__getitem__)[:MOST_IN_FULL]:
+    # The roughness may have taken up so much that the right pipe, shut as well, seems far too much.
+    likeliest = [
+        *list(tried)[:MOST_STRAINED],
+        *sorted(tried, key=misfit.__getitem__)[:MOST_IN_FULL],
+    ]
+    for pipe in dict.fromkeys(likeliest):
         behind = _behind(unshut, tried[pipe])
         names = {own.source for own in behind}
         aside = tuple(own for own in fit.aside if own.source not in names)
         shut = replace(_shut(unshut, pipe, slopes=True), aside=aside)
-        shut, unlikely = with_spreads(shut, usual)
+        shut, unlikely = with_spreads(_refitted(shut, pipe), usual)
         evidence = with_spreads(replace(unshut, aside=aside), usual)[1] - unlikely
         if (
             behind
@@ -76,6 +84,14 @@ def _shut(fit: Fit, pipe: int, slopes: bool) -> Fit:
     modelled, rows = fit.watcher.read(pipes._replace(diameter=bore), fit.data.readings, slopes)
     modelled = np.nan_to_num(modelled, nan=-IGNORED).clip(-IGNORED)
     return replace(fit, modelled=modelled, slopes=np.nan_to_num(rows) if slopes else fit.slopes)
+
+
+def _refitted(shut: Fit, pipe: int) -> Fit:
+    """After some steps of Gauss and Newton's method, since a shut pipe moves the readings far from linearly."""
+    for _ in range(STEPS):
+        shift = shut.reach.T @ shut.precision @ shut.misfit
+        shut = _shut(replace(shut, shift=shift), pipe, slopes=True)
+    return shut
 
 
 def _behind(unshut: Fit, shut: Fit) -> tuple[Doubted, ...]:

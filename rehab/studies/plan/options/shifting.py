@@ -83,11 +83,10 @@ class Shifting:
         # To part a project costs a site more, and frees none.
         is_unit = np.arange(len(parts)) >= len(projects)
         outlay -= is_unit * schedule.settings.projects.setup_cost
-        # Work slips in the order of its dates, so that nothing slips twice while later work stays.
-        # Within a period that is by loss alone, until the board has adopted those dates.
-        turn = np.array([self._planned_for[part].max() for part in parts])
-        if not schedule.basis.scenario.progress.adopted:
-            turn = schedule.period_of(turn)
+        # Once the board has adopted their dates, works slip in that order, the latest first.
+        turn = np.zeros(len(parts), int)
+        if schedule.basis.scenario.progress.adopted:
+            turn = np.array([self._planned_for[part].max() for part in parts])
 
         is_gone = np.zeros(len(schedule.decisions), bool)
         is_open = np.ones(len(parts), bool)

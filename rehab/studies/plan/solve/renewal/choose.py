@@ -20,6 +20,7 @@ FREE_IN_A_CITY = 0.15
 """Of one slot's candidates. If that is more, up to twice as many are left to the MILP."""
 MOST_NODES = 100
 MOST_NODES_IF_SMALL = 2100
+MOST_ADDED_FOR_TARGETS = 30
 GAP = 3e-4
 """Of the score. Small problems are solved exactly."""
 LIKELY_SHARED = 0.3
@@ -97,7 +98,8 @@ class Chooser:
         relaxed, bound = self._with_sites(model, relaxed, 0 if rough else FIRST_CANDIDATES)
         if rough or stop.is_set():
             return Renewal(every.programme(_rounded(model, relaxed.share)), relaxed)
-        return Renewal(every.programme(self._whole(model, relaxed, GAP * abs(bound))), relaxed)
+        taken = self._whole(model, relaxed, GAP * abs(bound))
+        return Renewal(every.programme(_on_target(every, taken, relaxed)), relaxed)
 
     def _relaxed(self, model: Model, least_budget: bool = False) -> Solved:
         relaxed = model.solve(least_budget=least_budget)
@@ -209,6 +211,30 @@ class Chooser:
         )
         doubtful = np.argsort(regret, kind="stable")[: free + int(in_part.sum())]
         return np.isin(np.arange(len(every)), doubtful)
+
+
+def _on_target(every: Candidates, taken: np.ndarray, relaxed: Solved) -> np.ndarray:
+    """With a few more works, where a MILP that was cut short just misses a target that can be met.
+
+    Each is the one that closes most of the gap for its cost, and that the budget pays for.
+    """
+    towards, room = every.towards
+    if (relaxed.share @ towards > room + 1e-6).any():
+        return taken
+    schedule = every.schedule
+    more = taken.copy()
+    for _ in range(MOST_ADDED_FOR_TARGETS):
+        missed = (more @ towards - room).clip(0)
+        if not missed.any():
+            return more
+        left = schedule.to_date(every.aim.budget - schedule.spend(every.programme(more)))
+        closes = np.minimum(-towards, missed).clip(0).sum(axis=1)
+        is_open = ~np.isin(every.decision, every.decision[more]) & (closes > 0)
+        is_open &= (every.spend <= left.clip(0)).all(axis=1)
+        if not is_open.any():
+            break
+        more[np.where(is_open, every.cost / closes.clip(1e-12), np.inf).argmin()] = True
+    return taken
 
 
 def _rounded(model: Model, share: np.ndarray) -> np.ndarray:
