@@ -14,8 +14,11 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
+import pandas as pd
 import psutil
+import shapely
 
 from rehab.network.reader import read_network
 from rehab.scenario.examples import example
@@ -79,6 +82,39 @@ def grid(pipes: int) -> str:
     return "\n".join([*lines, "[OPTIONS]", "Units LPS", ""])
 
 
+def write_city(folder: Path, mains: int = 55_000, breaks: int = 37_000) -> list[str]:
+    """A synthetic city's layer of mains, and a log that gives its breaks by position. Returns the command."""
+    rng = np.random.default_rng(1)
+    side = int(np.ceil((mains / 2) ** 0.5))
+    block, runs_north = np.divmod(np.arange(mains), 2)
+    start = np.column_stack(np.divmod(block, side)) * 100.0 + [500_000, 5_600_000]
+    along = 100.0 * np.column_stack([1 - runs_north, runs_north])
+    year = rng.integers(1910, 2021, mains)
+    material = np.select([year < 1965, year < 1985], ["CI", "DI"], "PVC")
+    columns = {
+        "ASSET_ID": [f"W{number}" for number in range(mains)],
+        "STATUS": "ACTIVE",
+        "MATERIAL": material,
+        "YEAR_LAID": year,
+        "DIAMETER_MM": rng.choice([150, 200, 250, 300, 400], mains),
+    }
+    lines = shapely.linestrings(np.stack([start, start + along], axis=1))
+    gpd.GeoDataFrame(columns, geometry=lines, crs=32611).to_file(folder / "city.gpkg")
+    proneness = np.select([material == "CI", material == "DI"], [10, 4], 0.3) * rng.gamma(
+        1, 1, mains
+    )
+    main = rng.choice(mains, breaks, p=proneness / proneness.sum())
+    xy = start[main] + along[main] * rng.random((breaks, 1)) + rng.normal(0, 2, (breaks, 2))
+    when = rng.integers(np.maximum(year[main] + 1, 1956), 2025)
+    dates = [f"{one}-{rng.integers(1, 13):02}-{rng.integers(1, 29):02}" for one in when]
+    pd.DataFrame({"BREAK_DATE": dates, "X": xy[:, 0], "Y": xy[:, 1]}).to_csv(
+        folder / "log.csv", index=False
+    )
+    files = {"inventory": {"file": "city.gpkg"}, "breaks": {"file": "log.csv"}}
+    (folder / "city.toml").write_text(to_toml({"format": 1, "study": "risk", "year": 2025} | files))
+    return ["run", str(folder / "city.toml")]
+
+
 def measurements(folder: Path) -> Iterator[Measurement]:
     def command(
         study: str, network: str, actions: list[str], *flags: str, **sections: object
@@ -109,6 +145,7 @@ def measurements(folder: Path) -> Iterator[Measurement]:
             ),
         ],
     )
+    yield "risk, 55,000 mains and 37,000 breaks", lambda: write_city(folder)
     yield "ky4 plan example", lambda: ["run", str(example("ky4-plan"))]
     peak = {
         "limits": {"min_pressure": "35 psi", "already_failing": "exempt"},

@@ -46,7 +46,7 @@ def run(
     `checkpoint` names a file from which a run that was killed goes on; the caller removes it.
     `early` is given a plan for renewal as soon as it is found, before its comparisons.
     """
-    with executor(scenario.search.workers, scheduler) as workers, threadpool_limits(1):
+    with executor(scenario.search.workers, scheduler, stop) as workers, threadpool_limits(1):
         job = Job(scenario.search, workers, progress or (lambda _: None), stop or threading.Event())
         return _run(scenario, job, checkpoint, early)
 
@@ -66,7 +66,7 @@ def run_together(
     """
     known = {} if known is None else known
     with (
-        executor(scenarios[-1].search.workers, scheduler) as workers,
+        executor(scenarios[-1].search.workers, scheduler, stop) as workers,
         threadpool_limits(1),
         ThreadPoolExecutor(1) as lane,
     ):

@@ -11,7 +11,7 @@ import time
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor, wait
-from functools import cache
+from functools import cache, partial
 from typing import Any, Self, TypeVar
 
 from rehab.errors import EngineError, InputError
@@ -22,6 +22,10 @@ Outcome = TypeVar("Outcome")
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 _ATTEMPTS = 3
 _LOOK_EVERY = 0.1  # seconds
+_LOOK_AT_CLUSTER_EVERY = 1.0
+WAIT_FOR_FIRST_WORKER = 10.0
+WAIT_FOR_LOST_WORKERS = 60.0
+"""Seconds for which a cluster may have no worker: at the start, and during a run."""
 
 
 class Executor:
@@ -153,7 +157,8 @@ def _results(futures: list[Future[Outcome]], stop: threading.Event | None) -> li
 class Cluster(Executor):
     """The workers of a dask.distributed scheduler, which reruns the tasks of any it loses."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, stop: threading.Event | None = None) -> None:
+        """Setting `stop` ends any wait for workers that are not there."""
         try:
             from distributed import Client
 
@@ -164,22 +169,49 @@ class Cluster(Executor):
             raise InputError(
                 f"--scheduler: nothing answers at {address}. Start it first."
             ) from error
-        self.workers = max(1, sum(self._client.nthreads().values()))
+        self._address = address
+        self._stop = stop or threading.Event()
+        try:
+            self.workers = self._wait_for_workers(WAIT_FOR_FIRST_WORKER)
+        except BaseException:
+            self.close()
+            raise
+
+    def _wait_for_workers(self, seconds: float) -> int:
+        """Their threads, once there are any."""
+        deadline = time.monotonic() + seconds
+        while not (threads := sum(self._client.nthreads().values())):
+            if self._stop.wait(_LOOK_EVERY) or time.monotonic() > deadline:
+                raise InputError(
+                    f"--scheduler: the scheduler at {self._address} has no workers. Start some with "
+                    f'"dask worker {self._address}", or leave --scheduler out.'
+                )
+        return int(threads)
 
     def map(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
-        from functools import partial
+        from distributed import wait as wait_for
 
         # Bound in a partial, an item is opaque to dask, which would otherwise look inside it.
         futures = [self._client.submit(partial(task, item), pure=False) for item in items]
-        return list(self._client.gather(futures))
+        while True:
+            try:
+                with self._client.as_current():
+                    wait_for(futures, timeout=_LOOK_AT_CLUSTER_EVERY)
+            except TimeoutError:
+                self._wait_for_workers(WAIT_FOR_LOST_WORKERS)
+            else:
+                return list(self._client.gather(futures))
 
     def close(self) -> None:
         self._client.close()
 
 
-def executor(workers: int | None = None, scheduler: str | None = None) -> Executor:
+def executor(
+    workers: int | None = None, scheduler: str | None = None, stop: threading.Event | None = None
+) -> Executor:
+    """A cluster's if a scheduler is named, and otherwise this machine's."""
     if scheduler:
-        return Cluster(scheduler)
+        return Cluster(scheduler, stop)
     workers = workers or min(2, os.cpu_count() or 1)
     return Processes(workers) if workers > 1 else Executor()
 

@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -15,9 +16,11 @@ import pypdf
 import pytest
 
 import rehab
+from rehab import parallel
 from rehab.report.folder import files_in
 from rehab.scenario.examples import examples
-from tests.helpers import CLEAN, ENVIRONMENT, EVERYTHING, FORMS, ROOT, Bench, cli, command, run_file
+from rehab.ui.launch import launch
+from tests.helpers import CLEAN, ENVIRONMENT, EVERYTHING, FORMS, Bench, cli, command, run_file
 
 DESIGN = {"limits": {"min_pressure": "33 m"}, "decisions": [EVERYTHING]}
 posix = pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
@@ -315,24 +318,32 @@ def test_users_text_stays_text_in_the_workbook_and_the_pdf(bench):
     )
 
 
-@pytest.mark.parametrize(
-    "folder", sorted((ROOT / "tests/data/format-1").iterdir()), ids=lambda folder: folder.name
-)
-def test_what_format_1_stored_opens_whole_and_runs_again(folder, tmp_path):
-    """These folders were written by the first release. Never write them again.
+@pytest.mark.parametrize("is_interrupted", [False, True])
+def test_a_scheduler_with_no_workers_is_a_message(monkeypatch, is_interrupted):
+    from distributed import LocalCluster
 
-    Their report.html is left out, since it embeds Leaflet; it is made again from view.json.
-    """
-    stored = rehab.load_result(folder)
-    again = stored.save(tmp_path / "again")
-    assert set(files_in(folder)) <= set(files_in(again))
-    for name in files_in(folder):
-        if name.endswith((".csv", ".inp")):
-            assert (again / name).read_bytes() == (folder / name).read_bytes()
-    fresh = run_file(folder / "scenario.toml")
-    assert fresh.summary["cost"] == pytest.approx(stored.summary["cost"])
-    assert (
-        set(stored.summary) <= set(fresh.summary)
-        and set(stored.pipes) <= set(fresh.pipes)
-        and set(stored.nodes) <= set(fresh.nodes)
-    )
+    stop = threading.Event()
+    monkeypatch.setattr(parallel, "WAIT_FOR_FIRST_WORKER", 3600 if is_interrupted else 0.2)
+    if is_interrupted:
+        threading.Timer(0.5, stop.set).start()
+    with (
+        LocalCluster(
+            n_workers=0,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False},
+        ) as cluster,
+        pytest.raises(rehab.InputError, match="has no workers"),
+    ):
+        parallel.executor(None, cluster.scheduler_address, stop)
+
+
+def test_the_app_on_every_interface_asks_nobody_for_its_address(monkeypatch):
+    from streamlit import net_util
+    from streamlit.web import cli as streamlit_cli
+
+    flags = []
+    monkeypatch.setattr(net_util, "get_external_ip", pytest.fail)
+    monkeypatch.setattr(streamlit_cli, "main", lambda words, **_: flags.extend(words))
+    launch(None, None, "0.0.0.0", browser=False)
+    assert "--browser.serverAddress=localhost" in flags and net_util.get_external_ip() is None

@@ -159,7 +159,11 @@ def run_batch(
     for name in names:
         check_destination(out / name, overwrite)
     tasks, status = [(bundle(scenario), scenario.name) for scenario in scenarios], 0
-    with interruptible() as stop, executor(workers, scheduler) as pool, report_helper() as helper:
+    with (
+        interruptible() as stop,
+        executor(workers, scheduler, stop) as pool,
+        report_helper() as helper,
+    ):
         for at in range(0, len(tasks), pool.workers):
             for name, result in zip(
                 names[at:], pool.map(run_bundle, tasks[at : at + pool.workers]), strict=False

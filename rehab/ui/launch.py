@@ -5,6 +5,7 @@ from pathlib import Path
 
 from rehab import ceilings
 
+EVERY_INTERFACE = ("0.0.0.0", "::", "")
 SETTINGS = {
     "server.maxUploadSize": ceilings.FILE_BYTES // 2**20,
     "server.fileWatcherType": "none",
@@ -22,15 +23,19 @@ SETTINGS = {
 
 
 def launch(port: int | None, workspace: Path | None, address: str, browser: bool) -> None:
+    """Runs until the app is stopped."""
+    from streamlit import net_util
     from streamlit.web import cli
 
     if workspace:
         os.environ["REHAB_WORKSPACE"] = str(workspace.resolve())
-    settings = (
-        SETTINGS
-        | {"server.address": address, "server.headless": not browser}
-        | ({"server.port": port} if port else {})
-    )
+    settings = SETTINGS | {"server.address": address, "server.headless": not browser}
+    if port:
+        settings["server.port"] = port
+    if address in EVERY_INTERFACE:
+        settings["browser.serverAddress"] = "localhost"
+    # Streamlit would ask an outside service for this machine's address, to judge a request's origin.
+    net_util.get_external_ip = lambda: None  # type: ignore[assignment]
     flags = [f"--{name}={value}" for name, value in settings.items()]
     cli.main(
         ["run", str(Path(__file__).with_name("entry") / "main.py"), *flags], prog_name="streamlit"

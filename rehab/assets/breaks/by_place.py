@@ -43,7 +43,7 @@ class ByPlace:
     on_dead_main: np.ndarray
     """Whether it lies on a line that the inventory has as out of use."""
     nearest: np.ndarray
-    """The distance to the nearest main of any age."""
+    """The distance to the nearest main of any age, in use or not."""
     xy: np.ndarray
     """In the drawing's coordinates, if it can be drawn there."""
     watched: np.ndarray
@@ -63,9 +63,10 @@ def join_by_place(rows: Rows, records: Records) -> ByPlace | None:
     xy = shapely.bounds(points)[:, :2] if on_map else np.full((len(points), 2), np.nan)
     in_metres = plane.in_metres(points)
     reach = float(records.scenario.breaks.reach)
+    to_dead = _to_dead_mains(records, plane, in_metres)
+    nearest = np.fmin(nearest, to_dead)
     error = max(float(np.median(nearest[nearest <= reach])) / 0.6745, LEAST_ERROR)
     main, distance, rival, to_newer = _likeliest(rows, records, tree, in_metres, error)
-    to_dead = _to_dead_mains(records, plane, in_metres)
 
     def is_clearly_on(other: np.ndarray) -> np.ndarray:
         """Whether each break, being this far from a line, is on it and not on its likeliest main."""

@@ -51,7 +51,7 @@ def shut_valve(fit: Fit, usual: Prior) -> ShutValve | None:
         aside = tuple(own for own in fit.aside if own.source not in names)
         shut = replace(_shut(unshut, pipe, slopes=True), aside=aside)
         shut, unlikely = with_spreads(_refitted(shut, pipe), usual)
-        evidence = with_spreads(replace(unshut, aside=aside), usual)[1] - unlikely
+        evidence = with_spreads(replace(fit, prior=usual, aside=aside), usual)[1] - unlikely
         if (
             behind
             and evidence > max(DECISIVE, np.log(len(start)))
