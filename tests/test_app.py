@@ -355,6 +355,8 @@ def test_a_project_of_the_last_release_opens_and_its_plan_can_be_changed(visitor
 def test_a_tick_changes_what_counts_as_a_break(visitor):
     mains = "id,material,year,diameter (mm),length (m)\na,CI,1950,150,900\nb,DI,1980,150,900\n"
     visitor.upload("ticks.csv", mains.encode())
+    visitor.page.get_by_role("button", name="Run all studies").wait_for()
+    visitor.settle()
     visitor.open("Network")
     visitor.page.get_by_role("tab", name="Breaks").click()
     log = "id,date,cause\na,2019,Frost\na,2020,*Third* party\nb,2021,Frost\n"
@@ -362,7 +364,7 @@ def test_a_tick_changes_what_counts_as_a_break(visitor):
     visitor.sees("3 are breaks of these mains")
     visitor.page.get_by_text("*Third* party (1 row)").click()
     visitor.sees("2 are breaks of these mains")
-    assert '"*Third* party" = false' in (visitor.folder / "scenario.toml").read_text()
+    assert '"*Third* party" = false' in (visitor.workspace / "ticks/scenario.toml").read_text()
 
 
 def test_a_broken_upload_is_a_message_and_leaves_nothing(visitor):
