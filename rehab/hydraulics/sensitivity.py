@@ -266,6 +266,10 @@ class Sensitivity:
         """For each of these junctions, its change in head for a metre of extra loss in each pipe."""
         return self._rows(self._unit(junctions))
 
+    def weighted_row(self, weights: np.ndarray) -> np.ndarray:
+        """The change in a weighted sum of the junctions' heads, for a metre of extra loss in each pipe."""
+        return np.asarray(self._rows(np.append(weights, 0.0)[:, None])[0])
+
     def head_lost(self, junction: int) -> np.ndarray:
         """The head that each pipe's loss costs a junction."""
         return np.asarray(-self.head_rows(np.array([junction]))[0] * self.loss * self.is_open).clip(
@@ -332,6 +336,18 @@ class Sensitivity:
         friction = self._structure.friction
         conduits = Conduits(friction, network.length[pipe], options, network.minor_loss[pipe])
         return self.change_to(pipe, conduits, slice(None))
+
+    def change_at_same_flow(self, pipe: np.ndarray, options: Pipes) -> Change:
+        """What would follow if each of these pipes became its option, and no flow moved."""
+        network = self.network
+        conduits = Conduits(
+            self._structure.friction, network.length[pipe], options, network.minor_loss[pipe]
+        )
+        flow = self.flow[pipe]
+        fresh, share = conduits.losses(flow, self._raised[pipe])
+        return Change(
+            (fresh - self.loss[pipe]) * self.is_open[pipe], np.zeros(len(pipe)), flow, share
+        )
 
     def change_to(self, pipe: np.ndarray, options: Conduits, which: np.ndarray | slice) -> Change:
         """The same, for some of a set of options that serves many solutions.

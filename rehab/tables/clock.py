@@ -139,4 +139,7 @@ def _clock(text: str) -> int | None:
         return None
     if half:
         hour = hour % 12 + (12 if half["after"] else 0)
-    return hour * HOUR + minute * 60
+    is_nearly_the_next = (
+        found["second"] == "59"
+    )  # as a spreadsheet's rounding leaves a whole minute
+    return hour * HOUR + (minute + is_nearly_the_next) * 60

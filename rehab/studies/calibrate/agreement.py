@@ -24,6 +24,7 @@ WRC = "WRc (1989)"
 CRITERIA = (
     Criterion("drop", 3.0, 100, HAESTAD),
     Criterion("static", 3.0, 100, HAESTAD),
+    Criterion("residual", 3.0, 100, HAESTAD),
     Criterion("pressure", 0.5, 85, WRC),
     Criterion("pressure", 0.75, 95, WRC),
     Criterion("pressure", 2.0, 100, WRC),
@@ -136,8 +137,10 @@ def agreement(frame: pd.DataFrame) -> tuple[list[Table], list[Chart]]:
 def acceptance(frame: pd.DataFrame, has_wrong_conditions: bool) -> Table:
     """Each criterion is judged on the data left out, since a fit can match what it has seen."""
     rows = []
+    is_residual = (frame["reading"] == "pressure") & frame["source"].str.startswith("test ")
+    kinds = frame["reading"].mask(is_residual, "residual")
     for criterion in CRITERIA:
-        readings = frame[frame["reading"] == criterion.kind]
+        readings = frame[kinds == criterion.kind]
         if len(readings):
             shares = {
                 f"{stage}_percent": _share_within(readings, stage, criterion) for stage in STAGES
@@ -155,7 +158,7 @@ def acceptance(frame: pd.DataFrame, has_wrong_conditions: bool) -> Table:
     ours = [
         {"criterion": "Roughness explains every test", "after_percent": used, "met": used == 100},
         {
-            "criterion": "Heads, settings and demand are as modelled",
+            "criterion": "No head, setting or demand was found wrong",
             "met": not has_wrong_conditions,
         },
         {"criterion": "No worse than your model on data left out", "met": not is_worse(frame)},
@@ -185,5 +188,9 @@ def _in_words(criterion: Criterion) -> str:
     share = "All" if criterion.percent == 100 else f"{criterion.percent}% of"
     if criterion.kind == "flow":
         return f"{share} flows within {criterion.within:.0%}"
-    what = "static pressures" if criterion.kind == "static" else f"{criterion.kind}s"
+    what = (
+        f"{criterion.kind} pressures"
+        if criterion.kind in ("static", "residual")
+        else f"{criterion.kind}s"
+    )
     return f"{share} {what} within {said('pressure', criterion.within)}"

@@ -7,6 +7,11 @@ MOST_OF_USUAL = 4.0
 """Of a gauge's usual pressure. A reading outside these is no pressure."""
 HIGHEST_PRESSURE = 400.0
 """Metres."""
+FROZEN_READINGS = 8
+FROZEN_SHARE = 0.1
+"""So many equal readings in a row, and this share of the log, are a logger that has stuck."""
+MOVES = 0.5
+"""Metres. A gauge that never moves more, as behind a valve, may truly be steady."""
 WILDEST_FLOW = 20.0
 """Times a meter's usual flow. Anything beyond is a code for "no reading", such as -9999."""
 
@@ -22,4 +27,12 @@ def are_dropouts(values: np.ndarray, is_flow: bool) -> np.ndarray:
     if not len(possible):
         return np.ones(len(values), bool)
     usual = np.median(possible)
-    return np.asarray((values < LEAST_OF_USUAL * usual) | (values > MOST_OF_USUAL * usual))
+    is_wild = (values < LEAST_OF_USUAL * usual) | (values > MOST_OF_USUAL * usual)
+    return np.asarray(is_wild | _is_frozen(values, np.ptp(possible)))
+
+
+def _is_frozen(values: np.ndarray, swing: float) -> np.ndarray:
+    """Whether each is of a long run of one value, at a gauge that otherwise moves. They are in the file's order."""
+    run = np.r_[0, np.cumsum(np.diff(values) != 0)]
+    length = np.bincount(run)[run]
+    return (length >= max(FROZEN_READINGS, FROZEN_SHARE * len(values))) & (swing > MOVES)

@@ -1,5 +1,6 @@
 """Field data: the moments at which the network was observed, and what was read at each."""
 
+import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from rehab.hydraulics.loading import DAY
 from rehab.tables.clock import Times
 from rehab.tables.table import Table
+from rehab.tables.words import mentions
 
 
 class Occasion(NamedTuple):
@@ -58,9 +60,29 @@ def model_times(table: Table, times: Times, start_clock: int) -> np.ndarray:
     column = "time" if "time" in table else "date"
     for row in np.flatnonzero(times.unreadable).tolist():
         table.complain(row, f'"{table.text(column)[row]}" is no time of day. Write it as 14:30.')
+    if any(re.search(r"\d ?(Z|UTC|\+00:?(00)?)$", cell) for cell in table.text(column)):
+        table.notes.append(
+            f"{table.name}: its times are marked as UTC, and were taken as the model's own clock. If "
+            "that is local time, convert them, or the readings meet the wrong hour's demand."
+        )
     if times.elapsed and start_clock:
         table.notes.append(
             f'{table.name}: "{table.heading(column)}" was read as hours from the start of the model, '
             "and not as the time of day."
         )
     return times.seconds if times.elapsed else (times.seconds - start_clock) % DAY
+
+
+def is_of_time(heading: str) -> bool:
+    """Whether a heading is that of the time at which something was read."""
+    return mentions(heading, "time heure uhrzeit hora 시각 시간") and not mentions(
+        heading, "end stop durat flush"
+    )
+
+
+def time_cells(table: Table) -> list[str]:
+    """Those of its column of times, each with its AM or PM if that has a column of its own."""
+    if "half_day" not in table:
+        return table.text("time")
+    pairs = zip(table.text("time"), table.text("half_day"), strict=True)
+    return [f"{time} {half}" if time else "" for time, half in pairs]

@@ -74,17 +74,23 @@ def tests_of(table: Table, rows: list[Row]) -> dict[str, list[Row]]:
 def _by_time(rows: list[Row]) -> list[list[Row]]:
     """A row with no time goes with the one above it."""
     visits: list[list[Row]] = []
-    starts: list[float] = []
     current = 0
     for row in rows:
         if np.isfinite(row.clock) or not visits:
-            near = [not abs(start - row.clock) > LONGEST_TEST for start in starts]
+            near = [_is_same_visit(visit[0], row) for visit in visits]
             current = near.index(True) if any(near) else len(visits)
         if current == len(visits):
             visits.append([])
-            starts.append(row.clock)
         visits[current].append(row)
     return visits
+
+
+def _is_same_visit(first: Row, row: Row) -> bool:
+    """Two rows that are each a whole test, at other hydrants and other minutes, did not run together."""
+    apart = abs(first.clock - row.clock)
+    are_whole = all(one.flow > 0 and np.isfinite(one.residual) for one in (first, row))
+    is_elsewhere = first.hydrant != row.hydrant and first.gauge != row.gauge
+    return not apart > (0 if are_whole and is_elsewhere else LONGEST_TEST)
 
 
 def _by_step(table: Table, rows: list[Row]) -> list[list[Row]]:
@@ -131,7 +137,10 @@ def drawn_in(table: Table, rows: list[Row]) -> dict[int, float]:
             by_hydrant[row.hydrant].append(row)
     drawn = {}
     for hydrant, outlets in by_hydrant.items():
-        if is_total and len({row.flow for row in outlets}) == 1:
+        totals = [row.flow for row in outlets if mentions(row.outlet, "total sum summe all")]
+        if totals:
+            drawn[hydrant] = totals[0]
+        elif is_total and len({row.flow for row in outlets}) == 1:
             drawn[hydrant] = outlets[0].flow
         elif all(row.outlet for row in outlets):
             drawn[hydrant] = sum({(row.outlet, row.flow): row.flow for row in outlets}.values())

@@ -1,5 +1,7 @@
 """A table of hydrant tests."""
 
+import re
+
 import numpy as np
 
 from rehab.assets import hydrants
@@ -8,7 +10,7 @@ from rehab.errors import nearest
 from rehab.hydraulics.engine import Engine
 from rehab.network.model import Network
 from rehab.scenario.files import locate
-from rehab.studies.calibrate.field import FieldData, Occasion, Reading, model_times
+from rehab.studies.calibrate.field import FieldData, Occasion, Reading, model_times, time_cells
 from rehab.studies.calibrate.grouping import NONE, Row, continued, drawn_in, tests_of
 from rehab.studies.calibrate.outlets import flows_of
 from rehab.studies.calibrate.sheet import read_sheet
@@ -56,6 +58,8 @@ def read_tests(
             tuple(running.items()),
         )
         _add_readings(table, f"test {name}", test, when, data)
+    if _changes_with_time(live):
+        _ask_if_afternoon(table)
     if untimed and _changes_with_time(live):
         _of_missing_times(table, untimed, is_all=len(untimed) == len(tests))
     table.finish()
@@ -67,7 +71,7 @@ def _rows(
 ) -> list[Row]:
     dates = read_times(table.text("date"), numbers_are_hours=False)
     if "time" in table:
-        times = read_times(table.text("time"), numbers_are_hours=False)
+        times = read_times(time_cells(table), numbers_are_hours=False)
     else:
         has_time = np.array([":" in cell for cell in table.text("date")], bool)
         times = dates._replace(unreadable=dates.unreadable & has_time)
@@ -110,6 +114,26 @@ def _add_readings(
 def _changes_with_time(live: Engine) -> bool:
     has_pattern = any(len(set(pattern)) > 1 for pattern in live.demands.patterns)
     return has_pattern or bool(len(live.network.tanks.node))
+
+
+def _ask_if_afternoon(table: Table) -> None:
+    """On a sheet that shows no sign of the 24-hour clock, 2:00 beside 11:00 may be after lunch."""
+    cells = time_cells(table)
+    if any(re.search(r"(?<![\d:])(0\d|1[3-9]|2[0-3])[:h]\d\d", cell) for cell in cells):
+        return
+    has_office_hours = any(
+        re.search(r"(?<![\d:])(8|9|1[0-2]):\d\d|[ap]\.? ?m", cell, re.I) for cell in cells
+    )
+    early = [re.fullmatch(r"(?:.* )?([1-5])(?:[:.]\d\d){0,2}", cell) for cell in cells]
+    for row, hour in enumerate(early):
+        if hour:
+            cure = f"Write 0{hour[1]}:00 or {int(hour[1]) + 12}:00."
+            if not has_office_hours:
+                table.notes.append(
+                    f'{table.name}: times such as "{hour[0]}" were taken to be at night. {cure}'
+                )
+                return
+            table.complain(row, f'"{hour[0]}" could be at night or after noon. {cure}')
 
 
 def _of_missing_times(table: Table, rows: list[int], is_all: bool) -> None:

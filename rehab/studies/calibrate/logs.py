@@ -11,35 +11,51 @@ import numpy as np
 from rehab import ceilings
 from rehab.errors import InputError, count, refuse, some
 from rehab.hydraulics.engine import Engine
-from rehab.hydraulics.loading import HOUR
+from rehab.hydraulics.loading import DAY, HOUR
 from rehab.hydraulics.toolkit import Time
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
 from rehab.studies.calibrate.dropouts import are_dropouts
-from rehab.studies.calibrate.field import FieldData, Occasion, Reading, model_times
+from rehab.studies.calibrate.field import (
+    FieldData,
+    Occasion,
+    Reading,
+    is_of_time,
+    model_times,
+    time_cells,
+)
 from rehab.tables.cells import BLANKS
-from rehab.tables.clock import read_times
+from rehab.tables.clock import Times, read_times
 from rehab.tables.hints import Hints
-from rehab.tables.sensing import open_to
+from rehab.tables.sensing import find, open_to
 from rehab.tables.table import Column, Table, read_table, split_heading
 from rehab.tables.text import read_text
-from rehab.tables.words import plain
+from rehab.tables.words import mentions, plain
 from rehab.units import factor
 
 _TIME = Column(
     "time",
     "datetime timestamp clock hour hours elapsedtime zeit uhrzeit heure hora fechahora date datum",
 )
+_BESIDE = [
+    Column("half_day", "ampm"),
+    Column("unit", "units uom"),
+    Column("quality", "flag status"),
+]
 PRESSURE_COLUMNS = [
-    Column("at", "node nodeid junction junctionid location logger gauge id"),
+    Column("at", "node nodeid junction junctionid location logger gauge tag id"),
     _TIME,
     Column("value", "pressure druck pression presion pressao pressione", "pressure"),
+    *_BESIDE,
 ]
 FLOW_COLUMNS = [
-    Column("at", "link pipe linkid pipeid pump location meter id"),
+    Column("at", "link pipe linkid pipeid pump location meter tag id"),
     _TIME,
     Column("value", "flow debit durchfluss caudal vazao portata", "flow"),
+    *_BESIDE,
 ]
+_SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": HOUR, "d": DAY, "day": DAY}
+_BAD = "bad invalid fault error fail offline questionable uncertain"
 MOST_TIMES = 24
 """A logger's readings are not independent, and more than these add solves and no knowledge."""
 _ABOUT_THE_GAUGE = re.compile(
@@ -115,8 +131,8 @@ def _without_dropouts(
         if is_dropout.any():
             notes.append(
                 f"{file}, line {readings[int(is_dropout.argmax())].line}: left out "
-                f"{count(int(is_dropout.sum()), 'reading')} at {name} as a dropout, being zero or far "
-                "from all the others."
+                f"{count(int(is_dropout.sum()), 'reading')} at {name} as a dropout, being zero, frozen or "
+                "far from all the others."
             )
     if not kept:
         raise InputError(f"{file}: none of its readings is a pressure above zero. Check its unit.")
@@ -126,17 +142,15 @@ def _without_dropouts(
 def _of_table(table: Table, index: dict[str, int], start_clock: int) -> list[Entry]:
     """Cells that hold words in place of a number, such as "Bad", are left out with a note."""
     if "time" not in table:
+        find(table, "time", lambda heading, _: is_of_time(heading))
+    if "time" not in table:
         _lacks(table, "time")
-    times = read_times(table.text("time"), numbers_are_hours=True)
-    if np.isnan(times.seconds).all() and not times.unreadable.any() and table.rows:
-        table.ask(
-            "time",
-            "it gives no time of day. Add one to each date.",
-            'columns = { time = "its heading" }',
-        )
+    table, below = _without_row_of_units(table)
+    table = _without_bad_rows(table)
+    times = _times(table)
     seconds = model_times(table, times, start_clock)
     entries = []
-    for names, column in _series(table, index):
+    for names, column in _series(table, index, below):
         values = column.numbers("value", lenient=True)
         is_filled = np.array([cell.lower() not in BLANKS for cell in column.text("value")], bool)
         worded = np.flatnonzero(is_filled & np.isnan(values))
@@ -153,16 +167,53 @@ def _of_table(table: Table, index: dict[str, int], start_clock: int) -> list[Ent
     return entries
 
 
-def _series(table: Table, index: dict[str, int]) -> list[tuple[list[str], Table]]:
+def _without_row_of_units(table: Table) -> tuple[Table, dict[int, str]]:
+    """The table less a first row that only gives units, and those by the column's position."""
+    kind = str(table.columns["value"].kind)
+    first = [cell.strip("()[] ") for cell in table.rows[0]] if table.rows else []
+    units = {position: cell for position, cell in enumerate(first) if factor(kind, cell)}
+    if not units or table.found.get("unit") in units:
+        return table, {}
+    return table.keeping(np.arange(len(table.rows)) > 0), units
+
+
+def _without_bad_rows(table: Table) -> Table:
+    is_bad = np.array([mentions(cell, _BAD) for cell in table.text("quality")], bool)
+    if is_bad.any():
+        table.notes.append(
+            f"{table.name}, line {table.lines[int(is_bad.argmax())]}: left out "
+            f'{count(int(is_bad.sum()), "row")} marked as bad under "{table.heading("quality")}".'
+        )
+    return table.keeping(~is_bad)
+
+
+def _times(table: Table) -> Times:
+    """Bare numbers are hours, unless the heading names minutes, seconds or days."""
+    unit = split_heading(table.heading("time"), "duration")[1].lower()
+    scale = _SECONDS.get(unit.removesuffix("s") or unit)
+    counted = table.as_written(table.found["time"])
+    if scale and np.isfinite(counted).any():
+        return Times(scale * counted, [""] * len(counted), np.isnan(counted), elapsed=True)
+    times = read_times(time_cells(table), numbers_are_hours=True)
+    if np.isnan(times.seconds).all() and not times.unreadable.any() and table.rows:
+        cure = 'columns = { time = "its heading" }'
+        table.ask("time", "it gives no time of day. Add one to each date.", cure)
+    return times
+
+
+def _series(
+    table: Table, index: dict[str, int], below: dict[int, str]
+) -> list[tuple[list[str], Table]]:
     """Each column of readings as a table's "value", with the node or link of each of its rows."""
     if "at" in table and "value" in table:
-        return [(table.text("at"), table)]
+        return [(table.text("at"), _with_units_in_cells(table))]
     kind = str(table.columns["value"].kind)
     series = []
     unused = []
     for position in open_to(table, "at", "value"):
         heading = table.headings[position]
         name, unit = _gauge_of(heading, kind, index)
+        unit = unit or below.get(position, "")
         if name:
             units = {"value": unit} | table.units if unit else dict(table.units)
             column = replace(table, found={"value": position}, units=units)
@@ -176,6 +227,20 @@ def _series(table: Table, index: dict[str, int]) -> list[tuple[list[str], Table]
             f"{table.name}: {some(unused, 6)} is no ID of the model's, and was not used."
         )
     return series
+
+
+def _with_units_in_cells(table: Table) -> Table:
+    """If the readings' unit has a column of its own, each reading takes its row's."""
+    if "unit" not in table or "value" in table.units:
+        return table
+    position = table.found["value"]
+    rows = [
+        [*row[:position], f"{value} {unit}" if value else "", *row[position + 1 :]]
+        for row, value, unit in zip(
+            table.rows, table.text("value"), table.text("unit"), strict=True
+        )
+    ]
+    return replace(table, rows=rows)
 
 
 def _gauge_of(heading: str, kind: str, index: dict[str, int]) -> tuple[str, str]:

@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
+from rehab.assets.attributes import quietly
 from rehab.errors import count
 from rehab.tables.sensing import open_to
 from rehab.tables.table import Column, Table, split_heading
-from rehab.tables.words import mentions
+from rehab.tables.words import mentions, words_of
 from rehab.units import FACTORS, GALLON, INCH
 
 PITOT_FACTOR = 29.84
@@ -16,34 +17,61 @@ USUAL_COEFFICIENT = 0.9
 """That of a smooth and rounded outlet."""
 PUMPER_OUTLET = 0.095
 """Metres. A wider outlet does not run full, and needs a smaller coefficient."""
+DISAGREE = 0.3
+"""Of the logarithm of a flow. One that is farther than this from its pitot's is another flow."""
 POSSIBLE_OUTLETS = (0.012, 0.16)
 
 
 def flows_of(table: Table) -> np.ndarray:
     """In m³/s; NaN for a row with none. Columns such as "Pitot 1" and "Pitot 2" add up."""
-    measured = _sum(_numbered(table, "flow", "flow"))
-    if "pitot" not in table:
-        return measured
-    pitots = _numbered(table, "pitot", "pitot")
-    is_needed = np.isnan(measured) & np.isfinite(_sum(pitots))
-    if not is_needed.any():
+    outlets = np.nan_to_num(table.numbers("outlets"), nan=1)
+    measured = _measured(table, outlets)
+    pitots = _numbered(table, "pitot")
+    is_read = np.isfinite(_sum(pitots))
+    is_needed = np.isnan(measured) & is_read
+    if not is_read.any():
         return measured
     if "outlet_size" not in table:
-        table.ask(
-            "pitot",
-            'a pitot reading needs the size of its outlet. Add a column such as "outlet (in)".',
-            'columns = { outlet_size = "its heading" }',
-        )
+        if is_needed.any():
+            table.ask(
+                "pitot",
+                'a pitot reading needs the size of its outlet. Add a column such as "outlet (in)".',
+                'columns = { outlet_size = "its heading" }',
+            )
         return np.where(is_needed, 1.0, measured)
-    sizes = _numbered(table, "outlet_size", "diam size outlet nozzle orifice")
-    coefficients = _numbered(table, "coefficient", "coef")
+    # Where the sheet has worked out the flow, the pitot is only a check, and its gaps are no fault.
+    asking = table if is_needed.any() else quietly(table)
+    sizes = _numbered(asking, "outlet_size")
+    coefficients = _numbered(asking, "coefficient")
     flows = []
     for number, pitot in enumerate(pitots):
         size = sizes[min(number, len(sizes) - 1)]
         coefficient = coefficients[min(number, len(coefficients) - 1)]
-        flows.append(_by_pitot(table, np.where(is_needed, pitot, np.nan), size, coefficient))
-    outlets = np.nan_to_num(table.numbers("outlets"), nan=1) if len(pitots) == 1 else 1
-    return np.where(is_needed, outlets * _sum(flows), measured)
+        flows.append(_by_pitot(asking, pitot, size, coefficient))
+    by_pitot = _sum(flows) * (outlets if len(pitots) == 1 else 1)
+    if not asking.problems and (np.abs(np.log(measured / by_pitot.clip(1e-9))) > DISAGREE).any():
+        table.ask(
+            "flow",
+            "it is far from the flow that the pitot readings give. If it was worked out for 20 psi, and "
+            "never drawn, remove it; if it is right, remove the pitot's column.",
+            'columns = { flow = "" } or { pitot = "" }',
+        )
+    return np.where(is_needed, by_pitot, measured)
+
+
+def _measured(table: Table, outlets: np.ndarray) -> np.ndarray:
+    """From the columns of flows. One that is of each outlet is multiplied by their number."""
+    flows = _numbered(table, "flow")
+    if "flow" not in table or len(flows) > 1 or not (outlets > 1).any():
+        return _sum(flows)
+    if mentions(table.heading("flow"), "peroutlet perport pernozzle each"):
+        return np.asarray(flows[0] * outlets)
+    if not mentions(table.heading("flow"), "total"):
+        table.notes.append(
+            f'{table.name}: "{table.heading("flow")}" was taken as the flow of all outlets together. If '
+            'it is that of each, put "per outlet" in its heading.'
+        )
+    return flows[0]
 
 
 def _by_pitot(
@@ -71,23 +99,28 @@ def _by_pitot(
     return np.asarray(gpm * GALLON / 60)
 
 
-def _numbered(table: Table, column: str, stems: str) -> list[np.ndarray]:
-    """The column's numbers; and, if its heading has a 1, those of the like headings with 2, 3 and so on."""
+def _numbered(table: Table, column: str) -> list[np.ndarray]:
+    """The column's numbers, and those of each whose heading differs only by a number or a letter."""
     values = [table.numbers(column)]
-    if column not in table or not mentions(re.sub(r"\d", " ", table.heading(column)), stems):
+    if column not in table:
         return values
     kind = table.columns[column].kind
-    stem = split_heading(table.heading(column), kind)[0]
-    for position in open_to(table) if "1" in stem else ():
-        other, unit = split_heading(table.headings[position], kind)
-        if other != stem and re.sub(r"\d", "1", other) == stem:
+    for position in open_to(table):
+        heading = table.headings[position]
+        if heading and _unnumbered(heading) == _unnumbered(table.heading(column)):
             name = f"{column} {len(values) + 1}"
             table.columns[name] = Column(name, kind=kind)
             table.found[name] = position
-            if unit or column in table.units:
-                table.units[name] = unit or table.units[column]
+            if unit := split_heading(heading, kind)[1] or table.units.get(column):
+                table.units[name] = unit
             values.append(table.numbers(name))
     return values
+
+
+def _unnumbered(heading: str) -> list[str]:
+    """The words of "Pitot 2 (psi)", "Pitot B (psi)" and "Pitot (psi)" are the same."""
+    words = words_of(re.sub(r"(?<![\d/])[1-4](?!\d)", " ", heading))
+    return [word for word in words if word not in ("a", "b")]
 
 
 def _sum(columns: list[np.ndarray]) -> np.ndarray:

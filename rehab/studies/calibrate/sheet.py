@@ -5,26 +5,32 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from rehab.errors import InputError, some
+from rehab.studies.calibrate.field import is_of_time
 from rehab.tables.cells import split_unit
 from rehab.tables.hints import Hints
-from rehab.tables.sensing import find, share, values_of
+from rehab.tables.sensing import find, open_to, share, values_of
 from rehab.tables.table import Column, Table, read_table
 from rehab.tables.words import mentions
 
 COLUMNS = [
     Column("test", "testid testno testnumber testnum testnr id essai versuch prueba ensaio"),
-    Column("flow_node", "hydrant flowhydrant hydrantnode flownodeid node"),
+    Column("flow_node", "flowhydrant flowinghydrant flownodeid hydrant hydrantnode node"),
     Column("flow", "testflow hydrantflow flowrate q debit durchfluss caudal vazao portata", "flow"),
     Column("gauge_node", "gauge residualhydrant residualnode pressurenode gaugehydrant"),
     Column("static_pressure", "static ruhedruck pressionstatique", "pressure"),
     Column("residual_pressure", "residual fliessdruck pressionresiduelle", "pressure"),
     Column("time", "datetime timestamp clock heure uhrzeit zeit hora ora"),
-    Column("date", "testdate datum fecha data"),
+    Column("half_day", "ampm"),
+    Column("date", "testdate datum fecha data year"),
     Column("pitot", "pitotpressure pitotreading velocitypressure", "pressure"),
-    Column("outlet_size", "outletdiameter nozzlesize nozzlediameter orifice diameter", "diameter"),
+    Column("outlet_size", "outletdiameter nozzlesize nozzlediameter orifice", "diameter"),
     Column("coefficient", "c cd coef coeff dischargecoefficient"),
-    Column("outlets", "numberofoutlets noofoutlets outletsflowed outletsopen outletcount ports"),
+    Column(
+        "outlets", "numberofoutlets noofoutlets ofoutlets outletsflowed outletsopen ports nozzles"
+    ),
     Column("outlet", "outletno outletnumber port nozzle"),
     Column("flow_x", "hydrantx x easting longitude lon"),
     Column("flow_y", "hydranty y northing latitude lat"),
@@ -32,7 +38,7 @@ COLUMNS = [
     Column("gauge_y"),
 ]
 _PLACE = "hydrant hyd node junction hidrante idrante poteau"
-_GAUGE = "residual resid gauge gage static pressure witness"
+_GAUGE = "residual resid gauge gage static pressure witness read observ monitor"
 _WORKED_OUT = "avail calc rated predict project required nfpa"
 """Flows that were worked out from the test, such as that at 20 psi, and were never drawn."""
 _MEASURES = {
@@ -55,40 +61,87 @@ _MEASURES = {
 def read_sheet(path: Path, hints: Hints) -> Table:
     """Refuses a sheet with no residual pressure, or with neither a flow nor a pitot reading."""
     table = read_table(path, COLUMNS, hints)
+    table.rows = [[_as_decimal(cell) for cell in row] for row in table.rows]
     _sort_out_outlet(table)
+    _find_by_words(table, "outlets", _counts_outlets)
     for column, (stems, barred) in _MEASURES.items():
         _find_numbers(table, column, stems, barred)
-    _find_by_words(table, "gauge_node", lambda h: mentions(h, _PLACE) and mentions(h, _GAUGE))
+    _find_places(table)
+    _find_by_words(table, "time", is_of_time)
+    _find_by_words(table, "date", lambda heading: mentions(heading, "date datum fecha 일자"))
+    if "flow" not in table and "pitot" not in table:
+        _refuse(table, "flow", ' A "pitot" reading with its "outlet_size" will do for a flow.')
+    if "residual_pressure" not in table:
+        _refuse(table, "residual_pressure")
+    return _without_remarks(table)
+
+
+def _as_decimal(cell: str) -> str:
+    """An outlet's size such as 2 1/2 or 2½ in; any other cell as it is."""
+    found = re.fullmatch(r'(\d)[ -]*(?:(?<=[ -])([1-7])/([248])|(½))( ?(?:in\w*|")?)', cell)
+    if not found:
+        return cell
+    fraction = 0.5 if found[4] else int(found[2]) / int(found[3])
+    return f"{int(found[1]) + fraction:g} in"
+
+
+def _refuse(table: Table, column: str, more: str = "") -> None:
+    headings = some([heading[:40] for heading in table.headings if heading], 12)
+    raise InputError(
+        f'{table.name}: no column "{column}" among {headings}. Rename one, or set columns = '
+        f'{{ {column} = "its heading" }} under [tables."{table.name}"].{more}'
+    )
+
+
+def _without_remarks(table: Table) -> Table:
+    """Less the lines under the table, such as a signature, that have nothing where its readings stand."""
+    readings = [table.text(column) for column in _MEASURES]
+    has_reading = [any(map(str.isdigit, "".join(cells))) for cells in zip(*readings, strict=True)]
+    is_above_the_last = np.maximum.accumulate(np.array(has_reading[::-1], bool))[::-1]
+    if is_above_the_last.any() and not is_above_the_last.all():
+        first = table.lines[int(is_above_the_last.sum())]
+        table.notes.append(f"{table.name}: from line {first} on there is no reading.")
+        return table.keeping(is_above_the_last)
+    return table
+
+
+def _counts_outlets(heading: str) -> bool:
+    is_plural = mentions(heading, "outlets ports nozzles butts")
+    is_counted = mentions(heading, "outlet port nozzle") and mentions(heading, "qty quantity count")
+    return (is_plural or is_counted) and not mentions(heading, "size diam flow coef")
+
+
+def _find_places(table: Table) -> None:
+    """Beside a flow hydrant, any other hydrant is the one with the gauge."""
+
+    def is_gauge(heading: str) -> bool:
+        return mentions(heading, _PLACE) and mentions(heading, _GAUGE)
+
+    def is_place(heading: str) -> bool:
+        return mentions(heading, _PLACE) and not mentions(heading, "elev type make model colo")
+
+    def is_flowing(heading: str) -> bool:
+        return is_place(heading) and mentions(heading, "flow")
+
+    _find_by_words(table, "gauge_node", is_gauge)
     _find_by_words(
         table, "gauge_node", lambda h: mentions(h, "gauge gage") and mentions(h, "id no")
     )
+    flowing = [column for column in open_to(table) if is_flowing(table.headings[column])]
+    has_plain_hydrant = "flow_node" in table and not is_flowing(table.heading("flow_node"))
+    if flowing and has_plain_hydrant and not table.named & {"flow_node", "gauge_node"}:
+        table.found.setdefault("gauge_node", table.found.pop("flow_node"))
+    _find_by_words(table, "flow_node", is_flowing)
+    _find_by_words(table, "flow_node", is_place)
     _find_by_words(
-        table, "flow_node", lambda h: mentions(h, _PLACE) and not mentions(h, "elev type")
+        table, "gauge_node", lambda heading: is_place(heading) and not is_flowing(heading)
     )
-    _find_by_words(
-        table,
-        "time",
-        lambda h: (
-            mentions(h, "time heure uhrzeit hora 시각 시간")
-            and not mentions(h, "end stop durat elapsed flush")
-        ),
-    )
-    _find_by_words(table, "date", lambda h: mentions(h, "date datum fecha 일자"))
-    lacking = ["residual_pressure"] if "residual_pressure" not in table else []
-    if "flow" not in table and "pitot" not in table:
-        lacking.insert(0, "flow")
-    if lacking:
-        headings = some([heading[:40] for heading in table.headings if heading], 12)
-        by_pitot = (
-            ' A "pitot" reading with its "outlet_size" will do for a flow.'
-            if "flow" in lacking
-            else ""
-        )
-        raise InputError(
-            f'{table.name}: no column "{lacking[0]}" among {headings}. Rename one, or set columns = '
-            f'{{ {lacking[0]} = "its heading" }} under [tables."{table.name}"].{by_pitot}'
-        )
-    return table
+    for column in open_to(table):
+        if is_flowing(table.headings[column]) and values_of(table, column):
+            table.problems.append(
+                f'{table.name}: "{table.headings[column]}" seems to name a second flowing hydrant. '
+                "Give each hydrant a row of its own, with the same test number."
+            )
 
 
 def _sort_out_outlet(table: Table) -> None:
@@ -111,11 +164,17 @@ def _find_numbers(table: Table, column: str, stems: str, barred: str) -> None:
         is_a_place = mentions(words, f"{_PLACE} id") and not mentions(
             words, "press psi bar kpa rate gpm lps m"
         )
-        is_at_a_pressure = bool(re.search(r"(@|at)[ _]?\d|20[ _]?psi", heading, re.IGNORECASE))
+        is_at_a_pressure = bool(
+            re.search(r"(@|at)[ _]?\d|20[ _]?psi|q[ _]?20", heading, re.IGNORECASE)
+        )
         if not mentions(words, stems) or mentions(words, barred) or is_a_place or is_at_a_pressure:
             return 0
         numeric = share(values, lambda cell: split_unit(cell)[0][:1].isdigit())
-        return numeric + mentions(words, "total") if numeric > 0.5 else 0
+        likelier = (
+            mentions(words, "total measur observ actual test outlet nozzle")
+            - mentions(words, "fire") / 2
+        )
+        return numeric + likelier if numeric > 0.5 else 0
 
     if column not in table:
         find(table, column, score)

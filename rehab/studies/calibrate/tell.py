@@ -15,6 +15,7 @@ from rehab.studies.calibrate.agreement import (
     main_reading,
 )
 from rehab.studies.calibrate.compute import Calibrated
+from rehab.studies.calibrate.fit import PLAUSIBLE
 from rehab.studies.calibrate.prior import IN_HEIGHT
 from rehab.studies.calibrate.suspects import Cause, Unexplained
 from rehab.studies.calibrate.tell_conditions import tell_conditions
@@ -27,6 +28,8 @@ KNOWN = {"by tests on it": "blue", "by pipes like it": "sky", "not determined": 
 Z_90 = 1.645
 NARROW = 0.25
 """Of C: a range no wider than this on either side counts as determined."""
+MOST_AT_LIMIT = 0.2
+"""Of the pipes. If more are fitted as rough or as smooth as can be, something else is wrong."""
 SAMPLES_TABLE = "roughness_samples"
 
 
@@ -115,7 +118,7 @@ def _of_the_fit(found: Calibrated, findings: Findings) -> None:
     odd = [own for own in found.unexplained if own.doubted.gauge < 0]
     what = {
         "drop": "the tests' pressure drops",
-        "pressure": "the logged pressures",
+        "pressure": "the pressures",
         "flow": "the logged flows",
     }[kind]
     findings.headline = (
@@ -207,11 +210,26 @@ def _of_acceptance(found: Calibrated, readings: pd.DataFrame, findings: Findings
     tell_conditions(found.fit, findings)
     findings.summary["worse_than_given"] = is_worse(readings)
     if findings.summary["worse_than_given"]:
+        published = judged.frame.dropna(subset="before_percent")
+        if (published["before_percent"] == 100).all():
+            findings.headline += " Your model already agrees with the readings."
         findings.headline += (
             " On data left out the fit does worse than the model as given, so do not use it: keep "
             "your own roughness."
         )
     data = found.fit.data
+    if data.flowing.any() and (data.column("static") < 0).all():
+        findings.warnings.append(
+            "With no static pressures, a wrong head or elevation cannot well be told from roughness."
+        )
+    limits = PLAUSIBLE[found.setup.network.headloss]
+    fitted = found.state.pipes.roughness
+    is_at_limit = np.isin(fitted, limits) & (fitted != found.setup.network.roughness)
+    if is_at_limit.mean() > MOST_AT_LIMIT:
+        findings.warnings.append(
+            f"In {count(int(is_at_limit.sum()), 'pipe')} the roughness is at the end of what is plausible. "
+            "Check the flows and their units, and the pipes' sizes, before you use it."
+        )
     if not (data.flowing | data.column("is_flow")).any():
         findings.warnings.append(
             "With pressures alone, rough pipes cannot be told from a demand that is higher than the "

@@ -5,16 +5,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rehab.hydraulics.loading import Load
-from rehab.hydraulics.resilience import resilience
-from rehab.search.front import Point, trace_front, undominated
+from rehab.hydraulics.resilience import Index
+from rehab.job import Job
+from rehab.search.front import POPULATION, Point, trace_front, undominated
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
+from rehab.search.resilient.search import FrontWalk
+from rehab.search.resilient.step import Stepper, first_state
 from rehab.search.solve import as_it_is, solve
 from rehab.studies.context.answer import Answer
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State, solved_state
 from rehab.studies.design import sizing
 from rehab.studies.design.compute import Designed, designed, user_design
+
+LEAST_COST_SHARE = 0.2
+"""Of the time and the solves."""
+WALK_SHARE = 0.6
+"""Of what is then left. The rest goes to NSGA-II."""
+STEPS = 6000
+FEWEST_STEPS = 200
+"""Of the walks on a small network and on the largest, if no stop is given."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,7 +38,9 @@ class Front(Answer):
 def compute(setup: Setup) -> Front:
     notes: list[str] = []
     start = user_design(setup, setup.scenario.design.start, notes)
-    sized = sizing.search(setup, "cost", start, "Searching for the least cost", share=0.5)
+    sized = sizing.search(
+        setup, "cost", start, "Searching for the least cost", share=LEAST_COST_SHARE
+    )
     points = _front(setup, sized) if sized.outcome.feasible else []
     problem = sized.outcome.problem
     if points and points[0][0].cost < problem.cost(sized.outcome.best.design):
@@ -52,9 +65,10 @@ def _front(setup: Setup, sized: sizing.Sized) -> list[tuple[Point, State]]:
     bounds, nothing = problem.standard.bounds_for(first), np.zeros(setup.network.n_junctions)
     required = np.nan_to_num(bounds.get("min_pressure", bounds.get("fire_pressure", nothing)))
 
+    index = Index(required, settings.index == "prasad-park")
+
     def merit(trial: Trial) -> float:
-        own = next(state for state in trial.states if state.load == first)
-        return resilience(own.solution, required, settings.index == "prasad-park")
+        return index.of(first_state(trial))
 
     def checked(point: Point) -> tuple[Point, State]:
         return point, solved_state(
@@ -62,13 +76,37 @@ def _front(setup: Setup, sized: sizing.Sized) -> list[tuple[Point, State]]:
         )
 
     seeds = [cheapest, problem.strongest, *_with_more_pressure(setup, problem, first, cheapest)]
-    front = _thinned(trace_front(problem, merit, seeds, job), settings.points)
+    walked = _walked(Stepper(problem, index), seeds, job)
+    seeds += [point.design for point in _thinned(walked, POPULATION)]
+    front = _thinned(undominated(walked + trace_front(problem, merit, seeds, job)), settings.points)
     job.say("Checking the front under every case")
     points = [(point, state) for point, state in map(checked, front) if state.held.feasible]
     if points and points[0][0].cost <= problem.cost(cheapest):
         return points
     least = Point(problem.cost(cheapest), merit(problem.evaluate(cheapest)), cheapest)
     return [checked(least), *(pair for pair in points if pair[0].merit > least.merit)]
+
+
+def _walked(stepper: Stepper, seeds: list[Design], job: Job) -> list[Point]:
+    """The front that walks guided by the index find, in their share of the time and the solves."""
+    walk = FrontWalk(stepper, job)
+    began = job.seconds
+    seconds = WALK_SHARE * job.seconds_left
+    steps = WALK_SHARE * job.solves_left
+    if not (job.settings.solves or job.settings.seconds):
+        steps = max(FEWEST_STEPS, STEPS / stepper.problem.size)
+
+    def goes_on() -> bool:
+        fraction = max(walk.steps / max(steps, 1), (job.seconds - began) / max(seconds, 1e-9))
+        job.say("Tracing the front", WALK_SHARE * min(fraction, 1))
+        return fraction < 1 and not job.stop.is_set()
+
+    for seed in seeds:
+        walk.tried(seed)
+    walk.sweep(goes_on)
+    while len(walk.front) > 1 and goes_on():
+        walk.walk(goes_on)
+    return walk.front
 
 
 def _with_more_pressure(setup: Setup, problem: Problem, load: Load, design: Design) -> list[Design]:

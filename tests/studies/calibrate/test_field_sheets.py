@@ -70,6 +70,12 @@ PLAIN = "test,time,hydrant,flow (gpm),gauge,static (psi),residual (psi)\n1,14:00
         "test,time,hydrant,flow (gpm),gauge,static (psi),residual (psi)\n1,14:00,J3,200,J2,72,60\n,,,136,,,",
         "test,time,hydrant,flow (gpm),gauge,static (psi),residual (psi)\n"
         "1,14:00,J3,200,J2,72,60\n1,14:00,J3,136,J2,72,60",
+        "time,hydrant,gauge,static (psi),residual (psi),Flow per outlet (gpm),# of Outlets\n14:00,J3,J2,72,60,168,2",
+        "time,hydrant,gauge,static (psi),residual (psi),Pitot A (psi),Pitot B (psi),Q20 (gpm),Outlet,Diameter (in)\n"
+        "14:00,J3,J2,72,60,1,1,900,2 1/2,6\nSigned: the crew",
+        "time,AM/PM,Hydrant,Flow Hydrant,static (psi),residual (psi),flow (gpm)\n2:00,PM,J2,J3,72,60,336",
+        "test,time,hydrant,outlet,flow (gpm),gauge,static (psi),residual (psi)\n"
+        "1,14:00,J3,1,200,,,\n1,,J3,2,136,,,\n1,,J3,Total,336,J2,72,60",
         "Date,Time,Hydrant ID,Flow at 20 psi (gpm),Measured flow (gpm),Gauge,Static (psi),Residual (psi)\n"
         "5/6/2024,2:00 PM,J3,900,336,J2,72,60",
     ],
@@ -96,6 +102,21 @@ def test_what_is_in_doubt_is_asked_by_its_line(town, rows, words):
         as_given(town, PLAIN + rows)
 
 
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (PLAIN.replace("14:00", "2:00") + "\n2,11:00,J5,200,J4,70,60", "at night or after noon"),
+        (
+            "hydrant,static (psi),residual (psi),Fire flow (gpm),pitot (psi),outlet (in)\nJ3,72,60,900,4,2.5",
+            "far from the flow that the pitot readings give",
+        ),
+    ],
+)
+def test_what_could_be_read_two_ways_is_asked_about(town, text, words):
+    with pytest.raises(rehab.InputError, match=words):
+        as_given(town, text)
+
+
 def test_numbers_that_restart_with_no_dates_are_asked_about(town):
     rows = ["1,J3,14,J2,57,46", "2,J5,12,J4,56,45", "1,J4,16,J4,56,39"]
     with pytest.raises(rehab.InputError, match="same test number as line 2"):
@@ -106,6 +127,14 @@ def test_numbers_that_restart_with_no_dates_are_asked_about(town):
     ("name", "text"),
     [
         ("log.txt", "node\ttime\tpressure (m)\nJ3\t07:00\t54\nJ3\t14:00\t52"),
+        (
+            "log.csv",
+            "Tag,Time (min),Value,Units,Quality\nJ3,420,54,m,Good\nJ3,600,20,m,Bad\nJ3,840,74,psi,Good",
+        ),
+        (
+            "log.csv",
+            "Date Time GMT-05:00,J3\n,psi\n2024-05-06 06:59:59.997,77\n2024-05-06 14:00,74",
+        ),
         ("log.csv", "node,time,pressure (m)\nJ3,31:00,54\nJ3,38:00,52"),
         (
             "log.csv",

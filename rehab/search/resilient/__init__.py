@@ -1,0 +1,1 @@
+"""The front of cost against resilience, guided by the index itself."""
