@@ -243,6 +243,7 @@ def _without_rings(at: pd.DataFrame, weight_of_site: np.ndarray) -> np.ndarray:
     site = at["site"].to_numpy()
     meeting = len(weight_of_site) + at["meeting"].to_numpy()
     size = meeting.max() + 1
-    graph = csr_array((1 / (1 + weight_of_site[site]), (site, meeting)), shape=(size, size))
+    ends = site.astype(np.int32), meeting.astype(np.int32)  # older SciPy takes no wider index
+    graph = csr_array((1 / (1 + weight_of_site[site]), ends), shape=(size, size))
     tree = csr_array(minimum_spanning_tree(graph))
     return np.asarray((tree + tree.T)[site, meeting] > 0)
