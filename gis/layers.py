@@ -47,6 +47,14 @@ def read_layer(
             fitting = [
                 f for f in found if (f[1] == layer if layer else shape in f[2] or f[2] == "Unknown")
             ]
+            if (
+                layer
+                and len(fitting) == 1
+                and shape not in fitting[0][2]
+                and fitting[0][2] != "Unknown"
+            ):
+                # One file may hold both the mains and the breaks, and the name is of one of them.
+                fitting = [f for f in found if shape in f[2]] or fitting
             if len(fitting) != 1:
                 names = ", ".join(name for _, name, _ in fitting or found) or "none"
                 raise GisError(

@@ -45,7 +45,7 @@ FACTORS: dict[str, dict[str, float]] = {
 }
 _SPELLINGS = {
     "m": "metre metres meter meters mh2o mwc mca mce mws",
-    "ft": "foot feet lf '",
+    "ft": "foot feet fee lf '",
     "in": 'inch inches "',
     "mm": "millimetre millimetres millimeter millimeters",
     "mi": "mile miles",

@@ -23,7 +23,7 @@ _OTHER_DATES = (
     "maj saisie erfass geaendert geandert aenderung anderung sanier mutat gewijzigd actualiz digit"
 )
 _YEAR = "year yr jahr annee ano anio jaar date datum fecha anno data ymd 년도 연도 일자"
-_SIZE = "diam dia dn size nennweite durchmesser calibre dnom dip 관경 구경 직경"
+_SIZE = "diam dia dn size nennweite durchmesser calibre pipesz dnom dip 관경 구경 직경"
 _LENGTH = "length leng len lange laenge longueur longitud lengte lineaire comprim extensao lunghezza 연장 길이"
 _NOMINAL_MM = frozenset(
     (
@@ -60,8 +60,11 @@ def find_material(table: Table) -> None:
         if mentions(heading, "lined lining liner joint coat casing repair street revet"):
             return 0
         known = share(values, lambda code: recognise(code) not in (None, UNKNOWN))
-        named = mentions(heading, "mat mater matcat werkstoff matiere mop 관종 재질")
-        if not named and (len(values) == 1 or mentions(heading, "name road address owner status")):
+        named = mentions(heading, "mat matl mater matcat werkstoff matiere mop 관종 재질")
+        if not named and (
+            len(values) == 1
+            or mentions(heading, "name road address owner status prov state suffix")
+        ):
             return 0
         return known + named if known >= (0.1 if named else 0.5) else 0.01 * named
 
@@ -76,7 +79,11 @@ def find_size(table: Table) -> None:
         is_other = mentions(heading, f"{_LENGTH} depth cover press class pn zone id cost rating")
         return sold if sold >= 0.9 and len(values) >= 3 and not is_other else 0
 
-    find(table, "diameter", lambda heading, values: _measures(heading, values, _SIZE))
+    def named(heading: str, values: Counter[str]) -> float:
+        is_other = mentions(heading, "casing sleeve encase hole")
+        return 0 if is_other else _measures(heading, values, _SIZE)
+
+    find(table, "diameter", named)
     if "diameter" not in table:
         find(table, "diameter", nominal)
 

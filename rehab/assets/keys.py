@@ -13,7 +13,7 @@ from rehab.tables.sensing import open_to
 from rehab.tables.table import Table
 from rehab.tables.words import mentions, plain
 
-ASSET_IDS = "watmainid mainid facilityid assetid compkey unitid asset leitungsid idtroncon"
+ASSET_IDS = "watmainid mainid facilityid assetid assetnum compkey unitid asset leitungsid idtroncon"
 PIPE_IDS = "pipe pipeid linkid link modelid label name"
 _ROW_NUMBERS = ("objectid", "fid", "oid", "gid", "ogcfid", "rowid", "unnamed", "lfdnr", "volgn")
 _BARE = ("", "id", "no", "nr", "n", "num", "number", "row", "index", "record", "numero", "nummer")

@@ -9,6 +9,8 @@ from rehab.errors import count, refuse
 from rehab.network.model import Network
 from rehab.tables.words import plain
 
+SHAPEFILE_HEADING = 10
+"""The most letters that one can have."""
 SHORTEST_USUAL = 3.0
 """Metres. If nine rows in ten are shorter, the unit is another."""
 
@@ -38,8 +40,12 @@ def row_lengths(
             assume_unit(table, "length", "ft" if network.us_units else "m", "the model's units")
     guessed = not has_unit(table, "length")
     length = table.numbers("length", lenient=True)
-    if guessed and (length > 0).any() and np.nanpercentile(length, 90) < SHORTEST_USUAL:
-        table.notes.pop()
+    # A Shapefile cuts a heading's "_mi" to "_m".
+    may_be_cut = len(table.heading("length")) == SHAPEFILE_HEADING and "length" not in table.named
+    is_tiny = (length > 0).any() and np.nanpercentile(length, 90) < SHORTEST_USUAL
+    if is_tiny and (guessed or (may_be_cut and table.units["length"] == "m")):
+        if guessed:
+            table.notes.pop()
         table.ask(
             "length",
             "its numbers are too small for metres. Put its unit in the heading, or bring true lengths.",

@@ -60,6 +60,12 @@ def possible_sizes(table: Table, sizes: np.ndarray) -> np.ndarray:
             f'"{table.heading("diameter")}" is no size of a pipe. The size counts as unknown in '
             f"{count(int(absurd.sum()), 'such row')}."
         )
+    slender = ~absurd & (sizes < USUAL_SIZES[0])
+    if slender.any() and not table.problems:
+        table.notes.append(
+            f"{table.name}, line {table.lines[int(slender.argmax())]}: the size is under 20 mm in "
+            f"{count(int(slender.sum()), 'row')}. Are those inches, or service lines? They count as written."
+        )
     return np.where(absurd, np.nan, sizes)
 
 

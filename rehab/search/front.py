@@ -17,7 +17,7 @@ from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
 
 POPULATION = 100
-SOLVES = 30_000
+SOLVES = 12_000
 """On a small network, if no stop is given."""
 
 

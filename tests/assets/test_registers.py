@@ -129,7 +129,7 @@ def test_check_prints_what_was_counted(bench, orders):
 
 def test_a_status_in_codes_is_asked_about_and_can_be_ticked(bench):
     mains = table(bench, "m.csv", id=["a", "b"], dn=150, length_m=100, state=["E", "Z"])
-    assert 'under "state", E and Z counts as in service' in " ".join(
+    assert 'under "state", rows of E and Z count as in service' in " ".join(
         records(bench, inventory=mains).notes
     )
     ticks = {"m.csv": {"counted": {"state": {"Z": False}}}}
@@ -235,3 +235,43 @@ def test_headings_in_other_languages(bench, rows):
         *(v.tolist() for v in (stock.material, stock.diameter, stock.year_laid, stock.length)),
     )
     assert read == (["a"], ["PVC"], [0.16], [1999], [80])
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Description": ["Repair Water Main", "Flush Main"]},
+        {"Work Type": ["Repair Water Main", "Leak Survey"]},
+        {"Status": ["CLOSE", "CAN"]},
+        {"Outcome": ["Repaired", "Dry hole"]},
+        {"Cancelled": ["N", "Y"]},
+        {"Date cancelled": ["", "2020-05-01"]},
+        {"Type": ["Ring crack near valve", "Stop tap repair"]},
+        {"Tipo": ["Serviço de reparo de rede", "Vazamento no cavalete"]},
+    ],
+)
+def test_the_first_order_is_a_break_and_the_second_is_none(bench, columns):
+    mains = table(bench, "m.csv", id=["a", "b"], dn=150, length_m=100)
+    log = table(bench, "b.csv", id=["a", "b"], date="2020-03-01", **columns)
+    assert past(bench, None, inventory=mains, breaks=log) == {"a": 1}
+
+
+@pytest.mark.parametrize(
+    ("columns", "kept"),
+    [
+        ({"Retired Date": ["9999-12-31", "2015-01-01"]}, ["a"]),
+        ({"Estado": ["En operación", "Fuera de operación"]}, ["a"]),
+        ({"System": ["Potable", "Foul"]}, ["a"]),
+        ({"Status": "Active", "End Date": ["", "2001-09-01"]}, ["a", "b"]),
+    ],
+)
+def test_which_mains_are_in_service(bench, columns, kept):
+    mains = table(bench, "m.csv", id=["a", "b"], dn=150, length_m=100, **columns)
+    assert records(bench, inventory=mains).stock.pipe_ids == kept
+
+
+def test_one_default_point_does_not_beat_true_positions(bench):
+    layer(bench, [0, 300], id=["a", "b"], dn=150)
+    true = {"gps_x": [500050, 500150, ""], "gps_y": [4800302, 4800302, ""]}
+    log = table(bench, "b.csv", date=2020, x=500100, y=4800001, **true)
+    assert past(bench, None, inventory={"file": "m.gpkg"}, breaks=log)["b"] == 2

@@ -91,7 +91,7 @@ def join_by_place(rows: Rows, records: Records) -> ByPlace | None:
 def _best_reading(
     rows: Rows, records: Records, plane: Plane, tree: "STRtree"
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each break's point and its distance from the mains, by the columns that put most in reach."""
+    """Each break's point and its distance from the mains, by the columns that fit the mains best."""
     import shapely
 
     table = rows.table
@@ -103,7 +103,10 @@ def _best_reading(
     except GisError as error:
         raise InputError(f"{table.name}: {error}") from error
     apart = [_apart(tree, plane.in_metres(points), reach) for points in readings]
-    best = int(np.argmax([(distance <= reach).sum() for distance in apart]))
+    merits = [
+        _merit(points, distance, reach) for points, distance in zip(readings, apart, strict=True)
+    ]
+    best = int(np.argmax(merits))
     if not (apart[best] <= reach).any():
         distance = np.concatenate([_apart(tree, plane.in_metres(points)) for points in readings])
         off = "none has a position"
@@ -120,7 +123,21 @@ def _best_reading(
         table.notes.append(
             f"{table.name}: its two coordinates fit the mains only the other way round, and were read so."
         )
-    return shapely.centroid(readings[best]), _apart(tree, plane.in_metres(readings[best]))
+    points = readings[best].copy()
+    # A log that changed its system has its older rows in one pair of columns and its newer in another.
+    for other in np.argsort(merits)[::-1]:
+        is_lacking = shapely.is_missing(points) & (apart[other] <= reach)
+        points[is_lacking] = readings[other][is_lacking]
+    return shapely.centroid(points), _apart(tree, plane.in_metres(points))
+
+
+def _merit(points: np.ndarray, distance: np.ndarray, reach: float) -> float:
+    """How well some positions fit the mains: the nearer the better, and one that is repeated counts once."""
+    import shapely
+
+    is_near = distance <= reach
+    first = np.unique(shapely.bounds(points[is_near]), axis=0, return_index=True)[1]
+    return float((1 / (1 + distance[is_near][first] / LEAST_ERROR)).sum())
 
 
 def _to_dead_mains(records: Records, plane: Plane, points: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The columns of a log that could hold each break's position."""
 
 import re
+from itertools import product
 from unicodedata import normalize
 
 import numpy as np
@@ -22,8 +23,9 @@ def coordinate_pairs(table: Table) -> list[tuple[int, int]]:
     """The positions of every x and y that could go together. The first is recorded in the table."""
     across = _candidates(table, "x")
     up = _candidates(table, "y")
-    pairs = [(x, y) for x in across for y in up if x != y]
-    pairs.sort(key=lambda pair: abs(pair[0] - pair[1]))
+    # The first x goes with the first y, and so on; if they are not as many, any may go together.
+    possible = zip(across, up, strict=True) if len(across) == len(up) else product(across, up)
+    pairs = [(x, y) for x, y in possible if x != y]
     if not table.named & {"x", "y"}:
         pairs += _split_points(table)
     table.found = {name: column for name, column in table.found.items() if name not in _STEMS}

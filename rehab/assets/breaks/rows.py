@@ -95,7 +95,7 @@ def read_rows(
         points = points.loc[np.array(table.lines) - 1]
     attributes.find_material(table)
     attributes.find_size(table)
-    sorting = sort_breaks(table, settings.leave_out, hints.counted)
+    sorting = sort_breaks(table, settings.leave_out, hints.counted, today)
     for column, what in (("type", "service leaks"), ("status", "cancelled reports")):
         if column not in table and column not in table.named:
             table.notes.append(
@@ -127,7 +127,7 @@ def _dates(table: Table, today: int) -> Dates:
     def score(heading: str, values: Counter[str]) -> float:
         of_break = mentions(heading, _OF_THE_BREAK)
         if not values or (
-            mentions(heading, f"{attributes.LAID} {_OF_THE_RECORD}") and not of_break
+            mentions(heading, f"{attributes.LAID} {_OF_THE_RECORD} cancel") and not of_break
         ):
             return 0
         evident, dated = share(values, is_plainly_a_date), mentions(heading, _OF_THE_REPAIR)

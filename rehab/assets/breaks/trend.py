@@ -14,10 +14,8 @@ from rehab.assets.breaks.level import latest_level
 
 FEWEST_YEARS = 8
 FEWEST_A_YEAR = 8
-"""A log bears a trend if it has FEWEST_YEARS, with this many breaks in the mean year."""
-LEVEL_BREAKS = 100
-"""Otherwise its level is the mean of its latest years, back to where they hold this many."""
-FEWEST_LEVEL_YEARS = 5
+ENOUGH_BREAKS = 100
+"""A log bears a trend if it has FEWEST_YEARS, with FEWEST_A_YEAR in the mean one or ENOUGH_BREAKS in all."""
 STEEPEST = 0.1
 """No rise or fall of more than this a year is followed."""
 FADING_YEARS = 8
@@ -70,18 +68,17 @@ def fit_trend(
     time = coverage.years[logged] + 0.5
     winters = _winters(observed, steady)
 
-    if len(time) < FEWEST_YEARS or observed.sum() < FEWEST_A_YEAR * share.sum():
-        recent = _years_of_level(observed, share)
-        breaks = max(observed[recent].sum(), 0.5)
+    if len(time) < FEWEST_YEARS or observed.sum() < min(FEWEST_A_YEAR * share.sum(), ENOUGH_BREAKS):
+        breaks = max(observed.sum(), 0.5)
         return Trend(
-            level=float(breaks / steady[recent].sum()),
+            level=1.0,
             in_log=None,
             growth=ageing,
             ageing=ageing,
             winters=winters,
-            level_error=float(np.sqrt(1 / breaks + winters**2 / share[recent].sum())),
+            level_error=float(np.sqrt(1 / breaks + winters**2 / share.sum())),
             growth_error=DOUBT_OF_GROWTH,
-            known_at=float(np.average(time[recent], weights=share[recent])),
+            known_at=float(np.average(time, weights=share)),
         )
 
     latest = latest_level(observed, steady, time)
@@ -97,14 +94,6 @@ def fit_trend(
         growth_error=float(np.hypot(latest.slope_error, gap_error)),
         known_at=float(time[-1]),
     )
-
-
-def _years_of_level(observed: np.ndarray, share: np.ndarray) -> slice:
-    """The latest years, back to where they are enough to average out winters and chance."""
-    years_back = np.cumsum(share[::-1])
-    breaks_back = np.cumsum(observed[::-1])
-    too_few = (years_back < FEWEST_LEVEL_YEARS) | (breaks_back < LEVEL_BREAKS)
-    return slice(-int(too_few.sum()) - 1, None)
 
 
 def _winters(observed: np.ndarray, steady: np.ndarray) -> float:
@@ -128,7 +117,7 @@ def carried(trend: Trend, coverage: Coverage, year: int) -> float:
     """What the log's level has become by this year, as a multiple of it.
 
     An assumed growth only bridges the time for which there is no log. So one that is up to date is
-    taken as it stands, and an old one is carried forward from the middle of its latest years.
+    taken as it stands, and an old one is carried forward from its middle.
     """
     if trend.in_log is None:
         gap = max(year - coverage.end, 0)

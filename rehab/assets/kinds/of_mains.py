@@ -3,8 +3,8 @@
 from collections import Counter
 
 from rehab.assets.kinds import vocabulary as words
+from rehab.assets.kinds.flags import OTHER_DATE, PAST_DATE, leave_out_flagged, show_dates
 from rehab.assets.kinds.tally import (
-    EMPTY,
     UNTICKED,
     Sorting,
     columns_holding,
@@ -12,15 +12,12 @@ from rehab.assets.kinds.tally import (
     how_to_change,
 )
 from rehab.errors import count, some
-from rehab.tables.dates import is_plainly_a_date, read_dates
-from rehab.tables.sensing import open_to, share, values_of
+from rehab.tables.sensing import open_to, share
 from rehab.tables.table import Table
-from rehab.tables.words import mentions, plain
+from rehab.tables.words import mentions
 
 OUT_OF_USE = "out of use"
-NO_MAINS = "no mains"
-PAST_DATE = "(a date in the past)"
-OTHER_DATE = "(another date)"
+NO_MAINS = "other assets than mains"
 _OF_SOMETHING_ELSE = (
     "lining lined condition conserv presion pressure pression clean inspect survey gis edit "
     "cathod project warrant"
@@ -40,6 +37,7 @@ def sort_mains(
     types = columns_holding(table, "type", _holds_asset_types)
     for column in types:
         sorting.leave_out(column, words.says_no_main, NO_MAINS)
+        sorting.leave_out(column, lambda cell: mentions(cell, words.RETIRED), OUT_OF_USE)
     for column, _ in few_valued(table):
         heading = table.headings[column]
         is_sorter = mentions(heading, f"{words.STATUS} {words.KIND}")
@@ -70,7 +68,7 @@ def _holds_asset_types(heading: str, values: Counter[str]) -> bool:
 
     mains = share(values, names_a_main)
     others = share(values, words.says_no_main)
-    is_named = mentions(heading, f"{words.KIND} function system network use")
+    is_named = mentions(heading, f"{words.KIND} function system network use layer")
     if mentions(heading, "street road address adres rue calle comment remark note"):
         return False
     return (mains > 0 and mains + others >= 0.8) or (is_named and 0 < others < 1)
@@ -84,33 +82,29 @@ def _by_flags_and_dates(sorting: Sorting, statuses: list[int], today: int) -> No
         says_gone = mentions(heading, words.DEAD) and not mentions(
             heading, "propos plann replac future"
         )
-        says_ended = mentions(heading, words.END_OF_SERVICE) and not mentions(
-            heading, f"{_OF_SOMETHING_ELSE} constr"
-        )
         says_active = mentions(heading, "activ actif aktiv attiv ativo inserv inuse")
-        if not (says_gone or says_ended or says_active):
+        says_ended = mentions(heading, words.END_OF_SERVICE)
+        says_ended &= not mentions(heading, f"{_OF_SOMETHING_ELSE} constr")
+        answers = words.YES if says_gone else words.NO
+        if (says_gone or says_active) and leave_out_flagged(sorting, column, answers, OUT_OF_USE):
+            table.found.setdefault("status", column)
             continue
-        values = values_of(table, column)
-        dated = share(values, lambda cell: is_plainly_a_date(cell) or cell.isdigit())
-        if words.is_flag(values) and not says_ended:
-            gone = words.YES if says_gone else words.NO
-            sorting.leave_out(column, lambda cell, gone=gone: plain(cell) in gone, OUT_OF_USE)  # type: ignore[misc]
-        elif (says_gone or says_ended) and dated > 0.8:
-            labels = _past_or_not(table.cells(column), today)
-            sorting.show(column, labels)
-            # If every row has such a date, it is the end of something else: of the works, say.
-            if says_gone or set(labels) != {PAST_DATE}:
-                sorting.leave_out(column, PAST_DATE.__eq__, OUT_OF_USE)
-        else:
-            continue
-        table.found.setdefault("status", column)
+        has_dates = (says_gone or says_ended) and show_dates(sorting, column, today)
+        if has_dates and (says_gone or _is_end_of_service(sorting, column, statuses)):
+            sorting.leave_out(column, PAST_DATE.__eq__, OUT_OF_USE)
+            table.found.setdefault("status", column)
 
 
-def _past_or_not(cells: list[str], today: int) -> list[str]:
-    year = read_dates(cells, today).year
-    is_past = (year > 1901) & (year <= today)
-    others = [OTHER_DATE if cell else EMPTY for cell in cells]
-    return [PAST_DATE if past else other for past, other in zip(is_past, others, strict=True)]
+def _is_end_of_service(sorting: Sorting, column: int, statuses: list[int]) -> bool:
+    """An end date is that of something else, such as the works, if every main has one or active mains do."""
+    has_passed = [label == PAST_DATE for label in sorting.labels[column]]
+    for status in statuses:
+        cells = {
+            cell for cell, past in zip(sorting.table.cells(status), has_passed, strict=True) if past
+        }
+        if any(mentions(cell, words.LIVE) and not words.says_dead(cell) for cell in cells):
+            return False
+    return not all(has_passed)
 
 
 def _note_what_is_left_out(sorting: Sorting) -> None:
@@ -136,7 +130,7 @@ def _ask_about_strange_values(sorting: Sorting, statuses: list[int], types: list
     table = sorting.table
     questions = [(column, words.LIVE, "in service") for column in statuses]
     questions += [
-        (column, f"{words.MAIN} {words.PIPE} water potable", "a main")
+        (column, f"{words.MAIN} {words.PIPE} water potable", "mains")
         for column in types
         if sorting.reasons[column]
     ]
@@ -154,6 +148,6 @@ def _ask_about_strange_values(sorting: Sorting, statuses: list[int], types: list
             heading = table.headings[column]
             cure = how_to_change(table, heading, strange[-1], counts=False)
             table.notes.append(
-                f'{table.name}: under "{heading}", {some(strange, 5)} counts as {meaning}. '
-                f"If it is not, {cure}"
+                f'{table.name}: under "{heading}", rows of {some(strange, 5)} count as {meaning}. '
+                f"If they are not, {cure}"
             )

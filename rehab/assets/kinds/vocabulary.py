@@ -12,18 +12,19 @@ KIND = (
     "구분 유형 종류"
 )
 JOB = "job work activit task problem intervent trabajo trabalho lavoro travaux auftrag 작업 공사"
-CAUSE = "cause causa reason motiv result outcome ursache oorzaak esito 원인"
+CAUSE = "cause causa reason motiv ursache oorzaak 원인"
+OUTCOME = "result outcome resolution esito ergebnis 결과"
 
 RETIRED = (
     "aban abn abd abnd retir inactiv inactief inaktiv inativ inattiv decommis disused obsolet "
-    "desaffect stillgelegt aufgelassen totgelegt desativ desactiv dismess dismis verlaten 폐관 폐쇄 폐지"
+    "desaffect stillleg stillgelegt aufgelassen totgelegt desativ desactiv dismess dismis verlaten 폐관 폐쇄 폐지"
 )
 """Said of a main that once served, and could be said of nothing else in a log."""
 DEAD = (
     f"{RETIRED} remov propos plann outofserv notinserv notinuse notactive outofuse unused demolish "
     "replaced future oos horsservice depose supprime projet ausserbetrieb ausgebaut geplant verdammt "
     "fueradeservicio fueradeuso anulad baja proyect foradeservico foradeuso "
-    "fuoriservizio fuoriuso fuoriesercizio rimoss progett "
+    "foradeopera fueradeopera outofopera notinopera fuoriservizio fuoriuso fuoriesercizio rimoss progett "
     "buitengebruik buitenbedrijf buitendienst vervallen verwijderd gepland 철거 미사용 계획"
 )
 LIVE = (
@@ -32,7 +33,7 @@ LIVE = (
     "emservico emuso inesercizio inservizio inuso ingebruik inbedrijf indienst bestaand 사용 운영"
 )
 END_OF_SERVICE = (
-    "enddate dateend endofserv endoflife validto validuntil expir datefin finservice fechafin datafim "
+    "enddate dateend endofserv validto validuntil datefin finservice fechafin datafim "
     "datafine einddatum"
 )
 """Headings of the date on which a main went out of use, besides those that say DEAD."""
@@ -49,18 +50,20 @@ PIPE = (
     "tubo condott tubazion 관로"
 )
 _FITTING = (
-    "serv svc lateral connection communicat hydrant valve meter curbstop ferrule "
+    "serv svc lateral connection communicat hydrant valve meter curbstop ferrule stoptap stopcock private "
     "anschluss schieber armatur zahler ventil ha branchement vanne poteau compteur borne "
     "acometida valvula hidrante contador aansluit dienstleiding afsluiter brandkraan "
-    "ramal ligacao hidrometro allacc valvola saracinesca idrante contatore 급수관 밸브 소화전 계량기"
+    "cavalete 제수변 ramal ligacao hidrometro allacc valvola saracinesca idrante contatore 급수관 밸브 소화전 계량기"
 )
 _NOT_WATER = (
-    "sewer sewage sanitary storm drain culvert forcemain wastewater abwasser kanal egout assainiss "
+    "sewer sewage foul combined surfacewater ss sanitary storm drain culvert forcemain "
+    "wastewater abwasser kanal egout assainiss "
     "alcantar saneamiento esgoto fogna riool gas manhole 하수 우수관 오수"
 )
 _OF_THE_OFFICE = re.compile(
-    r"services?[ _](request|call|order|area)|(water|customer)[ _]services\b", re.I
+    r"services?[ _](request|call|order|area)|(water|customer)[ _]services\b|servi[cç]i?o de\b", re.I
 )
+_WHERE_IT_WAS = re.compile(r"\s(near|at|by|beside|next to|under|junto|près|bei|vicino)\s.*", re.I)
 
 BREAK = (
     "break broke burst leak ruptur fail crack split fractur blowout hole corros bruch schaden leck "
@@ -69,16 +72,17 @@ BREAK = (
 _OTHER_JOB = (
     "install newmain backfill flush inspect locate locating survey paving restor reinstat landscap "
     "sampl tapping curbbox curbstop gatebox stopbox excercis exercis shutoff turnoff turnon thaw relocat "
-    "spulung spuelung neubau purge rincage limpieza limpeza lavaggio ispezion inspecc spoelen 신설 점검"
+    "spulung spuelung neubau descarga purge rincage limpieza limpeza lavaggio ispezion inspecc spoelen 신설 점검"
 )
 CALLED_OFF = "cancel annul anulad storn dupl doublon doppelt geannuleerd dubbel 취소 중복"
 """Said of an order that was not carried out, and could be said of nothing else."""
 NO_BREAK = (
-    f"{CALLED_OFF} void noleak nobreak notabreak notaleak falsealarm nofault sanssuite pasdefuite "
+    f"{CALLED_OFF} can abort dryhole improced void noleak nobreak notabreak notaleak "
+    "falsealarm nofault sanssuite pasdefuite "
     "fehlalarm keinschaden sinfuga semfuga semvazamento nessunaperdita vervallen geenlek"
 )
 DONE = (
-    "complet repair closed open done fixed termin repar ripar clotur erledigt behoben abgeschl cerrad "
+    "complet comp repair close open done fixed termin repar ripar clotur erledigt behoben abgeschl cerrad "
     "ejecut execut eseguit conclu fechad chius gereed herstel afgerond 완료"
 )
 
@@ -107,13 +111,17 @@ def says_no_main(cell: str) -> bool:
     if mentions(cell, f"{LIVE} outofserv horsservice fueradeservicio mainbreak mainburst"):
         return mentions(cell, "sewer")
     others = f"{_FITTING} {_NOT_WATER}"
-    words = words_of(_OF_THE_OFFICE.sub(" ", cell))
+    if mentions(cell, "surfacewater stoptap commpipe"):
+        return True
+    words = words_of(_WHERE_IT_WAS.sub("", _OF_THE_OFFICE.sub(" ", cell)))
     named = [index for index, word in enumerate(words) if mentions(word, f"{MAIN} {others}")]
     return bool(named) and any(mentions(word, others) for word in words[named[0] :][:2])
 
 
 def says_other_job(cell: str) -> bool:
     """Whether it names work that is no repair, such as flushing or a new connection."""
+    if mentions(cell, "leaksurvey leakdetect leaklocat"):
+        return not mentions(cell, "repair")
     return mentions(cell, _OTHER_JOB) and not mentions(cell, f"{BREAK} repair repar ripar")
 
 

@@ -16,7 +16,7 @@ YEARS_AHEAD = 20
 NO_CHANGE = 0.01
 CLEAR_WIN = 1.0
 """Points of per cent of the later breaks, by which a plain ranking must lead to be said to win."""
-CLEARLY_NEARER = 0.02
+CLEARLY_NEARER = 0.03
 """The same for a plain count, as a share of the breaks that came."""
 RANGE_NOTE = (
     "Nine years in ten should fall within the range, which allows for hard and mild winters, "
@@ -143,7 +143,7 @@ def back_test_parts(test: BackTest) -> tuple[list[Table], str]:
 
 
 def _of_plain_rivals(test: BackTest) -> str:
-    """A sentence for each plain rule that did better than the fit on her data."""
+    """A sentence for each plain rule that did better than the fit on her data, and for a count that missed."""
     said = ""
     caught = test.ranks.set_index("ranking")["top_10_percent"]
     if caught.max() > caught.iloc[0] + CLEAR_WIN:
@@ -158,6 +158,9 @@ def _of_plain_rivals(test: BackTest) -> str:
             " The plain mean of the five years before came nearer than the fit, "
             f"with {totals['recent_mean']:,.0f}."
         )
+    low, high = test.total_range
+    if not low <= totals["observed"] <= high:
+        said += " What came is outside the range: something changed, in the mains or in how breaks are logged."
     return said
 
 

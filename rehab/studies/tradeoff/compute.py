@@ -23,7 +23,7 @@ LEAST_COST_SHARE = 0.2
 """Of the time and the solves."""
 WALK_SHARE = 0.6
 """Of what is then left. The rest goes to NSGA-II."""
-STEPS = 6000
+STEPS = 5000
 FEWEST_STEPS = 200
 """Of the walks on a small network and on the largest, if no stop is given."""
 

@@ -102,7 +102,7 @@ def tell(front: Front) -> Findings:
         assumptions=[
             (
                 f"Resilience is {INDICES[settings.index]}, in the first case. The front was traced by "
-                "NSGA-II."
+                "steps that follow the index, and then by NSGA-II."
             ),
             *findings.assumptions,
         ],
