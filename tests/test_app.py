@@ -24,6 +24,7 @@ from rehab.ui.editor import Editor
 from rehab.ui.pages import settings
 from rehab.ui.showcase import STORED
 from tests.helpers import CLEAN, FORMS, ROOT, WNTR, Epanet22, run_file
+from tests.studies import test_remedies
 from tests.test_calibration import TRUTH, field_tests, grid
 from tests.test_records import table
 from tests.test_renewal import street
@@ -203,6 +204,17 @@ def test_a_parallel_expansion_of_pipes_picked_on_the_map(visitor, tmp_path):
     visitor.open("Export")
     (tmp_path / "new.inp").write_bytes(visitor.download("The model (.inp)"))
     assert Epanet22(tmp_path / "new.inp").pressures().min() >= 37
+
+
+def test_a_booster_is_offered_in_the_app_and_built(visitor):
+    visitor.begin("hill", test_remedies.town(test_remedies.HILL, test_remedies.HILL_PIPES), 20)
+    visitor.open("Design")
+    visitor.click("Links, boosters and valves", "tab")
+    visitor.click("Boosters")
+    visitor.fill("Price of one", "90000")
+    result = visitor.run("Design", 60)
+    assert result.summary["cost_of_remedies"] == 90_000
+    visitor.sees("Build a booster in pipe P3")
 
 
 def test_a_run_survives_a_reload_and_stop_keeps_the_best_so_far(visitor):
@@ -477,7 +489,10 @@ def test_every_setting_of_a_study_has_an_input(bench):
                 "search": {"algorithm": algorithm},
                 "design": {"objective": objective},
             }
-            for section in {s for own in settings.SECTIONS.values() for s in own} - {"decisions"}:
+            for section in {s for own in settings.SECTIONS.values() for s in own} - {
+                "decisions",
+                "remedies",
+            }:
                 offered.setdefault(section, set()).update(
                     *settings.keys_of(Editor(workspace.Project(bench.folder), data), section)
                 )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rehab.hydraulics.loading import NO_FIRE, Load, Loading, Solved
+from rehab.hydraulics.model import Model
 from rehab.hydraulics.monotone import Monotone
 from rehab.hydraulics.run import Run
 from rehab.network.model import Network
@@ -70,6 +71,10 @@ class Standard:
     def loads(self, stage: int = 0) -> list[Load]:
         lesser = self.loading.lesser
         return [a for a in self.loading.loads(stage) if a not in self.skipped and lesser.get(a, 1)]
+
+    def on(self, model: Model) -> "Standard":
+        """The same limits and loads, in another model with the same junctions and pipes."""
+        return replace(self, loading=replace(self.loading, model=model))
 
     def skipping(self, loads: Iterable[Load]) -> "Standard":
         return replace(self, skipped=frozenset(loads))

@@ -24,6 +24,7 @@ from rehab.scenario.fields import (
 )
 from rehab.scenario.governance import Progress, Report
 from rehab.scenario.plan import Plan
+from rehab.scenario.remedies import Remedies
 from rehab.scenario.service import Case, Demand, Limits
 from rehab.scenario.works import Ageing, Breaks, Decision, Inventory, TableHints
 
@@ -61,9 +62,9 @@ class AnnualCost(Section):
 class Design(Section):
     """The design study."""
 
-    objective: Literal["cost", "diameter", "annual-cost", "shortfall"] = "cost"
-    """Least cost, smallest mean diameter, least annual cost, or the least missing fire flow and pressure
-    for a budget."""
+    objective: Literal["cost", "diameter", "annual-cost", "shortfall", "leakage"] = "cost"
+    """Least cost, smallest mean diameter, least annual cost, the least missing fire flow and pressure
+    for a budget, or the least leakage that reducing valves can leave."""
     budget: Money | None = None
     """For the shortfall objective: the most that may be spent."""
     works: Literal["as-decided", "resize", "parallel"] = "as-decided"
@@ -252,6 +253,7 @@ class Scenario(Section):
     cases: list[Case] = Field(default_factory=list, max_length=ceilings.CASES)
     demand: Demand = Demand()
     decisions: list[Decision] = Field(default_factory=list)
+    remedies: list[Remedies] = Field(default_factory=list)
     inventory: Inventory | None = None
     design: Design = Design()
     critical: Critical = Critical()
@@ -288,6 +290,31 @@ class Scenario(Section):
                 "a confidence goes with neither split pipes nor a choice of pump head. Remove one"
             )
         return self
+
+    @model_validator(mode="after")
+    def _suits_its_remedies(self) -> Self:
+        kinds = [one.kind for one in self.remedies]
+        is_for_leakage = self.study == "design" and self.design.objective == "leakage"
+        if is_for_leakage and kinds.count("reducing-valve") != 1:
+            raise ValueError(
+                'the least leakage needs one [[remedies]], with kind = "reducing-valve"'
+            )
+        if is_for_leakage and not self.weighs_remedies:
+            raise ValueError(
+                "the least leakage does not go with split pipes, a confidence or a design to "
+                "evaluate. Remove that"
+            )
+        return self
+
+    @property
+    def weighs_remedies(self) -> bool:
+        """Whether some are on offer, in a study that can choose among them."""
+        design = self.design
+        if self.study != "design" or design.objective not in ("cost", "shortfall", "leakage"):
+            return False
+        if design.split_pipes or design.evaluate or self.uncertainty.confidence:
+            return False
+        return bool(self.remedies)
 
     @property
     def name(self) -> str:

@@ -14,6 +14,7 @@ _PLACES = {
 }  # fmt: skip
 _SECTIONS = {
     "[[decisions]]": "a group of pipes on the Costs page",
+    "[[remedies]]": "“Links, boosters and valves”",
     "[[plan.fixed]]": "your fixed work", "[inventory]": "inventory",
     "[limits]": "the general limits", "[ageing]": "the general law",
 }  # fmt: skip

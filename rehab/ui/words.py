@@ -66,6 +66,11 @@ LABELS = {
     "leave_out": "Other types to leave out", "customers": "Column of customers on each main",
     "weights": "Where a break counts for more", "values": "Weight of each value", "within": "Within",
     "layer": "Layer, such as hospitals",
+    "remedies.most": "How many at most", "remedies.price": "Price of one", "running_cost": "Running cost a year",
+    "remedies.file": "Your own links", "remedies.streets": "Streets to follow", "longest": "Longest to propose",
+    "remedies.pipes": "Only in these pipes", "suction": "Least pressure at its inlet", "control": "Setting",
+    "remedies.energy_price": "Price of a kWh", "boundary_valves": "Pipes that may be shut",
+    "remedies.network": "Your model with the scheme drawn in",
     "notes": "Your own assumptions, one to a line", "annual_cost": "Annual cost", "catalogue": "Your own price list",
 }  # fmt: skip
 CHOICES = {
@@ -84,6 +89,8 @@ CHOICES = {
     "present-cost": "Least cost of works and repairs", "whole-life": "Least whole-life cost",
     "least-risk": "Least risk for the budget", "runs": "Runs between junctions", "segments": "Valve segments",
     "streets": "Street blocks", "best-use": "Best use of the budget", "shortfall": "Least shortfall for a budget",
+    "link": "New links", "booster": "Boosters", "reducing-valve": "Reducing valves", "scheme": "A scheme of your own",
+    "leakage": "Least leakage", "timed": "By the hour",
     "force": "Must be done", "forbid": "Must not be done", "time": "If done, only then", ".": "Point", ",": "Comma",
 }  # fmt: skip
 HELP = {

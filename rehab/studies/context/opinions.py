@@ -45,7 +45,9 @@ def second_opinions(answer: Answer) -> Opinions:
 
 
 def _ask(task: tuple[Model, State]) -> Opinion:
-    model, state = task
+    solver, state = task
+    # The state with no work has a network of its own if remedies are built.
+    model = replace(solver, network=state.standard.loading.model.network)
     return opinion(
         state.standard.stated or state.standard, model, state.pipes, state.growth, state.stated
     )

@@ -1,5 +1,6 @@
 """What a study of a model starts from: the network, its limits, and how it does today."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -46,6 +47,8 @@ class Setup(Basis):
     """How many of the notes came before the model was solved."""
     truly_failing: list[Miss] | None = None
     """What fails today, if the network has been made worse than it is."""
+    idle: "Setup | None" = None
+    """If remedies have been built into the network: the same with them idle, which is "no work"."""
 
     @property
     def choices(self) -> Choices:
@@ -64,6 +67,8 @@ class Setup(Basis):
     @cached_property
     def before(self) -> State:
         """With no work, at the demand of a study of a single moment."""
+        if self.idle:
+            return self.idle.before
         if self.growth == 1:
             return self.today
         state = solved_state(self.stated, self.reference, self.growth, 0, self.job.executor)
@@ -84,11 +89,10 @@ class Setup(Basis):
         """Whether what fails today is let off."""
         study = self.scenario.study
         own = self.scenario.design.already_failing if study in ("design", "tradeoff") else None
-        rule = (
-            own
-            or self.scenario.limits.already_failing
-            or ("exempt" if study in WATCHING else "fix")
+        mends_nothing = study in WATCHING or (
+            study == "design" and self.scenario.design.objective == "leakage"
         )
+        rule = own or self.scenario.limits.already_failing or ("exempt" if mends_nothing else "fix")
         return rule == "exempt" and study != "check"
 
     @cached_property
@@ -159,8 +163,13 @@ def _raised(stated: Standard, metres: float) -> Standard:
     return replace(stated, bounds=bounds)
 
 
-def prepare_on(basis: Basis, network: Network, higher: float = 0.0) -> Setup:
-    """With the minimum pressures so many metres `higher`."""
+def prepare_on(
+    basis: Basis,
+    network: Network,
+    higher: float = 0.0,
+    adjust: Callable[[Standard], Standard] | None = None,
+) -> Setup:
+    """With the minimum pressures so many metres `higher`, and the limits as `adjust` leaves them."""
     scenario, job, notes = basis.scenario, basis.job, list(basis.notes)
     choices = basis.on_offer.of_first(network.n_pipes) if basis.on_offer else None
     reference, unbuilt = network.pipes, np.zeros(network.n_pipes, bool)
@@ -180,6 +189,7 @@ def prepare_on(basis: Basis, network: Network, higher: float = 0.0) -> Setup:
     job.say("Solving the network as it is")
     stated = build_standard(basis.records, model, reference, unbuilt, notes)
     stated = _raised(stated, higher) if higher else stated
+    stated = adjust(stated) if adjust else stated
     stated = using(stated, choose_solver(scenario, stated.loading, reference, job, notes))
     today = solved_state(stated, reference, 1.0, 0, job.executor)
     if today.stated.disagreement:

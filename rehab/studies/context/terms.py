@@ -81,6 +81,9 @@ def for_works(setup: Setup, no_work: list[State], wants: Wants | None = None) ->
 
     What `wants` puts a price on is let off in this way, and what it requires outright never is.
     """
+    if setup.idle:
+        terms = for_works(setup.idle, no_work, wants)
+        return replace(terms, stated=terms.stated.on(setup.stated.loading.model))
     stated, slack, found = setup.stated, works_slack(setup), []
     stated = storage.with_new_pipes(stated, setup.choices.unbuilt(setup.network.n_pipes))
     # Once pipes are narrowed the pumps switch at other times, and no search can aim that closely.
@@ -133,6 +136,9 @@ def works_slack(setup: Setup) -> Slack:
 
 def no_worse(setup: Setup, misses: list[Miss], why: Why, no_work: State) -> list[Concession]:
     """A network that is not yet built has no "no work", and only keeps its pressures above zero."""
+    if setup.idle:
+        unchanged = no_work.standard.on(setup.idle.stated.loading.model)
+        return no_worse(setup.idle, misses, why, replace(no_work, standard=unchanged))
     if not setup.is_built:
         found = concede(misses, why, no_work, Slack(np.inf, 0.05), setup.job.executor)
         return [c if np.isfinite(c.floor) else c._replace(floor=np.nan) for c in found]

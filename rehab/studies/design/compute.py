@@ -13,6 +13,7 @@ from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State, solved_state
 from rehab.studies.design import shortfall, sizing
 from rehab.studies.design.pump_head import WithHead, each_head
+from rehab.studies.design.remedied import Remedied, remedied
 from rehab.studies.design.splitting import SplitDesign, best_split
 from rehab.studies.futures.chance import Chance, chance_of, with_confidence
 from rehab.studies.futures.sampling import Futures, draw_futures
@@ -40,6 +41,8 @@ class Designed(Answer):
     """Each pump head that was tried."""
     shortfalls: shortfall.Shortfalls | None = None
     """If they are the objective."""
+    remedied: Remedied | None = None
+    """If remedies were on offer."""
 
 
 def compute(setup: Setup) -> Designed:
@@ -47,6 +50,13 @@ def compute(setup: Setup) -> Designed:
     notes: list[str] = []
     heads: list[WithHead] = []
     own = user_design(setup, settings.evaluate or settings.start, notes)
+    if setup.scenario.weighs_remedies:
+        return replace(_with_remedies(setup, own), notes=tuple(notes))
+    if setup.scenario.remedies:
+        notes.append(
+            "The remedies have no effect: they are weighed only for the least cost, shortfall or "
+            "leakage, and not with split pipes, a confidence or a design to evaluate."
+        )
     if settings.objective == "shortfall":
         return replace(_for_least_shortfall(setup, own), notes=tuple(notes))
     if settings.evaluate and own is not None:
@@ -73,6 +83,16 @@ def compute(setup: Setup) -> Designed:
         )
         found = found if sure is sized else designed(setup, sure)
     return replace(found, heads=tuple(heads), notes=tuple(notes), chance=chance)
+
+
+def _with_remedies(hers: Setup, start: Design | None) -> Designed:
+    found = remedied(hers, start)
+    best = found.best
+    answer = designed(best.setup, best.sized)
+    chance = None
+    if hers.scenario.design.objective == "cost":
+        chance = _chance(best.setup, best.sized, answer.after, draw_futures(best.setup))
+    return replace(answer, shortfalls=best.shortfalls, remedied=found, chance=chance)
 
 
 def _for_least_shortfall(setup: Setup, given: Design | None) -> Designed:
@@ -174,7 +194,11 @@ def _alternatives(setup: Setup, outcome: Outcome) -> list[tuple[Design, State]]:
 def _areas(setup: Setup, sized: sizing.Sized, after: State) -> list[Area]:
     outcome = sized.outcome
     choices, design = setup.choices, outcome.best.design
-    if choices.unbuilt(setup.network.n_pipes).any() or not (areas := find_areas([setup.before])):
+    if (
+        setup.idle
+        or choices.unbuilt(setup.network.n_pipes).any()
+        or not (areas := find_areas([setup.before]))
+    ):
         return []
     effects = effects_of_removal(
         outcome.problem, design, choices.like_today(setup.network), setup.job, estimate=True

@@ -35,6 +35,8 @@ class Shortfalls(NamedTuple):
 
     before: dict[str, float]
     after: dict[str, float]
+    cost_after: float
+    """Of what is still short, a year."""
 
 
 def design_wants(setup: Setup) -> Wants:
@@ -55,18 +57,28 @@ def design_wants(setup: Setup) -> Wants:
 
 def design_terms(setup: Setup, wants: Wants) -> Terms:
     """Every priced limit gives way to a floor: what its element has with no work."""
-    variant = Variant(setup.reference, setup.growth)
+    variant = Variant((setup.idle or setup).reference, setup.growth)
+    wants = _with_no_work(setup, wants)
     watched = wants.near_their_limits(variant, setup.job.executor)
     levels = wants.levels([variant], watched, setup.job.executor)[0]
     return for_works(setup, [wants.with_flows(setup.before, levels, watched)], wants)
 
 
+def _with_no_work(setup: Setup, wants: Wants) -> Wants:
+    """The same needs, measured with no remedy built."""
+    return replace(wants, standard=setup.idle.stated) if setup.idle else wants
+
+
 def shortfalls(setup: Setup, wants: Wants, design: Design) -> Shortfalls:
     """Counted with no weights."""
     pipes = Stage(setup.reference, setup.choices.state).pipes(setup.choices.options, design)
-    variants = [Variant(each, setup.growth) for each in (setup.reference, pipes)]
-    levels = wants.levels(variants, np.ones(len(wants.wanted), bool), setup.job.executor)
-    return Shortfalls(*map(wants.figures, levels))
+    every = np.ones(len(wants.wanted), bool)
+    no_work = Variant((setup.idle or setup).reference, setup.growth)
+    before = _with_no_work(setup, wants).levels([no_work], every, setup.job.executor)[0]
+    after = wants.levels([Variant(pipes, setup.growth)], every, setup.job.executor)[0]
+    return Shortfalls(
+        wants.figures(before), wants.figures(after), sum(wants.costs(wants.short(after)))
+    )
 
 
 def evaluated(setup: Setup, wants: Wants, design: Design) -> Sized:

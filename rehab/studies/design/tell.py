@@ -9,6 +9,7 @@ from rehab.studies.context.concessions import Why
 from rehab.studies.design.compute import Designed
 from rehab.studies.design.shortfall import Shortfalls
 from rehab.studies.design.splitting import with_segments
+from rehab.studies.design.tell_remedies import tell_remedies
 from rehab.studies.findings import Findings, Table, said
 from rehab.studies.telling import (
     areas,
@@ -38,7 +39,9 @@ def tell(found: Designed) -> Findings:
     frame["diameter_before_mm"] = np.where(network.placeholders, np.nan, 1000 * network.diameter)
     frame["roughness_before"] = network.roughness
     laid = bill.laid(frame) if split is None else with_segments(frame, split, choices)
-    cost, mean = float(frame["cost"].sum()), float(frame["diameter_mm"].mean())
+    cost = float(frame["cost"].sum()) + _price_of_remedies(found)
+    n_mains = _her_pipes(found)
+    mean = float(frame["diameter_mm"][:n_mains].mean())
 
     shown = layers.state_layers(setup, states)
     action = bill.action_layer(
@@ -50,7 +53,7 @@ def tell(found: Designed) -> Findings:
     if answered:
         figures = {
             "Cost": said("money", cost),
-            "Pipes with work": f"{laid['pipe'].nunique():,} of {network.n_pipes:,}",
+            "Pipes with work": f"{laid['pipe'].nunique():,} of {n_mains:,}",
             "Mean diameter": said("diameter", mean / 1000),
         }
     certain = [
@@ -117,7 +120,21 @@ def tell(found: Designed) -> Findings:
         _annual_cost(found, findings)
     if answered and found.shortfalls:
         _tell_shortfalls(found, found.shortfalls, findings)
+    if answered and found.remedied:
+        tell_remedies(found.remedied, findings)
     return findings
+
+
+def _price_of_remedies(found: Designed) -> float:
+    if not found.remedied:
+        return 0.0
+    return sum(remedy.costs.price for remedy in found.remedied.best.remedies)
+
+
+def _her_pipes(found: Designed) -> int:
+    """How many the model had. The pipes that remedies add come after them."""
+    setup = found.remedied.pipes_alone.setup if found.remedied else found.setup
+    return setup.network.n_pipes
 
 
 def _works(laid: pd.DataFrame) -> list[Table]:
@@ -278,8 +295,9 @@ def _alternatives(found: Designed) -> tuple[list[Table], dict[str, str]]:
         rows.append(
             {
                 "file": name,
-                "cost": float(choices.cost[choices.options.chosen(design)].sum()),
-                "mean_diameter_mm": 1000 * float(state.pipes.diameter.mean()),
+                "cost": float(choices.cost[choices.options.chosen(design)].sum())
+                + _price_of_remedies(found),
+                "mean_diameter_mm": 1000 * float(state.pipes.diameter[: _her_pipes(found)].mean()),
                 "min_pressure_m": measures.service(setup, state)["min_pressure_m"],
                 "differs_in": some((setup.network.pipe_ids[i] for i in differing), 5),
             }

@@ -17,7 +17,10 @@ MUCH_OLDER = 24.0
 
 def tell_water_age(setup: Setup, states: dict[str, State], findings: Findings) -> None:
     setup.job.say("Ageing the water")
-    texts = [patched(setup.network, state.pipes, state.growth) for state in states.values()]
+    texts = [
+        patched(state.standard.loading.model.network, state.pipes, state.growth)
+        for state in states.values()
+    ]
     if (
         setup.scenario.design.split_pipes
         and setup.scenario.study == "design"

@@ -87,7 +87,7 @@ def build_choices(
     notes: list[str],
 ) -> Choices:
     """`groups` holds each decision's pipes. Any `problems` so far are raised with those found here."""
-    if not scenario.decisions:
+    if not scenario.decisions and not scenario.weighs_remedies:
         raise InputError(
             f"{scenario.name}: a {scenario.study} study needs [[decisions]] with pipes, actions "
             "and a catalogue. Add one."

@@ -10,6 +10,7 @@ from rehab.ui.editor import Editor
 
 _KEYS = {"objective": "cost", "works": "as-decided"}
 _OF_ONE_CHOICE = ("split_pipes", "budget")
+VALVES = "reducing-valve"
 CHOICES = {
     "Cheapest works": (
         {"objective": "cost", "works": "as-decided", "already_failing": "fix"},
@@ -27,6 +28,10 @@ CHOICES = {
         {"objective": "cost", "works": "parallel", "already_failing": "fix"},
         "Keep every pipe, and lay second mains where needed.",
     ),
+    "Least leakage": (
+        {"objective": "leakage", "works": "as-decided", "already_failing": "exempt"},
+        "Place and set reducing valves, and dig up no main.",
+    ),
 }
 
 
@@ -40,7 +45,11 @@ def design_choice(editor: Editor) -> None:
     def choose() -> None:
         settings = editor.get(("design",), {})
         kept = {name: value for name, value in settings.items() if name not in _OF_ONE_CHOICE}
-        editor.put(("design",), kept | CHOICES[st.session_state[key]][0], redraw=True)
+        keys = CHOICES[st.session_state[key]][0]
+        editor.put(("design",), kept | keys, redraw=True)
+        offered = editor.get(("remedies",), [])
+        if keys["objective"] == "leakage" and all(one["kind"] != VALVES for one in offered):
+            editor.put(("remedies",), [*offered, {"kind": VALVES}])
 
     st.radio(
         "What do you want to find?",

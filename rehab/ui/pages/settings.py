@@ -9,6 +9,7 @@ from rehab.scenario.schema import Scenario
 from rehab.ui import forms
 from rehab.ui.editor import Editor
 from rehab.ui.pages.design_choice import design_choice
+from rehab.ui.pages.remedies import remedies
 
 SECTIONS = {
     "check": ("breaks",),
@@ -16,10 +17,11 @@ SECTIONS = {
     "calibrate": ("calibration", "critical", "search"),
     "ageing": ("ageing", "critical", "uncertainty", "search"),
     "risk": ("breaks", "risk"),
-    "design": ("design", "uncertainty", "decisions", "search"),
+    "design": ("design", "uncertainty", "decisions", "remedies", "search"),
     "plan": ("plan", "ageing", "breaks", "risk", "critical", "uncertainty", "decisions", "search"),
     "tradeoff": ("tradeoff", "design", "decisions", "search"),
 }
+_SHOWN_APART = ("decisions", "remedies", "search")
 _TITLES = {
     "ageing": "Ageing",
     "critical": "Critical pipes",
@@ -130,7 +132,8 @@ def settings(editor: Editor, study: str) -> None:
     def show(section: str, keys: list[str], across: int = 4) -> None:
         forms.inputs(editor, (section,), section_of(Scenario.model_fields[section]), keys, across)
 
-    sections = [section for section in SECTIONS[study] if section not in ("decisions", "search")]
+    sections = [section for section in SECTIONS[study] if section not in _SHOWN_APART]
+    has_remedies = "remedies" in SECTIONS[study]
     sections = [
         own
         for own in sections
@@ -140,6 +143,7 @@ def settings(editor: Editor, study: str) -> None:
     titles = [
         "Main",
         *(PLAN_TABS.values() if study == "plan" else ()),
+        *(["Links, boosters and valves"] if has_remedies else ()),
         *["More"] * bool(own[1]),
         *(_TITLES[section] for section in sections[1:]),
         *["Advanced"] * editor.has_model,
@@ -160,6 +164,9 @@ def settings(editor: Editor, study: str) -> None:
         with next(tabs):
             inner = section_of(Plan.model_fields[key])
             forms.inputs(editor, ("plan", key), inner, forms.others(inner), across=3)
+    if has_remedies:
+        with next(tabs):
+            remedies(editor)
     if own[1]:
         with next(tabs):
             shown_already = ["budget"] if study == "design" else []

@@ -1,0 +1,67 @@
+"""The scenario's section on works other than digging up a main."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from rehab.scenario.fields import Diameter, Drop, FilePath, Id, Length, Money, Section, Years
+
+Pair = Annotated[list[Id], Field(min_length=2, max_length=2)]
+KEYS_OF_KIND = {
+    "link": ("between", "file", "streets", "longest", "catalogue", "diameter"),
+    "booster": ("pipes", "suction", "energy_price"),
+    "reducing-valve": ("pipes", "control", "boundary_valves"),
+    "scheme": ("name", "network"),
+}
+
+
+class Remedies(Section):
+    """One kind of work that `design` weighs beside the works on pipes. Prices left out are illustrative."""
+
+    kind: Literal["link", "booster", "reducing-valve", "scheme"]
+    """A new pipe between two junctions, a pump for a high area, a valve that lowers pressure, or your own."""
+    most: Annotated[int, Field(ge=0, le=50)] = 3
+    """How many may be built."""
+    price: Money | None = None
+    """Of one; for a link, beside that of its pipe. Default: 0 for a link, 250,000 for a booster, 60,000 for a valve."""
+    running_cost: Money | None = None
+    """A year, beside energy. Default: 2% of the price of a booster or a valve."""
+    life: Years | None = None
+    """The running cost is counted for so long. Default: 80 years for a link, 25 for a booster or a valve, and
+    50 for a scheme."""
+    between: list[Pair] = Field(default_factory=list)
+    """link: pairs of junctions. With neither these nor a file, links are proposed between near dead ends."""
+    file: FilePath | None = None
+    """link: a table of from, to and perhaps length and diameter; or a layer of lines."""
+    streets: FilePath | None = None
+    """link: a layer of lines, along which a route that you have not drawn must run."""
+    longest: Length = Field(default="400 m")  # type: ignore[assignment]
+    """link: of one that is proposed."""
+    catalogue: FilePath | None = None
+    """link: the sizes and prices. Default: those of the first decision."""
+    diameter: Diameter | None = None
+    """link: default, that of the narrower main that it joins, and at least 150 mm if there are fires."""
+    pipes: list[Id] = Field(default_factory=list)
+    """booster, reducing-valve: the pipes in which one may stand. Default: any."""
+    suction: Drop = Field(default="14 m")  # type: ignore[assignment]
+    """booster: the least pressure at its inlet, but in a fire."""
+    energy_price: Money = 0.15
+    """booster: of a kilowatt-hour."""
+    control: Literal["fixed", "timed"] = "fixed"
+    """reducing-valve: one setting, or one for each hour of a case that runs all day."""
+    boundary_valves: Annotated[int, Field(ge=0, le=20)] | None = None
+    """reducing-valve: how many pipes may be shut as well. Default: none for the least leakage, and
+    otherwise 3 for each valve."""
+    name: str | None = None
+    """scheme: what to call it."""
+    network: FilePath | None = None
+    """scheme: a copy of your model with the scheme drawn in."""
+
+    @model_validator(mode="after")
+    def _suits_its_kind(self) -> Self:
+        of_some_kind = {key for keys in KEYS_OF_KIND.values() for key in keys}
+        if strangers := sorted(self.model_fields_set & of_some_kind - set(KEYS_OF_KIND[self.kind])):
+            raise ValueError(f"{strangers[0]} is not a key of a {self.kind}. Remove it")
+        if self.kind == "scheme" and (self.network is None or self.price is None):
+            raise ValueError('a scheme needs network = "its model.inp" and a price. Add them')
+        return self

@@ -1,0 +1,120 @@
+"""Which remedies are worth trying beside the works on pipes.
+
+Each set that is tried costs a whole search of the pipes. So on a small network every set is tried.
+On a larger one each remedy is first solved alone, and those that do more for their money than the
+pipes are taken together, the best first.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from rehab.hydraulics.confirming import Confirm
+from rehab.hydraulics.limits import Standard
+from rehab.hydraulics.screening import Variant
+from rehab.hydraulics.survey import survey
+from rehab.studies.context.setup import Setup
+from rehab.studies.context.wants import Wants
+from rehab.studies.remedies.changed import carried
+from rehab.studies.remedies.remedy import Remedy, go_together
+
+SMALL_NETWORK = 40
+"""Pipes."""
+MOST_SETS = 32
+WORST_MISS = 30.0
+"""Metres. A limit that is missed by more counts as missed by this."""
+Measure = Callable[[list[Remedy]], float]
+"""What is still wrong with some remedies built, and no work on pipes. Less is better."""
+
+
+def every_set(setup: Setup, remedies: list[Remedy]) -> list[list[Remedy]] | None:
+    """All that she allows, the smallest first; None if they are too many to try."""
+    if setup.network.n_pipes > SMALL_NETWORK:
+        return None
+    sets: list[list[Remedy]] = []
+    for size in range(1, len(remedies) + 1):
+        more = [list(some) for some in combinations(remedies, size) if go_together(list(some))]
+        sets += more
+        if len(sets) > MOST_SETS:
+            return None
+        if not more:
+            break
+    return sets
+
+
+def missed_metres(
+    setup: Setup, held: Standard, remedies: list[Remedy], only: set | None = None
+) -> float:
+    """The misses of the limits, summed; of `only` these subjects, if any are named."""
+    standard, pipes = carried(held, setup.reference, remedies)
+    found = survey(standard, pipes, setup.growth, 0, setup.job.executor, confirm=Confirm.NOTHING)
+    if found.unsolved:
+        return np.inf
+    return sum(
+        min(miss.metres, WORST_MISS)
+        for miss in found.misses()
+        if only is None or miss.subject in only
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class ShortfallCost:
+    """A measure: what the shortfalls cost a year; infinite if the remedies do harm."""
+
+    setup: Setup
+    wants: Wants
+    held: Standard
+    watched: np.ndarray
+
+    def __call__(self, remedies: list[Remedy]) -> float:
+        setup = self.setup
+        standard, pipes = carried(setup.stated, setup.reference, remedies)
+        wants = replace(self.wants, standard=standard)
+        levels = wants.levels([Variant(pipes, setup.growth)], self.watched, setup.job.executor)[0]
+        return sum(wants.costs(wants.short(levels)))
+
+    def does_no_harm(self, remedies: list[Remedy]) -> bool:
+        """Whether nothing is left worse than with no work."""
+        return missed_metres(self.setup, self.held, remedies) <= missed_metres(
+            self.setup, self.held, []
+        )
+
+
+def worth_taking(
+    setup: Setup,
+    remedies: list[Remedy],
+    measure: Measure,
+    least_return: float,
+    budget: float = np.inf,
+    is_allowed: Callable[[list[Remedy]], bool] = lambda _: True,
+    first: list[Remedy] | None = None,
+) -> list[Remedy]:
+    """Those that each lessen the measure by more than `least_return` for a unit of money, after the `first`.
+
+    A remedy's gain seldom grows as others are taken, so only the leader's is measured again.
+    """
+    rate = setup.scenario.plan.discount_rate
+    taken = list(first or [])
+    wrong = measure(taken)
+    returns = dict.fromkeys((remedy for remedy in remedies if remedy not in taken), np.inf)
+    measured: dict[Remedy, float] = {}
+    while returns and not setup.job.stop.is_set():
+        setup.job.say("Weighing the remedies")
+        leader = max(returns, key=returns.__getitem__)
+        trial = [*taken, leader]
+        if returns[leader] <= least_return:
+            break
+        if not go_together(trial) or sum(one.costs.price for one in trial) > budget:
+            del returns[leader]
+        elif leader not in measured:
+            measured[leader] = measure(trial)
+            returns[leader] = (wrong - measured[leader]) / max(leader.costs.in_all(rate), 1e-9)
+        else:
+            del returns[leader]
+            if is_allowed(trial):
+                taken = trial
+                wrong = measured[leader]
+                measured = {}
+    return taken

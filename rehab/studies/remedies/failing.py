@@ -1,0 +1,35 @@
+"""What a remedy is proposed for: the junctions that are beyond a limit with no work."""
+
+import numpy as np
+
+from rehab.errors import refuse
+from rehab.hydraulics.loading import NO_FIRE
+from rehab.hydraulics.solution import Solution
+from rehab.scenario.remedies import Remedies
+from rehab.studies.context.setup import Setup
+
+
+def beyond(setup: Setup, kind: str) -> np.ndarray:
+    """By how many metres each junction misses this kind of limit at worst, with no fire; else 0."""
+    metres = np.zeros(setup.network.n_junctions)
+    for miss in setup.before.stated.misses():
+        if miss.kind == kind and miss.load.fire == NO_FIRE:
+            metres[miss.element] = max(metres[miss.element], miss.excess)
+    return metres
+
+
+def busiest(setup: Setup) -> Solution:
+    """The state with no work and no fire in which most water is drawn."""
+    loading = setup.stated.loading
+    states = [
+        loading.calm(setup.reference, case, setup.growth) for case in range(len(loading.cases))
+    ]
+    return max(states, key=lambda state: state.demand.sum())
+
+
+def named_pipes(setup: Setup, settings: Remedies) -> set[int]:
+    """Those in which she allows a device; none if she allows any."""
+    problems: list[str] = []
+    pipes = setup.selector.named(settings.pipes, "remedies.pipes", problems)
+    refuse(problems)
+    return set(pipes.tolist())

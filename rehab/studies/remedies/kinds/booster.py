@@ -1,0 +1,118 @@
+"""A booster pump for an area that lies too high."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rehab.errors import count, some
+from rehab.hydraulics.engine import engine
+from rehab.hydraulics.headloss import Friction
+from rehab.hydraulics.loading import DAY, HOUR
+from rehab.hydraulics.solution import Draw, Solution
+from rehab.network.drafting import Draft
+from rehab.scenario.remedies import Remedies
+from rehab.studies.context.setup import Setup
+from rehab.studies.findings import said
+from rehab.studies.remedies.failing import beyond, busiest, named_pipes
+from rehab.studies.remedies.remedy import Remedy, device_costs
+from rehab.studies.remedies.zones import Zone, zones_around
+
+USUAL_PRICE = 250_000.0
+USUAL_LIFE = 25
+EFFICIENCY = 0.65
+"""All illustrative."""
+MOST_CHECK_VALVES = 3
+MARGIN = 2.0
+"""Metres of head beyond what the worst junction lacks."""
+LEAST_DUTY = 0.001
+"""m³/s."""
+KILOWATT_HOURS_A_YEAR = 9.81 * 8766
+"""To lift 1 m³/s by 1 m."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Booster(Remedy):
+    """It has a by-pass for fires, and check valves keep its water in the zone."""
+
+    zone: Zone
+    flow: float
+    head: float
+    """Its duty."""
+    kilowatt_hours: float
+    """A year."""
+
+    def draw(self, draft: Draft, is_built: bool) -> None:
+        pipe, outside, _ = self.zone.feed
+        source = draft.node_ids[outside]
+        delivery = draft.cut(pipe, outside, "_out")
+        inlet = draft.fitting(pipe, outside, "_in")
+        draft.stub(pipe, source, inlet, "_suction")
+        draft.stub(pipe, source, delivery, "_bypass", "CV" if is_built else "Open")
+        pump = draft.new_link_id(draft.pipe_id(pipe), "_booster")
+        curve = draft.duty_curve(pump, self.flow, self.head)
+        draft.document.append("PUMPS", [pump, inlet, delivery, "HEAD", curve])
+        if not is_built:
+            draft.document.append("STATUS", [pump, "Closed"])
+        if outside < draft.network.n_junctions:
+            draft.least_pressure[inlet] = float(self.settings.suction)
+        for other in self.zone.others:
+            fitting = draft.cut(other.pipe, other.outside, "_check")
+            status = "CV" if is_built else "Open"
+            draft.stub(other.pipe, draft.node_ids[other.outside], fitting, "_check", status)
+
+    def in_words(self, setup: Setup) -> str:
+        network = setup.network
+        text = (
+            f"a booster in pipe {network.pipe_ids[self.zone.feed.pipe]} for "
+            f"{count(len(self.zone.junctions), 'junction')}, with a duty of {said('flow', self.flow)} at "
+            f"{said('pressure', self.head)} and about {float(f'{self.kilowatt_hours:.2g}'):,.0f} kWh a year"
+        )
+        if self.zone.others:
+            text += f", and a check valve in pipe {some(network.pipe_ids[one.pipe] for one in self.zone.others)}"
+        return text
+
+
+def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
+    """One for each zone around junctions that lack pressure."""
+    lacking = beyond(setup, "min_pressure")
+    if not lacking.any():
+        return []
+    peak = busiest(setup)
+    demands = engine(setup.stated.loading.model).demands
+    mean = np.mean([demands.at(Draw(setup.growth), time) for time in range(0, DAY, HOUR)], axis=0)
+    costs = device_costs(settings, USUAL_PRICE, USUAL_LIFE)
+    boosters: list[Remedy] = []
+    feeds = named_pipes(setup, settings)
+    for zone in zones_around(np.flatnonzero(lacking), peak, MOST_CHECK_VALVES, feeds):
+        flow = max(float(peak.demand[zone.junctions].sum()), LEAST_DUTY)
+        head = math.ceil(lacking[zone.junctions].max() + MARGIN + _extra_loss(peak, zone, flow))
+        usual = float(mean[zone.junctions].sum().clip(0))
+        # EPANET's curve through one point has a third more head at no flow.
+        usual_head = head * (4 - min(usual / flow, 1) ** 2) / 3
+        energy = KILOWATT_HOURS_A_YEAR * usual * usual_head / EFFICIENCY
+        booster = Booster(
+            settings=settings,
+            costs=costs._replace(running=costs.running + energy * settings.energy_price),
+            node=zone.feed.outside,
+            pipes=zone.pipes,
+            zone=zone,
+            flow=flow,
+            head=head,
+            kilowatt_hours=energy,
+        )
+        boosters.append(booster)
+    return boosters
+
+
+def _extra_loss(peak: Solution, zone: Zone, flow: float) -> float:
+    """The head that the feed loses more once it alone brings the zone's water."""
+    pipe = np.array([zone.feed.pipe])
+    network = peak.network
+    friction = Friction(network.headloss)
+    flows = np.array([flow]), np.abs(peak.pair_flow[pipe])
+    alone, shared = (
+        friction.pair(one, network.length[pipe], peak.pipes.take(pipe), network.minor_loss[pipe])[0]
+        for one in flows
+    )
+    return float(max(alone[0] - shared[0], 0))

@@ -1,0 +1,209 @@
+"""Where a new link could run."""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import KDTree
+
+from rehab.assets.sources import read_shapes, read_source
+from rehab.errors import InputError, refuse
+from rehab.hydraulics.build import junctions
+from rehab.scenario.files import locate
+from rehab.scenario.remedies import Remedies
+from rehab.studies.context.setup import Setup
+from rehab.studies.remedies.failing import busiest
+from rehab.tables.table import Column
+
+COLUMNS = [
+    Column("from", "start fromnode node1"),
+    Column("to", "end tonode node2"),
+    Column("length", "", "length"),
+    Column("diameter", "size dn", "diameter"),
+]
+DETOUR = 1.3
+"""Illustrative: a route that nobody has drawn is this many times as long as the straight line."""
+REACH = 60.0
+"""Metres. The end of a line, or a street, must come this near to a junction."""
+SAME_ZONE = 10.0
+"""Metres. Junctions whose heads differ by more are not joined, though pipes connect them."""
+LEAST_SHORTCUT = 3.0
+"""A link is proposed only where the way round by the pipes is so many times as long."""
+NEAR_A_SHORTFALL = 1000.0
+"""Metres along the pipes, over which a shortfall's claim on a link fades."""
+MOST_PROPOSED = 40
+
+
+class Route(NamedTuple):
+    start: int
+    end: int
+    length: float
+    bends: tuple[tuple[float, float], ...] = ()
+    """In the model's coordinates."""
+    is_hers: bool = False
+    """Whether she has drawn or measured it."""
+    diameter: float | None = None
+
+
+class Ground:
+    """The junctions' positions, and her streets."""
+
+    def __init__(self, setup: Setup, settings: Remedies) -> None:
+        self._setup = setup
+        self._settings = settings
+        self.drawn = setup.network.xy[: setup.network.n_junctions]
+        self.metres = np.full(self.drawn.shape, np.nan)
+        """The same positions, on a plane in metres."""
+        if setup.records.plane.is_measured:
+            is_drawn = np.isfinite(self.drawn).all(axis=1)
+            self.metres[is_drawn] = self.in_metres(self.drawn[is_drawn])
+
+    def in_metres(self, xy: np.ndarray) -> np.ndarray:
+        """Of points in the model's coordinates."""
+        return np.asarray(
+            shapely.get_coordinates(self._setup.records.plane.in_metres(shapely.points(xy)))
+        )
+
+    def route(self, start: int, end: int) -> Route | None:
+        """Along her streets if she has given them, and otherwise straight. None if there is no way."""
+        straight = float(np.hypot(*(self.metres[start] - self.metres[end])))
+        if not straight > 0:
+            return None
+        if not self._settings.streets:
+            return Route(start, end, DETOUR * straight)
+        graph, drawn, tree = self._streets
+        gaps, corners = tree.query(self.metres[[start, end]])
+        if gaps.max() > REACH or not nx.has_path(graph, *corners.tolist()):
+            return None
+        length, path = nx.single_source_dijkstra(graph, *corners.tolist())
+        return Route(start, end, max(length + gaps.sum(), straight), tuple(map(tuple, drawn[path])))
+
+    @cached_property
+    def _streets(self) -> tuple[nx.Graph, np.ndarray, KDTree]:
+        """A graph of points along them, each point's place in the model's coordinates, and a tree in metres."""
+        scenario = self._setup.scenario
+        file = str(self._settings.streets)
+        layer = read_shapes(locate(scenario, file), "Line", scenario.hints(file))
+        lines = shapely.get_parts(
+            shapely.union_all(self._setup.records.plane.placed(layer.geometry))
+        )
+        metres_in_a_unit = (
+            shapely.length(self._setup.records.plane.in_metres(lines)).sum()
+            / shapely.length(lines).sum()
+        )
+        xy, line = shapely.get_coordinates(
+            shapely.segmentize(lines, REACH / 4 / metres_in_a_unit), return_index=True
+        )
+        drawn, point = np.unique(xy, axis=0, return_inverse=True)
+        metres = self.in_metres(drawn)
+        graph = nx.Graph()
+        for (one, other), is_one_line in zip(
+            pairwise(point.tolist()), line[1:] == line[:-1], strict=True
+        ):
+            if is_one_line:
+                graph.add_edge(one, other, weight=float(np.hypot(*(metres[one] - metres[other]))))
+        return graph, drawn, KDTree(metres)
+
+
+def listed_routes(setup: Setup, settings: Remedies) -> list[Route]:
+    """Those of her pairs, and of her table or layer."""
+    ground = Ground(setup, settings)
+    scenario = setup.scenario
+    problems: list[str] = []
+    rows = [
+        (f"{scenario.name}, remedies.between", pair, np.nan, np.nan) for pair in settings.between
+    ]
+    routes = []
+    if settings.file:
+        table, lines = read_source(
+            locate(scenario, settings.file), COLUMNS, scenario.hints(settings.file), "Line"
+        )
+        places = [f"{table.name}, line {line}" for line in table.lines]
+        sizes = table.numbers("diameter")
+        lengths = table.numbers("length")
+        problems += table.problems
+        if lines is None:
+            ends = map(list, zip(table.text("from"), table.text("to"), strict=True))
+            rows += zip(places, ends, lengths, sizes, strict=True)
+        else:
+            drawn = zip(places, setup.records.plane.placed(lines), sizes, strict=True)
+            routes += [_along(ground, place, line, size) for place, line, size in drawn]
+    for place, names, length, size in rows:
+        nodes = junctions(setup.network, names, place, problems)
+        if len(nodes) < 2:
+            continue
+        route = (
+            Route(nodes[0], nodes[1], length, is_hers=True) if length > 0 else ground.route(*nodes)
+        )
+        if route is None or nodes[0] == nodes[1]:
+            problems.append(
+                f"{place}: no route was found from {names[0]} to {names[1]}. Give its length in a table."
+            )
+        else:
+            routes.append(route._replace(diameter=size if size > 0 else None))
+    refuse(problems)
+    return routes
+
+
+def _along(ground: Ground, place: str, line: shapely.Geometry | None, size: float) -> Route:
+    """The route of a line that she has drawn, between the junctions at its ends."""
+    drawn = shapely.get_coordinates(line)
+    metres = ground.in_metres(drawn) if len(drawn) else drawn
+    ends = []
+    for point in metres[[0, -1]] if len(metres) else ():
+        apart = np.nan_to_num(np.hypot(*(ground.metres - point).T), nan=np.inf)
+        ends += [int(apart.argmin())] if apart.min() <= REACH else []
+    if len(set(ends)) < 2:
+        raise InputError(
+            f"{place}: its ends are not within {REACH:g} m of two junctions. Check it, and crs."
+        )
+    length = float(np.hypot(*np.diff(metres, axis=0).T).sum())
+    return Route(
+        ends[0], ends[1], length, tuple(map(tuple, drawn[1:-1])), True, size if size > 0 else None
+    )
+
+
+def between_dead_ends(setup: Setup, settings: Remedies) -> list[Route]:
+    """The likeliest to help, of the short links between two dead ends of one pressure zone."""
+    network = setup.network
+    ground = Ground(setup, settings)
+    size = len(network.node_ids)
+    plain = np.flatnonzero((network.kind == "PIPE") & ~network.closed & ~network.controlled)
+    mains = coo_array(
+        (network.length[plain], (network.start[plain], network.end[plain])), (size, size)
+    ).tocsr()
+    zone = connected_components(mains, directed=False)[1]
+    links_at = np.bincount(np.r_[network.start, network.end], minlength=size)[: network.n_junctions]
+    dead_ends = np.flatnonzero((links_at == 1) & np.isfinite(ground.metres).all(axis=1))
+    short = np.zeros(size)
+    for miss in setup.before.stated.misses():
+        if miss.subject[1] in ("fire", "min_pressure"):
+            short[miss.subject[2]] += miss.excess**0.5
+    if len(dead_ends) < 2 or not short.any():
+        return []
+    head = busiest(setup).head
+    pairs = dead_ends[
+        KDTree(ground.metres[dead_ends]).query_pairs(float(settings.longest), output_type="ndarray")
+    ]
+    pairs = pairs[
+        (zone[pairs[:, 0]] == zone[pairs[:, 1]]) & (np.ptp(head[pairs], axis=1) <= SAME_ZONE)
+    ]
+    scored = []
+    for start, end in pairs.tolist():
+        route = ground.route(start, end)
+        if route is None or route.length > settings.longest:
+            continue
+        limit = max(3 * NEAR_A_SHORTFALL, LEAST_SHORTCUT * route.length)
+        along = dijkstra(mains, directed=False, indices=[start, end], limit=limit)
+        # A link helps what is much nearer to one of its ends than to the other.
+        nearness = np.exp(-along / NEAR_A_SHORTFALL)
+        claim = short @ np.abs(nearness[0] - nearness[1])
+        if claim > 0 and along[0, end] >= LEAST_SHORTCUT * route.length:
+            scored.append((claim / route.length, route))
+    scored.sort(key=lambda pair: -pair[0])
+    return [route for _, route in scored[:MOST_PROPOSED]]

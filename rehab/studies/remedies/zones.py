@@ -1,0 +1,87 @@
+"""Areas that could be a pressure zone of their own, and the pipes that cross their boundaries."""
+
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from rehab.hydraulics.solution import Solution
+from rehab.network.model import Network
+
+MOST_RINGS = 4
+"""A zone is tried with its boundary at up to this many pipes' distance from what fails."""
+
+
+class Crossing(NamedTuple):
+    """A pipe on a zone's boundary."""
+
+    pipe: int
+    outside: int
+    inside: int
+    """Its two nodes."""
+
+
+class Zone(NamedTuple):
+    junctions: list[int]
+    feed: Crossing
+    """The one that brings most water."""
+    others: tuple[Crossing, ...]
+
+    @property
+    def pipes(self) -> frozenset[int]:
+        return frozenset(crossing.pipe for crossing in (self.feed, *self.others))
+
+
+def zones_around(
+    failing: np.ndarray, solution: Solution, most_others: int, feeds: set[int]
+) -> list[Zone]:
+    """For each cluster of these junctions, the zones that hold it and no source, from the smallest.
+
+    A zone takes in whatever is fed only through it. If `feeds` are named, it must be fed by one of them.
+    """
+    network = solution.network
+    graph = nx.MultiGraph()
+    graph.add_nodes_from(range(len(network.node_ids)))
+    for link in np.flatnonzero(~network.closed | network.controlled).tolist():
+        graph.add_edge(int(network.start[link]), int(network.end[link]), key=link)
+    zones: dict[frozenset[int], Zone] = {}
+    for cluster in nx.connected_components(graph.subgraph(failing.tolist())):
+        nodes = set(cluster)
+        for _ in range(MOST_RINGS):
+            nodes = _with_what_it_feeds(graph, network, nodes)
+            if max(nodes) >= network.n_junctions:
+                break
+            zone = _zone(graph, solution, nodes, feeds)
+            if zone and len(zone.others) <= most_others:
+                zones.setdefault(zone.pipes, zone)
+            nodes |= nx.node_boundary(graph, nodes)
+    return list(zones.values())
+
+
+def _with_what_it_feeds(graph: nx.MultiGraph, network: Network, nodes: set[int]) -> set[int]:
+    rest = graph.subgraph(set(graph) - nodes)
+    unsupplied = (part for part in nx.connected_components(rest) if max(part) < network.n_junctions)
+    return nodes.union(*unsupplied)
+
+
+def _zone(
+    graph: nx.MultiGraph, solution: Solution, nodes: set[int], feeds: set[int]
+) -> Zone | None:
+    """None if a pump, a valve or an operated pipe crosses its boundary."""
+    network = solution.network
+    crossings = [
+        Crossing(link, outside, inside)
+        for inside, outside, link in nx.edge_boundary(graph, nodes, keys=True)
+    ]
+    if any(network.kind[one.pipe] != "PIPE" or network.controlled[one.pipe] for one in crossings):
+        return None
+
+    def inflow(crossing: Crossing) -> float:
+        flow = float(solution.pair_flow[crossing.pipe])
+        return flow if network.end[crossing.pipe] == crossing.inside else -flow
+
+    allowed = [crossing for crossing in crossings if crossing.pipe in feeds or not feeds]
+    if not allowed:
+        return None
+    feed = max(allowed, key=inflow)
+    return Zone(sorted(nodes), feed, tuple(one for one in crossings if one != feed))
