@@ -6,6 +6,7 @@ import pandas as pd
 from rehab.errors import count, some
 from rehab.hydraulics.engine import engine
 from rehab.network.geometry import drawing
+from rehab.studies.context.setup import Setup
 from rehab.studies.design.remedied import Remedied
 from rehab.studies.findings import Findings, Spots, Table, said
 from rehab.studies.remedies.kinds.reducing_valve import ReducingValve
@@ -35,6 +36,11 @@ def tell_remedies(found: Remedied, findings: Findings) -> None:
         _tell_leakage(found, found.leakage, findings)
     else:
         findings.sentences.insert(0, _against_pipes_alone(found, findings))
+    if _cannot_propose_links(setup):
+        findings.warnings.append(
+            "No link could be proposed, since the model's coordinates give no true distances. "
+            "Set crs, or list your own links with their lengths."
+        )
     if not best.remedies:
         return
     named = [
@@ -59,6 +65,13 @@ def tell_remedies(found: Remedied, findings: Findings) -> None:
             f"A remedy's running cost is weighed for its life, at a discount rate of "
             f"{setup.scenario.plan.discount_rate:.1%}. The cost that is stated is that of building it."
         )
+
+
+def _cannot_propose_links(setup: Setup) -> bool:
+    wants_proposals = any(
+        one.kind == "link" and not (one.between or one.file) for one in setup.scenario.remedies
+    )
+    return wants_proposals and not setup.records.plane.is_measured
 
 
 def _against_pipes_alone(found: Remedied, findings: Findings) -> str:

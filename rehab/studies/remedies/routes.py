@@ -17,7 +17,6 @@ from rehab.hydraulics.build import junctions
 from rehab.scenario.files import locate
 from rehab.scenario.remedies import Remedies
 from rehab.studies.context.setup import Setup
-from rehab.studies.remedies.failing import busiest
 from rehab.tables.table import Column
 
 COLUMNS = [
@@ -30,8 +29,6 @@ DETOUR = 1.3
 """Illustrative: a route that nobody has drawn is this many times as long as the straight line."""
 REACH = 60.0
 """Metres. The end of a line, or a street, must come this near to a junction."""
-SAME_ZONE = 10.0
-"""Metres. Junctions whose heads differ by more are not joined, though pipes connect them."""
 LEAST_SHORTCUT = 3.0
 """A link is proposed only where the way round by the pipes is so many times as long."""
 NEAR_A_SHORTFALL = 1000.0
@@ -186,13 +183,10 @@ def between_dead_ends(setup: Setup, settings: Remedies) -> list[Route]:
             short[miss.subject[2]] += miss.excess**0.5
     if len(dead_ends) < 2 or not short.any():
         return []
-    head = busiest(setup).head
     pairs = dead_ends[
         KDTree(ground.metres[dead_ends]).query_pairs(float(settings.longest), output_type="ndarray")
     ]
-    pairs = pairs[
-        (zone[pairs[:, 0]] == zone[pairs[:, 1]]) & (np.ptp(head[pairs], axis=1) <= SAME_ZONE)
-    ]
+    pairs = pairs[zone[pairs[:, 0]] == zone[pairs[:, 1]]]
     scored = []
     for start, end in pairs.tolist():
         route = ground.route(start, end)
