@@ -12,6 +12,7 @@ from rehab.studies.plan.model.programme import Locks, Programme
 from rehab.studies.plan.model.schedule import PENNY
 from rehab.studies.plan.solve.renewal.candidates import Candidates, candidates, worthwhile
 from rehab.studies.plan.solve.renewal.model import Model, Solved, junctions_of
+from rehab.studies.plan.solve.renewal.rings import rings_among
 
 FIRST_CANDIDATES = 2500
 MOST_PRICINGS = 2
@@ -116,7 +117,13 @@ class Chooser:
         if schedule.settings.in_projects:
             every = replace(every, may_wait=schedule.span - 1)
         model = Model(every, schedule.forced)
-        return self._with_sites(model, self._relaxed(model), FIRST_CANDIDATES)[1]
+        relaxed, bound = self._with_sites(model, self._relaxed(model), FIRST_CANDIDATES)
+        if self.junctions is None:
+            return bound
+        taken = every.decision[relaxed.share > 1e-6]
+        in_one_piece = taken[schedule.pieces[taken] == 1]
+        charged = replace(model, rings=rings_among(self.junctions, in_one_piece))
+        return max(bound, self._with_sites(charged, relaxed, FIRST_CANDIDATES)[1])
 
     def least_budget(self, locks: Locks | None) -> float:
         """Roughly, the budget for every period below which the targets are missed; NaN if they always are."""
@@ -168,20 +175,25 @@ class Chooser:
         return relaxed, self.aim.with_no_work + relaxed.objective + beyond
 
     def _whole(self, model: Model, relaxed: Solved, gap: float) -> np.ndarray:
-        """A MILP over the candidates that the relaxation leaves in doubt, and those next in line."""
+        """A MILP over the candidates that the relaxation leaves in doubt, and those next in line.
+
+        It starts from the relaxation rounded, since it is cut short and may find nothing as good.
+        """
         every = model.candidates
         sure = relaxed.share > 1 - 1e-6
         free = self._in_doubt(model, relaxed, sure)
         settled = np.isin(every.decision, every.decision[sure])
         reopened = np.isin(every.decision, every.decision[free & settled])
-        used = free | sure
+        rounded = _on_target(every, _rounded(model, relaxed.share), relaxed)
+        used = free | sure | rounded
         part = replace(self._part(model, used), ring_weights=relaxed.share[used])
         is_small = len(every) <= FREE_CANDIDATES
-        taken = _rounded(model, relaxed.share)
+        taken = rounded
         for fixed in (sure & ~reopened, np.zeros(len(every), bool)):
             found = part.solve(
                 whole=True,
                 taken=fixed[used],
+                start=rounded[used],
                 gap=0 if is_small else gap,
                 nodes=MOST_NODES_IF_SMALL if is_small else MOST_NODES,
             )

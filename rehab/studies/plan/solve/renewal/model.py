@@ -2,7 +2,7 @@
 
 Each work is priced with a site of its own. Where k works of one year meet at a junction, k - 1 set-ups
 are given back. That is exact unless works close a ring, for which it gives back one too many; so it
-yields a bound, and a safe price once the rings are cut.
+yields a bound, which is closer if the likely rings are charged; and a safe price once the rings are cut.
 """
 
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ from rehab.search.guided.linear_programme import MILP_OPTIONS
 from rehab.search.highs import has_feasible_point, new_highs, run
 from rehab.studies.plan.model.aim import Aim
 from rehab.studies.plan.solve.renewal.candidates import Candidates
+from rehab.studies.plan.solve.renewal.rings import RingRows, ring_rows
 
 TARGET_PRICE, BUDGET_PRICE = 1e3, 1e3
 """Of missing a whole target, in the price of renewing everything; and of overspending, in targets."""
@@ -66,6 +67,7 @@ class Meetings(NamedTuple):
     """Its meeting."""
     year: np.ndarray
     """Of each meeting."""
+    rings: RingRows | None = None
 
 
 class _Rows(NamedTuple):
@@ -86,6 +88,8 @@ class Model:
     """With none, no site is shared."""
     ring_weights: np.ndarray | None = None
     """If given, rings are cut where the candidates weigh least."""
+    rings: pd.DataFrame | None = None
+    """If given, each of these is charged a set-up when it is built whole."""
 
     @cached_property
     def _meetings(self) -> Meetings:
@@ -105,7 +109,8 @@ class Model:
         meetings, first, meeting = np.unique(at["meeting"], return_index=True, return_inverse=True)
         rows = np.arange(len(at))
         together = csr_array((np.ones(len(at)), (rows, meeting)), shape=(len(at), len(meetings)))
-        return Meetings(sites[at["site"].to_numpy()], together, at["year"].to_numpy()[first])
+        rings = None if self.rings is None else ring_rows(self.rings, at)
+        return Meetings(sites[at["site"].to_numpy()], together, at["year"].to_numpy()[first], rings)
 
     @cached_property
     def _money(self) -> float:
@@ -141,7 +146,7 @@ class Model:
         decisions, row = np.unique(self.candidates.decision, return_inverse=True)
         one_each = csr_array((np.ones(size), (row, np.arange(size))))
         towards, room = self.candidates.towards
-        at_meetings, meeting, _ = self._meetings
+        at_meetings, meeting, *_ = self._meetings
         cut_weights = np.array([cut.weights for cut in cuts]).reshape(-1, size)
         return [
             _Rows([one_each, None, None, None], np.ones(len(decisions))),
@@ -176,8 +181,9 @@ class Model:
         nodes: int = 0,
         cuts: tuple[Cut, ...] = (),
         least_budget: bool = False,
+        start: np.ndarray | None = None,
     ) -> Solved | None:
-        """None if no solution was found. Those `taken` are fixed.
+        """None if no solution was found. Those `taken` are fixed, and a whole one is sought from `start`.
 
         With `least_budget`, it seeks only the least addition to every period's.
         """
@@ -195,6 +201,9 @@ class Model:
             }
             for name, value in (MILP_OPTIONS | options).items():
                 highs.setOptionValue(name, value)
+            if start is not None:
+                highs.setSolution(size, columns, start.astype(float))
+        self._charge_rings(highs)
         run(highs)
         if not has_feasible_point(highs):
             return None
@@ -206,11 +215,30 @@ class Model:
         budget_prices[np.isfinite(self._limit)] = duals[1]
         return Solved(
             share,
-            float(np.concatenate(costs) @ values) * self._money,
+            highs.getObjectiveValue() * self._money,
             budget_prices,
             duals[2] * 100 * self._money,
             float(overspent.sum() * self._money),
         )
+
+    def _charge_rings(self, highs: highspy.Highs) -> None:
+        """Adds a last column and row for each: a set-up is paid for its works, less all but one of its meetings."""
+        at_meetings, meeting, _, rings = self._meetings
+        if rings is None or not len(rings.year):
+            return
+        count = len(rings.year)
+        between = highs.getNumCol() - len(self.candidates) - meeting.shape[1]
+        blocks = [
+            rings.passes @ at_meetings / 2,
+            (rings.first - rings.passes / 2) @ meeting,
+            csr_array((count, between)),
+            -eye_array(count),
+        ]
+        matrix = csr_array(block_array([blocks]))
+        setups = self.candidates.site_cost(rings.year) / self._money
+        highs.addCols(count, setups, np.zeros(count), np.ones(count), 0, [], [], [])
+        entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        highs.addRows(count, np.full(count, -np.inf), np.zeros(count), *entries)
 
     def _highs(
         self, rows: list[_Rows], costs: list[np.ndarray], taken: np.ndarray | None
