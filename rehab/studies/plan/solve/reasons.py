@@ -35,7 +35,7 @@ def find_reasons(
         work += effort
         if effect:
             effects[decision] = effect
-        elif prune and plan.holds:
+        elif prune and plan.holds and gate.priced(lighter, plan.aim).rank <= plan.rank:
             without = gate.verify(lighter, plan.aim)
             if without.holds and without.rank <= plan.rank:
                 return find_reasons(planner, without, prune, among)
