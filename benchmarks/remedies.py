@@ -25,8 +25,8 @@ def run(path: Path, **changes: Any) -> rehab.Result:
     began = time.monotonic()
     result = rehab.run(build(data, path.parent))
     print(f"{path.parent.name}, {time.monotonic() - began:.0f} s: {result.summary['finding']}")
-    for sentence in result.view.sentences[:2]:
-        print("   ", sentence, flush=True)
+    for sentence in result.view.findings.sentences[:2]:
+        print("   ", result.view.display.text(sentence), flush=True)
     return result
 
 
@@ -50,7 +50,8 @@ def ky4(shared: Path) -> None:
 
 def net6(shared: Path) -> None:
     """The least cost of mending today's low pressures, with up to ten boosters."""
-    run(shared / "real/net6/plan.toml", study="design", remedies=[{"kind": "booster", "most": 10}])
+    boosters = [{"kind": "booster", "most": 10}]
+    run(shared / "real/net6/plan.toml", study="design", remedies=boosters, search={"seconds": 60})
 
 
 TRIALS = {"valves": valves, "ky4": ky4, "net6": net6}
