@@ -32,7 +32,7 @@ def with_lines(table: Table, crs: str | None) -> tuple[Table, "GeoSeries | None"
     from gis.crs import parse
 
     column = columns[0]
-    matches = [_LINE.match(cell) for cell in table.cells(column)]
+    matches = [_LINE.match(" ".join(cell.split())) for cell in table.cells(column)]
     texts = np.array([match[2] if match else None for match in matches], object)
     lines = shapely.from_wkt(texts, on_invalid="ignore")
     _note_unreadable(table, column, shapely.is_missing(lines))

@@ -164,7 +164,7 @@ def test_a_length_column_that_disagrees_with_the_lines_is_told(bench):
 
 
 def test_lines_as_text_may_name_their_system(bench):
-    line = "SRID=32617;LINESTRING Z (500000 4800000 1, 500200 4800000 1)"
+    line = "SRID=32617;LINESTRING Z (500000\N{NO-BREAK SPACE}4800000 1, 500200 4800000 1)"
     mains = table(bench, "m.csv", id=["a"], dn=150, the_geom=line)
     assert records(bench, inventory=mains).stock.length == pytest.approx([200], abs=0.2)
 

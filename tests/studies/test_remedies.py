@@ -165,6 +165,20 @@ def test_the_least_leakage_is_what_a_hand_calculation_gives(bench):
     assert not any("disagrees" in warning for warning in result.summary["warnings"])
 
 
+def test_no_boundary_valve_cuts_a_customer_off(bench):
+    valves = [{"kind": "reducing-valve", "most": 1, "boundary_valves": 2}]
+    model = town(VALLEY, VALLEY_PIPES, more=LEAKS)
+    result = run(bench, model, valves, design={"objective": "leakage"})
+    assert pressures(bench, result.models["network.inp"], 3).min() >= 20
+    assert "shut" not in result.tables["remedies"]["what"].iloc[0]
+
+
+def test_no_booster_is_proposed_for_an_area_that_has_an_inflow(bench):
+    model = town([*HILL[:2], ("H", 48, -1, 1300, 0)], HILL_PIPES)
+    limits = {"min_pressure": "20 m", "applies_to": "all"}
+    assert not run(bench, model, [{"kind": "booster"}], limits).summary.get("remedies")
+
+
 def test_a_fire_behind_a_valve_is_still_fed(bench):
     fire = {"flow": "30 L/s", "residual_pressure": "18 m", "nodes": ["C"]}
     result = least_leakage(bench, cases=[{"name": "usual"}, {"name": "fire", "fire": fire}])

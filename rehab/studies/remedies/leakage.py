@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 
 from rehab.hydraulics.engine import engine
@@ -29,7 +30,7 @@ from rehab.studies.remedies.failing import named_pipes
 from rehab.studies.remedies.kinds.reducing_valve import ReducingValve, valve_at
 from rehab.studies.remedies.remedy import Remedy
 from rehab.studies.remedies.valve_settings import WIDE_OPEN, Hour, Tuner, leakage_of
-from rehab.studies.remedies.zones import Crossing
+from rehab.studies.remedies.zones import Crossing, open_links
 
 RISES = (0.02, 0.1, 0.3, 0.6, 1, 1.5, 2, 3, 4, 6, 8, 11, 15, 20, 30, 50)
 """Metres by which all settings are raised, where a fire or a tank needs more than the hours do."""
@@ -175,6 +176,8 @@ def _leakage_with(
     valves: list[ReducingValve],
 ) -> float:
     """At the sample hours, with the best settings; infinite if the limits are missed."""
+    if _cuts_off(network, valves[0].shut):
+        return np.inf
     tuner = _tuner(network, model, weights, valves)
     hours = [_hour(tuner, sample) for sample in few]
     is_timed = valves[0].settings.control == "timed"
@@ -186,6 +189,15 @@ def _leakage_with(
             return np.inf
         leakage += outcome.leakage
     return leakage
+
+
+def _cuts_off(network: Network, shut: tuple[Crossing, ...]) -> bool:
+    """Whether shutting these pipes leaves some junction with no way to a source."""
+    if not shut:
+        return False
+    graph = open_links(network)
+    graph.remove_edges_from((one.outside, one.inside, one.pipe) for one in shut)
+    return any(max(part) < network.n_junctions for part in nx.connected_components(graph))
 
 
 def _tuner(

@@ -32,6 +32,15 @@ class Zone(NamedTuple):
         return frozenset(crossing.pipe for crossing in (self.feed, *self.others))
 
 
+def open_links(network: Network) -> nx.MultiGraph:
+    """The nodes, and the links that are ever open. An edge's key is its link's number."""
+    graph = nx.MultiGraph()
+    graph.add_nodes_from(range(len(network.node_ids)))
+    for link in np.flatnonzero(~network.closed | network.controlled).tolist():
+        graph.add_edge(int(network.start[link]), int(network.end[link]), key=link)
+    return graph
+
+
 def zones_around(
     failing: np.ndarray, solution: Solution, most_others: int, feeds: set[int]
 ) -> list[Zone]:
@@ -40,10 +49,7 @@ def zones_around(
     A zone takes in whatever is fed only through it. If `feeds` are named, it must be fed by one of them.
     """
     network = solution.network
-    graph = nx.MultiGraph()
-    graph.add_nodes_from(range(len(network.node_ids)))
-    for link in np.flatnonzero(~network.closed | network.controlled).tolist():
-        graph.add_edge(int(network.start[link]), int(network.end[link]), key=link)
+    graph = open_links(network)
     zones: dict[frozenset[int], Zone] = {}
     for cluster in nx.connected_components(graph.subgraph(failing.tolist())):
         nodes = set(cluster)

@@ -74,20 +74,24 @@ class Booster(Remedy):
 
 
 def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
-    """One for each zone around junctions that lack pressure."""
+    """One for each zone around junctions that lack pressure, unless a negative demand feeds it."""
     lacking = beyond(setup, "min_pressure")
     if not lacking.any():
         return []
     peak = busiest(setup)
     demands = engine(setup.stated.loading.model).demands
-    mean = np.mean([demands.at(Draw(setup.growth), time) for time in range(0, DAY, HOUR)], axis=0)
+    hourly = np.array([demands.at(Draw(setup.growth), time) for time in range(0, DAY, HOUR)])
+    mean = hourly.mean(axis=0)
+    is_inflow = (hourly < 0).any(axis=0)
     costs = device_costs(settings, USUAL_PRICE, USUAL_LIFE)
     boosters: list[Remedy] = []
     feeds = named_pipes(setup, settings)
     for zone in zones_around(np.flatnonzero(lacking), peak, MOST_CHECK_VALVES, feeds):
+        if is_inflow[zone.junctions].any():
+            continue
         flow = max(float(peak.demand[zone.junctions].sum()), LEAST_DUTY)
         head = math.ceil(lacking[zone.junctions].max() + MARGIN + _extra_loss(peak, zone, flow))
-        usual = float(mean[zone.junctions].sum().clip(0))
+        usual = float(mean[zone.junctions].sum())
         # EPANET's curve through one point has a third more head at no flow.
         usual_head = head * (4 - min(usual / flow, 1) ** 2) / 3
         energy = KILOWATT_HOURS_A_YEAR * usual * usual_head / EFFICIENCY
