@@ -82,7 +82,7 @@ def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
     demands = engine(setup.stated.loading.model).demands
     hourly = np.array([demands.at(Draw(setup.growth), time) for time in range(0, DAY, HOUR)])
     mean = hourly.mean(axis=0)
-    is_inflow = (hourly < 0).any(axis=0)
+    is_inflow = hourly.min(axis=0) < 0
     costs = device_costs(settings, USUAL_PRICE, USUAL_LIFE)
     boosters: list[Remedy] = []
     feeds = named_pipes(setup, settings)
