@@ -7,6 +7,7 @@ pipes are taken together, the best first.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -77,9 +78,11 @@ class ShortfallCost:
 
     def does_no_harm(self, remedies: list[Remedy]) -> bool:
         """Whether nothing is left worse than with no work."""
-        return missed_metres(self.setup, self.held, remedies) <= missed_metres(
-            self.setup, self.held, []
-        )
+        return missed_metres(self.setup, self.held, remedies) <= self._missed_with_no_work
+
+    @cached_property
+    def _missed_with_no_work(self) -> float:
+        return missed_metres(self.setup, self.held, [])
 
 
 def worth_taking(

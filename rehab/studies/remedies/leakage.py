@@ -86,7 +86,10 @@ def junction_weights(network: Network) -> np.ndarray:
 
 def mean_leakage(standard: Standard, pipes: Pipes, growth: float, weights: np.ndarray) -> float:
     """Over the hours of the first case that has no fire: in m³/s, or with no emitters the mean pressure."""
-    samples = _samples(standard, pipes, growth)
+    return _mean_of(_samples(standard, pipes, growth), weights)
+
+
+def _mean_of(samples: list[Sample], weights: np.ndarray) -> float:
     return sum(sample.share * leakage_of(sample.solution, weights) for sample in samples)
 
 
@@ -100,7 +103,7 @@ def least_leakage(
     trial = partial(
         _leakage_with, setup.network, held.loading.model, weights, _few(samples, params), params
     )
-    today = mean_leakage(held, setup.reference, setup.growth, weights)
+    today = _mean_of(samples, weights)
     best: tuple[float, list[Remedy]] = today * (1 - params.least_gain), []
     ranked = _Placing(setup, settings, samples, trial, params).ranked()
     passed = 0
@@ -256,17 +259,19 @@ class _Placing:
         """The sets that were tried and keep the limits, the best first."""
         places: Places = ()
         leakage = np.inf
-        for is_shut in [False] * self._settings.most + [True] * (
-            self._settings.boundary_valves or 0
-        ):
-            more, less = self._best_with_one_more(places, is_shut)
-            if less < leakage * (1 - self._params.least_gain):
-                places, leakage = self._moved(more, less)
+        settings = self._settings
+        for is_shut, most in ((False, settings.most), (True, settings.boundary_valves or 0)):
+            for _ in range(most):
+                more, less = self._best_with_one_more(places, is_shut)
+                if less < leakage * (1 - self._params.least_gain):
+                    places, leakage = self._moved(more, less)
         possible = [places for places, leakage in self._known.items() if np.isfinite(leakage)]
-        worth = {
-            one: self._known[one] * (1 + self._params.least_gain) ** len(one) for one in possible
-        }
-        return sorted(worth, key=worth.__getitem__)
+        return sorted(possible, key=self._handicapped)
+
+    def _handicapped(self, places: Places) -> float:
+        """A set's leakage, raised by the least gain for each place, so that none is built for less."""
+        handicap = (1 + self._params.least_gain) ** len(places)
+        return self._known[places] * handicap
 
     def _has_time(self) -> bool:
         job = self._setup.job
