@@ -67,6 +67,8 @@ class Standard:
     """Loads that are not solved for now, to save time."""
     named: frozenset[int] = frozenset()
     """The junctions that have a minimum pressure of their own."""
+    limit_no_fire: dict[int, np.ndarray] = field(default_factory=dict)
+    """By fire case: the junctions whose pressure does not count in a fire elsewhere."""
 
     def loads(self, stage: int = 0) -> list[Load]:
         lesser = self.loading.lesser
@@ -99,7 +101,11 @@ class Standard:
         """A junction that is let off the residual pressure with no fire says nothing of a fire."""
         bounds = self.bounds_for(Load(case, stage=stage))
         floored = self.floored.get((case, stage), {})
-        return bounds | {kind: np.where(off, np.nan, bounds[kind]) for kind, off in floored.items()}
+        bounds |= {kind: np.where(off, np.nan, bounds[kind]) for kind, off in floored.items()}
+        if case in self.limit_no_fire:
+            bounds["fire_pressure"] = bounds["fire_pressure"].copy()
+            bounds["fire_pressure"][self.limit_no_fire[case]] = np.nan
+        return bounds
 
     def excess(self, load: Load, solved: Solved) -> dict[str, np.ndarray]:
         """For each kind of limit, how far each element is beyond it; -inf where none applies.

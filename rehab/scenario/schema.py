@@ -307,6 +307,13 @@ class Scenario(Section):
         return self
 
     @property
+    def prices_fires(self) -> bool:
+        """Whether this study puts a price on missing fire flow, and so does not require the flow."""
+        if self.study == "design":
+            return self.design.objective == "shortfall"
+        return self.study == "plan" and self.plan.losses.fire_price is not None
+
+    @property
     def weighs_remedies(self) -> bool:
         """Whether some are on offer, in a study that can choose among them."""
         design = self.design

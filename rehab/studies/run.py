@@ -44,6 +44,7 @@ def told(answer: Answer, in_full: bool = True) -> tuple[Basis, Findings]:
     findings.assumptions[:0] = assumptions.general(setup)
     findings.summary["fast_solver"] = any(setup.stated.loading.fast)
     findings.summary |= today.summary(setup, answer.terms)
+    findings.summary["failed_health_checks"] = [one.check for one in setup.health if one.text]
     findings.summary["service_today"] = plain_service(setup, setup.today)
     today.lead(setup, answer.terms, findings)
     findings.sentences += today.worsened(setup, answer.terms, answer.before_and_after)

@@ -29,6 +29,8 @@ def decision(facts: Facts, display: Display) -> Chapter:
         )
     if fault_of(facts):
         lines.append("note that it falls short of what was required, as the summary says")
+    if facts.doubts_on_the_model and facts.spend:
+        lines.append("have the model checked against the network, for the reason in the summary")
     if facts.outlook["illustrative_prices"] and facts.spend:
         lines.append("have the illustrative prices replaced by its own before any contract is let")
     lines = [f"{line};" for line in lines[:-1]] + [f"{lines[-1]}."]

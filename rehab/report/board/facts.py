@@ -12,6 +12,12 @@ from rehab.studies.findings import said
 FIRST_YEARS = 5
 MOSTLY_MODELLED = 0.95
 """Of the length. With less in the model, the paper says how much was checked."""
+_SYMPTOMS = {
+    "Negative pressure": "some customers get no water",
+    "Supply": "some customers are cut off",
+    "Tanks": "a tank runs dry",
+}
+"""By the check of the model's health that is failed."""
 
 
 def money(value: float) -> str:
@@ -137,6 +143,13 @@ class Facts:
             return None
         modelled = self.today.service["length_m"]
         return modelled if modelled < MOSTLY_MODELLED * self.outlook["length_m"] else None
+
+    @property
+    def doubts_on_the_model(self) -> list[str]:
+        """What the model does, as it stands, that a working network does not."""
+        checks = (self.summary(study).get("failed_health_checks") for study in ("plan", "check"))
+        failed = next(filter(None, checks), [])
+        return [symptom for check, symptom in _SYMPTOMS.items() if check in failed]
 
     @cached_property
     def first_projects(self) -> pd.DataFrame:

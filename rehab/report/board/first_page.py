@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
+from rehab.errors import some
 from rehab.report.board import proposal, standing, verdict
 from rehab.report.board.facts import Facts
 from rehab.report.result import Result
@@ -65,6 +66,11 @@ def _of_the_model(facts: Facts) -> list[str]:
         return []
     data = [result.inputs.data for result in facts.results.values() if result.inputs]
     lines = []
+    if doubts := facts.doubts_on_the_model:
+        lines.append(
+            f"In the model as it stands, {some(doubts)}. If that does not happen in the streets, "
+            "the model is wrong and so are these figures."
+        )
     if 0 < today.of_hydrants == today.hydrants:
         lines.append(
             "Every fire that was tried fails today, so check the model and the flow asked."

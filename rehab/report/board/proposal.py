@@ -1,5 +1,7 @@
 """What is proposed, what it buys, and how sure that is."""
 
+from collections.abc import Callable
+
 import pandas as pd
 
 from rehab.errors import count, some
@@ -121,10 +123,10 @@ def certainty_in_words(facts: Facts) -> str:
     lines = []
     ranges = plan.get("shortfalls", {}).get("at_horizon_in_futures", {})
     spans = [
-        f"{_between(ranges[key])} {what}"
-        for key, what in (
-            ("hydrants_short", "hydrant sites short of water"),
-            ("customers_short", "customers short of pressure"),
+        f"{_between(ranges[key], in_words)} {what}"
+        for key, in_words, what in (
+            ("hydrants_short", "{:,}".format, "hydrant sites short of water"),
+            ("customers_short", about, "customers short of pressure"),
         )
         if key in ranges and ranges[key]["high"] >= 1
     ]
@@ -147,9 +149,9 @@ def certainty_in_words(facts: Facts) -> str:
     return " ".join(lines)
 
 
-def _between(span: dict[str, float]) -> str:
-    low = about(round(span["low"]))
-    high = about(round(span["high"]))
+def _between(span: dict[str, float], in_words: Callable[[int], str]) -> str:
+    low = in_words(round(span["low"]))
+    high = in_words(round(span["high"]))
     return low if low == high else f"{low} to {high}"
 
 

@@ -4,9 +4,16 @@ from rehab.errors import count, some
 from rehab.report.board.facts import Facts, Short
 from rehab.studies.findings import said
 from rehab.studies.telling.round_numbers import about, about_so_many
+from rehab.studies.works.areas import Cause
 
 MANY_MORE = 1.2
 """Times the customers who are short in her cases. If so many are short at some hour, that is said."""
+SEVERAL_PLACES = 5
+_CAUSES = {
+    Cause.TOO_HIGH.value: "lies too high for the supply that reaches it",
+    Cause.TRUNK.value: "is fed through mains that are too small",
+    Cause.DEAD_END.value: "is at the end of a thin main",
+}
 
 
 def capital(text: str) -> str:
@@ -62,6 +69,7 @@ def today_in_words(facts: Facts) -> str:
         )
     if today:
         lines += _service_today(today)
+        lines += _chief_cause(facts, today)
     breaks = facts.outlook.get("breaks_first_year") or facts.summary("risk").get("breaks_per_year")
     if breaks:
         lines.append(f"We expect {yearly_breaks(breaks)}.")
@@ -81,6 +89,18 @@ def _service_today(today: Short) -> list[str]:
     if today.of_hydrants and not today.hydrants:
         lines.append("Every hydrant site can give the full flow for a fire.")
     return lines
+
+
+def _chief_cause(facts: Facts, today: Short) -> list[str]:
+    """A sentence, if one area with a known cause has most of the places that fall short."""
+    areas = facts.tables.get("areas") if facts.outlook else None
+    if areas is None or not today.is_any:
+        return []
+    places = areas["junctions"] + areas.get("fire_sites", 0)
+    cause = _CAUSES.get(areas["cause"][places.idxmax()])
+    if not cause or places.max() < max(places.sum() / 2, SEVERAL_PLACES):
+        return []
+    return [f"Most of that is in one area, which {cause}."]
 
 
 def yearly_breaks(breaks: float) -> str:

@@ -14,7 +14,7 @@ from rehab.hydraulics.build import build_standard
 from rehab.hydraulics.health import Ailment, examine, unsteady_fires
 from rehab.hydraulics.limits import Standard
 from rehab.hydraulics.loading import Fast
-from rehab.hydraulics.misses import Miss
+from rehab.hydraulics.misses import Miss, Survey
 from rehab.hydraulics.model import Model
 from rehab.hydraulics.solver_choice import choose_solver, disagreement_note, using
 from rehab.job import Job
@@ -163,6 +163,24 @@ def _raised(stated: Standard, metres: float) -> Standard:
     return replace(stated, bounds=bounds)
 
 
+def _with_todays_limiting_junctions(
+    stated: Standard, today: Survey, scenario: Scenario
+) -> Standard:
+    """A junction that lacks the residual pressure today, with no fire, limits no fire after works either.
+
+    Otherwise a work that lifted it just above the residual would seem to take the water from
+    every hydrant around. One that she requires outright does limit them.
+    """
+    index = stated.loading.model.network.junction_index
+    required = [index[name] for name in scenario.plan.losses.required if name in index]
+    limit_no_fire = {}
+    for case in stated.residual.keys() & today.calm.keys():
+        junctions = np.setdiff1d(np.flatnonzero(today.short_before_fires(case)), required)
+        if len(junctions):
+            limit_no_fire[case] = junctions
+    return replace(stated, limit_no_fire=limit_no_fire)
+
+
 def prepare_on(
     basis: Basis,
     network: Network,
@@ -195,6 +213,9 @@ def prepare_on(
     if today.stated.disagreement:
         notes.append(disagreement_note("fires on this model", today.stated.disagreement))
         stated = using(stated, Fast())
+        today = replace(today, standard=stated)
+    if scenario.prices_fires:
+        stated = _with_todays_limiting_junctions(stated, today.stated, scenario)
         today = replace(today, standard=stated)
     today = with_fire_flows(today, "failing", job.executor)
     health = examine(network, today.stated, stated.loading, unbuilt)

@@ -26,11 +26,12 @@ from rehab.studies.plan.proposal import (
     with_prospects,
 )
 from rehab.studies.plan.solve.planner import ModelPlanner, Solution
+from rehab.studies.plan.solve.pointless import without_pointless_projects
 from rehab.studies.plan.solve.reachable import planner_within_reach, reached
 from rehab.studies.plan.solve.reasons import find_reasons
 from rehab.studies.plan.verify.appraisal import Appraisal, Rigour
 from rehab.studies.plan.verify.futures import Range, needed, plan_chance, shortfall_ranges
-from rehab.studies.plan.verify.gains import gains_of
+from rehab.studies.plan.verify.gains import Gain, gains_of, is_chief_benefit
 from rehab.studies.plan.verify.gate import ModelGate, gate_for
 from rehab.studies.plan.verify.timeline import Timeline
 from rehab.studies.works.areas import Area, find_areas, with_prices, with_works
@@ -173,21 +174,25 @@ def _explained(
     setup = gate.setup
     cases = range(len(setup.stated.loading.cases))
     is_plain = proposal.plan.aim.service is Service.AS_STATED
+    may_drop_projects = prune and timeline.settings.objective == "best-use"
     prune = prune and is_plain and not any(map(timeline.is_dear, cases))
     plan, effects = find_reasons(planner, proposal.plan, prune, found.claims.needed)
+    has_gains = timeline.settings.prices_shortfalls or not is_plain
+    gains = _gains(planner, plan) if has_gains else []
+    if may_drop_projects:
+        lighter = without_pointless_projects(gate, plan, gains, found.claims.needed)
+        if lighter is not plan:
+            return _explained(planner, found, replace(proposal, plan=lighter), chance)
     plan = gate.with_flows(plan)
     futures = draw_futures(setup)
-    proposal = replace(proposal, plan=plan)
+    proposal = replace(proposal, plan=plan, gains=gains)
     if briefly:
         futures = futures.part(slice(0))
     else:
         proposal = with_prospects(planner, proposal)
-    if timeline.settings.prices_shortfalls or not is_plain:
-        capacity = planner.capacity
-        gains = gains_of(gate, plan.programme, capacity.tariff(plan.aim), capacity.stages)
-        proposal = replace(proposal, gains=gains)
-    elif (
+    if (
         len(futures)
+        and not has_gains
         and not setup.job.stop.is_set()
         and plan.aim.objective not in ("best-use", "least-risk")
     ):
@@ -223,6 +228,11 @@ def _explained(
         trace=found.trace,
         pipes_weighed=_pipes_weighed(planner),
     )
+
+
+def _gains(planner: ModelPlanner, plan: Appraisal) -> list[Gain]:
+    capacity = planner.capacity
+    return gains_of(planner.gate, plan.programme, capacity.tariff(plan.aim), capacity.stages)
 
 
 def _least_budget(proposal: Proposal) -> float | None:
@@ -264,7 +274,8 @@ def _areas(
     spent += [
         (int(junction[gain.need]), float(cost[gain.decisions].sum()))
         for gain in proposal.gains
-        if not any(one in effects and effects[one].is_for_a_shortfall for one in gain.decisions)
+        if is_chief_benefit(gate, plan, gain)
+        and not any(one in effects and effects[one].is_for_a_shortfall for one in gain.decisions)
     ]
     areas = find_areas([no_work[stage] for stage in timeline.in_order(timeline.key_stages(None))])
     areas = with_works(areas, [plan.states[stage] for stage in timeline.demanding], spent)

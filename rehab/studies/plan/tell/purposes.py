@@ -24,8 +24,8 @@ def for_service(found: Planned) -> dict[int, str]:
         if effect.fails
     }
     for gain in found.proposal.gains:
-        if text := _of_gain(found, gain):
-            purposes |= dict.fromkeys(gain.decisions.tolist(), text)
+        if gain.is_noticeable:
+            purposes |= dict.fromkeys(gain.decisions.tolist(), _of_gain(found, gain))
     return purposes
 
 

@@ -11,7 +11,7 @@ from rehab.studies.plan.compute import Planned
 from rehab.studies.plan.model.programme import Works
 from rehab.studies.plan.proposal import Proposal
 from rehab.studies.plan.tell.purposes import for_service
-from rehab.studies.plan.verify.gains import Gain
+from rehab.studies.plan.verify.gains import Gain, is_chief_benefit
 from rehab.studies.telling import sentences
 
 REPAYS = "It repays its cost."
@@ -26,7 +26,9 @@ class HydraulicReasons:
     needs: dict[int, str] = field(default_factory=dict)
     """Which required limit fails without its work."""
     gains: dict[int, str] = field(default_factory=dict)
-    """Which shortfall its project lessens most."""
+    """Which shortfall its project lessens most, if that is the project's chief benefit."""
+    lesser_gains: dict[int, str] = field(default_factory=dict)
+    """The same, if the project saves more in breaks."""
     hints: dict[int, str] = field(default_factory=dict)
     """What it does that nothing fails without."""
     purposes: dict[int, str] = field(default_factory=dict)
@@ -49,7 +51,10 @@ def hydraulic_reasons(found: Planned) -> HydraulicReasons:
                 f"By {year} it keeps {who} a little inside its limit at the worst hour of a run."
             )
     for gain in found.proposal.gains:
-        reasons.gains.update(dict.fromkeys(gain.decisions.tolist(), _of_gain(found, gain)))
+        if gain.is_noticeable:
+            is_chief = is_chief_benefit(found.gate, found.plan, gain)
+            by_decision = reasons.gains if is_chief else reasons.lesser_gains
+            by_decision.update(dict.fromkeys(gain.decisions.tolist(), _of_gain(found, gain)))
     return reasons
 
 
@@ -122,6 +127,8 @@ def failing_all_else(proposal: Proposal, works: Works, hydraulic: HydraulicReaso
             reasons.append("It serves your target.")
         elif is_renewal and aim.has_targets:
             reasons.append("It keeps the breaks at today's number.")
+        elif decision in hydraulic.lesser_gains:
+            reasons.append(hydraulic.lesser_gains[decision])
         elif not schedule.modelled[decision]:
             reasons.append("It does not repay its cost alone.")
         elif has_margin:

@@ -12,6 +12,7 @@ from rehab.search.shortfall.offer import Offer, Selection
 from rehab.search.shortfall.search import ShortfallSearch
 from rehab.search.shortfall.tariff import Tariff
 from rehab.studies.plan.model.programme import Programme
+from rehab.studies.plan.verify.appraisal import Appraisal
 from rehab.studies.plan.verify.gate import ModelGate
 from rehab.studies.works.offering import resistance
 
@@ -38,6 +39,8 @@ class Gain(NamedTuple):
     hydrants: int
     customers: float
     """Those that would be short without it, and that it is predicted to help."""
+    is_noticeable: bool = True
+    """False if it gives no place more than a few centimetres, or a hundredth of a fire's flow."""
 
 
 def gains_of(
@@ -69,8 +72,10 @@ def gains_of(
         added = forecast.row_cost - with_all
         if added.sum() <= 1e-6 * with_all.sum() + 1e-6:
             continue
-        helped = added > NOTICED * added.max()
-        row = int(np.where(tariff.check == tariff.check[helped].min(), added, 0).argmax())
+        is_raised = _is_noticeable(levels - forecast.levels(), tariff.is_fire) & (added > 0)
+        weighed = added * is_raised if is_raised.any() else added
+        helped = weighed > NOTICED * weighed.max()
+        row = int(np.where(tariff.check == tariff.check[helped].min(), weighed, 0).argmax())
         need = gate.baseline.wants.places(*_need(tariff, row))[0]
         year = timeline.checks[stages[tariff.check[row]]].year
         others = len(np.unique(tariff.junction[helped])) - 1
@@ -91,12 +96,15 @@ def gains_of(
     )
 
 
+def _is_noticeable(rise: np.ndarray, is_fire: np.ndarray) -> np.ndarray:
+    return np.asarray(rise > np.where(is_fire, NOTICED_FLOW, NOTICED_PRESSURE))
+
+
 def _helped(
     gate: ModelGate, tariff: Tariff, with_it: np.ndarray, without: np.ndarray
 ) -> tuple[int, float]:
     """The hydrant sites, and the customers, that are short without a project and better off with it."""
-    is_raised = with_it - without > np.where(tariff.is_fire, NOTICED_FLOW, NOTICED_PRESSURE)
-    is_helped = is_raised & (without < tariff.wanted)
+    is_helped = _is_noticeable(with_it - without, tariff.is_fire) & (without < tariff.wanted)
     sites = np.unique(tariff.junction[is_helped & tariff.is_fire])
     junctions = np.unique(tariff.junction[is_helped & ~tariff.is_fire])
     return len(sites), float(gate.baseline.wants.customers[junctions].sum())
@@ -148,8 +156,19 @@ def _solved_without(
         variants.append(Variant(pipes, timeline.growth(check.year)))
     needs = [need for _, need in where]
     supplies = measure(gate.setup.stated, variants, needs, None, gate.setup.job.executor)
-    solved = [
-        gain._replace(without=float(supply.level[0]))
-        for gain, supply in zip(gains, supplies, strict=True)
-    ]
-    return [gain for gain in solved if gain.without < gain.with_it]
+    solved = []
+    for gain, supply, need in zip(gains, supplies, needs, strict=True):
+        rise = gain.with_it - supply.level
+        if rise[0] > 0:
+            is_noticeable = bool(_is_noticeable(rise, need.is_fire)[0])
+            solved.append(
+                gain._replace(without=float(supply.level[0]), is_noticeable=is_noticeable)
+            )
+    return solved
+
+
+def is_chief_benefit(gate: ModelGate, plan: Appraisal, gain: Gain) -> bool:
+    """Whether a project's gain is noticeable, and worth more than the breaks that the project avoids."""
+    programme = plan.programme
+    works = gate.timeline.lasting(programme.option[gain.decisions], programme.year[gain.decisions])
+    return gain.is_noticeable and gain.worth > gate.ledger.avoided(works).sum()
