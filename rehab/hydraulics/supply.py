@@ -149,6 +149,8 @@ def _of_fires(ground: FireGround, sites: np.ndarray, emphasis: np.ndarray | None
             listed = found.bottlenecks
             row, column = np.nonzero((listed.pipe >= 0) & found.settled[:, None])
             causes.append(_as_causes(left[row], *(values[row, column] for values in listed)))
+        else:
+            flow[settled] = _with_exact_verdicts(ground, sites[settled], flow[settled])
         left = left[~found.settled]
     if len(left):
         flow[left] = ground.by_epanet(sites[left])
@@ -160,6 +162,18 @@ def _of_fires(ground: FireGround, sites: np.ndarray, emphasis: np.ndarray | None
     steepness = np.where(steepness > 0, steepness, np.inf)
     slope = 1 / (steepness * ground.required**FLOW_POWER)
     return Supply(flow / ground.required, limiting, slope, np.concatenate(causes))
+
+
+def _with_exact_verdicts(ground: FireGround, sites: np.ndarray, flow: np.ndarray) -> np.ndarray:
+    """A flow that is found may be a little under the true one. If that decides a site, it is tried in full."""
+    required = ground.required
+    close = np.flatnonzero((flow < required) & (flow > (1 - 2 * ground.precision) * required))
+    if not len(close):
+        return flow
+    in_full = ground.by_fast_solver(sites[close], required)
+    flow = flow.copy()
+    flow[close[in_full.settled & (in_full.flow >= required)]] = required
+    return flow
 
 
 def _explained_by_epanet(

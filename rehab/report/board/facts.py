@@ -148,7 +148,7 @@ class Facts:
     def doubts_on_the_model(self) -> list[str]:
         """What the model does, as it stands, that a working network does not."""
         checks = (self.summary(study).get("failed_health_checks") for study in ("plan", "check"))
-        failed = next(filter(None, checks), [])
+        failed: list[str] = next(filter(None, checks), [])
         return [symptom for check, symptom in _SYMPTOMS.items() if check in failed]
 
     @cached_property

@@ -107,6 +107,7 @@ def _optimised(planner: ModelPlanner, aim: Aim) -> Planned:
     proposal = replace(proposed(planner, found, tighter), rivals=proposal.rivals, curve=curve)
     if not has_margin:
         proposal = replace(proposal, plan=best_of(planner, proposal))
+        proposal = _trimmed(planner, found, proposal)
     job = planner.job
     with ThreadPoolExecutor(1) as beside:
         comparing = None
@@ -124,9 +125,20 @@ def _optimised(planner: ModelPlanner, aim: Aim) -> Planned:
         first.proposal, rivals=others.rivals, alternatives=others.alternatives, curve=others.curve
     )
     best = proposal.plan if has_margin else best_of(planner, proposal)
-    if best is proposal.plan:
-        return replace(first, proposal=proposal)
-    return _explained(planner, planner.all_needed(best), replace(proposal, plan=best))
+    if best is not proposal.plan:
+        bettered = _trimmed(planner, found, replace(proposal, plan=best, gains=[]))
+        if bettered.plan.rank < proposal.plan.rank:
+            return _explained(planner, planner.all_needed(bettered.plan), bettered)
+    return replace(first, proposal=proposal)
+
+
+def _trimmed(planner: ModelPlanner, found: Solution, proposal: Proposal) -> Proposal:
+    """Under best-use, without the projects that buy next to nothing."""
+    if planner.schedule.settings.objective != "best-use":
+        return proposal
+    gains = _gains(planner, proposal.plan)
+    plan = without_pointless_projects(planner.gate, proposal.plan, gains, found.claims.needed)
+    return replace(proposal, plan=plan, gains=gains if plan is proposal.plan else [])
 
 
 def _revised(planner: ModelPlanner, aim: Aim) -> Planned:
@@ -174,15 +186,12 @@ def _explained(
     setup = gate.setup
     cases = range(len(setup.stated.loading.cases))
     is_plain = proposal.plan.aim.service is Service.AS_STATED
-    may_drop_projects = prune and timeline.settings.objective == "best-use"
     prune = prune and is_plain and not any(map(timeline.is_dear, cases))
     plan, effects = find_reasons(planner, proposal.plan, prune, found.claims.needed)
     has_gains = timeline.settings.prices_shortfalls or not is_plain
-    gains = _gains(planner, plan) if has_gains else []
-    if may_drop_projects:
-        lighter = without_pointless_projects(gate, plan, gains, found.claims.needed)
-        if lighter is not plan:
-            return _explained(planner, found, replace(proposal, plan=lighter), chance)
+    gains = proposal.gains
+    if has_gains and (not gains or plan is not proposal.plan):
+        gains = _gains(planner, plan)
     plan = gate.with_flows(plan)
     futures = draw_futures(setup)
     proposal = replace(proposal, plan=plan, gains=gains)
@@ -232,7 +241,7 @@ def _explained(
 
 def _gains(planner: ModelPlanner, plan: Appraisal) -> list[Gain]:
     capacity = planner.capacity
-    return gains_of(planner.gate, plan.programme, capacity.tariff(plan.aim), capacity.stages)
+    return gains_of(planner.gate, plan, capacity.tariff(plan.aim), capacity.stages)
 
 
 def _least_budget(proposal: Proposal) -> float | None:
@@ -274,13 +283,13 @@ def _areas(
     spent += [
         (int(junction[gain.need]), float(cost[gain.decisions].sum()))
         for gain in proposal.gains
-        if is_chief_benefit(gate, plan, gain)
+        if is_chief_benefit(plan, gain)
         and not any(one in effects and effects[one].is_for_a_shortfall for one in gain.decisions)
     ]
     areas = find_areas([no_work[stage] for stage in timeline.in_order(timeline.key_stages(None))])
-    areas = with_works(areas, [plan.states[stage] for stage in timeline.demanding], spent)
     if timeline.settings.prices_shortfalls:
-        return areas
+        return with_works(areas, [plan.states[timeline.last]], spent)
+    areas = with_works(areas, [plan.states[stage] for stage in timeline.demanding], spent)
     return with_prices(gate.setup, gate.terms, areas, plan.states[timeline.last])
 
 

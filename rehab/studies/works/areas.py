@@ -29,6 +29,8 @@ MOST_AREAS, MOST_PRICED, MOST_LOADS, MOST_PIPES = 300, 12, 8, 25
 LARGE, FEW_PRICED = 1000, 4
 TRUNK_SHARE = 0.1
 """A branch that carries less of all the demand is a dead end."""
+FEW_NODES = 10
+"""An area with more, and more than that share of the demand, is no dead end whatever its worst place is."""
 
 
 class Cause(StrEnum):
@@ -189,6 +191,7 @@ def _diagnosed(area: Area, state: State, solution: Solution | None, branch: np.n
         solution.demand.sum() - fire_flow
     )
     dead_end = lost[(branch[: network.n_pipes] != 0) & thin].sum() > lost.sum() / 2
+    dead_end &= area.demand < TRUNK_SHARE * solution.demand.sum() or len(area.nodes) <= FEW_NODES
     order = np.argsort(-lost, kind="stable")[:MOST_PIPES]
     pipes = tuple(order[lost[order] > 0.01 * lost.max()].tolist())
     return replace(area, cause=Cause.DEAD_END if dead_end else Cause.TRUNK, pipes=pipes)

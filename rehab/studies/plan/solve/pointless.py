@@ -1,38 +1,47 @@
-"""Taking out the projects that buy only centimetres of pressure.
+"""Taking out the projects that turn out, when they are solved, to buy little or nothing.
 
-A price for each customer's metre can make a few centimetres for a whole town look worth a project.
-No customer would notice them, and no model is so exact.
+The search works on predictions, which can credit a project with what it does not do. And a price for
+each customer's metre can make a few centimetres for a whole town look worth a project, though no
+customer would notice them and no model is so exact.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
 from rehab.studies.plan.verify.appraisal import Appraisal
-from rehab.studies.plan.verify.gains import Gain
+from rehab.studies.plan.verify.gains import Gain, cost_to_justify
 from rehab.studies.plan.verify.gate import ModelGate
 
 
 def without_pointless_projects(
     gate: ModelGate, plan: Appraisal, gains: list[Gain], is_needed: np.ndarray
 ) -> Appraisal:
-    """The plan, less the projects that nothing justifies but a gain too small to notice.
+    """The plan, less the projects whose gain is too small to notice or is not worth their cost.
 
     `is_needed` marks the decisions that a required limit calls for. The plan itself is returned if it
     has no such project, or would miss a limit or a target without them.
     """
     timeline = gate.timeline
-    programme = plan.programme
-    works = timeline.lasting(programme.option, programme.year)
-    is_justified = is_needed | timeline.forced | plan.aim.is_worth_doing(works)
-    is_pointless = np.zeros(len(timeline.decisions), bool)
-    for gain in gains:
-        if not gain.is_noticeable and not is_justified[gain.decisions].any():
-            is_pointless[gain.decisions] = True
-    if not is_pointless.any():
+    doubted = [
+        gain
+        for gain in gains
+        if gain.is_solved
+        and not is_needed[gain.decisions].any()
+        and cost_to_justify(plan, gain.decisions) > gain.worth * gain.is_noticeable
+    ]
+    best = plan
+    # Two projects can stand in for each other, so each is judged without those that have gone.
+    for gain in sorted(doubted, key=lambda gain: gain.worth):
+        programme = best.programme.where(np.isin(timeline.decisions, gain.decisions), timeline.idle)
+        if plan.aim.missed(gate.ledger.account(programme)) or gate.setup.job.stop.is_set():
+            continue
+        lighter = gate.priced(programme, plan.aim)
+        worth = lighter.account.shortfall_cost - best.account.shortfall_cost
+        to_justify = cost_to_justify(plan, gain.decisions)
+        if not gain.is_noticeable:
+            worth -= gain.worth
+        if worth < to_justify and not lighter.lacking:
+            best = lighter
+    if best is plan:
         return plan
-    lighter = programme.where(is_pointless, timeline.idle)
-    if replace(plan, account=gate.ledger.account(lighter)).missed:
-        return plan
-    verified = gate.verify(lighter, plan.aim)
+    verified = gate.verify(best.programme, plan.aim)
     return verified if verified.is_sound else plan

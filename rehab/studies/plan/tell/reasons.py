@@ -52,7 +52,7 @@ def hydraulic_reasons(found: Planned) -> HydraulicReasons:
             )
     for gain in found.proposal.gains:
         if gain.is_noticeable:
-            is_chief = is_chief_benefit(found.gate, found.plan, gain)
+            is_chief = is_chief_benefit(found.plan, gain)
             by_decision = reasons.gains if is_chief else reasons.lesser_gains
             by_decision.update(dict.fromkeys(gain.decisions.tolist(), _of_gain(found, gain)))
     return reasons

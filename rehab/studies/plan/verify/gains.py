@@ -1,6 +1,10 @@
-"""What each project does for the fire flows and pressures that have a price."""
+"""What each project does for the fire flows and pressures that have a price.
 
-from dataclasses import replace
+Each project is left out alone. The effect is first predicted from the head that its pipes lose. That
+misses what a project does by keeping a tank fuller, so one that the prediction does not justify is solved.
+"""
+
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +15,6 @@ from rehab.hydraulics.supply import Needs, measure
 from rehab.search.shortfall.offer import Offer, Selection
 from rehab.search.shortfall.search import ShortfallSearch
 from rehab.search.shortfall.tariff import Tariff
-from rehab.studies.plan.model.programme import Programme
 from rehab.studies.plan.verify.appraisal import Appraisal
 from rehab.studies.plan.verify.gate import ModelGate
 from rehab.studies.works.offering import resistance
@@ -21,14 +24,18 @@ NOTICED = 0.02
 NOTICED_FLOW = 0.01
 NOTICED_PRESSURE = 0.1
 """A share of a fire's flow, and metres: the least gain by which a site or a customer is said to be helped."""
+LEAST_PART = 0.25
+"""Of the least return. If a gain brings less, the project is in truth the renewal of a sound main."""
+MOST_WORK = 30_000_000
+"""Pipes, times the tariff's rows, times the projects that are solved outright."""
 
 
 class Gain(NamedTuple):
-    """The need that a project helps most, at the first check after it."""
+    """What a project is worth, and the need that it helps most at the first check after it."""
 
     decisions: np.ndarray
     worth: float
-    """The present value of all the shortfalls that leaving it out would add. It is predicted."""
+    """The present value of all the shortfalls that leaving it out would add."""
     year: int
     need: int
     without: float
@@ -38,80 +45,180 @@ class Gain(NamedTuple):
     """How many other junctions it helps."""
     hydrants: int
     customers: float
-    """Those that would be short without it, and that it is predicted to help."""
-    is_noticeable: bool = True
+    """Those that would be short without it, and that it helps."""
+    is_noticeable: bool
     """False if it gives no place more than a few centimetres, or a hundredth of a fire's flow."""
+    is_solved: bool = False
+    """If not, the worth and the counts are predicted."""
 
 
-def gains_of(
-    gate: ModelGate, programme: Programme, tariff: Tariff, stages: list[int]
-) -> list[Gain]:
-    """Each project is left out alone. The tariff's checks are these stages."""
+def gains_of(gate: ModelGate, plan: Appraisal, tariff: Tariff, stages: list[int]) -> list[Gain]:
+    """One for each project that lessens a shortfall, or that was solved to see if it does.
+
+    The tariff's checks are these stages.
+    """
     timeline = gate.timeline
-    projects = [one for one in timeline.projects(programme) if timeline.modelled[one].any()]
+    projects = [one for one in timeline.projects(plan.programme) if timeline.modelled[one].any()]
     tariff = tariff.take(tariff.price > 0)
     if not (projects and len(tariff)) or gate.setup.job.stop.is_set():
         return []
     tariff = replace(tariff, required=np.full(len(tariff), -np.inf))
-    variants = [timeline.variant(programme, stage) for stage in stages]
-    offer = _offer(gate, projects, variants, stages)
-    search = ShortfallSearch(
-        gate.setup.stated, tariff, offer, lambda _, check: variants[check], gate.setup.job
-    )
-    solved = search.solved(Selection(np.ones(len(projects), int), np.zeros(len(projects), int)))
-    draft = search.draft(solved)
-    forecast = draft.forecast
-    planned = forecast.selection
-    with_all = forecast.row_cost.copy()
-    levels = forecast.levels()
+    trial = _LeavingOut(gate, plan, tariff, stages)
+    levels, gains = trial.predicted(projects)
 
-    gains = []
-    rows = []
-    for unit, number in enumerate(draft.units.tolist()):
-        forecast.take(planned.changed(unit, 0, 0))
-        added = forecast.row_cost - with_all
-        if added.sum() <= 1e-6 * with_all.sum() + 1e-6:
-            continue
-        is_raised = _is_noticeable(levels - forecast.levels(), tariff.is_fire) & (added > 0)
-        weighed = added * is_raised if is_raised.any() else added
-        helped = weighed > NOTICED * weighed.max()
-        row = int(np.where(tariff.check == tariff.check[helped].min(), weighed, 0).argmax())
-        need = gate.baseline.wants.places(*_need(tariff, row))[0]
-        year = timeline.checks[stages[tariff.check[row]]].year
-        others = len(np.unique(tariff.junction[helped])) - 1
-        level = float(solved.levels[row])
-        at_that_check = tariff.check == tariff.check[row]
-        who = _helped(
-            gate,
-            tariff.take(at_that_check),
-            levels[at_that_check],
-            forecast.levels()[at_that_check],
-        )
-        gains.append(
-            Gain(projects[number], float(added.sum()), year, need, level, level, others, *who)
-        )
-        rows.append(row)
-    return _solved_without(
-        gate, programme, gains, [(stages[tariff.check[r]], _need(tariff, r)) for r in rows]
+    def unjustified_cost(number: int) -> float:
+        gain = gains.get(number)
+        worth = gain.worth if gain and gain.is_noticeable else 0.0
+        return cost_to_justify(plan, projects[number]) - worth
+
+    doubted = [number for number in range(len(projects)) if unjustified_cost(number) > 0]
+    doubted.sort(key=unjustified_cost, reverse=True)
+    for number in doubted[: MOST_WORK // (gate.setup.network.n_pipes * len(tariff))]:
+        if not gate.setup.job.stop.is_set():
+            gains[number] = trial.solved(projects[number], levels)
+    return [gains[number] for number in sorted(gains)]
+
+
+def cost_to_justify(plan: Appraisal, decisions: np.ndarray) -> float:
+    """What a project's gain must be worth for the project to be done; 0 if it needs no gain.
+
+    It needs none if it is forced, or renews a main that is worth renewing. Otherwise the gain must
+    make up what the project adds to the plan's score.
+    """
+    aim = plan.aim
+    schedule = aim.ledger.schedule
+    works = schedule.lasting(plan.programme.option[decisions], plan.programme.year[decisions])
+    if schedule.forced[decisions].any() or aim.is_worth_doing(works).any():
+        return 0.0
+    added_to_score = aim.cost(works).sum() + aim.site_cost(works.year[0])
+    if not aim.is_best_use:
+        return float(added_to_score)
+    return float(max(added_to_score, LEAST_PART * aim.money * aim.ledger.net_cost(works).sum()))
+
+
+def is_chief_benefit(plan: Appraisal, gain: Gain) -> bool:
+    """Whether a project's gain is noticeable, and worth more than the breaks that the project avoids."""
+    ledger = plan.aim.ledger
+    programme = plan.programme
+    works = ledger.schedule.lasting(
+        programme.option[gain.decisions], programme.year[gain.decisions]
     )
+    return bool(gain.is_noticeable and gain.worth > ledger.avoided(works).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class _LeavingOut:
+    """A plan, tried without one project at a time. Levels have a value for each row of the tariff."""
+
+    gate: ModelGate
+    plan: Appraisal
+    tariff: Tariff
+    stages: list[int]
+
+    def predicted(self, projects: list[np.ndarray]) -> tuple[np.ndarray, dict[int, Gain]]:
+        """The plan's levels; and by project, the gains that are predicted and that one solve bears out."""
+        gate = self.gate
+        variants = [gate.timeline.variant(self.plan.programme, stage) for stage in self.stages]
+        offer = _offer(gate, projects, variants, self.stages)
+        search = ShortfallSearch(
+            gate.setup.stated, self.tariff, offer, lambda _, check: variants[check], gate.setup.job
+        )
+        solved = search.solved(Selection(np.ones(len(projects), int), np.zeros(len(projects), int)))
+        draft = search.draft(solved)
+        forecast = draft.forecast
+        planned = forecast.selection
+        cost_with_all = forecast.row_cost.copy()
+        levels_with_all = forecast.levels()
+
+        gains = {}
+        rows = []
+        for unit, number in enumerate(draft.units.tolist()):
+            forecast.take(planned.changed(unit, 0, 0))
+            added = forecast.row_cost - cost_with_all
+            if added.sum() > 1e-6 * cost_with_all.sum() + 1e-6:
+                row, gain = self._gain(projects[number], levels_with_all, forecast.levels(), added)
+                gains[number] = gain._replace(with_it=float(solved.levels[row]))
+                rows.append(row)
+        return solved.levels, self._borne_out(gains, rows)
+
+    def solved(self, decisions: np.ndarray, with_it: np.ndarray) -> Gain:
+        """One project's gain, with every row solved from the project's year on."""
+        tariff = self.tariff
+        year = self.plan.programme.year[decisions[0]]
+        moments = [self.gate.timeline.checks[stage] for stage in self.stages]
+        checks = [
+            one for one in tariff.checks if year < moments[one].year + moments[one].after_work
+        ]
+        variants = [self._without(decisions, check) for check in checks]
+        needs = [tariff.needs_at(check) for check in checks]
+        without = with_it.copy()
+        for check, levels in zip(checks, self._measured(variants, needs), strict=True):
+            without[tariff.check == check] = levels
+        added = tariff.cost(without) - tariff.cost(with_it)
+        _, gain = self._gain(decisions, with_it, without, added)
+        return gain._replace(is_solved=True)
+
+    def _gain(
+        self, decisions: np.ndarray, with_it: np.ndarray, without: np.ndarray, added: np.ndarray
+    ) -> tuple[int, Gain]:
+        """The row that a project helps most, and its gain. `added` is each row's extra cost without it."""
+        tariff = self.tariff
+        wants = self.gate.baseline.wants
+        is_raised = _is_noticeable(with_it - without, tariff.is_fire) & (added > 0)
+        weighed = added * is_raised if is_raised.any() else added
+        is_helped = weighed >= min(NOTICED * weighed.max(), weighed.max())
+        at_first_check = tariff.check == tariff.check[is_helped].min()
+        row = int(np.where(at_first_check, weighed, -np.inf).argmax())
+        was_short = at_first_check & is_raised & (without < tariff.wanted)
+        junctions = np.unique(tariff.junction[was_short & ~tariff.is_fire])
+        return row, Gain(
+            decisions=decisions,
+            worth=max(float(added.sum()), 0.0),
+            year=self.gate.timeline.checks[self.stages[tariff.check[row]]].year,
+            need=wants.places(*self._need(row))[0],
+            without=float(without[row]),
+            with_it=float(with_it[row]),
+            others=len(np.unique(tariff.junction[is_helped])) - 1,
+            hydrants=len(np.unique(tariff.junction[was_short & tariff.is_fire])),
+            customers=float(wants.customers[junctions].sum()),
+            is_noticeable=bool(is_raised.any() and added.sum() > 0),
+        )
+
+    def _borne_out(self, gains: dict[int, Gain], rows: list[int]) -> dict[int, Gain]:
+        """Those whose row does fall when it is solved without the project, with the level that it falls to."""
+        variants = [
+            self._without(gain.decisions, self.tariff.check[row])
+            for gain, row in zip(gains.values(), rows, strict=True)
+        ]
+        levels = self._measured(variants, [self._need(row) for row in rows])
+        borne_out = {}
+        for (number, gain), row, (without,) in zip(gains.items(), rows, levels, strict=True):
+            if without < gain.with_it:
+                is_noticeable = _is_noticeable(gain.with_it - without, self.tariff.is_fire[row])
+                borne_out[number] = gain._replace(
+                    without=float(without), is_noticeable=bool(is_noticeable)
+                )
+        return borne_out
+
+    def _need(self, row: int) -> Needs:
+        tariff = self.tariff
+        return Needs(tariff.case, tariff.junction, tariff.is_fire).take(np.array([row]))
+
+    def _without(self, decisions: np.ndarray, check: int) -> Variant:
+        timeline = self.gate.timeline
+        moment = timeline.checks[self.stages[check]]
+        left_out = np.flatnonzero(np.isin(timeline.decision_of_pipe, decisions))
+        pipes = timeline.pipes(self.plan.programme, moment, but=left_out)
+        return Variant(pipes, timeline.growth(moment.year))
+
+    def _measured(self, variants: list[Variant], needs: list[Needs]) -> list[np.ndarray]:
+        setup = self.gate.setup
+        supplies = measure(setup.stated, variants, needs, None, setup.job.executor)
+        return [supply.level for supply in supplies]
 
 
 def _is_noticeable(rise: np.ndarray, is_fire: np.ndarray) -> np.ndarray:
     return np.asarray(rise > np.where(is_fire, NOTICED_FLOW, NOTICED_PRESSURE))
-
-
-def _helped(
-    gate: ModelGate, tariff: Tariff, with_it: np.ndarray, without: np.ndarray
-) -> tuple[int, float]:
-    """The hydrant sites, and the customers, that are short without a project and better off with it."""
-    is_helped = _is_noticeable(with_it - without, tariff.is_fire) & (without < tariff.wanted)
-    sites = np.unique(tariff.junction[is_helped & tariff.is_fire])
-    junctions = np.unique(tariff.junction[is_helped & ~tariff.is_fire])
-    return len(sites), float(gate.baseline.wants.customers[junctions].sum())
-
-
-def _need(tariff: Tariff, row: int) -> Needs:
-    return Needs(tariff.case, tariff.junction, tariff.is_fire).take(np.array([row]))
 
 
 def _offer(
@@ -141,34 +248,3 @@ def _offer(
         setup_price=np.zeros(1),
         touching=csr_array((len(projects), len(projects))),
     )
-
-
-def _solved_without(
-    gate: ModelGate, programme: Programme, gains: list[Gain], where: list[tuple[int, Needs]]
-) -> list[Gain]:
-    """Those whose need does fall when the project is left out. `where` has each one's stage and need."""
-    timeline = gate.timeline
-    variants = []
-    for gain, (stage, _) in zip(gains, where, strict=True):
-        check = timeline.checks[stage]
-        left_out = np.flatnonzero(np.isin(timeline.decision_of_pipe, gain.decisions))
-        pipes = timeline.pipes(programme, check, but=left_out)
-        variants.append(Variant(pipes, timeline.growth(check.year)))
-    needs = [need for _, need in where]
-    supplies = measure(gate.setup.stated, variants, needs, None, gate.setup.job.executor)
-    solved = []
-    for gain, supply, need in zip(gains, supplies, needs, strict=True):
-        rise = gain.with_it - supply.level
-        if rise[0] > 0:
-            is_noticeable = bool(_is_noticeable(rise, need.is_fire)[0])
-            solved.append(
-                gain._replace(without=float(supply.level[0]), is_noticeable=is_noticeable)
-            )
-    return solved
-
-
-def is_chief_benefit(gate: ModelGate, plan: Appraisal, gain: Gain) -> bool:
-    """Whether a project's gain is noticeable, and worth more than the breaks that the project avoids."""
-    programme = plan.programme
-    works = gate.timeline.lasting(programme.option[gain.decisions], programme.year[gain.decisions])
-    return gain.is_noticeable and gain.worth > gate.ledger.avoided(works).sum()

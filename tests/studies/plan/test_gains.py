@@ -1,0 +1,72 @@
+"""What a project is said to gain, on lines of pipe that can be worked by hand."""
+
+import pytest
+
+from rehab.report.board.first_page import first_page
+
+SIZES = "diameter (mm),cost (per m),roughness\n150,200,130\n300,300,130\n"
+FIRE = {"flow": "20 L/s", "residual_pressure": "14 m", "nodes": ["A"]}
+
+
+def planned(bench, town, pipes, losses, cases=({"name": "day"},)):
+    bench.write("network.inp", town)
+    bench.write("sizes.csv", SIZES)
+    return bench.run(
+        "plan",
+        limits={"min_pressure": "30 m", "already_failing": "exempt"},
+        cases=list(cases),
+        ageing={"c_drop": 0},
+        uncertainty={"samples": 0},
+        decisions=[{"pipes": pipes, "actions": ["keep", "replace"], "catalogue": "sizes.csv"}],
+        plan={"objective": "best-use", "budget": 1e6, "horizon": "10 years", "losses": losses},
+    )
+
+
+def line(length):
+    """20 L/s lose 0.95 m in each 100 m of the pipe. They are 2,000 customers, about 5 m short."""
+    return (
+        "[JUNCTIONS]\nA 0 20\n[RESERVOIRS]\nR 26\n"
+        f"[PIPES]\nP R A {length} 150 130\n[OPTIONS]\nUnits LPS\n"
+    )
+
+
+def test_a_few_centimetres_for_many_customers_buy_no_project(bench):
+    # 8 cm for 2,000 customers at 20 a metre would repay its 2,700 in the first year.
+    result = planned(bench, line(9), "all", {"pressure_price": 20})
+    assert not len(result.tables["projects"])
+
+
+def test_a_gain_that_can_be_noticed_is_bought_and_named(bench):
+    result = planned(bench, line(100), "all", {"pressure_price": 20})
+    (reason,) = result.tables["projects"]["reason"]
+    assert "node A has 25 m in place of 26 m" in reason
+
+
+HILL = """[JUNCTIONS]
+A 0 1
+H 20 10
+[RESERVOIRS]
+R 40
+[PIPES]
+P R A 1000 200 130
+Q A H 1000 100 130
+[OPTIONS]
+Units LPS
+"""
+
+
+def test_a_dry_junction_that_is_lifted_does_not_take_the_flow_from_a_hydrant(bench):
+    """H has under 1 m today. A wider Q gives it 19 m, of which a fire at A would take over 5 m."""
+    fire = {"name": "fire", "fire": FIRE | {"flow": "30 L/s"}}
+    losses = {"pressure_price": 20, "fire_price": 10_000}
+    result = planned(bench, HILL, ["Q"], losses, [{"name": "day"}, fire])
+    assert result.tables["programme"]["pipe"].tolist() == ["Q"]
+    assert result.summary["shortfalls"]["at_horizon"]["missing_fire_flow"] == pytest.approx(0)
+    assert result.summary["outlook"]["with_the_plan"]["fires_short"] == 0
+
+
+def test_the_paper_doubts_a_model_in_which_customers_get_no_water(bench):
+    dry = planned(bench, HILL.replace("H 20", "H 25"), ["Q"], {"pressure_price": 20})
+    assert "some customers get no water" in first_page({"plan": dry}).cautions[0]
+    wet = planned(bench, HILL, ["Q"], {"pressure_price": 20})
+    assert "no water" not in str(first_page({"plan": wet}).cautions)
