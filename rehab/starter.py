@@ -93,7 +93,13 @@ def starter_settings(network: Network, us: bool, catalogue: str) -> dict[str, An
         "decisions": decisions,
         "breaks": {"repair_cost": USUAL_REPAIR},
         "plan": starter_plan(us, cases if built else None),
+        "remedies": starter_remedies() if built else [],
     }
+
+
+def starter_remedies() -> list[dict[str, Any]]:
+    """Links, boosters and reducing valves are proposed, at illustrative prices."""
+    return [{"kind": "link", "most": 5}, {"kind": "booster"}, {"kind": "reducing-valve"}]
 
 
 def starter_fire(us: bool) -> dict[str, Any]:
@@ -218,6 +224,13 @@ def starter_scenario(network: Network, path: str, catalogue: str) -> str:
         else 'law = "roughness-growth"\ngrowth = "0.076 mm"'
     )
 
+    remedies = ""
+    if settings["remedies"]:
+        remedies = f"""
+# Design and plan weigh these beside the works on pipes. Give each a price of your own.
+{_toml("remedies", settings["remedies"])}
+"""
+
     return f"""\
 # Run one study with: rehab run THIS_FILE --out results
 # Or all, for the board: rehab report THIS_FILE --out board
@@ -242,7 +255,7 @@ study = "{study}"  # check, design, critical, ageing, risk, plan, tradeoff or ca
 
 # What design, plan and tradeoff may do. {ILLUSTRATIVE}
 {_toml("decisions", settings["decisions"])}
-
+{remedies}
 # Material and year laid, from a table or a GIS layer:
 # [inventory]
 # file = "mains.gpkg"

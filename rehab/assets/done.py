@@ -7,11 +7,12 @@ import pandas as pd
 
 from rehab.assets.materials import LINER, RENEWED_AS, UNKNOWN
 from rehab.assets.stock import Stock
-from rehab.errors import nearest, refuse
+from rehab.errors import nearest, refuse, some
 from rehab.network.export import PARALLEL_ENDING, patched, to_bytes
 from rehab.network.model import NEW_ROUGHNESS, Network, Pipes
 from rehab.network.reader import parse_network
 from rehab.scenario.files import locate
+from rehab.scenario.remedies import is_remedy_name
 from rehab.scenario.schema import Scenario
 from rehab.tables.table import Column, read_table
 from rehab.tables.text import decode
@@ -116,7 +117,13 @@ def as_renewed(stock: Stock, works: pd.DataFrame, notes: list[str]) -> Stock:
         material[pipe] = RENEWED_AS if work.new_material in ("", UNKNOWN) else work.new_material
         year_laid[pipe] = work.year
         assumed[pipe] = False
-    if gone := int((~works["pipe"].isin(stock.pipe_index)).sum()):
+    is_remedy = works["pipe"].map(is_remedy_name)
+    if is_remedy.any():
+        notes.append(
+            f"You have marked as built: {some(works['pipe'][is_remedy])}. Such works are not proposed "
+            f"again, and count only once they are in {stock.name}. The adopted plan's network.inp has them."
+        )
+    if gone := int((~works["pipe"].isin(stock.pipe_index) & ~is_remedy).sum()):
         notes.append(
             f"Of the pipes in projects that are done, {gone:,} can no longer be found in "
             f"{stock.name}. Your records are taken to show that work already."

@@ -39,6 +39,23 @@ class Records:
     ground: Ground
     stock: Stock
     notes: tuple[str, ...]
+    without_planned: "Records | None" = None
+    """If the model has been given pipes that are only planned: the records before that."""
+
+    @property
+    def as_they_stand(self) -> "Records":
+        """Of the pipes that exist."""
+        return self.without_planned or self
+
+    @property
+    def planned(self) -> np.ndarray:
+        """The pipes of the stock that are only planned. They are the last of the model's."""
+        return np.arange(self.as_they_stand.stock.n_modelled, self.stock.n_modelled)
+
+    def with_planned(self, by_pipe: np.ndarray, fill: object) -> np.ndarray:
+        """Values of the pipes that exist, along the last axis, with this for each that is planned."""
+        first = self.as_they_stand.stock.n_modelled
+        return np.insert(by_pipe, np.full(len(self.planned), first), np.array(fill), axis=-1)
 
     @property
     def us_units(self) -> bool:

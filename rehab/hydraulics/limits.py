@@ -69,6 +69,8 @@ class Standard:
     """The junctions that have a minimum pressure of their own."""
     limit_no_fire: dict[int, np.ndarray] = field(default_factory=dict)
     """By fire case: the junctions whose pressure does not count in a fire elsewhere."""
+    model_of_stage: dict[int, Model] = field(default_factory=dict)
+    """If the model changes from stage to stage, as when a pump is built in a later year."""
 
     def loads(self, stage: int = 0) -> list[Load]:
         lesser = self.loading.lesser
@@ -77,6 +79,13 @@ class Standard:
     def on(self, model: Model) -> "Standard":
         """The same limits and loads, in another model with the same junctions and pipes."""
         return replace(self, loading=replace(self.loading, model=model))
+
+    def at(self, stage: int) -> "Standard":
+        """The same limits and loads, in the model as it is at a stage."""
+        model = self.model_of_stage.get(stage, self.loading.model)
+        if model is self.loading.model:
+            return self
+        return replace(self.on(model), stated=self.stated and self.stated.on(model))
 
     def skipping(self, loads: Iterable[Load]) -> "Standard":
         return replace(self, skipped=frozenset(loads))

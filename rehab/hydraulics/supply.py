@@ -1,5 +1,6 @@
 """What fire sites and junctions get in one state of the pipes, and which pipes hold each one back."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -96,6 +97,31 @@ def measure(
 
     groups = workers.map(of_group, range(0, len(variants), size))
     return [supply for group in groups for supply in group]
+
+
+def measure_at_stages(
+    standard: Standard,
+    stages: list[int],
+    variants: list[Variant],
+    needs: list[Needs],
+    emphasis: list[np.ndarray] | None = None,
+    executor: Executor | None = None,
+) -> list[Supply]:
+    """As `measure`, with each variant in the model as it is at the variant's stage."""
+    places_by_model = defaultdict(list)
+    for place, stage in enumerate(stages):
+        places_by_model[standard.model_of_stage.get(stage)].append(place)
+    supplies: dict[int, Supply] = {}
+    for places in places_by_model.values():
+        measured = measure(
+            standard.at(stages[places[0]]),
+            [variants[place] for place in places],
+            [needs[place] for place in places],
+            [emphasis[place] for place in places] if emphasis else None,
+            executor,
+        )
+        supplies.update(zip(places, measured, strict=True))
+    return [supplies[place] for place in range(len(stages))]
 
 
 def _supply(

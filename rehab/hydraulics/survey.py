@@ -105,6 +105,7 @@ def _surveys(
     confirm: Confirm,
 ) -> list[Survey]:
     """The loads as the first standard has them, judged by each."""
+    standards = [standard.at(stage) for standard in standards]
     fires_by_calm: dict[Load, list[Load]] = defaultdict(list)
     for load in dict.fromkeys(loads):
         fires = fires_by_calm[load._replace(fire=NO_FIRE)]

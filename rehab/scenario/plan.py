@@ -89,7 +89,7 @@ class Fixed(Section):
     """Forces, forbids or times work on some pipes."""
 
     pipes: Annotated[list[Id], Field(min_length=1)]
-    """Their IDs."""
+    """Their IDs. A remedy goes by its name in the programme, such as "booster in P7"."""
     rule: Literal["force", "forbid", "time"]
     """Work must be done; must not be done; or, if done at all, falls in the years given."""
     year: Year | None = None

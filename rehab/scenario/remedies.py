@@ -10,13 +10,20 @@ Pair = Annotated[list[Id], Field(min_length=2, max_length=2)]
 KEYS_OF_KIND = {
     "link": ("between", "file", "streets", "longest", "catalogue", "diameter"),
     "booster": ("pipes", "suction", "energy_price"),
-    "reducing-valve": ("pipes", "control", "boundary_valves"),
+    "reducing-valve": ("pipes", "control", "boundary_valves", "break_exponent", "leakage_exponent"),
     "scheme": ("name", "network"),
 }
+REMEDY_ACTIONS = {kind: kind.replace("-", " ") for kind in KEYS_OF_KIND}
+"""By kind, what a programme calls the work. Each remedy's name begins with it, as in "booster in P7"."""
+
+
+def is_remedy_name(name: str) -> bool:
+    """Whether a row of a programme, or an entry of `plan.fixed`, is of a remedy and not of a pipe."""
+    return name.startswith(tuple(f"{action} " for action in REMEDY_ACTIONS.values()))
 
 
 class Remedies(Section):
-    """One kind of work that `design` weighs beside the works on pipes. Prices left out are illustrative."""
+    """One kind of work that `design` and `plan` weigh beside the works on pipes. Prices left out are illustrative."""
 
     kind: Literal["link", "booster", "reducing-valve", "scheme"]
     """A new pipe between two junctions, a pump for a high area, a valve that lowers pressure, or your own."""
@@ -27,8 +34,8 @@ class Remedies(Section):
     running_cost: Money | None = None
     """A year, beside energy. Default: 2% of the price of a booster or a valve."""
     life: Years | None = None
-    """The running cost is counted for so long. Default: 80 years for a link, 25 for a booster or a valve, and
-    50 for a scheme."""
+    """A design counts the running cost for so long, and a plan then buys it again. Default: 80 years for a
+    link, 25 for a booster or a valve, and 50 for a scheme."""
     between: list[Pair] = Field(default_factory=list)
     """link: pairs of junctions. With neither these nor a file, links are proposed between near dead ends."""
     file: FilePath | None = None
@@ -52,6 +59,10 @@ class Remedies(Section):
     boundary_valves: Annotated[int, Field(ge=0, le=20)] | None = None
     """reducing-valve: how many pipes may be shut as well. Default: none for the least leakage, and
     otherwise 3 for each valve."""
+    break_exponent: Annotated[float, Field(ge=0, le=3)] = 1
+    """reducing-valve: in a plan, a main's breaks go as its pressure to this power. Illustrative."""
+    leakage_exponent: Annotated[float, Field(ge=0, le=3)] = 1
+    """reducing-valve: the same for `plan.losses.leakage`. Illustrative."""
     name: str | None = None
     """scheme: what to call it."""
     network: FilePath | None = None

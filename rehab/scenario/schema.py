@@ -317,6 +317,8 @@ class Scenario(Section):
     def weighs_remedies(self) -> bool:
         """Whether some are on offer, in a study that can choose among them."""
         design = self.design
+        if self.study == "plan":
+            return bool(self.remedies and self.network and not self.uncertainty.confidence)
         if self.study != "design" or design.objective not in ("cost", "shortfall", "leakage"):
             return False
         if design.split_pipes or design.evaluate or self.uncertainty.confidence:

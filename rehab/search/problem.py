@@ -221,7 +221,7 @@ class Problem:
             growth = self.stages[stage].growth
             variants = [Variant(self.pipes(design, stage), growth) for design in designs]
             each = screening.solve_each(
-                standard.loading, variants, loads, flows or to_predict, run_flows
+                standard.at(stage).loading, variants, loads, flows or to_predict, run_flows
             )
             for judged, by_load in zip(states, each, strict=True):
                 judged += [

@@ -15,7 +15,7 @@ from rehab.studies.futures.tell import tell_chance
 from rehab.studies.telling import assumptions, records, today
 from rehab.studies.telling.customers import plain_service
 from rehab.studies.telling.opinions import halting, tell_opinions
-from rehab.studies.telling.pipes import carry
+from rehab.studies.telling.pipes import carry, with_planned_pipes
 from rehab.studies.telling.tanks import tell_tanks
 from rehab.studies.telling.water_age import tell_water_age
 
@@ -83,13 +83,14 @@ def _late_disagreement(answer: Answer) -> list[str]:
 
 def _finished(basis: Basis, findings: Findings) -> tuple[Basis, Findings]:
     scenario, job = basis.scenario, basis.job
-    findings.warnings[:0] = [*basis.notes, *records.warnings(basis.records)]
+    existing = basis.records.as_they_stand
+    findings.warnings[:0] = [*basis.notes, *records.warnings(existing)]
     findings.assumptions[:0] = scenario.notes
-    findings.summary = records.summary(basis.records, None) | findings.summary
+    findings.summary = records.summary(existing, None) | findings.summary
     findings.summary["hydraulics_checked"] = bool(scenario.network)
-    tables, layers = records.of_inventory(basis.records)
+    tables, layers = records.of_inventory(existing)
     findings.tables += tables
-    findings.layers += layers
+    findings.layers += with_planned_pipes(basis.records, layers)
     carry(basis.records, findings)
     if job.stop.is_set():
         findings.warnings.insert(0, STOPPED)

@@ -23,6 +23,8 @@ MOST_NAMES = 9
 LETTER = 0.052, 0.11
 """The width and the height of one letter of a street's name, in inches."""
 LONGEST_NAME = 26
+DEVICES = ("booster", "reducing valve")
+"""Their pipework is too short to see, so each is marked with a dot."""
 FOOT = 0.2
 INSET = 0.5
 """Inches: the height of the key, and the side of the map of the whole network."""
@@ -92,6 +94,8 @@ class Locator:
             colour = TONES[ACTIONS[str(action)]]
             lines = [placed[pipe] for pipe in self._pipes(rows)]
             axes.add_collection(LineCollection(lines, colors=colour, lw=2.6, capstyle="round"))
+            if action in DEVICES:
+                axes.plot(*lines[0][0], "o", color=colour, markersize=7)
             keys.append(Line2D([], [], color=colour, lw=2.6, label=str(action)))
         self._name_streets(axes, placed, set(self._streets[pipes]))
         self._margins(axes, keys, centre, scale)

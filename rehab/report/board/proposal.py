@@ -8,7 +8,9 @@ from rehab.errors import count, some
 from rehab.report.board.facts import Facts, money
 from rehab.report.board.standing import who_is_short
 from rehab.report.board.verdict import SURE, backlog
+from rehab.scenario.remedies import REMEDY_ACTIONS
 from rehab.studies.findings import Chart, said
+from rehab.studies.telling.remedies import counted
 from rehab.studies.telling.round_numbers import NOTICED_BREAKS, about
 
 MOST_STREETS = 3
@@ -21,13 +23,22 @@ _VERBS = {
 
 
 def works_in_words(works: pd.DataFrame) -> str:
-    """Such as: replace 1.2 km and reline 300 m."""
+    """Such as: replace 1.2 km, reline 300 m and build 1 booster."""
+    return some([*_on_mains(works), *_remedies(works)])
+
+
+def _on_mains(works: pd.DataFrame) -> list[str]:
     lengths = works.groupby("action")["length_m"].sum()
-    return some(
+    return [
         f"{verb} {said('length', lengths[action])}"
         for action, verb in _VERBS.items()
         if action in lengths
-    )
+    ]
+
+
+def _remedies(works: pd.DataFrame) -> list[str]:
+    built = works[works["action"].isin(REMEDY_ACTIONS.values())].drop_duplicates("pipe")
+    return [f"build {counted(built['action'].tolist())}"] if len(built) else []
 
 
 def key_figures(facts: Facts) -> dict[str, str]:
@@ -41,7 +52,8 @@ def key_figures(facts: Facts) -> dict[str, str]:
             f"In the first {count(len(facts.first_years), 'year')}": money(facts.first_spend),
             "Projects in that time": f"{len(facts.first_projects):,}",
         }
-    figures["Mains worked on, in all"] = said("length", works["length_m"].sum())
+    if works["length_m"].any():
+        figures["Mains worked on, in all"] = said("length", works["length_m"].sum())
     if facts.breaks_avoided >= NOTICED_BREAKS:
         figures["Breaks avoided, in all"] = about(max(round(facts.breaks_avoided), 1))
     return figures
@@ -52,8 +64,10 @@ def proposal_in_words(facts: Facts) -> str:
     projects = facts.tables["projects"]
     if not len(projects):
         return ""
-    what = works_in_words(facts.tables["programme"])
-    lines = [f"In {count(len(projects), 'project')}, {what} of mains."]
+    on_mains = some(_on_mains(facts.tables["programme"]))
+    parts = [f"{on_mains} of mains"] if on_mains else []
+    what = ", and ".join([*parts, *_remedies(facts.tables["programme"])])
+    lines = [f"In {count(len(projects), 'project')}, {what}."]
     year = projects["year"].min()
     first = projects[projects["year"] == year].sort_values("cost", ascending=False, kind="stable")
     places = [name.partition(" ")[2] for name in first["project"]]
@@ -88,6 +102,10 @@ def gains_in_words(facts: Facts) -> str:
         lines.append(
             f"Counting the works and every loss that has a price, it costs {difference} {way} than "
             "doing nothing, in today's money."
+        )
+    if (saving := facts.plan.get("saving_against_pipes_alone", 0)) > 0:
+        lines.append(
+            f"It costs {money(saving)} less than the best plan that was found with pipes alone."
         )
     return " ".join(lines)
 

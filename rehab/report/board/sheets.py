@@ -12,6 +12,7 @@ from rehab.report.board.proposal import works_in_words
 from rehab.report.board.standing import capital
 from rehab.report.outline import Shown, shown
 from rehab.report.view import View
+from rehab.scenario.remedies import is_remedy_name
 from rehab.studies.findings import Table, said
 
 MOST_SHEETS = 24
@@ -51,11 +52,20 @@ def sheets(facts: Facts, view: View) -> list[Chapter]:
             "Cost": said("money", project.cost),
             "Why": purposes[project.project],
         }
+        if is_remedy_name(name := its_works["pipe"].iloc[0]):
+            remedy = facts.tables["remedies"].set_index("name").loc[[name]]
+            about_it["Work"] = f"Build {remedy['what'].iloc[0]}"
+            costs = remedy[["cost", "yearly_running_cost", "life_years"]]
+            details = shown(Table("project", "", costs), view.display)
+            pipes = view.findings.pipes
+            its_works = pipes[pipes["project"] == project.project]
+        else:
+            details = _mains(its_works, view)
         picture = None
         if locator.can_draw(its_works):
             picture = Picture("Map of the project", partial(locator.figure, its_works))
         about_it = {label: view.display.text(text) for label, text in about_it.items() if text}
-        blocks.append(Sheet(project.project, about_it, _mains(its_works, view), picture))
+        blocks.append(Sheet(project.project, about_it, details, picture))
     return [Chapter("The first projects", blocks)]
 
 

@@ -1,6 +1,6 @@
 """The search: solve a selection, predict from it, improve it on the prediction, and solve again."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from rehab.hydraulics.batch.tables import FLOW_POWER
 from rehab.hydraulics.limits import Standard
 from rehab.hydraulics.loops import share_of_its_side
 from rehab.hydraulics.screening import Variant
-from rehab.hydraulics.supply import Supply, measure
+from rehab.hydraulics.supply import Supply, measure_at_stages
 from rehab.job import Job
 from rehab.search.shortfall.forecast import Limit, limit_of, no_limit
 from rehab.search.shortfall.greedy import Draft, reworked
@@ -54,8 +54,10 @@ class ShortfallSearch:
         offer: Offer,
         variant_at: Callable[[Selection, int], Variant],
         job: Job,
+        stages: Sequence[int] = (0,),
     ) -> None:
-        """`variant_at` gives the true pipes and demand of a selection at a check."""
+        """`variant_at` gives the true pipes and demand of a selection at a check, and `stages` each check's stage."""
+        self._stages = stages
         self.tariff = tariff
         self.offer = offer
         self._standard = standard
@@ -110,7 +112,9 @@ class ShortfallSearch:
     def _supplies(self, variants: list[Variant], emphasis: list[np.ndarray] | None) -> list[Supply]:
         self._job.solves += 1
         needs = [self.tariff.needs_at(check) for check in self.tariff.checks]
-        return measure(self._standard, variants, needs, emphasis, self._job.executor)
+        stages = [self._stages[check] for check in self.tariff.checks]
+        executor = self._job.executor
+        return measure_at_stages(self._standard, stages, variants, needs, emphasis, executor)
 
     def draft(self, solved: Solved) -> Draft:
         """The selection, ready to be changed on its forecast."""

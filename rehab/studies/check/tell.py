@@ -28,7 +28,7 @@ def tell(found: Checked) -> Findings:
         sentences=[
             *ailments,
             *_other_hours(found),
-            *areas.areas_sentences(network, found.areas),
+            *areas.areas_sentences(found.setup, found.areas),
             *sentences.soft_sentence(state),
             *sentences.binding_sentence(state),
         ],

@@ -43,9 +43,11 @@ class Basis:
     def breaks(self) -> BreakRates:
         if self.scenario.breaks.file:
             self.job.say("Fitting break rates to the log")
-        return self.job.recall(
-            f"break rates of {len(self.stock)} pipes", lambda: break_rates(self.records)
+        existing = self.records.as_they_stand
+        rates = self.job.recall(
+            f"break rates of {len(existing.stock)} pipes", lambda: break_rates(existing)
         )
+        return replace(rates, today=self.records.with_planned(rates.today, 0))
 
     @cached_property
     def importance(self) -> Importance:

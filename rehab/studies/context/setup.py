@@ -49,6 +49,8 @@ class Setup(Basis):
     """What fails today, if the network has been made worse than it is."""
     idle: "Setup | None" = None
     """If remedies have been built into the network: the same with them idle, which is "no work"."""
+    later: State | None = None
+    """If works are being proposed for a later year: the state then, with no work."""
 
     @property
     def choices(self) -> Choices:
@@ -62,11 +64,15 @@ class Setup(Basis):
     @property
     def growth(self) -> float:
         """For the studies of a single moment."""
+        if self.later:
+            return self.later.growth
         return growth_by(self.scenario, self.scenario.demand.year or self.scenario.today)
 
     @cached_property
     def before(self) -> State:
         """With no work, at the demand of a study of a single moment."""
+        if self.later:
+            return self.later
         if self.idle:
             return self.idle.before
         if self.growth == 1:

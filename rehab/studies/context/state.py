@@ -45,7 +45,7 @@ def solved_state(
     confirm: Confirm = Confirm.FULLY,
 ) -> State:
     held, stated = survey_as_stated(standard, pipes, growth, stage, executor, confirm)
-    return State(standard, pipes, growth, held, stated)
+    return State(standard.at(stage), pipes, growth, held, stated)
 
 
 def solved_states(

@@ -16,7 +16,7 @@ from rehab.hydraulics.limits import LOW_PRESSURE, TOLERANCE, Standard
 from rehab.hydraulics.loading import Load
 from rehab.hydraulics.misses import Miss, Survey
 from rehab.hydraulics.screening import Variant
-from rehab.hydraulics.supply import AMPLE, NO_SUPPLY, Needs, measure
+from rehab.hydraulics.supply import AMPLE, NO_SUPPLY, Needs, measure_at_stages
 from rehab.hydraulics.survey import survey
 from rehab.parallel import Executor
 from rehab.search.problem import DEAR_RUN
@@ -114,9 +114,16 @@ class Wants:
         return pressure
 
     def levels(
-        self, variants: list[Variant], watched: np.ndarray, executor: Executor
+        self,
+        variants: list[Variant],
+        watched: np.ndarray,
+        executor: Executor,
+        stages: list[int] | None = None,
     ) -> np.ndarray:
-        """By variant and need. A need that is not `watched` is taken to have ample."""
+        """By variant and need. A need that is not `watched` is taken to have ample.
+
+        The variants' `stages` matter only if the model changes from stage to stage.
+        """
         ample = np.where(self.needs.is_fire, AMPLE, self.wanted.clip(0) + AMPLE_PRESSURE)
         levels = np.tile(ample, (len(variants), 1))
         solved = watched | (
@@ -124,7 +131,8 @@ class Wants:
         )
         if solved.any() and variants:
             needs = [self.needs.take(solved) for _ in variants]
-            supplies = measure(self.standard, variants, needs, None, executor)
+            stages = stages or [0 for _ in variants]
+            supplies = measure_at_stages(self.standard, stages, variants, needs, None, executor)
             levels[:, solved] = [supply.level for supply in supplies]
         return levels
 

@@ -15,8 +15,6 @@ from rehab.studies.remedies.changed import with_remedies
 from rehab.studies.remedies.leakage import junction_weights, least_leakage, mean_leakage
 from rehab.studies.remedies.remedy import Remedy, candidates
 
-LAST_OF_MEAN = 0.4
-"""What the last of the money spent on pipes does, as a share of what it does on average. A remedy must beat that."""
 SEARCHES = 3
 """Of the pipes, on a network that is too large to try every set of remedies. They share her time."""
 
@@ -132,7 +130,9 @@ def _likely_sets(setup: Setup, offered: list[Remedy], alone: Attempt) -> list[li
             is_allowed=lambda some: missed(some) < with_no_work,
         )
     usual_return = missed(needed) / max(alone.standing.cost, 1e-9)
-    paying = choice.worth_taking(setup, offered, missed, LAST_OF_MEAN * usual_return, first=needed)
+    paying = choice.worth_taking(
+        setup, offered, missed, choice.LAST_OF_MEAN * usual_return, first=needed
+    )
     return [some for some in (needed, paying if paying != needed else []) if some]
 
 
@@ -144,7 +144,7 @@ def _for_shortfalls(setup: Setup, offered: list[Remedy], alone: Attempt) -> list
     budget = float(setup.scenario.design.budget or 0)
     usual_return = (measure([]) - alone.shortfalls.cost_after) / max(budget, 1e-9)
     paying = choice.worth_taking(
-        setup, offered, measure, LAST_OF_MEAN * usual_return, budget, measure.does_no_harm
+        setup, offered, measure, choice.LAST_OF_MEAN * usual_return, budget, measure.does_no_harm
     )
     return [paying] if paying else []
 

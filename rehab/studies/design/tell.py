@@ -209,7 +209,7 @@ def _sentences(found: Designed, laid: pd.DataFrame, cost: float) -> list[str]:
         ]
     if len(laid):
         lines.append(f"The work: {bill.in_words(laid)}.")
-    lines += areas.areas_sentences(setup.network, found.areas, cost)
+    lines += areas.areas_sentences(setup, found.areas, cost)
     return lines + sentences.soft_sentence(after) + sentences.binding_sentence(after)
 
 

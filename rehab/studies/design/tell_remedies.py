@@ -1,86 +1,49 @@
 """A design's remedies, told: what they are, what they cost, and what they save against pipes alone."""
 
-import numpy as np
 import pandas as pd
 
-from rehab.errors import count, some
+from rehab.errors import count
 from rehab.hydraulics.engine import engine
-from rehab.network.geometry import drawing
-from rehab.studies.context.setup import Setup
 from rehab.studies.design.remedied import Remedied
-from rehab.studies.findings import Findings, Spots, Table, said
+from rehab.studies.findings import Findings, Table, said
 from rehab.studies.remedies.kinds.reducing_valve import ReducingValve
-from rehab.studies.telling import shortfalls
-
-_TONES = {"link": "sky", "booster": "orange", "reducing-valve": "purple"}
-MOST_NAMED = 3
+from rehab.studies.telling import remedies, shortfalls
 
 
 def tell_remedies(found: Remedied, findings: Findings) -> None:
     """The findings are those of the works on pipes, with the remedies' price already in their cost."""
-    best = found.best
-    setup = best.setup
-    rows = pd.DataFrame(
-        {
-            "remedy": remedy.settings.kind.replace("-", " "),
-            "what": remedy.in_words(setup),
-            "cost": remedy.costs.price,
-            "yearly_running_cost": remedy.costs.running,
-            "life_years": remedy.costs.life,
-        }
-        for remedy in best.remedies
-    )
-    findings.summary["remedies"] = [remedy.settings.kind for remedy in best.remedies]
-    findings.summary["cost_of_remedies"] = sum(remedy.costs.price for remedy in best.remedies)
+    built = found.best.remedies
+    hers = found.pipes_alone.setup
+    findings.summary["remedies"] = [remedy.settings.kind for remedy in built]
+    findings.summary["cost_of_remedies"] = sum(remedy.costs.price for remedy in built)
     if found.leakage:
         _tell_leakage(found, found.leakage, findings)
     else:
         findings.sentences.insert(0, _against_pipes_alone(found, findings))
-    if _cannot_propose_links(setup):
-        findings.warnings.append(
-            "No link could be proposed, since the model's coordinates give no true distances. "
-            "Set crs, or list your own links with their lengths."
-        )
-    if not best.remedies:
+    findings.warnings += remedies.remedy_warnings(hers, built)
+    if not built:
         return
-    named = [
-        *rows["what"][:MOST_NAMED],
-        *([f"{len(rows) - MOST_NAMED} more"] if len(rows) > MOST_NAMED else []),
-    ]
-    findings.sentences.insert(0, f"Build {'; '.join(named)}.")
+    table = remedies.remedies_table(hers, built)
+    rows = table.frame
+    findings.sentences.insert(0, f"Build {remedies.first_few(rows['what'].tolist())}.")
     if not found.leakage:
-        kinds = rows["remedy"].value_counts(sort=False).items()
-        built = some((count(number, str(kind)) for kind, number in kinds), len(rows))
-        findings.headline += f" The work includes {built}."
-    findings.tables.insert(0, Table("remedies", "Works other than on mains", rows, part="answer"))
+        findings.headline += f" The work includes {remedies.counted(rows['remedy'].tolist())}."
+    findings.tables.insert(0, table)
     findings.tables += _settings(found)
     _add_to_the_bill(rows, findings)
-    _add_to_the_map(found, findings)
-    if any(one.settings.price is None and one.settings.kind != "link" for one in best.remedies):
-        findings.warnings.append(
-            "The price of a booster or a valve is illustrative. Set your own under [[remedies]]."
-        )
+    remedies.add_to_the_map(hers, built, findings)
     if rows["yearly_running_cost"].any():
         findings.assumptions.append(
             f"A remedy's running cost is weighed for its life, at a discount rate of "
-            f"{setup.scenario.plan.discount_rate:.1%}. The cost that is stated is that of building it."
+            f"{hers.scenario.plan.discount_rate:.1%}. The cost that is stated is that of building it."
         )
-
-
-def _cannot_propose_links(setup: Setup) -> bool:
-    wants_proposals = any(
-        one.kind == "link" and not (one.between or one.file) for one in setup.scenario.remedies
-    )
-    return wants_proposals and not setup.records.plane.is_measured
 
 
 def _against_pipes_alone(found: Remedied, findings: Findings) -> str:
     alone = found.pipes_alone
     best = found.best
     if not best.remedies:
-        if not found.offered:
-            return "No place was found for a link, a booster or a valve that could help."
-        return f"Beside work on pipes, {count(found.offered, 'other work')} could be built, and none does better."
+        return remedies.none_does_better(found.offered)
     if best.shortfalls and alone.shortfalls:
         findings.summary["with_pipes_alone"] = alone.shortfalls.after
         gained = shortfalls.change_in_words(alone.shortfalls.after, best.shortfalls.after)
@@ -157,23 +120,3 @@ def _add_to_the_bill(rows: pd.DataFrame, findings: Findings) -> None:
         )
     else:
         bill.frame = pd.concat([bill.frame, lines], ignore_index=True)
-
-
-def _add_to_the_map(found: Remedied, findings: Findings) -> None:
-    setup = found.best.setup
-    hers = found.pipes_alone.setup.network
-    xy = drawing(setup.network)[0]
-    # Her sources come after the junctions, of which there are now more.
-    added = setup.network.n_junctions - hers.n_junctions
-    spots = []
-    for kind in dict.fromkeys(remedy.settings.kind for remedy in found.best.remedies):
-        tone = _TONES.get(kind, "black")
-        remedies = [remedy for remedy in found.best.remedies if remedy.settings.kind == kind]
-        nodes = np.array([remedy.node for remedy in remedies], int)
-        label = kind.replace("-", " ")
-        names = [f"{label.capitalize()} at node {hers.node_ids[node]}" for node in nodes]
-        places = xy[nodes + added * (nodes >= hers.n_junctions)]
-        spots.append(Spots(label, tone, places.tolist(), names))
-    for layer in findings.layers:
-        if layer.column == "action":
-            layer.spots = [*layer.spots, *spots]

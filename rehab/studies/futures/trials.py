@@ -107,6 +107,7 @@ def failures(
 
     For those that `has_failed` elsewhere, the likeliest fires are all that is tried.
     """
+    standard = standard.at(tried.loads[0].stage) if tried.loads else standard
     calm_loads = list(dict.fromkeys(load._replace(fire=NO_FIRE) for load in tried.loads))
     fires = [load for load in tried.loads if load.fire != NO_FIRE]
     flows = any(map(standard.limits_velocity, calm_loads))

@@ -16,6 +16,8 @@ from rehab.studies.plan.model.stakes import stakes_of
 from rehab.studies.plan.options.budgets import for_the_limits
 from rehab.studies.plan.options.confidence import surely_holding, surely_on_target
 from rehab.studies.plan.options.hers import her_programme, her_works
+from rehab.studies.plan.options.remedies.attempts import Remedied, aim_on
+from rehab.studies.plan.options.remedies.offers import years_named
 from rehab.studies.plan.options.rivals import SHORT_SIGHTED, short_sighted
 from rehab.studies.plan.proposal import (
     Proposal,
@@ -24,6 +26,11 @@ from rehab.studies.plan.proposal import (
     made_again,
     proposed,
     with_prospects,
+)
+from rehab.studies.plan.remedied import (
+    with_effects_of_remedies,
+    with_her_remedies,
+    with_the_best_remedies,
 )
 from rehab.studies.plan.solve.planner import ModelPlanner, Solution
 from rehab.studies.plan.solve.pointless import without_pointless_projects
@@ -82,23 +89,27 @@ def compute(setup: Setup) -> Planned:
     works = her_works(setup, notes)
     start = setup.scenario.plan.start
     dated = read_works(setup, start, []) if start else works
-    timeline = Timeline(setup, (int(work.year) for work in dated if np.isfinite(work.year)))
+    years = [int(work.year) for work in dated if np.isfinite(work.year)]
+    timeline = Timeline(setup, [*years, *years_named(setup.scenario)])
     timeline.notes[:0] = notes
     hers = her_programme(timeline, works, timeline.notes) if timeline.settings.evaluate else None
     gate = gate_for(timeline, stakes_of(setup))
     aim = her_aim(gate.ledger)
-    if timeline.settings.start:
-        return _revised(planner_within_reach(gate, aim), aim)
+    if hers is None and not timeline.settings.start:
+        return _optimised(gate, aim)
+    gate, remedied = with_her_remedies(gate)
+    aim = aim_on(gate, aim)
     if hers is None:
-        return _optimised(planner_within_reach(gate, aim), aim)
+        return _revised(planner_within_reach(gate, aim), aim, remedied)
     planner = ModelPlanner(gate, aim)
     found = planner.all_needed(gate.verify(hers, aim))
-    return _explained(planner, found, compared(planner, found, Proposal(gate, found.plan)))
+    proposal = Proposal(gate, found.plan, remedied=remedied)
+    return _explained(planner, found, compared(planner, found, proposal))
 
 
-def _optimised(planner: ModelPlanner, aim: Aim) -> Planned:
+def _optimised(gate: ModelGate, aim: Aim) -> Planned:
     """The plan is shown as soon as it is explained. The comparisons are made meanwhile, or after."""
-    planner, found, proposal = _for_her_aim(planner, aim)
+    planner, found, proposal = _for_her_aim(planner_within_reach(gate, aim), aim)
     plain = found
     found, tighter = surely_on_target(planner, found)
     found, chance = surely_holding(planner, found, tighter)
@@ -108,6 +119,9 @@ def _optimised(planner: ModelPlanner, aim: Aim) -> Planned:
     if not has_margin:
         proposal = replace(proposal, plan=best_of(planner, proposal))
         proposal = _trimmed(planner, found, proposal)
+    if gate.setup.scenario.weighs_remedies:
+        planner, found, proposal = with_the_best_remedies(gate, planner, found, proposal)
+        proposal = _trimmed(planner, found, proposal) if proposal.builds_remedies else proposal
     job = planner.job
     with ThreadPoolExecutor(1) as beside:
         comparing = None
@@ -141,9 +155,10 @@ def _trimmed(planner: ModelPlanner, found: Solution, proposal: Proposal) -> Prop
     return replace(proposal, plan=plan, gains=gains if plan is proposal.plan else [])
 
 
-def _revised(planner: ModelPlanner, aim: Aim) -> Planned:
+def _revised(planner: ModelPlanner, aim: Aim, remedied: Remedied | None) -> Planned:
     """The same for a plan that is made from an earlier one, where she is waiting to see her change."""
     found, proposal = made_again(planner, aim)
+    proposal = replace(proposal, remedied=remedied)
     planner.job.show(_explained(planner, found, proposal, briefly=True))
     job = planner.job
     if job.executor.threads == 1 or job.settings.solves:
@@ -194,7 +209,7 @@ def _explained(
         gains = _gains(planner, plan)
     plan = gate.with_flows(plan)
     futures = draw_futures(setup)
-    proposal = replace(proposal, plan=plan, gains=gains)
+    proposal = with_effects_of_remedies(gate, replace(proposal, plan=plan, gains=gains))
     if briefly:
         futures = futures.part(slice(0))
     else:
@@ -280,6 +295,11 @@ def _areas(
         if effect.is_for_a_shortfall
     ]
     junction = gate.baseline.wants.needs.junction
+    spent += [
+        (int(junction[effect.gain.need]), float(timeline.paid_for([effect.dated]).sum()))
+        for effect in (proposal.remedied.effects if proposal.remedied else ())
+        if effect.gain
+    ]
     spent += [
         (int(junction[gain.need]), float(cost[gain.decisions].sum()))
         for gain in proposal.gains

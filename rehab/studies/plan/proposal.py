@@ -10,6 +10,7 @@ from rehab.studies.plan.model.ledger import Ledger
 from rehab.studies.plan.model.schedule import Schedule
 from rehab.studies.plan.options.alternatives import alternatives
 from rehab.studies.plan.options.budgets import Curve, for_the_targets, what_money_buys
+from rehab.studies.plan.options.remedies.attempts import Remedied
 from rehab.studies.plan.options.revision import last_programme, revised
 from rehab.studies.plan.options.rivals import required_only, rules_of_thumb
 from rehab.studies.plan.solve.planner import Planner, Solution
@@ -43,6 +44,12 @@ class Proposal:
     """Of the mains that it leaves alone."""
     before: Appraisal | None = None
     """The plan that it was made from, if any."""
+    remedied: Remedied | None = None
+    """If links, boosters, valves or schemes were weighed."""
+
+    @property
+    def builds_remedies(self) -> bool:
+        return bool(self.schedule.remedies)
 
     @property
     def ledger(self) -> Ledger:
@@ -72,14 +79,18 @@ def proposed(planner: Planner, found: Solution, tighter: Aim) -> Proposal:
         return replace(proposal, is_starved=_is_starved(planner, plan))
     if tighter.missed(plan.account):
         proposal = replace(proposal, budget_for_targets=for_the_targets(planner, found, tighter))
-    elif schedule.settings.objective != "best-use" and not schedule.settings.prices_shortfalls:
+    elif not (
+        schedule.settings.objective == "best-use"
+        or schedule.settings.prices_shortfalls
+        or schedule.remedies
+    ):
         proposal = replace(proposal, bound=Chooser(aim).bound())
     return replace(proposal, is_starved=_is_starved(planner, plan))
 
 
 def _is_starved(planner: Planner, plan: Appraisal) -> bool:
     schedule = planner.schedule
-    has_chosen = (schedule.working(plan.programme) & ~schedule.forced).any()
+    has_chosen = (schedule.working(plan.programme) & ~schedule.forced).any() or schedule.remedies
     if has_chosen or not (plan.aim.has_budget and plan.holds) or planner.job.stop.is_set():
         return False
     unlimited = planner.solve(plan.aim.with_budget(np.inf), quick=True).plan
@@ -90,16 +101,22 @@ def compared(planner: Planner, found: Solution, proposal: Proposal) -> Proposal:
     """With its rivals, the alternatives and other budgets."""
     plan = proposal.plan
     found = replace(found, plan=plan)
+    # Doing nothing, the rules of thumb and other budgets build no remedy.
+    plain_planner, plain = planner, found
+    if proposal.remedied and proposal.remedied.without:
+        plain_planner, plain = proposal.remedied.without
     if proposal.is_hers:
-        return replace(proposal, rivals=rules_of_thumb(planner, plan))
+        return replace(proposal, rivals=rules_of_thumb(plain_planner, plain.plan, plan.spend))
     schedule = planner.schedule
     job = planner.job
     # Each half has a planner of its own, so that neither depends on how far the other has come.
     with ThreadPoolExecutor(1 if job.settings.solves else job.executor.threads) as threads:
         courses = None
         if schedule.settings.objective == "best-use":
-            courses = threads.submit(alternatives, planner.apart(), found)
-        rivals, curve = threads.submit(_rivals_and_budgets, planner.apart(), found).result()
+            courses = threads.submit(
+                alternatives, planner.apart(), found, plain_planner.apart(), plain
+            )
+        rivals, curve = threads.submit(_rivals_and_budgets, plain_planner.apart(), plain).result()
     return replace(
         proposal,
         rivals=rivals | proposal.rivals,
@@ -112,7 +129,7 @@ def _rivals_and_budgets(planner: Planner, found: Solution) -> tuple[dict[str, Ap
     """A plan that is made from an earlier one is wanted quickly, and is set only beside doing nothing."""
     if planner.schedule.settings.start:
         return dict([required_only(planner, found.plan)]), []
-    rivals = rules_of_thumb(planner, found.plan)
+    rivals = rules_of_thumb(planner, found.plan, found.plan.spend)
     return rivals, what_money_buys(planner, found) if planner.schedule.weighs_renewal else []
 
 
@@ -138,6 +155,8 @@ def best_of(planner: Planner, proposal: Proposal) -> Appraisal:
     rule of thumb cannot be taken, since it digs up sound mains.
     """
     best = proposal.plan
+    if proposal.builds_remedies:
+        return best
     others = [plan for _, plan in proposal.curve]
     if planner.schedule.settings.objective != "best-use":
         others += proposal.rivals.values()

@@ -1,12 +1,15 @@
 """The study's network with some remedies in it."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from rehab.assets.records import load_records
+from rehab.assets.planned import with_planned_pipes
+from rehab.assets.records import Records
 from rehab.hydraulics.limits import AT_NODES, AT_TANKS, Bounds, Standard
 from rehab.hydraulics.model import Model
 from rehab.network.drafting import Draft
@@ -14,14 +17,25 @@ from rehab.network.model import Network, Pipes
 from rehab.studies.context.basis import Basis
 from rehab.studies.context.setup import Setup, prepare_on
 from rehab.studies.remedies.remedy import Remedy
+from rehab.studies.works.choices import Choices
 
 
-def drawn(network: Network, remedies: Sequence[Remedy], is_built: bool = True) -> Draft:
-    """The model's text with these remedies in it."""
+def drawn(network: Network, remedies: Sequence[Remedy], idle: Container[Remedy] = ()) -> Draft:
+    """The model's text with these remedies in it. Those that are `idle` are set to change nothing."""
     draft = Draft(network)
     for remedy in remedies:
-        remedy.draw(draft, is_built)
+        remedy.draw(draft, is_built=remedy not in idle)
     return draft
+
+
+def pipes_of_each(network: Network, remedies: Sequence[Remedy]) -> list[np.ndarray]:
+    """For each remedy, the pipes that it adds to the model when they are all drawn in this order."""
+    draft = Draft(network)
+    counts = [network.n_pipes]
+    for remedy in remedies:
+        remedy.draw(draft, is_built=True)
+        counts.append(len(list(draft.document.rows("PIPES"))))
+    return [np.arange(first, last) for first, last in pairwise(counts)]
 
 
 def with_remedies(setup: Setup, remedies: Sequence[Remedy]) -> Setup:
@@ -34,30 +48,71 @@ def with_remedies(setup: Setup, remedies: Sequence[Remedy]) -> Setup:
         return setup
     draft = drawn(setup.network, remedies)
     built = draft.finished()
-    idle = drawn(setup.network, remedies, is_built=False).finished()
-    records = load_records(setup.scenario, idle)
-    basis = Basis(setup.scenario, setup.job, records, setup.on_offer, ())
+    idle = drawn(setup.network, remedies, idle=remedies).finished()
+    records = with_planned_pipes(setup.records, idle)
+    basis = Basis(setup.scenario, setup.job, records, _renumbered(setup.on_offer, records), ())
     without = prepare_on(basis, idle, adjust=partial(_sparing, draft, setup.stated))
     without = replace(without, notes=setup.notes, health=setup.health)
     stated = without.stated.on(_model_of(built, without.stated))
     return replace(
         without,
         network=built,
-        reference=_extended(setup.reference, built),
+        reference=_extended(setup.reference, setup.network, built),
         stated=stated,
         idle=without,
     )
 
 
-def carried(
-    standard: Standard, reference: Pipes, remedies: Sequence[Remedy]
-) -> tuple[Standard, Pipes]:
-    """For a quick trial: the same limits and pipes, in the network with these built.
+def model_with_some(
+    hers: Network, setup: Setup, remedies: Sequence[Remedy], built: Sequence[Remedy]
+) -> Model:
+    """The model of a setup `with_remedies`, when only some of those are `built`."""
+    assert setup.idle, "it has remedies"
+    idle = [remedy for remedy in remedies if remedy not in built]
+    if not idle:
+        return setup.stated.loading.model
+    if not built:
+        return setup.idle.stated.loading.model
+    return _model_of(drawn(hers, remedies, idle).finished(), setup.stated)
 
-    What is new has no limits, but for the least pressures that a remedy asks for itself.
-    """
-    draft = drawn(standard.loading.model.network, remedies)
-    network = draft.finished()
+
+def _renumbered(choices: Choices | None, records: Records) -> Choices | None:
+    """The mains outside the model come after the planned pipes."""
+    if choices is None:
+        return None
+    pipe = choices.options.pipe
+    is_outside = pipe >= records.as_they_stand.stock.n_modelled
+    options = replace(choices.options, pipe=pipe + is_outside * len(records.planned))
+    return replace(choices, options=options)
+
+
+class Carried(NamedTuple):
+    """Some limits, carried over to the network with some remedies built."""
+
+    standard: Standard
+    hers: Network
+
+    def pipes(self, in_hers: Pipes) -> Pipes:
+        """A state of her pipes, with the new ones after them."""
+        return _extended(in_hers, self.hers, self.standard.loading.model.network)
+
+    def also(self, other: Standard) -> Standard:
+        """Other limits of hers, in the same model."""
+        return _widened(other, self.standard.loading.model)
+
+
+def carried(standard: Standard, remedies: Sequence[Remedy]) -> Carried:
+    """For a quick trial. What is new has no limits, but for the least pressures that a remedy asks for itself."""
+    hers = standard.loading.model.network
+    if not remedies:
+        return Carried(standard, hers)
+    draft = drawn(hers, remedies)
+    wider = _widened(standard, _model_of(draft.finished(), standard))
+    return Carried(_with_least_pressures(draft, wider), hers)
+
+
+def _widened(standard: Standard, model: Model) -> Standard:
+    network = model.network
 
     def padded(bounds: Bounds) -> Bounds:
         return {
@@ -71,15 +126,14 @@ def carried(
         }
         for key, kinds in standard.floored.items()
     }
-    wider = replace(
-        standard.on(_model_of(network, standard)),
+    return replace(
+        standard.on(model),
         bounds={case: padded(bounds) for case, bounds in standard.bounds.items()},
         staged={key: padded(bounds) for key, bounds in standard.staged.items()},
         floored=floored,
         monotone=None,
         stated=None,
     )
-    return _with_least_pressures(draft, wider), _extended(reference, network)
 
 
 def _model_of(network: Network, like: Standard) -> Model:
@@ -96,12 +150,14 @@ def _padded(values: np.ndarray, size: int, fill: float) -> np.ndarray:
     return np.pad(values, (0, size - len(values)), constant_values=fill)
 
 
-def _extended(reference: Pipes, network: Network) -> Pipes:
-    """The changed network's pipes. One that is not yet built keeps the size that stands in for it."""
-    stands_in = np.flatnonzero(network.placeholders[: len(reference.diameter)])
-    pipes = Pipes(*(values.copy() for values in network.pipes))
-    for values, given in zip(pipes, reference, strict=True):
-        values[stands_in] = given[stands_in]
+def _extended(state: Pipes, hers: Network, changed: Network) -> Pipes:
+    """The changed network's pipes. Each of hers that it has not resized is as in this state."""
+    given = np.array(hers.pipes)
+    is_unchanged = np.isclose(np.array(changed.pipes)[:, : hers.n_pipes], given).all(axis=0)
+    unchanged = np.flatnonzero(is_unchanged)
+    pipes = Pipes(*(values.copy() for values in changed.pipes))
+    for values, in_the_state in zip(pipes, state, strict=True):
+        values[unchanged] = in_the_state[unchanged]
     return pipes
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from rehab.hydraulics.confirming import Confirm
 from rehab.hydraulics.limits import Standard
+from rehab.hydraulics.loading import Load
 from rehab.hydraulics.screening import Variant
 from rehab.hydraulics.survey import survey
 from rehab.studies.context.setup import Setup
@@ -24,6 +25,10 @@ from rehab.studies.remedies.remedy import Remedy, go_together
 SMALL_NETWORK = 40
 """Pipes."""
 MOST_SETS = 32
+LAST_OF_MEAN = 0.4
+"""What the last of the money spent on pipes does, as a share of what it does on average. A remedy must beat that."""
+LONG_RUN = 300_000
+"""Pipes times steps."""
 WORST_MISS = 30.0
 """Metres. A limit that is missed by more counts as missed by this."""
 Measure = Callable[[list[Remedy]], float]
@@ -45,12 +50,25 @@ def every_set(setup: Setup, remedies: list[Remedy]) -> list[list[Remedy]] | None
     return sets
 
 
+def is_long_run(standard: Standard, load: Load) -> bool:
+    """Whether a load is the model's own run, and too long to repeat for every remedy."""
+    case = standard.loading.cases[load.case]
+    return case.implied and case.steps * standard.loading.model.network.n_pipes > LONG_RUN
+
+
 def missed_metres(
     setup: Setup, held: Standard, remedies: list[Remedy], only: set | None = None
 ) -> float:
-    """The misses of the limits, summed; of `only` these subjects, if any are named."""
-    standard, pipes = carried(held, setup.reference, remedies)
-    found = survey(standard, pipes, setup.growth, 0, setup.job.executor, confirm=Confirm.NOTHING)
+    """The misses of the limits, summed; of `only` these subjects, if any are named.
+
+    A long run is left to the check of the whole design.
+    """
+    trial = carried(held, remedies)
+    pipes = trial.pipes(setup.reference)
+    loads = [load for load in held.loads() if not is_long_run(held, load)]
+    found = survey(
+        trial.standard, pipes, setup.growth, 0, setup.job.executor, loads, Confirm.NOTHING
+    )
     if found.unsolved:
         return np.inf
     return sum(
@@ -71,8 +89,9 @@ class ShortfallCost:
 
     def __call__(self, remedies: list[Remedy]) -> float:
         setup = self.setup
-        standard, pipes = carried(setup.stated, setup.reference, remedies)
-        wants = replace(self.wants, standard=standard)
+        trial = carried(setup.stated, remedies)
+        pipes = trial.pipes(setup.reference)
+        wants = replace(self.wants, standard=trial.standard)
         levels = wants.levels([Variant(pipes, setup.growth)], self.watched, setup.job.executor)[0]
         return sum(wants.costs(wants.short(levels)))
 

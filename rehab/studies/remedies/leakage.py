@@ -111,7 +111,9 @@ def least_leakage(
         setup.job.say("Setting the valves")
         valves = _set_for_the_day(setup, settings, places, samples, weights)
         if checked := _holding(setup, held, valves):
-            standard, pipes = carried(held, setup.reference, checked)
+            with_valves = carried(held, checked)
+            standard = with_valves.standard
+            pipes = with_valves.pipes(setup.reference)
             best = min(
                 best,
                 (mean_leakage(standard, pipes, setup.growth, weights), checked),
@@ -375,7 +377,9 @@ def _holding(setup: Setup, held: Standard, valves: list[ReducingValve]) -> list[
         ]
 
     def holds(metres: float) -> bool:
-        standard, pipes = carried(held, setup.reference, raised(metres))
+        trial = carried(held, raised(metres))
+        standard = trial.standard
+        pipes = trial.pipes(setup.reference)
         return survey(standard, pipes, setup.growth, 0, setup.job.executor).feasible
 
     if holds(0):

@@ -1,12 +1,15 @@
 """A remedy: a change to the network, with its price, its running cost and its life."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import NamedTuple
 
+import numpy as np
+
 from rehab.network.drafting import Draft
-from rehab.scenario.remedies import Remedies
+from rehab.scenario.remedies import REMEDY_ACTIONS, Remedies
 from rehab.studies.context.setup import Setup
 
 UPKEEP = 0.02
@@ -27,6 +30,13 @@ class Costs(NamedTuple):
         return self.price + self.running * (1 - (1 + discount_rate) ** -self.life) / discount_rate
 
 
+class Easing(NamedTuple):
+    """For each pipe of the model: its breaks and its leakage with a remedy, as shares of those without."""
+
+    breaks: np.ndarray
+    leakage: np.ndarray
+
+
 def device_costs(settings: Remedies, usual_price: float, usual_life: float) -> Costs:
     """Hers where she has given them, and otherwise the illustrative ones."""
     price = usual_price if settings.price is None else settings.price
@@ -38,11 +48,37 @@ def device_costs(settings: Remedies, usual_price: float, usual_life: float) -> C
 class Remedy(ABC):
     settings: Remedies
     """Those under which it was proposed."""
+    place: str
+    """What follows the kind in its name, such as "in P7"."""
     costs: Costs
     node: int
     """Where the map marks it."""
     pipes: frozenset[int] = frozenset()
     """Those that it cuts into. No two remedies may share one."""
+    can_wait: bool = True
+    """Whether a plan may build it after its first year."""
+    easing: Easing | None = None
+    """If it is built to lessen breaks and leakage. Then it cannot wait."""
+
+    @property
+    def action(self) -> str:
+        """Its kind, as a programme has it."""
+        return REMEDY_ACTIONS[self.settings.kind]
+
+    @property
+    def name(self) -> str:
+        """By which a programme and her rules know it."""
+        return f"{self.action} {self.place}"
+
+    @property
+    def has_illustrative_price(self) -> bool:
+        """Whether it is a device for which she has given none."""
+        return self.settings.price is None and not self.new_main[0]
+
+    @property
+    def new_main(self) -> tuple[float, float]:
+        """The length and the bore of the main that it lays, in metres."""
+        return 0.0, np.nan
 
     @abstractmethod
     def draw(self, draft: Draft, is_built: bool) -> None:
@@ -59,7 +95,20 @@ def candidates(setup: Setup) -> list[Remedy]:
     for settings in setup.scenario.remedies:
         kind = import_module(f"{__package__}.kinds.{settings.kind.replace('-', '_')}")
         found += kind.candidates(setup, settings) if settings.most else []
-    return found
+    return _told_apart(found)
+
+
+def _told_apart(remedies: list[Remedy]) -> list[Remedy]:
+    """A name that comes again is numbered, as where two zones have the same feed."""
+    times = Counter[str]()
+    distinct = []
+    for remedy in remedies:
+        times[remedy.name] += 1
+        number = times[remedy.name]
+        distinct.append(
+            replace(remedy, place=f"{remedy.place} ({number})") if number > 1 else remedy
+        )
+    return distinct
 
 
 def go_together(remedies: list[Remedy]) -> bool:

@@ -5,8 +5,19 @@ import pandas as pd
 from rehab.errors import count, some
 from rehab.hydraulics.loading import NO_FIRE
 from rehab.network.model import Network
+from rehab.studies.context.setup import Setup
 from rehab.studies.findings import Table, said
 from rehab.studies.works.areas import Area, Cause
+
+_IF_THEY_ARE_NOT = (
+    (True, "No pipe can help: that needs a booster or another zone."),
+    (False, "Pipes help there mainly by keeping tanks fuller; a booster may cost less."),
+)
+_IF_BOOSTERS_ARE_WEIGHED = (
+    (True, "No pipe can help, and no booster on offer was chosen: another zone may be needed."),
+    (False, "Neither the pipes nor the boosters that were chosen mend all of that."),
+)
+"""What is said of areas that lie too high, by whether they are beyond any pipe."""
 
 
 def name(network: Network, area: Area) -> str:
@@ -56,7 +67,13 @@ def areas_table(network: Network, areas: list[Area], with_works: bool) -> list[T
     )
 
 
-def areas_sentences(network: Network, areas: list[Area], total: float = 0.0) -> list[str]:
+def areas_sentences(setup: Setup, areas: list[Area], total: float = 0.0) -> list[str]:
+    """Of the area that takes most of the `total` that is spent, and of those that lie too high."""
+    network = setup.network
+    scenario = setup.scenario
+    has_weighed_boosters = scenario.weighs_remedies and any(
+        one.kind == "booster" for one in scenario.remedies
+    )
     lines = []
     dearest = max(areas, key=lambda area: area.spent, default=None)
     if dearest and dearest.spent and len(areas) > 1:
@@ -72,15 +89,12 @@ def areas_sentences(network: Network, areas: list[Area], total: float = 0.0) -> 
             lines[-1] += (
                 f" That mends {mended or 'none'} of them, and leaves {dearest.still_short:,} short."
             )
-        if dearest.cause is Cause.TOO_HIGH:
+        if dearest.cause is Cause.TOO_HIGH and not has_weighed_boosters:
             lines.append(
                 "A booster there may cost far less; exempt it to see the works without it."
             )
     high = [area for area in areas if area.cause is Cause.TOO_HIGH and not area.mended]
-    for certain, remedy in (
-        (True, "No pipe can help: that needs a booster or another zone."),
-        (False, "Pipes help there mainly by keeping tanks fuller; a booster may cost less."),
-    ):
+    for certain, remedy in _IF_BOOSTERS_ARE_WEIGHED if has_weighed_boosters else _IF_THEY_ARE_NOT:
         if own := [area.misses[0].subject[2] for area in high if _is_beyond_help(area) == certain]:
             subject = "area around {} lies" if len(own) == 1 else "areas around {} lie"
             nodes = some((network.junction_ids[node] for node in own), 4)

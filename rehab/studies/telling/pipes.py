@@ -1,11 +1,13 @@
 """The table of pipes, as far as it needs no hydraulics."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from rehab.assets.carried import carried_columns
 from rehab.assets.records import Records
-from rehab.studies.findings import Findings
+from rehab.studies.findings import Findings, Layer
 
 
 def listed_pipes(records: Records) -> pd.DataFrame:
@@ -28,9 +30,32 @@ def listed_pipes(records: Records) -> pd.DataFrame:
         frame["age_years"] = records.scenario.today - frame["year_laid"]
         frame["year_assumed"] = stock.assumed
         frame["asset"] = records.ground.asset[stock.main]
+        frame.loc[records.planned, "asset"] = ""
+    if records.network:
+        frame.loc[records.planned, "length_m"] = records.network.length[records.planned]
     if 0 < stock.n_modelled < len(stock):
         frame["in_model"] = stock.modelled
     return frame
+
+
+def with_planned_pipes(records: Records, layers: list[Layer]) -> list[Layer]:
+    """Layers of the pipes that exist, with a blank for each pipe that is only planned."""
+
+    def widened(values: np.ndarray) -> np.ndarray:
+        is_text = values.dtype.kind in "OU"
+        return records.with_planned(
+            values if is_text else values.astype(float), "" if is_text else np.nan
+        )
+
+    return [
+        replace(
+            layer,
+            frames={name: widened(np.asarray(values)) for name, values in layer.frames.items()},
+        )
+        if layer.on == "pipes" and len(records.planned)
+        else layer
+        for layer in layers
+    ]
 
 
 def carry(records: Records, findings: Findings) -> None:

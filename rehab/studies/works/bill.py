@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rehab.errors import count, some
+from rehab.scenario.remedies import REMEDY_ACTIONS
 from rehab.studies.findings import Layer, Table, said
 from rehab.studies.works.choices import Choices
 
@@ -12,6 +13,10 @@ ACTIONS = {
     "parallel": "blue",
     "reline": "green",
     "size": "purple",
+    "link": "sky",
+    "booster": "orange",
+    "reducing valve": "brown",
+    "scheme": "black",
     "keep": "quiet",
 }
 _DONE = {"size": "lay {}", "replace": "replace {}", "parallel": "double {}", "reline": "reline {}"}
@@ -41,7 +46,7 @@ def laid(frame: pd.DataFrame) -> pd.DataFrame:
 def bill(works: pd.DataFrame) -> list[Table]:
     keys = [key for key in ("action", "diameter_mm", "nominal", "new_material") if key in works]
     rounded = works.assign(diameter_mm=works["diameter_mm"].round(1))
-    rows = rounded.groupby(keys, as_index=False).agg(
+    rows = rounded.groupby(keys, as_index=False, dropna=False).agg(
         pipes=("pipe", "size"), length_m=("length_m", "sum"), cost=("cost", "sum")
     )
     return (
@@ -58,6 +63,9 @@ def in_words(works: pd.DataFrame) -> str:
         if len(rows := works[works["action"] == action]):
             pipes = count(rows["pipe"].nunique(), "new pipe" if action == "size" else "pipe")
             parts.append(f"{verb.format(pipes)} ({said('length', rows['length_m'].sum())})")
+    for action in REMEDY_ACTIONS.values():
+        if built := works["pipe"][works["action"] == action].nunique():
+            parts.append(f"build {count(built, action)}")
     return some(parts) or "do nothing"
 
 

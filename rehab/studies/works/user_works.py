@@ -6,6 +6,7 @@ import numpy as np
 
 from rehab.errors import refuse, some
 from rehab.scenario.files import locate
+from rehab.scenario.remedies import is_remedy_name
 from rehab.search.options import Design
 from rehab.studies.context.basis import Basis
 from rehab.studies.works.choices import NEW_PIPE, Choices
@@ -52,6 +53,8 @@ def read_works(basis: Basis, file: str, notes: list[str]) -> list[Work]:
     for row, (name, word, (diameter, twin, roughness, year)) in enumerate(
         zip(table.text("pipe"), table.text("action"), numbers, strict=True)
     ):
+        if in_a_plan and is_remedy_name(name):
+            continue
         action = _WORDS.get(plain(word), plain(word)) or ("parallel" if twin > 0 else "")
         pipe = basis.stock.pipe_index.get(name)
         earlier = works.get((-1 if pipe is None else pipe, False))

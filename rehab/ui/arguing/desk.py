@@ -88,7 +88,8 @@ class Desk:
         """A pipe that has work stands for its project."""
         if kind == "pipe":
             works = self._tables["programme"]
-            for project in works["project"][works["pipe"] == name][:1]:
+            of_a_remedy = self._pipes["project"][self._pipes["pipe"] == name].dropna()
+            for project in [*works["project"][works["pipe"] == name], *of_a_remedy][:1]:
                 kind = "project"
                 name = project
         st.session_state[self._key("choice")] = (kind, name, is_from_map) if name else ()
@@ -110,7 +111,8 @@ class Desk:
         pipes = self._pipes
         if kind == "project":
             works = self._tables["programme"]
-            return pipes[pipes["pipe"].isin(works["pipe"][works["project"] == name])]
+            has_its_work = pipes["pipe"].isin(works["pipe"][works["project"] == name])
+            return pipes[has_its_work | (pipes["project"] == name)]
         if kind == "street":
             return pipes[pipes["in_street"] == name]
         return unit_of(pipes, name) if kind else pipes[:0]

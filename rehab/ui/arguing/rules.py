@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from rehab.scenario.remedies import is_remedy_name
+
 Rule = dict[str, Any]
 
 
@@ -28,6 +30,7 @@ def struck_out(rules: list[Rule], pipes: Iterable[str], name: str) -> list[Rule]
 def forced(rules: list[Rule], works: pd.DataFrame, year: int, reason: str) -> list[Rule]:
     """With these works in this year. `works` has a `pipe`, and an `action` that is empty for any."""
     works = works.drop_duplicates("pipe").fillna({"action": ""})
+    works = works.assign(action=works["action"].mask(works["pipe"].map(is_remedy_name), ""))
     rules = released(rules, works["pipe"])
     for action, rows in works.groupby("action", sort=False):
         rule = {"pipes": rows["pipe"].tolist(), "rule": "force", "year": year, "reason": reason}

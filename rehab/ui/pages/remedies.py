@@ -1,4 +1,4 @@
-"""The Design page's list of works other than on mains."""
+"""The list of works other than on mains."""
 
 import streamlit as st
 

@@ -18,7 +18,17 @@ SECTIONS = {
     "ageing": ("ageing", "critical", "uncertainty", "search"),
     "risk": ("breaks", "risk"),
     "design": ("design", "uncertainty", "decisions", "remedies", "search"),
-    "plan": ("plan", "ageing", "breaks", "risk", "critical", "uncertainty", "decisions", "search"),
+    "plan": (
+        "plan",
+        "ageing",
+        "breaks",
+        "risk",
+        "critical",
+        "uncertainty",
+        "decisions",
+        "remedies",
+        "search",
+    ),
     "tradeoff": ("tradeoff", "design", "decisions", "search"),
 }
 _SHOWN_APART = ("decisions", "remedies", "search")

@@ -8,6 +8,7 @@ import numpy as np
 
 from rehab.assets.breaks.rates import PER_100_KM
 from rehab.studies.plan.model.condition import Condition
+from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.model.ledger import LOSSES, Account, Ledger
 from rehab.studies.plan.model.programme import Programme, Works
 from rehab.studies.plan.model.stakes import BREAKS, MEASURES, MINUTES, REPAIRS
@@ -62,10 +63,15 @@ class Aim:
 
     def keeping_today(self, objective: str) -> "Aim":
         """With no more breaks than today, today's flows and pressures, and no limit on the budget."""
-        today = float(self.ledger.untouched[BREAKS, 0])
+        today = float(self.ledger.without_remedies.untouched[BREAKS, 0])
         ceilings = self.ceilings | {BREAKS: min(today, self.ceilings.get(BREAKS, np.inf))}
         kept = replace(self, objective=objective, ceilings=ceilings, service=Service.TODAYS)
         return kept.with_budget(np.inf)
+
+    @property
+    def budget_for_pipes(self) -> np.ndarray:
+        """What the remedies leave of each period's."""
+        return np.asarray(self.budget - self.ledger.schedule.remedies_by_period)
 
     @property
     def has_targets(self) -> bool:
@@ -156,12 +162,18 @@ class Aim:
         setup = schedule.setups(works) * schedule.discount(works.year)
         return np.asarray(self.cost(works) + self.renewal_money * setup)
 
+    def cost_of_remedies(self, remedies: list[DatedRemedy]) -> float:
+        """What building and running some remedies adds to the score."""
+        costs = self.ledger.remedy_costs(remedies)
+        spent = costs.building - costs.residual if self.counts_residual else costs.building
+        return self.money * spent + costs.running
+
     def score(self, programme: Programme, account: Account) -> float:
         """What the planner makes least."""
         schedule = self.ledger.schedule
         setup = schedule.setups_by_year(programme) @ schedule.discount(schedule.years)
         score = self.with_no_work + self.cost(schedule.works(programme)).sum()
-        score += self.renewal_money * setup
+        score += self.renewal_money * setup + self.cost_of_remedies(schedule.remedies)
         return float(score + account.shortfall_cost if self.counts_shortfalls else score)
 
     def missed(self, account: Account) -> dict[str, float]:

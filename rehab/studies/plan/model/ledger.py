@@ -9,6 +9,7 @@ import numpy as np
 from rehab.assets.breaks.rates import LINED_BREAKS
 from rehab.assets.lives import lives_of
 from rehab.assets.materials import LINER, RENEWED_AS, UNKNOWN
+from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.model.programme import Programme, Works
 from rehab.studies.plan.model.schedule import Schedule
 from rehab.studies.plan.model.stakes import (
@@ -35,6 +36,15 @@ class ShortfallCosts(NamedTuple):
     pressure: np.ndarray
 
 
+class RemedyCosts(NamedTuple):
+    """Present values."""
+
+    building: float
+    running: float
+    residual: float
+    """What they are still worth at the horizon."""
+
+
 @dataclass(frozen=True, eq=False)
 class Account:
     """Costs are present values."""
@@ -53,6 +63,8 @@ class Account:
     fire_cost: float
     pressure_cost: float
     residual_value: float
+    running_cost: float = 0.0
+    """Of the remedies."""
 
     @property
     def breaks(self) -> np.ndarray:
@@ -76,13 +88,17 @@ class Account:
 
     @property
     def whole_life_cost(self) -> float:
-        return self.works_cost + self.losses - self.residual_value
+        return self.works_cost + self.running_cost + self.losses - self.residual_value
 
 
 class Ledger:
     """Knows what each option does to the breaks on its pipes, and to all that follows from them."""
 
-    def __init__(self, schedule: Schedule, stakes: Stakes) -> None:
+    def __init__(
+        self, schedule: Schedule, stakes: Stakes, without_remedies: "Ledger | None" = None
+    ) -> None:
+        self.without_remedies = without_remedies or self
+        """Where valves lower the pressure, this one has the breaks that would come with none."""
         self.schedule = schedule
         self.stakes = stakes
         self.settings = schedule.settings
@@ -166,6 +182,21 @@ class Ledger:
         """The part of each one's present cost that is used up by the horizon."""
         return np.asarray(self.present(works) - self.residual(works))
 
+    def remedy_costs(self, remedies: list[DatedRemedy]) -> RemedyCosts:
+        """What some remedies cost until the horizon."""
+        schedule = self.schedule
+        end = schedule.horizon
+        running = 0.0
+        left = 0.0
+        for dated in remedies:
+            running += dated.remedy.costs.running * self.value[self.years >= dated.year].sum()
+            left += dated.remedy.costs.price * dated.share_left(end)
+        return RemedyCosts(
+            building=float(schedule.paid_for(remedies) @ schedule.discount(self.years)),
+            running=float(running),
+            residual=float(left * schedule.rise(end) * schedule.discount(end)),
+        )
+
     @cached_property
     def target_years(self) -> np.ndarray:
         """The years that can be the worst: those before a work, and the last.
@@ -191,6 +222,7 @@ class Ledger:
         yearly[np.abs(yearly) < 1e-12 * self.untouched] = 0  # what rounding leaves
         costs = yearly @ self.value
         share = self.renews[works.option] / (self.length * schedule.span)
+        of_remedies = self.remedy_costs(schedule.remedies if programme else [])
         return Account(
             spend=paid.reshape(-1, schedule.span).sum(axis=1),
             yearly=yearly,
@@ -202,5 +234,6 @@ class Ledger:
             leakage_cost=float(costs[LEAKAGE]),
             fire_cost=float(shortfalls.fire @ self.value) if shortfalls else 0.0,
             pressure_cost=float(shortfalls.pressure @ self.value) if shortfalls else 0.0,
-            residual_value=float(self.residual(works).sum()),
+            residual_value=float(self.residual(works).sum()) + of_remedies.residual,
+            running_cost=of_remedies.running,
         )

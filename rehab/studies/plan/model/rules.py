@@ -6,6 +6,7 @@ import numpy as np
 
 from rehab.errors import refuse, some
 from rehab.scenario.plan import Fixed
+from rehab.scenario.remedies import is_remedy_name
 from rehab.studies.works.user_works import SAME_SIZE
 
 if TYPE_CHECKING:
@@ -46,9 +47,10 @@ def rules_of(schedule: "Schedule") -> Rules:
     by_her &= _after_linings(schedule)
     forced_why: dict[int, str] = {}
     for number, rule in enumerate(scenario.plan.fixed, 1):
-        pipes = schedule.basis.selector.named(rule.pipes, f"plan.fixed[{number}]", problems)
+        pipe_ids = [name for name in rule.pipes if not is_remedy_name(name)]
+        pipes = schedule.basis.selector.named(pipe_ids, f"plan.fixed[{number}]", problems)
         pipes = _still_to_do(schedule, rule, np.asarray(pipes, int), number)
-        if _is_overdue(schedule, rule):
+        if is_overdue(schedule, rule):
             pipes = pipes if rule.rule == "force" else pipes[:0]
             rule = rule.model_copy(update={"year": schedule.first_year})
         if not len(pipes):
@@ -101,13 +103,13 @@ def _still_to_do(schedule: "Schedule", rule: Fixed, pipes: np.ndarray, number: i
     return np.asarray(pipes[~is_done[pipes]])
 
 
-def _is_overdue(schedule: "Schedule", rule: Fixed) -> bool:
+def is_overdue(schedule: "Schedule", rule: Fixed) -> bool:
     """Whether it was made for an adopted plan, and its years have passed. Forced work is then done at once."""
     last = rule.year or rule.latest or schedule.horizon
     return bool(schedule.basis.scenario.progress.adopted) and last < schedule.first_year
 
 
-def _years_of(schedule: "Schedule", rule: Fixed) -> np.ndarray:
+def years_of(schedule: "Schedule", rule: Fixed) -> np.ndarray:
     """For each year of the plan, whether a rule speaks of it."""
     years = schedule.years
     named = (years >= (rule.year or rule.earliest or 0)) & (
@@ -126,7 +128,7 @@ def _left_by(schedule: "Schedule", rule: Fixed) -> np.ndarray:
     if rule.diameter:
         bore = schedule.choices.new_diameter[schedule.lead]
         kind &= np.abs(bore - rule.diameter) < SAME_SIZE
-    meant = kind[:, None] & _years_of(schedule, rule)
+    meant = kind[:, None] & years_of(schedule, rule)
     is_new = schedule.action == "size"
     meant[is_new, 0] = meant[is_new, : schedule.span].any(axis=1)
     if rule.rule == "forbid":
@@ -140,7 +142,7 @@ def _has_no_option(schedule: "Schedule", permitted: np.ndarray) -> np.ndarray:
 
 def _fault(schedule: "Schedule", rule: Fixed, pipes: np.ndarray, permitted: np.ndarray) -> str:
     """What is wrong with a rule, given what it and those before it permit; empty if nothing."""
-    if not _years_of(schedule, rule).any():
+    if not years_of(schedule, rule).any():
         return (
             f"its years lie outside the plan, {schedule.first_year} to {schedule.horizon - 1}. "
             "Correct them."

@@ -10,6 +10,7 @@ from rehab.assets.road_works import road_works
 from rehab.assets.topology import site_ends, touching
 from rehab.studies.context.basis import Basis
 from rehab.studies.findings import said
+from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.model.programme import Programme, Works
 from rehab.studies.plan.model.rules import rules_of
 from rehab.studies.works.choices import LIKE_FOR_LIKE
@@ -29,6 +30,8 @@ class Schedule:
         self.choices = basis.on_offer
         self.options = basis.on_offer.options
         self.notes: list[str] = []
+        self.remedies: list[DatedRemedy] = []
+        """Those that every programme of this schedule builds, beside its works on pipes."""
 
         self.first_year = plan.start_year or basis.scenario.today
         self.span = int(plan.period)
@@ -301,14 +304,31 @@ class Schedule:
         return np.asarray(opened * self.settings.projects.setup_cost * self.rise(self.years))
 
     def by_year(self, programme: Programme) -> np.ndarray:
-        """What is spent in each year, with set-up."""
+        """What is spent in each year, with set-up and the remedies."""
         works = self.works(programme)
         paid = np.bincount(works.year - self.first_year, self.prices(works), len(self.years))
-        return np.asarray(paid + self.setups_by_year(programme))
+        return np.asarray(paid + self.setups_by_year(programme) + self.paid_for(self.remedies))
+
+    def paid_for(self, remedies: list[DatedRemedy]) -> np.ndarray:
+        """What is spent on some remedies in each year. Each is a project, with a set-up of its own."""
+        paid = np.zeros(len(self.years))
+        for dated in remedies:
+            price = dated.remedy.costs.price + self.settings.projects.setup_cost
+            paid[dated.purchases(self.horizon) - self.first_year] += price
+        return np.asarray(paid * self.rise(self.years))
+
+    def by_period(self, by_year: np.ndarray) -> np.ndarray:
+        """Sums over each period's years."""
+        return np.asarray(by_year.reshape(-1, self.span).sum(axis=1))
+
+    @property
+    def remedies_by_period(self) -> np.ndarray:
+        """What the remedies take of each period's budget."""
+        return self.by_period(self.paid_for(self.remedies))
 
     def spend(self, programme: Programme) -> np.ndarray:
         """What is spent in each period."""
-        return np.asarray(self.by_year(programme).reshape(-1, self.span).sum(axis=1))
+        return self.by_period(self.by_year(programme))
 
     def to_date(self, money: np.ndarray) -> np.ndarray:
         """By period, along the last axis: what a budget is compared with, if money is carried over."""

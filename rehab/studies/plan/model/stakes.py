@@ -1,6 +1,7 @@
 """What one break on each pipe costs: its repair and damage, the supply that is lost, and its leakage."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from rehab.assets.breaks.rates import USUAL_REPAIR
 from rehab.studies.context.basis import Basis
 from rehab.studies.context.customers import Customers, count_customers
 from rehab.studies.context.setup import Setup
+from rehab.studies.remedies.remedy import Remedy
 from rehab.studies.risk.consequence import Consequence, consequence
 from rehab.studies.risk.ranking import flow_per_customer, harm_of_a_break
 
@@ -72,6 +74,15 @@ def stakes_of(basis: Basis) -> Stakes:
     per_break[SUPPLY] = weighted * losses.hours_out / 3600 * losses.supply_price
     harm = harm_of_a_break(basis, lost)
     return Stakes(per_break, repair, damage, power, customers.total, segment, harm)
+
+
+def eased(stakes: Stakes, remedies: Sequence[Remedy]) -> Stakes:
+    """With the breaks and the leakage that are left where these remedies lower the pressure."""
+    per_break = stakes.per_break.copy()
+    for easing in filter(None, (remedy.easing for remedy in remedies)):
+        shares = np.where(np.equal(MEASURES, LEAKAGE)[:, None], easing.leakage, easing.breaks)
+        per_break[:, : len(easing.breaks)] *= shares
+    return replace(stakes, per_break=per_break)
 
 
 def _or_else(given: float | None, default: float) -> float:

@@ -17,15 +17,20 @@ KEEP_UP = "Keep up with ageing"
 """The same, with no model."""
 
 
-def alternatives(planner: Planner, found: Solution) -> dict[str, Appraisal]:
-    """From the least ambitious to the most. Only the recommended is held to her budget and her targets."""
-    aim = found.plan.aim
-    name, idle = required_only(planner, found.plan)
+def alternatives(
+    planner: Planner, found: Solution, plain_planner: Planner, plain: Solution
+) -> dict[str, Appraisal]:
+    """From the least ambitious to the most. Only the recommended is held to her budget and her targets.
+
+    Those before the recommended build no remedy, and are made by the `plain_planner` from its own plan.
+    """
+    aim = plain.plan.aim
+    name, idle = required_only(plain_planner, plain.plan)
     courses = {name: idle}
     if aim.has_budget and not planner.job.stop.is_set():
         planner.job.say("Planning the alternatives")
         keeping = aim.without_targets().keeping_today(LEAST_SPEND)
-        courses[KEEP_TODAY] = planner.solve(keeping, quick=True).plan
+        courses[KEEP_TODAY] = plain_planner.solve(keeping, quick=True).plan
     courses[RECOMMENDED] = found.plan
     if not planner.job.stop.is_set():
         planner.job.say("Planning the alternatives")

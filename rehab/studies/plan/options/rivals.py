@@ -41,10 +41,10 @@ def required_only(planner: Planner, plan: Appraisal) -> tuple[str, Appraisal]:
     return name, planner.gate.verify(required, plan.aim, Rigour.COMPARISON)
 
 
-def rules_of_thumb(planner: Planner, plan: Appraisal) -> dict[str, Appraisal]:
-    """All do the work that is required as the plan does it. With no budget, they get the plan's."""
+def rules_of_thumb(planner: Planner, plan: Appraisal, spend: np.ndarray) -> dict[str, Appraisal]:
+    """All do the work that is required as the plan does it. With no budget, they get the most of `spend`."""
     schedule = planner.schedule
-    budget = np.where(np.isfinite(plan.aim.budget), plan.aim.budget, plan.spend.max())
+    budget = np.where(np.isfinite(plan.aim.budget), plan.aim.budget, spend.max())
     name, idle = required_only(planner, plan)
     found = {name: idle}
     names = [OLDEST_FIRST, RISKIEST_FIRST]

@@ -124,9 +124,9 @@ class CapacitySearch:
         timeline = self._timeline
         years = self._years_stood_for()
         idle = gate.baseline.levels[self.stages]
-        if (timeline.forced & timeline.modelled).any():
+        if (timeline.forced & timeline.modelled).any() or timeline.remedies:
             variants = [timeline.variant(timeline.idle, stage) for stage in self.stages]
-            with_them = gate.service.measured(variants)
+            with_them = gate.service.measured(variants, self.stages)
             idle = with_them if self._is_around else np.minimum(idle, with_them)
         required = np.array([gate.required(aim.service, stage) for stage in self.stages])
         aimed_at = [gate.service.aimed_at(aim.service, stage) for stage in self.stages]
@@ -184,7 +184,7 @@ class CapacitySearch:
         cost[unit, level, slot] = np.where(may_gain, displacing, np.maximum(displacing, least))
         price = np.zeros(is_offered.shape)
         price[unit, level, slot] = works.spend.max(axis=1) - setup_price[slot]
-        taken = np.zeros(len(budget))
+        taken = timeline.to_date(timeline.remedies_by_period)
         if (is_another := timeline.forced & ~np.isin(timeline.decisions, levels.decision)).any():
             taken = timeline.to_date(timeline.spend(timeline.only(timeline.idle, is_another)))
         checks = [timeline.checks[stage] for stage in self.stages]
@@ -215,7 +215,7 @@ class CapacitySearch:
         prices = chooser.best(settled, rough=True).prices
         budget = aim.budget - self._kept_for_targets(aim, tariff)
         offer = self._offer(chooser, prices, budget)
-        search = ShortfallSearch(self._gate.setup.stated, tariff, offer, self._variant, job)
+        search = self._search(tariff, offer)
         effort = _effort(search, quick)
         if self._leaves_it_to_best_alone(aim):
             effort = replace(effort, attempts=effort.attempts // 4, neighbours=0)
@@ -245,7 +245,7 @@ class CapacitySearch:
         if not len(tariff := self.tariff(aim)):
             return None
         offer = self._offer(Chooser(aim), None, np.full(len(aim.budget), np.inf), alone=True)
-        search = ShortfallSearch(setup.stated, tariff, offer, self._variant, setup.job)
+        search = self._search(tariff, offer)
         return search, search.solved(self._selection(programme, offer))
 
     def claims_of(self, aim: Aim, programme: Programme) -> Claims:
@@ -279,14 +279,17 @@ class CapacitySearch:
         if not len(self._levels.decision) or not len(tariff := self.tariff(aim)):
             return []
         offer = self._offer(chooser, None, aim.budget, alone=True)
-        setup = self._gate.setup
-        search = ShortfallSearch(setup.stated, tariff, offer, self._variant, setup.job)
+        search = self._search(tariff, offer)
         effort = _effort(search, quick=False)
         best = search.best(self._selection(start, offer), effort)
         return [
             Chosen(self._locks(solved.selection), self._claims(search, solved, aim))
             for solved in (best, *search.from_smaller_budgets(effort))
         ]
+
+    def _search(self, tariff: Tariff, offer: Offer) -> ShortfallSearch:
+        setup = self._gate.setup
+        return ShortfallSearch(setup.stated, tariff, offer, self._variant, setup.job, self.stages)
 
     def _variant(self, selection: Selection, check: int) -> Variant:
         return self._timeline.variant(self.programme(selection), self.stages[check])

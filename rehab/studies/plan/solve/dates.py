@@ -61,7 +61,7 @@ class Dating:
         self._places = places
         self._programme = programme
         self._claims = claims
-        self._diary = Diary(schedule, aim.budget, places)
+        self._diary = Diary(schedule, aim.budget_for_pipes, places)
         self._must = (schedule.forced | claims.needed) & schedule.working(programme)
         works = schedule.lasting(programme.option, programme.year)
         self._price = schedule.prices(works)

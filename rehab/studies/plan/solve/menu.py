@@ -74,7 +74,7 @@ def menu_of(
     budget = Budget(
         pricing.amount(works),
         timeline.period_of(works.year),
-        timeline.to_date(aim.budget - spent),
+        timeline.to_date(aim.budget_for_pipes - spent),
         timeline.settings.carry_over,
     )
     entries, place = timeline.entries_of(works.option)

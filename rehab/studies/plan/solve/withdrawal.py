@@ -108,7 +108,7 @@ def _left_out_in_turn(
 
 def _missed_in_run(gate: ModelGate, programmes: list[Programme], load: Load) -> np.ndarray:
     """For each programme, the metres by which it misses the limits of one run, in all."""
-    held = gate.terms.held
+    held = gate.terms.held.at(load.stage)
     variants = [gate.timeline.variant(programme, load.stage) for programme in programmes]
     missed = []
     for variant, solved in zip(

@@ -208,6 +208,8 @@ def _what_money_buys(
     if proposal.schedule.settings.objective == "best-use":
         line = BEST_USE
         note = "The line is the best use that a short search found for each budget."
+    if proposal.builds_remedies:
+        note += " It is for pipes alone."
     note += " Each strategy stands at what it spends in a mean period."
     points = [(line, budget, plan) for budget, plan in [(idle.spend.mean(), idle), *proposal.curve]]
     points += [(name, plan.spend.mean(), plan) for name, plan in proposal.strategies.items()]
@@ -229,6 +231,8 @@ def _service_against_budget(
     proposal: Proposal, summed: Callable[[Appraisal], Row]
 ) -> tuple[list[Table], list[Chart]]:
     """A budget can always buy the plan of a smaller one, so each row takes the best up to it."""
+    if proposal.builds_remedies:
+        return [], []
     schedule = proposal.schedule
     plan = proposal.plan
     given = schedule.even_budget(

@@ -16,6 +16,7 @@ from rehab.studies.plan.tell.progress import tell_progress
 from rehab.studies.plan.tell.unused_keys import unused_keys
 from rehab.studies.telling import forecast, records
 from rehab.studies.telling.long_view import tell_long_view
+from rehab.studies.telling.pipes import with_planned_pipes
 
 
 def figures(proposal: Proposal) -> dict[str, str]:
@@ -125,12 +126,13 @@ def add_records(schedule: Schedule, findings: Findings) -> None:
     """What is said of the break log, of progress and the long view, and of keys that had no effect."""
     basis = schedule.basis
     rates = basis.breaks
+    existing = basis.records.as_they_stand
     findings.warnings[:0] = [*unused_keys(basis), *forecast.warnings(basis)]
-    findings.summary |= records.summary(basis.records, rates.log)
+    findings.summary |= records.summary(existing, rates.log)
     if rates.log and rates.history is not None:
-        tables, layers = records.of_log(basis.records, rates.log, rates.history)
+        tables, layers = records.of_log(existing, rates.log, rates.history)
         findings.tables += tables
-        findings.layers += layers
+        findings.layers += with_planned_pipes(basis.records, layers)
     tell_progress(basis, findings)
     tell_long_view(basis.records, _replacement_prices(schedule), findings)
 

@@ -25,11 +25,12 @@ def for_service(found: Planned) -> dict[int, str]:
     }
     for gain in found.proposal.gains:
         if gain.is_noticeable:
-            purposes |= dict.fromkeys(gain.decisions.tolist(), _of_gain(found, gain))
+            purposes |= dict.fromkeys(gain.decisions.tolist(), gain_in_words(found, gain))
     return purposes
 
 
-def _of_gain(found: Planned, gain: Gain) -> str:
+def gain_in_words(found: Planned, gain: Gain) -> str:
+    """The hydrant sites and the customers that a project helps."""
     needs = found.gate.baseline.wants.needs
     lines = []
     is_short = bool(needs.is_fire[gain.need] and gain.without < 1)

@@ -54,11 +54,12 @@ def hydraulic_reasons(found: Planned) -> HydraulicReasons:
         if gain.is_noticeable:
             is_chief = is_chief_benefit(found.plan, gain)
             by_decision = reasons.gains if is_chief else reasons.lesser_gains
-            by_decision.update(dict.fromkeys(gain.decisions.tolist(), _of_gain(found, gain)))
+            by_decision.update(dict.fromkeys(gain.decisions.tolist(), gain_in_words(found, gain)))
     return reasons
 
 
-def _of_gain(found: Planned, gain: Gain) -> str:
+def gain_in_words(found: Planned, gain: Gain) -> str:
+    """What the need that a project helps most would have without it."""
     needs = found.gate.baseline.wants.needs
     node = found.setup.network.junction_ids[needs.junction[gain.need]]
     if needs.is_fire[gain.need]:

@@ -25,7 +25,7 @@ def is_measured(found: Planned) -> bool:
 
 def figures_of(found: Planned, plan: Appraisal, stage: int) -> Figures:
     """A plan's shortfalls at a period's end."""
-    return found.gate.baseline.wants.figures(found.gate.levels(plan.programme)[stage])
+    return found.gate.baseline.wants.figures(plan.levels[stage])
 
 
 def _with_no_work(found: Planned, stage: int) -> Figures:

@@ -53,8 +53,8 @@ def _groups(basis: Basis) -> Iterator[tuple[list[str], str]]:
         yield _set(basis, "plan.losses", *given), "leakage counts only with a volume and a price"
     if plan.objective != "best-use":
         yield _set(basis, "plan", "worn_rate", "least_return"), 'only "best-use" reads that'
-    if scenario.remedies:
-        yield ["remedies"], "only the design study weighs them"
+    if scenario.remedies and not scenario.weighs_remedies:
+        yield ["remedies"], "they are weighed only with a model, and with no confidence asked for"
     if plan.budget is None and plan.carry_over:
         yield ["plan.carry_over"], "there is no budget"
     if not plan.projects.road_works:

@@ -10,7 +10,7 @@ from rehab.network.export import patched
 from rehab.network.model import Pipes
 from rehab.studies.findings import Findings, Layer, said
 from rehab.studies.plan.compute import Planned
-from rehab.studies.plan.tell import comparison, money, programme, service, shortfalls
+from rehab.studies.plan.tell import comparison, money, programme, remedies, service, shortfalls
 from rehab.studies.plan.tell.headline import with_a_model
 from rehab.studies.plan.tell.reasons import hydraulic_reasons
 from rehab.studies.plan.tell.revision import tell_revision
@@ -27,10 +27,12 @@ def tell(found: Planned) -> Findings:
     plan = found.plan
     proposal = found.proposal
     works = programme.works_table(proposal, hydraulic_reasons(found))
+    works = remedies.with_remedy_rows(found, works)
     as_new = _as_new(found)
     at_end = tables.pipe_frame(setup, replace(plan.states[timeline.last], pipes=as_new))
     pipes = programme.with_works(at_end, timeline, plan.programme, works)
     pipes = programme.with_prospects(pipes, proposal)
+    remedies.mark_on_the_pipes(found, pipes, works)
     compared = comparison.with_a_model(found)
     solves = found.trace[-1][0] if found.trace else 0
     pairs = [(found.no_work[at], plan.states[at]) for at in plan.states if found.no_work]
@@ -61,6 +63,7 @@ def tell(found: Planned) -> Findings:
     )
     tell_worth(proposal, works, compared.alternatives, findings)
     shortfalls.tell_shortfalls(found, findings)
+    remedies.tell_remedies(found, findings)
     money.add_records(timeline, findings)
     tell_revision(proposal, findings)
     return findings
@@ -116,7 +119,8 @@ def _models(found: Planned, as_new: Pipes) -> dict[str, str]:
     network = found.setup.network
     models = {"network.inp": patched(network, as_new)}
     for year, state in found.reported.items():
-        models[f"networks/{year}.inp"] = patched(network, state.pipes, state.growth)
+        in_that_year = state.standard.loading.model.network
+        models[f"networks/{year}.inp"] = patched(in_that_year, state.pipes, state.growth)
     return models
 
 
@@ -144,7 +148,7 @@ def _sentences(found: Planned, works: pd.DataFrame) -> list[str]:
             "part, for their breaks alone; their hydraulics were not checked."
         )
     lines += programme.sure_projects(works)
-    lines += areas.areas_sentences(found.setup.network, found.areas, float(plan.spend.sum()))
+    lines += areas.areas_sentences(found.setup, found.areas, float(plan.spend.sum()))
     lines += service.closest(found)
     has_tried_less = found.proposal.curve and not found.timeline.weighs_renewal
     if plan.holds and has_tried_less and found.least_budget:

@@ -12,6 +12,7 @@ from rehab.studies.plan.tell.pace import tell_pace
 
 PARTS = {
     "Works and set-up": "works_cost",
+    "Running the remedies": "running_cost",
     "Repairs": "repair_cost",
     "Damage and disruption": "damage_cost",
     "Lost supply": "supply_cost",

@@ -94,7 +94,8 @@ def shortfall_ranges(gate: ModelGate, plan: Appraisal, futures: Futures) -> dict
     setup.job.say("Trying it in other futures")
     tried = _probe(gate, plan, plan.programme, gate.timeline.last)
     variants = [tried.in_future(setup.ageing, futures, future) for future in range(len(futures))]
-    figures = [gate.baseline.wants.figures(levels) for levels in gate.service.measured(variants)]
+    measured = gate.service.measured(variants, [gate.timeline.last for _ in variants])
+    figures = [gate.baseline.wants.figures(levels) for levels in measured]
     by_name = {name: [future[name] for future in figures] for name in figures[0]}
     return {name: _range_of(values) for name, values in by_name.items()}
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from rehab.hydraulics.screening import Variant
-from rehab.hydraulics.supply import Needs, measure
+from rehab.hydraulics.supply import Needs, measure_at_stages
 from rehab.search.shortfall.offer import Offer, Selection
 from rehab.search.shortfall.search import ShortfallSearch
 from rehab.search.shortfall.tariff import Tariff
@@ -121,7 +121,12 @@ class _LeavingOut:
         variants = [gate.timeline.variant(self.plan.programme, stage) for stage in self.stages]
         offer = _offer(gate, projects, variants, self.stages)
         search = ShortfallSearch(
-            gate.setup.stated, self.tariff, offer, lambda _, check: variants[check], gate.setup.job
+            gate.setup.stated,
+            self.tariff,
+            offer,
+            lambda _, check: variants[check],
+            gate.setup.job,
+            self.stages,
         )
         solved = search.solved(Selection(np.ones(len(projects), int), np.zeros(len(projects), int)))
         draft = search.draft(solved)
@@ -152,7 +157,7 @@ class _LeavingOut:
         variants = [self._without(decisions, check) for check in checks]
         needs = [tariff.needs_at(check) for check in checks]
         without = with_it.copy()
-        for check, levels in zip(checks, self._measured(variants, needs), strict=True):
+        for check, levels in zip(checks, self._measured(variants, needs, checks), strict=True):
             without[tariff.check == check] = levels
         added = tariff.cost(without) - tariff.cost(with_it)
         _, gain = self._gain(decisions, with_it, without, added)
@@ -164,7 +169,7 @@ class _LeavingOut:
         """The row that a project helps most, and its gain. `added` is each row's extra cost without it."""
         tariff = self.tariff
         wants = self.gate.baseline.wants
-        is_raised = _is_noticeable(with_it - without, tariff.is_fire) & (added > 0)
+        is_raised = is_noticeable_rise(with_it - without, tariff.is_fire) & (added > 0)
         weighed = added * is_raised if is_raised.any() else added
         is_helped = weighed >= min(NOTICED * weighed.max(), weighed.max())
         at_first_check = tariff.check == tariff.check[is_helped].min()
@@ -190,11 +195,13 @@ class _LeavingOut:
             self._without(gain.decisions, self.tariff.check[row])
             for gain, row in zip(gains.values(), rows, strict=True)
         ]
-        levels = self._measured(variants, [self._need(row) for row in rows])
+        levels = self._measured(
+            variants, [self._need(row) for row in rows], self.tariff.check[rows].tolist()
+        )
         borne_out = {}
         for (number, gain), row, (without,) in zip(gains.items(), rows, levels, strict=True):
             if without < gain.with_it:
-                is_noticeable = _is_noticeable(gain.with_it - without, self.tariff.is_fire[row])
+                is_noticeable = is_noticeable_rise(gain.with_it - without, self.tariff.is_fire[row])
                 borne_out[number] = gain._replace(
                     without=float(without), is_noticeable=bool(is_noticeable)
                 )
@@ -211,13 +218,19 @@ class _LeavingOut:
         pipes = timeline.pipes(self.plan.programme, moment, but=left_out)
         return Variant(pipes, timeline.growth(moment.year))
 
-    def _measured(self, variants: list[Variant], needs: list[Needs]) -> list[np.ndarray]:
+    def _measured(
+        self, variants: list[Variant], needs: list[Needs], checks: list[int]
+    ) -> list[np.ndarray]:
         setup = self.gate.setup
-        supplies = measure(setup.stated, variants, needs, None, setup.job.executor)
+        stages = [self.stages[check] for check in checks]
+        supplies = measure_at_stages(
+            setup.stated, stages, variants, needs, None, setup.job.executor
+        )
         return [supply.level for supply in supplies]
 
 
-def _is_noticeable(rise: np.ndarray, is_fire: np.ndarray) -> np.ndarray:
+def is_noticeable_rise(rise: np.ndarray, is_fire: np.ndarray) -> np.ndarray:
+    """For each need, whether a rise in its level is large enough to be spoken of."""
     return np.asarray(rise > np.where(is_fire, NOTICED_FLOW, NOTICED_PRESSURE))
 
 

@@ -99,7 +99,7 @@ class ModelGate(Gate):
         """Not even what is forced."""
         stages = self._stages_to_measure(None)
         levels = {stage: self.baseline.levels[self._standing_for(stage)] for stage in stages}
-        return self.ledger.account(None, self.service.costs(levels))
+        return self.ledger.without_remedies.account(None, self.service.costs(levels))
 
     def required(self, service: Service, stage: int) -> np.ndarray:
         """For each need, the level that the terms or a service require."""
@@ -149,10 +149,11 @@ class ModelGate(Gate):
         key = np.array(programme).tobytes()
         if key not in self._measured:
             stages = self._stages_to_measure(programme)
-            if (self.timeline.working(programme) & self.timeline.modelled).any():
+            has_work = (self.timeline.working(programme) & self.timeline.modelled).any()
+            if has_work or self.timeline.remedies:
                 solved = sorted(set(map(self._standing_for, stages)))
                 variants = [self.timeline.variant(programme, stage) for stage in solved]
-                by_stage = dict(zip(solved, self.service.measured(variants), strict=True))
+                by_stage = dict(zip(solved, self.service.measured(variants, solved), strict=True))
                 levels = [by_stage[self._standing_for(stage)] for stage in stages]
             else:
                 levels = [self.baseline.levels[self._standing_for(stage)] for stage in stages]
@@ -204,7 +205,8 @@ class ModelGate(Gate):
     def judged(self, surveyed: Survey, variant: Variant) -> Survey:
         """A survey against the held limits, less what is missed only since pumps switch at other times."""
         no_work = self.baseline.states[surveyed.stage].pipes
-        return without_chance(surveyed, self.terms.held, variant, no_work, self.baseline.wants)
+        held = self.terms.held.at(surveyed.stage)
+        return without_chance(surveyed, held, variant, no_work, self.baseline.wants)
 
     def holds_under(self, programme: Programme, load: Load, confirm: Confirm) -> bool:
         """Whether a programme holds under one load at its stage."""
@@ -223,7 +225,7 @@ class ModelGate(Gate):
         elif rigour is Rigour.COMPARISON and stage == timeline.last:
             confirm = Confirm.VERDICTS
         return _Task(
-            self.terms.held.skipping(self._left_out(stage, rigour, is_key)),
+            self.terms.held.at(stage).skipping(self._left_out(stage, rigour, is_key)),
             timeline.variant(programme, stage),
             stage,
             confirm,

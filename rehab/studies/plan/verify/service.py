@@ -1,5 +1,6 @@
 """The levels of fire flow and pressure that an aim requires, and what shortfalls cost from year to year."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -26,10 +27,10 @@ class ServiceLevels:
         self._timeline = baseline.timeline
         self._wants = baseline.wants
 
-    def measured(self, variants: list[Variant]) -> np.ndarray:
-        """By variant and need."""
+    def measured(self, variants: list[Variant], stages: list[int]) -> np.ndarray:
+        """By variant and need, with the remedies that are built by each variant's stage."""
         executor = self._timeline.setup.job.executor
-        return self._wants.levels(variants, self._baseline.watched, executor)
+        return self._wants.levels(variants, self._baseline.watched, executor, stages)
 
     @cached_property
     def today(self) -> np.ndarray:
@@ -39,7 +40,10 @@ class ServiceLevels:
             return np.asarray(
                 self._baseline.levels[timeline.stage_of[Check(timeline.first_year, True)]]
             )
-        return np.asarray(self.measured([Variant(timeline.setup.reference, 1.0)])[0])
+        as_given = timeline.setup.idle or timeline.setup
+        wants = replace(self._wants, standard=as_given.stated)
+        variants = [Variant(as_given.reference, 1.0)]
+        return np.asarray(wants.levels(variants, self._baseline.watched, as_given.job.executor)[0])
 
     @cached_property
     def best(self) -> np.ndarray:
@@ -47,7 +51,8 @@ class ServiceLevels:
         timeline = self._timeline
         ends = timeline.checks[: len(timeline.ends)]
         variants = [Variant(timeline.best_pipes(end), timeline.growth(end.year)) for end in ends]
-        return np.asarray(np.maximum(self.measured(variants), self._baseline.levels[: len(ends)]))
+        with_the_strongest = self.measured(variants, list(range(len(ends))))
+        return np.asarray(np.maximum(with_the_strongest, self._baseline.levels[: len(ends)]))
 
     def asked(self, service: Service) -> np.ndarray:
         """What a service asks, whether or not it is within reach.

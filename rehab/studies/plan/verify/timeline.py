@@ -104,6 +104,7 @@ class Timeline(Schedule):
         if programme:
             works = self.works(programme)
             years = set(works.year[self.modelled[self.options.decision[works.option]]].tolist())
+            years |= {dated.year for dated in self.remedies}
         checks = [Check(year, True) for year in years | self.turns]
         checks += [Check(year, False) for year in years - {self.first_year}]
         return sorted({*range(len(self.ends)), *(self.stage_of[check] for check in checks)})

@@ -97,6 +97,7 @@ def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
         energy = KILOWATT_HOURS_A_YEAR * usual * usual_head / EFFICIENCY
         booster = Booster(
             settings=settings,
+            place=f"in {setup.network.pipe_ids[zone.feed.pipe]}",
             costs=costs._replace(running=costs.running + energy * settings.energy_price),
             node=zone.feed.outside,
             pipes=zone.pipes,

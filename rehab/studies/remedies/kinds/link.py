@@ -28,6 +28,10 @@ class Link(Remedy):
     diameter: float
     roughness: float
 
+    @property
+    def new_main(self) -> tuple[float, float]:
+        return self.route.length, self.diameter
+
     def draw(self, draft: Draft, is_built: bool) -> None:
         route = self.route
         start = draft.node_ids[route.start]
@@ -53,6 +57,7 @@ def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
     is_listed = settings.between or settings.file
     routes = listed_routes(setup, settings) if is_listed else between_dead_ends(setup, settings)
     priced = np.flatnonzero(np.isfinite(catalogue.cost))
+    ids = setup.network.junction_ids
     links: list[Remedy] = []
     for route in routes:
         wide_enough = priced[
@@ -63,6 +68,7 @@ def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
         roughness = catalogue.roughness[size]
         link = Link(
             settings=settings,
+            place=f"from {ids[route.start]} to {ids[route.end]}",
             costs=Costs(
                 float(price), settings.running_cost or 0, float(settings.life or USUAL_LIFE)
             ),

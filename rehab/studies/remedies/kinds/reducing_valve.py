@@ -1,7 +1,9 @@
 """A pressure-reducing valve, with a fixed or a timed setting, and the boundary valves that it needs shut."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,13 +15,22 @@ from rehab.scenario.remedies import Remedies
 from rehab.studies.context.setup import Setup
 from rehab.studies.findings import said
 from rehab.studies.remedies.failing import beyond, busiest, named_pipes
-from rehab.studies.remedies.remedy import Costs, Remedy, device_costs
-from rehab.studies.remedies.zones import Crossing, zones_around
+from rehab.studies.remedies.remedy import Costs, Easing, Remedy, device_costs
+from rehab.studies.remedies.zones import Crossing, Zone, zones_around
 
 USUAL_PRICE = 60_000.0
 USUAL_LIFE = 25
 """Both illustrative."""
 USUAL_BOUNDARY_VALVES = 3
+SPARE_PRESSURES = 15.0, 30.0, 45.0
+"""Metres above the minimum. Zones are sought around the junctions that have more than each."""
+KEPT_IN_HAND = 5.0
+LEAST_CUT = 5.0
+"""Metres: what a zone's worst junction keeps above its minimum, and the least that is worth a valve."""
+SHARES_OF_THE_CUT = 1.0, 0.5
+"""A zone is tried with all its spare pressure taken, and with half in case its fires need the rest."""
+MOST_PROPOSED = 12
+ZonesAround = Callable[[np.ndarray], list[Zone]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -92,6 +103,7 @@ def valve_at(
     loading = setup.stated.loading
     return ReducingValve(
         settings=settings,
+        place=f"in {setup.network.pipe_ids[feed.pipe]}",
         costs=valve_costs(settings),
         node=feed.inside,
         pipes=frozenset(crossing.pipe for crossing in (feed, *shut)),
@@ -104,24 +116,79 @@ def valve_at(
 
 
 def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
-    """One for each zone around junctions with too much pressure, set as high as their limits allow."""
-    too_high = np.flatnonzero(beyond(setup, "max_pressure"))
-    if not len(too_high):
-        return []
-    network = setup.network
-    limits = [
-        bounds["max_pressure"]
-        for bounds in setup.stated.bounds.values()
-        if "max_pressure" in bounds
-    ]
-    highest_head = network.elevation[: network.n_junctions] + np.fmin.reduce(limits)
-    most_shut = (
-        USUAL_BOUNDARY_VALVES if settings.boundary_valves is None else settings.boundary_valves
-    )
+    """One for each zone with too much pressure. For a plan, also some for zones with pressure to spare."""
+    zones = _zones_finder(setup, settings)
+    heads = _highest_heads_allowed(setup, zones)
+    if setup.scenario.study == "plan":
+        heads += _heads_that_take_the_spare(setup, zones)
     valves: list[Remedy] = []
-    for zone in zones_around(too_high, busiest(setup), most_shut, named_pipes(setup, settings)):
-        head = np.nanmin(highest_head[zone.junctions])
-        pressure = math.floor(10 * (head - network.elevation[zone.feed.inside])) / 10
+    for zone, head in heads:
+        pressure = math.floor(10 * (head - setup.network.elevation[zone.feed.inside])) / 10
         if pressure > 0:
-            valves.append(valve_at(setup, settings, zone.feed, {0: pressure}, zone.others))
+            valve = valve_at(setup, settings, zone.feed, {0: pressure}, zone.others)
+            valves.append(
+                replace(valve, can_wait=False, easing=_easing(setup, settings, zone, head))
+            )
     return valves
+
+
+def _zones_finder(setup: Setup, settings: Remedies) -> ZonesAround:
+    most_shut = settings.boundary_valves
+    most_shut = USUAL_BOUNDARY_VALVES if most_shut is None else most_shut
+    feeds = named_pipes(setup, settings)
+    return partial(zones_around, solution=busiest(setup), most_others=most_shut, feeds=feeds)
+
+
+def _limits(setup: Setup, kind: str) -> np.ndarray:
+    """By case and junction; NaN where there is none. The first row is all NaN."""
+    stated = [bounds[kind] for bounds in setup.stated.bounds.values() if kind in bounds]
+    return np.array([np.full(setup.network.n_junctions, np.nan), *stated])
+
+
+def _highest_heads_allowed(setup: Setup, zones: ZonesAround) -> list[tuple[Zone, float]]:
+    """The zones around junctions with too much pressure, each with the most head that its limits allow."""
+    network = setup.network
+    too_high = np.flatnonzero(beyond(setup, "max_pressure"))
+    allowed = network.elevation[: network.n_junctions] + np.fmin.reduce(
+        _limits(setup, "max_pressure")
+    )
+    return [(zone, float(np.nanmin(allowed[zone.junctions]))) for zone in zones(too_high)]
+
+
+def _heads_that_take_the_spare(setup: Setup, zones: ZonesAround) -> list[tuple[Zone, float]]:
+    """The zones where lowering the head would ease most pipes, each with one or two heads to try."""
+    network = setup.network
+    lowest = np.fmin.reduce([case.lowest for case in setup.before.stated.calm.values()])
+    least = np.fmax.reduce(_limits(setup, "min_pressure"))
+    if np.isnan(least).all():
+        return []
+    spare = np.nan_to_num(lowest - np.nan_to_num(least), nan=0.0)
+    found = {
+        zone.pipes: zone
+        for metres in SPARE_PRESSURES
+        for zone in zones(np.flatnonzero(spare > metres))
+    }
+    heads = []
+    for zone in found.values():
+        inside = zone.feed.inside
+        cut = spare[zone.junctions].min() - KEPT_IN_HAND
+        for share in SHARES_OF_THE_CUT:
+            if share * cut >= LEAST_CUT:
+                head = network.elevation[inside] + lowest[inside] - share * cut
+                heads.append((share * cut * len(zone.junctions), zone, float(head)))
+    heads.sort(key=lambda one: -one[0])
+    return [(zone, head) for _, zone, head in heads[:MOST_PROPOSED]]
+
+
+def _easing(setup: Setup, settings: Remedies, zone: Zone, head: float) -> Easing:
+    """Behind the valve no head is above its own. A pipe's pressure is the mean of its ends'."""
+    network = setup.network
+    calm = setup.before.stated.calm.values()
+    lowest = np.fmin.reduce([case.lowest for case in calm])
+    highest = np.fmax.reduce([case.highest for case in calm])
+    before = np.full(len(network.node_ids), np.nan)
+    before[zone.junctions] = (lowest + highest)[zone.junctions].clip(1) / 2
+    after = np.minimum(before, head - network.elevation).clip(0)
+    ends = np.array([network.start, network.end])[:, : network.n_pipes]
+    ratio = np.nan_to_num(after[ends].sum(axis=0) / before[ends].sum(axis=0), nan=1.0)
+    return Easing(ratio**settings.break_exponent, ratio**settings.leakage_exponent)

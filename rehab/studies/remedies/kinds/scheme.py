@@ -1,11 +1,15 @@
 """A scheme of her own: whatever a copy of her model has that the model has not."""
 
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import NamedTuple
+
+import numpy as np
 
 from rehab.errors import InputError, count, some
 from rehab.network.document import LINKS, NODES, Document, is_number
 from rehab.network.drafting import Draft
+from rehab.network.model import Network
 from rehab.network.reader import read_network
 from rehab.scenario.files import locate
 from rehab.scenario.remedies import Remedies
@@ -122,6 +126,8 @@ def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
     ends = [node for one in changed for node in one.rows[0][1:3] if node in network.junction_index]
     scheme = Scheme(
         settings=settings,
+        place=settings.name or PurePath(file).stem,
+        can_wait=not _resizes_a_pipe(network, copy),
         costs=Costs(
             float(settings.price or 0),
             settings.running_cost or 0,
@@ -134,6 +140,12 @@ def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
         differences=tuple(differences),
     )
     return [scheme]
+
+
+def _resizes_a_pipe(network: Network, copy: Network) -> bool:
+    """Whether a pipe of the model has another bore or roughness in the copy. A plan ages each from one state."""
+    same = [copy.pipe_index.get(name, 0) for name in network.pipe_ids]
+    return not np.allclose(network.pipes[:2], copy.pipes.take(np.array(same))[:2], SAME_NUMBER, 0)
 
 
 def _differences(model: Document, copy: Document) -> list[Difference]:

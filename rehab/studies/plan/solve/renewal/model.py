@@ -119,7 +119,7 @@ class Model:
     @cached_property
     def _limit(self) -> np.ndarray:
         """For each period, the budget to date."""
-        return self.candidates.schedule.to_date(self.candidates.aim.budget)
+        return self.candidates.schedule.to_date(self.candidates.aim.budget_for_pipes)
 
     @cached_property
     def _meets(self) -> csr_array:

@@ -1,0 +1,1 @@
+"""Links, boosters, valves and schemes in a plan: which are built, and when."""

@@ -1,0 +1,93 @@
+"""What each remedy of a plan does, found by solving the plan without it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rehab.studies.plan.model.dated_remedy import DatedRemedy
+from rehab.studies.plan.model.ledger import LOSSES, Ledger
+from rehab.studies.plan.model.stakes import BREAKS, DAMAGE, MEASURES, REPAIRS, eased
+from rehab.studies.plan.verify.appraisal import Appraisal
+from rehab.studies.plan.verify.gains import NOTICED, Gain, is_noticeable_rise
+from rehab.studies.plan.verify.gate import ModelGate
+from rehab.studies.plan.verify.with_remedies import DrawnIn
+
+
+class RemedyEffect(NamedTuple):
+    """Against the same plan without this remedy. Savings are present values."""
+
+    dated: DatedRemedy
+    gain: Gain | None
+    """None if it gives no hydrant or junction noticeably more."""
+    is_needed: bool
+    """Whether a least pressure or a fire's flow that is required fails without it."""
+    breaks_avoided: float
+    saved_on_breaks: float
+    saved_repairs: float
+    """The part of that which is repairs and damage."""
+
+
+def effects_of(drawn_in: DrawnIn, gate: ModelGate, plan: Appraisal) -> list[RemedyEffect]:
+    """For each of the gate's remedies, at the ends of the periods from its year on."""
+    timeline = gate.timeline
+    stages = list(range(len(timeline.ends)))
+    variants = [timeline.variant(plan.programme, stage) for stage in stages]
+    with_all = gate.service.measured(variants, stages)
+    required = np.array([gate.required(plan.aim.service, stage) for stage in stages])
+    effects = []
+    for dated in timeline.remedies:
+        others = [other for other in timeline.remedies if other is not dated]
+        models = drawn_in.model_of_stage(timeline, others)
+        standard = replace(gate.setup.stated, model_of_stage=models)
+        wants = replace(gate.baseline.wants, standard=standard)
+        without = wants.levels(variants, gate.baseline.watched, gate.setup.job.executor, stages)
+        fails = gate.service.below(without, required) > gate.service.below(with_all, required)
+        stakes = eased(gate.ledger.without_remedies.stakes, [other.remedy for other in others])
+        avoided = Ledger(timeline, stakes).account(plan.programme).yearly - plan.account.yearly
+        saved = avoided @ gate.ledger.value
+        effect = RemedyEffect(
+            dated=dated,
+            gain=_gain(gate, dated.year, with_all, without, fails),
+            is_needed=bool(fails.any()),
+            breaks_avoided=float(avoided[BREAKS].sum()),
+            saved_on_breaks=float(LOSSES @ saved),
+            saved_repairs=float(np.isin(MEASURES, (REPAIRS, DAMAGE)) @ saved),
+        )
+        effects.append(effect)
+    return effects
+
+
+def _gain(
+    gate: ModelGate, year: int, with_it: np.ndarray, without: np.ndarray, fails: np.ndarray
+) -> Gain | None:
+    """The arrays are by period and need. The need that is named is a required one if any `fails`."""
+    timeline = gate.timeline
+    wants = gate.baseline.wants
+    needs = wants.needs
+    relief = wants.short(without) - wants.short(with_it)
+    is_helped = is_noticeable_rise(with_it - without, needs.is_fire) & (relief > 0)
+    weighed = (with_it - without) * fails if fails.any() else wants.price * relief * is_helped
+    if not weighed.max(initial=0) > 0:
+        return None
+    period = int((weighed > NOTICED * weighed.max()).any(axis=1).argmax())
+    need = int(weighed[period].argmax())
+    saved_a_year = [
+        sum(wants.costs(wants.short(worse))) - sum(wants.costs(wants.short(better)))
+        for worse, better in zip(without, with_it, strict=True)
+    ]
+    years = timeline.by_period(gate.ledger.value * (timeline.years >= year))
+    junctions = np.unique(needs.junction[is_helped[period] & wants.is_everyday])
+    return Gain(
+        decisions=np.zeros(0, int),
+        worth=max(float(years @ saved_a_year), 0.0),
+        year=int(timeline.ends[period]),
+        need=need,
+        without=float(without[period, need]),
+        with_it=float(with_it[period, need]),
+        others=len(set(needs.junction[is_helped[period]]) - {needs.junction[need]}),
+        hydrants=len(np.unique(needs.junction[is_helped[period] & needs.is_fire])),
+        customers=float(wants.customers[junctions].sum()),
+        is_noticeable=True,
+        is_solved=True,
+    )

@@ -1,0 +1,104 @@
+"""The remedies that a plan may build, and the years that her rules leave to each."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rehab.assets.done import done_works
+from rehab.errors import nearest, refuse
+from rehab.scenario.files import locate
+from rehab.scenario.plan import Fixed
+from rehab.scenario.remedies import is_remedy_name
+from rehab.scenario.schema import Scenario
+from rehab.studies.plan.model.rules import is_overdue, years_of
+from rehab.studies.plan.model.schedule import Schedule
+from rehab.studies.plan.verify.gate import ModelGate
+from rehab.studies.remedies.remedy import Remedy, candidates
+from rehab.tables.table import Column, read_table
+
+_COLUMNS = [Column("pipe", "pipeid id link", required=True), Column("year")]
+
+
+class RemedyOffer(NamedTuple):
+    """One remedy that may be built."""
+
+    remedy: Remedy
+    years: list[int]
+    """Those that are weighed for it, from the earliest."""
+    forced_why: str = ""
+    """A sentence, if she requires it."""
+
+
+def listed_remedies(scenario: Scenario) -> dict[str, int]:
+    """By name, the year of each remedy in the programme that she gives to start from or to check."""
+    file = scenario.plan.evaluate or scenario.plan.start
+    if not file:
+        return {}
+    table = read_table(locate(scenario, file), _COLUMNS, scenario.hints(file))
+    listed: dict[str, int] = {}
+    for name, year in zip(table.text("pipe"), table.numbers("year", lenient=True), strict=True):
+        if is_remedy_name(name) and np.isfinite(year):
+            listed[name] = min(int(year), listed.get(name, int(year)))
+    return listed
+
+
+def years_named(scenario: Scenario) -> list[int]:
+    """Those in which her programme or her rules may put a remedy."""
+    rules = [rule for rule in scenario.plan.fixed if any(map(is_remedy_name, rule.pipes))]
+    of_rules = [year for rule in rules if (year := rule.year or rule.earliest)]
+    return [*listed_remedies(scenario).values(), *of_rules]
+
+
+def remedies_on_offer(gate: ModelGate) -> list[RemedyOffer]:
+    """Each is sized for the horizon with no work. One that she has built or forbidden is left out."""
+    scenario = gate.setup.scenario
+    at_horizon = gate.baseline.states[gate.timeline.last]
+    proposed = candidates(replace(gate.setup, reference=at_horizon.pipes, later=at_horizon))
+    built = set(done_works(scenario)["pipe"])
+    names = [remedy.name for remedy in proposed]
+    problems = [
+        f'{scenario.name}, plan.fixed[{number}]: "{name}" is not among the remedies on offer.'
+        f"{nearest(name, names) or ' Remove it.'}"
+        for number, rule in enumerate(scenario.plan.fixed, 1)
+        for name in rule.pipes
+        if rule.rule == "force" and is_remedy_name(name) and name not in (*names, *built)
+    ]
+    offers = [
+        _under_her_rules(gate.schedule, remedy, problems)
+        for remedy in proposed
+        if remedy.name not in built
+    ]
+    refuse(problems)
+    return [offer for offer in offers if offer.years]
+
+
+def _under_her_rules(schedule: Schedule, remedy: Remedy, problems: list[str]) -> RemedyOffer:
+    scenario = schedule.basis.scenario
+    rules = [rule for rule in scenario.plan.fixed if remedy.name in rule.pipes]
+    is_permitted = np.ones(len(schedule.years), bool)
+    is_permitted[1:] = remedy.can_wait
+    forced_why = ""
+    for rule in rules:
+        is_permitted &= _years_left_by(schedule, rule)
+        if rule.rule == "force":
+            forced_why = f"You required it: {rule.reason}." if rule.reason else "You required it."
+    if forced_why and not is_permitted.any():
+        cure = (
+            "Change one of them."
+            if remedy.can_wait
+            else f"It can be built only in {schedule.first_year}."
+        )
+        problems.append(
+            f'{scenario.name}, plan.fixed: your rules leave no year for "{remedy.name}". {cure}'
+        )
+    is_weighed = np.isin(schedule.years, [*schedule.starts, *years_named(scenario)])
+    return RemedyOffer(remedy, schedule.years[is_permitted & is_weighed].tolist(), forced_why)
+
+
+def _years_left_by(schedule: Schedule, rule: Fixed) -> np.ndarray:
+    """For each year of the plan. Forced work whose year has passed is done at once."""
+    if is_overdue(schedule, rule):
+        return np.asarray((schedule.years == schedule.first_year) | (rule.rule != "force"))
+    named = years_of(schedule, rule)
+    return ~named if rule.rule == "forbid" else named

@@ -1,0 +1,75 @@
+"""A proposal that builds remedies beside its works on pipes, set beside the plans that build none."""
+
+from dataclasses import replace
+
+from rehab.studies.plan.model.aim import her_aim
+from rehab.studies.plan.options.budgets import for_the_limits
+from rehab.studies.plan.options.remedies.attempts import Attempts, Remedied, aim_on, standing
+from rehab.studies.plan.options.remedies.effects import effects_of
+from rehab.studies.plan.options.remedies.listed import as_she_dates_them, kept_from_the_last_plan
+from rehab.studies.plan.options.remedies.offers import remedies_on_offer
+from rehab.studies.plan.proposal import Proposal, proposed
+from rehab.studies.plan.solve.planner import ModelPlanner, Solution
+from rehab.studies.plan.verify.appraisal import Rigour
+from rehab.studies.plan.verify.gate import ModelGate
+from rehab.studies.plan.verify.with_remedies import DrawnIn
+
+PIPES_ALONE = "Pipes alone"
+
+
+def with_the_best_remedies(
+    first_gate: ModelGate, planner: ModelPlanner, found: Solution, proposal: Proposal
+) -> tuple[ModelPlanner, Solution, Proposal]:
+    """From the planner, the plan and the proposal of pipes alone, the same for the best plan of all.
+
+    `first_gate` has the terms before any limit was set aside.
+    """
+    offers = remedies_on_offer(first_gate)
+    pipes_alone = replace(found, plan=proposal.plan)
+    attempt = Attempts(first_gate, pipes_alone, offers).best(standing(planner.gate, proposal.plan))
+    if attempt is None:
+        return planner, found, replace(proposal, remedied=Remedied(offers))
+
+    # The plans that build nothing are checked again with the remedies idle, so that all have one network.
+    unbuilt = attempt.drawn_in.unbuilt_gate
+    unbuilt = unbuilt.on_terms(unbuilt.terms.conceding(planner.gate.terms.set_aside))
+    aim = aim_on(unbuilt, proposal.plan.aim)
+    rivals = {
+        name: unbuilt.verify(plan.programme, aim, Rigour.COMPARISON)
+        for name, plan in {**proposal.rivals, PIPES_ALONE: proposal.plan}.items()
+    }
+    without = ModelPlanner(unbuilt, aim), replace(found, plan=rivals[PIPES_ALONE])
+    planner, found, ample = attempt.reached
+    proposal = replace(
+        proposed(planner, found, found.plan.aim),
+        rivals=rivals,
+        curve=for_the_limits(planner, found, ample) if ample else [],
+        remedied=Remedied(offers, attempt.drawn_in, without),
+    )
+    return planner, found, proposal
+
+
+def with_her_remedies(gate: ModelGate) -> tuple[ModelGate, Remedied | None]:
+    """The gate for a programme that she gives, or starts from, with the remedies that it has."""
+    settings = gate.schedule.settings
+    is_weighed = gate.setup.scenario.weighs_remedies
+    offers = remedies_on_offer(gate) if is_weighed else []
+    listed = as_she_dates_them if settings.evaluate else kept_from_the_last_plan
+    dated = listed(gate.schedule, offers)
+    if not dated:
+        return gate, None
+    drawn_in = DrawnIn(gate, [one.remedy for one in dated])
+    unbuilt = drawn_in.unbuilt_gate
+    aim = her_aim(unbuilt.ledger)
+    planner = ModelPlanner(unbuilt, aim)
+    idle = planner.all_needed(unbuilt.verify(unbuilt.schedule.idle, aim, Rigour.COMPARISON))
+    return drawn_in.gate(dated), Remedied(offers, drawn_in, (planner, idle))
+
+
+def with_effects_of_remedies(gate: ModelGate, proposal: Proposal) -> Proposal:
+    """With what each remedy does, if it builds any."""
+    remedied = proposal.remedied
+    if not (remedied and remedied.drawn_in):
+        return proposal
+    effects = effects_of(remedied.drawn_in, gate, proposal.plan)
+    return replace(proposal, remedied=replace(remedied, effects=tuple(effects)))

@@ -1,0 +1,83 @@
+"""Links, boosters, valves and schemes in a table, on the map and in a warning, for a design or a plan."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from rehab.errors import count, some
+from rehab.network.geometry import drawing
+from rehab.studies.context.setup import Setup
+from rehab.studies.findings import Findings, Spots, Table
+from rehab.studies.remedies.remedy import Remedy
+from rehab.studies.works.bill import ACTIONS
+
+MOST_NAMED = 3
+NO_PLACE = "No place was found for a link, a booster or a valve that could help."
+
+
+def remedies_table(hers: Setup, remedies: Sequence[Remedy]) -> Table:
+    """A row for each. `hers` is the study of the network without them."""
+    rows = pd.DataFrame(
+        {
+            "remedy": remedy.action,
+            "what": remedy.in_words(hers),
+            "cost": remedy.costs.price,
+            "yearly_running_cost": remedy.costs.running,
+            "life_years": remedy.costs.life,
+        }
+        for remedy in remedies
+    )
+    return Table("remedies", "Works other than on mains", rows, part="answer")
+
+
+def first_few(descriptions: Sequence[str]) -> str:
+    """Such as: a booster in pipe P7; a new link from node A to B; 2 more."""
+    named = list(descriptions[:MOST_NAMED])
+    if len(descriptions) > MOST_NAMED:
+        named.append(f"{len(descriptions) - MOST_NAMED} more")
+    return "; ".join(named)
+
+
+def counted(actions: Sequence[str]) -> str:
+    """Such as: 2 links and 1 booster."""
+    numbers = pd.Series(actions).value_counts(sort=False)
+    return some((count(number, str(action)) for action, number in numbers.items()), len(numbers))
+
+
+def none_does_better(offered: int) -> str:
+    """Why an answer has no remedy, if so many were weighed."""
+    if not offered:
+        return NO_PLACE
+    return f"Beside work on pipes, {count(offered, 'other work')} could be built, and none was found to do better."
+
+
+def remedy_warnings(hers: Setup, built: Sequence[Remedy]) -> list[str]:
+    """Of prices that are not her own, and of links that could not be proposed."""
+    warnings = []
+    offered = hers.scenario.remedies
+    wants_proposals = any(one.kind == "link" and not (one.between or one.file) for one in offered)
+    if wants_proposals and not hers.records.plane.is_measured:
+        warnings.append(
+            "No link could be proposed, since the model's coordinates give no true distances. "
+            "Set crs, or list your own links with their lengths."
+        )
+    if any(remedy.has_illustrative_price for remedy in built):
+        warnings.append(
+            "The price of a booster or a valve is illustrative. Set your own under [[remedies]]."
+        )
+    return warnings
+
+
+def add_to_the_map(hers: Setup, remedies: Sequence[Remedy], findings: Findings) -> None:
+    """Marks each on the layer of works."""
+    network = hers.network
+    xy = drawing(network)[0]
+    spots = []
+    for action in dict.fromkeys(remedy.action for remedy in remedies):
+        nodes = np.array([remedy.node for remedy in remedies if remedy.action == action], int)
+        names = [f"{action.capitalize()} at node {network.node_ids[node]}" for node in nodes]
+        spots.append(Spots(action, ACTIONS[action], xy[nodes].tolist(), names))
+    for layer in findings.layers:
+        if layer.column == "action":
+            layer.spots = [*layer.spots, *spots]
