@@ -21,6 +21,7 @@ Outcome = TypeVar("Outcome")
 
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 _ATTEMPTS = 3
+_THREAD_NAME = "rehab-task"
 _LOOK_EVERY = 0.1  # seconds
 _LOOK_AT_CLUSTER_EVERY = 1.0
 WAIT_FOR_FIRST_WORKER = 10.0
@@ -75,21 +76,23 @@ class Executor:
 class Threads(Executor):
     """Threads of this process. They last, and with them the EPANET projects that they have open.
 
-    A task may not itself hand tasks to threads, or all could be left waiting.
+    A task that itself maps tasks does them in its own thread: if it waited for the others, all could
+    be left waiting.
     """
 
     def __init__(self, workers: int) -> None:
         self.workers = workers
 
     def map(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
-        if len(items) < 2:
+        is_within_a_task = threading.current_thread().name.startswith(_THREAD_NAME)
+        if len(items) < 2 or is_within_a_task:
             return super().map(task, items)
         return _results([_threads(self.workers).submit(task, item) for item in items], None)
 
 
 @cache
 def _threads(count: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(count, thread_name_prefix="rehab")
+    return ThreadPoolExecutor(count, thread_name_prefix=_THREAD_NAME)
 
 
 class Processes(Executor):
