@@ -33,7 +33,9 @@ LEAST_SHORTCUT = 3.0
 """A link is proposed only where the way round by the pipes is so many times as long."""
 NEAR_A_SHORTFALL = 1000.0
 """Metres along the pipes, over which a shortfall's claim on a link fades."""
-MOST_PROPOSED = 40
+PROPOSED_FOR_EACH_ALLOWED = 4
+FEWEST_PROPOSED = 20
+"""Each route that is proposed is then solved, so no more are than could well be wanted."""
 
 
 class Route(NamedTuple):
@@ -200,4 +202,5 @@ def between_dead_ends(setup: Setup, settings: Remedies) -> list[Route]:
         if claim > 0 and along[0, end] >= LEAST_SHORTCUT * route.length:
             scored.append((claim / route.length, route))
     scored.sort(key=lambda pair: -pair[0])
-    return [route for _, route in scored[:MOST_PROPOSED]]
+    count = max(PROPOSED_FOR_EACH_ALLOWED * settings.most, FEWEST_PROPOSED)
+    return [route for _, route in scored[:count]]
