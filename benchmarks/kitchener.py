@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rehab.assets.breaks.back_test import back_test
 from rehab.assets.breaks.log import read_break_log
-from rehab.assets.records import load_records
+from rehab.assets.joining.records import load_records
 from rehab.scenario.files import build
 
 CUTS = range(2004, 2021)

@@ -19,22 +19,22 @@ from typing import NamedTuple
 import numpy as np
 
 from rehab.errors import InputError
-from rehab.hydraulics.batch import availability
 from rehab.hydraulics.batch.exercise import exercise
 from rehab.hydraulics.batch.hydrants import Hydrants
-from rehab.hydraulics.batch.runs import Running, record_all
+from rehab.hydraulics.batch.runs import BatchRunner, record_all
 from rehab.hydraulics.batch.steady import HeldState, solve_states
-from rehab.hydraulics.build import hydrant_sites
-from rehab.hydraulics.confirming import spread
-from rehab.hydraulics.engine import TIGHT_ACCURACY, engine
-from rehab.hydraulics.held import held_engine
-from rehab.hydraulics.limits import VACUUM
-from rehab.hydraulics.loading import DAY
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.recording import record
-from rehab.hydraulics.solution import Draw, Solution
-from rehab.hydraulics.storage import WEEK
-from rehab.hydraulics.toolkit import Version
+from rehab.hydraulics.compiled import availability
+from rehab.hydraulics.epanet.engine import TIGHT_ACCURACY, engine
+from rehab.hydraulics.epanet.held import held_engine
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.epanet.recording import record
+from rehab.hydraulics.epanet.solution import Draw, Solution
+from rehab.hydraulics.epanet.toolkit import Version
+from rehab.hydraulics.standards.build import hydrant_sites
+from rehab.hydraulics.standards.limits import VACUUM
+from rehab.hydraulics.standards.loading import DAY
+from rehab.hydraulics.standards.storage import WEEK
+from rehab.hydraulics.surveys.confirming import spread
 from rehab.network.reader import read_network
 
 FIRE_FLOW = 0.063  # m³/s
@@ -84,7 +84,7 @@ def at_peak(model: Model) -> tuple[Model, Solution, str]:
     peak = live.demands.peak(Draw(), DAY)[0]
     instants, runs = record(live, {peak}, {span})
     theirs = runs[span]
-    ours = next(record_all(model, [Running(pipes, Draw())], set(), {span}))
+    ours = next(record_all(model, [BatchRunner(pipes, Draw())], set(), {span}))
     cell = "handed back"
     if ours is not None:
         compared = model.network.draws & ~theirs.cut_off

@@ -15,8 +15,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from rehab import __version__
-from rehab.hydraulics import toolkit
-from rehab.hydraulics.engine import engine
+from rehab.hydraulics.epanet import toolkit
+from rehab.hydraulics.epanet.engine import engine
 from rehab.job import Checkpoint, Job, Progress
 from rehab.network.export import to_bytes
 from rehab.parallel import executor

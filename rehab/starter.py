@@ -8,14 +8,14 @@ import numpy as np
 import tomlkit
 
 from rehab.assets.breaks.rates import USUAL_REPAIR
-from rehab.assets.inventory import read_inventory
-from rehab.assets.materials import RENEWED_AS
+from rehab.assets.reading.inventory import read_inventory
+from rehab.assets.reading.materials import RENEWED_AS
 from rehab.errors import InputError
-from rehab.hydraulics.build import hydrant_sites
-from rehab.hydraulics.engine import engine
-from rehab.hydraulics.loading import DAY
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.solution import Draw
+from rehab.hydraulics.epanet.engine import engine
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.epanet.solution import Draw
+from rehab.hydraulics.standards.build import hydrant_sites
+from rehab.hydraulics.standards.loading import DAY
 from rehab.network.model import NEW_ROUGHNESS, Network
 from rehab.scenario.plan import USUAL_FIRE_PRICE, USUAL_PRESSURE_PRICE
 from rehab.scenario.works import Inventory, TableHints

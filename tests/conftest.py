@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from rehab.hydraulics.batch import availability
+from rehab.hydraulics.compiled import availability
 from tests.helpers import SHARED, Bench
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

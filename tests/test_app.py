@@ -19,9 +19,9 @@ import rehab
 from rehab.scenario.bundle import bundle
 from rehab.scenario.forms import section_of
 from rehab.scenario.schema import Scenario
-from rehab.ui import workspace
-from rehab.ui.editor import Editor
 from rehab.ui.pages import settings
+from rehab.ui.projects import workspace
+from rehab.ui.projects.editor import Editor
 from rehab.ui.showcase import STORED
 from tests.helpers import CLEAN, FORMS, ROOT, WNTR, Epanet22, run_file
 from tests.studies import test_remedies

@@ -5,7 +5,7 @@ import ctypes
 import numpy as np
 import pytest
 
-from rehab.hydraulics import isolation
+from rehab.hydraulics.surveys import isolation
 from tests.helpers import CLEAN, FORMS, Epanet22
 
 

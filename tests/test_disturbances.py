@@ -5,9 +5,9 @@ import random
 import numpy as np
 import pytest
 
-from rehab.hydraulics.engine import engine
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.solution import Draw
+from rehab.hydraulics.epanet.engine import engine
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.epanet.solution import Draw
 from rehab.network.reader import read_network
 from tests.helpers import EPYT, WNTR, Epanet22
 from tests.towns import pumped_town

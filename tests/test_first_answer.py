@@ -10,11 +10,11 @@ import pytest
 import shapely
 
 import rehab
-from rehab.hydraulics import toolkit
+from rehab.hydraulics.epanet import toolkit
 from rehab.network.reader import read_network
 from rehab.starter import starter_catalogue, starter_scenario, starter_settings
-from rehab.ui.pace import Pace, time_left
-from rehab.ui.plain import plain
+from rehab.ui.running.pace import RunPace, time_left
+from rehab.ui.widgets.plain import plain
 from tests.helpers import ROOT, Epanet22
 from tests.test_calibration import IRON, TRUTH, YEARS, grid
 from tests.test_records import table
@@ -159,7 +159,7 @@ def test_on_python_3_14_nothing_is_compiled_and_a_failure_says_what_to_get(tmp_p
 
 
 def test_the_bar_moves_from_the_start_and_never_back():
-    pace, shares = Pace("plan"), []
+    pace, shares = RunPace("plan"), []
     for now, doing in enumerate(
         [
             "Reading",

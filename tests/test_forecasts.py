@@ -10,10 +10,10 @@ from rehab.assets.breaks.fit import fit_rates
 from rehab.assets.breaks.level import latest_level
 from rehab.assets.breaks.log import Events, read_break_log
 from rehab.assets.breaks.trend import carried, fit_trend, grown
-from rehab.assets.mains import Mains
-from rehab.assets.records import load_records
+from rehab.assets.joining.mains import Mains
+from rehab.assets.joining.records import load_records
 from rehab.scenario.files import build
-from rehab.studies.telling.forecast import back_test_parts
+from rehab.studies.reporting.forecast import back_test_parts
 
 YEARS = np.arange(2000, 2020)
 

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rehab.hydraulics.engine import engine
-from rehab.hydraulics.held import held_engine
-from rehab.hydraulics.inverse import Pattern
-from rehab.hydraulics.isolation import segments
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.sensitivity import Sensitivity
+from rehab.hydraulics.compiled.inverse import Pattern
+from rehab.hydraulics.epanet.engine import engine
+from rehab.hydraulics.epanet.held import held_engine
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.linear.sensitivity import Sensitivity
+from rehab.hydraulics.surveys.isolation import segments
 from rehab.network.reader import read_network
 from tests.helpers import CLEAN, EPYT, FORMS, WNTR, Bench, Epanet22
 
@@ -165,10 +165,10 @@ def test_a_cases_demand_replaces_every_category_and_takes_no_pattern(bench):
 
 
 def test_a_solve_that_does_not_converge_is_not_feasible(bench, monkeypatch):
-    monkeypatch.setattr("rehab.hydraulics.engine.TIGHT_TRIALS", 1)
-    monkeypatch.setattr("rehab.hydraulics.engine.TRIALS", 1)
+    monkeypatch.setattr("rehab.hydraulics.epanet.engine.TIGHT_TRIALS", 1)
+    monkeypatch.setattr("rehab.hydraulics.epanet.engine.TRIALS", 1)
     bench.write("network.inp", CLEAN.replace("Accuracy", "Trials 1\n Accuracy"))
-    monkeypatch.setattr("rehab.hydraulics.engine.EXTRA_TRIALS", 0)
+    monkeypatch.setattr("rehab.hydraulics.epanet.engine.EXTRA_TRIALS", 0)
     for study in ("check", "design"):
         result = bench.run(
             study,

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rehab import InputError
-from rehab.hydraulics.engine import engine
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.toolkit import Project
+from rehab.hydraulics.epanet.engine import engine
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.epanet.toolkit import EpanetProject
 from rehab.network.export import patched, to_bytes
 from rehab.network.reader import parse_network, read_network
 from rehab.tables.text import decode
@@ -59,7 +59,7 @@ def test_every_form_gives_the_same_pressures_and_exports_to_both_versions(path, 
     assert Epanet22(tmp_path / "out.inp").pressures()[:5] == pytest.approx(
         CLEAN_PRESSURES, abs=2e-3
     )
-    assert Project(exported, "out.inp").nodes == len(network.node_ids)
+    assert EpanetProject(exported, "out.inp").nodes == len(network.node_ids)
 
 
 @pytest.mark.parametrize("name", REFUSED)

@@ -11,8 +11,8 @@ import shapely
 from gis.crs import convert
 from rehab.assets.breaks.log import read_break_log
 from rehab.assets.breaks.rates import break_rates
-from rehab.assets.materials import recognise
-from rehab.assets.records import load_records
+from rehab.assets.joining.records import load_records
+from rehab.assets.reading.materials import recognise
 from rehab.network.geometry import pipe_lines
 from rehab.network.reader import read_network
 from rehab.scenario.files import build

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from rehab import InputError, ceilings, load_scenario
 from rehab.assets.breaks.positions import coordinate
-from rehab.assets.catalogue import read_catalogue
-from rehab.assets.inventory import read_inventory
+from rehab.assets.reading.catalogue import read_catalogue
+from rehab.assets.reading.inventory import read_inventory
 from rehab.scenario.works import Inventory, TableHints
 from rehab.units import FACTORS, parse
 from tests.helpers import Bench

@@ -9,7 +9,7 @@ import pypdf
 from playwright.sync_api import expect
 
 import rehab
-from rehab.ui import workspace
+from rehab.ui.projects import workspace
 from tests.helpers import CLEAN, ENVIRONMENT, command
 
 PATIENCE = 90_000

@@ -5,11 +5,11 @@ import platform
 from pathlib import Path
 
 from rehab.bench.papers import paper_lines
-from rehab.bench.targets import Options, target_lines
+from rehab.bench.targets import BenchmarkOptions, target_lines
 from rehab.report.folder import check_destination, whole_folder
 
 
-def run_bench(targets: Path, options: Options, papers: bool = False) -> None:
+def run_bench(targets: Path, options: BenchmarkOptions, papers: bool = False) -> None:
     """Prints a Markdown table, a row at a time."""
     if options.out:
         check_destination(options.out, overwrite=False)

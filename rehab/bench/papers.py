@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from rehab.api import run
-from rehab.bench.targets import Options, figure, reaches, row, score_of
-from rehab.network.export import Split, patched, to_bytes
+from rehab.bench.targets import BenchmarkOptions, figure, reaches, row, score_of
+from rehab.network.export import SecondSegment, patched, to_bytes
 from rehab.network.model import Pipes
 from rehab.network.reader import read_network
 from rehab.parallel import executor
@@ -49,7 +49,7 @@ def _searched(task: tuple[Scenario, dict[str, Any]]) -> tuple[float, pd.DataFram
     )
 
 
-def paper_lines(folder: Path, options: Options, files: dict[str, bytes]) -> Iterator[str]:
+def paper_lines(folder: Path, options: BenchmarkOptions, files: dict[str, bytes]) -> Iterator[str]:
     """Ours is the best of the seeds, or of the paper's own grid of parameters."""
     published = tomllib.loads(
         package_files("rehab.bench").joinpath("papers.toml").read_text("utf-8")
@@ -133,7 +133,7 @@ def verdict(scenario: Scenario, entry: dict[str, Any]) -> str:
                 entry.get("roughness", network.roughness[pipe]),
             )
         if second:
-            splits[pipe] = Split(
+            splits[pipe] = SecondSegment(
                 network.length[pipe] - second[0], second[1] * unit, network.roughness[pipe]
             )
     with tempfile.TemporaryDirectory(prefix="rehab-") as folder:

@@ -33,7 +33,7 @@ HEADINGS = (
 )
 
 
-class Options(NamedTuple):
+class BenchmarkOptions(NamedTuple):
     seeds: int
     only: list[str]
     seconds: float | None
@@ -43,7 +43,7 @@ class Options(NamedTuple):
     out: Path | None
 
 
-class Run(NamedTuple):
+class BenchmarkRun(NamedTuple):
     scenario: str
     method: str
     seed: int
@@ -73,7 +73,9 @@ def row(cells: tuple[str, ...] | list[str]) -> str:
     return "| " + " | ".join(cells) + " |"
 
 
-def target_lines(targets: Path, options: Options, files: dict[str, bytes]) -> Iterator[str]:
+def target_lines(
+    targets: Path, options: BenchmarkOptions, files: dict[str, bytes]
+) -> Iterator[str]:
     columns = [Column(name, required=True) for name in ("scenario", "target", "seconds")]
     table = read_table(targets, columns, TableHints(decimal="."))
     listed = list(
@@ -85,7 +87,7 @@ def target_lines(targets: Path, options: Options, files: dict[str, bytes]) -> It
         raise InputError(f"{targets.name}: no scenario is left to run. Check --only.")
     scenarios = [load_scenario(targets.parent / name) for name, _, _ in listed]
     yield from (row(HEADINGS), row(["---"] * 2 + ["---:"] * 7))
-    every: list[Run] = []
+    every: list[BenchmarkRun] = []
     for (name, target, seconds), scenario in zip(listed, scenarios, strict=True):
         plain = scenario.study in ("design", "critical") and not scenario.design.split_pipes
         methods = {scenario.search.algorithm: options.seeds} | dict.fromkeys(
@@ -107,7 +109,7 @@ def target_lines(targets: Path, options: Options, files: dict[str, bytes]) -> It
 
 def _once(
     scenario: Scenario, name: str, method: str, seed: int, target: float, until_target: bool
-) -> Run:
+) -> BenchmarkRun:
     began, stop = time.monotonic(), threading.Event()
 
     def watch(progress: Progress) -> None:
@@ -120,12 +122,12 @@ def _once(
         search = {"seed": seed, "algorithm": method, "searches": scenario.search.side_by_side}
         result = run(changed(scenario, search=search), progress=watch, stop=stop)
         score, solves = score_of(scenario, result), result.summary["solves"]
-    return Run(
+    return BenchmarkRun(
         name.removesuffix(".toml"), method, seed, target, score, solves, time.monotonic() - began
     )
 
 
-def _summary(runs: list[Run]) -> str:
+def _summary(runs: list[BenchmarkRun]) -> str:
     scores, first = sorted(one.score for one in runs), runs[0]
     figures = [
         figure(value) for value in (first.target, scores[0], float(np.median(scores)), scores[-1])

@@ -119,7 +119,7 @@ def check(
     pdf: Pdf = False,
 ) -> None:
     """Check a model's health at time 0, and how your records join. A scenario file will do too."""
-    from rehab.assets.sources import is_records
+    from rehab.assets.reading.sources import is_records
     from rehab.cli.running import run_one
     from rehab.scenario.files import build, changed, load_scenario
 
@@ -148,7 +148,7 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented scenario, and a starter catalogue, suited to a model or to your mains."""
-    from rehab.assets.sources import is_records
+    from rehab.assets.reading.sources import is_records
     from rehab.network.reader import read_network
     from rehab.starter import (
         scenario_without_model,
@@ -291,11 +291,11 @@ def bench(
 ) -> None:
     """Run scenarios over many seeds: best, median, worst, success rate, solves and time."""
     from rehab.bench.command import run_bench
-    from rehab.bench.targets import Options
+    from rehab.bench.targets import BenchmarkOptions
 
     run_bench(
         targets,
-        Options(
+        BenchmarkOptions(
             seeds,
             only or [],
             seconds,

@@ -15,7 +15,7 @@ from rehab.network.model import Network, Pipes
 PARALLEL_ENDING = "_par"
 
 
-class Split(NamedTuple):
+class SecondSegment(NamedTuple):
     """The second segment of a pipe, which lies at its end node."""
 
     length: float
@@ -31,7 +31,7 @@ def patched(
     network: Network,
     pipes: Pipes,
     growth: float = 1.0,
-    splits: Mapping[int, Split] | None = None,
+    splits: Mapping[int, SecondSegment] | None = None,
     pump_curve: tuple[str, float, float] | None = None,
 ) -> str:
     """The model with these pipes, its demands times `growth`, and a pump set to (flow, head)."""

@@ -1,6 +1,6 @@
 """One thing keeps one colour, in every chart, map and banner."""
 
-from rehab.studies.telling.records import MATERIAL_TONES
+from rehab.studies.reporting.records import MATERIAL_TONES
 from rehab.studies.works.bill import ACTIONS
 
 # Okabe and Ito's colours, which are safe for colour-blind readers.

@@ -6,7 +6,7 @@ from rehab.errors import count, some
 from rehab.report.board.facts import money
 from rehab.report.result import Result
 from rehab.studies.findings import Table, said
-from rehab.studies.telling.round_numbers import about
+from rehab.studies.reporting.round_numbers import about
 
 Named = tuple[str, Result]
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from rehab.report.display import Display
 from rehab.report.view import View
-from rehab.studies.findings import Chart, Table
+from rehab.studies.findings import Chart, ReportPart, Table
 
 MOST_ROWS = 25
 _ANSWERS = {
@@ -42,7 +42,7 @@ def says_something(chart: Chart) -> bool:
 def parts(view: View) -> list[Part]:
     """The answer, the long view, the evidence, and the data; the last also takes the assumptions and warnings."""
     findings = view.findings
-    titles = {
+    titles: dict[ReportPart, str] = {
         "answer": _ANSWERS.get(view.study, "The answer in detail"),
         "long view": "The long view",
         "evidence": "The evidence",

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rehab.assets.carried import street_column
-from rehab.assets.records import Records
+from rehab.assets.joining.carried import street_column
+from rehab.assets.joining.records import Records
 from rehab.network.geometry import drawing
 from rehab.report.display import Display, typed_unit
 from rehab.studies.findings import Chart, Findings, Layer, Spots, Table

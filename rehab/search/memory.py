@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from rehab.search.problem import Trial
 
 
-class Memory:
+class HarmonyMemory:
     def __init__(self, size: int, trials: Iterable[Trial] = ()) -> None:
         self.size = size
         self.trials: list[Trial] = []

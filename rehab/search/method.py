@@ -3,7 +3,7 @@
 import numpy as np
 
 from rehab.scenario.schema import Search
-from rehab.search.memory import Memory
+from rehab.search.memory import HarmonyMemory
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
 
@@ -28,7 +28,7 @@ class Method:
         """`starts` are designs to begin from, and `cap` the most solves it may use."""
         self.settings, self.number, self.starts, self.cap = settings, number, list(starts), cap
         self.rng = np.random.default_rng([settings.seed, number])
-        self.best = Memory(ALTERNATIVES)
+        self.best = HarmonyMemory(ALTERNATIVES)
         """By true cost and shortfall, whatever penalty the method itself uses."""
         self.solves = 0
         self.trace: list[tuple[int, float]] = []

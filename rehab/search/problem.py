@@ -4,50 +4,24 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics import screening
-from rehab.hydraulics.limits import METRES, TOLERANCE, UNSOLVED, Standard
-from rehab.hydraulics.loading import Load, Solved
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.screening import Variant
-from rehab.hydraulics.sensitivity import Sensitivity
-from rehab.hydraulics.solution import Solution
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.epanet.solution import Solution
+from rehab.hydraulics.linear.sensitivity import Sensitivity
+from rehab.hydraulics.standards.limits import METRES, TOLERANCE, UNSOLVED, Standard
+from rehab.hydraulics.standards.loading import Load, Solved
+from rehab.hydraulics.surveys import screening
+from rehab.hydraulics.surveys.screening import Variant
 from rehab.network.model import Pipes
 from rehab.search.options import Design, Options, Stage
+from rehab.search.sketch import JudgedState, Sketch
 
-if TYPE_CHECKING:
-    from rehab.search.guided.sketch import Sketch
-
-DEAR_RUN = 2_000_000
+EXPENSIVE_RUN = 2_000_000
 """Pipes times steps, over all stages. A dearer run is not made for every design that is tried."""
 USUAL_PERIODS = 6
-
-
-class Drift(NamedTuple):
-    """How tank levels answer changes of the tanks' inflows at some moments of a run."""
-
-    steps: tuple[int, ...]
-    """Those moments, as `Judged.step` names them."""
-    level: np.ndarray
-    """A row for each level, and a column for each tank at each of the moments."""
-    head: np.ndarray | None = None
-    """If the levels are those of one moment: what a metre of each does to each junction."""
-
-
-class Judged(NamedTuple):
-    load: Load
-    solved: Solved
-    excess: dict[str, np.ndarray]
-    step: int = 0
-    """Tells apart the moments of a sketched run."""
-    drift: Drift | None = None
-
-    @property
-    def solution(self) -> Solution:
-        return self.solved.first
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +33,7 @@ class Trial:
     """Including the small price of missing soft limits."""
     misses: np.ndarray
     """Each miss of a hard limit, in metres."""
-    states: list[Judged] = field(default_factory=list)
+    states: list[JudgedState] = field(default_factory=list)
 
     @cached_property
     def shortfall(self) -> float:
@@ -110,7 +84,7 @@ class Budget(NamedTuple):
         )
 
 
-class Running(NamedTuple):
+class RunningCost(NamedTuple):
     """A further cost that depends on how one load is served, such as pumping."""
 
     load: Load
@@ -134,8 +108,8 @@ class Problem:
     budget: Budget | None = None
     reach: int | None = None
     """How many options away refinement looks. Default: from one to three, at random."""
-    running: Running | None = None
-    sketches: tuple["Sketch", ...] = ()
+    running: RunningCost | None = None
+    sketches: tuple[Sketch, ...] = ()
     """Stand in for runs that are not among the loads."""
     usual_step: float | None = None
     """If the weights have been disturbed, the step of the true ones."""
@@ -166,16 +140,16 @@ class Problem:
     def size(self) -> float:
         """Roughly the work of one solve, against that of a small network with one load."""
         steps = self.standard.loading.effort(self.loads) - len(self.loads)
-        states = len(self.loads) + sum(len(sketch.stills) for sketch in self.sketches)
+        states = len(self.loads) + sum(len(sketch.held_moments) for sketch in self.sketches)
         return (1 + self.model.network.n_pipes / 200) * (0.6 + 0.4 * states + 0.03 * steps)
 
     def is_run(self, load: Load) -> bool:
         return self.standard.loading.cases[load.case].span > 0
 
-    def is_dear(self, load: Load) -> bool:
+    def is_expensive(self, load: Load) -> bool:
         work = self.standard.loading.effort([load]) * self.model.network.n_pipes
         stages_with_runs = min(max(1, len(self.stages) / 2), USUAL_PERIODS)
-        return self.is_run(load) and work * stages_with_runs > DEAR_RUN
+        return self.is_run(load) and work * stages_with_runs > EXPENSIVE_RUN
 
     def moves(self, load: Load) -> bool:
         """Whether the load depends on how the tanks have filled and drained."""
@@ -216,7 +190,7 @@ class Problem:
 
     def _evaluated(self, designs: list[Design], to_predict: bool) -> list[Trial]:
         standard = self.standard
-        states: list[list[Judged | None]] = [[] for _ in designs]
+        states: list[list[JudgedState | None]] = [[] for _ in designs]
         for stage, loads, flows, run_flows in self._by_stage:
             growth = self.stages[stage].growth
             variants = [Variant(self.pipes(design, stage), growth) for design in designs]
@@ -225,7 +199,7 @@ class Problem:
             )
             for judged, by_load in zip(states, each, strict=True):
                 judged += [
-                    Judged(load, solved, standard.excess(load, solved))
+                    JudgedState(load, solved, standard.excess(load, solved))
                     if solved.converged
                     else None
                     for load, solved in by_load.items()
@@ -234,20 +208,24 @@ class Problem:
             judged += self._sketched(design)
         return [self.trial(design, judged) for design, judged in zip(designs, states, strict=True)]
 
-    def _sketched(self, design: Design) -> list[Judged | None]:
+    def _sketched(self, design: Design) -> list[JudgedState | None]:
         """The moments of all the sketches, which are solved together."""
         stages = {sketch.load.stage for sketch in self.sketches}
         pipes = {stage: self.pipes(design, stage) for stage in stages}
         held = [
             state
             for sketch in self.sketches
-            for state in sketch.held(self, pipes[sketch.load.stage])
+            for state in sketch.held(
+                self.standard, self.stages[sketch.load.stage].growth, pipes[sketch.load.stage]
+            )
         ]
         solutions = screening.held_states(self.standard.loading, held, heed_rules=False)
         return [
             judged
             for sketch in self.sketches
-            for judged in sketch.judged(self, list(islice(solutions, len(sketch.stills))))
+            for judged in sketch.judged(
+                self.standard, list(islice(solutions, len(sketch.held_moments)))
+            )
         ]
 
     @cached_property
@@ -261,7 +239,7 @@ class Problem:
             stages.append((number, loads, at_instants, True in in_runs))
         return stages
 
-    def trial(self, design: Design, states: list[Judged | None]) -> Trial:
+    def trial(self, design: Design, states: list[JudgedState | None]) -> Trial:
         """None among the states stands for a load that could not be solved."""
         objective, misses = self.cost(design), []
         for state in states:

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.opinion import quickest
+from rehab.hydraulics.surveys.opinion import quickest
 from rehab.job import Job
 from rehab.parallel import Executor
 from rehab.scenario.schema import Search
 from rehab.search.guided.over_time import SearchOverTime
 from rehab.search.guided.search import GuidedSearch
-from rehab.search.memory import Memory
+from rehab.search.memory import HarmonyMemory
 from rehab.search.method import ALTERNATIVES, Method, Spent
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
@@ -76,7 +76,7 @@ def run_rounds(
     timed, counted = np.isfinite(allowance.seconds), np.isfinite(allowance.solves)
     stride = max(2, int(kind.solves_between_reports / problem.size))
     patience = max(8, PATIENCE / problem.size) * searches
-    best, leader, gained_at = Memory(ALTERNATIVES), None, 0
+    best, leader, gained_at = HarmonyMemory(ALTERNATIVES), None, 0
     while True:
         left = allowance.seconds - (time.monotonic() - began)
         turns = -(-searches // job.executor.workers)

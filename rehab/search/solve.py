@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rehab.hydraulics.confirming import Confirm
-from rehab.hydraulics.limits import AT_TANKS, UNSOLVED
-from rehab.hydraulics.loading import NO_FIRE, Fast, Load
-from rehab.hydraulics.misses import Survey
-from rehab.hydraulics.solver_choice import using
-from rehab.hydraulics.survey import survey_stages
+from rehab.hydraulics.standards.limits import AT_TANKS, UNSOLVED
+from rehab.hydraulics.standards.loading import NO_FIRE, Fast, Load
+from rehab.hydraulics.standards.misses import Survey
+from rehab.hydraulics.surveys.confirming import Confirm
+from rehab.hydraulics.surveys.solver_choice import using
+from rehab.hydraulics.surveys.survey import survey_stages
 from rehab.job import Job
-from rehab.search.guided.refine import LARGE, Refinement, Stakes
-from rehab.search.guided.sketch import failing_moments, sketches_of, with_sketches
+from rehab.search.guided.refine import LARGE, ObjectivesToBeat, Refinement
+from rehab.search.guided.sketching import failing_moments, sketches_of, with_sketches
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
 from rehab.search.rounds import Allowance, run_rounds
@@ -22,7 +22,7 @@ from rehab.search.trimming import trimmed
 FEW_LOADS = 8
 """With no more than this in a stage, all are searched from the start."""
 MOST_ADDED = 40
-MOST_REPAIRS, MOST_DEAR_REPAIRS = 12, 2
+MOST_REPAIRS, MOST_EXPENSIVE_REPAIRS = 12, 2
 MANY_LOADS, SCOUTING_STEPS = 200, 4
 MOST_RUNNERS_UP = 2
 HUGE = 200
@@ -30,7 +30,7 @@ HUGE = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class SearchOutcome:
     problem: Problem
     """With the loads that turned out to bind."""
     best: Trial
@@ -72,7 +72,7 @@ def with_binding(problem: Problem, surveys: list[Survey], most: int = MOST_ADDED
         every = [
             load
             for load in standard.loads(found.stage)
-            if not standard.loading.cases[load.case].implied and not problem.is_dear(load)
+            if not standard.loading.cases[load.case].implied and not problem.is_expensive(load)
         ]
         # The moment before a fire binds only where it fails, or sets the directions of flow.
         first = [load for load in every if standard.is_first(load) and standard.monotone]
@@ -97,14 +97,14 @@ def with_binding(problem: Problem, surveys: list[Survey], most: int = MOST_ADDED
 
 def _by_moments(problem: Problem, found: Survey, load: Load) -> bool:
     """A run that is too dear to repeat is held at the moments that fail, unless a tank does."""
-    if not problem.is_dear(load) or load in found.unsolved:
+    if not problem.is_expensive(load) or load in found.unsolved:
         return False
     return not any(miss.load == load and miss.kind in AT_TANKS for miss in found.misses())
 
 
 def as_it_is(
     problem: Problem, design: Design, job: Job, confirm: Confirm = Confirm.FULLY
-) -> Outcome:
+) -> SearchOutcome:
     """A design with no search."""
     surveys = verify(problem, design, job, confirm)
     problem = with_binding(problem, surveys)
@@ -113,7 +113,7 @@ def as_it_is(
     trial = (problem if priced else replace(problem, loads=[], sketches=())).evaluate(
         design, to_predict=False
     )
-    return Outcome(problem, trial.light(), surveys, [], [])
+    return SearchOutcome(problem, trial.light(), surveys, [], [])
 
 
 def _scouted(problem: Problem, design: Design, job: Job, label: str) -> tuple[Problem, Design]:
@@ -122,7 +122,7 @@ def _scouted(problem: Problem, design: Design, job: Job, label: str) -> tuple[Pr
     for _ in range(MOST_REPAIRS):
         smooth = with_sketches(problem, sketches_of(problem, problem.evaluate(design)))
         reach = int(problem.options.count.max())
-        descent = Refinement(smooth.evaluate(design), reach, free, {}, Stakes(), rng)
+        descent = Refinement(smooth.evaluate(design), reach, free, {}, ObjectivesToBeat(), rng)
         while descent.phase == "round" and descent.steps < SCOUTING_STEPS and not job.stop.is_set():
             descent.step(smooth, smooth.evaluate)
             job.solves += 1
@@ -144,12 +144,12 @@ def solve(
     label: str,
     share: float = 1.0,
     quick: bool = False,
-) -> Outcome:
+) -> SearchOutcome:
     """Use this share of the time and solves that are left. A quick search only refines its starts."""
     return confirmed(search(problem, job, starts, label, share, quick), job, label)
 
 
-def confirmed(outcome: Outcome, job: Job, label: str) -> Outcome:
+def confirmed(outcome: SearchOutcome, job: Job, label: str) -> SearchOutcome:
     """The outcome with EPANET's own verdict.
 
     Where pumps switch, the two solvers can differ by a millimetre, and a design that just held may
@@ -183,7 +183,7 @@ def search(
     label: str,
     share: float = 1.0,
     quick: bool = False,
-) -> Outcome:
+) -> SearchOutcome:
     """As `solve`, for a step on the way: what the fast solver finds is not yet `confirmed`."""
     settings = job.settings
     guided = quick or settings.algorithm == "guided-hs"
@@ -194,9 +194,9 @@ def search(
     )
     starts = given = job.checkpoint.designs(label, problem.options.count)[:2] or starts
     every = [load for stage in range(len(problem.stages)) for load in problem.standard.loads(stage)]
-    cases, dear = problem.standard.loading.cases, any(map(problem.is_dear, every))
+    cases, dear = problem.standard.loading.cases, any(map(problem.is_expensive, every))
     total = sum(load.fire != NO_FIRE or not cases[load.case].fires for load in every)
-    outcomes: list[Outcome] = []
+    outcomes: list[SearchOutcome] = []
     trace: list[tuple[int, float]] = []
     checking, refined = 0.0, quick
     pumped = len(problem.stages) == 1 and bool((problem.model.network.kind == "PUMP").any())
@@ -224,7 +224,7 @@ def search(
         surveys = verify(problem, best.design, job, Confirm.NOTHING)
         checking = time.monotonic() - began
         outcomes.append(
-            Outcome(problem, best, surveys, [t for t in found.trials if t is not best], trace)
+            SearchOutcome(problem, best, surveys, [t for t in found.trials if t is not best], trace)
         )
         known = set(problem.loads)
         settled = all(load in known for s in surveys for load in s.failing)
@@ -237,7 +237,7 @@ def search(
         return settled or (briefly and not best.feasible)
 
     def settle(briefly: bool) -> None:
-        for _ in range(MOST_DEAR_REPAIRS if dear else MOST_REPAIRS):
+        for _ in range(MOST_EXPENSIVE_REPAIRS if dear else MOST_REPAIRS):
             out_of_time = job.seconds > deadline and any(o.feasible for o in outcomes)
             if outcomes and (job.stop.is_set() or last_solve - job.solves < 1 or out_of_time):
                 return

@@ -13,13 +13,13 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
-from rehab.hydraulics.limits import LOW_PRESSURE
-from rehab.hydraulics.loading import Load
-from rehab.hydraulics.sensitivity import CREEP, friction_of
-from rehab.hydraulics.solution import Solution, area
+from rehab.hydraulics.epanet.solution import Solution, area
+from rehab.hydraulics.linear.sensitivity import CREEP, friction_of
+from rehab.hydraulics.standards.limits import LOW_PRESSURE
+from rehab.hydraulics.standards.loading import Load
 from rehab.job import Job
 from rehab.network.model import Pipes
-from rehab.search.guided.sketch import worst_states
+from rehab.search.guided.sketching import worst_states
 from rehab.search.options import Design
 from rehab.search.problem import Problem
 
@@ -28,7 +28,7 @@ MOST_STEPS = 60
 States = list[tuple[Load, Solution]]
 
 
-class Split(NamedTuple):
+class SplitPipes(NamedTuple):
     objective: float
     design: Design
     entry: np.ndarray
@@ -37,7 +37,7 @@ class Split(NamedTuple):
     """Of its pipe's length."""
 
 
-class _Answer(NamedTuple):
+class _SplitLengths(NamedTuple):
     value: float
     """With the price of any shortfall."""
     share: np.ndarray
@@ -67,7 +67,7 @@ class Splitter:
         )
         self.limits = np.column_stack([np.zeros(len(self.pipe)), np.ones(len(self.pipe))])
 
-    def best(self, shortest: float, deadline: float) -> Split | None:
+    def best(self, shortest: float, deadline: float) -> SplitPipes | None:
         answer, states = self._descend(self.start, self._balanced(self.start, None), 0.1, deadline)
         for _ in range(
             8
@@ -83,7 +83,9 @@ class Splitter:
                 fixed = self.problem.cost(self.design) - self.weight @ self.start
                 used = share > 1e-7
                 return (
-                    Split(fixed + self.weight @ share, self.design, self.entry[used], share[used])
+                    SplitPipes(
+                        fixed + self.weight @ share, self.design, self.entry[used], share[used]
+                    )
                     if answer.holds
                     else None
                 )
@@ -104,7 +106,7 @@ class Splitter:
 
     def _descend(
         self, share: np.ndarray, states: States, radius: float, deadline: float
-    ) -> tuple[_Answer, States]:
+    ) -> tuple[_SplitLengths, States]:
         answer = self._programme(share, states, 0.0)
         for step in range(MOST_STEPS):
             spent = (
@@ -160,7 +162,7 @@ class Splitter:
             states += [(load, solution) for solution in worst_states(self.problem, load, solved)]
         return states
 
-    def _programme(self, share: np.ndarray, states: States, radius: float) -> _Answer:
+    def _programme(self, share: np.ndarray, states: States, radius: float) -> _SplitLengths:
         """Variables: the shares; then, for each state, changes of head and flow, and one shortfall."""
         network, standard, step = self.network, self.problem.standard, self.problem.step
         n, m, links = network.n_junctions, network.n_pipes, np.arange(len(self.network.link_ids))
@@ -235,7 +237,7 @@ class Splitter:
                 np.array([np.abs(self.weight) @ self.start / step + 1]),
             ]
         if not states or (limits[:, 0] > limits[:, 1]).any():
-            return _Answer(np.inf, share, False)
+            return _SplitLengths(np.inf, share, False)
         cost = np.concatenate(costs)
         found = linprog(
             cost,
@@ -246,6 +248,8 @@ class Splitter:
             np.vstack([limits, *bounds]),
         )
         if not found.success:
-            return _Answer(np.inf, share, False)
+            return _SplitLengths(np.inf, share, False)
         short = found.x[len(share) :][cost[len(share) :] > 0].max()
-        return _Answer(found.fun * step, found.x[: len(share)].clip(0, 1), bool(short <= MARGIN))
+        return _SplitLengths(
+            found.fun * step, found.x[: len(share)].clip(0, 1), bool(short <= MARGIN)
+        )

@@ -18,8 +18,8 @@ def trimmed(problem: Problem, trial: Trial, job: Job) -> Trial:
     Where pumps switch, a prediction can keep a work that the network turns out not to need. The
     largest savings go first, as far as the work allowed goes.
     """
-    stills = sum(len(sketch.stills) for sketch in problem.sketches)
-    states = problem.standard.loading.effort(problem.loads) + stills
+    held_moments = sum(len(sketch.held_moments) for sketch in problem.sketches)
+    states = problem.standard.loading.effort(problem.loads) + held_moments
     left = MOST_WORK // max(states * problem.model.network.n_pipes, 1)
     for step_down in (False, True):
         weaker = (

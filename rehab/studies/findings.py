@@ -5,11 +5,21 @@ carry their quantities as marks, so that the reader's units are chosen when they
 """
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
 MARK = "\x1f"  # control characters are removed from every input, so none can be mistaken for it
+
+ReportPart = Literal["answer", "evidence", "long view", "data"]
+"""The part of a report in which a chart or a table stands."""
+TablePart = Literal[ReportPart, "states", "file", "program"]
+"""A table may also be evidence turned on its side (states), in the workbook only (file), or in its
+CSV file only (program)."""
+ChartKind = Literal[
+    "line", "curve", "step", "bar", "stack", "range", "points", "match", "marked", "grid"
+]
+"""Of these, match is points about a diagonal, and marked is a line followed by points."""
 
 
 def said(kind: str, value: float) -> str:
@@ -24,9 +34,7 @@ class Table:
     title: str
     frame: pd.DataFrame
     note: str = ""
-    part: str = "evidence"
-    """Where the report puts it: answer, evidence, states (evidence, turned on its side), long view,
-    data, file (only the workbook), or program (only its CSV file)."""
+    part: TablePart = "evidence"
 
 
 @dataclass
@@ -36,11 +44,9 @@ class Chart:
     x: str
     y: str
     series: str | None = None
-    kind: str = "line"
-    """line, curve, step, bar, stack, range, points, match (points about a diagonal), marked (a
-    line, then points) or grid."""
+    kind: ChartKind = "line"
     note: str = ""
-    part: str = "evidence"
+    part: ReportPart = "evidence"
 
 
 @dataclass
@@ -58,8 +64,7 @@ class Layer:
     """One view of the map, in one or more frames such as years."""
 
     name: str
-    on: str
-    """pipes or nodes."""
+    on: Literal["pipes", "nodes"]
     column: str
     frames: dict[str, Any]
     classes: dict[str, str] = field(default_factory=dict)

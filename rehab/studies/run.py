@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from rehab.hydraulics.solver_choice import disagreement_note
+from rehab.hydraulics.surveys.solver_choice import disagreement_note
 from rehab.job import Job
 from rehab.scenario.schema import Scenario
 from rehab.studies.context.answer import Answer
@@ -10,14 +10,14 @@ from rehab.studies.context.basis import Basis, prepare_basis
 from rehab.studies.context.opinions import second_opinions
 from rehab.studies.context.setup import prepare
 from rehab.studies.findings import Findings
-from rehab.studies.futures.samples import doubts_of_samples
-from rehab.studies.futures.tell import tell_chance
-from rehab.studies.telling import assumptions, records, today
-from rehab.studies.telling.customers import plain_service
-from rehab.studies.telling.opinions import halting, tell_opinions
-from rehab.studies.telling.pipes import carry, with_planned_pipes
-from rehab.studies.telling.tanks import tell_tanks
-from rehab.studies.telling.water_age import tell_water_age
+from rehab.studies.monte_carlo.samples import doubts_of_samples
+from rehab.studies.reporting import assumptions, records, today
+from rehab.studies.reporting.chance import tell_chance
+from rehab.studies.reporting.customers import plain_service
+from rehab.studies.reporting.opinions import halting, tell_opinions
+from rehab.studies.reporting.pipes import carry, with_planned_pipes
+from rehab.studies.reporting.tanks import tell_tanks
+from rehab.studies.reporting.water_age import tell_water_age
 
 UNFINISHED = (
     "The search ran out of time or solves before it had settled, so this may ask for more than is "

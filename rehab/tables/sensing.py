@@ -5,12 +5,12 @@ from collections.abc import Callable
 from math import inf
 
 from rehab.tables.cells import BLANKS
-from rehab.tables.table import Table, split_heading
+from rehab.tables.table import InputTable, split_heading
 
 SAMPLE = 2000
 
 
-def values_of(table: Table, at: int) -> Counter[str]:
+def values_of(table: InputTable, at: int) -> Counter[str]:
     """The filled cells of an even sample of the rows."""
     rows = table.rows[:: 1 + len(table.rows) // SAMPLE]
     return Counter(row[at] for row in rows if at < len(row) and row[at].lower() not in BLANKS)
@@ -20,7 +20,7 @@ def share(values: Counter[str], test: Callable[[str], object]) -> float:
     return sum(number for value, number in values.items() if test(value)) / max(values.total(), 1)
 
 
-def open_to(table: Table, *columns: str) -> list[int]:
+def open_to(table: InputTable, *columns: str) -> list[int]:
     """The positions that no other column has taken."""
     taken = {at for name, at in table.found.items() if name not in columns}
     return [
@@ -31,7 +31,7 @@ def open_to(table: Table, *columns: str) -> list[int]:
 
 
 def find(
-    table: Table, column: str, score: Callable[[str, Counter[str]], float], lead: float = inf
+    table: InputTable, column: str, score: Callable[[str, Counter[str]], float], lead: float = inf
 ) -> None:
     """Gives the column the position whose heading and values score most, unless she has named it.
 

@@ -20,7 +20,7 @@ class Typed(str):
     """A cell that its file stores as a number, so that its point is a decimal point."""
 
 
-class Grid(NamedTuple):
+class CellGrid(NamedTuple):
     rows: list[list[str]]
     lines: list[int]
     separator: str = ""
@@ -33,7 +33,7 @@ def cell_text(value: object) -> str:
     return "" if value is None else INVISIBLE.sub("", str(value)).strip()
 
 
-def read_grids(path: Path, hints: Hints) -> list[Grid]:
+def read_grids(path: Path, hints: Hints) -> list[CellGrid]:
     """One grid for a CSV file; one for each visible sheet of a workbook."""
     data = read_bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -52,7 +52,7 @@ def _too_large(name: str) -> InputError:
     return InputError(f"{name}: more than {ceilings.TABLE_CELLS:,} cells. Remove unused columns.")
 
 
-def _delimited(content: str, name: str) -> Grid:
+def _delimited(content: str, name: str) -> CellGrid:
     def evenness(separator: str) -> tuple[int, bool]:
         sample = csv.reader(content[:20_000].split("\n")[:60], delimiter=separator)
         widths = Counter(len(row) for row in sample if len(row) > 1)
@@ -73,7 +73,7 @@ def _delimited(content: str, name: str) -> Grid:
     except (csv.Error, ValueError) as error:
         line = lines[-1] + 1 if lines else 1
         raise InputError(f"{name}, line {line}: {error}. Save it again as CSV.") from error
-    return Grid(rows, lines, separator)
+    return CellGrid(rows, lines, separator)
 
 
 def _unguarded(cell: str) -> str:
@@ -81,7 +81,7 @@ def _unguarded(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
-def _workbook(data: bytes, name: str, sheet: str | None) -> list[Grid]:
+def _workbook(data: bytes, name: str, sheet: str | None) -> list[CellGrid]:
     from openpyxl import load_workbook
 
     open_archive(io.BytesIO(data), name).close()
@@ -100,7 +100,7 @@ def _workbook(data: bytes, name: str, sheet: str | None) -> list[Grid]:
                         raise _too_large(name)
                     rows.append([cell_text(value) for value in row])
                 note = f'{name}: the sheet "{page.title}" was read.' * (len(book.worksheets) > 1)
-                grids.append(Grid(rows, list(range(1, len(rows) + 1)), note=note))
+                grids.append(CellGrid(rows, list(range(1, len(rows) + 1)), note=note))
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in the zip, XML or style reader

@@ -12,7 +12,7 @@ import numpy as np
 from rehab.errors import InputError, refuse, some
 from rehab.tables import cells
 from rehab.tables.hints import Hints
-from rehab.tables.sheets import Grid, Typed, read_grids
+from rehab.tables.sheets import CellGrid, Typed, read_grids
 from rehab.tables.words import plain, plain_words
 from rehab.units import FACTORS, factor
 
@@ -30,7 +30,7 @@ class Column:
 
 
 @dataclass
-class Table:
+class InputTable:
     GEOMETRY: ClassVar[str] = "(geometry)"
     """The heading that stands for a layer's shapes."""
 
@@ -79,7 +79,7 @@ class Table:
         alike = [at for at, own in enumerate(self.headings) if plain(own) == plain(heading)]
         return next(iter(exact + alike), None)
 
-    def keeping(self, rows: np.ndarray) -> "Table":
+    def keeping(self, rows: np.ndarray) -> "InputTable":
         kept = np.flatnonzero(rows).tolist()
         return replace(self, rows=[self.rows[i] for i in kept], lines=[self.lines[i] for i in kept])
 
@@ -167,13 +167,17 @@ class Table:
         return {"price": "per m", "length": "m", "roughness": "mm"}.get(kind) if metric else None
 
 
-def read_table(path: Path, columns: Sequence[Column], hints: Hints) -> Table:
+def read_table(path: Path, columns: Sequence[Column], hints: Hints) -> InputTable:
     return recognise(read_grids(path, hints), path.name, columns, hints)
 
 
 def recognise(
-    grids: list[Grid], name: str, columns: Sequence[Column], hints: Hints, within: int = _TITLE_ROWS
-) -> Table:
+    grids: list[CellGrid],
+    name: str,
+    columns: Sequence[Column],
+    hints: Hints,
+    within: int = _TITLE_ROWS,
+) -> InputTable:
     """Take as headings the row, among the first of any grid, that names the most columns."""
     known = {column.name: column for column in columns}
     if strangers := (hints.columns.keys() | hints.units.keys()) - known.keys():
@@ -209,7 +213,7 @@ def recognise(
     ]
     if body and (below := _units_row(grid.rows[body[0]], found, known)):
         units, body = units | below, body[1:]
-    table = Table(
+    table = InputTable(
         name,
         headings,
         [grid.rows[i] for i in body],

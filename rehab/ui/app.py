@@ -9,8 +9,6 @@ import streamlit as st
 from rehab.errors import EngineError, InputError
 from rehab.report.view import STUDIES
 from rehab.scenario.schema import WITHOUT_MODEL
-from rehab.ui import parts, standby
-from rehab.ui.editor import Editor, opened
 from rehab.ui.pages.board import board
 from rehab.ui.pages.costs import costs
 from rehab.ui.pages.guide import guide
@@ -20,6 +18,9 @@ from rehab.ui.pages.results import compare, export
 from rehab.ui.pages.service import service
 from rehab.ui.pages.start import start, ways_in
 from rehab.ui.pages.study import QUESTIONS, study
+from rehab.ui.projects.editor import Editor, opened
+from rehab.ui.running import standby
+from rehab.ui.widgets import parts
 
 _PAGES: dict[str, dict[str, tuple[str, Callable[[Editor], None]]]] = {
     "Set up": {

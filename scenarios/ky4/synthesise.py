@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rehab.hydraulics.held import PINHOLE
-from rehab.hydraulics.model import Model
+from rehab.hydraulics.epanet.held import PINHOLE
+from rehab.hydraulics.epanet.model import Model
 from rehab.network.model import Network
 from rehab.network.reader import read_network
 from rehab.scenario.files import load_scenario, locate

@@ -9,7 +9,7 @@ import shapely
 
 import rehab
 from rehab.assets.breaks.log import read_break_log
-from rehab.assets.materials import recognise
+from rehab.assets.reading.materials import recognise
 from tests.helpers import ROOT, cli, run_file
 from tests.test_records import past, records, table
 

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from rehab.hydraulics.batch.hydrants import Hydrants
-from rehab.hydraulics.batch.runs import Running, record_all
+from rehab.hydraulics.batch.runs import BatchRunner, record_all
 from rehab.hydraulics.batch.steady import HeldState, solve_states
-from rehab.hydraulics.engine import engine
-from rehab.hydraulics.held import held_engine
-from rehab.hydraulics.limits import VACUUM
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.recording import record
-from rehab.hydraulics.solution import Draw
+from rehab.hydraulics.epanet.engine import engine
+from rehab.hydraulics.epanet.held import held_engine
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.epanet.recording import record
+from rehab.hydraulics.epanet.solution import Draw
+from rehab.hydraulics.standards.limits import VACUUM
 from rehab.network.reader import read_network
 from tests.waterworks import ELEMENTS, random_waterworks
 
@@ -53,7 +53,7 @@ def test_runs_of_aged_pipes_under_grown_demands(model):
     given = model.network.pipes
     rougher = 0.8 if model.network.headloss == "H-W" else 1.3
     runs = [
-        Running(given._replace(roughness=given.roughness * rougher**age), Draw(1 + age / 4))
+        BatchRunner(given._replace(roughness=given.roughness * rougher**age), Draw(1 + age / 4))
         for age in range(3)
     ]
     for running, ours in zip(runs, record_all(model, runs, {PEAK}, {DAY}), strict=True):
@@ -120,7 +120,7 @@ def test_designs_with_parallels(model):
         twin[rng.choice(plain, 4)] = 0.15
         diameter = network.diameter * rng.choice([0.8, 1, 1.3], network.n_pipes)
         pipes = network.pipes._replace(diameter=diameter, twin_diameter=twin)
-        ours = next(record_all(model, [Running(pipes, Draw())], {PEAK}, {DAY}))
+        ours = next(record_all(model, [BatchRunner(pipes, Draw())], {PEAK}, {DAY}))
         peak, day = by_epanet(model, pipes)
         assert pressures(ours[0][PEAK]) == pytest.approx(pressures(peak), abs=0.01)
         assert ours[0][PEAK].twin_flow == pytest.approx(peak.twin_flow, abs=1e-4)

@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 
-from rehab.hydraulics import remembered
-from rehab.hydraulics.batch.graph import Topology, build_graph, roots
 from rehab.hydraulics.batch.hydrants import Hydrants
-from rehab.hydraulics.batch.responses import CompiledPattern
-from rehab.hydraulics.batch.runs import Running, record_all
+from rehab.hydraulics.batch.runs import BatchRunner, record_all
 from rehab.hydraulics.batch.steady import HeldState, solve_states
-from rehab.hydraulics.engine import engine
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.recording import record
-from rehab.hydraulics.sensitivity import Sensitivity
-from rehab.hydraulics.solution import Draw
+from rehab.hydraulics.compiled.graph import Topology, build_graph, roots
+from rehab.hydraulics.compiled.responses import CompiledPattern
+from rehab.hydraulics.epanet import remembered
+from rehab.hydraulics.epanet.engine import engine
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.epanet.recording import record
+from rehab.hydraulics.epanet.solution import Draw
+from rehab.hydraulics.linear.sensitivity import Sensitivity
 from rehab.network.reader import read_network
 from rehab.parallel import Threads
 from tests.waterworks import everything
@@ -114,7 +114,7 @@ def test_a_fire_that_a_rule_would_answer_is_handed_back(bench):
 def test_an_answer_depends_neither_on_its_neighbours_nor_on_the_threads(bench):
     model, calm = opened(bench, everything())
     pipes = model.network.pipes
-    runs = [Running(pipes, Draw(factor)) for factor in (1.0, 0.5, 2.0, 1.3, 1.1, 0.9)]
+    runs = [BatchRunner(pipes, Draw(factor)) for factor in (1.0, 0.5, 2.0, 1.3, 1.1, 0.9)]
     together = list(record_all(model, runs, set(), {86400}))
     for running, (_, run) in zip(runs, together, strict=True):
         _, alone = next(record_all(model, [running], set(), {86400}))

@@ -7,9 +7,9 @@ import threading
 import numpy as np
 import pytest
 
-from rehab.hydraulics import fire_survey, isolation, solver_choice
-from rehab.hydraulics.batch import availability
 from rehab.hydraulics.batch.hydrants import Hydrants
+from rehab.hydraulics.compiled import availability
+from rehab.hydraulics.surveys import fire_survey, isolation, solver_choice
 from tests.helpers import ENVIRONMENT, ROOT, run_file
 from tests.waterworks import everything
 
@@ -167,7 +167,8 @@ def test_a_second_process_compiles_nothing_and_the_command_line_does_not_load_nu
     program = (
         "import sys, rehab.cli, rehab.api\n"
         "assert 'numba' not in sys.modules\n"
-        "from rehab.hydraulics.batch import availability, exercise\n"
+        "from rehab.hydraulics.batch import exercise\n"
+        "from rehab.hydraulics.compiled import availability\n"
         "exercise.exercise()\n"
         "entries = availability.kernel()\n"
         "stats = [getattr(entries, name).stats for name in entries.__all__]\n"

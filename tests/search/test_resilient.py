@@ -5,10 +5,10 @@ from itertools import product
 import numpy as np
 import pytest
 
-from rehab.hydraulics.engine import engine
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.resilience import Index
-from rehab.hydraulics.sensitivity import Sensitivity
+from rehab.hydraulics.epanet.engine import engine
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.linear.resilience import Index
+from rehab.hydraulics.linear.sensitivity import Sensitivity
 from rehab.network.reader import read_network
 from rehab.search.resilient.even_sizes import Sizes, best_sizes
 

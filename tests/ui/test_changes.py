@@ -7,11 +7,11 @@ import pytest
 
 import rehab
 from rehab.ui.arguing import rules
-from rehab.ui.editor import Editor
-from rehab.ui.memory import Memory, recalled
-from rehab.ui.pace import Pace, time_left
-from rehab.ui.progress import add_breaks, adopt_plan, mark_done
-from rehab.ui.workspace import Project
+from rehab.ui.projects.editor import Editor
+from rehab.ui.projects.memory import ProjectMemory, recalled
+from rehab.ui.projects.progress import add_breaks, adopt_plan, mark_done
+from rehab.ui.projects.workspace import Project
+from rehab.ui.running.pace import RunPace, time_left
 
 
 @pytest.fixture
@@ -58,14 +58,14 @@ def test_work_stays_done_when_another_plan_is_adopted(bench, editor):
 
 
 def test_choices_are_remembered_and_a_damaged_file_is_no_obstacle(bench, editor):
-    Memory("chosen").save(editor.project)
+    ProjectMemory("chosen").save(editor.project)
     assert recalled(editor.project).for_the_board == "chosen"
     bench.write("choices.json", "[")
-    assert recalled(editor.project) == Memory()
+    assert recalled(editor.project) == ProjectMemory()
 
 
 def test_the_time_left_moves_even_in_a_stage_that_says_nothing():
-    pace = Pace("plan")
+    pace = RunPace("plan")
     pace.hear("Checking the plan under every load", None, 20)
     shown = [time_left(pace.share(now), now) for now in range(21, 300, 10)]
     assert all(one != other for one, other in pairwise(shown))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rehab.assets.breaks.fit import Fit, fit_rates
+from rehab.assets.breaks.fit import BreakFit, fit_rates
 from rehab.assets.breaks.log import Events
-from rehab.assets.mains import Mains
+from rehab.assets.joining.mains import Mains
 
 HELD_BACK = 5
 """The last whole years of a log, on which the fit is tested."""
@@ -69,7 +69,7 @@ def _recent_mean(events: Events, there: np.ndarray, years: np.ndarray) -> float:
     return float(events.weight[counted].sum() / len(years))
 
 
-def _ranks(mains: Mains, fit: Fit, later: np.ndarray, there: np.ndarray) -> pd.DataFrame:
+def _ranks(mains: Mains, fit: BreakFit, later: np.ndarray, there: np.ndarray) -> pd.DataFrame:
     sums = (
         pd.DataFrame({"observed": fit.observed, "exposure": fit.exposure})
         .groupby(mains.material)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from rehab.assets.breaks.rows import OF_THE_EVENT, Rows
-from rehab.assets.id_choice import CLEAR_LEAD, FEWEST_COMPARED, sizes_differ
-from rehab.assets.keys import Key, keys_of
-from rehab.assets.materials import UNKNOWN
-from rehab.assets.records import Records
+from rehab.assets.breaks.rows import OF_THE_EVENT, LogRows
+from rehab.assets.joining.id_choice import CLEAR_LEAD, FEWEST_COMPARED, sizes_differ
+from rehab.assets.joining.records import Records
+from rehab.assets.reading.keys import Key, keys_of
+from rehab.assets.reading.materials import UNKNOWN
 from rehab.errors import InputError, count
 from rehab.tables.words import mentions, plain
 
@@ -74,13 +74,13 @@ class ById:
         return column.is_numeric and once and (column.is_running or len(column.rows) >= 30)
 
 
-class _Judged(NamedTuple):
+class _JudgedIds(NamedTuple):
     join: ById
     worth: float
     suspect: bool
 
 
-def join_by_id(rows: Rows, records: Records, nearest: np.ndarray | None) -> ById | None:
+def join_by_id(rows: LogRows, records: Records, nearest: np.ndarray | None) -> ById | None:
     """`nearest` is the main that each row's position gives, if the log has positions."""
     table, named = rows.table, "asset" in rows.table.named
     columns = keys_of(table, "asset", distinct=0.05)
@@ -89,7 +89,7 @@ def join_by_id(rows: Rows, records: Records, nearest: np.ndarray | None) -> ById
     names, fixed = _names(records), bool(records.scenario.breaks.ids_of)
     joins = [ById(column, own) for column in columns for own in names]
     judged = [
-        _Judged(
+        _JudgedIds(
             join,
             (join.main >= 0).sum() * _agreement(join, rows, records, nearest),
             (not named and (join.counts_events or _by_chance(join)))
@@ -127,7 +127,7 @@ def _by_chance(join: ById) -> bool:
     )
 
 
-def _chosen(judged: list[_Judged], file: str) -> ById:
+def _chosen(judged: list[_JudgedIds], file: str) -> ById:
     most = max(own.worth for own in judged)
     credible = [own for own in judged if own.worth >= CLEAR_LEAD * most]
     alike = [
@@ -179,7 +179,7 @@ def _names(records: Records) -> list[Names]:
     return found
 
 
-def _agreement(join: ById, rows: Rows, records: Records, nearest: np.ndarray | None) -> float:
+def _agreement(join: ById, rows: LogRows, records: Records, nearest: np.ndarray | None) -> float:
     """How well the breaks' sizes, materials and places agree with the mains that they are joined to."""
     joined, mains = join.main >= 0, records.ground.mains
     main = join.main[joined]

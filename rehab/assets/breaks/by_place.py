@@ -8,10 +8,10 @@ import numpy as np
 from gis import GisError
 from gis.plane import Plane, named_system
 from rehab.assets.breaks.positions import coordinate
-from rehab.assets.breaks.rows import Rows
-from rehab.assets.id_choice import sizes_differ
-from rehab.assets.materials import UNKNOWN
-from rehab.assets.records import Records, gathered, own_plane
+from rehab.assets.breaks.rows import LogRows
+from rehab.assets.joining.id_choice import sizes_differ
+from rehab.assets.joining.records import Records, gathered, own_plane
+from rehab.assets.reading.materials import UNKNOWN
 from rehab.errors import InputError
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class ByPlace:
     """For each main, whether it has a line for a break to be near."""
 
 
-def join_by_place(rows: Rows, records: Records) -> ByPlace | None:
+def join_by_place(rows: LogRows, records: Records) -> ByPlace | None:
     """None if the log has no positions. Raises InputError if they cannot be used."""
     table = rows.table
     if rows.points is None and not rows.coordinates:
@@ -89,7 +89,7 @@ def join_by_place(rows: Rows, records: Records) -> ByPlace | None:
 
 
 def _best_reading(
-    rows: Rows, records: Records, plane: Plane, tree: "STRtree"
+    rows: LogRows, records: Records, plane: Plane, tree: "STRtree"
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each break's point and its distance from the mains, by the columns that fit the mains best."""
     import shapely
@@ -170,7 +170,7 @@ def _lines(records: Records, file: str) -> tuple[Plane, np.ndarray, bool]:
 
 
 def _as_layer(
-    rows: Rows, columns: tuple[int, int] | None, records: Records, plane: Plane
+    rows: LogRows, columns: tuple[int, int] | None, records: Records, plane: Plane
 ) -> "GeoSeries":
     """The positions in these two columns of a table, or with None those of a layer."""
     import geopandas as gpd
@@ -205,7 +205,7 @@ def _apart(tree: "STRtree", points: np.ndarray, within: float | None = None) -> 
 
 
 def _likeliest(
-    rows: Rows, records: Records, tree: "STRtree", points: np.ndarray, error: float
+    rows: LogRows, records: Records, tree: "STRtree", points: np.ndarray, error: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """For each break: its likeliest main of those laid by then, the distance to it, a close rival,
     and the distance to the nearest main that was laid later. `error` is that of a position."""

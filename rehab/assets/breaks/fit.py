@@ -8,14 +8,14 @@ import pandas as pd
 from rehab.assets.breaks.coverage import Coverage
 from rehab.assets.breaks.log import Events
 from rehab.assets.breaks.trend import Trend, carried, fit_trend, grown
-from rehab.assets.mains import Mains
+from rehab.assets.joining.mains import Mains
 
 HALF_LIFE = 15
 """Years after which a break counts half as much in a main's own history."""
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class BreakFit:
     cohort_rate: np.ndarray
     """For each main, in breaks per metre a year: what mains like it did over the log."""
     rate: np.ndarray
@@ -39,7 +39,7 @@ class Fit:
 
 def fit_rates(
     mains: Mains, events: Events, last_year: int, growth: float, fixed_growth: bool = False
-) -> Fit:
+) -> BreakFit:
     """A Poisson regression on material, material × decade laid, diameter and length.
 
     Older is not always worse, so age enters by cohort and not as a trend; a ridge draws thin cohorts
@@ -73,7 +73,7 @@ def fit_rates(
     # The history of a main ranks it, but must not move the total that the years have shown.
     history /= np.average(history, weights=cohort_rate * length)
     rate = cohort_rate * trend.level * history
-    return Fit(cohort_rate, rate, observed, exposure, cohort, coverage, trend, by_year)
+    return BreakFit(cohort_rate, rate, observed, exposure, cohort, coverage, trend, by_year)
 
 
 def _cohorts(mains: Mains) -> np.ndarray:

@@ -10,12 +10,12 @@ from rehab.assets.breaks.by_id import ById, join_by_id
 from rehab.assets.breaks.by_place import ByPlace, join_by_place
 from rehab.assets.breaks.coverage import Coverage, covered
 from rehab.assets.breaks.nearness import doubt_of_places
-from rehab.assets.breaks.rows import Rows, read_rows
-from rehab.assets.keys import Key, keys_of
+from rehab.assets.breaks.rows import LogRows, read_rows
+from rehab.assets.joining.mains import shares
+from rehab.assets.joining.records import Records
 from rehab.assets.kinds import of_breaks
 from rehab.assets.kinds.tally import UNTICKED, Kind
-from rehab.assets.mains import shares
-from rehab.assets.records import Records
+from rehab.assets.reading.keys import Key, keys_of
 from rehab.errors import InputError, count, some
 from rehab.scenario.files import locate
 
@@ -154,7 +154,7 @@ def read_break_log(records: Records) -> BreakLog:
     )
 
 
-def _joins(rows: Rows, records: Records) -> tuple[ById | None, ByPlace | None]:
+def _joins(rows: LogRows, records: Records) -> tuple[ById | None, ByPlace | None]:
     """Positions that cannot be used are no bar if the IDs can."""
     try:
         by_place, trouble = join_by_place(rows, records), None
@@ -178,7 +178,7 @@ def _joins(rows: Rows, records: Records) -> tuple[ById | None, ByPlace | None]:
     )
 
 
-def _metres(rows: Rows, records: Records, by_id: ById | None) -> tuple[csr_array, np.ndarray]:
+def _metres(rows: LogRows, records: Records, by_id: ById | None) -> tuple[csr_array, np.ndarray]:
     """The length of each main that each row's ID names, and whether it names one that is out of use."""
     size = len(rows.table.rows)
     if not by_id:
@@ -204,7 +204,7 @@ def _cure(left_out: dict[str, int]) -> str:
     return next((cure for start, cure in cures.items() if commonest.startswith(start)), usual)
 
 
-def _places(rows: Rows, found: ByPlace, used: np.ndarray, distant: np.ndarray) -> pd.DataFrame:
+def _places(rows: LogRows, found: ByPlace, used: np.ndarray, distant: np.ndarray) -> pd.DataFrame:
     frame = pd.DataFrame(
         {
             "line": rows.table.lines,

@@ -7,7 +7,7 @@ from unicodedata import normalize
 import numpy as np
 
 from rehab.tables.sensing import open_to, share, values_of
-from rehab.tables.table import Table
+from rehab.tables.table import InputTable
 from rehab.tables.words import mentions, plain
 
 _PAIR = re.compile(
@@ -19,7 +19,7 @@ _STEMS = {
 }
 
 
-def coordinate_pairs(table: Table) -> list[tuple[int, int]]:
+def coordinate_pairs(table: InputTable) -> list[tuple[int, int]]:
     """The positions of every x and y that could go together. The first is recorded in the table."""
     across = _candidates(table, "x")
     up = _candidates(table, "y")
@@ -34,7 +34,7 @@ def coordinate_pairs(table: Table) -> list[tuple[int, int]]:
     return pairs
 
 
-def _candidates(table: Table, axis: str) -> list[int]:
+def _candidates(table: InputTable, axis: str) -> list[int]:
     if axis in table.named:
         return [table.found[axis]] if axis in table else []
     found = []
@@ -48,7 +48,7 @@ def _candidates(table: Table, axis: str) -> list[int]:
     return found
 
 
-def _split_points(table: Table) -> list[tuple[int, int]]:
+def _split_points(table: InputTable) -> list[tuple[int, int]]:
     """Each column such as "POINT (x y)" or "(lat, lon)" becomes two more, whose positions are given."""
     added = []
     for column in open_to(table):

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rehab.assets.breaks.fit import Fit, fit_rates
+from rehab.assets.breaks.fit import BreakFit, fit_rates
 from rehab.assets.breaks.log import BreakLog, read_break_log
-from rehab.assets.mains import typical
-from rehab.assets.materials import LINER, UNKNOWN, by_material
-from rehab.assets.records import Records
+from rehab.assets.joining.mains import typical
+from rehab.assets.joining.records import Records
+from rehab.assets.reading.materials import LINER, UNKNOWN, by_material
 from rehab.scenario.works import Breaks
 
 PER_100_KM = 1e-5
@@ -43,7 +43,7 @@ class BreakRates:
     history: np.ndarray | None = None
     """Each pipe's share of its mains' breaks in the log."""
     log: BreakLog | None = None
-    fit: Fit | None = None
+    fit: BreakFit | None = None
 
     @property
     def notes(self) -> list[str]:

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rehab.assets import attributes, plausible
 from rehab.assets.breaks.positions import coordinate_pairs
-from rehab.assets.keys import ASSET_IDS, PIPE_IDS, keys_of
 from rehab.assets.kinds.of_breaks import sort_breaks
 from rehab.assets.kinds.tally import Sorting
-from rehab.assets.materials import UNKNOWN, recognise
-from rehab.assets.sources import read_source
+from rehab.assets.reading import attributes, plausible
+from rehab.assets.reading.keys import ASSET_IDS, PIPE_IDS, keys_of
+from rehab.assets.reading.materials import UNKNOWN, recognise
+from rehab.assets.reading.sources import read_source
 from rehab.errors import InputError, count, some
 from rehab.scenario.works import Breaks, TableHints
 from rehab.tables.dates import Dates, is_plainly_a_date, read_dates
 from rehab.tables.sensing import find, share
-from rehab.tables.table import Column, Table
+from rehab.tables.table import Column, InputTable
 from rehab.tables.words import mentions
 
 if TYPE_CHECKING:
@@ -71,8 +71,8 @@ _OF_THE_RECORD = "edit updat modif maj saisie geaendert gewijzigd"
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    table: Table
+class LogRows:
+    table: InputTable
     dates: Dates
     sorting: Sorting
     """Which rows are no breaks of a main, and why."""
@@ -85,7 +85,7 @@ class Rows:
 
 def read_rows(
     path: Path, settings: Breaks, hints: TableHints, today: int, sizes: np.ndarray
-) -> Rows:
+) -> LogRows:
     table, points = read_source(path, COLUMNS, hints, "Point")
     if not table.rows:
         raise InputError(f"{path.name}: lists no breaks. It needs a row for each.")
@@ -112,7 +112,7 @@ def read_rows(
     attributes.settle_unit_of_sizes(aside, sizes[sizes > 0] if (sizes > 0).any() else None)
     plausible.mend_unit_of_sizes(aside, "diameter" in hints.units)
     diameter = attributes.diameters(aside)
-    return Rows(
+    return LogRows(
         table,
         dates,
         sorting,
@@ -123,7 +123,7 @@ def read_rows(
     )
 
 
-def _dates(table: Table, today: int) -> Dates:
+def _dates(table: InputTable, today: int) -> Dates:
     def score(heading: str, values: Counter[str]) -> float:
         of_break = mentions(heading, _OF_THE_BREAK)
         if not values or (
@@ -142,7 +142,7 @@ def _dates(table: Table, today: int) -> Dates:
 
     find(table, "date", score, lead=1.6)
     if "date" not in table:
-        headings = [heading[:40] for heading in table.headings if heading != Table.GEOMETRY]
+        headings = [heading[:40] for heading in table.headings if heading != InputTable.GEOMETRY]
         raise InputError(
             f"{table.name}: no column of dates among {some(headings, 12)}. Each break needs its date "
             f'or year. If a column has it, set columns = {{ date = "its heading" }} under [tables."{table.name}"].'
@@ -160,7 +160,7 @@ def _dates(table: Table, today: int) -> Dates:
     return dates
 
 
-def _one_row_a_break(table: Table, dates: Dates) -> Table:
+def _one_row_a_break(table: InputTable, dates: Dates) -> InputTable:
     """A row of a yearly summary stands for its count. A row that is repeated, down to the number of
     its work order, stands for none."""
     times = np.ones(len(table.rows), int)
@@ -178,7 +178,7 @@ def _one_row_a_break(table: Table, dates: Dates) -> Table:
             mentions(key.heading, OF_THE_EVENT) and key.is_named_as_id and key.rows
             for key in keys_of(table)
         )
-        and Table.GEOMETRY not in table.headings
+        and InputTable.GEOMETRY not in table.headings
     ):
         first = {tuple(row): at for at, row in reversed(list(enumerate(table.rows)))}
         if repeats := len(table.rows) - len(first):

@@ -7,7 +7,7 @@ from rehab.assets.kinds.flags import PAST_DATE, leave_out_flagged, show_dates
 from rehab.assets.kinds.tally import Sorting, columns_holding, few_valued, how_to_change
 from rehab.errors import some
 from rehab.tables.sensing import open_to, share, values_of
-from rehab.tables.table import Table
+from rehab.tables.table import InputTable
 from rehab.tables.words import mentions, plain
 
 ELSEWHERE = "on service lines or fittings"
@@ -22,7 +22,7 @@ _OF_SOMETHING_ELSE = (
 
 
 def sort_breaks(
-    table: Table, leave_out: list[str], counted: dict[str, dict[str, bool]], today: int
+    table: InputTable, leave_out: list[str], counted: dict[str, dict[str, bool]], today: int
 ) -> Sorting:
     """Finds the columns of types, statuses and causes, and asks about values that may mark no break."""
     sorting = Sorting(table)
@@ -109,7 +109,7 @@ def _holds_statuses(heading: str, values: Counter[str]) -> bool:
     )
 
 
-def _sorts_jobs(table: Table, column: int) -> bool:
+def _sorts_jobs(table: InputTable, column: int) -> bool:
     """Whether the column tells breaks from other work, and not one kind of break from another."""
     heading = table.headings[column]
     values = values_of(table, column)

@@ -13,7 +13,7 @@ from rehab.assets.kinds.tally import (
 )
 from rehab.errors import count, some
 from rehab.tables.sensing import open_to, share
-from rehab.tables.table import Table
+from rehab.tables.table import InputTable
 from rehab.tables.words import mentions
 
 OUT_OF_USE = "out of use"
@@ -26,7 +26,7 @@ _NO_ASSET_TYPE = "joint lining coat soil road street surface pave bedding zone o
 
 
 def sort_mains(
-    table: Table, out_of_use: list[str], counted: dict[str, dict[str, bool]], today: int
+    table: InputTable, out_of_use: list[str], counted: dict[str, dict[str, bool]], today: int
 ) -> Sorting:
     """Finds the columns of statuses, end dates and asset types, and notes what they leave out."""
     sorting = Sorting(table)

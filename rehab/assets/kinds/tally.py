@@ -9,7 +9,7 @@ import numpy as np
 
 from rehab.errors import InputError, nearest, some
 from rehab.tables.sensing import open_to, values_of
-from rehab.tables.table import Table
+from rehab.tables.table import InputTable
 from rehab.tables.words import plain
 
 MOST_KINDS = 60
@@ -32,7 +32,7 @@ class Kind(NamedTuple):
 class Sorting:
     """The verdict on each value of each column that sorts the rows."""
 
-    table: Table
+    table: InputTable
     labels: dict[int, list[str]] = field(default_factory=dict)
     """By the column's position, each row's value."""
     reasons: dict[int, dict[str, str]] = field(default_factory=dict)
@@ -132,7 +132,7 @@ class Sorting:
 
 
 def columns_holding(
-    table: Table, name: str, holds: Callable[[str, Counter[str]], bool]
+    table: InputTable, name: str, holds: Callable[[str, Counter[str]], bool]
 ) -> list[int]:
     """The position of every column that holds such values, or of the one that she has named.
 
@@ -148,13 +148,13 @@ def columns_holding(
     return found
 
 
-def few_valued(table: Table) -> list[tuple[int, Counter[str]]]:
+def few_valued(table: InputTable) -> list[tuple[int, Counter[str]]]:
     """Each free column that has few enough values to sort the rows, with a sample of them."""
     samples = ((column, values_of(table, column)) for column in open_to(table))
     return [(column, values) for column, values in samples if 0 < len(values) <= MOST_KINDS]
 
 
-def how_to_change(table: Table, heading: str, value: str, counts: bool) -> str:
+def how_to_change(table: InputTable, heading: str, value: str, counts: bool) -> str:
     """The cure, for the end of a warning."""
     tick = f'counted."{heading}"."{value}" = {str(counts).lower()}'
     return f'change its tick in the app, or set {tick} under [tables."{table.name}"].'

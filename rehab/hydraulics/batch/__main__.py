@@ -2,8 +2,8 @@
 
 import sys
 
-from rehab.hydraulics.batch.availability import READY, Unavailable, cache_folder, is_compiled
 from rehab.hydraulics.batch.exercise import exercise
+from rehab.hydraulics.compiled.availability import READY, Unavailable, cache_folder, is_compiled
 from rehab.parallel import follow
 
 if __name__ == "__main__":

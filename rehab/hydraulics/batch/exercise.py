@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from rehab.hydraulics.batch.availability import Unavailable
 from rehab.hydraulics.batch.hydrants import Hydrants
-from rehab.hydraulics.batch.runs import Running, record_all
-from rehab.hydraulics.engine import engine
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.sensitivity import Sensitivity
-from rehab.hydraulics.solution import Draw
+from rehab.hydraulics.batch.runs import BatchRunner, record_all
+from rehab.hydraulics.compiled.availability import Unavailable
+from rehab.hydraulics.epanet.engine import engine
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.epanet.solution import Draw
+from rehab.hydraulics.linear.sensitivity import Sensitivity
 from rehab.network.reader import read_network
 
 SMALLEST = """[JUNCTIONS]
@@ -34,7 +34,7 @@ def exercise() -> None:
         path.write_text(SMALLEST)
         network = read_network(path)
     model = Model(network)
-    record = next(record_all(model, [Running(network.pipes, Draw())], {0}, set()))
+    record = next(record_all(model, [BatchRunner(network.pipes, Draw())], {0}, set()))
     if record is None:
         raise Unavailable("it could not solve a network of two pipes")
     hydrants = Hydrants(model, record[0][0], least=np.zeros(2), residual=10.0)

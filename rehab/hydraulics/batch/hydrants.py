@@ -5,11 +5,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from rehab.hydraulics.batch import tables
-from rehab.hydraulics.batch.availability import kernel
 from rehab.hydraulics.batch.prepared import prepared
-from rehab.hydraulics.batch.tables import HANDED_BACK, LANES, SETTLED, SOLVING, DemandLaw
-from rehab.hydraulics.batch.work import (
+from rehab.hydraulics.compiled import tables
+from rehab.hydraulics.compiled.availability import kernel
+from rehab.hydraulics.compiled.tables import HANDED_BACK, LANES, SETTLED, SOLVING, DemandLaw
+from rehab.hydraulics.compiled.work import (
     Bottlenecks,
     Calm,
     Extremes,
@@ -17,8 +17,8 @@ from rehab.hydraulics.batch.work import (
     FlowSearch,
     by_lane,
 )
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.solution import Solution
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.epanet.solution import Solution
 from rehab.parallel import Executor
 
 FIRE_TOLERANCE = 2e-3

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.batch import tables
-from rehab.hydraulics.batch.graph import roots
 from rehab.hydraulics.batch.reading import ModelReader, minor_loss
-from rehab.hydraulics.batch.tables import ACTIVE, CLOSED, NO_SETTING, OPEN, DemandLaw
-from rehab.hydraulics.batch.work import Work, new_work
-from rehab.hydraulics.engine import Engine, added_c, engine
-from rehab.hydraulics.headloss import WATER_VISCOSITY
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.solution import Draw, Moment, Solution, area
-from rehab.hydraulics.toolkit import Link, Option
+from rehab.hydraulics.compiled import tables
+from rehab.hydraulics.compiled.graph import roots
+from rehab.hydraulics.compiled.tables import ACTIVE, CLOSED, NO_SETTING, OPEN, DemandLaw
+from rehab.hydraulics.compiled.work import WorkArrays, new_work
+from rehab.hydraulics.epanet.engine import Engine, added_c, engine
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.epanet.solution import Draw, Moment, Solution, area
+from rehab.hydraulics.epanet.toolkit import Link, Option
+from rehab.hydraulics.linear.headloss import WATER_VISCOSITY
 from rehab.network.model import Pipes
 from rehab.units import FOOT
 
@@ -85,11 +85,11 @@ class Prepared:
         return np.asarray(np.concatenate([pipes, valves, twins])[self._pipe_links])
 
     @property
-    def work(self) -> Work:
+    def work(self) -> WorkArrays:
         """This thread's working arrays."""
         if not hasattr(self._threads, "work"):
             self._threads.work = new_work(self.graph, self.equipment)
-        work: Work = self._threads.work
+        work: WorkArrays = self._threads.work
         return work
 
     def _merged_roughness(self, pipes: Pipes) -> np.ndarray:

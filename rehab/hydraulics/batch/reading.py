@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from rehab.hydraulics.batch import tables
-from rehab.hydraulics.batch.graph import Graph, Numbering, Topology, build_graph
 from rehab.hydraulics.batch.reading_controls import ControlReader
-from rehab.hydraulics.batch.tables import Clock, Equipment, Physics
-from rehab.hydraulics.engine import Engine
-from rehab.hydraulics.toolkit import Link, Node, Option, Time
+from rehab.hydraulics.compiled import tables
+from rehab.hydraulics.compiled.graph import Graph, Numbering, Topology, build_graph
+from rehab.hydraulics.compiled.tables import Clock, Equipment, Physics
+from rehab.hydraulics.epanet.engine import Engine
+from rehab.hydraulics.epanet.toolkit import Link, Node, Option, Time
 from rehab.units import FOOT
 
 _IN_ONE_CFS = {

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from rehab.hydraulics.batch import tables
-from rehab.hydraulics.batch.graph import Numbering
-from rehab.hydraulics.batch.tables import ACTIVE, CLOSED, NO_SETTING, OPEN, Variable
-from rehab.hydraulics.engine import Engine
-from rehab.hydraulics.toolkit import Count
+from rehab.hydraulics.compiled import tables
+from rehab.hydraulics.compiled.graph import Numbering
+from rehab.hydraulics.compiled.tables import ACTIVE, CLOSED, NO_SETTING, OPEN, Variable
+from rehab.hydraulics.epanet.engine import Engine
+from rehab.hydraulics.epanet.toolkit import Count
 from rehab.units import FOOT
 
 # EPANET's codes in a rule.

@@ -6,30 +6,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.batch import tables
-from rehab.hydraulics.batch.availability import kernel
 from rehab.hydraulics.batch.prepared import PRECISE, Prepared, Raw, demand_law, prepared
-from rehab.hydraulics.batch.tables import HANDED_BACK, IDLE, LANES, SOLVING, DemandLaw
-from rehab.hydraulics.batch.work import Log, RunOrder, by_lane
-from rehab.hydraulics.engine import Engine, engine
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.recording import most_steps, run_length, stands_for
-from rehab.hydraulics.remembered import Record
-from rehab.hydraulics.run import Run
-from rehab.hydraulics.solution import Draw, Solution
+from rehab.hydraulics.compiled import tables
+from rehab.hydraulics.compiled.availability import kernel
+from rehab.hydraulics.compiled.tables import HANDED_BACK, IDLE, LANES, SOLVING, DemandLaw
+from rehab.hydraulics.compiled.work import Log, RunOrder, by_lane
+from rehab.hydraulics.epanet.engine import Engine, engine
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.epanet.recording import most_steps, run_length, stands_for
+from rehab.hydraulics.epanet.remembered import Record
+from rehab.hydraulics.epanet.run import Run
+from rehab.hydraulics.epanet.solution import Draw, Solution
 from rehab.network.model import Pipes
 
 SPARE_STEPS = 1.25
 """The log first has room for this many times the regular steps, since controls add some."""
 
 
-class Running(NamedTuple):
+class BatchRunner(NamedTuple):
     pipes: Pipes
     draw: Draw
 
 
 def record_all(
-    model: Model, runs: Iterable[Running], times: set[int], spans: set[int]
+    model: Model, runs: Iterable[BatchRunner], times: set[int], spans: set[int]
 ) -> Iterator[Record | None]:
     """As `recording.record`, for each in turn. None for one that is handed back to EPANET."""
     live = engine(model)
@@ -46,7 +46,7 @@ def record_all(
 
 
 def _order(
-    live: Engine, network: Prepared, group: list[Running], times: set[int], spans: set[int]
+    live: Engine, network: Prepared, group: list[BatchRunner], times: set[int], spans: set[int]
 ) -> RunOrder:
     factor = np.ones(LANES)
     factor[: len(group)] = [max(running.draw.factor, 1e-9) for running in group]
@@ -63,7 +63,7 @@ def _order(
 
 
 def _logged(
-    live: Engine, network: Prepared, law: DemandLaw, group: list[Running], order: RunOrder
+    live: Engine, network: Prepared, law: DemandLaw, group: list[BatchRunner], order: RunOrder
 ) -> list[Raw | None]:
     """The steps of each run, with a row for each in every array."""
     work = network.work
@@ -113,7 +113,12 @@ def _steps_of(logs: list[Log], lane: int) -> Raw:
 
 
 def _record(
-    live: Engine, network: Prepared, running: Running, steps: Raw, times: set[int], spans: set[int]
+    live: Engine,
+    network: Prepared,
+    running: BatchRunner,
+    steps: Raw,
+    times: set[int],
+    spans: set[int],
 ) -> Record:
     step_times = np.asarray(steps.time).tolist()
 

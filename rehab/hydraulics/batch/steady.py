@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.batch.availability import kernel
 from rehab.hydraulics.batch.prepared import PRECISE, Lane, Prepared, demand_law, prepared
-from rehab.hydraulics.batch.tables import IDLE, LANES, SETTLED, SOLVING, DemandLaw
-from rehab.hydraulics.engine import engine
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.solution import Draw, Moment, Solution
+from rehab.hydraulics.compiled.availability import kernel
+from rehab.hydraulics.compiled.tables import IDLE, LANES, SETTLED, SOLVING, DemandLaw
+from rehab.hydraulics.epanet.engine import engine
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.epanet.solution import Draw, Moment, Solution
 
 
 class HeldState(NamedTuple):

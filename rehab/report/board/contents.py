@@ -11,7 +11,7 @@ from rehab.report.board.blocks import Banner, Block, Chapter, Figures, Words, ch
 from rehab.report.board.cover import Cover, stored_cover
 from rehab.report.board.decision import decision, progress_so_far
 from rehab.report.board.facts import Facts, span
-from rehab.report.board.first_page import PROPOSAL, FirstPage, first_page, her_notes
+from rehab.report.board.first_page import PROPOSAL, FirstPage, first_page, user_notes
 from rehab.report.board.programme import first_five_years, whole_plan
 from rehab.report.board.sheets import sheets
 from rehab.report.display import Display
@@ -61,7 +61,7 @@ class Board:
     @property
     def notes(self) -> list[str]:
         """Her own, which stand on the cover."""
-        return her_notes(self.results)
+        return user_notes(self.results)
 
     @cached_property
     def page(self) -> FirstPage:

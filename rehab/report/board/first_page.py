@@ -8,8 +8,8 @@ from rehab.report.board import proposal, standing, verdict
 from rehab.report.board.facts import Facts
 from rehab.report.result import Result
 from rehab.studies.findings import Chart
-from rehab.studies.futures.samples import UNCHECKED
-from rehab.studies.telling.records import WELL_MATCHED
+from rehab.studies.monte_carlo.samples import UNCHECKED
+from rehab.studies.reporting.records import WELL_MATCHED
 
 PROPOSAL = "What we propose"
 
@@ -50,11 +50,11 @@ def first_page(results: dict[str, Result]) -> FirstPage:
         page.headline = facts.plan["finding"]
         page.tone = results["plan"].view.tone
     page.sections = {title: text for title, text in sections.items() if text}
-    page.cautions = [*her_notes(results), *_of_the_model(facts), *_of_the_records(facts)]
+    page.cautions = [*user_notes(results), *_of_the_model(facts), *_of_the_records(facts)]
     return page
 
 
-def her_notes(results: dict[str, Result]) -> list[str]:
+def user_notes(results: dict[str, Result]) -> list[str]:
     """Those of the scenarios, each once."""
     data = [result.inputs.data for result in results.values() if result.inputs]
     return list(dict.fromkeys(note for settings in data for note in settings.get("notes", [])))
@@ -94,7 +94,7 @@ def _of_the_records(facts: Facts) -> list[str]:
     matched = min((share for share in shares if share is not None), default=100)
     if matched < WELL_MATCHED:
         lines.append(f"Only {matched:.0f}% of the model's length was matched to your records.")
-    is_said = "prices are illustrative" in str(her_notes(facts.results))
+    is_said = "prices are illustrative" in str(user_notes(facts.results))
     if outlook.get("illustrative_prices") and not is_said:
         lines.append("The prices are illustrative, not the utility's own.")
     if outlook and not outlook["breaks_from_log"]:

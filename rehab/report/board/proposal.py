@@ -10,8 +10,8 @@ from rehab.report.board.standing import who_is_short
 from rehab.report.board.verdict import SURE, backlog
 from rehab.scenario.remedies import REMEDY_ACTIONS
 from rehab.studies.findings import Chart, said
-from rehab.studies.telling.remedies import counted
-from rehab.studies.telling.round_numbers import NOTICED_BREAKS, about
+from rehab.studies.reporting.remedies import counted
+from rehab.studies.reporting.round_numbers import NOTICED_BREAKS, about
 
 MOST_STREETS = 3
 _VERBS = {

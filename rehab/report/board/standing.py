@@ -3,16 +3,16 @@
 from rehab.errors import count, some
 from rehab.report.board.facts import Facts, Short
 from rehab.studies.findings import said
-from rehab.studies.telling.round_numbers import about, about_so_many
-from rehab.studies.works.areas import Cause
+from rehab.studies.reporting.round_numbers import about, about_so_many
+from rehab.studies.works.areas import ShortfallCause
 
 MANY_MORE = 1.2
 """Times the customers who are short in her cases. If so many are short at some hour, that is said."""
 SEVERAL_PLACES = 5
 _CAUSES = {
-    Cause.TOO_HIGH.value: "lies too high for the supply that reaches it",
-    Cause.TRUNK.value: "is fed through mains that are too small",
-    Cause.DEAD_END.value: "is at the end of a thin main",
+    ShortfallCause.TOO_HIGH.value: "lies too high for the supply that reaches it",
+    ShortfallCause.TRUNK.value: "is fed through mains that are too small",
+    ShortfallCause.DEAD_END.value: "is at the end of a thin main",
 }
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from rehab.errors import count
 from rehab.report.board.facts import Facts, money
 from rehab.studies.findings import said
-from rehab.studies.telling.round_numbers import NOTICED_BREAKS, about, about_so_many
+from rehab.studies.reporting.round_numbers import NOTICED_BREAKS, about, about_so_many
 
 SURE = 0.8
 """A plan that holds in a smaller share of its futures has little margin."""

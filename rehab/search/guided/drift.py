@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.loading import DAY
-from rehab.hydraulics.run import Run
+from rehab.hydraulics.epanet.run import Run
+from rehab.hydraulics.standards.loading import DAY
 
 WINDOWS = 24
 """Each tank is watched at its lowest, and at the end of its longest rise, in so many parts of a run."""

@@ -37,7 +37,7 @@ MILP_OPTIONS: dict[str, bool | float | str] = {
 }
 
 
-class Rows(NamedTuple):
+class LimitRows(NamedTuple):
     rows: np.ndarray
     room: np.ndarray
     price: np.ndarray
@@ -101,7 +101,7 @@ class LinearProgramme:
         self._begin(first, np.arange(len(prediction.watched)))
         self._relax()
 
-    def _fixed_rows(self, radius: float) -> Rows:
+    def _fixed_rows(self, radius: float) -> LimitRows:
         """The trust region and the budgets."""
         prediction, moves = self.prediction, self.prediction.moves
         rows, room, price = [], [], []
@@ -115,7 +115,9 @@ class LinearProgramme:
                 rows.append(spend[moves.option] - spend[moves.current])
                 room.append(left[period] / prediction.problem.step - 1e-6 * (left[period] > 0))
                 price.append(_INF if (left >= 0).all() else 1e3 * self.dear)
-        return Rows(np.array(rows).reshape(len(room), len(moves)), np.array(room), np.array(price))
+        return LimitRows(
+            np.array(rows).reshape(len(room), len(moves)), np.array(room), np.array(price)
+        )
 
     def _begin(self, columns: np.ndarray, watches: np.ndarray) -> None:
         """A new model. Its rows: one for each decision, the monotone rule, the fixed, the watched."""

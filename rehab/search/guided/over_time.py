@@ -12,17 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.limits import AT_TANKS, TOLERANCE
-from rehab.hydraulics.loading import Load
+from rehab.hydraulics.standards.limits import AT_TANKS, TOLERANCE
+from rehab.hydraulics.standards.loading import Load
 from rehab.search.guided.improvise import Improviser
 from rehab.search.guided.prediction import Watch
-from rehab.search.guided.proposal import Terms, propose
+from rehab.search.guided.proposal import StepTerms, propose
 from rehab.search.guided.search import MEMORY_SIZE
-from rehab.search.guided.sketch import Sketch, lessons, sketches_of, with_sketches
-from rehab.search.memory import Memory
+from rehab.search.guided.sketching import lessons, sketches_of, with_sketches
+from rehab.search.memory import HarmonyMemory
 from rehab.search.method import Method
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
+from rehab.search.sketch import Sketch
 
 CHANGE_PRICE = (0.0, 0.2, 0.5, 1.0, 2.0, 4.0)
 """In the usual step between options, after so many failures in a row."""
@@ -48,7 +49,7 @@ SMALL = 8
 FIRST_ATTEMPTS = 3
 
 
-class Place(NamedTuple):
+class SketchedDesign(NamedTuple):
     trial: Trial
     sketches: list[Sketch]
 
@@ -60,15 +61,15 @@ class SearchOverTime(Method):
     predicts = True
 
     def begin(self, problem: Problem) -> None:
-        self.memory = Memory(self.settings.hms or MEMORY_SIZE)
+        self.memory = HarmonyMemory(self.settings.hms or MEMORY_SIZE)
         self.starts = self.starts or [problem.strongest]
         self.cheapest = problem.cost(problem.options.least(problem.weight))
         self.improviser: Improviser | None = None
-        self.home: Place | None = None
+        self.home: SketchedDesign | None = None
         """The best design."""
-        self.base: Place | None = None
+        self.base: SketchedDesign | None = None
         """Where each descent begins."""
-        self.current: Place | None = None
+        self.current: SketchedDesign | None = None
         self.proposed: Design | None = None
         self.failures = self.descents = self.improvisations = 0
         self.in_hand: dict[Load, dict[str, np.ndarray]] = {}
@@ -118,7 +119,7 @@ class SearchOverTime(Method):
         self.improviser = self.improviser or Improviser(problem, trials[first], self.rng)
         self.base = self.current = self._place(problem, trials[first])
 
-    def _set_out(self, problem: Problem, base: Place) -> None:
+    def _set_out(self, problem: Problem, base: SketchedDesign) -> None:
         """Begins the next descent: from the base, the best design, or an improvisation."""
         assert self.improviser is not None
         self.failures, self.in_hand, draw = 0, {}, self.rng.random()
@@ -144,13 +145,13 @@ class SearchOverTime(Method):
         self.memory.offer(trial)
         return trial
 
-    def _place(self, problem: Problem, trial: Trial) -> Place:
-        place = Place(trial.light(), sketches_of(problem, trial))
+    def _place(self, problem: Problem, trial: Trial) -> SketchedDesign:
+        place = SketchedDesign(trial.light(), sketches_of(problem, trial))
         if (trial.design == self.memory.trials[0].design).all():
             self.home = place
         return place
 
-    def _at_home(self, problem: Problem) -> Place:
+    def _at_home(self, problem: Problem) -> SketchedDesign:
         best = self.memory.trials[0].design
         if self.home is None or (self.home.trial.design != best).any():  # another search found it
             self.home = self._place(problem, self._run(problem, best))
@@ -160,7 +161,11 @@ class SearchOverTime(Method):
         return METRE * max(problem.cost(trial.design) - self.cheapest, 5 * problem.step)
 
     def _propose(
-        self, problem: Problem, place: Place, design: Design, pinned: np.ndarray | None = None
+        self,
+        problem: Problem,
+        place: SketchedDesign,
+        design: Design,
+        pinned: np.ndarray | None = None,
     ) -> None:
         options, rng, first = problem.options, self.rng, self.descents == 0
         fall = (
@@ -190,7 +195,7 @@ class SearchOverTime(Method):
         price = self._metre(problem, place.trial) * np.exp(0.7 * rng.normal()) * 1.5**self.failures
         radius = max(1.0, np.count_nonzero(design) / 10) * 2 ** rng.uniform(-0.5, 3)
         radius = 2 ** rng.uniform(0, 4) if mending else radius
-        terms = Terms(
+        terms = StepTerms(
             price if self._holds or mending or self.descents % 2 else np.inf,
             np.inf if first and not self.failures else radius,
             np.zeros(len(design), bool) if pinned is None else pinned,
@@ -212,7 +217,7 @@ class SearchOverTime(Method):
         if self.solves + 1 >= self.cap:
             self.count_solve()
 
-    def _arrive(self, problem: Problem, base: Place, trial: Trial) -> None:
+    def _arrive(self, problem: Problem, base: SketchedDesign, trial: Trial) -> None:
         before, self.current = self.current, None
         if not trial.solved:
             self.descents += 1
@@ -256,7 +261,7 @@ class SearchOverTime(Method):
         else:
             self.current = before if lost else place
 
-    def _learn(self, problem: Problem, trial: Trial, place: Place) -> None:
+    def _learn(self, problem: Problem, trial: Trial, place: SketchedDesign) -> None:
         for state in trial.states if self.failures else []:
             in_hand = self.in_hand.setdefault(state.load, {})
             for kind, excess in state.excess.items():

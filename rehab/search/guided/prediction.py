@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.headloss import Conduits
-from rehab.hydraulics.limits import AT_NODES, METRES, SIGN, TOLERANCE, measured
-from rehab.hydraulics.loading import Load
-from rehab.hydraulics.sensitivity import Change, Sensitivity, friction_of
-from rehab.search.problem import Judged, Problem, Trial
+from rehab.hydraulics.linear.headloss import Conduits
+from rehab.hydraulics.linear.sensitivity import Change, Sensitivity, friction_of
+from rehab.hydraulics.standards.limits import AT_NODES, METRES, SIGN, TOLERANCE, measured
+from rehab.hydraulics.standards.loading import Load
+from rehab.search.problem import Problem, Trial
+from rehab.search.sketch import JudgedState
 
 ROWS_AT_ONCE = 12
 MOST_CANDIDATES = 250_000
@@ -88,7 +89,7 @@ class Outlook:
     """The prediction for one solution."""
 
     def __init__(
-        self, problem: Problem, moves: Moves, judged: Judged, inflows: "Inflows | None"
+        self, problem: Problem, moves: Moves, judged: JudgedState, inflows: "Inflows | None"
     ) -> None:
         self.problem, self.moves, self.inflows = problem, moves, inflows
         self.load, _, self.excess, self.step, self.drift = judged

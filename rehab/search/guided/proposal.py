@@ -19,7 +19,7 @@ MOST_COLUMNS = 8000
 CLOSE = 0.02  # m
 
 
-class Terms(NamedTuple):
+class StepTerms(NamedTuple):
     miss_price: float
     """The most that a metre at a limit is worth. What costs more is left to the next run."""
     radius: float
@@ -29,7 +29,7 @@ class Terms(NamedTuple):
 def propose(
     problem: Problem,
     start: Design,
-    terms: Terms,
+    terms: StepTerms,
     duals: dict[Watch, float],
     judge: Callable[[Design], Trial | None],
 ) -> list[Trial]:

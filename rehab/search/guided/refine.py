@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.limits import METRES, SIGN
+from rehab.hydraulics.standards.limits import METRES, SIGN
 from rehab.search.guided.integer_solution import by_milp, by_tabu
 from rehab.search.guided.linear_programme import LinearProgramme
 from rehab.search.guided.prediction import Prediction, Watch
@@ -24,7 +24,7 @@ PATIENCE = {"round": 6, "fit": 5, "land": 4, "mend": 24, "exact": 1}
 """The failed steps that each phase puts up with."""
 
 
-class Stakes(NamedTuple):
+class ObjectivesToBeat(NamedTuple):
     """The objectives that a design must beat."""
 
     promising: float = np.inf
@@ -50,7 +50,7 @@ class Refinement:
     reach: int
     pinned: np.ndarray
     duals: dict[Watch, float]
-    stakes: Stakes
+    stakes: ObjectivesToBeat
     rng: np.random.Generator
     phase: str = "round"
     radius: float = np.inf

@@ -6,8 +6,8 @@ import numpy as np
 
 from rehab.search.guided.improvise import Improviser
 from rehab.search.guided.prediction import Watch
-from rehab.search.guided.refine import Refinement, Stakes
-from rehab.search.memory import Memory
+from rehab.search.guided.refine import ObjectivesToBeat, Refinement
+from rehab.search.memory import HarmonyMemory
 from rehab.search.method import Method
 from rehab.search.problem import Problem, Trial
 
@@ -21,7 +21,7 @@ class GuidedSearch(Method):
     predicts = True
 
     def begin(self, problem: Problem) -> None:
-        self.memory = Memory(self.settings.hms or MEMORY_SIZE)
+        self.memory = HarmonyMemory(self.settings.hms or MEMORY_SIZE)
         self.starts = self.starts or [problem.strongest]
         self.improviser: Improviser | None = None
         self.refinement: Refinement | None = None
@@ -70,5 +70,5 @@ class GuidedSearch(Method):
         kept = harmonies[-1].objective if self.memory.full and harmonies[-1].feasible else np.inf
         record = harmonies[0].objective if harmonies and harmonies[0].feasible else np.inf
         gap = float(np.percentile(self.gaps, 20)) / 2 if self.gaps else 0.0
-        stakes = Stakes(kept - gap, kept, record)
+        stakes = ObjectivesToBeat(kept - gap, kept, record)
         return Refinement(trial, problem.reach or reach, pinned, self.duals, stakes, self.rng)

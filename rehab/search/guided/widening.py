@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from rehab.hydraulics.monotone import SAME_BORE, Monotone
+from rehab.hydraulics.standards.monotone import SAME_BORE, Monotone
 from rehab.search.guided.prediction import Outlook, Prediction
 
 

@@ -10,9 +10,9 @@ from scipy.sparse.csgraph import breadth_first_tree
 from scipy.sparse.linalg import spsolve
 
 from rehab.errors import InputError
-from rehab.hydraulics.limits import AT_NODES, METRES, SIGN
-from rehab.hydraulics.sensitivity import friction_of
-from rehab.hydraulics.solution import area
+from rehab.hydraulics.epanet.solution import area
+from rehab.hydraulics.linear.sensitivity import friction_of
+from rehab.hydraulics.standards.limits import AT_NODES, METRES, SIGN
 from rehab.search.options import Design
 from rehab.search.problem import Problem
 

@@ -13,7 +13,7 @@ from rehab.search.resilient.step import Pulls, Stepper, Stride, first_state, tig
 
 
 @dataclass(frozen=True)
-class Params:
+class ResilienceParams:
     """How the search walks."""
 
     sweep_prices: int = 24
@@ -32,13 +32,13 @@ class Params:
 class FrontWalk:
     """It keeps every design that holds and that no other beats."""
 
-    def __init__(self, stepper: Stepper, job: Job, params: Params | None = None) -> None:
+    def __init__(self, stepper: Stepper, job: Job, params: ResilienceParams | None = None) -> None:
         self.front: list[Point] = []
         self.steps = 0
         self._stepper = stepper
         self._problem: Problem = stepper.problem
         self._job = job
-        self._params = params or Params()
+        self._params = params or ResilienceParams()
         self._rng = np.random.default_rng(job.settings.seed)
 
     def tried(self, design: Design) -> Trial:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.limits import AT_NODES, SIGN, TOLERANCE
-from rehab.hydraulics.loading import Load
-from rehab.hydraulics.resilience import Index
-from rehab.hydraulics.sensitivity import Sensitivity
-from rehab.hydraulics.solution import Solution
+from rehab.hydraulics.epanet.solution import Solution
+from rehab.hydraulics.linear.resilience import Index
+from rehab.hydraulics.linear.sensitivity import Sensitivity
+from rehab.hydraulics.standards.limits import AT_NODES, SIGN, TOLERANCE
+from rehab.hydraulics.standards.loading import Load
 from rehab.network.model import Pipes
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial

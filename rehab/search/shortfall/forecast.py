@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.batch.tables import FLOW_POWER
-from rehab.hydraulics.supply import Supply
-from rehab.search.shortfall.offer import Offer, Selection
+from rehab.hydraulics.compiled.tables import FLOW_POWER
+from rehab.hydraulics.surveys.supply import Supply
+from rehab.search.shortfall.offer import Offer, WorkSelection
 from rehab.search.shortfall.tariff import Tariff
 
 MOST_REGAINED = 0.97
@@ -112,7 +112,7 @@ class Forecast:
         offer: Offer,
         tariff: Tariff,
         limits: list[Limit],
-        selection: Selection,
+        selection: WorkSelection,
         miss_price: float,
     ) -> None:
         """The first of the limits is that of this selection. `miss_price` is of a unit of `Tariff.missed`."""
@@ -188,7 +188,7 @@ class Forecast:
         """The units that bear on these rows, once for each row."""
         return np.asarray(self._unit[_ranges(self._first_link, rows)])
 
-    def take(self, selection: Selection) -> None:
+    def take(self, selection: WorkSelection) -> None:
         """Change to another selection."""
         links = self._links_of_units(np.flatnonzero(selection.differs(self.selection)))
         unit = self._unit[links]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rehab.search.shortfall.forecast import Forecast, Limit
-from rehab.search.shortfall.offer import Offer, Selection
+from rehab.search.shortfall.offer import Offer, WorkSelection
 from rehab.search.shortfall.tariff import ANY_MISS, Tariff
 
 SLIGHT = 1e-6
@@ -23,7 +23,7 @@ WHIM = 0.15
 """While a selection is built again, each unit's value for money is off by about this share."""
 
 
-class Moves(NamedTuple):
+class UnitMoves(NamedTuple):
     """By unit, level and slot: what would follow if the unit alone took that work in place of its own."""
 
     gain: np.ndarray
@@ -33,10 +33,12 @@ class Moves(NamedTuple):
     fits: np.ndarray
 
 
-class Draft:
+class SelectionDraft:
     """A selection that is being improved."""
 
-    def __init__(self, whole: Offer, tariff: Tariff, limits: list[Limit], start: Selection) -> None:
+    def __init__(
+        self, whole: Offer, tariff: Tariff, limits: list[Limit], start: WorkSelection
+    ) -> None:
         """It takes up only the units that have work, gain by it, or bear on one of the limits."""
         gaining = np.flatnonzero(whole.cost.min(axis=(1, 2)) < 0)
         bearing = [whole.unit_of_pipe[limit.pipe] for limit in limits]
@@ -56,11 +58,11 @@ class Draft:
         self.slight = SLIGHT * (float(np.median(prices)) if len(prices) else 1.0)
 
     @property
-    def selection(self) -> Selection:
+    def selection(self) -> WorkSelection:
         return self.forecast.selection
 
     @property
-    def whole(self) -> Selection:
+    def whole(self) -> WorkSelection:
         """The selection, for the units of the whole offer."""
         return self._start.changed(self.units, *self.selection)
 
@@ -73,18 +75,18 @@ class Draft:
     def overspent(self) -> float:
         return float(-self._left[self._left < -1e-6].sum())
 
-    def copy(self) -> "Draft":
+    def copy(self) -> "SelectionDraft":
         """One that can be changed without changing this."""
         other = copy(self)
         other.forecast = self.forecast.copy()
         return other
 
-    def take(self, selection: Selection) -> None:
+    def take(self, selection: WorkSelection) -> None:
         """Change to another selection."""
         self.forecast.take(selection)
         self._works_cost, self._left = self.offer.totals(selection)
 
-    def moves(self) -> Moves:
+    def moves(self) -> UnitMoves:
         """Every change of one unit. A work beside another of its slot is taken to need no site of its own."""
         offer = self.offer
         level, slot = self.selection
@@ -106,7 +108,9 @@ class Draft:
         left = np.maximum(self._left, 0) + freed
         room = np.where(offer.counted, left[:, None, :], np.inf).min(axis=2)
         first_limit = offer.counted.argmax(axis=1)
-        return Moves(gain, price - freed[:, None, first_limit], price <= room[:, None, :] + 1e-6)
+        return UnitMoves(
+            gain, price - freed[:, None, first_limit], price <= room[:, None, :] + 1e-6
+        )
 
     def fill(
         self,
@@ -167,8 +171,8 @@ class Draft:
 
 
 def reworked(
-    draft: Draft, attempts: int, rng: np.random.Generator, goes_on: Callable[[], bool]
-) -> Draft:
+    draft: SelectionDraft, attempts: int, rng: np.random.Generator, goes_on: Callable[[], bool]
+) -> SelectionDraft:
     """Disturb a part of the selection and fill it again, so many times, keeping each gain.
 
     This is the ruin and recreate of Schrimpf and others (2000).
@@ -188,7 +192,7 @@ def reworked(
     return draft
 
 
-def _ruin(draft: Draft, rng: np.random.Generator) -> np.ndarray | None:
+def _ruin(draft: SelectionDraft, rng: np.random.Generator) -> np.ndarray | None:
     """Take out a work, and some that serve the same needs. Returns the units that must stay so for now."""
     least = draft.offer.least
     chosen = draft.selection.differs(least)
@@ -206,7 +210,7 @@ def _ruin(draft: Draft, rng: np.random.Generator) -> np.ndarray | None:
     return ruined[: rng.integers(0, 2)]
 
 
-def _force_in(draft: Draft, rng: np.random.Generator) -> np.ndarray | None:
+def _force_in(draft: SelectionDraft, rng: np.random.Generator) -> np.ndarray | None:
     """Take a work that lowers the shortfalls much for its money, whether or not it fits or repays alone."""
     moves = draft.moves()
     value = _saving_for_money(draft, moves)
@@ -221,7 +225,7 @@ def _force_in(draft: Draft, rng: np.random.Generator) -> np.ndarray | None:
     return np.array([unit])
 
 
-def _mend_one(draft: Draft, rng: np.random.Generator) -> np.ndarray | None:
+def _mend_one(draft: SelectionDraft, rng: np.random.Generator) -> np.ndarray | None:
     """Take several works that serve one need, whatever they cost. Pipes in series gain more together than apart."""
     cost = draft.forecast.row_cost
     if not cost.sum() > 0:
@@ -243,7 +247,7 @@ def _mend_one(draft: Draft, rng: np.random.Generator) -> np.ndarray | None:
     return taken if len(taken) else None
 
 
-def _saving_for_money(draft: Draft, moves: Moves) -> np.ndarray:
+def _saving_for_money(draft: SelectionDraft, moves: UnitMoves) -> np.ndarray:
     """What each move that takes more money saves of the shortfalls for each unit of it; else 0."""
     offer = draft.offer
     level, slot = draft.selection

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 
-class Selection(NamedTuple):
+class WorkSelection(NamedTuple):
     """For each unit, its level and its slot. No work has slot 0."""
 
     level: np.ndarray
@@ -21,18 +21,18 @@ class Selection(NamedTuple):
 
     def changed(
         self, unit: int | np.ndarray, level: int | np.ndarray, slot: int | np.ndarray
-    ) -> "Selection":
+    ) -> "WorkSelection":
         """A copy in which this unit, or these, take another work."""
-        copy = Selection(self.level.copy(), self.slot.copy())
+        copy = WorkSelection(self.level.copy(), self.slot.copy())
         copy.level[unit] = level
         copy.slot[unit] = slot
         return copy
 
-    def take(self, units: np.ndarray) -> "Selection":
+    def take(self, units: np.ndarray) -> "WorkSelection":
         """That of some units."""
-        return Selection(self.level[units], self.slot[units])
+        return WorkSelection(self.level[units], self.slot[units])
 
-    def differs(self, other: "Selection") -> np.ndarray:
+    def differs(self, other: "WorkSelection") -> np.ndarray:
         """For each unit."""
         return np.asarray((self.level != other.level) | (self.slot != other.slot))
 
@@ -67,12 +67,12 @@ class Offer:
         return bool(self.setup_price.any() and self.touching.nnz)
 
     @cached_property
-    def least(self) -> Selection:
+    def least(self) -> WorkSelection:
         """No work where that is allowed, and the cheapest elsewhere."""
         price = np.where(np.isfinite(self.cost), self.price, np.inf)
         price[:, 1:] += 1e-9
         cheapest = price.reshape(len(price), -1).argmin(axis=1)
-        return Selection(*np.unravel_index(cheapest, price.shape[1:]))
+        return WorkSelection(*np.unravel_index(cheapest, price.shape[1:]))
 
     @cached_property
     def _pairs(self) -> tuple[np.ndarray, np.ndarray]:
@@ -91,17 +91,17 @@ class Offer:
             touching=self.touching[units][:, units],
         )
 
-    def levels_at_checks(self, selection: Selection) -> np.ndarray:
+    def levels_at_checks(self, selection: WorkSelection) -> np.ndarray:
         """By unit and check: the level that it has by then."""
         return np.where(self.in_effect[selection.slot], selection.level[:, None], 0)
 
-    def resistances(self, selection: Selection) -> np.ndarray:
+    def resistances(self, selection: WorkSelection) -> np.ndarray:
         """By check and pipe, as a multiple of that with no work."""
         by_unit = self.levels_at_checks(selection)
         by_pipe = np.where(self.unit_of_pipe[:, None] >= 0, by_unit[self.unit_of_pipe], 0)
         return np.take_along_axis(self.resistance, by_pipe.T[:, :, None], axis=2)[:, :, 0]
 
-    def sites(self, selection: Selection) -> np.ndarray:
+    def sites(self, selection: WorkSelection) -> np.ndarray:
         """How many are opened in each slot."""
         level, slot = selection
         working = np.flatnonzero(level)
@@ -118,7 +118,7 @@ class Offer:
                 working = working[np.unique(site, return_index=True)[1]]
         return np.bincount(slot[working], minlength=len(self.counted))
 
-    def totals(self, selection: Selection) -> tuple[float, np.ndarray]:
+    def totals(self, selection: WorkSelection) -> tuple[float, np.ndarray]:
         """What a selection adds to the objective, and what it leaves of each limit."""
         sites = self.sites(selection)
         chosen = self.units, selection.level, selection.slot

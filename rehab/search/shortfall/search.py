@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.batch.tables import FLOW_POWER
-from rehab.hydraulics.limits import Standard
-from rehab.hydraulics.loops import share_of_its_side
-from rehab.hydraulics.screening import Variant
-from rehab.hydraulics.supply import Supply, measure_at_stages
+from rehab.hydraulics.compiled.tables import FLOW_POWER
+from rehab.hydraulics.linear.loops import share_of_its_side
+from rehab.hydraulics.standards.limits import Standard
+from rehab.hydraulics.surveys.screening import Variant
+from rehab.hydraulics.surveys.supply import Supply, measure_at_stages
 from rehab.job import Job
 from rehab.search.shortfall.forecast import Limit, limit_of, no_limit
-from rehab.search.shortfall.greedy import Draft, reworked
-from rehab.search.shortfall.offer import Offer, Selection
+from rehab.search.shortfall.greedy import SelectionDraft, reworked
+from rehab.search.shortfall.offer import Offer, WorkSelection
 from rehab.search.shortfall.tariff import Tariff
 
 SMALLER_BUDGETS = 0.98, 0.88
@@ -35,10 +35,10 @@ class Effort:
     """On a tiny network: the changes of one or two units that are solved outright, in each pass."""
 
 
-class Solved(NamedTuple):
+class SolvedSelection(NamedTuple):
     """A selection, with what the solver says of it."""
 
-    selection: Selection
+    selection: WorkSelection
     levels: np.ndarray
     """Of each row of the tariff."""
     limits: list[Limit]
@@ -52,7 +52,7 @@ class ShortfallSearch:
         standard: Standard,
         tariff: Tariff,
         offer: Offer,
-        variant_at: Callable[[Selection, int], Variant],
+        variant_at: Callable[[WorkSelection, int], Variant],
         job: Job,
         stages: Sequence[int] = (0,),
     ) -> None:
@@ -64,14 +64,14 @@ class ShortfallSearch:
         self._variant_at = variant_at
         self._job = job
         self._rng = np.random.default_rng(job.settings.seed)
-        self._last: Solved | None = None
+        self._last: SolvedSelection | None = None
 
     def goes_on(self) -> bool:
         """False once she has stopped it, or its time or solves are spent."""
         job = self._job
         return not job.stop.is_set() and job.seconds_left > 0 and job.solves_left > 0
 
-    def rank(self, solved: Solved) -> tuple[float, float, float]:
+    def rank(self, solved: SolvedSelection) -> tuple[float, float, float]:
         """Lower is better: the overspending, what is missed of the required levels, and the objective."""
         works_cost, left = self.offer.totals(solved.selection)
         missed = float(self.tariff.missed(solved.levels).sum())
@@ -82,7 +82,7 @@ class ShortfallSearch:
             works_cost + float(self.tariff.cost(solved.levels).sum()),
         )
 
-    def solved(self, selection: Selection) -> Solved:
+    def solved(self, selection: WorkSelection) -> SolvedSelection:
         """The selection at every check, with what limits each row."""
         if self._last and not selection.differs(self._last.selection).any():
             return self._last
@@ -103,10 +103,10 @@ class ShortfallSearch:
             last, before_last = self._last.limits
             other = before_last.where(last.junction != limit.junction, last)
         levels = np.concatenate([supply.level for supply in supplies])
-        self._last = Solved(selection, levels, [limit, other])
+        self._last = SolvedSelection(selection, levels, [limit, other])
         return self._last
 
-    def _variants(self, selection: Selection) -> list[Variant]:
+    def _variants(self, selection: WorkSelection) -> list[Variant]:
         return [self._variant_at(selection, check) for check in self.tariff.checks]
 
     def _supplies(self, variants: list[Variant], emphasis: list[np.ndarray] | None) -> list[Supply]:
@@ -116,19 +116,19 @@ class ShortfallSearch:
         executor = self._job.executor
         return measure_at_stages(self._standard, stages, variants, needs, emphasis, executor)
 
-    def draft(self, solved: Solved) -> Draft:
+    def draft(self, solved: SolvedSelection) -> SelectionDraft:
         """The selection, ready to be changed on its forecast."""
         limits = [limit for limit in solved.limits if (limit.junction >= 0).any()]
-        return Draft(self.offer, self.tariff, limits, solved.selection)
+        return SelectionDraft(self.offer, self.tariff, limits, solved.selection)
 
-    def improved(self, solved: Solved, attempts: int = 0) -> Solved:
+    def improved(self, solved: SolvedSelection, attempts: int = 0) -> SolvedSelection:
         """One round. The prediction may have misled, so the result can be worse than the start."""
         draft = self.draft(solved)
         draft.shed()
         draft.fill()
         return self.solved(reworked(draft, attempts, self._rng, self.goes_on).whole)
 
-    def mended(self, solved: Solved, times: int) -> Solved:
+    def mended(self, solved: SolvedSelection, times: int) -> SolvedSelection:
         """With works added until every required level is kept, as far as they can be."""
         for _ in range(times):
             if not self.tariff.missed(solved.levels).any() or self._job.stop.is_set():
@@ -141,8 +141,8 @@ class ShortfallSearch:
         return solved
 
     def best(
-        self, start: Selection, effort: Effort, say: Callable[[], None] = lambda: None
-    ) -> Solved:
+        self, start: WorkSelection, effort: Effort, say: Callable[[], None] = lambda: None
+    ) -> SolvedSelection:
         """The best selection found from this start, which is never worse than it."""
         best = current = self.solved(start)
         for number in range(effort.rounds):
@@ -158,7 +158,7 @@ class ShortfallSearch:
         best = min(best, self.mended(best, effort.mendings), key=self.rank)
         return self._outright(best, effort.neighbours)
 
-    def from_smaller_budgets(self, effort: Effort) -> list[Solved]:
+    def from_smaller_budgets(self, effort: Effort) -> list[SolvedSelection]:
         """Other good selections for a tiny search, each begun with a little less money. None for a larger one.
 
         A few large works can fill a budget and shut out better ones. A smaller budget has no room for them.
@@ -175,7 +175,7 @@ class ShortfallSearch:
         self.offer = offer
         return [self._outright(self.solved(one), effort.neighbours // 6) for one in starts.values()]
 
-    def _outright(self, best: Solved, most: int) -> Solved:
+    def _outright(self, best: SolvedSelection, most: int) -> SolvedSelection:
         """Solve the likeliest changes of one or two units, and take any that gains, until none does."""
         tried = {np.array(best.selection).tobytes()}
         while most and self.goes_on():
@@ -184,14 +184,16 @@ class ShortfallSearch:
                 levels = np.concatenate(
                     [supply.level for supply in self._supplies(self._variants(selection), None)]
                 )
-                if self.rank(Solved(selection, levels, [])) < self.rank(best):
+                if self.rank(SolvedSelection(selection, levels, [])) < self.rank(best):
                     best = self.solved(selection)
                     break
             else:
                 break
         return best
 
-    def _likeliest(self, solved: Solved, most: int, tried: set[bytes]) -> list[Selection]:
+    def _likeliest(
+        self, solved: SolvedSelection, most: int, tried: set[bytes]
+    ) -> list[WorkSelection]:
         """Selections within the limits that differ in one or two units, the best predicted first.
 
         The gains of two changes are taken to add up.
@@ -222,7 +224,9 @@ class ShortfallSearch:
         return likeliest
 
 
-def _may_fit(draft: Draft, changes: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+def _may_fit(
+    draft: SelectionDraft, changes: np.ndarray, one: np.ndarray, other: np.ndarray
+) -> np.ndarray:
     """For each pair of changes, whether it keeps within the limits if no site has to be opened."""
     offer = draft.offer
     level, slot = draft.selection

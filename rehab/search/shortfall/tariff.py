@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from rehab.hydraulics.limits import TOLERANCE
-from rehab.hydraulics.supply import Needs
+from rehab.hydraulics.standards.limits import TOLERANCE
+from rehab.hydraulics.surveys.supply import Needs
 
 METRES_LIKE_A_FIRE = 30.0
 """Where limits are required, to miss one by this much pressure is as bad as a hydrant that gives nothing."""

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.confirming import Confirm
-from rehab.hydraulics.misses import Survey
-from rehab.hydraulics.screening import Variant
-from rehab.hydraulics.survey import survey
+from rehab.hydraulics.standards.misses import Survey
+from rehab.hydraulics.surveys.confirming import Confirm
+from rehab.hydraulics.surveys.screening import Variant
+from rehab.hydraulics.surveys.survey import survey
 from rehab.network.model import Pipes
 from rehab.studies.ageing.futures import Chances, chance_by_year
 from rehab.studies.context.answer import Answer
@@ -26,7 +26,7 @@ NOTHING, PROTECTED = "Do nothing", "Critical pipes kept"
 PipesIn = Callable[[int], Pipes]
 
 
-class Course(NamedTuple):
+class AgeingCourse(NamedTuple):
     states: dict[int, State]
     """By years from today."""
     first_failure: int | None
@@ -36,12 +36,12 @@ class Course(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Aged(Answer):
-    unaided: Course
+    unaided: AgeingCourse
     slow: int | None
     fast: int | None
     """The first failure at those paces."""
     critical: Bearable | None
-    protected: Course | None
+    protected: AgeingCourse | None
     """With the critical pipes kept as they are today."""
     fire: FireCourse | None
     chances: Chances | None
@@ -51,7 +51,7 @@ def compute(setup: Setup) -> Aged:
     settings, years = setup.scenario.ageing, _Years(setup, for_ageing(setup))
     today = years.today()
 
-    def unaided() -> tuple[Course, Chances | None, int | None, int | None]:
+    def unaided() -> tuple[AgeingCourse, Chances | None, int | None, int | None]:
         course = years.course(setup.aged, today, Confirm.WHAT_BINDS)
         first = course.first_failure
         chances = chance_by_year(setup, course.states, first)
@@ -65,7 +65,7 @@ def compute(setup: Setup) -> Aged:
             years.variant(settings.fast, first),
         )
 
-    def protected() -> tuple[Bearable | None, Course | None]:
+    def protected() -> tuple[Bearable | None, AgeingCourse | None]:
         found: Bearable = setup.job.known.get("bearable") or bearable(setup)
         if setup.job.stop.is_set():  # the critical pipes may be far from the true ones
             return None, None
@@ -132,7 +132,7 @@ class _Years:
             return state
         return solved_state(state.standard, state.pipes, state.growth, 0, self.setup.job.executor)
 
-    def course(self, pipes_in: PipesIn, today: State, confirm: Confirm) -> Course:
+    def course(self, pipes_in: PipesIn, today: State, confirm: Confirm) -> AgeingCourse:
         """EPANET confirms the first failure, and the reported years as far as asked."""
         step = int(self.setup.scenario.ageing.step)
         years = sorted({*range(0, self.horizon, step), self.horizon})
@@ -143,7 +143,7 @@ class _Years:
         solved = solved_states(self.terms.held, later, job.executor, confirm)
         states = dict(zip(years, [today, *solved], strict=True))
         if not (failing := [at for at, year in enumerate(years) if states[year].held.missing]):
-            return Course(states, None, None)
+            return AgeingCourse(states, None, None)
         at = failing[0]
         first, found = self.first_failure(
             pipes_in, years[max(at - 1, 0)], years[at], states[years[at]].held
@@ -156,7 +156,9 @@ class _Years:
             stated=found,
             fire_flow={},
         )
-        return Course(states, first, with_fire_flows(failure, "worst", self.setup.job.executor))
+        return AgeingCourse(
+            states, first, with_fire_flows(failure, "worst", self.setup.job.executor)
+        )
 
     def first_failure(
         self, pipes_in: PipesIn, holds: int, fails: int, later: Survey

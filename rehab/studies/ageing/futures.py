@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.assets.ageing import Ageing
-from rehab.hydraulics.limits import Standard
+from rehab.assets.wear.ageing import PipeAgeing
+from rehab.hydraulics.standards.limits import Standard
 from rehab.studies.context.demand import growth_by
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
-from rehab.studies.futures.sampling import Futures, draw_futures
-from rehab.studies.futures.trials import Probe, failures, probe, shared_out
+from rehab.studies.monte_carlo.sampling import MonteCarloSamples, draw_samples
+from rehab.studies.monte_carlo.trials import Probe, failures, probe, shared_out
 
 
 class Chances(NamedTuple):
@@ -25,7 +25,7 @@ def chance_by_year(
 ) -> Chances | None:
     """`states` are those with no work, by years from today; and that course first fails then."""
     horizon = max(states)
-    futures = draw_futures(setup)
+    futures = draw_samples(setup)
     today = probe(states[0], 0, renewed=np.zeros(setup.network.n_pipes, bool))
     if not today.loads or not len(futures) or setup.job.stop.is_set():
         return None
@@ -42,11 +42,11 @@ def chance_by_year(
 
 def _first_failures(
     standard: Standard,
-    ageing: Ageing,
+    ageing: PipeAgeing,
     today: Probe,
     growth: list[float],
     guess: int,
-    futures: Futures,
+    futures: MonteCarloSamples,
 ) -> np.ndarray:
     """The year in which each future first fails, by bisection; one past the horizon if it never does.
 

@@ -5,15 +5,15 @@ import pandas as pd
 
 from rehab.errors import count, some
 from rehab.network.export import patched
-from rehab.studies.ageing.compute import NOTHING, PROTECTED, Aged, Course, labelled
+from rehab.studies.ageing.compute import NOTHING, PROTECTED, Aged, AgeingCourse, labelled
 from rehab.studies.ageing.futures import Chances
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
 from rehab.studies.critical.tell import STANDING, standing
 from rehab.studies.findings import Chart, Findings, Layer, Table, said
-from rehab.studies.futures.tell import assumption
-from rehab.studies.telling import assumptions, layers, measures, sentences, tables, today
-from rehab.studies.telling.over_time import service_charts
+from rehab.studies.reporting import assumptions, layers, measures, sentences, tables, today
+from rehab.studies.reporting.chance import assumption
+from rehab.studies.reporting.over_time import service_charts
 
 
 def tell(aged: Aged) -> Findings:
@@ -224,7 +224,7 @@ def _figures(setup: Setup, state: State) -> dict[str, float]:
     return pressure | velocity | measures.service(setup, state)
 
 
-def _by_year(setup: Setup, course: Course) -> pd.DataFrame:
+def _by_year(setup: Setup, course: AgeingCourse) -> pd.DataFrame:
     frames = [
         tables.node_frame(setup, state).assign(year=year) for year, state in course.states.items()
     ]

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rehab.errors import InputError, refuse
-from rehab.hydraulics.engine import engine
+from rehab.hydraulics.epanet.engine import engine
 from rehab.studies.calibrate.field import FieldData
-from rehab.studies.calibrate.fit import PLAUSIBLE, Fit, fit_roughness, moved, refitted
+from rehab.studies.calibrate.fit import PLAUSIBLE, RoughnessFit, fit_roughness, moved, refitted
 from rehab.studies.calibrate.hydrant_tests import read_tests
-from rehab.studies.calibrate.laws import Law, ageing_laws
+from rehab.studies.calibrate.laws import FittedLaw, ageing_laws
 from rehab.studies.calibrate.logs import read_log
 from rehab.studies.calibrate.next_tests import NextTest, next_tests
 from rehab.studies.calibrate.observing import observer
@@ -27,14 +27,14 @@ SAMPLES = 60
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Calibrated(Answer):
-    fit: Fit
+    fit: RoughnessFit
     state: State
     """With the fitted roughness."""
     before: np.ndarray
     """Each reading, in the model as given."""
     unexplained: list[Unexplained]
     samples: np.ndarray
-    laws: list[Law]
+    laws: list[FittedLaw]
     critical: np.ndarray
     next_tests: list[NextTest]
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.held import HeldEngine
-from rehab.hydraulics.solution import Moment
-from rehab.hydraulics.toolkit import Link, Node
+from rehab.hydraulics.epanet.held import HeldEngine
+from rehab.hydraulics.epanet.solution import Moment
+from rehab.hydraulics.epanet.toolkit import Link, Node
 from rehab.network.model import Network
 
 
@@ -35,7 +35,7 @@ _OF_HEADS = Spreads(0.5, 15.0, 0.5)
 _OF_DEMAND = Spreads(0.0, 0.7, 0.05)
 
 
-class Condition(NamedTuple):
+class BoundaryCondition(NamedTuple):
     """One thing that the model takes as known, at every test alike."""
 
     matter: Matter
@@ -54,20 +54,20 @@ class Condition(NamedTuple):
         return f"{self.matter.value} {ids[self.number]}"
 
 
-DEMAND = Condition(Matter.DEMAND)
-Offsets = tuple[tuple[Condition, float], ...]
+DEMAND = BoundaryCondition(Matter.DEMAND)
+Offsets = tuple[tuple[BoundaryCondition, float], ...]
 """By how much each of some conditions differs from the model's."""
 
 
-def conditions_of(network: Network) -> list[Condition]:
+def conditions_of(network: Network) -> list[BoundaryCondition]:
     """Every one that this model has."""
     tanks = set(network.tanks.node.tolist())
     sources = [
-        Condition(Matter.LEVEL if node in tanks else Matter.HEAD, node)
+        BoundaryCondition(Matter.LEVEL if node in tanks else Matter.HEAD, node)
         for node in range(network.n_junctions, len(network.node_ids))
     ]
     regulators = np.flatnonzero(np.isin(network.kind, ("PRV", "PSV"))).tolist()
-    return [*(Condition(Matter.SETTING, link) for link in regulators), *sources, DEMAND]
+    return [*(BoundaryCondition(Matter.SETTING, link) for link in regulators), *sources, DEMAND]
 
 
 @contextmanager

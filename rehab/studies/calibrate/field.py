@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.loading import DAY
+from rehab.hydraulics.standards.loading import DAY
 from rehab.tables.clock import Times
-from rehab.tables.table import Table
+from rehab.tables.table import InputTable
 from rehab.tables.words import mentions
 
 
@@ -52,7 +52,7 @@ class FieldData:
         return np.array([bool(reading.occasion.hydrants) for reading in self.readings], bool)
 
 
-def model_times(table: Table, times: Times, start_clock: int) -> np.ndarray:
+def model_times(table: InputTable, times: Times, start_clock: int) -> np.ndarray:
     """Seconds from the model's start, or NaN. A time of day falls on its first day, whatever the date.
 
     Each time that could not be read is a problem of the table.
@@ -80,7 +80,7 @@ def is_of_time(heading: str) -> bool:
     )
 
 
-def time_cells(table: Table) -> list[str]:
+def time_cells(table: InputTable) -> list[str]:
     """Those of its column of times, each with its AM or PM if that has a column of its own."""
     if "half_day" not in table:
         return table.text("time")

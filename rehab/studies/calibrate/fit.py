@@ -17,7 +17,7 @@ from scipy.stats import chi2
 from rehab.job import Job
 from rehab.network.model import Pipes
 from rehab.scenario.certainty import Calibration
-from rehab.studies.calibrate.conditions import Condition, Offsets, conditions_of
+from rehab.studies.calibrate.conditions import BoundaryCondition, Offsets, conditions_of
 from rehab.studies.calibrate.field import FieldData
 from rehab.studies.calibrate.observing import Observer, observer
 from rehab.studies.calibrate.prior import Prior
@@ -49,7 +49,7 @@ class Doubted(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class RoughnessFit:
     data: FieldData
     watcher: Observer
     given: Pipes
@@ -60,9 +60,9 @@ class Fit:
     """Of each pipe's log roughness."""
     modelled: np.ndarray
     slopes: np.ndarray
-    effects: dict[Condition, np.ndarray] = field(default_factory=dict)
+    effects: dict[BoundaryCondition, np.ndarray] = field(default_factory=dict)
     """How each reading changes with each condition that moves any."""
-    wrong: tuple[Condition, ...] = ()
+    wrong: tuple[BoundaryCondition, ...] = ()
     """The conditions that the readings show to differ from the model's. They are fitted too."""
 
     def pipes(self, shift: np.ndarray | None = None) -> Pipes:
@@ -83,7 +83,7 @@ class Fit:
             errors += self._spread_of(condition) ** 2 * np.outer(effect, effect)
         return errors
 
-    def _spread_of(self, condition: Condition) -> float:
+    def _spread_of(self, condition: BoundaryCondition) -> float:
         return condition.spreads.if_wrong if condition in self.wrong else condition.spreads.usual
 
     @cached_property
@@ -139,10 +139,10 @@ class Fit:
 
 def fit_roughness(
     data: FieldData, watcher: Observer, given: Pipes, prior: Prior, settings: Calibration, job: Job
-) -> Fit:
+) -> RoughnessFit:
     """What no plausible roughness explains is set aside, the least likely first, and the fit made again."""
     shift, noise = np.zeros(len(given.diameter)), _noise(data, settings)
-    found = Fit(
+    found = RoughnessFit(
         data, watcher, given, prior, noise, (), shift, np.zeros(0), np.zeros((0, len(shift)))
     )
     if not data.readings:
@@ -153,7 +153,9 @@ def fit_roughness(
     return refitted(_solved(_with_offsets(replace(found, wrong=wrong))), prior, (), job)
 
 
-def refitted(found: Fit, usual: Prior, blamed: tuple[Doubted, ...], job: Job) -> Fit:
+def refitted(
+    found: RoughnessFit, usual: Prior, blamed: tuple[Doubted, ...], job: Job
+) -> RoughnessFit:
     """What is `blamed` stays aside."""
     doubts = _doubts(found.data)
     times = {reading.occasion.time for reading in found.data.readings}
@@ -170,7 +172,7 @@ def refitted(found: Fit, usual: Prior, blamed: tuple[Doubted, ...], job: Job) ->
     return _with_offsets(found)
 
 
-def _is_settled(before: Fit, after: Fit) -> bool:
+def _is_settled(before: RoughnessFit, after: RoughnessFit) -> bool:
     if [doubted.name for doubted in before.aside] != [doubted.name for doubted in after.aside]:
         return False
     if set(before.wrong) != set(after.wrong):
@@ -182,7 +184,7 @@ def _is_settled(before: Fit, after: Fit) -> bool:
     )
 
 
-def _with_effects(found: Fit, conditions: list[Condition]) -> Fit:
+def _with_effects(found: RoughnessFit, conditions: list[BoundaryCondition]) -> RoughnessFit:
     """With the effects of these conditions measured anew. One that moves no reading is of no interest."""
     effects = dict(found.effects)
     error = np.sqrt(np.diag(found.noise))
@@ -193,7 +195,7 @@ def _with_effects(found: Fit, conditions: list[Condition]) -> Fit:
     return replace(found, effects=effects)
 
 
-def _with_offsets(found: Fit) -> Fit:
+def _with_offsets(found: RoughnessFit) -> RoughnessFit:
     """With the model solved at the likeliest size of each condition that is wrong."""
     if not (found.wrong or found.watcher.offsets):
         return found
@@ -233,7 +235,9 @@ def _doubts(data: FieldData) -> list[Doubted]:
     return found
 
 
-def _judged(found: Fit, doubts: list[Doubted], blamed: tuple[Doubted, ...]) -> Fit:
+def _judged(
+    found: RoughnessFit, doubts: list[Doubted], blamed: tuple[Doubted, ...]
+) -> RoughnessFit:
     """With the readings that are set aside and the conditions that are wrong, the least likely first.
 
     Each is judged afresh in every round, so that one wrongly blamed is taken back.
@@ -262,7 +266,7 @@ def _judged(found: Fit, doubts: list[Doubted], blamed: tuple[Doubted, ...]) -> F
             return judge
 
 
-def suspect_conditions(fit: Fit) -> dict[Condition, float]:
+def suspect_conditions(fit: RoughnessFit) -> dict[BoundaryCondition, float]:
     """For each condition that is taken as right, the chance of readings as far out in its direction.
 
     One that moves a single gauge cannot be told from that gauge's height, and is not a suspect.
@@ -280,7 +284,7 @@ def suspect_conditions(fit: Fit) -> dict[Condition, float]:
     return chances
 
 
-def with_spreads(found: Fit, usual: Prior) -> tuple[Fit, float]:
+def with_spreads(found: RoughnessFit, usual: Prior) -> tuple[RoughnessFit, float]:
     """With the prior's spreads that make the readings likeliest, within reason; and minus the log
     of that likelihood."""
     kinds = list(usual.spreads)
@@ -313,7 +317,7 @@ def with_spreads(found: Fit, usual: Prior) -> tuple[Fit, float]:
     return replace(found, prior=replace(usual, spreads=spreads)), float(best.fun)
 
 
-def moved(found: Fit, shift: np.ndarray) -> Fit:
+def moved(found: RoughnessFit, shift: np.ndarray) -> RoughnessFit:
     modelled, slopes = found.watcher.read(found.pipes(shift), found.data.readings, slopes=True)
     free = found.pipes(0.999 * shift).roughness != found.pipes(shift).roughness
     slopes *= free | (
@@ -322,7 +326,7 @@ def moved(found: Fit, shift: np.ndarray) -> Fit:
     return replace(found, shift=shift, modelled=modelled, slopes=slopes)
 
 
-def _solved(found: Fit) -> Fit:
+def _solved(found: RoughnessFit) -> RoughnessFit:
     """The unknowns are the prior's terms in units of their spreads, so that it counts as their squares."""
     shared, own, measured = found.prior.shared, found.prior.own, found.data.column("value")
     k, m = shared.shape[1], len(measured)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.tables.table import Table
+from rehab.tables.table import InputTable
 from rehab.tables.words import mentions
 
 NONE = -1
@@ -14,7 +14,7 @@ LONGEST_TEST = 30 * 60
 """Seconds. Rows with one name whose times are farther apart are different tests."""
 
 
-class Row(NamedTuple):
+class SheetRow(NamedTuple):
     """One line of the sheet. What it does not give is NaN, NONE or empty."""
 
     number: int
@@ -29,9 +29,9 @@ class Row(NamedTuple):
     residual: float
 
 
-def continued(rows: list[Row]) -> list[Row]:
+def continued(rows: list[SheetRow]) -> list[SheetRow]:
     """A sheet gives a test's name and hydrant once, and its further outlets or gauges on bare lines below."""
-    filled: list[Row] = []
+    filled: list[SheetRow] = []
     for row in rows:
         above = filled[-1] if filled else None
         is_whole = row.flow > 0 and np.isfinite(row.residual) and row.hydrant != NONE
@@ -49,9 +49,9 @@ def continued(rows: list[Row]) -> list[Row]:
     return filled
 
 
-def tests_of(table: Table, rows: list[Row]) -> dict[str, list[Row]]:
+def tests_of(table: InputTable, rows: list[SheetRow]) -> dict[str, list[SheetRow]]:
     """By a name that tells each from the others. Rows with one name are one test, if they can be."""
-    by_name: dict[tuple[str, str], list[Row]] = defaultdict(list)
+    by_name: dict[tuple[str, str], list[SheetRow]] = defaultdict(list)
     for row in rows:
         by_name[row.name, row.day].append(row)
     tests = [
@@ -71,9 +71,9 @@ def tests_of(table: Table, rows: list[Row]) -> dict[str, list[Row]]:
     return named
 
 
-def _by_time(rows: list[Row]) -> list[list[Row]]:
+def _by_time(rows: list[SheetRow]) -> list[list[SheetRow]]:
     """A row with no time goes with the one above it."""
-    visits: list[list[Row]] = []
+    visits: list[list[SheetRow]] = []
     current = 0
     for row in rows:
         if np.isfinite(row.clock) or not visits:
@@ -85,7 +85,7 @@ def _by_time(rows: list[Row]) -> list[list[Row]]:
     return visits
 
 
-def _is_same_visit(first: Row, row: Row) -> bool:
+def _is_same_visit(first: SheetRow, row: SheetRow) -> bool:
     """Two rows that are each a whole test, at other hydrants and other minutes, did not run together."""
     apart = abs(first.clock - row.clock)
     are_whole = all(one.flow > 0 and np.isfinite(one.residual) for one in (first, row))
@@ -93,7 +93,7 @@ def _is_same_visit(first: Row, row: Row) -> bool:
     return not apart > (0 if are_whole and is_elsewhere else LONGEST_TEST)
 
 
-def _by_step(table: Table, rows: list[Row]) -> list[list[Row]]:
+def _by_step(table: InputTable, rows: list[SheetRow]) -> list[list[SheetRow]]:
     """One gauge cannot show two pressures at once, so rows in which it does are different tests."""
     gauged = [row for row in rows if np.isfinite(row.residual)]
     readings = {(row.gauge, row.residual) for row in gauged}
@@ -107,13 +107,13 @@ def _by_step(table: Table, rows: list[Row]) -> list[list[Row]]:
         )
         return [rows]
     has_one_gauge = len({row.gauge for row in rows}) == 1
-    steps: dict[object, list[Row]] = defaultdict(list)
+    steps: dict[object, list[SheetRow]] = defaultdict(list)
     for row in rows:
         steps[row.residual if has_one_gauge else (row.hydrant, row.flow)].append(row)
     return list(steps.values())
 
 
-def _ask_if_numbers_restart(table: Table, rows: list[Row]) -> None:
+def _ask_if_numbers_restart(table: InputTable, rows: list[SheetRow]) -> None:
     """Whole tests at different hydrants, far apart in a sheet with no times, may only share a number."""
     whole = [row for row in rows if row.flow > 0 and np.isfinite(row.residual)]
     is_scattered = rows[-1].number - rows[0].number >= len(rows)
@@ -128,10 +128,10 @@ def _ask_if_numbers_restart(table: Table, rows: list[Row]) -> None:
         )
 
 
-def drawn_in(table: Table, rows: list[Row]) -> dict[int, float]:
+def drawn_in(table: InputTable, rows: list[SheetRow]) -> dict[int, float]:
     """By junction, the flow of all its outlets. A flow that is repeated for each gauge counts once."""
     is_total = "flow" in table and mentions(table.heading("flow"), "total")
-    by_hydrant: dict[int, list[Row]] = defaultdict(list)
+    by_hydrant: dict[int, list[SheetRow]] = defaultdict(list)
     for row in rows:
         if row.flow > 0:
             by_hydrant[row.hydrant].append(row)
@@ -149,7 +149,7 @@ def drawn_in(table: Table, rows: list[Row]) -> dict[int, float]:
     return drawn
 
 
-def _of_unnamed_outlets(table: Table, rows: list[Row]) -> float:
+def _of_unnamed_outlets(table: InputTable, rows: list[SheetRow]) -> float:
     """Each gauge's rows list the outlets once, and a row with no gauge is one outlet more."""
     by_gauge: dict[int, list[float]] = defaultdict(list)
     for row in rows:

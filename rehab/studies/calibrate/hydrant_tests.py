@@ -4,18 +4,18 @@ import re
 
 import numpy as np
 
-from rehab.assets import hydrants
-from rehab.assets.records import Records
+from rehab.assets.joining.records import Records
+from rehab.assets.places import hydrants
 from rehab.errors import nearest
-from rehab.hydraulics.engine import Engine
+from rehab.hydraulics.epanet.engine import Engine
 from rehab.network.model import Network
 from rehab.scenario.files import locate
 from rehab.studies.calibrate.field import FieldData, Occasion, Reading, model_times, time_cells
-from rehab.studies.calibrate.grouping import NONE, Row, continued, drawn_in, tests_of
+from rehab.studies.calibrate.grouping import NONE, SheetRow, continued, drawn_in, tests_of
 from rehab.studies.calibrate.outlets import flows_of
 from rehab.studies.calibrate.sheet import read_sheet
 from rehab.tables.clock import read_times
-from rehab.tables.table import Column, Table, split_heading
+from rehab.tables.table import Column, InputTable, split_heading
 from rehab.tables.words import plain
 
 SWAPPED = 3.0
@@ -67,8 +67,8 @@ def read_tests(
 
 
 def _rows(
-    records: Records, network: Network, table: Table, file: str, start_clock: int
-) -> list[Row]:
+    records: Records, network: Network, table: InputTable, file: str, start_clock: int
+) -> list[SheetRow]:
     dates = read_times(table.text("date"), numbers_are_hours=False)
     if "time" in table:
         times = read_times(time_cells(table), numbers_are_hours=False)
@@ -90,11 +90,11 @@ def _rows(
         table.numbers("static_pressure").tolist(),
         table.numbers("residual_pressure").tolist(),
     )
-    return [Row(number, *cells) for number, cells in enumerate(zip(*columns, strict=True))]
+    return [SheetRow(number, *cells) for number, cells in enumerate(zip(*columns, strict=True))]
 
 
 def _add_readings(
-    table: Table, source: str, test: list[Row], when: Occasion, data: FieldData
+    table: InputTable, source: str, test: list[SheetRow], when: Occasion, data: FieldData
 ) -> None:
     residuals = {row.gauge: row.residual for row in test if np.isfinite(row.residual)}
     statics = {row.gauge: row.static for row in test if np.isfinite(row.static)}
@@ -116,7 +116,7 @@ def _changes_with_time(live: Engine) -> bool:
     return has_pattern or bool(len(live.network.tanks.node))
 
 
-def _ask_if_afternoon(table: Table) -> None:
+def _ask_if_afternoon(table: InputTable) -> None:
     """On a sheet that shows no sign of the 24-hour clock, 2:00 beside 11:00 may be after lunch."""
     cells = time_cells(table)
     if any(re.search(r"(?<![\d:])(0\d|1[3-9]|2[0-3])[:h]\d\d", cell) for cell in cells):
@@ -136,7 +136,7 @@ def _ask_if_afternoon(table: Table) -> None:
             table.complain(row, f'"{hour[0]}" could be at night or after noon. {cure}')
 
 
-def _of_missing_times(table: Table, rows: list[int], is_all: bool) -> None:
+def _of_missing_times(table: InputTable, rows: list[int], is_all: bool) -> None:
     """A sheet with no times at all is taken at the model's start. One time that is lacking is a slip."""
     if is_all:
         table.notes.append(
@@ -151,7 +151,7 @@ def _of_missing_times(table: Table, rows: list[int], is_all: bool) -> None:
 
 
 def _junctions(
-    records: Records, network: Network, table: Table, file: str, part: str
+    records: Records, network: Network, table: InputTable, file: str, part: str
 ) -> np.ndarray:
     """-1 where none is given, and -2 where it is wrong."""
     names, xy = (
@@ -176,7 +176,9 @@ def _junctions(
     return found
 
 
-def _settings(network: Network, table: Table) -> list[tuple[dict[int, float], dict[int, float]]]:
+def _settings(
+    network: Network, table: InputTable
+) -> list[tuple[dict[int, float], dict[int, float]]]:
     """For each row, levels by tank and states by pump: from columns such as "T1 level (m)" and "PU2 state"."""
     found: list[tuple[dict[int, float], dict[int, float]]] = [({}, {}) for _ in table.rows]
     tanks = {plain(name): at for at, name in enumerate(network.tank_ids)}

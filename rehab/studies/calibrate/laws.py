@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.assets.materials import UNKNOWN
-from rehab.assets.stock import Stock
+from rehab.assets.joining.stock import Stock
+from rehab.assets.reading.materials import UNKNOWN
 
 FEWEST_PIPES, LEAST_YEARS = 10, 15
 SURE_ENOUGH = {"H-W": 0.6, "D-W": 0.05}
 """The widest range of a rate that is worth offering: C, or millimetres, a year."""
 
 
-class Law(NamedTuple):
+class FittedLaw(NamedTuple):
     material: str
     pipes: int
     rate: float
@@ -22,7 +22,7 @@ class Law(NamedTuple):
     is_sure: bool
 
 
-def ageing_laws(stock: Stock, roughness: np.ndarray, samples: np.ndarray) -> list[Law]:
+def ageing_laws(stock: Stock, roughness: np.ndarray, samples: np.ndarray) -> list[FittedLaw]:
     """`samples` has a row of every pipe's roughness for each that the tests leave likely."""
     n, laws, sign = len(roughness), [], 1 if stock.headloss == "H-W" else -1
     year, material = stock.year_laid[:n], stock.material[:n]
@@ -32,7 +32,7 @@ def ageing_laws(stock: Stock, roughness: np.ndarray, samples: np.ndarray) -> lis
             rates = sign * np.polyfit(year[own], np.vstack([roughness, samples])[:, own].T, 1)[0]
             low, high = np.quantile(rates[1:], [0.05, 0.95])
             laws.append(
-                Law(
+                FittedLaw(
                     name,
                     int(own.sum()),
                     float(rates[0]),

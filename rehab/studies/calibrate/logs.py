@@ -10,9 +10,9 @@ import numpy as np
 
 from rehab import ceilings
 from rehab.errors import InputError, count, refuse, some
-from rehab.hydraulics.engine import Engine
-from rehab.hydraulics.loading import DAY, HOUR
-from rehab.hydraulics.toolkit import Time
+from rehab.hydraulics.epanet.engine import Engine
+from rehab.hydraulics.epanet.toolkit import Time
+from rehab.hydraulics.standards.loading import DAY, HOUR
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
 from rehab.studies.calibrate.dropouts import are_dropouts
@@ -28,7 +28,7 @@ from rehab.tables.cells import BLANKS
 from rehab.tables.clock import Times, read_times
 from rehab.tables.hints import Hints
 from rehab.tables.sensing import find, open_to
-from rehab.tables.table import Column, Table, read_table, split_heading
+from rehab.tables.table import Column, InputTable, read_table, split_heading
 from rehab.tables.text import read_text
 from rehab.tables.words import mentions, plain
 from rehab.units import factor
@@ -139,7 +139,7 @@ def _without_dropouts(
     return kept
 
 
-def _of_table(table: Table, index: dict[str, int], start_clock: int) -> list[Entry]:
+def _of_table(table: InputTable, index: dict[str, int], start_clock: int) -> list[Entry]:
     """Cells that hold words in place of a number, such as "Bad", are left out with a note."""
     if "time" not in table:
         find(table, "time", lambda heading, _: is_of_time(heading))
@@ -167,7 +167,7 @@ def _of_table(table: Table, index: dict[str, int], start_clock: int) -> list[Ent
     return entries
 
 
-def _without_row_of_units(table: Table) -> tuple[Table, dict[int, str]]:
+def _without_row_of_units(table: InputTable) -> tuple[InputTable, dict[int, str]]:
     """The table less a first row that only gives units, and those by the column's position."""
     kind = str(table.columns["value"].kind)
     first = [cell.strip("()[] ") for cell in table.rows[0]] if table.rows else []
@@ -177,7 +177,7 @@ def _without_row_of_units(table: Table) -> tuple[Table, dict[int, str]]:
     return table.keeping(np.arange(len(table.rows)) > 0), units
 
 
-def _without_bad_rows(table: Table) -> Table:
+def _without_bad_rows(table: InputTable) -> InputTable:
     is_bad = np.array([mentions(cell, _BAD) for cell in table.text("quality")], bool)
     if is_bad.any():
         table.notes.append(
@@ -187,7 +187,7 @@ def _without_bad_rows(table: Table) -> Table:
     return table.keeping(~is_bad)
 
 
-def _times(table: Table) -> Times:
+def _times(table: InputTable) -> Times:
     """Bare numbers are hours, unless the heading names minutes, seconds or days."""
     unit = split_heading(table.heading("time"), "duration")[1].lower()
     scale = _SECONDS.get(unit.removesuffix("s") or unit)
@@ -202,8 +202,8 @@ def _times(table: Table) -> Times:
 
 
 def _series(
-    table: Table, index: dict[str, int], below: dict[int, str]
-) -> list[tuple[list[str], Table]]:
+    table: InputTable, index: dict[str, int], below: dict[int, str]
+) -> list[tuple[list[str], InputTable]]:
     """Each column of readings as a table's "value", with the node or link of each of its rows."""
     if "at" in table and "value" in table:
         return [(table.text("at"), _with_units_in_cells(table))]
@@ -229,7 +229,7 @@ def _series(
     return series
 
 
-def _with_units_in_cells(table: Table) -> Table:
+def _with_units_in_cells(table: InputTable) -> InputTable:
     """If the readings' unit has a column of its own, each reading takes its row's."""
     if "unit" not in table or "value" in table.units:
         return table
@@ -256,7 +256,7 @@ def _gauge_of(heading: str, kind: str, index: dict[str, int]) -> tuple[str, str]
     return "", ""
 
 
-def _lacks(table: Table, column: str) -> None:
+def _lacks(table: InputTable, column: str) -> None:
     headings = some([heading[:40] for heading in table.headings if heading], 12)
     by_gauge = (
         "" if column == "time" else " Or head each column of readings with its ID in the model."

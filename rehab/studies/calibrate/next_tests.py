@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.build import hydrant_sites
+from rehab.hydraulics.standards.build import hydrant_sites
 from rehab.scenario.certainty import Calibration
 from rehab.studies.calibrate.field import Occasion, Reading
-from rehab.studies.calibrate.fit import Fit
+from rehab.studies.calibrate.fit import RoughnessFit
 
 WANTED, MOST_SITES, MOST_WORK = 10, 200, 600_000
 FLOWS = (0.04, 0.02, 0.01, 0.005)
@@ -23,7 +23,7 @@ class NextTest(NamedTuple):
     """With this test and those before it, as a share of today's standard deviation."""
 
 
-def next_tests(fit: Fit, critical: np.ndarray, settings: Calibration) -> list[NextTest]:
+def next_tests(fit: RoughnessFit, critical: np.ndarray, settings: Calibration) -> list[NextTest]:
     """One after another, each the best given those before. With no critical pipe, the doubt is that of
     the drop in a test anywhere."""
     trials = _trials(fit, critical)
@@ -60,7 +60,7 @@ def next_tests(fit: Fit, critical: np.ndarray, settings: Calibration) -> list[Ne
     return chosen
 
 
-def _trials(fit: Fit, critical: np.ndarray) -> list[tuple[int, float, float, np.ndarray]]:
+def _trials(fit: RoughnessFit, critical: np.ndarray) -> list[tuple[int, float, float, np.ndarray]]:
     """At an even sample of hydrants, and the ends of the critical pipes: each one's flow, drop and slopes."""
     watcher, pipes = fit.watcher, fit.pipes()
     network, calm = watcher.model.network, watcher.solve(pipes, Occasion(0))

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rehab.hydraulics.engine import engine
-from rehab.hydraulics.held import held_engine
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.recording import record
-from rehab.hydraulics.sensitivity import Sensitivity, friction_of
-from rehab.hydraulics.solution import Draw, Moment, Solution
-from rehab.hydraulics.toolkit import State
+from rehab.hydraulics.epanet.engine import engine
+from rehab.hydraulics.epanet.held import held_engine
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.epanet.recording import record
+from rehab.hydraulics.epanet.solution import Draw, Moment, Solution
+from rehab.hydraulics.epanet.toolkit import LinkState
+from rehab.hydraulics.linear.sensitivity import Sensitivity, friction_of
 from rehab.network.model import Pipes
-from rehab.studies.calibrate.conditions import DEMAND, Condition, Offsets, offset_by
+from rehab.studies.calibrate.conditions import DEMAND, BoundaryCondition, Offsets, offset_by
 from rehab.studies.calibrate.field import Occasion, Reading
 
 NUDGE = 0.01
@@ -40,7 +40,7 @@ class Observer:
         for node, level in occasion.levels:
             head[node] = network.elevation[node] + level
         for link, runs in occasion.running:
-            state[link] = State.OPEN if runs else State.CLOSED
+            state[link] = LinkState.OPEN if runs else LinkState.CLOSED
             setting[link - network.n_pipes] = setting[link - network.n_pipes] or 1.0
         held.hold(Moment(pipes, moment.time, head, state, setting))
         factor = float(np.exp(dict(self.offsets).get(DEMAND, 0.0)))
@@ -50,7 +50,9 @@ class Observer:
         with offset_by(held, moment, self.offsets):
             return held.disturb(flows=flows)
 
-    def effect_of(self, condition: Condition, pipes: Pipes, readings: list[Reading]) -> np.ndarray:
+    def effect_of(
+        self, condition: BoundaryCondition, pipes: Pipes, readings: list[Reading]
+    ) -> np.ndarray:
         """How each reading changes with one condition.
 
         It is nudged both ways. A reading that jumps on one side, as when a pump switches, goes by the other.

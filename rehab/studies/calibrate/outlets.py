@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from rehab.assets.attributes import quietly
+from rehab.assets.reading.attributes import quietly
 from rehab.errors import count
 from rehab.tables.sensing import open_to
-from rehab.tables.table import Column, Table, split_heading
+from rehab.tables.table import Column, InputTable, split_heading
 from rehab.tables.words import mentions, words_of
 from rehab.units import FACTORS, GALLON, INCH
 
@@ -22,7 +22,7 @@ DISAGREE = 0.3
 POSSIBLE_OUTLETS = (0.012, 0.16)
 
 
-def flows_of(table: Table) -> np.ndarray:
+def flows_of(table: InputTable) -> np.ndarray:
     """In m³/s; NaN for a row with none. Columns such as "Pitot 1" and "Pitot 2" add up."""
     outlets = np.nan_to_num(table.numbers("outlets"), nan=1)
     measured = _measured(table, outlets)
@@ -59,7 +59,7 @@ def flows_of(table: Table) -> np.ndarray:
     return np.where(is_needed, by_pitot, measured)
 
 
-def _measured(table: Table, outlets: np.ndarray) -> np.ndarray:
+def _measured(table: InputTable, outlets: np.ndarray) -> np.ndarray:
     """From the columns of flows. One that is of each outlet is multiplied by their number."""
     flows = _numbered(table, "flow")
     if "flow" not in table or len(flows) > 1 or not (outlets > 1).any():
@@ -75,7 +75,7 @@ def _measured(table: Table, outlets: np.ndarray) -> np.ndarray:
 
 
 def _by_pitot(
-    table: Table, pitot: np.ndarray, size: np.ndarray, coefficient: np.ndarray
+    table: InputTable, pitot: np.ndarray, size: np.ndarray, coefficient: np.ndarray
 ) -> np.ndarray:
     is_read = np.isfinite(pitot)
     is_possible = (size >= POSSIBLE_OUTLETS[0]) & (size <= POSSIBLE_OUTLETS[1])
@@ -99,7 +99,7 @@ def _by_pitot(
     return np.asarray(gpm * GALLON / 60)
 
 
-def _numbered(table: Table, column: str) -> list[np.ndarray]:
+def _numbered(table: InputTable, column: str) -> list[np.ndarray]:
     """The column's numbers, and those of each whose heading differs only by a number or a letter."""
     values = [table.numbers(column)]
     if column not in table:

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rehab.assets.carried import zone_column
-from rehab.assets.records import Records
+from rehab.assets.joining.carried import zone_column
+from rehab.assets.joining.records import Records
+from rehab.hydraulics.linear.headloss import IN_HEIGHT
 from rehab.network.model import Network
 
 SPREADS = {
@@ -25,8 +26,6 @@ SPREADS = {
     "own": 0.1,
 }
 """Of the log of C."""
-IN_HEIGHT = 8.0
-"""How many times more the log of a Darcy-Weisbach roughness moves, for the same loss."""
 MOST_GROUPS = 80
 
 

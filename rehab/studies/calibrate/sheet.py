@@ -12,7 +12,7 @@ from rehab.studies.calibrate.field import is_of_time
 from rehab.tables.cells import split_unit
 from rehab.tables.hints import Hints
 from rehab.tables.sensing import find, open_to, share, values_of
-from rehab.tables.table import Column, Table, read_table
+from rehab.tables.table import Column, InputTable, read_table
 from rehab.tables.words import mentions
 
 COLUMNS = [
@@ -58,7 +58,7 @@ _MEASURES = {
 """For each column of numbers: words of its heading, and words that rule a heading out."""
 
 
-def read_sheet(path: Path, hints: Hints) -> Table:
+def read_sheet(path: Path, hints: Hints) -> InputTable:
     """Refuses a sheet with no residual pressure, or with neither a flow nor a pitot reading."""
     table = read_table(path, COLUMNS, hints)
     table.rows = [[_as_decimal(cell) for cell in row] for row in table.rows]
@@ -85,7 +85,7 @@ def _as_decimal(cell: str) -> str:
     return f"{int(found[1]) + fraction:g} in"
 
 
-def _refuse(table: Table, column: str, more: str = "") -> None:
+def _refuse(table: InputTable, column: str, more: str = "") -> None:
     headings = some([heading[:40] for heading in table.headings if heading], 12)
     raise InputError(
         f'{table.name}: no column "{column}" among {headings}. Rename one, or set columns = '
@@ -93,7 +93,7 @@ def _refuse(table: Table, column: str, more: str = "") -> None:
     )
 
 
-def _without_remarks(table: Table) -> Table:
+def _without_remarks(table: InputTable) -> InputTable:
     """Less the lines under the table, such as a signature, that have nothing where its readings stand."""
     readings = [table.text(column) for column in _MEASURES]
     has_reading = [any(map(str.isdigit, "".join(cells))) for cells in zip(*readings, strict=True)]
@@ -111,7 +111,7 @@ def _counts_outlets(heading: str) -> bool:
     return (is_plural or is_counted) and not mentions(heading, "size diam flow coef")
 
 
-def _find_places(table: Table) -> None:
+def _find_places(table: InputTable) -> None:
     """Beside a flow hydrant, any other hydrant is the one with the gauge."""
 
     def is_gauge(heading: str) -> bool:
@@ -144,7 +144,7 @@ def _find_places(table: Table) -> None:
             )
 
 
-def _sort_out_outlet(table: Table) -> None:
+def _sort_out_outlet(table: InputTable) -> None:
     """A column headed only "outlet" is the outlet's size if it has a unit, and otherwise its number."""
     if "outlet" not in table or "outlet_size" in table or "outlet" in table.named:
         return
@@ -158,7 +158,7 @@ def _sort_out_outlet(table: Table) -> None:
             table.units.setdefault("outlet_size", unit)
 
 
-def _find_numbers(table: Table, column: str, stems: str, barred: str) -> None:
+def _find_numbers(table: InputTable, column: str, stems: str, barred: str) -> None:
     def score(heading: str, values: Counter[str]) -> float:
         words = re.sub(r"\d", " ", heading)
         is_a_place = mentions(words, f"{_PLACE} id") and not mentions(
@@ -180,6 +180,6 @@ def _find_numbers(table: Table, column: str, stems: str, barred: str) -> None:
         find(table, column, score)
 
 
-def _find_by_words(table: Table, column: str, fits: Callable[[str], bool]) -> None:
+def _find_by_words(table: InputTable, column: str, fits: Callable[[str], bool]) -> None:
     if column not in table:
         find(table, column, lambda heading, values: float(bool(values) and fits(heading)))

@@ -6,27 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.held import PINHOLE
-from rehab.studies.calibrate.fit import UNLIKELY, Doubted, Fit
+from rehab.hydraulics.epanet.held import PINHOLE
+from rehab.studies.calibrate.fit import UNLIKELY, Doubted, RoughnessFit
 from rehab.studies.calibrate.valves import ShutValve
 
 MOST_PIPES, MOST_IN_FULL, MOST_NAMED, MOST_TESTS = 30, 10, 5, 5
 
 
-class Cause(StrEnum):
+class SuspectedCause(StrEnum):
     SHUT = "a shut valve"
     NARROWER = "a smaller size than the model has"
     WIDER = "a larger size than the model has"
     HEIGHT = "a wrong elevation, or gauge height"
 
 
-_BORE = {Cause.SHUT: 0.0, Cause.NARROWER: 0.7, Cause.WIDER: 1.4}
-_RARITY = {Cause.SHUT: 0.0, Cause.NARROWER: 4.0, Cause.WIDER: 4.0}
+_BORE = {SuspectedCause.SHUT: 0.0, SuspectedCause.NARROWER: 0.7, SuspectedCause.WIDER: 1.4}
+_RARITY = {SuspectedCause.SHUT: 0.0, SuspectedCause.NARROWER: 4.0, SuspectedCause.WIDER: 4.0}
 """Added to the squared misfit: a valve left shut is taken to be several times commoner than a wrong size."""
 
 
 class Suspect(NamedTuple):
-    cause: Cause
+    cause: SuspectedCause
     at: int
     """A pipe; for a height, a junction."""
     explains: bool
@@ -39,21 +39,21 @@ class Unexplained(NamedTuple):
     suspects: list[Suspect]
 
 
-def unexplained(fit: Fit, valve: ShutValve | None) -> list[Unexplained]:
+def unexplained(fit: RoughnessFit, valve: ShutValve | None) -> list[Unexplained]:
     found: list[Unexplained] = []
     for number, own in enumerate(fit.aside):
         others = replace(fit, aside=fit.aside[:number] + fit.aside[number + 1 :])
         error = others.left_out(own.columns)[0]
-        suspects = [Suspect(Cause.HEIGHT, own.gauge, True)] if own.gauge >= 0 else []
+        suspects = [Suspect(SuspectedCause.HEIGHT, own.gauge, True)] if own.gauge >= 0 else []
         if valve and own.name in [other.name for other in valve.behind]:
-            suspects = [Suspect(Cause.SHUT, pipe, True) for pipe in valve.pipes]
+            suspects = [Suspect(SuspectedCause.SHUT, pipe, True) for pipe in valve.pipes]
         elif own.gauge < 0 and sum(earlier.doubted.gauge < 0 for earlier in found) < MOST_TESTS:
             suspects = _pipes(others, own)
         found.append(Unexplained(own, float(error[np.abs(error).argmax()]), suspects))
     return found
 
 
-def _pipes(fit: Fit, doubted: Doubted) -> list[Suspect]:
+def _pipes(fit: RoughnessFit, doubted: Doubted) -> list[Suspect]:
     """Each change is solved at this test; the best of them at every test, which they must not spoil."""
     readings, pipes, rows = (
         fit.data.readings,
@@ -70,7 +70,7 @@ def _pipes(fit: Fit, doubted: Doubted) -> list[Suspect]:
         *np.argsort(-carried * (bearing > 0))[:MOST_PIPES].tolist(),
     }
 
-    def changed(cause: Cause, pipe: int, which: np.ndarray) -> Fit:
+    def changed(cause: SuspectedCause, pipe: int, which: np.ndarray) -> RoughnessFit:
         """With all readings, the roughness is free to fit them anew."""
         bore, modelled, every = (
             pipes.diameter.copy(),
@@ -86,12 +86,12 @@ def _pipes(fit: Fit, doubted: Doubted) -> list[Suspect]:
             fit, modelled=modelled, slopes=np.nan_to_num(slopes) if every else fit.slopes
         )
 
-    def misfit(own: Fit) -> float:
+    def misfit(own: RoughnessFit) -> float:
         precision = fit.precision if own.slopes is fit.slopes else own.precision
         return float(own.misfit @ precision @ own.misfit - np.linalg.slogdet(precision)[1])
 
     too_low = (fit.data.column("value") - np.nan_to_num(fit.modelled))[rows].mean() < 0
-    causes = [Cause.SHUT, Cause.NARROWER] if too_low else [Cause.WIDER]
+    causes = [SuspectedCause.SHUT, SuspectedCause.NARROWER] if too_low else [SuspectedCause.WIDER]
     tried = sorted(
         (misfit(changed(cause, pipe, rows)) + _RARITY[cause], cause, pipe)
         for pipe in sorted(likely)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rehab.errors import count, some
+from rehab.hydraulics.linear.headloss import IN_HEIGHT
 from rehab.network.export import patched
 from rehab.network.geometry import drawing
 from rehab.studies.calibrate.agreement import (
@@ -16,13 +17,12 @@ from rehab.studies.calibrate.agreement import (
 )
 from rehab.studies.calibrate.compute import Calibrated
 from rehab.studies.calibrate.fit import PLAUSIBLE
-from rehab.studies.calibrate.prior import IN_HEIGHT
-from rehab.studies.calibrate.suspects import Cause, Unexplained
+from rehab.studies.calibrate.suspects import SuspectedCause, Unexplained
 from rehab.studies.calibrate.tell_conditions import tell_conditions
 from rehab.studies.findings import Findings, Layer, Spots, Table, said
-from rehab.studies.telling import tables
-from rehab.studies.telling.measures import demand
-from rehab.studies.telling.today import shortfall
+from rehab.studies.reporting import tables
+from rehab.studies.reporting.measures import demand
+from rehab.studies.reporting.today import shortfall
 
 KNOWN = {"by tests on it": "blue", "by pipes like it": "sky", "not determined": "quiet"}
 Z_90 = 1.645
@@ -269,7 +269,7 @@ def _suspect_rows(found: Calibrated) -> list[dict[str, object]]:
             "rank": rank,
             "cause": suspect.cause.value,
             "place": f"node {network.junction_ids[suspect.at]}"
-            if suspect.cause is Cause.HEIGHT
+            if suspect.cause is SuspectedCause.HEIGHT
             else f"pipe {network.pipe_ids[suspect.at]}",
             "explains_it_all": suspect.explains,
         }

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from rehab.errors import some
-from rehab.studies.calibrate.conditions import Condition, Matter
-from rehab.studies.calibrate.fit import UNLIKELY, Fit, suspect_conditions
+from rehab.studies.calibrate.conditions import BoundaryCondition, Matter
+from rehab.studies.calibrate.fit import UNLIKELY, RoughnessFit, suspect_conditions
 from rehab.studies.findings import Findings, Table, said
 
 MOST_ALTERNATIVES = 3
@@ -17,7 +17,7 @@ KEPT_OUT = (
 )
 
 
-def tell_conditions(fit: Fit, findings: Findings) -> None:
+def tell_conditions(fit: RoughnessFit, findings: Findings) -> None:
     """Adds nothing if every one is as modelled."""
     network = fit.watcher.model.network
     rows = []
@@ -49,14 +49,14 @@ def tell_conditions(fit: Fit, findings: Findings) -> None:
     findings.tables.insert(0, table)
 
 
-def _difference(condition: Condition, size: float) -> str:
+def _difference(condition: BoundaryCondition, size: float) -> str:
     way = "higher" if size > 0 else "lower"
     if condition.matter is Matter.DEMAND:
         return f"{abs(np.expm1(size)):.0%} {way}"
     return f"{said('pressure', abs(size))} {way}"
 
 
-def _alternatives(fit: Fit, condition: Condition) -> list[Condition]:
+def _alternatives(fit: RoughnessFit, condition: BoundaryCondition) -> list[BoundaryCondition]:
     """Other conditions that would explain the readings in its place."""
     rest = tuple(other for other in fit.wrong if other != condition)
     suspects = suspect_conditions(replace(fit, wrong=rest))

@@ -5,8 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.held import PINHOLE
-from rehab.studies.calibrate.fit import IGNORED, UNLIKELY, Doubted, Fit, moved, with_spreads
+from rehab.hydraulics.epanet.held import PINHOLE
+from rehab.studies.calibrate.fit import (
+    IGNORED,
+    UNLIKELY,
+    Doubted,
+    RoughnessFit,
+    moved,
+    with_spreads,
+)
 from rehab.studies.calibrate.prior import Prior
 
 STRAINED = 2.0
@@ -30,7 +37,7 @@ class ShutValve(NamedTuple):
     """The fit's shift, without what single pipes took up."""
 
 
-def shut_valve(fit: Fit, usual: Prior) -> ShutValve | None:
+def shut_valve(fit: RoughnessFit, usual: Prior) -> ShutValve | None:
     """Shutting a pipe is weighed against leaving it open, each with the roughness free to fit."""
     pull = fit.slopes.T @ fit.precision @ fit.misfit
     start = fit.shift - fit.prior.own**2 * pull
@@ -68,7 +75,7 @@ def shut_valve(fit: Fit, usual: Prior) -> ShutValve | None:
     )
 
 
-def _strained(fit: Fit) -> list[int]:
+def _strained(fit: RoughnessFit) -> list[int]:
     weighted, sign = (
         fit.precision @ fit.slopes,
         -1 if fit.watcher.model.network.headloss == "H-W" else 1,
@@ -78,7 +85,7 @@ def _strained(fit: Fit) -> list[int]:
     return list(order.tolist()) if strain.max() > STRAINED else []
 
 
-def _shut(fit: Fit, pipe: int, slopes: bool) -> Fit:
+def _shut(fit: RoughnessFit, pipe: int, slopes: bool) -> RoughnessFit:
     pipes = fit.pipes()
     bore = np.where(np.arange(len(pipes.diameter)) == pipe, PINHOLE, pipes.diameter)
     modelled, rows = fit.watcher.read(pipes._replace(diameter=bore), fit.data.readings, slopes)
@@ -86,7 +93,7 @@ def _shut(fit: Fit, pipe: int, slopes: bool) -> Fit:
     return replace(fit, modelled=modelled, slopes=np.nan_to_num(rows) if slopes else fit.slopes)
 
 
-def _refitted(shut: Fit, pipe: int) -> Fit:
+def _refitted(shut: RoughnessFit, pipe: int) -> RoughnessFit:
     """After some steps of Gauss and Newton's method, since a shut pipe moves the readings far from linearly."""
     for _ in range(STEPS):
         shift = shut.reach.T @ shut.precision @ shut.misfit
@@ -94,7 +101,7 @@ def _refitted(shut: Fit, pipe: int) -> Fit:
     return shut
 
 
-def _behind(unshut: Fit, shut: Fit) -> tuple[Doubted, ...]:
+def _behind(unshut: RoughnessFit, shut: RoughnessFit) -> tuple[Doubted, ...]:
     source = unshut.data.column("source")
     least = np.where(unshut.data.column("is_flow"), 2 * np.sqrt(np.diag(unshut.noise)), FELT)
     felt, each = np.abs(shut.modelled - unshut.modelled) > least, np.eye(len(source))

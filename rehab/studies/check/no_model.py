@@ -6,7 +6,7 @@ from rehab.errors import count
 from rehab.studies.check.records import tell_records
 from rehab.studies.context.basis import Basis
 from rehab.studies.findings import Findings, Layer, said
-from rehab.studies.telling.pipes import listed_pipes
+from rehab.studies.reporting.pipes import listed_pipes
 
 
 def study(basis: Basis) -> Findings:

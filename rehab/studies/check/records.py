@@ -5,7 +5,7 @@ import pandas as pd
 from rehab.errors import InputError
 from rehab.studies.context.basis import Basis
 from rehab.studies.findings import Findings, Table
-from rehab.studies.telling import forecast, records
+from rehab.studies.reporting import forecast, records
 
 
 def tell_records(basis: Basis, findings: Findings) -> None:

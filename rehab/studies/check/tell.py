@@ -7,7 +7,7 @@ from rehab.network.export import patched
 from rehab.studies.check.compute import Checked
 from rehab.studies.check.records import tell_records
 from rehab.studies.findings import Findings, Table, said
-from rehab.studies.telling import areas, layers, measures, sentences, tables, today
+from rehab.studies.reporting import areas, layers, measures, sentences, tables, today
 
 
 def tell(found: Checked) -> Findings:

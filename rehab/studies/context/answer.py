@@ -1,14 +1,11 @@
 """What every study's numbers have in common."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from rehab.studies.context.chance import Chance
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
 from rehab.studies.context.terms import Terms
-
-if TYPE_CHECKING:
-    from rehab.studies.futures.chance import Chance
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -19,7 +16,7 @@ class Answer:
     """The states that the result stands on, by name. Each gets a second opinion."""
     before_and_after: dict[str, State]
     """One or two states, whose tanks are charted side by side."""
-    chance: "Chance | None" = None
+    chance: Chance | None = None
     """That it holds in other futures."""
     notes: tuple[str, ...] = ()
     """Warnings that came up on the way."""

@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from rehab.assets.breaks.rates import BreakRates, break_rates
-from rehab.assets.importance import Importance, importance
-from rehab.assets.records import Records, load_records
-from rehab.assets.selection import Selector
-from rehab.assets.stock import Stock
+from rehab.assets.joining.records import Records, load_records
+from rehab.assets.joining.stock import Stock
+from rehab.assets.places.importance import Importance, importance
+from rehab.assets.places.selection import Selector
 from rehab.job import Job
 from rehab.network.model import Network
 from rehab.scenario.schema import Scenario
-from rehab.studies.works.choices import Choices, build_choices
-from rehab.studies.works.units import in_units
+from rehab.studies.choices.by_pipe import Choices, build_choices
+from rehab.studies.choices.units import in_units
 
 DECIDING = ("design", "plan", "tradeoff")
 

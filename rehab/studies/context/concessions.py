@@ -12,13 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.fire import available_flow
-from rehab.hydraulics.limits import AT_TANKS, LOW_PRESSURE, SIGN, TOLERANCE, Standard, elements
-from rehab.hydraulics.loading import NO_FIRE, Load
-from rehab.hydraulics.misses import Miss, Survey
-from rehab.hydraulics.storage import MAY_FALL
-from rehab.hydraulics.supply import NO_SUPPLY
-from rehab.hydraulics.survey import survey
+from rehab.hydraulics.standards.limits import (
+    AT_TANKS,
+    LOW_PRESSURE,
+    SIGN,
+    TOLERANCE,
+    Standard,
+    elements,
+)
+from rehab.hydraulics.standards.loading import NO_FIRE, Load
+from rehab.hydraulics.standards.misses import Miss, Survey
+from rehab.hydraulics.standards.storage import MAY_FALL
+from rehab.hydraulics.surveys.fire import available_flow
+from rehab.hydraulics.surveys.supply import NO_SUPPLY
+from rehab.hydraulics.surveys.survey import survey
 from rehab.parallel import Executor
 from rehab.studies.context.state import State
 

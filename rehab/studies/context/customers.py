@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.engine import engine
-from rehab.hydraulics.loading import DAY
+from rehab.hydraulics.epanet.engine import engine
+from rehab.hydraulics.standards.loading import DAY
 from rehab.studies.context.basis import Basis
 from rehab.studies.context.setup import Setup
 

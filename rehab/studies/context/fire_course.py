@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.fire import available_flow
-from rehab.hydraulics.loading import NO_FIRE, Load
+from rehab.hydraulics.standards.loading import NO_FIRE, Load
+from rehab.hydraulics.surveys.fire import available_flow
 from rehab.parallel import Executor
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from rehab.hydraulics.engine import TIGHT_ACCURACY, engine
-from rehab.hydraulics.loading import NO_FIRE
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.opinion import Opinion, is_compared, opinion, other_version
+from rehab.hydraulics.epanet.engine import TIGHT_ACCURACY, engine
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.standards.loading import NO_FIRE
+from rehab.hydraulics.surveys.opinion import Opinion, is_compared, opinion, other_version
 from rehab.studies.context.answer import Answer
 from rehab.studies.context.state import State
 

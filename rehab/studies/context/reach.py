@@ -4,18 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.ceiling import branches, has_fixed_flows, pressure_ceiling
-from rehab.hydraulics.headloss import Friction
-from rehab.hydraulics.limits import AT_NODES, AT_TANKS, LOW_PRESSURE, METRES, TOLERANCE, VELOCITIES
-from rehab.hydraulics.loading import Load, Solved
-from rehab.hydraulics.misses import Miss, Survey
-from rehab.hydraulics.survey import survey_stages
+from rehab.hydraulics.linear.headloss import Friction
+from rehab.hydraulics.standards.limits import (
+    AT_NODES,
+    AT_TANKS,
+    LOW_PRESSURE,
+    METRES,
+    TOLERANCE,
+    VELOCITIES,
+)
+from rehab.hydraulics.standards.loading import Load, Solved
+from rehab.hydraulics.standards.misses import Miss, Survey
+from rehab.hydraulics.surveys.ceiling import branches, has_fixed_flows, pressure_ceiling
+from rehab.hydraulics.surveys.survey import survey_stages
 from rehab.job import Job
 from rehab.network.model import Pipes
 from rehab.search.guided.prediction import Outlook, Prediction
-from rehab.search.guided.sketch import Sketch, Still
+from rehab.search.guided.sketching import solve_sketch
 from rehab.search.options import Design, Options, Stage
-from rehab.search.problem import Judged, Problem, Trial
+from rehab.search.problem import Problem, Trial
+from rehab.search.sketch import HeldMoment, JudgedState, Sketch
 
 MOST_ESTIMATES = 300
 BLOCK = 100
@@ -63,7 +71,7 @@ def reach(
     designs = [strongest_of(problem.options, s.entries, network.headloss) for s in problem.stages]
     stages = [(problem.pipes(designs[at], at), s.growth) for at, s in enumerate(problem.stages)]
     every = [load for at in range(len(stages)) for load in standard.loading.loads(at)]
-    dear = {miss.load for miss in missed if problem.is_dear(miss.load)}
+    dear = {miss.load for miss in missed if problem.is_expensive(miss.load)}
     for load in sorted(dear):
         own = [miss for miss in missed if miss.load == load and miss.kind not in AT_TANKS]
         found.hopeless.extend(
@@ -119,8 +127,10 @@ def _hopeless_at_moments(
     for moment in idle.calm[misses[0].load.case].moments if misses else ():
         if own := [miss for miss in misses if miss.time == moment.time]:
             load = own[0].load
-            state = Sketch(load, [Still(0, moment, {})]).states(
-                problem, problem.pipes(design, load.stage)
+            state = solve_sketch(
+                problem,
+                Sketch(load, [HeldMoment(0, moment, {})]),
+                problem.pipes(design, load.stage),
             )[0]
             left = (
                 [m._replace(excess=float(state.excess[m.kind][m.element])) for m in own]
@@ -136,7 +146,7 @@ def _hopeless(
     problem: Problem, design: Design, load: Load, solved: Solved, misses: list[Miss]
 ) -> list[Miss]:
     """Wider pipes can starve a high node, so a miss with the strongest options proves nothing."""
-    state = Judged(load, solved, problem.standard.excess(load, solved))
+    state = JudgedState(load, solved, problem.standard.excess(load, solved))
     trial, free = Trial(design, 0.0, np.zeros(0), [state]), np.zeros(len(design), bool)
     prediction = Prediction(problem, trial, int(problem.options.count.max()), free)
     outlook, hopeless = prediction.outlooks[load, 0], []

@@ -6,28 +6,28 @@ from functools import cached_property
 
 import numpy as np
 
-from rehab.assets.ageing import Ageing, build_ageing
-from rehab.assets.done import built_into, done_works
-from rehab.assets.records import load_records
+from rehab.assets.joining.done import built_into, done_works
+from rehab.assets.joining.records import load_records
+from rehab.assets.wear.ageing import PipeAgeing, build_ageing
 from rehab.errors import InputError
-from rehab.hydraulics.build import build_standard
-from rehab.hydraulics.health import Ailment, examine, unsteady_fires
-from rehab.hydraulics.limits import Standard
-from rehab.hydraulics.loading import Fast
-from rehab.hydraulics.misses import Miss, Survey
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.solver_choice import choose_solver, disagreement_note, using
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.standards.build import build_standard
+from rehab.hydraulics.standards.limits import Standard
+from rehab.hydraulics.standards.loading import Fast
+from rehab.hydraulics.standards.misses import Miss, Survey
+from rehab.hydraulics.surveys.health import ModelFault, examine, unsteady_fires
+from rehab.hydraulics.surveys.solver_choice import choose_solver, disagreement_note, using
 from rehab.job import Job
 from rehab.network.model import Network, Pipes
 from rehab.network.reader import read_network
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
 from rehab.search.options import Stage
+from rehab.studies.choices.by_pipe import Choices
 from rehab.studies.context.basis import Basis, prepare_basis
 from rehab.studies.context.concessions import short_at_other_hours
 from rehab.studies.context.demand import growth_by
 from rehab.studies.context.state import State, solved_state, with_fire_flows
-from rehab.studies.works.choices import Choices
 
 WATCHING = ("critical", "ageing")
 
@@ -42,7 +42,7 @@ class Setup(Basis):
     stated: Standard
     today: State
     """The reference, at the model's own demand."""
-    health: tuple[Ailment, ...]
+    health: tuple[ModelFault, ...]
     notes_on_inputs: int
     """How many of the notes came before the model was solved."""
     truly_failing: list[Miss] | None = None
@@ -58,7 +58,7 @@ class Setup(Basis):
         return self.decided
 
     @cached_property
-    def ageing(self) -> Ageing:
+    def ageing(self) -> PipeAgeing:
         return build_ageing(self.records, self.network)
 
     @property

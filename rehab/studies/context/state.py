@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from rehab.hydraulics.confirming import Confirm
-from rehab.hydraulics.fire import available_flow
-from rehab.hydraulics.limits import Standard
-from rehab.hydraulics.loading import NO_FIRE, Load
-from rehab.hydraulics.misses import Survey
-from rehab.hydraulics.screening import Variant, side_by_side, solve_each
-from rehab.hydraulics.survey import WORTH_A_WORKER, survey_as_stated
+from rehab.hydraulics.standards.limits import Standard
+from rehab.hydraulics.standards.loading import NO_FIRE, Load
+from rehab.hydraulics.standards.misses import Survey
+from rehab.hydraulics.surveys.confirming import Confirm
+from rehab.hydraulics.surveys.fire import available_flow
+from rehab.hydraulics.surveys.screening import Variant, side_by_side, solve_each
+from rehab.hydraulics.surveys.survey import WORTH_A_WORKER, survey_as_stated
 from rehab.network.model import Pipes
 from rehab.parallel import Executor
 

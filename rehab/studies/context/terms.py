@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rehab.hydraulics import storage
-from rehab.hydraulics.limits import Standard
-from rehab.hydraulics.loading import Load
-from rehab.hydraulics.misses import Miss
+from rehab.hydraulics.standards import storage
+from rehab.hydraulics.standards.limits import Standard
+from rehab.hydraulics.standards.loading import Load
+from rehab.hydraulics.standards.misses import Miss
 from rehab.studies.context.concessions import (
     SET_ASIDE,
     SOLVER_NOISE,

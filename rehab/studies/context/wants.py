@@ -10,16 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from rehab.errors import refuse
-from rehab.hydraulics.build import junctions
-from rehab.hydraulics.confirming import Confirm
-from rehab.hydraulics.limits import LOW_PRESSURE, TOLERANCE, Standard
-from rehab.hydraulics.loading import Load
-from rehab.hydraulics.misses import Miss, Survey
-from rehab.hydraulics.screening import Variant
-from rehab.hydraulics.supply import AMPLE, NO_SUPPLY, Needs, measure_at_stages
-from rehab.hydraulics.survey import survey
+from rehab.hydraulics.standards.build import junctions
+from rehab.hydraulics.standards.limits import LOW_PRESSURE, TOLERANCE, Standard
+from rehab.hydraulics.standards.loading import Load
+from rehab.hydraulics.standards.misses import Miss, Survey
+from rehab.hydraulics.surveys.confirming import Confirm
+from rehab.hydraulics.surveys.screening import Variant
+from rehab.hydraulics.surveys.supply import AMPLE, NO_SUPPLY, Needs, measure_at_stages
+from rehab.hydraulics.surveys.survey import survey
 from rehab.parallel import Executor
-from rehab.search.problem import DEAR_RUN
+from rehab.search.problem import EXPENSIVE_RUN
 from rehab.studies.context.customers import count_customers
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
@@ -255,7 +255,7 @@ def _needs(stated: Standard) -> tuple[Needs, np.ndarray]:
     loading = stated.loading
     rows = [np.zeros((4, 0))]
     for number, case in enumerate(loading.cases):
-        is_long = case.steps * loading.model.network.n_pipes > DEAR_RUN
+        is_long = case.steps * loading.model.network.n_pipes > EXPENSIVE_RUN
         if case.implied and (case.stands_for is None or is_long):
             continue
         bounds = stated.bounds[number if case.stands_for is None else case.stands_for]

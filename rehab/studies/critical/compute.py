@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rehab.errors import InputError
-from rehab.hydraulics.confirming import Confirm
-from rehab.hydraulics.limits import AT_TANKS, LOW_PRESSURE, Standard
-from rehab.hydraulics.loading import NO_FIRE
-from rehab.hydraulics.screening import Variant
-from rehab.hydraulics.sensitivity import Sensitivity, friction_of
+from rehab.hydraulics.linear.sensitivity import Sensitivity, friction_of
+from rehab.hydraulics.standards.limits import AT_TANKS, LOW_PRESSURE, Standard
+from rehab.hydraulics.standards.loading import NO_FIRE
+from rehab.hydraulics.surveys.confirming import Confirm
+from rehab.hydraulics.surveys.screening import Variant
 from rehab.studies.context.answer import Answer
 from rehab.studies.context.concessions import SWITCHING_NOISE
 from rehab.studies.context.setup import Setup
@@ -18,7 +18,7 @@ from rehab.studies.critical.ladder import Bearable, bearable, critical_terms
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Critical(Answer):
+class CriticalPipes(Answer):
     bearable: Bearable
     years: np.ndarray
     """Until each pipe's ageing law takes it to its lowest C; NaN if never."""
@@ -30,7 +30,7 @@ class Critical(Answer):
     """If no pipe is held back: the head that each pipe's fall costs the tightest junction."""
 
 
-def compute(setup: Setup) -> Critical:
+def compute(setup: Setup) -> CriticalPipes:
     if not setup.today.stated.tightest:
         raise InputError(
             f"{setup.scenario.name}, limits: this study needs a limit to hold. Add one, such as "
@@ -44,7 +44,7 @@ def compute(setup: Setup) -> Critical:
     states = [with_fire_flows(state, "worst", executor) for state in solved]
     at_limit = states[0]
     years = setup.ageing.years_until(found.roughness)
-    return Critical(
+    return CriticalPipes(
         setup=setup,
         terms=terms,
         reported={"Today": setup.before, "At the limit": at_limit},

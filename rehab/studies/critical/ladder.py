@@ -6,12 +6,12 @@ import numpy as np
 
 from rehab import ceilings
 from rehab.errors import InputError
-from rehab.hydraulics import storage
-from rehab.hydraulics.confirming import Confirm
-from rehab.hydraulics.limits import METRES, Standard
+from rehab.hydraulics.standards import storage
+from rehab.hydraulics.standards.limits import METRES, Standard
+from rehab.hydraulics.surveys.confirming import Confirm
 from rehab.search.options import Options, Stage
 from rehab.search.problem import Problem
-from rehab.search.solve import Outcome, as_it_is, confirmed, search
+from rehab.search.solve import SearchOutcome, as_it_is, confirmed, search
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.terms import Terms, for_ageing
 from rehab.studies.works.effects import Effect, effects_of_removal, largest_effects
@@ -26,7 +26,7 @@ MEASURABLE = 0.01
 class Bearable:
     """The arrays have a value for each pipe."""
 
-    outcome: Outcome
+    outcome: SearchOutcome
     roughness: np.ndarray
     foot: np.ndarray
     """The roughest that it was tried at."""
@@ -92,7 +92,7 @@ def ladder_problem(setup: Setup, standard: Standard) -> Problem:
     return Problem(standard, [], options, [stage], weight)
 
 
-def lowest_rungs(setup: Setup, standard: Standard, quick: bool = False) -> Outcome:
+def lowest_rungs(setup: Setup, standard: Standard, quick: bool = False) -> SearchOutcome:
     """The search's answer, not yet confirmed."""
     problem, job = ladder_problem(setup, standard), setup.job
     at_foot = as_it_is(problem, np.zeros_like(problem.strongest), job, Confirm.NOTHING)
@@ -126,7 +126,7 @@ def bearable(setup: Setup) -> Bearable:
     return _bearable(outcome, effects_of_removal(outcome.problem, outcome.best.design, foot, job))
 
 
-def _released(outcome: Outcome, idle: np.ndarray, setup: Setup) -> Outcome:
+def _released(outcome: SearchOutcome, idle: np.ndarray, setup: Setup) -> SearchOutcome:
     """These pipes go to their foot, and the pipes that matter make up for it if they can."""
     problem, start = outcome.problem, np.where(idle, 0, outcome.best.design)
     if (released := as_it_is(problem, start, setup.job, Confirm.NOTHING)).feasible:
@@ -143,7 +143,7 @@ def _released(outcome: Outcome, idle: np.ndarray, setup: Setup) -> Outcome:
     )
 
 
-def _bearable(outcome: Outcome, effects: dict[int, Effect]) -> Bearable:
+def _bearable(outcome: SearchOutcome, effects: dict[int, Effect]) -> Bearable:
     problem, design = outcome.problem, outcome.best.design
     return Bearable(
         outcome, problem.pipes(design).roughness, problem.pipes(0 * design).roughness, effects

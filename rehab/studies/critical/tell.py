@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from rehab.errors import count, some
-from rehab.hydraulics.limits import AT_NODES
+from rehab.hydraulics.standards.limits import AT_NODES
 from rehab.network.export import patched
-from rehab.studies.critical.compute import Critical
+from rehab.studies.critical.compute import CriticalPipes
 from rehab.studies.critical.ladder import MEASURABLE, Bearable
 from rehab.studies.findings import Findings, Layer, Table, said
-from rehab.studies.telling import assumptions, layers, measures, sentences, tables, today
-from rehab.studies.telling.convergence import convergence
+from rehab.studies.reporting import assumptions, layers, measures, sentences, tables, today
+from rehab.studies.reporting.convergence import convergence
 
 STANDING = {
     "critical: must not age": "red",
@@ -26,7 +26,7 @@ def standing(found: Bearable) -> np.ndarray:
     return np.array(list(STANDING), object)[place]
 
 
-def tell(answer: Critical) -> Findings:
+def tell(answer: CriticalPipes) -> Findings:
     setup, found, after = answer.setup, answer.bearable, answer.at_limit
     network, in_c, holds = setup.network, setup.ageing.in_c, found.outcome.feasible
     column = "min_c" if in_c else "max_roughness_mm"
@@ -123,14 +123,14 @@ def tell(answer: Critical) -> Findings:
     )
 
 
-def _foot(answer: Critical) -> str:
+def _foot(answer: CriticalPipes) -> str:
     ladder, foot = answer.setup.scenario.critical, answer.bearable.foot
     end = ladder.lowest_c if answer.setup.ageing.in_c else ladder.highest_roughness
     beyond = " (or one step further, if that rough already)" if (foot != end).any() else ""
     return said("roughness", end) + beyond
 
 
-def _headline(answer: Critical, soonest: float) -> str:
+def _headline(answer: CriticalPipes, soonest: float) -> str:
     setup, found = answer.setup, answer.bearable
 
     def pipes(which: np.ndarray) -> str:
@@ -165,7 +165,7 @@ def _headline(answer: Critical, soonest: float) -> str:
     return f"No pipe is critical: with every pipe at {_foot(answer)}, {margin}."
 
 
-def _on_the_way(answer: Critical) -> str:
+def _on_the_way(answer: CriticalPipes) -> str:
     if not answer.on_the_way:
         return ""
     return (
@@ -174,7 +174,7 @@ def _on_the_way(answer: Critical) -> str:
     )
 
 
-def _sentences(answer: Critical, ranked: list[str]) -> list[str]:
+def _sentences(answer: CriticalPipes, ranked: list[str]) -> list[str]:
     setup, found, lines = answer.setup, answer.bearable, []
     if not found.held_back.any():
         if answer.margin_used.any():
@@ -207,7 +207,7 @@ def _sentences(answer: Critical, ranked: list[str]) -> list[str]:
     return lines
 
 
-def _reasons(answer: Critical) -> pd.DataFrame:
+def _reasons(answer: CriticalPipes) -> pd.DataFrame:
     """A pipe that may age fully is described by the junction it feeds, with all pipes at their limit."""
     setup, found, after = answer.setup, answer.bearable, answer.at_limit
     network, rows, held_back, limited = setup.network, [], found.held_back, found.limited

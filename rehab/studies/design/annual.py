@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rehab.hydraulics.engine import engine
-from rehab.hydraulics.limits import Standard
-from rehab.hydraulics.loading import Load, Solved
-from rehab.hydraulics.run import Run
+from rehab.hydraulics.epanet.engine import engine
+from rehab.hydraulics.epanet.run import Run
+from rehab.hydraulics.standards.limits import Standard
+from rehab.hydraulics.standards.loading import Load, Solved
 from rehab.network.model import Pipes
 from rehab.scenario.schema import AnnualCost
 

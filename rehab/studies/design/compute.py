@@ -5,19 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from rehab.hydraulics.misses import Miss
+from rehab.hydraulics.standards.misses import Miss
 from rehab.search.options import Design
-from rehab.search.solve import Outcome, as_it_is
+from rehab.search.solve import SearchOutcome, as_it_is
 from rehab.studies.context.answer import Answer
+from rehab.studies.context.chance import Chance
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State, solved_state
 from rehab.studies.design import shortfall, sizing
 from rehab.studies.design.pump_head import WithHead, each_head
-from rehab.studies.design.remedied import Remedied, remedied
+from rehab.studies.design.remedied import DesignRemedies, remedied
 from rehab.studies.design.splitting import SplitDesign, best_split
-from rehab.studies.futures.chance import Chance, chance_of, with_confidence
-from rehab.studies.futures.sampling import Futures, draw_futures
-from rehab.studies.futures.trials import probe
+from rehab.studies.monte_carlo.chance import chance_of, with_confidence
+from rehab.studies.monte_carlo.sampling import MonteCarloSamples, draw_samples
+from rehab.studies.monte_carlo.trials import probe
 from rehab.studies.works.areas import Area, find_areas, with_prices, with_works
 from rehab.studies.works.effects import effects_of_removal
 from rehab.studies.works.user_works import as_design, read_works
@@ -27,7 +28,7 @@ MOST_ALTERNATIVES = 4
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Designed(Answer):
-    outcome: Outcome
+    outcome: SearchOutcome
     answered: bool
     """If not, the design is only the closest attempt."""
     after: State
@@ -41,7 +42,7 @@ class Designed(Answer):
     """Each pump head that was tried."""
     shortfalls: shortfall.Shortfalls | None = None
     """If they are the objective."""
-    remedied: Remedied | None = None
+    remedied: DesignRemedies | None = None
     """If remedies were on offer."""
 
 
@@ -73,7 +74,7 @@ def compute(setup: Setup) -> Designed:
         )
         if settings.split_pipes and sized.outcome.feasible and not sized.terms.set_aside:
             split = best_split(setup, sized.outcome)
-    found, futures = designed(setup, sized, split), draw_futures(setup)
+    found, futures = designed(setup, sized, split), draw_samples(setup)
     chance = None if split else _chance(setup, sized, found.after, futures)
     if chance and setup.scenario.uncertainty.confidence and not settings.evaluate:
         sure, chance = with_confidence(
@@ -91,7 +92,7 @@ def _with_remedies(hers: Setup, start: Design | None) -> Designed:
     answer = designed(best.setup, best.sized)
     chance = None
     if hers.scenario.design.objective == "cost":
-        chance = _chance(best.setup, best.sized, answer.after, draw_futures(best.setup))
+        chance = _chance(best.setup, best.sized, answer.after, draw_samples(best.setup))
     return replace(answer, shortfalls=best.shortfalls, remedied=found, chance=chance)
 
 
@@ -109,7 +110,9 @@ def _cost(setup: Setup, sized: sizing.Sized) -> float:
     return float(setup.choices.cost[setup.choices.options.chosen(sized.outcome.best.design)].sum())
 
 
-def _chance(setup: Setup, sized: sizing.Sized, state: State, futures: Futures) -> Chance | None:
+def _chance(
+    setup: Setup, sized: sizing.Sized, state: State, futures: MonteCarloSamples
+) -> Chance | None:
     if not state.held.feasible or not len(futures):
         return None
     choices, entries = setup.choices, setup.choices.options.chosen(sized.outcome.best.design)
@@ -120,7 +123,7 @@ def _chance(setup: Setup, sized: sizing.Sized, state: State, futures: Futures) -
 
 
 def _with_margin(
-    setup: Setup, plain: sizing.Sized, futures: Futures, harder: Setup
+    setup: Setup, plain: sizing.Sized, futures: MonteCarloSamples, harder: Setup
 ) -> tuple[sizing.Sized, float, Chance | None]:
     """The best design for a harder network, judged in the true one."""
     objective, problem = setup.scenario.design.objective, plain.outcome.problem
@@ -179,7 +182,7 @@ def designed(setup: Setup, sized: sizing.Sized, split: SplitDesign | None = None
     )
 
 
-def _alternatives(setup: Setup, outcome: Outcome) -> list[tuple[Design, State]]:
+def _alternatives(setup: Setup, outcome: SearchOutcome) -> list[tuple[Design, State]]:
     """The memory's other designs that hold under every load."""
     problem, job, found = outcome.problem, setup.job, []
     for trial in [t for t in outcome.others if t.feasible and outcome.feasible][:MOST_ALTERNATIVES]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
-from rehab.hydraulics.screening import Variant
+from rehab.hydraulics.surveys.screening import Variant
 from rehab.scenario.files import changed
 from rehab.search.options import Design
 from rehab.studies.context.setup import Setup
@@ -32,7 +32,7 @@ class Standing(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Attempt:
+class RemediedDesign:
     """The pipes' best design beside some remedies."""
 
     remedies: list[Remedy]
@@ -43,16 +43,16 @@ class Attempt:
     shortfalls: shortfall.Shortfalls | None = None
 
 
-class Remedied(NamedTuple):
-    best: Attempt
-    pipes_alone: Attempt
+class DesignRemedies(NamedTuple):
+    best: RemediedDesign
+    pipes_alone: RemediedDesign
     offered: int
     """How many remedies were weighed."""
     leakage: tuple[float, float] | None = None
     """With no work and with the design, if that is the objective."""
 
 
-def remedied(setup: Setup, start: Design | None) -> Remedied:
+def remedied(setup: Setup, start: Design | None) -> DesignRemedies:
     """For the scenario's objective."""
     if setup.scenario.design.objective == "leakage":
         return _for_least_leakage(setup)
@@ -65,14 +65,14 @@ def remedied(setup: Setup, start: Design | None) -> Remedied:
         left -= 1
         if not setup.job.stop.is_set() and _may_be_best(setup, remedies, attempts):
             attempts.append(_attempt(setup, remedies, start, 1 / max(left, 1)))
-    return Remedied(min(attempts, key=lambda attempt: attempt.standing), alone, len(offered))
+    return DesignRemedies(min(attempts, key=lambda attempt: attempt.standing), alone, len(offered))
 
 
 def _cost_of(setup: Setup, remedies: list[Remedy]) -> float:
     return sum(remedy.costs.in_all(setup.scenario.plan.discount_rate) for remedy in remedies)
 
 
-def _may_be_best(setup: Setup, remedies: list[Remedy], attempts: list[Attempt]) -> bool:
+def _may_be_best(setup: Setup, remedies: list[Remedy], attempts: list[RemediedDesign]) -> bool:
     """False if they alone are over the budget, or cost more than an answer that leaves nothing wrong."""
     settings = setup.scenario.design
     if settings.objective == "shortfall" and sum(one.costs.price for one in remedies) > float(
@@ -83,7 +83,9 @@ def _may_be_best(setup: Setup, remedies: list[Remedy], attempts: list[Attempt]) 
     return all(at_best < attempt.standing for attempt in attempts)
 
 
-def _attempt(hers: Setup, remedies: list[Remedy], start: Design | None, share: float) -> Attempt:
+def _attempt(
+    hers: Setup, remedies: list[Remedy], start: Design | None, share: float
+) -> RemediedDesign:
     setup = with_remedies(hers, remedies)
     settings = setup.scenario.design
     figures = None
@@ -104,10 +106,10 @@ def _attempt(hers: Setup, remedies: list[Remedy], start: Design | None, share: f
     standing = Standing(
         not sized.outcome.feasible, len(set_aside), short, of_pipes + _cost_of(hers, remedies)
     )
-    return Attempt(remedies, setup, sized, standing, figures)
+    return RemediedDesign(remedies, setup, sized, standing, figures)
 
 
-def _likely_sets(setup: Setup, offered: list[Remedy], alone: Attempt) -> list[list[Remedy]]:
+def _likely_sets(setup: Setup, offered: list[Remedy], alone: RemediedDesign) -> list[list[Remedy]]:
     """At most two: what pays by the pipes' own return, and what is needed beyond any pipe."""
     if not offered:
         return []
@@ -136,7 +138,9 @@ def _likely_sets(setup: Setup, offered: list[Remedy], alone: Attempt) -> list[li
     return [some for some in (needed, paying if paying != needed else []) if some]
 
 
-def _for_shortfalls(setup: Setup, offered: list[Remedy], alone: Attempt) -> list[list[Remedy]]:
+def _for_shortfalls(
+    setup: Setup, offered: list[Remedy], alone: RemediedDesign
+) -> list[list[Remedy]]:
     assert alone.shortfalls
     wants = shortfall.design_wants(setup)
     watched = wants.near_their_limits(Variant(setup.reference, setup.growth), setup.job.executor)
@@ -149,7 +153,7 @@ def _for_shortfalls(setup: Setup, offered: list[Remedy], alone: Attempt) -> list
     return [paying] if paying else []
 
 
-def _for_least_leakage(setup: Setup) -> Remedied:
+def _for_least_leakage(setup: Setup) -> DesignRemedies:
     """No pipe is dug up: the answer is valves alone."""
     settings = next(one for one in setup.scenario.remedies if one.kind == "reducing-valve")
     valves = least_leakage(setup, for_works(setup, [setup.before]).held, settings)
@@ -160,6 +164,6 @@ def _for_least_leakage(setup: Setup) -> Remedied:
         built = with_remedies(setup, remedies)
         sized = sizing.evaluated(built, built.choices.like_today(built.network))
         standing = Standing(not sized.outcome.feasible, 0, 0.0, _cost_of(setup, remedies))
-        attempts.append(Attempt(remedies, built, sized, standing))
+        attempts.append(RemediedDesign(remedies, built, sized, standing))
         leakages.append(mean_leakage(built.stated, built.reference, built.growth, weights))
-    return Remedied(attempts[1], attempts[0], len(valves), (leakages[0], leakages[1]))
+    return DesignRemedies(attempts[1], attempts[0], len(valves), (leakages[0], leakages[1]))

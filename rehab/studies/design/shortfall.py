@@ -7,18 +7,18 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from rehab.errors import InputError
-from rehab.hydraulics.screening import Variant
+from rehab.hydraulics.surveys.screening import Variant
 from rehab.scenario.plan import USUAL_FIRE_PRICE, USUAL_PRESSURE_PRICE
 from rehab.search.options import Design, Stage
 from rehab.search.problem import Budget
-from rehab.search.shortfall.offer import Offer, Selection
+from rehab.search.shortfall.offer import Offer, WorkSelection
 from rehab.search.shortfall.search import Effort, ShortfallSearch
-from rehab.search.solve import Outcome, as_it_is, solve
+from rehab.search.solve import SearchOutcome, as_it_is, solve
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.terms import Terms, for_works
 from rehab.studies.context.wants import Wants, wants_of
 from rehab.studies.design.sizing import Sized, design_problem
-from rehab.studies.works.offering import Levels, levels_of, resistance, tariff_of
+from rehab.studies.works.offering import OfferedLevels, levels_of, resistance, tariff_of
 
 THRIFT = 1e-3
 """What the whole budget weighs, against the shortfalls with no work: enough to refuse works that buy nothing."""
@@ -96,7 +96,7 @@ def least_shortfall(setup: Setup, wants: Wants, start: Design | None) -> Sized:
         problem, budget=Budget(problem.weight, np.zeros(len(problem.weight), int), budget)
     )
     least = setup.choices.like_today(setup.network)
-    menu = _Menu(setup, least)
+    menu = _DesignLevels(setup, least)
     search = _search(setup, wants, terms, menu, least)
     if search is None:
         return Sized(_mended(setup, as_it_is(problem, least, setup.job), problem.weight), terms)
@@ -127,7 +127,7 @@ def least_shortfall(setup: Setup, wants: Wants, start: Design | None) -> Sized:
     )
 
 
-def _mended(setup: Setup, outcome: Outcome, weight: np.ndarray) -> Outcome:
+def _mended(setup: Setup, outcome: SearchOutcome, weight: np.ndarray) -> SearchOutcome:
     """Guided search sees to the limits that the forecast leaves out: tanks, velocities and doing no harm."""
     if outcome.feasible or setup.job.stop.is_set():
         return outcome
@@ -135,7 +135,7 @@ def _mended(setup: Setup, outcome: Outcome, weight: np.ndarray) -> Outcome:
     return solve(problem, setup.job, [outcome.best.design], "Mending the design", quick=True)
 
 
-class _Menu:
+class _DesignLevels:
     """The design's options as the levels of units."""
 
     def __init__(self, setup: Setup, least: Design) -> None:
@@ -147,9 +147,9 @@ class _Menu:
         """For each entry, the share of its pipe's resistance that it leaves."""
         self.forced = np.bincount(options.decision, options.total(choices.action == "keep")) == 0
         usable = np.ones(len(options.decision), bool)
-        self.levels: Levels = levels_of(network, choices, usable, self.forced, self.left)
+        self.levels: OfferedLevels = levels_of(network, choices, usable, self.forced, self.left)
 
-    def design(self, selection: Selection) -> Design:
+    def design(self, selection: WorkSelection) -> Design:
         """The same works, as a design."""
         options, design = self._choices.options, self._least.copy()
         units = np.flatnonzero(selection.level)
@@ -158,11 +158,11 @@ class _Menu:
         ]
         return design
 
-    def selection(self, design: Design) -> Selection:
+    def selection(self, design: Design) -> WorkSelection:
         """A work that is not among the levels counts as none."""
         chosen = (self._choices.options.first + design)[self.levels.decision]
         level = (self.levels.option == chosen[:, None]).argmax(axis=1)
-        return Selection(level, np.zeros_like(level))
+        return WorkSelection(level, np.zeros_like(level))
 
     def offer(self, budget: float, thrift: float) -> Offer:
         """At one check and in one slot. `thrift` is what a unit of money weighs."""
@@ -185,7 +185,7 @@ class _Menu:
             touching=csr_array((len(price), len(price))),
         )
 
-    def weights(self, selection: Selection, worth: np.ndarray, offer: Offer) -> np.ndarray:
+    def weights(self, selection: WorkSelection, worth: np.ndarray, offer: Offer) -> np.ndarray:
         """For each option: what it loses against its unit's own work, by the `worth` of each unit and level.
 
         None gains, since the works together would not gain what each does alone.
@@ -202,13 +202,13 @@ class _Menu:
 
 
 def _search(
-    setup: Setup, wants: Wants, terms: Terms, menu: _Menu, least: Design
+    setup: Setup, wants: Wants, terms: Terms, menu: _DesignLevels, least: Design
 ) -> ShortfallSearch | None:
     """None if nothing is short, or no work is on offer."""
     options, executor = setup.choices.options, setup.job.executor
     stage = Stage(setup.reference, setup.choices.state)
 
-    def variant_at(selection: Selection, _: int) -> Variant:
+    def variant_at(selection: WorkSelection, _: int) -> Variant:
         return Variant(stage.pipes(options, menu.design(selection)), setup.growth)
 
     cheapest = menu.design(menu.offer(0, 0).least) if len(menu.levels.decision) else least

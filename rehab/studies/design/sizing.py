@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rehab.hydraulics.limits import LOW_PRESSURE, Standard
-from rehab.hydraulics.misses import Miss
+from rehab.hydraulics.standards.limits import LOW_PRESSURE, Standard
+from rehab.hydraulics.standards.misses import Miss
 from rehab.search.options import Design, Stage
-from rehab.search.problem import Problem, Running
-from rehab.search.solve import Outcome, as_it_is, solve, with_binding
+from rehab.search.problem import Problem, RunningCost
+from rehab.search.solve import SearchOutcome, as_it_is, solve, with_binding
 from rehab.studies.context.concessions import Why, is_most, lower_of
 from rehab.studies.context.reach import least_resistance, reach
 from rehab.studies.context.setup import Setup
@@ -19,7 +19,7 @@ from rehab.studies.design.annual import pumping
 
 @dataclass(frozen=True)
 class Sized:
-    outcome: Outcome
+    outcome: SearchOutcome
     terms: Terms
     beyond: tuple[Miss, ...] = ()
     """If too much is out of reach for any answer: what is."""
@@ -35,7 +35,7 @@ def design_problem(setup: Setup, standard: Standard, objective: str) -> Problem:
         offset = 1000 * np.delete(network.diameter, choices.options.pipe).sum() / network.n_pipes
     elif objective == "annual-cost":
         energy = pumping(setup.scenario.design.annual_cost, standard, setup.reference, setup.growth)
-        weight, running = choices.cost * energy.capital_rate, Running(energy.load, energy)
+        weight, running = choices.cost * energy.capital_rate, RunningCost(energy.load, energy)
     stage = Stage(setup.reference, choices.state, setup.growth)
     return Problem(
         standard,
@@ -88,7 +88,9 @@ def search(
         return Sized(given, terms)
     problem = given.problem
     if setup.choices.narrows(setup.network):  # then the tanks are sure to bind
-        runs = [a for a in problem.standard.loads() if problem.is_run(a) and not problem.is_dear(a)]
+        runs = [
+            a for a in problem.standard.loads() if problem.is_run(a) and not problem.is_expensive(a)
+        ]
         problem = replace(problem, loads=sorted({*problem.loads, *runs}))
     outcome = _no_worse_than(solve(problem, job, starts, label, share), given)
     return (
@@ -105,7 +107,7 @@ def _is_harm(setup: Setup, problem: Problem, miss: Miss) -> bool:
     )
 
 
-def _starts(setup: Setup, given: Outcome) -> list[Design]:
+def _starts(setup: Setup, given: SearchOutcome) -> list[Design]:
     """With pumps or tanks, the strongest design often starves a tank or a pump's suction.
 
     The published methods start as their papers do, at random. That never finds a design that
@@ -120,7 +122,7 @@ def _starts(setup: Setup, given: Outcome) -> list[Design]:
     return both[::-1] if len(network.tanks.node) or (network.kind == "PUMP").any() else both
 
 
-def _no_worse_than(found: Outcome, given: Outcome) -> Outcome:
+def _no_worse_than(found: SearchOutcome, given: SearchOutcome) -> SearchOutcome:
     better = given.rank < found.rank
     return replace(given, problem=found.problem, trace=found.trace) if better else found
 
@@ -146,7 +148,9 @@ def _setting_aside(
     return terms.conceding(found)
 
 
-def _for_the_rest(setup: Setup, sized: Sized, given: Outcome, label: str, share: float) -> Sized:
+def _for_the_rest(
+    setup: Setup, sized: Sized, given: SearchOutcome, label: str, share: float
+) -> Sized:
     """Sets aside what the search could not meet, so that nothing is spent on coming closer."""
     job, outcome, terms = setup.job, sized.outcome, sized.terms
     nearest = {miss.subject for miss in given.surveys[0].misses()}

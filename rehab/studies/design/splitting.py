@@ -5,22 +5,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from rehab.hydraulics.extremes import CaseSurvey
-from rehab.hydraulics.limits import AT_NODES, AT_TANKS, Standard
-from rehab.hydraulics.misses import Survey
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.monotone import SAME_BORE, Monotone
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.standards.extremes import CaseSurvey
+from rehab.hydraulics.standards.limits import AT_NODES, AT_TANKS, Standard
+from rehab.hydraulics.standards.misses import Survey
+from rehab.hydraulics.standards.monotone import SAME_BORE, Monotone
 from rehab.network import export
 from rehab.network.model import Network, Pipes
 from rehab.network.reader import parse_network
 from rehab.search.options import Design
 from rehab.search.problem import Problem
-from rehab.search.solve import Outcome
-from rehab.search.split import Split, Splitter
+from rehab.search.solve import SearchOutcome
+from rehab.search.split import SplitPipes, Splitter
+from rehab.studies.choices.by_pipe import Choices
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State, solved_state
 from rehab.studies.works import bill
-from rehab.studies.works.choices import Choices
 from rehab.tables.text import Text
 
 
@@ -29,7 +29,7 @@ class SplitDesign:
     design: Design
     pipes: Pipes
     """A split pipe's first segment."""
-    seconds: dict[int, export.Split]
+    seconds: dict[int, export.SecondSegment]
     segments: list[tuple[int, float]]
     """The entry and the share of its pipe's length, for every segment that the split decided."""
     text: str
@@ -37,10 +37,10 @@ class SplitDesign:
     """Of the exported model, cut back to the user's own junctions and pipes."""
 
 
-def best_split(setup: Setup, outcome: Outcome) -> SplitDesign | None:
+def best_split(setup: Setup, outcome: SearchOutcome) -> SplitDesign | None:
     """From each design in the memory. None if no split is both cheaper and sound."""
     job, problem = setup.job, outcome.problem
-    found: list[Split] = []
+    found: list[SplitPipes] = []
     designs = [trial.design for trial in (outcome.best, *outcome.others) if trial.feasible]
     for at, design in enumerate(designs):
         job.say(
@@ -113,7 +113,7 @@ def _splittable(setup: Setup, problem: Problem, design: Design) -> np.ndarray:
     return entries[np.argsort(options.pipe[entries], kind="stable")]
 
 
-def _built(setup: Setup, problem: Problem, split: Split) -> SplitDesign:
+def _built(setup: Setup, problem: Problem, split: SplitPipes) -> SplitDesign:
     network, choices, owner = setup.network, setup.choices, problem.options.pipe[split.entry]
     pipes = problem.pipes(split.design)
     forward = np.ones(network.n_pipes, bool)
@@ -135,7 +135,7 @@ def _built(setup: Setup, problem: Problem, split: Split) -> SplitDesign:
                 choices.state.roughness[entry[0]],
             )
             if len(entry) > 1:
-                seconds[pipe] = export.Split(
+                seconds[pipe] = export.SecondSegment(
                     share[1] * network.length[pipe],
                     choices.state.diameter[entry[1]],
                     choices.state.roughness[entry[1]],

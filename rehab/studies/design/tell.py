@@ -11,7 +11,7 @@ from rehab.studies.design.shortfall import Shortfalls
 from rehab.studies.design.splitting import with_segments
 from rehab.studies.design.tell_remedies import tell_remedies
 from rehab.studies.findings import Findings, Table, said
-from rehab.studies.telling import (
+from rehab.studies.reporting import (
     areas,
     assumptions,
     layers,
@@ -21,7 +21,7 @@ from rehab.studies.telling import (
     tables,
     today,
 )
-from rehab.studies.telling.convergence import convergence
+from rehab.studies.reporting.convergence import convergence
 from rehab.studies.works import bill
 
 OBJECTIVE_COLUMNS = {"diameter": "mean_diameter_mm", "annual-cost": "annual_cost"}

@@ -3,14 +3,14 @@
 import pandas as pd
 
 from rehab.errors import count
-from rehab.hydraulics.engine import engine
-from rehab.studies.design.remedied import Remedied
+from rehab.hydraulics.epanet.engine import engine
+from rehab.studies.design.remedied import DesignRemedies
 from rehab.studies.findings import Findings, Table, said
 from rehab.studies.remedies.kinds.reducing_valve import ReducingValve
-from rehab.studies.telling import remedies, shortfalls
+from rehab.studies.reporting import remedies, shortfalls
 
 
-def tell_remedies(found: Remedied, findings: Findings) -> None:
+def tell_remedies(found: DesignRemedies, findings: Findings) -> None:
     """The findings are those of the works on pipes, with the remedies' price already in their cost."""
     built = found.best.remedies
     hers = found.pipes_alone.setup
@@ -39,7 +39,7 @@ def tell_remedies(found: Remedied, findings: Findings) -> None:
         )
 
 
-def _against_pipes_alone(found: Remedied, findings: Findings) -> str:
+def _against_pipes_alone(found: DesignRemedies, findings: Findings) -> str:
     alone = found.pipes_alone
     best = found.best
     if not best.remedies:
@@ -61,7 +61,7 @@ def _against_pipes_alone(found: Remedied, findings: Findings) -> str:
     return f"That saves {said('money', saving)} against pipes alone{running}."
 
 
-def _tell_leakage(found: Remedied, leakage: tuple[float, float], findings: Findings) -> None:
+def _tell_leakage(found: DesignRemedies, leakage: tuple[float, float], findings: Findings) -> None:
     best = found.best
     before, after = leakage
     if any(one.kind != "reducing-valve" for one in best.setup.scenario.remedies):
@@ -94,7 +94,7 @@ def _tell_leakage(found: Remedied, leakage: tuple[float, float], findings: Findi
         )
 
 
-def _settings(found: Remedied) -> list[Table]:
+def _settings(found: DesignRemedies) -> list[Table]:
     """Of the valves that are timed."""
     network = found.best.setup.network
     rows = [

@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rehab.studies.context.answer import Answer
+from rehab.studies.context.chance import Chance
 from rehab.studies.context.fire_course import FireCourse, fire_course
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
-from rehab.studies.futures.chance import Chance
-from rehab.studies.futures.sampling import draw_futures
-from rehab.studies.plan.model.aim import Aim, Service, her_aim
+from rehab.studies.monte_carlo.sampling import draw_samples
+from rehab.studies.plan.model.aim import Aim, Service, user_aim
 from rehab.studies.plan.model.stakes import stakes_of
 from rehab.studies.plan.options.budgets import for_the_limits
 from rehab.studies.plan.options.confidence import surely_holding, surely_on_target
-from rehab.studies.plan.options.hers import her_programme, her_works
-from rehab.studies.plan.options.remedies.attempts import Remedied, aim_on
+from rehab.studies.plan.options.remedies.attempts import PlanRemedies, aim_on
 from rehab.studies.plan.options.remedies.offers import years_named
 from rehab.studies.plan.options.rivals import SHORT_SIGHTED, short_sighted
+from rehab.studies.plan.options.user_programme import user_programme, user_programme_works
 from rehab.studies.plan.proposal import (
     Proposal,
     best_of,
@@ -29,10 +29,10 @@ from rehab.studies.plan.proposal import (
 )
 from rehab.studies.plan.remedied import (
     with_effects_of_remedies,
-    with_her_remedies,
     with_the_best_remedies,
+    with_user_remedies,
 )
-from rehab.studies.plan.solve.planner import ModelPlanner, Solution
+from rehab.studies.plan.solve.planner import ModelPlanner, PlanSolution
 from rehab.studies.plan.solve.pointless import without_pointless_projects
 from rehab.studies.plan.solve.reachable import planner_within_reach, reached
 from rehab.studies.plan.solve.reasons import find_reasons
@@ -86,18 +86,18 @@ class Planned(Answer):
 def compute(setup: Setup) -> Planned:
     """The best programme, or else her own."""
     notes: list[str] = []
-    works = her_works(setup, notes)
+    works = user_programme_works(setup, notes)
     start = setup.scenario.plan.start
     dated = read_works(setup, start, []) if start else works
     years = [int(work.year) for work in dated if np.isfinite(work.year)]
     timeline = Timeline(setup, [*years, *years_named(setup.scenario)])
     timeline.notes[:0] = notes
-    hers = her_programme(timeline, works, timeline.notes) if timeline.settings.evaluate else None
+    hers = user_programme(timeline, works, timeline.notes) if timeline.settings.evaluate else None
     gate = gate_for(timeline, stakes_of(setup))
-    aim = her_aim(gate.ledger)
+    aim = user_aim(gate.ledger)
     if hers is None and not timeline.settings.start:
         return _optimised(gate, aim)
-    gate, remedied = with_her_remedies(gate)
+    gate, remedied = with_user_remedies(gate)
     aim = aim_on(gate, aim)
     if hers is None:
         return _revised(planner_within_reach(gate, aim), aim, remedied)
@@ -146,7 +146,7 @@ def _optimised(gate: ModelGate, aim: Aim) -> Planned:
     return replace(first, proposal=proposal)
 
 
-def _trimmed(planner: ModelPlanner, found: Solution, proposal: Proposal) -> Proposal:
+def _trimmed(planner: ModelPlanner, found: PlanSolution, proposal: Proposal) -> Proposal:
     """Under best-use, without the projects that buy next to nothing."""
     if planner.schedule.settings.objective != "best-use":
         return proposal
@@ -155,7 +155,7 @@ def _trimmed(planner: ModelPlanner, found: Solution, proposal: Proposal) -> Prop
     return replace(proposal, plan=plan, gains=gains if plan is proposal.plan else [])
 
 
-def _revised(planner: ModelPlanner, aim: Aim, remedied: Remedied | None) -> Planned:
+def _revised(planner: ModelPlanner, aim: Aim, remedied: PlanRemedies | None) -> Planned:
     """The same for a plan that is made from an earlier one, where she is waiting to see her change."""
     found, proposal = made_again(planner, aim)
     proposal = replace(proposal, remedied=remedied)
@@ -171,7 +171,7 @@ def _revised(planner: ModelPlanner, aim: Aim, remedied: Remedied | None) -> Plan
     return replace(planned, proposal=proposal)
 
 
-def _for_her_aim(planner: ModelPlanner, aim: Aim) -> tuple[ModelPlanner, Solution, Proposal]:
+def _for_her_aim(planner: ModelPlanner, aim: Aim) -> tuple[ModelPlanner, PlanSolution, Proposal]:
     """The planner on the terms that it came to; its plan; and the plans that were tried on the way."""
     rivals = {}
     if not planner.schedule.weighs_renewal:
@@ -189,7 +189,7 @@ def _for_her_aim(planner: ModelPlanner, aim: Aim) -> tuple[ModelPlanner, Solutio
 
 def _explained(
     planner: ModelPlanner,
-    found: Solution,
+    found: PlanSolution,
     proposal: Proposal,
     chance: Chance | None = None,
     prune: bool = False,
@@ -201,14 +201,14 @@ def _explained(
     setup = gate.setup
     cases = range(len(setup.stated.loading.cases))
     is_plain = proposal.plan.aim.service is Service.AS_STATED
-    prune = prune and is_plain and not any(map(timeline.is_dear, cases))
+    prune = prune and is_plain and not any(map(timeline.is_expensive, cases))
     plan, effects = find_reasons(planner, proposal.plan, prune, found.claims.needed)
     has_gains = timeline.settings.prices_shortfalls or not is_plain
     gains = proposal.gains
     if has_gains and (not gains or plan is not proposal.plan):
         gains = _gains(planner, plan)
     plan = gate.with_flows(plan)
-    futures = draw_futures(setup)
+    futures = draw_samples(setup)
     proposal = with_effects_of_remedies(gate, replace(proposal, plan=plan, gains=gains))
     if briefly:
         futures = futures.part(slice(0))

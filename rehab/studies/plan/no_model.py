@@ -6,13 +6,13 @@ import numpy as np
 
 from rehab.studies.context.basis import Basis
 from rehab.studies.findings import Findings
-from rehab.studies.futures.sampling import MOST
-from rehab.studies.plan.model.aim import her_aim
+from rehab.studies.monte_carlo.sampling import MOST
+from rehab.studies.plan.model.aim import user_aim
 from rehab.studies.plan.model.ledger import Ledger
 from rehab.studies.plan.model.schedule import Schedule
 from rehab.studies.plan.model.stakes import stakes_of
 from rehab.studies.plan.options.confidence import surely_on_target
-from rehab.studies.plan.options.hers import her_programme, her_works
+from rehab.studies.plan.options.user_programme import user_programme, user_programme_works
 from rehab.studies.plan.proposal import (
     Proposal,
     best_of,
@@ -22,7 +22,7 @@ from rehab.studies.plan.proposal import (
     with_prospects,
 )
 from rehab.studies.plan.solve.dates import Claims
-from rehab.studies.plan.solve.planner import Planner, Solution
+from rehab.studies.plan.solve.planner import Planner, PlanSolution
 from rehab.studies.plan.tell.records_only import tell
 from rehab.studies.plan.verify.futures import needed
 from rehab.studies.plan.verify.gate import Gate
@@ -37,10 +37,14 @@ def compute(basis: Basis) -> Proposal:
     """The best programme, or else her own, beside its rivals."""
     schedule = Schedule(basis)
     planner = Planner(Gate(Ledger(schedule, stakes_of(basis))))
-    aim = her_aim(planner.gate.ledger)
+    aim = user_aim(planner.gate.ledger)
     if schedule.settings.evaluate:
-        programme = her_programme(schedule, her_works(basis, schedule.notes), schedule.notes)
-        found = Solution(planner.gate.verify(programme, aim), Claims.none(len(schedule.decisions)))
+        programme = user_programme(
+            schedule, user_programme_works(basis, schedule.notes), schedule.notes
+        )
+        found = PlanSolution(
+            planner.gate.verify(programme, aim), Claims.none(len(schedule.decisions))
+        )
         return _with_futures(compared(planner, found, Proposal(planner.gate, found.plan)))
     if schedule.settings.start:
         found, proposal = made_again(planner, aim)

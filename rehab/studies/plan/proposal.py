@@ -10,10 +10,10 @@ from rehab.studies.plan.model.ledger import Ledger
 from rehab.studies.plan.model.schedule import Schedule
 from rehab.studies.plan.options.alternatives import alternatives
 from rehab.studies.plan.options.budgets import Curve, for_the_targets, what_money_buys
-from rehab.studies.plan.options.remedies.attempts import Remedied
+from rehab.studies.plan.options.remedies.attempts import PlanRemedies
 from rehab.studies.plan.options.revision import last_programme, revised
 from rehab.studies.plan.options.rivals import required_only, rules_of_thumb
-from rehab.studies.plan.solve.planner import Planner, Solution
+from rehab.studies.plan.solve.planner import Planner, PlanSolution
 from rehab.studies.plan.solve.prospects import Prospects, prospects_of
 from rehab.studies.plan.solve.renewal.choose import Chooser
 from rehab.studies.plan.verify.appraisal import Appraisal, better
@@ -44,7 +44,7 @@ class Proposal:
     """Of the mains that it leaves alone."""
     before: Appraisal | None = None
     """The plan that it was made from, if any."""
-    remedied: Remedied | None = None
+    remedied: PlanRemedies | None = None
     """If links, boosters, valves or schemes were weighed."""
 
     @property
@@ -69,7 +69,7 @@ class Proposal:
         return {"Your programme" if self.is_hers else "Optimised": self.plan} | self.rivals
 
 
-def proposed(planner: Planner, found: Solution, tighter: Aim) -> Proposal:
+def proposed(planner: Planner, found: PlanSolution, tighter: Aim) -> Proposal:
     """With what the headline needs, but no comparison yet. `tighter` has the ceilings with their margin."""
     plan = found.plan
     aim = plan.aim
@@ -97,7 +97,7 @@ def _is_starved(planner: Planner, plan: Appraisal) -> bool:
     return bool((schedule.working(unlimited.programme) & ~schedule.forced).any())
 
 
-def compared(planner: Planner, found: Solution, proposal: Proposal) -> Proposal:
+def compared(planner: Planner, found: PlanSolution, proposal: Proposal) -> Proposal:
     """With its rivals, the alternatives and other budgets."""
     plan = proposal.plan
     found = replace(found, plan=plan)
@@ -125,7 +125,9 @@ def compared(planner: Planner, found: Solution, proposal: Proposal) -> Proposal:
     )
 
 
-def _rivals_and_budgets(planner: Planner, found: Solution) -> tuple[dict[str, Appraisal], Curve]:
+def _rivals_and_budgets(
+    planner: Planner, found: PlanSolution
+) -> tuple[dict[str, Appraisal], Curve]:
     """A plan that is made from an earlier one is wanted quickly, and is set only beside doing nothing."""
     if planner.schedule.settings.start:
         return dict([required_only(planner, found.plan)]), []
@@ -140,7 +142,7 @@ def with_prospects(planner: Planner, proposal: Proposal) -> Proposal:
     return replace(proposal, prospects=prospects_of(planner, proposal.plan))
 
 
-def made_again(planner: Planner, aim: Aim) -> tuple[Solution, Proposal]:
+def made_again(planner: Planner, aim: Aim) -> tuple[PlanSolution, Proposal]:
     """From the plan that the scenario starts from."""
     last = last_programme(planner.schedule)
     before = planner.gate.priced(last, aim)

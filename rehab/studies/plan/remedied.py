@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from rehab.studies.plan.model.aim import her_aim
+from rehab.studies.plan.model.aim import user_aim
 from rehab.studies.plan.options.budgets import for_the_limits
-from rehab.studies.plan.options.remedies.attempts import Attempts, Remedied, aim_on, standing
+from rehab.studies.plan.options.remedies.attempts import Attempts, PlanRemedies, aim_on, standing
 from rehab.studies.plan.options.remedies.effects import effects_of
 from rehab.studies.plan.options.remedies.listed import as_she_dates_them, kept_from_the_last_plan
 from rehab.studies.plan.options.remedies.offers import remedies_on_offer
 from rehab.studies.plan.proposal import Proposal, proposed
-from rehab.studies.plan.solve.planner import ModelPlanner, Solution
+from rehab.studies.plan.solve.planner import ModelPlanner, PlanSolution
 from rehab.studies.plan.verify.appraisal import Rigour
 from rehab.studies.plan.verify.gate import ModelGate
 from rehab.studies.plan.verify.with_remedies import DrawnIn
@@ -18,8 +18,8 @@ PIPES_ALONE = "Pipes alone"
 
 
 def with_the_best_remedies(
-    first_gate: ModelGate, planner: ModelPlanner, found: Solution, proposal: Proposal
-) -> tuple[ModelPlanner, Solution, Proposal]:
+    first_gate: ModelGate, planner: ModelPlanner, found: PlanSolution, proposal: Proposal
+) -> tuple[ModelPlanner, PlanSolution, Proposal]:
     """From the planner, the plan and the proposal of pipes alone, the same for the best plan of all.
 
     `first_gate` has the terms before any limit was set aside.
@@ -28,7 +28,7 @@ def with_the_best_remedies(
     pipes_alone = replace(found, plan=proposal.plan)
     attempt = Attempts(first_gate, pipes_alone, offers).best(standing(planner.gate, proposal.plan))
     if attempt is None:
-        return planner, found, replace(proposal, remedied=Remedied(offers))
+        return planner, found, replace(proposal, remedied=PlanRemedies(offers))
 
     # The plans that build nothing are checked again with the remedies idle, so that all have one network.
     unbuilt = attempt.drawn_in.unbuilt_gate
@@ -44,12 +44,12 @@ def with_the_best_remedies(
         proposed(planner, found, found.plan.aim),
         rivals=rivals,
         curve=for_the_limits(planner, found, ample) if ample else [],
-        remedied=Remedied(offers, attempt.drawn_in, without),
+        remedied=PlanRemedies(offers, attempt.drawn_in, without),
     )
     return planner, found, proposal
 
 
-def with_her_remedies(gate: ModelGate) -> tuple[ModelGate, Remedied | None]:
+def with_user_remedies(gate: ModelGate) -> tuple[ModelGate, PlanRemedies | None]:
     """The gate for a programme that she gives, or starts from, with the remedies that it has."""
     settings = gate.schedule.settings
     is_weighed = gate.setup.scenario.weighs_remedies
@@ -60,10 +60,10 @@ def with_her_remedies(gate: ModelGate) -> tuple[ModelGate, Remedied | None]:
         return gate, None
     drawn_in = DrawnIn(gate, [one.remedy for one in dated])
     unbuilt = drawn_in.unbuilt_gate
-    aim = her_aim(unbuilt.ledger)
+    aim = user_aim(unbuilt.ledger)
     planner = ModelPlanner(unbuilt, aim)
     idle = planner.all_needed(unbuilt.verify(unbuilt.schedule.idle, aim, Rigour.COMPARISON))
-    return drawn_in.gate(dated), Remedied(offers, drawn_in, (planner, idle))
+    return drawn_in.gate(dated), PlanRemedies(offers, drawn_in, (planner, idle))
 
 
 def with_effects_of_remedies(gate: ModelGate, proposal: Proposal) -> Proposal:

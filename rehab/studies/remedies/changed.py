@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.assets.planned import with_planned_pipes
-from rehab.assets.records import Records
-from rehab.hydraulics.limits import AT_NODES, AT_TANKS, Bounds, Standard
-from rehab.hydraulics.model import Model
+from rehab.assets.joining.planned import with_planned_pipes
+from rehab.assets.joining.records import Records
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.standards.limits import AT_NODES, AT_TANKS, Bounds, Standard
 from rehab.network.drafting import Draft
 from rehab.network.model import Network, Pipes
+from rehab.studies.choices.by_pipe import Choices
 from rehab.studies.context.basis import Basis
 from rehab.studies.context.setup import Setup, prepare_on
 from rehab.studies.remedies.remedy import Remedy
-from rehab.studies.works.choices import Choices
 
 
 def drawn(network: Network, remedies: Sequence[Remedy], idle: Container[Remedy] = ()) -> Draft:

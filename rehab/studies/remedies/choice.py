@@ -12,11 +12,11 @@ from itertools import combinations
 
 import numpy as np
 
-from rehab.hydraulics.confirming import Confirm
-from rehab.hydraulics.limits import Standard
-from rehab.hydraulics.loading import Load
-from rehab.hydraulics.screening import Variant
-from rehab.hydraulics.survey import survey
+from rehab.hydraulics.standards.limits import Standard
+from rehab.hydraulics.standards.loading import Load
+from rehab.hydraulics.surveys.confirming import Confirm
+from rehab.hydraulics.surveys.screening import Variant
+from rehab.hydraulics.surveys.survey import survey
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.wants import Wants
 from rehab.studies.remedies.changed import carried

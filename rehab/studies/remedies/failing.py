@@ -3,8 +3,8 @@
 import numpy as np
 
 from rehab.errors import refuse
-from rehab.hydraulics.loading import NO_FIRE
-from rehab.hydraulics.solution import Solution
+from rehab.hydraulics.epanet.solution import Solution
+from rehab.hydraulics.standards.loading import NO_FIRE
 from rehab.scenario.remedies import Remedies
 from rehab.studies.context.setup import Setup
 

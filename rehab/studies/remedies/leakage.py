@@ -14,14 +14,14 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from rehab.hydraulics.engine import engine
-from rehab.hydraulics.limits import LOW_PRESSURE, Standard
-from rehab.hydraulics.loading import DAY, HOUR, Load
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.recording import record
-from rehab.hydraulics.solution import Draw, Moment, Solution
-from rehab.hydraulics.survey import survey
-from rehab.hydraulics.toolkit import State
+from rehab.hydraulics.epanet.engine import engine
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.epanet.recording import record
+from rehab.hydraulics.epanet.solution import Draw, Moment, Solution
+from rehab.hydraulics.epanet.toolkit import LinkState
+from rehab.hydraulics.standards.limits import LOW_PRESSURE, Standard
+from rehab.hydraulics.standards.loading import DAY, HOUR, Load
+from rehab.hydraulics.surveys.survey import survey
 from rehab.network.model import Network, Pipes
 from rehab.scenario.remedies import Remedies
 from rehab.studies.context.setup import Setup
@@ -37,7 +37,7 @@ RISES = (0.02, 0.1, 0.3, 0.6, 1, 1.5, 2, 3, 4, 6, 8, 11, 15, 20, 30, 50)
 
 
 @dataclass(frozen=True)
-class Params:
+class LeakageParams:
     """How hard the search tries."""
 
     sample_hours: int = 2
@@ -54,13 +54,13 @@ class Params:
     """After which no valve is moved again, unless she has set a limit of her own."""
 
 
-class Place(NamedTuple):
+class ValvePlace(NamedTuple):
     crossing: Crossing
     is_shut: bool = False
     """Whether the pipe is shut there, and has no valve."""
 
 
-Places = tuple[Place, ...]
+Places = tuple[ValvePlace, ...]
 
 
 class Sample(NamedTuple):
@@ -94,10 +94,10 @@ def _mean_of(samples: list[Sample], weights: np.ndarray) -> float:
 
 
 def least_leakage(
-    setup: Setup, held: Standard, settings: Remedies, params: Params | None = None
+    setup: Setup, held: Standard, settings: Remedies, params: LeakageParams | None = None
 ) -> list[Remedy]:
     """The best valves found that keep every limit of `held`; none if none is worth building."""
-    params = params or Params()
+    params = params or LeakageParams()
     samples = _samples(held, setup.reference, setup.growth)
     weights = junction_weights(setup.network)
     trial = partial(
@@ -155,7 +155,7 @@ def _samples(standard: Standard, pipes: Pipes, growth: float) -> list[Sample]:
     return samples
 
 
-def _few(samples: list[Sample], params: Params) -> list[Sample]:
+def _few(samples: list[Sample], params: LeakageParams) -> list[Sample]:
     """Some that stand for the quiet and the busy hours; and the one nearest to a limit, for its limits alone."""
     counted = sorted(
         (one for one in samples if one.share), key=lambda one: one.solution.demand.sum()
@@ -177,7 +177,7 @@ def _leakage_with(
     model: Model,
     weights: np.ndarray,
     few: list[Sample],
-    params: Params,
+    params: LeakageParams,
     valves: list[ReducingValve],
 ) -> float:
     """At the sample hours, with the best settings; infinite if the limits are missed."""
@@ -220,9 +220,9 @@ def _hour(tuner: Tuner, sample: Sample) -> Hour:
         before.head, hers.n_junctions, np.zeros(network.n_junctions - hers.n_junctions)
     )
     state = np.insert(
-        before.state, hers.n_pipes, np.full(network.n_pipes - hers.n_pipes, State.OPEN)
+        before.state, hers.n_pipes, np.full(network.n_pipes - hers.n_pipes, LinkState.OPEN)
     )
-    state = np.r_[state, np.full(tuner.count, State.ACTIVE)]
+    state = np.r_[state, np.full(tuner.count, LinkState.ACTIVE)]
     setting = np.r_[before.setting, np.full(tuner.count, WIDE_OPEN)]
     moment = Moment(network.pipes, before.time, head, state, setting)
     return Hour(moment, sample.draw, sample.least, sample.share, before.inflow[hers.tanks.node])
@@ -247,7 +247,7 @@ class _Placing:
         settings: Remedies,
         samples: list[Sample],
         trial: partial[float],
-        params: Params,
+        params: LeakageParams,
     ) -> None:
         self._setup = setup
         self._settings = settings
@@ -295,7 +295,7 @@ class _Placing:
         job = self._setup.job
         taken = {place.crossing.pipe for place in places}
         sets = [
-            tuple(sorted((*places, Place(crossing, is_shut))))
+            tuple(sorted((*places, ValvePlace(crossing, is_shut))))
             for crossing in self._crossings
             if crossing.pipe not in taken and not (is_shut and crossing.inside < crossing.outside)
         ]
@@ -317,7 +317,7 @@ def _each(trial: partial[float], sets: list[list[ReducingValve]]) -> list[float]
 
 
 def _likely_crossings(
-    setup: Setup, settings: Remedies, samples: list[Sample], params: Params
+    setup: Setup, settings: Remedies, samples: list[Sample], params: LeakageParams
 ) -> list[Crossing]:
     """Plain pipes, those that carry most first; and if there is room, each against its flow as well."""
     network = setup.network

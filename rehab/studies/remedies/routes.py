@@ -11,9 +11,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
-from rehab.assets.sources import read_shapes, read_source
+from rehab.assets.reading.sources import read_shapes, read_source
 from rehab.errors import InputError, refuse
-from rehab.hydraulics.build import junctions
+from rehab.hydraulics.standards.build import junctions
 from rehab.scenario.files import locate
 from rehab.scenario.remedies import Remedies
 from rehab.studies.context.setup import Setup
@@ -49,7 +49,7 @@ class Route(NamedTuple):
     diameter: float | None = None
 
 
-class Ground:
+class RouteMap:
     """The junctions' positions, and her streets."""
 
     def __init__(self, setup: Setup, settings: Remedies) -> None:
@@ -111,7 +111,7 @@ class Ground:
 
 def listed_routes(setup: Setup, settings: Remedies) -> list[Route]:
     """Those of her pairs, and of her table or layer."""
-    ground = Ground(setup, settings)
+    ground = RouteMap(setup, settings)
     scenario = setup.scenario
     problems: list[str] = []
     rows = [
@@ -149,7 +149,7 @@ def listed_routes(setup: Setup, settings: Remedies) -> list[Route]:
     return routes
 
 
-def _along(ground: Ground, place: str, line: shapely.Geometry | None, size: float) -> Route:
+def _along(ground: RouteMap, place: str, line: shapely.Geometry | None, size: float) -> Route:
     """The route of a line that she has drawn, between the junctions at its ends."""
     drawn = shapely.get_coordinates(line)
     metres = ground.in_metres(drawn) if len(drawn) else drawn
@@ -170,7 +170,7 @@ def _along(ground: Ground, place: str, line: shapely.Geometry | None, size: floa
 def between_dead_ends(setup: Setup, settings: Remedies) -> list[Route]:
     """The likeliest to help, of the short links between two dead ends of one pressure zone."""
     network = setup.network
-    ground = Ground(setup, settings)
+    ground = RouteMap(setup, settings)
     size = len(network.node_ids)
     plain = np.flatnonzero((network.kind == "PIPE") & ~network.closed & ~network.controlled)
     mains = coo_array(

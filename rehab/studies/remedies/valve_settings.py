@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linprog
 
-from rehab.hydraulics.held import held_engine
-from rehab.hydraulics.model import Model
-from rehab.hydraulics.solution import Draw, Moment, Solution
-from rehab.hydraulics.toolkit import Link, State
+from rehab.hydraulics.epanet.held import held_engine
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.epanet.solution import Draw, Moment, Solution
+from rehab.hydraulics.epanet.toolkit import Link, LinkState
 
 WIDE_OPEN = 1000.0
 SHUT = 0.001
@@ -44,7 +44,7 @@ class Hour(NamedTuple):
     """With no valve."""
 
 
-class Outcome(NamedTuple):
+class ValveOutcome(NamedTuple):
     settings: np.ndarray
     leakage: float
     """Weighted by the hours' shares."""
@@ -75,12 +75,14 @@ class Tuner:
     count: int
     weights: np.ndarray
 
-    def best(self, hours: list[Hour], start: np.ndarray | None = None, steps: int = 25) -> Outcome:
+    def best(
+        self, hours: list[Hour], start: np.ndarray | None = None, steps: int = 25
+    ) -> ValveOutcome:
         """One setting for each valve, for all these hours. It misses a limit only if the valves do so wide open."""
         opened = self.solved(hours, np.full(self.count, WIDE_OPEN))
         scale = max(abs(opened.leakage), 1e-9)
 
-        def merit(outcome: Outcome) -> float:
+        def merit(outcome: ValveOutcome) -> float:
             return outcome.leakage / scale + MISS_PRICE * outcome.missed
 
         best = opened if start is None else min(opened, self.solved(hours, start), key=merit)
@@ -105,7 +107,7 @@ class Tuner:
                 )
         return self._raised(hours, best) if best.missed and not opened.missed else best
 
-    def solved(self, hours: list[Hour], settings: np.ndarray) -> Outcome:
+    def solved(self, hours: list[Hour], settings: np.ndarray) -> ValveOutcome:
         """With these settings. The leakage is infinite if a state cannot be solved."""
         held = held_engine(self.model)
         network = self.model.network
@@ -131,14 +133,14 @@ class Tuner:
                 in_hand.append(10 * (gained + TANK_SLACK))
             outlets.append(solution.pressure[network.end[valves]])
             states.append(solution.state[valves])
-        return Outcome(
+        return ValveOutcome(
             settings, leakage, np.concatenate(in_hand), np.array(outlets), np.array(states)
         )
 
-    def _slopes(self, hours: list[Hour], at: Outcome) -> "Slopes":
+    def _slopes(self, hours: list[Hour], at: ValveOutcome) -> "Slopes":
         """A valve that is wide open is measured from where it would begin to throttle, and a shut one likewise."""
-        is_shut = np.asarray((at.states <= State.CLOSED).all(axis=0))
-        is_open = (at.states == State.OPEN).all(axis=0)
+        is_shut = np.asarray((at.states <= LinkState.CLOSED).all(axis=0))
+        is_open = (at.states == LinkState.OPEN).all(axis=0)
         origin = np.select(
             [is_shut, is_open], [at.outlets.min(axis=0), at.outlets.max(axis=0)], at.settings
         )
@@ -156,7 +158,7 @@ class Tuner:
         return Slopes(origin, resting, is_shut, is_open, leakage, in_hand)
 
     def _step(
-        self, at: Outcome, slopes: "Slopes", reach: float, scale: float
+        self, at: ValveOutcome, slopes: "Slopes", reach: float, scale: float
     ) -> tuple[np.ndarray, float]:
         """The settings that the slopes make best, and the gain in merit that they promise."""
         worst = at.in_hand - reach * np.abs(slopes.in_hand).sum(axis=1)
@@ -177,8 +179,8 @@ class Tuner:
         return settings, float(MISS_PRICE * at.missed - found.fun)
 
     def _corrected(
-        self, hours: list[Hour], tried: Outcome, slopes: "Slopes", scale: float
-    ) -> Outcome:
+        self, hours: list[Hour], tried: ValveOutcome, slopes: "Slopes", scale: float
+    ) -> ValveOutcome:
         """A second step from where the first arrived, on the same slopes, to win back what it missed."""
         has_moved = tried.settings != slopes.resting
         there = slopes._replace(
@@ -189,7 +191,7 @@ class Tuner:
         )
         return self.solved(hours, self._step(tried, there, 3 * tried.missed, scale)[0])
 
-    def _raised(self, hours: list[Hour], missing: Outcome) -> Outcome:
+    def _raised(self, hours: list[Hour], missing: ValveOutcome) -> ValveOutcome:
         """With all settings higher, by as little as makes the limits hold."""
         for rise in missing.missed * 1.5 ** np.arange(30) + MARGIN:
             raised = self.solved(hours, np.minimum(missing.settings + rise, WIDE_OPEN))

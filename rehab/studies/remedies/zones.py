@@ -5,7 +5,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from rehab.hydraulics.solution import Solution
+from rehab.hydraulics.epanet.solution import Solution
 from rehab.network.model import Network
 
 MOST_RINGS = 4

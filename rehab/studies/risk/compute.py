@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from rehab.studies.context.answer import Answer
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.terms import Terms
+from rehab.studies.reporting.measures import demand
 from rehab.studies.risk.consequence import Consequence, consequence
 from rehab.studies.risk.lifelines import lifelines
 from rehab.studies.risk.ranking import Ranking, rank
-from rehab.studies.telling.measures import demand
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

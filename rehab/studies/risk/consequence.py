@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rehab.assets.valves import read_valves
+from rehab.assets.places.valves import read_valves
 from rehab.errors import InputError, count, refuse
-from rehab.hydraulics.build import junctions
-from rehab.hydraulics.isolation import closures, losses
-from rehab.hydraulics.solver_choice import disagreement_note
+from rehab.hydraulics.standards.build import junctions
+from rehab.hydraulics.surveys.isolation import closures, losses
+from rehab.hydraulics.surveys.solver_choice import disagreement_note
 from rehab.studies.context.setup import Setup
 
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from rehab.assets.importance import CUSTOMERS_AT_150_MM
+from rehab.assets.places.importance import CUSTOMERS_AT_150_MM
 from rehab.errors import some
 from rehab.studies.context.basis import Basis
 from rehab.studies.findings import Findings, said
+from rehab.studies.reporting.pipes import listed_pipes
 from rehab.studies.risk.grid import CUSTOMERS
 from rehab.studies.risk.ranking import rank
 from rehab.studies.risk.tell_ranking import Measure, tell_ranking, with_breaks
-from rehab.studies.telling.pipes import listed_pipes
 
 
 def study(basis: Basis) -> Findings:

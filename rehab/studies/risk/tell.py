@@ -5,13 +5,13 @@ import numpy as np
 from rehab.errors import count, some
 from rehab.network.export import patched
 from rehab.studies.findings import Findings, said
+from rehab.studies.reporting.sentences import failing_sentence
+from rehab.studies.reporting.tables import node_frame, pipe_frame
 from rehab.studies.risk.compute import Risks
 from rehab.studies.risk.grid import CONSEQUENCE
 from rehab.studies.risk.no_model import by_size
 from rehab.studies.risk.ranking import flow_per_customer
 from rehab.studies.risk.tell_ranking import Measure, tell_ranking, with_breaks
-from rehab.studies.telling.sentences import failing_sentence
-from rehab.studies.telling.tables import node_frame, pipe_frame
 
 
 def tell(found: Risks) -> Findings:

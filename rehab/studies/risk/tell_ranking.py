@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from rehab.assets.breaks.rates import PER_100_KM
-from rehab.assets.carried import street_column
+from rehab.assets.joining.carried import street_column
 from rehab.errors import count, some
 from rehab.studies.context.basis import Basis
 from rehab.studies.findings import Chart, Findings, Layer, Table, said
+from rehab.studies.reporting import forecast, records
+from rehab.studies.reporting.long_view import tell_long_view
 from rehab.studies.risk import grid as risk_grid
 from rehab.studies.risk.ranking import Ranking
-from rehab.studies.telling import forecast, records
-from rehab.studies.telling.long_view import tell_long_view
 
 
 class Measure(NamedTuple):

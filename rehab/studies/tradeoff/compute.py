@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rehab.hydraulics.loading import Load
-from rehab.hydraulics.resilience import Index
+from rehab.hydraulics.linear.resilience import Index
+from rehab.hydraulics.standards.loading import Load
 from rehab.job import Job
 from rehab.search.front import POPULATION, Point, trace_front, undominated
 from rehab.search.options import Design

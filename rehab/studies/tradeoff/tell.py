@@ -8,8 +8,8 @@ import pandas as pd
 from rehab.network.export import patched
 from rehab.studies.design import tell as design
 from rehab.studies.findings import Chart, Findings, Layer, Table, said
-from rehab.studies.telling import measures, today
-from rehab.studies.telling.layers import state_layers
+from rehab.studies.reporting import measures, today
+from rehab.studies.reporting.layers import state_layers
 from rehab.studies.tradeoff.compute import Front
 from rehab.studies.works import bill
 

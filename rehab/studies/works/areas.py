@@ -7,18 +7,18 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from rehab.hydraulics import screening
-from rehab.hydraulics.ceiling import branches
-from rehab.hydraulics.limits import LOW_PRESSURE, Standard
-from rehab.hydraulics.loading import NO_FIRE, Load
-from rehab.hydraulics.misses import Miss
-from rehab.hydraulics.screening import Variant
-from rehab.hydraulics.sensitivity import Sensitivity
-from rehab.hydraulics.solution import Solution
-from rehab.hydraulics.survey import survey
+from rehab.hydraulics.epanet.solution import Solution
+from rehab.hydraulics.linear.sensitivity import Sensitivity
+from rehab.hydraulics.standards.limits import LOW_PRESSURE, Standard
+from rehab.hydraulics.standards.loading import NO_FIRE, Load
+from rehab.hydraulics.standards.misses import Miss
+from rehab.hydraulics.surveys import screening
+from rehab.hydraulics.surveys.ceiling import branches
+from rehab.hydraulics.surveys.screening import Variant
+from rehab.hydraulics.surveys.survey import survey
 from rehab.network.model import Network
-from rehab.search.guided.refine import Refinement, Stakes
-from rehab.search.guided.sketch import sketches_of, with_sketches
+from rehab.search.guided.refine import ObjectivesToBeat, Refinement
+from rehab.search.guided.sketching import sketches_of, with_sketches
 from rehab.search.options import Stage
 from rehab.search.problem import Problem
 from rehab.studies.context.setup import Setup
@@ -33,7 +33,7 @@ FEW_NODES = 10
 """An area with more, and more than that share of the demand, is no dead end whatever its worst place is."""
 
 
-class Cause(StrEnum):
+class ShortfallCause(StrEnum):
     TOO_HIGH = "too high for its source"
     DEAD_END = "a thin dead end"
     TRUNK = "a weak trunk"
@@ -45,7 +45,7 @@ class Area:
     misses: list[Miss]
     """With no work. The first was looked into."""
     demand: float
-    cause: Cause = Cause.UNKNOWN
+    cause: ShortfallCause = ShortfallCause.UNKNOWN
     pipes: tuple[int, ...] = ()
     """Those that lose most of its head, the worst first."""
     beyond_pipes: bool = False
@@ -129,7 +129,7 @@ def with_prices(setup: Setup, terms: Terms, areas: list[Area], state: State) -> 
         at
         for at, area in enumerate(areas)
         if not area.mended
-        and area.cause in (Cause.DEAD_END, Cause.TRUNK)
+        and area.cause in (ShortfallCause.DEAD_END, ShortfallCause.TRUNK)
         and aside.isdisjoint(m.subject for m in area.misses)
     ][
         : 0
@@ -184,7 +184,9 @@ def _diagnosed(area: Area, state: State, solution: Solution | None, branch: np.n
             if moved and len(room)
             else 0.0
         )
-        return replace(area, cause=Cause.TOO_HIGH, beyond_pipes=miss.excess > lost.sum() + rise)
+        return replace(
+            area, cause=ShortfallCause.TOO_HIGH, beyond_pipes=miss.excess > lost.sum() + rise
+        )
     fire = (state.standard.stated or state.standard).loading.fire_at(miss.load)
     fire_flow = fire[1] if fire else 0.0
     thin = np.abs(solution.pair_flow) - fire_flow < TRUNK_SHARE * (
@@ -194,7 +196,9 @@ def _diagnosed(area: Area, state: State, solution: Solution | None, branch: np.n
     dead_end &= area.demand < TRUNK_SHARE * solution.demand.sum() or len(area.nodes) <= FEW_NODES
     order = np.argsort(-lost, kind="stable")[:MOST_PIPES]
     pipes = tuple(order[lost[order] > 0.01 * lost.max()].tolist())
-    return replace(area, cause=Cause.DEAD_END if dead_end else Cause.TRUNK, pipes=pipes)
+    return replace(
+        area, cause=ShortfallCause.DEAD_END if dead_end else ShortfallCause.TRUNK, pipes=pipes
+    )
 
 
 def _mending(
@@ -257,7 +261,9 @@ def _price(problem: Problem | None) -> float:
         own = replace(problem, loads=loads)
         still = with_sketches(own, sketches_of(own, own.evaluate(design)))
         rng, free = np.random.default_rng(0), np.zeros(len(design), bool)
-        refinement = Refinement(still.evaluate(design), problem.reach or 1, free, {}, Stakes(), rng)
+        refinement = Refinement(
+            still.evaluate(design), problem.reach or 1, free, {}, ObjectivesToBeat(), rng
+        )
         while not (refinement.done or (refinement.best.feasible and refinement.phase != "round")):
             refinement.step(still, still.evaluate)
         design = refinement.best.design

@@ -5,8 +5,8 @@ import pandas as pd
 
 from rehab.errors import count, some
 from rehab.scenario.remedies import REMEDY_ACTIONS
+from rehab.studies.choices.by_pipe import Choices
 from rehab.studies.findings import Layer, Table, said
-from rehab.studies.works.choices import Choices
 
 ACTIONS = {
     "replace": "red",

@@ -7,22 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics import screening
-from rehab.hydraulics.confirming import AGREE_LOOSELY, SAMPLED, Confirm, spread
-from rehab.hydraulics.fire import available_flow
-from rehab.hydraulics.limits import LOW_PRESSURE, METRES, TOLERANCE, Standard, worst_steps
-from rehab.hydraulics.loading import NO_FIRE, Fast, Load, Solved
-from rehab.hydraulics.misses import Miss
-from rehab.hydraulics.run import Run
-from rehab.hydraulics.screening import Variant
-from rehab.hydraulics.solver_choice import using
+from rehab.hydraulics.epanet.run import Run
+from rehab.hydraulics.standards.limits import LOW_PRESSURE, METRES, TOLERANCE, Standard, worst_steps
+from rehab.hydraulics.standards.loading import NO_FIRE, Fast, Load, Solved
+from rehab.hydraulics.standards.misses import Miss
+from rehab.hydraulics.surveys import screening
+from rehab.hydraulics.surveys.confirming import AGREE_LOOSELY, SAMPLED, Confirm, spread
+from rehab.hydraulics.surveys.fire import available_flow
+from rehab.hydraulics.surveys.screening import Variant
+from rehab.hydraulics.surveys.solver_choice import using
 from rehab.job import Job
 from rehab.network.model import Pipes
 from rehab.parallel import Executor
 from rehab.search.guided.prediction import Prediction
-from rehab.search.guided.sketch import Sketch, sketches_of, with_sketches
+from rehab.search.guided.sketching import sketches_of, solve_sketch, with_sketches
 from rehab.search.options import Design
 from rehab.search.problem import Problem
+from rehab.search.sketch import Sketch
 
 MOST_WORK = 25_000_000
 """Pipes times steady states. Beyond this, tank levels are estimated and the model is not run anew."""
@@ -272,7 +273,10 @@ def _times(kind: str, solved: Solved, elements: int) -> np.ndarray:
 def _sketched_excess(problem: Problem, sketches: list[Sketch], pipes: Pipes, warm: bool) -> Excess:
     found: Excess = {}
     states = [
-        (own, state) for own in sketches for state in own.states(problem, pipes, warm) if state
+        (own, state)
+        for own in sketches
+        for state in solve_sketch(problem, own, pipes, warm)
+        if state
     ]
     for sketch, state in states:
         for kind, excess in state.excess.items():

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rehab.hydraulics.headloss import Friction
-from rehab.hydraulics.solution import area
+from rehab.hydraulics.epanet.solution import area
+from rehab.hydraulics.linear.headloss import Friction
 from rehab.network.model import Network, Pipes
 from rehab.search.shortfall.tariff import Tariff
+from rehab.studies.choices.by_pipe import Choices
 from rehab.studies.context.wants import Wants
-from rehab.studies.works.choices import Choices
 
 ALL_UP_TO = 300
 """Options. Where there are no more, every one is offered."""
@@ -25,7 +25,7 @@ PRESSURE_MARGIN = 2.0
 """Illustrative: how far the true level may lie from the model's, as a share of the flow and in metres."""
 
 
-class Levels(NamedTuple):
+class OfferedLevels(NamedTuple):
     """The options that are offered, as the levels of units."""
 
     decision: np.ndarray
@@ -47,7 +47,7 @@ def resistance(network: Network, pipe: np.ndarray, state: Pipes) -> np.ndarray:
 
 def levels_of(
     network: Network, choices: Choices, usable: np.ndarray, forced: np.ndarray, left: np.ndarray
-) -> Levels:
+) -> OfferedLevels:
     """Of the `usable` options, those that are worth weighing for their capacity.
 
     `forced` is by decision. `left` has, for each entry, the share of its pipe's resistance that it leaves.
@@ -83,7 +83,7 @@ def levels_of(
     unit_of_pipe[options.pipe[entries]] = unit_of_option[options.option[entries]]
     entry = np.full((network.n_pipes, option.shape[1]), -1)
     entry[options.pipe[entries], level_of_option[options.option[entries]]] = entries
-    return Levels(decision, option, unit_of_pipe, entry)
+    return OfferedLevels(decision, option, unit_of_pipe, entry)
 
 
 def _worth_weighing(table: pd.DataFrame) -> pd.Series:

@@ -8,8 +8,8 @@ from rehab.errors import refuse, some
 from rehab.scenario.files import locate
 from rehab.scenario.remedies import is_remedy_name
 from rehab.search.options import Design
+from rehab.studies.choices.by_pipe import NEW_PIPE, Choices
 from rehab.studies.context.basis import Basis
-from rehab.studies.works.choices import NEW_PIPE, Choices
 from rehab.tables.table import Column, read_table
 from rehab.tables.words import plain
 
@@ -32,7 +32,7 @@ _WORDS = {
 SAME_SIZE = 6e-4  # m
 
 
-class Work(NamedTuple):
+class UserWork(NamedTuple):
     pipe: int
     action: str
     """Empty if only a size is given."""
@@ -42,13 +42,13 @@ class Work(NamedTuple):
     place: str
 
 
-def read_works(basis: Basis, file: str, notes: list[str]) -> list[Work]:
+def read_works(basis: Basis, file: str, notes: list[str]) -> list[UserWork]:
     table = read_table(locate(basis.scenario, file), COLUMNS, basis.scenario.hints(file))
     numbers = zip(
         *(table.numbers(name) for name in ("diameter", "parallel_diameter", "roughness", "year")),
         strict=True,
     )
-    works: dict[tuple[int, bool], Work] = {}
+    works: dict[tuple[int, bool], UserWork] = {}
     in_a_plan = basis.scenario.study == "plan"
     for row, (name, word, (diameter, twin, roughness, year)) in enumerate(
         zip(table.text("pipe"), table.text("action"), numbers, strict=True)
@@ -75,7 +75,7 @@ def read_works(basis: Basis, file: str, notes: list[str]) -> list[Work]:
             )
         else:
             size = twin if action == "parallel" and twin > 0 else diameter
-            works[pipe, again] = Work(
+            works[pipe, again] = UserWork(
                 pipe, action, size, roughness, year, f"{table.name}, line {table.lines[row]}"
             )
     table.finish()
@@ -83,7 +83,7 @@ def read_works(basis: Basis, file: str, notes: list[str]) -> list[Work]:
     return list(works.values())
 
 
-def as_design(basis: Basis, choices: Choices, works: list[Work], file: str) -> Design:
+def as_design(basis: Basis, choices: Choices, works: list[UserWork], file: str) -> Design:
     """Pipes that are not listed stay as the model has them."""
     options, stock = choices.options, basis.stock
     action = np.full(len(stock), "", "U8")

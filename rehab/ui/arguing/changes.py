@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from rehab.report.result import Result
-from rehab.ui import runs
-from rehab.ui.editor import Editor
-from rehab.ui.memory import recalled
-from rehab.ui.studies import scenario_for
+from rehab.ui.projects.editor import Editor
+from rehab.ui.projects.memory import recalled
+from rehab.ui.projects.studies import scenario_for
+from rehab.ui.running import runs
 
 ARGUED = ("fixed", "budget")
 """The keys of `[plan]` that a change can set."""

@@ -15,10 +15,10 @@ from rehab.report.board.proposal import works_in_words
 from rehab.report.result import Result
 from rehab.report.view import View
 from rehab.studies.findings import said
-from rehab.ui import parts, showing
 from rehab.ui.arguing import changes, rules
 from rehab.ui.arguing.why_not import unit_of, why_not
-from rehab.ui.editor import Editor
+from rehab.ui.projects.editor import Editor
+from rehab.ui.widgets import parts, showing
 
 MAP_HEIGHT = "520px"
 SLIDER_REACH = 3

@@ -5,7 +5,7 @@ import pandas as pd
 
 from rehab.errors import count
 from rehab.studies.findings import said
-from rehab.studies.telling.round_numbers import NOTICED_BREAKS, about_so_many
+from rehab.studies.reporting.round_numbers import NOTICED_BREAKS, about_so_many
 
 _WORKS = {
     "replace": "replace it at {}",

@@ -6,8 +6,8 @@ import streamlit as st
 
 from rehab.report.result import Result
 from rehab.studies.calibrate.tell import SAMPLES_TABLE
-from rehab.ui import parts
-from rehab.ui.editor import Editor
+from rehab.ui.projects.editor import Editor
+from rehab.ui.widgets import parts
 
 
 def adopt(editor: Editor, result: Result, folder: Path) -> None:

@@ -16,12 +16,13 @@ from rehab.scenario.bundle import safe_name
 from rehab.scenario.governance import Report
 from rehab.scenario.schema import Scenario
 from rehab.studies.plan.tell.progress import in_words
-from rehab.ui import forms, parts, runs, showing
-from rehab.ui.editor import Editor
-from rehab.ui.memory import recalled
-from rehab.ui.progress import adopt_plan
-from rehab.ui.studies import is_stale, results_of, scenario_for
-from rehab.ui.watching import watch
+from rehab.ui.projects.editor import Editor
+from rehab.ui.projects.memory import recalled
+from rehab.ui.projects.progress import adopt_plan
+from rehab.ui.projects.studies import is_stale, results_of, scenario_for
+from rehab.ui.running import runs
+from rehab.ui.widgets import forms, parts, showing
+from rehab.ui.widgets.watching import watch
 
 RUN_ALL = "Run all studies"
 _FORMS = {"PDF": ".pdf", "Word": ".docx", "web page": ".html"}

@@ -7,8 +7,8 @@ import pandas as pd
 import streamlit as st
 
 from gis.maps import to_html
-from rehab.assets.catalogue import read_catalogue
-from rehab.assets.selection import Selector
+from rehab.assets.places.selection import Selector
+from rehab.assets.reading.catalogue import read_catalogue
 from rehab.errors import InputError, count
 from rehab.report.mapping import Projection, network_map
 from rehab.report.view import drawing_of
@@ -16,13 +16,13 @@ from rehab.scenario.schema import Scenario
 from rehab.scenario.works import Breaks, Decision, Selection
 from rehab.starter import ILLUSTRATIVE, new_roughness, starter_catalogue
 from rehab.studies.findings import Layer
-from rehab.studies.telling.pipes import listed_pipes
-from rehab.ui import forms, parts
-from rehab.ui.apart import STARTER_PRICES
-from rehab.ui.editor import Editor, KeyPath
-from rehab.ui.first_look import looked_at
-from rehab.ui.rows import table_editor
-from rehab.ui.uploads import file_input
+from rehab.studies.reporting.pipes import listed_pipes
+from rehab.ui.projects.apart import STARTER_PRICES
+from rehab.ui.projects.editor import Editor, KeyPath
+from rehab.ui.projects.first_look import looked_at
+from rehab.ui.widgets import forms, parts
+from rehab.ui.widgets.rows import table_editor
+from rehab.ui.widgets.uploads import file_input
 from rehab.units import FACTORS
 
 _PLACE = ("crs", "year", "inventory")

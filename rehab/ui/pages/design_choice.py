@@ -5,8 +5,8 @@ import streamlit as st
 from rehab.scenario.forms import section_of
 from rehab.scenario.schema import Scenario
 from rehab.scenario.service import Demand, Limits
-from rehab.ui import forms
-from rehab.ui.editor import Editor
+from rehab.ui.projects.editor import Editor
+from rehab.ui.widgets import forms
 
 _KEYS = {"objective": "cost", "works": "as-decided"}
 _OF_ONE_CHOICE = ("split_pipes", "budget")

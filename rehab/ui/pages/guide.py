@@ -7,17 +7,18 @@ from typing import NamedTuple
 
 import streamlit as st
 
-from rehab.assets.catalogue import read_catalogue
+from rehab.assets.reading.catalogue import read_catalogue
 from rehab.errors import InputError, count, some
 from rehab.scenario.plan import Plan
 from rehab.scenario.schema import Scenario
-from rehab.studies.telling.records import WELL_MATCHED
-from rehab.ui import forms, parts, runs
-from rehab.ui.editor import Editor
-from rehab.ui.first_look import best_look
+from rehab.studies.reporting.records import WELL_MATCHED
 from rehab.ui.pages.board import RUN_ALL, run_all_button
 from rehab.ui.pages.network import model_input
-from rehab.ui.uploads import file_input
+from rehab.ui.projects.editor import Editor
+from rehab.ui.projects.first_look import best_look
+from rehab.ui.running import runs
+from rehab.ui.widgets import forms, parts
+from rehab.ui.widgets.uploads import file_input
 
 
 class Item(NamedTuple):

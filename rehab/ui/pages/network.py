@@ -10,10 +10,10 @@ from gis import crs as systems
 from gis.layout import is_drawn
 from rehab.errors import InputError
 from rehab.scenario.schema import Map, Scenario
-from rehab.ui import forms, parts, showing
-from rehab.ui.editor import Editor
-from rehab.ui.first_look import add_model, best_look
 from rehab.ui.pages import records
+from rehab.ui.projects.editor import Editor
+from rehab.ui.projects.first_look import add_model, best_look
+from rehab.ui.widgets import forms, parts, showing
 
 _FIRST_LAYERS = {
     "Inventory": ("match", "material"),

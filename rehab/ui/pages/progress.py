@@ -5,14 +5,14 @@ from pathlib import Path
 import pandas as pd
 import streamlit as st
 
-from rehab.assets.done import read_programme
+from rehab.assets.joining.done import read_programme
 from rehab.errors import InputError, count
 from rehab.scenario.schema import Scenario
-from rehab.ui import parts
-from rehab.ui.editor import Editor
 from rehab.ui.pages.board import adopt_button, plan_for_the_board, run_all_button
-from rehab.ui.progress import add_breaks, mark_done
-from rehab.ui.uploads import file_input
+from rehab.ui.projects.editor import Editor
+from rehab.ui.projects.progress import add_breaks, mark_done
+from rehab.ui.widgets import parts
+from rehab.ui.widgets.uploads import file_input
 
 
 def progress(editor: Editor) -> None:

@@ -5,13 +5,13 @@ from typing import Any
 
 import streamlit as st
 
-from rehab.assets.materials import MATERIALS
+from rehab.assets.reading.materials import MATERIALS
 from rehab.errors import count
 from rehab.report.view import View
 from rehab.scenario.works import Breaks, Inventory
-from rehab.ui import forms, parts
-from rehab.ui.editor import Editor
-from rehab.ui.uploads import file_input
+from rehab.ui.projects.editor import Editor
+from rehab.ui.widgets import forms, parts
+from rehab.ui.widgets.uploads import file_input
 
 
 def _glance(view: View | None, *names: str) -> None:

@@ -3,8 +3,8 @@
 import streamlit as st
 
 from rehab.scenario.remedies import KEYS_OF_KIND, Remedies
-from rehab.ui import forms, words
-from rehab.ui.editor import Editor, KeyPath
+from rehab.ui.projects.editor import Editor, KeyPath
+from rehab.ui.widgets import forms, words
 
 _OF_EVERY_KIND = ("most", "price", "running_cost", "life")
 _ONLY_IN_A_FILE = ("between",)

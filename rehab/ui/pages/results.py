@@ -6,9 +6,10 @@ import streamlit as st
 
 from rehab.report.compare import compare as side_by_side
 from rehab.scenario.bundle import safe_name
-from rehab.ui import parts, showing, workspace
-from rehab.ui.editor import Editor, open_project
-from rehab.ui.studies import study_of
+from rehab.ui.projects import workspace
+from rehab.ui.projects.editor import Editor, open_project
+from rehab.ui.projects.studies import study_of
+from rehab.ui.widgets import parts, showing
 
 _FILES = {
     "network.inp": "The model (.inp)",

@@ -5,8 +5,8 @@ import streamlit as st
 from rehab.errors import InputError
 from rehab.scenario.service import Case, Demand, Fire, Limits
 from rehab.starter import starter_fire, with_fires
-from rehab.ui import forms, parts
-from rehab.ui.editor import Editor, KeyPath
+from rehab.ui.projects.editor import Editor, KeyPath
+from rehab.ui.widgets import forms, parts
 
 _LIMITS = ("min_pressure", "max_pressure", "min_velocity", "max_velocity")
 _CASE = ("name", "time", "demand_factor")

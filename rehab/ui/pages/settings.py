@@ -6,31 +6,12 @@ from rehab.errors import some
 from rehab.scenario.forms import section_of
 from rehab.scenario.plan import Plan
 from rehab.scenario.schema import Scenario
-from rehab.ui import forms
-from rehab.ui.editor import Editor
 from rehab.ui.pages.design_choice import design_choice
 from rehab.ui.pages.remedies import remedies
+from rehab.ui.projects.editor import Editor
+from rehab.ui.projects.studies import SECTIONS
+from rehab.ui.widgets import forms
 
-SECTIONS = {
-    "check": ("breaks",),
-    "critical": ("critical", "ageing", "search"),
-    "calibrate": ("calibration", "critical", "search"),
-    "ageing": ("ageing", "critical", "uncertainty", "search"),
-    "risk": ("breaks", "risk"),
-    "design": ("design", "uncertainty", "decisions", "remedies", "search"),
-    "plan": (
-        "plan",
-        "ageing",
-        "breaks",
-        "risk",
-        "critical",
-        "uncertainty",
-        "decisions",
-        "remedies",
-        "search",
-    ),
-    "tradeoff": ("tradeoff", "design", "decisions", "search"),
-}
 _SHOWN_APART = ("decisions", "remedies", "search")
 _TITLES = {
     "ageing": "Ageing",

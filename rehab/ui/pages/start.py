@@ -4,17 +4,18 @@ from pathlib import Path
 
 import streamlit as st
 
-from rehab.assets.sources import is_records
+from rehab.assets.reading.sources import is_records
 from rehab.errors import EngineError, InputError
 from rehab.scenario.bundle import bundle
 from rehab.scenario.examples import examples
 from rehab.scenario.files import load_scenario, read_toml
-from rehab.ui import parts, showing, workspace
-from rehab.ui.apart import warm_up
-from rehab.ui.editor import open_project
-from rehab.ui.first_look import from_mains, from_model
+from rehab.ui.projects import workspace
+from rehab.ui.projects.apart import warm_up
+from rehab.ui.projects.editor import open_project
+from rehab.ui.projects.first_look import from_mains, from_model
 from rehab.ui.showcase import EXAMPLE, showcase
-from rehab.ui.uploads import is_companion
+from rehab.ui.widgets import parts, showing
+from rehab.ui.widgets.uploads import is_companion
 
 
 def _go(project: workspace.Project, page: str) -> None:

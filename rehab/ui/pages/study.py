@@ -10,16 +10,17 @@ from rehab.errors import InputError
 from rehab.report.view import STUDIES, View, loads
 from rehab.scenario.schema import Scenario
 from rehab.studies.plan.tell.revision import AGAINST
-from rehab.ui import parts, runs, showing
 from rehab.ui.arguing import changes
 from rehab.ui.arguing.desk import Desk
-from rehab.ui.editor import Editor
-from rehab.ui.memory import recalled
 from rehab.ui.pages.adopt import adopt, is_adopted
 from rehab.ui.pages.board import plan_for_the_board, send_to_the_board
 from rehab.ui.pages.settings import settings
-from rehab.ui.studies import is_stale, results_of, scenario_for
-from rehab.ui.watching import watch
+from rehab.ui.projects.editor import Editor
+from rehab.ui.projects.memory import recalled
+from rehab.ui.projects.studies import is_stale, results_of, scenario_for
+from rehab.ui.running import runs
+from rehab.ui.widgets import parts, showing
+from rehab.ui.widgets.watching import watch
 
 QUESTIONS = {
     "check": "Does the network meet my limits today, at peak and in a fire?",
@@ -140,7 +141,7 @@ def _show_change(view: View) -> None:
         parts.callout(view.display.text(line))
 
 
-def _early(editor: Editor, run: runs.Run) -> None:
+def _early(editor: Editor, run: runs.BackgroundRun) -> None:
     view = loads(run.early.read_text("utf-8")).in_units(editor.display.us)
     st.caption("This is the plan. What it is compared with is still being worked out.")
     _show_change(view)

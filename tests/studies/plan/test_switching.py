@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from rehab.hydraulics.screening import Variant
-from rehab.hydraulics.survey import survey
+from rehab.hydraulics.surveys.screening import Variant
+from rehab.hydraulics.surveys.survey import survey
 from rehab.job import Job
 from rehab.parallel import Executor
 from rehab.scenario.files import build

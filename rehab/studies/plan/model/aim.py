@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rehab.assets.breaks.rates import PER_100_KM
-from rehab.studies.plan.model.condition import Condition
+from rehab.studies.plan.model.condition import MainsCondition
 from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.model.ledger import LOSSES, Account, Ledger
 from rehab.studies.plan.model.programme import Programme, Works
@@ -41,7 +41,7 @@ class Aim:
     """Lower scores are better."""
 
     ledger: Ledger
-    condition: Condition
+    condition: MainsCondition
     objective: str
     budget: np.ndarray
     """For each period."""
@@ -188,7 +188,7 @@ class Aim:
         return {name: float(share) for name, share in missed.items() if share > 1e-9}
 
 
-def her_aim(ledger: Ledger) -> Aim:
+def user_aim(ledger: Ledger) -> Aim:
     """As the scenario has it. With no budget, best-use keeps today's service at the least whole-life cost."""
     plan = ledger.settings
     ceilings = {}
@@ -198,6 +198,6 @@ def her_aim(ledger: Ledger) -> Aim:
         ceilings[MINUTES] = plan.targets.minutes_lost
     budget = ledger.schedule.budget
     aim = Aim(
-        ledger, Condition(ledger), plan.objective, budget, ceilings, plan.targets.renewal_rate
+        ledger, MainsCondition(ledger), plan.objective, budget, ceilings, plan.targets.renewal_rate
     )
     return aim.keeping_today("whole-life") if aim.is_best_use and not aim.has_budget else aim

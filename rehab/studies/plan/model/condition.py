@@ -3,13 +3,13 @@
 import numpy as np
 
 from rehab.assets.breaks.rates import PER_100_KM
-from rehab.assets.lives import YOUNG, lives_of
-from rehab.assets.materials import UNKNOWN
+from rehab.assets.reading.materials import UNKNOWN
+from rehab.assets.wear.lives import YOUNG, lives_of
 from rehab.studies.plan.model.ledger import Ledger
 from rehab.studies.plan.model.programme import Works
 
 
-class Condition:
+class MainsCondition:
     """Ages, lives and rates are means by length. Each method answers for the mains of some works."""
 
     def __init__(self, ledger: Ledger) -> None:

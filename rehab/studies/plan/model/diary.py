@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from rehab.assets.topology import streets_of
+from rehab.assets.places.topology import streets_of
 from rehab.studies.plan.model.programme import Programme
 from rehab.studies.plan.model.schedule import PENNY, Schedule
 

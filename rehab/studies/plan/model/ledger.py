@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rehab.assets.breaks.rates import LINED_BREAKS
-from rehab.assets.lives import lives_of
-from rehab.assets.materials import LINER, RENEWED_AS, UNKNOWN
+from rehab.assets.reading.materials import LINER, RENEWED_AS, UNKNOWN
+from rehab.assets.wear.lives import lives_of
+from rehab.studies.choices.by_pipe import NEW_PIPE
 from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.model.programme import Programme, Works
 from rehab.studies.plan.model.schedule import Schedule
@@ -22,7 +23,6 @@ from rehab.studies.plan.model.stakes import (
     SUPPLY,
     Stakes,
 )
-from rehab.studies.works.choices import NEW_PIPE
 
 LINING_LIFE = 25.0
 LOSSES = np.isin(MEASURES, (REPAIRS, DAMAGE, SUPPLY, LEAKAGE)).astype(float)

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.assets.lives import long_view
+from rehab.assets.wear.lives import long_view
 from rehab.studies.plan.model.aim import HALF_ITS_LIFE, Aim
 from rehab.studies.plan.model.ledger import Account
 from rehab.studies.plan.model.programme import Programme
 from rehab.studies.plan.model.schedule import Schedule
 
 
-class Pace(NamedTuple):
+class RenewalPace(NamedTuple):
     """Lengths are in metres, to the horizon."""
 
     renewed: float
@@ -43,7 +43,7 @@ def length_due(schedule: Schedule) -> float:
     return float(np.interp(years, 10 * np.arange(len(to_date)), to_date))
 
 
-def pace_of(aim: Aim, programme: Programme, account: Account, due: float) -> Pace:
+def pace_of(aim: Aim, programme: Programme, account: Account, due: float) -> RenewalPace:
     """Replacing and structural lining count as renewal. A parallel or a cement lining does not."""
     ledger = aim.ledger
     schedule = ledger.schedule
@@ -51,4 +51,4 @@ def pace_of(aim: Aim, programme: Programme, account: Account, due: float) -> Pac
     renewed = rate * len(schedule.years) * float(schedule.stock.length.sum())
     works = schedule.works(programme)
     is_sound = (aim.condition.share_of_life(works) < HALF_ITS_LIFE) & ~aim.condition.is_worn(works)
-    return Pace(renewed, rate, due, float(ledger.renews[works.option] @ is_sound))
+    return RenewalPace(renewed, rate, due, float(ledger.renews[works.option] @ is_sound))

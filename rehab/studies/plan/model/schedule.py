@@ -1,4 +1,4 @@
-"""A plan's calendar: which works may be done in which years, and at what price."""
+"""A plan's schedule: which works may be done in which years, and at what price."""
 
 from copy import copy
 from functools import cached_property
@@ -6,57 +6,28 @@ from typing import Self
 
 import numpy as np
 
-from rehab.assets.road_works import road_works
-from rehab.assets.topology import site_ends, touching
+from rehab.assets.places.topology import site_ends, touching
+from rehab.studies.choices.by_pipe import LIKE_FOR_LIKE
 from rehab.studies.context.basis import Basis
-from rehab.studies.findings import said
+from rehab.studies.plan.model.calendar import Calendar
 from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.model.programme import Programme, Works
 from rehab.studies.plan.model.rules import rules_of
-from rehab.studies.works.choices import LIKE_FOR_LIKE
 
 PENNY = 1e-6
 """Money that is put down to rounding."""
 
 
-class Schedule:
-    """A *slot* is a year in which the planner weighs some work. An *entry* is one option for one pipe."""
+class Schedule(Calendar):
+    """A calendar with the user's rules applied, and the price of any programme of works.
+
+    A *slot* is a year in which the planner weighs some work.
+    """
 
     def __init__(self, basis: Basis) -> None:
-        assert basis.on_offer, "a plan has choices"
-        self.basis = basis
-        self.stock = basis.stock
-        self.settings = plan = basis.scenario.plan
-        self.choices = basis.on_offer
-        self.options = basis.on_offer.options
-        self.notes: list[str] = []
+        super().__init__(basis)
         self.remedies: list[DatedRemedy] = []
         """Those that every programme of this schedule builds, beside its works on pipes."""
-
-        self.first_year = plan.start_year or basis.scenario.today
-        self.span = int(plan.period)
-        self.starts = self.first_year + self.span * np.arange(round(plan.horizon / plan.period))
-        self.ends = self.starts + self.span
-        self.horizon = int(self.ends[-1])
-        self.years = np.arange(self.first_year, self.horizon)
-        budget = np.inf if plan.budget is None else plan.budget
-        self.budget = self._less_what_is_spent(np.broadcast_to(budget, len(self.starts)))
-
-        self.cost = self.options.total(self.choices.cost)
-        """Of each option, at today's prices."""
-        self.lead = np.searchsorted(self.options.option, np.arange(len(self.cost)))
-        """Each option's first entry."""
-        self.action = self.choices.action[self.lead]
-        self.is_work = self.action != "keep"
-        self.decisions = np.arange(len(self.options.count))
-        self.modelled = self.of_decisions(self.stock.modelled) > 0
-        """For each decision, whether it has a pipe of the model."""
-
-        self.road, barred = self._roads()
-        """By pipe and year: whether its road is dug up anyway."""
-        self.has_road_works = self._any_of_decisions(self.road)
-        self.no_dig = self._any_of_decisions(barred)
-        """Both by decision and year."""
         self.rules = rules_of(self)
         is_slot = self.rules.possible.any(axis=0) | np.isin(self.years, self.starts)
         self.slots = self.years[is_slot]
@@ -66,30 +37,6 @@ class Schedule:
         self.idle = self._cheapest()
         """No work but what is forced."""
         self.forced = self.working(self.idle)
-
-    def _less_what_is_spent(self, budget: np.ndarray) -> np.ndarray:
-        """Work that was finished in the plan's own first year has been paid from its first budget."""
-        left = np.array(budget, float)
-        done = self.basis.scenario.progress.done
-        spent = sum(project.cost for project in done if project.year >= self.first_year)
-        if spent and np.isfinite(left[0]):
-            left[0] = max(left[0] - spent, 0)
-            self.notes.append(
-                f"Work finished in {self.first_year} has cost {said('money', spent)}, which leaves "
-                f"{said('money', left[0])} of the first period's budget."
-            )
-        return left
-
-    def _roads(self) -> tuple[np.ndarray, np.ndarray]:
-        """By pipe and year: road works, and the time after them in which no work may be done."""
-        road = np.zeros((len(self.stock), len(self.years)), bool)
-        barred = road.copy()
-        if file := self.settings.projects.road_works:
-            pipe, year = road_works(self.basis.records, file, self.notes)
-            since = self.years - year[:, None]
-            np.logical_or.at(road, pipe, since == 0)
-            np.logical_or.at(barred, pipe, (since > 0) & (since <= self.settings.projects.no_dig))
-        return road, barred & ~road
 
     def _cheapest(self) -> Programme:
         price = np.where(self.allowed, self.present + 1e-9 * self.is_work[:, None], np.inf)
@@ -137,35 +84,9 @@ class Schedule:
         option = np.where(which, programme.option, no_work)
         return Programme(option, programme.year, programme.then * which)
 
-    def period_of(self, year: np.ndarray) -> np.ndarray:
-        """Counted from 0."""
-        return np.asarray((year - self.first_year) // self.span)
-
     def working(self, programme: Programme) -> np.ndarray:
         """For each decision, whether it has any work."""
         return np.asarray(self.is_work[programme.option])
-
-    @cached_property
-    def members(self) -> tuple[np.ndarray, np.ndarray]:
-        """Pairs of a decision and one of its pipes."""
-        entries = self.options.entries(self.options.first)
-        return self.options.decision[self.options.option[entries]], self.options.pipe[entries]
-
-    @cached_property
-    def decision_of_pipe(self) -> np.ndarray:
-        """-1 for a pipe on which no work is offered."""
-        decision, pipe = self.members
-        found = np.full(len(self.stock), -1)
-        found[pipe] = decision
-        return found
-
-    def of_decisions(self, by_pipe: np.ndarray) -> np.ndarray:
-        """Sums over each one's pipes."""
-        decision, pipe = self.members
-        return np.bincount(decision, by_pipe[pipe], len(self.options.count))
-
-    def _any_of_decisions(self, by_pipe_and_year: np.ndarray) -> np.ndarray:
-        return np.column_stack([self.of_decisions(column) > 0 for column in by_pipe_and_year.T])
 
     @cached_property
     def renewal(self) -> np.ndarray:

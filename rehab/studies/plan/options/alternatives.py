@@ -7,7 +7,7 @@ import numpy as np
 from rehab.studies.plan.model.aim import LEAST_SPEND, Aim, Service
 from rehab.studies.plan.model.pace import length_due
 from rehab.studies.plan.options.rivals import required_only
-from rehab.studies.plan.solve.planner import Planner, Solution
+from rehab.studies.plan.solve.planner import Planner, PlanSolution
 from rehab.studies.plan.verify.appraisal import Appraisal, Rigour
 
 KEEP_TODAY = "Keep today's service"
@@ -18,7 +18,7 @@ KEEP_UP = "Keep up with ageing"
 
 
 def alternatives(
-    planner: Planner, found: Solution, plain_planner: Planner, plain: Solution
+    planner: Planner, found: PlanSolution, plain_planner: Planner, plain: PlanSolution
 ) -> dict[str, Appraisal]:
     """From the least ambitious to the most. Only the recommended is held to her budget and her targets.
 
@@ -39,7 +39,7 @@ def alternatives(
     return courses
 
 
-def _keeping_up(planner: Planner, found: Solution) -> Appraisal:
+def _keeping_up(planner: Planner, found: PlanSolution) -> Appraisal:
     """The recommended plan, if it already does all that is needed. Then no larger budget is asked for."""
     aim = everything(found.plan.aim)
     plan = found.plan

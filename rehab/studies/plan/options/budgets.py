@@ -7,7 +7,7 @@ import numpy as np
 
 from rehab.studies.plan.model.aim import Aim
 from rehab.studies.plan.solve.dates import Claims, Dating
-from rehab.studies.plan.solve.planner import ModelPlanner, Planner, Solution
+from rehab.studies.plan.solve.planner import ModelPlanner, Planner, PlanSolution
 from rehab.studies.plan.solve.reachable import for_limits
 from rehab.studies.plan.solve.renewal.choose import Chooser
 from rehab.studies.plan.verify.appraisal import Appraisal, Rigour
@@ -29,7 +29,7 @@ def rounded(budget: float) -> float:
     return float(f"{budget:.3g}")
 
 
-def for_the_limits(planner: ModelPlanner, found: Solution, ample: Solution | None) -> Curve:
+def for_the_limits(planner: ModelPlanner, found: PlanSolution, ample: PlanSolution | None) -> Curve:
     """By bisection, towards the least budget that holds the limits.
 
     `ample` holds them with no limit on the budget, if the plan does not. A plan that holds stands at what it needs.
@@ -70,7 +70,7 @@ def for_the_limits(planner: ModelPlanner, found: Solution, ample: Solution | Non
     return tried
 
 
-def for_the_targets(planner: Planner, found: Solution, aim: Aim) -> float:
+def for_the_targets(planner: Planner, found: PlanSolution, aim: Aim) -> float:
     """The least budget found with which the planner meets the targets around these locks; NaN if none."""
     schedule = planner.schedule
     locks = found.locks and found.locks._replace(which=found.locks.which & found.claims.needed)
@@ -118,7 +118,7 @@ def _least_that_works(
     return float(works if np.isfinite(works) else needed)
 
 
-def what_money_buys(planner: Planner, found: Solution) -> Curve:
+def what_money_buys(planner: Planner, found: PlanSolution) -> Curve:
     """Plans for less and more than her budget, or than the plan's largest period."""
     plan = found.plan
     aim = plan.aim
@@ -143,7 +143,7 @@ def what_money_buys(planner: Planner, found: Solution) -> Curve:
     return curve
 
 
-def _spent_in_full(planner: Planner, found: Solution, aim: Aim) -> Appraisal:
+def _spent_in_full(planner: Planner, found: PlanSolution, aim: Aim) -> Appraisal:
     """On the works that the plan has for its hydraulics, as far as the budget goes, and then on the worst risks."""
     schedule = planner.schedule
     first = found.claims.needed | (found.claims.worth > 0) | schedule.forced
@@ -153,5 +153,5 @@ def _spent_in_full(planner: Planner, found: Solution, aim: Aim) -> Appraisal:
         Chooser(aim).offered, spreads=False
     )
     dated = Dating(aim, planner.places, filled, claims).dated()
-    her_aim = replace(found.plan.aim, budget=aim.budget)
-    return planner.gate.verify(dated, her_aim, Rigour.COMPARISON)
+    user_aim = replace(found.plan.aim, budget=aim.budget)
+    return planner.gate.verify(dated, user_aim, Rigour.COMPARISON)

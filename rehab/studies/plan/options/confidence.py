@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from rehab.studies.context.chance import Chance
 from rehab.studies.context.setup import Setup
-from rehab.studies.futures.chance import Chance, with_confidence
-from rehab.studies.futures.sampling import draw_futures
-from rehab.studies.plan.model.aim import Aim, her_aim
+from rehab.studies.monte_carlo.chance import with_confidence
+from rehab.studies.monte_carlo.sampling import draw_samples
+from rehab.studies.plan.model.aim import Aim, user_aim
 from rehab.studies.plan.options.budgets import LARGE
-from rehab.studies.plan.solve.planner import ModelPlanner, Planner, Solution
+from rehab.studies.plan.solve.planner import ModelPlanner, Planner, PlanSolution
 from rehab.studies.plan.solve.reachable import planner_within_reach
 from rehab.studies.plan.verify.futures import plan_chance
 from rehab.studies.plan.verify.gate import gate_for
@@ -19,7 +20,7 @@ from rehab.studies.plan.verify.timeline import Timeline
 MOST_TIGHTENINGS = 4
 
 
-def surely_on_target(planner: Planner, found: Solution) -> tuple[Solution, Aim]:
+def surely_on_target(planner: Planner, found: PlanSolution) -> tuple[PlanSolution, Aim]:
     """A plan that keeps to her targets in the share of futures that she asks for, and the aim that gave it.
 
     The ceilings are lowered by as much as the breaks of that share of futures pass them.
@@ -51,22 +52,22 @@ def surely_on_target(planner: Planner, found: Solution) -> tuple[Solution, Aim]:
 
 
 def surely_holding(
-    planner: ModelPlanner, found: Solution, tighter: Aim
-) -> tuple[Solution, Chance | None]:
+    planner: ModelPlanner, found: PlanSolution, tighter: Aim
+) -> tuple[PlanSolution, Chance | None]:
     """A plan that holds its limits in the share of futures that she asks for, and its chance."""
     gate = planner.gate
     setup = gate.setup
     if not setup.scenario.uncertainty.confidence:
         return found, None
-    futures = draw_futures(setup)
+    futures = draw_samples(setup)
     chance = plan_chance(gate, found.plan, futures)
     if chance is None:
         return found, None
 
-    def with_margin(harder: Setup) -> tuple[Solution, float, Chance | None]:
+    def with_margin(harder: Setup) -> tuple[PlanSolution, float, Chance | None]:
         setup.job.say("Searching with a margin")
         harder_gate = gate_for(Timeline(harder), gate.ledger.stakes)
-        aim = replace(her_aim(harder_gate.ledger), ceilings=tighter.ceilings)
+        aim = replace(user_aim(harder_gate.ledger), ceilings=tighter.ceilings)
         quick = harder_gate.timeline.searchable.sum() >= LARGE
         surer = planner_within_reach(harder_gate, aim).solve(aim, quick=quick)
         plan = gate.verify(surer.plan.programme, found.plan.aim)

@@ -11,12 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from rehab.assets.done import read_programme
+from rehab.assets.joining.done import read_programme
 from rehab.studies.plan.model.aim import Aim
 from rehab.studies.plan.model.programme import Locks, Programme
 from rehab.studies.plan.model.schedule import PENNY, Schedule
 from rehab.studies.plan.options.shifting import MUCH_TO_SPARE, Shifting
-from rehab.studies.plan.solve.planner import Planner, Solution
+from rehab.studies.plan.solve.planner import Planner, PlanSolution
 from rehab.studies.works.user_works import SAME_SIZE, read_works
 
 
@@ -65,7 +65,7 @@ def _latest(schedule: Schedule, by_pipe: np.ndarray) -> np.ndarray:
     return latest
 
 
-def revised(planner: Planner, aim: Aim, last: Programme) -> Solution:
+def revised(planner: Planner, aim: Aim, last: Programme) -> PlanSolution:
     """The plan for this aim that departs least from the last."""
     schedule = planner.schedule
     planner.job.say("Making the plan again")

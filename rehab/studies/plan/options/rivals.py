@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rehab.hydraulics.loading import Load
-from rehab.hydraulics.survey import survey
+from rehab.hydraulics.standards.loading import Load
+from rehab.hydraulics.surveys.survey import survey
 from rehab.search.solve import search, with_binding
 from rehab.studies.context.basis import Basis
 from rehab.studies.critical.ladder import critical_terms, lowest_rungs

@@ -140,11 +140,11 @@ class Shifting:
             return
         year = np.full(len(schedule.decisions), schedule.starts[period])
         # A project that is too dear to come whole may come a unit at a time.
-        is_too_dear = self._outlays(projects, year) > room + PENNY
+        is_too_expensive = self._outlays(projects, year) > room + PENNY
         projects = [
             part
-            for project, too_dear in zip(projects, is_too_dear, strict=True)
-            for part in (project[:, None] if too_dear else [project])
+            for project, too_expensive in zip(projects, is_too_expensive, strict=True)
+            for part in (project[:, None] if too_expensive else [project])
         ]
         gained = self._scores(self.programme.year) - self._scores(year)
         gain = np.array([gained[project].sum() for project in projects])

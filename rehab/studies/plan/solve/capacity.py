@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from rehab.hydraulics.screening import Variant
-from rehab.search.shortfall.offer import Offer, Selection
-from rehab.search.shortfall.search import Effort, ShortfallSearch, Solved
+from rehab.hydraulics.surveys.screening import Variant
+from rehab.search.shortfall.offer import Offer, WorkSelection
+from rehab.search.shortfall.search import Effort, ShortfallSearch, SolvedSelection
 from rehab.search.shortfall.tariff import Tariff
 from rehab.studies.plan.model.aim import LEAST_SPEND, Aim
 from rehab.studies.plan.model.programme import Locks, Programme
 from rehab.studies.plan.solve.dates import Claims
 from rehab.studies.plan.solve.renewal.candidates import Candidates
 from rehab.studies.plan.solve.renewal.choose import Chooser, priced
-from rehab.studies.plan.solve.renewal.model import Solved as Prices
+from rehab.studies.plan.solve.renewal.model import RenewalSolution as Prices
 from rehab.studies.plan.verify.gate import ModelGate
 from rehab.studies.plan.verify.timeline import Check
 from rehab.studies.works.offering import levels_of, resistance, tariff_of
@@ -134,7 +134,7 @@ class CapacitySearch:
         doubt = float(timeline.settings.objective == "best-use")
         return tariff_of(gate.baseline.wants, idle, required, years * aim.counts_shortfalls, doubt)
 
-    def programme(self, selection: Selection) -> Programme:
+    def programme(self, selection: WorkSelection) -> Programme:
         """The idle one, with these works."""
         units = np.flatnonzero(selection.level)
         return self._timeline.idle.changed(
@@ -143,7 +143,7 @@ class CapacitySearch:
             self._years[selection.slot[units]],
         )
 
-    def _selection(self, programme: Programme, offer: Offer) -> Selection:
+    def _selection(self, programme: Programme, offer: Offer) -> WorkSelection:
         """Each work in the slot that it falls in. One that is not on offer gives way to the least."""
         decision = self._levels.decision
         level = (self._levels.option == programme.option[decision, None]).argmax(axis=1)
@@ -237,7 +237,7 @@ class CapacitySearch:
 
     def _as_it_stands(
         self, aim: Aim, programme: Programme
-    ) -> tuple[ShortfallSearch, Solved] | None:
+    ) -> tuple[ShortfallSearch, SolvedSelection] | None:
         """A programme solved, with no regard to the budget. None if nothing is short or on offer."""
         setup = self._gate.setup
         if setup.job.stop.is_set() or not len(self._levels.decision):
@@ -291,7 +291,7 @@ class CapacitySearch:
         setup = self._gate.setup
         return ShortfallSearch(setup.stated, tariff, offer, self._variant, setup.job, self.stages)
 
-    def _variant(self, selection: Selection, check: int) -> Variant:
+    def _variant(self, selection: WorkSelection, check: int) -> Variant:
         return self._timeline.variant(self.programme(selection), self.stages[check])
 
     def _kept_for_targets(self, aim: Aim, tariff: Tariff) -> np.ndarray | float:
@@ -302,14 +302,14 @@ class CapacitySearch:
         timeline = self._timeline
         return np.asarray((timeline.spend(least) - timeline.spend(timeline.idle)).clip(0))
 
-    def _locks(self, selection: Selection) -> Locks:
+    def _locks(self, selection: WorkSelection) -> Locks:
         """The works of a selection, and any that the search works around."""
         timeline = self._timeline
         which = timeline.forced & self._is_around
         which |= np.isin(timeline.decisions, self._levels.decision[selection.level > 0])
         return Locks(self.programme(selection), which)
 
-    def _claims(self, search: ShortfallSearch, solved: Solved, aim: Aim) -> Claims:
+    def _claims(self, search: ShortfallSearch, solved: SolvedSelection, aim: Aim) -> Claims:
         """A work is needed if it bears on a required level that would be missed with no work."""
         gate = self._gate
         timeline = self._timeline

@@ -9,11 +9,11 @@ from rehab.studies.plan.solve.dates import Claims
 from rehab.studies.plan.solve.menu import Pricing
 from rehab.studies.plan.solve.renewal.candidates import Candidates
 from rehab.studies.plan.solve.renewal.choose import priced
-from rehab.studies.plan.solve.renewal.model import Solved
+from rehab.studies.plan.solve.renewal.model import RenewalSolution
 
 
 def departing(
-    aim: Aim, around: Programme, claims: Claims, prices: Solved | None, bearing: np.ndarray
+    aim: Aim, around: Programme, claims: Claims, prices: RenewalSolution | None, bearing: np.ndarray
 ) -> Pricing:
     """The renewal has had its say, so no change gains anything, unless it lightens a needed work.
 

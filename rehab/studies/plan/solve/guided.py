@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.limits import AT_TANKS, TOLERANCE, Standard
-from rehab.hydraulics.loading import NO_FIRE, Load
-from rehab.hydraulics.misses import Miss, Survey
-from rehab.search.guided.sketch import Sketch, failing_moments, sketches_of
+from rehab.hydraulics.standards.limits import AT_TANKS, TOLERANCE, Standard
+from rehab.hydraulics.standards.loading import NO_FIRE, Load
+from rehab.hydraulics.standards.misses import Miss, Survey
+from rehab.search.guided.sketching import failing_moments, sketches_of
+from rehab.search.sketch import Sketch
 from rehab.search.solve import search, with_binding
 from rehab.studies.plan.model.aim import Aim
 from rehab.studies.plan.model.programme import Programme
@@ -28,7 +29,7 @@ TANK_IN_HAND = 0.03
 """Of its depth, for a tank that is held by a sketch."""
 
 
-class Attempt(NamedTuple):
+class GuidedResult(NamedTuple):
     """What one search found."""
 
     programme: Programme
@@ -37,7 +38,7 @@ class Attempt(NamedTuple):
     trace: list[tuple[int, float]]
 
 
-class GuidedSearch:
+class GuidedPlanSearch:
     """It learns from one search to the next which loads bind."""
 
     def __init__(self, gate: ModelGate, aim: Aim, any_size: bool = False) -> None:
@@ -52,7 +53,7 @@ class GuidedSearch:
         self.binding: list[Load] = []
         """The loads that have bound in some search, or failed at the gate."""
 
-    def apart(self) -> "GuidedSearch":
+    def apart(self) -> "GuidedPlanSearch":
         """One that knows what this does, and learns on its own from here."""
         other = copy(self)
         other._failed = list(self._failed)
@@ -99,10 +100,12 @@ class GuidedSearch:
         every = (
             load for stage in range(len(timeline.checks)) for load in held.loading.loads(stage)
         )
-        return held.skipping(load for load in every if load not in likely or self._is_dear(load))
+        return held.skipping(
+            load for load in every if load not in likely or self._is_expensive(load)
+        )
 
-    def _is_dear(self, load: Load) -> bool:
-        return load.fire == NO_FIRE and self._timeline.is_dear(load.case)
+    def _is_expensive(self, load: Load) -> bool:
+        return load.fire == NO_FIRE and self._timeline.is_expensive(load.case)
 
     def menu(
         self,
@@ -128,7 +131,7 @@ class GuidedSearch:
             found = state.stated.without(let_off)
             sketches += [
                 failing_moments(problem, found, load)
-                for load in filter(self._is_dear, found.missing)
+                for load in filter(self._is_expensive, found.missing)
             ]
             solved = set(standard.loads(found.stage))
             telling = {
@@ -137,12 +140,12 @@ class GuidedSearch:
                 if load in solved and (miss in missed or miss.excess <= TOLERANCE)
             }
             surveys.append(replace(found, tightest=telling))
-        kept = tuple(sketch for sketch in sketches if sketch.stills)
+        kept = tuple(sketch for sketch in sketches if sketch.held_moments)
         return replace(menu, problem=replace(with_binding(problem, surveys), sketches=kept))
 
     def improved(
         self, menu: Menu, starts: list[Programme], label: str, share: float | None = None
-    ) -> Attempt:
+    ) -> GuidedResult:
         """With no share of the time, it only refines its starts."""
         designs = [menu.design(start) for start in starts]
         job = self._gate.setup.job
@@ -156,7 +159,7 @@ class GuidedSearch:
             if kind not in AT_TANKS
         )
         holds = outcome.feasible and passes_sketches
-        return Attempt(menu.programme(outcome.best.design), holds, outcome.trace)
+        return GuidedResult(menu.programme(outcome.best.design), holds, outcome.trace)
 
     def learn_from(self, plan: Appraisal) -> None:
         """From now on, solve the loads that this plan fails, and offer the works that bear on them."""
@@ -165,9 +168,9 @@ class GuidedSearch:
             self._offered = None
         self._failed += plan.misses
         failing = {load: found.tightest[load] for found in plan.surveys for load in found.failing}
-        cheap = [load for load in failing if not self._is_dear(load)]
+        cheap = [load for load in failing if not self._is_expensive(load)]
         self.binding += sorted(cheap, key=lambda load: -failing[load].metres)[:MOST_ADDED]
-        for load in sorted(filter(self._is_dear, failing)):
+        for load in sorted(filter(self._is_expensive, failing)):
             self._sketch(plan, plan.states[load.stage].held, load)
 
     def _sketch(self, plan: Appraisal, found: Survey, load: Load) -> None:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.headloss import Friction
-from rehab.hydraulics.limits import Standard
+from rehab.hydraulics.linear.headloss import Friction
+from rehab.hydraulics.standards.limits import Standard
 from rehab.search.options import Design, Options, Stage
 from rehab.search.problem import Budget, Problem
 from rehab.studies.plan.model.aim import Aim

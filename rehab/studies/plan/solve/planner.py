@@ -19,7 +19,7 @@ from rehab.studies.plan.model.programme import Locks, Programme
 from rehab.studies.plan.solve.capacity import CapacitySearch, Chosen
 from rehab.studies.plan.solve.dates import Claims, Dating
 from rehab.studies.plan.solve.departing import departing
-from rehab.studies.plan.solve.guided import Attempt, GuidedSearch
+from rehab.studies.plan.solve.guided import GuidedPlanSearch, GuidedResult
 from rehab.studies.plan.solve.renewal.choose import Chooser, Renewal
 from rehab.studies.plan.solve.renewal.exact import is_tiny, outright
 from rehab.studies.plan.solve.shortlist import ALL_UP_TO
@@ -35,7 +35,7 @@ WORTH_ANOTHER_TRY = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class PlanSolution:
     """A plan, with what the planner knows of its works."""
 
     plan: Appraisal
@@ -63,14 +63,16 @@ class Planner:
         """One that knows what this does, and can work beside it."""
         return self
 
-    def solve(self, aim: Aim, start: Solution | None = None, quick: bool = False) -> Solution:
+    def solve(
+        self, aim: Aim, start: PlanSolution | None = None, quick: bool = False
+    ) -> PlanSolution:
         """A quick one is for a comparison: it is searched less, and checked at that rigour."""
         chooser = Chooser(aim)
         if not quick:
             self.job.say("Choosing the renewals")
         claims = Claims.none(len(self.schedule.decisions))
         programme = self.dated(chooser, chooser.best(rough=self._is_rough(chooser, quick)), claims)
-        return self._perfected(chooser, Solution(self.gate.verify(programme, aim), claims))
+        return self._perfected(chooser, PlanSolution(self.gate.verify(programme, aim), claims))
 
     def claims_of(self, aim: Aim, programme: Programme) -> Claims:
         """What the hydraulics say of a programme's works: with no model, nothing."""
@@ -80,12 +82,12 @@ class Planner:
         """By option and slot: the shortfalls that each work would save, if it were added to a programme."""
         return np.zeros(self.schedule.allowed.shape)
 
-    def around(self, aim: Aim, locks: Locks, claims: Claims, budget: np.ndarray) -> Solution:
+    def around(self, aim: Aim, locks: Locks, claims: Claims, budget: np.ndarray) -> PlanSolution:
         """The plan that keeps these works, and spends what they leave of this part of the budget."""
         chooser = Chooser(replace(aim, budget=budget))
         renewal = chooser.best(locks, rough=chooser.is_large and not aim.has_targets)
         programme = self.dated(chooser, renewal, claims)
-        return Solution(self.gate.verify(programme, aim), claims, locks)
+        return PlanSolution(self.gate.verify(programme, aim), claims, locks)
 
     def _is_rough(self, chooser: Chooser, quick: bool) -> bool:
         """A rounded relaxation will do for a comparison, unless it has targets to meet."""
@@ -104,7 +106,7 @@ class Planner:
     def _misses_targets(self, aim: Aim, programme: Programme) -> bool:
         return aim.has_targets and bool(aim.missed(aim.ledger.account(programme)))
 
-    def _perfected(self, chooser: Chooser, found: Solution) -> Solution:
+    def _perfected(self, chooser: Chooser, found: PlanSolution) -> PlanSolution:
         """A tiny plan is gone through outright."""
         aim = chooser.aim
         is_plain = aim.service is Service.AS_STATED or not isinstance(self.gate, ModelGate)
@@ -130,7 +132,7 @@ class ModelPlanner(Planner):
     def __init__(self, gate: ModelGate, aim: Aim, any_size: bool = False) -> None:
         """The aim is hers. It says which works a large plan's guided search is offered."""
         super().__init__(gate)
-        self.guided = GuidedSearch(gate, aim, any_size)
+        self.guided = GuidedPlanSearch(gate, aim, any_size)
         self.starts: list[Programme] = []
         """Further ones for the guided search."""
 
@@ -145,7 +147,9 @@ class ModelPlanner(Planner):
         other.guided = self.guided.apart()
         return other
 
-    def solve(self, aim: Aim, start: Solution | None = None, quick: bool = False) -> Solution:
+    def solve(
+        self, aim: Aim, start: PlanSolution | None = None, quick: bool = False
+    ) -> PlanSolution:
         """A quick one is for a comparison: it is searched less, and checked at that rigour."""
         chooser = Chooser(aim, self.harmful if quick else ())
         chosen, found = self._tried(chooser, start, quick)
@@ -154,8 +158,8 @@ class ModelPlanner(Planner):
         return self._perfected(chooser, self._without_harm(chooser, chosen, found))
 
     def _tried(
-        self, chooser: Chooser, start: Solution | None, quick: bool
-    ) -> tuple[Solution, Solution]:
+        self, chooser: Chooser, start: PlanSolution | None, quick: bool
+    ) -> tuple[PlanSolution, PlanSolution]:
         """A plan as it is chosen; and as it is once it has been mended and has passed the gate."""
         rigour = Rigour.COMPARISON if quick else Rigour.SEARCH
         if self.schedule.weighs_renewal:
@@ -182,7 +186,7 @@ class ModelPlanner(Planner):
             return super().savings_around(aim, programme)
         return CapacitySearch(self.gate, programme).savings(aim)
 
-    def around(self, aim: Aim, locks: Locks, claims: Claims, budget: np.ndarray) -> Solution:
+    def around(self, aim: Aim, locks: Locks, claims: Claims, budget: np.ndarray) -> PlanSolution:
         """The plan that keeps these works, and spends what they leave of this part of the budget."""
         chooser = Chooser(replace(aim, budget=budget))
         if more := CapacitySearch(self.gate, locks.programme).best(chooser, quick=True):
@@ -191,9 +195,11 @@ class ModelPlanner(Planner):
             claims = claims.joined(more.claims)
         renewal = chooser.best(locks, rough=chooser.is_large and not aim.has_targets)
         plan = self.gate.verify(self.dated(chooser, renewal, claims), aim)
-        return self._mended(Chooser(aim), Solution(plan, claims, locks), renewal, Rigour.FULL)
+        return self._mended(Chooser(aim), PlanSolution(plan, claims, locks), renewal, Rigour.FULL)
 
-    def _without_harm(self, chooser: Chooser, chosen: Solution, mended: Solution) -> Solution:
+    def _without_harm(
+        self, chooser: Chooser, chosen: PlanSolution, mended: PlanSolution
+    ) -> PlanSolution:
         """Where works were taken out for their harm, the money is spent again without them.
 
         A small plan may then try another size on the same main. A large one leaves the main alone.
@@ -219,13 +225,15 @@ class ModelPlanner(Planner):
                 self.harmful = chooser.barred
         return best
 
-    def _for_capacity(self, chooser: Chooser, start: Solution | None, quick: bool) -> Chosen | None:
+    def _for_capacity(
+        self, chooser: Chooser, start: PlanSolution | None, quick: bool
+    ) -> Chosen | None:
         first = start.locks.programme if start and start.locks else None
         return self.capacity.best(chooser, first, quick)
 
     def _with_renewals(
-        self, chooser: Chooser, start: Solution | None, quick: bool, rigour: Rigour
-    ) -> tuple[Solution, Renewal]:
+        self, chooser: Chooser, start: PlanSolution | None, quick: bool, rigour: Rigour
+    ) -> tuple[PlanSolution, Renewal]:
         aim = chooser.aim
         chosen = self._for_capacity(chooser, start, quick)
         if not quick:
@@ -251,16 +259,16 @@ class ModelPlanner(Planner):
 
     def _around(
         self, chooser: Chooser, chosen: Chosen | None, quick: bool, rigour: Rigour
-    ) -> tuple[Solution, Renewal]:
+    ) -> tuple[PlanSolution, Renewal]:
         """The renewals chosen around some works, and the whole dated and checked."""
         locks, claims = chosen or (None, Claims.none(len(self.schedule.decisions)))
         renewal = chooser.best(locks, self._is_rough(chooser, quick))
         plan = self.gate.verify(self.dated(chooser, renewal, claims), chooser.aim, rigour)
-        return Solution(plan, claims, locks), renewal
+        return PlanSolution(plan, claims, locks), renewal
 
     def _polished(
         self, chooser: Chooser, renewal: Renewal, claims: Claims, rigour: Rigour
-    ) -> tuple[Solution, Renewal]:
+    ) -> tuple[PlanSolution, Renewal]:
         """The guided search has its turn at the works that the limits need, and the renewals follow."""
         around = renewal.programme._replace(then=np.zeros_like(renewal.programme.then))
         label = "Searching for the best plan"
@@ -276,7 +284,7 @@ class ModelPlanner(Planner):
             ).any():
                 break
         plan = self.gate.verify(self.dated(chooser, renewal, claims), chooser.aim, rigour)
-        return Solution(plan, claims, locks, attempt.trace), renewal
+        return PlanSolution(plan, claims, locks, attempt.trace), renewal
 
     def _departed(
         self,
@@ -286,7 +294,7 @@ class ModelPlanner(Planner):
         renewal: Renewal,
         label: str,
         share: float | None = None,
-    ) -> Attempt:
+    ) -> GuidedResult:
         pricing = departing(aim, around, claims, renewal.prices, self.guided.bearing)
         self.job.best = np.nan  # the search's own objective would mean nothing to her
         return self.guided.improved(
@@ -294,13 +302,13 @@ class ModelPlanner(Planner):
         )
 
     def _for_limits_alone(
-        self, chooser: Chooser, start: Solution | None, quick: bool, rigour: Rigour
-    ) -> Solution:
+        self, chooser: Chooser, start: PlanSolution | None, quick: bool, rigour: Rigour
+    ) -> PlanSolution:
         """Where nothing but the model's limits and repairs count, the guided search has the last word."""
         aim = chooser.aim
         idle = self.schedule.idle
         repays = (chooser.offered.cost < 0).any()
-        attempt = Attempt(idle, True, [])
+        attempt = GuidedResult(idle, True, [])
         if self.gate.missed or self.guided.binding or repays or self.schedule.forced.any():
             starts = [start.plan.programme] if start else [*self.starts, idle]
             if not start and (chosen := self._for_capacity(chooser, None, quick=True)):
@@ -311,15 +319,15 @@ class ModelPlanner(Planner):
         plan = self.gate.verify(attempt.programme, aim, rigour)
         return replace(self.all_needed(plan), trace=attempt.trace)
 
-    def all_needed(self, plan: Appraisal) -> Solution:
+    def all_needed(self, plan: Appraisal) -> PlanSolution:
         """A plan that has no work but for the limits."""
         working = self.schedule.working(plan.programme)
         claims = Claims.none(len(working)).needing(working)
-        return Solution(plan, claims, Locks(plan.programme, working))
+        return PlanSolution(plan, claims, Locks(plan.programme, working))
 
     def _mended(
-        self, chooser: Chooser, found: Solution, renewal: Renewal, rigour: Rigour
-    ) -> Solution:
+        self, chooser: Chooser, found: PlanSolution, renewal: Renewal, rigour: Rigour
+    ) -> PlanSolution:
         """The best of some attempts to make a plan hold. Each goes through the gate."""
         best = found
         for _ in range(MOST_MENDINGS):
@@ -338,7 +346,7 @@ class ModelPlanner(Planner):
                 break
         return best
 
-    def _mending(self, found: Solution, renewal: Renewal) -> tuple[Programme, Claims, bool]:
+    def _mending(self, found: PlanSolution, renewal: Renewal) -> tuple[Programme, Claims, bool]:
         """Another programme, its claims, and whether it holds as far as is known."""
         plan = found.plan
         idle = self.schedule.idle
@@ -360,7 +368,7 @@ class ModelPlanner(Planner):
             )
         else:
             lighter = plan.programme.where(np.isin(self.schedule.decisions, harmful), idle)
-            attempt = Attempt(lighter, True, [])
+            attempt = GuidedResult(lighter, True, [])
         claims = found.claims.needing(attempt.programme.differs(plan.programme))
         affordable = Dating(plan.aim, self.places, attempt.programme, claims).dated(spreads=False)
         return affordable, claims, attempt.holds

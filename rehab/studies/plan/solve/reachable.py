@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.limits import AT_TANKS
-from rehab.hydraulics.loading import NO_FIRE
-from rehab.hydraulics.misses import Miss
+from rehab.hydraulics.standards.limits import AT_TANKS
+from rehab.hydraulics.standards.loading import NO_FIRE
+from rehab.hydraulics.standards.misses import Miss
 from rehab.studies.context.concessions import SWITCHING_NOISE, Concession, Why, is_most
 from rehab.studies.context.reach import Reach, reach
 from rehab.studies.plan.model.aim import LEAST_SPEND, Aim
-from rehab.studies.plan.solve.guided import GuidedSearch
-from rehab.studies.plan.solve.planner import ModelPlanner, Solution
+from rehab.studies.plan.solve.guided import GuidedPlanSearch
+from rehab.studies.plan.solve.planner import ModelPlanner, PlanSolution
 from rehab.studies.plan.verify.appraisal import Appraisal, Rigour
 from rehab.studies.plan.verify.gate import ModelGate
 
@@ -23,8 +23,8 @@ class Reached(NamedTuple):
     """The planner's gate has the terms on which the plan was made."""
 
     planner: ModelPlanner
-    solution: Solution
-    ample: Solution | None
+    solution: PlanSolution
+    ample: PlanSolution | None
     """If the plan does not hold: one that does, with no limit on the budget."""
 
 
@@ -32,11 +32,11 @@ def planner_within_reach(gate: ModelGate, aim: Aim) -> ModelPlanner:
     """On terms that leave out the limits which no work meets at any price."""
     if not gate.missed:
         return ModelPlanner(gate, aim)
-    guided = GuidedSearch(gate, aim)
+    guided = GuidedPlanSearch(gate, aim)
     found = _reach(gate, guided, aim, gate.missed)
     any_size = False
     if found.hopeless and guided.offered.sum() < gate.timeline.searchable.sum():
-        wider = _reach(gate, GuidedSearch(gate, aim, any_size=True), aim, found.hopeless)
+        wider = _reach(gate, GuidedPlanSearch(gate, aim, any_size=True), aim, found.hopeless)
         any_size = len(wider.hopeless) < len(found.hopeless)
         found = found._replace(hopeless=wider.hopeless)
     unmet = [*found.out_of_reach, *found.hopeless, *found.doubtful]
@@ -47,7 +47,7 @@ def planner_within_reach(gate: ModelGate, aim: Aim) -> ModelPlanner:
     return ModelPlanner(gate, aim, any_size)
 
 
-def _reach(gate: ModelGate, guided: GuidedSearch, aim: Aim, missed: list[Miss]) -> Reach:
+def _reach(gate: ModelGate, guided: GuidedPlanSearch, aim: Aim, missed: list[Miss]) -> Reach:
     timeline = gate.timeline
     stages = {miss.load.stage for miss in missed}
     best = [
@@ -89,7 +89,7 @@ def for_limits(aim: Aim) -> Aim:
     return replace(aim.without_targets(), objective=LEAST_SPEND)
 
 
-def _unlimited(planner: ModelPlanner, closest: Solution) -> Solution:
+def _unlimited(planner: ModelPlanner, closest: PlanSolution) -> PlanSolution:
     """From the closest plan so far, and failing that from the strongest works."""
     aim = for_limits(closest.plan.aim).with_budget(np.inf)
     gate = planner.gate
@@ -121,8 +121,8 @@ def _setting_aside_unmet(gate: ModelGate, closest: Appraisal) -> ModelGate | Non
 
 
 def _without_chance_misses(
-    planner: ModelPlanner, solution: Solution
-) -> tuple[ModelPlanner, Solution] | None:
+    planner: ModelPlanner, solution: PlanSolution
+) -> tuple[ModelPlanner, PlanSolution] | None:
     """Where pumps switch by themselves, any work moves the hours at which they do.
 
     If a mended plan still misses limits by no more than that can account for, or fires that are let off

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rehab.hydraulics.misses import Miss, Survey
-from rehab.hydraulics.survey import survey
+from rehab.hydraulics.standards.misses import Miss, Survey
+from rehab.hydraulics.surveys.survey import survey
 from rehab.search.solve import with_binding
 from rehab.studies.plan.model.programme import Programme
 from rehab.studies.plan.solve.planner import ModelPlanner
@@ -85,7 +85,7 @@ def _sought(
         loads = [
             load
             for load in standard.loads(stage)
-            if load in suspects and not timeline.is_dear(load.case)
+            if load in suspects and not timeline.is_expensive(load.case)
         ]
         is_worst = stage in timeline.demanding or not check.after_work
         if not (loads and is_worst) or check.year + check.after_work <= year:

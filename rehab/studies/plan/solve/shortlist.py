@@ -4,10 +4,10 @@ from itertools import chain
 
 import numpy as np
 
-from rehab.hydraulics.limits import AT_NODES, AT_TANKS
-from rehab.hydraulics.loading import Load
-from rehab.hydraulics.misses import Miss
-from rehab.hydraulics.sensitivity import Sensitivity
+from rehab.hydraulics.linear.sensitivity import Sensitivity
+from rehab.hydraulics.standards.limits import AT_NODES, AT_TANKS
+from rehab.hydraulics.standards.loading import Load
+from rehab.hydraulics.standards.misses import Miss
 from rehab.studies.context.state import State
 from rehab.studies.plan.model.aim import Aim
 from rehab.studies.plan.verify.timeline import Timeline

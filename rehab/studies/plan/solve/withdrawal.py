@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rehab.hydraulics import screening
 from rehab.hydraulics.batch.steady import HeldState
-from rehab.hydraulics.confirming import Confirm
-from rehab.hydraulics.limits import LOW_PRESSURE
-from rehab.hydraulics.loading import Load
-from rehab.hydraulics.misses import Survey
+from rehab.hydraulics.standards.limits import LOW_PRESSURE
+from rehab.hydraulics.standards.loading import Load
+from rehab.hydraulics.standards.misses import Survey
+from rehab.hydraulics.surveys import screening
+from rehab.hydraulics.surveys.confirming import Confirm
 from rehab.network.model import Pipes
 from rehab.studies.plan.model.programme import Programme
 from rehab.studies.plan.solve.dates import Claims
@@ -129,7 +129,9 @@ def _harming_a_run(
     Bisection would repeat the run too often, so each is left out of the worst moment alone.
     """
     timeline = gate.timeline
-    misses = [m for m in plan.misses if m.kind in LOW_PRESSURE and timeline.is_dear(m.load.case)]
+    misses = [
+        m for m in plan.misses if m.kind in LOW_PRESSURE and timeline.is_expensive(m.load.case)
+    ]
     if not misses:
         return np.zeros(0, int)
     miss = max(misses, key=lambda miss: miss.metres)
@@ -176,6 +178,6 @@ def _holds(gate: ModelGate, programme: Programme, loads: list[Load], by_epanet: 
     def confirm(load: Load) -> Confirm:
         if by_epanet:
             return Confirm.FULLY
-        return Confirm.NOTHING if gate.timeline.is_dear(load.case) else Confirm.WHAT_BINDS
+        return Confirm.NOTHING if gate.timeline.is_expensive(load.case) else Confirm.WHAT_BINDS
 
     return all(gate.holds_under(programme, load, confirm(load)) for load in loads)

@@ -17,8 +17,8 @@ from rehab.studies.plan.options.alternatives import RECOMMENDED
 from rehab.studies.plan.proposal import Proposal
 from rehab.studies.plan.tell import shortfalls, targets
 from rehab.studies.plan.verify.appraisal import Appraisal, better
-from rehab.studies.telling import measures
-from rehab.studies.telling.over_time import service_charts
+from rehab.studies.reporting import measures
+from rehab.studies.reporting.over_time import service_charts
 
 Row = dict[str, object]
 SPENT_IN_FULL = "Spent on the worst risks"
@@ -164,7 +164,7 @@ def _note(found: Planned) -> str:
         and not found.timeline.settings.prices_shortfalls
     ):
         note += " To hold service is to hold all but what fails today, which is counted among the failures."
-    if any(map(found.timeline.is_dear, range(len(setup.stated.loading.cases)))):
+    if any(map(found.timeline.is_expensive, range(len(setup.stated.loading.cases)))):
         note += " Only the plan is sure to have been checked over every run of the model."
     return note
 

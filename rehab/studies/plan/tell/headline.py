@@ -8,8 +8,8 @@ from rehab.studies.findings import said
 from rehab.studies.plan.compute import Planned
 from rehab.studies.plan.proposal import Proposal
 from rehab.studies.plan.tell import shortfalls, targets
-from rehab.studies.telling import today
-from rehab.studies.telling.round_numbers import NOTICED_BREAKS
+from rehab.studies.reporting import today
+from rehab.studies.reporting.round_numbers import NOTICED_BREAKS
 
 NOT_JUDGED = "No limit on pressure or velocity is stated, so service was not judged."
 

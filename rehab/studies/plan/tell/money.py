@@ -3,7 +3,7 @@
 import numpy as np
 
 from rehab.assets.breaks.rates import USUAL_REPAIR
-from rehab.assets.catalogue import read_catalogue
+from rehab.assets.reading.catalogue import read_catalogue
 from rehab.errors import count, some
 from rehab.scenario.files import locate
 from rehab.scenario.schema import Scenario
@@ -14,9 +14,9 @@ from rehab.studies.plan.model.stakes import SMALL_MAIN
 from rehab.studies.plan.proposal import Proposal
 from rehab.studies.plan.tell.progress import tell_progress
 from rehab.studies.plan.tell.unused_keys import unused_keys
-from rehab.studies.telling import forecast, records
-from rehab.studies.telling.long_view import tell_long_view
-from rehab.studies.telling.pipes import with_planned_pipes
+from rehab.studies.reporting import forecast, records
+from rehab.studies.reporting.long_view import tell_long_view
+from rehab.studies.reporting.pipes import with_planned_pipes
 
 
 def figures(proposal: Proposal) -> dict[str, str]:

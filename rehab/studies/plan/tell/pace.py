@@ -3,7 +3,7 @@
 import numpy as np
 
 from rehab.studies.findings import Findings, said
-from rehab.studies.plan.model.pace import Pace, length_due, pace_of
+from rehab.studies.plan.model.pace import RenewalPace, length_due, pace_of
 from rehab.studies.plan.proposal import Proposal
 
 LONGEST_LIFE = 1000
@@ -34,7 +34,7 @@ def tell_pace(proposal: Proposal, findings: Findings) -> None:
     findings.sentences[:0] = lines
 
 
-def _rate(proposal: Proposal, pace: Pace) -> str:
+def _rate(proposal: Proposal, pace: RenewalPace) -> str:
     network = said("length", proposal.ledger.length)
     if not pace.renewed:
         return f"It renews none of a network of {network}."
@@ -45,7 +45,7 @@ def _rate(proposal: Proposal, pace: Pace) -> str:
     )
 
 
-def _against_the_long_view(horizon: int, pace: Pace) -> str:
+def _against_the_long_view(horizon: int, pace: RenewalPace) -> str:
     due = f"By the long view of ages and lives, {said('length', pace.due)} wear out by {horizon}"
     if pace.backlog <= KEPT_UP * pace.due:
         return f"{due}, so the plan keeps up with ageing."

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from rehab.assets.materials import UNKNOWN
-from rehab.assets.topology import place_names
+from rehab.assets.places.topology import place_names
+from rehab.assets.reading.materials import UNKNOWN
 from rehab.errors import count, some
-from rehab.studies.findings import Layer, Table, said
+from rehab.studies.findings import Layer, Table, TablePart, said
 from rehab.studies.plan.model.programme import Programme, Works
 from rehab.studies.plan.model.schedule import Schedule
 from rehab.studies.plan.model.stakes import BREAKS, DAMAGE, MEASURES, MINUTES, REPAIRS
@@ -256,7 +256,7 @@ def tables(proposal: Proposal, works: pd.DataFrame) -> list[Table]:
         first.append("setup_cost")
         note = f"Costs include set-up. {note}"
         paid = f"{paid} Set-up is listed by project."
-    part = "evidence" if settings.in_projects else "answer"
+    part: TablePart = "evidence" if settings.in_projects else "answer"
     return [
         Table("projects", "Projects", projects[first + last], note, "answer"),
         Table("programme", "Programme", works[LISTED], paid, part),

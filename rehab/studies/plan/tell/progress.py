@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rehab.assets.done import done_works, read_programme
+from rehab.assets.joining.done import done_works, read_programme
 from rehab.errors import count
 from rehab.scenario.files import locate
 from rehab.scenario.governance import Done

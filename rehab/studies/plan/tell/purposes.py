@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from rehab.errors import count
-from rehab.hydraulics.limits import AT_TANKS, LOW_PRESSURE
-from rehab.hydraulics.loading import NO_FIRE
+from rehab.hydraulics.standards.limits import AT_TANKS, LOW_PRESSURE
+from rehab.hydraulics.standards.loading import NO_FIRE
 from rehab.studies.findings import said
 from rehab.studies.plan.compute import Planned
 from rehab.studies.plan.verify.gains import Gain
-from rehab.studies.telling.round_numbers import NOTICED_BREAKS, about_so_many
+from rehab.studies.reporting.round_numbers import NOTICED_BREAKS, about_so_many
 from rehab.studies.works.effects import Effect
 
 _SERVED = {"margin": "margin", "hydrant": "fire flow", "pressure": "pressure", "tank": "tanks"}

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rehab.errors import count
-from rehab.hydraulics.limits import TOLERANCE
+from rehab.hydraulics.standards.limits import TOLERANCE
 from rehab.studies.findings import said
 from rehab.studies.plan.compute import Planned
 from rehab.studies.plan.model.programme import Works
 from rehab.studies.plan.proposal import Proposal
 from rehab.studies.plan.tell.purposes import for_service
 from rehab.studies.plan.verify.gains import Gain, is_chief_benefit
-from rehab.studies.telling import sentences
+from rehab.studies.reporting import sentences
 
 REPAYS = "It repays its cost."
 PROJECT_REPAYS = "Its project repays its cost."

@@ -10,7 +10,7 @@ from rehab.studies.plan.tell.headline import from_records
 from rehab.studies.plan.tell.reasons import HydraulicReasons
 from rehab.studies.plan.tell.revision import tell_revision
 from rehab.studies.plan.tell.worth import tell_worth
-from rehab.studies.telling.pipes import listed_pipes
+from rehab.studies.reporting.pipes import listed_pipes
 
 
 def tell(proposal: Proposal) -> Findings:

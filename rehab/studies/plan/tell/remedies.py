@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rehab.assets.topology import place_names
+from rehab.assets.places.topology import place_names
 from rehab.errors import count
 from rehab.studies.context.setup import Setup
 from rehab.studies.findings import Findings, said
@@ -13,9 +13,9 @@ from rehab.studies.plan.remedied import PIPES_ALONE
 from rehab.studies.plan.tell import purposes, reasons, shortfalls
 from rehab.studies.plan.verify.appraisal import Appraisal
 from rehab.studies.remedies.changed import pipes_of_each
-from rehab.studies.telling import remedies
-from rehab.studies.telling.round_numbers import NOTICED_BREAKS
-from rehab.studies.telling.shortfalls import change_in_words
+from rehab.studies.reporting import remedies
+from rehab.studies.reporting.round_numbers import NOTICED_BREAKS
+from rehab.studies.reporting.shortfalls import change_in_words
 
 BOUGHT_AGAIN = "It has reached the end of its life, and is renewed."
 

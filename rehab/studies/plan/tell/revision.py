@@ -8,7 +8,7 @@ from rehab.scenario.files import locate
 from rehab.studies.findings import Findings, Table, said
 from rehab.studies.plan.options.revision import years_rolled
 from rehab.studies.plan.proposal import Proposal
-from rehab.studies.telling.round_numbers import NOTICED_BREAKS
+from rehab.studies.reporting.round_numbers import NOTICED_BREAKS
 from rehab.tables.table import Column, read_table
 
 AGAINST = "Against the plan before:"

@@ -1,11 +1,11 @@
 """What a plan says of its limits: what fails with no work, what is closest, and what is missed."""
 
 from rehab.errors import count
-from rehab.hydraulics.misses import Miss
+from rehab.hydraulics.standards.misses import Miss
 from rehab.studies.plan.compute import Planned
 from rehab.studies.plan.model.aim import Service
 from rehab.studies.plan.verify.appraisal import Appraisal
-from rehab.studies.telling import measures, sentences, tables, today
+from rehab.studies.reporting import measures, sentences, tables, today
 
 CLEAR_MISS = 0.5
 """Metres. A smaller one is within what any model may be wrong by."""

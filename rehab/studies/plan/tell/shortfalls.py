@@ -7,7 +7,7 @@ from rehab.studies.findings import Chart, Findings, Table, said
 from rehab.studies.plan.compute import Planned
 from rehab.studies.plan.verify.appraisal import Appraisal
 from rehab.studies.plan.verify.futures import Range
-from rehab.studies.telling.shortfalls import (
+from rehab.studies.reporting.shortfalls import (
     NOTE,
     NOTICED,
     Figures,

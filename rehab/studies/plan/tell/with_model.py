@@ -15,9 +15,9 @@ from rehab.studies.plan.tell.headline import with_a_model
 from rehab.studies.plan.tell.reasons import hydraulic_reasons
 from rehab.studies.plan.tell.revision import tell_revision
 from rehab.studies.plan.tell.worth import tell_worth
-from rehab.studies.telling import areas, assumptions, layers, sentences, tables, today
-from rehab.studies.telling.convergence import convergence
-from rehab.studies.telling.customers import plain_service
+from rehab.studies.reporting import areas, assumptions, layers, sentences, tables, today
+from rehab.studies.reporting.convergence import convergence
+from rehab.studies.reporting.customers import plain_service
 
 
 def tell(found: Planned) -> Findings:

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from rehab.hydraulics.limits import UNSOLVED
-from rehab.hydraulics.misses import Miss, Survey
+from rehab.hydraulics.standards.limits import UNSOLVED
+from rehab.hydraulics.standards.misses import Miss, Survey
 from rehab.studies.context.state import State
 from rehab.studies.plan.model.aim import Aim
 from rehab.studies.plan.model.ledger import Account

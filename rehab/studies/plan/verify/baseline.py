@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from rehab.errors import some
-from rehab.hydraulics.confirming import Confirm
-from rehab.hydraulics.limits import Standard
-from rehab.hydraulics.loading import NO_FIRE, Load
-from rehab.hydraulics.misses import Miss
-from rehab.hydraulics.screening import Variant
-from rehab.hydraulics.survey import WORTH_A_WORKER
+from rehab.hydraulics.standards.limits import Standard
+from rehab.hydraulics.standards.loading import NO_FIRE, Load
+from rehab.hydraulics.standards.misses import Miss
+from rehab.hydraulics.surveys.confirming import Confirm
+from rehab.hydraulics.surveys.screening import Variant
+from rehab.hydraulics.surveys.survey import WORTH_A_WORKER
 from rehab.parallel import Executor
 from rehab.studies.context.concessions import Why
 from rehab.studies.context.setup import Setup

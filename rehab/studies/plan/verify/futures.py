@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.loading import NO_FIRE, Load
+from rehab.hydraulics.standards.loading import NO_FIRE, Load
 from rehab.network.model import Pipes
-from rehab.studies.futures.chance import Chance, chance_of, missed_in_futures
-from rehab.studies.futures.sampling import Futures
-from rehab.studies.futures.trials import Probe, has_limit, probe
+from rehab.studies.context.chance import Chance
+from rehab.studies.monte_carlo.chance import chance_of, missed_in_samples
+from rehab.studies.monte_carlo.sampling import MonteCarloSamples
+from rehab.studies.monte_carlo.trials import Probe, has_limit, probe
 from rehab.studies.plan.model.ledger import LOSSES
 from rehab.studies.plan.model.programme import Programme
 from rehab.studies.plan.verify.appraisal import Appraisal
@@ -30,7 +31,7 @@ class Range(NamedTuple):
     median: float
 
 
-def plan_chance(gate: ModelGate, plan: Appraisal, futures: Futures) -> Chance | None:
+def plan_chance(gate: ModelGate, plan: Appraisal, futures: MonteCarloSamples) -> Chance | None:
     """That the limits which have no price hold at every period's end, and on the eve of every work."""
     if not len(futures) or not plan.holds:
         return None
@@ -86,7 +87,9 @@ def _probe(gate: ModelGate, plan: Appraisal, programme: Programme, stage: int) -
     return found._replace(pipes=timeline.pipes(programme, check), loads=loads)
 
 
-def shortfall_ranges(gate: ModelGate, plan: Appraisal, futures: Futures) -> dict[str, Range]:
+def shortfall_ranges(
+    gate: ModelGate, plan: Appraisal, futures: MonteCarloSamples
+) -> dict[str, Range]:
     """Each of `Wants.figures` at the horizon, if shortfalls have a price."""
     setup = gate.setup
     if not (len(futures) and gate.timeline.settings.prices_shortfalls) or setup.job.stop.is_set():
@@ -110,7 +113,7 @@ def needed(
     plan: Appraisal,
     normal: np.ndarray,
     effects: dict[int, Effect],
-    futures: Futures | None = None,
+    futures: MonteCarloSamples | None = None,
 ) -> np.ndarray:
     """For each decision with work in the first period, the share of futures in which its project is needed.
 
@@ -154,12 +157,12 @@ def _repays(plan: Appraisal, project: np.ndarray, factors: np.ndarray) -> np.nda
 
 
 def _fails(
-    gate: ModelGate, plan: Appraisal, without: Programme, load: Load, futures: Futures
+    gate: ModelGate, plan: Appraisal, without: Programme, load: Load, futures: MonteCarloSamples
 ) -> np.ndarray:
     """For each future, whether a load fails without a project: at its own stage, or at the horizon."""
     probes = [
         _probe(gate, plan, without, stage)._replace(loads=[load._replace(stage=stage)])
         for stage in sorted({load.stage, gate.timeline.last} & plan.states.keys())
     ]
-    missed = missed_in_futures(gate.setup, gate.terms.held, probes, futures)
+    missed = missed_in_samples(gate.setup, gate.terms.held, probes, futures)
     return np.array([bool(misses) for misses in missed] if missed else False)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from rehab.hydraulics.screening import Variant
-from rehab.hydraulics.supply import Needs, measure_at_stages
-from rehab.search.shortfall.offer import Offer, Selection
+from rehab.hydraulics.surveys.screening import Variant
+from rehab.hydraulics.surveys.supply import Needs, measure_at_stages
+from rehab.search.shortfall.offer import Offer, WorkSelection
 from rehab.search.shortfall.search import ShortfallSearch
 from rehab.search.shortfall.tariff import Tariff
 from rehab.studies.plan.verify.appraisal import Appraisal
@@ -128,7 +128,9 @@ class _LeavingOut:
             gate.setup.job,
             self.stages,
         )
-        solved = search.solved(Selection(np.ones(len(projects), int), np.zeros(len(projects), int)))
+        solved = search.solved(
+            WorkSelection(np.ones(len(projects), int), np.zeros(len(projects), int))
+        )
         draft = search.draft(solved)
         forecast = draft.forecast
         planned = forecast.selection

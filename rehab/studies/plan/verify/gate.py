@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.confirming import Confirm
-from rehab.hydraulics.limits import NO_HARM, Standard
-from rehab.hydraulics.loading import NO_FIRE, Load
-from rehab.hydraulics.misses import Miss, Survey
-from rehab.hydraulics.screening import Variant
-from rehab.hydraulics.survey import survey
+from rehab.hydraulics.standards.limits import NO_HARM, Standard
+from rehab.hydraulics.standards.loading import NO_FIRE, Load
+from rehab.hydraulics.standards.misses import Miss, Survey
+from rehab.hydraulics.surveys.confirming import Confirm
+from rehab.hydraulics.surveys.screening import Variant
+from rehab.hydraulics.surveys.survey import survey
 from rehab.studies.context.state import State, solved_state
 from rehab.studies.context.terms import Terms
 from rehab.studies.plan.model.aim import Aim, Service
@@ -123,7 +123,9 @@ class ModelGate(Gate):
             self._solved[key, rigour] = self._states(programme, rigour)
         plan = replace(self.priced(programme, aim), rigour=rigour, states=self._solved[key, rigour])
         if not self.timeline.is_city:
-            self._runs_have_failed |= any(self.timeline.is_dear(m.load.case) for m in plan.misses)
+            self._runs_have_failed |= any(
+                self.timeline.is_expensive(m.load.case) for m in plan.misses
+            )
         return plan
 
     def priced(self, programme: Programme, aim: Aim) -> Appraisal:
@@ -241,7 +243,7 @@ class ModelGate(Gate):
         is_city = timeline.is_city
         in_full = rigour is Rigour.FULL
 
-        dear = [load for load in loads if load.fire == NO_FIRE and timeline.is_dear(load.case)]
+        dear = [load for load in loads if load.fire == NO_FIRE and timeline.is_expensive(load.case)]
         is_first = timeline.checks[stage].year == timeline.first_year
         if (in_full and is_first) or (is_demanding and (in_full or self._runs_have_failed)):
             dear = []

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from rehab.hydraulics.limits import TOLERANCE
-from rehab.hydraulics.screening import Variant
+from rehab.hydraulics.standards.limits import TOLERANCE
+from rehab.hydraulics.surveys.screening import Variant
 from rehab.search.shortfall.tariff import METRES_LIKE_A_FIRE
 from rehab.studies.context.terms import FIRE_ALLOWANCE
 from rehab.studies.plan.model.aim import Service

@@ -8,13 +8,13 @@ have they harmed it. The ledger pays for a shortfall either way, and tanks have 
 
 import numpy as np
 
-from rehab.hydraulics import screening
 from rehab.hydraulics.batch.steady import HeldState
-from rehab.hydraulics.limits import Standard
-from rehab.hydraulics.loading import NO_FIRE, Load
-from rehab.hydraulics.misses import Miss, Survey
-from rehab.hydraulics.run import Run
-from rehab.hydraulics.screening import Variant
+from rehab.hydraulics.epanet.run import Run
+from rehab.hydraulics.standards.limits import Standard
+from rehab.hydraulics.standards.loading import NO_FIRE, Load
+from rehab.hydraulics.standards.misses import Miss, Survey
+from rehab.hydraulics.surveys import screening
+from rehab.hydraulics.surveys.screening import Variant
 from rehab.network.model import Pipes
 from rehab.studies.context.concessions import SWITCHING_NOISE
 from rehab.studies.context.wants import Wants

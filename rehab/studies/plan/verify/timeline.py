@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.screening import Variant
+from rehab.hydraulics.surveys.screening import Variant
 from rehab.network.model import Pipes
 from rehab.search.options import Stage
-from rehab.search.problem import DEAR_RUN, USUAL_PERIODS
+from rehab.search.problem import EXPENSIVE_RUN, USUAL_PERIODS
 from rehab.studies.context.demand import growth_by
 from rehab.studies.context.reach import least_resistance
 from rehab.studies.context.setup import Setup
-from rehab.studies.futures.sampling import CITY
+from rehab.studies.monte_carlo.sampling import CITY
 from rehab.studies.plan.model.programme import Programme
 from rehab.studies.plan.model.schedule import Schedule
 
@@ -67,16 +67,16 @@ class Timeline(Schedule):
         losses = self.settings.losses
         return self.is_city and losses.fire_price is not None and not losses.required
 
-    def is_dear(self, case: int) -> bool:
+    def is_expensive(self, case: int) -> bool:
         """Whether a case is a run that is too long to repeat often."""
         found = self.setup.stated.loading.cases[case]
         work = found.steps * self.setup.network.n_pipes * USUAL_PERIODS
-        return bool(found.span) and work > DEAR_RUN
+        return bool(found.span) and work > EXPENSIVE_RUN
 
     def _follows_every_year(self) -> bool:
         cases = self.setup.stated.loading.cases
         runs = [number for number, case in enumerate(cases) if case.span]
-        return self.setup.network.switches_itself and not all(map(self.is_dear, runs))
+        return self.setup.network.switches_itself and not all(map(self.is_expensive, runs))
 
     @cached_property
     def demanding(self) -> list[int]:

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rehab.hydraulics.model import Model
+from rehab.hydraulics.epanet.model import Model
 from rehab.studies.context.setup import Setup
 from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.model.ledger import Ledger

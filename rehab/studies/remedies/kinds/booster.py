@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rehab.errors import count, some
-from rehab.hydraulics.engine import engine
-from rehab.hydraulics.headloss import Friction
-from rehab.hydraulics.loading import DAY, HOUR
-from rehab.hydraulics.solution import Draw, Solution
+from rehab.hydraulics.epanet.engine import engine
+from rehab.hydraulics.epanet.solution import Draw, Solution
+from rehab.hydraulics.linear.headloss import Friction
+from rehab.hydraulics.standards.loading import DAY, HOUR
 from rehab.network.drafting import Draft
 from rehab.scenario.remedies import Remedies
 from rehab.studies.context.setup import Setup

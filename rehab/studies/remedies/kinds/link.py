@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rehab.assets.catalogue import Catalogue, read_catalogue
+from rehab.assets.reading.catalogue import Catalogue, read_catalogue
 from rehab.errors import InputError
-from rehab.hydraulics.build import HYDRANT_MAIN
+from rehab.hydraulics.standards.build import HYDRANT_MAIN
 from rehab.network.drafting import Draft
 from rehab.network.model import NEW_ROUGHNESS
 from rehab.scenario.files import locate
@@ -23,7 +23,7 @@ NEAR_SIZE = 0.97
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Link(Remedy):
+class NewLink(Remedy):
     route: Route
     diameter: float
     roughness: float
@@ -66,7 +66,7 @@ def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
         size = wide_enough[0] if len(wide_enough) else priced[-1]
         price = catalogue.cost[size] * route.length + (settings.price or 0)
         roughness = catalogue.roughness[size]
-        link = Link(
+        link = NewLink(
             settings=settings,
             place=f"from {ids[route.start]} to {ids[route.end]}",
             costs=Costs(

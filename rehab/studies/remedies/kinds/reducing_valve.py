@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from rehab.errors import some
-from rehab.hydraulics.engine import engine
-from rehab.hydraulics.loading import HOUR
+from rehab.hydraulics.epanet.engine import engine
+from rehab.hydraulics.standards.loading import HOUR
 from rehab.network.drafting import Draft, number
 from rehab.scenario.remedies import Remedies
 from rehab.studies.context.setup import Setup

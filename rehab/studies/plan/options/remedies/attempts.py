@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from rehab.studies.plan.model.aim import Aim
-from rehab.studies.plan.model.condition import Condition
+from rehab.studies.plan.model.condition import MainsCondition
 from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.options.remedies.effects import RemedyEffect
 from rehab.studies.plan.options.remedies.offers import RemedyOffer
 from rehab.studies.plan.options.remedies.screening import Screening
-from rehab.studies.plan.solve.planner import ModelPlanner, Solution
+from rehab.studies.plan.solve.planner import ModelPlanner, PlanSolution
 from rehab.studies.plan.solve.reachable import Reached, planner_within_reach, reached
 from rehab.studies.plan.verify.appraisal import Appraisal
 from rehab.studies.plan.verify.gate import ModelGate
@@ -18,7 +18,7 @@ from rehab.studies.remedies.choice import every_set
 from rehab.studies.remedies.remedy import Remedy
 
 
-class Attempt(NamedTuple):
+class RemediedPlan(NamedTuple):
     """The best plan that was found beside some remedies."""
 
     drawn_in: DrawnIn
@@ -34,13 +34,13 @@ class Attempt(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Remedied:
+class PlanRemedies:
     """What came of weighing the remedies."""
 
     offers: list[RemedyOffer]
     drawn_in: DrawnIn | None = None
     """None if none is built."""
-    without: tuple[ModelPlanner, Solution] | None = None
+    without: tuple[ModelPlanner, PlanSolution] | None = None
     """If some are: a planner that builds none, and its plan."""
     effects: tuple[RemedyEffect, ...] = ()
 
@@ -55,20 +55,22 @@ def standing(gate: ModelGate, plan: Appraisal) -> tuple[float, ...]:
 
 def aim_on(gate: ModelGate, aim: Aim) -> Aim:
     """The same aim, for the programmes of another gate."""
-    return replace(aim, ledger=gate.ledger, condition=Condition(gate.ledger))
+    return replace(aim, ledger=gate.ledger, condition=MainsCondition(gate.ledger))
 
 
 class Attempts:
     """On a small network every set of remedies is planned with. On a larger one, only the likeliest."""
 
-    def __init__(self, gate: ModelGate, pipes_alone: Solution, offers: list[RemedyOffer]) -> None:
+    def __init__(
+        self, gate: ModelGate, pipes_alone: PlanSolution, offers: list[RemedyOffer]
+    ) -> None:
         """The gate's terms are those before any limit was set aside."""
         self._gate = gate
         self._pipes_alone = pipes_alone
         self._screening = Screening(gate, pipes_alone)
         self._offers = {offer.remedy: offer for offer in offers if self._screening.may_pay(offer)}
 
-    def best(self, to_beat: tuple[float, ...]) -> Attempt | None:
+    def best(self, to_beat: tuple[float, ...]) -> RemediedPlan | None:
         """None if no plan with remedies has a better standing than this, and she requires none."""
         forced = [remedy for remedy, offer in self._offers.items() if offer.forced_why]
         sets = every_set(self._gate.setup, list(self._offers))
@@ -102,13 +104,13 @@ class Attempts:
         cost = self._pipes_alone.plan.aim.cost_of_remedies(dated)
         return (any(faults) or cost < score) and not self._gate.setup.job.stop.is_set()
 
-    def _planned(self, drawn_in: DrawnIn, dated: list[DatedRemedy]) -> Attempt:
+    def _planned(self, drawn_in: DrawnIn, dated: list[DatedRemedy]) -> RemediedPlan:
         self._gate.setup.job.say("Planning with the remedies")
         gate = drawn_in.gate(dated)
         aim = aim_on(gate, self._pipes_alone.plan.aim)
-        return Attempt(drawn_in, reached(planner_within_reach(gate, aim), aim))
+        return RemediedPlan(drawn_in, reached(planner_within_reach(gate, aim), aim))
 
-    def _in_other_years(self, best: Attempt) -> Attempt:
+    def _in_other_years(self, best: RemediedPlan) -> RemediedPlan:
         """Each remedy is moved earlier, and then later, for as long as that gives a better plan."""
         for place in range(len(best.remedies)):
             remedy, year = best.remedies[place]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.assets.done import done_works
+from rehab.assets.joining.done import done_works
 from rehab.errors import nearest, refuse
 from rehab.scenario.files import locate
 from rehab.scenario.plan import Fixed

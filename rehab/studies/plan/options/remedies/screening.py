@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.confirming import Confirm
-from rehab.hydraulics.loading import NO_FIRE, Load
-from rehab.hydraulics.screening import Variant
-from rehab.hydraulics.survey import survey
+from rehab.hydraulics.standards.loading import NO_FIRE, Load
+from rehab.hydraulics.surveys.confirming import Confirm
+from rehab.hydraulics.surveys.screening import Variant
+from rehab.hydraulics.surveys.survey import survey
 from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.model.stakes import eased
 from rehab.studies.plan.options.remedies.offers import RemedyOffer
-from rehab.studies.plan.solve.planner import Solution
+from rehab.studies.plan.solve.planner import PlanSolution
 from rehab.studies.plan.verify.gate import ModelGate
 from rehab.studies.remedies.changed import Carried, carried
 from rehab.studies.remedies.choice import LAST_OF_MEAN, is_long_run
@@ -61,7 +61,7 @@ class Screening:
     """The gate's terms are those before any limit was set aside."""
 
     gate: ModelGate
-    pipes_alone: Solution
+    pipes_alone: PlanSolution
 
     def likeliest(self, offers: list[RemedyOffer]) -> list[DatedRemedy]:
         """Those that she requires; then, the best first, each that is worth its cost and does no harm."""

@@ -11,7 +11,7 @@ from rehab.studies.plan.model.aim import Aim
 from rehab.studies.plan.model.programme import Locks, Programme
 from rehab.studies.plan.model.schedule import PENNY
 from rehab.studies.plan.solve.renewal.candidates import Candidates, candidates, worthwhile
-from rehab.studies.plan.solve.renewal.model import Model, Solved, junctions_of
+from rehab.studies.plan.solve.renewal.model import RenewalModel, RenewalSolution, junctions_of
 from rehab.studies.plan.solve.renewal.rings import rings_among
 
 FIRST_CANDIDATES = 2500
@@ -32,10 +32,10 @@ class Renewal(NamedTuple):
     """With the prices that it sets on the budget and the targets, if there was anything to choose."""
 
     programme: Programme
-    prices: Solved | None
+    prices: RenewalSolution | None
 
 
-def priced(works: Candidates, prices: Solved | None) -> np.ndarray:
+def priced(works: Candidates, prices: RenewalSolution | None) -> np.ndarray:
     """Each one's cost, with what it takes of the budget and gives to the targets."""
     if prices is None:
         return works.cost
@@ -71,10 +71,10 @@ class Chooser:
     def junctions(self) -> pd.DataFrame | None:
         return junctions_of(self.aim) if self.aim.ledger.settings.projects.setup_cost else None
 
-    def _model(self, locks: Locks | None) -> Model:
+    def _model(self, locks: Locks | None) -> RenewalModel:
         forced = self.aim.ledger.schedule.forced
         if not locks:
-            return Model(self.offered, forced)
+            return RenewalModel(self.offered, forced)
         free = self.offered.taking(~locks.which[self.offered.decision])
         option, year, _ = (values[locks.which] for values in locks.programme)
         locked = candidates(self.aim, option, year)
@@ -84,7 +84,7 @@ class Chooser:
             np.r_[free.year, locked.year],
             np.r_[free.then, locked.then],
         )
-        return Model(both, forced | locks.which)
+        return RenewalModel(both, forced | locks.which)
 
     def best(self, locks: Locks | None = None, rough: bool = False) -> Renewal:
         """A rough one is only the relaxation, rounded. Either may be a little over the budget."""
@@ -102,7 +102,7 @@ class Chooser:
         taken = self._whole(model, relaxed, GAP * abs(bound))
         return Renewal(every.programme(_on_target(every, taken, relaxed)), relaxed)
 
-    def _relaxed(self, model: Model, least_budget: bool = False) -> Solved:
+    def _relaxed(self, model: RenewalModel, least_budget: bool = False) -> RenewalSolution:
         relaxed = model.solve(least_budget=least_budget)
         assert relaxed, "the budget and the targets can be missed, so there is always a solution"
         return relaxed
@@ -116,7 +116,7 @@ class Chooser:
             return np.nan
         if schedule.settings.in_projects:
             every = replace(every, may_wait=schedule.span - 1)
-        model = Model(every, schedule.forced)
+        model = RenewalModel(every, schedule.forced)
         relaxed, bound = self._with_sites(model, self._relaxed(model), FIRST_CANDIDATES)
         if self.junctions is None:
             return bound
@@ -134,7 +134,7 @@ class Chooser:
         towards, room = model.candidates.towards
         return np.nan if (found.share @ towards > room + 1e-6).any() else found.spare_budget
 
-    def _most_shared(self, works: Candidates, prices: Solved) -> np.ndarray:
+    def _most_shared(self, works: Candidates, prices: RenewalSolution) -> np.ndarray:
         """The set-ups that each candidate would give back if it met others at all its junctions."""
         if self.junctions is None:
             return np.zeros(len(works))
@@ -146,10 +146,12 @@ class Chooser:
         worth = works.site_cost(year) + setup * (schedule.counted(year) @ prices.budget_prices)
         return np.bincount(candidate, meetings * worth, len(works))
 
-    def _part(self, model: Model, which: np.ndarray) -> Model:
+    def _part(self, model: RenewalModel, which: np.ndarray) -> RenewalModel:
         return replace(model, candidates=model.candidates.taking(which), junctions=self.junctions)
 
-    def _with_sites(self, model: Model, relaxed: Solved, most_added: int) -> tuple[Solved, float]:
+    def _with_sites(
+        self, model: RenewalModel, relaxed: RenewalSolution, most_added: int
+    ) -> tuple[RenewalSolution, float]:
         """The relaxation with shared sites, over the candidates that could gain by them; and its bound."""
         every = model.candidates
         used = (relaxed.share > 1e-6) | model.required[every.decision]
@@ -174,7 +176,7 @@ class Chooser:
                 break
         return relaxed, self.aim.with_no_work + relaxed.objective + beyond
 
-    def _whole(self, model: Model, relaxed: Solved, gap: float) -> np.ndarray:
+    def _whole(self, model: RenewalModel, relaxed: RenewalSolution, gap: float) -> np.ndarray:
         """A MILP over the candidates that the relaxation leaves in doubt, and those next in line.
 
         It starts from the relaxation rounded, since it is cut short and may find nothing as good.
@@ -204,7 +206,9 @@ class Chooser:
                 break
         return taken
 
-    def _in_doubt(self, model: Model, relaxed: Solved, sure: np.ndarray) -> np.ndarray:
+    def _in_doubt(
+        self, model: RenewalModel, relaxed: RenewalSolution, sure: np.ndarray
+    ) -> np.ndarray:
         """The candidates that are taken in part, and those that it would cost least to take or to drop."""
         every = model.candidates
         cost = priced(every, relaxed) - LIKELY_SHARED * self._most_shared(every, relaxed)
@@ -225,7 +229,7 @@ class Chooser:
         return np.isin(np.arange(len(every)), doubtful)
 
 
-def _on_target(every: Candidates, taken: np.ndarray, relaxed: Solved) -> np.ndarray:
+def _on_target(every: Candidates, taken: np.ndarray, relaxed: RenewalSolution) -> np.ndarray:
     """With a few more works, where a MILP that was cut short just misses a target that can be met.
 
     Each is the one that closes most of the gap for its cost, and that the budget pays for.
@@ -249,7 +253,7 @@ def _on_target(every: Candidates, taken: np.ndarray, relaxed: Solved) -> np.ndar
     return taken
 
 
-def _rounded(model: Model, share: np.ndarray) -> np.ndarray:
+def _rounded(model: RenewalModel, share: np.ndarray) -> np.ndarray:
     """Each decision's largest share, if the decision is required or is taken by more than half."""
     decision = model.candidates.decision
     largest = pd.Series(share).groupby(decision).idxmax().to_numpy(int)

@@ -8,13 +8,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rehab.hydraulics.headloss import Friction
-from rehab.hydraulics.limits import LOW_PRESSURE
-from rehab.hydraulics.survey import survey
+from rehab.hydraulics.linear.headloss import Friction
+from rehab.hydraulics.standards.limits import LOW_PRESSURE
+from rehab.hydraulics.surveys.survey import survey
 from rehab.studies.plan.model.programme import Programme
 from rehab.studies.plan.solve.renewal.candidates import Candidates, candidates
 from rehab.studies.plan.solve.renewal.choose import Chooser
-from rehab.studies.plan.solve.renewal.model import Cut, Model
+from rehab.studies.plan.solve.renewal.model import Cut, RenewalModel
 from rehab.studies.plan.verify.appraisal import Appraisal, better
 from rehab.studies.plan.verify.gate import Gate, ModelGate
 
@@ -40,7 +40,7 @@ def outright(chooser: Chooser, gate: Gate, best: Appraisal) -> Appraisal:
     if schedule.settings.objective == "best-use":
         is_young = aim.condition.is_young(every.works[0])[: len(every)]
         every = every.taking(~is_young | schedule.forced[every.decision])
-    model = Model(every, schedule.forced, chooser.junctions)
+    model = RenewalModel(every, schedule.forced, chooser.junctions)
     cuts: tuple[Cut, ...] = ()
     for _ in range(MOST_TRIALS if 0 < len(every) <= MOST_CANDIDATES else 0):
         found = model.solve(whole=True, nodes=MOST_NODES, cuts=cuts)

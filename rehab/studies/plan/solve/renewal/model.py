@@ -25,7 +25,7 @@ TARGET_PRICE, BUDGET_PRICE = 1e3, 1e3
 """Of missing a whole target, in the price of renewing everything; and of overspending, in targets."""
 
 
-class Solved(NamedTuple):
+class RenewalSolution(NamedTuple):
     share: np.ndarray
     """Of each candidate."""
     objective: float
@@ -70,7 +70,7 @@ class Meetings(NamedTuple):
     rings: RingRows | None = None
 
 
-class _Rows(NamedTuple):
+class _RowBlocks(NamedTuple):
     """Rows of the programme, in blocks: for the candidates, the meetings, the overspending and the targets."""
 
     blocks: list[csr_array | None]
@@ -78,7 +78,7 @@ class _Rows(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class RenewalModel:
     """Money is counted in the price of a usual work, and a target in hundredths of itself."""
 
     candidates: Candidates
@@ -126,7 +126,7 @@ class Model:
         """By candidate and meeting."""
         return csr_array(self._meetings.candidates.T @ self._meetings.meeting)
 
-    def _budget_rows(self, least_budget: bool) -> _Rows:
+    def _budget_rows(self, least_budget: bool) -> _RowBlocks:
         """With `least_budget`, one overspending is added to every period's budget."""
         schedule = self.candidates.schedule
         year = self._meetings.year
@@ -138,9 +138,9 @@ class Model:
         if least_budget:
             over = schedule.to_date(np.ones(len(finite)))[finite, None]
         blocks = [spend[:, finite].T / self._money, site_spend[:, finite].T / self._money, -over]
-        return _Rows([*map(csr_array, blocks), None], self._limit[finite] / self._money)
+        return _RowBlocks([*map(csr_array, blocks), None], self._limit[finite] / self._money)
 
-    def _rows(self, cuts: tuple[Cut, ...], least_budget: bool) -> list[_Rows]:
+    def _rows(self, cuts: tuple[Cut, ...], least_budget: bool) -> list[_RowBlocks]:
         """One work for each decision; the budget; the targets; the meetings; and the cuts."""
         size = len(self.candidates)
         decisions, row = np.unique(self.candidates.decision, return_inverse=True)
@@ -149,13 +149,15 @@ class Model:
         at_meetings, meeting, *_ = self._meetings
         cut_weights = np.array([cut.weights for cut in cuts]).reshape(-1, size)
         return [
-            _Rows([one_each, None, None, None], np.ones(len(decisions))),
+            _RowBlocks([one_each, None, None, None], np.ones(len(decisions))),
             self._budget_rows(least_budget),
-            _Rows(
+            _RowBlocks(
                 [csr_array(100 * towards.T), None, None, -eye_array(len(room))], 100 * room - 1e-6
             ),
-            _Rows([at_meetings, -meeting, None, None], np.zeros(meeting.shape[0])),
-            _Rows([csr_array(-cut_weights), None, None, None], -np.array([c.least for c in cuts])),
+            _RowBlocks([at_meetings, -meeting, None, None], np.zeros(meeting.shape[0])),
+            _RowBlocks(
+                [csr_array(-cut_weights), None, None, None], -np.array([c.least for c in cuts])
+            ),
         ]
 
     def _costs(self, least_budget: bool) -> list[np.ndarray]:
@@ -182,7 +184,7 @@ class Model:
         cuts: tuple[Cut, ...] = (),
         least_budget: bool = False,
         start: np.ndarray | None = None,
-    ) -> Solved | None:
+    ) -> RenewalSolution | None:
         """None if no solution was found. Those `taken` are fixed, and a whole one is sought from `start`.
 
         With `least_budget`, it seeks only the least addition to every period's.
@@ -213,7 +215,7 @@ class Model:
         duals = np.split(-np.array(found.row_dual), np.cumsum([len(row.upper) for row in rows]))
         budget_prices = np.zeros(len(self._limit))
         budget_prices[np.isfinite(self._limit)] = duals[1]
-        return Solved(
+        return RenewalSolution(
             share,
             highs.getObjectiveValue() * self._money,
             budget_prices,
@@ -241,7 +243,7 @@ class Model:
         highs.addRows(count, np.full(count, -np.inf), np.zeros(count), *entries)
 
     def _highs(
-        self, rows: list[_Rows], costs: list[np.ndarray], taken: np.ndarray | None
+        self, rows: list[_RowBlocks], costs: list[np.ndarray], taken: np.ndarray | None
     ) -> highspy.Highs:
         matrix = csc_array(block_array([row.blocks for row in rows]))
         upper = np.concatenate([row.upper for row in rows])

@@ -1,0 +1,1 @@
+"""Where things are: streets, valves, hydrants, road works and chosen areas."""

@@ -1,0 +1,1 @@
+"""Reading a utility's inventory and price list as they are kept."""

@@ -1,0 +1,1 @@
+"""How mains wear: roughness with age, and the length of their lives."""

@@ -1,0 +1,1 @@
+"""The compiled kernel of the fast solver, the arrays that it works on, and how it is loaded."""

@@ -1,0 +1,167 @@
+"""Loading cases, and the states of the network that they stand for."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import NamedTuple
+
+from rehab.hydraulics.epanet.engine import engine
+from rehab.hydraulics.epanet.held import held_engine
+from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.epanet.recording import record
+from rehab.hydraulics.epanet.run import Run
+from rehab.hydraulics.epanet.solution import Draw, Solution
+from rehab.network.model import Pipes
+
+NO_FIRE = -1
+HOUR, DAY = 3600, 86400
+
+Solved = Solution | Run
+
+
+class Load(NamedTuple):
+    """A case, or one of its fires, at one stage of a plan."""
+
+    case: int
+    fire: int = NO_FIRE
+    stage: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class LoadingCase:
+    name: str
+    draw: Draw
+    time: int = 0
+    """Seconds from the model's start."""
+    span: int = 0
+    """If above zero, the case is a run of this many seconds, and not an instant."""
+    fires: tuple[int, ...] = ()
+    fire_flow: float = 0.0
+    implied: bool = False
+    """The run that a model with tanks gets, whatever cases the user names."""
+    stands_for: int | None = None
+    """The peak case whose limits an implied run holds through all its hours."""
+    steps: int = 0
+    """About how many EPANET takes to reach the case's time, or its end."""
+
+
+class Fast(NamedTuple):
+    """What the fast solver may be used for. `screening` uses it; `Loading` itself never does."""
+
+    held: bool = False
+    """Steady states at a moment of a run, such as fires."""
+    runs: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """Its methods solve with EPANET."""
+
+    model: Model
+    cases: list[LoadingCase]
+    start_clock: int
+    lesser: dict[Load, float] = field(default_factory=dict)
+    """Fires that are let off their flow, and what they must get instead."""
+    fast: Fast = field(default_factory=Fast)
+
+    def fire_at(self, load: Load) -> tuple[int, float] | None:
+        if load.fire == NO_FIRE:
+            return None
+        return load.fire, self.lesser.get(load, self.cases[load.case].fire_flow)
+
+    def loads(self, stage: int = 0) -> list[Load]:
+        """A case with fires is also judged before any breaks out."""
+        return [
+            Load(number, fire, stage)
+            for number, case in enumerate(self.cases)
+            for fire in (NO_FIRE, *case.fires)
+        ]
+
+    def clock(self, time: int) -> str:
+        day, minutes = time // DAY, (self.start_clock + time) // 60
+        return f"{minutes // 60 % 24:02}:{minutes % 60:02}" + (f", day {day + 1}" if day else "")
+
+    def draw(self, case: int, growth: float) -> Draw:
+        draw = self.cases[case].draw
+        return draw if growth == 1 else draw._replace(factor=draw.factor * growth)
+
+    def effort(self, loads: list[Load]) -> float:
+        """Roughly how many steady states these loads take."""
+        ends: dict[tuple[Draw, int], int] = defaultdict(int)
+        for load in loads:
+            case = self.cases[load.case]
+            ends[case.draw, load.stage] = max(ends[case.draw, load.stage], case.steps)
+        return len(loads) + sum(ends.values())
+
+    def solve(
+        self,
+        pipes: Pipes,
+        loads: Iterable[Load],
+        growth: float = 1.0,
+        warm: bool = False,
+        flows: bool = True,
+        run_flows: bool = True,
+        fire_flows: bool = True,
+    ) -> Iterator[tuple[Load, Solved]]:
+        """Cases with the same demands share one run of the model.
+
+        A fire breaks out with the tanks and controls as that run has them at its time. The last
+        arguments say whether the flows in the pipes are wanted: at instants, in runs and in fires.
+        """
+        for draw, group in self.by_draw(loads, growth).items():
+            live = engine(self.model)
+            live.set_pipes(pipes)
+            live.set_draw(draw)
+            instants, runs = record(live, *self.times_and_spans(group), flows, run_flows)
+            for number, alike in groupby(group, key=lambda load: load.case):
+                case = self.cases[number]
+                calm = runs[case.span] if case.span else instants[case.time]
+                yield from self.disturbed(calm, list(alike), growth, warm, flows and fire_flows)
+
+    def by_draw(self, loads: Iterable[Load], growth: float) -> dict[Draw, list[Load]]:
+        """The loads that can share each run of the model."""
+        groups = defaultdict(list)
+        for load in loads:
+            groups[self.draw(load.case, growth)].append(load)
+        return groups
+
+    def times_and_spans(self, loads: Iterable[Load]) -> tuple[set[int], set[int]]:
+        """The instants, and the lengths of the runs, that these loads need."""
+        cases = {self.cases[load.case] for load in loads}
+        times = {case.time for case in cases if not case.span}
+        return times, {case.span for case in cases if case.span}
+
+    def draw_with_fire(self, load: Load, growth: float) -> Draw:
+        return self.draw(load.case, growth)._replace(fire=self.fire_at(load))
+
+    def disturbed(
+        self, calm: Solved, loads: list[Load], growth: float, warm: bool, flows: bool
+    ) -> Iterator[tuple[Load, Solved]]:
+        """The loads of one case, given its state with no fire. If `warm`, each starts from the last."""
+        is_holding = False
+        for load in loads:
+            if isinstance(calm, Run) or load.fire == NO_FIRE or not calm.converged:
+                yield load, calm
+                continue
+            held = held_engine(self.model)
+            if not is_holding:
+                held.hold(calm.moment)
+            held.set_draw(self.draw_with_fire(load, growth))
+            yield load, held.disturb(warm and is_holding, flows)
+            is_holding = True
+
+    def calm(self, pipes: Pipes, case: int, growth: float = 1.0) -> Solution:
+        """The case with no fire, at its time; a run, when most water is drawn."""
+        span, demands = self.cases[case].span, engine(self.model).demands
+        time = demands.peak(self.draw(case, growth), span)[0] if span else 0
+        return self.at(pipes, Load(case), time, growth)
+
+    def at(self, pipes: Pipes, load: Load, time: int, growth: float = 1.0) -> Solution:
+        """The load's steady state; of a run, that at this time."""
+        if not self.cases[load.case].span:
+            return next(self.solve(pipes, [load], growth))[1].first
+        live = engine(self.model)
+        live.set_pipes(pipes)
+        live.set_draw(self.draw(load.case, growth))
+        return record(live, {time}, set())[0][time]

@@ -1,0 +1,69 @@
+"""The rule that a pipe does not widen downstream."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rehab.hydraulics.epanet.solution import Solution
+from rehab.network.model import Network, Pipes
+
+STILL = 1e-6  # m³/s: a pipe with less has no upstream
+SAME_BORE = 1e-4
+
+
+class Feeds(NamedTuple):
+    """Who feeds whom in one solution. Sources, pumps and valves set no bound."""
+
+    moving: np.ndarray
+    upstream: np.ndarray
+    downstream: np.ndarray
+    bounded: np.ndarray
+    allowance: np.ndarray
+    """The width that each pipe counts for if it stays in the ground."""
+
+
+class Monotone(NamedTuple):
+    """A new pipe, or a parallel, may be no wider than its feed.
+
+    A pipe that stays may keep a widening that it has today, but its feed may not be narrowed
+    below it. Each pipe of a parallel pair counts as a feeder of its own.
+    """
+
+    network: Network
+    every: bool
+    unbuilt: np.ndarray
+
+    def feeds(self, solution: Solution) -> Feeds:
+        network, flow = self.network, solution.pair_flow
+        start, end = network.start[: network.n_pipes], network.end[: network.n_pipes]
+        moving = np.abs(flow) > STILL
+        upstream, downstream = np.where(flow > 0, start, end), np.where(flow > 0, end, start)
+        fed = np.zeros(len(network.node_ids), bool)
+        fed[downstream[moving]] = True
+        fed[network.n_junctions :] = False
+        feeds = Feeds(moving, upstream, downstream, moving & fed[upstream], network.diameter)
+        today = self.bound(feeds, np.where(self.unbuilt, np.inf, network.diameter))
+        allowance = np.where(self.unbuilt, network.diameter, np.minimum(network.diameter, today))
+        return feeds._replace(allowance=allowance)
+
+    def bound(self, feeds: Feeds, gives: np.ndarray) -> np.ndarray:
+        at_node = np.full(len(self.network.node_ids), np.inf if self.every else 0.0)
+        pick = np.minimum if self.every else np.maximum
+        pick.at(at_node, feeds.downstream[feeds.moving], gives[feeds.moving])
+        return np.where(feeds.bounded, at_node[feeds.upstream], np.inf)
+
+    def gives(self, pipes: Pipes) -> np.ndarray:
+        twin = np.where(pipes.twin_diameter > 0, pipes.twin_diameter, pipes.diameter)
+        return (np.minimum if self.every else np.maximum)(pipes.diameter, twin)
+
+    def asks(self, feeds: Feeds, pipes: Pipes, index: np.ndarray | slice) -> np.ndarray:
+        stays = np.abs(pipes.diameter - self.network.diameter[index]) < SAME_BORE
+        return np.maximum(
+            np.where(stays, feeds.allowance[index], pipes.diameter), pipes.twin_diameter
+        )
+
+    def excess(self, solution: Solution) -> np.ndarray:
+        """By how much each pipe is wider than its feed allows."""
+        feeds, pipes = self.feeds(solution), solution.pipes
+        excess = self.asks(feeds, pipes, slice(None)) - self.bound(feeds, self.gives(pipes))
+        return np.where(excess > SAME_BORE, excess, -np.inf)

@@ -1,0 +1,1 @@
+"""Questions put to one state of the pipes: every load, every fire, every closure."""

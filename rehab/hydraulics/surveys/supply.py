@@ -1,0 +1,276 @@
+"""What fire sites and junctions get in one state of the pipes, and which pipes hold each one back."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from rehab.hydraulics.batch.steady import HeldState
+from rehab.hydraulics.compiled.tables import FLOW_POWER, SMALLEST_PART
+from rehab.hydraulics.epanet.held import held_engine
+from rehab.hydraulics.epanet.run import Run
+from rehab.hydraulics.epanet.solution import Solution
+from rehab.hydraulics.linear.sensitivity import Sensitivity
+from rehab.hydraulics.standards.limits import Standard
+from rehab.hydraulics.standards.loading import Load, Loading, Solved
+from rehab.hydraulics.surveys import screening
+from rehab.hydraulics.surveys.fire import FireGround
+from rehab.hydraulics.surveys.screening import Variant
+from rehab.parallel import Executor
+
+NO_SUPPLY = -200.0
+"""Metres: the pressure of a junction that is cut off, or whose state cannot be solved."""
+MOST_MOMENTS = 6
+"""Of a run, at which the causes of its lowest pressures are sought."""
+JUNCTIONS_AT_ONCE = 200
+AMPLE = 1.2
+"""Of the flow required. A site's flow is followed no further than this, unless its causes are sought."""
+FOLLOWED = 2.0
+"""Then it is followed this far, to tell how much a work has left in hand."""
+LEAST_FIRE = 0.05
+"""Of the flow required. A site that gives less is looked at with this much drawn."""
+
+
+class Needs(NamedTuple):
+    """Each is a fire at a junction, or the pressure there with no fire, in one case."""
+
+    case: np.ndarray
+    junction: np.ndarray
+    is_fire: np.ndarray
+
+    def take(self, which: np.ndarray) -> "Needs":
+        """Some of them."""
+        return Needs(self.case[which], self.junction[which], self.is_fire[which])
+
+
+CAUSE = np.dtype(
+    [("need", np.int32), ("pipe", np.int32), ("share", np.float32), ("loss", np.float32)]
+)
+"""A pipe that holds a need back: it loses `loss` metres, and the limiting junction feels `share` of that."""
+
+
+class Supply(NamedTuple):
+    """The first three have a value for each need."""
+
+    level: np.ndarray
+    """For a fire, the share of its flow that is available, up to a cap. Otherwise the pressure in metres."""
+    limiting: np.ndarray
+    """The junction whose pressure sets the level."""
+    slope: np.ndarray
+    """For a fire, what a metre more head there adds to level ** FLOW_POWER. Otherwise 1."""
+    causes: np.ndarray
+    """Rows of CAUSE."""
+
+
+def measure(
+    standard: Standard,
+    variants: list[Variant],
+    needs: list[Needs],
+    emphasis: list[np.ndarray] | None = None,
+    executor: Executor | None = None,
+) -> list[Supply]:
+    """What each variant gives its needs, for a search: EPANET confirms none of it.
+
+    Causes are sought only if there is an `emphasis` for each variant. That says, by pipe, how many
+    times its loss counts in choosing them, so that a pipe which has been widened can stay among them.
+    """
+    loading = standard.loading
+    workers = (executor or Executor()).in_threads(all(loading.fast))
+    workers = workers.if_worth(all(loading.fast))
+    size = max(1, min(screening.side_by_side(loading), -(-len(variants) // workers.workers)))
+
+    def of_group(first: int) -> list[Supply]:
+        places = range(first, min(first + size, len(variants)))
+        cases = np.unique(np.concatenate([needs[place].case for place in places]))
+        loads = [Load(case) for case in cases.tolist()]
+        each = screening.solve_each(loading, variants[first : first + size], loads, run_flows=False)
+        return [
+            _supply(
+                standard,
+                variants[place],
+                solved,
+                needs[place],
+                emphasis[place] if emphasis else None,
+            )
+            for place, solved in zip(places, each, strict=True)
+        ]
+
+    groups = workers.map(of_group, range(0, len(variants), size))
+    return [supply for group in groups for supply in group]
+
+
+def measure_at_stages(
+    standard: Standard,
+    stages: list[int],
+    variants: list[Variant],
+    needs: list[Needs],
+    emphasis: list[np.ndarray] | None = None,
+    executor: Executor | None = None,
+) -> list[Supply]:
+    """As `measure`, with each variant in the model as it is at the variant's stage."""
+    places_by_model = defaultdict(list)
+    for place, stage in enumerate(stages):
+        places_by_model[standard.model_of_stage.get(stage)].append(place)
+    supplies: dict[int, Supply] = {}
+    for places in places_by_model.values():
+        measured = measure(
+            standard.at(stages[places[0]]),
+            [variants[place] for place in places],
+            [needs[place] for place in places],
+            [emphasis[place] for place in places] if emphasis else None,
+            executor,
+        )
+        supplies.update(zip(places, measured, strict=True))
+    return [supplies[place] for place in range(len(stages))]
+
+
+def _supply(
+    standard: Standard,
+    variant: Variant,
+    solved: dict[Load, Solved],
+    needs: Needs,
+    emphasis: np.ndarray | None,
+) -> Supply:
+    level = np.where(needs.is_fire, 0.0, NO_SUPPLY)
+    limiting = needs.junction.copy()
+    slope = np.ones(len(level))
+    causes = [np.zeros(0, CAUSE)]
+    for load, state in solved.items():
+        for is_fire in (False, True):
+            places = np.flatnonzero((needs.case == load.case) & (needs.is_fire == is_fire))
+            if not len(places) or not state.converged:
+                continue
+            junctions = needs.junction[places]
+            if is_fire:
+                ground = FireGround(standard, load.case, variant.growth, state.first)
+                part = _of_fires(ground, junctions, emphasis)
+            else:
+                part = _of_pressures(standard.loading, load, variant, state, junctions, emphasis)
+            level[places] = part.level
+            limiting[places] = part.limiting
+            slope[places] = part.slope
+            causes.append(_renumbered(part.causes, places))
+    return Supply(level, limiting, slope, np.concatenate(causes))
+
+
+def _renumbered(causes: np.ndarray, needs: np.ndarray) -> np.ndarray:
+    causes["need"] = needs[causes["need"]]
+    return causes
+
+
+def _of_fires(ground: FireGround, sites: np.ndarray, emphasis: np.ndarray | None) -> Supply:
+    flow = np.zeros(len(sites))
+    limiting = sites.copy()
+    steepness = np.full(len(sites), np.inf)
+    causes = [np.zeros(0, CAUSE)]
+    left = np.flatnonzero(ground.can_give(sites))
+    if ground.standard.loading.fast.held and len(left):
+        most = (AMPLE if emphasis is None else FOLLOWED) * ground.required
+        found = ground.by_fast_solver(sites[left], most, None, emphasis, first_try=most)
+        settled = left[found.settled]
+        flow[settled] = found.flow[found.settled]
+        limiting[settled] = found.tightest[found.settled]
+        steepness[settled] = found.steepness[found.settled]
+        if emphasis is not None:
+            listed = found.bottlenecks
+            row, column = np.nonzero((listed.pipe >= 0) & found.settled[:, None])
+            causes.append(_as_causes(left[row], *(values[row, column] for values in listed)))
+        else:
+            flow[settled] = _with_exact_verdicts(ground, sites[settled], flow[settled])
+        left = left[~found.settled]
+    if len(left):
+        flow[left] = ground.by_epanet(sites[left])
+    if emphasis is not None:
+        for place in left.tolist():
+            explained = _explained_by_epanet(ground, int(sites[place]), flow[place], emphasis)
+            limiting[place], steepness[place], of_site = explained
+            causes.append(_renumbered(of_site, np.array([place])))
+    steepness = np.where(steepness > 0, steepness, np.inf)
+    slope = 1 / (steepness * ground.required**FLOW_POWER)
+    return Supply(flow / ground.required, limiting, slope, np.concatenate(causes))
+
+
+def _with_exact_verdicts(ground: FireGround, sites: np.ndarray, flow: np.ndarray) -> np.ndarray:
+    """A flow that is found may be a little under the true one. If that decides a site, it is tried in full."""
+    required = ground.required
+    close = np.flatnonzero((flow < required) & (flow > (1 - 2 * ground.precision) * required))
+    if not len(close):
+        return flow
+    in_full = ground.by_fast_solver(sites[close], required)
+    flow = flow.copy()
+    flow[close[in_full.settled & (in_full.flow >= required)]] = required
+    return flow
+
+
+def _explained_by_epanet(
+    ground: FireGround, site: int, flow: float, emphasis: np.ndarray
+) -> tuple[int, float, np.ndarray]:
+    """A fire's limiting junction, the head that it loses for a unit of flow ** FLOW_POWER, and the causes."""
+    loading = ground.standard.loading
+    flow = max(flow, LEAST_FIRE * ground.required)
+    held_engine(loading.model).hold(ground.calm.moment)
+    burning = ground.burning(site, flow, warm=False, flows=True)
+    if not burning.converged:
+        return site, np.inf, np.zeros(0, CAUSE)
+    limiting = int(np.nanargmin(burning.pressure - ground.least_in_fire(site)))
+    less = ground.burning(site, 0.9 * flow, warm=True)
+    stride = flow**FLOW_POWER - (0.9 * flow) ** FLOW_POWER
+    steepness = float(less.pressure[limiting] - burning.pressure[limiting]) / stride
+    return limiting, steepness, _causes(loading, burning, np.array([limiting]), emphasis)
+
+
+def _of_pressures(
+    loading: Loading,
+    load: Load,
+    variant: Variant,
+    solved: Solved,
+    junctions: np.ndarray,
+    emphasis: np.ndarray | None,
+) -> Supply:
+    """Over a run, each junction's lowest."""
+    pressure = np.atleast_2d(solved.pressure)[:, junctions]
+    level = np.where(solved.cut_off[junctions], NO_SUPPLY, pressure.min(axis=0).clip(NO_SUPPLY))
+    causes = [np.zeros(0, CAUSE)]
+    if emphasis is not None and isinstance(solved, Run):
+        steps, times_worst = np.unique(pressure.argmin(axis=0), return_counts=True)
+        steps = steps[np.argsort(-times_worst, kind="stable")[:MOST_MOMENTS]]
+        draw = loading.draw(load.case, variant.growth)
+        states = [HeldState(solved.moment(step), draw) for step in steps.tolist()]
+        worst = pressure[steps].argmin(axis=0)
+        for number, moment in enumerate(screening.held_states(loading, states, heed_rules=False)):
+            places = np.flatnonzero((worst == number) & moment.converged)
+            causes.append(
+                _renumbered(_causes(loading, moment, junctions[places], emphasis), places)
+            )
+    elif emphasis is not None:
+        causes.append(_causes(loading, solved.first, junctions, emphasis))
+    every = np.concatenate(causes)
+    return Supply(level, junctions, np.ones(len(level)), every[level[every["need"]] > NO_SUPPLY])
+
+
+def _causes(
+    loading: Loading, solution: Solution, junctions: np.ndarray, emphasis: np.ndarray
+) -> np.ndarray:
+    """The pipes that cost each of these junctions more than a small part of the head that it loses."""
+    causes = [np.zeros(0, CAUSE)]
+    if not len(junctions):
+        return causes[0]
+    sensitivity = Sensitivity(loading.model, solution, compiled=any(loading.fast))
+    loss = sensitivity.loss * sensitivity.is_open
+    for first in range(0, len(junctions), JUNCTIONS_AT_ONCE):
+        share = (-sensitivity.head_rows(junctions[first : first + JUNCTIONS_AT_ONCE])).clip(0, 1)
+        cost = share * loss
+        row, pipe = np.nonzero(emphasis * cost > SMALLEST_PART * cost.sum(axis=1, keepdims=True))
+        causes.append(_as_causes(first + row, pipe, share[row, pipe], loss[pipe]))
+    return np.concatenate(causes)
+
+
+def _as_causes(
+    need: np.ndarray, pipe: np.ndarray, share: np.ndarray, loss: np.ndarray
+) -> np.ndarray:
+    causes = np.zeros(len(need), CAUSE)
+    causes["need"] = need
+    causes["pipe"] = pipe
+    causes["share"] = share
+    causes["loss"] = loss
+    return causes

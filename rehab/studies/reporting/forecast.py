@@ -1,0 +1,211 @@
+"""Breaks foretold: each year's count with its range, the fit behind it, and its test."""
+
+import numpy as np
+import pandas as pd
+
+from rehab.assets.breaks.back_test import BackTest
+from rehab.assets.breaks.fit import BreakFit
+from rehab.assets.breaks.rates import PER_100_KM, REFERENCE_AGE, is_growth_given
+from rehab.assets.breaks.trend import FADING_YEARS
+from rehab.assets.reading.materials import UNKNOWN
+from rehab.errors import count, some
+from rehab.studies.context.basis import Basis
+from rehab.studies.findings import Chart, Table
+
+YEARS_AHEAD = 20
+NO_CHANGE = 0.01
+CLEAR_WIN = 1.0
+"""Points of per cent of the later breaks, by which a plain ranking must lead to be said to win."""
+CLEARLY_NEARER = 0.03
+"""The same for a plain count, as a share of the breaks that came."""
+RANGE_NOTE = (
+    "Nine years in ten should fall within the range, which allows for hard and mild winters, "
+    "and for doubt of the trend."
+)
+
+
+def forecast(basis: Basis) -> pd.DataFrame:
+    """With no work. There is a range only if there is a log."""
+    rates, today = basis.breaks, basis.scenario.today
+    years = np.arange(today, today + YEARS_AHEAD + 1)
+    expected = rates.today @ basis.stock.length * rates.grown(today, years)
+    frame = pd.DataFrame({"year": years, "expected_breaks": expected})
+    if rates.fit:
+        frame["lowest_likely"], frame["highest_likely"] = rates.fit.trend.range_of(expected, years)
+    return frame
+
+
+def if_nothing(ahead: pd.DataFrame, growth: float) -> str:
+    now, later = ahead.iloc[0], ahead.iloc[-1]
+
+    def told(row: pd.Series) -> str:
+        mean = f"{row['expected_breaks']:,.{int(row['expected_breaks'] < 20)}f}"
+        if "lowest_likely" not in row:
+            return mean
+        return f"{mean} ({row['lowest_likely']:,.0f} to {row['highest_likely']:,.0f})"
+
+    change = later["expected_breaks"] / max(now["expected_breaks"], 1e-12) - 1
+    if growth < 0.0005 and abs(change) < NO_CHANGE:
+        return f"Breaks stay at about {told(now)} a year, if rates go on not rising."
+    verb = "rise" if change > NO_CHANGE else "go"
+    counts = f"Breaks {verb} from {told(now)} a year to {told(later)} in {YEARS_AHEAD} years"
+    if np.isclose(1 + change, np.exp(growth * YEARS_AHEAD)):
+        return f"{counts}, if rates grow by {100 * growth:.2g}% a year."
+    return f"{counts}, if the log's trend gives way to ageing of {100 * growth:.2g}% a year."
+
+
+def forecast_parts(basis: Basis, ahead: pd.DataFrame) -> tuple[list[Table], list[Chart]]:
+    if not (fit := basis.breaks.fit):
+        return [Table("forecast", "Breaks expected each year", ahead, part="file")], []
+    whole, stock = fit.coverage.share == 1, basis.stock
+    # The log may hold mains that take no part here.
+    part = stock.share_of(fit.observed).sum() / fit.observed.sum()
+    past = pd.DataFrame(
+        {
+            "year": fit.coverage.years[whole],
+            "breaks_per_year": fit.by_year[whole],
+            "source": "In the log",
+        }
+    )
+    future = ahead.rename(columns={"expected_breaks": "breaks_per_year"}).assign(source="Expected")
+    both = pd.concat([past, future], ignore_index=True) if part > 0.999 else future
+    return (
+        [Table("forecast", "Breaks expected each year", ahead, RANGE_NOTE, "file")],
+        [
+            Chart(
+                "Breaks each year, with no work",
+                both,
+                "year",
+                "breaks_per_year",
+                "source",
+                "range",
+                RANGE_NOTE,
+                "answer",
+            )
+        ],
+    )
+
+
+def fit_parts(basis: Basis, fit: BreakFit) -> tuple[list[Table], list[Chart]]:
+    """The fit beside the log."""
+    each = pd.DataFrame(
+        {
+            "length_m": basis.records.ground.mains.length,
+            "exposure": fit.exposure,
+            "breaks": fit.observed,
+            "expected": fit.cohort_rate * fit.exposure,
+        }
+    )
+    seen = fit.exposure > 0
+    cohorts = each[seen].groupby(fit.cohort[seen]).sum().rename_axis("cohort").reset_index()
+    cohorts["breaks_per_100km"] = cohorts["breaks"] / cohorts["exposure"] / PER_100_KM
+    cohorts["fitted_per_100km"] = cohorts.pop("expected") / cohorts.pop("exposure") / PER_100_KM
+    largest = (
+        cohorts.nlargest(10, "breaks")
+        .sort_index()
+        .rename(columns={"breaks_per_100km": "In the log", "fitted_per_100km": "Fitted"})
+    )
+    bars = largest.melt("cohort", ["In the log", "Fitted"], "source", "breaks_per_100km")
+    by_breaks, title = (
+        cohorts.sort_values("breaks", ascending=False),
+        "The fit, for the cohorts that break most",
+    )
+    return (
+        [Table("cohorts", "Breaks by cohort", by_breaks, f"From {fit.coverage.in_words()}.")],
+        [Chart(title, bars, "cohort", "breaks_per_100km", "source", "bar")],
+    )
+
+
+def back_test_parts(test: BackTest) -> tuple[list[Table], str]:
+    years, (low, high) = test.counts["year"], test.total_range
+    span = f"{years.iloc[0]} to {years.iloc[-1]}"
+    note = f"Fitted up to {test.last_fitted}, then tested on the breaks of {span}, on the mains laid by then."
+    ours, oldest = test.ranks["top_10_percent"][:2]
+    return [
+        Table(
+            "back_test",
+            "How well the fit foretells which mains break",
+            test.ranks,
+            f"{note} Shares are of length.",
+        ),
+        Table(
+            "back_test_counts",
+            "How well it foretells their number",
+            test.counts,
+            f"{note} {RANGE_NOTE} The recent mean is that of the last five years fitted.",
+        ),
+    ], (
+        f"Fitted up to {test.last_fitted} and tested on {span}, the tenth of the length ranked first had "
+        f"{ours:.0f}% of the breaks, and the oldest tenth {oldest:.0f}%. It foretold "
+        f"{test.counts['foretold'].sum():,.0f} breaks ({low:,.0f} to {high:,.0f}), and "
+        f"{test.counts['observed'].sum():,.0f} came."
+    ) + _of_plain_rivals(test)
+
+
+def _of_plain_rivals(test: BackTest) -> str:
+    """A sentence for each plain rule that did better than the fit on her data, and for a count that missed."""
+    said = ""
+    caught = test.ranks.set_index("ranking")["top_10_percent"]
+    if caught.max() > caught.iloc[0] + CLEAR_WIN:
+        said += (
+            f' A plain ranking, "{caught.idxmax().lower()}", did better than the fit on your data, '
+            f"with {caught.max():.0f}%."
+        )
+    totals = test.counts[["foretold", "recent_mean", "observed"]].sum()
+    missed_by = (totals / totals["observed"] - 1).abs()
+    if missed_by["recent_mean"] < missed_by["foretold"] - CLEARLY_NEARER:
+        said += (
+            " The plain mean of the five years before came nearer than the fit, "
+            f"with {totals['recent_mean']:,.0f}."
+        )
+    low, high = test.total_range
+    if not low <= totals["observed"] <= high:
+        said += " What came is outside the range: something changed, in the mains or in how breaks are logged."
+    return said
+
+
+def assumptions(basis: Basis) -> list[str]:
+    rates, settings = basis.breaks, basis.scenario.breaks
+    growth = f"Every rate grows by {100 * rates.growth:.2g}% a year"
+    if not (rates.log and rates.fit):
+        names = sorted(set(basis.stock.material))
+        used = some(
+            (f"{name} {rates.table.get(name, rates.table[UNKNOWN]):g}" for name in names), 12
+        )
+        source = (
+            "your own rates and illustrative defaults"
+            if settings.rates
+            else "illustrative defaults"
+        )
+        return [
+            f"Breaks: with no break log, the rates are {source}, per 100 km a year at {REFERENCE_AGE} "
+            f"years of age: {used}. {growth}."
+        ]
+    slope = rates.fit.trend.in_log
+    if is_growth_given(settings):
+        growth += ", as you set it."
+    elif slope is None:
+        growth += ": an assumption, since the log is too short or thin to show a trend."
+    else:
+        growth = (
+            f"The level is that of the latest years, in which rates {'rose' if slope > 0 else 'fell'} "
+            f"by {100 * abs(slope):.1f}% a year. Over about {2 * FADING_YEARS} years that gives way to "
+            f"an assumed ageing of {100 * rates.growth:.2g}% a year, and the range covers both."
+        )
+    return [
+        "Breaks: rates by material, decade laid, size and length are fitted to "
+        f"{count(rates.log.used, 'break')} from {rates.fit.coverage.in_words()}, and each main's own "
+        f"history is weighed in. {growth}"
+    ]
+
+
+def warnings(basis: Basis) -> list[str]:
+    rates, today = basis.breaks, basis.scenario.today
+    if not rates.fit or today - rates.fit.coverage.end < 3:
+        return rates.notes
+    times = rates.fit.rate_in(today).sum() / rates.fit.rate.sum()
+    return [
+        *rates.notes,
+        f"The break log ends in {rates.fit.coverage.years[-1]}. Its rates were carried forward to "
+        f"{today}, which makes them {times:.2f} times as high. A newer log would be surer.",
+    ]

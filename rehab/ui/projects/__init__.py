@@ -1,0 +1,1 @@
+"""A project on disk: its scenario, its files and its results."""

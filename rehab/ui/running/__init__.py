@@ -1,0 +1,1 @@
+"""The app's runs, each in a process of its own."""
