@@ -38,10 +38,8 @@ def install(requirements: str) -> None:
     inputs = b"".join(
         (ROOT / name).read_bytes() for name in ("requirements.txt", requirements, "pyproject.toml")
     )
-    stamp, wanted = (
-        VENV / f"{requirements}.installed",
-        hashlib.sha256(inputs + bytes(ROOT)).hexdigest(),
-    )
+    stamp = VENV / f"{requirements}.installed"
+    wanted = hashlib.sha256(inputs + bytes(ROOT)).hexdigest()
     if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
         return
     print("Installing into .venv. The first time, this takes a few minutes.", flush=True)

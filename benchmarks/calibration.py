@@ -38,8 +38,11 @@ class Twin:
     """ky4 with a true C by material and decade laid, about which single pipes scatter."""
 
     def __init__(self, tool: ModuleType, folder: Path, seed: int) -> None:
-        self.tool, self.folder, self.seed = tool, folder, seed
-        scenario, rng = rehab.load_scenario(example("ky4-risk")), np.random.default_rng(seed)
+        self.tool = tool
+        self.folder = folder
+        self.seed = seed
+        scenario = rehab.load_scenario(example("ky4-risk"))
+        rng = np.random.default_rng(seed)
         self.model, self.mains = (
             locate(scenario, f) for f in (scenario.network, "synthetic-mains.csv")
         )
@@ -52,7 +55,8 @@ class Twin:
         self.true_model = self.written("true.inp")
 
     def written(self, name: str, shut: int | None = None) -> Path:
-        pipes, path = self.network.pipes._replace(roughness=self.truth), self.folder / name
+        pipes = self.network.pipes._replace(roughness=self.truth)
+        path = self.folder / name
         closing = "" if shut is None else f"[STATUS]\n{self.network.pipe_ids[shut]} Closed\n"
         path.write_text(patched(self.network, pipes).replace("[END]", f"{closing}[END]"))
         return path
@@ -68,7 +72,8 @@ class Twin:
         ]
 
     def calibrated(self, tests: list[Test], **keys: Any) -> rehab.Result:
-        rng, lines = random.Random(self.seed), [HEADING]
+        rng = random.Random(self.seed)
+        lines = [HEADING]
         for number, (at, gauge, flow, *read) in enumerate(tests, 1):
             height = rng.gauss(0, 1)
             static, residual = (own + height + rng.gauss(0, 0.3) for own in read)
@@ -89,7 +94,8 @@ class Twin:
 
 
 def c_town(shared: Path, tool: ModuleType, folder: Path) -> None:
-    began, own = time.monotonic(), shared / "real/c-town"
+    began = time.monotonic()
+    own = shared / "real/c-town"
     result = rehab.run(rehab.load_scenario(own / "calibrate.toml"))
     seconds = time.monotonic() - began
     (folder / "fitted.inp").write_bytes(result.models["network.inp"])
@@ -102,11 +108,9 @@ def c_town(shared: Path, tool: ModuleType, folder: Path) -> None:
 
 def cohorts(twin: Twin) -> str:
     result = twin.calibrated(twin.random_tests(30))
-    before, after, pipes = (
-        twin.tool.score(twin.true_model, twin.model),
-        twin.score(result),
-        result.pipes,
-    )
+    before = twin.tool.score(twin.true_model, twin.model)
+    after = twin.score(result)
+    pipes = result.pipes
     inside = (pipes["roughness_low"] <= twin.truth) & (twin.truth <= pipes["roughness_high"])
     return (
         f"from {before:.2f} m to {after:.2f} m ({before / after:.1f} times); ranges hold {inside.mean():.0%}; "
@@ -141,7 +145,8 @@ def wrong_head(twin: Twin) -> str:
 
 def shut_valve(twin: Twin) -> str:
     """The first pipe, within two of a test, that adds 5 m to its drop and cuts nobody off."""
-    tests, network = twin.random_tests(30), twin.network
+    tests = twin.random_tests(30)
+    network = twin.network
     graph = nx.MultiGraph(list(zip(network.start.tolist(), network.end.tolist(), strict=True)))
     bridges = {frozenset(own) for own in nx.bridges(graph)}
     for number, (at, gauge, flow, static, residual) in enumerate(tests, 1):
@@ -183,8 +188,10 @@ def confidence(path: Path, folder: Path, seed: int) -> str:
     """With ample money. The programme is tried again as her own, in a thousand other futures."""
     ample = {"budget_curve": False, "budget": 1e12}
     scenario = changed(rehab.load_scenario(path), search={"seed": seed}, plan=ample)
-    began, result = time.monotonic(), rehab.run(changed(scenario, uncertainty={"confidence": 0.9}))
-    seconds, summary = time.monotonic() - began, result.summary
+    began = time.monotonic()
+    result = rehab.run(changed(scenario, uncertainty={"confidence": 0.9}))
+    seconds = time.monotonic() - began
+    summary = result.summary
     result.tables["programme"].to_csv(folder / "programme.csv", index=False)
     fresh = changed(
         scenario,

@@ -67,7 +67,8 @@ def audit(shared: Path, result: rehab.Result) -> str:
 
 
 def run(shared: Path, task: Task, seed: int, in_full: bool) -> list[str]:
-    path, stop = shared / "real" / task.file, threading.Event()
+    path = shared / "real" / task.file
+    stop = threading.Event()
     data = tomlkit.loads(path.read_text()).unwrap() | (task.changes or {})
     data["search"] = {"seed": seed} | ({"seconds": task.seconds} if task.seconds else {})
 

@@ -31,7 +31,8 @@ Measurement = tuple[str, Callable[[], list[str]]]
 
 def measured(words: list[str], **options: object) -> tuple[float, float]:
     """Seconds and megabytes. The options are for the process."""
-    began, most = time.monotonic(), 0
+    began = time.monotonic()
+    most = 0
     process = psutil.Popen(
         [sys.executable, "-m", "rehab", *words],
         stdout=subprocess.DEVNULL,
@@ -55,7 +56,8 @@ def measured(words: list[str], **options: object) -> tuple[float, float]:
 
 def grid(pipes: int) -> str:
     """A synthetic town: a square grid with a third of its streets missing, and a source to every 600 pipes."""
-    side, rng = round((pipes / 1.36) ** 0.5), np.random.default_rng(1)
+    side = round((pipes / 1.36) ** 0.5)
+    rng = np.random.default_rng(1)
     nodes = [(x, y) for x in range(side) for y in range(side)]
     links = [((x, y), (x + 1, y)) for x, y in nodes if x + 1 < side]
     links += [
@@ -213,14 +215,13 @@ def main(wanted: list[str]) -> None:
     with tempfile.TemporaryDirectory() as name:
         for at, (label, make) in enumerate(measurements(Path(name))):
             if any(word in label for word in wanted or [""]):
-                words, out = make(), Path(name, f"result{at}")
+                words = make()
+                out = Path(name, f"result{at}")
                 seconds, memory = measured(words + ["--out", str(out)] * (len(words) > 1))
                 cells = ["", f"{memory:,.0f}", "", "", ""]
                 if out.exists():
-                    summary, size = (
-                        json.loads((out / "summary.json").read_text()),
-                        (out / "report.html").stat().st_size / 2**20,
-                    )
+                    summary = json.loads((out / "summary.json").read_text())
+                    size = (out / "report.html").stat().st_size / 2**20
                     cells = [
                         f"{summary['seconds']:.1f}",
                         cells[1],

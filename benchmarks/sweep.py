@@ -32,7 +32,8 @@ def sweep(model: str, solves: int, folder: Path) -> list[str]:
     (folder / "sizes.csv").write_text(starter_catalogue(network, network.us_units))
     data |= starter_settings(network, network.us_units, "sizes.csv")
     print(f"\n## {network.name}, {network.n_pipes:,} pipes\n")
-    results, faults = {}, []
+    results = {}
+    faults = []
     for study in STUDIES:
         scenario = build(data | {"study": study}, folder)
         try:
@@ -55,7 +56,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=MODELS)
     parser.add_argument("--solves", type=int, default=300, help="for each study")
-    given, total = parser.parse_args(), 0
+    given = parser.parse_args()
+    total = 0
     for model in given.models:
         with tempfile.TemporaryDirectory() as folder:
             for fault in sweep(model, given.solves, Path(folder)):

@@ -19,7 +19,8 @@ def complete(xy: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     if not missing.any():
         return xy
     # Each missing node is the mean of its neighbours, nudged so that a dead end has a length.
-    matrix, free = csr_array(laplacian(graph)), np.flatnonzero(missing)
+    matrix = csr_array(laplacian(graph))
+    free = np.flatnonzero(missing)
     pull = 1e-9 * xy[~missing].mean(axis=0) - matrix[free][:, ~missing] @ xy[~missing]
     placed = xy.copy()
     placed[free] = spsolve(

@@ -108,10 +108,8 @@ def _page(placed: bool) -> str:
         zoom_snap=0.1,
     )
     # Set on the instance: add_js_link would change every later map.
-    sheet.default_js, sheet.default_css = (
-        embedded("leaflet.js", "javascript"),
-        embedded("leaflet.css", "css"),
-    )
+    sheet.default_js = embedded("leaflet.js", "javascript")
+    sheet.default_css = embedded("leaflet.css", "css")
     style, script = (
         files("gis").joinpath(name).read_text("utf-8") for name in ("map.css", "map.js")
     )

@@ -44,7 +44,8 @@ def match_lines(
         shift = np.zeros(2)
 
     sample, part, offset, foot = _candidates(xy + shift, heading, tree, tolerance)
-    line, distance = owner[part], np.hypot(*offset.T)
+    line = owner[part]
+    distance = np.hypot(*offset.T)
     other_size = np.abs(np.log(pipe_size[pipe[sample]] / line_size[line])) > 0.15
     score = distance + other_size * (distance + 1.0)
     order = np.lexsort((score, sample))
@@ -64,9 +65,11 @@ def match_lines(
     pairs, votes = np.unique(
         np.column_stack([pipe[sample[clear]], line[clear]]), axis=0, return_counts=True
     )
-    best, top = np.full(len(pipes), -1), np.zeros(len(pipes))
+    best = np.full(len(pipes), -1)
+    top = np.zeros(len(pipes))
     for at in np.argsort(votes, kind="stable"):
-        best[pairs[at, 0]], top[pairs[at, 0]] = pairs[at, 1], votes[at]
+        best[pairs[at, 0]] = pairs[at, 1]
+        top[pairs[at, 0]] = votes[at]
     covered = np.bincount(pipe[sample[first]], minlength=len(pipes)) / samples
     decided = np.bincount(pipe[sample[clear]], minlength=len(pipes)) / samples
     # One line holds most of the pipe; or the pipe runs over several lines and takes the longest.
@@ -92,7 +95,8 @@ def lengths_along(
     order = np.lexsort((distance, sample))
     first = order[np.unique(sample[order], return_index=True)[1]]
     sample, pipe, distance, foot = (v[first] for v in (sample, pipe, distance, foot))
-    tree, nearest = shapely.STRtree(_parts(others)[0]), np.full(len(sample), np.inf)
+    tree = shapely.STRtree(_parts(others)[0])
+    nearest = np.full(len(sample), np.inf)
     at, _, back, _ = _candidates(foot, heading[sample], tree, tolerance)
     np.minimum.at(nearest, at, np.hypot(*back.T))
     own = distance <= nearest + NEAR_ENOUGH

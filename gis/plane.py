@@ -35,7 +35,8 @@ class Plane:
 
         if self.metric is None or self.crs is None:
             return _finite(shapely.transform(shapes, lambda xy: xy * self.scale))
-        source, target = self.crs, self.metric
+        source = self.crs
+        target = self.metric
         return _finite(shapely.transform(shapes, lambda xy: convert(xy, source, target)))
 
 

@@ -121,8 +121,11 @@ def _run(
 
 
 def _result(inputs: Bundle, basis: Basis, findings: Findings) -> Result:
-    scenario, job = basis.scenario, basis.job
-    records, network, drawing = basis.records, basis.records.network, drawing_of(basis.records)
+    scenario = basis.scenario
+    job = basis.job
+    records = basis.records
+    network = basis.records.network
+    drawing = drawing_of(basis.records)
     title = scenario.title or f"{STUDIES[scenario.study]}: {(network or records.stock).name}"
     findings.layers = [] if drawing.is_blank else findings.layers
     epanet = (

@@ -30,17 +30,18 @@ class Checkpoint:
 
     def __init__(self, path: Path | None = None, fingerprint: str = "") -> None:
         """A checkpoint left by other inputs or settings is ignored."""
-        self.path, self.fingerprint = path, fingerprint
+        self.path = path
+        self.fingerprint = fingerprint
         self.searches: dict[str, dict[str, Any]] = {}
-        self.seconds, self.solves, self._saved = 0.0, 0, time.monotonic()
+        self.seconds = 0.0
+        self.solves = 0
+        self._saved = time.monotonic()
         try:
             stored = json.loads(path.read_text("utf-8")) if path else {}
             if stored["fingerprint"] == fingerprint:
-                self.searches, self.seconds, self.solves = (
-                    stored["searches"],
-                    stored["seconds"],
-                    stored["solves"],
-                )
+                self.searches = stored["searches"]
+                self.seconds = stored["seconds"]
+                self.solves = stored["solves"]
         except (OSError, ValueError, KeyError, TypeError):
             pass
         self.resumed = bool(self.searches)

@@ -81,7 +81,8 @@ def starter_settings(network: Network, us: bool, catalogue: str) -> dict[str, An
         if varies_by_hour(network)
         else {"name": "as modelled"}
     )
-    limits, built = {"min_pressure": "35 psi" if us else "20 m"}, network.is_nearly_built
+    limits = {"min_pressure": "35 psi" if us else "20 m"}
+    built = network.is_nearly_built
     sites = int(hydrant_sites(network, network.pipes).sum()) if built else 0
     cases = [case, with_fires(case, starter_fire(us))] if sites else [case]
     return {

@@ -173,7 +173,8 @@ class Epanet22:
 
     def fills(self):
         """How full each tank is now, from 0 to 1."""
-        low, high = self.tanks(20), self.tanks(21)
+        low = self.tanks(20)
+        high = self.tanks(21)
         return (self.tanks(10) - self.tanks(0) - low) / np.maximum(high - low, 1e-9)
 
     def lowest(self, hours):

@@ -39,12 +39,14 @@ def harm(results, limit, slack=0.5):
     """No tank runs down, no main is narrowed, and nothing that falls short is left worse."""
     draws = results["check"].nodes.groupby("node", sort=False)["demand_lps"].max().to_numpy() > 0
     for result, after, before in with_and_without(results):
-        study, pipes = result.summary["study"], result.pipes
+        study = result.summary["study"]
+        pipes = result.pipes
         narrowed = pipes["diameter_mm"] < 0.98 * results["check"].pipes["diameter_mm"]
         if narrowed.any():
             yield f"{study}: narrows {', '.join(pipes['pipe'][narrowed][:3])}"
         hours = before.hours() if len(before.tanks(0)) else 0
-        (low, fill), (low_before, fill_before) = after.lowest(hours), before.lowest(hours)
+        (low, fill) = after.lowest(hours)
+        (low_before, fill_before) = before.lowest(hours)
         if (fill < fill_before - 0.105).any() or ((fill < 0.002) & (fill_before > 0.003)).any():
             yield f"{study}: a tank falls by {(fill_before - fill).max():.0%} of its range"
         worse = draws & (low < np.minimum(limit, low_before - slack) - 0.02) & (low_before > 0)
@@ -58,7 +60,8 @@ def silence(results):
     today = results["check"].summary
     failing = today["junctions_failing_today"] + today["fires_failing_today"]
     for study, result in results.items():
-        summary, finding = result.summary, result.summary["finding"]
+        summary = result.summary
+        finding = result.summary["finding"]
         first = re.split(r"(?<=\w)\. ", finding)[0]
         if failing and not LEFT_OUT.search(first):
             yield f"{study}: does not lead with what fails today: {finding}"
@@ -82,7 +85,8 @@ def contradictions(results):
         if len(counts := {summary[key] for summary in summaries.values()}) > 1:
             yield f"the studies count {sorted(counts)} {key}"
     if {"critical", "ageing"} <= results.keys():
-        critical, ageing = results["critical"].pipes, results["ageing"].pipes
+        critical = results["critical"].pipes
+        ageing = results["ageing"].pipes
         if "critical" in ageing and (critical["critical"] != ageing["critical"]).any():
             yield "critical and ageing name different pipes"
         limited = summaries["critical"]["critical_pipes"]

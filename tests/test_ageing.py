@@ -28,7 +28,8 @@ def test_the_lowest_c_is_that_of_enumeration_and_each_reason_is_true(bench):
     result = bench.run(
         "critical", limits={"min_pressure": "31 m"}, critical={"lowest_c": 70, "c_step": 20}
     )
-    reference, pipes = Epanet22(bench.folder / "network.inp"), result.pipes
+    reference = Epanet22(bench.folder / "network.inp")
+    pipes = result.pipes
     ladders = [[*range(c, 70, -20), 70] for c in TODAY]
     best = min(LENGTHS @ c for c in product(*ladders) if lowest(reference, c) >= 31)
     assert LENGTHS @ pipes["min_c"] == best
@@ -54,10 +55,8 @@ def test_the_highest_roughness_of_a_darcy_weisbach_model(bench):
         - Epanet22(bench.model(result)).pressures()
     )
     assert drop.max() <= 2.001
-    reference, highest = (
-        Epanet22(bench.folder / "network.inp"),
-        result.pipes["max_roughness_mm"].to_numpy(),
-    )
+    reference = Epanet22(bench.folder / "network.inp")
+    highest = result.pipes["max_roughness_mm"].to_numpy()
     today = reference.pressures()
     assert 0 < (highest < 3).sum() < 7
     for pipe in np.flatnonzero(highest < 3):

@@ -423,7 +423,8 @@ def test_clicking_the_front_shows_that_design(visitor):
 
 
 def test_markup_and_braces_stay_text(visitor, bench):
-    name, title = "<img/src=x/onerror=alert(1)>", "</script><b id=x>{{7*7}} ${1+1} `x` **y**"
+    name = "<img/src=x/onerror=alert(1)>"
+    title = "</script><b id=x>{{7*7}} ${1+1} `x` **y**"
     bench.write(
         "network.inp", text := CLEAN.replace("P2", name).replace("J4", "{{7*7}}'${2}`</script>")
     )

@@ -25,7 +25,8 @@ ROWS = (
 
 @pytest.mark.parametrize("name", ROWS)
 def test_the_target_is_reached(shared, name, tmp_path):
-    path, stop = shared / "benchmarks" / name, threading.Event()
+    path = shared / "benchmarks" / name
+    stop = threading.Event()
     scenario = rehab.load_scenario(path)
     one_search = scenario.study != "plan" and not scenario.design.split_pipes
 

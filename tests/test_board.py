@@ -56,7 +56,8 @@ def test_from_a_scenario_to_a_first_page_that_agrees_with_its_studies(bench):
     spend = float(f"{sum(result.summary['spend']):.2g}")
     assert f"spend {spend:,.0f} EUR over 30 years" in first
     solver = Epanet22(bench.folder / "network.inp")
-    short, drawn = solver.pressures() < 38, solver.nodes(9)
+    short = solver.pressures() < 38
+    drawn = solver.nodes(9)
     assert (
         f"About {round(1000 * drawn[short].sum() / drawn.sum(), -1):.0f} customers (most in "
         in first
@@ -144,7 +145,8 @@ def test_money_is_rounded(value, words):
 
 
 def test_compare_says_what_the_extra_money_buys_and_which_projects_differ(bench):
-    keys, plan = street(bench, ["CI", "PVC", "CI"], 1000), TWO_PERIODS | {"objective": "least-risk"}
+    keys = street(bench, ["CI", "PVC", "CI"], 1000)
+    plan = TWO_PERIODS | {"objective": "least-risk"}
     low, high = (
         bench.run("plan", **keys, plan=plan | {"budget": [own, 0]}) for own in (40_000, 80_000)
     )

@@ -53,7 +53,9 @@ def during(bench, town, draws):
 
 
 def field_tests(bench, town, nodes=range(1, SIDE**2, 2), flow=12):
-    rng, calm, rows = np.random.default_rng(1), during(bench, town, {}), []
+    rng = np.random.default_rng(1)
+    calm = during(bench, town, {})
+    rows = []
     for node in nodes:
         static, residual = rng.normal([calm[node], during(bench, town, {node: flow})[node]], 0.2)
         rows.append(f"{node},J{node},{flow},{static:.2f},{residual:.2f}")
@@ -131,7 +133,8 @@ def test_a_shut_valve_is_named_and_not_absorbed(bench, keys, ends, nodes):
 
 
 def test_a_slip_of_the_pen_is_left_out(bench, keys):
-    tests, path = field_tests(bench, grid(TRUTH)), bench.folder / "tests.csv"
+    tests = field_tests(bench, grid(TRUTH))
+    path = bench.folder / "tests.csv"
     clean = bench.run("calibrate", calibration=tests, **keys)
     path.write_text(path.read_text().replace("13,J13,12,", "13,J13,21,"))
     result = bench.run("calibrate", calibration=tests, **keys)
@@ -148,7 +151,8 @@ def test_a_wrong_elevation_is_named_and_its_drop_still_counts(bench, keys):
 
 
 def test_two_hydrants_two_gauges_positions_and_other_units(bench, keys):
-    calm, drawn = during(bench, grid(130), {}), during(bench, grid(130), {4: 10, 20: 6})
+    calm = during(bench, grid(130), {})
+    drawn = during(bench, grid(130), {4: 10, 20: 6})
     rows = [
         f"A,{5e5 + x + 8},{48e5 + y},{flow * 15.8503},{gauge},{calm[gauge] / 10.1972},{drawn[gauge] / 10.1972}".replace(
             f",{gauge},", f",j{gauge},"
@@ -186,7 +190,9 @@ def test_a_test_has_its_own_hour_tank_level_and_pumps(bench):
 
 @pytest.mark.parametrize("form", ["dat", "csv"])
 def test_logged_pressures_and_flows(bench, keys, form):
-    truth, pressures, flows = Epanet22(bench.write("truth.inp", grid(TRUTH).text)), [], []
+    truth = Epanet22(bench.write("truth.inp", grid(TRUTH).text))
+    pressures = []
+    flows = []
     for time, at in truth.steps(3):
         pressures += [(f"J{node}", f"{time // 3600}:00", at[node]) for node in (4, 12, 20, 24)]
         flows.append(

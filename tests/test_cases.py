@@ -172,6 +172,7 @@ def test_a_pipe_older_than_the_table_goes_on_ageing():
 
 
 def test_a_main_must_keep_its_tank_unless_tanks_are_free():
-    kept, free = answer("tank-drain"), answer("tank-drain", limits={"tanks": "free"})
+    kept = answer("tank-drain")
+    free = answer("tank-drain", limits={"tanks": "free"})
     assert opened(kept).lowest(72)[1] == pytest.approx([0.8])
     assert opened(free).lowest(72)[1][0] < 0.01 and free.summary["cost"] < kept.summary["cost"]

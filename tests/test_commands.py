@@ -159,7 +159,8 @@ def test_bench_prints_each_method(bench):
 
 
 def test_an_earlier_result_is_replaced_only_when_asked_and_her_files_stay(bench):
-    result, out = bench.run("check"), bench.folder / "out"
+    result = bench.run("check")
+    out = bench.folder / "out"
     result.save(out, pdf=True)
     (out / "minutes.txt").write_text("hers")
     with pytest.raises(rehab.InputError, match="--overwrite"):
@@ -171,7 +172,8 @@ def test_an_earlier_result_is_replaced_only_when_asked_and_her_files_stay(bench)
 
 
 def test_a_full_disk_leaves_the_earlier_result_and_no_draft(bench, monkeypatch):
-    result, write = bench.run("check"), Path.write_bytes
+    result = bench.run("check")
+    write = Path.write_bytes
     result.save(bench.folder / "out", pdf=False)
     before = files_in(bench.folder)
 
@@ -223,10 +225,10 @@ def test_a_killed_run_resumes_and_ctrl_c_saves_the_best_so_far(bench):
 
 
 def test_losing_a_local_worker_loses_nothing(bench):
-    scenario, killed = (
-        rehab.load_scenario(bench.file("design", search={"workers": 2, "solves": 500}, **DESIGN)),
-        [],
+    scenario = rehab.load_scenario(
+        bench.file("design", search={"workers": 2, "solves": 500}, **DESIGN)
     )
+    killed = []
 
     def kill_one(progress):
         if progress.best and not killed:
@@ -251,7 +253,8 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_lost(bench, tmp_pa
         "cases": [{}, {"fire": {"flow": "8 L/s"}}],
         "search": {"solves": 500, "searches": 3},
     }
-    path, lost = bench.file("design", **keys), []
+    path = bench.file("design", **keys)
+    lost = []
     with LocalCluster(
         n_workers=0, host="127.0.0.1", dashboard_address=None, scheduler_kwargs={"dashboard": False}
     ) as cluster:

@@ -56,7 +56,8 @@ def test_closures_that_the_screen_passes_over_lose_next_to_nothing(
     keys = {"network": f"epyt:asce-tf-wdst/{model}.inp", "limits": {"min_pressure": pressure}}
     every = bench.run("risk", **keys).pipes["demand_lost_percent"]
     monkeypatch.setattr(isolation, "SCREENED_FROM", 0)
-    solved, sweep = [], isolation._sweep
+    solved = []
+    sweep = isolation._sweep
     monkeypatch.setattr(
         isolation, "_sweep", lambda *given: solved.extend(given[-1]) or sweep(*given)
     )

@@ -20,7 +20,8 @@ WORKS = {
 
 
 def enumerated(path, holds, score):
-    reference, best = Epanet22(path), np.inf
+    reference = Epanet22(path)
+    best = np.inf
     for sizes in product(PRICES, repeat=7):
         if score(sizes) < best:
             for pipe, size in enumerate(sizes):
@@ -65,12 +66,13 @@ def test_smallest_diameter_within_a_velocity_limit_is_that_of_enumeration(bench)
 
 
 def test_rehabilitation_is_that_of_enumeration(bench):
-    chosen, best = {"P1": (200, 25), "P3": (150, 16), "P6": (100, 12)}, np.inf
+    chosen = {"P1": (200, 25), "P3": (150, 16), "P6": (100, 12)}
+    best = np.inf
     for picks in product(["keep", "reline", *product(["replace", "parallel"], PRICES)], repeat=3):
-        rows, spent = (
-            {line.split()[0]: line.split() for line in CLEAN.splitlines() if line.startswith(" P")},
-            0,
-        )
+        rows = {
+            line.split()[0]: line.split() for line in CLEAN.splitlines() if line.startswith(" P")
+        }
+        spent = 0
         for (name, (_, reline)), pick in zip(chosen.items(), picks, strict=True):
             if pick == "reline":
                 rows[name][5], spent = "130", spent + reline * int(rows[name][3])
@@ -270,7 +272,8 @@ def test_every_fire_holds_although_few_were_searched(bench):
     }
     result = bench.run("design", network=str(net), search={"solves": 80}, **keys)
     assert result.summary["feasible"] and result.summary["cost"] > 0
-    path, lowest = bench.model(result), []
+    path = bench.model(result)
+    lowest = []
     for junction in range(35):
         reference = Epanet22(path)
         reference.call("addpattern", b"flat")

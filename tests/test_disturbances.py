@@ -84,7 +84,8 @@ def test_a_whole_day_is_that_of_epanet_22(bench, number):
 @pytest.mark.parametrize("name", ["Net2.inp", "Net3.inp"])
 def test_the_demands_that_find_the_peak_are_epanets(name):
     path = WNTR / "library/networks" / name
-    network, plain = read_network(path), Epanet22(path)
+    network = read_network(path)
+    plain = Epanet22(path)
     demands = engine(Model(network)).demands
     for time, _ in plain.steps(48):
         assert demands.at(Draw(), time) == pytest.approx(plain.nodes(9) * network.flow_factor)

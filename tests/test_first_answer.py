@@ -46,7 +46,8 @@ def test_the_written_scenario_has_the_settings_of_the_app(bench):
 
 def test_with_an_inventory_plastic_ages_far_more_slowly_than_iron(bench):
     bench.write("network.inp", grid(130).text)
-    ids, settings = [f"P{at}" for at in range(len(IRON))], starter(bench)[1]
+    ids = [f"P{at}" for at in range(len(IRON))]
+    settings = starter(bench)[1]
     inventory = table(
         bench, "m.csv", id=ids, material=["CI" if own else "PVC" for own in IRON], year=YEARS
     )
@@ -107,11 +108,9 @@ def test_a_ready_made_design_takes_the_place_of_the_actions(bench, works, object
 @pytest.mark.parametrize("inside", [False, True])
 def test_a_result_is_kept_when_the_old_workbook_is_open_in_excel(bench, monkeypatch, inside):
     """Windows moves neither an open file nor its folder."""
-    out, old, new = (
-        bench.folder / "out",
-        bench.run("check", title="old"),
-        bench.run("check", title="new"),
-    )
+    out = bench.folder / "out"
+    old = bench.run("check", title="old")
+    new = bench.run("check", title="new")
     old.save(out, pdf=False)
 
     def guarded(move):
@@ -142,7 +141,8 @@ def test_a_user_name_outside_the_code_page(bench, monkeypatch):
 
 
 def test_on_python_3_14_nothing_is_compiled_and_a_failure_says_what_to_get(tmp_path, monkeypatch):
-    start, calls = runpy.run_path(str(ROOT / "start.py"))["install"], []
+    start = runpy.run_path(str(ROOT / "start.py"))["install"]
+    calls = []
     start.__globals__["VENV"] = tmp_path
     monkeypatch.setattr("venv.create", lambda *_, **__: None)
     monkeypatch.setattr("subprocess.run", lambda words, **_: calls.append(words))
@@ -159,7 +159,8 @@ def test_on_python_3_14_nothing_is_compiled_and_a_failure_says_what_to_get(tmp_p
 
 
 def test_the_bar_moves_from_the_start_and_never_back():
-    pace, shares = RunPace("plan"), []
+    pace = RunPace("plan")
+    shares = []
     for now, doing in enumerate(
         [
             "Reading",

@@ -21,10 +21,8 @@ YEARS = np.arange(2000, 2020)
 def synthetic(seed, growth=0.0, n=3000, winters=0.0):
     """Mains, their log of 2000 to 2019, and each one's cohort's rate in 2010."""
     rng = np.random.default_rng(seed)
-    material, laid = (
-        rng.choice(["cast iron", "PVC"], n).astype(object),
-        rng.choice([1925.0, 1965.0], n),
-    )
+    material = rng.choice(["cast iron", "PVC"], n).astype(object)
+    laid = rng.choice([1925.0, 1965.0], n)
     true = np.where(material == "PVC", 2, np.where(laid > 1950, 40, 15)) * 1e-5
     yearly = np.exp(growth * (YEARS - 2009.5)) * rng.lognormal(
         -(winters**2) / 2, winters, len(YEARS)

@@ -13,7 +13,9 @@ WORKS = {"actions": ["keep", "replace", "parallel"], "catalogue": "sizes.csv"}
 
 def share_holding(path, least, uncertain, futures=500):
     """Half of the variance of these pipes' log C is shared. The others, which are new, vary by 3%."""
-    solver, rng, held = Epanet22(path), np.random.default_rng(9), 0
+    solver = Epanet22(path)
+    rng = np.random.default_rng(9)
+    held = 0
     links = range(solver.read(ctypes.c_int, "getcount", 2))
     given = np.array([solver.read(ctypes.c_double, "getlinkvalue", at + 1, 2) for at in links])
     old = np.isin(links, uncertain)

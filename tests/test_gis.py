@@ -29,7 +29,8 @@ def ky4():
 
 def as_surveyed(network, lines, seed):
     """ky4 as another department might have drawn it: new IDs, shifted, jittered, merged and thinned."""
-    rng, asset = np.random.default_rng(seed), np.arange(network.n_pipes)
+    rng = np.random.default_rng(seed)
+    asset = np.arange(network.n_pipes)
     for node in rng.permutation(network.n_junctions)[:500]:
         pipes = np.flatnonzero(
             (network.start[: len(asset)] == node) | (network.end[: len(asset)] == node)
@@ -67,7 +68,8 @@ def test_lines_with_other_ids_are_matched_by_position(bench, ky4, seed, name):
     else:
         (layer.to_crs(4326) if name.endswith("json") else layer).to_file(bench.folder / name)
     result = bench.run("check", inventory={"file": name}, **PLACED)
-    asset, length = result.pipes["asset"].to_numpy(), ky4[0].length
+    asset = result.pipes["asset"].to_numpy()
+    length = ky4[0].length
     assert length[(asset == truth) & (truth != "")].sum() >= 0.98 * length[truth != ""].sum()
     assert length[(asset != truth) & (asset != "")].sum() <= 0.002 * length.sum()
     assert len(result.tables["unmatched_pipes"]) == (asset == "").sum()

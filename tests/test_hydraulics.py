@@ -63,18 +63,14 @@ def test_sensitivities_agree_with_finite_differences(source, bench):
         moved = live.solve()
         change = sensitivity.change(np.array([pipe]), narrower.take(np.array([pipe])))
         heads, flows = sensitivity.respond(np.bincount([pipe], change.loss, network.n_pipes))
-        true_heads, true_flows = (
-            (moved.pressure - base.pressure)[~base.cut_off],
-            sensitivity.sign * (moved.pair_flow - base.pair_flow),
-        )
+        true_heads = (moved.pressure - base.pressure)[~base.cut_off]
+        true_flows = sensitivity.sign * (moved.pair_flow - base.pair_flow)
         assert heads[~base.cut_off] == pytest.approx(
             true_heads, abs=0.03 * np.abs(true_heads).max() + 1e-5
         )
         assert change.flow[0] == pytest.approx(true_flows[pipe], rel=0.03, abs=1e-6)
-        node, other = (
-            np.abs(heads).argmax(),
-            np.abs(np.where(np.arange(len(flows)) == pipe, 0, flows)).argmax(),
-        )
+        node = np.abs(heads).argmax()
+        other = np.abs(np.where(np.arange(len(flows)) == pipe, 0, flows)).argmax()
         assert sensitivity.head_rows(np.array([node]))[0, pipe] * change.loss[0] == pytest.approx(
             heads[node], rel=1e-4, abs=1e-8
         )
@@ -89,7 +85,8 @@ def test_the_selected_inverse_is_the_inverse(seed, size):
     rng = np.random.default_rng(seed)
     a, b = rng.integers(size, size=(2, 2 * size))
     a, b = a[a != b], b[a != b]
-    weights, matrix = rng.uniform(0.1, 5, len(a)), np.diag(rng.uniform(0.1, 1, size))
+    weights = rng.uniform(0.1, 5, len(a))
+    matrix = np.diag(rng.uniform(0.1, 1, size))
     for i, j, weight in zip(a, b, weights, strict=True):
         matrix[[i, j], [i, j]] += weight
         matrix[[i, j], [j, i]] -= weight
@@ -106,7 +103,8 @@ def test_the_selected_inverse_is_the_inverse(seed, size):
 )
 def test_a_held_moment_is_that_of_the_run_with_full_tanks_and_rules_too(path):
     network = read_network(path)
-    live, held = engine(model := Model(network)), held_engine(model)
+    live = engine(model := Model(network))
+    held = held_engine(model)
     live.set_pipes(network.pipes)
     for moment in [live.solution(step) for step in live.steps(86400)]:
         held.hold(moment.moment)
@@ -211,7 +209,8 @@ def test_the_health_report_names_each_ailment(bench):
 def test_valve_segments_are_those_of_wntr():
     import wntr
 
-    model, network = wntr.network.WaterNetworkModel(str(NET3)), read_network(NET3)
+    model = wntr.network.WaterNetworkModel(str(NET3))
+    network = read_network(NET3)
     layer = wntr.network.generate_valve_layer(model, "random", 60, seed=3)
     valved = np.zeros((len(network.link_ids), 2), bool)
     for link, node in layer[["link", "node"]].itertuples(index=False):
@@ -225,11 +224,9 @@ def test_valve_segments_are_those_of_wntr():
 @settings(max_examples=8)
 @given(st.integers(0, 1000))
 def test_renaming_reordering_and_redrawing_change_nothing(tmp_path_factory, seed):
-    rng, bench, lines = (
-        random.Random(seed),
-        Bench(tmp_path_factory.mktemp("same")),
-        CLEAN.splitlines(),
-    )
+    rng = random.Random(seed)
+    bench = Bench(tmp_path_factory.mktemp("same"))
+    lines = CLEAN.splitlines()
     keys = {
         "limits": {"min_pressure": "31 m", "max_velocity": "1 m/s"},
         "ageing": {"compare_critical": False},

@@ -82,8 +82,10 @@ def test_a_table_alone_gives_a_whole_result_with_no_map(bench, study):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_plan_is_the_best_by_enumeration(bench, seed):
-    rng, budget = np.random.default_rng(seed), 9000
-    length, laid = rng.integers(50, 250, 6), rng.integers(1930, 2000, 6)
+    rng = np.random.default_rng(seed)
+    budget = 9000
+    length = rng.integers(50, 250, 6)
+    laid = rng.integers(1930, 2000, 6)
     inventory = table(
         bench, "m.csv", id=list("abcdef"), material="CI", year=laid, dn=125, length_m=length
     )
@@ -96,7 +98,8 @@ def test_the_plan_is_the_best_by_enumeration(bench, seed):
         plan=plan,
         breaks={"repair_cost": 20000},
     )
-    t, old = np.arange(20), 17.8e-5 * np.exp(0.02 * (2030 - laid - 50))
+    t = np.arange(20)
+    old = 17.8e-5 * np.exp(0.02 * (2030 - laid - 50))
 
     def total(starts):
         starts = np.array(starts)[:, None]
@@ -161,7 +164,8 @@ def test_the_long_view_is_that_of_lives_drawn_at_random(bench):
         length_m=[1000, 3000],
     )
     result = bench.run("risk", network=None, inventory=inventory | {"lives": {"PVC": 60}})
-    rng, due = np.random.default_rng(0), np.zeros(10)
+    rng = np.random.default_rng(0)
+    due = np.zeros(10)
     for at, (age, life, km) in enumerate([(100, 100, 1), (20, 60, 3)]):
         left = life / gamma(1.25) * rng.weibull(4, 200_000) - age
         left = left[left > 0]

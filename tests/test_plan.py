@@ -10,7 +10,8 @@ from tests.helpers import Epanet22
 TODAY = np.array([120.0, 110, 100, 90, 95, 105, 85])
 BORES = np.array([200.0, 150, 150, 100, 100, 100, 80])
 LENGTHS = np.array([800, 400, 500, 450, 350, 600, 300])
-PRICES, RELINING = {80: 20, 125: 35, 200: 60}, {0: 25, 2: 16, 4: 12}
+PRICES = {80: 20, 125: 35, 200: 60}
+RELINING = {0: 25, 2: 16, 4: 12}
 WORKS = {
     "pipes": ["P1", "P3", "P5"],
     "actions": ["keep", "reline", "replace"],
@@ -38,7 +39,8 @@ def planned(bench, pressure=32, decisions=WORKS, more=None, **plan):
 
 def enumerated(bench, pressure, budget):
     """The least present cost of any programme that holds, by EPANET 2.2."""
-    reference, best = Epanet22(bench.folder / "network.inp"), np.inf
+    reference = Epanet22(bench.folder / "network.inp")
+    best = np.inf
     for picks in product([None, *product(["reline", *PRICES], range(3))], repeat=3):
         works = {pipe: pick for pipe, pick in zip(RELINING, picks, strict=True) if pick}
         spend = np.zeros(3)
@@ -47,13 +49,12 @@ def enumerated(bench, pressure, budget):
         if (present := spend @ 1.05 ** -np.arange(0.0, 30, 10)) >= best or spend.max() > budget:
             continue
         for end in (3, 2, 1):
-            bore, c = BORES.copy(), TODAY - 10 * end
+            bore = BORES.copy()
+            c = TODAY - 10 * end
             for pipe, (what, period) in works.items():
                 if period < end:
-                    bore[pipe], c[pipe] = (
-                        bore[pipe] if what == "reline" else what,
-                        130 - 10 * (end - period),
-                    )
+                    bore[pipe] = bore[pipe] if what == "reline" else what
+                    c[pipe] = 130 - 10 * (end - period)
             for pipe in range(7):
                 reference.set_link(pipe, 0, bore[pipe])
                 reference.set_link(pipe, 2, max(c[pipe], 70))

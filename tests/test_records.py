@@ -180,10 +180,8 @@ def test_other_ways_to_mark_a_dead_main(bench, column):
 
 
 def test_missing_status_and_type_are_said(bench):
-    inventory, breaks = (
-        table(bench, "m.csv", id=["P1"]),
-        table(bench, "b.csv", id=["P1"], date=[2020]),
-    )
+    inventory = table(bench, "m.csv", id=["P1"])
+    breaks = table(bench, "b.csv", id=["P1"], date=[2020])
     warnings = " ".join(bench.run("risk", inventory=inventory, breaks=breaks).summary["warnings"])
     assert "m.csv: no column of status" in warnings and "b.csv: no column of type" in warnings
 
@@ -203,7 +201,8 @@ def test_two_digit_years_laid_go_by_the_material(bench):
 
 def test_of_two_columns_that_join_the_sizes_decide_and_else_she_is_asked(bench):
     bench.write("network.inp", NUMBERED)
-    right, other = np.array([3, 1, 2, 8, 4, 5, 7, 6]), [1, 5, 6, 2, 7, 4, 8, 3]
+    right = np.array([3, 1, 2, 8, 4, 5, 7, 6])
+    other = [1, 5, 6, 2, 7, 4, 8, 3]
     columns = {"PIPE_ID": other, "GIS_ID": right, "year": 1950 + right}
     sized = table(bench, "sized.csv", **columns, dn=np.array(SIZES)[right - 1])
     assert bench.run("check", inventory=sized).pipes["year_laid"].tolist() == list(
@@ -347,7 +346,8 @@ def test_lengths_come_from_the_lines_in_true_metres(bench):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_ky4_s_breaks_find_their_mains_through_10_m_of_error(bench, seed):
-    network, rng = read_network(KY4), np.random.default_rng(seed)
+    network = read_network(KY4)
+    rng = np.random.default_rng(seed)
     log = pd.read_csv(SYNTHETIC / "synthetic-breaks.csv", skiprows=1)
     own = log["FACILITYID"].map(network.pipe_index).to_numpy()
     spots = shapely.line_interpolate_point(

@@ -61,7 +61,9 @@ def test_with_projects_targets_and_limits_it_is_the_plan_of_enumeration(
     bench, pressure, target, budget
 ):
     """P2, P3, P4 and P5 form a ring, so their sites can close one. Their years keep each a unit."""
-    chosen, rates, setup = [1, 2, 3, 4], np.array([0, 60, 25, 60, 25, 0, 0]) * 1e-5, 4000
+    chosen = [1, 2, 3, 4]
+    rates = np.array([0, 60, 25, 60, 25, 0, 0]) * 1e-5
+    setup = 4000
     inventory = table(
         bench,
         "m.csv",
@@ -83,11 +85,9 @@ def test_with_projects_targets_and_limits_it_is_the_plan_of_enumeration(
             "projects": {"setup_cost": setup},
         },
     )
-    model, reference, best = (
-        wntr.network.WaterNetworkModel(bench.folder / "network.inp"),
-        Epanet22(bench.folder / "network.inp"),
-        np.inf,
-    )
+    model = wntr.network.WaterNetworkModel(bench.folder / "network.inp")
+    reference = Epanet22(bench.folder / "network.inp")
+    best = np.inf
     ends = [(pipe.start_node_name, pipe.end_node_name) for _, pipe in model.pipes()]
     offers = [
         [None, *product([size for size in (125, 200) if size >= BORES[at]], (0, 1))]
@@ -95,7 +95,8 @@ def test_with_projects_targets_and_limits_it_is_the_plan_of_enumeration(
     ]
     for picks in product(*offers):
         done = {at: pick for at, pick in zip(chosen, picks, strict=True) if pick}
-        spend, breaks = np.zeros(2), np.zeros(2)
+        spend = np.zeros(2)
+        breaks = np.zeros(2)
         for year in (0, 1):
             now = [at for at, (_, when) in done.items() if when == year]
             sites = nx.number_connected_components(nx.Graph([ends[at] for at in now]))
@@ -177,7 +178,8 @@ def test_no_project_is_too_short_and_neighbours_share_a_year_if_that_pays(bench)
 
 
 def test_a_target_out_of_the_budget_s_reach_is_said_with_the_budget_that_meets_it(bench):
-    keys, plan = street(bench, ["CI"] * 4), TWO_PERIODS | {"targets": {"breaks_per_100km": 31}}
+    keys = street(bench, ["CI"] * 4)
+    plan = TWO_PERIODS | {"targets": {"breaks_per_100km": 31}}
     result = bench.run("plan", **keys, plan=plan | {"budget": 4000})
     assert (
         not result.summary["feasible"]
@@ -201,7 +203,8 @@ def test_a_least_renewal_rate_and_the_least_risk(bench):
 
 
 def test_money_that_is_carried_over_buys_what_no_one_period_could(bench):
-    keys, plan = street(bench, ["CI"]), TWO_PERIODS | {"objective": "least-risk", "budget": 2000}
+    keys = street(bench, ["CI"])
+    plan = TWO_PERIODS | {"objective": "least-risk", "budget": 2000}
     assert works(bench.run("plan", **keys, plan=plan)) == []
     result = bench.run("plan", **keys, plan=plan | {"carry_over": True})
     assert works(result) == [[2031, "m0", "replace"]] and result.summary["feasible"]
@@ -306,7 +309,8 @@ def test_valve_segments_are_renewed_whole(bench):
 def test_the_plan_is_shown_before_its_rivals_and_a_stop_keeps_it(bench):
     plan = {"objective": "whole-life", "period": "15 years"}
     data = bench.data("plan", limits={"min_pressure": "33 m"}, decisions=[RENEW], plan=plan)
-    early, stop = [], threading.Event()
+    early = []
+    stop = threading.Event()
     result = rehab.run(
         build(data, bench.folder), early=lambda own: (early.append(own), stop.set()), stop=stop
     )
@@ -326,7 +330,8 @@ def test_the_age_of_the_water_is_that_of_wntr_s_own_run(bench, monkeypatch):
     expected = []
     for path in (bench.folder / "network.inp", bench.model(result)):
         model = wntr.network.WaterNetworkModel(path)
-        model.options.quality.parameter, model.options.time.duration = "AGE", 86400
+        model.options.quality.parameter = "AGE"
+        model.options.time.duration = 86400
         model.options.time.quality_timestep = 60
         nodes = wntr.sim.EpanetSimulator(model).run_sim().node
         age, demand = (
@@ -341,7 +346,8 @@ def test_the_age_of_the_water_is_that_of_wntr_s_own_run(bench, monkeypatch):
 
 def test_kitchener_is_renewed_within_two_percent_of_its_bound(shared):
     result = rehab.run(rehab.load_scenario(shared / "real/kitchener/renewal.toml"))
-    summary, projects = result.summary, result.tables["projects"]
+    summary = result.summary
+    projects = result.tables["projects"]
     assert summary["lower_bound"] <= summary["whole_life_cost"] <= 1.02 * summary["lower_bound"]
     assert (
         summary["feasible"]

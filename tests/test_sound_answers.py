@@ -10,7 +10,9 @@ from tests import soundness
 from tests.helpers import Epanet22
 from tests.towns import gravity_town
 
-LIMIT, FIRE, RESIDUAL = 22, 15, 12
+LIMIT = 22
+FIRE = 15
+RESIDUAL = 12
 WORKS = {"actions": ["keep", "reline", "replace", "parallel"], "catalogue": "sizes.csv"}
 WORKS |= {"reline_roughness": 130}
 PLAN = {"horizon": "30 years", "period": "15 years"}
@@ -41,7 +43,8 @@ def test_the_studies_do_no_harm_hide_nothing_and_agree(bench, seed):
     rng = random.Random(seed)
     town = gravity_town(rng, tank=seed % 2)
     bench.write("network.inp", town.text)
-    keys, names = settings(rng, town), np.array(town.names("JUNCTIONS"))
+    keys = settings(rng, town)
+    names = np.array(town.names("JUNCTIONS"))
     sites = keys["cases"][1]["fire"]["nodes"]
     exempt = rng.sample(sorted(set(names) - set(sites)), seed % 3 == 0)
     keys["limits"] |= {"exempt": exempt, "already_failing": rng.choice(["exempt", "fix"])}
@@ -54,7 +57,8 @@ def test_the_studies_do_no_harm_hide_nothing_and_agree(bench, seed):
     for study, model in (("check", "network"), ("design", "network"), ("plan", "networks/2060")):
         result = results[study]
         nodes = result.nodes.query("year == 2060") if study == "plan" else result.nodes
-        day, model = nodes.query("case == 'day'"), f"{model}.inp"
+        day = nodes.query("case == 'day'")
+        model = f"{model}.inp"
         plain = soundness.opened(result, model).pressures()
         assert day["pressure_m"].to_numpy() == pytest.approx(plain, abs=0.01)
         short = judged & (plain < LIMIT - 1e-3)
@@ -109,7 +113,8 @@ def test_smallest_diameters_keep_the_tank_and_leave_no_pipe_to_narrow(bench, see
         design={"objective": "diameter"},
         search={"solves": 150},
     )
-    plain, bores = soundness.opened(result), result.pipes["diameter_mm"].round()
+    plain = soundness.opened(result)
+    bores = result.pipes["diameter_mm"].round()
 
     def holds():
         low, full = plain.lowest(48)

@@ -48,7 +48,8 @@ def test_ordinary_tables_read_alike(bench, form, encoding):
 
 
 def test_a_workbook_with_a_cover_sheet(bench):
-    book, content = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    content = io.BytesIO()
     book.active.append(["Cover"])
     sheet = book.create_sheet("Prices")
     for row in (["Our prices"], [], ["Diameter (in)", "Cost (per ft)"], [4, 1.234], [8, 12]):
@@ -158,7 +159,8 @@ def test_what_is_too_large_is_refused(bench, monkeypatch):
 
 @given(st.integers(0, 10**6))
 def test_a_mangled_table_gives_a_result_or_a_refusal(tmp_path_factory, seed):
-    rng, bench = random.Random(seed), Bench(tmp_path_factory.mktemp("fuzz"))
+    rng = random.Random(seed)
+    bench = Bench(tmp_path_factory.mktemp("fuzz"))
     for _ in range(10):
         content = bytearray(
             rng.choice([*SAME.values(), "id,material,year,size\n1,CI,1/2/1950,150"]).encode()

@@ -26,7 +26,8 @@ class Town:
 
 def gravity_town(rng: random.Random, tank: bool) -> Town:
     """A tree with a loop or two, below a reservoir."""
-    town, size = Town(), rng.randint(5, 8)
+    town = Town()
+    size = rng.randint(5, 8)
     for at in range(size):
         town.add("JUNCTIONS", f"J{at} {rng.uniform(0, 22):.1f} {rng.uniform(1, 5):.1f}")
     town.add("RESERVOIRS", "R 50")

@@ -73,7 +73,8 @@ class Waterworks:
         return name
 
     def add(self, element):
-        rng, town = self.rng, self.town
+        rng = self.rng
+        town = self.town
         match element:
             case "minor losses":
                 self.pipe(*rng.sample(self.junctions, 2), tail=f"{rng.uniform(1, 30):.1f}")

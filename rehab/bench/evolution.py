@@ -24,7 +24,8 @@ POPULATION = 60
 
 def evolve(scenario: Scenario) -> tuple[float, int]:
     """The best feasible objective (or infinity) and the solves, with one population on each worker."""
-    job, search = Job(scenario.search), scenario.search
+    job = Job(scenario.search)
+    search = scenario.search
     setup = prepare(scenario, job)
     problem = (
         ladder_problem(setup, critical_terms(setup).held)
@@ -41,18 +42,18 @@ def evolve(scenario: Scenario) -> tuple[float, int]:
 
 def _population(problem: Problem, deadline: float, seed: list[int]) -> tuple[Trial, int]:
     """With Geem's penalty, and a fresh start whenever the population has converged."""
-    count, rng, a = (
-        problem.options.count,
-        np.random.default_rng(seed),
-        A_SHARE * approximate_cost(problem),
-    )
-    best, solves = problem.evaluate(rng.integers(count)).light(), 1
+    count = problem.options.count
+    rng = np.random.default_rng(seed)
+    a = A_SHARE * approximate_cost(problem)
+    best = problem.evaluate(rng.integers(count)).light()
+    solves = 1
 
     def value(x: np.ndarray) -> float:
         nonlocal best, solves
         if time.time() > deadline:
             raise Spent
-        trial, solves = problem.evaluate(x.astype(int), to_predict=False), solves + 1
+        trial = problem.evaluate(x.astype(int), to_predict=False)
+        solves = solves + 1
         best = trial.light() if trial.rank < best.rank else best
         return penalised(trial, a)
 

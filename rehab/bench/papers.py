@@ -36,10 +36,8 @@ HEADINGS = (
     "Reproduced",
     "Ours, by default",
 )
-CHARTED, CHARTED_SOLVES = (
-    "hanoi/least-cost",
-    {"guided-hs": 1000, "hs": 50_000, "ihs": 50_000, "abc": 50_000, "cbo": 50_000},
-)
+CHARTED = "hanoi/least-cost"
+CHARTED_SOLVES = {"guided-hs": 1000, "hs": 50_000, "ihs": 50_000, "abc": 50_000, "cbo": 50_000}
 
 
 def _searched(task: tuple[Scenario, dict[str, Any]]) -> tuple[float, pd.DataFrame | None]:
@@ -63,7 +61,8 @@ def paper_lines(folder: Path, options: BenchmarkOptions, files: dict[str, bytes]
     by_default: dict[str, float] = {}
     with executor(options.workers) as pool:
         for entry in published:
-            name, grid = entry["scenario"], entry.get("grid", {"seed": range(1, options.seeds + 1)})
+            name = entry["scenario"]
+            grid = entry.get("grid", {"seed": range(1, options.seeds + 1)})
             scenario = load_scenario(folder / f"{name}.toml")
             settings = [
                 entry["search"] | dict(zip(grid, values, strict=True))
@@ -114,11 +113,10 @@ def paper_lines(folder: Path, options: BenchmarkOptions, files: dict[str, bytes]
 
 def verdict(scenario: Scenario, entry: dict[str, Any]) -> str:
     """The paper's design, written into the model and checked with EPANET's own head-loss constant."""
-    network, unit = (
-        read_network(locate(scenario, str(scenario.network))),
-        FACTORS["diameter"][entry["unit"]],
-    )
-    pipes, splits = Pipes(*(values.copy() for values in network.pipes)), {}
+    network = read_network(locate(scenario, str(scenario.network)))
+    unit = FACTORS["diameter"][entry["unit"]]
+    pipes = Pipes(*(values.copy() for values in network.pipes))
+    splits = {}
     decided = [
         (network.pipe_index[name], group)
         for group in scenario.decisions
@@ -128,10 +126,8 @@ def verdict(scenario: Scenario, entry: dict[str, Any]) -> str:
         size, *second = map(float, word.replace("/", ":").split(":"))
         if size:
             diameter, roughness = pipes[2:] if "parallel" in group.actions else pipes[:2]
-            diameter[pipe], roughness[pipe] = (
-                size * unit,
-                entry.get("roughness", network.roughness[pipe]),
-            )
+            diameter[pipe] = size * unit
+            roughness[pipe] = entry.get("roughness", network.roughness[pipe])
         if second:
             splits[pipe] = SecondSegment(
                 network.length[pipe] - second[0], second[1] * unit, network.roughness[pipe]

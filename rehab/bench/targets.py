@@ -110,7 +110,8 @@ def target_lines(
 def _once(
     scenario: Scenario, name: str, method: str, seed: int, target: float, until_target: bool
 ) -> BenchmarkRun:
-    began, stop = time.monotonic(), threading.Event()
+    began = time.monotonic()
+    stop = threading.Event()
 
     def watch(progress: Progress) -> None:
         if until_target and progress.best is not None and reaches(progress.best, target):
@@ -121,14 +122,16 @@ def _once(
     else:
         search = {"seed": seed, "algorithm": method, "searches": scenario.search.side_by_side}
         result = run(changed(scenario, search=search), progress=watch, stop=stop)
-        score, solves = score_of(scenario, result), result.summary["solves"]
+        score = score_of(scenario, result)
+        solves = result.summary["solves"]
     return BenchmarkRun(
         name.removesuffix(".toml"), method, seed, target, score, solves, time.monotonic() - began
     )
 
 
 def _summary(runs: list[BenchmarkRun]) -> str:
-    scores, first = sorted(one.score for one in runs), runs[0]
+    scores = sorted(one.score for one in runs)
+    first = runs[0]
     figures = [
         figure(value) for value in (first.target, scores[0], float(np.median(scores)), scores[-1])
     ]

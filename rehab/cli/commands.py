@@ -205,7 +205,8 @@ def examples(
         for key, path in shipped.examples().items():
             print(f"{key:20}{read_toml(path)['title']}")
         return
-    files, folder = bundle(load_scenario(shipped.example(name)), inside=""), out or Path(name)
+    files = bundle(load_scenario(shipped.example(name)), inside="")
+    folder = out or Path(name)
     with whole_folder(folder) as landing:
         files.write(landing.draft)
     print(f'Copied to {folder}. Next: rehab run "{folder / "scenario.toml"}" --out results')

@@ -44,7 +44,8 @@ def interruptible() -> Iterator[threading.Event]:
 @contextmanager
 def progress_bar(stop: threading.Event) -> Iterator[Callable[[Progress], None]]:
     """Where there is no terminal, as in a log, a line is printed at each change of best instead."""
-    console, said = Console(stderr=True), {"doing": "", "best": ""}
+    console = Console(stderr=True)
+    said = {"doing": "", "best": ""}
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -158,7 +159,8 @@ def run_batch(
         ]
     for name in names:
         check_destination(out / name, overwrite)
-    tasks, status = [(bundle(scenario), scenario.name) for scenario in scenarios], 0
+    tasks = [(bundle(scenario), scenario.name) for scenario in scenarios]
+    status = 0
     with (
         interruptible() as stop,
         executor(workers, scheduler, stop) as pool,

@@ -48,11 +48,14 @@ class Row:
         return self.tokens[at].upper() if -len(self.tokens) <= at < len(self.tokens) else ""
 
     def rewrite(self, tokens: list[str]) -> None:
-        self.tokens, self.changed = tokens, True
+        self.tokens = tokens
+        self.changed = True
 
     def drop(self) -> None:
         """Turn the row into a comment."""
-        self.text, self.tokens, self.changed = ";" + self.text, [], False
+        self.text = ";" + self.text
+        self.tokens = []
+        self.changed = False
 
 
 @dataclass
@@ -149,6 +152,7 @@ def _lines(row: Row, section: str) -> list[str]:
     _, mark, comment = row.text.partition(";")
     if long:
         if section == "TITLE":
-            lines, comment = [], row.text
+            lines = []
+            comment = row.text
         return lines + [";" + comment[at : at + 200] for at in range(0, len(comment), 200)]
     return [f"{lines[0]}  {mark}{comment}".rstrip(), *lines[1:]]

@@ -96,7 +96,8 @@ def _split(
     joint: str,
 ) -> None:
     """The pipe keeps its ID, status and minor loss on the segment at its start node."""
-    first, (a, b) = 1 - length / network.length[pipe], (network.start[pipe], network.end[pipe])
+    first = 1 - length / network.length[pipe]
+    (a, b) = (network.start[pipe], network.end[pipe])
     levels = network.elevation[[a, b]]
     if max(a, b) >= network.n_junctions:  # a reservoir's "elevation" is its water level
         levels[:] = levels.min()

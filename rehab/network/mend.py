@@ -86,7 +86,8 @@ def _old_rows(document: Document) -> None:
     """EPANET 1 gave a pump's power or curve as bare numbers, and reservoirs as short tank rows."""
     curves = {row.tokens[0] for row in document.rows("CURVES")}
     for row in list(document.rows("PUMPS")):
-        ends, numbers = row.tokens[:3], row.tokens[3:]
+        ends = row.tokens[:3]
+        numbers = row.tokens[3:]
         if not all(map(is_number, numbers)):
             continue
         if len(numbers) == 1:

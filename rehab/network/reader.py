@@ -25,13 +25,16 @@ def parse_network(text: Text, name: str) -> Network:
     document = Document(name, text.content)
     notes, problems = mend(document)
     refuse(problems + problems_in(document))
-    nodes, links = list(document.rows(*NODES)), list(document.rows(*LINKS))
-    node_ids, link_ids = [r.tokens[0] for r in nodes], [r.tokens[0] for r in links]
+    nodes = list(document.rows(*NODES))
+    links = list(document.rows(*LINKS))
+    node_ids = [r.tokens[0] for r in nodes]
+    link_ids = [r.tokens[0] for r in links]
     node_at = {node: i for i, node in enumerate(node_ids)}
     link_at = {link: i for i, link in enumerate(link_ids)}
     pipes = list(document.rows("PIPES"))
     n_junctions = sum(1 for _ in document.rows("JUNCTIONS"))
-    units, formula = document.option("UNIT"), document.option("HEADL")
+    units = document.option("UNIT")
+    formula = document.option("HEADL")
     unit = units.word(1) if units else "GPM"
     headloss = formula.word(1) if formula else "H-W"
     us = unit in US_UNITS
@@ -189,7 +192,8 @@ def _refuse_unsupplied(network: Network, drawn: np.ndarray, lines: list[int]) ->
 
 
 def _cautions(document: Document, text: Text, renamed: dict[str, str]) -> list[str]:
-    name, notes = document.name, []
+    name = document.name
+    notes = []
     if document.option("UNIT") is None:
         notes.append(
             f"{name} names no flow units, so EPANET's default applies: gpm, feet and inches."

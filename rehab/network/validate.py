@@ -56,7 +56,8 @@ def _not_a_number(token: str, what: str) -> str:
 def _fields(document: Document) -> Iterator[tuple[Row, str]]:
     for section, (layout, needed) in _LAYOUT.items():
         for row in document.rows(section):
-            name, values = row.tokens[0], row.tokens[1:]
+            name = row.tokens[0]
+            values = row.tokens[1:]
             if section == "TANKS" and len(values) in (1, 2):  # a reservoir, in the old syntax
                 values = values[:1]
             elif len(values) < needed or not name:

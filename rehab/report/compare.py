@@ -29,7 +29,8 @@ _WORK = ["action", "diameter_mm", "parallel_diameter_mm", "work_year", "min_c"]
 def compare(results: dict[str, Result]) -> Result:
     if len(results) < 2:
         raise InputError("A comparison needs two results or more. Name another.")
-    first, warnings = next(iter(results.values())).view, []
+    first = next(iter(results.values())).view
+    warnings = []
     currencies = {
         result.view.display.currency
         for result in results.values()

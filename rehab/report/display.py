@@ -196,7 +196,8 @@ class Display:
         )
 
     def cells(self, column: str, values: Any) -> list[str]:
-        series, spec = pd.Series(values), self.format(column)
+        series = pd.Series(values)
+        spec = self.format(column)
         if pd.api.types.is_bool_dtype(series):
             return ["yes" if value else "no" for value in series]
         if pd.api.types.is_numeric_dtype(series):

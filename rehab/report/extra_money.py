@@ -31,7 +31,8 @@ def _figures(result: Result) -> dict[str, float]:
 
 
 def what_it_buys(cheaper: Named, dearer: Named) -> str:
-    before, after = _figures(cheaper[1]), _figures(dearer[1])
+    before = _figures(cheaper[1])
+    after = _figures(dearer[1])
     gain = {key: after[key] - before[key] for key in before.keys() & after.keys()}
     words = {
         "breaks": (1, lambda own, fewer, _: f"about {about(own)} {fewer} breaks"),

@@ -65,7 +65,8 @@ def _ticks(axis: Any, spec: Format, whole: bool) -> None:
 def chart_figure(chart: Chart, display: Display, size: tuple[float, float] = (5.2, 3.2)) -> Figure:
     figure = Figure(size, layout="constrained")
     axes = figure.subplots()
-    x, y = display.format(chart.x), display.format(chart.y)
+    x = display.format(chart.x)
+    y = display.format(chart.y)
     axes.set_xlabel(_literal(x.heading), fontsize=9)
     axes.set_ylabel(_literal(y.heading), fontsize=9)
     axes.tick_params(labelsize=8.5, length=0)
@@ -154,7 +155,8 @@ def _stack(axes: Axes, chart: Chart, scale: float) -> None:
         .fillna(0)
         * scale
     )
-    below, step = np.zeros(len(wide)), np.diff(wide.index).min(initial=10)
+    below = np.zeros(len(wide))
+    step = np.diff(wide.index).min(initial=10)
     for (name, heights), colour in zip(
         wide.items(), series_colours(list(map(str, wide))), strict=True
     ):
@@ -177,11 +179,13 @@ def _stack(axes: Axes, chart: Chart, scale: float) -> None:
 def _range(axes: Axes, chart: Chart, scale: float) -> None:
     """What was counted as bars, and what is expected as a line in its range."""
     for name, rows in chart.frame.groupby(chart.series, sort=False):
-        at, heights = rows[chart.x], rows[chart.y] * scale
+        at = rows[chart.x]
+        heights = rows[chart.y] * scale
         if rows["lowest_likely"].isna().all():
             axes.bar(at, heights, color=TONES["grey"], label=_literal(name))
             continue
-        low, high = rows["lowest_likely"] * scale, rows["highest_likely"] * scale
+        low = rows["lowest_likely"] * scale
+        high = rows["highest_likely"] * scale
         axes.plot(at, heights, color=TONES["blue"], label=_literal(name))
         axes.fill_between(
             at, low, high, color=TONES["blue"], alpha=0.18, linewidth=0, label="Its range"
@@ -205,8 +209,10 @@ def map_figure(
     network: NetworkMap, layer: MapLayer, frame: int = -1, height: float = 4.6
 ) -> Figure:
     figure = Figure((7.2, height), layout="constrained")
-    axes, shown = figure.subplots(), layer.frames[frame]
-    paths, nodes = network.links, np.array(network.nodes).reshape(-1, 2)[:, ::-1]
+    axes = figure.subplots()
+    shown = layer.frames[frame]
+    paths = network.links
+    nodes = np.array(network.nodes).reshape(-1, 2)[:, ::-1]
 
     def trace(links: Iterable[int], **style: Any) -> None:
         """As one broken line, which draws far faster than thousands of short ones."""
@@ -216,9 +222,11 @@ def map_figure(
 
     thin = 0.2 if len(paths) > 3000 else 0.4 if len(paths) > 200 else 0.7
     trace(range(len(paths)), color=TONES["quiet"], linewidth=1.6 * thin)
-    classes, keys = np.array(shown.classes), []
+    classes = np.array(shown.classes)
+    keys = []
     for at, entry in enumerate(layer.legend):
-        members, order = np.flatnonzero(classes == at), 2 + entry.weight / 10
+        members = np.flatnonzero(classes == at)
+        order = 2 + entry.weight / 10
         if layer.on == "pipes":
             trace(members, color=entry.colour, linewidth=entry.weight * thin, zorder=order)
             keys.append(

@@ -22,7 +22,8 @@ from noto_cjk_sans_jp_regular import FONT_PATH
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFError, TTFont
 
-PLAIN, BOLD = "Plain", "Bold"
+PLAIN = "Plain"
+BOLD = "Bold"
 _DEJAVU = Path(matplotlib.get_data_path(), "fonts", "ttf")
 _JOINED = re.compile("[\u0590-\u109f\u1780-\u17ff]")
 """Scripts whose letters change with their neighbours, or run from the right."""
@@ -106,15 +107,18 @@ def _opened(file: str) -> ttLib.TTFont:
 
 def _in_part(file: str, characters: list[str]) -> str:
     """reportlab embeds only TrueType outlines, so these glyphs are redrawn as such."""
-    source, name = _opened(file), f"Part{len(_registered)}"
-    shapes, codes = source.getGlyphSet(), source.getBestCmap()
+    source = _opened(file)
+    name = f"Part{len(_registered)}"
+    shapes = source.getGlyphSet()
+    codes = source.getBestCmap()
     wanted = {".notdef": ".notdef"} | {f"u{ord(own):05X}": codes[ord(own)] for own in characters}
     glyphs = {}
     for glyph, theirs in wanted.items():
         pen = TTGlyphPen(None)
         shapes[theirs].draw(Cu2QuPen(pen, 1.0, reverse_direction=True))
         glyphs[glyph] = pen.glyph()
-    builder, content = FontBuilder(source["head"].unitsPerEm), io.BytesIO()
+    builder = FontBuilder(source["head"].unitsPerEm)
+    content = io.BytesIO()
     builder.setupGlyphOrder(list(glyphs))
     builder.setupCharacterMap({ord(own): f"u{ord(own):05X}" for own in characters})
     builder.setupGlyf(glyphs)

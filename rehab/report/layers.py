@@ -20,7 +20,8 @@ def write_layers(view: View, folder: Path) -> None:
     shapes = {"pipes": (view.display.spelled(view.findings.pipes), _lines(drawing))}
     if drawing.nodes:
         shapes["nodes"] = (_nodes(view), shapely.points(drawing.nodes))
-    layers, styles = {}, {}
+    layers = {}
+    styles = {}
     for name, (frame, geometry) in shapes.items():
         if styled := next((layer for layer in view.findings.layers if layer.on == name), None):
             drawn = map_layer(styled, view.display)
@@ -48,7 +49,8 @@ def _lines(drawing: Drawing) -> np.ndarray:
 
 def _nodes(view: View) -> pd.DataFrame:
     """One row for each node: its worst over the cases, in the last year if there are years."""
-    drawing, nodes = view.drawing, view.findings.nodes
+    drawing = view.drawing
+    nodes = view.findings.nodes
     latest = nodes[nodes["year"] == nodes["year"].max()] if "year" in nodes else nodes
     worst = latest.groupby("node").agg(
         {"pressure_m": "min", "margin_m": "min", "demand_lps": "max", "failing": "max"}

@@ -57,10 +57,8 @@ def _graded(layer: Layer, display: Display) -> tuple[list[Class], list[np.ndarra
         return number(value, None, spec.grouped)
 
     if layer.limit is None and len(distinct) <= len(RAMP):
-        cuts, labels = (
-            [(a + b) / 2 for a, b in pairwise(distinct)],
-            [label(value) for value in distinct],
-        )
+        cuts = [(a + b) / 2 for a, b in pairwise(distinct)]
+        labels = [label(value) for value in distinct]
     else:
         limit = [] if layer.limit is None else [layer.limit * spec.scale]
         cuts = [*limit, *_breaks(known[known > max(limit, default=-np.inf)], 5)] or [
@@ -76,11 +74,13 @@ def _graded(layer: Layer, display: Display) -> tuple[list[Class], list[np.ndarra
     )
     colours = _shades(RAMP, len(labels))
     if layer.limit is not None:
-        colours, weights[0] = [TONES["red"], *_shades(BLUES, len(labels) - 1)], 4
+        colours = [TONES["red"], *_shades(BLUES, len(labels) - 1)]
+        weights[0] = 4
     elif layer.column in _LOW_IS_STRIKING or (
         layer.column == "roughness" and display.headloss == "H-W"
     ):
-        colours, weights = colours[::-1], np.full(len(labels), 2.6)
+        colours = colours[::-1]
+        weights = np.full(len(labels), 2.6)
     slack = (
         1e-4 * spec.scale * (layer.limit is not None)
     )  # a limit that just holds is not shown as missed
@@ -125,8 +125,10 @@ class Projection:
 
     def __init__(self, drawing: Drawing) -> None:
         points = drawing.nodes or [point for path in drawing.links for point in path] or [[0, 0]]
-        self.crs, nodes = drawing.crs, np.array(points)
-        self.origin, self.scale = nodes.min(axis=0), 1000 / (np.ptp(nodes, axis=0).max() or 1)
+        self.crs = drawing.crs
+        nodes = np.array(points)
+        self.origin = nodes.min(axis=0)
+        self.scale = 1000 / (np.ptp(nodes, axis=0).max() or 1)
 
     def to_map(self, xy: np.ndarray) -> np.ndarray:
         if not self.crs:

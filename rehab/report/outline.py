@@ -84,7 +84,8 @@ def shown(table: Table, display: Display, most: int = MOST_ROWS) -> Shown:
 
 def _states(table: Table, display: Display) -> Shown:
     """One row for each quantity and state, with its lowest, mean and highest."""
-    frame, rows = table.frame, []
+    frame = table.frame
+    rows = []
     for quantity in [name.removeprefix("mean_") for name in frame if name.startswith("mean_")]:
         cells = [
             display.cells(quantity, frame[f"{end}_{quantity}"]) for end in ("min", "mean", "max")

@@ -226,7 +226,8 @@ def charts(each: list[Chart], display: Display, width: float) -> list[Any]:
 
 def maps(view: View, width: float, height: float) -> list[Any]:
     """Of its first three layers, each in its last frame."""
-    network, drawn = drawn_only(view, view.findings.layers[:3]), []
+    network = drawn_only(view, view.findings.layers[:3])
+    drawn = []
     for layer in network.layers:
         title = (
             f"{layer.name}, {layer.frames[-1].label.lower()}"

@@ -11,7 +11,8 @@ from rehab.report.view import STUDIES, View
 
 
 def _first_page(view: View, width: float) -> list[Any]:
-    findings, say = view.findings, view.display.text
+    findings = view.findings
+    say = view.display.text
     story = [text(f"{STUDIES[view.study]} · {view.date}", "note"), text(view.title, "title")]
     story += [paper.banner(say(findings.headline), view.tone, width), Spacer(0, 8)]
     story += paper.figures({label: say(value) for label, value in findings.figures.items()}, width)
@@ -25,7 +26,8 @@ def _first_page(view: View, width: float) -> list[Any]:
 
 
 def report_pdf(view: View) -> bytes:
-    sheet, say = paper.Paper(view.display.us), view.display.text
+    sheet = paper.Paper(view.display.us)
+    say = view.display.text
     maps = paper.maps(view, sheet.width, 4.3)
     story = [*_first_page(view, sheet.width), *maps[:1], PageBreak()]
     *_, evidence, data = outline = parts(view)

@@ -77,7 +77,9 @@ class View:
 
 
 def drawing_of(records: Records) -> Drawing:
-    network, stock, n = records.network, records.stock, records.stock.n_modelled
+    network = records.network
+    stock = records.stock
+    n = records.stock.n_modelled
     xy, paths = drawing(network) if network else (np.zeros((0, 2)), [])
     links = [path.tolist() for path in paths]
     others = _paths(records.lines[n:]) if len(stock) > n else []
@@ -109,10 +111,8 @@ def _paths(lines: np.ndarray) -> list[list[list[list[float]]]]:
     import shapely
 
     parts, owner = shapely.get_parts(lines, return_index=True)
-    points, ends = (
-        shapely.get_coordinates(parts).tolist(),
-        shapely.get_num_coordinates(parts).cumsum(),
-    )
+    points = shapely.get_coordinates(parts).tolist()
+    ends = shapely.get_num_coordinates(parts).cumsum()
     found: list[list[list[list[float]]]] = [[] for _ in lines]
     for at, (start, end) in zip(owner.tolist(), pairwise([0, *ends.tolist()]), strict=True):
         found[at].append(points[start:end])
@@ -120,7 +120,8 @@ def _paths(lines: np.ndarray) -> list[list[list[list[float]]]]:
 
 
 def display_of(records: Records, own_columns: list[str]) -> Display:
-    scenario, network = records.scenario, records.network
+    scenario = records.scenario
+    network = records.network
     unit = typed_unit(getattr(scenario.limits.min_pressure, "text", ""))
     us = records.us_units if scenario.units is None else scenario.units == "us"
     return Display(us, scenario.currency, network.headloss if network else "H-W", unit, own_columns)

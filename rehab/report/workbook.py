@@ -13,12 +13,12 @@ MOST_ROWS = 1_048_575
 
 
 def workbook(view: View) -> bytes:
-    buffer, findings, say = io.BytesIO(), view.findings, view.display.text
+    buffer = io.BytesIO()
+    findings = view.findings
+    say = view.display.text
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
-        bold, wrapped = (
-            book.add_format({"bold": True, "valign": "top"}),
-            book.add_format({"text_wrap": True, "valign": "top"}),
-        )
+        bold = book.add_format({"bold": True, "valign": "top"})
+        wrapped = book.add_format({"text_wrap": True, "valign": "top"})
         sheet = book.add_worksheet("Summary")
         sheet.set_column(0, 0, 28, bold)
         sheet.set_column(1, 1, 110, wrapped)

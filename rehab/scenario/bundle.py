@@ -48,7 +48,8 @@ def bundle(scenario: Scenario, inside: str = "inputs/") -> Bundle:
     names: dict[str, str] = {}
     files: dict[str, bytes] = {}
     for file in named_files(scenario):
-        path, attempt = locate(scenario, file), 1
+        path = locate(scenario, file)
+        attempt = 1
         name = Path(safe_name(path.name))
         stem = name.stem
         while (inside + stem + name.suffix).lower() in map(str.lower, files):

@@ -47,7 +47,8 @@ def build(data: dict[str, Any], folder: Path, name: str = "scenario") -> Scenari
         scenario = Scenario.model_validate(data)
     except ValidationError as error:
         raise InputError(_problems(error, data, name)) from error
-    scenario._folder, scenario._name = folder, name
+    scenario._folder = folder
+    scenario._name = name
     return scenario
 
 
@@ -99,7 +100,8 @@ def renamed(data: Any, rename: Callable[[str, str], str], key: str = "") -> Any:
 def check_files(scenario: Scenario, confined: bool = False) -> None:
     problems = []
     for file, key in named_files(scenario).items():
-        path, place = locate(scenario, file), f"{scenario.name}, {key}"
+        path = locate(scenario, file)
+        place = f"{scenario.name}, {key}"
         installed = path != scenario.folder / file
         try:
             inside = path.resolve().is_relative_to(scenario.folder.resolve())
@@ -131,13 +133,16 @@ def _problems(error: ValidationError, data: dict[str, Any], name: str) -> list[s
     """One message for each place. Of a key's several possible forms, the deepest error counts."""
     found: dict[str, str] = {}
     for item in error.errors():
-        place, section = "", Scenario
+        place = ""
+        section = Scenario
         value: Any = data
         for step in item["loc"]:
             if isinstance(value, list) and isinstance(step, int):
-                place, value = f"{place}[{step + 1}]", value[step]
+                place = f"{place}[{step + 1}]"
+                value = value[step]
             elif isinstance(value, dict) and (step in value or step in section.model_fields):
-                place, value = f"{place}.{step}", value.get(step)
+                place = f"{place}.{step}"
+                value = value.get(step)
                 if field := section.model_fields.get(str(step)):
                     section = section_of(field) or section
         if item["type"] == "extra_forbidden":

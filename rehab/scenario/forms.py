@@ -20,7 +20,8 @@ def forms(field: FieldInfo) -> list[Form]:
 
 
 def _forms(annotation: Any, marks: list[Any]) -> list[Form]:
-    origin, inner = get_origin(annotation), get_args(annotation)
+    origin = get_origin(annotation)
+    inner = get_args(annotation)
     if origin is Annotated:
         return _forms(inner[0], [*marks, *inner[1:]])
     if origin in (Union, UnionType):

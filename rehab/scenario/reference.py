@@ -54,7 +54,8 @@ def _section(
             yield f"| `{key}` | {holds} | {_default(field)} | {' '.join(field.description.split())} |"
     for key, field in section.model_fields.items():
         if inner := section_of(field):
-            name, kind = f"{path}.{key}".lstrip("."), forms(field)[-1].kind
+            name = f"{path}.{key}".lstrip(".")
+            kind = forms(field)[-1].kind
             title = {"list": f"[[{name}]]", "dict": f'[{name}."NAME"]'}.get(kind, f"[{name}]")
             yield from _section(inner, name, f"`{title}`", seen)
 

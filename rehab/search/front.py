@@ -56,7 +56,8 @@ def undominated(points: list[Point]) -> list[Point]:
 def trace_front(
     problem: Problem, merit: Callable[[Trial], float], seeds: list[Design], job: Job
 ) -> list[Point]:
-    count, settings = problem.options.count, job.settings
+    count = problem.options.count
+    settings = job.settings
     rng = np.random.default_rng(settings.seed)
     # The first population lies between neighbouring seeds.
     ordered = np.array(sorted(seeds, key=problem.cost))
@@ -79,7 +80,9 @@ def trace_front(
         if settings.solves or settings.seconds
         else max(5 * POPULATION, SOLVES / problem.size)
     )
-    began, seconds, used = job.seconds, 0.9 * job.seconds_left, 0
+    began = job.seconds
+    seconds = 0.9 * job.seconds_left
+    used = 0
     front: list[Point] = []
     while True:
         population = algorithm.ask()
@@ -87,16 +90,15 @@ def trace_front(
         points = [
             Point(problem.cost(t.design), merit(t) if t.solved else 0.0, t.design) for t in trials
         ]
-        scores, shortfalls = (
-            np.array([(p.cost, -p.merit) for p in points]),
-            np.array([[t.shortfall] for t in trials]),
-        )
+        scores = np.array([(p.cost, -p.merit) for p in points])
+        shortfalls = np.array([[t.shortfall] for t in trials])
         Evaluator().eval(StaticProblem(space, F=scores, G=shortfalls), population)
         algorithm.tell(infills=population)
         front = undominated(
             front + [point for point, trial in zip(points, trials, strict=True) if trial.feasible]
         )
-        used, job.solves = used + len(trials), job.solves + len(trials)
+        used = used + len(trials)
+        job.solves = job.solves + len(trials)
         fraction = max(
             (used + POPULATION) / max(allowed + 1, 1), (job.seconds - began) / max(seconds, 1e-9)
         )

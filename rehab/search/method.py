@@ -26,7 +26,10 @@ class Method:
         self, problem: Problem, settings: Search, number: int, starts: list[Design], cap: float
     ) -> None:
         """`starts` are designs to begin from, and `cap` the most solves it may use."""
-        self.settings, self.number, self.starts, self.cap = settings, number, list(starts), cap
+        self.settings = settings
+        self.number = number
+        self.starts = list(starts)
+        self.cap = cap
         self.rng = np.random.default_rng([settings.seed, number])
         self.best = HarmonyMemory(ALTERNATIVES)
         """By true cost and shortfall, whatever penalty the method itself uses."""
@@ -34,7 +37,8 @@ class Method:
         self.trace: list[tuple[int, float]] = []
         """The solves used and the objective, at each new best feasible design."""
         self.finished = False
-        self.cycle, self.cycles = 0, np.inf
+        self.cycle = 0
+        self.cycles = np.inf
         self.begin(problem)
 
     def begin(self, problem: Problem) -> None:

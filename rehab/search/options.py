@@ -96,7 +96,8 @@ class Stage(NamedTuple):
 
     def pipes(self, options: Options, design: Design) -> Pipes:
         chosen = options.chosen(design)
-        pipe, state = options.pipe[chosen], Pipes(*(values.copy() for values in self.base))
+        pipe = options.pipe[chosen]
+        state = Pipes(*(values.copy() for values in self.base))
         for values, by_entry in zip(state, self.entries, strict=True):
             values[pipe] = by_entry[chosen]
         return state

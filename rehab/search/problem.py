@@ -241,7 +241,8 @@ class Problem:
 
     def trial(self, design: Design, states: list[JudgedState | None]) -> Trial:
         """None among the states stands for a load that could not be solved."""
-        objective, misses = self.cost(design), []
+        objective = self.cost(design)
+        misses = []
         for state in states:
             if state is None:
                 misses.append(np.array([UNSOLVED]))

@@ -60,7 +60,9 @@ def run_rounds(
 ) -> Found:
     guided = settings.algorithm == "guided-hs"
     searches = int(max(1, min(settings.side_by_side, allowance.solves)))
-    kind, before, began = METHODS[settings.algorithm], job.solves, time.monotonic()
+    kind = METHODS[settings.algorithm]
+    before = job.solves
+    began = time.monotonic()
     kind = SearchOverTime if guided and problem.has_runs else kind
     if not kind.predicts:
         strongest = problem.pipes(problem.strongest)
@@ -73,10 +75,13 @@ def run_rounds(
             else np.inf
         )
         methods.append(kind(problem, settings, number, starts, cap))
-    timed, counted = np.isfinite(allowance.seconds), np.isfinite(allowance.solves)
+    timed = np.isfinite(allowance.seconds)
+    counted = np.isfinite(allowance.solves)
     stride = max(2, int(kind.solves_between_reports / problem.size))
     patience = max(8, PATIENCE / problem.size) * searches
-    best, leader, gained_at = HarmonyMemory(ALTERNATIVES), None, 0
+    best = HarmonyMemory(ALTERNATIVES)
+    leader = None
+    gained_at = 0
     while True:
         left = allowance.seconds - (time.monotonic() - began)
         turns = -(-searches // job.executor.workers)
@@ -105,7 +110,8 @@ def run_rounds(
             or _gains(best.trials[0], leader)
             or not all(m.warmed_up for m in methods)
         ):
-            leader, gained_at = best.trials[0], used
+            leader = best.trials[0]
+            gained_at = used
         shares = [
             (time.monotonic() - began) / max(allowance.seconds, 1e-9),
             used / max(allowance.solves, 1),
@@ -132,7 +138,8 @@ def _gains(trial: Trial, leader: Trial) -> bool:
 def _advance(
     problem: Problem, allowance: Allowance, stop: threading.Event | None, method: Method
 ) -> Method:
-    deadline, goal = time.monotonic() + allowance.seconds, method.solves + allowance.solves
+    deadline = time.monotonic() + allowance.seconds
+    goal = method.solves + allowance.solves
     try:
         while not method.finished and method.solves < goal:
             method.step(problem)

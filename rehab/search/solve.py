@@ -22,8 +22,10 @@ from rehab.search.trimming import trimmed
 FEW_LOADS = 8
 """With no more than this in a stage, all are searched from the start."""
 MOST_ADDED = 40
-MOST_REPAIRS, MOST_EXPENSIVE_REPAIRS = 12, 2
-MANY_LOADS, SCOUTING_STEPS = 200, 4
+MOST_REPAIRS = 12
+MOST_EXPENSIVE_REPAIRS = 2
+MANY_LOADS = 200
+SCOUTING_STEPS = 4
 MOST_RUNNERS_UP = 2
 HUGE = 200
 """The size of problem at which, with no stop given, the search ends with its first refined design."""
@@ -66,7 +68,8 @@ def verify(
 def with_binding(problem: Problem, surveys: list[Survey], most: int = MOST_ADDED) -> Problem:
     """The problem with the loads that fail in these surveys, and each case's tightest."""
     loads = dict.fromkeys(problem.loads)
-    standard, stages = problem.standard, max(1, sum(bool(found.tightest) for found in surveys))
+    standard = problem.standard
+    stages = max(1, sum(bool(found.tightest) for found in surveys))
     for found in surveys:
         # A run that the user did not ask for, or a dear one, is not held until it is seen to fail.
         every = [
@@ -118,7 +121,8 @@ def as_it_is(
 
 def _scouted(problem: Problem, design: Design, job: Job, label: str) -> tuple[Problem, Design]:
     """Finds which of many loads bind, by rough descents that are not worth making whole."""
-    rng, free = np.random.default_rng(job.settings.seed), np.zeros(len(design), bool)
+    rng = np.random.default_rng(job.settings.seed)
+    free = np.zeros(len(design), bool)
     for _ in range(MOST_REPAIRS):
         smooth = with_sketches(problem, sketches_of(problem, problem.evaluate(design)))
         reach = int(problem.options.count.max())
@@ -127,7 +131,8 @@ def _scouted(problem: Problem, design: Design, job: Job, label: str) -> tuple[Pr
             descent.step(smooth, smooth.evaluate)
             job.solves += 1
         job.say(label)
-        design, known = descent.current.design, len(problem.loads)
+        design = descent.current.design
+        known = len(problem.loads)
         problem = with_binding(
             problem, verify(problem, design, job, Confirm.NOTHING), 2 * MOST_ADDED
         )
@@ -188,28 +193,30 @@ def search(
     settings = job.settings
     guided = quick or settings.algorithm == "guided-hs"
     brief = settings.model_copy(update={"algorithm": "guided-hs", "ni": 0, "searches": 1})
-    deadline, last_solve = (
-        job.seconds + share * job.seconds_left,
-        job.solves + share * job.solves_left,
-    )
+    deadline = job.seconds + share * job.seconds_left
+    last_solve = job.solves + share * job.solves_left
     starts = given = job.checkpoint.designs(label, problem.options.count)[:2] or starts
     every = [load for stage in range(len(problem.stages)) for load in problem.standard.loads(stage)]
-    cases, dear = problem.standard.loading.cases, any(map(problem.is_expensive, every))
+    cases = problem.standard.loading.cases
+    dear = any(map(problem.is_expensive, every))
     total = sum(load.fire != NO_FIRE or not cases[load.case].fires for load in every)
     outcomes: list[SearchOutcome] = []
     trace: list[tuple[int, float]] = []
-    checking, refined = 0.0, quick
+    checking = 0.0
+    refined = quick
     pumped = len(problem.stages) == 1 and bool((problem.model.network.kind == "PUMP").any())
 
     def attempt(briefly: bool) -> bool:
         """One search and its verification. True if more loads would not change the outcome."""
         nonlocal problem, starts, checking, refined
         partly = len(problem.loads) < total
-        seconds, solves = deadline - job.seconds, last_solve - job.solves
+        seconds = deadline - job.seconds
+        solves = last_solve - job.solves
         if briefly:  # a design that has been checked is worth a little overtime
             seconds = max(seconds, 0.1 * (settings.seconds or 0))
         elif partly:
-            seconds, solves = 0.85 * seconds - 3 * checking, 0.75 * solves
+            seconds = 0.85 * seconds - 3 * checking
+            solves = 0.75 * solves
         allowance = Allowance(seconds, np.floor(solves))
         own = starts[:1] if briefly and not problem.has_runs else starts
         found = run_rounds(problem, job, brief if briefly else settings, own, allowance, label)

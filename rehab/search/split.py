@@ -55,7 +55,8 @@ class Splitter:
 
     def __post_init__(self) -> None:
         problem = self.problem
-        self.network, self.friction = problem.model.network, friction_of(problem.model)
+        self.network = problem.model.network
+        self.friction = friction_of(problem.model)
         self.whole, self.pipe = problem.pipes(self.design), problem.options.pipe[self.entry]
         self.sizes = problem.stages[0].entries.take(self.entry)
         self.weight = problem.weight[problem.options.option[self.entry]]
@@ -72,7 +73,8 @@ class Splitter:
         for _ in range(
             8
         ):  # segments that are too short, or a third size, are dropped or lengthened
-            least, share = shortest / self.network.length[self.pipe], answer.share
+            least = shortest / self.network.length[self.pipe]
+            share = answer.share
             rank = np.empty(len(share), int)
             order = np.lexsort((-share, self.pipe))
             rank[order] = np.arange(len(share)) - np.searchsorted(
@@ -128,7 +130,8 @@ class Splitter:
     def _losses(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
         """Each pipe's flow, and each size's loss over its pipe's whole length."""
         flow = np.maximum(np.abs(solution.pair_flow), 1e-3 * CREEP * area(self.whole.diameter))
-        at, network = self.pipe, self.network
+        at = self.pipe
+        network = self.network
         return flow, self.friction.loss(
             flow[at],
             network.length[at],
@@ -139,10 +142,13 @@ class Splitter:
 
     def _balanced(self, share: np.ndarray, near: States | None) -> States:
         """EPANET's flows, with each split pipe as one pipe of the same loss."""
-        pipes, network, at = self.whole, self.network, self.free
+        pipes = self.whole
+        network = self.network
+        at = self.free
         if near:
             flow, loss = self._losses(near[0][1])
-            wanted, diameter = (self.sums @ (share * loss))[at], pipes.diameter.copy()
+            wanted = (self.sums @ (share * loss))[at]
+            diameter = pipes.diameter.copy()
             for _ in range(5):
                 now = self.friction.loss(
                     flow[at],
@@ -155,7 +161,8 @@ class Splitter:
             pipes = Pipes(diameter, *pipes[1:])
         self.job.solves += 1
         states: States = []
-        loading, growth = self.problem.standard.loading, self.problem.stages[0].growth
+        loading = self.problem.standard.loading
+        growth = self.problem.stages[0].growth
         for load, solved in loading.solve(pipes, self.problem.loads, growth):
             if not solved.converged:
                 return []
@@ -164,17 +171,26 @@ class Splitter:
 
     def _programme(self, share: np.ndarray, states: States, radius: float) -> _SplitLengths:
         """Variables: the shares; then, for each state, changes of head and flow, and one shortfall."""
-        network, standard, step = self.network, self.problem.standard, self.problem.step
-        n, m, links = network.n_junctions, network.n_pipes, np.arange(len(self.network.link_ids))
+        network = self.network
+        standard = self.problem.standard
+        step = self.problem.step
+        n = network.n_junctions
+        m = network.n_pipes
+        links = np.arange(len(self.network.link_ids))
         ends = np.r_[network.start, network.end]
         across = csr_array((np.repeat([1.0, -1.0], len(links)), (np.tile(links, 2), ends)))[:, :n]
-        limits, width = self.limits.copy(), 1 + 3 * len(states)
-        equal, right = [[self.sums[self.free], *[None] * (width - 1)]], [np.ones(len(self.free))]
-        room, costs, bounds = [], [self.weight / step], []
+        limits = self.limits.copy()
+        width = 1 + 3 * len(states)
+        equal = [[self.sums[self.free], *[None] * (width - 1)]]
+        right = [np.ones(len(self.free))]
+        room = []
+        costs = [self.weight / step]
+        bounds = []
         below: list[list[csr_array | None]] = []
         for number, (load, solution) in enumerate(states):
             flow, loss = self._losses(solution)
-            sign, is_open = np.where(solution.pair_flow < 0, -1.0, 1.0), solution.is_open
+            sign = np.where(solution.pair_flow < 0, -1.0, 1.0)
+            is_open = solution.is_open
             drop = solution.head[network.start] - solution.head[network.end]
             shares = csr_array(
                 (-sign[self.pipe] * loss, (self.pipe, np.arange(len(loss)))),
@@ -193,29 +209,27 @@ class Splitter:
             speed = flow[self.pipe] / area(self.sizes.diameter)
             for kind, way in (("max_velocity", 1), ("min_velocity", -1)):
                 limits[way * (speed - given.get(kind, np.full(m, np.nan))[self.pipe]) > 1e-5, 1] = 0
-            lows, highs = np.flatnonzero(~np.isnan(low)), np.flatnonzero(~np.isnan(high))
+            lows = np.flatnonzero(~np.isnan(low))
+            highs = np.flatnonzero(~np.isnan(high))
             rows = [[None] * width for _ in range(3)]
             at = slice(1 + 3 * number, 4 + 3 * number)
-            rows[0][0], rows[0][at] = (
-                shares[is_open],
-                [
-                    across[is_open],
-                    -diags_array(slope).tocsr()[is_open],
-                    csr_array((is_open.sum(), 1)),
-                ],
-            )
+            rows[0][0] = shares[is_open]
+            rows[0][at] = [
+                across[is_open],
+                -diags_array(slope).tocsr()[is_open],
+                csr_array((is_open.sum(), 1)),
+            ]
             rows[1][at] = [None, across.T, None]
             unit = eye_array(n, format="csr")
             sides = block_array([[-unit[lows]], [unit[highs]]])
-            rows[2][0], rows[2][at] = (
-                csr_array((sides.shape[0], len(loss))),
-                [
-                    sides,
-                    csr_array((sides.shape[0], len(links))),
-                    csr_array(-np.ones((sides.shape[0], 1))),
-                ],
-            )
-            equal, below = [*equal, *rows[:2]], [*below, rows[2]]
+            rows[2][0] = csr_array((sides.shape[0], len(loss)))
+            rows[2][at] = [
+                sides,
+                csr_array((sides.shape[0], len(links))),
+                csr_array(-np.ones((sides.shape[0], 1))),
+            ]
+            equal = [*equal, *rows[:2]]
+            below = [*below, rows[2]]
             # Against the formula's own loss, not EPANET's, so that their last digits cancel.
             now = self.friction.loss(flow, network.length, *solution.pipes[:2], network.minor_loss)
             right += [

@@ -37,7 +37,8 @@ def run_study(scenario: Scenario, job: Job) -> tuple[Basis, Findings]:
 
 def told(answer: Answer, in_full: bool = True) -> tuple[Basis, Findings]:
     """If not in full, with nothing more solved."""
-    setup, scenario = answer.setup, answer.setup.scenario
+    setup = answer.setup
+    scenario = answer.setup.scenario
     findings: Findings = import_module(f"rehab.studies.{scenario.study}.tell").tell(answer)
     findings.warnings[:0] = answer.notes
     findings.warnings += _late_disagreement(answer)
@@ -82,7 +83,8 @@ def _late_disagreement(answer: Answer) -> list[str]:
 
 
 def _finished(basis: Basis, findings: Findings) -> tuple[Basis, Findings]:
-    scenario, job = basis.scenario, basis.job
+    scenario = basis.scenario
+    job = basis.job
     existing = basis.records.as_they_stand
     findings.warnings[:0] = [*basis.notes, *records.warnings(existing)]
     findings.assumptions[:0] = scenario.notes

@@ -16,9 +16,11 @@ _UNIT = re.compile(r"""(.*[\d.,])\s*([A-Za-z"'][A-Za-z0-9³/ ]*)""")
 
 def split_unit(cell: str) -> tuple[str, str]:
     """A cell's digits, without currency sign or spaces between thousands, and its unit if any."""
-    text, unit = _MONEY.sub("", normalize("NFKC", cell).strip().replace("−", "-")), ""
+    text = _MONEY.sub("", normalize("NFKC", cell).strip().replace("−", "-"))
+    unit = ""
     if not _PLAIN.fullmatch(text.replace(",", ".")) and (match := _UNIT.fullmatch(text[:60])):
-        text, unit = match[1], match[2]
+        text = match[1]
+        unit = match[2]
     return re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))", "", text), unit
 
 

@@ -64,7 +64,8 @@ def read_dates(cells: Sequence[str], today: int) -> Dates:
     ]
     known = [own if own and own[:3] not in _EMPTY else _Fields(0) for own in fields]
     year, month, day, either, short = np.array(known, int).reshape(-1, 5).T
-    either, short = either > 0, short > 0
+    either = either > 0
+    short = short > 0
     if _year_first(year[short & either], month[short & either], today):
         year, month, day = np.where(short & either, [month, day, year], [year, month, day])
     elif _day_first(month[either], day[either], "." in "".join(distinct[either][:20])):
@@ -123,14 +124,17 @@ def _written(cell: str) -> _Fields | None:
         r"(?<=\d)(?:[년월年月] ?|\. )(?=\d)", "-", text
     )  # 2014년 1월 27일, or 2014. 1. 27.
     if first := re.match(r"(\d{4})(?:[-/.](\d\d?)(?:[-/.](\d\d?))?(?!\d)|(\d\d)(\d\d)T)", text):
-        year, month, day = first[1], first[2] or first[4], first[3] or first[5] or 0
+        year = first[1]
+        month = first[2] or first[4]
+        day = first[3] or first[5] or 0
         return _Fields(int(year), int(month), int(day))
     if last := re.match(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?!\d)", text):
         return _Fields(int(last[3]), int(last[1]), int(last[2]), True, len(last[3]) == 2)
     if monthly := re.fullmatch(r"(\d\d?)[-/.](\d{4})", text):
         return _Fields(int(monthly[2]), int(monthly[1]))
     numbers = re.findall(r"\d+", text)
-    full, small = [n for n in numbers if len(n) == 4], [int(n) for n in numbers if len(n) <= 2]
+    full = [n for n in numbers if len(n) == 4]
+    small = [int(n) for n in numbers if len(n) <= 2]
     if month := _month(text):
         if full:
             return _Fields(int(full[0]), month, small[0] if small else 0)

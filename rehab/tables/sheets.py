@@ -58,7 +58,8 @@ def _delimited(content: str, name: str) -> CellGrid:
         widths = Counter(len(row) for row in sample if len(row) > 1)
         return max(widths.values(), default=0), separator != ","
 
-    rows, lines = [], []
+    rows = []
+    lines = []
     try:
         declared = re.match(r'"?sep=(.)"?\n', content, re.IGNORECASE)
         separator = declared[1] if declared else max(",;\t|", key=evenness)
@@ -85,7 +86,8 @@ def _workbook(data: bytes, name: str, sheet: str | None) -> list[CellGrid]:
     from openpyxl import load_workbook
 
     open_archive(io.BytesIO(data), name).close()
-    grids, cells = [], 0
+    grids = []
+    cells = 0
     try:
         book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         if sheet and sheet not in book.sheetnames:

@@ -99,12 +99,14 @@ class InputTable:
             i: (c, "") if isinstance(c, Typed) else cells.split_unit(c) for i, c in given.items()
         }
         decimal = self._decimal(column, [text for text, _ in parts.values()])
-        kind, scales = self.columns[column].kind, np.full(len(values), np.nan)
+        kind = self.columns[column].kind
+        scales = np.full(len(values), np.nan)
         for i, (text, unit) in parts.items():
             number = cells.to_number(text, "." if isinstance(text, Typed) else decimal)
             scale = factor(kind, unit) if kind and unit else None
             if number is not None and (scale or not unit):
-                values[i], scales[i] = number, scale or np.nan
+                values[i] = number
+                scales[i] = scale or np.nan
             elif not lenient:
                 self.complain(
                     i, f'"{given[i]}" under "{self.heading(column)}" is not a number. Retype it.'
@@ -193,7 +195,8 @@ def recognise(
     if not tried:
         raise InputError(f"{name}: is empty. It needs a heading row and a row for each item.")
     (found, units), grid, at = max(tried, key=lambda t: (len(t[0][0]), _worded(t[1].rows[t[2]])))
-    headings, place = grid.rows[at], f"{name}, line {grid.lines[at]}" if grid.lines[at] else name
+    headings = grid.rows[at]
+    place = f"{name}, line {grid.lines[at]}" if grid.lines[at] else name
     refuse(
         [
             f'{place}: no column "{hints.columns.get(c.name) or c.name}" among '
@@ -212,7 +215,8 @@ def recognise(
         and not (row[0].startswith("# ") and not any(row[1:]))
     ]
     if body and (below := _units_row(grid.rows[body[0]], found, known)):
-        units, body = units | below, body[1:]
+        units = units | below
+        body = body[1:]
     table = InputTable(
         name,
         headings,

@@ -20,12 +20,15 @@ HERE = Path(__file__).parent
 LOG_YEARS = range(2005, 2026)
 RATES = {"CI": 30.0, "AC": 11.0, "DI": 6.0, "PVC": 1.5, "UNK": 8.0}  # breaks per 100 km a year
 C_LOST = {"CI": 0.7, "AC": 0.3, "DI": 0.4, "PVC": 0.1, "UNK": 0.5}  # a year
-SHUT, BESIDE_IT = "P-919", "J-49"
-GPM, PSI = 6.309e-5, 0.70307
+SHUT = "P-919"
+BESIDE_IT = "J-49"
+GPM = 6.309e-5
+PSI = 0.70307
 
 
 def synthetic() -> dict[str, str]:
-    scenario, rng = load_scenario(HERE / "risk.toml"), np.random.default_rng(4)
+    scenario = load_scenario(HERE / "risk.toml")
+    rng = np.random.default_rng(4)
     network = read_network(locate(scenario, scenario.network))
     n = network.n_pipes
     middle = (network.xy[network.start[:n]] + network.xy[network.end[:n]]) / 2
@@ -80,7 +83,8 @@ def synthetic() -> dict[str, str]:
 
 def hydrant_tests(network: Network, material: np.ndarray, year: np.ndarray) -> pd.DataFrame:
     """On the network as it might have aged, with one valve left shut."""
-    rng, rows = np.random.default_rng(5), []
+    rng = np.random.default_rng(5)
+    rows = []
     lost = np.array([C_LOST[code] for code in material]) * (2027 - year)
     bore = np.where(np.array(network.pipe_ids) == SHUT, PINHOLE, network.diameter)
     truth = network.pipes._replace(

@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 HERE = Path(__file__).parent
-ACROSS, DOWN, BLOCK = 24, 16, 130.0
+ACROSS = 24
+DOWN = 16
+BLOCK = 130.0
 LOG_YEARS = range(2004, 2027)
 RATES = {"CI": 30.0, "AC": 12.0, "DI": 6.0, "PVC": 1.5}  # breaks per 100 km a year, in 2015
 ABOUT = "SYNTHETIC: made up by synthesise.py and not a record of any real network"

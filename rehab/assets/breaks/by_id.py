@@ -82,11 +82,13 @@ class _JudgedIds(NamedTuple):
 
 def join_by_id(rows: LogRows, records: Records, nearest: np.ndarray | None) -> ById | None:
     """`nearest` is the main that each row's position gives, if the log has positions."""
-    table, named = rows.table, "asset" in rows.table.named
+    table = rows.table
+    named = "asset" in rows.table.named
     columns = keys_of(table, "asset", distinct=0.05)
     if named:
         columns = [c for c in columns if "asset" in table and c.heading == table.heading("asset")]
-    names, fixed = _names(records), bool(records.scenario.breaks.ids_of)
+    names = _names(records)
+    fixed = bool(records.scenario.breaks.ids_of)
     joins = [ById(column, own) for column in columns for own in names]
     judged = [
         _JudgedIds(
@@ -156,7 +158,9 @@ def _chosen(judged: list[_JudgedIds], file: str) -> ById:
 
 
 def _names(records: Records) -> list[Names]:
-    ground, inventory, wanted = records.ground, records.inventory, records.scenario.breaks.ids_of
+    ground = records.ground
+    inventory = records.inventory
+    wanted = records.scenario.breaks.ids_of
     found = []
     if inventory and wanted != MODEL:
         size = len(inventory), len(ground.asset)
@@ -181,7 +185,8 @@ def _names(records: Records) -> list[Names]:
 
 def _agreement(join: ById, rows: LogRows, records: Records, nearest: np.ndarray | None) -> float:
     """How well the breaks' sizes, materials and places agree with the mains that they are joined to."""
-    joined, mains = join.main >= 0, records.ground.mains
+    joined = join.main >= 0
+    mains = records.ground.mains
     main = join.main[joined]
     sizes = rows.diameter[joined], mains.diameter[main]
     materials = rows.material[joined], mains.material[main]

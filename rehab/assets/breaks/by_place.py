@@ -152,7 +152,9 @@ def _to_dead_mains(records: Records, plane: Plane, points: np.ndarray) -> np.nda
 
 def _lines(records: Records, file: str) -> tuple[Plane, np.ndarray, bool]:
     """Each main's line, from the inventory or else from the model; and whether that is the map's plane."""
-    inventory, ground, size = records.inventory, records.ground, len(records.ground.asset)
+    inventory = records.inventory
+    ground = records.ground
+    size = len(records.ground.asset)
     plane = (
         own_plane(inventory) if inventory and records.join and not records.join.lies_over else None
     )
@@ -163,7 +165,8 @@ def _lines(records: Records, file: str) -> tuple[Plane, np.ndarray, bool]:
             f"{file}: gives its breaks by position, but the mains have none. Bring them as a layer"
             + (", or give the model coordinates." if records.network else ".")
         )
-    n, stock = records.stock.n_modelled, records.stock
+    n = records.stock.n_modelled
+    stock = records.stock
     modelled = gathered(records.lines[:n], stock.main[:n], size)
     drawn = np.array([line is not None for line in records.main_lines])
     return records.plane, np.where(drawn, records.main_lines, modelled), True

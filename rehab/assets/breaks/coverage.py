@@ -101,7 +101,8 @@ def _last_logged_year(each: np.ndarray, counts: np.ndarray, last_busy_year: int)
 
 def _stretches(each: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, list[int]]:
     """Which of the years with entries are more than strays, and the empty years that were not logged."""
-    empty, hole = np.diff(each) - 1, np.zeros(len(each) - 1, bool)
+    empty = np.diff(each) - 1
+    hole = np.zeros(len(each) - 1, bool)
     for at in np.argsort(-empty, kind="stable"):
         rest = 1 - empty[at] / (np.ptp(each) + 1 - empty[hole].sum())
         hole[at] = len(each) * rest ** (counts.sum() - 1) < UNLIKELY_HOLE
@@ -125,7 +126,8 @@ def _seasons(elapsed: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
 
 def _edge(outward: np.ndarray, pace: float, is_this_year: bool) -> tuple[float, float]:
     """The shares of the outermost year and of the one beyond it, from the entries' times since it began."""
-    inside, beyond = outward[outward < 1], outward[(outward >= 1) & (outward < 2)] - 1
+    inside = outward[outward < 1]
+    beyond = outward[(outward >= 1) & (outward < 2)] - 1
     if not len(inside):
         return 1.0, 0.0
     reached = float(inside.max()) + 0.5 / pace

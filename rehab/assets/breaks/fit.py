@@ -96,7 +96,8 @@ def _cohort_rates(
     groups = [pd.get_dummies(values).to_numpy(float) for values in (mains.material, cohort)]
     design = csr_array(np.column_stack([np.ones(len(cohort)), sizes, *groups]))
     ridge = np.repeat([0, 2, 0.3, 3], [1, 2, *(group.shape[1] for group in groups)])
-    used, overall = exposure > 0, max(observed.sum(), 0.5) / max(exposure.sum(), 1)
+    used = exposure > 0
+    overall = max(observed.sum(), 0.5) / max(exposure.sum(), 1)
 
     def expected(weights: np.ndarray) -> np.ndarray:
         return np.asarray(overall * exposure * np.exp(design @ weights))

@@ -54,10 +54,14 @@ class BreakLog:
 
 
 def read_break_log(records: Records) -> BreakLog:
-    scenario, mains = records.scenario, records.ground.mains
-    settings, file, today = scenario.breaks, str(scenario.breaks.file), scenario.today
+    scenario = records.scenario
+    mains = records.ground.mains
+    settings = scenario.breaks
+    file = str(scenario.breaks.file)
+    today = scenario.today
     rows = read_rows(locate(scenario, file), settings, scenario.hints(file), today, mains.diameter)
-    table, year = rows.table, rows.dates.year
+    table = rows.table
+    year = rows.dates.year
     by_id, by_place = _joins(rows, records)
     metres, dead = _metres(rows, records, by_id)
     placed = metres.sum(axis=1) == 0
@@ -69,12 +73,14 @@ def read_break_log(records: Records) -> BreakLog:
         metres = metres + csr_array((np.ones(len(at)), (at, by_place.main[at])), shape=metres.shape)
     entry = metres.tocoo()
     row, main = entry.coords
-    measured, existed = mains.length[main] > 0, ~(mains.year_laid[main] > year[row])
+    measured = mains.length[main] > 0
+    existed = ~(mains.year_laid[main] > year[row])
 
     def rows_with(entries: np.ndarray) -> np.ndarray:
         return np.bincount(row[entries], minlength=len(year)) > 0
 
-    dated, joined = (year >= 1800) & (year <= today), metres.sum(axis=1) > 0
+    dated = (year >= 1800) & (year <= today)
+    joined = metres.sum(axis=1) > 0
     real = dated & ~rows.sorting.rows()
     span = covered(
         year[dated], rows.dates.elapsed[dated], today, settings.first_year, settings.last_year
@@ -102,7 +108,8 @@ def read_break_log(records: Records) -> BreakLog:
         "that name no main": ~joined,
         "on mains of unknown length": ~rows_with(measured & existed),
     }
-    used, left_out = np.ones(len(year), bool), {}
+    used = np.ones(len(year), bool)
+    left_out = {}
     for reason, which in reasons.items():
         if number := int((which & used).sum()):
             left_out[reason] = number
@@ -157,9 +164,11 @@ def read_break_log(records: Records) -> BreakLog:
 def _joins(rows: LogRows, records: Records) -> tuple[ById | None, ByPlace | None]:
     """Positions that cannot be used are no bar if the IDs can."""
     try:
-        by_place, trouble = join_by_place(rows, records), None
+        by_place = join_by_place(rows, records)
+        trouble = None
     except InputError as error:
-        by_place, trouble = None, error
+        by_place = None
+        trouble = error
     by_id = join_by_id(rows, records, by_place.main if by_place else None)
     if by_id or by_place:
         return by_id, by_place

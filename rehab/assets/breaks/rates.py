@@ -82,7 +82,9 @@ def break_rates(records: Records) -> BreakRates:
 
 
 def _as_recorded(records: Records) -> BreakRates:
-    scenario, stock, mains = records.scenario, records.stock, records.ground.mains
+    scenario = records.scenario
+    stock = records.stock
+    mains = records.ground.mains
     settings = scenario.breaks
     table = DEFAULT_RATES | by_material(settings.rates, f"{scenario.name}, breaks.rates")
     youth = float(np.exp(-settings.growth * REFERENCE_AGE))

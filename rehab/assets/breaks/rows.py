@@ -130,7 +130,8 @@ def _dates(table: InputTable, today: int) -> Dates:
             mentions(heading, f"{attributes.LAID} {_OF_THE_RECORD} cancel") and not of_break
         ):
             return 0
-        evident, dated = share(values, is_plainly_a_date), mentions(heading, _OF_THE_REPAIR)
+        evident = share(values, is_plainly_a_date)
+        dated = mentions(heading, _OF_THE_REPAIR)
         year = read_dates(list(values), today).year
         readable = np.average((year >= 1900) & (year <= today + 30), weights=list(values.values()))
         if evident < 0.6 and not (dated and readable >= 0.6):

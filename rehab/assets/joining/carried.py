@@ -24,7 +24,8 @@ def _first(records: Records, stems: str, worded: bool) -> int | None:
         return None
     table = records.inventory.table
     for at in open_to(table):
-        heading, values = table.headings[at], values_of(table, at)
+        heading = table.headings[at]
+        values = values_of(table, at)
         fits = share(values, lambda cell: not worded or any(map(str.isalpha, cell))) > 0.5
         if fits and mentions(heading, stems) and not mentions(heading, _ABOUT_IT):
             return at
@@ -33,7 +34,8 @@ def _first(records: Records, stems: str, worded: bool) -> int | None:
 
 def carried_columns(records: Records) -> dict[str, np.ndarray]:
     """By heading, a cell for each pipe of the stock."""
-    inventory, settings = records.inventory, records.scenario.inventory
+    inventory = records.inventory
+    settings = records.scenario.inventory
     if not (inventory and settings):
         return {}
     place = f"{records.scenario.name}, inventory.carry"

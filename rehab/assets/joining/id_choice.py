@@ -120,11 +120,13 @@ def _agreement(
         near = float(np.mean(apart[np.isfinite(apart)] <= reach)) if np.isfinite(apart).any() else 1
         if near < 0.5:
             return 0.0
-    listed, own = inventory.diameter[found.row], network.diameter[found.pipe]
+    listed = inventory.diameter[found.row]
+    own = network.diameter[found.pipe]
     known = np.isfinite(listed) & ~network.placeholders[found.pipe]
     alike = chance = 1.0
     if known.sum() >= FEWEST_COMPARED:
-        listed, own = listed[known], own[known]
+        listed = listed[known]
+        own = own[known]
         alike = 1 - float(sizes_differ(listed, own).mean())
         some = np.linspace(0, len(own) - 1, min(len(own), 300)).astype(int)
         chance = 1 - float(sizes_differ(listed[some, None], own[some]).mean())
@@ -149,7 +151,8 @@ def asset_key(inventory: MainsInventory, model_ids: Key | None, has_model: bool)
     usual = ASSET_IDS.split()
 
     def rank(key: Key) -> tuple[bool, bool, int, bool, bool, float]:
-        word, distinct = plain(key.heading), len(key.rows) / len(inventory)
+        word = plain(key.heading)
+        distinct = len(key.rows) / len(inventory)
         return (
             key.is_row_number or (distinct < 0.3 and word not in usual),
             key.is_suspect,

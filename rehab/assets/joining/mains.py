@@ -61,9 +61,12 @@ def build_ground(
     listed, of_row = _listed(inventory, assets, row_length)
     length = network.length if network else np.zeros(0)
     diameter = network.diameter if network else np.zeros(0)
-    pipe, main, weight = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
+    pipe = np.zeros(0, int)
+    main = np.zeros(0, int)
+    weight = np.zeros(0)
     if joined:
-        pipe, main = joined.pipe, of_row[joined.row]
+        pipe = joined.pipe
+        main = of_row[joined.row]
         whole = np.where(np.isnan(row_length[joined.row]), length[pipe], row_length[joined.row])
         weight = (np.nan_to_num(joined.share, nan=1) * whole).clip(1e-6)
     lacking = np.setdiff1d(np.arange(len(length)), pipe)
@@ -121,7 +124,8 @@ def _listed(
 
 def typical(values: np.ndarray, material: np.ndarray) -> np.ndarray:
     """With each unknown taken as the middle value of its material, or of all."""
-    known, filled = ~np.isnan(values), values.copy()
+    known = ~np.isnan(values)
+    filled = values.copy()
     for name in set(material[~known]) if known.any() else ():
         alike = known & (material == name)
         sample = values[alike if alike.any() else known]

@@ -69,7 +69,8 @@ class Records:
     @cached_property
     def main_lines(self) -> np.ndarray:
         """Each main as the inventory draws it, in the drawing's coordinates; else None."""
-        inventory, lines = self.inventory, np.full(len(self.ground.asset), None)
+        inventory = self.inventory
+        lines = np.full(len(self.ground.asset), None)
         if inventory and inventory.shapes is not None and (not self.join or self.join.lies_over):
             return gathered(self.plane.placed(inventory.shapes), self.ground.of_row, len(lines))
         return lines
@@ -77,10 +78,8 @@ class Records:
     @cached_property
     def lines(self) -> np.ndarray:
         """Each pipe of the stock; None for a main that has no line."""
-        stock, modelled = (
-            self.stock,
-            pipe_lines(self.network) if self.network else np.zeros(0, object),
-        )
+        stock = self.stock
+        modelled = pipe_lines(self.network) if self.network else np.zeros(0, object)
         others = stock.main[stock.n_modelled :]
         return np.concatenate([modelled, self.main_lines[others]]) if len(others) else modelled
 
@@ -98,7 +97,9 @@ def gathered(lines: np.ndarray, owner: np.ndarray, size: int) -> np.ndarray:
     parts, of = shapely.get_parts(lines, return_index=True)
     usable = np.flatnonzero(shapely.get_type_id(parts) == shapely.GeometryType.LINESTRING)
     usable = usable[np.argsort(owner[of[usable]], kind="stable")]
-    parts, of, whole = parts[usable], owner[of[usable]], np.full(size, None)
+    parts = parts[usable]
+    of = owner[of[usable]]
+    whole = np.full(size, None)
     several = np.bincount(of, minlength=size)[of] > 1
     whole[of[~several]] = parts[~several]
     if several.any():
@@ -108,7 +109,10 @@ def gathered(lines: np.ndarray, owner: np.ndarray, size: int) -> np.ndarray:
 
 
 def load_records(scenario: Scenario, network: Network | None) -> Records:
-    settings, inventory, joined, assets = scenario.inventory, None, None, None
+    settings = scenario.inventory
+    inventory = None
+    joined = None
+    assets = None
     notes: list[str] = []
     if settings:
         real = network.diameter[~network.placeholders] if network else np.zeros(0)
@@ -156,7 +160,8 @@ def _plane(
         if not is_drawn(network.xy):
             return Plane(None), None
         # The pipes' own lengths tell how long a unit of the drawing is.
-        n, xy = network.n_pipes, network.xy
+        n = network.n_pipes
+        xy = network.xy
         straight = np.hypot(*(xy[network.start[:n]] - xy[network.end[:n]]).T)
         usable = (straight > 0) & ~np.isin(np.arange(n), list(network.vertices))
         usable = usable if usable.any() else straight > 0

@@ -118,7 +118,9 @@ def build_stock(name: str, network: Network | None, ground: BuriedMains, others:
 
 def _told_apart(names: list[str]) -> list[str]:
     """An ID that comes again is numbered: W9, W9 (2)."""
-    taken, seen, distinct = set(names), Counter[str](), []
+    taken = set(names)
+    seen = Counter[str]()
+    distinct = []
     for name in names:
         seen[name] += 1
         while seen[name] > 1 and f"{name} ({seen[name]})" in taken:

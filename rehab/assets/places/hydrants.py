@@ -51,10 +51,8 @@ def nearest_junctions(
 def _nearest(records: Records, network: Network, spots: np.ndarray, reach: float) -> np.ndarray:
     import shapely
 
-    nodes, found = (
-        records.plane.in_metres(shapely.points(network.xy[: network.n_junctions])),
-        np.full(len(spots), -1),
-    )
+    nodes = records.plane.in_metres(shapely.points(network.xy[: network.n_junctions]))
+    found = np.full(len(spots), -1)
     spot, node = shapely.STRtree(nodes).query_nearest(
         records.plane.in_metres(spots), reach, all_matches=False
     )
@@ -67,7 +65,8 @@ def read_hydrants(records: Records, network: Network, file: str, notes: list[str
     table, points = read_source(
         locate(records.scenario, file), COLUMNS, records.scenario.hints(file), "Point"
     )
-    found, xy = named(network, np.asarray(table.text("node"))), positions(table, "x", "y")
+    found = named(network, np.asarray(table.text("node")))
+    xy = positions(table, "x", "y")
     if points is not None and (found < 0).any():
         placed = _nearest(records, network, records.plane.placed(points), ALONG_A_MAIN)
         found = np.where(found < 0, placed, found)

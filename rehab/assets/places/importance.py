@@ -29,7 +29,9 @@ class Importance:
 
 
 def importance(records: Records) -> Importance:
-    stock, settings, name = records.stock, records.scenario.risk, records.scenario.name
+    stock = records.stock
+    settings = records.scenario.risk
+    name = records.scenario.name
     customers = CUSTOMERS_AT_150_MM * (stock.diameter / 0.15) ** 2
     listed = 0.0
     if settings.customers:
@@ -37,14 +39,16 @@ def importance(records: Records) -> Importance:
             0
         )
         by_main = np.bincount(records.ground.of_row, own, len(records.ground.asset))
-        customers, listed = customers + stock.mean_of(by_main), float(own.sum())
+        customers = customers + stock.mean_of(by_main)
+        listed = float(own.sum())
     weight = np.ones(len(stock))
     phrases: list[str] = []
     notes: list[str] = []
     for number, rule in enumerate(settings.weights, 1):
         weigh = _by_column if rule.column else _by_layer
         own, phrase = weigh(records, rule, f"{name}, risk.weights[{number}]", notes)
-        weight, phrases = weight * own, [*phrases, phrase]
+        weight = weight * own
+        phrases = [*phrases, phrase]
     return Importance(customers, listed, weight, phrases, notes)
 
 
@@ -76,7 +80,8 @@ def _by_column(
         own = np.append(_numbers(records, heading, place), np.nan)[row]
         return np.where(own > 0, own, 1.0), f'the numbers under "{heading}"'
     cells = records.cells(_position(records, heading, place))
-    wanted, there = {plain(k): v for k, v in rule.values.items()}, {c: plain(c) for c in set(cells)}
+    wanted = {plain(k): v for k, v in rule.values.items()}
+    there = {c: plain(c) for c in set(cells)}
     if strangers := [value for value in rule.values if plain(value) not in there.values()]:
         text = (
             f'{place}: no main has {some(strangers)} under "{heading}". It has '
@@ -95,7 +100,9 @@ def _by_layer(
 ) -> tuple[np.ndarray, str]:
     import shapely
 
-    scenario, plane, file = records.scenario, records.plane, str(rule.layer)
+    scenario = records.scenario
+    plane = records.plane
+    file = str(rule.layer)
     path = locate(scenario, file)
     if not plane.is_measured:
         raise InputError(

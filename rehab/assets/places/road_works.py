@@ -23,7 +23,8 @@ BESIDE = 15.0
 
 def road_works(records: Records, file: str, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of a pipe and a year. A pipe may come several times."""
-    scenario, plane = records.scenario, records.plane
+    scenario = records.scenario
+    plane = records.plane
     table, shapes = read_source(locate(scenario, file), COLUMNS, scenario.hints(file), "")
     year = read_dates(table.text("year"), scenario.today + 50).year
     for at in np.flatnonzero(~(year >= 1900)).tolist():
@@ -50,7 +51,8 @@ def road_works(records: Records, file: str, notes: list[str]) -> tuple[np.ndarra
 
 
 def _by_name(records: Records, table: InputTable) -> tuple[np.ndarray, np.ndarray]:
-    stock, at = records.stock, street_column(records)
+    stock = records.stock
+    at = street_column(records)
     ids = Key("", stock.pipe_ids), Key("", records.ground.asset[stock.main].tolist())
     streets = Key("", [] if at is None else [plain(cell) for cell in records.cells(at)])
     pairs = []

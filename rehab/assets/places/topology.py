@@ -18,8 +18,10 @@ NEXT_TO = 30.0
 
 def ends_of(records: Records) -> tuple[np.ndarray, np.ndarray]:
     """Each pipe's two nodes: the model's own, then those at which the other mains' lines meet."""
-    network, stock = records.network, records.stock
-    n, others = stock.n_modelled, len(stock) - stock.n_modelled
+    network = records.network
+    stock = records.stock
+    n = stock.n_modelled
+    others = len(stock) - stock.n_modelled
     node = np.arange(2 * others)
     if others and records.plane.is_measured:
         import shapely
@@ -45,15 +47,18 @@ def site_ends(records: Records) -> np.ndarray:
 
     Mains with no lines all meet at one point of their street.
     """
-    ends, stock = np.array(ends_of(records)), records.stock
-    size, others = int(ends.max()) + 1, np.flatnonzero(~stock.modelled)
+    ends = np.array(ends_of(records))
+    stock = records.stock
+    size = int(ends.max()) + 1
+    others = np.flatnonzero(~stock.modelled)
     piece = _pieces(ends[0], ends[1], size)[ends[0]]
     short = np.bincount(piece, stock.length)[piece] < records.scenario.plan.projects.shortest
     pairs = np.zeros((2, 0), int)
     if len(others) and records.plane.is_measured and any(records.lines[others]):
         import shapely
 
-        lines, strays = records.plane.in_metres(records.lines), others[short[others]]
+        lines = records.plane.in_metres(records.lines)
+        strays = others[short[others]]
         at, near = shapely.STRtree(lines).query(lines[strays], "dwithin", distance=NEXT_TO)
         pairs = np.array([strays[at], near])[:, piece[strays[at]] != piece[near]]
         pairs = pairs[:, np.argsort(shapely.distance(*lines[pairs]), kind="stable")]
@@ -92,7 +97,9 @@ def touching(ends: np.ndarray, group: np.ndarray) -> np.ndarray:
 
 def place_names(records: Records) -> Callable[[np.ndarray], str]:
     """For some pipes that touch: the street that most of them lie in, else a node, else the longest."""
-    network, stock, at = records.network, records.stock, street_column(records)
+    network = records.network
+    stock = records.stock
+    at = street_column(records)
     streets = None if at is None else records.cells(at)
 
     def name(pipes: np.ndarray) -> str:

@@ -29,7 +29,8 @@ def read_valves(records: Records, network: Network, file: str, notes: list[str])
     else:
         import shapely
 
-        lines, spots = pipe_lines(network), shapely.centroid(records.plane.placed(points))
+        lines = pipe_lines(network)
+        spots = shapely.centroid(records.plane.placed(points))
         metres = np.median(network.length / np.maximum(shapely.length(lines), 1e-12))
         spot, pipe = shapely.STRtree(lines).query_nearest(spots, REACH / metres, all_matches=False)
         valved[

@@ -54,7 +54,8 @@ class Catalogue:
         Well beyond the largest size, its price is scaled in proportion to the bore.
         """
         distance = np.abs(bore[:, None] - self.diameter) + 1e-9 * np.isnan(self.reline_cost)
-        rate, times = self.reline_cost[distance.argmin(axis=1)], bore / self.diameter[-1]
+        rate = self.reline_cost[distance.argmin(axis=1)]
+        times = bore / self.diameter[-1]
         if (beyond := (times > NEAR_SIZE) & ~np.isnan(rate)).any():
             sizes = some(f"{size:g}" for size in np.unique((1000 * bore[beyond]).round()))
             notes.append(
@@ -94,7 +95,8 @@ def read_catalogue(
     if headloss and np.isnan(roughness).any():
         notes.append(f"{table.name} leaves out a roughness: those new pipes take the model's own.")
     order = np.lexsort((cost, diameter))
-    nominal, codes = table.text("nominal"), table.text("material")
+    nominal = table.text("nominal")
+    codes = table.text("material")
     materials = [recognise(code) or code or UNKNOWN for code in codes]
     return Catalogue(
         table.name,

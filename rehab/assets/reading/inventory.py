@@ -157,7 +157,8 @@ def _totals_and_repeats(table: InputTable, shapes: "GeoSeries | None") -> np.nda
     """A row repeats another only if it has an ID or a line, and all its cells are the same."""
     lines = [None] * len(table.rows) if shapes is None else shapes.to_wkb().tolist()
     ids = zip(table.text("id"), table.text("asset"), strict=True)
-    seen, found = set(), []
+    seen = set()
+    found = []
     for row, line, names in zip(table.rows, lines, ids, strict=True):
         total = line is None and any(
             plain(cell) in ("total", "sum", "summe", "totaal") for cell in (*names, row[0])

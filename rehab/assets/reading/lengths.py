@@ -19,7 +19,8 @@ def row_lengths(
     inventory: MainsInventory, drawn: np.ndarray, modelled: np.ndarray, network: Network | None
 ) -> np.ndarray:
     """`drawn` and `modelled` are those of each row's line and of its model pipes. NaN is unknown."""
-    table, has_lines = inventory.table, bool((drawn > 0).any())
+    table = inventory.table
+    has_lines = bool((drawn > 0).any())
     # A GIS keeps Shape_Length in the units of its map, which may be degrees or stretched metres.
     computed = "length" in table and plain(table.heading("length")).startswith(("shape", "stlen"))
     if "length" not in table or (computed and has_lines and "length" not in table.named):

@@ -79,7 +79,9 @@ class AgeingLaw:
                     f"The ageing table has no rows for {name} pipes. Add some, or rows with no "
                     "material."
                 )
-            at, (ages, values), order = material == name, curve, np.argsort(curve[1])
+            at = material == name
+            (ages, values) = curve
+            order = np.argsort(curve[1])
             now = np.where(
                 np.isnan(age[at]), np.interp(roughness[at], values[order], ages[order]), age[at]
             )
@@ -122,7 +124,8 @@ class PipeAgeing:
         return self._after(law, years, roughness, diameter, np.zeros(len(years)), material)
 
     def _after(self, law: np.ndarray, years: float | np.ndarray, *pipes: np.ndarray) -> np.ndarray:
-        later, span = np.empty(len(law)), np.broadcast_to(years, law.shape)
+        later = np.empty(len(law))
+        span = np.broadcast_to(years, law.shape)
         for number in np.unique(law):
             at = law == number
             roughness, diameter, age, material = (values[at] for values in pipes)
@@ -154,23 +157,28 @@ class PipeAgeing:
                 (self.existing(years) - roughness) * (-1 if self.in_c else 1) >= -1e-9
             )
 
-        low, high = np.zeros(len(roughness)), np.full(len(roughness), float(most))
+        low = np.zeros(len(roughness))
+        high = np.full(len(roughness), float(most))
         ever = reached(high)
         for _ in range(20):
             done = reached(middle := (low + high) / 2)
-            low, high = np.where(done, low, middle), np.where(done, middle, high)
+            low = np.where(done, low, middle)
+            high = np.where(done, middle, high)
         return np.where(ever, np.round(high, 1), np.nan)
 
 
 def build_ageing(records: Records, network: Network) -> PipeAgeing:
-    scenario, stock, modelled = records.scenario, records.stock, slice(network.n_pipes)
+    scenario = records.scenario
+    stock = records.stock
+    modelled = slice(network.n_pipes)
     if network.headloss == "C-M":
         raise InputError(
             f"{network.name}: ageing needs Hazen-Williams or Darcy-Weisbach, not Chezy-Manning. "
             "Convert the model."
         )
     in_c = network.headloss == "H-W"
-    laws, law = [_law(scenario, None, in_c)], np.zeros(network.n_pipes, int)
+    laws = [_law(scenario, None, in_c)]
+    law = np.zeros(network.n_pipes, int)
     by_material: dict[str, int] = {}
     problems: list[str] = []
     for number, group in enumerate(scenario.ageing.groups, 1):
@@ -217,7 +225,8 @@ def _curves(scenario: Scenario, file: str, in_c: bool) -> dict[str, tuple[np.nda
         Column("roughness", "c cfactor hazenwilliamsc", None if in_c else "roughness", True),
     ]
     table = read_table(locate(scenario, file), columns, scenario.hints(file))
-    age, roughness = table.numbers("age"), table.numbers("roughness")
+    age = table.numbers("age")
+    roughness = table.numbers("roughness")
     names = np.array([recognise(code) or "" for code in table.text("material")])
     for row in np.flatnonzero(~(age >= 0) | ~(roughness > 0)).tolist():
         table.complain(row, "needs an age and a roughness above zero. Complete it.")

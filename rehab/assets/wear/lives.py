@@ -61,7 +61,8 @@ def _surviving(age: np.ndarray, life: np.ndarray, years: np.ndarray) -> np.ndarr
 
 def long_view(records: Records) -> LongView | None:
     """None if her records give no year, even if some mains have one from work that is done."""
-    stock, lives = records.stock, lives_of(records)
+    stock = records.stock
+    lives = lives_of(records)
     if np.isnan(stock.year_laid).any():
         return None
     each = np.column_stack(

@@ -39,8 +39,10 @@ class Pattern:
 
     def __init__(self, size: int, a: np.ndarray, b: np.ndarray) -> None:
         """`a` and `b` are the ends of the edges."""
-        self.size, nodes = size, np.arange(size)
-        rows, columns = np.r_[a, b, nodes], np.r_[b, a, nodes]
+        self.size = size
+        nodes = np.arange(size)
+        rows = np.r_[a, b, nodes]
+        columns = np.r_[b, a, nodes]
         self.place = elimination_order(size, a, b)
         self.order = np.argsort(self.place)
         cells, self._cell = np.unique(
@@ -93,10 +95,12 @@ class Pattern:
 
     def inverse(self, factor: SuperLU) -> tuple[np.ndarray, np.ndarray]:
         """The inverse at each edge, and on the diagonal."""
-        lower, back = factor.L, np.argsort(factor.perm_c)
+        lower = factor.L
+        back = np.argsort(factor.perm_c)
         columns = np.repeat(np.arange(self.size), np.diff(lower.indptr))
         used = lower.data != 0
-        values, inverse = np.zeros(len(self._keys)), np.zeros(len(self._keys))
+        values = np.zeros(len(self._keys))
+        inverse = np.zeros(len(self._keys))
         values[self._find(back[lower.indices[used]], back[columns[used]])] = lower.data[used]
         inverse[self._diagonal[back]] = 1 / factor.U.diagonal()
         for cells, factors, known, cell_starts, diagonal, column_starts in self._levels:

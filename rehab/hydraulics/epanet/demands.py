@@ -20,7 +20,8 @@ KEPT_VALUES = 500_000
 
 class Demands:
     def __init__(self, project: EpanetProject, network: Network) -> None:
-        self.start, self.step = project.time(Time.PATTERN_START), project.time(Time.PATTERN_STEP)
+        self.start = project.time(Time.PATTERN_START)
+        self.step = project.time(Time.PATTERN_STEP)
         self.multiplier = project.option(Option.DEMAND_MULTIPLIER)
         self.patterns = [[1.0]] + [
             [

@@ -28,9 +28,13 @@ SETTLED_FLOW = 1e-4  # m³/s
 TIGHT_TRIALS = 40
 TRIALS = 200
 EXTRA_TRIALS = 10  # with every status frozen, so that a run can go on past an unsettled step
-_COLD, _WARM = 10, 0
-_UNBALANCED, _UNSTABLE, _SINGULAR = 1, 2, 110
-_ITERATIONS, _RELATIVE_ERROR = 0, 1
+_COLD = 10
+_WARM = 0
+_UNBALANCED = 1
+_UNSTABLE = 2
+_SINGULAR = 110
+_ITERATIONS = 0
+_RELATIVE_ERROR = 1
 _PSI = 0.3048 / 0.4333  # metres of water, by EPANET's own factor
 _METRES_OF_HEAD = {"PSI": _PSI, "KPA": _PSI / 6.895, "METERS": 1.0, "BAR": 10.2025, "FEET": 0.3048}
 # The last attempt: the EPANET manual's advice for valves and pumps whose statuses will not settle.
@@ -61,7 +65,8 @@ class Engine:
     """Runs the model from its start, with its controls and rules."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.network = model, model.network
+        self.model = model
+        self.network = model.network
         self.project = project = model.open()
         network = model.network
         self.own_accuracy = project.option(Option.ACCURACY)
@@ -83,7 +88,8 @@ class Engine:
         self._flow_change = project.option(Option.FLOW_CHANGE)
         self._undamped = {option: project.option(option) for option in _DAMPED}
         project.set_option(Option.UNBALANCED, EXTRA_TRIALS)
-        links, m = len(network.link_ids), network.n_pipes
+        links = len(network.link_ids)
+        m = network.n_pipes
         self._twin_links = links + np.arange(len(model.waiting_twins))
         self.pipes = network.pipes._replace(roughness=np.full(m, np.nan))
         self._twin_roughness = np.full(len(model.waiting_twins), np.nan)
@@ -109,7 +115,9 @@ class Engine:
         self.settings = project.reader(Link.SETTING, np.arange(m, links))
 
     def set_pipes(self, pipes: Pipes) -> None:
-        project, network, old = self.project, self.network, self.pipes
+        project = self.project
+        network = self.network
+        old = self.pipes
         if pipes is old:
             return
         c_unit = network.roughness_unit / self.model.c_scale
@@ -119,17 +127,16 @@ class Engine:
         project.set_links(at, Link.MINOR_LOSS, network.minor_loss[at])
         roughness = pipes.roughness
         if len(self._merged):
-            at, roughness = self._merged[pipes.twin_diameter[self._merged] > 0], roughness.copy()
+            at = self._merged[pipes.twin_diameter[self._merged] > 0]
+            roughness = roughness.copy()
             roughness[at] += added_c(pipes.take(at))
         (at,) = (roughness != self._roughness).nonzero()
         project.set_links(at, Link.ROUGHNESS, roughness[at] / c_unit)
         self._roughness = roughness
         if len(twins := self.model.waiting_twins):
-            bore, was, links = (
-                pipes.twin_diameter[twins],
-                old.twin_diameter[twins],
-                self._twin_links,
-            )
+            bore = pipes.twin_diameter[twins]
+            was = old.twin_diameter[twins]
+            links = self._twin_links
             at = (bore > 0) != (was > 0)
             project.set_links(links[at], Link.INITIAL_STATUS, 1.0 * (bore[at] > 0))
             at = (bore > 0) & (bore != was)
@@ -150,7 +157,8 @@ class Engine:
             return
         multiplier = self.demands.multiplier * max(draw.factor, 1e-9)
         self.project.set_option(Option.DEMAND_MULTIPLIER, multiplier)
-        own, fire = dict(draw.own), dict([draw.fire] if draw.fire else [])
+        own = dict(draw.own)
+        fire = dict([draw.fire] if draw.fire else [])
         touched = {*own, *fire, *dict(old.own), *(old.fire[:1] if old.fire else ())}
         for node in touched:
             extra = (own.get(node, 0.0) + fire.get(node, 0.0)) / self.network.flow_factor
@@ -207,13 +215,15 @@ class Engine:
         sound = tight = True
         while True:
             step = self._balance(self._run_attempts if tight else self._loose)
-            sound, tight = sound and step.sound, step.tight
+            sound = sound and step.sound
+            tight = step.tight
             yield step if sound else step._replace(sound=False, stable=False)
             if not sound or not self.project.read(ctypes.c_long, "nextH"):
                 return
 
     def _balance(self, attempts: Sequence[SolveAttempt]) -> Step:
-        project, clock = self.project, ctypes.c_long()
+        project = self.project
+        clock = ctypes.c_long()
         for accuracy, trials, damped in attempts:
             project.set_option(Option.ACCURACY, accuracy)
             project.set_option(Option.TRIALS, trials)
@@ -239,7 +249,8 @@ class Engine:
     @cached_property
     def tank_area(self) -> np.ndarray:
         """Each tank's mean area."""
-        project, tanks = self.project, self.network.tanks
+        project = self.project
+        tanks = self.network.tanks
         volume = [
             project.node(t, Node.MAX_VOLUME) - project.node(t, Node.MIN_VOLUME) for t in tanks.node
         ]
@@ -269,7 +280,9 @@ class Engine:
 
     def pipe_flows(self) -> np.ndarray:
         """In the pipes, and then in the parallels that are laid."""
-        flow, pipes, waiting = self._pipe_flows(), self.pipes, self.model.waiting_twins
+        flow = self._pipe_flows()
+        pipes = self.pipes
+        waiting = self.model.waiting_twins
         if len(self.model.twins) and (doubled := pipes.twin_diameter > 0).any():
             twin = flow * (1 - pipes.roughness / self._roughness) if len(self._merged) else 0 * flow
             flow -= twin
@@ -280,10 +293,14 @@ class Engine:
 
     def solution(self, step: Step, flows: bool = True) -> Solution:
         """Reading the flows can take a third as long as the solve, so they may be left out."""
-        network, m = self.network, self.network.n_pipes
-        head, flow, twin_flow = self.heads(), self._unread, self._unread[:m]
+        network = self.network
+        m = self.network.n_pipes
+        head = self.heads()
+        flow = self._unread
+        twin_flow = self._unread[:m]
         if flows:
-            in_pipes, twin_flow = self.pipe_flows(), np.zeros(m)
+            in_pipes = self.pipe_flows()
+            twin_flow = np.zeros(m)
             twin_flow[self.pipes.twin_diameter > 0] = in_pipes[m:]
             flow = np.append(in_pipes[:m], self.device_flows())
         demand = delivered = self.demands.at(self.draw, step.time)

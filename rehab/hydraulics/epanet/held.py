@@ -21,7 +21,8 @@ MOST_RULE_ROUNDS = 12
 class HeldEngine(Engine):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        project, network = self.project, self.network
+        project = self.project
+        network = self.network
         self._limits = [
             (project.node(tank, Node.MIN_LEVEL), project.node(tank, Node.MAX_LEVEL))
             for tank in network.tanks.node
@@ -30,19 +31,23 @@ class HeldEngine(Engine):
         self._operated = np.flatnonzero(
             (network.controlled & (network.kind != "CV")) | (network.kind == "PUMP")
         )
-        self._time, self._levels = 0, np.zeros(0)
+        self._time = 0
+        self._levels = np.zeros(0)
         self._shut = np.zeros(0, int)
         project.set_time(Time.HYDRAULIC_STEP, 1)
 
     def hold(self, moment: Moment) -> None:
-        project, network = self.project, self.network
+        project = self.project
+        network = self.network
         self.set_pipes(moment.pipes)
-        self._time, tanks = moment.time, network.tanks.node
+        self._time = moment.time
+        tanks = network.tanks.node
         project.set_time(Time.DURATION, moment.time + 10)
         self._levels = (moment.head[tanks] - network.elevation[tanks]) / network.length_unit
         self._fill_tanks()
         for link in self._operated.tolist():
-            state, kind = moment.state[link], network.kind[link]
+            state = moment.state[link]
+            kind = network.kind[link]
             setting = moment.setting[link - network.n_pipes] if link >= network.n_pipes else 0
             if kind not in ("PIPE", "PUMP", "GPV") and (setting > 0 or state == LinkState.ACTIVE):
                 project.set_link(link, Link.INITIAL_SETTING, setting)
@@ -84,7 +89,8 @@ class HeldEngine(Engine):
 
         It is then made to iterate on, by a test of convergence that nothing passes.
         """
-        found, full = super().solution(step, flows), self.draw.full_pressure
+        found = super().solution(step, flows)
+        full = self.draw.full_pressure
         if not full or not found.converged:
             return found
         due = (np.sqrt((found.pressure / full).clip(0, 1)) + 0.002) * found.demand + 1e-7
@@ -110,7 +116,9 @@ class HeldEngine(Engine):
     def shutting(self, pipes: np.ndarray) -> Iterator[None]:
         """EPANET will not close a check valve, and a control or rule could reopen a pipe. Those are
         choked to a pinhole."""
-        project, network, before = self.project, self.network, self.pipes
+        project = self.project
+        network = self.network
+        before = self.pipes
         plain = pipes[network.kind[pipes] != "CV"]
         choked = pipes[(network.kind[pipes] == "CV") | network.controlled[pipes]]
         status = np.array([project.link(pipe, Link.INITIAL_STATUS) for pipe in plain])
@@ -141,7 +149,8 @@ class HeldEngine(Engine):
         """
         tanks = zip(self.network.tanks.node, self._levels, self._limits, strict=True)
         for tank, level, (empty, full) in tanks:
-            low, high = empty + 1e-8, full - 1e-8
+            low = empty + 1e-8
+            high = full - 1e-8
             self.project.set_node(tank, Node.TANK_LEVEL, (low + high) / 2)
             self.project.set_node(tank, Node.MIN_LEVEL, low)
             self.project.set_node(tank, Node.MAX_LEVEL, high)

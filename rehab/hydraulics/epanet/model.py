@@ -54,7 +54,8 @@ class Model:
         return EpanetProject(self._text(version), self.network.name, version)
 
     def _text(self, version: Version) -> bytes:
-        network, rows = self.network, dict(self.network.solver_rows)
+        network = self.network
+        rows = dict(self.network.solver_rows)
         if version is Version.V2_3 and network.constant_power and not network.us_units:
             rows["PUMPS"] = "".join(map(_true_power, rows["PUMPS"].splitlines()))
         rows["PATTERNS"] += f"{CONSTANT_PATTERN} 1\n"

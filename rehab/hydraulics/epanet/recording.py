@@ -75,7 +75,8 @@ def _recorded(live: Engine, times: set[int], spans: set[int], run_flows: bool) -
 
 class _Recorder:
     def __init__(self, live: Engine, flows: bool) -> None:
-        self.live, self.flows = live, flows
+        self.live = live
+        self.flows = flows
         self.steps: list[tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = []
         self.pipe_flows: list[np.ndarray] = []
         self.most = most_steps(live)

@@ -73,7 +73,8 @@ class Run:
     @cached_property
     def twin_velocity(self) -> np.ndarray:
         """In each pipe's parallel; the pipe's own where it has none."""
-        doubled, velocity = self.pipes.twin_diameter > 0, self.velocity.copy()
+        doubled = self.pipes.twin_diameter > 0
+        velocity = self.velocity.copy()
         velocity[:, doubled] = np.abs(self._flows[1]) / area(self.pipes.twin_diameter[doubled])
         return velocity
 

@@ -91,7 +91,8 @@ class Solution:
     def inflow(self) -> np.ndarray:
         """Into each node, through its links."""
         network = self.network
-        flow, size = np.append(self.pair_flow, self.flow[network.n_pipes :]), len(self.head)
+        flow = np.append(self.pair_flow, self.flow[network.n_pipes :])
+        size = len(self.head)
         return np.bincount(network.end, flow, size) - np.bincount(network.start, flow, size)
 
     @cached_property

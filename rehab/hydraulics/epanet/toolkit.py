@@ -191,10 +191,13 @@ class EpanetProject:
     """One open EPANET project, in the model's own units, with indices counted from 0."""
 
     def __init__(self, text: bytes, name: str, version: Version = Version.V2_3) -> None:
-        self.version, self._library, self._handle = version, library(version), ctypes.c_void_p()
+        self.version = version
+        self._library = library(version)
+        self._handle = ctypes.c_void_p()
         self._quick = _quick(version)
         folder = _scratch_folder()
-        model, report = Path(folder, "model.inp"), Path(folder, "model.rpt")
+        model = Path(folder, "model.inp")
+        report = Path(folder, "model.rpt")
         model.write_bytes(text)
         with _OPENING:
             self._library.EN_createproject(ctypes.byref(self._handle))
@@ -257,7 +260,8 @@ class EpanetProject:
         values = np.ctypeslib.as_array(buffer)
         numbers = [ctypes.c_int.from_param(index + 1) for index in indices.tolist()]
         places = [ctypes.byref(buffer, 8 * at) for at in range(len(indices))]
-        handle, code = self._handle_argument, ctypes.c_int.from_param(int(what))
+        handle = self._handle_argument
+        code = ctypes.c_int.from_param(int(what))
 
         addresses = ctypes.cast(getter, ctypes.c_void_p).value, self._handle.value
         numbered = (indices + 1).astype(np.int32)

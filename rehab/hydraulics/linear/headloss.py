@@ -54,7 +54,9 @@ class Friction(NamedTuple):
         """The head lost in pipes that may have a parallel, and the share of the flow they keep."""
         share = np.ones(len(flow))
         if len(at := np.flatnonzero(pipes.twin_diameter > 0)):
-            q, span, both = flow[at], length[at], pipes.take(at)
+            q = flow[at]
+            span = length[at]
+            both = pipes.take(at)
             part = np.full(len(at), 0.5)
             for _ in range(1 if self.formula == "H-W" and not minor[at].any() else 3):
                 own = self.loss(q * part, span, both.diameter, both.roughness, minor[at])

@@ -19,7 +19,8 @@ def share_of_its_side(model: Model, pipes: Pipes, compiled: bool) -> np.ndarray:
     It is near 1 for a thin link between two mains, which would carry far more if it were widened.
     The way round is reckoned as in an electric circuit, with all sources as one.
     """
-    network, structure = model.network, structure_of(model)
+    network = model.network
+    structure = structure_of(model)
     flow = np.full(network.n_pipes, USUAL_FLOW)
     of_pipes = friction_of(model).pair(flow, network.length, pipes, network.minor_loss)[0]
     of_pipes = np.clip(of_pipes / np.median(of_pipes), 1 / WIDEST_RANGE, WIDEST_RANGE)

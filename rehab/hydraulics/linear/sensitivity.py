@@ -56,7 +56,8 @@ class Structure:
     """What stays the same from one solution of a model to the next."""
 
     def __init__(self, live: Engine) -> None:
-        network, project = live.network, live.project
+        network = live.network
+        project = live.project
         n = network.n_junctions
         self.inner = (network.start < n) & (network.end < n)
         self._network = network
@@ -71,11 +72,10 @@ class Structure:
         viscosity = WATER_VISCOSITY * project.option(Option.VISCOSITY)
         self.friction = Friction(network.headloss, live.model.c_scale, viscosity)
         self.emitter_exponent = project.option(Option.EMITTER_EXPONENT)
-        self.no_flow_pressure, self.demand_exponent = (
-            live.demand_model[1] * live.pressure_unit,
-            live.demand_model[3],
-        )
-        self.curves, self.fitted = {}, set()
+        self.no_flow_pressure = live.demand_model[1] * live.pressure_unit
+        self.demand_exponent = live.demand_model[3]
+        self.curves = {}
+        self.fitted = set()
         for link in np.flatnonzero(np.isin(network.kind, ("PUMP", "GPV"))).tolist():
             is_pump = network.kind[link] == "PUMP"
             number = (
@@ -126,14 +126,16 @@ class Structure:
 
     def _device_slope(self, link: int, solution: Solution) -> float:
         network = solution.network
-        kind, active = self._kinds[link], solution.state[link] == LinkState.ACTIVE
+        kind = self._kinds[link]
+        active = solution.state[link] == LinkState.ACTIVE
         flow = max(abs(solution.flow[link]), 1e-7)
         drop = abs(solution.head[network.start[link]] - solution.head[network.end[link]])
         speed = max(solution.setting[link - network.n_pipes], 1e-3) if kind == "PUMP" else 1.0
         if link in self.fitted:
             points = self.curves[link]
             if len(points) == 1:
-                shutoff, power = 4 / 3 * points[0, 1], 2.0
+                shutoff = 4 / 3 * points[0, 1]
+                power = 2.0
             else:
                 (_, shutoff), (q1, h1), (q2, h2) = points
                 power = np.log((shutoff - h2) / (shutoff - h1)) / np.log(q2 / q1)
@@ -173,7 +175,8 @@ class Sensitivity:
         self._structure = structure = structure_of(model)
         self._pattern = structure.pattern(compiled)
         self._shared_flows = responses.shared_flows if compiled else shared_flows
-        self._n, m = network.n_junctions, network.n_pipes
+        self._n = network.n_junctions
+        m = network.n_pipes
         self._start = structure.start
         self._end = structure.end
         self.sign = np.where(solution.pair_flow < 0, -1.0, 1.0)
@@ -188,7 +191,8 @@ class Sensitivity:
             self._power = np.clip(np.log(nudged / self.loss) / np.log(1.001), 1, 3)
         slope = np.append(self._power * self.loss / self.flow, structure.device_slopes(solution))
         slope = np.where(solution.is_open, np.clip(slope, LEAST_SLOPE, SHUT), SHUT)
-        self.slope, self._conductance = slope[:m], 1 / slope
+        self.slope = slope[:m]
+        self._conductance = 1 / slope
         self._signed_conductance = self.sign / self.slope
 
         diagonal = self._gather(self._conductance, self._conductance) + self._outflow_slopes(
@@ -214,12 +218,15 @@ class Sensitivity:
         """y: the flow that a pipe sheds for each metre of extra loss."""
 
     def _gather(self, at_start: np.ndarray, at_end: np.ndarray) -> np.ndarray:
-        start, end, size = self._start[: len(at_start)], self._end[: len(at_end)], self._n + 1
+        start = self._start[: len(at_start)]
+        end = self._end[: len(at_end)]
+        size = self._n + 1
         return (np.bincount(start, at_start, size) + np.bincount(end, at_end, size))[:-1]
 
     def _outflow_slopes(self, solution: Solution) -> np.ndarray:
         """Emitters, and demands that low pressure holds back, take more as the head rises."""
-        structure, slopes = self._structure, np.zeros(self._n)
+        structure = self._structure
+        slopes = np.zeros(self._n)
         if solution.emitted is not None:
             slopes += (
                 structure.emitter_exponent
@@ -239,8 +246,10 @@ class Sensitivity:
         regulators = self._structure.regulators
         valves = regulators[solution.state[regulators] == LinkState.ACTIVE]
         reduces = self.network.kind[valves] == "PRV"
-        start, end = self._start[valves], self._end[valves]
-        pinned, partner = np.where(reduces, end, start), np.where(reduces, start, end)
+        start = self._start[valves]
+        end = self._end[valves]
+        pinned = np.where(reduces, end, start)
+        partner = np.where(reduces, start, end)
         return pinned[pinned < self._n], partner[pinned < self._n]
 
     def _unit(self, nodes: np.ndarray) -> np.ndarray:
@@ -286,7 +295,8 @@ class Sensitivity:
     def link_flow_rows(self, links: np.ndarray) -> np.ndarray:
         """For each of these links, the gain in its flow from start to end for a metre of extra loss in each pipe."""
         ends = self._unit(self._start[links]) - self._unit(self._end[links])
-        rows, own = self._rows(ends) * self._conductance[links, None], links < self.network.n_pipes
+        rows = self._rows(ends) * self._conductance[links, None]
+        own = links < self.network.n_pipes
         rows[np.flatnonzero(own), links[own]] -= self._signed_conductance[links[own]]
         return rows
 
@@ -320,7 +330,8 @@ class Sensitivity:
     def inflow_rows(self) -> np.ndarray:
         """For each tank, its gain in inflow for a metre of extra loss in each pipe."""
         links, fills, pull = self._tank_links
-        rows, own = self._rows(pull), links < self.network.n_pipes
+        rows = self._rows(pull)
+        own = links < self.network.n_pipes
         rows[:, links[own]] -= fills[:, own] * self._signed_conductance[links[own]]
         return rows
 

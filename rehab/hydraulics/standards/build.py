@@ -42,7 +42,9 @@ def build_standard(
     records: Records, model: Model, reference: Pipes, unbuilt: np.ndarray, notes: list[str]
 ) -> Standard:
     """`reference` is the model as given, with real sizes in place of any placeholders."""
-    scenario, network, limits = records.scenario, model.network, records.scenario.limits
+    scenario = records.scenario
+    network = model.network
+    limits = records.scenario.limits
     specs = scenario.cases or [service.Case(name="model at time 0")]
     problems: list[str] = []
     common = _node_rules(scenario, network, limits.nodes, "limits", notes, problems)
@@ -51,7 +53,8 @@ def build_standard(
             f"{scenario.name}, limits.nodes: a demand belongs in a case. Move it there."
         )
     exempt = junctions(network, limits.exempt, f"{scenario.name}, limits.exempt", problems, True)
-    rules, fires = [], []
+    rules = []
+    fires = []
     for number, spec in enumerate(specs, 1):
         rules.append(
             _node_rules(scenario, network, spec.nodes, f"cases[{number}]", notes, problems)
@@ -94,7 +97,8 @@ def build_standard(
         (len(run.time) / max(run.time[-1], 1) for run in runs), default=1 / max(live.step, 1)
     )
     cases = [replace(case, steps=round(pace * max(case.time, case.span))) for case in loading.cases]
-    bounds, residual = {}, {}
+    bounds = {}
+    residual = {}
     for number, (spec, case) in enumerate(zip(specs, cases, strict=False)):
         demand = live.demands.at(case.draw, today[number].first.time)
         demand = live.demands.most(case.draw, case.span) if case.span else demand
@@ -217,7 +221,8 @@ def _solved_today(loading: Loading, pipes: Pipes, notes: list[str]) -> tuple[Loa
     """
     loads = [Load(number) for number in range(len(loading.cases))]
     today = [solved for _, solved in sorted(loading.solve(pipes, loads), key=itemgetter(0))]
-    last, run = loading.cases[-1], today[-1]
+    last = loading.cases[-1]
+    run = today[-1]
     if loading.model.tight and any(s.converged and not s.tight for s in today):
         own = engine(loading.model).own_accuracy
         notes.append(
@@ -238,7 +243,8 @@ def _solved_today(loading: Loading, pipes: Pipes, notes: list[str]) -> tuple[Loa
 
 
 def hydrant_sites(network: Network, pipes: Pipes) -> np.ndarray:
-    ends, n = np.array([network.start, network.end]), network.n_junctions
+    ends = np.array([network.start, network.end])
+    n = network.n_junctions
     on_mains = ends[:, : network.n_pipes][:, pipes.diameter >= HYDRANT_MAIN]
     at_works = ends[:, (np.arange(ends.shape[1]) >= network.n_pipes) | (ends >= n).any(axis=0)]
     return np.isin(np.arange(n), np.setdiff1d(on_mains, at_works))

@@ -51,7 +51,8 @@ class CaseSurvey:
         return replace(self, lowest=lowest, excess=excess)
 
     def merged(self, other: "CaseSurvey") -> "CaseSurvey":
-        excess, blame = other.excess | self.excess, other.blame | self.blame
+        excess = other.excess | self.excess
+        blame = other.blame | self.blame
         for kind, theirs in other.excess.items():
             if (worse := theirs > excess[kind]).any():
                 excess[kind] = np.where(worse, theirs, excess[kind])
@@ -72,7 +73,8 @@ class CaseSurvey:
 def of_instant(
     standard: Standard, load: Load, solution: Solution, excess: dict[str, np.ndarray]
 ) -> CaseSurvey:
-    pressure, demand = solution.pressure, solution.demand
+    pressure = solution.pressure
+    demand = solution.demand
     if load.fire == NO_FIRE or pressure.min() < -1e3:
         pressure = np.where(solution.cut_off, np.nan, pressure)
     where = np.array([[standard.loading.cases[load.case].time], [load.fire]])
@@ -92,7 +94,8 @@ def of_instant(
 def of_run(
     standard: Standard, load: Load, run: Run, excess: dict[str, np.ndarray], growth: float
 ) -> CaseSurvey:
-    loading, velocity = standard.loading, np.maximum(run.velocity, run.twin_velocity)
+    loading = standard.loading
+    velocity = np.maximum(run.velocity, run.twin_velocity)
     fastest = velocity.argmax(axis=0), np.arange(run.network.n_pipes)
     blame = {
         kind: np.array([run.time[worst_steps(kind, run)], np.full(len(values), NO_FIRE)])
@@ -105,7 +108,8 @@ def of_run(
         if kind not in (*AT_TANKS, *standard.soft)
     ]
     times = dict.fromkeys(time for _, time in sorted(missed, key=lambda miss: abs(miss[0])))
-    draw, span = loading.draw(load.case, growth), loading.cases[load.case].span
+    draw = loading.draw(load.case, growth)
+    span = loading.cases[load.case].span
     return CaseSurvey(
         np.where(run.cut_off, np.nan, run.pressure.min(axis=0)),
         run.pressure.max(axis=0),

@@ -121,7 +121,8 @@ class Standard:
 
         A run counts by its worst step. One moment of a run says nothing of its tanks.
         """
-        found, is_run = {}, isinstance(solved, Run)
+        found = {}
+        is_run = isinstance(solved, Run)
         for kind, bound in self.bounds_for(load).items():
             if is_run:
                 worst = np.fmax.reduce(SIGN[kind] * measured(kind, solved))

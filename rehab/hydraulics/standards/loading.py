@@ -15,7 +15,8 @@ from rehab.hydraulics.epanet.solution import Draw, Solution
 from rehab.network.model import Pipes
 
 NO_FIRE = -1
-HOUR, DAY = 3600, 86400
+HOUR = 3600
+DAY = 86400
 
 Solved = Solution | Run
 
@@ -79,7 +80,8 @@ class Loading:
         ]
 
     def clock(self, time: int) -> str:
-        day, minutes = time // DAY, (self.start_clock + time) // 60
+        day = time // DAY
+        minutes = (self.start_clock + time) // 60
         return f"{minutes // 60 % 24:02}:{minutes % 60:02}" + (f", day {day + 1}" if day else "")
 
     def draw(self, case: int, growth: float) -> Draw:
@@ -153,7 +155,8 @@ class Loading:
 
     def calm(self, pipes: Pipes, case: int, growth: float = 1.0) -> Solution:
         """The case with no fire, at its time; a run, when most water is drawn."""
-        span, demands = self.cases[case].span, engine(self.model).demands
+        span = self.cases[case].span
+        demands = engine(self.model).demands
         time = demands.peak(self.draw(case, growth), span)[0] if span else 0
         return self.at(pipes, Load(case), time, growth)
 

@@ -90,7 +90,8 @@ class Survey:
             for kind, excess in case.excess.items():
                 for at in np.flatnonzero(excess > TOLERANCE) if (kind in self.soft) == soft else ():
                     time, fire = case.blame[kind][:, at].tolist()
-                    load, of_floor = Load(number, fire, self.stage), case.is_floored(kind, int(at))
+                    load = Load(number, fire, self.stage)
+                    of_floor = case.is_floored(kind, int(at))
                     found.append(Miss(load, kind, int(at), float(excess[at]), time, of_floor))
         return sorted(found, key=lambda miss: -miss.metres)
 
@@ -109,7 +110,9 @@ class Survey:
 
     def without(self, misses: list[Miss]) -> "Survey":
         """As if these limits had been let off before it was solved."""
-        cases, calm, tightest = dict(self.cases), dict(self.calm), dict(self.tightest)
+        cases = dict(self.cases)
+        calm = dict(self.calm)
+        tightest = dict(self.tightest)
         for miss in misses:
             for by_case in (cases, calm) if miss.load.fire == NO_FIRE else (cases,):
                 case = by_case[miss.load.case]

@@ -34,10 +34,13 @@ class Monotone(NamedTuple):
     unbuilt: np.ndarray
 
     def feeds(self, solution: Solution) -> Feeds:
-        network, flow = self.network, solution.pair_flow
-        start, end = network.start[: network.n_pipes], network.end[: network.n_pipes]
+        network = self.network
+        flow = solution.pair_flow
+        start = network.start[: network.n_pipes]
+        end = network.end[: network.n_pipes]
         moving = np.abs(flow) > STILL
-        upstream, downstream = np.where(flow > 0, start, end), np.where(flow > 0, end, start)
+        upstream = np.where(flow > 0, start, end)
+        downstream = np.where(flow > 0, end, start)
         fed = np.zeros(len(network.node_ids), bool)
         fed[downstream[moving]] = True
         fed[network.n_junctions :] = False
@@ -64,6 +67,7 @@ class Monotone(NamedTuple):
 
     def excess(self, solution: Solution) -> np.ndarray:
         """By how much each pipe is wider than its feed allows."""
-        feeds, pipes = self.feeds(solution), solution.pipes
+        feeds = self.feeds(solution)
+        pipes = solution.pipes
         excess = self.asks(feeds, pipes, slice(None)) - self.bound(feeds, self.gives(pipes))
         return np.where(excess > SAME_BORE, excess, -np.inf)

@@ -39,7 +39,8 @@ def empties(network: Network, lowest: np.ndarray) -> np.ndarray:
 
 
 def tank_bounds(network: Network, rule: str, today: Run) -> Bounds:
-    tanks, lowest = network.tanks, today.level.min(axis=0)
+    tanks = network.tanks
+    lowest = today.level.min(axis=0)
     reserve = tanks.empty + RESERVE * tanks.depth
     if rule == "recover":
         starts_empty = empties(network, tanks.initial)
@@ -67,7 +68,8 @@ def carried_through(peak: Bounds, today: Run) -> Bounds:
 def with_new_pipes(standard: Standard, new: np.ndarray) -> Standard:
     """A pipe that is laid anew has no today, and meets the peak's top velocity all through the run."""
     number = len(standard.loading.cases) - 1
-    peak, bounds = standard.loading.cases[number].stands_for, standard.bounds[number]
+    peak = standard.loading.cases[number].stands_for
+    bounds = standard.bounds[number]
     if peak is None or "max_velocity" not in bounds:
         return standard
     limit = np.where(new, standard.bounds[peak]["max_velocity"], bounds["max_velocity"])
@@ -76,7 +78,8 @@ def with_new_pipes(standard: Standard, new: np.ndarray) -> Standard:
 
 def keeping_tanks(standard: Standard, no_work: Survey, stage: int) -> Standard:
     """At this stage no tank may fall far below where it would with no work."""
-    tanks, staged = standard.loading.model.network.tanks, dict(standard.staged)
+    tanks = standard.loading.model.network.tanks
+    staged = dict(standard.staged)
     for number, found in no_work.cases.items():
         bounds = standard.bounds[number]
         if found.levels and "tank_empty" in bounds and "tank_recovery" not in bounds:
@@ -94,7 +97,8 @@ def keeping_pressure(
     One that falls below it with no work may fall no further, but for the slack. Below zero,
     the model says nothing. One that is less than `chance` above it may lose that much.
     """
-    cases, network = standard.loading.cases, standard.loading.model.network
+    cases = standard.loading.cases
+    network = standard.loading.model.network
     number = len(cases) - 1
     if not cases[number].implied or number not in no_work.cases:
         return standard
@@ -106,7 +110,8 @@ def keeping_pressure(
     low = np.fmax(carried, np.where(lowest >= limit, limit, np.nan))
     floor = np.where(np.isnan(limit), 0.0, np.maximum(lowest - slack, 0))
     by_chance = (lowest >= low) & (lowest < low + chance)
-    low, floor = np.where(by_chance, np.nan, low), np.where(by_chance, lowest - chance, floor)
+    low = np.where(by_chance, np.nan, low)
+    floor = np.where(by_chance, lowest - chance, floor)
     own = {"pressure_floor": np.where(np.isnan(low) & (lowest >= 0), floor, np.nan)}
     if stated:
         own["min_pressure"] = low

@@ -21,13 +21,17 @@ def water_age(text: str) -> tuple[np.ndarray, np.ndarray] | None:
     cannot finish the run.
     """
     network = parse_network(Text(text, "utf-8", False, "\n"), "the model")
-    project, junctions = Model(network).open(), np.arange(network.n_junctions)
+    project = Model(network).open()
+    junctions = np.arange(network.n_junctions)
     project.call("setqualtype", _AGE, b"", b"", b"")
     project.set_time(Time.DURATION, DAYS * DAY)
     project.set_time(Time.QUALITY_STEP, min(300, project.time(Time.HYDRAULIC_STEP)))
     project.set_option(Option.UNBALANCED, 10)
-    ages, demands = project.reader(Node.QUALITY, junctions), project.reader(Node.OUTFLOW, junctions)
-    age, drawn, clock = np.zeros(len(junctions)), np.zeros(len(junctions)), ctypes.c_long()
+    ages = project.reader(Node.QUALITY, junctions)
+    demands = project.reader(Node.OUTFLOW, junctions)
+    age = np.zeros(len(junctions))
+    drawn = np.zeros(len(junctions))
+    clock = ctypes.c_long()
     for function, *arguments in (("initH", 0), ("openQ",), ("initQ", 0)):
         project.call(function, *arguments)
     while True:
@@ -38,6 +42,7 @@ def water_age(text: str) -> tuple[np.ndarray, np.ndarray] | None:
         step = project.read(ctypes.c_long, "nextH")
         project.read(ctypes.c_long, "nextQ")
         if now:
-            age, drawn = age + step * now[0], drawn + step * now[1]
+            age = age + step * now[0]
+            drawn = drawn + step * now[1]
         if not step:
             return (age / DAY, drawn / DAY) if clock.value > DAYS * DAY - HOUR else None

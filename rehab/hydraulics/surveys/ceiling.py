@@ -24,7 +24,8 @@ _UNBOUNDED = 1e6
 def branches(network: Network) -> np.ndarray:
     """For each link that is the only way to some junctions: 1 if they lie at its end node, else -1."""
     n = network.n_junctions
-    start, end = np.minimum(network.start, n), np.minimum(network.end, n)
+    start = np.minimum(network.start, n)
+    end = np.minimum(network.end, n)
     graph = nx.MultiGraph(zip(start.tolist(), end.tolist(), strict=True))
     depth = nx.single_source_shortest_path_length(graph, n)
     only = {frozenset(ends) for ends in nx.bridges(graph)}
@@ -46,8 +47,11 @@ def has_fixed_flows(model: Model, solved: Solved) -> bool:
 
 def pressure_ceiling(model: Model, solved: Solved, best: Pipes, branch: np.ndarray) -> np.ndarray:
     """`solved` is the load with any pipes, and `best` has each pipe at its least resistance."""
-    network, first = model.network, solved.first
-    n, m, nodes = network.n_junctions, network.n_pipes, len(network.node_ids)
+    network = model.network
+    first = solved.first
+    n = network.n_junctions
+    m = network.n_pipes
+    nodes = len(network.node_ids)
     if engine(model).demands.has_inflows or (first.demand < 0).any():
         return np.full(n, np.inf)
     loss = np.zeros(len(network.link_ids))
@@ -68,7 +72,8 @@ def pressure_ceiling(model: Model, solved: Solved, best: Pipes, branch: np.ndarr
     given[lifted[lifted < n]] = _UNBOUNDED
 
     passes = ~regulates & (network.kind != "PUMP")
-    forward, backward = passes & (branch >= 0), passes & (branch <= 0)
+    forward = passes & (branch >= 0)
+    backward = passes & (branch <= 0)
     fed = np.flatnonzero(np.isfinite(given))
     tail = np.r_[network.start[forward], network.end[backward]]
     tip = np.r_[network.end[forward], network.start[backward]]

@@ -22,7 +22,8 @@ from rehab.parallel import Executor
 
 SCREENED_FROM = 3000
 """Pipes. In a larger model, closures that are plainly harmless are not solved."""
-SLIGHT_HEAD, MOST_HEAD = 0.3, 5.0
+SLIGHT_HEAD = 0.3
+MOST_HEAD = 5.0
 CLOSURE_TOLERANCE = 1e-4  # m
 MOST_TASKS = 40
 MOST_CONFIRMING = 1_000_000
@@ -155,8 +156,10 @@ def harmless(model: Model, moment: Solution, full_pressure: float) -> np.ndarray
     overstates it. No junction loses more than it. Where over one in a hundred are short already,
     no closure is harmless.
     """
-    network, m = model.network, model.network.n_pipes
-    flow, head = np.abs(moment.pair_flow), np.full(m, np.inf)
+    network = model.network
+    m = model.network.n_pipes
+    flow = np.abs(moment.pair_flow)
+    head = np.full(m, np.inf)
     for extra in _REROUTED:
         loaded = np.copysign(flow + extra, moment.pair_flow)
         relief = Sensitivity(model, replace(moment, flow=np.r_[loaded, moment.flow[m:]])).relief

@@ -51,7 +51,8 @@ def quickest(standard: Standard, pipes: Pipes) -> Standard:
 
     Only for a network of pipes and reservoirs on which the two versions are seen to agree.
     """
-    loading, network = standard.loading, standard.loading.model.network
+    loading = standard.loading
+    network = standard.loading.model.network
     plain = (network.kind == "PIPE").all() and not network.controlled.any()
     if not plain or len(network.tanks.node) or loading.fast.runs:
         return standard
@@ -93,7 +94,8 @@ def opinion(standard: Standard, other: Model, pipes: Pipes, growth: float, ours:
         ]
     except EngineError:
         return Opinion(solved=False)
-    worst, differs = Opinion(solved=not found.unsolved), np.zeros(other.network.n_junctions, bool)
+    worst = Opinion(solved=not found.unsolved)
+    differs = np.zeros(other.network.n_junctions, bool)
     for load, *both in pairs:
         one, two = np.fmax(both, VACUUM)
         apart = np.abs(one - two) * (ours.calm[load.case].demand > 0)

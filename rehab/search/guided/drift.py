@@ -47,23 +47,28 @@ def level_drifts(
     `like` gives, for each step and tank, the held step that is most like it; `pull`, for each held
     step, what a metre in each tank does to each inflow.
     """
-    tanks, rate, switches = np.arange(len(area)), rates(run), _switches(run)
+    tanks = np.arange(len(area))
+    rate = rates(run)
+    switches = _switches(run)
     window = np.arange(steps) * min(WINDOWS, steps) // steps
     is_lowest = np.zeros((steps, len(area)), bool)
     for part in np.split(np.arange(steps), np.flatnonzero(np.diff(window)) + 1):
         is_lowest[part[run.level[part].argmin(axis=0)], tanks] = True
     both = np.zeros((2, len(area), len(held) * len(area)))
-    at_held, identity = np.zeros((len(held), *both.shape[1:])), np.eye(len(area))
+    at_held = np.zeros((len(held), *both.shape[1:]))
+    identity = np.eye(len(area))
     found: dict[tuple[int, int, str], tuple[int, np.ndarray]] = {}
     top = np.full(len(area), -np.inf)
     for step in range(steps):
         drift, shifted = both
         for tank in np.flatnonzero(switches[step]).tolist():
-            before, key = rate[step - 1, tank], (window[step], tank, "rise")
+            before = rate[step - 1, tank]
+            key = (window[step], tank, "rise")
             longest = np.abs(found[key][1]).sum() if key in found else 0.0
             if before > 0 and np.abs(drift[tank]).sum() > longest:
                 found[key] = step, drift[tank].copy()
-            ratio, late = rate[step, tank] / before, run.time[step] > run.time[steps - 1] - DAY
+            ratio = rate[step, tank] / before
+            late = run.time[step] > run.time[steps - 1] - DAY
             drift[tank] *= np.clip(ratio, 0, 1)
             shifted[tank] *= np.clip(ratio, -5, 5) if late else np.clip(ratio, 0, 1)
             if before > 0 > ratio:

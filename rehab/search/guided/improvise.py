@@ -15,12 +15,12 @@ from rehab.search.problem import Problem, Trial
 
 class Improviser:
     def __init__(self, problem: Problem, solved: Trial, rng: np.random.Generator) -> None:
-        network, options = problem.model.network, problem.options
-        self.rng, self.top = rng, options.count - 1
-        self.nodes, self.sources = (
-            len(network.node_ids),
-            np.arange(network.n_junctions, len(network.node_ids)),
-        )
+        network = problem.model.network
+        options = problem.options
+        self.rng = rng
+        self.top = options.count - 1
+        self.nodes = len(network.node_ids)
+        self.sources = np.arange(network.n_junctions, len(network.node_ids))
         self.ends = np.sort([network.start, network.end], axis=0)
         self.lead = options.lead
         self.decision_of = np.full(len(network.link_ids), -1)
@@ -90,14 +90,16 @@ class Improviser:
                 if design[at] == self.top[at]
                 else self.rng.choice([-1, 1])
             )
-            design[at], pinned[at] = np.clip(design[at] + way, 0, self.top[at]), True
+            design[at] = np.clip(design[at] + way, 0, self.top[at])
+            pinned[at] = True
 
     def _weaken_loop(self, problem: Problem, design: Design, pinned: np.ndarray) -> None:
         """Pitch adjustment across a loop: choke a pipe, so that its water must go round."""
         first = problem.options.first
         saving = np.abs(problem.weight[first + design] - problem.weight[first])
         at = self._pick(np.sqrt(saving) * self.looped)
-        design[at], pinned[at] = self.rng.integers(design[at] + 1) // 2, True
+        design[at] = self.rng.integers(design[at] + 1) // 2
+        pinned[at] = True
 
     def _strengthen_path(self, design: Design, pinned: np.ndarray) -> None:
         """Pitch adjustment along a path: open a route from a source through a weak pipe."""
@@ -112,7 +114,8 @@ class Improviser:
         )
         on_path = np.zeros(self.nodes, bool)
         while node >= 0:
-            on_path[node], node = True, before[node]
+            on_path[node] = True
+            node = before[node]
         path = self.decision_of[on_path[self.ends].all(axis=0)]
         path = np.append(path[path >= 0], at)
         target = self.rng.uniform(0, max(height[self.lead[path]].max(), 0.7 * self.rng.random()))

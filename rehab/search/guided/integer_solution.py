@@ -5,14 +5,17 @@ import numpy as np
 from rehab.search.guided.linear_programme import MOST_ROWS, LinearProgramme
 from rehab.search.guided.tabu import tabu_search
 
-TABU_COLUMNS, TABU_MOVES = 150, 300
-MILP_COLUMNS, MILP_NODES = 80, 100
+TABU_COLUMNS = 150
+TABU_MOVES = 300
+MILP_COLUMNS = 80
+MILP_NODES = 100
 
 
 def _shortlist(programme: LinearProgramme, columns: int, cutoff: float) -> np.ndarray:
     """The columns in use, and those of lowest reduced cost that could still beat `cutoff`."""
     gap = (cutoff - programme.bound) / programme.prediction.problem.step
-    used, reduced = programme.share > 0, programme.reduced
+    used = programme.share > 0
+    reduced = programme.reduced
     order = np.argsort(np.where(used, -np.inf, reduced), kind="stable")[: columns + used.sum()]
     return np.sort(order[(reduced[order] < gap) | used[order]])
 
@@ -30,7 +33,8 @@ def by_tabu(
     programme: LinearProgramme, cutoff: float, margin: float, rng: np.random.Generator
 ) -> np.ndarray | None:
     """`margin` is kept in hand at every limit, after predictions that fell just short."""
-    prediction, share = programme.prediction, programme.rounded()
+    prediction = programme.prediction
+    share = programme.rounded()
     effort = int(np.clip(prediction.problem.size / 15, 1, 4))  # more, where a solve is dear
     if not len(chosen := _shortlist(programme, effort * TABU_COLUMNS, cutoff)):
         return None
@@ -38,7 +42,8 @@ def by_tabu(
     slot = np.r_[slot, np.arange(len(decisions))]
     order = np.argsort(slot, kind="stable")
     column = np.r_[chosen, np.full(len(decisions), -1)][order]  # -1: the decision stays as it is
-    slot, real = slot[order], column >= 0
+    slot = slot[order]
+    real = column >= 0
     cost = np.where(real, programme.cost[column], 0.0)
     rule = programme.widening[0][:, chosen]
     touched = np.flatnonzero(np.diff(rule.indptr))

@@ -74,7 +74,9 @@ class LinearProgramme:
 
         `miss_price` is the most that it pays to meet a limit by a metre more.
         """
-        self.prediction, problem, moves = prediction, prediction.problem, prediction.moves
+        self.prediction = prediction
+        problem = prediction.problem
+        moves = prediction.moves
         self.cost = prediction.cost / problem.step
         if mending:
             self.cost = np.where(self.cost > 0, self.cost, 3 - self.cost)
@@ -103,10 +105,15 @@ class LinearProgramme:
 
     def _fixed_rows(self, radius: float) -> LimitRows:
         """The trust region and the budgets."""
-        prediction, moves = self.prediction, self.prediction.moves
-        rows, room, price = [], [], []
+        prediction = self.prediction
+        moves = self.prediction.moves
+        rows = []
+        room = []
+        price = []
         if np.isfinite(radius):
-            rows, room, price = [prediction.flow_change], [radius], [_INF]
+            rows = [prediction.flow_change]
+            room = [radius]
+            price = [_INF]
         if budget := prediction.problem.budget:
             options = prediction.problem.options.first + prediction.trial.design
             left = budget.limit - budget.spent(options)
@@ -122,7 +129,8 @@ class LinearProgramme:
     def _begin(self, columns: np.ndarray, watches: np.ndarray) -> None:
         """A new model. Its rows: one for each decision, the monotone rule, the fixed, the watched."""
         self._highs = highs = _highs()
-        decisions, allowed = len(self.prediction.problem.options.count), self.widening[1]
+        decisions = len(self.prediction.problem.options.count)
+        allowed = self.widening[1]
         upper = np.concatenate([np.ones(decisions), allowed])
         highs.addRows(
             len(upper),
@@ -156,7 +164,8 @@ class LinearProgramme:
         self._add_slacks(first + elastic, price[elastic])
 
     def _add_watches(self, watches: np.ndarray) -> None:
-        prediction, problem = self.prediction, self.prediction.problem
+        prediction = self.prediction
+        problem = self.prediction.problem
         price = np.where(
             prediction.hard[watches], self.miss_price, problem.soft_price / problem.step
         )
@@ -164,7 +173,8 @@ class LinearProgramme:
         self._watches = np.concatenate([self._watches, watches])
 
     def _add_columns(self, columns: np.ndarray) -> None:
-        n, decision = len(columns), self.prediction.moves.decision[columns]
+        n = len(columns)
+        decision = self.prediction.moves.decision[columns]
         dense = np.concatenate(
             [self.fixed.rows[:, columns], self.prediction.rows[:, columns][self._watches]]
         ).T
@@ -212,20 +222,23 @@ class LinearProgramme:
             or self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
         ):
             return False
-        values, ours = np.array(solution.col_value), self._columns >= 0
+        values = np.array(solution.col_value)
+        ours = self._columns >= 0
         self.share = np.zeros(len(self.cost))
         self.share[self._columns[ours]] = values[ours] * (values[ours] > 1e-7)
         return True
 
     def _watch_more(self) -> bool:
-        prediction, known = self.prediction, len(self.prediction.watched)
+        prediction = self.prediction
+        known = len(self.prediction.watched)
         if known < MOST_ROWS and (broken := prediction.broken(self.share)):
             prediction.watch(broken)
             self._add_watches(np.arange(known, len(prediction.watched)))
         return len(prediction.watched) > known
 
     def _relax(self) -> None:
-        prediction, decisions = self.prediction, len(self.prediction.problem.options.count)
+        prediction = self.prediction
+        decisions = len(self.prediction.problem.options.count)
         self.duals: dict[Watch, float] = {}
         for attempt in range(MOST_ROUNDS):
             if not self._run():
@@ -265,7 +278,8 @@ class LinearProgramme:
 
     def rounded(self) -> np.ndarray:
         """Each decision takes its largest share. The next step mends what that breaks."""
-        decision, used = self.prediction.moves.decision, np.flatnonzero(self.share)
+        decision = self.prediction.moves.decision
+        used = np.flatnonzero(self.share)
         used = used[np.lexsort((-self.share[used], decision[used]))]
         best = used[np.unique(decision[used], return_index=True)[1]]
         stays = 1 - np.bincount(decision, self.share)[decision[best]]
@@ -278,7 +292,8 @@ class LinearProgramme:
 
         One threshold for all keeps a feeder as wide as what it feeds.
         """
-        moves, share = self.prediction.moves, self.rounded()
+        moves = self.prediction.moves
+        share = self.rounded()
         used = np.flatnonzero((self.share > TRACE) & (moves.option > moves.current))[::-1]
         strongest = used[np.unique(moves.decision[used], return_index=True)[1]]
         share[np.isin(moves.decision, moves.decision[strongest])] = 0
@@ -287,9 +302,11 @@ class LinearProgramme:
 
     def solve_integer(self, chosen: np.ndarray, nodes: int, cutoff: float) -> np.ndarray | None:
         """The MILP over these columns. None if it finds nothing below `cutoff`."""
-        prediction, relaxed = self.prediction, self.share
+        prediction = self.prediction
+        relaxed = self.share
         self._begin(chosen, np.arange(len(prediction.watched)))
-        highs, ours = self._highs, np.flatnonzero(self._columns >= 0).astype(np.int32)
+        highs = self._highs
+        ours = np.flatnonzero(self._columns >= 0).astype(np.int32)
         highs.changeColsIntegrality(len(ours), ours, np.ones(len(ours), np.uint8))
         for name, value in MILP_OPTIONS.items():
             highs.setOptionValue(name, value)
@@ -307,6 +324,7 @@ class LinearProgramme:
         return found
 
     def design(self, share: np.ndarray) -> np.ndarray:
-        moves, design = self.prediction.moves, self.prediction.trial.design.copy()
+        moves = self.prediction.moves
+        design = self.prediction.trial.design.copy()
         design[moves.decision[share > 0.5]] = moves.level[share > 0.5]
         return design

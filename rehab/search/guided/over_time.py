@@ -94,7 +94,8 @@ class SearchOverTime(Method):
         if self.base is None:
             self._start(problem)
         elif self.proposed is not None:
-            design, self.proposed = self.proposed, None
+            design = self.proposed
+            self.proposed = None
             self._arrive(problem, self.base, self._run(problem, design))
         elif self.current:
             self._propose(problem, self.current, self.current.trial.design)
@@ -167,7 +168,9 @@ class SearchOverTime(Method):
         design: Design,
         pinned: np.ndarray | None = None,
     ) -> None:
-        options, rng, first = problem.options, self.rng, self.descents == 0
+        options = problem.options
+        rng = self.rng
+        first = self.descents == 0
         fall = (
             MOST_FALL * (1.0 if first else rng.uniform(0.2, 1)) * problem.model.network.tanks.depth
         )
@@ -180,7 +183,8 @@ class SearchOverTime(Method):
         mending = bool(self.failures) and not self._holds and place.trial.worst < CLOSE
         if mending:
             # Every further saving would reshuffle the pumps, so none counts until something holds.
-            weight, change_price = weight.clip(0), max(change_price, 0.5)
+            weight = weight.clip(0)
+            change_price = max(change_price, 0.5)
         weight = noise * weight + change_price * problem.step * changes
         sketched = replace(
             with_sketches(problem, sketches), weight=weight, offset=problem.cost(design)
@@ -211,14 +215,16 @@ class SearchOverTime(Method):
             wild = wild or (mending and (dear or trial.worst > place.trial.worst + 0.5))
             new = trial.design.tobytes() not in self.tried
             if new and not wild and problem.cost(trial.design) < record:
-                self.current, self.proposed = place, trial.design
+                self.current = place
+                self.proposed = trial.design
                 return
         self.descents += 1
         if self.solves + 1 >= self.cap:
             self.count_solve()
 
     def _arrive(self, problem: Problem, base: SketchedDesign, trial: Trial) -> None:
-        before, self.current = self.current, None
+        before = self.current
+        self.current = None
         if not trial.solved:
             self.descents += 1
             return
@@ -237,7 +243,8 @@ class SearchOverTime(Method):
                 if before and before.trial.feasible
                 else np.inf
             )
-            self.failures, self.in_hand = 0, {}
+            self.failures = 0
+            self.in_hand = {}
             if gain > SMALL_GAIN * metre:
                 self.current = place
             else:
@@ -257,7 +264,8 @@ class SearchOverTime(Method):
         if self.failures >= len(CHANGE_PRICE) or (slight and self.settings.ni == 0):
             self.descents += 1
         elif not self._holds and trial.worst < CLOSE and wider.tobytes() not in self.tried:
-            self.current, self.proposed = place, wider
+            self.current = place
+            self.proposed = wider
         else:
             self.current = before if lost else place
 
@@ -277,7 +285,8 @@ class SearchOverTime(Method):
     def _narrow(self, problem: Problem) -> bool:
         """Runs the best design with the next cheaper option for one decision, unless its sketches
         rule that out. False if each has been tried."""
-        best, options = self.memory.trials[0], problem.options
+        best = self.memory.trials[0]
+        options = problem.options
         taken = options.first + best.design
         saving = np.where(best.design > 0, problem.weight[taken] - problem.weight[taken - 1], 0)
         order = np.argsort(-saving, kind="stable")[: (saving > 0).sum() * best.feasible].tolist()
@@ -298,7 +307,8 @@ class SearchOverTime(Method):
 
 def _widened(problem: Problem, trial: Trial) -> Design:
     """If only velocities are too high, those pipes take their next option."""
-    options, fast = problem.options, np.zeros(problem.model.network.n_pipes, bool)
+    options = problem.options
+    fast = np.zeros(problem.model.network.n_pipes, bool)
     for state in trial.states:
         for kind, excess in state.excess.items():
             if kind == "max_velocity":

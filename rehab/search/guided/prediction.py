@@ -91,7 +91,9 @@ class Outlook:
     def __init__(
         self, problem: Problem, moves: Moves, judged: JudgedState, inflows: "Inflows | None"
     ) -> None:
-        self.problem, self.moves, self.inflows = problem, moves, inflows
+        self.problem = problem
+        self.moves = moves
+        self.inflows = inflows
         self.load, _, self.excess, self.step, self.drift = judged
         self.solution = judged.solution
 
@@ -118,7 +120,8 @@ class Outlook:
 
     def rows(self, kind: str, elements: np.ndarray) -> np.ndarray:
         """For each element, how each column changes its excess, in metres."""
-        pipe, change = self.moves.pipe, self.change
+        pipe = self.moves.pipe
+        change = self.change
         if kind in AT_NODES:
             effect = self.sensitivity.head_rows(elements)[:, pipe] * change.loss
         else:
@@ -173,7 +176,8 @@ class Outlook:
 
     def worst(self, excess: dict[str, np.ndarray], known: Watched) -> list[tuple[float, Watch]]:
         """The limits broken most. Of neighbouring junctions only the worse, which covers the other."""
-        network, found = self.solution.network, []
+        network = self.solution.network
+        found = []
         for kind in self.kinds:
             beyond = excess[kind] > TOLERANCE / 2
             beyond[known.get((self.load, self.step, kind), [])] = False
@@ -182,7 +186,8 @@ class Outlook:
             fresh = np.where(beyond, excess[kind], -np.inf)
             if kind in AT_NODES:
                 at_node = np.append(fresh, np.full(len(network.node_ids) - len(fresh), -np.inf))
-                a, b = at_node[network.start], at_node[network.end]
+                a = at_node[network.start]
+                b = at_node[network.end]
                 at_node[np.where(a < b, network.start, network.end)] = -np.inf
                 fresh = at_node if np.isfinite(at_node.max()) else fresh
             broken = np.flatnonzero(np.isfinite(fresh))
@@ -230,7 +235,8 @@ class Prediction:
     """The outlooks of all a design's solutions, and the limits being watched."""
 
     def __init__(self, problem: Problem, trial: Trial, reach: int, pinned: np.ndarray) -> None:
-        self.problem, self.trial = problem, trial
+        self.problem = problem
+        self.trial = trial
         self.moves = moves = Moves(problem, trial.design, reach, pinned)
         self.outlooks: dict[tuple[Load, int], Outlook] = {}
         sketches: dict[tuple[Load, tuple[int, ...]], Inflows] = defaultdict(Inflows)
@@ -265,14 +271,16 @@ class Prediction:
             excess = outlook.excess.get(kind, ()) if outlook else ()
             if element < len(excess) and np.isfinite(excess[element]):
                 groups.setdefault((load, step, kind), []).append(element)
-        rows, room = [self.rows], [self.room]
+        rows = [self.rows]
+        room = [self.room]
         for (load, step, kind), elements in groups.items():
             outlook = self.outlooks[load, step]
             rows.append(outlook.rows(kind, np.array(elements)).clip(-STEEPEST, STEEPEST))
             left = (TOLERANCE / 2 - outlook.excess[kind][elements]) * METRES[kind]
             room.append(left.clip(-STEEPEST, STEEPEST))
             self.watched += [Watch(load, step, kind, element) for element in elements]
-        self.rows, self.room = np.concatenate(rows), np.concatenate(room)
+        self.rows = np.concatenate(rows)
+        self.room = np.concatenate(room)
 
     def broken(self, share: np.ndarray | None) -> list[Watch]:
         """Limits not yet watched that these shares of the columns would break, tightest first."""

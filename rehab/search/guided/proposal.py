@@ -12,7 +12,8 @@ from rehab.search.guided.refine import worst_miss
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
 
-MOST_STEPS, MOST_MENDS = 8, 8
+MOST_STEPS = 8
+MOST_MENDS = 8
 FEW_CHANGES = 40
 """Up to this many options in the linear programme's answer, a MILP makes it whole."""
 MOST_COLUMNS = 8000
@@ -34,7 +35,10 @@ def propose(
     judge: Callable[[Design], Trial | None],
 ) -> list[Trial]:
     """The designs on its way, best first. `judge` gives None when no more may be solved."""
-    current, radius, pinned, found = judge(start), terms.radius, terms.pinned, []
+    current = judge(start)
+    radius = terms.radius
+    pinned = terms.pinned
+    found = []
     price = min(terms.miss_price, 1e9 * problem.step)
     reach = problem.reach or max(2, MOST_COLUMNS // (3 * len(start)))
     intended = 0.0

@@ -119,7 +119,8 @@ class Refinement:
         self.steps = self.failures = 0
         self.radius = max(self.radius, 2.0)
         if self.pinned.any():
-            self.pinned, self.prediction = np.zeros_like(self.pinned), None
+            self.pinned = np.zeros_like(self.pinned)
+            self.prediction = None
             self.estimate = self.radius = np.inf
         elif self.phase == "round" and self.bound <= self.stakes.promising:
             rough = problem.standard.monotone and worst_miss(problem, self.current) > ROUGH
@@ -140,7 +141,8 @@ class Refinement:
             self.phase = "done"
 
     def _move(self, trial: Trial) -> None:
-        self.current, self.prediction = trial, None
+        self.current = trial
+        self.prediction = None
 
     def _judged(self, design: Design, judge: Judge) -> Trial | None:
         if design.tobytes() in self.seen:
@@ -151,7 +153,9 @@ class Refinement:
         return trial
 
     def _round(self, problem: Problem, programme: LinearProgramme, judge: Judge) -> bool:
-        current, share, price = self.current, programme.rounded(), programme.price
+        current = self.current
+        share = programme.rounded()
+        price = programme.price
         self.bound = np.inf if programme.unmet else programme.bound
         worst = worst_miss(problem, current)
         estimate = min(self.estimate, current.objective + price * worst)

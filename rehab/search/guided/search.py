@@ -49,7 +49,8 @@ class GuidedSearch(Method):
             if refinement.best.feasible and refinement.bound < refinement.stakes.promising:
                 self.gaps.append(max(0.0, refinement.best.objective - refinement.bound))
             self.memory.offer(refinement.best)
-            self.duals, self.refinement = refinement.duals, None
+            self.duals = refinement.duals
+            self.refinement = None
             self.finished = (
                 not self.starts
                 and self.settings.ni is not None
@@ -60,7 +61,8 @@ class GuidedSearch(Method):
         harmonies = self.memory.trials
         if self.starts or not self.improviser:
             design = self.starts.pop(0)
-            pinned, reach = np.zeros(len(design), bool), 2 + self.number % 2
+            pinned = np.zeros(len(design), bool)
+            reach = 2 + self.number % 2
         else:
             design, pinned = self.improviser.improvise(problem, [t.design for t in harmonies])
             reach = int(self.rng.integers(1, 4))

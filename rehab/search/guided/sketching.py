@@ -25,7 +25,8 @@ from rehab.search.guided.drift import level_drifts, rates
 from rehab.search.problem import Problem, Trial
 from rehab.search.sketch import Balance, Drift, HeldMoment, JudgedState, Sketch, tank_inflows
 
-FEWEST_MOMENTS, MOST_MOMENTS = 6, 24
+FEWEST_MOMENTS = 6
+MOST_MOMENTS = 24
 NEAR_END = 0.1
 """Of its depth. A tank that ends further above its limit is safe from a shift of its cycle."""
 IN_HAND = 0.3
@@ -56,7 +57,8 @@ def with_sketches(problem: Problem, sketches: list[Sketch]) -> Problem:
 
 def failing_moments(problem: Problem, found: Survey, load: Load) -> Sketch:
     """The moments at which a run misses its limits, for the elements that do, with some in hand."""
-    case, first = found.calm[load.case], -MOST_KEPT * (2 + len(problem.sketches))
+    case = found.calm[load.case]
+    first = -MOST_KEPT * (2 + len(problem.sketches))
     in_hand = IN_HAND if problem.model.network.switches_itself else 0.1 * IN_HAND
     held_moments: list[HeldMoment] = []
     for moment in case.moments:
@@ -112,7 +114,8 @@ def lessons(
             continue
         times = [still.moment.time for still in sketch.held_moments]
         for kind in sorted(state.excess.keys() & SIGN.keys() - set(AT_TANKS)):
-            when, excess = state.solved.time[worst_steps(kind, state.solved)], state.excess[kind]
+            when = state.solved.time[worst_steps(kind, state.solved)]
+            excess = state.excess[kind]
             worst = [at for at in np.argsort(-excess)[:10] if excess[at] > TOLERANCE]
             for time, at in list({when[at]: at for at in reversed(worst)}.items())[-2:]:
                 if time in times:
@@ -138,7 +141,8 @@ def _solve_steps(problem: Problem, load: Load, run: Run, steps: list[int]) -> li
 
 
 def _of_run(problem: Problem, state: JudgedState, run: Run, most: int) -> Sketch:
-    network, load = run.network, state.load
+    network = run.network
+    load = state.load
     bounds = problem.standard.bounds_for(load)
     floor = np.fmax.reduce(
         [
@@ -213,7 +217,8 @@ def _features(problem: Problem, load: Load, run: Run) -> np.ndarray:
     total = np.array([demands.at(draw, time).sum() for time in run.time.tolist()])
     columns = np.column_stack([total, run.device_flow, rates(run), run.level])
     weight = np.ones(columns.shape[1])
-    weight[0], weight[len(weight) - run.level.shape[1] :] = np.sqrt(len(weight) / 4), 0.3
+    weight[0] = np.sqrt(len(weight) / 4)
+    weight[len(weight) - run.level.shape[1] :] = 0.3
     return np.asarray(weight * columns / np.maximum(np.ptp(columns, axis=0), 1e-6))
 
 
@@ -246,7 +251,8 @@ def _offsets(
     """No still is worse than the run, and each element's worst still is as bad."""
     offsets: list[dict[str, np.ndarray]] = [{} for _ in held]
     for kind, values in beyond.items():
-        worst, own = values.max(axis=0), np.array([excess[kind] for excess in held])
+        worst = values.max(axis=0)
+        own = np.array([excess[kind] for excess in held])
         known = np.isfinite(own) & np.isfinite(worst)
         gap = np.subtract(worst, own, out=np.zeros(own.shape), where=known)
         gap = np.where(np.arange(len(held))[:, None] == own.argmax(axis=0), gap, gap.clip(max=0))

@@ -25,13 +25,12 @@ def widening_rows(prediction: Prediction) -> tuple[csr_array, np.ndarray]:
 def _add_rows(
     rule: Monotone, outlook: Outlook, cells: list[tuple[int, int, int]], room: list[int]
 ) -> None:
-    moves, solution = outlook.moves, outlook.solution
+    moves = outlook.moves
+    solution = outlook.solution
     feeds = rule.feeds(solution)
     states = outlook.problem.stages[outlook.load.stage].entries.take(moves.entry)
-    asks, gives = (
-        rule.asks(feeds, solution.pipes, slice(None)).tolist(),
-        rule.gives(solution.pipes).tolist(),
-    )
+    asks = rule.asks(feeds, solution.pipes, slice(None)).tolist()
+    gives = rule.gives(solution.pipes).tolist()
     choices: dict[int, list[tuple[int, float, float]]] = {}
     columns = zip(
         moves.column.tolist(),
@@ -54,7 +53,8 @@ def _add_rows(
             for width in sorted({asks[pipe], *(ask for _, ask, _ in own)}):
                 if (bar := width - SAME_BORE) <= narrowest:
                     continue
-                wide, fed = asks[pipe] >= bar, gives[feeder] >= bar
+                wide = asks[pipe] >= bar
+                fed = gives[feeder] >= bar
                 cells += [(len(room), c, 1 - 2 * wide) for c, ask, _ in own if (ask >= bar) != wide]
                 cells += [
                     (len(room), c, 2 * fed - 1) for c, _, give in theirs if (give >= bar) != fed

@@ -16,7 +16,8 @@ class BeeColony(Method):
         self.limit = self.settings.trial_limit or bees * len(self.top)
         self.penalty = self.settings.penalty or 0.01 * approximate_cost(problem)
         self.foods = np.zeros((bees // 2, len(self.top)), int)
-        self.fitness, self.trials = np.zeros(bees // 2), np.zeros(bees // 2, int)
+        self.fitness = np.zeros(bees // 2)
+        self.trials = np.zeros(bees // 2, int)
 
     def nectar(self, problem: Problem, food: np.ndarray) -> float:
         """Equation 7, of the cost plus a price for every metre of shortfall."""
@@ -35,10 +36,8 @@ class BeeColony(Method):
 
     def visit(self, problem: Problem, i: int) -> None:
         """Equation 6: move one pipe by a random part of its difference from another source."""
-        j, k = (
-            self.rng.integers(len(self.top)),
-            (i + self.rng.integers(1, len(self.foods))) % len(self.foods),
-        )
+        j = self.rng.integers(len(self.top))
+        k = (i + self.rng.integers(1, len(self.foods))) % len(self.foods)
         food = self.foods[i].copy()
         food[j] = np.clip(
             np.rint(food[j] + self.rng.uniform(-1, 1) * (food[j] - self.foods[k, j])),
@@ -49,7 +48,9 @@ class BeeColony(Method):
             food[j] != self.foods[i, j]
             and (fitness := self.nectar(problem, food)) > self.fitness[i]
         ):
-            self.foods[i], self.fitness[i], self.trials[i] = food, fitness, 0
+            self.foods[i] = food
+            self.fitness[i] = fitness
+            self.trials[i] = 0
         else:
             self.trials[i] += 1
 

@@ -39,7 +39,8 @@ class CollidingBodies(Method):
         return cost + abs(cost) * residual + self.penalty * shortfall
 
     def step(self, problem: Problem) -> None:
-        late, half = self.lateness(CYCLES, len(self.bodies)), len(self.bodies) // 2
+        late = self.lateness(CYCLES, len(self.bodies))
+        half = len(self.bodies) // 2
         if late == 0:  # Step 1: random positions.
             self.bodies = self.rng.uniform(self.low, self.high, self.bodies.shape)
             for body in self.bodies[: len(self.starts)]:
@@ -52,7 +53,9 @@ class CollidingBodies(Method):
         if self.loops:  # EPANET has not seen this design yet, and has the last word
             self.judge(problem, self.design(standing[0]))
         # Step 4: equations 20 to 25, with a restitution that falls from one to zero.
-        restitution, velocity, both = 1 - late, moving - standing, mass[:half] + mass[half:]
+        restitution = 1 - late
+        velocity = moving - standing
+        both = mass[:half] + mass[half:]
         pushed = (1 + restitution) * mass[half:] * velocity / both
         rebound = (mass[half:] - restitution * mass[:half]) * velocity / both
         after = np.vstack([pushed, rebound]) * self.rng.uniform(-1, 1, self.bodies.shape)

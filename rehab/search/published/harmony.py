@@ -8,7 +8,8 @@ from rehab.search.problem import Problem, Trial
 
 # Geem advises a = 0.001 to 0.005 of the cost, and b = 5 to 50 a. With less than his upper ends,
 # the memory can fill with cheap designs that miss one node by a metre or two.
-A_SHARE, B_TIMES = 0.005, 50
+A_SHARE = 0.005
+B_TIMES = 50
 
 
 def penalised(trial: Trial, a: float) -> float:
@@ -54,9 +55,11 @@ class HarmonySearch(Method):
             return
         design = improvise(self.memory, count, self.settings.hmcr, self.settings.par, self.rng)
         # Step 4: it replaces the worst harmony if it is better, and not in the memory already.
-        value, worst = self.total_cost(problem, design), self.values.argmax()
+        value = self.total_cost(problem, design)
+        worst = self.values.argmax()
         if value < self.values[worst] and self._is_new(design):
-            self.memory[worst], self.values[worst] = design, value
+            self.memory[worst] = design
+            self.values[worst] = value
         # Step 5: stop after NI improvisations.
         self.end_cycle()
 

@@ -27,7 +27,8 @@ class ImprovedHarmonySearch(Method):
         return trial.objective + self.penalty * trial.worst
 
     def step(self, problem: Problem) -> None:
-        settings, count = self.settings, problem.options.count
+        settings = self.settings
+        count = problem.options.count
         if not len(self.values):
             # Step 1: a random memory of size M.
             new = [*self.starts, *self.rng.integers(count, size=(self.size, len(count)))][
@@ -49,4 +50,5 @@ class ImprovedHarmonySearch(Method):
         values = np.append(self.values, [self.cost(problem, design) for design in new])
         memory, first = np.unique(np.vstack([self.memory, *new]), axis=0, return_index=True)
         best = np.argsort(values[first], kind="stable")[: self.size]
-        self.memory, self.values = memory[best], values[first][best]
+        self.memory = memory[best]
+        self.values = values[first][best]

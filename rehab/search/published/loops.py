@@ -21,8 +21,11 @@ MOST_PIPES = 2000
 
 class Loops:
     def __init__(self, problem: Problem) -> None:
-        network, standard = problem.model.network, problem.standard
-        loads, n, m = standard.loads(), network.n_junctions, network.n_pipes
+        network = problem.model.network
+        standard = problem.standard
+        loads = standard.loads()
+        n = network.n_junctions
+        m = network.n_pipes
         plain = (
             (network.kind == "PIPE").all()
             and not network.closed.any()
@@ -61,18 +64,22 @@ class Loops:
         self.tree = tree.data.astype(int) - 1
         self.chords = np.setdiff1d(np.arange(m), self.tree)
         incidence = np.zeros((m, n + 1))
-        incidence[np.arange(m), start], incidence[np.arange(m), end] = 1, -1
+        incidence[np.arange(m), start] = 1
+        incidence[np.arange(m), end] = -1
         self.incidence = incidence[:, :n]
         self.inverse = spsolve(csc_array(self.incidence[self.tree]), np.eye(n)).reshape(n, n)
         fixed = np.r_[np.zeros(n), solution.head[n:]]
-        self.lift, self.demand = fixed[network.start] - fixed[network.end], solution.demand
-        self.size, self.most = len(self.chords), float(np.abs(solution.demand).sum())
+        self.lift = fixed[network.start] - fixed[network.end]
+        self.demand = solution.demand
+        self.size = len(self.chords)
+        self.most = float(np.abs(solution.demand).sum())
 
     def analyse(
         self, problem: Problem, design: Design, chord_flows: np.ndarray
     ) -> tuple[float, float]:
         """The norm of the loops' energy residuals as a share of the head available, and the shortfall."""
-        network, pipes = problem.model.network, problem.pipes(design)
+        network = problem.model.network
+        pipes = problem.pipes(design)
         flow = np.zeros(network.n_pipes)
         flow[self.chords] = chord_flows
         flow[self.tree] = -(self.demand + chord_flows @ self.incidence[self.chords]) @ self.inverse
@@ -82,10 +89,8 @@ class Loops:
         drop = np.sign(flow) * loss - self.lift
         head = self.inverse @ drop[self.tree]
         residual = self.incidence[self.chords] @ head - drop[self.chords]
-        pressure, velocity = (
-            head - network.elevation[: len(head)],
-            np.abs(flow) * share / area(pipes.diameter),
-        )
+        pressure = head - network.elevation[: len(head)]
+        velocity = np.abs(flow) * share / area(pipes.diameter)
         misses = [
             METRES[k] * np.fmax(SIGN[k] * ((pressure if k in AT_NODES else velocity) - b), 0).sum()
             for k, b in self.bounds.items()

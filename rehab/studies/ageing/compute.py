@@ -22,7 +22,8 @@ from rehab.studies.context.state import State, solved_state, solved_states, with
 from rehab.studies.context.terms import Terms, for_ageing
 from rehab.studies.critical.ladder import Bearable, bearable
 
-NOTHING, PROTECTED = "Do nothing", "Critical pipes kept"
+NOTHING = "Do nothing"
+PROTECTED = "Critical pipes kept"
 PipesIn = Callable[[int], Pipes]
 
 
@@ -48,7 +49,8 @@ class Aged(Answer):
 
 
 def compute(setup: Setup) -> Aged:
-    settings, years = setup.scenario.ageing, _Years(setup, for_ageing(setup))
+    settings = setup.scenario.ageing
+    years = _Years(setup, for_ageing(setup))
     today = years.today()
 
     def unaided() -> tuple[AgeingCourse, Chances | None, int | None, int | None]:
@@ -201,7 +203,8 @@ class _Years:
         held, failed = (self.horizon, np.inf) if first is None else (first - 1, first)
         # Without growth, another pace only stretches time; with it, the year lies between the two.
         paces = [pace] if self.growth(self.horizon) == 1 else [pace, 1.0]
-        holds, until = int(held / max(paces)), int(min(np.ceil(failed / min(paces)), self.horizon))
+        holds = int(held / max(paces))
+        until = int(min(np.ceil(failed / min(paces)), self.horizon))
         if holds >= self.horizon:
             return None
         pipes_in = partial(self.setup.aged, pace=pace)

@@ -17,14 +17,22 @@ from rehab.studies.reporting.over_time import service_charts
 
 
 def tell(aged: Aged) -> Findings:
-    setup, course, ends = aged.setup, aged.unaided, aged.before_and_after
-    settings, states, first = setup.scenario.ageing, course.states, course.first_failure
-    horizon, year_now = int(settings.horizon), setup.scenario.today
-    last, at_end = states[horizon], measures.service(setup, states[horizon])
-    frame, nodes = tables.pipe_frame(setup, states[0]), _by_year(setup, course)
+    setup = aged.setup
+    course = aged.unaided
+    ends = aged.before_and_after
+    settings = setup.scenario.ageing
+    states = course.states
+    first = course.first_failure
+    horizon = int(settings.horizon)
+    year_now = setup.scenario.today
+    last = states[horizon]
+    at_end = measures.service(setup, states[horizon])
+    frame = tables.pipe_frame(setup, states[0])
+    nodes = _by_year(setup, course)
     frame["roughness_at_horizon"] = last.pipes.roughness
     frame["velocity_at_horizon_ms"] = measures.highest_velocity(last)
-    courses, compared = {NOTHING: course}, []
+    courses = {NOTHING: course}
+    compared = []
     summary: dict[str, object] = {
         "first_failure_year": first,
         "first_failure_year_slow": aged.slow,
@@ -33,7 +41,8 @@ def tell(aged: Aged) -> Findings:
     if course.failure:
         summary["binding"] = sentences.binding_summary(aged.terms.held, course.failure.held.binding)
     if aged.critical and aged.protected:
-        courses[PROTECTED], frame["critical"] = aged.protected, aged.critical.critical
+        courses[PROTECTED] = aged.protected
+        frame["critical"] = aged.critical.critical
         nodes["protected_pressure_m"] = _by_year(setup, aged.protected)["pressure_m"]
         summary["critical_pipes"] = int(aged.critical.critical.sum())
         summary["first_failure_year_protected"] = aged.protected.first_failure
@@ -142,7 +151,8 @@ def _tell_chances(aged: Aged, sampled: Chances, findings: Findings) -> None:
 
 
 def _headline(aged: Aged, lowest: float, unsolved: list[int]) -> str:
-    scenario, first = aged.setup.scenario, aged.unaided.first_failure
+    scenario = aged.setup.scenario
+    first = aged.unaided.first_failure
     horizon = int(scenario.ageing.horizon)
     if unsolved and (first is None or first > unsolved[0]):
         return (
@@ -166,7 +176,9 @@ def _worsens_first(aged: Aged) -> bool:
 
 
 def _sentences(aged: Aged) -> list[str]:
-    setup, course, lines = aged.setup, aged.unaided, []
+    setup = aged.setup
+    course = aged.unaided
+    lines = []
     horizon = int(setup.scenario.ageing.horizon)
 
     def fate(year: int | None) -> str:
@@ -181,10 +193,8 @@ def _sentences(aged: Aged) -> list[str]:
     if course.first_failure != 0 and aged.fast is not None:
         lines.append(f"With fast ageing {fate(aged.fast)}; with slow ageing {fate(aged.slow)}.")
     if aged.critical and aged.protected:
-        kept, partly = (
-            aged.critical.critical,
-            int((aged.critical.held_back & ~aged.critical.critical).sum()),
-        )
+        kept = aged.critical.critical
+        partly = int((aged.critical.held_back & ~aged.critical.critical).sum())
         if kept.any():
             pipes = f"{count(int(kept.sum()), 'critical pipe')} ({said('length', setup.network.length[kept].sum())})"
             lines.append(

@@ -39,9 +39,12 @@ STAGES = ("before", "after", "left_out")
 
 def compared(found: Calibrated) -> pd.DataFrame:
     """A row for each drop of a test, and for each other reading."""
-    fit, network, data = found.fit, found.setup.network, found.fit.data
+    fit = found.fit
+    network = found.setup.network
+    data = found.fit.data
     measured, source, static, is_flow = map(data.column, ("value", "source", "static", "is_flow"))
-    unseen, each = measured.copy(), np.eye(len(measured))
+    unseen = measured.copy()
+    each = np.eye(len(measured))
     for name in set(source.tolist()):
         unseen[source == name] -= fit.left_out(each[:, source == name])[0]
     values = {

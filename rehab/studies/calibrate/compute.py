@@ -40,24 +40,24 @@ class Calibrated(Answer):
 
 
 def compute(setup: Setup) -> Calibrated:
-    scenario, network, job, model = (
-        setup.scenario,
-        setup.network,
-        setup.job,
-        setup.stated.loading.model,
-    )
+    scenario = setup.scenario
+    network = setup.network
+    job = setup.job
+    model = setup.stated.loading.model
     if network.headloss not in PLAUSIBLE:
         raise InputError(
             f"{network.name}: calibration needs Hazen-Williams or Darcy-Weisbach. Convert the model."
         )
-    data, given = _field_data(setup), setup.reference
+    data = _field_data(setup)
+    given = setup.reference
     watcher = observer(model, given, (reading.occasion.time for reading in data.readings))
     prior = prior_of(setup.records, network)
     fit = fit_roughness(data, watcher, given, prior, scenario.calibration, job)
     job.say("Looking into what roughness cannot explain")
     if valve := shut_valve(fit, prior) if data.readings else None:
         fit = refitted(moved(replace(fit, prior=prior), valve.start), prior, valve.behind, job)
-    odd, fitted = unexplained(fit, valve), setup
+    odd = unexplained(fit, valve)
+    fitted = setup
     if data.readings:
         roughness = np.array([float(f"{own:.4g}") for own in fit.pipes().roughness])
         fitted = prepare_changed(setup, replace(network, roughness=roughness))
@@ -86,7 +86,9 @@ def compute(setup: Setup) -> Calibrated:
 
 def _field_data(setup: Setup) -> FieldData:
     """The faults of all its files are refused together."""
-    settings, loading, data = setup.scenario.calibration, setup.stated.loading, FieldData()
+    settings = setup.scenario.calibration
+    loading = setup.stated.loading
+    data = FieldData()
     problems: list[str] = []
     for file, is_flow in (
         (settings.tests, None),

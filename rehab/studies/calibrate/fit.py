@@ -123,7 +123,8 @@ class RoughnessFit:
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Departures from the fit, as likely as the data leave them: a row for each."""
-        shared, n = self.prior.shared, len(self.shift)
+        shared = self.prior.shared
+        n = len(self.shift)
         before = rng.normal(size=(count, shared.shape[1])) @ shared.T + self.prior.own * rng.normal(
             size=(count, n)
         )
@@ -141,7 +142,8 @@ def fit_roughness(
     data: FieldData, watcher: Observer, given: Pipes, prior: Prior, settings: Calibration, job: Job
 ) -> RoughnessFit:
     """What no plausible roughness explains is set aside, the least likely first, and the fit made again."""
-    shift, noise = np.zeros(len(given.diameter)), _noise(data, settings)
+    shift = np.zeros(len(given.diameter))
+    noise = _noise(data, settings)
     found = RoughnessFit(
         data, watcher, given, prior, noise, (), shift, np.zeros(0), np.zeros((0, len(shift)))
     )
@@ -224,7 +226,8 @@ def _noise(data: FieldData, settings: Calibration) -> np.ndarray:
 
 def _doubts(data: FieldData) -> list[Doubted]:
     source, at, is_flow, flowing = *map(data.column, ("source", "at", "is_flow")), data.flowing
-    each, found = np.eye(len(at)), []
+    each = np.eye(len(at))
+    found = []
     for node in np.unique(at[~is_flow]).tolist():
         own = ~is_flow & (at == node)
         if (own & ~flowing).any():
@@ -296,10 +299,8 @@ def with_spreads(found: RoughnessFit, usual: Prior) -> tuple[RoughnessFit, float
     def unlikeliness(logs: np.ndarray) -> tuple[float, np.ndarray]:
         scaled = np.exp(2 * logs)[:, None, None] * parts
         factor = cho_factor(scaled.sum(axis=0) + found.errors)
-        pull, inverse = (
-            cho_solve(factor, found.misfit),
-            cho_solve(factor, np.eye(len(found.misfit))),
-        )
+        pull = cho_solve(factor, found.misfit)
+        inverse = cho_solve(factor, np.eye(len(found.misfit)))
         value = (
             found.misfit @ pull / 2
             + np.log(np.diag(factor[0])).sum()
@@ -328,8 +329,11 @@ def moved(found: RoughnessFit, shift: np.ndarray) -> RoughnessFit:
 
 def _solved(found: RoughnessFit) -> RoughnessFit:
     """The unknowns are the prior's terms in units of their spreads, so that it counts as their squares."""
-    shared, own, measured = found.prior.shared, found.prior.own, found.data.column("value")
-    k, m = shared.shape[1], len(measured)
+    shared = found.prior.shared
+    own = found.prior.own
+    measured = found.data.column("value")
+    k = shared.shape[1]
+    m = len(measured)
     whiten = solve_triangular(np.linalg.cholesky(found.errors), np.eye(m), lower=True)
 
     def shift_of(terms: np.ndarray) -> np.ndarray:

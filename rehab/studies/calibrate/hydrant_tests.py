@@ -154,11 +154,10 @@ def _junctions(
     records: Records, network: Network, table: InputTable, file: str, part: str
 ) -> np.ndarray:
     """-1 where none is given, and -2 where it is wrong."""
-    names, xy = (
-        np.asarray(table.text(f"{part}_node")),
-        hydrants.positions(table, f"{part}_x", f"{part}_y"),
-    )
-    found, placed = hydrants.named(network, names), (names == "") & np.isfinite(xy.sum(axis=1))
+    names = np.asarray(table.text(f"{part}_node"))
+    xy = hydrants.positions(table, f"{part}_x", f"{part}_y")
+    found = hydrants.named(network, names)
+    placed = (names == "") & np.isfinite(xy.sum(axis=1))
     if placed.any():
         found[placed] = hydrants.nearest_junctions(
             records, network, xy[placed], file, hydrants.REACH
@@ -195,7 +194,8 @@ def _settings(
             for own, word in ((tanks, "tank"), (pumps, "pump"))
         )
         if tank is not None:
-            table.columns[heading], table.found[heading] = Column(heading, kind="length"), at
+            table.columns[heading] = Column(heading, kind="length")
+            table.found[heading] = at
             table.units[heading] = unit or ("ft" if network.us_units else "m")
             for row, level in enumerate(table.numbers(heading)):
                 if (

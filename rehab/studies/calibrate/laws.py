@@ -7,7 +7,8 @@ import numpy as np
 from rehab.assets.joining.stock import Stock
 from rehab.assets.reading.materials import UNKNOWN
 
-FEWEST_PIPES, LEAST_YEARS = 10, 15
+FEWEST_PIPES = 10
+LEAST_YEARS = 15
 SURE_ENOUGH = {"H-W": 0.6, "D-W": 0.05}
 """The widest range of a rate that is worth offering: C, or millimetres, a year."""
 
@@ -24,8 +25,11 @@ class FittedLaw(NamedTuple):
 
 def ageing_laws(stock: Stock, roughness: np.ndarray, samples: np.ndarray) -> list[FittedLaw]:
     """`samples` has a row of every pipe's roughness for each that the tests leave likely."""
-    n, laws, sign = len(roughness), [], 1 if stock.headloss == "H-W" else -1
-    year, material = stock.year_laid[:n], stock.material[:n]
+    n = len(roughness)
+    laws = []
+    sign = 1 if stock.headloss == "H-W" else -1
+    year = stock.year_laid[:n]
+    material = stock.material[:n]
     for name in sorted(set(material) - {UNKNOWN}):
         own = (material == name) & ~stock.assumed[:n] & np.isfinite(year)
         if own.sum() >= FEWEST_PIPES and np.ptp(year[own]) >= LEAST_YEARS:

@@ -9,7 +9,9 @@ from rehab.scenario.certainty import Calibration
 from rehab.studies.calibrate.field import Occasion, Reading
 from rehab.studies.calibrate.fit import RoughnessFit
 
-WANTED, MOST_SITES, MOST_WORK = 10, 200, 600_000
+WANTED = 10
+MOST_SITES = 200
+MOST_WORK = 600_000
 FLOWS = (0.04, 0.02, 0.01, 0.005)
 LEAST_PRESSURE = 14.0
 """Metres. The crew takes the largest of those flows that leaves this at the hydrant."""
@@ -35,7 +37,8 @@ def next_tests(fit: RoughnessFit, critical: np.ndarray, settings: Calibration) -
         aims = np.zeros((critical.sum(), len(critical)))
         aims[np.arange(len(aims)), np.flatnonzero(critical)] = 1
     spread = fit.times(rows)
-    between, towards = spread @ rows.T, spread @ aims.T
+    between = spread @ rows.T
+    towards = spread @ aims.T
     noise = 2 * max(settings.gauge_error, 0.01) ** 2 + (1.85 * settings.flow_error * drop) ** 2
     doubt = left = float((fit.times(aims) * aims).sum())
     chosen: list[NextTest] = []
@@ -53,17 +56,17 @@ def next_tests(fit: RoughnessFit, critical: np.ndarray, settings: Calibration) -
             )
         )
         weight = between[:, best] / (between[best, best] + noise[best])
-        towards, between = (
-            towards - np.outer(weight, towards[best]),
-            between - np.outer(weight, between[best]),
-        )
+        towards = towards - np.outer(weight, towards[best])
+        between = between - np.outer(weight, between[best])
     return chosen
 
 
 def _trials(fit: RoughnessFit, critical: np.ndarray) -> list[tuple[int, float, float, np.ndarray]]:
     """At an even sample of hydrants, and the ends of the critical pipes: each one's flow, drop and slopes."""
-    watcher, pipes = fit.watcher, fit.pipes()
-    network, calm = watcher.model.network, watcher.solve(pipes, Occasion(0))
+    watcher = fit.watcher
+    pipes = fit.pipes()
+    network = watcher.model.network
+    calm = watcher.solve(pipes, Occasion(0))
     usable = (calm.pressure > LEAST_PRESSURE + 1) & ~calm.cut_off
     on_mains = usable & hydrant_sites(network, pipes)
     sites = np.flatnonzero(on_mains if on_mains.sum() >= 3 * WANTED else usable)

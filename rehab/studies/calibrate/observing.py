@@ -73,10 +73,8 @@ class Observer:
         self, pipes: Pipes, readings: list[Reading], slopes: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each reading, NaN if unsolved; and if asked, its change with the log of each pipe's roughness."""
-        values, rows = (
-            np.full(len(readings), np.nan),
-            np.zeros((len(readings) * slopes, len(pipes.diameter))),
-        )
+        values = np.full(len(readings), np.nan)
+        rows = np.zeros((len(readings) * slopes, len(pipes.diameter)))
         by_occasion: dict[Occasion, list[int]] = {}
         for at, reading in enumerate(readings):
             by_occasion.setdefault(reading.occasion, []).append(at)
@@ -97,16 +95,15 @@ class Observer:
         return values, rows
 
     def slopes(self, solution: Solution, readings: list[Reading]) -> np.ndarray:
-        network, pipes = self.model.network, solution.pipes
+        network = self.model.network
+        pipes = solution.pipes
         sensitivity = Sensitivity(self.model, solution)
         nudged = pipes._replace(roughness=pipes.roughness * np.exp(NUDGE))
         loss = friction_of(self.model).pair(
             sensitivity.flow, network.length, nudged, network.minor_loss
         )[0]
-        at, is_flow = (
-            np.array([own.at for own in readings]),
-            np.array([own.is_flow for own in readings]),
-        )
+        at = np.array([own.at for own in readings])
+        is_flow = np.array([own.is_flow for own in readings])
         rows = np.zeros((len(at), network.n_pipes))
         rows[~is_flow] = sensitivity.head_rows(at[~is_flow]) if not is_flow.all() else 0
         rows[is_flow] = sensitivity.link_flow_rows(at[is_flow]) if is_flow.any() else 0

@@ -56,8 +56,11 @@ class Prior:
 
 
 def prior_of(records: Records, network: Network) -> Prior:
-    stock, n = records.stock, network.n_pipes
-    material, year, zone = stock.material[:n].astype(str), stock.year_laid[:n], zone_column(records)
+    stock = records.stock
+    n = network.n_pipes
+    material = stock.material[:n].astype(str)
+    year = stock.year_laid[:n]
+    zone = zone_column(records)
     size = np.digitize(network.diameter, [0.09, 0.14, 0.19, 0.28, 0.45])
     dated = bool(np.isfinite(year).all())
     era = (

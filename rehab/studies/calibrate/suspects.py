@@ -10,7 +10,10 @@ from rehab.hydraulics.epanet.held import PINHOLE
 from rehab.studies.calibrate.fit import UNLIKELY, Doubted, RoughnessFit
 from rehab.studies.calibrate.valves import ShutValve
 
-MOST_PIPES, MOST_IN_FULL, MOST_NAMED, MOST_TESTS = 30, 10, 5, 5
+MOST_PIPES = 30
+MOST_IN_FULL = 10
+MOST_NAMED = 5
+MOST_TESTS = 5
 
 
 class SuspectedCause(StrEnum):
@@ -55,11 +58,9 @@ def unexplained(fit: RoughnessFit, valve: ShutValve | None) -> list[Unexplained]
 
 def _pipes(fit: RoughnessFit, doubted: Doubted) -> list[Suspect]:
     """Each change is solved at this test; the best of them at every test, which they must not spoil."""
-    readings, pipes, rows = (
-        fit.data.readings,
-        fit.pipes(),
-        np.flatnonzero(doubted.columns.any(axis=1)),
-    )
+    readings = fit.data.readings
+    pipes = fit.pipes()
+    rows = np.flatnonzero(doubted.columns.any(axis=1))
     solution = fit.watcher.solve(pipes, readings[rows[0]].occasion)
     calm = fit.watcher.solve(pipes, readings[rows[0]].occasion.at_rest)
     bearing = np.abs(fit.slopes[rows]).sum(axis=0)
@@ -72,11 +73,9 @@ def _pipes(fit: RoughnessFit, doubted: Doubted) -> list[Suspect]:
 
     def changed(cause: SuspectedCause, pipe: int, which: np.ndarray) -> RoughnessFit:
         """With all readings, the roughness is free to fit them anew."""
-        bore, modelled, every = (
-            pipes.diameter.copy(),
-            fit.modelled.copy(),
-            len(which) == len(readings),
-        )
+        bore = pipes.diameter.copy()
+        modelled = fit.modelled.copy()
+        every = len(which) == len(readings)
         bore[pipe] = max(_BORE[cause] * bore[pipe], PINHOLE)
         values, slopes = fit.watcher.read(
             pipes._replace(diameter=bore), [readings[at] for at in which], every

@@ -34,7 +34,9 @@ SAMPLES_TABLE = "roughness_samples"
 
 
 def tell(found: Calibrated) -> Findings:
-    setup, fit, network = found.setup, found.fit, found.setup.network
+    setup = found.setup
+    fit = found.fit
+    network = found.setup.network
     frame = _pipes(found)
     findings = Findings(
         headline="There is no field data yet.",
@@ -68,7 +70,8 @@ def tell(found: Calibrated) -> Findings:
 
 
 def _pipes(found: Calibrated) -> pd.DataFrame:
-    fit, frame = found.fit, tables.pipe_frame(found.setup, found.state)
+    fit = found.fit
+    frame = tables.pipe_frame(found.setup, found.state)
     ends = [fit.pipes(fit.shift + side * Z_90 * fit.spread).roughness for side in (-1, 1)]
     own = fit.prior.own**2 * (fit.slopes * (fit.precision @ fit.slopes)).sum(axis=0)
     scale = IN_HEIGHT if found.setup.network.headloss == "D-W" else 1.0
@@ -110,8 +113,11 @@ def _spots(found: Calibrated) -> list[Spots]:
 
 
 def _of_the_fit(found: Calibrated, findings: Findings) -> None:
-    frame, readings, length = findings.pipes, compared(found), found.setup.network.length
-    error, kind = errors(readings), main_reading(readings)
+    frame = findings.pipes
+    readings = compared(found)
+    length = found.setup.network.length
+    error = errors(readings)
+    kind = main_reading(readings)
     before, after, unseen = (
         said("flow" if kind == "flow" else "pressure", own) for own in error.values()
     )
@@ -240,7 +246,8 @@ def _of_acceptance(found: Calibrated, readings: pd.DataFrame, findings: Findings
 def _unexplained(found: Calibrated, alike: list[Unexplained]) -> str:
     """Of readings with one likeliest cause."""
     own = max(alike, key=lambda other: abs(other.error))
-    network, name = found.setup.network, own.doubted.source
+    network = found.setup.network
+    name = own.doubted.source
     size = f"{said('pressure', abs(own.error))} {'lower' if own.error < 0 else 'higher'}"
     if own.doubted.gauge >= 0:
         return (
@@ -315,7 +322,8 @@ def _of_laws(found: Calibrated, findings: Findings) -> None:
 def _of_next_tests(found: Calibrated, findings: Findings) -> None:
     if not (tests := found.next_tests):
         return
-    ids, critical = found.setup.network.junction_ids, int(found.critical.sum())
+    ids = found.setup.network.junction_ids
+    critical = int(found.critical.sum())
     about = f"your {count(critical, 'critical pipe')}" if critical else "the drop at any hydrant"
     text = (
         f"Tests at {some((ids[own.node] for own in tests), 3)} would cut the doubt about {about} "

@@ -76,10 +76,8 @@ def shut_valve(fit: RoughnessFit, usual: Prior) -> ShutValve | None:
 
 
 def _strained(fit: RoughnessFit) -> list[int]:
-    weighted, sign = (
-        fit.precision @ fit.slopes,
-        -1 if fit.watcher.model.network.headloss == "H-W" else 1,
-    )
+    weighted = fit.precision @ fit.slopes
+    sign = -1 if fit.watcher.model.network.headloss == "H-W" else 1
     strain = sign * (fit.misfit @ weighted) / np.sqrt((fit.slopes * weighted).sum(axis=0) + 1e-6)
     order = np.argsort(-strain, kind="stable")[:MOST_TRIED]
     return list(order.tolist()) if strain.max() > STRAINED else []
@@ -104,7 +102,8 @@ def _refitted(shut: RoughnessFit, pipe: int) -> RoughnessFit:
 def _behind(unshut: RoughnessFit, shut: RoughnessFit) -> tuple[Doubted, ...]:
     source = unshut.data.column("source")
     least = np.where(unshut.data.column("is_flow"), 2 * np.sqrt(np.diag(unshut.noise)), FELT)
-    felt, each = np.abs(shut.modelled - unshut.modelled) > least, np.eye(len(source))
+    felt = np.abs(shut.modelled - unshut.modelled) > least
+    each = np.eye(len(source))
     return tuple(
         Doubted(name, each[:, source == name]) for name in dict.fromkeys(source[felt].tolist())
     )

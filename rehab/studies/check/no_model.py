@@ -10,7 +10,8 @@ from rehab.studies.reporting.pipes import listed_pipes
 
 
 def study(basis: Basis) -> Findings:
-    stock, length = basis.stock, said("length", basis.stock.length.sum())
+    stock = basis.stock
+    length = said("length", basis.stock.length.sum())
     findings = Findings(
         headline=f"{count(len(stock), 'main')} ({length}) can be ranked for risk and planned for.",
         feasible=True,

@@ -10,7 +10,8 @@ from rehab.studies.reporting import forecast, records
 
 def tell_records(basis: Basis, findings: Findings) -> None:
     """A log that cannot be used is a finding of the check, and not its end."""
-    rates, trouble = None, {}
+    rates = None
+    trouble = {}
     try:
         rates = basis.breaks if basis.scenario.breaks.file else None
     except InputError as error:

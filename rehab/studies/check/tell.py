@@ -11,8 +11,12 @@ from rehab.studies.reporting import areas, layers, measures, sentences, tables, 
 
 
 def tell(found: Checked) -> Findings:
-    setup, state, states = found.setup, found.state, found.reported
-    network, survey, figures = setup.network, state.stated, measures.service(setup, state)
+    setup = found.setup
+    state = found.state
+    states = found.reported
+    network = setup.network
+    survey = state.stated
+    figures = measures.service(setup, state)
     ailments = [ailment.text for ailment in setup.health if ailment.text]
     checks: list[tuple[str, str]] = list(setup.health)
     if survey.binding:

@@ -57,7 +57,8 @@ class Choices:
 
     def of_first(self, n_pipes: int) -> "Choices":
         """Of these pipes only: the model's."""
-        options, kept = self.options, self.options.pipe < n_pipes
+        options = self.options
+        kept = self.options.pipe < n_pipes
         if kept.all():
             return self
         decisions = np.unique(options.decision[options.option[kept]])
@@ -118,9 +119,11 @@ def build_choices(
             problems += error.problems
     refuse(problems)
     if stock.n_modelled and (owner[: stock.n_modelled] < 0).all():  # a search needs a decision
-        idle, first = Decision(actions=["keep"]), np.zeros(1, int)
+        idle = Decision(actions=["keep"])
+        first = np.zeros(1, int)
         parts.append(_group(stock, idle, None, first, first > 0, 0, False, scenario.name, notes))
-    count, per_entry = np.concatenate([p[0] for p in parts]), [p[1] for p in parts]
+    count = np.concatenate([p[0] for p in parts])
+    per_entry = [p[1] for p in parts]
     size = np.concatenate([p[2] for p in parts])
     pipe, action, cost, nominal, material, *state = map(
         np.concatenate, zip(*per_entry, strict=True)
@@ -132,7 +135,9 @@ def build_choices(
 def _catalogue(
     scenario: Scenario, stock: Stock, decision: Decision, place: str, notes: list[str]
 ) -> Catalogue | None:
-    problems, actions, catalogue = [], set(decision.actions), None
+    problems = []
+    actions = set(decision.actions)
+    catalogue = None
     if "size" in actions and len(actions) > 1:
         problems.append(
             f'{place}: "size" is for pipes not yet built and goes with no other action. Use "replace".'
@@ -204,7 +209,8 @@ def _group(
             f"{place}: more than {ceilings.OPTIONS:,} options. Choose fewer pipes or sizes."
         )
     state = Pipes(*(np.repeat(values[pipes, None], len(kinds), axis=1) for values in stock.pipes))
-    rate, allowed = np.zeros(shape), np.ones(shape, bool)
+    rate = np.zeros(shape)
+    allowed = np.ones(shape, bool)
     unpriced = np.zeros(shape, bool)  # no bar, for a main outside the model
     operated = stock.operated[pipes]
     for k, (action, size) in enumerate(kinds):
@@ -216,7 +222,8 @@ def _group(
             state.roughness[:, k] = decision.reline_roughness or state.roughness[:, k]
         elif catalogue and action in NEW_PIPE:
             diameter, roughness = state[2:] if action == "parallel" else state[:2]
-            rate[:, k], diameter[:, k] = catalogue.cost[size], catalogue.diameter[size]
+            rate[:, k] = catalogue.cost[size]
+            diameter[:, k] = catalogue.diameter[size]
             if not np.isnan(catalogue.roughness[size]):
                 roughness[:, k] = catalogue.roughness[size]
             allowed[:, k] = ~operated | (action != "parallel")
@@ -272,12 +279,16 @@ def _group(
     if decision.same_size:
         order = np.lexsort((rate.sum(axis=0), -np.log(loss).sum(axis=0)))
         order = order[allowed[0, order]]
-        column, row = np.repeat(order, len(pipes)), np.tile(np.arange(len(pipes)), len(order))
-        count, members = np.array([len(order)]), np.array([len(pipes)])
+        column = np.repeat(order, len(pipes))
+        row = np.tile(np.arange(len(pipes)), len(order))
+        count = np.array([len(order)])
+        members = np.array([len(pipes)])
     else:
         order = np.lexsort((rate, -loss), axis=1)
         row, at = np.nonzero(np.take_along_axis(allowed, order, axis=1))
-        column, count, members = order[row, at], allowed.sum(axis=1), np.ones(len(pipes), int)
+        column = order[row, at]
+        count = allowed.sum(axis=1)
+        members = np.ones(len(pipes), int)
     labels = [
         (action, catalogue.nominal[size], catalogue.material[size])
         if catalogue and size >= 0

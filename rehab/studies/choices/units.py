@@ -23,7 +23,9 @@ CROSSROADS = 8
 
 def in_units(records: Records, choices: Choices, notes: list[str]) -> Choices:
     """Pipes that are tied, or must have work, keep the options that they have."""
-    options, stock, plan = choices.options, records.stock, records.scenario.plan
+    options = choices.options
+    stock = records.stock
+    plan = records.scenario.plan
     decision = options.decision[options.option]
     offers = {
         action: np.bincount(options.pipe, choices.action == action, len(stock)) > 0
@@ -116,10 +118,12 @@ def _neighbours(records: Records) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def _units(records: Records, kind: np.ndarray, notes: list[str]) -> np.ndarray:
     """Each pipe's unit. Those that are too short join the neighbour most like them."""
-    stock, settings = records.stock, records.scenario.plan.projects
+    stock = records.stock
+    settings = records.scenario.plan.projects
     a, b, degree = _neighbours(records)
     years = np.nan_to_num(np.abs(stock.year_laid[a] - stock.year_laid[b]))
-    other_material, at = stock.material[a] != stock.material[b], street_column(records)
+    other_material = stock.material[a] != stock.material[b]
+    at = street_column(records)
     other_street = (
         np.zeros(len(a), bool) if at is None else records.cells(at)[a] != records.cells(at)[b]
     )
@@ -140,11 +144,13 @@ def _units(records: Records, kind: np.ndarray, notes: list[str]) -> np.ndarray:
     unlike += 2 * np.abs(np.log(stock.diameter[a] / stock.diameter[b]))
     order = np.argsort(unlike, kind="stable")
     order = order[(kind[a] == kind[b])[order] & (kind[a] >= 0)[order]]
-    sets, length = DisjointSet(range(len(stock))), stock.length.tolist()
+    sets = DisjointSet(range(len(stock)))
+    length = stock.length.tolist()
     longest = np.inf if settings.units != "runs" else max(LONGEST, 2 * settings.shortest)
     for mending, edges in ((False, order[together[order]]), (True, order)):
         for one, other in zip(a[edges].tolist(), b[edges].tolist(), strict=True):
-            first, second = length[sets[one]], length[sets[other]]
+            first = length[sets[one]]
+            second = length[sets[other]]
             wanted = (
                 min(first, second) < settings.shortest - 1e-6
                 if mending
@@ -157,7 +163,8 @@ def _units(records: Records, kind: np.ndarray, notes: list[str]) -> np.ndarray:
 
 def _segments(records: Records, notes: list[str]) -> np.ndarray:
     """-1 outside the model."""
-    network, file = records.network, records.scenario.risk.valves
+    network = records.network
+    file = records.scenario.risk.valves
     if not (network and file):
         raise InputError(
             f"{records.scenario.name}, plan.projects.units: valve segments need a model, and its "

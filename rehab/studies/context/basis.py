@@ -71,7 +71,9 @@ def prepare_basis(
 
 
 def _choices(records: Records, notes: list[str]) -> Choices:
-    scenario, stock, groups = records.scenario, records.stock, []
+    scenario = records.scenario
+    stock = records.stock
+    groups = []
     problems: list[str] = []
     for number, decision in enumerate(scenario.offered, 1):
         known = len(problems)

@@ -73,10 +73,13 @@ def holding(stated: Standard, concessions: Concessions) -> Standard:
     """The standard that the search holds to."""
     if not concessions:
         return stated
-    network, staged, lesser = stated.loading.model.network, dict(stated.staged), {}
+    network = stated.loading.model.network
+    staged = dict(stated.staged)
+    lesser = {}
     floored: dict[tuple[int, int], dict[str, np.ndarray]] = defaultdict(dict)
     for miss, _, floor in concessions:
-        load, kind = miss.load, miss.kind
+        load = miss.load
+        kind = miss.kind
         if load.fire != NO_FIRE:
             lesser[load] = float(np.nan_to_num(floor))
             continue
@@ -87,7 +90,8 @@ def holding(stated: Standard, concessions: Concessions) -> Standard:
                 kind: stated.bounds_for(load).get(kind, nothing).copy()
             }
             floored[key][kind] = np.zeros(len(nothing), bool)
-        staged[key][kind][miss.element], floored[key][kind][miss.element] = floor, True
+        staged[key][kind][miss.element] = floor
+        floored[key][kind][miss.element] = True
     loading = replace(stated.loading, lesser=lesser)
     return replace(stated, loading=loading, staged=staged, floored=dict(floored), stated=stated)
 
@@ -96,7 +100,8 @@ def concede(
     misses: Iterable[Miss], why: Why, baseline: State, slack: Slack, executor: Executor
 ) -> list[Concession]:
     """These misses, at the baseline's stage, each with a floor just under what the baseline gives."""
-    stated, stage = baseline.standard.stated or baseline.standard, baseline.stated.stage
+    stated = baseline.standard.stated or baseline.standard
+    stage = baseline.stated.stage
     misses = [m._replace(load=m.load._replace(stage=stage)) for m in misses if m.kind != "monotone"]
     found = [
         Concession(miss, why, _floor(stated, miss, baseline.stated, slack))
@@ -105,10 +110,8 @@ def concede(
     ]
     fires = [miss for miss in misses if miss.load.fire != NO_FIRE]
     for case in sorted({miss.load.case for miss in fires}):
-        own, needed = (
-            [m for m in fires if m.load.case == case],
-            stated.loading.cases[case].fire_flow,
-        )
+        own = [m for m in fires if m.load.case == case]
+        needed = stated.loading.cases[case].fire_flow
         flows = baseline.fire_flow.get(case)
         sites = [miss.load.fire for miss in own]
         if flows is None or np.isnan(flows[sites]).any():
@@ -126,10 +129,12 @@ def concede(
 
 def _floor(stated: Standard, miss: Miss, baseline: Survey, slack: Slack) -> float:
     """Never stricter than the limit. Slow water has no floor, since every parallel slows some."""
-    case, at = baseline.calm.get(miss.load.case), miss.element
+    case = baseline.calm.get(miss.load.case)
+    at = miss.element
     if case is None:
         return np.nan
-    cases, network = stated.loading.cases, stated.loading.model.network
+    cases = stated.loading.cases
+    network = stated.loading.model.network
     run = baseline.calm.get(len(cases) - 1) if cases[-1].stands_for == miss.load.case else None
     both = [case, run or case]
     if miss.kind in LOW_PRESSURE:
@@ -150,7 +155,8 @@ def _floor(stated: Standard, miss: Miss, baseline: Survey, slack: Slack) -> floa
         floor -= min(slack.pressure, MAY_FALL * network.tanks.depth[at])
     else:
         return np.nan
-    limit, sign = stated.bounds_for(miss.load).get(miss.kind), SIGN[miss.kind]
+    limit = stated.bounds_for(miss.load).get(miss.kind)
+    sign = SIGN[miss.kind]
     limit = None if miss.kind == "pressure_floor" else limit
     return float(floor if limit is None else sign * np.fmax(sign * floor, sign * limit[at]))
 
@@ -166,8 +172,10 @@ def short_at_other_hours(stated: Standard, today: Survey) -> list[Miss]:
 
     Each is given by the run's lowest pressure.
     """
-    cases, number = stated.loading.cases, len(stated.loading.cases) - 1
-    peak, run = cases[number].stands_for, today.calm.get(number)
+    cases = stated.loading.cases
+    number = len(stated.loading.cases) - 1
+    peak = cases[number].stands_for
+    run = today.calm.get(number)
     if peak is None or run is None or peak not in today.calm or "min_pressure" in stated.soft:
         return []
     limit = stated.bounds[peak].get("min_pressure", np.nan)

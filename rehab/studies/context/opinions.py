@@ -24,7 +24,8 @@ class Opinions(NamedTuple):
 
 def second_opinions(answer: Answer) -> Opinions:
     setup = answer.setup
-    loading, states = setup.stated.loading, dict(answer.reported)
+    loading = setup.stated.loading
+    states = dict(answer.reported)
     model = loading.model
     setup.job.say("Asking the other version of EPANET")
     compared = [

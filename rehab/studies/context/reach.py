@@ -49,7 +49,8 @@ def strongest_of(options: Options, entries: Pipes, headloss: str) -> Design:
 
 def least_resistance(pipe: np.ndarray, stage: Stage, headloss: str) -> Pipes:
     """Every pipe with the strongest of its entries, even if it is tied to others."""
-    ones, pipes = np.ones(len(pipe)), Pipes(*(values.copy() for values in stage.base))
+    ones = np.ones(len(pipe))
+    pipes = Pipes(*(values.copy() for values in stage.base))
     loss = Friction(headloss).pair(0.05 * ones, ones, stage.entries, 0 * ones)[0]
     order = np.argsort(-loss, kind="stable")
     for values, by_entry in zip(pipes, stage.entries, strict=True):
@@ -67,7 +68,8 @@ def reach(
     if not missed:
         return found
     job.say("Finding what is within reach")
-    standard, network = problem.standard, problem.model.network
+    standard = problem.standard
+    network = problem.model.network
     designs = [strongest_of(problem.options, s.entries, network.headloss) for s in problem.stages]
     stages = [(problem.pipes(designs[at], at), s.growth) for at, s in enumerate(problem.stages)]
     every = [load for at in range(len(stages)) for load in standard.loading.loads(at)]
@@ -84,7 +86,8 @@ def reach(
         for miss in surveyed.misses():
             if (miss.subject, miss.load.stage) in known and miss.kind not in AT_TANKS:
                 by_load.setdefault(miss.load, []).append(miss)
-    branch, estimates = branches(network) if by_load else np.zeros(0), 0
+    branch = branches(network) if by_load else np.zeros(0)
+    estimates = 0
     for stage, (pipes, growth) in enumerate(stages):
         loads = [load for load in by_load if load.stage == stage]
         for load, solved in standard.loading.solve(pipes, loads, growth, run_flows=False):
@@ -147,9 +150,11 @@ def _hopeless(
 ) -> list[Miss]:
     """Wider pipes can starve a high node, so a miss with the strongest options proves nothing."""
     state = JudgedState(load, solved, problem.standard.excess(load, solved))
-    trial, free = Trial(design, 0.0, np.zeros(0), [state]), np.zeros(len(design), bool)
+    trial = Trial(design, 0.0, np.zeros(0), [state])
+    free = np.zeros(len(design), bool)
     prediction = Prediction(problem, trial, int(problem.options.count.max()), free)
-    outlook, hopeless = prediction.outlooks[load, 0], []
+    outlook = prediction.outlooks[load, 0]
+    hopeless = []
     for kind in dict.fromkeys(miss.kind for miss in misses):
         own = [miss for miss in misses if miss.kind == kind]
         for at in range(0, len(own), BLOCK):
@@ -163,7 +168,9 @@ def _hopeless(
 
 def _gains(outlook: Outlook, misses: list[Miss]) -> np.ndarray:
     """A generous estimate of what all options together could win back of each miss, of one kind."""
-    moves, kind, elements = outlook.moves, misses[0].kind, np.array([m.element for m in misses])
+    moves = outlook.moves
+    kind = misses[0].kind
+    elements = np.array([m.element for m in misses])
     if not len(moves):
         return np.zeros(len(misses))
     starts = np.unique(moves.decision, return_index=True)[1]

@@ -194,9 +194,12 @@ def prepare_on(
     adjust: Callable[[Standard], Standard] | None = None,
 ) -> Setup:
     """With the minimum pressures so many metres `higher`, and the limits as `adjust` leaves them."""
-    scenario, job, notes = basis.scenario, basis.job, list(basis.notes)
+    scenario = basis.scenario
+    job = basis.job
+    notes = list(basis.notes)
     choices = basis.on_offer.of_first(network.n_pipes) if basis.on_offer else None
-    reference, unbuilt = network.pipes, np.zeros(network.n_pipes, bool)
+    reference = network.pipes
+    unbuilt = np.zeros(network.n_pipes, bool)
     if choices:
         unbuilt = choices.unbuilt(network.n_pipes)
         strongest = Stage(reference, choices.state).pipes(

@@ -84,7 +84,9 @@ def for_works(setup: Setup, no_work: list[State], wants: Wants | None = None) ->
     if setup.idle:
         terms = for_works(setup.idle, no_work, wants)
         return replace(terms, stated=terms.stated.on(setup.stated.loading.model))
-    stated, slack, found = setup.stated, works_slack(setup), []
+    stated = setup.stated
+    slack = works_slack(setup)
+    found = []
     stated = storage.with_new_pipes(stated, setup.choices.unbuilt(setup.network.n_pipes))
     # Once pipes are narrowed the pumps switch at other times, and no search can aim that closely.
     reshuffled = setup.network.switches_itself and setup.choices.narrows(setup.network)
@@ -107,7 +109,8 @@ def for_works(setup: Setup, no_work: list[State], wants: Wants | None = None) ->
 
 def _priced(wants: Wants, no_work: State, slack: Slack) -> list[Miss]:
     """The priced limits that are missed with no work, or met with less than the slack in hand."""
-    stated, stage = no_work.standard, no_work.stated.stage
+    stated = no_work.standard
+    stage = no_work.stated.stage
     misses = {miss.subject: miss for miss in no_work.stated.misses() if wants.prices(miss)}
     for number, case in no_work.stated.calm.items():
         load = Load(number, stage=stage)
@@ -129,7 +132,8 @@ def _priced(wants: Wants, no_work: State, slack: Slack) -> list[Miss]:
 
 def works_slack(setup: Setup) -> Slack:
     """Works that can narrow a pipe would make use of any slack, so they get next to none."""
-    choices, network = setup.choices, setup.network
+    choices = setup.choices
+    network = setup.network
     switches = network.switches_itself and any(case.span for case in setup.stated.loading.cases)
     return SWITCHING_NOISE if switches and not choices.narrows(network) else SOLVER_NOISE
 
@@ -142,7 +146,8 @@ def no_worse(setup: Setup, misses: list[Miss], why: Why, no_work: State) -> list
     if not setup.is_built:
         found = concede(misses, why, no_work, Slack(np.inf, 0.05), setup.job.executor)
         return [c if np.isfinite(c.floor) else c._replace(floor=np.nan) for c in found]
-    cases, slack = setup.stated.loading.cases, works_slack(setup)
+    cases = setup.stated.loading.cases
+    slack = works_slack(setup)
 
     def jumps(miss: Miss) -> bool:
         return bool(cases[miss.load.case].span) or cases[-1].stands_for == miss.load.case
@@ -157,7 +162,8 @@ def no_worse(setup: Setup, misses: list[Miss], why: Why, no_work: State) -> list
 
 def _listed(setup: Setup, no_work: State) -> list[Concession]:
     """The junctions that she exempts keep what they have, or the minimum pressure if that is less."""
-    scenario, index = setup.scenario, setup.network.junction_index
+    scenario = setup.scenario
+    index = setup.network.junction_index
     listed = [index[name] for name in scenario.limits.exempt if name in index]
     found = []
     for number, case in enumerate(setup.stated.loading.cases):

@@ -217,7 +217,9 @@ class Wants:
 
 def wants_of(setup: Setup, fire_price: float | None, pressure_price: float | None) -> Wants:
     """Her limits as needs. A kind with no price is required."""
-    stated, network, losses = setup.stated, setup.network, setup.scenario.plan.losses
+    stated = setup.stated
+    network = setup.network
+    losses = setup.scenario.plan.losses
     problems: list[str] = []
     place = f"{setup.scenario.name}, plan.losses"
     weighted = junctions(network, list(losses.weights), f"{place}.weights", problems)

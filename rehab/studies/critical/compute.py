@@ -36,7 +36,9 @@ def compute(setup: Setup) -> CriticalPipes:
             f"{setup.scenario.name}, limits: this study needs a limit to hold. Add one, such as "
             'min_pressure = "20 m".'
         )
-    terms, found, executor = critical_terms(setup), bearable(setup), setup.job.executor
+    terms = critical_terms(setup)
+    found = bearable(setup)
+    executor = setup.job.executor
 
     setup.job.known["bearable"] = found
     free = not found.held_back.any()
@@ -78,10 +80,8 @@ def _on_the_way(setup: Setup, standard: Standard, found: Bearable) -> State | No
     """Rough pipes can keep a pump running, so that pressure is lowest before they are at their roughest."""
     if not (setup.network.switches_itself and found.outcome.feasible) or setup.job.stop.is_set():
         return None
-    calm, today = (
-        standard.skipping(a for a in standard.loads() if a.fire != NO_FIRE),
-        setup.reference.roughness,
-    )
+    calm = standard.skipping(a for a in standard.loads() if a.fire != NO_FIRE)
+    today = setup.reference.roughness
     variants = [
         Variant(
             setup.reference._replace(roughness=today + share * (found.roughness - today)),
@@ -102,11 +102,14 @@ def _on_the_way(setup: Setup, standard: Standard, found: Bearable) -> State | No
 
 
 def _margin_used(setup: Setup, state: State) -> np.ndarray:
-    miss, network, loading = state.held.binding, setup.network, state.standard.loading
+    miss = state.held.binding
+    network = setup.network
+    loading = state.standard.loading
     if miss is None or miss.kind not in LOW_PRESSURE or not state.held.feasible:
         return np.zeros(network.n_pipes)
     solution = loading.at(state.pipes, miss.load, miss.time, state.growth)
-    flow, friction = np.abs(solution.pair_flow) + 1e-9, friction_of(loading.model)
+    flow = np.abs(solution.pair_flow) + 1e-9
+    friction = friction_of(loading.model)
     today, aged = (
         friction.pair(flow, network.length, pipes, network.minor_loss)[0]
         for pipes in (setup.reference, state.pipes)

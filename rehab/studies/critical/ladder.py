@@ -66,7 +66,9 @@ def ladder_problem(setup: Setup, standard: Standard) -> Problem:
     another under it, and which pipes it flags is left to chance. A pipe that is already as rough as
     the ladder's foot is tried one rung rougher.
     """
-    network, settings, today = setup.network, setup.scenario.critical, setup.reference.roughness
+    network = setup.network
+    settings = setup.scenario.critical
+    today = setup.reference.roughness
     sign, end, step = (
         (1.0, settings.lowest_c, settings.c_step)
         if setup.ageing.in_c
@@ -94,23 +96,23 @@ def ladder_problem(setup: Setup, standard: Standard) -> Problem:
 
 def lowest_rungs(setup: Setup, standard: Standard, quick: bool = False) -> SearchOutcome:
     """The search's answer, not yet confirmed."""
-    problem, job = ladder_problem(setup, standard), setup.job
+    problem = ladder_problem(setup, standard)
+    job = setup.job
     at_foot = as_it_is(problem, np.zeros_like(problem.strongest), job, Confirm.NOTHING)
     if at_foot.feasible or job.stop.is_set():
         return at_foot
     # Easing down from today's values finds better answers, but on a city it takes too long.
     problem, start = at_foot.problem, problem.strongest
     if len(problem.weight) > MANY_RUNGS:
-        problem, start = (
-            replace(problem, reach=int(problem.options.count.max())),
-            at_foot.best.design,
-        )
+        problem = replace(problem, reach=int(problem.options.count.max()))
+        start = at_foot.best.design
     return search(problem, job, [start], LABEL, 0.85, quick)
 
 
 def bearable(setup: Setup) -> Bearable:
     """The one set of critical pipes of a scenario, whichever study asks for it."""
-    outcome, job = lowest_rungs(setup, critical_terms(setup).held), setup.job
+    outcome = lowest_rungs(setup, critical_terms(setup).held)
+    job = setup.job
     foot = np.zeros_like(outcome.best.design)
     if outcome.feasible and outcome.best.design.any():
         effects = largest_effects(outcome.problem, outcome.best.design, foot)
@@ -128,7 +130,8 @@ def bearable(setup: Setup) -> Bearable:
 
 def _released(outcome: SearchOutcome, idle: np.ndarray, setup: Setup) -> SearchOutcome:
     """These pipes go to their foot, and the pipes that matter make up for it if they can."""
-    problem, start = outcome.problem, np.where(idle, 0, outcome.best.design)
+    problem = outcome.problem
+    start = np.where(idle, 0, outcome.best.design)
     if (released := as_it_is(problem, start, setup.job, Confirm.NOTHING)).feasible:
         return replace(released, trace=outcome.trace)
     raised = idle[problem.options.decision] & (problem.options.level > 0)
@@ -144,7 +147,8 @@ def _released(outcome: SearchOutcome, idle: np.ndarray, setup: Setup) -> SearchO
 
 
 def _bearable(outcome: SearchOutcome, effects: dict[int, Effect]) -> Bearable:
-    problem, design = outcome.problem, outcome.best.design
+    problem = outcome.problem
+    design = outcome.best.design
     return Bearable(
         outcome, problem.pipes(design).roughness, problem.pipes(0 * design).roughness, effects
     )

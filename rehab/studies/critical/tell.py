@@ -27,11 +27,16 @@ def standing(found: Bearable) -> np.ndarray:
 
 
 def tell(answer: CriticalPipes) -> Findings:
-    setup, found, after = answer.setup, answer.bearable, answer.at_limit
-    network, in_c, holds = setup.network, setup.ageing.in_c, found.outcome.feasible
+    setup = answer.setup
+    found = answer.bearable
+    after = answer.at_limit
+    network = setup.network
+    in_c = setup.ageing.in_c
+    holds = found.outcome.feasible
     column = "min_c" if in_c else "max_roughness_mm"
     frame = tables.pipe_frame(setup, setup.before)
-    frame[column], frame["critical"] = found.roughness, found.critical
+    frame[column] = found.roughness
+    frame["critical"] = found.critical
     frame["years_of_margin"] = answer.years
     frame = frame.join(_reasons(answer))
     order = np.lexsort(
@@ -46,11 +51,10 @@ def tell(answer: CriticalPipes) -> Findings:
     )
     frame.insert(list(frame).index("critical") + 1, "rank", np.argsort(order) + 1)
 
-    flagged, length = int(found.critical.sum()), float(network.length[found.critical].sum())
-    partly, mean = (
-        found.limited & ~found.critical,
-        float(np.average(found.roughness, weights=network.length)),
-    )
+    flagged = int(found.critical.sum())
+    length = float(network.length[found.critical].sum())
+    partly = found.limited & ~found.critical
+    mean = float(np.average(found.roughness, weights=network.length))
     soonest = np.min(answer.years[partly & ~np.isnan(answer.years)], initial=np.inf)
     shown = layers.state_layers(setup, answer.reported)
     listed = [
@@ -124,14 +128,16 @@ def tell(answer: CriticalPipes) -> Findings:
 
 
 def _foot(answer: CriticalPipes) -> str:
-    ladder, foot = answer.setup.scenario.critical, answer.bearable.foot
+    ladder = answer.setup.scenario.critical
+    foot = answer.bearable.foot
     end = ladder.lowest_c if answer.setup.ageing.in_c else ladder.highest_roughness
     beyond = " (or one step further, if that rough already)" if (foot != end).any() else ""
     return said("roughness", end) + beyond
 
 
 def _headline(answer: CriticalPipes, soonest: float) -> str:
-    setup, found = answer.setup, answer.bearable
+    setup = answer.setup
+    found = answer.bearable
 
     def pipes(which: np.ndarray) -> str:
         return f"{count(int(which.sum()), 'pipe')} ({said('length', setup.network.length[which].sum())})"
@@ -175,7 +181,9 @@ def _on_the_way(answer: CriticalPipes) -> str:
 
 
 def _sentences(answer: CriticalPipes, ranked: list[str]) -> list[str]:
-    setup, found, lines = answer.setup, answer.bearable, []
+    setup = answer.setup
+    found = answer.bearable
+    lines = []
     if not found.held_back.any():
         if answer.margin_used.any():
             lines.append(f"Ageing uses most of that margin in {some(ranked[:MOST_NAMED])}.")
@@ -209,8 +217,13 @@ def _sentences(answer: CriticalPipes, ranked: list[str]) -> list[str]:
 
 def _reasons(answer: CriticalPipes) -> pd.DataFrame:
     """A pipe that may age fully is described by the junction it feeds, with all pipes at their limit."""
-    setup, found, after = answer.setup, answer.bearable, answer.at_limit
-    network, rows, held_back, limited = setup.network, [], found.held_back, found.limited
+    setup = answer.setup
+    found = answer.bearable
+    after = answer.at_limit
+    network = setup.network
+    rows = []
+    held_back = found.held_back
+    limited = found.limited
     loss = measures.lowest_pressure(setup.before) - measures.lowest_pressure(after)
     cases = measures.everyday(after)
     forward = cases[0].flow >= 0 if cases else np.ones(network.n_pipes, bool)

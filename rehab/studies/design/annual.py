@@ -36,7 +36,8 @@ class Pumping:
 
     def __call__(self, solved: Solved) -> float:
         """The price of a year's energy: 8760 β E ρ g Q H / η, over every pump."""
-        settings, (flow, lift) = self.settings, _duty(solved)
+        settings = self.settings
+        (flow, lift) = _duty(solved)
         if self.flow is not None and self.lift is not None:
             flow, lift = self.flow, np.where(flow > 1e-9, lift, self.lift)
         else:  # nor is anything saved by leaving pressure-driven demands short
@@ -55,13 +56,16 @@ def pumping(settings: AnnualCost, standard: Standard, reference: Pipes, growth: 
     _, solved = next(loading.solve(reference, [load], growth))
     flow, lift = _duty(solved)
     # Over a year the tanks neither gain nor lose.
-    tanks, demands = solved.network.tanks.node, engine(loading.model).demands
+    tanks = solved.network.tanks.node
+    demands = engine(loading.model).demands
     if isinstance(solved, Run):
-        draw, seconds = loading.draw(load.case, growth), max(int(solved.time[-1]), 1)
+        draw = loading.draw(load.case, growth)
+        seconds = max(int(solved.time[-1]), 1)
         drawn = solved.lasts @ [demands.at(draw, t).sum() for t in solved.time.tolist()] / seconds
         stored = (solved.level[-1] - solved.level[0]) @ engine(loading.model).tank_area / seconds
     else:
-        drawn, stored = solved.demand.sum(), solved.inflow[tanks].sum()
+        drawn = solved.demand.sum()
+        stored = solved.inflow[tanks].sum()
     share = drawn / (drawn + stored) if drawn > 0 and drawn + stored > 0.1 * drawn else 1.0
     return Pumping(settings, load, share * flow, lift)
 

@@ -47,7 +47,8 @@ class Designed(Answer):
 
 
 def compute(setup: Setup) -> Designed:
-    settings, split = setup.scenario.design, None
+    settings = setup.scenario.design
+    split = None
     notes: list[str] = []
     heads: list[WithHead] = []
     own = user_design(setup, settings.evaluate or settings.start, notes)
@@ -74,7 +75,8 @@ def compute(setup: Setup) -> Designed:
         )
         if settings.split_pipes and sized.outcome.feasible and not sized.terms.set_aside:
             split = best_split(setup, sized.outcome)
-    found, futures = designed(setup, sized, split), draw_samples(setup)
+    found = designed(setup, sized, split)
+    futures = draw_samples(setup)
     chance = None if split else _chance(setup, sized, found.after, futures)
     if chance and setup.scenario.uncertainty.confidence and not settings.evaluate:
         sure, chance = with_confidence(
@@ -115,7 +117,8 @@ def _chance(
 ) -> Chance | None:
     if not state.held.feasible or not len(futures):
         return None
-    choices, entries = setup.choices, setup.choices.options.chosen(sized.outcome.best.design)
+    choices = setup.choices
+    entries = setup.choices.options.chosen(sized.outcome.best.design)
     laid = entries[~np.isin(choices.action[entries], ("keep", "parallel"))]
     renewed = np.isin(np.arange(setup.network.n_pipes), choices.options.pipe[laid])
     years = (setup.scenario.demand.year or setup.scenario.today) - setup.scenario.today
@@ -126,7 +129,8 @@ def _with_margin(
     setup: Setup, plain: sizing.Sized, futures: MonteCarloSamples, harder: Setup
 ) -> tuple[sizing.Sized, float, Chance | None]:
     """The best design for a harder network, judged in the true one."""
-    objective, problem = setup.scenario.design.objective, plain.outcome.problem
+    objective = setup.scenario.design.objective
+    problem = plain.outcome.problem
     found = sizing.search(
         harder, objective, plain.outcome.best.design, "Searching with a margin", 0.5
     )
@@ -143,8 +147,10 @@ def user_design(setup: Setup, file: str | None, notes: list[str]) -> Design | No
 
 
 def designed(setup: Setup, sized: sizing.Sized, split: SplitDesign | None = None) -> Designed:
-    outcome, executor = sized.outcome, setup.job.executor
-    problem, design = outcome.problem, outcome.best.design
+    outcome = sized.outcome
+    executor = setup.job.executor
+    problem = outcome.problem
+    design = outcome.best.design
     answered = outcome.feasible or bool(setup.scenario.design.evaluate)
     if split:
         after = split.state
@@ -184,7 +190,9 @@ def designed(setup: Setup, sized: sizing.Sized, split: SplitDesign | None = None
 
 def _alternatives(setup: Setup, outcome: SearchOutcome) -> list[tuple[Design, State]]:
     """The memory's other designs that hold under every load."""
-    problem, job, found = outcome.problem, setup.job, []
+    problem = outcome.problem
+    job = setup.job
+    found = []
     for trial in [t for t in outcome.others if t.feasible and outcome.feasible][:MOST_ALTERNATIVES]:
         if not job.stop.is_set():
             state = solved_state(
@@ -196,7 +204,8 @@ def _alternatives(setup: Setup, outcome: SearchOutcome) -> list[tuple[Design, St
 
 def _areas(setup: Setup, sized: sizing.Sized, after: State) -> list[Area]:
     outcome = sized.outcome
-    choices, design = setup.choices, outcome.best.design
+    choices = setup.choices
+    design = outcome.best.design
     if (
         setup.idle
         or choices.unbuilt(setup.network.n_pipes).any()

@@ -29,7 +29,8 @@ class WithHead(NamedTuple):
 
 def each_head(setup: Setup, start: Design | None) -> list[WithHead]:
     """Each head is a one-point curve through the flow that the pump gives in the first case."""
-    network, settings = setup.network, setup.scenario.design.annual_cost
+    network = setup.network
+    settings = setup.scenario.design.annual_cost
     pumps = [
         name for name, kind in zip(network.link_ids, network.kind, strict=True) if kind == "PUMP"
     ]

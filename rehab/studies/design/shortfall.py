@@ -141,7 +141,8 @@ class _DesignLevels:
     def __init__(self, setup: Setup, least: Design) -> None:
         self._choices = choices = setup.choices
         self._least = least
-        options, network = choices.options, setup.network
+        options = choices.options
+        network = setup.network
         today = resistance(network, np.arange(network.n_pipes), setup.reference)
         self.left = resistance(network, options.pipe, choices.state) / today[options.pipe]
         """For each entry, the share of its pipe's resistance that it leaves."""
@@ -151,7 +152,8 @@ class _DesignLevels:
 
     def design(self, selection: WorkSelection) -> Design:
         """The same works, as a design."""
-        options, design = self._choices.options, self._least.copy()
+        options = self._choices.options
+        design = self._least.copy()
         units = np.flatnonzero(selection.level)
         design[self.levels.decision[units]] = options.level[
             self.levels.option[units, selection.level[units]]
@@ -205,7 +207,8 @@ def _search(
     setup: Setup, wants: Wants, terms: Terms, menu: _DesignLevels, least: Design
 ) -> ShortfallSearch | None:
     """None if nothing is short, or no work is on offer."""
-    options, executor = setup.choices.options, setup.job.executor
+    options = setup.choices.options
+    executor = setup.job.executor
     stage = Stage(setup.reference, setup.choices.state)
 
     def variant_at(selection: WorkSelection, _: int) -> Variant:

@@ -26,8 +26,11 @@ class Sized:
 
 
 def design_problem(setup: Setup, standard: Standard, objective: str) -> Problem:
-    choices, network = setup.choices, setup.network
-    weight, offset, running = choices.cost, 0.0, None
+    choices = setup.choices
+    network = setup.network
+    weight = choices.cost
+    offset = 0.0
+    running = None
     if objective == "diameter":
         bore = 1000 * (choices.state.diameter + choices.state.twin_diameter) / network.n_pipes
         tie_break = 1e-6 * bore.mean() * choices.cost / max(choices.cost.mean(), 1e-9)
@@ -35,7 +38,8 @@ def design_problem(setup: Setup, standard: Standard, objective: str) -> Problem:
         offset = 1000 * np.delete(network.diameter, choices.options.pipe).sum() / network.n_pipes
     elif objective == "annual-cost":
         energy = pumping(setup.scenario.design.annual_cost, standard, setup.reference, setup.growth)
-        weight, running = choices.cost * energy.capital_rate, RunningCost(energy.load, energy)
+        weight = choices.cost * energy.capital_rate
+        running = RunningCost(energy.load, energy)
     stage = Stage(setup.reference, choices.state, setup.growth)
     return Problem(
         standard,
@@ -57,7 +61,8 @@ def evaluated(setup: Setup, design: Design) -> Sized:
 def search(
     setup: Setup, objective: str, start: Design | None, label: str, share: float = 1.0
 ) -> Sized:
-    job, terms = setup.job, for_works(setup, [setup.before])
+    job = setup.job
+    terms = for_works(setup, [setup.before])
     problem = design_problem(setup, terms.held, objective)
     like_today = setup.choices.like_today(setup.network) if setup.is_built else problem.strongest
     given = as_it_is(problem, like_today, job)
@@ -113,7 +118,8 @@ def _starts(setup: Setup, given: SearchOutcome) -> list[Design]:
     The published methods start as their papers do, at random. That never finds a design that
     holds over a run, so there they get today's as well.
     """
-    problem, network = given.problem, setup.network
+    problem = given.problem
+    network = setup.network
     if setup.job.settings.algorithm != "guided-hs":
         return [given.best.design] if problem.has_runs and setup.is_built else []
     if (given.best.design == problem.strongest).all():
@@ -152,7 +158,9 @@ def _for_the_rest(
     setup: Setup, sized: Sized, given: SearchOutcome, label: str, share: float
 ) -> Sized:
     """Sets aside what the search could not meet, so that nothing is spent on coming closer."""
-    job, outcome, terms = setup.job, sized.outcome, sized.terms
+    job = setup.job
+    outcome = sized.outcome
+    terms = sized.terms
     nearest = {miss.subject for miss in given.surveys[0].misses()}
     left = [
         miss
@@ -171,7 +179,8 @@ def _for_the_rest(
     terms = _setting_aside(setup, terms, left, Why.NOT_FOUND, given.best.design)
     given = as_it_is(replace(outcome.problem, standard=terms.held), given.best.design, job)
     # The closest attempt is swollen by what it could not meet, so today's design comes first.
-    again, label = given, f"{label}, for the other limits"
+    again = given
+    label = f"{label}, for the other limits"
     problem = with_binding(given.problem, outcome.surveys)
     for start in (given.best.design, outcome.best.design):
         if not again.feasible and job.solves_left >= 1:

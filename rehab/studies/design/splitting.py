@@ -39,7 +39,8 @@ class SplitDesign:
 
 def best_split(setup: Setup, outcome: SearchOutcome) -> SplitDesign | None:
     """From each design in the memory. None if no split is both cheaper and sound."""
-    job, problem = setup.job, outcome.problem
+    job = setup.job
+    problem = outcome.problem
     found: list[SplitPipes] = []
     designs = [trial.design for trial in (outcome.best, *outcome.others) if trial.feasible]
     for at, design in enumerate(designs):
@@ -94,7 +95,8 @@ def with_segments(frame: pd.DataFrame, split: SplitDesign, choices: Choices) -> 
 
 def _splittable(setup: Setup, problem: Problem, design: Design) -> np.ndarray:
     """The sizes of each pipe that the design lays anew, unless it is tied to others."""
-    choices, options = setup.choices, problem.options
+    choices = setup.choices
+    options = problem.options
     chosen = options.chosen(design)
     laid = np.isin(choices.action, ("size", "replace")) & (
         np.bincount(options.option)[options.option] == 1
@@ -102,7 +104,8 @@ def _splittable(setup: Setup, problem: Problem, design: Design) -> np.ndarray:
     free = laid & np.isin(options.pipe, options.pipe[chosen[laid[chosen]]])
     if rule := problem.standard.monotone:  # no wider than it is, and no narrower than what it feeds
         solution = problem.evaluate(design).states[0].solution
-        feeds, fed = rule.feeds(solution), np.zeros(len(setup.network.node_ids))
+        feeds = rule.feeds(solution)
+        fed = np.zeros(len(setup.network.node_ids))
         np.maximum.at(fed, feeds.upstream, rule.asks(feeds, solution.pipes, slice(None)))
         own = solution.pipes.diameter[options.pipe]
         free &= (choices.state.diameter <= own + SAME_BORE) & (
@@ -114,7 +117,9 @@ def _splittable(setup: Setup, problem: Problem, design: Design) -> np.ndarray:
 
 
 def _built(setup: Setup, problem: Problem, split: SplitPipes) -> SplitDesign:
-    network, choices, owner = setup.network, setup.choices, problem.options.pipe[split.entry]
+    network = setup.network
+    choices = setup.choices
+    owner = problem.options.pipe[split.entry]
     pipes = problem.pipes(split.design)
     forward = np.ones(network.n_pipes, bool)
     for _ in range(
@@ -123,17 +128,14 @@ def _built(setup: Setup, problem: Problem, split: SplitPipes) -> SplitDesign:
         seconds = {}
         segments: list[tuple[int, float]] = []
         for pipe in np.unique(owner).tolist():
-            entry, share = (
-                split.entry[owner == pipe],
-                split.share[owner == pipe] / split.share[owner == pipe].sum(),
-            )
+            entry = split.entry[owner == pipe]
+            share = split.share[owner == pipe] / split.share[owner == pipe].sum()
             order = np.argsort(choices.state.diameter[entry])[:: -1 if forward[pipe] else 1]
-            entry, share = entry[order], share[order]
+            entry = entry[order]
+            share = share[order]
             segments += zip(entry.tolist(), share.tolist(), strict=True)
-            pipes.diameter[pipe], pipes.roughness[pipe] = (
-                choices.state.diameter[entry[0]],
-                choices.state.roughness[entry[0]],
-            )
+            pipes.diameter[pipe] = choices.state.diameter[entry[0]]
+            pipes.roughness[pipe] = choices.state.roughness[entry[0]]
             if len(entry) > 1:
                 seconds[pipe] = export.SecondSegment(
                     share[1] * network.length[pipe],
@@ -181,7 +183,8 @@ def _carried_over(
             else values[parents]
         )
 
-    old, rule = standard.loading.model, standard.monotone
+    old = standard.loading.model
+    rule = standard.monotone
     new = (
         np.r_[changed | rule.unbuilt, np.ones(len(parents) - len(changed), bool)]
         if rule
@@ -208,7 +211,8 @@ def _carried_over(
 
 
 def _cut_back(found: Survey, network: Network, parents: np.ndarray) -> Survey:
-    n, m = network.n_junctions, network.n_pipes
+    n = network.n_junctions
+    m = network.n_pipes
 
     def worst(kind: str, values: np.ndarray) -> np.ndarray:
         if kind in (*AT_NODES, *AT_TANKS):

@@ -28,9 +28,15 @@ OBJECTIVE_COLUMNS = {"diameter": "mean_diameter_mm", "annual-cost": "annual_cost
 
 
 def tell(found: Designed) -> Findings:
-    setup, after, states, split = found.setup, found.after, found.reported, found.split
-    network, choices, settings = setup.network, setup.choices, setup.scenario.design
-    pipes, answered = after.pipes, found.answered
+    setup = found.setup
+    after = found.after
+    states = found.reported
+    split = found.split
+    network = setup.network
+    choices = setup.choices
+    settings = setup.scenario.design
+    pipes = after.pipes
+    answered = found.answered
     frame = tables.pipe_frame(setup, after)
     bill.add_works(
         frame, choices, choices.options.chosen(split.design if split else found.outcome.best.design)
@@ -148,7 +154,9 @@ def _works(laid: pd.DataFrame) -> list[Table]:
 
 
 def _headline(found: Designed, cost: float, mean: float) -> str:
-    setup, money, after = found.setup, said("money", cost), found.after
+    setup = found.setup
+    money = said("money", cost)
+    after = found.after
     settings = setup.scenario.design
     if settings.evaluate:
         if after.held.feasible:
@@ -188,7 +196,8 @@ def _fault(found: Designed) -> str:
 
 
 def _sentences(found: Designed, laid: pd.DataFrame, cost: float) -> list[str]:
-    setup, after = found.setup, found.after
+    setup = found.setup
+    after = found.after
     lines = today.set_aside_sentences(found.terms)
     if found.beyond:
         lines.append(
@@ -215,7 +224,8 @@ def _sentences(found: Designed, laid: pd.DataFrame, cost: float) -> list[str]:
 
 def _tell_shortfalls(found: Designed, figures: Shortfalls, findings: Findings) -> None:
     """Puts what the money buys in the place of whether the limits hold."""
-    settings, cost = found.setup.scenario.design, findings.summary["cost"]
+    settings = found.setup.scenario.design
+    cost = findings.summary["cost"]
     bought = shortfalls.change_in_words(figures.before, figures.after)
     is_within = settings.budget is None or cost <= settings.budget + 1e-6
     if found.after.held.feasible and bought:
@@ -286,12 +296,13 @@ def _annual_cost(found: Designed, findings: Findings) -> None:
 
 
 def _alternatives(found: Designed) -> tuple[list[Table], dict[str, str]]:
-    setup, choices, rows, models = found.setup, found.setup.choices, [], {}
+    setup = found.setup
+    choices = found.setup.choices
+    rows = []
+    models = {}
     for number, (design, state) in enumerate(found.alternatives, 1):
-        name, differing = (
-            f"alternatives/{number}.inp",
-            choices.options.lead[design != found.outcome.best.design],
-        )
+        name = f"alternatives/{number}.inp"
+        differing = choices.options.lead[design != found.outcome.best.design]
         rows.append(
             {
                 "file": name,

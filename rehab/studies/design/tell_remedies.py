@@ -67,9 +67,13 @@ def _tell_leakage(found: DesignRemedies, leakage: tuple[float, float], findings:
     if any(one.kind != "reducing-valve" for one in best.setup.scenario.remedies):
         findings.warnings.append("For the least leakage, only the reducing valves are weighed.")
     has_emitters = engine(best.setup.stated.loading.model).emits
-    what, kind, key = ("leakage", "flow", "leakage_m3s")
+    what = "leakage"
+    kind = "flow"
+    key = "leakage_m3s"
     if not has_emitters:
-        what, kind, key = ("mean pressure", "pressure", "mean_pressure_m")
+        what = "mean pressure"
+        kind = "pressure"
+        key = "mean_pressure_m"
         findings.assumptions.append(
             "The model has no emitters, so the mean pressure by length of main stands for its leakage."
         )

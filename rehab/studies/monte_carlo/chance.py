@@ -18,7 +18,9 @@ from rehab.studies.context.setup import Setup, prepare_on
 from rehab.studies.monte_carlo.sampling import MonteCarloSamples
 from rehab.studies.monte_carlo.trials import Probe, failures, shared_out
 
-MOST_SEARCHES, CLOSE_ENOUGH, MOST_MARGIN = 4, 0.04, 1.5
+MOST_SEARCHES = 4
+CLOSE_ENOUGH = 0.04
+MOST_MARGIN = 1.5
 FIRST_SPREAD = 0.2
 """A first guess at that of the log of a head loss."""
 _Found = TypeVar("_Found")
@@ -84,8 +86,10 @@ def with_confidence(
     Each is found for a network that loses more head in every pipe, by a margin that is aimed by the
     chances so far. An answer is a thing, its cost and its chance.
     """
-    wanted, job = setup.scenario.uncertainty.confidence or 0, setup.job
-    known, too_great = {0.0: plain}, np.inf
+    wanted = setup.scenario.uncertainty.confidence or 0
+    job = setup.job
+    known = {0.0: plain}
+    too_great = np.inf
 
     def score(chance: float) -> float:
         return float(norm.ppf(np.clip(chance, 0.02, 0.998)))
@@ -119,13 +123,14 @@ def harder(setup: Setup, margin: float, plain: Chance) -> Setup:
     More loss can keep a pump running, and so raise pressures. Where pumps switch by themselves, the
     minimum pressure is therefore raised, and pipes are lengthened only if other limits are thin.
     """
-    network, rows, times, higher = setup.network, [], float(np.exp(margin)), 0.0
+    network = setup.network
+    rows = []
+    times = float(np.exp(margin))
+    higher = 0.0
     calm = [miss.kind == "min_pressure" and miss.load.fire == NO_FIRE for miss, _ in plain.thinnest]
     if network.switches_itself and any(calm):
-        times, higher = (
-            1.0 if all(calm) else times,
-            min(plain.usual_miss, 5) * margin / FIRST_SPREAD,
-        )
+        times = 1.0 if all(calm) else times
+        higher = min(plain.usual_miss, 5) * margin / FIRST_SPREAD
     for row in network.solver_rows["PIPES"].splitlines():
         words = row.split()
         rows.append(" ".join([*words[:3], repr(float(words[3]) * times), *words[4:]]) + "\n")

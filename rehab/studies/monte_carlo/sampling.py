@@ -9,7 +9,9 @@ from rehab.studies.context.setup import Setup
 from rehab.studies.monte_carlo.samples import read_samples
 
 NEW_PIPE_SPREAD = 0.03
-FEWEST, MOST, FOR_CONFIDENCE = 40, 100, 300
+FEWEST = 40
+MOST = 100
+FOR_CONFIDENCE = 300
 WORK = 40_000
 """Pipes times futures."""
 CITY = 20_000_000
@@ -38,7 +40,8 @@ class MonteCarloSamples:
 
 
 def draw_samples(setup: Setup) -> MonteCarloSamples:
-    settings, n = setup.scenario.uncertainty, setup.network.n_pipes
+    settings = setup.scenario.uncertainty
+    n = setup.network.n_pipes
     usual = FOR_CONFIDENCE if settings.confidence else int(np.clip(WORK // n, FEWEST, MOST))
     if n * len(setup.stated.loads()) > CITY and not settings.confidence:
         usual = FOR_A_CITY

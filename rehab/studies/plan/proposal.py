@@ -102,7 +102,8 @@ def compared(planner: Planner, found: PlanSolution, proposal: Proposal) -> Propo
     plan = proposal.plan
     found = replace(found, plan=plan)
     # Doing nothing, the rules of thumb and other budgets build no remedy.
-    plain_planner, plain = planner, found
+    plain_planner = planner
+    plain = found
     if proposal.remedied and proposal.remedied.without:
         plain_planner, plain = proposal.remedied.without
     if proposal.is_hers:

@@ -29,8 +29,11 @@ def _stated(section: Limits | Case) -> list[str]:
 
 
 def general(setup: Setup) -> list[str]:
-    scenario, network, loading = setup.scenario, setup.network, setup.stated.loading
-    limits, live = scenario.limits, engine(loading.model)
+    scenario = setup.scenario
+    network = setup.network
+    loading = setup.stated.loading
+    limits = scenario.limits
+    live = engine(loading.model)
     accuracy = "1e-6" if loading.model.tight else f"{live.own_accuracy:g}"
     lines = [
         f"Network: {network.name}, with {count(network.n_pipes, 'pipe')} "
@@ -91,7 +94,8 @@ def general(setup: Setup) -> list[str]:
 
 
 def _of_tanks(setup: Setup) -> list[str]:
-    study, cases = setup.scenario.study, setup.stated.loading.cases
+    study = setup.scenario.study
+    cases = setup.stated.loading.cases
     if not len(setup.network.tanks.node):
         return []
     if not any("tank_empty" in bounds for bounds in setup.stated.bounds.values()):

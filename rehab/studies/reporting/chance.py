@@ -16,11 +16,9 @@ def tell_chance(setup: Setup, terms: Terms, chance: Chance | None, findings: Fin
     """Futures judge only the limits that are held, so the words say so where any is not."""
     if chance is None:
         return
-    wanted, standard, cost = (
-        setup.scenario.uncertainty.confidence,
-        setup.stated,
-        findings.summary.get("cost"),
-    )
+    wanted = setup.scenario.uncertainty.confidence
+    standard = setup.stated
+    cost = findings.summary.get("cost")
     rows = [
         {
             "element": sentences.element(standard, miss)
@@ -73,7 +71,8 @@ def tell_chance(setup: Setup, terms: Terms, chance: Chance | None, findings: Fin
 
 
 def assumption(setup: Setup, futures: int) -> str:
-    own, study = setup.scenario.uncertainty, setup.scenario.study
+    own = setup.scenario.uncertainty
+    study = setup.scenario.study
     roughness = (
         "as the calibration leaves it"
         if own.calibrated

@@ -26,7 +26,8 @@ RANGE_NOTE = (
 
 def forecast(basis: Basis) -> pd.DataFrame:
     """With no work. There is a range only if there is a log."""
-    rates, today = basis.breaks, basis.scenario.today
+    rates = basis.breaks
+    today = basis.scenario.today
     years = np.arange(today, today + YEARS_AHEAD + 1)
     expected = rates.today @ basis.stock.length * rates.grown(today, years)
     frame = pd.DataFrame({"year": years, "expected_breaks": expected})
@@ -36,7 +37,8 @@ def forecast(basis: Basis) -> pd.DataFrame:
 
 
 def if_nothing(ahead: pd.DataFrame, growth: float) -> str:
-    now, later = ahead.iloc[0], ahead.iloc[-1]
+    now = ahead.iloc[0]
+    later = ahead.iloc[-1]
 
     def told(row: pd.Series) -> str:
         mean = f"{row['expected_breaks']:,.{int(row['expected_breaks'] < 20)}f}"
@@ -57,7 +59,8 @@ def if_nothing(ahead: pd.DataFrame, growth: float) -> str:
 def forecast_parts(basis: Basis, ahead: pd.DataFrame) -> tuple[list[Table], list[Chart]]:
     if not (fit := basis.breaks.fit):
         return [Table("forecast", "Breaks expected each year", ahead, part="file")], []
-    whole, stock = fit.coverage.share == 1, basis.stock
+    whole = fit.coverage.share == 1
+    stock = basis.stock
     # The log may hold mains that take no part here.
     part = stock.share_of(fit.observed).sum() / fit.observed.sum()
     past = pd.DataFrame(
@@ -106,10 +109,8 @@ def fit_parts(basis: Basis, fit: BreakFit) -> tuple[list[Table], list[Chart]]:
         .rename(columns={"breaks_per_100km": "In the log", "fitted_per_100km": "Fitted"})
     )
     bars = largest.melt("cohort", ["In the log", "Fitted"], "source", "breaks_per_100km")
-    by_breaks, title = (
-        cohorts.sort_values("breaks", ascending=False),
-        "The fit, for the cohorts that break most",
-    )
+    by_breaks = cohorts.sort_values("breaks", ascending=False)
+    title = "The fit, for the cohorts that break most"
     return (
         [Table("cohorts", "Breaks by cohort", by_breaks, f"From {fit.coverage.in_words()}.")],
         [Chart(title, bars, "cohort", "breaks_per_100km", "source", "bar")],
@@ -117,7 +118,8 @@ def fit_parts(basis: Basis, fit: BreakFit) -> tuple[list[Table], list[Chart]]:
 
 
 def back_test_parts(test: BackTest) -> tuple[list[Table], str]:
-    years, (low, high) = test.counts["year"], test.total_range
+    years = test.counts["year"]
+    (low, high) = test.total_range
     span = f"{years.iloc[0]} to {years.iloc[-1]}"
     note = f"Fitted up to {test.last_fitted}, then tested on the breaks of {span}, on the mains laid by then."
     ours, oldest = test.ranks["top_10_percent"][:2]
@@ -165,7 +167,8 @@ def _of_plain_rivals(test: BackTest) -> str:
 
 
 def assumptions(basis: Basis) -> list[str]:
-    rates, settings = basis.breaks, basis.scenario.breaks
+    rates = basis.breaks
+    settings = basis.scenario.breaks
     growth = f"Every rate grows by {100 * rates.growth:.2g}% a year"
     if not (rates.log and rates.fit):
         names = sorted(set(basis.stock.material))
@@ -200,7 +203,8 @@ def assumptions(basis: Basis) -> list[str]:
 
 
 def warnings(basis: Basis) -> list[str]:
-    rates, today = basis.breaks, basis.scenario.today
+    rates = basis.breaks
+    today = basis.scenario.today
     if not rates.fit or today - rates.fit.coverage.end < 3:
         return rates.notes
     times = rates.fit.rate_in(today).sum() / rates.fit.rate.sum()

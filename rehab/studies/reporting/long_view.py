@@ -16,8 +16,10 @@ def tell_long_view(records: Records, price: np.ndarray | None, findings: Finding
     """`price` is that of replacing each pipe like for like; NaN where there is none."""
     if not records.inventory or not (view := long_view(records)):
         return
-    stock, today = records.stock, records.scenario.today
-    length, total = stock.length, stock.length.sum()
+    stock = records.stock
+    today = records.scenario.today
+    length = stock.length
+    total = stock.length.sum()
     pipes = pd.DataFrame({"material": stock.material, "length_m": length})
     by_length = pipes.groupby("material")["length_m"].sum().sort_values(ascending=False)
     main_kinds = by_length.index[: MOST_MATERIALS + (len(by_length) == MOST_MATERIALS + 1)]

@@ -91,7 +91,8 @@ def spread(name: str, values: np.ndarray, unit: str) -> dict[str, float]:
 
 def service(setup: Setup, state: State) -> dict[str, float]:
     """The lowest pressure is NaN if a junction has no supply at all."""
-    failing, drawn = failing_nodes(state), demand(state)
+    failing = failing_nodes(state)
+    drawn = demand(state)
     figures = {
         "min_pressure_m": float(lowest_pressure(state)[served(setup)].min()),
         "failing_nodes": int(failing.sum()),

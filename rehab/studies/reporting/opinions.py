@@ -15,7 +15,8 @@ from rehab.studies.reporting.sentences import pressure_words
 
 def tell_opinions(setup: Setup, opinions: Opinions, findings: Findings) -> None:
     live = engine(setup.stated.loading.model)
-    ours, found = live.project.version, opinions.by_state
+    ours = live.project.version
+    found = opinions.by_state
     if opinions.other is None:
         findings.summary["second_opinion"] = None
         findings.assumptions.append(
@@ -58,7 +59,8 @@ def tell_opinions(setup: Setup, opinions: Opinions, findings: Findings) -> None:
 
 def halting(setup: Setup, exported: str | None) -> list[str]:
     """We try harder to balance a network than EPANET does by itself."""
-    loading, network = setup.stated.loading, setup.network
+    loading = setup.stated.loading
+    network = setup.network
     span = min(
         max(max(case.span, case.time) for case in loading.cases), engine(loading.model).duration
     )

@@ -40,7 +40,8 @@ def _listed_sizes(records: Records) -> np.ndarray:
 
 
 def _differing(records: Records) -> np.ndarray:
-    stock, n = records.stock, records.stock.n_modelled
+    stock = records.stock
+    n = records.stock.n_modelled
     return sizes_differ(_listed_sizes(records), stock.diameter[:n]) & ~stock.placeholders[:n]
 
 
@@ -68,7 +69,9 @@ def _how_sizes_are_assumed(records: Records) -> str:
 def warnings(records: Records) -> list[str]:
     if not (inventory := records.inventory):
         return []
-    stock, mains, name = records.stock, records.ground.mains, inventory.name
+    stock = records.stock
+    mains = records.ground.mains
+    name = inventory.name
     gaps = {
         "Material unknown": stock.material == UNKNOWN,
         "Year laid unknown" + ", and assumed from similar pipes" * bool(stock.assumed.any()): (
@@ -89,7 +92,8 @@ def warnings(records: Records) -> list[str]:
         lines.append(f"{name}: with no length, {count(unmeasured, 'main')} cannot take part.")
     if not records.network:
         return lines
-    length, (spare, spare_length) = records.network.length, _spare(records)
+    length = records.network.length
+    (spare, spare_length) = _spare(records)
     joins = {
         f"No match in {name}": (unmatched := _unmatched(records)),
         f"Another diameter in {name} than in the model, whose own was used": _differing(records),
@@ -115,7 +119,9 @@ def at_a_glance(records: Records, log: BreakLog | None) -> dict[str, str]:
 
 
 def _of_inventory(records: Records, inventory: MainsInventory) -> dict[str, str]:
-    ground, stock, join = records.ground, records.stock, records.join
+    ground = records.ground
+    stock = records.stock
+    join = records.join
     listed = ground.first_row >= 0
     total = np.nansum(ground.mains.length[listed])
     known_as = f', known by "{records.assets.heading}"' if records.assets else ", with no IDs"
@@ -124,7 +130,8 @@ def _of_inventory(records: Records, inventory: MainsInventory) -> dict[str, str]
         f"({said('length', total)}){known_as}."
     }
     if join and records.network:
-        length, by = records.network.length, join.matched_by
+        length = records.network.length
+        by = join.matched_by
         ways = [f'{(by == "ID").sum():,} by "{join.key.heading}"'] if join.key else []
         ways += [f"{(by == 'geometry').sum():,} by position"] if (by == "geometry").any() else []
         spare, spare_length = _spare(records)
@@ -167,7 +174,8 @@ def _share(part: float) -> str:
 
 
 def _of_log(records: Records, log: BreakLog) -> str:
-    events, by_id = log.events, log.used - log.by_position
+    events = log.events
+    by_id = log.used - log.by_position
     ways = [f'{by_id:,} by "{log.columns["asset"]}" to {log.joined_to}'] if by_id else []
     if log.by_position:
         doubtful = int((log.places["standing"] == "doubtful").sum())
@@ -228,7 +236,9 @@ def _counted(name: str, file: str, kinds: list[Kind]) -> list[Table]:
 def of_inventory(records: Records) -> tuple[list[Table], list[Layer]]:
     if not (inventory := records.inventory):
         return [], []
-    stock, table, join = records.stock, inventory.table, records.join
+    stock = records.stock
+    table = inventory.table
+    join = records.join
     keys = {"id": join.key if join else None, "asset": records.assets}
     columns = {name: key.heading for name, key in keys.items() if key}
     columns |= {name: table.heading(name) for name in table.found if name not in keys}
@@ -246,7 +256,8 @@ def of_inventory(records: Records) -> tuple[list[Table], list[Layer]]:
         Layer("Year laid", "pipes", "year_laid", {"": stock.year_laid}),
     ]
     if join:
-        ground, n = records.ground, stock.n_modelled
+        ground = records.ground
+        n = stock.n_modelled
         words = {"ID": "by ID", "geometry": "by position"}
         match = np.array([words.get(how, how) for how in join.matched_by.tolist()], object)
         match[differ := _differing(records)] = "diameters differ"

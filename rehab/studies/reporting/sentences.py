@@ -47,7 +47,8 @@ def element(standard: Standard, miss: Miss) -> str:
 
 
 def load_name(standard: Standard, miss: Miss) -> str:
-    loading, load = standard.loading, miss.load
+    loading = standard.loading
+    load = miss.load
     case = loading.cases[load.case]
     parts = [loading.clock(miss.time)] if case.span or case.time else []
     if load.fire != NO_FIRE:
@@ -73,7 +74,8 @@ def is_unsupplied(standard: Standard, miss: Miss) -> bool:
 
 def describe(standard: Standard, miss: Miss, available: float = np.nan) -> str:
     """A clause such as: node 6 misses its minimum pressure by 2 m in the case "peak"."""
-    case, who = f' in the case "{load_name(standard, miss)}"', element(standard, miss)
+    case = f' in the case "{load_name(standard, miss)}"'
+    who = element(standard, miss)
     if miss.excess >= UNSOLVED:
         return f"EPANET finds no balanced solution{case}"
     if miss.kind in AT_TANKS:
@@ -85,7 +87,8 @@ def describe(standard: Standard, miss: Miss, available: float = np.nan) -> str:
         if miss.kind == "monotone"
         else "velocity"
     )
-    amount, limit = said(unit, abs(miss.excess)), LIMITS[miss.kind]
+    amount = said(unit, abs(miss.excess))
+    limit = LIMITS[miss.kind]
     value, bound = value_of(standard, miss)
     if miss.load.fire != NO_FIRE and miss.excess > TOLERANCE and miss.kind in LOW_PRESSURE:
         return _of_fire(standard, miss, available, case)
@@ -105,10 +108,8 @@ def describe(standard: Standard, miss: Miss, available: float = np.nan) -> str:
 def _of_fire(standard: Standard, miss: Miss, available: float, case: str) -> str:
     """Told as the flow available against the flow needed."""
     loading = standard.loading
-    site, needed = (
-        loading.model.network.junction_ids[miss.load.fire],
-        loading.cases[miss.load.case].fire_flow,
-    )
+    site = loading.model.network.junction_ids[miss.load.fire]
+    needed = loading.cases[miss.load.case].fire_flow
     asked = f"the {said('flow', needed)} needed"
     if miss.of_floor and miss.load in loading.lesser:
         asked = f"the {said('flow', loading.lesser[miss.load])} that it must keep"
@@ -121,8 +122,11 @@ def _of_fire(standard: Standard, miss: Miss, available: float, case: str) -> str
 
 
 def _of_tank(standard: Standard, miss: Miss) -> str:
-    network, who = standard.loading.model.network, element(standard, miss)
-    tanks, at, (level, bound) = network.tanks, miss.element, value_of(standard, miss)
+    network = standard.loading.model.network
+    who = element(standard, miss)
+    tanks = network.tanks
+    at = miss.element
+    (level, bound) = value_of(standard, miss)
     if np.isnan(level):
         return f"{who} falls too low"
     now, limit = ((height - tanks.empty[at]) / tanks.depth[at] for height in (level, bound))
@@ -171,7 +175,8 @@ def name_misses(standard: Standard, misses: list[Miss]) -> str:
     groups: dict[str, dict[str, None]] = {}
     for miss in misses:
         if miss.load.fire != NO_FIRE:
-            lead, name = "the fire flow at node", network.junction_ids[miss.load.fire]
+            lead = "the fire flow at node"
+            name = network.junction_ids[miss.load.fire]
         else:
             noun = elements(network, miss.kind)[0]
             lead = f"the {LIMITS[miss.kind]} {'in' if noun == 'pipe' else 'at'} {noun}"
@@ -202,7 +207,8 @@ def failing_sentence(setup: Setup, state: State) -> str:
 def dips(setup: Setup, after: State) -> list[str]:
     """Of the junctions that the works take under their minimum pressure outside the user's cases."""
     number = len(setup.stated.loading.cases) - 1
-    run, today = after.stated.calm.get(number), setup.before.stated.calm.get(number)
+    run = after.stated.calm.get(number)
+    today = setup.before.stated.calm.get(number)
     limits = [b["min_pressure"] for b in setup.stated.bounds.values() if "min_pressure" in b]
     if not (run and today and limits and setup.stated.loading.cases[number].implied):
         return []
@@ -221,7 +227,8 @@ def dips(setup: Setup, after: State) -> list[str]:
 
 def fast_pipes(setup: Setup, pairs: list[tuple[State, State]]) -> list[str]:
     """A warning of the high velocities that works create, from states without them and with them."""
-    cases, fastest = setup.stated.loading.cases, np.zeros(setup.network.n_pipes)
+    cases = setup.stated.loading.cases
+    fastest = np.zeros(setup.network.n_pipes)
     for pair in pairs:
         before, after = (
             np.max(

@@ -20,7 +20,8 @@ from rehab.studies.reporting.pipes import listed_pipes
 
 def miss_rows(state: State, misses: list[Miss] | None = None) -> list[dict[str, object]]:
     """By default, all that the state misses of the stated limits."""
-    standard, rows = state.standard, []
+    standard = state.standard
+    rows = []
     for miss in state.stated.misses() if misses is None else misses:
         row: dict[str, object] = {
             "element": sentences.element(standard, miss),
@@ -60,7 +61,9 @@ def soft_misses_table(state: State) -> list[Table]:
 
 
 def pipe_frame(setup: Setup, state: State) -> pd.DataFrame:
-    frame, pipes, modelled = listed_pipes(setup.records), state.pipes, setup.stock.modelled
+    frame = listed_pipes(setup.records)
+    pipes = state.pipes
+    modelled = setup.stock.modelled
     frame.loc[modelled, "diameter_mm"] = 1000 * pipes.diameter
     frame.loc[modelled, "roughness"] = pipes.roughness
     frame.loc[modelled, "parallel_diameter_mm"] = np.where(
@@ -75,8 +78,10 @@ def node_frame(setup: Setup, state: State) -> pd.DataFrame:
 
     An implied run has no rows of its own, but two columns in every row.
     """
-    found, cases = state.stated, setup.stated.loading.cases
-    frames, nothing = [], np.full(setup.network.n_junctions, np.nan)
+    found = state.stated
+    cases = setup.stated.loading.cases
+    frames = []
+    nothing = np.full(setup.network.n_junctions, np.nan)
     run = found.cases.get(len(cases) - 1) if cases[-1].implied else None
     for number, case in enumerate(cases):
         if case.implied:
@@ -154,7 +159,8 @@ def fire_flow_table(states: Mapping[str, State]) -> list[Table]:
 
 def short_before_any_fire(state: State) -> list[str]:
     """A warning for each fire case that has such junctions."""
-    loading, lines = state.standard.loading, []
+    loading = state.standard.loading
+    lines = []
     for number, calm in state.stated.calm.items():
         short = np.flatnonzero(state.stated.failing_nodes(calm))
         if len(short) and loading.cases[number].fires:

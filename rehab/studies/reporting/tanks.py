@@ -12,14 +12,17 @@ from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
 from rehab.studies.findings import Chart, Findings, Table
 
-MOST_CHARTS, MOST_POINTS = 8, 700
+MOST_CHARTS = 8
+MOST_POINTS = 700
 _WHEN = {"critical": "With every pipe at its lowest", "ageing": "{}", "plan": "{}"}
 
 
 def tell_tanks(setup: Setup, states: Mapping[str, State], findings: Findings) -> None:
     """Adds the longest run's levels. The tanks that fall most, or lie lowest, are charted."""
-    network, cases = setup.network, setup.stated.loading.cases
-    tanks, number = network.tanks, int(np.argmax([case.span for case in cases]))
+    network = setup.network
+    cases = setup.stated.loading.cases
+    tanks = network.tanks
+    number = int(np.argmax([case.span for case in cases]))
     runs = {
         name: (found.levels.time / HOUR, 100 * (found.levels.level - tanks.empty) / tanks.depth)
         for name, state in states.items()
@@ -47,7 +50,8 @@ def tell_tanks(setup: Setup, states: Mapping[str, State], findings: Findings) ->
         frames = [
             _curve(hour, full[:, at]).assign(state=name) for name, (hour, full) in runs.items()
         ]
-        frame, title = pd.concat(frames, ignore_index=True), f"Tank {network.tank_ids[at]}"
+        frame = pd.concat(frames, ignore_index=True)
+        title = f"Tank {network.tank_ids[at]}"
         findings.charts.append(Chart(title, frame, "hour", "full_percent", "state", "curve"))
     if len(runs) == 2 and not np.array_equal(*(full for _, full in runs.values())):
         when = _WHEN.get(setup.scenario.study, "With the works").format(list(runs)[-1])

@@ -41,7 +41,8 @@ def counted(network: Network, misses: list[Miss]) -> str:
 
 def shortfall(setup: Setup, misses: list[Miss], drawn: np.ndarray) -> str:
     """Such as: 3 of 334 junctions (2.1% of the demand) and 12 of 959 fire sites fall short."""
-    network, found = setup.network, subjects(setup.network, misses)
+    network = setup.network
+    found = subjects(setup.network, misses)
     short = [at for _, at in found["junction"]]
     covered = measures.served(setup)
     covered[short] = True
@@ -65,7 +66,8 @@ def shortfall(setup: Setup, misses: list[Miss], drawn: np.ndarray) -> str:
 
 def lead(setup: Setup, terms: Terms, findings: Findings) -> None:
     """Puts what fails today before the finding, and what is left out into its sentence."""
-    scenario, failing = setup.scenario, setup.failing_today
+    scenario = setup.scenario
+    failing = setup.failing_today
     let_off = [c.miss for c in terms.concessions if c.why in (Why.TODAY, Why.OTHER_HOURS)]
     other_hours = [c.miss for c in terms.concessions if c.why is Why.OTHER_HOURS]
     listed = set(scenario.limits.exempt) & setup.network.junction_index.keys()
@@ -99,7 +101,8 @@ def lead(setup: Setup, terms: Terms, findings: Findings) -> None:
         )
         when = "at other hours" if failing else "today at hours other than the peak"
         parts.append(f"{more} {'falls' if number == 1 else 'fall'} short {when}")
-    today, rest = ", and ".join(parts), findings.headline[0].lower() + findings.headline[1:]
+    today = ", and ".join(parts)
+    rest = findings.headline[0].lower() + findings.headline[1:]
     rest = f"Of the rest, {rest}" if let_off and findings.of_the_rest else findings.headline
     if not let_off:
         findings.headline = f"{today}. {rest}"
@@ -177,13 +180,15 @@ def set_aside_sentences(terms: Terms) -> list[str]:
 
 def concessions_table(terms: Terms, years: list[int] | None = None) -> list[Table]:
     """Of a plan's stages, the first at which each is let off, with its floor at the last."""
-    standard, order = terms.stated, years or [0]
+    standard = terms.stated
+    order = years or [0]
     by_subject: dict[tuple[int, str, int], list[Concession]] = {}
     for found in sorted(terms.let_off, key=lambda c: order[c.miss.load.stage]):
         by_subject.setdefault(found.miss.subject, []).append(found)
     rows = []
     for own in by_subject.values():
-        miss, floor = own[0].miss, own[-1].floor
+        miss = own[0].miss
+        floor = own[-1].floor
         row: dict[str, object] = {"year": order[miss.load.stage]} if years else {}
         if miss.load.fire != NO_FIRE:
             site = standard.loading.model.network.junction_ids[miss.load.fire]

@@ -27,7 +27,8 @@ def tell_water_age(setup: Setup, states: dict[str, State], findings: Findings) -
         and "network.inp" in findings.models
     ):
         texts[-1] = findings.models["network.inp"]
-    solved, n = setup.job.executor.map(water_age, texts), setup.network.n_junctions
+    solved = setup.job.executor.map(water_age, texts)
+    n = setup.network.n_junctions
     found = {name: own for name, own in zip(states, solved, strict=True) if own and own[1].any()}
     if len(found) < len(states):
         findings.warnings.append(
@@ -43,7 +44,9 @@ def tell_water_age(setup: Setup, states: dict[str, State], findings: Findings) -
         for name, (age, drawn) in found.items()
     )
     ages = {name: np.where(drawn > 0, age, np.nan)[:n] for name, (age, drawn) in found.items()}
-    (before, *_), (*_, after), means = ages.values(), ages.values(), rows["mean_age_hours"]
+    (before, *_) = ages.values()
+    (*_, after) = ages.values()
+    means = rows["mean_age_hours"]
     sentence = f"Customers' water is {means.iloc[-1]:.1f} hours old on average"
     if len(rows) > 1:
         sentence += f", against {means.iloc[0]:.1f} without the works"

@@ -35,12 +35,10 @@ def consequence(setup: Setup) -> Consequence:
 
 
 def _solved(setup: Setup) -> Consequence:
-    scenario, network, loading, settings = (
-        setup.scenario,
-        setup.network,
-        setup.stated.loading,
-        setup.scenario.risk,
-    )
+    scenario = setup.scenario
+    network = setup.network
+    loading = setup.stated.loading
+    settings = setup.scenario.risk
     problems: list[str] = []
     favoured = junctions(
         network, list(settings.priority), f"{scenario.name}, risk.priority", problems
@@ -100,7 +98,8 @@ def _busiest_case(setup: Setup) -> int:
     cases = setup.stated.loading.cases
 
     def order(number: int) -> tuple[bool, bool, float, str]:
-        case, calm = cases[number], setup.today.stated.calm.get(number)
+        case = cases[number]
+        calm = setup.today.stated.calm.get(number)
         drawn = float(calm.demand.clip(0).sum()) if calm else 0.0
         return case.implied, bool(case.fires), -drawn, case.name
 

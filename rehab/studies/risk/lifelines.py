@@ -10,21 +10,18 @@ SOURCES = -1
 
 def lifelines(network: Network, demand: np.ndarray) -> dict[int, float]:
     """For each such pipe, the share of this demand that it parts from every reservoir; largest first."""
-    n, tanks = network.n_junctions, set(network.tanks.node.tolist())
+    n = network.n_junctions
+    tanks = set(network.tanks.node.tolist())
     place = [at if at < n or at in tanks else SOURCES for at in range(len(network.node_ids))]
     graph = nx.MultiGraph()
     for link, (a, b) in enumerate(zip(network.start.tolist(), network.end.tolist(), strict=True)):
         graph.add_edge(place[a], place[b], link)
     if not tanks or SOURCES not in graph:
         return {}
-    bridges, parent = (
-        {frozenset(own) for own in nx.bridges(graph)},
-        nx.dfs_predecessors(graph, SOURCES),
-    )
-    beyond, found = (
-        {at: np.array([demand[at] if 0 <= at < n else 0, at in tanks], float) for at in graph},
-        {},
-    )
+    bridges = {frozenset(own) for own in nx.bridges(graph)}
+    parent = nx.dfs_predecessors(graph, SOURCES)
+    beyond = {at: np.array([demand[at] if 0 <= at < n else 0, at in tanks], float) for at in graph}
+    found = {}
     for node in reversed(parent):
         beyond[parent[node]] += beyond[node]
         link = next(iter(graph[node][parent[node]]))

@@ -27,7 +27,8 @@ class Ranking:
 
 def flow_per_customer(basis: Basis, lost: Consequence) -> float:
     """What makes the estimate for mains outside the model right in total for those inside."""
-    stock, n = basis.stock, basis.stock.n_modelled
+    stock = basis.stock
+    n = basis.stock.n_modelled
     return float(
         lost.demand @ stock.length[:n] / (basis.importance.customers[:n] @ stock.length[:n])
     )
@@ -42,7 +43,9 @@ def harm_of_a_break(basis: Basis, lost: Consequence | None) -> np.ndarray:
 
 
 def rank(basis: Basis, lost: Consequence | None) -> Ranking:
-    rates, settings, test = basis.breaks, basis.scenario.breaks, None
+    rates = basis.breaks
+    settings = basis.scenario.breaks
+    test = None
     if rates.log:
         basis.job.say("Testing the fit on the log's last years")
         mains = basis.records.ground.mains

@@ -15,8 +15,11 @@ from rehab.studies.risk.tell_ranking import Measure, tell_ranking, with_breaks
 
 
 def tell(found: Risks) -> Findings:
-    setup, lost, state = found.setup, found.consequence, found.setup.before
-    stock, frame = setup.stock, with_breaks(setup, pipe_frame(setup, state))
+    setup = found.setup
+    lost = found.consequence
+    state = found.setup.before
+    stock = setup.stock
+    frame = with_breaks(setup, pipe_frame(setup, state))
     estimated = setup.importance.customers[stock.n_modelled :] * flow_per_customer(setup, lost)
     frame["demand_lost_lps"] = 1000 * np.r_[lost.demand, estimated]
     frame["demand_lost_percent"] = 100 * np.r_[lost.weighted, estimated] / lost.total
@@ -30,7 +33,8 @@ def tell(found: Risks) -> Findings:
         f"{some(CONSEQUENCE)}% of the demand",
         "The score is breaks a year times the weighted demand lost, in L/s.",
     )
-    findings, worst = tell_ranking(setup, found.ranking, frame, measure), int(lost.demand.argmax())
+    findings = tell_ranking(setup, found.ranking, frame, measure)
+    worst = int(lost.demand.argmax())
     if lost.junctions[worst]:
         findings.sentences.insert(
             1,
@@ -61,7 +65,8 @@ def tell(found: Risks) -> Findings:
         )
     if not state.stated.feasible:
         findings.sentences.append(f"With every pipe open, {failing_sentence(setup, state)}.")
-    findings.feasible, findings.nodes = state.stated.feasible, node_frame(setup, state)
+    findings.feasible = state.stated.feasible
+    findings.nodes = node_frame(setup, state)
     findings.models = {"network.inp": patched(setup.network, setup.reference, setup.growth)}
     return findings
 

@@ -36,7 +36,8 @@ def tell_ranking(basis: Basis, found: Ranking, frame: pd.DataFrame, measure: Mea
     order = np.lexsort((-found.breaks, -found.score))
     frame["rank"] = np.argsort(order) + 1
 
-    ranked, breaks = frame.iloc[order], float(found.breaks.sum())
+    ranked = frame.iloc[order]
+    breaks = float(found.breaks.sum())
     top = ranked.head(int(np.searchsorted(ranked["risk"].cumsum(), frame["risk"].sum() / 2)) + 1)
     high = frame[frame["risk_band"].isin(list(risk_grid.BANDS)[:2])]
     headline = (
@@ -53,7 +54,8 @@ def tell_ranking(basis: Basis, found: Ranking, frame: pd.DataFrame, measure: Mea
         "risk_band",
         "risk",
     ]
-    grid, ahead = risk_grid.grid(frame), forecast.forecast(basis)
+    grid = risk_grid.grid(frame)
+    ahead = forecast.forecast(basis)
     steps = (
         f"Likelihood steps up at {some(risk_grid.LIKELIHOOD)} breaks per 100 km a year; "
         f"consequence at {measure.steps}."
@@ -131,7 +133,8 @@ def tell_ranking(basis: Basis, found: Ranking, frame: pd.DataFrame, measure: Mea
 
 
 def _named(basis: Basis, pipes: np.ndarray) -> list[str]:
-    at, ids = street_column(basis.records), basis.stock.pipe_ids
+    at = street_column(basis.records)
+    ids = basis.stock.pipe_ids
     streets = [""] * len(pipes) if at is None else basis.records.cells(at)[pipes]
     return [ids[pipe] + f" ({own})" * bool(own) for pipe, own in zip(pipes, streets, strict=True)]
 

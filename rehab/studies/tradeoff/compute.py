@@ -59,10 +59,13 @@ def compute(setup: Setup) -> Front:
 
 
 def _front(setup: Setup, sized: sizing.Sized) -> list[tuple[Point, State]]:
-    settings, cheapest, job = setup.scenario.tradeoff, sized.outcome.best.design, setup.job
+    settings = setup.scenario.tradeoff
+    cheapest = sized.outcome.best.design
+    job = setup.job
     first = Load(0)
     problem = replace(sized.outcome.problem, loads=sorted({first, *sized.outcome.problem.loads}))
-    bounds, nothing = problem.standard.bounds_for(first), np.zeros(setup.network.n_junctions)
+    bounds = problem.standard.bounds_for(first)
+    nothing = np.zeros(setup.network.n_junctions)
     required = np.nan_to_num(bounds.get("min_pressure", bounds.get("fire_pressure", nothing)))
 
     index = Index(required, settings.index == "prasad-park")
@@ -111,8 +114,10 @@ def _walked(stepper: Stepper, seeds: list[Design], job: Job) -> list[Point]:
 
 def _with_more_pressure(setup: Setup, problem: Problem, load: Load, design: Design) -> list[Design]:
     """Cheap designs that keep more and more in hand, which on a large network NSGA-II would not find."""
-    strongest, standard = problem.evaluate(problem.strongest), problem.standard
-    bounds, seeds = standard.bounds_for(load), []
+    strongest = problem.evaluate(problem.strongest)
+    standard = problem.standard
+    bounds = standard.bounds_for(load)
+    seeds = []
     for part in (0.2, 0.45, 0.7, 0.9) if strongest.solved and "min_pressure" in bounds else ():
         if setup.job.stop.is_set() or setup.job.solves_left < 500:
             break

@@ -20,8 +20,11 @@ INDICES = {
 
 
 def tell(front: Front) -> Findings:
-    setup, checked, findings = front.setup, front.points, design.tell(front.least_cost)
-    settings, choices = setup.scenario.tradeoff, setup.choices
+    setup = front.setup
+    checked = front.points
+    findings = design.tell(front.least_cost)
+    settings = setup.scenario.tradeoff
+    choices = setup.choices
     if not checked:
         return findings
     states = {f"Design {at}": state for at, (_, state) in enumerate(checked, 1)}
@@ -35,7 +38,8 @@ def tell(front: Front) -> Findings:
         }
         for at, (point, found) in enumerate(checked, 1)
     )
-    cheapest, strongest = checked[0][0], checked[-1][0]
+    cheapest = checked[0][0]
+    strongest = checked[-1][0]
     if len(checked) == 1:
         findings.sentences.insert(
             0, f"Its resilience is {cheapest.merit:.3f}, and no design with more was found."
@@ -46,7 +50,8 @@ def tell(front: Front) -> Findings:
         for point, _ in checked
         if point.merit >= cheapest.merit + 0.5 * (strongest.merit - cheapest.merit)
     )
-    layers, actions = state_layers(setup, states), {}
+    layers = state_layers(setup, states)
+    actions = {}
     for name, (point, _) in zip(states, checked, strict=True):
         entries = choices.options.chosen(point.design)
         actions[name] = np.full(setup.network.n_pipes, "keep", object)

@@ -25,8 +25,12 @@ from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
 from rehab.studies.context.terms import Terms
 
-MOST_AREAS, MOST_PRICED, MOST_LOADS, MOST_PIPES = 300, 12, 8, 25
-LARGE, FEW_PRICED = 1000, 4
+MOST_AREAS = 300
+MOST_PRICED = 12
+MOST_LOADS = 8
+MOST_PIPES = 25
+LARGE = 1000
+FEW_PRICED = 4
 TRUNK_SHARE = 0.1
 """A branch that carries less of all the demand is a dead end."""
 FEW_NODES = 10
@@ -66,7 +70,8 @@ class Area:
 def find_areas(no_work: list[State]) -> list[Area]:
     """Largest first. Each shortfall is taken at the last of these states that has it."""
     loading = no_work[0].standard.loading
-    network, cases = loading.model.network, loading.cases
+    network = loading.model.network
+    cases = loading.cases
     latest = {
         m.subject: (m, state)
         for state in no_work
@@ -153,8 +158,10 @@ def _is_shortfall(miss: Miss) -> bool:
 
 def _groups(network: Network, short: list[int]) -> list[int]:
     """Junctions are of one area if pipes join them, with at most one that holds in between."""
-    size, m = len(network.node_ids), network.n_pipes
-    start, end = network.start[:m], network.end[:m]
+    size = len(network.node_ids)
+    m = network.n_pipes
+    start = network.start[:m]
+    end = network.end[:m]
     touching = (np.isin(start, short) | np.isin(end, short)) & (
         np.maximum(start, end) < network.n_junctions
     )
@@ -205,9 +212,12 @@ def _mending(
     setup: Setup, area: Area, left: dict[tuple[int, str, int], Miss], state: State
 ) -> Problem | None:
     """The choice among the pipes that bear on an area and have no work yet, for its limits alone."""
-    choices, network, stated = setup.choices, setup.network, setup.stated
+    choices = setup.choices
+    network = setup.network
+    stated = setup.stated
     misses = [left[miss.subject] for miss in area.misses if miss.subject in left]
-    nodes, options = list(area.nodes), choices.options
+    nodes = list(area.nodes)
+    options = choices.options
     inside = np.flatnonzero(np.isin(network.start, nodes) | np.isin(network.end, nodes))
     untouched = (state.pipes.twin_diameter == 0) & (state.pipes.diameter == network.diameter)
     usable = np.isin(options.pipe, [*area.pipes, *inside]) & untouched[options.pipe]
@@ -219,11 +229,9 @@ def _mending(
     ):
         return None
     part, entries = options.part(decisions)
-    action, now, new = (
-        choices.action[entries],
-        state.pipes.take(part.pipe),
-        choices.state.take(entries),
-    )
+    action = choices.action[entries]
+    now = state.pipes.take(part.pipe)
+    new = choices.state.take(entries)
     new = new._replace(
         roughness=np.where(np.isin(action, ("keep", "parallel")), now.roughness, new.roughness)
     )
@@ -255,12 +263,15 @@ def _price(problem: Problem | None) -> float:
     """NaN if no way is found that EPANET confirms."""
     if problem is None:
         return np.nan
-    design, every, stage = problem.options.least(problem.weight), problem.loads, problem.stages[0]
+    design = problem.options.least(problem.weight)
+    every = problem.loads
+    stage = problem.stages[0]
     loads = every[:MOST_LOADS]
     for _ in range(4):
         own = replace(problem, loads=loads)
         still = with_sketches(own, sketches_of(own, own.evaluate(design)))
-        rng, free = np.random.default_rng(0), np.zeros(len(design), bool)
+        rng = np.random.default_rng(0)
+        free = np.zeros(len(design), bool)
         refinement = Refinement(
             still.evaluate(design), problem.reach or 1, free, {}, ObjectivesToBeat(), rng
         )

@@ -85,13 +85,17 @@ def read_works(basis: Basis, file: str, notes: list[str]) -> list[UserWork]:
 
 def as_design(basis: Basis, choices: Choices, works: list[UserWork], file: str) -> Design:
     """Pipes that are not listed stay as the model has them."""
-    options, stock = choices.options, basis.stock
+    options = choices.options
+    stock = basis.stock
     action = np.full(len(stock), "", "U8")
-    diameter, roughness = stock.diameter.copy(), np.full(len(stock), np.nan)
+    diameter = stock.diameter.copy()
+    roughness = np.full(len(stock), np.nan)
     for work in works:
-        action[work.pipe], roughness[work.pipe] = work.action, work.roughness
+        action[work.pipe] = work.action
+        roughness[work.pipe] = work.roughness
         diameter[work.pipe] = diameter[work.pipe] if np.isnan(work.diameter) else work.diameter
-    wanted, pipe = action[options.pipe], options.pipe
+    wanted = action[options.pipe]
+    pipe = options.pipe
     sized = np.abs(choices.new_diameter - diameter[pipe]) < SAME_SIZE
     unnamed = (wanted == "") & np.isin(choices.action, ("keep", "size", "replace")) & sized
     unnamed &= np.isin(pipe, [work.pipe for work in works]) | (choices.action != "replace")
@@ -105,7 +109,8 @@ def as_design(basis: Basis, choices: Choices, works: list[UserWork], file: str) 
     )
     misfit = options.total(np.where(matches, other * 1e15 + choices.cost, np.inf))
     design = options.least(misfit)
-    places, problems = {work.pipe: work.place for work in works}, []
+    places = {work.pipe: work.place for work in works}
+    problems = []
     lost = options.lead[np.isinf(misfit[options.first + design])]
     untouched = (np.isin(action, ("", "keep"))) & (np.abs(diameter - stock.diameter) < SAME_SIZE)
     for at in [*lost, *np.setdiff1d(np.flatnonzero(~untouched), pipe)]:

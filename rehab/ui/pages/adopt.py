@@ -13,7 +13,8 @@ from rehab.ui.widgets import parts
 def adopt(editor: Editor, result: Result, folder: Path) -> None:
     if SAMPLES_TABLE not in result.tables:
         return
-    model, groups = result.models["network.inp"], result.summary.get("ageing_groups", [])
+    model = result.models["network.inp"]
+    groups = result.summary.get("ageing_groups", [])
     own = editor.get(("ageing", "groups"), [])
 
     def use_model() -> None:

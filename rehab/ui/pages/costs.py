@@ -72,7 +72,9 @@ def _group(editor: Editor, path: KeyPath) -> None:
 
 
 def _prices(editor: Editor, path: KeyPath) -> None:
-    network, display, at = editor.network, editor.display, (*path, "catalogue")
+    network = editor.network
+    display = editor.display
+    at = (*path, "catalogue")
     table, side = st.columns([9, 4])
     with side:
         file_input(
@@ -101,7 +103,8 @@ def _prices(editor: Editor, path: KeyPath) -> None:
             st.rerun()
         return
     sizes = read_catalogue(*editor.file(file), network.headloss if network else None, [])
-    bore, length = display.unit("diameter"), display.unit("length")
+    bore = display.unit("diameter")
+    length = display.unit("length")
     frame = pd.DataFrame(
         {
             f"Diameter ({bore})": sizes.diameter / FACTORS["diameter"][bore],
@@ -144,7 +147,8 @@ def _prices(editor: Editor, path: KeyPath) -> None:
 def _on_the_map(editor: Editor, path: KeyPath) -> None:
     """Shows the group, and lets her include or leave out pipes by clicking or by drawing round them."""
     result, name = looked_at(editor, *_PLACE)
-    selector, stock = Selector(records := editor.records), editor.records.stock
+    selector = Selector(records := editor.records)
+    stock = editor.records.stock
     view = replace(result.view.in_units(editor.display.us), drawing=drawing_of(records))
     view = replace(view, findings=replace(view.findings, pipes=listed_pipes(records)))
     if view.drawing.is_blank:
@@ -169,7 +173,8 @@ def _on_the_map(editor: Editor, path: KeyPath) -> None:
             ),
         ],
     )
-    drawn.picking, key = {"pipes": [], "area": []}, editor.key(path, "picked")
+    drawn.picking = {"pipes": [], "area": []}
+    key = editor.key(path, "picked")
     buttons = st.container(horizontal=True, vertical_alignment="center")
     if event := parts.map_frame(
         to_html(drawn), str(path), f"{name}{key}{hash(inside.tobytes())}", "460px"
@@ -184,7 +189,8 @@ def _on_the_map(editor: Editor, path: KeyPath) -> None:
         ] = True
 
     def take(wanted: np.ndarray) -> None:
-        names, few = np.array(stock.pipe_ids), wanted.mean() <= 0.5
+        names = np.array(stock.pipe_ids)
+        few = wanted.mean() <= 0.5
         group = {k: v for k, v in editor.get(path).items() if k not in ("where", "exclude")}
         editor.put(
             path,

@@ -65,7 +65,8 @@ def _money_inputs(editor: Editor) -> None:
 
 
 def _limits(editor: Editor) -> str:
-    say, found = editor.display, []
+    say = editor.display
+    found = []
     if pressure := editor.get(("limits", "min_pressure")):
         found.append(f"at least {editor.shown('pressure', pressure):.3g} {say.unit('pressure')}")
     for case in editor.get(("cases",), []):
@@ -101,7 +102,8 @@ def _items(editor: Editor) -> list[Item]:
             is_doubtful=key == "inventory" and matched < WELL_MATCHED,
         )
 
-    network, budget = editor.network, editor.get(("plan", "budget"))
+    network = editor.network
+    budget = editor.get(("plan", "budget"))
     period = (
         f"A period is {editor.get(('plan', 'period'), '5 years')}, and money is in "
         f"{editor.display.currency or 'your currency'}."

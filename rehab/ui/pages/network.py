@@ -123,7 +123,8 @@ def _position(editor: Editor, xy: np.ndarray) -> None:
 def _more(editor: Editor) -> None:
     forms.inputs(editor, (), Scenario, ["title", "year", "notes"], across=1)
     if file := editor.data.get("network"):
-        hint, key = ("tables", Path(file).name, "encoding"), editor.key(("encoding",))
+        hint = ("tables", Path(file).name, "encoding")
+        key = editor.key(("encoding",))
         st.text_input(
             "The model's code page",
             editor.get(hint, ""),

@@ -14,10 +14,8 @@ _ADDS = "As a case of their own, so that this one keeps its ordinary limits."
 
 
 def _add_fires(editor: Editor, path: KeyPath) -> None:
-    cases, added = (
-        editor.get(("cases",)),
-        with_fires(editor.get(path), starter_fire(editor.display.us)),
-    )
+    cases = editor.get(("cases",))
+    added = with_fires(editor.get(path), starter_fire(editor.display.us))
     if any(known.get("name") == added["name"] for known in cases):
         added["name"] += f" ({len(cases) + 1})"
     editor.put(("cases",), [*cases, added], redraw=True)

@@ -51,7 +51,8 @@ def _project(files: dict[str, bytes]) -> workspace.Project:
             "Start with one model, layer or table; a shapefile needs its .shp among its parts. "
             "The project then asks for the rest."
         )
-    name, content = names[0], files[names[0]]
+    name = names[0]
+    content = files[names[0]]
     if name.lower().endswith(".zip") and not workspace.holds_only_layers(name, content):
         return workspace.from_zip(name, content)
     return from_mains(name, files) if is_records(Path(name)) else from_model(name, content)

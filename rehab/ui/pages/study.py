@@ -152,7 +152,8 @@ def _early(editor: Editor, run: runs.BackgroundRun) -> None:
 
 def _with_other_studies(editor: Editor, view: View) -> tuple[View, str]:
     """Adds to each pipe's story what the project's latest other results say, if they are up to date."""
-    pipes, told = view.findings.pipes, ""
+    pipes = view.findings.pipes
+    told = ""
     for other in {"critical", "risk", "plan"} - {view.study}:
         for folder in results_of(editor, other)[:1]:
             result, name = showing.loaded(folder)
@@ -170,10 +171,8 @@ def _with_other_studies(editor: Editor, view: View) -> tuple[View, str]:
                     known = theirs.filter(
                         ["min_c", "max_roughness_mm", "risk_band", "planned_work"]
                     )
-                    pipes, told = (
-                        pipes.join(known.drop(columns=pipes.columns, errors="ignore")),
-                        told + name,
-                    )
+                    pipes = pipes.join(known.drop(columns=pipes.columns, errors="ignore"))
+                    told = told + name
     return replace(view, findings=replace(view.findings, pipes=pipes)), told
 
 

@@ -137,7 +137,8 @@ class Editor:
 
     @property
     def display(self) -> Display:
-        units, network = self.data.get("units"), self.network
+        units = self.data.get("units")
+        network = self.network
         return Display(
             units == "us" if units else bool(network and network.us_units),
             self.data.get("currency", ""),

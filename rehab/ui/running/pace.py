@@ -45,7 +45,10 @@ class RunPace:
         low = next((share for words, share in stages.items() if doing.startswith(words)), None)
         if low is not None and low > self.low:
             ends = dict(pairwise(sorted({*stages.values(), 1.0001})))
-            self.low, self.high, self.since, self.within = low, ends[low], now, None
+            self.low = low
+            self.high = ends[low]
+            self.since = now
+            self.within = None
         if low == self.low and fraction is not None:
             self.within = max(self.within or 0, fraction)
         self.doing = doing

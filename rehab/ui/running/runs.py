@@ -104,10 +104,8 @@ def current(project: Project) -> BackgroundRun | None:
 
 def start(project: Project, scenarios: dict[str, Scenario], scheduler: str | None) -> BackgroundRun:
     """By the names for their results. The run works on a copy of the inputs, so that she can go on editing."""
-    run, inputs = (
-        BackgroundRun(project.folder / "run"),
-        {own.study: bundle(own) for own in scenarios.values()},
-    )
+    run = BackgroundRun(project.folder / "run")
+    inputs = {own.study: bundle(own) for own in scenarios.values()}
     if run.alive:
         raise InputError("This project is running a study already. Wait for it, or stop it.")
     run.clear()

@@ -87,9 +87,13 @@ def repeated(
 
 class _Input:
     def __init__(self, editor: Editor, path: KeyPath, field: FieldInfo) -> None:
-        self.editor, self.path, self.name, self.forms = editor, path, str(path[-1]), forms(field)
+        self.editor = editor
+        self.path = path
+        self.name = str(path[-1])
+        self.forms = forms(field)
         default = None if field.is_required() else field.get_default(call_default_factory=True)
-        self.default, self.value = default, editor.get(path, default)
+        self.default = default
+        self.value = editor.get(path, default)
         self.label = words.label(path)
         self.help = words.lookup(words.HELP, path) or plain(
             " ".join((field.description or "").split())
@@ -188,7 +192,8 @@ class _Input:
             )
 
     def _quantity(self, form: Form) -> None:
-        unit, value = self.editor.unit(form.detail), self.editor.shown(form.detail, self.value)
+        unit = self.editor.unit(form.detail)
+        value = self.editor.shown(form.detail, self.value)
         self.widget(
             _number,
             lambda number: f"{number:.12g} {unit}",
@@ -292,7 +297,8 @@ class _Input:
             self._list(self.forms[1])
 
     def _list(self, form: Form) -> None:
-        inner, value = form.detail, self.value or []
+        inner = form.detail
+        value = self.value or []
         if inner.kind == "section":
             st.markdown(f"**{self.label}**", help=self.help)
             repeated(

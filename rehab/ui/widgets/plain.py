@@ -22,7 +22,8 @@ _SECTIONS = {
 
 @cache
 def _keys() -> frozenset[str]:
-    found, sections = set(), [Scenario]
+    found = set()
+    sections = [Scenario]
     while sections:
         for key, field in sections.pop().model_fields.items():
             found.add(key)
@@ -41,7 +42,8 @@ def _place(found: re.Match[str]) -> str:
 
 def _setting(found: re.Match[str]) -> str:
     """What is not a key of ours is hers, and stays as it is."""
-    key, value = found[1], found[2]
+    key = found[1]
+    value = found[2]
     if key not in _keys() or not (value or "_" in key or found[0].startswith("`") or key == "crs"):
         return found[0]
     label = f"“{words.label((key,))}”"

@@ -21,8 +21,10 @@ from rehab.studies.findings import Chart, Table
 from rehab.ui.projects.workspace import zipped
 from rehab.ui.widgets import parts
 
-MOST_ROWS, MOST_WRAPPED_ROWS = 2000, 200
-WIDEST_COLUMN, WIDEST_TABLE = 45, 125
+MOST_ROWS = 2000
+MOST_WRAPPED_ROWS = 200
+WIDEST_COLUMN = 45
+WIDEST_TABLE = 125
 """Characters. A grid would cut off more, so such a table is wrapped, and cannot be sorted."""
 _DRAWING = threading.Lock()  # matplotlib's font cache is shared between sessions
 
@@ -113,7 +115,8 @@ def show_table(table: Table, view: View) -> None:
         parts.wrapped_table(words)
         return
     parts.text(words.note, table.title + ".")
-    frame, formats = view.display.converted(table.frame.head(MOST_ROWS)), {}
+    frame = view.display.converted(table.frame.head(MOST_ROWS))
+    formats = {}
     for column in table.frame.select_dtypes("number"):
         spec = view.display.format(column)
         places = "" if spec.decimals is None else f"%{',' * spec.grouped}.{spec.decimals}f"
@@ -138,7 +141,8 @@ def show_table(table: Table, view: View) -> None:
 
 def show_details(view: View, name: str, shown_above: tuple[str, ...] = ()) -> None:
     """In tabs, of which only the open one is drawn. `shown_above` has the names of tables to leave out."""
-    say, outline = view.display.text, report_parts(view)
+    say = view.display.text
+    outline = report_parts(view)
     outline = [part for part in outline if part.charts or part.tables or part is outline[-1]]
     titles = [part.title for part in outline]
     titles[-1] += f" ({len(view.warnings)} to read)" * bool(view.warnings)

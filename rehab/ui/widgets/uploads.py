@@ -49,7 +49,8 @@ def file_input(
     quiet: bool = False,
 ) -> None:
     """`removes` is the key that goes with the file, if that is more than the file's own."""
-    key, file = editor.key(path, "upload"), editor.get(path)
+    key = editor.key(path, "upload")
+    file = editor.get(path)
 
     def keep() -> None:
         stored = [
@@ -129,7 +130,8 @@ def _hints(editor: Editor, file: str, columns: list[Column], shape: str, key: st
         )
     except InputError as error:
         parts.callout("The file cannot be read as it is.", error.problems, bad=True)
-        headings, found = [], {}
+        headings = []
+        found = {}
     by_values = columns is inventory.COLUMNS or columns is break_rows.COLUMNS
     for column in columns if headings else ():
         left, right = st.columns([3, 2])
@@ -166,7 +168,8 @@ def _hints(editor: Editor, file: str, columns: list[Column], shape: str, key: st
         "encoding",
         *(["crs"] if is_layer(Path(file)) or by_values else []),
     ):
-        value, help_text = editor.get((*base, name), ""), TableHints.model_fields[name].description
+        value = editor.get((*base, name), "")
+        help_text = TableHints.model_fields[name].description
         setting(
             st.text_input,
             words.label((name,)),

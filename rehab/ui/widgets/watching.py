@@ -21,7 +21,9 @@ def watch(run: runs.BackgroundRun, on_show: tuple[bool, bool], display: Display)
     """`on_show` is the run's, as it was when the page was drawn."""
     if not run.alive or run.on_show != on_show:
         st.rerun()
-    job, states, now = run.job, run.progress, time.time()
+    job = run.job
+    states = run.progress
+    now = time.time()
     shares = {
         study: RunPace(**begun["pace"]).share(now - begun["began"])
         if (begun := states.get(study))
@@ -29,10 +31,8 @@ def watch(run: runs.BackgroundRun, on_show: tuple[bool, bool], display: Display)
         for study in job["studies"]
     }
     weights = {study: _WEIGHTS.get(study, 1.0) for study in shares}
-    share, seconds = (
-        sum(weights[s] * shares[s] for s in shares) / sum(weights.values()),
-        now - job.get("started", job["began"]),
-    )
+    share = sum(weights[s] * shares[s] for s in shares) / sum(weights.values())
+    seconds = now - job.get("started", job["began"])
     with st.container(border=True):
         bar, button = st.columns([6, 1], vertical_alignment="bottom")
         left = (
@@ -60,7 +60,8 @@ def watch(run: runs.BackgroundRun, on_show: tuple[bool, bool], display: Display)
 def _best(state: dict[str, Any], display: Display) -> str:
     if not (history := state.get("history")):
         return ""
-    kind, value = state["measure"], history[-1][1]
+    kind = state["measure"]
+    value = history[-1][1]
     return f"Best so far: {_BEST[kind] + display.quantity(kind, value) if kind else number(value)}."
 
 
@@ -68,10 +69,8 @@ def _chart(state: dict[str, Any], display: Display) -> None:
     import altair as alt
 
     column = {"money": "cost", "diameter": "mean_diameter_mm"}.get(state["measure"], "roughness")
-    spec, frame = (
-        display.format(column),
-        pd.DataFrame(state["history"], columns=["seconds", "best"]),
-    )
+    spec = display.format(column)
+    frame = pd.DataFrame(state["history"], columns=["seconds", "best"])
     frame["best"] *= spec.scale * (1000 if state["measure"] == "diameter" else 1)
     line = alt.Chart(frame, height=150).mark_line(interpolate="step-after")
     best = alt.Y(

@@ -175,7 +175,8 @@ def test_with_priced_shortfalls_a_tiny_plan_is_that_of_enumeration(bench, seed):
     utility = random_utility(seed, "gravity")
     utility.files(bench)
     rows = [row.split() for row in utility.town.rows["PIPES"][:2]]
-    price, budget = 60_000, 220_000
+    price = 60_000
+    budget = 220_000
     settings = utility.settings(
         objective="present-cost", budget=budget, losses={"fire_price": price}
     )

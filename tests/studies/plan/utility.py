@@ -8,9 +8,15 @@ import numpy as np
 from tests.helpers import Epanet22
 from tests.towns import Town, gravity_town
 
-TODAY, HORIZON, SPAN = 2030, 2045, 5
-LIMIT, RESIDUAL, FIRE = 18, 10, 22
-NEW_C, C_DROP, GROWTH = 130, 1.5, 0.01
+TODAY = 2030
+HORIZON = 2045
+SPAN = 5
+LIMIT = 18
+RESIDUAL = 10
+FIRE = 22
+NEW_C = 130
+C_DROP = 1.5
+GROWTH = 0.01
 SIZES = {125: 150, 200: 240, 300: 380}
 STREETS = ("Ash St", "Birch St", "Cedar St", "Elm St", "Fir St")
 
@@ -61,7 +67,9 @@ class Utility:
 
     def in_us_units(self):
         """Only for a town with no tank and no pump."""
-        foot, inch, gpm = 0.3048, 25.4, 0.0630902
+        foot = 0.3048
+        inch = 25.4
+        gpm = 0.0630902
 
         def converted(section, factors):
             rows = [row.split() for row in self.town.rows[section]]
@@ -97,7 +105,8 @@ class Utility:
                 if work.action == "parallel":
                     pipes.append(f"{name}b {start} {end} {length} {work.diameter_mm} {fresh}")
                 else:
-                    bore, roughness = work.diameter_mm, fresh
+                    bore = work.diameter_mm
+                    roughness = fresh
             pipes.append(f"{name} {start} {end} {length} {bore} {roughness}")
         rows = [row.split() for row in self.town.rows["JUNCTIONS"]]
         growth = (1 + GROWTH) ** (year - TODAY)

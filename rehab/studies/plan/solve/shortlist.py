@@ -13,7 +13,8 @@ from rehab.studies.plan.model.aim import Aim
 from rehab.studies.plan.verify.timeline import Timeline
 
 ALL_UP_TO = 4000
-MOST_PIPES, MOST_LOADS = 400, 300
+MOST_PIPES = 400
+MOST_LOADS = 300
 SLIGHT = 0.02
 """Of the bearing of the pipe that matters most to a failure."""
 NEAR = 2
@@ -31,10 +32,12 @@ def shortlist(
 
     With an aim, also those that are `repaying` themselves.
     """
-    offered, options = timeline.searchable.copy(), timeline.options
+    offered = timeline.searchable.copy()
+    options = timeline.options
     if offered.sum() <= ALL_UP_TO:
         return offered
-    stock, bore = timeline.stock, timeline.choices.new_diameter[timeline.lead]
+    stock = timeline.stock
+    bore = timeline.choices.new_diameter[timeline.lead]
     sizes = np.unique(bore[np.isin(timeline.action, ("replace", "parallel"))].round(4))
     own = np.maximum(
         stock.diameter[options.lead[options.decision]],
@@ -73,7 +76,8 @@ def _bearing(timeline: Timeline, no_work: list[State], missed: list[Miss]) -> np
 
     A run is looked at when most water is drawn.
     """
-    network, loading = timeline.setup.network, timeline.setup.stated.loading
+    network = timeline.setup.network
+    loading = timeline.setup.stated.loading
     latest: dict[Load, list[Miss]] = {}
     for miss in sorted(missed, key=lambda miss: timeline.checks[miss.load.stage]):
         own = latest.setdefault(miss.load._replace(stage=0), [])
@@ -90,7 +94,8 @@ def _bearing(timeline: Timeline, no_work: list[State], missed: list[Miss]) -> np
         for load, solved in chain(solutions, instants):
             if not solved.converged:
                 continue
-            sensitivity, misses = Sensitivity(loading.model, solved.first), by_load[load]
+            sensitivity = Sensitivity(loading.model, solved.first)
+            misses = by_load[load]
             score[[m.element for m in misses if m.kind not in (*AT_NODES, *AT_TANKS)]] = np.inf
             nodes = np.array([m.element for m in misses if m.kind in AT_NODES], int)
             rows = sensitivity.head_rows(nodes[:: 1 + len(nodes) // 150])

@@ -21,7 +21,8 @@ from rehab.studies.plan.model.aim import Aim
 from rehab.studies.plan.solve.renewal.candidates import Candidates
 from rehab.studies.plan.solve.renewal.rings import RingRows, ring_rows
 
-TARGET_PRICE, BUDGET_PRICE = 1e3, 1e3
+TARGET_PRICE = 1e3
+BUDGET_PRICE = 1e3
 """Of missing a whole target, in the price of renewing everything; and of overspending, in targets."""
 
 
