@@ -7,10 +7,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 TESTS = (
-    "tests/test_releases.py::test_run_again_it_gives_every_file_key_and_column_that_it_had",
+    "tests/end_to_end/test_releases.py::test_run_again_it_gives_every_file_key_and_column_that_it_had",
     "tests/report/test_paper.py::test_the_three_forms_hold_the_same_paper",
-    "tests/test_commands.py::test_a_scheduler_with_no_workers_is_a_message",
-    "tests/test_gis.py",
+    "tests/cli/test_commands.py::test_a_scheduler_with_no_workers_is_a_message",
+    "tests/gis/test_layers.py",
 )
 """Between them, every study, the maps, the workbook, the paper in each form, and dask."""
 

@@ -10,8 +10,8 @@ import shapely
 import rehab
 from rehab.assets.breaks.log import read_break_log
 from rehab.assets.reading.materials import recognise
+from tests.assets.test_records import past, records, table
 from tests.helpers import ROOT, cli, run_file
-from tests.test_records import past, records, table
 
 CASES = ROOT / "tests/data/cases/registers"
 

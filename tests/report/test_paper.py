@@ -14,10 +14,10 @@ from rehab.report.board.page import board_html
 from rehab.report.board.pdf import board_pdf
 from rehab.report.board.plain_words import for_the_board
 from rehab.report.board.word import board_docx
+from tests.assets.test_records import table
 from tests.helpers import ROOT
-from tests.test_board import WORKS, pages
-from tests.test_records import table
-from tests.test_renewal import street
+from tests.report.test_board import WORKS, pages
+from tests.studies.plan.test_renewal import street
 
 NAME = "Água & <Sons> {{7*7}}"
 

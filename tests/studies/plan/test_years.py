@@ -5,8 +5,8 @@ import pytest
 from rehab.report.board.contents import board_of
 from rehab.ui.arguing import rules
 from rehab.ui.arguing.why_not import unit_of, why_not
+from tests.assets.test_records import table
 from tests.helpers import Epanet22
-from tests.test_records import table
 
 LENGTHS = {"a": 400, "b": 400, "c": 400, "d": 400, "e": 400, "young": 400}
 COST = 400 * 35

@@ -16,9 +16,9 @@ from rehab.report.compare import compare
 from rehab.report.display import Display
 from rehab.report.outline import Shown, parts
 from rehab.report.pdf import report_pdf
+from tests.assets.test_records import table
 from tests.helpers import CLEAN, ROOT, Epanet22, cli
-from tests.test_records import table
-from tests.test_renewal import TWO_PERIODS, street
+from tests.studies.plan.test_renewal import TWO_PERIODS, street
 
 WORKS = {"actions": ["keep", "replace", "parallel"], "catalogue": "sizes.csv"}
 FIRES = [{"name": "calm"}, {"name": "fire", "fire": {"flow": "25 L/s", "nodes": "all"}}]

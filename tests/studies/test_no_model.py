@@ -9,8 +9,8 @@ import pytest
 import shapely
 
 import rehab
+from tests.assets.test_records import TOWN, table
 from tests.helpers import cli
-from tests.test_records import TOWN, table
 
 RENEW = {"actions": ["keep", "replace"], "catalogue": "sizes.csv"}
 

@@ -23,11 +23,11 @@ from rehab.ui.pages import settings
 from rehab.ui.projects import workspace
 from rehab.ui.projects.editor import Editor
 from rehab.ui.showcase import STORED
+from tests.assets.test_records import table
 from tests.helpers import CLEAN, FORMS, ROOT, WNTR, Epanet22, run_file
 from tests.studies import test_remedies
-from tests.test_calibration import TRUTH, field_tests, grid
-from tests.test_records import table
-from tests.test_renewal import street
+from tests.studies.calibrate.test_twins import TRUTH, field_tests, grid
+from tests.studies.plan.test_renewal import street
 from tests.visitor import Visitor, serving
 
 

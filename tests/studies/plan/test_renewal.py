@@ -12,9 +12,9 @@ import wntr
 
 import rehab
 from rehab.scenario.files import build
+from tests.assets.test_records import table
 from tests.helpers import Epanet22
-from tests.test_plan import BORES, LENGTHS, TODAY
-from tests.test_records import table
+from tests.studies.plan.test_study import BORES, LENGTHS, TODAY
 
 RENEW = {"actions": ["keep", "replace"], "catalogue": "sizes.csv"}
 STEADY = {"growth": 0, "repair_cost": 3000, "rates": {"CI": 60, "AC": 25, "DI": 0, "PVC": 0}}

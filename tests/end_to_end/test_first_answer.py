@@ -15,9 +15,9 @@ from rehab.network.reader import read_network
 from rehab.starter import starter_catalogue, starter_scenario, starter_settings
 from rehab.ui.running.pace import RunPace, time_left
 from rehab.ui.widgets.plain import plain
+from tests.assets.test_records import table
 from tests.helpers import ROOT, Epanet22
-from tests.test_calibration import IRON, TRUTH, YEARS, grid
-from tests.test_records import table
+from tests.studies.calibrate.test_twins import IRON, TRUTH, YEARS, grid
 
 WORKS = {
     "actions": ["keep", "reline", "replace"],

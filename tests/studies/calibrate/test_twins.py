@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import rehab
+from tests.assets.test_records import table
 from tests.helpers import SHARED, Epanet22, run_file
-from tests.test_records import table
 from tests.towns import Town
 
 SIDE = 5
