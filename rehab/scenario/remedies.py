@@ -1,5 +1,6 @@
 """The scenario's section on works other than digging up a main."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -20,6 +21,15 @@ REMEDY_ACTIONS = {kind: kind.replace("-", " ") for kind in KEYS_OF_KIND}
 def is_remedy_name(name: str) -> bool:
     """Whether a row of a programme, or an entry of `plan.fixed`, is of a remedy and not of a pipe."""
     return name.startswith(tuple(f"{action} " for action in REMEDY_ACTIONS.values()))
+
+
+def usual_name(name: str) -> str:
+    """Return a remedy's name as a programme has it. A link's two ends may be given in either order."""
+    link = re.fullmatch(r"link from (\S+) to (\S+)(.*)", name)
+    if link is None:
+        return name
+    start, end = sorted([link[1], link[2]])
+    return f"link from {start} to {end}{link[3]}"
 
 
 class Remedies(Section):

@@ -43,7 +43,7 @@ def _against_pipes_alone(found: DesignRemedies, findings: Findings) -> str:
     alone = found.pipes_alone
     best = found.best
     if not best.remedies:
-        return remedies.none_does_better(found.offered)
+        return remedies.none_does_better(found.pipes_alone.setup, found.offered)
     if best.shortfalls and alone.shortfalls:
         findings.summary["with_pipes_alone"] = alone.shortfalls.after
         gained = shortfalls.change_in_words(alone.shortfalls.after, best.shortfalls.after)

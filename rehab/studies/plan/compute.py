@@ -15,8 +15,9 @@ from rehab.studies.plan.model.aim import Aim, Service, user_aim
 from rehab.studies.plan.model.stakes import stakes_of
 from rehab.studies.plan.options.budgets import for_the_limits
 from rehab.studies.plan.options.confidence import surely_holding, surely_on_target
-from rehab.studies.plan.options.remedies.attempts import PlanRemedies, aim_on
+from rehab.studies.plan.options.remedies.attempts import PlanRemedies
 from rehab.studies.plan.options.remedies.offers import years_named
+from rehab.studies.plan.options.remedies.standing import aim_on
 from rehab.studies.plan.options.rivals import SHORT_SIGHTED, short_sighted
 from rehab.studies.plan.options.user_programme import user_programme, user_programme_works
 from rehab.studies.plan.proposal import (
@@ -28,6 +29,7 @@ from rehab.studies.plan.proposal import (
     with_prospects,
 )
 from rehab.studies.plan.remedied import (
+    with_a_larger_budget,
     with_effects_of_remedies,
     with_the_best_remedies,
     with_user_remedies,
@@ -120,8 +122,10 @@ def _optimised(gate: ModelGate, aim: Aim) -> Planned:
         proposal = replace(proposal, plan=best_of(planner, proposal))
         proposal = _trimmed(planner, found, proposal)
     if gate.setup.scenario.weighs_remedies:
+        pipes_alone = found
         planner, found, proposal = with_the_best_remedies(gate, planner, found, proposal)
         proposal = _trimmed(planner, found, proposal) if proposal.builds_remedies else proposal
+        proposal = with_a_larger_budget(gate, pipes_alone, proposal)
     job = planner.job
     with ThreadPoolExecutor(1) as beside:
         comparing = None
@@ -244,7 +248,7 @@ def _explained(
             None, dict(enumerate(_anew(setup, s) for s in no_work))
         ),
         no_work=no_work,
-        least_budget=_least_budget(proposal),
+        least_budget=proposal.least_budget,
         ranges=shortfall_ranges(gate, plan, futures),
         fire=_fire(timeline, no_work, plan),
         effects=effects,
@@ -257,12 +261,6 @@ def _explained(
 def _gains(planner: ModelPlanner, plan: Appraisal) -> list[Gain]:
     capacity = planner.capacity
     return gains_of(planner.gate, plan, capacity.tariff(plan.aim), capacity.stages)
-
-
-def _least_budget(proposal: Proposal) -> float | None:
-    plans = [proposal.plan, *(plan for _, plan in proposal.curve)]
-    budgets = [proposal.schedule.even_budget(plan.spend) for plan in plans if plan.holds]
-    return min(budgets, default=None)
 
 
 def _pipes_weighed(planner: ModelPlanner) -> int | None:

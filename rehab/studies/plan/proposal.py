@@ -10,7 +10,7 @@ from rehab.studies.plan.model.ledger import Ledger
 from rehab.studies.plan.model.schedule import Schedule
 from rehab.studies.plan.options.alternatives import alternatives
 from rehab.studies.plan.options.budgets import Curve, for_the_targets, what_money_buys
-from rehab.studies.plan.options.remedies.attempts import PlanRemedies
+from rehab.studies.plan.options.remedies.attempts import LargerBudget, PlanRemedies
 from rehab.studies.plan.options.revision import last_programme, revised
 from rehab.studies.plan.options.rivals import required_only, rules_of_thumb
 from rehab.studies.plan.solve.planner import Planner, PlanSolution
@@ -50,6 +50,18 @@ class Proposal:
     @property
     def builds_remedies(self) -> bool:
         return bool(self.schedule.remedies)
+
+    @property
+    def least_budget(self) -> float | None:
+        """The least even budget of the plans tried that hold on the plan's terms; None if none holds."""
+        plans = [self.plan, *(plan for _, plan in self.curve)]
+        budgets = [self.schedule.even_budget(plan.spend) for plan in plans if plan.holds]
+        return min(budgets, default=None)
+
+    @property
+    def larger_budget(self) -> LargerBudget | None:
+        """With which remedies would meet limits that the plan misses."""
+        return self.remedied.larger_budget if self.remedied else None
 
     @property
     def ledger(self) -> Ledger:

@@ -2,14 +2,18 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from rehab.studies.plan.model.aim import user_aim
 from rehab.studies.plan.options.budgets import for_the_limits
-from rehab.studies.plan.options.remedies.attempts import Attempts, PlanRemedies, aim_on, standing
+from rehab.studies.plan.options.remedies.attempts import Attempts, LargerBudget, PlanRemedies
 from rehab.studies.plan.options.remedies.effects import effects_of
 from rehab.studies.plan.options.remedies.listed import as_she_dates_them, kept_from_the_last_plan
 from rehab.studies.plan.options.remedies.offers import remedies_on_offer
+from rehab.studies.plan.options.remedies.standing import WORST_STANDING, aim_on, standing
 from rehab.studies.plan.proposal import Proposal, proposed
 from rehab.studies.plan.solve.planner import ModelPlanner, PlanSolution
+from rehab.studies.plan.solve.reachable import for_limits
 from rehab.studies.plan.verify.appraisal import Rigour
 from rehab.studies.plan.verify.gate import ModelGate
 from rehab.studies.plan.verify.with_remedies import DrawnIn
@@ -47,6 +51,42 @@ def with_the_best_remedies(
         remedied=PlanRemedies(offers, attempt.drawn_in, without),
     )
     return planner, found, proposal
+
+
+def with_a_larger_budget(
+    first_gate: ModelGate, pipes_alone: PlanSolution, proposal: Proposal
+) -> Proposal:
+    """If the plan misses required limits on its budget, note any remedies that would meet them on a larger one."""
+    remedied = proposal.remedied
+    plan = proposal.plan
+    assert remedied and isinstance(proposal.gate, ModelGate), "remedies were weighed"
+    limits_left = _limits_set_aside(proposal.gate)
+    misses_limits = limits_left or not plan.holds
+    is_stopped = first_gate.setup.job.stop.is_set()
+    if is_stopped or not (misses_limits and plan.aim.has_budget and remedied.offers):
+        return proposal
+    unlimited = for_limits(pipes_alone.plan.aim).with_budget(np.inf)
+    start = replace(pipes_alone, plan=replace(pipes_alone.plan, aim=unlimited))
+    attempt = Attempts(first_gate, start, remedied.offers).best(WORST_STANDING)
+    if attempt is None or not attempt.reached.solution.plan.holds:
+        return proposal
+    larger = LargerBudget(
+        budget=proposal.schedule.even_budget(attempt.reached.solution.plan.spend),
+        remedies=[dated.remedy for dated in attempt.remedies],
+        limits_left=_limits_set_aside(attempt.reached.planner.gate),
+    )
+    least_known = proposal.least_budget or np.inf
+    meets_more = larger.limits_left < limits_left
+    needs_less = (
+        not plan.holds and larger.limits_left == limits_left and larger.budget < least_known
+    )
+    if not (meets_more or needs_less):
+        return proposal
+    return replace(proposal, remedied=replace(remedied, larger_budget=larger))
+
+
+def _limits_set_aside(gate: ModelGate) -> int:
+    return len({concession.miss.subject for concession in gate.terms.set_aside})
 
 
 def with_user_remedies(gate: ModelGate) -> tuple[ModelGate, PlanRemedies | None]:

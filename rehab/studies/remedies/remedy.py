@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rehab.network.drafting import Draft
-from rehab.scenario.remedies import REMEDY_ACTIONS, Remedies
+from rehab.scenario.remedies import REMEDY_ACTIONS, Remedies, usual_name
 from rehab.studies.context.setup import Setup
 
 UPKEEP = 0.02
@@ -68,7 +68,7 @@ class Remedy(ABC):
     @property
     def name(self) -> str:
         """By which a programme and her rules know it."""
-        return f"{self.action} {self.place}"
+        return usual_name(f"{self.action} {self.place}")
 
     @property
     def has_illustrative_price(self) -> bool:

@@ -29,6 +29,8 @@ DETOUR = 1.3
 """Illustrative: a route that nobody has drawn is this many times as long as the straight line."""
 REACH = 60.0
 """Metres. The end of a line, or a street, must come this near to a junction."""
+SHORTEST_SHARE = 0.5
+"""Of the straight line. A length that the user gives as shorter is taken for a mistake."""
 LEAST_SHORTCUT = 3.0
 """A link is proposed only where the way round by the pipes is so many times as long."""
 NEAR_A_SHORTFALL = 1000.0
@@ -133,20 +135,48 @@ def listed_routes(setup: Setup, settings: Remedies) -> list[Route]:
             drawn = zip(places, setup.records.plane.placed(lines), sizes, strict=True)
             routes += [_along(ground, place, line, size) for place, line, size in drawn]
     for place, names, length, size in rows:
-        nodes = junctions(setup.network, names, place, problems)
-        if len(nodes) < 2:
-            continue
-        route = (
-            Route(nodes[0], nodes[1], length, is_hers=True) if length > 0 else ground.route(*nodes)
-        )
-        if route is None or nodes[0] == nodes[1]:
-            problems.append(
-                f"{place}: no route was found from {names[0]} to {names[1]}. Give its length in a table."
-            )
-        else:
+        if route := _between(setup, ground, place, names, length, problems):
             routes.append(route._replace(diameter=size if size > 0 else None))
     refuse(problems)
     return routes
+
+
+def _between(
+    setup: Setup, ground: RouteMap, place: str, names: list[str], length: float, problems: list[str]
+) -> Route | None:
+    """Return the route between two named junctions, or None with a line added to `problems`.
+
+    `length` is in metres, and NaN if the user gave none.
+    """
+    network = setup.network
+    if sources := [name for name in names if name in network.node_ids[network.n_junctions :]]:
+        problems.append(
+            f'{place}: "{sources[0]}" is a tank or a reservoir, and a link joins two junctions. '
+            "Name the junction beside it, or draw the link as a scheme."
+        )
+        return None
+    nodes = junctions(network, names, place, problems)
+    if len(nodes) < 2:
+        return None
+    start, end = nodes
+    straight = float(np.hypot(*(ground.metres[start] - ground.metres[end])))
+    if start == end:
+        problem = f"both ends are {names[0]}. Name two junctions."
+    elif length <= 0:
+        problem = "the length must be above zero. Correct it, or leave it empty."
+    elif length < SHORTEST_SHARE * straight:
+        problem = (
+            f"the length is {length:,.0f} m, but {names[0]} and {names[1]} lie {straight:,.0f} m apart. "
+            "Check the length and its unit."
+        )
+    elif length > 0:
+        return Route(start, end, length, is_hers=True)
+    elif route := ground.route(start, end):
+        return route
+    else:
+        problem = f"no route was found from {names[0]} to {names[1]}. Give its length in a table."
+    problems.append(f"{place}: {problem}")
+    return None
 
 
 def _along(ground: RouteMap, place: str, line: shapely.Geometry | None, size: float) -> Route:

@@ -11,11 +11,11 @@ from rehab.studies.works.areas import Area, ShortfallCause
 
 _IF_THEY_ARE_NOT = (
     (True, "No pipe can help: that needs a booster or another zone."),
-    (False, "Pipes help there mainly by keeping tanks fuller; a booster may cost less."),
+    (False, "Pipes can win little there; a booster may cost less."),
 )
 _IF_BOOSTERS_ARE_WEIGHED = (
-    (True, "No pipe can help, and no booster on offer was chosen: another zone may be needed."),
-    (False, "Neither the pipes nor the boosters that were chosen mend all of that."),
+    (True, "No pipe can help, and no booster was chosen for it."),
+    (False, "The works that were chosen do not mend all of that."),
 )
 """What is said of areas that lie too high, by whether they are beyond any pipe."""
 
@@ -28,11 +28,13 @@ def _is_beyond_help(area: Area) -> bool:
     return area.beyond_pipes and not area.mended and not area.spent
 
 
-def _remedy(area: Area) -> str:
-    if area.cause is not ShortfallCause.TOO_HIGH:
+def _remedy(network: Network, area: Area) -> str:
+    if area.cause is not ShortfallCause.TOO_HIGH or (area.mended and area.beyond_pipes):
         return ""
     if _is_beyond_help(area):
         return "No pipe can help: it needs a booster or another zone."
+    if not len(network.tanks.node):
+        return "Pipes can win little here; a booster may cost less."
     return "Pipes help mainly by keeping tanks fuller; a booster may cost less."
 
 
@@ -52,7 +54,7 @@ def areas_table(network: Network, areas: list[Area], with_works: bool) -> list[T
         row["pipes_most_to_blame"] = some(network.pipe_ids[at] for at in area.pipes[:3])
         if with_works:
             row |= {"mended": area.mended, "works_cost": area.spent, "mending_cost": area.price}
-        row["remedy"] = _remedy(area)
+        row["remedy"] = _remedy(network, area)
         rows.append(row)
     note = "Where pressure or fire flow falls short with no work, by junctions that lie together."
     if with_works:

@@ -37,7 +37,7 @@ def plain_service(setup: Setup, state: State) -> dict[str, object]:
         "fires_short": len(fires),
         "streets_of_fires": streets_of_fires,
         "most_in_streets_of_fires": has_most_fires,
-        "length_m": float(network.length.sum()),
+        "length_m": float((setup.records.as_they_stand.network or network).length.sum()),
     }
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rehab.errors import count, some
 from rehab.network.geometry import drawing
+from rehab.scenario.remedies import is_remedy_name
 from rehab.studies.context.setup import Setup
 from rehab.studies.findings import Findings, Spots, Table
 from rehab.studies.remedies.remedy import Remedy
@@ -14,6 +15,7 @@ from rehab.studies.works.bill import ACTIONS
 
 MOST_NAMED = 3
 NO_PLACE = "No place was found for a link, a booster or a valve that could help."
+NONE_ALLOWED = "Your settings and rules leave no link, booster or valve that could help."
 
 
 def remedies_table(hers: Setup, remedies: Sequence[Remedy]) -> Table:
@@ -45,11 +47,19 @@ def counted(actions: Sequence[str]) -> str:
     return some((count(number, str(action)) for action, number in numbers.items()), len(numbers))
 
 
-def none_does_better(offered: int) -> str:
-    """Why an answer has no remedy, if so many were weighed."""
+def none_does_better(setup: Setup, offered: int) -> str:
+    """Return the sentence that says why an answer has no remedy, if so many were weighed."""
+    scenario = setup.scenario
     if not offered:
-        return NO_PLACE
-    return f"Beside work on pipes, {count(offered, 'other work')} could be built, and none was found to do better."
+        has_rules = any(is_remedy_name(name) for rule in scenario.plan.fixed for name in rule.pipes)
+        allows_none = any(settings.most == 0 for settings in scenario.remedies)
+        return NONE_ALLOWED if has_rules or allows_none else NO_PLACE
+    budget = scenario.plan.budget if scenario.study == "plan" else scenario.design.budget
+    within = "" if budget is None else " within the budget"
+    return (
+        f"Beside work on pipes, {count(offered, 'other work')} could be built, and none was found "
+        f"to do better{within}."
+    )
 
 
 def remedy_warnings(hers: Setup, built: Sequence[Remedy]) -> list[str]:

@@ -105,11 +105,12 @@ def node_frame(setup: Setup, state: State) -> pd.DataFrame:
 
 
 def states_table(setup: Setup, states: Mapping[str, State]) -> Table:
-    """Lowest, mean and highest of each quantity, state beside state."""
+    """Lowest, mean and highest of each quantity, state beside state. Planned pipes are left out."""
+    existing = slice(setup.records.as_they_stand.stock.n_modelled)
     rows = [
         {"state": name}
-        | measures.spread("diameter", 1000 * state.pipes.diameter, "_mm")
-        | measures.spread("roughness", state.pipes.roughness, "")
+        | measures.spread("diameter", 1000 * state.pipes.diameter[existing], "_mm")
+        | measures.spread("roughness", state.pipes.roughness[existing], "")
         | measures.spread("pressure", measures.lowest_pressure(state)[measures.served(setup)], "_m")
         | measures.spread("velocity", measures.highest_velocity(state), "_ms")
         for name, state in states.items()

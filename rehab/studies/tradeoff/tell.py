@@ -23,6 +23,10 @@ def tell(front: Front) -> Findings:
     setup = front.setup
     checked = front.points
     findings = design.tell(front.least_cost)
+    if setup.scenario.remedies:
+        findings.warnings.append(
+            "The front is of works on pipes alone: remedies have no effect on it."
+        )
     settings = setup.scenario.tradeoff
     choices = setup.choices
     if not checked:

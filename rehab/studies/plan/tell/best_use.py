@@ -109,7 +109,7 @@ def _what_repays(proposal: Proposal, projects: pd.DataFrame, findings: Findings)
         returned = for_shortfalls["benefit"].sum() / for_shortfalls["present_cost"].sum()
         lines.append(
             f"Works for fire flow and pressure costing {said('money', for_shortfalls['cost'].sum())} "
-            f"return {returned:.0%} of their cost."
+            f"return {returned:.0%} of their cost, counting what they are still worth at the horizon."
         )
     if len(required):
         lines.append(

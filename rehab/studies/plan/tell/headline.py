@@ -9,6 +9,7 @@ from rehab.studies.plan.compute import Planned
 from rehab.studies.plan.proposal import Proposal
 from rehab.studies.plan.tell import shortfalls, targets
 from rehab.studies.reporting import today
+from rehab.studies.reporting.remedies import counted
 from rehab.studies.reporting.round_numbers import NOTICED_BREAKS
 
 NOT_JUDGED = "No limit on pressure or velocity is stated, so service was not judged."
@@ -148,6 +149,14 @@ def _failing(found: Planned) -> str:
         return (
             f"Your programme does not hold service: it fails from {found.fails_from}. "
             f"Its present cost is {said('money', found.plan.works_cost)}."
+        )
+    if larger := found.proposal.larger_budget:
+        what = "more of the limits" if larger.limits_left else "service"
+        return (
+            f"No plan was found that holds service on this budget: the closest fails from "
+            f"{found.fails_from}. The smallest budget found that would hold {what} is "
+            f"{said('money', np.ceil(larger.budget))} a period, with "
+            f"{counted([remedy.action for remedy in larger.remedies])}."
         )
     lead = ""
     scope = _scope(found)

@@ -143,8 +143,15 @@ def tell_remedies(found: Planned, findings: Findings) -> None:
     findings.summary["remedies"] = [remedy.settings.kind for remedy in built]
     findings.summary["cost_of_remedies"] = float(found.timeline.paid_for(dated).sum())
     findings.warnings += remedies.remedy_warnings(hers, built)
+    if larger := remedied.larger_budget:
+        what = remedies.first_few([remedy.in_words(hers) for remedy in larger.remedies])
+        budget = said("money", np.ceil(larger.budget))
+        findings.sentences.insert(
+            0, f"A budget of {budget} a period would meet more of the limits, by building {what}."
+        )
+    elif not built:
+        findings.sentences.append(remedies.none_does_better(hers, len(remedied.offers)))
     if not built:
-        findings.sentences.append(remedies.none_does_better(len(remedied.offers)))
         return
     table = remedies.remedies_table(hers, built)
     table.frame.insert(0, "year", [one.year for one in dated])

@@ -76,6 +76,9 @@ def _summary(found: Planned, works: pd.DataFrame) -> dict[str, object]:
     summary: dict[str, object] = {"cost": plan.works_cost, "smallest_budget": found.least_budget}
     if found.terms.set_aside:
         summary |= {"smallest_budget": None, "smallest_budget_for_the_rest": found.least_budget}
+    larger = found.proposal.larger_budget
+    if larger and not larger.limits_left:
+        summary["smallest_budget"] = larger.budget
     outlook = {
         "fails_from_with_no_work": found.newly_fails_from,
         "clearly_fails_by_with_no_work": service.clearly_fails_by(found),

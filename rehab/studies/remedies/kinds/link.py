@@ -63,6 +63,11 @@ def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
         wide_enough = priced[
             catalogue.diameter[priced] >= NEAR_SIZE * _wanted_bore(setup, settings, route)
         ]
+        if not len(wide_enough) and (asked := route.diameter or settings.diameter):
+            raise InputError(
+                f"{setup.scenario.name}, remedies: the link from {ids[route.start]} to {ids[route.end]} "
+                f"is to be {1000 * asked:g} mm, and no size so large has a price. Add it to the catalogue."
+            )
         size = wide_enough[0] if len(wide_enough) else priced[-1]
         price = catalogue.cost[size] * route.length + (settings.price or 0)
         roughness = catalogue.roughness[size]

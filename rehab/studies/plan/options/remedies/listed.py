@@ -4,6 +4,7 @@ from rehab.errors import nearest, refuse
 from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.model.schedule import Schedule
 from rehab.studies.plan.options.remedies.offers import RemedyOffer, listed_remedies
+from rehab.studies.works.user_works import SAME_SIZE
 
 
 def as_she_dates_them(schedule: Schedule, offers: list[RemedyOffer]) -> list[DatedRemedy]:
@@ -12,13 +13,19 @@ def as_she_dates_them(schedule: Schedule, offers: list[RemedyOffer]) -> list[Dat
     by_name = {offer.remedy.name: offer for offer in offers}
     dated = []
     problems = []
-    for name, year in listed_remedies(scenario).items():
+    for name, (year, diameter) in listed_remedies(scenario).items():
         place = f'{scenario.plan.evaluate}: "{name}"'
         if name not in by_name:
             cure = nearest(name, by_name) or " Offer it under [[remedies]], or remove its row."
             problems.append(f"{place} is not among the remedies on offer.{cure}")
         elif year not in by_name[name].years:
             problems.append(f"{place} cannot be built in {year}. Give it {by_name[name].years[0]}.")
+        elif abs(diameter - by_name[name].remedy.new_main[1]) > SAME_SIZE:
+            offered = 1000 * by_name[name].remedy.new_main[1]
+            problems.append(
+                f"{place} is on offer at {offered:g} mm, and not at {1000 * diameter:g} mm. "
+                "Set its diameter under [[remedies]], or leave the cell empty."
+            )
         else:
             dated.append(DatedRemedy(by_name[name].remedy, year))
     refuse(problems)
@@ -42,7 +49,8 @@ def kept_from_the_last_plan(schedule: Schedule, offers: list[RemedyOffer]) -> li
     for offer in sorted(offers, key=lambda offer: not offer.forced_why):
         if offer.remedy.name not in listed and not offer.forced_why:
             continue
-        planned_for = listed.get(offer.remedy.name, schedule.first_year)
+        row = listed.get(offer.remedy.name)
+        planned_for = row.year if row else schedule.first_year
         years = sorted(offer.years, key=lambda year: abs(year - planned_for))
         options = [DatedRemedy(offer.remedy, year) for year in years]
         affordable = [dated for dated in options if has_room_for(dated)]

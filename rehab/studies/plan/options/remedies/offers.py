@@ -9,7 +9,7 @@ from rehab.assets.joining.done import done_works
 from rehab.errors import nearest, refuse
 from rehab.scenario.files import locate
 from rehab.scenario.plan import Fixed
-from rehab.scenario.remedies import is_remedy_name
+from rehab.scenario.remedies import is_remedy_name, usual_name
 from rehab.scenario.schema import Scenario
 from rehab.studies.plan.model.rules import is_overdue, years_of
 from rehab.studies.plan.model.schedule import Schedule
@@ -17,7 +17,11 @@ from rehab.studies.plan.verify.gate import ModelGate
 from rehab.studies.remedies.remedy import Remedy, candidates
 from rehab.tables.table import Column, read_table
 
-_COLUMNS = [Column("pipe", "pipeid id link", required=True), Column("year")]
+_COLUMNS = [
+    Column("pipe", "pipeid id link", required=True),
+    Column("year"),
+    Column("diameter", "size bore", "diameter"),
+]
 
 
 class RemedyOffer(NamedTuple):
@@ -30,16 +34,35 @@ class RemedyOffer(NamedTuple):
     """A sentence, if she requires it."""
 
 
-def listed_remedies(scenario: Scenario) -> dict[str, int]:
-    """By name, the year of each remedy in the programme that she gives to start from or to check."""
+class ListedRemedy(NamedTuple):
+    """A remedy in a programme that the user gives."""
+
+    year: int
+    diameter: float
+    """Metres; NaN if the row has none."""
+
+
+def listed_remedies(scenario: Scenario) -> dict[str, ListedRemedy]:
+    """Return, by name, the earliest row of each remedy in the programme to start from or to check."""
     file = scenario.plan.evaluate or scenario.plan.start
     if not file:
         return {}
     table = read_table(locate(scenario, file), _COLUMNS, scenario.hints(file))
-    listed: dict[str, int] = {}
-    for name, year in zip(table.text("pipe"), table.numbers("year", lenient=True), strict=True):
-        if is_remedy_name(name) and np.isfinite(year):
-            listed[name] = min(int(year), listed.get(name, int(year)))
+    years = table.numbers("year", lenient=True)
+    diameters = table.numbers("diameter", lenient=True)
+    listed: dict[str, ListedRemedy] = {}
+    problems = []
+    for line, text, year, diameter in zip(
+        table.lines, table.text("pipe"), years, diameters, strict=True
+    ):
+        if not is_remedy_name(text):
+            continue
+        name = usual_name(text)
+        if not np.isfinite(year):
+            problems.append(f'{table.name}, line {line}: "{text}" has no year. Give it one.')
+        elif name not in listed or year < listed[name].year:
+            listed[name] = ListedRemedy(int(year), float(diameter))
+    refuse(problems)
     return listed
 
 
@@ -47,7 +70,8 @@ def years_named(scenario: Scenario) -> list[int]:
     """Those in which her programme or her rules may put a remedy."""
     rules = [rule for rule in scenario.plan.fixed if any(map(is_remedy_name, rule.pipes))]
     of_rules = [year for rule in rules if (year := rule.year or rule.earliest)]
-    return [*listed_remedies(scenario).values(), *of_rules]
+    of_rows = [row.year for row in listed_remedies(scenario).values()]
+    return [*of_rows, *of_rules]
 
 
 def remedies_on_offer(gate: ModelGate) -> list[RemedyOffer]:
@@ -55,15 +79,18 @@ def remedies_on_offer(gate: ModelGate) -> list[RemedyOffer]:
     scenario = gate.setup.scenario
     at_horizon = gate.baseline.states[gate.timeline.last]
     proposed = candidates(replace(gate.setup, reference=at_horizon.pipes, later=at_horizon))
-    built = set(done_works(scenario)["pipe"])
+    built = set(map(usual_name, done_works(scenario)["pipe"]))
     names = [remedy.name for remedy in proposed]
-    problems = [
-        f'{scenario.name}, plan.fixed[{number}]: "{name}" is not among the remedies on offer.'
-        f"{nearest(name, names) or ' Remove it.'}"
-        for number, rule in enumerate(scenario.plan.fixed, 1)
-        for name in rule.pipes
-        if rule.rule == "force" and is_remedy_name(name) and name not in (*names, *built)
-    ]
+    problems = []
+    for number, rule in enumerate(scenario.plan.fixed, 1):
+        for name in filter(is_remedy_name, rule.pipes):
+            if usual_name(name) in (*names, *built):
+                continue
+            text = f'{scenario.name}, plan.fixed[{number}]: "{name}" is not among the remedies on offer.'
+            if rule.rule == "force":
+                problems.append(f"{text}{nearest(name, names) or ' Remove it.'}")
+            else:
+                gate.schedule.notes.append(f"{text} The rule has no effect.{nearest(name, names)}")
     offers = [
         _under_her_rules(gate.schedule, remedy, problems)
         for remedy in proposed
@@ -75,7 +102,7 @@ def remedies_on_offer(gate: ModelGate) -> list[RemedyOffer]:
 
 def _under_her_rules(schedule: Schedule, remedy: Remedy, problems: list[str]) -> RemedyOffer:
     scenario = schedule.basis.scenario
-    rules = [rule for rule in scenario.plan.fixed if remedy.name in rule.pipes]
+    rules = [rule for rule in scenario.plan.fixed if remedy.name in map(usual_name, rule.pipes)]
     is_permitted = np.ones(len(schedule.years), bool)
     is_permitted[1:] = remedy.can_wait
     forced_why = ""
