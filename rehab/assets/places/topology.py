@@ -45,8 +45,10 @@ def ends_of(records: Records) -> tuple[np.ndarray, np.ndarray]:
 def site_ends(records: Records) -> np.ndarray:
     """The same as two rows, with each stray piece outside the model joined to what is next to it.
 
-    Mains with no lines all meet at one point of their street.
+    Mains with no lines all meet at one point of their street. A planned device parts no site.
     """
+    if records.without_planned:
+        return records.with_planned(site_ends(records.without_planned), 0)
     ends = np.array(ends_of(records))
     stock = records.stock
     size = int(ends.max()) + 1
@@ -97,7 +99,7 @@ def touching(ends: np.ndarray, group: np.ndarray) -> np.ndarray:
 
 def place_names(records: Records) -> Callable[[np.ndarray], str]:
     """For some pipes that touch: the street that most of them lie in, else a node, else the longest."""
-    network = records.network
+    network = records.as_they_stand.network
     stock = records.stock
     at = street_column(records)
     streets = None if at is None else records.cells(at)

@@ -99,10 +99,10 @@ def compute(setup: Setup) -> Planned:
     aim = user_aim(gate.ledger)
     if hers is None and not timeline.settings.start:
         return _optimised(gate, aim)
-    gate, remedied = with_user_remedies(gate)
+    gate, remedied, last_gate = with_user_remedies(gate)
     aim = aim_on(gate, aim)
     if hers is None:
-        return _revised(planner_within_reach(gate, aim), aim, remedied)
+        return _revised(planner_within_reach(gate, aim), aim, remedied, last_gate)
     planner = ModelPlanner(gate, aim)
     found = planner.all_needed(gate.verify(hers, aim))
     proposal = Proposal(gate, found.plan, remedied=remedied)
@@ -146,7 +146,9 @@ def _optimised(gate: ModelGate, aim: Aim) -> Planned:
     if best is not proposal.plan:
         bettered = _trimmed(planner, found, replace(proposal, plan=best, gains=[]))
         if bettered.plan.rank < proposal.plan.rank:
-            return _explained(planner, planner.all_needed(bettered.plan), bettered)
+            found = planner.all_needed(bettered.plan)
+            better = _explained(planner, found, replace(bettered, rivals=first.proposal.rivals))
+            return replace(better, proposal=compared(as_found, found, better.proposal))
     return replace(first, proposal=proposal)
 
 
@@ -159,10 +161,15 @@ def _trimmed(planner: ModelPlanner, found: PlanSolution, proposal: Proposal) -> 
     return replace(proposal, plan=plan, gains=gains if plan is proposal.plan else [])
 
 
-def _revised(planner: ModelPlanner, aim: Aim, remedied: PlanRemedies | None) -> Planned:
+def _revised(
+    planner: ModelPlanner, aim: Aim, remedied: PlanRemedies | None, last_gate: ModelGate
+) -> Planned:
     """The same for a plan that is made from an earlier one, where she is waiting to see her change."""
     found, proposal = made_again(planner, aim)
     proposal = replace(proposal, remedied=remedied)
+    if proposal.before and last_gate.timeline.remedies != planner.schedule.remedies:
+        before = last_gate.priced(proposal.before.programme, aim_on(last_gate, aim))
+        proposal = replace(proposal, before=before)
     planner.job.show(_explained(planner, found, proposal, briefly=True))
     job = planner.job
     if job.executor.threads == 1 or job.settings.solves:

@@ -1,15 +1,25 @@
 """A proposal that builds remedies beside its works on pipes, set beside the plans that build none."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from rehab.studies.plan.model.aim import user_aim
+from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.options.budgets import for_the_limits
 from rehab.studies.plan.options.remedies.attempts import Attempts, LargerBudget, PlanRemedies
 from rehab.studies.plan.options.remedies.effects import effects_of
-from rehab.studies.plan.options.remedies.listed import as_she_dates_them, kept_from_the_last_plan
-from rehab.studies.plan.options.remedies.offers import remedies_on_offer
+from rehab.studies.plan.options.remedies.listed import (
+    as_she_dates_them,
+    as_the_last_plan_had_them,
+    kept_from_the_last_plan,
+)
+from rehab.studies.plan.options.remedies.offers import (
+    RemedyOffer,
+    proposed_remedies,
+    remedies_on_offer,
+)
 from rehab.studies.plan.options.remedies.standing import WORST_STANDING, aim_on, standing
 from rehab.studies.plan.proposal import Proposal, proposed
 from rehab.studies.plan.solve.planner import ModelPlanner, PlanSolution
@@ -28,7 +38,7 @@ def with_the_best_remedies(
 
     `first_gate` has the terms before any limit was set aside.
     """
-    offers = remedies_on_offer(first_gate)
+    offers = remedies_on_offer(first_gate, proposed_remedies(first_gate))
     pipes_alone = replace(found, plan=proposal.plan)
     attempt = Attempts(first_gate, pipes_alone, offers).best(standing(planner.gate, proposal.plan))
     if attempt is None:
@@ -89,13 +99,41 @@ def _limits_set_aside(gate: ModelGate) -> int:
     return len({concession.miss.subject for concession in gate.terms.set_aside})
 
 
-def with_user_remedies(gate: ModelGate) -> tuple[ModelGate, PlanRemedies | None]:
-    """The gate for a programme that she gives, or starts from, with the remedies that it has."""
-    settings = gate.schedule.settings
-    is_weighed = gate.setup.scenario.weighs_remedies
-    offers = remedies_on_offer(gate) if is_weighed else []
-    listed = as_she_dates_them if settings.evaluate else kept_from_the_last_plan
-    dated = listed(gate.schedule, offers)
+class UserGates(NamedTuple):
+    """The gates for a programme that the user gives, or starts from."""
+
+    gate: ModelGate
+    """With the remedies that are now to be built."""
+    remedied: PlanRemedies | None
+    last_gate: ModelGate
+    """With those of the plan that it starts from."""
+
+
+def with_user_remedies(gate: ModelGate) -> UserGates:
+    """Draw into a gate with no remedy those that the user's programme and rules ask for."""
+    if not gate.setup.scenario.weighs_remedies:
+        candidates = []
+        offers = []
+    else:
+        candidates = proposed_remedies(gate)
+        offers = remedies_on_offer(gate, candidates)
+    if gate.schedule.settings.evaluate:
+        dated = as_she_dates_them(gate.schedule, offers)
+        last = dated
+    else:
+        dated = kept_from_the_last_plan(gate.schedule, offers)
+        last = as_the_last_plan_had_them(gate.schedule, candidates)
+    new_gate, remedied = _building(gate, dated, offers)
+    if set(last) == set(dated):
+        return UserGates(new_gate, remedied, new_gate)
+    last_gate = DrawnIn(gate, [entry.remedy for entry in last]).gate(last) if last else gate
+    return UserGates(new_gate, remedied, last_gate)
+
+
+def _building(
+    gate: ModelGate, dated: list[DatedRemedy], offers: list[RemedyOffer]
+) -> tuple[ModelGate, PlanRemedies | None]:
+    """Return the gate that builds these remedies, and what is needed to compare with building none."""
     if not dated:
         return gate, None
     drawn_in = DrawnIn(gate, [one.remedy for one in dated])

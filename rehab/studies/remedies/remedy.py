@@ -55,6 +55,8 @@ class Remedy(ABC):
     """Where the map marks it."""
     pipes: frozenset[int] = frozenset()
     """Those that it cuts into. No two remedies may share one."""
+    lifted: frozenset[int] = frozenset()
+    """The junctions for whose pressure it is sized as if it stood alone. No two may share one."""
     can_wait: bool = True
     """Whether a plan may build it after its first year."""
     easing: Easing | None = None
@@ -112,9 +114,12 @@ def _told_apart(remedies: list[Remedy]) -> list[Remedy]:
 
 
 def go_together(remedies: list[Remedy]) -> bool:
-    """Whether no more are of one kind than she allows, and no two cut into one pipe."""
+    """Whether no more are of one kind than she allows, and no two share a pipe or lift one junction."""
     cut = [pipe for remedy in remedies for pipe in remedy.pipes]
-    return len(cut) == len(set(cut)) and all(
+    lifted = [junction for remedy in remedies for junction in remedy.lifted]
+    if len(cut) > len(set(cut)) or len(lifted) > len(set(lifted)):
+        return False
+    return all(
         sum(other.settings is remedy.settings for other in remedies) <= remedy.settings.most
         for remedy in remedies
     )

@@ -35,10 +35,11 @@ def general(setup: Setup) -> list[str]:
     limits = scenario.limits
     live = engine(loading.model)
     accuracy = "1e-6" if loading.model.tight else f"{live.own_accuracy:g}"
+    given = setup.records.as_they_stand.network or network
     lines = [
-        f"Network: {network.name}, with {count(network.n_pipes, 'pipe')} "
-        f"({said('length', network.length.sum())}) and "
-        f"{count(network.n_junctions, 'junction')}. The results are as good as its calibration.",
+        f"Network: {given.name}, with {count(given.n_pipes, 'pipe')} "
+        f"({said('length', given.length.sum())}) and "
+        f"{count(given.n_junctions, 'junction')}. The results are as good as its calibration.",
         f"Hydraulics: EPANET {toolkit.release(live.project.version)}, {FORMULAS[network.headloss]}, accuracy {accuracy}"
         + (f", with the constant ω = {loading.model.omega:g}" if loading.model.omega else "")
         + (", with the model's pressure-driven demands" if live.demand_model[0] else "")

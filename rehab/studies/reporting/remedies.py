@@ -87,7 +87,7 @@ def add_to_the_map(hers: Setup, remedies: Sequence[Remedy], findings: Findings) 
     for action in dict.fromkeys(remedy.action for remedy in remedies):
         nodes = np.array([remedy.node for remedy in remedies if remedy.action == action], int)
         names = [f"{action.capitalize()} at node {network.node_ids[node]}" for node in nodes]
-        spots.append(Spots(action, ACTIONS[action], xy[nodes].tolist(), names))
+        spots.append(Spots(f"place of a {action}", ACTIONS[action], xy[nodes].tolist(), names))
     for layer in findings.layers:
         if layer.column == "action":
             layer.spots = [*layer.spots, *spots]

@@ -172,7 +172,7 @@ def set_aside_sentences(terms: Terms) -> list[str]:
     ]
     lines = []
     if certain:
-        lines.append(f"No work on offer can meet {sentences.name_misses(terms.stated, certain)}.")
+        lines.append(f"No work on pipes can meet {sentences.name_misses(terms.stated, certain)}.")
     if others:
         lines.append(f"No way was found to meet {sentences.name_misses(terms.stated, others)}.")
     return lines

@@ -74,6 +74,7 @@ LABELS = {
     "notes": "Your own assumptions, one to a line", "annual_cost": "Annual cost", "catalogue": "Your own price list",
 }  # fmt: skip
 CHOICES = {
+    "fixed": "Fixed",
     "demand": "Junctions that draw water", "all": "All", "largest-feeder": "No wider than the widest feeder",
     "every-feeder": "No wider than any feeder", "fix": "Must be mended", "exempt": "Are shown, and let off",
     "as-decided": "As on the Costs page", "resize": "Size every pipe anew",

@@ -71,7 +71,9 @@ def gain_in_words(found: Planned, gain: Gain) -> str:
             f"a fire at node {node} gets {said('flow', gain.without * asked)} in place of {with_it}"
         )
         if gain.without >= 1:
-            change = f"a fire at node {node} has only {gain.without - 1:.0%} of its flow in hand"
+            change = (
+                f"a fire at node {node} gets its flow with only {gain.without - 1:.0%} to spare"
+            )
     else:
         without = sentences.pressure_words(gain.without)
         change = f"node {node} has {without} in place of {sentences.pressure_words(gain.with_it)}"

@@ -144,10 +144,11 @@ def tell_remedies(found: Planned, findings: Findings) -> None:
     findings.summary["cost_of_remedies"] = float(found.timeline.paid_for(dated).sum())
     findings.warnings += remedies.remedy_warnings(hers, built)
     if larger := remedied.larger_budget:
-        what = remedies.first_few([remedy.in_words(hers) for remedy in larger.remedies])
+        unaffordable = remedies.first_few([remedy.in_words(hers) for remedy in larger.remedies])
         budget = said("money", np.ceil(larger.budget))
         findings.sentences.insert(
-            0, f"A budget of {budget} a period would meet more of the limits, by building {what}."
+            0,
+            f"A budget of {budget} a period would meet more of the limits, by building {unaffordable}.",
         )
     elif not built:
         findings.sentences.append(remedies.none_does_better(hers, len(remedied.offers)))

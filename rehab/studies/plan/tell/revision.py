@@ -6,6 +6,7 @@ import pandas as pd
 from rehab.errors import count, some
 from rehab.scenario.files import locate
 from rehab.studies.findings import Findings, Table, said
+from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.options.revision import years_rolled
 from rehab.studies.plan.proposal import Proposal
 from rehab.studies.reporting.round_numbers import NOTICED_BREAKS
@@ -43,8 +44,9 @@ def tell_revision(proposal: Proposal, findings: Findings) -> None:
         "whole_life_cost": plan.account.whole_life_cost - before.account.whole_life_cost,
     }
     text = "Nothing has changed."
-    if differs.any():
-        text = _in_words(changes, schedule.horizon)
+    of_remedies = _changed_remedies(before.aim.ledger.schedule.remedies, schedule.remedies)
+    if differs.any() or of_remedies:
+        text = _in_words(changes, of_remedies, schedule.horizon)
     elif not plan.programme.is_same(before.programme):
         text = "The same works, with the later periods moved on."
     projects = _changed_projects(proposal)
@@ -53,6 +55,21 @@ def tell_revision(proposal: Proposal, findings: Findings) -> None:
         text += f" {projects_in_words(projects)}"
     findings.summary["revision"] = changes
     findings.sentences.insert(0, f"{AGAINST} {text[0].lower()}{text[1:]}")
+
+
+def _changed_remedies(before: list[DatedRemedy], now: list[DatedRemedy]) -> list[str]:
+    """Return a sentence for each remedy that is left out, moved or added."""
+    year_before = {remedy.name: year for remedy, year in before}
+    year_now = {remedy.name: year for remedy, year in now}
+    lines = []
+    for name in year_before | year_now:
+        if name not in year_now:
+            lines.append(f"The {name} is left out.")
+        elif name not in year_before:
+            lines.append(f"The {name} is added in {year_now[name]}.")
+        elif year_now[name] != year_before[name]:
+            lines.append(f"The {name} moves to {year_now[name]}.")
+    return lines
 
 
 def _changed_projects(proposal: Proposal) -> pd.DataFrame:
@@ -94,7 +111,7 @@ def projects_in_words(changes: pd.DataFrame) -> str:
     return f"Of its first projects, {some(clauses, MOST_NAMED + 1)}."
 
 
-def _in_words(changes: dict[str, float], horizon: int) -> str:
+def _in_words(changes: dict[str, float], of_remedies: list[str], horizon: int) -> str:
     verbs = {"left_out_m": "left out", "added_m": "added", "moved_m": "moved or resized"}
     works = some(
         f"{said('length', changes[key])} {verb}" for key, verb in verbs.items() if changes[key]
@@ -104,8 +121,9 @@ def _in_words(changes: dict[str, float], horizon: int) -> str:
         way = "more" if changes["breaks"] > 0 else "fewer"
         breaks = count(round(abs(changes["breaks"]) + 1e-9), f"{way} break")
         effects.append(f"leaves {breaks} by {horizon}")
+    what = [*of_remedies, f"Work on {works}."] if works else of_remedies
     return (
-        f"Work on {works}. It {some(effects)}. In today's money, breaks and shortfalls cost "
+        f"{' '.join(what)} It {some(effects)}. In today's money, breaks and shortfalls cost "
         f"{_more_or_less(changes['losses'])}, and the whole life {_more_or_less(changes['whole_life_cost'])}."
     )
 

@@ -101,6 +101,7 @@ def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
             costs=costs._replace(running=costs.running + energy * settings.energy_price),
             node=zone.feed.outside,
             pipes=zone.pipes,
+            lifted=frozenset(zone.junctions),
             zone=zone,
             flow=flow,
             head=head,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rehab.studies.plan.model.dated_remedy import DatedRemedy
-from rehab.studies.plan.options.remedies.effects import RemedyEffect
+from rehab.studies.plan.options.remedies.effects import RemedyEffect, effects_of
 from rehab.studies.plan.options.remedies.offers import RemedyOffer
 from rehab.studies.plan.options.remedies.screening import Screening
 from rehab.studies.plan.options.remedies.small_network import SmallNetworkSearch
@@ -12,6 +12,7 @@ from rehab.studies.plan.options.remedies.standing import (
     WORST_STANDING,
     Standing,
     aim_on,
+    faults,
     may_beat,
     standing,
 )
@@ -21,6 +22,9 @@ from rehab.studies.plan.verify.gate import ModelGate
 from rehab.studies.plan.verify.with_remedies import DrawnIn
 from rehab.studies.remedies.choice import every_set
 from rehab.studies.remedies.remedy import Remedy
+
+LIKELY_SETS = 2
+"""The most sets of remedies that a large network is planned with."""
 
 
 class RemediedPlan(NamedTuple):
@@ -75,35 +79,78 @@ class Attempts:
         # Sorted, so that the order of the user's rows changes nothing.
         in_order = sorted(offers, key=lambda offer: offer.remedy.name)
         self._offers = [offer for offer in in_order if self._screening.may_pay(offer)]
+        self._forced = [offer.remedy for offer in self._offers if offer.forced_why]
 
     def best(self, to_beat: Standing) -> RemediedPlan | None:
         """Return the best plan with remedies; None if none beats this standing and none is forced."""
-        if any(offer.forced_why for offer in self._offers):
+        if self._forced:
             to_beat = WORST_STANDING
+        sets = every_set(self._gate.setup, [offer.remedy for offer in self._offers])
+        if sets is not None:
+            return self._best_of(self._finalists(sets, to_beat), to_beat)
+        # The likeliest remedy can shut out better ones, so if its set loses, the next is tried.
+        offers = self._offers
+        for _ in range(LIKELY_SETS):
+            dated = self._screening.likeliest(offers)
+            remedies = [entry.remedy for entry in dated]
+            if not dated:
+                break
+            if best := self._best_of([(DrawnIn(self._gate, remedies), dated)], to_beat):
+                return best
+            offers = [offer for offer in offers if offer.remedy not in remedies]
+        return None
+
+    def _best_of(
+        self, finalists: list[tuple[DrawnIn, list[DatedRemedy]]], to_beat: Standing
+    ) -> RemediedPlan | None:
+        """Plan in full with each set of remedies, and return the best plan if it beats this standing."""
+        without_remedies = to_beat
         best = None
-        for drawn_in, dated in self._finalists(to_beat):
+        for drawn_in, dated in finalists:
             is_stopped = self._gate.setup.job.stop.is_set()
             is_worth_planning = may_beat(self._aim, dated, to_beat) and not is_stopped
             if to_beat == WORST_STANDING or is_worth_planning:
-                attempt = self._planned(drawn_in, dated)
-                if attempt.standing < to_beat:
+                attempt = self._only_what_pays(self._planned(drawn_in, dated), without_remedies)
+                if attempt and attempt.standing < to_beat:
                     best = attempt
                     to_beat = attempt.standing
         return best
 
-    def _finalists(self, to_beat: Standing) -> list[tuple[DrawnIn, list[DatedRemedy]]]:
-        """Return the sets of remedies that are worth a plan in full, each with its years."""
+    def _finalists(
+        self, sets: list[list[Remedy]], to_beat: Standing
+    ) -> list[tuple[DrawnIn, list[DatedRemedy]]]:
+        """Return the sets that do best in quick plans, each with its years."""
         offer_of = {offer.remedy: offer for offer in self._offers}
-        sets = every_set(self._gate.setup, list(offer_of))
-        if sets is None:
-            dated = self._screening.likeliest(self._offers)
-            remedies = [entry.remedy for entry in dated]
-            return [(DrawnIn(self._gate, remedies), dated)] if dated else []
-        forced = [offer.remedy for offer in self._offers if offer.forced_why]
+        forced = self._forced
         allowed = [remedies for remedies in sets if set(forced) <= set(remedies)] or [forced]
         sets_of_offers = [[offer_of[remedy] for remedy in remedies] for remedies in allowed]
         search = SmallNetworkSearch(self._screening, self._offers, to_beat)
         return [(quick.drawn_in, quick.dated) for quick in search.finalists(sets_of_offers)]
+
+    def _only_what_pays(
+        self, attempt: RemediedPlan, without_remedies: Standing
+    ) -> RemediedPlan | None:
+        """Plan again without the remedies that the plan's own pipes have made not worth their cost.
+
+        They stay if a limit fails without them. Returns None if no remedy is left.
+        """
+        gate = attempt.reached.planner.gate
+        plan = attempt.reached.solution.plan
+        if not self._aim.counts_shortfalls or gate.setup.job.stop.is_set():
+            return attempt
+        kept = [
+            effect.dated
+            for effect in effects_of(attempt.drawn_in, gate, plan)
+            if effect.dated.remedy in self._forced or effect.is_worth_its_cost(plan.aim)
+        ]
+        if len(kept) == len(attempt.remedies):
+            return attempt
+        if not kept:
+            return attempt if faults(attempt.standing) < faults(without_remedies) else None
+        lighter = self._planned(DrawnIn(self._gate, [entry.remedy for entry in kept]), kept)
+        if faults(attempt.standing) < faults(lighter.standing):
+            return attempt
+        return self._only_what_pays(lighter, without_remedies)
 
     def _planned(self, drawn_in: DrawnIn, dated: list[DatedRemedy]) -> RemediedPlan:
         self._gate.setup.job.say("Planning with the remedies")

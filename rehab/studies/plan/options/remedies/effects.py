@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rehab.studies.plan.model.aim import Aim
 from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.model.ledger import LOSSES, Ledger
 from rehab.studies.plan.model.stakes import BREAKS, DAMAGE, MEASURES, REPAIRS, eased
@@ -26,6 +27,15 @@ class RemedyEffect(NamedTuple):
     saved_on_breaks: float
     saved_repairs: float
     """The part of that which is repairs and damage."""
+
+    def is_worth_its_cost(self, aim: Aim) -> bool:
+        """Return whether it is needed, or saves more than it adds to the score. A valve must repay in full."""
+        cost = aim.cost_of_remedies([self.dated])
+        if self.dated.remedy.easing:
+            costs = aim.ledger.remedy_costs([self.dated])
+            cost = max(cost, costs.building + costs.running - costs.residual)
+        saved_on_shortfalls = self.gain.worth if self.gain else 0.0
+        return self.is_needed or saved_on_shortfalls + self.saved_on_breaks > cost
 
 
 def effects_of(drawn_in: DrawnIn, gate: ModelGate, plan: Appraisal) -> list[RemedyEffect]:

@@ -1,9 +1,12 @@
 """The remedies of a programme that she gives, to check as it is or to start from."""
 
+from rehab.assets.joining.done import done_works
 from rehab.errors import nearest, refuse
+from rehab.scenario.remedies import usual_name
 from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.model.schedule import Schedule
 from rehab.studies.plan.options.remedies.offers import RemedyOffer, listed_remedies
+from rehab.studies.remedies.remedy import Remedy
 from rehab.studies.works.user_works import SAME_SIZE
 
 
@@ -56,3 +59,15 @@ def kept_from_the_last_plan(schedule: Schedule, offers: list[RemedyOffer]) -> li
         affordable = [dated for dated in options if has_room_for(dated)]
         kept += affordable[:1] or (options[:1] if offer.forced_why else [])
     return kept
+
+
+def as_the_last_plan_had_them(schedule: Schedule, proposed: list[Remedy]) -> list[DatedRemedy]:
+    """Return the last plan's remedies that are not yet built, whatever the rules and the budget now say."""
+    scenario = schedule.basis.scenario
+    listed = listed_remedies(scenario)
+    built = set(map(usual_name, done_works(scenario)["pipe"]))
+    return [
+        DatedRemedy(remedy, max(listed[remedy.name].year, schedule.first_year))
+        for remedy in proposed
+        if remedy.name in listed.keys() - built and listed[remedy.name].year < schedule.horizon
+    ]

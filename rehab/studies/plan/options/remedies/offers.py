@@ -74,11 +74,15 @@ def years_named(scenario: Scenario) -> list[int]:
     return [*of_rows, *of_rules]
 
 
-def remedies_on_offer(gate: ModelGate) -> list[RemedyOffer]:
-    """Each is sized for the horizon with no work. One that she has built or forbidden is left out."""
-    scenario = gate.setup.scenario
+def proposed_remedies(gate: ModelGate) -> list[Remedy]:
+    """Return every remedy that the settings offer, each sized for the horizon with no work."""
     at_horizon = gate.baseline.states[gate.timeline.last]
-    proposed = candidates(replace(gate.setup, reference=at_horizon.pipes, later=at_horizon))
+    return candidates(replace(gate.setup, reference=at_horizon.pipes, later=at_horizon))
+
+
+def remedies_on_offer(gate: ModelGate, proposed: list[Remedy]) -> list[RemedyOffer]:
+    """Return the proposed remedies with their years. One that is built or forbidden is left out."""
+    scenario = gate.setup.scenario
     built = set(map(usual_name, done_works(scenario)["pipe"]))
     names = [remedy.name for remedy in proposed]
     problems = []

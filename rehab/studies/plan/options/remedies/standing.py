@@ -12,7 +12,7 @@ from rehab.studies.plan.verify.gate import ModelGate
 
 Standing = tuple[float, ...]
 """A plan's faults, the gravest first, and last its score. Lower is better."""
-WORST_STANDING: Standing = (np.inf,)
+WORST_STANDING: Standing = (np.inf, np.inf)
 
 
 def standing(gate: ModelGate, plan: Appraisal) -> Standing:
@@ -26,10 +26,14 @@ def standing(gate: ModelGate, plan: Appraisal) -> Standing:
     return overspent, fails, harms_a_tank, len(set_aside), *rest
 
 
+def faults(of_a_plan: Standing) -> Standing:
+    """Return a standing without its score."""
+    return of_a_plan[:-1]
+
+
 def may_beat(aim: Aim, remedies: list[DatedRemedy], to_beat: Standing) -> bool:
     """Return False if the remedies alone cost more than the score of a plan that has no fault."""
-    *faults, score = to_beat
-    return any(faults) or aim.cost_of_remedies(remedies) < score
+    return any(faults(to_beat)) or aim.cost_of_remedies(remedies) < to_beat[-1]
 
 
 def aim_on(gate: ModelGate, aim: Aim) -> Aim:
