@@ -29,6 +29,7 @@ def wntr_for_its_files(target: Path) -> list[str]:
 
 
 def made_by_another_python() -> bool:
+    """Return whether .venv was made by another version of Python."""
     settings = VENV / "pyvenv.cfg"
     return settings.exists() and f"= {THIS_PYTHON}." not in settings.read_text("utf-8")
 
@@ -65,6 +66,7 @@ def install(requirements: str) -> None:
 
 
 def main(words: list[str]) -> int:
+    """Install if need be, do what the words ask, and return the exit status."""
     if sys.version_info < (3, 11):  # noqa: UP036 (this file is what an old Python runs first)
         sys.exit("pipe-rehab needs Python 3.11 or newer. Install it from python.org.")
     mode = words[0] if words[:1] in (["test"], ["install"]) else "app"

@@ -10,27 +10,22 @@ from rehab.report.folder import check_destination, whole_folder
 
 
 def run_bench(targets: Path, options: BenchmarkOptions, papers: bool = False) -> None:
-    """Prints a Markdown table, a row at a time."""
+    """Print a Markdown table, a row at a time, and save it with its files if a folder is named."""
     if options.out:
         check_destination(options.out, overwrite=False)
     files: dict[str, bytes] = {}
-    rows = (
-        paper_lines(targets.parent, options, files)
-        if papers
-        else target_lines(targets, options, files)
-    )
+    if papers:
+        rows = paper_lines(targets.parent, options, files)
+    else:
+        rows = target_lines(targets, options, files)
     lines = []
     for line in rows:
         print(line, flush=True)
         lines.append(line)
-    print(
-        machine
-        := f"\n{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
-    )
+    machine = f"\n{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    print(machine)
     if options.out:
+        files["table.md"] = "\n".join([*lines, machine, ""]).encode()
         with whole_folder(options.out) as landing:
-            draft = landing.draft
-            for name, content in (
-                files | {"table.md": "\n".join([*lines, machine, ""]).encode()}
-            ).items():
-                (draft / name).write_bytes(content)
+            for name, content in files.items():
+                (landing.draft / name).write_bytes(content)

@@ -20,42 +20,45 @@ from rehab.studies.critical.ladder import critical_terms, ladder_problem
 from rehab.studies.design.sizing import design_problem
 
 POPULATION = 60
+"""Designs in each generation."""
 
 
 def evolve(scenario: Scenario) -> tuple[float, int]:
-    """The best feasible objective (or infinity) and the solves, with one population on each worker."""
+    """Return the best feasible objective (or infinity) and the solves, with one population on each worker."""
     job = Job(scenario.search)
     search = scenario.search
     setup = prepare(scenario, job)
-    problem = (
-        ladder_problem(setup, critical_terms(setup).held)
-        if scenario.study == "critical"
-        else design_problem(setup, for_works(setup, [setup.before]).held, scenario.design.objective)
-    )
+    if scenario.study == "critical":
+        problem = ladder_problem(setup, critical_terms(setup).held)
+    else:
+        held = for_works(setup, [setup.before]).held
+        problem = design_problem(setup, held, scenario.design.objective)
     problem = replace(problem, loads=problem.standard.loads())
     with executor(search.workers) as pool:
         seeds = [[search.seed, number] for number in range(pool.workers)]
         runs = pool.map(partial(_population, problem, time.time() + job.seconds_left), seeds)
     best = min((trial for trial, _ in runs), key=lambda trial: trial.rank)
-    return problem.cost(best.design) if best.feasible else np.inf, sum(solves for _, solves in runs)
+    cost = problem.cost(best.design) if best.feasible else np.inf
+    return cost, sum(solves for _, solves in runs)
 
 
 def _population(problem: Problem, deadline: float, seed: list[int]) -> tuple[Trial, int]:
-    """With Geem's penalty, and a fresh start whenever the population has converged."""
+    """Evolve until the deadline with Geem's (2006) penalty, starting afresh at each convergence."""
     count = problem.options.count
     rng = np.random.default_rng(seed)
-    a = A_SHARE * approximate_cost(problem)
+    penalty_rate = A_SHARE * approximate_cost(problem)
     best = problem.evaluate(rng.integers(count)).light()
     solves = 1
 
-    def value(x: np.ndarray) -> float:
+    def value(sizes: np.ndarray) -> float:
         nonlocal best, solves
         if time.time() > deadline:
             raise Spent
-        trial = problem.evaluate(x.astype(int), to_predict=False)
-        solves = solves + 1
-        best = trial.light() if trial.rank < best.rank else best
-        return penalised(trial, a)
+        trial = problem.evaluate(sizes.astype(int), to_predict=False)
+        solves += 1
+        if trial.rank < best.rank:
+            best = trial.light()
+        return penalised(trial, penalty_rate)
 
     with suppress(Spent):
         while True:

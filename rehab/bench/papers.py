@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from rehab.api import run
-from rehab.bench.targets import BenchmarkOptions, figure, reaches, row, score_of
+from rehab.bench.targets import BenchmarkOptions, figure, is_selected, reaches, row, score_of
 from rehab.network.export import SecondSegment, patched, to_bytes
-from rehab.network.model import Pipes
+from rehab.network.model import Network, Pipes
 from rehab.network.reader import read_network
-from rehab.parallel import executor
+from rehab.parallel import Executor, executor
 from rehab.report.display import Display
 from rehab.report.figures import chart_figure
 from rehab.report.figures import to_bytes as picture
@@ -38,82 +38,110 @@ HEADINGS = (
 )
 CHARTED = "hanoi/least-cost"
 CHARTED_SOLVES = {"guided-hs": 1000, "hs": 50_000, "ihs": 50_000, "abc": 50_000, "cbo": 50_000}
+HOLDS_WITHIN = 1e-3
+"""Metres by which a paper's design may miss a pressure."""
 
 
 def _searched(task: tuple[Scenario, dict[str, Any]]) -> tuple[float, pd.DataFrame | None]:
-    result = run(changed(task[0], search=task[1] | {"workers": 1}))
-    return score_of(task[0], result), next(
-        (chart.frame for chart in result.view.findings.charts), None
-    )
+    """Run a scenario with these search settings, and return its score and its convergence."""
+    scenario, search = task
+    result = run(changed(scenario, search=search | {"workers": 1}))
+    charts = result.view.findings.charts
+    return score_of(scenario, result), charts[0].frame if charts else None
 
 
 def paper_lines(folder: Path, options: BenchmarkOptions, files: dict[str, bytes]) -> Iterator[str]:
-    """Ours is the best of the seeds, or of the paper's own grid of parameters."""
-    published = tomllib.loads(
-        package_files("rehab.bench").joinpath("papers.toml").read_text("utf-8")
-    )["result"]
-    published = [
-        entry
-        for entry in published
-        if any(text in entry["scenario"] for text in options.only or [""])
-    ]
-    yield from (row(HEADINGS), row(["---"] * len(HEADINGS)))
+    """Yield the table, a row for each published result. At its end, a chart is added to `files`."""
+    text = package_files("rehab.bench").joinpath("papers.toml").read_text("utf-8")
+    published = tomllib.loads(text)["result"]
+    yield row(HEADINGS)
+    yield row(["---"] * len(HEADINGS))
     by_default: dict[str, float] = {}
     with executor(options.workers) as pool:
         for entry in published:
             name = entry["scenario"]
-            grid = entry.get("grid", {"seed": range(1, options.seeds + 1)})
+            if not is_selected(name, options):
+                continue
             scenario = load_scenario(folder / f"{name}.toml")
-            settings = [
-                entry["search"] | dict(zip(grid, values, strict=True))
-                for values in product(*grid.values())
-            ]
-            costs = [
-                cost for cost, _ in pool.map(_searched, [(scenario, search) for search in settings])
-            ]
+            costs = _by_the_same_method(scenario, entry, options.seeds, pool)
             if name not in by_default:
                 by_default[name] = score_of(scenario, run(scenario))
-            hits = sum(reaches(cost, entry["cost"]) for cost in costs)
-            yield row(
-                [
-                    entry["paper"],
-                    name,
-                    figure(entry["cost"]),
-                    f"{entry['evaluations']:,}" if "evaluations" in entry else "not given",
-                    verdict(scenario, entry) if "design" in entry else "",
-                    figure(min(costs)),
-                    f"{entry['search']['solves']:,}"
-                    if "solves" in entry["search"]
-                    else f"{entry['search']['ni']} cycles",
-                    f"{'yes' if hits else '**no**'}, {hits} of {len(costs)} runs",
-                    figure(by_default[name]),
-                ]
-            )
+            yield _paper_row(scenario, entry, costs, by_default[name])
         if options.out and CHARTED in by_default:
             scenario = load_scenario(folder / f"{CHARTED}.toml")
-            runs = pool.map(
-                _searched,
-                [
-                    (scenario, {"algorithm": method, "solves": solves})
-                    for method, solves in CHARTED_SOLVES.items()
-                ],
-            )
-            curves = pd.concat(
-                frame.assign(method=method)
-                for method, (_, frame) in zip(CHARTED_SOLVES, runs, strict=True)
-                if frame is not None
-            )
-            drawn = chart_figure(
-                Chart("", curves, "solves", "cost", "method", "step"),
-                Display(currency=scenario.currency),
-            )
-            drawn.axes[0].set_xscale("log")
-            files["convergence.png"] = picture(drawn, "png")
+            files["convergence.png"] = _convergence_chart(scenario, pool)
+
+
+def _by_the_same_method(
+    scenario: Scenario, entry: dict[str, Any], seeds: int, pool: Executor
+) -> list[float]:
+    """Return our cost with each seed, or with each setting of the paper's own grid."""
+    grid = entry.get("grid", {"seed": range(1, seeds + 1)})
+    tasks = []
+    for values in product(*grid.values()):
+        setting = dict(zip(grid, values, strict=True))
+        tasks.append((scenario, entry["search"] | setting))
+    return [cost for cost, _ in pool.map(_searched, tasks)]
+
+
+def _paper_row(
+    scenario: Scenario, entry: dict[str, Any], costs: list[float], by_default: float
+) -> str:
+    search = entry["search"]
+    allowed = f"{search['solves']:,}" if "solves" in search else f"{search['ni']} cycles"
+    evaluations = f"{entry['evaluations']:,}" if "evaluations" in entry else "not given"
+    hits = sum(reaches(cost, entry["cost"]) for cost in costs)
+    reproduced = "yes" if hits else "**no**"
+    return row(
+        [
+            entry["paper"],
+            entry["scenario"],
+            figure(entry["cost"]),
+            evaluations,
+            verdict(scenario, entry) if "design" in entry else "",
+            figure(min(costs)),
+            allowed,
+            f"{reproduced}, {hits} of {len(costs)} runs",
+            figure(by_default),
+        ]
+    )
+
+
+def _convergence_chart(scenario: Scenario, pool: Executor) -> bytes:
+    """Return a PNG of cost against solves, for each method."""
+    tasks = [
+        (scenario, {"algorithm": method, "solves": solves})
+        for method, solves in CHARTED_SOLVES.items()
+    ]
+    runs = pool.map(_searched, tasks)
+    curves = pd.concat(
+        frame.assign(method=method)
+        for method, (_, frame) in zip(CHARTED_SOLVES, runs, strict=True)
+        if frame is not None
+    )
+    chart = Chart("", curves, "solves", "cost", "method", "step")
+    drawn = chart_figure(chart, Display(currency=scenario.currency))
+    drawn.axes[0].set_xscale("log")
+    return picture(drawn, "png")
 
 
 def verdict(scenario: Scenario, entry: dict[str, Any]) -> str:
-    """The paper's design, written into the model and checked with EPANET's own head-loss constant."""
+    """Return whether the paper's design holds, in the model and with EPANET's own head-loss constant."""
     network = read_network(locate(scenario, str(scenario.network)))
+    pipes, splits = _published_design(scenario, network, entry)
+    with tempfile.TemporaryDirectory(prefix="rehab-") as folder:
+        model = Path(folder, "design.inp")
+        model.write_bytes(to_bytes(network, patched(network, pipes, splits=splits)))
+        plain = {key: value for key, value in scenario.as_dict().items() if key != "hydraulics"}
+        nodes = run(build(plain | {"study": "check", "network": str(model)}, scenario.folder)).nodes
+    short = -np.min(nodes["margin_m"][nodes["node"].isin(network.junction_ids)])
+    return "holds" if short <= HOLDS_WITHIN else f"misses by {short:.2f} m"
+
+
+def _published_design(
+    scenario: Scenario, network: Network, entry: dict[str, Any]
+) -> tuple[Pipes, dict[int, SecondSegment]]:
+    """Return the pipes as a paper gives them, and the second segment of each that it splits."""
     unit = FACTORS["diameter"][entry["unit"]]
     pipes = Pipes(*(values.copy() for values in network.pipes))
     splits = {}
@@ -132,10 +160,4 @@ def verdict(scenario: Scenario, entry: dict[str, Any]) -> str:
             splits[pipe] = SecondSegment(
                 network.length[pipe] - second[0], second[1] * unit, network.roughness[pipe]
             )
-    with tempfile.TemporaryDirectory(prefix="rehab-") as folder:
-        model = Path(folder, "design.inp")
-        model.write_bytes(to_bytes(network, patched(network, pipes, splits=splits)))
-        plain = {key: value for key, value in scenario.as_dict().items() if key != "hydraulics"}
-        nodes = run(build(plain | {"study": "check", "network": str(model)}, scenario.folder)).nodes
-    short = -np.min(nodes["margin_m"][nodes["node"].isin(network.junction_ids)])
-    return "holds" if short <= 1e-3 else f"misses by {short:.2f} m"
+    return pipes, splits

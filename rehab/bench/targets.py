@@ -31,9 +31,16 @@ HEADINGS = (
     "Solves",
     "Seconds",
 )
+LEAST_MONEY = 1e4
+"""A larger score is money. A smaller one is a mean diameter or a mean C."""
+ROUNDING = 0.5
+"""A target in money is written to the whole unit."""
+BASELINES = ("hs", "differential evolution")
 
 
 class BenchmarkOptions(NamedTuple):
+    """The flags of `rehab bench`."""
+
     seeds: int
     only: list[str]
     seconds: float | None
@@ -44,6 +51,8 @@ class BenchmarkOptions(NamedTuple):
 
 
 class BenchmarkRun(NamedTuple):
+    """One run of one method with one seed."""
+
     scenario: str
     method: str
     seed: int
@@ -55,56 +64,79 @@ class BenchmarkRun(NamedTuple):
 
 
 def score_of(scenario: Scenario, result: Result) -> float:
-    key = "mean_diameter_mm" if scenario.design.objective == "diameter" else "cost"
-    value = result.summary.get("mean_min_c" if scenario.study == "critical" else key)
-    return float(value) if result.summary["feasible"] and value is not None else np.inf
+    """Return the figure that the scenario makes least, or infinity if its limits were not met."""
+    key = "cost"
+    if scenario.study == "critical":
+        key = "mean_min_c"
+    elif scenario.design.objective == "diameter":
+        key = "mean_diameter_mm"
+    value = result.summary.get(key)
+    if value is None or not result.summary["feasible"]:
+        return np.inf
+    return float(value)
 
 
 def reaches(score: float, target: float) -> bool:
-    """A target in money is written to the whole unit."""
-    return score <= target + 0.5 * (target > 1e4)
+    """Return whether a score is as good as its target."""
+    allowance = ROUNDING if target > LEAST_MONEY else 0
+    return score <= target + allowance
 
 
 def figure(score: float) -> str:
-    return number(score, 0 if score > 1e4 else 2) or "none"
+    """Return a score as the tables show it."""
+    return number(score, 0 if score > LEAST_MONEY else 2) or "none"
 
 
 def row(cells: tuple[str, ...] | list[str]) -> str:
+    """Return one row of a Markdown table."""
     return "| " + " | ".join(cells) + " |"
+
+
+def is_selected(name: str, options: BenchmarkOptions) -> bool:
+    """Return whether --only lets a scenario run."""
+    return not options.only or any(text in name for text in options.only)
 
 
 def target_lines(
     targets: Path, options: BenchmarkOptions, files: dict[str, bytes]
 ) -> Iterator[str]:
-    columns = [Column(name, required=True) for name in ("scenario", "target", "seconds")]
-    table = read_table(targets, columns, TableHints(decimal="."))
-    listed = list(
-        zip(table.text("scenario"), table.numbers("target"), table.numbers("seconds"), strict=True)
-    )
-    table.finish()
-    listed = [entry for entry in listed if any(text in entry[0] for text in options.only or [""])]
-    if not listed:
-        raise InputError(f"{targets.name}: no scenario is left to run. Check --only.")
+    """Yield the table, a row for each scenario and method. At its end, runs.csv is added to `files`."""
+    listed = _read_targets(targets, options)
     scenarios = [load_scenario(targets.parent / name) for name, _, _ in listed]
-    yield from (row(HEADINGS), row(["---"] * 2 + ["---:"] * 7))
-    every: list[BenchmarkRun] = []
+    yield row(HEADINGS)
+    yield row(["---"] * 2 + ["---:"] * 7)
+    all_runs: list[BenchmarkRun] = []
     for (name, target, seconds), scenario in zip(listed, scenarios, strict=True):
-        plain = scenario.study in ("design", "critical") and not scenario.design.split_pipes
-        methods = {scenario.search.algorithm: options.seeds} | dict.fromkeys(
-            ["hs", "differential evolution"] * plain, options.baseline_seeds
-        )
-        for method, seeds in methods.items():
-            timed = changed(
-                scenario,
-                search={"seconds": options.seconds or float(seconds), "workers": options.workers},
-            )
+        is_one_search = scenario.study in ("design", "critical") and not scenario.design.split_pipes
+        seeds_of_method: dict[str, int] = {scenario.search.algorithm: options.seeds}
+        if is_one_search:
+            seeds_of_method |= dict.fromkeys(BASELINES, options.baseline_seeds)
+        search = {"seconds": options.seconds or float(seconds), "workers": options.workers}
+        timed = changed(scenario, search=search)
+        until_target = options.until_target and is_one_search
+        for method, seeds in seeds_of_method.items():
             runs = [
-                _once(timed, name, method, seed, target, options.until_target and plain)
+                _once(timed, name, method, seed, target, until_target)
                 for seed in range(1, seeds + 1)
             ]
-            every += runs
-            yield from [_summary(runs)] if runs else []
-    files["runs.csv"] = pd.DataFrame(every).to_csv(index=False).encode()
+            all_runs += runs
+            if runs:
+                yield _summary(runs)
+    files["runs.csv"] = pd.DataFrame(all_runs).to_csv(index=False).encode()
+
+
+def _read_targets(targets: Path, options: BenchmarkOptions) -> list[tuple[str, float, float]]:
+    """Return the scenario, the target and the seconds of each row that is to run."""
+    columns = [Column(name, required=True) for name in ("scenario", "target", "seconds")]
+    table = read_table(targets, columns, TableHints(decimal="."))
+    rows = zip(
+        table.text("scenario"), table.numbers("target"), table.numbers("seconds"), strict=True
+    )
+    table.finish()
+    listed = [entry for entry in rows if is_selected(entry[0], options)]
+    if not listed:
+        raise InputError(f"{targets.name}: no scenario is left to run. Check --only.")
+    return listed
 
 
 def _once(
@@ -130,15 +162,14 @@ def _once(
 
 
 def _summary(runs: list[BenchmarkRun]) -> str:
-    scores = sorted(one.score for one in runs)
+    scores = sorted(attempt.score for attempt in runs)
     first = runs[0]
     figures = [
         figure(value) for value in (first.target, scores[0], float(np.median(scores)), scores[-1])
     ]
     success = f"{sum(reaches(score, first.target) for score in scores)}/{len(runs)}"
-    solves, seconds = (
-        np.median([getattr(one, key) for one in runs]) for key in ("solves", "seconds")
-    )
+    solves = np.median([attempt.solves for attempt in runs])
+    seconds = np.median([attempt.seconds for attempt in runs])
     return row(
         [first.scenario, first.method, *figures, success, f"{solves:,.0f}", f"{seconds:.1f}"]
     )

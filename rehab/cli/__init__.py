@@ -8,14 +8,15 @@ from rehab.errors import EngineError, InputError
 
 
 def main() -> None:
-    """Exit status: 0 done; 3 done, but limits are not met; 2 input refused; 1 anything else."""
+    """Run the command line, and exit: 0 done; 3 done, but limits are not met; 2 input refused; 1 else."""
     from rehab.cli.commands import app
 
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A study makes millions of lasting objects, and looking through them for cycles took a tenth of its time.
     gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", dict)(errors="replace")
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
     try:
         app(prog_name="rehab")
     except (InputError, EngineError) as error:

@@ -19,17 +19,21 @@ from rehab.scenario.files import changed, load_scenario
 
 
 def write_board(sources: list[Path], out: Path, overwrite: bool) -> int:
-    """Studies that are run for it each get a result folder inside."""
+    """Write the board's paper and return the exit status.
+
+    `sources` are result folders, or one scenario file. Its studies each get a result folder inside `out`.
+    """
     check_destination(out, overwrite)
-    fresh = any(path.is_file() for path in sources)
-    if fresh and len(sources) > 1:
+    is_scenario = any(path.is_file() for path in sources)
+    if is_scenario and len(sources) > 1:
         raise InputError("Name one scenario file, or else only result folders.")
-    results = _run(sources[0]) if fresh else [load_result(folder) for folder in sources]
+    results = _run(sources[0]) if is_scenario else [load_result(folder) for folder in sources]
     board = board_of(results)
     finding = board.display.text(board.page.headline)
     with whole_folder(out, overwrite) as landing:
-        for result in results if fresh else ():
-            result.save(landing.draft / result.view.study, pdf=False)
+        if is_scenario:
+            for result in results:
+                result.save(landing.draft / result.view.study, pdf=False)
         (landing.draft / "board.html").write_text(board_html(board), "utf-8")
         (landing.draft / "board.pdf").write_bytes(board_pdf(board))
         (landing.draft / "board.docx").write_bytes(board_docx(board))

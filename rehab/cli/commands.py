@@ -1,8 +1,7 @@
 """The commands and their flags."""
 
-import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
@@ -119,24 +118,10 @@ def check(
     pdf: Pdf = False,
 ) -> None:
     """Check a model's health at time 0, and how your records join. A scenario file will do too."""
-    from rehab.assets.reading.sources import is_records
+    from rehab.cli.first_steps import scenario_to_check
     from rehab.cli.running import run_one
-    from rehab.scenario.files import build, changed, load_scenario
 
-    if lost := [path for path in (network, inventory, breaks) if path and not path.is_file()]:
-        raise InputError(f"{lost[0]}: there is no such file. Check the name and the folder.")
-    keys: dict[str, Any] = {"study": "check"} | ({"crs": crs} if crs else {})
-    keys |= {"limits": {"min_pressure": min_pressure}} if min_pressure else {}
-    for key, path in (
-        ("inventory", network if is_records(network) else inventory),
-        ("breaks", breaks),
-    ):
-        keys |= {key: {"file": str(path.absolute())}} if path else {}
-    if network.suffix.lower() == ".toml":
-        scenario = changed(load_scenario(network), **keys)
-    else:
-        keys |= {} if is_records(network) else {"network": network.name}
-        scenario = build({"format": 1} | keys, network.absolute().parent, "rehab check")
+    scenario = scenario_to_check(network, min_pressure, crs, inventory, breaks)
     raise typer.Exit(run_one(scenario, out, None, overwrite, pdf))
 
 
@@ -148,44 +133,9 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented scenario, and a starter catalogue, suited to a model or to your mains."""
-    from rehab.assets.reading.sources import is_records
-    from rehab.network.reader import read_network
-    from rehab.starter import (
-        scenario_without_model,
-        starter_catalogue,
-        starter_scenario,
-        uses_inches,
-    )
+    from rehab.cli.first_steps import write_starter
 
-    if not network.is_file():
-        raise InputError(f"{network}: there is no such file. Check the name and the folder.")
-    model = None if is_records(network) else read_network(network)
-    scenario = (
-        out / f"{network.stem}.toml"
-        if out and out.suffix != ".toml"
-        else out or network.with_suffix(".toml")
-    )
-    catalogue = scenario.with_name(f"{scenario.stem}-sizes.csv")
-    if taken := [path for path in (scenario, catalogue) if path.exists()]:
-        raise InputError(f"{taken[0]}: exists already. Move it, or name another file with --out.")
-    same_drive = network.resolve().anchor == scenario.resolve().anchor
-    path = (
-        Path(os.path.relpath(network.resolve(), scenario.resolve().parent))
-        if same_drive
-        else network.resolve()
-    )
-    files = path.as_posix(), catalogue.name
-    us = model.us_units if model else uses_inches(network)
-    text = starter_scenario(model, *files) if model else scenario_without_model(*files, us)
-    try:
-        scenario.parent.mkdir(parents=True, exist_ok=True)
-        scenario.write_text(text, "utf-8")
-        catalogue.write_text(starter_catalogue(model, us), "utf-8")
-    except OSError as error:
-        raise InputError(
-            f"{scenario}: cannot be written ({error.strerror}). Name another file with --out."
-        ) from error
-    print(f'Wrote {scenario} and {catalogue.name}. Next: rehab run "{scenario}" --out results')
+    write_starter(network, out)
 
 
 @app.command()
@@ -224,12 +174,11 @@ def compare(
     from rehab.report.result import load_result
 
     names = [folder.resolve().name for folder in results]
-    result = side_by_side(
-        {
-            name if names.count(name) == 1 else str(folder): load_result(folder)
-            for name, folder in zip(names, results, strict=True)
-        }
-    )
+    by_name = {}
+    for name, folder in zip(names, results, strict=True):
+        label = name if names.count(name) == 1 else str(folder)
+        by_name[label] = load_result(folder)
+    result = side_by_side(by_name)
     sentences = map(result.view.display.text, result.view.findings.sentences)
     print(result.summary["finding"], *sentences, sep="\n")
     print(f"Report: {result.save(out, overwrite, pdf) / 'report.html'}")
@@ -246,19 +195,18 @@ def crs(
     from gis import crs as systems
     from rehab.network.reader import read_network
 
-    found = systems.search(" ".join(words))
-    if not found:
+    matches = systems.search(" ".join(words))
+    if not matches:
         raise InputError(f'No coordinate system matches "{" ".join(words)}". Try fewer words.')
     xy = read_network(network).xy if network else np.full((1, 2), np.nan)
-    for code, name in found:
+    for code, name in matches:
         place = ""
         if not np.isnan(xy).all():
             centre = systems.convert(np.nanmedian(xy, axis=0)[None], code, systems.WGS84)[0]
-            place = (
-                " (does not fit)"
-                if systems.misplacement(xy, systems.parse(code))
-                else f" (fits: {systems.position(*centre)})"
-            )
+            if systems.misplacement(xy, systems.parse(code)):
+                place = " (does not fit)"
+            else:
+                place = f" (fits: {systems.position(*centre)})"
         print(f"{code:13}{name}{place}")
 
 
@@ -294,16 +242,13 @@ def bench(
     from rehab.bench.command import run_bench
     from rehab.bench.targets import BenchmarkOptions
 
-    run_bench(
-        targets,
-        BenchmarkOptions(
-            seeds,
-            only or [],
-            seconds,
-            (baseline_seeds or seeds) * baselines,
-            until_target,
-            workers,
-            out,
-        ),
-        papers,
+    options = BenchmarkOptions(
+        seeds=seeds,
+        only=only or [],
+        seconds=seconds,
+        baseline_seeds=(baseline_seeds or seeds) if baselines else 0,
+        until_target=until_target,
+        workers=workers,
+        out=out,
     )
+    run_bench(targets, options, papers)

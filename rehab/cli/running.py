@@ -22,11 +22,14 @@ from rehab.scenario.bundle import bundle
 from rehab.scenario.schema import Scenario
 
 LIMITS_NOT_MET = 3
+"""The exit status of a run whose answer misses a limit."""
+FULLEST_BAR = 0.99
+"""A bar that is quite full stops its clock, though later stages may follow."""
 
 
 @contextmanager
 def interruptible() -> Iterator[threading.Event]:
-    """The first Ctrl-C asks for the best so far; the second ends the program."""
+    """Yield an event that the first Ctrl-C sets, to ask for the best so far. The second ends the program."""
     stop = threading.Event()
 
     def ask(*_: object) -> None:
@@ -43,7 +46,7 @@ def interruptible() -> Iterator[threading.Event]:
 
 @contextmanager
 def progress_bar(stop: threading.Event) -> Iterator[Callable[[Progress], None]]:
-    """Where there is no terminal, as in a log, a line is printed at each change of best instead."""
+    """Yield a function that shows progress. With no terminal, as in a log, it prints each new best."""
     console = Console(stderr=True)
     said = {"doing": "", "best": ""}
     columns = (
@@ -57,16 +60,12 @@ def progress_bar(stop: threading.Event) -> Iterator[Callable[[Progress], None]]:
 
         def show(progress: Progress) -> None:
             doing = "Stopping, and saving the best so far" if stop.is_set() else progress.doing
-            best = (
-                ""
-                if progress.best is None
-                else f"best so far {number(abs(progress.best), 0 if abs(progress.best) >= 1000 else 2)}"
-            )
+            best = _best_in_words(progress.best)
             bar.update(
                 task,
                 description=doing,
                 total=1,
-                completed=0.99 * (progress.fraction or 0),
+                completed=FULLEST_BAR * (progress.fraction or 0),
                 best=best,
             )
             if not console.is_terminal and best and said != {"doing": doing, "best": best}:
@@ -76,12 +75,19 @@ def progress_bar(stop: threading.Event) -> Iterator[Callable[[Progress], None]]:
         yield show
 
 
+def _best_in_words(best: float | None) -> str:
+    if best is None:
+        return ""
+    decimals = 0 if abs(best) >= 1000 else 2
+    return f"best so far {number(abs(best), decimals)}"
+
+
 def _tell_early(result: Result) -> None:
     print(f"Found: {result.summary['finding']}", file=sys.stderr, flush=True)
 
 
 def _tell_what_was_counted(result: Result) -> None:
-    """Each value of each column that sorts her rows, with its count and a tick."""
+    """Print each value of each column that sorts the user's rows, with its count and a tick."""
     for table in result.view.findings.tables:
         if table.name not in ("counted_mains", "counted_breaks"):
             continue
@@ -95,6 +101,7 @@ def _tell_what_was_counted(result: Result) -> None:
 
 
 def _tell(result: Result, folder: Path | None) -> int:
+    """Print the findings and the warnings, and return the exit status."""
     view = result.view
     for line in [view.findings.headline, *view.findings.sentences]:
         print(view.display.text(line))
@@ -109,7 +116,9 @@ def _tell(result: Result, folder: Path | None) -> int:
 
 
 def saved(helper: Helper, result: Result, out: Path, overwrite: bool, pdf: bool) -> Path:
-    if (folder := save_with(helper, result, out, overwrite, pdf)) != out:
+    """Save a result and return its folder, which is not `out` if a file there is in use."""
+    folder = save_with(helper, result, out, overwrite, pdf)
+    if folder != out:
         print(
             f"Warning: a file in {out} is open in another program, so this result is in {folder}."
         )
@@ -119,6 +128,7 @@ def saved(helper: Helper, result: Result, out: Path, overwrite: bool, pdf: bool)
 def run_one(
     scenario: Scenario, out: Path | None, scheduler: str | None, overwrite: bool, pdf: bool
 ) -> int:
+    """Run a scenario, save its result if `out` is given, and return the exit status."""
     checkpoint = None
     if out:
         check_destination(out, overwrite)
@@ -150,12 +160,15 @@ def run_batch(
     overwrite: bool,
     pdf: bool,
 ) -> int:
-    """Each scenario goes whole to one worker, with its files. Ctrl-C keeps those that are done."""
+    """Run several scenarios, and return the worst exit status.
+
+    Each goes whole to one worker, with its files. Ctrl-C keeps those that are done.
+    """
     names = [Path(scenario.name).stem for scenario in scenarios]
     if len(set(names)) < len(names):
         names = [
-            f"{at}-{scenario.folder.name}-{name}"
-            for at, (scenario, name) in enumerate(zip(scenarios, names, strict=True), 1)
+            f"{place}-{scenario.folder.name}-{name}"
+            for place, (scenario, name) in enumerate(zip(scenarios, names, strict=True), 1)
         ]
     for name in names:
         check_destination(out / name, overwrite)
@@ -166,13 +179,12 @@ def run_batch(
         executor(workers, scheduler, stop) as pool,
         report_helper() as helper,
     ):
-        for at in range(0, len(tasks), pool.workers):
-            for name, result in zip(
-                names[at:], pool.map(run_bundle, tasks[at : at + pool.workers]), strict=False
-            ):
-                status = max(
-                    status, _tell(result, saved(helper, result, out / name, overwrite, pdf))
-                )
+        for first in range(0, len(tasks), pool.workers):
+            batch = slice(first, first + pool.workers)
+            results = pool.map(run_bundle, tasks[batch])
+            for name, result in zip(names[batch], results, strict=True):
+                folder = saved(helper, result, out / name, overwrite, pdf)
+                status = max(status, _tell(result, folder))
             if stop.is_set():
                 break
     return status

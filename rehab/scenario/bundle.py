@@ -11,32 +11,45 @@ from rehab.scenario.schema import Scenario
 from rehab.tables.text import read_bytes
 
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+LONGEST_SUFFIX = 9
+"""Characters, with the dot. A longer ending is part of the name."""
+LONGEST_STEM = 150
+"""Bytes."""
 
 
 def safe_name(name: str) -> str:
-    """A user's text as one file name that is valid on Windows and leads nowhere else."""
+    """Return a user's text as one file name that is valid on Windows and leads nowhere else."""
     name = re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", name).strip(" .")
-    stem, dot, suffix = (
-        name.rpartition(".") if len(Path(name).suffix) < 10 and "." in name else (name, "", "")
-    )
-    name = stem.encode()[:150].decode(errors="ignore") + dot + suffix
-    return "_" * (not name or bool(_RESERVED.match(name))) + name
+    stem = name
+    ending = ""
+    if "." in name and len(Path(name).suffix) <= LONGEST_SUFFIX:
+        stem, _, suffix = name.rpartition(".")
+        ending = f".{suffix}"
+    name = stem.encode()[:LONGEST_STEM].decode(errors="ignore") + ending
+    if not name or _RESERVED.match(name):
+        return f"_{name}"
+    return name
 
 
 @dataclass(frozen=True)
 class Bundle:
+    """A scenario's keys, and the content of each file that it names, by its path in the bundle."""
+
     data: dict[str, Any]
     files: dict[str, bytes]
 
     @property
     def hashes(self) -> dict[str, str]:
+        """The SHA-256 of each file."""
         return {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()}
 
     @property
     def fingerprint(self) -> str:
+        """One hash of the keys and all the files."""
         return hashlib.sha256((to_toml(self.data) + repr(self.hashes)).encode()).hexdigest()
 
     def write(self, folder: Path) -> None:
+        """Write the files, and the keys as scenario.toml, into a folder."""
         for name, content in self.files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
@@ -44,6 +57,7 @@ class Bundle:
 
 
 def bundle(scenario: Scenario, inside: str = "inputs/") -> Bundle:
+    """Read the files that a scenario names, and give each a safe, distinct path that begins with `inside`."""
     check_files(scenario)
     names: dict[str, str] = {}
     files: dict[str, bytes] = {}

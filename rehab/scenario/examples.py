@@ -9,14 +9,17 @@ FOLDER = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.p
 
 
 def examples() -> dict[str, Path]:
-    """A network with one scenario lends it its name; others are network-study."""
-    return {
-        path.parent.name + ("" if path.stem == "scenario" else f"-{path.stem}"): path
-        for path in sorted(FOLDER.glob("*/*.toml"))
-    }
+    """Return each example's scenario file by name: the network's, or network-study if it has several."""
+    by_name = {}
+    for path in sorted(FOLDER.glob("*/*.toml")):
+        network = path.parent.name
+        name = network if path.stem == "scenario" else f"{network}-{path.stem}"
+        by_name[name] = path
+    return by_name
 
 
 def example(name: str) -> Path:
+    """Return the scenario file of the example with this name."""
     known = examples()
     if name not in known:
         raise InputError(

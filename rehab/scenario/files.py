@@ -1,13 +1,13 @@
 """Scenario files: reading, writing, and finding the files they name."""
 
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import tomlkit
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from rehab import ceilings
 from rehab.errors import InputError, nearest, refuse
@@ -29,6 +29,7 @@ def load_scenario(path: str | Path, confined: bool = False) -> Scenario:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Return a TOML file's keys, not yet validated."""
     text = read_text(path, most=ceilings.SCENARIO_BYTES)
     if text.guessed and text.encoding != "cp1252":
         raise InputError(f"{path.name}: its letters are in an old code page. Save it as UTF-8.")
@@ -53,17 +54,19 @@ def build(data: dict[str, Any], folder: Path, name: str = "scenario") -> Scenari
 
 
 def changed(scenario: Scenario, **sections: Any) -> Scenario:
-    """A copy with some keys replaced; a dict is merged into its section, skipping None."""
+    """Return a copy with some keys replaced. A dict is merged into its section, less its values of None."""
     data = scenario.as_dict()
     for key, value in sections.items():
         if isinstance(value, dict):
-            value = data.get(key, {}) | {k: v for k, v in value.items() if v is not None}
+            value = data.get(key, {}) | {
+                name: given for name, given in value.items() if given is not None
+            }
         data[key] = value
     return build(data, scenario.folder, scenario.name)
 
 
 def locate(scenario: Scenario, file: str) -> Path:
-    """Where a named file is. "wntr:ky4.inp" is a model installed with that package."""
+    """Return where a named file is. "wntr:ky4.inp" is a model installed with that package."""
     package, _, inside = file.partition(":")
     if package in MODEL_PACKAGES and ".." not in inside and not Path(inside).anchor:
         spec = find_spec(package)
@@ -73,31 +76,37 @@ def locate(scenario: Scenario, file: str) -> Path:
 
 
 def companions(path: Path) -> list[Path]:
-    """The file, and for a shapefile the parts that lie beside it."""
-    endings = [e for part in SHAPEFILE_PARTS for e in (part, part.upper())]
-    parts = [path.with_suffix(e) for e in endings] if path.suffix.lower() == ".shp" else []
-    return [path, *{p.name.lower(): p for p in parts if p.is_file()}.values()]
+    """Return the file, and for a shapefile the parts that lie beside it."""
+    if path.suffix.lower() != ".shp":
+        return [path]
+    parts = {}
+    for ending in SHAPEFILE_PARTS:
+        for part in (path.with_suffix(ending), path.with_suffix(ending.upper())):
+            if part.is_file():
+                parts[ending] = part
+    return [path, *parts.values()]
 
 
 def named_files(scenario: Scenario) -> dict[str, str]:
-    """Each file the scenario names, with the first key that names it."""
-    found: dict[str, str] = {}
-    renamed(scenario.as_dict(), lambda file, key: found.setdefault(file, key))
-    return found
+    """Return each file that the scenario names, with the first key that names it."""
+    key_of_file: dict[str, str] = {}
+    renamed(scenario.as_dict(), lambda file, key: key_of_file.setdefault(file, key))
+    return key_of_file
 
 
 def renamed(data: Any, rename: Callable[[str, str], str], key: str = "") -> Any:
-    """A copy of scenario data with every file's path passed through `rename(path, key)`."""
+    """Return a copy of scenario data with every file's path passed through `rename(path, key)`."""
     if isinstance(data, File):
         return rename(str(data), key.lstrip("."))
     if isinstance(data, dict):
-        return {k: renamed(v, rename, f"{key}.{k}") for k, v in data.items()}
+        return {name: renamed(value, rename, f"{key}.{name}") for name, value in data.items()}
     if isinstance(data, list):
-        return [renamed(v, rename, f"{key}[{i + 1}]") for i, v in enumerate(data)]
+        return [renamed(value, rename, f"{key}[{number}]") for number, value in enumerate(data, 1)]
     return data
 
 
 def check_files(scenario: Scenario, confined: bool = False) -> None:
+    """Refuse a scenario that names a missing file; or, if `confined`, one outside its own folder."""
     problems = []
     for file, key in named_files(scenario).items():
         path = locate(scenario, file)
@@ -110,7 +119,7 @@ def check_files(scenario: Scenario, confined: bool = False) -> None:
                     f'{place}: "{file}" lies outside its folder. Put the file beside it.'
                 )
             elif not path.is_file():
-                beside = [p.name for p in path.parent.glob("*")]
+                beside = [neighbour.name for neighbour in path.parent.glob("*")]
                 problems.append(
                     f'{place}: there is no file "{file}". Paths are relative to the scenario.'
                     + nearest(path.name, beside)
@@ -121,40 +130,55 @@ def check_files(scenario: Scenario, confined: bool = False) -> None:
 
 
 def to_toml(data: dict[str, Any]) -> str:
-    def plain(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {str(k): plain(v) for k, v in value.items() if v is not None}
-        return [plain(v) for v in value] if isinstance(value, list) else value
+    """Return scenario data as the text of a TOML file. Keys that are None are left out."""
+    return tomlkit.dumps(_without_none(data))
 
-    return tomlkit.dumps(plain(data))
+
+def _without_none(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {str(key): _without_none(value) for key, value in data.items() if value is not None}
+    if isinstance(data, list):
+        return [_without_none(value) for value in data]
+    return data
 
 
 def _problems(error: ValidationError, data: dict[str, Any], name: str) -> list[str]:
-    """One message for each place. Of a key's several possible forms, the deepest error counts."""
-    found: dict[str, str] = {}
+    """Return one message for each place. Of a key's several possible forms, the deepest error counts."""
+    text_at: dict[str, str] = {}
     for item in error.errors():
-        place = ""
-        section = Scenario
-        value: Any = data
-        for step in item["loc"]:
-            if isinstance(value, list) and isinstance(step, int):
-                place = f"{place}[{step + 1}]"
-                value = value[step]
-            elif isinstance(value, dict) and (step in value or step in section.model_fields):
-                place = f"{place}.{step}"
-                value = value.get(step)
-                if field := section.model_fields.get(str(step)):
-                    section = section_of(field) or section
-        if item["type"] == "extra_forbidden":
-            hint = nearest(str(item["loc"][-1]), section.model_fields)
-            text = "unknown key." + (hint or f" The keys here: {', '.join(section.model_fields)}.")
-        elif item["type"] == "missing":
-            text = "is missing. Add it."
-        else:
-            text = item["msg"].removeprefix("Value error, ").replace("Input should", "should") + "."
-        found.setdefault(place.lstrip("."), text)
-    return [
-        f"{name}, {place}: {text}" if place else f"{name}: {text}"
-        for place, text in found.items()
-        if not any(other.startswith((f"{place}.", f"{place}[")) for other in found)
-    ]
+        place, section = _place_of(item["loc"], data)
+        text_at.setdefault(place, _in_words(item, section))
+    messages = []
+    for place, text in text_at.items():
+        has_deeper_error = any(other.startswith((f"{place}.", f"{place}[")) for other in text_at)
+        if not has_deeper_error:
+            messages.append(f"{name}, {place}: {text}" if place else f"{name}: {text}")
+    return messages
+
+
+def _place_of(steps: tuple[int | str, ...], data: dict[str, Any]) -> tuple[str, type[BaseModel]]:
+    """Return an error's place as the user would write it, such as cases[2].fire, and its section."""
+    place = ""
+    section: type[BaseModel] = Scenario
+    value: Any = data
+    for step in steps:
+        if isinstance(value, list) and isinstance(step, int):
+            place = f"{place}[{step + 1}]"
+            value = value[step]
+        elif isinstance(value, dict) and (step in value or step in section.model_fields):
+            place = f"{place}.{step}"
+            value = value.get(step)
+            if field := section.model_fields.get(str(step)):
+                section = section_of(field) or section
+    return place.lstrip("."), section
+
+
+def _in_words(item: Mapping[str, Any], section: type[BaseModel]) -> str:
+    """Return one of pydantic's errors as a sentence with its cure."""
+    if item["type"] == "extra_forbidden":
+        hint = nearest(str(item["loc"][-1]), section.model_fields)
+        return "unknown key." + (hint or f" The keys here: {', '.join(section.model_fields)}.")
+    if item["type"] == "missing":
+        return "is missing. Add it."
+    message = item["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    return f"{message}."

@@ -8,6 +8,8 @@ from pydantic.fields import FieldInfo
 
 
 class Form(NamedTuple):
+    """One kind of value that a key may hold."""
+
     kind: str
     """quantity, file, choice, bool, int, float, str, id, section, list or dict."""
     detail: Any = None
@@ -15,7 +17,7 @@ class Form(NamedTuple):
 
 
 def forms(field: FieldInfo) -> list[Form]:
-    """The forms that a key may take."""
+    """Return the forms that a key may take."""
     return _forms(field.annotation, field.metadata)
 
 
@@ -32,23 +34,25 @@ def _forms(annotation: Any, marks: list[Any]) -> list[Form]:
         return [Form("choice", inner)]
     if origin in (list, dict):
         return [Form(origin.__name__, _forms(inner[-1], [])[0])]
+    return [_simple_form(annotation, marks)]
+
+
+def _simple_form(annotation: Any, marks: list[Any]) -> Form:
+    """Return the form of a type that holds no other. `marks` are what `Annotated` adds to it."""
     for mark in marks:
         if isinstance(mark, PlainValidator):
             measures = getattr(mark.func, "args", None)
-            return [Form("quantity", measures[0]) if measures else Form("file")]
+            return Form("quantity", measures[0]) if measures else Form("file")
     if issubclass(annotation, BaseModel):
-        return [Form("section", annotation)]
-    return [
-        Form(
-            "id"
-            if annotation is str and any(hasattr(mark, "func") for mark in marks)
-            else annotation.__name__
-        )
-    ]
+        return Form("section", annotation)
+    has_validator = any(hasattr(mark, "func") for mark in marks)
+    if annotation is str and has_validator:
+        return Form("id")
+    return Form(annotation.__name__)
 
 
 def section_of(field: FieldInfo) -> Any:
-    """The section that a key holds, alone or in a list or dict; None if it holds none."""
+    """Return the section that a key holds, alone or in a list or dict; None if it holds none."""
     for form in forms(field):
         form = form.detail if form.kind in ("list", "dict") else form
         if form.kind == "section":

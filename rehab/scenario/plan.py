@@ -146,14 +146,17 @@ class Plan(Section):
 
     @property
     def has_targets(self) -> bool:
+        """Whether any target is set."""
         return any(self.targets.model_dump().values())
 
     @property
     def in_projects(self) -> bool:
+        """Whether the plan chooses buildable units, and not single pipes."""
         return bool(self.projects.model_fields_set)
 
     @property
     def prices_shortfalls(self) -> bool:
+        """Whether missing fire flow or low pressure has a price."""
         return self.losses.fire_price is not None or self.losses.pressure_price is not None
 
     @model_validator(mode="after")

@@ -34,8 +34,11 @@ def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
     value = field.get_default(call_default_factory=True)
-    shown = not isinstance(value, BaseModel) and value not in (None, "", [], {})
-    return f"`{str(value).lower() if isinstance(value, bool) else value}`" if shown else ""
+    if isinstance(value, BaseModel) or value in (None, "", [], {}):
+        return ""
+    if isinstance(value, bool):
+        return f"`{str(value).lower()}`"
+    return f"`{value}`"
 
 
 def _section(
@@ -61,6 +64,7 @@ def _section(
 
 
 def reference() -> str:
+    """Return the text of docs/scenario.md."""
     units = [
         f"| {kind} | {', '.join(f'`{unit}`' for unit in known)} |"
         for kind, known in FACTORS.items()

@@ -222,7 +222,7 @@ class Search(Section):
 
     @property
     def side_by_side(self) -> int:
-        """Does not depend on the machine, so that neither does the result."""
+        """The number of searches. It does not depend on the machine, so that neither does the result."""
         return self.searches or (max(2, self.workers or 2) if self.algorithm == "guided-hs" else 1)
 
 
@@ -293,7 +293,7 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _suits_its_remedies(self) -> Self:
-        kinds = [one.kind for one in self.remedies]
+        kinds = [remedy.kind for remedy in self.remedies]
         is_for_leakage = self.study == "design" and self.design.objective == "leakage"
         if is_for_leakage and kinds.count("reducing-valve") != 1:
             raise ValueError(
@@ -315,7 +315,7 @@ class Scenario(Section):
 
     @property
     def weighs_remedies(self) -> bool:
-        """Whether some are on offer, in a study that can choose among them."""
+        """Whether remedies are on offer, in a study that can choose among them."""
         design = self.design
         if self.study == "plan":
             return bool(self.remedies and self.network and not self.uncertainty.confidence)
@@ -332,26 +332,31 @@ class Scenario(Section):
 
     @property
     def folder(self) -> Path:
+        """The folder to which the paths in the scenario are relative."""
         return self._folder
 
     @property
     def today(self) -> int:
+        """The year that the model describes."""
         return self.year or self.plan.start_year or date.today().year
 
     @property
     def offered(self) -> list[Decision]:
         """The decisions, with the actions that this study takes."""
-        own = {"resize": ["size"], "parallel": ["keep", "parallel"]}.get(self.design.works)
-        if not own or self.study == "plan":
+        actions = {"resize": ["size"], "parallel": ["keep", "parallel"]}.get(self.design.works)
+        if not actions or self.study == "plan":
             return self.decisions
         return [
-            d if "size" in d.actions else d.model_copy(update={"actions": own})
-            for d in self.decisions
+            decision
+            if "size" in decision.actions
+            else decision.model_copy(update={"actions": actions})
+            for decision in self.decisions
         ]
 
     def hints(self, file: str) -> TableHints:
+        """Return what the scenario says of how to read one of its tables."""
         return self.tables.get(file) or self.tables.get(Path(file).name) or TableHints()
 
     def as_dict(self) -> dict[str, Any]:
-        """The keys that were given, as they were typed."""
+        """Return the keys that were given, as they were typed."""
         return self.model_dump(exclude_unset=True, exclude_none=True)

@@ -26,6 +26,8 @@ LimitName = Literal[
 
 
 class _Pressures(Section):
+    """The limits on pressure, which a node, a case or the whole scenario may set."""
+
     min_pressure: Pressure | None = None
     """Lowest pressure, as head minus elevation."""
     max_pressure: Pressure | None = None
@@ -50,6 +52,8 @@ class NodeRule(_Pressures):
 
 
 class _Bounds(_Pressures):
+    """The limits that a case or the whole scenario may set."""
+
     min_velocity: Velocity | None = None
     """Lowest velocity in an open pipe."""
     max_velocity: Velocity | None = None

@@ -41,6 +41,8 @@ class Where(Section):
 
 
 class Selection(Section):
+    """The keys that choose some pipes."""
+
     pipes: Literal["all"] | list[Id] = "all"
     """Every pipe, or a list of IDs."""
     where: Where | None = None
@@ -113,6 +115,8 @@ class Inventory(Section):
 
 
 class _Law(Section):
+    """The keys of an ageing law, for the whole network or for one group."""
+
     law: Literal["linear", "sharp-walski", "roughness-growth", "table", "none"] | None = None
     """Default: linear for Hazen-Williams models, roughness-growth for Darcy-Weisbach."""
     c_drop: Annotated[float, Field(ge=0)] = 10
