@@ -1,7 +1,7 @@
 """Start pipe-rehab with nothing but Python.
 
 python start.py         install into .venv if need be, and open the app
-python start.py test    the same, and run the tests (further words go to pytest)
+python start.py test    the same, and run the quick tests (further words go to pytest: -m slow runs the rest)
 python start.py install only install, with the tools for testing
 """
 
@@ -17,6 +17,7 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 PYTHONS = ("3.11", "3.12", "3.13", "3.14")
+QUICK_TESTS = ["-m", "not slow", "--numprocesses", "2", "--dist", "worksteal"]
 THIS_PYTHON = ".".join(map(str, sys.version_info[:2]))
 
 
@@ -73,7 +74,9 @@ def main(words: list[str]) -> int:
     install("requirements.txt" if mode == "app" else "requirements-dev.txt")
     if mode == "install":
         return 0
-    command = ["rehab", "app", *words] if mode == "app" else ["pytest", *words[1:]]
+    command = ["rehab", "app", *words]
+    if mode == "test":
+        command = ["pytest", *QUICK_TESTS, *words[1:]]
     try:
         return subprocess.call([str(PYTHON), "-m", *command], cwd=ROOT)
     except KeyboardInterrupt:

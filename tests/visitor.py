@@ -87,8 +87,8 @@ class Visitor:
         self.page.get_by_role("heading", name=title, exact=True).wait_for()
         self.settle()
 
-    def fill(self, label, value):
-        box = self.page.locator(f"input[aria-label='{label}']:visible").first
+    def fill(self, label, value, place=0):
+        box = self.page.locator(f"input[aria-label='{label}']:visible").nth(place)
         box.fill(str(value))
         box.press("Enter")
         self.settle()

@@ -38,6 +38,7 @@ def living(processes):
     return [p for p in processes if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
 
 
+@pytest.mark.slow
 def test_a_run_writes_a_whole_folder_that_runs_again_and_leaves_nothing_else(tmp_path):
     (home := tmp_path / "Réseau d'été").mkdir()
     (scratch := tmp_path / "scratch").mkdir()
@@ -101,6 +102,7 @@ def test_unmet_limits_exit_with_3(bench):
     assert (done.returncode, "node J4" in done.stdout) == (3, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["units_gpm", "default_pattern_1"])
 def test_init_writes_a_scenario_that_every_study_can_run(bench, form):
     model = bench.write("Café's model.inp", (FORMS / f"same/{form}.inp").read_bytes())
@@ -119,6 +121,7 @@ def test_examples_are_listed_and_copied_with_their_models(tmp_path):
     assert files_in(tmp_path / "hanoi") == ["hanoi-exeter.inp", "scenario.toml", "sizes.csv"]
 
 
+@pytest.mark.slow
 def test_a_batch_and_a_comparison(bench):
     files = [
         bench.file(
@@ -189,6 +192,7 @@ def test_a_full_disk_leaves_the_earlier_result_and_no_draft(bench, monkeypatch):
     assert files_in(bench.folder) == before and not (bench.folder / "new").exists()
 
 
+@pytest.mark.slow
 @posix
 def test_a_killed_run_resumes_and_ctrl_c_saves_the_best_so_far(bench):
     words = command(
@@ -224,6 +228,7 @@ def test_a_killed_run_resumes_and_ctrl_c_saves_the_best_so_far(bench):
     assert summary["solves"] > solves and "checkpoint" in " ".join(summary["warnings"])
 
 
+@pytest.mark.slow
 def test_losing_a_local_worker_loses_nothing(bench):
     scenario = rehab.load_scenario(
         bench.file("design", search={"workers": 2, "solves": 500}, **DESIGN)
@@ -246,6 +251,7 @@ def test_losing_a_local_worker_loses_nothing(bench):
     ]
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_result_even_if_a_worker_is_lost(bench, tmp_path_factory):
     from distributed import LocalCluster
 

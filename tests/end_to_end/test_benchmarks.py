@@ -12,6 +12,8 @@ from rehab.bench.targets import reaches
 from rehab.scenario.files import changed
 from tests.helpers import SHARED, audit, run_file
 
+pytestmark = pytest.mark.slow
+
 TARGETS = SHARED / "benchmarks/targets.csv"
 ROWS = (
     {

@@ -6,6 +6,7 @@ import shlex
 import tomllib
 
 import pytest
+from pytest import approx
 
 from rehab.scenario.examples import example, examples
 from rehab.scenario.files import build
@@ -15,7 +16,39 @@ from rehab.ui.showcase import EXAMPLE, STORED, fresh
 from tests.helpers import ROOT, cli, run_file
 
 KNOWN_COSTS = {"two-loop": 419_000, "new-york": 38_637_600, "yang": 8_644_613}
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+"""The best published."""
+FIGURES = {
+    "hanoi": {"cost": approx(6_081_087, rel=0.025), "min_pressure_m": approx(30.25, abs=0.25)},
+    "hanoi-tradeoff": {
+        "cost": approx(6_081_087, rel=0.04),
+        "highest_resilience": approx(0.354, abs=0.001),
+    },
+    "two-loop-split": {"cost": approx(403_553, rel=0.005), "min_pressure_m": approx(30, abs=0.01)},
+    "thesis": {"mean_diameter_mm": approx(196, rel=0.03), "failing_nodes": 0},
+    "ky4-ageing": {
+        "first_failure_year": 1,
+        "failing_nodes": 3,
+        "min_pressure_m": approx(-6.88, abs=0.02),
+    },
+    "ky4-calibrate": {
+        "error_before_m": approx(4.18, abs=0.02),
+        "error_left_out_m": approx(0.99, abs=0.1),
+    },
+    "ky4-critical": {
+        "fires_failing_today": 271,
+        "critical_pipes": approx(118, rel=0.15),
+        "mean_min_c": approx(119.9, rel=0.02),
+    },
+    "ky4-risk": {"breaks_per_year": approx(35.91, abs=0.01), "high_risk_pipes": 42},
+    "no-model-risk": {"breaks_per_year": approx(14.53, abs=0.01), "high_risk_pipes": 221},
+    "no-model-plan": {
+        "whole_life_cost": approx(4_967_315, rel=0.005),
+        "breaks_per_100km": approx(15.9, abs=0.1),
+    },
+} | {name: {"cost": approx(cost, abs=0.5)} for name, cost in KNOWN_COSTS.items()}
+"""Of each example's summary. A short search is allowed some room, since its path depends on the processor."""
+SLOW = ("ky4-ageing", "ky4-calibrate", "ky4-critical", "yang")
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(language):
@@ -26,7 +59,14 @@ def blocks(language):
     ]
 
 
-@pytest.mark.parametrize("name", [name for name in examples() if name != EXAMPLE])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] if name in SLOW else [])
+        for name in examples()
+        if name != EXAMPLE
+    ],
+)
 def test_every_example_runs(name):
     fire = {"flow": "1000 gpm", "residual_pressure": "20 psi", "nodes": ["J-2", "J-307", "J-654"]}
     lighter = {"cases": [{"time": "peak", "fire": fire}]} if name == "ky4-ageing" else {}
@@ -34,10 +74,10 @@ def test_every_example_runs(name):
         example(name), search={"solves": 600 if name in KNOWN_COSTS else 150}, **lighter
     )
     assert result.summary["feasible"] == (name != "ky4-ageing")
-    if name in KNOWN_COSTS:
-        assert round(result.summary["cost"]) == KNOWN_COSTS[name]
+    assert {key: result.summary[key] for key in FIGURES[name]} == FIGURES[name]
 
 
+@pytest.mark.slow
 def test_the_first_screen_shows_what_its_example_gives_today():
     """The fast solver's last digits depend on the processor, so the search may take another path."""
     stored = json.loads(STORED.read_text("utf-8"))
@@ -72,6 +112,7 @@ def test_scenarios_in_the_docs_are_valid(block, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_commands_and_programs_in_the_docs_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     commands = [

@@ -52,6 +52,7 @@ def all_that_is_in(folder):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", FOLDERS)
 def test_what_was_stored_opens_whole(folder, tmp_path):
     again = rehab.load_result(folder).save(tmp_path / "again", pdf=False)
@@ -61,6 +62,7 @@ def test_what_was_stored_opens_whole(folder, tmp_path):
             assert (again / name).read_bytes() == (folder / name).read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", FOLDERS)
 def test_run_again_it_gives_every_file_key_and_column_that_it_had(folder, tmp_path):
     fresh = run_file(folder / "scenario.toml")

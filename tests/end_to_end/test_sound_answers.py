@@ -10,6 +10,8 @@ from tests import soundness
 from tests.helpers import Epanet22
 from tests.towns import gravity_town
 
+pytestmark = pytest.mark.slow
+
 LIMIT = 22
 FIRE = 15
 RESIDUAL = 12

@@ -56,6 +56,7 @@ def as_surveyed(network, lines, seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "name"), [(1, "mains.gpkg"), (2, "mains.geojson"), (3, "mains.shp"), (4, "mains.zip")]
 )

@@ -69,6 +69,7 @@ def test_a_closure_is_a_closed_pipe_in_the_models_text(bench, seed):
         assert ours["demand_lost_lps"][name] == pytest.approx(lost, abs=0.1), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", range(1, 15), ids="ky{}".format)
 def test_a_whole_day_is_that_of_epanet_22(bench, number):
     path = EPYT / f"networks/asce-tf-wdst/ky{number}.inp"

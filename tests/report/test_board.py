@@ -30,6 +30,7 @@ def pages(content):
     ]
 
 
+@pytest.mark.slow
 def test_from_a_scenario_to_a_first_page_that_agrees_with_its_studies(bench):
     streets = ["High St", "Elm St", "Elm St", "Oak Rd", "Oak Rd", "Mill Ln", "Mill Ln"]
     inventory = table(

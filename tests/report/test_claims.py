@@ -109,6 +109,7 @@ def check_hydrants(text, result):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_every_claim_of_the_summary_is_in_the_tables(bench, seed):
     result = random_plan(bench, seed)

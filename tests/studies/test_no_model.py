@@ -119,6 +119,7 @@ def test_the_plan_is_the_best_by_enumeration(bench, seed):
     )
 
 
+@pytest.mark.slow
 def test_mains_outside_a_model_take_part_and_share_the_budget(bench):
     bench.write("network.inp", TOWN)
     inventory = table(
@@ -186,6 +187,7 @@ def test_other_studies_say_that_they_need_a_model(bench, layer):
     assert "or an [inventory]" in bench.refusal("risk", network=None)
 
 
+@pytest.mark.slow
 def test_from_a_layer_to_a_report_at_the_command_line(bench, layer):
     assert "4 mains (400 m)" in cli("check", "m.gpkg", cwd=bench.folder).stdout
     assert cli("init", "m.gpkg", cwd=bench.folder).returncode == 0

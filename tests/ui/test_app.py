@@ -30,6 +30,8 @@ from tests.studies.calibrate.test_twins import TRUTH, field_tests, grid
 from tests.studies.plan.test_renewal import street
 from tests.visitor import Visitor, serving
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def browser():
@@ -210,8 +212,7 @@ def test_a_booster_is_offered_in_the_app_and_built(visitor):
     visitor.begin("hill", test_remedies.town(test_remedies.HILL, test_remedies.HILL_PIPES), 20)
     visitor.open("Design")
     visitor.click("Links, boosters and valves", "tab")
-    visitor.click("Boosters")
-    visitor.fill("Price of one", "90000")
+    visitor.fill("Price of one", "90000", place=1)  # the starter offers links, then boosters
     result = visitor.run("Design", 60)
     assert result.summary["cost_of_remedies"] == 90_000
     visitor.sees("Build a booster in pipe P3")

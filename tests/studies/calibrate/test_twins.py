@@ -261,6 +261,7 @@ def test_its_samples_narrow_the_futures_of_other_studies(bench, keys):
     assert rehab.load_result(folder).tables["cohorts"].shape[0] > 1
 
 
+@pytest.mark.slow
 def test_c_town_is_calibrated_to_its_target(tmp_path):
     if not (folder := SHARED / "real/c-town").is_dir():
         pytest.skip("needs the shared networks")

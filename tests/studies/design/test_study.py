@@ -113,6 +113,7 @@ def test_the_same_seed_and_solves_give_the_same_result(bench, algorithm):
     assert one.summary["solves"] == 250
 
 
+@pytest.mark.slow
 def test_with_no_stop_it_stops_by_itself_and_offers_sound_alternatives(bench):
     result = bench.run(
         "design", limits={"min_pressure": "33 m"}, decisions=[EVERYTHING], search={"solves": None}
@@ -157,6 +158,7 @@ def test_an_infeasible_design_is_not_an_answer(bench):
     assert "bill_of_quantities" not in result.tables
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rule", "pick"), [("largest-feeder", max), ("every-feeder", min)])
 def test_monotone_follows_the_flow_and_not_the_drawing(bench, rule, pick):
     bench.write(
@@ -308,6 +310,7 @@ def test_a_design_holds_through_the_whole_day_with_growth(bench):
     assert b"1.22019" in result.models["network.inp"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shortest", [1, 150])
 def test_split_pipes_are_cheaper_hold_and_narrow_downstream(bench, shortest):
     bench.write("network.inp", CLEAN.replace("P1 R1 J1", "P1 J1 R1"))

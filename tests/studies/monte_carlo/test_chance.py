@@ -77,6 +77,7 @@ def test_a_confidence_that_cannot_be_had_is_said(bench):
     )
 
 
+@pytest.mark.slow
 def test_futures_repeat_on_any_number_of_workers_and_can_be_left_out(bench):
     keys = {
         "limits": {"min_pressure": "32 m"},

@@ -20,6 +20,8 @@ from tests.studies.plan.utility import (
     solved,
 )
 
+pytestmark = pytest.mark.slow
+
 PROJECTS = {"setup_cost": 5000}
 PRICES = {"fire_price": 30_000, "pressure_price": 20}
 BEST_USE = {"objective": "best-use", "projects": PROJECTS, "losses": PRICES}
@@ -84,7 +86,7 @@ def test_more_budget_is_never_worse(bench, seed, kind, plan):
 @pytest.mark.parametrize(("seed", "kind"), list(product(range(1), KINDS)))
 def test_the_order_of_rows_and_cases_changes_nothing(bench, seed, kind):
     utility = random_utility(seed, kind)
-    plan = BEST_USE | {"budget": 250_000}
+    plan = BEST_USE | {"budget": 200_000}
     as_given = utility.planned(bench, **plan)
     other = utility.shuffled(random.Random(seed))
     other.files(bench)
@@ -96,8 +98,8 @@ def test_the_order_of_rows_and_cases_changes_nothing(bench, seed, kind):
 @pytest.mark.parametrize("seed", range(2))
 def test_units_change_nothing(bench, seed):
     utility = random_utility(seed, "gravity")
-    metric = utility.planned(bench, **BEST_USE, budget=250_000)
-    us = utility.in_us_units().planned(bench, **BEST_USE, budget=250_000)
+    metric = utility.planned(bench, **BEST_USE, budget=200_000)
+    us = utility.in_us_units().planned(bench, **BEST_USE, budget=200_000)
     assert works_of(us) == works_of(metric)
     assert us.summary["whole_life_cost"] == pytest.approx(
         metric.summary["whole_life_cost"], rel=1e-3

@@ -153,6 +153,7 @@ def started_from(bench, result, model, remedies, plan, **keys):
     return planned(bench, model, remedies, plan, **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "works"),
     [
@@ -198,7 +199,8 @@ def test_a_link_adds_nothing_to_the_records_or_to_the_breaks_with_no_work(bench)
 
 def test_the_paper_has_the_remedy_on_its_first_page_and_on_a_sheet(bench):
     plan = {"objective": "best-use", "budget": 1e5, "losses": {"pressure_price": 20}}
-    results = {"plan": planned(bench, town(HILL, HILL_PIPES), [BOOSTER], plan)}
+    booster = BOOSTER | {"energy_price": 0.15}  # else one for the whole town would cost the same
+    results = {"plan": planned(bench, town(HILL, HILL_PIPES), [booster], plan)}
     sections = first_page(results).sections
     assert "build 1 booster" in sections["What we propose"]
     assert "less than the best plan that was found with pipes alone" in sections["What it buys"]
@@ -236,6 +238,7 @@ def least_cost_by_enumeration(bench, link_price):
     return min(costs) + 50_000 + 5000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", ["design", "plan"])
 @pytest.mark.parametrize("extra_for_the_link", [0, 60_000])
 def test_the_choice_among_all_four_kinds_and_pipes_matches_enumeration(
@@ -250,8 +253,11 @@ def test_the_choice_among_all_four_kinds_and_pipes_matches_enumeration(
         {"kind": "scheme", "network": "scheme.inp", "price": 45_000},
     ]
     limits = {"min_pressure": "20 m", "max_pressure": "70 m"}
-    result = planned(bench, town(MIXED, MIXED_PIPES), remedies, limits=limits)
-    if study == "design":
+    if study == "plan":
+        result = planned(bench, town(MIXED, MIXED_PIPES), remedies, limits=limits)
+    else:
+        bench.write("network.inp", town(MIXED, MIXED_PIPES))
+        bench.write("sizes.csv", PRICES)
         result = bench.run("design", limits=limits, remedies=remedies, decisions=[MAINS])
     assert result.summary["feasible"]
     assert result.summary["cost"] == least_cost_by_enumeration(bench, 26_000 + extra_for_the_link)

@@ -32,6 +32,7 @@ def star_plan(bench, budget, links):
     return planned(bench, town(STAR, STAR_PIPES), offered, plan, breaks={"repair_cost": 0})
 
 
+@pytest.mark.slow
 def test_neither_more_budget_nor_the_order_of_the_links_gives_a_worse_plan(bench):
     least = star_plan(bench, 30_000, LINKS).summary
     assert least["remedies"] == ["link", "link"]
@@ -40,6 +41,7 @@ def test_neither_more_budget_nor_the_order_of_the_links_gives_a_worse_plan(bench
         assert more["whole_life_cost"] <= least["whole_life_cost"] + 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "remedy", "price"),
     [(town(FORK, FORK_PIPES), LINK, 26_000), (town(HILL, HILL_PIPES), BOOSTER, 50_000)],

@@ -344,6 +344,7 @@ def test_the_age_of_the_water_is_that_of_wntr_s_own_run(bench, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_kitchener_is_renewed_within_two_percent_of_its_bound(shared):
     result = rehab.run(rehab.load_scenario(shared / "real/kitchener/renewal.toml"))
     summary = result.summary

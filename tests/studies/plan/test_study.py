@@ -65,6 +65,7 @@ def enumerated(bench, pressure, budget):
     return best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pressure", "budget"), [(30, 100_000), (33, 100_000), (34, 30_000), (32, 21_000)]
 )
@@ -158,6 +159,7 @@ def test_a_limit_out_of_reach_is_not_reported_as_held(bench):
     assert not result.tables["strategies"]["holds_service"].any()
 
 
+@pytest.mark.slow
 def test_a_starved_plan_still_finds_the_budget_that_would_do(bench):
     everything = WORKS | {"pipes": "all", "actions": ["keep", "replace", "reline", "parallel"]}
     result = planned(bench, 38, everything, budget=0, horizon="20 years")

@@ -1,5 +1,6 @@
 """A synthetic utility, drawn at random, and its plans replayed year by year in plain EPANET 2.2."""
 
+import json
 import random
 from dataclasses import dataclass, replace
 
@@ -19,6 +20,7 @@ C_DROP = 1.5
 GROWTH = 0.01
 SIZES = {125: 150, 200: 240, 300: 380}
 STREETS = ("Ash St", "Birch St", "Cedar St", "Elm St", "Fir St")
+_PLANS = {}
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,13 @@ class Utility:
         }
 
     def planned(self, bench, **plan):
+        """A plan that several tests ask for is made once."""
         self.files(bench)
-        return bench.run("plan", **self.settings(**plan))
+        settings = self.settings(**plan)
+        key = json.dumps([self.town.text, self.mains, settings], sort_keys=True)
+        if key not in _PLANS:
+            _PLANS[key] = bench.run("plan", **settings)
+        return _PLANS[key]
 
     def shuffled(self, rng):
         rows = {

@@ -47,6 +47,7 @@ def test_default_rates_go_by_material_and_age(bench):
     assert rates[:3].tolist() == pytest.approx([17.8, 17.8 * np.exp(0.4), 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "pressure", "saves"), [("ky4", "35 psi", True), ("ky3", "50 psi", False)]
 )
