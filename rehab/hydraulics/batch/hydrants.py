@@ -11,10 +11,10 @@ from rehab.hydraulics.compiled.availability import kernel
 from rehab.hydraulics.compiled.tables import HANDED_BACK, LANES, SETTLED, SOLVING, DemandLaw
 from rehab.hydraulics.compiled.work import (
     Bottlenecks,
-    Calm,
     Extremes,
     FireLimits,
     FlowSearch,
+    NoFireState,
     by_lane,
 )
 from rehab.hydraulics.epanet.model import Model
@@ -67,14 +67,14 @@ class Hydrants:
     def __init__(
         self,
         model: Model,
-        calm: Solution,
+        no_fire: Solution,
         least: np.ndarray,
         residual: float,
         executor: Executor | None = None,
     ) -> None:
         """`least` is by junction, and NaN where there is no limit. `residual` is at the fire."""
         self._network = network = prepared(model, DemandLaw())
-        self._calm = calm
+        self._no_fire = no_fire
         self._threads = (executor or Executor()).in_threads()
         junctions = network.numbering.node_at[: network.graph.junctions]
         least_head = np.fmax(least + model.network.elevation[: len(least)], -np.inf)
@@ -86,14 +86,14 @@ class Hydrants:
         fires = self._fires(sites, flows)
         rows = network.graph.junctions if extremes_up_to > -np.inf else 0
 
-        def solve(share: slice, calm: Calm) -> Extremes:
+        def solve(share: slice, no_fire: NoFireState) -> Extremes:
             extremes = Extremes(
                 by_lane(rows), by_lane(rows), by_lane(rows), extremes_up_to, np.zeros(LANES)
             )
             extremes.lowest[:] = np.inf
             extremes.highest[:] = -np.inf
             families = self._families(fires[share])
-            kernel().sweep_fires(*self._arguments(calm), fires[share], families, extremes)
+            kernel().sweep_fires(*self._arguments(no_fire), fires[share], families, extremes)
             return extremes
 
         lowest, blame, highest = self._by_junction(self._shared_out(fires, solve))
@@ -149,7 +149,7 @@ class Hydrants:
             np.full(shape, -1, np.int32), np.zeros(shape, np.float32), np.zeros(shape, np.float32)
         )
 
-        def solve(share: slice, calm: Calm) -> None:
+        def solve(share: slice, no_fire: NoFireState) -> None:
             search = FlowSearch(
                 most=float(most),
                 precision=precision,
@@ -161,7 +161,7 @@ class Hydrants:
                 last_head=by_lane(network.graph.junctions),
             )
             rows = Bottlenecks(*(values[share] for values in listed))
-            kernel().find_available(*self._arguments(calm), fires[share], search, rows, by_place)
+            kernel().find_available(*self._arguments(no_fire), fires[share], search, rows, by_place)
 
         self._shared_out(fires, solve)
         as_asked = np.argsort(fires["number"])
@@ -200,35 +200,35 @@ class Hydrants:
         differs = (np.diff(root) != 0) | (np.diff(fires["flow"]) != 0)
         return np.flatnonzero(np.r_[True, differs, True]).astype(np.int64)
 
-    def _arguments(self, calm: Calm) -> tuple[object, ...]:
+    def _arguments(self, no_fire: NoFireState) -> tuple[object, ...]:
         network = self._network
-        return network.graph, network.equipment, DemandLaw(), network.work, calm, self._limits
+        return network.graph, network.equipment, DemandLaw(), network.work, no_fire, self._limits
 
     def _shared_out(
-        self, fires: np.ndarray, solve: Callable[[slice, Calm], _Result]
+        self, fires: np.ndarray, solve: Callable[[slice, NoFireState], _Result]
     ) -> list[_Result]:
         """If the state with no fire does not settle, every fire stays handed back."""
         size = max(FEWEST_IN_A_SHARE, LANES * -(-len(fires) // (LANES * MOST_SHARES)))
         shares = [slice(first, first + size) for first in range(0, len(fires), size)]
 
         def one(share: slice) -> list[_Result]:
-            calm = self._settled_calm()
-            return [] if calm is None else [solve(share, calm)]
+            no_fire = self._settled_calm()
+            return [] if no_fire is None else [solve(share, no_fire)]
 
         return [result for results in self._threads.map(one, shares) for result in results]
 
-    def _settled_calm(self) -> Calm | None:
+    def _settled_calm(self) -> NoFireState | None:
         """Put the state with no fire in every lane of this thread's work, and solve it there."""
         network = self._network
         work = network.work
         every = slice(None)
-        network.put_pipes(every, self._calm.pipes)
-        network.put_moment(every, self._calm.moment, self._calm)
-        network.put_demand(every, self._calm.demand)
+        network.put_pipes(every, self._no_fire.pipes)
+        network.put_moment(every, self._no_fire.moment, self._no_fire)
+        network.put_demand(every, self._no_fire.demand)
         work.outcome[:] = SOLVING
         kernel().solve_held(
             network.graph, network.equipment, DemandLaw(), work, FIRE_TOLERANCE, False
         )
         if work.outcome[0] != SETTLED:
             return None
-        return Calm(*(getattr(work, field)[:, 0].copy() for field in Calm._fields))
+        return NoFireState(*(getattr(work, field)[:, 0].copy() for field in NoFireState._fields))

@@ -26,11 +26,11 @@ Lane = int | slice
 _PUMP_BEYOND_CURVE = 5
 """A status that EPANET reports for an open pump, and does not use itself."""
 _KEPT = 4
-_prepared: dict[tuple[str, bool], "Prepared"] = {}
+_prepared: dict[tuple[str, bool], "PreparedModel"] = {}
 _preparing = threading.Lock()
 
 
-class Raw(NamedTuple):
+class RawState(NamedTuple):
     """A solved state in the model's order, with the waiting parallels after its links."""
 
     time: int
@@ -45,29 +45,29 @@ class Raw(NamedTuple):
     """Empty unless demands are pressure-driven."""
 
 
-class Prepared:
+class PreparedModel:
     """It is never changed, so threads share it. Each has its own `work`."""
 
-    def __init__(self, live: Engine, peel: bool) -> None:
-        self.model = live.model
-        self.network = network = live.network
-        reader = ModelReader(live, peel)
+    def __init__(self, epanet: Engine, peel: bool) -> None:
+        self.model = epanet.model
+        self.network = network = epanet.network
+        reader = ModelReader(epanet, peel)
         self.graph = reader.graph
         self.numbering = reader.numbering
         self.equipment = reader.equipment()
         self.root = roots(self.graph)
         self._cfs = reader.cfs
-        self._viscosity = WATER_VISCOSITY * live.project.option(Option.VISCOSITY)
+        self._viscosity = WATER_VISCOSITY * epanet.project.option(Option.VISCOSITY)
         self._threads = threading.local()
-        self._twins = live.model.waiting_twins
-        self._merged = np.setdiff1d(live.model.twins, self._twins)
+        self._twins = epanet.model.waiting_twins
+        self._merged = np.setdiff1d(epanet.model.twins, self._twins)
         self._pipe_links = self.numbering.link_at[: self.graph.pipes]
         self._devices = self.numbering.link_at[self.graph.pipes :] - network.n_pipes
         """The place of each device among the model's pumps and valves."""
 
         setting = reader.of_valves(Link.INITIAL_SETTING)
         self._given_setting = setting
-        self._given_status = live.initial_states()
+        self._given_status = epanet.initial_states()
         is_valve = ~np.isin(network.kind, ("PUMP", "GPV"))
         is_fixed = (is_valve & (self._given_status != ACTIVE))[network.n_pipes :]
         self._is_fixed = is_fixed[self._devices]
@@ -212,14 +212,14 @@ class Prepared:
         self.work.status[links, lane] = tables.ISOLATED
         self.work.flow[links, lane] = 0.0
 
-    def raw(self, lane: int, law: DemandLaw) -> Raw:
+    def raw(self, lane: int, law: DemandLaw) -> RawState:
         """What a lane holds."""
         work = self.work
         places = self.numbering.place_of
         status = work.status[places, lane].astype(np.int8)
         status[status == tables.ISOLATED] = CLOSED
         rows = self.numbering.row_of[: self.graph.junctions if law.pressure_driven else 0]
-        return Raw(
+        return RawState(
             time=int(work.time[lane]),
             head=work.head[self.numbering.row_of, lane],
             flow=np.where(status > CLOSED, work.flow[places, lane], 0.0),
@@ -252,7 +252,7 @@ class Prepared:
         reported[..., self._devices] = np.where(setting == NO_SETTING, 0.0, in_units)
         return reported
 
-    def solution(self, pipes: Pipes, demand: np.ndarray, raw: Raw) -> Solution:
+    def solution(self, pipes: Pipes, demand: np.ndarray, raw: RawState) -> Solution:
         flow, twin_flow = self.split_flows(pipes, raw.flow)
         emitted = None
         if len(raw.emitted):
@@ -275,19 +275,21 @@ class Prepared:
         )
 
 
-def demand_law(live: Engine, draw: Draw) -> DemandLaw:
+def demand_law(epanet: Engine, draw: Draw) -> DemandLaw:
     """How demands answer the pressure under this draw."""
-    pressure_driven, lowest, full, exponent = live.demand_model_for(draw)
+    pressure_driven, lowest, full, exponent = epanet.demand_model_for(draw)
     if not pressure_driven:
         return DemandLaw()
-    return DemandLaw(True, lowest * live.pressure_unit, full * live.pressure_unit, exponent)
+    return DemandLaw(True, lowest * epanet.pressure_unit, full * epanet.pressure_unit, exponent)
 
 
-def prepared(model: Model, law: DemandLaw) -> Prepared:
+def prepared(model: Model, law: DemandLaw) -> PreparedModel:
     """This process's copy of a model, in the form that suits the law."""
     key = model.key, not law.pressure_driven
     with _preparing:
-        found = _prepared.pop(key, None) or Prepared(engine(model), peel=not law.pressure_driven)
+        found = _prepared.pop(key, None) or PreparedModel(
+            engine(model), peel=not law.pressure_driven
+        )
         _prepared[key] = found
         if len(_prepared) > _KEPT:
             del _prepared[next(iter(_prepared))]

@@ -51,18 +51,18 @@ def minor_loss(coefficient: np.ndarray, diameter: np.ndarray, cfs: float) -> np.
 class ModelReader:
     """Its links are the model's, and then the parallels that wait in EPANET to be laid."""
 
-    def __init__(self, live: Engine, peel: bool) -> None:
+    def __init__(self, epanet: Engine, peel: bool) -> None:
         """Only with `peel` are branches peeled, which is wrong if demands are pressure-driven."""
-        self._live = live
-        self._project = live.project
-        self._network = network = live.network
+        self._epanet = epanet
+        self._project = epanet.project
+        self._network = network = epanet.network
         self._curves: list[np.ndarray] = [np.zeros((0, 2))]
         self.cfs = epanet_cfs(network.flow_unit, network.flow_factor)
-        twins = live.model.waiting_twins
+        twins = epanet.model.waiting_twins
         self._start = np.append(network.start, network.start[twins])
         self._end = np.append(network.end, network.end[twins])
         self._kind = np.append(network.kind, ["PIPE"] * len(twins))
-        self._controls = ControlReader(live)
+        self._controls = ControlReader(epanet)
 
         self.is_throttle = self._kind == "TCV"
         """A throttle valve that nothing operates is a fixed loss, and is solved with the pipes."""
@@ -94,7 +94,7 @@ class ModelReader:
     @cached_property
     def _emitter_coefficients(self) -> np.ndarray:
         """In the model's units."""
-        junctions = np.arange(self._network.n_junctions if self._live.emits else 0)
+        junctions = np.arange(self._network.n_junctions if self._epanet.emits else 0)
         return self._project.reader(Node.EMITTER, junctions)()
 
     def of_valves(self, what: Link) -> np.ndarray:
@@ -105,7 +105,7 @@ class ModelReader:
     def equipment(self) -> Equipment:
         """Everything but the graph and the pipes, numbered as the graph is."""
         project = self._project
-        demands = self._live.demands
+        demands = self._epanet.demands
         device_links = self.numbering.link_at[self.graph.pipes :].tolist()
         devices = np.array([self._device(link) for link in device_links], tables.DEVICE)
         source_nodes = range(self._network.n_junctions, len(self._network.node_ids))
@@ -118,7 +118,7 @@ class ModelReader:
                 check_until=int(project.option(Option.CHECK_UNTIL)),
             ),
             clock=Clock(
-                hydraulic_step=self._live.step,
+                hydraulic_step=self._epanet.step,
                 pattern_step=demands.step,
                 pattern_start=demands.start,
                 report_step=project.time(Time.REPORT_STEP),
@@ -234,16 +234,16 @@ class ModelReader:
     def _emitters(self) -> np.ndarray:
         nodes = np.flatnonzero(self._emitter_coefficients)
         exponent = self._project.option(Option.EMITTER_EXPONENT)
-        unit = self._network.flow_factor / self._live.pressure_unit**exponent
+        unit = self._network.flow_factor / self._epanet.pressure_unit**exponent
         emitters = np.zeros(len(nodes), tables.EMITTER)
         emitters["row"] = self.numbering.row_of[nodes]
         emitters["coefficient"] = self._emitter_coefficients[nodes] * unit
         return emitters
 
     def _demands(self) -> np.ndarray:
-        by_pattern = self._live.demands.by_pattern.tocoo()
+        by_pattern = self._epanet.demands.by_pattern.tocoo()
         demands = np.zeros(by_pattern.nnz, tables.DEMAND)
         demands["row"] = self.numbering.row_of[by_pattern.row]
         demands["pattern"] = by_pattern.col
-        demands["base"] = by_pattern.data * self._live.demands.multiplier
+        demands["base"] = by_pattern.data * self._epanet.demands.multiplier
         return np.sort(demands[demands["base"] != 0], order=["row", "pattern"])

@@ -28,11 +28,11 @@ _SAME_SETTING = 1e-3
 class ControlReader:
     """It reads in the model's own numbering, since the solver's depends on what is controlled."""
 
-    def __init__(self, live: Engine) -> None:
-        self._live = live
-        self._network = live.network
-        project = live.project
-        rows = live.network.solver_rows["CONTROLS"].upper().splitlines()
+    def __init__(self, epanet: Engine) -> None:
+        self._epanet = epanet
+        self._network = epanet.network
+        project = epanet.project
+        rows = epanet.network.solver_rows["CONTROLS"].upper().splitlines()
         self._controls = np.array(
             [self._control(number, row.split()[2]) for number, row in enumerate(rows, 1)],
             tables.CONTROL,
@@ -66,7 +66,7 @@ class ControlReader:
         """One of the model's units of this link's setting, in SI."""
         kind = self._network.kind[link]
         if kind in _PRESSURE_VALVES:
-            return self._live.pressure_unit
+            return self._epanet.pressure_unit
         return self._network.flow_factor if kind == "FCV" else 1.0
 
     def tables(self, numbering: Numbering) -> dict[str, np.ndarray]:
@@ -93,7 +93,7 @@ class ControlReader:
     def _control(self, number: int, word: str) -> tuple[Any, ...]:
         """EPANET gives OPEN as a setting of 1, so the control's own `word` must tell them apart."""
         network = self._network
-        read = self._live.project.read_several("iidid", "getcontrol", number)
+        read = self._epanet.project.read_several("iidid", "getcontrol", number)
         trigger, link_number, setting, node_number, threshold = read
         link = link_number - 1
         node = node_number - 1
@@ -109,7 +109,7 @@ class ControlReader:
             status = ACTIVE
             setting *= self.setting_unit(link)
         if node >= 0:
-            unit = self._live.pressure_unit if node < network.n_junctions else network.length_unit
+            unit = self._epanet.pressure_unit if node < network.n_junctions else network.length_unit
             threshold = network.elevation[node] + threshold * unit
         return trigger, node, link, status, setting, threshold
 
@@ -117,7 +117,7 @@ class ControlReader:
         self, number: int, premises: list[tuple[Any, ...]], actions: list[tuple[Any, ...]]
     ) -> tuple[Any, ...]:
         """Adds the rule's premises and actions to the lists."""
-        counts = self._live.project.read_several("iiid", "getrule", number)
+        counts = self._epanet.project.read_several("iiid", "getrule", number)
         if_count, then_count, else_count, priority = counts
         first_premise = len(premises)
         first_action = len(actions)
@@ -128,7 +128,7 @@ class ControlReader:
         return first_premise, len(premises), first_action, first_else, len(actions), priority
 
     def _premise(self, rule: int, place: int) -> tuple[Any, ...]:
-        read = self._live.project.read_several("iiiiiid", "getpremise", rule, place)
+        read = self._epanet.project.read_several("iiiiiid", "getpremise", rule, place)
         joined_by, about, number, variable, relation, status, value = read
         self._is_about.append(about)
         index = number - 1 if about in (_NODE, _LINK) else -1
@@ -147,11 +147,11 @@ class ControlReader:
         if variable in (Variable.HEAD, _GRADE, _LEVEL):
             return self._network.length_unit
         if variable == _PRESSURE:
-            return self._live.pressure_unit
+            return self._epanet.pressure_unit
         return self.setting_unit(index) if variable == Variable.SETTING else 1.0
 
     def _action(self, function: str, rule: int, place: int) -> tuple[Any, ...]:
-        number, status, setting = self._live.project.read_several("iid", function, rule, place)
+        number, status, setting = self._epanet.project.read_several("iid", function, rule, place)
         link = number - 1
         kind = self._network.kind[link]
         tolerance = _SAME_SETTING * (FOOT if kind in _PRESSURE_VALVES else 1.0)

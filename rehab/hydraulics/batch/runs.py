@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.batch.prepared import PRECISE, Prepared, Raw, demand_law, prepared
+from rehab.hydraulics.batch.prepared import PRECISE, PreparedModel, RawState, demand_law, prepared
 from rehab.hydraulics.compiled import tables
 from rehab.hydraulics.compiled.availability import kernel
 from rehab.hydraulics.compiled.tables import HANDED_BACK, IDLE, LANES, SOLVING, DemandLaw
-from rehab.hydraulics.compiled.work import Log, RunOrder, by_lane
+from rehab.hydraulics.compiled.work import RunRequest, StepLog, by_lane
 from rehab.hydraulics.epanet.engine import Engine, engine
 from rehab.hydraulics.epanet.model import Model
 from rehab.hydraulics.epanet.recording import most_steps, run_length, stands_for
@@ -32,39 +32,49 @@ def record_all(
     model: Model, runs: Iterable[BatchRunner], times: set[int], spans: set[int]
 ) -> Iterator[Record | None]:
     """As `recording.record`, for each in turn. None for one that is handed back to EPANET."""
-    live = engine(model)
+    epanet = engine(model)
     for draw, alike in groupby(runs, key=lambda running: running.draw._replace(factor=1.0)):
-        law = demand_law(live, draw)
+        law = demand_law(epanet, draw)
         network = prepared(model, law)
         while group := list(islice(alike, LANES)):
-            order = _order(live, network, group, times, spans)
-            logs = _logged(live, network, law, group, order)
+            order = _order(epanet, network, group, times, spans)
+            logs = _logged(epanet, network, law, group, order)
             for running, steps in zip(group, logs, strict=True):
                 yield (
-                    None if steps is None else _record(live, network, running, steps, times, spans)
+                    None
+                    if steps is None
+                    else _record(epanet, network, running, steps, times, spans)
                 )
 
 
 def _order(
-    live: Engine, network: Prepared, group: list[BatchRunner], times: set[int], spans: set[int]
-) -> RunOrder:
+    epanet: Engine,
+    network: PreparedModel,
+    group: list[BatchRunner],
+    times: set[int],
+    spans: set[int],
+) -> RunRequest:
     factor = np.ones(LANES)
     factor[: len(group)] = [max(running.draw.factor, 1e-9) for running in group]
     fixed = [(network.numbering.row_of[node], 0, flow) for node, flow in group[0].draw.own]
-    return RunOrder(
-        until=run_length(live, times, spans),
-        log_from=0 if spans else min(times) - live.step,
+    return RunRequest(
+        until=run_length(epanet, times, spans),
+        log_from=0 if spans else min(times) - epanet.step,
         tolerance=PRECISE,
         demand_factor=factor,
         fixed_demands=np.array(fixed, tables.DEMAND),
-        pattern_factor=by_lane(len(live.demands.patterns)),
+        pattern_factor=by_lane(len(epanet.demands.patterns)),
         is_running=np.zeros(LANES, bool),
     )
 
 
 def _logged(
-    live: Engine, network: Prepared, law: DemandLaw, group: list[BatchRunner], order: RunOrder
-) -> list[Raw | None]:
+    epanet: Engine,
+    network: PreparedModel,
+    law: DemandLaw,
+    group: list[BatchRunner],
+    order: RunRequest,
+) -> list[RawState | None]:
     """The steps of each run, with a row for each in every array."""
     work = network.work
     for lane, running in enumerate(group):
@@ -77,8 +87,8 @@ def _logged(
     clock = network.equipment.clock
     step = max(1, min(clock.hydraulic_step, clock.pattern_step, clock.report_step))
     room = 2 + int(SPARE_STEPS * (order.until - max(order.log_from, 0)) / step)
-    logs: list[Log] = []
-    while (work.outcome == SOLVING).any() and room * len(logs) < most_steps(live):
+    logs: list[StepLog] = []
+    while (work.outcome == SOLVING).any() and room * len(logs) < most_steps(epanet):
         logs.append(_empty_log(network, law, len(group), room))
         kernel().run_on(
             network.graph, network.numbering, network.equipment, law, work, order, logs[-1]
@@ -89,9 +99,9 @@ def _logged(
     ]
 
 
-def _empty_log(network: Prepared, law: DemandLaw, lanes: int, steps: int) -> Log:
+def _empty_log(network: PreparedModel, law: DemandLaw, lanes: int, steps: int) -> StepLog:
     work = network.work
-    return Log(
+    return StepLog(
         steps=np.zeros(lanes, np.int64),
         time=np.empty((lanes, steps), np.int64),
         head=np.empty((lanes, steps, len(work.head))),
@@ -103,34 +113,34 @@ def _empty_log(network: Prepared, law: DemandLaw, lanes: int, steps: int) -> Log
     )
 
 
-def _steps_of(logs: list[Log], lane: int) -> Raw:
+def _steps_of(logs: list[StepLog], lane: int) -> RawState:
     """Copies, so that keeping one run does not keep the logs of all."""
 
     def joined(field: str) -> np.ndarray:
         return np.concatenate([getattr(log, field)[lane, : log.steps[lane]] for log in logs])
 
-    return Raw._make(map(joined, Raw._fields))
+    return RawState._make(map(joined, RawState._fields))
 
 
 def _record(
-    live: Engine,
-    network: Prepared,
+    epanet: Engine,
+    network: PreparedModel,
     running: BatchRunner,
-    steps: Raw,
+    steps: RawState,
     times: set[int],
     spans: set[int],
 ) -> Record:
     step_times = np.asarray(steps.time).tolist()
 
     def solution(step: int) -> Solution:
-        raw = Raw(step_times[step], *(values[step].copy() for values in steps[1:]))
-        return network.solution(running.pipes, live.demands.at(running.draw, raw.time), raw)
+        raw = RawState(step_times[step], *(values[step].copy() for values in steps[1:]))
+        return network.solution(running.pipes, epanet.demands.at(running.draw, raw.time), raw)
 
     instants = {}
     for time in times:
         chosen = None
         for step, step_time in enumerate(step_times):
-            if stands_for(live, step_time, time, None if chosen is None else step_times[chosen]):
+            if stands_for(epanet, step_time, time, None if chosen is None else step_times[chosen]):
                 chosen = step
         instants[time] = solution(chosen or 0)
     runs = {}
@@ -140,7 +150,7 @@ def _record(
     return instants, runs
 
 
-def _run(network: Prepared, first: Solution, steps: Raw, count: int) -> Run:
+def _run(network: PreparedModel, first: Solution, steps: RawState, count: int) -> Run:
     """The first so many steps."""
     pipes = network.network.n_pipes
     flow, twin_flow = network.split_flows(first.pipes, steps.flow[:count])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.batch.prepared import PRECISE, Lane, Prepared, demand_law, prepared
+from rehab.hydraulics.batch.prepared import PRECISE, Lane, PreparedModel, demand_law, prepared
 from rehab.hydraulics.compiled.availability import kernel
 from rehab.hydraulics.compiled.tables import IDLE, LANES, SETTLED, SOLVING, DemandLaw
 from rehab.hydraulics.epanet.engine import engine
@@ -31,16 +31,16 @@ def solve_states(
     model: Model, states: Iterable[HeldState], heed_rules: bool = True, tolerance: float = PRECISE
 ) -> Iterator[Solution | None]:
     """Each state's solution, in turn. None for one that is handed back to EPANET."""
-    live = engine(model)
-    for law, alike in groupby(states, key=lambda state: demand_law(live, state.draw)):
+    epanet = engine(model)
+    for law, alike in groupby(states, key=lambda state: demand_law(epanet, state.draw)):
         network = prepared(model, law)
         while group := list(islice(alike, LANES)):
-            demands = [live.demands.at(state.draw, state.moment.time) for state in group]
+            demands = [epanet.demands.at(state.draw, state.moment.time) for state in group]
             yield from _solve_group(network, law, group, demands, heed_rules, tolerance)
 
 
 def _solve_group(
-    network: Prepared,
+    network: PreparedModel,
     law: DemandLaw,
     group: list[HeldState],
     demands: list[np.ndarray],
@@ -67,7 +67,7 @@ def _solve_group(
     ]
 
 
-def _put(network: Prepared, lane: Lane, state: HeldState, there: HeldState | None) -> None:
+def _put(network: PreparedModel, lane: Lane, state: HeldState, there: HeldState | None) -> None:
     """Put a state in a lane, leaving alone what it shares with the one that is `there`."""
     if there is None or state.moment.pipes is not there.moment.pipes:
         network.put_pipes(lane, state.moment.pipes)

@@ -22,7 +22,8 @@ from platformdirs import user_cache_path
 
 READY = "ready"
 """The file that marks a cache as complete."""
-LOOK_EVERY = 0.2  # seconds
+LOOK_EVERY = 0.2
+"""Seconds between checks for a stop, while the solver compiles."""
 _PACKAGE = Path(__file__).parent
 _loading = threading.Lock()
 _compiling = threading.Lock()
@@ -35,7 +36,7 @@ class Unavailable(Exception):
 
 @cache
 def kernel() -> ModuleType:
-    """The compiled functions. Each is read from the cache, or compiled, when it is first called."""
+    """Return the compiled functions. Each is read from the cache, or compiled, when first called."""
     with _loading:
         config = import_module("numba").config
         usual = config.CACHE_DIR
@@ -47,12 +48,14 @@ def kernel() -> ModuleType:
 
 
 def loaded_kernel() -> ModuleType | None:
-    """The compiled functions if some study has loaded them already, so that they cost nothing more."""
-    return kernel() if kernel.cache_info().currsize else None
+    """Return the compiled functions if they are loaded already, and so cost nothing more."""
+    if kernel.cache_info().currsize:
+        return kernel()
+    return None
 
 
 def is_compiled() -> bool:
-    """Raises Unavailable if numba cannot load."""
+    """Return whether the cache holds the compiled solver. Raises Unavailable if numba cannot load."""
     try:
         if import_module("numba").config.DISABLE_JIT:
             raise Unavailable("NUMBA_DISABLE_JIT is set")
@@ -72,15 +75,18 @@ def make_ready(stop: threading.Event) -> bool:
     try:
         if _failures:
             raise Unavailable(_failures[0])
-        return is_compiled() or _compiled_apart(stop)
+        return is_compiled() or _compile_in_subprocess(stop)
     finally:
         _compiling.release()
 
 
-def _compiled_apart(stop: threading.Event) -> bool:
+def _compile_in_subprocess(stop: threading.Event) -> bool:
+    """Compile the solver in a new process. False if stopped; Unavailable if it fails."""
     if stop.is_set():
         return False
-    paths = [str(_PACKAGE.parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
+    paths = [str(_PACKAGE.parents[2])]
+    if inherited := os.environ.get("PYTHONPATH"):
+        paths.append(inherited)
     with tempfile.TemporaryFile("w+", errors="replace") as errors:
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", __package__, str(os.getpid())],
@@ -96,16 +102,23 @@ def _compiled_apart(stop: threading.Event) -> bool:
         if stop.is_set() or is_compiled():
             return not stop.is_set()
         errors.seek(0)
-        last_words = errors.read().strip().splitlines()[-1:]
-    _failures.append(" ".join(["it did not compile", *last_words]))
+        last_line = errors.read().strip().splitlines()[-1:]
+    _failures.append(" ".join(["it did not compile", *last_line]))
     raise Unavailable(_failures[0])
 
 
 @cache
 def cache_folder() -> Path:
-    """One for each version of the kernel, since numba itself notices a change to one file only."""
-    given = os.environ.get("NUMBA_CACHE_DIR")
-    for parent in (*([Path(given)] if given else []), user_cache_path("pipe-rehab", False), None):
+    """Return the first writable folder in which to cache the compiled solver.
+
+    There is one for each version of the kernel, since numba notices a change to one file only.
+    """
+    parents: list[Path | None] = []
+    if given := os.environ.get("NUMBA_CACHE_DIR"):
+        parents.append(Path(given))
+    parents.append(user_cache_path("pipe-rehab", False))
+    parents.append(None)  # a temporary folder, which is made only if the others fail
+    for parent in parents:
         with suppress(OSError, KeyError):
             folder = (parent or _private_temporary_folder()) / f"solver-{_fingerprint()}"
             folder.mkdir(parents=True, exist_ok=True)
@@ -115,7 +128,10 @@ def cache_folder() -> Path:
 
 
 def _private_temporary_folder() -> Path:
-    """The cache holds code, so a folder that someone else could have filled is refused."""
+    """Return this user's own temporary folder.
+
+    The cache holds code, so a folder that someone else could have filled is refused.
+    """
     user = str(os.getuid()) if hasattr(os, "getuid") else getpass.getuser()
     folder = Path(tempfile.gettempdir(), f"pipe-rehab-{user}")
     folder.mkdir(mode=0o700, exist_ok=True)
@@ -126,7 +142,7 @@ def _private_temporary_folder() -> Path:
 
 
 def _fingerprint() -> str:
-    """Of all that makes compiled code stale: its source, the compiler and the processor."""
+    """Return a hash of all that makes compiled code stale: source, compiler and processor."""
     llvm = import_module("llvmlite.binding")
     facts = [sys.version, import_module("numba").__version__, llvm.get_host_cpu_name(), _PACKAGE]
     with suppress(RuntimeError):

@@ -15,10 +15,13 @@ from rehab.hydraulics.compiled.inverse import elimination_order, filled_columns,
 
 
 class Graph(NamedTuple):
+    """A network in the solver's order, with the layout of its sparse matrix."""
+
     branches: int
+    """The number of junctions on dead-end branches."""
     junctions: int
     pipes: int
-    """The links from here on are pumps and valves."""
+    """The number of pipes. The links from here on are pumps and valves."""
     start: np.ndarray
     end: np.ndarray
     """The rows that each link joins."""
@@ -33,12 +36,16 @@ class Graph(NamedTuple):
 
 
 class Numbering(NamedTuple):
-    """Between the model's order and the solver's."""
+    """The maps between the model's numbering and the solver's."""
 
     node_at: np.ndarray
+    """The model's node at each row."""
     row_of: np.ndarray
+    """The row of each of the model's nodes."""
     link_at: np.ndarray
+    """The model's link at each of the solver's places."""
     place_of: np.ndarray
+    """The solver's place for each of the model's links."""
 
 
 class Topology(NamedTuple):
@@ -55,7 +62,7 @@ class Topology(NamedTuple):
 
 def build_graph(topology: Topology) -> tuple[Graph, Numbering]:
     """Peel the branches, order the other junctions, and list the cells that elimination fills."""
-    branch_nodes, branch_links = _peeled(topology)
+    branch_nodes, branch_links = _peel_branches(topology)
     looped_nodes = np.setdiff1d(np.arange(topology.junctions), branch_nodes)
     other_links = np.setdiff1d(np.arange(len(topology.start)), branch_links)
     other_links = other_links[np.argsort(topology.is_device[other_links], kind="stable")]
@@ -65,7 +72,7 @@ def build_graph(topology: Topology) -> tuple[Graph, Numbering]:
     first_ends = place[topology.start[other_links]]
     second_ends = place[topology.end[other_links]]
     inner = (first_ends >= 0) & (second_ends >= 0) & (first_ends != second_ends)
-    turn = _turns(len(looped_nodes), first_ends[inner], second_ends[inner])
+    turn = _elimination_turns(len(looped_nodes), first_ends[inner], second_ends[inner])
     columns = filled_columns(len(turn), turn[first_ends[inner]], turn[second_ends[inner]])
 
     sources = np.arange(topology.junctions, topology.nodes)
@@ -74,9 +81,10 @@ def build_graph(topology: Topology) -> tuple[Graph, Numbering]:
     # Taking the pipes in the order of their rows keeps the solver's memory accesses close together.
     first_row = np.minimum(row_of[topology.start], row_of[topology.end])
     is_device = topology.is_device[other_links]
-    other_links = other_links[np.lexsort((first_row[other_links] * ~is_device, is_device))]
+    pipe_row = np.where(is_device, 0, first_row[other_links])
+    other_links = other_links[np.lexsort((pipe_row, is_device))]
     link_at = np.concatenate([branch_links, other_links])
-    graph = _with_cells(
+    graph = _graph_with_cells(
         branches=len(branch_nodes),
         junctions=topology.junctions,
         pipes=int((~topology.is_device).sum()),
@@ -87,16 +95,18 @@ def build_graph(topology: Topology) -> tuple[Graph, Numbering]:
     return graph, Numbering(node_at, row_of, link_at, np.argsort(link_at))
 
 
-def _turns(size: int, first_ends: np.ndarray, second_ends: np.ndarray) -> np.ndarray:
-    """Each junction's turn to be eliminated: by minimum degree, but one district after another.
+def _elimination_turns(size: int, first_ends: np.ndarray, second_ends: np.ndarray) -> np.ndarray:
+    """Return each junction's turn to be eliminated: by minimum degree, one district after another.
 
     A junction need only wait for those that pass their links on to it. Finishing each such family
     before the next makes no more fill, and keeps neighbours close together in memory.
     """
     turn = elimination_order(size, first_ends, second_ends)
     waits_for: list[list[int]] = [[] for _ in range(size + 1)]
-    for junction, column in enumerate(filled_columns(size, turn[first_ends], turn[second_ends])):
-        waits_for[column[0] if column else size].append(junction)
+    columns = filled_columns(size, turn[first_ends], turn[second_ends])
+    for junction, column in enumerate(columns):
+        parent = column[0] if column else size
+        waits_for[parent].append(junction)
     last_first = []
     pending = waits_for[size]
     while pending:
@@ -106,15 +116,19 @@ def _turns(size: int, first_ends: np.ndarray, second_ends: np.ndarray) -> np.nda
 
 
 def roots(graph: Graph) -> np.ndarray:
-    """For each junction's row, the row at which its branch leaves the loops; its own if it is on one."""
+    """Return for each junction's row the row at which its branch leaves the loops.
+
+    A junction on a loop is its own root.
+    """
     root = np.arange(graph.junctions)
     for row in reversed(range(graph.branches)):
-        root[row] = root[int(graph.start[row]) + int(graph.end[row]) - row]
+        feeder = int(graph.start[row]) + int(graph.end[row]) - row
+        root[row] = root[feeder]
     return root
 
 
-def _peeled(topology: Topology) -> tuple[np.ndarray, np.ndarray]:
-    """The junctions on dead-end branches, each before the one that feeds it; and their pipes."""
+def _peel_branches(topology: Topology) -> tuple[np.ndarray, np.ndarray]:
+    """Return the junctions on dead-end branches, each before its feeder; and their pipes."""
     start = topology.start.tolist()
     end = topology.end.tolist()
     links_at: list[set[int]] = [set() for _ in range(topology.nodes)]
@@ -139,7 +153,7 @@ def _peeled(topology: Topology) -> tuple[np.ndarray, np.ndarray]:
     return np.array(nodes, int), np.array(links, int)
 
 
-def _with_cells(
+def _graph_with_cells(
     branches: int,
     junctions: int,
     pipes: int,
@@ -147,10 +161,13 @@ def _with_cells(
     end: np.ndarray,
     columns: list[list[int]],
 ) -> Graph:
-    """`columns` has the later neighbours of each looped junction, counted from the first of them."""
+    """Return the graph, with the cells of its matrix numbered.
+
+    `columns` has the later neighbours of each looped junction, counted from the first looped one.
+    """
     heights = np.array([0] * branches + [1 + len(column) for column in columns], int)
     column_start = np.append(0, np.cumsum(heights))
-    by_cell = [row for own_row, column in enumerate(columns) for row in (own_row, *column)]
+    by_cell = [row for column_row, column in enumerate(columns) for row in (column_row, *column)]
     neighbour = branches + np.array(by_cell, int)
     owner = np.repeat(np.arange(junctions), heights)
     keys = owner * junctions + neighbour
@@ -166,8 +183,8 @@ def _with_cells(
 
     cells = np.flatnonzero(neighbour != owner)
     cells_after = column_start[owner[cells] + 1] - cells - 1
-    fill = cell_between(
-        neighbour[np.repeat(cells, cells_after)], neighbour[ranges(cells + 1, cells_after)]
-    )
+    first_of_pair = neighbour[np.repeat(cells, cells_after)]
+    second_of_pair = neighbour[ranges(cells + 1, cells_after)]
+    fill = cell_between(first_of_pair, second_of_pair)
     arrays = (start, end, cell, column_start, neighbour, fill)
     return Graph(branches, junctions, pipes, *(values.astype(np.uint32) for values in arrays))

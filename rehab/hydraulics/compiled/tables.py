@@ -61,7 +61,9 @@ FLOW_TOLERANCE = 0.0001 * 0.3048**3
 SHUT_SLOPE = 1e8 / 0.3048**2
 """s/m². A closed link is a linear resistance this great, so that every head stays defined."""
 LEAST_SLOPE = 1e-7 / 0.3048**2
+"""s/m². The smallest slope of head loss against flow that a link is given."""
 OPEN_VALVE_SLOPE = 1e-6 / 0.3048**2
+"""s/m². The slope of a fully open valve that has no minor loss."""
 
 DEVICE = np.dtype(
     [
@@ -101,6 +103,7 @@ SOURCE = np.dtype(
     ],
     align=True,
 )
+"""A tank or a reservoir."""
 
 CONTROL = np.dtype(
     [
@@ -113,6 +116,7 @@ CONTROL = np.dtype(
     ],
     align=True,
 )
+"""A simple control."""
 
 RULE = np.dtype(
     [
@@ -125,6 +129,7 @@ RULE = np.dtype(
     ],
     align=True,
 )
+"""A rule, as ranges of the tables of premises and actions."""
 
 PREMISE = np.dtype(
     [
@@ -139,6 +144,7 @@ PREMISE = np.dtype(
     ],
     align=True,
 )
+"""One condition of a rule."""
 
 ACTION = np.dtype(
     [
@@ -149,9 +155,12 @@ ACTION = np.dtype(
     ],
     align=True,
 )
+"""One thing that a rule does to a link."""
 
 DEMAND = np.dtype([("row", np.int32), ("pattern", np.int32), ("base", np.float64)], align=True)
+"""A junction's base demand (m³/s) on one pattern."""
 EMITTER = np.dtype([("row", np.int32), ("coefficient", np.float64)], align=True)
+"""An outflow of coefficient × pressure ** exponent."""
 
 FIRE = np.dtype(
     [
@@ -167,10 +176,13 @@ FIRE = np.dtype(
     ],
     align=True,
 )
+"""One fire: where it draws and how much, and then what came of it."""
 FLOW_POWER = 1.85
 """Head losses grow about as a fire's flow to this power."""
 SMALLEST_PART = 1 / 150
-"""Of the head that a junction loses. A pipe that costs it less is no bottleneck."""
+"""A pipe is no bottleneck if it costs a junction less than this share of the head that it loses."""
+MIN_FLOW_RATIO = 1e-12
+"""The smallest part of its old flow that a changed pipe is predicted to keep."""
 
 
 class Variable(IntEnum):
@@ -188,6 +200,8 @@ class Variable(IntEnum):
 
 
 class Relation(IntEnum):
+    """How a premise compares its variable with its value, numbered as in EPANET."""
+
     EQUAL = 0
     UNEQUAL = 1
     AT_MOST = 2
@@ -208,15 +222,23 @@ class Clock(NamedTuple):
 
 
 class Physics(NamedTuple):
+    """The model's hydraulic options."""
+
     formula: int
+    """HAZEN_WILLIAMS, DARCY_WEISBACH or CHEZY_MANNING."""
     emitter_exponent: float
     check_every: int
+    """Pumps, check valves and tanks are checked once in this many iterations."""
     check_until: int
-    """Pumps, check valves and tanks are looked at every so many iterations, up to this one."""
+    """After this iteration they are checked only on convergence."""
 
 
 class DemandLaw(NamedTuple):
-    """If demands are pressure-driven: none below the first pressure, and all above the second."""
+    """How demands depend on pressure.
+
+    If they are pressure-driven, a junction gets nothing below `no_flow_pressure` and all of its
+    demand above `full_pressure`, both in metres.
+    """
 
     pressure_driven: bool = False
     no_flow_pressure: float = 0.0
@@ -230,7 +252,7 @@ class Equipment(NamedTuple):
     physics: Physics
     clock: Clock
     elevation: np.ndarray
-    """By row."""
+    """The elevation of each row, in metres."""
     devices: np.ndarray
     switches: np.ndarray
     sources: np.ndarray
@@ -242,8 +264,9 @@ class Equipment(NamedTuple):
     """Pattern p is pattern_values[pattern_starts[p]:pattern_starts[p + 1]]. Pattern 0 is constant."""
     demands: np.ndarray
     pressure_controls: np.ndarray
+    """The controls on a junction's pressure, which act within a solve."""
     step_controls: np.ndarray
-    """Those on the time or on a tank's level, which act between the steps of a run."""
+    """The controls on the time or on a tank's level, which act between the steps of a run."""
     rules: np.ndarray
     premises: np.ndarray
     actions: np.ndarray

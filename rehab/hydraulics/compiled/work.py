@@ -7,21 +7,24 @@ import numpy as np
 from rehab.hydraulics.compiled.graph import Graph
 from rehab.hydraulics.compiled.tables import DARCY_WEISBACH, LANES, Equipment
 
-_CACHE_LINE = 64
+_CACHE_LINE = 64  # bytes
+_FLOAT_BYTES = 8
 
 
 class FrictionArrays(NamedTuple):
-    """By pipe."""
+    """The coefficients of head loss, each of shape (pipes, LANES)."""
 
     resistance: np.ndarray
     minor_loss: np.ndarray
-    """For each unit of flow squared."""
+    """The minor loss for each unit of flow squared."""
     reynolds: np.ndarray
-    """For each unit of flow. Only Darcy-Weisbach uses this and the next."""
+    """The Reynolds number for each unit of flow. Only Darcy-Weisbach uses this and the next."""
     relative_roughness: np.ndarray
 
 
 class WorkArrays(NamedTuple):
+    """All that the kernel reads and writes as it solves. Each thread has its own."""
+
     friction: FrictionArrays
 
     # The state of the network.
@@ -29,18 +32,19 @@ class WorkArrays(NamedTuple):
     flow: np.ndarray
     status: np.ndarray
     setting: np.ndarray
-    """By device."""
+    """Each pump's speed or valve's setting."""
     demand: np.ndarray
     """What each junction asks for."""
     outflow: np.ndarray
     """What each junction takes, with the branches beyond it but without its emitter."""
     emitted: np.ndarray
-    """By emitter."""
+    """The flow from each emitter."""
     branch_loss: np.ndarray
     """The head lost on the way to each branch junction, in its own pipe."""
     volume: np.ndarray
+    """The volume in each source."""
     inflow: np.ndarray
-    """These two are by source."""
+    """The net flow into each source."""
 
     # One step of Newton's method.
     conductance: np.ndarray
@@ -55,6 +59,7 @@ class WorkArrays(NamedTuple):
 
     # One value for each lane.
     outcome: np.ndarray
+    """IDLE, SOLVING, SETTLED or HANDED_BACK."""
     time: np.ndarray
     tally: np.ndarray
     """For sums over the pumps and valves, which are made one lane at a time."""
@@ -65,7 +70,7 @@ class WorkArrays(NamedTuple):
     """By action of a rule: the priority of its rule if it is due, or else minus infinity."""
 
 
-class RunOrder(NamedTuple):
+class RunRequest(NamedTuple):
     """What is asked of a group of runs."""
 
     until: int
@@ -73,15 +78,16 @@ class RunOrder(NamedTuple):
     """Steps before this time are not logged, except for the first."""
     tolerance: float
     demand_factor: np.ndarray
-    """By lane."""
+    """The multiple of the demands in each lane."""
     fixed_demands: np.ndarray
-    """Those that take the place of a junction's own, as `tables.DEMAND`."""
+    """Demands that take the place of a junction's own, as `tables.DEMAND`."""
     pattern_factor: np.ndarray
+    """Scratch space: each pattern's current factor, by lane."""
     is_running: np.ndarray
-    """These two are room for the kernel to work in."""
+    """Scratch space: whether each lane takes the current step."""
 
 
-class Log(NamedTuple):
+class StepLog(NamedTuple):
     """The steps of runs, by lane and step, in the model's own order of nodes and links."""
 
     steps: np.ndarray
@@ -96,7 +102,7 @@ class Log(NamedTuple):
     """It has no columns unless demands are pressure-driven."""
 
 
-class Calm(NamedTuple):
+class NoFireState(NamedTuple):
     """One lane of `WorkArrays`: the state with no fire, from which every fire starts."""
 
     head: np.ndarray
@@ -107,6 +113,8 @@ class Calm(NamedTuple):
 
 
 class FireLimits(NamedTuple):
+    """The limits that every fire of a sweep must meet, in metres."""
+
     least_head: np.ndarray
     """By row; minus infinity where there is no limit."""
     residual: float
@@ -115,7 +123,7 @@ class FireLimits(NamedTuple):
 
 
 class Extremes(NamedTuple):
-    """By row and lane, over the fires of a sweep. With no rows, nothing is kept."""
+    """The extreme heads over the fires of a sweep, by row and lane. With no rows, none are kept."""
 
     lowest: np.ndarray
     blame: np.ndarray
@@ -130,39 +138,44 @@ class FlowSearch(NamedTuple):
     """The search for the available flow. Its arrays are by lane."""
 
     most: float
+    """The largest flow that is sought, in m³/s."""
     precision: float
-    """As a share of the flow."""
+    """The error allowed, as a share of the flow."""
     holds: np.ndarray
+    """The largest flow known to hold."""
     fails: np.ndarray
-    """The largest flow known to hold, and the smallest known to fail."""
+    """The smallest flow known to fail."""
     drawn: np.ndarray
+    """The flow that is drawn now."""
     trying: np.ndarray
+    """The flow to draw next."""
     stride: np.ndarray
     """The last change of flow ** FLOW_POWER."""
     last_head: np.ndarray
+    """The heads before that change, by row."""
 
 
 class Bottlenecks(NamedTuple):
     """For each site, a row of the pipes whose losses its tightest junction feels most."""
 
     pipe: np.ndarray
-    """-1 beyond the last."""
+    """The pipes, with -1 beyond the last."""
     share: np.ndarray
     """The head that the junction loses for each metre that the pipe does."""
     loss: np.ndarray
-    """In the pipe, at the available flow."""
+    """The head lost in the pipe, at the available flow."""
 
 
 def by_lane(rows: int) -> np.ndarray:
-    """Zeros, placed so that the lanes of each row share one cache line."""
+    """Return zeros of shape (rows, LANES), placed so that each row lies in one cache line."""
     size = rows * LANES
-    room = np.zeros(size + _CACHE_LINE // 8)
-    offset = -room.ctypes.data % _CACHE_LINE // 8
-    return room[offset : offset + size].reshape(rows, LANES)
+    buffer = np.zeros(size + _CACHE_LINE // _FLOAT_BYTES)
+    offset = -buffer.ctypes.data % _CACHE_LINE // _FLOAT_BYTES
+    return buffer[offset : offset + size].reshape(rows, LANES)
 
 
 def new_work(graph: Graph, equipment: Equipment) -> WorkArrays:
-    """Empty working arrays for one thread."""
+    """Return empty working arrays for one thread."""
     nodes = len(equipment.elevation)
     links = len(graph.start)
     outlets = graph.junctions + len(equipment.emitters)

@@ -14,53 +14,53 @@ MOST_VALUES = 60_000_000
 
 
 def record(
-    live: Engine, times: set[int], spans: set[int], flows: bool = True, run_flows: bool = True
+    epanet: Engine, times: set[int], spans: set[int], flows: bool = True, run_flows: bool = True
 ) -> Record:
     """The state at each of these times, and the run of each of these lengths."""
     if not spans and times == {0}:
-        return {0: live.solve(flows=flows)}, {}
-    question = Question(live.model.key, "EPANET", fingerprint(live.pipes), live.draw)
+        return {0: epanet.solve(flows=flows)}, {}
+    question = Question(epanet.model.key, "EPANET", fingerprint(epanet.pipes), epanet.draw)
     known = recall(question, times, spans, run_flows)
-    return known or remember(question, _recorded(live, times, spans, run_flows))
+    return known or remember(question, _recorded(epanet, times, spans, run_flows))
 
 
-def _lateness(live: Engine) -> int:
+def _lateness(epanet: Engine) -> int:
     """If its patterns start off their own step, EPANET does not stop where they change."""
-    return live.step if live.demands.start % live.demands.step else 0
+    return epanet.step if epanet.demands.start % epanet.demands.step else 0
 
 
-def run_length(live: Engine, times: set[int], spans: set[int]) -> int:
+def run_length(epanet: Engine, times: set[int], spans: set[int]) -> int:
     """The seconds that the model must run for, to give these instants and runs."""
     if not spans and times == {0}:
         return 0
-    return max([*spans, *(time + _lateness(live) for time in times)])
+    return max([*spans, *(time + _lateness(epanet) for time in times)])
 
 
-def stands_for(live: Engine, step_time: int, time: int, known: int | None) -> bool:
+def stands_for(epanet: Engine, step_time: int, time: int, known: int | None) -> bool:
     """Whether a step is the state at this time, better than an earlier one that is `known`.
 
     That is the step in effect then, or else the first which has the demands of that time.
     """
-    if time - live.step < step_time <= time:
+    if time - epanet.step < step_time <= time:
         return True
-    period = live.demands.period
-    return bool(_lateness(live)) and known is not None and period(known) < period(time)
+    period = epanet.demands.period
+    return bool(_lateness(epanet)) and known is not None and period(known) < period(time)
 
 
-def most_steps(live: Engine) -> int:
+def most_steps(epanet: Engine) -> int:
     """A longer run is given up."""
-    return max(5000, MOST_VALUES // (live.project.nodes + len(live.network.link_ids)))
+    return max(5000, MOST_VALUES // (epanet.project.nodes + len(epanet.network.link_ids)))
 
 
-def _recorded(live: Engine, times: set[int], spans: set[int], run_flows: bool) -> Record:
+def _recorded(epanet: Engine, times: set[int], spans: set[int], run_flows: bool) -> Record:
     instants: dict[int, Solution] = {}
     runs: dict[int, Run] = {}
-    recorder = _Recorder(live, run_flows)
-    for step in live.steps(run_length(live, times, spans)):
+    recorder = _Recorder(epanet, run_flows)
+    for step in epanet.steps(run_length(epanet, times, spans)):
         for time in times:
             known = instants[time].time if time in instants else None
-            if stands_for(live, step.time, time, known):
-                instants[time] = live.solution(step)
+            if stands_for(epanet, step.time, time, known):
+                instants[time] = epanet.solution(step)
         if len(runs) < len(spans):
             recorder.add(step)
             ended = [span for span in spans if step.time >= span and span not in runs]
@@ -69,31 +69,31 @@ def _recorded(live: Engine, times: set[int], spans: set[int], run_flows: bool) -
                 runs |= {span: recorder.run(step, False) for span in spans if span not in runs}
     for time in times:
         if not step.sound and step.time <= time:
-            instants[time] = replace(live.solution(step), converged=False)
+            instants[time] = replace(epanet.solution(step), converged=False)
     return instants, runs | {span: recorder.run(step, False) for span in spans if span not in runs}
 
 
 class _Recorder:
-    def __init__(self, live: Engine, flows: bool) -> None:
-        self.live = live
+    def __init__(self, epanet: Engine, flows: bool) -> None:
+        self.epanet = epanet
         self.flows = flows
         self.steps: list[tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = []
         self.pipe_flows: list[np.ndarray] = []
-        self.most = most_steps(live)
+        self.most = most_steps(epanet)
 
     @property
     def is_full(self) -> bool:
         return len(self.steps) >= self.most
 
     def add(self, step: Step) -> None:
-        live = self.live
+        epanet = self.epanet
         if not self.steps:
-            self.first = live.solution(step)
+            self.first = epanet.solution(step)
         self.steps.append(
-            (step.time, live.heads(), live.states(), live.settings(), live.device_flows())
+            (step.time, epanet.heads(), epanet.states(), epanet.settings(), epanet.device_flows())
         )
         if self.flows:
-            self.pipe_flows.append(live.pipe_flows())
+            self.pipe_flows.append(epanet.pipe_flows())
 
     def run(self, last: Step, converged: bool) -> Run:
         time, head, state, setting, device_flow = map(np.array, zip(*self.steps, strict=True))

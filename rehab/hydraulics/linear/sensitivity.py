@@ -55,9 +55,9 @@ class Change(NamedTuple):
 class Structure:
     """What stays the same from one solution of a model to the next."""
 
-    def __init__(self, live: Engine) -> None:
-        network = live.network
-        project = live.project
+    def __init__(self, epanet: Engine) -> None:
+        network = epanet.network
+        project = epanet.project
         n = network.n_junctions
         self.inner = (network.start < n) & (network.end < n)
         self._network = network
@@ -70,10 +70,10 @@ class Structure:
         self._kinds = network.kind.tolist()
         self._is_plain = network.kind[network.n_pipes :] == "TCV"
         viscosity = WATER_VISCOSITY * project.option(Option.VISCOSITY)
-        self.friction = Friction(network.headloss, live.model.c_scale, viscosity)
+        self.friction = Friction(network.headloss, epanet.model.c_scale, viscosity)
         self.emitter_exponent = project.option(Option.EMITTER_EXPONENT)
-        self.no_flow_pressure = live.demand_model[1] * live.pressure_unit
-        self.demand_exponent = live.demand_model[3]
+        self.no_flow_pressure = epanet.demand_model[1] * epanet.pressure_unit
+        self.demand_exponent = epanet.demand_model[3]
         self.curves = {}
         self.fitted = set()
         for link in np.flatnonzero(np.isin(network.kind, ("PUMP", "GPV"))).tolist():
@@ -156,10 +156,10 @@ _structures: WeakKeyDictionary[Engine, Structure] = WeakKeyDictionary()
 
 def structure_of(model: Model) -> Structure:
     """That of this thread's EPANET project for the model."""
-    live = engine(model)
-    if live not in _structures:
-        _structures[live] = Structure(live)
-    return _structures[live]
+    epanet = engine(model)
+    if epanet not in _structures:
+        _structures[epanet] = Structure(epanet)
+    return _structures[epanet]
 
 
 def friction_of(model: Model) -> Friction:

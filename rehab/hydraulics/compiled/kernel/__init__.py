@@ -1,1 +1,1 @@
-"""The part that numba compiles. Only `batch.availability` imports it."""
+"""The part that numba compiles. Only `compiled.availability` imports it."""

@@ -32,12 +32,20 @@ from rehab.hydraulics.compiled.tables import (
     DemandLaw,
     Equipment,
 )
-from rehab.hydraulics.compiled.work import Bottlenecks, Calm, FireLimits, FlowSearch, WorkArrays
+from rehab.hydraulics.compiled.work import (
+    Bottlenecks,
+    FireLimits,
+    FlowSearch,
+    NoFireState,
+    WorkArrays,
+)
 
-MOST_ATTEMPTS = 30
-HOLDS_WITHIN = 1e-4  # m
-NOTHING = 1e-4
-"""Of the most that is sought. A site that fails at less than this gives nothing."""
+MAX_ATTEMPTS = 30
+"""The most flows that are tried at one site."""
+HOLDS_WITHIN = 1e-4
+"""Metres. A flow holds if no junction is further than this below its limit."""
+NEGLIGIBLE_SHARE = 1e-4
+"""A site that fails at less than this share of the largest flow sought has no flow available."""
 
 
 @entry_point
@@ -46,7 +54,7 @@ def find_available(
     equipment: Equipment,
     law: DemandLaw,
     work: WorkArrays,
-    calm: Calm,
+    no_fire: NoFireState,
     limits: FireLimits,
     fires: np.ndarray,
     search: FlowSearch,
@@ -60,19 +68,19 @@ def find_available(
     """
     for first in range(0, len(fires), LANES):
         group = fires[first : first + LANES]
-        begin_fires(graph, work, calm, len(group))
+        begin_fires(graph, work, no_fire, len(group))
         for row in range(graph.junctions):
-            put(search.last_head, row, calm.head[row])
+            put(search.last_head, row, no_fire.head[row])
         for lane in range(len(group)):
             search.holds[lane] = 0.0
             search.fails[lane] = np.inf
             search.drawn[lane] = 0.0
             search.trying[lane] = group[lane].flow
-        for _ in range(MOST_ATTEMPTS):
-            _draw(graph, equipment, work, calm, group, search)
+        for _ in range(MAX_ATTEMPTS):
+            _draw_next_flows(graph, equipment, work, no_fire, group, search)
             settle(graph, equipment, law, work, limits.tolerance)
             hand_back_if_rules_act(graph, equipment, work)
-            if not _aim_again(graph, equipment, work, limits, group, search):
+            if not _choose_next_flows(graph, equipment, work, limits, group, search):
                 break
         if len(bottlenecks.pipe):
             linearise(graph, equipment, law, work)
@@ -84,11 +92,11 @@ def find_available(
 
 
 @inlined
-def _draw(
+def _draw_next_flows(
     graph: Graph,
     equipment: Equipment,
     work: WorkArrays,
-    calm: Calm,
+    no_fire: NoFireState,
     group: np.ndarray,
     search: FlowSearch,
 ) -> None:
@@ -103,13 +111,13 @@ def _draw(
         search.stride[lane] = after**FLOW_POWER - before**FLOW_POWER
         for number in range(len(equipment.pressure_controls)):
             link = equipment.pressure_controls[number].link
-            work.status[link, lane] = calm.status[link]
+            work.status[link, lane] = no_fire.status[link]
             if link >= graph.pipes:
-                work.setting[link - graph.pipes, lane] = calm.setting[link - graph.pipes]
+                work.setting[link - graph.pipes, lane] = no_fire.setting[link - graph.pipes]
 
 
 @compiled
-def _aim_again(
+def _choose_next_flows(
     graph: Graph,
     equipment: Equipment,
     work: WorkArrays,
@@ -117,13 +125,14 @@ def _aim_again(
     group: np.ndarray,
     search: FlowSearch,
 ) -> bool:
-    """Choose each lane's next flow, or make it IDLE if it has its answer. False once all have.
+    """Choose each lane's next flow, or make it IDLE if it has its answer.
 
-    Heads fall about evenly with flow ** FLOW_POWER, so the next is a secant step in that.
+    Heads fall about linearly with flow ** FLOW_POWER, so the next flow is a secant step in that.
+    Returns whether any lane is still searching.
     """
     excess, tightest = tightest_junction(graph, work, limits)
-    room = _room(graph, work, limits, search)
-    goes_on = False
+    room = _headroom(graph, work, limits, search)
+    is_searching = False
     for lane in range(len(group)):
         if work.outcome[lane] != SETTLED:
             continue
@@ -131,51 +140,63 @@ def _aim_again(
         judge_fire(equipment, work, limits, fire, lane, excess, tightest)
         fire.steepness = _steepness(work, search, fire.tightest, lane)
         further = in_lane(room, lane)
-        own_steepness = _steepness(work, search, fire.row, lane)
-        if own_steepness > 0:
-            further = min(further, (fire.pressure - limits.residual) / own_steepness)
-        aim = max(search.drawn[lane] ** FLOW_POWER + further, 0.0) ** (1 / FLOW_POWER)
-        is_found = _narrow(search, lane, fire.excess <= HOLDS_WITHIN, min(aim, search.most))
-        work.outcome[lane] = IDLE if is_found else SOLVING
-        goes_on |= not is_found
-    for row in range(graph.junctions if goes_on else 0):
-        put(search.last_head, row, get(work.head, row))
-    return goes_on
+        site_steepness = _steepness(work, search, fire.row, lane)
+        if site_steepness > 0:
+            further = min(further, (fire.pressure - limits.residual) / site_steepness)
+        raised_estimate = max(search.drawn[lane] ** FLOW_POWER + further, 0.0)
+        estimate = min(raised_estimate ** (1 / FLOW_POWER), search.most)
+        has_held = fire.excess <= HOLDS_WITHIN
+        is_finished = _narrow_bracket(search, lane, has_held, estimate)
+        work.outcome[lane] = IDLE if is_finished else SOLVING
+        is_searching |= not is_finished
+    if is_searching:
+        for row in range(graph.junctions):
+            put(search.last_head, row, get(work.head, row))
+    return is_searching
 
 
 @inlined
 def _steepness(work: WorkArrays, search: FlowSearch, row: int, lane: int) -> float:
-    """The head that a junction lost in the last step, for each unit of flow ** FLOW_POWER."""
+    """Return the head that a junction lost in the last step, for each unit of flow ** FLOW_POWER."""
     return float((search.last_head[row, lane] - work.head[row, lane]) / search.stride[lane])
 
 
 @inlined
-def _room(graph: Graph, work: WorkArrays, limits: FireLimits, search: FlowSearch) -> Lanes:
-    """How much further flow ** FLOW_POWER could go before some junction reached its limit."""
+def _headroom(graph: Graph, work: WorkArrays, limits: FireLimits, search: FlowSearch) -> Lanes:
+    """Return how much flow ** FLOW_POWER could grow before some junction reached its limit."""
     per_stride = 1.0 / get(search.stride, 0)
     room = everywhere(np.inf)
     for row in range(graph.junctions):
         head = get(work.head, row)
         steepness = (get(search.last_head, row) - head) * per_stride
-        own_room = (head - limits.least_head[row]) / steepness
-        room = smaller(where(steepness > 0.0, own_room, np.inf), room)
+        junction_room = (head - limits.least_head[row]) / steepness
+        room = smaller(where(steepness > 0.0, junction_room, np.inf), room)
     return room
 
 
 @inlined
-def _narrow(search: FlowSearch, lane: int, has_held: bool, aim: float) -> bool:
-    """Record a try and choose the next, which stays between the known. True if close enough."""
+def _narrow_bracket(search: FlowSearch, lane: int, has_held: bool, estimate: float) -> bool:
+    """TableRow a try and choose the next. Return whether the answer is now close enough.
+
+    The next flow is just under `estimate` if that lies between the flows known to hold and to
+    fail. Otherwise it is halfway between them.
+    """
     if has_held:
         search.holds[lane] = search.drawn[lane]
     else:
         search.fails[lane] = search.drawn[lane]
     holds = search.holds[lane]
     ceiling = min(search.fails[lane], search.most)
-    aim_inside = aim * (1 - search.precision / 2) if aim < search.most else aim
-    is_between = holds < aim_inside < search.fails[lane]
-    search.trying[lane] = aim_inside if is_between else (holds + ceiling) / 2
-    likely = min(ceiling, aim) if has_held else ceiling
-    return bool(holds >= (1 - search.precision) * likely or ceiling < NOTHING * search.most)
+    next_flow = estimate
+    if estimate < search.most:
+        next_flow = estimate * (1 - search.precision / 2)
+    if holds < next_flow < search.fails[lane]:
+        search.trying[lane] = next_flow
+    else:
+        search.trying[lane] = (holds + ceiling) / 2
+    likely_answer = min(ceiling, estimate) if has_held else ceiling
+    is_close = holds >= (1 - search.precision) * likely_answer
+    return bool(is_close or ceiling < NEGLIGIBLE_SHARE * search.most)
 
 
 @compiled
@@ -206,9 +227,8 @@ def _find_bottlenecks(
         start = graph.start[pipe]
         end = graph.end[pipe]
         fall = get(work.head, start) - get(work.head, end)
-        share = get(work.conductance, pipe) * (
-            get(work.head_step, end) - get(work.head_step, start)
-        )
+        rise = get(work.head_step, end) - get(work.head_step, start)
+        share = get(work.conductance, pipe) * rise
         head_cost = where(get(work.status, pipe) > CLOSED, larger(share * fall, 0.0), 0.0)
         put(work.flow_step, pipe, head_cost)
         put(work.conductance, pipe, magnitude(fall))
@@ -229,25 +249,29 @@ def _list_bottlenecks(
     bottlenecks: Bottlenecks,
     emphasis: np.ndarray,
 ) -> None:
-    """`flow_step` holds the head that each pipe costs, and `conductance` its own loss."""
+    """Fill in one site's bottlenecks: the pipes of its branch, and then those of the loops.
+
+    Here `work.flow_step` holds the head that each pipe costs the tightest junction, and
+    `work.conductance` the pipe's own loss. `total` is the sum of those costs over the loops.
+    """
     row = group[lane].tightest
     while row < graph.branches:
         total += max(work.branch_loss[row, lane], 0.0)
         row = feeder(graph, row)
-    least = SMALLEST_PART * total
-    room = bottlenecks.pipe.shape[1]
+    smallest_listed = SMALLEST_PART * total
+    capacity = bottlenecks.pipe.shape[1]
     site = first + lane
     listed = 0
     row = group[lane].tightest
     while row < graph.branches:
-        if emphasis[row] * work.branch_loss[row, lane] > least and listed < room:
+        if emphasis[row] * work.branch_loss[row, lane] > smallest_listed and listed < capacity:
             bottlenecks.pipe[site, listed] = row
             bottlenecks.share[site, listed] = 1.0
             bottlenecks.loss[site, listed] = work.branch_loss[row, lane]
             listed += 1
         row = feeder(graph, row)
     for pipe in range(graph.branches, graph.pipes):
-        if emphasis[pipe] * work.flow_step[pipe, lane] > least and listed < room:
+        if emphasis[pipe] * work.flow_step[pipe, lane] > smallest_listed and listed < capacity:
             loss = work.conductance[pipe, lane]
             bottlenecks.pipe[site, listed] = pipe
             bottlenecks.share[site, listed] = work.flow_step[pipe, lane] / loss

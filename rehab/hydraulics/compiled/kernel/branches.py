@@ -10,7 +10,7 @@ from rehab.hydraulics.compiled.work import WorkArrays
 
 @inlined
 def feeder(graph: Graph, row: int) -> int:
-    """The row from which a branch junction gets its water."""
+    """Return the row from which a branch junction gets its water."""
     return int(graph.start[row]) + int(graph.end[row]) - row
 
 

@@ -14,16 +14,16 @@ _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 def entry_point(function: _Function) -> _Function:
-    """For a function that Python calls. It is cached on disk, and lets other threads run."""
+    """Compile a function that Python calls. It is cached on disk, and lets other threads run."""
     return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
 
 
 def compiled(function: _Function) -> _Function:
-    """For a function that only other compiled functions call."""
+    """Compile a function that only other compiled functions call."""
     return cast(_Function, numba.njit(**_INNER)(function))
 
 
 def inlined(function: _Function) -> _Function:
-    """The same, for one that is called for every pipe or node."""
+    """Compile a function into its compiled callers, because they call it for every pipe or node."""
     compile_it = numba.njit(forceinline=True, **_INNER)
     return cast(_Function, compile_it(function))

@@ -23,24 +23,28 @@ from rehab.hydraulics.compiled.tables import (
     THROTTLE_VALVE,
 )
 
-Record: TypeAlias = Any
-"""One row of a table of `batch.tables`. Compiled code reads its columns as attributes."""
+TableRow: TypeAlias = Any
+"""One row of a table of `compiled.tables`. Compiled code reads its columns as attributes."""
+
+MIN_PUMP_FLOW = 1e-12
+"""m³/s. A fitted pump curve is evaluated at no less than this, so that its slope is finite."""
 
 
 @inlined
 def is_pump(kind: int) -> bool:
+    """Return whether a kind of link is one of the three kinds of pump."""
     return POWER_PUMP <= kind <= TABLE_PUMP
 
 
 @inlined
 def holds_a_head(kind: int, status: float) -> bool:
-    """Whether a valve is regulating, so that its flow is whatever keeps one node at its setting."""
+    """Return whether a valve is regulating: its flow is whatever keeps one node at its setting."""
     return status == ACTIVE and REDUCING_VALVE <= kind <= SUSTAINING_VALVE
 
 
 @inlined
-def is_dead_headed(pump: Record, speed: float, flow: float) -> bool:
-    """Whether a constant-power pump has so little flow that it would lift without limit.
+def is_dead_headed(pump: TableRow, speed: float, flow: float) -> bool:
+    """Return whether a constant-power pump has so little flow that it would lift without limit.
 
     No state satisfies its curve then. EPANET lets it pass next to nothing, and so do we.
     """
@@ -49,9 +53,12 @@ def is_dead_headed(pump: Record, speed: float, flow: float) -> bool:
 
 @compiled
 def device_loss(
-    device: Record, curves: np.ndarray, status: float, setting: float, flow: float
+    device: TableRow, curves: np.ndarray, status: float, setting: float, flow: float
 ) -> tuple[float, float]:
-    """The head lost from start to end, and its slope against the flow. A pump's is below zero."""
+    """Return the head lost from start to end (m), and its slope against the flow (s/m²).
+
+    A pump's loss is below zero.
+    """
     if status <= CLOSED or (is_pump(device.kind) and setting == 0):
         return SHUT_SLOPE * flow, SHUT_SLOPE
     if is_pump(device.kind):
@@ -59,7 +66,8 @@ def device_loss(
     if device.kind == GENERAL_VALVE:
         intercept, slope = segment(curves, device.curve_start, device.curve_end, abs(flow))
         slope = max(slope, OPEN_VALVE_SLOPE)
-        return slope * flow + (intercept if flow >= 0 else -intercept), slope
+        signed_intercept = intercept if flow >= 0 else -intercept
+        return slope * flow + signed_intercept, slope
     if device.kind == FLOW_VALVE and status == ACTIVE and setting != NO_SETTING:
         return SHUT_SLOPE * (flow - setting), SHUT_SLOPE
 
@@ -74,10 +82,15 @@ def device_loss(
 
 
 @inlined
-def _pump_loss(pump: Record, curves: np.ndarray, speed: float, flow: float) -> tuple[float, float]:
-    """By the affinity laws, flow goes as the speed and lift as its square."""
+def _pump_loss(
+    pump: TableRow, curves: np.ndarray, speed: float, flow: float
+) -> tuple[float, float]:
+    """Return a running pump's loss and slope.
+
+    By the affinity laws, flow goes as the speed and lift as its square.
+    """
     if pump.kind == FITTED_PUMP:
-        relative_flow = max(abs(flow) / speed, 1e-12)
+        relative_flow = max(abs(flow) / speed, MIN_PUMP_FLOW)
         per_flow = pump.resistance * speed * relative_flow ** (pump.exponent - 1)
         loss = per_flow * flow - speed * speed * pump.shutoff
         return loss, max(pump.exponent * per_flow, LEAST_SLOPE)
@@ -92,7 +105,7 @@ def _pump_loss(pump: Record, curves: np.ndarray, speed: float, flow: float) -> t
 
 @inlined
 def segment(curves: np.ndarray, start: int, end: int, x: float) -> tuple[float, float]:
-    """The intercept and slope of a curve at x. Its first and last segments go on for ever."""
+    """Return the intercept and slope of a curve at x. Its first and last segments are extended."""
     point = start + 1
     while point < end - 1 and curves[point, 0] < x:
         point += 1

@@ -9,7 +9,7 @@ import numpy as np
 from rehab.hydraulics.compiled.graph import Graph
 from rehab.hydraulics.compiled.kernel.branches import branch_heads, draw_more
 from rehab.hydraulics.compiled.kernel.compiling import compiled, entry_point, inlined
-from rehab.hydraulics.compiled.kernel.devices import Record
+from rehab.hydraulics.compiled.kernel.devices import TableRow
 from rehab.hydraulics.compiled.kernel.held import hand_back_if_rules_act
 from rehab.hydraulics.compiled.kernel.lanes import (
     Lanes,
@@ -22,7 +22,7 @@ from rehab.hydraulics.compiled.kernel.lanes import (
 )
 from rehab.hydraulics.compiled.kernel.newton import settle
 from rehab.hydraulics.compiled.tables import IDLE, LANES, SETTLED, SOLVING, DemandLaw, Equipment
-from rehab.hydraulics.compiled.work import Calm, Extremes, FireLimits, WorkArrays
+from rehab.hydraulics.compiled.work import Extremes, FireLimits, NoFireState, WorkArrays
 
 
 @entry_point
@@ -31,7 +31,7 @@ def sweep_fires(
     equipment: Equipment,
     law: DemandLaw,
     work: WorkArrays,
-    calm: Calm,
+    no_fire: NoFireState,
     limits: FireLimits,
     fires: np.ndarray,
     families: np.ndarray,
@@ -44,21 +44,21 @@ def sweep_fires(
     """
     for first in range(0, len(families) - 1, LANES):
         starts = families[first : first + LANES + 1]
-        begin_fires(graph, work, calm, len(starts) - 1)
+        begin_fires(graph, work, no_fire, len(starts) - 1)
         member = 0
-        while _draw(graph, equipment, work, fires, starts, member, 1.0):
+        while _draw_members(graph, equipment, work, fires, starts, member, 1.0):
             if member == 0:
                 settle(graph, equipment, law, work, limits.tolerance)
             else:
                 branch_heads(graph, work)
             hand_back_if_rules_act(graph, equipment, work)
             _judge_members(graph, equipment, work, limits, fires, starts, member, extremes)
-            _draw(graph, equipment, work, fires, starts, member, -1.0)
+            _draw_members(graph, equipment, work, fires, starts, member, -1.0)
             member += 1
 
 
 @compiled
-def _draw(
+def _draw_members(
     graph: Graph,
     equipment: Equipment,
     work: WorkArrays,
@@ -67,14 +67,17 @@ def _draw(
     member: int,
     sign: float,
 ) -> bool:
-    """Start this member of each lane's family, or with a sign of -1 end it. False if none has one."""
-    is_any = False
+    """Start the fire of this member of each lane's family, or with a sign of -1 end it.
+
+    Returns whether any lane's family has such a member.
+    """
+    has_member = False
     for lane in range(len(starts) - 1):
         if starts[lane] + member < starts[lane + 1]:
             fire = fires[starts[lane] + member]
             draw_more(graph, equipment.physics, work, fire.row, lane, sign * fire.flow)
-            is_any = True
-    return is_any
+            has_member = True
+    return has_member
 
 
 @inlined
@@ -88,6 +91,7 @@ def _judge_members(
     member: int,
     extremes: Extremes,
 ) -> None:
+    """Fill in the results of this member of each lane's family, and add them to the extremes."""
     excess, tightest = tightest_junction(graph, work, limits)
     put(extremes.counted, 0, -1.0)
     for lane in range(len(starts) - 1):
@@ -97,28 +101,28 @@ def _judge_members(
             if fire.outcome == SETTLED and fire.excess <= extremes.counted_up_to:
                 extremes.counted[lane] = fire.number
     if len(extremes.lowest):
-        _gather(graph, work, extremes)
+        _update_extremes(graph, work, extremes)
 
 
 @compiled
-def begin_fires(graph: Graph, work: WorkArrays, calm: Calm, count: int) -> None:
+def begin_fires(graph: Graph, work: WorkArrays, no_fire: NoFireState, count: int) -> None:
     """Put the state with no fire in every lane, and mark so many of them for solving."""
     for row in range(graph.branches, graph.junctions):
-        put(work.head, row, calm.head[row])
+        put(work.head, row, no_fire.head[row])
     for link in range(graph.branches, len(work.flow)):
-        put(work.flow, link, calm.flow[link])
-        put(work.status, link, calm.status[link])
+        put(work.flow, link, no_fire.flow[link])
+        put(work.status, link, no_fire.status[link])
     for number in range(len(work.setting)):
-        put(work.setting, number, calm.setting[number])
+        put(work.setting, number, no_fire.setting[number])
     for number in range(len(work.emitted)):
-        put(work.emitted, number, calm.emitted[number])
+        put(work.emitted, number, no_fire.emitted[number])
     for lane in range(LANES):
         work.outcome[lane] = SOLVING if lane < count else IDLE
 
 
 @compiled
 def tightest_junction(graph: Graph, work: WorkArrays, limits: FireLimits) -> tuple[Lanes, Lanes]:
-    """The most by which a junction is under its least head, and its row."""
+    """Return the most by which a junction is under its least head (m), and that junction's row."""
     worst = everywhere(-np.inf)
     worst_row = everywhere(0.0)
     for row in range(graph.junctions):
@@ -133,12 +137,15 @@ def judge_fire(
     equipment: Equipment,
     work: WorkArrays,
     limits: FireLimits,
-    fire: Record,
+    fire: TableRow,
     lane: int,
     excess: Lanes,
     tightest: Lanes,
 ) -> None:
-    """The fire's own junction must keep the residual pressure, even if it has no other limit."""
+    """Fill in a fire's outcome, pressure, excess and tightest junction from its lane.
+
+    The fire's own junction must keep the residual pressure, even if it has no other limit.
+    """
     fire.outcome = work.outcome[lane]
     fire.pressure = work.head[fire.row, lane] - equipment.elevation[fire.row]
     fire.excess = in_lane(excess, lane)
@@ -149,7 +156,7 @@ def judge_fire(
 
 
 @inlined
-def _gather(graph: Graph, work: WorkArrays, extremes: Extremes) -> None:
+def _update_extremes(graph: Graph, work: WorkArrays, extremes: Extremes) -> None:
     """Keep each junction's lowest and highest head over the fires that are counted."""
     number = get(extremes.counted, 0)
     is_counted = number >= 0.0

@@ -28,8 +28,13 @@ def solve_held(
 
 @compiled
 def hand_back_if_rules_act(graph: Graph, equipment: Equipment, work: WorkArrays) -> None:
-    """Rules answer a state a step later, and may switch back and forth. That is left to EPANET."""
-    for lane in range(LANES if len(equipment.rules) else 0):
+    """Mark as HANDED_BACK each settled lane in which a rule would change a link.
+
+    Rules answer a state a step later, and may switch back and forth. That is left to EPANET.
+    """
+    if len(equipment.rules) == 0:
+        return
+    for lane in range(LANES):
         if work.outcome[lane] != SETTLED:
             continue
         measure_inflows(graph, equipment, work, lane)

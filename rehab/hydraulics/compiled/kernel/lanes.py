@@ -27,6 +27,8 @@ _TRUTHS = ir.VectorType(ir.IntType(1), LANES)
 
 
 class _LanesType(types.Type):
+    """The numba type of one float, or one truth, for each lane."""
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
 
@@ -37,17 +39,25 @@ _truths = _LanesType("lane_truths")
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
+    """Tells numba to hold a `_LanesType` as an LLVM vector."""
+
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _FLOATS if kind == _floats else _TRUTHS)
 
 
 def _primitive(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Numba calls `function` with a context and the operands' types. Callers give just the operands."""
+    """Make `function` an instruction that compiled code can call.
+
+    Numba calls it with a context and the operands' types. Callers give just the operands.
+    """
     return cast(Callable[..., Any], intrinsic(function))
 
 
 def _instruction(result: Any, build: Callable[..., Any], *kinds: Any) -> tuple[Any, Any]:
-    """A signature and its code, for `intrinsic`. A plain number stands for itself in every lane."""
+    """Return a signature and its code generator, as `intrinsic` needs them.
+
+    An operand that is a plain number stands for itself in every lane.
+    """
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(signature.args, values, strict=True)
@@ -57,6 +67,7 @@ def _instruction(result: Any, build: Callable[..., Any], *kinds: Any) -> tuple[A
 
 
 def _in_lanes(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """Return a value as a vector, copying a plain number into every lane."""
     if isinstance(kind, _LanesType):
         return value
     number = context.cast(builder, value, kind, types.float64)
@@ -65,7 +76,7 @@ def _in_lanes(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 
 def _operator(function: Any, result: Any, build: Callable[..., Any]) -> None:
-    """Teaches numba one of Python's operators on two operands."""
+    """Teach numba one of Python's operators on two operands, of which at least one is lanes."""
 
     @type_callable(function)
     def result_of(_: Any) -> Any:
@@ -113,7 +124,7 @@ _operator(operator.or_, _truths, lambda builder, left, right: builder.or_(left, 
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """Of a row of lanes. The first two values are an array from `work.by_lane` and the row."""
+    """Return a pointer to a row of lanes. `values` begins with a `work.by_lane` array and the row."""
     array = context.make_array(signature.args[0])(context, builder, values[0])
     row = context.cast(builder, values[1], signature.args[1], types.intp)
     first = builder.gep(array.data, [builder.mul(row, row.type(LANES))])
@@ -122,7 +133,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @_primitive
 def get(_: Any, array: Any, row: Any) -> Any:
-    """array[row, :]. An array with one value for each lane is its own row 0."""
+    """Return array[row, :]. An array with one value for each lane is its own row 0."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=8, typ=_FLOATS)
@@ -132,7 +143,7 @@ def get(_: Any, array: Any, row: Any) -> Any:
 
 @_primitive
 def put(_: Any, array: Any, row: Any, value: Any) -> Any:
-    """array[row, :] = value."""
+    """Set array[row, :] = value."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
         lanes = _in_lanes(context, builder, signature.args[2], values[2])
@@ -143,7 +154,7 @@ def put(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 @_primitive
 def add_to(_: Any, array: Any, row: Any, value: Any) -> Any:
-    """array[row, :] += value."""
+    """Do array[row, :] += value."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = _address(context, builder, signature, values)
@@ -156,7 +167,7 @@ def add_to(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 @_primitive
 def in_lane(_: Any, lanes: Any, lane: Any) -> Any:
-    """The number in one lane."""
+    """Return the number in one lane."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.extract_element(*values)
@@ -166,13 +177,13 @@ def in_lane(_: Any, lanes: Any, lane: Any) -> Any:
 
 @_primitive
 def everywhere(_: Any, number: Any) -> Any:
-    """The same number in every lane."""
+    """Return the same number in every lane."""
     return _instruction(_floats, lambda builder, lanes: lanes, number)
 
 
 @_primitive
 def where(_: Any, truths: Any, then: Any, otherwise: Any) -> Any:
-    """As numpy.where."""
+    """Choose between two values in each lane, as numpy.where does."""
 
     def build(builder: Any, *operands: Any) -> Any:
         return builder.select(*operands)
@@ -182,7 +193,7 @@ def where(_: Any, truths: Any, then: Any, otherwise: Any) -> Any:
 
 @_primitive
 def larger(_: Any, left: Any, right: Any) -> Any:
-    """As numpy.maximum; but if either is not a number, the second."""
+    """Return the larger value in each lane; the second if either is NaN."""
 
     def build(builder: Any, left: Any, right: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", left, right), left, right)
@@ -192,7 +203,7 @@ def larger(_: Any, left: Any, right: Any) -> Any:
 
 @_primitive
 def smaller(_: Any, left: Any, right: Any) -> Any:
-    """As numpy.minimum; but if either is not a number, the second."""
+    """Return the smaller value in each lane; the second if either is NaN."""
 
     def build(builder: Any, left: Any, right: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", left, right), left, right)
@@ -202,7 +213,7 @@ def smaller(_: Any, left: Any, right: Any) -> Any:
 
 @_primitive
 def magnitude(_: Any, lanes: Any) -> Any:
-    """As numpy.abs."""
+    """Return the absolute value in each lane."""
 
     def build(builder: Any, lanes: Any) -> Any:
         kind = ir.FunctionType(_FLOATS, [_FLOATS])
@@ -213,8 +224,11 @@ def magnitude(_: Any, lanes: Any) -> Any:
 
 
 _FRACTION_BITS = 52
+"""The bits of a 64-bit float that hold its fraction."""
 _ONE = 1023 << _FRACTION_BITS
+"""The bits of the float 1."""
 _ROOT_HALF = 0x3FE6A09E667F3BCD
+"""The bits of the float √½."""
 WHOLE_NUMBERS = float(2**_FRACTION_BITS + 1023)
 """Adding this to a small number rounds it, and leaves 1023 more than it in the lowest bits."""
 
@@ -224,13 +238,13 @@ def _words(number: int) -> Any:
 
 
 def _shifted_bits(builder: Any, lanes: Any) -> Any:
-    """The bits of a float, moved so that its exponent steps at √2 and not at 2."""
+    """Return the bits of a float, moved so that its exponent steps at √2 and not at 2."""
     return builder.add(builder.bitcast(lanes, _WORDS), _words(_ONE - _ROOT_HALF))
 
 
 @_primitive
 def binary_exponent(_: Any, lanes: Any) -> Any:
-    """The whole number e for which a number above zero is m × 2^e, with m from √½ to √2."""
+    """Return the whole number e for which a positive number is m × 2^e, with m from √½ to √2."""
 
     def build(builder: Any, lanes: Any) -> Any:
         biased = builder.lshr(_shifted_bits(builder, lanes), _words(_FRACTION_BITS))
@@ -242,7 +256,7 @@ def binary_exponent(_: Any, lanes: Any) -> Any:
 
 @_primitive
 def mantissa(_: Any, lanes: Any) -> Any:
-    """That m."""
+    """Return the m for which a positive number is m × 2^e, with m from √½ to √2 and e whole."""
 
     def build(builder: Any, lanes: Any) -> Any:
         fraction = builder.and_(_shifted_bits(builder, lanes), _words((1 << _FRACTION_BITS) - 1))
@@ -253,7 +267,7 @@ def mantissa(_: Any, lanes: Any) -> Any:
 
 @_primitive
 def whole_power_of_two(_: Any, lanes: Any) -> Any:
-    """2^e, given e + WHOLE_NUMBERS."""
+    """Return 2^e, given e + WHOLE_NUMBERS."""
 
     def build(builder: Any, lanes: Any) -> Any:
         bits = builder.shl(builder.bitcast(lanes, _WORDS), _words(_FRACTION_BITS))

@@ -44,10 +44,13 @@ def solve_heads(graph: Graph, cells: np.ndarray, values: np.ndarray) -> None:
                 add_to(cells, graph.fill[next_fill], share * get(cells, other))
                 next_fill += np.uint64(1)
 
-    for back in range(graph.junctions - 1, graph.branches - 1, -1):
-        change = get(values, back)
-        for cell in range(column_start[back] + np.uint64(1), np.uint64(column_start[back + 1])):
+    # Back-substitution, from the last junction eliminated to the first.
+    for solved_row in range(graph.junctions - 1, graph.branches - 1, -1):
+        change = get(values, solved_row)
+        for cell in range(
+            column_start[solved_row] + np.uint64(1), np.uint64(column_start[solved_row + 1])
+        ):
             change += get(cells, cell) * get(values, neighbour[cell])
-        put(values, back, change)
+        put(values, solved_row, change)
     for row in range(graph.junctions, len(values)):
         put(values, row, 0.0)

@@ -45,11 +45,12 @@ from rehab.hydraulics.compiled.tables import (
 )
 from rehab.hydraulics.compiled.work import WorkArrays
 
-MOST_ITERATIONS = 100
+MAX_ITERATIONS = 100
+"""A lane that has not settled after this many is handed back to EPANET."""
 PINNING = 1e7
 """m²/s. The conductance that ties a regulated junction to its valve's setting."""
 ROUNDING = 1e-12
-"""Of the largest head: the error that is put down to rounding. Cut-off heads are millions of metres."""
+"""The error put down to rounding, as a share of the largest head. Cut-off heads are millions of metres."""
 RECOVERING = 1.5
 """A dead-headed pump whose flow grows by this factor in an iteration has found a way out."""
 HEAD_PER_FLOW = 1000.0
@@ -68,7 +69,7 @@ def settle(
         work.next_check[lane] = equipment.physics.check_every
     unbalanced = everywhere(1.0)
     allowed = everywhere(tolerance)
-    for iteration in range(MOST_ITERATIONS):
+    for iteration in range(MAX_ITERATIONS):
         misfit = linearise(graph, equipment, law, work)
         misfit += (HEAD_PER_FLOW * unbalanced) * (HEAD_PER_FLOW * unbalanced)
         switched = False
@@ -81,7 +82,7 @@ def settle(
                 work.outcome[lane] = HANDED_BACK
             elif iteration > 0:
                 converged = error <= in_lane(allowed, lane)
-                switched |= _review(graph, equipment, work, lane, iteration, converged)
+                switched |= _review_statuses(graph, equipment, work, lane, iteration, converged)
             solving += work.outcome[lane] == SOLVING
         if not solving:
             break
@@ -97,7 +98,7 @@ def settle(
 
 
 @compiled
-def _review(
+def _review_statuses(
     graph: Graph, equipment: Equipment, work: WorkArrays, lane: int, iteration: int, converged: bool
 ) -> bool:
     """Look at one lane's statuses after an iteration. Returns whether any changed."""
@@ -128,6 +129,7 @@ def linearise(graph: Graph, equipment: Equipment, law: DemandLaw, work: WorkArra
 
 @compiled
 def _linearise_pipes(graph: Graph, physics: Physics, work: WorkArrays) -> Lanes:
+    """Add the looped pipes to the equations. Returns the sum of their squared errors of head."""
     # The losses get a loop of their own, in which the processor can overlap one pipe with the next.
     for pipe in range(graph.branches, graph.pipes):
         flow = get(work.flow, pipe)
@@ -155,7 +157,10 @@ def _linearise_pipes(graph: Graph, physics: Physics, work: WorkArrays) -> Lanes:
 
 @compiled
 def _linearise_devices(graph: Graph, equipment: Equipment, work: WorkArrays) -> Lanes:
-    """A regulating valve pins one end to its setting, and its last flow is a demand at the other."""
+    """Add the pumps and valves to the equations. Returns the sum of their squared errors of head.
+
+    A regulating valve pins one end to its setting, and its last flow is a demand at the other.
+    """
     put(work.tally, 0, 0.0)
     for number in range(len(equipment.devices)):
         device = equipment.devices[number]
@@ -221,6 +226,7 @@ def _move_flows(graph: Graph, equipment: Equipment, law: DemandLaw, work: WorkAr
 
 @compiled
 def _step_devices(graph: Graph, equipment: Equipment, work: WorkArrays, lane: int) -> float:
+    """Take the step in one lane's pumps and valves. Returns the flow left out of balance (m³/s)."""
     unbalanced = 0.0
     for number in range(len(equipment.devices)):
         device = equipment.devices[number]
@@ -232,6 +238,7 @@ def _step_devices(graph: Graph, equipment: Equipment, work: WorkArrays, lane: in
         end_rise = work.head_step[graph.end[link], lane]
         if holds_a_head(kind, work.status[link, lane]):
             reduces = kind == REDUCING_VALVE
+            # The valve passes whatever flow holds its pinned end at the setting.
             after = step - PINNING * end_rise if reduces else PINNING * start_rise - step
             unbalanced += abs(max(after, 0.0) - max(before, 0.0))
             unbalanced += abs(start_rise - end_rise) / SHUT_SLOPE
@@ -239,9 +246,11 @@ def _step_devices(graph: Graph, equipment: Equipment, work: WorkArrays, lane: in
             after = before + step + work.conductance[link, lane] * (start_rise - end_rise)
             if kind == POWER_PUMP and work.status[link, lane] > CLOSED:
                 if not is_dead_headed(device, work.setting[number, lane], before):
-                    unbalanced += before / 2 - after if after < 0 else 0.0
+                    if after < 0:
+                        unbalanced += before / 2 - after
                 elif after > RECOVERING * before:
                     unbalanced += device.design_flow
-                after = before / 2 if after < 0 else after
+                if after < 0:  # it cannot run backwards, so its flow is halved instead
+                    after = before / 2
         work.flow[link, lane] = after
     return unbalanced

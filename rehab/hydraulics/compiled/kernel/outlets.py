@@ -21,8 +21,8 @@ from rehab.hydraulics.compiled.kernel.powers import power
 from rehab.hydraulics.compiled.tables import LEAST_SLOPE, SOLVING, DemandLaw, Equipment
 from rehab.hydraulics.compiled.work import WorkArrays
 
-LEAST_SHARE = 1e-3
-"""Of its demand. A junction that gets less is linearised as if it got this, or it would overshoot."""
+MIN_DEMAND_SHARE = 1e-3
+"""A junction that gets less of its demand is linearised as if it got this, or it would overshoot."""
 
 
 @compiled
@@ -53,7 +53,7 @@ def linearise_outlets(
         demand = get(work.demand, row)
         share = get(work.outflow, row) / larger(demand, TRICKLE)
         pressure = get(work.head, row) - (equipment.elevation[row] + law.no_flow_pressure)
-        per_share = span * power(larger(share, LEAST_SHARE), 1 / law.exponent - 1)
+        per_share = span * power(larger(share, MIN_DEMAND_SHARE), 1 / law.exponent - 1)
         is_full = (share >= 1.0) & (pressure >= span)
         is_dry = (share <= 0.0) & (pressure <= 0.0)
         is_fixed = (demand <= TRICKLE) | is_full | is_dry
@@ -78,7 +78,9 @@ def update_outlets(graph: Graph, equipment: Equipment, law: DemandLaw, work: Wor
         add_to(work.emitted, number, where(solving, change, 0.0))
 
     unbalanced = everywhere(0.0)
-    for row in range(graph.junctions if law.pressure_driven else 0):
+    if not law.pressure_driven:
+        return unbalanced
+    for row in range(graph.junctions):
         rise = get(work.head_step, row)
         change = get(work.outlet_step, row) + get(work.outlet_conductance, row) * rise
         wanted = get(work.outflow, row) + where(solving, change, 0.0)

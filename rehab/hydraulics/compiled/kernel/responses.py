@@ -1,4 +1,4 @@
-"""The inner loops of `hydraulics.sensitivity`, which a search runs for every state of every design."""
+"""The inner loops of `linear.sensitivity`, which a search runs for every state of every design."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from rehab.hydraulics.compiled.graph import Graph
 from rehab.hydraulics.compiled.kernel.compiling import entry_point
 from rehab.hydraulics.compiled.kernel.lanes import get, larger, put, smaller
 from rehab.hydraulics.compiled.kernel.powers import power
+from rehab.hydraulics.compiled.tables import MIN_FLOW_RATIO
 
 
 @entry_point
@@ -62,21 +63,25 @@ def invert(graph: Graph, factors: np.ndarray, inverse: np.ndarray) -> None:
 
 @entry_point
 def share_flows(table: np.ndarray, iterations: int) -> None:
-    """As `sensitivity.shared_flows`, whose four arrays are the rows of `table`, padded to whole lanes.
+    """Do the work of `sensitivity.shared_flows`, in place.
 
-    The two answers take the place of the first two rows.
+    Its four arrays are the rows of `table`, padded to whole lanes: shape (4, groups, LANES). The
+    two answers take the place of the first two rows.
     """
     losses = table[0]
-    fresh_losses = table[1]
+    option_losses = table[1]
     for group in range(table.shape[1]):
         loss = get(losses, group)
-        fresh = get(fresh_losses, group)
-        rest = get(table[2], group)
+        option_loss = get(option_losses, group)
+        bypass_loss = get(table[2], group)
         exponent = get(table[3], group)
-        ratio = smaller(1.0 + loss / rest, power((loss + rest) / fresh, 1.0 / exponent))
+        ratio = smaller(
+            1.0 + loss / bypass_loss, power((loss + bypass_loss) / option_loss, 1.0 / exponent)
+        )
         for _ in range(iterations):
-            new_loss = fresh * power(ratio, exponent)
-            step = (new_loss - loss - rest * (1.0 - ratio)) / (exponent * new_loss / ratio + rest)
-            ratio = larger(ratio - step, 1e-12)
+            new_loss = option_loss * power(ratio, exponent)
+            residual = new_loss - loss - bypass_loss * (1.0 - ratio)
+            step = residual / (exponent * new_loss / ratio + bypass_loss)
+            ratio = larger(ratio - step, MIN_FLOW_RATIO)
         put(losses, group, ratio)
-        put(fresh_losses, group, fresh * power(ratio, exponent))
+        put(option_losses, group, option_loss * power(ratio, exponent))

@@ -4,7 +4,7 @@ import numpy as np
 
 from rehab.hydraulics.compiled.graph import Graph
 from rehab.hydraulics.compiled.kernel.compiling import compiled, inlined
-from rehab.hydraulics.compiled.kernel.devices import Record, is_pump
+from rehab.hydraulics.compiled.kernel.devices import TableRow, is_pump
 from rehab.hydraulics.compiled.tables import (
     ACTIVE,
     CLOSED,
@@ -14,15 +14,17 @@ from rehab.hydraulics.compiled.tables import (
     OPEN,
     POWER_PUMP,
     Equipment,
+    Relation,
+    Variable,
 )
-from rehab.hydraulics.compiled.tables import Relation as Is
-from rehab.hydraulics.compiled.tables import Variable as Of
 from rehab.hydraulics.compiled.work import WorkArrays
 
 DAY = 86400
+"""Seconds in a day."""
 TOLERANCE = 1e-3
-"""Of a comparison, in the model's own units."""
-STILL = 1e-6 * 0.3048**3  # m³/s
+"""The tolerance of a premise's comparison, in the model's own units."""
+STILL = 1e-6 * 0.3048**3
+"""m³/s. A tank with less inflow or outflow than this is neither filling nor draining."""
 
 
 @compiled
@@ -44,20 +46,22 @@ def obey_rules(
     changed = False
     for action in range(len(actions)):
         wins = work.winner[action] > -np.inf
-        for rival in range(len(actions) if wins else 0):
+        if not wins:
+            continue
+        for rival in range(len(actions)):
             if actions[rival].link == actions[action].link:
                 ties_earlier = work.winner[rival] == work.winner[action] and rival < action
                 wins &= not (work.winner[rival] > work.winner[action] or ties_earlier)
         if wins:
-            changed |= _act(graph, equipment, work, lane, actions[action])
+            changed |= _take_action(graph, equipment, work, lane, actions[action])
     return changed
 
 
 @inlined
 def _rule_holds(
-    graph: Graph, equipment: Equipment, work: WorkArrays, lane: int, seconds: int, rule: Record
+    graph: Graph, equipment: Equipment, work: WorkArrays, lane: int, seconds: int, rule: TableRow
 ) -> bool:
-    """OR binds more tightly than AND."""
+    """Return whether a rule's premises hold. OR binds more tightly than AND."""
     holds = True
     for number in range(rule.first_premise, rule.last_premise):
         premise = equipment.premises[number]
@@ -65,93 +69,103 @@ def _rule_holds(
             continue
         if not premise.is_or and not holds:
             return False
-        if premise.variable == Of.TIME:
+        if premise.variable == Variable.TIME:
             holds = _time_holds(premise, work.time[lane] - seconds + 1, work.time[lane])
-        elif premise.variable == Of.CLOCK:
+        elif premise.variable == Variable.CLOCK:
             now = work.time[lane] + equipment.clock.start_clock
             holds = _time_holds(premise, (now - seconds + 1) % DAY, now % DAY)
-        elif premise.variable == Of.STATUS:
+        elif premise.variable == Variable.STATUS:
             holds = _status_holds(premise, work.status[premise.index, lane])
         else:
-            value = _measured(graph, equipment, work, lane, premise)
+            value = _premise_value(graph, equipment, work, lane, premise)
             holds = _value_holds(premise, value / premise.unit)
     return holds
 
 
 @inlined
-def _time_holds(premise: Record, since: int, now: int) -> bool:
+def _time_holds(premise: TableRow, since: int, now: int) -> bool:
+    """Return whether a premise on the time holds. It equals any time from `since` to `now`."""
     time = int(premise.value)
-    if premise.relation == Is.BELOW:
+    if premise.relation == Relation.BELOW:
         return now < time
-    if premise.relation == Is.AT_MOST:
+    if premise.relation == Relation.AT_MOST:
         return now <= time
-    if premise.relation == Is.ABOVE:
+    if premise.relation == Relation.ABOVE:
         return now > time
-    if premise.relation == Is.AT_LEAST:
+    if premise.relation == Relation.AT_LEAST:
         return now >= time
-    has_passed = since <= time <= now if since <= now else time >= since or time <= now
-    return bool(has_passed == (premise.relation == Is.EQUAL))
+    crosses_midnight = since > now
+    has_passed = since <= time <= now
+    if crosses_midnight:
+        has_passed = time >= since or time <= now
+    return bool(has_passed == (premise.relation == Relation.EQUAL))
 
 
 @inlined
-def _status_holds(premise: Record, status: float) -> bool:
+def _status_holds(premise: TableRow, status: float) -> bool:
+    """Return whether a premise on a link's status holds. Every kind of closure counts as CLOSED."""
     seen = CLOSED if status <= CLOSED else OPEN
     if status == ACTIVE:
         seen = ACTIVE
-    if premise.relation == Is.EQUAL:
+    if premise.relation == Relation.EQUAL:
         return bool(seen == premise.status)
-    return bool(premise.relation == Is.UNEQUAL and seen != premise.status)
+    return bool(premise.relation == Relation.UNEQUAL and seen != premise.status)
 
 
 @inlined
-def _value_holds(premise: Record, value: float) -> bool:
-    """EPANET's tolerance makes "below" wider than "at most". Nothing holds of what is not a number."""
+def _value_holds(premise: TableRow, value: float) -> bool:
+    """Return whether a premise holds of a value in the model's units. None holds of NaN.
+
+    EPANET's tolerance makes "below" wider than "at most".
+    """
     excess = value - premise.value
-    if premise.relation == Is.EQUAL:
+    if premise.relation == Relation.EQUAL:
         return bool(abs(excess) <= TOLERANCE)
-    if premise.relation == Is.UNEQUAL:
+    if premise.relation == Relation.UNEQUAL:
         return bool(abs(excess) >= TOLERANCE)
-    if premise.relation == Is.BELOW:
+    if premise.relation == Relation.BELOW:
         return bool(excess <= TOLERANCE)
-    if premise.relation == Is.AT_MOST:
+    if premise.relation == Relation.AT_MOST:
         return bool(excess <= -TOLERANCE)
-    if premise.relation == Is.ABOVE:
+    if premise.relation == Relation.ABOVE:
         return bool(excess >= -TOLERANCE)
     return bool(excess >= TOLERANCE)
 
 
 @inlined
-def _measured(
-    graph: Graph, equipment: Equipment, work: WorkArrays, lane: int, premise: Record
+def _premise_value(
+    graph: Graph, equipment: Equipment, work: WorkArrays, lane: int, premise: TableRow
 ) -> float:
-    """What a premise asks about, in SI; not a number if the element has no such thing."""
+    """Return the quantity that a premise asks about, in SI; NaN if the element has none."""
     index = premise.index
     source = index - graph.junctions
-    if premise.variable == Of.HEAD:
+    if premise.variable == Variable.HEAD:
         return float(work.head[index, lane] - premise.datum)
-    if premise.variable == Of.FLOW:
+    if premise.variable == Variable.FLOW:
         return float(abs(work.flow[index, lane]))
-    if premise.variable == Of.SETTING and index >= graph.pipes:
+    if premise.variable == Variable.SETTING and index >= graph.pipes:
         setting = work.setting[index - graph.pipes, lane]
         return np.nan if setting == NO_SETTING else setting
-    if premise.variable == Of.DEMAND and source >= 0:
+    if premise.variable == Variable.DEMAND and source >= 0:
         return float(work.inflow[source, lane])
-    if premise.variable == Of.DEMAND:
-        return _demand(graph, equipment, work, lane, index)
-    if source < 0 or premise.variable not in (Of.FILL_TIME, Of.DRAIN_TIME):
+    if premise.variable == Variable.DEMAND:
+        return _junction_demand(graph, equipment, work, lane, index)
+    if source < 0 or premise.variable not in (Variable.FILL_TIME, Variable.DRAIN_TIME):
         return np.nan
     tank = equipment.sources[source]
     inflow = work.inflow[source, lane]
-    if tank.area > 0 and premise.variable == Of.FILL_TIME and inflow > STILL:
+    if tank.area > 0 and premise.variable == Variable.FILL_TIME and inflow > STILL:
         return float((tank.full_volume - work.volume[source, lane]) / inflow)
-    if tank.area > 0 and premise.variable == Of.DRAIN_TIME and inflow < -STILL:
+    if tank.area > 0 and premise.variable == Variable.DRAIN_TIME and inflow < -STILL:
         return float((tank.empty_volume - work.volume[source, lane]) / inflow)
     return np.nan
 
 
 @inlined
-def _demand(graph: Graph, equipment: Equipment, work: WorkArrays, lane: int, row: int) -> float:
-    """What one junction takes, with its emitter; or with a row of -1, what all of them ask for."""
+def _junction_demand(
+    graph: Graph, equipment: Equipment, work: WorkArrays, lane: int, row: int
+) -> float:
+    """Return what one junction takes, with its emitter; for a row of -1, what all ask for."""
     total = 0.0
     if row < 0:
         for junction in range(graph.junctions):
@@ -165,7 +179,10 @@ def _demand(graph: Graph, equipment: Equipment, work: WorkArrays, lane: int, row
 
 
 @inlined
-def _act(graph: Graph, equipment: Equipment, work: WorkArrays, lane: int, action: Record) -> bool:
+def _take_action(
+    graph: Graph, equipment: Equipment, work: WorkArrays, lane: int, action: TableRow
+) -> bool:
+    """Carry out one action of a rule. Returns whether it changed the link."""
     link = action.link
     number = link - graph.pipes
     is_open = work.status[link, lane] > CLOSED

@@ -5,7 +5,7 @@ Each function looks at one lane, and returns whether it changed anything.
 
 from rehab.hydraulics.compiled.graph import Graph
 from rehab.hydraulics.compiled.kernel.compiling import compiled, inlined
-from rehab.hydraulics.compiled.kernel.devices import Record, is_pump
+from rehab.hydraulics.compiled.kernel.devices import TableRow, is_pump
 from rehab.hydraulics.compiled.tables import (
     ACTIVE,
     BELOW,
@@ -45,17 +45,19 @@ def regulate_valves(graph: Graph, equipment: Equipment, work: WorkArrays, lane: 
         flow = work.flow[link, lane]
         # A sustaining valve is a reducing valve with its ends swapped and its heads upside down.
         if valve.kind == REDUCING_VALVE:
-            after = _regulated(valve, before, flow, upstream, downstream)
+            after = _reducing_valve_status(valve, before, flow, upstream, downstream)
         else:
-            after = _regulated(valve, before, flow, -downstream, -upstream)
+            after = _reducing_valve_status(valve, before, flow, -downstream, -upstream)
         work.status[link, lane] = after
         changed |= after != before
     return changed
 
 
 @inlined
-def _regulated(valve: Record, status: float, flow: float, inlet: float, outlet: float) -> float:
-    """A reducing valve's next status. The heads are measured from the one that it aims for."""
+def _reducing_valve_status(
+    valve: TableRow, status: float, flow: float, inlet: float, outlet: float
+) -> float:
+    """Return a reducing valve's next status. Both heads are measured from its target head."""
     if status == CLOSED:
         if inlet >= HEAD_TOLERANCE and outlet < -HEAD_TOLERANCE:
             return ACTIVE
@@ -67,7 +69,8 @@ def _regulated(valve: Record, status: float, flow: float, inlet: float, outlet: 
     if status == FORCED_OPEN:
         return FORCED_OPEN
     if status == ACTIVE:
-        return OPEN if inlet - valve.minor_loss * flow * flow < -HEAD_TOLERANCE else ACTIVE
+        outlet_if_open = inlet - valve.minor_loss * flow * flow
+        return OPEN if outlet_if_open < -HEAD_TOLERANCE else ACTIVE
     return ACTIVE if outlet >= HEAD_TOLERANCE else OPEN
 
 
@@ -85,7 +88,7 @@ def check_switches(graph: Graph, equipment: Equipment, work: WorkArrays, lane: i
         fall = work.head[graph.start[link], lane] - work.head[graph.end[link], lane]
         status = OPEN if before < CLOSED else before
         if switch.kind == CHECK_VALVE:
-            status = _one_way(status, fall, flow)
+            status = _check_valve_status(status, fall, flow)
         elif link >= graph.pipes:
             device = equipment.devices[link - graph.pipes]
             setting = work.setting[link - graph.pipes, lane]
@@ -102,8 +105,8 @@ def check_switches(graph: Graph, equipment: Equipment, work: WorkArrays, lane: i
 
 
 @inlined
-def _one_way(status: float, fall: float, flow: float) -> float:
-    """A check valve's next status."""
+def _check_valve_status(status: float, fall: float, flow: float) -> float:
+    """Return a check valve's next status. `fall` is the head at its start less that at its end."""
     if fall < -HEAD_TOLERANCE or flow < -FLOW_TOLERANCE:
         return CLOSED
     return OPEN if fall > HEAD_TOLERANCE else status
@@ -111,8 +114,9 @@ def _one_way(status: float, fall: float, flow: float) -> float:
 
 @inlined
 def _device_status(
-    device: Record, status: float, setting: float, fall: float, flow: float
+    device: TableRow, status: float, setting: float, fall: float, flow: float
 ) -> float:
+    """Return the next status of a pump or flow valve. Any other device keeps its status."""
     if is_pump(device.kind) and status >= OPEN and setting > 0:
         most_lift = setting * setting * device.shutoff
         return PUMP_STALLED if -fall > most_lift + HEAD_TOLERANCE else OPEN
@@ -126,15 +130,18 @@ def _device_status(
 
 @inlined
 def _tank_refuses(
-    tank: Record, head: float, kind: int, outwards: float, fall: float, flow: float
+    tank: TableRow, head: float, kind: int, outwards: float, fall: float, flow: float
 ) -> bool:
-    """Whether a link would fill a full tank or drain an empty one. `outwards` is 1 if it starts there."""
+    """Return whether a link would fill a full tank or drain an empty one.
+
+    `outwards` is 1 if the link starts at the tank, and -1 if it ends there.
+    """
     is_full = head >= tank.full_head - HEAD_TOLERANCE and not tank.overflows
     is_empty = head <= tank.empty_head + HEAD_TOLERANCE
     if is_pump(kind):
         return is_empty if outwards > 0 else is_full
-    fills = _one_way(OPEN, outwards * fall, outwards * flow) == CLOSED
-    drains = _one_way(CLOSED, outwards * fall, outwards * flow) == OPEN
+    fills = _check_valve_status(OPEN, outwards * fall, outwards * flow) == CLOSED
+    drains = _check_valve_status(CLOSED, outwards * fall, outwards * flow) == OPEN
     return (is_full and fills) or (is_empty and drains)
 
 
@@ -145,7 +152,8 @@ def obey_pressure_controls(graph: Graph, equipment: Equipment, work: WorkArrays,
     for number in range(len(equipment.pressure_controls)):
         control = equipment.pressure_controls[number]
         above = work.head[control.row, lane] - control.threshold
-        is_due = (above if control.trigger == BELOW else -above) <= HEAD_TOLERANCE
+        still_to_go = above if control.trigger == BELOW else -above
+        is_due = still_to_go <= HEAD_TOLERANCE
         if not is_due or work.status[control.link, lane] == ISOLATED:
             continue
         differs = work.status[control.link, lane] != control.status

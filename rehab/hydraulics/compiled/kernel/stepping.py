@@ -3,7 +3,7 @@
 from rehab.hydraulics.compiled.graph import Graph, Numbering
 from rehab.hydraulics.compiled.kernel.branches import load_branches
 from rehab.hydraulics.compiled.kernel.compiling import compiled, entry_point, inlined
-from rehab.hydraulics.compiled.kernel.devices import Record
+from rehab.hydraulics.compiled.kernel.devices import TableRow
 from rehab.hydraulics.compiled.kernel.lanes import add_to, get, put
 from rehab.hydraulics.compiled.kernel.newton import settle
 from rehab.hydraulics.compiled.kernel.rules import DAY, STILL, give_setting, obey_rules
@@ -22,7 +22,10 @@ from rehab.hydraulics.compiled.tables import (
     DemandLaw,
     Equipment,
 )
-from rehab.hydraulics.compiled.work import Log, RunOrder, WorkArrays
+from rehab.hydraulics.compiled.work import RunRequest, StepLog, WorkArrays
+
+HALF_SECOND = 0.5
+"""Added to a wait before it is cut to whole seconds, so that it rounds to the nearest."""
 
 
 @entry_point
@@ -32,8 +35,8 @@ def run_on(
     equipment: Equipment,
     law: DemandLaw,
     work: WorkArrays,
-    order: RunOrder,
-    log: Log,
+    request: RunRequest,
+    log: StepLog,
 ) -> None:
     """Go on with each lane that is SOLVING, until the log is full.
 
@@ -45,28 +48,28 @@ def run_on(
                 return
         running = 0
         for lane in range(LANES):
-            order.is_running[lane] = work.outcome[lane] == SOLVING
-            if order.is_running[lane]:
+            request.is_running[lane] = work.outcome[lane] == SOLVING
+            if request.is_running[lane]:
                 running += 1
-                _begin_step(graph, equipment, work, order, lane)
+                _begin_step(graph, equipment, work, request, lane)
         if not running:
             return
-        _set_demands(graph, equipment, work, order)
+        _set_demands(graph, equipment, work, request)
         load_branches(graph, equipment.physics, work)
-        settle(graph, equipment, law, work, order.tolerance)
+        settle(graph, equipment, law, work, request.tolerance)
         for lane in range(LANES):
-            if not order.is_running[lane] or work.outcome[lane] != SETTLED:
+            if not request.is_running[lane] or work.outcome[lane] != SETTLED:
                 continue
-            if work.time[lane] >= order.log_from or work.time[lane] == 0:
-                _write(graph, numbering, work, log, lane)
-            if work.time[lane] < order.until:
-                _move_on(graph, equipment, work, lane)
+            if work.time[lane] >= request.log_from or work.time[lane] == 0:
+                _log_step(graph, numbering, work, log, lane)
+            if work.time[lane] < request.until:
+                _advance(graph, equipment, work, lane)
                 work.outcome[lane] = SOLVING
 
 
 @inlined
 def _begin_step(
-    graph: Graph, equipment: Equipment, work: WorkArrays, order: RunOrder, lane: int
+    graph: Graph, equipment: Equipment, work: WorkArrays, request: RunRequest, lane: int
 ) -> None:
     """Apply the patterns, and then the controls that watch the time or a tank."""
     clock = equipment.clock
@@ -74,29 +77,29 @@ def _begin_step(
     starts = equipment.pattern_starts
     for pattern in range(len(starts) - 1):
         place = starts[pattern] + period % (starts[pattern + 1] - starts[pattern])
-        order.pattern_factor[pattern, lane] = equipment.pattern_values[place]
+        request.pattern_factor[pattern, lane] = equipment.pattern_values[place]
     for source in range(len(equipment.sources)):
         row = graph.junctions + source
         head_pattern = equipment.sources[source].pattern
         if head_pattern > 0:
-            factor = order.pattern_factor[head_pattern, lane]
+            factor = request.pattern_factor[head_pattern, lane]
             work.head[row, lane] = equipment.elevation[row] * factor
     for number in range(len(equipment.devices)):
         speed_pattern = equipment.devices[number].pattern
         if speed_pattern > 0:
-            speed = order.pattern_factor[speed_pattern, lane]
+            speed = request.pattern_factor[speed_pattern, lane]
             give_setting(graph, equipment, work, lane, number, speed)
     for number in range(len(equipment.step_controls)):
         control = equipment.step_controls[number]
         if _is_due(graph, equipment, work, lane, control):
-            _apply(graph, equipment, work, lane, control)
+            _apply_control(graph, equipment, work, lane, control)
 
 
 @inlined
 def _is_due(
-    graph: Graph, equipment: Equipment, work: WorkArrays, lane: int, control: Record
+    graph: Graph, equipment: Equipment, work: WorkArrays, lane: int, control: TableRow
 ) -> bool:
-    """A level counts as reached if it is within a second's flow."""
+    """Return whether a control acts now. A level is reached if it is within a second's flow."""
     if control.trigger == AT_TIME:
         return bool(work.time[lane] == control.threshold)
     if control.trigger == AT_CLOCK:
@@ -105,13 +108,15 @@ def _is_due(
     tank = equipment.sources[source]
     volume = volume_at(tank, equipment.curves, work.head[control.row, lane])
     excess = volume - volume_at(tank, equipment.curves, control.threshold)
-    return bool((excess if control.trigger == BELOW else -excess) <= abs(work.inflow[source, lane]))
+    still_to_go = excess if control.trigger == BELOW else -excess
+    return bool(still_to_go <= abs(work.inflow[source, lane]))
 
 
 @inlined
-def _apply(
-    graph: Graph, equipment: Equipment, work: WorkArrays, lane: int, control: Record
+def _apply_control(
+    graph: Graph, equipment: Equipment, work: WorkArrays, lane: int, control: TableRow
 ) -> None:
+    """Give a control's link the status and setting that the control names."""
     link = control.link
     status = CLOSED if work.status[link, lane] <= CLOSED else OPEN
     differs = status != control.status
@@ -127,23 +132,26 @@ def _apply(
 
 
 @inlined
-def _set_demands(graph: Graph, equipment: Equipment, work: WorkArrays, order: RunOrder) -> None:
+def _set_demands(graph: Graph, equipment: Equipment, work: WorkArrays, request: RunRequest) -> None:
+    """Work out every junction's demand from its patterns, or take the one fixed for it."""
     for row in range(graph.junctions):
         put(work.demand, row, 0.0)
-    factor = get(order.demand_factor, 0)
+    factor = get(request.demand_factor, 0)
     for number in range(len(equipment.demands)):
         demand = equipment.demands[number]
         add_to(
             work.demand,
             demand.row,
-            demand.base * factor * get(order.pattern_factor, demand.pattern),
+            demand.base * factor * get(request.pattern_factor, demand.pattern),
         )
-    for number in range(len(order.fixed_demands)):
-        put(work.demand, order.fixed_demands[number].row, order.fixed_demands[number].base)
+    for number in range(len(request.fixed_demands)):
+        put(work.demand, request.fixed_demands[number].row, request.fixed_demands[number].base)
 
 
 @compiled
-def _write(graph: Graph, numbering: Numbering, work: WorkArrays, log: Log, lane: int) -> None:
+def _log_step(
+    graph: Graph, numbering: Numbering, work: WorkArrays, log: StepLog, lane: int
+) -> None:
     """Add a lane's state to the log, in the model's own order."""
     step = log.steps[lane]
     log.steps[lane] += 1
@@ -163,7 +171,7 @@ def _write(graph: Graph, numbering: Numbering, work: WorkArrays, log: Log, lane:
 
 
 @compiled
-def _move_on(graph: Graph, equipment: Equipment, work: WorkArrays, lane: int) -> None:
+def _advance(graph: Graph, equipment: Equipment, work: WorkArrays, lane: int) -> None:
     """Advance the clock and the tanks to the next event, or to the first rule that acts."""
     measure_inflows(graph, equipment, work, lane)
     end = work.time[lane] + _seconds_to_next_event(graph, equipment, work, lane)
@@ -180,7 +188,10 @@ def _move_on(graph: Graph, equipment: Equipment, work: WorkArrays, lane: int) ->
 
 @inlined
 def _seconds_to_next_event(graph: Graph, equipment: Equipment, work: WorkArrays, lane: int) -> int:
-    """Until a pattern changes, a report is due, a tank fills or empties, or a control would act."""
+    """Return the length of the next step, in seconds.
+
+    It ends when a pattern changes, a report is due, a tank fills or empties, or a control acts.
+    """
     clock = equipment.clock
     time = work.time[lane]
     # EPANET leaves the pattern's start out of the second term, so it may step over a change.
@@ -205,22 +216,25 @@ def _seconds_to_next_event(graph: Graph, equipment: Equipment, work: WorkArrays,
 
 @inlined
 def _sooner(seconds: int, other: float) -> int:
-    """The shorter of two waits in whole seconds. One that rounds to nothing does not count."""
-    return int(other + 0.5) if 0.5 <= other < seconds else seconds
+    """Return the shorter of two waits, in whole seconds. One that rounds to zero is ignored."""
+    if HALF_SECOND <= other < seconds:
+        return int(other + HALF_SECOND)
+    return seconds
 
 
 @inlined
 def _seconds_to_control(
-    graph: Graph, equipment: Equipment, work: WorkArrays, lane: int, control: Record
+    graph: Graph, equipment: Equipment, work: WorkArrays, lane: int, control: TableRow
 ) -> float:
-    """Zero or less if it is not coming."""
+    """Return the seconds until a control is triggered; zero or less if it is not approaching."""
     if control.trigger == AT_TIME:
         return float(control.threshold - work.time[lane])
     if control.trigger == AT_CLOCK:
         return float((int(control.threshold) - work.time[lane] - equipment.clock.start_clock) % DAY)
     source = control.row - graph.junctions
     inflow = work.inflow[source, lane]
-    if (inflow if control.trigger == ABOVE else -inflow) <= STILL:
+    towards_threshold = inflow if control.trigger == ABOVE else -inflow
+    if towards_threshold <= STILL:
         return 0.0
     volume = volume_at(equipment.sources[source], equipment.curves, control.threshold)
     return float((volume - work.volume[source, lane]) / inflow)

@@ -4,14 +4,21 @@ import numpy as np
 
 from rehab.hydraulics.compiled.graph import Graph
 from rehab.hydraulics.compiled.kernel.compiling import compiled
-from rehab.hydraulics.compiled.kernel.devices import Record
+from rehab.hydraulics.compiled.kernel.devices import TableRow
 from rehab.hydraulics.compiled.tables import CLOSED, Equipment
 from rehab.hydraulics.compiled.work import WorkArrays
+
+# The columns of a tank's volume curve.
+_HEAD = 0
+_VOLUME = 1
 
 
 @compiled
 def _interpolated(curves: np.ndarray, start: int, end: int, given: int, value: float) -> float:
-    """One coordinate of a rising curve at this value of the `given` one. It is level beyond its ends."""
+    """Return one column of a rising curve at this value of the `given` column.
+
+    The curve is level beyond its ends.
+    """
     sought = 1 - given
     if value <= curves[start, given]:
         return float(curves[start, sought])
@@ -25,16 +32,18 @@ def _interpolated(curves: np.ndarray, start: int, end: int, given: int, value: f
 
 
 @compiled
-def volume_at(tank: Record, curves: np.ndarray, head: float) -> float:
+def volume_at(tank: TableRow, curves: np.ndarray, head: float) -> float:
+    """Return the volume (m³) in a tank whose water stands at this head."""
     if tank.curve_end > tank.curve_start:
-        return _interpolated(curves, tank.curve_start, tank.curve_end, 0, head)
+        return _interpolated(curves, tank.curve_start, tank.curve_end, _HEAD, head)
     return float(tank.empty_volume + (head - tank.empty_head) * tank.area)
 
 
 @compiled
-def _head_at(tank: Record, curves: np.ndarray, volume: float) -> float:
+def _head_at(tank: TableRow, curves: np.ndarray, volume: float) -> float:
+    """Return the head (m) of a tank that holds this volume."""
     if tank.curve_end > tank.curve_start:
-        return _interpolated(curves, tank.curve_start, tank.curve_end, 1, volume)
+        return _interpolated(curves, tank.curve_start, tank.curve_end, _VOLUME, volume)
     return float(tank.empty_head + (volume - tank.empty_volume) / tank.area)
 
 
