@@ -14,7 +14,7 @@ from rehab.hydraulics.epanet.solution import Draw
 from rehab.hydraulics.linear.sensitivity import Sensitivity
 from rehab.network.reader import read_network
 
-SMALLEST = """[JUNCTIONS]
+TWO_PIPES = """[JUNCTIONS]
 A 0 1
 B 0 1
 [RESERVOIRS]
@@ -25,24 +25,30 @@ Q A B 100 200 100
 [OPTIONS]
 Units LPS
 """
+# Any values would do: the answers are not used.
+FIRE_FLOW = 0.01  # m³/s
+RESIDUAL_PRESSURE = 10.0  # m
+PRECISION = 0.01
 
 
 def exercise() -> None:
-    """Raises Unavailable if the solver gives no answer."""
+    """Call every compiled function once. Raises Unavailable if the solver gives no answer."""
     with tempfile.TemporaryDirectory(prefix="rehab-") as folder:
         path = Path(folder, "smallest.inp")
-        path.write_text(SMALLEST)
+        path.write_text(TWO_PIPES)
         network = read_network(path)
     model = Model(network)
     record = next(record_all(model, [BatchRunner(network.pipes, Draw())], {0}, set()))
     if record is None:
         raise Unavailable("it could not solve a network of two pipes")
-    hydrants = Hydrants(model, record[0][0], least=np.zeros(2), residual=10.0)
+    instants, _ = record
+    solution = instants[0]
+    hydrants = Hydrants(model, solution, least=np.zeros(2), residual=RESIDUAL_PRESSURE)
     sites = np.arange(2)
-    flows = np.full(2, 0.01)
+    flows = np.full(2, FIRE_FLOW)
     hydrants.sweep(sites, flows)
-    hydrants.available(sites, flows, most=1.0, precision=0.01)
-    sensitivity = Sensitivity(model, record[0][0], compiled=True)
+    hydrants.available(sites, flows, most=1.0, precision=PRECISION)
+    sensitivity = Sensitivity(model, solution, compiled=True)
     sensitivity.head_rows(sites)
     sensitivity.change(sites, network.pipes)
     engine(model).solve()

@@ -11,7 +11,7 @@ from rehab.hydraulics.compiled.graph import roots
 from rehab.hydraulics.compiled.tables import ACTIVE, CLOSED, NO_SETTING, OPEN, DemandLaw
 from rehab.hydraulics.compiled.work import WorkArrays, new_work
 from rehab.hydraulics.epanet.engine import Engine, added_c, engine
-from rehab.hydraulics.epanet.model import Model
+from rehab.hydraulics.epanet.model import DIAMETER_EXPONENT, FLOW_EXPONENT, Model
 from rehab.hydraulics.epanet.solution import Draw, Moment, Solution, area
 from rehab.hydraulics.epanet.toolkit import Link, Option
 from rehab.hydraulics.linear.headloss import WATER_VISCOSITY
@@ -23,11 +23,20 @@ PRECISE = 1e-6
 STALLED = 1e-6 * FOOT**3
 """m³/s. As in EPANET, a pump that had no more flow than this starts afresh."""
 Lane = int | slice
+"""One lane, or a slice of them."""
 _PUMP_BEYOND_CURVE = 5
 """A status that EPANET reports for an open pump, and does not use itself."""
-_KEPT = 4
-_prepared: dict[tuple[str, bool], "PreparedModel"] = {}
-_preparing = threading.Lock()
+MAX_CACHED_MODELS = 4
+"""How many prepared models a process keeps."""
+
+# EPANET's constants of head loss, which are for feet and cubic feet a second.
+_HAZEN_WILLIAMS_FACTOR = 4.727
+_GRAVITY_IN_FEET = 32.2
+_MANNING_FACTOR = 1.49
+_MANNING_RADIUS_EXPONENT = 1.333
+
+_cached_models: dict[tuple[str, bool], "PreparedModel"] = {}
+_cache_lock = threading.Lock()
 
 
 class RawState(NamedTuple):
@@ -38,19 +47,31 @@ class RawState(NamedTuple):
     flow: np.ndarray
     status: np.ndarray
     setting: np.ndarray
-    """By device."""
+    """The setting of each device."""
     emitted: np.ndarray
-    """By emitter."""
+    """The flow from each emitter."""
     delivered: np.ndarray
-    """Empty unless demands are pressure-driven."""
+    """What each junction gets. Empty unless demands are pressure-driven."""
+
+
+class _PipeValues(NamedTuple):
+    """What the solver needs to know of one set of pipes, in its own order."""
+
+    initial_flow: np.ndarray
+    """The flow from which each link starts, in m³/s."""
+    friction: list[np.ndarray]
+    """The fields of `FrictionArrays` that the model's formula uses."""
 
 
 class PreparedModel:
-    """It is never changed, so threads share it. Each has its own `work`."""
+    """A model as the solver's tables, with methods that put states into lanes and read them out.
+
+    It is never changed, so threads share it. Each thread has its own `work`.
+    """
 
     def __init__(self, epanet: Engine, peel: bool) -> None:
         self.model = epanet.model
-        self.network = network = epanet.network
+        self.network = epanet.network
         reader = ModelReader(epanet, peel)
         self.graph = reader.graph
         self.numbering = reader.numbering
@@ -64,7 +85,11 @@ class PreparedModel:
         self._pipe_links = self.numbering.link_at[: self.graph.pipes]
         self._devices = self.numbering.link_at[self.graph.pipes :] - network.n_pipes
         """The place of each device among the model's pumps and valves."""
+        self._read_devices(epanet, reader)
 
+    def _read_devices(self, epanet: Engine, reader: ModelReader) -> None:
+        """Keep the initial state of the pumps and valves, and the sizes of those solved as pipes."""
+        network = self.network
         setting = reader.of_valves(Link.INITIAL_SETTING)
         self._given_setting = setting
         self._given_status = epanet.initial_states()
@@ -78,10 +103,15 @@ class PreparedModel:
         self._valve_bore = reader.of_valves(Link.DIAMETER) * network.diameter_unit
         valve_loss = np.where(is_fixed, reader.of_valves(Link.MINOR_LOSS), setting)
         no_length = np.zeros(len(setting))
-        self._length = self._of_pipes(network.length, no_length, network.length[self._twins])
-        self._minor = self._of_pipes(network.minor_loss, valve_loss, np.zeros(len(self._twins)))
+        self._length = self._in_solver_order(network.length, no_length, network.length[self._twins])
+        self._minor = self._in_solver_order(
+            network.minor_loss, valve_loss, np.zeros(len(self._twins))
+        )
 
-    def _of_pipes(self, pipes: np.ndarray, valves: np.ndarray, twins: np.ndarray) -> np.ndarray:
+    def _in_solver_order(
+        self, pipes: np.ndarray, valves: np.ndarray, twins: np.ndarray
+    ) -> np.ndarray:
+        """Return values for pipes, devices and waiting parallels as one for each of the solver's pipes."""
         return np.asarray(np.concatenate([pipes, valves, twins])[self._pipe_links])
 
     @property
@@ -93,7 +123,10 @@ class PreparedModel:
         return work
 
     def _merged_roughness(self, pipes: Pipes) -> np.ndarray:
-        """Under Hazen-Williams, a pipe and its parallel are one pipe with a higher C."""
+        """Return each pipe's roughness, with that of a merged parallel added.
+
+        Under Hazen-Williams, a pipe and its parallel are one pipe with a higher C.
+        """
         doubled = self._merged[pipes.twin_diameter[self._merged] > 0]
         if not len(doubled):
             return pipes.roughness
@@ -102,44 +135,56 @@ class PreparedModel:
         return roughness
 
     def _bores(self, pipes: Pipes) -> np.ndarray:
+        """Return the diameter (m) of each of the solver's pipes. An unlaid parallel has its pipe's."""
         twin_bore = pipes.twin_diameter[self._twins]
         twin_bore = np.where(twin_bore > 0, twin_bore, self.network.diameter[self._twins])
-        return self._of_pipes(pipes.diameter, self._valve_bore, twin_bore)
+        return self._in_solver_order(pipes.diameter, self._valve_bore, twin_bore)
 
     def put_pipes(self, lane: Lane, pipes: Pipes) -> None:
         """Give a lane, or several, these pipes."""
-        for lanes, values in zip(self.work.friction, self._friction(pipes)[1:], strict=False):
+        friction = self._pipe_values(pipes).friction
+        for lanes, values in zip(self.work.friction, friction, strict=False):
             lanes.T[lane] = values
 
-    def _friction(self, pipes: Pipes) -> tuple[np.ndarray, ...]:
-        """The flows to start from, and then the fields of `Friction` that the formula uses."""
-        last = getattr(self._threads, "friction", None)
-        if last is None or last[0] is not pipes:
-            last = self._threads.friction = pipes, self._worked_out(pipes)
-        return tuple(last[1])
+    def _pipe_values(self, pipes: Pipes) -> _PipeValues:
+        """Return the solver's values for these pipes. Each thread keeps those of its last set."""
+        cached = self._threads
+        if getattr(cached, "pipes", None) is not pipes:
+            cached.pipe_values = self._compute_pipe_values(pipes)
+            cached.pipes = pipes
+        values: _PipeValues = cached.pipe_values
+        return values
 
-    def _worked_out(self, pipes: Pipes) -> list[np.ndarray]:
-        """The constants are those of EPANET, which uses feet, and starts at one foot a second."""
-        darcy = []
+    def _compute_pipe_values(self, pipes: Pipes) -> _PipeValues:
+        """Work out the coefficients as EPANET does, in feet. Flows start at one foot a second."""
         bore = self._bores(pipes)
         feet = bore / FOOT
         any_roughness = np.ones(len(self._valve_bore))
-        roughness = self._of_pipes(
+        roughness = self._in_solver_order(
             self._merged_roughness(pipes), any_roughness, pipes.twin_roughness[self._twins]
         )
+        darcy_values = []
         if self.network.headloss == "H-W":
             flow_for_unit_loss = roughness * (self.model.c_scale * self._cfs)
-            per_metre = 4.727 * np.exp(-1.852 * np.log(flow_for_unit_loss) - 4.871 * np.log(feet))
+            flow_term = -FLOW_EXPONENT * np.log(flow_for_unit_loss)
+            bore_term = DIAMETER_EXPONENT * np.log(feet)
+            per_metre = _HAZEN_WILLIAMS_FACTOR * np.exp(flow_term - bore_term)
         elif self.network.headloss == "D-W":
-            per_metre = 1 / (2 * 32.2 * feet * (area(feet) * self._cfs) ** 2)
+            per_metre = 1 / (2 * _GRAVITY_IN_FEET * feet * (area(feet) * self._cfs) ** 2)
             reynolds = FOOT**2 * feet / (self._cfs * area(feet) * self._viscosity)
-            darcy = [reynolds, roughness / 1000 / bore]
+            relative_roughness = roughness / 1000 / bore  # roughness is in millimetres
+            darcy_values = [reynolds, relative_roughness]
         else:
-            per_metre = (roughness / (1.49 * area(feet) * self._cfs)) ** 2 * (feet / 4) ** -1.333
+            hydraulic_radius = feet / 4
+            flow_term = (roughness / (_MANNING_FACTOR * area(feet) * self._cfs)) ** 2
+            per_metre = flow_term * hydraulic_radius**-_MANNING_RADIUS_EXPONENT
         valve_flow = FOOT * area(self._valve_bore[self._devices])
         device_flow = np.where(self._is_pump, self.equipment.devices["design_flow"], valve_flow)
         minor = minor_loss(self._minor, bore, self._cfs)
-        return [np.append(FOOT * area(bore), device_flow), per_metre * self._length, minor, *darcy]
+        return _PipeValues(
+            initial_flow=np.append(FOOT * area(bore), device_flow),
+            friction=[per_metre * self._length, minor, *darcy_values],
+        )
 
     def put_beginning(self, lane: Lane, pipes: Pipes) -> None:
         """Put a lane at the start of the model's run."""
@@ -154,12 +199,12 @@ class PreparedModel:
         self._put_statuses(lane, pipes, self._given_status, None)
 
     def _first_volume(self, tank: np.void) -> float:
+        """Return the volume (m³) in a tank at the start of a run."""
         heads, volumes = self.equipment.curves[tank["curve_start"] : tank["curve_end"]].T
         if len(heads):
             return float(np.interp(tank["first_head"], heads, volumes))
-        return float(
-            tank["empty_volume"] + (tank["first_head"] - tank["empty_head"]) * tank["area"]
-        )
+        depth = tank["first_head"] - tank["empty_head"]
+        return float(tank["empty_volume"] + depth * tank["area"])
 
     def put_moment(self, lane: Lane, moment: Moment, near: Solution | None) -> None:
         """Put a lane at a moment of a run. It starts from the flows of a state `near` it, if given."""
@@ -171,9 +216,8 @@ class PreparedModel:
         has_lost_setting = (setting == 0) & (device_status != ACTIVE)
         is_fixed = np.where(self._is_controlled, has_lost_setting, self._is_fixed)
         speed = np.where(device_status == CLOSED, 0.0, setting)
-        work.setting.T[lane] = np.where(
-            self._is_pump, speed, np.where(is_fixed, NO_SETTING, setting)
-        )
+        valve_setting = np.where(is_fixed, NO_SETTING, setting)
+        work.setting.T[lane] = np.where(self._is_pump, speed, valve_setting)
         work.head[self.graph.junctions :].T[lane] = moment.head[self.graph.junctions :]
         work.time[lane] = moment.time
         self._put_statuses(lane, moment.pipes, status, near)
@@ -181,29 +225,35 @@ class PreparedModel:
     def _put_statuses(
         self, lane: Lane, pipes: Pipes, status: np.ndarray, near: Solution | None
     ) -> None:
-        """With the flows to start from."""
+        """Give a lane the statuses of its links, and the flows and heads to start from."""
         work = self.work
         twin_status = np.where(pipes.twin_diameter[self._twins] > 0, OPEN, CLOSED)
         status = np.append(status, twin_status)[self.numbering.link_at]
-        flow = self._friction(pipes)[0]
+        flow = self._pipe_values(pipes).initial_flow
         emitted = self.equipment.emitters["coefficient"]
         head = np.zeros(self.graph.junctions)
         if near is not None:
-            known = np.append(near.flow, near.twin_flow[self._twins])
-            known[self._merged] += near.twin_flow[self._merged]
-            known = known[self.numbering.link_at]
-            is_known = np.abs(known) > 0
-            is_known[self.graph.pipes :] &= ~self._is_pump | (known[self.graph.pipes :] > STALLED)
-            flow = np.where(is_known, known, flow)
+            flow = self._flows_near(near, flow)
             head = near.head[self.numbering.node_at[: self.graph.junctions]]
-        if near is not None and near.emitted is not None:
-            emitted = near.emitted[self.numbering.node_at[self.equipment.emitters["row"]]]
+            if near.emitted is not None:
+                emitted = near.emitted[self.numbering.node_at[self.equipment.emitters["row"]]]
         work.status.T[lane] = status
         work.flow.T[lane] = np.where(status > CLOSED, flow, 0.0)
         work.head[: self.graph.junctions].T[lane] = head
         work.emitted.T[lane] = emitted
 
+    def _flows_near(self, near: Solution, default: np.ndarray) -> np.ndarray:
+        """Return a solved state's flows in the solver's order, with `default` where it had none."""
+        flow = np.append(near.flow, near.twin_flow[self._twins])
+        flow[self._merged] += near.twin_flow[self._merged]
+        flow = flow[self.numbering.link_at]
+        is_usable = np.abs(flow) > 0
+        devices = slice(self.graph.pipes, None)
+        is_usable[devices] &= ~self._is_pump | (flow[devices] > STALLED)
+        return np.where(is_usable, flow, default)
+
     def put_demand(self, lane: Lane, demand: np.ndarray) -> None:
+        """Give a lane the demand (m³/s) of each junction, which is in the model's order."""
         self.work.demand.T[lane] = demand[self.numbering.node_at[: self.graph.junctions]]
 
     def isolate(self, lane: int, pipes: np.ndarray) -> None:
@@ -213,12 +263,13 @@ class PreparedModel:
         self.work.flow[links, lane] = 0.0
 
     def raw(self, lane: int, law: DemandLaw) -> RawState:
-        """What a lane holds."""
+        """Return a copy of the state that a lane holds, in the model's order."""
         work = self.work
         places = self.numbering.place_of
         status = work.status[places, lane].astype(np.int8)
         status[status == tables.ISOLATED] = CLOSED
-        rows = self.numbering.row_of[: self.graph.junctions if law.pressure_driven else 0]
+        delivering = self.graph.junctions if law.pressure_driven else 0
+        rows = self.numbering.row_of[:delivering]
         return RawState(
             time=int(work.time[lane]),
             head=work.head[self.numbering.row_of, lane],
@@ -230,7 +281,10 @@ class PreparedModel:
         )
 
     def split_flows(self, pipes: Pipes, flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The flows in the model's links, and in each pipe's parallel. Steps may be a first axis."""
+        """Return the flows in the model's links, and in each pipe's parallel.
+
+        `flow` is as in `RawState`, and may have steps as a first axis.
+        """
         links = len(self.network.link_ids)
         in_links = flow[..., :links]
         in_twins = np.zeros((*flow.shape[:-1], self.network.n_pipes))
@@ -245,7 +299,7 @@ class PreparedModel:
         return in_links, in_twins
 
     def model_settings(self, setting: np.ndarray) -> np.ndarray:
-        """Every pump's and valve's setting as EPANET reports it. Steps may be a first axis."""
+        """Return every pump's and valve's setting as EPANET reports it. Steps may be a first axis."""
         reported = np.empty((*setting.shape[:-1], len(self._given_setting)))
         reported[:] = self._given_setting
         in_units = setting / self.equipment.devices["setting_unit"]
@@ -253,6 +307,7 @@ class PreparedModel:
         return reported
 
     def solution(self, pipes: Pipes, demand: np.ndarray, raw: RawState) -> Solution:
+        """Return a settled state as the `Solution` that EPANET would give."""
         flow, twin_flow = self.split_flows(pipes, raw.flow)
         emitted = None
         if len(raw.emitted):
@@ -276,21 +331,23 @@ class PreparedModel:
 
 
 def demand_law(epanet: Engine, draw: Draw) -> DemandLaw:
-    """How demands answer the pressure under this draw."""
+    """Return how demands depend on the pressure under this draw."""
     pressure_driven, lowest, full, exponent = epanet.demand_model_for(draw)
     if not pressure_driven:
         return DemandLaw()
     return DemandLaw(True, lowest * epanet.pressure_unit, full * epanet.pressure_unit, exponent)
 
 
-def prepared(model: Model, law: DemandLaw) -> PreparedModel:
-    """This process's copy of a model, in the form that suits the law."""
-    key = model.key, not law.pressure_driven
-    with _preparing:
-        found = _prepared.pop(key, None) or PreparedModel(
-            engine(model), peel=not law.pressure_driven
-        )
-        _prepared[key] = found
-        if len(_prepared) > _KEPT:
-            del _prepared[next(iter(_prepared))]
-    return found
+def prepare(model: Model, law: DemandLaw) -> PreparedModel:
+    """Return this process's prepared copy of a model, in the form that suits the demand law."""
+    peel = not law.pressure_driven
+    key = model.key, peel
+    with _cache_lock:
+        prepared = _cached_models.pop(key, None)
+        if prepared is None:
+            prepared = PreparedModel(engine(model), peel)
+        _cached_models[key] = prepared  # the most recently used comes last
+        if len(_cached_models) > MAX_CACHED_MODELS:
+            oldest = next(iter(_cached_models))
+            del _cached_models[oldest]
+    return prepared

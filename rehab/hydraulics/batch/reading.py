@@ -14,14 +14,15 @@ from rehab.hydraulics.compiled import tables
 from rehab.hydraulics.compiled.graph import Graph, Numbering, Topology, build_graph
 from rehab.hydraulics.compiled.tables import Clock, Equipment, Physics
 from rehab.hydraulics.epanet.engine import Engine
+from rehab.hydraulics.epanet.model import KW_PER_HORSEPOWER
 from rehab.hydraulics.epanet.toolkit import Link, Node, Option, Time
 from rehab.units import FOOT
 
-_IN_ONE_CFS = {
+_UNITS_IN_ONE_CFS = {
     "cfs": 1.0, "gpm": 448.831, "mgd": 0.64632, "imgd": 0.5382, "afd": 1.9837,
     "L/s": 28.317, "L/min": 1699.0, "ML/d": 2.4466, "m3/h": 101.94, "m3/d": 2446.6,
 }  # fmt: skip
-"""EPANET's factors are rounded. Exact ones would move a head by half a millimetre in fifty metres."""
+"""EPANET's own rounded factors. Exact ones would move a head by half a millimetre in fifty metres."""
 _VALVES = {
     "PRV": tables.REDUCING_VALVE,
     "PSV": tables.SUSTAINING_VALVE,
@@ -36,23 +37,33 @@ _FORMULAS = {
     "D-W": tables.DARCY_WEISBACH,
     "C-M": tables.CHEZY_MANNING,
 }
+_MINOR_LOSS_FACTOR = 0.02517
+"""8 / (g π²) in feet: a minor loss is this times K Q² / D⁴."""
+_LIFT_PER_HORSEPOWER = 8.814
+"""The feet by which one horsepower lifts one cubic foot a second."""
+_CURVE_FROM_ONE_POINT = [[0, 1.33334], [1, 1], [2, 0]]
+"""Multiples of a pump's one (flow, head): a third more head at no flow, and none at twice the flow."""
 
 
 def epanet_cfs(flow_unit: str, flow_factor: float) -> float:
-    """What EPANET takes a cubic foot a second to be, in m³/s."""
-    return flow_factor * _IN_ONE_CFS[flow_unit]
+    """Return what EPANET takes a cubic foot a second to be, in m³/s."""
+    return flow_factor * _UNITS_IN_ONE_CFS[flow_unit]
 
 
 def minor_loss(coefficient: np.ndarray, diameter: np.ndarray, cfs: float) -> np.ndarray:
-    """The head lost for each unit of flow squared, from the coefficient K of v² / 2g."""
-    return np.asarray(FOOT * 0.02517 / cfs**2 * coefficient / np.square(np.square(diameter / FOOT)))
+    """Return the head lost for each unit of flow squared, from the coefficient K of v² / 2g."""
+    fourth_power = np.square(np.square(diameter / FOOT))
+    return np.asarray(FOOT * _MINOR_LOSS_FACTOR / cfs**2 * coefficient / fourth_power)
 
 
 class ModelReader:
-    """Its links are the model's, and then the parallels that wait in EPANET to be laid."""
+    """Reads an open EPANET project into the solver's graph and tables.
+
+    Its links are the model's, and then the parallels that wait in EPANET to be laid.
+    """
 
     def __init__(self, epanet: Engine, peel: bool) -> None:
-        """Only with `peel` are branches peeled, which is wrong if demands are pressure-driven."""
+        """Read the layout. `peel` takes the dead ends out, which is wrong for pressure-driven demands."""
         self._epanet = epanet
         self._project = epanet.project
         self._network = network = epanet.network
@@ -72,11 +83,13 @@ class ModelReader:
         self.graph, self.numbering = self._graph(peel)
 
     def _graph(self, peel: bool) -> tuple[Graph, Numbering]:
+        """Return the graph. Only plain open pipes and junctions with fixed demands may be peeled."""
         network = self._network
         may_peel_link = ~(self._is_device | self._at_source | (self._kind == "CV"))
         may_peel_link[np.flatnonzero(network.closed)] = False
         may_peel_link[self._controls.links] = False
-        may_peel_node = np.arange(len(network.node_ids)) < (network.n_junctions if peel else 0)
+        may_peel_node = np.zeros(len(network.node_ids), bool)
+        may_peel_node[: network.n_junctions] = peel
         may_peel_node[np.flatnonzero(self._emitter_coefficients)] = False
         may_peel_node[self._controls.nodes] = False
         return build_graph(
@@ -93,17 +106,19 @@ class ModelReader:
 
     @cached_property
     def _emitter_coefficients(self) -> np.ndarray:
-        """In the model's units."""
-        junctions = np.arange(self._network.n_junctions if self._epanet.emits else 0)
+        """Each junction's emitter coefficient in the model's units; empty if there are no emitters."""
+        if not self._epanet.emits:
+            return np.zeros(0)
+        junctions = np.arange(self._network.n_junctions)
         return self._project.reader(Node.EMITTER, junctions)()
 
     def of_valves(self, what: Link) -> np.ndarray:
-        """One value for each pump and valve, in the model's order and units."""
+        """Return one value for each pump and valve, in the model's order and units."""
         network = self._network
         return self._project.reader(what, np.arange(network.n_pipes, len(network.link_ids)))()
 
     def equipment(self) -> Equipment:
-        """Everything but the graph and the pipes, numbered as the graph is."""
+        """Return everything but the graph and the pipes, numbered as the graph is."""
         project = self._project
         demands = self._epanet.demands
         device_links = self.numbering.link_at[self.graph.pipes :].tolist()
@@ -137,17 +152,19 @@ class ModelReader:
             **self._controls.tables(self.numbering),
         )
 
-    def _kept(self, points: np.ndarray) -> tuple[int, int]:
-        """Adds a curve to the table of all, and returns where it starts and ends there."""
+    def _add_curve(self, points: np.ndarray) -> tuple[int, int]:
+        """Add a curve to the table of all curves, and return where it starts and ends there."""
         start = sum(map(len, self._curves))
         self._curves.append(points)
         return start, start + len(points)
 
     def _head_curve(self, number: int) -> np.ndarray:
+        """Return the points (flow, head) of one of EPANET's curves, in SI."""
         units = [self._network.flow_factor, self._network.length_unit]
         return np.asarray(self._project.curve(number) * units)
 
     def _device(self, link: int) -> np.ndarray:
+        """Return the `tables.DEVICE` row of a pump or valve."""
         network = self._network
         device = np.zeros((), tables.DEVICE)
         device["setting_unit"] = self._controls.setting_unit(link)
@@ -162,28 +179,30 @@ class ModelReader:
         device["elevation"] = network.elevation[regulated[link]]
         if self._kind[link] == "GPV":
             curve = self._head_curve(self._project.valve_curve(link))
-            device["curve_start"], device["curve_end"] = self._kept(curve)
+            device["curve_start"], device["curve_end"] = self._add_curve(curve)
         return device
 
     def _describe_pump(self, link: int, pump: np.ndarray) -> None:
+        """Fill in a pump's row: its power, its table of points, or the curve that EPANET fits."""
         project = self._project
         pump["kind"] = _PUMPS[project.read(ctypes.c_int, "getpumptype", link + 1)]
         pump["pattern"] = project.link(link, Link.SPEED_PATTERN)
         if pump["kind"] == tables.POWER_PUMP:
             horsepower = project.link(link, Link.PUMP_POWER)
-            horsepower /= 1.0 if self._network.us_units else 0.7457
-            pump["power"] = 8.814 * horsepower * FOOT * self.cfs
+            if not self._network.us_units:
+                horsepower /= KW_PER_HORSEPOWER
+            pump["power"] = _LIFT_PER_HORSEPOWER * horsepower * FOOT * self.cfs
             pump["shutoff"] = np.inf
             pump["design_flow"] = self.cfs
             return
         points = self._head_curve(int(project.link(link, Link.HEAD_CURVE)))
         if pump["kind"] == tables.TABLE_PUMP:
-            pump["curve_start"], pump["curve_end"] = self._kept(points)
+            pump["curve_start"], pump["curve_end"] = self._add_curve(points)
             pump["shutoff"] = points[0, 1]
             pump["design_flow"] = (points[0, 0] + points[-1, 0]) / 2
             return
-        if len(points) == 1:  # EPANET adds a third more head at no flow, and none at twice the flow
-            points = points * [[0, 1.33334], [1, 1], [2, 0]]
+        if len(points) == 1:
+            points = points * _CURVE_FROM_ONE_POINT
         flows = points[1:, 0]
         drops = points[0, 1] - points[1:, 1]
         pump["shutoff"] = points[0, 1]
@@ -192,6 +211,7 @@ class ModelReader:
         pump["design_flow"] = flows[0]
 
     def _source(self, node: int) -> np.ndarray:
+        """Return the `tables.SOURCE` row of a tank or reservoir."""
         project = self._project
         length = self._network.length_unit
         floor = self._network.elevation[node]
@@ -211,10 +231,11 @@ class ModelReader:
         source["full_volume"] = scale * project.node(node, Node.MAX_VOLUME) * length**3
         if number := int(project.node(node, Node.VOLUME_CURVE)):
             curve = project.curve(number) * [length, scale * length**3] + [floor, 0]
-            source["curve_start"], source["curve_end"] = self._kept(curve)
+            source["curve_start"], source["curve_end"] = self._add_curve(curve)
         return source
 
     def _switches(self, devices: np.ndarray, sources: np.ndarray) -> np.ndarray:
+        """Return the `tables.SWITCH` rows: check valves, pumps, flow valves and links at sources."""
         graph = self.graph
         link_at = self.numbering.link_at
         kind = np.where(self._kind[link_at] == "CV", tables.CHECK_VALVE, tables.PIPE)
@@ -232,6 +253,7 @@ class ModelReader:
         return switches
 
     def _emitters(self) -> np.ndarray:
+        """Return the `tables.EMITTER` rows, in SI."""
         nodes = np.flatnonzero(self._emitter_coefficients)
         exponent = self._project.option(Option.EMITTER_EXPONENT)
         unit = self._network.flow_factor / self._epanet.pressure_unit**exponent
@@ -241,6 +263,7 @@ class ModelReader:
         return emitters
 
     def _demands(self) -> np.ndarray:
+        """Return the `tables.DEMAND` rows that are not zero, sorted by row."""
         by_pattern = self._epanet.demands.by_pattern.tocoo()
         demands = np.zeros(by_pattern.nnz, tables.DEMAND)
         demands["row"] = self.numbering.row_of[by_pattern.row]

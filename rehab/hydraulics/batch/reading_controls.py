@@ -21,12 +21,15 @@ _PRESSURE = 4
 _STATUSES = {1: OPEN, 2: CLOSED, 3: ACTIVE}
 
 _PRESSURE_VALVES = ("PRV", "PSV", "PBV")
-_SAME_SETTING = 1e-3
-"""In feet, cubic feet a second, or as a speed."""
+_SETTING_TOLERANCE = 1e-3
+"""A smaller change of setting is no action. In feet, cubic feet a second, or as a speed."""
 
 
 class ControlReader:
-    """It reads in the model's own numbering, since the solver's depends on what is controlled."""
+    """Reads the controls and rules of an open EPANET project.
+
+    It reads in the model's own numbering, since the solver's depends on what is controlled.
+    """
 
     def __init__(self, epanet: Engine) -> None:
         self._epanet = epanet
@@ -39,7 +42,7 @@ class ControlReader:
         )
         premises: list[tuple[Any, ...]] = []
         actions: list[tuple[Any, ...]] = []
-        self._is_about: list[int] = []
+        self._premise_objects: list[int] = []
         rules = [
             self._rule(number, premises, actions)
             for number in range(1, project.count(Count.RULES) + 1)
@@ -49,28 +52,31 @@ class ControlReader:
         self._actions = np.array(actions, tables.ACTION)
 
     def _asked_about(self, what: int) -> np.ndarray:
-        return np.asarray(np.array(self._is_about, int) == what)
+        """Return for each premise whether it asks about this kind of object: _NODE or _LINK."""
+        return np.asarray(np.array(self._premise_objects, int) == what)
 
     @property
     def links(self) -> np.ndarray:
-        """Those that a control or rule operates or asks about."""
+        """The links that a control or rule operates or asks about."""
         asked = self._premises["index"][self._asked_about(_LINK)]
         return np.concatenate([self._controls["link"], self._actions["link"], asked])
 
     @property
     def nodes(self) -> np.ndarray:
-        """Those that a control watches."""
+        """The nodes that a control watches."""
         return np.asarray(self._controls["row"][self._controls["row"] >= 0])
 
     def setting_unit(self, link: int) -> float:
-        """One of the model's units of this link's setting, in SI."""
+        """Return one of the model's units of this link's setting, in SI."""
         kind = self._network.kind[link]
         if kind in _PRESSURE_VALVES:
             return self._epanet.pressure_unit
-        return self._network.flow_factor if kind == "FCV" else 1.0
+        if kind == "FCV":
+            return self._network.flow_factor
+        return 1.0
 
     def tables(self, numbering: Numbering) -> dict[str, np.ndarray]:
-        """The fields of `Equipment` that hold controls and rules."""
+        """Return the fields of `Equipment` that hold controls and rules, in the solver's numbering."""
         controls = self._controls.copy()
         watches = controls["row"] >= 0
         on_pressure = watches & (controls["row"] < self._network.n_junctions)
@@ -91,7 +97,10 @@ class ControlReader:
         }
 
     def _control(self, number: int, word: str) -> tuple[Any, ...]:
-        """EPANET gives OPEN as a setting of 1, so the control's own `word` must tell them apart."""
+        """Return a `tables.CONTROL` row.
+
+        EPANET gives OPEN as a setting of 1, so the control's own `word` must tell them apart.
+        """
         network = self._network
         read = self._epanet.project.read_several("iidid", "getcontrol", number)
         trigger, link_number, setting, node_number, threshold = read
@@ -116,7 +125,7 @@ class ControlReader:
     def _rule(
         self, number: int, premises: list[tuple[Any, ...]], actions: list[tuple[Any, ...]]
     ) -> tuple[Any, ...]:
-        """Adds the rule's premises and actions to the lists."""
+        """Return a `tables.RULE` row, and add the rule's premises and actions to the lists."""
         counts = self._epanet.project.read_several("iiid", "getrule", number)
         if_count, then_count, else_count, priority = counts
         first_premise = len(premises)
@@ -128,9 +137,10 @@ class ControlReader:
         return first_premise, len(premises), first_action, first_else, len(actions), priority
 
     def _premise(self, rule: int, place: int) -> tuple[Any, ...]:
+        """Return a `tables.PREMISE` row. `rule` and `place` count from 1."""
         read = self._epanet.project.read_several("iiiiiid", "getpremise", rule, place)
         joined_by, about, number, variable, relation, status, value = read
-        self._is_about.append(about)
+        self._premise_objects.append(about)
         index = number - 1 if about in (_NODE, _LINK) else -1
         datum = self._network.elevation[index] if variable in (_LEVEL, _PRESSURE) else 0.0
         unit = self._unit_of(variable, index)
@@ -142,21 +152,27 @@ class ControlReader:
         return is_or, variable, index, relation, _STATUSES.get(status, 0), value, datum, unit
 
     def _unit_of(self, variable: int, index: int) -> float:
+        """Return one of the model's units of a premise's variable, in SI."""
         if variable in (Variable.DEMAND, Variable.FLOW):
             return self._network.flow_factor
         if variable in (Variable.HEAD, _GRADE, _LEVEL):
             return self._network.length_unit
         if variable == _PRESSURE:
             return self._epanet.pressure_unit
-        return self.setting_unit(index) if variable == Variable.SETTING else 1.0
+        if variable == Variable.SETTING:
+            return self.setting_unit(index)
+        return 1.0
 
     def _action(self, function: str, rule: int, place: int) -> tuple[Any, ...]:
+        """Return a `tables.ACTION` row, read with EPANET's `function` for THEN or ELSE actions."""
         number, status, setting = self._epanet.project.read_several("iid", function, rule, place)
         link = number - 1
         kind = self._network.kind[link]
-        tolerance = _SAME_SETTING * (FOOT if kind in _PRESSURE_VALVES else 1.0)
-        if kind == "FCV":
-            tolerance = _SAME_SETTING * FOOT**3
+        tolerance = _SETTING_TOLERANCE
+        if kind in _PRESSURE_VALVES:
+            tolerance = _SETTING_TOLERANCE * FOOT
+        elif kind == "FCV":
+            tolerance = _SETTING_TOLERANCE * FOOT**3
         if _STATUSES.get(status) in (OPEN, CLOSED):
             return link, _STATUSES[status], 0.0, tolerance
         if setting == NO_SETTING:  # "status is active" does nothing in EPANET 2.2

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rehab.hydraulics.batch.prepared import PRECISE, PreparedModel, RawState, demand_law, prepared
+from rehab.hydraulics.batch.prepared import PRECISE, PreparedModel, RawState, demand_law, prepare
 from rehab.hydraulics.compiled import tables
 from rehab.hydraulics.compiled.availability import kernel
 from rehab.hydraulics.compiled.tables import HANDED_BACK, IDLE, LANES, SOLVING, DemandLaw
 from rehab.hydraulics.compiled.work import RunRequest, StepLog, by_lane
+from rehab.hydraulics.epanet.demands import MIN_DEMAND_FACTOR
 from rehab.hydraulics.epanet.engine import Engine, engine
 from rehab.hydraulics.epanet.model import Model
 from rehab.hydraulics.epanet.recording import most_steps, run_length, stands_for
@@ -24,6 +25,8 @@ SPARE_STEPS = 1.25
 
 
 class BatchRunner(NamedTuple):
+    """One run to make: a state of the pipes, and its demands."""
+
     pipes: Pipes
     draw: Draw
 
@@ -31,32 +34,34 @@ class BatchRunner(NamedTuple):
 def record_all(
     model: Model, runs: Iterable[BatchRunner], times: set[int], spans: set[int]
 ) -> Iterator[Record | None]:
-    """As `recording.record`, for each in turn. None for one that is handed back to EPANET."""
+    """Yield for each run its state at each of `times` and its steps over each of `spans` (s).
+
+    This is `recording.record` for many runs. None is yielded for one that is handed back to EPANET.
+    """
     epanet = engine(model)
-    for draw, alike in groupby(runs, key=lambda running: running.draw._replace(factor=1.0)):
+    for draw, same_draw in groupby(runs, key=lambda run: run.draw._replace(factor=1.0)):
         law = demand_law(epanet, draw)
-        network = prepared(model, law)
-        while group := list(islice(alike, LANES)):
-            order = _order(epanet, network, group, times, spans)
-            logs = _logged(epanet, network, law, group, order)
-            for running, steps in zip(group, logs, strict=True):
+        prepared = prepare(model, law)
+        while group := list(islice(same_draw, LANES)):
+            request = _request(epanet, prepared, group, times, spans)
+            logs = _run_group(epanet, prepared, law, group, request)
+            for run, steps in zip(group, logs, strict=True):
                 yield (
-                    None
-                    if steps is None
-                    else _record(epanet, network, running, steps, times, spans)
+                    None if steps is None else _record(epanet, prepared, run, steps, times, spans)
                 )
 
 
-def _order(
+def _request(
     epanet: Engine,
-    network: PreparedModel,
+    prepared: PreparedModel,
     group: list[BatchRunner],
     times: set[int],
     spans: set[int],
 ) -> RunRequest:
+    """Return the kernel's request for runs whose demands differ only by a factor."""
     factor = np.ones(LANES)
-    factor[: len(group)] = [max(running.draw.factor, 1e-9) for running in group]
-    fixed = [(network.numbering.row_of[node], 0, flow) for node, flow in group[0].draw.own]
+    factor[: len(group)] = [max(run.draw.factor, MIN_DEMAND_FACTOR) for run in group]
+    fixed = [(prepared.numbering.row_of[node], 0, flow) for node, flow in group[0].draw.own]
     return RunRequest(
         until=run_length(epanet, times, spans),
         log_from=0 if spans else min(times) - epanet.step,
@@ -68,39 +73,46 @@ def _order(
     )
 
 
-def _logged(
+def _run_group(
     epanet: Engine,
-    network: PreparedModel,
+    prepared: PreparedModel,
     law: DemandLaw,
     group: list[BatchRunner],
-    order: RunRequest,
+    request: RunRequest,
 ) -> list[RawState | None]:
-    """The steps of each run, with a row for each in every array."""
-    work = network.work
-    for lane, running in enumerate(group):
-        lanes = lane or slice(None)  # the first fills them all, so that none is left empty
-        network.put_pipes(lanes, running.pipes)
-        network.put_beginning(lanes, running.pipes)
+    """Make up to LANES runs, and return each one's steps; None for one that is handed back.
+
+    Every array of a run's `RawState` has a row for each step.
+    """
+    work = prepared.work
+    for lane, run in enumerate(group):
+        # The first run fills every lane, so that none is left empty.
+        lanes = slice(None) if lane == 0 else lane
+        prepared.put_pipes(lanes, run.pipes)
+        prepared.put_beginning(lanes, run.pipes)
     work.outcome[:] = IDLE
     work.outcome[: len(group)] = SOLVING
 
-    clock = network.equipment.clock
+    clock = prepared.equipment.clock
     step = max(1, min(clock.hydraulic_step, clock.pattern_step, clock.report_step))
-    room = 2 + int(SPARE_STEPS * (order.until - max(order.log_from, 0)) / step)
+    logged_seconds = request.until - max(request.log_from, 0)
+    log_size = 2 + int(SPARE_STEPS * logged_seconds / step)
     logs: list[StepLog] = []
-    while (work.outcome == SOLVING).any() and room * len(logs) < most_steps(epanet):
-        logs.append(_empty_log(network, law, len(group), room))
+    while (work.outcome == SOLVING).any() and log_size * len(logs) < most_steps(epanet):
+        logs.append(_empty_log(prepared, law, len(group), log_size))
         kernel().run_on(
-            network.graph, network.numbering, network.equipment, law, work, order, logs[-1]
+            prepared.graph, prepared.numbering, prepared.equipment, law, work, request, logs[-1]
         )
-    return [
-        None if work.outcome[lane] in (SOLVING, HANDED_BACK) else _steps_of(logs, lane)
-        for lane in range(len(group))
-    ]
+    steps: list[RawState | None] = [None] * len(group)
+    for lane in range(len(group)):
+        if work.outcome[lane] not in (SOLVING, HANDED_BACK):
+            steps[lane] = _steps_of(logs, lane)
+    return steps
 
 
-def _empty_log(network: PreparedModel, law: DemandLaw, lanes: int, steps: int) -> StepLog:
-    work = network.work
+def _empty_log(prepared: PreparedModel, law: DemandLaw, lanes: int, steps: int) -> StepLog:
+    """Return a log with room for so many lanes and steps."""
+    work = prepared.work
     return StepLog(
         steps=np.zeros(lanes, np.int64),
         time=np.empty((lanes, steps), np.int64),
@@ -114,7 +126,7 @@ def _empty_log(network: PreparedModel, law: DemandLaw, lanes: int, steps: int) -
 
 
 def _steps_of(logs: list[StepLog], lane: int) -> RawState:
-    """Copies, so that keeping one run does not keep the logs of all."""
+    """Return one lane's steps as copies, so that keeping one run does not keep the logs of all."""
 
     def joined(field: str) -> np.ndarray:
         return np.concatenate([getattr(log, field)[lane, : log.steps[lane]] for log in logs])
@@ -124,40 +136,46 @@ def _steps_of(logs: list[StepLog], lane: int) -> RawState:
 
 def _record(
     epanet: Engine,
-    network: PreparedModel,
-    running: BatchRunner,
+    prepared: PreparedModel,
+    run: BatchRunner,
     steps: RawState,
     times: set[int],
     spans: set[int],
 ) -> Record:
+    """Return the instants and spans that were asked for, from one run's logged steps."""
     step_times = np.asarray(steps.time).tolist()
 
     def solution(step: int) -> Solution:
         raw = RawState(step_times[step], *(values[step].copy() for values in steps[1:]))
-        return network.solution(running.pipes, epanet.demands.at(running.draw, raw.time), raw)
+        return prepared.solution(run.pipes, epanet.demands.at(run.draw, raw.time), raw)
 
-    instants = {}
-    for time in times:
-        chosen = None
-        for step, step_time in enumerate(step_times):
-            if stands_for(epanet, step_time, time, None if chosen is None else step_times[chosen]):
-                chosen = step
-        instants[time] = solution(chosen or 0)
+    instants = {time: solution(_step_for(epanet, step_times, time)) for time in times}
     runs = {}
     for span in spans:
         count = int(np.searchsorted(step_times, span)) + 1
-        runs[span] = _run(network, solution(0), steps, count)
+        runs[span] = _first_steps(prepared, solution(0), steps, count)
     return instants, runs
 
 
-def _run(network: PreparedModel, first: Solution, steps: RawState, count: int) -> Run:
-    """The first so many steps."""
-    pipes = network.network.n_pipes
-    flow, twin_flow = network.split_flows(first.pipes, steps.flow[:count])
+def _step_for(epanet: Engine, step_times: list[int], time: int) -> int:
+    """Return the logged step that stands for the state at this time; the first if none does."""
+    chosen = 0
+    chosen_time = None
+    for step, step_time in enumerate(step_times):
+        if stands_for(epanet, step_time, time, chosen_time):
+            chosen = step
+            chosen_time = step_time
+    return chosen
+
+
+def _first_steps(prepared: PreparedModel, first: Solution, steps: RawState, count: int) -> Run:
+    """Return the first `count` steps as a `Run`."""
+    pipes = prepared.network.n_pipes
+    flow, twin_flow = prepared.split_flows(first.pipes, steps.flow[:count])
     doubled = first.pipes.twin_diameter > 0
-    pipe_flow = (
-        np.hstack([flow[:, :pipes], twin_flow[:, doubled]]) if doubled.any() else flow[:, :pipes]
-    )
+    pipe_flow = flow[:, :pipes]
+    if doubled.any():
+        pipe_flow = np.hstack([pipe_flow, twin_flow[:, doubled]])
     return Run(
         first=first,
         converged=True,
@@ -165,7 +183,7 @@ def _run(network: PreparedModel, first: Solution, steps: RawState, count: int) -
         time=np.asarray(steps.time)[:count],
         head=steps.head[:count],
         state=steps.status[:count, : flow.shape[1]],
-        setting=network.model_settings(steps.setting[:count]),
+        setting=prepared.model_settings(steps.setting[:count]),
         device_flow=flow[:, pipes:],
         pipe_flow=pipe_flow,
     )

@@ -9,14 +9,19 @@ from rehab.hydraulics.epanet.remembered import Question, Record, fingerprint, re
 from rehab.hydraulics.epanet.run import Run
 from rehab.hydraulics.epanet.solution import Solution
 
-MOST_VALUES = 60_000_000
-"""Of heads and flows in one run. A tank that chatters at its limit can take a step every second."""
+MAX_RUN_VALUES = 60_000_000
+"""The most heads and flows in one run. A tank that chatters at its limit can take a step a second."""
+MIN_STEP_LIMIT = 5000
+"""A run of any network may take this many steps."""
 
 
 def record(
     epanet: Engine, times: set[int], spans: set[int], flows: bool = True, run_flows: bool = True
 ) -> Record:
-    """The state at each of these times, and the run of each of these lengths."""
+    """Return the state at each of these times, and the run of each of these lengths (s).
+
+    `flows` says whether a lone state at time 0 needs its flows, and `run_flows` whether runs do.
+    """
     if not spans and times == {0}:
         return {0: epanet.solve(flows=flows)}, {}
     question = Question(epanet.model.key, "EPANET", fingerprint(epanet.pipes), epanet.draw)
@@ -25,19 +30,23 @@ def record(
 
 
 def _lateness(epanet: Engine) -> int:
-    """If its patterns start off their own step, EPANET does not stop where they change."""
-    return epanet.step if epanet.demands.start % epanet.demands.step else 0
+    """Return the seconds by which EPANET may be late in taking up a new pattern period.
+
+    If its patterns start off their own step, it does not stop where they change.
+    """
+    starts_off_step = epanet.demands.start % epanet.demands.step != 0
+    return epanet.step if starts_off_step else 0
 
 
 def run_length(epanet: Engine, times: set[int], spans: set[int]) -> int:
-    """The seconds that the model must run for, to give these instants and runs."""
+    """Return the seconds that the model must run for, to give these instants and runs."""
     if not spans and times == {0}:
         return 0
     return max([*spans, *(time + _lateness(epanet) for time in times)])
 
 
 def stands_for(epanet: Engine, step_time: int, time: int, known: int | None) -> bool:
-    """Whether a step is the state at this time, better than an earlier one that is `known`.
+    """Return whether a step is the state at `time`, better than an earlier one at time `known`.
 
     That is the step in effect then, or else the first which has the demands of that time.
     """
@@ -48,57 +57,72 @@ def stands_for(epanet: Engine, step_time: int, time: int, known: int | None) -> 
 
 
 def most_steps(epanet: Engine) -> int:
-    """A longer run is given up."""
-    return max(5000, MOST_VALUES // (epanet.project.nodes + len(epanet.network.link_ids)))
+    """Return the number of steps after which a run is given up."""
+    return max(
+        MIN_STEP_LIMIT, MAX_RUN_VALUES // (epanet.project.nodes + len(epanet.network.link_ids))
+    )
 
 
 def _recorded(epanet: Engine, times: set[int], spans: set[int], run_flows: bool) -> Record:
+    """Run the model once, and collect the instants and the runs as it goes."""
     instants: dict[int, Solution] = {}
-    runs: dict[int, Run] = {}
-    recorder = _Recorder(epanet, run_flows)
+    recorder = _Recorder(epanet, spans, run_flows)
     for step in epanet.steps(run_length(epanet, times, spans)):
         for time in times:
             known = instants[time].time if time in instants else None
             if stands_for(epanet, step.time, time, known):
                 instants[time] = epanet.solution(step)
-        if len(runs) < len(spans):
-            recorder.add(step)
-            ended = [span for span in spans if step.time >= span and span not in runs]
-            runs |= {span: recorder.run(step, step.sound) for span in ended}
-            if recorder.is_full:
-                runs |= {span: recorder.run(step, False) for span in spans if span not in runs}
-    for time in times:
-        if not step.sound and step.time <= time:
-            instants[time] = replace(epanet.solution(step), converged=False)
-    return instants, runs | {span: recorder.run(step, False) for span in spans if span not in runs}
+        recorder.add(step)
+    if not step.sound:
+        for time in times:
+            if step.time <= time:
+                instants[time] = replace(epanet.solution(step), converged=False)
+    recorder.give_up(step)
+    return instants, recorder.runs
 
 
 class _Recorder:
-    def __init__(self, epanet: Engine, flows: bool) -> None:
-        self.epanet = epanet
-        self.flows = flows
-        self.steps: list[tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = []
-        self.pipe_flows: list[np.ndarray] = []
-        self.most = most_steps(epanet)
+    """Collects the steps of a pass, and cuts a `Run` from them as each span ends."""
 
-    @property
-    def is_full(self) -> bool:
-        return len(self.steps) >= self.most
+    def __init__(self, epanet: Engine, spans: set[int], flows: bool) -> None:
+        self.runs: dict[int, Run] = {}
+        """The run of each span that has ended."""
+        self._epanet = epanet
+        self._spans = spans
+        self._with_flows = flows
+        self._steps: list[tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = []
+        self._pipe_flows: list[np.ndarray] = []
+        self._most_steps = most_steps(epanet)
 
     def add(self, step: Step) -> None:
-        epanet = self.epanet
-        if not self.steps:
-            self.first = epanet.solution(step)
-        self.steps.append(
+        """Record the step that EPANET holds, unless every span has ended."""
+        if len(self.runs) == len(self._spans):
+            return
+        epanet = self._epanet
+        if not self._steps:
+            self._first = epanet.solution(step)
+        self._steps.append(
             (step.time, epanet.heads(), epanet.states(), epanet.settings(), epanet.device_flows())
         )
-        if self.flows:
-            self.pipe_flows.append(epanet.pipe_flows())
+        if self._with_flows:
+            self._pipe_flows.append(epanet.pipe_flows())
+        for span in self._spans:
+            if step.time >= span and span not in self.runs:
+                self.runs[span] = self._run(step, step.sound)
+        if len(self._steps) >= self._most_steps:
+            self.give_up(step)
 
-    def run(self, last: Step, converged: bool) -> Run:
-        time, head, state, setting, device_flow = map(np.array, zip(*self.steps, strict=True))
+    def give_up(self, last: Step) -> None:
+        """End every span that is still open, as a run that did not converge."""
+        for span in self._spans:
+            if span not in self.runs:
+                self.runs[span] = self._run(last, converged=False)
+
+    def _run(self, last: Step, converged: bool) -> Run:
+        """Return the steps so far as a run."""
+        time, head, state, setting, device_flow = map(np.array, zip(*self._steps, strict=True))
         return Run(
-            first=self.first,
+            first=self._first,
             converged=converged and bool(np.isfinite(head.sum())),
             tight=last.tight,
             time=time,
@@ -106,5 +130,5 @@ class _Recorder:
             state=state,
             setting=setting,
             device_flow=device_flow,
-            pipe_flow=np.array(self.pipe_flows) if self.flows else None,
+            pipe_flow=np.array(self._pipe_flows) if self._with_flows else None,
         )

@@ -10,9 +10,9 @@ from rehab.hydraulics.epanet.run import Run
 from rehab.hydraulics.epanet.solution import Draw, Solution
 from rehab.network.model import Pipes
 
-MOST_INSTANTS = 32
-MOST_RUNS = 8
-MOST_HEADS = 5_000_000
+MAX_INSTANTS = 32
+MAX_RUNS = 8
+MAX_HEADS = 5_000_000
 """Nodes times steps, in all the runs that are kept; but the last is kept whatever its size."""
 
 Record = tuple[dict[int, Solution], dict[int, Run]]
@@ -35,6 +35,7 @@ _Kept = TypeVar("_Kept", Solution, Run)
 
 
 def fingerprint(pipes: Pipes) -> bytes:
+    """Return a hash of the state of the pipes."""
     digest = hashlib.sha1(usedforsecurity=False)
     for values in pipes:
         digest.update(np.ascontiguousarray(values).data)
@@ -42,7 +43,10 @@ def fingerprint(pipes: Pipes) -> bytes:
 
 
 def recall(question: Question, times: set[int], spans: set[int], run_flows: bool) -> Record | None:
-    """None unless all these instants and runs are remembered, the runs with flows if those are wanted."""
+    """Return the record if all these instants and runs are remembered, and otherwise None.
+
+    With `run_flows`, a run that was solved without its flows does not count.
+    """
     with _lock:
         try:
             instants = {time: _instants[question, time] for time in times}
@@ -58,9 +62,9 @@ def remember(question: Question, record: Record) -> Record:
     """Keep a record in place of the oldest, and return it."""
     instants, runs = record
     with _lock:
-        _keep(_instants, question, instants, MOST_INSTANTS)
-        _keep(_runs, question, runs, MOST_RUNS)
-        while len(_runs) > 1 and sum(run.head.size for run in _runs.values()) > MOST_HEADS:
+        _keep(_instants, question, instants, MAX_INSTANTS)
+        _keep(_runs, question, runs, MAX_RUNS)
+        while len(_runs) > 1 and sum(run.head.size for run in _runs.values()) > MAX_HEADS:
             del _runs[next(iter(_runs))]
     return record
 
@@ -68,6 +72,7 @@ def remember(question: Question, record: Record) -> Record:
 def _keep(
     kept: dict[tuple[Question, int], _Kept], question: Question, new: dict[int, _Kept], most: int
 ) -> None:
+    """Add `new` to a cache as its latest entries, and drop the oldest beyond `most`."""
     for seconds, solved in new.items():
         kept.pop((question, seconds), None)
         kept[question, seconds] = solved

@@ -31,13 +31,24 @@ from rehab.hydraulics.compiled.availability import loaded_kernel
 _CODE_PAGE = "mbcs" if sys.platform == "win32" else None
 _OPENING = threading.Lock()  # EN_open tokenises with strtok
 
+LAST_WARNING = 100
+"""EPANET's return codes up to this are warnings, and those above it errors."""
+# The flags of EN_initH: start from EPANET's initial flows, or from those of the last solve.
+COLD_START = 10
+WARM_START = 0
+BATCH_READ_DIVISOR = 10
+"""Reading every value at once is quicker if more than one in this many is wanted."""
+
 
 class Version(StrEnum):
+    """The two versions of EPANET that can be loaded."""
+
     V2_2 = "2.2"
     V2_3 = "2.3"
 
     @property
     def other(self) -> "Version":
+        """The version that this one is not."""
         return Version.V2_3 if self is Version.V2_2 else Version.V2_2
 
 
@@ -54,6 +65,8 @@ _LIBRARIES = {
 
 
 class Count(IntEnum):
+    """EPANET's codes for what EN_getcount counts."""
+
     NODES = 0
     LINKS = 2
     PATTERNS = 3
@@ -62,6 +75,8 @@ class Count(IntEnum):
 
 
 class Node(IntEnum):
+    """EPANET's codes for the properties of a node."""
+
     ELEVATION = 0
     PATTERN = 2
     EMITTER = 3
@@ -80,6 +95,8 @@ class Node(IntEnum):
 
 
 class Link(IntEnum):
+    """EPANET's codes for the properties of a link."""
+
     DIAMETER = 0
     ROUGHNESS = 2
     MINOR_LOSS = 3
@@ -96,7 +113,10 @@ class Link(IntEnum):
 
 
 class LinkState(IntEnum):
-    """Link.STATE. Up to CLOSED no water passes; below it, EPANET closed the link, not a control."""
+    """The values of Link.STATE.
+
+    Up to CLOSED no water passes. Below it, EPANET closed the link, and not a control.
+    """
 
     CLOSED = 2
     OPEN = 3
@@ -104,6 +124,8 @@ class LinkState(IntEnum):
 
 
 class Option(IntEnum):
+    """EPANET's codes for its hydraulic options."""
+
     TRIALS = 0
     ACCURACY = 1
     EMITTER_EXPONENT = 3
@@ -120,6 +142,8 @@ class Option(IntEnum):
 
 
 class Time(IntEnum):
+    """EPANET's codes for its times, which are in seconds."""
+
     DURATION = 0
     HYDRAULIC_STEP = 1
     QUALITY_STEP = 2
@@ -133,7 +157,7 @@ class Time(IntEnum):
 
 @cache
 def library(version: Version) -> ctypes.CDLL:
-    """Found without importing its package, which takes seconds."""
+    """Return EPANET's C library. It is found without importing its package, which takes seconds."""
     package, folder, files = _LIBRARIES[version]
     spec = find_spec(package)
     if spec is None or spec.origin is None:
@@ -150,29 +174,36 @@ def library(version: Version) -> ctypes.CDLL:
 
 @cache
 def _quick(version: Version) -> ctypes.PyDLL:
-    """The same library, for calls too short to be worth releasing the interpreter's lock."""
+    """Return the same library, for calls too short to be worth releasing the interpreter's lock."""
     return ctypes.PyDLL(library(version)._name)
 
 
 _double = lru_cache(4096)(ctypes.c_double.from_param)
-"""As an argument. A search sets the same few sizes again and again."""
+"""Converts a float to a C argument. It is cached, since a search sets the same few sizes often."""
 
 
 def release(version: Version) -> str:
-    """Such as 2.3.5."""
+    """Return the full version number of a library, such as 2.3.5."""
     number = ctypes.c_int()
     library(version).EN_getversion(ctypes.byref(number))
     return f"{number.value // 10000}.{number.value // 100 % 100}.{number.value % 100}"
 
 
 def _c_path(path: Path | str) -> bytes:
+    """Return a path encoded as the C library expects it."""
     return str(path).encode(_CODE_PAGE) if _CODE_PAGE else os.fsencode(path)
 
 
 def _scratch_folder() -> str:
-    """On Windows, EPANET opens only paths of the code page, and hers has her user name in it."""
-    shared = (os.environ.get(name) for name in ("PUBLIC", "PROGRAMDATA", "SYSTEMDRIVE"))
-    for parent in (tempfile.gettempdir(), *(own + os.sep for own in shared if own)):
+    """Make a temporary folder whose path EPANET can open.
+
+    On Windows it opens only paths of the code page, and the usual folder has the user's name in it.
+    """
+    parents = [tempfile.gettempdir()]
+    for variable in ("PUBLIC", "PROGRAMDATA", "SYSTEMDRIVE"):
+        if shared_folder := os.environ.get(variable):
+            parents.append(shared_folder + os.sep)
+    for parent in parents:
         with suppress(UnicodeError, OSError):
             if not _CODE_PAGE or _c_path(parent).decode(_CODE_PAGE) == parent:
                 return tempfile.mkdtemp(prefix="rehab-", dir=parent)
@@ -182,6 +213,7 @@ def _scratch_folder() -> str:
 
 
 def _close(version: Version, handle: ctypes.c_void_p, folder: str) -> None:
+    """Free a project, and remove its folder."""
     library(version).EN_closeH(handle)
     library(version).EN_deleteproject(handle)
     shutil.rmtree(folder, ignore_errors=True)
@@ -191,6 +223,7 @@ class EpanetProject:
     """One open EPANET project, in the model's own units, with indices counted from 0."""
 
     def __init__(self, text: bytes, name: str, version: Version = Version.V2_3) -> None:
+        """Open the input file `text`, which messages call `name`. Raises InputError if it is refused."""
         self.version = version
         self._library = library(version)
         self._handle = ctypes.c_void_p()
@@ -206,16 +239,18 @@ class EpanetProject:
                 raise InputError(self._refusal(model, report, name))
         shutil.rmtree(folder, ignore_errors=True)
         self.call("setreport", b"MESSAGES NO")
-        self.nodes, self.links = self.count(Count.NODES), self.count(Count.LINKS)
+        self.nodes = self.count(Count.NODES)
+        self.links = self.count(Count.LINKS)
         self._options: dict[Option, float] = {}
         self._handle_argument = ctypes.c_void_p.from_param(self._handle.value)
 
     def _open(self, handle: ctypes.c_void_p, model: Path, report: Path | str) -> int:
+        """Open a model and its hydraulic solver, and return EPANET's code."""
         code = self._library.EN_open(handle, _c_path(model), _c_path(report), b"")
         return int(code or self._library.EN_openH(handle))
 
     def _refusal(self, model: Path, report: Path, name: str) -> list[str]:
-        """Opens the model again, in a project of its own, for the report."""
+        """Return why EPANET refused a model. It is opened again, in a new project, for the report."""
         handle = ctypes.c_void_p()
         self._library.EN_createproject(ctypes.byref(handle))
         code = self._open(handle, model, report)
@@ -224,42 +259,50 @@ class EpanetProject:
         return _reported(report, name) or [f"{name}: EPANET: {self._meaning(code)}."]
 
     def _meaning(self, code: int) -> str:
+        """Return EPANET's own words for an error code."""
         text = ctypes.create_string_buffer(256)
         self._library.EN_geterror(code, text, 255)
         return text.value.decode("latin-1").strip() or f"error {code}"
 
     def attempt(self, function: str, *arguments: Any) -> int:
-        """The return code, for the caller to judge."""
+        """Call EN_<function>, and return its code for the caller to judge."""
         return int(getattr(self._library, "EN_" + function)(self._handle, *arguments))
 
     def call(self, function: str, *arguments: Any) -> None:
+        """Call EN_<function>. Raises EngineError on any warning or error."""
         if code := self.attempt(function, *arguments):
             raise EngineError(f"EPANET refused {function}: {self._meaning(code)}.")
 
     def read(self, kind: Any, function: str, *arguments: Any) -> Any:
+        """Call EN_<function>, and return the value of ctypes type `kind` that it gives."""
         value = kind()
         self.call(function, *arguments, ctypes.byref(value))
         return value.value
 
     def count(self, what: Count) -> int:
+        """Return how many of these the project has."""
         return int(self.read(ctypes.c_int, "getcount", what))
 
     def reader(self, what: Node | Link, indices: np.ndarray) -> Callable[[], np.ndarray]:
-        """A function that reads these values.
+        """Return a function that reads one property of these nodes or links into a new array.
 
         2.2 gives one value a call, so the loop is left to compiled code, or else to map.
         """
-        name = "EN_getnodevalue" if isinstance(what, Node) else "EN_getlinkvalue"
-        every = self.nodes if isinstance(what, Node) else self.links
+        if isinstance(what, Node):
+            name = "EN_getnodevalue"
+            total = self.nodes
+        else:
+            name = "EN_getlinkvalue"
+            total = self.links
         if not len(indices):
             return partial(np.zeros, 0)
-        if hasattr(self._quick, name + "s") and len(indices) > every / 10:
-            return self._batch_reader(name + "s", what, every, indices)
+        if hasattr(self._quick, name + "s") and len(indices) > total / BATCH_READ_DIVISOR:
+            return self._batch_reader(name + "s", what, total, indices)
         getter = getattr(self._quick, name)
         buffer = (ctypes.c_double * len(indices))()
         values = np.ctypeslib.as_array(buffer)
         numbers = [ctypes.c_int.from_param(index + 1) for index in indices.tolist()]
-        places = [ctypes.byref(buffer, 8 * at) for at in range(len(indices))]
+        places = [ctypes.byref(buffer, values.itemsize * place) for place in range(len(indices))]
         handle = self._handle_argument
         code = ctypes.c_int.from_param(int(what))
 
@@ -278,9 +321,10 @@ class EpanetProject:
         return read
 
     def _batch_reader(
-        self, name: str, what: Node | Link, every: int, indices: np.ndarray
+        self, name: str, what: Node | Link, total: int, indices: np.ndarray
     ) -> Callable[[], np.ndarray]:
-        buffer = (ctypes.c_double * every)()
+        """Return a reader that gets all `total` values in one call, as 2.3 can, and picks from them."""
+        buffer = (ctypes.c_double * total)()
         values = np.ctypeslib.as_array(buffer)
         fill = partial(getattr(self._quick, name), self._handle_argument, int(what), buffer)
 
@@ -292,12 +336,15 @@ class EpanetProject:
         return read
 
     def node(self, index: int, what: Node) -> float:
+        """Return one property of a node."""
         return float(self.read(ctypes.c_double, "getnodevalue", int(index) + 1, what))
 
     def link(self, index: int, what: Link) -> float:
+        """Return one property of a link."""
         return float(self.read(ctypes.c_double, "getlinkvalue", int(index) + 1, what))
 
     def set_links(self, indices: np.ndarray, what: Link, values: np.ndarray) -> None:
+        """Set one property of many links."""
         if not len(indices):
             return
         codes = map(
@@ -311,52 +358,61 @@ class EpanetProject:
             raise EngineError(f"EPANET refused a pipe's {what.name}: {self._meaning(failure)}.")
 
     def set_link(self, index: int, what: Link, value: float) -> None:
+        """Set one property of a link."""
         self.call("setlinkvalue", int(index) + 1, what, ctypes.c_double(value))
 
     def set_node(self, index: int, what: Node, value: float) -> None:
+        """Set one property of a node."""
         self.call("setnodevalue", int(index) + 1, what, ctypes.c_double(value))
 
     def option(self, what: Option) -> float:
+        """Return the value of an option."""
         return float(self.read(ctypes.c_double, "getoption", what))
 
     def set_option(self, what: Option, value: float) -> None:
+        """Set an option, unless it was last set to this value."""
         if self._options.get(what) != value:
             self.call("setoption", what, ctypes.c_double(value))
             self._options[what] = value
 
     def time(self, what: Time) -> int:
+        """Return one of the times, in seconds."""
         return int(self.read(ctypes.c_long, "gettimeparam", what))
 
     def set_time(self, what: Time, seconds: int) -> None:
+        """Set one of the times."""
         self.call("settimeparam", what, ctypes.c_long(seconds))
 
     def curve(self, number: int) -> np.ndarray:
-        """Rows of (x, y), for EPANET's own curve number."""
+        """Return the rows (x, y) of a curve, given EPANET's own number for it, which counts from 1."""
         points = range(1, self.read(ctypes.c_int, "getcurvelen", number) + 1)
-        return np.array([self.read_several("dd", "getcurvevalue", number, at) for at in points])
+        return np.array(
+            [self.read_several("dd", "getcurvevalue", number, point) for point in points]
+        )
 
     def valve_curve(self, index: int) -> int:
-        """The number of a general-purpose valve's curve, which 2.2 keeps as its setting."""
+        """Return the number of a general-purpose valve's curve, which 2.2 keeps as its setting."""
         what = Link.INITIAL_SETTING if self.version is Version.V2_2 else Link.VALVE_CURVE
         return round(self.link(index, what))
 
     def read_several(self, kinds: str, function: str, *arguments: int) -> list[Any]:
-        """For a function that gives several values. `kinds` has i for an integer and d for a float."""
+        """Call EN_<function>, and return its several values. `kinds` has i for int and d for float."""
         values = [ctypes.c_int() if kind == "i" else ctypes.c_double() for kind in kinds]
         self.call(function, *arguments, *map(ctypes.byref, values))
         return [value.value for value in values]
 
     def demand_model(self) -> tuple[int, float, float, float]:
-        """Whether demand is pressure-driven; the lowest and the full pressure; the exponent."""
+        """Return whether demand is pressure-driven, the lowest and full pressures, and the exponent."""
         kind, low, full, power = self.read_several("iddd", "getdemandmodel")
         return kind, low, full, power
 
     def set_demand_model(self, driven: int, *settings: float) -> None:
+        """Set the four values that `demand_model` returns."""
         self.call("setdemandmodel", driven, *map(ctypes.c_double, settings))
 
 
 def _reported(report: Path, name: str) -> list[str]:
-    """EPANET's errors, placed by the line number that each row carries as its comment."""
+    """Return the errors in EPANET's report, placed by the line number in each row's comment."""
     text = report.read_text("utf-8", "replace") if report.exists() else ""
     problems = []
     for code, message, row in re.findall(r"Error (\d+): *(.*)\n((?! *(?:Input )?Error).*)", text):
