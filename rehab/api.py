@@ -59,50 +59,64 @@ def run_together(
     early: Callable[[Result], None] | None = None,
     known: dict[str, Any] | None = None,
 ) -> Iterator[Result]:
-    """Studies of the same files and limits, which share their workers and what they find.
+    """Yield the results of studies of the same files and limits, which share workers and findings.
 
     `progress` is also told the study. After a stop, no further study is begun. `known` is
     `Job.known` of an earlier run.
     """
-    known = {} if known is None else known
+    if known is None:
+        known = {}
     with (
         executor(scenarios[-1].search.workers, scheduler, stop) as workers,
         threadpool_limits(1),
-        ThreadPoolExecutor(1) as lane,
+        ThreadPoolExecutor(1) as side_thread,
     ):
 
-        def one(scenario: Scenario) -> list[Result]:
+        def run_unless_stopped(scenario: Scenario) -> list[Result]:
             if stop.is_set() and scenario is not scenarios[0]:
                 return []
-            job = Job(
-                scenario.search, workers, partial(progress, scenario.study), stop, known=known
-            )
+            report_progress = partial(progress, scenario.study)
+            job = Job(scenario.search, workers, report_progress, stop, known=known)
             return [_run(scenario, job, None, early)]
 
-        # Much of a study uses one core, and EPANET lets another thread run while it solves.
-        beside = [own for own in scenarios[1:] if own.study in WATCHING and workers.workers > 1]
-        coming = [lane.submit(one, own) for own in beside]
+        in_turn, in_background = _split_between_threads(scenarios, workers.workers)
+        futures = [side_thread.submit(run_unless_stopped, scenario) for scenario in in_background]
         try:
-            for scenario in scenarios:
-                yield from () if any(own is scenario for own in beside) else one(scenario)
-            for future in coming:
+            for scenario in in_turn:
+                yield from run_unless_stopped(scenario)
+            for future in futures:
                 yield from future.result()
         except BaseException:
             stop.set()
             raise
 
 
+def _split_between_threads(
+    scenarios: list[Scenario], workers: int
+) -> tuple[list[Scenario], list[Scenario]]:
+    """Return the scenarios to run in this thread, and those to run beside them in another.
+
+    Much of a study uses one core, and EPANET lets another thread run while it solves.
+    """
+    if workers <= 1:
+        return list(scenarios), []
+    in_background = [scenario for scenario in scenarios[1:] if scenario.study in WATCHING]
+    background_ids = {id(scenario) for scenario in in_background}
+    in_turn = [scenario for scenario in scenarios if id(scenario) not in background_ids]
+    return in_turn, in_background
+
+
 def studies_for_the_board(scenario: Scenario) -> list[str]:
-    """Those of the usual five that it has the means for."""
-    if not scenario.network:
-        return ["check", "risk", *["plan"] * bool(scenario.decisions)]
-    limited = scenario.limits.min_pressure is not None or any(case.fire for case in scenario.cases)
-    return [
-        "check",
-        *["critical", "ageing"] * limited,
-        "risk",
-        *["plan"] * bool(scenario.decisions),
-    ]
+    """Return those of the five studies of a board paper that the scenario has the inputs for."""
+    studies = ["check"]
+    if scenario.network:
+        has_fire = any(case.fire for case in scenario.cases)
+        if scenario.limits.min_pressure is not None or has_fire:
+            studies += ["critical", "ageing"]
+    studies.append("risk")
+    if scenario.decisions:
+        studies.append("plan")
+    return studies
 
 
 def _run(
@@ -111,28 +125,39 @@ def _run(
     checkpoint: str | Path | None,
     early: Callable[[Result], None] | None,
 ) -> Result:
+    """Run one study as this job, going on from the checkpoint if it is of the same inputs."""
     inputs = bundle(changed(scenario, year=scenario.today))
-    job = replace(
-        job, checkpoint=Checkpoint(Path(checkpoint) if checkpoint else None, inputs.fingerprint)
-    )
+    checkpoint_path = Path(checkpoint) if checkpoint else None
+    job = replace(job, checkpoint=Checkpoint(checkpoint_path, inputs.fingerprint))
     if early:
         job.show = lambda answer: early(_result(inputs, *told_early(answer)))
     return _result(inputs, *run_study(scenario, job))
 
 
 def _result(inputs: Bundle, basis: Basis, findings: Findings) -> Result:
-    scenario = basis.scenario
-    job = basis.job
-    records = basis.records
+    """Return a study's findings as a `Result`: its summary, its view and its exported models."""
+    view = _view(basis, findings)
+    summary = _summary(inputs, basis, view)
     network = basis.records.network
-    drawing = drawing_of(basis.records)
-    title = scenario.title or f"{STUDIES[scenario.study]}: {(network or records.stock).name}"
-    findings.layers = [] if drawing.is_blank else findings.layers
-    epanet = (
-        engine(basis.stated.loading.model).project.version if isinstance(basis, Setup) else None
-    )
+    models = {}
+    if network:
+        models = {name: to_bytes(network, text) for name, text in findings.models.items()}
+    view_without_models = replace(view, findings=replace(findings, models={}))
+    return Result(plain(summary), view_without_models, inputs, models)
+
+
+def _view(basis: Basis, findings: Findings) -> View:
+    """Return what the report shows. With nothing to draw, the findings lose their map layers."""
+    scenario = basis.scenario
+    records = basis.records
+    drawing = drawing_of(records)
+    subject = records.network or records.stock
+    title = scenario.title or f"{STUDIES[scenario.study]}: {subject.name}"
+    if drawing.is_blank:
+        findings.layers = []
     warnings = list(dict.fromkeys(findings.warnings))
-    view = View(
+    tiles = [scenario.map.tiles, scenario.map.credit] if scenario.map.tiles else []
+    return View(
         title,
         scenario.study,
         date.today().isoformat(),
@@ -140,12 +165,20 @@ def _result(inputs: Bundle, basis: Basis, findings: Findings) -> Result:
         findings,
         drawing,
         warnings,
-        [scenario.map.tiles, scenario.map.credit] if scenario.map.tiles else [],
+        tiles,
     )
-    summary = {
+
+
+def _summary(inputs: Bundle, basis: Basis, view: View) -> dict[str, Any]:
+    """Return the figures of a run, with what is needed to repeat it."""
+    scenario = basis.scenario
+    job = basis.job
+    findings = view.findings
+    versions = _versions(basis)
+    return {
         "format": FORMAT,
         "study": scenario.study,
-        "title": title,
+        "title": view.title,
         "finding": view.display.text(findings.headline),
         "feasible": findings.feasible,
         "cost": None,
@@ -156,19 +189,21 @@ def _result(inputs: Bundle, basis: Basis, findings: Findings) -> Result:
         "seconds": round(job.seconds, 2),
         "seed": scenario.search.seed,
         "stopped": job.stop.is_set(),
-        "warnings": [view.display.text(line) for line in warnings],
-        "versions": {
-            "pipe-rehab": __version__,
-            "epanet": toolkit.release(epanet) if epanet else None,
-            "python": platform.python_version(),
-        }
-        | {name: version(name) for name in ("wntr", "epyt", "highspy", "numpy", "scipy")},
+        "warnings": [view.display.text(line) for line in view.warnings],
+        "versions": versions,
         "inputs": inputs.hashes,
     }
-    models = {name: to_bytes(network, text) for name, text in findings.models.items() if network}
-    return Result(
-        plain(summary), replace(view, findings=replace(findings, models={})), inputs, models
-    )
+
+
+def _versions(basis: Basis) -> dict[str, str | None]:
+    """Return the versions of the software that made a result. EPANET's is None if it was not used."""
+    epanet = None
+    if isinstance(basis, Setup):
+        epanet = toolkit.release(engine(basis.stated.loading.model).project.version)
+    versions = {"pipe-rehab": __version__, "epanet": epanet, "python": platform.python_version()}
+    for package in ("wntr", "epyt", "highspy", "numpy", "scipy"):
+        versions[package] = version(package)
+    return versions
 
 
 def run_bundle(task: tuple[Bundle, str]) -> Result:
@@ -177,6 +212,5 @@ def run_bundle(task: tuple[Bundle, str]) -> Result:
     with tempfile.TemporaryDirectory(prefix="rehab-") as folder:
         inputs.write(Path(folder))
         scenario = build(inputs.data, Path(folder), name)
-        return run(
-            changed(scenario, search={"workers": 1, "searches": scenario.search.side_by_side})
-        )
+        on_one_worker = {"workers": 1, "searches": scenario.search.side_by_side}
+        return run(changed(scenario, search=on_one_worker))

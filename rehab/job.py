@@ -13,13 +13,21 @@ import numpy as np
 from rehab.parallel import Executor
 from rehab.scenario.schema import Search
 
-SAVE_EVERY = 5.0  # seconds
+SAVE_EVERY = 5.0
+"""The least seconds between two writes of a checkpoint."""
+SEARCH_SHARE = 0.97
+RESERVED_SECONDS = 0.2
+"""A search may use this share of the time limit, less these seconds. The final check has the rest."""
 _Known = TypeVar("_Known")
 
 
 class Progress(NamedTuple):
+    """One report from a running study."""
+
     doing: str
+    """What the study is doing, in words for the user."""
     fraction: float | None = None
+    """The share of that which is done, if it is known."""
     best: float | None = None
     """The objective of the best design so far that meets the limits."""
     solves: int = 0
@@ -29,7 +37,7 @@ class Checkpoint:
     """The best designs of each search in a run, kept on disk so that a killed run can go on."""
 
     def __init__(self, path: Path | None = None, fingerprint: str = "") -> None:
-        """A checkpoint left by other inputs or settings is ignored."""
+        """Load the checkpoint at `path`, if any. One left by other inputs or settings is ignored."""
         self.path = path
         self.fingerprint = fingerprint
         self.searches: dict[str, dict[str, Any]] = {}
@@ -47,14 +55,21 @@ class Checkpoint:
         self.resumed = bool(self.searches)
 
     def designs(self, label: str, count: np.ndarray) -> list[np.ndarray]:
-        stored = (
-            [np.array(d) for d in self.searches.get(label, {}).get("designs", [])]
-            if self.resumed
-            else []
-        )
-        return [d for d in stored if d.shape == count.shape and ((d >= 0) & (d < count)).all()]
+        """Return the stored designs of one search that fit its decisions; none unless resumed.
+
+        `count` is the number of options of each decision.
+        """
+        if not self.resumed:
+            return []
+        designs = []
+        for options in self.searches.get(label, {}).get("designs", []):
+            design = np.array(options)
+            if design.shape == count.shape and ((design >= 0) & (design < count)).all():
+                designs.append(design)
+        return designs
 
     def keep(self, label: str, designs: list[np.ndarray], seconds: float, solves: int) -> None:
+        """Note one search's best designs, and write the file if SAVE_EVERY seconds have passed."""
         if self.path is None:
             return
         self.searches[label] = {"designs": [design.tolist() for design in designs]}
@@ -76,6 +91,8 @@ class Checkpoint:
 
 @dataclass
 class Job:
+    """One run of a study: its limits on time and solves, its workers, and how it reports."""
+
     settings: Search
     executor: Executor = field(default_factory=Executor)
     progress: Callable[[Progress], None] = lambda _: None
@@ -95,30 +112,35 @@ class Job:
         self.unfinished = False
         """Whether a search ended before its first design had been refined."""
         self.best: float | None = None
-        """Told in place of a search's own objective, where that would mean nothing to her. NaN for none yet."""
+        """Reported in place of a search's objective, if that means nothing to the user. NaN for none yet."""
 
     @property
     def seconds(self) -> float:
+        """The seconds that the run has taken, with those before it was resumed."""
         return time.monotonic() - self.started
 
     @property
     def seconds_left(self) -> float:
-        """A little is held back for the final check."""
-        return (
-            0.97 * self.settings.seconds - 0.2 - self.seconds if self.settings.seconds else np.inf
-        )
+        """The seconds left for searching; infinite with no limit. A little is kept for the final check."""
+        if not self.settings.seconds:
+            return np.inf
+        return SEARCH_SHARE * self.settings.seconds - RESERVED_SECONDS - self.seconds
 
     @property
     def solves_left(self) -> float:
-        return self.settings.solves - self.solves if self.settings.solves else np.inf
+        """The hydraulic solves that the run may still make; infinite with no limit."""
+        if not self.settings.solves:
+            return np.inf
+        return self.settings.solves - self.solves
 
     def recall(self, name: str, make: Callable[[], _Known]) -> _Known:
-        """What is `known` by this name, made now if no run before has made it."""
+        """Return what is `known` by this name, making it now if no earlier run has."""
         if name not in self.known:
             self.known[name] = make()
         return cast(_Known, self.known[name])
 
     def say(self, doing: str, fraction: float | None = None, best: float | None = None) -> None:
+        """Report progress to whoever started the run."""
         if self.best is not None:
             best = None if np.isnan(self.best) else self.best
         self.progress(Progress(doing, fraction, best, self.solves))

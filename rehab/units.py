@@ -43,6 +43,7 @@ FACTORS: dict[str, dict[str, float]] = {
     # Darcy-Weisbach roughness is held in millimetres, as every table of it is.
     "roughness": {"mm": 1.0, "millifeet": FOOT, "in": 1000 * INCH},
 }
+"""For each kind of quantity, what one of each unit is worth inside the product."""
 _SPELLINGS = {
     "m": "metre metres meter meters mh2o mwc mca mce mws",
     "ft": "foot feet fee lf '",
@@ -66,19 +67,26 @@ _SPELLINGS = {
     "h": "hour hours hr",
     "days": "day d",
 }
+"""The other ways in which users write each unit, in lower case and parted by spaces."""
 _CANONICAL = {other: unit for unit, others in _SPELLINGS.items() for other in others.split()}
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S.*?)\s*")
+_MAX_LENGTH = 80
+"""A text of this many characters or more is not read as a quantity."""
 
 
 def factor(kind: str, unit: str) -> float | None:
-    """What one `unit` is worth inside the product, or None if it does not measure `kind`."""
+    """Return what one `unit` is worth inside the product, or None if it does not measure `kind`."""
     word = unit.strip().lower().replace("³", "3")
     if kind == "price":
-        per = factor("length", re.split(r"/|\bper\b|_", word)[-1])
-        return per and 1 / per
+        length_unit = re.split(r"/|\bper\b|_", word)[-1]
+        metres = factor("length", length_unit)
+        return None if metres is None else 1 / metres
     word = word.replace("²", "2").replace(" ", "").removesuffix("(g)")
     word = _CANONICAL.get(word, word)
-    return next((f for name, f in FACTORS[kind].items() if name.lower() == word), None)
+    for name, value in FACTORS[kind].items():
+        if name.lower() == word:
+            return value
+    return None
 
 
 class Quantity(float):
@@ -96,15 +104,19 @@ class Quantity(float):
 
 
 def parse(kind: str, text: object) -> Quantity:
-    """Read "20 m" or "35 psi". Raises ValueError with the cure."""
+    """Read a quantity such as "20 m" or "35 psi". Raises ValueError, saying how to write it."""
     if isinstance(text, Quantity):
         return text
     units = list(FACTORS[kind])
-    match = _QUANTITY.fullmatch(text) if isinstance(text, str) and len(text) < 80 else None
-    scale = factor(kind, match[2]) if match else None
-    if match is None or scale is None or not math.isfinite(float(match[1]) * scale):
-        raise ValueError(
-            f'{text!r} is not a number with a unit. Write it in quotes, such as "20 {units[0]}", '
-            f"with a decimal point and one of: {', '.join(units)}"
-        )
-    return Quantity(float(match[1]) * scale, match[0].strip())
+    match = None
+    if isinstance(text, str) and len(text) < _MAX_LENGTH:
+        match = _QUANTITY.fullmatch(text)
+    if match:
+        number, unit = match.groups()
+        scale = factor(kind, unit)
+        if scale is not None and math.isfinite(float(number) * scale):
+            return Quantity(float(number) * scale, match[0].strip())
+    raise ValueError(
+        f'{text!r} is not a number with a unit. Write it in quotes, such as "20 {units[0]}", '
+        f"with a decimal point and one of: {', '.join(units)}"
+    )

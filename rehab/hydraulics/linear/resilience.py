@@ -9,7 +9,7 @@ from rehab.hydraulics.linear.sensitivity import Sensitivity
 
 
 class Index(NamedTuple):
-    """Σ U q (H - H*) / (Σ Q H at sources + Σ Q ΔH at pumps - Σ q H*).
+    """A resilience index: Σ U q (H - H*) / (Σ Q H at sources + Σ Q ΔH at pumps - Σ q H*).
 
     With U = 1 this is Todini's index (2000). Prasad and Park (2004) weigh each junction by how alike
     its pipes are: U = Σ D / (n max D). A tank counts as a source while it drains and against the
@@ -22,22 +22,23 @@ class Index(NamedTuple):
     """Whether it is Prasad and Park's."""
 
     def of(self, solution: Solution) -> float:
-        """The index of one steady state; 0 if its sources give no spare power."""
+        """Return the index of one steady state; 0 if its sources give no spare power."""
         return float(self.surplus(solution) @ self.uniformity(solution))
 
     def surplus(self, solution: Solution) -> np.ndarray:
-        """What each junction would add to the index if its pipes were all alike."""
+        """Return what each junction would add to the index if its pipes were all alike."""
         return np.asarray(self._per_metre(solution) * (solution.pressure - self.required))
 
     def uniformity(self, solution: Solution) -> np.ndarray:
-        """U, at each junction. A parallel counts as a pipe."""
+        """Return U at each junction. A parallel counts as a pipe."""
         network = solution.network
         junctions = network.n_junctions
         if not self.even_loops:
             return np.ones(junctions)
         nodes = len(network.node_ids)
         pipes = solution.pipes
-        ends = np.tile(np.r_[network.start[: network.n_pipes], network.end[: network.n_pipes]], 2)
+        pipe_ends = np.r_[network.start[: network.n_pipes], network.end[: network.n_pipes]]
+        ends = np.tile(pipe_ends, 2)  # of the pipes, and then of their parallels
         bores = np.r_[pipes.diameter, pipes.diameter, pipes.twin_diameter, pipes.twin_diameter]
         widest = np.zeros(nodes)
         np.maximum.at(widest, ends, bores)
@@ -46,7 +47,10 @@ class Index(NamedTuple):
         return np.divide(total, if_alike, out=np.ones(junctions), where=if_alike > 0)
 
     def slopes(self, solution: Solution, sensitivity: Sensitivity) -> np.ndarray:
-        """The change in the index for a metre of extra loss in each pipe, with U and the pumps' power fixed."""
+        """Return the change in the index for a metre of extra loss in each pipe.
+
+        U and the pumps' power are taken as fixed.
+        """
         spare = self._spare_power(solution)
         if spare <= 0:
             return np.zeros(solution.network.n_pipes)
@@ -61,10 +65,14 @@ class Index(NamedTuple):
         return np.asarray(by_heads - self.of(solution) * more_power / spare)
 
     def _per_metre(self, solution: Solution) -> np.ndarray:
+        """Return what a metre more of head at each junction adds to the index, with U = 1."""
         spare = self._spare_power(solution)
-        return solution.delivered / spare if spare > 0 else np.zeros(len(solution.delivered))
+        if spare > 0:
+            return solution.delivered / spare
+        return np.zeros(len(solution.delivered))
 
     def _spare_power(self, solution: Solution) -> float:
+        """Return the index's denominator, in m⁴/s: the power put in, less what the junctions need."""
         network = solution.network
         head = solution.head
         junctions = network.n_junctions
@@ -76,5 +84,5 @@ class Index(NamedTuple):
 
 
 def resilience(solution: Solution, required: np.ndarray, even_loops: bool) -> float:
-    """The `Index` of one steady state."""
+    """Return the `Index` of one steady state."""
     return Index(required, even_loops).of(solution)
