@@ -92,7 +92,8 @@ class Hydrants:
         `least` is each junction's least pressure in metres, and NaN where there is no limit.
         `residual` is the pressure that must remain at the fire itself.
         """
-        self._prepared = prepared = prepare(model, DemandLaw())
+        prepared = prepare(model, DemandLaw())
+        self._prepared = prepared
         self._no_fire = no_fire
         self._threads = (executor or Executor()).in_threads()
         junctions = prepared.numbering.node_at[: prepared.graph.junctions]

@@ -83,7 +83,7 @@ class PreparedModel:
         self._twins = epanet.model.waiting_twins
         self._merged = np.setdiff1d(epanet.model.twins, self._twins)
         self._pipe_links = self.numbering.link_at[: self.graph.pipes]
-        self._devices = self.numbering.link_at[self.graph.pipes :] - network.n_pipes
+        self._devices = self.numbering.link_at[self.graph.pipes :] - self.network.n_pipes
         """The place of each device among the model's pumps and valves."""
         self._read_devices(epanet, reader)
 

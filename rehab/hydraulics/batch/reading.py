@@ -66,7 +66,8 @@ class ModelReader:
         """Read the layout. `peel` takes the dead ends out, which is wrong for pressure-driven demands."""
         self._epanet = epanet
         self._project = epanet.project
-        self._network = network = epanet.network
+        network = epanet.network
+        self._network = network
         self._curves: list[np.ndarray] = [np.zeros((0, 2))]
         self.cfs = epanet_cfs(network.flow_unit, network.flow_factor)
         twins = epanet.model.waiting_twins

@@ -10,19 +10,23 @@ import numpy as np
 
 from rehab.errors import EngineError
 from rehab.hydraulics.epanet.demands import MIN_DEMAND_FACTOR, Demands
-from rehab.hydraulics.epanet.model import CONSTANT_PATTERN, DIAMETER_EXPONENT, FLOW_EXPONENT, Model
+from rehab.hydraulics.epanet.model import (
+    CONSTANT_PATTERN,
+    DIAMETER_EXPONENT,
+    FLOW_EXPONENT,
+    Model,
+    pressure_unit,
+)
 from rehab.hydraulics.epanet.solution import Draw, Solution
 from rehab.hydraulics.epanet.toolkit import (
     COLD_START,
     LAST_WARNING,
     WARM_START,
-    EpanetProject,
     Link,
     LinkState,
     Node,
     Option,
     Time,
-    Version,
 )
 from rehab.network.model import Pipes
 
@@ -52,8 +56,6 @@ _SINGULAR = 110
 # Its statistics of a solve.
 _ITERATIONS = 0
 _RELATIVE_ERROR = 1
-_PSI = 0.3048 / 0.4333  # metres of water, by EPANET's own factor
-_METRES_OF_HEAD = {"PSI": _PSI, "KPA": _PSI / 6.895, "METERS": 1.0, "BAR": 10.2025, "FEET": 0.3048}
 # The last attempt: the EPANET manual's advice for valves and pumps whose statuses will not settle.
 _DAMPED = {Option.CHECK_EVERY: 10, Option.CHECK_UNTIL: 100, Option.DAMP_LIMIT: 0.01}
 MAX_OPEN_PROJECTS = 6
@@ -98,7 +100,7 @@ class Engine:
         """The model's own, whatever the present draw has set."""
         self.step = project.time(Time.HYDRAULIC_STEP)
         self.duration = project.time(Time.DURATION)
-        self.pressure_unit = _pressure_unit(project, model)
+        self.pressure_unit = pressure_unit(project, model)
         self.emits = bool(network.solver_rows["EMITTERS"] or network.solver_rows["LEAKAGE"])
         """Whether any water leaves by emitters or leakage."""
         self._plan_attempts()
@@ -451,25 +453,6 @@ def added_c(pairs: Pipes) -> np.ndarray:
     """Return what each parallel adds to the C of its pipe, which then carries the flow of both."""
     bore_ratio = pairs.twin_diameter / pairs.diameter
     return np.asarray(pairs.twin_roughness * bore_ratio ** (DIAMETER_EXPONENT / FLOW_EXPONENT))
-
-
-def _pressure_unit(project: EpanetProject, model: Model) -> float:
-    """Return the metres of head in one of the model's units of pressure."""
-    gravity = project.option(Option.SPECIFIC_GRAVITY)
-    if project.version is Version.V2_3:
-        unit = list(_METRES_OF_HEAD)[int(project.option(Option.PRESSURE_UNITS))]
-        if unit in ("METERS", "FEET"):
-            return _METRES_OF_HEAD[unit]
-        return _METRES_OF_HEAD[unit] / gravity
-    rows = [row.split() for row in model.network.solver_rows["OPTIONS"].upper().splitlines()]
-    in_kpa = any(row[0].startswith("PRES") and row[1] == "KPA" for row in rows)
-    if model.network.us_units:
-        unit = "PSI"
-    elif in_kpa:
-        unit = "KPA"
-    else:
-        unit = "METERS"
-    return _METRES_OF_HEAD[unit] / gravity
 
 
 def engine(model: Model) -> Engine:

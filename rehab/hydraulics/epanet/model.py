@@ -9,7 +9,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from rehab.errors import EngineError, InputError
-from rehab.hydraulics.epanet.toolkit import COLD_START, EpanetProject, Node, Version
+from rehab.hydraulics.epanet.toolkit import COLD_START, EpanetProject, Node, Option, Version
 from rehab.network.document import LINKS, NODES
 from rehab.network.model import Network
 
@@ -21,6 +21,8 @@ DIAMETER_EXPONENT = 4.871
 KW_PER_HORSEPOWER = 0.7457
 CONSTANT_PATTERN = "~constant"
 """The name of a pattern that is added to every model, for demands that do not vary."""
+_PSI = 0.3048 / 0.4333  # metres of water, by EPANET's own factor
+_METRES_OF_HEAD = {"PSI": _PSI, "KPA": _PSI / 6.895, "METERS": 1.0, "BAR": 10.2025, "FEET": 0.3048}
 _LIFT_IF_TOO_STRONG = 117
 """Metres: halfway between the 100 that the test pump should lift and the 134 that 2.3.5 gives."""
 
@@ -93,6 +95,25 @@ class Model:
             ends_and_sizes = " ".join(pipe_rows[pipe].split()[1:6])
             rows.append(f"~twin{pipe} {ends_and_sizes} 0 CLOSED\n")
         return "".join(rows)
+
+
+def pressure_unit(project: EpanetProject, model: Model) -> float:
+    """Return the metres of head in one of the model's units of pressure."""
+    gravity = project.option(Option.SPECIFIC_GRAVITY)
+    if project.version is Version.V2_3:
+        unit = list(_METRES_OF_HEAD)[int(project.option(Option.PRESSURE_UNITS))]
+        if unit in ("METERS", "FEET"):
+            return _METRES_OF_HEAD[unit]
+        return _METRES_OF_HEAD[unit] / gravity
+    rows = [row.split() for row in model.network.solver_rows["OPTIONS"].upper().splitlines()]
+    in_kpa = any(row[0].startswith("PRES") and row[1] == "KPA" for row in rows)
+    if model.network.us_units:
+        unit = "PSI"
+    elif in_kpa:
+        unit = "KPA"
+    else:
+        unit = "METERS"
+    return _METRES_OF_HEAD[unit] / gravity
 
 
 def _true_power(row: str) -> str:

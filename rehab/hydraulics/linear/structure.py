@@ -69,10 +69,7 @@ class Structure:
         units = [network.flow_factor, network.length_unit]
         for link in np.flatnonzero(np.isin(network.kind, ("PUMP", "GPV"))).tolist():
             is_pump = network.kind[link] == "PUMP"
-            if is_pump:
-                number = int(project.link(link, Link.HEAD_CURVE))
-            else:
-                number = project.valve_curve(link)
+            number = _curve_number(epanet, link)
             if not number:
                 continue
             self._curves[link] = project.curve(number) * units
@@ -149,6 +146,13 @@ class Structure:
         if kind == "PUMP":  # of constant power, so its lift goes as 1 / flow
             return float(drop / flow)
         return float(2 * drop / flow)
+
+
+def _curve_number(epanet: Engine, link: int) -> int:
+    """Return EPANET's number for a pump's or general-purpose valve's curve; 0 if it has none."""
+    if epanet.network.kind[link] == "PUMP":
+        return int(epanet.project.link(link, Link.HEAD_CURVE))
+    return epanet.project.valve_curve(link)
 
 
 def _fitted_pump_slope(points: np.ndarray, speed: float, flow: float, lift: float) -> float:
