@@ -46,9 +46,10 @@ def record_all(
             request = _request(epanet, prepared, group, times, spans)
             logs = _run_group(epanet, prepared, law, group, request)
             for run, steps in zip(group, logs, strict=True):
-                yield (
-                    None if steps is None else _record(epanet, prepared, run, steps, times, spans)
-                )
+                if steps is None:
+                    yield None
+                else:
+                    yield _record(epanet, prepared, run, steps, times, spans)
 
 
 def _request(

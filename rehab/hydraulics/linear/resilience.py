@@ -81,8 +81,3 @@ class Index(NamedTuple):
         from_pumps = solution.flow[pumps] @ (head[network.end[pumps]] - head[network.start[pumps]])
         needed = solution.delivered @ (network.elevation[:junctions] + self.required)
         return float(from_sources + from_pumps - needed)
-
-
-def resilience(solution: Solution, required: np.ndarray, even_loops: bool) -> float:
-    """Return the `Index` of one steady state."""
-    return Index(required, even_loops).of(solution)
