@@ -94,7 +94,7 @@ def build_standard(
             cases[number] = _with_fires(case, spec.fire, sites, notes)
             residual[number] = float(spec.fire.residual_pressure)
     if judges_tanks:
-        _add_limits_of_runs(requirements, live, today, cases, bounds)
+        _add_limits_of_runs(requirements, network, live, today, cases, bounds)
 
     monotone = None
     if limits.monotone:
@@ -216,10 +216,9 @@ def _fire_sites(
     """Return a case's fire sites: those listed, or else those its rule picks and are not exempt."""
     if requirements.listed_fires[number]:
         return requirements.listed_fires[number]
+    is_site = (demand > 0) | (fire.nodes == "all")
     if fire.nodes == "hydrants":
         is_site = hydrant_sites(network, reference)
-    else:
-        is_site = (demand > 0) | (fire.nodes == "all")
     sites = [node for node in np.flatnonzero(is_site).tolist() if node not in requirements.exempt]
     if not sites:
         raise InputError(
@@ -243,6 +242,7 @@ def _with_fires(
 
 def _add_limits_of_runs(
     requirements: _Requirements,
+    network: Network,
     live: Engine,
     today: list[Solved],
     cases: list[LoadingCase],
@@ -257,7 +257,7 @@ def _add_limits_of_runs(
         if not isinstance(run, Run):
             continue
         peak = _peak_case(requirements.specs, cases, case.draw)
-        if case.implied and peak is not None and run.network.switches_itself:
+        if case.implied and peak is not None and network.switches_itself:
             demand = live.demands.most(case.draw, case.span)
             of_peak = _bounds(requirements, peak, run, demand)
             hard = {kind: values for kind, values in of_peak.items() if kind not in limits.soft}
@@ -265,7 +265,7 @@ def _add_limits_of_runs(
             cases[number] = replace(case, stands_for=peak)
             if "max_pressure_drop" in hard:  # from today's lowest, which does not jump
                 bounds[peak]["max_pressure_drop"] = hard["max_pressure_drop"]
-        of_tanks = storage.tank_bounds(run.network, limits.tanks, run)
+        of_tanks = storage.tank_bounds(network, limits.tanks, run)
         bounds[number] = bounds.get(number, {}) | of_tanks
 
 

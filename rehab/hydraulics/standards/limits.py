@@ -28,6 +28,7 @@ SIGN = dict.fromkeys((*LOW_PRESSURE, *AT_TANKS, "min_velocity"), -1.0) | {
     "max_pressure": 1.0,
     "max_velocity": 1.0,
 }
+"""For each kind of limit: -1 if it is a minimum, and 1 if it is a maximum."""
 METRES = dict.fromkeys((*AT_NODES, *AT_TANKS), 1.0) | {
     "min_velocity": 2.0,
     "max_velocity": 5.0,
@@ -40,10 +41,12 @@ Bounds = dict[str, np.ndarray]
 
 
 def elements(network: Network, kind: str) -> tuple[str, list[str]]:
-    """What a kind of limit applies to, and their IDs."""
+    """Return what a kind of limit applies to ("node", "tank" or "pipe"), and their IDs."""
     if kind in AT_NODES:
         return "node", network.junction_ids
-    return ("tank", network.tank_ids) if kind in AT_TANKS else ("pipe", network.pipe_ids)
+    if kind in AT_TANKS:
+        return "tank", network.tank_ids
+    return "pipe", network.pipe_ids
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +55,11 @@ class Standard:
 
     loading: Loading
     bounds: dict[int, Bounds]
-    """By case."""
+    """The limits of each case, by its number."""
     residual: dict[int, float]
     """By fire case: the pressure that must remain at the fire itself."""
     soft: frozenset[str] = frozenset()
+    """The kinds of limit that are reported but not required."""
     monotone: Monotone | None = None
     staged: dict[tuple[int, int], Bounds] = field(default_factory=dict)
     """By case and stage: bounds that take the place of the case's own."""
@@ -73,32 +77,42 @@ class Standard:
     """If the model changes from stage to stage, as when a pump is built in a later year."""
 
     def loads(self, stage: int = 0) -> list[Load]:
-        lesser = self.loading.lesser
-        return [a for a in self.loading.loads(stage) if a not in self.skipped and lesser.get(a, 1)]
+        """Return the loads to solve at a stage: all but those skipped, and fires let off entirely."""
+        lesser_flow = self.loading.lesser
+        return [
+            load
+            for load in self.loading.loads(stage)
+            if load not in self.skipped and lesser_flow.get(load) != 0
+        ]
 
     def on(self, model: Model) -> "Standard":
-        """The same limits and loads, in another model with the same junctions and pipes."""
+        """Return the same limits and loads, in another model with the same junctions and pipes."""
         return replace(self, loading=replace(self.loading, model=model))
 
     def at(self, stage: int) -> "Standard":
-        """The same limits and loads, in the model as it is at a stage."""
+        """Return the same limits and loads, in the model as it is at a stage."""
         model = self.model_of_stage.get(stage, self.loading.model)
         if model is self.loading.model:
             return self
         return replace(self.on(model), stated=self.stated and self.stated.on(model))
 
     def skipping(self, loads: Iterable[Load]) -> "Standard":
+        """Return the same standard, with these loads as the ones that are not solved."""
         return replace(self, skipped=frozenset(loads))
 
     def is_first(self, load: Load) -> bool:
-        """Whether the load sets the directions of flow for the monotone rule."""
+        """Return whether the load sets the directions of flow for the monotone rule."""
         return load.case == 0 and load.fire == NO_FIRE
 
     def limits_velocity(self, load: Load) -> bool:
+        """Return whether the load's case has a velocity limit, so that pipe flows are needed."""
         return any(kind in self.bounds[load.case] for kind in VELOCITIES)
 
     def bounds_for(self, load: Load) -> Bounds:
-        """Those of its case and stage; in a fire, with the residual pressure at the fire itself."""
+        """Return the limits of the load's case and stage.
+
+        In a fire, they include the residual pressure at the fire itself.
+        """
         if load.fire == NO_FIRE:
             return self.bounds[load.case] | self.staged.get((load.case, load.stage), {})
         bounds = self.bounds_in_fires(load.case, load.stage)
@@ -107,38 +121,45 @@ class Standard:
         return bounds | {"fire_pressure": low}
 
     def bounds_in_fires(self, case: int, stage: int) -> Bounds:
-        """A junction that is let off the residual pressure with no fire says nothing of a fire."""
+        """Return the limits that hold in every fire of a case.
+
+        A junction that is let off the residual pressure with no fire has no limit in a fire.
+        """
         bounds = self.bounds_for(Load(case, stage=stage))
         floored = self.floored.get((case, stage), {})
-        bounds |= {kind: np.where(off, np.nan, bounds[kind]) for kind, off in floored.items()}
+        for kind, is_let_off in floored.items():
+            bounds[kind] = np.where(is_let_off, np.nan, bounds[kind])
         if case in self.limit_no_fire:
             bounds["fire_pressure"] = bounds["fire_pressure"].copy()
             bounds["fire_pressure"][self.limit_no_fire[case]] = np.nan
         return bounds
 
     def excess(self, load: Load, solved: Solved) -> dict[str, np.ndarray]:
-        """For each kind of limit, how far each element is beyond it; -inf where none applies.
+        """Return, for each kind of limit, how far each element is beyond it, in m or m/s.
 
-        A run counts by its worst step. One moment of a run says nothing of its tanks.
+        It is negative where the limit holds, and -inf where none applies. A run counts by its
+        worst step. One moment of a run says nothing of its tanks.
         """
-        found = {}
+        excess = {}
         is_run = isinstance(solved, Run)
         for kind, bound in self.bounds_for(load).items():
             if is_run:
                 worst = np.fmax.reduce(SIGN[kind] * measured(kind, solved))
-                found[kind] = np.fmax(worst - SIGN[kind] * bound, -np.inf)
+                excess[kind] = np.fmax(worst - SIGN[kind] * bound, -np.inf)
             elif kind not in AT_TANKS:
-                found[kind] = np.fmax(SIGN[kind] * (measured(kind, solved) - bound), -np.inf)
+                excess[kind] = np.fmax(SIGN[kind] * (measured(kind, solved) - bound), -np.inf)
         if self.monotone and self.is_first(load):
             later_in_run = self.loading.cases[0].span and solved.first.time
-            found |= {} if later_in_run else {"monotone": self.monotone.excess(solved.first)}
-        return found
+            if not later_in_run:
+                excess["monotone"] = self.monotone.excess(solved.first)
+        return excess
 
 
 def measured(kind: str, solved: Solved) -> np.ndarray:
-    """What a kind of limit is compared with; for a run, at each step that counts.
+    """Return the values that a kind of limit is compared with, by element.
 
-    Of a parallel pair, the worse pipe counts.
+    For a run the shape is (steps that count, elements). Of a parallel pair, the worse pipe
+    counts.
     """
     if kind in AT_NODES:
         return solved.pressure
@@ -152,8 +173,9 @@ def measured(kind: str, solved: Solved) -> np.ndarray:
 
 
 def worst_steps(kind: str, run: Run) -> np.ndarray:
-    """For each element, the step at which it is nearest to this kind of limit."""
+    """Return, for each element, the step at which it is nearest to this kind of limit."""
     if kind == "monotone":
         return np.zeros(run.network.n_pipes, int)
     values = np.fmax(SIGN[kind] * measured(kind, run), -np.inf)
-    return np.asarray(values.argmax(axis=0) + len(run.time) - len(values))
+    first_step = len(run.time) - len(values)  # a tank's recovery is measured at the last step only
+    return np.asarray(first_step + values.argmax(axis=0))

@@ -34,6 +34,7 @@ class Miss(NamedTuple):
 
     @property
     def metres(self) -> float:
+        """The excess as metres of pressure, so that different kinds of limit can be compared."""
         return self.excess * METRES[self.kind]
 
     @property
@@ -45,15 +46,18 @@ class Miss(NamedTuple):
 
     @property
     def is_informative(self) -> bool:
-        """A floor is nearly met by its nature, so it is worth naming only if it is missed."""
+        """Whether it is worth naming. A floor is nearly met by its nature, so it is only if missed."""
         return self.excess > TOLERANCE or not (self.of_floor or self.kind in (*NO_HARM, *AT_TANKS))
 
 
 @dataclass
 class Survey:
+    """One state of the pipes, judged under the loads of one stage."""
+
     soft: frozenset[str]
     stage: int = 0
     cases: dict[int, CaseSurvey] = field(default_factory=dict)
+    """The extremes of each case, over its fires or its run."""
     calm: dict[int, CaseSurvey] = field(default_factory=dict)
     """Each case before any fire."""
     tightest: dict[Load, Miss] = field(default_factory=dict)
@@ -64,52 +68,70 @@ class Survey:
 
     @property
     def failing(self) -> list[Load]:
-        """Worst first."""
+        """The loads that miss a hard limit or could not be solved, worst first."""
         beyond = [m for m in self.tightest.values() if m.excess > TOLERANCE]
         return [miss.load for miss in sorted(beyond, key=lambda miss: -miss.metres)]
 
     @property
     def missing(self) -> list[Load]:
-        """Those that were solved and fail: of the unsolved, nothing is known."""
+        """The loads that were solved and fail, worst first. Of the unsolved, nothing is known."""
         return [load for load in self.failing if load not in self.unsolved]
 
     @property
     def feasible(self) -> bool:
+        """Whether every load was solved and meets its hard limits."""
         return not self.failing
 
     @property
     def binding(self) -> Miss | None:
         """The worst miss; if all limits hold, the pressure or velocity that is nearest to one."""
-        telling = [miss for miss in self.tightest.values() if miss.is_informative]
-        return max(telling, key=lambda miss: miss.metres, default=None)
+        informative = [miss for miss in self.tightest.values() if miss.is_informative]
+        return max(informative, key=lambda miss: miss.metres, default=None)
 
     def misses(self, soft: bool = False) -> list[Miss]:
-        """Each element that misses a limit with no fire, and each fire that fails; worst first."""
-        found = [] if soft else [self.tightest[a] for a in self.missing if a.fire != NO_FIRE]
-        for number, case in (self.cases if soft else self.calm).items():
+        """Return each element that misses a limit with no fire, and each fire that fails; worst first.
+
+        If `soft`, return the misses of the soft limits instead, under any load.
+        """
+        if soft:
+            cases = self.cases
+            misses = []
+        else:
+            cases = self.calm
+            misses = [self.tightest[load] for load in self.missing if load.fire != NO_FIRE]
+        for number, case in cases.items():
             for kind, excess in case.excess.items():
-                for at in np.flatnonzero(excess > TOLERANCE) if (kind in self.soft) == soft else ():
-                    time, fire = case.blame[kind][:, at].tolist()
+                if (kind in self.soft) != soft:
+                    continue
+                for element in np.flatnonzero(excess > TOLERANCE).tolist():
+                    time, fire = case.blame[kind][:, element].tolist()
                     load = Load(number, fire, self.stage)
-                    of_floor = case.is_floored(kind, int(at))
-                    found.append(Miss(load, kind, int(at), float(excess[at]), time, of_floor))
-        return sorted(found, key=lambda miss: -miss.metres)
+                    of_floor = case.is_floored(kind, element)
+                    misses.append(Miss(load, kind, element, float(excess[element]), time, of_floor))
+        return sorted(misses, key=lambda miss: -miss.metres)
 
     def failing_nodes(self, case: CaseSurvey) -> np.ndarray:
+        """Return, by junction, whether it misses a hard pressure limit in this case."""
         beyond = [
-            e > TOLERANCE for k, e in case.excess.items() if k in AT_NODES and k not in self.soft
+            excess > TOLERANCE
+            for kind, excess in case.excess.items()
+            if kind in AT_NODES and kind not in self.soft
         ]
         return np.any(beyond, axis=0) if beyond else np.zeros(len(case.lowest), bool)
 
     def margin(self, case: int) -> np.ndarray:
-        """The pressure that each junction has in hand; NaN where it has no lower limit."""
-        found = self.cases[case]
-        excess = [e for k, e in found.excess.items() if k in LOW_PRESSURE and k not in NO_HARM]
-        worst = np.max(excess, axis=0) if excess else np.full(len(found.lowest), -np.inf)
-        return np.where(np.isfinite(worst) & ~np.isnan(found.lowest), -worst, np.nan)
+        """Return the pressure (m) that each junction has in hand; NaN where it has no lower limit."""
+        extremes = self.cases[case]
+        excess = [
+            values
+            for kind, values in extremes.excess.items()
+            if kind in LOW_PRESSURE and kind not in NO_HARM
+        ]
+        worst = np.max(excess, axis=0) if excess else np.full(len(extremes.lowest), -np.inf)
+        return np.where(np.isfinite(worst) & ~np.isnan(extremes.lowest), -worst, np.nan)
 
     def without(self, misses: list[Miss]) -> "Survey":
-        """As if these limits had been let off before it was solved."""
+        """Return the survey as if these limits had been let off before it was solved."""
         cases = dict(self.cases)
         calm = dict(self.calm)
         tightest = dict(self.tightest)
@@ -126,13 +148,20 @@ class Survey:
         return eased
 
     def at_stage(self, stage: int) -> "Survey":
-        """The same, for another stage that has the same pipes and demands."""
-        tightest = [m._replace(load=m.load._replace(stage=stage)) for m in self.tightest.values()]
+        """Return the same survey, for another stage that has the same pipes and demands."""
+        tightest = [
+            miss._replace(load=miss.load._replace(stage=stage)) for miss in self.tightest.values()
+        ]
         unsolved = [load._replace(stage=stage) for load in self.unsolved]
-        return replace(self, stage=stage, tightest={m.load: m for m in tightest}, unsolved=unsolved)
+        return replace(
+            self, stage=stage, tightest={miss.load: miss for miss in tightest}, unsolved=unsolved
+        )
 
     def add(self, standard: Standard, load: Load, solved: Solved, growth: float) -> None:
-        """A junction that is short with no fire is counted once, and not against every fire."""
+        """Judge one solved load, and add it to the survey.
+
+        A junction that is short with no fire is counted once, and not against every fire.
+        """
         loading = standard.loading
         if not solved.converged:
             self.unsolved.append(load)
@@ -148,25 +177,32 @@ class Survey:
             case = of_run(standard, load, solved, excess, growth)
         else:
             case = of_instant(standard, load, solved, excess)
-        for kind, values in excess.items():
-            if kind in self.soft or not len(values):
-                continue
-            if values.max() <= TOLERANCE and kind in case.floored and not case.floored[kind].all():
-                values = np.where(case.floored[kind], -np.inf, values)
-            if np.isfinite(values[at := int(values.argmax())]):
-                of_floor = load in loading.lesser or case.is_floored(kind, at)
-                time = int(case.blame[kind][0, at])
-                self._tighten(Miss(load, kind, at, float(values[at]), time, of_floor))
+        self._note_tightest(load, case, is_let_off=load in loading.lesser)
         if load.fire == NO_FIRE:
             self.calm[load.case] = case
-            case = case.only_misses() if loading.cases[load.case].fires else case
+            if loading.cases[load.case].fires:
+                case = case.only_misses()
         self._gather(load.case, case)
 
+    def _note_tightest(self, load: Load, case: CaseSurvey, is_let_off: bool) -> None:
+        """Record the hard limit that a load is nearest to. A floor that holds gives way to a limit."""
+        for kind, excess in case.excess.items():
+            if kind in self.soft or not len(excess):
+                continue
+            if excess.max() <= TOLERANCE and kind in case.floored and not case.floored[kind].all():
+                excess = np.where(case.floored[kind], -np.inf, excess)
+            element = int(excess.argmax())
+            if np.isfinite(excess[element]):
+                of_floor = is_let_off or case.is_floored(kind, element)
+                time = int(case.blame[kind][0, element])
+                self._tighten(Miss(load, kind, element, float(excess[element]), time, of_floor))
+
     def short_before_fires(self, case: int) -> np.ndarray:
-        """The junctions that lack a fire case's residual pressure even with no fire."""
+        """Return, by junction, whether it lacks a fire case's residual pressure even with no fire."""
         return np.asarray(self.calm[case].excess["fire_pressure"] > TOLERANCE)
 
     def merge(self, other: "Survey") -> None:
+        """Add another survey's loads to this one, keeping the worst of both."""
         self.unsolved += [load for load in other.unsolved if load not in self.unsolved]
         self.calm |= other.calm
         self.disagreement = max(self.disagreement, other.disagreement)
@@ -176,12 +212,18 @@ class Survey:
             self._gather(number, case)
 
     def _gather(self, number: int, case: CaseSurvey) -> None:
-        self.cases[number] = self.cases[number].merged(case) if number in self.cases else case
+        """Merge these extremes into those of their case."""
+        if number in self.cases:
+            case = self.cases[number].merged(case)
+        self.cases[number] = case
 
     def _tighten(self, miss: Miss) -> None:
+        """Keep this miss as its load's tightest, unless a tighter one is known."""
         known = self.tightest.get(miss.load)
-        if known is None or (miss.is_informative, miss.metres) > (
-            known.is_informative,
-            known.metres,
-        ):
+        if known is None or _rank(miss) > _rank(known):
             self.tightest[miss.load] = miss
+
+
+def _rank(miss: Miss) -> tuple[bool, float]:
+    """Return a key by which the miss that is most worth naming is the greatest."""
+    return miss.is_informative, miss.metres

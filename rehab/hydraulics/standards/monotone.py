@@ -7,17 +7,20 @@ import numpy as np
 from rehab.hydraulics.epanet.solution import Solution
 from rehab.network.model import Network, Pipes
 
-STILL = 1e-6  # m³/s: a pipe with less has no upstream
+STILL = 1e-6
+"""A pipe with less flow than this, in m³/s, has no upstream end."""
 SAME_BORE = 1e-4
+"""Bores that differ by less than this, in metres, are the same."""
 
 
 class Feeds(NamedTuple):
-    """Who feeds whom in one solution. Sources, pumps and valves set no bound."""
+    """Which pipes feed which in one solution, by pipe. Sources, pumps and valves set no bound."""
 
     moving: np.ndarray
     upstream: np.ndarray
     downstream: np.ndarray
     bounded: np.ndarray
+    """Whether the pipe is fed by other pipes, so that the rule applies to it."""
     allowance: np.ndarray
     """The width that each pipe counts for if it stays in the ground."""
 
@@ -31,9 +34,11 @@ class Monotone(NamedTuple):
 
     network: Network
     every: bool
+    """Whether every feeder must be as wide as the pipe, and not only the widest."""
     unbuilt: np.ndarray
 
     def feeds(self, solution: Solution) -> Feeds:
+        """Return the directions of flow in a solution, and what each existing pipe counts for."""
         network = self.network
         flow = solution.pair_flow
         start = network.start[: network.n_pipes]
@@ -50,23 +55,27 @@ class Monotone(NamedTuple):
         return feeds._replace(allowance=allowance)
 
     def bound(self, feeds: Feeds, gives: np.ndarray) -> np.ndarray:
+        """Return the widest bore (m) that each pipe may have, given what each `gives` as a feeder."""
         at_node = np.full(len(self.network.node_ids), np.inf if self.every else 0.0)
         pick = np.minimum if self.every else np.maximum
         pick.at(at_node, feeds.downstream[feeds.moving], gives[feeds.moving])
         return np.where(feeds.bounded, at_node[feeds.upstream], np.inf)
 
     def gives(self, pipes: Pipes) -> np.ndarray:
+        """Return the bore (m) that each pipe, with any parallel, counts for as a feeder."""
         twin = np.where(pipes.twin_diameter > 0, pipes.twin_diameter, pipes.diameter)
-        return (np.minimum if self.every else np.maximum)(pipes.diameter, twin)
+        pick = np.minimum if self.every else np.maximum
+        return pick(pipes.diameter, twin)
 
     def asks(self, feeds: Feeds, pipes: Pipes, index: np.ndarray | slice) -> np.ndarray:
+        """Return the bore (m) that these pipes need of their feed. `index` places them in the model."""
         stays = np.abs(pipes.diameter - self.network.diameter[index]) < SAME_BORE
         return np.maximum(
             np.where(stays, feeds.allowance[index], pipes.diameter), pipes.twin_diameter
         )
 
     def excess(self, solution: Solution) -> np.ndarray:
-        """By how much each pipe is wider than its feed allows."""
+        """Return the metres by which each pipe is wider than its feed allows; -inf if it is not."""
         feeds = self.feeds(solution)
         pipes = solution.pipes
         excess = self.asks(feeds, pipes, slice(None)) - self.bound(feeds, self.gives(pipes))

@@ -26,19 +26,28 @@ RUN_NAME = "run of the model"
 
 
 def implied_run(cases: list[LoadingCase], duration: int) -> LoadingCase | None:
-    """None if one of the cases is such a run already."""
+    """Return the run over which tanks are judged, or None if one of the cases is such a run."""
     span = int(np.clip(duration, DAY, WEEK))
     if any(case.span >= span and case.draw == Draw() for case in cases):
         return None
-    taken = any(case.name == RUN_NAME for case in cases)
-    return LoadingCase(RUN_NAME + ", for the tanks" * taken, Draw(), span=span, implied=True)
+    name = RUN_NAME
+    if any(case.name == RUN_NAME for case in cases):
+        name += ", for the tanks"
+    return LoadingCase(name, Draw(), span=span, implied=True)
 
 
 def empties(network: Network, lowest: np.ndarray) -> np.ndarray:
+    """Return, for each tank, whether its `lowest` level (m) counts as empty."""
     return np.asarray(lowest < network.tanks.empty + EMPTY * network.tanks.depth)
 
 
 def tank_bounds(network: Network, rule: str, today: Run) -> Bounds:
+    """Return the levels (m) that tanks must keep over a run.
+
+    Under the rule "recover", each keeps its reserve and ends no lower than it began. Otherwise
+    each keeps its reserve, or half of what it has left today if that is less. A tank that is
+    empty already has no lower limit.
+    """
     tanks = network.tanks
     lowest = today.level.min(axis=0)
     reserve = tanks.empty + RESERVE * tanks.depth
@@ -48,25 +57,30 @@ def tank_bounds(network: Network, rule: str, today: Run) -> Bounds:
             "tank_empty": np.where(starts_empty, np.nan, np.minimum(reserve, tanks.initial)),
             "tank_recovery": tanks.initial,
         }
-    low = np.minimum(reserve, (lowest + tanks.empty + EMPTY * tanks.depth) / 2)
+    halfway_to_empty = (lowest + tanks.empty + EMPTY * tanks.depth) / 2
+    low = np.minimum(reserve, halfway_to_empty)
     return {"tank_empty": np.where(empties(network, lowest), np.nan, low)}
 
 
 def carried_through(peak: Bounds, today: Run) -> Bounds:
-    """The limits of the peak hour, for each element that meets them all through today's run.
+    """Return the limits of the peak hour, for each element that meets them all through today's run.
 
-    Where pumps switch by themselves, the peak hour finds them on or off by chance. What holds there
-    only by that chance does not hold.
+    Where pumps switch by themselves, the peak hour finds them on or off by chance. What holds
+    there only by that chance does not hold.
     """
     bounds = {}
     for kind in peak.keys() & {"min_pressure", "max_pressure", "max_pressure_drop", "max_velocity"}:
-        holds = (SIGN[kind] * (measured(kind, today) - peak[kind]) <= TOLERANCE).all(axis=0)
+        excess_by_step = SIGN[kind] * (measured(kind, today) - peak[kind])
+        holds = (excess_by_step <= TOLERANCE).all(axis=0)
         bounds[kind] = np.where(holds, peak[kind], np.nan)
     return dict(sorted(bounds.items()))
 
 
 def with_new_pipes(standard: Standard, new: np.ndarray) -> Standard:
-    """A pipe that is laid anew has no today, and meets the peak's top velocity all through the run."""
+    """Return the standard with the peak's top velocity held all through the run in `new` pipes.
+
+    They have no state today that could excuse them.
+    """
     number = len(standard.loading.cases) - 1
     peak = standard.loading.cases[number].stands_for
     bounds = standard.bounds[number]
@@ -77,43 +91,48 @@ def with_new_pipes(standard: Standard, new: np.ndarray) -> Standard:
 
 
 def keeping_tanks(standard: Standard, no_work: Survey, stage: int) -> Standard:
-    """At this stage no tank may fall far below where it would with no work."""
+    """Return the standard with no tank let fall far below its level with no work, at this stage."""
     tanks = standard.loading.model.network.tanks
     staged = dict(standard.staged)
-    for number, found in no_work.cases.items():
+    for number, case in no_work.cases.items():
         bounds = standard.bounds[number]
-        if found.levels and "tank_empty" in bounds and "tank_recovery" not in bounds:
-            floor = found.levels.level.min(axis=0) - MAY_FALL * tanks.depth
-            own = {"tank_level": np.where(floor > tanks.empty, floor, np.nan)}
-            staged[number, stage] = staged.get((number, stage), {}) | own
+        if case.levels and "tank_empty" in bounds and "tank_recovery" not in bounds:
+            floor = case.levels.level.min(axis=0) - MAY_FALL * tanks.depth
+            floors = {"tank_level": np.where(floor > tanks.empty, floor, np.nan)}
+            staged[number, stage] = staged.get((number, stage), {}) | floors
     return replace(standard, staged=staged)
 
 
 def keeping_pressure(
     standard: Standard, no_work: Survey, stage: int, slack: float, chance: float = 0.0
 ) -> Standard:
-    """Over the implied run, works may take no junction below its minimum pressure.
+    """Return the standard with no junction let fall below its minimum over the implied run.
 
-    One that falls below it with no work may fall no further, but for the slack. Below zero,
-    the model says nothing. One that is less than `chance` above it may lose that much.
+    One that falls below it with no work may fall no further, but for the `slack`. Below zero,
+    the model says nothing. One that is less than `chance` above it may lose that much. Both are
+    in metres.
     """
     cases = standard.loading.cases
     network = standard.loading.model.network
     number = len(cases) - 1
     if not cases[number].implied or number not in no_work.cases:
         return standard
-    nothing = np.full(network.n_junctions, np.nan)
-    stated = [] if "min_pressure" in standard.soft else list(standard.bounds.values())
-    limit = np.fmin.reduce([nothing, *(b["min_pressure"] for b in stated if "min_pressure" in b)])
-    carried = standard.bounds[number].get("min_pressure", nothing)
+    no_limit = np.full(network.n_junctions, np.nan)
+    hard_bounds = [] if "min_pressure" in standard.soft else list(standard.bounds.values())
+    minimums = [bounds["min_pressure"] for bounds in hard_bounds if "min_pressure" in bounds]
+    least_stated = np.fmin.reduce([no_limit, *minimums])
+    carried = standard.bounds[number].get("min_pressure", no_limit)
     lowest = no_work.cases[number].lowest
-    low = np.fmax(carried, np.where(lowest >= limit, limit, np.nan))
-    floor = np.where(np.isnan(limit), 0.0, np.maximum(lowest - slack, 0))
-    by_chance = (lowest >= low) & (lowest < low + chance)
-    low = np.where(by_chance, np.nan, low)
-    floor = np.where(by_chance, lowest - chance, floor)
-    own = {"pressure_floor": np.where(np.isnan(low) & (lowest >= 0), floor, np.nan)}
-    if stated:
-        own["min_pressure"] = low
-    own = standard.staged.get((number, stage), {}) | own
-    return replace(standard, staged=standard.staged | {(number, stage): own})
+
+    # A junction is held either to a minimum that it meets with no work, or else to a floor.
+    minimum = np.fmax(carried, np.where(lowest >= least_stated, least_stated, np.nan))
+    floor = np.where(np.isnan(least_stated), 0.0, np.maximum(lowest - slack, 0))
+    holds_by_chance = (lowest >= minimum) & (lowest < minimum + chance)
+    minimum = np.where(holds_by_chance, np.nan, minimum)
+    floor = np.where(holds_by_chance, lowest - chance, floor)
+
+    of_stage = dict(standard.staged.get((number, stage), {}))
+    of_stage["pressure_floor"] = np.where(np.isnan(minimum) & (lowest >= 0), floor, np.nan)
+    if hard_bounds:
+        of_stage["min_pressure"] = minimum
+    return replace(standard, staged=standard.staged | {(number, stage): of_stage})

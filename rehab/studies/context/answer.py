@@ -10,6 +10,8 @@ from rehab.studies.context.terms import Terms
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Answer:
+    """The part of a study's numbers that all studies share."""
+
     setup: Setup
     terms: Terms
     reported: dict[str, State]
@@ -17,6 +19,6 @@ class Answer:
     before_and_after: dict[str, State]
     """One or two states, whose tanks are charted side by side."""
     chance: Chance | None = None
-    """That it holds in other futures."""
+    """How likely it is to hold, over the Monte Carlo samples."""
     notes: tuple[str, ...] = ()
     """Warnings that came up on the way."""

@@ -13,34 +13,39 @@ from rehab.assets.places.selection import Selector
 from rehab.job import Job
 from rehab.network.model import Network
 from rehab.scenario.schema import Scenario
+from rehab.scenario.works import Decision
 from rehab.studies.choices.by_pipe import Choices, build_choices
 from rehab.studies.choices.units import in_units
 
 DECIDING = ("design", "plan", "tradeoff")
+"""The studies that choose works."""
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """No study changes it, so one serves for any number of runs."""
+    """The inputs of a study. No study changes it, so one serves for any number of runs."""
 
     scenario: Scenario
     job: Job
     records: Records
     on_offer: Choices | None
-    """For the whole stock."""
+    """The works on offer for the whole stock, if the study chooses works."""
     notes: tuple[str, ...]
-    """On the inputs."""
+    """Warnings about the inputs."""
 
     @property
     def stock(self) -> Stock:
+        """The pipes of the study: the model's, then any mains outside it."""
         return self.records.stock
 
     @property
     def selector(self) -> Selector:
+        """What turns the scenario's selections into pipes."""
         return Selector(self.records)
 
     @cached_property
     def breaks(self) -> BreakRates:
+        """The break rates of the stock, fitted to the log if there is one."""
         if self.scenario.breaks.file:
             self.job.say("Fitting break rates to the log")
         existing = self.records.as_they_stand
@@ -51,13 +56,14 @@ class Basis:
 
     @cached_property
     def importance(self) -> Importance:
+        """How much a break matters on each main."""
         return importance(self.records)
 
 
 def prepare_basis(
     scenario: Scenario, job: Job, network: Network | None, records: Records | None = None
 ) -> Basis:
-    """The records are read, unless they are given or an earlier run has read them."""
+    """Return a study's inputs, reading the records unless they are given or were read before."""
     if scenario.inventory:
         job.say("Reading the inventory")
     if records is None:
@@ -71,28 +77,34 @@ def prepare_basis(
 
 
 def _choices(records: Records, notes: list[str]) -> Choices:
+    """Select the pipes of each decision, and return the works on offer for them."""
     scenario = records.scenario
     stock = records.stock
     groups = []
     problems: list[str] = []
     for number, decision in enumerate(scenario.offered, 1):
-        known = len(problems)
+        n_problems = len(problems)
         pipes = Selector(records).select(decision, f"decisions[{number}]", problems)
         # Work that is required of "all" pipes is meant for the model's, and a tie too.
-        if records.network and decision.pipes == "all":
-            optional = "keep" in decision.actions and not decision.same_size
-            pipes = pipes if optional else pipes[stock.modelled[pipes]]
-        is_done = (stock.done[pipes] != "") & (scenario.study == "plan")
-        if {"keep", "replace"} <= set(decision.actions) and not decision.same_size:
-            is_done &= (
-                stock.done[pipes] != "reline"
-            )  # it may be replaced, once its lining has served
-        groups.append(np.asarray(pipes[~is_done]))
-        if not len(pipes) and len(problems) == known:
+        is_optional = "keep" in decision.actions and not decision.same_size
+        if records.network and decision.pipes == "all" and not is_optional:
+            pipes = pipes[stock.modelled[pipes]]
+        groups.append(np.asarray(pipes[~_is_done(records, decision, pipes)]))
+        if not len(pipes) and len(problems) == n_problems:
             problems.append(
                 f"{scenario.name}, decisions[{number}]: chooses no pipe. Widen or remove it."
             )
     choices = build_choices(scenario, stock, groups, problems, notes)
     plan = scenario.plan
-    in_projects = scenario.study == "plan" and plan.in_projects and not plan.evaluate
-    return in_units(records, choices, notes) if in_projects else choices
+    if scenario.study == "plan" and plan.in_projects and not plan.evaluate:
+        return in_units(records, choices, notes)
+    return choices
+
+
+def _is_done(records: Records, decision: Decision, pipes: np.ndarray) -> np.ndarray:
+    """Return which of these pipes a plan leaves alone, since they have had their work."""
+    done = records.stock.done[pipes]
+    is_done = (done != "") & (records.scenario.study == "plan")
+    if {"keep", "replace"} <= set(decision.actions) and not decision.same_size:
+        is_done &= done != "reline"  # it may be replaced, once its lining has served
+    return np.asarray(is_done)

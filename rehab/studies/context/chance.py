@@ -9,12 +9,16 @@ from rehab.hydraulics.standards.misses import Miss
 
 @dataclass(frozen=True, eq=False)
 class Chance:
+    """How an answer did over the Monte Carlo samples."""
+
     holds: float
+    """The share of the samples in which every limit holds."""
     futures: int
+    """The number of samples."""
     thinnest: list[tuple[Miss, float]]
-    """Limits, each with the share of futures in which it is the one that a load misses most."""
+    """Limits, each with the share of samples in which it is the one that a load misses most."""
     usual_miss: float
-    """In metres, in the middle one of the futures that fail."""
+    """The median of the worst misses of the samples that fail, in metres."""
     cost_without: float = np.nan
     holds_without: float = np.nan
-    """Of the answer with no margin, if a confidence was asked for."""
+    """With `cost_without`, of the answer with no margin, if a confidence was asked for."""

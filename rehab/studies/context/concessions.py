@@ -31,9 +31,13 @@ from rehab.studies.context.state import State
 
 UNSUPPLIED = NO_SUPPLY
 """Metres. EPANET gives lower pressures where demand cannot be met at all; they mean nothing."""
+CLEAR_OF_ZERO = 1
+"""A junction with more pressure than this, in metres, gets no floor below zero."""
 
 
 class Why(StrEnum):
+    """The reason for a concession, in the words that the reader sees."""
+
     LISTED = "you exempt it"
     TODAY = "it fails today"
     OTHER_HOURS = "it fails today at another hour"
@@ -46,6 +50,8 @@ SET_ASIDE = (Why.OUT_OF_REACH, Why.NOT_FOUND)
 
 
 class Concession(NamedTuple):
+    """One element that is let off one limit, and what it must keep instead."""
+
     miss: Miss
     """The element, load and limit."""
     why: Why
@@ -60,8 +66,9 @@ class Slack(NamedTuple):
     """How much worse than its baseline an element that is let off may become."""
 
     pressure: float
+    """In metres."""
     share: float
-    """Of a fire's flow, or a pipe's velocity."""
+    """The share of a fire's flow, or of a pipe's velocity."""
 
 
 SOLVER_NOISE = Slack(0.01, 0.02)
@@ -70,7 +77,7 @@ SWITCHING_NOISE = Slack(0.5, 0.02)
 
 
 def holding(stated: Standard, concessions: Concessions) -> Standard:
-    """The standard that the search holds to."""
+    """Return the standard that the search holds to, with each floor in the place of its limit."""
     if not concessions:
         return stated
     network = stated.loading.model.network
@@ -85,11 +92,10 @@ def holding(stated: Standard, concessions: Concessions) -> Standard:
             continue
         key = load.case, load.stage
         if kind not in floored[key]:
-            nothing = np.full(len(elements(network, kind)[1]), np.nan)
-            staged[key] = staged.get(key, {}) | {
-                kind: stated.bounds_for(load).get(kind, nothing).copy()
-            }
-            floored[key][kind] = np.zeros(len(nothing), bool)
+            n_elements = len(elements(network, kind)[1])
+            limit = stated.bounds_for(load).get(kind, np.full(n_elements, np.nan))
+            staged[key] = staged.get(key, {}) | {kind: limit.copy()}
+            floored[key][kind] = np.zeros(n_elements, bool)
         staged[key][kind][miss.element] = floor
         floored[key][kind][miss.element] = True
     loading = replace(stated.loading, lesser=lesser)
@@ -99,78 +105,119 @@ def holding(stated: Standard, concessions: Concessions) -> Standard:
 def concede(
     misses: Iterable[Miss], why: Why, baseline: State, slack: Slack, executor: Executor
 ) -> list[Concession]:
-    """These misses, at the baseline's stage, each with a floor just under what the baseline gives."""
+    """Return concessions for these misses at the baseline's stage, with floors just under what it gives."""
     stated = baseline.standard.stated or baseline.standard
     stage = baseline.stated.stage
-    misses = [m._replace(load=m.load._replace(stage=stage)) for m in misses if m.kind != "monotone"]
-    found = [
-        Concession(miss, why, _floor(stated, miss, baseline.stated, slack))
+    at_stage = [
+        miss._replace(load=miss.load._replace(stage=stage))
         for miss in misses
-        if miss.load.fire == NO_FIRE
+        if miss.kind != "monotone"
     ]
-    fires = [miss for miss in misses if miss.load.fire != NO_FIRE]
-    for case in sorted({miss.load.case for miss in fires}):
-        own = [m for m in fires if m.load.case == case]
-        needed = stated.loading.cases[case].fire_flow
-        flows = baseline.fire_flow.get(case)
-        sites = [miss.load.fire for miss in own]
-        if flows is None or np.isnan(flows[sites]).any():
-            flows = available_flow(stated, baseline.pipes, case, baseline.growth, executor, sites)
-        floors = np.minimum((1 - slack.share) * flows, needed)
-        lesser = [Concession(miss, why, floors[miss.load.fire] or np.nan) for miss in own]
+    concessions = []
+    fires_by_case = defaultdict(list)
+    for miss in at_stage:
+        if miss.load.fire == NO_FIRE:
+            concessions.append(Concession(miss, why, _floor(stated, miss, baseline.stated, slack)))
+        else:
+            fires_by_case[miss.load.case].append(miss)
+    for case in sorted(fires_by_case):
+        fires = _fire_concessions(stated, fires_by_case[case], why, baseline, slack, executor)
         if stated.bounds[case].keys() != {"fire_pressure"}:  # flow alone may not be what fails
-            held = holding(stated, [*found, *lesser])
-            loads = [c.miss.load for c in lesser if c.floor > 0]
-            failing = survey(held, baseline.pipes, baseline.growth, stage, executor, loads).failing
-            lesser = [c._replace(floor=np.nan) if c.miss.load in failing else c for c in lesser]
-        found += lesser
-    return found
+            held = holding(stated, [*concessions, *fires])
+            fires = _without_failing_floors(held, fires, baseline, executor)
+        concessions += fires
+    return concessions
+
+
+def _fire_concessions(
+    stated: Standard,
+    misses: list[Miss],
+    why: Why,
+    baseline: State,
+    slack: Slack,
+    executor: Executor,
+) -> list[Concession]:
+    """Return floors for fires of one case, just under the flows that the baseline gives them."""
+    case = misses[0].load.case
+    sites = [miss.load.fire for miss in misses]
+    flows = baseline.fire_flow.get(case)
+    if flows is None or np.isnan(flows[sites]).any():
+        flows = available_flow(stated, baseline.pipes, case, baseline.growth, executor, sites)
+    floors = np.minimum((1 - slack.share) * flows, stated.loading.cases[case].fire_flow)
+    return [Concession(miss, why, floors[miss.load.fire] or np.nan) for miss in misses]
+
+
+def _without_failing_floors(
+    held: Standard, fires: list[Concession], baseline: State, executor: Executor
+) -> list[Concession]:
+    """Return the concessions, with no floor for a fire that the baseline fails even at its floor."""
+    loads = [fire.miss.load for fire in fires if fire.floor > 0]
+    stage = baseline.stated.stage
+    failing = survey(held, baseline.pipes, baseline.growth, stage, executor, loads).failing
+    return [fire._replace(floor=np.nan) if fire.miss.load in failing else fire for fire in fires]
 
 
 def _floor(stated: Standard, miss: Miss, baseline: Survey, slack: Slack) -> float:
-    """Never stricter than the limit. Slow water has no floor, since every parallel slows some."""
-    case = baseline.calm.get(miss.load.case)
-    at = miss.element
-    if case is None:
-        return np.nan
-    cases = stated.loading.cases
-    network = stated.loading.model.network
-    run = baseline.calm.get(len(cases) - 1) if cases[-1].stands_for == miss.load.case else None
-    both = [case, run or case]
-    if miss.kind in LOW_PRESSURE:
-        lowest = float(np.min([found.lowest[at] for found in both]))
-        if lowest < 0 <= case.lowest[at]:  # a run that loses its supply sets no floor for the peak
-            lowest = float(case.lowest[at])
-        if not lowest > UNSUPPLIED:
-            return np.nan
-        floor = max(lowest - slack.pressure, 0.0 if lowest > 1 else -np.inf)
-    elif miss.kind == "max_pressure":
-        floor = max(found.highest[at] for found in both) + slack.pressure
-    elif miss.kind == "max_velocity":
-        floor = max(found.velocity[at] for found in both) * (1 + slack.share)
-    elif miss.kind == "tank_recovery" and case.levels:
-        floor = (
-            case.levels.level[:, at].min() if network.switches_itself else case.levels.level[-1, at]
-        )
-        floor -= min(slack.pressure, MAY_FALL * network.tanks.depth[at])
-    else:
+    """Return the floor for a miss with no fire, never stricter than its limit; NaN if it has none."""
+    floor = _baseline_floor(stated, miss, baseline, slack)
+    if floor is None:
         return np.nan
     limit = stated.bounds_for(miss.load).get(miss.kind)
+    if limit is None or miss.kind == "pressure_floor":
+        return float(floor)
     sign = SIGN[miss.kind]
-    limit = None if miss.kind == "pressure_floor" else limit
-    return float(floor if limit is None else sign * np.fmax(sign * floor, sign * limit[at]))
+    return float(sign * np.fmax(sign * floor, sign * limit[miss.element]))
 
 
-def lower_of(one: Concession, other: Concession) -> Concession:
-    """The less demanding of two floors for one limit."""
-    sign = -1.0 if one.miss.load.fire != NO_FIRE else SIGN[one.miss.kind]
-    return one._replace(floor=float(sign * np.maximum(sign * one.floor, sign * other.floor)))
+def _baseline_floor(stated: Standard, miss: Miss, baseline: Survey, slack: Slack) -> float | None:
+    """Return what the baseline gives an element, eased by the slack; None if that sets no floor.
+
+    Slow water has no floor, since every parallel slows some.
+    """
+    case = baseline.calm.get(miss.load.case)
+    if case is None:
+        return None
+    element = miss.element
+    cases = stated.loading.cases
+    run = case
+    if cases[-1].stands_for == miss.load.case:
+        run = baseline.calm.get(len(cases) - 1, case)
+    if miss.kind in LOW_PRESSURE:
+        return _pressure_floor(case.lowest[element], run.lowest[element], slack)
+    if miss.kind == "max_pressure":
+        return max(case.highest[element], run.highest[element]) + slack.pressure
+    if miss.kind == "max_velocity":
+        return max(case.velocity[element], run.velocity[element]) * (1 + slack.share)
+    if miss.kind == "tank_recovery" and case.levels:
+        network = stated.loading.model.network
+        levels = case.levels.level[:, element]
+        level = levels.min() if network.switches_itself else levels[-1]
+        return level - min(slack.pressure, MAY_FALL * network.tanks.depth[element])
+    return None
+
+
+def _pressure_floor(in_case: float, in_run: float, slack: Slack) -> float | None:
+    """Return the floor of a junction with these lowest pressures (m); None if it has no supply."""
+    lowest = float(np.min([in_case, in_run]))
+    if lowest < 0 <= in_case:  # a run that loses its supply sets no floor for the peak
+        lowest = float(in_case)
+    if np.isnan(lowest) or lowest <= UNSUPPLIED:
+        return None
+    if lowest > CLEAR_OF_ZERO:
+        return max(lowest - slack.pressure, 0.0)
+    return lowest - slack.pressure
+
+
+def lower_of(first: Concession, second: Concession) -> Concession:
+    """Return the first concession, with the less demanding of the two floors."""
+    sign = -1.0 if first.miss.load.fire != NO_FIRE else SIGN[first.miss.kind]
+    return first._replace(floor=float(sign * np.maximum(sign * first.floor, sign * second.floor)))
 
 
 def short_at_other_hours(stated: Standard, today: Survey) -> list[Miss]:
-    """Junctions that meet the minimum pressure of a case, but not all through the model's run.
+    """Return the junctions that meet the minimum pressure of a case, but not all through the run.
 
-    Each is given by the run's lowest pressure.
+    Each miss is measured by the run's lowest pressure.
     """
     cases = stated.loading.cases
     number = len(stated.loading.cases) - 1
@@ -182,36 +229,44 @@ def short_at_other_hours(stated: Standard, today: Survey) -> list[Miss]:
     excess = limit - np.nan_to_num(run.lowest, nan=UNSUPPLIED)
     short = (excess > TOLERANCE) & (today.calm[peak].lowest >= limit - TOLERANCE)
     return [
-        Miss(Load(peak), "min_pressure", int(at), float(excess[at]), cases[peak].time)
-        for at in np.flatnonzero(short)
+        Miss(Load(peak), "min_pressure", int(junction), float(excess[junction]), cases[peak].time)
+        for junction in np.flatnonzero(short)
     ]
 
 
 def through_the_run(stated: Standard, concessions: Concessions) -> list[Concession]:
-    """A floor under the peak hour holds all through the run that stands for it."""
+    """Return copies of the peak hour's pressure floors, for the run that stands for that hour."""
     number = len(stated.loading.cases) - 1
     peak = stated.loading.cases[number].stands_for
-    return [
-        c._replace(miss=c.miss._replace(load=c.miss.load._replace(case=number)))
-        for c in concessions
-        if c.miss.load.case == peak and c.miss.kind == "min_pressure" and c.floor >= 0
-    ]
+    copies = []
+    for concession in concessions:
+        miss = concession.miss
+        if miss.load.case == peak and miss.kind == "min_pressure" and concession.floor >= 0:
+            in_run = miss._replace(load=miss.load._replace(case=number))
+            copies.append(concession._replace(miss=in_run))
+    return copies
 
 
 def leaves_too_little(stated: Standard, misses: list[Miss]) -> bool:
-    """Whether to hold all but these is no answer."""
+    """Return whether so much is missed that to hold all the rest would be no answer."""
     return is_most(stated, misses) or is_every_fire(stated, misses)
 
 
 def is_most(stated: Standard, misses: Iterable[Miss]) -> bool:
-    """Whether over half of the junctions fall short."""
+    """Return whether over half of the junctions that have a lower limit fall short."""
     subjects = {miss.subject for miss in misses if miss.kind not in AT_TANKS}
-    short = {at for _, kind, at in subjects if kind in LOW_PRESSURE}
-    bounds = [b[kind] for b in stated.bounds.values() for kind in LOW_PRESSURE if kind in b]
+    short = {junction for _, kind, junction in subjects if kind in LOW_PRESSURE}
+    bounds = [
+        of_case[kind]
+        for of_case in stated.bounds.values()
+        for kind in LOW_PRESSURE
+        if kind in of_case
+    ]
     covered = np.any([np.nan_to_num(bound) != 0 for bound in bounds], axis=0).sum()
     return bool(short) and len(short) > covered / 2
 
 
 def is_every_fire(stated: Standard, misses: Iterable[Miss]) -> bool:
+    """Return whether there are fires, and all of them are among the misses."""
     fires = sum(len(case.fires) for case in stated.loading.cases)
     return 0 < fires == len({miss.subject for miss in misses if miss.load.fire != NO_FIRE})

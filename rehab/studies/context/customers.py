@@ -12,19 +12,23 @@ from rehab.studies.context.setup import Setup
 FLOW_PER_CUSTOMER = 1e-5
 """Illustrative, in m³/s: what one customer draws on average, with a share of the losses."""
 CUSTOMERS_PER_METRE = 0.05
-"""Illustrative: of main."""
+"""Illustrative: the customers on a metre of main."""
+LEAST_ESTIMATE = 1e-12
+"""Guards a division, where nothing draws water."""
 
 
 class Customers(NamedTuple):
+    """How many customers the system has, and where."""
+
     total: float
     at_junction: np.ndarray
     """Those that the model serves, shared as its mean demand is."""
     counted: bool
-    """Whether the total is her own figure."""
+    """Whether the total is the user's own figure."""
 
 
 def count_customers(basis: Basis) -> Customers:
-    """Her figure, or else an estimate.
+    """Return the user's figure for the customers, or else an estimate.
 
     A model's customers follow from its mean demand. Where it covers only some of the mains, the
     system has at least as many as the length of all of them suggests.
@@ -39,11 +43,14 @@ def count_customers(basis: Basis) -> Customers:
     if not basis.stock.modelled.all():
         estimate = max(estimate, listed or by_length)
     total = given or estimate
-    return Customers(total, by_demand * total / max(estimate, 1e-12), bool(given))
+    return Customers(total, by_demand * total / max(estimate, LEAST_ESTIMATE), bool(given))
 
 
 def _mean_demand(setup: Setup) -> np.ndarray:
-    """Over a day of the model. If it draws nothing, the most that any of her cases draws."""
+    """Return each junction's mean demand over a day, in m³/s.
+
+    If the model draws nothing, it is the most that any of the user's cases draws.
+    """
     mean = engine(setup.stated.loading.model).demands.mean(DAY).clip(0)
     if mean.any():
         return mean

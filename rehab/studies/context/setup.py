@@ -30,15 +30,18 @@ from rehab.studies.context.demand import growth_by
 from rehab.studies.context.state import State, solved_state, with_fire_flows
 
 WATCHING = ("critical", "ageing")
+"""The studies that mend nothing, and so by default exempt what fails today."""
 
 
 @dataclass(frozen=True, eq=False)
 class Setup(Basis):
+    """A study's inputs with its model, its stated limits, and the network solved as it is today."""
+
     network: Network
     decided: Choices | None
-    """For the model's pipes."""
+    """The works on offer for the model's pipes, if the study chooses works."""
     reference: Pipes
-    """As given, with the strongest option in place of any placeholder."""
+    """The pipes as given, with the strongest option in place of any placeholder."""
     stated: Standard
     today: State
     """The reference, at the model's own demand."""
@@ -54,23 +57,25 @@ class Setup(Basis):
 
     @property
     def choices(self) -> Choices:
+        """The works on offer for the model's pipes, in a study that chooses works."""
         assert self.decided is not None, "only deciding studies have choices"
         return self.decided
 
     @cached_property
     def ageing(self) -> PipeAgeing:
+        """How the roughness of the pipes changes with the years."""
         return build_ageing(self.records, self.network)
 
     @property
     def growth(self) -> float:
-        """For the studies of a single moment."""
+        """The demand of a study of a single moment, as a multiple of the model's."""
         if self.later:
             return self.later.growth
         return growth_by(self.scenario, self.scenario.demand.year or self.scenario.today)
 
     @cached_property
     def before(self) -> State:
-        """With no work, at the demand of a study of a single moment."""
+        """The state with no work, at the demand of a study of a single moment."""
         if self.later:
             return self.later
         if self.idle:
@@ -94,27 +99,35 @@ class Setup(Basis):
     def exempts_today(self) -> bool:
         """Whether what fails today is let off."""
         study = self.scenario.study
-        own = self.scenario.design.already_failing if study in ("design", "tradeoff") else None
-        mends_nothing = study in WATCHING or (
-            study == "design" and self.scenario.design.objective == "leakage"
-        )
-        rule = own or self.scenario.limits.already_failing or ("exempt" if mends_nothing else "fix")
-        return rule == "exempt" and study != "check"
+        design = self.scenario.design
+        if study == "check":
+            return False
+        rule = self.scenario.limits.already_failing
+        if study in ("design", "tradeoff") and design.already_failing:
+            rule = design.already_failing
+        if rule:
+            return rule == "exempt"
+        return study in WATCHING or (study == "design" and design.objective == "leakage")
 
     @cached_property
     def failing_today(self) -> list[Miss]:
-        return self.today.stated.misses() if self.truly_failing is None else self.truly_failing
+        """The stated limits that are missed today, worst first."""
+        if self.truly_failing is not None:
+            return self.truly_failing
+        return self.today.stated.misses()
 
     @cached_property
     def failing_subjects(self) -> set[tuple[int, str, int]]:
+        """The `Miss.subject` of each limit that is missed today."""
         return {miss.subject for miss in self.failing_today}
 
     @cached_property
     def failing_at_other_hours(self) -> list[Miss]:
+        """The junctions that have their minimum pressure at the peak, but not all through the run."""
         return short_at_other_hours(self.stated, self.today.stated)
 
     def with_every_fire_flow(self, state: State) -> State:
-        """After a stop, only the worst."""
+        """Return the state with the flow available at every fire; after a stop, only at the worst."""
         if any(case.fires for case in self.stated.loading.cases):
             self.job.say("Finding the fire flow available")
         return with_fire_flows(
@@ -122,6 +135,7 @@ class Setup(Basis):
         )
 
     def aged(self, years: float, pace: float = 1.0) -> Pipes:
+        """Return the reference pipes after so many years of ageing, at `pace` times the usual rate."""
         return self.reference._replace(roughness=self.ageing.existing(pace * years))
 
 
@@ -136,7 +150,7 @@ def prepare(scenario: Scenario, job: Job) -> Setup:
 
     network = job.recall("network", as_built)
     basis = prepare_basis(scenario, job, network)
-    # Her rules can part the units of a plan, and so change which pipes may be doubled.
+    # The user's rules can part the units of a plan, and so change which pipes may be doubled.
     twins = hash(basis.on_offer.twins.tobytes()) if basis.on_offer else 0
     solved = job.recall(f"today for {scenario.study} {twins}", lambda: prepare_on(basis, network))
     of_the_model = solved.notes[solved.notes_on_inputs :]
@@ -153,29 +167,29 @@ def prepare(scenario: Scenario, job: Job) -> Setup:
 
 
 def prepare_changed(setup: Setup, network: Network) -> Setup:
-    """The same study of a model that has been changed, to which nothing that is known applies."""
+    """Prepare the same study of a model that has been changed, reusing nothing that is known."""
     basis = prepare_basis(setup.scenario, setup.job, network, load_records(setup.scenario, network))
     return prepare_on(basis, network)
 
 
 def _raised(stated: Standard, metres: float) -> Standard:
-    bounds = {
-        case: {
-            kind: own + metres * (own > 0) if kind == "min_pressure" else own
-            for kind, own in kinds.items()
-        }
-        for case, kinds in stated.bounds.items()
-    }
-    return replace(stated, bounds=bounds)
+    """Return the standard with every minimum pressure that is above zero raised by so much."""
+    raised = {}
+    for case, bounds in stated.bounds.items():
+        raised[case] = dict(bounds)
+        if "min_pressure" in bounds:
+            minimum = bounds["min_pressure"]
+            raised[case]["min_pressure"] = np.where(minimum > 0, minimum + metres, minimum)
+    return replace(stated, bounds=raised)
 
 
 def _with_todays_limiting_junctions(
     stated: Standard, today: Survey, scenario: Scenario
 ) -> Standard:
-    """A junction that lacks the residual pressure today, with no fire, limits no fire after works either.
+    """Return the standard in which no fire is limited by a junction that is short today with no fire.
 
     Otherwise a work that lifted it just above the residual would seem to take the water from
-    every hydrant around. One that she requires outright does limit them.
+    every hydrant around. One that the user requires outright does limit them.
     """
     index = stated.loading.model.network.junction_index
     required = [index[name] for name in scenario.plan.losses.required if name in index]
@@ -193,30 +207,69 @@ def prepare_on(
     higher: float = 0.0,
     adjust: Callable[[Standard], Standard] | None = None,
 ) -> Setup:
-    """With the minimum pressures so many metres `higher`, and the limits as `adjust` leaves them."""
+    """Build the limits of a network, and solve it as it is today.
+
+    The minimum pressures are raised by `higher` metres, and the limits then passed through `adjust`.
+    """
     scenario = basis.scenario
     job = basis.job
     notes = list(basis.notes)
     choices = basis.on_offer.of_first(network.n_pipes) if basis.on_offer else None
-    reference = network.pipes
-    unbuilt = np.zeros(network.n_pipes, bool)
-    if choices:
-        unbuilt = choices.unbuilt(network.n_pipes)
-        strongest = Stage(reference, choices.state).pipes(
-            choices.options, choices.options.count - 1
-        )
-        reference = Pipes(*np.where(network.placeholders & unbuilt, strongest, reference))
+    reference, unbuilt = _reference_pipes(network, choices)
+    model = _model(scenario, network, choices)
+    job.say("Solving the network as it is")
+    stated = build_standard(basis.records, model, reference, unbuilt, notes)
+    if higher:
+        stated = _raised(stated, higher)
+    if adjust:
+        stated = adjust(stated)
+    stated, today = _solve_today(scenario, stated, reference, job, notes)
+    health = examine(network, today.stated, stated.loading, unbuilt)
+    notes += [fault.text for fault in health if fault.text]
+    notes += unsteady_fires(stated.loading, reference)
+    return Setup(
+        scenario=scenario,
+        job=job,
+        records=basis.records,
+        on_offer=basis.on_offer,
+        notes=tuple(notes),
+        network=network,
+        decided=choices,
+        reference=reference,
+        stated=stated,
+        today=today,
+        health=tuple(health),
+        notes_on_inputs=len(basis.notes),
+    )
+
+
+def _reference_pipes(network: Network, choices: Choices | None) -> tuple[Pipes, np.ndarray]:
+    """Return the pipes with the strongest option for each placeholder, and which are unbuilt."""
+    given = network.pipes
+    if not choices:
+        return given, np.zeros(network.n_pipes, bool)
+    unbuilt = choices.unbuilt(network.n_pipes)
+    last_options = choices.options.count - 1
+    strongest = Stage(given, choices.state).pipes(choices.options, last_options)
+    return Pipes(*np.where(network.placeholders & unbuilt, strongest, given)), unbuilt
+
+
+def _model(scenario: Scenario, network: Network, choices: Choices | None) -> Model:
+    """Return what EPANET is given: the network, with room for every parallel on offer."""
     omega = scenario.hydraulics.hazen_williams_constant
     if omega and network.headloss != "H-W":
         raise InputError(
             f"{scenario.name}, hydraulics.hazen_williams_constant: {network.name} does not use "
             "Hazen-Williams. Remove it."
         )
-    model = Model(network, choices.twins if choices else np.zeros(0, int), omega)
-    job.say("Solving the network as it is")
-    stated = build_standard(basis.records, model, reference, unbuilt, notes)
-    stated = _raised(stated, higher) if higher else stated
-    stated = adjust(stated) if adjust else stated
+    twins = choices.twins if choices else np.zeros(0, int)
+    return Model(network, twins, omega)
+
+
+def _solve_today(
+    scenario: Scenario, stated: Standard, reference: Pipes, job: Job, notes: list[str]
+) -> tuple[Standard, State]:
+    """Choose the solver and solve today. Return the standard as that leaves it, and the state."""
     stated = using(stated, choose_solver(scenario, stated.loading, reference, job, notes))
     today = solved_state(stated, reference, 1.0, 0, job.executor)
     if today.stated.disagreement:
@@ -226,21 +279,4 @@ def prepare_on(
     if scenario.prices_fires:
         stated = _with_todays_limiting_junctions(stated, today.stated, scenario)
         today = replace(today, standard=stated)
-    today = with_fire_flows(today, "failing", job.executor)
-    health = examine(network, today.stated, stated.loading, unbuilt)
-    notes += [ailment.text for ailment in health if ailment.text]
-    notes += unsteady_fires(stated.loading, reference)
-    return Setup(
-        scenario,
-        job,
-        basis.records,
-        basis.on_offer,
-        tuple(notes),
-        network,
-        choices,
-        reference,
-        stated,
-        today,
-        tuple(health),
-        len(basis.notes),
-    )
+    return stated, with_fire_flows(today, "failing", job.executor)

@@ -1,5 +1,6 @@
 """One state of the network, solved: all that is needed to tell of it."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
@@ -21,19 +22,23 @@ Fires = Literal["worst", "failing", "every"]
 
 @dataclass(frozen=True, eq=False)
 class State:
+    """A state of the pipes and demands, with its surveys under every load."""
+
     standard: Standard
     pipes: Pipes
     growth: float
     held: Survey
-    """Against the floors of the concessions. It decides whether the rest holds."""
+    """The survey against the floors of the concessions. It decides whether the rest holds."""
     stated: Survey
-    """Against the stated limits. Every table, map and share is measured by it."""
+    """The survey against the stated limits. Every table, map and share is measured by it."""
     fire_flow: dict[int, np.ndarray] = field(default_factory=dict)
     """By case, the flow available at each fire site; NaN where it was not sought."""
 
     def available(self, load: Load) -> float:
-        known = load.fire != NO_FIRE and load.case in self.fire_flow
-        return float(self.fire_flow[load.case][load.fire]) if known else np.nan
+        """Return the flow available to the load's fire, in m³/s; NaN if it is not known."""
+        if load.fire == NO_FIRE or load.case not in self.fire_flow:
+            return np.nan
+        return float(self.fire_flow[load.case][load.fire])
 
 
 def solved_state(
@@ -44,6 +49,7 @@ def solved_state(
     executor: Executor | None = None,
     confirm: Confirm = Confirm.FULLY,
 ) -> State:
+    """Solve these pipes under every load of a stage, with the demands multiplied by `growth`."""
     held, stated = survey_as_stated(standard, pipes, growth, stage, executor, confirm)
     return State(standard.at(stage), pipes, growth, held, stated)
 
@@ -51,17 +57,19 @@ def solved_state(
 def solved_states(
     standard: Standard, variants: list[Variant], executor: Executor, confirm: Confirm
 ) -> list[State]:
-    """Several states of one stage. Their runs are made side by side, and shared among the workers."""
+    """Solve several states of one stage, with their runs side by side and shared among the workers."""
     loading = standard.loading
     work = loading.effort(standard.loads()) * loading.model.network.n_pipes
     workers = executor.if_worth(work > WORTH_A_WORKER).in_threads(any(loading.fast))
-    size = min(side_by_side(loading), -(-len(variants) // workers.workers)) or 1
+    per_worker = math.ceil(len(variants) / workers.workers)
+    size = min(side_by_side(loading), per_worker) or 1
     groups = [variants[first : first + size] for first in range(0, len(variants), size)]
     solved = workers.map(partial(_solved_together, standard, confirm), groups)
     return [state for group in solved for state in group]
 
 
 def _solved_together(standard: Standard, confirm: Confirm, variants: list[Variant]) -> list[State]:
+    """Solve a few states, making their runs in one batch first."""
     if len(variants) > 1 and confirm is not Confirm.FULLY:
         without_fires = [load for load in standard.loads() if load.fire == NO_FIRE]
         list(solve_each(standard.loading, variants, without_fires))  # the runs are remembered
@@ -69,20 +77,23 @@ def _solved_together(standard: Standard, confirm: Confirm, variants: list[Varian
 
 
 def with_fire_flows(state: State, which: Fires, executor: Executor) -> State:
-    """Finds the flow available at these of its fires, where it is not known yet."""
+    """Return the state with the flow available at these of its fires, solving those not known."""
     stated = state.standard.stated or state.standard
-    worst = [found.missing[:1] for found in (state.held, state.stated)]
-    loads = (
-        [*worst[0], *worst[1]] if which == "worst" else state.held.missing + state.stated.missing
-    )
+    if which == "worst":
+        failing = state.held.missing[:1] + state.stated.missing[:1]
+    else:
+        failing = state.held.missing + state.stated.missing
+    n_junctions = stated.loading.model.network.n_junctions
     flows = {}
     for number, case in enumerate(stated.loading.cases):
-        sites = sorted({load.fire for load in loads if load.case == number} - {NO_FIRE})
-        if sites := list(case.fires) if which == "every" else sites:
-            known = state.fire_flow.get(
-                number, np.full(stated.loading.model.network.n_junctions, np.nan)
-            )
-            unknown = [site for site in sites if np.isnan(known[site])]
-            found = available_flow(stated, state.pipes, number, state.growth, executor, unknown)
-            flows[number] = np.fmax(known, found)
+        if which == "every":
+            sites = list(case.fires)
+        else:
+            sites = sorted({load.fire for load in failing if load.case == number} - {NO_FIRE})
+        if not sites:
+            continue
+        known = state.fire_flow.get(number, np.full(n_junctions, np.nan))
+        unknown = [site for site in sites if np.isnan(known[site])]
+        solved = available_flow(stated, state.pipes, number, state.growth, executor, unknown)
+        flows[number] = np.fmax(known, solved)
     return replace(state, fire_flow=flows)

@@ -1,4 +1,4 @@
-"""The fire flows and pressures that she wants, and what a shortfall of each costs.
+"""The fire flows and pressures that the user wants, and what a shortfall of each costs.
 
 A *need* is a fire at one junction, or the pressure there, in one case. Its *level* is the share of
 the fire's flow that is available, or the pressure in metres.
@@ -27,28 +27,33 @@ from rehab.studies.context.state import State
 AMPLE_PRESSURE = 3.0
 """Metres in hand beyond which a junction is not followed."""
 HALF = 0.5
+"""A hydrant that lacks more than this share of its flow is counted as "under half"."""
+LEVEL_TOLERANCE = 1e-6
+"""A fire's level that is this close to AMPLE is ample."""
 
 
 @dataclass(frozen=True, eq=False)
 class Wants:
-    """The arrays have a value for each need, unless they say otherwise."""
+    """The needs of a study and their prices. The arrays are by need, unless they say otherwise."""
 
     standard: Standard
     needs: Needs
     wanted: np.ndarray
     """The level that meets the stated limit; -inf where there is only a limit on the drop."""
     price: np.ndarray
-    """A year, of each unit by which the level is short."""
+    """The cost a year of each unit by which the level is short."""
     customers: np.ndarray
-    """By junction."""
+    """The customers at each junction."""
     fire_is_priced: np.ndarray
+    """By junction, whether a fire there has a price and so is not required."""
     pressure_is_priced: np.ndarray
+    """By junction, whether its minimum pressure has a price and so is not required."""
     is_insisted_on: np.ndarray
-    """The last three are by junction. The last are those that she requires outright."""
+    """By junction, whether the user requires its limits outright."""
 
     @cached_property
     def is_priced(self) -> np.ndarray:
-        """For each need. A fire case's residual pressure goes with its fires."""
+        """Whether each need is priced and not required. A residual pressure goes with its fires."""
         of_fires = np.isin(self.needs.case, list(self.standard.residual))
         junction = self.needs.junction
         return np.where(of_fires, self.fire_is_priced[junction], self.pressure_is_priced[junction])
@@ -60,42 +65,43 @@ class Wants:
 
     @cached_property
     def _place(self) -> dict[tuple[int, int, bool], int]:
+        """The index of each need, by its case, its junction and whether it is a fire."""
         keys = zip(*(values.tolist() for values in self.needs), strict=True)
         return {key: place for place, key in enumerate(keys)}
 
     def places(self, case: np.ndarray, junction: np.ndarray, is_fire: np.ndarray) -> np.ndarray:
-        """Those of some needs, among all."""
+        """Return the indices of these needs among all."""
         keys = zip(case.tolist(), junction.tolist(), is_fire.tolist(), strict=True)
         return np.array([self._place[key] for key in keys], int)
 
     def need_of(self, miss: Miss) -> int | None:
-        """The need that a miss is of, if any."""
+        """Return the index of the need that a miss belongs to, if any."""
         case, kind, junction = miss.subject
         if kind != "fire" and kind not in LOW_PRESSURE:
             return None
         return self._place.get((case, junction, kind == "fire"))
 
     def prices(self, miss: Miss) -> bool:
-        """Whether this limit has a price, and so is not required."""
+        """Return whether this limit has a price, and so is not required."""
         _, kind, element = miss.subject
         if kind in ("fire", "fire_pressure"):
             return bool(self.fire_is_priced[element])
         return kind == "min_pressure" and bool(self.pressure_is_priced[element])
 
     def speaks_for(self, miss: Miss) -> bool:
-        """Whether it is priced or required outright, and so not exempt for failing today."""
+        """Return whether a limit is priced or required outright, and so not exempt for failing today."""
         insisted_on = self.need_of(miss) is not None and self.is_insisted_on[miss.subject[2]]
         return bool(insisted_on) or self.prices(miss)
 
     def failing(self, surveyed: Survey) -> np.ndarray:
-        """For each need, whether a survey finds it short."""
+        """Return, for each need, whether a survey finds it short."""
         places = [self.need_of(miss) for miss in surveyed.misses()]
         failing = np.zeros(len(self.wanted), bool)
         failing[[place for place in places if place is not None]] = True
         return failing
 
     def near_their_limits(self, variant: Variant, executor: Executor) -> np.ndarray:
-        """For each need, whether it has less than ample in hand with these pipes."""
+        """Return, for each need, whether it has less than ample in hand with these pipes."""
         loading = self.standard.loading
         cases = [replace(case, fire_flow=AMPLE * case.fire_flow) for case in loading.cases]
         harder = replace(self.standard, loading=replace(loading, cases=cases))
@@ -106,7 +112,7 @@ class Wants:
         return self.failing(surveyed) | (~self.needs.is_fire & (in_hand < AMPLE_PRESSURE))
 
     def _pressures(self, surveyed: Survey) -> np.ndarray:
-        """For each need, the lowest pressure at its junction with no fire."""
+        """Return, for each need, the lowest pressure at its junction with no fire, in metres."""
         pressure = np.full(len(self.wanted), NO_SUPPLY)
         for number, case in surveyed.calm.items():
             places = np.flatnonzero(self.needs.case == number)
@@ -120,15 +126,16 @@ class Wants:
         executor: Executor,
         stages: list[int] | None = None,
     ) -> np.ndarray:
-        """By variant and need. A need that is not `watched` is taken to have ample.
+        """Return the levels, with the shape (variants, needs).
 
-        The variants' `stages` matter only if the model changes from stage to stage.
+        A need that is not `watched` is taken to have ample. The variants' `stages` matter only
+        if the model changes from stage to stage.
         """
         ample = np.where(self.needs.is_fire, AMPLE, self.wanted.clip(0) + AMPLE_PRESSURE)
         levels = np.tile(ample, (len(variants), 1))
-        solved = watched | (
-            ~self.needs.is_fire & np.isin(self.needs.case, self.needs.case[watched])
-        )
+        # Once a case is solved, all its pressures come for nothing.
+        in_watched_case = np.isin(self.needs.case, self.needs.case[watched])
+        solved = watched | (in_watched_case & ~self.needs.is_fire)
         if solved.any() and variants:
             needs = [self.needs.take(solved) for _ in variants]
             stages = stages or [0 for _ in variants]
@@ -137,8 +144,8 @@ class Wants:
         return levels
 
     def with_flows(self, state: State, levels: np.ndarray, watched: np.ndarray) -> State:
-        """The state, with the fire flows that these levels stand for. An ample one stands for none."""
-        watched = watched & (levels < AMPLE - 1e-6)
+        """Return the state with the fire flows that these levels stand for; NaN for an ample one."""
+        watched = watched & (levels < AMPLE - LEVEL_TOLERANCE)
         flows = {}
         for number in self.standard.residual:
             places = np.flatnonzero(watched & self.needs.is_fire & (self.needs.case == number))
@@ -148,7 +155,7 @@ class Wants:
         return replace(state, fire_flow=flows)
 
     def required(self, held: Standard, stage: int, priced_too: bool = False) -> np.ndarray:
-        """For each need, the level that a standard holds it to; -inf if none, or if it is priced."""
+        """Return the level that a standard holds each need to; -inf if none, or if it is priced."""
         required = np.full(len(self.wanted), -np.inf)
         for number in np.unique(self.needs.case).tolist():
             places = np.flatnonzero((self.needs.case == number) & ~self.needs.is_fire)
@@ -162,20 +169,23 @@ class Wants:
         for place in np.flatnonzero(self.needs.is_fire & (priced_too | ~self.is_priced)).tolist():
             case = held.loading.cases[self.needs.case[place]]
             load = Load(int(self.needs.case[place]), int(self.needs.junction[place]), stage)
-            required[place] = (
-                held.loading.lesser.get(load, case.fire_flow) / case.fire_flow or -np.inf
-            )
+            share = held.loading.lesser.get(load, case.fire_flow) / case.fire_flow
+            if share:
+                required[place] = share
         return required
 
     def only_required(self, held: Standard) -> Standard:
-        """The standard without the limits that have a price."""
+        """Return the standard without the limits that have a price."""
         free = {
             "min_pressure": self.pressure_is_priced,
             "fire_pressure": np.full_like(self.fire_is_priced, self.fire_is_priced.all()),
         }
 
         def eased(bounds: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-            return {k: np.where(free[k], np.nan, v) if k in free else v for k, v in bounds.items()}
+            result = dict(bounds)
+            for kind in bounds.keys() & free.keys():
+                result[kind] = np.where(free[kind], np.nan, bounds[kind])
+            return result
 
         return replace(
             held,
@@ -184,23 +194,23 @@ class Wants:
         )
 
     def short(self, levels: np.ndarray) -> np.ndarray:
-        """By how much each need is short at these levels. No pressure is counted below zero."""
+        """Return by how much each need is short at these levels. No pressure is counted below zero."""
         short = self.wanted - np.where(self.needs.is_fire, levels, levels.clip(0))
         return np.where(short > np.where(self.needs.is_fire, 0, TOLERANCE), short, 0.0)
 
     def worst_case(self, by_need: np.ndarray) -> np.ndarray:
-        """For each junction, the most that one of its everyday pressures has. A customer counts once."""
+        """Return each junction's largest value over its everyday needs, so a customer counts once."""
         worst = np.zeros(len(self.customers))
         np.maximum.at(worst, self.needs.junction[self.is_everyday], by_need[self.is_everyday])
         return worst
 
     def costs(self, short: np.ndarray) -> tuple[float, float]:
-        """What these shortfalls cost a year: of fire flow, and of pressure."""
+        """Return what these shortfalls cost a year: those of fire flow, and those of pressure."""
         cost = self.price * short
         return float(cost[self.needs.is_fire].sum()), float(self.worst_case(cost).sum())
 
     def figures(self, levels: np.ndarray) -> dict[str, float]:
-        """The shortfalls at these levels, counted with no weights."""
+        """Return the counts and totals of the shortfalls at these levels, with no weights."""
         short = self.short(levels)
         figures = {}
         if self.needs.is_fire.any():
@@ -216,7 +226,11 @@ class Wants:
 
 
 def wants_of(setup: Setup, fire_price: float | None, pressure_price: float | None) -> Wants:
-    """Her limits as needs. A kind with no price is required."""
+    """Return the user's limits as needs. A kind with no price is required.
+
+    `fire_price` is for a year without one fire's whole flow, and `pressure_price` for a year of
+    one customer a metre short.
+    """
     stated = setup.stated
     network = setup.network
     losses = setup.scenario.plan.losses
@@ -245,26 +259,39 @@ def wants_of(setup: Setup, fire_price: float | None, pressure_price: float | Non
     )
     of_pressure = (pressure_price or 0) * customers[needs.junction] * wants.is_everyday
     price = np.where(needs.is_fire, fire_price or 0, of_pressure) * weight[needs.junction]
-    # What she requires keeps its price, so that a course which leaves it short is charged for that.
+    # What the user requires keeps its price, so that a course which leaves it short is charged for that.
     has_a_price = wants.is_priced | (
         is_insisted_on[needs.junction] & ~has_own_limit[needs.junction]
     )
     return replace(wants, price=price * has_a_price)
 
 
+def _wanted_pressures(stated: Standard, case: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the junctions with a hard lower limit in a case, and the pressure (m) wanted at each."""
+    bounds = stated.bounds[case]
+    lower = [bounds[kind] for kind in LOW_PRESSURE if kind in bounds and kind not in stated.soft]
+    covered = np.zeros(0, int)
+    if lower:
+        covered = np.flatnonzero(~np.isnan(lower).all(axis=0))
+    limit = bounds.get("fire_pressure", bounds.get("min_pressure"))
+    if limit is None:
+        return covered, np.full(len(covered), -np.inf)
+    return covered, np.fmax(limit[covered], -np.inf)
+
+
 def _needs(stated: Standard) -> tuple[Needs, np.ndarray]:
-    """And the level wanted of each. A run that stands for the peak hour counts, unless it is too long to repeat."""
+    """Return every need, and the level wanted of each.
+
+    A run that stands for the peak hour counts, unless it is too long to repeat.
+    """
     loading = stated.loading
-    rows = [np.zeros((4, 0))]
+    rows = [np.zeros((4, 0))]  # case, junction, whether it is a fire, and the level wanted
     for number, case in enumerate(loading.cases):
         is_long = case.steps * loading.model.network.n_pipes > EXPENSIVE_RUN
         if case.implied and (case.stands_for is None or is_long):
             continue
-        bounds = stated.bounds[number if case.stands_for is None else case.stands_for]
-        low = [bounds[kind] for kind in LOW_PRESSURE if kind in bounds and kind not in stated.soft]
-        covered = np.flatnonzero(~np.isnan(low).all(axis=0)) if low else np.zeros(0, int)
-        limit = bounds.get("fire_pressure", bounds.get("min_pressure"))
-        wanted = -np.inf if limit is None else np.fmax(limit[covered], -np.inf)
+        limits_of = number if case.stands_for is None else case.stands_for
+        covered, wanted = _wanted_pressures(stated, limits_of)
         rows.append(np.array(np.broadcast_arrays(number, covered, 0, wanted)))
         rows.append(np.array(np.broadcast_arrays(number, np.array(case.fires), 1, 1)))
     cases, junction, is_fire, wanted = np.hstack(rows)
