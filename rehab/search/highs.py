@@ -8,7 +8,7 @@ class SolverError(RuntimeError):
 
 
 def new_highs() -> highspy.Highs:
-    """Silent, and on one thread."""
+    """Return an empty HiGHS model that is silent and runs on one thread."""
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
@@ -30,5 +30,5 @@ def run(highs: highspy.Highs) -> None:
 
 
 def has_feasible_point(highs: highspy.Highs) -> bool:
-    """A run that ends at a limit may or may not have one."""
+    """Return whether the last run found a feasible point. One that ends at a limit may not have."""
     return bool(highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)

@@ -8,6 +8,7 @@ from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
 
 ALTERNATIVES = 8
+"""How many of its best designs a search keeps."""
 
 
 class Spent(Exception):
@@ -25,7 +26,7 @@ class Method:
     def __init__(
         self, problem: Problem, settings: Search, number: int, starts: list[Design], cap: float
     ) -> None:
-        """`starts` are designs to begin from, and `cap` the most solves it may use."""
+        """Set up search `number`, to begin from `starts` and use at most `cap` solves."""
         self.settings = settings
         self.number = number
         self.starts = list(starts)
@@ -46,6 +47,7 @@ class Method:
         raise NotImplementedError
 
     def step(self, problem: Problem) -> None:
+        """Take one step, solving designs through `judge`. Set `finished` after the last."""
         raise NotImplementedError
 
     @property
@@ -55,17 +57,20 @@ class Method:
 
     @property
     def fraction(self) -> float:
+        """The share of its cycles that it has run; 0 if they have no limit."""
         return self.cycle / self.cycles
 
     def hear(self, trials: list[Trial]) -> None:
-        """The best designs of the searches beside it. The published methods work alone."""
+        """Receive the best designs of the searches beside it. The published methods ignore them."""
 
     def count_solve(self) -> None:
+        """Count one solve, or raise `Spent` if none is left."""
         if self.solves >= self.cap:
             raise Spent
         self.solves += 1
 
     def judge(self, problem: Problem, design: Design) -> Trial:
+        """Solve a design, record it in `best` and `trace`, and return its trial."""
         self.count_solve()
         trial = problem.evaluate(design, self.predicts)
         if trial.feasible and (not self.trace or trial.objective < self.trace[-1][1]):
@@ -73,22 +78,30 @@ class Method:
         self.best.offer(trial)
         return trial
 
-    def set_cycles(self, papers: int) -> None:
-        """NI if it is set; without any other stop, the paper's; otherwise no limit."""
-        stopped = self.settings.seconds or self.settings.solves
-        self.cycles = self.settings.ni or (np.inf if stopped else papers)
+    def set_cycles(self, published_cycles: int) -> None:
+        """Set how many cycles to run: NI if it is set, else the paper's if there is no other stop."""
+        if self.settings.ni:
+            self.cycles = self.settings.ni
+        elif self.settings.seconds or self.settings.solves:
+            self.cycles = np.inf
+        else:
+            self.cycles = published_cycles
 
-    def lateness(self, papers: int, solves_a_cycle: int) -> float:
-        """How far through its schedule a method is, from 0 to 1. Without a known end it begins again."""
-        length = min(self.cycles, self.cap / solves_a_cycle)
-        length = max(int(length), 1) if np.isfinite(length) else papers
+    def schedule_fraction(self, published_cycles: int, solves_per_cycle: int) -> float:
+        """Return how far through its schedule the method is, from 0 to 1.
+
+        With no known end, the schedule begins again after every `published_cycles`.
+        """
+        cycles = min(self.cycles, self.cap / solves_per_cycle)
+        length = max(int(cycles), 1) if np.isfinite(cycles) else published_cycles
         return self.cycle % length / length
 
     def end_cycle(self) -> None:
+        """Count one cycle, and finish if it was the last."""
         self.cycle += 1
         self.finished = self.cycle >= self.cycles
 
 
 def approximate_cost(problem: Problem) -> float:
-    """The scale of a design's objective, for penalties: that of the middle options."""
+    """Return the objective of the middle options, as a scale for penalties."""
     return max(abs(problem.cost(problem.options.count // 2)), problem.step)

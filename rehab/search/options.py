@@ -28,61 +28,67 @@ class Options:
 
     @cached_property
     def first(self) -> np.ndarray:
+        """The number of each decision's first option."""
         return np.cumsum(self.count) - self.count
 
     @cached_property
     def decision(self) -> np.ndarray:
-        """For each option."""
+        """The decision that each option belongs to."""
         return np.repeat(np.arange(len(self.count)), self.count)
 
     @cached_property
     def level(self) -> np.ndarray:
-        """For each option, its place within its decision."""
+        """Each option's position within its decision, from 0 for the weakest."""
         return np.arange(len(self.decision)) - self.first[self.decision]
 
     @cached_property
     def lead(self) -> np.ndarray:
-        """For each decision, its first pipe."""
+        """The first pipe of each decision."""
         return self.pipe[np.searchsorted(self.option, self.first)]
 
     @property
     def tied(self) -> bool:
+        """Whether any decision has more than one pipe."""
         return len(self.option) > len(self.decision)
 
     def entries(self, options: np.ndarray) -> np.ndarray:
-        """The entries of these ascending options."""
+        """Return the entries of these options, which must be in ascending order."""
         return np.flatnonzero(np.isin(self.option, options)) if self.tied else options
 
     def chosen(self, design: Design) -> np.ndarray:
+        """Return the entries of the options that a design takes."""
         return self.entries(self.first + design)
 
     def part(self, decisions: np.ndarray) -> tuple["Options", np.ndarray]:
-        """These ascending decisions alone, and which entries they have."""
+        """Return the options of these ascending decisions alone, and the entries that they have here."""
         entries = np.flatnonzero(np.isin(self.decision[self.option], decisions))
         option = np.unique(self.option[entries], return_inverse=True)[1]
         return Options(self.count[decisions], option, self.pipe[entries]), entries
 
     def total(self, by_entry: np.ndarray) -> np.ndarray:
-        """For each option, the sum over its pipes."""
+        """Sum a value by entry over each option's pipes, and return it by option."""
         return np.bincount(self.option, by_entry, len(self.decision))
 
     def least(self, by_option: np.ndarray) -> Design:
-        """The design that takes each decision's option of least value; of equals, the strongest."""
+        """Return the design that takes each decision's option of least value; of equals, the strongest."""
         from_the_end = first_least(by_option[::-1], self.decision[::-1])
         return np.asarray(self.level[::-1][from_the_end][::-1])
 
 
 def first_least(values: np.ndarray, group: np.ndarray) -> np.ndarray:
-    """For each run of equal groups, the place of its least value; of equals, the first."""
+    """Return the index of the least value in each run of equal `group`; of equals, the first.
+
+    NaN counts as infinite.
+    """
     if not len(values):
         return np.zeros(0, int)
-    begins = np.r_[True, group[1:] != group[:-1]]
-    run = np.cumsum(begins) - 1
+    begins_run = np.r_[True, group[1:] != group[:-1]]
+    run = np.cumsum(begins_run) - 1
     comparable = np.nan_to_num(values, nan=np.inf, posinf=np.inf, neginf=-np.inf)
-    places = np.flatnonzero(
-        comparable == np.minimum.reduceat(comparable, np.flatnonzero(begins))[run]
-    )
-    return places[np.r_[True, np.diff(run[places]) > 0]]
+    least_of_run = np.minimum.reduceat(comparable, np.flatnonzero(begins_run))
+    indices = np.flatnonzero(comparable == least_of_run[run])
+    first_of_run = np.r_[True, np.diff(run[indices]) > 0]
+    return indices[first_of_run]
 
 
 class Stage(NamedTuple):
@@ -95,6 +101,7 @@ class Stage(NamedTuple):
     growth: float = 1.0
 
     def pipes(self, options: Options, design: Design) -> Pipes:
+        """Return every pipe at this stage, with the design's options taken."""
         chosen = options.chosen(design)
         pipe = options.pipe[chosen]
         state = Pipes(*(values.copy() for values in self.base))

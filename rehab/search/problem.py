@@ -18,10 +18,37 @@ from rehab.hydraulics.surveys.screening import Variant
 from rehab.network.model import Pipes
 from rehab.search.options import Design, Options, Stage
 from rehab.search.sketch import JudgedState, Sketch
+from rehab.search.tolerances import MONEY_ROUNDING
 
 EXPENSIVE_RUN = 2_000_000
-"""Pipes times steps, over all stages. A dearer run is not made for every design that is tried."""
+"""Pipes times steps, over all stages. A more expensive run is not made for every design that is tried."""
 USUAL_PERIODS = 6
+"""The most stages that are counted in deciding whether a run is expensive."""
+
+
+@dataclass(frozen=True)
+class ProblemParams:
+    """The scales by which a search measures a problem's gains and its work."""
+
+    soft_price: float = 0.1
+    """The price of missing a soft limit by a metre, in steps between options."""
+    small_min_gain: float = 1e-6
+    """The least gain worth a solve on a small network, in steps."""
+    city_thousands: int = 2
+    """Above so many thousand decisions, the least gain grows with their square."""
+    city_gain_divisor: int = 5
+    """That square, divided by this, is the least gain in steps."""
+    pipes_per_size: int = 200
+    """The pipes that add as much work to a solve as its overheads do."""
+    fixed_work: float = 0.6
+    """The share of a solve's work that does not depend on its loads."""
+    state_work: float = 0.4
+    """The work of each steady state, on the same scale."""
+    run_step_work: float = 0.03
+    """The work of each further step of a run, on the same scale."""
+
+
+PARAMS = ProblemParams()
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,31 +64,36 @@ class Trial:
 
     @cached_property
     def shortfall(self) -> float:
+        """The sum of the misses, in metres."""
         return float(self.misses.sum())
 
     @property
     def worst(self) -> float:
+        """The largest miss, in metres; 0 if there is none."""
         return float(self.misses.max(initial=0.0))
 
     @property
     def feasible(self) -> bool:
+        """Whether every hard limit and the budget hold."""
         return not len(self.misses)
 
     @property
     def overspends(self) -> bool:
+        """Whether the design is over its budget."""
         return bool(((self.misses >= OVERSPENT) & (self.misses < UNSOLVED)).any())
 
     @property
     def solved(self) -> bool:
+        """Whether the solver converged under every load."""
         return self.worst < UNSOLVED
 
     @property
     def rank(self) -> tuple[float, float]:
-        """Lower is better. No infeasible design ranks above a feasible one."""
+        """The shortfall and then the objective. Lower is better, so feasible designs come first."""
         return self.shortfall, self.objective
 
     def light(self) -> "Trial":
-        """Without its solutions, to be kept or sent."""
+        """Return a copy without the solutions, small enough to keep or to send to a worker."""
         return replace(self, states=[])
 
 
@@ -75,13 +107,14 @@ class Budget(NamedTuple):
     """Whether each limit is on all that is spent up to its period."""
 
     def spent(self, options: np.ndarray) -> np.ndarray:
-        each = np.bincount(self.period[options], self.amount[options], len(self.limit))
-        return each.cumsum() if self.to_date else each
+        """Return what these options spend against each period's limit."""
+        by_period = np.bincount(self.period[options], self.amount[options], len(self.limit))
+        return by_period.cumsum() if self.to_date else by_period
 
     def counted_in(self, period: int) -> np.ndarray:
-        return np.asarray(
-            self.amount * (self.period <= period if self.to_date else self.period == period)
-        )
+        """Return what each option would spend against this period's limit."""
+        counts = self.period <= period if self.to_date else self.period == period
+        return np.asarray(self.amount * counts)
 
 
 class RunningCost(NamedTuple):
@@ -97,6 +130,8 @@ OVERSPENT = 1e9
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """What a search is given: the options, their weights in the objective, and the limits to hold."""
+
     standard: Standard
     loads: list[Load]
     """The loads that the search holds to. The rest are verified afterwards."""
@@ -116,10 +151,12 @@ class Problem:
 
     @property
     def model(self) -> Model:
+        """The hydraulic model."""
         return self.standard.loading.model
 
     @property
     def strongest(self) -> Design:
+        """The design that takes every decision's strongest option."""
         return self.options.count - 1
 
     @cached_property
@@ -132,84 +169,98 @@ class Problem:
 
     @property
     def min_gain(self) -> float:
-        """A gain not worth another solve. On a city it is many steps, and still a tiny share."""
+        """The least gain that is worth another solve. On a city it is many steps, and still a tiny share."""
         thousands = len(self.options.count) / 1000
-        return self.step * (thousands**2 / 5 if thousands > 2 else 1e-6)
+        if thousands > PARAMS.city_thousands:
+            return self.step * (thousands**2 / PARAMS.city_gain_divisor)
+        return self.step * PARAMS.small_min_gain
 
     @property
     def size(self) -> float:
         """Roughly the work of one solve, against that of a small network with one load."""
         steps = self.standard.loading.effort(self.loads) - len(self.loads)
         states = len(self.loads) + sum(len(sketch.held_moments) for sketch in self.sketches)
-        return (1 + self.model.network.n_pipes / 200) * (0.6 + 0.4 * states + 0.03 * steps)
+        of_network = 1 + self.model.network.n_pipes / PARAMS.pipes_per_size
+        of_loads = PARAMS.fixed_work + PARAMS.state_work * states + PARAMS.run_step_work * steps
+        return of_network * of_loads
 
     def is_run(self, load: Load) -> bool:
+        """Return whether a load is an extended-period run, and not one steady state."""
         return self.standard.loading.cases[load.case].span > 0
 
     def is_expensive(self, load: Load) -> bool:
+        """Return whether a load is a run that takes too long to make for every design."""
         work = self.standard.loading.effort([load]) * self.model.network.n_pipes
         stages_with_runs = min(max(1, len(self.stages) / 2), USUAL_PERIODS)
         return self.is_run(load) and work * stages_with_runs > EXPENSIVE_RUN
 
     def moves(self, load: Load) -> bool:
-        """Whether the load depends on how the tanks have filled and drained."""
+        """Return whether the load depends on how the tanks have filled and drained."""
         case = self.standard.loading.cases[load.case]
         return bool(case.span or (case.time and len(self.model.network.tanks.node)))
 
     @property
     def follows_tanks(self) -> bool:
+        """Whether any load that is held depends on how the tanks have filled and drained."""
         return any(map(self.moves, self.loads))
 
     @property
     def has_runs(self) -> bool:
+        """Whether any load that is held is an extended-period run."""
         return any(map(self.is_run, self.loads))
 
     @property
     def soft_price(self) -> float:
-        """Of missing a soft limit by a metre: enough to settle close choices, and no more."""
-        return 0.1 * self.step
+        """The price of missing a soft limit by a metre: enough to settle close choices, and no more."""
+        return PARAMS.soft_price * self.step
 
     def pipes(self, design: Design, stage: int = 0) -> Pipes:
+        """Return every pipe at a stage, with the design's options taken."""
         return self.stages[stage].pipes(self.options, design)
 
     def sensitivity(self, solution: Solution) -> Sensitivity:
+        """Return the network's equations, linearised about a solution."""
         return Sensitivity(self.model, solution, compiled=any(self.standard.loading.fast))
 
     def cost(self, design: Design) -> float:
+        """Return a design's objective, without running costs or the price of soft limits."""
         return self.offset + float(self.weight[self.options.first + design].sum())
 
     def evaluate(self, design: Design, to_predict: bool = True) -> Trial:
-        """Only a trial made to predict from is sure to have the flows of its steady states."""
+        """Solve a design under the loads that are held, and return its trial.
+
+        Only a trial made `to_predict` from is sure to have the flows of its steady states.
+        """
         return self._evaluated([design], to_predict)[0]
 
     def evaluate_each(self, designs: Iterable[Design], to_predict: bool = True) -> Iterator[Trial]:
-        """As `evaluate`, but quicker. A few designs are solved ahead of their turn, and no more."""
-        coming = iter(designs)
-        while group := list(islice(coming, screening.side_by_side(self.standard.loading))):
+        """Yield each design's trial, quicker than `evaluate`. Only a few are solved ahead of their turn."""
+        remaining = iter(designs)
+        while group := list(islice(remaining, screening.side_by_side(self.standard.loading))):
             yield from self._evaluated(group, to_predict)
 
     def _evaluated(self, designs: list[Design], to_predict: bool) -> list[Trial]:
+        """Solve a few designs side by side, and return their trials."""
         standard = self.standard
         states: list[list[JudgedState | None]] = [[] for _ in designs]
         for stage, loads, flows, run_flows in self._by_stage:
             growth = self.stages[stage].growth
             variants = [Variant(self.pipes(design, stage), growth) for design in designs]
-            each = screening.solve_each(
+            by_design = screening.solve_each(
                 standard.at(stage).loading, variants, loads, flows or to_predict, run_flows
             )
-            for judged, by_load in zip(states, each, strict=True):
-                judged += [
-                    JudgedState(load, solved, standard.excess(load, solved))
-                    if solved.converged
-                    else None
-                    for load, solved in by_load.items()
-                ]
+            for judged, by_load in zip(states, by_design, strict=True):
+                for load, solved in by_load.items():
+                    state = None
+                    if solved.converged:
+                        state = JudgedState(load, solved, standard.excess(load, solved))
+                    judged.append(state)
         for judged, design in zip(states, designs, strict=True):
             judged += self._sketched(design)
         return [self.trial(design, judged) for design, judged in zip(designs, states, strict=True)]
 
     def _sketched(self, design: Design) -> list[JudgedState | None]:
-        """The moments of all the sketches, which are solved together."""
+        """Solve the moments of all the sketches together, and return each judged against the limits."""
         stages = {sketch.load.stage for sketch in self.sketches}
         pipes = {stage: self.pipes(design, stage) for stage in stages}
         held = [
@@ -234,13 +285,14 @@ class Problem:
         stages = []
         for number in sorted({load.stage for load in self.loads}):
             loads = [load for load in self.loads if load.stage == number]
-            in_runs = {self.is_run(load) for load in loads if self.standard.limits_velocity(load)}
-            at_instants = bool(False in in_runs or self.standard.monotone or self.running)
-            stages.append((number, loads, at_instants, True in in_runs))
+            with_velocity = [load for load in loads if self.standard.limits_velocity(load)]
+            is_run = [self.is_run(load) for load in with_velocity]
+            steady_flows = bool(not all(is_run) or self.standard.monotone or self.running)
+            stages.append((number, loads, steady_flows, any(is_run)))
         return stages
 
     def trial(self, design: Design, states: list[JudgedState | None]) -> Trial:
-        """None among the states stands for a load that could not be solved."""
+        """Return a design's trial from its solved states. None stands for a load that could not be solved."""
         objective = self.cost(design)
         misses = []
         for state in states:
@@ -257,6 +309,6 @@ class Problem:
                 objective += self.running.cost(state.solved)
         if self.budget:
             over = self.budget.spent(self.options.first + design) - self.budget.limit
-            misses.append(OVERSPENT + over[over > 1e-6])
+            misses.append(OVERSPENT + over[over > MONEY_ROUNDING])
         solved = [state for state in states if state]
         return Trial(design, objective, np.concatenate(misses or [np.zeros(0)]), solved)

@@ -1,8 +1,9 @@
 """Searches side by side, in rounds. Between rounds they trade designs, report, and may stop."""
 
+import math
 import threading
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from rehab.search.published.bees import BeeColony
 from rehab.search.published.bodies import CollidingBodies
 from rehab.search.published.harmony import HarmonySearch
 from rehab.search.published.improved import ImprovedHarmonySearch
+from rehab.search.tolerances import TINY
 
 METHODS: dict[str, type[Method]] = {
     "guided-hs": GuidedSearch,
@@ -30,24 +32,47 @@ METHODS: dict[str, type[Method]] = {
     "abc": BeeColony,
     "cbo": CollidingBodies,
 }
-ROUND_SECONDS = 1.0
-PATIENCE = 1000
-"""With no stop given: the solves without gain after which a search of a small network ends."""
-GIVING_UP = 0.6
-"""After this share of its allowance, a search that gets no nearer to the limits leaves the rest for
-the limits that can be met."""
+
+
+@dataclass(frozen=True)
+class RoundsParams:
+    """How long a round lasts, and when a search that gains nothing ends."""
+
+    round_seconds: float = 1.0
+    """The length of a round under a time limit, in seconds."""
+    fewest_round_solves: int = 2
+    """The solves that each search gets in a round, however large the network."""
+    patience: int = 1000
+    """With no stop given: the solves without gain after which a search of a small network ends."""
+    least_patience: int = 8
+    """The same for each search on the largest networks, in solves."""
+    giving_up: float = 0.6
+    """After this share of its allowance, an infeasible search that stalls leaves the rest for other limits."""
+    shortfall_gain: float = 0.99
+    """An infeasible design is a gain if its shortfall is below this share of the leader's."""
+    objective_gain: float = 1e-4
+    """The share by which the objective must fall to count as a gain."""
+
+
+PARAMS = RoundsParams()
 
 
 class Allowance(NamedTuple):
+    """The time and the number of solves that a search may use."""
+
     seconds: float = np.inf
     solves: float = np.inf
 
 
-class Found(NamedTuple):
+class RoundsResult(NamedTuple):
+    """What the searches found together."""
+
     trials: list[Trial]
-    """Best first."""
+    """The best designs, best first."""
     trace: list[tuple[int, float]]
-    settled: bool
+    """The job's solves and the objective, at each search's new best feasible design."""
+    warmed_up: bool
+    """Whether any search got as far as refining its starting designs."""
 
 
 def run_rounds(
@@ -57,87 +82,128 @@ def run_rounds(
     starts: list[Design],
     allowance: Allowance,
     label: str,
-) -> Found:
-    guided = settings.algorithm == "guided-hs"
-    searches = int(max(1, min(settings.side_by_side, allowance.solves)))
-    kind = METHODS[settings.algorithm]
-    before = job.solves
-    began = time.monotonic()
-    kind = SearchOverTime if guided and problem.has_runs else kind
-    if not kind.predicts:
+) -> RoundsResult:
+    """Run the searches side by side until they finish, use up the allowance, or are stopped.
+
+    After each round they trade their best designs. Progress is then reported, and a checkpoint is
+    kept, under `label`.
+    """
+    solves_before = job.solves
+    progress = _Progress(settings, allowance)
+    method_class = _method_class(problem, settings)
+    if not method_class.predicts:
         strongest = problem.pipes(problem.strongest)
         problem = replace(problem, standard=quickest(problem.standard, strongest))
-    methods = []
-    for number in range(searches):
-        cap = (
-            (max(allowance.solves, 1) + number) // searches
-            if np.isfinite(allowance.solves)
-            else np.inf
-        )
-        methods.append(kind(problem, settings, number, starts, cap))
-    timed = np.isfinite(allowance.seconds)
-    counted = np.isfinite(allowance.solves)
-    stride = max(2, int(kind.solves_between_reports / problem.size))
-    patience = max(8, PATIENCE / problem.size) * searches
+    methods = _new_searches(method_class, problem, settings, starts, allowance.solves)
     best = HarmonyMemory(ALTERNATIVES)
-    leader = None
-    gained_at = 0
     while True:
-        left = allowance.seconds - (time.monotonic() - began)
-        turns = -(-searches // job.executor.workers)
-        seconds = min(ROUND_SECONDS, left / turns) if timed else np.inf
-        # Counted rounds end at the same point on any machine, which makes a seeded run repeatable.
-        solves = stride if counted or not timed else np.inf
-        # One search alone runs in this process, where it can hear a stop between its steps.
-        stop = job.stop if searches == 1 else None
-        advance = partial(_advance, problem, Allowance(seconds, solves), stop)
-        methods = (Executor() if stop else job.executor).map(advance, methods)
-        used = sum(method.solves for method in methods)
-        job.solves = before + used
-        for method in methods:
-            for trial in method.best.trials:
-                best.offer(trial)
-        for method in methods:
-            method.hear(
-                [
-                    other.best.trials[0]
-                    for other in methods
-                    if other is not method and other.warmed_up
-                ]
-            )
-        if (
-            leader is None
-            or _gains(best.trials[0], leader)
-            or not all(m.warmed_up for m in methods)
-        ):
-            leader = best.trials[0]
-            gained_at = used
-        shares = [
-            (time.monotonic() - began) / max(allowance.seconds, 1e-9),
-            used / max(allowance.solves, 1),
-        ]
-        stalled = not (best.trials[0].feasible or problem.has_runs) and max(shares) > GIVING_UP
-        if guided and (stalled or not (timed or counted)) and settings.ni is None:
-            shares.append(used / (gained_at + patience))
-        fraction = min(1.0, max(*shares, min(method.fraction for method in methods)))
-        job.say(label, fraction, best.trials[0].objective if best.trials[0].feasible else None)
+        methods = _run_round(problem, job, methods, allowance, progress.seconds)
+        job.solves = solves_before + _solves_used(methods)
+        _trade_designs(methods, best)
+        leader = best.trials[0]
+        progress.record(leader, methods)
+        fraction = progress.fraction(problem, leader, methods)
+        job.say(label, fraction, leader.objective if leader.feasible else None)
         job.checkpoint.keep(label, [trial.design for trial in best.trials], job.seconds, job.solves)
         if fraction >= 1 or job.stop.is_set() or all(method.finished for method in methods):
-            trace = sorted(
-                (before + min(at * searches, used), value) for m in methods for at, value in m.trace
-            )
-            return Found(best.trials, trace, any(method.warmed_up for method in methods))
+            trace = _merged_trace(methods, solves_before)
+            return RoundsResult(best.trials, trace, any(method.warmed_up for method in methods))
 
 
-def _gains(trial: Trial, leader: Trial) -> bool:
-    if not leader.feasible:
-        return trial.shortfall < 0.99 * leader.shortfall
-    return trial.objective < leader.objective - 1e-4 * abs(leader.objective)
+class _Progress:
+    """How much of their allowance the searches have used, and when they last gained."""
+
+    def __init__(self, settings: Search, allowance: Allowance) -> None:
+        self._settings = settings
+        self._allowance = allowance
+        self._began = time.monotonic()
+        self._leader: Trial | None = None
+        self._solves_at_last_gain = 0
+
+    @property
+    def seconds(self) -> float:
+        """The time since the searches began."""
+        return time.monotonic() - self._began
+
+    def record(self, best: Trial, methods: list[Method]) -> None:
+        """Note a gain. Every round counts as one until all the searches have warmed up."""
+        warming_up = not all(method.warmed_up for method in methods)
+        if self._leader is None or _gains(best, self._leader) or warming_up:
+            self._leader = best
+            self._solves_at_last_gain = _solves_used(methods)
+
+    def fraction(self, problem: Problem, best: Trial, methods: list[Method]) -> float:
+        """Return how near the searches are to their nearest stop, from 0 to 1."""
+        used = _solves_used(methods)
+        shares = [
+            self.seconds / max(self._allowance.seconds, TINY),
+            used / max(self._allowance.solves, 1),
+        ]
+        stalled = not (best.feasible or problem.has_runs) and max(shares) > PARAMS.giving_up
+        if self._ends_without_gain(stalled):
+            patience = max(PARAMS.least_patience, PARAMS.patience / problem.size) * len(methods)
+            shares.append(used / (self._solves_at_last_gain + patience))
+        slowest = min(method.fraction for method in methods)
+        return min(1.0, max(*shares, slowest))
+
+    def _ends_without_gain(self, stalled: bool) -> bool:
+        """Return whether a long spell with no gain ends the search. Only a guided one ends so."""
+        if self._settings.algorithm != "guided-hs" or self._settings.ni is not None:
+            return False
+        limited = np.isfinite(self._allowance.seconds) or np.isfinite(self._allowance.solves)
+        return stalled or not limited
+
+
+def _method_class(problem: Problem, settings: Search) -> type[Method]:
+    """Return the method that the settings name. Guided search has its own form for runs."""
+    if settings.algorithm == "guided-hs" and problem.has_runs:
+        return SearchOverTime
+    return METHODS[settings.algorithm]
+
+
+def _new_searches(
+    method_class: type[Method],
+    problem: Problem,
+    settings: Search,
+    starts: list[Design],
+    solves: float,
+) -> list[Method]:
+    """Set up the searches, and share the solves evenly between them."""
+    searches = int(max(1, min(settings.side_by_side, solves)))
+    methods = []
+    for number in range(searches):
+        cap = np.inf
+        if np.isfinite(solves):
+            cap = (max(solves, 1) + number) // searches
+        methods.append(method_class(problem, settings, number, starts, cap))
+    return methods
+
+
+def _run_round(
+    problem: Problem, job: Job, methods: list[Method], allowance: Allowance, seconds_used: float
+) -> list[Method]:
+    """Advance every search by one round, and return them as they come back from the workers."""
+    timed = np.isfinite(allowance.seconds)
+    seconds = np.inf
+    if timed:
+        turns = math.ceil(len(methods) / job.executor.workers)
+        seconds = min(PARAMS.round_seconds, (allowance.seconds - seconds_used) / turns)
+    # Counted rounds end at the same point on any machine, which makes a seeded run repeatable.
+    solves = np.inf
+    if np.isfinite(allowance.solves) or not timed:
+        between_reports = int(methods[0].solves_between_reports / problem.size)
+        solves = max(PARAMS.fewest_round_solves, between_reports)
+    this_round = Allowance(seconds, solves)
+    if len(methods) == 1:
+        # One search alone runs in this process, where it can see a stop between its steps.
+        return Executor().map(partial(_advance, problem, this_round, job.stop), methods)
+    return job.executor.map(partial(_advance, problem, this_round, None), methods)
 
 
 def _advance(
     problem: Problem, allowance: Allowance, stop: threading.Event | None, method: Method
 ) -> Method:
+    """Step one search until it has used the round's allowance, and return it."""
     deadline = time.monotonic() + allowance.seconds
     goal = method.solves + allowance.solves
     try:
@@ -148,3 +214,34 @@ def _advance(
     except Spent:
         method.finished = True
     return method
+
+
+def _trade_designs(methods: list[Method], best: HarmonyMemory) -> None:
+    """Collect the best designs in `best`, and give each search the leaders of the others."""
+    for method in methods:
+        for trial in method.best.trials:
+            best.offer(trial)
+    for method in methods:
+        others = [other for other in methods if other is not method and other.warmed_up]
+        method.hear([other.best.trials[0] for other in others])
+
+
+def _solves_used(methods: list[Method]) -> int:
+    return sum(method.solves for method in methods)
+
+
+def _gains(trial: Trial, leader: Trial) -> bool:
+    """Return whether a trial beats the leader by enough to count as progress."""
+    if not leader.feasible:
+        return trial.shortfall < PARAMS.shortfall_gain * leader.shortfall
+    return trial.objective < leader.objective - PARAMS.objective_gain * abs(leader.objective)
+
+
+def _merged_trace(methods: list[Method], solves_before: int) -> list[tuple[int, float]]:
+    """Return all the traces on the job's count of solves, as if the searches had kept pace."""
+    used = _solves_used(methods)
+    return sorted(
+        (solves_before + min(solves * len(methods), used), objective)
+        for method in methods
+        for solves, objective in method.trace
+    )

@@ -26,7 +26,7 @@ class Drift(NamedTuple):
     """How tank levels answer changes of the tanks' inflows at some moments of a run."""
 
     steps: tuple[int, ...]
-    """Those moments, as `Judged.step` names them."""
+    """Those moments, as `JudgedState.step` names them."""
     level: np.ndarray
     """A row for each level, and a column for each tank at each of the moments."""
     head: np.ndarray | None = None
@@ -34,6 +34,8 @@ class Drift(NamedTuple):
 
 
 class JudgedState(NamedTuple):
+    """One solved load, or one moment of a sketch, with each element's excess over each kind of limit."""
+
     load: Load
     solved: Solved
     excess: dict[str, np.ndarray]
@@ -43,6 +45,7 @@ class JudgedState(NamedTuple):
 
     @property
     def solution(self) -> Solution:
+        """The steady state; of a run, its first."""
         return self.solved.first
 
 
@@ -63,7 +66,7 @@ class Balance(NamedTuple):
 
     step: int
     inflow: np.ndarray
-    """Of each tank at each still, for the design sketched."""
+    """The inflow of each tank at each held moment in m³/s, for the design sketched."""
     drift: Drift
     tank: np.ndarray
     excess: np.ndarray
@@ -72,6 +75,8 @@ class Balance(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
+    """The held moments and the water balance that stand for one load."""
+
     load: Load
     held_moments: list[HeldMoment]
     balance: Balance | None = None
@@ -79,17 +84,18 @@ class Sketch:
     def held(
         self, standard: Standard, growth: float, pipes: Pipes, warm: bool = False
     ) -> list[HeldState]:
-        """Its moments with these pipes. If `warm`, even the first may start from EPANET's last state."""
+        """Return its moments with these pipes, ready to solve.
+
+        If `warm`, even the first may start from EPANET's last state.
+        """
         draw = standard.loading.draw_with_fire(self.load, growth)
         return [
-            HeldState(
-                still.moment._replace(pipes=pipes), draw, still.near, follows=warm or place > 0
-            )
-            for place, still in enumerate(self.held_moments)
+            HeldState(held.moment._replace(pipes=pipes), draw, held.near, follows=warm or place > 0)
+            for place, held in enumerate(self.held_moments)
         ]
 
     def judged(self, standard: Standard, solutions: list[Solution]) -> list[JudgedState | None]:
-        """Given the solution of each of its moments. None stands for one that did not balance."""
+        """Judge the solution of each moment against the limits; `[None]` if any did not converge."""
         if not all(solution.converged for solution in solutions):
             return [None]
         states: list[JudgedState | None] = []
@@ -98,40 +104,45 @@ class Sketch:
             gained = tank_inflows(solutions) - balance.inflow
             excess = {"tank_level": balance.excess - balance.drift.level @ gained}
             states.append(JudgedState(self.load, solutions[0], excess, balance.step, balance.drift))
-        for still, solution in zip(self.held_moments, solutions, strict=True):
+        for held, solution in zip(self.held_moments, solutions, strict=True):
             excess = standard.excess(self.load, solution)
-            for kind in excess.keys() & still.offset.keys():
-                excess[kind] = excess[kind] + still.offset[kind]
-            if still.drift and still.drift.head is not None:
-                rise = still.drift.head @ (still.drift.level @ gained)
-                excess |= {k: e + SIGN[k] * rise for k, e in excess.items() if k in AT_NODES}
-            states.append(JudgedState(self.load, solution, excess, still.step, still.drift))
+            for kind in excess.keys() & held.offset.keys():
+                excess[kind] = excess[kind] + held.offset[kind]
+            if held.drift and held.drift.head is not None:
+                rise = held.drift.head @ (held.drift.level @ gained)
+                for kind in excess.keys() & AT_NODES:
+                    excess[kind] = excess[kind] + SIGN[kind] * rise
+            states.append(JudgedState(self.load, solution, excess, held.step, held.drift))
         return states
 
     def as_it_is(self) -> "Sketch":
-        """Of failing moments: with nothing in hand."""
-        held_moments = [
-            still._replace(offset={kind: np.minimum(v, 0) for kind, v in still.offset.items()})
-            for still in self.held_moments
-        ]
-        return self if self.balance else Sketch(self.load, held_moments)
+        """Return a sketch of failing moments without its safety margins. One with tanks is unchanged."""
+        if self.balance:
+            return self
+        held_moments = []
+        for held in self.held_moments:
+            offset = {kind: np.minimum(values, 0) for kind, values in held.offset.items()}
+            held_moments.append(held._replace(offset=offset))
+        return Sketch(self.load, held_moments)
 
-    def trusted(self, fall: np.ndarray, in_hand: dict[str, np.ndarray]) -> "Sketch":
-        """No tank may fall by more than this, and each limit must keep so much in hand."""
-        held_moments = [
-            still._replace(
-                offset=still.offset | {k: still.offset.get(k, 0) + v for k, v in in_hand.items()}
-            )
-            for still in self.held_moments
-        ]
-        if balance := self.balance:
-            extra = sum((in_hand[k][balance.tank] for k in AT_TANKS if k in in_hand), np.zeros(1))
-            excess = np.maximum(balance.excess + extra, -fall[balance.tank])
-            balance = balance._replace(
-                excess=np.where(np.isfinite(balance.excess), excess, -np.inf)
-            )
+    def trusted(self, fall: np.ndarray, margins: dict[str, np.ndarray]) -> "Sketch":
+        """Return the sketch with tighter limits, to keep a search where it can be trusted.
+
+        No tank may fall by more than `fall` metres, and each kind of limit must keep its `margins`.
+        """
+        held_moments = []
+        for held in self.held_moments:
+            raised = {kind: held.offset.get(kind, 0) + margin for kind, margin in margins.items()}
+            held_moments.append(held._replace(offset=held.offset | raised))
+        balance = self.balance
+        if balance:
+            of_tanks = [margins[kind][balance.tank] for kind in AT_TANKS if kind in margins]
+            excess = np.maximum(balance.excess + sum(of_tanks, np.zeros(1)), -fall[balance.tank])
+            has_limit = np.isfinite(balance.excess)
+            balance = balance._replace(excess=np.where(has_limit, excess, -np.inf))
         return Sketch(self.load, held_moments, balance)
 
 
 def tank_inflows(solutions: list[Solution]) -> np.ndarray:
-    return np.concatenate([s.inflow[s.network.tanks.node] for s in solutions])
+    """Return the inflow of every tank in each solution in turn, in m³/s, as one flat array."""
+    return np.concatenate([solution.inflow[solution.network.tanks.node] for solution in solutions])

@@ -15,13 +15,60 @@ from rehab.search.problem import OVERSPENT, Problem, Trial
 
 Judge = Callable[[Design], Trial]
 
-MOST_STEPS = 40
 LARGE = 50
-"""The size of problem from which a MILP's small gain is not worth its solves."""
-ROUGH = 2.0
-"""Metres. A rounded design that misses by more is too far out to be made whole by prediction."""
-PATIENCE = {"round": 6, "fit": 5, "land": 4, "mend": 24, "exact": 1}
-"""The failed steps that each phase puts up with."""
+"""The `Problem.size` from which a MILP's small gain is not worth its solves."""
+
+
+@dataclass(frozen=True)
+class RefinementParams:
+    """When a descent accepts a step, and when it moves to its next phase."""
+
+    most_steps: int = 40
+    """The steps in one phase."""
+    patience: tuple[tuple[str, int], ...] = (
+        ("round", 6),
+        ("fit", 5),
+        ("land", 4),
+        ("mend", 24),
+        ("exact", 1),
+    )
+    """The failed steps that each phase puts up with."""
+    rough_miss: float = 2.0
+    """A rounded design that misses by more metres is too far out to be made whole by prediction."""
+    near_miss: float = 1.0
+    """A design that misses by fewer metres is near enough to the limits to go on from."""
+    small_miss: float = 0.25
+    """In judging whether a step has halved a miss, any miss counts as at least so many metres."""
+    landing_gain: float = 0.01
+    """The share of the objective that a near miss must save to be worth landing."""
+    mending_gain: float = 0.02
+    """The share of the objective that an infeasible design must save to be worth mending."""
+    fine_grained_size: int = 200
+    """The `Problem.size` above which a design may be rounded up, and not fitted."""
+    fine_grained_steps: int = 1000
+    """The steps above the cheapest design at which it is."""
+    least_rounding_gain: float = 0.05
+    """Rounding ends when the bound promises less than this, in steps between options."""
+    slow_shortfall: float = 0.95
+    """A step that leaves more than this share of an unavoidable shortfall is slow."""
+    slow_step_failures: int = 2
+    """The failures that a slow step counts as."""
+    worse_mend_failures: int = 3
+    """The failures that a mend counts as if it does not lower the shortfall."""
+    good_step: float = 0.5
+    """The radius doubles after a step that leaves less than this share of the gap to the bound."""
+    phase_radius: float = 2.0
+    """The least radius with which a phase begins, as a sum of `Prediction.flow_change`."""
+    least_rounding_radius: float = 0.05
+    """Rounding ends below this radius."""
+    least_fitting_radius: float = 0.5
+    """The later phases never shrink the radius below this."""
+    most_margin_miss: float = 0.1
+    """After repeated failures, fitting keeps a margin of half the last miss, up to half of this (m)."""
+
+
+PARAMS = RefinementParams()
+_PATIENCE = dict(PARAMS.patience)
 
 
 class ObjectivesToBeat(NamedTuple):
@@ -40,7 +87,7 @@ class Refinement:
 
     Round: while the gains are large, the linear programme is rounded, and small breaches are left
     for the next step to mend. Fit: if the design is promising, each step is made whole within the
-    predicted limits. Land: a first descent that keeps just missing them holds more and more in hand.
+    predicted limits. Land: a first descent that keeps just missing them keeps an ever larger margin.
     Mend: where the prediction is too poor for either, as with velocities in loops, the least change
     that meets the limits is rounded up until they hold. Exact: a new record gets a small MILP. The
     radius caps how far the flows in loops may be upset, and shrinks when a prediction was poor.
@@ -72,176 +119,226 @@ class Refinement:
 
     @property
     def done(self) -> bool:
+        """Whether the descent has ended."""
         return self.phase == "done"
 
     def step(self, problem: Problem, judge: Judge) -> None:
-        """At most one solve."""
-        self.prediction = self.prediction or Prediction(
-            problem, self.current, self.reach, self.pinned
-        )
-        going = (self.current.states or self.current.solved) and len(self.prediction.moves)
-        if going and self.steps < MOST_STEPS and self.failures <= PATIENCE[self.phase]:
+        """Take one step of the current phase, with at most one solve, or move to the next phase."""
+        if self.prediction is None:
+            self.prediction = Prediction(problem, self.current, self.reach, self.pinned)
+        can_move = (self.current.states or self.current.solved) and len(self.prediction.moves)
+        if can_move and self.steps < PARAMS.most_steps and self.failures <= _PATIENCE[self.phase]:
             self.steps += 1
-            if self.phase == "mend":
-                go_on = self._mend(self.prediction, judge)
-            else:
-                programme = LinearProgramme(self.prediction, self.radius, self.duals)
-                self.duals = programme.duals or self.duals
-                take = self._round if self.phase == "round" else self._settle
-                go_on = take(problem, programme, judge)
-            if go_on:
+            if self._step_in_phase(problem, self.prediction, judge):
                 return
         self._next_phase(problem)
 
-    def _stranded(self, problem: Problem) -> bool:
-        """Just outside the limits, with nothing nearly as good known inside them."""
-        known = self.best.objective if self.best.feasible else np.inf
+    def _step_in_phase(self, problem: Problem, prediction: Prediction, judge: Judge) -> bool:
+        """Take the current phase's kind of step, and return whether the phase should go on."""
+        if self.phase == "mend":
+            return self._mend(prediction, judge)
+        programme = LinearProgramme(prediction, self.radius, self.duals)
+        self.duals = programme.duals or self.duals
+        if self.phase == "round":
+            return self._round(problem, programme, judge)
+        return self._settle(problem, programme, judge)
+
+    @property
+    def _best_feasible(self) -> float:
+        """The objective of this descent's best feasible design; infinite if it has none."""
+        return self.best.objective if self.best.feasible else np.inf
+
+    def _worth_landing(self, problem: Problem) -> bool:
+        """Return whether the design is just outside the limits, with nothing nearly as good inside."""
+        objective = self.current.objective
         return (
             self.stakes.record == np.inf
             and self.bound < np.inf
-            and 0 < worst_miss(problem, self.current) < 1
-            and known > self.current.objective + 0.01 * abs(self.current.objective)
+            and 0 < worst_miss(problem, self.current) < PARAMS.near_miss
+            and self._best_feasible > objective + PARAMS.landing_gain * abs(objective)
         )
 
-    def _adrift(self) -> bool:
-        """Outside the limits, and well below anything known inside them."""
-        known = min(self.best.objective if self.best.feasible else np.inf, self.stakes.record)
-        worth = self.current.objective + 0.02 * abs(self.current.objective)
+    def _worth_mending(self) -> bool:
+        """Return whether the design is outside the limits, and much cheaper than any known inside."""
+        known = min(self._best_feasible, self.stakes.record)
+        worth = self.current.objective + PARAMS.mending_gain * abs(self.current.objective)
         return not self.current.feasible and self.bound < np.inf and known > worth
 
     def _fine_grained(self, problem: Problem) -> bool:
-        """Whether the design is so many steps from the cheapest that rounding up costs nothing to speak
-        of, where making it whole with care would take long."""
+        """Return whether rounding up costs next to nothing, where fitting would take long.
+
+        That is so on a large network, for a design that is very many steps from the cheapest.
+        """
         cheapest = problem.cost(problem.options.least(problem.weight))
-        return problem.size > 4 * LARGE and self.current.objective - cheapest > 1000 * problem.step
+        many_steps = self.current.objective - cheapest > PARAMS.fine_grained_steps * problem.step
+        return problem.size > PARAMS.fine_grained_size and many_steps
 
     def _next_phase(self, problem: Problem) -> None:
-        self.steps = self.failures = 0
-        self.radius = max(self.radius, 2.0)
+        """Begin the next phase. If decisions were pinned, repeat this one with them free."""
+        self.steps = 0
+        self.failures = 0
+        self.radius = max(self.radius, PARAMS.phase_radius)
         if self.pinned.any():
             self.pinned = np.zeros_like(self.pinned)
             self.prediction = None
-            self.estimate = self.radius = np.inf
-        elif self.phase == "round" and self.bound <= self.stakes.promising:
-            rough = problem.standard.monotone and worst_miss(problem, self.current) > ROUGH
-            rough = (rough and self._adrift()) or self._fine_grained(problem)
-            self.phase = "mend" if rough else "fit"
-        elif self.phase == "fit" and self._stranded(problem):
-            self.phase, self.margin = "land", 2 * worst_miss(problem, self.current)
-        elif self.phase in ("fit", "land") and self._adrift():
-            self.phase = "mend"
-        elif (
-            self.phase in ("fit", "land")
-            and self.best.feasible
-            and self.best.objective < self.stakes.record
-            and problem.size < LARGE
-        ):
-            self.phase = "exact"
+            self.estimate = np.inf
+            self.radius = np.inf
+        elif self.phase == "round":
+            self.phase = self._phase_after_rounding(problem)
+        elif self.phase == "fit" and self._worth_landing(problem):
+            self.phase = "land"
+            self.margin = 2 * worst_miss(problem, self.current)
+        elif self.phase in ("fit", "land"):
+            self.phase = self._phase_after_fitting(problem)
         else:
             self.phase = "done"
+
+    def _phase_after_rounding(self, problem: Problem) -> str:
+        is_promising = self.bound <= self.stakes.promising
+        if not is_promising:
+            return "done"
+        rough = problem.standard.monotone and worst_miss(problem, self.current) > PARAMS.rough_miss
+        if (rough and self._worth_mending()) or self._fine_grained(problem):
+            return "mend"
+        return "fit"
+
+    def _phase_after_fitting(self, problem: Problem) -> str:
+        if self._worth_mending():
+            return "mend"
+        if self._best_feasible < self.stakes.record and problem.size < LARGE:
+            return "exact"
+        return "done"
 
     def _move(self, trial: Trial) -> None:
         self.current = trial
         self.prediction = None
 
     def _judged(self, design: Design, judge: Judge) -> Trial | None:
+        """Solve a design and return its trial, or None if this descent has tried it before."""
         if design.tobytes() in self.seen:
             return None
         self.seen.add(design.tobytes())
         trial = judge(design)
-        self.best = min(self.best, trial, key=lambda t: t.rank)
+        if trial.rank < self.best.rank:
+            self.best = trial
         return trial
 
+    def _halved_radius(self, programme: LinearProgramme, share: np.ndarray) -> float:
+        """Return half the radius that a step used."""
+        return min(self.radius, float(programme.prediction.flow_change @ share)) / 2
+
     def _round(self, problem: Problem, programme: LinearProgramme, judge: Judge) -> bool:
-        current = self.current
+        """Try the rounded programme, and return whether rounding should go on."""
         share = programme.rounded()
-        price = programme.price
         self.bound = np.inf if programme.unmet else programme.bound
-        worst = worst_miss(problem, current)
-        estimate = min(self.estimate, current.objective + price * worst)
-        if (
-            np.isfinite(self.estimate)
-            and estimate - max(0.05 * problem.step, problem.min_gain) < self.bound < np.inf
-        ):
+        miss_before = worst_miss(problem, self.current)
+        estimate = min(self.estimate, self.current.objective + programme.price * miss_before)
+        least_gain = max(PARAMS.least_rounding_gain * problem.step, problem.min_gain)
+        if np.isfinite(self.estimate) and estimate - least_gain < self.bound < np.inf:
             return False
-        if (trial := self._judged(programme.design(share), judge)) is None:
+        trial = self._judged(programme.design(share), judge)
+        if trial is None:
             return False
-        surprise = max(0.0, worst_miss(problem, trial) - programme.predicted_miss(share))
-        promised = self.bound + price * surprise
+        miss = worst_miss(problem, trial)
+        surprise = max(0.0, miss - programme.predicted_miss(share))
+        new_estimate = self.bound + programme.price * surprise
         if programme.unmet:
-            cheaper = trial.objective < current.objective - problem.step
-            self.failures += 2 * (_shortfall(trial) > 0.95 * _shortfall(current))
-            accepted = _shortfall(trial) < _shortfall(current) or (
-                cheaper and surprise <= max(1.0, worst)
-            )
+            as_predicted = surprise <= max(PARAMS.near_miss, miss_before)
+            accepted = self._weigh_unmet_step(problem, trial, as_predicted)
         else:
-            accepted = promised < estimate or max(0.25, worst_miss(problem, trial)) < worst / 2
+            halves_miss = max(PARAMS.small_miss, miss) < miss_before / 2
+            accepted = new_estimate < estimate or halves_miss
         if accepted and trial.solved:
-            if programme.unmet or promised - self.bound < 0.5 * (estimate - self.bound):
+            closes_gap = new_estimate - self.bound < PARAMS.good_step * (estimate - self.bound)
+            if programme.unmet or closes_gap:
                 self.radius *= 2
-            self.estimate = promised
+            self.estimate = new_estimate
             self._move(trial)
         else:
-            self.radius = min(self.radius, float(programme.prediction.flow_change @ share)) / 2
+            self.radius = self._halved_radius(programme, share)
             self.failures += 1
-        return self.radius >= 0.05
+        return self.radius >= PARAMS.least_rounding_radius
+
+    def _weigh_unmet_step(self, problem: Problem, trial: Trial, as_predicted: bool) -> bool:
+        """Return whether to accept a step that could not meet the limits, and count a slow one."""
+        before = _shortfall(self.current)
+        after = _shortfall(trial)
+        if after > PARAMS.slow_shortfall * before:
+            self.failures += PARAMS.slow_step_failures
+        cheaper = trial.objective < self.current.objective - problem.step
+        return after < before or (cheaper and as_predicted)
 
     def _mend(self, prediction: Prediction, judge: Judge) -> bool:
+        """Try the least change that meets the limits, and return whether mending should go on."""
         if self.current.feasible:
             return False
         programme = LinearProgramme(prediction, np.inf, {}, mending=True)
         trial = self._judged(programme.design(programme.rounded_up()), judge)
         if trial is None or not trial.solved:
             return False
-        self.failures += 1 if trial.shortfall < self.current.shortfall else 3
+        is_nearer = trial.shortfall < self.current.shortfall
+        self.failures += 1 if is_nearer else PARAMS.worse_mend_failures
         self._move(trial)
-        known = min(self.best.objective if self.best.feasible else np.inf, self.stakes.record)
-        return not trial.feasible and trial.objective < known
+        return not trial.feasible and trial.objective < min(self._best_feasible, self.stakes.record)
 
     def _settle(self, problem: Problem, programme: LinearProgramme, judge: Judge) -> bool:
-        best = self.best
-        cutoff = min(
-            best.objective - problem.min_gain if best.feasible else np.inf, self.stakes.kept
-        )
-        if programme.bound >= cutoff:
+        """Try whole options within the predicted limits, and return whether the phase should go on."""
+        share = self._whole_shares(problem, programme)
+        if share is None:
             return False
-        exact = self.phase == "exact"
-        share = (
-            by_milp(programme, cutoff)
-            if exact
-            else by_tabu(programme, cutoff, self.margin, self.rng)
-        )
-        if share is None or self.current.objective + programme.prediction.cost @ share >= cutoff:
+        trial = self._judged(programme.design(share), judge)
+        if trial is None:
             return False
-        if best.feasible and programme.predicted_miss(share):
-            return False
-        if (trial := self._judged(programme.design(share), judge)) is None:
-            return False
-        worst = worst_miss(problem, trial)
-        self.failures += trial is not self.best
-        if self.phase == "land":
-            self.margin = 2 * max(self.margin, worst)
-        else:
-            self.margin = min(worst, 0.1) / 2 if self.failures > 1 else 0.0
+        miss = worst_miss(problem, trial)
+        if trial is not self.best:
+            self.failures += 1
+        self.margin = self._margin_after(miss)
         if not trial.feasible:
-            self.radius = max(
-                min(self.radius, float(programme.prediction.flow_change @ share)) / 2, 0.5
-            )
-        if trial.solved and (
-            worst < max(1.0, worst_miss(problem, self.current)) or trial is self.best
-        ):
+            self.radius = max(self._halved_radius(programme, share), PARAMS.least_fitting_radius)
+        is_near = miss < max(PARAMS.near_miss, worst_miss(problem, self.current))
+        if trial.solved and (is_near or trial is self.best):
             self._move(trial)
         return not (self.phase == "land" and trial.feasible)
 
+    def _whole_shares(self, problem: Problem, programme: LinearProgramme) -> np.ndarray | None:
+        """Return whole shares that are predicted to beat the best design, or None."""
+        cutoff = min(self._best_feasible - problem.min_gain, self.stakes.kept)
+        if programme.bound >= cutoff:
+            return None
+        if self.phase == "exact":
+            share = by_milp(programme, cutoff)
+        else:
+            share = by_tabu(programme, cutoff, self.margin, self.rng)
+        if share is None or self.current.objective + programme.prediction.cost @ share >= cutoff:
+            return None
+        if self.best.feasible and programme.predicted_miss(share):
+            return None
+        return share
+
+    def _margin_after(self, miss: float) -> float:
+        """Return the metres to keep clear of every limit, after a step that missed by `miss`."""
+        if self.phase == "land":
+            return 2 * max(self.margin, miss)
+        if self.failures > 1:
+            return min(miss, PARAMS.most_margin_miss) / 2
+        return 0.0
+
 
 def _shortfall(trial: Trial) -> float:
+    """Return the sum of a trial's misses in metres, leaving out overspending and unsolved loads."""
     return float(trial.misses[trial.misses < OVERSPENT].sum())
 
 
 def worst_miss(problem: Problem, trial: Trial) -> float:
-    """The largest miss in pressure or velocity. Widenings and overspending are mended exactly."""
+    """Return the largest miss of a hard pressure or velocity limit, in metres.
+
+    Widenings and overspending are left out, since they are mended exactly.
+    """
     kinds = SIGN.keys() - problem.standard.soft
     misses = [
-        METRES[k] * e.max() for state in trial.states for k, e in state.excess.items() if k in kinds
+        METRES[kind] * excess.max()
+        for state in trial.states
+        for kind, excess in state.excess.items()
+        if kind in kinds
     ]
     return float(max([0.0, *misses]))
