@@ -31,11 +31,9 @@ def trimmed(problem: Problem, trial: Trial, job: Job) -> Trial:
     held_moments = sum(len(sketch.held_moments) for sketch in problem.sketches)
     states = problem.standard.loading.effort(problem.loads) + held_moments
     solves_left = PARAMS.most_work // max(states * problem.model.network.n_pipes, 1)
+    cheapest = problem.options.least(problem.weight)
     for step_down in (False, True):
-        if step_down:
-            weaker = np.maximum(trial.design - 1, 0)
-        else:
-            weaker = problem.options.least(problem.weight)
+        weaker = np.maximum(trial.design - 1, 0) if step_down else cheapest
         first = problem.options.first
         saving = problem.weight[first + trial.design] - problem.weight[first + weaker]
         waiting = np.argsort(-saving, kind="stable")[: (saving > 0).sum()].tolist()

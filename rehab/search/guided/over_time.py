@@ -1,23 +1,25 @@
 """Guided harmony search where limits must hold over runs of the model.
 
 Each step proposes a design on the sketches of the last, and runs it. One that fails is mended on its
-own sketches, with what it missed kept in hand and a rising price on every further change. Some
+own sketches, with a margin for what it missed and a rising price on every further change. Some
 limits are met or missed by the chance of which pumps run together, and no sketch foresees that. So
 a miss has a finite price, a cheap design that nearly holds may be the base for the next, and the
 moments at which designs have failed are kept as lessons.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from rehab.hydraulics.standards.limits import AT_TANKS, TOLERANCE
 from rehab.hydraulics.standards.loading import Load
+from rehab.search.guided import search
 from rehab.search.guided.improvise import Improviser
+from rehab.search.guided.over_time_params import PARAMS
 from rehab.search.guided.prediction import Watch
 from rehab.search.guided.proposal import StepTerms, propose
-from rehab.search.guided.search import MEMORY_SIZE
 from rehab.search.guided.sketching import lessons, sketches_of, with_sketches
 from rehab.search.memory import HarmonyMemory
 from rehab.search.method import Method
@@ -25,54 +27,39 @@ from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
 from rehab.search.sketch import Sketch
 
-CHANGE_PRICE = (0.0, 0.2, 0.5, 1.0, 2.0, 4.0)
-"""In the usual step between options, after so many failures in a row."""
-MOST_FALL = 0.3
-"""Of its depth: how far a sketch is trusted to lower a tank."""
-METRE = 0.5
-"""What missing a limit by a metre weighs, as a share of what the design costs over the cheapest."""
-WANDER = 0.2
-"""Metres: by about this much the next base may be worse than the last."""
-SMALL_GAIN = 0.004
-"""Metres, at that weight. A descent ends with a step that gains less."""
-SLIGHT = 1e-3
-"""Of the objective. A quick search does not mend a design that would gain less."""
-MOST_LESSONS = 8
-NEARLY = 0.3
-"""Metres. A single cheaper option that misses its sketches by less is worth a run."""
-CLOSE = 3.0
-"""Metres. A design that misses by less is mended, and no other start is tried."""
-WILD = 20.0
-"""Metres. A proposal that misses its own sketches by so much more than its start is not run."""
-SMALL = 8
-"""The size of problem up to which every single cheaper option is run."""
-FIRST_ATTEMPTS = 3
-
 
 class SketchedDesign(NamedTuple):
+    """A design that has been run, and the sketches of its runs."""
+
     trial: Trial
     sketches: list[Sketch]
 
 
 class SearchOverTime(Method):
-    """NI counts the improvisations after the first descent."""
+    """Guided harmony search on sketches of runs. NI counts the improvisations after the first descent."""
 
     solves_between_reports = 200
     predicts = True
 
     def begin(self, problem: Problem) -> None:
-        self.memory = HarmonyMemory(self.settings.hms or MEMORY_SIZE)
+        """Set up an empty memory. With no starting design, start from the strongest."""
+        self.memory = HarmonyMemory(self.settings.hms or search.PARAMS.memory_size)
         self.starts = self.starts or [problem.strongest]
         self.cheapest = problem.cost(problem.options.least(problem.weight))
         self.improviser: Improviser | None = None
-        self.home: SketchedDesign | None = None
+        self.best_sketched: SketchedDesign | None = None
         """The best design."""
         self.base: SketchedDesign | None = None
         """Where each descent begins."""
         self.current: SketchedDesign | None = None
+        """Where the descent under way has got to."""
         self.proposed: Design | None = None
-        self.failures = self.descents = self.improvisations = 0
-        self.in_hand: dict[Load, dict[str, np.ndarray]] = {}
+        """The design that waits to be run."""
+        self.failures = 0
+        """The runs in a row that have missed the limits."""
+        self.descents = 0
+        self.improvisations = 0
+        self.margins: dict[Load, dict[str, np.ndarray]] = {}
         self.lessons: dict[tuple[Load, str, int], Sketch] = {}
         self.duals: dict[Watch, float] = {}
         self.tried: set[bytes] = set()
@@ -80,233 +67,330 @@ class SearchOverTime(Method):
 
     @property
     def warmed_up(self) -> bool:
-        return self.descents >= (1 if self._holds else FIRST_ATTEMPTS)
+        """Whether the first descent has ended, or the first few if no design holds."""
+        return self.descents >= (1 if self._holds else PARAMS.first_attempts)
 
     @property
     def _holds(self) -> bool:
+        """Whether any design is known that meets the limits."""
         return bool(self.memory.trials) and self.memory.trials[0].feasible
 
     def hear(self, trials: list[Trial]) -> None:
+        """Offer the other searches' best designs to the memory."""
         for trial in trials:
             self.memory.offer(trial)
 
     def step(self, problem: Problem) -> None:
+        """Do the next thing: start, run a proposal, make one, or begin another descent."""
+        wanted = self.settings.ni
         if self.base is None:
             self._start(problem)
         elif self.proposed is not None:
             design = self.proposed
             self.proposed = None
-            self._arrive(problem, self.base, self._run(problem, design))
+            self._take_result(problem, self.base, self._run(problem, design))
         elif self.current:
             self._propose(problem, self.current, self.current.trial.design)
-        elif (
-            self.warmed_up
-            and self.settings.ni is not None
-            and self.improvisations >= self.settings.ni
-        ):
-            self.finished = not (problem.size < SMALL and self._narrow(problem))
+        elif self.warmed_up and wanted is not None and self.improvisations >= wanted:
+            narrowed = problem.size < PARAMS.small and self._narrow(problem)
+            self.finished = not narrowed
         else:
-            self._set_out(problem, self.base)
+            self._begin_descent(problem, self.base)
 
     def _start(self, problem: Problem) -> None:
-        """From the start that is nearest to an answer. Another waits in case that leads to none."""
+        """Begin from the start that is nearest to an answer. The others wait, in case it leads to none."""
         self.starts = list({design.tobytes(): design for design in self.starts}.values())
         trials = [self._run(problem, self.starts[0])]
-        if trials[0].feasible or trials[0].worst > CLOSE:
+        if trials[0].feasible or trials[0].worst > PARAMS.close:
             trials += [self._run(problem, design) for design in self.starts[1:]]
-        metre = max(self._metre(problem, trial) for trial in trials)
-        first = int(np.argmin([trial.objective + metre * trial.worst for trial in trials]))
-        del self.starts[first]
-        self.improviser = self.improviser or Improviser(problem, trials[first], self.rng)
-        self.base = self.current = self._place(problem, trials[first])
+        price = max(self._metre_price(problem, trial) for trial in trials)
+        nearest = int(np.argmin([trial.objective + price * trial.worst for trial in trials]))
+        del self.starts[nearest]
+        if self.improviser is None:
+            self.improviser = Improviser(problem, trials[nearest], self.rng)
+        self.base = self._sketch(problem, trials[nearest])
+        self.current = self.base
 
-    def _set_out(self, problem: Problem, base: SketchedDesign) -> None:
-        """Begins the next descent: from the base, the best design, or an improvisation."""
+    def _begin_descent(self, problem: Problem, base: SketchedDesign) -> None:
+        """Begin the next descent. While no design holds, every second one seeks one that does."""
+        self.failures = 0
+        self.margins = {}
+        draw = self.rng.random()
+        least_miss = self.memory.trials[0].worst
+        if self.descents % 2:
+            if self.starts and least_miss > PARAMS.close:
+                self._start(problem)
+                return
+            if 0 < least_miss < PARAMS.close:
+                self.failures = 1
+                self.current = self._sketch_best(problem)
+                return
+        may_narrow = problem.size < PARAMS.small or draw < PARAMS.narrow_below
+        if may_narrow and self._narrow(problem):
+            return
+        self._explore(problem, base, draw)
+
+    def _explore(self, problem: Problem, base: SketchedDesign, draw: float) -> None:
+        """Begin a descent from the base, the best design or an improvisation, as the draw falls."""
         assert self.improviser is not None
-        self.failures, self.in_hand, draw = 0, {}, self.rng.random()
-        if self.starts and self.memory.trials[0].worst > CLOSE and self.descents % 2:
-            self._start(problem)
-        elif 0 < self.memory.trials[0].worst < CLOSE and self.descents % 2:
-            self.failures, self.current = 1, self._at_home(problem)
-        elif (problem.size < SMALL or draw < 0.25) and self._narrow(problem):
-            pass
-        elif draw < 0.8 and self.descents % 8:
-            self.improvisations += self.warmed_up
-            self.current = base if draw < 0.65 else self._at_home(problem)
+        if self.warmed_up:
+            self.improvisations += 1
+        if draw >= PARAMS.best_below or self.descents % PARAMS.improvise_every == 0:
+            harmonies = [trial.design for trial in self.memory.trials]
+            design, pinned = self.improviser.improvise(problem, harmonies)
+            self._propose(problem, self._sketch_best(problem), design, pinned)
+        elif draw < PARAMS.base_below:
+            self.current = base
         else:
-            self.improvisations += self.warmed_up
-            design, pinned = self.improviser.improvise(
-                problem, [t.design for t in self.memory.trials]
-            )
-            self._propose(problem, self._at_home(problem), design, pinned)
+            self.current = self._sketch_best(problem)
 
     def _run(self, problem: Problem, design: Design) -> Trial:
+        """Solve a design in full, and offer it to the memory."""
         self.tried.add(design.tobytes())
         trial = self.judge(problem, design)
         self.memory.offer(trial)
         return trial
 
-    def _place(self, problem: Problem, trial: Trial) -> SketchedDesign:
-        place = SketchedDesign(trial.light(), sketches_of(problem, trial))
+    def _sketch(self, problem: Problem, trial: Trial) -> SketchedDesign:
+        """Return a trial with its sketches, and keep them if it is the best."""
+        sketched = SketchedDesign(trial.light(), sketches_of(problem, trial))
         if (trial.design == self.memory.trials[0].design).all():
-            self.home = place
-        return place
+            self.best_sketched = sketched
+        return sketched
 
-    def _at_home(self, problem: Problem) -> SketchedDesign:
+    def _sketch_best(self, problem: Problem) -> SketchedDesign:
+        """Return the best design with its sketches. If another search found it, it is run first."""
         best = self.memory.trials[0].design
-        if self.home is None or (self.home.trial.design != best).any():  # another search found it
-            self.home = self._place(problem, self._run(problem, best))
-        return self.home
+        if self.best_sketched is None or (self.best_sketched.trial.design != best).any():
+            self.best_sketched = self._sketch(problem, self._run(problem, best))
+        return self.best_sketched
 
-    def _metre(self, problem: Problem, trial: Trial) -> float:
-        return METRE * max(problem.cost(trial.design) - self.cheapest, 5 * problem.step)
+    def _metre_price(self, problem: Problem, trial: Trial) -> float:
+        """Return what it weighs in the objective to miss a limit by a metre, near this design."""
+        spend = problem.cost(trial.design) - self.cheapest
+        return PARAMS.metre_share * max(spend, PARAMS.least_spend * problem.step)
 
     def _propose(
         self,
         problem: Problem,
-        place: SketchedDesign,
+        origin: SketchedDesign,
         design: Design,
         pinned: np.ndarray | None = None,
     ) -> None:
-        options = problem.options
-        rng = self.rng
-        first = self.descents == 0
-        fall = (
-            MOST_FALL * (1.0 if first else rng.uniform(0.2, 1)) * problem.model.network.tanks.depth
-        )
-        sketches = [s.trusted(fall, self.in_hand.get(s.load, {})) for s in place.sketches]
-        sketches += [kept for kept in self.lessons.values() if first or rng.random() < 0.75]
-        noise = np.exp((not first) * 0.2 * rng.normal(size=len(design)))[options.decision]
-        changes = options.level != design[options.decision]
-        weight = problem.weight - problem.weight[options.first + design][options.decision]
-        change_price = CHANGE_PRICE[self.failures]
-        mending = bool(self.failures) and not self._holds and place.trial.worst < CLOSE
-        if mending:
-            # Every further saving would reshuffle the pumps, so none counts until something holds.
-            weight = weight.clip(0)
-            change_price = max(change_price, 0.5)
-        weight = noise * weight + change_price * problem.step * changes
+        """Descend from `design` on the origin's sketches, and propose the best result worth a run.
+
+        If there is none, the descent ends.
+        """
+        mending = bool(self.failures) and not self._holds and origin.trial.worst < PARAMS.close
+        sketches = self._cautious_sketches(problem, origin)
+        weight = self._disturbed_weights(problem, design, mending)
         sketched = replace(
             with_sketches(problem, sketches), weight=weight, offset=problem.cost(design)
         )
-
-        def judge(design: Design) -> Trial | None:
-            if self.solves + 1 >= self.cap and self.solves:
-                return None
-            self.count_solve()
-            return sketched.evaluate(design)
-
-        price = self._metre(problem, place.trial) * np.exp(0.7 * rng.normal()) * 1.5**self.failures
-        radius = max(1.0, np.count_nonzero(design) / 10) * 2 ** rng.uniform(-0.5, 3)
-        radius = 2 ** rng.uniform(0, 4) if mending else radius
-        terms = StepTerms(
-            price if self._holds or mending or self.descents % 2 else np.inf,
-            np.inf if first and not self.failures else radius,
-            np.zeros(len(design), bool) if pinned is None else pinned,
+        noise = np.exp(PARAMS.price_noise * self.rng.normal())
+        price = (
+            self._metre_price(problem, origin.trial) * noise * PARAMS.price_growth**self.failures
         )
-        record = problem.cost(self.memory.trials[0].design)
-        record = record if self._holds and not problem.running else np.inf
+        terms = self._step_terms(design, pinned, price, mending)
         self.current = None
+        judge = partial(self._judge_on_sketches, sketched)
         for trial in propose(sketched, design, terms, self.duals, judge):
-            wild = trial.worst > 2 * place.trial.worst + WILD
-            dear = problem.cost(trial.design) - place.trial.objective > price * (
-                place.trial.worst + 0.1
-            )
-            wild = wild or (mending and (dear or trial.worst > place.trial.worst + 0.5))
-            new = trial.design.tobytes() not in self.tried
-            if new and not wild and problem.cost(trial.design) < record:
-                self.current = place
+            if self._is_worth_a_run(problem, origin.trial, trial, price, mending):
+                self.current = origin
                 self.proposed = trial.design
                 return
         self.descents += 1
-        if self.solves + 1 >= self.cap:
+        if self.solves + 1 >= self.cap:  # use up the solve that was kept for the run
             self.count_solve()
 
-    def _arrive(self, problem: Problem, base: SketchedDesign, trial: Trial) -> None:
+    def _cautious_sketches(self, problem: Problem, origin: SketchedDesign) -> list[Sketch]:
+        """Return the origin's sketches with their margins, and most of the lessons."""
+        is_first = self.descents == 0
+        trust = 1.0 if is_first else self.rng.uniform(*PARAMS.fall_range)
+        fall = PARAMS.most_fall * trust * problem.model.network.tanks.depth
+        sketches = [
+            sketch.trusted(fall, self.margins.get(sketch.load, {})) for sketch in origin.sketches
+        ]
+        for lesson in self.lessons.values():
+            if is_first or self.rng.random() < PARAMS.lesson_chance:
+                sketches.append(lesson)
+        return sketches
+
+    def _disturbed_weights(self, problem: Problem, design: Design, mending: bool) -> np.ndarray:
+        """Return each option's weight against the design's, with noise and a price on every change."""
+        options = problem.options
+        spread = PARAMS.weight_noise if self.descents else 0.0
+        noise = np.exp(spread * self.rng.normal(size=len(design)))[options.decision]
+        is_change = options.level != design[options.decision]
+        weight = problem.weight - problem.weight[options.first + design][options.decision]
+        change_price = PARAMS.change_price[self.failures]
+        if mending:
+            # Every further saving would reshuffle the pumps, so none counts until something holds.
+            weight = weight.clip(0)
+            change_price = max(change_price, PARAMS.mending_change_price)
+        return np.asarray(noise * weight + change_price * problem.step * is_change)
+
+    def _step_terms(
+        self, design: Design, pinned: np.ndarray | None, price: float, mending: bool
+    ) -> StepTerms:
+        """Return the price of a miss and a random radius for one proposal."""
+        radius = max(1.0, np.count_nonzero(design) / PARAMS.works_per_radius)
+        radius *= 2 ** self.rng.uniform(*PARAMS.radius_powers)
+        if mending:
+            radius = 2 ** self.rng.uniform(*PARAMS.mending_radius_powers)
+        if not self.descents and not self.failures:
+            radius = np.inf
+        if not (self._holds or mending or self.descents % 2):
+            price = np.inf
+        if pinned is None:
+            pinned = np.zeros(len(design), bool)
+        return StepTerms(price, radius, pinned)
+
+    def _judge_on_sketches(self, sketched: Problem, design: Design) -> Trial | None:
+        """Solve a design on the sketches. Return None if the last solve must be kept for a run."""
+        if self.solves + 1 >= self.cap and self.solves:
+            return None
+        self.count_solve()
+        return sketched.evaluate(design)
+
+    def _is_worth_a_run(
+        self, problem: Problem, origin: Trial, trial: Trial, price: float, mending: bool
+    ) -> bool:
+        """Return whether a proposal is new, near enough to the limits, and could set a record."""
+        if trial.design.tobytes() in self.tried or trial.worst > 2 * origin.worst + PARAMS.wild:
+            return False
+        cost = problem.cost(trial.design)
+        if mending:
+            too_costly = cost - origin.objective > price * (origin.worst + PARAMS.mending_allowance)
+            if too_costly or trial.worst > origin.worst + PARAMS.mending_wild:
+                return False
+        record = np.inf
+        if self._holds and not problem.running:
+            record = problem.cost(self.memory.trials[0].design)
+        return cost < record
+
+    def _take_result(self, problem: Problem, base: SketchedDesign, trial: Trial) -> None:
+        """Decide how the descent goes on, now that its proposal has been run."""
         before = self.current
         self.current = None
         if not trial.solved:
             self.descents += 1
             return
-        place = self._place(problem, trial)
-        metre = self._metre(problem, max(trial, base.trial, key=lambda t: t.objective))
-        worse = (
-            (trial.objective - base.trial.objective) / metre
-            + trial.shortfall
-            - base.trial.shortfall
-        )
-        if worse < WANDER * self.rng.exponential():
-            self.base = place
+        sketched = self._sketch(problem, trial)
+        costlier = max(trial, base.trial, key=lambda candidate: candidate.objective)
+        price = self._metre_price(problem, costlier)
+        cost_in_metres = (trial.objective - base.trial.objective) / price
+        metres_worse = cost_in_metres + trial.shortfall - base.trial.shortfall
+        if metres_worse < PARAMS.wander * self.rng.exponential():
+            self.base = sketched
         if trial.feasible:
-            gain = (
-                before.trial.objective - trial.objective
-                if before and before.trial.feasible
-                else np.inf
-            )
-            self.failures = 0
-            self.in_hand = {}
-            if gain > SMALL_GAIN * metre:
-                self.current = place
-            else:
-                self.descents += 1
-            return
-        self._learn(problem, trial, place)
-        halved = before is not None and trial.shortfall < before.trial.shortfall / 2
-        self.failures = max(self.failures + (not halved), 1)
-        lost = (
-            before is not None
-            and self.failures > 1
-            and trial.shortfall > 2 * before.trial.shortfall + 1
-        )
-        wider = _widened(problem, trial)
-        best = self.memory.trials[0]
-        slight = self._holds and best.objective - trial.objective < SLIGHT * abs(best.objective)
-        if self.failures >= len(CHANGE_PRICE) or (slight and self.settings.ni == 0):
-            self.descents += 1
-        elif not self._holds and trial.worst < CLOSE and wider.tobytes() not in self.tried:
-            self.current = place
-            self.proposed = wider
+            self._after_success(before, sketched, price)
         else:
-            self.current = before if lost else place
+            self._learn(problem, trial, sketched)
+            self._after_failure(problem, before, sketched, trial)
 
-    def _learn(self, problem: Problem, trial: Trial, place: SketchedDesign) -> None:
-        for state in trial.states if self.failures else []:
-            in_hand = self.in_hand.setdefault(state.load, {})
-            for kind, excess in state.excess.items():
-                if kind != "monotone" and (missed := excess > TOLERANCE).any():
-                    most = 0.03 if kind in AT_TANKS else 0.1
-                    more = np.clip(excess / 2, 0.005, most) * missed
-                    in_hand[kind] = in_hand.get(kind, 0.0) * (1 + missed) + more
-        for key, kept in lessons(problem, trial, place.sketches, len(self.tried)).items():
-            self.lessons.pop(key, None)
-            self.lessons[key] = kept
-        self.lessons = dict(list(self.lessons.items())[-MOST_LESSONS:])
+    def _after_success(
+        self, before: SketchedDesign | None, sketched: SketchedDesign, price: float
+    ) -> None:
+        """Go on from a design that holds, unless it gained too little."""
+        gain = np.inf
+        if before and before.trial.feasible:
+            gain = before.trial.objective - sketched.trial.objective
+        self.failures = 0
+        self.margins = {}
+        if gain > PARAMS.small_gain * price:
+            self.current = sketched
+        else:
+            self.descents += 1
+
+    def _after_failure(
+        self,
+        problem: Problem,
+        before: SketchedDesign | None,
+        sketched: SketchedDesign,
+        trial: Trial,
+    ) -> None:
+        """Mend a design that fails, go back to the one before it, or end the descent."""
+        halved = before is not None and trial.shortfall < before.trial.shortfall / 2
+        if not halved or not self.failures:
+            self.failures += 1
+        if self._gives_up(trial):
+            self.descents += 1
+            return
+        self.current = sketched
+        wider = _widened(problem, trial)
+        if not self._holds and trial.worst < PARAMS.close and wider.tobytes() not in self.tried:
+            self.proposed = wider
+        elif self.failures > 1 and _is_much_worse(trial, before):
+            self.current = before
+
+    def _gives_up(self, trial: Trial) -> bool:
+        """Return whether a failing design is not worth mending any further."""
+        best = self.memory.trials[0]
+        gains_little = best.objective - trial.objective < PARAMS.slight * abs(best.objective)
+        is_quick = self.settings.ni == 0
+        out_of_tries = self.failures >= len(PARAMS.change_price)
+        return out_of_tries or (is_quick and self._holds and gains_little)
+
+    def _learn(self, problem: Problem, trial: Trial, sketched: SketchedDesign) -> None:
+        """Remember a failing design's worst moments. After repeated failures, widen the margins too."""
+        if self.failures:
+            for state in trial.states:
+                _widen_margins(self.margins.setdefault(state.load, {}), state.excess)
+        for key, lesson in lessons(problem, trial, sketched.sketches, len(self.tried)).items():
+            self.lessons.pop(key, None)  # so that it counts as the newest
+            self.lessons[key] = lesson
+        self.lessons = dict(list(self.lessons.items())[-PARAMS.most_lessons :])
 
     def _narrow(self, problem: Problem) -> bool:
-        """Runs the best design with the next cheaper option for one decision, unless its sketches
-        rule that out. False if each has been tried."""
+        """Run the best design with one decision's next cheaper option, unless its sketches rule it out.
+
+        Return False if every such option has been tried.
+        """
         best = self.memory.trials[0]
-        options = problem.options
-        taken = options.first + best.design
+        if not best.feasible:
+            return False
+        taken = problem.options.first + best.design
         saving = np.where(best.design > 0, problem.weight[taken] - problem.weight[taken - 1], 0)
-        order = np.argsort(-saving, kind="stable")[: (saving > 0).sum() * best.feasible].tolist()
-        untried = [at for at in order if (at, best.design[at]) not in self.narrowed]
-        for at in untried[:20]:
-            self.narrowed.add((at, best.design[at]))
-            design = best.design - (np.arange(len(taken)) == at)
-            if problem.size >= SMALL:
-                sketched = with_sketches(problem, self._at_home(problem).sketches)
+        largest_first = np.argsort(-saving, kind="stable")[: (saving > 0).sum()].tolist()
+        untried = [
+            decision
+            for decision in largest_first
+            if (decision, best.design[decision]) not in self.narrowed
+        ]
+        for decision in untried[: PARAMS.most_narrowings]:
+            self.narrowed.add((decision, best.design[decision]))
+            design = best.design.copy()
+            design[decision] -= 1
+            if problem.size >= PARAMS.small:
+                sketched = with_sketches(problem, self._sketch_best(problem).sketches)
                 self.count_solve()
-                if sketched.evaluate(design).worst > NEARLY:
+                if sketched.evaluate(design).worst > PARAMS.nearly:
                     continue
-            if (trial := self._run(problem, design)).rank < best.rank:
-                self.base = self._place(problem, trial)
+            trial = self._run(problem, design)
+            if trial.rank < best.rank:
+                self.base = self._sketch(problem, trial)
             break
         return bool(untried)
 
 
+def _is_much_worse(trial: Trial, before: SketchedDesign | None) -> bool:
+    return before is not None and trial.shortfall > 2 * before.trial.shortfall + PARAMS.lost
+
+
+def _widen_margins(margins: dict[str, np.ndarray], excesses: dict[str, np.ndarray]) -> None:
+    """Double the margin of each limit that is missed, and add about half the miss."""
+    for kind, excess in excesses.items():
+        missed = excess > TOLERANCE
+        if kind == "monotone" or not missed.any():
+            continue
+        most = PARAMS.most_tank_margin if kind in AT_TANKS else PARAMS.most_margin
+        added = np.clip(excess / 2, PARAMS.least_margin, most) * missed
+        margins[kind] = margins.get(kind, 0.0) * (1 + missed) + added
+
+
 def _widened(problem: Problem, trial: Trial) -> Design:
-    """If only velocities are too high, those pipes take their next option."""
+    """Return the design with each too-fast pipe at its next option; unchanged if any other limit fails."""
     options = problem.options
     fast = np.zeros(problem.model.network.n_pipes, bool)
     for state in trial.states:

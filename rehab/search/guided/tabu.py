@@ -61,10 +61,8 @@ def tabu_search(
         missed = breach @ ones
         # Any neighbour may set a record, even a barred one.
         extra_if_holding = np.where(missed < TINY, extra, np.inf)
-        if np.isfinite(extra_if_holding.min()):
-            column = int(extra_if_holding.argmin())
-        else:
-            column = int(missed.argmin())
+        any_holds = np.isfinite(extra_if_holding.min())
+        column = int(extra_if_holding.argmin() if any_holds else missed.argmin())
         miss = 0.0 if missed[column] < TINY else missed[column]
         rank = (miss, total + extra[column])
         if rank < record:

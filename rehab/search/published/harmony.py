@@ -1,5 +1,7 @@
 """Harmony search, in the five steps of Geem (2006)."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from rehab.search.method import Method, approximate_cost
@@ -12,39 +14,61 @@ A_SHARE = 0.005
 B_TIMES = 50
 
 
+@dataclass(frozen=True)
+class HarmonyParams:
+    """The defaults of harmony search, where the user sets none."""
+
+    improvisations: int = 50_000
+    """NI, if no stop is given."""
+    memory_size: int = 30
+    """HMS, unless the problem has fewer designs."""
+    counted_decisions: int = 20
+    """The decisions that are looked at to count the designs of a tiny problem."""
+    downward_chance: float = 0.5
+    """The chance that a pitch adjustment goes to the weaker neighbour."""
+
+
+PARAMS = HarmonyParams()
+
+
 def penalised(trial: Trial, a: float) -> float:
-    """Equations 13 and 14: the cost, plus a × shortfall² + b for each limit that is missed."""
+    """Return the cost, plus a × shortfall² + b for each limit that is missed (equations 13 and 14)."""
     return trial.objective + a * float((trial.misses**2 + B_TIMES).sum())
 
 
 def improvise(
     memory: np.ndarray, count: np.ndarray, hmcr: float, par: float, rng: np.random.Generator
 ) -> Design:
-    """Step 3, for each variable on its own: memory consideration, pitch adjustment, or random selection."""
+    """Return a new harmony (step 3). Each variable is remembered, pitch-adjusted or drawn at random."""
     size, variables = memory.shape
     consider, adjust, way, which, anything = rng.random((5, variables))
     remembered = memory[(which * size).astype(int), np.arange(variables)]
-    neighbour = np.where(
-        way < 0.5, remembered - (remembered > 0), remembered + (remembered < count - 1)
-    )
+    weaker = remembered - (remembered > 0)
+    stronger = remembered + (remembered < count - 1)
+    neighbour = np.where(way < PARAMS.downward_chance, weaker, stronger)
     from_memory = np.where(adjust < par, neighbour, remembered)
     return np.where(consider < hmcr, from_memory, (anything * count).astype(int))
 
 
 class HarmonySearch(Method):
+    """Plain harmony search, with Geem's penalty."""
+
     def begin(self, problem: Problem) -> None:
-        """Step 1: the parameters."""
-        self.set_cycles(50_000)
-        designs = problem.options.count[problem.options.count > 1][:20].astype(float).prod()
-        self.hms = int(min(self.settings.hms or 30, designs))
+        """Set the parameters (step 1)."""
+        self.set_cycles(PARAMS.improvisations)
+        choices = problem.options.count[problem.options.count > 1]
+        designs = choices[: PARAMS.counted_decisions].astype(float).prod()
+        self.hms = int(min(self.settings.hms or PARAMS.memory_size, designs))
         self.a = self.settings.penalty or A_SHARE * approximate_cost(problem)
         self.memory = np.zeros((0, len(problem.options.count)), int)
         self.values = np.zeros(0)
 
     def total_cost(self, problem: Problem, design: Design) -> float:
+        """Solve a design, and return its penalised cost."""
         return penalised(self.judge(problem, design), self.a)
 
     def step(self, problem: Problem) -> None:
+        """Add one harmony to a memory that is not yet full, or else improvise one."""
         count = problem.options.count
         if len(self.values) < self.hms:
             # Step 2: fill the memory with random harmonies.
