@@ -20,14 +20,16 @@ WINTERS = (0.05, 0.15, 0.2, 0.3)
 FIRST_SLOPE = 0.005
 FIRST_SLOPE_ERROR = 0.005
 """Before any count is seen, rates are taken to rise slowly: by this much a year, with this error."""
+HALF_A_BREAK = 0.5
+"""Added to a count, or put for none, so that its logarithm is finite and nearly unbiased."""
 
 
 @dataclass(frozen=True)
 class Level:
-    """In the middle of the log's last year."""
+    """The rate and its growth in the middle of the log's last year."""
 
     multiple: float
-    """Of the rate over the whole log."""
+    """The rate, as a multiple of that over the whole log."""
     slope: float
     """The growth a year."""
     error: float
@@ -36,7 +38,10 @@ class Level:
 
 
 def latest_level(observed: np.ndarray, steady: np.ndarray, year: np.ndarray) -> Level:
-    """`steady` is each year's count if rates never changed. Years with no record are left out."""
+    """Return the level and slope of the `observed` yearly counts at their end.
+
+    `steady` is each year's count if rates never changed. Years with no record are left out.
+    """
     guesses = product(LEVEL_DRIFTS, SLOPE_DRIFTS, WINTERS)
     runs = np.array([_filtered(observed, steady, year, *guess) for guess in guesses])
     log_likelihood = runs[:, 0]
@@ -57,25 +62,25 @@ def _filtered(
     slope_drift: float,
     winters: float,
 ) -> list[float]:
-    """The log-likelihood, the last level's logarithm and slope, and the variances of those two."""
+    """Return the log-likelihood, the last level's logarithm and slope, and the variances of those two."""
     state = np.array([0.0, FIRST_SLOPE])
     covariance = np.diag([1.0, FIRST_SLOPE_ERROR**2])
     drift = np.diag([level_drift**2, slope_drift**2])
     log_likelihood = 0.0
     steps = np.diff(year, prepend=year[0])
     for count, usual, step in zip(observed, steady, steps, strict=True):
-        onward = np.array([[1.0, step], [0.0, 1.0]])
-        state = onward @ state
-        covariance = onward @ covariance @ onward.T + step * drift
+        transition = np.array([[1.0, step], [0.0, 1.0]])
+        state = transition @ state
+        covariance = transition @ covariance @ transition.T + step * drift
 
         # The logarithm of a count is low by half the variance of winters, and the half break
         # makes up for the same bias of chance.
-        reading = np.log((count + 0.5) / usual) + winters**2 / 2
+        reading = np.log((count + HALF_A_BREAK) / usual) + winters**2 / 2
         expected = usual * np.exp(state[0])
-        variance = covariance[0, 0] + winters**2 + 1 / (expected + 0.5)
-        surprise = reading - state[0]
-        log_likelihood -= (np.log(variance) + surprise**2 / variance) / 2
+        variance = covariance[0, 0] + winters**2 + 1 / (expected + HALF_A_BREAK)
+        innovation = reading - state[0]
+        log_likelihood -= (np.log(variance) + innovation**2 / variance) / 2
         gain = covariance[:, 0] / variance
-        state = state + gain * surprise
+        state = state + gain * innovation
         covariance = covariance - np.outer(gain, covariance[0])
     return [log_likelihood, *state, *np.diag(covariance)]
