@@ -32,7 +32,7 @@ _TEXTS = ("project", "pipe", "action", "new_material")
 
 
 def read_programme(scenario: Scenario, file: str) -> pd.DataFrame:
-    """A result's programme.csv, with a column for each of COLUMNS, in SI."""
+    """Read a result's programme.csv, with a column for each of COLUMNS, in SI."""
     table = read_table(locate(scenario, file), COLUMNS, scenario.hints(file))
     names = [column.name for column in COLUMNS]
     cells = {name: table.text(name) if name in _TEXTS else table.numbers(name) for name in names}
@@ -41,7 +41,7 @@ def read_programme(scenario: Scenario, file: str) -> pd.DataFrame:
 
 
 def done_works(scenario: Scenario) -> pd.DataFrame:
-    """The rows of each project that is done, earliest first, with the year in which it was built."""
+    """Return the rows of each project that is done, earliest first, with the year it was built."""
     progress = scenario.progress
     programmes: dict[str, pd.DataFrame] = {}
     parts = {}
@@ -52,9 +52,8 @@ def done_works(scenario: Scenario) -> pd.DataFrame:
         if file not in programmes:
             programmes[file] = read_programme(scenario, file)
         names = programmes[file]["project"]
-        rows = programmes[file][
-            (names == done.project) | (names.str.split().str[0] == done.project)
-        ]
+        first_words = names.str.split().str[0]
+        rows = programmes[file][(names == done.project) | (first_words == done.project)]
         if not len(rows):
             hint = nearest(done.project, names.unique()) or " Check its name."
             problems.append(f'{place}: {file} has no project "{done.project}".{hint}')
@@ -74,28 +73,28 @@ def done_works(scenario: Scenario) -> pd.DataFrame:
 
 
 def built_into(network: Network, works: pd.DataFrame) -> Network:
-    """The model with these works as new pipe. A parallel that it has already is not laid again."""
+    """Return the model with these works as new pipe. A parallel that it has is not laid again."""
     index = {name: pipe for pipe, name in enumerate(network.pipe_ids)}
     works = works[works["pipe"].isin(index)]
     if not len(works):
         return network
     pipes = Pipes(*(values.copy() for values in network.pipes))
     roughness = works["roughness"].fillna(NEW_ROUGHNESS[network.headloss])
-    for work, fresh in zip(works.itertuples(), roughness, strict=True):
+    for work, new_roughness in zip(works.itertuples(), roughness, strict=True):
         pipe = index[work.pipe]
         if work.action != "parallel":
             pipes.diameter[pipe] = work.diameter
-            pipes.roughness[pipe] = fresh
+            pipes.roughness[pipe] = new_roughness
         elif work.pipe + PARALLEL_ENDING not in index:
             pipes.twin_diameter[pipe] = work.diameter
-            pipes.twin_roughness[pipe] = fresh
+            pipes.twin_roughness[pipe] = new_roughness
     content = to_bytes(network, patched(network, pipes))
     built = parse_network(decode(content, network.name, network.encoding), network.name)
     return replace(built, notes=network.notes)
 
 
 def as_renewed(stock: Stock, works: pd.DataFrame, notes: list[str]) -> Stock:
-    """The records with these works as new pipe. A cement lining leaves the old main its material and age."""
+    """Return the stock with these works as new pipe. A cement lining leaves material and age alone."""
     if not len(works):
         return stock
     diameter = stock.diameter.copy()
@@ -117,17 +116,7 @@ def as_renewed(stock: Stock, works: pd.DataFrame, notes: list[str]) -> Stock:
         material[pipe] = RENEWED_AS if work.new_material in ("", UNKNOWN) else work.new_material
         year_laid[pipe] = work.year
         assumed[pipe] = False
-    is_remedy = works["pipe"].map(is_remedy_name)
-    if is_remedy.any():
-        notes.append(
-            f"You have marked as built: {some(works['pipe'][is_remedy])}. Such works are not proposed "
-            f"again, and count only once they are in {stock.name}. The adopted plan's network.inp has them."
-        )
-    if gone := int((~works["pipe"].isin(stock.pipe_index) & ~is_remedy).sum()):
-        notes.append(
-            f"Of the pipes in projects that are done, {gone:,} can no longer be found in "
-            f"{stock.name}. Your records are taken to show that work already."
-        )
+    _note_works_not_applied(stock, works, notes)
     return replace(
         stock,
         diameter=diameter,
@@ -137,3 +126,19 @@ def as_renewed(stock: Stock, works: pd.DataFrame, notes: list[str]) -> Stock:
         done=done,
         done_in=done_in,
     )
+
+
+def _note_works_not_applied(stock: Stock, works: pd.DataFrame, notes: list[str]) -> None:
+    """Tell of the works that are done but change no record: remedies, and pipes that have gone."""
+    is_remedy = works["pipe"].map(is_remedy_name)
+    if is_remedy.any():
+        notes.append(
+            f"You have marked as built: {some(works['pipe'][is_remedy])}. Such works are not proposed "
+            f"again, and count only once they are in {stock.name}. The adopted plan's network.inp has them."
+        )
+    is_gone = ~works["pipe"].isin(stock.pipe_index) & ~is_remedy
+    if is_gone.any():
+        notes.append(
+            f"Of the pipes in projects that are done, {int(is_gone.sum()):,} can no longer be found in "
+            f"{stock.name}. Your records are taken to show that work already."
+        )

@@ -1,5 +1,6 @@
 """Which of an inventory's columns holds the model's IDs, and which the utility's own."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +12,56 @@ from rehab.network.model import Network
 from rehab.tables.words import mentions, plain
 
 SIZES_DIFFER = 0.25
-"""More than a nominal size and its bore differ by."""
+"""The logarithm of a ratio of sizes: more than a nominal size and its bore differ by."""
 FEWEST_COMPARED = 5
+"""Agreement over fewer pairs than this tells nothing."""
 CLEAR_LEAD = 0.8
 """A column is beaten if it joins, or agrees, less than this share as well as another."""
 
 
+@dataclass(frozen=True)
+class IdChoiceParams:
+    """The thresholds by which an inventory's columns of IDs are chosen. Most are shares, 0 to 1."""
+
+    least_trusted_reach: float = 0.2
+    """A running number stays in the race if the best other column joins under this share of its pipes."""
+    sure_agreement: float = 0.8
+    """A running number that agrees better than this is accepted without a question."""
+    nearly_all: float = 0.9
+    """The share of pipes and of rows from which a join counts as complete."""
+    least_near: float = 0.5
+    """The share of pairs that must lie together, where both have lines."""
+    least_size_weight: float = 0.1
+    """Where places agree, sizes that differ lower the agreement by no more than this factor."""
+    good_size_agreement: float = 0.7
+    """Sizes that agree less than this must beat chance."""
+    lead_over_chance: float = 0.1
+    """By how much they must beat it."""
+    informative_chance: tuple[float, float] = (0.1, 0.9)
+    """Sizes are evidence only if random pairs would agree at a rate between these."""
+    chance_sample: int = 300
+    """The most pairs that are shuffled to measure that rate."""
+    most_conflicts: float = 0.05
+    """The share of pipes that two columns may put on different rows, and still agree."""
+    least_distinct: float = 0.3
+    """The share of rows with IDs of their own, below which a column is an unlikely asset ID."""
+
+
+ID_CHOICE = IdChoiceParams()
+
+
+class Places(NamedTuple):
+    """The lines of a model and of a layer that lies over it, in metres."""
+
+    pipes: np.ndarray
+    lines: np.ndarray
+    reach: float
+    """How far apart a pipe and a line with its ID may lie."""
+
+
 class IdJoin(NamedTuple):
+    """One column of the inventory, read as the model's IDs."""
+
     key: Key
     pipe: np.ndarray
     row: np.ndarray
@@ -25,145 +69,215 @@ class IdJoin(NamedTuple):
 
     @property
     def pipes(self) -> int:
+        """The number of model pipes that it joins."""
         return len(np.unique(self.pipe))
 
 
 def sizes_differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """False where either is unknown."""
+    """Return whether each pair of diameters are of different sizes; False where either is unknown."""
     return np.asarray(np.abs(np.log(first / second)) > SIZES_DIFFER)
 
 
-def join_by_id(
-    inventory: MainsInventory, network: Network, places: tuple[np.ndarray, np.ndarray, float] | None
-) -> IdJoin | None:
-    """`places` has the pipes' and the rows' lines and how far apart they may lie, if one lies over the other."""
+def join_by_id(inventory: MainsInventory, network: Network, places: Places | None) -> IdJoin | None:
+    """Return the join by the column that most credibly holds the model's IDs, or None.
+
+    Raises InputError if the choice is in doubt and there are no `places` to settle it.
+    """
     model = Key("model", network.pipe_ids)
     if named := inventory.key("id"):
         return _joined(named, model)
-    joins = [found for key in inventory.keys if (found := _joined(key, model)).pipes]
-    agreement = {found.key: _agreement(found, inventory, network, places) for found in joins}
-    credible = [found for found in joins if agreement[found.key] != 0]
+    joins = [_joined(key, model) for key in inventory.keys]
+    joins = [join for join in joins if join.pipes]
+    agreement = {join.key: _agreement(join, inventory, network, places) for join in joins}
+    return _choose(joins, agreement, inventory, network, has_places=places is not None)
+
+
+def _choose(
+    joins: list[IdJoin],
+    agreement: dict[Key, float],
+    inventory: MainsInventory,
+    network: Network,
+    has_places: bool,
+) -> IdJoin | None:
+    """Return the join with the best score, of those that agree better than chance."""
+    credible = [join for join in joins if agreement[join.key] != 0]
     if not credible:
-        if joins and places is None:
-            raise _doubt(
-                inventory, max(joins, key=lambda found: found.pipes), "but their sizes do not"
-            )
+        if joins and not has_places:
+            widest = max(joins, key=lambda join: join.pipes)
+            raise _doubt(inventory, widest, "but their sizes do not")
         return None
+    score = {
+        join.key: join.pipes * float(np.nan_to_num(agreement[join.key], nan=1)) for join in credible
+    }
+    leaders = _leaders(_without_weak_suspects(credible, agreement, score), score)
+    best = max(leaders, key=lambda join: score[join.key])
+    if not has_places:
+        _refuse_conflicts(best, leaders, inventory, network)
+        _refuse_row_numbers(best, agreement[best.key], inventory, network)
+    return best
 
-    def worth(found: IdJoin) -> float:
-        return found.pipes * float(np.nan_to_num(agreement[found.key], nan=1))
 
-    # A running number joins everything by chance, so it must win on agreement and not on count.
-    if trusted := [found for found in credible if not found.key.is_suspect]:
-        best = max(trusted, key=worth)
-        credible = trusted + [
-            found
-            for found in credible
-            if found.key.is_suspect
-            and (
-                CLEAR_LEAD * agreement[found.key] > agreement[best.key]
-                or best.pipes < 0.2 * found.pipes
-            )
-        ]
-    credible = [
-        found for found in credible if worth(found) >= CLEAR_LEAD * max(map(worth, credible))
-    ]
-    credible = [found for found in credible if found.key.is_named_as_id] or credible
-    best = max(credible, key=worth)
-    for rival in credible:
-        if _conflict(best, rival) and places is None:
+def _without_weak_suspects(
+    joins: list[IdJoin], agreement: dict[Key, float], score: dict[Key, float]
+) -> list[IdJoin]:
+    """Drop the running numbers that do not clearly beat the best other column.
+
+    A running number joins everything by chance, so it must win on agreement and not on count.
+    """
+    trusted = [join for join in joins if not join.key.is_suspect]
+    if not trusted:
+        return joins
+    best = max(trusted, key=lambda join: score[join.key])
+
+    def beats_best(join: IdJoin) -> bool:
+        agrees_better = CLEAR_LEAD * agreement[join.key] > agreement[best.key]
+        return agrees_better or best.pipes < ID_CHOICE.least_trusted_reach * join.pipes
+
+    return trusted + [join for join in joins if join.key.is_suspect and beats_best(join)]
+
+
+def _leaders(joins: list[IdJoin], score: dict[Key, float]) -> list[IdJoin]:
+    """Return the joins that are not clearly beaten; only those headed as IDs, if any is."""
+    least_score = CLEAR_LEAD * max(score[join.key] for join in joins)
+    leaders = [join for join in joins if score[join.key] >= least_score]
+    return [join for join in leaders if join.key.is_named_as_id] or leaders
+
+
+def _refuse_conflicts(
+    best: IdJoin, rivals: list[IdJoin], inventory: MainsInventory, network: Network
+) -> None:
+    """Raise InputError if a rival column puts the pipes on other rows."""
+    for rival in rivals:
+        if _conflict(best, rival):
             raise InputError(
                 f'{inventory.name}: both "{best.key.heading}" ({count(best.pipes, "pipe")}) and '
                 f'"{rival.key.heading}" ({rival.pipes:,}) hold IDs of {network.name}, and they '
                 "disagree. Name the right one with id_column under [inventory]."
             )
-    if best.key.is_suspect and places is None and not agreement[best.key] > 0.8:
-        whole = best.pipes >= 0.9 * max(len(inventory), network.n_pipes)
-        alone = not any(key.is_named_as_id and not key.is_suspect for key in inventory.keys)
-        if best.key.is_row_number or not (whole or alone):
-            raise _doubt(inventory, best, "but it looks like the number of the row")
-    return best
 
 
-def _doubt(inventory: MainsInventory, found: IdJoin, why: str) -> InputError:
+def _refuse_row_numbers(
+    join: IdJoin, agreement: float, inventory: MainsInventory, network: Network
+) -> None:
+    """Raise InputError if the column may only number the rows, and too little speaks for it."""
+    if not join.key.is_suspect or agreement > ID_CHOICE.sure_agreement:
+        return
+    is_complete = join.pipes >= ID_CHOICE.nearly_all * max(len(inventory), network.n_pipes)
+    has_better_column = any(key.is_named_as_id and not key.is_suspect for key in inventory.keys)
+    if join.key.is_row_number or (has_better_column and not is_complete):
+        raise _doubt(inventory, join, "but it looks like the number of the row")
+
+
+def _doubt(inventory: MainsInventory, join: IdJoin, why: str) -> InputError:
+    """Return the error that asks whether a column of numbers really holds the model's IDs."""
     return InputError(
-        f'{inventory.name}: the numbers under "{found.key.heading}" match {count(found.pipes, "model pipe")}, '
-        f'{why}. If they are the model\'s IDs, set id_column = "{found.key.heading}" under '
+        f'{inventory.name}: the numbers under "{join.key.heading}" match {count(join.pipes, "model pipe")}, '
+        f'{why}. If they are the model\'s IDs, set id_column = "{join.key.heading}" under '
         "[inventory]. If not, add a column that is, or bring the mains as a layer."
     )
 
 
 def _joined(key: Key, model: Key) -> IdJoin:
-    """An ID that is spelled differently counts only if each is the other's one reading."""
-    pairs = [
-        (pipe, row)
-        for pipe, name in enumerate(model.cells)
-        if (theirs := key.spelling(name)) and model.spelling(theirs) == name
-        for row in key.rows[theirs]
-    ]
+    """Pair the pipes with the rows that have their IDs.
+
+    An ID that is spelled differently counts only if each is the other's one reading.
+    """
+    pairs = []
+    for pipe, name in enumerate(model.cells):
+        listed_as = key.spelling(name)
+        if listed_as and model.spelling(listed_as) == name:
+            pairs += [(pipe, row) for row in key.rows[listed_as]]
     return IdJoin(key, *np.array(pairs, int).reshape(-1, 2).T)
 
 
 def _agreement(
-    found: IdJoin,
-    inventory: MainsInventory,
-    network: Network,
-    places: tuple[np.ndarray, np.ndarray, float] | None,
+    join: IdJoin, inventory: MainsInventory, network: Network, places: Places | None
 ) -> float:
-    """The share of pairs that agree in place, or else in size. NaN if that tells nothing, and 0 if it
-    is no better than chance."""
-    if places:
-        import shapely
+    """Return the share of pairs that agree in place, or else in size.
 
-        pipes, lines, reach = places
-        apart = shapely.distance(pipes[found.pipe], lines[found.row])
-        near = float(np.mean(apart[np.isfinite(apart)] <= reach)) if np.isfinite(apart).any() else 1
-        if near < 0.5:
-            return 0.0
-    listed = inventory.diameter[found.row]
-    own = network.diameter[found.pipe]
-    known = np.isfinite(listed) & ~network.placeholders[found.pipe]
-    alike = chance = 1.0
-    if known.sum() >= FEWEST_COMPARED:
-        listed = listed[known]
-        own = own[known]
-        alike = 1 - float(sizes_differ(listed, own).mean())
-        some = np.linspace(0, len(own) - 1, min(len(own), 300)).astype(int)
-        chance = 1 - float(sizes_differ(listed[some, None], own[some]).mean())
+    It is NaN if that tells nothing, and 0 if it is no better than chance.
+    """
     if places:
-        return near * max(alike, 0.1)
-    if alike < 0.7 and alike < chance + 0.1 and chance > 0.1 and found.key.is_numeric:
+        near = _share_near(join, places)
+        if near < ID_CHOICE.least_near:
+            return 0.0
+        alike, _ = _size_agreement(join, inventory, network)
+        return near * max(alike, ID_CHOICE.least_size_weight)
+    alike, chance = _size_agreement(join, inventory, network)
+    least_chance, most_chance = ID_CHOICE.informative_chance
+    is_poor = alike < ID_CHOICE.good_size_agreement and alike < chance + ID_CHOICE.lead_over_chance
+    if is_poor and chance > least_chance and join.key.is_numeric:
         return 0.0
-    return alike if 0.1 < chance < 0.9 else np.nan
+    return alike if least_chance < chance < most_chance else np.nan
+
+
+def _share_near(join: IdJoin, places: Places) -> float:
+    """Return the share of the drawn pairs that lie within reach of each other; 1 if none is drawn."""
+    import shapely
+
+    apart = shapely.distance(places.pipes[join.pipe], places.lines[join.row])
+    apart = apart[np.isfinite(apart)]
+    return float(np.mean(apart <= places.reach)) if len(apart) else 1.0
+
+
+def _size_agreement(
+    join: IdJoin, inventory: MainsInventory, network: Network
+) -> tuple[float, float]:
+    """Return the share of pairs of one size, and the share that random pairs would have."""
+    known = np.isfinite(inventory.diameter[join.row]) & ~network.placeholders[join.pipe]
+    if known.sum() < FEWEST_COMPARED:
+        return 1.0, 1.0
+    listed = inventory.diameter[join.row][known]
+    modelled = network.diameter[join.pipe][known]
+    alike = 1 - float(sizes_differ(listed, modelled).mean())
+    sample_size = min(len(modelled), ID_CHOICE.chance_sample)
+    sample = np.linspace(0, len(modelled) - 1, sample_size).astype(int)
+    chance = 1 - float(sizes_differ(listed[sample, None], modelled[sample]).mean())
+    return alike, chance
 
 
 def _conflict(first: IdJoin, second: IdJoin) -> bool:
-    rows = dict(zip(first.pipe.tolist(), first.row.tolist(), strict=True))
-    theirs = dict(zip(second.pipe.tolist(), second.row.tolist(), strict=True))
-    both = rows.keys() & theirs.keys()
-    return sum(rows[pipe] != theirs[pipe] for pipe in both) > 0.05 * len(both)
+    """Return whether two joins put more than a few pipes on different rows."""
+    first_rows = dict(zip(first.pipe.tolist(), first.row.tolist(), strict=True))
+    second_rows = dict(zip(second.pipe.tolist(), second.row.tolist(), strict=True))
+    both = first_rows.keys() & second_rows.keys()
+    return sum(
+        first_rows[pipe] != second_rows[pipe] for pipe in both
+    ) > ID_CHOICE.most_conflicts * len(both)
 
 
 def asset_key(inventory: MainsInventory, model_ids: Key | None, has_model: bool) -> Key | None:
-    """Her own IDs: the column that she names, or the one that most looks it."""
-    if named := inventory.key("asset") or (None if has_model else inventory.key("id")):
+    """Return the column of the utility's own IDs: the one that the user names, or the likeliest."""
+    named = inventory.key("asset")
+    if not named and not has_model:
+        named = inventory.key("id")
+    if named:
         return named
-    usual = ASSET_IDS.split()
-
-    def rank(key: Key) -> tuple[bool, bool, int, bool, bool, float]:
-        word = plain(key.heading)
-        distinct = len(key.rows) / len(inventory)
-        return (
-            key.is_row_number or (distinct < 0.3 and word not in usual),
-            key.is_suspect,
-            usual.index(word) if word in usual else len(usual),
-            not mentions(key.heading, "asset facility main pipe leitung troncon tramo leiding"),
-            word == "globalid" or key is model_ids,
-            -distinct,
-        )
-
-    named_so = [
+    candidates = [
         key for key in inventory.keys if key.rows and (key.is_named_as_id or key is model_ids)
     ]
-    unique = [key for key in inventory.keys if len(key.rows) == len(inventory)]
-    return min(named_so or unique[:1], key=rank, default=None)
+    if candidates:
+        return min(candidates, key=lambda key: _rank_as_asset_id(key, len(inventory), model_ids))
+    return _first_unique_key(inventory)
+
+
+def _first_unique_key(inventory: MainsInventory) -> Key | None:
+    """Return the first column in which every row has a value of its own."""
+    return next((key for key in inventory.keys if len(key.rows) == len(inventory)), None)
+
+
+def _rank_as_asset_id(
+    key: Key, n_rows: int, model_ids: Key | None
+) -> tuple[bool, bool, int, bool, bool, float]:
+    """Return what speaks against a column as the asset ID, the weightiest first. Least is best."""
+    usual = ASSET_IDS.split()
+    word = plain(key.heading)
+    distinct = len(key.rows) / n_rows
+    return (
+        key.is_row_number or (distinct < ID_CHOICE.least_distinct and word not in usual),
+        key.is_suspect,
+        usual.index(word) if word in usual else len(usual),
+        not mentions(key.heading, "asset facility main pipe leitung troncon tramo leiding"),
+        word == "globalid" or key is model_ids,
+        -distinct,
+    )

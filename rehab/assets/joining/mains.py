@@ -1,4 +1,4 @@
-"""Mains are the ground: breaks belong to them, and model pipes lie on them."""
+"""The mains in the ground: breaks belong to them, and model pipes lie on them."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,9 +13,15 @@ from rehab.assets.reading.keys import Key
 from rehab.assets.reading.materials import UNKNOWN
 from rehab.network.model import Network
 
+_TINY = 1e-12
+"""Keeps a divisor above zero."""
+_TOKEN_LENGTH = 1e-6
+"""Metres. The least by which a pipe lies on a main that it is joined to."""
+_MEDIAN = 0.5
+
 
 class Mains(NamedTuple):
-    """Unknown years, sizes and lengths are NaN."""
+    """Each main's attributes. Sizes and lengths are in metres; they and years are NaN if unknown."""
 
     material: np.ndarray
     year_laid: np.ndarray
@@ -43,12 +49,13 @@ class BuriedMains:
 
     @property
     def modelled(self) -> np.ndarray:
+        """Whether any model pipe lies on each main."""
         return np.asarray(self.overlap.sum(axis=0) > 0)
 
 
 def shares(matrix: csr_array) -> csr_array:
-    """Each row divided by its sum."""
-    return csr_array(diags_array(1 / matrix.sum(axis=1).clip(1e-12)) @ matrix)
+    """Return the matrix with each row divided by its sum."""
+    return csr_array(diags_array(1 / matrix.sum(axis=1).clip(_TINY)) @ matrix)
 
 
 def build_ground(
@@ -58,6 +65,10 @@ def build_ground(
     network: Network | None,
     joined: Join | None,
 ) -> BuriedMains:
+    """Gather the inventory's rows into mains, and lay the model's pipes on them.
+
+    A main with no size or length of its own takes that of its model pipes.
+    """
     listed, of_row = _listed(inventory, assets, row_length)
     length = network.length if network else np.zeros(0)
     diameter = network.diameter if network else np.zeros(0)
@@ -67,33 +78,33 @@ def build_ground(
     if joined:
         pipe = joined.pipe
         main = of_row[joined.row]
-        whole = np.where(np.isnan(row_length[joined.row]), length[pipe], row_length[joined.row])
-        weight = (np.nan_to_num(joined.share, nan=1) * whole).clip(1e-6)
+        whole_row = np.where(np.isnan(row_length[joined.row]), length[pipe], row_length[joined.row])
+        weight = (np.nan_to_num(joined.share, nan=1) * whole_row).clip(_TOKEN_LENGTH)
     lacking = np.setdiff1d(np.arange(len(length)), pipe)
     pairs = np.r_[pipe, lacking], np.r_[main, len(listed) + np.arange(len(lacking))]
     shape = len(length), len(listed) + len(lacking)
     overlap = shares(csr_array((np.r_[weight, np.ones(len(lacking))], pairs), shape=shape))
     overlap = csr_array(overlap * length[:, None])
     unlisted = pd.DataFrame({"asset": "", "material": UNKNOWN, "row": np.full(len(lacking), -1)})
-    every = pd.concat([listed, unlisted], ignore_index=True)
-    on_pipes = overlap.sum(axis=0)
+    all_mains = pd.concat([listed, unlisted], ignore_index=True)
+    modelled_length = overlap.sum(axis=0)
 
     def or_modelled(column: str, modelled: np.ndarray) -> np.ndarray:
-        own = every[column].to_numpy(float)
-        return np.where(own > 0, own, np.where(on_pipes > 0, modelled, np.nan))
+        as_listed = all_mains[column].to_numpy(float)
+        return np.where(as_listed > 0, as_listed, np.where(modelled_length > 0, modelled, np.nan))
 
     mains = Mains(
-        every["material"].to_numpy(object),
-        every["year"].to_numpy(float),
-        or_modelled("diameter", diameter @ overlap / on_pipes.clip(1e-12)),
-        or_modelled("length", on_pipes),
+        all_mains["material"].to_numpy(object),
+        all_mains["year"].to_numpy(float),
+        or_modelled("diameter", diameter @ overlap / modelled_length.clip(_TINY)),
+        or_modelled("length", modelled_length),
     )
     return BuriedMains(
         mains,
-        every["asset"].to_numpy(object),
+        all_mains["asset"].to_numpy(object),
         of_row,
         row_length,
-        every["row"].to_numpy(int),
+        all_mains["row"].to_numpy(int),
         overlap,
     )
 
@@ -101,7 +112,7 @@ def build_ground(
 def _listed(
     inventory: MainsInventory | None, assets: Key | None, length: np.ndarray
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    """The mains, and each row's."""
+    """Return a table of the inventory's mains, and the main of each of its rows."""
     if inventory is None:
         columns = ["asset", "material", "year", "diameter", "length", "row"]
         return pd.DataFrame(columns=columns), np.zeros(0, int)
@@ -123,11 +134,13 @@ def _listed(
 
 
 def typical(values: np.ndarray, material: np.ndarray) -> np.ndarray:
-    """With each unknown taken as the middle value of its material, or of all."""
+    """Return the values, with each NaN replaced by the median of its material, or else of all."""
     known = ~np.isnan(values)
     filled = values.copy()
-    for name in set(material[~known]) if known.any() else ():
+    if not known.any():
+        return filled
+    for name in set(material[~known]):
         alike = known & (material == name)
         sample = values[alike if alike.any() else known]
-        filled[~known & (material == name)] = np.quantile(sample, 0.5, method="nearest")
+        filled[~known & (material == name)] = np.quantile(sample, _MEDIAN, method="nearest")
     return filled

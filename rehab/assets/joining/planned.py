@@ -11,7 +11,7 @@ from rehab.network.model import Network
 
 
 def with_planned_pipes(records: Records, network: Network) -> Records:
-    """`network` is the records' model with more pipes after its own.
+    """Return the records for `network`, which is their model with more pipes after its own.
 
     In the stock these have no length, so they add nothing to the breaks, the customers or the mains
     that wear out. Each lies in the street of a pipe that it meets.
@@ -43,7 +43,7 @@ def with_planned_pipes(records: Records, network: Network) -> Records:
 
 
 def _neighbours(network: Network, first: int) -> np.ndarray:
-    """For each pipe from the `first` on, an earlier one that it meets; failing that, pipe 0."""
+    """Return, for each pipe from the `first` on, an earlier one that it meets; failing that, pipe 0."""
     pipe_at_node = np.zeros(len(network.node_ids), int)
     pipe_at_node[network.start[:first]] = np.arange(first)
     pipe_at_node[network.end[:first]] = np.arange(first)

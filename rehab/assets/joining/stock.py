@@ -11,14 +11,17 @@ from rehab.assets.joining.mains import BuriedMains, shares, typical
 from rehab.network.model import Network, Pipes
 
 USUAL_SIZE = 0.15
+"""Metres. The diameter of a main, if no main's is known."""
 _ROUGHNESS = {"H-W": 100.0, "D-W": 1.0, "C-M": 0.013}
 """Stands in for that of a main outside the model, only so that its options can be put in order."""
 
 
 @dataclass(frozen=True, eq=False)
 class Stock:
+    """The pipes of a study. Each array has a value for each; sizes and lengths are in metres."""
+
     name: str
-    """Of the file or files that list them."""
+    """The name of the file or files that list them."""
     network: Network | None
     pipe_ids: list[str]
     length: np.ndarray
@@ -27,8 +30,9 @@ class Stock:
     year_laid: np.ndarray
     """NaN if no main's is known; otherwise filled in where `assumed`."""
     assumed: np.ndarray
+    """Whether the year laid is only that of a typical main of its material."""
     main: np.ndarray
-    """The one that most of the pipe lies on."""
+    """The main that most of the pipe lies on."""
     overlap: csr_array
     """Metres of each pipe on each main."""
     done: np.ndarray
@@ -41,23 +45,27 @@ class Stock:
 
     @property
     def n_modelled(self) -> int:
+        """The number of the model's pipes, which come first."""
         return self.network.n_pipes if self.network else 0
 
     @property
     def modelled(self) -> np.ndarray:
+        """Whether each pipe is in the model."""
         return np.arange(len(self)) < self.n_modelled
 
     @cached_property
     def pipe_index(self) -> dict[str, int]:
-        return {name: at for at, name in enumerate(self.pipe_ids)}
+        """Each pipe's position, by its ID."""
+        return {name: index for index, name in enumerate(self.pipe_ids)}
 
     @property
     def headloss(self) -> str:
+        """The model's head-loss formula; Hazen-Williams if there is no model."""
         return self.network.headloss if self.network else "H-W"
 
     @cached_property
     def pipes(self) -> Pipes:
-        """As given."""
+        """The pipes' diameters and roughnesses before any work, with no parallels."""
         roughness = np.full(len(self), _ROUGHNESS[self.headloss])
         if self.network:
             roughness[: self.n_modelled] = self.network.roughness
@@ -65,59 +73,68 @@ class Stock:
 
     @cached_property
     def placeholders(self) -> np.ndarray:
+        """Whether each pipe is one of the model's placeholders, which has no real size yet."""
         return self.padded(self.network.placeholders if self.network else np.zeros(0, bool))
 
     @cached_property
     def operated(self) -> np.ndarray:
-        """Closed, controlled or a check valve."""
+        """Whether each pipe is closed, controlled or a check valve."""
         if not (network := self.network):
             return np.zeros(len(self), bool)
         links = (network.kind == "CV") | network.controlled | network.closed
         return self.padded(links[: network.n_pipes])
 
     def padded(self, modelled: np.ndarray, fill: float = 0) -> np.ndarray:
-        """Values of the model's pipes, with this for the other mains."""
+        """Return values of the model's pipes, followed by `fill` for each other main."""
         return np.pad(modelled, (0, len(self) - len(modelled)), constant_values=fill)
 
     def mean_of(self, by_main: np.ndarray) -> np.ndarray:
-        """For each pipe, by length."""
+        """Return, for each pipe, the mean of its mains' values, weighted by length."""
         return np.asarray(shares(self.overlap) @ by_main)
 
     def share_of(self, by_main: np.ndarray) -> np.ndarray:
-        """Each main's amount, shared among its pipes by length."""
+        """Return, for each pipe, its part of its mains' amounts, which are shared by length."""
         return np.asarray(by_main @ shares(csr_array(self.overlap.T)))
 
 
 def build_stock(name: str, network: Network | None, ground: BuriedMains, others: bool) -> Stock:
+    """Return the model's pipes and, with `others`, each main of known length that it lacks."""
     mains = ground.mains
-    rest = np.flatnonzero(~ground.modelled & (mains.length > 0) & others)
-    own = csr_array(
-        (mains.length[rest], (np.arange(len(rest)), rest)), (len(rest), len(mains.length))
+    outside = np.flatnonzero(~ground.modelled & (mains.length > 0) & others)
+    outside_overlap = csr_array(
+        (mains.length[outside], (np.arange(len(outside)), outside)),
+        shape=(len(outside), len(mains.length)),
     )
-    overlap = csr_array(vstack([ground.overlap, own]))
-    main = np.asarray(overlap.argmax(axis=1)).ravel() if overlap.shape[0] else rest
+    overlap = csr_array(vstack([ground.overlap, outside_overlap]))
+    main = np.asarray(overlap.argmax(axis=1)).ravel() if overlap.shape[0] else outside
     year = typical(mains.year_laid, mains.material)[main]
-    sizes = np.nan_to_num(typical(mains.diameter, mains.material), nan=USUAL_SIZE)
-    ids = network.pipe_ids if network else []
-    names = [ground.asset[at] or f"row {ground.first_row[at] + 1}" for at in rest.tolist()]
+    ids = [
+        ground.asset[index] or f"row {ground.first_row[index] + 1}" for index in outside.tolist()
+    ]
+    length = mains.length[outside]
+    diameter = np.nan_to_num(typical(mains.diameter, mains.material), nan=USUAL_SIZE)[outside]
+    if network:
+        ids = [*network.pipe_ids, *ids]
+        length = np.r_[network.length, length]
+        diameter = np.r_[network.diameter, diameter]
     return Stock(
-        name,
-        network,
-        _told_apart([*ids, *names]),
-        np.r_[network.length if network else [], mains.length[rest]],
-        np.r_[network.diameter if network else [], sizes[rest]],
-        mains.material[main],
-        year,
-        np.isnan(mains.year_laid[main]) & ~np.isnan(year),
-        main,
-        overlap,
-        np.full(len(main), "", object),
-        np.zeros(len(main), int),
+        name=name,
+        network=network,
+        pipe_ids=_told_apart(ids),
+        length=length,
+        diameter=diameter,
+        material=mains.material[main],
+        year_laid=year,
+        assumed=np.isnan(mains.year_laid[main]) & ~np.isnan(year),
+        main=main,
+        overlap=overlap,
+        done=np.full(len(main), "", object),
+        done_in=np.zeros(len(main), int),
     )
 
 
 def _told_apart(names: list[str]) -> list[str]:
-    """An ID that comes again is numbered: W9, W9 (2)."""
+    """Return the IDs, with a number after each repeat: W9, W9 (2)."""
     taken = set(names)
     seen = Counter[str]()
     distinct = []

@@ -51,7 +51,7 @@ COLUMNS = [
 
 @dataclass(frozen=True, eq=False)
 class MainsInventory:
-    """One row for each line or row in service. Unknown years and sizes are NaN."""
+    """The mains in service, one for each row or line. Sizes are in metres; unknown values are NaN."""
 
     table: InputTable
     shapes: "GeoSeries | None"
@@ -74,25 +74,28 @@ class MainsInventory:
 
     @property
     def name(self) -> str:
+        """The name of its file."""
         return self.table.name
 
     @property
     def in_inches(self) -> bool:
+        """Whether its sizes are written in inches."""
         return factor("diameter", self.table.units.get("diameter", "")) == INCH
 
     def key(self, column: str) -> Key | None:
-        """The one that she has named as "id" or "asset"."""
+        """Return the column that the user has named as "id" or "asset", if any."""
         if column not in self.table.named or column not in self.table:
             return None
         return next(key for key in self.keys if key.heading == self.table.heading(column))
 
     def position(self, heading: str, place: str) -> int:
-        """Of a column that a setting names."""
-        if (at := self.table.position(heading)) is None:
-            headings = [own for own in self.table.headings if own != InputTable.GEOMETRY]
+        """Return the position of a column that the setting at `place` names, or raise InputError."""
+        column = self.table.position(heading)
+        if column is None:
+            headings = [name for name in self.table.headings if name != InputTable.GEOMETRY]
             hint = nearest(heading, headings) or f" It has {some(headings, 20)}."
             raise InputError(f'{place}: {self.name} has no column "{heading}".{hint}')
-        return at
+        return column
 
 
 def read_inventory(
@@ -102,6 +105,10 @@ def read_inventory(
     today: int,
     model_sizes: np.ndarray | None = None,
 ) -> MainsInventory:
+    """Read an inventory, as a table or a layer, and keep the rows that are mains in service.
+
+    `model_sizes`, in metres, settle the unit of its sizes if that is in doubt.
+    """
     if settings.id_column:
         hints = hints.model_copy(update={"columns": hints.columns | {"id": settings.id_column}})
     table, shapes = read_source(path, COLUMNS, hints, "Line")
@@ -114,23 +121,11 @@ def read_inventory(
     attributes.find_length(table)
     sorting = sort_mains(table, settings.out_of_use, hints.counted, today)
     attributes.find_year_laid(table, today)
-    dead = sorting.rows()
+    left_out = sorting.rows()
     retired = sorting.rows(OUT_OF_USE)
-    if retired.all() and "status" in table:
-        raise InputError(
-            f'{path.name}: under "{table.heading("status")}" every row is out of use. If that is not '
-            f'their status, set columns = {{ status = "" }} under [tables."{path.name}"].'
-        )
-    if dead.all():
-        raise InputError(f"No main is left. {' '.join(table.notes)}")
-    if (spare := _totals_and_repeats(table, shapes) & ~dead).any():
-        table.notes.append(
-            f"{path.name}: left out {count(int(spare.sum()), 'row')} of totals, or given twice."
-        )
-    gone = {key.heading: key for key in keys_of(table.keeping(dead), "id", "asset")}
-    table = table.keeping(kept := ~dead & ~spare)
-    if not table.rows:
-        raise InputError(f"{path.name}: lists no mains. It needs a row for each.")
+    kept = _rows_to_keep(table, shapes, left_out, retired)
+    dead_ids = {key.heading: key for key in keys_of(table.keeping(left_out), "id", "asset")}
+    table = table.keeping(kept)
     material, codes = attributes.materials(table, settings.materials)
     year_laid = attributes.years_laid(table, material, settings.placeholder_years, today)
     attributes.settle_unit_of_sizes(table, model_sizes)
@@ -147,28 +142,55 @@ def read_inventory(
         year_laid,
         diameter,
         codes,
-        gone,
+        dead_ids,
         None if shapes is None else shapes.iloc[np.flatnonzero(retired)],
         sorting.kinds(),
     )
 
 
+def _rows_to_keep(
+    table: InputTable, shapes: "GeoSeries | None", left_out: np.ndarray, retired: np.ndarray
+) -> np.ndarray:
+    """Return which rows are neither left out, totals nor repeats. Raises InputError if none is."""
+    if retired.all() and "status" in table:
+        raise InputError(
+            f'{table.name}: under "{table.heading("status")}" every row is out of use. If that is not '
+            f'their status, set columns = {{ status = "" }} under [tables."{table.name}"].'
+        )
+    if left_out.all():
+        raise InputError(f"No main is left. {' '.join(table.notes)}")
+    spare = _totals_and_repeats(table, shapes) & ~left_out
+    if spare.any():
+        table.notes.append(
+            f"{table.name}: left out {count(int(spare.sum()), 'row')} of totals, or given twice."
+        )
+    kept = ~left_out & ~spare
+    if not kept.any():
+        raise InputError(f"{table.name}: lists no mains. It needs a row for each.")
+    return np.asarray(kept)
+
+
 def _totals_and_repeats(table: InputTable, shapes: "GeoSeries | None") -> np.ndarray:
-    """A row repeats another only if it has an ID or a line, and all its cells are the same."""
+    """Return whether each row is a total, or repeats an earlier one.
+
+    A row repeats another only if it has an ID or a line, and all its cells are the same.
+    """
     lines = [None] * len(table.rows) if shapes is None else shapes.to_wkb().tolist()
     ids = zip(table.text("id"), table.text("asset"), strict=True)
     seen = set()
-    found = []
+    is_spare = []
     for row, line, names in zip(table.rows, lines, ids, strict=True):
-        total = line is None and any(
+        is_total = line is None and any(
             plain(cell) in ("total", "sum", "summe", "totaal") for cell in (*names, row[0])
         )
-        found.append(total or (bool(line or any(names)) and (line, *row) in seen))
+        is_repeat = bool(line or any(names)) and (line, *row) in seen
+        is_spare.append(is_total or is_repeat)
         seen.add((line, *row))
-    return np.array(found)
+    return np.array(is_spare)
 
 
 def _missing(table: InputTable, has_model: bool, left_out: bool) -> list[str]:
+    """Return a note for each column that matters and was not found."""
     notes = []
     if "status" not in table and "status" not in table.named and not left_out:
         notes.append(

@@ -43,7 +43,7 @@ _STEMS = {
     "copper": "copper kupfer cuivre cobre koper rame 동관",
     UNKNOWN: "unknown inconnu unbekannt onbekend desconoc desconhec sconosc 미상 불명",
 }
-"""Of names that are spelled out, in the order in which they are tried: fonte ductile is not fonte."""
+"""Stems of spelled-out names, in the order in which they are tried: fonte ductile is not fonte."""
 _COVERING = re.compile(
     r"\b(?:(?:cement|concrete|mortar|epoxy|bitumen|pe|polyethylene|pvc)[ -]*)+(?:lin|coat|wrap|encas)\w*"
     r"|\s(?:in|inside|with|w/|mit|avec|con|met|dans|revetue?)\s.*",
@@ -56,7 +56,10 @@ _FRENCH = "materiau matiere nature fonte acier"
 
 
 def recognise(code: str, context: str = "") -> str | None:
-    """Our name for a code, or None. In a French context AC may be acier, so it is not guessed."""
+    """Return our name for a material's code, or None.
+
+    In a French `context` AC may be acier, so it is not guessed.
+    """
     word = plain(code)
     if word == "ac" and mentions(context, _FRENCH) and not mentions(context, "acier"):
         return None
@@ -69,7 +72,7 @@ def recognise(code: str, context: str = "") -> str | None:
 
 
 def _leading_code(text: str) -> str | None:
-    """The material whose code begins the text, as in "DI CL52" or a catalogue's "PVC110-PN16"."""
+    """Return the material whose code begins the text, as in "DI CL52" or "PVC110-PN16"."""
     if _ABBREVIATED_WORD.match(text):
         return None
     first = next(iter(words_of(text)), "")
@@ -78,9 +81,9 @@ def _leading_code(text: str) -> str | None:
 
 
 def by_material(given: dict[str, float], place: str) -> dict[str, float]:
-    """A setting's values, under our names for their materials."""
-    if strangers := [name for name in given if recognise(name) is None]:
+    """Return a setting's values under our names for their materials, or raise InputError."""
+    if unrecognised := [name for name in given if recognise(name) is None]:
         raise InputError(
-            f"{place}: {some(strangers)} is not a known material. Use {some(MATERIALS, 20)}."
+            f"{place}: {some(unrecognised)} is not a known material. Use {some(MATERIALS, 20)}."
         )
     return {str(recognise(name)): value for name, value in given.items()}

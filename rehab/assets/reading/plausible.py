@@ -20,38 +20,38 @@ SHORTEST_COMPARED = 10.0
 """Metres. A smaller difference between a length and its line does not count."""
 
 
-def mend_unit_of_sizes(table: InputTable, is_her_unit: bool) -> None:
-    """Asks about a column whose middle size no main has.
+def mend_unit_of_sizes(table: InputTable, is_unit_given: bool) -> None:
+    """Correct, or ask about, the unit of a column whose median size no main has.
 
     A Shapefile cuts "Diameter_mm" to "Diameter_m", so metres that are plainly millimetres are
-    read as those, unless she has set the unit herself.
+    read as those, unless the user has set the unit.
     """
     trial = quietly(table)
     sizes = trial.numbers("diameter", lenient=True)
     if trial.problems or not (sizes > 0).any():
         return
-    middle = float(np.median(sizes[sizes > 0]))
-    if USUAL_SIZES[0] <= middle <= USUAL_SIZES[1]:
+    median = float(np.median(sizes[sizes > 0]))
+    if USUAL_SIZES[0] <= median <= USUAL_SIZES[1]:
         return
     unit = trial.units.get("diameter", "")
-    is_cut_off = unit.lower() == "m" and USUAL_SIZES[0] <= middle / 1000 <= USUAL_SIZES[1]
-    if is_cut_off and not is_her_unit:
+    is_cut_off = unit.lower() == "m" and USUAL_SIZES[0] <= median / 1000 <= USUAL_SIZES[1]
+    if is_cut_off and not is_unit_given:
         table.units["diameter"] = "mm"
         table.notes.append(
-            f'{table.name}: "{table.heading("diameter")}" says metres, but no main is {middle:g} m '
+            f'{table.name}: "{table.heading("diameter")}" says metres, but no main is {median:g} m '
             "wide. It was read as millimetres."
         )
         return
     table.ask(
         "diameter",
-        f"read as {unit or 'written'}, its usual main is {1000 * middle:,.6g} mm wide, which cannot "
+        f"read as {unit or 'written'}, its usual main is {1000 * median:,.6g} mm wide, which cannot "
         "be. Put the true unit in the heading.",
-        f'units = {{ diameter = "{"in" if middle < USUAL_SIZES[0] else "mm"}" }}',
+        f'units = {{ diameter = "{"in" if median < USUAL_SIZES[0] else "mm"}" }}',
     )
 
 
 def possible_sizes(table: InputTable, sizes: np.ndarray) -> np.ndarray:
-    """The sizes, with NaN for each that no pipe has."""
+    """Return the sizes, in metres, with NaN for each that no pipe has; and note the odd ones."""
     absurd = (sizes < POSSIBLE_SIZES[0]) | (sizes > POSSIBLE_SIZES[1])
     if absurd.any() and not table.problems:
         row = int(np.flatnonzero(absurd)[0])
@@ -70,7 +70,7 @@ def possible_sizes(table: InputTable, sizes: np.ndarray) -> np.ndarray:
 
 
 def ask_about_one_material(table: InputTable, material: np.ndarray) -> None:
-    """Nearly every utility has laid more than one."""
+    """Add a note if every main is of one material, since nearly every utility has laid several."""
     names = set(material)
     is_odd = len(material) >= FEWEST_ALIKE and len(names) == 1 and UNKNOWN not in names
     if is_odd and "material" not in table.named:
@@ -82,7 +82,7 @@ def ask_about_one_material(table: InputTable, material: np.ndarray) -> None:
 
 
 def compared_with_lines(table: InputTable, length: np.ndarray, drawn: np.ndarray) -> None:
-    """Says where a column of lengths and the lines disagree. The column still holds."""
+    """Add a note if a column of lengths and the lines disagree. The column still holds."""
     both = (length > 0) & (drawn > 0)
     if not both.any():
         return
@@ -90,8 +90,8 @@ def compared_with_lines(table: InputTable, length: np.ndarray, drawn: np.ndarray
     measured = drawn[both]
     apart = np.abs(listed - measured)
     differs = (apart > LENGTHS_AGREE * measured) & (apart > SHORTEST_COMPARED)
-    in_all = abs(listed.sum() / measured.sum() - 1) > LENGTHS_AGREE
-    if not in_all and apart[differs].sum() < LENGTHS_AGREE / 10 * measured.sum():
+    totals_differ = abs(listed.sum() / measured.sum() - 1) > LENGTHS_AGREE
+    if not totals_differ and apart[differs].sum() < LENGTHS_AGREE / 10 * measured.sum():
         return
     worst = int(np.flatnonzero(both)[apart.argmax()])
     table.notes.append(
@@ -104,7 +104,7 @@ def compared_with_lines(table: InputTable, length: np.ndarray, drawn: np.ndarray
 
 
 def _likely_unit(table: InputTable, listed: np.ndarray, measured: np.ndarray) -> str:
-    """A sentence on the unit in which the column would agree, if there is one."""
+    """Return a sentence on the unit in which the column would agree, if there is one."""
     ratio = float(np.median(measured / listed))
     read_as = factor("length", table.units.get("length", ""))
     if not read_as or abs(ratio - 1) < LENGTHS_AGREE:

@@ -22,15 +22,17 @@ LAYER_SUFFIXES = (".gpkg", ".shp", ".zip", ".geojson", ".json")
 
 
 def is_records(path: Path) -> bool:
-    """Whether it is a layer or a table, and so no model."""
+    """Return whether the file is a layer or a table, and so no model."""
     return is_layer(path) or path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls")
 
 
 def is_layer(path: Path) -> bool:
+    """Return whether the file's name is that of a GIS layer."""
     return path.suffix.lower() in LAYER_SUFFIXES
 
 
 def read_shapes(path: Path, shape: str, hints: TableHints) -> "GeoDataFrame":
+    """Read the file's layer of this shape ("Line", "Point", "Polygon", or "" for any)."""
     from gis.layers import read_layer
 
     if path.stat().st_size > ceilings.FILE_BYTES:
@@ -48,7 +50,10 @@ def read_shapes(path: Path, shape: str, hints: TableHints) -> "GeoDataFrame":
 def read_source(
     path: Path, columns: Sequence[Column], hints: TableHints, shape: str
 ) -> tuple[InputTable, "GeoSeries | None"]:
-    """The attributes and, for a layer, each row's geometry. A feature's line is its number."""
+    """Return a file's attributes and, if it has any, each row's geometry.
+
+    In messages, a feature's number stands for its line in the file.
+    """
     if not is_layer(path):
         table = read_table(path, columns, hints)
         return with_lines(table, hints.crs) if shape == "Line" else (table, None)
