@@ -10,8 +10,9 @@ from rehab.studies.context.chance import Chance
 from rehab.studies.context.fire_course import FireCourse, fire_course
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
-from rehab.studies.monte_carlo.sampling import draw_samples
+from rehab.studies.monte_carlo.sampling import MonteCarloSamples, draw_samples
 from rehab.studies.plan.model.aim import Aim, Service, user_aim
+from rehab.studies.plan.model.schedule import Schedule
 from rehab.studies.plan.model.stakes import stakes_of
 from rehab.studies.plan.options.budgets import for_the_limits
 from rehab.studies.plan.options.confidence import surely_holding, surely_on_target
@@ -55,186 +56,271 @@ NOT_IN_FULL = (
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Planned(Answer):
-    """A proposal, with what the model says of it."""
+    """The result of a plan study: a proposal, with what the model says of it."""
 
     proposal: Proposal
     gate: ModelGate
     fails_from: int | None
+    """The first year in which a limit fails with the plan; None if none does."""
     unaided_fails_from: int | None
+    """The same with no work."""
     newly_fails_from: int | None
-    """With no work, and leaving out what fails today."""
+    """The same with no work, leaving out what fails today."""
     no_work: list[State]
-    """At each check; none if the network is partly unbuilt, and so has no such future."""
+    """The network with no work, by stage. Empty if it is partly unbuilt, so that work must be done."""
     least_budget: float | None
-    """The smallest that was found to hold service."""
+    """The smallest budget for each period that was found to hold service."""
     ranges: dict[str, Range]
-    """Of the shortfalls at the horizon, if they have a price."""
+    """The range of each shortfall figure at the horizon, if shortfalls have a price."""
     fire: FireCourse | None
     effects: dict[int, Effect]
+    """By decision, what fails without its work."""
     areas: list[Area]
     trace: list[tuple[int, float]]
+    """The guided search's progress: solves so far, and the best objective."""
     pipes_weighed: int | None
-    """If the search was not offered every work."""
+    """How many pipes the search was offered; None unless it was offered only a shortlist."""
 
     @property
     def plan(self) -> Appraisal:
+        """The recommended programme, as the gate appraised it."""
         return self.proposal.plan
 
     @property
     def timeline(self) -> Timeline:
+        """The plan's periods, prices and checks."""
         return self.gate.timeline
 
 
 def compute(setup: Setup) -> Planned:
-    """The best programme, or else her own."""
+    """Return the best programme, or the user's own programme checked, or an earlier plan revised."""
     notes: list[str] = []
-    works = user_programme_works(setup, notes)
-    start = setup.scenario.plan.start
-    dated = read_works(setup, start, []) if start else works
-    years = [int(work.year) for work in dated if np.isfinite(work.year)]
-    timeline = Timeline(setup, [*years, *years_named(setup.scenario)])
+    user_works = user_programme_works(setup, notes)
+    dated_works = user_works
+    if start_file := setup.scenario.plan.start:
+        dated_works = read_works(setup, start_file, [])
+    user_years = [int(work.year) for work in dated_works if np.isfinite(work.year)]
+    timeline = Timeline(setup, [*user_years, *years_named(setup.scenario)])
     timeline.notes[:0] = notes
-    hers = user_programme(timeline, works, timeline.notes) if timeline.settings.evaluate else None
+    to_evaluate = None
+    if timeline.settings.evaluate:
+        to_evaluate = user_programme(timeline, user_works, timeline.notes)
     gate = gate_for(timeline, stakes_of(setup))
     aim = user_aim(gate.ledger)
-    if hers is None and not timeline.settings.start:
+    if to_evaluate is None and not timeline.settings.start:
         return _optimised(gate, aim)
+
     gate, remedied, last_gate = with_user_remedies(gate)
     aim = aim_on(gate, aim)
-    if hers is None:
+    if to_evaluate is None:
         return _revised(planner_within_reach(gate, aim), aim, remedied, last_gate)
     planner = ModelPlanner(gate, aim)
-    found = planner.all_needed(gate.verify(hers, aim))
-    proposal = Proposal(gate, found.plan, remedied=remedied)
-    return _explained(planner, found, compared(planner, found, proposal))
+    solution = planner.all_needed(gate.verify(to_evaluate, aim))
+    proposal = Proposal(gate, solution.plan, remedied=remedied)
+    return _explained(planner, solution, compared(planner, solution, proposal))
 
 
 def _optimised(gate: ModelGate, aim: Aim) -> Planned:
-    """The plan is shown as soon as it is explained. The comparisons are made meanwhile, or after."""
-    planner, found, proposal = _for_her_aim(planner_within_reach(gate, aim), aim)
-    plain = found
-    found, tighter = surely_on_target(planner, found)
-    found, chance = surely_holding(planner, found, tighter)
-    has_margin = found is not plain
+    """Make a plan from nothing: solve, add any margin, try remedies, explain and compare."""
+    planner, without_margin, proposal = _solved(planner_within_reach(gate, aim), aim)
+
+    solution, tighter_aim = surely_on_target(planner, without_margin)
+    solution, chance = surely_holding(planner, solution, tighter_aim)
+    has_margin = solution is not without_margin
     curve = [] if has_margin else proposal.curve
-    proposal = replace(proposed(planner, found, tighter), rivals=proposal.rivals, curve=curve)
+    proposal = replace(
+        proposed(planner, solution, tighter_aim), rivals=proposal.rivals, curve=curve
+    )
     if not has_margin:
         proposal = replace(proposal, plan=best_of(planner, proposal))
-        proposal = _trimmed(planner, found, proposal)
+        proposal = _trimmed(planner, solution, proposal)
+
     if gate.setup.scenario.weighs_remedies:
-        pipes_alone = found
-        planner, found, proposal = with_the_best_remedies(gate, planner, found, proposal)
-        proposal = _trimmed(planner, found, proposal) if proposal.builds_remedies else proposal
+        pipes_alone = solution
+        planner, solution, proposal = with_the_best_remedies(gate, planner, solution, proposal)
+        if proposal.builds_remedies:
+            proposal = _trimmed(planner, solution, proposal)
         proposal = with_a_larger_budget(gate, pipes_alone, proposal)
+    return _explained_and_compared(planner, solution, proposal, chance, has_margin)
+
+
+def _explained_and_compared(
+    planner: ModelPlanner,
+    solution: PlanSolution,
+    proposal: Proposal,
+    chance: Chance | None,
+    has_margin: bool,
+) -> Planned:
+    """Explain a plan and show it at once. Make the comparisons meanwhile, or after.
+
+    If a programme that it is compared with is better, that one is returned instead. A plan with a
+    margin is never replaced or pruned, since the margin is what makes it look wasteful.
+    """
     job = planner.job
-    with ThreadPoolExecutor(1) as beside:
+    with ThreadPoolExecutor(1) as background:
         comparing = None
         if job.executor.threads > 1 and not job.settings.solves:
-            comparing = beside.submit(compared, planner.apart(), found, proposal)
-        as_found = planner.apart()
-        first = _explained(planner, found, proposal, chance, prune=not has_margin)
+            comparing = background.submit(compared, planner.apart(), solution, proposal)
+        comparing_planner = planner.apart()
+        planned = _explained(planner, solution, proposal, chance, prune=not has_margin)
         if planner.schedule.weighs_renewal:
-            job.show(first)
-    if comparing and first.plan.programme.is_same(proposal.plan.programme):
-        others = comparing.result()
+            job.show(planned)
+    # Explaining can prune the plan, and then the comparisons that were made meanwhile are stale.
+    if comparing and planned.plan.programme.is_same(proposal.plan.programme):
+        comparisons = comparing.result()
     else:
-        others = compared(as_found, found, first.proposal)
+        comparisons = compared(comparing_planner, solution, planned.proposal)
     proposal = replace(
-        first.proposal, rivals=others.rivals, alternatives=others.alternatives, curve=others.curve
+        planned.proposal,
+        rivals=comparisons.rivals,
+        alternatives=comparisons.alternatives,
+        curve=comparisons.curve,
     )
+
     best = proposal.plan if has_margin else best_of(planner, proposal)
     if best is not proposal.plan:
-        bettered = _trimmed(planner, found, replace(proposal, plan=best, gains=[]))
-        if bettered.plan.rank < proposal.plan.rank:
-            found = planner.all_needed(bettered.plan)
-            better = _explained(planner, found, replace(bettered, rivals=first.proposal.rivals))
-            return replace(better, proposal=compared(as_found, found, better.proposal))
-    return replace(first, proposal=proposal)
+        challenger = _trimmed(planner, solution, replace(proposal, plan=best, gains=[]))
+        if challenger.plan.rank < proposal.plan.rank:
+            solution = planner.all_needed(challenger.plan)
+            challenger = replace(challenger, rivals=planned.proposal.rivals)
+            better = _explained(planner, solution, challenger)
+            return replace(better, proposal=compared(comparing_planner, solution, better.proposal))
+    return replace(planned, proposal=proposal)
 
 
-def _trimmed(planner: ModelPlanner, found: PlanSolution, proposal: Proposal) -> Proposal:
-    """Under best-use, without the projects that buy next to nothing."""
+def _trimmed(planner: ModelPlanner, solution: PlanSolution, proposal: Proposal) -> Proposal:
+    """Return the proposal without the projects that buy next to nothing. Only best-use has any."""
     if planner.schedule.settings.objective != "best-use":
         return proposal
     gains = _gains(planner, proposal.plan)
-    plan = without_pointless_projects(planner.gate, proposal.plan, gains, found.claims.needed)
-    return replace(proposal, plan=plan, gains=gains if plan is proposal.plan else [])
+    plan = without_pointless_projects(planner.gate, proposal.plan, gains, solution.claims.needed)
+    if plan is not proposal.plan:
+        gains = []  # they were those of the untrimmed plan
+    return replace(proposal, plan=plan, gains=gains)
 
 
 def _revised(
     planner: ModelPlanner, aim: Aim, remedied: PlanRemedies | None, last_gate: ModelGate
 ) -> Planned:
-    """The same for a plan that is made from an earlier one, where she is waiting to see her change."""
-    found, proposal = made_again(planner, aim)
+    """Make a plan from an earlier one. The user is waiting to see a change, so it is shown early."""
+    solution, proposal = made_again(planner, aim)
     proposal = replace(proposal, remedied=remedied)
     if proposal.before and last_gate.timeline.remedies != planner.schedule.remedies:
         before = last_gate.priced(proposal.before.programme, aim_on(last_gate, aim))
         proposal = replace(proposal, before=before)
-    planner.job.show(_explained(planner, found, proposal, briefly=True))
+    planner.job.show(_explained(planner, solution, proposal, briefly=True))
     job = planner.job
     if job.executor.threads == 1 or job.settings.solves:
-        return _explained(planner, found, compared(planner, found, proposal))
-    with ThreadPoolExecutor(1) as beside:
-        comparing = beside.submit(compared, planner.apart(), found, proposal)
-        planned = _explained(planner, found, proposal)
-    others = comparing.result()
-    proposal = replace(planned.proposal, rivals=others.rivals, alternatives=others.alternatives)
+        return _explained(planner, solution, compared(planner, solution, proposal))
+    with ThreadPoolExecutor(1) as background:
+        comparing = background.submit(compared, planner.apart(), solution, proposal)
+        planned = _explained(planner, solution, proposal)
+    comparisons = comparing.result()
+    proposal = replace(
+        planned.proposal, rivals=comparisons.rivals, alternatives=comparisons.alternatives
+    )
     return replace(planned, proposal=proposal)
 
 
-def _for_her_aim(planner: ModelPlanner, aim: Aim) -> tuple[ModelPlanner, PlanSolution, Proposal]:
-    """The planner on the terms that it came to; its plan; and the plans that were tried on the way."""
+def _solved(planner: ModelPlanner, aim: Aim) -> tuple[ModelPlanner, PlanSolution, Proposal]:
+    """Solve for the user's aim.
+
+    Returns the last planner, whose gate may have set more limits aside; its solution; and a proposal
+    with the plans that were tried on the way.
+    """
     rivals = {}
     if not planner.schedule.weighs_renewal:
-        hand_to_mouth, bound = short_sighted(planner, aim)
-        rivals[SHORT_SIGHTED] = hand_to_mouth
-        if hand_to_mouth.holds and hand_to_mouth.spend.any():
-            planner.starts = [hand_to_mouth.programme]
-            planner.guided.binding = bound
-    last, found, ample = reached(planner, aim)
-    if rivals and last is not planner:
-        rivals[SHORT_SIGHTED] = short_sighted(last, aim)[0]
-    curve = for_the_limits(last, found, ample)
-    return last, found, Proposal(last.gate, found.plan, rivals, curve=curve)
+        period_by_period, binding_loads = short_sighted(planner, aim)
+        rivals[SHORT_SIGHTED] = period_by_period
+        if period_by_period.holds and period_by_period.spend.any():
+            planner.starts = [period_by_period.programme]
+            planner.guided.binding = binding_loads
+    last_planner, solution, unlimited = reached(planner, aim)
+    if rivals and last_planner is not planner:
+        rivals[SHORT_SIGHTED] = short_sighted(last_planner, aim)[0]
+    curve = for_the_limits(last_planner, solution, unlimited)
+    return last_planner, solution, Proposal(last_planner.gate, solution.plan, rivals, curve=curve)
 
 
 def _explained(
     planner: ModelPlanner,
-    found: PlanSolution,
+    solution: PlanSolution,
     proposal: Proposal,
     chance: Chance | None = None,
     prune: bool = False,
     briefly: bool = False,
 ) -> Planned:
-    """With the reason for each work; and, unless `briefly`, its chances in other futures and what it leaves out."""
+    """Return the study's result for a proposal, with the reason for each work.
+
+    With `prune`, a work that nothing needs may be taken out. With `briefly`, the Monte Carlo samples
+    and the prospects of the mains that are left out are skipped.
+    """
+    gate = planner.gate
+    proposal, effects = _with_reasons(planner, solution, proposal, prune)
+    samples = draw_samples(gate.setup)
+    proposal = with_effects_of_remedies(gate, proposal)
+    if briefly:
+        samples = samples.part(slice(0))
+    else:
+        proposal = with_prospects(planner, proposal)
+    proposal = _with_shares_needed(gate, proposal, effects, samples)
+    return _result(planner, solution, proposal, effects, samples, chance)
+
+
+def _has_gains(schedule: Schedule, plan: Appraisal) -> bool:
+    """Return whether works can be done for flows and pressures that no stated limit requires."""
+    return schedule.settings.prices_shortfalls or plan.aim.service is not Service.AS_STATED
+
+
+def _with_reasons(
+    planner: ModelPlanner, solution: PlanSolution, proposal: Proposal, prune: bool
+) -> tuple[Proposal, dict[int, Effect]]:
+    """Return the proposal with its gains and fire flows; and by decision, what fails without it."""
+    gate = planner.gate
+    timeline = gate.timeline
+    cases = range(len(gate.setup.stated.loading.cases))
+    is_as_stated = proposal.plan.aim.service is Service.AS_STATED
+    prune = prune and is_as_stated and not any(map(timeline.is_expensive, cases))
+    plan, effects = find_reasons(planner, proposal.plan, prune, solution.claims.needed)
+    gains = proposal.gains
+    are_gains_stale = not gains or plan is not proposal.plan
+    if _has_gains(timeline, plan) and are_gains_stale:
+        gains = _gains(planner, plan)
+    return replace(proposal, plan=gate.with_flows(plan), gains=gains), effects
+
+
+def _with_shares_needed(
+    gate: ModelGate, proposal: Proposal, effects: dict[int, Effect], samples: MonteCarloSamples
+) -> Proposal:
+    """Add the share of samples in which each early project is needed, where that has a meaning."""
+    plan = proposal.plan
+    if not len(samples) or gate.setup.job.stop.is_set():
+        return proposal
+    if _has_gains(gate.timeline, plan) or plan.aim.objective in ("best-use", "least-risk"):
+        return proposal
+    return replace(proposal, needed=needed(gate, plan, samples.breaks, effects, samples))
+
+
+def _result(
+    planner: ModelPlanner,
+    solution: PlanSolution,
+    proposal: Proposal,
+    effects: dict[int, Effect],
+    samples: MonteCarloSamples,
+    chance: Chance | None,
+) -> Planned:
+    """Gather all that is reported of a proposal, beside the same years with no work."""
     gate = planner.gate
     timeline = gate.timeline
     setup = gate.setup
-    cases = range(len(setup.stated.loading.cases))
-    is_plain = proposal.plan.aim.service is Service.AS_STATED
-    prune = prune and is_plain and not any(map(timeline.is_expensive, cases))
-    plan, effects = find_reasons(planner, proposal.plan, prune, found.claims.needed)
-    has_gains = timeline.settings.prices_shortfalls or not is_plain
-    gains = proposal.gains
-    if has_gains and (not gains or plan is not proposal.plan):
-        gains = _gains(planner, plan)
-    plan = gate.with_flows(plan)
-    futures = draw_samples(setup)
-    proposal = with_effects_of_remedies(gate, replace(proposal, plan=plan, gains=gains))
-    if briefly:
-        futures = futures.part(slice(0))
-    else:
-        proposal = with_prospects(planner, proposal)
-    if (
-        len(futures)
-        and not has_gains
-        and not setup.job.stop.is_set()
-        and plan.aim.objective not in ("best-use", "least-risk")
-    ):
-        proposal = replace(proposal, needed=needed(gate, plan, futures.breaks, effects, futures))
-
-    no_work = [] if (timeline.action == "size").any() else gate.baseline.states
-    at_horizon = {f"With no work in {timeline.horizon}": no_work[timeline.last]} if no_work else {}
+    plan = proposal.plan
+    no_work: list[State] = []
+    at_horizon = {}
+    is_partly_unbuilt = (timeline.action == "size").any()
+    if not is_partly_unbuilt:
+        no_work = gate.baseline.states
+        at_horizon[f"With no work in {timeline.horizon}"] = no_work[timeline.last]
+    at_horizon[f"With the plan in {timeline.horizon}"] = plan.states[timeline.last]
     notes = [*timeline.notes, *setup.ageing.beyond_tables(timeline.horizon - setup.scenario.today)]
     notes += gate.baseline.losing_their_residual()
     if plan.rigour is not Rigour.FULL:
@@ -243,34 +329,36 @@ def _explained(
         setup=setup,
         terms=gate.terms,
         reported={str(year): plan.states[stage] for stage, year in enumerate(timeline.ends)},
-        before_and_after=at_horizon
-        | {f"With the plan in {timeline.horizon}": plan.states[timeline.last]},
-        chance=chance or plan_chance(gate, plan, futures),
+        before_and_after=at_horizon,
+        chance=chance or plan_chance(gate, plan, samples),
         notes=tuple(notes),
         proposal=proposal,
         gate=gate,
         fails_from=gate.first_failure(plan.programme, plan.states),
         unaided_fails_from=gate.first_failure(None, dict(enumerate(no_work))),
         newly_fails_from=gate.first_failure(
-            None, dict(enumerate(_anew(setup, s) for s in no_work))
+            None,
+            {stage: _without_todays_misses(setup, state) for stage, state in enumerate(no_work)},
         ),
         no_work=no_work,
         least_budget=proposal.least_budget,
-        ranges=shortfall_ranges(gate, plan, futures),
-        fire=_fire(timeline, no_work, plan),
+        ranges=shortfall_ranges(gate, plan, samples),
+        fire=_fire_course(timeline, no_work, plan),
         effects=effects,
         areas=_areas(gate, no_work, proposal, effects),
-        trace=found.trace,
+        trace=solution.trace,
         pipes_weighed=_pipes_weighed(planner),
     )
 
 
 def _gains(planner: ModelPlanner, plan: Appraisal) -> list[Gain]:
+    """Return what each project does for the fire flows and pressures that have a price."""
     capacity = planner.capacity
     return gains_of(planner.gate, plan, capacity.tariff(plan.aim), capacity.stages)
 
 
 def _pipes_weighed(planner: ModelPlanner) -> int | None:
+    """Return how many pipes the guided search was offered, if it had only a shortlist."""
     timeline = planner.gate.timeline
     if timeline.weighs_renewal or timeline.settings.evaluate:
         return None
@@ -279,8 +367,8 @@ def _pipes_weighed(planner: ModelPlanner) -> int | None:
     return int(timeline.of_decisions(timeline.stock.modelled) @ planner.guided.bearing)
 
 
-def _anew(setup: Setup, state: State) -> State:
-    """Without what fails today."""
+def _without_todays_misses(setup: Setup, state: State) -> State:
+    """Return a state with no work, less the misses of whatever already fails today."""
     known = [miss for miss in state.stated.misses() if miss.subject in setup.failing_subjects]
     return replace(state, held=state.stated.without(known))
 
@@ -288,29 +376,16 @@ def _anew(setup: Setup, state: State) -> State:
 def _areas(
     gate: ModelGate, no_work: list[State], proposal: Proposal, effects: dict[int, Effect]
 ) -> list[Area]:
-    """Where shortfalls have a price, the alternatives say what it would cost to mend the rest."""
+    """Return the areas that fall short with no work, and what the plan spends on each.
+
+    What it would cost to mend the rest is added, unless shortfalls have a price: then the
+    alternatives say that.
+    """
     if not no_work:
         return []
     timeline = gate.timeline
     plan = proposal.plan
-    cost = timeline.prices(timeline.lasting(plan.programme.option, plan.programme.year))
-    spent = [
-        (effect.miss.subject[2], float(cost[decision]))
-        for decision, effect in effects.items()
-        if effect.is_for_a_shortfall
-    ]
-    junction = gate.baseline.wants.needs.junction
-    spent += [
-        (int(junction[effect.gain.need]), float(timeline.paid_for([effect.dated]).sum()))
-        for effect in (proposal.remedied.effects if proposal.remedied else ())
-        if effect.gain
-    ]
-    spent += [
-        (int(junction[gain.need]), float(cost[gain.decisions].sum()))
-        for gain in proposal.gains
-        if is_chief_benefit(plan, gain)
-        and not any(one in effects and effects[one].is_for_a_shortfall for one in gain.decisions)
-    ]
+    spent = _spent_for_junctions(gate, proposal, effects)
     areas = find_areas([no_work[stage] for stage in timeline.in_order(timeline.key_stages(None))])
     if timeline.settings.prices_shortfalls:
         return with_works(areas, [plan.states[timeline.last]], spent)
@@ -318,7 +393,30 @@ def _areas(
     return with_prices(gate.setup, gate.terms, areas, plan.states[timeline.last])
 
 
-def _fire(timeline: Timeline, no_work: list[State], plan: Appraisal) -> FireCourse | None:
+def _spent_for_junctions(
+    gate: ModelGate, proposal: Proposal, effects: dict[int, Effect]
+) -> list[tuple[int, float]]:
+    """Return the junction helped and the price, for each work or remedy that is for a shortfall."""
+    timeline = gate.timeline
+    plan = proposal.plan
+    price = timeline.prices(timeline.lasting(plan.programme.option, plan.programme.year))
+    for_limits = [decision for decision, effect in effects.items() if effect.is_for_a_shortfall]
+    spent = [(effects[decision].miss.subject[2], float(price[decision])) for decision in for_limits]
+    junction_of_need = gate.baseline.wants.needs.junction
+    if proposal.remedied:
+        for effect in proposal.remedied.effects:
+            if effect.gain:
+                paid = float(timeline.paid_for([effect.dated]).sum())
+                spent.append((int(junction_of_need[effect.gain.need]), paid))
+    for gain in proposal.gains:
+        is_counted = np.isin(gain.decisions, for_limits).any()
+        if is_chief_benefit(plan, gain) and not is_counted:
+            spent.append((int(junction_of_need[gain.need]), float(price[gain.decisions].sum())))
+    return spent
+
+
+def _fire_course(timeline: Timeline, no_work: list[State], plan: Appraisal) -> FireCourse | None:
+    """Return the course of the fire flows over the years, with no work and with the plan."""
     if not no_work or timeline.setup.job.stop.is_set():
         return None
     setup = timeline.setup

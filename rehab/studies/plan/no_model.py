@@ -1,4 +1,4 @@
-"""A plan from her records alone."""
+"""A plan from the utility's records alone, with no hydraulic model."""
 
 from dataclasses import replace
 
@@ -29,39 +29,41 @@ from rehab.studies.plan.verify.gate import Gate
 
 
 def study(basis: Basis) -> Findings:
-    """The numbers, and then the telling."""
+    """Compute the plan, and return it in words and tables."""
     return tell(compute(basis))
 
 
 def compute(basis: Basis) -> Proposal:
-    """The best programme, or else her own, beside its rivals."""
+    """Return the best programme, or the user's own, or an earlier plan revised, beside its rivals."""
     schedule = Schedule(basis)
     planner = Planner(Gate(Ledger(schedule, stakes_of(basis))))
     aim = user_aim(planner.gate.ledger)
     if schedule.settings.evaluate:
-        programme = user_programme(
-            schedule, user_programme_works(basis, schedule.notes), schedule.notes
+        user_works = user_programme_works(basis, schedule.notes)
+        programme = user_programme(schedule, user_works, schedule.notes)
+        plan = planner.gate.verify(programme, aim)
+        solution = PlanSolution(plan, Claims.none(len(schedule.decisions)))
+        return _with_shares_needed(
+            compared(planner, solution, Proposal(planner.gate, solution.plan))
         )
-        found = PlanSolution(
-            planner.gate.verify(programme, aim), Claims.none(len(schedule.decisions))
-        )
-        return _with_futures(compared(planner, found, Proposal(planner.gate, found.plan)))
     if schedule.settings.start:
-        found, proposal = made_again(planner, aim)
+        solution, proposal = made_again(planner, aim)
         proposal = with_prospects(planner, proposal)
         basis.job.show((basis, tell(proposal)))
-        return _with_futures(compared(planner, found, proposal))
-    found, tighter = surely_on_target(planner, planner.solve(aim))
-    proposal = compared(planner, found, proposed(planner, found, tighter))
-    if tighter is aim:
+        return _with_shares_needed(compared(planner, solution, proposal))
+    solution, tighter_aim = surely_on_target(planner, planner.solve(aim))
+    proposal = compared(planner, solution, proposed(planner, solution, tighter_aim))
+    if tighter_aim is aim:
         proposal = replace(proposal, plan=best_of(planner, proposal))
-    return _with_futures(with_prospects(planner, proposal))
+    return _with_shares_needed(with_prospects(planner, proposal))
 
 
-def _with_futures(proposal: Proposal) -> Proposal:
+def _with_shares_needed(proposal: Proposal) -> Proposal:
+    """Add the share of Monte Carlo samples of break rates in which each early project is needed."""
     scenario = proposal.schedule.basis.scenario
     samples = scenario.uncertainty.samples
     if samples == 0 or scenario.plan.objective in ("best-use", "least-risk"):
         return proposal
-    normal = np.random.default_rng([scenario.search.seed, 1]).normal(size=(samples or MOST, 2))
+    rng = np.random.default_rng([scenario.search.seed, 1])
+    normal = rng.normal(size=(samples or MOST, 2))
     return replace(proposal, needed=needed(proposal.gate, proposal.plan, normal, {}))

@@ -1,4 +1,4 @@
-"""A plan with all that is set beside it, whether or not there is a model."""
+"""A plan with all that it is compared with, whether or not there is a model."""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -23,32 +23,35 @@ from rehab.studies.plan.verify.gate import Gate
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """The numbers from which a plan's money and breaks are told."""
+    """A plan and its comparisons: the numbers from which its money and breaks are reported."""
 
     gate: Gate
     plan: Appraisal
     rivals: dict[str, Appraisal] = field(default_factory=dict)
-    """The first does only what is required."""
+    """The rules of thumb, by name. The first does only what is required."""
     alternatives: dict[str, Appraisal] = field(default_factory=dict)
+    """Under best-use, the courses that a board could take, by name."""
     curve: Curve = field(default_factory=list)
+    """Plans for other budgets."""
     bound: float = np.nan
-    """On the objective, with no regard to hydraulics."""
+    """A lower bound on the score, with no regard to hydraulics; NaN if none was sought."""
     budget_for_targets: float = np.nan
-    """If the plan misses one."""
+    """The budget for each period that would meet the targets, if the plan misses one."""
     is_starved: bool = False
     """Whether it has no work of its own choosing only for want of money."""
     needed: np.ndarray | None = None
-    """For each decision with work in the first period, the share of futures in which it is."""
+    """For each decision with work in the first period, the share of samples that need the work."""
     gains: list[Gain] = field(default_factory=list)
     prospects: Prospects | None = None
-    """Of the mains that it leaves alone."""
+    """Why each main that it leaves alone is not in the plan."""
     before: Appraisal | None = None
     """The plan that it was made from, if any."""
     remedied: PlanRemedies | None = None
-    """If links, boosters, valves or schemes were weighed."""
+    """The links, boosters, valves and schemes, if any were weighed."""
 
     @property
     def builds_remedies(self) -> bool:
+        """Whether the plan builds any link, booster, valve or scheme."""
         return bool(self.schedule.remedies)
 
     @property
@@ -60,47 +63,54 @@ class Proposal:
 
     @property
     def larger_budget(self) -> LargerBudget | None:
-        """With which remedies would meet limits that the plan misses."""
+        """A budget with which remedies would meet limits that the plan misses, if one was found."""
         return self.remedied.larger_budget if self.remedied else None
 
     @property
     def ledger(self) -> Ledger:
+        """The ledger that prices the plan."""
         return self.gate.ledger
 
     @property
     def schedule(self) -> Schedule:
+        """The plan's periods, rules and prices."""
         return self.gate.schedule
 
     @property
     def is_hers(self) -> bool:
+        """Whether the plan is the user's own programme, which was checked and not optimised."""
         return bool(self.schedule.settings.evaluate)
 
     @property
     def strategies(self) -> dict[str, Appraisal]:
-        """The plan, and its rivals."""
-        return {"Your programme" if self.is_hers else "Optimised": self.plan} | self.rivals
+        """The plan and then its rivals, by name."""
+        name = "Your programme" if self.is_hers else "Optimised"
+        return {name: self.plan} | self.rivals
 
 
-def proposed(planner: Planner, found: PlanSolution, tighter: Aim) -> Proposal:
-    """With what the headline needs, but no comparison yet. `tighter` has the ceilings with their margin."""
-    plan = found.plan
-    aim = plan.aim
+def proposed(planner: Planner, solution: PlanSolution, tighter_aim: Aim) -> Proposal:
+    """Return a proposal with the figures that the headline needs. `compared` adds the comparisons.
+
+    `tighter_aim` is the plan's aim, with any margin taken off its ceilings.
+    """
+    plan = solution.plan
     schedule = planner.schedule
+    settings = schedule.settings
     proposal = Proposal(planner.gate, plan)
-    if planner.job.stop.is_set() or not schedule.weighs_renewal:
-        return replace(proposal, is_starved=_is_starved(planner, plan))
-    if tighter.missed(plan.account):
-        proposal = replace(proposal, budget_for_targets=for_the_targets(planner, found, tighter))
-    elif not (
-        schedule.settings.objective == "best-use"
-        or schedule.settings.prices_shortfalls
-        or schedule.remedies
-    ):
-        proposal = replace(proposal, bound=Chooser(aim).bound())
+    if schedule.weighs_renewal and not planner.job.stop.is_set():
+        has_no_bound = (
+            settings.objective == "best-use" or settings.prices_shortfalls or schedule.remedies
+        )
+        if tighter_aim.missed(plan.account):
+            budget = for_the_targets(planner, solution, tighter_aim)
+            proposal = replace(proposal, budget_for_targets=budget)
+        elif not has_no_bound:
+            proposal = replace(proposal, bound=Chooser(plan.aim).bound())
     return replace(proposal, is_starved=_is_starved(planner, plan))
 
 
 def _is_starved(planner: Planner, plan: Appraisal) -> bool:
+    """Return whether a plan chooses no work, though it would with no limit on the budget."""
     schedule = planner.schedule
     has_chosen = (schedule.working(plan.programme) & ~schedule.forced).any() or schedule.remedies
     if has_chosen or not (plan.aim.has_budget and plan.holds) or planner.job.stop.is_set():
@@ -109,62 +119,72 @@ def _is_starved(planner: Planner, plan: Appraisal) -> bool:
     return bool((schedule.working(unlimited.programme) & ~schedule.forced).any())
 
 
-def compared(planner: Planner, found: PlanSolution, proposal: Proposal) -> Proposal:
-    """With its rivals, the alternatives and other budgets."""
+def compared(planner: Planner, solution: PlanSolution, proposal: Proposal) -> Proposal:
+    """Return the proposal with its rivals, its alternatives and the plans for other budgets."""
     plan = proposal.plan
-    found = replace(found, plan=plan)
+    solution = replace(solution, plan=plan)
     # Doing nothing, the rules of thumb and other budgets build no remedy.
-    plain_planner = planner
-    plain = found
+    pipes_planner = planner
+    pipes_alone = solution
     if proposal.remedied and proposal.remedied.without:
-        plain_planner, plain = proposal.remedied.without
+        pipes_planner, pipes_alone = proposal.remedied.without
     if proposal.is_hers:
-        return replace(proposal, rivals=rules_of_thumb(plain_planner, plain.plan, plan.spend))
+        return replace(proposal, rivals=rules_of_thumb(pipes_planner, pipes_alone.plan, plan.spend))
     schedule = planner.schedule
     job = planner.job
+    thread_count = 1 if job.settings.solves else job.executor.threads
     # Each half has a planner of its own, so that neither depends on how far the other has come.
-    with ThreadPoolExecutor(1 if job.settings.solves else job.executor.threads) as threads:
-        courses = None
+    with ThreadPoolExecutor(thread_count) as threads:
+        alternatives_task = None
         if schedule.settings.objective == "best-use":
-            courses = threads.submit(
-                alternatives, planner.apart(), found, plain_planner.apart(), plain
+            alternatives_task = threads.submit(
+                alternatives, planner.apart(), solution, pipes_planner.apart(), pipes_alone
             )
-        rivals, curve = threads.submit(_rivals_and_budgets, plain_planner.apart(), plain).result()
+        rivals_task = threads.submit(_rivals_and_budgets, pipes_planner.apart(), pipes_alone)
+        rivals, curve = rivals_task.result()
+    if not schedule.weighs_renewal:
+        curve = proposal.curve
     return replace(
         proposal,
         rivals=rivals | proposal.rivals,
-        alternatives=courses.result() if courses else {},
-        curve=curve if schedule.weighs_renewal else proposal.curve,
+        alternatives=alternatives_task.result() if alternatives_task else {},
+        curve=curve,
     )
 
 
 def _rivals_and_budgets(
-    planner: Planner, found: PlanSolution
+    planner: Planner, solution: PlanSolution
 ) -> tuple[dict[str, Appraisal], Curve]:
-    """A plan that is made from an earlier one is wanted quickly, and is set only beside doing nothing."""
+    """Return the rules of thumb, and the plans for other budgets.
+
+    A plan that is made from an earlier one is wanted quickly, so its only rival is doing nothing.
+    """
     if planner.schedule.settings.start:
-        return dict([required_only(planner, found.plan)]), []
-    rivals = rules_of_thumb(planner, found.plan, found.plan.spend)
-    return rivals, what_money_buys(planner, found) if planner.schedule.weighs_renewal else []
+        name, required = required_only(planner, solution.plan)
+        return {name: required}, []
+    rivals = rules_of_thumb(planner, solution.plan, solution.plan.spend)
+    if not planner.schedule.weighs_renewal:
+        return rivals, []
+    return rivals, what_money_buys(planner, solution)
 
 
 def with_prospects(planner: Planner, proposal: Proposal) -> Proposal:
-    """With the answer to "why not?" for every other main."""
+    """Return the proposal with the answer to "why not?" for each main that it leaves alone."""
     if proposal.is_hers or planner.job.stop.is_set():
         return proposal
     return replace(proposal, prospects=prospects_of(planner, proposal.plan))
 
 
 def made_again(planner: Planner, aim: Aim) -> tuple[PlanSolution, Proposal]:
-    """From the plan that the scenario starts from."""
+    """Revise the plan that the scenario starts from, and return its solution and proposal."""
     last = last_programme(planner.schedule)
     before = planner.gate.priced(last, aim)
-    found = revised(planner, aim, last)
-    return found, replace(proposed(planner, found, aim), before=before)
+    solution = revised(planner, aim, last)
+    return solution, replace(proposed(planner, solution, aim), before=before)
 
 
 def best_of(planner: Planner, proposal: Proposal) -> Appraisal:
-    """A plan is never worse than one that it is compared with.
+    """Return the best of a plan and those it is compared with, so that it is never the worse.
 
     One that looks better goes through the gate in full, and is taken if it still is. Under best-use a
     rule of thumb cannot be taken, since it digs up sound mains.

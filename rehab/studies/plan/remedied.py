@@ -32,17 +32,17 @@ PIPES_ALONE = "Pipes alone"
 
 
 def with_the_best_remedies(
-    first_gate: ModelGate, planner: ModelPlanner, found: PlanSolution, proposal: Proposal
+    first_gate: ModelGate, planner: ModelPlanner, solution: PlanSolution, proposal: Proposal
 ) -> tuple[ModelPlanner, PlanSolution, Proposal]:
-    """From the planner, the plan and the proposal of pipes alone, the same for the best plan of all.
+    """Return the planner, solution and proposal of the best plan, given those of pipes alone.
 
     `first_gate` has the terms before any limit was set aside.
     """
     offers = remedies_on_offer(first_gate, proposed_remedies(first_gate))
-    pipes_alone = replace(found, plan=proposal.plan)
+    pipes_alone = replace(solution, plan=proposal.plan)
     attempt = Attempts(first_gate, pipes_alone, offers).best(standing(planner.gate, proposal.plan))
     if attempt is None:
-        return planner, found, replace(proposal, remedied=PlanRemedies(offers))
+        return planner, solution, replace(proposal, remedied=PlanRemedies(offers))
 
     # The plans that build nothing are checked again with the remedies idle, so that all have one network.
     unbuilt = attempt.drawn_in.unbuilt_gate
@@ -52,15 +52,15 @@ def with_the_best_remedies(
         name: unbuilt.verify(plan.programme, aim, Rigour.COMPARISON)
         for name, plan in {**proposal.rivals, PIPES_ALONE: proposal.plan}.items()
     }
-    without = ModelPlanner(unbuilt, aim), replace(found, plan=rivals[PIPES_ALONE])
-    planner, found, ample = attempt.reached
+    without = ModelPlanner(unbuilt, aim), replace(solution, plan=rivals[PIPES_ALONE])
+    planner, solution, ample = attempt.reached
     proposal = replace(
-        proposed(planner, found, found.plan.aim),
+        proposed(planner, solution, solution.plan.aim),
         rivals=rivals,
-        curve=for_the_limits(planner, found, ample) if ample else [],
+        curve=for_the_limits(planner, solution, ample) if ample else [],
         remedied=PlanRemedies(offers, attempt.drawn_in, without),
     )
-    return planner, found, proposal
+    return planner, solution, proposal
 
 
 def with_a_larger_budget(
@@ -85,17 +85,21 @@ def with_a_larger_budget(
         remedies=[dated.remedy for dated in attempt.remedies],
         limits_left=_limits_set_aside(attempt.reached.planner.gate),
     )
-    least_known = proposal.least_budget or np.inf
-    meets_more = larger.limits_left < limits_left
-    needs_less = (
-        not plan.holds and larger.limits_left == limits_left and larger.budget < least_known
-    )
-    if not (meets_more or needs_less):
+    if not _is_worth_reporting(larger, proposal, limits_left):
         return proposal
     return replace(proposal, remedied=replace(remedied, larger_budget=larger))
 
 
+def _is_worth_reporting(larger: LargerBudget, proposal: Proposal, limits_left: int) -> bool:
+    """Return whether remedies meet more limits than the plan, or as many for the least budget known."""
+    if larger.limits_left != limits_left:
+        return larger.limits_left < limits_left
+    least_known = proposal.least_budget or np.inf
+    return not proposal.plan.holds and larger.budget < least_known
+
+
 def _limits_set_aside(gate: ModelGate) -> int:
+    """Return how many limits a gate's terms set aside as not met."""
     return len({concession.miss.subject for concession in gate.terms.set_aside})
 
 
@@ -136,7 +140,7 @@ def _building(
     """Return the gate that builds these remedies, and what is needed to compare with building none."""
     if not dated:
         return gate, None
-    drawn_in = DrawnIn(gate, [one.remedy for one in dated])
+    drawn_in = DrawnIn(gate, [entry.remedy for entry in dated])
     unbuilt = drawn_in.unbuilt_gate
     aim = user_aim(unbuilt.ledger)
     planner = ModelPlanner(unbuilt, aim)
@@ -145,7 +149,7 @@ def _building(
 
 
 def with_effects_of_remedies(gate: ModelGate, proposal: Proposal) -> Proposal:
-    """With what each remedy does, if it builds any."""
+    """Return the proposal with what each of its remedies does, if it builds any."""
     remedied = proposal.remedied
     if not (remedied and remedied.drawn_in):
         return proposal

@@ -1,1 +1,1 @@
-"""The programmes that a plan is set beside: alternatives, rules of thumb, other budgets, and hers."""
+"""The programmes that a plan is compared with: alternatives, rules of thumb, other budgets, the user's."""

@@ -1,9 +1,14 @@
-"""The planner: from an aim, and perhaps a start, to a programme that has passed the gate.
+"""The planner: from an aim, and perhaps a start, to a programme that has been through the gate.
 
-1. Works are chosen for fire flow and pressure, and locked.
-2. Renewals are chosen around them.
-3. Each project gets its year.
-4. The gate checks the result, which is mended and checked again for as long as it fails.
+1. Works are chosen for fire flow and pressure, and locked (`capacity`).
+2. Renewals are chosen around them (`renewal.choose`).
+3. Each project gets its year (`dates`).
+4. The gate checks the result. While it fails, it is mended (`withdrawal`, `guided`) and checked again.
+5. If mending took out harmful works, the plan is made again without them.
+6. A tiny plan is then solved exactly (`renewal.exact`).
+
+Where only the model's limits and the repairs count, the guided search replaces steps 1 to 3.
+With no model, there are only steps 2, 3 and 6.
 """
 
 from copy import copy
@@ -27,11 +32,20 @@ from rehab.studies.plan.solve.withdrawal import culprits
 from rehab.studies.plan.verify.appraisal import Appraisal, Rigour, better
 from rehab.studies.plan.verify.gate import Gate, ModelGate
 
-SEARCH_SHARE = 0.45
-"""Of the time and solves. The rest goes to the comparisons."""
-MOST_MENDINGS = 4
-WORTH_ANOTHER_TRY = 0.05
-"""Of what a large plan gains: how much must be lost with its harmful works for it to be chosen again."""
+
+@dataclass(frozen=True)
+class PlannerParams:
+    """How long the planner goes on."""
+
+    search_share: float = 0.45
+    """The share of the time and solves for the guided search. The rest goes to the comparisons."""
+    most_mendings: int = 4
+    """How many times a plan is mended, and how many times it is made again without harmful works."""
+    worth_another_try: float = 0.05
+    """The share of a large plan's gain that must go with its harmful works for it to be made again."""
+
+
+PARAMS = PlannerParams()
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +57,11 @@ class PlanSolution:
     locks: Locks | None = None
     """The works that were chosen for the hydraulics."""
     trace: list[tuple[int, float]] = field(default_factory=list)
+    """The guided search's progress: solves so far, and the best objective."""
 
 
 class Planner:
-    """For a plan with no model, which has only renewals to choose."""
+    """The planner for a study with no model, which has only renewals to choose."""
 
     def __init__(self, gate: Gate) -> None:
         self.gate = gate
@@ -57,91 +72,109 @@ class Planner:
 
     @cached_property
     def places(self) -> list[Footprint]:
+        """The nodes and streets of each decision's pipes."""
         return footprints(self.schedule)
 
     def apart(self) -> Self:
-        """One that knows what this does, and can work beside it."""
+        """Return a planner that knows what this one does, and can work in another thread."""
         return self
 
     def solve(
         self, aim: Aim, start: PlanSolution | None = None, quick: bool = False
     ) -> PlanSolution:
-        """A quick one is for a comparison: it is searched less, and checked at that rigour."""
+        """Return the best plan found for an aim. A `quick` one is for a comparison, and may be rough.
+
+        With no model, `start` is not used.
+        """
         chooser = Chooser(aim)
         if not quick:
             self.job.say("Choosing the renewals")
         claims = Claims.none(len(self.schedule.decisions))
-        programme = self.dated(chooser, chooser.best(rough=self._is_rough(chooser, quick)), claims)
-        return self._perfected(chooser, PlanSolution(self.gate.verify(programme, aim), claims))
+        renewal = chooser.best(rough=self._is_rough(chooser, quick))
+        plan = self.gate.verify(self.dated(chooser, renewal, claims), aim)
+        return self._exact_if_tiny(chooser, PlanSolution(plan, claims))
 
     def claims_of(self, aim: Aim, programme: Programme) -> Claims:
-        """What the hydraulics say of a programme's works: with no model, nothing."""
+        """Return what the hydraulics say of a programme's works: with no model, nothing."""
         return Claims.none(len(programme.option))
 
     def savings_around(self, aim: Aim, programme: Programme) -> np.ndarray:
-        """By option and slot: the shortfalls that each work would save, if it were added to a programme."""
+        """Return the shortfall costs that each added work would save, by option and slot: here, none."""
         return np.zeros(self.schedule.allowed.shape)
 
     def around(self, aim: Aim, locks: Locks, claims: Claims, budget: np.ndarray) -> PlanSolution:
-        """The plan that keeps these works, and spends what they leave of this part of the budget."""
+        """Return the plan that keeps the locked works, and spends what they leave of `budget`.
+
+        `budget` is by period, and may be less than the aim's.
+        """
         chooser = Chooser(replace(aim, budget=budget))
         renewal = chooser.best(locks, rough=chooser.is_large and not aim.has_targets)
         programme = self.dated(chooser, renewal, claims)
         return PlanSolution(self.gate.verify(programme, aim), claims, locks)
 
     def _is_rough(self, chooser: Chooser, quick: bool) -> bool:
-        """A rounded relaxation will do for a comparison, unless it has targets to meet."""
+        """Return whether a rounded relaxation will do: for a comparison with no targets, unless it is tiny."""
         return quick and not chooser.aim.has_targets and not is_tiny(self.gate)
 
     def dated(self, chooser: Chooser, renewal: Renewal, claims: Claims) -> Programme:
-        """Rising prices can make later years too dear for a target, and then nothing is put off."""
+        """Return the chosen works with a year for each project.
+
+        The first period's are spread over its years. But rising prices can make later years too
+        expensive for a target, and then nothing is put off.
+        """
         aim = chooser.aim
-        dated = Dating(aim, self.places, renewal.programme, claims).dated(chooser.offered)
-        if not self._misses_targets(aim, dated):
-            return dated
-        at_once = Dating(aim, self.places, renewal.programme, claims)
-        in_slots = at_once.dated(chooser.offered, spreads=False)
-        return dated if self._misses_targets(aim, in_slots) else in_slots
+        spread = Dating(aim, self.places, renewal.programme, claims).dated(chooser.offered)
+        if not self._misses_targets(aim, spread):
+            return spread
+        dating = Dating(aim, self.places, renewal.programme, claims)
+        in_slots = dating.dated(chooser.offered, spreads=False)
+        if self._misses_targets(aim, in_slots):
+            return spread
+        return in_slots
 
     def _misses_targets(self, aim: Aim, programme: Programme) -> bool:
         return aim.has_targets and bool(aim.missed(aim.ledger.account(programme)))
 
-    def _perfected(self, chooser: Chooser, found: PlanSolution) -> PlanSolution:
-        """A tiny plan is gone through outright."""
+    def _exact_if_tiny(self, chooser: Chooser, solution: PlanSolution) -> PlanSolution:
+        """Return the exact optimum if the plan is tiny and the linear programme holds its whole score."""
         aim = chooser.aim
-        is_plain = aim.service is Service.AS_STATED or not isinstance(self.gate, ModelGate)
-        is_plain &= not aim.ledger.settings.prices_shortfalls and not aim.is_best_use
-        if not (is_plain and is_tiny(self.gate) and self.schedule.weighs_renewal):
-            return found
-        best = outright(chooser, self.gate, found.plan)
-        if best is found.plan:
-            return found
-        claims = found.claims.needing(
+        is_linear = aim.service is Service.AS_STATED or not isinstance(self.gate, ModelGate)
+        is_linear &= not aim.ledger.settings.prices_shortfalls and not aim.is_best_use
+        if not (is_linear and is_tiny(self.gate) and self.schedule.weighs_renewal):
+            return solution
+        best = outright(chooser, self.gate, solution.plan)
+        if best is solution.plan:
+            return solution
+        claims = solution.claims.needing(
             self.schedule.working(best.programme) & self.schedule.modelled
         )
         programme = Dating(aim, self.places, best.programme, claims).dated()
         dated = self.gate.verify(programme, aim)
-        return replace(found, plan=better(found.plan, dated), claims=claims, locks=None)
+        return replace(solution, plan=better(solution.plan, dated), claims=claims, locks=None)
 
 
 class ModelPlanner(Planner):
-    """For a plan with a model."""
+    """The planner for a study with a model."""
 
     gate: ModelGate
 
     def __init__(self, gate: ModelGate, aim: Aim, any_size: bool = False) -> None:
-        """The aim is hers. It says which works a large plan's guided search is offered."""
+        """Start a planner. `aim` is the user's, and decides a large plan's shortlist of works.
+
+        With `any_size`, that shortlist has sizes far above a pipe's own.
+        """
         super().__init__(gate)
         self.guided = GuidedPlanSearch(gate, aim, any_size)
         self.starts: list[Programme] = []
-        """Further ones for the guided search."""
+        """Further programmes from which the guided search starts."""
 
     @cached_property
     def capacity(self) -> CapacitySearch:
+        """The search that chooses works for fire flow and pressure."""
         return CapacitySearch(self.gate)
 
     def apart(self) -> Self:
-        """One that knows what this does, and can work beside it."""
+        """Return a planner that knows what this one does, and can work in another thread."""
         other = copy(self)
         other.gate = self.gate.apart()
         other.guided = self.guided.apart()
@@ -150,46 +183,55 @@ class ModelPlanner(Planner):
     def solve(
         self, aim: Aim, start: PlanSolution | None = None, quick: bool = False
     ) -> PlanSolution:
-        """A quick one is for a comparison: it is searched less, and checked at that rigour."""
-        chooser = Chooser(aim, self.harmful if quick else ())
-        chosen, found = self._tried(chooser, start, quick)
-        if quick:
-            return found
-        return self._perfected(chooser, self._without_harm(chooser, chosen, found))
+        """Return the best plan found for an aim, searching from `start` if there is one.
 
-    def _tried(
+        A `quick` one is for a comparison: it is searched less, and checked at that rigour.
+        """
+        if quick:
+            _, mended = self._chosen_and_mended(Chooser(aim, self.harmful), start, quick=True)
+            return mended
+        chooser = Chooser(aim)
+        chosen, mended = self._chosen_and_mended(chooser, start, quick=False)
+        harmless = self._without_harm(chooser, chosen, mended)
+        return self._exact_if_tiny(chooser, harmless)
+
+    def _chosen_and_mended(
         self, chooser: Chooser, start: PlanSolution | None, quick: bool
     ) -> tuple[PlanSolution, PlanSolution]:
-        """A plan as it is chosen; and as it is once it has been mended and has passed the gate."""
+        """Run steps 1 to 4. Return the plan as it was first chosen, and as it is after mending."""
         rigour = Rigour.COMPARISON if quick else Rigour.SEARCH
         if self.schedule.weighs_renewal:
             chosen, renewal = self._with_renewals(chooser, start, quick, rigour)
         else:
             chosen = self._for_limits_alone(chooser, start, quick, rigour)
             renewal = Renewal(chosen.plan.programme, None)
-        found = self._mended(chooser, chosen, renewal, rigour)
+        mended = self._mended(chooser, chosen, renewal, rigour)
         if quick:
-            return chosen, found
-        was_holding = found.plan.holds
-        found = replace(found, plan=self.gate.verify(found.plan.programme, chooser.aim))
-        if was_holding:
-            found = self._mended(chooser, found, renewal, Rigour.FULL)
-        return chosen, found
+            return chosen, mended
+        was_holding = mended.plan.holds
+        mended = replace(mended, plan=self.gate.verify(mended.plan.programme, chooser.aim))
+        if was_holding:  # the full check may fail it under loads that the quicker one skipped
+            mended = self._mended(chooser, mended, renewal, Rigour.FULL)
+        return chosen, mended
 
     def claims_of(self, aim: Aim, programme: Programme) -> Claims:
-        """What the hydraulics say of a programme's works."""
+        """Return what the hydraulics say of a programme's works."""
         return self.capacity.claims_of(aim, programme)
 
     def savings_around(self, aim: Aim, programme: Programme) -> np.ndarray:
-        """By option and slot: the shortfalls that each work would save, if it were added to a programme."""
+        """Return the shortfall costs that each work would save if it were added, by option and slot."""
         if not self.schedule.settings.prices_shortfalls:
             return super().savings_around(aim, programme)
         return CapacitySearch(self.gate, programme).savings(aim)
 
     def around(self, aim: Aim, locks: Locks, claims: Claims, budget: np.ndarray) -> PlanSolution:
-        """The plan that keeps these works, and spends what they leave of this part of the budget."""
+        """Return the plan that keeps the locked works, and spends what they leave of `budget`.
+
+        `budget` is by period, and may be less than the aim's. Works for capacity come before renewals.
+        """
         chooser = Chooser(replace(aim, budget=budget))
-        if more := CapacitySearch(self.gate, locks.programme).best(chooser, quick=True):
+        more = CapacitySearch(self.gate, locks.programme).best(chooser, quick=True)
+        if more:
             is_new = more.locks.which & ~self.schedule.working(locks.programme)
             locks = Locks(more.locks.programme, locks.which | is_new)
             claims = claims.joined(more.claims)
@@ -197,29 +239,37 @@ class ModelPlanner(Planner):
         plan = self.gate.verify(self.dated(chooser, renewal, claims), aim)
         return self._mended(Chooser(aim), PlanSolution(plan, claims, locks), renewal, Rigour.FULL)
 
+    @property
+    def _is_small(self) -> bool:
+        """Whether the guided search is offered every work, with no shortlist."""
+        return bool(self.gate.timeline.searchable.sum() <= ALL_UP_TO)
+
     def _without_harm(
         self, chooser: Chooser, chosen: PlanSolution, mended: PlanSolution
     ) -> PlanSolution:
-        """Where works were taken out for their harm, the money is spent again without them.
+        """Where mending took out harmful works, spend the money again without them. Return the best.
 
         A small plan may then try another size on the same main. A large one leaves the main alone.
         """
         schedule = self.schedule
+        if not schedule.weighs_renewal:
+            return mended
         best = mended
-        is_small = self.gate.timeline.searchable.sum() <= ALL_UP_TO
-        for _ in range(MOST_MENDINGS if schedule.weighs_renewal else 0):
+        for _ in range(PARAMS.most_mendings):
             tried = chosen.plan.programme
             taken_out = schedule.working(tried) & ~schedule.working(mended.plan.programme)
             taken_out &= mended.claims.needed
             gain = self.gate.priced(schedule.idle, chooser.aim).score - chosen.plan.score
-            matters = best.plan.score - chosen.plan.score > WORTH_ANOTHER_TRY * abs(gain)
-            if not (taken_out.any() and (is_small or matters)) or self.job.stop.is_set():
+            lost = best.plan.score - chosen.plan.score
+            is_worth_trying = self._is_small or lost > PARAMS.worth_another_try * abs(gain)
+            if not (taken_out.any() and is_worth_trying) or self.job.stop.is_set():
                 break
-            barred = tried.option[taken_out]
-            if not is_small:
+            if self._is_small:
+                barred = tried.option[taken_out]
+            else:
                 barred = np.flatnonzero(taken_out[schedule.options.decision] & schedule.is_work)
             chooser = replace(chooser, barred=(*chooser.barred, *barred.tolist()))
-            chosen, mended = self._tried(chooser, None, quick=False)
+            chosen, mended = self._chosen_and_mended(chooser, None, quick=False)
             if mended.plan.rank < best.plan.rank:
                 best = mended
                 self.harmful = chooser.barred
@@ -228,39 +278,41 @@ class ModelPlanner(Planner):
     def _for_capacity(
         self, chooser: Chooser, start: PlanSolution | None, quick: bool
     ) -> Chosen | None:
-        first = start.locks.programme if start and start.locks else None
-        return self.capacity.best(chooser, first, quick)
+        """Run step 1: choose works for fire flow and pressure, from those that `start` has locked."""
+        locked = None
+        if start and start.locks:
+            locked = start.locks.programme
+        return self.capacity.best(chooser, locked, quick)
 
     def _with_renewals(
         self, chooser: Chooser, start: PlanSolution | None, quick: bool, rigour: Rigour
     ) -> tuple[PlanSolution, Renewal]:
-        aim = chooser.aim
+        """Run steps 1 to 3 and check the result. A small plan tries several sets of locks."""
         chosen = self._for_capacity(chooser, start, quick)
-        if not quick:
-            self.job.say("Choosing the renewals")
-        found, renewal = self._around(chooser, chosen, quick, rigour)
-        others: list[Chosen | None] = []
-        if chosen and not quick and self.capacity.is_small:
-            others = [*self.capacity.best_alone(chooser, renewal.programme), None]
-        for locked in others:
-            other, its_renewal = self._around(chooser, locked, quick, rigour)
-            if other.plan.rank < found.plan.rank:
-                found = other
-                renewal = its_renewal
-        plan = found.plan
-        claims = found.claims
-        is_small = self.gate.timeline.searchable.sum() <= ALL_UP_TO
-        is_plain = aim.service is Service.AS_STATED and not claims.worth[~claims.needed].any()
-        if self.gate.missed and is_small and is_plain and not quick:
-            polished, again = self._polished(chooser, renewal, claims, rigour)
-            if polished.plan.rank < plan.rank:
-                return polished, again
-        return found, renewal
+        if quick:
+            return self._renewed_around(chooser, chosen, quick, rigour)
+        self.job.say("Choosing the renewals")
+        best, renewal = self._renewed_around(chooser, chosen, quick, rigour)
+        if chosen and self.capacity.is_small:
+            # None stands for no locks at all.
+            for other_locks in [*self.capacity.best_alone(chooser, renewal.programme), None]:
+                other, other_renewal = self._renewed_around(chooser, other_locks, quick, rigour)
+                if other.plan.rank < best.plan.rank:
+                    best = other
+                    renewal = other_renewal
+        claims = best.claims
+        has_optional_gains = claims.worth[~claims.needed].any()
+        is_only_for_limits = chooser.aim.service is Service.AS_STATED and not has_optional_gains
+        if self.gate.missed and self._is_small and is_only_for_limits:
+            polished, polished_renewal = self._polished(chooser, renewal, claims, rigour)
+            if polished.plan.rank < best.plan.rank:
+                return polished, polished_renewal
+        return best, renewal
 
-    def _around(
+    def _renewed_around(
         self, chooser: Chooser, chosen: Chosen | None, quick: bool, rigour: Rigour
     ) -> tuple[PlanSolution, Renewal]:
-        """The renewals chosen around some works, and the whole dated and checked."""
+        """Choose the renewals around some works for capacity, then date and check the whole."""
         locks, claims = chosen or (None, Claims.none(len(self.schedule.decisions)))
         renewal = chooser.best(locks, self._is_rough(chooser, quick))
         plan = self.gate.verify(self.dated(chooser, renewal, claims), chooser.aim, rigour)
@@ -269,19 +321,19 @@ class ModelPlanner(Planner):
     def _polished(
         self, chooser: Chooser, renewal: Renewal, claims: Claims, rigour: Rigour
     ) -> tuple[PlanSolution, Renewal]:
-        """The guided search has its turn at the works that the limits need, and the renewals follow."""
+        """Let the guided search improve the works that the limits need, then choose renewals again."""
         around = renewal.programme._replace(then=np.zeros_like(renewal.programme.then))
         label = "Searching for the best plan"
-        attempt = self._departed(chooser.aim, around, claims, renewal, label, SEARCH_SHARE)
+        attempt = self._departed(chooser.aim, around, claims, renewal, label, PARAMS.search_share)
         working = self.schedule.working(attempt.programme)
         needed = (claims.needed | attempt.programme.differs(around)) & working
         claims = Claims(needed, needed, claims.worth)
-        for which in (needed | (working & self.guided.bearing), needed):
-            locks = Locks(attempt.programme, which)
+        # Lock every work that bears on the limits; or, if that overspends, only those that are needed.
+        for is_locked in (needed | (working & self.guided.bearing), needed):
+            locks = Locks(attempt.programme, is_locked)
             renewal = chooser.best(locks)
-            if not self.schedule.overspent(
-                self.schedule.spend(renewal.programme), chooser.aim.budget
-            ).any():
+            spend = self.schedule.spend(renewal.programme)
+            if not self.schedule.overspent(spend, chooser.aim.budget).any():
                 break
         plan = self.gate.verify(self.dated(chooser, renewal, claims), chooser.aim, rigour)
         return PlanSolution(plan, claims, locks, attempt.trace), renewal
@@ -295,8 +347,9 @@ class ModelPlanner(Planner):
         label: str,
         share: float | None = None,
     ) -> GuidedResult:
+        """Run the guided search from a programme, at a cost for each departure from it."""
         pricing = departing(aim, around, claims, renewal.prices, self.guided.bearing)
-        self.job.best = np.nan  # the search's own objective would mean nothing to her
+        self.job.best = np.nan  # the search's own objective would mean nothing to the user
         return self.guided.improved(
             self.guided.menu(aim, [around], pricing), [around], label, share
         )
@@ -304,77 +357,100 @@ class ModelPlanner(Planner):
     def _for_limits_alone(
         self, chooser: Chooser, start: PlanSolution | None, quick: bool, rigour: Rigour
     ) -> PlanSolution:
-        """Where nothing but the model's limits and repairs count, the guided search has the last word."""
-        aim = chooser.aim
-        idle = self.schedule.idle
-        repays = (chooser.offered.cost < 0).any()
-        attempt = GuidedResult(idle, True, [])
-        if self.gate.missed or self.guided.binding or repays or self.schedule.forced.any():
-            starts = [start.plan.programme] if start else [*self.starts, idle]
-            if not start and (chosen := self._for_capacity(chooser, None, quick=True)):
-                starts.insert(len(self.starts), chosen.locks.programme)
-            label = "Trying another budget" if quick else "Searching for the best plan"
-            menu = self.guided.menu(aim, [idle, *starts])
-            attempt = self.guided.improved(menu, starts, label, None if quick else SEARCH_SHARE)
-        plan = self.gate.verify(attempt.programme, aim, rigour)
+        """Plan by the guided search alone, where nothing but the model's limits and repairs count."""
+        attempt = GuidedResult(self.schedule.idle, holds=True, trace=[])
+        some_work_repays = (chooser.offered.cost < 0).any()
+        if (
+            self.gate.missed
+            or self.guided.binding
+            or some_work_repays
+            or self.schedule.forced.any()
+        ):
+            starts = self._guided_starts(chooser, start)
+            menu = self.guided.menu(chooser.aim, [self.schedule.idle, *starts])
+            if quick:
+                attempt = self.guided.improved(menu, starts, "Trying another budget")
+            else:
+                label = "Searching for the best plan"
+                attempt = self.guided.improved(menu, starts, label, PARAMS.search_share)
+        plan = self.gate.verify(attempt.programme, chooser.aim, rigour)
         return replace(self.all_needed(plan), trace=attempt.trace)
 
+    def _guided_starts(self, chooser: Chooser, start: PlanSolution | None) -> list[Programme]:
+        """Return the programmes from which the guided search starts."""
+        if start:
+            return [start.plan.programme]
+        starts = list(self.starts)
+        chosen = self._for_capacity(chooser, None, quick=True)
+        if chosen:
+            starts.append(chosen.locks.programme)
+        return [*starts, self.schedule.idle]
+
     def all_needed(self, plan: Appraisal) -> PlanSolution:
-        """A plan that has no work but for the limits."""
+        """Return a plan as a solution in which every work is locked, needed and urgent."""
         working = self.schedule.working(plan.programme)
         claims = Claims.none(len(working)).needing(working)
         return PlanSolution(plan, claims, Locks(plan.programme, working))
 
     def _mended(
-        self, chooser: Chooser, found: PlanSolution, renewal: Renewal, rigour: Rigour
+        self, chooser: Chooser, latest: PlanSolution, renewal: Renewal, rigour: Rigour
     ) -> PlanSolution:
-        """The best of some attempts to make a plan hold. Each goes through the gate."""
-        best = found
-        for _ in range(MOST_MENDINGS):
-            if found.plan.holds or self.job.stop.is_set():
+        """Run step 4: return the best of some attempts to make a plan hold. Each goes through the gate."""
+        best = latest
+        for _ in range(PARAMS.most_mendings):
+            if latest.plan.holds or self.job.stop.is_set():
                 break
-            self.guided.learn_from(found.plan)
-            programme, claims, may_hold = self._mending(found, renewal)
-            if programme.is_same(found.plan.programme):
+            self.guided.learn_from(latest.plan)
+            programme, claims, may_hold = self._mended_once(latest, renewal)
+            if programme.is_same(latest.plan.programme):
                 break
-            if self._misses_targets(chooser.aim, programme) and not found.plan.missed:
-                programme = self._made_up(chooser, programme, claims)
+            if self._misses_targets(chooser.aim, programme) and not latest.plan.missed:
+                programme = self._back_on_target(chooser, programme, claims)
             plan = self.gate.verify(programme, chooser.aim, rigour)
-            found = replace(found, plan=plan, claims=claims)
-            best = min(best, found, key=lambda solution: solution.plan.rank)
+            latest = replace(latest, plan=plan, claims=claims)
+            best = min(best, latest, key=lambda tried: tried.plan.rank)
             if not may_hold:
                 break
         return best
 
-    def _mending(self, found: PlanSolution, renewal: Renewal) -> tuple[Programme, Claims, bool]:
-        """Another programme, its claims, and whether it holds as far as is known."""
-        plan = found.plan
+    def _mended_once(
+        self, solution: PlanSolution, renewal: Renewal
+    ) -> tuple[Programme, Claims, bool]:
+        """Mend a plan once. Return the programme, its claims, and whether it holds as far as is known.
+
+        Works that do harm are taken out. If no such work explains the failure, the guided search runs.
+        """
+        plan = solution.plan
         idle = self.schedule.idle
         self.job.unfinished |= min(self.job.seconds_left, self.job.solves_left) <= 0
         if not self.schedule.weighs_renewal:
             menu = self.guided.menu(plan.aim, [idle, plan.programme])
             attempt = self.guided.improved(menu, [plan.programme], "Mending the plan")
-            claims = found.claims.needing(self.schedule.working(attempt.programme))
+            claims = solution.claims.needing(self.schedule.working(attempt.programme))
             return attempt.programme, claims, attempt.holds
         harmful = None
-        if np.any(found.claims.settled):  # new works are suspected before those of an earlier plan
-            spared = replace(found.claims, needed=found.claims.needed | found.claims.settled)
+        if np.any(
+            solution.claims.settled
+        ):  # new works are suspected before those of an earlier plan
+            spared = replace(
+                solution.claims, needed=solution.claims.needed | solution.claims.settled
+            )
             harmful = culprits(self.gate, plan, spared)
         if harmful is None:
-            harmful = culprits(self.gate, plan, found.claims)
+            harmful = culprits(self.gate, plan, solution.claims)
         if harmful is None:
             attempt = self._departed(
-                plan.aim, plan.programme, found.claims, renewal, "Mending the plan"
+                plan.aim, plan.programme, solution.claims, renewal, "Mending the plan"
             )
         else:
             lighter = plan.programme.where(np.isin(self.schedule.decisions, harmful), idle)
-            attempt = GuidedResult(lighter, True, [])
-        claims = found.claims.needing(attempt.programme.differs(plan.programme))
+            attempt = GuidedResult(lighter, holds=True, trace=[])
+        claims = solution.claims.needing(attempt.programme.differs(plan.programme))
         affordable = Dating(plan.aim, self.places, attempt.programme, claims).dated(spreads=False)
         return affordable, claims, attempt.holds
 
-    def _made_up(self, chooser: Chooser, programme: Programme, claims: Claims) -> Programme:
-        """With the renewals chosen again around what the limits need, so that the targets are met."""
+    def _back_on_target(self, chooser: Chooser, programme: Programme, claims: Claims) -> Programme:
+        """Choose the renewals again around what the limits need, so that the targets are met."""
         renewal = chooser.best(Locks(programme, claims.needed))
         free = chooser.offered.taking(~claims.needed[chooser.offered.decision])
         return Dating(chooser.aim, self.places, renewal.programme, claims).dated(free)
