@@ -11,6 +11,7 @@ from rehab.studies.plan.model.condition import MainsCondition
 from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.model.ledger import LOSSES, Account, Ledger
 from rehab.studies.plan.model.programme import Programme, Works
+from rehab.studies.plan.model.schedule import TINY_PRICE
 from rehab.studies.plan.model.stakes import BREAKS, MEASURES, MINUTES, REPAIRS
 
 LEAST_SPEND = "least-spend"
@@ -20,16 +21,20 @@ LEAST_RISK_PRICE = 1e-3
 WORN_PRICE = 0.01
 """What money weighs under best-use, if it renews a main that is worn."""
 HALF_ITS_LIFE = 0.5
+"""The share of its material's life below which a main counts as sound."""
 SURCHARGE = 10.0
-"""Times its price: what it counts against a work that it fills a rate with a main in the first half of its life."""
+"""The penalty, as a multiple of its price, on a work that fills a renewal rate with a sound main."""
 TARGET_NAMES = {BREAKS: "breaks_per_100km", MINUTES: "minutes_lost"}
+"""The scenario's key for the ceiling on each measure."""
+TARGET_TOLERANCE = 1e-9
+"""The share of a target by which it may be passed through rounding alone."""
 
 
 class Service(Enum):
     """What is required of fire flows and pressures, beside doing no harm."""
 
     AS_STATED = auto()
-    """Her limits, but for those that are priced or let off."""
+    """The user's limits, but for those that are priced or let off."""
     TODAYS = auto()
     """Those, and what each hydrant and junction has today."""
     EVERY_LIMIT = auto()
@@ -38,13 +43,13 @@ class Service(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Aim:
-    """Lower scores are better."""
+    """An objective, with the budget, the targets and the service required. Lower scores are better."""
 
     ledger: Ledger
     condition: MainsCondition
     objective: str
     budget: np.ndarray
-    """For each period."""
+    """The money for each period; infinite if there is no limit."""
     ceilings: dict[int, float]
     """By measure, the most a year from the end of the first period on."""
     renewal_rate: float | None = None
@@ -54,15 +59,15 @@ class Aim:
     """Whether a rate is filled with the older mains, even if the younger are cheaper."""
 
     def with_budget(self, budget: float) -> "Aim":
-        """The same in every period."""
+        """Return this aim with the same budget in every period."""
         return replace(self, budget=np.full(len(self.budget), budget))
 
     def without_targets(self) -> "Aim":
-        """Only the objective and the budget."""
+        """Return this aim with no ceilings and no renewal rate."""
         return replace(self, ceilings={}, renewal_rate=None)
 
     def keeping_today(self, objective: str) -> "Aim":
-        """With no more breaks than today, today's flows and pressures, and no limit on the budget."""
+        """Return an aim for today's breaks, flows and pressures, with no limit on the budget."""
         today = float(self.ledger.without_remedies.untouched[BREAKS, 0])
         ceilings = self.ceilings | {BREAKS: min(today, self.ceilings.get(BREAKS, np.inf))}
         kept = replace(self, objective=objective, ceilings=ceilings, service=Service.TODAYS)
@@ -70,36 +75,39 @@ class Aim:
 
     @property
     def budget_for_pipes(self) -> np.ndarray:
-        """What the remedies leave of each period's."""
+        """What the remedies leave of each period's budget."""
         return np.asarray(self.budget - self.ledger.schedule.remedies_by_period)
 
     @property
     def has_targets(self) -> bool:
+        """Whether there is a ceiling or a renewal rate to meet."""
         return bool(self.ceilings or self.renewal_rate)
 
     @property
     def has_budget(self) -> bool:
+        """Whether any period's budget is limited."""
         return bool(np.isfinite(self.budget).any())
 
     @property
     def is_best_use(self) -> bool:
+        """Whether the objective is best-use."""
         return self.objective == "best-use"
 
     @property
     def money(self) -> float:
-        """What a unit of money weighs against one of losses."""
+        """The weight in the score of a unit of money spent, where a unit of losses weighs 1."""
         if self.is_best_use:
             return self.ledger.settings.least_return
         return LEAST_RISK_PRICE if self.objective == "least-risk" else 1.0
 
     @property
     def renewal_money(self) -> float:
-        """The same, for the renewal of a worn main and for opening a site."""
+        """The weight of a unit of money that renews a worn main or opens a site."""
         return WORN_PRICE if self.is_best_use else self.money
 
     @cached_property
     def measures(self) -> np.ndarray:
-        """What each of the ledger's counts for."""
+        """The weight in the score of each of the ledger's measures."""
         if self.objective == LEAST_SPEND:
             return np.zeros(len(MEASURES))
         if self.objective == "present-cost":
@@ -108,10 +116,12 @@ class Aim:
 
     @property
     def counts_shortfalls(self) -> bool:
+        """Whether the priced shortfalls of fire flow and pressure count in the score."""
         return self.objective != LEAST_SPEND
 
     @property
     def counts_residual(self) -> bool:
+        """Whether what works are still worth at the horizon counts in the score."""
         return self.objective in ("whole-life", "best-use")
 
     @property
@@ -120,17 +130,19 @@ class Aim:
         return float(self.measures @ self.ledger.untouched @ self.ledger.value)
 
     def benefit(self, works: Works) -> np.ndarray:
-        """The present value of what each saves in breaks, and of what it is still worth if that counts."""
+        """Return the present value of each work's avoided breaks, and of its residual if that counts."""
         saved = self.ledger.avoided(works, self.measures)
-        return saved + self.ledger.residual(works) if self.counts_residual else saved
+        if self.counts_residual:
+            return saved + self.ledger.residual(works)
+        return saved
 
     def is_worth_doing(self, works: Works) -> np.ndarray:
-        """Whether each renews a main that is worn, or repays its cost in breaks."""
+        """Return whether each work renews a main, and either the main is worn or the work repays its cost."""
         renews = self.ledger.renews[works.option] > 0
         return np.asarray(renews & (self.condition.is_worn(works) | self.condition.repays(works)))
 
     def cost(self, works: Works) -> np.ndarray:
-        """What each adds to the score, without set-up, and without what it does for fires and pressures."""
+        """Return what each work adds to the score, leaving out set-up, fires and pressures."""
         ledger = self.ledger
         spent = ledger.net_cost(works) if self.counts_residual else ledger.present(works)
         cost = self.money * spent - ledger.avoided(works, self.measures)
@@ -143,53 +155,60 @@ class Aim:
         return np.asarray(cost)
 
     def _share_that_renews(self, works: Works) -> np.ndarray:
-        """Of each one's price, what it takes to renew its worn main. The rest buys a larger size."""
+        """Return the share of each work's price that renews a worn main. The rest buys a larger size."""
         schedule = self.ledger.schedule
         renewal = schedule.renewal[schedule.options.decision[works.option]]
-        price = schedule.cost[works.option].clip(1e-9)
+        price = schedule.cost[works.option].clip(TINY_PRICE)
         share = np.where(renewal >= 0, np.minimum(schedule.cost[renewal] / price, 1), 1)
         return np.where(self.is_worth_doing(works), share, 0)
 
     def site_cost(self, year: np.ndarray) -> np.ndarray:
-        """What opening one site adds to the score."""
+        """Return what opening one site adds to the score, in each of these years."""
         ledger = self.ledger
         setup = ledger.settings.projects.setup_cost
         return np.asarray(self.renewal_money * setup * ledger.value[year - ledger.years[0]])
 
     def cost_alone(self, works: Works) -> np.ndarray:
-        """What each adds to the score, with a site of its own."""
+        """Return what each work adds to the score, with a site of its own."""
         schedule = self.ledger.schedule
         setup = schedule.setups(works) * schedule.discount(works.year)
         return np.asarray(self.cost(works) + self.renewal_money * setup)
 
     def cost_of_remedies(self, remedies: list[DatedRemedy]) -> float:
-        """What building and running some remedies adds to the score."""
+        """Return what building and running some remedies adds to the score."""
         costs = self.ledger.remedy_costs(remedies)
-        spent = costs.building - costs.residual if self.counts_residual else costs.building
+        spent = costs.building
+        if self.counts_residual:
+            spent -= costs.residual
         return self.money * spent + costs.running
 
     def score(self, programme: Programme, account: Account) -> float:
-        """What the planner makes least."""
+        """Return the figure that the planner minimises: weighted spending plus losses, at present value."""
         schedule = self.ledger.schedule
         setup = schedule.setups_by_year(programme) @ schedule.discount(schedule.years)
         score = self.with_no_work + self.cost(schedule.works(programme)).sum()
         score += self.renewal_money * setup + self.cost_of_remedies(schedule.remedies)
-        return float(score + account.shortfall_cost if self.counts_shortfalls else score)
+        if self.counts_shortfalls:
+            score += account.shortfall_cost
+        return float(score)
 
     def missed(self, account: Account) -> dict[str, float]:
-        """Each target that is missed, and by what share of it."""
-        after = self.ledger.schedule.span - 1
+        """Return each target that is missed, by name, with the share of it by which it is missed."""
+        first_judged = self.ledger.schedule.span - 1
         missed = {
-            TARGET_NAMES[measure]: account.yearly[measure, after:].max() / most - 1
-            for measure, most in self.ceilings.items()
+            TARGET_NAMES[measure]: account.yearly[measure, first_judged:].max() / ceiling - 1
+            for measure, ceiling in self.ceilings.items()
         }
         if self.renewal_rate:
             missed["renewal_rate"] = 1 - account.renewed.min() / self.renewal_rate
-        return {name: float(share) for name, share in missed.items() if share > 1e-9}
+        return {name: float(share) for name, share in missed.items() if share > TARGET_TOLERANCE}
 
 
 def user_aim(ledger: Ledger) -> Aim:
-    """As the scenario has it. With no budget, best-use keeps today's service at the least whole-life cost."""
+    """Return the aim that the scenario states.
+
+    With no budget, best-use keeps today's service at the least whole-life cost.
+    """
     plan = ledger.settings
     ceilings = {}
     if plan.targets.breaks_per_100km:
@@ -200,4 +219,6 @@ def user_aim(ledger: Ledger) -> Aim:
     aim = Aim(
         ledger, MainsCondition(ledger), plan.objective, budget, ceilings, plan.targets.renewal_rate
     )
-    return aim.keeping_today("whole-life") if aim.is_best_use and not aim.has_budget else aim
+    if aim.is_best_use and not aim.has_budget:
+        return aim.keeping_today("whole-life")
+    return aim

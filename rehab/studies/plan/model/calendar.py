@@ -20,22 +20,28 @@ class Calendar:
         assert basis.on_offer, "a plan has choices"
         self.basis = basis
         self.stock = basis.stock
-        self.settings = plan = basis.scenario.plan
+        plan = basis.scenario.plan
+        self.settings = plan
         self.choices = basis.on_offer
         self.options = basis.on_offer.options
         self.notes: list[str] = []
 
         self.first_year = plan.start_year or basis.scenario.today
         self.span = int(plan.period)
-        self.starts = self.first_year + self.span * np.arange(round(plan.horizon / plan.period))
+        """The years in one period."""
+        period_count = round(plan.horizon / plan.period)
+        self.starts = self.first_year + self.span * np.arange(period_count)
+        """The first year of each period."""
         self.ends = self.starts + self.span
+        """The year after the last of each period."""
         self.horizon = int(self.ends[-1])
+        """The year after the last of the plan."""
         self.years = np.arange(self.first_year, self.horizon)
         budget = np.inf if plan.budget is None else plan.budget
         self.budget = self._less_what_is_spent(np.broadcast_to(budget, len(self.starts)))
-
+        """The money for each period; infinite if there is no limit."""
         self.cost = self.options.total(self.choices.cost)
-        """Of each option, at today's prices."""
+        """The cost of each option, at today's prices."""
         self.lead = np.searchsorted(self.options.option, np.arange(len(self.cost)))
         """Each option's first entry."""
         self.action = self.choices.action[self.lead]
@@ -48,10 +54,10 @@ class Calendar:
         """By pipe and year: whether its road is dug up anyway."""
         self.has_road_works = self._any_of_decisions(self.road)
         self.no_dig = self._any_of_decisions(barred)
-        """Both by decision and year."""
+        """By decision and year: whether digging is barred. `has_road_works` has the same shape."""
 
     def _less_what_is_spent(self, budget: np.ndarray) -> np.ndarray:
-        """Work that was finished in the plan's own first year has been paid from its first budget."""
+        """Return the budgets, with work that was finished in the plan's first year paid from the first."""
         left = np.array(budget, float)
         done = self.basis.scenario.progress.done
         spent = sum(project.cost for project in done if project.year >= self.first_year)
@@ -64,38 +70,40 @@ class Calendar:
         return left
 
     def _roads(self) -> tuple[np.ndarray, np.ndarray]:
-        """By pipe and year: road works, and the time after them in which no work may be done."""
+        """Return two masks by pipe and year: road works, and the no-dig years that follow them."""
         road = np.zeros((len(self.stock), len(self.years)), bool)
         barred = road.copy()
         if file := self.settings.projects.road_works:
             pipe, year = road_works(self.basis.records, file, self.notes)
             since = self.years - year[:, None]
             np.logical_or.at(road, pipe, since == 0)
-            np.logical_or.at(barred, pipe, (since > 0) & (since <= self.settings.projects.no_dig))
+            is_just_after = (since > 0) & (since <= self.settings.projects.no_dig)
+            np.logical_or.at(barred, pipe, is_just_after)
         return road, barred & ~road
 
     def period_of(self, year: np.ndarray) -> np.ndarray:
-        """Counted from 0."""
+        """Return the period in which each year falls, counted from 0."""
         return np.asarray((year - self.first_year) // self.span)
 
     @cached_property
     def members(self) -> tuple[np.ndarray, np.ndarray]:
-        """Pairs of a decision and one of its pipes."""
+        """Two arrays of one length: a decision, and one of its pipes."""
         entries = self.options.entries(self.options.first)
         return self.options.decision[self.options.option[entries]], self.options.pipe[entries]
 
     @cached_property
     def decision_of_pipe(self) -> np.ndarray:
-        """-1 for a pipe on which no work is offered."""
+        """The decision of each pipe; -1 for a pipe on which no work is offered."""
         decision, pipe = self.members
-        found = np.full(len(self.stock), -1)
-        found[pipe] = decision
-        return found
+        by_pipe = np.full(len(self.stock), -1)
+        by_pipe[pipe] = decision
+        return by_pipe
 
     def of_decisions(self, by_pipe: np.ndarray) -> np.ndarray:
-        """Sums over each one's pipes."""
+        """Return, for each decision, the sum of a value over its pipes."""
         decision, pipe = self.members
         return np.bincount(decision, by_pipe[pipe], len(self.options.count))
 
     def _any_of_decisions(self, by_pipe_and_year: np.ndarray) -> np.ndarray:
+        """Return, by decision and year, whether any of the decision's pipes is marked."""
         return np.column_stack([self.of_decisions(column) > 0 for column in by_pipe_and_year.T])

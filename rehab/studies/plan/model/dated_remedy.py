@@ -14,10 +14,10 @@ class DatedRemedy(NamedTuple):
     year: int
 
     def purchases(self, horizon: int) -> np.ndarray:
-        """The years in which its price is paid: when it is built, and each time that it wears out."""
+        """Return the years in which its price is paid: when it is built, and each time it wears out."""
         return np.arange(self.year, horizon, max(round(self.remedy.costs.life), 1))
 
     def share_left(self, horizon: int) -> float:
-        """The share of its life that the last one bought still has at the horizon."""
+        """Return the share of its life that the last one bought still has at the horizon."""
         age = horizon - self.purchases(horizon)[-1]
         return float(max(1 - age / self.remedy.costs.life, 0))

@@ -21,29 +21,36 @@ class Footprint(NamedTuple):
 
 
 def footprints(schedule: Schedule) -> list[Footprint]:
-    """For each decision."""
-    found = [Footprint([], set()) for _ in schedule.decisions]
+    """Return the footprint of each decision."""
+    by_decision = [Footprint([], set()) for _ in schedule.decisions]
     streets = streets_of(schedule.basis.records).tolist()
     starts, ends = schedule.pipe_ends.tolist()
     for decision, pipe in zip(*(values.tolist() for values in schedule.members), strict=True):
         nodes = starts[pipe], ends[pipe]
-        found[decision].ends.append(nodes)
-        found[decision].streets.update(nodes if streets[pipe] < 0 else [-1 - streets[pipe]])
-    return found
+        by_decision[decision].ends.append(nodes)
+        if streets[pipe] < 0:
+            by_decision[decision].streets.update(nodes)
+        else:
+            by_decision[decision].streets.add(-1 - streets[pipe])
+    return by_decision
 
 
 def _root(sites: DisjointSet, node: int) -> int:
-    """The node that stands for this one's site; itself, if it is in none."""
+    """Return the node that stands for this node's site; the node itself, if it is in none."""
     if node not in sites:
         return node
     return int(sites[node])
 
 
 class Diary:
-    """Works of one year that touch share one set-up. Several `options` are one project."""
+    """The works entered so far, with the money left and the streets dug in each year.
+
+    Works of one year that touch share one set-up. Where a method takes several `options`, they are
+    one project.
+    """
 
     def __init__(self, schedule: Schedule, budget: np.ndarray, places: list[Footprint]) -> None:
-        """It starts with no work at all, not even what is forced."""
+        """Start with no work at all, not even what is forced. `budget` is by period."""
         self._schedule = schedule
         self._places = places
         self._left = np.array(schedule.to_date(budget))
@@ -56,22 +63,25 @@ class Diary:
 
     @property
     def programme(self) -> Programme:
-        """Decisions that have not been entered are as in the idle programme."""
+        """The works entered so far. The other decisions are as in the idle programme."""
         return Programme(*(values.copy() for values in self._programme))
 
     def room(self, year: int) -> float:
-        """The money that can still be spent in this year."""
+        """Return the money that can still be spent in this year."""
         return float(self._left[self._periods(year)].min())
 
     def _periods(self, year: int) -> slice:
+        """Return the periods against whose budget to date this year's spending counts."""
         period = (year - self._schedule.first_year) // self._schedule.span
-        return slice(period, None if self._schedule.settings.carry_over else period + 1)
+        if self._schedule.settings.carry_over:
+            return slice(period, None)
+        return slice(period, period + 1)
 
     def _footprints(self, options: np.ndarray) -> list[Footprint]:
         return [self._places[decision] for decision in self._schedule.options.decision[options]]
 
     def sites_opened(self, options: np.ndarray, year: int) -> int:
-        """How many more sites that year would have. A work that joins two leaves one fewer."""
+        """Return how many more sites that year would have. A work that joins two leaves one fewer."""
         sites = self._sites[year]
         joined = DisjointSet()
         touched: set[int] = set()
@@ -85,7 +95,7 @@ class Diary:
         return int(joined.n_subsets - len(touched))
 
     def price(self, options: np.ndarray, year: int) -> float:
-        """What these works would add to the spending, with set-up."""
+        """Return what these works would add to the spending, with set-up."""
         schedule = self._schedule
         price = schedule.prices(schedule.lasting(options, np.full(len(options), year))).sum()
         if setup := schedule.settings.projects.setup_cost:
@@ -93,28 +103,31 @@ class Diary:
         return float(price)
 
     def fits(self, options: np.ndarray, year: int) -> bool:
-        """Whether the budget to date pays for them."""
+        """Return whether the budget to date pays for these works."""
         return self.price(options, year) <= self.room(year) + PENNY
 
     def digs(self, options: np.ndarray, year: int) -> bool:
-        """Whether one of their streets is dug in this year."""
+        """Return whether one of these works' streets is already dug in this year."""
         dug = self._dug[year]
         return any(not place.streets.isdisjoint(dug) for place in self._footprints(options))
 
     def clashes(self, options: np.ndarray, year: int) -> bool:
-        """Whether one of their streets is dug in the year before or after. Only projects mind."""
+        """Return whether one of their streets is dug in the year before or after.
+
+        That matters only if the plan is made in projects.
+        """
         if not self._schedule.settings.in_projects:
             return False
         return self.digs(options, year - 1) or self.digs(options, year + 1)
 
     def takes(self, options: np.ndarray, year: int) -> bool:
-        """Whether these works may be done in this year, by every rule."""
+        """Return whether the rules, the streets and the budget all allow these works in this year."""
         schedule = self._schedule
         is_permitted = schedule.rules.permitted[options, year - schedule.first_year].all()
         return bool(is_permitted) and not self.clashes(options, year) and self.fits(options, year)
 
     def enter(self, options: np.ndarray, year: int) -> None:
-        """As the first works of their decisions, whether or not the rules allow it."""
+        """Enter these as the first works of their decisions, whether or not the rules allow it."""
         decisions = self._schedule.options.decision[options]
         self._programme.option[decisions] = options
         self._programme.year[decisions] = year
@@ -122,11 +135,12 @@ class Diary:
         self._dig(options, year)
 
     def enter_second(self, decision: int, year: int) -> None:
-        """The replacement of what was relined."""
+        """Enter the replacement of a decision's relined pipes."""
         self._programme.then[decision] = year
         self._dig(self._schedule.renewal[[decision]], year)
 
     def _dig(self, options: np.ndarray, year: int) -> None:
+        """Pay for these works, and record their sites and streets."""
         self._left[self._periods(year)] -= self.price(options, year)
         sites = self._sites[year]
         for footprint in self._footprints(options):

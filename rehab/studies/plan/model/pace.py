@@ -10,9 +10,12 @@ from rehab.studies.plan.model.ledger import Account
 from rehab.studies.plan.model.programme import Programme
 from rehab.studies.plan.model.schedule import Schedule
 
+DECADE = 10
+"""The years in one step of the long view."""
+
 
 class RenewalPace(NamedTuple):
-    """Lengths are in metres, to the horizon."""
+    """How much a plan renews, beside how much wears out. Lengths are in metres, to the horizon."""
 
     renewed: float
     rate: float
@@ -29,22 +32,25 @@ class RenewalPace(NamedTuple):
 
     @property
     def backlog(self) -> float:
-        """What wears out and is not renewed."""
+        """The metres that wear out and are not renewed."""
         return float(np.maximum(self.due - self.renewed + self.sound, 0))
 
 
 def length_due(schedule: Schedule) -> float:
-    """The metres that wear out between today and the horizon, by the long view; NaN if there is none."""
+    """Return the metres that wear out between today and the horizon; NaN if there is no long view."""
     view = long_view(schedule.basis.records)
     if view is None:
         return np.nan
     to_date = np.r_[0, np.cumsum(schedule.stock.length @ (view.due + view.again))]
     years = schedule.horizon - schedule.basis.scenario.today
-    return float(np.interp(years, 10 * np.arange(len(to_date)), to_date))
+    return float(np.interp(years, DECADE * np.arange(len(to_date)), to_date))
 
 
 def pace_of(aim: Aim, programme: Programme, account: Account, due: float) -> RenewalPace:
-    """Replacing and structural lining count as renewal. A parallel or a cement lining does not."""
+    """Return a programme's pace of renewal, given the metres that are `due`.
+
+    Replacing and structural lining count as renewal. A parallel or a cement lining does not.
+    """
     ledger = aim.ledger
     schedule = ledger.schedule
     rate = float(account.renewed.mean())

@@ -10,23 +10,26 @@ import numpy as np
 
 
 class Programme(NamedTuple):
-    """The arrays have a value for each decision."""
+    """The option and the year of every decision. Each array has a value for each decision."""
 
     option: np.ndarray
     year: np.ndarray
-    """The plan's first, if the pipes are kept."""
+    """The year of the work; the plan's first year if the pipes are kept."""
     then: np.ndarray
     """The later year in which what was relined is replaced; 0 if it is not."""
 
     def where(self, which: np.ndarray, other: "Programme") -> "Programme":
-        """With these decisions as the other has them."""
-        pairs = zip(self, other, strict=True)
-        return Programme(*(np.where(which, theirs, ours) for ours, theirs in pairs))
+        """Return a copy in which the decisions that `which` marks are as `other` has them."""
+        return Programme(
+            np.where(which, other.option, self.option),
+            np.where(which, other.year, self.year),
+            np.where(which, other.then, self.then),
+        )
 
     def changed(
         self, decisions: np.ndarray, option: np.ndarray, year: np.ndarray | int
     ) -> "Programme":
-        """A copy in which these decisions take other works, and no second one."""
+        """Return a copy in which these decisions take other works, and no second one."""
         copy = Programme(self.option.copy(), self.year.copy(), self.then.copy())
         copy.option[decisions] = option
         copy.year[decisions] = year
@@ -34,11 +37,11 @@ class Programme(NamedTuple):
         return copy
 
     def differs(self, other: "Programme") -> np.ndarray:
-        """For each decision, whether its first work or the year of that does."""
+        """Return, for each decision, whether its first work or that work's year differs."""
         return np.asarray((self.option != other.option) | (self.year != other.year))
 
     def is_same(self, other: "Programme") -> bool:
-        """Whether the two have the same works in the same years."""
+        """Return whether the two have the same works in the same years."""
         return np.array_equal(self, other)
 
 
@@ -48,10 +51,10 @@ class Works(NamedTuple):
     option: np.ndarray
     year: np.ndarray
     until: np.ndarray
-    """When a second work undoes it; else the horizon."""
+    """The year in which a second work undoes it; else the horizon."""
 
     def take(self, which: np.ndarray) -> "Works":
-        """Some of them."""
+        """Return the works that a mask or an index array selects."""
         return Works(self.option[which], self.year[which], self.until[which])
 
 
@@ -60,3 +63,4 @@ class Locks(NamedTuple):
 
     programme: Programme
     which: np.ndarray
+    """For each decision, whether it is locked as the programme has it."""

@@ -16,6 +16,10 @@ from rehab.studies.plan.model.rules import rules_of
 
 PENNY = 1e-6
 """Money that is put down to rounding."""
+TINY_PRICE = 1e-9
+"""Money. It stands in for a price of zero in a divisor, and breaks ties between equal prices."""
+LAST_RESORT = 1e6
+"""Added to the size mismatch of a lining or a parallel, so that any replacement comes first."""
 
 
 class Schedule(Calendar):
@@ -32,16 +36,21 @@ class Schedule(Calendar):
         is_slot = self.rules.possible.any(axis=0) | np.isin(self.years, self.starts)
         self.slots = self.years[is_slot]
         self.allowed = self.rules.possible[:, is_slot]
+        """By option and slot: the works that are weighed when a limit asks for them."""
         self.usual = self.rules.usual[:, is_slot]
-        """Both by option and slot."""
+        """By option and slot: the works that are weighed for renewal."""
         self.idle = self._cheapest()
-        """No work but what is forced."""
+        """The programme with no work but what is forced."""
         self.forced = self.working(self.idle)
+        """For each decision, whether it must have some work."""
 
     def _cheapest(self) -> Programme:
-        price = np.where(self.allowed, self.present + 1e-9 * self.is_work[:, None], np.inf)
+        """Return each decision's cheapest allowed option, in its cheapest slot. A tie goes to keeping."""
+        tie_break = np.where(self.is_work, TINY_PRICE, 0.0)
+        price = np.where(self.allowed, self.present + tie_break[:, None], np.inf)
         option = self.options.first + self.options.least(price.min(axis=1))
-        return Programme(option, self.slots[price.argmin(axis=1)[option]], np.zeros_like(option))
+        cheapest_slot = price.argmin(axis=1)
+        return Programme(option, self.slots[cheapest_slot[option]], np.zeros_like(option))
 
     @cached_property
     def dates(self) -> np.ndarray:
@@ -69,7 +78,7 @@ class Schedule(Calendar):
         )
 
     def around(self, programme: Programme) -> Self:
-        """The same calendar, with this programme's works as if they were forced."""
+        """Return a copy of this schedule in which a programme's works are forced."""
         other = copy(self)
         other.idle = programme
         other.forced = self.working(programme)
@@ -77,84 +86,97 @@ class Schedule(Calendar):
         return other
 
     def only(self, programme: Programme, which: np.ndarray) -> Programme:
-        """These decisions' works alone, for pricing. The others get some option that is no work."""
+        """Return the works of the marked decisions alone. Use the result only for pricing.
+
+        The other decisions get some option that is no work, which need not be one of their own.
+        """
         no_work = np.flatnonzero(~self.is_work)[:1]
         if not len(no_work):
             return programme
         option = np.where(which, programme.option, no_work)
-        return Programme(option, programme.year, programme.then * which)
+        return Programme(option, programme.year, np.where(which, programme.then, 0))
 
     def working(self, programme: Programme) -> np.ndarray:
-        """For each decision, whether it has any work."""
+        """Return, for each decision, whether the programme gives it any work."""
         return np.asarray(self.is_work[programme.option])
 
     @cached_property
     def renewal(self) -> np.ndarray:
         """For each decision, the option that renews it; -1 if none does.
 
-        A pipe is replaced like for like, and never under its own size or her smallest. Failing that it
+        A pipe is replaced like for like, and never under its own size or the smallest size. Failing that it
         is relined. Where parallels are all that is allowed, it gets one of its size.
         """
         options = self.options
         action = self.action
         ratio = self.choices.new_diameter / self.stock.diameter[options.pipe]
-        least = np.maximum(self.stock.diameter[options.pipe], self.settings.smallest_size or 0)
-        narrow = self.choices.new_diameter < LIKE_FOR_LIKE * least
+        least_diameter = np.maximum(
+            self.stock.diameter[options.pipe], self.settings.smallest_size or 0
+        )
+        is_narrow = self.choices.new_diameter < LIKE_FOR_LIKE * least_diameter
         renewable = np.maximum.reduceat(np.isin(action, ("replace", "reline")), options.first)
         usable = np.select(
             [action == "replace", action == "reline", action == "parallel"],
-            [options.total(narrow) == 0, True, ~renewable[options.decision]],
+            [options.total(is_narrow) == 0, True, ~renewable[options.decision]],
             False,
         )
-        unlike = options.total(np.abs(np.log(ratio))) + 1e6 * (action != "replace")
-        unlike[~usable | ~self.allowed.any(axis=1)] = np.inf
-        renewal = options.first + options.least(unlike)
-        return np.where(np.isfinite(unlike[renewal]), renewal, -1)
+        size_mismatch = options.total(np.abs(np.log(ratio)))
+        mismatch = size_mismatch + np.where(action == "replace", 0.0, LAST_RESORT)
+        mismatch[~usable | ~self.allowed.any(axis=1)] = np.inf
+        renewal = options.first + options.least(mismatch)
+        return np.where(np.isfinite(mismatch[renewal]), renewal, -1)
 
     def rise(self, year: np.ndarray | int) -> np.ndarray:
-        """What costs 1 in the first year costs this much then."""
+        """Return what costs 1 in the plan's first year costs in this year."""
         return np.asarray((1.0 + self.settings.price_rise) ** (year - self.first_year))
 
     def discount(self, year: np.ndarray | int) -> np.ndarray:
-        """Today's worth of 1 paid then."""
+        """Return the present value, in the plan's first year, of 1 paid in this year."""
         return np.asarray((1.0 + self.settings.discount_rate) ** (self.first_year - year))
 
     def entries_of(self, option: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The entries of these options, which may come twice, and the place of each one's option."""
-        members = self._entry_counts[option]
-        place = np.repeat(np.arange(len(option)), members)
-        within = np.arange(len(place)) - (np.cumsum(members) - members)[place]
-        return self.lead[option][place] + within, place
+        """Return the entries of these options, and for each entry the index of its option in `option`.
+
+        An option may come more than once. The two arrays have one length.
+        """
+        counts = self._entry_counts[option]
+        index = np.repeat(np.arange(len(option)), counts)
+        entries_before = np.cumsum(counts) - counts
+        offset = np.arange(len(index)) - entries_before[index]
+        first_entry = self.lead[option][index]
+        return first_entry + offset, index
 
     @cached_property
     def _entry_counts(self) -> np.ndarray:
+        """The number of entries of each option."""
         return np.diff(np.r_[self.lead, len(self.options.option)])
 
     def entry_prices(self, entries: np.ndarray, year: np.ndarray) -> np.ndarray:
-        """In the money of their years, less what road works save."""
+        """Return each entry's price in the money of its year, less what road works save."""
         with_roads = self.road[self.options.pipe[entries], year - self.first_year]
         share = np.where(with_roads, 1 - self.settings.projects.road_saving, 1)
         return np.asarray(self.choices.cost[entries] * share * self.rise(year))
 
     def prices(self, works: Works) -> np.ndarray:
-        """Without set-up."""
+        """Return each work's price in the money of its year, without set-up."""
         if not self.settings.projects.road_works:
             return np.asarray(self.cost[works.option] * self.rise(works.year))
         entries, place = self.entries_of(works.option)
         return np.bincount(place, self.entry_prices(entries, works.year[place]), len(works.option))
 
     def setups(self, works: Works) -> np.ndarray:
-        """For each work, the price of opening its sites if it shared none."""
-        sites = self.pieces[self.options.decision[works.option]] * self.is_work[works.option]
+        """Return, for each work, the price of opening its sites if it shared none."""
+        decision = self.options.decision[works.option]
+        sites = np.where(self.is_work[works.option], self.pieces[decision], 0)
         return np.asarray(self.settings.projects.setup_cost * sites * self.rise(works.year))
 
     def lasting(self, option: np.ndarray, year: np.ndarray) -> Works:
-        """Works that no second one undoes."""
+        """Return these options in these years as works that last to the horizon."""
         return Works(option, year, np.full(len(option), self.horizon))
 
     @cached_property
     def pairs(self) -> Works:
-        """Every option in every slot, row by row."""
+        """Every option in every slot, as works. A value for each reshapes to (options, slots)."""
         options = len(self.cost)
         return self.lasting(
             np.repeat(np.arange(options), len(self.slots)), np.tile(self.slots, options)
@@ -168,11 +190,12 @@ class Schedule(Calendar):
 
     @cached_property
     def pipe_ends(self) -> np.ndarray:
+        """The two nodes at which each pipe can touch another, with shape (2, pipes)."""
         return site_ends(self.basis.records)
 
     @cached_property
     def pieces(self) -> np.ndarray:
-        """The sites that each decision's pipes make."""
+        """The number of separate sites that each decision's pipes make; 1 if set-up is free."""
         if not self.settings.projects.setup_cost:
             return np.ones(len(self.decisions), int)
         decision, pipe = self.members
@@ -180,28 +203,31 @@ class Schedule(Calendar):
         return np.bincount(decision[first])
 
     def works(self, programme: Programme) -> Works:
-        """First works, then second ones."""
-        first = np.flatnonzero(self.working(programme))
-        again = np.flatnonzero(programme.then)
+        """Return a programme's first works, followed by the replacements of what it relines."""
+        with_first = np.flatnonzero(self.working(programme))
+        with_second = np.flatnonzero(programme.then)
+        second_option = np.zeros(0, int)
+        if len(with_second):  # `renewal` is not computed unless it is needed
+            second_option = self.renewal[with_second]
         until = np.where(programme.then > 0, programme.then, self.horizon)
         return Works(
-            np.r_[programme.option[first], self.renewal[again] if len(again) else again],
-            np.r_[programme.year[first], programme.then[again]],
-            np.r_[until[first], np.full(len(again), self.horizon)],
+            np.r_[programme.option[with_first], second_option],
+            np.r_[programme.year[with_first], programme.then[with_second]],
+            np.r_[until[with_first], np.full(len(with_second), self.horizon)],
         )
 
     def entries(self, programme: Programme) -> tuple[np.ndarray, np.ndarray]:
-        """The entries of a programme's works, and the year of each."""
+        """Return the entries of a programme's works, and the year of each."""
         works = self.works(programme)
         entries, place = self.entries_of(works.option)
         return entries, works.year[place]
 
     def sites(self, entries: np.ndarray, years: np.ndarray) -> np.ndarray:
-        """Each entry's. Works of one year that touch are one site."""
+        """Return the number of each entry's site. Works of one year that touch are one site."""
         return touching(self.pipe_ends[:, self.options.pipe[entries]], years - self.first_year)
 
     def projects(self, programme: Programme) -> list[np.ndarray]:
-        """The decisions of each group of first works that touch and fall in one year."""
+        """Return the decisions of each project: a group of first works that touch and fall in one year."""
         decisions = np.flatnonzero(self.working(programme))
         if not len(decisions):
             return []
@@ -216,7 +242,7 @@ class Schedule(Calendar):
         return np.split(decisions[order], np.flatnonzero(np.diff(group[order])) + 1)
 
     def setups_by_year(self, programme: Programme) -> np.ndarray:
-        """What is spent on opening sites in each year."""
+        """Return what is spent on opening sites in each year."""
         if not self.settings.projects.setup_cost:
             return np.zeros(len(self.years))
         entries, years = self.entries(programme)
@@ -225,13 +251,13 @@ class Schedule(Calendar):
         return np.asarray(opened * self.settings.projects.setup_cost * self.rise(self.years))
 
     def by_year(self, programme: Programme) -> np.ndarray:
-        """What is spent in each year, with set-up and the remedies."""
+        """Return what is spent in each year, in that year's money, with set-up and the remedies."""
         works = self.works(programme)
         paid = np.bincount(works.year - self.first_year, self.prices(works), len(self.years))
         return np.asarray(paid + self.setups_by_year(programme) + self.paid_for(self.remedies))
 
     def paid_for(self, remedies: list[DatedRemedy]) -> np.ndarray:
-        """What is spent on some remedies in each year. Each is a project, with a set-up of its own."""
+        """Return what is spent on some remedies in each year. Each has a set-up of its own."""
         paid = np.zeros(len(self.years))
         for dated in remedies:
             price = dated.remedy.costs.price + self.settings.projects.setup_cost
@@ -239,7 +265,7 @@ class Schedule(Calendar):
         return np.asarray(paid * self.rise(self.years))
 
     def by_period(self, by_year: np.ndarray) -> np.ndarray:
-        """Sums over each period's years."""
+        """Return the sum of a yearly figure over each period."""
         return np.asarray(by_year.reshape(-1, self.span).sum(axis=1))
 
     @property
@@ -248,21 +274,27 @@ class Schedule(Calendar):
         return self.by_period(self.paid_for(self.remedies))
 
     def spend(self, programme: Programme) -> np.ndarray:
-        """What is spent in each period."""
+        """Return what a programme spends in each period, in the money of its years."""
         return self.by_period(self.by_year(programme))
 
     def to_date(self, money: np.ndarray) -> np.ndarray:
-        """By period, along the last axis: what a budget is compared with, if money is carried over."""
-        return money.cumsum(axis=-1) if self.settings.carry_over else money
+        """Return money by period (the last axis) as the budget counts it.
+
+        That is the running total if unspent money is carried over, and else the money as it is.
+        """
+        if self.settings.carry_over:
+            return money.cumsum(axis=-1)
+        return money
 
     def counted(self, year: np.ndarray) -> np.ndarray:
-        """For each of these years and each period: 1 if money spent then counts against its budget."""
+        """Return, by year given and period, 1 where money spent then counts against the budget to date."""
         return self.to_date(np.eye(len(self.starts))[self.period_of(year)])
 
     def overspent(self, spend: np.ndarray, budget: np.ndarray) -> np.ndarray:
-        """For each period, whether more has been spent than the budget to date."""
+        """Return, for each period, whether more has been spent than the budget to date."""
         return np.asarray(self.to_date(spend - budget) > PENNY)
 
     def even_budget(self, spend: np.ndarray) -> float:
-        """The least budget, the same in every period, that pays for this spending."""
-        return float((self.to_date(spend) / self.to_date(np.ones(len(spend)))).max())
+        """Return the least budget, the same in every period, that pays for this spending."""
+        periods_to_date = self.to_date(np.ones(len(spend)))
+        return float((self.to_date(spend) / periods_to_date).max())

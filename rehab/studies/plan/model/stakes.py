@@ -19,11 +19,15 @@ USUAL_SEGMENT = 150.0
 """Illustrative: the metres of main between the valves that are shut for a repair."""
 SMALL_MAIN = 0.15
 """Metres. A break on a main up to this wide has the stated price."""
+TINY_DIVISOR = 1e-12
+"""Stands in for a count of zero breaks or customers."""
+SECONDS_A_MINUTE = 60
+SECONDS_AN_HOUR = 3600
 
 
 @dataclass(frozen=True, eq=False)
 class Stakes:
-    """The prices are those of a break on a small main."""
+    """What one break on each pipe costs. `repair_cost` and `damage_cost` are those of a small main."""
 
     per_break: np.ndarray
     """A row for each of the measures, and a column for each pipe."""
@@ -35,23 +39,27 @@ class Stakes:
     segment: float
     """Metres of main whose customers are assumed to be shut off; 0 if none are."""
     harm: np.ndarray | None
-    """The risk study's, if it was needed."""
+    """The risk study's harm of a break on each pipe, if it was needed."""
 
 
 def reckons_supply(basis: Basis) -> bool:
-    """With a model it takes a solve for each pipe, so it is left out where nothing depends on it."""
+    """Return whether the supply lost in a break is worked out.
+
+    With a model that takes a solve for each pipe, so it is left out where nothing depends on it.
+    """
     plan = basis.scenario.plan
     return plan.objective != "present-cost" or plan.has_targets or not basis.records.network
 
 
 def stakes_of(basis: Basis) -> Stakes:
-    """At her prices. Those that she leaves out have defaults that depend on her objective."""
+    """Return the stakes at the user's prices. Those left out have defaults that depend on the objective."""
     plan = basis.scenario.plan
     losses = plan.losses
     is_best_use = plan.objective == "best-use"
     repair = basis.scenario.breaks.repair_cost
-    if "repair_cost" not in basis.scenario.breaks.model_fields_set:
-        repair = repair if plan.objective == "present-cost" else USUAL_REPAIR
+    is_repair_given = "repair_cost" in basis.scenario.breaks.model_fields_set
+    if not is_repair_given and plan.objective != "present-cost":
+        repair = USUAL_REPAIR
     damage = _or_else(losses.damage_cost, repair if is_best_use else 0.0)
     power = _or_else(losses.size_power, 1.0 if is_best_use else 0.0)
     by_size = np.maximum(basis.stock.diameter / SMALL_MAIN, 1) ** power
@@ -61,7 +69,7 @@ def stakes_of(basis: Basis) -> Stakes:
     per_break[REPAIRS] = repair * by_size
     per_break[DAMAGE] = damage * by_size
     # Leakage is shared out as breaks are, and grows with them.
-    breaks_a_year = max(basis.breaks.today @ basis.stock.length, 1e-12)
+    breaks_a_year = max(basis.breaks.today @ basis.stock.length, TINY_DIVISOR)
     per_break[LEAKAGE] = losses.leakage * losses.water_price / breaks_a_year
     if not reckons_supply(basis):
         return Stakes(per_break, repair, damage, power, 0.0, 0.0, None)
@@ -70,14 +78,16 @@ def stakes_of(basis: Basis) -> Stakes:
     lost = consequence(basis) if isinstance(basis, Setup) else None
     segment = _segment(basis)
     shut_off, weighted = _shut_off(basis, customers, lost, segment)
-    per_break[MINUTES] = shut_off / max(customers.total, 1e-12) * losses.hours_out / 60
-    per_break[SUPPLY] = weighted * losses.hours_out / 3600 * losses.supply_price
+    per_break[MINUTES] = (
+        shut_off / max(customers.total, TINY_DIVISOR) * losses.hours_out / SECONDS_A_MINUTE
+    )
+    per_break[SUPPLY] = weighted * losses.hours_out / SECONDS_AN_HOUR * losses.supply_price
     harm = harm_of_a_break(basis, lost)
     return Stakes(per_break, repair, damage, power, customers.total, segment, harm)
 
 
 def eased(stakes: Stakes, remedies: Sequence[Remedy]) -> Stakes:
-    """With the breaks and the leakage that are left where these remedies lower the pressure."""
+    """Return the stakes with the breaks and leakage that are left where remedies lower the pressure."""
     per_break = stakes.per_break.copy()
     for easing in filter(None, (remedy.easing for remedy in remedies)):
         shares = np.where(np.equal(MEASURES, LEAKAGE)[:, None], easing.leakage, easing.breaks)
@@ -90,6 +100,7 @@ def _or_else(given: float | None, default: float) -> float:
 
 
 def _segment(basis: Basis) -> float:
+    """Return the metres of main that a repair is assumed to shut off; 0 if none is assumed."""
     plan = basis.scenario.plan
     if not basis.records.network or basis.scenario.risk.valves:
         return 0.0
@@ -100,18 +111,18 @@ def _segment(basis: Basis) -> float:
 def _shut_off(
     basis: Basis, customers: Customers, lost: Consequence | None, segment: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each pipe, the customers whom its repair leaves without water: as they are, and as she weighs them."""
-    matters = basis.importance
-    by_size = np.minimum(matters.customers, customers.total)
+    """Return, for each pipe, the customers whom its repair cuts off: counted, and weighted by importance."""
+    importance = basis.importance
+    by_size = np.minimum(importance.customers, customers.total)
     if lost is None:
-        return by_size, by_size * matters.weight
-    per_flow = float(customers.at_junction.sum()) / lost.drawn
+        return by_size, by_size * importance.weight
+    customers_per_flow = float(customers.at_junction.sum()) / lost.drawn
     outside = by_size[basis.stock.n_modelled :]
     if not segment:
-        flows = matters.customers[basis.stock.n_modelled :] * flow_per_customer(basis, lost)
-        outside = flows * per_flow
+        flows = importance.customers[basis.stock.n_modelled :] * flow_per_customer(basis, lost)
+        outside = flows * customers_per_flow
     modelled_length = float(basis.stock.length[basis.stock.modelled].sum())
-    along = customers.at_junction.sum() * min(segment / modelled_length, 1)
-    shut_off = np.r_[np.maximum(lost.demand * per_flow, along), outside]
-    weighted = np.r_[np.maximum(lost.weighted * per_flow, along), outside]
-    return shut_off, weighted * matters.weight
+    along_segment = customers.at_junction.sum() * min(segment / modelled_length, 1)
+    shut_off = np.r_[np.maximum(lost.demand * customers_per_flow, along_segment), outside]
+    weighted = np.r_[np.maximum(lost.weighted * customers_per_flow, along_segment), outside]
+    return shut_off, weighted * importance.weight

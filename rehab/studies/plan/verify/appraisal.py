@@ -15,7 +15,10 @@ from rehab.studies.plan.model.programme import Programme
 
 
 class Rigour(IntEnum):
-    """Every programme is solved on both sides of each year in which it has work, and at each period's end."""
+    """How thoroughly the gate checks a programme.
+
+    At every rigour it is solved on both sides of each year with work, and at each period's end.
+    """
 
     SEARCH = 0
     """A step on the way, by the fast solver alone."""
@@ -36,33 +39,39 @@ class Appraisal:
     states: dict[int, State] = field(default_factory=dict)
     """By stage. Only the timeline's demanding ones are also measured against the stated limits."""
     levels: dict[int, np.ndarray] = field(default_factory=dict)
-    """By stage, those of the needs."""
+    """By stage, the level of each need."""
     lacking: float = 0.0
     """How far it falls short of the service that its aim asks for beyond the limits."""
 
     @property
     def spend(self) -> np.ndarray:
+        """The money spent in each period."""
         return self.account.spend
 
     @property
     def breaks(self) -> np.ndarray:
+        """The breaks expected in each year."""
         return self.account.breaks
 
     @property
     def works_cost(self) -> float:
+        """The present cost of the works."""
         return self.account.works_cost
 
     @property
     def surveys(self) -> list[Survey]:
+        """The survey against the held limits, for each stage that was solved."""
         return [state.held for state in self.states.values()]
 
     @property
     def holds(self) -> bool:
-        return all(found.feasible for found in self.surveys)
+        """Whether every held limit is met at every stage that was solved."""
+        return all(survey.feasible for survey in self.surveys)
 
     @cached_property
     def misses(self) -> list[Miss]:
-        return [miss for found in self.surveys for miss in found.misses()]
+        """The misses of the held limits, at all stages."""
+        return [miss for survey in self.surveys for miss in survey.misses()]
 
     @cached_property
     def missed(self) -> dict[str, float]:
@@ -71,6 +80,7 @@ class Appraisal:
 
     @cached_property
     def score(self) -> float:
+        """The aim's score for the programme. Lower is better."""
         return self.aim.score(self.programme, self.account)
 
     @property
@@ -80,6 +90,7 @@ class Appraisal:
 
     @property
     def within_budget(self) -> bool:
+        """Whether no period is over its budget to date."""
         return not self.overspent.any()
 
     @property
@@ -89,15 +100,20 @@ class Appraisal:
 
     @property
     def rank(self) -> tuple[float, ...]:
-        """Lower is better. To run a tank down is worse than any other miss, since the works cause it.
+        """The key by which programmes are sorted. Lower is better.
 
-        Shortfalls within a millimetre of each other are left to the cost.
+        In order: the money overspent; whether it fails; whether it runs a tank down, which is worse
+        than any other miss since the works cause it; the metres missed; the service lacking; the
+        targets missed; the score. Misses within a millimetre of each other are left to the score.
         """
         over = self.aim.ledger.schedule.to_date(self.spend - self.aim.budget)
-        unsolved = sum(len(found.unsolved) for found in self.surveys)
+        unsolved = sum(len(survey.unsolved) for survey in self.surveys)
         shortfall = sum(miss.metres for miss in self.misses) + UNSOLVED * unsolved
+        overspending = round(float(over[self.overspent].sum()))
+        if not self.within_budget:
+            overspending += 1  # so that an amount which rounds to zero still counts
         return (
-            round(float(over[self.overspent].sum())) + (not self.within_budget),
+            overspending,
             not self.holds,
             any(miss.kind == "tank_level" for miss in self.misses),
             round(shortfall, 3),
@@ -108,5 +124,5 @@ class Appraisal:
 
 
 def better(*appraisals: Appraisal) -> Appraisal:
-    """The best of some that have one aim; of equals, the first."""
+    """Return the best of some appraisals that have one aim; of equals, the first."""
     return min(appraisals, key=lambda appraisal: appraisal.rank)

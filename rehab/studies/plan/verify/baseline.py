@@ -21,6 +21,7 @@ from rehab.studies.context.wants import Wants, wants_of
 from rehab.studies.plan.verify.timeline import Timeline
 
 FEW_FIRES = 10
+"""With no more fires than this, every need is watched."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +33,17 @@ class Baseline:
     watched: np.ndarray
     """For each need, whether it ever has less than ample in hand."""
     states: list[State]
-    """At each check."""
+    """The network at each stage."""
     levels: np.ndarray
-    """By check and need."""
+    """The level of each need, by stage and need."""
 
     @cached_property
     def ample_fires(self) -> list[Load]:
-        """Those that are not watched, at stage 0. They are solved only for a plan that is to be reported."""
+        """The fires that are not watched, at stage 0. They are solved only for a plan that is reported."""
         return ample_fires(self.wants, self.watched)
 
     def losing_their_residual(self) -> list[str]:
-        """A note, if junctions come to lack the residual pressure with no fire, and so stop limiting fires."""
+        """Return a note if junctions come to lack the residual pressure with no fire, and so stop limiting fires."""
         setup = self.timeline.setup
         today = setup.today.stated
         at_horizon = self.states[self.timeline.last].stated
@@ -59,13 +60,14 @@ class Baseline:
         ]
 
     def terms(self) -> Terms:
-        """No harm, and a floor under each limit that is exempt or priced."""
+        """Return the terms for works: no harm, and a floor under each limit that is exempt or priced."""
         return for_works(self.timeline.setup, self.states, self.wants)
 
     def setting_aside(self, terms: Terms, misses: list[Miss], why: Why) -> Terms:
-        """What is set aside in one period is so from that period on, wherever it fails with no work.
+        """Return the terms with these misses set aside, from their period on, wherever no work fails them.
 
-        Where work is barred for a time, a later period may meet it after all.
+        Where work is barred for a time, a later period may meet the limit after all, so it is set aside
+        for its own period only.
         """
         timeline = self.timeline
         periods: dict[tuple[int, str, int], set[int]] = {}
@@ -84,13 +86,13 @@ class Baseline:
 
 
 def ample_fires(wants: Wants, watched: np.ndarray) -> list[Load]:
-    """The fires that are not watched, as loads of stage 0."""
+    """Return the fires that are not watched, as loads of stage 0."""
     cases, sites, _ = wants.needs.take(wants.needs.is_fire & ~watched)
     return [Load(case, site) for case, site in zip(cases.tolist(), sites.tolist(), strict=True)]
 
 
 def workers_for(setup: Setup, standard: Standard) -> Executor:
-    """For solving several years at once."""
+    """Return the executor for solving several years at once."""
     loading = standard.loading
     work = loading.effort(standard.loads()) * setup.network.n_pipes
     return setup.job.executor.if_worth(work >= WORTH_A_WORKER).in_threads(all(loading.fast))
@@ -98,7 +100,7 @@ def workers_for(setup: Setup, standard: Standard) -> Executor:
 
 @dataclass(eq=False)
 class _NoWork:
-    """What has been solved with no work. It owes nothing to the budget or her rules, so a later run can use it."""
+    """What has been solved with no work. It owes nothing to the budget or the rules, so a later run can use it."""
 
     stated: Standard
     watched: np.ndarray
@@ -108,7 +110,10 @@ class _NoWork:
 
 
 def _solve_years(timeline: Timeline, wants: Wants, known: _NoWork, with_fires: list[int]) -> None:
-    """Those that are not known yet. EPANET confirms the horizon in full, and what is counted at other ends."""
+    """Solve the years that are not known yet, and add them to `known`.
+
+    EPANET confirms the horizon in full, and what is counted at the other ends of periods.
+    """
     setup = timeline.setup
     confirm = dict.fromkeys(timeline.ends.tolist(), Confirm.VERDICTS)
     if not timeline.spares_fires:
@@ -135,7 +140,10 @@ def _solve_years(timeline: Timeline, wants: Wants, known: _NoWork, with_fires: l
 
 
 def baseline(timeline: Timeline) -> Baseline:
-    """Where fires are spared, their levels are drawn straight between the years that are solved."""
+    """Solve every check with no work.
+
+    Where fires are spared, their levels are interpolated between the years that are solved.
+    """
     setup = timeline.setup
     setup.job.say("Ageing the network with no work")
     losses = timeline.settings.losses
@@ -156,9 +164,10 @@ def baseline(timeline: Timeline) -> Baseline:
     states = []
     places = [years.index(check.year) for check in timeline.checks]
     for stage, place in enumerate(places):
-        state = setup.today if years[place] == setup.scenario.today else known.states[years[place]]
-        found = state.stated.at_stage(stage)
-        state = replace(state, standard=setup.stated, held=found, stated=found)
+        year = years[place]
+        state = setup.today if year == setup.scenario.today else known.states[year]
+        surveyed = state.stated.at_stage(stage)
+        state = replace(state, standard=setup.stated, held=surveyed, stated=surveyed)
         states.append(wants.with_flows(state, levels[place], watched))
     return Baseline(timeline, wants, watched, states, levels[places])
 
@@ -169,7 +178,7 @@ def _no_work(task: tuple[Standard, Variant, Confirm]) -> State:
 
 
 def _watched(timeline: Timeline, wants: Wants) -> np.ndarray:
-    """The needs that are near their limits today, or with the oldest pipes and the highest demand."""
+    """Return whether each need is near its limit today, or with the oldest pipes and highest demand."""
     setup = timeline.setup
     if wants.needs.is_fire.sum() <= FEW_FIRES:
         return np.ones(len(wants.wanted), bool)

@@ -28,6 +28,8 @@ LEAST_PART = 0.25
 """Of the least return. If a gain brings less, the project is in truth the renewal of a sound main."""
 MOST_WORK = 30_000_000
 """Pipes, times the tariff's rows, times the projects that are solved outright."""
+ROUNDING = 1e-6
+"""A predicted gain is ignored below this share of the plan's shortfall cost, plus this much money."""
 
 
 class Gain(NamedTuple):
@@ -53,18 +55,29 @@ class Gain(NamedTuple):
 
 
 def gains_of(gate: ModelGate, plan: Appraisal, tariff: Tariff, stages: list[int]) -> list[Gain]:
-    """One for each project that lessens a shortfall, or that was solved to see if it does.
+    """Return a gain for each project that lessens a shortfall, or that was solved to see if it does.
 
     The tariff's checks are these stages.
     """
     timeline = gate.timeline
-    projects = [one for one in timeline.projects(plan.programme) if timeline.modelled[one].any()]
+    projects = [
+        project for project in timeline.projects(plan.programme) if timeline.modelled[project].any()
+    ]
     tariff = tariff.take(tariff.price > 0)
     if not (projects and len(tariff)) or gate.setup.job.stop.is_set():
         return []
     tariff = replace(tariff, required=np.full(len(tariff), -np.inf))
     trial = _LeavingOut(gate, plan, tariff, stages)
     levels, gains = trial.predicted(projects)
+    most_solved = MOST_WORK // (gate.setup.network.n_pipes * len(tariff))
+    for number in _unjustified(plan, projects, gains)[:most_solved]:
+        if not gate.setup.job.stop.is_set():
+            gains[number] = trial.solved(projects[number], levels)
+    return [gains[number] for number in sorted(gains)]
+
+
+def _unjustified(plan: Appraisal, projects: list[np.ndarray], gains: dict[int, Gain]) -> list[int]:
+    """Return the numbers of the projects that their predicted gains do not justify, worst first."""
 
     def unjustified_cost(number: int) -> float:
         gain = gains.get(number)
@@ -72,15 +85,11 @@ def gains_of(gate: ModelGate, plan: Appraisal, tariff: Tariff, stages: list[int]
         return cost_to_justify(plan, projects[number]) - worth
 
     doubted = [number for number in range(len(projects)) if unjustified_cost(number) > 0]
-    doubted.sort(key=unjustified_cost, reverse=True)
-    for number in doubted[: MOST_WORK // (gate.setup.network.n_pipes * len(tariff))]:
-        if not gate.setup.job.stop.is_set():
-            gains[number] = trial.solved(projects[number], levels)
-    return [gains[number] for number in sorted(gains)]
+    return sorted(doubted, key=unjustified_cost, reverse=True)
 
 
 def cost_to_justify(plan: Appraisal, decisions: np.ndarray) -> float:
-    """What a project's gain must be worth for the project to be done; 0 if it needs no gain.
+    """Return what a project's gain must be worth for the project to be done; 0 if it needs no gain.
 
     It needs none if it is forced, or renews a main that is worth renewing. Otherwise the gain must
     make up what the project adds to the plan's score.
@@ -97,7 +106,7 @@ def cost_to_justify(plan: Appraisal, decisions: np.ndarray) -> float:
 
 
 def is_chief_benefit(plan: Appraisal, gain: Gain) -> bool:
-    """Whether a project's gain is noticeable, and worth more than the breaks that the project avoids."""
+    """Return whether a project's gain is noticeable, and worth more than the breaks that the project avoids."""
     ledger = plan.aim.ledger
     programme = plan.programme
     works = ledger.schedule.lasting(
@@ -116,7 +125,7 @@ class _LeavingOut:
     stages: list[int]
 
     def predicted(self, projects: list[np.ndarray]) -> tuple[np.ndarray, dict[int, Gain]]:
-        """The plan's levels; and by project, the gains that are predicted and that one solve bears out."""
+        """Return the plan's levels; and by project, the gains that are predicted and that one solve bears out."""
         gate = self.gate
         variants = [gate.timeline.variant(self.plan.programme, stage) for stage in self.stages]
         offer = _offer(gate, projects, variants, self.stages)
@@ -142,20 +151,18 @@ class _LeavingOut:
         for unit, number in enumerate(draft.units.tolist()):
             forecast.take(planned.changed(unit, 0, 0))
             added = forecast.row_cost - cost_with_all
-            if added.sum() > 1e-6 * cost_with_all.sum() + 1e-6:
+            if added.sum() > ROUNDING * cost_with_all.sum() + ROUNDING:
                 row, gain = self._gain(projects[number], levels_with_all, forecast.levels(), added)
                 gains[number] = gain._replace(with_it=float(solved.levels[row]))
                 rows.append(row)
         return solved.levels, self._borne_out(gains, rows)
 
     def solved(self, decisions: np.ndarray, with_it: np.ndarray) -> Gain:
-        """One project's gain, with every row solved from the project's year on."""
+        """Return one project's gain, with every row solved from the project's year on."""
         tariff = self.tariff
         year = self.plan.programme.year[decisions[0]]
         moments = [self.gate.timeline.checks[stage] for stage in self.stages]
-        checks = [
-            one for one in tariff.checks if year < moments[one].year + moments[one].after_work
-        ]
+        checks = [check for check in tariff.checks if year < moments[check].done_before]
         variants = [self._without(decisions, check) for check in checks]
         needs = [tariff.needs_at(check) for check in checks]
         without = with_it.copy()
@@ -168,11 +175,11 @@ class _LeavingOut:
     def _gain(
         self, decisions: np.ndarray, with_it: np.ndarray, without: np.ndarray, added: np.ndarray
     ) -> tuple[int, Gain]:
-        """The row that a project helps most, and its gain. `added` is each row's extra cost without it."""
+        """Return the row that a project helps most, and its gain. `added` is each row's extra cost without it."""
         tariff = self.tariff
         wants = self.gate.baseline.wants
         is_raised = is_noticeable_rise(with_it - without, tariff.is_fire) & (added > 0)
-        weighed = added * is_raised if is_raised.any() else added
+        weighed = np.where(is_raised, added, 0.0) if is_raised.any() else added
         is_helped = weighed >= min(NOTICED * weighed.max(), weighed.max())
         at_first_check = tariff.check == tariff.check[is_helped].min()
         row = int(np.where(at_first_check, weighed, -np.inf).argmax())
@@ -192,7 +199,7 @@ class _LeavingOut:
         )
 
     def _borne_out(self, gains: dict[int, Gain], rows: list[int]) -> dict[int, Gain]:
-        """Those whose row does fall when it is solved without the project, with the level that it falls to."""
+        """Return the gains whose row does fall when solved without the project, with the solved level."""
         variants = [
             self._without(gain.decisions, self.tariff.check[row])
             for gain, row in zip(gains.values(), rows, strict=True)
@@ -214,6 +221,7 @@ class _LeavingOut:
         return Needs(tariff.case, tariff.junction, tariff.is_fire).take(np.array([row]))
 
     def _without(self, decisions: np.ndarray, check: int) -> Variant:
+        """Return the plan's pipes and demand at one of the tariff's checks, less one project."""
         timeline = self.gate.timeline
         moment = timeline.checks[self.stages[check]]
         left_out = np.flatnonzero(np.isin(timeline.decision_of_pipe, decisions))
@@ -232,14 +240,14 @@ class _LeavingOut:
 
 
 def is_noticeable_rise(rise: np.ndarray, is_fire: np.ndarray) -> np.ndarray:
-    """For each need, whether a rise in its level is large enough to be spoken of."""
+    """Return, for each need, whether a rise in its level is large enough to report."""
     return np.asarray(rise > np.where(is_fire, NOTICED_FLOW, NOTICED_PRESSURE))
 
 
 def _offer(
     gate: ModelGate, projects: list[np.ndarray], variants: list[Variant], stages: list[int]
 ) -> Offer:
-    """Each project is a unit with one level, which costs nothing."""
+    """Return the projects as an offer to the shortfall search: each a unit with one level, at no cost."""
     timeline = gate.timeline
     network = gate.setup.network
     pipes = np.arange(network.n_pipes)

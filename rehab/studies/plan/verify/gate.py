@@ -26,11 +26,11 @@ from rehab.studies.plan.verify.switching import without_chance
 from rehab.studies.plan.verify.timeline import Check, Timeline
 
 QUICK_WORK = 1_000_000
-"""Pipes times steady states. More than this is not solved in full once she has asked to stop."""
+"""Pipes times steady states. More than this is not solved in full once the user has asked to stop."""
 
 
 class Gate:
-    """For a plan with no model, which has only its money to answer for."""
+    """The gate for a plan with no model, which has only its money to answer for."""
 
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
@@ -39,16 +39,16 @@ class Gate:
         """Whether each programme takes so long to check that few others are compared with the plan."""
 
     def verify(self, programme: Programme, aim: Aim, rigour: Rigour = Rigour.FULL) -> Appraisal:
-        """The rigour matters only with a model."""
+        """Return the appraisal of a programme. The rigour matters only with a model."""
         return self.priced(programme, aim)
 
     def priced(self, programme: Programme, aim: Aim) -> Appraisal:
-        """Its money and losses alone, with no word on whether it holds."""
+        """Return a programme's money and losses alone, without checking whether it holds."""
         return Appraisal(programme, aim, self.ledger.account(programme))
 
     @cached_property
     def no_work(self) -> Account:
-        """Not even what is forced."""
+        """The account of doing no work at all, not even what is forced."""
         return self.ledger.account(None)
 
 
@@ -63,7 +63,7 @@ class _Task(NamedTuple):
 
 
 class ModelGate(Gate):
-    """For a plan with a model, on certain terms."""
+    """The gate for a plan with a model. Its `terms` say which limits are held and which are let off."""
 
     def __init__(self, ledger: Ledger, baseline: Baseline, terms: Terms | None = None) -> None:
         super().__init__(ledger)
@@ -79,11 +79,11 @@ class ModelGate(Gate):
         """Whether a long run has failed some plan, so that comparisons must pass it too."""
 
     def on_terms(self, terms: Terms) -> "ModelGate":
-        """Another, which lets other limits off."""
+        """Return another gate, which lets other limits off."""
         return ModelGate(self.ledger, self.baseline, terms)
 
     def apart(self) -> "ModelGate":
-        """One that remembers what this has solved, and can be used beside it."""
+        """Return a gate that remembers what this one has solved, and can be used in another thread."""
         other = copy(self)
         other._solved = dict(self._solved)
         return other
@@ -96,58 +96,65 @@ class ModelGate(Gate):
 
     @cached_property
     def no_work(self) -> Account:
-        """Not even what is forced."""
+        """The account of doing no work at all, not even what is forced, with its shortfalls."""
         stages = self._stages_to_measure(None)
         levels = {stage: self.baseline.levels[self._standing_for(stage)] for stage in stages}
         return self.ledger.without_remedies.account(None, self.service.costs(levels))
 
     def required(self, service: Service, stage: int) -> np.ndarray:
-        """For each need, the level that the terms or a service require."""
+        """Return, for each need, the level that the terms or a service require at a stage."""
         by_terms = self.baseline.wants.required(self.terms.held, stage)
         return np.asarray(np.maximum(by_terms, self.service.required(service, stage)))
 
     def verify(self, programme: Programme, aim: Aim, rigour: Rigour = Rigour.FULL) -> Appraisal:
-        """After a stop a large plan is not checked in full, and its rigour says so."""
+        """Price a programme, solve it at its checks, and return the appraisal.
+
+        A stricter check that is remembered is used instead. After a stop a large plan is not checked
+        in full. The appraisal's rigour says which was done.
+        """
+        timeline = self.timeline
         loading = self.terms.stated.loading
-        work = (
-            loading.effort(loading.loads()) * len(self.timeline.ends) * self.setup.network.n_pipes
-        )
-        if self.setup.job.stop.is_set() and work > QUICK_WORK:
+        effort = loading.effort(loading.loads()) * len(timeline.ends) * self.setup.network.n_pipes
+        if self.setup.job.stop.is_set() and effort > QUICK_WORK:
             rigour = Rigour.SEARCH
         key = np.array(programme).tobytes()
-        rigour = next(
-            (r for r in reversed(Rigour) if r > rigour and (key, r) in self._solved), rigour
-        )
-        if (key, rigour) not in self._solved:
+        remembered = [level for level in Rigour if (key, level) in self._solved]
+        rigour = max([rigour, *remembered])
+        if rigour not in remembered:
             self._forget_all_but_the_last()
             self._solved[key, rigour] = self._states(programme, rigour)
         plan = replace(self.priced(programme, aim), rigour=rigour, states=self._solved[key, rigour])
-        if not self.timeline.is_city:
+        if not timeline.is_city:
             self._runs_have_failed |= any(
-                self.timeline.is_expensive(m.load.case) for m in plan.misses
+                timeline.is_expensive(miss.load.case) for miss in plan.misses
             )
         return plan
 
     def priced(self, programme: Programme, aim: Aim) -> Appraisal:
-        """Its money and losses alone, with no word on whether it holds."""
-        levels = self.levels(programme) if self._needs_levels(aim) else {}
-        account = self.ledger.account(programme, self.service.costs(levels) if levels else None)
+        """Return a programme's money and losses, shortfalls included, without checking whether it holds."""
+        levels = {}
+        shortfall_costs = None
+        if self._needs_levels(aim):
+            levels = self.levels(programme)
+            shortfall_costs = self.service.costs(levels)
+        account = self.ledger.account(programme, shortfall_costs)
         lacking = self.service.lacking(aim.service, levels)
         return Appraisal(programme, aim, account, levels=levels, lacking=lacking)
 
     def _forget_all_but_the_last(self) -> None:
-        """No work at all is kept too, since every comparison asks for it."""
+        """Free the solved states, except the latest and the idle programme's, which every comparison needs."""
         idle = np.array(self.timeline.idle).tobytes()
         kept = {key: states for key, states in self._solved.items() if key[0] == idle}
         self._solved = kept | dict(list(self._solved.items())[-1:])
 
     def _needs_levels(self, aim: Aim) -> bool:
+        """Return whether fire flows and pressures must be measured to appraise a programme."""
         settings = self.timeline.settings
         is_asked = settings.objective == "best-use" or aim.service is not Service.AS_STATED
         return settings.prices_shortfalls or is_asked
 
     def levels(self, programme: Programme) -> dict[int, np.ndarray]:
-        """By stage, for each need."""
+        """Return, by stage, the level that a programme gives each need."""
         key = np.array(programme).tobytes()
         if key not in self._measured:
             stages = self._stages_to_measure(programme)
@@ -163,14 +170,14 @@ class ModelGate(Gate):
         return self._measured[key]
 
     def _standing_for(self, stage: int) -> int:
-        """The stage whose levels are taken for this one's. In a city, a period's end stands for its start."""
+        """Return the stage whose levels are used for this one: in a city, the end of its period."""
         timeline = self.timeline
         if not timeline.spares_fires or timeline.checks[stage].year == timeline.first_year:
             return stage
         return timeline.period_of_stage(stage)
 
     def _stages_to_measure(self, programme: Programme | None) -> list[int]:
-        """The key stages, less the eves that only end a year whose start is among them."""
+        """Return the key stages, less the eves that only end a year whose start is among them."""
         timeline = self.timeline
         stages = timeline.key_stages(programme)
         if timeline.spares_fires:
@@ -186,6 +193,7 @@ class ModelGate(Gate):
         ]
 
     def _states(self, programme: Programme, rigour: Rigour) -> dict[int, State]:
+        """Solve a programme at its key stages, and at full rigour in the other checked years too."""
         timeline = self.timeline
         key_stages = timeline.key_stages(programme)
         stages = key_stages
@@ -205,19 +213,20 @@ class ModelGate(Gate):
         }
 
     def judged(self, surveyed: Survey, variant: Variant) -> Survey:
-        """A survey against the held limits, less what is missed only since pumps switch at other times."""
+        """Return a survey less what it misses only because pumps switch at other times."""
         no_work = self.baseline.states[surveyed.stage].pipes
         held = self.terms.held.at(surveyed.stage)
         return without_chance(surveyed, held, variant, no_work, self.baseline.wants)
 
     def holds_under(self, programme: Programme, load: Load, confirm: Confirm) -> bool:
-        """Whether a programme holds under one load at its stage."""
+        """Return whether a programme holds under one load at its stage."""
         variant = self.timeline.variant(programme, load.stage)
         loads = list(dict.fromkeys([load._replace(fire=NO_FIRE), load]))
         surveyed = survey(self.terms.held, *variant, load.stage, loads=loads, confirm=confirm)
         return load not in self.judged(surveyed, variant).failing
 
     def _task(self, programme: Programme, stage: int, rigour: Rigour, is_key: bool) -> _Task:
+        """Return what is to be solved at a stage, and how much of it EPANET is to confirm."""
         timeline = self.timeline
         confirm = Confirm.NOTHING
         if rigour is Rigour.FULL and timeline.spares_fires:
@@ -235,52 +244,55 @@ class ModelGate(Gate):
         )
 
     def _left_out(self, stage: int, rigour: Rigour, is_key: bool) -> list[Load]:
-        """The loads that this rigour does not solve at a stage."""
+        """Return the loads that this rigour does not solve at a stage."""
+        return self._skipped_runs(stage, rigour) + self._skipped_fires(stage, rigour, is_key)
+
+    def _skipped_runs(self, stage: int, rigour: Rigour) -> list[Load]:
+        """Return the expensive runs that are not solved at a stage."""
         timeline = self.timeline
         loading = self.terms.held.loading
-        loads = loading.loads(stage)
         is_demanding = stage in timeline.demanding
-        is_city = timeline.is_city
-        in_full = rigour is Rigour.FULL
-
-        dear = [load for load in loads if load.fire == NO_FIRE and timeline.is_expensive(load.case)]
         is_first = timeline.checks[stage].year == timeline.first_year
-        if (in_full and is_first) or (is_demanding and (in_full or self._runs_have_failed)):
-            dear = []
-        elif is_demanding:
-            dear = [load for load in dear if loading.cases[load.case].implied]
+        if rigour is Rigour.FULL and (is_first or is_demanding):
+            return []
+        if is_demanding and self._runs_have_failed:
+            return []
+        runs = [load for load in loading.loads(stage) if timeline.is_expensive_run(load)]
+        if is_demanding:
+            return [load for load in runs if loading.cases[load.case].implied]
+        return runs
 
-        fires = [load._replace(stage=stage) for load in self.baseline.ample_fires]
+    def _skipped_fires(self, stage: int, rigour: Rigour, is_key: bool) -> list[Load]:
+        """Return the fires that are not solved at a stage: all, none, or those with ample in hand."""
+        timeline = self.timeline
         # Just after a work, a fire has more water than it will have on the eve of the next. Yet a new
         # pipe that is rougher than the old does its harm then, so the plan itself is tried there too.
-        is_worst = is_demanding or not (timeline.checks[stage].after_work or timeline.spares_fires)
-        if not is_worst and (is_city or rigour is Rigour.COMPARISON):
-            fires = [load for load in loads if load.fire != NO_FIRE]
-        elif in_full and (stage == timeline.last or (is_key and not is_city)):
-            fires = []
-        return dear + fires
+        is_solved_eve = not (timeline.checks[stage].after_work or timeline.spares_fires)
+        is_worst = stage in timeline.demanding or is_solved_eve
+        if not is_worst and (timeline.is_city or rigour is Rigour.COMPARISON):
+            return [load for load in self.terms.held.loading.loads(stage) if load.fire != NO_FIRE]
+        is_reported = stage == timeline.last or (is_key and not timeline.is_city)
+        if rigour is Rigour.FULL and is_reported:
+            return []
+        return [load._replace(stage=stage) for load in self.baseline.ample_fires]
 
     def first_failure(self, programme: Programme | None, states: dict[int, State]) -> int | None:
-        """The first year that fails, by bisection from the check before. No programme is no work."""
+        """Return the first year in which a limit fails, or None. A programme of None is no work.
+
+        `states` are the programme's, by stage. The year is found by bisection from the check before.
+        """
         timeline = self.timeline
         order = timeline.in_order(states)
-        place = next(
-            (at for at, stage in enumerate(order) if not states[stage].held.feasible), None
-        )
-        if place is None:
+        failing = (index for index, stage in enumerate(order) if not states[stage].held.feasible)
+        index = next(failing, None)
+        if index is None:
             return None
-        stage = order[place]
-        holds = timeline.checks[order[max(place - 1, 0)]].year
-        fails = timeline.checks[stage].year
-        found = states[stage].held
-        # Floors belong to their own check, and say nothing of the years before it.
-        loads = [
-            load
-            for load in found.missing
-            if found.tightest[load].kind not in NO_HARM and not found.tightest[load].of_floor
-        ]
-        while loads and fails - holds > 1:
-            year = (holds + fails) // 2
+        stage = order[index]
+        holding_year = timeline.checks[order[max(index - 1, 0)]].year
+        failing_year = timeline.checks[stage].year
+        loads = _missing_a_stated_limit(states[stage].held)
+        while loads and failing_year - holding_year > 1:
+            year = (holding_year + failing_year) // 2
             pipes = (
                 timeline.pipes(programme, Check(year, True)) if programme else timeline.base(year)
             )
@@ -288,14 +300,14 @@ class ModelGate(Gate):
             executor = self.setup.job.executor
             tried = survey(states[stage].standard, pipes, growth, stage, executor, loads)
             if tried.missing:
-                fails = year
+                failing_year = year
                 loads = tried.missing
             else:
-                holds = year
-        return fails
+                holding_year = year
+        return failing_year
 
     def with_flows(self, plan: Appraisal) -> Appraisal:
-        """With the fire flow that each watched site has, at the stages whose levels are measured."""
+        """Return the plan with each watched site's fire flow, at the stages whose levels are measured."""
         wants = self.baseline.wants
         if not wants.needs.is_fire.any():
             return plan
@@ -309,11 +321,24 @@ class ModelGate(Gate):
 
 
 def gate_for(timeline: Timeline, stakes: Stakes) -> ModelGate:
-    """On the terms that follow from the years with no work."""
+    """Solve the years with no work, and return a gate on the terms that follow from them."""
     return ModelGate(Ledger(timeline, stakes), baseline(timeline))
 
 
+def _missing_a_stated_limit(surveyed: Survey) -> list[Load]:
+    """Return the loads whose tightest miss is not of a floor.
+
+    Floors belong to their own check, and say nothing of the years before it.
+    """
+    return [
+        load
+        for load in surveyed.missing
+        if surveyed.tightest[load].kind not in NO_HARM and not surveyed.tightest[load].of_floor
+    ]
+
+
 def _solved(task: _Task) -> State:
+    """Solve one stage. This may run in a worker."""
     standard, variant, stage, confirm, as_stated_too = task
     if as_stated_too:
         return solved_state(standard, *variant, stage, confirm=confirm)

@@ -15,12 +15,18 @@ from rehab.studies.plan.verify.baseline import Baseline
 from rehab.studies.plan.verify.timeline import Check
 
 SPARE_FLOW = 0.004
+"""The share of a fire's flow that a search keeps in hand above a level of service."""
 SPARE_PRESSURE = 0.01
-"""What a search keeps in hand above a level of service: a share of a fire's flow, and metres."""
+"""The metres of pressure that it keeps in hand."""
+FLOW_TOLERANCE = 1e-6
+"""The share of a fire's flow by which a level may be missed through rounding alone."""
 
 
 class ServiceLevels:
-    """Levels have a value for each of the baseline's needs."""
+    """The levels that a service asks for, and what falling short costs.
+
+    Levels have a value for each of the baseline's needs: a share of a fire's flow, or metres.
+    """
 
     def __init__(self, baseline: Baseline) -> None:
         self._baseline = baseline
@@ -28,13 +34,13 @@ class ServiceLevels:
         self._wants = baseline.wants
 
     def measured(self, variants: list[Variant], stages: list[int]) -> np.ndarray:
-        """By variant and need, with the remedies that are built by each variant's stage."""
+        """Return the levels by variant and need, with the remedies that are built by each one's stage."""
         executor = self._timeline.setup.job.executor
         return self._wants.levels(variants, self._baseline.watched, executor, stages)
 
     @cached_property
     def today(self) -> np.ndarray:
-        """In the model as it is given."""
+        """The levels in the model as it is given."""
         timeline = self._timeline
         if timeline.first_year == timeline.setup.scenario.today:
             return np.asarray(
@@ -47,7 +53,7 @@ class ServiceLevels:
 
     @cached_property
     def best(self) -> np.ndarray:
-        """By period: at its end, with the strongest work on every pipe, or with none if that gives more."""
+        """The levels at each period's end with the strongest work on every pipe, or none if that is better."""
         timeline = self._timeline
         ends = timeline.checks[: len(timeline.ends)]
         variants = [Variant(timeline.best_pipes(end), timeline.growth(end.year)) for end in ends]
@@ -55,7 +61,7 @@ class ServiceLevels:
         return np.asarray(np.maximum(with_the_strongest, self._baseline.levels[: len(ends)]))
 
     def asked(self, service: Service) -> np.ndarray:
-        """What a service asks, whether or not it is within reach.
+        """Return the levels that a service asks for, whether or not it is within reach.
 
         Today's is kept if no need loses more than an allowance, from its limit or from what it has if that is less.
         """
@@ -70,7 +76,10 @@ class ServiceLevels:
         return np.where(asked > 0, asked, -np.inf)
 
     def required(self, service: Service, stage: int) -> np.ndarray:
-        """What it asks and any work can give. Every limit is met from the end of the first period."""
+        """Return the levels that a service asks for and some work can give; -inf for the others.
+
+        `EVERY_LIMIT` applies only from the end of the first period.
+        """
         timeline = self._timeline
         asked = self.asked(service)
         is_early = timeline.checks[stage].year < timeline.ends[0]
@@ -79,7 +88,7 @@ class ServiceLevels:
         return np.where(self.best[timeline.period_of_stage(stage)] >= asked, asked, -np.inf)
 
     def aimed_at(self, service: Service, stage: int) -> np.ndarray:
-        """A little more than is required, since the renewals that follow may take some of it."""
+        """Return a little more than is required, since the renewals that follow may take some of it."""
         spare = np.where(self._wants.needs.is_fire, SPARE_FLOW, SPARE_PRESSURE)
         required = self.required(service, stage)
         if service is Service.AS_STATED:
@@ -88,18 +97,23 @@ class ServiceLevels:
         return np.where(required + 2 * spare <= best, required + spare, required)
 
     def below(self, levels: np.ndarray, least: np.ndarray) -> np.ndarray:
-        """For each need, how far it is under the least, in hydrants that give nothing."""
+        """Return how far each need is under its least level, where a hydrant that gives nothing is 1."""
         is_fire = self._wants.needs.is_fire
-        short = np.where(is_fire, least - levels, (least - levels) / METRES_LIKE_A_FIRE)
-        return np.where(least - levels > np.where(is_fire, 1e-6, TOLERANCE), short, 0.0)
+        short = least - levels
+        in_hydrants = np.where(is_fire, short, short / METRES_LIKE_A_FIRE)
+        tolerance = np.where(is_fire, FLOW_TOLERANCE, TOLERANCE)
+        return np.where(short > tolerance, in_hydrants, 0.0)
 
     def lacking(self, service: Service, levels: dict[int, np.ndarray]) -> float:
-        """How far these levels, by stage, fall short of a service in all."""
-        each = [self.below(found, self.required(service, stage)) for stage, found in levels.items()]
-        return float(np.sum(each))
+        """Return how far these levels, by stage, fall short of a service in all."""
+        by_stage = [
+            self.below(measured, self.required(service, stage))
+            for stage, measured in levels.items()
+        ]
+        return float(np.sum(by_stage))
 
     def costs(self, levels: dict[int, np.ndarray]) -> ShortfallCosts:
-        """In each year, drawn straight between the stages that were solved."""
+        """Return what the shortfalls cost in each year, interpolated between the stages that were solved."""
         timeline = self._timeline
         stages = timeline.in_order(levels)
         costs = np.array([self._wants.costs(self._wants.short(levels[stage])) for stage in stages])

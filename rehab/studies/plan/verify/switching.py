@@ -26,7 +26,7 @@ MOST_BY_CHANCE = 3.0
 def without_chance(
     surveyed: Survey, held: Standard, variant: Variant, no_work: Pipes, wants: Wants
 ) -> Survey:
-    """The survey of a variant, less the priced limits that it misses only by that chance."""
+    """Return the survey of a variant, less the priced limits that it misses only by that chance."""
     loading = held.loading
     if surveyed.feasible or not loading.model.network.switches_itself:
         return surveyed
@@ -43,6 +43,7 @@ def without_chance(
 
 
 def _is_a_priced_dip(miss: Miss, wants: Wants) -> bool:
+    """Return whether a miss is a small loss of pressure at a junction whose pressure has a price."""
     is_of_pressure = miss.kind in ("min_pressure", "pressure_floor")
     return (
         is_of_pressure and wants.pressure_is_priced[miss.element] and miss.metres <= MOST_BY_CHANCE
@@ -52,7 +53,7 @@ def _is_a_priced_dip(miss: Miss, wants: Wants) -> bool:
 def _by_chance_in_a_run(
     misses: list[Miss], held: Standard, variant: Variant, no_work: Pipes
 ) -> list[Miss]:
-    """Those whose junctions would have no more with no work, at the moment of their lowest pressure."""
+    """Return the misses whose junctions would have no more with no work, at their lowest moment."""
     if not misses:
         return []
     loading = held.loading
@@ -78,7 +79,7 @@ def _by_chance_in_a_run(
 def _by_chance_at_an_hour(
     misses: list[Miss], held: Standard, variant: Variant, no_work: Pipes
 ) -> list[Miss]:
-    """Those of one case that keep their floors, with the tanks and pumps as no work leaves them."""
+    """Return the misses of one case that vanish with the tanks and pumps as no work leaves them."""
     if not misses:
         return []
     fires = [miss.load for miss in misses if miss.load.fire != NO_FIRE]
@@ -91,7 +92,7 @@ def _by_chance_at_an_hour(
 
 
 def _at_the_moment_of(other: Pipes, held: Standard, variant: Variant, loads: list[Load]) -> Survey:
-    """Loads of one case, the first with no fire, with the tanks and pumps as other pipes leave them."""
+    """Survey loads of one case, the first with no fire, with tanks and pumps as `other` leaves them."""
     loading = held.loading
     calm = loading.calm(other, loads[0].case, variant.growth)
     moment = calm.moment._replace(pipes=variant.pipes)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rehab.hydraulics.standards.loading import NO_FIRE, Load
 from rehab.hydraulics.surveys.screening import Variant
 from rehab.network.model import Pipes
 from rehab.search.options import Stage
@@ -17,6 +18,9 @@ from rehab.studies.monte_carlo.sampling import CITY
 from rehab.studies.plan.model.programme import Programme
 from rehab.studies.plan.model.schedule import Schedule
 
+MOMENT = 1e-6
+"""Years: how long before the start of its year an eve is placed."""
+
 
 class Check(NamedTuple):
     """A moment at which the limits must hold. Its place in the timeline's list is its *stage*."""
@@ -25,21 +29,27 @@ class Check(NamedTuple):
     after_work: bool
     """Whether that year's own work is done. If not, this is the *eve* of the year."""
 
+    @property
+    def done_before(self) -> int:
+        """The first year whose work is not yet done at this check."""
+        return self.year + 1 if self.after_work else self.year
+
 
 class Timeline(Schedule):
-    """Between one work and the next, pipes only age, and demand only rises or falls between its turns.
+    """A schedule with the checks of its model.
 
+    Between one work and the next, pipes only age, and demand only rises or falls between its turns.
     So the worst moments are the eves of works, the moments after them, and the turns of demand.
     Pumps that switch by themselves make that less sure, and then the years between are checked too.
     """
 
-    def __init__(self, setup: Setup, her_years: Iterable[int] = ()) -> None:
-        """`her_years` are those of a programme that she gives, to check or to start from."""
+    def __init__(self, setup: Setup, user_years: Iterable[int] = ()) -> None:
+        """List the checks. `user_years` are those of a programme that the user gives or starts from."""
         super().__init__(setup)
         self.setup = setup
         inside = set(self.years.tolist())
         self.turns = inside & {self.first_year, *setup.scenario.demand.factors}
-        dates = inside & {*self.dates.tolist(), *her_years}
+        dates = inside & {*self.dates.tolist(), *user_years}
         checks = [Check(year, False) for year in self.ends.tolist()]
         checks += [Check(year, True) for year in sorted(self.turns | dates)]
         checks += [Check(year, False) for year in sorted(dates - {self.first_year})]
@@ -68,12 +78,17 @@ class Timeline(Schedule):
         return self.is_city and losses.fire_price is not None and not losses.required
 
     def is_expensive(self, case: int) -> bool:
-        """Whether a case is a run that is too long to repeat often."""
-        found = self.setup.stated.loading.cases[case]
-        work = found.steps * self.setup.network.n_pipes * USUAL_PERIODS
-        return bool(found.span) and work > EXPENSIVE_RUN
+        """Return whether a case is a run that is too long to repeat often."""
+        loading_case = self.setup.stated.loading.cases[case]
+        effort = loading_case.steps * self.setup.network.n_pipes * USUAL_PERIODS
+        return bool(loading_case.span) and effort > EXPENSIVE_RUN
+
+    def is_expensive_run(self, load: Load) -> bool:
+        """Return whether a load is such a run itself, and not one of its case's fires."""
+        return load.fire == NO_FIRE and self.is_expensive(load.case)
 
     def _follows_every_year(self) -> bool:
+        """Return whether every year is checked: if pumps switch by themselves, and some run is cheap."""
         cases = self.setup.stated.loading.cases
         runs = [number for number, case in enumerate(cases) if case.span]
         return self.setup.network.switches_itself and not all(map(self.is_expensive, runs))
@@ -89,17 +104,17 @@ class Timeline(Schedule):
         return [*range(len(self.ends)), *turns]
 
     def in_order(self, stages: Iterable[int]) -> list[int]:
-        """From the earliest."""
+        """Return these stages from the earliest to the latest, each once."""
         return sorted(set(stages), key=lambda stage: self.checks[stage])
 
     def shares_of_years(self, stages: list[int]) -> np.ndarray:
-        """By stage and year: the weights that draw a figure straight between stages, given in order."""
+        """Return the weights, by stage and year, that interpolate a figure between stages given in order."""
         checks = [self.checks[stage] for stage in stages]
-        moments = [check.year if check.after_work else check.year - 1e-6 for check in checks]
+        moments = [check.year if check.after_work else check.year - MOMENT for check in checks]
         return np.array([np.interp(self.years, moments, row) for row in np.eye(len(stages))])
 
     def key_stages(self, programme: Programme | None) -> list[int]:
-        """The ends of periods, the turns of demand, and both sides of each year with work on the model."""
+        """Return the ends of periods, the turns of demand, and both sides of each year with modelled work."""
         years: set[int] = set()
         if programme:
             works = self.works(programme)
@@ -110,28 +125,33 @@ class Timeline(Schedule):
         return sorted({*range(len(self.ends)), *(self.stage_of[check] for check in checks)})
 
     def period_of_stage(self, stage: int) -> int:
-        """An eve belongs to the year before."""
+        """Return the period of a stage. An eve belongs to the year before."""
         year, after_work = self.checks[stage]
-        return (year - self.first_year - (not after_work)) // self.span
+        if not after_work:
+            year -= 1
+        return (year - self.first_year) // self.span
 
     def growth(self, year: int) -> float:
-        """What the model's demand is multiplied by."""
+        """Return what the model's demand is multiplied by in a year."""
         return growth_by(self.setup.scenario, int(year))
 
     def base(self, year: int) -> Pipes:
-        """With no work."""
+        """Return the pipes in a year, aged with no work."""
         return self.setup.aged(year - self.setup.scenario.today)
 
     def of_entries(
         self, entries: np.ndarray, years: np.ndarray, check: Check, base: Pipes
     ) -> Pipes:
-        """These entries' pipes at a check, if their work is done in these years."""
+        """Return these entries' pipes at a check, if their work is done in these years.
+
+        `base` is every pipe at that check with no work.
+        """
         action = self.choices.action[entries]
         new = self.choices.state.take(entries)
         old = base.take(self.options.pipe[entries])
         age = check.year - years
         doubled = action == "parallel"
-        done = (age + check.after_work > 0) & (action != "keep")
+        done = (years < check.done_before) & (action != "keep")
         fresh = np.where(doubled, new.twin_roughness, new.roughness)
         aged = self.setup.ageing.renewed(
             age.clip(0), fresh, self.choices.new_diameter[entries], self.choices.material[entries]
@@ -144,11 +164,11 @@ class Timeline(Schedule):
         )
 
     def pipes(self, programme: Programme, check: Check, but: np.ndarray | None = None) -> Pipes:
-        """`but` are pipes whose works are left out."""
+        """Return the model's pipes at a check under a programme, less the works on the pipes in `but`."""
         base = self.base(check.year)
         entries, years = self.entries(programme)
         pipe = self.options.pipe[entries]
-        done = self.stock.modelled[pipe] & (years < check.year + check.after_work)
+        done = self.stock.modelled[pipe] & (years < check.done_before)
         if but is not None:
             done &= ~np.isin(pipe, but)
         state = Pipes(*(values.copy() for values in base))
@@ -158,16 +178,16 @@ class Timeline(Schedule):
         return state
 
     def variant(self, programme: Programme, stage: int) -> Variant:
-        """The pipes and the demand at a stage."""
+        """Return the pipes and the demand at a stage."""
         check = self.checks[stage]
         return Variant(self.pipes(programme, check), self.growth(check.year))
 
     def best_pipes(self, check: Check) -> Pipes:
-        """Every pipe at the least resistance that any work, in any year, gives it by then."""
+        """Return every pipe at the least resistance that any work, in any year, gives it by a check."""
         base = self.base(check.year)
         inside = np.flatnonzero(self.stock.modelled[self.options.pipe])
         # Of the years for one work, the last before the check leaves the youngest pipe.
-        in_time = self.allowed & (self.slots < check.year + check.after_work)
+        in_time = self.allowed & (self.slots < check.done_before)
         latest = np.where(in_time, self.slots, 0).max(axis=1)
         years = np.where(latest > 0, latest, self.horizon + 1)[self.options.option[inside]]
         state = self.of_entries(inside, years, check, base)

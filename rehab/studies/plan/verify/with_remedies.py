@@ -1,7 +1,7 @@
 """The gate for programmes that build some remedies, each in its own year.
 
 The model has every remedy drawn in. At each stage, those that are not yet built are idle, so the
-junctions and pipes are the same at every stage, and "no work" is her own network.
+junctions and pipes are the same at every stage, and "no work" is the user's own network.
 """
 
 from copy import copy
@@ -23,36 +23,36 @@ from rehab.studies.remedies.remedy import Remedy
 
 @dataclass(frozen=True, eq=False)
 class DrawnIn:
-    """Her plan's model, with some remedies drawn in."""
+    """The plan's model with some remedies drawn in. `user_gate` is that of the model as given."""
 
-    hers: ModelGate
+    user_gate: ModelGate
     remedies: list[Remedy]
 
     @cached_property
     def setup(self) -> Setup:
-        """With all of them built."""
-        return with_remedies(self.hers.setup, self.remedies)
+        """The setup with all the remedies built."""
+        return with_remedies(self.user_gate.setup, self.remedies)
 
     @cached_property
     def unbuilt_gate(self) -> ModelGate:
-        """For programmes that build none of them."""
+        """The gate for programmes that build none of the remedies."""
         assert self.setup.idle, "there are remedies"
-        hers = self.hers
+        user_gate = self.user_gate
         timeline = Timeline(
-            self.setup.idle, [check.year for check in hers.timeline.checks if check.after_work]
+            self.setup.idle, [check.year for check in user_gate.timeline.checks if check.after_work]
         )
-        timeline.notes = hers.timeline.notes
+        timeline.notes = user_gate.timeline.notes
         records = self.setup.records
-        stakes = hers.ledger.stakes
+        stakes = user_gate.ledger.stakes
         harm = None if stakes.harm is None else records.with_planned(stakes.harm, 0)
         per_break = records.with_planned(stakes.per_break, 0)
         return gate_for(timeline, replace(stakes, per_break=per_break, harm=harm))
 
     def _model_with(self, built: list[Remedy]) -> Model:
-        return model_with_some(self.hers.setup.network, self.setup, self.remedies, built)
+        return model_with_some(self.user_gate.setup.network, self.setup, self.remedies, built)
 
     def gate(self, dated: list[DatedRemedy]) -> ModelGate:
-        """For programmes that build every one of them, in these years."""
+        """Return the gate for programmes that build every one of the remedies, in these years."""
         unbuilt = self.unbuilt_gate
         timeline = copy(unbuilt.timeline)
         models = self.model_of_stage(timeline, dated)
@@ -66,14 +66,12 @@ class DrawnIn:
         return ModelGate(ledger, baseline, replace(unbuilt.terms, stated=limits))
 
     def model_of_stage(self, timeline: Timeline, dated: list[DatedRemedy]) -> dict[int, Model]:
-        """For each stage, with those of the `dated` that are built by then."""
-        in_order = sorted(dated, key=lambda one: one.year)
-        years = [one.year for one in in_order]
-        built_by = np.searchsorted(
-            years, [check.year + check.after_work for check in timeline.checks]
-        )
+        """Return the model at each stage, with those of the `dated` remedies that are built by then."""
+        in_order = sorted(dated, key=lambda entry: entry.year)
+        years = [entry.year for entry in in_order]
+        built_by = np.searchsorted(years, [check.done_before for check in timeline.checks])
         models = {
-            count: self._model_with([one.remedy for one in in_order[:count]])
+            count: self._model_with([entry.remedy for entry in in_order[:count]])
             for count in set(built_by.tolist())
         }
         return {stage: models[count] for stage, count in enumerate(built_by.tolist())}
