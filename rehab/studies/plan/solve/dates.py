@@ -12,10 +12,11 @@ import numpy as np
 from rehab.studies.plan.model.aim import Aim
 from rehab.studies.plan.model.diary import Diary, Footprint
 from rehab.studies.plan.model.programme import Programme
+from rehab.studies.plan.model.schedule import TINY_PRICE
 from rehab.studies.plan.solve.renewal.candidates import Candidates
 
 MOST_OF_A_SHARE = 1.3
-"""Of an even share of the first period's spending: what a year may take, to dig a street only once."""
+"""The most that a year may take to dig a street only once, in even shares of the first period's spending."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +34,11 @@ class Claims:
 
     @staticmethod
     def none(decisions: int) -> "Claims":
-        """Those of a plan that asks nothing of the hydraulics."""
+        """Return the claims of a plan that asks nothing of the hydraulics."""
         return Claims(np.zeros(decisions, bool), np.zeros(decisions, bool), np.zeros(decisions))
 
     def joined(self, other: "Claims") -> "Claims":
-        """These, and those of other decisions."""
+        """Return these claims together with those of other decisions."""
         return Claims(
             self.needed | other.needed,
             self.urgent | other.urgent,
@@ -46,12 +47,15 @@ class Claims:
         )
 
     def needing(self, which: np.ndarray) -> "Claims":
-        """With these decisions needed and urgent too."""
+        """Return these claims with the marked decisions needed and urgent too."""
         return replace(self, needed=self.needed | which, urgent=self.urgent | which)
 
 
 class Dating:
-    """One programme's projects, entered in a diary one by one."""
+    """Gives one programme's projects their years, by entering them in a diary one by one.
+
+    A project is an array of decisions. An instance can be used only once.
+    """
 
     def __init__(
         self, aim: Aim, places: list[Footprint], programme: Programme, claims: Claims
@@ -62,60 +66,79 @@ class Dating:
         self._programme = programme
         self._claims = claims
         self._diary = Diary(schedule, aim.budget_for_pipes, places)
-        self._must = (schedule.forced | claims.needed) & schedule.working(programme)
+        self._is_required = (schedule.forced | claims.needed) & schedule.working(programme)
         works = schedule.lasting(programme.option, programme.year)
         self._price = schedule.prices(works)
         self._worth = claims.worth + aim.ledger.avoided(works)
         self._spent = np.zeros(schedule.span)
-        """In each year of the first period."""
+        """The money entered so far in each year of the first period."""
 
     def dated(self, spare: Candidates | None = None, spreads: bool = True) -> Programme:
-        """`spare` are the works on which money that is left may be spent."""
+        """Return the programme on its real dates, within the budget unless required work exceeds it.
+
+        `spare` are the works on which money that is left may be spent. Without `spreads`, the first
+        period's projects are not spread over its years.
+        """
         schedule = self._schedule
         projects = sorted(schedule.projects(self._programme), key=self._value, reverse=True)
-        first = [project for project in projects if self._year(project) < schedule.ends[0]]
+        in_first_period = [
+            project for project in projects if self._year(project) < schedule.ends[0]
+        ]
         projects = self._after_the_settled(projects)
         # A handful of projects can be built at once, and to put them off would only lose their benefit.
-        spreads = spreads and schedule.settings.in_projects and len(first) > schedule.span
-        movable = [project for project in projects if spreads and self._may_move(project)]
-        staying = [project for project in projects if not (spreads and self._may_move(project))]
-        anchored = [project for project in staying if self._must[project].any()]
-        for project in sorted(anchored, key=self._year):
-            self._anchor(project)
-        for project in staying:
-            if not self._must[project].any():
-                self._place(project, self._near(self._year(project)))
-        share = sum(map(self._outlay, first)) / schedule.span
-        movable.sort(key=lambda project: not self._must[project].any())
-        for neighbours in self._by_street(movable):
-            years = self._years_to_try(np.concatenate(neighbours), share)
-            for project in neighbours:
-                self._place(project, years)
+        spreads = spreads and schedule.settings.in_projects and len(in_first_period) > schedule.span
+        movable = []
+        staying = []
+        for project in projects:
+            if spreads and self._may_move(project):
+                movable.append(project)
+            else:
+                staying.append(project)
+        self._enter_near_their_years(staying)
+        yearly_share = sum(map(self._outlay, in_first_period)) / schedule.span
+        self._spread(movable, yearly_share)
         self._second_works()
         if spare:
             self._top_up(spare, spreads)
         return self._diary.programme
 
+    def _enter_near_their_years(self, projects: list[np.ndarray]) -> None:
+        """Enter projects in or beside their own years: first those that must be done."""
+        required = [project for project in projects if self._is_required[project].any()]
+        for project in sorted(required, key=self._year):
+            self._anchor(project)
+        for project in projects:
+            if not self._is_required[project].any():
+                self._place(project, self._near(self._year(project)))
+
+    def _spread(self, projects: list[np.ndarray], yearly_share: float) -> None:
+        """Spread projects over the first period, street by street, from those that must be done."""
+        projects = sorted(projects, key=lambda project: not self._is_required[project].any())
+        for neighbours in self._by_street(projects):
+            years = self._years_to_try(np.concatenate(neighbours), yearly_share)
+            for project in neighbours:
+                self._place(project, years)
+
     def _after_the_settled(self, projects: list[np.ndarray]) -> list[np.ndarray]:
-        """Enters the works that keep their years, and returns what is left of the projects.
+        """Enter the works that keep their years, and return what is left of the projects.
 
         They give way only to work that a limit needs, and that they leave no money for.
         """
         is_settled = self._claims.settled & self._schedule.working(self._programme)
         if not is_settled.any():
             return projects
-        is_first = is_settled | self._must
+        is_first = is_settled | self._is_required
         parts = [project[is_first[project]] for project in projects if is_first[project].any()]
-        for part in sorted(parts, key=lambda part: not self._must[part].any()):
+        for part in sorted(parts, key=lambda part: not self._is_required[part].any()):
             options = self._programme.option[part]
             if not self._diary.fits(options, self._year(part)):
-                options = options[self._must[part]]
+                options = options[self._is_required[part]]
             if len(options):
                 self._enter(options, self._year(part))
         return [project[~is_first[project]] for project in projects if not is_first[project].all()]
 
     def _by_street(self, projects: list[np.ndarray]) -> list[list[np.ndarray]]:
-        """Projects that lie mostly in the same street, together, in the order of the first of each."""
+        """Group the projects that lie mostly in the same street, in the order of the first of each."""
         groups: dict[int, list[np.ndarray]] = defaultdict(list)
         for project in projects:
             streets = Counter(
@@ -131,10 +154,11 @@ class Dating:
         return float(self._price[project].sum() + self._schedule.settings.projects.setup_cost)
 
     def _value(self, project: np.ndarray) -> float:
-        """For its money."""
-        return float(self._worth[project].sum()) / max(self._outlay(project), 1e-9)
+        """Return what a project saves for each unit of money that it costs."""
+        return float(self._worth[project].sum()) / max(self._outlay(project), TINY_PRICE)
 
     def _may_move(self, project: np.ndarray) -> bool:
+        """Return whether a project is in the first year, and nothing ties it to that year."""
         schedule = self._schedule
         stays = schedule.forced | self._claims.urgent | schedule.has_road_works[:, 0]
         return self._year(project) == schedule.first_year and not stays[project].any()
@@ -145,7 +169,10 @@ class Dating:
         self._diary.enter(options, year)
 
     def _anchor(self, project: np.ndarray) -> None:
-        """What must be done keeps its year, or joins the work on its street in the year before."""
+        """Enter a project that must be done: in its year, or with work on its street the year before.
+
+        If the budget cannot pay for all of it, only the works that must be done are entered.
+        """
         year = self._year(project)
         options = self._programme.option[project]
         is_a_date = year - 1 in self._schedule.dates
@@ -156,18 +183,21 @@ class Dating:
         ):
             year -= 1
         if not self._diary.fits(options, year):
-            options = options[self._must[project]]
+            options = options[self._is_required[project]]
         self._enter(options, year)
 
     def _near(self, year: int) -> list[int]:
-        """The year, and the dates just before and after it."""
+        """Return the year, and those just before and after it in which work can fall."""
         return [
             near for near in (year, year - 1, year + 1, year + 2) if near in self._schedule.dates
         ]
 
     def _years_to_try(self, project: np.ndarray, share: float) -> list[int]:
-        """First any in which its street is dug anyway, unless it is far over its share; then the earliest
-        that has not had its share."""
+        """Return the first period's years in the order in which a project should try them.
+
+        First come any in which its street is dug anyway, unless they would go far over their `share`
+        of the money. Then come the earliest that have not had their share.
+        """
         years = self._schedule.years[: self._schedule.span]
         options = self._programme.option[project]
         is_dug = np.array([self._diary.digs(options, year) for year in years.tolist()])
@@ -178,17 +208,21 @@ class Dating:
         return [int(year) for year in years[order]]
 
     def _place(self, project: np.ndarray, years: list[int]) -> None:
-        """In the first of these years that will do. One that a limit or a target may need is kept despite a clash."""
+        """Enter a project in the first of these years that will do.
+
+        If none will, it is dropped; but one that a limit or a target may need is kept despite a clash.
+        """
         options = self._programme.option[project]
         year = next((year for year in years if self._diary.takes(options, year)), None)
         if year is not None:
             self._enter(options, year)
-        elif self._must[project].any():
+        elif self._is_required[project].any():
             self._anchor(project)
         elif self._aim.has_targets and self._diary.fits(options, self._year(project)):
             self._enter(options, self._year(project))
 
     def _second_works(self) -> None:
+        """Enter the replacements of the linings that were entered, where the budget pays for them."""
         for decision in np.flatnonzero((self._programme.then > 0) & self._diary.is_entered):
             year = int(self._programme.then[decision])
             if self._diary.fits(self._schedule.renewal[[decision]], year):
@@ -198,15 +232,14 @@ class Dating:
         """Add whatever lowers the score with a site of its own, the best for its money first."""
         schedule = self._schedule
         diary = self._diary
-        spare = spare.taking(
-            (spare.then == 0) & (spare.cost < 0) & ~diary.is_entered[spare.decision]
-        )
+        is_open = (spare.then == 0) & ~diary.is_entered[spare.decision]
+        spare = spare.taking(is_open & (spare.cost < 0))
         price = schedule.prices(spare.works[0])
-        for place in np.argsort(spare.cost / price.clip(1e-9), kind="stable").tolist():
-            year = int(spare.year[place])
-            if diary.is_entered[spare.decision[place]] or price[place] > diary.room(year):
+        for index in np.argsort(spare.cost / price.clip(TINY_PRICE), kind="stable").tolist():
+            year = int(spare.year[index])
+            if diary.is_entered[spare.decision[index]] or price[index] > diary.room(year):
                 continue
-            options = spare.option[[place]]
+            options = spare.option[[index]]
             years = [year]
             if spreads and year == schedule.first_year:
                 years = (year + np.argsort(self._spent, kind="stable")).tolist()

@@ -15,8 +15,9 @@ from rehab.studies.plan.solve.renewal.model import RenewalSolution
 def departing(
     aim: Aim, around: Programme, claims: Claims, prices: RenewalSolution | None, bearing: np.ndarray
 ) -> Pricing:
-    """The renewal has had its say, so no change gains anything, unless it lightens a needed work.
+    """Return the pricing of works for a guided search that starts from `around`.
 
+    The renewal has had its say, so no change gains anything, unless it lightens a needed work.
     Only the decisions that are `bearing` on the limits count against the budget. The others can give way.
     """
     schedule = aim.ledger.schedule
@@ -34,18 +35,22 @@ def departing(
             (works.option == around.option[decision]) & (works.year == around.year[decision])
         )
 
-    present = schedule.lasting(around.option, around.year)
+    current_works = schedule.lasting(around.option, around.year)
     is_needed = claims.needed | schedule.forced
-    # The guided search knows her limits, but not a level of service that goes beyond them.
+    # The guided search knows the user's limits, but not a level of service that goes beyond them.
     may_lighten = is_needed if aim.service is Service.AS_STATED else schedule.forced
-    now = at_prices(present)
-    now = np.where(may_lighten, now, np.minimum(now - claims.worth, -inertia(present)))
+    current_weight = at_prices(current_works)
+    current_weight = np.where(
+        may_lighten,
+        current_weight,
+        np.minimum(current_weight - claims.worth, -inertia(current_works)),
+    )
 
     def weight(works: Works) -> np.ndarray:
         decision = decision_of[works.option]
-        floor = np.where(may_lighten[decision], -np.inf, now[decision] + inertia(works))
+        floor = np.where(may_lighten[decision], -np.inf, current_weight[decision] + inertia(works))
         changed = np.where(schedule.is_work[works.option], np.maximum(at_prices(works), floor), 0)
-        return np.where(is_as_it_was(works), now[decision], changed)
+        return np.where(is_as_it_was(works), current_weight[decision], changed)
 
     def amount(works: Works) -> np.ndarray:
         counts = (bearing | is_needed)[decision_of[works.option]]

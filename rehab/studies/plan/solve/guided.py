@@ -1,4 +1,4 @@
-"""The guided search, on a plan. It sees to every kind of limit, but each load costs it dearly.
+"""The guided search, on a plan. It sees to every kind of limit, but each load is expensive for it.
 
 So it solves the loads that are likely to bind, and any that the gate has seen to fail. A run that is too
 long to repeat is followed by a sketch.
@@ -25,8 +25,9 @@ from rehab.studies.plan.verify.gate import ModelGate
 from rehab.studies.plan.verify.timeline import Check
 
 MOST_ADDED = 40
+"""How many of the loads that one plan fails at the gate are added to those that bind."""
 TANK_IN_HAND = 0.03
-"""Of its depth, for a tank that is held by a sketch."""
+"""The margin kept in a tank that is held by a sketch, as a share of its depth."""
 
 
 class GuidedResult(NamedTuple):
@@ -34,12 +35,12 @@ class GuidedResult(NamedTuple):
 
     programme: Programme
     holds: bool
-    """Under the loads that it solves."""
+    """Whether it holds under the loads that the search solves."""
     trace: list[tuple[int, float]]
 
 
 class GuidedPlanSearch:
-    """It learns from one search to the next which loads bind."""
+    """Runs the guided search on a plan's works, and learns from one run to the next which loads bind."""
 
     def __init__(self, gate: ModelGate, aim: Aim, any_size: bool = False) -> None:
         """With `any_size`, a large plan is offered sizes far from a pipe's own."""
@@ -54,7 +55,7 @@ class GuidedPlanSearch:
         """The loads that have bound in some search, or failed at the gate."""
 
     def apart(self) -> "GuidedPlanSearch":
-        """One that knows what this does, and learns on its own from here."""
+        """Return a search that knows what this one does, and learns on its own from here."""
         other = copy(self)
         other._failed = list(self._failed)
         other._sketches = list(self._sketches)
@@ -63,7 +64,7 @@ class GuidedPlanSearch:
 
     @property
     def offered(self) -> np.ndarray:
-        """By option and slot."""
+        """By option and slot, whether the work is on the search's shortlist."""
         if self._offered is None:
             gate = self._gate
             repaying = None if self._timeline.weighs_renewal else self._aim
@@ -81,12 +82,25 @@ class GuidedPlanSearch:
     @property
     def standard(self) -> Standard:
         """The held limits, under only the loads that the search solves."""
+        timeline = self._timeline
+        held = self._gate.terms.held
+        likely = self._likely_loads()
+        every = (
+            load for stage in range(len(timeline.checks)) for load in held.loading.loads(stage)
+        )
+        return held.skipping(
+            load for load in every if load not in likely or timeline.is_expensive_run(load)
+        )
+
+    def _likely_loads(self) -> set[Load]:
+        """Return the loads that may bind: the watched ones at the worst stages, and any that has failed."""
         gate = self._gate
         timeline = self._timeline
         held = gate.terms.held
         eves = [timeline.stage_of[Check(year, False)] for year in timeline.slots[1:].tolist()]
-        first = timeline.stage_of[Check(timeline.first_year, True)]
-        stages = {*timeline.demanding, *eves, *([first] if held.monotone else [])}
+        stages = {*timeline.demanding, *eves}
+        if held.monotone:
+            stages.add(timeline.stage_of[Check(timeline.first_year, True)])
         ample = set(gate.baseline.ample_fires)
         likely = {
             load._replace(stage=stage)
@@ -96,16 +110,7 @@ class GuidedPlanSearch:
         }
         if timeline.weighs_renewal:  # renewal seldom takes water from a fire that is let off
             likely -= held.loading.lesser.keys()
-        likely |= {*self.binding, *(miss.load for miss in gate.missed + self._failed)}
-        every = (
-            load for stage in range(len(timeline.checks)) for load in held.loading.loads(stage)
-        )
-        return held.skipping(
-            load for load in every if load not in likely or self._is_expensive(load)
-        )
-
-    def _is_expensive(self, load: Load) -> bool:
-        return load.fire == NO_FIRE and self._timeline.is_expensive(load.case)
+        return likely | {*self.binding, *(miss.load for miss in gate.missed + self._failed)}
 
     def menu(
         self,
@@ -114,39 +119,32 @@ class GuidedPlanSearch:
         pricing: Pricing | None = None,
         offered: np.ndarray | None = None,
     ) -> Menu:
-        """With the loads that are known to bind, and the sketches of the dear runs that fail."""
-        offered = self.offered if offered is None else offered
+        """Return the search problem of the shortlist, or of `offered`, and of these programmes' works.
+
+        It has the loads that are known to bind, and the sketches of the expensive runs that fail.
+        """
+        if offered is None:
+            offered = self.offered
         standard = self.standard
-        every = [*programmes, self._timeline.idle]
-        menu = menu_of(self._timeline, standard, aim, offered, every, pricing)
+        with_idle = [*programmes, self._timeline.idle]
+        menu = menu_of(self._timeline, standard, aim, offered, with_idle, pricing)
         loads = [load for load in self.binding if load not in standard.skipped]
         problem = replace(menu.problem, loads=loads)
         missed = set(self._gate.missed)
         surveys = []
         sketches = list(self._sketches)
         for state in self._gate.baseline.states:
-            let_off = [
-                m for m in state.stated.misses() if m.load.fire == NO_FIRE and m not in missed
-            ]
-            found = state.stated.without(let_off)
-            sketches += [
-                failing_moments(problem, found, load)
-                for load in filter(self._is_expensive, found.missing)
-            ]
-            solved = set(standard.loads(found.stage))
-            telling = {
-                load: miss
-                for load, miss in found.tightest.items()
-                if load in solved and (miss in missed or miss.excess <= TOLERANCE)
-            }
-            surveys.append(replace(found, tightest=telling))
+            surveyed = _without_let_off(state.stated, missed)
+            for load in filter(self._timeline.is_expensive_run, surveyed.missing):
+                sketches.append(failing_moments(problem, surveyed, load))
+            surveys.append(_with_solved_loads(surveyed, standard, missed))
         kept = tuple(sketch for sketch in sketches if sketch.held_moments)
         return replace(menu, problem=replace(with_binding(problem, surveys), sketches=kept))
 
     def improved(
         self, menu: Menu, starts: list[Programme], label: str, share: float | None = None
     ) -> GuidedResult:
-        """With no share of the time, it only refines its starts."""
+        """Search a menu from some starts, for this share of the time. With none, only refine the starts."""
         designs = [menu.design(start) for start in starts]
         job = self._gate.setup.job
         outcome = search(menu.problem, job, designs, label, share or 1.0, quick=not share)
@@ -167,19 +165,22 @@ class GuidedPlanSearch:
         if any(miss.subject not in known for miss in plan.misses):
             self._offered = None
         self._failed += plan.misses
-        failing = {load: found.tightest[load] for found in plan.surveys for load in found.failing}
-        cheap = [load for load in failing if not self._is_expensive(load)]
+        failing = {
+            load: surveyed.tightest[load] for surveyed in plan.surveys for load in surveyed.failing
+        }
+        cheap = [load for load in failing if not self._timeline.is_expensive_run(load)]
         self.binding += sorted(cheap, key=lambda load: -failing[load].metres)[:MOST_ADDED]
-        for load in sorted(filter(self._is_expensive, failing)):
+        for load in sorted(filter(self._timeline.is_expensive_run, failing)):
             self._sketch(plan, plan.states[load.stage].held, load)
 
-    def _sketch(self, plan: Appraisal, found: Survey, load: Load) -> None:
-        if load in found.unsolved:
+    def _sketch(self, plan: Appraisal, surveyed: Survey, load: Load) -> None:
+        """Add a sketch of an expensive run that a plan fails, to stand for the run in later searches."""
+        if load in surveyed.unsolved:
             return
         menu = self.menu(plan.aim, [plan.programme])
         problem = replace(menu.problem, loads=[load])
-        if not any(miss.load == load and miss.kind in AT_TANKS for miss in found.misses()):
-            self._sketches.append(failing_moments(problem, found, load))
+        if not any(miss.load == load and miss.kind in AT_TANKS for miss in surveyed.misses()):
+            self._sketches.append(failing_moments(problem, surveyed, load))
             return
         trial = replace(problem, sketches=()).evaluate(menu.design(plan.programme))
         depth = problem.model.network.tanks.depth
@@ -188,3 +189,22 @@ class GuidedPlanSearch:
             sketch.trusted(depth, {"tank_level": TANK_IN_HAND * depth})
             for sketch in sketches_of(problem, trial)
         ]
+
+
+def _without_let_off(no_work: Survey, missed: set[Miss]) -> Survey:
+    """Return a survey with no work, less its misses with no fire that are not among those to mend."""
+    let_off = [
+        miss for miss in no_work.misses() if miss.load.fire == NO_FIRE and miss not in missed
+    ]
+    return no_work.without(let_off)
+
+
+def _with_solved_loads(no_work: Survey, standard: Standard, missed: set[Miss]) -> Survey:
+    """Keep only the loads that the search solves, and whose tightest limit holds or is to be mended."""
+    solved = set(standard.loads(no_work.stage))
+    tightest = {
+        load: miss
+        for load, miss in no_work.tightest.items()
+        if load in solved and (miss in missed or miss.excess <= TOLERANCE)
+    }
+    return replace(no_work, tightest=tightest)

@@ -15,19 +15,13 @@ from rehab.studies.plan.verify.gate import ModelGate
 def without_pointless_projects(
     gate: ModelGate, plan: Appraisal, gains: list[Gain], is_needed: np.ndarray
 ) -> Appraisal:
-    """The plan, less the projects whose gain is too small to notice or is not worth their cost.
+    """Return the plan, less the projects whose gain is too small to notice or is not worth their cost.
 
     `is_needed` marks the decisions that a required limit calls for. The plan itself is returned if it
     has no such project, or would miss a limit or a target without them.
     """
     timeline = gate.timeline
-    doubted = [
-        gain
-        for gain in gains
-        if gain.is_solved
-        and not is_needed[gain.decisions].any()
-        and cost_to_justify(plan, gain.decisions) > gain.worth * gain.is_noticeable
-    ]
+    doubted = [gain for gain in gains if _is_doubted(plan, gain, is_needed)]
     best = plan
     # Two projects can stand in for each other, so each is judged without those that have gone.
     for gain in sorted(doubted, key=lambda gain: gain.worth):
@@ -45,3 +39,11 @@ def without_pointless_projects(
         return plan
     verified = gate.verify(best.programme, plan.aim)
     return verified if verified.is_sound else plan
+
+
+def _is_doubted(plan: Appraisal, gain: Gain, is_needed: np.ndarray) -> bool:
+    """Return whether a project that no limit needs was solved, and did not justify its cost."""
+    if not gain.is_solved or is_needed[gain.decisions].any():
+        return False
+    noticeable_worth = gain.worth if gain.is_noticeable else 0.0
+    return cost_to_justify(plan, gain.decisions) > noticeable_worth

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rehab.studies.plan.model.programme import Works
+from rehab.studies.plan.model.schedule import TINY_PRICE
 from rehab.studies.plan.model.stakes import BREAKS
 from rehab.studies.plan.solve.planner import Planner
 from rehab.studies.plan.solve.renewal.choose import Chooser
@@ -12,20 +13,23 @@ from rehab.studies.plan.verify.appraisal import Appraisal
 
 
 class Prospects(NamedTuple):
-    """A value for each decision that the plan leaves alone, and on which some work is allowed."""
+    """The best work of each decision that the plan leaves alone, and on which some work is allowed."""
 
     works: Works
     price: np.ndarray
-    """With a site of its own."""
+    """The work's price, with a site of its own."""
     breaks_avoided: np.ndarray
     returned: np.ndarray
     """The present value of all that it saves, over that of its cost."""
     entry_budget: np.ndarray
-    """For every period, as estimated from the works ahead of it. NaN if it is not worth doing."""
+    """The estimated budget for every period at which it would enter. NaN if it is not worth doing."""
 
 
 def prospects_of(planner: Planner, plan: Appraisal) -> Prospects:
-    """A decision's best work is the best for its money that is worth doing, or else the one that loses least."""
+    """Return the prospects of the decisions that a plan leaves alone.
+
+    A decision's best work is the best for its money that is worth doing, or else the one that loses least.
+    """
     aim = plan.aim
     ledger = aim.ledger
     schedule = planner.schedule
@@ -42,7 +46,7 @@ def prospects_of(planner: Planner, plan: Appraisal) -> Prospects:
     works = schedule.lasting(option, schedule.slots[slot])
 
     saved = for_shortfalls[option, slot]
-    price = (schedule.prices(works) + schedule.setups(works)).clip(1e-9)
+    price = (schedule.prices(works) + schedule.setups(works)).clip(TINY_PRICE)
     gain = saved - aim.cost_alone(works)
     is_worth_doing = (gain > 0) & (is_renewal[option, slot] | (saved > 0))
     returned = (aim.benefit(works) + saved) / (price * schedule.discount(works.year))
@@ -62,9 +66,10 @@ def prospects_of(planner: Planner, plan: Appraisal) -> Prospects:
 def _entry_budgets(
     plan: Appraisal, price: np.ndarray, period: np.ndarray, value: np.ndarray
 ) -> np.ndarray:
-    """Works enter in the order of their value, each in its period or a later one.
+    """Return the budget for every period at which each work would enter the plan.
 
-    So from every period on, there must be money for the plan's own works and for all that are ahead.
+    Works enter in the order of their value, each in its period or a later one. So from every period
+    on, there must be money for the plan's own works and for all that are ahead.
     """
     budget = plan.aim.budget
     if not np.isfinite(budget).all():
@@ -72,10 +77,11 @@ def _entry_budgets(
     order = np.argsort(-np.nan_to_num(value, nan=-np.inf), kind="stable")
     needed = np.full(len(price), float(budget.max()))
     for first in range(len(budget)):
-        ahead = np.cumsum(np.where(period[order] >= first, price[order], 0))
+        price_from_then = np.where(period[order] >= first, price[order], 0)
+        ahead = np.cumsum(price_from_then)
         periods = len(budget) - first
-        each = (plan.spend[first:].sum() + ahead) / periods
+        per_period = (plan.spend[first:].sum() + ahead) / periods
         if not plan.aim.ledger.settings.carry_over:  # a work must be paid for within one period
-            each += np.where(period[order] >= first, price[order], 0) * (periods - 1) / periods
-        needed[order] = np.maximum(needed[order], each)
+            per_period += price_from_then * (periods - 1) / periods
+        needed[order] = np.maximum(needed[order], per_period)
     return np.where(np.isnan(value), np.nan, needed)

@@ -1,4 +1,4 @@
-"""The plan for her own aim. Limits that cannot be met are named and set aside, and the rest is planned for."""
+"""The plan for the user's aim. Limits that cannot be met are named and set aside, and the rest is planned for."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,10 +17,11 @@ from rehab.studies.plan.verify.appraisal import Appraisal, Rigour
 from rehab.studies.plan.verify.gate import ModelGate
 
 MOST_ATTEMPTS = 3
+"""How many times more limits are set aside and the plan is made again."""
 
 
 class Reached(NamedTuple):
-    """The planner's gate has the terms on which the plan was made."""
+    """A plan, and the planner whose gate has the terms on which it was made."""
 
     planner: ModelPlanner
     solution: PlanSolution
@@ -29,25 +30,28 @@ class Reached(NamedTuple):
 
 
 def planner_within_reach(gate: ModelGate, aim: Aim) -> ModelPlanner:
-    """On terms that leave out the limits which no work meets at any price."""
+    """Return a planner on terms that leave out the limits which no work meets at any price."""
     if not gate.missed:
         return ModelPlanner(gate, aim)
     guided = GuidedPlanSearch(gate, aim)
-    found = _reach(gate, guided, aim, gate.missed)
+    verdict = _reach(gate, guided, aim, gate.missed)
     any_size = False
-    if found.hopeless and guided.offered.sum() < gate.timeline.searchable.sum():
-        wider = _reach(gate, GuidedPlanSearch(gate, aim, any_size=True), aim, found.hopeless)
-        any_size = len(wider.hopeless) < len(found.hopeless)
-        found = found._replace(hopeless=wider.hopeless)
-    unmet = [*found.out_of_reach, *found.hopeless, *found.doubtful]
+    if verdict.hopeless and guided.offered.sum() < gate.timeline.searchable.sum():
+        wider = _reach(gate, GuidedPlanSearch(gate, aim, any_size=True), aim, verdict.hopeless)
+        any_size = len(wider.hopeless) < len(verdict.hopeless)
+        verdict = verdict._replace(hopeless=wider.hopeless)
+    unmet = [*verdict.out_of_reach, *verdict.hopeless, *verdict.doubtful]
     if unmet and not is_most(gate.terms.stated, unmet):
         baseline = gate.baseline
-        terms = baseline.setting_aside(gate.terms, found.hopeless + found.doubtful, Why.NOT_FOUND)
-        gate = gate.on_terms(baseline.setting_aside(terms, found.out_of_reach, Why.OUT_OF_REACH))
+        terms = baseline.setting_aside(
+            gate.terms, verdict.hopeless + verdict.doubtful, Why.NOT_FOUND
+        )
+        gate = gate.on_terms(baseline.setting_aside(terms, verdict.out_of_reach, Why.OUT_OF_REACH))
     return ModelPlanner(gate, aim, any_size)
 
 
 def _reach(gate: ModelGate, guided: GuidedPlanSearch, aim: Aim, missed: list[Miss]) -> Reach:
+    """Sort the misses with no work by whether the strongest works on offer can mend them."""
     timeline = gate.timeline
     stages = {miss.load.stage for miss in missed}
     best = [
@@ -59,7 +63,7 @@ def _reach(gate: ModelGate, guided: GuidedPlanSearch, aim: Aim, missed: list[Mis
 
 
 def reached(planner: ModelPlanner, aim: Aim) -> Reached:
-    """What fails with no work, and still fails with no limit on the budget, is set aside too."""
+    """Solve for an aim. What fails with no work, and still fails with no limit on the budget, is set aside."""
     solution = planner.solve(aim)
     ample = None
     for _ in range(MOST_ATTEMPTS):
@@ -71,26 +75,32 @@ def reached(planner: ModelPlanner, aim: Aim) -> Reached:
         if closest.plan.holds:
             ample = closest
             break
-        if not (gate := _setting_aside_unmet(planner.gate, closest.plan)):
+        gate = _setting_aside_unmet(planner.gate, closest.plan)
+        if not gate:
             break
         planner = ModelPlanner(gate, aim, planner.guided.any_size)
         solution = planner.solve(aim)
     if ample and not planner.schedule.overspent(ample.plan.spend, aim.budget).any():
         again = planner.solve(aim, ample)
         as_it_is = replace(ample, plan=planner.gate.verify(ample.plan.programme, aim))
-        solution = min(solution, again, as_it_is, key=lambda found: found.plan.rank)
-    return Reached(planner, solution, None if solution.plan.holds else ample)
+        solution = min(solution, again, as_it_is, key=lambda candidate: candidate.plan.rank)
+    if solution.plan.holds:
+        ample = None
+    return Reached(planner, solution, ample)
 
 
 def for_limits(aim: Aim) -> Aim:
-    """An aim that only holds the limits, for as little as it can."""
+    """Return an aim that only holds the limits, for as little as it can."""
     if not aim.ledger.schedule.weighs_renewal:
         return aim
     return replace(aim.without_targets(), objective=LEAST_SPEND)
 
 
 def _unlimited(planner: ModelPlanner, closest: PlanSolution) -> PlanSolution:
-    """From the closest plan so far, and failing that from the strongest works."""
+    """Return the plan that comes closest to holding with no limit on the budget.
+
+    The search starts from the closest plan so far, and failing that from the strongest works.
+    """
     aim = for_limits(closest.plan.aim).with_budget(np.inf)
     gate = planner.gate
     planner.job.say("Trying with no limit on the budget")
@@ -102,11 +112,15 @@ def _unlimited(planner: ModelPlanner, closest: PlanSolution) -> PlanSolution:
     strongest = menu.programme(menu.problem.strongest)
     attempt = planner.guided.improved(menu, [strongest], "Trying with no limit on the budget")
     tried = planner.all_needed(gate.verify(attempt.programme, aim, Rigour.COMPARISON))
-    return min(closest, tried, key=lambda found: found.plan.rank[1:4])
+    # This part of the rank is about the limits alone.
+    return min(closest, tried, key=lambda candidate: candidate.plan.rank[1:4])
 
 
 def _setting_aside_unmet(gate: ModelGate, closest: Appraisal) -> ModelGate | None:
-    """None if there is nothing to set aside, or too much."""
+    """Return a gate that sets aside what fails both in this plan and with no work.
+
+    Returns None if there is nothing to set aside, or too much.
+    """
     with_no_work = {
         (miss.subject, miss.load.stage): miss
         for stage in closest.states
@@ -123,26 +137,15 @@ def _setting_aside_unmet(gate: ModelGate, closest: Appraisal) -> ModelGate | Non
 def _without_chance_misses(
     planner: ModelPlanner, solution: PlanSolution
 ) -> tuple[ModelPlanner, PlanSolution] | None:
-    """Where pumps switch by themselves, any work moves the hours at which they do.
+    """Set aside the misses that are down to chance, and return the new planner and solution.
 
-    If a mended plan still misses limits by no more than that can account for, or fires that are let off
-    already, they are named and set aside. None if that is not so.
+    Where pumps switch by themselves, any work moves the hours at which they do. Returns None unless
+    every miss is no more than that can account for, or is of a fire that is let off already.
     """
     gate = planner.gate
     network = gate.setup.network
     plan = solution.plan
-    required = {miss.subject for miss in gate.missed}
-    unaided = {miss.subject for state in gate.baseline.states for miss in state.stated.misses()}
-
-    def is_by_chance(miss: Miss) -> bool:
-        if miss.kind in (*AT_TANKS, "monotone") or (
-            plan.aim.has_budget and miss.subject in required
-        ):
-            return False
-        is_let_off = miss.load.fire != NO_FIRE and miss.subject in unaided - required
-        return is_let_off or miss.metres <= SWITCHING_NOISE.pressure
-
-    by_chance = all(map(is_by_chance, plan.misses))
+    by_chance = _misses_only_by_chance(gate, plan)
     if not (plan.misses and by_chance and network.switches_itself and len(network.tanks.node)):
         return None
     concessions = [Concession(miss, Why.NOT_FOUND, np.nan) for miss in plan.misses]
@@ -153,3 +156,18 @@ def _without_chance_misses(
         for stage, state in plan.states.items()
     }
     return eased, replace(solution, plan=replace(plan, states=states))
+
+
+def _misses_only_by_chance(gate: ModelGate, plan: Appraisal) -> bool:
+    """Return whether each miss is within the noise of switching, or is of a fire that is let off."""
+    required = {miss.subject for miss in gate.missed}
+    unaided = {miss.subject for state in gate.baseline.states for miss in state.stated.misses()}
+
+    def is_by_chance(miss: Miss) -> bool:
+        may_want_money = plan.aim.has_budget and miss.subject in required
+        if miss.kind in (*AT_TANKS, "monotone") or may_want_money:
+            return False
+        is_let_off = miss.load.fire != NO_FIRE and miss.subject in unaided - required
+        return is_let_off or miss.metres <= SWITCHING_NOISE.pressure
+
+    return all(map(is_by_chance, plan.misses))

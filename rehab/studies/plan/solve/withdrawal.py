@@ -1,5 +1,8 @@
 """Taking out the works that do harm, such as a wider main that starves a tank."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
 from rehab.hydraulics.batch.steady import HeldState
@@ -10,26 +13,40 @@ from rehab.hydraulics.surveys import screening
 from rehab.hydraulics.surveys.confirming import Confirm
 from rehab.network.model import Pipes
 from rehab.studies.plan.model.programme import Programme
+from rehab.studies.plan.model.schedule import TINY_PRICE
 from rehab.studies.plan.solve.dates import Claims
 from rehab.studies.plan.verify.appraisal import Appraisal
 from rehab.studies.plan.verify.gate import ModelGate
 
-MOST_LOADS = 6
-MOST_CULPRITS = 12
-WON_BACK = 2.0
-"""Times the miss: what the works that are taken out of a long run must be seen to cost it."""
-AT_ONCE = 40
-MOST_IN_TURN = 64
-"""Works. With more, it takes too many runs to leave each out in turn."""
-FAIR_PART = 0.2
-"""Of a miss. To leave a work out may mend less than this by the mere chance of when pumps switch."""
+
+@dataclass(frozen=True)
+class WithdrawalParams:
+    """How harmful works are sought."""
+
+    most_loads: int = 6
+    """How many of the failing loads are solved in each trial."""
+    most_culprits: int = 12
+    """How many works are found one by one."""
+    won_back: float = 2.0
+    """What the works that are taken out of a long run must be seen to cost it, in multiples of the miss."""
+    batch_size: int = 40
+    """How many works one task leaves out in turn."""
+    most_in_turn: int = 64
+    """Works. With more, it takes too many runs to leave each out in turn."""
+    fair_part: float = 0.2
+    """A share of a miss. Leaving a work out may mend less than this by the chance of when pumps switch."""
+    least_value: float = 1e-3
+    """Added to each work's benefit for its money, so that one with none can be ranked."""
+
+
+PARAMS = WithdrawalParams()
 
 
 def culprits(gate: ModelGate, plan: Appraisal, claims: Claims) -> np.ndarray | None:
-    """The decisions without whose works the plan's worst loads hold; None if the needed works alone fail them.
+    """Return the decisions without whose works the plan's worst loads hold.
 
-    The other works are taken from the best for its money down. Bisection finds the first with which a
-    load fails. That is left out, and the rest are tried again.
+    Returns None if the needed works alone fail them. Two quick ways are tried for failing runs, and
+    then bisection among the other works, in the order of their years and their value for money.
     """
     timeline = gate.timeline
     programme = plan.programme
@@ -37,7 +54,7 @@ def culprits(gate: ModelGate, plan: Appraisal, claims: Claims) -> np.ndarray | N
     optional = timeline.working(programme) & timeline.modelled & ~timeline.forced & ~claims.needed
     works = timeline.lasting(programme.option, programme.year)
     benefit = claims.worth + gate.ledger.avoided(works)
-    value = benefit / timeline.prices(works).clip(1e-9)
+    value = benefit / timeline.prices(works).clip(TINY_PRICE)
     order = np.flatnonzero(optional)
     order = order[np.lexsort((-value[order], programme.year[order]))]
 
@@ -57,27 +74,37 @@ def culprits(gate: ModelGate, plan: Appraisal, claims: Claims) -> np.ndarray | N
         return suspects
     if not holds_without(order) or (by_epanet and holds_without(order[:0])):
         return None
-    found = np.zeros(0, int)
-    kept = 0
-    while len(found) < MOST_CULPRITS and not gate.setup.job.stop.is_set():
+    return _by_bisection(gate, order, holds_without)
+
+
+def _by_bisection(
+    gate: ModelGate, order: np.ndarray, holds_without: Callable[[np.ndarray], bool]
+) -> np.ndarray:
+    """Find the first decision in `order` with which a load fails, leave it out, and try the rest again.
+
+    If there are too many, or the run is stopped, all that are not yet cleared are returned too.
+    """
+    harmful = np.zeros(0, int)
+    cleared = 0
+    while len(harmful) < PARAMS.most_culprits and not gate.setup.job.stop.is_set():
         failing = len(order)
-        while failing - kept > 1:
-            middle = (kept + failing) // 2
-            if holds_without(np.r_[found, order[middle:]]):
-                kept = middle
+        while failing - cleared > 1:
+            middle = (cleared + failing) // 2
+            if holds_without(np.r_[harmful, order[middle:]]):
+                cleared = middle
             else:
                 failing = middle
-        found = np.r_[found, order[kept]]
-        kept += 1
-        if holds_without(found):
-            return found
-    return np.r_[found, order[kept:]]
+        harmful = np.r_[harmful, order[cleared]]
+        cleared += 1
+        if holds_without(harmful):
+            return harmful
+    return np.r_[harmful, order[cleared:]]
 
 
 def _left_out_in_turn(
     gate: ModelGate, plan: Appraisal, optional: np.ndarray, benefit: np.ndarray
 ) -> np.ndarray:
-    """The decisions without which the failing runs hold, where each work can be left out of a run in turn.
+    """Return the decisions without which the failing runs hold, by leaving each work out in turn.
 
     Of those whose absence mends a fair part of the miss, the one that is worth least for it goes first.
     The result is empty if this does not mend them.
@@ -87,7 +114,7 @@ def _left_out_in_turn(
     runs = {miss.load for miss in plan.misses if loading.cases[miss.load.case].span}
     programme = plan.programme
     is_left_out = np.zeros(len(optional), bool)
-    if not loading.fast.runs or optional.sum() > MOST_IN_TURN:
+    if not loading.fast.runs or optional.sum() > PARAMS.most_in_turn:
         return np.flatnonzero(is_left_out)
 
     def without(*more: int) -> Programme:
@@ -95,19 +122,21 @@ def _left_out_in_turn(
 
     for load in sorted(runs, key=lambda load: timeline.checks[load.stage]):
         is_done = programme.year <= timeline.checks[load.stage].year
-        while (miss := _missed_in_run(gate, [without()], load)[0]) > 0:
+        miss = _missed_in_run(gate, [without()], load)[0]
+        while miss > 0:
             decisions = np.flatnonzero(optional & is_done & ~is_left_out)
             relief = miss - _missed_in_run(gate, list(map(without, decisions.tolist())), load)
-            helps = relief > FAIR_PART * miss
-            if not helps.any() or is_left_out.sum() == MOST_CULPRITS:
+            helps = relief > PARAMS.fair_part * miss
+            if not helps.any() or is_left_out.sum() == PARAMS.most_culprits:
                 return np.zeros(0, int)
             loss = benefit[decisions[helps]].clip(1) / relief[helps]
             is_left_out[decisions[helps][loss.argmin()]] = True
+            miss = _missed_in_run(gate, [without()], load)[0]
     return np.flatnonzero(is_left_out)
 
 
 def _missed_in_run(gate: ModelGate, programmes: list[Programme], load: Load) -> np.ndarray:
-    """For each programme, the metres by which it misses the limits of one run, in all."""
+    """Return, for each programme, the metres by which it misses the limits of one run, in all."""
     held = gate.terms.held.at(load.stage)
     variants = [gate.timeline.variant(programme, load.stage) for programme in programmes]
     missed = []
@@ -117,20 +146,25 @@ def _missed_in_run(gate: ModelGate, programmes: list[Programme], load: Load) -> 
         surveyed = Survey(held.soft, load.stage)
         surveyed.add(held, load, solved[load], variant.growth)
         surveyed = gate.judged(surveyed, variant)
-        missed.append(np.inf if surveyed.unsolved else sum(m.metres for m in surveyed.misses()))
+        if surveyed.unsolved:
+            missed.append(np.inf)
+        else:
+            missed.append(sum(miss.metres for miss in surveyed.misses()))
     return np.array(missed)
 
 
 def _harming_a_run(
     gate: ModelGate, plan: Appraisal, optional: np.ndarray, value: np.ndarray
 ) -> np.ndarray:
-    """The decisions that cost a junction most pressure for their value, where a long run misses a limit.
+    """Return the decisions that cost a junction most pressure for their value, where a long run misses a limit.
 
     Bisection would repeat the run too often, so each is left out of the worst moment alone.
     """
     timeline = gate.timeline
     misses = [
-        m for m in plan.misses if m.kind in LOW_PRESSURE and timeline.is_expensive(m.load.case)
+        miss
+        for miss in plan.misses
+        if miss.kind in LOW_PRESSURE and timeline.is_expensive(miss.load.case)
     ]
     if not misses:
         return np.zeros(0, int)
@@ -147,37 +181,41 @@ def _harming_a_run(
     whole = HeldState(moment, loading.draw(miss.load.case, state.growth))
     with_all = next(screening.held_states(loading, [whole], heed_rules=False))
 
-    def pressure_without(some: np.ndarray) -> list[float]:
+    def pressure_without(batch: np.ndarray) -> list[float]:
         states = []
-        for decision in some:
+        for decision in batch:
             left_out = timeline.decision_of_pipe[: len(untouched.diameter)] == decision
             pipes = Pipes(*np.where(left_out, untouched, moment.pipes))
             states.append(whole._replace(moment=moment._replace(pipes=pipes), near=with_all))
         solutions = screening.held_states(loading, states, heed_rules=False)
         return [float(solution.pressure[miss.element]) for solution in solutions]
 
-    shares = np.array_split(decisions, 1 + len(decisions) // AT_ONCE)
+    batches = np.array_split(decisions, 1 + len(decisions) // PARAMS.batch_size)
     workers = gate.setup.job.executor.in_threads().if_worth(loading.fast.held)
-    harm = np.concatenate(workers.map(pressure_without, shares)) - with_all.pressure[miss.element]
-    order = np.argsort(-harm / (value[decisions] + 1e-3), kind="stable")
+    harm = np.concatenate(workers.map(pressure_without, batches)) - with_all.pressure[miss.element]
+    order = np.argsort(-harm / (value[decisions] + PARAMS.least_value), kind="stable")
     order = order[harm[order] > 0]
-    enough = np.searchsorted(np.cumsum(harm[order]), WON_BACK * miss.metres) + 1
+    enough = np.searchsorted(np.cumsum(harm[order]), PARAMS.won_back * miss.metres) + 1
     return np.asarray(decisions[order[:enough]])
 
 
 def _worst_loads(plan: Appraisal) -> list[Load]:
-    """For each limit that is missed, the load that misses it most; then the other loads that fail."""
+    """Return, for each limit that is missed, the load that misses it most; then the others that fail."""
     worst_first = sorted(plan.misses, key=lambda miss: -miss.metres)
     worst = {miss.subject: miss.load for miss in reversed(worst_first)}
-    unsolved = [load for found in plan.surveys for load in found.unsolved]
+    unsolved = [load for surveyed in plan.surveys for load in surveyed.unsolved]
     every = [*worst.values(), *unsolved, *(miss.load for miss in worst_first)]
-    return list(dict.fromkeys(every))[:MOST_LOADS]
+    return list(dict.fromkeys(every))[: PARAMS.most_loads]
 
 
 def _holds(gate: ModelGate, programme: Programme, loads: list[Load], by_epanet: bool) -> bool:
+    """Return whether a programme holds under these loads, by EPANET or mostly by the fast solver."""
+
     def confirm(load: Load) -> Confirm:
         if by_epanet:
             return Confirm.FULLY
-        return Confirm.NOTHING if gate.timeline.is_expensive(load.case) else Confirm.WHAT_BINDS
+        if gate.timeline.is_expensive(load.case):
+            return Confirm.NOTHING
+        return Confirm.WHAT_BINDS
 
     return all(gate.holds_under(programme, load, confirm(load)) for load in loads)

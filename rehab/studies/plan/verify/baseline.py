@@ -75,14 +75,17 @@ class Baseline:
             period = timeline.period_of_stage(miss.load.stage)
             last = period + 1 if timeline.bars_work else len(timeline.ends)
             periods.setdefault(miss.subject, set()).update(range(period, last))
-        found = []
+        concessions = []
         for stage, state in enumerate(self.states):
             period = timeline.period_of_stage(stage)
-            aside = [m for m in state.stated.misses() if period in periods.get(m.subject, ())]
+            misses_then = state.stated.misses()
+            aside = [miss for miss in misses_then if period in periods.get(miss.subject, ())]
             if why is not Why.OUT_OF_REACH:
                 aside = terms.unconceded(aside)
-            found += no_worse(timeline.setup, aside, why, replace(state, standard=terms.stated))
-        return terms.conceding(found)
+            concessions += no_worse(
+                timeline.setup, aside, why, replace(state, standard=terms.stated)
+            )
+        return terms.conceding(concessions)
 
 
 def ample_fires(wants: Wants, watched: np.ndarray) -> list[Load]:

@@ -23,33 +23,33 @@ from rehab.studies.remedies.remedy import Remedy
 
 @dataclass(frozen=True, eq=False)
 class DrawnIn:
-    """The plan's model with some remedies drawn in. `user_gate` is that of the model as given."""
+    """The plan's model with some remedies drawn in. `hers` is that of the model as given."""
 
-    user_gate: ModelGate
+    hers: ModelGate
     remedies: list[Remedy]
 
     @cached_property
     def setup(self) -> Setup:
         """The setup with all the remedies built."""
-        return with_remedies(self.user_gate.setup, self.remedies)
+        return with_remedies(self.hers.setup, self.remedies)
 
     @cached_property
     def unbuilt_gate(self) -> ModelGate:
         """The gate for programmes that build none of the remedies."""
         assert self.setup.idle, "there are remedies"
-        user_gate = self.user_gate
+        hers = self.hers
         timeline = Timeline(
-            self.setup.idle, [check.year for check in user_gate.timeline.checks if check.after_work]
+            self.setup.idle, [check.year for check in hers.timeline.checks if check.after_work]
         )
-        timeline.notes = user_gate.timeline.notes
+        timeline.notes = hers.timeline.notes
         records = self.setup.records
-        stakes = user_gate.ledger.stakes
+        stakes = hers.ledger.stakes
         harm = None if stakes.harm is None else records.with_planned(stakes.harm, 0)
         per_break = records.with_planned(stakes.per_break, 0)
         return gate_for(timeline, replace(stakes, per_break=per_break, harm=harm))
 
     def _model_with(self, built: list[Remedy]) -> Model:
-        return model_with_some(self.user_gate.setup.network, self.setup, self.remedies, built)
+        return model_with_some(self.hers.setup.network, self.setup, self.remedies, built)
 
     def gate(self, dated: list[DatedRemedy]) -> ModelGate:
         """Return the gate for programmes that build every one of the remedies, in these years."""
