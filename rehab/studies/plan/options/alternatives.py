@@ -18,11 +18,12 @@ KEEP_UP = "Keep up with ageing"
 
 
 def alternatives(
-    planner: Planner, found: PlanSolution, plain_planner: Planner, plain: PlanSolution
+    planner: Planner, solution: PlanSolution, plain_planner: Planner, plain: PlanSolution
 ) -> dict[str, Appraisal]:
-    """From the least ambitious to the most. Only the recommended is held to her budget and her targets.
+    """Return the alternatives by name, from the least ambitious to the most.
 
-    Those before the recommended build no remedy, and are made by the `plain_planner` from its own plan.
+    Only the recommended is held to the user's budget and targets. Those before it build no remedy, and
+    are made by the `plain_planner` from its own plan.
     """
     aim = plain.plan.aim
     name, idle = required_only(plain_planner, plain.plan)
@@ -31,30 +32,33 @@ def alternatives(
         planner.job.say("Planning the alternatives")
         keeping = aim.without_targets().keeping_today(LEAST_SPEND)
         courses[KEEP_TODAY] = plain_planner.solve(keeping, quick=True).plan
-    courses[RECOMMENDED] = found.plan
+    courses[RECOMMENDED] = solution.plan
     if not planner.job.stop.is_set():
         planner.job.say("Planning the alternatives")
         name = EVERYTHING if planner.schedule.stock.network else KEEP_UP
-        courses[name] = _keeping_up(planner, found)
+        courses[name] = _keeping_up(planner, solution)
     return courses
 
 
-def _keeping_up(planner: Planner, found: PlanSolution) -> Appraisal:
-    """The recommended plan, if it already does all that is needed. Then no larger budget is asked for."""
-    aim = everything(found.plan.aim)
-    plan = found.plan
+def _keeping_up(planner: Planner, solution: PlanSolution) -> Appraisal:
+    """Return a plan that meets every limit and keeps up with ageing.
+
+    That is the recommended plan if it already does, so that no larger budget is asked for.
+    """
+    aim = everything(solution.plan.aim)
+    plan = solution.plan
     renewed = plan.account.renewed.mean()
     keeps_up = renewed >= (aim.renewal_rate or 0)
-    in_all = replace(aim, renewal_rate=None)
-    if keeps_up and not in_all.missed(plan.account):
-        as_it_is = planner.gate.verify(plan.programme, in_all, Rigour.COMPARISON)
+    without_rate = replace(aim, renewal_rate=None)
+    if keeps_up and not without_rate.missed(plan.account):
+        as_it_is = planner.gate.verify(plan.programme, without_rate, Rigour.COMPARISON)
         if as_it_is.is_sound:
             return as_it_is
-    return planner.solve(aim, found, quick=True).plan
+    return planner.solve(aim, solution, quick=True).plan
 
 
 def everything(aim: Aim) -> Aim:
-    """Every limit, no more breaks than today, and as much renewal as the long view says wears out."""
+    """Return the aim of every limit, no more breaks than today, and as much renewal as wears out."""
     schedule = aim.ledger.schedule
     rate = length_due(schedule) / aim.ledger.length / len(schedule.years)
     return replace(

@@ -1,7 +1,7 @@
-"""A plan made again from the last one, under her latest rules and budget, with as few changes as it can.
+"""A plan made again from the last one, under the latest rules and budget, with as few changes as it can.
 
-1. Every work that the rules still allow keeps its place. One that she has moved takes her year.
-2. Where her change frees one period and overfills a later one, the best of that one's projects come forward.
+1. Every work that the rules still allow keeps its place. One that the user has moved takes that year.
+2. Where a change frees one period and overfills a later one, the best of that one's projects come forward.
    So do the best later ones, where the budget leaves the last plan much to spare.
 3. Where a period is over its budget, its last projects slip to the next: first those that lose least by it.
 4. What is left is spent on new works, but never ahead of one that had to slip. The result goes through the gate.
@@ -14,14 +14,17 @@ import numpy as np
 from rehab.assets.joining.done import read_programme
 from rehab.studies.plan.model.aim import Aim
 from rehab.studies.plan.model.programme import Locks, Programme
-from rehab.studies.plan.model.schedule import PENNY, Schedule
+from rehab.studies.plan.model.schedule import PENNY, TINY_PRICE, Schedule
 from rehab.studies.plan.options.shifting import MUCH_TO_SPARE, Shifting
 from rehab.studies.plan.solve.planner import Planner, PlanSolution
 from rehab.studies.works.user_works import SAME_SIZE, read_works
 
+TIE_BREAK = 0.1
+"""Years added to a work's date, so that of two years that are equally near it takes the later."""
+
 
 def last_programme(schedule: Schedule) -> Programme:
-    """That of `plan.start`, in this plan's units. Each takes the option that fits most of its length.
+    """Return the programme of `plan.start`. Each decision takes the option that fits most of its length.
 
     Work that has been done is left out, and work that is overdue falls in the first year.
     """
@@ -46,8 +49,10 @@ def last_programme(schedule: Schedule) -> Programme:
     pipe = options.pipe
     is_that_action = schedule.choices.action == action[pipe]
     is_that_size = ~(np.abs(schedule.choices.new_diameter - diameter[pipe]) > SAME_SIZE)
-    fit = options.total(stock.length[pipe] * is_that_action * (1 + is_that_size))
-    option = options.first + options.least(1e-9 * schedule.cost - fit)
+    # The right action counts once, and twice if the size is right too.
+    match = np.where(is_that_action, np.where(is_that_size, 2, 1), 0)
+    fit = options.total(stock.length[pipe] * match)
+    option = options.first + options.least(TINY_PRICE * schedule.cost - fit)
     is_work = schedule.is_work[option]
     first_years = _latest(schedule, year).clip(schedule.first_year)
     may_follow = (schedule.action[option] == "reline") & (schedule.renewal >= 0)
@@ -59,6 +64,7 @@ def last_programme(schedule: Schedule) -> Programme:
 
 
 def _latest(schedule: Schedule, by_pipe: np.ndarray) -> np.ndarray:
+    """Return, for each decision, the latest of its pipes' years."""
     decision, pipe = schedule.members
     latest = np.zeros(len(schedule.decisions), int)
     np.maximum.at(latest, decision, by_pipe[pipe])
@@ -66,13 +72,13 @@ def _latest(schedule: Schedule, by_pipe: np.ndarray) -> np.ndarray:
 
 
 def revised(planner: Planner, aim: Aim, last: Programme) -> PlanSolution:
-    """The plan for this aim that departs least from the last."""
+    """Return the plan for this aim that departs least from the last."""
     schedule = planner.schedule
     planner.job.say("Making the plan again")
     programme = _within_the_rules(schedule, last)
     claims = planner.claims_of(aim, programme)
     shifting = Shifting(aim, programme, claims, last)
-    # What she frees by striking work out goes to new works, so that the rest keeps its dates.
+    # Money freed by striking work out goes to new works, so that the rest keeps its dates.
     has_more_money = (schedule.spend(last) < (1 - MUCH_TO_SPARE) * aim.budget)[:-1].any()
     has_slipped = np.zeros(len(schedule.starts), bool)
     for period in range(len(schedule.starts)):
@@ -83,7 +89,7 @@ def revised(planner: Planner, aim: Aim, last: Programme) -> PlanSolution:
             shifting.bring_forward_to(period)
     programme = shifting.programme
     is_locked = schedule.working(programme)
-    # A work that she has added without naming it is left to the planner.
+    # A work that the user has added without naming it is left to the planner.
     is_locked &= ~schedule.forced | (programme.option == last.option)
     # One that has moved into the first period is given its year there like any other.
     is_undated = programme.differs(last) & (programme.year == schedule.first_year)
@@ -93,7 +99,7 @@ def revised(planner: Planner, aim: Aim, last: Programme) -> PlanSolution:
 
 
 def _open_budget(aim: Aim, spend: np.ndarray, has_slipped: np.ndarray) -> np.ndarray:
-    """The budget, less what a period has over only because a project had to slip from it.
+    """Return the budget, less what a period has over only because a project had to slip from it.
 
     Nor does the first period's new work take money that finished work has used ahead of its time.
     Targets and a plan's limits may need all the money, so they get it.
@@ -116,7 +122,7 @@ def _open_budget(aim: Aim, spend: np.ndarray, has_slipped: np.ndarray) -> np.nda
 
 
 def years_rolled(schedule: Schedule) -> int:
-    """By how many years this plan's periods begin later than those of the adopted plan."""
+    """Return by how many years this plan's periods begin later than those of the adopted plan."""
     scenario = schedule.basis.scenario
     if not scenario.progress.adopted:
         return 0
@@ -126,7 +132,7 @@ def years_rolled(schedule: Schedule) -> int:
 
 
 def spent_ahead(schedule: Schedule) -> float:
-    """What finished work has cost since the adopted plan's present period began, beyond those years' share."""
+    """Return what work has cost since the adopted plan's present period began, beyond those years' share."""
     scenario = schedule.basis.scenario
     elapsed = years_rolled(schedule)
     if not elapsed:
@@ -137,9 +143,9 @@ def spent_ahead(schedule: Schedule) -> float:
 
 
 def _within_the_rules(schedule: Schedule, last: Programme) -> Programme:
-    """Each work in the nearest year that the rules allow it. One that they forbid is left out."""
+    """Return the programme with each work in the nearest permitted year, or left out if there is none."""
     permitted = schedule.rules.permitted[last.option]
-    distance = np.where(permitted, np.abs(schedule.years - last.year[:, None] - 0.1), np.inf)
+    distance = np.where(permitted, np.abs(schedule.years - last.year[:, None] - TIE_BREAK), np.inf)
     year = schedule.years[distance.argmin(axis=1)]
     is_kept = schedule.working(last) & permitted.any(axis=1)
     then = np.where(last.then > year, last.then, 0)

@@ -33,7 +33,7 @@ SMALL = 300
 
 
 def required_only(planner: Planner, plan: Appraisal) -> tuple[str, Appraisal]:
-    """The work that is required, as the plan does it; and the name of doing no more."""
+    """Return the name of doing only what is required, and that work as the plan does it."""
     schedule = planner.schedule
     first_works = plan.programme._replace(then=schedule.idle.then)
     required = schedule.idle.where(schedule.forced, first_works)
@@ -42,35 +42,45 @@ def required_only(planner: Planner, plan: Appraisal) -> tuple[str, Appraisal]:
 
 
 def rules_of_thumb(planner: Planner, plan: Appraisal, spend: np.ndarray) -> dict[str, Appraisal]:
-    """All do the work that is required as the plan does it. With no budget, they get the most of `spend`."""
-    schedule = planner.schedule
+    """Return the programme of each rule of thumb by name, after that of the required work alone.
+
+    All do the required work as the plan does it. With no budget, they get the largest of `spend`.
+    """
     budget = np.where(np.isfinite(plan.aim.budget), plan.aim.budget, spend.max())
     name, idle = required_only(planner, plan)
-    found = {name: idle}
+    rivals = {name: idle}
+    names = _rules_to_try(planner)
+    if planner.job.stop.is_set():
+        return rivals
+    if not (budget > idle.spend).any():
+        return rivals | dict.fromkeys(names, idle)
+    planner.job.say("Comparing with the rules of thumb")
+    orders = usual_orders(planner.schedule.basis, _harm(planner))
+    for name in names:
+        if planner.job.stop.is_set():
+            break
+        order = orders[name] if name in orders else _by_criticality(planner.gate)
+        programme = down_the_list(planner, replace(plan.aim, budget=budget), idle.programme, order)
+        rivals[name] = planner.gate.verify(programme, plan.aim, Rigour.COMPARISON)
+    return rivals
+
+
+def _rules_to_try(planner: Planner) -> list[str]:
+    """Return the names of the rules of thumb that suit this plan, and that there is time for."""
+    if planner.gate.is_slow:
+        return [OLDEST_FIRST]
+    schedule = planner.schedule
     names = [OLDEST_FIRST, RISKIEST_FIRST]
     if schedule.weighs_renewal:
         names.append(WORST_FIRST)
     network = schedule.stock.network
     if network and (not schedule.weighs_renewal or network.n_pipes <= SMALL):
         names.append(CRITICAL_FIRST)
-    if planner.gate.is_slow:
-        names = names[:1]
-    if planner.job.stop.is_set():
-        return found
-    if not (budget > idle.spend).any():
-        return found | dict.fromkeys(names, idle)
-    planner.job.say("Comparing with the rules of thumb")
-    orders = usual_orders(schedule.basis, _harm(planner))
-    for name in names:
-        if planner.job.stop.is_set():
-            break
-        order = orders[name] if name in orders else _by_criticality(planner.gate)
-        programme = down_the_list(planner, replace(plan.aim, budget=budget), idle.programme, order)
-        found[name] = planner.gate.verify(programme, plan.aim, Rigour.COMPARISON)
-    return found
+    return names
 
 
 def _harm(planner: Planner) -> np.ndarray:
+    """Return the harm of one break on each pipe."""
     gate = planner.gate
     if gate.ledger.stakes.harm is not None:
         return gate.ledger.stakes.harm
@@ -79,10 +89,15 @@ def _harm(planner: Planner) -> np.ndarray:
 
 
 def usual_orders(basis: Basis, harm: np.ndarray) -> dict[str, np.ndarray]:
-    """`harm` is that of one break on each pipe. Pipes that tie go by their names."""
+    """Return the pipes in the order of each rule of thumb. Pipes that tie go by their names.
+
+    `harm` is that of one break on each pipe.
+    """
     stock = basis.stock
     rate = basis.breaks.today
-    roughest = stock.pipes.roughness * (-1 if stock.headloss == "H-W" else 1)
+    roughest = stock.pipes.roughness
+    if stock.headloss == "H-W":  # a lower C is rougher
+        roughest = -roughest
     name = np.array(stock.pipe_ids)
     return {
         OLDEST_FIRST: np.lexsort((name, -rate, -roughest, np.nan_to_num(stock.year_laid))),
@@ -92,7 +107,7 @@ def usual_orders(basis: Basis, harm: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def down_the_list(planner: Planner, aim: Aim, required: Programme, order: np.ndarray) -> Programme:
-    """Each period renews pipes like for like in this order, passing over any that it cannot afford.
+    """Return a programme that renews pipes like for like in this order, skipping any it cannot afford.
 
     A unit of several pipes stands at their mean place.
     """
@@ -112,16 +127,18 @@ def down_the_list(planner: Planner, aim: Aim, required: Programme, order: np.nda
 
 
 def _renew_in_period(schedule: Schedule, diary: Diary, options: np.ndarray, period: int) -> None:
+    """Enter each of these options in turn in its first usual slot of a period, if the diary takes it."""
     usual = schedule.usual[options] & (schedule.period_of(schedule.slots) == period)
-    can = usual.any(axis=1)
-    works = schedule.lasting(options[can], schedule.slots[usual[can].argmax(axis=1)])
-    each = zip(works.year.tolist(), schedule.prices(works).tolist(), strict=True)
-    for place, (year, price) in enumerate(each):
-        if price <= diary.room(year) and diary.takes(works.option[[place]], year):
-            diary.enter(works.option[[place]], year)
+    has_slot = usual.any(axis=1)
+    works = schedule.lasting(options[has_slot], schedule.slots[usual[has_slot].argmax(axis=1)])
+    years_and_prices = zip(works.year.tolist(), schedule.prices(works).tolist(), strict=True)
+    for index, (year, price) in enumerate(years_and_prices):
+        if price <= diary.room(year) and diary.takes(works.option[[index]], year):
+            diary.enter(works.option[[index]], year)
 
 
 def _by_criticality(gate: Gate) -> np.ndarray:
+    """Return the pipes from the most critical to the least, then the mains outside the model."""
     assert isinstance(gate, ModelGate), "only a model has critical pipes"
     setup = gate.setup
     network = setup.network
@@ -137,34 +154,37 @@ def _by_criticality(gate: Gate) -> np.ndarray:
 
 
 def short_sighted(planner: ModelPlanner, aim: Aim) -> tuple[Appraisal, list[Load]]:
-    """Each period does the cheapest work that holds through it, and looks no further.
+    """Return the plan in which each period does the cheapest work that holds through it, and no more.
 
-    Also gives the loads that bound on the way.
+    Also returns the loads that bound on the way.
     """
     timeline = planner.gate.timeline
     job = planner.job
     standard = planner.guided.standard
     programme = timeline.idle
-    bound: list[Load] = []
+    binding: list[Load] = []
     for period, year in enumerate(timeline.ends.tolist()):
         stages = range(len(timeline.checks))
         inside = [stage for stage in stages if timeline.period_of_stage(stage) == period]
-        others = [a for stage in stages if stage not in inside for a in standard.loads(stage)]
-        now = standard.skipping([*standard.skipped, *others])
+        outside = [stage for stage in stages if stage not in inside]
+        others = [load for stage in outside for load in standard.loads(stage)]
+        of_period = standard.skipping([*standard.skipped, *others])
         surveys = [
-            survey(now, *timeline.variant(programme, stage), stage, job.executor)
+            survey(of_period, *timeline.variant(programme, stage), stage, job.executor)
             for stage in inside
         ]
-        if all(found.feasible for found in surveys) or job.stop.is_set():
+        if all(surveyed.feasible for surveyed in surveys) or job.stop.is_set():
             continue
         is_to_come = timeline.period_of(programme.year) >= period
         free = ~timeline.working(programme) | (timeline.forced & is_to_come)
         offered = planner.guided.offered & free[timeline.options.decision, None]
         offered &= timeline.period_of(timeline.slots) == period
-        menu = menu_of(timeline, now, replace(aim, objective=LEAST_SPEND), offered, [programme])
+        menu = menu_of(
+            timeline, of_period, replace(aim, objective=LEAST_SPEND), offered, [programme]
+        )
         label = f"Mending the failures of {year} alone"
         problem = with_binding(menu.problem, surveys)
         outcome = search(problem, job, [menu.design(programme)], label, quick=True)
         programme = menu.programme(outcome.best.design)
-        bound += outcome.problem.loads
-    return planner.gate.verify(programme, aim, Rigour.COMPARISON), bound
+        binding += outcome.problem.loads
+    return planner.gate.verify(programme, aim, Rigour.COMPARISON), binding

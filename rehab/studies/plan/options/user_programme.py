@@ -1,4 +1,4 @@
-"""A programme of her own, on her own dates."""
+"""A programme that the user gives, on the user's own dates."""
 
 import numpy as np
 
@@ -11,51 +11,82 @@ from rehab.studies.works.user_works import SAME_SIZE, UserWork, as_design, read_
 
 
 def user_programme_works(basis: Basis, notes: list[str]) -> list[UserWork]:
-    """Those of the file that she asks to have evaluated, if any."""
+    """Return the works in the file that the user asks to have evaluated, if there is one."""
     file = basis.scenario.plan.evaluate
-    works = read_works(basis, file, notes) if file else []
-    return [work for work in works if work.action != "keep"]
+    if not file:
+        return []
+    return [work for work in read_works(basis, file, notes) if work.action != "keep"]
 
 
 def user_programme(schedule: Schedule, works: list[UserWork], notes: list[str]) -> Programme:
-    """Where it breaks her own rules it is taken as it is, with a note."""
+    """Return the user's works as a programme.
+
+    Where it breaks the user's own rules it is taken as it is, with a note. Raises an `InputError` if
+    it cannot be a programme at all.
+    """
     file = str(schedule.settings.evaluate)
     first = schedule.first_year
     last = schedule.horizon - 1
     outside = [work for work in works if not first <= work.year <= last]
     refuse([f"{work.place}: needs a year from {first} to {last}. Correct it." for work in outside])
-    lined = {work.pipe for work in works if work.action == "reline"}
-    second = [work for work in works if work.pipe in lined and work.action != "reline"]
-    works = [work for work in works if work.pipe not in lined or work.action == "reline"]
-    works = [work._replace(action=work.action or "replace") for work in works]
-    year = np.full(len(schedule.stock), first)
-    year[[work.pipe for work in works]] = [work.year for work in works]
-    options = schedule.options
-    names = schedule.stock.pipe_ids
-    option = options.first + as_design(schedule.basis, schedule.choices, works, file)
-    programme = Programme(option, year[options.lead], np.zeros_like(option))
-
-    entries, years = schedule.entries(programme)
-    apart = options.pipe[entries][year[options.pipe[entries]] != years]
-    if len(apart):
-        raise InputError(
-            f"{file}: pipe {some(names[pipe] for pipe in apart)} shares its decision with others "
-            "that fall in another year. Give them one year, or untie them."
-        )
-    is_permitted = schedule.rules.permitted[option, programme.year - first]
-    is_permitted |= (schedule.action[option] == "size") & (programme.year < schedule.ends[0])
-    if len(barred := options.lead[~is_permitted]):
-        notes.append(
-            f"{file} goes against [[plan.fixed]], or the time after road works, for pipe "
-            f"{some(names[pipe] for pipe in barred)}."
-        )
-    programme = programme._replace(then=_second_years(schedule, programme, second))
+    first_works, second_works = _first_and_second(works)
+    programme = _of_first_works(schedule, first_works, file)
+    notes += _against_rules(schedule, programme, file)
+    programme = programme._replace(then=_second_years(schedule, programme, second_works))
     notes += _against_settings(schedule, programme, file)
     return programme
 
 
+def _first_and_second(works: list[UserWork]) -> tuple[list[UserWork], list[UserWork]]:
+    """Split works into the first on each pipe, and those that follow a lining."""
+    lined = {work.pipe for work in works if work.action == "reline"}
+    first_works = []
+    second_works = []
+    for work in works:
+        if work.pipe in lined and work.action != "reline":
+            second_works.append(work)
+        else:
+            first_works.append(work._replace(action=work.action or "replace"))
+    return first_works, second_works
+
+
+def _of_first_works(schedule: Schedule, works: list[UserWork], file: str) -> Programme:
+    """Return the programme of one work for each pipe. Refuse it if tied pipes differ in their years."""
+    options = schedule.options
+    year = np.full(len(schedule.stock), schedule.first_year)
+    year[[work.pipe for work in works]] = [work.year for work in works]
+    option = options.first + as_design(schedule.basis, schedule.choices, works, file)
+    programme = Programme(option, year[options.lead], np.zeros_like(option))
+
+    entries, years = schedule.entries(programme)
+    pipes = options.pipe[entries]
+    apart = pipes[year[pipes] != years]
+    if len(apart):
+        names = schedule.stock.pipe_ids
+        raise InputError(
+            f"{file}: pipe {some(names[pipe] for pipe in apart)} shares its decision with others "
+            "that fall in another year. Give them one year, or untie them."
+        )
+    return programme
+
+
+def _against_rules(schedule: Schedule, programme: Programme, file: str) -> list[str]:
+    """Return a note if some works fall in years that the rules do not permit."""
+    option = programme.option
+    is_permitted = schedule.rules.permitted[option, programme.year - schedule.first_year]
+    is_permitted |= (schedule.action[option] == "size") & (programme.year < schedule.ends[0])
+    barred = schedule.options.lead[~is_permitted]
+    if not len(barred):
+        return []
+    names = schedule.stock.pipe_ids
+    return [
+        f"{file} goes against [[plan.fixed]], or the time after road works, for pipe "
+        f"{some(names[pipe] for pipe in barred)}."
+    ]
+
+
 def _second_years(schedule: Schedule, programme: Programme, second: list[UserWork]) -> np.ndarray:
-    """For each decision, the year in which what was relined is replaced."""
+    """Return, for each decision, the year in which what was relined is replaced; 0 if it is not."""
     then = np.zeros_like(programme.option)
     problems = []
     for work in second:
@@ -75,6 +106,7 @@ def _second_years(schedule: Schedule, programme: Programme, second: list[UserWor
 
 
 def _against_settings(schedule: Schedule, programme: Programme, file: str) -> list[str]:
+    """Return notes on works that narrow a main, or are under the smallest size or shortest project."""
     settings = schedule.settings
     choices = schedule.choices
     entries, years = schedule.entries(programme)
@@ -89,7 +121,7 @@ def _against_settings(schedule: Schedule, programme: Programme, file: str) -> li
         "in a project under your shortest": length_of_site < settings.projects.shortest,
     }
     return [
-        f"{file} has work {what}: pipe {some(schedule.stock.pipe_ids[at] for at in pipe[which])}."
+        f"{file} has work {what}: pipe {some(schedule.stock.pipe_ids[index] for index in pipe[which])}."
         for what, which in faults.items()
         if which.any()
     ]

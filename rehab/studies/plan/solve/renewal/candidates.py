@@ -14,7 +14,7 @@ from rehab.studies.plan.model.schedule import Schedule
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Each is a work on one decision, with perhaps a second in the year `then`."""
+    """Works to choose among. Each is on one decision, with a second in the year `then` unless that is 0."""
 
     aim: Aim
     option: np.ndarray
@@ -28,54 +28,58 @@ class Candidates:
 
     @property
     def schedule(self) -> Schedule:
+        """The schedule of the aim."""
         return self.aim.ledger.schedule
 
     @cached_property
     def decision(self) -> np.ndarray:
+        """The decision of each candidate."""
         return np.asarray(self.schedule.options.decision[self.option])
 
     @cached_property
     def works(self) -> tuple[Works, np.ndarray]:
-        """And the candidate that each is of."""
+        """The first works followed by the second ones, and the candidate that each belongs to."""
         schedule = self.schedule
         again = np.flatnonzero(self.then)
+        first_until = np.where(self.then > 0, self.then, schedule.horizon)
         works = Works(
             np.r_[self.option, schedule.renewal[self.decision[again]]],
             np.r_[self.year, self.then[again]],
-            np.r_[
-                np.where(self.then > 0, self.then, schedule.horizon),
-                np.full(len(again), schedule.horizon),
-            ],
+            np.r_[first_until, np.full(len(again), schedule.horizon)],
         )
         return works, np.r_[np.arange(len(self)), again]
 
     def _summed(self, by_work: np.ndarray) -> np.ndarray:
+        """Return, for each candidate, the sum of a value over its one or two works."""
         total = by_work[: len(self)].copy()
         total[self.works[1][len(self) :]] += by_work[len(self) :]
         return total
 
     def _put_off(self, years: int) -> Works:
+        """Return the works, with those of the first year put off by so many years."""
         works = self.works[0]
         is_first = works.year == self.schedule.first_year
         return works._replace(year=np.where(is_first, works.year + years, works.year))
 
     @cached_property
     def cost(self) -> np.ndarray:
-        """To the score, with a site of its own."""
+        """What each candidate adds to the score, with a site of its own."""
         schedule = self.schedule
         works, candidate = self.works
-        each = [self.aim.cost(self._put_off(years)) for years in range(self.may_wait + 1)]
-        sites = schedule.pieces[self.decision[candidate]] * schedule.is_work[works.option]
-        return self._summed(np.min(each, axis=0) + self.site_cost(works.year) * sites)
+        by_delay = [self.aim.cost(self._put_off(years)) for years in range(self.may_wait + 1)]
+        sites = np.where(
+            schedule.is_work[works.option], schedule.pieces[self.decision[candidate]], 0
+        )
+        return self._summed(np.min(by_delay, axis=0) + self.site_cost(works.year) * sites)
 
     def site_cost(self, year: np.ndarray) -> np.ndarray:
-        """To the score, of opening one site."""
+        """Return what opening one site adds to the score, in each of these years."""
         latest = np.where(year == self.schedule.first_year, year + self.may_wait, year)
         return np.asarray(np.minimum(self.aim.site_cost(year), self.aim.site_cost(latest)))
 
     @cached_property
     def spend(self) -> np.ndarray:
-        """To date, with a site of its own. There is a column for each period."""
+        """What each candidate spends to date with a site of its own, with shape (candidates, periods)."""
         schedule = self.schedule
         works = self.works[0]
         outlay = schedule.prices(works) + schedule.setups(works)
@@ -104,13 +108,13 @@ class Candidates:
         return self._summed(np.hstack(columns)), np.concatenate(room)
 
     def taking(self, which: np.ndarray) -> "Candidates":
-        """Some of them."""
+        """Return the candidates that a mask or an index array selects."""
         return replace(
             self, option=self.option[which], year=self.year[which], then=self.then[which]
         )
 
     def programme(self, taken: np.ndarray) -> Programme:
-        """The idle one, with these."""
+        """Return the idle programme with the candidates that are taken."""
         decisions = self.decision[taken]
         programme = self.schedule.idle.changed(decisions, self.option[taken], self.year[taken])
         programme.then[decisions] = self.then[taken]
@@ -118,7 +122,7 @@ class Candidates:
 
 
 def candidates(aim: Aim, option: np.ndarray, year: np.ndarray) -> Candidates:
-    """These works; and each lining again, with a replacement once it has served."""
+    """Return these works as candidates; and each lining again, with a replacement once it has served."""
     schedule = aim.ledger.schedule
     year = year[schedule.is_work[option]]
     option = option[schedule.is_work[option]]
@@ -139,9 +143,9 @@ def candidates(aim: Aim, option: np.ndarray, year: np.ndarray) -> Candidates:
 
 
 def worthwhile(aim: Aim, by_slot: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of the works that `by_slot` allows, those that could be chosen for their own sake.
+    """Return the option and year of each work in `by_slot` that could be chosen for its own sake.
 
-    That is, for each material, the cheapest that renews. Gives the option and the year of each.
+    That is, for each decision and material, the cheapest option that renews; and any on a forced decision.
     """
     ledger = aim.ledger
     schedule = ledger.schedule

@@ -9,34 +9,53 @@ import pandas as pd
 
 from rehab.studies.plan.model.aim import Aim
 from rehab.studies.plan.model.programme import Locks, Programme
-from rehab.studies.plan.model.schedule import PENNY
+from rehab.studies.plan.model.schedule import PENNY, TINY_PRICE
 from rehab.studies.plan.solve.renewal.candidates import Candidates, candidates, worthwhile
-from rehab.studies.plan.solve.renewal.model import RenewalModel, RenewalSolution, junctions_of
+from rehab.studies.plan.solve.renewal.model import HALF, RenewalModel, RenewalSolution, junctions_of
 from rehab.studies.plan.solve.renewal.rings import rings_among
 
-FIRST_CANDIDATES = 2500
-MOST_PRICINGS = 2
-FREE_CANDIDATES = 250
-FREE_IN_A_CITY = 0.15
-"""Of one slot's candidates. If that is more, up to twice as many are left to the MILP."""
-MOST_NODES = 100
-MOST_NODES_IF_SMALL = 2100
-MOST_ADDED_FOR_TARGETS = 30
-GAP = 3e-4
-"""Of the score. Small problems are solved exactly."""
-LIKELY_SHARED = 0.3
-"""Of the set-ups that a work could share at most, the part that it is expected to."""
+SHARE_TOLERANCE = 1e-6
+"""A share of a candidate or of a target that is put down to the solver's rounding."""
+TINY_SHARE = 1e-12
+"""Stands in for a share of zero in a divisor."""
+
+
+@dataclass(frozen=True)
+class RenewalParams:
+    """How hard the choice of renewals tries."""
+
+    first_candidates: int = 2500
+    """How many more candidates each pricing may add to the relaxation with shared sites."""
+    most_pricings: int = 2
+    """How many times candidates are added to it."""
+    free_candidates: int = 250
+    """How many candidates are left to the MILP. A problem with no more is solved exactly."""
+    free_in_a_city: float = 0.15
+    """A share of one slot's candidates. If that is more, up to twice as many are left to the MILP."""
+    most_nodes: int = 100
+    """The MILP's limit on branch-and-bound nodes."""
+    most_nodes_if_small: int = 2100
+    """The same for a problem that is solved exactly."""
+    most_added_for_targets: int = 30
+    """How many works may be added afterwards, to meet a target that is just missed."""
+    gap: float = 3e-4
+    """The share of the score within which a large problem counts as solved."""
+    likely_shared: float = 0.3
+    """The part of the set-ups that a work could share at most, that it is expected to share."""
+
+
+PARAMS = RenewalParams()
 
 
 class Renewal(NamedTuple):
-    """With the prices that it sets on the budget and the targets, if there was anything to choose."""
+    """The chosen works in their slots, and their prices on the budget and targets if there was a choice."""
 
     programme: Programme
     prices: RenewalSolution | None
 
 
 def priced(works: Candidates, prices: RenewalSolution | None) -> np.ndarray:
-    """Each one's cost, with what it takes of the budget and gives to the targets."""
+    """Return each candidate's cost, plus the price of what it takes of the budget and the targets."""
     if prices is None:
         return works.cost
     of_targets = works.towards[0] @ prices.target_prices
@@ -45,14 +64,14 @@ def priced(works: Candidates, prices: RenewalSolution | None) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Chooser:
-    """It knows nothing of hydraulics."""
+    """Chooses the renewals for an aim. It knows nothing of hydraulics."""
 
     aim: Aim
     barred: tuple[int, ...] = ()
     """Options that have been seen to do harm."""
 
     def unbarred(self, by_slot: np.ndarray) -> np.ndarray:
-        """Some works, by option and slot, less those that are barred."""
+        """Return a mask by option and slot, less the options that are barred."""
         is_barred = np.isin(np.arange(len(by_slot)), self.barred)
         return np.asarray(by_slot & ~is_barred[:, None])
 
@@ -65,18 +84,23 @@ class Chooser:
     @property
     def is_large(self) -> bool:
         """Whether there are too many works to choose among them exactly, and at once."""
-        return len(self.offered) > FREE_CANDIDATES
+        return len(self.offered) > PARAMS.free_candidates
 
     @cached_property
     def junctions(self) -> pd.DataFrame | None:
-        return junctions_of(self.aim) if self.aim.ledger.settings.projects.setup_cost else None
+        """The nodes at which decisions could share a site; None if set-up is free."""
+        if not self.aim.ledger.settings.projects.setup_cost:
+            return None
+        return junctions_of(self.aim)
 
     def _model(self, locks: Locks | None) -> RenewalModel:
+        """Return the linear programme in which each locked decision must take its locked work."""
         forced = self.aim.ledger.schedule.forced
         if not locks:
             return RenewalModel(self.offered, forced)
         free = self.offered.taking(~locks.which[self.offered.decision])
-        option, year, _ = (values[locks.which] for values in locks.programme)
+        option = locks.programme.option[locks.which]
+        year = locks.programme.year[locks.which]
         locked = candidates(self.aim, option, year)
         both = Candidates(
             self.aim,
@@ -87,20 +111,28 @@ class Chooser:
         return RenewalModel(both, forced | locks.which)
 
     def best(self, locks: Locks | None = None, rough: bool = False) -> Renewal:
-        """A rough one is only the relaxation, rounded. Either may be a little over the budget."""
+        """Return the best renewal around the locks. It may be a little over the budget.
+
+        1. Solve the relaxation with no shared sites.
+        2. Solve it again with shared sites, over the candidates that could gain by them.
+        3. Make it whole by a MILP, and add works if a target is just missed.
+
+        A `rough` one is only a relaxation, rounded.
+        """
         model = self._model(locks)
-        every = model.candidates
-        if not len(every):
-            return Renewal(every.schedule.idle, None)
+        offered = model.candidates
+        if not len(offered):
+            return Renewal(offered.schedule.idle, None)
         relaxed = self._relaxed(model)
-        stop = every.schedule.basis.job.stop
+        stop = offered.schedule.basis.job.stop
         if stop.is_set() or (rough and not (locks and self.junctions is not None)):
-            return Renewal(every.programme(_rounded(model, relaxed.share)), relaxed)
-        relaxed, bound = self._with_sites(model, relaxed, 0 if rough else FIRST_CANDIDATES)
+            return Renewal(offered.programme(_rounded(model, relaxed.share)), relaxed)
+        most_added = 0 if rough else PARAMS.first_candidates
+        relaxed, bound = self._with_sites(model, relaxed, most_added)
         if rough or stop.is_set():
-            return Renewal(every.programme(_rounded(model, relaxed.share)), relaxed)
-        taken = self._whole(model, relaxed, GAP * abs(bound))
-        return Renewal(every.programme(_on_target(every, taken, relaxed)), relaxed)
+            return Renewal(offered.programme(_rounded(model, relaxed.share)), relaxed)
+        taken = self._whole(model, relaxed, PARAMS.gap * abs(bound))
+        return Renewal(offered.programme(_on_target(offered, taken, relaxed)), relaxed)
 
     def _relaxed(self, model: RenewalModel, least_budget: bool = False) -> RenewalSolution:
         relaxed = model.solve(least_budget=least_budget)
@@ -108,38 +140,41 @@ class Chooser:
         return relaxed
 
     def bound(self) -> float:
-        """No programme within the budget and the targets has a lower score for its works and breaks."""
+        """Return a lower bound on the score of works and breaks, within the budget and the targets."""
         aim = replace(self.aim, spares_sound_mains=False)
         schedule = aim.ledger.schedule
-        every = candidates(aim, *worthwhile(aim, schedule.allowed))
-        if not len(every):
+        offered = candidates(aim, *worthwhile(aim, schedule.allowed))
+        if not len(offered):
             return np.nan
         if schedule.settings.in_projects:
-            every = replace(every, may_wait=schedule.span - 1)
-        model = RenewalModel(every, schedule.forced)
-        relaxed, bound = self._with_sites(model, self._relaxed(model), FIRST_CANDIDATES)
+            offered = replace(offered, may_wait=schedule.span - 1)
+        model = RenewalModel(offered, schedule.forced)
+        relaxed, bound = self._with_sites(model, self._relaxed(model), PARAMS.first_candidates)
         if self.junctions is None:
             return bound
-        taken = every.decision[relaxed.share > 1e-6]
+        taken = offered.decision[relaxed.share > SHARE_TOLERANCE]
         in_one_piece = taken[schedule.pieces[taken] == 1]
         charged = replace(model, rings=rings_among(self.junctions, in_one_piece))
-        return max(bound, self._with_sites(charged, relaxed, FIRST_CANDIDATES)[1])
+        return max(bound, self._with_sites(charged, relaxed, PARAMS.first_candidates)[1])
 
     def least_budget(self, locks: Locks | None) -> float:
-        """Roughly, the budget for every period below which the targets are missed; NaN if they always are."""
+        """Return roughly the least budget for each period that meets the targets; NaN if none does."""
         model = Chooser(self.aim.with_budget(0))._model(locks)
         if not len(model.candidates):
             return np.nan
-        found = self._relaxed(model, least_budget=True)
+        relaxed = self._relaxed(model, least_budget=True)
         towards, room = model.candidates.towards
-        return np.nan if (found.share @ towards > room + 1e-6).any() else found.spare_budget
+        if (relaxed.share @ towards > room + SHARE_TOLERANCE).any():
+            return np.nan
+        return relaxed.spare_budget
 
     def _most_shared(self, works: Candidates, prices: RenewalSolution) -> np.ndarray:
-        """The set-ups that each candidate would give back if it met others at all its junctions."""
+        """Return the worth of the set-ups that each candidate would save if it met others everywhere."""
         if self.junctions is None:
             return np.zeros(len(works))
         schedule = works.schedule
-        (_, year, _), candidate = works.works
+        single_works, candidate = works.works
+        year = single_works.year
         of_decision = np.bincount(self.junctions["decision"], minlength=len(schedule.decisions))
         meetings = of_decision[works.decision[candidate]]
         setup = schedule.settings.projects.setup_cost * schedule.rise(year)
@@ -147,115 +182,116 @@ class Chooser:
         return np.bincount(candidate, meetings * worth, len(works))
 
     def _part(self, model: RenewalModel, which: np.ndarray) -> RenewalModel:
+        """Return the linear programme over some of its candidates, with shared sites."""
         return replace(model, candidates=model.candidates.taking(which), junctions=self.junctions)
 
     def _with_sites(
         self, model: RenewalModel, relaxed: RenewalSolution, most_added: int
     ) -> tuple[RenewalSolution, float]:
-        """The relaxation with shared sites, over the candidates that could gain by them; and its bound."""
-        every = model.candidates
-        used = (relaxed.share > 1e-6) | model.required[every.decision]
-        beyond = 0.0
-        for _ in range(MOST_PRICINGS if self.junctions is not None else 0):
-            hope = priced(every, relaxed) - self._most_shared(every, relaxed)
-            order = np.argsort(np.where(used, np.inf, hope), kind="stable")
-            order = order[: max(most_added, FREE_CANDIDATES)]
-            used[order[hope[order] < 0]] = True
+        """Return the relaxation with shared sites, and a lower bound on the score.
+
+        Only the candidates that could gain by sharing are put in. The bound allows for all that the others
+        could gain.
+        """
+        offered = model.candidates
+        used = (relaxed.share > SHARE_TOLERANCE) | model.required[offered.decision]
+        left_to_gain = 0.0
+        pricings = 0 if self.junctions is None else PARAMS.most_pricings
+        for _ in range(pricings):
+            best_case_cost = priced(offered, relaxed) - self._most_shared(offered, relaxed)
+            order = np.argsort(np.where(used, np.inf, best_case_cost), kind="stable")
+            order = order[: max(most_added, PARAMS.free_candidates)]
+            used[order[best_case_cost[order] < 0]] = True
             if not used.any():
                 break
             part = self._relaxed(self._part(model, used))
-            share = np.zeros(len(every))
+            share = np.zeros(len(offered))
             share[used] = part.share
             relaxed = part._replace(share=share)
-            hope = priced(every, relaxed) - self._most_shared(every, relaxed)
+            best_case_cost = priced(offered, relaxed) - self._most_shared(offered, relaxed)
             lowest = np.zeros(len(model.required))
-            np.minimum.at(lowest, every.decision[~used], hope[~used])
-            beyond = float(lowest.sum())
-            is_close = beyond > -GAP * abs(self.aim.with_no_work + relaxed.objective)
-            if is_close or every.schedule.basis.job.stop.is_set():
+            np.minimum.at(lowest, offered.decision[~used], best_case_cost[~used])
+            left_to_gain = float(lowest.sum())
+            is_close = left_to_gain > -PARAMS.gap * abs(self.aim.with_no_work + relaxed.objective)
+            if is_close or offered.schedule.basis.job.stop.is_set():
                 break
-        return relaxed, self.aim.with_no_work + relaxed.objective + beyond
+        return relaxed, self.aim.with_no_work + relaxed.objective + left_to_gain
 
     def _whole(self, model: RenewalModel, relaxed: RenewalSolution, gap: float) -> np.ndarray:
-        """A MILP over the candidates that the relaxation leaves in doubt, and those next in line.
+        """Return the candidates taken by a MILP over those in doubt, and those next in line.
 
         It starts from the relaxation rounded, since it is cut short and may find nothing as good.
         """
-        every = model.candidates
-        sure = relaxed.share > 1 - 1e-6
+        offered = model.candidates
+        sure = relaxed.share > 1 - SHARE_TOLERANCE
         free = self._in_doubt(model, relaxed, sure)
-        settled = np.isin(every.decision, every.decision[sure])
-        reopened = np.isin(every.decision, every.decision[free & settled])
-        rounded = _on_target(every, _rounded(model, relaxed.share), relaxed)
+        settled = np.isin(offered.decision, offered.decision[sure])
+        reopened = np.isin(offered.decision, offered.decision[free & settled])
+        rounded = _on_target(offered, _rounded(model, relaxed.share), relaxed)
         used = free | sure | rounded
         part = replace(self._part(model, used), ring_weights=relaxed.share[used])
-        is_small = len(every) <= FREE_CANDIDATES
+        is_small = len(offered) <= PARAMS.free_candidates
         taken = rounded
-        for fixed in (sure & ~reopened, np.zeros(len(every), bool)):
-            found = part.solve(
+        for fixed in (sure & ~reopened, np.zeros(len(offered), bool)):
+            solution = part.solve(
                 whole=True,
                 taken=fixed[used],
                 start=rounded[used],
                 gap=0 if is_small else gap,
-                nodes=MOST_NODES_IF_SMALL if is_small else MOST_NODES,
+                nodes=PARAMS.most_nodes_if_small if is_small else PARAMS.most_nodes,
             )
-            if found:
-                taken = np.zeros(len(every), bool)
-                taken[used] = found.share > 0.5
-            if found and found.spare_budget <= relaxed.spare_budget + PENNY:
+            if solution:
+                taken = np.zeros(len(offered), bool)
+                taken[used] = solution.share > HALF
+            if solution and solution.spare_budget <= relaxed.spare_budget + PENNY:
                 break
         return taken
 
     def _in_doubt(
         self, model: RenewalModel, relaxed: RenewalSolution, sure: np.ndarray
     ) -> np.ndarray:
-        """The candidates that are taken in part, and those that it would cost least to take or to drop."""
-        every = model.candidates
-        cost = priced(every, relaxed) - LIKELY_SHARED * self._most_shared(every, relaxed)
-        of_decision = np.bincount(every.decision, cost * relaxed.share, len(model.required))
-        regret = np.where(sure, -cost, cost - of_decision[every.decision])
-        regret /= every.spend.max(axis=1) + 1e-9
-        in_part = (relaxed.share > 1e-6) & ~sure
+        """Mark the candidates that are taken in part, and those that it would cost least to take or drop."""
+        offered = model.candidates
+        cost = priced(offered, relaxed) - PARAMS.likely_shared * self._most_shared(offered, relaxed)
+        of_decision = np.bincount(offered.decision, cost * relaxed.share, len(model.required))
+        regret = np.where(sure, -cost, cost - of_decision[offered.decision])
+        regret /= offered.spend.max(axis=1) + TINY_PRICE
+        in_part = (relaxed.share > SHARE_TOLERANCE) & ~sure
         regret[in_part] = -np.inf
-        regret[sure & model.required[every.decision]] = np.inf
-        free = int(
-            np.clip(
-                FREE_IN_A_CITY * len(regret) / len(every.schedule.slots),
-                FREE_CANDIDATES,
-                2 * FREE_CANDIDATES,
-            )
-        )
+        regret[sure & model.required[offered.decision]] = np.inf
+        for_a_city = PARAMS.free_in_a_city * len(regret) / len(offered.schedule.slots)
+        free = int(np.clip(for_a_city, PARAMS.free_candidates, 2 * PARAMS.free_candidates))
         doubtful = np.argsort(regret, kind="stable")[: free + int(in_part.sum())]
-        return np.isin(np.arange(len(every)), doubtful)
+        return np.isin(np.arange(len(offered)), doubtful)
 
 
-def _on_target(every: Candidates, taken: np.ndarray, relaxed: RenewalSolution) -> np.ndarray:
-    """With a few more works, where a MILP that was cut short just misses a target that can be met.
+def _on_target(offered: Candidates, taken: np.ndarray, relaxed: RenewalSolution) -> np.ndarray:
+    """Add a few works to those taken, where a MILP that was cut short just misses a target that can be met.
 
     Each is the one that closes most of the gap for its cost, and that the budget pays for.
     """
-    towards, room = every.towards
-    if (relaxed.share @ towards > room + 1e-6).any():
+    towards, room = offered.towards
+    if (relaxed.share @ towards > room + SHARE_TOLERANCE).any():
         return taken
-    schedule = every.schedule
+    schedule = offered.schedule
     more = taken.copy()
-    for _ in range(MOST_ADDED_FOR_TARGETS):
+    for _ in range(PARAMS.most_added_for_targets):
         missed = (more @ towards - room).clip(0)
         if not missed.any():
             return more
-        left = schedule.to_date(every.aim.budget - schedule.spend(every.programme(more)))
+        left = schedule.to_date(offered.aim.budget - schedule.spend(offered.programme(more)))
         closes = np.minimum(-towards, missed).clip(0).sum(axis=1)
-        is_open = ~np.isin(every.decision, every.decision[more]) & (closes > 0)
-        is_open &= (every.spend <= left.clip(0)).all(axis=1)
+        is_open = ~np.isin(offered.decision, offered.decision[more]) & (closes > 0)
+        is_open &= (offered.spend <= left.clip(0)).all(axis=1)
         if not is_open.any():
             break
-        more[np.where(is_open, every.cost / closes.clip(1e-12), np.inf).argmin()] = True
+        more[np.where(is_open, offered.cost / closes.clip(TINY_SHARE), np.inf).argmin()] = True
     return taken
 
 
 def _rounded(model: RenewalModel, share: np.ndarray) -> np.ndarray:
-    """Each decision's largest share, if the decision is required or is taken by more than half."""
+    """Mark each decision's largest share, if the decision is required or is taken by more than half."""
     decision = model.candidates.decision
     largest = pd.Series(share).groupby(decision).idxmax().to_numpy(int)
-    is_taken = model.required | (np.bincount(decision, share, len(model.required)) > 0.5)
+    is_taken = model.required | (np.bincount(decision, share, len(model.required)) > HALF)
     return np.isin(np.arange(len(share)), largest) & is_taken[decision]

@@ -18,33 +18,50 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from rehab.search.guided.linear_programme import MILP_OPTIONS
 from rehab.search.highs import has_feasible_point, new_highs, run
 from rehab.studies.plan.model.aim import Aim
+from rehab.studies.plan.model.schedule import TINY_PRICE
 from rehab.studies.plan.solve.renewal.candidates import Candidates
 from rehab.studies.plan.solve.renewal.rings import RingRows, ring_rows
 
 TARGET_PRICE = 1e3
+"""The penalty for missing a whole target, in multiples of the price of renewing everything."""
 BUDGET_PRICE = 1e3
-"""Of missing a whole target, in the price of renewing everything; and of overspending, in targets."""
+"""The penalty for a unit of overspending, in multiples of that for missing a hundredth of a target."""
+LARGEST_COST = 1e9
+"""The cap on that penalty, which keeps the programme well scaled."""
+TARGET_MARGIN = 1e-6
+"""Hundredths of a target that are kept in hand, against the solver's tolerance."""
+LEAST_GAP = 1e-7
+"""The smallest absolute gap that is asked of the MILP, in prices of a usual work."""
+HALF = 0.5
+"""The share above which a candidate counts as taken."""
 
 
 class RenewalSolution(NamedTuple):
+    """A solution of the linear programme, with its dual prices."""
+
     share: np.ndarray
-    """Of each candidate."""
+    """The share of each candidate that is taken, from 0 to 1."""
     objective: float
     budget_prices: np.ndarray
+    """By period, what a unit more of the budget to date would take off the score."""
     target_prices: np.ndarray
-    """What a unit more of each would save."""
+    """The same for each column of `Candidates.towards`."""
     spare_budget: float = 0.0
+    """The money that it needs beyond the budget."""
 
 
 class Cut(NamedTuple):
-    """A further row: at least this much of these candidates."""
+    """A further row: the weighted sum of the candidates' shares must be at least `least`."""
 
     weights: np.ndarray
     least: float
 
 
 def junctions_of(aim: Aim) -> pd.DataFrame:
-    """Pairs of a decision and a node at which it meets another. A young main earns no share of a site."""
+    """Return a table of each decision and node at which it meets another decision.
+
+    A young main is left out unless its work is forced, so that it earns no share of a site.
+    """
     schedule = aim.ledger.schedule
     decision, pipe = schedule.members
     pairs = pd.DataFrame(
@@ -80,7 +97,10 @@ class _RowBlocks(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RenewalModel:
-    """Money is counted in the price of a usual work, and a target in hundredths of itself."""
+    """The linear programme over some candidates.
+
+    Inside it, money is counted in the price of a usual work, and a target in hundredths of itself.
+    """
 
     candidates: Candidates
     required: np.ndarray
@@ -94,28 +114,41 @@ class RenewalModel:
 
     @cached_property
     def _meetings(self) -> Meetings:
+        """The junctions and years at which candidates could share a site."""
         size = len(self.candidates)
         if self.junctions is None:
             return Meetings(csr_array((0, size)), csr_array((0, 0)), np.zeros(0, int))
         works, candidate = self.candidates.works
-        each = pd.DataFrame({"decision": self.candidates.decision[candidate], "year": works.year})
-        each["site"] = each.groupby(["decision", "year"]).ngroup()
-        shape = each["site"].max() + 1, size
-        sites = csr_array((np.ones(len(candidate)), (each["site"], candidate)), shape=shape)
-        at = each.drop_duplicates().merge(self.junctions, on="decision")
-        at = at[at.duplicated(["node", "year"], keep=False)]
-        at = at.assign(meeting=at.groupby(["node", "year"]).ngroup())
-        if self.ring_weights is not None and len(at):
-            at = at[_without_rings(at, sites @ self.ring_weights)]
-        meetings, first, meeting = np.unique(at["meeting"], return_index=True, return_inverse=True)
-        rows = np.arange(len(at))
-        together = csr_array((np.ones(len(at)), (rows, meeting)), shape=(len(at), len(meetings)))
-        rings = None if self.rings is None else ring_rows(self.rings, at)
-        return Meetings(sites[at["site"].to_numpy()], together, at["year"].to_numpy()[first], rings)
+        by_work = pd.DataFrame(
+            {"decision": self.candidates.decision[candidate], "year": works.year}
+        )
+        by_work["site"] = by_work.groupby(["decision", "year"]).ngroup()
+        shape = by_work["site"].max() + 1, size
+        sites = csr_array((np.ones(len(candidate)), (by_work["site"], candidate)), shape=shape)
+        attending = by_work.drop_duplicates().merge(self.junctions, on="decision")
+        attending = attending[attending.duplicated(["node", "year"], keep=False)]
+        attending = attending.assign(meeting=attending.groupby(["node", "year"]).ngroup())
+        if self.ring_weights is not None and len(attending):
+            attending = attending[_without_rings(attending, sites @ self.ring_weights)]
+        meetings, first, meeting = np.unique(
+            attending["meeting"], return_index=True, return_inverse=True
+        )
+        rows = np.arange(len(attending))
+        together = csr_array(
+            (np.ones(len(attending)), (rows, meeting)), shape=(len(attending), len(meetings))
+        )
+        rings = None if self.rings is None else ring_rows(self.rings, attending)
+        return Meetings(
+            sites[attending["site"].to_numpy()],
+            together,
+            attending["year"].to_numpy()[first],
+            rings,
+        )
 
     @cached_property
     def _money(self) -> float:
-        return max(float(np.median(self.candidates.spend.max(axis=1))), 1e-9)
+        """The price of a usual work: the programme's unit of money."""
+        return max(float(np.median(self.candidates.spend.max(axis=1))), TINY_PRICE)
 
     @cached_property
     def _limit(self) -> np.ndarray:
@@ -124,11 +157,11 @@ class RenewalModel:
 
     @cached_property
     def _meets(self) -> csr_array:
-        """By candidate and meeting."""
+        """By candidate and meeting: how many of the candidate's works are at the meeting."""
         return csr_array(self._meetings.candidates.T @ self._meetings.meeting)
 
     def _budget_rows(self, least_budget: bool) -> _RowBlocks:
-        """With `least_budget`, one overspending is added to every period's budget."""
+        """Return a row for each limited period. With `least_budget`, all share one overspending."""
         schedule = self.candidates.schedule
         year = self._meetings.year
         setup = schedule.settings.projects.setup_cost * schedule.rise(year)
@@ -142,7 +175,7 @@ class RenewalModel:
         return _RowBlocks([*map(csr_array, blocks), None], self._limit[finite] / self._money)
 
     def _rows(self, cuts: tuple[Cut, ...], least_budget: bool) -> list[_RowBlocks]:
-        """One work for each decision; the budget; the targets; the meetings; and the cuts."""
+        """Return the rows: one work for each decision; the budget; the targets; the meetings; the cuts."""
         size = len(self.candidates)
         decisions, row = np.unique(self.candidates.decision, return_inverse=True)
         one_each = csr_array((np.ones(size), (row, np.arange(size))))
@@ -153,16 +186,17 @@ class RenewalModel:
             _RowBlocks([one_each, None, None, None], np.ones(len(decisions))),
             self._budget_rows(least_budget),
             _RowBlocks(
-                [csr_array(100 * towards.T), None, None, -eye_array(len(room))], 100 * room - 1e-6
+                [csr_array(100 * towards.T), None, None, -eye_array(len(room))],
+                100 * room - TARGET_MARGIN,
             ),
             _RowBlocks([at_meetings, -meeting, None, None], np.zeros(meeting.shape[0])),
             _RowBlocks(
-                [csr_array(-cut_weights), None, None, None], -np.array([c.least for c in cuts])
+                [csr_array(-cut_weights), None, None, None], -np.array([cut.least for cut in cuts])
             ),
         ]
 
     def _costs(self, least_budget: bool) -> list[np.ndarray]:
-        """Of each block of columns."""
+        """Return the costs of the columns: candidates, meetings, overspending and missed targets."""
         schedule = self.candidates.schedule
         renewing_all = schedule.cost[schedule.renewal[schedule.renewal >= 0]].sum() / self._money
         of_a_target = TARGET_PRICE * (renewing_all + 1) / 100
@@ -172,7 +206,7 @@ class RenewalModel:
         if least_budget:
             return [np.zeros_like(of_works), np.zeros_like(site_cost), np.ones(1), of_targets]
         of_overspending = np.full(
-            np.isfinite(self._limit).sum(), min(of_a_target * BUDGET_PRICE, 1e9)
+            np.isfinite(self._limit).sum(), min(of_a_target * BUDGET_PRICE, LARGEST_COST)
         )
         return [of_works, site_cost, of_overspending, of_targets]
 
@@ -186,9 +220,11 @@ class RenewalModel:
         least_budget: bool = False,
         start: np.ndarray | None = None,
     ) -> RenewalSolution | None:
-        """None if no solution was found. Those `taken` are fixed, and a whole one is sought from `start`.
+        """Solve the relaxation, or with `whole` the MILP. Return None if no solution was found.
 
-        With `least_budget`, it seeks only the least addition to every period's.
+        The candidates that are `taken` are fixed. The MILP begins at `start`, and ends within `gap` of
+        the best score or after so many `nodes`. With `least_budget`, the only objective is the least
+        addition to every period's budget.
         """
         size = len(self.candidates)
         rows = self._rows(cuts, least_budget)
@@ -198,7 +234,7 @@ class RenewalModel:
             columns = np.arange(size, dtype=np.int32)
             highs.changeColsIntegrality(size, columns, np.ones(size, np.uint8))
             options = {
-                "mip_abs_gap": max(gap / self._money, 1e-7),
+                "mip_abs_gap": max(gap / self._money, LEAST_GAP),
                 "mip_max_nodes": nodes,
                 "mip_heuristic_run_rens": True,
             }
@@ -210,22 +246,27 @@ class RenewalModel:
         run(highs)
         if not has_feasible_point(highs):
             return None
-        found = highs.getSolution()
-        values = np.array(found.col_value)
-        share, _, overspent, _ = np.split(values, np.cumsum([len(cost) for cost in costs[:-1]]))
-        duals = np.split(-np.array(found.row_dual), np.cumsum([len(row.upper) for row in rows]))
+        solution = highs.getSolution()
+        values = np.array(solution.col_value)
+        column_ends = np.cumsum([len(cost) for cost in costs[:-1]])
+        share, _, overspent, _ = np.split(values, column_ends)
+        row_ends = np.cumsum([len(row.upper) for row in rows])
+        _, budget_duals, target_duals, *_ = np.split(-np.array(solution.row_dual), row_ends)
         budget_prices = np.zeros(len(self._limit))
-        budget_prices[np.isfinite(self._limit)] = duals[1]
+        budget_prices[np.isfinite(self._limit)] = budget_duals
         return RenewalSolution(
             share,
             highs.getObjectiveValue() * self._money,
             budget_prices,
-            duals[2] * 100 * self._money,
+            target_duals * 100 * self._money,
             float(overspent.sum() * self._money),
         )
 
     def _charge_rings(self, highs: highspy.Highs) -> None:
-        """Adds a last column and row for each: a set-up is paid for its works, less all but one of its meetings."""
+        """Add a column and a row for each ring, which charge one set-up if it is built whole.
+
+        The charge is the sum of its works, less all but one of its meetings.
+        """
         at_meetings, meeting, _, rings = self._meetings
         if rings is None or not len(rings.year):
             return
@@ -246,6 +287,7 @@ class RenewalModel:
     def _highs(
         self, rows: list[_RowBlocks], costs: list[np.ndarray], taken: np.ndarray | None
     ) -> highspy.Highs:
+        """Return a HiGHS solver that is loaded with the relaxation."""
         matrix = csc_array(block_array([row.blocks for row in rows]))
         upper = np.concatenate([row.upper for row in rows])
         lower = np.full(len(upper), -np.inf)
@@ -269,10 +311,10 @@ class RenewalModel:
         return highs
 
 
-def _without_rings(at: pd.DataFrame, weight_of_site: np.ndarray) -> np.ndarray:
-    """Of pairs of a site and a meeting, those that make a forest which keeps the weightiest sites."""
-    site = at["site"].to_numpy()
-    meeting = len(weight_of_site) + at["meeting"].to_numpy()
+def _without_rings(attending: pd.DataFrame, weight_of_site: np.ndarray) -> np.ndarray:
+    """Mark the pairs of a site and a meeting that make a forest, keeping the weightiest sites."""
+    site = attending["site"].to_numpy()
+    meeting = len(weight_of_site) + attending["meeting"].to_numpy()
     size = meeting.max() + 1
     ends = site.astype(np.int32), meeting.astype(np.int32)  # older SciPy takes no wider index
     graph = csr_array((1 / (1 + weight_of_site[site]), ends), shape=(size, size))
