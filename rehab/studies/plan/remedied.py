@@ -54,13 +54,11 @@ def with_the_best_remedies(
     }
     without = ModelPlanner(unbuilt, aim), replace(solution, plan=rivals[PIPES_ALONE])
     planner, solution, ample = attempt.reached
-    proposal = replace(
-        proposed(planner, solution, solution.plan.aim),
-        rivals=rivals,
-        curve=for_the_limits(planner, solution, ample) if ample else [],
-        remedied=PlanRemedies(offers, attempt.drawn_in, without),
-    )
-    return planner, solution, proposal
+    proposal = proposed(planner, solution, solution.plan.aim)
+    if ample:
+        proposal = replace(proposal, curve=for_the_limits(planner, solution, ample))
+    remedied = PlanRemedies(offers, attempt.drawn_in, without)
+    return planner, solution, replace(proposal, rivals=rivals, remedied=remedied)
 
 
 def with_a_larger_budget(
@@ -72,8 +70,8 @@ def with_a_larger_budget(
     assert remedied and isinstance(proposal.gate, ModelGate), "remedies were weighed"
     limits_left = _limits_set_aside(proposal.gate)
     misses_limits = limits_left or not plan.holds
-    is_stopped = first_gate.setup.job.stop.is_set()
-    if is_stopped or not (misses_limits and plan.aim.has_budget and remedied.offers):
+    could_help = misses_limits and plan.aim.has_budget and remedied.offers
+    if first_gate.setup.job.stop.is_set() or not could_help:
         return proposal
     unlimited = for_limits(pipes_alone.plan.aim).with_budget(np.inf)
     start = replace(pipes_alone, plan=replace(pipes_alone.plan, aim=unlimited))
@@ -130,7 +128,9 @@ def with_user_remedies(gate: ModelGate) -> UserGates:
     new_gate, remedied = _building(gate, dated, offers)
     if set(last) == set(dated):
         return UserGates(new_gate, remedied, new_gate)
-    last_gate = DrawnIn(gate, [entry.remedy for entry in last]).gate(last) if last else gate
+    last_gate = gate
+    if last:
+        last_gate = DrawnIn(gate, [entry.remedy for entry in last]).gate(last)
     return UserGates(new_gate, remedied, last_gate)
 
 

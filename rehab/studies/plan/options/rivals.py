@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rehab.hydraulics.standards.limits import Standard
 from rehab.hydraulics.standards.loading import Load
 from rehab.hydraulics.surveys.survey import survey
 from rehab.search.solve import search, with_binding
@@ -18,6 +19,7 @@ from rehab.studies.plan.solve.menu import menu_of
 from rehab.studies.plan.solve.planner import ModelPlanner, Planner
 from rehab.studies.plan.verify.appraisal import Appraisal, Rigour
 from rehab.studies.plan.verify.gate import Gate, ModelGate
+from rehab.studies.plan.verify.timeline import Timeline
 from rehab.studies.risk.consequence import consequence
 from rehab.studies.risk.ranking import harm_of_a_break
 
@@ -164,11 +166,7 @@ def short_sighted(planner: ModelPlanner, aim: Aim) -> tuple[Appraisal, list[Load
     programme = timeline.idle
     binding: list[Load] = []
     for period, year in enumerate(timeline.ends.tolist()):
-        stages = range(len(timeline.checks))
-        inside = [stage for stage in stages if timeline.period_of_stage(stage) == period]
-        outside = [stage for stage in stages if stage not in inside]
-        others = [load for stage in outside for load in standard.loads(stage)]
-        of_period = standard.skipping([*standard.skipped, *others])
+        inside, of_period = _one_period(timeline, standard, period)
         surveys = [
             survey(of_period, *timeline.variant(programme, stage), stage, job.executor)
             for stage in inside
@@ -188,3 +186,12 @@ def short_sighted(planner: ModelPlanner, aim: Aim) -> tuple[Appraisal, list[Load
         programme = menu.programme(outcome.best.design)
         binding += outcome.problem.loads
     return planner.gate.verify(programme, aim, Rigour.COMPARISON), binding
+
+
+def _one_period(timeline: Timeline, standard: Standard, period: int) -> tuple[list[int], Standard]:
+    """Return a period's stages, and the standard with the loads of all other stages skipped."""
+    stages = range(len(timeline.checks))
+    inside = [stage for stage in stages if timeline.period_of_stage(stage) == period]
+    outside = [stage for stage in stages if stage not in inside]
+    others = [load for stage in outside for load in standard.loads(stage)]
+    return inside, standard.skipping([*standard.skipped, *others])

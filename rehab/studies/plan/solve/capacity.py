@@ -277,11 +277,7 @@ class CapacitySearch:
         budget = aim.budget - self._kept_for_targets(aim, tariff)
         offer = self._offer(chooser, prices, budget)
         search = self._search(tariff, offer)
-        effort = _effort(search, quick)
-        if self._leaves_it_to_best_alone(aim):
-            effort = replace(
-                effort, attempts=effort.attempts // PARAMS.attempts_divisor, neighbours=0
-            )
+        effort = self._effort_of_best(aim, search, quick)
         first = self._selection(start, offer) if start else offer.least
 
         def say() -> None:
@@ -333,9 +329,14 @@ class CapacitySearch:
             savings[np.ix_(option[option >= 0], self._slots)] = saved[option >= 0]
         return savings
 
-    def _leaves_it_to_best_alone(self, aim: Aim) -> bool:
-        """Return whether `best_alone` can do all that this search can, so that one of them need be thorough."""
-        return self.is_small and aim.has_budget and not aim.has_targets
+    def _effort_of_best(self, aim: Aim, search: ShortfallSearch, quick: bool) -> Effort:
+        """Return how hard `best` searches: less where `best_alone` can do all that it can."""
+        effort = _effort(search, quick)
+        if self.is_small and aim.has_budget and not aim.has_targets:
+            return replace(
+                effort, attempts=effort.attempts // PARAMS.attempts_divisor, neighbours=0
+            )
+        return effort
 
     def best_alone(self, chooser: Chooser, start: Programme) -> list[Chosen]:
         """Search against the budget itself, and return the best found from each of a few starts.

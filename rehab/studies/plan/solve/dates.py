@@ -176,11 +176,8 @@ class Dating:
         year = self._year(project)
         options = self._programme.option[project]
         is_a_date = year - 1 in self._schedule.dates
-        if (
-            self._diary.clashes(options, year)
-            and is_a_date
-            and self._diary.takes(options, year - 1)
-        ):
+        clashes = self._diary.clashes(options, year)
+        if clashes and is_a_date and self._diary.takes(options, year - 1):
             year -= 1
         if not self._diary.fits(options, year):
             options = options[self._is_required[project]]

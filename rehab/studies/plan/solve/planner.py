@@ -300,14 +300,17 @@ class ModelPlanner(Planner):
                 if other.plan.rank < best.plan.rank:
                     best = other
                     renewal = other_renewal
-        claims = best.claims
-        has_optional_gains = claims.worth[~claims.needed].any()
-        is_only_for_limits = chooser.aim.service is Service.AS_STATED and not has_optional_gains
-        if self.gate.missed and self._is_small and is_only_for_limits:
-            polished, polished_renewal = self._polished(chooser, renewal, claims, rigour)
+        if self._can_be_polished(chooser.aim, best.claims):
+            polished, polished_renewal = self._polished(chooser, renewal, best.claims, rigour)
             if polished.plan.rank < best.plan.rank:
                 return polished, polished_renewal
         return best, renewal
+
+    def _can_be_polished(self, aim: Aim, claims: Claims) -> bool:
+        """Return whether a plan is small, and its works for capacity are only for stated limits."""
+        has_optional_gains = claims.worth[~claims.needed].any()
+        is_only_for_limits = aim.service is Service.AS_STATED and not has_optional_gains
+        return bool(self.gate.missed) and self._is_small and is_only_for_limits
 
     def _renewed_around(
         self, chooser: Chooser, chosen: Chosen | None, quick: bool, rigour: Rigour

@@ -119,12 +119,17 @@ def _sought(
         variant = timeline.variant(lighter, stage)
         effort += standard.loading.effort(loads) * gate.setup.network.n_pipes
         surveyed = survey(standard, *variant, stage, planner.job.executor, loads)
-        before = plan.states[stage].held
-        effects = [Effect(miss, miss.excess - _excess(before, miss)) for miss in surveyed.misses()]
-        if failing := [effect for effect in effects if effect.fails]:
-            worst = max(failing, key=lambda effect: effect.loss)
+        worst = _worst_effect(plan.states[stage].held, surveyed)
+        if worst:
             return with_fire_flow(standard, *variant, worst), effort
     return None, effort
+
+
+def _worst_effect(with_work: Survey, without: Survey) -> Effect | None:
+    """Return the limit that loses most of those that fail without a work; None if none does."""
+    effects = [Effect(miss, miss.excess - _excess(with_work, miss)) for miss in without.misses()]
+    failing = [effect for effect in effects if effect.fails]
+    return max(failing, key=lambda effect: effect.loss, default=None)
 
 
 def _excess(surveyed: Survey, miss: Miss) -> float:

@@ -112,17 +112,20 @@ class _NoWork:
     """Both by year."""
 
 
-def _solve_years(timeline: Timeline, wants: Wants, known: _NoWork, with_fires: list[int]) -> None:
-    """Solve the years that are not known yet, and add them to `known`.
-
-    EPANET confirms the horizon in full, and what is counted at the other ends of periods.
-    """
-    setup = timeline.setup
+def _confirmation_by_year(timeline: Timeline) -> dict[int, Confirm]:
+    """Return what EPANET confirms: the horizon in full, and what is counted at other periods' ends."""
+    if timeline.setup.job.stop.is_set():
+        return {}
     confirm = dict.fromkeys(timeline.ends.tolist(), Confirm.VERDICTS)
     if not timeline.spares_fires:
         confirm[timeline.horizon] = Confirm.FULLY
-    if setup.job.stop.is_set():
-        confirm = {}
+    return confirm
+
+
+def _solve_years(timeline: Timeline, wants: Wants, known: _NoWork, with_fires: list[int]) -> None:
+    """Solve the years that are not known yet, and add them to `known`."""
+    setup = timeline.setup
+    confirm = _confirmation_by_year(timeline)
     watched_fires = setup.stated.skipping(ample_fires(wants, known.watched))
     no_fires = setup.stated.skipping(load for load in setup.stated.loads() if load.fire != NO_FIRE)
 

@@ -134,11 +134,7 @@ def needed(
         is_needed = _repays(plan, project, factors) | schedule.forced[project].any()
         if plan.aim.has_targets:
             is_needed |= ~meets_targets(plan.aim, gate.ledger.account(without), factors)
-        failing = [
-            effects[decision]
-            for decision in project.tolist()
-            if decision in effects and effects[decision].fails
-        ]
+        failing = _failing_effects(project, effects)
         if failing and samples and isinstance(gate, ModelGate):
             projects_solved += 1
             if projects_solved > MOST_PROJECTS:
@@ -146,6 +142,12 @@ def needed(
             is_needed |= _fails(gate, plan, without, failing[0].miss.load, samples)
         shares[project] = is_needed.mean()
     return shares
+
+
+def _failing_effects(project: np.ndarray, effects: dict[int, Effect]) -> list[Effect]:
+    """Return the effects of a project's works without which a limit fails."""
+    known = [effects[decision] for decision in project.tolist() if decision in effects]
+    return [effect for effect in known if effect.fails]
 
 
 def _repays(plan: Appraisal, project: np.ndarray, factors: np.ndarray) -> np.ndarray:

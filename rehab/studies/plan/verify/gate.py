@@ -262,14 +262,24 @@ class ModelGate(Gate):
             return [load for load in runs if loading.cases[load.case].implied]
         return runs
 
+    def _is_worst_for_fires(self, stage: int) -> bool:
+        """Return whether a stage is demanding, or is an eve at which fires are solved.
+
+        Just after a work, a fire has more water than it will have on the eve of the next.
+        """
+        timeline = self.timeline
+        if stage in timeline.demanding:
+            return True
+        return not (timeline.checks[stage].after_work or timeline.spares_fires)
+
     def _skipped_fires(self, stage: int, rigour: Rigour, is_key: bool) -> list[Load]:
         """Return the fires that are not solved at a stage: all, none, or those with ample in hand."""
         timeline = self.timeline
-        # Just after a work, a fire has more water than it will have on the eve of the next. Yet a new
-        # pipe that is rougher than the old does its harm then, so the plan itself is tried there too.
-        is_solved_eve = not (timeline.checks[stage].after_work or timeline.spares_fires)
-        is_worst = stage in timeline.demanding or is_solved_eve
-        if not is_worst and (timeline.is_city or rigour is Rigour.COMPARISON):
+        # A new pipe that is rougher than the old does its harm just after the work, so the plan itself
+        # is tried there too.
+        if not self._is_worst_for_fires(stage) and (
+            timeline.is_city or rigour is Rigour.COMPARISON
+        ):
             return [load for load in self.terms.held.loading.loads(stage) if load.fire != NO_FIRE]
         is_reported = stage == timeline.last or (is_key and not timeline.is_city)
         if rigour is Rigour.FULL and is_reported:

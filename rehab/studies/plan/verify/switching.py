@@ -37,7 +37,7 @@ def without_chance(
             dips = [miss for miss in misses if _is_a_priced_dip(miss, wants)]
             by_chance += _by_chance_in_a_run(dips, held, variant, no_work)
         elif case.time:
-            priced = [miss for miss in misses if wants.prices(miss)]
+            priced = list(filter(wants.prices, misses))
             by_chance += _by_chance_at_an_hour(priced, held, variant, no_work)
     return surveyed.without(by_chance)
 

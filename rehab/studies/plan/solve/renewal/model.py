@@ -34,6 +34,8 @@ LEAST_GAP = 1e-7
 """The smallest absolute gap that is asked of the MILP, in prices of a usual work."""
 HALF = 0.5
 """The share above which a candidate counts as taken."""
+PERCENT = 100
+"""A target is counted in hundredths of itself."""
 
 
 class RenewalSolution(NamedTuple):
@@ -186,8 +188,8 @@ class RenewalModel:
             _RowBlocks([one_each, None, None, None], np.ones(len(decisions))),
             self._budget_rows(least_budget),
             _RowBlocks(
-                [csr_array(100 * towards.T), None, None, -eye_array(len(room))],
-                100 * room - TARGET_MARGIN,
+                [csr_array(PERCENT * towards.T), None, None, -eye_array(len(room))],
+                PERCENT * room - TARGET_MARGIN,
             ),
             _RowBlocks([at_meetings, -meeting, None, None], np.zeros(meeting.shape[0])),
             _RowBlocks(
@@ -199,7 +201,7 @@ class RenewalModel:
         """Return the costs of the columns: candidates, meetings, overspending and missed targets."""
         schedule = self.candidates.schedule
         renewing_all = schedule.cost[schedule.renewal[schedule.renewal >= 0]].sum() / self._money
-        of_a_target = TARGET_PRICE * (renewing_all + 1) / 100
+        of_a_target = TARGET_PRICE * (renewing_all + 1) / PERCENT
         of_targets = np.full(len(self.candidates.towards[1]), of_a_target)
         site_cost = self.candidates.site_cost(self._meetings.year) / self._money
         of_works = self.candidates.cost / self._money - self._meets @ site_cost
@@ -258,7 +260,7 @@ class RenewalModel:
             share,
             highs.getObjectiveValue() * self._money,
             budget_prices,
-            target_duals * 100 * self._money,
+            target_duals * PERCENT * self._money,
             float(overspent.sum() * self._money),
         )
 
