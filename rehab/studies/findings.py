@@ -23,14 +23,19 @@ ChartKind = Literal[
 
 
 def said(kind: str, value: float) -> str:
-    """A quantity for a sentence: pressure, velocity, diameter, length, flow, roughness or money."""
+    """Return a mark that stands for an SI quantity in a sentence, until the reader's units are known.
+
+    `kind` is such as pressure, velocity, diameter, length, flow, roughness or money.
+    """
     return f"{MARK}{kind}:{float(value)!r}{MARK}"
 
 
 @dataclass
 class Table:
+    """A table of results, and the part of the report in which it stands."""
+
     name: str
-    """Of its CSV file and its sheet."""
+    """The name of its CSV file and of its sheet."""
     title: str
     frame: pd.DataFrame
     note: str = ""
@@ -39,6 +44,8 @@ class Table:
 
 @dataclass
 class Chart:
+    """A chart of column `y` against column `x`, with a line or a bar for each value of `series`."""
+
     title: str
     frame: pd.DataFrame
     x: str
@@ -78,6 +85,8 @@ class Layer:
 
 @dataclass
 class Findings:
+    """All that a study reports: its headline, sentences, figures, tables, charts, map and models."""
+
     headline: str
     feasible: bool
     pipes: pd.DataFrame
@@ -99,4 +108,4 @@ class Findings:
     of_the_rest: bool = True
     """Whether the headline leaves out what is let off."""
     own_columns: list[str] = field(default_factory=list)
-    """The user's own, which are shown as they are."""
+    """The columns carried over from the user's inventory, which are shown as they are."""

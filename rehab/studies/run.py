@@ -1,4 +1,4 @@
-"""From a scenario to its study's findings: first the numbers, then the telling."""
+"""From a scenario to its study's findings: first compute the numbers, then put them in words."""
 
 from importlib import import_module
 
@@ -15,7 +15,7 @@ from rehab.studies.reporting import assumptions, records, today
 from rehab.studies.reporting.chance import tell_chance
 from rehab.studies.reporting.customers import plain_service
 from rehab.studies.reporting.opinions import halting, tell_opinions
-from rehab.studies.reporting.pipes import carry, with_planned_pipes
+from rehab.studies.reporting.pipes import add_user_columns, with_planned_pipes
 from rehab.studies.reporting.tanks import tell_tanks
 from rehab.studies.reporting.water_age import tell_water_age
 
@@ -29,6 +29,7 @@ NO_HYDRAULICS = "There is no model, so hydraulics were not checked: nothing here
 
 
 def run_study(scenario: Scenario, job: Job) -> tuple[Basis, Findings]:
+    """Run the scenario's study, and return its prepared inputs and its findings."""
     if not scenario.network:
         return _finished(*_without_model(scenario, job))
     compute = import_module(f"rehab.studies.{scenario.study}.compute").compute
@@ -36,7 +37,11 @@ def run_study(scenario: Scenario, job: Job) -> tuple[Basis, Findings]:
 
 
 def told(answer: Answer, in_full: bool = True) -> tuple[Basis, Findings]:
-    """If not in full, with nothing more solved."""
+    """Return the findings of an answer, with what every study on a model adds to them.
+
+    Unless `in_full`, nothing more is solved: there is no second opinion and no age of the
+    water.
+    """
     setup = answer.setup
     scenario = answer.setup.scenario
     findings: Findings = import_module(f"rehab.studies.{scenario.study}.tell").tell(answer)
@@ -45,44 +50,52 @@ def told(answer: Answer, in_full: bool = True) -> tuple[Basis, Findings]:
     findings.assumptions[:0] = assumptions.general(setup)
     findings.summary["fast_solver"] = any(setup.stated.loading.fast)
     findings.summary |= today.summary(setup, answer.terms)
-    findings.summary["failed_health_checks"] = [one.check for one in setup.health if one.text]
+    findings.summary["failed_health_checks"] = [
+        ailment.check for ailment in setup.health if ailment.text
+    ]
     findings.summary["service_today"] = plain_service(setup, setup.today)
-    today.lead(setup, answer.terms, findings)
+    today.lead_with_failures(setup, answer.terms, findings)
     findings.sentences += today.worsened(setup, answer.terms, answer.before_and_after)
     tell_chance(setup, answer.terms, answer.chance, findings)
     tell_tanks(setup, answer.before_and_after, findings)
     if in_full:
         tell_opinions(setup, second_opinions(answer), findings)
         findings.warnings += halting(setup, findings.models.get("network.inp"))
-    if (
-        in_full
-        and scenario.water_age
-        and scenario.study in ("design", "plan")
-        and not setup.job.stop.is_set()
-    ):
-        tell_water_age(setup, answer.before_and_after, findings)
-    findings.tables += assumptions.failing_today(setup) if scenario.study != "calibrate" else []
+        wants_water_age = scenario.water_age and scenario.study in ("design", "plan")
+        if wants_water_age and not setup.job.stop.is_set():
+            tell_water_age(setup, answer.before_and_after, findings)
+    if scenario.study != "calibrate":
+        findings.tables += assumptions.failing_today(setup)
     findings.warnings += doubts_of_samples(setup)
     return _finished(setup, findings)
 
 
 def told_early(answer: Answer | tuple[Basis, Findings]) -> tuple[Basis, Findings]:
-    """What a study shows before its comparisons. One with no model has told it already."""
+    """Return the findings that a study shows before its comparisons are made.
+
+    A study with no model hands over findings, and not an answer.
+    """
     if isinstance(answer, Answer):
         return told(answer, in_full=False)
-    return _finished(*_unchecked(*answer))
+    return _finished(*_marked_as_unchecked(*answer))
 
 
 def _late_disagreement(answer: Answer) -> list[str]:
-    """Where the solvers agree on the network as it is, they may still part on one that is reported."""
-    surveys = [found for state in answer.reported.values() for found in (state.held, state.stated)]
-    largest = max((found.disagreement for found in surveys), default=0.0)
+    """Return a warning if the fast solver and EPANET disagree on a state that is reported.
+
+    They may do so even though they agree on the network as it is.
+    """
+    surveys = [
+        survey for state in answer.reported.values() for survey in (state.held, state.stated)
+    ]
+    largest = max((survey.disagreement for survey in surveys), default=0.0)
     if not largest or not answer.setup.stated.loading.fast.held:
         return []
     return [disagreement_note("the fires of a state reported here", largest)]
 
 
 def _finished(basis: Basis, findings: Findings) -> tuple[Basis, Findings]:
+    """Add what every study says of the user's records, and of a run that was cut short or resumed."""
     scenario = basis.scenario
     job = basis.job
     existing = basis.records.as_they_stand
@@ -93,7 +106,7 @@ def _finished(basis: Basis, findings: Findings) -> tuple[Basis, Findings]:
     tables, layers = records.of_inventory(existing)
     findings.tables += tables
     findings.layers += with_planned_pipes(basis.records, layers)
-    carry(basis.records, findings)
+    add_user_columns(basis.records, findings)
     if job.stop.is_set():
         findings.warnings.insert(0, STOPPED)
     elif job.unfinished:
@@ -105,12 +118,14 @@ def _finished(basis: Basis, findings: Findings) -> tuple[Basis, Findings]:
 
 
 def _without_model(scenario: Scenario, job: Job) -> tuple[Basis, Findings]:
+    """Run a study from the user's records alone."""
     basis = prepare_basis(scenario, job, None)
     findings: Findings = import_module(f"rehab.studies.{scenario.study}.no_model").study(basis)
-    return _unchecked(basis, findings)
+    return _marked_as_unchecked(basis, findings)
 
 
-def _unchecked(basis: Basis, findings: Findings) -> tuple[Basis, Findings]:
+def _marked_as_unchecked(basis: Basis, findings: Findings) -> tuple[Basis, Findings]:
+    """Say in the findings of a study with no model that its hydraulics were not checked."""
     scenario = basis.scenario
     findings.headline += " Hydraulics were not checked."
     findings.assumptions.insert(0, NO_HYDRAULICS)

@@ -9,7 +9,7 @@ from rehab.studies.context.setup import Setup
 from rehab.studies.findings import Table, said
 from rehab.studies.works.areas import Area, ShortfallCause
 
-_IF_THEY_ARE_NOT = (
+_IF_BOOSTERS_ARE_NOT_WEIGHED = (
     (True, "No pipe can help: that needs a booster or another zone."),
     (False, "Pipes can win little there; a booster may cost less."),
 )
@@ -20,15 +20,24 @@ _IF_BOOSTERS_ARE_WEIGHED = (
 """What is said of areas that lie too high, by whether they are beyond any pipe."""
 
 
-def name(network: Network, area: Area) -> str:
-    return f"around {network.junction_ids[area.misses[0].subject[2]]}"
+def area_name(network: Network, area: Area) -> str:
+    """Return a name such as "around J12"."""
+    return f"around {_leading_junction(network, area)}"
+
+
+def _leading_junction(network: Network, area: Area) -> str:
+    """Return the ID of the junction, or the fire site, of the area's first miss."""
+    _, _, junction = area.misses[0].subject
+    return network.junction_ids[junction]
 
 
 def _is_beyond_help(area: Area) -> bool:
+    """Return whether no pipe can help the area, and the works neither mend it nor spend on it."""
     return area.beyond_pipes and not area.mended and not area.spent
 
 
-def _remedy(network: Network, area: Area) -> str:
+def _advice(network: Network, area: Area) -> str:
+    """Return what could help an area that lies too high; empty for any other area."""
     if area.cause is not ShortfallCause.TOO_HIGH or (area.mended and area.beyond_pipes):
         return ""
     if _is_beyond_help(area):
@@ -39,66 +48,87 @@ def _remedy(network: Network, area: Area) -> str:
 
 
 def areas_table(network: Network, areas: list[Area], with_works: bool) -> list[Table]:
-    """With works, the areas that take most money come first."""
-    rows = []
-    for area in sorted(areas, key=lambda area: -area.spent):
-        fires = {miss.subject for miss in area.misses if miss.load.fire != NO_FIRE}
-        short = {miss.element for miss in area.misses if miss.load.fire == NO_FIRE}
-        row: dict[str, object] = {"area": name(network, area), "junctions": len(short)}
-        row |= (
-            {"fire_sites": len(fires)}
-            if any(a.misses[-1].load.fire != NO_FIRE for a in areas)
-            else {}
-        )
-        row |= {"demand_lps": 1000 * area.demand, "cause": area.cause.value}
-        row["pipes_most_to_blame"] = some(network.pipe_ids[at] for at in area.pipes[:3])
-        if with_works:
-            row |= {"mended": area.mended, "works_cost": area.spent, "mending_cost": area.price}
-        row["remedy"] = _remedy(network, area)
-        rows.append(row)
+    """Return the table of areas, with those that take most money first; no table if there are none."""
+    if not areas:
+        return []
+    has_fires = any(area.misses[-1].load.fire != NO_FIRE for area in areas)
+    by_spend = sorted(areas, key=lambda area: -area.spent)
+    rows = [_area_row(network, area, has_fires, with_works) for area in by_spend]
     note = "Where pressure or fire flow falls short with no work, by junctions that lie together."
     if with_works:
         note += (
             " Each work counts for the area that would miss it most. The mending cost is what more "
             "it would take to mend one of the largest areas that are left short, alone and with new pipes."
         )
-    return (
-        [Table("areas", "Areas that fall short", pd.DataFrame(rows), note, "answer")]
-        if rows
-        else []
-    )
+    return [Table("areas", "Areas that fall short", pd.DataFrame(rows), note, "answer")]
+
+
+def _area_row(network: Network, area: Area, has_fires: bool, with_works: bool) -> dict[str, object]:
+    """Return one area's row of the table."""
+    fires = {miss.subject for miss in area.misses if miss.load.fire != NO_FIRE}
+    junctions = {miss.element for miss in area.misses if miss.load.fire == NO_FIRE}
+    row: dict[str, object] = {"area": area_name(network, area), "junctions": len(junctions)}
+    if has_fires:
+        row["fire_sites"] = len(fires)
+    row["demand_lps"] = 1000 * area.demand
+    row["cause"] = area.cause.value
+    row["pipes_most_to_blame"] = some(network.pipe_ids[pipe] for pipe in area.pipes[:3])
+    if with_works:
+        row |= {"mended": area.mended, "works_cost": area.spent, "mending_cost": area.price}
+    row["remedy"] = _advice(network, area)
+    return row
 
 
 def areas_sentences(setup: Setup, areas: list[Area], total: float = 0.0) -> list[str]:
-    """Of the area that takes most of the `total` that is spent, and of those that lie too high."""
-    network = setup.network
+    """Return sentences on the area that takes most of the `total` spent, and on those that lie too high."""
     scenario = setup.scenario
-    has_weighed_boosters = scenario.weighs_remedies and any(
-        one.kind == "booster" for one in scenario.remedies
+    weighs_boosters = scenario.weighs_remedies and any(
+        remedy.kind == "booster" for remedy in scenario.remedies
     )
     lines = []
-    dearest = max(areas, key=lambda area: area.spent, default=None)
-    if dearest and dearest.spent and len(areas) > 1:
-        facts = [f"{count(len(dearest.nodes), 'junction')} drawing {said('flow', dearest.demand)}"]
-        facts += [] if dearest.cause is ShortfallCause.UNKNOWN else [dearest.cause.value]
-        lines.append(
-            f"Of {len(areas):,} areas that fall short with no work, the one {name(network, dearest)} "
-            f"({'; '.join(facts)}) takes the most money: {said('money', dearest.spent)}, "
-            f"or {dearest.spent / max(total, dearest.spent):.0%}."
-        )
-        if dearest.still_short:
-            mended = len(dearest.nodes) - dearest.still_short
-            lines[-1] += (
-                f" That mends {mended or 'none'} of them, and leaves {dearest.still_short:,} short."
-            )
-        if dearest.cause is ShortfallCause.TOO_HIGH and not has_weighed_boosters:
+    costliest = max(areas, key=lambda area: area.spent, default=None)
+    if costliest and costliest.spent and len(areas) > 1:
+        lines.append(_costliest_sentence(setup.network, costliest, len(areas), total))
+        if costliest.cause is ShortfallCause.TOO_HIGH and not weighs_boosters:
             lines.append(
                 "A booster there may cost far less; exempt it to see the works without it."
             )
-    high = [area for area in areas if area.cause is ShortfallCause.TOO_HIGH and not area.mended]
-    for certain, remedy in _IF_BOOSTERS_ARE_WEIGHED if has_weighed_boosters else _IF_THEY_ARE_NOT:
-        if own := [area.misses[0].subject[2] for area in high if _is_beyond_help(area) == certain]:
-            subject = "area around {} lies" if len(own) == 1 else "areas around {} lie"
-            nodes = some((network.junction_ids[node] for node in own), 4)
-            lines.append(f"The {subject.format(nodes)} too high for the source. {remedy}")
+    return lines + _too_high_sentences(setup.network, areas, weighs_boosters)
+
+
+def _costliest_sentence(network: Network, area: Area, n_areas: int, total: float) -> str:
+    """Return what is spent on the area that takes most money, and what that leaves short."""
+    facts = f"{count(len(area.nodes), 'junction')} drawing {said('flow', area.demand)}"
+    if area.cause is not ShortfallCause.UNKNOWN:
+        facts += f"; {area.cause.value}"
+    text = (
+        f"Of {n_areas:,} areas that fall short with no work, the one {area_name(network, area)} "
+        f"({facts}) takes the most money: {said('money', area.spent)}, "
+        f"or {area.spent / max(total, area.spent):.0%}."
+    )
+    if area.still_short:
+        mended = len(area.nodes) - area.still_short
+        text += f" That mends {mended or 'none'} of them, and leaves {area.still_short:,} short."
+    return text
+
+
+def _too_high_sentences(network: Network, areas: list[Area], weighs_boosters: bool) -> list[str]:
+    """Return a sentence on the unmended high areas that no pipe can help, and one on the others."""
+    too_high = [area for area in areas if area.cause is ShortfallCause.TOO_HIGH and not area.mended]
+    advice_by_kind = _IF_BOOSTERS_ARE_WEIGHED if weighs_boosters else _IF_BOOSTERS_ARE_NOT_WEIGHED
+    lines = []
+    for is_beyond_help, advice in advice_by_kind:
+        junctions = [
+            _leading_junction(network, area)
+            for area in too_high
+            if _is_beyond_help(area) == is_beyond_help
+        ]
+        if len(junctions) == 1:
+            lines.append(
+                f"The area around {some(junctions)} lies too high for the source. {advice}"
+            )
+        elif junctions:
+            lines.append(
+                f"The areas around {some(junctions, 4)} lie too high for the source. {advice}"
+            )
     return lines

@@ -1,4 +1,4 @@
-"""How sure an answer is, told."""
+"""Report how sure an answer is, from the share of Monte Carlo samples in which it holds."""
 
 import pandas as pd
 
@@ -11,79 +11,102 @@ from rehab.studies.context.terms import Terms
 from rehab.studies.findings import Findings, Table, said
 from rehab.studies.reporting import sentences
 
+EVEN_CHANCE = 0.5
+"""An answer that holds in a smaller share of the samples is shown as mixed news."""
+LARGEST_MISS_SHOWN = 99
+"""Metres of pressure. A larger usual miss is given as this."""
+
 
 def tell_chance(setup: Setup, terms: Terms, chance: Chance | None, findings: Findings) -> None:
-    """Futures judge only the limits that are held, so the words say so where any is not."""
+    """Add the chance that the answer holds, and where it most often fails.
+
+    The samples judge only the limits that are held, so the words say so where any is let off.
+    """
     if chance is None:
         return
-    wanted = setup.scenario.uncertainty.confidence
-    standard = setup.stated
-    cost = findings.summary.get("cost")
-    rows = [
-        {
-            "element": sentences.element(standard, miss)
-            if miss.load.fire == NO_FIRE
-            else f"a fire at node {setup.network.junction_ids[miss.load.fire]}",
-            "limit": sentences.LIMITS[miss.kind],
-            "case": standard.loading.cases[miss.load.case].name,
-            "fails_in_percent": 100 * share,
-        }
-        for miss, share in chance.thinnest
-    ]
     subject = "it holds"
     label = "Chance that it holds"
     if terms.concessions:
         subject = "the limits that are required hold"
         label = "Chance that the required limits hold"
-    text = f"Allowing for what is uncertain, {subject} in {chance.holds:.0%} of {count(chance.futures, 'future')}"
+    text = (
+        f"Allowing for what is uncertain, {subject} in {chance.holds:.0%} "
+        f"of {count(chance.futures, 'future')}"
+    )
+    rows = _weakest_rows(setup, chance)
     if rows:
-        text += (
-            f"; in the rest it misses by about {said('pressure', min(chance.usual_miss, 99))}, "
-            f"most often at {rows[0]['element']}"
-        )
-        findings.tables.append(
-            Table(
-                "thinnest",
-                "Where it is thinnest",
-                pd.DataFrame(rows),
-                "The share of futures in which each misses its limit.",
-            )
-        )
+        usual_miss = said("pressure", min(chance.usual_miss, LARGEST_MISS_SHOWN))
+        text += f"; in the rest it misses by about {usual_miss}, most often at {rows[0]['element']}"
+        note = "The share of futures in which each misses its limit."
+        findings.tables.append(Table("thinnest", "Where it is thinnest", pd.DataFrame(rows), note))
     findings.sentences.append(f"{text}.")
-    if not leaves_too_little(standard, [concession.miss for concession in terms.concessions]):
+    let_off = [concession.miss for concession in terms.concessions]
+    if not leaves_too_little(setup.stated, let_off):
         findings.figures[label] = f"{chance.holds:.0%}"
-    findings.mixed |= chance.holds < 0.5
+    findings.mixed |= chance.holds < EVEN_CHANCE
     findings.summary |= {"chance_holds": chance.holds, "futures": chance.futures}
-    if wanted and chance.holds < wanted:
-        findings.headline += f" None was found that holds in {wanted:.0%} of futures: this does in {chance.holds:.0%}."
-        findings.feasible = False
-    elif wanted:
-        findings.headline += (
-            f" It holds in {chance.holds:.0%} of futures; you asked for {wanted:.0%}."
+    if confidence := setup.scenario.uncertainty.confidence:
+        _tell_confidence(chance, confidence, findings)
+    findings.assumptions.append(assumption(setup, chance.futures))
+
+
+def _weakest_rows(setup: Setup, chance: Chance) -> list[dict[str, object]]:
+    """Return a row for each of the limits that are missed in most samples."""
+    standard = setup.stated
+    rows: list[dict[str, object]] = []
+    for miss, share in chance.thinnest:
+        if miss.load.fire == NO_FIRE:
+            element = sentences.element(standard, miss)
+        else:
+            element = f"a fire at node {setup.network.junction_ids[miss.load.fire]}"
+        rows.append(
+            {
+                "element": element,
+                "limit": sentences.LIMITS[miss.kind],
+                "case": standard.loading.cases[miss.load.case].name,
+                "fails_in_percent": 100 * share,
+            }
         )
-    if wanted and cost is not None and cost > chance.cost_without:
+    return rows
+
+
+def _tell_confidence(chance: Chance, confidence: float, findings: Findings) -> None:
+    """Add whether the confidence that the user asked for is reached, and what its margin costs."""
+    if chance.holds < confidence:
+        findings.headline += (
+            f" None was found that holds in {confidence:.0%} of futures: "
+            f"this does in {chance.holds:.0%}."
+        )
+        findings.feasible = False
+    else:
+        findings.headline += (
+            f" It holds in {chance.holds:.0%} of futures; you asked for {confidence:.0%}."
+        )
+    cost = findings.summary.get("cost")
+    if cost is not None and cost > chance.cost_without:
         findings.summary["cost_without_margin"] = chance.cost_without
         findings.sentences.append(
             f"That costs {said('money', cost - chance.cost_without)} more than the answer "
             f"with no margin, which holds in {chance.holds_without:.0%}."
         )
-    findings.assumptions.append(assumption(setup, chance.futures))
 
 
-def assumption(setup: Setup, futures: int) -> str:
-    own = setup.scenario.uncertainty
-    study = setup.scenario.study
-    roughness = (
-        "as the calibration leaves it"
-        if own.calibrated
-        else f"by {own.roughness:.0%} of C, since no calibration is given"
-    )
-    later = (
-        f", its growth by {own.demand_growth:.1%} a year and the pace of ageing by {own.ageing:.0%}"
-        * (study != "design")
-    )
+def assumption(setup: Setup, n_samples: int) -> str:
+    """Return the assumption that says what the Monte Carlo samples vary, and how each is judged."""
+    uncertainty = setup.scenario.uncertainty
+    if uncertainty.calibrated:
+        roughness = "as the calibration leaves it"
+    else:
+        roughness = f"by {uncertainty.roughness:.0%} of C, since no calibration is given"
+    over_time = ""
+    if setup.scenario.study != "design":
+        over_time = (
+            f", its growth by {uncertainty.demand_growth:.1%} a year "
+            f"and the pace of ageing by {uncertainty.ageing:.0%}"
+        )
     return (
-        f"Futures: roughness varies {roughness}; demand by {own.demand:.0%}{later} (standard deviations, illustrative "
-        f"unless you set them). Each of the {futures:,} is run from the model's start and judged in every case "
+        f"Futures: roughness varies {roughness}; demand by {uncertainty.demand:.0%}{over_time} "
+        "(standard deviations, illustrative unless you set them). "
+        f"Each of the {n_samples:,} is run from the model's start and judged in every case "
         "and at every fire site. Tank levels, and what is let off, are not judged."
     )

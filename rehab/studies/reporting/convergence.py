@@ -9,21 +9,18 @@ from rehab.studies.findings import Chart
 def convergence(
     trace: list[tuple[int, float]], solves: int, column: str, sign: float = 1.0
 ) -> list[Chart]:
+    """Return the chart of the best score so far against the number of solves; none with no trace.
+
+    `trace` holds pairs of solves and score, where lower is better. The line runs on to `solves`,
+    and shows the score times `sign` under the name `column`.
+    """
     if not trace:
         return []
-    at, value = np.array(trace).T
-    best = np.minimum.accumulate(value)
-    new = np.r_[True, np.diff(best) < 0]
-    frame = pd.DataFrame(
-        {"solves": np.r_[at[new], max(solves, at[-1])], column: sign * np.r_[best[new], best[-1]]}
-    )
-    return [
-        Chart(
-            "Convergence",
-            frame,
-            "solves",
-            column,
-            kind="step",
-            note="The best design that meets the limits, as the search went on.",
-        )
-    ]
+    solves_so_far, score = np.array(trace).T
+    best = np.minimum.accumulate(score)
+    is_new_best = np.r_[True, np.diff(best) < 0]
+    x = np.r_[solves_so_far[is_new_best], max(solves, solves_so_far[-1])]
+    y = sign * np.r_[best[is_new_best], best[-1]]
+    frame = pd.DataFrame({"solves": x, column: y})
+    note = "The best design that meets the limits, as the search went on."
+    return [Chart("Convergence", frame, "solves", column, kind="step", note=note)]

@@ -13,14 +13,14 @@ from rehab.studies.reporting import measures
 
 
 def plain_service(setup: Setup, state: State) -> dict[str, object]:
-    """Who is short in this state, for a report across studies."""
+    """Return the customers, streets and hydrants that are short in a state, for a report across studies."""
     network = setup.network
     customers = count_customers(setup)
     short = measures.short_junctions(state)
-    if (limit := setup.scenario.limits.min_pressure) is not None and measures.standing_run(state):
-        short = short | (
-            measures.served(setup) & (measures.lowest_at_any_hour(state) < limit - TOLERANCE)
-        )
+    limit = setup.scenario.limits.min_pressure
+    if limit is not None and measures.standing_run(state):
+        is_low_at_some_hour = measures.lowest_at_any_hour(state) < limit - TOLERANCE
+        short = short | (measures.served(setup) & is_low_at_some_hour)
     fires = [load.fire for load in state.stated.failing if load.fire != NO_FIRE]
     streets_short, has_most_short = _streets(setup, np.flatnonzero(short))
     streets_of_fires, has_most_fires = _streets(setup, np.array(fires, int))
@@ -42,7 +42,7 @@ def plain_service(setup: Setup, state: State) -> dict[str, object]:
 
 
 def _streets(setup: Setup, junctions: np.ndarray) -> tuple[list[str], bool]:
-    """The three with most pipes at these junctions, and whether over half of the junctions lie in them."""
+    """Return the three streets with most pipes at these junctions, and whether they hold over half of them."""
     network = setup.network
     column = street_column(setup.records)
     if column is None:
@@ -51,5 +51,5 @@ def _streets(setup: Setup, junctions: np.ndarray) -> tuple[list[str], bool]:
     ends = np.array([network.start, network.end])[:, : network.n_pipes]
     is_beside = np.isin(ends, junctions).any(axis=0) & (names != "")
     streets = list(pd.Series(names[is_beside], dtype=object).value_counts().index[:3])
-    in_them = np.isin(junctions, ends[:, np.isin(names, streets)])
-    return streets, bool(2 * in_them.sum() > len(junctions))
+    is_in_streets = np.isin(junctions, ends[:, np.isin(names, streets)])
+    return streets, bool(2 * is_in_streets.sum() > len(junctions))

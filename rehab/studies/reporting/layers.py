@@ -11,6 +11,7 @@ from rehab.studies.reporting import measures
 
 
 def state_layers(setup: Setup, states: Mapping[str, State]) -> dict[str, Layer]:
+    """Return the layers of pressure, velocity, diameter and roughness, with a frame for each state."""
     failing = {name: np.flatnonzero(measures.failing_nodes(s)) for name, s in states.items()}
     pressure = {name: measures.lowest_at_any_hour(state) for name, state in states.items()}
     velocity = {name: measures.highest_velocity(state) for name, state in states.items()}
@@ -28,6 +29,7 @@ def state_layers(setup: Setup, states: Mapping[str, State]) -> dict[str, Layer]:
 
 
 def fire_layers(setup: Setup, states: Mapping[str, State]) -> list[Layer]:
+    """Return a layer of the fire flow available for each case in which it was measured."""
     layers = []
     for number, case in enumerate(setup.stated.loading.cases):
         flows = {

@@ -9,8 +9,12 @@ from rehab.assets.joining.carried import carried_columns
 from rehab.assets.joining.records import Records
 from rehab.studies.findings import Findings, Layer
 
+RESERVED_COLUMNS = {"fid", "geom", "geometry", "map_class"}
+"""The fields that a GeoPackage of results has of its own. It tells no names apart by case."""
+
 
 def listed_pipes(records: Records) -> pd.DataFrame:
+    """Return a row for each pipe of the stock as it is today, with no work and no velocity yet."""
     stock = records.stock
     frame = pd.DataFrame(
         {
@@ -39,44 +43,37 @@ def listed_pipes(records: Records) -> pd.DataFrame:
 
 
 def with_planned_pipes(records: Records, layers: list[Layer]) -> list[Layer]:
-    """Layers of the pipes that exist, with a blank for each pipe that is only planned."""
+    """Return layers of the pipes that exist, widened with a blank for each pipe that is only planned."""
 
-    def widened(values: np.ndarray) -> np.ndarray:
+    def with_blanks(values: np.ndarray) -> np.ndarray:
         is_text = values.dtype.kind in "OU"
-        return records.with_planned(
-            values if is_text else values.astype(float), "" if is_text else np.nan
-        )
+        if is_text:
+            return records.with_planned(values, "")
+        return records.with_planned(values.astype(float), np.nan)
 
-    return [
-        replace(
-            layer,
-            frames={name: widened(np.asarray(values)) for name, values in layer.frames.items()},
-        )
-        if layer.on == "pipes" and len(records.planned)
-        else layer
-        for layer in layers
-    ]
+    def widened(layer: Layer) -> Layer:
+        if layer.on != "pipes" or not len(records.planned):
+            return layer
+        frames = {name: with_blanks(np.asarray(values)) for name, values in layer.frames.items()}
+        return replace(layer, frames=frames)
+
+    return [widened(layer) for layer in layers]
 
 
-def carry(records: Records, findings: Findings) -> None:
-    """Puts her own columns beside the pipe in every table that has one."""
+def add_user_columns(records: Records, findings: Findings) -> None:
+    """Put the user's own columns beside the pipe's ID in every table that has one."""
     columns = carried_columns(records)
     frames = [findings.pipes, *(table.frame for table in findings.tables)]
-    # A GeoPackage has fields of its own, and tells none apart by case.
-    taken = {str(name).casefold() for frame in frames for name in frame} | {
-        "fid",
-        "geom",
-        "geometry",
-        "map_class",
-    }
-    names = {own: f"{own} (yours)" if own.casefold() in taken else own for own in columns}
-    own = pd.DataFrame(columns, index=records.stock.pipe_ids, dtype="str").rename(columns=names)
-    findings.own_columns = list(names.values())
+    taken = {str(name).casefold() for frame in frames for name in frame} | RESERVED_COLUMNS
+    headings = {name: f"{name} (yours)" if name.casefold() in taken else name for name in columns}
+    carried = pd.DataFrame(columns, index=records.stock.pipe_ids, dtype="str")
+    carried = carried.rename(columns=headings)
+    findings.own_columns = list(headings.values())
     if not columns:
         return
-    findings.pipes = findings.pipes.join(own, on="pipe")
+    findings.pipes = findings.pipes.join(carried, on="pipe")
     for table in findings.tables:
         if "pipe" in table.frame:
-            before = list(table.frame.loc[:, :"pipe"])
-            order = [*before, *own, *table.frame.columns[len(before) :]]
-            table.frame = table.frame.join(own, on="pipe")[order]
+            up_to_pipe = list(table.frame.loc[:, :"pipe"])
+            order = [*up_to_pipe, *carried, *table.frame.columns[len(up_to_pipe) :]]
+            table.frame = table.frame.join(carried, on="pipe")[order]

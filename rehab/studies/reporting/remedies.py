@@ -18,12 +18,12 @@ NO_PLACE = "No place was found for a link, a booster or a valve that could help.
 NONE_ALLOWED = "Your settings and rules leave no link, booster or valve that could help."
 
 
-def remedies_table(hers: Setup, remedies: Sequence[Remedy]) -> Table:
-    """A row for each. `hers` is the study of the network without them."""
+def remedies_table(user_setup: Setup, remedies: Sequence[Remedy]) -> Table:
+    """Return a table with a row for each remedy. `user_setup` is of the network without them."""
     rows = pd.DataFrame(
         {
             "remedy": remedy.action,
-            "what": remedy.in_words(hers),
+            "what": remedy.in_words(user_setup),
             "cost": remedy.costs.price,
             "yearly_running_cost": remedy.costs.running,
             "life_years": remedy.costs.life,
@@ -34,7 +34,7 @@ def remedies_table(hers: Setup, remedies: Sequence[Remedy]) -> Table:
 
 
 def first_few(descriptions: Sequence[str]) -> str:
-    """Such as: a booster in pipe P7; a new link from node A to B; 2 more."""
+    """Return the first few in a list, such as "a booster in pipe P7; a new link from node A to B; 2 more"."""
     named = list(descriptions[:MOST_NAMED])
     if len(descriptions) > MOST_NAMED:
         named.append(f"{len(descriptions) - MOST_NAMED} more")
@@ -42,7 +42,7 @@ def first_few(descriptions: Sequence[str]) -> str:
 
 
 def counted(actions: Sequence[str]) -> str:
-    """Such as: 2 links and 1 booster."""
+    """Return how many there are of each action, such as "2 links and 1 booster"."""
     numbers = pd.Series(actions).value_counts(sort=False)
     return some((count(number, str(action)) for action, number in numbers.items()), len(numbers))
 
@@ -62,12 +62,14 @@ def none_does_better(setup: Setup, offered: int) -> str:
     )
 
 
-def remedy_warnings(hers: Setup, built: Sequence[Remedy]) -> list[str]:
-    """Of prices that are not her own, and of links that could not be proposed."""
+def remedy_warnings(user_setup: Setup, built: Sequence[Remedy]) -> list[str]:
+    """Return warnings of links that could not be proposed, and of prices that are not the user's own."""
     warnings = []
-    offered = hers.scenario.remedies
-    wants_proposals = any(one.kind == "link" and not (one.between or one.file) for one in offered)
-    if wants_proposals and not hers.records.plane.is_measured:
+    offered = user_setup.scenario.remedies
+    wants_proposals = any(
+        settings.kind == "link" and not (settings.between or settings.file) for settings in offered
+    )
+    if wants_proposals and not user_setup.records.plane.is_measured:
         warnings.append(
             "No link could be proposed, since the model's coordinates give no true distances. "
             "Set crs, or list your own links with their lengths."
@@ -79,9 +81,9 @@ def remedy_warnings(hers: Setup, built: Sequence[Remedy]) -> list[str]:
     return warnings
 
 
-def add_to_the_map(hers: Setup, remedies: Sequence[Remedy], findings: Findings) -> None:
-    """Marks each on the layer of works."""
-    network = hers.network
+def add_to_the_map(user_setup: Setup, remedies: Sequence[Remedy], findings: Findings) -> None:
+    """Mark the place of each remedy on the layer of works."""
+    network = user_setup.network
     xy = drawing(network)[0]
     spots = []
     for action in dict.fromkeys(remedy.action for remedy in remedies):

@@ -5,11 +5,14 @@ NOTICED_BREAKS = 0.5
 
 
 def about(value: float) -> str:
-    """To two figures."""
-    return f"{float(f'{value:.2g}'):,.10g}" if value >= 1 else f"{value:.1g}"
+    """Return a value to two significant figures, or to one if it is under 1."""
+    if value >= 1:
+        rounded = float(f"{value:.2g}")
+        return f"{rounded:,.10g}"
+    return f"{value:.1g}"
 
 
 def about_so_many(value: float, noun: str) -> str:
-    """Such as: about 120 customers. Any value under one is given as one."""
+    """Return a phrase such as "about 120 customers". Any value under one is given as one."""
     whole = max(round(value), 1)
     return f"about {about(whole)} {noun}{'' if whole == 1 else 's'}"

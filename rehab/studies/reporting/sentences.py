@@ -35,78 +35,108 @@ LIMITS = {
     "tank_level": "lowest allowed level",
     "tank_recovery": "rule to end as full",
 }
-FAST = 3.0  # m/s
+FAST = 3.0
+"""m/s. Works that take a pipe above this velocity earn a warning."""
+NOTICEABLY_FASTER = 1.05
+"""A pipe that was fast already is named only if the works raise its velocity by more than this factor."""
 
 
 def element_id(standard: Standard, miss: Miss) -> str:
+    """Return the ID of the junction, pipe or tank that a miss is of."""
     return elements(standard.loading.model.network, miss.kind)[1][miss.element]
 
 
 def element(standard: Standard, miss: Miss) -> str:
-    return f"{elements(standard.loading.model.network, miss.kind)[0]} {element_id(standard, miss)}"
+    """Return what a miss is of, such as "node 6" or "tank T1"."""
+    noun, ids = elements(standard.loading.model.network, miss.kind)
+    return f"{noun} {ids[miss.element]}"
 
 
 def load_name(standard: Standard, miss: Miss) -> str:
+    """Return the name of a miss's case, with its time and its fire site in brackets if it has them."""
     loading = standard.loading
-    load = miss.load
-    case = loading.cases[load.case]
-    parts = [loading.clock(miss.time)] if case.span or case.time else []
-    if load.fire != NO_FIRE:
-        parts.append(f"fire at {loading.model.network.junction_ids[load.fire]}")
-    return case.name + (f" ({', '.join(parts)})" if parts else "")
+    case = loading.cases[miss.load.case]
+    details = []
+    if case.span or case.time:
+        details.append(loading.clock(miss.time))
+    if miss.load.fire != NO_FIRE:
+        details.append(f"fire at {loading.model.network.junction_ids[miss.load.fire]}")
+    if not details:
+        return case.name
+    return f"{case.name} ({', '.join(details)})"
 
 
 def pressure_words(pressure: float) -> str:
+    """Return a pressure in metres for a sentence, or "no supply" if it is at or below a vacuum."""
     return said("pressure", pressure) if pressure > VACUUM else "no supply"
 
 
 def value_of(standard: Standard, miss: Miss) -> tuple[float, float]:
-    """The pressure, level or velocity that the element has, and its bound."""
-    own = standard if miss.of_floor else standard.stated or standard
-    bounds = own.bounds_for(miss.load).get(miss.kind)
+    """Return the element's pressure, level or velocity, and its bound; both NaN if it has no bound."""
+    measured_against = standard
+    if standard.stated and not miss.of_floor:
+        measured_against = standard.stated
+    bounds = measured_against.bounds_for(miss.load).get(miss.kind)
     bound = np.nan if bounds is None else float(bounds[miss.element])
     return bound + SIGN.get(miss.kind, 1) * miss.excess, bound
 
 
 def is_unsupplied(standard: Standard, miss: Miss) -> bool:
+    """Return whether the miss is of a junction whose pressure is below a vacuum."""
     return miss.kind in LOW_PRESSURE and value_of(standard, miss)[0] < VACUUM
 
 
 def describe(standard: Standard, miss: Miss, available: float = np.nan) -> str:
-    """A clause such as: node 6 misses its minimum pressure by 2 m in the case "peak"."""
+    """Return a clause such as: node 6 misses its minimum pressure by 2 m in the case "peak".
+
+    `available` is the flow that the miss's fire can get, in m³/s, if that is known.
+    """
     case = f' in the case "{load_name(standard, miss)}"'
     who = element(standard, miss)
     if miss.excess >= UNSOLVED:
         return f"EPANET finds no balanced solution{case}"
     if miss.kind in AT_TANKS:
         return _of_tank(standard, miss) + case
-    unit = (
-        "pressure"
-        if miss.kind in AT_NODES
-        else "diameter"
-        if miss.kind == "monotone"
-        else "velocity"
-    )
-    amount = said(unit, abs(miss.excess))
-    limit = LIMITS[miss.kind]
-    value, bound = value_of(standard, miss)
-    if miss.load.fire != NO_FIRE and miss.excess > TOLERANCE and miss.kind in LOW_PRESSURE:
+    is_missed = miss.excess > TOLERANCE
+    is_failing_fire = miss.load.fire != NO_FIRE and is_missed and miss.kind in LOW_PRESSURE
+    if is_failing_fire:
         return _of_fire(standard, miss, available, case)
     if is_unsupplied(standard, miss):
         return f"{who} cannot be supplied{case}"
     if miss.of_floor or miss.kind == "pressure_floor":
-        side = (
-            ("below" if SIGN[miss.kind] < 0 else "above") if miss.excess > TOLERANCE else "within"
-        )
-        let_off = "" if miss.kind == "pressure_floor" else f", which is let off its {limit},"
-        return f"{who}{let_off} is at {said(unit, value)}, {side} the {said(unit, bound)} that it must keep{case}"
+        return _of_floor(standard, miss) + case
+    amount = said(_quantity(miss), abs(miss.excess))
+    if is_missed:
+        return f"{who} misses its {LIMITS[miss.kind]} by {amount}{case}"
+    return f"{who} is {amount} inside its {LIMITS[miss.kind]}{case}"
+
+
+def _quantity(miss: Miss) -> str:
+    """Return the quantity in which a junction's or a pipe's miss is measured."""
+    if miss.kind in AT_NODES:
+        return "pressure"
+    if miss.kind == "monotone":
+        return "diameter"
+    return "velocity"
+
+
+def _of_floor(standard: Standard, miss: Miss) -> str:
+    """Return a clause that sets an element's value against the floor that it must keep."""
+    who = element(standard, miss)
+    if miss.kind != "pressure_floor":
+        who += f", which is let off its {LIMITS[miss.kind]},"
+    side = "within"
     if miss.excess > TOLERANCE:
-        return f"{who} misses its {limit} by {amount}{case}"
-    return f"{who} is {amount} inside its {limit}{case}"
+        side = "below" if SIGN[miss.kind] < 0 else "above"
+    value, bound = value_of(standard, miss)
+    quantity = _quantity(miss)
+    return (
+        f"{who} is at {said(quantity, value)}, {side} the {said(quantity, bound)} that it must keep"
+    )
 
 
 def _of_fire(standard: Standard, miss: Miss, available: float, case: str) -> str:
-    """Told as the flow available against the flow needed."""
+    """Return a clause that sets the flow available at a failing fire against the flow needed."""
     loading = standard.loading
     site = loading.model.network.junction_ids[miss.load.fire]
     needed = loading.cases[miss.load.case].fire_flow
@@ -122,31 +152,36 @@ def _of_fire(standard: Standard, miss: Miss, available: float, case: str) -> str
 
 
 def _of_tank(standard: Standard, miss: Miss) -> str:
+    """Return a clause on how low a tank falls or ends, as a share of its depth."""
     network = standard.loading.model.network
     who = element(standard, miss)
     tanks = network.tanks
-    at = miss.element
-    (level, bound) = value_of(standard, miss)
+    tank = miss.element
+    level, bound = value_of(standard, miss)
     if np.isnan(level):
         return f"{who} falls too low"
-    now, limit = ((height - tanks.empty[at]) / tanks.depth[at] for height in (level, bound))
+    share_full = (level - tanks.empty[tank]) / tanks.depth[tank]
+    share_required = (bound - tanks.empty[tank]) / tanks.depth[tank]
     if miss.kind == "tank_recovery":
         against = "it must end" if miss.of_floor else "it began"
-        return f"{who} ends {now:.1%} full, where {against} {limit:.1%} full,"
-    if empties(network, np.full(len(tanks.node), level))[at]:
+        return f"{who} ends {share_full:.1%} full, where {against} {share_required:.1%} full,"
+    if empties(network, np.full(len(tanks.node), level))[tank]:
         return f"{who} empties"
-    return f"{who} falls to {now:.1%} full, where it must stay {limit:.1%} full,"
+    return f"{who} falls to {share_full:.1%} full, where it must stay {share_required:.1%} full,"
 
 
 def worst(state: State, held: bool = False) -> str:
-    """The worst miss or, if there is none, the limit that is closest."""
+    """Return a clause on the worst miss or, if there is none, on the limit that is closest.
+
+    It is of the stated limits, or with `held` of the limits with their floors in place.
+    """
     miss = (state.held if held else state.stated).binding
     assert miss is not None
     return describe(state.standard, miss, state.available(miss.load))
 
 
 def binding_sentence(state: State) -> list[str]:
-    """Of the limits that are not let off."""
+    """Return a sentence on the closest of the limits that are not let off; empty if any fails."""
     if state.held.binding is None or not state.held.feasible:
         return []
     others = "Of the other limits, the closest" if state.standard.stated else "Closest to a limit"
@@ -154,23 +189,25 @@ def binding_sentence(state: State) -> list[str]:
 
 
 def soft_sentence(state: State) -> list[str]:
+    """Return a sentence on how many soft limits are missed; empty if none is."""
     soft = state.stated.misses(soft=True)
     return [f"Soft limits are missed in {count(len(soft), 'place')}."] if soft else []
 
 
 def binding_summary(standard: Standard, miss: Miss | None) -> dict[str, object] | None:
+    """Return a miss's case, element and limit for the summary; None if there is none or no solution."""
     if miss is None or miss.excess >= UNSOLVED:
         return None
-    where = elements(standard.loading.model.network, miss.kind)[0]
+    noun = elements(standard.loading.model.network, miss.kind)[0]
     return {
         "case": load_name(standard, miss),
-        where: element_id(standard, miss),
+        noun: element_id(standard, miss),
         "limit": miss.kind,
     }
 
 
 def name_misses(standard: Standard, misses: list[Miss]) -> str:
-    """Such as: the minimum pressure at node 3 and 7; the minimum velocity in pipe 9."""
+    """Return misses by limit, such as "the minimum pressure at nodes 3 and 7; the minimum velocity in pipe 9"."""
     network = standard.loading.model.network
     groups: dict[str, dict[str, None]] = {}
     for miss in misses:
@@ -182,19 +219,22 @@ def name_misses(standard: Standard, misses: list[Miss]) -> str:
             lead = f"the {LIMITS[miss.kind]} {'in' if noun == 'pipe' else 'at'} {noun}"
             name = element_id(standard, miss)
         groups.setdefault(lead, {})[name] = None
-    return "; ".join(
-        f"{lead}{'s' if len(names) > 1 else ''} {some(names, 6)}" for lead, names in groups.items()
-    )
+    phrases = []
+    for lead, names in groups.items():
+        plural = "s" if len(names) > 1 else ""
+        phrases.append(f"{lead}{plural} {some(names, 6)}")
+    return "; ".join(phrases)
 
 
 def failing_sentence(setup: Setup, state: State) -> str:
-    """Against the stated limits, so it counts what is let off too."""
+    """Return a clause on what fails against the stated limits, so counting what is let off too."""
     if state.stated.feasible:
-        listed = setup.scenario.limits.exempt
-        where = " in your cases" if setup.failing_at_other_hours else ""
-        return f"every limit holds{where}" + (
-            ", but for the junctions that you exempt" if listed else ""
-        )
+        text = "every limit holds"
+        if setup.failing_at_other_hours:
+            text += " in your cases"
+        if setup.scenario.limits.exempt:
+            text += ", but for the junctions that you exempt"
+        return text
     figures = measures.service(setup, state)
     if not figures["failing_nodes"]:
         return worst(state)
@@ -205,50 +245,54 @@ def failing_sentence(setup: Setup, state: State) -> str:
 
 
 def dips(setup: Setup, after: State) -> list[str]:
-    """Of the junctions that the works take under their minimum pressure outside the user's cases."""
-    number = len(setup.stated.loading.cases) - 1
-    run = after.stated.calm.get(number)
-    today = setup.before.stated.calm.get(number)
-    limits = [b["min_pressure"] for b in setup.stated.bounds.values() if "min_pressure" in b]
-    if not (run and today and limits and setup.stated.loading.cases[number].implied):
+    """Return a warning of junctions that the works take under their minimum pressure outside the cases."""
+    last_case = len(setup.stated.loading.cases) - 1
+    run = after.stated.calm.get(last_case)
+    today = setup.before.stated.calm.get(last_case)
+    limits = [
+        bounds["min_pressure"]
+        for bounds in setup.stated.bounds.values()
+        if "min_pressure" in bounds
+    ]
+    if not (run and today and limits and setup.stated.loading.cases[last_case].implied):
         return []
     limit = np.fmin.reduce(limits)
     under = np.flatnonzero((run.lowest < limit - TOLERANCE) & (today.lowest >= limit))
     if not len(under):
         return []
-    at = under[(limit - run.lowest)[under].argmax()]
+    lowest = under[(limit - run.lowest)[under].argmax()]
     return [
         f"At hours outside your cases, the works take {count(len(under), 'junction')} under the "
-        f"minimum pressure: node {setup.network.junction_ids[at]} to "
-        f"{said('pressure', run.lowest[at])}, from {said('pressure', today.lowest[at])} today. To "
+        f"minimum pressure: node {setup.network.junction_ids[lowest]} to "
+        f"{said('pressure', run.lowest[lowest])}, from {said('pressure', today.lowest[lowest])} today. To "
         'prevent that, add a case for "all day".'
     ]
 
 
 def fast_pipes(setup: Setup, pairs: list[tuple[State, State]]) -> list[str]:
-    """A warning of the high velocities that works create, from states without them and with them."""
-    cases = setup.stated.loading.cases
+    """Return a warning of the high velocities that works create, from states without and with them."""
     fastest = np.zeros(setup.network.n_pipes)
-    for pair in pairs:
-        before, after = (
-            np.max(
-                [
-                    0 * fastest,
-                    *(c.velocity for at, c in s.stated.calm.items() if not cases[at].fires),
-                ],
-                axis=0,
-            )
-            for s in pair
+    for without_works, with_works in pairs:
+        before = _velocity_with_no_fire(setup, without_works)
+        after = _velocity_with_no_fire(setup, with_works)
+        is_due_to_works = (
+            (after > NOTICEABLY_FASTER * before) | (before <= FAST) | setup.network.placeholders
         )
-        created = (after > FAST) & (
-            (after > 1.05 * before) | (before <= FAST) | setup.network.placeholders
-        )
-        fastest = np.maximum(fastest, after * created)
-    order = np.argsort(-fastest)[: np.count_nonzero(fastest)]
-    if not len(order):
+        fastest = np.maximum(fastest, after * ((after > FAST) & is_due_to_works))
+    pipes = np.argsort(-fastest)[: np.count_nonzero(fastest)]
+    if not len(pipes):
         return []
+    names = some((setup.network.pipe_ids[pipe] for pipe in pipes), 5)
     return [
-        f"With the works, water runs faster than {said('velocity', FAST)} in {count(len(order), 'pipe')} "
-        f"({some((setup.network.pipe_ids[at] for at in order), 5)}), at up to "
-        f"{said('velocity', fastest.max())}. To prevent that, set a maximum velocity."
+        f"With the works, water runs faster than {said('velocity', FAST)} in {count(len(pipes), 'pipe')} "
+        f"({names}), at up to {said('velocity', fastest.max())}. To prevent that, set a maximum velocity."
     ]
+
+
+def _velocity_with_no_fire(setup: Setup, state: State) -> np.ndarray:
+    """Return each pipe's highest velocity in the cases without a fire, in m/s; zero if there are none."""
+    cases = setup.stated.loading.cases
+    velocities = [
+        survey.velocity for number, survey in state.stated.calm.items() if not cases[number].fires
+    ]
+    return np.asarray(np.max([np.zeros(setup.network.n_pipes), *velocities], axis=0))

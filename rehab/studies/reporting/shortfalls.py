@@ -11,38 +11,57 @@ NOTE = (
 )
 NOTICED = 0.05
 """Of missing fire flow. A smaller change is not told."""
+NOTICEABLY_LESS = 0.99
+"""The pressure that customers lack is said to fall only if less than this share of it is left."""
 
 
 def any_short(figures: Figures) -> bool:
-    """Whether any hydrant site or customer is short."""
+    """Return whether any hydrant site or customer is short."""
     return bool(figures.get("hydrants_short") or figures.get("customers_short"))
 
 
 def change_in_words(before: Figures, after: Figures) -> str:
-    """Such as: the hydrant sites with under half their flow from 81 to 36. Empty if nothing gets better."""
-    parts: list[str] = []
-    for key, name in (
-        ("hydrants_under_half", "hydrant sites with under half their flow"),
-        ("hydrants_short", "hydrant sites that are short of flow"),
-    ):
-        if after.get(key, 0) < before.get(key, 0) and not parts:
-            parts.append(f"the {name} from {before[key]:,.0f} to {after[key]:,.0f}")
+    """Return what gets better, or an empty string if nothing does.
+
+    For example: the hydrant sites with under half their flow from 81 to 36.
+    """
+    return some([*_fire_gains(before, after), *_pressure_gains(before, after)])
+
+
+def _fire_gains(before: Figures, after: Figures) -> list[str]:
+    """Return phrases on the gravest count of hydrant sites that falls, and on the missing fire flow."""
+    names = {
+        "hydrants_under_half": "hydrant sites with under half their flow",
+        "hydrants_short": "hydrant sites that are short of flow",
+    }
+    phrases = []
+    for key, name in names.items():
+        if after.get(key, 0) < before.get(key, 0):
+            phrases.append(f"the {name} from {before[key]:,.0f} to {after[key]:,.0f}")
+            break
     if after.get("missing_fire_flow", 0) < before.get("missing_fire_flow", 0) - NOTICED:
-        missing = [figures["missing_fire_flow"] for figures in (before, after)]
-        parts.append(
-            f"the missing fire flow from {missing[0]:,.1f} hydrants' worth to {missing[1]:,.1f}"
+        phrases.append(
+            f"the missing fire flow from {before['missing_fire_flow']:,.1f} hydrants' worth "
+            f"to {after['missing_fire_flow']:,.1f}"
         )
-    customers = [round(figures.get("customers_short", 0)) for figures in (before, after)]
-    metres = [figures.get("customer_metres_short", 0) for figures in (before, after)]
-    if customers[1] < customers[0]:
-        parts.append(f"the customers short of pressure from {customers[0]:,} to {customers[1]:,}")
-    elif metres[1] < 0.99 * metres[0]:
-        parts.append(f"{1 - metres[1] / metres[0]:.0%} off the pressure that customers lack")
-    return some(parts)
+    return phrases
+
+
+def _pressure_gains(before: Figures, after: Figures) -> list[str]:
+    """Return a phrase on the customers who are short if they are fewer, or else on what they lack."""
+    customers_before = round(before.get("customers_short", 0))
+    customers_after = round(after.get("customers_short", 0))
+    if customers_after < customers_before:
+        return [f"the customers short of pressure from {customers_before:,} to {customers_after:,}"]
+    metres_before = before.get("customer_metres_short", 0)
+    metres_after = after.get("customer_metres_short", 0)
+    if metres_after < NOTICEABLY_LESS * metres_before:
+        return [f"{1 - metres_after / metres_before:.0%} off the pressure that customers lack"]
+    return []
 
 
 def worsening_in_words(before: Figures, after: Figures) -> str:
-    """A sentence to follow `change_in_words`, on the counts that rise; empty if none does."""
+    """Return a sentence to follow `change_in_words`, on the counts that rise; empty if none does."""
     names = {
         "hydrants_under_half": "hydrant sites with under half their flow",
         "customers_short": "customers short of pressure",

@@ -19,10 +19,12 @@ from rehab.studies.reporting.pipes import listed_pipes
 
 
 def miss_rows(state: State, misses: list[Miss] | None = None) -> list[dict[str, object]]:
-    """By default, all that the state misses of the stated limits."""
+    """Return a row for each of these misses; by default, for all that the state has of the stated limits."""
     standard = state.standard
+    if misses is None:
+        misses = state.stated.misses()
     rows = []
-    for miss in state.stated.misses() if misses is None else misses:
+    for miss in misses:
         row: dict[str, object] = {
             "element": sentences.element(standard, miss),
             "limit": sentences.LIMITS[miss.kind],
@@ -51,16 +53,18 @@ def misses_table(
     note: str = "",
     part: TablePart = "evidence",
 ) -> list[Table]:
-    """No table if there is nothing to list."""
+    """Return the table of these rows of misses; no table if there is nothing to list."""
     return [Table(name, title, pd.DataFrame(rows), note, part)] if rows else []
 
 
 def soft_misses_table(state: State) -> list[Table]:
+    """Return the table of the soft limits that are missed, if any is."""
     rows = miss_rows(state, state.stated.misses(soft=True))
     return misses_table("soft_misses", "Soft limits not met", rows)
 
 
 def pipe_frame(setup: Setup, state: State) -> pd.DataFrame:
+    """Return a row for each pipe, with its diameter, roughness and highest velocity in this state."""
     frame = listed_pipes(setup.records)
     pipes = state.pipes
     modelled = setup.stock.modelled
@@ -74,38 +78,43 @@ def pipe_frame(setup: Setup, state: State) -> pd.DataFrame:
 
 
 def node_frame(setup: Setup, state: State) -> pd.DataFrame:
-    """A row for each junction in each of the user's cases, with its lowest pressure there.
+    """Return a row for each junction in each of the user's cases, with its lowest pressure there.
 
     An implied run has no rows of its own, but two columns in every row.
     """
-    found = state.stated
+    survey = state.stated
     cases = setup.stated.loading.cases
+    run = survey.cases.get(len(cases) - 1) if cases[-1].implied else None
+    unknown = np.full(setup.network.n_junctions, np.nan)
     frames = []
-    nothing = np.full(setup.network.n_junctions, np.nan)
-    run = found.cases.get(len(cases) - 1) if cases[-1].implied else None
     for number, case in enumerate(cases):
         if case.implied:
             continue
-        solved = found.cases.get(number)
-        pressure = measures.meaningful(solved.lowest) if solved else nothing
-        margin = found.margin(number) if solved else nothing
-        columns = {
+        columns: dict[str, object] = {
             "node": setup.network.junction_ids,
             "case": case.name,
-            "pressure_m": pressure,
-            "margin_m": np.where(np.isnan(pressure) | (margin < UNSUPPLIED), np.nan, margin),
-            "demand_lps": 1000 * solved.demand if solved else nothing,
-            "failing": found.failing_nodes(solved) if solved else False,
+            "pressure_m": unknown,
+            "margin_m": unknown,
+            "demand_lps": unknown,
+            "failing": False,
         }
+        if solved := survey.cases.get(number):
+            pressure = measures.meaningful(solved.lowest)
+            margin = survey.margin(number)
+            is_unsupplied = np.isnan(pressure) | (margin < UNSUPPLIED)
+            columns["pressure_m"] = pressure
+            columns["margin_m"] = np.where(is_unsupplied, np.nan, margin)
+            columns["demand_lps"] = 1000 * solved.demand
+            columns["failing"] = survey.failing_nodes(solved)
         if run:
             columns["run_pressure_m"] = measures.meaningful(run.lowest)
-            columns["failing_in_run"] = found.failing_nodes(run)
+            columns["failing_in_run"] = survey.failing_nodes(run)
         frames.append(pd.DataFrame(columns))
     return pd.concat(frames, ignore_index=True)
 
 
 def states_table(setup: Setup, states: Mapping[str, State]) -> Table:
-    """Lowest, mean and highest of each quantity, state beside state. Planned pipes are left out."""
+    """Return the lowest, mean and highest of each quantity in each state. Planned pipes are left out."""
     existing = slice(setup.records.as_they_stand.stock.n_modelled)
     rows = [
         {"state": name}
@@ -123,8 +132,9 @@ def states_table(setup: Setup, states: Mapping[str, State]) -> Table:
 
 
 def cases_table(state: State) -> list[Table]:
-    telling = (miss for miss in state.stated.tightest.values() if miss.is_informative)
-    worst = {miss.load.case: miss for miss in sorted(telling, key=lambda miss: miss.metres)}
+    """Return a table of the worst miss, or else the closest limit, in each case."""
+    informative = (miss for miss in state.stated.tightest.values() if miss.is_informative)
+    worst = {miss.load.case: miss for miss in sorted(informative, key=lambda miss: miss.metres)}
     rows = [
         {
             "case": state.standard.loading.cases[case].name,
@@ -136,6 +146,7 @@ def cases_table(state: State) -> list[Table]:
 
 
 def fire_flow_table(states: Mapping[str, State]) -> list[Table]:
+    """Return the flow available at each fire site in each state, the weakest first; no table with no fires."""
     frames = []
     for name, state in states.items():
         loading = state.standard.loading
@@ -159,14 +170,14 @@ def fire_flow_table(states: Mapping[str, State]) -> list[Table]:
 
 
 def short_before_any_fire(state: State) -> list[str]:
-    """A warning for each fire case that has such junctions."""
+    """Return a warning for each fire case in which junctions miss their limits even with no fire."""
     loading = state.standard.loading
     lines = []
     for number, calm in state.stated.calm.items():
         short = np.flatnonzero(state.stated.failing_nodes(calm))
         if len(short) and loading.cases[number].fires:
             lines.append(
-                f"Node {some(loading.model.network.junction_ids[at] for at in short)} misses the "
+                f"Node {some(loading.model.network.junction_ids[junction] for junction in short)} misses the "
                 f'limits of "{loading.cases[number].name}" even with no fire. That is counted once, '
                 "and not against every fire."
             )
