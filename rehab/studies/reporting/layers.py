@@ -12,7 +12,9 @@ from rehab.studies.reporting import measures
 
 def state_layers(setup: Setup, states: Mapping[str, State]) -> dict[str, Layer]:
     """Return the layers of pressure, velocity, diameter and roughness, with a frame for each state."""
-    failing = {name: np.flatnonzero(measures.failing_nodes(s)) for name, s in states.items()}
+    failing = {
+        name: np.flatnonzero(measures.failing_nodes(state)) for name, state in states.items()
+    }
     pressure = {name: measures.lowest_at_any_hour(state) for name, state in states.items()}
     velocity = {name: measures.highest_velocity(state) for name, state in states.items()}
     diameter = {name: 1000 * state.pipes.diameter for name, state in states.items()}
@@ -33,7 +35,9 @@ def fire_layers(setup: Setup, states: Mapping[str, State]) -> list[Layer]:
     layers = []
     for number, case in enumerate(setup.stated.loading.cases):
         flows = {
-            name: 1000 * s.fire_flow[number] for name, s in states.items() if number in s.fire_flow
+            name: 1000 * state.fire_flow[number]
+            for name, state in states.items()
+            if number in state.fire_flow
         }
         if flows:
             name = f"Fire flow available: {case.name}"

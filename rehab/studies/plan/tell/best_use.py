@@ -1,4 +1,4 @@
-"""The best use of a budget: what is left of it, how much repays, and the other courses open to her."""
+"""The best use of a budget: what is left of it, how much repays, and the alternatives."""
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from rehab.studies.plan.proposal import Proposal
 from rehab.studies.plan.tell import programme
 
 NEARLY_ALL = 0.95
+"""If a plan spends this share of the budget or more, what is left is not spoken of."""
 ALTERNATIVES_NOTE = (
     "Each is a plan that was checked on its own dates. The budget is the least that pays for it, the "
     "same in every period. Shortfalls and breaks a year are those at the horizon. What is short "
@@ -19,7 +20,7 @@ ALTERNATIVES_NOTE = (
 def tell_best_use(
     proposal: Proposal, works: pd.DataFrame, alternatives: pd.DataFrame, findings: Findings
 ) -> None:
-    """`alternatives` has a row for each course."""
+    """Add what is left of the budget, how much repays, and the table of `alternatives`."""
     projects = programme.by_project(proposal.schedule, works)
     lines = [*_what_is_left(proposal), *_what_repays(proposal, projects, findings)]
     if not proposal.plan.aim.has_budget and not proposal.is_hers:
@@ -36,10 +37,12 @@ def tell_best_use(
 
 
 def _what_is_left(proposal: Proposal) -> list[str]:
+    """Return a sentence on the unspent budget, and why it is left; empty if little is."""
     plan = proposal.plan
     budget = float(plan.aim.budget.sum())
     left = budget - float(plan.spend.sum())
-    if not (np.isfinite(budget) and plan.spend.any()) or left <= (1 - NEARLY_ALL) * budget:
+    spends_a_budget = np.isfinite(budget) and plan.spend.any()
+    if not spends_a_budget or left <= (1 - NEARLY_ALL) * budget:
         return []
     text = f"{said('money', left)} of the budget is left"
     if proposal.is_hers:
@@ -47,15 +50,16 @@ def _what_is_left(proposal: Proposal) -> list[str]:
     if not plan.holds:
         return []
     schedule = proposal.schedule
-    left_from = np.cumsum((plan.aim.budget - plan.spend)[::-1])[::-1]
-    period = np.flatnonzero(left_from > left / 2)[-1]
+    unspent = plan.aim.budget - plan.spend
+    left_from_each_period = np.cumsum(unspent[::-1])[::-1]
+    period = np.flatnonzero(left_from_each_period > left / 2)[-1]
     if period and not schedule.settings.carry_over:
         text += f", most of it from {schedule.starts[period]} on"
     return [f"{text}: {_why_it_is_left(proposal)}"]
 
 
 def _why_it_is_left(proposal: Proposal) -> str:
-    """From what the other mains' best works would cost and buy."""
+    """Return why money is left, judged by what the best works on the other mains would cost and buy."""
     prospects = proposal.prospects
     not_found = "no other work was found that is worth doing and can be fitted in."
     if prospects is None:
@@ -66,10 +70,12 @@ def _why_it_is_left(proposal: Proposal) -> str:
     schedule = proposal.schedule
     room = schedule.to_date(proposal.plan.aim.budget - proposal.plan.spend)
     if schedule.settings.carry_over:
+        # Money that is spent in one period is missing from every later one too.
         room = np.minimum.accumulate(room[::-1])[::-1]
-    most_from = np.maximum.accumulate(room[::-1])[::-1]
+    most_room_from = np.maximum.accumulate(room[::-1])[::-1]
     price = prospects.price[is_worth_doing]
-    if (price <= most_from[schedule.period_of(prospects.works.year[is_worth_doing])]).any():
+    period = schedule.period_of(prospects.works.year[is_worth_doing])
+    if (price <= most_room_from[period]).any():
         return not_found
     return (
         f"no period has enough of it for the {count(len(price), 'other work')} worth doing. "
@@ -78,7 +84,10 @@ def _why_it_is_left(proposal: Proposal) -> str:
 
 
 def _what_repays(proposal: Proposal, projects: pd.DataFrame, findings: Findings) -> list[str]:
-    """Each project is judged whole, with its set-up."""
+    """Return which projects repay their cost, and what the rest are for. Adds its figures to the summary.
+
+    Each project is judged whole, with its set-up.
+    """
     if not len(projects):
         return []
     repays = projects["benefit"] >= projects["present_cost"]
@@ -119,7 +128,7 @@ def _what_repays(proposal: Proposal, projects: pd.DataFrame, findings: Findings)
 
 
 def _break_even_price(proposal: Proposal, projects: pd.DataFrame) -> float:
-    """Of a break on a small main: that at which these projects together just repay their cost."""
+    """Return the cost of a break on a small main at which these projects together just repay their cost."""
     stakes = proposal.ledger.stakes
     lacking = projects["present_cost"].sum() - projects["benefit"].sum()
     factor = 1 + lacking / projects["saved_repairs"].sum()
@@ -127,6 +136,7 @@ def _break_even_price(proposal: Proposal, projects: pd.DataFrame) -> float:
 
 
 def _what_is_worth_doing(proposal: Proposal) -> str:
+    """Return the assumption that says when best-use counts a work as worth doing."""
     settings = proposal.schedule.settings
     text = (
         "A renewal is worth doing if it repays its cost, or if its main is worn: it has "

@@ -16,7 +16,7 @@ NOT_JUDGED = "No limit on pressure or velocity is stated, so service was not jud
 
 
 def from_records(proposal: Proposal) -> str:
-    """For a plan with no model."""
+    """Return the headline of a plan with no model."""
     plan = proposal.plan
     if not plan.within_budget:
         return _over_budget(proposal) + targets.clause(proposal)
@@ -29,23 +29,24 @@ def from_records(proposal: Proposal) -> str:
     return f"{what} with a present cost of {cost} {_avoids(proposal)}.{targets.clause(proposal)}"
 
 
-def with_a_model(found: Planned) -> str:
-    """What fails today is put before it later."""
-    plan = found.plan
+def with_a_model(planned: Planned) -> str:
+    """Return the headline of a plan on a model. What fails today is put before it later."""
+    plan = planned.plan
     if not plan.within_budget:
-        text = _over_budget(found.proposal)
+        text = _over_budget(planned.proposal)
     elif not plan.holds:
-        text = _failing(found)
-    elif not found.setup.today.stated.binding:
-        text = f"{_cost_alone(found.proposal)} {NOT_JUDGED}"
-    elif found.timeline.settings.prices_shortfalls or plan.aim.is_best_use:
-        text = _what_it_buys(found)
+        text = _failing(planned)
+    elif not planned.setup.today.stated.binding:
+        text = f"{_cost_alone(planned.proposal)} {NOT_JUDGED}"
+    elif planned.timeline.settings.prices_shortfalls or plan.aim.is_best_use:
+        text = _what_it_buys(planned)
     else:
-        text = _holding(found)
-    return text + targets.clause(found.proposal)
+        text = _holding(planned)
+    return text + targets.clause(planned.proposal)
 
 
 def _over_budget(proposal: Proposal) -> str:
+    """Return the sentences that say in which periods the plan is over budget, and its cost."""
     plan = proposal.plan
     when = some(proposal.schedule.starts[plan.overspent])
     what = "Your programme" if proposal.is_hers else "The work that is required"
@@ -56,7 +57,10 @@ def _over_budget(proposal: Proposal) -> str:
 
 
 def _why_no_work(proposal: Proposal) -> str:
-    """That nothing is worth doing is said only if nothing would be done with any budget."""
+    """Return why a plan has no work.
+
+    That nothing is worth doing is said only if nothing would be done with any budget.
+    """
     schedule = proposal.schedule
     if proposal.is_hers:
         return "Your programme has no work."
@@ -72,7 +76,7 @@ def _why_no_work(proposal: Proposal) -> str:
 
 
 def _is_any_worn(proposal: Proposal) -> bool:
-    """By the last year in which work could be planned."""
+    """Return whether any main is worn by the last year in which work could be planned."""
     schedule = proposal.schedule
     mains = schedule.options.first
     works = schedule.lasting(mains, np.full(len(mains), schedule.slots[-1]))
@@ -80,6 +84,7 @@ def _is_any_worn(proposal: Proposal) -> bool:
 
 
 def _cost_alone(proposal: Proposal) -> str:
+    """Return a sentence on the cost of the works, with nothing on service."""
     if not proposal.plan.works_cost:
         return _why_no_work(proposal)
     what = "Your programme has" if proposal.is_hers else "The works have"
@@ -87,7 +92,7 @@ def _cost_alone(proposal: Proposal) -> str:
 
 
 def _spending(proposal: Proposal) -> str:
-    """A sentence on what is spent, and of what budget."""
+    """Return a sentence on what is spent, and of what budget."""
     plan = proposal.plan
     who = "Your programme" if proposal.is_hers else "The plan"
     text = f"{who} spends {said('money', plan.spend.sum())}"
@@ -97,85 +102,99 @@ def _spending(proposal: Proposal) -> str:
 
 
 def _avoids(proposal: Proposal) -> str:
+    """Return a clause such as "avoids 12 of the 80 breaks expected until 2050"."""
     expected = proposal.gate.no_work.breaks.sum()
     avoided = expected - proposal.plan.breaks.sum()
     until = proposal.schedule.horizon
     return f"avoids {max(avoided, 0):,.0f} of the {count(round(expected), 'break')} expected until {until}"
 
 
-def _what_it_buys(found: Planned) -> str:
-    proposal = found.proposal
-    until = found.timeline.horizon
-    if not found.plan.works_cost and (proposal.is_starved or proposal.is_hers):
-        return _why_no_work(proposal)
-    if not found.plan.works_cost:
-        if shortfalls.is_any_left(found):
-            return "No work is worth its cost at your prices."
-        worn = "" if _is_any_worn(proposal) else ", and no main is worn"
-        return f"No work is needed to hold {_scope(found)} until {until}{worn}."
+def _what_it_buys(planned: Planned) -> str:
+    """Return the headline of a plan that buys benefits: its spending, its shortfalls and its breaks."""
+    if not planned.plan.works_cost:
+        return _why_nothing_is_bought(planned)
+    proposal = planned.proposal
+    until = planned.timeline.horizon
     lines = [_spending(proposal)]
-    if change := shortfalls.change_at_horizon(found):
+    if change := shortfalls.change_at_horizon(planned):
         lines.append(f"Against doing nothing, by {until} it takes {change}.")
-    elif not shortfalls.is_any_left(found):
-        lines.append(f"It holds {_scope(found)} until {until}.")
-    avoided = proposal.gate.no_work.breaks.sum() - found.plan.breaks.sum()
+    elif not shortfalls.is_any_left(planned):
+        lines.append(f"It holds {_scope(planned)} until {until}.")
+    avoided = proposal.gate.no_work.breaks.sum() - planned.plan.breaks.sum()
     if avoided >= NOTICED_BREAKS or len(lines) == 1:
         lines.append(f"It {_avoids(proposal)}.")
     return " ".join(lines)
 
 
-def _scope(found: Planned) -> str:
-    aside = [concession.miss for concession in found.terms.set_aside]
+def _why_nothing_is_bought(planned: Planned) -> str:
+    """Return the headline of a plan that could buy benefits, and has no work."""
+    proposal = planned.proposal
+    if proposal.is_starved or proposal.is_hers:
+        return _why_no_work(proposal)
+    if shortfalls.is_any_left(planned):
+        return "No work is worth its cost at your prices."
+    text = f"No work is needed to hold {_scope(planned)} until {planned.timeline.horizon}"
+    if not _is_any_worn(proposal):
+        text += ", and no main is worn"
+    return f"{text}."
+
+
+def _scope(planned: Planned) -> str:
+    """Return what the plan is said to hold: "service", or every limit but those set aside."""
+    aside = [concession.miss for concession in planned.terms.set_aside]
     if not aside:
         return "service"
-    return f"every limit but those set aside at {today.counted(found.setup.network, aside)}"
+    return f"every limit but those set aside at {today.counted(planned.setup.network, aside)}"
 
 
-def _holding(found: Planned) -> str:
-    cost = said("money", found.plan.works_cost)
-    what = f"{_scope(found)} until {found.timeline.horizon}"
-    if found.proposal.is_hers:
+def _holding(planned: Planned) -> str:
+    """Return the headline of a plan that holds its limits at the least cost."""
+    cost = said("money", planned.plan.works_cost)
+    what = f"{_scope(planned)} until {planned.timeline.horizon}"
+    if planned.proposal.is_hers:
         return f"Your programme holds {what}, at a present cost of {cost}."
-    if found.plan.works_cost:
+    if planned.plan.works_cost:
         return f"Works with a present cost of {cost} hold {what}."
-    if found.proposal.is_starved:
+    if planned.proposal.is_starved:
         return f"No work is needed to hold {what}. Some would repay its cost, but none fits the budget."
     return f"No work is needed to hold {what}."
 
 
-def _failing(found: Planned) -> str:
-    job = found.setup.job
-    if found.proposal.is_hers:
+def _failing(planned: Planned) -> str:
+    """Return the headline of a plan that fails: from when, and what budget would do."""
+    if planned.proposal.is_hers:
         return (
-            f"Your programme does not hold service: it fails from {found.fails_from}. "
-            f"Its present cost is {said('money', found.plan.works_cost)}."
+            f"Your programme does not hold service: it fails from {planned.fails_from}. "
+            f"Its present cost is {said('money', planned.plan.works_cost)}."
         )
-    if larger := found.proposal.larger_budget:
+    if larger := planned.proposal.larger_budget:
         what = "more of the limits" if larger.limits_left else "service"
         return (
             f"No plan was found that holds service on this budget: the closest fails from "
-            f"{found.fails_from}. The smallest budget found that would hold {what} is "
+            f"{planned.fails_from}. The smallest budget found that would hold {what} is "
             f"{said('money', np.ceil(larger.budget))} a period, with "
             f"{counted([remedy.action for remedy in larger.remedies])}."
         )
-    lead = ""
-    scope = _scope(found)
-    aside = found.terms.set_aside
-    if any(concession.why is Why.OUT_OF_REACH for concession in aside):
-        first = min(found.timeline.checks[one.miss.load.stage].year for one in aside)
-        lead = (
+    set_aside = planned.terms.set_aside
+    if any(concession.why is Why.OUT_OF_REACH for concession in set_aside):
+        checks = planned.timeline.checks
+        first = min(checks[concession.miss.load.stage].year for concession in set_aside)
+        return (
             f"No budget holds service, which fails from {first} at a limit that is out of reach. "
+            f"{_no_plan_holds(planned, 'the rest')}"
         )
-        scope = "the rest"
-    if found.least_budget is None:
+    return _no_plan_holds(planned, _scope(planned))
+
+
+def _no_plan_holds(planned: Planned, scope: str) -> str:
+    """Return that no plan holds `scope`, with the smallest budget that would if one was found."""
+    if planned.least_budget is None:
+        job = planned.setup.job
         is_cut_short = job.stop.is_set() or job.solves_left < 1
         why = "before the search ended" if is_cut_short else "even with no limit on the budget"
-        return (
-            f"{lead}No plan that holds {scope} was found, {why}. "
-            f"The closest fails from {found.fails_from}."
-        )
+        return f"No plan that holds {scope} was found, {why}. The closest fails from {planned.fails_from}."
     return (
-        f"{lead}No plan was found that holds {scope} on this budget: the closest fails from "
-        f"{found.fails_from}. The smallest budget found that would is "
-        f"{said('money', np.ceil(found.least_budget))} a period."
+        f"No plan was found that holds {scope} on this budget: the closest fails from "
+        f"{planned.fails_from}. The smallest budget found that would is "
+        f"{said('money', np.ceil(planned.least_budget))} a period."
     )

@@ -20,7 +20,7 @@ from rehab.studies.reporting.pipes import with_planned_pipes
 
 
 def figures(proposal: Proposal) -> dict[str, str]:
-    """Those that stand beside the headline."""
+    """Return the figures that stand beside the headline, by their labels."""
     plan = proposal.plan
     no_work = proposal.gate.no_work
     return {
@@ -32,11 +32,14 @@ def figures(proposal: Proposal) -> dict[str, str]:
 
 
 def outlook(proposal: Proposal) -> dict[str, object]:
-    """The plan in a few numbers, for a report across studies. Pairs are without the plan, and with it."""
+    """Return the plan in a few numbers, for a report across studies.
+
+    A pair of values is first without the plan, and then with it.
+    """
     schedule = proposal.schedule
     plan = proposal.plan
-    both = [proposal.gate.no_work, plan.account]
-    minutes = [account.minutes[-1] for account in both]
+    accounts = [proposal.gate.no_work, plan.account]
+    minutes = [account.minutes[-1] for account in accounts]
     return {
         "first_year": schedule.first_year,
         "period_years": schedule.span,
@@ -45,17 +48,18 @@ def outlook(proposal: Proposal) -> dict[str, object]:
         "within_budget": plan.within_budget,
         "no_work_fits_the_budget": proposal.is_starved,
         "length_m": proposal.ledger.length,
-        "breaks_first_year": both[0].breaks[0],
-        "breaks_last_year": [account.breaks[-1] for account in both],
-        "breaks": [account.breaks.sum() for account in both],
+        "breaks_first_year": proposal.gate.no_work.breaks[0],
+        "breaks_last_year": [account.breaks[-1] for account in accounts],
+        "breaks": [account.breaks.sum() for account in accounts],
         "minutes_last_year": minutes if proposal.ledger.stakes.customers else None,
-        "whole_life_cost": [account.whole_life_cost for account in both],
+        "whole_life_cost": [account.whole_life_cost for account in accounts],
         "illustrative_prices": _has_illustrative_prices(schedule.basis.scenario),
         "breaks_from_log": schedule.basis.breaks.fit is not None,
     }
 
 
 def _has_illustrative_prices(scenario: Scenario) -> bool:
+    """Return whether any catalogue that the decisions use is marked as illustrative."""
     files = {decision.catalogue for decision in scenario.decisions if decision.catalogue}
     return any(
         read_catalogue(locate(scenario, file), scenario.hints(file), None, []).illustrative
@@ -64,7 +68,7 @@ def _has_illustrative_prices(scenario: Scenario) -> bool:
 
 
 def assumptions(ledger: Ledger) -> list[str]:
-    """Of the periods, the price of a break, the rivals and the forecast."""
+    """Return the assumptions on the periods, the price of a break, the other strategies and the forecast."""
     schedule = ledger.schedule
     rivals = (
         "The strategies compared renew pipes like for like and never narrower, in their order, until "
@@ -85,24 +89,26 @@ def assumptions(ledger: Ledger) -> list[str]:
 
 
 def _periods(schedule: Schedule) -> str:
-    plan = schedule.settings
+    """Return the assumption on the periods, the budget, the discount rate and the rise in prices."""
+    settings = schedule.settings
     budget = "no budget limit"
-    if plan.budget is not None:
-        sums = [said("money", budget) for budget in dict.fromkeys(schedule.budget)]
+    if settings.budget is not None:
+        sums = [said("money", amount) for amount in dict.fromkeys(schedule.budget)]
         budget = f"a budget of {some(sums)} a period"
     text = (
         f"Plan: {count(len(schedule.ends), 'period')} of {count(schedule.span, 'year')} from "
-        f"{schedule.first_year}, with {budget}, discounted at {100 * plan.discount_rate:g}% a year. "
-        f"Unspent money is {'' if plan.carry_over else 'not '}carried over."
+        f"{schedule.first_year}, with {budget}, discounted at {100 * settings.discount_rate:g}% a year. "
+        f"Unspent money is {'' if settings.carry_over else 'not '}carried over."
     )
-    if plan.price_rise:
-        text += f" Prices rise by {100 * plan.price_rise:g}% a year."
-    if plan.smallest_size:
-        text += f" No pipe is replaced by one under {said('diameter', plan.smallest_size)}."
+    if settings.price_rise:
+        text += f" Prices rise by {100 * settings.price_rise:g}% a year."
+    if settings.smallest_size:
+        text += f" No pipe is replaced by one under {said('diameter', settings.smallest_size)}."
     return text
 
 
 def _price_of_a_break(ledger: Ledger) -> str:
+    """Return the assumption on what a repair and its damage cost, and how that grows with size."""
     stakes = ledger.stakes
     if not stakes.repair_cost and not stakes.damage_cost:
         return "Repairs have no price, so breaks do not steer the plan."
@@ -123,7 +129,7 @@ def _price_of_a_break(ledger: Ledger) -> str:
 
 
 def add_records(schedule: Schedule, findings: Findings) -> None:
-    """What is said of the break log, of progress and the long view, and of keys that had no effect."""
+    """Add what is said of the break log, of progress and the long view, and of keys that had no effect."""
     basis = schedule.basis
     rates = basis.breaks
     existing = basis.records.as_they_stand
@@ -138,11 +144,10 @@ def add_records(schedule: Schedule, findings: Findings) -> None:
 
 
 def _replacement_prices(schedule: Schedule) -> np.ndarray:
-    """Of each pipe, like for like; NaN where that is not on offer."""
+    """Return the price of replacing each pipe like for like; NaN where that is not on offer."""
     renewal = schedule.renewal
-    entries = schedule.options.entries(
-        renewal[(renewal >= 0) & (schedule.action[renewal] == "replace")]
-    )
+    is_replacement = (renewal >= 0) & (schedule.action[renewal] == "replace")
+    entries = schedule.options.entries(renewal[is_replacement])
     price = np.full(len(schedule.stock), np.nan)
     price[schedule.options.pipe[entries]] = schedule.choices.cost[entries]
     return price

@@ -9,11 +9,11 @@ from rehab.studies.plan.proposal import Proposal
 LONGEST_LIFE = 1000
 """Years. A longer one is not given in figures."""
 KEPT_UP = 0.05
-"""Of what wears out. A smaller backlog is none."""
+"""A share of the length that wears out. A smaller backlog counts as none."""
 
 
 def tell_pace(proposal: Proposal, findings: Findings) -> None:
-    """The rate, the life that it implies, and the backlog that it leaves."""
+    """Add the rate of renewal, the life that it implies, and the backlog that it leaves."""
     schedule = proposal.schedule
     plan = proposal.plan
     pace = pace_of(plan.aim, plan.programme, plan.account, length_due(schedule))
@@ -24,10 +24,10 @@ def tell_pace(proposal: Proposal, findings: Findings) -> None:
         "due_m": pace.due,
         "backlog_m": pace.backlog,
     }
-    breaks = proposal.gate.no_work.breaks
+    no_work_breaks = proposal.gate.no_work.breaks
     lines = [
         f"{_rate(proposal, pace)} In {schedule.years[-1]} it leaves {proposal.plan.breaks[-1]:,.1f} "
-        f"breaks a year, against {breaks[-1]:,.1f} with no work and {breaks[0]:,.1f} at the start."
+        f"breaks a year, against {no_work_breaks[-1]:,.1f} with no work and {no_work_breaks[0]:,.1f} at the start."
     ]
     if np.isfinite(pace.due) and pace.due >= 1:
         lines.append(_against_the_long_view(schedule.horizon, pace))
@@ -35,6 +35,7 @@ def tell_pace(proposal: Proposal, findings: Findings) -> None:
 
 
 def _rate(proposal: Proposal, pace: RenewalPace) -> str:
+    """Return the sentences on the length that is renewed, and how long a main must last at that pace."""
     network = said("length", proposal.ledger.length)
     if not pace.renewed:
         return f"It renews none of a network of {network}."
@@ -46,6 +47,7 @@ def _rate(proposal: Proposal, pace: RenewalPace) -> str:
 
 
 def _against_the_long_view(horizon: int, pace: RenewalPace) -> str:
+    """Return whether the plan keeps up with the length that wears out, or the backlog that it leaves."""
     due = f"By the long view of ages and lives, {said('length', pace.due)} wear out by {horizon}"
     if pace.backlog <= KEPT_UP * pace.due:
         return f"{due}, so the plan keeps up with ageing."

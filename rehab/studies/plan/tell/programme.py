@@ -16,9 +16,13 @@ from rehab.studies.plan.tell.purposes import purposes_of, served_by
 from rehab.studies.works import bill
 
 NEARLY_EVERY = 0.9
+"""A project that is needed in this share of the Monte Carlo samples, or more, is called sure."""
 MAIN_GAIN = 0.1
-"""Of a project's cost. Shortfalls that it saves are its reason if they are worth more."""
-NOTICED_BREAKS = 0.05
+"""A share of a work's cost. The shortfalls that it saves are its reason if they are worth more."""
+LEAST_BREAKS_IN_A_REASON = 0.05
+"""A work that avoids fewer breaks does not say so, since they would be printed as 0.0."""
+TINY_COST = 1e-9
+"""It stands for a cost of zero in a ratio, to keep that finite."""
 LISTED = [
     "year",
     "pipe",
@@ -32,45 +36,39 @@ LISTED = [
     "roughness",
     "new_material",
 ]
-"""The columns of `works_table` that she sees. The others serve the table of projects."""
+"""The columns of `works_table` that the user sees. The others serve the table of projects."""
 
 
 def works_table(proposal: Proposal, hydraulic: reasons.HydraulicReasons) -> pd.DataFrame:
-    """A row for each work on each pipe. Benefits are present values."""
+    """Return a row for each work on each pipe, by year and project. Benefits are present values."""
     schedule = proposal.schedule
-    ledger = proposal.ledger
     stock = schedule.stock
     works = schedule.works(proposal.plan.programme)
+    # A work may cover several pipes. From here on, arrays have one value for each row.
     entries, work = schedule.entries_of(works.option)
     pipe = schedule.options.pipe[entries]
     years = works.year[work]
     price = schedule.entry_prices(entries, years)
     site = schedule.sites(entries, years)
     length = stock.length[pipe]
-    part = length / np.bincount(work, length)[work]
-    saved_shortfalls = _saved_shortfalls(proposal, works)
-    priced_by_break = np.isin(MEASURES, (REPAIRS, DAMAGE)) * proposal.plan.aim.measures
-    avoided = 0.0 - ledger.change(works, BREAKS, ledger.years).sum(axis=1)
-    minutes = 0.0 - ledger.change(works, MINUTES, ledger.years).sum(axis=1)
-    outages = minutes * ledger.stakes.customers / (schedule.settings.losses.hours_out / 60)
+    share_of_work = length / np.bincount(work, length)[work]
+    benefits = {
+        name: by_work[work] * share_of_work for name, by_work in _benefits(proposal, works).items()
+    }
     laid = schedule.choices.state.take(entries)
     roughness = np.where(laid.twin_diameter > 0, laid.twin_roughness, laid.roughness)
     material = schedule.choices.material[entries]
     table = pd.DataFrame(
         {
             "year": years,
-            "pipe": pd.array([stock.pipe_ids[at] for at in pipe], dtype="str"),
+            "pipe": pd.array([stock.pipe_ids[index] for index in pipe], dtype="str"),
             "action": schedule.choices.action[entries],
             "diameter_mm": 1000 * schedule.choices.new_diameter[entries],
             "cost": price,
             "length_m": length,
             "project": _project_names(schedule, pipe, years, site, price),
             "diameter_before_mm": np.where(stock.placeholders, np.nan, 1000 * stock.diameter)[pipe],
-            "benefit": (proposal.plan.aim.benefit(works) + saved_shortfalls)[work] * part,
-            "saved_shortfalls": saved_shortfalls[work] * part,
-            "saved_repairs": ledger.avoided(works, priced_by_break)[work] * part,
-            "breaks_avoided": avoided[work] * part,
-            "outages_avoided": outages[work] * part,
+            **benefits,
             "roughness": np.where(stock.modelled[pipe], roughness, np.nan),
             "new_material": pd.array(np.where(material == UNKNOWN, "", material), dtype="str"),
             "futures": _needed_in(proposal, works)[work],
@@ -85,20 +83,39 @@ def works_table(proposal: Proposal, hydraulic: reasons.HydraulicReasons) -> pd.D
     )
 
 
+def _benefits(proposal: Proposal, works: Works) -> dict[str, np.ndarray]:
+    """Return what each work saves and avoids, by the column of `works_table` that holds it."""
+    ledger = proposal.ledger
+    aim = proposal.plan.aim
+    saved_shortfalls = _saved_shortfalls(proposal, works)
+    repairs_and_damage = np.where(np.isin(MEASURES, (REPAIRS, DAMAGE)), aim.measures, 0.0)
+    # Subtracting from zero, unlike negating, never gives -0.0.
+    breaks_avoided = 0.0 - ledger.change(works, BREAKS, ledger.years).sum(axis=1)
+    minutes_avoided = 0.0 - ledger.change(works, MINUTES, ledger.years).sum(axis=1)
+    minutes_of_an_outage = proposal.schedule.settings.losses.hours_out / 60  # held in seconds
+    return {
+        "benefit": aim.benefit(works) + saved_shortfalls,
+        "saved_shortfalls": saved_shortfalls,
+        "saved_repairs": ledger.avoided(works, repairs_and_damage),
+        "breaks_avoided": breaks_avoided,
+        "outages_avoided": minutes_avoided * ledger.stakes.customers / minutes_of_an_outage,
+    }
+
+
 def _saved_shortfalls(proposal: Proposal, works: Works) -> np.ndarray:
-    """For each work, its share of what its project saves, by cost."""
+    """Return each work's share, by cost, of the shortfalls that its project saves."""
     schedule = proposal.schedule
     option = proposal.plan.programme.option
     saved = np.zeros(len(schedule.decisions))
     for gain in proposal.gains:
-        cost = schedule.cost[option[gain.decisions]].clip(1e-9)
+        cost = schedule.cost[option[gain.decisions]].clip(TINY_COST)
         saved[gain.decisions] = gain.worth * cost / cost.sum()
     decisions = schedule.options.decision[works.option]
     return np.where(works.option == option[decisions], saved[decisions], 0)
 
 
 def _needed_in(proposal: Proposal, works: Works) -> np.ndarray:
-    """For each work of the first period, the share of futures in which it is needed."""
+    """Return the share of Monte Carlo samples in which each work is needed; NaN after the first period."""
     schedule = proposal.schedule
     if proposal.needed is None:
         return np.full(len(works.option), np.nan)
@@ -109,13 +126,19 @@ def _needed_in(proposal: Proposal, works: Works) -> np.ndarray:
 def _add_reasons(
     proposal: Proposal, works: Works, hydraulic: reasons.HydraulicReasons, table: pd.DataFrame
 ) -> None:
-    """The first that applies of: a need, a large gain, repaying, wear, a small gain, and the rest."""
+    """Add each row's reason to the table of works, and whether the work is required.
+
+    The reason is the first that applies of: a need, a large gain, repaying, wear, a small gain,
+    and the rest.
+    """
     schedule = proposal.schedule
     work = table["work"].to_numpy(int)
     site = table["site"].to_numpy(int)
     years = table["year"].to_numpy(int)
-    present = table["cost"].to_numpy(float) * schedule.discount(years)
-    setup = schedule.settings.projects.setup_cost * schedule.rise(years) * schedule.discount(years)
+    present_cost = table["cost"].to_numpy(float) * schedule.discount(years)
+    setup_cost = (
+        schedule.settings.projects.setup_cost * schedule.rise(years) * schedule.discount(years)
+    )
     decisions = schedule.options.decision[works.option][work].tolist()
     saved = table["saved_shortfalls"].to_numpy(float)
     gain = np.array([hydraulic.gains.get(decision, "") for decision in decisions], object)
@@ -123,13 +146,13 @@ def _add_reasons(
     need = np.array(reasons.overriding(proposal, works, hydraulic), object)[work]
     candidates = [
         need,
-        np.where(saved >= MAIN_GAIN * present, gain, ""),
-        reasons.repaying(table["benefit"].to_numpy(float) - present, setup, site),
+        np.where(saved >= MAIN_GAIN * present_cost, gain, ""),
+        reasons.repaying(table["benefit"].to_numpy(float) - present_cost, setup_cost, site),
         np.array(reasons.for_wear(proposal, works), object)[work],
         gain,
         np.array(reasons.failing_all_else(proposal, works, hydraulic), object)[work],
     ]
-    why = [next(filter(None, each)) for each in zip(*candidates, strict=True)]
+    why = [next(filter(None, of_row)) for of_row in zip(*candidates, strict=True)]
     for row in np.flatnonzero(table["with_road_works"]).tolist():
         why[row] += " It is done with the road works."
     figures = zip(why, table["benefit"], table["breaks_avoided"], strict=True)
@@ -143,10 +166,11 @@ def _add_reasons(
 
 
 def _avoids(schedule: Schedule, benefit: float, breaks: float) -> str:
+    """Return a sentence on the repairs or breaks that a work avoids; empty if they are negligible."""
     settings = schedule.settings
     if settings.objective == "present-cost" and not settings.prices_shortfalls:
         return f" It avoids repairs worth {said('money', benefit)} today." if benefit >= 1 else ""
-    if breaks < NOTICED_BREAKS:
+    if breaks < LEAST_BREAKS_IN_A_REASON:
         return ""
     return f" It avoids {breaks:,.1f} breaks by {schedule.horizon}."
 
@@ -154,36 +178,41 @@ def _avoids(schedule: Schedule, benefit: float, breaks: float) -> str:
 def _project_names(
     schedule: Schedule, pipe: np.ndarray, years: np.ndarray, site: np.ndarray, price: np.ndarray
 ) -> list[str]:
-    """Each site is a project. Those of one year are numbered from the dearest."""
+    """Return each row's project, named by its year, its number and its place.
+
+    Each site is a project. Those of one year are numbered from the most expensive.
+    """
     place_of = place_names(schedule.basis.records)
-    members = pd.Series(site).groupby(site).indices
+    rows_of_site = pd.Series(site).groupby(site).indices
     names = {}
     for year in np.unique(years):
-        ranked = sorted(
-            (-round(price[members[one]].sum(), 2), place_of(pipe[members[one]]), one)
-            for one in np.unique(site[years == year])
-        )
+        ranked = []
+        for project in np.unique(site[years == year]):
+            rows = rows_of_site[project]
+            cost = round(price[rows].sum(), 2)
+            ranked.append((-cost, place_of(pipe[rows]), project))
+        ranked.sort()
         digits = len(str(len(ranked)))
-        for number, (_, place, one) in enumerate(ranked, 1):
-            names[one] = f"{year}-{number:0{digits}} {place}"
-    return [names[one] for one in site]
+        for number, (_, place, project) in enumerate(ranked, 1):
+            names[project] = f"{year}-{number:0{digits}} {place}"
+    return [names[project] for project in site]
 
 
 def in_words(works: pd.DataFrame) -> list[str]:
-    """A sentence, if there is any work."""
+    """Return a sentence that sums up the work; empty if there is none."""
     if not len(works):
         return []
     return [f"The work: {bill.in_words(works)}, in {count(works['project'].nunique(), 'project')}."]
 
 
 def first_projects_needed(works: pd.DataFrame) -> list[int]:
-    """Of the first period's, how many are in nearly every future; and of how many that is known."""
+    """Return how many of the first period's projects are needed in nearly every sample, and of how many."""
     shares = works.groupby("project")["futures"].max().dropna()
     return [int((shares >= NEARLY_EVERY).sum()), len(shares)]
 
 
 def sure_projects(works: pd.DataFrame) -> list[str]:
-    """The same, as a sentence."""
+    """Return a sentence that names the first period's projects that are needed in nearly every sample."""
     shares = works.groupby("project")["futures"].max().dropna()
     if len(shares) < 2:
         return []
@@ -197,11 +226,19 @@ def sure_projects(works: pd.DataFrame) -> list[str]:
 
 
 def by_project(schedule: Schedule, works: pd.DataFrame) -> pd.DataFrame:
-    """The works summed. Costs include set-up, and a project's reason is that of its leading work."""
+    """Return the works summed by project.
+
+    Costs include set-up, and a project's reason is that of its leading work.
+    """
     records = schedule.basis.records
     asset_of = dict(
         zip(records.stock.pipe_ids, records.ground.asset[records.stock.main], strict=True)
     )
+
+    def assets_of(pipes: pd.Series) -> str:
+        assets = filter(None, map(asset_of.get, pipes))
+        return ", ".join(dict.fromkeys(assets))
+
     ranked = works.assign(follows=works["why"].str.startswith(reasons.WITH_THE_REST))
     ranked = ranked.sort_values(["is_required", "follows"], ascending=[False, True], kind="stable")
     projects = ranked.groupby(["year", "project"], as_index=False).agg(
@@ -220,10 +257,7 @@ def by_project(schedule: Schedule, works: pd.DataFrame) -> pd.DataFrame:
         outages_avoided=("outages_avoided", "sum"),
         futures=("futures", "max"),
         reason=("why", "first"),
-        assets=(
-            "pipe",
-            lambda names: ", ".join(dict.fromkeys(filter(None, map(asset_of.get, names)))),
-        ),
+        assets=("pipe", assets_of),
     )
     year = projects["year"].to_numpy(int)
     projects["setup_cost"] = schedule.settings.projects.setup_cost * schedule.rise(year)
@@ -233,11 +267,11 @@ def by_project(schedule: Schedule, works: pd.DataFrame) -> pd.DataFrame:
 
 
 def tables(proposal: Proposal, works: pd.DataFrame) -> list[Table]:
-    """The projects, the programme and the bill."""
+    """Return the tables of the projects, the programme, the projects' purposes and the bill."""
     settings = proposal.schedule.settings
     projects = by_project(proposal.schedule, works)
     projects["benefit_for_the_money"] = projects["benefit"] / projects["present_cost"].clip(
-        lower=1e-9
+        lower=TINY_COST
     )
     projects["needed_percent"] = 100 * projects["futures"]
     projects["reason"] = projects["reason"].str.replace("Without its project", "Without it")
@@ -245,20 +279,20 @@ def tables(proposal: Proposal, works: pd.DataFrame) -> list[Table]:
     purposes = projects[["project"]].assign(
         purpose=purposes_of(projects, proposal.schedule.horizon), serves=served_by(projects)
     )
-    first = ["year", "project", "work", "pipes", "length_m", "cost"]
-    last = ["breaks_avoided", "benefit_for_the_money", "needed_percent", "reason", "assets"]
+    first_columns = ["year", "project", "work", "pipes", "length_m", "cost"]
+    last_columns = ["breaks_avoided", "benefit_for_the_money", "needed_percent", "reason", "assets"]
     note = (
         "Benefit for the money is the present value of what a project saves, over that of its cost."
     )
     is_dated = settings.evaluate or settings.in_projects
     paid = f"Work is paid for {'in its own year' if is_dated else 'at the start of its period'}."
     if projects["setup_cost"].any():
-        first.append("setup_cost")
+        first_columns.append("setup_cost")
         note = f"Costs include set-up. {note}"
         paid = f"{paid} Set-up is listed by project."
     part: TablePart = "evidence" if settings.in_projects else "answer"
     return [
-        Table("projects", "Projects", projects[first + last], note, "answer"),
+        Table("projects", "Projects", projects[first_columns + last_columns], note, "answer"),
         Table("programme", "Programme", works[LISTED], paid, part),
         Table("purposes", "What each project is for", purposes, part="file"),
         *bill.bill(works[LISTED].drop(columns="new_material")),
@@ -268,7 +302,7 @@ def tables(proposal: Proposal, works: pd.DataFrame) -> list[Table]:
 def with_works(
     frame: pd.DataFrame, schedule: Schedule, programme: Programme, works: pd.DataFrame
 ) -> pd.DataFrame:
-    """The table of all pipes, with the last work that the programme does on each."""
+    """Return the table of all pipes, with the last work that the programme does on each."""
     stock = schedule.stock
     latest_first = schedule.entries(programme)[0][::-1]
     pipe, first = np.unique(schedule.options.pipe[latest_first], return_index=True)
@@ -289,30 +323,31 @@ def with_works(
 
 
 def with_prospects(frame: pd.DataFrame, proposal: Proposal) -> pd.DataFrame:
-    """The table of all pipes, with the best work on each that the plan leaves alone.
+    """Return the table of all pipes, with the best work on each that the plan leaves alone.
 
     Its figures are those of the whole unit, whose pipes share a number.
     """
-    if (prospects := proposal.prospects) is None:
+    prospects = proposal.prospects
+    if prospects is None:
         return frame
     schedule = proposal.schedule
-    entries, place = schedule.entries_of(prospects.works.option)
+    entries, work = schedule.entries_of(prospects.works.option)
     columns = {
         "best_work": pd.array(schedule.choices.action[entries], dtype="str"),
         "best_diameter_mm": 1000 * schedule.choices.new_diameter[entries],
-        "best_work_year": prospects.works.year[place],
-        "best_work_cost": prospects.price[place].round(),
-        "best_work_breaks": prospects.breaks_avoided[place].round(2),
-        "best_work_return_percent": 100 * prospects.returned[place].round(3),
-        "entry_budget": np.ceil(prospects.entry_budget[place]),
-        "unit": 1 + schedule.options.decision[prospects.works.option][place],
+        "best_work_year": prospects.works.year[work],
+        "best_work_cost": prospects.price[work].round(),
+        "best_work_breaks": prospects.breaks_avoided[work].round(2),
+        "best_work_return_percent": 100 * prospects.returned[work].round(3),
+        "entry_budget": np.ceil(prospects.entry_budget[work]),
+        "unit": 1 + schedule.options.decision[prospects.works.option][work],
     }
     best = pd.DataFrame(columns, schedule.options.pipe[entries])
     return frame.join(best.astype({"best_work_year": "Int64", "unit": "Int64"}))
 
 
 def work_layers(schedule: Schedule, frame: pd.DataFrame) -> list[Layer]:
-    """The work that is done by each year, and the year of each."""
+    """Return two layers: the work that is done by each year, and the year of each pipe's work."""
     year = frame["work_year"].to_numpy(float, na_value=np.nan)
     starts = np.union1d(schedule.starts, year[~np.isnan(year)]).astype(int)
     done = {f"By {start}": np.where(year <= start, frame["action"], "keep") for start in starts}

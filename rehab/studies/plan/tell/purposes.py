@@ -14,42 +14,46 @@ from rehab.studies.works.effects import Effect
 
 _SERVED = {"margin": "margin", "hydrant": "fire flow", "pressure": "pressure", "tank": "tanks"}
 """By a word of a project's purpose, what it serves."""
+NOTICED_CUSTOMERS = 0.5
+"""An estimate of fewer customers than this is not spoken of."""
 
 
-def for_service(found: Planned) -> dict[int, str]:
-    """By decision: the hydrants and customers that its project helps, or the limit that needs it."""
+def for_service(planned: Planned) -> dict[int, str]:
+    """Return, by decision, the hydrants and customers that its project helps, or the limit that needs it."""
     purposes = {
-        decision: _of_effect(found, effect)
-        for decision, effect in found.effects.items()
+        decision: _of_effect(planned, effect)
+        for decision, effect in planned.effects.items()
         if effect.fails
     }
-    for gain in found.proposal.gains:
+    for gain in planned.proposal.gains:
         if gain.is_noticeable:
-            purposes |= dict.fromkeys(gain.decisions.tolist(), gain_in_words(found, gain))
+            purposes |= dict.fromkeys(gain.decisions.tolist(), gain_in_words(planned, gain))
     return purposes
 
 
-def gain_in_words(found: Planned, gain: Gain) -> str:
-    """The hydrant sites and the customers that a project helps."""
-    needs = found.gate.baseline.wants.needs
+def gain_in_words(planned: Planned, gain: Gain) -> str:
+    """Return sentences on the hydrant sites and the customers that a project helps."""
+    needs = planned.gate.baseline.wants.needs
     lines = []
     is_short = bool(needs.is_fire[gain.need] and gain.without < 1)
     if hydrants := max(gain.hydrants, int(is_short)):
         lines.append(f"It gives {count(hydrants, 'hydrant site')} more water for a fire.")
     if is_short:
-        asked = found.setup.stated.loading.cases[needs.case[gain.need]].fire_flow
+        asked = planned.setup.stated.loading.cases[needs.case[gain.need]].fire_flow
         which = "One of them goes" if gain.hydrants > 1 else "The flow there goes"
         after = said("flow", min(gain.with_it, 1) * asked)
-        after = f"the full {after}" if gain.with_it >= 1 else after
+        if gain.with_it >= 1:
+            after = f"the full {after}"
         lines.append(f"{which} from {said('flow', gain.without * asked)} to {after}.")
-    if gain.customers >= 0.5:
+    if gain.customers >= NOTICED_CUSTOMERS:
         lines.append(f"It raises the low pressure of {about_so_many(gain.customers, 'customer')}.")
     return " ".join(lines) or "It adds a margin where fire flow or pressure is close to its limit."
 
 
-def _of_effect(found: Planned, effect: Effect) -> str:
+def _of_effect(planned: Planned, effect: Effect) -> str:
+    """Return a sentence on what would fail without a work, in words for the board."""
     miss = effect.miss
-    year = found.timeline.checks[miss.load.stage].year
+    year = planned.timeline.checks[miss.load.stage].year
     if miss.load.fire != NO_FIRE:
         harm = "give even less water" if miss.of_floor else "be unable to feed a fire"
         return f"Without it, by {year} at least one hydrant site would {harm}."
@@ -57,30 +61,36 @@ def _of_effect(found: Planned, effect: Effect) -> str:
         return f"Without it, by {year} a tank would run too low."
     if miss.kind not in LOW_PRESSURE:
         return f"Without it, by {year} a limit on the network would not be met."
-    customers = round(found.gate.baseline.wants.customers[miss.element])
+    customers = round(planned.gate.baseline.wants.customers[miss.element])
     who = f"at least {count(customers, 'customer')}" if customers else "part of the network"
     return f"Without it, by {year} {who} would have too little pressure."
 
 
 def purposes_of(projects: pd.DataFrame, horizon: int) -> list[str]:
-    """For each row of the table of projects. What no hydrant or customer explains keeps its own reason."""
+    """Return the purpose of each row of the table of projects, in a few sentences.
+
+    A project that no hydrant or customer explains keeps its own reason.
+    """
     purposes = []
     for project in projects.itertuples():
-        lines = [project.for_service] if project.for_service else []
-        if project.is_forced or not (lines or project.is_for_limits):
-            lines.insert(0, project.reason.replace("It is worn", "Its chief main is worn"))
+        lines = []
+        serves_hydraulics = project.for_service or project.is_for_limits
+        if project.is_forced or not serves_hydraulics:
+            lines.append(project.reason.replace("It is worn", "Its chief main is worn"))
+        if project.for_service:
+            lines.append(project.for_service)
         if project.breaks_avoided >= NOTICED_BREAKS:
             text = f"It avoids {about_so_many(project.breaks_avoided, 'break')} by {horizon}"
-            each = project.outages_avoided / project.breaks_avoided
-            if np.isfinite(each) and each >= 1:
-                text += f"; a break here takes water from {about_so_many(each, 'customer')}"
+            customers = project.outages_avoided / project.breaks_avoided
+            if np.isfinite(customers) and customers >= 1:
+                text += f"; a break here takes water from {about_so_many(customers, 'customer')}"
             lines.append(f"{text}.")
         purposes.append(" ".join(lines) or "It helps to keep the limits on pressure and fire flow.")
     return purposes
 
 
 def served_by(projects: pd.DataFrame) -> list[str]:
-    """For each row of the table of projects, the same in a word or two."""
+    """Return the purpose of each row of the table of projects, in a word or two."""
     served = []
     for project in projects.itertuples():
         words = [name for word, name in _SERVED.items() if word in project.for_service]
@@ -90,5 +100,7 @@ def served_by(projects: pd.DataFrame) -> list[str]:
             words.insert(0, "your choice")
         if project.breaks_avoided >= NOTICED_BREAKS:
             words.append("breaks")
-        served.append(", ".join(words) or ("limits" if project.is_for_limits else "renewal"))
+        if not words:
+            words.append("limits" if project.is_for_limits else "renewal")
+        served.append(", ".join(words))
     return served

@@ -1,4 +1,4 @@
-"""A plan with no model, told."""
+"""Report a plan that has no model."""
 
 import pandas as pd
 
@@ -14,7 +14,7 @@ from rehab.studies.reporting.pipes import listed_pipes
 
 
 def tell(proposal: Proposal) -> Findings:
-    """Everything that is said of it."""
+    """Return the findings of a plan that was made from the user's records alone."""
     schedule = proposal.schedule
     basis = schedule.basis
     plan = proposal.plan

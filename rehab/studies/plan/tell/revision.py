@@ -7,47 +7,38 @@ from rehab.errors import count, some
 from rehab.scenario.files import locate
 from rehab.studies.findings import Findings, Table, said
 from rehab.studies.plan.model.dated_remedy import DatedRemedy
+from rehab.studies.plan.model.programme import Programme
 from rehab.studies.plan.options.revision import years_rolled
 from rehab.studies.plan.proposal import Proposal
+from rehab.studies.plan.verify.appraisal import Appraisal
 from rehab.studies.reporting.round_numbers import NOTICED_BREAKS
 from rehab.tables.table import Column, read_table
 
 AGAINST = "Against the plan before:"
 CHANGES = "Projects that have moved or gone"
 NOTICED_MONEY = 1.0
+"""A smaller difference in money is called the same."""
 MOST_NAMED = 3
+"""The changed projects that the sentence names."""
+ROUND_HALF_UP = 1e-9
+"""Added before rounding, since Python would round half a break down to none."""
 _NAMING = [Column("project"), Column("pipe"), Column("year")]
 
 
 def tell_revision(proposal: Proposal, findings: Findings) -> None:
-    """Both plans are priced alike, as things stand now."""
+    """Add what has changed since the plan before, if any. Both are priced as things stand now."""
     before = proposal.before
     if before is None:
         return
-    plan = proposal.plan
     schedule = proposal.schedule
-    was_working = schedule.working(before.programme)
-    is_working = schedule.working(plan.programme)
-    differs = plan.programme.differs(before.programme)
-    # Later work is dated at the start of its period, and moves on with that from year to year.
-    has_rolled = plan.programme.year == before.programme.year + years_rolled(schedule)
-    has_rolled &= np.isin(plan.programme.year, schedule.starts[1:])
-    differs &= ~(has_rolled & (plan.programme.option == before.programme.option))
-    length = schedule.of_decisions(schedule.stock.length)
-    changes = {
-        "left_out_m": float(length[was_working & ~is_working].sum()),
-        "added_m": float(length[~was_working & is_working].sum()),
-        "moved_m": float(length[was_working & is_working & differs].sum()),
-        "spend": float(plan.spend.sum() - before.spend.sum()),
-        "breaks": float(plan.breaks.sum() - before.breaks.sum()),
-        "losses": plan.account.losses - before.account.losses,
-        "whole_life_cost": plan.account.whole_life_cost - before.account.whole_life_cost,
-    }
-    text = "Nothing has changed."
+    is_changed = _changed_decisions(proposal, before.programme)
+    changes = _changes_in_figures(proposal, before, is_changed)
     of_remedies = _changed_remedies(before.aim.ledger.schedule.remedies, schedule.remedies)
-    if differs.any() or of_remedies:
+    if is_changed.any() or of_remedies:
         text = _in_words(changes, of_remedies, schedule.horizon)
-    elif not plan.programme.is_same(before.programme):
+    elif proposal.plan.programme.is_same(before.programme):
+        text = "Nothing has changed."
+    else:
         text = "The same works, with the later periods moved on."
     projects = _changed_projects(proposal)
     if len(projects):
@@ -55,6 +46,40 @@ def tell_revision(proposal: Proposal, findings: Findings) -> None:
         text += f" {projects_in_words(projects)}"
     findings.summary["revision"] = changes
     findings.sentences.insert(0, f"{AGAINST} {text[0].lower()}{text[1:]}")
+
+
+def _changed_decisions(proposal: Proposal, before: Programme) -> np.ndarray:
+    """Return whether each decision's work or year has changed.
+
+    Later work is dated at the start of its period, and moves on with that from year to year.
+    Such a move is not a change.
+    """
+    schedule = proposal.schedule
+    now = proposal.plan.programme
+    has_rolled = now.year == before.year + years_rolled(schedule)
+    is_in_later_period = np.isin(now.year, schedule.starts[1:])
+    has_only_rolled = has_rolled & is_in_later_period & (now.option == before.option)
+    return np.asarray(now.differs(before) & ~has_only_rolled)
+
+
+def _changes_in_figures(
+    proposal: Proposal, before: Appraisal, is_changed: np.ndarray
+) -> dict[str, float]:
+    """Return the metres left out, added and moved, and the new plan's costs and breaks less the old's."""
+    plan = proposal.plan
+    schedule = proposal.schedule
+    was_working = schedule.working(before.programme)
+    is_working = schedule.working(plan.programme)
+    length = schedule.of_decisions(schedule.stock.length)
+    return {
+        "left_out_m": float(length[was_working & ~is_working].sum()),
+        "added_m": float(length[~was_working & is_working].sum()),
+        "moved_m": float(length[was_working & is_working & is_changed].sum()),
+        "spend": float(plan.spend.sum() - before.spend.sum()),
+        "breaks": float(plan.breaks.sum() - before.breaks.sum()),
+        "losses": plan.account.losses - before.account.losses,
+        "whole_life_cost": plan.account.whole_life_cost - before.account.whole_life_cost,
+    }
 
 
 def _changed_remedies(before: list[DatedRemedy], now: list[DatedRemedy]) -> list[str]:
@@ -73,7 +98,7 @@ def _changed_remedies(before: list[DatedRemedy], now: list[DatedRemedy]) -> list
 
 
 def _changed_projects(proposal: Proposal) -> pd.DataFrame:
-    """Those of the earlier plan's first period of which some work is now in another year, or in none."""
+    """Return the parts of the earlier plan's first-period projects that are now in another year, or none."""
     schedule = proposal.schedule
     scenario = schedule.basis.scenario
     file = str(schedule.settings.start)
@@ -100,7 +125,7 @@ def _changed_projects(proposal: Proposal) -> pd.DataFrame:
 
 
 def projects_in_words(changes: pd.DataFrame) -> str:
-    """From the table of changes: the longest few by name."""
+    """Return a sentence that names the longest few projects in the table of changes."""
     clauses = []
     for change in changes.nlargest(MOST_NAMED, "length_m").sort_index().itertuples():
         name = change.project if change.whole_project else f"part of {change.project}"
@@ -112,6 +137,7 @@ def projects_in_words(changes: pd.DataFrame) -> str:
 
 
 def _in_words(changes: dict[str, float], of_remedies: list[str], horizon: int) -> str:
+    """Return the sentences on the work that has changed, and what that does to money and breaks."""
     verbs = {"left_out_m": "left out", "added_m": "added", "moved_m": "moved or resized"}
     works = some(
         f"{said('length', changes[key])} {verb}" for key, verb in verbs.items() if changes[key]
@@ -119,9 +145,11 @@ def _in_words(changes: dict[str, float], of_remedies: list[str], horizon: int) -
     effects = [f"spends {_more_or_less(changes['spend'])}"]
     if abs(changes["breaks"]) >= NOTICED_BREAKS:
         way = "more" if changes["breaks"] > 0 else "fewer"
-        breaks = count(round(abs(changes["breaks"]) + 1e-9), f"{way} break")
+        breaks = count(round(abs(changes["breaks"]) + ROUND_HALF_UP), f"{way} break")
         effects.append(f"leaves {breaks} by {horizon}")
-    what = [*of_remedies, f"Work on {works}."] if works else of_remedies
+    what = list(of_remedies)
+    if works:
+        what.append(f"Work on {works}.")
     return (
         f"{' '.join(what)} It {some(effects)}. In today's money, breaks and shortfalls cost "
         f"{_more_or_less(changes['losses'])}, and the whole life {_more_or_less(changes['whole_life_cost'])}."
@@ -129,6 +157,7 @@ def _in_words(changes: dict[str, float], of_remedies: list[str], horizon: int) -
 
 
 def _more_or_less(money: float) -> str:
+    """Return a difference in money as "the same", or as an amount and "more" or "less"."""
     if abs(money) < NOTICED_MONEY:
         return "the same"
     return f"{said('round_money', np.abs(money))} {'more' if money > 0 else 'less'}"

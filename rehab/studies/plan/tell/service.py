@@ -12,84 +12,94 @@ CLEAR_MISS = 0.5
 
 
 def tightest(plan: Appraisal) -> Miss | None:
-    """Of the limits that are required, the worst miss or else the closest."""
-    binding = [found.binding for found in plan.surveys if found.binding]
+    """Return the worst miss of a required limit, or else the closest; None if there is no limit."""
+    binding = [survey.binding for survey in plan.surveys if survey.binding]
     return max(binding, key=lambda miss: miss.metres, default=None)
 
 
-def closest(found: Planned) -> list[str]:
-    """Where shortfalls have a price, a floor that is nearly met says nothing to her."""
-    plan = found.plan
+def closest(planned: Planned) -> list[str]:
+    """Return a sentence on the limit that is closest, or on the worst miss.
+
+    It is empty for a plan that holds and prices its shortfalls: a floor that is nearly met
+    would tell the user nothing.
+    """
+    plan = planned.plan
     miss = tightest(plan)
-    if miss is None or (plan.holds and found.timeline.settings.prices_shortfalls):
+    if miss is None or (plan.holds and planned.timeline.settings.prices_shortfalls):
         return []
-    lead = "Of the other limits, the closest" if found.terms.concessions else "Closest to a limit"
+    if not plan.holds:
+        lead = "At worst"
+    elif planned.terms.concessions:
+        lead = "Of the other limits, the closest"
+    else:
+        lead = "Closest to a limit"
     clause = sentences.worst(plan.states[miss.load.stage], held=True)
-    year = found.timeline.checks[miss.load.stage].year
-    return [f"{lead if plan.holds else 'At worst'}: in {year}, {clause}."]
+    year = planned.timeline.checks[miss.load.stage].year
+    return [f"{lead}: in {year}, {clause}."]
 
 
-def keeps_todays(found: Planned) -> bool:
-    """Whether every hydrant and junction keeps its limit or, if it is short today, about what it has."""
-    plan = found.plan
-    if not plan.holds or found.terms.set_aside:
+def keeps_todays(planned: Planned) -> bool:
+    """Return whether every hydrant and junction keeps its limit or, if short today, about what it has."""
+    plan = planned.plan
+    if not plan.holds or planned.terms.set_aside:
         return False
-    if not found.terms.concessions:
+    if not planned.terms.concessions:
         return True
-    service = found.gate.service
+    service = planned.gate.service
     asked = service.asked(Service.TODAYS)
-    levels = found.gate.levels(plan.programme)
-    return not any(service.below(each, asked).any() for each in levels.values())
+    levels = planned.gate.levels(plan.programme)
+    return not any(service.below(at_stage, asked).any() for at_stage in levels.values())
 
 
-def decay(found: Planned) -> list[str]:
-    """Of the junction that is let off its limit, and loses most pressure by the horizon."""
-    if not found.plan.holds or not found.terms.let_off:
+def decay(planned: Planned) -> list[str]:
+    """Return a sentence on the let-off junction that loses most pressure by the horizon, if any loses."""
+    if not planned.plan.holds or not planned.terms.let_off:
         return []
-    service = found.gate.service
-    wants = found.gate.baseline.wants
-    at_horizon = found.gate.levels(found.plan.programme)[found.timeline.last]
-    lost = service.below(at_horizon, service.asked(Service.TODAYS)) * wants.is_everyday
+    service = planned.gate.service
+    wants = planned.gate.baseline.wants
+    at_horizon = planned.gate.levels(planned.plan.programme)[planned.timeline.last]
+    below_todays = service.below(at_horizon, service.asked(Service.TODAYS))
+    lost = below_todays * wants.is_everyday  # pressures only, and not fire flows
     if not lost.any():
         return []
     need = int(lost.argmax())
-    node = found.setup.network.junction_ids[wants.needs.junction[need]]
+    node = planned.setup.network.junction_ids[wants.needs.junction[need]]
     return [
         f"What is let off gets worse: node {node} goes from "
         f"{sentences.pressure_words(service.today[need])} today to "
-        f"{sentences.pressure_words(at_horizon[need])} in {found.timeline.horizon}."
+        f"{sentences.pressure_words(at_horizon[need])} in {planned.timeline.horizon}."
     ]
 
 
-def clearly_fails_by(found: Planned) -> int | None:
-    """With no work, the first year checked in which a limit that is met today is clearly missed."""
-    timeline = found.timeline
-    for stage in timeline.in_order(range(len(found.no_work))):
-        misses = found.no_work[stage].stated.misses()
-        anew = (miss for miss in misses if miss.subject not in found.setup.failing_subjects)
+def clearly_fails_by(planned: Planned) -> int | None:
+    """Return the first year checked in which, with no work, a limit that is met today is clearly missed."""
+    timeline = planned.timeline
+    for stage in timeline.in_order(range(len(planned.no_work))):
+        misses = planned.no_work[stage].stated.misses()
+        anew = (miss for miss in misses if miss.subject not in planned.setup.failing_subjects)
         if any(miss.metres >= CLEAR_MISS for miss in anew):
             return timeline.checks[stage].year
     return None
 
 
-def miss_rows(found: Planned) -> list[dict[str, object]]:
-    """At each period's end, and between them where something fails anew."""
-    timeline = found.timeline
+def miss_rows(planned: Planned) -> list[dict[str, object]]:
+    """Return a row for each miss at a period's end, and for each new failure between them."""
+    timeline = planned.timeline
     rows = []
-    for stage, state in found.plan.states.items():
+    for stage, state in planned.plan.states.items():
         misses = state.stated.misses() if stage <= timeline.last else state.held.misses()
         year = {"year": timeline.checks[stage].year}
         rows += [year | row for row in tables.miss_rows(state, misses)]
-    once = {tuple(map(str, row.values())): row for row in rows}
-    return sorted(once.values(), key=lambda row: str(row["year"]))
+    distinct = {tuple(map(str, row.values())): row for row in rows}
+    return sorted(distinct.values(), key=lambda row: str(row["year"]))
 
 
-def while_barred(found: Planned) -> list[str]:
-    """Of limits that are set aside only while work is barred."""
-    timeline = found.timeline
-    if not (timeline.bars_work and found.plan.holds):
+def while_barred(planned: Planned) -> list[str]:
+    """Return a sentence on the limits that are set aside only while work is barred, if any are."""
+    timeline = planned.timeline
+    if not (timeline.bars_work and planned.plan.holds):
         return []
-    misses = [concession.miss for concession in found.terms.set_aside]
+    misses = [concession.miss for concession in planned.terms.set_aside]
     misses.sort(key=lambda miss: timeline.checks[miss.load.stage])
     latest = {miss.subject: miss for miss in misses}
     periods = {miss: timeline.period_of_stage(miss.load.stage) for miss in latest.values()}
@@ -98,27 +108,27 @@ def while_barred(found: Planned) -> list[str]:
         return []
     why = "the time after road works" if timeline.no_dig.any() else "your fixed work"
     return [
-        f"The plan mends {today.counted(found.setup.network, list(early))} of these from "
+        f"The plan mends {today.counted(planned.setup.network, list(early))} of these from "
         f"{timeline.ends[max(early.values())]} on; until then {why} rules out some works."
     ]
 
 
-def if_nothing(found: Planned) -> str:
-    """Empty for a network that is partly unbuilt."""
-    setup = found.setup
-    timeline = found.timeline
-    if not (found.no_work and setup.today.stated.binding):
+def if_nothing(planned: Planned) -> str:
+    """Return when and where service fails with no work. It is empty for a network that is partly unbuilt."""
+    setup = planned.setup
+    timeline = planned.timeline
+    if not (planned.no_work and setup.today.stated.binding):
         return ""
-    at_end = found.no_work[timeline.last]
-    failing = [stage for stage, state in enumerate(found.no_work) if not state.stated.feasible]
+    at_end = planned.no_work[timeline.last]
+    failing = [stage for stage, state in enumerate(planned.no_work) if not state.stated.feasible]
     if not failing:
         return f"Until {timeline.horizon}, {sentences.failing_sentence(setup, at_end)}."
     first = timeline.in_order(failing)[0]
     year = timeline.checks[first].year
     when = "Today" if year == setup.scenario.today else f"By {year}"
-    lines = [f"{when} {sentences.failing_sentence(setup, found.no_work[first])}."]
-    if found.unaided_fails_from != year:
-        lines.insert(0, f"Service first fails in {found.unaided_fails_from}.")
+    lines = [f"{when} {sentences.failing_sentence(setup, planned.no_work[first])}."]
+    if planned.unaided_fails_from != year:
+        lines.insert(0, f"Service first fails in {planned.unaided_fails_from}.")
     junctions = int(measures.service(setup, at_end)["failing_nodes"])
     if year != timeline.horizon and junctions:
         lines.append(f"By {timeline.horizon} it fails at {count(junctions, 'junction')}.")

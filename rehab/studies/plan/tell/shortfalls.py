@@ -17,69 +17,84 @@ from rehab.studies.reporting.shortfalls import (
 )
 
 
-def is_measured(found: Planned) -> bool:
-    """Whether shortfalls have a size in this plan."""
-    settings = found.timeline.settings
+def is_measured(planned: Planned) -> bool:
+    """Return whether this plan measures the size of shortfalls, and not only whether limits hold."""
+    settings = planned.timeline.settings
     return settings.prices_shortfalls or settings.objective == "best-use"
 
 
-def figures_of(found: Planned, plan: Appraisal, stage: int) -> Figures:
-    """A plan's shortfalls at a period's end."""
-    return found.gate.baseline.wants.figures(plan.levels[stage])
+def figures_of(planned: Planned, plan: Appraisal, stage: int) -> Figures:
+    """Return a plan's shortfalls at a period's end."""
+    return planned.gate.baseline.wants.figures(plan.levels[stage])
 
 
-def _with_no_work(found: Planned, stage: int) -> Figures:
-    baseline = found.gate.baseline
+def _with_no_work(planned: Planned, stage: int) -> Figures:
+    """Return the shortfalls at a period's end if nothing is done."""
+    baseline = planned.gate.baseline
     return baseline.wants.figures(baseline.levels[stage])
 
 
-def is_any_left(found: Planned) -> bool:
-    """Whether the plan leaves a hydrant or a customer short at any period's end."""
-    ends = range(len(found.timeline.ends))
-    return any(any_short(figures_of(found, found.plan, stage)) for stage in ends)
+def is_any_left(planned: Planned) -> bool:
+    """Return whether the plan leaves a hydrant or a customer short at any period's end."""
+    ends = range(len(planned.timeline.ends))
+    return any(any_short(figures_of(planned, planned.plan, stage)) for stage in ends)
 
 
-def change_at_horizon(found: Planned) -> str:
-    """From no work to the plan; empty if nothing gets better."""
-    last = found.timeline.last
-    return change_in_words(_with_no_work(found, last), figures_of(found, found.plan, last))
+def change_at_horizon(planned: Planned) -> str:
+    """Return in words what the plan makes better at the horizon than no work; empty if nothing."""
+    last = planned.timeline.last
+    return change_in_words(_with_no_work(planned, last), figures_of(planned, planned.plan, last))
 
 
-def tell_shortfalls(found: Planned, findings: Findings) -> None:
-    """Adds nothing to a plan whose limits are all required."""
-    if not is_measured(found):
+def tell_shortfalls(planned: Planned, findings: Findings) -> None:
+    """Add the shortfalls today and over the years. Adds nothing to a plan whose limits are all required."""
+    if not is_measured(planned):
         return
-    timeline = found.timeline
-    today = found.gate.baseline.wants.figures(found.gate.service.today)
+    today = planned.gate.baseline.wants.figures(planned.gate.service.today)
     if not today:
         return
-    ends = range(len(timeline.ends))
-    courses = {
-        "With no work": [_with_no_work(found, stage) for stage in ends],
-        "With the plan": [figures_of(found, found.plan, stage) for stage in ends],
-    }
+    stages = range(len(planned.timeline.ends))
+    no_work = [_with_no_work(planned, stage) for stage in stages]
+    with_plan = [figures_of(planned, planned.plan, stage) for stage in stages]
     findings.summary["shortfalls"] = {
         "today": today,
-        "after_first_period": courses["With the plan"][0],
-        "at_horizon": courses["With the plan"][-1],
-        "at_horizon_with_no_work": courses["With no work"][-1],
-        "at_horizon_in_futures": {name: span._asdict() for name, span in found.ranges.items()},
+        "after_first_period": with_plan[0],
+        "at_horizon": with_plan[-1],
+        "at_horizon_with_no_work": no_work[-1],
+        "at_horizon_in_futures": {name: span._asdict() for name, span in planned.ranges.items()},
     }
-    findings.assumptions += _prices(found)
-    if not any(map(any_short, [today, *courses["With no work"]])):
+    findings.assumptions += _prices(planned)
+    if not any(map(any_short, [today, *no_work])):
         return
-    findings.mixed |= any_short(courses["With the plan"][-1])
-    lines = _in_futures(found)
-    if timeline.last and (soon := change_in_words(today, courses["With the plan"][0])):
-        worse = worsening_in_words(today, courses["With the plan"][0])
-        lines.insert(0, f"From today to {timeline.ends[0]}, it takes {soon}.{worse}")
-    findings.sentences[:0] = lines
+    findings.mixed |= any_short(with_plan[-1])
+    findings.sentences[:0] = [
+        *_in_first_period(planned, today, with_plan[0]),
+        *_in_samples(planned),
+    ]
+    courses = {"With no work": [today, *no_work], "With the plan": [today, *with_plan]}
+    _tell_year_by_year(planned, courses, findings)
 
-    years = [found.setup.scenario.today, *timeline.ends.tolist()]
+
+def _in_first_period(planned: Planned, today: Figures, after: Figures) -> list[str]:
+    """Return what the first period's work changes, if later periods follow and anything gets better."""
+    timeline = planned.timeline
+    change = change_in_words(today, after)
+    if not (timeline.last and change):
+        return []
+    return [
+        f"From today to {timeline.ends[0]}, it takes {change}.{worsening_in_words(today, after)}"
+    ]
+
+
+def _tell_year_by_year(
+    planned: Planned, courses: dict[str, list[Figures]], findings: Findings
+) -> None:
+    """Add the table and charts of shortfalls. Each course has figures for today and each period's end."""
+    years = [planned.setup.scenario.today, *planned.timeline.ends.tolist()]
     frame = pd.DataFrame(
         {"course": name, "year": year, **figures}
-        for name, each in courses.items()
-        for year, figures in zip(years, [today, *each], strict=True)
+        for name, course in courses.items()
+        for year, figures in zip(years, course, strict=True)
     )
     note = NOTE if "missing_fire_flow" in frame else ""
     findings.tables.append(Table("shortfalls", "What is short, year by year", frame, note))
@@ -94,32 +109,39 @@ def tell_shortfalls(found: Planned, findings: Findings) -> None:
     ]
 
 
-def _in_futures(found: Planned) -> list[str]:
-    """The expected shortfall at the horizon, and its range."""
+def _in_samples(planned: Planned) -> list[str]:
+    """Return a sentence on the shortfall at the horizon over the Monte Carlo samples, with its range."""
     parts = []
-    if (fire := found.ranges.get("missing_fire_flow")) and fire.high > NOTICED:
+    fire = planned.ranges.get("missing_fire_flow")
+    if fire and fire.high > NOTICED:
         parts.append(_expected(fire, 1, "hydrants' worth of fire flow missing"))
-    if (short := found.ranges.get("customers_short")) and short.high >= 1:
+    short = planned.ranges.get("customers_short")
+    if short and short.high >= 1:
         parts.append(_expected(short, 0, "customers short of pressure"))
     if not parts:
         return []
     return [
-        f"Allowing for what is uncertain in the model, expect in {found.timeline.horizon} "
+        f"Allowing for what is uncertain in the model, expect in {planned.timeline.horizon} "
         f"{', and '.join(parts)}. Eight futures in ten lie in the range."
     ]
 
 
 def _expected(span: Range, decimals: int, what: str) -> str:
-    """A few bad futures can take the mean out of the range. Then the median leads, and the mean follows."""
+    """Return a figure's mean and range in words.
+
+    A few bad samples can take the mean out of the range. Then the median leads, and the mean
+    follows.
+    """
     mean, low, high, median = (f"{figure:,.{decimals}f}" for figure in span)
     if span.low <= span.mean <= span.high:
         return f"{mean} {what} on average ({low} to {high})"
     return f"{median} {what} ({low} to {high}; a few futures take the mean to {mean})"
 
 
-def _prices(found: Planned) -> list[str]:
-    losses = found.timeline.settings.losses
-    needs = found.gate.baseline.wants.needs
+def _prices(planned: Planned) -> list[str]:
+    """Return the assumptions on what missing fire flow and low pressure cost."""
+    losses = planned.timeline.settings.losses
+    needs = planned.gate.baseline.wants.needs
     lines = []
     if losses.fire_price is not None and np.any(needs.is_fire):
         lines.append(
@@ -131,7 +153,7 @@ def _prices(found: Planned) -> list[str]:
             f"Low pressure costs {said('money', losses.pressure_price)} a year for each customer, "
             f"for each {said('pressure', 1)} short."
         )
-    if lines and found.timeline.settings.objective == "best-use":
+    if lines and planned.timeline.settings.objective == "best-use":
         lines.append(
             "Works are chosen for the shortfall to be expected where the model is uncertain, so a "
             "size with some margin is taken where it costs little more."

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rehab.assets.breaks.rates import PER_100_KM
+from rehab.hydraulics.standards.loading import HOUR
 from rehab.studies.findings import Chart, Findings, Table, said
 from rehab.studies.plan.model.ledger import LINING_LIFE, Ledger
 from rehab.studies.plan.proposal import Proposal
@@ -32,7 +33,10 @@ UNITS = {
 def tell_worth(
     proposal: Proposal, works: pd.DataFrame, alternatives: pd.DataFrame, findings: Findings
 ) -> None:
-    """Adds nothing to a plan that only holds the model's limits at the least cost."""
+    """Add a plan's breaks, whole-life cost, targets and pace of renewal.
+
+    Adds nothing to a plan that only holds the model's limits at the least cost.
+    """
     schedule = proposal.schedule
     if not schedule.weighs_renewal:
         return
@@ -63,11 +67,13 @@ def tell_worth(
 
 
 def _objective_value(proposal: Proposal) -> float:
+    """Return what the plan minimises: its losses for best use, and otherwise its score."""
     plan = proposal.plan
     return plan.account.losses if plan.aim.is_best_use else plan.score
 
 
 def _by_year(proposal: Proposal) -> Table:
+    """Return the table of spending, breaks and minutes of lost supply in each year."""
     ledger = proposal.ledger
     plan = proposal.plan
     frame = pd.DataFrame(
@@ -84,6 +90,7 @@ def _by_year(proposal: Proposal) -> Table:
 
 
 def _breaks_chart(proposal: Proposal) -> Chart:
+    """Return the chart of breaks per 100 km a year, with no work and with the plan, and any target."""
     ledger = proposal.ledger
     per_100km = 1 / ledger.length / PER_100_KM
     courses = {
@@ -101,20 +108,21 @@ def _breaks_chart(proposal: Proposal) -> Chart:
 
 
 def _tell_whole_life(proposal: Proposal, findings: Findings) -> None:
-    plan = proposal.plan.account
+    """Add the whole-life cost and its parts, with the plan and with no work."""
+    account = proposal.plan.account
     no_work = proposal.gate.no_work
     findings.figures["Whole-life cost (with no work)"] = (
-        f"{said('money', plan.whole_life_cost)} ({said('money', no_work.whole_life_cost)})"
+        f"{said('money', account.whole_life_cost)} ({said('money', no_work.whole_life_cost)})"
     )
     frame = pd.DataFrame(
-        {"item": name, "plan_cost": getattr(plan, key), "no_work_cost": getattr(no_work, key)}
+        {"item": name, "plan_cost": getattr(account, key), "no_work_cost": getattr(no_work, key)}
         for name, key in PARTS.items()
-        if getattr(plan, key) or getattr(no_work, key)
+        if getattr(account, key) or getattr(no_work, key)
     )
     note = f"Present values, to {proposal.schedule.horizon}."
     findings.tables.insert(0, Table("whole_life", "Whole-life cost", frame, note, "answer"))
-    is_dearer = plan.whole_life_cost > no_work.whole_life_cost + 1
-    if is_dearer and proposal.plan.aim.objective == "whole-life" and not proposal.is_hers:
+    costs_more = account.whole_life_cost > no_work.whole_life_cost + 1
+    if costs_more and proposal.plan.aim.objective == "whole-life" and not proposal.is_hers:
         findings.sentences.insert(
             0,
             "Doing nothing would cost less over the whole life: the difference is the price of what "
@@ -123,9 +131,12 @@ def _tell_whole_life(proposal: Proposal, findings: Findings) -> None:
 
 
 def _assumptions(proposal: Proposal) -> list[str]:
+    """Return the assumptions on lost supply, leakage, writing off, projects and the lower bound."""
     ledger = proposal.ledger
     settings = ledger.settings
-    lines = [_of_supply(ledger)] if ledger.stakes.customers else []
+    lines = []
+    if ledger.stakes.customers:
+        lines.append(_of_supply(ledger))
     if settings.objective != "present-cost":
         lines.append(_of_leakage(ledger))
         lines.append(
@@ -140,9 +151,9 @@ def _assumptions(proposal: Proposal) -> list[str]:
             f"{said('money', projects.setup_cost)} to open. The first period's are spread over its years."
         )
     if np.isfinite(proposal.bound) and proposal.bound > 0:
-        even_if = (
-            " even if no limit on pressure had to hold" if ledger.schedule.stock.network else ""
-        )
+        even_if = ""
+        if ledger.schedule.stock.network:
+            even_if = " even if no limit on pressure had to hold"
         lines.append(
             f"No plan of these units could score under {said('money', proposal.bound)}{even_if}. "
             f"This one scores {said('money', proposal.plan.score)}."
@@ -151,16 +162,17 @@ def _assumptions(proposal: Proposal) -> list[str]:
 
 
 def _of_supply(ledger: Ledger) -> str:
+    """Return the assumption on whom a break cuts off, for how long, and at what price."""
     losses = ledger.settings.losses
     stakes = ledger.stakes
     text = (
         "Lost supply: a break takes water from those that the risk study finds for "
-        f"{losses.hours_out / 3600:g} hours"
+        f"{losses.hours_out / HOUR:g} hours"
     )
     if ledger.settings.objective != "present-cost":
         text += f", at {said('money', losses.supply_price)} for each customer's hour"
-    are_hers = {"hours_out", "supply_price"} <= losses.model_fields_set
-    text += " (your own)." if are_hers else " (illustrative)."
+    are_given = {"hours_out", "supply_price"} <= losses.model_fields_set
+    text += " (your own)." if are_given else " (illustrative)."
     if stakes.segment:
         text += (
             " With no valves given, a repair shuts off at least the customers along "
@@ -171,6 +183,7 @@ def _of_supply(ledger: Ledger) -> str:
 
 
 def _of_leakage(ledger: Ledger) -> str:
+    """Return the assumption on how leakage is shared among the mains, or why it is not counted."""
     losses = ledger.settings.losses
     if not (losses.leakage and losses.water_price):
         return "Leakage is not counted, for want of your yearly losses and the cost of water."
