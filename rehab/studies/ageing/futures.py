@@ -15,29 +15,36 @@ from rehab.studies.monte_carlo.trials import Probe, failures, probe, shared_out
 
 
 class Chances(NamedTuple):
+    """The chance of having failed by each year, from Monte Carlo samples."""
+
     failed: np.ndarray
-    """The share of futures that have failed, from today to the horizon."""
-    futures: int
+    """The share of samples that have failed, for each year from today to the horizon."""
+    n_samples: int
 
 
 def chance_by_year(
     setup: Setup, states: dict[int, State], first_failure: int | None
 ) -> Chances | None:
-    """`states` are those with no work, by years from today; and that course first fails then."""
+    """Return the chance that service has failed by each year; None with nothing to sample, or if stopped.
+
+    `states` are those with no work, by years from today, and `first_failure` is when they first
+    fail.
+    """
     horizon = max(states)
-    futures = draw_samples(setup)
+    samples = draw_samples(setup)
     today = probe(states[0], 0, renewed=np.zeros(setup.network.n_pipes, bool))
-    if not today.loads or not len(futures) or setup.job.stop.is_set():
+    if not today.loads or not len(samples) or setup.job.stop.is_set():
         return None
     setup.job.say("Trying it in other futures")
     growth = [growth_by(setup.scenario, setup.scenario.today + year) for year in range(horizon + 1)]
     guess = horizon if first_failure is None else max(first_failure - 1, 0)
     task = partial(_first_failures, states[0].standard, setup.ageing, today, growth, guess)
-    parts = shared_out(setup, task, futures, today.loads)
+    parts = shared_out(setup, task, samples, today.loads)
     if parts is None:
         return None
     first = np.concatenate(parts)
-    return Chances((first[:, None] <= np.arange(horizon + 1)).mean(axis=0), len(futures))
+    has_failed = first[:, None] <= np.arange(horizon + 1)  # (samples, years)
+    return Chances(has_failed.mean(axis=0), len(samples))
 
 
 def _first_failures(
@@ -46,26 +53,30 @@ def _first_failures(
     today: Probe,
     growth: list[float],
     guess: int,
-    futures: MonteCarloSamples,
+    samples: MonteCarloSamples,
 ) -> np.ndarray:
-    """The year in which each future first fails, by bisection; one past the horizon if it never does.
+    """Return the year in which each sample first fails, by bisection; one past the horizon if it never does.
 
     The `guess` is the year that is tried first. As for the network with no work, what holds in
     a later year is taken to hold before it.
     """
     horizon = len(growth) - 1
-    holds = np.full(len(futures), -1)
-    fails = np.full(len(futures), horizon + 1)
-    year = np.full(len(futures), guess)
-    while len(undecided := np.flatnonzero(fails - holds > 1)):
+    holds = np.full(len(samples), -1)
+    fails = np.full(len(samples), horizon + 1)
+    year = np.full(len(samples), guess)
+    while (fails - holds > 1).any():
+        undecided = np.flatnonzero(fails - holds > 1)
         variants = [
-            today._replace(years=year[at], growth=growth[year[at]]).in_future(ageing, futures, at)
-            for at in undecided.tolist()
+            today._replace(years=year[sample], growth=growth[year[sample]]).in_future(
+                ageing, samples, sample
+            )
+            for sample in undecided.tolist()
         ]
         is_failing = np.array([bool(missed) for missed in failures(standard, today, variants)])
         fails[undecided[is_failing]] = year[undecided[is_failing]]
         holds[undecided[~is_failing]] = year[undecided[~is_failing]]
         # Most fail today or near the guess, so beyond the guess the years are at most doubled.
         furthest = np.maximum(2 * holds + 1, guess)
-        year = np.where(holds < 0, 0, np.minimum((holds + fails) // 2, furthest))
+        midway = (holds + fails) // 2
+        year = np.where(holds < 0, 0, np.minimum(midway, furthest))
     return fails

@@ -11,11 +11,14 @@ from rehab.studies.works.areas import Area, find_areas
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Checked(Answer):
+    """The answer of a check: the network's state today, and the areas that fall short."""
+
     state: State
     areas: list[Area]
 
 
 def compute(setup: Setup) -> Checked:
+    """Solve the network as it stands, with the flow available at every fire site."""
     state = setup.with_every_fire_flow(setup.before)
     return Checked(
         setup=setup,

@@ -1,4 +1,4 @@
-"""A check of her records alone."""
+"""A check of the user's records alone."""
 
 import pandas as pd
 
@@ -10,6 +10,7 @@ from rehab.studies.reporting.pipes import listed_pipes
 
 
 def study(basis: Basis) -> Findings:
+    """Return the findings of a check that has no model."""
     stock = basis.stock
     length = said("length", basis.stock.length.sum())
     findings = Findings(

@@ -1,4 +1,4 @@
-"""The check of her records, which needs no hydraulics."""
+"""The check of the user's records, which needs no hydraulics."""
 
 import pandas as pd
 
@@ -9,11 +9,15 @@ from rehab.studies.reporting import forecast, records
 
 
 def tell_records(basis: Basis, findings: Findings) -> None:
-    """A log that cannot be used is a finding of the check, and not its end."""
+    """Add what was found in the inventory and the break log.
+
+    A log that cannot be used is a finding of the check, and not its end.
+    """
     rates = None
     trouble = {}
     try:
-        rates = basis.breaks if basis.scenario.breaks.file else None
+        if basis.scenario.breaks.file:
+            rates = basis.breaks
     except InputError as error:
         trouble = {"Breaks": f"The break log cannot be used yet. {' '.join(error.problems)}"}
     log = rates.log if rates else None
@@ -22,10 +26,10 @@ def tell_records(basis: Basis, findings: Findings) -> None:
         return
     frame = pd.DataFrame(lines.items(), columns=["check", "finding"])
     findings.tables.append(Table("records", "Your records", frame, part="answer"))
-    findings.sentences += [
-        line if name != "Sizes" else f"Sizes: {line[0].lower()}{line[1:]}"
-        for name, line in lines.items()
-    ]
+    for name, line in lines.items():
+        if name == "Sizes":  # alone, its sentence does not say what it is about
+            line = f"Sizes: {line[0].lower()}{line[1:]}"
+        findings.sentences.append(line)
     findings.warnings += trouble.values()
     findings.summary |= records.summary(basis.records, log)
     if rates and log and rates.history is not None:

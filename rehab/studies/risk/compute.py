@@ -13,12 +13,16 @@ from rehab.studies.risk.ranking import Ranking, rank
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Risks(Answer):
+    """The answer of a risk study on a model."""
+
     consequence: Consequence
     ranking: Ranking
     lifelines: dict[int, float]
+    """By pipe, the share of the demand that its closure leaves to the tanks alone."""
 
 
 def compute(setup: Setup) -> Risks:
+    """Shut each pipe in turn, and rank the pipes by their breaks times the demand that is lost."""
     lost = consequence(setup)
     return Risks(
         setup=setup,

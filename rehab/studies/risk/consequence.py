@@ -10,91 +10,111 @@ from rehab.hydraulics.standards.build import junctions
 from rehab.hydraulics.surveys.isolation import closures, losses
 from rehab.hydraulics.surveys.solver_choice import disagreement_note
 from rehab.studies.context.setup import Setup
+from rehab.studies.reporting.measures import NO_DEMAND
+
+USUAL_SERVICE_PRESSURE = 20.0
+"""Metres. A junction gets all its demand at this pressure, if the scenario gives no other."""
 
 
 @dataclass(frozen=True, eq=False)
 class Consequence:
-    """One value for each model pipe."""
+    """What is lost while each pipe is shut. Each array has one value for each model pipe."""
 
     demand: np.ndarray
+    """The demand that is lost, in m³/s."""
     weighted: np.ndarray
+    """The same, with each junction weighted by its priority."""
     total: float
+    """The network's weighted demand, in m³/s."""
     drawn: float
-    """The network's demand, weighted and not."""
+    """The network's demand without weights, in m³/s."""
     junctions: np.ndarray
+    """How many junctions are affected."""
     segment: np.ndarray | None
+    """The number of the pipe's valve segment, from 1; None if no valves are given."""
     case: int
+    """The index of the case in which the pipes are shut."""
     full_pressure: float
-    """At which a junction gets all its demand."""
+    """The pressure at which a junction gets all its demand, in metres."""
     notes: list[str]
 
 
 def consequence(setup: Setup) -> Consequence:
-    """The demand that is lost while each pipe, or its valve segment, is shut."""
+    """Return the demand that is lost while each pipe, or its valve segment, is shut. A job solves it once."""
     return setup.job.recall("consequence", lambda: _solved(setup))
 
 
 def _solved(setup: Setup) -> Consequence:
+    """Solve the busiest case with each pipe or segment shut in turn."""
     scenario = setup.scenario
     network = setup.network
     loading = setup.stated.loading
-    settings = setup.scenario.risk
-    problems: list[str] = []
-    favoured = junctions(
-        network, list(settings.priority), f"{scenario.name}, risk.priority", problems
-    )
-    refuse(problems)
-    weight = np.ones(network.n_junctions)
-    weight[favoured] = list(settings.priority.values())
+    settings = scenario.risk
+    weight = _priority_weights(setup)
     notes: list[str] = []
-    valved = (
-        read_valves(setup.records, network, settings.valves, notes) if settings.valves else None
-    )
-    number = _busiest_case(setup)
-    moment = loading.calm(setup.reference, number, setup.growth)
-    if not moment.converged:
+    valves = None
+    if settings.valves:
+        valves = read_valves(setup.records, network, settings.valves, notes)
+    case = _busiest_case(setup)
+    all_open = loading.calm(setup.reference, case, setup.growth)
+    if not all_open.converged:
         raise InputError(
             f"{network.name}: EPANET finds no balanced solution, so closures cannot be judged. "
             "Run rehab check."
         )
-    full = float(settings.service_pressure or scenario.limits.min_pressure or 20.0)
-    shut, own = closures(network, valved)
-    setup.job.say(
-        f"Shutting each of {count(len(shut), 'pipe' if valved is None else 'segment')} in turn"
+    full_pressure = float(
+        settings.service_pressure or scenario.limits.min_pressure or USUAL_SERVICE_PRESSURE
     )
+    shut, closure_of_pipe = closures(network, valves)
+    noun = "pipe" if valves is None else "segment"
+    setup.job.say(f"Shutting each of {count(len(shut), noun)} in turn")
+    draw = loading.draw(case, setup.growth)
+    executor = setup.job.executor
     lost = losses(
-        loading.model,
-        moment,
-        loading.draw(number, setup.growth),
-        full,
-        weight,
-        shut,
-        setup.job.executor,
-        loading.fast.held,
+        loading.model, all_open, draw, full_pressure, weight, shut, executor, loading.fast.held
     )
-    if lost.disagreed:
+    notes += _solver_notes(lost.disagreed, int(lost.unsolved.sum()))
+    demand = all_open.demand.clip(0)
+    return Consequence(
+        demand=lost.demand[closure_of_pipe],
+        weighted=lost.weighted[closure_of_pipe],
+        total=max(float(demand @ weight), NO_DEMAND),
+        drawn=max(float(demand.sum()), NO_DEMAND),
+        junctions=lost.junctions[closure_of_pipe].astype(int),
+        segment=None if valves is None else closure_of_pipe + 1,
+        case=case,
+        full_pressure=full_pressure,
+        notes=notes,
+    )
+
+
+def _priority_weights(setup: Setup) -> np.ndarray:
+    """Return each junction's weight: 1, unless the user gives it a priority. Unknown IDs are refused."""
+    scenario = setup.scenario
+    priority = scenario.risk.priority
+    problems: list[str] = []
+    favoured = junctions(setup.network, list(priority), f"{scenario.name}, risk.priority", problems)
+    refuse(problems)
+    weight = np.ones(setup.network.n_junctions)
+    weight[favoured] = list(priority.values())
+    return weight
+
+
+def _solver_notes(has_disagreed: bool, n_unsolved: int) -> list[str]:
+    """Return notes on a fast solver that disagreed with EPANET, and on closures with no solution."""
+    notes = []
+    if has_disagreed:
         notes.append(disagreement_note("closures on this model"))
-    if unsolved := int(lost.unsolved.sum()):
+    if n_unsolved:
         notes.append(
-            f"EPANET found no balance for {count(unsolved, 'closure')}. For them only the areas "
+            f"EPANET found no balance for {count(n_unsolved, 'closure')}. For them only the areas "
             "cut off are counted."
         )
-    total = max(float(moment.demand.clip(0) @ weight), 1e-12)
-    return Consequence(
-        lost.demand[own],
-        lost.weighted[own],
-        total,
-        max(float(moment.demand.clip(0).sum()), 1e-12),
-        lost.junctions[own].astype(int),
-        None if valved is None else own + 1,
-        number,
-        full,
-        notes,
-    )
+    return notes
 
 
 def _busiest_case(setup: Setup) -> int:
-    """Of her cases, one with no fire if there is any, and of those the one that draws most water."""
+    """Return the index of the user's case that draws most water, of those with no fire if there are any."""
     cases = setup.stated.loading.cases
 
     def order(number: int) -> tuple[bool, bool, float, str]:

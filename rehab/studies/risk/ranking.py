@@ -12,37 +12,41 @@ from rehab.studies.risk.consequence import Consequence
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """One value for each pipe of the stock."""
+    """The two factors of risk. Each array has one value for each pipe of the stock."""
 
     breaks: np.ndarray
-    """A year."""
+    """The breaks expected in a year."""
     harm: np.ndarray
-    """Of one break: weighted L/s with a model, and weighted customers without."""
+    """The harm of one break: weighted L/s with a model, and weighted customers without."""
     back_test: BackTest | None
 
     @property
     def score(self) -> np.ndarray:
+        """Each pipe's risk: its breaks a year times the harm of one."""
         return np.asarray(self.breaks * self.harm)
 
 
 def flow_per_customer(basis: Basis, lost: Consequence) -> float:
-    """What makes the estimate for mains outside the model right in total for those inside."""
-    stock = basis.stock
-    n = basis.stock.n_modelled
-    return float(
-        lost.demand @ stock.length[:n] / (basis.importance.customers[:n] @ stock.length[:n])
-    )
+    """Return the demand lost for each estimated customer, in m³/s, for mains outside the model.
+
+    It is the factor that makes the estimate right in total, by length, for the pipes inside.
+    """
+    modelled = slice(basis.stock.n_modelled)
+    length = basis.stock.length[modelled]
+    return float(lost.demand @ length / (basis.importance.customers[modelled] @ length))
 
 
 def harm_of_a_break(basis: Basis, lost: Consequence | None) -> np.ndarray:
-    matters = basis.importance
+    """Return the harm of a break on each pipe: weighted L/s, or weighted customers if `lost` is None."""
+    importance = basis.importance
     if lost is None:
-        return np.asarray(matters.customers * matters.weight)
-    estimated = matters.customers[basis.stock.n_modelled :] * flow_per_customer(basis, lost)
-    return np.asarray(1000 * np.r_[lost.weighted, estimated] * matters.weight)
+        return np.asarray(importance.customers * importance.weight)
+    estimated = importance.customers[basis.stock.n_modelled :] * flow_per_customer(basis, lost)
+    return np.asarray(1000 * np.r_[lost.weighted, estimated] * importance.weight)
 
 
 def rank(basis: Basis, lost: Consequence | None) -> Ranking:
+    """Return each pipe's breaks and harm, with a back-test of the fit if there is a log."""
     rates = basis.breaks
     settings = basis.scenario.breaks
     test = None

@@ -35,10 +35,12 @@ class RemediedPlan(NamedTuple):
 
     @property
     def remedies(self) -> list[DatedRemedy]:
+        """The remedies that the plan builds, each with its year."""
         return self.reached.planner.schedule.remedies
 
     @property
     def standing(self) -> Standing:
+        """The plan's faults and score, by which it is compared with others."""
         return standing(self.reached.planner.gate, self.reached.solution.plan)
 
 
@@ -46,7 +48,7 @@ class LargerBudget(NamedTuple):
     """What remedies would do that the budget cannot pay for."""
 
     budget: float
-    """For each period."""
+    """The budget that they need in each period."""
     remedies: list[Remedy]
     limits_left: int
     """How many limits would still be set aside."""
@@ -67,12 +69,12 @@ class PlanRemedies:
 
 
 class Attempts:
-    """On a small network every set of remedies is tried. On a larger one, only the likeliest."""
+    """Tries whole plans with remedies: every set on a small network, and the likeliest on a larger one."""
 
     def __init__(
         self, gate: ModelGate, pipes_alone: PlanSolution, offers: list[RemedyOffer]
     ) -> None:
-        """The gate's terms are those before any limit was set aside."""
+        """Keep the offers that may pay. The gate's terms are those before any limit was set aside."""
         self._gate = gate
         self._aim = pipes_alone.plan.aim
         self._screening = Screening(gate, pipes_alone)
@@ -134,15 +136,10 @@ class Attempts:
 
         They stay if a limit fails without them. Returns None if no remedy is left.
         """
-        gate = attempt.reached.planner.gate
-        plan = attempt.reached.solution.plan
-        if not self._aim.counts_shortfalls or gate.setup.job.stop.is_set():
+        job = attempt.reached.planner.gate.setup.job
+        if not self._aim.counts_shortfalls or job.stop.is_set():
             return attempt
-        kept = [
-            effect.dated
-            for effect in effects_of(attempt.drawn_in, gate, plan)
-            if effect.dated.remedy in self._forced or effect.is_worth_its_cost(plan.aim)
-        ]
+        kept = self._worth_keeping(attempt)
         if len(kept) == len(attempt.remedies):
             return attempt
         if not kept:
@@ -152,7 +149,18 @@ class Attempts:
             return attempt
         return self._only_what_pays(lighter, without_remedies)
 
+    def _worth_keeping(self, attempt: RemediedPlan) -> list[DatedRemedy]:
+        """Return the plan's remedies that are forced, or are worth their cost in that plan."""
+        gate = attempt.reached.planner.gate
+        plan = attempt.reached.solution.plan
+        return [
+            effect.dated
+            for effect in effects_of(attempt.drawn_in, gate, plan)
+            if effect.dated.remedy in self._forced or effect.is_worth_its_cost(plan.aim)
+        ]
+
     def _planned(self, drawn_in: DrawnIn, dated: list[DatedRemedy]) -> RemediedPlan:
+        """Return the plan that is made in full with these remedies in these years."""
         self._gate.setup.job.say("Planning with the remedies")
         gate = drawn_in.gate(dated)
         aim = aim_on(gate, self._aim)

@@ -16,7 +16,7 @@ from rehab.studies.plan.verify.with_remedies import DrawnIn
 
 
 class RemedyEffect(NamedTuple):
-    """Against the same plan without this remedy. Savings are present values."""
+    """What one remedy does, against the same plan without it. Savings are present values."""
 
     dated: DatedRemedy
     gain: Gain | None
@@ -39,7 +39,7 @@ class RemedyEffect(NamedTuple):
 
 
 def effects_of(drawn_in: DrawnIn, gate: ModelGate, plan: Appraisal) -> list[RemedyEffect]:
-    """For each of the gate's remedies, at the ends of the periods from its year on."""
+    """Return the effect of each of the gate's remedies, at the ends of the periods from its year on."""
     timeline = gate.timeline
     stages = list(range(len(timeline.ends)))
     variants = [timeline.variant(plan.programme, stage) for stage in stages]
@@ -71,26 +71,36 @@ def effects_of(drawn_in: DrawnIn, gate: ModelGate, plan: Appraisal) -> list[Reme
 def _gain(
     gate: ModelGate, year: int, with_it: np.ndarray, without: np.ndarray, fails: np.ndarray
 ) -> Gain | None:
-    """The arrays are by period and need. The need that is named is a required one if any `fails`."""
+    """Return the hydrant or junction that a remedy built in `year` helps most; None if it helps none.
+
+    The arrays have the shape (periods, needs): the levels with the remedy and without it, and
+    whether a required need fails without it. If any fails, the need that is named is a required
+    one.
+    """
     timeline = gate.timeline
     wants = gate.baseline.wants
     needs = wants.needs
     relief = wants.short(without) - wants.short(with_it)
     is_helped = is_noticeable_rise(with_it - without, needs.is_fire) & (relief > 0)
-    weighed = (with_it - without) * fails if fails.any() else wants.price * relief * is_helped
-    if not weighed.max(initial=0) > 0:
+    if fails.any():
+        benefit = (with_it - without) * fails
+    else:
+        benefit = wants.price * relief * is_helped
+    if not benefit.max(initial=0) > 0:
         return None
-    period = int((weighed > NOTICED * weighed.max()).any(axis=1).argmax())
-    need = int(weighed[period].argmax())
+    is_noticed_in_period = (benefit > NOTICED * benefit.max()).any(axis=1)
+    period = int(is_noticed_in_period.argmax())
+    need = int(benefit[period].argmax())
     saved_a_year = [
         sum(wants.costs(wants.short(worse))) - sum(wants.costs(wants.short(better)))
         for worse, better in zip(without, with_it, strict=True)
     ]
-    years = timeline.by_period(gate.ledger.value * (timeline.years >= year))
+    value_once_built = np.where(timeline.years >= year, gate.ledger.value, 0.0)
+    discounted_years = timeline.by_period(value_once_built)
     junctions = np.unique(needs.junction[is_helped[period] & wants.is_everyday])
     return Gain(
         decisions=np.zeros(0, int),
-        worth=max(float(years @ saved_a_year), 0.0),
+        worth=max(float(discounted_years @ saved_a_year), 0.0),
         year=int(timeline.ends[period]),
         need=need,
         without=float(without[period, need]),

@@ -1,4 +1,4 @@
-"""The remedies of a programme that she gives, to check as it is or to start from."""
+"""The remedies of a programme that the user gives, to check as it is or to start from."""
 
 from rehab.assets.joining.done import done_works
 from rehab.errors import nearest, refuse
@@ -11,7 +11,10 @@ from rehab.studies.works.user_works import SAME_SIZE
 
 
 def as_she_dates_them(schedule: Schedule, offers: list[RemedyOffer]) -> list[DatedRemedy]:
-    """Those of the programme that she asks to have checked."""
+    """Return the remedies of the programme that the user asks to have checked, in the user's years.
+
+    A remedy that is not on offer, or not in that year or size, is refused.
+    """
     scenario = schedule.basis.scenario
     by_name = {offer.remedy.name: offer for offer in offers}
     dated = []
@@ -21,22 +24,24 @@ def as_she_dates_them(schedule: Schedule, offers: list[RemedyOffer]) -> list[Dat
         if name not in by_name:
             cure = nearest(name, by_name) or " Offer it under [[remedies]], or remove its row."
             problems.append(f"{place} is not among the remedies on offer.{cure}")
-        elif year not in by_name[name].years:
-            problems.append(f"{place} cannot be built in {year}. Give it {by_name[name].years[0]}.")
-        elif abs(diameter - by_name[name].remedy.new_main[1]) > SAME_SIZE:
-            offered = 1000 * by_name[name].remedy.new_main[1]
+            continue
+        offer = by_name[name]
+        _, offered_diameter = offer.remedy.new_main
+        if year not in offer.years:
+            problems.append(f"{place} cannot be built in {year}. Give it {offer.years[0]}.")
+        elif abs(diameter - offered_diameter) > SAME_SIZE:
             problems.append(
-                f"{place} is on offer at {offered:g} mm, and not at {1000 * diameter:g} mm. "
+                f"{place} is on offer at {1000 * offered_diameter:g} mm, and not at {1000 * diameter:g} mm. "
                 "Set its diameter under [[remedies]], or leave the cell empty."
             )
         else:
-            dated.append(DatedRemedy(by_name[name].remedy, year))
+            dated.append(DatedRemedy(offer.remedy, year))
     refuse(problems)
     return dated
 
 
 def kept_from_the_last_plan(schedule: Schedule, offers: list[RemedyOffer]) -> list[DatedRemedy]:
-    """Those that she requires, and those of the last plan that her rules and her budget still allow.
+    """Return the required remedies, and those of the last plan that the rules and budget still allow.
 
     Each keeps its year if it can, and otherwise takes the nearest.
     """
@@ -44,9 +49,8 @@ def kept_from_the_last_plan(schedule: Schedule, offers: list[RemedyOffer]) -> li
     kept: list[DatedRemedy] = []
 
     def has_room_for(dated: DatedRemedy) -> bool:
-        spend = schedule.spend(schedule.idle) + schedule.by_period(
-            schedule.paid_for([*kept, dated])
-        )
+        on_remedies = schedule.by_period(schedule.paid_for([*kept, dated]))
+        spend = schedule.spend(schedule.idle) + on_remedies
         return not schedule.overspent(spend, schedule.budget).any()
 
     for offer in sorted(offers, key=lambda offer: not offer.forced_why):
@@ -57,7 +61,10 @@ def kept_from_the_last_plan(schedule: Schedule, offers: list[RemedyOffer]) -> li
         years = sorted(offer.years, key=lambda year: abs(year - planned_for))
         options = [DatedRemedy(offer.remedy, year) for year in years]
         affordable = [dated for dated in options if has_room_for(dated)]
-        kept += affordable[:1] or (options[:1] if offer.forced_why else [])
+        if affordable:
+            kept.append(affordable[0])
+        elif offer.forced_why:
+            kept += options[:1]
     return kept
 
 

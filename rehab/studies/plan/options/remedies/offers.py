@@ -1,4 +1,4 @@
-"""The remedies that a plan may build, and the years that her rules leave to each."""
+"""The remedies that a plan may build, and the years that the user's rules leave to each."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -29,9 +29,9 @@ class RemedyOffer(NamedTuple):
 
     remedy: Remedy
     years: list[int]
-    """Those that are weighed for it, from the earliest."""
+    """The years in which building it is weighed, from the earliest."""
     forced_why: str = ""
-    """A sentence, if she requires it."""
+    """If the user requires it, a sentence that says so; otherwise empty."""
 
 
 class ListedRemedy(NamedTuple):
@@ -67,11 +67,13 @@ def listed_remedies(scenario: Scenario) -> dict[str, ListedRemedy]:
 
 
 def years_named(scenario: Scenario) -> list[int]:
-    """Those in which her programme or her rules may put a remedy."""
-    rules = [rule for rule in scenario.plan.fixed if any(map(is_remedy_name, rule.pipes))]
-    of_rules = [year for rule in rules if (year := rule.year or rule.earliest)]
-    of_rows = [row.year for row in listed_remedies(scenario).values()]
-    return [*of_rows, *of_rules]
+    """Return the years in which the user's programme or rules may put a remedy."""
+    years = [row.year for row in listed_remedies(scenario).values()]
+    for rule in scenario.plan.fixed:
+        year = rule.year or rule.earliest
+        if year and any(map(is_remedy_name, rule.pipes)):
+            years.append(year)
+    return years
 
 
 def proposed_remedies(gate: ModelGate) -> list[Remedy]:
@@ -82,8 +84,20 @@ def proposed_remedies(gate: ModelGate) -> list[Remedy]:
 
 def remedies_on_offer(gate: ModelGate, proposed: list[Remedy]) -> list[RemedyOffer]:
     """Return the proposed remedies with their years. One that is built or forbidden is left out."""
+    built = set(map(usual_name, done_works(gate.setup.scenario)["pipe"]))
+    problems = _check_names_in_rules(gate, proposed, built)
+    offers = [
+        _under_the_rules(gate.schedule, remedy, problems)
+        for remedy in proposed
+        if remedy.name not in built
+    ]
+    refuse(problems)
+    return [offer for offer in offers if offer.years]
+
+
+def _check_names_in_rules(gate: ModelGate, proposed: list[Remedy], built: set[str]) -> list[str]:
+    """Return a problem for each rule that forces an unknown remedy. Any other such rule gets a note."""
     scenario = gate.setup.scenario
-    built = set(map(usual_name, done_works(scenario)["pipe"]))
     names = [remedy.name for remedy in proposed]
     problems = []
     for number, rule in enumerate(scenario.plan.fixed, 1):
@@ -95,16 +109,11 @@ def remedies_on_offer(gate: ModelGate, proposed: list[Remedy]) -> list[RemedyOff
                 problems.append(f"{text}{nearest(name, names) or ' Remove it.'}")
             else:
                 gate.schedule.notes.append(f"{text} The rule has no effect.{nearest(name, names)}")
-    offers = [
-        _under_her_rules(gate.schedule, remedy, problems)
-        for remedy in proposed
-        if remedy.name not in built
-    ]
-    refuse(problems)
-    return [offer for offer in offers if offer.years]
+    return problems
 
 
-def _under_her_rules(schedule: Schedule, remedy: Remedy, problems: list[str]) -> RemedyOffer:
+def _under_the_rules(schedule: Schedule, remedy: Remedy, problems: list[str]) -> RemedyOffer:
+    """Return a remedy with the years that the user's rules leave it. A conflict is added to `problems`."""
     scenario = schedule.basis.scenario
     rules = [rule for rule in scenario.plan.fixed if remedy.name in map(usual_name, rule.pipes)]
     is_permitted = np.ones(len(schedule.years), bool)
@@ -115,11 +124,9 @@ def _under_her_rules(schedule: Schedule, remedy: Remedy, problems: list[str]) ->
         if rule.rule == "force":
             forced_why = f"You required it: {rule.reason}." if rule.reason else "You required it."
     if forced_why and not is_permitted.any():
-        cure = (
-            "Change one of them."
-            if remedy.can_wait
-            else f"It can be built only in {schedule.first_year}."
-        )
+        cure = "Change one of them."
+        if not remedy.can_wait:
+            cure = f"It can be built only in {schedule.first_year}."
         problems.append(
             f'{scenario.name}, plan.fixed: your rules leave no year for "{remedy.name}". {cure}'
         )
@@ -128,7 +135,7 @@ def _under_her_rules(schedule: Schedule, remedy: Remedy, problems: list[str]) ->
 
 
 def _years_left_by(schedule: Schedule, rule: Fixed) -> np.ndarray:
-    """For each year of the plan. Forced work whose year has passed is done at once."""
+    """Return whether a rule permits each year of the plan. Forced work whose year has passed is done at once."""
     if is_overdue(schedule, rule):
         return np.asarray((schedule.years == schedule.first_year) | (rule.rule != "force"))
     named = years_of(schedule, rule)

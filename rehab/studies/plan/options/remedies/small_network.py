@@ -15,12 +15,15 @@ from rehab.studies.plan.verify.with_remedies import DrawnIn
 
 @dataclass(frozen=True)
 class SmallNetworkParams:
-    """How much is tried."""
+    """How many quick plans are made on a small network, and how many go on to be planned in full."""
 
     most_changes_of_year: int = 40
     """Quick plans, over all the sets, after the first one for each set."""
     finalists: int = 2
     """How many of the best quick plans are handed on, to be planned in full."""
+
+
+PARAMS = SmallNetworkParams()
 
 
 class QuickPlan(NamedTuple):
@@ -32,25 +35,29 @@ class QuickPlan(NamedTuple):
 
 
 class SmallNetworkSearch:
-    """Each set starts in the years that the screening gives it. Its years are then changed while that gains."""
+    """Searches sets of remedies and their years, by quick plans.
+
+    Each set starts in the years that the screening gives it. Its years are then changed while
+    that gains.
+    """
 
     def __init__(self, screening: Screening, offers: list[RemedyOffer], to_beat: Standing) -> None:
         self._screening = screening
         self._years = {offer.remedy: offer.years for offer in offers}
         self._to_beat = to_beat
-        self._params = SmallNetworkParams()
-        self._changes_left = self._params.most_changes_of_year
+        self._changes_left = PARAMS.most_changes_of_year
 
     def finalists(self, sets: list[list[RemedyOffer]]) -> list[QuickPlan]:
         """Return the best few of these sets, each in its best years, the best first."""
-        starts = [start for offers in sets if (start := self._start(offers))]
+        tried = [self._start(offers) for offers in sets]
+        starts = [start for start in tried if start]
         starts.sort(key=lambda start: start.standing)
         improved = [self._in_its_best_years(start) for start in starts]
         improved.sort(key=lambda plan: plan.standing)
-        return improved[: self._params.finalists]
+        return improved[: PARAMS.finalists]
 
     def _start(self, offers: list[RemedyOffer]) -> QuickPlan | None:
-        """Return None if the set cannot be paid for, or could not win even in its last years."""
+        """Return a set's first quick plan; None if it cannot be paid for, or could not win even in its last years."""
         dated = self._screening.dated(offers) or self._screening.dated(offers[::-1])
         latest = [DatedRemedy(offer.remedy, offer.years[-1]) for offer in offers]
         is_all_forced = all(offer.forced_why for offer in offers)
@@ -60,11 +67,13 @@ class SmallNetworkSearch:
         return self._planned(DrawnIn(self._screening.gate, remedies), dated)
 
     def _may_win(self, dated: list[DatedRemedy]) -> bool:
+        """Return whether the run goes on, and these remedies cost little enough to beat the best plan so far."""
         is_stopped = self._screening.gate.setup.job.stop.is_set()
         aim = self._screening.pipes_alone.plan.aim
         return not is_stopped and may_beat(aim, dated, self._to_beat)
 
     def _planned(self, drawn_in: DrawnIn, dated: list[DatedRemedy]) -> QuickPlan:
+        """Return a quick plan with these remedies, and make it the one to beat if it is the best so far."""
         gate = drawn_in.gate(dated)
         gate.setup.job.say("Weighing the remedies")
         aim = aim_on(gate, self._screening.pipes_alone.plan.aim)
@@ -93,19 +102,21 @@ class SmallNetworkSearch:
         return best
 
     def _changes(self, dated: list[DatedRemedy]) -> Iterator[list[DatedRemedy]]:
-        """Yield the same remedies with two years swapped, or with one moved to its next or last year."""
-        years = [entry.year for entry in dated]
-        changed_years = []
-        for first, second in combinations(range(len(dated)), 2):
-            changed_years.append({first: years[second], second: years[first]})
-        for place, (remedy, year) in enumerate(dated):
-            earlier = [other for other in self._years[remedy] if other < year]
-            later = [other for other in self._years[remedy] if other > year]
-            changed_years += [{place: other} for other in [*earlier[-1:], *later[:1], *later[-1:]]]
-        for change in changed_years:
+        """Yield the same remedies in other years that are on offer for each."""
+        for new_years in self._moves(dated):
             changed = [
-                DatedRemedy(remedy, change.get(place, year))
-                for place, (remedy, year) in enumerate(dated)
+                DatedRemedy(remedy, new_years.get(index, year))
+                for index, (remedy, year) in enumerate(dated)
             ]
             if all(year in self._years[remedy] for remedy, year in changed):
                 yield changed
+
+    def _moves(self, dated: list[DatedRemedy]) -> Iterator[dict[int, int]]:
+        """Yield new years, by index: two swapped, or one moved to its previous, next or last year."""
+        for first, second in combinations(range(len(dated)), 2):
+            yield {first: dated[second].year, second: dated[first].year}
+        for index, (remedy, year) in enumerate(dated):
+            earlier = [other for other in self._years[remedy] if other < year]
+            later = [other for other in self._years[remedy] if other > year]
+            for other in [*earlier[-1:], *later[:1], *later[-1:]]:
+                yield {index: other}
