@@ -33,10 +33,10 @@ def run_study(scenario: Scenario, job: Job) -> tuple[Basis, Findings]:
     if not scenario.network:
         return _finished(*_without_model(scenario, job))
     compute = import_module(f"rehab.studies.{scenario.study}.compute").compute
-    return told(compute(prepare(scenario, job)))
+    return findings_of(compute(prepare(scenario, job)))
 
 
-def told(answer: Answer, in_full: bool = True) -> tuple[Basis, Findings]:
+def findings_of(answer: Answer, in_full: bool = True) -> tuple[Basis, Findings]:
     """Return the findings of an answer, with what every study on a model adds to them.
 
     Unless `in_full`, nothing more is solved: there is no second opinion and no age of the
@@ -76,7 +76,7 @@ def told_early(answer: Answer | tuple[Basis, Findings]) -> tuple[Basis, Findings
     A study with no model hands over findings, and not an answer.
     """
     if isinstance(answer, Answer):
-        return told(answer, in_full=False)
+        return findings_of(answer, in_full=False)
     return _finished(*_marked_as_unchecked(*answer))
 
 

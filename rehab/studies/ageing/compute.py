@@ -240,8 +240,11 @@ class _Years:
             return first
         if first is None and pace <= 1:
             return None
-        last_holding = self.horizon if first is None else first - 1
-        first_failing = np.inf if first is None else first
+        last_holding = self.horizon
+        first_failing = np.inf
+        if first is not None:
+            last_holding = first - 1
+            first_failing = first
         # Without growth, another pace only stretches time; with it, the year lies between the two.
         paces = [pace]
         if self.growth(self.horizon) != 1:

@@ -115,7 +115,9 @@ def _key_figures(
     horizon = int(scenario.ageing.horizon)
     first = aged.unaided.first_failure
     label = "First new failure" if aged.terms.concessions else "First failure"
-    when = f"not by {scenario.today + horizon}" if first is None else str(scenario.today + first)
+    when = f"not by {scenario.today + horizon}"
+    if first is not None:
+        when = str(scenario.today + first)
     return {
         label: when,
         "Lowest pressure today": sentences.pressure_words(measures.lowest_of(at_start)),

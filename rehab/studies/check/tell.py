@@ -92,9 +92,10 @@ def _headline(checked: Checked, ailments: list[str]) -> str:
     if not state.stated.binding:
         return "The model is sound. No limit is required of it."
     if n_short := len(checked.setup.failing_at_other_hours):
+        verb = "falls" if n_short == 1 else "fall"
         return (
             "The network meets every limit in your cases, but over a run "
-            f"{count(n_short, 'junction')} {'falls' if n_short == 1 else 'fall'} short at other hours."
+            f"{count(n_short, 'junction')} {verb} short at other hours."
         )
     return "The network meets every limit."
 

@@ -78,7 +78,9 @@ def served(setup: Setup) -> np.ndarray:
     """
     covered = (demand(setup.today) > NO_DEMAND) | (setup.scenario.limits.applies_to == "all")
     covered &= ~np.isin(setup.network.junction_ids, setup.scenario.limits.exempt)
-    return np.asarray(covered if covered.any() else ~covered)
+    if not covered.any():
+        covered[:] = True
+    return np.asarray(covered)
 
 
 def short_junctions(state: State) -> np.ndarray:

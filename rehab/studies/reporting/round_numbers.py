@@ -15,4 +15,6 @@ def about(value: float) -> str:
 def about_so_many(value: float, noun: str) -> str:
     """Return a phrase such as "about 120 customers". Any value under one is given as one."""
     whole = max(round(value), 1)
-    return f"about {about(whole)} {noun}{'' if whole == 1 else 's'}"
+    if whole == 1:
+        return f"about 1 {noun}"
+    return f"about {about(whole)} {noun}s"

@@ -143,7 +143,9 @@ def _of_fire(standard: Standard, miss: Miss, available: float, case: str) -> str
     asked = f"the {said('flow', needed)} needed"
     if miss.of_floor and miss.load in loading.lesser:
         asked = f"the {said('flow', loading.lesser[miss.load])} that it must keep"
-    gets = "cannot get" if np.isnan(available) else f"can get {said('flow', available)} of"
+    gets = "cannot get"
+    if not np.isnan(available):
+        gets = f"can get {said('flow', available)} of"
     clause = f"a fire at node {site} {gets} {asked}{case}"
     if is_unsupplied(standard, miss):
         return clause
@@ -191,7 +193,9 @@ def binding_sentence(state: State) -> list[str]:
 def soft_sentence(state: State) -> list[str]:
     """Return a sentence on how many soft limits are missed; empty if none is."""
     soft = state.stated.misses(soft=True)
-    return [f"Soft limits are missed in {count(len(soft), 'place')}."] if soft else []
+    if not soft:
+        return []
+    return [f"Soft limits are missed in {count(len(soft), 'place')}."]
 
 
 def binding_summary(standard: Standard, miss: Miss | None) -> dict[str, object] | None:
@@ -216,7 +220,8 @@ def name_misses(standard: Standard, misses: list[Miss]) -> str:
             name = network.junction_ids[miss.load.fire]
         else:
             noun = elements(network, miss.kind)[0]
-            lead = f"the {LIMITS[miss.kind]} {'in' if noun == 'pipe' else 'at'} {noun}"
+            preposition = "in" if noun == "pipe" else "at"
+            lead = f"the {LIMITS[miss.kind]} {preposition} {noun}"
             name = element_id(standard, miss)
         groups.setdefault(lead, {})[name] = None
     phrases = []

@@ -10,7 +10,7 @@ NOTE = (
     "gives nothing, or four that each lack a quarter."
 )
 NOTICED = 0.05
-"""Of missing fire flow. A smaller change is not told."""
+"""Hydrants' worth of missing fire flow. A smaller change is not reported."""
 NOTICEABLY_LESS = 0.99
 """The pressure that customers lack is said to fall only if less than this share of it is left."""
 

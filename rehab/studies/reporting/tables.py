@@ -31,7 +31,9 @@ def miss_rows(state: State, misses: list[Miss] | None = None) -> list[dict[str, 
             "case": sentences.load_name(standard, miss),
         }
         if miss.kind in AT_NODES:
-            row["missed_by_m"] = np.nan if sentences.is_unsupplied(standard, miss) else miss.excess
+            row["missed_by_m"] = miss.excess
+            if sentences.is_unsupplied(standard, miss):
+                row["missed_by_m"] = np.nan
         elif miss.kind in AT_TANKS:
             depth = standard.loading.model.network.tanks.depth[miss.element]
             row["missed_by_percent"] = 100 * miss.excess / depth
@@ -54,7 +56,9 @@ def misses_table(
     part: TablePart = "evidence",
 ) -> list[Table]:
     """Return the table of these rows of misses; no table if there is nothing to list."""
-    return [Table(name, title, pd.DataFrame(rows), note, part)] if rows else []
+    if not rows:
+        return []
+    return [Table(name, title, pd.DataFrame(rows), note, part)]
 
 
 def soft_misses_table(state: State) -> list[Table]:
@@ -142,7 +146,9 @@ def cases_table(state: State) -> list[Table]:
         }
         for case, miss in sorted(worst.items())
     ]
-    return [Table("cases", "What binds in each case", pd.DataFrame(rows))] if rows else []
+    if not rows:
+        return []
+    return [Table("cases", "What binds in each case", pd.DataFrame(rows))]
 
 
 def fire_flow_table(states: Mapping[str, State]) -> list[Table]:

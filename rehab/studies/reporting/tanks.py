@@ -97,11 +97,14 @@ def _curve(hour: np.ndarray, full: np.ndarray) -> pd.DataFrame:
 def _change(ids: list[str], before: np.ndarray, after: np.ndarray) -> str:
     """Return a clause on which tanks empty and which falls most, from their lowest levels in per cent."""
     dry = [name for name, lowest in zip(ids, after, strict=True) if lowest < 100 * EMPTY]
-    emptying = "no tank empties"
-    if dry:
-        emptying = f"tank {dry[0]} empties" if len(dry) == 1 else f"tanks {some(dry, 4)} empty"
-        if all(before[ids.index(name)] < 100 * EMPTY for name in dry):
-            emptying += " as before"
+    if not dry:
+        emptying = "no tank empties"
+    elif len(dry) == 1:
+        emptying = f"tank {dry[0]} empties"
+    else:
+        emptying = f"tanks {some(dry, 4)} empty"
+    if dry and all(before[ids.index(name)] < 100 * EMPTY for name in dry):
+        emptying += " as before"
     tank = int((before - after).argmax())
     fall = "no tank's lowest level falls"
     if before[tank] - after[tank] >= NOTICED_FALL:

@@ -192,4 +192,6 @@ def with_breaks(basis: Basis, frame: pd.DataFrame) -> pd.DataFrame:
 def of_weights(basis: Basis) -> list[str]:
     """Return the assumption on what weights a break's consequence; empty if nothing does."""
     phrases = basis.importance.weighed_by
-    return [f"A break's consequence is weighted by {some(phrases)}."] if phrases else []
+    if not phrases:
+        return []
+    return [f"A break's consequence is weighted by {some(phrases)}."]

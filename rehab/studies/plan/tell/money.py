@@ -95,10 +95,11 @@ def _periods(schedule: Schedule) -> str:
     if settings.budget is not None:
         sums = [said("money", amount) for amount in dict.fromkeys(schedule.budget)]
         budget = f"a budget of {some(sums)} a period"
+    carried = "carried" if settings.carry_over else "not carried"
     text = (
         f"Plan: {count(len(schedule.ends), 'period')} of {count(schedule.span, 'year')} from "
         f"{schedule.first_year}, with {budget}, discounted at {100 * settings.discount_rate:g}% a year. "
-        f"Unspent money is {'' if settings.carry_over else 'not '}carried over."
+        f"Unspent money is {carried} over."
     )
     if settings.price_rise:
         text += f" Prices rise by {100 * settings.price_rise:g}% a year."

@@ -39,7 +39,9 @@ def _rate(proposal: Proposal, pace: RenewalPace) -> str:
     network = said("length", proposal.ledger.length)
     if not pace.renewed:
         return f"It renews none of a network of {network}."
-    life = f"{pace.implied_life:,.0f}" if pace.implied_life < LONGEST_LIFE else "over a thousand"
+    life = "over a thousand"
+    if pace.implied_life < LONGEST_LIFE:
+        life = f"{pace.implied_life:,.0f}"
     return (
         f"It renews {said('length', pace.renewed)} in a network of {network} ({pace.rate:.2%} a year). "
         f"At that pace a main must last {life} years."

@@ -88,7 +88,7 @@ def _benefits(proposal: Proposal, works: Works) -> dict[str, np.ndarray]:
     ledger = proposal.ledger
     aim = proposal.plan.aim
     saved_shortfalls = _saved_shortfalls(proposal, works)
-    repairs_and_damage = np.where(np.isin(MEASURES, (REPAIRS, DAMAGE)), aim.measures, 0.0)
+    repairs_and_damage = np.isin(MEASURES, (REPAIRS, DAMAGE)) * aim.measures
     # Subtracting from zero, unlike negating, never gives -0.0.
     breaks_avoided = 0.0 - ledger.change(works, BREAKS, ledger.years).sum(axis=1)
     minutes_avoided = 0.0 - ledger.change(works, MINUTES, ledger.years).sum(axis=1)
@@ -169,7 +169,9 @@ def _avoids(schedule: Schedule, benefit: float, breaks: float) -> str:
     """Return a sentence on the repairs or breaks that a work avoids; empty if they are negligible."""
     settings = schedule.settings
     if settings.objective == "present-cost" and not settings.prices_shortfalls:
-        return f" It avoids repairs worth {said('money', benefit)} today." if benefit >= 1 else ""
+        if benefit >= 1:
+            return f" It avoids repairs worth {said('money', benefit)} today."
+        return ""
     if breaks < LEAST_BREAKS_IN_A_REASON:
         return ""
     return f" It avoids {breaks:,.1f} breaks by {schedule.horizon}."
@@ -285,7 +287,9 @@ def tables(proposal: Proposal, works: pd.DataFrame) -> list[Table]:
         "Benefit for the money is the present value of what a project saves, over that of its cost."
     )
     is_dated = settings.evaluate or settings.in_projects
-    paid = f"Work is paid for {'in its own year' if is_dated else 'at the start of its period'}."
+    paid = "Work is paid for at the start of its period."
+    if is_dated:
+        paid = "Work is paid for in its own year."
     if projects["setup_cost"].any():
         first_columns.append("setup_cost")
         note = f"Costs include set-up. {note}"

@@ -25,7 +25,9 @@ BOUGHT_AGAIN = "It has reached the end of its life, and is renewed."
 def _effects(planned: Planned) -> list[RemedyEffect]:
     """Return the effect of each remedy that the plan builds, the earliest first."""
     remedied = planned.proposal.remedied
-    return sorted(remedied.effects, key=lambda effect: effect.dated.year) if remedied else []
+    if not remedied:
+        return []
+    return sorted(remedied.effects, key=lambda effect: effect.dated.year)
 
 
 def _user_setup(planned: Planned) -> Setup:
@@ -105,9 +107,8 @@ def _why(planned: Planned, effect: RemedyEffect, year: int) -> dict[str, object]
     assert remedied
     remedy = effect.dated.remedy
     forced_why = next(offer.forced_why for offer in remedied.offers if offer.remedy is remedy)
-    if year > effect.dated.year:
-        why = BOUGHT_AGAIN
-    else:
+    why = BOUGHT_AGAIN
+    if year <= effect.dated.year:
         why = forced_why or _what_it_does(planned, effect)
     return {
         "why": why,
@@ -240,7 +241,9 @@ def _count_set_aside(terms: Terms) -> int:
 
 def _cost_in_all(plan: Appraisal) -> float:
     """Return the present value of all that the plan's objective counts."""
-    return plan.score if plan.aim.objective == "present-cost" else plan.account.whole_life_cost
+    if plan.aim.objective == "present-cost":
+        return plan.score
+    return plan.account.whole_life_cost
 
 
 def _assumptions(planned: Planned) -> list[str]:

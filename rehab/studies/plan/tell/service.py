@@ -87,7 +87,9 @@ def miss_rows(planned: Planned) -> list[dict[str, object]]:
     timeline = planned.timeline
     rows = []
     for stage, state in planned.plan.states.items():
-        misses = state.stated.misses() if stage <= timeline.last else state.held.misses()
+        is_period_end = stage <= timeline.last
+        survey = state.stated if is_period_end else state.held
+        misses = survey.misses()
         year = {"year": timeline.checks[stage].year}
         rows += [year | row for row in tables.miss_rows(state, misses)]
     distinct = {tuple(map(str, row.values())): row for row in rows}

@@ -35,9 +35,6 @@ def tell(planned: Planned) -> Findings:
     remedies.mark_on_the_pipes(planned, pipes, works)
     compared = comparison.with_a_model(planned)
     solves = planned.trace[-1][0] if planned.trace else 0
-    pairs = [
-        (planned.no_work[stage], plan.states[stage]) for stage in plan.states if planned.no_work
-    ]
 
     findings = Findings(
         headline=with_a_model(planned),
@@ -60,7 +57,7 @@ def tell(planned: Planned) -> Findings:
         layers=_layers(planned, pipes),
         models=_models(planned, as_new),
         assumptions=_assumptions(planned),
-        warnings=sentences.fast_pipes(setup, pairs),
+        warnings=_velocity_warnings(planned),
         of_the_rest=not timeline.settings.prices_shortfalls,
     )
     tell_worth(proposal, works, compared.alternatives, findings)
@@ -69,6 +66,14 @@ def tell(planned: Planned) -> Findings:
     money.add_records(timeline, findings)
     tell_revision(proposal, findings)
     return findings
+
+
+def _velocity_warnings(planned: Planned) -> list[str]:
+    """Return a warning of the high velocities that the works create at any stage, against no work."""
+    if not planned.no_work:
+        return []
+    pairs = [(planned.no_work[stage], state) for stage, state in planned.plan.states.items()]
+    return sentences.fast_pipes(planned.setup, pairs)
 
 
 def _summary(planned: Planned, works: pd.DataFrame) -> dict[str, object]:

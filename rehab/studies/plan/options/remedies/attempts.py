@@ -143,7 +143,8 @@ class Attempts:
         if len(kept) == len(attempt.remedies):
             return attempt
         if not kept:
-            return attempt if faults(attempt.standing) < faults(without_remedies) else None
+            mends_a_fault = faults(attempt.standing) < faults(without_remedies)
+            return attempt if mends_a_fault else None
         lighter = self._planned(DrawnIn(self._gate, [entry.remedy for entry in kept]), kept)
         if faults(attempt.standing) < faults(lighter.standing):
             return attempt

@@ -82,11 +82,11 @@ def _gain(
     needs = wants.needs
     relief = wants.short(without) - wants.short(with_it)
     is_helped = is_noticeable_rise(with_it - without, needs.is_fire) & (relief > 0)
+    benefit = wants.price * relief * is_helped
     if fails.any():
         benefit = (with_it - without) * fails
-    else:
-        benefit = wants.price * relief * is_helped
-    if not benefit.max(initial=0) > 0:
+    has_benefit = benefit.max(initial=0) > 0
+    if not has_benefit:
         return None
     is_noticed_in_period = (benefit > NOTICED * benefit.max()).any(axis=1)
     period = int(is_noticed_in_period.argmax())

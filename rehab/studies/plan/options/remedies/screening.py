@@ -244,7 +244,8 @@ class Screening:
         solution = self.pipes_alone
         saved = self.gate.no_work.shortfall_cost - solution.plan.account.shortfall_cost
         spent = self._spent_on(solution.claims.worth > 0)
-        return max(saved / spent if spent else 0.0, solution.plan.aim.money)
+        saved_per_unit = saved / spent if spent else 0.0
+        return max(saved_per_unit, solution.plan.aim.money)
 
     @cached_property
     def _worth_of_money(self) -> float:

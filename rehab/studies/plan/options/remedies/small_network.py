@@ -42,6 +42,7 @@ class SmallNetworkSearch:
     """
 
     def __init__(self, screening: Screening, offers: list[RemedyOffer], to_beat: Standing) -> None:
+        """Start with the standing that a plan with remedies must beat."""
         self._screening = screening
         self._years = {offer.remedy: offer.years for offer in offers}
         self._to_beat = to_beat
