@@ -5,12 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rehab.network.model import Network
 from rehab.studies.calibrate.compute import Calibrated
+from rehab.studies.calibrate.field import Reading
+from rehab.studies.calibrate.fit import RoughnessFit
 from rehab.studies.findings import Chart, Table, said
 
 
 class Criterion(NamedTuple):
-    """So many per cent of the readings of one kind must lie within so much of what was measured."""
+    """A published criterion: the per cent of one kind of reading that must lie within a tolerance."""
 
     kind: str
     within: float
@@ -32,113 +35,120 @@ CRITERIA = (
 )
 SMALL_FLOW = 0.005
 """m³/s. A smaller flow is allowed the error of one of this size."""
-NOTICED = 0.01
+NOTICEABLE_RISE = 0.01
 """Of an error. A smaller rise is no sign that the fit is worse."""
 STAGES = ("before", "after", "left_out")
+UNSOLVED = 1000
+"""A modelled value of this size comes from a state that was not solved, and is not shown."""
+TITLES = {
+    "drop": "Pressure drops in the tests",
+    "pressure": "Pressures",
+    "flow": "Flows",
+    "static": "Static pressures in the tests",
+}
 
 
-def compared(found: Calibrated) -> pd.DataFrame:
-    """A row for each drop of a test, and for each other reading."""
-    fit = found.fit
-    network = found.setup.network
-    data = found.fit.data
-    measured, source, static, is_flow = map(data.column, ("value", "source", "static", "is_flow"))
-    unseen = measured.copy()
-    each = np.eye(len(measured))
-    for name in set(source.tolist()):
-        unseen[source == name] -= fit.left_out(each[:, source == name])[0]
-    values = {
-        "measured": measured,
-        "before": found.before,
-        "after": fit.modelled,
-        "left_out": unseen,
+def compared(calibrated: Calibrated) -> pd.DataFrame:
+    """Return a row for each reading, measured and at each stage, in SI.
+
+    A residual pressure that has a static one is given as the drop between them.
+    """
+    fit = calibrated.fit
+    setup = calibrated.setup
+    data = fit.data
+    static = data.column("static")
+    is_drop = static >= 0
+    is_static = np.isin(np.arange(len(static)), static)
+    is_set_aside = np.zeros(len(static), bool)
+    for group in fit.set_aside:
+        if group.gauge < 0:
+            is_set_aside |= group.columns.any(axis=1)
+    kinds = np.select(
+        [data.column("is_flow"), is_drop, is_static], ["flow", "drop", "static"], "pressure"
+    )
+    columns = {
+        "source": data.column("source"),
+        "at": [_element_id(setup.network, reading) for reading in data.readings],
+        "time": [setup.stated.loading.clock(reading.occasion.time) for reading in data.readings],
+        "reading": kinds,
+        "used": ~is_set_aside,
     }
-    doubted = np.any(
-        [np.zeros(len(measured), bool), *(o.columns.any(axis=1) for o in fit.aside if o.gauge < 0)],
-        axis=0,
-    )
-    frame = pd.DataFrame(
-        {
-            "source": source,
-            "at": [
-                (network.link_ids if own.is_flow else network.junction_ids)[own.at]
-                for own in data.readings
-            ],
-            "time": [found.setup.stated.loading.clock(own.occasion.time) for own in data.readings],
-            "reading": np.select(
-                [is_flow, static >= 0, np.isin(np.arange(len(static)), static)],
-                ["flow", "drop", "static"],
-                "pressure",
-            ),
-            "used": ~doubted,
-        }
-        | {name: np.where(static >= 0, own[static] - own, own) for name, own in values.items()}
-    )
-    frame[list(STAGES)] = frame[list(STAGES)].where(frame[list(STAGES)].abs() < 1000)
+    values_by_stage = {
+        "measured": data.column("value"),
+        "before": calibrated.before,
+        "after": fit.modelled,
+        "left_out": _predicted_if_left_out(fit),
+    }
+    for stage, values in values_by_stage.items():
+        columns[stage] = np.where(is_drop, values[static] - values, values)
+    frame = pd.DataFrame(columns)
+    modelled = frame[list(STAGES)]
+    frame[list(STAGES)] = modelled.where(modelled.abs() < UNSOLVED)
     return frame
 
 
+def _element_id(network: Network, reading: Reading) -> str:
+    ids = network.link_ids if reading.is_flow else network.junction_ids
+    return ids[reading.element]
+
+
+def _predicted_if_left_out(fit: RoughnessFit) -> np.ndarray:
+    """Return each reading as a fit to all the other tests and loggers predicts it, to first order."""
+    source = fit.data.column("source")
+    predicted = fit.data.column("value")
+    identity = np.eye(len(predicted))
+    for name in set(source.tolist()):
+        error, _ = fit.left_out(identity[:, source == name])
+        predicted[source == name] -= error
+    return predicted
+
+
 def errors(frame: pd.DataFrame) -> dict[str, float]:
-    """The root mean square at each stage: of the drops, or with none of the pressures, or the flows."""
+    """Return the root mean square error at each stage, over the used readings of the main kind."""
     used = frame[frame["used"]] if frame["used"].any() else frame
-    own = used[used["reading"] == main_reading(frame)]
-    return {stage: float(np.sqrt(((own[stage] - own["measured"]) ** 2).mean())) for stage in STAGES}
+    rows = used[used["reading"] == main_reading(frame)]
+    return {
+        stage: float(np.sqrt(((rows[stage] - rows["measured"]) ** 2).mean())) for stage in STAGES
+    }
 
 
 def main_reading(frame: pd.DataFrame) -> str:
+    """Return the kind of reading that the fit is judged by: drops, or else pressures, or else flows."""
     return next(kind for kind in ("drop", "pressure", "flow") if (frame["reading"] == kind).any())
 
 
 def agreement(frame: pd.DataFrame) -> tuple[list[Table], list[Chart]]:
-    """A table and a chart for each kind of reading."""
+    """Return a table for each kind of reading, and a chart for each but the static pressures."""
     tables = []
     charts = []
-    titles = {
-        "drop": "Pressure drops in the tests",
-        "pressure": "Pressures",
-        "flow": "Flows",
-        "static": "Static pressures in the tests",
-    }
-    for kind, own in frame.groupby("reading"):
+    note = '"Left out" is what a fit to all the others foretells, to first order.'
+    for kind, rows in frame.groupby("reading"):
+        title = TITLES[str(kind)]
         unit, scale = ("lps", 1000) if kind == "flow" else ("m", 1)
-        numbers = {f"{name}_{unit}": scale * own[name] for name in ("measured", *STAGES)}
-        note = '"Left out" is what a fit to all the others foretells, to first order.'
-        tables.append(
-            Table(
-                f"{kind}s",
-                titles[str(kind)],
-                own[["source", "at", "time", "used"]].assign(**numbers),
-                note,
-            )
-        )
-        points = pd.concat(
-            pd.DataFrame(
-                {
-                    f"measured_{unit}": scale * own["measured"],
-                    f"modelled_{unit}": scale * own[stage],
-                    "stage": stage.capitalize(),
-                }
-            )
-            for stage in STAGES[:2]
-        )
+        numbers = {f"{name}_{unit}": scale * rows[name] for name in ("measured", *STAGES)}
+        listed = rows[["source", "at", "time", "used"]].assign(**numbers)
+        tables.append(Table(f"{kind}s", title, listed, note))
         if kind == "static":
             continue
+        x = f"measured_{unit}"
+        y = f"modelled_{unit}"
+        points = pd.concat(
+            pd.DataFrame({x: numbers[x], y: scale * rows[stage], "stage": stage.capitalize()})
+            for stage in ("before", "after")
+        )
         charts.append(
             Chart(
-                f"{titles[str(kind)]}: modelled against measured",
-                points,
-                f"measured_{unit}",
-                f"modelled_{unit}",
-                "stage",
-                "match",
-                part="answer",
+                f"{title}: modelled against measured", points, x, y, "stage", "match", part="answer"
             )
         )
     return tables, charts
 
 
 def acceptance(frame: pd.DataFrame, has_wrong_conditions: bool) -> Table:
-    """Each criterion is judged on the data left out, since a fit can match what it has seen."""
+    """Return the table of the criteria, and whether each is met.
+
+    Each is judged on the data left out, since a fit can match what it has seen.
+    """
     rows = []
     is_residual = (frame["reading"] == "pressure") & frame["source"].str.startswith("test ")
     kinds = frame["reading"].mask(is_residual, "residual")
@@ -175,9 +185,9 @@ def acceptance(frame: pd.DataFrame, has_wrong_conditions: bool) -> Table:
 
 
 def is_worse(frame: pd.DataFrame) -> bool:
-    """Whether the fit foretells the data left out worse than the model as given does."""
+    """Return whether the fit predicts the data left out worse than the model as given does."""
     error = errors(frame)
-    return error["left_out"] > error["before"] * (1 + NOTICED)
+    return error["left_out"] > error["before"] * (1 + NOTICEABLE_RISE)
 
 
 def _share_within(readings: pd.DataFrame, stage: str, criterion: Criterion) -> float:
@@ -191,9 +201,7 @@ def _in_words(criterion: Criterion) -> str:
     share = "All" if criterion.percent == 100 else f"{criterion.percent}% of"
     if criterion.kind == "flow":
         return f"{share} flows within {criterion.within:.0%}"
-    what = (
-        f"{criterion.kind} pressures"
-        if criterion.kind in ("static", "residual")
-        else f"{criterion.kind}s"
-    )
+    what = f"{criterion.kind}s"
+    if criterion.kind in ("static", "residual"):
+        what = f"{criterion.kind} pressures"
     return f"{share} {what} within {said('pressure', criterion.within)}"

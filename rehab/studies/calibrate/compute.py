@@ -7,12 +7,18 @@ import numpy as np
 from rehab.errors import InputError, refuse
 from rehab.hydraulics.epanet.engine import engine
 from rehab.studies.calibrate.field import FieldData
-from rehab.studies.calibrate.fit import PLAUSIBLE, RoughnessFit, fit_roughness, moved, refitted
+from rehab.studies.calibrate.fit import (
+    PLAUSIBLE,
+    RoughnessFit,
+    fit_roughness,
+    linearised_at,
+    refitted,
+)
 from rehab.studies.calibrate.hydrant_tests import read_tests
 from rehab.studies.calibrate.laws import FittedLaw, ageing_laws
 from rehab.studies.calibrate.logs import read_log
 from rehab.studies.calibrate.next_tests import NextTest, next_tests
-from rehab.studies.calibrate.observing import observer
+from rehab.studies.calibrate.observing import Observer, observer
 from rehab.studies.calibrate.prior import prior_of
 from rehab.studies.calibrate.suspects import Unexplained, unexplained
 from rehab.studies.calibrate.valves import shut_valve
@@ -23,10 +29,13 @@ from rehab.studies.context.terms import Terms
 from rehab.studies.critical.ladder import bearable
 
 SAMPLES = 60
+"""Monte Carlo samples of the pipes' roughness that are drawn from the fit."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Calibrated(Answer):
+    """The answer of a calibration."""
+
     fit: RoughnessFit
     state: State
     """With the fitted roughness."""
@@ -34,35 +43,31 @@ class Calibrated(Answer):
     """Each reading, in the model as given."""
     unexplained: list[Unexplained]
     samples: np.ndarray
+    """(samples, pipes): roughness drawn from the fit."""
     laws: list[FittedLaw]
     critical: np.ndarray
     next_tests: list[NextTest]
 
 
 def compute(setup: Setup) -> Calibrated:
+    """Fit the roughness to the field data, look into what it leaves, and choose the next tests."""
     scenario = setup.scenario
     network = setup.network
     job = setup.job
-    model = setup.stated.loading.model
     if network.headloss not in PLAUSIBLE:
         raise InputError(
             f"{network.name}: calibration needs Hazen-Williams or Darcy-Weisbach. Convert the model."
         )
     data = _field_data(setup)
-    given = setup.reference
-    watcher = observer(model, given, (reading.occasion.time for reading in data.readings))
-    prior = prior_of(setup.records, network)
-    fit = fit_roughness(data, watcher, given, prior, scenario.calibration, job)
-    job.say("Looking into what roughness cannot explain")
-    if valve := shut_valve(fit, prior) if data.readings else None:
-        fit = refitted(moved(replace(fit, prior=prior), valve.start), prior, valve.behind, job)
-    odd = unexplained(fit, valve)
+    times = (reading.occasion.time for reading in data.readings)
+    as_given = observer(setup.stated.loading.model, setup.reference, times)
+    fit, odd_readings = _fit_and_explain(setup, data, as_given)
     fitted = setup
     if data.readings:
-        roughness = np.array([float(f"{own:.4g}") for own in fit.pipes().roughness])
+        roughness = np.array([float(f"{value:.4g}") for value in fit.pipes().roughness])
         fitted = prepare_changed(setup, replace(network, roughness=roughness))
-    drawn = fit.draw(SAMPLES, np.random.default_rng(scenario.search.seed))
-    samples = np.array([fit.pipes(fit.shift + own).roughness for own in drawn])
+    departures = fit.draw(SAMPLES, np.random.default_rng(scenario.search.seed))
+    samples = np.array([fit.pipes(fit.shift + departure).roughness for departure in departures])
     critical = np.zeros(network.n_pipes, bool)
     if fitted.today.stated.binding and not job.stop.is_set():
         critical = bearable(fitted).limited
@@ -75,8 +80,8 @@ def compute(setup: Setup) -> Calibrated:
         notes=tuple(data.notes),
         fit=fit,
         state=fitted.today,
-        before=watcher.read(given, data.readings)[0],
-        unexplained=odd,
+        before=as_given.read(setup.reference, data.readings)[0],
+        unexplained=odd_readings,
         samples=samples,
         laws=ageing_laws(setup.stock, fitted.reference.roughness, samples) if data.readings else [],
         critical=critical,
@@ -84,8 +89,23 @@ def compute(setup: Setup) -> Calibrated:
     )
 
 
+def _fit_and_explain(
+    setup: Setup, data: FieldData, as_given: Observer
+) -> tuple[RoughnessFit, list[Unexplained]]:
+    """Return the fit, made again without the tests behind any shut valve, and what it set aside."""
+    job = setup.job
+    prior = prior_of(setup.records, setup.network)
+    fit = fit_roughness(data, as_given, setup.reference, prior, setup.scenario.calibration, job)
+    job.say("Looking into what roughness cannot explain")
+    valve = shut_valve(fit, prior) if data.readings else None
+    if valve:
+        restarted = linearised_at(replace(fit, prior=prior), valve.start)
+        fit = refitted(restarted, prior, valve.behind, job)
+    return fit, unexplained(fit, valve)
+
+
 def _field_data(setup: Setup) -> FieldData:
-    """The faults of all its files are refused together."""
+    """Read the tests and the logs. The faults of all the files are refused together."""
     settings = setup.scenario.calibration
     loading = setup.stated.loading
     data = FieldData()
@@ -95,11 +115,13 @@ def _field_data(setup: Setup) -> FieldData:
         (settings.pressures, False),
         (settings.flows, True),
     ):
+        if not file:
+            continue
         try:
-            if file and is_flow is None:
+            if is_flow is None:
                 read_tests(setup.records, engine(loading.model), file, loading.start_clock, data)
-            elif file:
-                read_log(setup.scenario, engine(loading.model), file, bool(is_flow), data)
+            else:
+                read_log(setup.scenario, engine(loading.model), file, is_flow, data)
         except InputError as error:
             problems += error.problems
     refuse(problems)

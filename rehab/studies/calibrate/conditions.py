@@ -13,7 +13,9 @@ from rehab.hydraulics.epanet.toolkit import Link, Node
 from rehab.network.model import Network
 
 
-class Matter(StrEnum):
+class ConditionKind(StrEnum):
+    """The kinds of boundary condition, each as a sentence names it."""
+
     HEAD = "the head of reservoir"
     LEVEL = "the level of tank"
     SETTING = "the setting of valve"
@@ -21,7 +23,7 @@ class Matter(StrEnum):
 
 
 class Spreads(NamedTuple):
-    """In metres; for the demand, of its logarithm."""
+    """The standard deviations of a condition's error: in metres, or for the demand of its logarithm."""
 
     usual: float
     """The error that is allowed for in every fit."""
@@ -31,65 +33,71 @@ class Spreads(NamedTuple):
     """The change by which its effect is measured."""
 
 
-_OF_HEADS = Spreads(0.5, 15.0, 0.5)
-_OF_DEMAND = Spreads(0.0, 0.7, 0.05)
+_OF_HEADS = Spreads(usual=0.5, if_wrong=15.0, nudge=0.5)
+_OF_DEMAND = Spreads(usual=0.0, if_wrong=0.7, nudge=0.05)
+LEAST_SETTING = 1e-3
+"""In the model's unit of pressure. An offset never takes a valve's setting lower."""
 
 
 class BoundaryCondition(NamedTuple):
     """One thing that the model takes as known, at every test alike."""
 
-    matter: Matter
+    kind: ConditionKind
     number: int = -1
     """Of the node or the valve."""
 
     @property
     def spreads(self) -> Spreads:
-        return _OF_DEMAND if self.matter is Matter.DEMAND else _OF_HEADS
+        """The errors that are allowed for in this kind of condition."""
+        return _OF_DEMAND if self.kind is ConditionKind.DEMAND else _OF_HEADS
 
     def name(self, network: Network) -> str:
-        """Such as: the setting of valve V1."""
-        if self.matter is Matter.DEMAND:
-            return self.matter.value
-        ids = network.link_ids if self.matter is Matter.SETTING else network.node_ids
-        return f"{self.matter.value} {ids[self.number]}"
+        """Return its name in a sentence, such as "the setting of valve V1"."""
+        if self.kind is ConditionKind.DEMAND:
+            return self.kind.value
+        ids = network.link_ids if self.kind is ConditionKind.SETTING else network.node_ids
+        return f"{self.kind.value} {ids[self.number]}"
 
 
-DEMAND = BoundaryCondition(Matter.DEMAND)
+DEMAND = BoundaryCondition(ConditionKind.DEMAND)
 Offsets = tuple[tuple[BoundaryCondition, float], ...]
 """By how much each of some conditions differs from the model's."""
 
 
 def conditions_of(network: Network) -> list[BoundaryCondition]:
-    """Every one that this model has."""
+    """Return every boundary condition of this model: valve settings, sources, then the demand."""
     tanks = set(network.tanks.node.tolist())
     sources = [
-        BoundaryCondition(Matter.LEVEL if node in tanks else Matter.HEAD, node)
+        BoundaryCondition(ConditionKind.LEVEL if node in tanks else ConditionKind.HEAD, node)
         for node in range(network.n_junctions, len(network.node_ids))
     ]
     regulators = np.flatnonzero(np.isin(network.kind, ("PRV", "PSV"))).tolist()
-    return [*(BoundaryCondition(Matter.SETTING, link) for link in regulators), *sources, DEMAND]
+    return [
+        *(BoundaryCondition(ConditionKind.SETTING, link) for link in regulators),
+        *sources,
+        DEMAND,
+    ]
 
 
 @contextmanager
 def offset_by(held: HeldEngine, moment: Moment, offsets: Offsets) -> Iterator[None]:
-    """The engine, which holds this moment, with its heads and settings changed for the time being."""
+    """Change the heads and settings of the engine, which holds this moment, until the block ends."""
     project = held.project
     network = held.network
     elevations = {}
     settings = {}
     try:
-        for (matter, number), metres in offsets:
-            if matter is Matter.SETTING and moment.setting[number - network.n_pipes] > 0:
+        for (kind, number), metres in offsets:
+            if kind is ConditionKind.SETTING and moment.setting[number - network.n_pipes] > 0:
                 settings[number] = project.link(number, Link.INITIAL_SETTING)
-                changed = max(settings[number] + metres / held.pressure_unit, 1e-3)
+                changed = max(settings[number] + metres / held.pressure_unit, LEAST_SETTING)
                 project.set_link(number, Link.INITIAL_SETTING, changed)
-            elif matter in (Matter.HEAD, Matter.LEVEL):
+            elif kind in (ConditionKind.HEAD, ConditionKind.LEVEL):
                 elevations[number] = project.node(number, Node.ELEVATION)
                 change = metres / network.length_unit
-                if matter is Matter.HEAD and moment.head[number] and network.elevation[number]:
-                    change *= (
-                        network.elevation[number] / moment.head[number]
-                    )  # it may have a pattern
+                if kind is ConditionKind.HEAD and moment.head[number] and network.elevation[number]:
+                    # A pattern may multiply a reservoir's head, and would multiply the change too.
+                    change *= network.elevation[number] / moment.head[number]
                 project.set_node(number, Node.ELEVATION, elevations[number] + change)
         yield
     finally:

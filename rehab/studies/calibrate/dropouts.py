@@ -17,12 +17,9 @@ WILDEST_FLOW = 20.0
 
 
 def are_dropouts(values: np.ndarray, is_flow: bool) -> np.ndarray:
-    """For each reading of one gauge or meter, in SI. A flow of nothing may be true, and is kept."""
+    """Return whether each reading of one gauge or meter is a dropout. The values are in SI."""
     if is_flow:
-        sizes = np.unique(np.abs(values[values != 0]))
-        usual = np.median(sizes) if len(sizes) else np.inf
-        is_steady_code = np.isin(np.abs(values), sizes[-2:]) if len(sizes) else False
-        return np.asarray((np.abs(values) > WILDEST_FLOW * usual) & is_steady_code)
+        return _are_flow_codes(values)
     possible = values[(values > 1) & (values < HIGHEST_PRESSURE)]
     if not len(possible):
         return np.ones(len(values), bool)
@@ -31,8 +28,21 @@ def are_dropouts(values: np.ndarray, is_flow: bool) -> np.ndarray:
     return np.asarray(is_wild | _is_frozen(values, np.ptp(possible)))
 
 
+def _are_flow_codes(flows: np.ndarray) -> np.ndarray:
+    """Return whether each flow is a code for "no reading". A flow of zero may be true, and is kept."""
+    sizes = np.unique(np.abs(flows[flows != 0]))
+    if not len(sizes):
+        return np.zeros(len(flows), bool)
+    is_wild = np.abs(flows) > WILDEST_FLOW * np.median(sizes)
+    is_of_two_largest = np.isin(np.abs(flows), sizes[-2:])
+    return np.asarray(is_wild & is_of_two_largest)
+
+
 def _is_frozen(values: np.ndarray, swing: float) -> np.ndarray:
-    """Whether each is of a long run of one value, at a gauge that otherwise moves. They are in the file's order."""
+    """Return whether each reading is in a long run of one value, at a gauge that otherwise moves.
+
+    The readings are in the file's order, and `swing` is their range in metres.
+    """
     run = np.r_[0, np.cumsum(np.diff(values) != 0)]
     length = np.bincount(run)[run]
     return (length >= max(FROZEN_READINGS, FROZEN_SHARE * len(values))) & (swing > MOVES)

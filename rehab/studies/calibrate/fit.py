@@ -1,4 +1,4 @@
-"""Roughness fitted to field data, with the doubt that is left.
+"""Roughness fitted to field data, with the uncertainty that is left.
 
 The fit is least squares on the readings and the prior together. About that fit the problem is linear and
 normal, which gives the prior's spreads, each pipe's range, and the error on any test that is left out.
@@ -23,339 +23,456 @@ from rehab.studies.calibrate.observing import Observer, observer
 from rehab.studies.calibrate.prior import Prior
 
 PLAUSIBLE = {"H-W": (30.0, 160.0), "D-W": (0.0015, 30.0)}
-UNLIKELY = 1e-3
-"""The chance under which a test is taken to have another cause than roughness."""
-IGNORED = 1e3
-"""Metres: the error given to what is set aside."""
-MOST_ROUNDS = 8
-FELT = 0.2
-"""Of a condition's largest effect. A gauge that it moves by less does not feel it."""
-SPREAD_DOUBT = 0.8
-"""Of the log of each of the prior's spreads."""
+"""The range of a fitted roughness, by head-loss formula: C, or millimetres."""
+HUGE_ERROR = 1e3
+"""Metres: the error given to a reading that is set aside, or that could not be solved."""
+LOWEST_SOLVED_PRESSURE = -200
+"""Metres. A modelled reading below this counts as unsolved."""
+FLOW_EXPONENT = 1.85
+"""Head loss grows with this power of the flow, as in the Hazen-Williams formula."""
+LARGEST_SHIFT = 20
+"""Of log roughness. A shift is clipped to this, so that its exponential cannot overflow."""
+NO_SHIFT = 1e-9
+"""Of log roughness. A smaller shift counts as none."""
+SLIGHTLY_BACK = 0.999
+"""A shift is scaled by this to see whether the pipe's roughness still follows it."""
+LEAST_VARIANCE = 1e-8
+"""Of log roughness. It keeps rounding from making a variance negative."""
 
 
-class Doubted(NamedTuple):
-    """Readings that could be wrong together."""
+@dataclass(frozen=True)
+class FitParams:
+    """The tuning of the fit."""
+
+    significance: float = 1e-3
+    """The probability under which readings are taken to have another cause than roughness."""
+    most_rounds: int = 8
+    """Rounds of screening the readings and fitting again."""
+    suspects_per_set_aside: int = 4
+    """At most one in so many of the suspect groups of readings is set aside as unlikely."""
+    least_effect: float = 0.2
+    """Share of a condition's largest effect. A gauge that it moves by less is not affected."""
+    log_spread_deviation: float = 0.8
+    """The standard deviation of the log of each of the prior's spreads."""
+    log_spread_bounds: tuple[float, float] = (-2.0, 1.0)
+    """How far the log of a spread may move from its usual value."""
+    least_gauge_error: float = 0.01
+    """Metres."""
+    least_meter_error: float = 5e-4
+    """m³/s."""
+    assumed_drop: float = 10.0
+    """Metres: the pressure drop assumed for the error of a test with no static reading."""
+    tolerance: float = 1e-3
+    """The relative change in the sum of squares at which one least-squares solve stops."""
+    most_evaluations: int = 10
+    """Of the model, in one least-squares solve."""
+
+
+FIT = FitParams()
+
+
+class SuspectReadings(NamedTuple):
+    """Readings that could be wrong together: those of one test, one logger or one gauge."""
 
     source: str
     columns: np.ndarray
-    """Each a way in which they could."""
+    """(readings, directions): each column is one way in which they could be wrong."""
     gauge: int = -1
-    """The junction, if it is only its height."""
+    """The junction, if only its height is suspect; otherwise -1."""
 
     @property
     def name(self) -> tuple[str, int]:
+        """The key that tells this group from the others."""
         return self.source, self.gauge
 
 
 @dataclass(frozen=True, eq=False)
 class RoughnessFit:
+    """A roughness for each pipe, with the linear model of the readings about it.
+
+    Readings are in metres, or m³/s for flows. The unknowns are the logs of the pipes' roughness.
+    """
+
     data: FieldData
-    watcher: Observer
+    observer: Observer
     given: Pipes
+    """The pipes of the model as given."""
     prior: Prior
     noise: np.ndarray
-    aside: tuple[Doubted, ...]
+    """(readings, readings): the covariance of the errors of measurement."""
+    set_aside: tuple[SuspectReadings, ...]
+    """The readings that no plausible roughness explains."""
     shift: np.ndarray
-    """Of each pipe's log roughness."""
+    """(pipes,): the change in log roughness from the model as given."""
     modelled: np.ndarray
+    """(readings,): what the model gives with that shift."""
     slopes: np.ndarray
+    """(readings, pipes): the derivative of each reading by each log roughness."""
     effects: dict[BoundaryCondition, np.ndarray] = field(default_factory=dict)
     """How each reading changes with each condition that moves any."""
     wrong: tuple[BoundaryCondition, ...] = ()
     """The conditions that the readings show to differ from the model's. They are fitted too."""
 
     def pipes(self, shift: np.ndarray | None = None) -> Pipes:
-        low, high = PLAUSIBLE[self.watcher.model.network.headloss]
+        """Return the pipes with this shift, or the fitted one, kept within plausible roughness."""
+        if shift is None:
+            shift = self.shift
+        low, high = PLAUSIBLE[self.observer.model.network.headloss]
         start = self.given.roughness.clip(low)
-        roughness = start * np.exp((self.shift if shift is None else shift).clip(-20, 20))
-        return self.given._replace(
-            roughness=roughness.clip(np.minimum(low, start), np.maximum(high, start))
-        )
+        roughness = start * np.exp(shift.clip(-LARGEST_SHIFT, LARGEST_SHIFT))
+        roughness = roughness.clip(np.minimum(low, start), np.maximum(high, start))
+        return self.given._replace(roughness=roughness)
 
     @cached_property
     def errors(self) -> np.ndarray:
-        """The readings' covariance, with what is set aside and the doubt of each condition."""
+        """The readings' covariance, widened for what is set aside and for each condition."""
         errors = self.noise.copy()
-        for doubted in self.aside:
-            errors += IGNORED**2 * doubted.columns @ doubted.columns.T
+        for group in self.set_aside:
+            errors += HUGE_ERROR**2 * group.columns @ group.columns.T
         for condition, effect in self.effects.items():
             errors += self._spread_of(condition) ** 2 * np.outer(effect, effect)
         return errors
 
     def _spread_of(self, condition: BoundaryCondition) -> float:
-        return condition.spreads.if_wrong if condition in self.wrong else condition.spreads.usual
+        if condition in self.wrong:
+            return condition.spreads.if_wrong
+        return condition.spreads.usual
 
     @cached_property
     def misfit(self) -> np.ndarray:
-        """What the readings would differ from the model as given by, if all were linear."""
-        left = np.nan_to_num(self.data.column("value") - self.modelled)
-        offset = sum(self.effects[condition] * size for condition, size in self.watcher.offsets)
-        return np.asarray(left + self.slopes @ self.shift + offset)
+        """Measured less the model as given, for each reading, if the model were linear about the fit."""
+        residual = np.nan_to_num(self.data.column("value") - self.modelled)
+        offset = sum(self.effects[condition] * size for condition, size in self.observer.offsets)
+        return np.asarray(residual + self.slopes @ self.shift + offset)
 
     @property
     def offsets(self) -> Offsets:
         """The likeliest size of each condition that is wrong."""
-        pull = self.precision @ self.misfit
-        return tuple(
-            (condition, float(self._spread_of(condition) ** 2 * self.effects[condition] @ pull))
-            for condition in self.wrong
-        )
+        weighted_misfit = self.precision @ self.misfit
+        offsets = []
+        for condition in self.wrong:
+            size = self._spread_of(condition) ** 2 * self.effects[condition] @ weighted_misfit
+            offsets.append((condition, float(size)))
+        return tuple(offsets)
 
     @cached_property
-    def reach(self) -> np.ndarray:
-        return self.prior.times(self.slopes)
+    def cross_covariance(self) -> np.ndarray:
+        """The prior covariance of each reading with each log roughness: (readings, pipes)."""
+        return self.prior.times_covariance(self.slopes)
 
     @cached_property
     def precision(self) -> np.ndarray:
-        return np.asarray(np.linalg.inv(self.reach @ self.slopes.T + self.errors))
+        """The inverse of the misfit's covariance, from the prior and the errors: (readings, readings)."""
+        return np.asarray(np.linalg.inv(self.cross_covariance @ self.slopes.T + self.errors))
 
-    def times(self, rows: np.ndarray) -> np.ndarray:
-        """These rows times the covariance that is left."""
-        return np.asarray(
-            self.prior.times(rows) - rows @ self.reach.T @ self.precision @ self.reach
-        )
+    def times_covariance(self, rows: np.ndarray) -> np.ndarray:
+        """Return these (rows, pipes) times the posterior covariance of log roughness."""
+        explained = rows @ self.cross_covariance.T @ self.precision @ self.cross_covariance
+        return np.asarray(self.prior.times_covariance(rows) - explained)
 
     @cached_property
     def spread(self) -> np.ndarray:
-        known = (self.reach * (self.precision @ self.reach)).sum(axis=0)
-        return np.asarray(np.sqrt((self.prior.variance - known).clip(1e-8)))
+        """The posterior standard deviation of each pipe's log roughness."""
+        explained = (self.cross_covariance * (self.precision @ self.cross_covariance)).sum(axis=0)
+        return np.asarray(np.sqrt((self.prior.variance - explained).clip(LEAST_VARIANCE)))
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Departures from the fit, as likely as the data leave them: a row for each."""
+        """Return random departures from the fitted shift, drawn from the posterior: (count, pipes)."""
         shared = self.prior.shared
-        n = len(self.shift)
-        before = rng.normal(size=(count, shared.shape[1])) @ shared.T + self.prior.own * rng.normal(
-            size=(count, n)
-        )
+        of_groups = rng.normal(size=(count, shared.shape[1])) @ shared.T
+        of_pipes = self.prior.pipe_spread * rng.normal(size=(count, len(self.shift)))
+        from_prior = of_groups + of_pipes
         noise = rng.normal(size=(count, len(self.errors))) @ np.linalg.cholesky(self.errors).T
-        return np.asarray(before - (before @ self.slopes.T + noise) @ self.precision @ self.reach)
+        readings = from_prior @ self.slopes.T + noise
+        return np.asarray(from_prior - readings @ self.precision @ self.cross_covariance)
 
     def left_out(self, columns: np.ndarray) -> tuple[np.ndarray, float]:
-        """The error along these columns if the fit had not seen them, and the chance of one so large."""
+        """Return the error along these columns had the fit not seen them, and the chance of one so large."""
         weighted = columns.T @ self.precision
         error = np.linalg.solve(weighted @ columns, weighted @ self.misfit)
         return error, float(chi2.sf(error @ weighted @ self.misfit, len(error)))
 
 
 def fit_roughness(
-    data: FieldData, watcher: Observer, given: Pipes, prior: Prior, settings: Calibration, job: Job
+    data: FieldData, observer: Observer, given: Pipes, prior: Prior, settings: Calibration, job: Job
 ) -> RoughnessFit:
-    """What no plausible roughness explains is set aside, the least likely first, and the fit made again."""
+    """Return the roughness that best explains the readings.
+
+    What no plausible roughness explains is set aside, the least likely first, and the fit made again.
+    """
     shift = np.zeros(len(given.diameter))
-    noise = _noise(data, settings)
-    found = RoughnessFit(
-        data, watcher, given, prior, noise, (), shift, np.zeros(0), np.zeros((0, len(shift)))
+    fit = RoughnessFit(
+        data,
+        observer,
+        given,
+        prior,
+        noise=noise_covariance(data, settings),
+        set_aside=(),
+        shift=shift,
+        modelled=np.zeros(0),
+        slopes=np.zeros((0, len(shift))),
     )
     if not data.readings:
-        return found
-    found = _with_effects(moved(found, shift), conditions_of(watcher.model.network))
+        return fit
+    fit = linearised_at(fit, shift)
+    fit = _with_effects(fit, conditions_of(observer.model.network))
     # Roughness would bend to its limits to make up for a wrong head, so that is looked for first.
-    wrong = _judged(found, _doubts(data), ()).wrong
-    return refitted(_solved(_with_offsets(replace(found, wrong=wrong))), prior, (), job)
+    wrong = _screened(fit, _suspect_readings(data), ()).wrong
+    fit = _with_offsets(replace(fit, wrong=wrong))
+    return refitted(_least_squares_fit(fit), prior, (), job)
 
 
 def refitted(
-    found: RoughnessFit, usual: Prior, blamed: tuple[Doubted, ...], job: Job
+    fit: RoughnessFit, usual: Prior, blamed: tuple[SuspectReadings, ...], job: Job
 ) -> RoughnessFit:
-    """What is `blamed` stays aside."""
-    doubts = _doubts(found.data)
-    times = {reading.occasion.time for reading in found.data.readings}
-    for number in range(MOST_ROUNDS):
-        job.say("Fitting the roughness", number / MOST_ROUNDS)
-        before = found
-        found = _with_effects(found, list(found.effects) if number == 0 else list(found.wrong))
-        found = with_spreads(_judged(found, doubts, blamed), usual)[0]
-        rerun = observer(found.watcher.model, found.pipes(), times)
-        found = replace(found, watcher=replace(found.watcher, moments=rerun.moments))
-        found = _solved(_with_offsets(found))
-        if (number and _is_settled(before, found)) or job.stop.is_set():
+    """Return the fit after rounds of screening and fitting, until they settle.
+
+    `usual` is the prior before its spreads are fitted. The `blamed` readings stay set aside.
+    """
+    groups = _suspect_readings(fit.data)
+    times = {reading.occasion.time for reading in fit.data.readings}
+    for number in range(FIT.most_rounds):
+        job.say("Fitting the roughness", number / FIT.most_rounds)
+        before = fit
+        conditions = list(fit.effects) if number == 0 else list(fit.wrong)
+        fit = _with_effects(fit, conditions)
+        fit = _screened(fit, groups, blamed)
+        fit, _ = with_spreads(fit, usual)
+        rerun = observer(fit.observer.model, fit.pipes(), times)
+        fit = replace(fit, observer=replace(fit.observer, moments=rerun.moments))
+        fit = _least_squares_fit(_with_offsets(fit))
+        if (number and _is_settled(before, fit)) or job.stop.is_set():
             break
-    return _with_offsets(found)
+    return _with_offsets(fit)
 
 
 def _is_settled(before: RoughnessFit, after: RoughnessFit) -> bool:
-    if [doubted.name for doubted in before.aside] != [doubted.name for doubted in after.aside]:
+    """Return whether a round blamed the same things, and hardly moved the wrong conditions."""
+    if [group.name for group in before.set_aside] != [group.name for group in after.set_aside]:
         return False
     if set(before.wrong) != set(after.wrong):
         return False
-    applied = dict(after.watcher.offsets)
+    applied = dict(after.observer.offsets)
     return all(
         abs(size - applied[condition]) < condition.spreads.nudge / 2
         for condition, size in after.offsets
     )
 
 
-def _with_effects(found: RoughnessFit, conditions: list[BoundaryCondition]) -> RoughnessFit:
-    """With the effects of these conditions measured anew. One that moves no reading is of no interest."""
-    effects = dict(found.effects)
-    error = np.sqrt(np.diag(found.noise))
+def _with_effects(fit: RoughnessFit, conditions: list[BoundaryCondition]) -> RoughnessFit:
+    """Measure the effects of these conditions again. One that moves no reading is not added."""
+    effects = dict(fit.effects)
+    error = np.sqrt(np.diag(fit.noise))
     for condition in conditions:
-        effect = found.watcher.effect_of(condition, found.pipes(), found.data.readings)
-        if (np.abs(effect) * condition.spreads.if_wrong > error / 2).any() or condition in effects:
+        effect = fit.observer.effect_of(condition, fit.pipes(), fit.data.readings)
+        moves_a_reading = (np.abs(effect) * condition.spreads.if_wrong > error / 2).any()
+        if moves_a_reading or condition in effects:
             effects[condition] = effect
-    return replace(found, effects=effects)
+    return replace(fit, effects=effects)
 
 
-def _with_offsets(found: RoughnessFit) -> RoughnessFit:
-    """With the model solved at the likeliest size of each condition that is wrong."""
-    if not (found.wrong or found.watcher.offsets):
-        return found
-    return moved(replace(found, watcher=replace(found.watcher, offsets=found.offsets)), found.shift)
+def _with_offsets(fit: RoughnessFit) -> RoughnessFit:
+    """Solve the model again at the likeliest size of each condition that is wrong."""
+    if not (fit.wrong or fit.observer.offsets):
+        return fit
+    corrected = replace(fit.observer, offsets=fit.offsets)
+    return linearised_at(replace(fit, observer=corrected), fit.shift)
 
 
-def _noise(data: FieldData, settings: Calibration) -> np.ndarray:
+def noise_covariance(data: FieldData, settings: Calibration) -> np.ndarray:
+    """Return the covariance of the errors of measurement: (readings, readings)."""
     if not data.readings:
         return np.zeros((0, 0))
-    value, at, is_flow, source, static = map(
-        data.column, ("value", "at", "is_flow", "source", "static")
-    )
-    own = np.where(
-        is_flow, np.hypot(2 * settings.flow_error * value, 5e-4), max(settings.gauge_error, 0.01)
-    )
+    value = data.column("value")
+    element = data.column("element")
+    is_flow = data.column("is_flow")
+    source = data.column("source")
+    static = data.column("static")
+    meter_error = np.hypot(2 * settings.flow_error * value, FIT.least_meter_error)
+    gauge_error = max(settings.gauge_error, FIT.least_gauge_error)
+    independent = np.where(is_flow, meter_error, gauge_error)
+    # An error in a gauge's height moves all of its readings alike.
     height = settings.height_error * ~is_flow
+    is_same_gauge = element == element[:, None]
     # An error in a hydrant's flow, or a meter's scale, moves all of its readings in proportion.
-    drop = np.where(static >= 0, value[static] - value, 10.0) * data.flowing
-    scale = settings.flow_error * np.where(is_flow, value, 1.85 * drop)
+    drop = np.where(static >= 0, value[static] - value, FIT.assumed_drop) * data.flowing
+    scale = settings.flow_error * np.where(is_flow, value, FLOW_EXPONENT * drop)
+    is_same_source = source == source[:, None]
     return np.asarray(
-        np.diag(own**2)
-        + np.outer(height, height) * (at == at[:, None])
-        + np.outer(scale, scale) * (source == source[:, None])
+        np.diag(independent**2)
+        + np.outer(height, height) * is_same_gauge
+        + np.outer(scale, scale) * is_same_source
     )
 
 
-def _doubts(data: FieldData) -> list[Doubted]:
-    source, at, is_flow, flowing = *map(data.column, ("source", "at", "is_flow")), data.flowing
-    each = np.eye(len(at))
-    found = []
-    for node in np.unique(at[~is_flow]).tolist():
-        own = ~is_flow & (at == node)
-        if (own & ~flowing).any():
-            found.append(Doubted(str(source[own][0]), own[:, None] * 1.0, node))
+def _suspect_readings(data: FieldData) -> list[SuspectReadings]:
+    """Return each group that could be wrong together: by a gauge's height, then by test or logger."""
+    source = data.column("source")
+    element = data.column("element")
+    is_flow = data.column("is_flow")
+    flowing = data.flowing
+    identity = np.eye(len(element))
+    groups = []
+    for node in np.unique(element[~is_flow]).tolist():
+        at_gauge = ~is_flow & (element == node)
+        if (at_gauge & ~flowing).any():
+            column = at_gauge[:, None].astype(float)
+            groups.append(SuspectReadings(str(source[at_gauge][0]), column, node))
     for name in dict.fromkeys(source.tolist()):
-        own = source == name
-        found.append(Doubted(name, each[:, own & flowing if flowing[own].any() else own]))
-    return found
+        members = source == name
+        if flowing[members].any():
+            members = members & flowing
+        groups.append(SuspectReadings(name, identity[:, members]))
+    return groups
 
 
-def _judged(
-    found: RoughnessFit, doubts: list[Doubted], blamed: tuple[Doubted, ...]
+def _screened(
+    fit: RoughnessFit, groups: list[SuspectReadings], blamed: tuple[SuspectReadings, ...]
 ) -> RoughnessFit:
-    """With the readings that are set aside and the conditions that are wrong, the least likely first.
+    """Set readings aside and mark conditions as wrong, the least likely first.
 
     Each is judged afresh in every round, so that one wrongly blamed is taken back.
     """
-    unsolved = ~np.isfinite(found.modelled) | (found.modelled < -200)
-    doubts = [doubt for doubt in doubts if doubt.source not in {other.source for other in blamed}]
-    lost = (doubt for doubt in doubts if doubt.gauge < 0 and doubt.columns[unsolved].any())
-    judge = replace(found, aside=(*blamed, *lost), wrong=())
-    most_aside = len(blamed) + max(1, len(doubts) // 4)
+    blamed_sources = {group.source for group in blamed}
+    groups = [group for group in groups if group.source not in blamed_sources]
+    fit = replace(fit, set_aside=(*blamed, *_unsolved(fit, groups)), wrong=())
+    most_set_aside = len(blamed) + max(1, len(groups) // FIT.suspects_per_set_aside)
     while True:
-        taken = {doubt.name for doubt in judge.aside}
-        others = [doubt for doubt in doubts if doubt.name not in taken]
-        chances = [
-            (judge.left_out(doubt.columns)[1], doubt.gauge < 0, number)
-            for number, doubt in enumerate(others)
-            if len(judge.aside) < most_aside
-        ]
-        chance, _, number = min(chances, default=(1.0, True, -1))
-        suspects = suspect_conditions(judge)
-        condition = min(suspects, key=suspects.__getitem__, default=None)
-        if condition and suspects[condition] <= chance and suspects[condition] < UNLIKELY:
-            judge = replace(judge, wrong=(*judge.wrong, condition))
-        elif chance < UNLIKELY:
-            judge = replace(judge, aside=(*judge.aside, others[number]))
+        group, chance = _least_likely(fit, groups, most_set_aside)
+        chances = suspect_conditions(fit)
+        condition = min(chances, key=chances.__getitem__, default=None)
+        if condition and chances[condition] <= chance and chances[condition] < FIT.significance:
+            fit = replace(fit, wrong=(*fit.wrong, condition))
+        elif group and chance < FIT.significance:
+            fit = replace(fit, set_aside=(*fit.set_aside, group))
         else:
-            return judge
+            return fit
+
+
+def _unsolved(fit: RoughnessFit, groups: list[SuspectReadings]) -> list[SuspectReadings]:
+    """Return the tests and loggers with a reading that the model could not solve."""
+    is_unsolved = ~np.isfinite(fit.modelled) | (fit.modelled < LOWEST_SOLVED_PRESSURE)
+    return [group for group in groups if group.gauge < 0 and group.columns[is_unsolved].any()]
+
+
+def _least_likely(
+    fit: RoughnessFit, groups: list[SuspectReadings], most_set_aside: int
+) -> tuple[SuspectReadings | None, float]:
+    """Return the least likely group that may still be set aside, and its chance. A height wins a tie."""
+    taken = {group.name for group in fit.set_aside}
+    others = [group for group in groups if group.name not in taken]
+    if not others or len(fit.set_aside) >= most_set_aside:
+        return None, 1.0
+    chance, _, number = min(
+        (fit.left_out(group.columns)[1], group.gauge < 0, number)
+        for number, group in enumerate(others)
+    )
+    return others[number], chance
 
 
 def suspect_conditions(fit: RoughnessFit) -> dict[BoundaryCondition, float]:
-    """For each condition that is taken as right, the chance of readings as far out in its direction.
+    """Return, for each condition taken as right, the chance of readings as far out in its direction.
 
     One that moves a single gauge cannot be told from that gauge's height, and is not a suspect.
     """
     is_flow = fit.data.column("is_flow")
-    gauge = fit.data.column("at")
+    gauge = fit.data.column("element")
     error = np.sqrt(np.diag(fit.noise))
     chances = {}
     for condition, effect in fit.effects.items():
-        felt = np.abs(effect) / error
-        is_moved = felt > FELT * felt.max()
+        relative_effect = np.abs(effect) / error
+        is_moved = relative_effect > FIT.least_effect * relative_effect.max()
         is_shared = len(set(gauge[is_moved])) > 1 or is_flow[is_moved].any()
         if condition not in fit.wrong and is_shared:
             chances[condition] = fit.left_out(effect[:, None])[1]
     return chances
 
 
-def with_spreads(found: RoughnessFit, usual: Prior) -> tuple[RoughnessFit, float]:
-    """With the prior's spreads that make the readings likeliest, within reason; and minus the log
-    of that likelihood."""
+def with_spreads(fit: RoughnessFit, usual: Prior) -> tuple[RoughnessFit, float]:
+    """Return the fit with the prior's spreads that make the readings likeliest, within reason.
+
+    The second value is minus the log of that likelihood.
+    """
     kinds = list(usual.spreads)
-    seen = [found.slopes if kind == "own" else found.slopes @ usual.terms[kind] for kind in kinds]
-    parts = np.array(
-        [usual.spreads[kind] ** 2 * own @ own.T for kind, own in zip(kinds, seen, strict=True)]
-    )
+    by_kind = []
+    for kind in kinds:
+        slopes = fit.slopes if kind == "pipe" else fit.slopes @ usual.terms[kind]
+        by_kind.append(usual.spreads[kind] ** 2 * slopes @ slopes.T)
+    covariances = np.array(by_kind)  # (kinds, readings, readings)
+    log_variance = FIT.log_spread_deviation**2
 
-    def unlikeliness(logs: np.ndarray) -> tuple[float, np.ndarray]:
-        scaled = np.exp(2 * logs)[:, None, None] * parts
-        factor = cho_factor(scaled.sum(axis=0) + found.errors)
-        pull = cho_solve(factor, found.misfit)
-        inverse = cho_solve(factor, np.eye(len(found.misfit)))
-        value = (
-            found.misfit @ pull / 2
-            + np.log(np.diag(factor[0])).sum()
-            + logs @ logs / (2 * SPREAD_DOUBT**2)
-        )
-        return value, (scaled * (inverse - np.outer(pull, pull))).sum(
+    def negative_log_likelihood(logs: np.ndarray) -> tuple[float, np.ndarray]:
+        scaled = np.exp(2 * logs)[:, None, None] * covariances
+        factor = cho_factor(scaled.sum(axis=0) + fit.errors)
+        weighted_misfit = cho_solve(factor, fit.misfit)
+        inverse = cho_solve(factor, np.eye(len(fit.misfit)))
+        half_log_determinant = np.log(np.diag(factor[0])).sum()
+        penalty = logs @ logs / (2 * log_variance)
+        value = fit.misfit @ weighted_misfit / 2 + half_log_determinant + penalty
+        gradient = (scaled * (inverse - np.outer(weighted_misfit, weighted_misfit))).sum(
             axis=(1, 2)
-        ) + logs / SPREAD_DOUBT**2
+        )
+        return value, gradient + logs / log_variance
 
-    best = minimize(unlikeliness, np.zeros(len(kinds)), jac=True, bounds=[(-2.0, 1.0)] * len(kinds))
+    bounds = [FIT.log_spread_bounds] * len(kinds)
+    best = minimize(negative_log_likelihood, np.zeros(len(kinds)), jac=True, bounds=bounds)
     spreads = {
-        kind: usual.spreads[kind] * float(np.exp(own))
-        for kind, own in zip(kinds, best.x, strict=True)
+        kind: usual.spreads[kind] * float(np.exp(log))
+        for kind, log in zip(kinds, best.x, strict=True)
     }
-    return replace(found, prior=replace(usual, spreads=spreads)), float(best.fun)
+    return replace(fit, prior=replace(usual, spreads=spreads)), float(best.fun)
 
 
-def moved(found: RoughnessFit, shift: np.ndarray) -> RoughnessFit:
-    modelled, slopes = found.watcher.read(found.pipes(shift), found.data.readings, slopes=True)
-    free = found.pipes(0.999 * shift).roughness != found.pipes(shift).roughness
-    slopes *= free | (
-        np.abs(shift) < 1e-9
-    )  # a pipe at the end of what is plausible moves no further
-    return replace(found, shift=shift, modelled=modelled, slopes=slopes)
+def linearised_at(fit: RoughnessFit, shift: np.ndarray) -> RoughnessFit:
+    """Return the fit at another shift, with the readings and their slopes solved there."""
+    modelled, slopes = fit.observer.read(fit.pipes(shift), fit.data.readings, slopes=True)
+    # A pipe at the end of what is plausible moves no further.
+    is_free = fit.pipes(SLIGHTLY_BACK * shift).roughness != fit.pipes(shift).roughness
+    slopes *= is_free | (np.abs(shift) < NO_SHIFT)
+    return replace(fit, shift=shift, modelled=modelled, slopes=slopes)
 
 
-def _solved(found: RoughnessFit) -> RoughnessFit:
-    """The unknowns are the prior's terms in units of their spreads, so that it counts as their squares."""
-    shared = found.prior.shared
-    own = found.prior.own
-    measured = found.data.column("value")
-    k = shared.shape[1]
-    m = len(measured)
-    whiten = solve_triangular(np.linalg.cholesky(found.errors), np.eye(m), lower=True)
+def _least_squares_fit(fit: RoughnessFit) -> RoughnessFit:
+    """Fit the shift to the readings and the prior together.
+
+    The unknowns are the prior's terms in units of their spreads, so that it counts as their squares:
+    first the shared terms, then one for each pipe.
+    """
+    shared = fit.prior.shared
+    pipe_spread = fit.prior.pipe_spread
+    measured = fit.data.column("value")
+    n_shared = shared.shape[1]
+    n_readings = len(measured)
+    whiten = solve_triangular(np.linalg.cholesky(fit.errors), np.eye(n_readings), lower=True)
 
     def shift_of(terms: np.ndarray) -> np.ndarray:
-        return np.asarray(shared @ terms[:k] + own * terms[k:])
+        return np.asarray(shared @ terms[:n_shared] + pipe_spread * terms[n_shared:])
 
     def residuals(terms: np.ndarray) -> np.ndarray:
-        modelled = found.watcher.read(found.pipes(shift_of(terms)), found.data.readings)[0]
-        return np.r_[
-            whiten @ np.nan_to_num(modelled - measured, nan=IGNORED).clip(-IGNORED, IGNORED), terms
-        ]
+        modelled, _ = fit.observer.read(fit.pipes(shift_of(terms)), fit.data.readings)
+        error = np.nan_to_num(modelled - measured, nan=HUGE_ERROR).clip(-HUGE_ERROR, HUGE_ERROR)
+        return np.r_[whiten @ error, terms]
 
     def jacobian(terms: np.ndarray) -> LinearOperator:
-        slopes = whiten @ moved(found, shift_of(terms)).slopes
-        top = np.hstack([slopes @ shared, own * slopes])
+        slopes = whiten @ linearised_at(fit, shift_of(terms)).slopes
+        of_readings = np.hstack([slopes @ shared, pipe_spread * slopes])
         return LinearOperator(
-            (m + len(terms), len(terms)),
-            lambda x: np.r_[top @ x.ravel(), x.ravel()],
-            lambda y: top.T @ y.ravel()[:m] + y.ravel()[m:],
+            (n_readings + len(terms), len(terms)),
+            lambda x: np.r_[of_readings @ x.ravel(), x.ravel()],
+            lambda y: of_readings.T @ y.ravel()[:n_readings] + y.ravel()[n_readings:],
         )
 
-    # The terms of least squares that give the present shift.
-    inner = np.linalg.solve(shared.T @ shared + own**2 * np.eye(k), shared.T @ found.shift)
-    start = np.r_[inner, (found.shift - shared @ inner) / own]
-    terms = least_squares(residuals, start, jacobian, tr_solver="lsmr", ftol=1e-3, max_nfev=10).x
-    return moved(found, shift_of(terms))
+    # Start from the smallest terms that give the present shift.
+    normal_matrix = shared.T @ shared + pipe_spread**2 * np.eye(n_shared)
+    shared_terms = np.linalg.solve(normal_matrix, shared.T @ fit.shift)
+    pipe_terms = (fit.shift - shared @ shared_terms) / pipe_spread
+    start = np.r_[shared_terms, pipe_terms]
+    solution = least_squares(
+        residuals,
+        start,
+        jacobian,
+        tr_solver="lsmr",
+        ftol=FIT.tolerance,
+        max_nfev=FIT.most_evaluations,
+    )
+    return linearised_at(fit, shift_of(solution.x))

@@ -8,12 +8,18 @@ from rehab.assets.joining.stock import Stock
 from rehab.assets.reading.materials import UNKNOWN
 
 FEWEST_PIPES = 10
+"""Of one material and with a known year, for a law to be fitted."""
 LEAST_YEARS = 15
+"""Between the oldest and the newest of them."""
 SURE_ENOUGH = {"H-W": 0.6, "D-W": 0.05}
 """The widest range of a rate that is worth offering: C, or millimetres, a year."""
+RANGE_QUANTILES = (0.05, 0.95)
+"""The ends of a 90% range."""
 
 
 class FittedLaw(NamedTuple):
+    """The straight line of one material's roughness against its age."""
+
     material: str
     pipes: int
     rate: float
@@ -24,25 +30,22 @@ class FittedLaw(NamedTuple):
 
 
 def ageing_laws(stock: Stock, roughness: np.ndarray, samples: np.ndarray) -> list[FittedLaw]:
-    """`samples` has a row of every pipe's roughness for each that the tests leave likely."""
-    n = len(roughness)
-    laws = []
+    """Return a law for each material with enough pipes of known and varied age.
+
+    `roughness` is the fitted one, (pipes,). `samples` are drawn from the fit, (samples, pipes).
+    """
+    modelled = slice(len(roughness))
     sign = 1 if stock.headloss == "H-W" else -1
-    year = stock.year_laid[:n]
-    material = stock.material[:n]
+    year = stock.year_laid[modelled]
+    material = stock.material[modelled]
+    is_dated = ~stock.assumed[modelled] & np.isfinite(year)
+    fitted_and_samples = np.vstack([roughness, samples])
+    laws = []
     for name in sorted(set(material) - {UNKNOWN}):
-        own = (material == name) & ~stock.assumed[:n] & np.isfinite(year)
-        if own.sum() >= FEWEST_PIPES and np.ptp(year[own]) >= LEAST_YEARS:
-            rates = sign * np.polyfit(year[own], np.vstack([roughness, samples])[:, own].T, 1)[0]
-            low, high = np.quantile(rates[1:], [0.05, 0.95])
-            laws.append(
-                FittedLaw(
-                    name,
-                    int(own.sum()),
-                    float(rates[0]),
-                    low,
-                    high,
-                    high - low <= SURE_ENOUGH[stock.headloss],
-                )
-            )
+        members = (material == name) & is_dated
+        if members.sum() >= FEWEST_PIPES and np.ptp(year[members]) >= LEAST_YEARS:
+            rates = sign * np.polyfit(year[members], fitted_and_samples[:, members].T, 1)[0]
+            low, high = np.quantile(rates[1:], RANGE_QUANTILES)
+            is_sure = high - low <= SURE_ENOUGH[stock.headloss]
+            laws.append(FittedLaw(name, int(members.sum()), float(rates[0]), low, high, is_sure))
     return laws

@@ -1,4 +1,4 @@
-"""A calibration, told."""
+"""The sentences, tables and map layers of a calibration."""
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,8 @@ from rehab.studies.calibrate.agreement import (
 )
 from rehab.studies.calibrate.compute import Calibrated
 from rehab.studies.calibrate.fit import PLAUSIBLE
+from rehab.network.model import Network
+from rehab.studies.calibrate.laws import FittedLaw
 from rehab.studies.calibrate.suspects import SuspectedCause, Unexplained
 from rehab.studies.calibrate.tell_conditions import tell_conditions
 from rehab.studies.findings import Findings, Layer, Spots, Table, said
@@ -24,196 +26,193 @@ from rehab.studies.reporting import tables
 from rehab.studies.reporting.measures import demand
 from rehab.studies.reporting.today import shortfall
 
-KNOWN = {"by tests on it": "blue", "by pipes like it": "sky", "not determined": "quiet"}
+BY_TESTS = "by tests on it"
+BY_SIMILAR_PIPES = "by pipes like it"
+NOT_DETERMINED = "not determined"
+DETERMINED_TONES = {BY_TESTS: "blue", BY_SIMILAR_PIPES: "sky", NOT_DETERMINED: "quiet"}
 Z_90 = 1.645
+"""Standard deviations on either side of a normal 90% range."""
 NARROW = 0.25
 """Of C: a range no wider than this on either side counts as determined."""
+LEAST_EXPLAINED = 0.2
+"""Share of the variance of a pipe's own term. If the tests explain more, they determine the pipe."""
 MOST_AT_LIMIT = 0.2
 """Of the pipes. If more are fitted as rough or as smooth as can be, something else is wrong."""
+MOST_CAUSES = 6
+"""Causes of unexplained readings that get a sentence."""
 SAMPLES_TABLE = "roughness_samples"
+_READING_NAMES = {"drop": "the tests' pressure drops", "pressure": "the pressures", "flow": "the logged flows"}
 
-
-def tell(found: Calibrated) -> Findings:
-    setup = found.setup
-    fit = found.fit
-    network = found.setup.network
-    frame = _pipes(found)
+def tell(calibrated: Calibrated) -> Findings:
+    """Return the findings of a calibration."""
+    setup = calibrated.setup
+    fit = calibrated.fit
+    network = calibrated.setup.network
+    frame = _pipes(calibrated)
     findings = Findings(
         headline="There is no field data yet.",
         feasible=True,
-        mixed=bool(found.unexplained) or not fit.data.readings,
+        mixed=bool(calibrated.unexplained) or not fit.data.readings,
         pipes=frame,
-        nodes=tables.node_frame(setup, found.state),
+        nodes=tables.node_frame(setup, calibrated.state),
         layers=[
             Layer(
                 "What the tests determine",
                 "pipes",
                 "determined",
                 {"": frame["determined"].to_numpy()},
-                KNOWN,
-                spots=_spots(found),
+                DETERMINED_TONES,
+                spots=_spots(calibrated),
             ),
             Layer(
                 "Roughness",
                 "pipes",
                 "roughness",
-                {"Before": network.roughness, "After": found.state.pipes.roughness},
+                {"Before": network.roughness, "After": calibrated.state.pipes.roughness},
             ),
         ],
-        models={"network.inp": patched(network, found.state.pipes)},
-        assumptions=_assumptions(found),
+        models={"network.inp": patched(network, calibrated.state.pipes)},
+        assumptions=_assumptions(calibrated),
     )
     if fit.data.readings:
-        _of_the_fit(found, findings)
-    _of_next_tests(found, findings)
+        _add_fit(calibrated, findings)
+    _add_next_tests(calibrated, findings)
     return findings
 
 
-def _pipes(found: Calibrated) -> pd.DataFrame:
-    fit = found.fit
-    frame = tables.pipe_frame(found.setup, found.state)
-    ends = [fit.pipes(fit.shift + side * Z_90 * fit.spread).roughness for side in (-1, 1)]
-    own = fit.prior.own**2 * (fit.slopes * (fit.precision @ fit.slopes)).sum(axis=0)
-    scale = IN_HEIGHT if found.setup.network.headloss == "D-W" else 1.0
-    by_cohort = Z_90 * fit.spread <= scale * NARROW
-    return frame.assign(
-        roughness_before=found.setup.network.roughness,
-        roughness_low=ends[0],
-        roughness_high=ends[1],
-        determined=np.select([own > 0.2, by_cohort], list(KNOWN)[:2], list(KNOWN)[2]).astype(
-            object
-        ),
+def _pipes(calibrated: Calibrated) -> pd.DataFrame:
+    """Return a row for each pipe, with the 90% range of its roughness and what determines it."""
+    fit = calibrated.fit
+    network = calibrated.setup.network
+    half_range = Z_90 * fit.spread
+    information = (fit.slopes * (fit.precision @ fit.slopes)).sum(axis=0)
+    is_tested = fit.prior.pipe_spread**2 * information > LEAST_EXPLAINED
+    scale = IN_HEIGHT if network.headloss == "D-W" else 1.0
+    is_narrow = half_range <= scale * NARROW
+    determined = np.select([is_tested, is_narrow], [BY_TESTS, BY_SIMILAR_PIPES], NOT_DETERMINED)
+    return tables.pipe_frame(calibrated.setup, calibrated.state).assign(
+        roughness_before=network.roughness,
+        roughness_low=fit.pipes(fit.shift - half_range).roughness,
+        roughness_high=fit.pipes(fit.shift + half_range).roughness,
+        determined=determined.astype(object),
         cohort=fit.prior.cohort,
-        critical=found.critical,
+        critical=calibrated.critical,
     )
 
 
-def _spots(found: Calibrated) -> list[Spots]:
-    network = found.setup.network
-    doubted = {own.doubted.source for own in found.unexplained}
-    gauges = {own.at: own.source for own in found.fit.data.readings if not own.is_flow}
-    kinds = {
-        ("gauge", "black"): {at: name for at, name in gauges.items() if name not in doubted},
-        ("not explained", "red"): {at: name for at, name in gauges.items() if name in doubted},
-        ("test next", "orange"): {
-            own.node: f"Choice {rank}" for rank, own in enumerate(found.next_tests, 1)
-        },
-    }
+def _spots(calibrated: Calibrated) -> list[Spots]:
+    """Return the map's dots: the gauges, those that are not explained, and the next tests."""
+    network = calibrated.setup.network
+    odd_sources = {odd.readings.source for odd in calibrated.unexplained}
+    gauges = {reading.element: reading.source for reading in calibrated.fit.data.readings if not reading.is_flow}
+    unexplained = {node: source for node, source in gauges.items() if source in odd_sources}
+    explained = {node: source for node, source in gauges.items() if source not in odd_sources}
+    proposed = {test.node: f"Choice {rank}" for rank, test in enumerate(calibrated.next_tests, 1)}
     xy = drawing(network)[0]
-    return [
-        Spots(
-            label,
-            tone,
-            xy[list(own)].tolist(),
-            [f"Node {network.junction_ids[at]}, {name}" for at, name in own.items()],
-        )
-        for (label, tone), own in kinds.items()
-        if own
-    ]
+
+    def dots(label: str, tone: str, names: dict[int, str]) -> Spots:
+        captions = [f"Node {network.junction_ids[node]}, {name}" for node, name in names.items()]
+        return Spots(label, tone, xy[list(names)].tolist(), captions)
+
+    kinds = [("gauge", "black", explained), ("not explained", "red", unexplained), ("test next", "orange", proposed)]
+    return [dots(label, tone, names) for label, tone, names in kinds if names]
 
 
-def _of_the_fit(found: Calibrated, findings: Findings) -> None:
-    frame = findings.pipes
-    readings = compared(found)
-    length = found.setup.network.length
+def _add_fit(calibrated: Calibrated, findings: Findings) -> None:
+    """Add all that is said of a fit to field data."""
+    readings = compared(calibrated)
+    _add_errors(calibrated, readings, findings)
+    _add_sentences(calibrated, findings)
+    findings.summary["unexplained"] = [odd.readings.source for odd in calibrated.unexplained]
+    findings.tables, findings.charts = agreement(readings)
+    _add_acceptance(calibrated, readings, findings)
+    _add_warnings(calibrated, findings)
+    if rows := _suspect_rows(calibrated):
+        title = "What roughness cannot explain"
+        note = "The likeliest cause first."
+        findings.tables.insert(0, Table("suspects", title, pd.DataFrame(rows), note, "answer"))
+    findings.tables.append(_cohorts_table(findings.pipes, calibrated.setup.network.length))
+    _add_laws(calibrated, findings)
+    findings.tables.append(_samples_table(calibrated))
+
+
+def _add_errors(calibrated: Calibrated, readings: pd.DataFrame, findings: Findings) -> None:
+    """Add the headline and the figures: the error before the fit, after it and on data left out."""
     error = errors(readings)
     kind = main_reading(readings)
-    before, after, unseen = (
-        said("flow" if kind == "flow" else "pressure", own) for own in error.values()
-    )
-    odd = [own for own in found.unexplained if own.doubted.gauge < 0]
-    what = {
-        "drop": "the tests' pressure drops",
-        "pressure": "the pressures",
-        "flow": "the logged flows",
-    }[kind]
+    quantity, unit = ("flow", "m3s") if kind == "flow" else ("pressure", "m")
+    before = said(quantity, error["before"])
+    after = said(quantity, error["after"])
+    left_out = said(quantity, error["left_out"])
     findings.headline = (
-        f"Calibration takes the error in {what} from {before} to {after}; on data left out in "
-        f"turn it is {unseen}."
+        f"Calibration takes the error in {_READING_NAMES[kind]} from {before} to {after}; on data left out in "
+        f"turn it is {left_out}."
     )
-    if odd:
-        findings.headline += (
-            f" That is without {some((own.doubted.source for own in odd), 4)}, which no plausible "
-            "roughness explains."
-        )
-    shares = {
-        name: float(length[frame["determined"] == name].sum() / length.sum()) for name in KNOWN
-    }
-    mean = [
-        float(np.average(frame[name], weights=length)) for name in ("roughness_before", "roughness")
-    ]
+    odd_tests = [odd.readings.source for odd in calibrated.unexplained if odd.readings.gauge < 0]
+    if odd_tests:
+        findings.headline += f" That is without {some(odd_tests, 4)}, which no plausible roughness explains."
+
+    def mean(column: str) -> str:
+        return said("roughness", float(np.average(findings.pipes[column], weights=calibrated.setup.network.length)))
+
     findings.figures = {
         "Error before": before,
         "Error after": after,
-        "On data left out": unseen,
-        "Mean roughness (before)": f"{said('roughness', mean[1])} ({said('roughness', mean[0])})",
+        "On data left out": left_out,
+        "Mean roughness (before)": f"{mean('roughness')} ({mean('roughness_before')})",
     }
-    causes: dict[object, list[Unexplained]] = {}
-    for doubt in found.unexplained:
-        causes.setdefault(doubt.suspects[0] if doubt.suspects else doubt.doubted.name, []).append(
-            doubt
-        )
-    findings.sentences += [_unexplained(found, alike) for alike in list(causes.values())[:6]]
-    own, alike, rest = shares.values()
+    findings.summary |= {f"error_{stage}_{unit}": value for stage, value in error.items()}
+
+
+def _add_sentences(calibrated: Calibrated, findings: Findings) -> None:
+    """Say what is unexplained, how much of the roughness is known, and what fails with it."""
+    by_cause: dict[object, list[Unexplained]] = {}
+    for odd in calibrated.unexplained:
+        cause = odd.suspects[0] if odd.suspects else odd.readings.name
+        by_cause.setdefault(cause, []).append(odd)
+    for alike in list(by_cause.values())[:MOST_CAUSES]:
+        findings.sentences.append(_unexplained_sentence(calibrated.setup.network, alike))
+    length = calibrated.setup.network.length
+
+    def share(determined: str) -> float:
+        return float(length[findings.pipes["determined"] == determined].sum() / length.sum())
+
     findings.sentences.append(
-        f"Roughness is known pipe by pipe for {own:.0%} of the length, and from similar pipes for "
-        f"{alike:.0%}; for {rest:.0%} it is still in doubt."
+        f"Roughness is known pipe by pipe for {share(BY_TESTS):.0%} of the length, and from similar pipes for "
+        f"{share(BY_SIMILAR_PIPES):.0%}; for {share(NOT_DETERMINED):.0%} it is still in doubt."
     )
-    if misses := found.state.stated.misses():
+    if misses := calibrated.state.stated.misses():
         findings.sentences.append(
-            f"With this roughness, {shortfall(found.setup, misses, demand(found.state))} today."
+            f"With this roughness, {shortfall(calibrated.setup, misses, demand(calibrated.state))} today."
         )
-    findings.summary |= {
-        f"error_{stage}_{'m3s' if kind == 'flow' else 'm'}": own for stage, own in error.items()
-    }
-    findings.summary["unexplained"] = [own.doubted.source for own in found.unexplained]
-    findings.tables, findings.charts = agreement(readings)
-    _of_acceptance(found, readings, findings)
-    if rows := _suspect_rows(found):
-        findings.tables.insert(
-            0,
-            Table(
-                "suspects",
-                "What roughness cannot explain",
-                pd.DataFrame(rows),
-                "The likeliest cause first.",
-                "answer",
-            ),
-        )
-    means = (
-        frame[["roughness_before", "roughness", "roughness_low", "roughness_high"]]
-        .mul(length, axis=0)
-        .assign(length_m=length)
-        .groupby(frame["cohort"])
-        .sum()
-    )
-    means.iloc[:, :4] = means.iloc[:, :4].div(means["length_m"], axis=0)
-    findings.tables.append(
-        Table(
-            "cohorts",
-            "Roughness by cohort",
-            means.reset_index(),
-            "Means by length; the range is that of a single pipe.",
-            "answer",
-        )
-    )
-    _of_laws(found, findings)
-    ratios = pd.DataFrame((found.samples / found.state.pipes.roughness).T.round(3)).add_prefix(
-        "sample_"
-    )
-    ratios.insert(0, "link", found.setup.network.pipe_ids)
-    ratios["fitted_roughness"] = found.state.pipes.roughness
-    findings.tables.append(
-        Table(SAMPLES_TABLE, "Likely roughness, as a share of the fitted", ratios, part="program")
-    )
 
 
-def _of_acceptance(found: Calibrated, readings: pd.DataFrame, findings: Findings) -> None:
-    judged = acceptance(readings, bool(found.fit.wrong))
+def _cohorts_table(pipes: pd.DataFrame, length: np.ndarray) -> Table:
+    """Return each cohort's roughness, as means weighted by length."""
+    columns = ["roughness_before", "roughness", "roughness_low", "roughness_high"]
+    weighted = pipes[columns].mul(length, axis=0).assign(length_m=length)
+    cohorts = weighted.groupby(pipes["cohort"]).sum()
+    cohorts[columns] = cohorts[columns].div(cohorts["length_m"], axis=0)
+    note = "Means by length; the range is that of a single pipe."
+    return Table("cohorts", "Roughness by cohort", cohorts.reset_index(), note, "answer")
+
+
+def _samples_table(calibrated: Calibrated) -> Table:
+    """Return the Monte Carlo samples of roughness, for later studies to read."""
+    fitted = calibrated.state.pipes.roughness
+    ratios = pd.DataFrame((calibrated.samples / fitted).T.round(3)).add_prefix("sample_")
+    ratios.insert(0, "link", calibrated.setup.network.pipe_ids)
+    ratios["fitted_roughness"] = fitted
+    return Table(SAMPLES_TABLE, "Likely roughness, as a share of the fitted", ratios, part="program")
+
+
+def _add_acceptance(calibrated: Calibrated, readings: pd.DataFrame, findings: Findings) -> None:
+    """Add the acceptance table and the wrong conditions, and say if the fit should not be used."""
+    judged = acceptance(readings, bool(calibrated.fit.wrong))
     findings.tables.insert(0, judged)
     findings.summary["accepted"] = bool(judged.frame["met"].all())
     findings.mixed |= not findings.summary["accepted"]
-    tell_conditions(found.fit, findings)
+    tell_conditions(calibrated.fit, findings)
     findings.summary["worse_than_given"] = is_worse(readings)
     if findings.summary["worse_than_given"]:
         published = judged.frame.dropna(subset="before_percent")
@@ -223,14 +222,18 @@ def _of_acceptance(found: Calibrated, readings: pd.DataFrame, findings: Findings
             " On data left out the fit does worse than the model as given, so do not use it: keep "
             "your own roughness."
         )
-    data = found.fit.data
+
+
+def _add_warnings(calibrated: Calibrated, findings: Findings) -> None:
+    """Warn of data that cannot tell roughness from other causes, and of a fit at its limits."""
+    data = calibrated.fit.data
     if data.flowing.any() and (data.column("static") < 0).all():
         findings.warnings.append(
             "With no static pressures, a wrong head or elevation cannot well be told from roughness."
         )
-    limits = PLAUSIBLE[found.setup.network.headloss]
-    fitted = found.state.pipes.roughness
-    is_at_limit = np.isin(fitted, limits) & (fitted != found.setup.network.roughness)
+    limits = PLAUSIBLE[calibrated.setup.network.headloss]
+    fitted = calibrated.state.pipes.roughness
+    is_at_limit = np.isin(fitted, limits) & (fitted != calibrated.setup.network.roughness)
     if is_at_limit.mean() > MOST_AT_LIMIT:
         findings.warnings.append(
             f"In {count(int(is_at_limit.sum()), 'pipe')} the roughness is at the end of what is plausible. "
@@ -243,52 +246,52 @@ def _of_acceptance(found: Calibrated, readings: pd.DataFrame, findings: Findings
         )
 
 
-def _unexplained(found: Calibrated, alike: list[Unexplained]) -> str:
-    """Of readings with one likeliest cause."""
-    own = max(alike, key=lambda other: abs(other.error))
-    network = found.setup.network
-    name = own.doubted.source
-    size = f"{said('pressure', abs(own.error))} {'lower' if own.error < 0 else 'higher'}"
-    if own.doubted.gauge >= 0:
+def _unexplained_sentence(network: Network, alike: list[Unexplained]) -> str:
+    """Return the sentence on some readings that share their likeliest cause."""
+    worst = max(alike, key=lambda odd: abs(odd.error))
+    if worst.readings.gauge >= 0:
         return (
-            f"The gauge at node {network.junction_ids[own.doubted.gauge]} reads {size} than the "
-            "model throughout: check that node's elevation."
+            f"The gauge at node {network.junction_ids[worst.readings.gauge]} reads "
+            f"{_difference('pressure', worst.error)} than the model throughout: check that node's elevation."
         )
-    if name.startswith("the meter"):
-        size = f"{said('flow', abs(own.error))} {'less' if own.error < 0 else 'more'}"
-    lead = f"{name[0].upper()}{name[1:]} reads {size} than the other tests foretell"
-    if behind := [other.doubted.source for other in alike if other is not own]:
+    name = worst.readings.source
+    quantity = "flow" if name.startswith("the meter") else "pressure"
+    difference = _difference(quantity, worst.error)
+    lead = f"{name[0].upper()}{name[1:]} reads {difference} than the other tests foretell"
+    if behind := [odd.readings.source for odd in alike if odd is not worst]:
         lead += f", and {some(behind, 4)} with it"
-    if not own.suspects:
+    if not worst.suspects:
         return f"{lead}, and no one pipe accounts for it: check its flow, its place, and the pumps at the time."
-    first, *others = own.suspects[:3]
-    more = f", or else pipe {' or '.join(network.pipe_ids[other.at] for other in others)}" * bool(
-        others
-    )
-    return f"{lead}: look for {first.cause.value} at pipe {network.pipe_ids[first.at]}{more}."
+    first, *others = [network.pipe_ids[suspect.element] for suspect in worst.suspects[:3]]
+    advice = f"look for {worst.suspects[0].cause.value} at pipe {first}"
+    if others:
+        advice += f", or else pipe {' or '.join(others)}"
+    return f"{lead}: {advice}."
 
 
-def _suspect_rows(found: Calibrated) -> list[dict[str, object]]:
-    network = found.setup.network
-    return [
-        {
-            "source": own.doubted.source,
-            "rank": rank,
-            "cause": suspect.cause.value,
-            "place": f"node {network.junction_ids[suspect.at]}"
-            if suspect.cause is SuspectedCause.HEIGHT
-            else f"pipe {network.pipe_ids[suspect.at]}",
-            "explains_it_all": suspect.explains,
-        }
-        for own in found.unexplained
-        for rank, suspect in enumerate(own.suspects, 1)
-    ]
+def _difference(quantity: str, error: float) -> str:
+    """Return an error in words, such as "3 m lower" or "2 L/s more"."""
+    below, above = ("less", "more") if quantity == "flow" else ("lower", "higher")
+    return f"{said(quantity, abs(error))} {below if error < 0 else above}"
 
 
-def _of_laws(found: Calibrated, findings: Findings) -> None:
-    if not found.laws:
+def _suspect_rows(calibrated: Calibrated) -> list[dict[str, object]]:
+    network = calibrated.setup.network
+    rows: list[dict[str, object]] = []
+    for odd in calibrated.unexplained:
+        for rank, suspect in enumerate(odd.suspects, 1):
+            if suspect.cause is SuspectedCause.HEIGHT:
+                place = f"node {network.junction_ids[suspect.element]}"
+            else:
+                place = f"pipe {network.pipe_ids[suspect.element]}"
+            rows.append({"source": odd.readings.source, "rank": rank, "cause": suspect.cause.value, "place": place, "explains_it_all": suspect.explains})
+    return rows
+
+
+def _add_laws(calibrated: Calibrated, findings: Findings) -> None:
+    if not calibrated.laws:
         return
-    in_c = found.setup.network.headloss == "H-W"
+    in_c = calibrated.setup.network.headloss == "H-W"
     rows = [
         {
             "material": law.material,
@@ -298,7 +301,7 @@ def _of_laws(found: Calibrated, findings: Findings) -> None:
             "at_most": 10 * law.high,
             "sure_enough": law.is_sure,
         }
-        for law in found.laws
+        for law in calibrated.laws
     ]
     note = (
         f"The {'fall in C' if in_c else 'growth in roughness, in mm,'} between pipes ten years "
@@ -308,28 +311,30 @@ def _of_laws(found: Calibrated, findings: Findings) -> None:
         Table("ageing_laws", "How your pipes have aged", pd.DataFrame(rows), note, "answer")
     )
     findings.summary["ageing_groups"] = [
-        {"where": {"material": [law.material]}}
-        | (
-            {"law": "linear", "c_drop": round(max(10 * law.rate, 0), 1), "every": "10 years"}
-            if in_c
-            else {"law": "roughness-growth", "growth": f"{max(law.rate, 0):.2g} mm"}
-        )
-        for law in found.laws
-        if law.is_sure
+        _ageing_group(law, in_c) for law in calibrated.laws if law.is_sure
     ]
 
 
-def _of_next_tests(found: Calibrated, findings: Findings) -> None:
-    if not (tests := found.next_tests):
+def _ageing_group(law: FittedLaw, in_c: bool) -> dict[str, object]:
+    """Return a fitted law as a scenario's ageing group."""
+    group: dict[str, object] = {"where": {"material": [law.material]}}
+    if in_c:
+        c_drop = round(max(10 * law.rate, 0), 1)
+        return group | {"law": "linear", "c_drop": c_drop, "every": "10 years"}
+    return group | {"law": "roughness-growth", "growth": f"{max(law.rate, 0):.2g} mm"}
+
+
+def _add_next_tests(calibrated: Calibrated, findings: Findings) -> None:
+    tests = calibrated.next_tests    if not tests:
         return
-    ids = found.setup.network.junction_ids
-    critical = int(found.critical.sum())
+    ids = calibrated.setup.network.junction_ids
+    critical = int(calibrated.critical.sum())
     about = f"your {count(critical, 'critical pipe')}" if critical else "the drop at any hydrant"
     text = (
-        f"Tests at {some((ids[own.node] for own in tests), 3)} would cut the doubt about {about} "
-        f"by {1 - tests[-1].doubt_left:.0%}."
+        f"Tests at {some((ids[test.node] for test in tests), 3)} would cut the doubt about {about} "
+        f"by {1 - tests[-1].uncertainty_left:.0%}."
     )
-    if found.fit.data.readings:
+    if calibrated.fit.data.readings:
         findings.sentences.append(text)
     else:
         findings.headline += f" {text}"
@@ -339,7 +344,7 @@ def _of_next_tests(found: Calibrated, findings: Findings) -> None:
             "node": ids[own.node],
             "flow_lps": 1000 * own.flow,
             "expected_drop_m": own.drop,
-            "doubt_left_percent": 100 * own.doubt_left,
+            "doubt_left_percent": 100 * own.uncertainty_left,
         }
         for rank, own in enumerate(tests, 1)
     )
@@ -347,8 +352,8 @@ def _of_next_tests(found: Calibrated, findings: Findings) -> None:
     findings.tables.append(Table("next_tests", "Where to test next", rows, note, "answer"))
 
 
-def _assumptions(found: Calibrated) -> list[str]:
-    settings = found.setup.scenario.calibration
+def _assumptions(calibrated: Calibrated) -> list[str]:
+    settings = calibrated.setup.scenario.calibration
     return [
         f"Calibration: a gauge errs by {said('pressure', settings.gauge_error)}, its height by "
         f"{said('pressure', settings.height_error)} and a flow by {settings.flow_error:.0%}. The heads of "

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from rehab.errors import some
-from rehab.studies.calibrate.conditions import BoundaryCondition, Matter
-from rehab.studies.calibrate.fit import UNLIKELY, RoughnessFit, suspect_conditions
+from rehab.studies.calibrate.conditions import BoundaryCondition, ConditionKind
+from rehab.studies.calibrate.fit import FIT, RoughnessFit, suspect_conditions
 from rehab.studies.findings import Findings, Table, said
 
 MOST_ALTERNATIVES = 3
@@ -18,18 +18,18 @@ KEPT_OUT = (
 
 
 def tell_conditions(fit: RoughnessFit, findings: Findings) -> None:
-    """Adds nothing if every one is as modelled."""
-    network = fit.watcher.model.network
+    """Add each wrong condition to the findings: a sentence, and a row of a table."""
+    network = fit.observer.model.network
     rows = []
     lines = []
-    for condition, size in fit.watcher.offsets:
+    for condition, size in fit.observer.offsets:
         name = condition.name(network)
         others = [other.name(network) for other in _alternatives(fit, condition)]
         line = f"{name[0].upper()}{name[1:]} seems {_difference(condition, size)} than in the model"
         if others:
             line += f", unless it is {' or '.join(others)} that is wrong"
         lines.append(f"{line}.")
-        is_demand = condition.matter is Matter.DEMAND
+        is_demand = condition.kind is ConditionKind.DEMAND
         rows.append(
             {
                 "condition": name,
@@ -51,19 +51,19 @@ def tell_conditions(fit: RoughnessFit, findings: Findings) -> None:
 
 def _difference(condition: BoundaryCondition, size: float) -> str:
     way = "higher" if size > 0 else "lower"
-    if condition.matter is Matter.DEMAND:
+    if condition.kind is ConditionKind.DEMAND:
         return f"{abs(np.expm1(size)):.0%} {way}"
     return f"{said('pressure', abs(size))} {way}"
 
 
 def _alternatives(fit: RoughnessFit, condition: BoundaryCondition) -> list[BoundaryCondition]:
-    """Other conditions that would explain the readings in its place."""
+    """Return the other conditions that would explain the readings in its place."""
     rest = tuple(other for other in fit.wrong if other != condition)
     suspects = suspect_conditions(replace(fit, wrong=rest))
-    found = []
+    alternatives = []
     for other in sorted(suspects, key=suspects.__getitem__):
-        if other != condition and suspects[other] < UNLIKELY:
+        if other != condition and suspects[other] < FIT.significance:
             in_its_place = replace(fit, wrong=(*rest, other))
-            if suspect_conditions(in_its_place).get(condition, 1) >= UNLIKELY:
-                found.append(other)
-    return found[:MOST_ALTERNATIVES]
+            if suspect_conditions(in_its_place).get(condition, 1) >= FIT.significance:
+                alternatives.append(other)
+    return alternatives[:MOST_ALTERNATIVES]
