@@ -10,6 +10,8 @@ from rehab.tables.words import mentions
 
 NONE = -1
 """In place of a junction."""
+UNNAMED = "\0"
+"""Begins the name that is made up for a test with none. No sheet has it."""
 LONGEST_TEST = 30 * 60
 """Seconds. Rows with one name whose times are farther apart are different tests."""
 
@@ -28,29 +30,48 @@ class SheetRow(NamedTuple):
     static: float
     residual: float
 
+    @property
+    def has_residual(self) -> bool:
+        """Whether it gives a residual pressure."""
+        return bool(np.isfinite(self.residual))
 
-def continued(rows: list[SheetRow]) -> list[SheetRow]:
-    """A sheet gives a test's name and hydrant once, and its further outlets or gauges on bare lines below."""
+    @property
+    def is_whole_test(self) -> bool:
+        """Whether it gives both a flow and a residual pressure."""
+        return self.flow > 0 and self.has_residual
+
+
+def filled_down(rows: list[SheetRow]) -> list[SheetRow]:
+    """Return the rows with what they leave blank taken from the row above.
+
+    A sheet gives a test's name and hydrant once, and its further outlets or gauges on bare lines below.
+    """
     filled: list[SheetRow] = []
     for row in rows:
         above = filled[-1] if filled else None
-        is_whole = row.flow > 0 and np.isfinite(row.residual) and row.hydrant != NONE
-        if above and not row.name and not is_whole:
-            row = row._replace(name=above.name)
-        if not row.name:
-            row = row._replace(name=f"\0{row.number}")
+        row = _with_name(row, above)
         if above and row.name == above.name:
             row = row._replace(day=row.day or above.day)
             if row.hydrant == NONE and row.flow > 0:
                 row = row._replace(hydrant=above.hydrant)
-        if row.gauge == NONE and np.isfinite(row.residual):
+        if row.gauge == NONE and row.has_residual:
             row = row._replace(gauge=row.hydrant)
         filled.append(row)
     return filled
 
 
+def _with_name(row: SheetRow, above: SheetRow | None) -> SheetRow:
+    """Give a row with no name that of the row above, unless it is a test by itself."""
+    if row.name:
+        return row
+    stands_alone = row.is_whole_test and row.hydrant != NONE
+    if above and not stands_alone:
+        return row._replace(name=above.name)
+    return row._replace(name=f"{UNNAMED}{row.number}")
+
+
 def tests_of(table: InputTable, rows: list[SheetRow]) -> dict[str, list[SheetRow]]:
-    """By a name that tells each from the others. Rows with one name are one test, if they can be."""
+    """Return the rows of each test, by a unique name. Rows with one name are one test, if they can be."""
     by_name: dict[tuple[str, str], list[SheetRow]] = defaultdict(list)
     for row in rows:
         by_name[row.name, row.day].append(row)
@@ -64,15 +85,17 @@ def tests_of(table: InputTable, rows: list[SheetRow]) -> dict[str, list[SheetRow
     named = {}
     for test, name in zip(tests, names, strict=True):
         of_line = f"of line {table.lines[test[0].number]}"
-        if name.startswith("\0"):
+        if name.startswith(UNNAMED):
             named[of_line] = test
+        elif names.count(name) == 1:
+            named[name] = test
         else:
-            named[name if names.count(name) == 1 else f"{name} {of_line}"] = test
+            named[f"{name} {of_line}"] = test
     return named
 
 
 def _by_time(rows: list[SheetRow]) -> list[list[SheetRow]]:
-    """A row with no time goes with the one above it."""
+    """Split rows of one name into visits, by their times. A row with no time goes with the one above it."""
     visits: list[list[SheetRow]] = []
     current = 0
     for row in rows:
@@ -86,26 +109,34 @@ def _by_time(rows: list[SheetRow]) -> list[list[SheetRow]]:
 
 
 def _is_same_visit(first: SheetRow, row: SheetRow) -> bool:
-    """Two rows that are each a whole test, at other hydrants and other minutes, did not run together."""
+    """Return whether two rows are near enough in time to be one test; true if either has no time.
+
+    Two rows that are each a whole test, at other hydrants and other minutes, did not run together.
+    """
     apart = abs(first.clock - row.clock)
-    are_whole = all(one.flow > 0 and np.isfinite(one.residual) for one in (first, row))
+    are_whole = first.is_whole_test and row.is_whole_test
     is_elsewhere = first.hydrant != row.hydrant and first.gauge != row.gauge
-    return not apart > (0 if are_whole and is_elsewhere else LONGEST_TEST)
+    longest = 0 if are_whole and is_elsewhere else LONGEST_TEST
+    return not apart > longest
 
 
 def _by_step(table: InputTable, rows: list[SheetRow]) -> list[list[SheetRow]]:
-    """One gauge cannot show two pressures at once, so rows in which it does are different tests."""
-    gauged = [row for row in rows if np.isfinite(row.residual)]
-    readings = {(row.gauge, row.residual) for row in gauged}
+    """Split a visit into its tests: one gauge cannot show two pressures at once."""
+    readings = {(row.gauge, row.residual) for row in rows if row.has_residual}
     if len(readings) == len({gauge for gauge, _ in readings}):
         _ask_if_numbers_restart(table, rows)
         return [rows]
-    if not all(row.flow > 0 and np.isfinite(row.residual) for row in rows):
+    if not all(row.is_whole_test for row in rows):
         table.complain(
             rows[0].number,
             "its test has two residual pressures at one gauge. Give each test its own number.",
         )
         return [rows]
+    return _steps(rows)
+
+
+def _steps(rows: list[SheetRow]) -> list[list[SheetRow]]:
+    """Group whole tests by their residual pressure if there is one gauge, or else by hydrant and flow."""
     has_one_gauge = len({row.gauge for row in rows}) == 1
     steps: dict[object, list[SheetRow]] = defaultdict(list)
     for row in rows:
@@ -114,8 +145,8 @@ def _by_step(table: InputTable, rows: list[SheetRow]) -> list[list[SheetRow]]:
 
 
 def _ask_if_numbers_restart(table: InputTable, rows: list[SheetRow]) -> None:
-    """Whole tests at different hydrants, far apart in a sheet with no times, may only share a number."""
-    whole = [row for row in rows if row.flow > 0 and np.isfinite(row.residual)]
+    """Complain of whole tests that may only share a number: at different hydrants, far apart, with no times."""
+    whole = [row for row in rows if row.is_whole_test]
     is_scattered = rows[-1].number - rows[0].number >= len(rows)
     is_timed = all(np.isfinite(row.clock) for row in whole)
     differ = len({row.hydrant for row in whole}) > 1 and len({row.gauge for row in whole}) > 1
@@ -129,38 +160,43 @@ def _ask_if_numbers_restart(table: InputTable, rows: list[SheetRow]) -> None:
 
 
 def drawn_in(table: InputTable, rows: list[SheetRow]) -> dict[int, float]:
-    """By junction, the flow of all its outlets. A flow that is repeated for each gauge counts once."""
-    is_total = "flow" in table and mentions(table.heading("flow"), "total")
+    """Return the flow drawn at each junction in one test, in m³/s, over all its outlets."""
     by_hydrant: dict[int, list[SheetRow]] = defaultdict(list)
     for row in rows:
         if row.flow > 0:
             by_hydrant[row.hydrant].append(row)
-    drawn = {}
-    for hydrant, outlets in by_hydrant.items():
-        totals = [row.flow for row in outlets if mentions(row.outlet, "total sum summe all")]
-        if totals:
-            drawn[hydrant] = totals[0]
-        elif is_total and len({row.flow for row in outlets}) == 1:
-            drawn[hydrant] = outlets[0].flow
-        elif all(row.outlet for row in outlets):
-            drawn[hydrant] = sum({(row.outlet, row.flow): row.flow for row in outlets}.values())
-        else:
-            drawn[hydrant] = _of_unnamed_outlets(table, outlets)
-    return drawn
+    return {hydrant: _hydrant_flow(table, outlets) for hydrant, outlets in by_hydrant.items()}
+
+
+def _hydrant_flow(table: InputTable, rows: list[SheetRow]) -> float:
+    """Return the flow of one hydrant from its rows. A flow that is repeated for each gauge counts once."""
+    for row in rows:
+        if mentions(row.outlet, "total sum summe all"):
+            return row.flow
+    is_total = "flow" in table and mentions(table.heading("flow"), "total")
+    if is_total and len({row.flow for row in rows}) == 1:
+        return rows[0].flow
+    if all(row.outlet for row in rows):
+        distinct = {(row.outlet, row.flow): row.flow for row in rows}
+        return sum(distinct.values())
+    return _of_unnamed_outlets(table, rows)
 
 
 def _of_unnamed_outlets(table: InputTable, rows: list[SheetRow]) -> float:
-    """Each gauge's rows list the outlets once, and a row with no gauge is one outlet more."""
+    """Return a hydrant's flow from rows that do not name their outlets.
+
+    Each gauge's rows list the outlets once, and a row with no gauge is one outlet more.
+    """
     by_gauge: dict[int, list[float]] = defaultdict(list)
     for row in rows:
-        by_gauge[row.gauge if np.isfinite(row.residual) else NONE].append(row.flow)
-    more = sum(by_gauge.pop(NONE, []))
-    lists = {tuple(sorted(flows)) for flows in by_gauge.values()}
-    is_repeated = any(len(set(flows)) < len(flows) for flows in lists)
-    if is_repeated or len(lists) > 1:
+        by_gauge[row.gauge if row.has_residual else NONE].append(row.flow)
+    without_gauge = sum(by_gauge.pop(NONE, []))
+    flow_lists = {tuple(sorted(flows)) for flows in by_gauge.values()}
+    is_repeated = any(len(set(flows)) < len(flows) for flows in flow_lists)
+    if is_repeated or len(flow_lists) > 1:
         table.complain(
             rows[-1].number,
             f"is of the same test and hydrant as line {table.lines[rows[0].number]}. If these are "
             'two outlets, number them in a column "outlet". If not, remove one, or give both one flow.',
         )
-    return more + sum(next(iter(lists), ()))
+    return without_gauge + sum(next(iter(flow_lists), ()))

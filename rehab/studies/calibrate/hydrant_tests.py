@@ -1,6 +1,7 @@
 """A table of hydrant tests."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,29 +12,61 @@ from rehab.hydraulics.epanet.engine import Engine
 from rehab.network.model import Network
 from rehab.scenario.files import locate
 from rehab.studies.calibrate.field import FieldData, Occasion, Reading, model_times, time_cells
-from rehab.studies.calibrate.grouping import NONE, SheetRow, continued, drawn_in, tests_of
+from rehab.studies.calibrate.grouping import NONE, SheetRow, drawn_in, filled_down, tests_of
 from rehab.studies.calibrate.outlets import flows_of
 from rehab.studies.calibrate.sheet import read_sheet
-from rehab.tables.clock import read_times
+from rehab.tables.clock import Times, read_times
 from rehab.tables.table import Column, InputTable, split_heading
 from rehab.tables.words import plain
 
 SWAPPED = 3.0
 """Metres. A residual pressure that is more than this above the static one is a slip."""
-_RUNS = dict.fromkeys(("on", "open", "1", "yes", "running"), True) | dict.fromkeys(
+LEVEL_TOLERANCE = 0.05
+"""Metres by which a noted level may lie outside its tank."""
+UNKNOWN_JUNCTION = -2
+"""In place of a junction that the sheet gives wrongly."""
+MOST_IDS_FOR_A_HINT = 2000
+"""Junction IDs that are searched for one like a mistyped ID."""
+_IS_RUNNING = dict.fromkeys(("on", "open", "1", "yes", "running"), True) | dict.fromkeys(
     ("off", "closed", "0", "no", "stopped"), False
 )
+
+
+class _Operation(NamedTuple):
+    """How the network stood, as one row of the sheet notes it."""
+
+    levels: dict[int, float]
+    """Metres, by each tank's node."""
+    running: dict[int, bool]
+    """By each pump's link."""
 
 
 def read_tests(
     records: Records, live: Engine, file: str, start_clock: int, data: FieldData
 ) -> None:
-    """Adds a static and a residual reading for each gauge of each test."""
+    """Add to the data a static and a residual reading for each gauge of each test."""
     scenario = records.scenario
-    network = live.network
     table = read_sheet(locate(scenario, file), scenario.hints(file))
-    rows = continued(_rows(records, network, table, file, start_clock))
-    settings = _settings(network, table)
+    rows = filled_down(_rows(records, live.network, table, file, start_clock))
+    operations = _operations(live.network, table)
+    _check_rows(table, rows)
+    tests = tests_of(table, rows)
+    if not tests:
+        table.problems.append(f"{table.name}: lists no test. Add a row for each, or leave it out.")
+    untimed = []
+    for name, test in tests.items():
+        if not any(np.isfinite(row.clock) for row in test):
+            untimed.append(test[0].number)
+        _add_readings(table, f"test {name}", test, _occasion(table, test, operations), data)
+    if _changes_with_time(live):
+        _ask_if_afternoon(table)
+        if untimed:
+            _report_missing_times(table, untimed, is_all=len(untimed) == len(tests))
+    table.finish()
+    data.notes += table.notes
+
+
+def _check_rows(table: InputTable, rows: list[SheetRow]) -> None:
     for row in rows:
         if row.flow <= 0 or (row.hydrant == NONE and row.flow > 0):
             table.complain(row.number, "needs a hydrant and a flow above zero. Complete it.")
@@ -41,43 +74,30 @@ def read_tests(
             table.complain(
                 row.number, "the residual pressure is above the static one. Are they swapped?"
             )
-    tests = tests_of(table, rows)
-    if not tests:
-        table.problems.append(f"{table.name}: lists no test. Add a row for each, or leave it out.")
-    untimed = []
-    for name, test in tests.items():
-        clocks = [row.clock for row in test if np.isfinite(row.clock)]
-        if not clocks:
-            untimed.append(test[0].number)
-        levels = {tank: level for row in test for tank, level in settings[row.number][0].items()}
-        running = {pump: bool(on) for row in test for pump, on in settings[row.number][1].items()}
-        when = Occasion(
-            int(min(clocks, default=0)),
-            tuple(drawn_in(table, test).items()),
-            tuple(levels.items()),
-            tuple(running.items()),
-        )
-        _add_readings(table, f"test {name}", test, when, data)
-    if _changes_with_time(live):
-        _ask_if_afternoon(table)
-    if untimed and _changes_with_time(live):
-        _of_missing_times(table, untimed, is_all=len(untimed) == len(tests))
-    table.finish()
-    data.notes += table.notes
+
+
+def _occasion(table: InputTable, test: list[SheetRow], operations: list[_Operation]) -> Occasion:
+    """Return a test's occasion: at its earliest time, or with none at the model's start."""
+    clocks = [row.clock for row in test if np.isfinite(row.clock)]
+    levels: dict[int, float] = {}
+    running: dict[int, bool] = {}
+    for row in test:
+        levels |= operations[row.number].levels
+        running |= operations[row.number].running
+    return Occasion(
+        int(min(clocks, default=0)),
+        tuple(drawn_in(table, test).items()),
+        tuple(levels.items()),
+        tuple(running.items()),
+    )
 
 
 def _rows(
     records: Records, network: Network, table: InputTable, file: str, start_clock: int
 ) -> list[SheetRow]:
+    """Return each line of the sheet as it stands, in SI."""
     dates = read_times(table.text("date"), numbers_are_hours=False)
-    if "time" in table:
-        times = read_times(time_cells(table), numbers_are_hours=False)
-    else:
-        has_time = np.array([":" in cell for cell in table.text("date")], bool)
-        times = dates._replace(unreadable=dates.unreadable & has_time)
-    if any(times.day) and not np.nan_to_num(times.seconds).any():
-        # A spreadsheet writes a date with no time as midnight.
-        times = times._replace(seconds=np.full(len(table.rows), np.nan))
+    times = _times_of_day(table, dates)
     days = zip(dates.day, times.day, table.text("date"), strict=True)
     columns = (
         [str(name) for name in table.text("test")],
@@ -93,10 +113,24 @@ def _rows(
     return [SheetRow(number, *cells) for number, cells in enumerate(zip(*columns, strict=True))]
 
 
+def _times_of_day(table: InputTable, dates: Times) -> Times:
+    """Return the times from their own column, or else from that of the dates."""
+    if "time" in table:
+        times = read_times(time_cells(table), numbers_are_hours=False)
+    else:
+        has_time = np.array([":" in cell for cell in table.text("date")], bool)
+        times = dates._replace(unreadable=dates.unreadable & has_time)
+    if any(times.day) and not np.nan_to_num(times.seconds).any():
+        # A spreadsheet writes a date with no time as midnight.
+        times = times._replace(seconds=np.full(len(table.rows), np.nan))
+    return times
+
+
 def _add_readings(
-    table: InputTable, source: str, test: list[SheetRow], when: Occasion, data: FieldData
+    table: InputTable, source: str, test: list[SheetRow], occasion: Occasion, data: FieldData
 ) -> None:
-    residuals = {row.gauge: row.residual for row in test if np.isfinite(row.residual)}
+    """Add each gauge's static reading, if it has one, and then its residual reading."""
+    residuals = {row.gauge: row.residual for row in test if row.has_residual}
     statics = {row.gauge: row.static for row in test if np.isfinite(row.static)}
     has_flow = any(np.isfinite(row.flow) for row in test)
     if not residuals or NONE in residuals or not has_flow:
@@ -104,11 +138,11 @@ def _add_readings(
             test[0].number, f"{source} needs a flow, a gauge and a residual pressure. Complete it."
         )
     for gauge, residual in residuals.items():
-        before = -1
+        static_index = -1
         if gauge in statics:
-            before = len(data.readings)
-            data.readings.append(Reading(source, when.at_rest, gauge, statics[gauge]))
-        data.readings.append(Reading(source, when, gauge, residual, static=before))
+            static_index = len(data.readings)
+            data.readings.append(Reading(source, occasion.at_rest, gauge, statics[gauge]))
+        data.readings.append(Reading(source, occasion, gauge, residual, static=static_index))
 
 
 def _changes_with_time(live: Engine) -> bool:
@@ -117,7 +151,10 @@ def _changes_with_time(live: Engine) -> bool:
 
 
 def _ask_if_afternoon(table: InputTable) -> None:
-    """On a sheet that shows no sign of the 24-hour clock, 2:00 beside 11:00 may be after lunch."""
+    """Query times such as 2:00, which may be after noon on a sheet with no sign of the 24-hour clock.
+
+    Beside office hours such as 11:00 they are refused; otherwise they are taken as night, with a note.
+    """
     cells = time_cells(table)
     if any(re.search(r"(?<![\d:])(0\d|1[3-9]|2[0-3])[:h]\d\d", cell) for cell in cells):
         return
@@ -136,8 +173,8 @@ def _ask_if_afternoon(table: InputTable) -> None:
             table.complain(row, f'"{hour[0]}" could be at night or after noon. {cure}')
 
 
-def _of_missing_times(table: InputTable, rows: list[int], is_all: bool) -> None:
-    """A sheet with no times at all is taken at the model's start. One time that is lacking is a slip."""
+def _report_missing_times(table: InputTable, rows: list[int], is_all: bool) -> None:
+    """Note that a sheet with no times is taken at the model's start; refuse a single missing time."""
     if is_all:
         table.notes.append(
             f"{table.name} gives no time of day, so each test is taken at the model's start, with its "
@@ -153,69 +190,83 @@ def _of_missing_times(table: InputTable, rows: list[int], is_all: bool) -> None:
 def _junctions(
     records: Records, network: Network, table: InputTable, file: str, part: str
 ) -> np.ndarray:
-    """-1 where none is given, and -2 where it is wrong."""
+    """Return each row's "flow" or "gauge" junction: NONE if it gives none, UNKNOWN_JUNCTION if it is wrong."""
     names = np.asarray(table.text(f"{part}_node"))
     xy = hydrants.positions(table, f"{part}_x", f"{part}_y")
-    found = hydrants.named(network, names)
-    placed = (names == "") & np.isfinite(xy.sum(axis=1))
-    if placed.any():
-        found[placed] = hydrants.nearest_junctions(
-            records, network, xy[placed], file, hydrants.REACH
+    junctions = hydrants.named(network, names)
+    has_position = (names == "") & np.isfinite(xy.sum(axis=1))
+    if has_position.any():
+        junctions[has_position] = hydrants.nearest_junctions(
+            records, network, xy[has_position], file, hydrants.REACH
         )
-    for row in np.flatnonzero((found < 0) & (placed | (names != ""))).tolist():
-        found[row] = -2
-        if placed[row]:
+    for row in np.flatnonzero((junctions < 0) & (has_position | (names != ""))).tolist():
+        junctions[row] = UNKNOWN_JUNCTION
+        if has_position[row]:
             table.complain(
                 row,
                 f"no junction lies within {hydrants.REACH:g} m of this position. Check it, and crs.",
             )
         else:
-            hint = nearest(names[row], network.junction_ids[:2000]) or " Check the ID."
+            hint = (
+                nearest(names[row], network.junction_ids[:MOST_IDS_FOR_A_HINT]) or " Check the ID."
+            )
             table.complain(row, f'{network.name} has no junction "{names[row]}".{hint}')
-    return found
+    return junctions
 
 
-def _settings(
-    network: Network, table: InputTable
-) -> list[tuple[dict[int, float], dict[int, float]]]:
-    """For each row, levels by tank and states by pump: from columns such as "T1 level (m)" and "PU2 state"."""
-    found: list[tuple[dict[int, float], dict[int, float]]] = [({}, {}) for _ in table.rows]
-    tanks = {plain(name): at for at, name in enumerate(network.tank_ids)}
-    pumps = {
-        plain(network.link_ids[at]): at for at in np.flatnonzero(network.kind == "PUMP").tolist()
-    }
-    for at, heading in enumerate(table.headings):
-        if at in table.found.values() or not heading:
+def _operations(network: Network, table: InputTable) -> list[_Operation]:
+    """Return each row's tank levels and pump states, from columns such as "T1 level (m)" and "PU2 state"."""
+    operations = [_Operation({}, {}) for _ in table.rows]
+    tanks = {plain(name): tank for tank, name in enumerate(network.tank_ids)}
+    pump_links = np.flatnonzero(network.kind == "PUMP").tolist()
+    pumps = {plain(network.link_ids[link]): link for link in pump_links}
+    for position, heading in enumerate(table.headings):
+        if position in table.found.values() or not heading:
             continue
         stem, unit = split_heading(heading, "length")
         name = stem.removesuffix("level").removesuffix("state").removesuffix("status")
-        tank, pump = (
-            own.get(name, own.get(name.removeprefix(word)))
-            for own, word in ((tanks, "tank"), (pumps, "pump"))
-        )
+        tank = tanks.get(name, tanks.get(name.removeprefix("tank")))
+        pump = pumps.get(name, pumps.get(name.removeprefix("pump")))
         if tank is not None:
-            table.columns[heading] = Column(heading, kind="length")
-            table.found[heading] = at
-            table.units[heading] = unit or ("ft" if network.us_units else "m")
-            for row, level in enumerate(table.numbers(heading)):
-                if (
-                    level < network.tanks.empty[tank] - 0.05
-                    or level > network.tanks.full[tank] + 0.05
-                ):
-                    table.complain(
-                        row,
-                        f'the level under "{heading}" is outside the tank. Give it above the tank\'s floor.',
-                    )
-                elif np.isfinite(level):
-                    found[row][0][int(network.tanks.node[tank])] = float(level)
+            _read_levels(table, position, unit, network, tank, operations)
         elif pump is not None:
-            for row, cell in enumerate(table.cells(at)):
-                if plain(cell) in _RUNS:
-                    found[row][1][pump] = _RUNS[plain(cell)]
-                elif cell:
-                    table.complain(
-                        row, f'"{cell}" under "{heading}" is neither on nor off. Correct it.'
-                    )
+            _read_pump_states(table, position, pump, operations)
         else:
             table.notes.append(f'{table.name}: the column "{heading}" was not used.')
-    return found
+    return operations
+
+
+def _read_levels(
+    table: InputTable,
+    position: int,
+    unit: str,
+    network: Network,
+    tank: int,
+    operations: list[_Operation],
+) -> None:
+    """Read one column as a tank's levels, in the model's unit if its heading gives none."""
+    heading = table.headings[position]
+    table.columns[heading] = Column(heading, kind="length")
+    table.found[heading] = position
+    table.units[heading] = unit or ("ft" if network.us_units else "m")
+    lowest = network.tanks.empty[tank] - LEVEL_TOLERANCE
+    highest = network.tanks.full[tank] + LEVEL_TOLERANCE
+    for row, level in enumerate(table.numbers(heading)):
+        if level < lowest or level > highest:
+            table.complain(
+                row,
+                f'the level under "{heading}" is outside the tank. Give it above the tank\'s floor.',
+            )
+        elif np.isfinite(level):
+            operations[row].levels[int(network.tanks.node[tank])] = float(level)
+
+
+def _read_pump_states(
+    table: InputTable, position: int, pump: int, operations: list[_Operation]
+) -> None:
+    heading = table.headings[position]
+    for row, cell in enumerate(table.cells(position)):
+        if plain(cell) in _IS_RUNNING:
+            operations[row].running[pump] = _IS_RUNNING[plain(cell)]
+        elif cell:
+            table.complain(row, f'"{cell}" under "{heading}" is neither on nor off. Correct it.')

@@ -1,5 +1,6 @@
 """Logged pressures and flows: a long table, one with a column for each gauge, or an EPANET calibration file."""
 
+import math
 import re
 from collections import defaultdict
 from dataclasses import replace
@@ -37,7 +38,7 @@ _TIME = Column(
     "time",
     "datetime timestamp clock hour hours elapsedtime zeit uhrzeit heure hora fechahora date datum",
 )
-_BESIDE = [
+_OPTIONAL_COLUMNS = [
     Column("half_day", "ampm"),
     Column("unit", "units uom"),
     Column("quality", "flag status"),
@@ -46,16 +47,18 @@ PRESSURE_COLUMNS = [
     Column("at", "node nodeid junction junctionid location logger gauge tag id"),
     _TIME,
     Column("value", "pressure druck pression presion pressao pressione", "pressure"),
-    *_BESIDE,
+    *_OPTIONAL_COLUMNS,
 ]
 FLOW_COLUMNS = [
     Column("at", "link pipe linkid pipeid pump location meter tag id"),
     _TIME,
     Column("value", "flow debit durchfluss caudal vazao portata", "flow"),
-    *_BESIDE,
+    *_OPTIONAL_COLUMNS,
 ]
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": HOUR, "d": DAY, "day": DAY}
-_BAD = "bad invalid fault error fail offline questionable uncertain"
+_BAD_QUALITY_WORDS = "bad invalid fault error fail offline questionable uncertain"
+HEADING_LINES = 40
+"""The lines at the top of a text file in which a row of headings is sought."""
 MOST_TIMES = 24
 """A logger's readings are not independent, and more than these add solves and no knowledge."""
 _ABOUT_THE_GAUGE = re.compile(
@@ -65,6 +68,8 @@ _ABOUT_THE_GAUGE = re.compile(
 
 
 class Entry(NamedTuple):
+    """One reading, as a line of the file gives it."""
+
     line: int
     name: str
     """Of its node or link."""
@@ -75,38 +80,55 @@ class Entry(NamedTuple):
 
 
 def read_log(scenario: Scenario, live: Engine, file: str, is_flow: bool, data: FieldData) -> None:
-    """Adds the file's readings to the data. Those of one step of the model, on whatever day, are one."""
+    """Add the file's readings to the data. Those of one step of the model, on whatever day, become one."""
     network = live.network
     path = locate(scenario, file)
     hints = scenario.hints(file)
-    ids = network.link_ids if is_flow else network.junction_ids
-    index = {name: number for number, name in enumerate(ids)}
-    if _is_epanets(path, hints):
-        entries = _of_epanet(path, network.flow_factor if is_flow else live.pressure_unit)
+    if is_flow:
+        ids = network.link_ids
+        element = "link"
+        columns = FLOW_COLUMNS
+        model_unit = network.flow_factor
     else:
-        table = read_table(path, FLOW_COLUMNS if is_flow else PRESSURE_COLUMNS, hints)
-        entries = _of_table(table, index, live.project.time(Time.START_CLOCK))
+        ids = network.junction_ids
+        element = "junction"
+        columns = PRESSURE_COLUMNS
+        model_unit = live.pressure_unit
+    index = {name: number for number, name in enumerate(ids)}
+    if _is_epanet_file(path, hints):
+        entries = _epanet_entries(path, model_unit)
+    else:
+        table = read_table(path, columns, hints)
+        entries = _table_entries(table, index, live.project.time(Time.START_CLOCK))
         data.notes += table.notes
-    _refuse_faults(
-        entries, index, path.name, f"{network.name} has no {'link' if is_flow else 'junction'}"
-    )
+    _refuse_faults(entries, index, path.name, f"{network.name} has no {element}")
     entries = _without_dropouts(entries, is_flow, path.name, data.notes)
+    instrument = "meter" if is_flow else "logger"
+    for (time, name), value in _medians_by_step(entries, max(live.step, 1)).items():
+        source = f"the {instrument} at {name}"
+        data.readings.append(Reading(source, Occasion(time), index[name], value, is_flow))
 
-    step = max(live.step, 1)
+
+def _medians_by_step(entries: list[Entry], step: int) -> dict[tuple[int, str], float]:
+    """Return the median reading by time and gauge, at no more than MOST_TIMES evenly spread steps."""
     grouped: dict[tuple[int, str], list[float]] = defaultdict(list)
     for entry in entries:
         grouped[int(entry.time) // step * step, entry.name].append(entry.value)
-    every = sorted({time for time, _ in grouped})
-    kept = set(every[:: -(-len(every) // MOST_TIMES)])
-    for (time, name), values in grouped.items():
-        if time in kept:
-            source = f"the {'meter' if is_flow else 'logger'} at {name}"
-            value = float(np.median(values))
-            data.readings.append(Reading(source, Occasion(time), index[name], value, is_flow))
+    times = sorted({time for time, _ in grouped})
+    stride = math.ceil(len(times) / MOST_TIMES)
+    kept = set(times[::stride])
+    return {
+        (time, name): float(np.median(values))
+        for (time, name), values in grouped.items()
+        if time in kept
+    }
 
 
 def _refuse_faults(entries: list[Entry], index: dict[str, int], file: str, lacks: str) -> None:
-    problems = [] if entries else [f"{file}: holds no reading. Add some, or leave it out."]
+    """Refuse an empty file, unknown IDs, and entries with no time or number."""
+    problems = []
+    if not entries:
+        problems.append(f"{file}: holds no reading. Add some, or leave it out.")
     for entry in entries:
         place = f"{file}, line {entry.line}"
         if entry.name not in index:
@@ -139,23 +161,23 @@ def _without_dropouts(
     return kept
 
 
-def _of_table(table: InputTable, index: dict[str, int], start_clock: int) -> list[Entry]:
-    """Cells that hold words in place of a number, such as "Bad", are left out with a note."""
+def _table_entries(table: InputTable, index: dict[str, int], start_clock: int) -> list[Entry]:
+    """Return a table's readings. Cells with words for a number, such as "Bad", are left out with a note."""
     if "time" not in table:
         find(table, "time", lambda heading, _: is_of_time(heading))
     if "time" not in table:
-        _lacks(table, "time")
-    table, below = _without_row_of_units(table)
+        _refuse_missing_column(table, "time")
+    table, units_below = _without_row_of_units(table)
     table = _without_bad_rows(table)
     times = _times(table)
     seconds = model_times(table, times, start_clock)
     entries = []
-    for names, column in _series(table, index, below):
+    for names, column in _series(table, index, units_below):
         values = column.numbers("value", lenient=True)
         is_filled = np.array([cell.lower() not in BLANKS for cell in column.text("value")], bool)
         worded = np.flatnonzero(is_filled & np.isnan(values))
         if len(worded) > is_filled.sum() / 2:
-            column.numbers("value")
+            column.numbers("value")  # read strictly, so that each such cell is refused
         elif len(worded):
             table.notes.append(
                 f"{table.name}, line {table.lines[worded[0]]}: left out {count(len(worded), 'cell')} "
@@ -168,7 +190,7 @@ def _of_table(table: InputTable, index: dict[str, int], start_clock: int) -> lis
 
 
 def _without_row_of_units(table: InputTable) -> tuple[InputTable, dict[int, str]]:
-    """The table less a first row that only gives units, and those by the column's position."""
+    """Return the table less a first row that only gives units, and those units by column position."""
     kind = str(table.columns["value"].kind)
     first = [cell.strip("()[] ") for cell in table.rows[0]] if table.rows else []
     units = {position: cell for position, cell in enumerate(first) if factor(kind, cell)}
@@ -178,7 +200,7 @@ def _without_row_of_units(table: InputTable) -> tuple[InputTable, dict[int, str]
 
 
 def _without_bad_rows(table: InputTable) -> InputTable:
-    is_bad = np.array([mentions(cell, _BAD) for cell in table.text("quality")], bool)
+    is_bad = np.array([mentions(cell, _BAD_QUALITY_WORDS) for cell in table.text("quality")], bool)
     if is_bad.any():
         table.notes.append(
             f"{table.name}, line {table.lines[int(is_bad.argmax())]}: left out "
@@ -188,7 +210,7 @@ def _without_bad_rows(table: InputTable) -> InputTable:
 
 
 def _times(table: InputTable) -> Times:
-    """Bare numbers are hours, unless the heading names minutes, seconds or days."""
+    """Return the table's times. Bare numbers are hours, unless the heading names another unit."""
     unit = split_heading(table.heading("time"), "duration")[1].lower()
     scale = _SECONDS.get(unit.removesuffix("s") or unit)
     counted = table.as_written(table.found["time"])
@@ -202,9 +224,12 @@ def _times(table: InputTable) -> Times:
 
 
 def _series(
-    table: InputTable, index: dict[str, int], below: dict[int, str]
+    table: InputTable, index: dict[str, int], units_below: dict[int, str]
 ) -> list[tuple[list[str], InputTable]]:
-    """Each column of readings as a table's "value", with the node or link of each of its rows."""
+    """Return each column of readings as a table's "value", with the node or link of each of its rows.
+
+    `units_below` are those given in a row under the headings, by column position.
+    """
     if "at" in table and "value" in table:
         return [(table.text("at"), _with_units_in_cells(table))]
     kind = str(table.columns["value"].kind)
@@ -213,15 +238,17 @@ def _series(
     for position in open_to(table, "at", "value"):
         heading = table.headings[position]
         name, unit = _gauge_of(heading, kind, index)
-        unit = unit or below.get(position, "")
+        unit = unit or units_below.get(position, "")
         if name:
-            units = {"value": unit} | table.units if unit else dict(table.units)
+            units = dict(table.units)
+            if unit:
+                units.setdefault("value", unit)
             column = replace(table, found={"value": position}, units=units)
             series.append(([name] * len(table.rows), column))
         elif heading and plain(heading) not in ("date", "datum", "fecha"):
             unused.append(heading)
     if not series:
-        _lacks(table, "value" if "at" in table else "at")
+        _refuse_missing_column(table, "value" if "at" in table else "at")
     if unused:
         table.notes.append(
             f"{table.name}: {some(unused, 6)} is no ID of the model's, and was not used."
@@ -230,7 +257,7 @@ def _series(
 
 
 def _with_units_in_cells(table: InputTable) -> InputTable:
-    """If the readings' unit has a column of its own, each reading takes its row's."""
+    """Return the table with each reading followed by its row's unit, if units have a column of their own."""
     if "unit" not in table or "value" in table.units:
         return table
     position = table.found["value"]
@@ -244,34 +271,37 @@ def _with_units_in_cells(table: InputTable) -> InputTable:
 
 
 def _gauge_of(heading: str, kind: str, index: dict[str, int]) -> tuple[str, str]:
-    """The ID in a heading such as "J3", "J3 (psi)" or "P_J3", and its unit; either may be empty."""
+    """Return the ID in a heading such as "J3", "J3 (psi)" or "P_J3", and its unit; either may be empty."""
     if heading in index:
         return heading, ""
     unit = split_heading(heading, kind)[1]
-    unit = unit if factor(kind, unit) else ""
-    name = re.sub(rf"[\s_,(\[]*{re.escape(unit)}[)\]]?\s*$", "", heading) if unit else heading
+    if not factor(kind, unit):
+        unit = ""
+    name = heading
+    if unit:
+        name = re.sub(rf"[\s_,(\[]*{re.escape(unit)}[)\]]?\s*$", "", heading)
     for candidate in (name, _ABOUT_THE_GAUGE.sub("", name)):
         if candidate in index:
             return candidate, unit
     return "", ""
 
 
-def _lacks(table: InputTable, column: str) -> None:
+def _refuse_missing_column(table: InputTable, column: str) -> None:
     headings = some([heading[:40] for heading in table.headings if heading], 12)
-    by_gauge = (
-        "" if column == "time" else " Or head each column of readings with its ID in the model."
-    )
+    by_gauge = ""
+    if column != "time":
+        by_gauge = " Or head each column of readings with its ID in the model."
     raise InputError(
         f'{table.name}: no column "{column}" among {headings}. Rename one, or set columns = '
         f'{{ {column} = "its heading" }} under [tables."{table.name}"].{by_gauge}'
     )
 
 
-def _is_epanets(path: Path, hints: Hints) -> bool:
-    """Whether it is text with no row of headings. A table may be saved as .txt too."""
+def _is_epanet_file(path: Path, hints: Hints) -> bool:
+    """Return whether it is text with no row of headings. A table may be saved as .txt too."""
     if path.suffix.lower() not in (".dat", ".txt", ".cal"):
         return False
-    lines = read_text(path, hints.encoding).content.split("\n", 40)[:40]
+    lines = read_text(path, hints.encoding).content.split("\n", HEADING_LINES)[:HEADING_LINES]
     headings = {plain(name) for name in [_TIME.name, *_TIME.aliases.split()]}
     cells = (re.split(r"[\t,;|]", line) for line in lines if not line.lstrip().startswith(";"))
     return not any(
@@ -280,20 +310,28 @@ def _is_epanets(path: Path, hints: Hints) -> bool:
     )
 
 
-def _hours(text: str) -> float:
-    found = re.fullmatch(r"(\d+(?:\.\d*)?)(?::(\d\d?))?(?::\d\d?)?", text)
-    return round(float(found[1]) * HOUR) + 60 * int(found[2] or 0) if found else np.nan
+def _seconds_of(text: str) -> float:
+    """Return the seconds in a time such as "1.5" hours or "1:30"; NaN if it is neither."""
+    match = re.fullmatch(r"(\d+(?:\.\d*)?)(?::(\d\d?))?(?::\d\d?)?", text)
+    if not match:
+        return np.nan
+    hours, minutes = match.groups()
+    return round(float(hours) * HOUR) + 60 * int(minutes or 0)
 
 
-def _of_epanet(path: Path, unit: float) -> list[Entry]:
-    """Each line has a location, a time from the start and a value, or only the last two."""
+def _epanet_entries(path: Path, unit: float) -> list[Entry]:
+    """Return the readings of an EPANET calibration file, whose values `unit` converts to SI.
+
+    Each line has a location, a time from the start and a value, or only the last two.
+    """
     entries = []
     name = ""
     for number, line in enumerate(read_text(path).content.split("\n"), 1):
         if words := line.partition(";")[0].split():
-            name = words[0] if len(words) > 2 else name
+            if len(words) > 2:
+                name = words[0]
             try:
-                entries.append(Entry(number, name, _hours(words[-2]), float(words[-1]) * unit))
+                entries.append(Entry(number, name, _seconds_of(words[-2]), float(words[-1]) * unit))
             except (IndexError, ValueError):
                 entries.append(Entry(number, name, np.nan, np.nan))
     return entries

@@ -37,6 +37,8 @@ COLUMNS = [
     Column("gauge_x"),
     Column("gauge_y"),
 ]
+LEAST_NUMERIC = 0.5
+"""The share of a column's cells that must begin with a digit, for it to be one of numbers."""
 _PLACE = "hydrant hyd node junction hidrante idrante poteau"
 _GAUGE = "residual resid gauge gage static pressure witness read observ monitor"
 _WORKED_OUT = "avail calc rated predict project required nfpa"
@@ -59,7 +61,10 @@ _MEASURES = {
 
 
 def read_sheet(path: Path, hints: Hints) -> InputTable:
-    """Refuses a sheet with no residual pressure, or with neither a flow nor a pitot reading."""
+    """Read a sheet and find its columns.
+
+    One with no residual pressure, or with neither a flow nor a pitot reading, is refused.
+    """
     table = read_table(path, COLUMNS, hints)
     table.rows = [[_as_decimal(cell) for cell in row] for row in table.rows]
     _sort_out_outlet(table)
@@ -77,12 +82,13 @@ def read_sheet(path: Path, hints: Hints) -> InputTable:
 
 
 def _as_decimal(cell: str) -> str:
-    """An outlet's size such as 2 1/2 or 2½ in; any other cell as it is."""
-    found = re.fullmatch(r'(\d)[ -]*(?:(?<=[ -])([1-7])/([248])|(½))( ?(?:in\w*|")?)', cell)
-    if not found:
+    """Return an outlet's size such as 2 1/2 or 2½ as "2.5 in", and any other cell as it is."""
+    match = re.fullmatch(r'(\d)[ -]*(?:(?<=[ -])([1-7])/([248])|(½))( ?(?:in\w*|")?)', cell)
+    if not match:
         return cell
-    fraction = 0.5 if found[4] else int(found[2]) / int(found[3])
-    return f"{int(found[1]) + fraction:g} in"
+    inches, numerator, denominator, half_sign, _ = match.groups()
+    fraction = 1 / 2 if half_sign else int(numerator) / int(denominator)
+    return f"{int(inches) + fraction:g} in"
 
 
 def _refuse(table: InputTable, column: str, more: str = "") -> None:
@@ -94,7 +100,7 @@ def _refuse(table: InputTable, column: str, more: str = "") -> None:
 
 
 def _without_remarks(table: InputTable) -> InputTable:
-    """Less the lines under the table, such as a signature, that have nothing where its readings stand."""
+    """Return the table less the lines under it, such as a signature, that have no reading."""
     readings = [table.text(column) for column in _MEASURES]
     has_reading = [any(map(str.isdigit, "".join(cells))) for cells in zip(*readings, strict=True)]
     is_above_the_last = np.maximum.accumulate(np.array(has_reading[::-1], bool))[::-1]
@@ -111,33 +117,40 @@ def _counts_outlets(heading: str) -> bool:
     return (is_plural or is_counted) and not mentions(heading, "size diam flow coef")
 
 
+def _is_place(heading: str) -> bool:
+    return mentions(heading, _PLACE) and not mentions(heading, "elev type make model colo")
+
+
+def _is_flowing_place(heading: str) -> bool:
+    return _is_place(heading) and mentions(heading, "flow")
+
+
+def _is_other_place(heading: str) -> bool:
+    return _is_place(heading) and not mentions(heading, "flow")
+
+
+def _is_gauge_place(heading: str) -> bool:
+    return mentions(heading, _PLACE) and mentions(heading, _GAUGE)
+
+
+def _is_gauge_id(heading: str) -> bool:
+    return mentions(heading, "gauge gage") and mentions(heading, "id no")
+
+
 def _find_places(table: InputTable) -> None:
-    """Beside a flow hydrant, any other hydrant is the one with the gauge."""
-
-    def is_gauge(heading: str) -> bool:
-        return mentions(heading, _PLACE) and mentions(heading, _GAUGE)
-
-    def is_place(heading: str) -> bool:
-        return mentions(heading, _PLACE) and not mentions(heading, "elev type make model colo")
-
-    def is_flowing(heading: str) -> bool:
-        return is_place(heading) and mentions(heading, "flow")
-
-    _find_by_words(table, "gauge_node", is_gauge)
-    _find_by_words(
-        table, "gauge_node", lambda h: mentions(h, "gauge gage") and mentions(h, "id no")
-    )
-    flowing = [column for column in open_to(table) if is_flowing(table.headings[column])]
-    has_plain_hydrant = "flow_node" in table and not is_flowing(table.heading("flow_node"))
-    if flowing and has_plain_hydrant and not table.named & {"flow_node", "gauge_node"}:
+    """Find the columns of the flowing hydrant and of the gauge. Any hydrant but the flowing one has the gauge."""
+    _find_by_words(table, "gauge_node", _is_gauge_place)
+    _find_by_words(table, "gauge_node", _is_gauge_id)
+    has_flowing = any(_is_flowing_place(table.headings[column]) for column in open_to(table))
+    has_plain_hydrant = "flow_node" in table and not _is_flowing_place(table.heading("flow_node"))
+    is_named_by_user = table.named & {"flow_node", "gauge_node"}
+    if has_flowing and has_plain_hydrant and not is_named_by_user:
         table.found.setdefault("gauge_node", table.found.pop("flow_node"))
-    _find_by_words(table, "flow_node", is_flowing)
-    _find_by_words(table, "flow_node", is_place)
-    _find_by_words(
-        table, "gauge_node", lambda heading: is_place(heading) and not is_flowing(heading)
-    )
+    _find_by_words(table, "flow_node", _is_flowing_place)
+    _find_by_words(table, "flow_node", _is_place)
+    _find_by_words(table, "gauge_node", _is_other_place)
     for column in open_to(table):
-        if is_flowing(table.headings[column]) and values_of(table, column):
+        if _is_flowing_place(table.headings[column]) and values_of(table, column):
             table.problems.append(
                 f'{table.name}: "{table.headings[column]}" seems to name a second flowing hydrant. '
                 "Give each hydrant a row of its own, with the same test number."
@@ -145,7 +158,7 @@ def _find_places(table: InputTable) -> None:
 
 
 def _sort_out_outlet(table: InputTable) -> None:
-    """A column headed only "outlet" is the outlet's size if it has a unit, and otherwise its number."""
+    """Take a column headed only "outlet" as the outlet's size if it has a unit or decimals, and else as its number."""
     if "outlet" not in table or "outlet_size" in table or "outlet" in table.named:
         return
     in_cells = share(values_of(table, table.found["outlet"]), lambda cell: split_unit(cell)[1])
@@ -159,6 +172,8 @@ def _sort_out_outlet(table: InputTable) -> None:
 
 
 def _find_numbers(table: InputTable, column: str, stems: str, barred: str) -> None:
+    """Find a column of numbers whose heading has one of the `stems`, and none of the `barred` words."""
+
     def score(heading: str, values: Counter[str]) -> float:
         words = re.sub(r"\d", " ", heading)
         is_a_place = mentions(words, f"{_PLACE} id") and not mentions(
@@ -174,7 +189,7 @@ def _find_numbers(table: InputTable, column: str, stems: str, barred: str) -> No
             mentions(words, "total measur observ actual test outlet nozzle")
             - mentions(words, "fire") / 2
         )
-        return numeric + likelier if numeric > 0.5 else 0
+        return numeric + likelier if numeric > LEAST_NUMERIC else 0
 
     if column not in table:
         find(table, column, score)

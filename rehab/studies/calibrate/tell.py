@@ -7,6 +7,7 @@ from rehab.errors import count, some
 from rehab.hydraulics.linear.headloss import IN_HEIGHT
 from rehab.network.export import patched
 from rehab.network.geometry import drawing
+from rehab.network.model import Network
 from rehab.studies.calibrate.agreement import (
     acceptance,
     agreement,
@@ -17,7 +18,6 @@ from rehab.studies.calibrate.agreement import (
 )
 from rehab.studies.calibrate.compute import Calibrated
 from rehab.studies.calibrate.fit import PLAUSIBLE
-from rehab.network.model import Network
 from rehab.studies.calibrate.laws import FittedLaw
 from rehab.studies.calibrate.suspects import SuspectedCause, Unexplained
 from rehab.studies.calibrate.tell_conditions import tell_conditions
@@ -41,7 +41,12 @@ MOST_AT_LIMIT = 0.2
 MOST_CAUSES = 6
 """Causes of unexplained readings that get a sentence."""
 SAMPLES_TABLE = "roughness_samples"
-_READING_NAMES = {"drop": "the tests' pressure drops", "pressure": "the pressures", "flow": "the logged flows"}
+_READING_NAMES = {
+    "drop": "the tests' pressure drops",
+    "pressure": "the pressures",
+    "flow": "the logged flows",
+}
+
 
 def tell(calibrated: Calibrated) -> Findings:
     """Return the findings of a calibration."""
@@ -104,7 +109,11 @@ def _spots(calibrated: Calibrated) -> list[Spots]:
     """Return the map's dots: the gauges, those that are not explained, and the next tests."""
     network = calibrated.setup.network
     odd_sources = {odd.readings.source for odd in calibrated.unexplained}
-    gauges = {reading.element: reading.source for reading in calibrated.fit.data.readings if not reading.is_flow}
+    gauges = {
+        reading.element: reading.source
+        for reading in calibrated.fit.data.readings
+        if not reading.is_flow
+    }
     unexplained = {node: source for node, source in gauges.items() if source in odd_sources}
     explained = {node: source for node, source in gauges.items() if source not in odd_sources}
     proposed = {test.node: f"Choice {rank}" for rank, test in enumerate(calibrated.next_tests, 1)}
@@ -114,7 +123,11 @@ def _spots(calibrated: Calibrated) -> list[Spots]:
         captions = [f"Node {network.junction_ids[node]}, {name}" for node, name in names.items()]
         return Spots(label, tone, xy[list(names)].tolist(), captions)
 
-    kinds = [("gauge", "black", explained), ("not explained", "red", unexplained), ("test next", "orange", proposed)]
+    kinds = [
+        ("gauge", "black", explained),
+        ("not explained", "red", unexplained),
+        ("test next", "orange", proposed),
+    ]
     return [dots(label, tone, names) for label, tone, names in kinds if names]
 
 
@@ -150,10 +163,15 @@ def _add_errors(calibrated: Calibrated, readings: pd.DataFrame, findings: Findin
     )
     odd_tests = [odd.readings.source for odd in calibrated.unexplained if odd.readings.gauge < 0]
     if odd_tests:
-        findings.headline += f" That is without {some(odd_tests, 4)}, which no plausible roughness explains."
+        findings.headline += (
+            f" That is without {some(odd_tests, 4)}, which no plausible roughness explains."
+        )
 
     def mean(column: str) -> str:
-        return said("roughness", float(np.average(findings.pipes[column], weights=calibrated.setup.network.length)))
+        return said(
+            "roughness",
+            float(np.average(findings.pipes[column], weights=calibrated.setup.network.length)),
+        )
 
     findings.figures = {
         "Error before": before,
@@ -203,7 +221,9 @@ def _samples_table(calibrated: Calibrated) -> Table:
     ratios = pd.DataFrame((calibrated.samples / fitted).T.round(3)).add_prefix("sample_")
     ratios.insert(0, "link", calibrated.setup.network.pipe_ids)
     ratios["fitted_roughness"] = fitted
-    return Table(SAMPLES_TABLE, "Likely roughness, as a share of the fitted", ratios, part="program")
+    return Table(
+        SAMPLES_TABLE, "Likely roughness, as a share of the fitted", ratios, part="program"
+    )
 
 
 def _add_acceptance(calibrated: Calibrated, readings: pd.DataFrame, findings: Findings) -> None:
@@ -284,11 +304,20 @@ def _suspect_rows(calibrated: Calibrated) -> list[dict[str, object]]:
                 place = f"node {network.junction_ids[suspect.element]}"
             else:
                 place = f"pipe {network.pipe_ids[suspect.element]}"
-            rows.append({"source": odd.readings.source, "rank": rank, "cause": suspect.cause.value, "place": place, "explains_it_all": suspect.explains})
+            rows.append(
+                {
+                    "source": odd.readings.source,
+                    "rank": rank,
+                    "cause": suspect.cause.value,
+                    "place": place,
+                    "explains_it_all": suspect.explains,
+                }
+            )
     return rows
 
 
 def _add_laws(calibrated: Calibrated, findings: Findings) -> None:
+    """Add the table of ageing laws, and the sure ones as groups that a scenario can adopt."""
     if not calibrated.laws:
         return
     in_c = calibrated.setup.network.headloss == "H-W"
@@ -325,7 +354,9 @@ def _ageing_group(law: FittedLaw, in_c: bool) -> dict[str, object]:
 
 
 def _add_next_tests(calibrated: Calibrated, findings: Findings) -> None:
-    tests = calibrated.next_tests    if not tests:
+    """Add the sentence and the table on where to test next."""
+    tests = calibrated.next_tests
+    if not tests:
         return
     ids = calibrated.setup.network.junction_ids
     critical = int(calibrated.critical.sum())
