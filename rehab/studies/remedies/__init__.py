@@ -1,1 +1,1 @@
-"""Works other than digging up a main: links, boosters, reducing valves and her own schemes."""
+"""Works other than digging up a main: links, boosters, reducing valves and the user's own schemes."""

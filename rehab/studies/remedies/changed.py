@@ -20,8 +20,8 @@ from rehab.studies.context.setup import Setup, prepare_on
 from rehab.studies.remedies.remedy import Remedy
 
 
-def drawn(network: Network, remedies: Sequence[Remedy], idle: Container[Remedy] = ()) -> Draft:
-    """The model's text with these remedies in it. Those that are `idle` are set to change nothing."""
+def draft_with(network: Network, remedies: Sequence[Remedy], idle: Container[Remedy] = ()) -> Draft:
+    """Return the model's text with these remedies in it. Those that are `idle` are set to change nothing."""
     draft = Draft(network)
     for remedy in remedies:
         remedy.draw(draft, is_built=remedy not in idle)
@@ -29,7 +29,7 @@ def drawn(network: Network, remedies: Sequence[Remedy], idle: Container[Remedy] 
 
 
 def pipes_of_each(network: Network, remedies: Sequence[Remedy]) -> list[np.ndarray]:
-    """For each remedy, the pipes that it adds to the model when they are all drawn in this order."""
+    """Return, for each remedy, the pipes that it adds to the model when they are all drawn in this order."""
     draft = Draft(network)
     counts = [network.n_pipes]
     for remedy in remedies:
@@ -39,50 +39,52 @@ def pipes_of_each(network: Network, remedies: Sequence[Remedy]) -> list[np.ndarr
 
 
 def with_remedies(setup: Setup, remedies: Sequence[Remedy]) -> Setup:
-    """The same study, of the network with these built.
+    """Return the same study, of the network with these remedies built.
 
     "Today" and "no work" are solved in a twin in which they are drawn but idle. So doing no harm is
-    still measured from her own network, and the two have the same junctions and pipes.
+    still measured from the user's own network, and the two have the same junctions and pipes.
     """
     if not remedies:
         return setup
-    draft = drawn(setup.network, remedies)
+    draft = draft_with(setup.network, remedies)
     built = draft.finished()
-    idle = drawn(setup.network, remedies, idle=remedies).finished()
-    records = with_planned_pipes(setup.records, idle)
+    idle_network = draft_with(setup.network, remedies, idle=remedies).finished()
+    records = with_planned_pipes(setup.records, idle_network)
     basis = Basis(setup.scenario, setup.job, records, _renumbered(setup.on_offer, records), ())
-    without = prepare_on(basis, idle, adjust=partial(_sparing, draft, setup.stated))
-    without = replace(without, notes=setup.notes, health=setup.health)
-    stated = without.stated.on(_model_of(built, without.stated))
+    idle_setup = prepare_on(
+        basis, idle_network, adjust=partial(_without_limits_on_devices, draft, setup.stated)
+    )
+    idle_setup = replace(idle_setup, notes=setup.notes, health=setup.health)
+    stated = idle_setup.stated.on(_model_of(built, idle_setup.stated))
     return replace(
-        without,
+        idle_setup,
         network=built,
         reference=_extended(setup.reference, setup.network, built),
         stated=stated,
-        idle=without,
+        idle=idle_setup,
     )
 
 
 def model_with_some(
-    hers: Network, setup: Setup, remedies: Sequence[Remedy], built: Sequence[Remedy]
+    user_network: Network, setup: Setup, remedies: Sequence[Remedy], built: Sequence[Remedy]
 ) -> Model:
-    """The model of a setup `with_remedies`, when only some of those are `built`."""
+    """Return the model of a setup made by `with_remedies`, when only some of those are `built`."""
     assert setup.idle, "it has remedies"
     idle = [remedy for remedy in remedies if remedy not in built]
     if not idle:
         return setup.stated.loading.model
     if not built:
         return setup.idle.stated.loading.model
-    return _model_of(drawn(hers, remedies, idle).finished(), setup.stated)
+    return _model_of(draft_with(user_network, remedies, idle).finished(), setup.stated)
 
 
 def _renumbered(choices: Choices | None, records: Records) -> Choices | None:
-    """The mains outside the model come after the planned pipes."""
+    """Renumber the mains outside the model, which come after the planned pipes."""
     if choices is None:
         return None
     pipe = choices.options.pipe
     is_outside = pipe >= records.as_they_stand.stock.n_modelled
-    options = replace(choices.options, pipe=pipe + is_outside * len(records.planned))
+    options = replace(choices.options, pipe=np.where(is_outside, pipe + len(records.planned), pipe))
     return replace(choices, options=options)
 
 
@@ -90,39 +92,44 @@ class Carried(NamedTuple):
     """Some limits, carried over to the network with some remedies built."""
 
     standard: Standard
-    hers: Network
+    user_network: Network
 
-    def pipes(self, in_hers: Pipes) -> Pipes:
-        """A state of her pipes, with the new ones after them."""
-        return _extended(in_hers, self.hers, self.standard.loading.model.network)
+    def pipes(self, user_pipes: Pipes) -> Pipes:
+        """Return a state of the user's pipes, with the new pipes after them."""
+        return _extended(user_pipes, self.user_network, self.standard.loading.model.network)
 
     def also(self, other: Standard) -> Standard:
-        """Other limits of hers, in the same model."""
+        """Return other limits of the user's network, carried over to the same model."""
         return _widened(other, self.standard.loading.model)
 
 
 def carried(standard: Standard, remedies: Sequence[Remedy]) -> Carried:
-    """For a quick trial. What is new has no limits, but for the least pressures that a remedy asks for itself."""
-    hers = standard.loading.model.network
+    """Return the limits in the network with these remedies built, for a quick trial.
+
+    What is new has no limits, but for the least pressures that a remedy asks for itself.
+    """
+    user_network = standard.loading.model.network
     if not remedies:
-        return Carried(standard, hers)
-    draft = drawn(hers, remedies)
+        return Carried(standard, user_network)
+    draft = draft_with(user_network, remedies)
     wider = _widened(standard, _model_of(draft.finished(), standard))
-    return Carried(_with_least_pressures(draft, wider), hers)
+    return Carried(_with_least_pressures(draft, wider), user_network)
 
 
 def _widened(standard: Standard, model: Model) -> Standard:
+    """Return the limits in a larger model, with none on its new elements."""
     network = model.network
 
     def padded(bounds: Bounds) -> Bounds:
         return {
-            kind: _padded(values, _elements(network, kind), np.nan)
+            kind: _padded(values, _element_count(network, kind), np.nan)
             for kind, values in bounds.items()
         }
 
     floored = {
         key: {
-            kind: _padded(flags, _elements(network, kind), False) for kind, flags in kinds.items()
+            kind: _padded(flags, _element_count(network, kind), False)
+            for kind, flags in kinds.items()
         }
         for key, kinds in standard.floored.items()
     }
@@ -140,7 +147,7 @@ def _model_of(network: Network, like: Standard) -> Model:
     return replace(like.loading.model, network=network)
 
 
-def _elements(network: Network, kind: str) -> int:
+def _element_count(network: Network, kind: str) -> int:
     if kind in AT_TANKS:
         return len(network.tanks.node)
     return network.n_junctions if kind in AT_NODES else network.n_pipes
@@ -150,10 +157,10 @@ def _padded(values: np.ndarray, size: int, fill: float) -> np.ndarray:
     return np.pad(values, (0, size - len(values)), constant_values=fill)
 
 
-def _extended(state: Pipes, hers: Network, changed: Network) -> Pipes:
-    """The changed network's pipes. Each of hers that it has not resized is as in this state."""
-    given = np.array(hers.pipes)
-    is_unchanged = np.isclose(np.array(changed.pipes)[:, : hers.n_pipes], given).all(axis=0)
+def _extended(state: Pipes, user_network: Network, changed: Network) -> Pipes:
+    """Return the changed network's pipes. Each of the user's that it has not resized is as in this state."""
+    given = np.array(user_network.pipes)
+    is_unchanged = np.isclose(np.array(changed.pipes)[:, : user_network.n_pipes], given).all(axis=0)
     unchanged = np.flatnonzero(is_unchanged)
     pipes = Pipes(*(values.copy() for values in changed.pipes))
     for values, in_the_state in zip(pipes, state, strict=True):
@@ -161,24 +168,28 @@ def _extended(state: Pipes, hers: Network, changed: Network) -> Pipes:
     return pipes
 
 
-def _sparing(draft: Draft, hers: Standard, standard: Standard) -> Standard:
-    """Her limits on what she has, with her own fire sites, and none on the parts of a device."""
+def _without_limits_on_devices(draft: Draft, stated: Standard, standard: Standard) -> Standard:
+    """Return the standard with the fire sites of `stated`, and no limits on the parts of a device."""
     network = standard.loading.model.network
-    given = hers.loading.model.network
+    given = stated.loading.model.network
     is_fitting = np.arange(network.n_junctions) >= given.n_junctions
     is_stub = np.isin(network.pipe_ids, draft.stubs)
     is_new_tank = ~np.isin(network.tank_ids, given.tank_ids)
 
     def spared(kind: str, values: np.ndarray) -> np.ndarray:
         if kind in AT_TANKS:
-            return np.where(is_new_tank & (kind == "tank_level"), np.nan, values)
-        return np.where(is_fitting if kind in AT_NODES else is_stub, np.nan, values)
+            is_spared = is_new_tank & (kind == "tank_level")
+        elif kind in AT_NODES:
+            is_spared = is_fitting
+        else:
+            is_spared = is_stub
+        return np.where(is_spared, np.nan, values)
 
     bounds = {
         case: {kind: spared(kind, values) for kind, values in kinds.items()}
         for case, kinds in standard.bounds.items()
     }
-    sites = {case.name: case.fires for case in hers.loading.cases}
+    sites = {case.name: case.fires for case in stated.loading.cases}
     cases = [replace(case, fires=sites.get(case.name, ())) for case in standard.loading.cases]
     spared_standard = replace(
         standard, bounds=bounds, loading=replace(standard.loading, cases=cases)
@@ -187,6 +198,7 @@ def _sparing(draft: Draft, hers: Standard, standard: Standard) -> Standard:
 
 
 def _with_least_pressures(draft: Draft, standard: Standard) -> Standard:
+    """Return the standard with the least pressures that the remedies ask for, such as at a booster's inlet."""
     network = standard.loading.model.network
     if not draft.least_pressure:
         return standard

@@ -22,65 +22,81 @@ from rehab.studies.context.wants import Wants
 from rehab.studies.remedies.changed import carried
 from rehab.studies.remedies.remedy import Remedy, go_together
 
-SMALL_NETWORK = 40
-"""Pipes."""
-MOST_SETS = 32
+
+@dataclass(frozen=True)
+class RemedyChoiceParams:
+    """The tuning of the choice among remedies."""
+
+    small_network: int = 40
+    """Pipes. In a network with no more, every set of remedies is tried."""
+    most_sets: int = 32
+    """If there are more sets than this, they are not all tried."""
+    long_run: int = 300_000
+    """Pipes times steps. A longer run is not repeated for every remedy."""
+    worst_miss: float = 30.0
+    """Metres. A limit that is missed by more counts as missed by this."""
+
+
+REMEDY_CHOICE = RemedyChoiceParams()
 LAST_OF_MEAN = 0.4
 """What the last of the money spent on pipes does, as a share of what it does on average. A remedy must beat that."""
-LONG_RUN = 300_000
-"""Pipes times steps."""
-WORST_MISS = 30.0
-"""Metres. A limit that is missed by more counts as missed by this."""
+TINY_COST = 1e-9
+"""Keeps the return on a free remedy finite."""
 Measure = Callable[[list[Remedy]], float]
 """What is still wrong with some remedies built, and no work on pipes. Less is better."""
 
 
 def every_set(setup: Setup, remedies: list[Remedy]) -> list[list[Remedy]] | None:
-    """All that she allows, the smallest first; None if they are too many to try."""
-    if setup.network.n_pipes > SMALL_NETWORK:
+    """Return every set of remedies that the user allows, the smallest first; None if they are too many to try."""
+    if setup.network.n_pipes > REMEDY_CHOICE.small_network:
         return None
     sets: list[list[Remedy]] = []
     for size in range(1, len(remedies) + 1):
-        more = [list(some) for some in combinations(remedies, size) if go_together(list(some))]
-        sets += more
-        if len(sets) > MOST_SETS:
+        of_this_size = [
+            list(subset) for subset in combinations(remedies, size) if go_together(list(subset))
+        ]
+        sets += of_this_size
+        if len(sets) > REMEDY_CHOICE.most_sets:
             return None
-        if not more:
+        if not of_this_size:
             break
     return sets
 
 
 def is_long_run(standard: Standard, load: Load) -> bool:
-    """Whether a load is the model's own run, and too long to repeat for every remedy."""
+    """Return whether a load is the model's own run, and too long to repeat for every remedy."""
     case = standard.loading.cases[load.case]
-    return case.implied and case.steps * standard.loading.model.network.n_pipes > LONG_RUN
+    return (
+        case.implied
+        and case.steps * standard.loading.model.network.n_pipes > REMEDY_CHOICE.long_run
+    )
 
 
 def missed_metres(
     setup: Setup, held: Standard, remedies: list[Remedy], only: set | None = None
 ) -> float:
-    """The misses of the limits, summed; of `only` these subjects, if any are named.
+    """Return the sum of the misses of the limits with these remedies built; infinite if unsolved.
 
-    A long run is left to the check of the whole design.
+    If `only` names subjects, no others count. A long run is left to the check of the whole design.
     """
     trial = carried(held, remedies)
     pipes = trial.pipes(setup.reference)
     loads = [load for load in held.loads() if not is_long_run(held, load)]
-    found = survey(
+    surveyed = survey(
         trial.standard, pipes, setup.growth, 0, setup.job.executor, loads, Confirm.NOTHING
     )
-    if found.unsolved:
+    if surveyed.unsolved:
         return np.inf
     return sum(
-        min(miss.metres, WORST_MISS)
-        for miss in found.misses()
+        min(miss.metres, REMEDY_CHOICE.worst_miss)
+        for miss in surveyed.misses()
         if only is None or miss.subject in only
     )
 
 
 @dataclass(frozen=True, eq=False)
 class ShortfallCost:
-    """A measure: what the shortfalls cost a year; infinite if the remedies do harm."""
+    """A `Measure`: what the shortfalls cost a year. Harm is checked apart, by `does_no_harm`."""
 
     setup: Setup
     wants: Wants
@@ -96,12 +112,16 @@ class ShortfallCost:
         return sum(wants.costs(wants.short(levels)))
 
     def does_no_harm(self, remedies: list[Remedy]) -> bool:
-        """Whether nothing is left worse than with no work."""
+        """Return whether the limits are missed by no more, in all, than with no work."""
         return missed_metres(self.setup, self.held, remedies) <= self._missed_with_no_work
 
     @cached_property
     def _missed_with_no_work(self) -> float:
         return missed_metres(self.setup, self.held, [])
+
+
+def _price(remedies: list[Remedy]) -> float:
+    return sum(remedy.costs.price for remedy in remedies)
 
 
 def worth_taking(
@@ -113,9 +133,10 @@ def worth_taking(
     is_allowed: Callable[[list[Remedy]], bool] = lambda _: True,
     first: list[Remedy] | None = None,
 ) -> list[Remedy]:
-    """Those that each lessen the measure by more than `least_return` for a unit of money, after the `first`.
+    """Return the `first` remedies, and those that each lessen the measure by over `least_return` for a unit of money.
 
-    A remedy's gain seldom grows as others are taken, so only the leader's is measured again.
+    The best return is taken first. A remedy's gain seldom grows as others are taken, so only the
+    leader's is measured again.
     """
     rate = setup.scenario.plan.discount_rate
     taken = list(first or [])

@@ -10,7 +10,7 @@ from rehab.studies.context.setup import Setup
 
 
 def beyond(setup: Setup, kind: str) -> np.ndarray:
-    """By how many metres each junction misses this kind of limit at worst, with no fire; else 0."""
+    """Return the metres by which each junction misses this kind of limit at worst, with no fire; 0 if it holds."""
     metres = np.zeros(setup.network.n_junctions)
     for miss in setup.before.stated.misses():
         if miss.kind == kind and miss.load.fire == NO_FIRE:
@@ -19,7 +19,7 @@ def beyond(setup: Setup, kind: str) -> np.ndarray:
 
 
 def busiest(setup: Setup) -> Solution:
-    """The state with no work and no fire in which most water is drawn."""
+    """Return the state with no work and no fire in which most water is drawn."""
     loading = setup.stated.loading
     states = [
         loading.calm(setup.reference, case, setup.growth) for case in range(len(loading.cases))
@@ -28,7 +28,7 @@ def busiest(setup: Setup) -> Solution:
 
 
 def named_pipes(setup: Setup, settings: Remedies) -> set[int]:
-    """Those in which she allows a device; none if she allows any."""
+    """Return the pipes in which the user allows a device; empty if any pipe is allowed."""
     problems: list[str] = []
     pipes = setup.selector.named(settings.pipes, "remedies.pipes", problems)
     refuse(problems)

@@ -17,6 +17,8 @@ UPKEEP = 0.02
 
 
 class Costs(NamedTuple):
+    """What a remedy costs to build and to run, and how long it lasts."""
+
     price: float
     running: float
     """A year."""
@@ -24,10 +26,11 @@ class Costs(NamedTuple):
     """Years."""
 
     def in_all(self, discount_rate: float) -> float:
-        """The price, and the present value of running it all its life."""
+        """Return the price, plus the present value of running it all its life."""
         if not discount_rate:
             return self.price + self.running * self.life
-        return self.price + self.running * (1 - (1 + discount_rate) ** -self.life) / discount_rate
+        discount_at_end = (1 + discount_rate) ** -self.life
+        return self.price + self.running * (1 - discount_at_end) / discount_rate
 
 
 class Easing(NamedTuple):
@@ -38,7 +41,7 @@ class Easing(NamedTuple):
 
 
 def device_costs(settings: Remedies, usual_price: float, usual_life: float) -> Costs:
-    """Hers where she has given them, and otherwise the illustrative ones."""
+    """Return the user's costs where they are given, and otherwise the illustrative ones."""
     price = usual_price if settings.price is None else settings.price
     running = UPKEEP * price if settings.running_cost is None else settings.running_cost
     return Costs(price, running, float(settings.life or usual_life))
@@ -46,6 +49,8 @@ def device_costs(settings: Remedies, usual_price: float, usual_life: float) -> C
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Remedy(ABC):
+    """One candidate change to the network. Each kind is a subclass, in its own module of `kinds`."""
+
     settings: Remedies
     """Those under which it was proposed."""
     place: str
@@ -64,17 +69,17 @@ class Remedy(ABC):
 
     @property
     def action(self) -> str:
-        """Its kind, as a programme has it."""
+        """The name of its kind, as a programme has it."""
         return REMEDY_ACTIONS[self.settings.kind]
 
     @property
     def name(self) -> str:
-        """By which a programme and her rules know it."""
+        """The name by which a programme and the user's rules know it."""
         return usual_name(f"{self.action} {self.place}")
 
     @property
     def has_illustrative_price(self) -> bool:
-        """Whether it is a device for which she has given none."""
+        """Whether it is a device for which the user has given no price."""
         return self.settings.price is None and not self.new_main[0]
 
     @property
@@ -84,37 +89,38 @@ class Remedy(ABC):
 
     @abstractmethod
     def draw(self, draft: Draft, is_built: bool) -> None:
-        """Adds its rows. If it is not built they are the same nodes and links, set to change nothing."""
+        """Add its rows to the model. If it is not built they are the same nodes and links, set to change nothing."""
 
     @abstractmethod
     def in_words(self, setup: Setup) -> str:
-        """What is to be built, and where; such as "a booster in pipe P7, for 4 L/s at 12 m"."""
+        """Return what is to be built, and where; such as "a booster in pipe P7, for 4 L/s at 12 m"."""
 
 
 def candidates(setup: Setup) -> list[Remedy]:
-    """Every remedy that her settings offer for what fails in this network."""
-    found: list[Remedy] = []
+    """Return every remedy that the user's settings offer for what fails in this network."""
+    remedies: list[Remedy] = []
     for settings in setup.scenario.remedies:
         kind = import_module(f"{__package__}.kinds.{settings.kind.replace('-', '_')}")
-        found += kind.candidates(setup, settings) if settings.most else []
-    return _told_apart(found)
+        if settings.most:
+            remedies += kind.candidates(setup, settings)
+    return _with_distinct_names(remedies)
 
 
-def _told_apart(remedies: list[Remedy]) -> list[Remedy]:
-    """A name that comes again is numbered, as where two zones have the same feed."""
+def _with_distinct_names(remedies: list[Remedy]) -> list[Remedy]:
+    """Number each name that comes again, as where two zones have the same feed."""
     times = Counter[str]()
     distinct = []
     for remedy in remedies:
         times[remedy.name] += 1
         number = times[remedy.name]
-        distinct.append(
-            replace(remedy, place=f"{remedy.place} ({number})") if number > 1 else remedy
-        )
+        if number > 1:
+            remedy = replace(remedy, place=f"{remedy.place} ({number})")
+        distinct.append(remedy)
     return distinct
 
 
 def go_together(remedies: list[Remedy]) -> bool:
-    """Whether no more are of one kind than she allows, and no two share a pipe or lift one junction."""
+    """Return whether the user allows so many of each kind, and no two share a pipe or lift one junction."""
     cut = [pipe for remedy in remedies for pipe in remedy.pipes]
     lifted = [junction for remedy in remedies for junction in remedy.lifted]
     if len(cut) > len(set(cut)) or len(lifted) > len(set(lifted)):

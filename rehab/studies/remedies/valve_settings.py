@@ -5,6 +5,7 @@ takes the best step within a reach that shrinks whenever a step disappoints.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,17 +19,51 @@ from rehab.hydraulics.epanet.toolkit import Link, LinkState
 WIDE_OPEN = 1000.0
 SHUT = 0.001
 """Metres: the settings at which a valve never throttles, and never opens."""
-NUDGE = 0.02
-FIRST_REACH = 8.0
-LEAST_REACH = 0.02
-MARGIN = 0.001
-"""Metres that a junction keeps in hand, so that EPANET's own accuracy does not take it below its limit."""
-MISS_PRICE = 1.0
-"""What a metre missed costs, as a share of all the leakage."""
-NEAREST_LIMITS = 30
-"""The junctions that the linear programme watches, at each moment."""
-TANK_SLACK = 0.02
-"""Of a tank's flow. It may gain so much less, or lose so much more."""
+NEGLIGIBLE = 1e-9
+"""A leakage or a step of less than this counts as none."""
+
+
+@dataclass(frozen=True)
+class TunerParams:
+    """The tuning of the search for the valves' settings."""
+
+    steps: int = 25
+    """The most steps of one search."""
+    nudge: float = 0.02
+    """Metres by which a setting is moved to measure its effect."""
+    first_reach: float = 8.0
+    """Metres by which a setting may move in the first step."""
+    least_reach: float = 0.02
+    """Metres. The search stops when its reach is smaller."""
+    reach_divisor: float = 3
+    """By which the reach shrinks after a step that disappoints."""
+    correction_reach: float = 3
+    """The reach of a correcting step, as a multiple of what was missed."""
+    least_gain: float = 1e-6
+    """Share of the leakage. The search stops when a step promises less."""
+    margin: float = 0.001
+    """Metres that a junction keeps in hand, so that EPANET's own accuracy does not take it below its limit."""
+    miss_price: float = 1.0
+    """What a metre missed costs, as a share of all the leakage."""
+    worst_miss: float = 100
+    """Metres. A limit that is missed by more counts as missed by this."""
+    nearest_limits: int = 30
+    """The junctions that the linear programme watches, at each moment."""
+    least_slope: float = 1e-3
+    """Metres a metre. A limit that the settings move less needs no margin."""
+    tank_slack: float = 0.02
+    """Of a tank's flow. It may gain so much less, or lose so much more."""
+    least_tank_flow: float = 1e-3
+    """m³/s. A tank with less flow is allowed the slack of this one."""
+    tank_metres: float = 10
+    """The metres of pressure that the whole of a tank's flow counts as."""
+    rise_factor: float = 1.5
+    """By which the rise grows each time, when settings are raised until the limits hold."""
+    most_rises: int = 30
+    """Rises that are tried."""
+
+
+TUNER = TunerParams()
 
 
 class Hour(NamedTuple):
@@ -45,6 +80,8 @@ class Hour(NamedTuple):
 
 
 class ValveOutcome(NamedTuple):
+    """The leakage and the margins that some settings give, over some hours."""
+
     settings: np.ndarray
     leakage: float
     """Weighted by the hours' shares."""
@@ -57,58 +94,73 @@ class ValveOutcome(NamedTuple):
 
     @property
     def missed(self) -> float:
+        """The metres by which the worst limit is missed; 0 if all hold."""
         return float(max(-self.in_hand.min(initial=0), 0))
 
 
 def leakage_of(solution: Solution, weights: np.ndarray) -> float:
-    """The flow of the emitters; with none, the mean pressure by these weights of her own junctions."""
+    """Return the emitters' flow in m³/s; with none, the weighted mean pressure of the user's own junctions."""
     if solution.emitted is not None:
         return float(solution.emitted[: len(weights)].clip(0).sum())
     return float(weights @ solution.pressure[: len(weights)])
 
 
+def _merit(scale: float, outcome: ValveOutcome) -> float:
+    """Return the leakage as a share of `scale`, plus the price of any miss. Less is better."""
+    return outcome.leakage / scale + TUNER.miss_price * outcome.missed
+
+
 @dataclass(frozen=True, eq=False)
 class Tuner:
-    """The model's last links are the valves."""
+    """Finds the settings of the valves, which are the model's last `count` links."""
 
     model: Model
     count: int
     weights: np.ndarray
 
     def best(
-        self, hours: list[Hour], start: np.ndarray | None = None, steps: int = 25
+        self, hours: list[Hour], start: np.ndarray | None = None, steps: int = TUNER.steps
     ) -> ValveOutcome:
-        """One setting for each valve, for all these hours. It misses a limit only if the valves do so wide open."""
+        """Return the best outcome with one setting for each valve, for all these hours.
+
+        It misses a limit only if the valves do so wide open.
+        """
         opened = self.solved(hours, np.full(self.count, WIDE_OPEN))
-        scale = max(abs(opened.leakage), 1e-9)
+        scale = max(abs(opened.leakage), NEGLIGIBLE)
+        best = opened
+        if start is not None:
+            best = min(opened, self.solved(hours, start), key=partial(_merit, scale))
+        if np.isfinite(opened.leakage):
+            best = self._improved(hours, best, steps, scale)
+        if best.missed and not opened.missed:
+            return self._raised(hours, best)
+        return best
 
-        def merit(outcome: ValveOutcome) -> float:
-            return outcome.leakage / scale + MISS_PRICE * outcome.missed
-
-        best = opened if start is None else min(opened, self.solved(hours, start), key=merit)
-        reach = FIRST_REACH
+    def _improved(
+        self, hours: list[Hour], best: ValveOutcome, steps: int, scale: float
+    ) -> ValveOutcome:
+        """Take up to so many steps from this outcome. `scale` is the leakage with the valves wide open."""
+        merit = partial(_merit, scale)
+        reach = TUNER.first_reach
         slopes = None
-        for _ in range(steps if np.isfinite(opened.leakage) else 0):
+        for _ in range(steps):
             slopes = slopes or self._slopes(hours, best)
             settings, promised = self._step(best, slopes, reach, scale)
-            if promised < 1e-6 or reach < LEAST_REACH:
+            if promised < TUNER.least_gain or reach < TUNER.least_reach:
                 break
             tried = self.solved(hours, settings)
             if tried.missed > best.missed:  # the limits curve, so the step is corrected once
-                corrected = tried._replace(settings=settings)
-                tried = min(tried, self._corrected(hours, corrected, slopes, scale), key=merit)
+                tried = min(tried, self._corrected(hours, tried, slopes, scale), key=merit)
             if merit(tried) < merit(best):
                 best = tried
                 slopes = None
             else:
-                reach = (
-                    min(reach, np.abs(settings - slopes.origin)[slopes.is_free].max(initial=reach))
-                    / 3
-                )
-        return self._raised(hours, best) if best.missed and not opened.missed else best
+                moves = np.abs(settings - slopes.origin)[slopes.is_free]
+                reach = min(reach, moves.max(initial=reach)) / TUNER.reach_divisor
+        return best
 
     def solved(self, hours: list[Hour], settings: np.ndarray) -> ValveOutcome:
-        """With these settings. The leakage is infinite if a state cannot be solved."""
+        """Return the outcome of these settings, in metres. The leakage is infinite if a state cannot be solved."""
         held = held_engine(self.model)
         network = self.model.network
         valves = np.arange(len(network.link_ids))[-self.count :]
@@ -121,67 +173,75 @@ class Tuner:
             held.set_draw(hour.draw)
             held.project.set_links(valves, Link.INITIAL_SETTING, settings / held.pressure_unit)
             solution = held.disturb(flows=bool(len(hour.tank_inflow)))
-            leakage += (
-                hour.share * leakage_of(solution, self.weights) if solution.converged else np.inf
-            )
+            if solution.converged:
+                leakage += hour.share * leakage_of(solution, self.weights)
+            else:
+                leakage += np.inf
             limited = np.flatnonzero(np.isfinite(hour.least))
-            in_hand.append((solution.pressure[limited] - hour.least[limited]).clip(-100))
+            above_least = solution.pressure[limited] - hour.least[limited]
+            in_hand.append(above_least.clip(-TUNER.worst_miss))
             if len(hour.tank_inflow):
-                # A hundredth of a tank's flow counts as a tenth of a metre.
-                usual = np.abs(hour.tank_inflow).clip(1e-3)
+                usual = np.abs(hour.tank_inflow).clip(TUNER.least_tank_flow)
                 gained = (solution.inflow[network.tanks.node] - hour.tank_inflow) / usual
-                in_hand.append(10 * (gained + TANK_SLACK))
+                in_hand.append(TUNER.tank_metres * (gained + TUNER.tank_slack))
             outlets.append(solution.pressure[network.end[valves]])
             states.append(solution.state[valves])
         return ValveOutcome(
             settings, leakage, np.concatenate(in_hand), np.array(outlets), np.array(states)
         )
 
-    def _slopes(self, hours: list[Hour], at: ValveOutcome) -> "Slopes":
-        """A valve that is wide open is measured from where it would begin to throttle, and a shut one likewise."""
-        is_shut = np.asarray((at.states <= LinkState.CLOSED).all(axis=0))
-        is_open = (at.states == LinkState.OPEN).all(axis=0)
+    def _slopes(self, hours: list[Hour], outcome: ValveOutcome) -> "Slopes":
+        """Measure each valve's effect. One that is wide open or shut is measured from where it would begin to throttle."""
+        is_shut = np.asarray((outcome.states <= LinkState.CLOSED).all(axis=0))
+        is_open = (outcome.states == LinkState.OPEN).all(axis=0)
         origin = np.select(
-            [is_shut, is_open], [at.outlets.min(axis=0), at.outlets.max(axis=0)], at.settings
+            [is_shut, is_open],
+            [outcome.outlets.min(axis=0), outcome.outlets.max(axis=0)],
+            outcome.settings,
         )
-        resting = np.select([is_shut, is_open], [SHUT, WIDE_OPEN], at.settings)
+        resting = np.select([is_shut, is_open], [SHUT, WIDE_OPEN], outcome.settings)
         leakage = np.zeros(self.count)
-        in_hand = np.zeros((len(at.in_hand), self.count))
+        in_hand = np.zeros((len(outcome.in_hand), self.count))
         for valve in range(self.count):
-            nudge = NUDGE if is_shut[valve] else -NUDGE
+            nudge = TUNER.nudge if is_shut[valve] else -TUNER.nudge
             settings = resting.copy()
             settings[valve] = max(origin[valve] + nudge, SHUT)
             nudged = self.solved(hours, settings)
             if np.isfinite(nudged.leakage):
-                leakage[valve] = (nudged.leakage - at.leakage) / nudge
-                in_hand[:, valve] = (nudged.in_hand - at.in_hand) / nudge
+                leakage[valve] = (nudged.leakage - outcome.leakage) / nudge
+                in_hand[:, valve] = (nudged.in_hand - outcome.in_hand) / nudge
         return Slopes(origin, resting, is_shut, is_open, leakage, in_hand)
 
     def _step(
-        self, at: ValveOutcome, slopes: "Slopes", reach: float, scale: float
+        self, outcome: ValveOutcome, slopes: "Slopes", reach: float, scale: float
     ) -> tuple[np.ndarray, float]:
-        """The settings that the slopes make best, and the gain in merit that they promise."""
-        worst = at.in_hand - reach * np.abs(slopes.in_hand).sum(axis=1)
-        watched = np.argsort(worst)[: NEAREST_LIMITS * len(at.outlets)]
-        is_moved = np.abs(slopes.in_hand[watched]).sum(axis=1) > 1e-3
+        """Return the settings that the slopes make best, and the gain in merit that they promise.
+
+        The unknowns of the linear programme are each valve's step, and then the worst miss.
+        """
+        worst = outcome.in_hand - reach * np.abs(slopes.in_hand).sum(axis=1)
+        watched = np.argsort(worst)[: TUNER.nearest_limits * len(outcome.outlets)]
+        is_moved = np.abs(slopes.in_hand[watched]).sum(axis=1) > TUNER.least_slope
         lowest = np.where(slopes.is_shut, 0, -np.minimum(reach, slopes.origin.clip(0)))
         highest = np.where(slopes.is_open, 0, reach)
-        found = linprog(
-            np.r_[slopes.leakage / scale, MISS_PRICE],
+        optimum = linprog(
+            np.r_[slopes.leakage / scale, TUNER.miss_price],
             A_ub=np.column_stack([-slopes.in_hand[watched], -np.ones(len(watched))]),
-            b_ub=at.in_hand[watched] - MARGIN * is_moved,
+            b_ub=outcome.in_hand[watched] - TUNER.margin * is_moved,
             bounds=[*zip(lowest, highest, strict=True), (0, None)],
         )
-        if not found.success:
-            return at.settings, 0.0
-        step = found.x[:-1]
-        settings = np.where(np.abs(step) > 1e-9, (slopes.origin + step).clip(SHUT), slopes.resting)
-        return settings, float(MISS_PRICE * at.missed - found.fun)
+        if not optimum.success:
+            return outcome.settings, 0.0
+        step = optimum.x[:-1]
+        settings = np.where(
+            np.abs(step) > NEGLIGIBLE, (slopes.origin + step).clip(SHUT), slopes.resting
+        )
+        return settings, float(TUNER.miss_price * outcome.missed - optimum.fun)
 
     def _corrected(
         self, hours: list[Hour], tried: ValveOutcome, slopes: "Slopes", scale: float
     ) -> ValveOutcome:
-        """A second step from where the first arrived, on the same slopes, to win back what it missed."""
+        """Take a second step from where the first arrived, on the same slopes, to win back what it missed."""
         has_moved = tried.settings != slopes.resting
         there = slopes._replace(
             origin=np.where(has_moved, tried.settings, slopes.origin),
@@ -189,11 +249,13 @@ class Tuner:
             is_shut=slopes.is_shut & ~has_moved,
             is_open=slopes.is_open & ~has_moved,
         )
-        return self.solved(hours, self._step(tried, there, 3 * tried.missed, scale)[0])
+        settings, _ = self._step(tried, there, TUNER.correction_reach * tried.missed, scale)
+        return self.solved(hours, settings)
 
     def _raised(self, hours: list[Hour], missing: ValveOutcome) -> ValveOutcome:
-        """With all settings higher, by as little as makes the limits hold."""
-        for rise in missing.missed * 1.5 ** np.arange(30) + MARGIN:
+        """Raise all the settings together, by as little as makes the limits hold."""
+        factors = TUNER.rise_factor ** np.arange(TUNER.most_rises)
+        for rise in missing.missed * factors + TUNER.margin:
             raised = self.solved(hours, np.minimum(missing.settings + rise, WIDE_OPEN))
             if not raised.missed:
                 break
@@ -201,7 +263,7 @@ class Tuner:
 
 
 class Slopes(NamedTuple):
-    """How an outcome answers each valve's setting."""
+    """How an outcome changes with each valve's setting."""
 
     origin: np.ndarray
     """The setting from which a step is counted."""

@@ -22,18 +22,21 @@ class Crossing(NamedTuple):
 
 
 class Zone(NamedTuple):
+    """Some junctions, with the pipe that feeds them and the other pipes on their boundary."""
+
     junctions: list[int]
     feed: Crossing
-    """The one that brings most water."""
+    """The crossing that brings most water."""
     others: tuple[Crossing, ...]
 
     @property
     def pipes(self) -> frozenset[int]:
+        """All the pipes on its boundary."""
         return frozenset(crossing.pipe for crossing in (self.feed, *self.others))
 
 
 def open_links(network: Network) -> nx.MultiGraph:
-    """The nodes, and the links that are ever open. An edge's key is its link's number."""
+    """Return a graph of the nodes, and the links that are ever open. An edge's key is its link's number."""
     graph = nx.MultiGraph()
     graph.add_nodes_from(range(len(network.node_ids)))
     for link in np.flatnonzero(~network.closed | network.controlled).tolist():
@@ -44,7 +47,7 @@ def open_links(network: Network) -> nx.MultiGraph:
 def zones_around(
     failing: np.ndarray, solution: Solution, most_others: int, feeds: set[int]
 ) -> list[Zone]:
-    """For each cluster of these junctions, the zones that hold it and no source, from the smallest.
+    """Return the zones that hold a cluster of these junctions and no source, from the smallest.
 
     A zone takes in whatever is fed only through it. If `feeds` are named, it must be fed by one of them.
     """
@@ -73,14 +76,13 @@ def _with_what_it_feeds(graph: nx.MultiGraph, network: Network, nodes: set[int])
 def _zone(
     graph: nx.MultiGraph, solution: Solution, nodes: set[int], feeds: set[int]
 ) -> Zone | None:
-    """None if a pump, a valve or an operated pipe crosses its boundary."""
+    """Return the zone of these nodes; None if it has no allowed feed, or more than plain pipes cross its boundary."""
     network = solution.network
-    crossings = [
-        Crossing(link, outside, inside)
-        for inside, outside, link in nx.edge_boundary(graph, nodes, keys=True)
-    ]
-    if any(network.kind[one.pipe] != "PIPE" or network.controlled[one.pipe] for one in crossings):
-        return None
+    crossings = []
+    for inside, outside, link in nx.edge_boundary(graph, nodes, keys=True):
+        if network.kind[link] != "PIPE" or network.controlled[link]:
+            return None
+        crossings.append(Crossing(link, outside, inside))
 
     def inflow(crossing: Crossing) -> float:
         flow = float(solution.pair_flow[crossing.pipe])
@@ -90,4 +92,5 @@ def _zone(
     if not allowed:
         return None
     feed = max(allowed, key=inflow)
-    return Zone(sorted(nodes), feed, tuple(one for one in crossings if one != feed))
+    others = tuple(crossing for crossing in crossings if crossing != feed)
+    return Zone(sorted(nodes), feed, others)

@@ -23,6 +23,7 @@ USUAL_LIFE = 25
 EFFICIENCY = 0.65
 """All illustrative."""
 MOST_CHECK_VALVES = 3
+"""On the boundary of one zone."""
 MARGIN = 2.0
 """Metres of head beyond what the worst junction lacks."""
 LEAST_DUTY = 0.001
@@ -33,22 +34,24 @@ KILOWATT_HOURS_A_YEAR = 9.81 * 8766
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Booster(Remedy):
-    """It has a by-pass for fires, and check valves keep its water in the zone."""
+    """A pump in the pipe that feeds a zone. It has a by-pass for fires, and check valves keep its water in."""
 
     zone: Zone
     flow: float
     head: float
-    """Its duty."""
+    """Its duty, in m³/s and metres."""
     kilowatt_hours: float
     """A year."""
 
     def draw(self, draft: Draft, is_built: bool) -> None:
+        """Add the pump, its by-pass and the zone's check valves to the model."""
         pipe, outside, _ = self.zone.feed
         source = draft.node_ids[outside]
+        check_status = "CV" if is_built else "Open"
         delivery = draft.cut(pipe, outside, "_out")
         inlet = draft.fitting(pipe, outside, "_in")
         draft.stub(pipe, source, inlet, "_suction")
-        draft.stub(pipe, source, delivery, "_bypass", "CV" if is_built else "Open")
+        draft.stub(pipe, source, delivery, "_bypass", check_status)
         pump = draft.new_link_id(draft.pipe_id(pipe), "_booster")
         curve = draft.duty_curve(pump, self.flow, self.head)
         draft.document.append("PUMPS", [pump, inlet, delivery, "HEAD", curve])
@@ -58,10 +61,10 @@ class Booster(Remedy):
             draft.least_pressure[inlet] = float(self.settings.suction)
         for other in self.zone.others:
             fitting = draft.cut(other.pipe, other.outside, "_check")
-            status = "CV" if is_built else "Open"
-            draft.stub(other.pipe, draft.node_ids[other.outside], fitting, "_check", status)
+            draft.stub(other.pipe, draft.node_ids[other.outside], fitting, "_check", check_status)
 
     def in_words(self, setup: Setup) -> str:
+        """Return its place, its duty, its energy and its check valves, in words."""
         network = setup.network
         text = (
             f"a booster in pipe {network.pipe_ids[self.zone.feed.pipe]} for "
@@ -69,19 +72,20 @@ class Booster(Remedy):
             f"{said('pressure', self.head)} and about {float(f'{self.kilowatt_hours:.2g}'):,.0f} kWh a year"
         )
         if self.zone.others:
-            text += f", and a check valve in pipe {some(network.pipe_ids[one.pipe] for one in self.zone.others)}"
+            pipes = some(network.pipe_ids[crossing.pipe] for crossing in self.zone.others)
+            text += f", and a check valve in pipe {pipes}"
         return text
 
 
 def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
-    """One for each zone around junctions that lack pressure, unless a negative demand feeds it."""
+    """Return a booster for each zone around junctions that lack pressure, unless a negative demand feeds it."""
     lacking = beyond(setup, "min_pressure")
     if not lacking.any():
         return []
     peak = busiest(setup)
     demands = engine(setup.stated.loading.model).demands
     hourly = np.array([demands.at(Draw(setup.growth), time) for time in range(0, DAY, HOUR)])
-    mean = hourly.mean(axis=0)
+    mean_demand = hourly.mean(axis=0)
     is_inflow = hourly.min(axis=0) < 0
     costs = device_costs(settings, USUAL_PRICE, USUAL_LIFE)
     boosters: list[Remedy] = []
@@ -91,10 +95,10 @@ def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
             continue
         flow = max(float(peak.demand[zone.junctions].sum()), LEAST_DUTY)
         head = math.ceil(lacking[zone.junctions].max() + MARGIN + _extra_loss(peak, zone, flow))
-        usual = float(mean[zone.junctions].sum())
+        mean_flow = float(mean_demand[zone.junctions].sum())
         # EPANET's curve through one point has a third more head at no flow.
-        usual_head = head * (4 - min(usual / flow, 1) ** 2) / 3
-        energy = KILOWATT_HOURS_A_YEAR * usual * usual_head / EFFICIENCY
+        mean_head = head * (4 - min(mean_flow / flow, 1) ** 2) / 3
+        energy = KILOWATT_HOURS_A_YEAR * mean_flow * mean_head / EFFICIENCY
         booster = Booster(
             settings=settings,
             place=f"in {setup.network.pipe_ids[zone.feed.pipe]}",
@@ -112,13 +116,16 @@ def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
 
 
 def _extra_loss(peak: Solution, zone: Zone, flow: float) -> float:
-    """The head that the feed loses more once it alone brings the zone's water."""
+    """Return the further head, in metres, that the feed loses once it alone brings the zone's water."""
     pipe = np.array([zone.feed.pipe])
     network = peak.network
     friction = Friction(network.headloss)
-    flows = np.array([flow]), np.abs(peak.pair_flow[pipe])
-    alone, shared = (
-        friction.pair(one, network.length[pipe], peak.pipes.take(pipe), network.minor_loss[pipe])[0]
-        for one in flows
-    )
+
+    def loss(flows: np.ndarray) -> np.ndarray:
+        return friction.pair(
+            flows, network.length[pipe], peak.pipes.take(pipe), network.minor_loss[pipe]
+        )[0]
+
+    alone = loss(np.array([flow]))
+    shared = loss(np.abs(peak.pair_flow[pipe]))
     return float(max(alone[0] - shared[0], 0))

@@ -1,4 +1,4 @@
-"""A new pipe between two junctions: from her list or layer, or proposed between near dead ends."""
+"""A new pipe between two junctions: from the user's list or layer, or proposed between near dead ends."""
 
 from dataclasses import dataclass
 
@@ -24,15 +24,19 @@ NEAR_SIZE = 0.97
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NewLink(Remedy):
+    """A new pipe along a route. Its diameter is in metres."""
+
     route: Route
     diameter: float
     roughness: float
 
     @property
     def new_main(self) -> tuple[float, float]:
+        """The length and the bore of the link, in metres."""
         return self.route.length, self.diameter
 
     def draw(self, draft: Draft, is_built: bool) -> None:
+        """Add the pipe to the model: closed, if it is not built."""
         route = self.route
         start = draft.node_ids[route.start]
         end = draft.node_ids[route.end]
@@ -43,55 +47,74 @@ class NewLink(Remedy):
             draft.document.append("VERTICES", [name, repr(float(x)), repr(float(y))])
 
     def in_words(self, setup: Setup) -> str:
+        """Return its ends, its length and its size, in words."""
         route = self.route
         ids = setup.network.junction_ids
-        return (
+        text = (
             f"a new link from node {ids[route.start]} to {ids[route.end]}, {said('length', route.length)} "
-            f"of {said('diameter', self.diameter)}{'' if route.is_hers else ' on a route that is not surveyed'}"
+            f"of {said('diameter', self.diameter)}"
         )
+        if not route.is_surveyed:
+            text += " on a route that is not surveyed"
+        return text
 
 
 def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
-    """One on each route, in one size."""
+    """Return a link on each route, in one size."""
     catalogue = _catalogue(setup, settings)
-    is_listed = settings.between or settings.file
-    routes = listed_routes(setup, settings) if is_listed else between_dead_ends(setup, settings)
-    priced = np.flatnonzero(np.isfinite(catalogue.cost))
+    if settings.between or settings.file:
+        routes = listed_routes(setup, settings)
+    else:
+        routes = between_dead_ends(setup, settings)
+    return [_link_on(setup, settings, catalogue, route) for route in routes]
+
+
+def _link_on(setup: Setup, settings: Remedies, catalogue: Catalogue, route: Route) -> NewLink:
+    size = _size_for(setup, settings, catalogue, route)
+    price = catalogue.cost[size] * route.length + (settings.price or 0)
+    roughness = float(catalogue.roughness[size])
+    if np.isnan(roughness):
+        roughness = NEW_ROUGHNESS[setup.network.headloss]
+    return NewLink(
+        settings=settings,
+        place=_from_and_to(setup, route),
+        costs=Costs(float(price), settings.running_cost or 0, float(settings.life or USUAL_LIFE)),
+        node=route.start,
+        route=route,
+        diameter=float(catalogue.diameter[size]),
+        roughness=roughness,
+    )
+
+
+def _from_and_to(setup: Setup, route: Route) -> str:
     ids = setup.network.junction_ids
-    links: list[Remedy] = []
-    for route in routes:
-        wide_enough = priced[
-            catalogue.diameter[priced] >= NEAR_SIZE * _wanted_bore(setup, settings, route)
-        ]
-        if not len(wide_enough) and (asked := route.diameter or settings.diameter):
-            raise InputError(
-                f"{setup.scenario.name}, remedies: the link from {ids[route.start]} to {ids[route.end]} "
-                f"is to be {1000 * asked:g} mm, and no size so large has a price. Add it to the catalogue."
-            )
-        size = wide_enough[0] if len(wide_enough) else priced[-1]
-        price = catalogue.cost[size] * route.length + (settings.price or 0)
-        roughness = catalogue.roughness[size]
-        link = NewLink(
-            settings=settings,
-            place=f"from {ids[route.start]} to {ids[route.end]}",
-            costs=Costs(
-                float(price), settings.running_cost or 0, float(settings.life or USUAL_LIFE)
-            ),
-            node=route.start,
-            route=route,
-            diameter=float(catalogue.diameter[size]),
-            roughness=NEW_ROUGHNESS[setup.network.headloss]
-            if np.isnan(roughness)
-            else float(roughness),
+    return f"from {ids[route.start]} to {ids[route.end]}"
+
+
+def _size_for(setup: Setup, settings: Remedies, catalogue: Catalogue, route: Route) -> int:
+    """Return the catalogue's narrowest priced size that is wide enough, or else its widest.
+
+    A size that the user asked for, and that is wider than all, is refused.
+    """
+    priced = np.flatnonzero(np.isfinite(catalogue.cost))
+    least_bore = NEAR_SIZE * _wanted_bore(setup, settings, route)
+    wide_enough = priced[catalogue.diameter[priced] >= least_bore]
+    if len(wide_enough):
+        return int(wide_enough[0])
+    asked = route.diameter or settings.diameter
+    if asked:
+        raise InputError(
+            f"{setup.scenario.name}, remedies: the link {_from_and_to(setup, route)} "
+            f"is to be {1000 * asked:g} mm, and no size so large has a price. Add it to the catalogue."
         )
-        links.append(link)
-    return links
+    return int(priced[-1])
 
 
 def _catalogue(setup: Setup, settings: Remedies) -> Catalogue:
+    """Read the remedy's own catalogue, or else the first that a decision names."""
     scenario = setup.scenario
     file = settings.catalogue or next(
-        (one.catalogue for one in scenario.decisions if one.catalogue), None
+        (decision.catalogue for decision in scenario.decisions if decision.catalogue), None
     )
     catalogue = None
     if file:
@@ -106,15 +129,17 @@ def _catalogue(setup: Setup, settings: Remedies) -> Catalogue:
 
 
 def _wanted_bore(setup: Setup, settings: Remedies, route: Route) -> float:
-    if given := route.diameter or settings.diameter:
+    """Return the user's bore, or else that of the narrower end; with fires, no less than a hydrant's main."""
+    given = route.diameter or settings.diameter
+    if given:
         return float(given)
     network = setup.network
     pipes = slice(network.n_pipes)
-    widest = [
-        setup.reference.diameter[(network.start[pipes] == node) | (network.end[pipes] == node)].max(
-            initial=0
-        )
-        for node in (route.start, route.end)
-    ]
-    has_fires = any(case.fires for case in setup.stated.loading.cases)
-    return float(max(min(widest), HYDRANT_MAIN / NEAR_SIZE if has_fires else 0))
+    widest = []
+    for node in (route.start, route.end):
+        ends_here = (network.start[pipes] == node) | (network.end[pipes] == node)
+        widest.append(setup.reference.diameter[ends_here].max(initial=0))
+    bore = min(widest)
+    if any(case.fires for case in setup.stated.loading.cases):
+        bore = max(bore, HYDRANT_MAIN / NEAR_SIZE)
+    return float(bore)

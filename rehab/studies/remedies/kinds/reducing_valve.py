@@ -22,19 +22,33 @@ USUAL_PRICE = 60_000.0
 USUAL_LIFE = 25
 """Both illustrative."""
 USUAL_BOUNDARY_VALVES = 3
-SPARE_PRESSURES = 15.0, 30.0, 45.0
-"""Metres above the minimum. Zones are sought around the junctions that have more than each."""
-KEPT_IN_HAND = 5.0
-LEAST_CUT = 5.0
-"""Metres: what a zone's worst junction keeps above its minimum, and the least that is worth a valve."""
-SHARES_OF_THE_CUT = 1.0, 0.5
-"""A zone is tried with all its spare pressure taken, and with half in case its fires need the rest."""
-MOST_PROPOSED = 12
+"""The most that are shut for one zone, unless the user says otherwise."""
 ZonesAround = Callable[[np.ndarray], list[Zone]]
+
+
+@dataclass(frozen=True)
+class SparePressureParams:
+    """The tuning of the search for zones with pressure to spare."""
+
+    thresholds: tuple[float, ...] = (15.0, 30.0, 45.0)
+    """Metres above the minimum. Zones are sought around the junctions that have more than each."""
+    kept_in_hand: float = 5.0
+    """Metres that a zone's worst junction keeps above its minimum."""
+    least_cut: float = 5.0
+    """Metres: the least cut in pressure that is worth a valve."""
+    shares_of_the_cut: tuple[float, ...] = (1.0, 0.5)
+    """A zone is tried with all its spare pressure taken, and with half in case its fires need the rest."""
+    most_proposed: int = 12
+    """Valves."""
+
+
+SPARE_PRESSURE = SparePressureParams()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ReducingValve(Remedy):
+    """A pressure-reducing valve in one pipe, with the pipes that are `shut` beside it."""
+
     feed: Crossing
     """It stands at the inside end of this pipe."""
     pressures: dict[int, float]
@@ -46,12 +60,13 @@ class ReducingValve(Remedy):
     shut: tuple[Crossing, ...] = ()
 
     def pressure_at(self, hour: int) -> float:
-        """The setting that holds in this hour of the day."""
-        return self.pressures[
-            max((one for one in self.pressures if one <= hour), default=max(self.pressures))
-        ]
+        """Return the setting, in metres, that holds in this hour of the day."""
+        earlier = [start for start in self.pressures if start <= hour]
+        last_of_the_day = max(self.pressures)
+        return self.pressures[max(earlier, default=last_of_the_day)]
 
     def draw(self, draft: Draft, is_built: bool) -> None:
+        """Add the valve, its timed controls and its shut pipes to the model."""
         pipe, _, inside = self.feed
         inlet = draft.cut(pipe, inside, "_in")
         # EPANET lets no such valve end at a source, or at the end of another.
@@ -75,20 +90,23 @@ class ReducingValve(Remedy):
             draft.stub(other.pipe, fitting, draft.node_ids[other.inside], "_shut", status)
 
     def in_words(self, setup: Setup) -> str:
+        """Return its place, its setting and the pipes that are shut, in words."""
         network = setup.network
-        lowest, highest = (said("pressure", pick(self.pressures.values())) for pick in (min, max))
+        lowest = said("pressure", min(self.pressures.values()))
+        highest = said("pressure", max(self.pressures.values()))
         setting = f"to {lowest}" if lowest == highest else f"by the hour from {lowest} to {highest}"
         text = (
             f"a reducing valve in pipe {network.pipe_ids[self.feed.pipe]} at node "
             f"{network.junction_ids[self.feed.inside]}, set {setting}"
         )
         if self.shut:
-            text += f", with pipe {some(network.pipe_ids[one.pipe] for one in self.shut)} shut"
+            pipes = some(network.pipe_ids[crossing.pipe] for crossing in self.shut)
+            text += f", with pipe {pipes} shut"
         return text
 
 
 def valve_costs(settings: Remedies) -> Costs:
-    """To shut a boundary valve costs nothing."""
+    """Return the costs of one reducing valve. To shut a boundary valve costs nothing."""
     return device_costs(settings, USUAL_PRICE, USUAL_LIFE)
 
 
@@ -99,7 +117,7 @@ def valve_at(
     pressures: dict[int, float],
     shut: tuple[Crossing, ...] = (),
 ) -> ReducingValve:
-    """One in this study's network."""
+    """Return a valve in this study's network, with these settings in metres by hour of the day."""
     loading = setup.stated.loading
     return ReducingValve(
         settings=settings,
@@ -116,7 +134,7 @@ def valve_at(
 
 
 def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
-    """One for each zone with too much pressure. For a plan, also some for zones with pressure to spare."""
+    """Return a valve for each zone with too much pressure; for a plan, also for zones with pressure to spare."""
     zones = _zones_finder(setup, settings)
     heads = _highest_heads_allowed(setup, zones)
     if setup.scenario.study == "plan":
@@ -134,54 +152,57 @@ def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
 
 def _zones_finder(setup: Setup, settings: Remedies) -> ZonesAround:
     most_shut = settings.boundary_valves
-    most_shut = USUAL_BOUNDARY_VALVES if most_shut is None else most_shut
+    if most_shut is None:
+        most_shut = USUAL_BOUNDARY_VALVES
     feeds = named_pipes(setup, settings)
     return partial(zones_around, solution=busiest(setup), most_others=most_shut, feeds=feeds)
 
 
 def _limits(setup: Setup, kind: str) -> np.ndarray:
-    """By case and junction; NaN where there is none. The first row is all NaN."""
+    """Return the limits of one kind, (cases + 1, junctions); NaN where there is none, and in the first row."""
     stated = [bounds[kind] for bounds in setup.stated.bounds.values() if kind in bounds]
     return np.array([np.full(setup.network.n_junctions, np.nan), *stated])
 
 
 def _highest_heads_allowed(setup: Setup, zones: ZonesAround) -> list[tuple[Zone, float]]:
-    """The zones around junctions with too much pressure, each with the most head that its limits allow."""
+    """Return the zones around junctions with too much pressure, each with the most head that its limits allow."""
     network = setup.network
     too_high = np.flatnonzero(beyond(setup, "max_pressure"))
-    allowed = network.elevation[: network.n_junctions] + np.fmin.reduce(
-        _limits(setup, "max_pressure")
-    )
+    max_pressure = np.fmin.reduce(_limits(setup, "max_pressure"))
+    allowed = network.elevation[: network.n_junctions] + max_pressure
     return [(zone, float(np.nanmin(allowed[zone.junctions]))) for zone in zones(too_high)]
 
 
 def _heads_that_take_the_spare(setup: Setup, zones: ZonesAround) -> list[tuple[Zone, float]]:
-    """The zones where lowering the head would ease most pipes, each with one or two heads to try."""
+    """Return the zones where lowering the head would ease most pipes, each with one or two heads to try."""
     network = setup.network
     lowest = np.fmin.reduce([case.lowest for case in setup.before.stated.calm.values()])
     least = np.fmax.reduce(_limits(setup, "min_pressure"))
     if np.isnan(least).all():
         return []
     spare = np.nan_to_num(lowest - np.nan_to_num(least), nan=0.0)
-    found = {
+    by_boundary = {
         zone.pipes: zone
-        for metres in SPARE_PRESSURES
+        for metres in SPARE_PRESSURE.thresholds
         for zone in zones(np.flatnonzero(spare > metres))
     }
     heads = []
-    for zone in found.values():
+    for zone in by_boundary.values():
         inside = zone.feed.inside
-        cut = spare[zone.junctions].min() - KEPT_IN_HAND
-        for share in SHARES_OF_THE_CUT:
-            if share * cut >= LEAST_CUT:
+        cut = spare[zone.junctions].min() - SPARE_PRESSURE.kept_in_hand
+        for share in SPARE_PRESSURE.shares_of_the_cut:
+            if share * cut >= SPARE_PRESSURE.least_cut:
                 head = network.elevation[inside] + lowest[inside] - share * cut
                 heads.append((share * cut * len(zone.junctions), zone, float(head)))
-    heads.sort(key=lambda one: -one[0])
-    return [(zone, head) for _, zone, head in heads[:MOST_PROPOSED]]
+    heads.sort(key=lambda scored: -scored[0])
+    return [(zone, head) for _, zone, head in heads[: SPARE_PRESSURE.most_proposed]]
 
 
 def _easing(setup: Setup, settings: Remedies, zone: Zone, head: float) -> Easing:
-    """Behind the valve no head is above its own. A pipe's pressure is the mean of its ends'."""
+    """Return how far each pipe's breaks and leakage fall behind a valve that holds this head.
+
+    Behind the valve no head is above its own. A pipe's pressure is the mean of its ends'.
+    """
     network = setup.network
     calm = setup.before.stated.calm.values()
     lowest = np.fmin.reduce([case.lowest for case in calm])

@@ -1,5 +1,6 @@
-"""A scheme of her own: whatever a copy of her model has that the model has not."""
+"""A scheme of the user's own: whatever a copy of the model has that the model has not."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import NamedTuple
@@ -34,6 +35,10 @@ _BY_ID = (
 )
 """Sections whose rows begin with the ID that they are of."""
 _AS_A_WHOLE = ("CONTROLS", "RULES")
+"""Sections that are compared, and replaced, whole."""
+_DRAWING = ("COORDINATES", "VERTICES")
+_DEFINITIONS = (*NODES, *LINKS, "CURVES", "PATTERNS")
+"""Sections whose new rows are in the model even when the scheme is not built."""
 SAME_NUMBER = 1e-4
 """Of a value. A program that saves the copy may round it by this much."""
 Rows = list[list[str]]
@@ -50,27 +55,38 @@ class Difference(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scheme(Remedy):
+    """The differences between the model and the user's copy of it."""
+
     differences: tuple[Difference, ...]
 
     def draw(self, draft: Draft, is_built: bool) -> None:
+        """Put every difference in the model; if it is not built, only what is new, with its links closed."""
         document = draft.document
-        new_links = {one.name for one in self.differences if one.is_new and one.section in LINKS}
-        new_nodes = {one.name for one in self.differences if one.is_new and one.section in NODES}
+        if is_built:
+            for section, name, rows, _ in self.differences:
+                _put(document, section, name, rows)
+            return
+        new_links = self._new_ids(LINKS)
+        new_elements = new_links | self._new_ids(NODES)
         for section, name, rows, is_new in self.differences:
-            is_drawing = section in ("COORDINATES", "VERTICES") and name in new_links | new_nodes
-            if (
-                is_built
-                or is_drawing
-                or (is_new and section in (*NODES, *LINKS, "CURVES", "PATTERNS"))
-            ):
-                _put(document, section, name, rows if is_built else _idle(section, rows))
-        for link in () if is_built else sorted(new_links):
+            draws_new_element = section in _DRAWING and name in new_elements
+            if draws_new_element or (is_new and section in _DEFINITIONS):
+                _put(document, section, name, _idle(section, rows))
+        for link in sorted(new_links):
             document.append("STATUS", [link, "Closed"])
 
+    def _new_ids(self, sections: Container[str]) -> set[str]:
+        return {
+            change.name
+            for change in self.differences
+            if change.is_new and change.section in sections
+        }
+
     def in_words(self, setup: Setup) -> str:
+        """Return its name, and how many elements it adds and changes, in words."""
         parts = []
         for verb, is_new in (("adds", True), ("changes", False)):
-            sections = [one.section for one in self.differences if one.is_new == is_new]
+            sections = [change.section for change in self.differences if change.is_new == is_new]
             counts = [
                 count(sections.count(key), noun) for key, noun in _NOUNS.items() if key in sections
             ]
@@ -81,7 +97,7 @@ class Scheme(Remedy):
 
 
 def _idle(section: str, rows: Rows) -> Rows:
-    """A new junction draws nothing, and a new pipe has a status that can be closed."""
+    """Return new rows that change nothing: a junction draws no water, and a pipe has a status that can be closed."""
     if section == "JUNCTIONS":
         return [[*row[:2], "0"] for row in rows]
     if section == "PIPES":
@@ -90,7 +106,7 @@ def _idle(section: str, rows: Rows) -> Rows:
 
 
 def _put(document: Document, section: str, name: str, rows: Rows) -> None:
-    """In place of the section's rows for this ID, or with none of all its rows. The order is kept."""
+    """Replace the section's rows for this ID, or with no ID all its rows. The order is kept."""
     old = [row for row in document.rows(section) if row.tokens[0] == name or not name]
     for row, tokens in zip(old, rows, strict=False):
         row.rewrite(tokens)
@@ -101,29 +117,14 @@ def _put(document: Document, section: str, name: str, rows: Rows) -> None:
 
 
 def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
-    """The scheme itself. A copy that has lost part of the model, or is in other units, is refused."""
+    """Return the scheme itself. A copy that has lost part of the model, or is in other units, is refused."""
     scenario = setup.scenario
     network = setup.network
     file = str(settings.network)
     copy = read_network(locate(scenario, file), scenario.hints(file).encoding)
-    if (copy.flow_unit, copy.headloss) != (network.flow_unit, network.headloss):
-        raise InputError(
-            f"{copy.name}: has other units or another head-loss formula than {network.name}. Use the same."
-        )
-    lost = sorted({*network.node_ids} - {*copy.node_ids}) + sorted(
-        {*network.link_ids} - {*copy.link_ids}
-    )
-    if lost:
-        raise InputError(
-            f"{copy.name}: lacks {some(lost)}, which {network.name} has. Keep each, and close what the scheme gives up."
-        )
-    differences = _differences(Document(network.name, network.text), Document(copy.name, copy.text))
-    if all(one.section in ("COORDINATES", "VERTICES") for one in differences):
-        raise InputError(
-            f"{copy.name}: does not differ from {network.name}. Draw the scheme in it."
-        )
-    changed = [one for one in differences if one.section in LINKS]
-    ends = [node for one in changed for node in one.rows[0][1:3] if node in network.junction_index]
+    differences = _checked_differences(network, copy)
+    links = [change for change in differences if change.section in LINKS]
+    pipes = [network.pipe_index[link.name] for link in links if link.name in network.pipe_index]
     scheme = Scheme(
         settings=settings,
         place=settings.name or PurePath(file).stem,
@@ -133,34 +134,65 @@ def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
             settings.running_cost or 0,
             float(settings.life or USUAL_LIFE),
         ),
-        node=network.junction_index[ends[0]] if ends else 0,
-        pipes=frozenset(
-            network.pipe_index[one.name] for one in changed if one.name in network.pipe_index
-        ),
+        node=_first_junction(network, links),
+        pipes=frozenset(pipes),
         differences=tuple(differences),
     )
     return [scheme]
 
 
+def _checked_differences(network: Network, copy: Network) -> list[Difference]:
+    """Return how the copy differs from the model, or refuse it as no scheme."""
+    if (copy.flow_unit, copy.headloss) != (network.flow_unit, network.headloss):
+        raise InputError(
+            f"{copy.name}: has other units or another head-loss formula than {network.name}. Use the same."
+        )
+    lost = sorted(set(network.node_ids) - set(copy.node_ids))
+    lost += sorted(set(network.link_ids) - set(copy.link_ids))
+    if lost:
+        raise InputError(
+            f"{copy.name}: lacks {some(lost)}, which {network.name} has. Keep each, and close what the scheme gives up."
+        )
+    differences = _differences(Document(network.name, network.text), Document(copy.name, copy.text))
+    if all(change.section in _DRAWING for change in differences):
+        raise InputError(
+            f"{copy.name}: does not differ from {network.name}. Draw the scheme in it."
+        )
+    return differences
+
+
+def _first_junction(network: Network, links: list[Difference]) -> int:
+    """Return the first of the model's junctions at which one of these links ends, or else junction 0."""
+    ends = [node for link in links for node in link.rows[0][1:3] if node in network.junction_index]
+    return network.junction_index[ends[0]] if ends else 0
+
+
 def _resizes_a_pipe(network: Network, copy: Network) -> bool:
-    """Whether a pipe of the model has another bore or roughness in the copy. A plan ages each from one state."""
+    """Return whether a pipe of the model has another bore or roughness in the copy.
+
+    Such a scheme cannot wait, since a plan ages each pipe from one state.
+    """
     same = [copy.pipe_index.get(name, 0) for name in network.pipe_ids]
     return not np.allclose(network.pipes[:2], copy.pipes.take(np.array(same))[:2], SAME_NUMBER, 0)
 
 
 def _differences(model: Document, copy: Document) -> list[Difference]:
-    found = []
+    differences = []
     for section in _BY_ID:
         before = _by_id(model, section)
         after = _by_id(copy, section)
         for name in {**after, **before}:
             if not _are_alike(before.get(name, []), after.get(name, [])):
-                found.append(Difference(section, name, after.get(name, []), name not in before))
+                differences.append(
+                    Difference(section, name, after.get(name, []), name not in before)
+                )
     for section in _AS_A_WHOLE:
-        old, new = ([["", *row.tokens] for row in one.rows(section)] for one in (model, copy))
+        # These rows have no ID, so an empty one is put where the comparison skips it.
+        old = [["", *row.tokens] for row in model.rows(section)]
+        new = [["", *row.tokens] for row in copy.rows(section)]
         if not _are_alike(old, new):
-            found.append(Difference(section, "", [row[1:] for row in new], False))
-    return found
+            differences.append(Difference(section, "", [row[1:] for row in new], False))
+    return differences
 
 
 def _by_id(document: Document, section: str) -> dict[str, Rows]:
@@ -170,24 +202,23 @@ def _by_id(document: Document, section: str) -> dict[str, Rows]:
     return rows
 
 
-def _are_alike(one: Rows, other: Rows) -> bool:
-    """Whether they say the same, though a program has saved one with other digits, case or defaults."""
-    first, second = (_values(rows) for rows in (one, other))
-    return len(first) == len(second) and all(map(_is_same_field, first, second))
+def _are_alike(old_rows: Rows, new_rows: Rows) -> bool:
+    """Return whether they say the same, though a program has saved one with other digits, case or defaults."""
+    old = _values(old_rows)
+    new = _values(new_rows)
+    return len(old) == len(new) and all(map(_is_same_field, old, new))
 
 
 def _values(rows: Rows) -> list[str]:
-    """The fields after each row's first, less those at the end that say no more than their default."""
+    """Return the fields after each row's first, less those at the end of a single row that are defaults."""
     fields = [field.upper() for row in rows for field in row[1:]]
-    is_one_row = len(rows) == 1
-    while (
-        is_one_row and len(fields) > 1 and (fields[-1] == "OPEN" or _is_same_field(fields[-1], "0"))
-    ):
-        fields.pop()
+    if len(rows) == 1:
+        while len(fields) > 1 and (fields[-1] == "OPEN" or _is_same_field(fields[-1], "0")):
+            fields.pop()
     return fields
 
 
-def _is_same_field(one: str, other: str) -> bool:
-    if is_number(one) and is_number(other):
-        return abs(float(one) - float(other)) <= SAME_NUMBER * max(abs(float(one)), 1)
-    return one == other
+def _is_same_field(old: str, new: str) -> bool:
+    if is_number(old) and is_number(new):
+        return abs(float(old) - float(new)) <= SAME_NUMBER * max(abs(float(old)), 1)
+    return old == new
