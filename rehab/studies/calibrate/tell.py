@@ -372,12 +372,12 @@ def _add_next_tests(calibrated: Calibrated, findings: Findings) -> None:
     rows = pd.DataFrame(
         {
             "rank": rank,
-            "node": ids[own.node],
-            "flow_lps": 1000 * own.flow,
-            "expected_drop_m": own.drop,
-            "doubt_left_percent": 100 * own.uncertainty_left,
+            "node": ids[test.node],
+            "flow_lps": 1000 * test.flow,
+            "expected_drop_m": test.drop,
+            "doubt_left_percent": 100 * test.uncertainty_left,
         }
-        for rank, own in enumerate(tests, 1)
+        for rank, test in enumerate(tests, 1)
     )
     note = "Draw this flow with a gauge beside the hydrant. The doubt is that left after each test and those above it."
     findings.tables.append(Table("next_tests", "Where to test next", rows, note, "answer"))

@@ -140,7 +140,7 @@ def worth_taking(
     """
     rate = setup.scenario.plan.discount_rate
     taken = list(first or [])
-    wrong = measure(taken)
+    still_wrong = measure(taken)
     returns = dict.fromkeys((remedy for remedy in remedies if remedy not in taken), np.inf)
     measured: dict[Remedy, float] = {}
     while returns and not setup.job.stop.is_set():
@@ -149,15 +149,16 @@ def worth_taking(
         trial = [*taken, leader]
         if returns[leader] <= least_return:
             break
-        if not go_together(trial) or sum(one.costs.price for one in trial) > budget:
+        if not go_together(trial) or _price(trial) > budget:
             del returns[leader]
         elif leader not in measured:
             measured[leader] = measure(trial)
-            returns[leader] = (wrong - measured[leader]) / max(leader.costs.in_all(rate), 1e-9)
+            gain = still_wrong - measured[leader]
+            returns[leader] = gain / max(leader.costs.in_all(rate), TINY_COST)
         else:
             del returns[leader]
             if is_allowed(trial):
                 taken = trial
-                wrong = measured[leader]
+                still_wrong = measured[leader]
                 measured = {}
     return taken

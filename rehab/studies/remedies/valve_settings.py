@@ -191,7 +191,10 @@ class Tuner:
         )
 
     def _slopes(self, hours: list[Hour], outcome: ValveOutcome) -> "Slopes":
-        """Measure each valve's effect. One that is wide open or shut is measured from where it would begin to throttle."""
+        """Measure the effect of each valve's setting.
+
+        A valve that is wide open or shut is measured from where it would begin to throttle.
+        """
         is_shut = np.asarray((outcome.states <= LinkState.CLOSED).all(axis=0))
         is_open = (outcome.states == LinkState.OPEN).all(axis=0)
         origin = np.select(

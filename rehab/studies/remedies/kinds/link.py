@@ -62,10 +62,8 @@ class NewLink(Remedy):
 def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
     """Return a link on each route, in one size."""
     catalogue = _catalogue(setup, settings)
-    if settings.between or settings.file:
-        routes = listed_routes(setup, settings)
-    else:
-        routes = between_dead_ends(setup, settings)
+    is_listed = settings.between or settings.file
+    routes = listed_routes(setup, settings) if is_listed else between_dead_ends(setup, settings)
     return [_link_on(setup, settings, catalogue, route) for route in routes]
 
 
