@@ -23,159 +23,206 @@ _FIGURES = (
     "expected_breaks",
     "resilience",
 )
+"""The keys of the summaries that are set side by side."""
 _WORK = ["action", "diameter_mm", "parallel_diameter_mm", "work_year", "min_c"]
+"""The columns by which two results may differ on a pipe."""
+_CHARTS = {"cost": "Cost", "min_pressure_m": "Lowest pressure"}
+SAME_COST = 0.5
+"""In the results' currency. Costs that differ by no more than this are the same."""
+Results = dict[str, Result]
+"""By the name under which each is shown."""
 
 
 def compare(results: dict[str, Result]) -> Result:
+    """Return one result that sets two or more side by side, each under its name.
+
+    Costs are compared only in one currency, and pipes and maps only on one network.
+    """
     if len(results) < 2:
         raise InputError("A comparison needs two results or more. Name another.")
-    first = next(iter(results.values())).view
-    warnings = []
-    currencies = {
-        result.view.display.currency
-        for result in results.values()
-        if result.summary["cost"] is not None
-    }
-    rows = pd.DataFrame(
-        {"result": name, "study": STUDIES[r.view.study], "limits_met": r.summary["feasible"]}
-        | {"budget": next(iter((r.summary.get("outlook") or {}).get("budget", [])), None)}
-        | {key: r.summary.get(key) for key in _FIGURES}
-        for name, r in results.items()
-    ).dropna(axis=1, how="all")
+    first = _first_view(results)
+    currencies = _currencies(results)
+    figures = _figures(results)
     if len(currencies) > 1:
+        figures = figures.drop(columns="cost")
+    findings = _findings(results, figures)
+    warnings = _warnings(results)
+    currency = currencies.pop() if len(currencies) == 1 else ""
+    display = replace(first.display, currency=currency)
+    title = f"Comparison of {count(len(results), 'result')}"
+    view = View(
+        title, "compare", date.today().isoformat(), display, findings, first.drawing, warnings
+    )
+    summary = {
+        "format": FORMAT,
+        "study": "compare",
+        "finding": display.text(findings.headline),
+        "feasible": True,
+        "cost": None,
+        "warnings": warnings,
+        "results": figures.to_dict("records"),
+    }
+    return Result(plain(summary), view, None, {})
+
+
+def _first_view(results: Results) -> View:
+    return next(iter(results.values())).view
+
+
+def _costed(results: Results) -> Results:
+    return {name: result for name, result in results.items() if result.summary["cost"] is not None}
+
+
+def _currencies(results: Results) -> set[str]:
+    return {result.view.display.currency for result in _costed(results).values()}
+
+
+def _are_of_one_network(results: Results) -> bool:
+    first = _first_view(results).drawing
+    return all(
+        result.view.drawing.pipe_ids == first.pipe_ids
+        and result.view.drawing.node_ids == first.node_ids
+        for result in results.values()
+    )
+
+
+def _figures(results: Results) -> pd.DataFrame:
+    """Return a row for each result, with each figure that any of them has."""
+    rows = []
+    for name, result in results.items():
+        summary = result.summary
+        budgets = (summary.get("outlook") or {}).get("budget", [])
+        row = {
+            "result": name,
+            "study": STUDIES[result.view.study],
+            "limits_met": summary["feasible"],
+            "budget": next(iter(budgets), None),
+        }
+        rows.append(row | {key: summary.get(key) for key in _FIGURES})
+    return pd.DataFrame(rows).dropna(axis=1, how="all")
+
+
+def _warnings(results: Results) -> list[str]:
+    """Return a warning for each way in which the results are not like for like."""
+    warnings = []
+    if len(_currencies(results)) > 1:
         warnings.append(
             "The results are in different currencies, so their costs are not set side by side."
         )
-        rows = rows.drop(columns="cost")
-    if (
-        len(
-            {
-                repr([(r.inputs.data if r.inputs else {}).get(key) for key in ("limits", "cases")])
-                for r in results.values()
-            }
-        )
-        > 1
-    ):
+    if len({_limits_and_cases(result) for result in results.values()}) > 1:
         warnings.append(
             "The results hold different limits or cases, so a cheaper one may simply ask for less."
         )
-    alike = all(
-        result.view.drawing.pipe_ids == first.drawing.pipe_ids
-        and result.view.drawing.node_ids == first.drawing.node_ids
-        for result in results.values()
-    )
-    if not alike:
+    if not _are_of_one_network(results):
         warnings.append("The results are of different networks, so there is no map.")
+    return warnings
 
-    met = int(rows["limits_met"].sum())
-    headline = (
-        f"{count(met, 'result')} of {len(rows)} {'meets its' if met == 1 else 'meet their'} limits."
-    )
-    if "cost" in rows and len(priced := rows[rows["limits_met"] & rows["cost"].notna()]) > 1:
-        cheapest = priced.loc[priced["cost"].idxmin()]
-        headline = (
-            f'Of the results that meet their limits, "{cheapest["result"]}" costs least: '
-            f"{said('money', cheapest['cost'])}."
-        )
-    sentences: list[str] = []
-    projects: list[Table] = []
-    if "cost" in rows and alike:
-        costed = sorted(
-            (own for own in results.items() if own[1].summary["cost"] is not None),
-            key=lambda own: own[1].summary["cost"],
-        )
-        sentences = [
-            what_it_buys(a, b)
-            for a, b in pairwise(costed)
-            if a[1].view.study == b[1].view.study
-            and b[1].summary["cost"] > a[1].summary["cost"] + 0.5
-        ]
-    if len(results) == 2 and sentences:
-        headline, sentences = sentences[0], [headline]
-    if (
-        alike
-        and len(plans := {name: r for name, r in results.items() if "programme" in r.tables}) > 1
-    ):
-        lines, projects = differing_projects(plans)
-        sentences += lines
-    told = pd.DataFrame(
-        {"result": list(results), "finding": [r.summary["finding"] for r in results.values()]}
-    )
+
+def _limits_and_cases(result: Result) -> str:
+    """Return what its scenario asks of the network, as text that can be compared."""
+    scenario = result.inputs.data if result.inputs else {}
+    return repr([scenario.get("limits"), scenario.get("cases")])
+
+
+def _findings(results: Results, figures: pd.DataFrame) -> Findings:
+    headlines = [result.summary["finding"] for result in results.values()]
+    each_finding = pd.DataFrame({"result": list(results), "finding": headlines})
     findings = Findings(
-        headline=headline,
+        headline=_headline(figures),
         feasible=True,
-        mixed=not rows["limits_met"].all(),
-        sentences=sentences,
-        pipes=first.findings.pipes[["pipe", "length_m"]] if alike else pd.DataFrame(),
+        mixed=not figures["limits_met"].all(),
+        pipes=pd.DataFrame(),
         nodes=pd.DataFrame(),
         tables=[
-            Table("comparison", "Figures", rows, part="answer"),
-            Table("findings", "Findings", told, part="answer"),
-            *projects,
-            *(_differences(results) if alike else []),
+            Table("comparison", "Figures", figures, part="answer"),
+            Table("findings", "Findings", each_finding, part="answer"),
         ],
         charts=[
-            Chart(title, rows.dropna(subset=key), "result", key, kind="bar", part="answer")
-            for key, title in (("cost", "Cost"), ("min_pressure_m", "Lowest pressure"))
-            if key in rows
+            Chart(title, figures.dropna(subset=key), "result", key, kind="bar", part="answer")
+            for key, title in _CHARTS.items()
+            if key in figures
         ],
-        layers=_shared_layers(results) if alike else [],
         assumptions=[
             "Each result keeps the assumptions of its own report. The cost of a plan is the "
             "present cost of its works."
         ],
     )
-    display = replace(first.display, currency=currencies.pop() if len(currencies) == 1 else "")
-    view = View(
-        f"Comparison of {count(len(results), 'result')}",
-        "compare",
-        date.today().isoformat(),
-        display,
-        findings,
-        first.drawing,
-        warnings,
-    )
-    summary = {
-        "format": FORMAT,
-        "study": "compare",
-        "finding": display.text(headline),
-        "feasible": True,
-        "cost": None,
-        "warnings": warnings,
-    }
-    return Result(plain(summary | {"results": rows.to_dict("records")}), view, None, {})
+    if _are_of_one_network(results):
+        if "cost" in figures:
+            _add_extra_money(results, findings)
+        _add_differing_projects(results, findings)
+        findings.tables += _differing_pipes(results)
+        findings.pipes = _first_view(results).findings.pipes[["pipe", "length_m"]]
+        findings.layers = _shared_layers(results)
+    return findings
 
 
-def _shared_layers(results: dict[str, Result]) -> list[Layer]:
-    """Each kind of layer that two results have, with one frame for each result."""
+def _headline(figures: pd.DataFrame) -> str:
+    """Name the cheapest of the results that meet their limits, or else say how many do."""
+    if "cost" in figures:
+        priced = figures[figures["limits_met"] & figures["cost"].notna()]
+        if len(priced) > 1:
+            cheapest = priced.loc[priced["cost"].idxmin()]
+            return (
+                f'Of the results that meet their limits, "{cheapest["result"]}" costs least: '
+                f"{said('money', cheapest['cost'])}."
+            )
+    met = int(figures["limits_met"].sum())
+    verb = "meets its" if met == 1 else "meet their"
+    return f"{count(met, 'result')} of {len(figures)} {verb} limits."
+
+
+def _add_extra_money(results: Results, findings: Findings) -> None:
+    """Say what each step up in cost buys. Between only two results, that becomes the headline."""
+    by_cost = sorted(_costed(results), key=lambda name: results[name].summary["cost"])
+    sentences = []
+    for cheaper_name, costlier_name in pairwise(by_cost):
+        cheaper = results[cheaper_name]
+        costlier = results[costlier_name]
+        costs_more = costlier.summary["cost"] > cheaper.summary["cost"] + SAME_COST
+        if costs_more and cheaper.view.study == costlier.view.study:
+            sentences.append(what_it_buys(cheaper_name, cheaper, costlier_name, costlier))
+    if len(results) == 2 and sentences:
+        findings.sentences.append(findings.headline)
+        findings.headline = sentences[0]
+    else:
+        findings.sentences += sentences
+
+
+def _add_differing_projects(results: Results, findings: Findings) -> None:
+    plans = {name: result for name, result in results.items() if "programme" in result.tables}
+    if len(plans) > 1:
+        sentences, tables = differing_projects(plans)
+        findings.sentences += sentences
+        findings.tables += tables
+
+
+def _shared_layers(results: Results) -> list[Layer]:
+    """Return each kind of layer that two results have, with the last frame of each result."""
     merged: dict[tuple[str, str], Layer] = {}
     for name, result in results.items():
         for layer in result.view.findings.layers:
-            both = merged.setdefault(
-                (layer.column, layer.on), replace(layer, frames={}, failing={})
-            )
+            empty = replace(layer, frames={}, failing={})
+            shared = merged.setdefault((layer.column, layer.on), empty)
             last = list(layer.frames)[-1]
-            both.frames.setdefault(name, layer.frames[last])
-            both.failing.setdefault(name, layer.failing.get(last, np.zeros(0, int)))
-            both.classes = both.classes | layer.classes
+            shared.frames.setdefault(name, layer.frames[last])
+            shared.failing.setdefault(name, layer.failing.get(last, np.zeros(0, int)))
+            shared.classes = shared.classes | layer.classes
     return [layer for layer in merged.values() if len(layer.frames) > 1]
 
 
-def _differences(results: dict[str, Result]) -> list[Table]:
+def _differing_pipes(results: Results) -> list[Table]:
+    """Return the table of the pipes on which the results differ; no table if there are none."""
     frames = [
-        r.view.findings.pipes.filter(["pipe", *_WORK]).assign(result=name)
-        for name, r in results.items()
+        result.view.findings.pipes.filter(["pipe", *_WORK]).assign(result=name)
+        for name, result in results.items()
     ]
     shared = [column for column in _WORK if all(column in frame for frame in frames)]
     rows = pd.concat(frames)[["pipe", "result", *shared]]
-    differs = rows.round(3).groupby("pipe")[shared].nunique(dropna=False).max(axis=1) > 1
+    distinct_values = rows.round(3).groupby("pipe")[shared].nunique(dropna=False)
+    differs = distinct_values.max(axis=1) > 1
     rows = rows[rows["pipe"].map(differs)].sort_index(kind="stable")
-    return (
-        [
-            Table(
-                "differences", f"The {count(int(differs.sum()), 'pipe')} on which they differ", rows
-            )
-        ]
-        if len(rows)
-        else []
-    )
+    if not len(rows):
+        return []
+    title = f"The {count(int(differs.sum()), 'pipe')} on which they differ"
+    return [Table("differences", title, rows)]

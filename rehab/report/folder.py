@@ -16,26 +16,33 @@ MANIFEST = "summary.json"
 
 
 def check_destination(folder: Path, overwrite: bool) -> None:
-    """Called before a run too, so that no time is spent on a result that cannot be saved."""
+    """Refuse a folder that a result cannot be written to.
+
+    It is called before a run too, so that no time is spent on a result that cannot be saved.
+    """
     try:
-        existing = next(
-            path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
-        )
+        existing = _nearest_existing(folder.absolute())
         if not existing.is_dir() or not os.access(existing, os.W_OK):
             raise InputError(f"{folder}: cannot be written to. Choose another folder.")
         occupied = folder.exists() and any(folder.iterdir())
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}. Choose another folder.") from error
-    if occupied and _listed(folder) is None:
+    if not occupied:
+        return
+    if _listed(folder) is None:
         raise InputError(f"{folder}: holds other files. Choose a new or empty folder.")
-    if occupied and not overwrite:
+    if not overwrite:
         raise InputError(
             f"{folder}: holds an earlier result. Choose another folder, or pass --overwrite."
         )
 
 
+def _nearest_existing(folder: Path) -> Path:
+    return next(path for path in (folder, *folder.parents) if path.exists())
+
+
 def _listed(folder: Path) -> set[str] | None:
-    """The files that an earlier result wrote here."""
+    """Return the files that an earlier result wrote here; None if the folder holds no result."""
     try:
         return {MANIFEST, *json.loads((folder / MANIFEST).read_text("utf-8"))["files"]}
     except (OSError, ValueError, KeyError, TypeError):
@@ -43,6 +50,7 @@ def _listed(folder: Path) -> set[str] | None:
 
 
 def files_in(folder: Path) -> list[str]:
+    """Return the path of every file under a folder, relative to it and sorted."""
     return sorted(
         path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()
     )
@@ -50,6 +58,8 @@ def files_in(folder: Path) -> list[str]:
 
 @dataclass
 class Landing:
+    """Where a result is being written, and where it ends up."""
+
     draft: Path
     folder: Path
     """Where it has landed: beside the earlier result, if that could not be replaced."""
@@ -57,23 +67,27 @@ class Landing:
 
 @contextmanager
 def whole_folder(folder: Path, overwrite: bool = False) -> Iterator[Landing]:
-    """Write into the draft that this yields. Files that the user added to an earlier result are kept."""
+    """Yield a draft to write into, which becomes the folder if the block ends well.
+
+    Files that the user added to an earlier result are kept.
+    """
     check_destination(folder, overwrite)
     place = folder.resolve()
-    fixed = place.exists() and (
-        place == Path.cwd() or os.path.ismount(place) or not os.access(place.parent, os.W_OK)
-    )
+    is_fixed = _cannot_be_renamed(place)
+    workplace = place if is_fixed else place.parent
+    install = _file_by_file if is_fixed else _at_once
     tag = f".{place.name[:40]}.{uuid.uuid4().hex[:8]}"
-    draft, aside = ((place if fixed else place.parent) / f"{tag}.{end}" for end in ("draft", "old"))
+    draft = workplace / f"{tag}.draft"
+    aside = workplace / f"{tag}.old"
     landing = Landing(draft, folder)
     try:
         draft.mkdir(parents=True)
         yield landing
         try:
-            (_file_by_file if fixed else _at_once)(draft, place, aside)
+            install(draft, place, aside)
         except PermissionError:  # on Windows, one of its files is open in another program
-            names = (draft.with_name(f"{place.name} ({number})") for number in count(2))
-            landing.folder = draft.rename(next(own for own in names if not own.exists()))
+            paths = (draft.with_name(f"{place.name} ({number})") for number in count(2))
+            landing.folder = draft.rename(next(path for path in paths if not path.exists()))
     except OSError as error:
         raise InputError(
             f"{folder}: could not be written ({error.strerror}). Free some space, or choose another folder."
@@ -83,7 +97,14 @@ def whole_folder(folder: Path, overwrite: bool = False) -> Iterator[Landing]:
     shutil.rmtree(aside, ignore_errors=True)
 
 
+def _cannot_be_renamed(folder: Path) -> bool:
+    if not folder.exists():
+        return False
+    return folder == Path.cwd() or os.path.ismount(folder) or not os.access(folder.parent, os.W_OK)
+
+
 def _at_once(draft: Path, folder: Path, aside: Path) -> None:
+    """Rename the draft to the folder, after copying the user's files into it and moving the old one `aside`."""
     if folder.exists():
         for name in set(files_in(folder)) - (_listed(folder) or set()):
             if not name.startswith("~$"):  # Excel's mark on a workbook that is open
@@ -100,10 +121,12 @@ def _at_once(draft: Path, folder: Path, aside: Path) -> None:
 
 
 def _file_by_file(draft: Path, folder: Path, aside: Path) -> None:
-    """For a folder that cannot be renamed. The old summary goes first, and the new one arrives last."""
-    earlier = sorted(
-        (_listed(folder) or set()).intersection(files_in(folder)), key=lambda name: name != MANIFEST
-    )
+    """Move the draft's files into a folder that cannot be renamed.
+
+    The old summary goes first, and the new one arrives last.
+    """
+    still_there = (_listed(folder) or set()).intersection(files_in(folder))
+    earlier = sorted(still_there, key=lambda name: name != MANIFEST)
     try:
         _move(earlier, folder, aside)
     except OSError:

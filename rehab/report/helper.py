@@ -10,7 +10,7 @@ from rehab.report.view import View
 
 
 class Helper:
-    """Its process starts with its first task."""
+    """Writes files in a second process, which starts with its first task."""
 
     def __init__(self, process: Processes, waiter: ThreadPoolExecutor) -> None:
         self._process = process
@@ -23,7 +23,7 @@ class Helper:
         self.is_warm = True
 
     def write(self, writer: Callable[[View], bytes], view: View) -> Future[bytes]:
-        """The content of one file, to come."""
+        """Start to write one file, and return the future of its content."""
         return self._waiter.submit(lambda: self._process.apart(writer, [view])[0])
 
 
@@ -33,6 +33,6 @@ def _load(module: str) -> None:
 
 @contextmanager
 def report_helper() -> Iterator[Helper]:
-    """The process ends with the block."""
+    """Yield a helper whose process ends with the block."""
     with Processes(1) as process, ThreadPoolExecutor(1) as waiter:
         yield Helper(process, waiter)

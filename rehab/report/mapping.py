@@ -8,7 +8,7 @@ import pandas as pd
 
 from gis.maps import Class, Dots, Frame, MapLayer, NetworkMap
 from rehab.report.colours import TONES
-from rehab.report.display import Display, number
+from rehab.report.display import Display, Format, number
 from rehab.report.view import Drawing, View
 from rehab.studies.findings import Layer
 
@@ -24,104 +24,127 @@ _FIRST_IN_STORY = (
 _NOT_IN_STORY = ("pipe", "suffering_node", "pressure_loss_m", "year_assumed", "unit")
 
 
+QUANTILE_CLASSES = 5
+"""The classes into which a layer of numbers is cut."""
+LIMIT_SLACK = 1e-4
+"""In the column's own unit. A limit that just holds is not shown as missed."""
+GRADED_WEIGHTS = (1.8, 4.6)
+NODE_WEIGHT = 3.0
+FAILING_WEIGHT = 4
+BOLD_WEIGHT = 4.4
+EVEN_WEIGHT = 2.6
+QUIET_WEIGHT = 1.6
+"""How heavily a class is drawn: the width of its lines, or the size of its dots."""
+
+
 def _shades(ramp: list[str], wanted: int) -> list[str]:
-    return (
-        [ramp[round(at)] for at in np.linspace(0, len(ramp) - 1, wanted)]
-        if wanted > 1
-        else [ramp[-2]] * wanted
-    )
+    """Return so many colours, evenly spread over the ramp. A single one is a dark one."""
+    if wanted <= 1:
+        return [ramp[-2]] * wanted
+    return [ramp[round(position)] for position in np.linspace(0, len(ramp) - 1, wanted)]
 
 
-def _breaks(values: np.ndarray, classes: int) -> list[float]:
-    """Round numbers near the quantiles."""
+def _round_cuts(values: np.ndarray, classes: int) -> list[float]:
+    """Return round numbers near the quantiles that cut the values into so many classes."""
     if not len(values):
         return []
     spread = np.ptp(np.percentile(values, [2, 98])) or 1.0
-    found = set()
-    for cut in np.quantile(np.unique(values), np.arange(1, classes) / classes):
-        scale = min(spread / classes, abs(cut) / 2 or np.inf)
-        step = 10 ** np.floor(np.log10(scale))
-        step *= 5 if 5 * step <= scale else 1
-        found.add(float(round(round(cut / step) * step, 8)))
-    return sorted(cut for cut in found if values.min() < cut <= values.max())
+    cuts = set()
+    for quantile in np.quantile(np.unique(values), np.arange(1, classes) / classes):
+        coarsest = min(spread / classes, abs(quantile) / 2 or np.inf)
+        step = 10 ** np.floor(np.log10(coarsest))
+        if 5 * step <= coarsest:
+            step *= 5
+        cuts.add(float(round(round(quantile / step) * step, 8)))
+    return sorted(cut for cut in cuts if values.min() < cut <= values.max())
 
 
 def _graded(layer: Layer, display: Display) -> tuple[list[Class], list[np.ndarray]]:
+    """Return the legend of a layer of numbers, and each element's class in each frame; -1 with no value."""
     spec = display.format(layer.column)
     frames = [np.asarray(values, float) * spec.scale for values in layer.frames.values()]
     known = np.concatenate(frames)
-    known = known[np.isfinite(known)]
-    distinct = np.unique(known.round(4))
+    cuts, labels = _cuts_and_labels(known[np.isfinite(known)], layer, spec)
+    colours, weights = _colours_and_weights(layer, display, len(labels))
+    legend = [Class(*entry) for entry in zip(labels, colours, weights.tolist(), strict=True)]
+    slack = 0.0 if layer.limit is None else LIMIT_SLACK * spec.scale
+    classes = [
+        np.where(np.isfinite(values), np.digitize(values + slack, cuts), -1) for values in frames
+    ]
+    return legend, classes
+
+
+def _cuts_and_labels(
+    values: np.ndarray, layer: Layer, spec: Format
+) -> tuple[list[float], list[str]]:
+    """Return the values between the classes, and each class's label.
+
+    A few distinct values each have a class. A limit is always the first cut.
+    """
 
     def label(value: float) -> str:
         return number(value, None, spec.grouped)
 
-    if layer.limit is None and len(distinct) <= len(RAMP):
-        cuts = [(a + b) / 2 for a, b in pairwise(distinct)]
-        labels = [label(value) for value in distinct]
+    if layer.limit is None:
+        distinct = np.unique(values.round(4))
+        if len(distinct) <= len(RAMP):
+            midpoints = [(low + high) / 2 for low, high in pairwise(distinct)]
+            return midpoints, [label(value) for value in distinct]
+        cuts = _round_cuts(values, QUANTILE_CLASSES) or [float(np.median(values))]
     else:
-        limit = [] if layer.limit is None else [layer.limit * spec.scale]
-        cuts = [*limit, *_breaks(known[known > max(limit, default=-np.inf)], 5)] or [
-            float(np.median(known))
-        ]
-        labels = [
-            f"under {label(cuts[0])}",
-            *(f"{label(a)} to {label(b)}" for a, b in pairwise(cuts)),
-            f"{label(cuts[-1])} or more",
-        ]
-    weights = (
-        np.linspace(1.8, 4.6, len(labels)) if layer.on == "pipes" else np.full(len(labels), 3.0)
-    )
-    colours = _shades(RAMP, len(labels))
+        limit = layer.limit * spec.scale
+        cuts = [limit, *_round_cuts(values[values > limit], QUANTILE_CLASSES)]
+    between = [f"{label(low)} to {label(high)}" for low, high in pairwise(cuts)]
+    return cuts, [f"under {label(cuts[0])}", *between, f"{label(cuts[-1])} or more"]
+
+
+def _colours_and_weights(
+    layer: Layer, display: Display, n_classes: int
+) -> tuple[list[str], np.ndarray]:
+    """Return each class's colour and weight, so that the values of concern stand out."""
+    weights = np.full(n_classes, NODE_WEIGHT)
+    if layer.on == "pipes":
+        weights = np.linspace(*GRADED_WEIGHTS, n_classes)
     if layer.limit is not None:
-        colours = [TONES["red"], *_shades(BLUES, len(labels) - 1)]
-        weights[0] = 4
-    elif layer.column in _LOW_IS_STRIKING or (
-        layer.column == "roughness" and display.headloss == "H-W"
-    ):
-        colours = colours[::-1]
-        weights = np.full(len(labels), 2.6)
-    slack = (
-        1e-4 * spec.scale * (layer.limit is not None)
-    )  # a limit that just holds is not shown as missed
-    classes = [
-        np.where(np.isfinite(values), np.digitize(values + slack, cuts), -1) for values in frames
-    ]
-    return [Class(*entry) for entry in zip(labels, colours, weights.tolist(), strict=True)], classes
+        weights[0] = FAILING_WEIGHT
+        return [TONES["red"], *_shades(BLUES, n_classes - 1)], weights
+    colours = _shades(RAMP, n_classes)
+    is_c_factor = layer.column == "roughness" and display.headloss == "H-W"
+    if layer.column in _LOW_IS_STRIKING or is_c_factor:
+        return colours[::-1], np.full(n_classes, EVEN_WEIGHT)
+    return colours, weights
+
+
+def _categorised(layer: Layer) -> tuple[list[Class], list[np.ndarray]]:
+    """Return the legend of a layer of words, and each element's class in each frame; -1 if it has none."""
+    present = {word for values in layer.frames.values() for word in values}
+    tones = {word: tone for word, tone in layer.classes.items() if word in present}
+    legend = [Class(word, TONES[tone], _weight(layer, tone)) for word, tone in tones.items()]
+    words = pd.Index(list(tones))
+    return legend, [words.get_indexer(pd.Index(values)) for values in layer.frames.values()]
+
+
+def _weight(layer: Layer, tone: str) -> float:
+    if tone == "quiet":
+        return QUIET_WEIGHT
+    if tone in ("sky", "yellow") or layer.column == "material":
+        return EVEN_WEIGHT
+    return BOLD_WEIGHT
 
 
 def map_layer(layer: Layer, display: Display) -> MapLayer:
-    if layer.classes:
-        present = {word for values in layer.frames.values() for word in values}
-        tones = {word: tone for word, tone in layer.classes.items() if word in present}
-        bold = 4.4 if layer.column != "material" else 2.6
-        legend = [
-            Class(
-                word,
-                TONES[tone],
-                1.6 if tone == "quiet" else 2.6 if tone in ("sky", "yellow") else bold,
-            )
-            for word, tone in tones.items()
-        ]
-        classes = [
-            pd.Index(list(tones)).get_indexer(pd.Index(values)) for values in layer.frames.values()
-        ]
-    else:
-        legend, classes = _graded(layer, display)
-    frames = [
-        Frame(
-            label,
-            found.tolist(),
-            [] if layer.classes else display.cells(layer.column, values),
-            list(map(int, layer.failing.get(label, []))),
-        )
-        for (label, values), found in zip(layer.frames.items(), classes, strict=True)
-    ]
+    """Return a study's layer as the map draws it: in classes, with a legend in the reader's units."""
+    legend, classes_by_frame = _categorised(layer) if layer.classes else _graded(layer, display)
+    frames = []
+    for (label, values), classes in zip(layer.frames.items(), classes_by_frame, strict=True):
+        texts = [] if layer.classes else display.cells(layer.column, values)
+        failing = [int(node) for node in layer.failing.get(label, [])]
+        frames.append(Frame(label, classes.tolist(), texts, failing))
     return MapLayer(layer.name, layer.on, display.format(layer.column).heading, legend, frames)
 
 
 class Projection:
-    """Between model coordinates and the map's (y, x): degrees, or a schematic 1,000 units across."""
+    """Converts between model coordinates and the map's (y, x): degrees, or a schematic 1,000 units across."""
 
     def __init__(self, drawing: Drawing) -> None:
         points = drawing.nodes or [point for path in drawing.links for point in path] or [[0, 0]]
@@ -131,6 +154,7 @@ class Projection:
         self.scale = 1000 / (np.ptp(nodes, axis=0).max() or 1)
 
     def to_map(self, xy: np.ndarray) -> np.ndarray:
+        """Return the model's (x, y) points as the map's (y, x): (points, 2)."""
         if not self.crs:
             return np.asarray(((xy - self.origin) * self.scale)[:, ::-1].round(3))
         from gis.crs import WGS84, convert
@@ -138,6 +162,7 @@ class Projection:
         return convert(xy, self.crs, WGS84)[:, ::-1].round(6)
 
     def to_model(self, yx: np.ndarray) -> np.ndarray:
+        """Return the map's (y, x) points as the model's (x, y): (points, 2)."""
         if not self.crs:
             return np.asarray(yx[:, ::-1] / self.scale + self.origin)
         from gis.crs import WGS84, convert
@@ -145,14 +170,15 @@ class Projection:
         return convert(yx[:, ::-1], WGS84, self.crs)
 
     def paths(self, paths: list[list[list[float]]]) -> list[list[list[float]]]:
-        points = self.to_map(
-            np.array([point for path in paths for point in path]).reshape(-1, 2)
-        ).tolist()
-        return [points[a:b] for a, b in pairwise(np.cumsum([0, *map(len, paths)]).tolist())]
+        """Return these paths of the model's points on the map. They are converted all at once."""
+        xy = np.array([point for path in paths for point in path]).reshape(-1, 2)
+        points = self.to_map(xy).tolist()
+        offsets = np.cumsum([0, *map(len, paths)]).tolist()
+        return [points[start:end] for start, end in pairwise(offsets)]
 
 
 def drawn_only(view: View, layers: list[Layer]) -> NetworkMap:
-    """The map with these layers, for a picture: it has no pipe's story."""
+    """Return the map with these layers, for a picture: it has no pipe's story."""
     drawing = view.drawing
     projection = Projection(drawing)
     shown = [map_layer(layer, view.display) for layer in layers]
@@ -178,28 +204,41 @@ def drawn_only(view: View, layers: list[Layer]) -> NetworkMap:
 
 
 def network_map(view: View, layers: list[Layer] | None = None) -> NetworkMap:
-    """The map with each pipe's story, and with these layers or else all of the view's."""
+    """Return the map with each pipe's story, and with these layers or else all of the view's."""
     network = drawn_only(view, view.findings.layers if layers is None else layers)
     return replace(network, story=_stories(view))
 
 
 def _stories(view: View) -> dict[str, list[str]]:
+    """Return what is shown when a pipe is clicked: by heading, a text for each pipe."""
     display = view.display
     pipes = view.findings.pipes
-    idle = [] if (pipes.get("action", pd.Series()) != "keep").any() else ["action", "cost"]
-    if "asset" in pipes and pipes["asset"].astype("str").equals(pipes["pipe"].astype("str")):
-        idle.append("asset")
+    left_out = _uninformative_columns(pipes)
+    first = (*display.own_columns, *_FIRST_IN_STORY)
     story = {}
     for column in sorted(
-        pipes, key=lambda name: (*display.own_columns, *_FIRST_IN_STORY, name).index(name)
+        pipes, key=lambda name: first.index(name) if name in first else len(first)
     ):
-        if column not in (*_NOT_IN_STORY, *idle) and any(
-            cells := display.cells(column, pipes[column])
-        ):
-            if column == "year_laid":
-                cells = [
-                    f"{year} (assumed)" if assumed else year
-                    for year, assumed in zip(cells, pipes["year_assumed"], strict=True)
-                ]
-            story[display.format(column).heading] = cells
+        if column in left_out:
+            continue
+        cells = display.cells(column, pipes[column])
+        if not any(cells):
+            continue
+        if column == "year_laid":
+            cells = [
+                f"{year} (assumed)" if assumed else year
+                for year, assumed in zip(cells, pipes["year_assumed"], strict=True)
+            ]
+        story[display.format(column).heading] = cells
     return story
+
+
+def _uninformative_columns(pipes: pd.DataFrame) -> list[str]:
+    """Return the columns that a story leaves out, such as the work when no pipe has any."""
+    columns = list(_NOT_IN_STORY)
+    has_work = "action" in pipes and (pipes["action"] != "keep").any()
+    if not has_work:
+        columns += ["action", "cost"]
+    if "asset" in pipes and pipes["asset"].astype("str").equals(pipes["pipe"].astype("str")):
+        columns.append("asset")
+    return columns

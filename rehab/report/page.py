@@ -19,7 +19,7 @@ _TEMPLATES = Environment(
 )
 
 
-def _as_address(svg: bytes) -> str:
+def _data_url(svg: bytes) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
 
@@ -29,10 +29,12 @@ def _map_page(view: View) -> Markup:
 
 
 def render(template: str, display: Display, **values: object) -> str:
+    """Return a template filled in with these values, and with the functions that all templates use."""
+
     def picture(chart: Chart) -> str:
         from rehab.report.figures import chart_figure, to_bytes
 
-        return _as_address(to_bytes(chart_figure(chart, display), "svg"))
+        return _data_url(to_bytes(chart_figure(chart, display), "svg"))
 
     return _TEMPLATES.get_template(template).render(
         version=__version__,
@@ -45,6 +47,7 @@ def render(template: str, display: Display, **values: object) -> str:
 
 
 def report_html(view: View) -> str:
+    """Return the text of report.html."""
     return render(
         "report.html.j2",
         view.display,

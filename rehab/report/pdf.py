@@ -9,6 +9,11 @@ from rehab.report.outline import parts, shown
 from rehab.report.paper import text
 from rehab.report.view import STUDIES, View
 
+MAP_HEIGHT = 4.3
+"""Inches."""
+ROOM_FOR_A_PART = 250
+"""Points. A part begins on a new page if less is left of this one."""
+
 
 def _first_page(view: View, width: float) -> list[Any]:
     findings = view.findings
@@ -26,11 +31,13 @@ def _first_page(view: View, width: float) -> list[Any]:
 
 
 def report_pdf(view: View) -> bytes:
+    """Return the content of report.pdf: the finding and a map, then each part that holds anything."""
     sheet = paper.Paper(view.display.us)
     say = view.display.text
-    maps = paper.maps(view, sheet.width, 4.3)
+    maps = paper.maps(view, sheet.width, MAP_HEIGHT)
     story = [*_first_page(view, sheet.width), *maps[:1], PageBreak()]
-    *_, evidence, data = outline = parts(view)
+    outline = parts(view)
+    evidence, data = outline[-2:]
     for part in outline:
         body: list[Any] = []
         if part is data:
@@ -39,6 +46,8 @@ def report_pdf(view: View) -> bytes:
         body += paper.charts(part.charts, view.display, sheet.width)
         for table in part.tables:
             body += paper.table(shown(table, view.display), sheet.width)
-        body += maps[1:] if part is evidence else []
-        story += [CondPageBreak(250), text(part.title, "part"), *body] if body else []
+        if part is evidence:
+            body += maps[1:]
+        if body:
+            story += [CondPageBreak(ROOM_FOR_A_PART), text(part.title, "part"), *body]
     return sheet.printed(story, view.title, f"{STUDIES[view.study]} · {view.date}")

@@ -19,12 +19,19 @@ from rehab.scenario.files import load_scenario
 from rehab.tables.text import read_bytes
 
 FORMAT = 1
+"""The version of the result folder's layout."""
 LARGE_CELLS = 150_000
 """From so many, the workbook takes as long as all the other files."""
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
+    """The result of a study: its figures, its tables, and all that is needed to save or show it.
+
+    `summary` is the content of summary.json. `inputs` are the scenario and its files, or None for a
+    comparison. `models` are the EPANET files that the study wrote, by their names in the folder.
+    """
+
     summary: dict[str, Any]
     view: View
     inputs: Bundle | None
@@ -32,10 +39,12 @@ class Result:
 
     @property
     def pipes(self) -> pd.DataFrame:
+        """One row for each pipe, as in pipes.csv."""
         return self.view.display.spelled(self.view.findings.pipes)
 
     @property
     def nodes(self) -> pd.DataFrame:
+        """The results at the nodes, as in nodes.csv."""
         return self.view.findings.nodes
 
     @property
@@ -47,7 +56,7 @@ class Result:
         }
 
     def in_currency(self, currency: str) -> "Result":
-        """The same sums under another name. Nothing is converted."""
+        """Return the result with its sums under another currency's name. Nothing is converted."""
         display = replace(self.view.display, currency=currency)
         return replace(self, view=replace(self.view, display=display))
 
@@ -61,7 +70,7 @@ class Result:
 
 
 def save_with(helper: Helper, result: Result, folder: Path, overwrite: bool, pdf: bool) -> Path:
-    """As `Result.save`, with a helper that may be warm already."""
+    """Save as `Result.save` does, with a helper that may be warm already."""
     from rehab.report.layers import write_layers
     from rehab.report.page import report_html
 
@@ -70,12 +79,12 @@ def save_with(helper: Helper, result: Result, folder: Path, overwrite: bool, pdf
     writers = {"results.xlsx": _workbook}
     if pdf:
         writers["report.pdf"] = _pdf
-    coming = {}
+    delegated = {}
     if sum(frame.size for frame in tables.values()) > LARGE_CELLS:
-        bare = replace(view, drawing=replace(view.drawing, links=[], nodes=[]))
-        coming["results.xlsx"] = helper.write(writers.pop("results.xlsx"), bare)
+        undrawn = replace(view, drawing=replace(view.drawing, links=[], nodes=[]))
+        delegated["results.xlsx"] = helper.write(writers.pop("results.xlsx"), undrawn)
     elif pdf and helper.is_warm:
-        coming["report.pdf"] = helper.write(writers.pop("report.pdf"), view)
+        delegated["report.pdf"] = helper.write(writers.pop("report.pdf"), view)
     with whole_folder(folder, overwrite) as landing:
         draft = landing.draft
         files = result.models | {
@@ -83,21 +92,32 @@ def save_with(helper: Helper, result: Result, folder: Path, overwrite: bool, pdf
             "view.json": stored.dumps(view).encode(),
         }
         files |= {name: writer(view) for name, writer in writers.items()}
-        for name, frame in tables.items():
-            if len(frame.columns):
-                files[f"{name}.csv"] = frame.to_csv(
-                    index=False, float_format="%.12g", lineterminator="\n"
-                ).encode()
+        files |= _csv_files(tables)
         if result.inputs:
             result.inputs.write(draft)
             write_layers(view, draft)
-        files |= {name: future.result() for name, future in coming.items()}
-        for name, content in files.items():
-            (draft / name).parent.mkdir(exist_ok=True)
-            (draft / name).write_bytes(content)
-        summary = result.summary | {"files": files_in(draft)}
-        (draft / MANIFEST).write_text(json.dumps(summary, indent=2, allow_nan=False), "utf-8")
+        files |= {name: future.result() for name, future in delegated.items()}
+        _write_with_summary(draft, files, result.summary)
     return landing.folder
+
+
+def _csv_files(tables: dict[str, pd.DataFrame]) -> dict[str, bytes]:
+    """Return the content of each table that has any column, by the name of its file."""
+    files = {}
+    for name, frame in tables.items():
+        if len(frame.columns):
+            text = frame.to_csv(index=False, float_format="%.12g", lineterminator="\n")
+            files[f"{name}.csv"] = text.encode()
+    return files
+
+
+def _write_with_summary(folder: Path, files: dict[str, bytes], summary: dict[str, Any]) -> None:
+    """Write these files, and then the summary, which lists all that the folder holds."""
+    for name, content in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(content)
+    summary = summary | {"files": files_in(folder)}
+    (folder / MANIFEST).write_text(json.dumps(summary, indent=2, allow_nan=False), "utf-8")
 
 
 def _workbook(view: View) -> bytes:
@@ -113,13 +133,16 @@ def _pdf(view: View) -> bytes:
 
 
 def plain(value: Any) -> Any:
-    """As JSON holds it, with null for what is not a number."""
+    """Return a value as JSON holds it: in Python's own types, with None for a number that is not finite."""
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list):
         return [plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
 
 
 def load_result(folder: str | Path) -> Result:
@@ -138,11 +161,9 @@ def load_result(folder: str | Path) -> Result:
         raise InputError(
             f"{folder}: is not a whole result folder. Name one that rehab run wrote."
         ) from error
-    inputs = (
-        bundle(load_scenario(folder / "scenario.toml", confined=True))
-        if "scenario.toml" in listed
-        else None
-    )
+    inputs = None
+    if "scenario.toml" in listed:
+        inputs = bundle(load_scenario(folder / "scenario.toml", confined=True))
     models = {
         name: read_bytes(folder / name)
         for name in sorted(listed)
