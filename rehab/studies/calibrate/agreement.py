@@ -8,7 +8,7 @@ import pandas as pd
 from rehab.network.model import Network
 from rehab.studies.calibrate.compute import Calibrated
 from rehab.studies.calibrate.field import Reading
-from rehab.studies.calibrate.fit import RoughnessFit
+from rehab.studies.calibrate.posterior import RoughnessFit
 from rehab.studies.findings import Chart, Table, said
 
 

@@ -7,18 +7,13 @@ import numpy as np
 from rehab.errors import InputError, refuse
 from rehab.hydraulics.epanet.engine import engine
 from rehab.studies.calibrate.field import FieldData
-from rehab.studies.calibrate.fit import (
-    PLAUSIBLE,
-    RoughnessFit,
-    fit_roughness,
-    linearised_at,
-    refitted,
-)
+from rehab.studies.calibrate.fit import fit_roughness, linearised_at, refitted
 from rehab.studies.calibrate.hydrant_tests import read_tests
 from rehab.studies.calibrate.laws import FittedLaw, ageing_laws
 from rehab.studies.calibrate.logs import read_log
 from rehab.studies.calibrate.next_tests import NextTest, next_tests
 from rehab.studies.calibrate.observing import Observer, observer
+from rehab.studies.calibrate.posterior import PLAUSIBLE, RoughnessFit
 from rehab.studies.calibrate.prior import prior_of
 from rehab.studies.calibrate.suspects import Unexplained, unexplained
 from rehab.studies.calibrate.valves import shut_valve

@@ -132,7 +132,7 @@ def _add_readings(
     """Add each gauge's static reading, if it has one, and then its residual reading."""
     residuals = {row.gauge: row.residual for row in test if row.has_residual}
     statics = {row.gauge: row.static for row in test if np.isfinite(row.static)}
-    has_flow = any(np.isfinite(row.flow) for row in test)
+    has_flow = np.isfinite([row.flow for row in test]).any()
     if not residuals or NONE in residuals or not has_flow:
         table.complain(
             test[0].number, f"{source} needs a flow, a gauge and a residual pressure. Complete it."

@@ -238,12 +238,8 @@ def _series(
     for position in open_to(table, "at", "value"):
         heading = table.headings[position]
         name, unit = _gauge_of(heading, kind, index)
-        unit = unit or units_below.get(position, "")
         if name:
-            units = dict(table.units)
-            if unit:
-                units.setdefault("value", unit)
-            column = replace(table, found={"value": position}, units=units)
+            column = _as_value_column(table, position, unit or units_below.get(position, ""))
             series.append(([name] * len(table.rows), column))
         elif heading and plain(heading) not in ("date", "datum", "fecha"):
             unused.append(heading)
@@ -254,6 +250,14 @@ def _series(
             f"{table.name}: {some(unused, 6)} is no ID of the model's, and was not used."
         )
     return series
+
+
+def _as_value_column(table: InputTable, position: int, unit: str) -> InputTable:
+    """Return the table with this column as its "value": in this unit, unless the table has one already."""
+    units = dict(table.units)
+    if unit:
+        units.setdefault("value", unit)
+    return replace(table, found={"value": position}, units=units)
 
 
 def _with_units_in_cells(table: InputTable) -> InputTable:

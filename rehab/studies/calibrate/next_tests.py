@@ -10,7 +10,8 @@ from rehab.hydraulics.standards.build import hydrant_sites
 from rehab.network.model import Network, Pipes
 from rehab.scenario.certainty import Calibration
 from rehab.studies.calibrate.field import Occasion, Reading
-from rehab.studies.calibrate.fit import FIT, FLOW_EXPONENT, RoughnessFit
+from rehab.studies.calibrate.fit import FIT, FLOW_EXPONENT
+from rehab.studies.calibrate.posterior import RoughnessFit
 
 
 @dataclass(frozen=True)

@@ -82,9 +82,7 @@ def prior_of(records: Records, network: Network) -> Prior:
     year = records.stock.year_laid[: network.n_pipes]
     size = np.digitize(network.diameter, SIZE_EDGES)
     is_dated = bool(np.isfinite(year).all())
-    cohort = material
-    if is_dated:
-        cohort = _cohort_names(material, year)
+
     groups = {
         "material": material,
         "cohort": _cohort_keys(material, year) if is_dated else material,
@@ -101,9 +99,17 @@ def prior_of(records: Records, network: Network) -> Prior:
         terms["age"] = _age_terms(material, year)
     if "material" not in terms and "cohort" not in terms:
         cohort = np.array(SIZE_NAMES)[size]
-    scale = IN_HEIGHT if network.headloss == "D-W" else 1.0
-    spreads = {kind: scale * SPREADS[kind] for kind in (*terms, "pipe")}
-    return Prior(terms, spreads, cohort.astype(object))
+    elif is_dated:
+        cohort = _cohort_names(material, year)
+    else:
+        cohort = material
+    return Prior(terms, _usual_spreads([*terms, "pipe"], network.headloss), cohort.astype(object))
+
+
+def _usual_spreads(kinds: list[str], headloss: str) -> dict[str, float]:
+    """Return the spread of each kind of term, in the log of this formula's roughness."""
+    scale = IN_HEIGHT if headloss == "D-W" else 1.0
+    return {kind: scale * SPREADS[kind] for kind in kinds}
 
 
 def _cohort_keys(material: np.ndarray, year: np.ndarray) -> np.ndarray:

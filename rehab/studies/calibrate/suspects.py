@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rehab.hydraulics.epanet.held import PINHOLE
-from rehab.studies.calibrate.fit import FIT, HUGE_ERROR, RoughnessFit, SuspectReadings
+from rehab.studies.calibrate.fit import FIT
+from rehab.studies.calibrate.posterior import HUGE_ERROR, RoughnessFit, SuspectReadings
 from rehab.studies.calibrate.valves import ShutValve
 
 

@@ -17,8 +17,8 @@ from rehab.studies.calibrate.agreement import (
     main_reading,
 )
 from rehab.studies.calibrate.compute import Calibrated
-from rehab.studies.calibrate.fit import PLAUSIBLE
 from rehab.studies.calibrate.laws import FittedLaw
+from rehab.studies.calibrate.posterior import PLAUSIBLE
 from rehab.studies.calibrate.suspects import SuspectedCause, Unexplained
 from rehab.studies.calibrate.tell_conditions import tell_conditions
 from rehab.studies.findings import Findings, Layer, Spots, Table, said
@@ -108,27 +108,32 @@ def _pipes(calibrated: Calibrated) -> pd.DataFrame:
 def _spots(calibrated: Calibrated) -> list[Spots]:
     """Return the map's dots: the gauges, those that are not explained, and the next tests."""
     network = calibrated.setup.network
-    odd_sources = {odd.readings.source for odd in calibrated.unexplained}
-    gauges = {
-        reading.element: reading.source
-        for reading in calibrated.fit.data.readings
-        if not reading.is_flow
-    }
-    unexplained = {node: source for node, source in gauges.items() if source in odd_sources}
-    explained = {node: source for node, source in gauges.items() if source not in odd_sources}
+    explained, unexplained = _gauges(calibrated)
     proposed = {test.node: f"Choice {rank}" for rank, test in enumerate(calibrated.next_tests, 1)}
-    xy = drawing(network)[0]
-
-    def dots(label: str, tone: str, names: dict[int, str]) -> Spots:
-        captions = [f"Node {network.junction_ids[node]}, {name}" for node, name in names.items()]
-        return Spots(label, tone, xy[list(names)].tolist(), captions)
-
     kinds = [
         ("gauge", "black", explained),
         ("not explained", "red", unexplained),
         ("test next", "orange", proposed),
     ]
-    return [dots(label, tone, names) for label, tone, names in kinds if names]
+    xy = drawing(network)[0]
+    spots = []
+    for label, tone, names in kinds:
+        if names:
+            captions = [
+                f"Node {network.junction_ids[node]}, {name}" for node, name in names.items()
+            ]
+            spots.append(Spots(label, tone, xy[list(names)].tolist(), captions))
+    return spots
+
+
+def _gauges(calibrated: Calibrated) -> tuple[dict[int, str], dict[int, str]]:
+    """Return the last test or logger at each gauge's junction: those that are explained, and those that are not."""
+    odd_sources = {odd.readings.source for odd in calibrated.unexplained}
+    readings = calibrated.fit.data.readings
+    gauges = {reading.element: reading.source for reading in readings if not reading.is_flow}
+    explained = {node: source for node, source in gauges.items() if source not in odd_sources}
+    unexplained = {node: source for node, source in gauges.items() if source in odd_sources}
+    return explained, unexplained
 
 
 def _add_fit(calibrated: Calibrated, findings: Findings) -> None:

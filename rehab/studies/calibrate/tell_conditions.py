@@ -7,7 +7,8 @@ import pandas as pd
 
 from rehab.errors import some
 from rehab.studies.calibrate.conditions import BoundaryCondition, ConditionKind
-from rehab.studies.calibrate.fit import FIT, RoughnessFit, suspect_conditions
+from rehab.studies.calibrate.fit import FIT, suspect_conditions
+from rehab.studies.calibrate.posterior import RoughnessFit
 from rehab.studies.findings import Findings, Table, said
 
 MOST_ALTERNATIVES = 3

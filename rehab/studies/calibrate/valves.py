@@ -6,14 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rehab.hydraulics.epanet.held import PINHOLE
-from rehab.studies.calibrate.fit import (
-    FIT,
-    HUGE_ERROR,
-    RoughnessFit,
-    SuspectReadings,
-    linearised_at,
-    with_spreads,
-)
+from rehab.studies.calibrate.fit import FIT, linearised_at, with_spreads
+from rehab.studies.calibrate.posterior import HUGE_ERROR, RoughnessFit, SuspectReadings
 from rehab.studies.calibrate.prior import Prior
 
 

@@ -73,6 +73,12 @@ def _with_what_it_feeds(graph: nx.MultiGraph, network: Network, nodes: set[int])
     return nodes.union(*unsupplied)
 
 
+def _inflow(solution: Solution, crossing: Crossing) -> float:
+    """Return the flow into the zone through this pipe, in m³/s."""
+    flow = float(solution.pair_flow[crossing.pipe])
+    return flow if solution.network.end[crossing.pipe] == crossing.inside else -flow
+
+
 def _zone(
     graph: nx.MultiGraph, solution: Solution, nodes: set[int], feeds: set[int]
 ) -> Zone | None:
@@ -84,13 +90,9 @@ def _zone(
             return None
         crossings.append(Crossing(link, outside, inside))
 
-    def inflow(crossing: Crossing) -> float:
-        flow = float(solution.pair_flow[crossing.pipe])
-        return flow if network.end[crossing.pipe] == crossing.inside else -flow
-
     allowed = [crossing for crossing in crossings if crossing.pipe in feeds or not feeds]
     if not allowed:
         return None
-    feed = max(allowed, key=inflow)
+    feed = max(allowed, key=lambda crossing: _inflow(solution, crossing))
     others = tuple(crossing for crossing in crossings if crossing != feed)
     return Zone(sorted(nodes), feed, others)
