@@ -19,13 +19,20 @@ _LOSSES = {
     "failing_nodes": "junctions that fall short",
     "expected_breaks": "breaks",
 }
-"""Less is better in each."""
+"""The words for each column that measures a loss. Less is better in each."""
 NOTICED = 0.02
-"""Of a figure. Courses that differ by less are alike in it."""
+"""Courses whose figures differ by less than this share are treated as alike."""
+NOTICED_COUNT = 0.49
+"""A count must differ by this much more again, so that the difference shows when it is rounded."""
+ROUNDING_TOLERANCE = 1e-9
+"""Keeps floating-point error from rounding up a budget that is round already."""
 
 
 def alternatives(facts: Facts, display: Display) -> list[Chapter]:
-    """A plan with no alternatives of its own is set beside the rules of thumb."""
+    """Return the chapter of alternatives, or none if there is only one course.
+
+    A plan with no alternatives of its own is set beside the rules of thumb.
+    """
     courses = _courses(facts)
     if len(courses) < 2:
         return []
@@ -39,7 +46,7 @@ def alternatives(facts: Facts, display: Display) -> list[Chapter]:
 
 
 def _courses(facts: Facts) -> pd.DataFrame:
-    """By name; the first does only what is required."""
+    """Return a row for each course, indexed by name. The first does only what is required."""
     if "alternatives" in facts.tables:
         return facts.tables["alternatives"].set_index("alternative")
     strategies = facts.tables["strategies"].set_index("strategy")
@@ -49,10 +56,25 @@ def _courses(facts: Facts) -> pd.DataFrame:
 
 
 def _side_by_side(facts: Facts, courses: pd.DataFrame, display: Display) -> Grid:
+    """Return the table with a column for each course. Rows that are all zero are left out."""
+    rows = []
+    for column, label in _row_labels(facts, courses).items():
+        if column in courses and courses[column].fillna(0).any():
+            cells = [display.text(_cell(column, value)) for value in courses[column]]
+            rows.append((label, *cells))
+    missed = _missed_aims(courses)
+    names = [f"{name} *" if name in missed else name for name in courses.index]
+    is_numeric = [False] + [True] * len(names)
+    table = Shown("", _table_note(courses, missed), ["", *names], is_numeric, rows)
+    return Grid(table, strong_column=1 + names.index(RECOMMENDED))
+
+
+def _row_labels(facts: Facts, courses: pd.DataFrame) -> dict[str, str]:
+    """Return the label for each column that the courses may have, in the table's order."""
     end = facts.years.stop
     period = count(facts.outlook["period_years"], "year")
     when = f"in {end}" if "budget" in courses else "at worst"
-    labels = {
+    return {
         "budget": f"Budget needed for each {period}",
         "spend": f"Spent by {end}",
         "works_cost": "Cost of the works, in today's money",
@@ -67,27 +89,26 @@ def _side_by_side(facts: Facts, courses: pd.DataFrame, display: Display) -> Grid
         "backlog_length_m": f"Backlog of worn mains in {end}",
         "whole_life_cost": "Works and losses, in today's money",
     }
-    rows = [
-        (label, *(display.text(_cell(column, value)) for value in courses[column]))
-        for column, label in labels.items()
-        if column in courses and courses[column].fillna(0).any()
-    ]
-    names = list(courses.index)
+
+
+def _missed_aims(courses: pd.DataFrame) -> list[str]:
+    """Return the names of the courses that miss their aim, except the first and the recommended."""
+    if "meets_its_aim" not in courses:
+        return []
+    is_missed = courses["meets_its_aim"].eq(False)
+    unmarked = (courses.index[0], RECOMMENDED)
+    return [name for name in courses.index[is_missed] if name not in unmarked]
+
+
+def _table_note(courses: pd.DataFrame, missed: list[str]) -> str:
+    """Return the note under the table. `missed` names the courses that have an asterisk."""
     note = "Each is a whole plan, priced and checked in the same way."
-    is_missed = courses.get("meets_its_aim", pd.Series(dtype=object)).eq(False)
-    if missed := [
-        name for name in is_missed.index[is_missed] if name not in (names[0], RECOMMENDED)
-    ]:
-        names = [f"{name} *" if name in missed else name for name in names]
+    if missed:
         note += " * No plan was found that does all that its name says; this is the closest."
-    if (
-        EVERYTHING in courses.index
-        and EVERYTHING not in missed
-        and _is_short(courses.loc[EVERYTHING])
-    ):
+    does_everything = EVERYTHING in courses.index and EVERYTHING not in missed
+    if does_everything and _is_short(courses.loc[EVERYTHING]):
         note += " What is still short when every limit is sought is beyond any pipe on offer."
-    table = Shown("", note, ["", *names], [False, *(True for _ in names)], rows)
-    return Grid(table, strong_column=1 + names.index(RECOMMENDED))
+    return note
 
 
 def _is_short(course: pd.Series) -> bool:
@@ -109,33 +130,45 @@ def _cell(column: str, value: float) -> str:
 
 
 def _rounded_up(budget: float) -> float:
-    """To three figures, so that the sum which is named is enough."""
+    """Round a budget up to three significant figures, so that the sum which is named is enough."""
     step = 10 ** (np.floor(np.log10(max(budget, 1))) - 2)
-    return float(np.ceil(budget / step - 1e-9) * step)
+    return float(np.ceil(budget / step - ROUNDING_TOLERANCE) * step)
 
 
 def _comparisons(facts: Facts, courses: pd.DataFrame) -> list[str]:
-    """Each sentence compares two columns of the table."""
-    ours = courses.loc[RECOMMENDED]
-    lines = []
-    for name, other in courses.drop(index=RECOMMENDED).iterrows():
-        worse = _more_losses(other, ours)
-        better = _more_losses(ours, other)
-        clauses = []
-        if worse:
-            clauses.append(f"leaves {some(f'more {loss}' for loss in worse)}")
-        if better:
-            clauses.append(f"leaves {some(f'fewer {loss}' for loss in better)}")
-        gains = ", though it ".join(clauses) or "does about as much"
-        cost = _cost_against(facts, other, ours)
-        is_a_drawback = cost.startswith("needs") or " more " in cost
-        link = "and" if is_a_drawback == bool(worse) or not clauses else "but"
-        lines.append(f'"{name}" {gains}{f", {link} {cost}" if cost else ""}.')
-    return lines
+    """Return a sentence for each other course, which compares it with the recommended one."""
+    recommended = courses.loc[RECOMMENDED]
+    others = courses.drop(index=RECOMMENDED)
+    return [
+        f'"{name}" {_comparison(facts, course, recommended)}.' for name, course in others.iterrows()
+    ]
+
+
+def _comparison(facts: Facts, course: pd.Series, recommended: pd.Series) -> str:
+    """Return how a course's losses and cost differ from those of the recommended one."""
+    worse = _more_losses(course, recommended)
+    better = _more_losses(recommended, course)
+    clauses = []
+    if worse:
+        clauses.append(f"leaves {some(f'more {loss}' for loss in worse)}")
+    if better:
+        clauses.append(f"leaves {some(f'fewer {loss}' for loss in better)}")
+    outcome = ", though it ".join(clauses) or "does about as much"
+    cost = _cost_against(facts, course, recommended)
+    if not cost:
+        return outcome
+    costs_more = cost.startswith("needs") or " more " in cost
+    points_the_same_way = costs_more == bool(worse)
+    if points_the_same_way or not clauses:
+        return f"{outcome}, and {cost}"
+    return f"{outcome}, but {cost}"
 
 
 def _what_repays(facts: Facts) -> str:
-    """Under best-use a worn main is renewed whether or not that repays, and the board must know it."""
+    """Return sentences on how much of the spending repays its cost; empty if nearly all does.
+
+    Under best-use a worn main is renewed whether or not that repays, and the board must know it.
+    """
     repaying = facts.plan.get("spend_that_repays")
     if repaying is None or repaying >= (1 - NOTICED) * facts.spend:
         return ""
@@ -168,26 +201,29 @@ def _aim(facts: Facts) -> str:
     return f"The recommended plan was chosen to {aims[objective]}."
 
 
-def _more_losses(one: pd.Series, other: pd.Series) -> list[str]:
-    """The kinds of loss of which the first has more. Hydrants are named once."""
-    names = [
-        name
-        for column, name in _LOSSES.items()
-        if column in one and one[column] > (1 + NOTICED) * other[column] + 0.49
-    ]
-    return [name for at, name in enumerate(names) if not (at and name.startswith("hydrant"))]
+def _more_losses(course: pd.Series, other: pd.Series) -> list[str]:
+    """Return the kinds of loss of which `course` has more than `other`. Hydrants are named once."""
+    names: list[str] = []
+    for column, name in _LOSSES.items():
+        repeats_hydrants = bool(names) and name.startswith("hydrant")
+        if column not in course or repeats_hydrants:
+            continue
+        if course[column] > (1 + NOTICED) * other[column] + NOTICED_COUNT:
+            names.append(name)
+    return names
 
 
-def _cost_against(facts: Facts, other: pd.Series, ours: pd.Series) -> str:
+def _cost_against(facts: Facts, course: pd.Series, recommended: pd.Series) -> str:
+    """Return a clause on how a course's cost differs from the recommended; empty if alike."""
     budgets = facts.outlook["budget"]
-    if facts.budget is not None and other.get("budget", 0) > max(budgets) + 1:
+    if facts.budget is not None and course.get("budget", 0) > max(budgets) + 1:
         period = count(facts.outlook["period_years"], "year")
         return (
-            f"needs {_cell('budget', other['budget'])} for each {period}, which is over the budget"
+            f"needs {_cell('budget', course['budget'])} for each {period}, which is over the budget"
         )
-    column = "whole_life_cost" if "whole_life_cost" in ours else "works_cost"
-    difference = other[column] - ours[column]
-    if np.abs(difference) <= NOTICED * abs(ours[column]):
+    column = "whole_life_cost" if "whole_life_cost" in recommended else "works_cost"
+    difference = course[column] - recommended[column]
+    if np.abs(difference) <= NOTICED * abs(recommended[column]):
         return ""
     what = "in works and losses" if column == "whole_life_cost" else "in works"
     return f"costs {money(abs(difference))} {'more' if difference > 0 else 'less'} {what}"

@@ -21,23 +21,39 @@ _RECORDS = ("Inventory", "Join", "Breaks")
 _CHARTED = ("breaks_per_100km", "missing_fire_flow", "customers_short")
 MOST_WARNINGS = 8
 MAP_HEIGHT = 3.4
-"""Inches."""
+"""The height of a study's map, in inches."""
 
 
 def appendix(facts: Facts, views: dict[str, View]) -> Chapter:
-    """The views are by study. With a plan, its assumptions and warnings stand for those of the others."""
+    """Return the appendix: each study's evidence, then the notes. `views` is keyed by study."""
+    blocks: list[Block] = []
+    if "plan" in views:
+        blocks += _whole_life_tables(views["plan"])
+        blocks += _plan_charts(views["plan"])
     said_already: set[str] = set()
-    blocks = _of_the_plan(views["plan"]) if "plan" in views else []
-    for view in (view for study, view in views.items() if study != "plan"):
-        blocks += _of_a_study(facts, view, said_already, with_map="plan" not in views)
-    speaking = [views["plan"]] if "plan" in views else list(views.values())
-    lists = {
-        "The records": [line for view in views.values() for line in _records(view)],
-        "Assumptions": [v.display.text(line) for v in speaking for line in v.findings.assumptions],
-        "Warnings": [view.display.text(line) for view in speaking for line in view.warnings],
-    }
+    for study, view in views.items():
+        if study != "plan":
+            blocks += _study_evidence(facts, view, said_already, with_map="plan" not in views)
+    blocks += _note_blocks(_notes(views))
+    return Chapter("Appendix: evidence and assumptions", blocks)
+
+
+def _notes(views: dict[str, View]) -> dict[str, list[str]]:
+    """Return the notes by heading. A plan's assumptions and warnings stand for all the studies'."""
+    notes: dict[str, list[str]] = {"The records": [], "Assumptions": [], "Warnings": []}
+    for study, view in views.items():
+        notes["The records"] += _records(view)
+        if study == "plan" or "plan" not in views:
+            notes["Assumptions"] += map(view.display.text, view.findings.assumptions)
+            notes["Warnings"] += map(view.display.text, view.warnings)
+    return notes
+
+
+def _note_blocks(notes: dict[str, list[str]]) -> list[Block]:
+    """Return lists of the notes that a director can read, and a count of those left out."""
+    blocks: list[Block] = []
     technical = 0
-    for heading, lines in lists.items():
+    for heading, lines in notes.items():
         kept, left_out = for_the_board(lines)
         if heading == "Warnings":
             left_out += len(kept[MOST_WARNINGS:])
@@ -46,29 +62,35 @@ def appendix(facts: Facts, views: dict[str, View]) -> Chapter:
         if kept:
             blocks.append(Points(heading, kept))
     if technical:
-        notes = count(technical, "further note")
-        blocks.append(Words(f"The studies' own reports have {notes} for the engineer."))
-    return Chapter("Appendix: evidence and assumptions", blocks)
+        how_many = count(technical, "further note")
+        blocks.append(Words(f"The studies' own reports have {how_many} for the engineer."))
+    return blocks
 
 
 def _heading(view: View) -> str:
     return f"The evidence: {STUDIES[view.study].lower()}"
 
 
-def _of_the_plan(view: View) -> list[Block]:
+def _whole_life_tables(view: View) -> list[Block]:
+    """Return the plan's table of whole-life cost, if it has one, with its total shaded."""
     tables = [table for table in view.findings.tables if table.name == "whole_life"]
     grids = [shown(table, view.display)._replace(title=_heading(view)) for table in tables]
-    blocks: list[Block] = [Grid(grid, strong_rows=(len(grid.rows) - 1,)) for grid in grids]
+    return [Grid(grid, strong_rows=(len(grid.rows) - 1,)) for grid in grids]
+
+
+def _plan_charts(view: View) -> list[Block]:
+    """Return up to two charts that compare the plan with other courses, side by side."""
     charts = [chart for chart in view.findings.charts if chart.series == "course"]
+    # Reversed, so that the first chart of each quantity is the one that is kept.
     by_column = {chart.y: chart for chart in reversed(charts) if says_something(chart)}
     pictures = [chart_picture(by_column[y], view.display) for y in _CHARTED if y in by_column]
-    if pictures:
-        blocks.append(Pair(pictures[:2]))
-    return blocks
+    if not pictures:
+        return []
+    return [Pair(pictures[:2])]
 
 
 def _finding(facts: Facts, view: View) -> str:
-    """Two studies have findings in an engineer's terms, and are told here in a director's."""
+    """Return a study's headline. Two that are in an engineer's terms are reworded for a director."""
     summary = facts.summary(view.study)
     if view.study == "critical" and (length := summary.get("critical_length_m")):
         return (
@@ -80,8 +102,10 @@ def _finding(facts: Facts, view: View) -> str:
     return view.findings.headline
 
 
-def _of_a_study(facts: Facts, view: View, said_already: set[str], with_map: bool) -> list[Block]:
-    """Its finding, less any sentence that another study has begun with."""
+def _study_evidence(
+    facts: Facts, view: View, said_already: set[str], with_map: bool
+) -> list[Block]:
+    """Return a study's finding, less the sentences in `said_already`, to which it adds its own."""
     headline = sentences_of(plainly(view.display.text(_finding(facts, view))))
     new = [sentence for sentence in headline if sentence not in said_already] or headline
     said_already.update(headline)

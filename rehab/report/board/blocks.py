@@ -16,6 +16,9 @@ from rehab.studies.findings import Chart
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+CHART_SIZE = (4.4, 2.9)
+"""The usual width and height of a chart, in inches."""
+
 
 @dataclass(frozen=True)
 class Banner:
@@ -64,7 +67,7 @@ class Picture:
     """A chart or a map. It is drawn once, when it is first needed."""
 
     label: str
-    """For one who cannot see it."""
+    """The alternative text, for a screen reader."""
     draw: Callable[[], "Figure"]
     heading: str = ""
     note: str = ""
@@ -80,11 +83,12 @@ class Picture:
 
     @property
     def png(self) -> bytes:
+        """The picture as a PNG file."""
         return self._drawn[0]
 
     @property
     def aspect(self) -> float:
-        """The height over the width."""
+        """The picture's height divided by its width."""
         return self._drawn[1]
 
 
@@ -97,7 +101,7 @@ class Pair:
 
 @dataclass(frozen=True)
 class Sheet:
-    """One project."""
+    """The description of one project: its facts by label, a table of its pipes, and a map."""
 
     name: str
     facts: dict[str, str]
@@ -128,9 +132,9 @@ class Chapter:
 
 
 def chart_picture(
-    chart: Chart, display: Display, size: tuple[float, float] = (4.4, 2.9), titled: bool = True
+    chart: Chart, display: Display, size: tuple[float, float] = CHART_SIZE, titled: bool = True
 ) -> Picture:
-    """The size is in inches."""
+    """Return a chart as a picture. `size` is its width and height in inches."""
 
     def draw() -> "Figure":
         from rehab.report.figures import chart_figure
@@ -141,7 +145,7 @@ def chart_picture(
 
 
 def map_picture(view: View, heading: str, height: float, note: str = "") -> Picture:
-    """Of the view's first layer, in its last frame. The height is in inches."""
+    """Return a map of the view's first layer, in its last frame. `height` is in inches."""
 
     def draw() -> "Figure":
         from rehab.report.figures import map_figure

@@ -1,4 +1,4 @@
-"""Her utility's name and logo."""
+"""The utility's name and logo, for the paper's cover."""
 
 import io
 from typing import NamedTuple
@@ -23,20 +23,20 @@ class Logo(NamedTuple):
     """The height over the width."""
 
     def size_within(self, width: float, height: float) -> tuple[float, float]:
-        """The largest width and height that fit in these."""
+        """Return the logo's largest width and height that fit in a box of this size."""
         width = min(width, height / self.aspect)
         return width, width * self.aspect
 
 
 class Cover(NamedTuple):
-    """Either may be missing."""
+    """The utility's name and its logo. Either may be missing."""
 
     utility: str = ""
     logo: Logo | None = None
 
 
 def read_logo(name: str, content: bytes) -> Logo:
-    """From a PNG or JPEG file."""
+    """Read a logo from the content of a PNG or JPEG file. `name` is for the error message."""
     try:
         with Image.open(io.BytesIO(content), formats=["PNG", "JPEG"]) as picture:
             logo = picture.convert("RGBA")
@@ -51,7 +51,7 @@ def read_logo(name: str, content: bytes) -> Logo:
 
 
 def cover_of(scenario: Scenario) -> Cover:
-    """From its `[report]`."""
+    """Return the cover that a scenario's `[report]` section describes."""
     settings = scenario.report
     if not settings.logo:
         return Cover(settings.utility)
@@ -60,7 +60,7 @@ def cover_of(scenario: Scenario) -> Cover:
 
 
 def stored_cover(results: list[Result]) -> Cover:
-    """That of the first result whose scenario has one."""
+    """Return the cover of the first result whose scenario has one."""
     for inputs in (result.inputs for result in results if result.inputs):
         if settings := inputs.data.get("report"):
             file = settings.get("logo")

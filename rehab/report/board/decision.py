@@ -3,7 +3,7 @@
 from rehab.errors import count
 from rehab.report.board.blocks import Block, Chapter, Grid, Points, Signatures, Words
 from rehab.report.board.facts import Facts, span
-from rehab.report.board.verdict import fault_of
+from rehab.report.board.verdict import failure_verdict
 from rehab.report.display import Display
 from rehab.report.outline import shown
 from rehab.studies.findings import Table, said
@@ -14,7 +14,7 @@ ROLES = ("Prepared by the engineer", "Recommended by the manager", "Adopted by t
 
 
 def decision(facts: Facts, display: Display) -> Chapter:
-    """Its sums are exact."""
+    """Return the chapter with the resolutions and the signatures. Its sums are not rounded."""
     lines = [f"adopt this plan for the mains, for {span(facts.years)}"]
     years = span(facts.first_years)
     if facts.first_spend:
@@ -22,12 +22,13 @@ def decision(facts: Facts, display: Display) -> Chapter:
         lines.append(f"approve {said('money', facts.first_spend)} for its {projects} of {years}")
     else:
         lines.append(f"note that it has no work in {years}")
-    if (later := facts.spend - facts.first_spend) >= 1:
+    later = facts.spend - facts.first_spend
+    if later >= 1:
         lines.append(
             f"note that the {said('money', later)} for later years is a guide, to be planned again "
             "each year with the work done and the new breaks"
         )
-    if fault_of(facts):
+    if failure_verdict(facts):
         lines.append("note that it falls short of what was required, as the summary says")
     if facts.doubts_on_the_model and facts.spend:
         lines.append("have the model checked against the network, for the reason in the summary")
@@ -39,21 +40,24 @@ def decision(facts: Facts, display: Display) -> Chapter:
 
 
 def progress_so_far(facts: Facts, display: Display) -> list[Chapter]:
-    """None until a year of an adopted plan has passed, or one of its projects is done."""
+    """Return the chapter on progress against the adopted plan.
+
+    There is none until a year of that plan has passed, or one of its projects is done.
+    """
     if "progress" not in facts.plan:
         return []
     table = Table("progress", "Year by year", facts.tables["progress"], progress.NOTE)
     words = Words(display.text(progress.in_words(facts.plan["progress"])))
     blocks: list[Block] = [words, Grid(shown(table, display))]
     for name, title in (("progress_projects", progress.BY_PROJECT), ("changes", revision.CHANGES)):
-        if name in facts.tables and len(frame := facts.tables[name]):
-            longest = frame.drop(columns="whole_project", errors="ignore").head(MOST_PROJECTS)
-            note = (
-                f"The first {MOST_PROJECTS} of {len(frame):,}."
-                if len(frame) > MOST_PROJECTS
-                else ""
-            )
-            if name == "changes":
-                note = f"This plan against the adopted one. With no year, it is left out. {note}"
-            blocks.append(Grid(shown(Table(name, title, longest, note.strip()), display)))
+        frame = facts.tables.get(name)
+        if frame is None or not len(frame):
+            continue
+        notes = []
+        if name == "changes":
+            notes.append("This plan against the adopted one. With no year, it is left out.")
+        if len(frame) > MOST_PROJECTS:
+            notes.append(f"The first {MOST_PROJECTS} of {len(frame):,}.")
+        first_rows = frame.drop(columns="whole_project", errors="ignore").head(MOST_PROJECTS)
+        blocks.append(Grid(shown(Table(name, title, first_rows, " ".join(notes)), display)))
     return [Chapter("Progress against the adopted plan", blocks)]

@@ -16,7 +16,7 @@ PROPOSAL = "What we propose"
 
 @dataclass
 class FirstPage:
-    """Its quantities are still marked."""
+    """The contents of the summary page. Its quantities are still marked, for `Display.text`."""
 
     headline: str
     tone: str
@@ -27,7 +27,10 @@ class FirstPage:
 
 
 def first_page(results: dict[str, Result]) -> FirstPage:
-    """By study. What an earlier release's result does not hold is left unsaid."""
+    """Return the summary page for these results, which are keyed by study.
+
+    What an earlier release's result does not hold is left unsaid.
+    """
     facts = Facts(results)
     page = FirstPage(
         "No plan has been made yet. This report says where the network stands.", "mixed"
@@ -50,59 +53,76 @@ def first_page(results: dict[str, Result]) -> FirstPage:
         page.headline = facts.plan["finding"]
         page.tone = results["plan"].view.tone
     page.sections = {title: text for title, text in sections.items() if text}
-    page.cautions = [*user_notes(results), *_of_the_model(facts), *_of_the_records(facts)]
+    page.cautions = [*user_notes(results), *_model_cautions(facts), *_data_cautions(facts)]
     return page
 
 
 def user_notes(results: dict[str, Result]) -> list[str]:
-    """Those of the scenarios, each once."""
+    """Return the notes of the results' scenarios, each once."""
     data = [result.inputs.data for result in results.values() if result.inputs]
     return list(dict.fromkeys(note for settings in data for note in settings.get("notes", [])))
 
 
-def _of_the_model(facts: Facts) -> list[str]:
+def _model_cautions(facts: Facts) -> list[str]:
+    """Return the cautions about the hydraulic model; none if there is no model."""
     today = facts.today
     if not today:
         return []
-    data = [result.inputs.data for result in facts.results.values() if result.inputs]
     lines = []
     if doubts := facts.doubts_on_the_model:
         lines.append(
             f"In the model as it stands, {some(doubts)}. If that does not happen in the streets, "
             "the model is wrong and so are these figures."
         )
-    if 0 < today.of_hydrants == today.hydrants:
+    if today.hydrant_sites > 0 and today.hydrants == today.hydrant_sites:
         lines.append(
             "Every fire that was tried fails today, so check the model and the flow asked."
         )
-    if not any(settings.get("uncertainty", {}).get("calibrated") for settings in data):
-        lines.append("The model has not been calibrated here against field tests.")
-    elif any(UNCHECKED in result.summary["warnings"] for result in facts.results.values()):
-        lines.append("It is not known whether this is the model that was calibrated.")
+    lines += _calibration_cautions(facts)
     if not today.service["customers_counted"]:
         lines.append("Numbers of customers are estimated from demand.")
-    if not today.of_hydrants:
+    if not today.hydrant_sites:
         lines.append("No fire was tried.")
     return lines
 
 
-def _of_the_records(facts: Facts) -> list[str]:
-    outlook = facts.outlook
+def _calibration_cautions(facts: Facts) -> list[str]:
+    """Return a caution unless the model is known to be calibrated."""
+    results = facts.results.values()
+    scenarios = [result.inputs.data for result in results if result.inputs]
+    if not any(settings.get("uncertainty", {}).get("calibrated") for settings in scenarios):
+        return ["The model has not been calibrated here against field tests."]
+    if any(UNCHECKED in result.summary["warnings"] for result in results):
+        return ["It is not known whether this is the model that was calibrated."]
+    return []
+
+
+def _data_cautions(facts: Facts) -> list[str]:
+    """Return the cautions about the records, the prices, the break rates and a stopped run."""
     lines = []
     summaries = [result.summary for result in facts.results.values()]
     shares = [summary.get("records", {}).get("matched_percent") for summary in summaries]
     matched = min((share for share in shares if share is not None), default=100)
     if matched < WELL_MATCHED:
         lines.append(f"Only {matched:.0f}% of the model's length was matched to your records.")
-    is_said = "prices are illustrative" in str(user_notes(facts.results))
-    if outlook.get("illustrative_prices") and not is_said:
+    if facts.outlook:
+        lines += _plan_cautions(facts)
+    if any(summary["stopped"] for summary in summaries):
+        lines.append("A study was stopped early, so a better plan may exist.")
+    return lines
+
+
+def _plan_cautions(facts: Facts) -> list[str]:
+    """Return the cautions about the plan's prices and break rates."""
+    outlook = facts.outlook
+    lines = []
+    is_in_notes = "prices are illustrative" in str(user_notes(facts.results))
+    if outlook.get("illustrative_prices") and not is_in_notes:
         lines.append("The prices are illustrative, not the utility's own.")
-    if outlook and not outlook["breaks_from_log"]:
+    if not outlook["breaks_from_log"]:
         lines.append("Break rates are not fitted to a log of your own.")
-    elif outlook and math.isclose(outlook["breaks_first_year"], outlook["breaks_last_year"][0]):
+    elif math.isclose(outlook["breaks_first_year"], outlook["breaks_last_year"][0]):
         lines.append(
             "Mains are taken to break no more often as they age. If they do, more renewal will pay."
         )
-    if any(summary["stopped"] for summary in summaries):
-        lines.append("A study was stopped early, so a better plan may exist.")
     return lines

@@ -1,4 +1,4 @@
-"""board.html."""
+"""The board's paper as a web page, board.html."""
 
 import base64
 
@@ -7,7 +7,7 @@ from rehab.report.page import render
 
 
 def board_html(board: Board) -> str:
-    """One page that needs no other file."""
+    """Return the paper as one web page that needs no other file."""
     return render(
         "board.html.j2",
         board.display,
@@ -15,9 +15,9 @@ def board_html(board: Board) -> str:
         title=board.title,
         kicker=f"{NAME} · {board.date}",
         kind=lambda block: type(block).__name__,
-        address=_as_address,
+        address=_data_url,
     )
 
 
-def _as_address(png: bytes) -> str:
+def _data_url(png: bytes) -> str:
     return "data:image/png;base64," + base64.b64encode(png).decode()

@@ -1,4 +1,4 @@
-"""board.pdf."""
+"""The board's paper as a PDF, board.pdf."""
 
 import io
 from typing import Any
@@ -25,10 +25,16 @@ SHEET_MAP = 252
 SIGNING_ROOM = 32
 ROOM_FOR_A_CHAPTER = 300
 """All in points."""
+PAGE_NUMBER_FONT_SIZE = 9.3
+CONTENTS_LINE = 0.4
+SIGNATURE_LINE = 0.5
+"""A font size and two line widths, in points."""
+SIGNATURE_COLUMNS = (0.31, 0.25, 0.29, 0.15)
+"""The shares of the width for the role, the name, the signature and the date."""
 
 
 def board_pdf(board: Board) -> bytes:
-    """On A4 paper, or on Letter for US units."""
+    """Return the paper as a PDF file, on A4 paper, or on Letter for US units."""
     sheet = paper.Paper(board.us)
     story = _cover(board, sheet.width)
     for number, chapter in enumerate(board.chapters, 1):
@@ -44,7 +50,7 @@ def board_pdf(board: Board) -> bytes:
 
 
 class _PageNumber(Flowable):
-    """That of a chapter. It is a PDF form, which the chapter fills in once its page is known."""
+    """A chapter's page number. It is a PDF form, which the chapter fills in once its page is known."""
 
     def __init__(self, chapter: int) -> None:
         super().__init__()
@@ -53,12 +59,13 @@ class _PageNumber(Flowable):
         self.height = 11
 
     def draw(self) -> None:
+        """Place the form, and make the whole line of the contents a link to the chapter."""
         self.canv.doForm(f"page{self.chapter}")
         self.canv.linkRect("", f"chapter{self.chapter}", (-400, 0, 20, 11), relative=1)
 
 
 class _ChapterStart(Flowable):
-    """Takes no room. It makes the chapter's bookmark, and its page number for the contents."""
+    """An invisible mark at the start of a chapter."""
 
     def __init__(self, chapter: int, title: str) -> None:
         super().__init__()
@@ -66,11 +73,12 @@ class _ChapterStart(Flowable):
         self.title = title
 
     def draw(self) -> None:
+        """Make the chapter's bookmark, and fill in its page number for the contents."""
         canvas = self.canv
         canvas.bookmarkPage(f"chapter{self.chapter}")
         canvas.addOutlineEntry(self.title, f"chapter{self.chapter}")
         canvas.beginForm(f"page{self.chapter}")
-        canvas.setFont(fonts.PLAIN, 9.3)
+        canvas.setFont(fonts.PLAIN, PAGE_NUMBER_FONT_SIZE)
         canvas.setFillColor(INK)
         canvas.drawRightString(20, 1, str(canvas.getPageNumber()))
         canvas.endForm()
@@ -90,12 +98,13 @@ def _cover(board: Board, width: float) -> list[Any]:
         [text(chapter.title, "body"), _PageNumber(number)]
         for number, chapter in enumerate(board.chapters, 1)
     ]
-    look = [*paper.SIDE_BY_SIDE, ("LINEBELOW", (0, 0), (-1, -1), 0.4, RULE)]
+    look = [*paper.SIDE_BY_SIDE, ("LINEBELOW", (0, 0), (-1, -1), CONTENTS_LINE, RULE)]
     story += [text("Contents", "heading"), Table(rows, [width - 26, 26], style=look), Spacer(0, 14)]
     return story + [text(note, "note") for note in board.notes]
 
 
 def _laid_out(block: blocks.Block, width: float) -> list[Any]:
+    """Return the ReportLab flowables for a block of any kind. `width` is in points."""
     match block:
         case blocks.Banner():
             return [paper.banner(block.text, block.tone, width), Spacer(0, 8)]
@@ -103,12 +112,8 @@ def _laid_out(block: blocks.Block, width: float) -> list[Any]:
             return paper.figures(block.pairs, width)
         case blocks.Words():
             return [*_heading(block.heading), text(block.text, "body")]
-        case blocks.Points(numbered=True):
-            lines = enumerate(block.lines, 1)
-            items = [text(line, "item", bulletText=f"{number}.") for number, line in lines]
-            return [*_heading(block.heading), *items]
         case blocks.Points():
-            return paper.bullets(block.heading, block.lines)
+            return _points(block)
         case blocks.Grid():
             return paper.large_table(block.table, width, block.strong_rows, block.strong_column)
         case blocks.Picture():
@@ -120,6 +125,14 @@ def _laid_out(block: blocks.Block, width: float) -> list[Any]:
             return [_sheet(block, width)]
         case blocks.Signatures():
             return [Spacer(0, 8), _signatures(block, width), Spacer(0, 6)]
+
+
+def _points(block: blocks.Points) -> list[Any]:
+    if not block.numbered:
+        return paper.bullets(block.heading, block.lines)
+    lines = enumerate(block.lines, 1)
+    items = [text(line, "item", bulletText=f"{number}.") for number, line in lines]
+    return [*_heading(block.heading), *items]
 
 
 def _heading(words: str) -> list[Any]:
@@ -137,9 +150,9 @@ def _signatures(block: blocks.Signatures, width: float) -> Table:
     look = [
         ("LEFTPADDING", (0, 0), (0, -1), 0),
         ("VALIGN", (0, 0), (-1, -1), "MIDDLE"),
-        ("GRID", (1, 1), (-1, -1), 0.5, SOFT),
+        ("GRID", (1, 1), (-1, -1), SIGNATURE_LINE, SOFT),
     ]
-    widths = [share * width for share in (0.31, 0.25, 0.29, 0.15)]
+    widths = [share * width for share in SIGNATURE_COLUMNS]
     return Table(rows, widths, [14, *(SIGNING_ROOM for _ in block.roles)], style=look)
 
 

@@ -18,17 +18,17 @@ _KEY = re.compile(
 
 
 def plainly(sentence: str) -> str:
-    """Less any clause that names a case."""
+    """Return the sentence without any clause that names a loading case."""
     return _CASE.sub("", re.sub(r'^Case "[^"]*": ', "The model was tried at ", sentence))
 
 
 def sentences_of(text: str) -> list[str]:
-    """Each ends in its full stop."""
+    """Split a text into sentences, each of which keeps its full stop."""
     return re.split(r"(?<=\.) (?=[A-Z\d])", text)
 
 
 def for_the_board(lines: list[str]) -> tuple[list[str], int]:
-    """The lines that a director can read, each once; and how many are left for the engineer.
+    """Return the lines that a director can read, each once, and how many were left out.
 
     Their quantities must be written out. Of a line, only the sentences that name a key are dropped,
     unless the first does.
@@ -38,10 +38,11 @@ def for_the_board(lines: list[str]) -> tuple[list[str], int]:
     for line in distinct:
         first, *others = sentences_of(plainly(line))
         if not (_is_technical(first) or first.startswith(_OF_METHOD)):
-            kept.append(" ".join([first, *(one for one in others if not _is_technical(one))]))
+            kept.append(" ".join([first, *(other for other in others if not _is_technical(other))]))
     return list(dict.fromkeys(kept)), len(distinct) - len(kept)
 
 
 def _is_technical(sentence: str) -> bool:
+    """Return whether the sentence names a scenario key or a case. File names do not count."""
     without_files = _FILE.sub(lambda name: name[0] if _KEY.match(name[0]) else "", sentence)
     return bool(_KEY.search(without_files))

@@ -7,7 +7,7 @@ import pandas as pd
 from rehab.errors import count, some
 from rehab.report.board.facts import Facts, money
 from rehab.report.board.standing import who_is_short
-from rehab.report.board.verdict import SURE, backlog
+from rehab.report.board.verdict import SAFE_PROBABILITY, backlog
 from rehab.scenario.remedies import REMEDY_ACTIONS
 from rehab.studies.findings import Chart, said
 from rehab.studies.reporting.remedies import counted
@@ -23,7 +23,7 @@ _VERBS = {
 
 
 def works_in_words(works: pd.DataFrame) -> str:
-    """Such as: replace 1.2 km, reline 300 m and build 1 booster."""
+    """Return a programme's rows in words: "replace 1.2 km, reline 300 m and build 1 booster"."""
     return some([*_on_mains(works), *_remedies(works)])
 
 
@@ -42,7 +42,7 @@ def _remedies(works: pd.DataFrame) -> list[str]:
 
 
 def key_figures(facts: Facts) -> dict[str, str]:
-    """Those that stand under the headline."""
+    """Return the figures that stand under the headline, by label."""
     works = facts.tables["programme"]
     if not len(works):
         return {}
@@ -60,25 +60,18 @@ def key_figures(facts: Facts) -> dict[str, str]:
 
 
 def proposal_in_words(facts: Facts) -> str:
-    """The streets are those of the first year's dearest projects."""
+    """Return the paragraph on the works, where they begin, and their share of the budget."""
     projects = facts.tables["projects"]
     if not len(projects):
         return ""
-    on_mains = some(_on_mains(facts.tables["programme"]))
-    parts = [f"{on_mains} of mains"] if on_mains else []
-    what = ", and ".join([*parts, *_remedies(facts.tables["programme"])])
-    lines = [f"In {count(len(projects), 'project')}, {what}."]
-    year = projects["year"].min()
-    first = projects[projects["year"] == year].sort_values("cost", ascending=False, kind="stable")
-    places = [name.partition(" ")[2] for name in first["project"]]
-    streets = list(dict.fromkeys(place for place in places if not place.startswith("at ")))
-    where = f", in {some(streets[:MOST_STREETS])}" if streets else ""
     works = facts.tables["programme"]
-    if "street" in works:
-        places += works["street"][works["year"] == year].dropna().tolist()
-    if streets and set(places) - {"", *streets[:MOST_STREETS]}:
-        where += ", among other places"
-    lines.append(f"Work begins in {year}{where}.")
+    clauses = _remedies(works)
+    if on_mains := some(_on_mains(works)):
+        clauses.insert(0, f"{on_mains} of mains")
+    lines = [
+        f"In {count(len(projects), 'project')}, {', and '.join(clauses)}.",
+        _where_work_begins(projects, works),
+    ]
     if facts.budget is None:
         lines.append("No budget was set.")
     elif facts.budget:
@@ -87,8 +80,26 @@ def proposal_in_words(facts: Facts) -> str:
     return " ".join(lines)
 
 
+def _where_work_begins(projects: pd.DataFrame, works: pd.DataFrame) -> str:
+    """Return a sentence with the first year of work, and its most expensive projects' streets."""
+    year = projects["year"].min()
+    first = projects[projects["year"] == year].sort_values("cost", ascending=False, kind="stable")
+    # After its number, a project's name has a street, or "at" and a place in the model.
+    places = [name.partition(" ")[2] for name in first["project"]]
+    streets = list(dict.fromkeys(place for place in places if not place.startswith("at ")))
+    if not streets:
+        return f"Work begins in {year}."
+    named = streets[:MOST_STREETS]
+    where = some(named)
+    if "street" in works:
+        places += works["street"][works["year"] == year].dropna().tolist()
+    if set(places) - {"", *named}:
+        where += ", among other places"
+    return f"Work begins in {year}, in {where}."
+
+
 def gains_in_words(facts: Facts) -> str:
-    """Empty for a plan with no work."""
+    """Return the paragraph on what the plan buys; empty for a plan with no work."""
     if not facts.spend:
         return ""
     lines = _service_at_the_end(facts)
@@ -103,7 +114,8 @@ def gains_in_words(facts: Facts) -> str:
             f"Counting the works and every loss that has a price, it costs {difference} {way} than "
             "doing nothing, in today's money."
         )
-    if (saving := facts.plan.get("saving_against_pipes_alone", 0)) > 0:
+    saving = facts.plan.get("saving_against_pipes_alone", 0)
+    if saving > 0:
         lines.append(
             f"It costs {money(saving)} less than the best plan that was found with pipes alone."
         )
@@ -111,12 +123,15 @@ def gains_in_words(facts: Facts) -> str:
 
 
 def _service_at_the_end(facts: Facts) -> list[str]:
-    idle = facts.with_no_work
+    """Return the sentences on who is still short at the horizon, if anyone would be with no work."""
+    with_no_work = facts.with_no_work
     planned = facts.with_the_plan
-    if not (idle and planned and idle.is_any and facts.outlook.get("is_judged", True)):
+    if not (
+        with_no_work and planned and with_no_work.exists and facts.outlook.get("is_judged", True)
+    ):
         return []
     end = facts.years.stop
-    if not planned.is_any:
+    if not planned.exists:
         return [f"In {end} no place that was judged falls short."]
     lines = [f"In {end}, {who_is_short(planned, 'would still', with_streets=False)}."]
     is_exempt = facts.plan["junctions_exempt"] or facts.plan["fires_exempt"]
@@ -126,7 +141,7 @@ def _service_at_the_end(facts: Facts) -> list[str]:
 
 
 def backlog_in_words(facts: Facts) -> str:
-    """Empty if the plan keeps up with ageing, or the mains' ages are not known."""
+    """Return the paragraph on the backlog; empty if there is none, or ages are not known."""
     if not (length := backlog(facts)):
         return ""
     return (
@@ -136,18 +151,17 @@ def backlog_in_words(facts: Facts) -> str:
 
 
 def certainty_in_words(facts: Facts) -> str:
-    """Empty if no other future was tried."""
+    """Return the paragraph on the Monte Carlo samples; empty if none was drawn."""
     plan = facts.plan
     lines = []
     ranges = plan.get("shortfalls", {}).get("at_horizon_in_futures", {})
-    spans = [
-        f"{_between(ranges[key], in_words)} {what}"
-        for key, in_words, what in (
-            ("hydrants_short", "{:,}".format, "hydrant sites short of water"),
-            ("customers_short", about, "customers short of pressure"),
-        )
-        if key in ranges and ranges[key]["high"] >= 1
-    ]
+    spans = []
+    for key, in_words, what in (
+        ("hydrants_short", "{:,}".format, "hydrant sites short of water"),
+        ("customers_short", about, "customers short of pressure"),
+    ):
+        if key in ranges and ranges[key]["high"] >= 1:
+            spans.append(f"{_between(ranges[key], in_words)} {what}")
     if spans:
         lines.append(
             "We tried it with other roughness, ageing and demand. Eight in ten of these futures end "
@@ -158,7 +172,7 @@ def certainty_in_words(facts: Facts) -> str:
             "We tried it with other roughness, ageing and demand: the limits that it must keep hold in "
             f"{holds:.0%} of these futures."
         )
-        if holds < SURE:
+        if holds < SAFE_PROBABILITY:
             lines.append("A margin can be asked for, at a price.")
     if (meets := plan.get("chance_meets_targets")) is not None:
         lines.append(
@@ -174,22 +188,25 @@ def _between(span: dict[str, float], in_words: Callable[[int], str]) -> str:
 
 
 def spending_chart(facts: Facts) -> Chart | None:
-    """By year and kind of work."""
+    """Return the chart of spending by year and kind of work; None for a plan with no work."""
     outlook = facts.outlook
     works = facts.tables["programme"]
     period = outlook["period_years"]
     if not len(works):
         return None
     years = pd.RangeIndex(facts.years, name="year")
-    wide = works.pivot_table("cost", "year", "action", "sum").reindex(years).fillna(0)
-    setup = outlook["spend_by_year"] - wide.sum(axis=1)
+    spending = works.pivot_table("cost", "year", "action", "sum").reindex(years).fillna(0)
+    setup = outlook["spend_by_year"] - spending.sum(axis=1)
     if setup.max() > 1:
-        wide["set-up"] = setup.clip(lower=0)
-    later = wide.iloc[period:]
-    wide.iloc[period:] = later.groupby((later.index - years[0]) // period).transform("mean")
+        spending["set-up"] = setup.clip(lower=0)
+    later = spending.iloc[period:]
+    period_of_year = (later.index - years[0]) // period
+    spending.iloc[period:] = later.groupby(period_of_year).transform("mean")
     note = "After the first period, each period's work is shown spread evenly."
     if facts.budget is not None:
-        wide["Your budget"] = [one / period for one in outlook["budget"] for _ in range(period)]
+        spending["Your budget"] = [
+            budget / period for budget in outlook["budget"] for _ in range(period)
+        ]
         note = f"A budget is for a whole period, so one year may pass its share. {note}"
-    frame = wide.melt(var_name="work", value_name="spend", ignore_index=False).reset_index()
+    frame = spending.melt(var_name="work", value_name="spend", ignore_index=False).reset_index()
     return Chart("Spending by year", frame, "year", "spend", "work", "stack", note)

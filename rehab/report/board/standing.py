@@ -1,14 +1,15 @@
 """Where the network stands today, and where it will stand with no work."""
 
 from rehab.errors import count, some
-from rehab.report.board.facts import Facts, Short
+from rehab.report.board.facts import Facts, ServiceShortfall
 from rehab.studies.findings import said
 from rehab.studies.reporting.round_numbers import about, about_so_many
 from rehab.studies.works.areas import ShortfallCause
 
 MANY_MORE = 1.2
-"""Times the customers who are short in her cases. If so many are short at some hour, that is said."""
+"""Shortfalls at any hour are mentioned if they exceed those of the user's cases by this factor."""
 SEVERAL_PLACES = 5
+"""The fewest failing junctions and hydrant sites for which an area is named as the chief cause."""
 _CAUSES = {
     ShortfallCause.TOO_HIGH.value: "lies too high for the supply that reaches it",
     ShortfallCause.TRUNK.value: "is fed through mains that are too small",
@@ -16,25 +17,27 @@ _CAUSES = {
 }
 
 
-def capital(text: str) -> str:
-    """With its first letter a capital."""
+def capitalised(text: str) -> str:
+    """Return the text with a capital first letter, and the rest unchanged."""
     return text[:1].upper() + text[1:]
 
 
-def who_is_short(short: Short, would: str = "", with_streets: bool = True) -> str:
-    """Such as: about 120 customers get pressure outside your limits. Empty if no one is short.
+def who_is_short(short: ServiceShortfall, would: str = "", with_streets: bool = True) -> str:
+    """Return a clause such as "about 120 customers get pressure outside your limits".
 
-    `would` is "would" or "would still", for a year to come.
+    It is empty if no one is short. `would` is "would" or "would still", for a year to come.
     """
     parts = []
-    where = {kind: _where(short, kind) if with_streets else "" for kind in ("short", "of_fires")}
-    if short.is_any_junction:
+    where = {"short": "", "of_fires": ""}
+    if with_streets:
+        where = {kind: _where(short, kind) for kind in where}
+    if short.lacks_pressure:
         is_several = round(short.customers) > 1
         who = about_so_many(short.customers, "customer") if is_several else "a few customers"
         verb = f"{would} get".strip()
         parts.append(f"{who}{where['short']} {verb} pressure outside your limits")
     if short.hydrants:
-        sites = f"{short.hydrants:,} of {count(short.of_hydrants, 'hydrant site')}"
+        sites = f"{short.hydrants:,} of {count(short.hydrant_sites, 'hydrant site')}"
         verb = f"{would} not" if would else "cannot"
         text = f"{sites}{where['of_fires']} {verb} give the full flow for a fire"
         if short.hydrants_under_half:
@@ -43,7 +46,8 @@ def who_is_short(short: Short, would: str = "", with_streets: bool = True) -> st
     return ", and ".join(parts)
 
 
-def _where(short: Short, kind: str) -> str:
+def _where(short: ServiceShortfall, kind: str) -> str:
+    """Return the streets of one kind of shortfall in brackets; empty if none is known."""
     streets = short.service[f"streets_{kind}"]
     if not streets:
         return ""
@@ -52,22 +56,14 @@ def _where(short: Short, kind: str) -> str:
 
 
 def today_in_words(facts: Facts) -> str:
-    """Empty if no study says anything of it."""
-    today = facts.today
-    lines = []
-    length = facts.outlook.get("length_m") or (today.service["length_m"] if today else 0)
-    if length and today:
-        key = "customers" if length > today.service["length_m"] else "customers_in_model"
-        customers = today.service.get(key, today.service["customers"])
-        lines.append(f"{said('length', length)} of mains serve about {about(customers)} customers.")
-    elif length:
-        lines.append(f"{said('length', length)} of mains are in service.")
+    """Return the paragraph on the network today; empty if no study says anything of it."""
+    lines = _size_of_network(facts)
     if checked := facts.checked_length:
         lines.append(
             f"The model covers {said('length', checked)} of them, and what is said of pressure and "
             "fire flow is of that part alone."
         )
-    if today:
+    if today := facts.today:
         lines += _service_today(today)
         lines += _chief_cause(facts, today)
     breaks = facts.outlook.get("breaks_first_year") or facts.summary("risk").get("breaks_per_year")
@@ -76,25 +72,44 @@ def today_in_words(facts: Facts) -> str:
     return " ".join(lines)
 
 
-def _service_today(today: Short) -> list[str]:
-    lines = [f"{capital(who_is_short(today))}."] if today.is_any else []
+def _size_of_network(facts: Facts) -> list[str]:
+    """Return a sentence on the length of the mains and their customers, if the length is known."""
+    today = facts.today
+    length = facts.outlook.get("length_m")
+    if today and not length:
+        length = today.service["length_m"]
+    if not length:
+        return []
+    if not today:
+        return [f"{said('length', length)} of mains are in service."]
+    customers = today.service["customers"]
+    if length <= today.service["length_m"]:
+        customers = today.service.get("customers_in_model", customers)
+    return [f"{said('length', length)} of mains serve about {about(customers)} customers."]
+
+
+def _service_today(today: ServiceShortfall) -> list[str]:
+    """Return the sentences on today's pressure and fire flow."""
+    lines = []
+    if today.exists:
+        lines.append(f"{capitalised(who_is_short(today))}.")
     at_any_hour = today.service["customers_short"]
     if not today.service.get("pressure_judged", True):
         lines.append("No minimum pressure is stated, so pressure was not judged.")
     elif at_any_hour > MANY_MORE * today.customers + 1:
         who = about_so_many(at_any_hour, "customer")
         lines.append(f"Counting every hour of the day, pressure falls short for {who}.")
-    elif not today.is_any_junction:
+    elif not today.lacks_pressure:
         lines.append("Every customer has the pressure that you require.")
-    if today.of_hydrants and not today.hydrants:
+    if today.hydrant_sites and not today.hydrants:
         lines.append("Every hydrant site can give the full flow for a fire.")
     return lines
 
 
-def _chief_cause(facts: Facts, today: Short) -> list[str]:
-    """A sentence, if one area with a known cause has most of the places that fall short."""
+def _chief_cause(facts: Facts, today: ServiceShortfall) -> list[str]:
+    """Return a sentence if one area with a known cause has most of the places that fall short."""
     areas = facts.tables.get("areas") if facts.outlook else None
-    if areas is None or not today.is_any:
+    if areas is None or not today.exists:
         return []
     places = areas["junctions"] + areas.get("fire_sites", 0)
     cause = _CAUSES.get(areas["cause"][places.idxmax()])
@@ -104,13 +119,13 @@ def _chief_cause(facts: Facts, today: Short) -> list[str]:
 
 
 def yearly_breaks(breaks: float) -> str:
-    """Such as: about 79 breaks a year."""
+    """Return a break rate in words, such as "about 79 breaks a year"."""
     figure = about(breaks)
     return f"about {figure} {'break' if figure == '1' else 'breaks'} a year"
 
 
 def no_work_in_words(facts: Facts) -> str:
-    """Empty if no study says anything of it."""
+    """Return the paragraph on what happens with no work; empty if no study says anything of it."""
     outlook = facts.outlook
     if not outlook:
         years = facts.summary("ageing").get("first_failure_year")
@@ -122,11 +137,18 @@ def no_work_in_words(facts: Facts) -> str:
         year = outlook.get("clearly_fails_by_with_no_work")
         if year and year < end:
             lines.append(f"By {year}, places that are served today would fall short.")
-        who = who_is_short(later, "would", with_streets=not facts.today.is_any)
+        who = who_is_short(later, "would", with_streets=not facts.today.exists)
         lines.append(f"By {end}, {who or 'service would still hold'}.")
-    now = outlook["breaks_first_year"]
-    then = outlook["breaks_last_year"][0]
-    change = "rise to" if then > now else "fall to"
-    change = "stay at" if about(now) == about(then) else change
-    lines.append(f"Breaks would {change} about {about(then)} a year.")
+    lines.append(_break_trend(outlook["breaks_first_year"], outlook["breaks_last_year"][0]))
     return " ".join(lines)
+
+
+def _break_trend(first_year: float, last_year: float) -> str:
+    """Return a sentence on how the yearly number of breaks would change."""
+    if about(first_year) == about(last_year):
+        change = "stay at"
+    elif last_year > first_year:
+        change = "rise to"
+    else:
+        change = "fall to"
+    return f"Breaks would {change} about {about(last_year)} a year."

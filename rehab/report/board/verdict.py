@@ -3,31 +3,31 @@
 from typing import NamedTuple
 
 from rehab.errors import count
-from rehab.report.board.facts import Facts, money
+from rehab.report.board.facts import Facts, ServiceShortfall, money
 from rehab.studies.findings import said
 from rehab.studies.reporting.round_numbers import NOTICED_BREAKS, about, about_so_many
 
-SURE = 0.8
-"""A plan that holds in a smaller share of its futures has little margin."""
+SAFE_PROBABILITY = 0.8
+"""A plan that holds in a smaller share of its Monte Carlo samples has little margin."""
 WORTH_A_HEADLINE = 0.15
-"""Of a loss. If the plan takes less off it, that is told only further down."""
+"""The share by which the plan must reduce a loss for the headline to mention it."""
 KEPT_UP = 0.05
-"""Of what wears out. A smaller backlog is none."""
+"""A backlog under this share of the length that wears out counts as none."""
 
 
 class Verdict(NamedTuple):
-    """What follows the sum that is proposed. The tone is good, mixed or bad."""
+    """A judgement of the plan in words, and its tone: good, mixed or bad."""
 
     text: str
     tone: str
 
 
 def headline(facts: Facts) -> Verdict:
-    """The sum, and the verdict."""
+    """Return the paper's headline: the sum that is proposed, and the verdict on it."""
     text = "We propose no work."
     if facts.spend:
         text = f"We propose to spend {money(facts.spend)} over {count(len(facts.years), 'year')}."
-    verdict = fault_of(facts) or _outcome(facts)
+    verdict = failure_verdict(facts) or _outcome(facts)
     text = f"{text} {verdict.text}"
     if checked := facts.checked_length:
         text += (
@@ -35,17 +35,19 @@ def headline(facts: Facts) -> Verdict:
             f"{said('length', facts.outlook['length_m'])}."
         )
     has_a_gap = checked or backlog(facts)
-    return Verdict(text, "mixed" if verdict.tone == "good" and has_a_gap else verdict.tone)
+    if verdict.tone == "good" and has_a_gap:
+        return Verdict(text, "mixed")
+    return Verdict(text, verdict.tone)
 
 
 def backlog(facts: Facts) -> float:
-    """The metres that wear out and are not renewed; 0 if the plan keeps up, or that is not known."""
+    """Return the length (m) that wears out and is not renewed; 0 if negligible or not known."""
     length = facts.plan.get("backlog_m") or 0.0
     return length if length > KEPT_UP * (facts.plan.get("due_m") or 0) else 0.0
 
 
-def fault_of(facts: Facts) -> Verdict | None:
-    """None if the plan does all that she requires."""
+def failure_verdict(facts: Facts) -> Verdict | None:
+    """Return the verdict on a plan that misses a requirement, or None if it meets them all."""
     plan = facts.plan
     if not facts.outlook["within_budget"]:
         text = "That is more than the budget allows."
@@ -67,28 +69,33 @@ def fault_of(facts: Facts) -> Verdict | None:
 
 
 def _it_would_take(facts: Facts, budget: float | None) -> str:
+    """Return a sentence on the budget needed, with a leading space; empty if none is known."""
     years = facts.outlook["period_years"]
     every = "every year" if years == 1 else f"every {years} years"
     return f" It would take about {money(budget)} {every}." if budget else ""
 
 
 def _outcome(facts: Facts) -> Verdict:
+    """Return the verdict on a plan that meets every requirement."""
     if not facts.with_the_plan:
-        return Verdict(f"{_for_breaks(facts)} Pressure and fire flow were not checked.", "mixed")
+        return Verdict(
+            f"{_breaks_in_words(facts)} Pressure and fire flow were not checked.", "mixed"
+        )
     if not facts.outlook.get("is_judged", True):
         return Verdict("No limit is stated, so service was not judged.", "mixed")
-    if "shortfalls" in facts.plan and facts.with_no_work and facts.with_no_work.is_any:
-        is_mended = not (facts.with_the_plan.is_any or _doubt(facts))
-        text = _for_shortfalls(facts)
+    if "shortfalls" in facts.plan and facts.with_no_work and facts.with_no_work.exists:
+        is_mended = not (facts.with_the_plan.exists or _margin_warning(facts))
+        text = _shortfalls_in_words(facts)
         if not text:
-            text = _for_breaks(facts)
+            text = _breaks_in_words(facts)
         elif facts.breaks_avoided >= max(WORTH_A_HEADLINE * facts.outlook["breaks"][0], 1):
             text += f" It avoids {about_so_many(facts.breaks_avoided, 'break')}."
-        return Verdict(text + _doubt(facts), "good" if is_mended else "mixed")
-    return _for_todays_service(facts)
+        return Verdict(text + _margin_warning(facts), "good" if is_mended else "mixed")
+    return _verdict_on_todays_service(facts)
 
 
-def _for_breaks(facts: Facts) -> str:
+def _breaks_in_words(facts: Facts) -> str:
+    """Return a sentence on the breaks avoided, or on why no work is proposed."""
     end = facts.years.stop
     if facts.breaks_avoided >= NOTICED_BREAKS:
         return f"That avoids {about_so_many(facts.breaks_avoided, 'break')} by {end}."
@@ -99,47 +106,61 @@ def _for_breaks(facts: Facts) -> str:
     return f"None that is allowed was found to be worth its cost by {end}."
 
 
-def _for_shortfalls(facts: Facts) -> str:
-    """Empty if neither count falls by much."""
+def _shortfalls_in_words(facts: Facts) -> str:
+    """Return a sentence on the shortfalls that the plan reduces; empty if none falls by much."""
     before = facts.with_no_work
     after = facts.with_the_plan
     assert before and after
-    parts = []
-    if _falls(before.hydrants, after.hydrants):
+    gains = [_fire_flow_gain(before, after), _pressure_gain(before, after)]
+    if not any(gains):
+        return ""
+    return f"By {facts.years.stop} that leaves {', and '.join(filter(None, gains))}."
+
+
+def _fire_flow_gain(before: ServiceShortfall, after: ServiceShortfall) -> str:
+    """Return a clause on the hydrant sites left short; empty if they do not fall by much."""
+    if _falls_markedly(before.hydrants, after.hydrants):
         left = count(after.hydrants, "hydrant site") if after.hydrants else "no hydrant site"
-        parts.append(f"{left} short of water for a fire, in place of {before.hydrants:,}")
-    elif _falls(before.hydrants_under_half or 0, after.hydrants_under_half or 0):
-        left = count(after.hydrants_under_half or 0, "hydrant site")
-        parts.append(
-            f"{left} with under half the flow for a fire, in place of {before.hydrants_under_half:,}"
-        )
-    if _falls(round(before.customers), round(after.customers)):
-        left = about_so_many(after.customers, "customer") if after.customers else "no customer"
-        parts.append(f"{left} short of pressure, in place of {about(before.customers)}")
-    return f"By {facts.years.stop} that leaves {', and '.join(parts)}." if parts else ""
+        return f"{left} short of water for a fire, in place of {before.hydrants:,}"
+    under_half_before = before.hydrants_under_half or 0
+    under_half_after = after.hydrants_under_half or 0
+    if _falls_markedly(under_half_before, under_half_after):
+        left = count(under_half_after, "hydrant site")
+        return f"{left} with under half the flow for a fire, in place of {under_half_before:,}"
+    return ""
 
 
-def _falls(before: int, after: int) -> bool:
+def _pressure_gain(before: ServiceShortfall, after: ServiceShortfall) -> str:
+    """Return a clause on the customers left short; empty if they do not fall by much."""
+    if not _falls_markedly(round(before.customers), round(after.customers)):
+        return ""
+    left = about_so_many(after.customers, "customer") if after.customers else "no customer"
+    return f"{left} short of pressure, in place of {about(before.customers)}"
+
+
+def _falls_markedly(before: int, after: int) -> bool:
     return after < (1 - WORTH_A_HEADLINE) * before
 
 
-def _doubt(facts: Facts) -> str:
+def _margin_warning(facts: Facts) -> str:
+    """Return a warning, with a leading space, if the plan fails in many Monte Carlo samples."""
     chance = facts.plan.get("chance_holds")
-    if chance is None or chance >= SURE:
+    if chance is None or chance >= SAFE_PROBABILITY:
         return ""
     return f" There is little margin: what you require holds in {chance:.0%} of the futures tried."
 
 
-def _for_todays_service(facts: Facts) -> Verdict:
+def _verdict_on_todays_service(facts: Facts) -> Verdict:
+    """Return the verdict on whether today's service lasts until the horizon."""
     end = facts.years.stop
     if not facts.outlook.get("keeps_todays_service", True):
         return Verdict(f"Some places will be worse off than today by {end}.", "mixed")
     text = f"Today's service lasts until {end}"
     if facts.spend:
         text = f"That keeps up today's service until {end}"
-    doubt = _doubt(facts)
-    if facts.today and facts.today.is_any and facts.with_the_plan and facts.with_the_plan.is_any:
-        return Verdict(f"{text}, but not all that falls short today is mended.{doubt}", "mixed")
+    warning = _margin_warning(facts)
+    if facts.today and facts.today.exists and facts.with_the_plan and facts.with_the_plan.exists:
+        return Verdict(f"{text}, but not all that falls short today is mended.{warning}", "mixed")
     if facts.breaks_avoided >= NOTICED_BREAKS:
         text += f", and avoids {about_so_many(facts.breaks_avoided, 'break')}"
-    return Verdict(f"{text}.{doubt}", "mixed" if doubt else "good")
+    return Verdict(f"{text}.{warning}", "mixed" if warning else "good")

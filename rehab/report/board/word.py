@@ -1,4 +1,4 @@
-"""board.docx: the same paper, in Word's own styles, for her to edit."""
+"""board.docx: the same paper, in Word's own styles, for the user to edit."""
 
 import io
 import re
@@ -27,10 +27,15 @@ TALLEST_PICTURE = 520
 """All in points."""
 LONGEST_PROPERTY = 255
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+BODY_FONT_SIZE = 10.5
+"""Points."""
+LONGEST_WORD = 24
+LONGEST_CELL = 40
+"""Letters. A longer word or cell earns its column no more width."""
 
 
 def board_docx(board: Board) -> bytes:
-    """On A4 paper, or on Letter for US units."""
+    """Return the paper as a Word file, on A4 paper, or on Letter for US units."""
     writer = _Writer(Paper(board.us).size)
     writer.cover(board)
     for chapter in board.chapters:
@@ -53,7 +58,7 @@ def _shade(cell: Any, colour: str) -> None:
 
 
 def _mark_field(paragraph: Any, part: str, instruction: str = "") -> None:
-    """One of the marks of a field that Word works out: begin, separate or end."""
+    """Add a begin, separate or end mark of a field that Word works out, such as a page number."""
     paragraph.add_run()._r.append(OxmlElement("w:fldChar", {qn("w:fldCharType"): part}))
     if instruction:
         element = OxmlElement("w:instrText")
@@ -62,11 +67,14 @@ def _mark_field(paragraph: Any, part: str, instruction: str = "") -> None:
 
 
 def _column_widths(rows: list[tuple[str, ...]], whole: float) -> list[float]:
-    """Each column has room for its longest word, and the rest is shared by the length of the cells."""
+    """Return each column's width in points, given the table's `whole` width.
+
+    Each has room for its longest word, and the rest is shared by the length of the cells.
+    """
     columns = list(zip(*rows, strict=True))
     longest_word = [max(map(len, " ".join(column).split()), default=0) for column in columns]
-    least = [LETTER_WIDTH * min(letters, 24) + CELL_MARGINS for letters in longest_word]
-    wanted = [min(max(map(len, column[1:] or column)), 40) + 1 for column in columns]
+    least = [LETTER_WIDTH * min(letters, LONGEST_WORD) + CELL_MARGINS for letters in longest_word]
+    wanted = [min(max(map(len, column[1:] or column)), LONGEST_CELL) + 1 for column in columns]
     spare = whole - sum(least)
     if spare < 0:
         return [whole * width / sum(least) for width in least]
@@ -86,18 +94,20 @@ class _Writer:
             setattr(section, f"{side}_margin", Pt(MARGIN))
         styles = self.document.styles
         styles["Normal"].font.name = "Calibri"
-        styles["Normal"].font.size = Pt(10.5)
+        styles["Normal"].font.size = Pt(BODY_FONT_SIZE)
         styles["Normal"].paragraph_format.space_after = Pt(5)
         styles["Normal"].paragraph_format.line_spacing = 1
         styles["Heading 1"].font.color.rgb = RGBColor.from_string(BLUE[1:])
         styles["Caption"].font.color.rgb = RGBColor.from_string(SOFT[1:])
         styles["Caption"].font.bold = False
 
-    def _words(self, text: str, style: str | None = None, into: Any = None) -> Any:
-        return (into or self.document).add_paragraph(_clean(text), style) if text else None
+    def _words(self, text: str, style: str | None = None, into: Any = None) -> None:
+        """Add a paragraph to the document, or `into` a cell, unless its text is empty."""
+        if text:
+            (into or self.document).add_paragraph(_clean(text), style)
 
     def cover(self, board: Board) -> None:
-        """With contents that Word fills with page numbers when she updates them."""
+        """Add the cover and the footer. Word numbers the contents when the user updates them."""
         document = self.document
         document.core_properties.title = _clean(board.title)[:LONGEST_PROPERTY]
         document.core_properties.author = _clean(board.cover.utility)[:LONGEST_PROPERTY]
@@ -125,43 +135,61 @@ class _Writer:
         _mark_field(footer, "end")
 
     def add(self, block: blocks.Block) -> None:
-        """Any of the paper's pieces."""
+        """Add a block of any kind."""
         match block:
             case blocks.Banner():
-                cell = self._columns(1)[0]
-                _shade(cell, BANNERS[block.tone][1])
-                cell.paragraphs[0].add_run(_clean(block.text), "Strong").font.size = Pt(13)
-                self.document.add_paragraph()
+                self._banner(block)
             case blocks.Figures():
-                cells = self._columns(len(block.pairs))
-                for cell, (label, value) in zip(cells, block.pairs.items(), strict=True):
-                    cell.paragraphs[0].add_run(label).font.size = Pt(9)
-                    cell.add_paragraph().add_run(_clean(value), "Strong").font.size = Pt(13)
+                self._figures(block)
             case blocks.Words():
                 self._words(block.heading, "Heading 2")
                 self._words(block.text)
             case blocks.Points():
-                self._words(block.heading, "Heading 2")
-                for line in block.lines:
-                    self._words(line, "List Number" if block.numbered else "List Bullet")
+                self._points(block)
             case blocks.Grid():
                 self._table(block.table, block.strong_rows, block.strong_column)
             case blocks.Picture():
                 self._picture(block, self.document, self.width)
             case blocks.Pair():
-                for cell, picture in zip(self._columns(2), block.pictures, strict=False):
-                    self._picture(picture, cell, self.width / 2 - 12)
+                self._pair(block)
             case blocks.Sheet():
                 self._sheet(block)
             case blocks.Signatures():
-                rows = [(role, *("" for _ in block.columns)) for role in block.roles]
-                headings = ["", *block.columns]
-                table = self._table(Shown("", "", headings, [False for _ in headings], rows))
-                for row in table.rows[1:]:
-                    row.height = Pt(SIGNING_ROOM)
+                self._signatures(block)
+
+    def _banner(self, banner: blocks.Banner) -> None:
+        cell = self._columns(1)[0]
+        _, fill = BANNERS[banner.tone]
+        _shade(cell, fill)
+        cell.paragraphs[0].add_run(_clean(banner.text), "Strong").font.size = Pt(13)
+        self.document.add_paragraph()
+
+    def _figures(self, figures: blocks.Figures) -> None:
+        cells = self._columns(len(figures.pairs))
+        for cell, (label, value) in zip(cells, figures.pairs.items(), strict=True):
+            cell.paragraphs[0].add_run(label).font.size = Pt(9)
+            cell.add_paragraph().add_run(_clean(value), "Strong").font.size = Pt(13)
+
+    def _points(self, points: blocks.Points) -> None:
+        self._words(points.heading, "Heading 2")
+        style = "List Number" if points.numbered else "List Bullet"
+        for line in points.lines:
+            self._words(line, style)
+
+    def _pair(self, pair: blocks.Pair) -> None:
+        for cell, picture in zip(self._columns(2), pair.pictures, strict=False):
+            self._picture(picture, cell, self.width / 2 - CELL_MARGINS)
+
+    def _signatures(self, signatures: blocks.Signatures) -> None:
+        blanks = [""] * len(signatures.columns)
+        rows = [(role, *blanks) for role in signatures.roles]
+        headings = ["", *signatures.columns]
+        table = self._table(Shown("", "", headings, [False] * len(headings), rows))
+        for row in table.rows[1:]:
+            row.height = Pt(SIGNING_ROOM)
 
     def _columns(self, count: int) -> Sequence[Any]:
-        """The cells of a table with one row and no lines."""
+        """Add a table with one row and no lines, and return its cells."""
         return self.document.add_table(1, count).rows[0].cells
 
     def _picture(self, picture: blocks.Picture, into: Any, width: float) -> None:
@@ -201,7 +229,7 @@ class _Writer:
         self._words(f"Project {sheet.name}", "Heading 2")
         cells = self._columns(2 if sheet.map else 1)
         if sheet.map:
-            self._picture(sheet.map, cells[0], self.width / 2 - 12)
+            self._picture(sheet.map, cells[0], self.width / 2 - CELL_MARGINS)
         for number, (label, value) in enumerate(sheet.facts.items()):
             paragraph = cells[-1].add_paragraph() if number else cells[-1].paragraphs[0]
             paragraph.add_run(f"{label}. ", "Strong")
