@@ -1,4 +1,7 @@
-"""The process in which the app looks at her files. Its tasks are here, so that it need not load the app."""
+"""The process in which the app reads the user's files.
+
+Its tasks are here, so that it need not load the app.
+"""
 
 import threading
 from collections.abc import Callable
@@ -17,13 +20,13 @@ _PROCESS = Processes(1)
 
 
 def apart(task: Callable[[Item], Outcome], item: Item) -> Outcome:
-    """So that a crash in the engine is only a message."""
+    """Return `task(item)`, run in that process, so that a crash in the engine is only a message."""
     return _PROCESS.apart(task, [item])[0]
 
 
 @cache
 def warm_up() -> None:
-    """Have it load its libraries now, while she chooses her file."""
+    """Have that process load its libraries now, while the user chooses a file."""
     threading.Thread(target=apart, args=(_load, "rehab.api"), daemon=True).start()
 
 
@@ -32,7 +35,7 @@ def _load(module: str) -> None:
 
 
 def starter_of(model: Path) -> tuple[dict[str, Any], str]:
-    """The first settings for a model, and the text of its price list."""
+    """Return the first settings for a model, and the text of its price list."""
     network = read_network(model)
     settings = starter_settings(network, network.us_units, f"inputs/{STARTER_PRICES}")
     return settings, starter_catalogue(network, network.us_units)

@@ -22,15 +22,22 @@ from rehab.ui.projects.workspace import Project, projects
 from rehab.units import FACTORS, parse
 
 KeyPath = tuple[str | int, ...]
+"""The way to a setting, by keys and list indices: such as ("cases", 0, "name")."""
 _READING = {"encoding", "sheet"}
+"""The hints that decide which headings and cells a file has."""
+_FIXED_UNITS = {"years": "years", "duration": "h", "roughness": "mm"}
+"""The kinds of quantity whose unit is the same in metric and US units."""
+MOST_VALUES = 30
+"""How many of a column's commonest values are offered."""
 
 
 def open_project(project: Project) -> None:
+    """Make this the open project of the browser tab."""
     st.session_state["project"] = st.query_params["project"] = project.name
 
 
 def opened() -> Project | None:
-    """Each browser tab has its own. Its name is in the address, so that a reload keeps it."""
+    """Return the browser tab's open project, if any. It is named in the address, to survive a reload."""
     project = projects().get(st.session_state.get("project") or st.query_params.get("project", ""))
     if project:
         open_project(project)
@@ -50,19 +57,23 @@ def _records(_scenario: Scenario, _network: Network | None, fingerprint: str) ->
 @st.cache_data(max_entries=8, show_spinner=False)
 def _columns(path: Path, modified: int, hints: str) -> dict[str, list[str]]:
     table, _ = read_source(path, COLUMNS, TableHints.model_validate_json(hints), "Line")
-    return {
-        heading: [str(value) for value, _ in Counter(filter(None, table.cells(at))).most_common(30)]
-        for at, heading in enumerate(table.headings)
-        if heading and heading != table.GEOMETRY
-    }
+    columns = {}
+    for index, heading in enumerate(table.headings):
+        if heading and heading != table.GEOMETRY:
+            counts = Counter(filter(None, table.cells(index)))
+            columns[heading] = [str(value) for value, _ in counts.most_common(MOST_VALUES)]
+    return columns
 
 
 @dataclass(frozen=True)
 class Editor:
+    """Reads and changes a project's settings. `data` is its scenario.toml, which need not be valid."""
+
     project: Project
     data: dict[str, Any]
 
     def get(self, path: KeyPath, default: Any = None) -> Any:
+        """Return the setting at `path`, or `default` if it is not set."""
         value: Any = self.data
         try:
             for step in path:
@@ -72,7 +83,10 @@ class Editor:
         return value
 
     def put(self, path: KeyPath, value: Any, redraw: bool = False) -> None:
-        """None removes the key. With `redraw`, every input takes its value afresh from the settings."""
+        """Save a setting, or remove it if `value` is None.
+
+        With `redraw`, every input takes its value afresh from the settings.
+        """
         self.data.clear()
         self.data.update(self.project.read())
         holder: Any = self.data
@@ -83,35 +97,41 @@ class Editor:
         elif isinstance(path[-1], int) or path[-1] in holder:
             del holder[path[-1]]
         self.project.write(self.data)
-        st.session_state["revision"] = st.session_state.get("revision", 0) + redraw
+        revision = st.session_state.get("revision", 0)
+        if redraw:
+            revision += 1  # it is part of every widget's key
+        st.session_state["revision"] = revision
 
     def key(self, path: KeyPath, *more: object) -> str:
-        """Of its page too, since Streamlit empties an input whose key another page has just used."""
-        state = st.session_state
-        return ".".join(
-            map(str, (*path, *more, state.get("revision", 0), state.get("page"), self.project.name))
-        )
+        """Return the Streamlit key for a setting's input.
+
+        It names the page too, since Streamlit empties an input whose key another page has just used.
+        """
+        revision = st.session_state.get("revision", 0)
+        page = st.session_state.get("page")
+        return ".".join(map(str, (*path, *more, revision, page, self.project.name)))
 
     def scenario(self, study: str, keys: tuple[str, ...]) -> Scenario:
-        """Of these sections only, so that an unfinished one elsewhere is no obstacle."""
-        ground = "network" if self.has_model else "inventory"
-        return self.project.scenario(
-            {key: self.data[key] for key in ("format", ground, "tables", *keys) if key in self.data}
-            | {"study": study}
-        )
+        """Return a scenario of these sections only, so that an unfinished one is no obstacle."""
+        source_of_pipes = "network" if self.has_model else "inventory"
+        wanted = ("format", source_of_pipes, "tables", *keys)
+        data = {key: self.data[key] for key in wanted if key in self.data}
+        return self.project.scenario(data | {"study": study})
 
     def file(self, file: str) -> tuple[Path, TableHints]:
-        """Where it is, which must be inside the project, and how it is to be read."""
+        """Return a file's path, which must be inside the project, and the hints for reading it."""
         keys = {"format": 1, "study": "check", "network": file, "tables": self.get(("tables",), {})}
         scenario = self.project.scenario(keys)
         return locate(scenario, file), scenario.hints(file)
 
     @property
     def has_model(self) -> bool:
+        """Whether the project has an EPANET model."""
         return "network" in self.data
 
     @property
     def network(self) -> Network | None:
+        """The project's model, or None if it has none."""
         if not self.has_model:
             return None
         path, hints = self.file(self.data["network"])
@@ -119,16 +139,18 @@ class Editor:
 
     @property
     def headloss(self) -> str:
-        return network.headloss if (network := self.network) else "H-W"
+        """The model's head loss formula, as EPANET names it; Hazen-Williams with no model."""
+        network = self.network
+        return network.headloss if network else "H-W"
 
     @property
     def records(self) -> Records:
-        """With every main that a plan could take in."""
+        """The inventory joined to the model, with every main that a plan could take in."""
         scenario = self.scenario("plan", ("crs", "year", "inventory"))
         return _records(scenario, self.network, bundle(scenario).fingerprint + self.project.name)
 
     def inventory_columns(self) -> dict[str, list[str]]:
-        """Each heading with its commonest values; none if there is no inventory that can be read."""
+        """Return each heading with its commonest values; none if no inventory can be read."""
         try:
             path, hints = self.file(self.get(("inventory", "file"), ""))
             return _columns(path, path.stat().st_mtime_ns, hints.model_dump_json(include=_READING))
@@ -137,23 +159,21 @@ class Editor:
 
     @property
     def display(self) -> Display:
-        units = self.data.get("units")
+        """The units and currency on show. Until the user chooses, the units are the model's."""
         network = self.network
-        return Display(
-            units == "us" if units else bool(network and network.us_units),
-            self.data.get("currency", ""),
-            self.headloss,
-            typed_unit(self.get(("limits", "min_pressure"), "")),
-        )
+        is_us = bool(network and network.us_units)
+        if units := self.data.get("units"):
+            is_us = units == "us"
+        pressure_unit = typed_unit(self.get(("limits", "min_pressure"), ""))
+        return Display(is_us, self.data.get("currency", ""), self.headloss, pressure_unit)
 
     def unit(self, kind: str) -> str:
-        return {"years": "years", "duration": "h", "roughness": "mm"}.get(
-            kind
-        ) or self.display.unit(kind)
+        """Return the unit in which this kind of quantity is entered."""
+        return _FIXED_UNITS.get(kind) or self.display.unit(kind)
 
     def shown(self, kind: str, typed: str | None) -> float | None:
-        return (
-            None
-            if typed is None
-            else float(f"{parse(kind, typed) / FACTORS[kind][self.unit(kind)]:.5g}")
-        )
+        """Return a quantity such as "20 psi" in the unit on show, to five significant figures."""
+        if typed is None:
+            return None
+        value = parse(kind, typed) / FACTORS[kind][self.unit(kind)]
+        return float(f"{value:.5g}")

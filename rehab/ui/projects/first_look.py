@@ -20,6 +20,7 @@ from rehab.ui.projects.workspace import Project, new_project
 
 
 def from_model(name: str, content: bytes) -> Project:
+    """Make a project from an uploaded model, with starter settings and prices."""
     title = Path(re.sub(r"(?i)(?<=\.inp)\.txt$", "", name)).stem
     with new_project(title) as project:
         file = project.store(name, content)
@@ -30,9 +31,12 @@ def from_model(name: str, content: bytes) -> Project:
 
 
 def from_mains(name: str, files: dict[str, bytes]) -> Project:
-    """`files` has the layer or table of this name, and a shapefile's other parts."""
+    """Make a project with no model from an uploaded inventory.
+
+    `files` has the layer or table of this name, and a shapefile's other parts.
+    """
     with new_project(Path(name).stem) as project:
-        stored = {own: project.store(own, content) for own, content in files.items()}
+        stored = {file: project.store(file, content) for file, content in files.items()}
         us = uses_inches(project.folder / stored[name])
         project.store(STARTER_PRICES, starter_catalogue(None, us).encode())
         project.write(
@@ -45,7 +49,7 @@ def from_mains(name: str, files: dict[str, bytes]) -> Project:
 
 
 def add_model(editor: Editor, name: str, content: bytes) -> None:
-    """In place of the model there is; or as the first, with starter limits and cases."""
+    """Replace the project's model. A first model also brings starter limits and cases."""
     parse_network(decode(content, name), name)
     file = editor.project.store(name, content)
     if not editor.has_model:
@@ -62,21 +66,25 @@ def _checked(_inputs: Bundle, fingerprint: str) -> Result:
 
 
 def looked_at(editor: Editor, *keys: str) -> tuple[Result, str]:
-    """The check study with these sections of the settings, and a name for caches."""
+    """Return the check study with these sections of the settings, and a name for caches."""
     inputs = bundle(editor.scenario("check", keys))
     return _checked(inputs, inputs.fingerprint), inputs.fingerprint
 
 
 def best_look(editor: Editor) -> tuple[View | None, str, tuple[str, ...], list[str]]:
-    """A check with as much of the settings as can be used: its view, its name, those keys, and what
-    stopped the rest. Her limits are the last to be given up, since the verdict rests on them."""
+    """Run the check study with as many sections of the settings as can be used.
+
+    Returns its view, its name for caches, those sections, and the problems that stopped the rest.
+    The limits are the last to be given up, since the verdict rests on them.
+    """
     problems: list[str] = []
-    records = ("crs", "map", "year", "inventory", "breaks")
-    tried = [records, records[:4]]
+    basics = ("crs", "map", "year")
+    attempts: list[tuple[str, ...]] = [(*basics, "inventory", "breaks"), (*basics, "inventory")]
     if editor.has_model:
-        tried += [records[:3], ()]
-        tried = [*((*keys, "limits") for keys in tried), *tried]
-    for keys in tried:
+        attempts += [basics, ()]
+        with_limits = [(*keys, "limits") for keys in attempts]
+        attempts = with_limits + attempts
+    for keys in attempts:
         try:
             result, name = looked_at(editor, *keys)
             return result.view.in_units(editor.display.us), name, keys, problems

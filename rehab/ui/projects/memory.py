@@ -11,22 +11,22 @@ FILE = "choices.json"
 
 @dataclass
 class ProjectMemory:
-    """Results are known by the names of their folders."""
+    """The contents of a project's choices.json. Results are known by the names of their folders."""
 
     for_the_board: str = ""
     changes: list[dict[str, Any]] = field(default_factory=list)
-    """Of the plan, the latest last. Each has the `result` that it made, the one that it was made `from`,
+    """The changes to the plan, the latest last. Each has the `result` that it made, the one it was made `from`,
     and the plan's `settings` before it."""
     undone: list[str] = field(default_factory=list)
-    """These are kept, but not shown unless she asks."""
+    """The results of changes that were undone. They are kept, but shown only on request."""
 
     def save(self, project: Project) -> None:
-        """In the project's folder."""
+        """Write the memory to the project's folder."""
         write_whole(project.folder / FILE, json.dumps(asdict(self), indent=1).encode())
 
 
 def recalled(project: Project) -> ProjectMemory:
-    """An empty one, if the project has none that can be read."""
+    """Return a project's memory, which is empty if it has none that can be read."""
     try:
         return ProjectMemory(**json.loads((project.folder / FILE).read_text("utf-8")))
     except (OSError, ValueError, TypeError):

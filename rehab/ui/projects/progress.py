@@ -11,7 +11,7 @@ _NOT_TEXT = (".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def adopt_plan(editor: Editor, folder: Path) -> None:
-    """The plan in this result folder becomes the adopted one, and later plans are made from it.
+    """Adopt the plan in this result folder, so that later plans are made from it.
 
     Projects that are done stay done, under the programme that listed them.
     """
@@ -27,7 +27,7 @@ def adopt_plan(editor: Editor, folder: Path) -> None:
 
 
 def mark_done(editor: Editor, project: str, year: int, cost: float) -> None:
-    """Of the adopted programme."""
+    """Record that a project of the adopted programme was built in this year, at this cost."""
     entry = {"project": project, "year": year, "cost": cost}
     editor.put(("progress", "done"), [*editor.get(("progress", "done"), []), entry], redraw=True)
 
@@ -36,7 +36,7 @@ def add_breaks(editor: Editor, name: str, content: bytes) -> int:
     """Join a file of new breaks to the log, as a new file. Returns the rows that the log did not have."""
     file = editor.get(("breaks", "file"))
     path, hints = editor.file(file)
-    if any(is_layer(one) or one.suffix.lower() in _NOT_TEXT for one in (path, Path(name))):
+    if any(is_layer(source) or source.suffix.lower() in _NOT_TEXT for source in (path, Path(name))):
         raise InputError(
             f"{name}: only CSV files can be joined to a log. Put the whole log, with the new breaks, "
             "in place of the old on the Network page."
@@ -49,14 +49,14 @@ def add_breaks(editor: Editor, name: str, content: bytes) -> int:
             f"{name}, line 1: its headings are not those of {path.name}. Export it with the same "
             "columns, or put the whole log in place of the old on the Network page."
         )
-    new = [row for row in rows if row not in known]
-    if new:
-        joined = "\n".join([*lines, *new, ""]).encode()
+    new_rows = [row for row in rows if row not in known]
+    if new_rows:
+        joined = "\n".join([*lines, *new_rows, ""]).encode()
         stem = path.stem.partition(" (")[0]
         stored = editor.project.store(
-            f"{stem} ({len(lines) + len(new)} lines){path.suffix}", joined
+            f"{stem} ({len(lines) + len(new_rows)} lines){path.suffix}", joined
         )
         if reading := hints.model_dump(exclude_unset=True, exclude={"encoding"}):
             editor.put(("tables", Path(stored).name), reading)
         editor.put(("breaks", "file"), stored, redraw=True)
-    return len(new)
+    return len(new_rows)

@@ -27,24 +27,56 @@ _STAGES = {
 """By the first words of a stage, the share of a usual run that lies before it."""
 
 
+@dataclass(frozen=True)
+class PaceParams:
+    """The tuning of the estimates of progress. Shares are of a whole run, from 0 to 1."""
+
+    shortest_stage: float = 3.0
+    """The least time that a stage is expected to take, in seconds."""
+    least_share: float = 0.01
+    """The least share that is taken to be done when the pace so far is worked out."""
+    reported_weight: float = 0.8
+    """The weight of the fraction that a stage reports of itself."""
+    clock_weight: float = 0.2
+    """The weight of the estimate from the clock. The two weights add up to 1."""
+    share_to_estimate: float = 0.02
+    """The share that must be done before the time left is estimated."""
+    seconds_to_estimate: float = 2
+    """The seconds that must have passed before the time left is estimated."""
+    past_the_end: float = 1.0001
+    """The share at which the last stage ends, which must be above that at which it begins."""
+
+
+PACE = PaceParams()
+
+
 @dataclass
 class RunPace:
-    """Of one study. Times are seconds since it began."""
+    """The progress of one study. Times are seconds since it began.
+
+    The fields are stored by name in a run's progress.json.
+    """
 
     study: str
     doing: str = "Starting"
     low: float = 0.0
+    """The share of the run at which the present stage begins."""
     high: float = 0.01
+    """The share at which it ends."""
     since: float = 0.0
+    """The time at which it began."""
     within: float | None = None
     """How much of its stage is done, where that is known."""
 
     def hear(self, doing: str, fraction: float | None, now: float) -> None:
-        """A stage that comes again, or is not listed, does not take the bar back."""
+        """Record what the study reports that it is doing, and the fraction of that which is done.
+
+        A stage that comes again, or is not listed, does not take the bar back.
+        """
         stages = _FIRST | _STAGES.get(self.study, _SEARCHED) | _LAST
         low = next((share for words, share in stages.items() if doing.startswith(words)), None)
         if low is not None and low > self.low:
-            ends = dict(pairwise(sorted({*stages.values(), 1.0001})))
+            ends = dict(pairwise(sorted({*stages.values(), PACE.past_the_end})))
             self.low = low
             self.high = ends[low]
             self.since = now
@@ -54,16 +86,25 @@ class RunPace:
         self.doing = doing
 
     def share(self, now: float) -> float:
-        """Within a stage that tells nothing, it creeps on at the pace so far."""
-        usual = max(3.0, self.since * (self.high - self.low) / max(self.low, 0.01))
-        crept = 1 - math.exp(-max(now - self.since, 0) / usual)
-        done = crept if self.within is None else 0.8 * self.within + 0.2 * crept
-        return min(self.low + (self.high - self.low) * done, 1.0)
+        """Return the share of the run that is done, from 0 to 1.
+
+        Within a stage that reports no fraction, it creeps on at the pace so far.
+        """
+        stage_share = self.high - self.low
+        at_pace_so_far = self.since * stage_share / max(self.low, PACE.least_share)
+        expected_seconds = max(PACE.shortest_stage, at_pace_so_far)
+        stage_done = 1 - math.exp(-max(now - self.since, 0) / expected_seconds)
+        if self.within is not None:
+            stage_done = PACE.reported_weight * self.within + PACE.clock_weight * stage_done
+        return min(self.low + stage_share * stage_done, 1.0)
 
 
 def time_left(share: float, seconds: float) -> str:
-    """In steps so fine that it is seen to move. In a stage that outlasts its estimate it rises."""
-    if share < 0.02 or seconds < 2:
+    """Return the time left in words, given the share that was done in these seconds.
+
+    Its steps are so fine that it is seen to move. In a stage that outlasts its estimate it rises.
+    """
+    if share < PACE.share_to_estimate or seconds < PACE.seconds_to_estimate:
         return "working out the time left"
     left = seconds * (1 - share) / share
     if left < 60:

@@ -21,11 +21,13 @@ CRASHED = (
     "Your settings and earlier results are safe. Look at the model's health on the Network page, "
     "and run again."
 )
+START_TOLERANCE = 2
+"""Seconds. A process with the recorded ID that began further from the recorded time is another."""
 
 
 @dataclass(frozen=True)
 class BackgroundRun:
-    """A project has one at a time."""
+    """A run, as the files in its folder describe it. A project has one at a time."""
 
     folder: Path
 
@@ -36,16 +38,18 @@ class BackgroundRun:
             return {}
 
     def write(self, name: str, **state: Any) -> None:
+        """Write one of the run's JSON files. The write is skipped if the file is locked."""
         with suppress(PermissionError):  # on Windows, while the app is reading it
             write_whole(self.folder / name, json.dumps(state).encode())
 
     @property
     def job(self) -> dict[str, Any]:
+        """The record that `start` wrote: process, times, studies and results; empty if none."""
         return self._read("job.json")
 
     @property
     def progress(self) -> dict[str, Any]:
-        """By study. The plan's process and the one beside it each write their own."""
+        """The progress of each study. The plan's process and the one beside it each write a file."""
         return self._read("progress.json") | self._read("progress beside.json")
 
     @property
@@ -60,37 +64,38 @@ class BackgroundRun:
 
     @property
     def early(self) -> Path:
-        """The view of a plan that has been found, while its comparisons are made."""
+        """The file for the view of a plan that has been found, while its comparisons are made."""
         return self.folder / "early.json"
 
     @property
     def stopping(self) -> bool:
+        """Whether the user has asked the run to stop."""
         return (self.folder / "stop").exists()
 
     @property
     def alive(self) -> bool:
-        """Its process may outlast it, and wait for the next."""
+        """Whether the run is still going. Its process may outlast it, and wait for the next."""
         if (self.folder / "end.json").exists():
             return False
         try:
-            process = psutil.Process((job := self.job)["pid"])
-            return bool(
-                abs(process.create_time() - job["began"]) < 2
-                and process.status() != psutil.STATUS_ZOMBIE
-            )
+            job = self.job
+            process = psutil.Process(job["pid"])
+            is_same_process = abs(process.create_time() - job["began"]) < START_TOLERANCE
+            return bool(is_same_process and process.status() != psutil.STATUS_ZOMBIE)
         except (psutil.Error, KeyError):
             return False
 
     @property
     def problems(self) -> list[str]:
-        """Of a run that has ended; none if it saved its result."""
+        """What went wrong in a run that has ended; empty if it saved its result."""
         return list(self._read("end.json").get("problems", [CRASHED]))
 
     def stop(self) -> None:
+        """Ask the run to stop, and to keep the best that it has found."""
         (self.folder / "stop").touch()
 
     def clear(self) -> None:
-        """Also removes the folders that were claimed for results that did not come."""
+        """Remove the run's folder, and those that were claimed for results that did not come."""
         for name in self.job.get("results", []):
             with suppress(OSError):
                 (self.folder.parent / "results" / name).rmdir()
@@ -98,14 +103,18 @@ class BackgroundRun:
 
 
 def current(project: Project) -> BackgroundRun | None:
+    """Return the project's run, going or ended, or None if it has none."""
     run = BackgroundRun(project.folder / "run")
     return run if run.job else None
 
 
 def start(project: Project, scenarios: dict[str, Scenario], scheduler: str | None) -> BackgroundRun:
-    """By the names for their results. The run works on a copy of the inputs, so that she can go on editing."""
+    """Start a run of these scenarios, which are keyed by the names for their results.
+
+    The run works on a copy of the inputs, so that the user can go on editing.
+    """
     run = BackgroundRun(project.folder / "run")
-    inputs = {own.study: bundle(own) for own in scenarios.values()}
+    inputs = {scenario.study: bundle(scenario) for scenario in scenarios.values()}
     if run.alive:
         raise InputError("This project is running a study already. Wait for it, or stop it.")
     run.clear()
@@ -113,7 +122,8 @@ def start(project: Project, scenarios: dict[str, Scenario], scheduler: str | Non
         (run.folder / study).mkdir(parents=True)
         files.write(run.folder / study)
     results = {
-        own.study: claim(project.folder / "results", name) for name, own in scenarios.items()
+        scenario.study: claim(project.folder / "results", name)
+        for name, scenario in scenarios.items()
     }
     order = {
         "folder": str(run.folder.resolve()),

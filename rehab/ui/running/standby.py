@@ -26,12 +26,15 @@ LONGEST_WAIT = 30 * 60
 
 @dataclass
 class _Worker:
+    """A process that does runs, with the number of orders that it has been given."""
+
     process: "subprocess.Popen[bytes]"
     is_busy: Callable[[], bool] = lambda: False
     orders: int = 0
 
     @property
-    def is_fit(self) -> bool:
+    def is_reusable(self) -> bool:
+        """Whether the process is alive, and small enough to be used again."""
         try:
             is_small = psutil.Process(self.process.pid).memory_info().rss < MOST_MEMORY
         except psutil.Error:
@@ -39,15 +42,17 @@ class _Worker:
         return is_small and self.process.poll() is None
 
     def end(self) -> None:
+        """Kill the process, and wait for it to go."""
         self.process.kill()
         self.process.communicate()
 
 
 _workers: list[_Worker] = []
-_choosing = threading.Lock()
+_workers_lock = threading.Lock()
 
 
-def _spawned(folder: Path) -> _Worker:
+def _spawn(folder: Path) -> _Worker:
+    """Start a worker in this folder, and add it to the list."""
     paths = filter(None, [str(Path(rehab.__file__).parents[1]), os.environ.get("PYTHONPATH")])
     process = subprocess.Popen(
         [
@@ -62,33 +67,33 @@ def _spawned(folder: Path) -> _Worker:
     )
     worker = _Worker(process)
     _workers.append(worker)
-    _look_in_later(worker)
+    _end_when_idle(worker)
     return worker
 
 
-def _look_in_later(worker: _Worker) -> None:
-    """Ends it if by then it has had no new order and is not busy."""
+def _end_when_idle(worker: _Worker) -> None:
+    """End a worker after `LONGEST_WAIT`, if by then it has had no new order and is not busy."""
     orders = worker.orders
 
-    def look_in() -> None:
-        with _choosing:
+    def check() -> None:
+        with _workers_lock:
             if worker not in _workers:
                 return
             if worker.orders > orders or worker.is_busy():
-                _look_in_later(worker)
+                _end_when_idle(worker)
             else:
                 _workers.remove(worker)
                 worker.end()
 
-    timer = threading.Timer(LONGEST_WAIT, look_in)
+    timer = threading.Timer(LONGEST_WAIT, check)
     timer.daemon = True
     timer.start()
 
 
-def _waiting() -> _Worker | None:
-    """The one that was used last, of those that are free. Any other that is free is ended."""
+def _take_free_worker() -> _Worker | None:
+    """Return the free worker that was used last, if any, and end the other free ones."""
     free = [worker for worker in _workers if not worker.is_busy()]
-    kept = next((worker for worker in reversed(free) if worker.is_fit), None)
+    kept = next((worker for worker in reversed(free) if worker.is_reusable), None)
     for worker in free:
         if worker is not kept:
             _workers.remove(worker)
@@ -97,10 +102,10 @@ def _waiting() -> _Worker | None:
 
 
 def warm_up(folder: Path) -> None:
-    """Start one now, in this folder, if there is none at all."""
-    with _choosing:
+    """Start a worker now, in this folder, if there is none at all."""
+    with _workers_lock:
         if not _workers:
-            _spawned(folder)
+            _spawn(folder)
 
 
 def give(
@@ -113,8 +118,8 @@ def give(
 
     `record` is first told its process ID. `is_busy` must from then on say whether it is still at it.
     """
-    with _choosing:
-        worker = _waiting() or _spawned(folder)
+    with _workers_lock:
+        worker = _take_free_worker() or _spawn(folder)
         record(worker.process.pid)
         worker.is_busy = is_busy
         worker.orders += 1

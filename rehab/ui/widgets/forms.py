@@ -11,6 +11,7 @@ from pydantic.fields import FieldInfo
 
 from rehab.assets.reading.materials import MATERIALS
 from rehab.errors import InputError
+from rehab.network.model import Network
 from rehab.scenario.forms import Form, forms
 from rehab.scenario.schema import Weight
 from rehab.ui.projects.editor import Editor, KeyPath
@@ -24,34 +25,41 @@ _WIDE = ("file", "section", "dict")
 _HEADINGS = ("id_column", "ids_of", "customers", "column")
 _OF_JUNCTIONS = ("exempt", "nodes", "required")
 _TIMES = {None: "The model's start", "peak": "Peak hour", "all day": "The whole day"}
+_USER_CHOOSES = "Those I choose"
+_UNSET_CHOICES = {"monotone": "No", "action": "Any"}
+"""What an unset choice is called, by key, where that is not "Automatic"."""
+BUDGET_STEP = 10_000.0
+"""The money that one click of the budget's + or - adds or takes away."""
 
 
 def inputs(
     editor: Editor, path: KeyPath, section: type[BaseModel], keys: Iterable[str], across: int = 4
 ) -> None:
-    """Small inputs side by side, and large ones below them."""
-    shapes = {key: forms(section.model_fields[key]) for key in keys}
-    wide = [
-        key
-        for key, shape in shapes.items()
-        if shape[0].kind in _WIDE
-        or key == "notes"
-        or (shape[0].kind == "list" and shape[0].detail.kind == "section")
-    ]
-    small = sorted(
-        (key for key in shapes if key not in wide), key=lambda key: shapes[key][0].kind == "bool"
-    )
-    for at in range(0, len(small), across):
-        for column, key in zip(
-            st.columns(across, vertical_alignment="bottom"), small[at : at + across], strict=False
-        ):
+    """Show inputs for these keys of the section at `path`.
+
+    Small ones stand side by side, `across` to a row and with checkboxes last. Wide ones follow.
+    """
+    main_forms = {key: forms(section.model_fields[key])[0] for key in keys}
+    wide = [key for key, form in main_forms.items() if _is_wide(key, form)]
+    small = [key for key in main_forms if key not in wide]
+    small.sort(key=lambda key: main_forms[key].kind == "bool")
+    for first in range(0, len(small), across):
+        columns = st.columns(across, vertical_alignment="bottom")
+        for column, key in zip(columns, small[first : first + across], strict=False):
             with column:
                 _Input(editor, (*path, key), section.model_fields[key]).show()
     for key in wide:
         _Input(editor, (*path, key), section.model_fields[key]).show()
 
 
+def _is_wide(key: str, form: Form) -> bool:
+    """Return whether a key's input needs a row to itself."""
+    is_list_of_sections = form.kind == "list" and form.detail.kind == "section"
+    return form.kind in _WIDE or key == "notes" or is_list_of_sections
+
+
 def others(section: type[BaseModel], *shown: str) -> list[str]:
+    """Return the keys of a section, except those that are `shown` already."""
     return [key for key in section.model_fields if key not in shown]
 
 
@@ -59,20 +67,23 @@ def repeated(
     editor: Editor,
     path: KeyPath,
     noun: str,
-    first: dict[str, Any],
+    new_item: dict[str, Any],
     show: Callable[[KeyPath], None],
-    short: str = "",
+    short_noun: str = "",
 ) -> None:
-    """A box for each item of a list, and a button that adds one."""
+    """Show a box for each item of the list at `path`, and a button that appends `new_item`.
+
+    `show` fills the box, given the item's path.
+    """
     items = editor.get(path, [])
-    for at in range(len(items)):
+    for index in range(len(items)):
         with st.container(border=True):
-            show((*path, at))
+            show((*path, index))
             st.button(
-                f"Remove this {short or noun}",
-                editor.key((*path, at), "remove"),
+                f"Remove this {short_noun or noun}",
+                editor.key((*path, index), "remove"),
                 on_click=editor.put,
-                args=((*path, at), None, True),
+                args=((*path, index), None, True),
                 type="tertiary",
                 icon=":material/delete:",
             )
@@ -80,57 +91,71 @@ def repeated(
         f"Add a {noun}",
         editor.key(path, "add"),
         on_click=editor.put,
-        args=(path, [*items, first], True),
+        args=(path, [*items, new_item], True),
         icon=":material/add:",
     )
 
 
 class _Input:
+    """The input for one key of the scenario. It saves each change at once.
+
+    `show` calls the method that is named after the key's `Form.kind`: `_bool` for "bool", and so on.
+    """
+
     def __init__(self, editor: Editor, path: KeyPath, field: FieldInfo) -> None:
         self.editor = editor
         self.path = path
         self.name = str(path[-1])
         self.forms = forms(field)
-        default = None if field.is_required() else field.get_default(call_default_factory=True)
-        self.default = default
-        self.value = editor.get(path, default)
+        self.default: Any = None
+        if not field.is_required():
+            self.default = field.get_default(call_default_factory=True)
+        self.value = editor.get(path, self.default)
         self.label = words.label(path)
-        self.help = words.lookup(words.HELP, path) or plain(
-            " ".join((field.description or "").split())
-        )
+        description = " ".join((field.description or "").split())
+        self.help = words.lookup(words.HELP, path) or plain(description)
 
     def widget(
         self,
-        kind: Any,
+        streamlit_input: Any,
         store: Callable[[Any], Any] = lambda value: value,
         unit: str = "",
         tag: str = "",
         **settings: Any,
     ) -> Any:
+        """Show a Streamlit input with these settings, and return its value.
+
+        `store` turns what was entered into the scenario's value; an empty input removes the key.
+        `tag` keeps apart the widget keys of two inputs for the same setting.
+        """
         key = self.editor.key(self.path, unit, tag)
 
         def save() -> None:
-            value = st.session_state[key]
+            entered = st.session_state[key]
+            is_empty = entered is None or entered == ""
+            returns_to_default = entered is None and self.default is not None
             self.editor.put(
-                self.path,
-                None if value is None or value == "" else store(value),
-                redraw=value is None and self.default is not None,
+                self.path, None if is_empty else store(entered), redraw=returns_to_default
             )
 
-        label = settings.pop("label", self.label) + f" ({unit})" * bool(unit)
-        return kind(label, key=key, help=self.help, on_change=save, **settings)
+        label = settings.pop("label", self.label)
+        if unit:
+            label += f" ({unit})"
+        return streamlit_input(label, key=key, help=self.help, on_change=save, **settings)
 
     def show(self) -> None:
+        """Show the input that suits this key."""
         form = self.forms[0]
-        special = {"time": self._time, "notes": self._notes}.get(self.name)
         if self.name in _HEADINGS and form.kind == "str":
-            special = self._heading
+            self._heading()
         elif self.path == ("plan", "budget"):
-            special = self._budget
+            self._budget()
         elif self.path == ("risk", "weights"):
-            special = self._weights
-        if special:
-            special()
+            self._weights()
+        elif self.name == "time":
+            self._time()
+        elif self.name == "notes":
+            self._notes()
         elif form.kind == "choice" and len(self.forms) > 1:
             self._all_or_some(form)
         else:
@@ -153,13 +178,19 @@ class _Input:
         self.widget(_number, value=self.value, step=1, placeholder="Automatic")
 
     def _float(self, _: Form) -> None:
-        scale = 100 if words.lookup(dict.fromkeys(words.PERCENTAGES, "%"), self.path) else 1
-        automatic = self.path == ("breaks", "growth") and self.editor.get(self.path) is None
-        value = None if self.value is None or automatic else round(float(self.value) * scale, 10)
+        scale = 1
+        unit = ""
+        if words.lookup(dict.fromkeys(words.PERCENTAGES, "%"), self.path):
+            scale = 100
+            unit = "%"
+        is_automatic = self.path == ("breaks", "growth") and self.editor.get(self.path) is None
+        value = None
+        if self.value is not None and not is_automatic:
+            value = round(float(self.value) * scale, 10)
         self.widget(
             _number,
             lambda number: round(number / scale, 12),
-            "%" * (scale > 1),
+            unit,
             value=value,
             step=1.0,
             format="%.12g",
@@ -167,28 +198,24 @@ class _Input:
         )
 
     def _budget(self) -> None:
-        periods = round(
-            _years(self.editor.get(("plan", "horizon"), "30 years"))
-            / _years(self.editor.get(("plan", "period"), "5 years"))
-        )
+        """Show one budget or a list of them, and a button that changes between the two."""
+        horizon = _years(self.editor.get(("plan", "horizon"), "30 years"))
+        period = _years(self.editor.get(("plan", "period"), "5 years"))
+        periods = round(horizon / period)
         if isinstance(self.value, list):
             self._list(Form("list", Form("float")))
+            label = "One budget for all"
+            other_form = next(iter(self.value), None)
         else:
+            value = None if self.value is None else float(self.value)
             self.widget(
-                _number,
-                value=None if self.value is None else float(self.value),
-                step=10_000.0,
-                format="%.0f",
-                placeholder="No limit",
+                _number, value=value, step=BUDGET_STEP, format="%.0f", placeholder="No limit"
             )
+            label = "Vary by period"
+            other_form = [self.value] * periods
         if self.value is not None and periods > 1:
-            even = isinstance(self.value, list)
-            other = next(iter(self.value), None) if even else [self.value] * periods
             st.button(
-                "One budget for all" if even else "Vary by period",
-                on_click=self.editor.put,
-                args=(self.path, other, True),
-                type="tertiary",
+                label, on_click=self.editor.put, args=(self.path, other_form, True), type="tertiary"
             )
 
     def _quantity(self, form: Form) -> None:
@@ -205,19 +232,20 @@ class _Input:
         )
 
     def _choice(self, form: Form) -> None:
-        options = [*[None] * (self.default is None and self.name != "rule"), *form.detail]
-        unset = "No" if self.name == "monotone" else "Any" if self.name == "action" else "Automatic"
+        options = list(form.detail)
+        if self.default is None and self.name != "rule":
+            options.insert(0, None)
+        unset = _UNSET_CHOICES.get(self.name, "Automatic")
         self.widget(
             st.selectbox,
             options=options,
             index=options.index(self.value),
-            format_func=lambda v: unset if v is None else words.choice(v),
+            format_func=lambda option: unset if option is None else words.choice(option),
         )
 
     def _time(self) -> None:
-        options = list(
-            dict.fromkeys([*_TIMES, *(f"{hour:02}:00" for hour in range(24)), self.value])
-        )
+        hours = [f"{hour:02}:00" for hour in range(24)]
+        options = list(dict.fromkeys([*_TIMES, *hours, self.value]))
         self.widget(
             st.selectbox,
             options=options,
@@ -228,7 +256,10 @@ class _Input:
         )
 
     def _heading(self) -> None:
-        model = ["model"] * (self.name == "ids_of" and self.editor.has_model)
+        """Show a choice among the inventory's column headings."""
+        model = []
+        if self.name == "ids_of" and self.editor.has_model:
+            model.append("model")
         options = list(dict.fromkeys([None, *model, *self.editor.inventory_columns(), self.value]))
         unset = "Automatic" if self.name.startswith("id") else "None"
         self.widget(
@@ -256,18 +287,23 @@ class _Input:
         )
 
     def _ids(self) -> list[str]:
+        """Return the names that this key may take: IDs, materials, tags or column headings."""
         network = self.editor.network
-        if self.name in ("material", "out_of_use", "leave_out"):
-            return list(MATERIALS) if self.name == "material" else []
+        if self.name == "material":
+            return list(MATERIALS)
+        if self.name in ("out_of_use", "leave_out"):
+            return []
         if self.name == "carry":
             return list(self.editor.inventory_columns())
         if self.name in ("pipes", "exclude"):
             with suppress(InputError):
                 return self.editor.records.stock.pipe_ids
-        if not network:
-            return []
+        return self._model_ids(network) if network else []
+
+    def _model_ids(self, network: Network) -> list[str]:
+        """Return the names in the model that this key may take."""
         if self.name == "pump":
-            return [network.link_ids[at] for at in np.flatnonzero(network.kind == "PUMP")]
+            return [network.link_ids[link] for link in np.flatnonzero(network.kind == "PUMP")]
         if self.name == "tag":
             return sorted(set(network.tags.values()))
         return network.junction_ids if self.name in _OF_JUNCTIONS else network.pipe_ids
@@ -282,72 +318,87 @@ class _Input:
         )
 
     def _all_or_some(self, form: Form) -> None:
-        listed = isinstance(self.value, list)
-        options = [*form.detail, "Those I choose"]
+        """Show a choice such as "all" that may give way to a list of the user's own."""
+        is_list = isinstance(self.value, list)
+        options = [*form.detail, _USER_CHOOSES]
         self.widget(
             st.selectbox,
-            lambda v: v if v in form.detail else [],
-            tag=f"mode{listed}",
+            lambda option: option if option in form.detail else [],
+            tag=f"mode{is_list}",
             options=options,
-            index=options.index(options[-1] if listed else self.value),
-            format_func=lambda v: words.choice(v) if v in form.detail else v,
+            index=options.index(_USER_CHOOSES if is_list else self.value),
+            format_func=lambda option: words.choice(option) if option in form.detail else option,
         )
-        if listed:
+        if is_list:
             self.label = "Which ones"
             self._list(self.forms[1])
 
     def _list(self, form: Form) -> None:
-        inner = form.detail
-        value = self.value or []
-        if inner.kind == "section":
-            st.markdown(f"**{self.label}**", help=self.help)
-            repeated(
-                self.editor,
-                self.path,
-                "rule",
-                {"rule": "force"} if self.name == "fixed" else {},
-                lambda path: inputs(self.editor, path, inner.detail, others(inner.detail)),
-            )
-        elif inner.kind == "choice":
+        item_form = form.detail
+        items = self.value or []
+        if item_form.kind == "section":
+            self._list_of_sections(item_form.detail)
+        elif item_form.kind == "choice":
             self.widget(
                 st.multiselect,
-                options=inner.detail,
-                default=value,
+                options=item_form.detail,
+                default=items,
                 format_func=words.choice,
                 placeholder="None",
             )
-        elif inner.kind in ("id", "str"):
-            value = list(map(str, value))
-            store = (lambda names: names or None) if self.default is None else (lambda names: names)
-            self.widget(
-                st.multiselect,
-                store,
-                options=list(dict.fromkeys([*self._ids(), *value])),
-                default=value,
-                placeholder="Automatic" if self.name == "carry" else "Type to find",
-                accept_new_options=self.name in ("out_of_use", "leave_out"),
-            )
+        elif item_form.kind in ("id", "str"):
+            self._list_of_names(list(map(str, items)))
         else:
-            unit = self.editor.unit(inner.detail) if inner.kind == "quantity" else ""
-            shown = "; ".join(
-                f"{self.editor.shown(inner.detail, item) if unit else item:.12g}" for item in value
-            )
-            self.help += " Put semicolons between the numbers."
-            self.widget(
-                st.text_input,
-                lambda typed: [
-                    _typed_number(word, unit) for word in typed.split(";") if word.strip()
-                ],
-                unit,
-                "list",
-                value=shown,
-            )
+            self._list_of_numbers(item_form, items)
+
+    def _list_of_sections(self, section: type[BaseModel]) -> None:
+        st.markdown(f"**{self.label}**", help=self.help)
+        new_rule = {"rule": "force"} if self.name == "fixed" else {}
+        repeated(
+            self.editor,
+            self.path,
+            "rule",
+            new_rule,
+            lambda path: inputs(self.editor, path, section, others(section)),
+        )
+
+    def _list_of_names(self, names: list[str]) -> None:
+        def store(chosen: list[str]) -> list[str] | None:
+            if not chosen and self.default is None:
+                return None
+            return chosen
+
+        self.widget(
+            st.multiselect,
+            store,
+            options=list(dict.fromkeys([*self._ids(), *names])),
+            default=names,
+            placeholder="Automatic" if self.name == "carry" else "Type to find",
+            accept_new_options=self.name in ("out_of_use", "leave_out"),
+        )
+
+    def _list_of_numbers(self, item_form: Form, items: list[Any]) -> None:
+        unit = ""
+        if item_form.kind == "quantity":
+            unit = self.editor.unit(item_form.detail)
+        if unit:
+            items = [self.editor.shown(item_form.detail, item) for item in items]
+
+        def store(typed: str) -> list[object]:
+            return [_typed_number(word, unit) for word in typed.split(";") if word.strip()]
+
+        self.help += " Put semicolons between the numbers."
+        text = "; ".join(f"{item:.12g}" for item in items)
+        self.widget(st.text_input, store, unit, "list", value=text)
 
     def _section(self, form: Form) -> None:
-        if self.default is None and not self.widget(
-            st.checkbox, lambda on: {} if on else None, value=self.value is not None
-        ):
-            return
+        """Show a section's inputs. An optional section has a checkbox that switches it on."""
+        if self.default is None:
+            is_on = self.widget(
+                st.checkbox, lambda on: {} if on else None, value=self.value is not None
+            )
+            if not is_on:
+                return
         inputs(self.editor, self.path, form.detail, others(form.detail))
 
     def _file(self, _: Form) -> None:
@@ -359,15 +410,14 @@ class _Input:
                 args=(self.path, None, True),
             )
             return
-        if self.forms[-1].kind == "dict" and not isinstance(self.value, str):
-            self._dict(self.forms[-1])
-        if not isinstance(self.value, dict) or not self.value:
-            file_input(
-                self.editor,
-                self.path,
-                self.label + ", from a file" * (self.forms[-1].kind == "dict"),
-                self.help,
-            )
+        label = self.label
+        if self.forms[-1].kind == "dict":  # rows may be typed in place of a file
+            label += ", from a file"
+            if not isinstance(self.value, str):
+                self._dict(self.forms[-1])
+        has_typed_rows = isinstance(self.value, dict) and self.value
+        if not has_typed_rows:
+            file_input(self.editor, self.path, label, self.help)
 
     def _dict(self, form: Form) -> None:
         st.markdown(self.label, help=self.help)
@@ -375,7 +425,10 @@ class _Input:
 
 
 def _number(label: str, key: str, value: float | None, **settings: Any) -> Any:
-    """Streamlit lets an input be emptied only if it was declared without a value."""
+    """Show a number input that can be emptied.
+
+    Streamlit allows that only if the input is declared without a value.
+    """
     st.session_state.setdefault(key, value)
     return st.number_input(label, key=key, value=None, **settings)
 
@@ -385,9 +438,14 @@ def _years(typed: str) -> float:
 
 
 def _typed_number(word: str, unit: str) -> object:
-    """What is not a number is kept as typed, for the schema to refuse by name."""
+    """Return a typed number as the scenario holds it.
+
+    What is not a number is kept as typed, for the schema to refuse by name.
+    """
     try:
         number = float(word)
     except ValueError:
         return word.strip()
-    return f"{number:.12g} {unit}" if unit else int(number) if number.is_integer() else number
+    if unit:
+        return f"{number:.12g} {unit}"
+    return int(number) if number.is_integer() else number

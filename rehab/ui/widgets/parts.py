@@ -65,6 +65,8 @@ export default function ({ data, parentElement, setTriggerValue }) {
   addEventListener("message", frame.hear = hear);
 }
 """
+LONG_CELL = 45
+"""Characters. A table's cell with more is given a least width, and may break anywhere."""
 
 
 class Marked(NamedTuple):
@@ -76,48 +78,65 @@ class Marked(NamedTuple):
 
 
 def go(page: str) -> None:
+    """Leave this page for the one with this URL path. It does not return."""
     st.session_state["go to"] = page
     st.rerun()
 
 
 def points(lines: Iterable[str]) -> None:
+    """Show a bulleted list, unless there are no lines."""
     if listed := "".join(f"<li>{escape(line)}</li>" for line in lines):
         st.html(f"<ul style='margin:0'>{listed}</ul>")
 
 
 def wrapped_table(table: Shown) -> None:
-    def row(tag: str, cells: Iterable[str]) -> str:
-        kinds = zip(cells, table.numeric, strict=True)
-        return "".join(
-            f"<{tag} class='{'number' if numeric else 'long' * (len(cell) > 45)}'>{escape(cell)}</{tag}>"
-            for cell, numeric in kinds
-        )
+    """Show a table as HTML, in which long cells wrap."""
+    head = _html_cells("th", table.headings, table.numeric)
+    body = "".join(f"<tr>{_html_cells('td', row, table.numeric)}</tr>" for row in table.rows)
+    st.html(f"<div class='wrapped'><table><tr>{head}</tr>{body}</table></div>")
 
-    body = "".join(f"<tr>{row('td', cells)}</tr>" for cells in table.rows)
-    st.html(f"<div class='wrapped'><table><tr>{row('th', table.headings)}</tr>{body}</table></div>")
+
+def _html_cells(tag: str, cells: Iterable[str], numeric: Iterable[bool]) -> str:
+    html = ""
+    for cell, is_numeric in zip(cells, numeric, strict=True):
+        style = ""
+        if is_numeric:
+            style = "number"
+        elif len(cell) > LONG_CELL:
+            style = "long"
+        html += f"<{tag} class='{style}'>{escape(cell)}</{tag}>"
+    return html
 
 
 def heading(title: str, lead: str = "") -> None:
+    """Show a page's title, with `lead` in small print under it."""
     st.header(title, anchor=False)
     if lead:
         st.caption(lead)
 
 
 def text(words: str, lead: str = "") -> None:
+    """Show a paragraph that begins with `lead` in bold."""
     st.html(f"<p style='margin:0'><b>{escape(lead)}</b> {escape(words)}</p>")
 
 
 def callout(title: str, lines: Iterable[str] = (), bad: bool = False) -> None:
+    """Show a note in a box, or an alert if `bad`. Its lines are put in the app's words."""
     items = [plain(line) for line in lines]
-    more = [f"... and {len(items) - MOST_SHOWN:,} more."] * (len(items) > MOST_SHOWN)
-    listed = "".join(f"<li>{escape(line)}</li>" for line in items[:MOST_SHOWN] + more)
-    body = f"<b>{escape(title)}</b><ul>{listed}</ul>" if listed else escape(title)
-    st.html(
-        f"<div class='callout{' bad' if bad else ''}' role='{'alert' if bad else 'note'}'>{body}</div>"
-    )
+    if len(items) > MOST_SHOWN:
+        items = [*items[:MOST_SHOWN], f"... and {len(items) - MOST_SHOWN:,} more."]
+    body = escape(title)
+    if items:
+        listed = "".join(f"<li>{escape(line)}</li>" for line in items)
+        body = f"<b>{body}</b><ul>{listed}</ul>"
+    if bad:
+        st.html(f"<div class='callout bad' role='alert'>{body}</div>")
+    else:
+        st.html(f"<div class='callout' role='note'>{body}</div>")
 
 
 def finding(headline: str, tone: str, figures: dict[str, str]) -> None:
+    """Show a headline in the colour of its tone, with its figures under it."""
     st.html(f"<div class='callout finding {tone}'>{escape(headline)}</div>")
     cells = "".join(
         f"<div><small>{escape(name)}</small><b>{escape(value)}</b></div>"
@@ -134,7 +153,10 @@ def map_frame(
     height: str = MAP_HEIGHT,
     marked: Marked | None = None,
 ) -> Any:
-    """Shows a map, and returns what was just picked on it. It is redrawn only if `version` changes."""
+    """Show a map's HTML page, and return what was just picked on it, if anything.
+
+    It is redrawn only if `version` changes, or with no version, if the page does.
+    """
     marks = {"marked": marked.pipes, "closely": marked.closely} if marked else {}
     frame = st.components.v2.component("network_map", js=_FRAME)
     data = {"page": page, "version": version or str(hash(page)), "height": height, "marks": marks}
@@ -142,5 +164,5 @@ def map_frame(
 
 
 def not_markdown(text: str) -> str:
-    """Her text, for a label that Streamlit reads as Markdown: every sign in it stands for itself."""
+    """Escape the user's text for a label that Streamlit reads as Markdown."""
     return "".join(f"\\{letter}" if letter in string.punctuation else letter for letter in text)

@@ -12,49 +12,74 @@ from rehab.ui.running import runs
 from rehab.ui.running.pace import RunPace, time_left
 
 _WEIGHTS = {"check": 0.1, "risk": 0.08, "ageing": 0.25}
-"""Against 1 for a study that searches."""
+"""How long each quick study takes, against 1 for a study that searches."""
 _BEST = {"money": "", "diameter": "a mean diameter of ", "roughness": "a mean of "}
+"""The words before the best value so far, by the kind of quantity."""
+SHORTEST_BAR = 0.01
+"""The share of the progress bar that is filled from the start."""
 
 
 @st.fragment(run_every=1)
 def watch(run: runs.BackgroundRun, on_show: tuple[bool, bool], display: Display) -> None:
-    """`on_show` is the run's, as it was when the page was drawn."""
+    """Show a run's progress, and redraw the whole page when it ends or has more to show.
+
+    `on_show` is `run.on_show` as it was when the page was drawn.
+    """
     if not run.alive or run.on_show != on_show:
         st.rerun()
     job = run.job
+    studies = job["studies"]
     states = run.progress
     now = time.time()
-    shares = {
-        study: RunPace(**begun["pace"]).share(now - begun["began"])
-        if (begun := states.get(study))
-        else 0.0
-        for study in job["studies"]
-    }
-    weights = {study: _WEIGHTS.get(study, 1.0) for study in shares}
-    share = sum(weights[s] * shares[s] for s in shares) / sum(weights.values())
+    share = _share_done(studies, states, now)
     seconds = now - job.get("started", job["began"])
     with st.container(border=True):
-        bar, button = st.columns([6, 1], vertical_alignment="bottom")
-        left = (
-            "stopping, and keeping the best so far" if run.stopping else time_left(share, seconds)
-        )
-        bar.progress(
-            max(share, 0.01), f"Running for {int(seconds) // 60}:{int(seconds) % 60:02}; {left}"
-        )
-        button.button(
-            "Stop",
-            on_click=run.stop,
-            disabled=run.stopping,
-            icon=":material/stop:",
-            help="Ends the search and keeps the best found so far.",
-        )
-        for study in shares:
-            own = states.get(study, {})
-            doing = own["pace"]["doing"] if own else "Waiting" if states else "Starting"
-            st.text(f"{STUDIES[study]}: {doing}. {_best(own, display) if doing != 'Done' else ''}")
-        if len(shares) == 1 and len({value for _, value in own.get("history", [])}) > 1:
-            _chart(own, display)
+        _bar_and_stop_button(run, share, seconds)
+        for study in studies:
+            st.text(f"{STUDIES[study]}: {_status(study, states, display)}")
+        if len(studies) == 1:
+            state = states.get(studies[0], {})
+            best_values = {value for _, value in state.get("history", [])}
+            if len(best_values) > 1:
+                _chart(state, display)
         st.caption("You can leave or reload this page; the run goes on.")
+
+
+def _share_done(studies: list[str], states: dict[str, Any], now: float) -> float:
+    """Return the estimated share of the whole run that is done at this `time.time()`."""
+    weights = [_WEIGHTS.get(study, 1.0) for study in studies]
+    done = []
+    for study, weight in zip(studies, weights, strict=True):
+        if state := states.get(study):
+            done.append(weight * RunPace(**state["pace"]).share(now - state["began"]))
+    return sum(done) / sum(weights)
+
+
+def _bar_and_stop_button(run: runs.BackgroundRun, share: float, seconds: float) -> None:
+    bar, button = st.columns([6, 1], vertical_alignment="bottom")
+    left = time_left(share, seconds)
+    if run.stopping:
+        left = "stopping, and keeping the best so far"
+    minutes, rest = divmod(int(seconds), 60)
+    bar.progress(max(share, SHORTEST_BAR), f"Running for {minutes}:{rest:02}; {left}")
+    button.button(
+        "Stop",
+        on_click=run.stop,
+        disabled=run.stopping,
+        icon=":material/stop:",
+        help="Ends the search and keeps the best found so far.",
+    )
+
+
+def _status(study: str, states: dict[str, Any], display: Display) -> str:
+    """Return what a study is doing, and its best value so far."""
+    state = states.get(study)
+    if not state:
+        return "Waiting. " if states else "Starting. "
+    doing = state["pace"]["doing"]
+    if doing == "Done":
+        return "Done. "
+    return f"{doing}. {_best(state, display)}"
 
 
 def _best(state: dict[str, Any], display: Display) -> str:
@@ -62,10 +87,13 @@ def _best(state: dict[str, Any], display: Display) -> str:
         return ""
     kind = state["measure"]
     value = history[-1][1]
-    return f"Best so far: {_BEST[kind] + display.quantity(kind, value) if kind else number(value)}."
+    if not kind:
+        return f"Best so far: {number(value)}."
+    return f"Best so far: {_BEST[kind]}{display.quantity(kind, value)}."
 
 
 def _chart(state: dict[str, Any], display: Display) -> None:
+    """Show the best value so far against time."""
     import altair as alt
 
     column = {"money": "cost", "diameter": "mean_diameter_mm"}.get(state["measure"], "roughness")

@@ -1,4 +1,4 @@
-"""Her words for the scenario's keys and choices. Help comes from the schema unless it is here."""
+"""The app's labels for the scenario's keys and choices. Help comes from the schema unless it is here."""
 
 LABELS = {
     "min_pressure": "Minimum pressure", "max_pressure": "Maximum pressure",
@@ -148,13 +148,16 @@ PERCENTAGES = (
 
 
 def lookup(words: dict[str, str], path: tuple[str | int, ...]) -> str | None:
+    """Return the entry for a key's path: that for "section.key", or else that for "key"."""
     names = [step for step in path if isinstance(step, str)]
     return words.get(".".join(names[-2:])) or words.get(names[-1])
 
 
 def label(path: tuple[str | int, ...]) -> str:
+    """Return the label for a key. One that is not listed is made from its name."""
     return lookup(LABELS, path) or str(path[-1]).replace("_", " ").capitalize()
 
 
 def choice(value: object) -> str:
+    """Return the label for one of a key's choices."""
     return CHOICES.get(str(value)) or LABELS.get(str(value)) or str(value).capitalize()
