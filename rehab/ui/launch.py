@@ -23,7 +23,7 @@ SETTINGS = {
 
 
 def launch(port: int | None, workspace: Path | None, address: str, browser: bool) -> None:
-    """Runs until the app is stopped."""
+    """Serve the app until it is stopped. With `browser`, also open it in one."""
     from streamlit import net_util
     from streamlit.web import cli
 

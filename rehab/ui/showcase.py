@@ -23,7 +23,7 @@ _COLUMNS = ["pipe", "action", "work_year", "project"]
 
 
 def showcase() -> View:
-    """In the words of the board's summary."""
+    """Return the stored plan as a view, in the words of the board's summary."""
     scenario = load_scenario(example(EXAMPLE))
     stored = json.loads(STORED.read_text("utf-8"))
     bare = changed(scenario, study="check", cases=[], search={"workers": 1})
@@ -35,13 +35,15 @@ def showcase() -> View:
     )
     pipes = pipes.join(works, on="pipe")
     year = pipes["work_year"].to_numpy(float, na_value=np.nan)
-    of_the_mains = [one for one in view.findings.layers if one.column in ("material", "year_laid")]
+    inventory_layers = [
+        layer for layer in view.findings.layers if layer.column in ("material", "year_laid")
+    ]
     findings = replace(
         view.findings,
         headline=stored["headline"],
         figures=stored["figures"],
         pipes=pipes,
-        layers=[stages_layer(year, range(*stored["years"])), *of_the_mains],
+        layers=[stages_layer(year, range(*stored["years"])), *inventory_layers],
         feasible=True,
         mixed=True,
     )
@@ -49,7 +51,7 @@ def showcase() -> View:
 
 
 def fresh() -> dict[str, Any]:
-    """What is stored, from a new run."""
+    """Run the example's plan, and return what is to be stored of it."""
     result = run(load_scenario(example(EXAMPLE)))
     board = board_of([result])
     outlook = result.summary["outlook"]

@@ -1,1 +1,1 @@
-"""Arguing with a plan: her changes as rules of the scenario, and the answer to "why not?"."""
+"""Changing a plan: the user's changes as rules of the scenario, and the answer to "why not?"."""

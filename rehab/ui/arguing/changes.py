@@ -1,4 +1,4 @@
-"""Making a plan again with her change, and undoing that."""
+"""Making a plan again with the user's change, and undoing that."""
 
 from copy import deepcopy
 from pathlib import Path
@@ -10,18 +10,19 @@ from rehab.ui.projects.memory import recalled
 from rehab.ui.projects.studies import scenario_for
 from rehab.ui.running import runs
 
-ARGUED = ("fixed", "budget")
+CHANGEABLE = ("fixed", "budget")
 """The keys of `[plan]` that a change can set."""
 
 
 def settings_of(result: Result) -> dict[str, Any]:
-    """Those with which this plan was made; None for one that was not set."""
+    """Return the fixed work and the budget with which a plan was made; None for one not set."""
     plan = result.inputs.data.get("plan", {}) if result.inputs else {}
-    return {key: plan.get(key) for key in ARGUED}
+    return {key: plan.get(key) for key in CHANGEABLE}
 
 
 def _apply(editor: Editor, settings: dict[str, Any]) -> None:
-    for key in ARGUED:
+    """Save this fixed work and budget as the project's."""
+    for key in CHANGEABLE:
         value = settings[key]
         editor.put(("plan", key), None if value == [] else value, redraw=True)
 
@@ -38,7 +39,7 @@ def make_again(
     data["plan"]["start"] = (folder / "programme.csv").relative_to(project.folder).as_posix()
     run = runs.start(project, {name: scenario_for(Editor(project, data), "plan")}, scheduler)
     memory = recalled(project)
-    before = {key: editor.get(("plan", key)) for key in ARGUED}
+    before = {key: editor.get(("plan", key)) for key in CHANGEABLE}
     memory.changes.append(
         {"result": run.job["results"][0], "from": folder.name, "settings": before}
     )
@@ -48,7 +49,10 @@ def make_again(
 
 
 def last_change(editor: Editor) -> str:
-    """The name of the result that it made, or would have; empty if there is none to undo."""
+    """Return the name of the result of the last change; empty if there is none to undo.
+
+    The result need not exist, since its run may have failed.
+    """
     changes = recalled(editor.project).changes
     return str(changes[-1]["result"]) if changes else ""
 

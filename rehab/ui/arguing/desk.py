@@ -1,4 +1,4 @@
-"""The plan's page: its map, its table of projects, and what she can do with whatever she picks in either."""
+"""The plan's page: its map, its table of projects, and the changes on offer for what is picked."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,13 +22,18 @@ from rehab.ui.widgets import parts, showing
 
 MAP_HEIGHT = "520px"
 SLIDER_REACH = 3
-"""Times the budget."""
+"""The top of the budget's slider, as a multiple of the present budget."""
 SLIDER_STEPS = 300
+"""The slider has at least this many steps, each a power of ten."""
+TALLEST_TABLE = 320
+HEADER_HEIGHT = 38
+ROW_HEIGHT = 35
+"""The heights of the table of projects and its parts, in pixels."""
 _LISTED = ["project", "work", "length_m", "cost", "breaks_avoided", "purpose"]
 
 
 class Choice(NamedTuple):
-    """What she has picked: a project, a street or a pipe, by its name."""
+    """What the user has picked: a project, a street or a pipe, by its name."""
 
     kind: str = ""
     name: str = ""
@@ -37,15 +42,15 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Desk:
-    """For one plan. While a run is under way it can be read but not changed."""
+    """The controls for exploring and changing one plan. During a run it can only be read."""
 
     editor: Editor
     result: Result
     view: View
-    """The result's, as it is shown."""
+    """The result's view, in the units on show."""
     folder: Path
     name: str
-    """For caches."""
+    """Identifies the result in caches and widget keys."""
     is_locked: bool
 
     @cached_property
@@ -85,26 +90,27 @@ class Desk:
         return Choice(*st.session_state.get(self._key("choice"), ()))
 
     def _choose(self, kind: str, name: str | None, is_from_map: bool = False) -> None:
-        """A pipe that has work stands for its project."""
+        """Remember what is picked. A pipe that has work stands for its project."""
         if kind == "pipe":
             works = self._tables["programme"]
             of_a_remedy = self._pipes["project"][self._pipes["pipe"] == name].dropna()
-            for project in [*works["project"][works["pipe"] == name], *of_a_remedy][:1]:
+            projects = [*works["project"][works["pipe"] == name], *of_a_remedy]
+            if projects:
                 kind = "project"
-                name = project
+                name = projects[0]
         st.session_state[self._key("choice")] = (kind, name, is_from_map) if name else ()
 
     def show(self) -> None:
-        """All of it."""
+        """Show the map with the panel of controls beside it, and the table of projects below."""
         drawn, panel = st.columns([3, 2], gap="medium")
         with drawn:
-            self._map()
+            self._show_map()
         with panel:
-            self._finder()
+            self._show_finder()
             with st.container(border=True, key="chosen"):
-                self._of_the_choice()
-            self._budget()
-        self._table()
+                self._show_choice()
+            self._show_budget()
+        self._show_table()
 
     def _chosen_pipes(self) -> pd.DataFrame:
         kind, name, _ = self._choice
@@ -117,7 +123,7 @@ class Desk:
             return pipes[pipes["in_street"] == name]
         return unit_of(pipes, name) if kind else pipes[:0]
 
-    def _map(self) -> None:
+    def _show_map(self) -> None:
         if not self.view.findings.layers:
             parts.callout("Your mains have no lines to draw. Pick from the lists instead.")
             return
@@ -129,7 +135,8 @@ class Desk:
             self._choose(kind, str(name), is_from_map=True)
             st.rerun()
 
-    def _finder(self) -> None:
+    def _show_finder(self) -> None:
+        """Show the lists of projects and streets, and the box for a pipe's ID."""
         choice = self._choice
         lists = {"project": self._projects["project"].tolist()}
         if streets := sorted(set(self.view.drawing.streets) - {""}):
@@ -153,7 +160,7 @@ class Desk:
     def _say(self, text: str, lead: str = "") -> None:
         parts.text(self.view.display.text(text), lead)
 
-    def _of_the_choice(self) -> None:
+    def _show_choice(self) -> None:
         kind, name, _ = self._choice
         if not kind:
             parts.text(
@@ -161,15 +168,15 @@ class Desk:
                 "move it, pin it or add it, and see why a main is not in the plan."
             )
         elif kind == "project":
-            self._of_a_project(name)
+            self._show_project(name)
         elif not len(self._chosen_pipes()):
             parts.text(f'The plan has no {kind} "{name}".')
         elif kind == "street":
-            self._of_a_street(name)
+            self._show_street(name)
         else:
-            self._of_a_pipe(name)
+            self._show_pipe(name)
 
-    def _of_a_project(self, name: str) -> None:
+    def _show_project(self, name: str) -> None:
         project = self._projects.set_index("project").loc[name]
         works = self._tables["programme"]
         works = works[works["project"] == name]
@@ -179,26 +186,34 @@ class Desk:
         self._actions_on_works(works, name, int(project["year"]))
 
     def _actions_on_works(self, works: pd.DataFrame, name: str, year: int) -> None:
-        now = self._rules
-        is_ruled = any(rules.rule_on(now, pipe) for pipe in works["pipe"])
+        """Show the buttons that strike out, pin, unpin or move these works."""
+        current_rules = self._rules
+        is_ruled = any(rules.rule_on(current_rules, pipe) for pipe in works["pipe"])
         with st.container(horizontal=True, vertical_alignment="bottom"):
             self._button(
-                "Strike out", f"Without {name}", lambda: rules.struck_out(now, works["pipe"], name)
+                "Strike out",
+                f"Without {name}",
+                lambda: rules.struck_out(current_rules, works["pipe"], name),
             )
             if is_ruled:
                 self._button(
-                    "Unpin", f"{name} unpinned", lambda: rules.released(now, works["pipe"])
+                    "Unpin",
+                    f"{name} unpinned",
+                    lambda: rules.released(current_rules, works["pipe"]),
                 )
             elif works["year"].nunique() == 1:
-                pinned = partial(rules.forced, now, works, year, f"{name}, pinned")
+                pinned = partial(rules.forced, current_rules, works, year, f"{name}, pinned")
                 self._button("Pin", f"{name} pinned", pinned)
-            to = self._year_input("Move to", year)
-            moved = partial(rules.forced, now, works, to, f"{name}, moved")
+            new_year = self._year_input("Move to", year)
+            moved = partial(rules.forced, current_rules, works, new_year, f"{name}, moved")
             self._button(
-                "Move", f"{name} moved to {to}", moved, is_idle=(works["year"] == to).all()
+                "Move",
+                f"{name} moved to {new_year}",
+                moved,
+                changes_nothing=(works["year"] == new_year).all(),
             )
 
-    def _of_a_street(self, name: str) -> None:
+    def _show_street(self, name: str) -> None:
         pipes = self._chosen_pipes()
         works = self._tables["programme"]
         works = works[works["pipe"].isin(pipes["pipe"])]
@@ -220,16 +235,20 @@ class Desk:
             self._why_not(best, f"Why not its best main, {best}?")
         self._actions_to_add(rest, name, "Add the rest" if len(works) else "Add the street")
 
-    def _of_a_pipe(self, name: str) -> None:
+    def _show_pipe(self, name: str) -> None:
         self._why_not(name, f"Why not pipe {name}?")
         unit = self._chosen_pipes()
         self._actions_to_add(unit, f"Pipe {name}", "Add it")
-        story = self._pipes[self._pipes["pipe"] == name].filter(
+        details = self._pipes[self._pipes["pipe"] == name].filter(
             ["in_street", "material", "year_laid", "diameter_mm", "breaks_per_year"]
         )
         display = self.view.display
-        cells = {column: display.cells(str(column), story[column])[0] for column in story}
-        facts = (f"{display.format(str(c)).heading}: {cell}" for c, cell in cells.items() if cell)
+        cells = {column: display.cells(str(column), details[column])[0] for column in details}
+        facts = [
+            f"{display.format(str(column)).heading}: {cell}"
+            for column, cell in cells.items()
+            if cell
+        ]
         parts.text("; ".join(facts) + ".")
 
     def _why_not(self, pipe: str, lead: str) -> None:
@@ -239,16 +258,17 @@ class Desk:
         self._say(" ".join(why_not(unit_of(self._pipes, pipe), budget, is_forbidden)), lead)
 
     def _actions_to_add(self, pipes: pd.DataFrame, name: str, label: str) -> None:
-        now = self._rules
+        """Show the buttons that add the best work on these pipes, or lift the rules on them."""
+        current_rules = self._rules
         on_offer = pipes[pipes["best_work"].notna()] if "best_work" in pipes else pipes[:0]
         with st.container(horizontal=True, vertical_alignment="bottom"):
             if len(on_offer):
                 works = on_offer.assign(action=on_offer["best_work"])
                 year = self._year_input("Add in", int(on_offer["best_work_year"].min()))
-                added = partial(rules.forced, now, works, year, f"{name}, added")
+                added = partial(rules.forced, current_rules, works, year, f"{name}, added")
                 self._button(label, f"With {name}", added)
-            if any(rules.rule_on(now, pipe) for pipe in pipes["pipe"]):
-                allowed = partial(rules.released, now, pipes["pipe"])
+            if any(rules.rule_on(current_rules, pipe) for pipe in pipes["pipe"]):
+                allowed = partial(rules.released, current_rules, pipes["pipe"])
                 self._button("Allow work again", f"{name} allowed", allowed)
 
     def _year_input(self, label: str, year: int) -> int:
@@ -256,11 +276,15 @@ class Desk:
         return int(st.selectbox(label, self._years, self._years.index(year), key=key, width=95))
 
     def _button(
-        self, label: str, name: str, fixed: Callable[[], list[rules.Rule]], is_idle: bool = False
+        self,
+        label: str,
+        result_name: str,
+        new_rules: Callable[[], list[rules.Rule]],
+        changes_nothing: bool = False,
     ) -> None:
-        """`name` is for the result."""
-        if st.button(label, disabled=self.is_locked or bool(is_idle)):
-            self._make_again({"fixed": fixed()}, name)
+        """Show a button that makes the plan again, with the fixed work that `new_rules` returns."""
+        if st.button(label, disabled=self.is_locked or bool(changes_nothing)):
+            self._make_again({"fixed": new_rules()}, result_name)
 
     def _make_again(self, change: dict[str, Any], name: str) -> None:
         scheduler = st.session_state.get("scheduler")
@@ -271,28 +295,31 @@ class Desk:
             return
         st.rerun()
 
-    def _budget(self) -> None:
-        """Where the periods have budgets of their own, the slider scales them all."""
+    def _show_budget(self) -> None:
+        """Show the budget's slider. Where the periods have budgets of their own, it scales them all."""
         given = self._settings["budget"]
-        now = float(np.max(self.result.summary["spend"] if given is None else given))
-        if not now:
+        current = float(np.max(self.result.summary["spend"] if given is None else given))
+        if not current:
             return
-        step = 10 ** np.floor(np.log10(SLIDER_REACH * now / SLIDER_STEPS))
-        amounts = sorted({now, *np.arange(0, SLIDER_REACH * now + step, step).tolist()})
+        top = SLIDER_REACH * current
+        step = 10 ** np.floor(np.log10(top / SLIDER_STEPS))
+        amounts = sorted({current, *np.arange(0, top + step, step).tolist()})
         slider, button = st.columns([5, 2], vertical_alignment="bottom")
         budget = slider.select_slider(
-            "Budget for each period" if not isinstance(given, list) else "Largest period's budget",
+            "Largest period's budget" if isinstance(given, list) else "Budget for each period",
             amounts,
-            now,
+            current,
             partial(self.view.display.quantity, "money"),
             key=self._key("budget"),
         )
-        is_idle = budget == now and given is not None
-        if button.button("Plan for it", disabled=self.is_locked or is_idle):
-            scaled = [one * budget / now for one in given] if isinstance(given, list) else budget
-            self._make_again({"budget": scaled}, f"Budget of {budget:,.0f}")
+        changes_nothing = budget == current and given is not None
+        if button.button("Plan for it", disabled=self.is_locked or changes_nothing):
+            setting: float | list[float] = budget
+            if isinstance(given, list):
+                setting = [period_budget * budget / current for period_budget in given]
+            self._make_again({"budget": setting}, f"Budget of {budget:,.0f}")
 
-    def _table(self) -> None:
+    def _show_table(self) -> None:
         projects = self._projects
         if not len(projects):
             return
@@ -314,7 +341,7 @@ class Desk:
             rows,
             hide_index=True,
             column_config=formats,
-            height=min(320, 38 + 35 * len(rows)),
+            height=min(TALLEST_TABLE, HEADER_HEIGHT + ROW_HEIGHT * len(rows)),
             key=key,
             on_select=on_select,
             selection_mode="single-row",

@@ -1,4 +1,7 @@
-"""Her changes to a plan, as the `[[plan.fixed]]` of its scenario. Each function returns the new list."""
+"""The user's changes to a plan, as the `[[plan.fixed]]` rules of its scenario.
+
+No function alters the list that it is given.
+"""
 
 from collections.abc import Iterable
 from typing import Any
@@ -11,33 +14,40 @@ Rule = dict[str, Any]
 
 
 def released(rules: list[Rule], pipes: Iterable[str]) -> list[Rule]:
-    """With no rule on these pipes."""
+    """Return the rules without these pipes. A rule that is left with no pipes is dropped."""
     freed = set(pipes)
-    left = [
-        rule | {"pipes": [pipe for pipe in rule["pipes"] if str(pipe) not in freed]}
-        for rule in rules
-    ]
-    return [rule for rule in left if rule["pipes"]]
+    remaining = []
+    for rule in rules:
+        still_ruled = [pipe for pipe in rule["pipes"] if str(pipe) not in freed]
+        if still_ruled:
+            remaining.append(rule | {"pipes": still_ruled})
+    return remaining
 
 
 def struck_out(rules: list[Rule], pipes: Iterable[str], name: str) -> list[Rule]:
-    """With no work on these pipes in any year."""
+    """Return the rules, changed to forbid work on these pipes in any year."""
     pipes = list(dict.fromkeys(pipes))
     rule = {"pipes": pipes, "rule": "forbid", "reason": f"{name}, struck out"}
     return [*released(rules, pipes), rule]
 
 
 def forced(rules: list[Rule], works: pd.DataFrame, year: int, reason: str) -> list[Rule]:
-    """With these works in this year. `works` has a `pipe`, and an `action` that is empty for any."""
+    """Return the rules, changed to force these works in this year.
+
+    `works` has a `pipe` column, and an `action` column that is empty where any action will do.
+    """
     works = works.drop_duplicates("pipe").fillna({"action": ""})
-    works = works.assign(action=works["action"].mask(works["pipe"].map(is_remedy_name), ""))
+    is_remedy = works["pipe"].map(is_remedy_name)
+    works = works.assign(action=works["action"].mask(is_remedy, ""))
     rules = released(rules, works["pipe"])
     for action, rows in works.groupby("action", sort=False):
         rule = {"pipes": rows["pipe"].tolist(), "rule": "force", "year": year, "reason": reason}
-        rules.append(rule | {"action": action} if action else rule)
+        if action:
+            rule["action"] = action
+        rules.append(rule)
     return rules
 
 
 def rule_on(rules: list[Rule], pipe: str) -> Rule | None:
-    """The last that names this pipe."""
+    """Return the last rule that names this pipe, if any."""
     return next((rule for rule in reversed(rules) if pipe in map(str, rule["pipes"])), None)

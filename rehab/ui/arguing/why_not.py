@@ -15,7 +15,7 @@ _WORKS = {
 
 
 def unit_of(pipes: pd.DataFrame, pipe: str) -> pd.DataFrame:
-    """The rows of a plan's table of pipes that are worked on together with this one."""
+    """Return the rows of a plan's table of pipes that are worked on together with this pipe."""
     row = pipes[pipes["pipe"] == pipe]
     if "unit" not in pipes or row["unit"].isna().all():
         return row
@@ -23,7 +23,10 @@ def unit_of(pipes: pd.DataFrame, pipe: str) -> pd.DataFrame:
 
 
 def why_not(unit: pd.DataFrame, budget: float | None, is_forbidden: bool) -> list[str]:
-    """Sentences on a unit that has no work. `budget` is the largest of any period, if there is one."""
+    """Return sentences on why a unit of pipes has no work.
+
+    `budget` is the largest of any period, or None if there is no limit.
+    """
     row = unit.iloc[0]
     if "best_work" not in unit:
         return ["This result does not say why not. Run the plan again to find out."]
@@ -46,11 +49,12 @@ def why_not(unit: pd.DataFrame, budget: float | None, is_forbidden: bool) -> lis
         f"{said('money', row['best_work_cost'])}.",
         f"That would avoid {avoids}, and return {row['best_work_return_percent']:.0f}% of its cost, "
         "counting fire flow and pressure at your prices and what the new main is still worth.",
-        _entry(row["entry_budget"], budget),
+        _entry_budget_in_words(row["entry_budget"], budget),
     ]
 
 
-def _entry(needed: float, budget: float | None) -> str:
+def _entry_budget_in_words(needed: float, budget: float | None) -> str:
+    """Return a sentence on the budget at which the work enters the plan. NaN means never."""
     if budget is None:
         return "No budget keeps it out: the plan meets its aim more cheaply without it."
     if np.isnan(needed):

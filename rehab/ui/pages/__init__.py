@@ -1,1 +1,1 @@
-"""The app's pages, in the order of her work."""
+"""The app's pages. `rehab.ui.app` lists them in the order of the user's work."""

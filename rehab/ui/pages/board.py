@@ -28,15 +28,17 @@ RUN_ALL = "Run all studies"
 _FORMS = {"PDF": ".pdf", "Word": ".docx", "web page": ".html"}
 
 
-def _usual(editor: Editor) -> list[str]:
+def _usual_studies(editor: Editor) -> list[str]:
     return studies_for_the_board(scenario_for(editor, "plan"))
 
 
 def run_all_button(editor: Editor, primary: bool = True) -> None:
-    """The plan that it makes becomes the one for the board."""
+    """Show the button that runs the usual studies. Their plan becomes the one for the board."""
     run = runs.current(editor.project)
     try:
-        scenarios = {STUDIES[study]: scenario_for(editor, study) for study in _usual(editor)}
+        scenarios = {
+            STUDIES[study]: scenario_for(editor, study) for study in _usual_studies(editor)
+        }
     except InputError as error:
         parts.callout("Please correct this before running.", error.problems, bad=True)
         return
@@ -55,21 +57,24 @@ def run_all_button(editor: Editor, primary: bool = True) -> None:
 
 
 def send_to_the_board(editor: Editor, name: str) -> None:
-    """From now on the paper is of the plan with this name, whatever she tries later."""
+    """Make the paper use the plan with this name, whatever plans are tried later."""
     memory = recalled(editor.project)
     memory.for_the_board = name
     memory.save(editor.project)
 
 
 def plan_for_the_board(editor: Editor) -> Path | None:
-    """The one that she has chosen; until she has, the newest."""
+    """Return the folder of the plan chosen for the board, or else of the newest, if any."""
     folders = results_of(editor, "plan")
     chosen = recalled(editor.project).for_the_board
-    return next((folder for folder in folders if folder.name == chosen), next(iter(folders), None))
+    for folder in folders:
+        if folder.name == chosen:
+            return folder
+    return next(iter(folders), None)
 
 
 def adopt_button(editor: Editor, folder: Path) -> None:
-    """Or a line to say that this plan is adopted."""
+    """Show the button that adopts this plan, or a line to say that it is adopted."""
     adopted = Path(editor.get(("progress", "adopted"), "")).name
     if adopted == safe_name(f"{folder.name}, programme.csv"):
         parts.text(
@@ -85,11 +90,12 @@ def adopt_button(editor: Editor, folder: Path) -> None:
 
 
 def _choose_the_plan(editor: Editor) -> Path | None:
+    """Return the folder of the plan for the board. With several plans, show a list to choose from."""
     folders = results_of(editor, "plan")
     folder = plan_for_the_board(editor)
     if folder is None or len(folders) < 2:
         return folder
-    names = [one.name for one in folders]
+    names = [plan.name for plan in folders]
     key = editor.key(("for the board",), folder.name, len(names))
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.selectbox(
@@ -109,22 +115,26 @@ def _choose_the_plan(editor: Editor) -> Path | None:
 def _results(
     editor: Editor, plan: Path | None, to_come: list[str]
 ) -> tuple[dict[str, tuple[Result, str]], list[str]]:
-    """Of each usual study, with a name for caches; and the studies whose result is out of date."""
-    found = {}
+    """Return each usual study's result with its name for caches, and the titles of the stale ones.
+
+    Studies that are still `to_come` from a run are left out.
+    """
+    loaded = {}
     stale = []
     for study in ORDER:
         folder = plan if study == "plan" else next(iter(results_of(editor, study)), None)
         with suppress(InputError):
-            if folder and study in _usual(editor) and study not in to_come:
-                found[study] = showing.loaded(folder)
-                # A plan with another budget or other rules than the project's is one that she chose.
+            if folder and study in _usual_studies(editor) and study not in to_come:
+                loaded[study] = showing.loaded(folder)
+                # A plan with another budget or other rules than the project's is one that the user chose.
                 is_chosen = study == "plan" and folder != results_of(editor, study)[0]
-                if is_stale(found[study][0], scenario_for(editor, study), is_chosen):
+                if is_stale(loaded[study][0], scenario_for(editor, study), is_chosen):
                     stale.append(STUDIES[study].lower())
-    return found, stale
+    return loaded, stale
 
 
 def _cover(editor: Editor) -> Cover:
+    """Show the inputs for the paper's cover, and return it."""
     is_bare = not editor.get(("report", "utility"))
     with st.expander("Your utility's name, logo and currency", expanded=is_bare):
         name, currency, logo = st.columns([2, 1, 3], vertical_alignment="bottom")
@@ -142,31 +152,21 @@ def _cover(editor: Editor) -> Cover:
 
 
 def board(editor: Editor) -> None:
-    """The page."""
+    """Show the page of the report to the board."""
     title, controls = st.columns([4, 1], vertical_alignment="bottom")
     with title:
         parts.heading(
             "Report to the board",
             "A summary, a decision to sign, the alternatives, the first five years, and a map.",
         )
-    run = runs.current(editor.project)
-    to_come = []
-    if run and run.alive:
-        on_show = run.on_show
-        watch(run, on_show, editor.display)
-        to_come = [study for study in run.job["studies"] if study not in run.finished]
-        if not (on_show[1] and to_come):
-            return
-        st.caption("The paper is ready. The studies that are still running will join its appendix.")
-    elif run and run.problems:
-        parts.callout("The run did not finish.", run.problems, bad=True)
-    elif run:
-        run.clear()
+    to_come = _show_run(editor)
+    if to_come is None:
+        return
     plan = _choose_the_plan(editor)
-    found, stale = _results(editor, plan, to_come)
+    loaded, stale = _results(editor, plan, to_come)
     with controls.container(horizontal_alignment="right"):
-        run_all_button(editor, primary=not found or bool(stale))
-    if not found:
+        run_all_button(editor, primary=not loaded or bool(stale))
+    if not loaded:
         parts.callout("There is no result yet. Run all studies to get one.")
         return
     if stale:
@@ -174,15 +174,45 @@ def board(editor: Editor) -> None:
             f"The settings or files have changed since {some(stale)} ran. Run again before you pass this on.",
             bad=True,
         )
+    plan_name = ""
+    if "plan" in loaded:
+        _, plan_name = loaded["plan"]
+    else:
+        plan = None
     top = st.container()
-    results = [result.in_currency(editor.display.currency) for result, _ in found.values()]
+    results = [result.in_currency(editor.display.currency) for result, _ in loaded.values()]
     report = board_of(results, editor.display.us, _cover(editor))
     with top:
-        _finding(editor, report, plan if "plan" in found else None)
-    _first_page(report, found["plan"][1] if "plan" in found else "")
+        _finding(editor, report, plan)
+    _first_page(report, plan_name)
+
+
+def _show_run(editor: Editor) -> list[str] | None:
+    """Show the project's run, if it has one, and clear one that ended well.
+
+    Returns the studies that are still running, or None if the paper must wait for the run.
+    """
+    run = runs.current(editor.project)
+    if not run:
+        return []
+    if not run.alive:
+        if run.problems:
+            parts.callout("The run did not finish.", run.problems, bad=True)
+        else:
+            run.clear()
+        return []
+    on_show = run.on_show
+    watch(run, on_show, editor.display)
+    _, has_saved_plan = on_show
+    to_come = [study for study in run.job["studies"] if study not in run.finished]
+    if not (has_saved_plan and to_come):
+        return None
+    st.caption("The paper is ready. The studies that are still running will join its appendix.")
+    return to_come
 
 
 def _finding(editor: Editor, report: Board, plan: Path | None) -> None:
+    """Show the paper's headline, its download buttons, and the button that adopts the plan."""
     page = report.page
     say = report.display.text
     figures = {label: say(value) for label, value in page.figures.items()}
@@ -201,12 +231,14 @@ def _finding(editor: Editor, report: Board, plan: Path | None) -> None:
             adopt_button(editor, plan)
 
 
-def _first_page(report: Board, plan: str) -> None:
+def _first_page(report: Board, plan_name: str) -> None:
+    """Show the paper's summary. `plan_name` is for caches, and is empty if there is no plan."""
     page = report.page
     say = report.display.text
     words, pictures = st.columns(2, gap="medium")
     with words:
-        if plan and (progress := report.results["plan"].summary.get("progress")):
+        progress = plan_name and report.results["plan"].summary.get("progress")
+        if progress:
             parts.text(say(in_words(progress)), "Progress.")
         for title, text in page.sections.items():
             parts.text(say(text), f"{title}.")
@@ -214,6 +246,6 @@ def _first_page(report: Board, plan: str) -> None:
             parts.callout("Before you rely on it", page.cautions)
     with pictures:
         if page.spending:
-            showing.show_chart(page.spending, report.display, f"{plan}spending")
-        if plan:
-            showing.show_map(report.views["plan"], plan, "board", "430px")
+            showing.show_chart(page.spending, report.display, f"{plan_name}spending")
+        if plan_name:
+            showing.show_map(report.views["plan"], plan_name, "board", "430px")

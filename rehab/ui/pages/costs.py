@@ -8,10 +8,10 @@ import streamlit as st
 
 from gis.maps import to_html
 from rehab.assets.places.selection import Selector
-from rehab.assets.reading.catalogue import read_catalogue
+from rehab.assets.reading.catalogue import Catalogue, read_catalogue
 from rehab.errors import InputError, count
 from rehab.report.mapping import Projection, network_map
-from rehab.report.view import drawing_of
+from rehab.report.view import View, drawing_of
 from rehab.scenario.schema import Scenario
 from rehab.scenario.works import Breaks, Decision, Selection
 from rehab.starter import ILLUSTRATIVE, new_roughness, starter_catalogue
@@ -27,9 +27,13 @@ from rehab.units import FACTORS
 
 _PLACE = ("crs", "year", "inventory")
 _GROUP = {"in this group": "sky", "not in it": "quiet"}
+_BACKGROUND_LAYERS = ("diameter_mm", "roughness", "material", "year_laid")
+MOST_LISTED = 0.5
+"""A group with more than this share of the pipes is saved as all of them, less the others."""
 
 
 def costs(editor: Editor) -> None:
+    """Show the Costs page: a box for each group of pipes."""
     parts.heading(
         "Costs",
         (
@@ -43,15 +47,16 @@ def costs(editor: Editor) -> None:
     with right:
         forms.inputs(editor, ("breaks",), Breaks, ["repair_cost"], across=2)
     groups = editor.get(("decisions",), [])
-    first = {
+    actions = ["keep", "replace"]
+    if editor.has_model:
+        actions = ["keep", "reline", "replace", "parallel"]
+    new_group = {
         "pipes": [] if groups else "all",
-        "actions": ["keep", "reline", "replace", "parallel"]
-        if editor.has_model
-        else ["keep", "replace"],
+        "actions": actions,
         "reline_roughness": new_roughness(editor.network),
     }
     forms.repeated(
-        editor, ("decisions",), "group of pipes", first, lambda path: _group(editor, path)
+        editor, ("decisions",), "group of pipes", new_group, lambda path: _group(editor, path)
     )
 
 
@@ -72,152 +77,153 @@ def _group(editor: Editor, path: KeyPath) -> None:
 
 
 def _prices(editor: Editor, path: KeyPath) -> None:
+    """Show a group's price list as a table to edit, and save any edit as a new file."""
     network = editor.network
-    display = editor.display
-    at = (*path, "catalogue")
+    setting = (*path, "catalogue")
     table, side = st.columns([9, 4])
     with side:
-        file_input(
-            editor,
-            at,
-            "Price list",
-            (
-                "A CSV or Excel table with diameter and cost, and perhaps reline cost, roughness and "
-                "material."
-            ),
-        )
+        help_text = "A CSV or Excel table with diameter and cost, and perhaps reline cost, roughness and material."
+        file_input(editor, setting, "Price list", help_text)
         if network:
             forms.inputs(
                 editor, path, Decision, ["reline_roughness", "lining", "narrowing"], across=1
             )
-    if not (file := editor.get(at)):
-        if table.button("Start from illustrative prices", key=editor.key(at, "starter")):
-            editor.put(
-                at,
-                editor.project.store(
-                    f"group-{path[-1]}-{STARTER_PRICES}",
-                    starter_catalogue(network, display.us).encode(),
-                ),
-                redraw=True,
-            )
+    file = editor.get(setting)
+    if not file:
+        if table.button("Start from illustrative prices", key=editor.key(setting, "starter")):
+            prices = starter_catalogue(network, editor.display.us)
+            stored = editor.project.store(f"group-{path[-1]}-{STARTER_PRICES}", prices.encode())
+            editor.put(setting, stored, redraw=True)
             st.rerun()
         return
     sizes = read_catalogue(*editor.file(file), network.headloss if network else None, [])
-    bore = display.unit("diameter")
-    length = display.unit("length")
-    frame = pd.DataFrame(
-        {
-            f"Diameter ({bore})": sizes.diameter / FACTORS["diameter"][bore],
-            f"Cost (per {length})": sizes.cost * FACTORS["length"][length],
-            f"Reline cost (per {length})": sizes.reline_cost * FACTORS["length"][length],
-            "Roughness" + " (mm)" * (editor.headloss == "D-W"): sizes.roughness,
-            "Nominal size": sizes.nominal,
-            "Material": ["" if name == "unknown" else name for name in sizes.material],
-        }
-    ).round(6)
-    with side:
-        if sizes.illustrative:
+    frame = _price_table(editor, sizes)
+    is_confirmed = False
+    if sizes.illustrative:
+        with side:
             parts.callout(ILLUSTRATIVE, bad=True)
-        confirmed = sizes.illustrative and st.button(
-            "These are now our own prices", key=editor.key(at, "own")
-        )
+            is_confirmed = st.button("These are now our own prices", key=editor.key(setting, "own"))
     with table:
         formats = dict.fromkeys(
             frame.columns[:4], st.column_config.NumberColumn(format="localized")
         )
-        edited = table_editor(frame, editor.key(at, bore), column_config=formats, placeholder="")
-    if edited is not None or confirmed:
-        rows = (
-            frame
-            if edited is None
-            else edited.dropna(subset=frame.columns[0]).dropna(how="all", subset=frame.columns[1:3])
-        )
-        title = f"# {ILLUSTRATIVE}\n" * (sizes.illustrative and not confirmed)
-        name = (
-            file.rpartition("/")[2]
-            if "/edited-" in file
-            else f"edited-{path[-1]}-{sizes.name.rpartition('.')[0]}.csv"
-        )
-        editor.put(("tables", name), {"decimal": "."})
-        editor.put(at, editor.project.store(name, (title + rows.to_csv(index=False)).encode()))
-        if confirmed:
-            st.rerun()
+        key = editor.key(setting, editor.display.unit("diameter"))
+        edited = table_editor(frame, key, column_config=formats, placeholder="")
+    if edited is not None:
+        # A row needs a diameter, and one of the two costs.
+        frame = edited.dropna(subset=frame.columns[0]).dropna(how="all", subset=frame.columns[1:3])
+    if edited is not None or is_confirmed:
+        _save_prices(editor, path, sizes, frame, is_confirmed)
+    if is_confirmed:
+        st.rerun()
+
+
+def _price_table(editor: Editor, sizes: Catalogue) -> pd.DataFrame:
+    """Return a price list in the units on show."""
+    diameter_unit = editor.display.unit("diameter")
+    length_unit = editor.display.unit("length")
+    metres = FACTORS["length"][length_unit]
+    roughness = "Roughness (mm)" if editor.headloss == "D-W" else "Roughness"
+    columns = {
+        f"Diameter ({diameter_unit})": sizes.diameter / FACTORS["diameter"][diameter_unit],
+        f"Cost (per {length_unit})": sizes.cost * metres,
+        f"Reline cost (per {length_unit})": sizes.reline_cost * metres,
+        roughness: sizes.roughness,
+        "Nominal size": sizes.nominal,
+        "Material": ["" if name == "unknown" else name for name in sizes.material],
+    }
+    return pd.DataFrame(columns).round(6)
+
+
+def _save_prices(
+    editor: Editor, path: KeyPath, sizes: Catalogue, rows: pd.DataFrame, is_confirmed: bool
+) -> None:
+    """Save these rows as the group's price list. An uploaded file is never overwritten."""
+    setting = (*path, "catalogue")
+    file = editor.get(setting)
+    if "/edited-" in file:
+        name = file.rpartition("/")[2]
+    else:
+        stem = sizes.name.rpartition(".")[0]
+        name = f"edited-{path[-1]}-{stem}.csv"
+    text = rows.to_csv(index=False)
+    if sizes.illustrative and not is_confirmed:
+        text = f"# {ILLUSTRATIVE}\n{text}"
+    editor.put(("tables", name), {"decimal": "."})
+    editor.put(setting, editor.project.store(name, text.encode()))
 
 
 def _on_the_map(editor: Editor, path: KeyPath) -> None:
-    """Shows the group, and lets her include or leave out pipes by clicking or by drawing round them."""
+    """Show the group on a map, where pipes are picked by a click or by drawing round them."""
     result, name = looked_at(editor, *_PLACE)
-    selector = Selector(records := editor.records)
-    stock = editor.records.stock
+    records = editor.records
+    selector = Selector(records)
+    pipe_ids = records.stock.pipe_ids
     view = replace(result.view.in_units(editor.display.us), drawing=drawing_of(records))
     view = replace(view, findings=replace(view.findings, pipes=listed_pipes(records)))
     if view.drawing.is_blank:
         return
-    scenario = editor.project.scenario(
-        editor.scenario("check", ()).as_dict() | {"decisions": [editor.get(path)]}
-    )
-    problems: list[str] = []
-    inside = np.isin(
-        np.arange(len(stock)), selector.select(scenario.decisions[0], "this group", problems)
-    )
-    if problems:
-        raise InputError(problems)
-    drawn = network_map(
-        view,
-        [
-            Layer("Group", "pipes", "standing", {"": np.where(inside, *_GROUP)}, _GROUP),
-            *(
-                own
-                for own in view.findings.layers
-                if own.column in ("diameter_mm", "roughness", "material", "year_laid")
-            ),
-        ],
-    )
-    drawn.picking = {"pipes": [], "area": []}
+    in_group = np.isin(np.arange(len(records.stock)), _members(editor, path, selector))
     key = editor.key(path, "picked")
     buttons = st.container(horizontal=True, vertical_alignment="center")
-    if event := parts.map_frame(
-        to_html(drawn), str(path), f"{name}{key}{hash(inside.tobytes())}", "460px"
-    ):
+    version = f"{name}{key}{hash(in_group.tobytes())}"
+    if event := parts.map_frame(_group_map(view, in_group), str(path), version, "460px"):
         st.session_state[key] = event
-    picked = st.session_state.get(key, drawn.picking)
-    chosen = np.isin(stock.pipe_ids, picked["pipes"])
+    picked = st.session_state.get(key, {"pipes": [], "area": []})
+    is_picked = np.isin(pipe_ids, picked["pipes"])
     if len(picked["area"]) > 2:
         corners = Projection(view.drawing).to_model(np.array(picked["area"], float)).tolist()
-        chosen[
-            selector.select(Selection.model_validate({"where": {"area": corners}}), "the area", [])
-        ] = True
-
-    def take(wanted: np.ndarray) -> None:
-        names = np.array(stock.pipe_ids)
-        few = wanted.mean() <= 0.5
-        group = {k: v for k, v in editor.get(path).items() if k not in ("where", "exclude")}
-        editor.put(
-            path,
-            group
-            | (
-                {"pipes": names[wanted].tolist()}
-                if few
-                else {"pipes": "all", "exclude": names[~wanted].tolist()}
-            ),
-            redraw=True,
-        )
-
+        area = Selection.model_validate({"where": {"area": corners}})
+        is_picked[selector.select(area, "the area", [])] = True
     with buttons:
         parts.text(
-            f"{count(int(chosen.sum()), 'pipe')} picked on the map.",
-            f"{count(int(inside.sum()), 'pipe')} in this group.",
+            f"{count(int(is_picked.sum()), 'pipe')} picked on the map.",
+            f"{count(int(in_group.sum()), 'pipe')} in this group.",
         )
         for label, wanted in (
-            ("Only these", chosen),
-            ("Include", inside | chosen),
-            ("Leave out", inside & ~chosen),
+            ("Only these", is_picked),
+            ("Include", in_group | is_picked),
+            ("Leave out", in_group & ~is_picked),
         ):
             st.button(
                 label,
                 f"{key}{label}",
-                disabled=not chosen.any(),
-                on_click=take,
-                args=(wanted,),
+                disabled=not is_picked.any(),
+                on_click=_set_members,
+                args=(editor, path, pipe_ids, wanted),
                 help="Pick pipes or draw an area on the map first.",
             )
+
+
+def _members(editor: Editor, path: KeyPath, selector: Selector) -> np.ndarray:
+    """Return the indices of the pipes that a group selects."""
+    data = editor.scenario("check", ()).as_dict() | {"decisions": [editor.get(path)]}
+    group = editor.project.scenario(data).decisions[0]
+    problems: list[str] = []
+    members = selector.select(group, "this group", problems)
+    if problems:
+        raise InputError(problems)
+    return members
+
+
+def _group_map(view: View, in_group: np.ndarray) -> str:
+    """Return the HTML of a map on which pipes can be picked. `in_group` has a flag for each."""
+    group = Layer("Group", "pipes", "standing", {"": np.where(in_group, *_GROUP)}, _GROUP)
+    others = [layer for layer in view.findings.layers if layer.column in _BACKGROUND_LAYERS]
+    drawn = network_map(view, [group, *others])
+    drawn.picking = {"pipes": [], "area": []}
+    return to_html(drawn)
+
+
+def _set_members(editor: Editor, path: KeyPath, pipe_ids: list[str], wanted: np.ndarray) -> None:
+    """Make the group exactly the `wanted` pipes, by the shorter of the two possible lists."""
+    names = np.array(pipe_ids)
+    group = {
+        key: value for key, value in editor.get(path).items() if key not in ("where", "exclude")
+    }
+    if wanted.mean() <= MOST_LISTED:
+        group["pipes"] = names[wanted].tolist()
+    else:
+        group["pipes"] = "all"
+        group["exclude"] = names[~wanted].tolist()
+    editor.put(path, group, redraw=True)

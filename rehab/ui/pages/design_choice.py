@@ -8,7 +8,7 @@ from rehab.scenario.service import Demand, Limits
 from rehab.ui.projects.editor import Editor
 from rehab.ui.widgets import forms
 
-_KEYS = {"objective": "cost", "works": "as-decided"}
+_DEFAULTS = {"objective": "cost", "works": "as-decided"}
 _OF_ONE_CHOICE = ("split_pipes", "budget")
 VALVES = "reducing-valve"
 CHOICES = {
@@ -33,42 +33,49 @@ CHOICES = {
         "Place and set reducing valves, and dig up no main.",
     ),
 }
+"""By label: the keys of `[design]` that each choice sets, and its caption."""
 
 
 def design_choice(editor: Editor) -> None:
-    now = {key: editor.get(("design", key), usual) for key, usual in _KEYS.items()}
-    chosen = next(
-        (name for name, (keys, _) in CHOICES.items() if now.items() <= keys.items()), None
-    )
+    """Show the choice of what to find, and the settings that it needs."""
+    current = {key: editor.get(("design", key), default) for key, default in _DEFAULTS.items()}
     key = editor.key(("design", "choice"))
-
-    def choose() -> None:
-        settings = editor.get(("design",), {})
-        kept = {name: value for name, value in settings.items() if name not in _OF_ONE_CHOICE}
-        keys = CHOICES[st.session_state[key]][0]
-        editor.put(("design",), kept | keys, redraw=True)
-        offered = editor.get(("remedies",), [])
-        if keys["objective"] == "leakage" and all(one["kind"] != VALVES for one in offered):
-            editor.put(("remedies",), [*offered, {"kind": VALVES}])
-
     st.radio(
         "What do you want to find?",
         CHOICES,
-        list(CHOICES).index(chosen) if chosen else None,
+        _index_of(current),
         captions=[caption for _, caption in CHOICES.values()],
         horizontal=True,
         key=key,
-        on_change=choose,
+        on_change=lambda: _save_choice(editor, st.session_state[key]),
     )
-    if now["objective"] == "shortfall":
+    if current["objective"] == "shortfall":
         forms.inputs(editor, ("design",), section_of(Scenario.model_fields["design"]), ["budget"])
-    limits = [
-        "min_pressure",
-        *["max_pressure", "max_velocity", "monotone"] * (now["works"] == "resize"),
-    ]
-    forms.inputs(editor, ("limits",), Limits, limits)
-    if now["works"] != "resize":
+    if current["works"] == "resize":
+        limits = ["min_pressure", "max_pressure", "max_velocity", "monotone"]
+        forms.inputs(editor, ("limits",), Limits, limits)
+    else:
+        forms.inputs(editor, ("limits",), Limits, ["min_pressure"])
         forms.inputs(editor, ("demand",), Demand, ["growth", "year"])
     st.caption(
         "These settings are shared with the other studies. Sizes and prices are on the Costs page."
     )
+
+
+def _index_of(current: dict[str, str]) -> int | None:
+    """Return the index of the first choice that has all of these settings, if any."""
+    for index, (settings, _) in enumerate(CHOICES.values()):
+        if current.items() <= settings.items():
+            return index
+    return None
+
+
+def _save_choice(editor: Editor, label: str) -> None:
+    """Save a choice's settings. That for leakage also puts reducing valves on offer."""
+    design = editor.get(("design",), {})
+    kept = {name: value for name, value in design.items() if name not in _OF_ONE_CHOICE}
+    settings, _ = CHOICES[label]
+    editor.put(("design",), kept | settings, redraw=True)
+    offered = editor.get(("remedies",), [])
+    if settings["objective"] == "leakage" and all(remedy["kind"] != VALVES for remedy in offered):
+        editor.put(("remedies",), [*offered, {"kind": VALVES}])

@@ -1,4 +1,4 @@
-"""The Start page of an open project: what she has given, what each missing thing would add, and what to do next."""
+"""The Start page of an open project: what is given, what the rest would add, and what to do next."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,6 +14,7 @@ from rehab.scenario.schema import Scenario
 from rehab.studies.reporting.records import WELL_MATCHED
 from rehab.ui.pages.board import RUN_ALL, run_all_button
 from rehab.ui.pages.network import model_input
+from rehab.ui.pages.records import record_notes
 from rehab.ui.projects.editor import Editor
 from rehab.ui.projects.first_look import best_look
 from rehab.ui.running import runs
@@ -22,19 +23,23 @@ from rehab.ui.widgets.uploads import file_input
 
 
 class Item(NamedTuple):
+    """One line of the project's checklist."""
+
     name: str
     given: str
-    """Empty if it is missing."""
+    """A description of what the user has given; empty if it is missing."""
     adds: str
+    """What it would add, which is shown while it is missing."""
     action: Callable[[], object]
-    trouble: bool = False
-    """Whether it cannot be used."""
+    """Shows the input or the link that goes with it."""
+    is_unusable: bool = False
     is_doubtful: bool = False
-    """Whether it can, but only in part."""
+    """Whether it can be used, but only in part."""
 
     @property
     def mark(self) -> str:
-        if self.trouble or self.is_doubtful:
+        """The sign before its name: a warning, a tick or an empty circle."""
+        if self.is_unusable or self.is_doubtful:
             return "⚠"
         return "✓" if self.given else "○"
 
@@ -51,7 +56,7 @@ def _has_own_prices(editor: Editor) -> bool:
     files = {group["catalogue"] for group in editor.get(("decisions",), []) if "catalogue" in group}
     with suppress(InputError):
         return bool(files) and not any(
-            read_catalogue(*editor.file(own), None, []).illustrative for own in files
+            read_catalogue(*editor.file(file), None, []).illustrative for file in files
         )
     return False
 
@@ -65,134 +70,132 @@ def _money_inputs(editor: Editor) -> None:
 
 
 def _limits(editor: Editor) -> str:
-    say = editor.display
-    found = []
+    """Return a sentence on the minimum pressure and the fire flows; empty if there are none."""
+    display = editor.display
+    clauses = []
     if pressure := editor.get(("limits", "min_pressure")):
-        found.append(f"at least {editor.shown('pressure', pressure):.3g} {say.unit('pressure')}")
+        clauses.append(
+            f"at least {editor.shown('pressure', pressure):.3g} {display.unit('pressure')}"
+        )
     for case in editor.get(("cases",), []):
         if flow := case.get("fire", {}).get("flow"):
-            found.append(f"fires of {editor.shown('flow', flow):,.4g} {say.unit('flow')}")
-    return f"The network must give {some(found)}." if found else ""
+            clauses.append(f"fires of {editor.shown('flow', flow):,.4g} {display.unit('flow')}")
+    return f"The network must give {some(clauses)}." if clauses else ""
 
 
 def _items(editor: Editor) -> list[Item]:
-    view, _, used, problems = best_look(editor)
-    tables = {table.name: table.frame for table in view.findings.tables} if view else {}
-    read = (
-        {name: view.display.text(line) for name, line in tables["records"].to_numpy()}
-        if view and "records" in tables
-        else {}
-    )
-
-    matched = view.findings.summary.get("records", {}).get("matched_percent", 100) if view else 100
-
-    def records(name: str, key: str, said: str, adds: str, label: str) -> Item:
-        if not editor.get((key, "file")):
-            return Item(
-                name, "", adds, lambda: file_input(editor, (key, "file"), label, adds, quiet=True)
-            )
-        trouble = key not in used or "cannot be used" in said
-        words = f"It cannot be used yet. {problems[0]}" if key not in used and problems else said
-        return Item(
-            name,
-            words or Path(editor.get((key, "file"))).name,
-            adds,
-            _link(f"See how the {name.lower()} was read", "network"),
-            trouble,
-            is_doubtful=key == "inventory" and matched < WELL_MATCHED,
-        )
-
-    network = editor.network
-    budget = editor.get(("plan", "budget"))
-    period = (
-        f"A period is {editor.get(('plan', 'period'), '5 years')}, and money is in "
-        f"{editor.display.currency or 'your currency'}."
-    )
-    items = [
-        Item(
-            "EPANET model",
-            (
-                f"{network.name}: {count(network.n_pipes, 'pipe')}, "
-                f"{editor.display.quantity('length', network.length.sum())}."
-            )
-            if network
-            else "",
-            "With one, pressure and fire flow are checked as the pipes age.",
-            _link("See its health", "network")
-            if network
-            else lambda: model_input(editor, quiet=True),
-        ),
-        records(
-            "Inventory",
-            "inventory",
-            read.get("Join") or read.get("Inventory", ""),
-            (
-                "With a layer or table of your mains, ageing and breaks go by material and age, "
-                "and projects are named by street."
-            ),
-            "Layer or table of mains",
-        ),
-        records(
-            "Break log",
-            "breaks",
-            read.get("Breaks", ""),
-            "With one, break rates are those of your own mains, and not typical ones.",
-            "Break log",
-        ),
-        Item(
-            "Budget",
-            f"The plan keeps within it. {period}" if budget is not None else "",
-            f"With one, the plan fits your means. {period}",
-            lambda: _money_inputs(editor),
-        ),
-        Item(
-            "Prices",
-            "Your own." * _has_own_prices(editor),
-            "These are illustrative. With your own, the sums can be quoted.",
-            _link("Set the prices", "costs"),
-        ),
-    ]
-    if network:
-        calibrated = "The model is calibrated." * bool(editor.get(("uncertainty", "calibrated")))
-        items += [
-            Item(
-                "Limits",
-                _limits(editor),
-                "Without any, nothing can fail.",
-                _link("Review the limits", "limits"),
-            ),
-            Item(
-                "Field tests",
-                calibrated,
-                "With hydrant tests, roughness is measured and not guessed. Calibration also says where to test.",
-                _link("Calibrate", "calibrate"),
-            ),
-        ]
+    """Return the project's checklist."""
+    records = _record_items(editor)
+    items = [_model_item(editor), *records, _budget_item(editor), _prices_item(editor)]
+    if editor.network:
+        items += [_limits_item(editor), _field_tests_item(editor)]
     return items
 
 
+def _model_item(editor: Editor) -> Item:
+    adds = "With one, pressure and fire flow are checked as the pipes age."
+    network = editor.network
+    if not network:
+        return Item("EPANET model", "", adds, lambda: model_input(editor, quiet=True))
+    length = editor.display.quantity("length", network.length.sum())
+    given = f"{network.name}: {count(network.n_pipes, 'pipe')}, {length}."
+    return Item("EPANET model", given, adds, _link("See its health", "network"))
+
+
+def _record_items(editor: Editor) -> list[Item]:
+    """Return the items for the inventory and the break log, with how each was read."""
+    view, _, usable_sections, problems = best_look(editor)
+    notes = {}
+    matched = 100
+    if view:
+        notes = dict(record_notes(view))
+        matched = view.findings.summary.get("records", {}).get("matched_percent", 100)
+
+    def item(name: str, section: str, note: str, adds: str, label: str) -> Item:
+        path = (section, "file")
+        if not editor.get(path):
+            return Item(name, "", adds, lambda: file_input(editor, path, label, adds, quiet=True))
+        given = note or Path(editor.get(path)).name
+        if section not in usable_sections and problems:
+            given = f"It cannot be used yet. {problems[0]}"
+        return Item(
+            name,
+            given,
+            adds,
+            _link(f"See how the {name.lower()} was read", "network"),
+            is_unusable=section not in usable_sections or "cannot be used" in note,
+            is_doubtful=section == "inventory" and matched < WELL_MATCHED,
+        )
+
+    inventory = item(
+        "Inventory",
+        "inventory",
+        notes.get("Join") or notes.get("Inventory", ""),
+        "With a layer or table of your mains, ageing and breaks go by material and age, "
+        "and projects are named by street.",
+        "Layer or table of mains",
+    )
+    break_log = item(
+        "Break log",
+        "breaks",
+        notes.get("Breaks", ""),
+        "With one, break rates are those of your own mains, and not typical ones.",
+        "Break log",
+    )
+    return [inventory, break_log]
+
+
+def _budget_item(editor: Editor) -> Item:
+    period = editor.get(("plan", "period"), "5 years")
+    currency = editor.display.currency or "your currency"
+    terms = f"A period is {period}, and money is in {currency}."
+    given = ""
+    if editor.get(("plan", "budget")) is not None:
+        given = f"The plan keeps within it. {terms}"
+    adds = f"With one, the plan fits your means. {terms}"
+    return Item("Budget", given, adds, lambda: _money_inputs(editor))
+
+
+def _prices_item(editor: Editor) -> Item:
+    given = "Your own." if _has_own_prices(editor) else ""
+    adds = "These are illustrative. With your own, the sums can be quoted."
+    return Item("Prices", given, adds, _link("Set the prices", "costs"))
+
+
+def _limits_item(editor: Editor) -> Item:
+    adds = "Without any, nothing can fail."
+    return Item("Limits", _limits(editor), adds, _link("Review the limits", "limits"))
+
+
+def _field_tests_item(editor: Editor) -> Item:
+    given = "The model is calibrated." if editor.get(("uncertainty", "calibrated")) else ""
+    adds = "With hydrant tests, roughness is measured and not guessed. Calibration also says where to test."
+    return Item("Field tests", given, adds, _link("Calibrate", "calibrate"))
+
+
 def _next_step(editor: Editor, items: list[Item]) -> str:
+    """Return a sentence on what the user should do next."""
     run = runs.current(editor.project)
     if run and run.alive:
         return "A run is under way. Report to the board shows how far it has come."
-    if troubled := [item.name.lower() for item in items if item.trouble]:
-        return f"Next: mend or remove the {troubled[0]}, on the Network page."
-    missing = [
-        item.name.lower() for item in items if not item.given and item.name != "EPANET model"
-    ]
+    missing = []
+    for item in items:
+        if item.is_unusable:
+            return f"Next: mend or remove the {item.name.lower()}, on the Network page."
+        if not item.given and item.name != "EPANET model":
+            missing.append(item.name.lower())
     if not editor.project.results():
-        return (
-            f"Next: press {RUN_ALL} for a first answer."
-            + " What is missing can be added before or after." * bool(missing)
-        )
-    return (
-        f"Next: add the {missing[0]}, and run again."
-        if missing
-        else "Next: read the report to the board."
-    )
+        text = f"Next: press {RUN_ALL} for a first answer."
+        if missing:
+            text += " What is missing can be added before or after."
+        return text
+    if missing:
+        return f"Next: add the {missing[0]}, and run again."
+    return "Next: read the report to the board."
 
 
 def guide(editor: Editor) -> None:
+    """Show the project's checklist, and the next step."""
     parts.heading("Your project", "What you have given, and what the rest would add.")
     items = _items(editor)
     words, button = st.columns([4, 1], vertical_alignment="center")

@@ -14,13 +14,17 @@ from rehab.ui.projects.progress import add_breaks, mark_done
 from rehab.ui.widgets import parts
 from rehab.ui.widgets.uploads import file_input
 
+EARLIEST_YEAR = 1900
+LATEST_YEAR = 2200
+
 
 def progress(editor: Editor) -> None:
-    """The page."""
+    """Show the Progress page."""
     parts.heading(
         "Progress", "Each year: mark what was built, add the new breaks, and make the next paper."
     )
-    if not (adopted := editor.get(("progress", "adopted"))):
+    adopted = editor.get(("progress", "adopted"))
+    if not adopted:
         _not_adopted(editor)
         return
     scenario = editor.scenario("plan", ("year",))
@@ -28,7 +32,9 @@ def progress(editor: Editor) -> None:
     st.subheader("1. The year", anchor=False)
     _year(editor, scenario.today)
     st.subheader("2. Projects that are built", anchor=False)
-    _done(editor, scenario, read_programme(scenario, adopted))
+    programme = read_programme(scenario, adopted)
+    _built_projects(editor)
+    _mark_a_project(editor, scenario, programme)
     st.subheader("3. New breaks", anchor=False)
     _new_breaks(editor)
     st.subheader("4. The next paper", anchor=False)
@@ -51,8 +57,8 @@ def _year(editor: Editor, today: int) -> None:
     key = editor.key(("year",))
     st.number_input(
         "This year",
-        1900,
-        2200,
+        EARLIEST_YEAR,
+        LATEST_YEAR,
         today,
         key=key,
         width=160,
@@ -61,7 +67,8 @@ def _year(editor: Editor, today: int) -> None:
     )
 
 
-def _done(editor: Editor, scenario: Scenario, programme: pd.DataFrame) -> None:
+def _built_projects(editor: Editor) -> None:
+    """List the projects that are marked as done, each with a button that takes that back."""
     money = editor.display.quantity
     entries = editor.get(("progress", "done"), [])
     for number, entry in enumerate(entries):
@@ -75,6 +82,12 @@ def _done(editor: Editor, scenario: Scenario, programme: pd.DataFrame) -> None:
                 args=(("progress", "done", number), None, True),
                 type="tertiary",
             )
+
+
+def _mark_a_project(editor: Editor, scenario: Scenario, programme: pd.DataFrame) -> None:
+    """Show the inputs that mark another project of the adopted programme as done."""
+    entries = editor.get(("progress", "done"), [])
+    # An entry that names a programme belongs to a plan that was adopted earlier.
     built = {entry["project"] for entry in entries if "programme" not in entry}
     projects = programme.groupby("project", sort=False).agg(
         year=("year", "min"), cost=("cost", "sum")

@@ -8,11 +8,11 @@ from rehab.ui.widgets import forms, words
 
 _OF_EVERY_KIND = ("most", "price", "running_cost", "life")
 _ONLY_IN_A_FILE = ("between",)
-"""The app takes her links as a table or a layer."""
+"""The app takes the user's links as a table or a layer."""
 
 
 def remedies(editor: Editor) -> None:
-    """A box for each kind that is on offer, and a button for each kind."""
+    """Show a box for each remedy that is on offer, and a button that adds each kind."""
     st.caption(
         "These are weighed beside the works on pipes, and are built only where they do better. "
         "Prices that you leave empty are illustrative."

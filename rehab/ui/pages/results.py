@@ -22,28 +22,36 @@ _FILES = {
 }
 
 
-def _two_alike(own: dict[str, Path]) -> list[str]:
-    """The latest two results of one study, the older first."""
+def _two_alike(folders: dict[str, Path]) -> list[str]:
+    """Return the names of the latest two results of one study, the older first; or none."""
     seen: dict[str, str] = {}
-    for name, folder in own.items():
-        if (newer := seen.setdefault(study_of(folder), name)) != name:
-            return [name, newer]
+    for name, folder in folders.items():
+        study = study_of(folder)
+        if study in seen:
+            return [name, seen[study]]
+        seen[study] = name
     return []
 
 
+def _results_of_other_projects(editor: Editor) -> dict[str, Path]:
+    """Return the folders of the workspace's other results, keyed by "project: result"."""
+    folders = {}
+    for project in workspace.projects().values():
+        if project != editor.project:
+            for folder in project.results():
+                folders[f"{project.name}: {folder.name}"] = folder
+    return folders
+
+
 def compare(editor: Editor) -> None:
+    """Show the Compare page."""
     parts.heading("Compare", "Set results side by side: two budgets, say, or two sets of limits.")
-    own = {folder.name: folder for folder in editor.project.results()}
-    others = [project for project in workspace.projects().values() if project != editor.project]
-    folders = own | {
-        f"{project.name}: {folder.name}": folder
-        for project in others
-        for folder in project.results()
-    }
+    project_results = {folder.name: folder for folder in editor.project.results()}
+    folders = project_results | _results_of_other_projects(editor)
     names = st.multiselect(
         "Results",
         folders,
-        _two_alike(own),
+        _two_alike(project_results),
         help="Of this project, or of any other in the workspace.",
     )
     if len(names) < 2:
@@ -52,9 +60,8 @@ def compare(editor: Editor) -> None:
         )
         return
     loaded = {name: showing.loaded(folders[name]) for name in names}
-    view = side_by_side({name: result for name, (result, _) in loaded.items()}).view.in_units(
-        editor.display.us
-    )
+    comparison = side_by_side({name: result for name, (result, _) in loaded.items()})
+    view = comparison.view.in_units(editor.display.us)
     key = repr([(name, version) for name, (_, version) in loaded.items()])
     showing.show_finding(view)
     if view.warnings:
@@ -66,16 +73,18 @@ def compare(editor: Editor) -> None:
 
 
 def export(editor: Editor) -> None:
+    """Show the Export page: the files of one result, and then the whole project."""
     project = editor.project
     parts.heading("Export", "Reports for people, and files for EPANET, Excel, QGIS and ArcGIS.")
-    if folder := st.selectbox(
+    folder = st.selectbox(
         "Result",
         project.results(),
         format_func=lambda path: path.name,
         width=420,
         placeholder="Run a study first",
         help="Newest first.",
-    ):
+    )
+    if folder:
         view = showing.loaded(folder)[0].view.in_units(editor.display.us)
         showing.show_finding(view)
         showing.downloads(view, f"{project.name} - {folder.name}", folder)
@@ -89,6 +98,10 @@ def export(editor: Editor) -> None:
                         on_click="ignore",
                         icon=":material/download:",
                     )
+    _export_project(project)
+
+
+def _export_project(project: workspace.Project) -> None:
     st.subheader("The whole project", anchor=False)
     parts.text(str(project.folder), "Saved as you work, in")
     with st.container(horizontal=True, vertical_alignment="bottom"):

@@ -8,12 +8,13 @@ from rehab.starter import starter_fire, with_fires
 from rehab.ui.projects.editor import Editor, KeyPath
 from rehab.ui.widgets import forms, parts
 
-_LIMITS = ("min_pressure", "max_pressure", "min_velocity", "max_velocity")
-_CASE = ("name", "time", "demand_factor")
-_ADDS = "As a case of their own, so that this one keeps its ordinary limits."
+_MAIN_LIMITS = ("min_pressure", "max_pressure", "min_velocity", "max_velocity")
+_MAIN_CASE_KEYS = ("name", "time", "demand_factor")
+_ADD_FIRES_HELP = "As a case of their own, so that this one keeps its ordinary limits."
 
 
 def _add_fires(editor: Editor, path: KeyPath) -> None:
+    """Add a copy of the case at `path`, with the starter fire."""
     cases = editor.get(("cases",))
     added = with_fires(editor.get(path), starter_fire(editor.display.us))
     if any(known.get("name") == added["name"] for known in cases):
@@ -22,15 +23,36 @@ def _add_fires(editor: Editor, path: KeyPath) -> None:
 
 
 def _fires(editor: Editor, path: KeyPath) -> None:
-    listed = editor.get((*path, "hydrants"))
+    site_keys = ["nodes", "hydrants"]
+    if editor.get((*path, "hydrants")):
+        site_keys.remove("nodes")
     forms.inputs(editor, path, Fire, ["flow", "residual_pressure", "most_sites"], across=4)
-    forms.inputs(editor, path, Fire, [*["nodes"] * (not listed), "hydrants"], across=2)
+    forms.inputs(editor, path, Fire, site_keys, across=2)
     st.caption(
         "A fire is tried at each site in turn, and must leave the residual pressure everywhere."
     )
 
 
+def _case(editor: Editor, path: KeyPath) -> None:
+    """Show the inputs for one loading case."""
+    forms.inputs(editor, path, Case, _MAIN_CASE_KEYS)
+    if editor.get((*path, "fire")) is not None:
+        _fires(editor, (*path, "fire"))
+    else:
+        st.button(
+            "Add fires at this hour",
+            key=editor.key(path, "fires"),
+            help=_ADD_FIRES_HELP,
+            on_click=_add_fires,
+            args=(editor, path),
+            icon=":material/local_fire_department:",
+        )
+    with st.expander("This case's own limits and demands"):
+        forms.inputs(editor, path, Case, forms.others(Case, "fire", *_MAIN_CASE_KEYS), across=3)
+
+
 def service(editor: Editor) -> None:
+    """Show the page of service limits, loading cases and demand growth."""
     parts.heading(
         "Service limits and loads",
         "What the network must deliver, and under which demands. Leave empty what you do not require.",
@@ -39,28 +61,11 @@ def service(editor: Editor) -> None:
         editor.scenario("check", ("limits", "cases", "demand"))
     except InputError as error:
         parts.callout("Please correct this.", error.problems, bad=True)
-    forms.inputs(editor, ("limits",), Limits, _LIMITS)
+    forms.inputs(editor, ("limits",), Limits, _MAIN_LIMITS)
     forms.inputs(editor, ("limits",), Limits, ["already_failing"])
     with st.expander("More limits"):
-        forms.inputs(
-            editor, ("limits",), Limits, forms.others(Limits, "already_failing", *_LIMITS), across=3
-        )
-
-    def case(path: KeyPath) -> None:
-        forms.inputs(editor, path, Case, _CASE)
-        if editor.get((*path, "fire")) is not None:
-            _fires(editor, (*path, "fire"))
-        else:
-            st.button(
-                "Add fires at this hour",
-                editor.key(path, "fires"),
-                _ADDS,
-                _add_fires,
-                (editor, path),
-                icon=":material/local_fire_department:",
-            )
-        with st.expander("This case's own limits and demands"):
-            forms.inputs(editor, path, Case, forms.others(Case, "fire", *_CASE), across=3)
+        other_limits = forms.others(Limits, "already_failing", *_MAIN_LIMITS)
+        forms.inputs(editor, ("limits",), Limits, other_limits, across=3)
 
     st.subheader("Loading cases", anchor=False)
     st.caption(
@@ -68,8 +73,11 @@ def service(editor: Editor) -> None:
         "include both."
     )
     cases = editor.get(("cases",), [])
-    timed = {"time": "peak"} if any(known.get("time") for known in cases) else {}
-    forms.repeated(editor, ("cases",), "case", {"name": f"case {len(cases) + 1}"} | timed, case)
+    new_case = {"name": f"case {len(cases) + 1}"}
+    if any(case.get("time") for case in cases):
+        new_case["time"] = "peak"
+    forms.repeated(editor, ("cases",), "case", new_case, lambda path: _case(editor, path))
+
     st.subheader("Demand growth", anchor=False)
     forms.inputs(editor, ("demand",), Demand, ["growth", "year"])
     with st.expander("Growth year by year"):

@@ -19,12 +19,14 @@ from rehab.ui.widgets.uploads import is_companion
 
 
 def _go(project: workspace.Project, page: str) -> None:
+    """Open a project at this page, with every input drawn afresh."""
     open_project(project)
     st.session_state["revision"] = st.session_state.get("revision", 0) + 1
     parts.go(page)
 
 
 def start() -> None:
+    """Show the first screen, for when no project is open."""
     warm_up()
     parts.heading("Which mains should you renew, and when?")
     parts.text(
@@ -45,6 +47,7 @@ def start() -> None:
 
 
 def _project(files: dict[str, bytes]) -> workspace.Project:
+    """Make a project from an upload: a zipped project, an inventory or a model."""
     names = [name for name in files if not is_companion(name)]
     if len(names) != 1:
         raise InputError(
@@ -52,13 +55,22 @@ def _project(files: dict[str, bytes]) -> workspace.Project:
             "The project then asks for the rest."
         )
     name = names[0]
-    content = files[names[0]]
+    content = files[name]
     if name.lower().endswith(".zip") and not workspace.holds_only_layers(name, content):
         return workspace.from_zip(name, content)
-    return from_mains(name, files) if is_records(Path(name)) else from_model(name, content)
+    if is_records(Path(name)):
+        return from_mains(name, files)
+    return from_model(name, content)
 
 
 def ways_in() -> None:
+    """Show the three ways to open a project: an upload, an example, or a saved one."""
+    _open_upload()
+    _open_example()
+    _open_saved()
+
+
+def _open_upload() -> None:
     st.markdown("**Start with your own network**")
     uploads = st.file_uploader(
         "EPANET model, or a layer or table of mains",
@@ -78,6 +90,8 @@ def ways_in() -> None:
         except (InputError, EngineError) as error:
             parts.callout("This file cannot be used yet.", str(error).splitlines(), bad=True)
 
+
+def _open_example() -> None:
     st.markdown("**Or try an example**")
     known = examples()
     titles = {name: read_toml(path)["title"] for name, path in known.items()}
@@ -92,6 +106,8 @@ def ways_in() -> None:
         scenario = load_scenario(known[name])
         _go(workspace.from_bundle(name, bundle(scenario)), scenario.study)
 
+
+def _open_saved() -> None:
     if saved := workspace.projects():
         st.markdown("**Or go on with a project**")
         chosen = st.selectbox(

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 import streamlit as st
 
 from rehab.errors import InputError
@@ -35,6 +36,7 @@ QUESTIONS = {
 
 
 def study(editor: Editor, name: str) -> None:
+    """Show the page of the study with this name."""
     title, controls = st.columns([2, 3], vertical_alignment="bottom")
     with title:
         parts.heading(STUDIES[name], QUESTIONS[name])
@@ -43,85 +45,102 @@ def study(editor: Editor, name: str) -> None:
     running = bool(run and run.alive)
     if run and not running and not run.problems:
         run.clear()
-    is_new = not folders and not running
+    scenario = _show_settings(editor, name, is_new=not folders and not running)
+    with controls.container(
+        horizontal=True, vertical_alignment="bottom", horizontal_alignment="right"
+    ):
+        _run_button(editor, name, scenario, running)
+        folder = _on_show(editor, name, folders)
+        if name == "plan":
+            _undo_button(editor, folders, running)
+    if run:
+        hides_result = _show_run(editor, name, run, running)
+        if hides_result:
+            return
+    if folder:
+        _result(editor, folder, scenario, running)
+
+
+def _show_settings(editor: Editor, name: str, is_new: bool) -> Scenario | None:
+    """Show the settings, open for a new study. Return their scenario, or None if it is not valid."""
     box = st.expander("Settings", is_new, key=f"settings {name} {is_new}", on_change="rerun")
     if box.open:  # so many inputs slow every tick of a progress bar, even out of sight
         with box:
             settings(editor, name)
     try:
-        scenario: Scenario | None = scenario_for(editor, name)
+        return scenario_for(editor, name)
     except InputError as error:
-        scenario = None
         parts.callout("Please correct this before running.", error.problems, bad=True)
+        return None
 
-    with controls.container(
-        horizontal=True, vertical_alignment="bottom", horizontal_alignment="right"
-    ):
-        label = st.text_input(
-            "Name for the result",
-            placeholder=STUDIES[name],
-            width=210,
-            help="Results are kept by name. None is ever overwritten.",
+
+def _run_button(editor: Editor, name: str, scenario: Scenario | None, running: bool) -> None:
+    label = st.text_input(
+        "Name for the result",
+        placeholder=STUDIES[name],
+        width=210,
+        help="Results are kept by name. None is ever overwritten.",
+    )
+    is_pressed = st.button(
+        "Run", type="primary", icon=":material/play_arrow:", disabled=running or scenario is None
+    )
+    if is_pressed and scenario:
+        result_name = label or STUDIES[name]
+        runs.start(editor.project, {result_name: scenario}, st.session_state.get("scheduler"))
+        st.rerun()
+
+
+def _undo_button(editor: Editor, folders: list[Path], running: bool) -> None:
+    if change := changes.last_change(editor):
+        st.button(
+            "Undo",
+            icon=":material/undo:",
+            disabled=running,
+            on_click=_undo,
+            args=(editor, _shown_key("plan", folders), change),
+            help="Takes back your last change to the plan.",
         )
-        if (
-            st.button(
-                "Run",
-                type="primary",
-                icon=":material/play_arrow:",
-                disabled=running or scenario is None,
-            )
-            and scenario
-        ):
-            runs.start(
-                editor.project,
-                {label or STUDIES[name]: scenario},
-                st.session_state.get("scheduler"),
-            )
-            st.rerun()
-        folder = _on_show(editor, name, folders)
-        if name == "plan" and (change := changes.last_change(editor)):
-            st.button(
-                "Undo",
-                icon=":material/undo:",
-                disabled=running,
-                on_click=_undo,
-                args=(editor, _shown_key(name, folders), change),
-                help="Takes back your last change to the plan.",
-            )
-    if run and running:
-        on_show = run.on_show
-        watch(run, on_show, editor.display)
-        if on_show[0] and run.job.get("studies") == [name]:
-            _early(editor, run)
-            return
-        if run.job["results"] == [changes.last_change(editor)]:
-            return  # to draw the last plan again would only slow the next
-    elif run and run.job.get("studies") == [name]:
-        parts.callout("The run gave no result.", run.problems, bad=True)
-    if folder:
-        _result(editor, folder, scenario, running)
+
+
+def _show_run(editor: Editor, name: str, run: runs.BackgroundRun, running: bool) -> bool:
+    """Show a run's progress or its failure. Return whether it takes the place of the last result."""
+    if not running:
+        if run.job.get("studies") == [name]:
+            parts.callout("The run gave no result.", run.problems, bad=True)
+        return False
+    on_show = run.on_show
+    watch(run, on_show, editor.display)
+    has_early_view, _ = on_show
+    if has_early_view and run.job.get("studies") == [name]:
+        _early(editor, run)
+        return True
+    # While a plan is made again, to draw the last one would only slow the next.
+    return bool(run.job["results"] == [changes.last_change(editor)])
 
 
 def _shown_key(name: str, folders: list[Path]) -> str:
+    """Return the key of the list of results. It changes when one is added, which resets the list."""
     return f"shown {name} {[folder.parent.parent.name for folder in folders[:1]]} {len(folders)}"
 
 
 def _on_show(editor: Editor, name: str, folders: list[Path]) -> Path | None:
-    """At first the newest that she has not undone."""
+    """Return the result to show, from a list if there are several. At first it is the newest not undone."""
     if len(folders) < 2:
         return next(iter(folders), None)
     by_name = {folder.name: folder for folder in folders}
     undone = recalled(editor.project).undone
     key = _shown_key(name, folders)
     if key not in st.session_state:
-        st.session_state[key] = min(by_name, key=lambda one: one in undone)
-    return by_name[
-        st.selectbox("Result on show", by_name, key=key, width=210, help="Newest first.")
-    ]
+        st.session_state[key] = min(by_name, key=lambda result: result in undone)
+    chosen = st.selectbox("Result on show", by_name, key=key, width=210, help="Newest first.")
+    return by_name[chosen]
 
 
 def _undo(editor: Editor, key: str, change: str) -> None:
-    """`change` is the one that was last when the button was drawn, so that a second click does nothing."""
+    """Undo the last change, and show the plan before it.
+
+    `change` is the one that was last when the button was drawn, so that a second click does nothing.
+    """
     if changes.last_change(editor) != change:
         return
     if run := runs.current(editor.project):
@@ -132,7 +151,7 @@ def _undo(editor: Editor, key: str, change: str) -> None:
 
 
 def _change_of(view: View) -> str:
-    """What her last change did, if this plan was made from another."""
+    """Return the sentence on what the last change did; empty unless this plan was made from another."""
     return next((line for line in view.findings.sentences[:1] if line.startswith(AGAINST)), "")
 
 
@@ -142,6 +161,7 @@ def _show_change(view: View) -> None:
 
 
 def _early(editor: Editor, run: runs.BackgroundRun) -> None:
+    """Show the plan that a run has found, while it goes on to the comparisons."""
     view = loads(run.early.read_text("utf-8")).in_units(editor.display.us)
     st.caption("This is the plan. What it is compared with is still being worked out.")
     _show_change(view)
@@ -151,29 +171,34 @@ def _early(editor: Editor, run: runs.BackgroundRun) -> None:
 
 
 def _with_other_studies(editor: Editor, view: View) -> tuple[View, str]:
-    """Adds to each pipe's story what the project's latest other results say, if they are up to date."""
+    """Add to a view's pipes what the project's latest other results say, if they are up to date.
+
+    Returns the view, and the joined cache names of the results that were used.
+    """
     pipes = view.findings.pipes
-    told = ""
+    names_used = ""
     for other in {"critical", "risk", "plan"} - {view.study}:
-        for folder in results_of(editor, other)[:1]:
-            result, name = showing.loaded(folder)
-            theirs = result.view.findings.pipes
-            with suppress(InputError):
-                shared = min(len(theirs), len(pipes))  # one may go on to mains outside the model
-                alike = theirs["pipe"][:shared].equals(pipes["pipe"][:shared])
-                if alike and not is_stale(result, scenario_for(editor, other)):
-                    if other == "plan":
-                        theirs = theirs.assign(
-                            planned_work=theirs["action"]
-                            + " in "
-                            + theirs["work_year"].astype("string")
-                        )
-                    known = theirs.filter(
-                        ["min_c", "max_roughness_mm", "risk_band", "planned_work"]
-                    )
-                    pipes = pipes.join(known.drop(columns=pipes.columns, errors="ignore"))
-                    told = told + name
-    return replace(view, findings=replace(view.findings, pipes=pipes)), told
+        folders = results_of(editor, other)
+        if not folders:
+            continue
+        result, name = showing.loaded(folders[0])
+        other_pipes = result.view.findings.pipes
+        shared = min(len(other_pipes), len(pipes))  # one may go on to mains outside the model
+        has_same_pipes = other_pipes["pipe"][:shared].equals(pipes["pipe"][:shared])
+        with suppress(InputError):
+            if has_same_pipes and not is_stale(result, scenario_for(editor, other)):
+                columns = _columns_to_share(other, other_pipes)
+                pipes = pipes.join(columns.drop(columns=pipes.columns, errors="ignore"))
+                names_used += name
+    return replace(view, findings=replace(view.findings, pipes=pipes)), names_used
+
+
+def _columns_to_share(study: str, pipes: pd.DataFrame) -> pd.DataFrame:
+    """Return the columns of a study's pipes that other studies' maps show too."""
+    if study == "plan":
+        year = pipes["work_year"].astype("string")
+        pipes = pipes.assign(planned_work=pipes["action"] + " in " + year)
+    return pipes.filter(["min_c", "max_roughness_mm", "risk_band", "planned_work"])
 
 
 def _for_the_board(editor: Editor, folder: Path) -> None:
@@ -186,6 +211,7 @@ def _for_the_board(editor: Editor, folder: Path) -> None:
 
 
 def _result(editor: Editor, folder: Path, scenario: Scenario | None, running: bool) -> None:
+    """Show the result in this folder, with a warning if the scenario has changed since."""
     result, name = showing.loaded(folder)
     view = result.in_currency(editor.display.currency).view.in_units(editor.display.us)
     if not running and is_stale(result, scenario) and not is_adopted(editor, result):
@@ -203,13 +229,13 @@ def _result(editor: Editor, folder: Path, scenario: Scenario | None, running: bo
     if view.study == "calibrate":
         adopt(editor, result, folder)
     drawn = showing.pick_from_front(result, view, name)
-    drawn, told = _with_other_studies(editor, drawn)
+    drawn, other_names = _with_other_studies(editor, drawn)
     has_desk = view.study == "plan" and "outlook" in result.summary
     if has_desk:
         Desk(editor, result, drawn, folder, name, is_locked=running).show()
         _for_the_board(editor, folder)
     else:
-        showing.show_map(drawn, name + drawn.title + told, view.study)
+        showing.show_map(drawn, name + drawn.title + other_names, view.study)
     showing.show_words(view, but_for=_change_of(view))
     showing.downloads(view, f"{editor.project.name} - {folder.name}", folder)
     showing.show_details(view, name, ("projects",) if has_desk else ())

@@ -60,9 +60,9 @@ def _rows(editor: Editor, setting: dict[str, Any], kinds: dict[str, str]) -> lis
     for name, value in setting.items():
         if kinds:
             numbers = [editor.shown(kind, value.get(key)) for key, kind in kinds.items()]
+            rows.append([str(name), *numbers])
         else:
-            numbers = [value]
-        rows.append([str(name), *numbers])
+            rows.append([str(name), value])
     return rows
 
 
