@@ -178,9 +178,13 @@ def show_details(view: View, name: str, shown_above: tuple[str, ...] = ()) -> No
             if part is last:
                 _show_warnings_and_assumptions(view)
             _show_charts_in_pairs(part.charts, view.display, name)
-            for table in part.tables:
-                if table.name not in shown_above:
-                    show_table(table, view)
+            _show_tables(part.tables, view, shown_above)
+
+
+def _show_tables(tables: list[Table], view: View, left_out: tuple[str, ...]) -> None:
+    for table in tables:
+        if table.name not in left_out:
+            show_table(table, view)
 
 
 def _show_warnings_and_assumptions(view: View) -> None:
