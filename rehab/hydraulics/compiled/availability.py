@@ -89,7 +89,7 @@ def _compile_in_subprocess(stop: threading.Event) -> bool:
         paths.append(inherited)
     with tempfile.TemporaryFile("w+", errors="replace") as errors:
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __package__, str(os.getpid())],
+            [sys.executable, "-P", "-m", "rehab.hydraulics.batch", str(os.getpid())],
             env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
