@@ -180,7 +180,7 @@ def no_worse(setup: Setup, misses: list[Miss], why: Why, no_work: State) -> list
     cases = setup.stated.loading.cases
     slack = works_slack(setup)
 
-    def jumps(miss: Miss) -> bool:
+    def depends_on_run(miss: Miss) -> bool:
         return bool(cases[miss.load.case].span) or cases[-1].stands_for == miss.load.case
 
     of_runs = [miss for miss in misses if depends_on_run(miss)]
