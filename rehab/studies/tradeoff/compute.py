@@ -7,7 +7,7 @@ import numpy as np
 from rehab.hydraulics.linear.resilience import Index
 from rehab.hydraulics.standards.loading import Load
 from rehab.job import Job
-from rehab.search.front import POPULATION, Point, trace_front, undominated
+from rehab.search.front import PARAMS, Point, trace_front, undominated
 from rehab.search.options import Design
 from rehab.search.problem import Problem, Trial
 from rehab.search.resilient.search import FrontWalk
@@ -80,7 +80,7 @@ def _front(setup: Setup, sized: sizing.Sized) -> list[tuple[Point, State]]:
 
     seeds = [cheapest, problem.strongest, *_with_more_pressure(setup, problem, first, cheapest)]
     walked = _walked(Stepper(problem, index), seeds, job)
-    seeds += [point.design for point in _thinned(walked, POPULATION)]
+    seeds += [point.design for point in _thinned(walked, PARAMS.population)]
     front = _thinned(undominated(walked + trace_front(problem, merit, seeds, job)), settings.points)
     job.say("Checking the front under every case")
     points = [(point, state) for point, state in map(checked, front) if state.held.feasible]
