@@ -1,19 +1,39 @@
 """The scenario's section on works other than digging up a main."""
 
+import pkgutil
 import re
-from typing import Annotated, Literal, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from rehab.scenario.fields import Diameter, Drop, FilePath, Id, Length, Money, Section, Years
 
 Pair = Annotated[list[Id], Field(min_length=2, max_length=2)]
-KEYS_OF_KIND = {
+_SPECIAL_KEYS = {
     "link": ("between", "file", "streets", "longest", "catalogue", "diameter"),
     "booster": ("pipes", "suction", "energy_price"),
     "reducing-valve": ("pipes", "control", "boundary_valves", "break_exponent", "leakage_exponent"),
     "scheme": ("name", "network"),
 }
+"""The keys that a kind takes beside `most`, `price`, `running_cost` and `life`. Any other takes `pipes`."""
+_KINDS_FOLDER = Path(__file__).parents[1] / "studies" / "remedies" / "kinds"
+
+
+def _keys_of_each_kind() -> dict[str, tuple[str, ...]]:
+    """Return the special keys of every kind of remedy. Each module in the folder of kinds is one."""
+    keys: dict[str, tuple[str, ...]] = dict(_SPECIAL_KEYS)
+    for module in pkgutil.iter_modules([str(_KINDS_FOLDER)]):
+        kind = module.name.replace("_", "-")
+        keys.setdefault(kind, ("pipes",))
+    return keys
+
+
+KEYS_OF_KIND = _keys_of_each_kind()
+if TYPE_CHECKING:
+    Kind = str
+else:
+    Kind = Literal[tuple(KEYS_OF_KIND)]
 REMEDY_ACTIONS = {kind: kind.replace("-", " ") for kind in KEYS_OF_KIND}
 """By kind, what a programme calls the work. Each remedy's name begins with it, as in "booster in P7"."""
 
@@ -35,7 +55,7 @@ def usual_name(name: str) -> str:
 class Remedies(Section):
     """One kind of work that `design` and `plan` weigh beside the works on pipes. Prices left out are illustrative."""
 
-    kind: Literal["link", "booster", "reducing-valve", "scheme"]
+    kind: Kind
     """A new pipe between two junctions, a pump for a high area, a valve that lowers pressure, or your own."""
     most: Annotated[int, Field(ge=0, le=50)] = 3
     """How many may be built."""

@@ -13,6 +13,7 @@ from scipy.spatial import ConvexHull
 
 from rehab.report.colours import INK, RULE, TONES
 from rehab.report.view import View
+from rehab.scenario.remedies import REMEDY_ACTIONS
 from rehab.studies.findings import said
 from rehab.studies.works.bill import ACTIONS
 
@@ -26,7 +27,7 @@ MOST_NAMES = 9
 LETTER_SIZE = 0.052, 0.11
 """The width and the height of one letter of a street's name, in inches."""
 LONGEST_NAME = 26
-DEVICES = ("booster", "reducing valve")
+DEVICES = set(REMEDY_ACTIONS.values()) - {"link", "scheme"}
 """Their pipework is too short to see, so each is marked with a dot."""
 KEY_HEIGHT = 0.2
 INSET = 0.5

@@ -8,7 +8,7 @@ from rehab.scenario.remedies import REMEDY_ACTIONS
 from rehab.studies.choices.by_pipe import Choices
 from rehab.studies.findings import Layer, Table, said
 
-ACTIONS = {
+_USUAL_TONES = {
     "replace": "red",
     "parallel": "blue",
     "reline": "green",
@@ -17,8 +17,10 @@ ACTIONS = {
     "booster": "orange",
     "reducing valve": "brown",
     "scheme": "black",
-    "keep": "quiet",
 }
+_OTHER_TONES = {action: "black" for action in REMEDY_ACTIONS.values() if action not in _USUAL_TONES}
+ACTIONS = _USUAL_TONES | _OTHER_TONES | {"keep": "quiet"}
+"""The tone of each kind of work on a map, from the most to the least striking."""
 _DONE = {"size": "lay {}", "replace": "replace {}", "parallel": "double {}", "reline": "reline {}"}
 
 
