@@ -1,64 +1,64 @@
-"""Improving a selection on its forecast: best value for money first, then ruin and recreate."""
+"""Improving a selection on its forecast, by the best value for money first."""
 
-from collections.abc import Callable
 from copy import copy
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from rehab.search.shortfall.forecast import Forecast, Limit
-from rehab.search.shortfall.offer import Offer, WorkSelection
+from rehab.search.shortfall.forecast import Forecast
+from rehab.search.shortfall.limiting import Limit
+from rehab.search.shortfall.offer import Offer, WorkSelection, overspending
 from rehab.search.shortfall.tariff import ANY_MISS, Tariff
+from rehab.search.tolerances import MONEY_ROUNDING, TINY
 
-SLIGHT = 1e-6
-"""Of a usual price: a gain, or a sum of money, that is put down to rounding."""
-MISS_PRICE = 100.0
-"""To miss a required level at all costs so many times the dearest work."""
-MOST_MOVES_PER_UNIT = 4
-MOST_RUINED = 8
-"""Works that are taken out at once."""
-MOST_TOGETHER = 8
-"""Works that are taken at once for one need."""
-WHIM = 0.15
-"""While a selection is built again, each unit's value for money is off by about this share."""
+
+@dataclass(frozen=True)
+class GreedyParams:
+    """The scales and the limits of the greedy steps."""
+
+    negligible_share: float = 1e-6
+    """A gain or a sum of money below this share of the median price is put down to rounding."""
+    miss_price_factor: float = 100.0
+    """To miss a required level at all costs so many times the most expensive work or shortfall."""
+    most_moves_per_unit: int = 4
+    """How many times one `fill` may change the same unit."""
+
+
+PARAMS = GreedyParams()
 
 
 class UnitMoves(NamedTuple):
     """By unit, level and slot: what would follow if the unit alone took that work in place of its own."""
 
     gain: np.ndarray
-    """To the objective."""
+    """How far the objective would fall."""
     extra: np.ndarray
-    """The money that it takes, beyond what the unit's own work frees in the same slot."""
+    """The money that it takes, beyond what the unit's present work frees in the same slot."""
     fits: np.ndarray
+    """Whether the limits on spending have room for it."""
 
 
 class SelectionDraft:
-    """A selection that is being improved."""
+    """A selection that is being improved. Its `offer` has only the units that could matter."""
 
     def __init__(
         self, whole: Offer, tariff: Tariff, limits: list[Limit], start: WorkSelection
     ) -> None:
-        """It takes up only the units that have work, gain by it, or bear on one of the limits."""
-        gaining = np.flatnonzero(whole.cost.min(axis=(1, 2)) < 0)
-        bearing = [whole.unit_of_pipe[limit.pipe] for limit in limits]
-        units = np.unique(np.concatenate([*bearing, gaining, np.flatnonzero(start.level), [0]]))
-        self.units = units[units >= 0]
-        """Its own units, by their numbers in the whole offer."""
+        """Begin from `start`, a solved selection of the `whole` offer whose rows have these `limits`."""
+        self.units = _relevant_units(whole, limits, start)
+        """The draft's units, by their numbers in the whole offer."""
+        self.offer = whole.part(self.units)
         self._start = start
-        self.offer = offer = whole.part(self.units)
-        dearest = np.abs(offer.cost[np.isfinite(offer.cost)]).max() + offer.setup_cost.max()
-        priced = float(tariff.cost(np.zeros(len(tariff))).max(initial=0))
-        miss_price = MISS_PRICE * max(dearest, priced, 1e-9) / ANY_MISS
-        self.forecast = forecast = Forecast(
-            offer, tariff, limits, start.take(self.units), miss_price
-        )
-        self._works_cost, self._left = offer.totals(forecast.selection)
-        prices = offer.price[np.isfinite(offer.cost) & (offer.price > 0)]
-        self.slight = SLIGHT * (float(np.median(prices)) if len(prices) else 1.0)
+        miss_price = _miss_price(self.offer, tariff)
+        self.forecast = Forecast(self.offer, tariff, limits, start.take(self.units), miss_price)
+        self._works_cost, self._left = self.offer.totals(self.selection)
+        self.negligible = PARAMS.negligible_share * _usual_price(self.offer)
+        """A gain, or a sum of money, that is put down to rounding."""
 
     @property
     def selection(self) -> WorkSelection:
+        """The selection, for the draft's units."""
         return self.forecast.selection
 
     @property
@@ -67,16 +67,22 @@ class SelectionDraft:
         return self._start.changed(self.units, *self.selection)
 
     @property
-    def rank(self) -> tuple[float, float]:
-        """Lower is better: what is spent beyond the limits, and then the predicted objective."""
-        return self.overspent, self._works_cost + self.forecast.cost
+    def objective(self) -> float:
+        """The cost of the works, plus the predicted cost of the shortfalls."""
+        return self._works_cost + self.forecast.cost
 
     @property
     def overspent(self) -> float:
-        return float(-self._left[self._left < -1e-6].sum())
+        """The money that is spent beyond the limits."""
+        return overspending(self._left)
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """The overspending and then the objective. Lower is better."""
+        return self.overspent, self.objective
 
     def copy(self) -> "SelectionDraft":
-        """One that can be changed without changing this."""
+        """Return a draft that can be changed without changing this one."""
         other = copy(self)
         other.forecast = self.forecast.copy()
         return other
@@ -86,173 +92,132 @@ class SelectionDraft:
         self.forecast.take(selection)
         self._works_cost, self._left = self.offer.totals(selection)
 
+    def take_best(self, value: np.ndarray) -> None:
+        """Make the move of highest value. `value` is by unit, level and slot."""
+        unit, level, slot = map(int, np.unravel_index(value.argmax(), value.shape))
+        self.take(self.selection.changed(unit, level, slot))
+
     def moves(self) -> UnitMoves:
-        """Every change of one unit. A work beside another of its slot is taken to need no site of its own."""
+        """Return the gain and the price of every change of one unit."""
         offer = self.offer
         level, slot = self.selection
-        saving = self.forecast.saving.transpose(1, 0, 2)
-        gain = (saving - saving[:, :1]) @ offer.in_effect.T + saving[:, 0].sum(axis=1)[
-            :, None, None
-        ]
-        cost = offer.cost
-        price = offer.price
-        if offer.setup_price.any():
-            working = (slot[:, None] == np.arange(len(offer.counted))) & (level[:, None] > 0)
-            alone = offer.touching @ working.astype(float) == 0
-            opens = alone[:, None, :] & (np.arange(cost.shape[1]) > 0)[:, None]
-            cost = cost + opens * offer.setup_cost
-            price = price + opens * offer.setup_price
-        gain += cost[offer.units, level, slot][:, None, None] - cost
-        gain[offer.units, level, slot] = 0
-        freed = price[offer.units, level, slot][:, None] * offer.counted[slot]
+        present = offer.units, level, slot
+        cost, price = self._with_setups()
+        gain = self._shortfall_savings()
+        gain += cost[present][:, None, None] - cost
+        gain[present] = 0
+
+        freed = price[present][:, None] * offer.counted[slot]  # by unit and limit
         left = np.maximum(self._left, 0) + freed
-        room = np.where(offer.counted, left[:, None, :], np.inf).min(axis=2)
+        room = np.where(offer.counted, left[:, None, :], np.inf).min(axis=2)  # by unit and slot
         first_limit = offer.counted.argmax(axis=1)
-        return UnitMoves(
-            gain, price - freed[:, None, first_limit], price <= room[:, None, :] + 1e-6
-        )
+        extra = price - freed[:, None, first_limit]
+        fits = price <= room[:, None, :] + MONEY_ROUNDING
+        return UnitMoves(gain, extra, fits)
+
+    def _shortfall_savings(self) -> np.ndarray:
+        """Return what each move saves of the shortfalls at all checks: (units, levels, slots)."""
+        saving = self.forecast.saving.transpose(1, 0, 2)  # by unit, level and check
+        with_no_work = saving[:, 0].sum(axis=1)
+        once_in_effect = (saving - saving[:, :1]) @ self.offer.in_effect.T
+        return np.asarray(once_in_effect + with_no_work[:, None, None])
+
+    def _with_setups(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each work's cost and price, with a site's unless it touches another work of its slot."""
+        offer = self.offer
+        if not offer.setup_price.any():
+            return offer.cost, offer.price
+        level, slot = self.selection
+        is_in_slot = slot[:, None] == np.arange(len(offer.counted))
+        is_working = is_in_slot & (level[:, None] > 0)
+        is_alone = offer.touching @ is_working.astype(float) == 0
+        opens_site = is_alone[:, None, :] & offer.is_work[:, None]
+        cost = offer.cost + opens_site * offer.setup_cost
+        price = offer.price + opens_site * offer.setup_price
+        return cost, price
 
     def fill(
         self,
         barred: np.ndarray | None = None,
-        liking: np.ndarray | float = 1.0,
+        preference: np.ndarray | float = 1.0,
         only_more: bool = False,
     ) -> None:
         """Make the move that gains most for its money, until none gains or fits.
 
-        Units that are `barred` stay as they are. `liking` multiplies each unit's value for money.
+        Units that are `barred` stay as they are. `preference` multiplies each unit's value for money.
+        With `only_more`, every move must spend more money.
         """
-        times_moved = np.zeros(len(self.offer.units), int)
+        moves_left = np.full(len(self.offer.units), PARAMS.most_moves_per_unit)
         if barred is not None:
-            times_moved[barred] = MOST_MOVES_PER_UNIT
+            moves_left[barred] = 0
         while True:
             moves = self.moves()
-            usable = moves.fits & (moves.gain > self.slight)
-            usable &= (times_moved < MOST_MOVES_PER_UNIT)[:, None, None]
+            usable = moves.fits & (moves.gain > self.negligible)
+            usable &= (moves_left > 0)[:, None, None]
             if only_more:
                 usable &= moves.extra > 0
             if not usable.any():
                 return
-            value = np.where(usable, moves.gain, 0) / np.maximum(moves.extra, self.slight)
+            value = np.where(usable, moves.gain, 0) / np.maximum(moves.extra, self.negligible)
             best_of_unit = value.reshape(len(value), -1).max(axis=1)
-            unit = int((best_of_unit * liking).argmax())
+            unit = int((best_of_unit * preference).argmax())
             level, slot = np.unravel_index(value[unit].argmax(), value.shape[1:])
             before = self.selection
-            overspent = self.overspent
+            overspent_before = self.overspent
             self.take(before.changed(unit, int(level), int(slot)))
-            times_moved[unit] += 1
-            if self.overspent > overspent:  # it parted a site in two
+            moves_left[unit] -= 1
+            if self.overspent > overspent_before:  # it parted a site in two
                 self.take(before)
-                times_moved[unit] = MOST_MOVES_PER_UNIT
+                moves_left[unit] = 0
 
     def shed(self, kept: np.ndarray | None = None) -> None:
-        """Give up what loses least for the money that it frees, until the limits hold or nothing is left to give."""
-        offer = self.offer
-        for _ in range(MOST_MOVES_PER_UNIT * len(offer.units)):
+        """Give up what loses least for the money that it frees, until the limits hold or nothing is left.
+
+        Units that are `kept` stay as they are.
+        """
+        for _ in range(PARAMS.most_moves_per_unit * len(self.offer.units)):
             if not self.overspent:
                 return
-            level, slot = self.selection
-            counts = offer.counted[:, (self._left < -1e-6).argmax()]
-            charged = (
-                offer.price + (np.arange(offer.price.shape[1]) > 0)[:, None] * offer.setup_price
-            ) * counts
-            freed = charged[offer.units, level, slot][:, None, None] - charged
+            freed = self._freed_of_broken_limit()
             moves = self.moves()
-            usable = (freed > self.slight) & np.isfinite(moves.gain) & moves.fits
+            usable = (freed > self.negligible) & np.isfinite(moves.gain) & moves.fits
             if kept is not None:
                 usable[kept] = False
             if not usable.any():
                 return
-            useful = np.clip(freed, self.slight, self.overspent)
-            value = np.where(usable, moves.gain / useful, -np.inf)
-            self.take(
-                self.selection.changed(*map(int, np.unravel_index(value.argmax(), value.shape)))
-            )
+            usefully_freed = np.clip(freed, self.negligible, self.overspent)
+            self.take_best(np.where(usable, moves.gain / usefully_freed, -np.inf))
+
+    def _freed_of_broken_limit(self) -> np.ndarray:
+        """Return what each move frees of the first limit that is overspent: (units, levels, slots)."""
+        offer = self.offer
+        level, slot = self.selection
+        broken_limit = (self._left < -MONEY_ROUNDING).argmax()
+        with_own_site = offer.price + offer.is_work[:, None] * offer.setup_price
+        charged = with_own_site * offer.counted[:, broken_limit]
+        return np.asarray(charged[offer.units, level, slot][:, None, None] - charged)
 
 
-def reworked(
-    draft: SelectionDraft, attempts: int, rng: np.random.Generator, goes_on: Callable[[], bool]
-) -> SelectionDraft:
-    """Disturb a part of the selection and fill it again, so many times, keeping each gain.
+def _relevant_units(offer: Offer, limits: list[Limit], start: WorkSelection) -> np.ndarray:
+    """Return the units that bear on a limit, have a work that pays for itself, or have work already.
 
-    This is the ruin and recreate of Schrimpf and others (2000).
+    Unit 0 is always among them, so that a draft is never empty.
     """
-    units = len(draft.offer.units)
-    for attempt in range(attempts):
-        if not goes_on():
-            break
-        trial = draft.copy()
-        barred = (_ruin, _force_in, _mend_one)[attempt % 3](trial, rng)
-        if barred is None:
-            continue
-        trial.fill(barred, np.exp(WHIM * rng.normal(size=units)))
-        trial.fill()
-        if trial.rank < (draft.overspent, draft.rank[1] - draft.slight):
-            draft = trial
-    return draft
+    bearing = [offer.unit_of_pipe[limit.causes.pipe] for limit in limits]
+    paying = np.flatnonzero(offer.cost.min(axis=(1, 2)) < 0)
+    working = np.flatnonzero(start.level)
+    units = np.unique(np.concatenate([*bearing, paying, working, [0]]))
+    return np.asarray(units[units >= 0])
 
 
-def _ruin(draft: SelectionDraft, rng: np.random.Generator) -> np.ndarray | None:
-    """Take out a work, and some that serve the same needs. Returns the units that must stay so for now."""
-    least = draft.offer.least
-    chosen = draft.selection.differs(least)
-    if not chosen.any():
-        return None
-    first = int(rng.choice(np.flatnonzero(chosen)))
-    related = np.bincount(
-        draft.forecast.units_of(draft.forecast.rows_of(first)), minlength=len(chosen)
-    )
-    closeness = chosen * (related + 1e-3) * rng.random(len(chosen))
-    closeness[first] = np.inf
-    count = min(int(rng.integers(1, MOST_RUINED + 1)), int(chosen.sum()))
-    ruined = np.argsort(-closeness, kind="stable")[:count]
-    draft.take(draft.selection.changed(ruined, least.level[ruined], least.slot[ruined]))
-    return ruined[: rng.integers(0, 2)]
+def _miss_price(offer: Offer, tariff: Tariff) -> float:
+    """Return a cost for a unit of `Tariff.missed` that outweighs any work and any priced shortfall."""
+    largest_work = np.abs(offer.cost[np.isfinite(offer.cost)]).max() + offer.setup_cost.max()
+    largest_shortfall = float(tariff.cost(np.zeros(len(tariff))).max(initial=0))
+    return float(PARAMS.miss_price_factor * max(largest_work, largest_shortfall, TINY) / ANY_MISS)
 
 
-def _force_in(draft: SelectionDraft, rng: np.random.Generator) -> np.ndarray | None:
-    """Take a work that lowers the shortfalls much for its money, whether or not it fits or repays alone."""
-    moves = draft.moves()
-    value = _saving_for_money(draft, moves)
-    if not value.any():
-        return None
-    weight = (value / value.max()) ** 3 * np.sqrt(moves.extra.clip(0))
-    place = rng.choice(weight.size, p=weight.ravel() / weight.sum())
-    unit, new_level, new_slot = map(int, np.unravel_index(place, weight.shape))
-    draft.take(draft.selection.changed(unit, new_level, new_slot))
-    draft.fill(np.array([unit]))
-    draft.shed(kept=np.array([unit]))
-    return np.array([unit])
-
-
-def _mend_one(draft: SelectionDraft, rng: np.random.Generator) -> np.ndarray | None:
-    """Take several works that serve one need, whatever they cost. Pipes in series gain more together than apart."""
-    cost = draft.forecast.row_cost
-    if not cost.sum() > 0:
-        return None
-    row = int(rng.choice(len(cost), p=cost / cost.sum()))
-    serving = np.zeros(len(draft.offer.units), bool)
-    serving[draft.forecast.units_of(np.array([row]))] = True
-    before = draft.selection
-    for _ in range(rng.integers(2, MOST_TOGETHER + 1)):
-        moves = draft.moves()
-        value = np.where(serving[:, None, None], _saving_for_money(draft, moves), 0)
-        if not (value.any() and draft.forecast.row_cost[row] > 0):
-            break
-        draft.take(
-            draft.selection.changed(*map(int, np.unravel_index(value.argmax(), value.shape)))
-        )
-    taken = np.flatnonzero(draft.selection.differs(before))
-    draft.shed(kept=taken)
-    return taken if len(taken) else None
-
-
-def _saving_for_money(draft: SelectionDraft, moves: UnitMoves) -> np.ndarray:
-    """What each move that takes more money saves of the shortfalls for each unit of it; else 0."""
-    offer = draft.offer
-    level, slot = draft.selection
-    usable = np.isfinite(offer.cost) & (moves.extra > draft.slight)
-    usable &= offer.price <= np.where(offer.counted, offer.limit, np.inf).min(axis=1)
-    dearer = np.where(usable, offer.cost - offer.cost[offer.units, level, slot][:, None, None], 0)
-    saved = np.where(usable, moves.gain, 0) + dearer
-    return np.where(saved > draft.slight, saved, 0) / np.maximum(moves.extra, draft.slight)
+def _usual_price(offer: Offer) -> float:
+    """Return the median price of the works on offer; 1 if none has a price."""
+    prices = offer.price[np.isfinite(offer.cost) & (offer.price > 0)]
+    return float(np.median(prices)) if len(prices) else 1.0

@@ -12,6 +12,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from rehab.search.tolerances import MONEY_ROUNDING, TINY
+
 
 class WorkSelection(NamedTuple):
     """For each unit, its level and its slot. No work has slot 0."""
@@ -22,108 +24,140 @@ class WorkSelection(NamedTuple):
     def changed(
         self, unit: int | np.ndarray, level: int | np.ndarray, slot: int | np.ndarray
     ) -> "WorkSelection":
-        """A copy in which this unit, or these, take another work."""
+        """Return a copy in which this unit, or these units, take another work."""
         copy = WorkSelection(self.level.copy(), self.slot.copy())
         copy.level[unit] = level
         copy.slot[unit] = slot
         return copy
 
     def take(self, units: np.ndarray) -> "WorkSelection":
-        """That of some units."""
+        """Return the selection of these units alone."""
         return WorkSelection(self.level[units], self.slot[units])
 
     def differs(self, other: "WorkSelection") -> np.ndarray:
-        """For each unit."""
+        """Return, for each unit, whether its level or its slot differs."""
         return np.asarray((self.level != other.level) | (self.slot != other.slot))
+
+    def key(self) -> bytes:
+        """Return a value that stands for this selection in a set or a dict."""
+        return np.array(self).tobytes()
 
 
 @dataclass(frozen=True, eq=False)
 class Offer:
+    """Every work that may be chosen, and the limits on spending.
+
+    A *cost* is what something adds to the objective, and a *price* what it takes of the budget.
+    """
+
     unit_of_pipe: np.ndarray
-    """For each pipe of the model; -1 if no work on it is offered."""
+    """The unit of each pipe of the model; -1 if no work on it is offered."""
     resistance: np.ndarray
-    """By check, pipe and level, as a multiple of the pipe's with no work."""
+    """By check, pipe and level: the pipe's resistance, as a multiple of that with no work."""
     in_effect: np.ndarray
     """By slot and check: whether a work is done by then."""
     cost: np.ndarray
-    """By unit, level and slot: what a work adds to the objective. Infinite where it is not offered."""
+    """By unit, level and slot: a work's cost without set-up. Infinite where it is not offered."""
     price: np.ndarray
-    """The same shape: what it takes of the budget. Neither includes the set-up of a site."""
+    """By unit, level and slot: a work's price without set-up."""
     counted: np.ndarray
     """By slot and limit: whether money spent then counts against that limit."""
     limit: np.ndarray
+    """The most money that may be spent against each limit."""
     setup_cost: np.ndarray
+    """By slot: the cost of opening a site. Works of one slot on units that touch are one site."""
     setup_price: np.ndarray
-    """By slot, for each site. Works of one slot on units that touch are one site."""
+    """By slot: the price of opening a site."""
     touching: csr_array
-    """By unit and unit."""
+    """By unit and unit: whether the two touch."""
 
     @cached_property
     def units(self) -> np.ndarray:
+        """The number of every unit."""
         return np.arange(len(self.cost))
 
     @cached_property
+    def is_work(self) -> np.ndarray:
+        """For each level, whether it is a work."""
+        return np.arange(self.cost.shape[1]) > 0
+
+    @cached_property
     def shares_sites(self) -> bool:
+        """Whether any two works could save a set-up by being done together."""
         return bool(self.setup_price.any() and self.touching.nnz)
 
     @cached_property
     def least(self) -> WorkSelection:
-        """No work where that is allowed, and the cheapest elsewhere."""
+        """The selection with no work where that is allowed, and the cheapest work elsewhere."""
         price = np.where(np.isfinite(self.cost), self.price, np.inf)
-        price[:, 1:] += 1e-9
+        price[:, 1:] += TINY  # no work is preferred to a free one
         cheapest = price.reshape(len(price), -1).argmin(axis=1)
         return WorkSelection(*np.unravel_index(cheapest, price.shape[1:]))
 
     @cached_property
-    def _pairs(self) -> tuple[np.ndarray, np.ndarray]:
-        one, other = self.touching.nonzero()
-        return one[one < other], other[one < other]
+    def _touching_pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and the higher unit of each pair that touches."""
+        first, second = self.touching.nonzero()
+        ascending = first < second
+        return first[ascending], second[ascending]
 
     def part(self, units: np.ndarray) -> "Offer":
-        """That of some units, numbered anew. The others must have no work."""
-        number = np.full(len(self.units) + 1, -1)
-        number[units] = np.arange(len(units))
+        """Return the offer of these units alone, numbered anew. The others must have no work."""
+        # The extra last place keeps a pipe with no unit at -1.
+        new_number = np.full(len(self.units) + 1, -1)
+        new_number[units] = np.arange(len(units))
         return replace(
             self,
-            unit_of_pipe=number[self.unit_of_pipe],
+            unit_of_pipe=new_number[self.unit_of_pipe],
             cost=self.cost[units],
             price=self.price[units],
             touching=self.touching[units][:, units],
         )
 
     def levels_at_checks(self, selection: WorkSelection) -> np.ndarray:
-        """By unit and check: the level that it has by then."""
+        """Return the level that each unit has by each check: (units, checks)."""
         return np.where(self.in_effect[selection.slot], selection.level[:, None], 0)
 
     def resistances(self, selection: WorkSelection) -> np.ndarray:
-        """By check and pipe, as a multiple of that with no work."""
-        by_unit = self.levels_at_checks(selection)
-        by_pipe = np.where(self.unit_of_pipe[:, None] >= 0, by_unit[self.unit_of_pipe], 0)
-        return np.take_along_axis(self.resistance, by_pipe.T[:, :, None], axis=2)[:, :, 0]
+        """Return each resistance as a multiple of that with no work: (checks, pipes)."""
+        level_by_unit = self.levels_at_checks(selection)
+        has_unit = self.unit_of_pipe[:, None] >= 0
+        level_by_pipe = np.where(has_unit, level_by_unit[self.unit_of_pipe], 0)
+        return np.take_along_axis(self.resistance, level_by_pipe.T[:, :, None], axis=2)[:, :, 0]
 
     def sites(self, selection: WorkSelection) -> np.ndarray:
-        """How many are opened in each slot."""
+        """Return how many sites are opened in each slot."""
+        return np.bincount(
+            selection.slot[self._site_leaders(selection)], minlength=len(self.counted)
+        )
+
+    def _site_leaders(self, selection: WorkSelection) -> np.ndarray:
+        """Return the first unit of each site."""
         level, slot = selection
         working = np.flatnonzero(level)
-        if self.shares_sites:
-            one, other = self._pairs
-            joined = (level[one] > 0) & (level[other] > 0) & (slot[one] == slot[other])
-            if joined.any():
-                ends = (
-                    np.searchsorted(working, one[joined]),
-                    np.searchsorted(working, other[joined]),
-                )
-                graph = csr_array((np.ones(len(ends[0])), ends), shape=(len(working), len(working)))
-                site = connected_components(graph, directed=False)[1]
-                working = working[np.unique(site, return_index=True)[1]]
-        return np.bincount(slot[working], minlength=len(self.counted))
+        if not self.shares_sites:
+            return working
+        first, second = self._touching_pairs
+        joined = (level[first] > 0) & (level[second] > 0) & (slot[first] == slot[second])
+        if not joined.any():
+            return working
+        rows = np.searchsorted(working, first[joined])
+        columns = np.searchsorted(working, second[joined])
+        graph = csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(working), len(working)))
+        _, site = connected_components(graph, directed=False)
+        _, first_of_site = np.unique(site, return_index=True)
+        return np.asarray(working[first_of_site])
 
     def totals(self, selection: WorkSelection) -> tuple[float, np.ndarray]:
-        """What a selection adds to the objective, and what it leaves of each limit."""
+        """Return a selection's cost, and the money that it leaves of each limit. Both count set-ups."""
         sites = self.sites(selection)
         chosen = self.units, selection.level, selection.slot
-        spent = (
-            np.bincount(selection.slot, self.price[chosen], len(sites)) + sites * self.setup_price
-        )
+        spent_on_works = np.bincount(selection.slot, self.price[chosen], len(sites))
+        spent = spent_on_works + sites * self.setup_price
         cost = self.cost[chosen].sum() + sites @ self.setup_cost
         return float(cost), self.limit - spent @ self.counted
+
+
+def overspending(left: np.ndarray) -> float:
+    """Return the money spent beyond all the limits, given what is left of each."""
+    return float(-left[left < -MONEY_ROUNDING].sum())
