@@ -85,9 +85,7 @@ def trace_front(
         eliminate_duplicates=False,
     )
     algorithm.setup(space, termination=NoTermination(), seed=settings.seed)
-    allowed = job.solves_left
-    if not (settings.solves or settings.seconds):
-        allowed = max(PARAMS.fewest_generations * PARAMS.population, PARAMS.solves / problem.size)
+    allowed = _solves_allowed(problem, job)
     began = job.seconds
     seconds = PARAMS.time_share * job.seconds_left
     used = 0
@@ -110,6 +108,13 @@ def trace_front(
         job.say("Tracing the front", min(fraction, 1.0))
         if fraction >= 1 or job.stop.is_set():
             return front
+
+
+def _solves_allowed(problem: Problem, job: Job) -> float:
+    """Return the job's solves that are left or, if it has no stop, a number that suits the network."""
+    if job.settings.solves or job.settings.seconds:
+        return job.solves_left
+    return max(PARAMS.fewest_generations * PARAMS.population, PARAMS.solves / problem.size)
 
 
 def _first_population(

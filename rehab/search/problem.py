@@ -294,7 +294,7 @@ class Problem:
     def trial(self, design: Design, states: list[JudgedState | None]) -> Trial:
         """Return a design's trial from its solved states. None stands for a load that could not be solved."""
         objective = self.cost(design)
-        misses = []
+        misses = [np.zeros(0)]
         for state in states:
             if state is None:
                 misses.append(np.array([UNSOLVED]))
@@ -305,10 +305,14 @@ class Problem:
                     objective += self.soft_price * float(beyond.sum())
                 else:
                     misses.append(beyond)
-            if self.running and state.load == self.running.load and state.load in self.loads:
+            if self.running and self._bears_running_cost(state.load):
                 objective += self.running.cost(state.solved)
         if self.budget:
             over = self.budget.spent(self.options.first + design) - self.budget.limit
             misses.append(OVERSPENT + over[over > MONEY_ROUNDING])
         solved = [state for state in states if state]
-        return Trial(design, objective, np.concatenate(misses or [np.zeros(0)]), solved)
+        return Trial(design, objective, np.concatenate(misses), solved)
+
+    def _bears_running_cost(self, load: Load) -> bool:
+        """Return whether the running cost is that of this load, solved in full and not only sketched."""
+        return self.running is not None and load == self.running.load and load in self.loads

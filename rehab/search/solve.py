@@ -363,14 +363,11 @@ class _RepairLoop:
         """Search once and verify. Return True if more loads would not change the outcome."""
         problem = self.problem
         result = self._run_search(briefly)
-        best = result.trials[0]
-        if self.guided and best.feasible and _needs_trimming(problem):
-            best = trimmed(problem, best, self._job)
+        best = self._trimmed_if_needed(result.trials[0])
         surveys = self._verify(best.design)
         others = [trial for trial in result.trials if trial is not best]
         self.outcomes.append(SearchOutcome(problem, best, surveys, others, self._trace))
-        failing = {load for survey in surveys for load in survey.failing}
-        settled = failing.issubset(problem.loads)
+        settled = _failing_loads(surveys).issubset(problem.loads)
         # A design refined under too few loads says nothing of what the rest need.
         if result.warmed_up and (settled or not best.feasible):
             self.refined = True
@@ -379,6 +376,12 @@ class _RepairLoop:
         self.problem = with_binding(problem, surveys)
         self._starts = [best.design, *self._starts_to_keep(briefly)]
         return settled or (briefly and not best.feasible)
+
+    def _trimmed_if_needed(self, best: Trial) -> Trial:
+        """Return a search's best trial, less any works that only a misled prediction kept."""
+        if self.guided and best.feasible and _needs_trimming(self.problem):
+            return trimmed(self.problem, best, self._job)
+        return best
 
     def _run_search(self, briefly: bool) -> RoundsResult:
         allowance = self._allowance(briefly)
@@ -416,6 +419,11 @@ class _RepairLoop:
         if briefly:  # it refined only the first of them
             return self._first_starts[1:]
         return []
+
+
+def _failing_loads(surveys: list[Survey]) -> set[Load]:
+    """Return the loads under which a limit is missed, at any stage."""
+    return {load for survey in surveys for load in survey.failing}
 
 
 def _needs_trimming(problem: Problem) -> bool:

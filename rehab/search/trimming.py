@@ -43,11 +43,7 @@ def trimmed(problem: Problem, trial: Trial, job: Job) -> Trial:
                 for decision in waiting[: PARAMS.ahead]
             ]
             for tried in problem.evaluate_each(designs, to_predict=False):
-                if (
-                    solves_left < 1
-                    or job.stop.is_set()
-                    or min(job.solves_left, job.seconds_left) < 1
-                ):
+                if solves_left < 1 or _must_stop(job):
                     return trial
                 solves_left -= 1
                 job.solves += 1
@@ -56,6 +52,11 @@ def trimmed(problem: Problem, trial: Trial, job: Job) -> Trial:
                     trial = tried.light()
                     break
     return trial
+
+
+def _must_stop(job: Job) -> bool:
+    """Return whether the job has been stopped, or has less than a solve or a second left."""
+    return job.stop.is_set() or min(job.solves_left, job.seconds_left) < 1
 
 
 def _with_decision(design: Design, decision: int, other: Design) -> Design:

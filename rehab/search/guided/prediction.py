@@ -135,6 +135,12 @@ class Outlook:
         """What every entry does to the loss and the flow of its own pipe."""
         return self._change(slice(None))
 
+    def _change_of_some(self, entries: np.ndarray) -> Change:
+        """Return `change` for these entries, without working it out for all if that is not yet done."""
+        if "change" in vars(self):
+            return Change(*(values[entries] for values in self.change))
+        return self._change(entries)
+
     def _speeds(
         self, kind: str, change: Change, entries: np.ndarray | slice = slice(None)
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -164,10 +170,7 @@ class Outlook:
         """Return every element's excess, by kind of limit, if each column is taken by its `share`."""
         entries, pipe, entry_share = self.moves.taken(share)
         size = len(self.sensitivity.flow)
-        if "change" in vars(self):  # already worked out for every entry
-            change = Change(*(values[entries] for values in self.change))
-        else:
-            change = self._change(entries)
+        change = self._change_of_some(entries)
         loss = np.bincount(pipe, entry_share * change.loss, size)
         heads = self.sensitivity.head_response(loss)
         flows = None

@@ -108,11 +108,11 @@ def _descend(
         duals.clear()
         duals.update(programme.duals)
         gain = current.objective - programme.bound
-        if step and not _has_few_changes(programme) and gain < PARAMS.rounding_noise * problem.step:
+        if step and _is_rounding_noise(problem, programme, gain):
             break
         share = _whole_shares(programme)
         unmet = programme.unmet
-        trial = judge(programme.design(share)) if share.any() else None
+        trial = _judged(programme, share, judge)
         if trial is None:
             break
         surprise = worst_miss(problem, trial) - programme.predicted_miss(share)
@@ -122,7 +122,7 @@ def _descend(
             trials.append(trial)
         if surprise > PARAMS.surprise:
             radius = _shrunk(radius, change, surprise)
-        elif not pinned.any() and gain < _small_gain(problem, current):
+        elif _has_converged(problem, current, gain, pinned):
             break
         if step:
             pinned = np.zeros_like(pinned)
@@ -138,6 +138,18 @@ def _has_few_changes(programme: LinearProgramme) -> bool:
     return bool(np.count_nonzero(programme.share) <= PARAMS.few_changes)
 
 
+def _is_rounding_noise(problem: Problem, programme: LinearProgramme, gain: float) -> bool:
+    """Return whether a step changes many options for so little gain that rounding explains it."""
+    return not _has_few_changes(programme) and gain < PARAMS.rounding_noise * problem.step
+
+
+def _judged(programme: LinearProgramme, share: np.ndarray, judge: SketchJudge) -> Trial | None:
+    """Return the trial of these whole shares; None if they change nothing, or no more may be solved."""
+    if not share.any():
+        return None
+    return judge(programme.design(share))
+
+
 def _whole_shares(programme: LinearProgramme) -> np.ndarray:
     """Return whole shares: from a MILP if there are few changes, and otherwise by rounding."""
     share = by_milp(programme, np.inf) if _has_few_changes(programme) else None
@@ -151,8 +163,11 @@ def _shrunk(radius: float, change: float, surprise: float) -> float:
     return min(radius, change) / PARAMS.gentle_shrink
 
 
-def _small_gain(problem: Problem, current: Trial) -> float:
-    return PARAMS.small_gain_steps * problem.step + PARAMS.small_gain_share * abs(current.objective)
+def _has_converged(problem: Problem, current: Trial, gain: float, pinned: np.ndarray) -> bool:
+    """Return whether a step that was free to change every decision gained too little to go on."""
+    in_steps = PARAMS.small_gain_steps * problem.step
+    small_gain = in_steps + PARAMS.small_gain_share * abs(current.objective)
+    return not pinned.any() and gain < small_gain
 
 
 def _mended(problem: Problem, current: Trial, judge: SketchJudge) -> list[Trial]:
@@ -167,7 +182,7 @@ def _mended(problem: Problem, current: Trial, judge: SketchJudge) -> list[Trial]
             break
         programme = LinearProgramme(prediction, np.inf, {}, mending=True)
         share = programme.rounded_up()
-        trial = judge(programme.design(share)) if share.any() else None
+        trial = _judged(programme, share, judge)
         if trial is None or not trial.solved:
             break
         current = trial

@@ -249,15 +249,21 @@ class Refinement:
             halves_miss = max(PARAMS.small_miss, miss) < miss_before / 2
             accepted = new_estimate < estimate or halves_miss
         if accepted and trial.solved:
-            closes_gap = new_estimate - self.bound < PARAMS.good_step * (estimate - self.bound)
-            if programme.unmet or closes_gap:
-                self.radius *= 2
+            self._widen_after_good_step(programme, estimate, new_estimate)
             self.estimate = new_estimate
             self._move(trial)
         else:
             self.radius = self._halved_radius(programme, share)
             self.failures += 1
         return self.radius >= PARAMS.least_rounding_radius
+
+    def _widen_after_good_step(
+        self, programme: LinearProgramme, estimate: float, new_estimate: float
+    ) -> None:
+        """Double the radius if a step closed much of the gap to the bound, or could not meet the limits."""
+        closes_gap = new_estimate - self.bound < PARAMS.good_step * (estimate - self.bound)
+        if programme.unmet or closes_gap:
+            self.radius *= 2
 
     def _weigh_unmet_step(self, problem: Problem, trial: Trial, as_predicted: bool) -> bool:
         """Return whether to accept a step that could not meet the limits, and count a slow one."""

@@ -201,9 +201,7 @@ def _of_run(problem: Problem, state: JudgedState, run: Run, most: int) -> Sketch
     features = _features(problem, load, run)[:usable]
     most = min(most, PARAMS.short_run_moments + usable // PARAMS.steps_per_moment)
     steps = _representative_steps(beyond, features, most, with_first="monotone" in state.excess)
-    solutions = _solve_steps(problem, load, run, steps)
-    steps = [step for step, solution in zip(steps, solutions, strict=True) if solution.converged]
-    solutions = [solution for solution in solutions if solution.converged]
+    steps, solutions = _converged_steps(problem, load, run, steps)
     if not solutions:
         return Sketch(load, [])
     offsets = _offsets(beyond, [problem.standard.excess(load, solution) for solution in solutions])
@@ -213,9 +211,37 @@ def _of_run(problem: Problem, state: JudgedState, run: Run, most: int) -> Sketch
     ]
     if not len(run.network.tanks.node):
         return Sketch(load, held_moments)
-
-    responses = [problem.sensitivity(solution).respond_to_levels() for solution in solutions]
     like = _most_alike(rates(run)[:usable], features, steps)
+    return _with_water_balance(
+        problem, Sketch(load, held_moments), run, steps, solutions, like, dry_step
+    )
+
+
+def _converged_steps(
+    problem: Problem, load: Load, run: Run, steps: list[int]
+) -> tuple[list[int], list[Solution]]:
+    """Solve these steps of a run as steady states, and return those that converge with their solutions."""
+    solutions = _solve_steps(problem, load, run, steps)
+    converged = [index for index, solution in enumerate(solutions) if solution.converged]
+    return [steps[index] for index in converged], [solutions[index] for index in converged]
+
+
+def _with_water_balance(
+    problem: Problem,
+    sketch: Sketch,
+    run: Run,
+    steps: list[int],
+    solutions: list[Solution],
+    like: np.ndarray,
+    dry_step: int | None,
+) -> Sketch:
+    """Return the sketch with the drift of its tanks' levels, and their limits.
+
+    `steps` and `solutions` are by held moment. `like` has the moment that stands for each step of the run.
+    """
+    load = sketch.load
+    held_moments = list(sketch.held_moments)
+    responses = [problem.sensitivity(solution).respond_to_levels() for solution in solutions]
     pull = np.array([inflows for _, inflows in responses])
     followed = dry_step + 1 if dry_step else len(run.time)
     drifts = level_drifts(run, followed, like, pull, engine(problem.model).tank_area, steps)

@@ -31,9 +31,12 @@ class HarmonyParams:
 PARAMS = HarmonyParams()
 
 
-def penalised(trial: Trial, a: float) -> float:
-    """Return the cost, plus a × shortfall² + b for each limit that is missed (equations 13 and 14)."""
-    return trial.objective + a * float((trial.misses**2 + B_TIMES).sum())
+def penalised(trial: Trial, penalty_rate: float) -> float:
+    """Return the cost, plus a × shortfall² + b for each limit that is missed (equations 13 and 14).
+
+    `penalty_rate` is the paper's a.
+    """
+    return trial.objective + penalty_rate * float((trial.misses**2 + B_TIMES).sum())
 
 
 def improvise(
@@ -41,8 +44,8 @@ def improvise(
 ) -> Design:
     """Return a new harmony (step 3). Each variable is remembered, pitch-adjusted or drawn at random."""
     size, variables = memory.shape
-    consider, adjust, way, which, anything = rng.random((5, variables))
-    remembered = memory[(which * size).astype(int), np.arange(variables)]
+    consider, adjust, way, harmony, anything = rng.random((5, variables))
+    remembered = memory[(harmony * size).astype(int), np.arange(variables)]
     weaker = remembered - (remembered > 0)
     stronger = remembered + (remembered < count - 1)
     neighbour = np.where(way < PARAMS.downward_chance, weaker, stronger)
