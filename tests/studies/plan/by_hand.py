@@ -20,7 +20,7 @@ THREE_PERIODS = {"horizon": "6 years", "period": "2 years", "discount_rate": 0.1
 
 def street_schedule(bench, growth=0, **plan):
     keys = street(bench, ["CI", "AC", "PVC"], names=["Ash St", "Birch St", "Cedar St"])
-    keys["inventory"] |= {"lives": {"DI": "50 years"}}
+    keys["inventory"] |= {"lives": {"DI": 50}}
     keys["breaks"] = STEADY | {"growth": growth}
     scenario = build(bench.data("plan", plan=THREE_PERIODS | plan, **keys), bench.folder)
     return Schedule(prepare_basis(scenario, Job(scenario.search), None))
