@@ -11,7 +11,7 @@ import numpy as np
 
 from rehab.network.document import LINKS, NODES, Document
 from rehab.network.export import to_bytes
-from rehab.network.mend import unused
+from rehab.network.ids import unused
 from rehab.network.model import NEW_ROUGHNESS, Network
 from rehab.network.reader import parse_network
 from rehab.tables.text import decode
@@ -24,48 +24,49 @@ DRAWN_ALONG = 0.1
 
 
 def number(value: float) -> str:
-    """As a field of a row."""
+    """Return a value as a field of a row."""
     return f"{value:.8g}"
 
 
 class Draft:
-    """Quantities are given in SI, and nodes by their numbers in the model or by new IDs."""
+    """A model that is being added to. Quantities are in SI; nodes are model indices or new IDs."""
 
     def __init__(self, network: Network) -> None:
         self.network = network
         self.document = Document(network.name, network.text)
         self.node_ids = [row.tokens[0] for row in self.document.rows(*NODES)]
-        """As the text has them, where an ID that EPANET cannot hold has been changed."""
+        """The node IDs as the text has them, where an ID that EPANET cannot hold has been changed."""
         self._pipe_rows = list(self.document.rows("PIPES"))
         self._nodes = set(self.node_ids)
-        self._links = {row.tokens[0] for row in self.document.rows(*LINKS)}
-        self._curves = {row.tokens[0] for row in self.document.rows("CURVES")}
+        self._links = self.document.ids(*LINKS)
+        self._curves = self.document.ids("CURVES")
         self.fittings: list[str] = []
         """The new junctions that are only part of a device."""
         self.stubs: list[str] = []
-        """The new pipes that are."""
+        """The new pipes that are only part of a device."""
         self.least_pressure: dict[str, float] = {}
-        """At the fittings that must keep one."""
+        """The least pressure, in metres, at each fitting that has such a limit."""
 
     def pipe_id(self, pipe: int) -> str:
-        """As the text has it."""
+        """Return a pipe's ID as the text has it."""
         return self._pipe_rows[pipe].tokens[0]
 
     def new_link_id(self, stem: str, ending: str = "") -> str:
-        """One that no link has."""
+        """Return an ID that no link has, and reserve it."""
         return unused(stem, self._links, ending)
 
     def cut(self, pipe: int, node: int, ending: str) -> str:
-        """Ends the pipe at a new fitting in place of this node, and returns the fitting."""
+        """End the pipe at a new fitting in place of this node, and return the fitting's ID."""
         fitting = self.fitting(pipe, node, ending)
         row = self._pipe_rows[pipe]
         tokens = list(row.tokens)
-        tokens[1 if self.network.start[pipe] == node else 2] = fitting
+        node_field = 1 if self.network.start[pipe] == node else 2
+        tokens[node_field] = fitting
         row.rewrite(tokens)
         return fitting
 
     def fitting(self, pipe: int, node: int, ending: str) -> str:
-        """A new junction with no demand, beside this end of the pipe. Returns its ID."""
+        """Add a junction with no demand beside this end of the pipe, and return its ID."""
         network = self.network
         name = unused(self.pipe_id(pipe), self._nodes, ending)
         path = [
@@ -73,7 +74,9 @@ class Draft:
             *network.vertices.get(pipe, []),
             network.xy[network.end[pipe]],
         ]
-        end, before = np.array(path[:2] if network.start[pipe] == node else path[:-3:-1])
+        if network.start[pipe] != node:
+            path.reverse()
+        end, before = np.array(path[:2])
         other = network.start[pipe] + network.end[pipe] - node
         # A reservoir's elevation is its water level, and no height of the ground.
         ground = network.elevation[node if node < network.n_junctions else other]
@@ -85,11 +88,14 @@ class Draft:
         return name
 
     def stub_bore(self, pipe: int) -> float:
-        """That of the pipework and the valve at a device in this pipe."""
+        """Return the bore of the pipework and the valve at a device in this pipe, in metres."""
         return max(float(self.network.diameter[pipe]), LEAST_STUB_BORE)
 
     def stub(self, pipe: int, start: str, end: str, ending: str, status: str = "Open") -> None:
-        """The pipework at a device in this pipe. With the status CV, water passes only from start to end."""
+        """Add the pipework at a device in this pipe.
+
+        With the status CV, water passes only from `start` to `end`.
+        """
         name = self.new_link_id(self.pipe_id(pipe), ending)
         smooth = NEW_ROUGHNESS[self.network.headloss]
         self.pipe(name, start, end, STUB_LENGTH, self.stub_bore(pipe), smooth, status)
@@ -105,7 +111,7 @@ class Draft:
         roughness: float,
         status: str,
     ) -> None:
-        """A new pipe."""
+        """Add a pipe between the nodes with these IDs. Its length and bore are in metres."""
         network = self.network
         sizes = (
             length / network.length_unit,
@@ -115,22 +121,22 @@ class Draft:
         self.document.append("PIPES", [name, start, end, *map(number, sizes), "0", status])
 
     def duty_curve(self, stem: str, flow: float, head: float) -> str:
-        """A pump's curve through one point. Returns its ID."""
+        """Add a pump curve through one point (m³/s, m), and return its ID."""
         name = unused(stem, self._curves, "_duty")
         point = flow / self.network.flow_factor, head / self.network.length_unit
         self.document.append("CURVES", [name, *map(number, point)])
         return name
 
     def finished(self) -> Network:
-        """The model as it now stands."""
+        """Return the model as it now stands, with the user's own IDs."""
         network = self.network
         content = to_bytes(network, self.document.render())
         changed = parse_network(decode(content, network.name, network.encoding), network.name)
-        hers = {safe: name for name, safe in network.renamed.items()}
+        original_id = {safe: name for name, safe in network.renamed.items()}
         return replace(
             changed,
             notes=network.notes,
             renamed=network.renamed,
-            node_ids=[hers.get(name, name) for name in changed.node_ids],
-            link_ids=[hers.get(name, name) for name in changed.link_ids],
+            node_ids=[original_id.get(name, name) for name in changed.node_ids],
+            link_ids=[original_id.get(name, name) for name in changed.link_ids],
         )

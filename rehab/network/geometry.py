@@ -15,15 +15,18 @@ if TYPE_CHECKING:
 
 
 def drawing(network: Network) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Every node's position and every link's path, laid out where the model gives none."""
+    """Return the nodes' positions, shape (nodes, 2), and each link's path, shape (points, 2).
+
+    Nodes are laid out where the model gives no coordinates.
+    """
     xy = complete(network.xy, network.start, network.end)
     bends = network.vertices if is_drawn(network.xy) else {}
     ends = enumerate(zip(xy[network.start].tolist(), xy[network.end].tolist(), strict=True))
-    return xy, [np.array([a, *bends.get(link, []), b]) for link, (a, b) in ends]
+    return xy, [np.array([start, *bends.get(link, []), end]) for link, (start, end) in ends]
 
 
 def pipe_lines(network: Network) -> np.ndarray:
-    """The pipes as shapely lines, in the model's coordinates."""
+    """Return the pipes as shapely lines, in the model's coordinates."""
     import shapely
 
     paths = drawing(network)[1][: network.n_pipes]
@@ -32,7 +35,7 @@ def pipe_lines(network: Network) -> np.ndarray:
 
 
 def coordinate_system(scenario: Scenario, network: Network, notes: list[str]) -> "CRS | None":
-    """The scenario's, if the model can be placed in it."""
+    """Return the scenario's coordinate system, or None if the model cannot be placed in it."""
     if not scenario.crs:
         return None
     from gis import crs as systems
@@ -49,7 +52,8 @@ def coordinate_system(scenario: Scenario, network: Network, notes: list[str]) ->
     except GisError as error:
         raise InputError(f"{scenario.name}, crs: {error}") from error
     if (np.abs(lon_lat) <= [360, 90]).all():
-        notes += [warning] if warning else []
+        if warning:
+            notes.append(warning)
         return crs
     notes.append(
         f"Some coordinates are nowhere on Earth in {crs.name}, so the map is a schematic. Check crs."

@@ -11,11 +11,14 @@ from scipy.sparse.csgraph import connected_components
 from rehab.units import FOOT, INCH, factor
 
 PLACEHOLDER_DIAMETER = 0.005
-"""A pipe narrower than this stands for one not yet built."""
-
+"""A pipe narrower than this, in metres, stands for one not yet built."""
+FEW_PLACEHOLDERS = 0.02
+"""A network is nearly built if no more than this share of its pipes are placeholders."""
+MILLIMETRE = 1e-3
 MOST_LAYOUTS = 200
+"""The most sets of open links whose cut-off junctions are remembered."""
 NEW_ROUGHNESS = {"H-W": 140.0, "D-W": 0.05, "C-M": 0.011}
-"""Of a new or relined pipe, where no other is given."""
+"""By head-loss formula: the roughness of a new or relined pipe, where no other is given."""
 
 
 class Pipes(NamedTuple):
@@ -30,6 +33,7 @@ class Pipes(NamedTuple):
     twin_roughness: np.ndarray
 
     def take(self, index: np.ndarray | slice) -> "Pipes":
+        """Return the state of the pipes with these indices."""
         return Pipes(*(values[index] for values in self))
 
 
@@ -43,6 +47,7 @@ class Tanks(NamedTuple):
 
     @property
     def depth(self) -> np.ndarray:
+        """The range of each level, from empty to full, in metres."""
         return self.full - self.empty
 
 
@@ -93,34 +98,42 @@ class Network:
 
     @property
     def us_units(self) -> bool:
+        """Whether the file is in feet and inches."""
         return self.flow_unit in ("cfs", "gpm", "mgd", "imgd", "afd")
 
     @property
     def length_unit(self) -> float:
+        """The file's unit of length and elevation, in metres."""
         return FOOT if self.us_units else 1.0
 
     @property
     def diameter_unit(self) -> float:
-        return INCH if self.us_units else 1e-3
+        """The file's unit of diameter, in metres."""
+        return INCH if self.us_units else MILLIMETRE
 
     @property
     def roughness_unit(self) -> float:
+        """What a roughness in the file is multiplied by to give that of `Pipes`."""
         return FOOT if self.us_units and self.headloss == "D-W" else 1.0
 
     @cached_property
     def flow_factor(self) -> float:
+        """The file's unit of flow, in m³/s."""
         return factor("flow", self.flow_unit) or 1.0
 
     @cached_property
     def junction_ids(self) -> list[str]:
+        """The IDs of the junctions."""
         return self.node_ids[: self.n_junctions]
 
     @cached_property
     def pipe_ids(self) -> list[str]:
+        """The IDs of the pipes."""
         return self.link_ids[: self.n_pipes]
 
     @cached_property
     def tank_ids(self) -> list[str]:
+        """The IDs of the tanks whose level can move."""
         return [self.node_ids[node] for node in self.tanks.node]
 
     @cached_property
@@ -139,27 +152,31 @@ class Network:
 
     @cached_property
     def junction_index(self) -> dict[str, int]:
+        """Each junction's index, by its ID."""
         return {name: i for i, name in enumerate(self.junction_ids)}
 
     @cached_property
     def pipe_index(self) -> dict[str, int]:
+        """Each pipe's index, by its ID."""
         return {name: i for i, name in enumerate(self.pipe_ids)}
 
     @property
     def pipes(self) -> Pipes:
-        """As given."""
+        """The state of the pipes as the file gives it, with no parallels."""
         return Pipes(self.diameter, self.roughness, np.zeros(self.n_pipes), self.roughness)
 
     @property
     def placeholders(self) -> np.ndarray:
+        """By pipe: whether its diameter only stands for a size still to be chosen."""
         return self.diameter < PLACEHOLDER_DIAMETER
 
     @property
     def is_nearly_built(self) -> bool:
-        return bool(self.placeholders.mean() <= 0.02)
+        """Whether few of the pipes, if any, are placeholders."""
+        return bool(self.placeholders.mean() <= FEW_PLACEHOLDERS)
 
     def cut_off(self, is_open: np.ndarray) -> np.ndarray:
-        """The junctions that no source reaches through the open links."""
+        """Return, by junction, whether no source reaches it through the links that are open."""
         size = len(self.node_ids)
         ends = self.start[is_open], self.end[is_open]
         graph = coo_array((np.ones(len(ends[0]), bool), ends), shape=(size, size))
@@ -167,7 +184,7 @@ class Network:
         return ~np.isin(part[: self.n_junctions], part[self.n_junctions :])
 
     def cut_off_often(self, is_open: np.ndarray) -> np.ndarray:
-        """As `cut_off`, but remembered, since all runs pass through the same few layouts."""
+        """Return `cut_off`, and remember it, since all runs pass through the same few layouts."""
         layout = np.packbits(is_open).tobytes()
         known = self._cut_off_by_layout
         if layout in known:

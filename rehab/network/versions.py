@@ -4,6 +4,7 @@ What can be said in words that both read alike is rewritten so. What cannot is l
 """
 
 from rehab.errors import count, some
+from rehab.network.controls import pressure_controls
 from rehab.network.document import LINKS, Document, Row, is_number
 
 SMOOTH = "0.000001"
@@ -11,24 +12,36 @@ SMOOTH = "0.000001"
 US_UNITS = ("CFS", "GPM", "MGD", "IMGD", "AFD")
 
 
+def flow_unit_of(document: Document) -> str:
+    """Return the model's flow unit in EPANET's spelling, or EPANET's default."""
+    option = document.option("UNIT")
+    return option.word(1) if option else "GPM"
+
+
+def headloss_of(document: Document) -> str:
+    """Return the model's head-loss formula, or EPANET's default."""
+    option = document.option("HEADL")
+    return option.word(1) if option else "H-W"
+
+
 def reconcile(document: Document, notes: list[str]) -> None:
-    _multiply_rows(document)
-    _disabled(document, notes)
-    _status_ranges(document)
-    _standby_pumps(document, notes)
-    formula = document.option("HEADL")
-    if formula and formula.word(1) == "D-W":
+    """Rewrite, in place, what the two versions would read differently, and add any notes."""
+    _move_multiplier_to_options(document)
+    _drop_disabled_controls(document, notes)
+    _expand_status_ranges(document)
+    _stop_standby_pumps_by_speed(document, notes)
+    if headloss_of(document) == "D-W":
         for row in document.rows("PIPES"):
             if is_number(row.word(5)) and float(row.tokens[5]) == 0:
                 row.rewrite([*row.tokens[:5], SMOOTH, *row.tokens[6:]])
 
 
-def _multiply_rows(document: Document) -> None:
+def _move_multiplier_to_options(document: Document) -> None:
     """2.2 takes MULTIPLY in [DEMANDS] as the demand multiplier. The last in the file holds."""
-    junctions = {row.tokens[0] for row in document.rows("JUNCTIONS")}
+    junctions = document.ids("JUNCTIONS")
     for row in list(document.rows("DEMANDS")):
-        named = row.word(0).startswith("MULT") and row.tokens[0] not in junctions
-        if not named or not is_number(row.word(1)):
+        is_multiplier = row.word(0).startswith("MULT") and row.tokens[0] not in junctions
+        if not is_multiplier or not is_number(row.word(1)):
             continue
         multiplier = ["Demand", "Multiplier", row.tokens[1]]
         option = document.option("DEMA", "MULT")
@@ -39,25 +52,31 @@ def _multiply_rows(document: Document) -> None:
         row.drop()
 
 
-def _disabled(document: Document, notes: list[str]) -> None:
+def _drop_disabled_controls(document: Document, notes: list[str]) -> None:
     """2.2 would obey a control that 2.3 has disabled, and refuse such a rule."""
-    groups: list[list[Row]] = [[row] for row in document.rows("CONTROLS")]
-    for row in document.rows("RULES"):
-        if row.word(0) == "RULE" or not groups:
-            groups.append([])
-        groups[-1].append(row)
-    off = [rows for rows in groups if rows[-1].word(-1) == "DISABLED"]
-    if off:
+    disabled = [rows for rows in _controls_and_rules(document) if rows[-1].word(-1) == "DISABLED"]
+    if disabled:
+        lines = some(rows[0].line for rows in disabled)
         notes.append(
-            f"{document.name}: what is disabled on line {some(rows[0].line for rows in off)} does "
+            f"{document.name}: what is disabled on line {lines} does "
             "not act. Exported models have it as a comment, since EPANET 2.2 would obey it."
         )
-    for rows in off:
+    for rows in disabled:
         for row in rows:
             row.drop()
 
 
-def _status_ranges(document: Document) -> None:
+def _controls_and_rules(document: Document) -> list[list[Row]]:
+    """Return the rows of each control, and then of each rule."""
+    groups = [[row] for row in document.rows("CONTROLS")]
+    for row in document.rows("RULES"):
+        if row.word(0) == "RULE" or not groups:
+            groups.append([])
+        groups[-1].append(row)
+    return groups
+
+
+def _expand_status_ranges(document: Document) -> None:
     """A row of [STATUS] may name the first and the last of a range of links."""
     links = [row.tokens[0] for row in document.rows(*LINKS)]
     rows = list(document.rows("STATUS"))
@@ -70,19 +89,26 @@ def _status_ranges(document: Document) -> None:
             document.append("STATUS", tokens)
             continue
         first, last, status = tokens
-        if first.isdecimal() and last.isdecimal():
-            named = [a for a in links if a.isdecimal() and int(first) <= int(a) <= int(last)]
-        else:
-            named = [a for a in links if first <= a <= last]
-        for link in named:
+        for link in _links_between(links, first, last):
             document.append("STATUS", [link, status])
 
 
-def _standby_pumps(document: Document, notes: list[str]) -> None:
+def _links_between(links: list[str], first: str, last: str) -> list[str]:
+    """Return the IDs in a range: by value if both its ends are whole numbers, or else as text."""
+    if first.isdecimal() and last.isdecimal():
+        return [link for link in links if link.isdecimal() and int(first) <= int(link) <= int(last)]
+    return [link for link in links if first <= link <= last]
+
+
+def _stop_standby_pumps_by_speed(document: Document, notes: list[str]) -> None:
     """A pressure control compares only a pump's speed, which 2.2 leaves at 1 when it is CLOSED."""
     started = {row.tokens[1] for row in pressure_controls(document)}
-    started &= {row.tokens[0] for row in document.rows("PUMPS")}
-    rows = [r for r in document.rows("STATUS") if r.tokens[0] in started and r.word(1) == "CLOSED"]
+    started &= document.ids("PUMPS")
+    rows = [
+        row
+        for row in document.rows("STATUS")
+        if row.tokens[0] in started and row.word(1) == "CLOSED"
+    ]
     for row in rows:
         row.rewrite([row.tokens[0], "0"])
     if rows:
@@ -93,17 +119,8 @@ def _standby_pumps(document: Document, notes: list[str]) -> None:
         )
 
 
-def pressure_controls(document: Document) -> list[Row]:
-    junctions = {row.tokens[0] for row in document.rows("JUNCTIONS")}
-    return [
-        row
-        for row in document.rows("CONTROLS")
-        if row.word(3) == "IF" and junctions.intersection(row.tokens[5:6])
-    ]
-
-
 def sets_pressures(document: Document) -> bool:
-    """Whether any number in the model is in pressure units."""
+    """Return whether any number in the model is in pressure units."""
     model = document.option("DEMA", "MODEL")
     return (
         any(row.word(4) in ("PRV", "PSV", "PBV") for row in document.rows("VALVES"))
@@ -115,13 +132,11 @@ def sets_pressures(document: Document) -> bool:
 
 
 def needs_2_3(document: Document, notes: list[str]) -> bool:
-    """Whether the model has something that 2.2 refuses, or reads as something else."""
-    units = document.option("UNIT")
-    unit = units.word(1) if units else "GPM"
-    given = [r for r in document.rows("OPTIONS") if r.word(0)[:4] == "PRES" and len(r.tokens) == 2]
-    pressure = given[-1].word(1) if given else ""
-    known = ("", "PSI") if unit in US_UNITS else ("", "METERS", "KPA")
-    misread = pressure not in known and sets_pressures(document)
+    """Return whether the model has something that 2.2 refuses or misreads, and add a note if so."""
+    unit = flow_unit_of(document)
+    pressure = _pressure_unit(document)
+    read_alike = ("", "PSI") if unit in US_UNITS else ("", "METERS", "KPA")
+    misread = pressure not in read_alike and sets_pressures(document)
     if misread:
         notes.append(
             f"{document.name}: pressure settings are read in {pressure}, as EPANET 2.3 does and "
@@ -138,3 +153,12 @@ def needs_2_3(document: Document, notes: list[str]) -> bool:
             f"{document.name} uses features of EPANET 2.3, so its exports do not open in 2.2."
         )
     return misread or refused
+
+
+def _pressure_unit(document: Document) -> str:
+    """Return the last pressure unit that the options name, or "" if they name none."""
+    unit = ""
+    for row in document.rows("OPTIONS"):
+        if row.word(0).startswith("PRES") and len(row.tokens) == 2:
+            unit = row.word(1)
+    return unit
