@@ -11,38 +11,56 @@ from rehab.network.reader import parse_network
 from rehab.tables.text import Text
 
 DAYS = 14
+"""The length of the run, in which the ages settle."""
+LONGEST_QUALITY_STEP = 300
+"""In seconds."""
+EXTRA_TRIALS = 10
+"""Further iterations with every status frozen, so that the run can go on past an unsettled step."""
 _AGE = 2
+"""EPANET's code for an analysis of water age."""
+_LAST_WARNING = 100
+"""EPANET's codes above this are errors."""
 
 
 def water_age(text: str) -> tuple[np.ndarray, np.ndarray] | None:
-    """Each junction's mean age in hours over the last day of a run, and its mean demand then.
+    """Return each junction's mean age (hours) and mean demand over the last day of a run.
 
-    It takes a model's text, since a parallel must be a pipe of its own to hold water. None if EPANET
-    cannot finish the run.
+    The demand is in the model's units. The result is None if EPANET cannot finish the run. It takes
+    a model's text, since a parallel must be a pipe of its own to hold water.
     """
     network = parse_network(Text(text, "utf-8", False, "\n"), "the model")
     project = Model(network).open()
     junctions = np.arange(network.n_junctions)
     project.call("setqualtype", _AGE, b"", b"", b"")
     project.set_time(Time.DURATION, DAYS * DAY)
-    project.set_time(Time.QUALITY_STEP, min(300, project.time(Time.HYDRAULIC_STEP)))
-    project.set_option(Option.UNBALANCED, 10)
-    ages = project.reader(Node.QUALITY, junctions)
-    demands = project.reader(Node.OUTFLOW, junctions)
+    project.set_time(
+        Time.QUALITY_STEP, min(LONGEST_QUALITY_STEP, project.time(Time.HYDRAULIC_STEP))
+    )
+    project.set_option(Option.UNBALANCED, EXTRA_TRIALS)
+    read_ages = project.reader(Node.QUALITY, junctions)
+    read_demands = project.reader(Node.OUTFLOW, junctions)
     age = np.zeros(len(junctions))
     drawn = np.zeros(len(junctions))
     clock = ctypes.c_long()
-    for function, *arguments in (("initH", 0), ("openQ",), ("initQ", 0)):
-        project.call(function, *arguments)
+    project.call("initH", 0)
+    project.call("openQ")
+    project.call("initQ", 0)
     while True:
-        if max(project.attempt(run, ctypes.byref(clock)) for run in ("runH", "runQ")) > 100:
+        hydraulic_code = project.attempt("runH", ctypes.byref(clock))
+        quality_code = project.attempt("runQ", ctypes.byref(clock))
+        if max(hydraulic_code, quality_code) > _LAST_WARNING:
             return None
-        last_day = clock.value >= (DAYS - 1) * DAY
-        now = (ages(), demands().clip(0)) if last_day else None
+        sample = None
+        if clock.value >= (DAYS - 1) * DAY:
+            sample = read_ages(), read_demands().clip(0)
         step = project.read(ctypes.c_long, "nextH")
         project.read(ctypes.c_long, "nextQ")
-        if now:
-            age = age + step * now[0]
-            drawn = drawn + step * now[1]
+        if sample:
+            ages, demands = sample
+            age = age + step * ages
+            drawn = drawn + step * demands
         if not step:
-            return (age / DAY, drawn / DAY) if clock.value > DAYS * DAY - HOUR else None
+            break
+    if clock.value <= DAYS * DAY - HOUR:
+        return None
+    return age / DAY, drawn / DAY

@@ -19,26 +19,33 @@ from rehab.hydraulics.standards.loading import Solved
 from rehab.network.model import Network, Pipes
 
 _UNBOUNDED = 1e6
+"""Metres: the head that stands for any that a pump might give."""
+_TINY = 1e-12
+"""Keeps a flow above zero, and an edge of no length in a sparse graph."""
 
 
 def branches(network: Network) -> np.ndarray:
-    """For each link that is the only way to some junctions: 1 if they lie at its end node, else -1."""
-    n = network.n_junctions
-    start = np.minimum(network.start, n)
-    end = np.minimum(network.end, n)
-    graph = nx.MultiGraph(zip(start.tolist(), end.tolist(), strict=True))
-    depth = nx.single_source_shortest_path_length(graph, n)
-    only = {frozenset(ends) for ends in nx.bridges(graph)}
+    """Return, by link, the direction in which it is the only way to some junctions.
+
+    That is 1 if they lie beyond its end node, -1 if beyond its start node, and 0 if it is in a loop.
+    """
+    source = network.n_junctions  # all the sources count as this one node
+    starts = np.minimum(network.start, source).tolist()
+    ends = np.minimum(network.end, source).tolist()
+    links = list(zip(starts, ends, strict=True))
+    graph = nx.MultiGraph(links)
+    depth = nx.single_source_shortest_path_length(graph, source)
+    bridges = {frozenset(nodes) for nodes in nx.bridges(graph)}
     return np.array(
         [
-            np.sign(depth[b] - depth[a]) if frozenset((a, b)) in only else 0
-            for a, b in zip(start.tolist(), end.tolist(), strict=True)
+            np.sign(depth[end] - depth[start]) if frozenset((start, end)) in bridges else 0
+            for start, end in links
         ]
     )
 
 
 def has_fixed_flows(model: Model, solved: Solved) -> bool:
-    """Whether what a branch carries is known without knowing the pipes."""
+    """Return whether what a branch carries is known without knowing the pipes."""
     first = solved.first
     return (
         not isinstance(solved, Run) and not engine(model).emits and first.delivered is first.demand
@@ -46,40 +53,64 @@ def has_fixed_flows(model: Model, solved: Solved) -> bool:
 
 
 def pressure_ceiling(model: Model, solved: Solved, best: Pipes, branch: np.ndarray) -> np.ndarray:
-    """`solved` is the load with any pipes, and `best` has each pipe at its least resistance."""
+    """Return the highest pressure that any pipes could give each junction, in metres.
+
+    `solved` is the load with any pipes, `best` has each pipe at its least resistance, and `branch`
+    is from `branches`. Where water also enters at junctions, the ceiling is infinite.
+    """
     network = model.network
     first = solved.first
-    n = network.n_junctions
-    m = network.n_pipes
-    nodes = len(network.node_ids)
     if engine(model).demands.has_inflows or (first.demand < 0).any():
-        return np.full(n, np.inf)
+        return np.full(network.n_junctions, np.inf)
     loss = np.zeros(len(network.link_ids))
     if has_fixed_flows(model, solved):
-        flow = np.abs(first.pair_flow) + 1e-12
-        loss[:m] = friction_of(model).pair(flow, network.length, best, network.minor_loss)[0]
-    given = np.full(nodes, -np.inf)
-    given[n:] = np.atleast_2d(solved.head).max(axis=0)[n:]
-    if isinstance(solved, Run) or first.time:
-        given[network.tanks.node] = network.elevation[network.tanks.node] + network.tanks.full
+        flow = np.abs(first.pair_flow) + _TINY
+        pipe_loss, _ = friction_of(model).pair(flow, network.length, best, network.minor_loss)
+        loss[: network.n_pipes] = pipe_loss
     regulates = (network.kind == "PRV") & ~network.controlled
-    regulates[m:] &= first.setting > 0
+    regulates[network.n_pipes :] &= first.setting > 0
+    supplied = _supplied_heads(model, solved, regulates)
+    passes = ~regulates & (network.kind != "PUMP")
+    head = _highest_heads(network, supplied, passes, branch, loss * (branch != 0))
+    return np.asarray(head - network.elevation[: network.n_junctions])
+
+
+def _supplied_heads(model: Model, solved: Solved, regulates: np.ndarray) -> np.ndarray:
+    """Return, by node, the highest head that a source, pump or valve gives it; else -inf."""
+    network = model.network
+    first = solved.first
+    sources = slice(network.n_junctions, None)
+    head = np.full(len(network.node_ids), -np.inf)
+    head[sources] = np.atleast_2d(solved.head).max(axis=0)[sources]
+    if isinstance(solved, Run) or first.time:
+        head[network.tanks.node] = network.elevation[network.tanks.node] + network.tanks.full
     outlet = network.end[regulates]
-    set_to = first.setting[regulates[m:]] * engine(model).pressure_unit
-    np.maximum.at(given, outlet, network.elevation[outlet] + set_to)
+    setting = first.setting[regulates[network.n_pipes :]] * engine(model).pressure_unit
+    np.maximum.at(head, outlet, network.elevation[outlet] + setting)
     lifted = network.end[np.isin(network.kind, ("PUMP", "PBV", "GPV"))]
     lifted = np.append(lifted, network.start[np.isin(network.kind, ("PBV", "GPV"))])
-    given[lifted[lifted < n]] = _UNBOUNDED
+    head[lifted[lifted < network.n_junctions]] = _UNBOUNDED
+    return head
 
-    passes = ~regulates & (network.kind != "PUMP")
-    forward = passes & (branch >= 0)
-    backward = passes & (branch <= 0)
-    fed = np.flatnonzero(np.isfinite(given))
-    tail = np.r_[network.start[forward], network.end[backward]]
-    tip = np.r_[network.end[forward], network.start[backward]]
-    drop = (loss * (branch != 0))[np.r_[np.flatnonzero(forward), np.flatnonzero(backward)]]
-    inner = tip < n
-    edges = np.r_[tail[inner], np.full(len(fed), nodes)], np.r_[tip[inner], fed]
-    lengths = np.r_[drop[inner], _UNBOUNDED - given[fed]] + 1e-12
-    head = _UNBOUNDED - dijkstra(csr_array((lengths, edges), shape=(nodes + 1,) * 2), indices=nodes)
-    return np.asarray(head[:n] - network.elevation[:n])
+
+def _highest_heads(
+    network: Network, supplied: np.ndarray, passes: np.ndarray, branch: np.ndarray, loss: np.ndarray
+) -> np.ndarray:
+    """Return, by junction, the most that is left of a supplied head along the links that pass it.
+
+    It is a shortest path from one more node, which stands at the head `_UNBOUNDED`.
+    """
+    top = len(network.node_ids)
+    forward = np.flatnonzero(passes & (branch >= 0))
+    backward = np.flatnonzero(passes & (branch <= 0))
+    upstream = np.r_[network.start[forward], network.end[backward]]
+    downstream = np.r_[network.end[forward], network.start[backward]]
+    drop = loss[np.r_[forward, backward]]
+    to_junction = downstream < network.n_junctions
+    fed = np.flatnonzero(np.isfinite(supplied))
+    edge_starts = np.r_[upstream[to_junction], np.full(len(fed), top)]
+    edge_ends = np.r_[downstream[to_junction], fed]
+    lengths = np.r_[drop[to_junction], _UNBOUNDED - supplied[fed]] + _TINY
+    graph = csr_array((lengths, (edge_starts, edge_ends)), shape=(top + 1, top + 1))
+    head = _UNBOUNDED - dijkstra(graph, indices=top)
+    return np.asarray(head[: network.n_junctions])

@@ -17,13 +17,22 @@ from rehab.hydraulics.surveys import screening
 from rehab.hydraulics.surveys.confirming import BINDING, Confirm, agreement, spread
 from rehab.parallel import Executor
 
-SWEEP_SHARE = 250
-SWEEP_WORK = 100_000
-"""The most solves, and pipes times solves, in one task. They do not depend on the number of workers."""
-WARM_FROM = 26
-"""So many fires are swept from warm, each starting from the last."""
-TIGHTEST = 5
-"""So many of the fires nearest to their limit are always solved by EPANET, from cold."""
+
+@dataclass(frozen=True)
+class FireSurveyParams:
+    """How EPANET's fires are shared into tasks. None depends on the number of workers."""
+
+    task_fires: int = 250
+    """The most fires in one task."""
+    task_work: int = 100_000
+    """The most pipes times fires in one task."""
+    warm_from: int = 26
+    """From this many fires on, each is solved starting from the solution of the last."""
+    tightest: int = 5
+    """So many of the fires nearest to their limit are always solved by EPANET, from cold."""
+
+
+PARAMS = FireSurveyParams()
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,120 +42,146 @@ class FireCase:
     standards: list[Standard]
     """The first sets the flows. A fire that it lets off is judged by it alone."""
     load: Load
+    """The case's load with no fire."""
     calm: Solution
-    """The case's load with no fire, and its solution."""
+    """The solution of that load."""
     growth: float
 
     @property
     def loading(self) -> Loading:
+        """The loading of the first standard, which sets the flows."""
         return self.standards[0].loading
 
     @cached_property
     def before(self) -> list[Survey]:
-        """Of the state with no fire, by each standard."""
+        """The survey of the state with no fire, by each standard."""
         surveys = [Survey(standard.soft) for standard in self.standards]
-        for found, standard in zip(surveys, self.standards, strict=True):
-            found.add(standard, self.load, self.calm, self.growth)
+        for survey, standard in zip(surveys, self.standards, strict=True):
+            survey.add(standard, self.load, self.calm, self.growth)
         return surveys
 
     def empty(self) -> list[Survey]:
-        """Surveys that know which junctions are short with no fire, and nothing else yet."""
-        return [Survey(found.soft, calm=dict(found.calm)) for found in self.before]
+        """Return surveys that know which junctions fail with no fire, and nothing else yet."""
+        return [Survey(survey.soft, calm=dict(survey.calm)) for survey in self.before]
 
     def judged(self, solved: Iterable[tuple[Load, Solved]]) -> list[Survey]:
+        """Return a survey of these solved fires for each standard."""
         surveys = self.empty()
         for load, solution in solved:
-            judges = 1 if load in self.loading.lesser else len(surveys)
-            for found, standard in zip(surveys[:judges], self.standards, strict=False):
-                found.add(standard, load, solution, self.growth)
+            n_standards = 1 if load in self.loading.lesser else len(surveys)
+            for survey, standard in zip(surveys[:n_standards], self.standards, strict=False):
+                survey.add(standard, load, solution, self.growth)
         return surveys
 
 
 def least_pressures(standard: Standard, load: Load, calm: Solution) -> np.ndarray:
-    """What each junction must keep in any fire of this case; NaN if it is short with no fire."""
+    """Return the pressure that each junction must keep in any fire of this case, in metres.
+
+    It is NaN where there is no limit, or the junction misses it even with no fire.
+    """
     least = standard.bounds_in_fires(load.case, load.stage)["fire_pressure"]
     return np.where(calm.pressure >= least - TOLERANCE, least, np.nan)
 
 
 def limits_only_pressure(standard: Standard, load: Load) -> bool:
-    """Whether the residual pressure is all that must hold in the fires of this case."""
+    """Return whether the residual pressure is all that must hold in the fires of this case."""
     return standard.bounds_for(load).keys() == {"fire_pressure"}
 
 
 def survey_fires(
     case: FireCase, fires: list[Load], confirm: Confirm, executor: Executor
 ) -> list[Survey]:
-    """One survey of these fires for each of the case's standards."""
+    """Return a survey of these fires for each of the case's standards.
+
+    The fast solver screens them where it may, and EPANET solves again those that `confirm` asks
+    for. If the two disagree, EPANET solves them all.
+    """
     if not (case.loading.fast.held and case.calm.converged):
         return _by_epanet(case, fires, executor)
-    # A fire that is solved again is left out of the extremes, so that they are EPANET's.
-    counted_up_to = np.inf if confirm in (Confirm.NOTHING, Confirm.VERDICTS) else -BINDING
-    if all(limits_only_pressure(standard, case.load) for standard in case.standards):
-        surveys, excess = _swept(case, fires, counted_up_to, executor)
-    else:
-        surveys, excess = _solved_in_full(case, fires, counted_up_to)
+    surveys, excess = _screened(case, fires, confirm, executor)
     if confirm is Confirm.NOTHING:
         close = [fires[place] for place in np.flatnonzero(~(np.abs(excess) > BINDING))]
         return _overruled(surveys, close, case.judged(_precisely(case, close)))
 
-    undecided = np.flatnonzero(~(excess < -BINDING))
-    with_room = np.flatnonzero(excess < -BINDING)
-    with_room = with_room[np.argsort(-excess[with_room], kind="stable")]
-    chosen = np.unique(np.r_[undecided, with_room[:TIGHTEST], spread(with_room)])
-    if confirm is Confirm.VERDICTS:
-        failing = np.flatnonzero(excess > BINDING)
-        binding = np.setdiff1d(undecided, failing)
-        chosen = np.unique(np.r_[binding, spread(failing), spread(with_room)])
-    expected = {fires[at]: float(excess[at]) for at in chosen}
+    chosen = _to_confirm(excess, confirm)
+    expected = {fires[place]: float(excess[place]) for place in chosen}
     confirmed = _by_epanet(case, list(expected), executor.in_threads())
     if difference := _disagreement(case, expected, confirmed):
         confirmed = _by_epanet(case, fires, executor)
-        for found in confirmed:
-            found.disagreement = difference
+        for survey in confirmed:
+            survey.disagreement = difference
         return confirmed
     return _overruled(surveys, list(expected), confirmed)
 
 
+def _screened(
+    case: FireCase, fires: list[Load], confirm: Confirm, executor: Executor
+) -> tuple[list[Survey], np.ndarray]:
+    """Return the fast solver's surveys, and the metres by which each fire misses its limits."""
+    # A fire that is solved again is left out of the extremes, so that they are EPANET's.
+    counted_up_to = np.inf if confirm in (Confirm.NOTHING, Confirm.VERDICTS) else -BINDING
+    if all(limits_only_pressure(standard, case.load) for standard in case.standards):
+        return _swept(case, fires, counted_up_to, executor)
+    return _solved_in_full(case, fires, counted_up_to)
+
+
+def _to_confirm(excess: np.ndarray, confirm: Confirm) -> np.ndarray:
+    """Return the positions of the fires that EPANET solves again. An excess of NaN always is."""
+    undecided = np.flatnonzero(~(excess < -BINDING))
+    with_room = np.flatnonzero(excess < -BINDING)
+    with_room = with_room[np.argsort(-excess[with_room], kind="stable")]
+    if confirm is Confirm.VERDICTS:
+        failing = np.flatnonzero(excess > BINDING)
+        binding = np.setdiff1d(undecided, failing)
+        return np.unique(np.r_[binding, spread(failing), spread(with_room)])
+    return np.unique(np.r_[undecided, with_room[: PARAMS.tightest], spread(with_room)])
+
+
 def _overruled(surveys: list[Survey], fires: list[Load], better: list[Survey]) -> list[Survey]:
-    """The surveys, with what `better` ones say of these fires."""
-    for found in surveys:
+    """Return the surveys, with what the `better` ones say of these fires."""
+    for survey in surveys:
         for load in fires:
-            found.tightest.pop(load, None)
+            survey.tightest.pop(load, None)
     return _merged([surveys, better])
 
 
 def _merged(parts: list[list[Survey]]) -> list[Survey]:
+    """Merge the later lists of surveys into the first, standard by standard, and return it."""
     surveys = parts[0]
     for part in parts[1:]:
-        for found, more in zip(surveys, part, strict=True):
-            found.merge(more)
+        for survey, more in zip(surveys, part, strict=True):
+            survey.merge(more)
     return surveys
 
 
 def _worst(surveys: list[Survey], load: Load) -> float:
-    """The most that a fire misses any of the standards by, in metres."""
-    misses = [found.tightest[load] for found in surveys if load in found.tightest]
+    """Return the most that a fire misses any of the standards by, in metres."""
+    misses = [survey.tightest[load] for survey in surveys if load in survey.tightest]
     return max((miss.metres for miss in misses), default=-np.inf)
 
 
 def _by_epanet(case: FireCase, fires: list[Load], executor: Executor) -> list[Survey]:
-    if len(fires) < WARM_FROM:
+    """Solve the fires by EPANET: a few from cold; many from warm, and the tightest again from cold."""
+    if len(fires) < PARAMS.warm_from:
         return _sweep(case, False, fires)
-    size = int(np.clip(SWEEP_WORK // case.calm.network.n_pipes, WARM_FROM, SWEEP_SHARE))
+    size = int(
+        np.clip(PARAMS.task_work // case.calm.network.n_pipes, PARAMS.warm_from, PARAMS.task_fires)
+    )
     shares = [fires[first : first + size] for first in range(0, len(fires), size)]
     parts = executor.map(partial(_sweep, case, True), shares)
     misses = [miss for part in parts for miss in part[0].tightest.values()]
-    tightest = sorted(misses, key=lambda miss: abs(miss.metres))[:TIGHTEST]
+    tightest = sorted(misses, key=lambda miss: abs(miss.metres))[: PARAMS.tightest]
     return _merged([*parts, _sweep(case, False, [miss.load for miss in tightest])])
 
 
 def _sweep(case: FireCase, warm: bool, fires: list[Load]) -> list[Survey]:
+    """Solve the fires one after another by EPANET, and return their surveys."""
     flows = case.standards[0].limits_velocity(case.load)
     return case.judged(case.loading.disturbed(case.calm, fires, case.growth, warm, flows))
 
 
 def _disagreement(case: FireCase, expected: dict[Load, float], confirmed: list[Survey]) -> float:
-    """The largest difference between the solvers, if it is too large; else zero.
+    """Return the largest difference between the solvers, if it is too large; else zero.
 
     A warm start can lead EPANET to other statuses, so a fire that differs is first solved from cold.
     """
@@ -167,6 +202,7 @@ def _disagreement(case: FireCase, expected: dict[Load, float], confirmed: list[S
 
 
 def _precisely(case: FireCase, fires: list[Load]) -> Iterable[tuple[Load, Solution]]:
+    """Return each fire with its whole solution, by the fast solver where that finds one."""
     draws = [case.loading.draw_with_fire(load, case.growth) for load in fires]
     states = [HeldState(case.calm.moment, draw, near=case.calm) for draw in draws]
     return zip(fires, screening.held_states(case.loading, states), strict=True)
@@ -175,7 +211,7 @@ def _precisely(case: FireCase, fires: list[Load]) -> Iterable[tuple[Load, Soluti
 def _solved_in_full(
     case: FireCase, fires: list[Load], counted_up_to: float
 ) -> tuple[list[Survey], np.ndarray]:
-    """As `_swept`, where other limits hold in a fire too, so that each needs its whole solution."""
+    """Return what `_swept` does, where other limits hold too, so each fire needs its whole solution."""
     surveys = case.empty()
     excess = np.zeros(len(fires))
     for place, solved in enumerate(_precisely(case, fires)):
@@ -189,32 +225,34 @@ def _solved_in_full(
 def _swept(
     case: FireCase, fires: list[Load], counted_up_to: float, executor: Executor
 ) -> tuple[list[Survey], np.ndarray]:
-    """Surveys of the fires up to that excess, and each fire's excess; NaN if it was handed back."""
+    """Return surveys of the fires whose excess is up to `counted_up_to`, and each fire's excess.
+
+    The excess is in metres, and NaN for a fire that the fast solver left to EPANET.
+    """
     loading = case.loading
     surveys = case.empty()
     excess = np.full(len(fires), -np.inf)
     is_let_off = np.array([load in loading.lesser for load in fires])
-    for places, judges in (
-        (np.flatnonzero(~is_let_off), len(surveys)),
-        (np.flatnonzero(is_let_off), 1),
-    ):
+    in_full = np.flatnonzero(~is_let_off)
+    let_off = np.flatnonzero(is_let_off)
+    for places, n_standards in ((in_full, len(surveys)), (let_off, 1)):
         loads = [fires[place] for place in places.tolist()]
         sweeps: dict[bytes, Swept] = {}
-        for found, standard in zip(surveys[:judges], case.standards, strict=False):
+        for survey, standard in zip(surveys[:n_standards], case.standards, strict=False):
             least = least_pressures(standard, case.load, case.calm)
             if least.tobytes() not in sweeps:
                 sweeps[least.tobytes()] = _sweep_fast(case, loads, least, counted_up_to, executor)
             swept = sweeps[least.tobytes()]
-            found.merge(_survey_of(case, standard, loads, least, swept))
-            excess[places] = np.maximum(
-                excess[places], np.where(swept.settled, swept.excess, np.nan)
-            )
+            survey.merge(_survey_of(case, standard, loads, least, swept))
+            settled_excess = np.where(swept.settled, swept.excess, np.nan)
+            excess[places] = np.maximum(excess[places], settled_excess)
     return surveys, excess
 
 
 def _sweep_fast(
     case: FireCase, fires: list[Load], least: np.ndarray, counted_up_to: float, executor: Executor
 ) -> Swept:
+    """Solve each fire at its flow by the fast solver, against the `least` pressures."""
     loading = case.loading
     required = loading.cases[case.load.case].fire_flow
     residual = case.standards[0].residual[case.load.case]
@@ -227,11 +265,11 @@ def _sweep_fast(
 def _survey_of(
     case: FireCase, standard: Standard, fires: list[Load], least: np.ndarray, swept: Swept
 ) -> Survey:
-    """Of the fires that a sweep counted, as `Survey.add` would make it one by one."""
-    found = Survey(standard.soft)
+    """Return the survey of the fires that a sweep counted, as `Survey.add` would make it."""
+    survey = Survey(standard.soft)
     counted = np.flatnonzero(swept.counted)
     if not len(counted):
-        return found
+        return survey
     number = case.load.case
     time = case.loading.cases[number].time
     sites = np.array([load.fire for load in fires])
@@ -243,7 +281,7 @@ def _survey_of(
     excess[worse_sites] = at_fire[is_worse]
     blame[1, worse_sites] = worse_sites
     unknown = np.full(case.calm.network.n_pipes, np.nan)
-    found.cases[number] = extremes = CaseSurvey(
+    extremes = CaseSurvey(
         lowest=swept.lowest,
         highest=swept.highest,
         velocity=unknown,
@@ -253,10 +291,11 @@ def _survey_of(
         blame={"fire_pressure": blame},
         floored=standard.floored.get((number, case.load.stage), {}),
     )
+    survey.cases[number] = extremes
     for place in counted.tolist():
         load = fires[place]
         junction = int(swept.tightest[place])
         of_floor = load in case.loading.lesser or extremes.is_floored("fire_pressure", junction)
         metres = float(swept.excess[place])
-        found.tightest[load] = Miss(load, "fire_pressure", junction, metres, time, of_floor)
-    return found
+        survey.tightest[load] = Miss(load, "fire_pressure", junction, metres, time, of_floor)
+    return survey

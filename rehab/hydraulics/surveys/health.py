@@ -12,8 +12,15 @@ from rehab.hydraulics.standards.misses import Survey
 from rehab.hydraulics.standards.storage import empties
 from rehab.network.model import Network, Pipes
 
+UNSTEADY_PRESSURE = 0.5
+"""Metres. Two solutions of one moment that differ by more than this are different states."""
+MOST_NAMED = 5
+"""The most IDs that a message lists."""
+
 
 class ModelFault(NamedTuple):
+    """One check of the model, and what it found."""
+
     check: str
     text: str
     """Empty if the check is passed."""
@@ -22,87 +29,115 @@ class ModelFault(NamedTuple):
 def examine(
     network: Network, today: Survey, loading: Loading, unbuilt: np.ndarray
 ) -> list[ModelFault]:
-    """Pipes that the study is about to size are not held against the model."""
-    cases = loading.cases
-    calm = [f for at, f in today.cases.items() if not cases[at].fires and not cases[at].implied]
-    runs = [found.levels.level.min(axis=0) for found in today.cases.values() if found.levels]
-    lowest = np.min([network.tanks.full, *runs], axis=0)
-    dry = np.flatnonzero(empties(network, lowest) & ~unbuilt.any())
-    cut, negative = np.zeros((2, network.n_junctions), bool)
-    for found in calm:
-        cut |= np.isnan(found.lowest) & (found.demand > 0)
-        negative |= (found.lowest < 0) & (found.demand > 0) & ~unbuilt.any()
-    odd = ~plausible_roughness(network.roughness, network.headloss) & ~unbuilt
-    unsolved = dict.fromkeys(loading.cases[load.case].name for load in today.unsolved)
+    """Return the result of each check of the model, given the survey of it as it is today.
 
-    def junctions(which: np.ndarray, text: str) -> str:
-        names = [network.junction_ids[i] for i in np.flatnonzero(which)]
-        return text.format(f"{count(len(names), 'junction')} ({some(names, 5)})") if names else ""
+    The `unbuilt` pipes, which the study is about to size, are not held against the model. While
+    there are any, nor are negative pressures and empty tanks.
+    """
+    is_built = not unbuilt.any()
+    cut_off, negative = _unsupplied(network, today, loading)
+    implausible = ~plausible_roughness(network.roughness, network.headloss)
 
-    def pipes(which: np.ndarray, text: str) -> str:
-        names = [network.pipe_ids[i] for i in np.flatnonzero(which)]
-        return text.format(f"{count(len(names), 'pipe')} ({some(names, 5)})") if names else ""
+    def at_junctions(check: str, is_faulty: np.ndarray, template: str) -> ModelFault:
+        return ModelFault(check, _naming(template, "junction", network.junction_ids, is_faulty))
 
-    drained = (
-        f"As the model stands, a run of it empties {count(len(dry), 'tank')} "
-        f"({some((network.tank_ids[at] for at in dry), 5)}). Check the pumps, controls and demands."
-    )
-    tanks = [ModelFault("Tanks", drained if len(dry) else "")] if runs else []
+    def at_pipes(check: str, is_faulty: np.ndarray, template: str) -> ModelFault:
+        return ModelFault(check, _naming(template, "pipe", network.pipe_ids, is_faulty))
+
     return [
-        ModelFault(
-            "Convergence",
-            f"EPANET finds no balanced solution for {some(unsolved)}. Check the valves and controls."
-            * bool(unsolved),
-        ),
-        ModelFault(
+        _convergence(today, loading),
+        at_junctions(
             "Supply",
-            junctions(
-                cut,
-                "Closed links cut off the demand at {}. Check statuses, controls and tank levels.",
-            ),
+            cut_off,
+            "Closed links cut off the demand at {}. Check statuses, controls and tank levels.",
         ),
-        ModelFault(
+        at_junctions(
             "Negative pressure",
-            junctions(
-                negative,
-                "As the model stands, pressure is below zero where water is drawn, at {}. Check "
-                "elevations and demands.",
-            ),
+            negative & is_built,
+            "As the model stands, pressure is below zero where water is drawn, at {}. Check "
+            "elevations and demands.",
         ),
-        *tanks,
-        ModelFault(
+        *_tank_check(network, today, is_built),
+        at_pipes(
             "Diameters",
-            pipes(
-                network.placeholders & ~unbuilt,
-                "There is a placeholder diameter on {}. Give real sizes, or size them in a design.",
-            ),
+            network.placeholders & ~unbuilt,
+            "There is a placeholder diameter on {}. Give real sizes, or size them in a design.",
         ),
-        ModelFault(
+        at_pipes(
             "Roughness",
-            pipes(
-                odd,
-                (
-                    f"The roughness of {{}} is implausible for {network.headloss}. Check it and the "
-                    "Headloss option."
-                ),
-            ),
+            implausible & ~unbuilt,
+            f"The roughness of {{}} is implausible for {network.headloss}. Check it and the "
+            "Headloss option.",
         ),
     ]
 
 
+def _naming(template: str, noun: str, ids: list[str], is_faulty: np.ndarray) -> str:
+    """Return the template with the count and IDs of the faulty elements; "" if there are none."""
+    names = [ids[index] for index in np.flatnonzero(is_faulty)]
+    if not names:
+        return ""
+    return template.format(f"{count(len(names), noun)} ({some(names, MOST_NAMED)})")
+
+
+def _unsupplied(network: Network, today: Survey, loading: Loading) -> tuple[np.ndarray, np.ndarray]:
+    """Return, by junction, whether a demand is cut off, and whether one is at negative pressure.
+
+    Only the user's cases with no fire count.
+    """
+    cut_off = np.zeros(network.n_junctions, bool)
+    negative = np.zeros(network.n_junctions, bool)
+    for number, extremes in today.cases.items():
+        case = loading.cases[number]
+        if case.fires or case.implied:
+            continue
+        draws = extremes.demand > 0
+        cut_off |= np.isnan(extremes.lowest) & draws
+        negative |= (extremes.lowest < 0) & draws
+    return cut_off, negative
+
+
+def _convergence(today: Survey, loading: Loading) -> ModelFault:
+    unsolved = dict.fromkeys(loading.cases[load.case].name for load in today.unsolved)
+    if not unsolved:
+        return ModelFault("Convergence", "")
+    return ModelFault(
+        "Convergence",
+        f"EPANET finds no balanced solution for {some(unsolved)}. Check the valves and controls.",
+    )
+
+
+def _tank_check(network: Network, today: Survey, is_built: bool) -> list[ModelFault]:
+    """Return the check for tanks that empty, or no check if no case is a run."""
+    of_runs = [case.levels.level.min(axis=0) for case in today.cases.values() if case.levels]
+    if not of_runs:
+        return []
+    lowest = np.min([network.tanks.full, *of_runs], axis=0)
+    template = "As the model stands, a run of it empties {}. Check the pumps, controls and demands."
+    emptied = empties(network, lowest) & is_built
+    return [ModelFault("Tanks", _naming(template, "tank", network.tank_ids, emptied))]
+
+
 def unsteady_fires(loading: Loading, pipes: Pipes) -> list[str]:
-    """Fires are solved on a held copy of one moment. Some models have two answers at that moment."""
+    """Return a note for each fire case at whose moment the model has two steady states.
+
+    Fires are solved on a held copy of that moment, which may then settle in the other state.
+    """
     notes = []
     for number, case in enumerate(loading.cases):
-        if case.fires and (moment := loading.calm(pipes, number)).converged:
-            held = held_engine(loading.model)
-            held.hold(moment.moment)
-            held.set_draw(case.draw)
-            served = (moment.demand > 0) & ~moment.cut_off
-            if np.abs(held.solve().pressure - moment.pressure)[served].max(initial=0) > 0.5:
-                notes.append(
-                    f'At the time of "{case.name}", EPANET gives other pressures from a cold '
-                    "start than "
-                    "in its run, so those fire results are doubtful. Check the pumps and valves."
-                )
+        if not case.fires:
+            continue
+        in_run = loading.calm(pipes, number)
+        if not in_run.converged:
+            continue
+        held = held_engine(loading.model)
+        held.hold(in_run.moment)
+        held.set_draw(case.draw)
+        served = (in_run.demand > 0) & ~in_run.cut_off
+        difference = np.abs(held.solve().pressure - in_run.pressure)
+        if difference[served].max(initial=0) > UNSTEADY_PRESSURE:
+            notes.append(
+                f'At the time of "{case.name}", EPANET gives other pressures from a cold start '
+                "than in its run, so those fire results are doubtful. Check the pumps and valves."
+            )
     return notes

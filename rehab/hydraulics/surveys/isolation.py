@@ -1,7 +1,8 @@
 """The demand that is lost while a pipe, or its valve segment, is shut."""
 
+import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
 from typing import Any, NamedTuple
@@ -16,39 +17,69 @@ from rehab.hydraulics.epanet.model import Model
 from rehab.hydraulics.epanet.solution import Draw, Solution
 from rehab.hydraulics.linear.sensitivity import Sensitivity
 from rehab.hydraulics.surveys.confirming import spread
-from rehab.hydraulics.surveys.fire_survey import SWEEP_SHARE
 from rehab.network.model import Network
 from rehab.parallel import Executor
 
 SCREENED_FROM = 3000
 """Pipes. In a larger model, closures that are plainly harmless are not solved."""
-SLIGHT_HEAD = 0.3
-MOST_HEAD = 5.0
-CLOSURE_TOLERANCE = 1e-4  # m
-MOST_TASKS = 40
-MOST_CONFIRMING = 1_000_000
-"""Pipes times closures that EPANET confirms."""
-AGREE_SHARE = 0.02
-"""The solvers agree within this share of the demand lost, and its square of all demand."""
-_REROUTED = (0.064, 0.016, 0.004, 0.001)  # m³/s
+_TINY = 1e-30
+"""Keeps a divisor above zero."""
+
+
+@dataclass(frozen=True)
+class IsolationParams:
+    """Which closures are solved and confirmed, and what counts as a loss."""
+
+    slight_head: float = 0.3
+    """Metres. A loss of head that is harmless even beside a junction with none to spare."""
+    most_head: float = 5.0
+    """Metres. No greater loss of head is taken to be harmless."""
+    rerouted_flows: tuple[float, ...] = (0.064, 0.016, 0.004, 0.001)
+    """In m³/s, falling. A pipe is screened at the least of these that is no less than its flow."""
+    least_flow: float = 1e-5
+    """In m³/s. A pipe is screened as if it carried at least this."""
+    spare_percentile: float = 1
+    """The percentile of the junctions' spare pressures that a harmless closure may use up."""
+    tolerance: float = 1e-4
+    """Metres, to which the fast solver solves a closure."""
+    least_task: int = 50
+    """The fewest closures in a task, but for the last."""
+    most_tasks: int = 40
+    most_confirming: int = 1_000_000
+    """Pipes times closures that EPANET confirms."""
+    agree_share: float = 0.02
+    """The solvers agree within this share of the demand lost, plus its square of all demand."""
+    noise_share: float = 1e-4
+    """A loss of less than this share of a junction's supply is the solver's own noise."""
+    affected_share: float = 0.05
+    """A junction counts as affected if it loses more than this share of its supply."""
+
+
+PARAMS = IsolationParams()
 
 
 class Closure(NamedTuple):
+    """What is shut to isolate a pipe."""
+
     pipes: np.ndarray
+    """The pipes that then carry no water."""
     dry: np.ndarray
     """The junctions between its valves."""
 
 
 class ClosureLosses(NamedTuple):
-    """For each closure."""
+    """What the closures cost. Each array has a value for each closure."""
 
     demand: np.ndarray
+    """The demand that is lost, in m³/s."""
     weighted: np.ndarray
+    """The same, with each junction's loss multiplied by its weight."""
     junctions: np.ndarray
+    """How many junctions are affected."""
     unsolved: np.ndarray
     """EPANET found no balance, so only the areas cut off are counted."""
     disagreed: bool = False
-    """Whether the fast solver's were not EPANET's, so that EPANET solved them all."""
+    """Whether the fast solver's losses differed from EPANET's, so that EPANET solved them all."""
 
 
 class _ClosureLoss(NamedTuple):
@@ -63,7 +94,10 @@ class _ClosureLoss(NamedTuple):
 
 
 def segments(network: Network, valved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The segment of each link and of each node: what hangs together with no valve between."""
+    """Return the segment of each link and of each node: what hangs together with no valve between.
+
+    `valved` has the shape (links, 2), and says whether there is a valve at a link's start and end.
+    """
     links = len(network.link_ids)
     link, end = np.nonzero(~valved)
     node = links + np.where(end == 0, network.start[link], network.end[link])
@@ -75,18 +109,24 @@ def segments(network: Network, valved: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def closures(network: Network, valved: np.ndarray | None) -> tuple[list[Closure], np.ndarray]:
-    """The closures, and each pipe's. Without valves, each pipe can be shut on its own."""
-    m = network.n_pipes
+    """Return the closures, and the index of the one that isolates each pipe.
+
+    `valved` is as for `segments`. If it is None, each pipe can be shut on its own.
+    """
+    n_pipes = network.n_pipes
     if valved is None:
-        return [Closure(np.array([pipe]), np.zeros(0, int)) for pipe in range(m)], np.arange(m)
+        singly = [Closure(np.array([pipe]), np.zeros(0, int)) for pipe in range(n_pipes)]
+        return singly, np.arange(n_pipes)
     of_link, of_node = segments(network, valved)
-    touching = np.array([of_link[:m], of_node[network.start[:m]], of_node[network.end[:m]]])
-    each, own = np.unique(of_link[:m], return_inverse=True)
-    junctions = of_node[: network.n_junctions]
-    return [
-        Closure(np.flatnonzero((touching == s).any(axis=0)), np.flatnonzero(junctions == s))
-        for s in each
-    ], own
+    of_pipe = of_link[:n_pipes]
+    of_junction = of_node[: network.n_junctions]
+    touching = np.array([of_pipe, of_node[network.start[:n_pipes]], of_node[network.end[:n_pipes]]])
+    with_pipes, closure_of_pipe = np.unique(of_pipe, return_inverse=True)
+    by_segment = []
+    for segment in with_pipes:
+        pipes = np.flatnonzero((touching == segment).any(axis=0))
+        by_segment.append(Closure(pipes, np.flatnonzero(of_junction == segment)))
+    return by_segment, closure_of_pipe
 
 
 def losses(
@@ -99,27 +139,21 @@ def losses(
     executor: Executor,
     fast: bool = False,
 ) -> ClosureLosses:
-    """Pressure-driven: a junction gets all its demand at `full_pressure`, and none at zero.
+    """Return what each closure in `shut` costs at this moment, with a `weight` for each junction.
+
+    Demand is pressure-driven: a junction gets all of it at `full_pressure` (m), and none at zero.
 
     If `fast`, the fast solver tries every closure. EPANET then solves those that it hands back,
     those that cost most through low pressure, and a sample of the rest.
     """
-    solved = np.arange(len(shut))
-    if model.network.n_pipes > SCREENED_FROM:
-        spare = harmless(model, moment, full_pressure)
-        solved = np.flatnonzero(
-            [len(c.pipes) > 1 or len(c.dry) > 0 or not spare[c.pipes[0]] for c in shut]
-        )
+    solved = _worth_solving(model, moment, full_pressure, shut)
     given = model, moment, draw._replace(full_pressure=full_pressure), weight
     rows = np.zeros((len(shut), len(_ClosureLoss._fields)))
     # Processes take longer to start than the fast solver takes over a town.
     executor = executor.in_threads(fast and model.network.n_pipes <= SCREENED_FROM)
 
-    def solve(sweep: Callable[..., np.ndarray], which: np.ndarray) -> np.ndarray:
-        size = max(SWEEP_SHARE // 5, -(-len(which) // MOST_TASKS))
-        shares = [
-            [shut[at] for at in which[first : first + size]] for first in range(0, len(which), size)
-        ]
+    def solve(sweep: Callable[..., np.ndarray], indices: np.ndarray) -> np.ndarray:
+        shares = _tasks([shut[index] for index in indices])
         return np.concatenate([rows[:0], *executor.map(partial(sweep, *given), shares)])
 
     disagreed = False
@@ -135,46 +169,84 @@ def losses(
     return ClosureLosses(lost.demand, lost.weighted, lost.junctions, lost.unsolved, disagreed)
 
 
+def _worth_solving(
+    model: Model, moment: Solution, full_pressure: float, shut: list[Closure]
+) -> np.ndarray:
+    """Return the indices of the closures to solve: all, but for a large model's harmless ones."""
+    if model.network.n_pipes <= SCREENED_FROM:
+        return np.arange(len(shut))
+    is_harmless = harmless(model, moment, full_pressure)
+    return np.flatnonzero(
+        [
+            len(closure.pipes) > 1 or len(closure.dry) > 0 or not is_harmless[closure.pipes[0]]
+            for closure in shut
+        ]
+    )
+
+
+def _tasks(shut: list[Closure]) -> list[list[Closure]]:
+    size = max(PARAMS.least_task, math.ceil(len(shut) / PARAMS.most_tasks))
+    return [shut[first : first + size] for first in range(0, len(shut), size)]
+
+
 def _to_confirm(rows: _ClosureLoss, network: Network) -> np.ndarray:
+    """Return the rows that are unsolved, those that lose most to low pressure, and a sample."""
     by_pressure = np.argsort(-rows.by_pressure, kind="stable")
-    costly = by_pressure[
-        : min(np.count_nonzero(rows.by_pressure), MOST_CONFIRMING // network.n_pipes)
-    ]
-    return np.unique(np.r_[np.flatnonzero(rows.unsolved), costly, spread(by_pressure)])
+    most = min(np.count_nonzero(rows.by_pressure), PARAMS.most_confirming // network.n_pipes)
+    return np.unique(np.r_[np.flatnonzero(rows.unsolved), by_pressure[:most], spread(by_pressure)])
 
 
-def _differ(ours: _ClosureLoss, epanets: _ClosureLoss, all_demand: float) -> bool:
-    both_solved = (ours.unsolved == 0) & (epanets.unsolved == 0)
-    allowed = AGREE_SHARE * (epanets.demand + AGREE_SHARE * all_demand)
-    return bool((np.abs(ours.demand - epanets.demand) > allowed)[both_solved].any())
+def _differ(by_fast_solver: _ClosureLoss, by_epanet: _ClosureLoss, all_demand: float) -> bool:
+    """Return whether the solvers disagree on the demand lost in any closure that both solved."""
+    both_solved = (by_fast_solver.unsolved == 0) & (by_epanet.unsolved == 0)
+    allowed = PARAMS.agree_share * (by_epanet.demand + PARAMS.agree_share * all_demand)
+    return bool((np.abs(by_fast_solver.demand - by_epanet.demand) > allowed)[both_solved].any())
 
 
 def harmless(model: Model, moment: Solution, full_pressure: float) -> np.ndarray:
-    """The pipes whose flow could go round by others at so little head that nobody would lose by it.
+    """Return, by pipe, whether its flow could go round by others at a head that nobody would miss.
 
-    That head is reckoned as if every other pipe carried the whole of this flow besides its own, which
-    overstates it. No junction loses more than it. Where over one in a hundred are short already,
-    no closure is harmless.
+    No junction loses more than that head. Where over one junction in a hundred is below
+    `full_pressure` already, no closure is harmless.
     """
     network = model.network
-    m = model.network.n_pipes
+    head = _rerouting_head(model, moment)
+    spare = np.full(len(network.node_ids), np.inf)
+    spare[: network.n_junctions] = moment.pressure - full_pressure
+    at_demands = spare[: network.n_junctions][(moment.demand > 0) & ~moment.cut_off]
+    pipes = slice(network.n_pipes)
+    at_ends = np.minimum(spare[network.start[pipes]], spare[network.end[pipes]])
+    nearly_everywhere = np.percentile(at_demands, PARAMS.spare_percentile) if len(at_demands) else 0
+    allowed = np.minimum(at_ends.clip(PARAMS.slight_head), nearly_everywhere)
+    most = PARAMS.slight_head if _responds(network) else PARAMS.most_head
+    return np.asarray(head < np.minimum(allowed, most))
+
+
+def _rerouting_head(model: Model, moment: Solution) -> np.ndarray:
+    """Return, by pipe, the metres that it takes to send its flow by other ways; inf for large flows.
+
+    It is reckoned as if every other pipe carried the whole of this flow besides its own, which
+    overstates it.
+    """
+    n_pipes = model.network.n_pipes
     flow = np.abs(moment.pair_flow)
-    head = np.full(m, np.inf)
-    for extra in _REROUTED:
-        loaded = np.copysign(flow + extra, moment.pair_flow)
-        relief = Sensitivity(model, replace(moment, flow=np.r_[loaded, moment.flow[m:]])).relief
-        head = np.where(flow <= extra, np.maximum(flow, 1e-5) / np.maximum(relief, 1e-30), head)
-    in_hand = np.full(len(network.node_ids), np.inf)
-    in_hand[: network.n_junctions] = moment.pressure - full_pressure
-    drawing = in_hand[: network.n_junctions][(moment.demand > 0) & ~moment.cut_off]
-    nearby = np.minimum(in_hand[network.start[:m]], in_hand[network.end[:m]])
-    usual = np.percentile(drawing, 1) if len(drawing) else 0
-    allowed = np.minimum(nearby.clip(SLIGHT_HEAD), usual)
-    responds = network.pressure_controlled or bool(network.solver_rows["RULES"])
-    return np.asarray(head < np.minimum(allowed, SLIGHT_HEAD if responds else MOST_HEAD))
+    head = np.full(n_pipes, np.inf)
+    for extra in PARAMS.rerouted_flows:
+        loaded_flow = np.copysign(flow + extra, moment.pair_flow)
+        loaded = replace(moment, flow=np.r_[loaded_flow, moment.flow[n_pipes:]])
+        relief = Sensitivity(model, loaded).relief
+        at_this_flow = np.maximum(flow, PARAMS.least_flow) / np.maximum(relief, _TINY)
+        head = np.where(flow <= extra, at_this_flow, head)
+    return head
+
+
+def _responds(network: Network) -> bool:
+    """Return whether the model has controls on pressure, or rules."""
+    return network.pressure_controlled or bool(network.solver_rows["RULES"])
 
 
 def _dry(solution: Solution, closure: Closure) -> np.ndarray:
+    """Return, by junction, whether the closure cuts it off with the statuses of this solution."""
     is_open = solution.is_open.copy()
     is_open[closure.pipes] = False
     dry = solution.network.cut_off(is_open)
@@ -182,7 +254,7 @@ def _dry(solution: Solution, closure: Closure) -> np.ndarray:
     return dry
 
 
-class _Whole:
+class _IntactNetwork:
     """The network with nothing shut, against which each closure is measured."""
 
     def __init__(self, solution: Solution, weight: np.ndarray) -> None:
@@ -195,11 +267,11 @@ class _Whole:
         suspect[network.start[~solution.is_open]] = True
         suspect[network.end[~solution.is_open]] = True
         self._suspect = suspect[: network.n_junctions] | (solution.demand < 0)
-        self.responds = network.pressure_controlled or bool(network.solver_rows["RULES"])
+        self.responds = _responds(network)
         """Pumps that answer to pressure or to rules may start or stop for any closure at all."""
 
     def needs_solving(self, closure: Closure, dry: np.ndarray) -> bool:
-        """Shutting off a branch that only draws water leaves more for everyone else."""
+        """Return False for a branch that only draws water: shutting it leaves more for the rest."""
         behind = dry & ~self.solution.cut_off
         is_plain_branch = (
             len(closure.pipes) == 1 and behind.any() and not self._suspect[behind].any()
@@ -207,20 +279,25 @@ class _Whole:
         return self.responds or not is_plain_branch
 
     def has_switched(self, closure: Closure, solution: Solution) -> bool:
+        """Return whether any link outside the closure has changed its status."""
         return bool(np.delete(solution.state != self.solution.state, closure.pipes).any())
 
     def row(self, closure: Closure, dry: np.ndarray, solution: Solution | None) -> _ClosureLoss:
-        """`dry` is what the closure cuts off if nothing switches. None stands for no solution."""
+        """Return what a closure costs, given its solution, or None if it has none.
+
+        `dry` marks the junctions that it cuts off if nothing switches.
+        """
         lost = np.zeros(len(dry))
         if solution is not None:
-            dry = _dry(solution, closure) if self.has_switched(closure, solution) else dry
+            if self.has_switched(closure, solution):
+                dry = _dry(solution, closure)
             lost = (self._delivered - solution.delivered.clip(0)).clip(0)
         lost = np.where(dry, self._delivered, lost)
-        lost[lost < 1e-4 * self._delivered] = 0  # the solver's own noise
+        lost[lost < PARAMS.noise_share * self._delivered] = 0
         return _ClosureLoss(
             demand=lost.sum(),
             weighted=lost @ self._weight,
-            junctions=(lost > 0.05 * self._delivered).sum(),
+            junctions=(lost > PARAMS.affected_share * self._delivered).sum(),
             unsolved=solution is None,
             by_pressure=lost[~dry].sum(),
         )
@@ -229,42 +306,45 @@ class _Whole:
 def _sweep(
     model: Model, moment: Solution, draw: Draw, weight: np.ndarray, shut: list[Closure]
 ) -> np.ndarray:
-    """A row for each closure, by EPANET."""
+    """Return a row of `_ClosureLoss` for each closure, by EPANET."""
     held = held_engine(model)
     held.hold(moment.moment)
     held.set_draw(draw)
-    whole = _Whole(held.disturb(flows=False), weight)
-    undisturbed = not whole.responds
+    intact = _IntactNetwork(held.disturb(flows=False), weight)
+    undisturbed = not intact.responds
     rows = []
     for closure in shut:
-        solution = whole.solution
+        solution = intact.solution
         dry = _dry(solution, closure)
-        if whole.needs_solving(closure, dry):
+        if intact.needs_solving(closure, dry):
             with held.shutting(closure.pipes):
-                solution = held.solve_next(False) if undisturbed else held.disturb(True, False)
-            undisturbed = not (whole.responds or whole.has_switched(closure, solution))
-        rows.append(whole.row(closure, dry, solution if solution.converged else None))
+                if undisturbed:
+                    solution = held.solve_next(flows=False)
+                else:
+                    solution = held.disturb(warm=True, flows=False)
+            undisturbed = not (intact.responds or intact.has_switched(closure, solution))
+        rows.append(intact.row(closure, dry, solution if solution.converged else None))
     return np.array(rows, float)
 
 
 def _fast_sweep(
     model: Model, moment: Solution, draw: Draw, weight: np.ndarray, shut: list[Closure]
 ) -> np.ndarray:
-    """The same by the fast solver. A closure that it hands back counts as unsolved."""
+    """Return what `_sweep` does, by the fast solver. A closure that it cannot solve is unsolved."""
     open_state = HeldState(moment.moment, draw, near=moment)
     solution = next(solve_states(model, [open_state]))
     if solution is None:
         return np.array([_ClosureLoss(0, 0, 0, True, 0)] * len(shut), float)
-    whole = _Whole(solution, weight)
-    dries = [_dry(solution, closure) for closure in shut]
-    to_solve = [whole.needs_solving(*pair) for pair in zip(shut, dries, strict=True)]
+    intact = _IntactNetwork(solution, weight)
+    dry_by_closure = [_dry(solution, closure) for closure in shut]
+    to_solve = [intact.needs_solving(*pair) for pair in zip(shut, dry_by_closure, strict=True)]
     states = (
         open_state._replace(near=solution, shut=closure.pipes)
         for closure in compress(shut, to_solve)
     )
-    solutions = solve_states(model, states, tolerance=CLOSURE_TOLERANCE)
+    solutions = solve_states(model, states, tolerance=PARAMS.tolerance)
     rows = [
-        whole.row(closure, dry, next(solutions) if is_solved else solution)
-        for closure, dry, is_solved in zip(shut, dries, to_solve, strict=True)
+        intact.row(closure, dry, next(solutions) if is_solved else solution)
+        for closure, dry, is_solved in zip(shut, dry_by_closure, to_solve, strict=True)
     ]
     return np.array(rows, float)

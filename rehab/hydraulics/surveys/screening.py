@@ -14,6 +14,7 @@ from rehab.hydraulics.batch.steady import HeldState, solve_states
 from rehab.hydraulics.compiled.tables import LANES
 from rehab.hydraulics.epanet.engine import engine
 from rehab.hydraulics.epanet.held import held_engine
+from rehab.hydraulics.epanet.model import Model
 from rehab.hydraulics.epanet.recording import record
 from rehab.hydraulics.epanet.remembered import Question, Record, fingerprint, recall, remember
 from rehab.hydraulics.epanet.run import Run
@@ -23,7 +24,7 @@ from rehab.network.model import Pipes
 
 
 class Variant(NamedTuple):
-    """A design, an age or a future."""
+    """A state of the pipes and demands: a design, a later year or a Monte Carlo sample."""
 
     pipes: Pipes
     growth: float = 1.0
@@ -31,7 +32,7 @@ class Variant(NamedTuple):
 
 
 def side_by_side(loading: Loading) -> int:
-    """How many variants cost no more to run than one."""
+    """Return how many variants cost no more to run than one."""
     return LANES if loading.fast.runs else 1
 
 
@@ -42,7 +43,7 @@ def solve(
     flows: bool = True,
     run_flows: bool = True,
 ) -> dict[Load, Solved]:
-    """One variant under these loads. If the flows are not asked for, they may be missing."""
+    """Return the solution of one variant under each load. Flows not asked for may be missing."""
     return next(solve_each(loading, [variant], loads, flows, run_flows))
 
 
@@ -53,13 +54,13 @@ def solve_each(
     flows: bool = True,
     run_flows: bool = True,
 ) -> Iterator[dict[Load, Solved]]:
-    """Each variant under these loads. A few are solved ahead of their turn, and no more."""
+    """Yield what `solve` returns for each variant. Only a few are solved ahead of their turn."""
     if not any(loading.fast):
         for pipes, growth in variants:
             yield dict(loading.solve(pipes, loads, growth, flows=flows, run_flows=run_flows))
         return
-    coming = iter(variants)
-    while group := list(islice(coming, side_by_side(loading))):
+    remaining = iter(variants)
+    while group := list(islice(remaining, side_by_side(loading))):
         solved = _without_fires(loading, group, loads, run_flows)
         fires = [
             (by_load, load, HeldState(calm.moment, loading.draw_with_fire(load, growth), calm))
@@ -73,14 +74,14 @@ def solve_each(
 
 
 def calm(loading: Loading, variant: Variant, case: int) -> Solution:
-    """A case with no fire, at its time; a run, when most water is drawn."""
+    """Return a case's state with no fire: at its time, or for a run when most water is drawn."""
     if loading.cases[case].span:
         return loading.calm(variant.pipes, case, variant.growth)
     return solve(loading, variant, [Load(case)])[Load(case)].first
 
 
 def _fires_of(by_load: dict[Load, Solved]) -> list[tuple[Load, Solution]]:
-    """The fires that can be solved, each with the state that it breaks out in."""
+    """Return the fires that can be solved, each with the state that it breaks out in."""
     return [
         (load, solved)
         for load, solved in by_load.items()
@@ -91,7 +92,7 @@ def _fires_of(by_load: dict[Load, Solved]) -> list[tuple[Load, Solution]]:
 def _without_fires(
     loading: Loading, variants: list[Variant], loads: list[Load], run_flows: bool
 ) -> list[dict[Load, Solved]]:
-    """For each variant: each load's run, or its instant before any fire."""
+    """Return, for each variant, each load's run, or its instant before any fire."""
     solved: list[dict[Load, Solved]] = [{} for _ in variants]
     for group in loading.by_draw(loads, 1.0).values():
         runs = [
@@ -108,18 +109,13 @@ def _without_fires(
 def _records(
     loading: Loading, runs: list[BatchRunner], times: set[int], spans: set[int], run_flows: bool
 ) -> list[Record]:
-    model = loading.model
+    """Return the record of each run: by the fast solver if it may and can, else by EPANET."""
     records: list[Record | None] = [None] * len(runs)
     if loading.fast.runs:
-        questions = [Question(model.key, "fast", fingerprint(run.pipes), run.draw) for run in runs]
-        records = [recall(question, times, spans, run_flows) for question in questions]
-        new = [place for place, known in enumerate(records) if known is None]
-        made = record_all(model, [runs[place] for place in new], times, spans)
-        for place, fresh in zip(new, made, strict=True):
-            records[place] = fresh and remember(questions[place], fresh)
+        records = _fast_records(loading.model, runs, times, spans, run_flows)
 
     def by_epanet(run: BatchRunner) -> Record:
-        live = engine(model)
+        live = engine(loading.model)
         live.set_pipes(run.pipes)
         live.set_draw(run.draw)
         return record(live, times, spans, run_flows=run_flows)
@@ -127,10 +123,24 @@ def _records(
     return [known or by_epanet(run) for run, known in zip(runs, records, strict=True)]
 
 
+def _fast_records(
+    model: Model, runs: list[BatchRunner], times: set[int], spans: set[int], run_flows: bool
+) -> list[Record | None]:
+    """Return each run's record, from memory or by the fast solver; None where that fails."""
+    questions = [Question(model.key, "fast", fingerprint(run.pipes), run.draw) for run in runs]
+    records = [recall(question, times, spans, run_flows) for question in questions]
+    missing = [place for place, known in enumerate(records) if known is None]
+    made = record_all(model, [runs[place] for place in missing], times, spans)
+    for place, new_record in zip(missing, made, strict=True):
+        if new_record:
+            records[place] = remember(questions[place], new_record)
+    return records
+
+
 def held_states(
     loading: Loading, states: list[HeldState], heed_rules: bool = True
 ) -> Iterator[Solution]:
-    """The solution of each, in turn."""
+    """Yield the solution of each state: by the fast solver if it may and can, else by EPANET."""
     if not loading.fast.held:
         for state in states:
             yield _by_epanet(loading, state, heed_rules, warm=state.follows)

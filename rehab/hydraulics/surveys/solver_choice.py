@@ -1,6 +1,6 @@
 """Whether a study uses the fast solver: if it is worth loading, loads, and agrees with EPANET."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,17 +16,27 @@ from rehab.job import Job
 from rehab.network.model import Pipes
 from rehab.scenario.schema import Scenario
 
-WORTH_IT_ONCE = 100_000
-WORTH_IT_OFTEN = 4_000
-"""Pipes times steady states under every load. EPANET does less than this before the fast solver
-has loaded: the first if a study solves its loads once, and the second if it searches."""
-OVERHEAD = 50
-"""Reading a state out of EPANET takes as long as solving so many more pipes."""
 SOLVED_ONCE = ("check", "risk", "calibrate")
+"""The studies that solve their loads once, and do not search."""
+
+
+@dataclass(frozen=True)
+class SolverChoiceParams:
+    """The work from which the fast solver repays its loading: pipes times states, of every load."""
+
+    worth_it_once: int = 100_000
+    """For a study that solves its loads once."""
+    worth_it_often: int = 4_000
+    """For a study that searches."""
+    overhead_pipes: int = 50
+    """Reading a state out of EPANET takes as long as solving so many more pipes."""
+
+
+PARAMS = SolverChoiceParams()
 
 
 def using(standard: Standard, fast: Fast) -> Standard:
-    """The same standard, with the fast solver allowed to do this much."""
+    """Return the same standard, with the fast solver allowed to do this much."""
     stated = standard.stated and using(standard.stated, fast)
     return replace(standard, loading=replace(standard.loading, fast=fast), stated=stated)
 
@@ -34,7 +44,10 @@ def using(standard: Standard, fast: Fast) -> Standard:
 def choose_solver(
     scenario: Scenario, loading: Loading, pipes: Pipes, job: Job, notes: list[str]
 ) -> Fast:
-    """What the fast solver may do in this study. Its fires are compared later, in every survey."""
+    """Return what the fast solver may do in this study, adding a note if it was wanted but cannot.
+
+    Its runs are compared with EPANET's here. Its fires are compared later, in every survey.
+    """
     if not _is_wanted(scenario, loading):
         return Fast()
     if engine(loading.model).project.version is not Version.V2_2:
@@ -57,11 +70,11 @@ def choose_solver(
     return Fast(held=True, runs=difference <= AGREE_LOOSELY)
 
 
-def disagreement_note(what: str, metres: float | None = None) -> str:
-    """The warning for a model on which the two solvers part."""
+def disagreement_note(states: str, metres: float | None = None) -> str:
+    """Return the warning that the solvers differ in some `states`, such as "closures"."""
     how_much = f" by {metres:.2f} m of head" if metres else ""
     return (
-        f"The fast solver and EPANET differ{how_much} in {what}, so EPANET solved "
+        f"The fast solver and EPANET differ{how_much} in {states}, so EPANET solved "
         "those itself. That takes longer, and may mean that some pump or valve has two steady states."
     )
 
@@ -73,12 +86,17 @@ def _is_wanted(scenario: Scenario, loading: Loading) -> bool:
     states = loading.effort(loading.loads())
     if scenario.study == "risk":
         states += pipes  # one closure for each
-    work = (pipes + OVERHEAD) * states
-    return work >= (WORTH_IT_ONCE if scenario.study in SOLVED_ONCE else WORTH_IT_OFTEN)
+    work = (pipes + PARAMS.overhead_pipes) * states
+    if scenario.study in SOLVED_ONCE:
+        return work >= PARAMS.worth_it_once
+    return work >= PARAMS.worth_it_often
 
 
 def _difference_in_runs(loading: Loading, pipes: Pipes) -> float:
-    """In metres, over every case with no fire. Infinite if either solver cannot finish one."""
+    """Return the solvers' largest difference in metres, over every case with no fire.
+
+    It is infinite if either cannot finish one.
+    """
     calm_loads = [load for load in loading.loads() if load.fire == NO_FIRE]
     by_epanet = dict(loading.solve(pipes, calm_loads))
     largest = 0.0
@@ -90,18 +108,18 @@ def _difference_in_runs(loading: Loading, pipes: Pipes) -> float:
         instants, runs = record
         for load in loads:
             case = loading.cases[load.case]
-            ours = runs[case.span] if case.span else instants[case.time]
-            largest = max(largest, _difference(ours, by_epanet[load]))
+            by_fast_solver = runs[case.span] if case.span else instants[case.time]
+            largest = max(largest, _difference(by_fast_solver, by_epanet[load]))
     return largest
 
 
-def _difference(ours: Solved, theirs: Solved) -> float:
-    """Between the lowest pressures where water is drawn, and between the lowest tank levels."""
-    network = theirs.network
-    compared = np.r_[np.flatnonzero(network.draws & ~theirs.cut_off), network.tanks.node]
+def _difference(by_fast_solver: Solved, by_epanet: Solved) -> float:
+    """Return the largest difference in lowest pressure at a demand, or lowest level in a tank."""
+    network = by_epanet.network
+    compared = np.r_[np.flatnonzero(network.draws & ~by_epanet.cut_off), network.tanks.node]
 
     def lowest(solved: Solved) -> np.ndarray:
         head = solved.head.min(axis=0) if isinstance(solved, Run) else solved.head
         return np.asarray(np.fmax(head - network.elevation, VACUUM)[compared])
 
-    return float(np.abs(lowest(ours) - lowest(theirs)).max(initial=0.0))
+    return float(np.abs(lowest(by_fast_solver) - lowest(by_epanet)).max(initial=0.0))

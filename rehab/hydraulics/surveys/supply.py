@@ -1,6 +1,8 @@
 """What fire sites and junctions get in one state of the pipes, and which pipes hold each one back."""
 
+import math
 from collections import defaultdict
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -20,27 +22,39 @@ from rehab.parallel import Executor
 
 NO_SUPPLY = -200.0
 """Metres: the pressure of a junction that is cut off, or whose state cannot be solved."""
-MOST_MOMENTS = 6
-"""Of a run, at which the causes of its lowest pressures are sought."""
-JUNCTIONS_AT_ONCE = 200
 AMPLE = 1.2
-"""Of the flow required. A site's flow is followed no further than this, unless its causes are sought."""
-FOLLOWED = 2.0
-"""Then it is followed this far, to tell how much a work has left in hand."""
-LEAST_FIRE = 0.05
-"""Of the flow required. A site that gives less is looked at with this much drawn."""
+"""A site's flow is followed up to this multiple of the one required, unless its causes are sought."""
+
+
+@dataclass(frozen=True)
+class SupplyParams:
+    """How the pipes that hold a need back, which are its causes, are sought."""
+
+    most_moments: int = 6
+    """The moments of a run at which the causes of its lowest pressures are sought."""
+    junctions_at_once: int = 200
+    """The junctions whose sensitivities are held in memory together."""
+    followed: float = 2.0
+    """A site's flow is followed up to this multiple of the one required, to tell a work's margin."""
+    least_fire: float = 0.05
+    """A site that gives less than this share of the flow required is examined with this much drawn."""
+    nearby_flow: float = 0.9
+    """The share of a fire's flow at which EPANET solves it again, to find how fast pressure falls."""
+
+
+PARAMS = SupplyParams()
 
 
 class Needs(NamedTuple):
-    """Each is a fire at a junction, or the pressure there with no fire, in one case."""
+    """What is asked of the network, in one case each: a fire at a junction, or its pressure with none."""
 
     case: np.ndarray
     junction: np.ndarray
     is_fire: np.ndarray
 
-    def take(self, which: np.ndarray) -> "Needs":
-        """Some of them."""
-        return Needs(self.case[which], self.junction[which], self.is_fire[which])
+    def take(self, index: np.ndarray) -> "Needs":
+        """Return the needs that an array of indices, or a mask, selects."""
+        return Needs(self.case[index], self.junction[index], self.is_fire[index])
 
 
 CAUSE = np.dtype(
@@ -50,7 +64,7 @@ CAUSE = np.dtype(
 
 
 class Supply(NamedTuple):
-    """The first three have a value for each need."""
+    """What some needs get. `level`, `limiting` and `slope` have a value for each need."""
 
     level: np.ndarray
     """For a fire, the share of its flow that is available, up to a cap. Otherwise the pressure in metres."""
@@ -69,7 +83,7 @@ def measure(
     emphasis: list[np.ndarray] | None = None,
     executor: Executor | None = None,
 ) -> list[Supply]:
-    """What each variant gives its needs, for a search: EPANET confirms none of it.
+    """Return what each variant gives its needs, for a search: EPANET confirms none of it.
 
     Causes are sought only if there is an `emphasis` for each variant. That says, by pipe, how many
     times its loss counts in choosing them, so that a pipe which has been widened can stay among them.
@@ -77,13 +91,15 @@ def measure(
     loading = standard.loading
     workers = (executor or Executor()).in_threads(all(loading.fast))
     workers = workers.if_worth(all(loading.fast))
-    size = max(1, min(screening.side_by_side(loading), -(-len(variants) // workers.workers)))
+    size = max(1, min(screening.side_by_side(loading), math.ceil(len(variants) / workers.workers)))
 
     def of_group(first: int) -> list[Supply]:
         places = range(first, min(first + size, len(variants)))
         cases = np.unique(np.concatenate([needs[place].case for place in places]))
         loads = [Load(case) for case in cases.tolist()]
-        each = screening.solve_each(loading, variants[first : first + size], loads, run_flows=False)
+        solutions = screening.solve_each(
+            loading, variants[first : first + size], loads, run_flows=False
+        )
         return [
             _supply(
                 standard,
@@ -92,7 +108,7 @@ def measure(
                 needs[place],
                 emphasis[place] if emphasis else None,
             )
-            for place, solved in zip(places, each, strict=True)
+            for place, solved in zip(places, solutions, strict=True)
         ]
 
     groups = workers.map(of_group, range(0, len(variants), size))
@@ -107,7 +123,7 @@ def measure_at_stages(
     emphasis: list[np.ndarray] | None = None,
     executor: Executor | None = None,
 ) -> list[Supply]:
-    """As `measure`, with each variant in the model as it is at the variant's stage."""
+    """Return what `measure` does, with each variant in the model as it is at the variant's stage."""
     places_by_model = defaultdict(list)
     for place, stage in enumerate(stages):
         places_by_model[standard.model_of_stage.get(stage)].append(place)
@@ -131,6 +147,7 @@ def _supply(
     needs: Needs,
     emphasis: np.ndarray | None,
 ) -> Supply:
+    """Return what one variant gives its needs, from its solutions with no fire."""
     level = np.where(needs.is_fire, 0.0, NO_SUPPLY)
     limiting = needs.junction.copy()
     slope = np.ones(len(level))
@@ -154,34 +171,37 @@ def _supply(
 
 
 def _renumbered(causes: np.ndarray, needs: np.ndarray) -> np.ndarray:
+    """Return the causes, changed in place to name `needs[need]` for each `need`."""
     causes["need"] = needs[causes["need"]]
     return causes
 
 
 def _of_fires(ground: FireGround, sites: np.ndarray, emphasis: np.ndarray | None) -> Supply:
+    """Return the supply of fires at these sites. EPANET solves those that the fast solver does not."""
     flow = np.zeros(len(sites))
     limiting = sites.copy()
     steepness = np.full(len(sites), np.inf)
     causes = [np.zeros(0, CAUSE)]
-    left = np.flatnonzero(ground.can_give(sites))
-    if ground.standard.loading.fast.held and len(left):
-        most = (AMPLE if emphasis is None else FOLLOWED) * ground.required
-        found = ground.by_fast_solver(sites[left], most, None, emphasis, first_try=most)
-        settled = left[found.settled]
-        flow[settled] = found.flow[found.settled]
-        limiting[settled] = found.tightest[found.settled]
-        steepness[settled] = found.steepness[found.settled]
+    pending = np.flatnonzero(ground.can_give(sites))
+    if ground.standard.loading.fast.held and len(pending):
+        most = (AMPLE if emphasis is None else PARAMS.followed) * ground.required
+        available = ground.by_fast_solver(sites[pending], most, None, emphasis, first_try=most)
+        settled = pending[available.settled]
+        flow[settled] = available.flow[available.settled]
+        limiting[settled] = available.tightest[available.settled]
+        steepness[settled] = available.steepness[available.settled]
         if emphasis is not None:
-            listed = found.bottlenecks
-            row, column = np.nonzero((listed.pipe >= 0) & found.settled[:, None])
-            causes.append(_as_causes(left[row], *(values[row, column] for values in listed)))
+            bottlenecks = available.bottlenecks
+            row, column = np.nonzero((bottlenecks.pipe >= 0) & available.settled[:, None])
+            pipe, share, loss = (values[row, column] for values in bottlenecks)
+            causes.append(_as_causes(pending[row], pipe, share, loss))
         else:
             flow[settled] = _with_exact_verdicts(ground, sites[settled], flow[settled])
-        left = left[~found.settled]
-    if len(left):
-        flow[left] = ground.by_epanet(sites[left])
+        pending = pending[~available.settled]
+    if len(pending):
+        flow[pending] = ground.by_epanet(sites[pending])
     if emphasis is not None:
-        for place in left.tolist():
+        for place in pending.tolist():
             explained = _explained_by_epanet(ground, int(sites[place]), flow[place], emphasis)
             limiting[place], steepness[place], of_site = explained
             causes.append(_renumbered(of_site, np.array([place])))
@@ -191,7 +211,7 @@ def _of_fires(ground: FireGround, sites: np.ndarray, emphasis: np.ndarray | None
 
 
 def _with_exact_verdicts(ground: FireGround, sites: np.ndarray, flow: np.ndarray) -> np.ndarray:
-    """A flow that is found may be a little under the true one. If that decides a site, it is tried in full."""
+    """Return the flows, after trying the full flow at sites that miss it by only the precision."""
     required = ground.required
     close = np.flatnonzero((flow < required) & (flow > (1 - 2 * ground.precision) * required))
     if not len(close):
@@ -205,17 +225,18 @@ def _with_exact_verdicts(ground: FireGround, sites: np.ndarray, flow: np.ndarray
 def _explained_by_epanet(
     ground: FireGround, site: int, flow: float, emphasis: np.ndarray
 ) -> tuple[int, float, np.ndarray]:
-    """A fire's limiting junction, the head that it loses for a unit of flow ** FLOW_POWER, and the causes."""
+    """Return a fire's limiting junction, its loss of head per flow ** FLOW_POWER, and the causes."""
     loading = ground.standard.loading
-    flow = max(flow, LEAST_FIRE * ground.required)
+    flow = max(flow, PARAMS.least_fire * ground.required)
     held_engine(loading.model).hold(ground.calm.moment)
     burning = ground.burning(site, flow, warm=False, flows=True)
     if not burning.converged:
         return site, np.inf, np.zeros(0, CAUSE)
     limiting = int(np.nanargmin(burning.pressure - ground.least_in_fire(site)))
-    less = ground.burning(site, 0.9 * flow, warm=True)
-    stride = flow**FLOW_POWER - (0.9 * flow) ** FLOW_POWER
-    steepness = float(less.pressure[limiting] - burning.pressure[limiting]) / stride
+    lower_flow = PARAMS.nearby_flow * flow
+    at_lower_flow = ground.burning(site, lower_flow, warm=True)
+    step = flow**FLOW_POWER - lower_flow**FLOW_POWER
+    steepness = float(at_lower_flow.pressure[limiting] - burning.pressure[limiting]) / step
     return limiting, steepness, _causes(loading, burning, np.array([limiting]), emphasis)
 
 
@@ -227,13 +248,13 @@ def _of_pressures(
     junctions: np.ndarray,
     emphasis: np.ndarray | None,
 ) -> Supply:
-    """Over a run, each junction's lowest."""
+    """Return the supply of pressure to these junctions. Over a run, each one's lowest counts."""
     pressure = np.atleast_2d(solved.pressure)[:, junctions]
     level = np.where(solved.cut_off[junctions], NO_SUPPLY, pressure.min(axis=0).clip(NO_SUPPLY))
     causes = [np.zeros(0, CAUSE)]
     if emphasis is not None and isinstance(solved, Run):
         steps, times_worst = np.unique(pressure.argmin(axis=0), return_counts=True)
-        steps = steps[np.argsort(-times_worst, kind="stable")[:MOST_MOMENTS]]
+        steps = steps[np.argsort(-times_worst, kind="stable")[: PARAMS.most_moments]]
         draw = loading.draw(load.case, variant.growth)
         states = [HeldState(solved.moment(step), draw) for step in steps.tolist()]
         worst = pressure[steps].argmin(axis=0)
@@ -244,21 +265,23 @@ def _of_pressures(
             )
     elif emphasis is not None:
         causes.append(_causes(loading, solved.first, junctions, emphasis))
-    every = np.concatenate(causes)
-    return Supply(level, junctions, np.ones(len(level)), every[level[every["need"]] > NO_SUPPLY])
+    all_causes = np.concatenate(causes)
+    is_supplied = level[all_causes["need"]] > NO_SUPPLY
+    return Supply(level, junctions, np.ones(len(level)), all_causes[is_supplied])
 
 
 def _causes(
     loading: Loading, solution: Solution, junctions: np.ndarray, emphasis: np.ndarray
 ) -> np.ndarray:
-    """The pipes that cost each of these junctions more than a small part of the head that it loses."""
+    """Return the pipes that cost each junction more than a small part of the head that it loses."""
     causes = [np.zeros(0, CAUSE)]
     if not len(junctions):
         return causes[0]
     sensitivity = Sensitivity(loading.model, solution, compiled=any(loading.fast))
     loss = sensitivity.loss * sensitivity.is_open
-    for first in range(0, len(junctions), JUNCTIONS_AT_ONCE):
-        share = (-sensitivity.head_rows(junctions[first : first + JUNCTIONS_AT_ONCE])).clip(0, 1)
+    for first in range(0, len(junctions), PARAMS.junctions_at_once):
+        batch = junctions[first : first + PARAMS.junctions_at_once]
+        share = (-sensitivity.head_rows(batch)).clip(0, 1)
         cost = share * loss
         row, pipe = np.nonzero(emphasis * cost > SMALLEST_PART * cost.sum(axis=1, keepdims=True))
         causes.append(_as_causes(first + row, pipe, share[row, pipe], loss[pipe]))

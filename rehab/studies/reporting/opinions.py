@@ -98,7 +98,7 @@ def _where(setup: Setup, opinion: Opinion) -> str:
     return (
         f"at {count(opinion.differing, 'junction')}: most at node "
         f'{setup.network.junction_ids[opinion.junction]} in the case "{case}", '
-        f"with {pressure_words(opinion.theirs)} against {pressure_words(opinion.ours)} here"
+        f"with {pressure_words(opinion.other_pressure)} against {pressure_words(opinion.our_pressure)} here"
     )
 
 
