@@ -48,7 +48,7 @@ def test_demands_follow_their_patterns(epanet):
 
 
 def test_a_draw_reaches_epanet_and_the_next_undoes_it(epanet):
-    epanet.set_draw(Draw(factor=2, own=((0, 0.001),), fire=(1, 0.003)))
+    epanet.set_draw(Draw(factor=2, fixed=((0, 0.001),), fire=(1, 0.003)))
     assert epanet.solve().flow == pytest.approx([0.012, 0.011], rel=1e-4)
     epanet.set_draw(Draw())
     assert epanet.solve().flow == pytest.approx([0.009, 0.004], rel=1e-4)

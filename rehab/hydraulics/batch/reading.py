@@ -113,10 +113,10 @@ class ModelReader:
         junctions = np.arange(self._network.n_junctions)
         return self._project.reader(Node.EMITTER, junctions)()
 
-    def of_valves(self, what: Link) -> np.ndarray:
+    def of_valves(self, parameter: Link) -> np.ndarray:
         """Return one value for each pump and valve, in the model's order and units."""
         network = self._network
-        return self._project.reader(what, np.arange(network.n_pipes, len(network.link_ids)))()
+        return self._project.reader(parameter, np.arange(network.n_pipes, len(network.link_ids)))()
 
     def equipment(self) -> Equipment:
         """Return everything but the graph and the pipes, numbered as the graph is."""

@@ -51,9 +51,9 @@ class ControlReader:
         self._premises = np.array(premises, tables.PREMISE)
         self._actions = np.array(actions, tables.ACTION)
 
-    def _asked_about(self, what: int) -> np.ndarray:
+    def _asked_about(self, object_kind: int) -> np.ndarray:
         """Return for each premise whether it asks about this kind of object: _NODE or _LINK."""
-        return np.asarray(np.array(self._premise_objects, int) == what)
+        return np.asarray(np.array(self._premise_objects, int) == object_kind)
 
     @property
     def links(self) -> np.ndarray:
@@ -85,8 +85,8 @@ class ControlReader:
         actions = self._actions.copy()
         actions["link"] = numbering.place_of[actions["link"]]
         premises = self._premises.copy()
-        for what, places in ((_NODE, numbering.row_of), (_LINK, numbering.place_of)):
-            asked = self._asked_about(what)
+        for object_kind, places in ((_NODE, numbering.row_of), (_LINK, numbering.place_of)):
+            asked = self._asked_about(object_kind)
             premises["index"][asked] = places[premises["index"][asked]]
         return {
             "pressure_controls": controls[on_pressure],

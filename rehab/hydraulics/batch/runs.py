@@ -62,7 +62,7 @@ def _request(
     """Return the kernel's request for runs whose demands differ only by a factor."""
     factor = np.ones(LANES)
     factor[: len(group)] = [max(run.draw.factor, MIN_DEMAND_FACTOR) for run in group]
-    fixed = [(prepared.numbering.row_of[node], 0, flow) for node, flow in group[0].draw.own]
+    fixed = [(prepared.numbering.row_of[node], 0, flow) for node, flow in group[0].draw.fixed]
     return RunRequest(
         until=run_length(epanet, times, spans),
         log_from=0 if spans else min(times) - epanet.step,

@@ -96,7 +96,7 @@ class Demands:
         """Return each junction's demand in a pattern period, without the fire."""
         factors = np.array([pattern[period % len(pattern)] for pattern in self.patterns])
         demand = self.by_pattern @ (factors * self.multiplier * max(draw.factor, MIN_DEMAND_FACTOR))
-        for node, flow in draw.own:
+        for node, flow in draw.fixed:
             demand[node] = flow
         return np.asarray(demand)
 

@@ -229,9 +229,9 @@ class Engine:
     def _set_base_demands(self, draw: Draw, multiplier: float) -> None:
         """Set the junctions at which this draw, or the last, has a fixed demand or a fire."""
         old = self.draw
-        fixed = dict(draw.own)
+        fixed = dict(draw.fixed)
         fire = dict([draw.fire]) if draw.fire else {}
-        touched = {*fixed, *fire, *dict(old.own)}
+        touched = {*fixed, *fire, *dict(old.fixed)}
         if old.fire:
             touched.add(old.fire[0])
         for node in touched:
@@ -350,8 +350,8 @@ class Engine:
             return _UNSTABLE if self._statistic(_ITERATIONS) > attempt.trials else 0
         return code
 
-    def _statistic(self, which: int) -> float:
-        return float(self.project.read(ctypes.c_double, "getstatistic", which))
+    def _statistic(self, statistic: int) -> float:
+        return float(self.project.read(ctypes.c_double, "getstatistic", statistic))
 
     @cached_property
     def tank_area(self) -> np.ndarray:

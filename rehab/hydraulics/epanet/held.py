@@ -153,8 +153,8 @@ class HeldEngine(Engine):
         plain = pipes[network.kind[pipes] != "CV"]
         choked = pipes[(network.kind[pipes] == "CV") | network.controlled[pipes]]
         status = np.array([project.link(pipe, Link.INITIAL_STATUS) for pipe in plain])
-        for which in (Link.INITIAL_STATUS, Link.STATUS):
-            project.set_links(plain, which, np.zeros(len(plain)))
+        for parameter in (Link.INITIAL_STATUS, Link.STATUS):
+            project.set_links(plain, parameter, np.zeros(len(plain)))
         if len(choked):
             diameter = before.diameter.copy()
             diameter[choked] = PINHOLE
@@ -164,8 +164,8 @@ class HeldEngine(Engine):
             yield
         finally:
             self._shut = pipes[:0]
-            for which in (Link.INITIAL_STATUS, Link.STATUS):
-                project.set_links(plain, which, status)
+            for parameter in (Link.INITIAL_STATUS, Link.STATUS):
+                project.set_links(plain, parameter, status)
             self.set_pipes(before)
 
     def states(self) -> np.ndarray:

@@ -15,7 +15,7 @@ class Draw(NamedTuple):
 
     factor: float = 1.0
     """What the model's demands are multiplied by."""
-    own: tuple[tuple[int, float], ...] = ()
+    fixed: tuple[tuple[int, float], ...] = ()
     """Pairs of a junction and the fixed demand (m³/s) that replaces its own."""
     fire: tuple[int, float] | None = None
     """A junction, and the flow (m³/s) that is drawn there on top of its demand."""

@@ -279,16 +279,16 @@ class EpanetProject:
         self.call(function, *arguments, ctypes.byref(value))
         return value.value
 
-    def count(self, what: Count) -> int:
+    def count(self, kind: Count) -> int:
         """Return how many of these the project has."""
-        return int(self.read(ctypes.c_int, "getcount", what))
+        return int(self.read(ctypes.c_int, "getcount", kind))
 
-    def reader(self, what: Node | Link, indices: np.ndarray) -> Callable[[], np.ndarray]:
+    def reader(self, parameter: Node | Link, indices: np.ndarray) -> Callable[[], np.ndarray]:
         """Return a function that reads one property of these nodes or links into a new array.
 
         2.2 gives one value a call, so the loop is left to compiled code, or else to map.
         """
-        if isinstance(what, Node):
+        if isinstance(parameter, Node):
             name = "EN_getnodevalue"
             total = self.nodes
         else:
@@ -297,53 +297,55 @@ class EpanetProject:
         if not len(indices):
             return partial(np.zeros, 0)
         if hasattr(self._quick, name + "s") and len(indices) > total / BATCH_READ_DIVISOR:
-            return self._batch_reader(name + "s", what, total, indices)
+            return self._batch_reader(name + "s", parameter, total, indices)
         getter = getattr(self._quick, name)
         buffer = (ctypes.c_double * len(indices))()
         values = np.ctypeslib.as_array(buffer)
         numbers = [ctypes.c_int.from_param(index + 1) for index in indices.tolist()]
         places = [ctypes.byref(buffer, values.itemsize * place) for place in range(len(indices))]
         handle = self._handle_argument
-        code = ctypes.c_int.from_param(int(what))
+        code = ctypes.c_int.from_param(int(parameter))
 
         addresses = ctypes.cast(getter, ctypes.c_void_p).value, self._handle.value
         numbered = (indices + 1).astype(np.int32)
 
         def read() -> np.ndarray:
             if kernel := loaded_kernel():
-                failed = kernel.copy_values(*addresses, numbered, int(what), values.ctypes.data)
+                failed = kernel.copy_values(
+                    *addresses, numbered, int(parameter), values.ctypes.data
+                )
             else:
                 failed = any(map(getter, repeat(handle), numbers, repeat(code), places))
             if failed:
-                raise EngineError(f"EPANET refused to give {what.name}.")
+                raise EngineError(f"EPANET refused to give {parameter.name}.")
             return values.copy()
 
         return read
 
     def _batch_reader(
-        self, name: str, what: Node | Link, total: int, indices: np.ndarray
+        self, name: str, parameter: Node | Link, total: int, indices: np.ndarray
     ) -> Callable[[], np.ndarray]:
         """Return a reader that gets all `total` values in one call, as 2.3 can, and picks from them."""
         buffer = (ctypes.c_double * total)()
         values = np.ctypeslib.as_array(buffer)
-        fill = partial(getattr(self._quick, name), self._handle_argument, int(what), buffer)
+        fill = partial(getattr(self._quick, name), self._handle_argument, int(parameter), buffer)
 
         def read() -> np.ndarray:
             if fill():
-                raise EngineError(f"EPANET refused to give {what.name}.")
+                raise EngineError(f"EPANET refused to give {parameter.name}.")
             return values[indices]
 
         return read
 
-    def node(self, index: int, what: Node) -> float:
+    def node(self, index: int, parameter: Node) -> float:
         """Return one property of a node."""
-        return float(self.read(ctypes.c_double, "getnodevalue", int(index) + 1, what))
+        return float(self.read(ctypes.c_double, "getnodevalue", int(index) + 1, parameter))
 
-    def link(self, index: int, what: Link) -> float:
+    def link(self, index: int, parameter: Link) -> float:
         """Return one property of a link."""
-        return float(self.read(ctypes.c_double, "getlinkvalue", int(index) + 1, what))
+        return float(self.read(ctypes.c_double, "getlinkvalue", int(index) + 1, parameter))
 
-    def set_links(self, indices: np.ndarray, what: Link, values: np.ndarray) -> None:
+    def set_links(self, indices: np.ndarray, parameter: Link, values: np.ndarray) -> None:
         """Set one property of many links."""
         if not len(indices):
             return
@@ -351,37 +353,39 @@ class EpanetProject:
             self._quick.EN_setlinkvalue,
             repeat(self._handle_argument),
             (indices + 1).tolist(),
-            repeat(int(what)),
+            repeat(int(parameter)),
             map(_double, values.tolist()),
         )
         if failure := max(codes):
-            raise EngineError(f"EPANET refused a pipe's {what.name}: {self._meaning(failure)}.")
+            raise EngineError(
+                f"EPANET refused a pipe's {parameter.name}: {self._meaning(failure)}."
+            )
 
-    def set_link(self, index: int, what: Link, value: float) -> None:
+    def set_link(self, index: int, parameter: Link, value: float) -> None:
         """Set one property of a link."""
-        self.call("setlinkvalue", int(index) + 1, what, ctypes.c_double(value))
+        self.call("setlinkvalue", int(index) + 1, parameter, ctypes.c_double(value))
 
-    def set_node(self, index: int, what: Node, value: float) -> None:
+    def set_node(self, index: int, parameter: Node, value: float) -> None:
         """Set one property of a node."""
-        self.call("setnodevalue", int(index) + 1, what, ctypes.c_double(value))
+        self.call("setnodevalue", int(index) + 1, parameter, ctypes.c_double(value))
 
-    def option(self, what: Option) -> float:
+    def option(self, option: Option) -> float:
         """Return the value of an option."""
-        return float(self.read(ctypes.c_double, "getoption", what))
+        return float(self.read(ctypes.c_double, "getoption", option))
 
-    def set_option(self, what: Option, value: float) -> None:
+    def set_option(self, option: Option, value: float) -> None:
         """Set an option, unless it was last set to this value."""
-        if self._options.get(what) != value:
-            self.call("setoption", what, ctypes.c_double(value))
-            self._options[what] = value
+        if self._options.get(option) != value:
+            self.call("setoption", option, ctypes.c_double(value))
+            self._options[option] = value
 
-    def time(self, what: Time) -> int:
+    def time(self, parameter: Time) -> int:
         """Return one of the times, in seconds."""
-        return int(self.read(ctypes.c_long, "gettimeparam", what))
+        return int(self.read(ctypes.c_long, "gettimeparam", parameter))
 
-    def set_time(self, what: Time, seconds: int) -> None:
+    def set_time(self, parameter: Time, seconds: int) -> None:
         """Set one of the times."""
-        self.call("settimeparam", what, ctypes.c_long(seconds))
+        self.call("settimeparam", parameter, ctypes.c_long(seconds))
 
     def curve(self, number: int) -> np.ndarray:
         """Return the rows (x, y) of a curve, given EPANET's own number for it, which counts from 1."""
@@ -392,8 +396,8 @@ class EpanetProject:
 
     def valve_curve(self, index: int) -> int:
         """Return the number of a general-purpose valve's curve, which 2.2 keeps as its setting."""
-        what = Link.INITIAL_SETTING if self.version is Version.V2_2 else Link.VALVE_CURVE
-        return round(self.link(index, what))
+        parameter = Link.INITIAL_SETTING if self.version is Version.V2_2 else Link.VALVE_CURVE
+        return round(self.link(index, parameter))
 
     def read_several(self, kinds: str, function: str, *arguments: int) -> list[Any]:
         """Call EN_<function>, and return its several values. `kinds` has i for int and d for float."""

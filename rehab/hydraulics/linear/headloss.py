@@ -117,13 +117,13 @@ class Conduits:
             self._resistance, self._share = friction.pair(np.ones(len(minor)), length, pipes, minor)
 
     def losses(
-        self, flow: np.ndarray, raised: np.ndarray, which: np.ndarray | slice = slice(None)
+        self, flow: np.ndarray, raised: np.ndarray, selected: np.ndarray | slice = slice(None)
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return what `Friction.pair` does, for the pipes `which`. `raised` is flow ** 1.852."""
+        """Return what `Friction.pair` does, for the `selected` pipes. `raised` is flow ** 1.852."""
         if self.is_power_law:
-            return self._resistance[which] * raised, self._share[which]
-        pipes = self.pipes.take(which)
-        return self._friction.pair(flow, self._length[which], pipes, self._minor[which])
+            return self._resistance[selected] * raised, self._share[selected]
+        pipes = self.pipes.take(selected)
+        return self._friction.pair(flow, self._length[selected], pipes, self._minor[selected])
 
 
 def _friction_factor(reynolds: np.ndarray, relative_roughness: np.ndarray) -> np.ndarray:

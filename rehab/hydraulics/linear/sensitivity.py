@@ -301,14 +301,16 @@ class Sensitivity:
         extra = (option_loss - self.loss[pipe]) * self.is_open[pipe]
         return Change(loss=extra, flow=np.zeros(len(pipe)), carried=flow, share=share)
 
-    def change_to(self, pipe: np.ndarray, options: Conduits, which: np.ndarray | slice) -> Change:
-        """Return what `change` does, for the part `which` of options that serve many solutions.
+    def change_to(
+        self, pipe: np.ndarray, options: Conduits, selected: np.ndarray | slice
+    ) -> Change:
+        """Return what `change` does, for the `selected` part of options that serve many solutions.
 
         It solves δ = h'(q - yδ) - h(q) + g y δ, which keeps the pipe's own non-linearity.
         """
         flow = self.flow[pipe]
         loss = self.loss[pipe]
-        option_loss, share = options.losses(flow, self._raised[pipe], which)
+        option_loss, share = options.losses(flow, self._raised[pipe], selected)
         ratio, new_loss = self._shared_flows(
             loss, option_loss, self._bypass_loss[pipe], self._power[pipe], NEWTON_STEPS
         )
