@@ -16,13 +16,16 @@ from rehab.studies.plan.model.stakes import stakes_of
 from tests.studies.plan.test_renewal import STEADY, street
 
 THREE_PERIODS = {"horizon": "6 years", "period": "2 years", "discount_rate": 0.1}
+ONLY_REPAIRS = {"losses": {"supply_price": 0}}
 
 
 def street_schedule(bench, growth=0, **plan):
     keys = street(bench, ["CI", "AC", "PVC"], names=["Ash St", "Birch St", "Cedar St"])
     keys["inventory"] |= {"lives": {"DI": 50}}
     keys["breaks"] = STEADY | {"growth": growth}
-    scenario = build(bench.data("plan", plan=THREE_PERIODS | plan, **keys), bench.folder)
+    scenario = build(
+        bench.data("plan", plan=THREE_PERIODS | ONLY_REPAIRS | plan, **keys), bench.folder
+    )
     return Schedule(prepare_basis(scenario, Job(scenario.search), None))
 
 
