@@ -15,7 +15,7 @@ _UNIT = re.compile(r"""(.*[\d.,])\s*([A-Za-z"'][A-Za-z0-9³/ ]*)""")
 
 
 def split_unit(cell: str) -> tuple[str, str]:
-    """A cell's digits, without currency sign or spaces between thousands, and its unit if any."""
+    """Return a cell's digits, without currency or spaces between thousands, and its unit if any."""
     text = _MONEY.sub("", normalize("NFKC", cell).strip().replace("−", "-"))
     unit = ""
     if not _PLAIN.fullmatch(text.replace(",", ".")) and (match := _UNIT.fullmatch(text[:60])):
@@ -25,7 +25,7 @@ def split_unit(cell: str) -> tuple[str, str]:
 
 
 def decimal_marks(numbers: Iterable[str]) -> set[str]:
-    """The marks that these numbers prove to be decimal. "1,234" proves nothing."""
+    """Return the marks that these numbers prove to be decimal. "1,234" proves nothing."""
     proven = set()
     for text in numbers:
         marks = re.findall("[.,]", text)
@@ -39,11 +39,12 @@ def decimal_marks(numbers: Iterable[str]) -> set[str]:
 
 
 def is_ambiguous(text: str) -> bool:
+    """Return whether a number's one mark could be decimal or for thousands, as in "1,234"."""
     return bool(_GROUPED.fullmatch(text))
 
 
 def to_number(text: str, decimal: str) -> float | None:
-    """None if the text is no number under this decimal mark."""
+    """Return the finite number that the text is under this decimal mark; None if it is none."""
     thousands = "," if decimal == "." else "."
     whole, mark, fraction = text.partition(decimal)
     if thousands in whole:
@@ -51,4 +52,7 @@ def to_number(text: str, decimal: str) -> float | None:
             return None
         whole = whole.replace(thousands, "")
     plain = whole + ("." if mark else "") + fraction
-    return float(plain) if _PLAIN.fullmatch(plain) and math.isfinite(float(plain)) else None
+    if not _PLAIN.fullmatch(plain):
+        return None
+    number = float(plain)
+    return number if math.isfinite(number) else None

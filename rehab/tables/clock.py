@@ -33,10 +33,16 @@ _CLOCK = re.compile(
 _NAMED = {"noon": 12, "midday": 12, "12 noon": 12, "midi": 12, "midnight": 0, "minuit": 0}
 FIRST_SERIAL = 20_000
 """A larger number is a spreadsheet's count of days."""
+_FIRST_UNIX_TIME = 1e9
+"""A larger number counts seconds or milliseconds from 1970, in a time zone that is not known."""
+_FEW_READINGS = 4
+"""So few of a logger's numbers, all below 1, are hours. More are parts of a day."""
+_LATEST_MILITARY = (600, 2400)
+"""The range of the largest number in a column of times such as 0930."""
 
 
 class Times(NamedTuple):
-    """For each cell."""
+    """A column of times. The arrays and the list have a value for each cell."""
 
     seconds: np.ndarray
     """From midnight; or from the start, if `elapsed`. NaN where the cell has no time."""
@@ -54,55 +60,84 @@ class _Cell(NamedTuple):
 
 
 def read_times(cells: Sequence[str], numbers_are_hours: bool) -> Times:
-    """What a bare number means goes by the whole column. So does whether hours run past 24.
+    """Read a column of times.
 
-    With `numbers_are_hours`, as in a logger's file, 14.5 is so many hours from the start.
+    What a bare number means goes by the whole column, and so does whether hours run past 24. With
+    `numbers_are_hours`, as in a logger's file, 14.5 is so many hours from the start.
     """
-    filled = {cell for cell in cells if cell.lower() not in BLANKS}
-    numbers = {cell: float(cell.replace(",", ".")) for cell in filled if _is_number(cell)}
-    read, elapsed = _bare_numbers(numbers, numbers_are_hours)
-    read |= {cell: _written(cell) for cell in filled - numbers.keys()}
-    each = [read.get(cell, _Cell(np.nan)) for cell in cells]
-    seconds = np.array([cell.seconds for cell in each])
+    by_cell, elapsed = _filled_cells(cells, numbers_are_hours)
+    readings = [by_cell.get(cell, _Cell(np.nan)) for cell in cells]
+    seconds = np.array([reading.seconds for reading in readings])
     return Times(
         seconds,
-        [cell.day for cell in each],
-        np.array([not cell.is_readable for cell in each], bool),
-        elapsed or bool((seconds > DAY).any()),
+        day=[reading.day for reading in readings],
+        unreadable=np.array([not reading.is_readable for reading in readings], bool),
+        elapsed=elapsed or bool((seconds > DAY).any()),
     )
 
 
+def _filled_cells(cells: Sequence[str], numbers_are_hours: bool) -> tuple[dict[str, _Cell], bool]:
+    """Return the reading of each distinct filled cell, and whether they count from a start."""
+    filled = {cell for cell in cells if cell.lower() not in BLANKS}
+    numbers = {cell: float(cell.replace(",", ".")) for cell in filled if _is_number(cell)}
+    readings, elapsed = _bare_numbers(numbers, numbers_are_hours)
+    for cell in filled - numbers.keys():
+        readings[cell] = _written(cell)
+    return readings, elapsed
+
+
 def _is_number(cell: str) -> bool:
+    """Return whether a cell is a bare number, and not a date such as 20240131."""
     is_date = len(cell) == 8 and cell.startswith(("19", "20")) and cell.isdecimal()
     return bool(re.fullmatch(r"\d+([.,]\d*)?", cell)) and not is_date
 
 
 def _bare_numbers(numbers: dict[str, float], are_hours: bool) -> tuple[dict[str, _Cell], bool]:
-    """Each cell's reading, and whether they count from a start."""
+    """Return the reading of each cell that is a bare number, and whether they count from a start."""
     values = np.array(list(numbers.values()))
     if not len(values):
         return {}, False
-    if values.min() > 1e9:  # seconds or milliseconds since 1970, whose time zone is not known
+    if values.min() > _FIRST_UNIX_TIME:
         return dict.fromkeys(numbers, _Cell(np.nan, is_readable=False)), False
-    is_part_of_a_day = values.max() < 1 and values.max() > 0 and (not are_hours or len(values) > 4)
-    if values.min() > FIRST_SERIAL or is_part_of_a_day:
-        return {
-            cell: _Cell(60 * round(value % 1 * DAY / 60), f"{value // 1:.0f}" if value >= 1 else "")
-            for cell, value in numbers.items()
-        }, False
-    is_military = all(re.fullmatch(r"[012]?\d[0-5]\d|\d\d?", cell) for cell in numbers)
-    is_military &= values.max() >= 600 and values.max() <= 2400
-    if is_military:
-        return {
-            cell: _Cell(HOUR * (v // 100) + 60 * (v % 100)) for cell, v in numbers.items()
-        }, False
+    if _are_days(values, are_hours):
+        return {cell: _from_days(value) for cell, value in numbers.items()}, False
+    if _are_military(numbers):
+        return {cell: _from_military(value) for cell, value in numbers.items()}, False
     if are_hours:
         return {cell: _Cell(round(value * HOUR)) for cell, value in numbers.items()}, True
     # 14.30 is half past two; but a spreadsheet makes it 14.3, which could as well be 14:18.
     return {cell: _written(cell.replace(",", ".")) for cell in numbers}, False
 
 
+def _are_days(values: np.ndarray, are_hours: bool) -> bool:
+    """Return whether the numbers count days, as a spreadsheet's dates and times do."""
+    if values.min() > FIRST_SERIAL:
+        return True
+    could_be_hours = are_hours and len(values) <= _FEW_READINGS
+    return bool(0 < values.max() < 1) and not could_be_hours
+
+
+def _from_days(days: float) -> _Cell:
+    """Read a count of days, to the nearest minute."""
+    seconds = 60 * round(days % 1 * DAY / 60)
+    day = f"{days // 1:.0f}" if days >= 1 else ""
+    return _Cell(seconds, day)
+
+
+def _are_military(numbers: dict[str, float]) -> bool:
+    """Return whether the numbers are hours and minutes run together, as in 0930."""
+    least, most = _LATEST_MILITARY
+    have_the_form = all(re.fullmatch(r"[012]?\d[0-5]\d|\d\d?", cell) for cell in numbers)
+    return have_the_form and least <= max(numbers.values()) <= most
+
+
+def _from_military(number: float) -> _Cell:
+    hours, minutes = divmod(number, 100)
+    return _Cell(HOUR * hours + 60 * minutes)
+
+
 def _written(cell: str) -> _Cell:
+    """Read a time that is written with separators or words, and its date if it has one."""
     text = " ".join(normalize("NFKC", cell[:80]).casefold().split())
     text = _WEEKDAY.sub("", text)
     day = ""
@@ -121,25 +156,39 @@ def _written(cell: str) -> _Cell:
 
 
 def _clock(text: str) -> int | None:
-    """The seconds from midnight of a time with no date; None if it is none."""
+    """Return the seconds from midnight of a time with no date; None if it is no time."""
     if text in _NAMED:
         return _NAMED[text] * HOUR
-    text = _ZONE.sub("", text) if ":" in text else text
+    text, half = _without_zone_and_half(text)
+    clock = _CLOCK.fullmatch(text)
+    if not clock:
+        return None
+    hour = _hour_of_day(int(clock["hour"]), half, has_colon=":" in text)
+    minute = int(clock["minute"] or clock["joined"] or 0)
+    if hour is None or minute > 59:
+        return None
+    if clock["second"] == "59":  # as a spreadsheet's rounding leaves a whole minute
+        minute += 1
+    return hour * HOUR + minute * 60
+
+
+def _without_zone_and_half(text: str) -> tuple[str, re.Match[str] | None]:
+    """Return a time without its zone and its a.m. or p.m., and the match of the latter."""
+    if ":" in text:
+        text = _ZONE.sub("", text)
     half = re.search(f"^{_HALF}", text) or re.search(f"{_HALF}$", text)
     if half:
         text = f"{text[: half.start()]}{text[half.end() :]}".strip()
-    found = _CLOCK.fullmatch(text)
-    if not found:
-        return None
-    hour = int(found["hour"])
-    minute = int(found["minute"] or found["joined"] or 0)
-    if minute > 59 or (half and hour > 23) or (half and half["before"] and hour > 12):
-        return None
-    if hour > 24 and ":" not in text:
-        return None
-    if half:
-        hour = hour % 12 + (12 if half["after"] else 0)
-    is_nearly_the_next = (
-        found["second"] == "59"
-    )  # as a spreadsheet's rounding leaves a whole minute
-    return hour * HOUR + (minute + is_nearly_the_next) * 60
+    return text, half
+
+
+def _hour_of_day(hour: int, half: re.Match[str] | None, has_colon: bool) -> int | None:
+    """Return an hour as counted from midnight; None if it cannot be one.
+
+    Hours may run past 24 only if they are written with a colon, and no a.m. or p.m.
+    """
+    if not half:
+        return hour if hour <= 24 or has_colon else None
+    if half["before"]:
+        return hour % 12 if hour <= 12 else None
+    return hour % 12 + 12 if hour <= 23 else None

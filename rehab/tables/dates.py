@@ -186,17 +186,17 @@ def _worded(text: str) -> _Fields | None:
     numbers = re.findall(r"\d+", text)
     years = [digits for digits in numbers if len(digits) == 4]
     short_numbers = [int(digits) for digits in numbers if len(digits) <= 2]
-    if month := _month(text):
-        if years:
-            return _Fields(int(years[0]), month, short_numbers[0] if short_numbers else 0)
-        if short_numbers:
-            return _Fields(
-                short_numbers[-1],
-                month,
-                short_numbers[0] if len(short_numbers) > 1 else 0,
-                two_digit=True,
-            )
-    return _Fields(int(years[0])) if years else None
+    month = _month(text)
+    if not month:
+        return _Fields(int(years[0])) if years else None
+    if years:
+        year = int(years[0])
+    elif short_numbers:
+        year = short_numbers.pop()
+    else:
+        return None
+    day = short_numbers[0] if short_numbers else 0
+    return _Fields(year, month, day, two_digit=not years)
 
 
 def _month(text: str) -> int:

@@ -5,46 +5,55 @@ from collections.abc import Callable
 from math import inf
 
 from rehab.tables.cells import BLANKS
-from rehab.tables.table import InputTable, split_heading
+from rehab.tables.headings import MOST_COLUMNS, split_heading
+from rehab.tables.table import InputTable
 
 SAMPLE = 2000
+"""The most rows by which a column is judged."""
 
 
-def values_of(table: InputTable, at: int) -> Counter[str]:
-    """The filled cells of an even sample of the rows."""
-    rows = table.rows[:: 1 + len(table.rows) // SAMPLE]
-    return Counter(row[at] for row in rows if at < len(row) and row[at].lower() not in BLANKS)
+def values_of(table: InputTable, position: int) -> Counter[str]:
+    """Return how often each filled cell comes at a position, in an even sample of the rows."""
+    step = 1 + len(table.rows) // SAMPLE
+    cells = (row[position] for row in table.rows[::step] if position < len(row))
+    return Counter(cell for cell in cells if cell.lower() not in BLANKS)
 
 
 def share(values: Counter[str], test: Callable[[str], object]) -> float:
+    """Return the share of the counted cells that pass a test; 0 if there are none."""
     return sum(number for value, number in values.items() if test(value)) / max(values.total(), 1)
 
 
 def open_to(table: InputTable, *columns: str) -> list[int]:
-    """The positions that no other column has taken."""
-    taken = {at for name, at in table.found.items() if name not in columns}
+    """Return the positions that no column has taken, other than these."""
+    taken = {position for name, position in table.found.items() if name not in columns}
     return [
-        at
-        for at, heading in enumerate(table.headings[:500])
-        if at not in taken and heading != table.GEOMETRY
+        position
+        for position, heading in enumerate(table.headings[:MOST_COLUMNS])
+        if position not in taken and heading != table.GEOMETRY
     ]
 
 
 def find(
     table: InputTable, column: str, score: Callable[[str, Counter[str]], float], lead: float = inf
 ) -> None:
-    """Gives the column the position whose heading and values score most, unless she has named it.
+    """Give a column the position whose heading and values score most, unless the user named it.
 
     One that was recognised by its heading is kept, unless another scores over `lead` times as
     much, or it scores nothing.
     """
     if column in table.named:
         return
-    own = table.found.get(column)
-    to_beat = 0 if own is None else score(table.headings[own], values_of(table, own))
-    if (to_beat := to_beat and to_beat * lead) == inf:
+
+    def score_of(position: int) -> float:
+        return score(table.headings[position], values_of(table, position))
+
+    to_beat = 0.0
+    if column in table and (present_score := score_of(table.found[column])):
+        to_beat = present_score * lead
+    if to_beat == inf:
         return
-    scores = {at: score(table.headings[at], values_of(table, at)) for at in open_to(table)}
+    scores = {position: score_of(position) for position in open_to(table)}
     best = max(scores, key=scores.__getitem__, default=None)
     if best is not None and scores[best] > to_beat:
         table.found[column] = best

@@ -15,19 +15,27 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_NON_LATIN_SHARE = 0.45
+"""Words with more than this share of their bytes beyond ASCII are not in the Latin alphabet."""
 _ONE_BYTE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256"]
 _TWO_BYTE_PAGES = ["cp949", "gb18030", "cp932", "cp950"]
 INVISIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ufeff\u200b]")
 
 
 class Text(NamedTuple):
+    """A decoded file."""
+
     content: str
+    """With plain line feeds, and no invisible characters."""
     encoding: str
     guessed: bool
+    """Whether the encoding is a code page that was judged from the bytes."""
     newline: str
+    """The file's own line ending."""
 
 
 def read_bytes(path: Path, most: int = ceilings.FILE_BYTES) -> bytes:
+    """Return a file's bytes. Raise InputError if it cannot be read, or has more than `most`."""
     try:
         if not path.is_file():
             raise InputError(f"{path}: there is no such file. Check the name and the folder.")
@@ -41,6 +49,7 @@ def read_bytes(path: Path, most: int = ceilings.FILE_BYTES) -> bytes:
 
 
 def read_text(path: Path, encoding: str | None = None, most: int = ceilings.FILE_BYTES) -> Text:
+    """Return a file of at most `most` bytes as text, decoded as by `decode`."""
     return decode(read_bytes(path, most), path.name, encoding)
 
 
@@ -63,7 +72,10 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> Text:
 
 
 def likely_encoding(data: bytes) -> str:
-    """Of cells that may each have been cut off in the middle of a letter, one on each line."""
+    """Return the likeliest encoding of some cells, one on each line.
+
+    Each cell may have been cut off in the middle of a letter.
+    """
     as_utf8 = data.decode("utf-8", "replace")
     inside_cells = re.sub("\ufffd+$", "", as_utf8, flags=re.MULTILINE)
     if "\ufffd" not in inside_cells and not inside_cells.isascii():
@@ -72,6 +84,7 @@ def likely_encoding(data: bytes) -> str:
 
 
 def _unicode_form(data: bytes) -> str | None:
+    """Return the form of Unicode that the bytes are in; None if they are in none."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -87,6 +100,7 @@ def _unicode_form(data: bytes) -> str | None:
 
 
 def _refuse_broken_utf8(data: bytes, name: str) -> None:
+    """Raise InputError if the bytes are UTF-8 but for a few letters."""
     as_utf8 = data.decode("utf-8", "replace")
     broken = as_utf8.count("\ufffd")
     if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) > 3 * broken:
@@ -95,10 +109,13 @@ def _refuse_broken_utf8(data: bytes, name: str) -> None:
 
 
 def _code_page(data: bytes) -> str:
-    """Western accents stand alone among plain letters; other scripts fill whole words."""
+    """Return the likeliest code page.
+
+    Western accents stand alone among plain letters, while other scripts fill whole words.
+    """
     words = [word for word in re.split(rb"[\s,;]+", data[: 2**20]) if not word.isascii()]
     sample = b" ".join(words)
-    if len(sample) > 3 and sum(byte > 127 for byte in sample) > 0.45 * len(sample):
+    if len(sample) > 3 and sum(byte > 127 for byte in sample) > _NON_LATIN_SHARE * len(sample):
         from charset_normalizer import from_bytes
 
         # Two-byte scripts do not keep to the letters of a one-byte alphabet.
