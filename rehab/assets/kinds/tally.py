@@ -1,4 +1,4 @@
-"""The columns that sort a file's rows into kinds, which kinds count, and her changes to that."""
+"""The columns that sort a file's rows into kinds, which kinds count, and the user's changes."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -38,40 +38,49 @@ class Sorting:
     reasons: dict[int, dict[str, str]] = field(default_factory=dict)
     """By the column's position, why each value is left out."""
     ticked: set[tuple[int, str]] = field(default_factory=set)
-    """The values on which she has had her say."""
+    """The column's position and the value, for each value that the user has ticked or unticked."""
 
     def show(self, column: int, labels: Sequence[str] | None = None) -> None:
-        """Has a column listed. `labels` stand for its cells, where those are too many: dates, say."""
+        """List a column. `labels` stand for its cells where those are too many, as dates are."""
         if column not in self.labels:
             cells = self.table.cells(column) if labels is None else labels
             self.labels[column] = [str(cell) or EMPTY for cell in cells]
             self.reasons[column] = {}
 
     def leave_out(self, column: int, test: Callable[[str], object], reason: str) -> None:
-        """Leaves out the values that pass the test, unless they already have a reason."""
+        """Leave out the values that pass the test, unless they already have a reason."""
         self.show(column)
         for value in set(self.labels[column]) - {EMPTY}:
             if test(value):
                 self.reasons[column].setdefault(value, reason)
 
     def leave_out_words(self, words: list[str], reason: str, setting: str) -> None:
-        """Leaves out her own words, in whichever column of kinds they stand."""
-        wanted = {plain(word) for word in words}
-        seen = set()
-        for column in open_to(self.table, "type", "status", "material") if wanted else ():
-            held = wanted & {plain(cell) for cell in set(self.table.cells(column))}
-            is_number = all(word.isdigit() for word in held)
-            if held and (not is_number or column in self.labels):
-                self.leave_out(column, lambda value: plain(value) in wanted, reason)
-                seen |= held
+        """Leave out the words that the user lists in a setting, and note any that no row has."""
+        if not words:
+            return
+        seen = self._leave_out_anywhere({plain(word) for word in words}, reason)
         if unseen := [word for word in words if plain(word) not in seen]:
             self.table.notes.append(
                 f"{self.table.name}: no row has {some(unseen)}, which {setting} lists. "
                 "Check the spelling."
             )
 
+    def _leave_out_anywhere(self, wanted: set[str], reason: str) -> set[str]:
+        """Leave out these plain words in any column of kinds, and return those that were seen.
+
+        A number could be a size or an ID, so it is sought only in columns that are already listed.
+        """
+        seen = set()
+        for column in open_to(self.table, "type", "status", "material"):
+            held = wanted & {plain(cell) for cell in set(self.table.cells(column))}
+            is_number = all(word.isdigit() for word in held)
+            if held and (not is_number or column in self.labels):
+                self.leave_out(column, lambda value: plain(value) in wanted, reason)
+                seen |= held
+        return seen
+
     def overrule(self, counted: dict[str, dict[str, bool]]) -> None:
-        """Applies her ticks: by heading, whether each value counts."""
+        """Apply the user's ticks, which say by heading whether each value counts."""
         for heading, values in counted.items():
             column = self._position(heading)
             self.show(column)
@@ -101,16 +110,16 @@ class Sorting:
         return column
 
     def rows(self, reason: str | None = None) -> np.ndarray:
-        """Which rows are left out for this reason, or for any."""
-        found = np.zeros(len(self.table.rows), bool)
+        """Return, for each row, whether it is left out for this reason, or for any if None."""
+        left_out = np.zeros(len(self.table.rows), bool)
         for column, labels in self.labels.items():
             values = {value for value, why in self.reasons[column].items() if reason in (why, None)}
             if values:
-                found |= np.array([label in values for label in labels])
-        return found
+                left_out |= np.array([label in values for label in labels])
+        return left_out
 
     def undecided(self, column: int) -> list[str]:
-        """The values that count, and on which she has not had her say; the commonest first."""
+        """Return the values that count and that the user has not ticked, the commonest first."""
         return [
             value
             for value, _ in Counter(self.labels[column]).most_common()
@@ -120,41 +129,47 @@ class Sorting:
         ]
 
     def kinds(self) -> list[Kind]:
-        """Each column's values, the commonest first. Of free text, only those that are left out."""
-        found = []
+        """Return each column's values, the commonest first.
+
+        Of free text, only the values that are left out or ticked are given.
+        """
+        kinds = []
         for column, labels in sorted(self.labels.items()):
             counts = Counter(labels)
             for value, rows in sorted(counts.items(), key=lambda item: (-item[1], item[0])):
-                why = self.reasons[column].get(value, "")
-                if len(counts) <= MOST_KINDS or why or (column, value) in self.ticked:
-                    found.append(Kind(self.table.headings[column], value, rows, why))
-        return found
+                reason = self.reasons[column].get(value, "")
+                if len(counts) <= MOST_KINDS or reason or (column, value) in self.ticked:
+                    kinds.append(Kind(self.table.headings[column], value, rows, reason))
+        return kinds
 
 
 def columns_holding(
     table: InputTable, name: str, holds: Callable[[str, Counter[str]], bool]
 ) -> list[int]:
-    """The position of every column that holds such values, or of the one that she has named.
+    """Return the position of every column that passes `holds`, or of the one that the user named.
 
-    The first is recorded in the table as the column of this name.
+    `holds` takes a heading and a sample of the cells. The first position is recorded in the table
+    as the column of this name.
     """
-    found = [table.found[name]] if name in table else []
+    columns = []
+    if name in table:
+        columns.append(table.found[name])
     if name not in table.named:
-        found += [
-            column for column, values in few_valued(table) if holds(table.headings[column], values)
-        ]
-    if found:
-        table.found[name] = found[0]
-    return found
+        for column, values in few_valued(table):
+            if holds(table.headings[column], values):
+                columns.append(column)
+    if columns:
+        table.found[name] = columns[0]
+    return columns
 
 
 def few_valued(table: InputTable) -> list[tuple[int, Counter[str]]]:
-    """Each free column that has few enough values to sort the rows, with a sample of them."""
+    """Return each free column that has few enough values to sort the rows, with a sample of them."""
     samples = ((column, values_of(table, column)) for column in open_to(table))
     return [(column, values) for column, values in samples if 0 < len(values) <= MOST_KINDS]
 
 
 def how_to_change(table: InputTable, heading: str, value: str, counts: bool) -> str:
-    """The cure, for the end of a warning."""
+    """Return the end of a warning: how the user can make a value count, or not count."""
     tick = f'counted."{heading}"."{value}" = {str(counts).lower()}'
     return f'change its tick in the app, or set {tick} under [tables."{table.name}"].'

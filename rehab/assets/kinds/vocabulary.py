@@ -88,7 +88,7 @@ DONE = (
 
 
 def says_dead(cell: str) -> bool:
-    """Whether a status is that of a main out of use.
+    """Return whether a status is that of a main out of use.
 
     What it says first decides: a main that is "active, to be replaced" is in service.
     """
@@ -103,7 +103,7 @@ def says_dead(cell: str) -> bool:
 
 
 def says_no_main(cell: str) -> bool:
-    """Whether it names a service line, a fitting or a sewer.
+    """Return whether a cell names a service line, a fitting or a sewer.
 
     The first thing that it names decides, so that a main break at a service tap is a main's; but
     a main valve is a valve.
@@ -115,16 +115,19 @@ def says_no_main(cell: str) -> bool:
         return True
     words = words_of(_WHERE_IT_WAS.sub("", _OF_THE_OFFICE.sub(" ", cell)))
     named = [index for index, word in enumerate(words) if mentions(word, f"{MAIN} {others}")]
-    return bool(named) and any(mentions(word, others) for word in words[named[0] :][:2])
+    if not named:
+        return False
+    first = named[0]
+    return any(mentions(word, others) for word in words[first : first + 2])
 
 
 def says_other_job(cell: str) -> bool:
-    """Whether it names work that is no repair, such as flushing or a new connection."""
+    """Return whether a cell names work that is no repair, such as flushing or a new connection."""
     if mentions(cell, "leaksurvey leakdetect leaklocat"):
         return not mentions(cell, "repair")
     return mentions(cell, _OTHER_JOB) and not mentions(cell, f"{BREAK} repair repar ripar")
 
 
 def is_flag(values: Counter[str]) -> bool:
-    """Whether the column holds only yes and no."""
+    """Return whether a column's values are only yes and no."""
     return share(values, lambda cell: plain(cell) in (*YES, *NO)) == 1
