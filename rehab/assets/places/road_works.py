@@ -19,25 +19,29 @@ COLUMNS = [
 ]
 BESIDE = 15.0
 """Metres from a road's line within which a main lies under it."""
+_SHARE_UNDER = 0.5
+"""The share of its length that a pipe must have under the works. One that crosses has less."""
+_EARLIEST_YEAR = 1900
+_YEARS_AHEAD = 50
+"""A year of two digits is taken to be at most this far in the future."""
 
 
 def road_works(records: Records, file: str, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of a pipe and a year. A pipe may come several times."""
+    """Return two arrays of one length: pipes of the stock, and the years of road works over them.
+
+    A pipe may come several times. Works are placed by their shapes if the file is a layer and the
+    mains can be measured, else by ID or street.
+    """
     scenario = records.scenario
     plane = records.plane
     table, shapes = read_source(locate(scenario, file), COLUMNS, scenario.hints(file), "")
-    year = read_dates(table.text("year"), scenario.today + 50).year
-    for at in np.flatnonzero(~(year >= 1900)).tolist():
-        table.complain(at, f'"{table.text("year")[at]}" is no year. Correct it.')
+    cells = table.text("year")
+    year = read_dates(cells, scenario.today + _YEARS_AHEAD).year
+    for bad_row in np.flatnonzero(~(year >= _EARLIEST_YEAR)).tolist():
+        table.complain(bad_row, f'"{cells[bad_row]}" is no year. Correct it.')
     table.finish()
     if shapes is not None and plane.is_measured:
-        import shapely
-
-        roads = shapely.buffer(plane.in_metres(plane.placed(shapes)), BESIDE)
-        lines = plane.in_metres(records.lines)
-        row, pipe = shapely.STRtree(lines).query(roads, "intersects")
-        under = shapely.length(shapely.intersection(lines[pipe], roads[row]))
-        row, pipe = (own[under >= 0.5 * shapely.length(lines[pipe])] for own in (row, pipe))
+        row, pipe = _by_position(records, plane.placed(shapes))
     else:
         row, pipe = _by_name(records, table)
     if not len(row):
@@ -50,18 +54,37 @@ def road_works(records: Records, file: str, notes: list[str]) -> tuple[np.ndarra
     return pipe, year[row].astype(int)
 
 
+def _by_position(records: Records, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows and the pipes under them, from each row's shape in the drawing."""
+    import shapely
+
+    roads = shapely.buffer(records.plane.in_metres(shapes), BESIDE)
+    lines = records.plane.in_metres(records.lines)
+    row, pipe = shapely.STRtree(lines).query(roads, "intersects")
+    length_under = shapely.length(shapely.intersection(lines[pipe], roads[row]))
+    is_under = length_under >= _SHARE_UNDER * shapely.length(lines[pipe])
+    return row[is_under], pipe[is_under]
+
+
 def _by_name(records: Records, table: InputTable) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows and the pipes that they name: by pipe ID, else asset ID, else street."""
     stock = records.stock
-    at = street_column(records)
-    ids = Key("", stock.pipe_ids), Key("", records.ground.asset[stock.main].tolist())
-    streets = Key("", [] if at is None else [plain(cell) for cell in records.cells(at)])
-    pairs = []
-    for row, (name, street) in enumerate(
-        zip(table.text("pipe"), table.text("street"), strict=True)
-    ):
-        known = [key.rows[own] for key in ids if (own := key.spelling(name))]
-        pairs += [
-            (row, pipe) for pipe in (known[0] if known else streets.rows.get(plain(street), []))
-        ]
-    found = np.array(pairs, int).reshape(-1, 2)
-    return found[:, 0], found[:, 1]
+    pipe_ids = Key("", stock.pipe_ids)
+    asset_ids = Key("", records.ground.asset[stock.main].tolist())
+    street_names = []
+    if (column := street_column(records)) is not None:
+        street_names = [plain(cell) for cell in records.cells(column)]
+    streets = Key("", street_names)
+    rows: list[int] = []
+    pipes: list[int] = []
+    names = zip(table.text("pipe"), table.text("street"), strict=True)
+    for row, (name, street) in enumerate(names):
+        if spelling := pipe_ids.spelling(name):
+            named = pipe_ids.rows[spelling]
+        elif spelling := asset_ids.spelling(name):
+            named = asset_ids.rows[spelling]
+        else:
+            named = streets.rows.get(plain(street), [])
+        rows += [row] * len(named)
+        pipes += named
+    return np.array(rows, int), np.array(pipes, int)

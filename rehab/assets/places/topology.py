@@ -17,64 +17,87 @@ NEXT_TO = 30.0
 
 
 def ends_of(records: Records) -> tuple[np.ndarray, np.ndarray]:
-    """Each pipe's two nodes: the model's own, then those at which the other mains' lines meet."""
-    network = records.network
-    stock = records.stock
-    n = stock.n_modelled
-    others = len(stock) - stock.n_modelled
-    node = np.arange(2 * others)
-    if others and records.plane.is_measured:
-        import shapely
-        from scipy.spatial import KDTree
+    """Return the start node and the end node of each pipe of the stock.
 
-        xy, line = shapely.get_coordinates(
-            records.plane.in_metres(records.lines[n:]), return_index=True
-        )
-        drawn, first, points = np.unique(line, return_index=True, return_counts=True)
-        which = np.r_[drawn, others + drawn]
-        pairs = KDTree(xy[np.r_[first, first + points - 1]]).query_pairs(
-            TOUCHING, output_type="ndarray"
-        )
-        node = _pieces(which[pairs[:, 0]], which[pairs[:, 1]], 2 * others)
+    The model's pipes have their own nodes. The other mains get further numbers, which they share
+    where their lines meet.
+    """
+    network = records.network
+    n_modelled = records.stock.n_modelled
+    n_others = len(records.stock) - n_modelled
+    node = np.arange(2 * n_others)
+    if n_others and records.plane.is_measured:
+        node = _nodes_of_lines(records.plane.in_metres(records.lines[n_modelled:]))
     if not network:
-        return node[:others], node[others:]
+        return node[:n_others], node[n_others:]
     node = node + len(network.node_ids)
-    return np.r_[network.start[:n], node[:others]], np.r_[network.end[:n], node[others:]]
+    start = np.r_[network.start[:n_modelled], node[:n_others]]
+    end = np.r_[network.end[:n_modelled], node[n_others:]]
+    return start, end
+
+
+def _nodes_of_lines(lines: np.ndarray) -> np.ndarray:
+    """Return a node for each line's start, then for each one's end. Ends that touch share one."""
+    import shapely
+    from scipy.spatial import KDTree
+
+    xy, line = shapely.get_coordinates(lines, return_index=True)
+    drawn, first_point, n_points = np.unique(line, return_index=True, return_counts=True)
+    last_point = first_point + n_points - 1
+    drawn_ends = np.r_[drawn, len(lines) + drawn]
+    pairs = KDTree(xy[np.r_[first_point, last_point]]).query_pairs(TOUCHING, output_type="ndarray")
+    return _pieces(drawn_ends[pairs[:, 0]], drawn_ends[pairs[:, 1]], 2 * len(lines))
 
 
 def site_ends(records: Records) -> np.ndarray:
-    """The same as two rows, with each stray piece outside the model joined to what is next to it.
+    """Return each pipe's two nodes, shape (2, pipes), for grouping works into sites.
 
-    Mains with no lines all meet at one point of their street. A planned device parts no site.
+    Each stray piece outside the model is joined to what is next to it. Mains with no lines all
+    meet at one point of their street. A planned device does not divide a site.
     """
     if records.without_planned:
         return records.with_planned(site_ends(records.without_planned), 0)
     ends = np.array(ends_of(records))
-    stock = records.stock
-    size = int(ends.max()) + 1
-    others = np.flatnonzero(~stock.modelled)
-    piece = _pieces(ends[0], ends[1], size)[ends[0]]
-    short = np.bincount(piece, stock.length)[piece] < records.scenario.plan.projects.shortest
-    pairs = np.zeros((2, 0), int)
+    n_nodes = int(ends.max()) + 1
+    others = np.flatnonzero(~records.stock.modelled)
+    stray = np.zeros(0, int)
+    neighbour = np.zeros(0, int)
     if len(others) and records.plane.is_measured and any(records.lines[others]):
-        import shapely
-
-        lines = records.plane.in_metres(records.lines)
-        strays = others[short[others]]
-        at, near = shapely.STRtree(lines).query(lines[strays], "dwithin", distance=NEXT_TO)
-        pairs = np.array([strays[at], near])[:, piece[strays[at]] != piece[near]]
-        pairs = pairs[:, np.argsort(shapely.distance(*lines[pairs]), kind="stable")]
-        pairs = pairs[:, np.unique(piece[pairs[0]], return_index=True)[1]]
-    elif len(others) and (at := street_column(records)) is not None:
-        street = records.cells(at)
+        piece = _pieces(ends[0], ends[1], n_nodes)[ends[0]]
+        stray, neighbour = _strays_and_neighbours(records, piece, others)
+    elif len(others) and (column := street_column(records)) is not None:
+        street = records.cells(column)
         named = others[street[others] != ""]
-        _, first, number = np.unique(street[named], return_index=True, return_inverse=True)
-        ends[0, named] = ends[0, named[first[number]]]
-    return _pieces(ends[1, pairs[0]], ends[0, pairs[1]], size)[ends]
+        _, first, street_number = np.unique(street[named], return_index=True, return_inverse=True)
+        ends[0, named] = ends[0, named[first[street_number]]]
+    merged_node = _pieces(ends[1, stray], ends[0, neighbour], n_nodes)
+    return merged_node[ends]
+
+
+def _strays_and_neighbours(
+    records: Records, piece: np.ndarray, others: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return one main of each piece too short for a project, and the nearest pipe of another piece.
+
+    `piece` numbers each pipe's connected set, and `others` are the mains outside the model.
+    """
+    import shapely
+
+    piece_length = np.bincount(piece, records.stock.length)[piece]
+    is_short = piece_length < records.scenario.plan.projects.shortest
+    strays = others[is_short[others]]
+    lines = records.plane.in_metres(records.lines)
+    index, near = shapely.STRtree(lines).query(lines[strays], "dwithin", distance=NEXT_TO)
+    pairs = np.array([strays[index], near])
+    pairs = pairs[:, piece[pairs[0]] != piece[pairs[1]]]
+    distance = shapely.distance(lines[pairs[0]], lines[pairs[1]])
+    pairs = pairs[:, np.argsort(distance, kind="stable")]
+    _, nearest = np.unique(piece[pairs[0]], return_index=True)
+    return pairs[0, nearest], pairs[1, nearest]
 
 
 def streets_of(records: Records) -> np.ndarray:
-    """For each pipe, a number for its street; -1 if it has none."""
+    """Return a number for each pipe's street; -1 if it has none."""
     column = street_column(records)
     if column is None:
         return np.full(len(records.stock), -1)
@@ -83,33 +106,44 @@ def streets_of(records: Records) -> np.ndarray:
 
 
 def _pieces(start: np.ndarray, end: np.ndarray, size: int) -> np.ndarray:
+    """Return the number of the connected component of each of `size` nodes, given the edges."""
     graph = coo_array((np.ones(len(start)), (start, end)), shape=(size, size))
     return np.asarray(connected_components(graph, directed=False)[1])
 
 
 def touching(ends: np.ndarray, group: np.ndarray) -> np.ndarray:
-    """Numbers the sets of pipes that are of one group and hang together. `ends` has two rows."""
+    """Return a number for each pipe, shared by the pipes of one group that are connected.
+
+    `ends` holds the pipes' nodes, shape (2, pipes). The numbers run from 0 with no gaps.
+    """
     if not len(group):
         return group
-    nodes = np.unique(ends + group * (int(ends.max()) + 1), return_inverse=True)[1].reshape(2, -1)
-    return np.unique(
-        _pieces(nodes[0], nodes[1], int(nodes.max()) + 1)[nodes[0]], return_inverse=True
-    )[1]
+    # Each group gets its own copy of the nodes, so that no path leads through another group.
+    copies = ends + group * (int(ends.max()) + 1)
+    nodes = np.unique(copies, return_inverse=True)[1].reshape(2, -1)
+    piece = _pieces(nodes[0], nodes[1], int(nodes.max()) + 1)[nodes[0]]
+    return np.unique(piece, return_inverse=True)[1]
 
 
 def place_names(records: Records) -> Callable[[np.ndarray], str]:
-    """For some pipes that touch: the street that most of them lie in, else a node, else the longest."""
+    """Return a function that names the place of some connected pipes.
+
+    The name is the street with most of their length, else the node at which most of them meet,
+    else the longest of them.
+    """
     network = records.as_they_stand.network
     stock = records.stock
-    at = street_column(records)
-    streets = None if at is None else records.cells(at)
+    column = street_column(records)
+    streets = None if column is None else records.cells(column)
 
     def name(pipes: np.ndarray) -> str:
         if streets is not None and len(named := pipes[streets[pipes] != ""]):
-            return str(pd.Series(stock.length[named]).groupby(streets[named]).sum().idxmax())
-        if network and len(own := pipes[stock.modelled[pipes]]):
-            hub = np.bincount(np.r_[network.start[own], network.end[own]]).argmax()
+            length_by_street = pd.Series(stock.length[named]).groupby(streets[named]).sum()
+            return str(length_by_street.idxmax())
+        if network and len(modelled := pipes[stock.modelled[pipes]]):
+            hub = np.bincount(np.r_[network.start[modelled], network.end[modelled]]).argmax()
             return f"at {network.node_ids[hub]}"
-        return f"at {stock.pipe_ids[pipes[stock.length[pipes].argmax()]]}"
+        longest = pipes[stock.length[pipes].argmax()]
+        return f"at {stock.pipe_ids[longest]}"
 
     return name
