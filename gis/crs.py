@@ -11,9 +11,15 @@ from pyproj.exceptions import CRSError, ProjError
 from gis import GisError
 
 WGS84 = "EPSG:4326"
+_AREA_MARGIN = 0.5
+"""Degrees by which coordinates may lie outside a system's area of use with no warning."""
 
 
 def parse(text: str) -> CRS:
+    """Return the projected or geographic system that a code or a name stands for.
+
+    Raise GisError, with the nearest names, if there is none.
+    """
     try:
         crs = CRS.from_user_input(text.strip())
     except CRSError as error:
@@ -27,16 +33,20 @@ def parse(text: str) -> CRS:
 
 @cache
 def _known() -> list[tuple[str, str, str]]:
+    """Return the code, the name and the area of use of every system for maps."""
     kinds = [PJType.PROJECTED_CRS, PJType.GEOGRAPHIC_2D_CRS]
     return [
-        (f"{c.auth_name}:{c.code}", c.name, getattr(c.area_of_use, "name", ""))
+        (f"{system.auth_name}:{system.code}", system.name, getattr(system.area_of_use, "name", ""))
         for authority in ("EPSG", "ESRI")
-        for c in query_crs_info(authority, kinds)
+        for system in query_crs_info(authority, kinds)
     ]
 
 
 def search(words: str, most: int = 30) -> list[tuple[str, str]]:
-    """Codes and names that hold every word; those that match by code or name come first."""
+    """Return the codes and names of the systems whose code, name or area holds every word.
+
+    The exact code comes first, then those that match by code or name.
+    """
     wanted = words.lower().split()
 
     def holds(text: str) -> bool:
@@ -46,13 +56,12 @@ def search(words: str, most: int = 30) -> list[tuple[str, str]]:
         (code, name) for code, name, area in _known() if wanted and holds(f"{code} {name} {area}")
     ]
     exact = words.strip().upper().removeprefix("EPSG:")
-    return sorted(hits, key=lambda hit: (hit[0] != f"EPSG:{exact}", not holds(" ".join(hit))))[
-        :most
-    ]
+    hits.sort(key=lambda hit: (hit[0] != f"EPSG:{exact}", not holds(" ".join(hit))))
+    return hits[:most]
 
 
 def convert(xy: np.ndarray, source: CRS | str, target: CRS | str) -> np.ndarray:
-    """Points that cannot be converted come back infinite."""
+    """Return points, shape (n, 2), in another system; infinite if they cannot be converted."""
     try:
         transformer = Transformer.from_crs(source, target, always_xy=True)
     except ProjError as error:
@@ -61,7 +70,7 @@ def convert(xy: np.ndarray, source: CRS | str, target: CRS | str) -> np.ndarray:
 
 
 def misplacement(xy: np.ndarray, crs: CRS) -> str | None:
-    """A warning if the coordinates fall outside the area that the system is meant for."""
+    """Return a warning if the coordinates fall outside the area that the system is meant for."""
     lon, lat = convert(np.nanmedian(xy, axis=0)[None], crs, WGS84)[0]
     if not (abs(lat) <= 90 and abs(lon) <= 360):
         return f"The coordinates are nowhere on Earth in {crs.name}. Choose another system."
@@ -69,7 +78,9 @@ def misplacement(xy: np.ndarray, crs: CRS) -> str | None:
     if area is None:
         return None
     width = (area.east - area.west) % 360 or 360
-    if area.south - 0.5 <= lat <= area.north + 0.5 and (lon - area.west + 0.5) % 360 <= width + 1:
+    within_latitudes = area.south - _AREA_MARGIN <= lat <= area.north + _AREA_MARGIN
+    within_longitudes = (lon - area.west + _AREA_MARGIN) % 360 <= width + 2 * _AREA_MARGIN
+    if within_latitudes and within_longitudes:
         return None
     return (
         f"In {crs.name} the coordinates lie at {position(lon, lat)}, outside the area it is meant "
@@ -78,11 +89,14 @@ def misplacement(xy: np.ndarray, crs: CRS) -> str | None:
 
 
 def position(lon: float, lat: float) -> str:
-    return f"{abs(lat):.4f}° {'NS'[int(lat < 0)]}, {abs(lon):.4f}° {'EW'[int(lon < 0)]}"
+    """Return a position in degrees as text, such as "38.0406° N, 84.5037° W"."""
+    north_or_south = "S" if lat < 0 else "N"
+    east_or_west = "W" if lon < 0 else "E"
+    return f"{abs(lat):.4f}° {north_or_south}, {abs(lon):.4f}° {east_or_west}"
 
 
 def metric_near(xy: np.ndarray, crs: CRS) -> CRS:
-    """A system in true metres around these coordinates."""
+    """Return a system in true metres around these coordinates: azimuthal equidistant."""
     lon, lat = convert(np.nanmedian(xy, axis=0)[None], crs, WGS84)[0]
     if not abs(lat) <= 90:
         raise GisError(f"the model's coordinates are nowhere on Earth in {crs.name}. Correct crs.")

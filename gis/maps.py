@@ -15,15 +15,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 MOST_VALVES = 20
+"""A model with more valves than this has none drawn."""
+_ZOOM_STEP = 0.1
+"""The finest step of zoom, in Leaflet's levels, so that a network can fill its frame."""
 
 
 class Class(NamedTuple):
+    """One entry of a legend, and how its pipes or junctions are drawn."""
+
     label: str
     colour: str
     weight: float
 
 
 class Dots(NamedTuple):
+    """Named points that are drawn over a layer in one colour."""
+
     label: str
     colour: str
     points: list[list[float]]
@@ -32,6 +39,8 @@ class Dots(NamedTuple):
 
 @dataclass
 class Frame:
+    """One state of a layer, such as a year."""
+
     label: str
     classes: list[int]
     """For each pipe or junction, its place in the legend; -1 for no value."""
@@ -42,6 +51,8 @@ class Frame:
 
 @dataclass
 class MapLayer:
+    """One thing that the map can colour its pipes or junctions by."""
+
     name: str
     on: str
     heading: str
@@ -54,7 +65,7 @@ class MapLayer:
 
 @dataclass
 class NetworkMap:
-    """Points are (y, x): latitude and longitude if `placed`."""
+    """All that map.js draws. Points are (y, x): latitude and longitude if `placed`."""
 
     placed: bool
     links: list[list[list[float]]]
@@ -81,17 +92,19 @@ class NetworkMap:
 
     @property
     def shows_valves(self) -> bool:
-        """Many would blot out the mains."""
+        """Whether valves are drawn. Many would blot out the mains."""
         return sum(kind == "valve" for kind, _ in self.fittings) <= MOST_VALVES
 
     @property
     def bounds(self) -> list[list[float]]:
+        """The lowest and the highest (y, x) of the links."""
         points = np.array([point for path in self.links for point in path])
         return [points.min(axis=0).tolist(), points.max(axis=0).tolist()]
 
 
 @cache
 def _page(placed: bool) -> str:
+    """Return the page of an empty map, with @DATA@ where the network goes."""
     import folium
     from xstatic.pkg import leaflet
 
@@ -105,14 +118,13 @@ def _page(placed: bool) -> str:
         crs="EPSG3857" if placed else "Simple",
         control_scale=placed,
         zoom_control="bottomright",
-        zoom_snap=0.1,
+        zoom_snap=_ZOOM_STEP,
     )
     # Set on the instance: add_js_link would change every later map.
     sheet.default_js = embedded("leaflet.js", "javascript")
     sheet.default_css = embedded("leaflet.css", "css")
-    style, script = (
-        files("gis").joinpath(name).read_text("utf-8") for name in ("map.css", "map.js")
-    )
+    style = files("gis").joinpath("map.css").read_text("utf-8")
+    script = files("gis").joinpath("map.js").read_text("utf-8")
     page = sheet.get_root().render().replace("</head>", f"<style>{style}</style></head>")
     return page.replace(
         "</html>", f"<script>{script}\ndrawNetwork({sheet.get_name()}, @DATA@);</script></html>"
@@ -120,6 +132,7 @@ def _page(placed: bool) -> str:
 
 
 def to_html(network: NetworkMap) -> str:
+    """Return the map as one page, with the user's text escaped so that it cannot be markup."""
     layers = [
         vars(layer) | {"frames": [vars(frame) for frame in layer.frames]}
         for layer in network.layers
