@@ -1,5 +1,6 @@
 """Sensible first settings for a model, in its own units: for `rehab init` and for the app."""
 
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -29,104 +30,172 @@ _SLOWER = {
 }
 """Illustrative: the fall in C in ten years, and the millimetres of roughness gained a year."""
 ILLUSTRATIVE = "The prices are illustrative, not a quotation. Replace them with your own."
+_MILLIMETRE = 1e-3
+_STEADY_DEMAND = 1e-9
+"""A total demand that varies by no more than this over a day, in m³/s, is steady."""
+
+
+@dataclass(frozen=True)
+class StarterCatalogueParams:
+    """The sizes in a first catalogue, and their illustrative prices."""
+
+    base_price: float = 120
+    """A metre of new main costs this, plus `size_price` × (diameter in m) ^ `size_exponent`."""
+    size_price: float = 1500
+    size_exponent: float = 1.3
+    reline_share: float = 0.5
+    """The price of relining, as a share of that."""
+    large_percentile: float = 98
+    """The catalogue goes one size beyond the first that reaches this percentile of the model's."""
+    fewest_sizes: int = 7
+
+
+PARAMS = StarterCatalogueParams()
 
 
 def new_roughness(network: Network | None) -> float:
-    """Of a new or relined pipe."""
+    """Return the roughness of a new or relined pipe, in the model's terms; a C with no model."""
     return NEW_ROUGHNESS[network.headloss if network else "H-W"]
 
 
 def starter_catalogue(network: Network | None, us: bool) -> str:
-    """CSV: sizes up to a little above the model's largest, at made-up prices. With no model, all."""
-    sizes, metres, per = (_INCHES, INCH, FOOT) if us else (_MILLIMETRES, 1e-3, 1.0)
-    bore = np.array(sizes) * metres
-    real = network.diameter[~network.placeholders] if network else np.zeros(0)
-    top = np.searchsorted(bore, np.percentile(real, 98) if len(real) else np.inf) + 2
-    unit, length = ("in", "ft") if us else ("mm", "m")
-    lines = [
-        f"# {ILLUSTRATIVE}",
-        (
-            f"diameter ({unit}),cost (per {length}),reline_cost (per "
-            f"{length}),roughness{' (mm)' * bool(network and network.headloss == 'D-W')},material"
-        ),
-    ]
-    for size, width in list(zip(sizes, bore, strict=True))[1 : max(top, 8)]:
-        cost = (120 + 1500 * width**1.3) * per
-        lines.append(f"{size},{cost:.0f},{0.5 * cost:.0f},{new_roughness(network):g},{RENEWED_AS}")
+    """Return a catalogue as CSV, at illustrative prices, in inches and feet if `us`.
+
+    Its sizes go a little above the model's largest. With no model, it has them all.
+    """
+    sizes: tuple[int, ...]
+    if us:
+        sizes = _INCHES
+        diameters = np.array(sizes) * INCH
+        priced_length = FOOT
+        headings = "diameter (in),cost (per ft),reline_cost (per ft)"
+    else:
+        sizes = _MILLIMETRES
+        diameters = np.array(sizes) * _MILLIMETRE
+        priced_length = 1.0
+        headings = "diameter (mm),cost (per m),reline_cost (per m)"
+    roughness_heading = "roughness"
+    if network and network.headloss == "D-W":
+        roughness_heading = "roughness (mm)"
+    roughness = new_roughness(network)
+    lines = [f"# {ILLUSTRATIVE}", f"{headings},{roughness_heading},material"]
+    offered = _offered_sizes(network, diameters)
+    for size, diameter in zip(sizes[offered], diameters[offered], strict=True):
+        per_metre = PARAMS.base_price + PARAMS.size_price * diameter**PARAMS.size_exponent
+        cost = per_metre * priced_length
+        reline_cost = PARAMS.reline_share * cost
+        lines.append(f"{size},{cost:.0f},{reline_cost:.0f},{roughness:g},{RENEWED_AS}")
     return "\n".join(lines) + "\n"
 
 
+def _offered_sizes(network: Network | None, diameters: np.ndarray) -> slice:
+    """Return which of these rising diameters, in m, are offered. The smallest never is."""
+    built = network.diameter[~network.placeholders] if network else np.zeros(0)
+    large = np.percentile(built, PARAMS.large_percentile) if len(built) else np.inf
+    last = int(np.searchsorted(diameters, large)) + 1
+    return slice(1, max(last, PARAMS.fewest_sizes) + 1)
+
+
 def varies_by_hour(network: Network) -> bool:
+    """Return whether the model's total demand changes during its first day."""
     demands = engine(Model(network)).demands
-    return bool(np.ptp([demands.at(Draw(), time).sum() for time in demands.changes(DAY)]) > 1e-9)
+    totals = [demands.at(Draw(), time).sum() for time in demands.changes(DAY)]
+    return bool(np.ptp(totals) > _STEADY_DEMAND)
 
 
 def starter_settings(network: Network, us: bool, catalogue: str) -> dict[str, Any]:
-    """Limits, cases and decisions, as a scenario holds them."""
-    unbuilt = [network.pipe_ids[i] for i in np.flatnonzero(network.placeholders)]
-    works = {
-        "pipes": "all",
-        "actions": ["keep", "reline", "replace", "parallel"],
-        "catalogue": catalogue,
-        "reline_roughness": new_roughness(network),
-    }
-    decisions = [works | ({"exclude": unbuilt} if unbuilt else {})] * (
-        len(unbuilt) < network.n_pipes
-    )
-    decisions += [
-        {"pipes": unbuilt if decisions else "all", "actions": ["size"], "catalogue": catalogue}
-    ] * bool(unbuilt)
-    case = (
-        {"name": "peak hour", "time": "peak"}
-        if varies_by_hour(network)
-        else {"name": "as modelled"}
-    )
-    limits = {"min_pressure": "35 psi" if us else "20 m"}
+    """Return first settings for every study, as a scenario holds them.
+
+    `catalogue` is the name of the file of prices.
+    """
     built = network.is_nearly_built
-    sites = int(hydrant_sites(network, network.pipes).sum()) if built else 0
-    cases = [case, with_fires(case, starter_fire(us))] if sites else [case]
+    cases = _cases(network, us)
+    limits = {"min_pressure": "35 psi" if us else "20 m"}
+    if built:
+        limits["already_failing"] = "exempt"
     return {
-        "limits": limits | ({"already_failing": "exempt"} if built else {}),
+        "limits": limits,
         "cases": cases,
         "critical": {"c_step": 10},
         "design": {"already_failing": "fix"},
         "ageing": {"groups": _by_material(network.headloss == "H-W")},
-        "decisions": decisions,
+        "decisions": _decisions(network, catalogue),
         "breaks": {"repair_cost": USUAL_REPAIR},
         "plan": starter_plan(us, cases if built else None),
         "remedies": starter_remedies() if built else [],
     }
 
 
+def _cases(network: Network, us: bool) -> list[dict[str, Any]]:
+    """Return the ordinary case, and a case of fires if the model is built and has hydrant sites."""
+    case = {"name": "as modelled"}
+    if varies_by_hour(network):
+        case = {"name": "peak hour", "time": "peak"}
+    if network.is_nearly_built and hydrant_sites(network, network.pipes).any():
+        return [case, with_fires(case, starter_fire(us))]
+    return [case]
+
+
+def _decisions(network: Network, catalogue: str) -> list[dict[str, Any]]:
+    """Return works for the pipes that exist, and sizing for those that are placeholders."""
+    unbuilt = [network.pipe_ids[pipe] for pipe in np.flatnonzero(network.placeholders)]
+    decisions: list[dict[str, Any]] = []
+    if len(unbuilt) < network.n_pipes:
+        works: dict[str, Any] = {
+            "pipes": "all",
+            "actions": ["keep", "reline", "replace", "parallel"],
+            "catalogue": catalogue,
+            "reline_roughness": new_roughness(network),
+        }
+        if unbuilt:
+            works["exclude"] = unbuilt
+        decisions.append(works)
+    if unbuilt:
+        pipes = unbuilt if decisions else "all"
+        decisions.append({"pipes": pipes, "actions": ["size"], "catalogue": catalogue})
+    return decisions
+
+
 def starter_remedies() -> list[dict[str, Any]]:
-    """Links, boosters and reducing valves are proposed, at illustrative prices."""
+    """Return remedies that propose links, boosters and reducing valves, at illustrative prices."""
     return [{"kind": "link", "most": 5}, {"kind": "booster"}, {"kind": "reducing-valve"}]
 
 
 def starter_fire(us: bool) -> dict[str, Any]:
-    flow, residual = ("1000 gpm", "20 psi") if us else ("25 L/s", "14 m")
-    return {"flow": flow, "residual_pressure": residual, "nodes": "hydrants"}
+    """Return a usual fire flow and residual pressure, to be tried at the hydrants."""
+    if us:
+        return {"flow": "1000 gpm", "residual_pressure": "20 psi", "nodes": "hydrants"}
+    return {"flow": "25 L/s", "residual_pressure": "14 m", "nodes": "hydrants"}
 
 
 def with_fires(case: dict[str, Any], fire: dict[str, Any]) -> dict[str, Any]:
-    """A case of its own at the same hour, since a fire is judged by its residual pressure alone."""
+    """Return a case of fires at the same hour as this one, or at the peak if it lasts all day.
+
+    Fires get a case of their own, since a fire is judged by its residual pressure alone.
+    """
     loading: dict[str, Any] = {
         key: case[key] for key in ("time", "duration", "demand_factor") if key in case
     }
-    loading |= {"time": "peak"} if case.get("time") == "all day" else {}
+    if case.get("time") == "all day":
+        loading["time"] = "peak"
     return {"name": f"fire, {case.get('name', 'as modelled')}", **loading, "fire": fire}
 
 
 def _by_material(in_c: bool) -> list[dict[str, Any]]:
-    return [
-        {"where": {"material": list(names)}}
-        | ({"c_drop": drop} if in_c else {"growth": f"{growth} mm"})
-        for names, (drop, growth) in _SLOWER.items()
-    ]
+    """Return the ageing groups of the materials that age slowly."""
+    groups = []
+    for materials, (c_drop, growth) in _SLOWER.items():
+        group: dict[str, Any] = {"where": {"material": list(materials)}}
+        if in_c:
+            group["c_drop"] = c_drop
+        else:
+            group["growth"] = f"{growth} mm"
+        groups.append(group)
+    return groups
 
 
 def uses_inches(mains: Path) -> bool:
-    """False too if the file needs an answer before it can be read."""
+    """Return whether an inventory's diameters are in inches; False if it cannot be read as it is."""
     try:
         return read_inventory(
             mains, Inventory(file=mains.name), TableHints(), date.today().year
@@ -136,7 +205,7 @@ def uses_inches(mains: Path) -> bool:
 
 
 def starter_plan(us: bool, cases: list[dict[str, Any]] | None = None) -> dict[str, Any]:
-    """With the cases of a model that is built, its shortfalls get illustrative prices."""
+    """Return a plan's settings. Given a built model's cases, shortfalls get illustrative prices."""
     plan: dict[str, Any] = {
         "objective": "best-use",
         "horizon": "30 years",
@@ -151,6 +220,7 @@ def starter_plan(us: bool, cases: list[dict[str, Any]] | None = None) -> dict[st
 
 
 def _plan_text(plan: dict[str, Any]) -> str:
+    """Return a plan's settings as TOML, with the usual next steps in comments."""
     plan = dict(plan)
     projects = plan.pop("projects")
     prices = ""
@@ -170,6 +240,7 @@ def _plan_text(plan: dict[str, Any]) -> str:
 
 
 def starter_without_model(catalogue: str, us: bool) -> dict[str, Any]:
+    """Return first settings for an inventory alone, as a scenario holds them."""
     return {
         "breaks": {"repair_cost": USUAL_REPAIR},
         "plan": starter_plan(us),
@@ -182,6 +253,7 @@ def _toml(key: str, value: object) -> str:
 
 
 def scenario_without_model(path: str, catalogue: str, us: bool) -> str:
+    """Return the TOML of a scenario for the inventory at `path` alone, which runs as it is."""
     return f"""\
 # Run this with: rehab run THIS_FILE --out results
 # Paths are relative to this file. With no model, hydraulics are not checked.
@@ -209,21 +281,18 @@ repair_cost = {USUAL_REPAIR:.0f}  # illustrative
 
 
 def starter_scenario(network: Network, path: str, catalogue: str) -> str:
-    """A scenario that runs as it is, with the usual next steps in comments."""
+    """Return the TOML of a scenario that runs as it is, with the usual next steps in comments."""
     us = network.us_units
     settings = starter_settings(network, us, catalogue)
-    high, fast = ("100 psi", "10 ft/s") if us else ("70 m", "3 m/s")
+    max_pressure = "100 psi" if us else "70 m"
+    max_velocity = "10 ft/s" if us else "3 m/s"
     study = "check" if network.is_nearly_built else "design"
-    ladder = (
-        "lowest_c = 70\nc_step = 10"
-        if network.headloss == "H-W"
-        else 'highest_roughness = "3 mm"\nroughness_step = "0.5 mm"'
-    )
-    law = (
-        'law = "linear"\nc_drop = 10\nevery = "10 years"'
-        if network.headloss == "H-W"
-        else 'law = "roughness-growth"\ngrowth = "0.076 mm"'
-    )
+    if network.headloss == "H-W":
+        ladder = "lowest_c = 70\nc_step = 10"
+        law = 'law = "linear"\nc_drop = 10\nevery = "10 years"'
+    else:
+        ladder = 'highest_roughness = "3 mm"\nroughness_step = "0.5 mm"'
+        law = 'law = "roughness-growth"\ngrowth = "0.076 mm"'
 
     remedies = ""
     if settings["remedies"]:
@@ -245,8 +314,8 @@ study = "{study}"  # check, design, critical, ageing, risk, plan, tradeoff or ca
 
 # At every junction that draws water. What is exempt is shown as failing, and may not get worse.
 {_toml("limits", settings["limits"])}
-# max_pressure = "{high}"
-# max_velocity = "{fast}"
+# max_pressure = "{max_pressure}"
+# max_velocity = "{max_velocity}"
 # tanks = "recover"  # each ends a run as full as it began; by default, no worse than with no work
 
 # The limits hold in every case without a fire. A fire is judged by its residual pressure.
