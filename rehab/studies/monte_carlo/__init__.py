@@ -1,1 +1,1 @@
-"""How sure an answer is, over sampled futures."""
+"""How sure an answer is, over Monte Carlo samples."""
