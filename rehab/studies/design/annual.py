@@ -7,12 +7,19 @@ import numpy as np
 from rehab.hydraulics.epanet.engine import engine
 from rehab.hydraulics.epanet.run import Run
 from rehab.hydraulics.standards.limits import Standard
-from rehab.hydraulics.standards.loading import Load, Solved
+from rehab.hydraulics.standards.loading import Load, Loading, Solved
 from rehab.network.model import Pipes
 from rehab.scenario.schema import AnnualCost
+from rehab.search.tolerances import TINIER
 
 HOURS = 8760
-WEIGHT_OF_WATER = 9.81  # kN/m³
+"""In a year."""
+WEIGHT_OF_WATER = 9.81
+"""ρ g, in kN/m³."""
+STANDING_FLOW = 1e-9
+"""A pump that gives no more than this stands still, in m³/s."""
+LEAST_SUPPLY = 0.1
+"""The pumps' flows are scaled only if the sources supply more than this share of what is drawn."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,51 +34,66 @@ class Pumping:
     load: Load
     """A run if the model has one for its tanks; otherwise the first case."""
     flow: np.ndarray | None = None
+    """Each pump's mean flow with no work, in m³/s, if the model has tanks."""
     lift: np.ndarray | None = None
-    """Each pump's duty with no work, if the model has tanks."""
+    """Each pump's mean lift with no work, in metres, if the model has tanks."""
 
     @property
     def capital_rate(self) -> float:
+        """The share of the capital that is paid each year, 1/t + p."""
         return 1 / self.settings.repayment + self.settings.upkeep
 
     def __call__(self, solved: Solved) -> float:
-        """The price of a year's energy: 8760 β E ρ g Q H / η, over every pump."""
+        """Return the price of a year's energy: 8760 β E ρ g Q H / η, over every pump."""
         settings = self.settings
-        (flow, lift) = _duty(solved)
+        flow, lift = _duty(solved)
         if self.flow is not None and self.lift is not None:
-            flow, lift = self.flow, np.where(flow > 1e-9, lift, self.lift)
+            lift = np.where(flow > STANDING_FLOW, lift, self.lift)
+            flow = self.flow
         else:  # nor is anything saved by leaving pressure-driven demands short
-            first = solved.first
-            flow = flow * first.demand.clip(0).sum() / max(first.delivered.clip(0).sum(), 1e-12)
+            asked = solved.first.demand.clip(0).sum()
+            delivered = solved.first.delivered.clip(0).sum()
+            flow = flow * asked / max(delivered, TINIER)
         kilowatts = WEIGHT_OF_WATER * float(flow @ lift) / settings.efficiency
         return HOURS * settings.energy_factor * settings.energy_price * kilowatts
 
 
 def pumping(settings: AnnualCost, standard: Standard, reference: Pipes, growth: float) -> Pumping:
+    """Return the pricing of energy for this model. `reference` has its pipes with no work."""
     loading = standard.loading
     if not len(loading.model.network.tanks.node):
-        return Pumping(settings, standard.loading.loads()[0])
+        return Pumping(settings, loading.loads()[0])
     spans = [case.span for case in loading.cases]
-    load = Load(int(np.argmax(spans))) if any(spans) else loading.loads()[0]
+    if any(spans):
+        load = Load(int(np.argmax(spans)))
+    else:
+        load = loading.loads()[0]
     _, solved = next(loading.solve(reference, [load], growth))
     flow, lift = _duty(solved)
     # Over a year the tanks neither gain nor lose.
-    tanks = solved.network.tanks.node
-    demands = engine(loading.model).demands
-    if isinstance(solved, Run):
-        draw = loading.draw(load.case, growth)
-        seconds = max(int(solved.time[-1]), 1)
-        drawn = solved.lasts @ [demands.at(draw, t).sum() for t in solved.time.tolist()] / seconds
-        stored = (solved.level[-1] - solved.level[0]) @ engine(loading.model).tank_area / seconds
-    else:
-        drawn = solved.demand.sum()
-        stored = solved.inflow[tanks].sum()
-    share = drawn / (drawn + stored) if drawn > 0 and drawn + stored > 0.1 * drawn else 1.0
+    drawn, stored = _drawn_and_stored(loading, load, solved, growth)
+    share = 1.0
+    if drawn > 0 and drawn + stored > LEAST_SUPPLY * drawn:
+        share = drawn / (drawn + stored)
     return Pumping(settings, load, share * flow, lift)
 
 
+def _drawn_and_stored(
+    loading: Loading, load: Load, solved: Solved, growth: float
+) -> tuple[float, float]:
+    """Return the mean demand and the mean net flow into the tanks, in m³/s."""
+    if not isinstance(solved, Run):
+        return solved.demand.sum(), solved.inflow[solved.network.tanks.node].sum()
+    solver = engine(loading.model)
+    draw = loading.draw(load.case, growth)
+    seconds = max(int(solved.time[-1]), 1)
+    demand = [solver.demands.at(draw, time).sum() for time in solved.time.tolist()]
+    rise = solved.level[-1] - solved.level[0]
+    return solved.lasts @ demand / seconds, rise @ solver.tank_area / seconds
+
+
 def _duty(solved: Solved) -> tuple[np.ndarray, np.ndarray]:
-    """Each pump's mean flow, and the mean head by which that water is lifted."""
+    """Return each pump's mean flow in m³/s, and the mean metres by which that water is lifted."""
     network = solved.network
     pumps = np.flatnonzero(network.kind == "PUMP")
     lift = (solved.head[..., network.end[pumps]] - solved.head[..., network.start[pumps]]).clip(0)
@@ -79,4 +101,6 @@ def _duty(solved: Solved) -> tuple[np.ndarray, np.ndarray]:
         return solved.flow[pumps].clip(0), lift
     volume = solved.device_flow[:, pumps - network.n_pipes].clip(0) * solved.lasts[:, None]
     total = volume.sum(axis=0)
-    return total / max(solved.time[-1], 1), (volume * lift).sum(axis=0) / np.maximum(total, 1e-12)
+    mean_flow = total / max(solved.time[-1], 1)
+    mean_lift = (volume * lift).sum(axis=0) / np.maximum(total, TINIER)
+    return mean_flow, mean_lift

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from rehab.hydraulics.surveys.screening import Variant
 from rehab.scenario.files import changed
 from rehab.search.options import Design
+from rehab.search.tolerances import TINY
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.terms import for_works
 from rehab.studies.design import shortfall, sizing
@@ -16,7 +17,7 @@ from rehab.studies.remedies.leakage import junction_weights, least_leakage, mean
 from rehab.studies.remedies.remedy import Remedy, candidates
 
 SEARCHES = 3
-"""Of the pipes, on a network that is too large to try every set of remedies. They share her time."""
+"""The searches of the pipes that share the time, if there are too many sets of remedies to try."""
 
 
 class Standing(NamedTuple):
@@ -44,6 +45,8 @@ class RemediedDesign:
 
 
 class DesignRemedies(NamedTuple):
+    """The best design with remedies on offer, and the best without."""
+
     best: RemediedDesign
     pipes_alone: RemediedDesign
     offered: int
@@ -53,74 +56,80 @@ class DesignRemedies(NamedTuple):
 
 
 def remedied(setup: Setup, start: Design | None) -> DesignRemedies:
-    """For the scenario's objective."""
+    """Search the pipes alone and beside likely sets of remedies, for the scenario's objective."""
     if setup.scenario.design.objective == "leakage":
         return _for_least_leakage(setup)
     offered = candidates(setup)
     sets = choice.every_set(setup, offered)
-    left = SEARCHES if sets is None else 1 + len(sets)
-    alone = _attempt(setup, [], start, 1 / left)
+    searches_left = SEARCHES if sets is None else 1 + len(sets)
+    alone = _attempt(setup, [], start, 1 / searches_left)
+    if sets is None:
+        sets = _likely_sets(setup, offered, alone)
     attempts = [alone]
-    for remedies in _likely_sets(setup, offered, alone) if sets is None else sets:
-        left -= 1
+    for remedies in sets:
+        searches_left -= 1
         if not setup.job.stop.is_set() and _may_be_best(setup, remedies, attempts):
-            attempts.append(_attempt(setup, remedies, start, 1 / max(left, 1)))
-    return DesignRemedies(min(attempts, key=lambda attempt: attempt.standing), alone, len(offered))
+            attempts.append(_attempt(setup, remedies, start, 1 / max(searches_left, 1)))
+    best = min(attempts, key=lambda attempt: attempt.standing)
+    return DesignRemedies(best, alone, len(offered))
 
 
 def _cost_of(setup: Setup, remedies: list[Remedy]) -> float:
+    """Return the remedies' price, with the present value of running them."""
     return sum(remedy.costs.in_all(setup.scenario.plan.discount_rate) for remedy in remedies)
 
 
 def _may_be_best(setup: Setup, remedies: list[Remedy], attempts: list[RemediedDesign]) -> bool:
-    """False if they alone are over the budget, or cost more than an answer that leaves nothing wrong."""
+    """Return False if the remedies alone exceed the budget, or the cost of a faultless answer."""
     settings = setup.scenario.design
-    if settings.objective == "shortfall" and sum(one.costs.price for one in remedies) > float(
-        settings.budget or 0
-    ):
+    price = sum(remedy.costs.price for remedy in remedies)
+    if settings.objective == "shortfall" and price > float(settings.budget or 0):
         return False
     at_best = Standing(False, 0, 0.0, _cost_of(setup, remedies))
     return all(at_best < attempt.standing for attempt in attempts)
 
 
 def _attempt(
-    hers: Setup, remedies: list[Remedy], start: Design | None, share: float
+    original: Setup, remedies: list[Remedy], start: Design | None, share: float
 ) -> RemediedDesign:
-    setup = with_remedies(hers, remedies)
+    """Build the remedies into the network, and return the best design of its pipes."""
+    setup = with_remedies(original, remedies)
     settings = setup.scenario.design
     figures = None
-    short = 0.0
+    shortfall_cost = 0.0
     if settings.objective == "shortfall":
         wants = shortfall.design_wants(setup)
         budget = float(settings.budget or 0) - sum(remedy.costs.price for remedy in remedies)
         for_pipes = replace(setup, scenario=changed(setup.scenario, design={"budget": budget}))
         sized = shortfall.least_shortfall(for_pipes, wants, start)
         figures = shortfall.shortfalls(setup, wants, sized.outcome.best.design)
-        short = round(figures.cost_after, 2)
+        shortfall_cost = round(figures.cost_after, 2)
     else:
-        label = "Searching for the best design" + (" with remedies" if remedies else "")
+        label = "Searching for the best design"
+        if remedies:
+            label += " with remedies"
         sized = sizing.search(setup, settings.objective, start, label, share)
     choices = setup.choices
-    of_pipes = float(choices.cost[choices.options.chosen(sized.outcome.best.design)].sum())
+    pipe_cost = float(choices.cost[choices.options.chosen(sized.outcome.best.design)].sum())
     set_aside = {concession.miss.subject for concession in sized.terms.set_aside}
     standing = Standing(
-        not sized.outcome.feasible, len(set_aside), short, of_pipes + _cost_of(hers, remedies)
+        has_no_answer=not sized.outcome.feasible,
+        set_aside=len(set_aside),
+        shortfall=shortfall_cost,
+        cost=pipe_cost + _cost_of(original, remedies),
     )
     return RemediedDesign(remedies, setup, sized, standing, figures)
 
 
 def _likely_sets(setup: Setup, offered: list[Remedy], alone: RemediedDesign) -> list[list[Remedy]]:
-    """At most two: what pays by the pipes' own return, and what is needed beyond any pipe."""
+    """Return at most two sets: what is needed beyond any pipe, and what pays as well as pipes do."""
     if not offered:
         return []
     if alone.shortfalls:
         return _for_shortfalls(setup, offered, alone)
     held = for_works(setup, [setup.before]).held
     missed = partial(choice.missed_metres, setup, held)
-    out_of_reach = {one.miss.subject for one in alone.sized.terms.set_aside}
-    out_of_reach |= {
-        miss.subject for miss in (*alone.sized.beyond, *alone.sized.outcome.surveys[0].misses())
-    }
+    out_of_reach = _unmet_subjects(alone.sized)
     needed = []
     if out_of_reach:
         with_no_work = missed([])
@@ -129,24 +138,37 @@ def _likely_sets(setup: Setup, offered: list[Remedy], alone: RemediedDesign) -> 
             offered,
             partial(missed, only=out_of_reach),
             0,
-            is_allowed=lambda some: missed(some) < with_no_work,
+            is_allowed=lambda remedies: missed(remedies) < with_no_work,
         )
-    usual_return = missed(needed) / max(alone.standing.cost, 1e-9)
+    usual_return = missed(needed) / max(alone.standing.cost, TINY)
     paying = choice.worth_taking(
         setup, offered, missed, choice.LAST_OF_MEAN * usual_return, first=needed
     )
-    return [some for some in (needed, paying if paying != needed else []) if some]
+    sets = []
+    if needed:
+        sets.append(needed)
+    if paying and paying != needed:
+        sets.append(paying)
+    return sets
+
+
+def _unmet_subjects(sized: sizing.Sized) -> set[tuple[int, str, int]]:
+    """Return the subjects of the limits that a design sets aside or misses."""
+    set_aside = [concession.miss for concession in sized.terms.set_aside]
+    misses = [*set_aside, *sized.beyond, *sized.outcome.surveys[0].misses()]
+    return {miss.subject for miss in misses}
 
 
 def _for_shortfalls(
     setup: Setup, offered: list[Remedy], alone: RemediedDesign
 ) -> list[list[Remedy]]:
+    """Return the set of remedies that lessens the shortfalls as cheaply as pipes do, if any."""
     assert alone.shortfalls
     wants = shortfall.design_wants(setup)
     watched = wants.near_their_limits(Variant(setup.reference, setup.growth), setup.job.executor)
     measure = choice.ShortfallCost(setup, wants, alone.sized.terms.held, watched)
     budget = float(setup.scenario.design.budget or 0)
-    usual_return = (measure([]) - alone.shortfalls.cost_after) / max(budget, 1e-9)
+    usual_return = (measure([]) - alone.shortfalls.cost_after) / max(budget, TINY)
     paying = choice.worth_taking(
         setup, offered, measure, choice.LAST_OF_MEAN * usual_return, budget, measure.does_no_harm
     )
@@ -154,16 +176,18 @@ def _for_shortfalls(
 
 
 def _for_least_leakage(setup: Setup) -> DesignRemedies:
-    """No pipe is dug up: the answer is valves alone."""
-    settings = next(one for one in setup.scenario.remedies if one.kind == "reducing-valve")
+    """Return the reducing valves that leave the least leakage. No pipe is dug up."""
+    settings = next(remedy for remedy in setup.scenario.remedies if remedy.kind == "reducing-valve")
     valves = least_leakage(setup, for_works(setup, [setup.before]).held, settings)
     weights = junction_weights(setup.network)
-    attempts = []
-    leakages = []
-    for remedies in ([], valves):
+
+    def judged(remedies: list[Remedy]) -> tuple[RemediedDesign, float]:
         built = with_remedies(setup, remedies)
         sized = sizing.evaluated(built, built.choices.like_today(built.network))
         standing = Standing(not sized.outcome.feasible, 0, 0.0, _cost_of(setup, remedies))
-        attempts.append(RemediedDesign(remedies, built, sized, standing))
-        leakages.append(mean_leakage(built.stated, built.reference, built.growth, weights))
-    return DesignRemedies(attempts[1], attempts[0], len(valves), (leakages[0], leakages[1]))
+        leakage = mean_leakage(built.stated, built.reference, built.growth, weights)
+        return RemediedDesign(remedies, built, sized, standing), leakage
+
+    no_work, leakage_before = judged([])
+    with_valves, leakage_after = judged(valves)
+    return DesignRemedies(with_valves, no_work, len(valves), (leakage_before, leakage_after))

@@ -8,7 +8,7 @@ import pandas as pd
 from rehab.hydraulics.epanet.model import Model
 from rehab.hydraulics.standards.extremes import CaseSurvey
 from rehab.hydraulics.standards.limits import AT_NODES, AT_TANKS, Standard
-from rehab.hydraulics.standards.misses import Survey
+from rehab.hydraulics.standards.misses import Miss, Survey
 from rehab.hydraulics.standards.monotone import SAME_BORE, Monotone
 from rehab.network import export
 from rehab.network.model import Network, Pipes
@@ -23,56 +23,72 @@ from rehab.studies.context.state import State, solved_state
 from rehab.studies.works import bill
 from rehab.tables.text import Text
 
+LEAST_TIME_SHARE = 0.05
+"""The least share of the run's time limit that the splitting of one design gets."""
+LEAST_SAVING = 1e-6
+"""What a split must save to count, as a share of the problem's usual step in cost."""
+
 
 @dataclass(frozen=True, eq=False)
 class SplitDesign:
+    """A design in which some pipes are laid in two sizes."""
+
     design: Design
     pipes: Pipes
-    """A split pipe's first segment."""
+    """A split pipe has its first segment's size here."""
     seconds: dict[int, export.SecondSegment]
+    """The second segment of each split pipe."""
     segments: list[tuple[int, float]]
     """The entry and the share of its pipe's length, for every segment that the split decided."""
     text: str
+    """The exported model."""
     state: State
     """Of the exported model, cut back to the user's own junctions and pipes."""
 
 
 def best_split(setup: Setup, outcome: SearchOutcome) -> SplitDesign | None:
-    """From each design in the memory. None if no split is both cheaper and sound."""
+    """Split each design in the memory. Return the cheapest that holds, or None if none saves money."""
+    splits = _cheaper_splits(setup, outcome)
+    for split in sorted(splits, key=lambda split: split.objective):
+        built = _built(setup, outcome.problem, split)
+        if built.state.held.feasible:
+            return built
+    return None
+
+
+def _cheaper_splits(setup: Setup, outcome: SearchOutcome) -> list[SplitPipes]:
+    """Return the splits that cost less than the best design. The first design is always tried."""
     job = setup.job
     problem = outcome.problem
-    found: list[SplitPipes] = []
+    to_beat = problem.cost(outcome.best.design) - LEAST_SAVING * problem.step
+    splits: list[SplitPipes] = []
     designs = [trial.design for trial in (outcome.best, *outcome.others) if trial.feasible]
-    for at, design in enumerate(designs):
-        job.say(
-            "Splitting pipes",
-            at / len(designs),
-            min((split.objective for split in found), default=None),
-        )
-        if at and (job.stop.is_set() or min(job.seconds_left, job.solves_left) <= 0):
+    for index, design in enumerate(designs):
+        best_so_far = min((split.objective for split in splits), default=None)
+        job.say("Splitting pipes", index / len(designs), best_so_far)
+        must_end = job.stop.is_set() or min(job.seconds_left, job.solves_left) <= 0
+        if index > 0 and must_end:
             break
-        entries = _splittable(setup, problem, design)
-        deadline = job.seconds + max(job.seconds_left / 2, 0.05 * (job.settings.seconds or 0))
-        split = (
-            Splitter(problem, design, entries, job).best(
-                setup.scenario.design.shortest_segment, deadline
-            )
-            if len(entries)
-            else None
-        )
-        found += (
-            [split]
-            if split and split.objective < problem.cost(outcome.best.design) - 1e-6 * problem.step
-            else []
-        )
-    built = (
-        _built(setup, problem, split) for split in sorted(found, key=lambda split: split.objective)
-    )
-    return next((design for design in built if design.state.held.feasible), None)
+        split = _split_of(setup, problem, design)
+        if split and split.objective < to_beat:
+            splits.append(split)
+    return splits
+
+
+def _split_of(setup: Setup, problem: Problem, design: Design) -> SplitPipes | None:
+    """Return the best split of one design that is found in half of the time left, if any."""
+    job = setup.job
+    entries = _splittable(setup, problem, design)
+    if not len(entries):
+        return None
+    least_seconds = LEAST_TIME_SHARE * (job.settings.seconds or 0)
+    deadline = job.seconds + max(job.seconds_left / 2, least_seconds)
+    splitter = Splitter(problem, design, entries, job)
+    return splitter.best(setup.scenario.design.shortest_segment, deadline)
 
 
 def with_segments(frame: pd.DataFrame, split: SplitDesign, choices: Choices) -> pd.DataFrame:
-    """Adds the second segments to a table of all pipes. Returns the works, with a row for each segment."""
+    """Add the second segments to a table of all pipes. Return the works, with a row for each segment."""
     entry, share = np.array(split.segments).T
     entry = entry.astype(int)
     pipe = choices.options.pipe[entry]
@@ -85,161 +101,183 @@ def with_segments(frame: pd.DataFrame, split: SplitDesign, choices: Choices) -> 
             rows[column] = values[entry]
             frame.update(rows[column].groupby(level=0).first())
     frame.update(rows["cost"].groupby(level=0).sum())
-    for at, column in enumerate(("second_length_m", "second_diameter_mm", "second_roughness")):
-        frame[column] = pd.Series(
-            {pipe: second[at] * (1000 if at == 1 else 1) for pipe, second in split.seconds.items()},
-            dtype=float,
-        )
+    seconds = pd.DataFrame(
+        list(split.seconds.values()),
+        index=list(split.seconds),
+        columns=["length", "diameter", "roughness"],
+        dtype=float,
+    )
+    frame["second_length_m"] = seconds["length"]
+    frame["second_diameter_mm"] = seconds["diameter"] * 1000
+    frame["second_roughness"] = seconds["roughness"]
     return pd.concat([bill.laid(frame.drop(index=pipe)), rows])
 
 
 def _splittable(setup: Setup, problem: Problem, design: Design) -> np.ndarray:
-    """The sizes of each pipe that the design lays anew, unless it is tied to others."""
+    """Return the entries of the sizes of each pipe that the design lays anew, unless it is tied."""
     choices = setup.choices
     options = problem.options
     chosen = options.chosen(design)
-    laid = np.isin(choices.action, ("size", "replace")) & (
-        np.bincount(options.option)[options.option] == 1
-    )
-    free = laid & np.isin(options.pipe, options.pipe[chosen[laid[chosen]]])
-    if rule := problem.standard.monotone:  # no wider than it is, and no narrower than what it feeds
+    is_untied = np.bincount(options.option)[options.option] == 1
+    lays_pipe = np.isin(choices.action, ("size", "replace")) & is_untied
+    laid_pipes = options.pipe[chosen[lays_pipe[chosen]]]
+    allowed = lays_pipe & np.isin(options.pipe, laid_pipes)
+    rule = problem.standard.monotone
+    if rule:  # no wider than it is, and no narrower than what it feeds
         solution = problem.evaluate(design).states[0].solution
         feeds = rule.feeds(solution)
-        fed = np.zeros(len(setup.network.node_ids))
-        np.maximum.at(fed, feeds.upstream, rule.asks(feeds, solution.pipes, slice(None)))
-        own = solution.pipes.diameter[options.pipe]
-        free &= (choices.state.diameter <= own + SAME_BORE) & (
-            choices.state.diameter
-            >= np.minimum(own, fed[feeds.downstream[options.pipe]]) - SAME_BORE
-        )
-    entries = np.flatnonzero(free)
+        widest_fed = np.zeros(len(setup.network.node_ids))
+        np.maximum.at(widest_fed, feeds.upstream, rule.asks(feeds, solution.pipes, slice(None)))
+        widest = solution.pipes.diameter[options.pipe]
+        narrowest = np.minimum(widest, widest_fed[feeds.downstream[options.pipe]])
+        allowed &= choices.state.diameter <= widest + SAME_BORE
+        allowed &= choices.state.diameter >= narrowest - SAME_BORE
+    entries = np.flatnonzero(allowed)
     return entries[np.argsort(options.pipe[entries], kind="stable")]
 
 
 def _built(setup: Setup, problem: Problem, split: SplitPipes) -> SplitDesign:
+    """Export the split as a model with a joint in each split pipe, and solve that model."""
     network = setup.network
-    choices = setup.choices
-    owner = problem.options.pipe[split.entry]
     pipes = problem.pipes(split.design)
     forward = np.ones(network.n_pipes, bool)
-    for _ in range(
-        2
-    ):  # once to learn the directions of flow, and once with the larger size upstream
-        seconds = {}
-        segments: list[tuple[int, float]] = []
-        for pipe in np.unique(owner).tolist():
-            entry = split.entry[owner == pipe]
-            share = split.share[owner == pipe] / split.share[owner == pipe].sum()
-            order = np.argsort(choices.state.diameter[entry])[:: -1 if forward[pipe] else 1]
-            entry = entry[order]
-            share = share[order]
-            segments += zip(entry.tolist(), share.tolist(), strict=True)
-            pipes.diameter[pipe] = choices.state.diameter[entry[0]]
-            pipes.roughness[pipe] = choices.state.roughness[entry[0]]
-            if len(entry) > 1:
-                seconds[pipe] = export.SecondSegment(
-                    share[1] * network.length[pipe],
-                    choices.state.diameter[entry[1]],
-                    choices.state.roughness[entry[1]],
-                )
+    # Once to learn the directions of flow, and once with the larger size upstream.
+    for _ in range(2):
+        segments, seconds = _lay_segments(setup, problem, split, forward, pipes)
         text = export.patched(network, pipes, splits=seconds)
         whole = parse_network(Text(text, network.encoding, False, network.newline), network.name)
-        parents = np.r_[
-            np.arange(network.n_pipes), np.flatnonzero(pipes.twin_diameter > 0), list(seconds)
-        ].astype(int)
-        standard = _carried_over(
-            problem.standard,
-            whole,
-            parents,
-            (pipes.diameter != network.diameter) | (pipes.twin_diameter > 0),
-        )
+        is_doubled = pipes.twin_diameter > 0
+        parents = np.r_[np.arange(network.n_pipes), np.flatnonzero(is_doubled), list(seconds)]
+        parents = parents.astype(int)
+        changed = (pipes.diameter != network.diameter) | is_doubled
+        standard = _carried_over(problem.standard, whole, parents, changed)
         state = solved_state(standard, whole.pipes, setup.growth, 0, setup.job.executor)
-        if cases := list(state.held.cases.values()):
+        cases = list(state.held.cases.values())
+        if cases:
             forward = cases[0].flow[: network.n_pipes] >= 0
-    state = setup.with_every_fire_flow(state) if state.held.feasible else state
+    if state.held.feasible:
+        state = setup.with_every_fire_flow(state)
     flows = {case: flow[: network.n_junctions] for case, flow in state.fire_flow.items()}
-    surveys = (_cut_back(found, network, parents) for found in (state.held, state.stated))
+    held = _cut_back(state.held, network, parents)
+    stated = _cut_back(state.stated, network, parents)
     return SplitDesign(
         split.design,
         pipes,
         seconds,
         segments,
         export.patched(network, pipes, setup.growth, seconds),
-        State(problem.standard, pipes, setup.growth, next(surveys), next(surveys), flows),
+        State(problem.standard, pipes, setup.growth, held, stated, flows),
     )
+
+
+def _lay_segments(
+    setup: Setup, problem: Problem, split: SplitPipes, forward: np.ndarray, pipes: Pipes
+) -> tuple[list[tuple[int, float]], dict[int, export.SecondSegment]]:
+    """Write the first segments into `pipes`. Return `SplitDesign.segments` and `SplitDesign.seconds`.
+
+    The larger size lies upstream: at the start node where the flow is `forward`.
+    """
+    sizes = setup.choices.state
+    pipe_of_segment = problem.options.pipe[split.entry]
+    segments: list[tuple[int, float]] = []
+    seconds = {}
+    for pipe in np.unique(pipe_of_segment).tolist():
+        of_pipe = pipe_of_segment == pipe
+        entry = split.entry[of_pipe]
+        share = split.share[of_pipe] / split.share[of_pipe].sum()
+        order = np.argsort(sizes.diameter[entry])
+        if forward[pipe]:
+            order = order[::-1]
+        entry = entry[order]
+        share = share[order]
+        segments += zip(entry.tolist(), share.tolist(), strict=True)
+        pipes.diameter[pipe] = sizes.diameter[entry[0]]
+        pipes.roughness[pipe] = sizes.roughness[entry[0]]
+        if len(entry) > 1:
+            length = share[1] * setup.network.length[pipe]
+            seconds[pipe] = export.SecondSegment(
+                length, sizes.diameter[entry[1]], sizes.roughness[entry[1]]
+            )
+    return segments, seconds
 
 
 def _carried_over(
     standard: Standard, whole: Network, parents: np.ndarray, changed: np.ndarray
 ) -> Standard:
-    """The same limits on the exported model. The new joints have none; new pipes have their parent's."""
+    """Return the same limits on the exported model, `whole`.
 
-    def longer(kind: str, values: np.ndarray, filler: float) -> np.ndarray:
-        if kind in AT_TANKS:
-            return values
-        return (
-            np.pad(values, (0, whole.n_junctions - len(values)), constant_values=filler)
-            if kind in AT_NODES
-            else values[parents]
-        )
+    The new joints have none. `parents` has, for each of its pipes, the user's pipe whose limits it takes.
+    """
 
+    def extended(by_kind: dict[str, np.ndarray], at_joints: float) -> dict[str, np.ndarray]:
+        return {
+            kind: _extended(kind, values, whole, parents, at_joints)
+            for kind, values in by_kind.items()
+        }
+
+    stated = None
+    if standard.stated:
+        stated = _carried_over(standard.stated, whole, parents, changed)
+    monotone = None
+    if standard.monotone:
+        added = np.ones(len(parents) - len(changed), bool)
+        is_new = np.r_[changed | standard.monotone.unbuilt, added]
+        monotone = Monotone(whole, standard.monotone.every, is_new)
     old = standard.loading.model
-    rule = standard.monotone
-    new = (
-        np.r_[changed | rule.unbuilt, np.ones(len(parents) - len(changed), bool)]
-        if rule
-        else changed
-    )
     return replace(
         standard,
         loading=replace(standard.loading, model=Model(whole, omega=old.omega, tight=old.tight)),
-        bounds={
-            key: {k: longer(k, v, np.nan) for k, v in bounds.items()}
-            for key, bounds in standard.bounds.items()
-        },
-        staged={
-            key: {k: longer(k, v, np.nan) for k, v in own.items()}
-            for key, own in standard.staged.items()
-        },
-        floored={
-            key: {k: longer(k, v, False) for k, v in own.items()}
-            for key, own in standard.floored.items()
-        },
-        stated=_carried_over(standard.stated, whole, parents, changed) if standard.stated else None,
-        monotone=Monotone(whole, rule.every, new) if rule else None,
+        bounds={key: extended(bounds, np.nan) for key, bounds in standard.bounds.items()},
+        staged={key: extended(bounds, np.nan) for key, bounds in standard.staged.items()},
+        floored={key: extended(floored, False) for key, floored in standard.floored.items()},
+        stated=stated,
+        monotone=monotone,
     )
 
 
-def _cut_back(found: Survey, network: Network, parents: np.ndarray) -> Survey:
-    n = network.n_junctions
-    m = network.n_pipes
+def _extended(
+    kind: str, values: np.ndarray, whole: Network, parents: np.ndarray, at_joints: float
+) -> np.ndarray:
+    """Return one kind of limit's values for every element of the exported model."""
+    if kind in AT_TANKS:
+        return values
+    if kind in AT_NODES:
+        return np.pad(values, (0, whole.n_junctions - len(values)), constant_values=at_joints)
+    return np.asarray(values[parents])
+
+
+def _cut_back(survey: Survey, network: Network, parents: np.ndarray) -> Survey:
+    """Return a survey of the exported model on the user's own. A pipe takes its worst segment's value."""
+    n_junctions = network.n_junctions
 
     def worst(kind: str, values: np.ndarray) -> np.ndarray:
-        if kind in (*AT_NODES, *AT_TANKS):
-            return values[:n] if kind in AT_NODES else values
-        own = values[:m].copy()
-        np.maximum.at(own, parents, values)
-        return own
+        if kind in AT_NODES:
+            return values[:n_junctions]
+        if kind in AT_TANKS:
+            return values
+        by_pipe = values[: network.n_pipes].copy()
+        np.maximum.at(by_pipe, parents, values)
+        return by_pipe
 
     def cut(case: CaseSurvey) -> CaseSurvey:
         return replace(
             case,
-            lowest=case.lowest[:n],
-            highest=case.highest[:n],
-            demand=case.demand[:n],
+            lowest=case.lowest[:n_junctions],
+            highest=case.highest[:n_junctions],
+            demand=case.demand[:n_junctions],
             velocity=worst("max_velocity", case.velocity),
-            flow=case.flow[:m],
+            flow=case.flow[: network.n_pipes],
             excess={kind: worst(kind, values) for kind, values in case.excess.items()},
         )
 
+    def of_parent(miss: Miss) -> Miss:
+        if miss.kind in (*AT_NODES, *AT_TANKS):
+            return miss
+        return miss._replace(element=int(parents[miss.element]))
+
     return replace(
-        found,
-        cases={number: cut(case) for number, case in found.cases.items()},
-        calm={number: cut(case) for number, case in found.calm.items()},
-        tightest={
-            load: miss
-            if miss.kind in (*AT_NODES, *AT_TANKS)
-            else miss._replace(element=int(parents[miss.element]))
-            for load, miss in found.tightest.items()
-        },
+        survey,
+        cases={number: cut(case) for number, case in survey.cases.items()},
+        calm={number: cut(case) for number, case in survey.calm.items()},
+        tightest={load: of_parent(miss) for load, miss in survey.tightest.items()},
     )

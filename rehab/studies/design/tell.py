@@ -1,16 +1,18 @@
-"""A design, told."""
+"""A design's findings: its sentences, figures, tables, map layers and models."""
 
 import numpy as np
 import pandas as pd
 
 from rehab.errors import some
+from rehab.hydraulics.standards.misses import Miss
 from rehab.network.export import patched
+from rehab.search.tolerances import MONEY_ROUNDING
 from rehab.studies.context.concessions import Why
 from rehab.studies.design.compute import Designed
 from rehab.studies.design.shortfall import Shortfalls
 from rehab.studies.design.splitting import with_segments
 from rehab.studies.design.tell_remedies import tell_remedies
-from rehab.studies.findings import Findings, Table, said
+from rehab.studies.findings import Findings, Layer, Table, said
 from rehab.studies.reporting import (
     areas,
     assumptions,
@@ -25,230 +27,262 @@ from rehab.studies.reporting.convergence import convergence
 from rehab.studies.works import bill
 
 OBJECTIVE_COLUMNS = {"diameter": "mean_diameter_mm", "annual-cost": "annual_cost"}
+"""The chart's column for each objective other than the cost."""
+BUDGET_USED = 0.99
+"""If less than this share of the budget is spent, the report says what is left."""
 
 
-def tell(found: Designed) -> Findings:
-    setup = found.setup
-    after = found.after
-    states = found.reported
-    split = found.split
-    network = setup.network
-    choices = setup.choices
-    settings = setup.scenario.design
-    pipes = after.pipes
-    answered = found.answered
-    frame = tables.pipe_frame(setup, after)
-    bill.add_works(
-        frame, choices, choices.options.chosen(split.design if split else found.outcome.best.design)
-    )
-    frame["parallel_roughness"] = np.where(pipes.twin_diameter > 0, pipes.twin_roughness, np.nan)
-    frame["diameter_before_mm"] = np.where(network.placeholders, np.nan, 1000 * network.diameter)
-    frame["roughness_before"] = network.roughness
-    laid = bill.laid(frame) if split is None else with_segments(frame, split, choices)
-    cost = float(frame["cost"].sum()) + _price_of_remedies(found)
-    n_mains = _her_pipes(found)
-    mean = float(frame["diameter_mm"][:n_mains].mean())
-
-    shown = layers.state_layers(setup, states)
-    action = bill.action_layer(
-        {"": frame["action"].to_numpy()}, "Work" if answered else "Work in the closest attempt"
-    )
-    first = [shown.pop("diameter"), action]
+def tell(answer: Designed) -> Findings:
+    """Return the findings of a design study."""
+    setup = answer.setup
+    after = answer.after
+    frame, laid = _pipes_and_works(answer)
+    cost = float(frame["cost"].sum()) + _price_of_remedies(answer)
+    mean_mm = float(frame["diameter_mm"][: _original_pipes(answer)].mean())
     service = measures.service(setup, after)
-    figures = {"Failing junctions": f"{service['failing_nodes']:,}"}
-    if answered:
-        figures = {
-            "Cost": said("money", cost),
-            "Pipes with work": f"{laid['pipe'].nunique():,} of {n_mains:,}",
-            "Mean diameter": said("diameter", mean / 1000),
-        }
-    certain = [
-        *found.beyond,
-        *(c.miss for c in found.terms.concessions if c.why is Why.OUT_OF_REACH),
-    ]
-    alternatives, models = _alternatives(found)
-    model = split.text if split else patched(network, pipes, setup.growth)
+    figures = _figures(answer, laid, cost, mean_mm, service["failing_nodes"])
+    figures["Lowest pressure"] = sentences.pressure_words(measures.lowest_of(service))
+    alternatives, alternative_models = _alternatives(answer)
+    objective = OBJECTIVE_COLUMNS.get(setup.scenario.design.objective, "cost")
     findings = Findings(
-        headline=_headline(found, cost, mean),
-        feasible=after.held.feasible and not found.terms.set_aside,
-        sentences=_sentences(found, laid, cost),
-        figures=figures
-        | {"Lowest pressure": sentences.pressure_words(measures.lowest_of(service))},
-        if_nothing=""
-        if choices.unbuilt(network.n_pipes).any()
-        else f"With no work, {sentences.failing_sentence(setup, states['Before'])}.",
-        summary={
-            "cost": cost if answered else None,
-            "mean_diameter_mm": mean if answered else None,
-            "binding": sentences.binding_summary(
-                after.standard, (after.stated if found.terms.set_aside else after.held).binding
-            ),
-            "out_of_reach": [sentences.binding_summary(after.standard, miss) for miss in certain],
-        }
-        | service,
+        headline=_headline(answer, cost, mean_mm),
+        feasible=after.held.feasible and not answer.terms.set_aside,
+        sentences=_sentences(answer, laid, cost),
+        figures=figures,
+        if_nothing=_if_nothing(answer),
+        summary=_summary(answer, cost, mean_mm) | service,
         pipes=frame,
         nodes=tables.node_frame(setup, after),
-        tables=[
-            *tables.misses_table(
-                "out_of_reach",
-                "Limits that no size can meet",
-                tables.miss_rows(after, certain),
-                "Missed by this much with the largest options.",
-                "answer",
-            ),
-            *tables.misses_table(
-                "misses", "Limits not met", tables.miss_rows(after), part="answer"
-            ),
-            *(_works(laid) if answered else []),
-            *areas.areas_table(network, found.areas, with_works=True),
-            *alternatives,
-            tables.states_table(setup, states),
-            *tables.cases_table(after),
-            *tables.soft_misses_table(after),
-            *tables.fire_flow_table(states),
-            *today.concessions_table(found.terms),
-        ],
-        charts=convergence(
-            found.outcome.trace, setup.job.solves, OBJECTIVE_COLUMNS.get(settings.objective, "cost")
-        ),
-        layers=[
-            *(first if (frame["action"] == "size").all() else first[::-1]),
-            *shown.values(),
-            *layers.fire_layers(setup, states),
-        ],
-        models={"network.inp" if answered else "closest-attempt.inp": model} | models,
-        assumptions=[] if settings.evaluate else assumptions.of_search(setup),
-        warnings=tables.short_before_any_fire(after)
-        + (sentences.fast_pipes(setup, [(setup.before, after)]) if answered else [])
-        + (sentences.dips(setup, after) if answered and setup.is_built else []),
+        tables=_tables(answer, laid, alternatives),
+        charts=convergence(answer.outcome.trace, setup.job.solves, objective),
+        layers=_layers(answer, frame["action"]),
+        models=_model(answer) | alternative_models,
+        assumptions=[] if setup.scenario.design.evaluate else assumptions.of_search(setup),
+        warnings=_warnings(answer),
     )
-    if answered and found.outcome.problem.running:
-        _annual_cost(found, findings)
-    if answered and found.shortfalls:
-        _tell_shortfalls(found, found.shortfalls, findings)
-    if answered and found.remedied:
-        tell_remedies(found.remedied, findings)
+    if answer.answered:
+        if answer.outcome.problem.running:
+            _annual_cost(answer, findings)
+        if answer.shortfalls:
+            _tell_shortfalls(answer, answer.shortfalls, findings)
+        if answer.remedied:
+            tell_remedies(answer.remedied, findings)
     return findings
 
 
-def _price_of_remedies(found: Designed) -> float:
-    if not found.remedied:
-        return 0.0
-    return sum(remedy.costs.price for remedy in found.remedied.best.remedies)
+def _pipes_and_works(answer: Designed) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the table of all pipes, and that of the works."""
+    network = answer.setup.network
+    choices = answer.setup.choices
+    pipes = answer.after.pipes
+    design = answer.split.design if answer.split else answer.outcome.best.design
+    frame = tables.pipe_frame(answer.setup, answer.after)
+    bill.add_works(frame, choices, choices.options.chosen(design))
+    frame["parallel_roughness"] = np.where(pipes.twin_diameter > 0, pipes.twin_roughness, np.nan)
+    frame["diameter_before_mm"] = np.where(network.placeholders, np.nan, 1000 * network.diameter)
+    frame["roughness_before"] = network.roughness
+    if answer.split:
+        return frame, with_segments(frame, answer.split, choices)
+    return frame, bill.laid(frame)
 
 
-def _her_pipes(found: Designed) -> int:
-    """How many the model had. The pipes that remedies add come after them."""
-    setup = found.remedied.pipes_alone.setup if found.remedied else found.setup
+def _figures(
+    answer: Designed, laid: pd.DataFrame, cost: float, mean_mm: float, failing_nodes: float
+) -> dict[str, str]:
+    if not answer.answered:
+        return {"Failing junctions": f"{failing_nodes:,}"}
+    return {
+        "Cost": said("money", cost),
+        "Pipes with work": f"{laid['pipe'].nunique():,} of {_original_pipes(answer):,}",
+        "Mean diameter": said("diameter", mean_mm / 1000),
+    }
+
+
+def _if_nothing(answer: Designed) -> str:
+    """Return what fails with no work; nothing if some pipes are not yet built."""
+    setup = answer.setup
+    if setup.choices.unbuilt(setup.network.n_pipes).any():
+        return ""
+    return f"With no work, {sentences.failing_sentence(setup, answer.reported['Before'])}."
+
+
+def _out_of_reach(answer: Designed) -> list[Miss]:
+    """Return the limits that no size can meet."""
+    conceded = [
+        concession.miss
+        for concession in answer.terms.concessions
+        if concession.why is Why.OUT_OF_REACH
+    ]
+    return [*answer.beyond, *conceded]
+
+
+def _summary(answer: Designed, cost: float, mean_mm: float) -> dict[str, object]:
+    after = answer.after
+    survey = after.stated if answer.terms.set_aside else after.held
+    return {
+        "cost": cost if answer.answered else None,
+        "mean_diameter_mm": mean_mm if answer.answered else None,
+        "binding": sentences.binding_summary(after.standard, survey.binding),
+        "out_of_reach": [
+            sentences.binding_summary(after.standard, miss) for miss in _out_of_reach(answer)
+        ],
+    }
+
+
+def _tables(answer: Designed, laid: pd.DataFrame, alternatives: list[Table]) -> list[Table]:
+    after = answer.after
+    return [
+        *tables.misses_table(
+            "out_of_reach",
+            "Limits that no size can meet",
+            tables.miss_rows(after, _out_of_reach(answer)),
+            "Missed by this much with the largest options.",
+            "answer",
+        ),
+        *tables.misses_table("misses", "Limits not met", tables.miss_rows(after), part="answer"),
+        *(_works(laid) if answer.answered else []),
+        *areas.areas_table(answer.setup.network, answer.areas, with_works=True),
+        *alternatives,
+        tables.states_table(answer.setup, answer.reported),
+        *tables.cases_table(after),
+        *tables.soft_misses_table(after),
+        *tables.fire_flow_table(answer.reported),
+        *today.concessions_table(answer.terms),
+    ]
+
+
+def _layers(answer: Designed, actions: pd.Series) -> list[Layer]:
+    """Return the map's layers. The works come first, unless every pipe is new."""
+    of_states = layers.state_layers(answer.setup, answer.reported)
+    diameter = of_states.pop("diameter")
+    name = "Work" if answer.answered else "Work in the closest attempt"
+    work = bill.action_layer({"": actions.to_numpy()}, name)
+    first = [diameter, work] if (actions == "size").all() else [work, diameter]
+    return [*first, *of_states.values(), *layers.fire_layers(answer.setup, answer.reported)]
+
+
+def _model(answer: Designed) -> dict[str, str]:
+    """Return the text of the model with the design built, by its file's name."""
+    name = "network.inp" if answer.answered else "closest-attempt.inp"
+    if answer.split:
+        return {name: answer.split.text}
+    return {name: patched(answer.setup.network, answer.after.pipes, answer.setup.growth)}
+
+
+def _warnings(answer: Designed) -> list[str]:
+    setup = answer.setup
+    warnings = list(tables.short_before_any_fire(answer.after))
+    if answer.answered:
+        warnings += sentences.fast_pipes(setup, [(setup.before, answer.after)])
+        if setup.is_built:
+            warnings += sentences.dips(setup, answer.after)
+    return warnings
+
+
+def _original_pipes(answer: Designed) -> int:
+    """Return how many pipes the user's model has. Those that remedies add come after them."""
+    setup = answer.remedied.pipes_alone.setup if answer.remedied else answer.setup
     return setup.network.n_pipes
 
 
+def _price_of_remedies(answer: Designed) -> float:
+    if not answer.remedied:
+        return 0.0
+    return sum(remedy.costs.price for remedy in answer.remedied.best.remedies)
+
+
 def _works(laid: pd.DataFrame) -> list[Table]:
+    """Return the bill of quantities and the list of works, if there are any."""
+    if not len(laid):
+        return []
     listed = ["pipe", "action", "diameter_before_mm", "diameter_mm", "length_m", "cost"]
     works = laid[listed].sort_values("cost", ascending=False)
-    return (
-        [*bill.bill(laid), Table("works", "Works, dearest first", works, part="answer")]
-        if len(laid)
-        else []
-    )
+    return [*bill.bill(laid), Table("works", "Works, dearest first", works, part="answer")]
 
 
-def _headline(found: Designed, cost: float, mean: float) -> str:
-    setup = found.setup
+def _headline(answer: Designed, cost: float, mean_mm: float) -> str:
     money = said("money", cost)
-    after = found.after
-    settings = setup.scenario.design
+    after = answer.after
+    settings = answer.setup.scenario.design
     if settings.evaluate:
         if after.held.feasible:
             return f"Your design costs {money} and meets every limit."
-        return f"Your design costs {money} and does not meet the limits: {_fault(found)}."
-    if not found.answered:
+        return f"Your design costs {money} and does not meet the limits: {_fault(answer)}."
+    if not answer.answered:
         return "No design was found that meets the limits."
-    if aside := [concession.miss for concession in found.terms.set_aside]:
-        certain = all(c.why is Why.OUT_OF_REACH for c in found.terms.set_aside)
-        lead = (
-            "Not every limit can be met"
-            if certain
-            else "No design was found that meets every limit"
-        )
-        rest = (
-            f"meeting all the others costs {money}" if cost else "all the others hold with no work"
-        )
-        return f"{lead}: with those at {today.counted(setup.network, aside)} set aside, {rest}."
+    if answer.terms.set_aside:
+        return _headline_with_limits_set_aside(answer, cost)
     if not after.stated.binding:
         return (
             f"No limit is required, so the least that your decisions allow was chosen, for {money}."
         )
     if settings.objective == "diameter":
-        return f"A mean diameter of {said('diameter', mean / 1000)} meets every limit, for {money}."
-    return (
-        f"Every limit can be met for {money}."
-        if cost
-        else "The network meets every limit with no work."
-    )
+        return (
+            f"A mean diameter of {said('diameter', mean_mm / 1000)} meets every limit, for {money}."
+        )
+    if cost:
+        return f"Every limit can be met for {money}."
+    return "The network meets every limit with no work."
 
 
-def _fault(found: Designed) -> str:
-    worst = found.after.held.binding
+def _headline_with_limits_set_aside(answer: Designed, cost: float) -> str:
+    set_aside = answer.terms.set_aside
+    lead = "No design was found that meets every limit"
+    if all(concession.why is Why.OUT_OF_REACH for concession in set_aside):
+        lead = "Not every limit can be met"
+    rest = "all the others hold with no work"
+    if cost:
+        rest = f"meeting all the others costs {said('money', cost)}"
+    places = today.counted(answer.setup.network, [concession.miss for concession in set_aside])
+    return f"{lead}: with those at {places} set aside, {rest}."
+
+
+def _fault(answer: Designed) -> str:
+    worst = answer.after.held.binding
     if worst and worst.of_floor:
-        return sentences.worst(found.after, held=True)
-    return sentences.failing_sentence(found.setup, found.after)
+        return sentences.worst(answer.after, held=True)
+    return sentences.failing_sentence(answer.setup, answer.after)
 
 
-def _sentences(found: Designed, laid: pd.DataFrame, cost: float) -> list[str]:
-    setup = found.setup
-    after = found.after
-    lines = today.set_aside_sentences(found.terms)
-    if found.beyond:
-        lines.append(
-            f"No size in the catalogue can meet {sentences.name_misses(after.standard, list(found.beyond))}."
-        )
-    if not found.answered:
-        cure = (
-            "Offer larger sizes, more pipes or more head"
-            if found.beyond
-            else "Search for longer, offer more options"
-        )
-        if setup.scenario.design.budget is not None and not found.beyond:
-            cure = "Raise the budget, offer more options"
+def _sentences(answer: Designed, laid: pd.DataFrame, cost: float) -> list[str]:
+    after = answer.after
+    lines = today.set_aside_sentences(answer.terms)
+    if answer.beyond:
+        limits = sentences.name_misses(after.standard, list(answer.beyond))
+        lines.append(f"No size in the catalogue can meet {limits}.")
+    if not answer.answered:
         return [
             *lines,
-            f"In the closest attempt, which is not a design to build, {_fault(found)}.",
-            f"{cure}, or ease the limits.",
+            f"In the closest attempt, which is not a design to build, {_fault(answer)}.",
+            f"{_advice(answer)}, or ease the limits.",
         ]
     if len(laid):
         lines.append(f"The work: {bill.in_words(laid)}.")
-    lines += areas.areas_sentences(setup, found.areas, cost)
+    lines += areas.areas_sentences(answer.setup, answer.areas, cost)
     return lines + sentences.soft_sentence(after) + sentences.binding_sentence(after)
 
 
-def _tell_shortfalls(found: Designed, figures: Shortfalls, findings: Findings) -> None:
-    """Puts what the money buys in the place of whether the limits hold."""
-    settings = found.setup.scenario.design
+def _advice(answer: Designed) -> str:
+    """Return what the user might change, when no design was found."""
+    if answer.beyond:
+        return "Offer larger sizes, more pipes or more head"
+    if answer.setup.scenario.design.budget is not None:
+        return "Raise the budget, offer more options"
+    return "Search for longer, offer more options"
+
+
+def _tell_shortfalls(answer: Designed, figures: Shortfalls, findings: Findings) -> None:
+    """Put what the money buys in the place of whether the limits hold."""
+    settings = answer.setup.scenario.design
     cost = findings.summary["cost"]
-    bought = shortfalls.change_in_words(figures.before, figures.after)
-    is_within = settings.budget is None or cost <= settings.budget + 1e-6
-    if found.after.held.feasible and bought:
-        what = "Your design, at" if settings.evaluate else "Work for"
-        findings.headline = (
-            f"{what} {said('money', cost)}{',' if settings.evaluate else ''} takes {bought}."
-        )
-    elif found.after.held.feasible and not shortfalls.any_short(figures.before):
-        findings.headline = "Nothing falls short." + (
-            f" The work costs {said('money', cost)}." if cost else ""
-        )
-    elif found.after.held.feasible and not settings.evaluate:
-        findings.headline = "No work was found within the budget that lessens the shortfalls."
-    elif found.after.held.feasible:
-        findings.headline = (
-            f"Your design costs {said('money', cost)} and does not lessen the shortfalls."
-        )
+    is_within = settings.budget is None or cost <= settings.budget + MONEY_ROUNDING
+    if answer.after.held.feasible:
+        findings.headline = _shortfall_headline(figures, cost, bool(settings.evaluate))
     if not is_within:
         findings.headline += " That is over the budget."
-    elif settings.budget and cost < 0.99 * settings.budget:
-        findings.sentences.insert(
-            0, f"{said('money', settings.budget - cost)} of the budget is left."
-        )
+    elif settings.budget and cost < BUDGET_USED * settings.budget:
+        unspent = said("money", settings.budget - cost)
+        findings.sentences.insert(0, f"{unspent} of the budget is left.")
     findings.feasible &= is_within
     findings.mixed |= shortfalls.any_short(figures.after)
     findings.summary |= figures.after | {"with_no_work": figures.before}
@@ -256,65 +290,84 @@ def _tell_shortfalls(found: Designed, figures: Shortfalls, findings: Findings) -
         {"state": "With no work"} | figures.before,
         {"state": "With the design"} | figures.after,
     ]
-    findings.tables.insert(
-        0, Table("shortfalls", "Shortfalls", pd.DataFrame(rows), shortfalls.NOTE, "answer")
-    )
+    table = Table("shortfalls", "Shortfalls", pd.DataFrame(rows), shortfalls.NOTE, "answer")
+    findings.tables.insert(0, table)
     findings.assumptions.append(
         "Fire flow and pressure are not required to meet their limits: the budget goes where it lessens "
         "their shortfalls most, and leaves none worse than with no work."
     )
 
 
-def _annual_cost(found: Designed, findings: Findings) -> None:
-    annual = found.outcome.problem.cost(found.outcome.best.design) + found.energy
-    findings.summary |= {"annual_cost": annual, "energy_cost": found.energy}
+def _shortfall_headline(figures: Shortfalls, cost: float, is_users_design: bool) -> str:
+    money = said("money", cost)
+    bought = shortfalls.change_in_words(figures.before, figures.after)
+    if bought:
+        if is_users_design:
+            return f"Your design, at {money}, takes {bought}."
+        return f"Work for {money} takes {bought}."
+    if not shortfalls.any_short(figures.before):
+        if cost:
+            return f"Nothing falls short. The work costs {money}."
+        return "Nothing falls short."
+    if is_users_design:
+        return f"Your design costs {money} and does not lessen the shortfalls."
+    return "No work was found within the budget that lessens the shortfalls."
+
+
+def _annual_cost(answer: Designed, findings: Findings) -> None:
+    """Add the annual cost, its energy and any choice of pump head to the findings."""
+    annual = answer.outcome.problem.cost(answer.outcome.best.design) + answer.energy
+    findings.summary |= {"annual_cost": annual, "energy_cost": answer.energy}
     findings.figures = {"Annual cost": said("money", annual)} | findings.figures
     pump = ""
-    if found.heads:
-        head = findings.summary["pump_head_m"] = min(found.heads, key=lambda tried: tried.rank).head
+    if answer.heads:
+        head = min(answer.heads, key=lambda tried: tried.rank).head
+        findings.summary["pump_head_m"] = head
         pump = f", with a pump head of {said('pressure', head)}"
         rows = [
             {
-                "pump_head_m": own.head,
-                "limits_met": own.holds,
-                "annual_cost": own.sized.outcome.best.objective if own.holds else np.nan,
+                "pump_head_m": tried.head,
+                "limits_met": tried.holds,
+                "annual_cost": tried.sized.outcome.best.objective if tried.holds else np.nan,
             }
-            for own in found.heads
+            for tried in answer.heads
         ]
         findings.tables.append(
             Table("pump_heads", "Each pump head", pd.DataFrame(rows), part="answer")
         )
+    energy = said("money", answer.energy)
     findings.sentences.insert(
-        0,
-        f"That is {said('money', annual)} a year, of which {said('money', found.energy)} is pumping{pump}.",
+        0, f"That is {said('money', annual)} a year, of which {energy} is pumping{pump}."
     )
-    if len(found.setup.network.tanks.node):
+    if len(answer.setup.network.tanks.node):
         findings.assumptions.append(
             "Energy: each pump is charged for the water that it must lift with no work, at the head "
             "that the design gives it. Tanks neither gain nor lose over the year."
         )
 
 
-def _alternatives(found: Designed) -> tuple[list[Table], dict[str, str]]:
-    setup = found.setup
-    choices = found.setup.choices
+def _alternatives(answer: Designed) -> tuple[list[Table], dict[str, str]]:
+    """Return the table of the alternatives, if there are any, and their models by file name."""
+    if not answer.alternatives:
+        return [], {}
+    setup = answer.setup
+    choices = setup.choices
     rows = []
     models = {}
-    for number, (design, state) in enumerate(found.alternatives, 1):
+    for number, (design, state) in enumerate(answer.alternatives, 1):
         name = f"alternatives/{number}.inp"
-        differing = choices.options.lead[design != found.outcome.best.design]
+        differing = choices.options.lead[design != answer.outcome.best.design]
+        pipe_cost = float(choices.cost[choices.options.chosen(design)].sum())
+        diameters = state.pipes.diameter[: _original_pipes(answer)]
         rows.append(
             {
                 "file": name,
-                "cost": float(choices.cost[choices.options.chosen(design)].sum())
-                + _price_of_remedies(found),
-                "mean_diameter_mm": 1000 * float(state.pipes.diameter[: _her_pipes(found)].mean()),
+                "cost": pipe_cost + _price_of_remedies(answer),
+                "mean_diameter_mm": 1000 * float(diameters.mean()),
                 "min_pressure_m": measures.service(setup, state)["min_pressure_m"],
-                "differs_in": some((setup.network.pipe_ids[i] for i in differing), 5),
+                "differs_in": some((setup.network.pipe_ids[pipe] for pipe in differing), 5),
             }
         )
         models[name] = patched(setup.network, state.pipes, setup.growth)
     note = "Other designs from the search's memory. Each holds the same limits, and is in the result folder."
-    return [
-        Table("alternatives", "Alternatives", pd.DataFrame(rows), note, "answer")
-    ] if rows else [], models
+    return [Table("alternatives", "Alternatives", pd.DataFrame(rows), note, "answer")], models

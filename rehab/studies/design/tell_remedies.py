@@ -10,40 +10,41 @@ from rehab.studies.remedies.kinds.reducing_valve import ReducingValve
 from rehab.studies.reporting import remedies, shortfalls
 
 
-def tell_remedies(found: DesignRemedies, findings: Findings) -> None:
-    """The findings are those of the works on pipes, with the remedies' price already in their cost."""
-    built = found.best.remedies
-    hers = found.pipes_alone.setup
+def tell_remedies(attempts: DesignRemedies, findings: Findings) -> None:
+    """Add the remedies to the findings of the works on pipes, whose cost already includes them."""
+    built = attempts.best.remedies
+    original = attempts.pipes_alone.setup
     findings.summary["remedies"] = [remedy.settings.kind for remedy in built]
     findings.summary["cost_of_remedies"] = sum(remedy.costs.price for remedy in built)
-    if found.leakage:
-        _tell_leakage(found, found.leakage, findings)
+    if attempts.leakage:
+        _tell_leakage(attempts, attempts.leakage, findings)
     else:
-        findings.sentences.insert(0, _against_pipes_alone(found, findings))
-    findings.warnings += remedies.remedy_warnings(hers, built)
+        findings.sentences.insert(0, _against_pipes_alone(attempts, findings))
+    findings.warnings += remedies.remedy_warnings(original, built)
     if not built:
         return
-    table = remedies.remedies_table(hers, built)
+    table = remedies.remedies_table(original, built)
     rows = table.frame
     findings.sentences.insert(0, f"Build {remedies.first_few(rows['what'].tolist())}.")
-    if not found.leakage:
+    if not attempts.leakage:
         findings.headline += f" The work includes {remedies.counted(rows['remedy'].tolist())}."
     findings.tables.insert(0, table)
-    findings.tables += _settings(found)
+    findings.tables += _settings(attempts)
     _add_to_the_bill(rows, findings)
-    remedies.add_to_the_map(hers, built, findings)
+    remedies.add_to_the_map(original, built, findings)
     if rows["yearly_running_cost"].any():
         findings.assumptions.append(
             f"A remedy's running cost is weighed for its life, at a discount rate of "
-            f"{hers.scenario.plan.discount_rate:.1%}. The cost that is stated is that of building it."
+            f"{original.scenario.plan.discount_rate:.1%}. The cost that is stated is that of building it."
         )
 
 
-def _against_pipes_alone(found: DesignRemedies, findings: Findings) -> str:
-    alone = found.pipes_alone
-    best = found.best
+def _against_pipes_alone(attempts: DesignRemedies, findings: Findings) -> str:
+    """Return a sentence on what the remedies gain, and put the comparison in the summary."""
+    alone = attempts.pipes_alone
+    best = attempts.best
     if not best.remedies:
-        return remedies.none_does_better(found.pipes_alone.setup, found.offered)
+        return remedies.none_does_better(alone.setup, attempts.offered)
     if best.shortfalls and alone.shortfalls:
         findings.summary["with_pipes_alone"] = alone.shortfalls.after
         gained = shortfalls.change_in_words(alone.shortfalls.after, best.shortfalls.after)
@@ -52,66 +53,63 @@ def _against_pipes_alone(found: DesignRemedies, findings: Findings) -> str:
     if alone.standing.has_no_answer:
         return "With pipes alone, no design was found that meets the limits."
     findings.summary["cost_with_pipes_alone"] = alone.standing.cost
-    if more := alone.standing.set_aside - best.standing.set_aside:
-        return f"Pipes alone would cost {said('money', alone.standing.cost)}, and miss {count(more, 'more limit')}."
-    saving = alone.standing.cost - best.standing.cost
-    running = (
-        ", after the cost of running it" if any(one.costs.running for one in best.remedies) else ""
-    )
-    return f"That saves {said('money', saving)} against pipes alone{running}."
+    more_missed = alone.standing.set_aside - best.standing.set_aside
+    if more_missed:
+        cost = said("money", alone.standing.cost)
+        return f"Pipes alone would cost {cost}, and miss {count(more_missed, 'more limit')}."
+    saving = said("money", alone.standing.cost - best.standing.cost)
+    if any(remedy.costs.running for remedy in best.remedies):
+        return f"That saves {saving} against pipes alone, after the cost of running it."
+    return f"That saves {saving} against pipes alone."
 
 
-def _tell_leakage(found: DesignRemedies, leakage: tuple[float, float], findings: Findings) -> None:
-    best = found.best
+def _tell_leakage(
+    attempts: DesignRemedies, leakage: tuple[float, float], findings: Findings
+) -> None:
+    """Put the leakage before and after in the place of the works on pipes."""
+    best = attempts.best
     before, after = leakage
-    if any(one.kind != "reducing-valve" for one in best.setup.scenario.remedies):
+    if any(remedy.kind != "reducing-valve" for remedy in best.setup.scenario.remedies):
         findings.warnings.append("For the least leakage, only the reducing valves are weighed.")
-    has_emitters = engine(best.setup.stated.loading.model).emits
-    what = "leakage"
-    kind = "flow"
-    key = "leakage_m3s"
-    if not has_emitters:
-        what = "mean pressure"
+    if engine(best.setup.stated.loading.model).emits:
+        measure = "leakage"
+        kind = "flow"
+        findings.summary |= {"leakage_m3s": after, "leakage_before_m3s": before}
+    else:
+        measure = "mean pressure"
         kind = "pressure"
-        key = "mean_pressure_m"
+        findings.summary |= {"mean_pressure_m": after, "mean_pressure_before_m": before}
         findings.assumptions.append(
             "The model has no emitters, so the mean pressure by length of main stands for its leakage."
         )
-    findings.summary |= {
-        key: after,
-        f"{key.rpartition('_')[0]}_before_{key.rpartition('_')[2]}": before,
-    }
-    findings.figures = {
-        what.capitalize(): f"{said(kind, after)} (from {said(kind, before)})"
-    } | findings.figures
+    change = f"{said(kind, after)} (from {said(kind, before)})"
+    findings.figures = {measure.capitalize(): change} | findings.figures
     findings.figures.pop("Pipes with work", None)
     findings.figures.pop("Mean diameter", None)
     if best.standing.has_no_answer:
         return
-    findings.headline = f"No valve was found that lowers the {what} and keeps every limit."
+    findings.headline = f"No valve was found that lowers the {measure} and keeps every limit."
     if best.remedies:
         valves = count(len(best.remedies), "reducing valve")
         verb = "takes" if len(best.remedies) == 1 else "take"
         findings.headline = (
-            f"{valves} {verb} the {what} from {said(kind, before)} to {said(kind, after)}, for "
+            f"{valves} {verb} the {measure} from {said(kind, before)} to {said(kind, after)}, for "
             f"{said('money', findings.summary['cost'])}, and every limit holds."
         )
 
 
-def _settings(found: DesignRemedies) -> list[Table]:
-    """Of the valves that are timed."""
-    network = found.best.setup.network
+def _settings(attempts: DesignRemedies) -> list[Table]:
+    """Return the table of the timed valves' settings, if there are any."""
+    network = attempts.best.setup.network
     rows = [
         {"pipe": network.pipe_ids[valve.feed.pipe], "from": f"{hour:02}:00", "setting_m": pressure}
-        for valve in found.best.remedies
+        for valve in attempts.best.remedies
         if isinstance(valve, ReducingValve) and len(valve.pressures) > 1
         for hour, pressure in sorted(valve.pressures.items())
     ]
-    return (
-        [Table("valve_settings", "Valve settings by the hour", pd.DataFrame(rows), part="data")]
-        if rows
-        else []
-    )
+    if not rows:
+        return []
+    return [Table("valve_settings", "Valve settings by the hour", pd.DataFrame(rows), part="data")]
 
 
 def _add_to_the_bill(rows: pd.DataFrame, findings: Findings) -> None:

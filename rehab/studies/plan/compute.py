@@ -44,7 +44,8 @@ from rehab.studies.plan.verify.futures import Range, needed, plan_chance, shortf
 from rehab.studies.plan.verify.gains import Gain, gains_of, is_chief_benefit
 from rehab.studies.plan.verify.gate import ModelGate, gate_for
 from rehab.studies.plan.verify.timeline import Timeline
-from rehab.studies.works.areas import Area, find_areas, with_prices, with_works
+from rehab.studies.works.area_prices import with_prices
+from rehab.studies.works.areas import Area, find_areas, with_works
 from rehab.studies.works.effects import Effect
 from rehab.studies.works.user_works import read_works
 

@@ -36,40 +36,41 @@ def add_works(frame: pd.DataFrame, choices: Choices, entries: np.ndarray) -> Non
 
 
 def laid(frame: pd.DataFrame) -> pd.DataFrame:
-    """The rows with work; `diameter_mm` becomes the size that the work concerns."""
+    """Return the rows with work. `diameter_mm` becomes the size that the work concerns."""
     works = frame[frame["action"] != "keep"]
-    return works.assign(
-        diameter_mm=works["parallel_diameter_mm"].where(
-            works["action"] == "parallel", works["diameter_mm"]
-        )
-    )
+    is_parallel = works["action"] == "parallel"
+    diameter = works["parallel_diameter_mm"].where(is_parallel, works["diameter_mm"])
+    return works.assign(diameter_mm=diameter)
 
 
 def bill(works: pd.DataFrame) -> list[Table]:
+    """Return the bill of quantities, with a row for each action and size; no table if no works."""
     keys = [key for key in ("action", "diameter_mm", "nominal", "new_material") if key in works]
     rounded = works.assign(diameter_mm=works["diameter_mm"].round(1))
     rows = rounded.groupby(keys, as_index=False, dropna=False).agg(
         pipes=("pipe", "size"), length_m=("length_m", "sum"), cost=("cost", "sum")
     )
-    return (
-        [Table("bill_of_quantities", "Bill of quantities", rows, part="answer")]
-        if len(rows)
-        else []
-    )
+    if not len(rows):
+        return []
+    return [Table("bill_of_quantities", "Bill of quantities", rows, part="answer")]
 
 
 def in_words(works: pd.DataFrame) -> str:
-    """Such as: replace 3 pipes (1.2 km) and reline 1 pipe (300 m)."""
+    """Return the works in words, such as "replace 3 pipes (1.2 km) and reline 1 pipe (300 m)"."""
     parts = []
     for action, verb in _DONE.items():
-        if len(rows := works[works["action"] == action]):
-            pipes = count(rows["pipe"].nunique(), "new pipe" if action == "size" else "pipe")
+        rows = works[works["action"] == action]
+        if len(rows):
+            noun = "new pipe" if action == "size" else "pipe"
+            pipes = count(rows["pipe"].nunique(), noun)
             parts.append(f"{verb.format(pipes)} ({said('length', rows['length_m'].sum())})")
     for action in REMEDY_ACTIONS.values():
-        if built := works["pipe"][works["action"] == action].nunique():
-            parts.append(f"build {count(built, action)}")
+        n_built = works["pipe"][works["action"] == action].nunique()
+        if n_built:
+            parts.append(f"build {count(n_built, action)}")
     return some(parts) or "do nothing"
 
 
 def action_layer(frames: dict[str, np.ndarray], name: str = "Work") -> Layer:
+    """Return a map layer that colours each pipe by its action, in each of these named frames."""
     return Layer(name, "pipes", "action", frames, ACTIONS)

@@ -1,7 +1,7 @@
 """Why a choice is needed: the limit that suffers most without it."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -27,26 +27,52 @@ from rehab.search.sketch import Sketch
 
 MOST_WORK = 25_000_000
 """Pipes times steady states. Beyond this, tank levels are estimated and the model is not run anew."""
-CONFIRMING_WORK = 200_000
-"""The same, for EPANET's sample of the reasons."""
-DECISIONS_IN_A_TASK = 20
-SHARES = 8
 
+
+@dataclass(frozen=True)
+class EffectParams:
+    """How the load for each decision is chosen, and how the solves are shared out and confirmed."""
+
+    confirming_work: int = 200_000
+    """The most pipes times steady states in EPANET's sample of the effects."""
+    agreeing_share: float = 0.01
+    """The share of a miss by which the two solvers may differ, on top of `AGREE_LOOSELY`."""
+    decisions_in_a_task: int = 20
+    """The decisions that are solved together under one load."""
+    batches: int = 8
+    """The tasks are dealt into so many batches for the workers."""
+    least_breach: float = 0.01
+    """A predicted breach counts as a failure above this, in metres."""
+    most_breach: float = 1e3
+    """A failure's size counts up to this, in metres."""
+    stage_weight: float = 1e4
+    """What failing one stage sooner weighs, in metres: more than the size of any failure."""
+    watch_shift: float = 1e3
+    """Added to every excess, so that the tightest limits are watched though they hold."""
+
+
+PARAMS = EffectParams()
 Task = tuple[Load, np.ndarray]
+"""A load, and the decisions to undo under it, one at a time."""
 Excess = dict[str, tuple[np.ndarray, np.ndarray]]
 """For each kind of limit: each element's excess, and the time of it."""
 
 
 class Effect(NamedTuple):
+    """What follows if one decision alone is undone."""
+
     miss: Miss
+    """The limit that suffers most. It may still hold."""
     loss: float
-    """How much nearer to its limit the element comes."""
+    """How much nearer to its limit the element comes, in the limit's unit."""
     available: float = np.nan
-    """The flow that is left, if a fire fails."""
+    """The flow that is left if a fire fails, in m³/s."""
     estimated: bool = False
+    """Whether it comes from a prediction or a sketch, and not from a full solve."""
 
     @property
     def fails(self) -> bool:
+        """Whether the limit is missed, and by more than before."""
         return self.miss.excess > TOLERANCE and self.loss > TOLERANCE
 
     @property
@@ -59,74 +85,109 @@ class Effect(NamedTuple):
 def effects_of_removal(
     problem: Problem, design: Design, instead: Design, job: Job, estimate: bool = False
 ) -> dict[int, Effect]:
-    """Each decision that differs takes its option in `instead`, alone, and the network is solved.
+    """Return, by decision, the effect of its taking its option in `instead`, alone.
 
     The sensitivities only choose which load to solve: the worst, of the first stage that would fail.
-    EPANET confirms a sample of what the fast solver finds, and solves them all if that differs.
-    After a stop, the predictions stand.
+    With `estimate`, sketches stand for runs. After a stop, the predictions stand.
     """
     differing = np.flatnonzero(design != instead)
-    by_load: dict[Load, list[Sketch]] = {}
+    sketches_by_load: dict[Load, list[Sketch]] = {}
     for sketch in problem.sketches:
-        by_load.setdefault(sketch.load, []).append(sketch.as_it_is())
-    loads = [*problem.loads, *by_load]
+        sketches_by_load.setdefault(sketch.load, []).append(sketch.as_it_is())
+    loads = [*problem.loads, *sketches_by_load]
     if not len(differing) or not loads:
         return {}
     sketches = sketches_of(problem, problem.evaluate(design))
-    load_of, _, predicted = _predicted(with_sketches(problem, sketches), loads, design, instead)
-    tasks = [(load, differing[load_of[differing] == at]) for at, load in enumerate(loads)]
-    work = sum(
-        len(own) * problem.standard.loading.effort([load])
-        for load, own in tasks
-        if load not in by_load
-    )
-    estimate = estimate or work * problem.model.network.n_pipes > MOST_WORK
-    tasks = [
-        (load, decisions[first : first + DECISIONS_IN_A_TASK])
-        for load, decisions in tasks
-        for first in range(0, len(decisions), DECISIONS_IN_A_TASK)
-    ]
-    by_load |= {sketch.load: [sketch] for sketch in sketches if estimate}
-    executor = job.executor.if_worth(len(differing) >= DECISIONS_IN_A_TASK)
+    predicted = _predicted(with_sketches(problem, sketches), loads, design, instead)
+    load_of = predicted.load_of[differing]
+    tasks = [(load, differing[load_of == index]) for index, load in enumerate(loads)]
+    if estimate or _work(problem, tasks, sketches_by_load) > MOST_WORK:
+        sketches_by_load |= {sketch.load: [sketch] for sketch in sketches}
+    effects = _confirmed(problem, design, instead, sketches_by_load, _cut_up(tasks), job)
+    if effects is None:
+        return predicted.effects
+    return effects
 
-    def solved(problem: Problem, tasks: list[Task]) -> dict[int, Effect] | None:
-        """None if she stops it first."""
-        shares = [tasks[first::SHARES] for first in range(min(SHARES, len(tasks)))]
+
+def _work(problem: Problem, tasks: list[Task], sketches: dict[Load, list[Sketch]]) -> float:
+    """Return the pipes times steady states of the tasks whose loads have no sketch."""
+    loading = problem.standard.loading
+    states = sum(
+        len(decisions) * loading.effort([load]) for load, decisions in tasks if load not in sketches
+    )
+    return states * problem.model.network.n_pipes
+
+
+def _cut_up(tasks: list[Task]) -> list[Task]:
+    """Return the same work, in tasks of a few decisions each."""
+    size = PARAMS.decisions_in_a_task
+    return [
+        (load, decisions[first : first + size])
+        for load, decisions in tasks
+        for first in range(0, len(decisions), size)
+    ]
+
+
+def _confirmed(
+    problem: Problem,
+    design: Design,
+    instead: Design,
+    sketches: dict[Load, list[Sketch]],
+    tasks: list[Task],
+    job: Job,
+) -> dict[int, Effect] | None:
+    """Solve the tasks and return their effects, or None after a stop.
+
+    EPANET confirms a sample of what the fast solver finds, and solves them all if that differs.
+    """
+    n_decisions = np.count_nonzero(design != instead)
+    executor = job.executor.if_worth(bool(n_decisions >= PARAMS.decisions_in_a_task))
+    n_batches = min(PARAMS.batches, len(tasks))
+    batches = [tasks[first :: PARAMS.batches] for first in range(n_batches)]
+
+    def solve_all(problem: Problem) -> dict[int, Effect] | None:
         workers = executor.in_threads(all(problem.standard.loading.fast))
-        solve_each = partial(_solve_each, problem, design, instead, by_load)
-        parts = workers.map_until(job.stop, solve_each, shares)
+        solve_batch = partial(_solve_each, problem, design, instead, sketches)
+        parts = workers.map_until(job.stop, solve_batch, batches)
         if parts is None:
             return None
         return {decision: effect for part in parts for decision, effect in part.items()}
 
-    effects = solved(problem, tasks)
-    if effects and any(problem.standard.loading.fast):
-        exact = replace(problem, standard=using(problem.standard, Fast()))
-        sample = _solve_each(exact, design, instead, by_load, _sample(problem, effects))
-        effects = effects if _agree(effects, sample) else solved(exact, tasks)
-    return predicted if effects is None else effects
+    effects = solve_all(problem)
+    if not effects or not any(problem.standard.loading.fast):
+        return effects
+    in_epanet = replace(problem, standard=using(problem.standard, Fast()))
+    sample = _solve_each(in_epanet, design, instead, sketches, _sample(problem, effects))
+    if _agree(effects, sample):
+        return effects
+    return solve_all(in_epanet)
 
 
 def _sample(problem: Problem, effects: dict[int, Effect]) -> list[Task]:
-    """Some of the failures, from the largest to the smallest, for EPANET to confirm."""
-    failing = [one for one, effect in effects.items() if effect.fails and not effect.estimated]
+    """Return some of the failures, from the largest to the smallest, for EPANET to confirm."""
+    failing = [
+        decision for decision, effect in effects.items() if effect.fails and not effect.estimated
+    ]
     failing.sort(key=lambda decision: -effects[decision].loss)
     loading = problem.standard.loading
     states = max((loading.effort([effects[decision].miss.load]) for decision in failing), default=1)
-    most = int(np.clip(CONFIRMING_WORK / (states * loading.model.network.n_pipes), 1, SAMPLED))
-    return [
-        (effects[one].miss.load, np.array([one])) for one in spread(np.array(failing, int), most)
-    ]
+    affordable = PARAMS.confirming_work / (states * loading.model.network.n_pipes)
+    sampled = spread(np.array(failing, int), int(np.clip(affordable, 1, SAMPLED)))
+    return [(effects[decision].miss.load, np.array([decision])) for decision in sampled]
 
 
-def _agree(ours: dict[int, Effect], epanets: dict[int, Effect]) -> bool:
-    def close(one: Miss, other: Miss) -> bool:
-        return abs(one.metres - other.metres) <= AGREE_LOOSELY + 0.01 * abs(other.metres)
+def _agree(fast: dict[int, Effect], epanet: dict[int, Effect]) -> bool:
+    """Return whether the fast solver's miss is close to EPANET's, wherever EPANET has one."""
 
-    return all(close(ours[decision].miss, effect.miss) for decision, effect in epanets.items())
+    def is_close(miss: Miss, exact: Miss) -> bool:
+        allowed = AGREE_LOOSELY + PARAMS.agreeing_share * abs(exact.metres)
+        return abs(miss.metres - exact.metres) <= allowed
+
+    return all(is_close(fast[decision].miss, effect.miss) for decision, effect in epanet.items())
 
 
 def with_fire_flow(standard: Standard, pipes: Pipes, growth: float, effect: Effect) -> Effect:
+    """Return the effect with the fire flow that these pipes still give, if it is a fire that fails."""
     load = effect.miss.load
     if load.fire == NO_FIRE or not effect.fails:
         return effect
@@ -138,59 +199,60 @@ def with_fire_flow(standard: Standard, pipes: Pipes, growth: float, effect: Effe
 
 
 def largest_effects(problem: Problem, design: Design, instead: Design) -> np.ndarray:
-    """For each decision, the most that its option in `instead` is predicted to cost a tight limit."""
-    smooth = with_sketches(problem, sketches_of(problem, problem.evaluate(design)))
-    return _predicted(
-        smooth, [*problem.loads, *(s.load for s in problem.sketches)], design, instead
-    ).largest
+    """Return the most metres that each decision's option in `instead` is predicted to cost a limit."""
+    sketched = with_sketches(problem, sketches_of(problem, problem.evaluate(design)))
+    loads = [*problem.loads, *(sketch.load for sketch in problem.sketches)]
+    return _predicted(sketched, loads, design, instead).largest
 
 
 class _Predicted(NamedTuple):
+    """What the sensitivities say of each decision."""
+
     load_of: np.ndarray
-    """For each decision, the place among the loads of the one that would miss it most."""
+    """The index among the loads of the one that would miss it most."""
     largest: np.ndarray
-    """Its largest effect under any."""
+    """Its largest effect under any load, in metres."""
     effects: dict[int, Effect]
 
 
 def _predicted(problem: Problem, loads: list[Load], design: Design, instead: Design) -> _Predicted:
-    """What the sensitivities say of each decision's taking its option in `instead`."""
-    found = _Predicted(np.zeros(len(design), int), np.zeros(len(design)), {})
+    """Return what the sensitivities say of each decision's taking its option in `instead`."""
+    predicted = _Predicted(np.zeros(len(design), int), np.zeros(len(design)), {})
     reach = int(problem.options.count.max())
     prediction = Prediction(problem, problem.evaluate(design), reach, design == instead)
     moves = prediction.moves
     columns = np.flatnonzero(moves.level == instead[moves.decision])
     decisions = moves.decision[columns]
-    worst = np.full(len(columns), -np.inf)
+    most_urgent = np.full(len(columns), -np.inf)
     for (load, _), outlook in prediction.outlooks.items():
         prediction.forget()
-        tightest = outlook.worst({kind: e + 1e3 for kind, e in outlook.excess.items()}, {})
-        prediction.watch([watch for _, watch in tightest])
-        if not len(hard := np.flatnonzero(prediction.hard)):
+        shifted = {kind: excess + PARAMS.watch_shift for kind, excess in outlook.excess.items()}
+        prediction.watch([watch for _, watch in outlook.worst(shifted, {})])
+        hard = np.flatnonzero(prediction.hard)
+        if not len(hard):
             continue
-        rows = prediction.rows[:, columns][hard]
-        np.maximum.at(found.largest, decisions, rows.max(axis=0))
-        breaches = rows - prediction.room[hard, None]
+        losses = prediction.rows[:, columns][hard]  # metres, by watched limit and decision
+        np.maximum.at(predicted.largest, decisions, losses.max(axis=0))
+        breaches = losses - prediction.room[hard, None]
         breach = breaches.max(axis=0)
-        sooner = 1e4 * (len(problem.stages) - load.stage)
-        urgency = np.where(breach > 0.01, np.minimum(breach, 1e3) + sooner, breach)
-        for column in np.flatnonzero(urgency > worst).tolist():
+        urgency = _urgency(breach, len(problem.stages) - load.stage)
+        for column in np.flatnonzero(urgency > most_urgent).tolist():
             row = int(breaches[:, column].argmax())
             _, _, kind, element = prediction.watched[hard[row]]
             excess = float(breach[column] / METRES[kind])
-            miss = Miss(
-                load,
-                kind,
-                element,
-                excess,
-                outlook.solution.time,
-                _of_floor(problem.standard, load, kind, element),
-            )
-            loss = float(rows[row, column] / METRES[kind])
-            found.effects[int(decisions[column])] = Effect(miss, loss, estimated=True)
-        found.load_of[decisions[urgency > worst]] = loads.index(load)
-        worst = np.maximum(worst, urgency)
-    return found
+            of_floor = _of_floor(problem.standard, load, kind, element)
+            miss = Miss(load, kind, element, excess, outlook.solution.time, of_floor)
+            loss = float(losses[row, column] / METRES[kind])
+            predicted.effects[int(decisions[column])] = Effect(miss, loss, estimated=True)
+        predicted.load_of[decisions[urgency > most_urgent]] = loads.index(load)
+        most_urgent = np.maximum(most_urgent, urgency)
+    return predicted
+
+
+def _urgency(breach: np.ndarray, stages_left: int) -> np.ndarray:
+    """Score breaches so that failures come first, the soonest and then the largest."""
+    of_failure = np.minimum(breach, PARAMS.most_breach) + PARAMS.stage_weight * stages_left
+    return np.where(breach > PARAMS.least_breach, of_failure, breach)
 
 
 def _of_floor(standard: Standard, load: Load, kind: str, element: int) -> bool:
@@ -207,17 +269,19 @@ def _solve_each(
     sketches: dict[Load, list[Sketch]],
     tasks: list[Task],
 ) -> dict[int, Effect]:
+    """Return the effect of undoing each decision of these tasks, where one can be solved."""
     effects = {}
+    every_decision = np.arange(len(design))
     for load, decisions in tasks:
-        sketch = sketches.get(load, [])
+        of_load = sketches.get(load, [])
         growth = problem.stages[load.stage].growth
-        without = [np.where(np.arange(len(design)) == one, instead, design) for one in decisions]
-        pipes = [problem.pipes(each, load.stage) for each in (design, *without)]
-        excesses = _excesses(problem, load, sketch, pipes)
+        undone = [np.where(every_decision == decision, instead, design) for decision in decisions]
+        pipes = [problem.pipes(variant, load.stage) for variant in (design, *undone)]
+        excesses = _excesses(problem, load, of_load, pipes)
         before = next(excesses)
         for decision, changed, after in zip(decisions.tolist(), pipes[1:], excesses, strict=True):
             if before and (effect := _effect(problem.standard, load, before, after)):
-                effect = effect._replace(estimated=bool(sketch))
+                effect = effect._replace(estimated=bool(of_load))
                 effects[decision] = with_fire_flow(problem.standard, changed, growth, effect)
     return effects
 
@@ -245,15 +309,16 @@ def _effect(standard: Standard, load: Load, before: Excess, after: Excess) -> Ef
 
 
 def _excesses(
-    problem: Problem, load: Load, sketches: list[Sketch], each: list[Pipes]
+    problem: Problem, load: Load, sketches: list[Sketch], pipe_states: list[Pipes]
 ) -> Iterator[Excess]:
-    """For each set of pipes in turn; empty where no balance is found."""
+    """Yield the excesses of each state of the pipes in turn; empty where no balance is found."""
     if sketches:
-        for place, pipes in enumerate(each):
-            yield _sketched_excess(problem, sketches, pipes, place > 0 and load.fire == NO_FIRE)
+        for index, pipes in enumerate(pipe_states):
+            warm = index > 0 and load.fire == NO_FIRE
+            yield _sketched_excess(problem, sketches, pipes, warm)
         return
     standard = problem.standard
-    variants = [Variant(pipes, problem.stages[load.stage].growth) for pipes in each]
+    variants = [Variant(pipes, problem.stages[load.stage].growth) for pipes in pipe_states]
     flows = standard.limits_velocity(load)
     for by_load in screening.solve_each(standard.loading, variants, [load], run_flows=flows):
         solved = by_load[load]
@@ -271,22 +336,21 @@ def _times(kind: str, solved: Solved, elements: int) -> np.ndarray:
 
 
 def _sketched_excess(problem: Problem, sketches: list[Sketch], pipes: Pipes, warm: bool) -> Excess:
-    found: Excess = {}
+    """Return each element's worst excess over the moments of these sketches, and its time."""
+    worst_by_kind: Excess = {}
     states = [
-        (own, state)
-        for own in sketches
-        for state in solve_sketch(problem, own, pipes, warm)
+        (sketch, state)
+        for sketch in sketches
+        for state in solve_sketch(problem, sketch, pipes, warm)
         if state
     ]
     for sketch, state in states:
+        now = state.solution.time
         for kind, excess in state.excess.items():
             if kind == "tank_level" and sketch.balance:
                 by_tank = np.full(len(problem.model.network.tanks.node), -np.inf)
                 np.maximum.at(by_tank, sketch.balance.tank, excess)
                 excess = by_tank
-            worst, time = found.get(kind, (excess, np.full(len(excess), state.solution.time)))
-            found[kind] = (
-                np.maximum(worst, excess),
-                np.where(excess > worst, state.solution.time, time),
-            )
-    return found
+            worst, time = worst_by_kind.get(kind, (excess, np.full(len(excess), now)))
+            worst_by_kind[kind] = (np.maximum(worst, excess), np.where(excess > worst, now, time))
+    return worst_by_kind

@@ -29,62 +29,85 @@ _WORDS = {
     "hold": "keep",
     "none": "keep",
 }
-SAME_SIZE = 6e-4  # m
+SAME_SIZE = 6e-4
+"""Diameters that differ by less than this are one size, in metres."""
+SAME_ROUGHNESS = 1e-3
+"""A roughness within this share of the user's is the one that was meant."""
+OTHER_ROUGHNESS_WEIGHT = 1e15
+"""What another roughness than the user's weighs against price: enough to decide first."""
 
 
 class UserWork(NamedTuple):
+    """One row of the user's file. A number that is not given is NaN."""
+
     pipe: int
     action: str
     """Empty if only a size is given."""
     diameter: float
+    """In metres: the parallel's, if it lays one."""
     roughness: float
     year: float
     place: str
+    """The file and line, for messages."""
 
 
 def read_works(basis: Basis, file: str, notes: list[str]) -> list[UserWork]:
+    """Read the user's works on pipes, or refuse the file with every row that is wrong."""
     table = read_table(locate(basis.scenario, file), COLUMNS, basis.scenario.hints(file))
-    numbers = zip(
-        *(table.numbers(name) for name in ("diameter", "parallel_diameter", "roughness", "year")),
-        strict=True,
-    )
+    numbers = [
+        table.numbers(name) for name in ("diameter", "parallel_diameter", "roughness", "year")
+    ]
+    rows = zip(table.text("pipe"), table.text("action"), *numbers, strict=True)
     works: dict[tuple[int, bool], UserWork] = {}
     in_a_plan = basis.scenario.study == "plan"
-    for row, (name, word, (diameter, twin, roughness, year)) in enumerate(
-        zip(table.text("pipe"), table.text("action"), numbers, strict=True)
-    ):
+    for row, (name, word, diameter, twin, roughness, year) in enumerate(rows):
         if in_a_plan and is_remedy_name(name):
             continue
-        action = _WORDS.get(plain(word), plain(word)) or ("parallel" if twin > 0 else "")
         pipe = basis.stock.pipe_index.get(name)
-        earlier = works.get((-1 if pipe is None else pipe, False))
-        again = bool(in_a_plan and earlier and {earlier.action, action} == {"reline", "replace"})
         if pipe is None:
             table.complain(row, f'{basis.stock.name} has no pipe "{name}". Check the ID.')
-        elif (pipe, again) in works:
-            table.complain(
-                row,
-                (
-                    f"pipe {name} is listed twice. A pipe takes one "
-                    f"work{', or a lining and then a replacement' * in_a_plan}; remove the other."
-                ),
-            )
+            continue
+        action, size = _action_and_size(word, diameter, twin)
+        is_second = in_a_plan and _lines_and_replaces(works.get((pipe, False)), action)
+        if (pipe, is_second) in works:
+            table.complain(row, _listed_twice(name, in_a_plan))
         elif action not in ("", "keep", "reline", *NEW_PIPE):
             table.complain(
                 row, f'"{word}" is no action. Use keep, reline, replace, parallel or size.'
             )
         else:
-            size = twin if action == "parallel" and twin > 0 else diameter
-            works[pipe, again] = UserWork(
-                pipe, action, size, roughness, year, f"{table.name}, line {table.lines[row]}"
-            )
+            place = f"{table.name}, line {table.lines[row]}"
+            works[pipe, is_second] = UserWork(pipe, action, size, roughness, year, place)
     table.finish()
     notes += table.notes
     return list(works.values())
 
 
+def _action_and_size(word: str, diameter: float, twin: float) -> tuple[str, float]:
+    """Return a row's action and the size that it concerns. A parallel's size alone means a parallel."""
+    action = _WORDS.get(plain(word), plain(word))
+    if twin > 0 and action in ("", "parallel"):
+        return "parallel", twin
+    return action, diameter
+
+
+def _lines_and_replaces(earlier: UserWork | None, action: str) -> bool:
+    """Return whether a pipe's two works are a lining and a replacement, which a plan allows."""
+    return earlier is not None and {earlier.action, action} == {"reline", "replace"}
+
+
+def _listed_twice(name: str, in_a_plan: bool) -> str:
+    allowed = "one work"
+    if in_a_plan:
+        allowed += ", or a lining and then a replacement"
+    return f"pipe {name} is listed twice. A pipe takes {allowed}; remove the other."
+
+
 def as_design(basis: Basis, choices: Choices, works: list[UserWork], file: str) -> Design:
-    """Pipes that are not listed stay as the model has them."""
+    """Return the design that does these works, or refuse those that are not on offer.
+
+    Pipes that are not listed stay as the model has them.
+    """
     options = choices.options
     stock = basis.stock
     action = np.full(len(stock), "", "U8")
@@ -93,33 +116,51 @@ def as_design(basis: Basis, choices: Choices, works: list[UserWork], file: str) 
     for work in works:
         action[work.pipe] = work.action
         roughness[work.pipe] = work.roughness
-        diameter[work.pipe] = diameter[work.pipe] if np.isnan(work.diameter) else work.diameter
-    wanted = action[options.pipe]
-    pipe = options.pipe
-    sized = np.abs(choices.new_diameter - diameter[pipe]) < SAME_SIZE
-    unnamed = (wanted == "") & np.isin(choices.action, ("keep", "size", "replace")) & sized
-    unnamed &= np.isin(pipe, [work.pipe for work in works]) | (choices.action != "replace")
-    named = (wanted == choices.action) & (sized | ~np.isin(wanted, NEW_PIPE))
-    matches = named | unnamed
-    # Of several that match, the roughness given decides, then the price.
-    other = (
-        ~np.isclose(choices.state.roughness, roughness[pipe], rtol=1e-3)
-        & ~np.isnan(roughness[pipe])
-        & (wanted != "parallel")
+        if not np.isnan(work.diameter):
+            diameter[work.pipe] = work.diameter
+    is_listed = np.isin(options.pipe, [work.pipe for work in works])
+    misfit = _misfit(
+        choices, action[options.pipe], diameter[options.pipe], roughness[options.pipe], is_listed
     )
-    misfit = options.total(np.where(matches, other * 1e15 + choices.cost, np.inf))
     design = options.least(misfit)
+
+    unmatched = options.lead[np.isinf(misfit[options.first + design])]
+    untouched = np.isin(action, ("", "keep")) & (np.abs(diameter - stock.diameter) < SAME_SIZE)
+    in_no_decision = np.setdiff1d(np.flatnonzero(~untouched), options.pipe)
     places = {work.pipe: work.place for work in works}
     problems = []
-    lost = options.lead[np.isinf(misfit[options.first + design])]
-    untouched = (np.isin(action, ("", "keep"))) & (np.abs(diameter - stock.diameter) < SAME_SIZE)
-    for at in [*lost, *np.setdiff1d(np.flatnonzero(~untouched), pipe)]:
-        allowed = some(dict.fromkeys(choices.action[pipe == at])) or "no work"
+    for pipe in [*unmatched, *in_no_decision]:
+        allowed = some(dict.fromkeys(choices.action[options.pipe == pipe])) or "no work"
         problems.append(
-            f"{places.get(at, file)}: this is not among the options of pipe "
-            f"{stock.pipe_ids[at]}, whose decision "
+            f"{places.get(pipe, file)}: this is not among the options of pipe "
+            f"{stock.pipe_ids[pipe]}, whose decision "
             f"allows {allowed}. Give it an allowed action and a size from its catalogue, or "
             "change the decision. A smaller size needs narrowing = true."
         )
     refuse(problems)
     return design
+
+
+def _misfit(
+    choices: Choices,
+    action: np.ndarray,
+    diameter: np.ndarray,
+    roughness: np.ndarray,
+    is_listed: np.ndarray,
+) -> np.ndarray:
+    """Return how badly each option fits the user's works: infinitely, if it does not match.
+
+    The arrays have, for each entry, what the user gave for its pipe. Of several options that match,
+    the roughness decides, and then the price.
+    """
+    same_size = np.abs(choices.new_diameter - diameter) < SAME_SIZE
+    by_size = (action == "") & np.isin(choices.action, ("keep", "size", "replace")) & same_size
+    by_size &= is_listed | (choices.action != "replace")
+    by_action = (action == choices.action) & (same_size | ~np.isin(action, NEW_PIPE))
+    other_roughness = (
+        ~np.isclose(choices.state.roughness, roughness, rtol=SAME_ROUGHNESS)
+        & ~np.isnan(roughness)
+        & (action != "parallel")
+    )
+    weight = other_roughness * OTHER_ROUGHNESS_WEIGHT + choices.cost
+    return choices.options.total(np.where(by_action | by_size, weight, np.inf))
