@@ -1,4 +1,7 @@
-"""The lowest C (or highest roughness) that each pipe can bear, all pipes together."""
+"""The lowest C (or highest roughness) that each pipe can bear, all pipes together.
+
+Each pipe has a ladder of values. Its top rung is today's roughness, and its foot the roughest tried.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -12,22 +15,38 @@ from rehab.hydraulics.surveys.confirming import Confirm
 from rehab.search.options import Options, Stage
 from rehab.search.problem import Problem
 from rehab.search.solve import SearchOutcome, as_it_is, confirmed, search
+from rehab.search.tolerances import TINY
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.terms import Terms, for_ageing
 from rehab.studies.works.effects import Effect, effects_of_removal, largest_effects
 
 LABEL = "Finding the lowest C of each pipe"
-MANY_RUNGS = 30_000
 MEASURABLE = 0.01
 """Metres. A pipe whose whole fall costs a limit less than this is not the cause of anything."""
 
 
+@dataclass(frozen=True)
+class LadderParams:
+    """How the ladders are searched."""
+
+    many_rungs: int = 30_000
+    """With more rungs than this in all, the search climbs from the foot."""
+    search_share: float = 0.85
+    """The main search's share of the time and solves."""
+    release_penalty: int = 1000
+    """What it costs to hold back a pipe that has no measurable effect, in the problem's usual steps."""
+
+
+PARAMS = LadderParams()
+
+
 @dataclass(frozen=True, eq=False)
 class Bearable:
-    """The arrays have a value for each pipe."""
+    """How rough the pipes can become together. The arrays have a value for each pipe."""
 
     outcome: SearchOutcome
     roughness: np.ndarray
+    """The roughest that it can bear."""
     foot: np.ndarray
     """The roughest that it was tried at."""
     effects: dict[int, Effect]
@@ -35,18 +54,19 @@ class Bearable:
 
     @property
     def held_back(self) -> np.ndarray:
+        """Whether each pipe is held above its foot."""
         return self.outcome.best.design > 0
 
     @property
     def limited(self) -> np.ndarray:
-        """Held above its foot, for a cause that can be measured."""
+        """Whether each pipe is held above its foot for a cause that can be measured."""
         caused = np.zeros(len(self.foot), bool)
         caused[[pipe for pipe, effect in self.effects.items() if _is_measurable(effect)]] = True
         return caused
 
     @property
     def critical(self) -> np.ndarray:
-        """Must keep today's roughness."""
+        """Whether each pipe must keep today's roughness."""
         return self.limited & (self.outcome.best.design == self.outcome.problem.strongest)
 
 
@@ -55,12 +75,13 @@ def _is_measurable(effect: Effect) -> bool:
 
 
 def critical_terms(setup: Setup) -> Terms:
+    """Return the terms on which pipes may age, with the tanks' stated limits taken from today's run."""
     terms = for_ageing(setup)
     return replace(terms, stated=storage.keeping_tanks(terms.stated, setup.before.stated, 0))
 
 
 def ladder_problem(setup: Setup, standard: Standard) -> Problem:
-    """Minimise the length-weighted mean C, subject to the limits.
+    """Return the problem of the least length-weighted mean C that keeps the limits.
 
     The thesis prints an objective that does not contain C, so any feasible guess is as good as
     another under it, and which pipes it flags is left to chance. A pipe that is already as rough as
@@ -69,24 +90,28 @@ def ladder_problem(setup: Setup, standard: Standard) -> Problem:
     network = setup.network
     settings = setup.scenario.critical
     today = setup.reference.roughness
-    sign, end, step = (
-        (1.0, settings.lowest_c, settings.c_step)
-        if setup.ageing.in_c
-        else (-1.0, settings.highest_roughness, max(settings.roughness_step, 1e-9))
-    )
-    foot = np.where(sign * (today - end) > 1e-9, end, np.maximum(today - sign * step, today / 2))
-    count = 1 + np.ceil(sign * (today - foot) / step - 1e-9).astype(int)
-    if count.sum() > ceilings.OPTIONS or count.max() > ceilings.CATALOGUE_SIZES:
+    # `sign` is positive where a larger value is smoother.
+    if setup.ageing.in_c:
+        sign = 1.0
+        roughest = settings.lowest_c
+        step = settings.c_step
+    else:
+        sign = -1.0
+        roughest = settings.highest_roughness
+        step = max(settings.roughness_step, TINY)
+    one_rung_rougher = np.maximum(today - sign * step, today / 2)
+    foot = np.where(sign * (today - roughest) > TINY, roughest, one_rung_rougher)
+    n_rungs = 1 + np.ceil(sign * (today - foot) / step - TINY).astype(int)
+    if n_rungs.sum() > ceilings.OPTIONS or n_rungs.max() > ceilings.CATALOGUE_SIZES:
         raise InputError(
             f"{setup.scenario.name}, critical: more than {ceilings.CATALOGUE_SIZES} rungs. Take a "
             "larger step."
         )
-    pipe = np.repeat(np.arange(network.n_pipes), count)
-    options = Options(count, np.arange(len(pipe)), pipe)
-    down = count[pipe] - 1 - options.level
-    rungs = np.where(
-        (options.level == 0) & (down > 0), foot[pipe], today[pipe] - sign * step * down
-    )
+    pipe = np.repeat(np.arange(network.n_pipes), n_rungs)
+    options = Options(n_rungs, np.arange(len(pipe)), pipe)
+    below_top = n_rungs[pipe] - 1 - options.level
+    is_foot = (options.level == 0) & (below_top > 0)
+    rungs = np.where(is_foot, foot[pipe], today[pipe] - sign * step * below_top)
     stage = Stage(
         setup.reference, setup.reference.take(pipe)._replace(roughness=rungs), setup.growth
     )
@@ -95,22 +120,23 @@ def ladder_problem(setup: Setup, standard: Standard) -> Problem:
 
 
 def lowest_rungs(setup: Setup, standard: Standard, quick: bool = False) -> SearchOutcome:
-    """The search's answer, not yet confirmed."""
+    """Search for the lowest rungs that hold, and return the answer, not yet confirmed."""
     problem = ladder_problem(setup, standard)
     job = setup.job
     at_foot = as_it_is(problem, np.zeros_like(problem.strongest), job, Confirm.NOTHING)
     if at_foot.feasible or job.stop.is_set():
         return at_foot
     # Easing down from today's values finds better answers, but on a city it takes too long.
-    problem, start = at_foot.problem, problem.strongest
-    if len(problem.weight) > MANY_RUNGS:
+    start = problem.strongest
+    problem = at_foot.problem
+    if len(problem.weight) > PARAMS.many_rungs:
         problem = replace(problem, reach=int(problem.options.count.max()))
         start = at_foot.best.design
-    return search(problem, job, [start], LABEL, 0.85, quick)
+    return search(problem, job, [start], LABEL, PARAMS.search_share, quick)
 
 
 def bearable(setup: Setup) -> Bearable:
-    """The one set of critical pipes of a scenario, whichever study asks for it."""
+    """Return the one set of critical pipes of a scenario, whichever study asks for it."""
     outcome = lowest_rungs(setup, critical_terms(setup).held)
     job = setup.job
     foot = np.zeros_like(outcome.best.design)
@@ -119,7 +145,8 @@ def bearable(setup: Setup) -> Bearable:
         idle = (outcome.best.design > 0) & (effects < MEASURABLE)
         if idle.any() and job.solves_left >= 1 and not job.stop.is_set():
             outcome = _released(outcome, idle, setup)
-    outcome = confirmed(outcome, job, LABEL) if outcome.feasible else outcome
+    if outcome.feasible:
+        outcome = confirmed(outcome, job, LABEL)
     if not outcome.feasible:  # if it was stopped early, today's pipes are all that is known to hold
         outcome = as_it_is(outcome.problem, outcome.problem.strongest, job)
     if not outcome.feasible or not outcome.best.design.any():
@@ -129,26 +156,25 @@ def bearable(setup: Setup) -> Bearable:
 
 
 def _released(outcome: SearchOutcome, idle: np.ndarray, setup: Setup) -> SearchOutcome:
-    """These pipes go to their foot, and the pipes that matter make up for it if they can."""
+    """Let the `idle` pipes fall to their foot, if the pipes that matter can make up for it."""
     problem = outcome.problem
     start = np.where(idle, 0, outcome.best.design)
-    if (released := as_it_is(problem, start, setup.job, Confirm.NOTHING)).feasible:
+    released = as_it_is(problem, start, setup.job, Confirm.NOTHING)
+    if released.feasible:
         return replace(released, trace=outcome.trace)
-    raised = idle[problem.options.decision] & (problem.options.level > 0)
-    dearer = replace(released.problem, weight=problem.weight + 1000 * problem.step * raised)
-    found = search(
-        dearer, setup.job, [start], "Releasing the pipes that cost no pressure", quick=True
-    )
-    if not found.feasible:
+    holds_idle_pipe = idle[problem.options.decision] & (problem.options.level > 0)
+    penalty = PARAMS.release_penalty * problem.step * holds_idle_pipe
+    penalised = replace(released.problem, weight=problem.weight + penalty)
+    label = "Releasing the pipes that cost no pressure"
+    searched = search(penalised, setup.job, [start], label, quick=True)
+    if not searched.feasible:
         return outcome
-    return replace(
-        found, problem=replace(found.problem, weight=problem.weight), trace=outcome.trace
-    )
+    unpenalised = replace(searched.problem, weight=problem.weight)
+    return replace(searched, problem=unpenalised, trace=outcome.trace)
 
 
 def _bearable(outcome: SearchOutcome, effects: dict[int, Effect]) -> Bearable:
-    problem = outcome.problem
     design = outcome.best.design
-    return Bearable(
-        outcome, problem.pipes(design).roughness, problem.pipes(0 * design).roughness, effects
-    )
+    at_limit = outcome.problem.pipes(design)
+    at_foot = outcome.problem.pipes(np.zeros_like(design))
+    return Bearable(outcome, at_limit.roughness, at_foot.roughness, effects)
