@@ -95,7 +95,8 @@ def _serve_one_need(draft: SelectionDraft, rng: np.random.Generator) -> np.ndarr
     row_cost = draft.forecast.row_cost
     if not row_cost.sum() > 0:
         return None
-    row = int(rng.choice(len(row_cost), p=row_cost / row_cost.sum()))
+    by_cost = np.argsort(row_cost)  # an order that does not depend on that of the user's rows
+    row = int(rng.choice(by_cost, p=row_cost[by_cost] / row_cost.sum()))
     serves_row = np.zeros(len(draft.offer.units), bool)
     serves_row[draft.forecast.units_of(np.array([row]))] = True
     before = draft.selection

@@ -88,6 +88,22 @@ class Choices:
             self.material[entries],
         )
 
+    def in_order_of(self, pipe_ids: list[str]) -> "Choices":
+        """Return the same choices, with the decisions numbered by the first ID among each one's pipes.
+
+        A search draws its random numbers, and breaks its ties, by these numbers. So its answer does
+        not depend on the order of the user's rows.
+        """
+        options = self.options
+        place_of_pipe = np.argsort(np.argsort(pipe_ids, kind="stable"))
+        decision_of_entry = options.decision[options.option]
+        place = np.full(len(options.count), len(pipe_ids))
+        np.minimum.at(place, decision_of_entry, place_of_pipe[options.pipe])
+        entries = np.argsort(place[decision_of_entry], kind="stable")
+        begins_an_option = np.diff(options.option[entries], prepend=-1) != 0
+        option = np.cumsum(begins_an_option) - 1
+        return self.taking(options.count[np.argsort(place)], option, entries)
+
     def unbuilt(self, n_pipes: int) -> np.ndarray:
         """Return, for each pipe, whether it is yet to be sized and built."""
         return np.bincount(self.options.pipe, self.action == "size", n_pipes) > 0

@@ -96,9 +96,11 @@ def _choices(records: Records, notes: list[str]) -> Choices:
             )
     choices = build_choices(scenario, stock, groups, problems, notes)
     plan = scenario.plan
-    if scenario.study == "plan" and plan.in_projects and not plan.evaluate:
-        return in_units(records, choices, notes)
-    return choices
+    if scenario.study != "plan":
+        return choices
+    if plan.in_projects and not plan.evaluate:
+        choices = in_units(records, choices, notes)
+    return choices.in_order_of(stock.pipe_ids)
 
 
 def _is_done(records: Records, decision: Decision, pipes: np.ndarray) -> np.ndarray:
