@@ -27,14 +27,14 @@ class Calibration(Section):
 
 
 class Uncertainty(Section):
-    """The futures over which `ageing`, `design` and `plan` are tried. Spreads are standard deviations, as
+    """The Monte Carlo samples in which `ageing`, `design` and `plan` are tried. Spreads are standard deviations, as
     shares, and the defaults are illustrative."""
 
     samples: Annotated[int, Field(ge=0, le=5000)] | None = None
-    """How many futures; 0 for none. Default: from 40 to 100, by the size of the network, or 12 for a city with
+    """How many samples; 0 for none. Default: from 40 to 100, by the size of the network, or 12 for a city with
     all its hydrants; 300 with a `confidence`."""
     confidence: Annotated[float, Field(ge=0.5, le=0.99)] | None = None
-    """The share of futures in which a design or plan must hold: 0.9 is 90%."""
+    """The share of samples in which a design or plan must hold: 0.9 is 90%."""
     calibrated: FilePath | None = None
     """A calibration's `roughness_samples.csv`, in place of `roughness`."""
     roughness: Spread = 0.1

@@ -67,7 +67,7 @@ def test_the_range_covers_both_the_trend_and_ageing(growth):
         assert (low <= path).all() and (path <= high).all()
 
 
-def test_a_city_whose_breaks_rose_and_then_fell_is_foretold_at_every_cut():
+def test_a_city_whose_breaks_rose_and_then_fell_is_predicted_at_every_cut():
     rng = np.random.default_rng(0)
     years = np.arange(1956, 2025)
     usual = 900 * np.exp(np.where(years < 1985, 0.04, -0.03) * (years - 1985))
@@ -78,8 +78,8 @@ def test_a_city_whose_breaks_rose_and_then_fell_is_foretold_at_every_cut():
         steady = np.full(seen.sum(), counts[seen].mean())
         trend = fit_trend(counts[seen], steady, span, 0.02, False)
         first = steady[0] * trend.level * carried(trend, span, cut + 1)
-        foretold = first * grown(trend, span, cut + 1, cut + 1 + np.arange(5))
-        assert foretold.sum() == pytest.approx(counts[~seen][:5].sum(), rel=0.2)
+        predicted = first * grown(trend, span, cut + 1, cut + 1 + np.arange(5))
+        assert predicted.sum() == pytest.approx(counts[~seen][:5].sum(), rel=0.2)
 
 
 def test_the_level_is_the_mean_of_a_steady_log_and_the_latest_of_a_changed_one():

@@ -89,7 +89,7 @@ def test_road_works_go_by_id_before_street(bench, listed):
     pipes, years = road_works(listed, "roads.csv", notes)
     assert pipes.tolist() == [1, 0, 2]
     assert years.tolist() == [2031, 2035, 2035]
-    assert notes == ["roads.csv: 1 row of road works lie over no main."]
+    assert notes == ["roads.csv: no main lies under 1 row of road works."]
 
 
 def test_road_works_take_the_pipe_along_them_and_not_those_they_meet(bench, modelled):

@@ -54,7 +54,7 @@ def test_the_mains_are_read_as_they_are(name, heading, values):
     assert case(name).pipes[heading].tolist() == values
 
 
-def test_a_long_log_is_counted_to_its_end_and_foretold_from_its_latest_years():
+def test_a_long_log_is_counted_to_its_end_and_predicted_from_its_latest_years():
     assert sum(column("quiet-recent-years-dropped", "past_breaks").values()) == pytest.approx(1749)
     assert 20 <= sum(column("long-log-overshoots", "breaks_per_year").values()) <= 29
 

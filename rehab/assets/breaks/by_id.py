@@ -102,7 +102,7 @@ class ById:
         return column.is_running or len(column.rows) >= LOG_IDS.fewest_unrepeated
 
 
-class _Candidate(NamedTuple):
+class _PossibleJoin(NamedTuple):
     """A possible join, with the evidence for it."""
 
     join: ById
@@ -141,7 +141,7 @@ def join_by_id(rows: LogRows, records: Records, nearest: np.ndarray | None) -> B
     return _chosen(candidates, table.name)
 
 
-def _best(candidates: list[_Candidate]) -> _Candidate:
+def _best(candidates: list[_PossibleJoin]) -> _PossibleJoin:
     """Return the first candidate with the highest score."""
     return max(candidates, key=lambda candidate: candidate.score)
 
@@ -157,7 +157,7 @@ def _id_columns(rows: LogRows) -> list[Key]:
     return [column for column in columns if column.heading == table.heading("asset")]
 
 
-def _candidates(rows: LogRows, records: Records, nearest: np.ndarray | None) -> list[_Candidate]:
+def _candidates(rows: LogRows, records: Records, nearest: np.ndarray | None) -> list[_PossibleJoin]:
     """Score each pairing of a log's column with a set of the mains' IDs that joins any row."""
     columns = _id_columns(rows)
     id_sets = _main_ids(records)
@@ -171,7 +171,7 @@ def _candidates(rows: LogRows, records: Records, nearest: np.ndarray | None) -> 
         score = (join.main >= 0).sum() * _agreement(join, rows, records, nearest)
         doubts_column = not is_column_named and _may_be_other_numbers(join)
         doubts_ids = has_choice_of_ids and not ids.of_model and ids.key.is_suspect
-        candidates.append(_Candidate(join, score, doubts_column or doubts_ids))
+        candidates.append(_PossibleJoin(join, score, doubts_column or doubts_ids))
     return candidates
 
 
@@ -184,7 +184,7 @@ def _may_be_other_numbers(join: ById) -> bool:
     return column.is_numeric and not is_headed_as_id
 
 
-def _chosen(candidates: list[_Candidate], file: str) -> ById:
+def _chosen(candidates: list[_PossibleJoin], file: str) -> ById:
     """Return the best join, preferring one whose two headings are the same."""
     least_score = CLEAR_LEAD * _best(candidates).score
     credible = [candidate for candidate in candidates if candidate.score >= least_score]

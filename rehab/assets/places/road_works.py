@@ -50,7 +50,7 @@ def road_works(records: Records, file: str, notes: list[str]) -> tuple[np.ndarra
             "of the inventory, or a line in the right coordinate system."
         )
     if lost := len(year) - len(np.unique(row)):
-        notes.append(f"{table.name}: {count(lost, 'row')} of road works lie over no main.")
+        notes.append(f"{table.name}: no main lies under {count(lost, 'row')} of road works.")
     return pipe, year[row].astype(int)
 
 

@@ -35,9 +35,7 @@ def read_valves(records: Records, network: Network, file: str, notes: list[str])
         pipe, end = _nearest_ends(network, records.plane.placed(points))
         valved[pipe, end] = True
         if lost := len(points) - len(pipe):
-            notes.append(
-                f"{table.name}: {count(lost, 'valve')} lie on no model pipe and went unused."
-            )
+            notes.append(f"{table.name}: {count(lost, 'valve')} on no model pipe went unused.")
     if not valved.any():
         raise InputError(
             f"{table.name}: no valve lies on the model. Check the IDs, or crs and the layer's own "

@@ -21,7 +21,7 @@ from rehab.hydraulics.standards.loading import NO_FIRE, Load, Solved
 
 
 class Miss(NamedTuple):
-    """How far one element is beyond a limit; below zero, how much it has in hand."""
+    """How far one element is beyond a limit; below zero, how much it has to spare."""
 
     load: Load
     kind: str
@@ -120,7 +120,7 @@ class Survey:
         return np.any(beyond, axis=0) if beyond else np.zeros(len(case.lowest), bool)
 
     def margin(self, case: int) -> np.ndarray:
-        """Return the pressure (m) that each junction has in hand; NaN where it has no lower limit."""
+        """Return the pressure (m) that each junction has to spare; NaN where it has no lower limit."""
         extremes = self.cases[case]
         excess = [
             values

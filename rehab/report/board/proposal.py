@@ -164,19 +164,20 @@ def certainty_in_words(facts: Facts) -> str:
             spans.append(f"{_between(ranges[key], in_words)} {what}")
     if spans:
         lines.append(
-            "We tried it with other roughness, ageing and demand. Eight in ten of these futures end "
+            "We tried it in Monte Carlo samples, each with its own roughness, ageing and demand. "
+            "Eight in ten of these samples end "
             f"with {', and eight in ten with '.join(spans)}."
         )
     elif (holds := plan.get("chance_holds")) is not None:
         lines.append(
             "We tried it with other roughness, ageing and demand: the limits that it must keep hold in "
-            f"{holds:.0%} of these futures."
+            f"{holds:.0%} of these samples."
         )
         if holds < SAFE_PROBABILITY:
             lines.append("A margin can be asked for, at a price.")
     if (meets := plan.get("chance_meets_targets")) is not None:
         lines.append(
-            f"With other break rates it meets your target in {meets:.0%} of the futures tried."
+            f"With other break rates it meets your target in {meets:.0%} of Monte Carlo samples."
         )
     return " ".join(lines)
 

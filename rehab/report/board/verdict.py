@@ -147,7 +147,9 @@ def _margin_warning(facts: Facts) -> str:
     chance = facts.plan.get("chance_holds")
     if chance is None or chance >= SAFE_PROBABILITY:
         return ""
-    return f" There is little margin: what you require holds in {chance:.0%} of the futures tried."
+    return (
+        f" There is little margin: what you require holds in {chance:.0%} of Monte Carlo samples."
+    )
 
 
 def _verdict_on_todays_service(facts: Facts) -> Verdict:

@@ -22,7 +22,7 @@ LEAST_DIVISOR = 1e-300
 def expected_shortfall(short: np.ndarray, margin: np.ndarray) -> np.ndarray:
     """Return the mean shortfall, if the true level lies anywhere within `margin` of the modelled one.
 
-    `short` is the modelled shortfall; below zero, it is what is in hand. The result is 0 up to
+    `short` is the modelled shortfall; below zero, it is the surplus. The result is 0 up to
     `-margin`, equals `short` from `margin` on, and is (short + margin)² / (4 margin) in between.
     """
     within_margin = np.clip(short + margin, 0, 2 * margin)

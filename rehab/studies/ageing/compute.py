@@ -13,7 +13,7 @@ from rehab.hydraulics.surveys.confirming import Confirm
 from rehab.hydraulics.surveys.screening import Variant
 from rehab.hydraulics.surveys.survey import survey
 from rehab.network.model import Pipes
-from rehab.studies.ageing.futures import Chances, chance_by_year
+from rehab.studies.ageing.samples import Chances, chance_by_year
 from rehab.studies.context.answer import Answer
 from rehab.studies.context.demand import growth_by
 from rehab.studies.context.fire_course import FireCourse, fire_course

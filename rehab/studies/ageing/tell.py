@@ -6,7 +6,7 @@ import pandas as pd
 from rehab.errors import count, some
 from rehab.network.export import patched
 from rehab.studies.ageing.compute import NOTHING, PROTECTED, Aged, AgeingCourse, labelled
-from rehab.studies.ageing.futures import Chances
+from rehab.studies.ageing.samples import Chances
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
 from rehab.studies.critical.ladder import Bearable

@@ -13,7 +13,7 @@ class Chance:
 
     holds: float
     """The share of the samples in which every limit holds."""
-    futures: int
+    samples: int
     """The number of samples."""
     thinnest: list[tuple[Miss, float]]
     """Limits, each with the share of samples in which it is the one that a load misses most."""

@@ -137,7 +137,7 @@ def _priced(wants: Wants, no_work: State, slack: Slack) -> list[Miss]:
 
 
 def _near_their_limits(no_work: State, number: int, slack: Slack) -> list[Miss]:
-    """Return the pressures and fires of one case that have less than the slack in hand."""
+    """Return the pressures and fires of one case that have less than the slack to spare."""
     stated = no_work.standard
     lowest = no_work.stated.calm[number].lowest
     load = Load(number, stage=no_work.stated.stage)

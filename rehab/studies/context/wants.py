@@ -25,7 +25,7 @@ from rehab.studies.context.setup import Setup
 from rehab.studies.context.state import State
 
 AMPLE_PRESSURE = 3.0
-"""Metres in hand beyond which a junction is not followed."""
+"""Metres to spare beyond which a junction is not followed."""
 HALF = 0.5
 """A hydrant that lacks more than this share of its flow is counted as "under half"."""
 LEVEL_TOLERANCE = 1e-6
@@ -101,7 +101,7 @@ class Wants:
         return failing
 
     def near_their_limits(self, variant: Variant, executor: Executor) -> np.ndarray:
-        """Return, for each need, whether it has less than ample in hand with these pipes."""
+        """Return, for each need, whether it has less than an ample margin with these pipes."""
         loading = self.standard.loading
         cases = [replace(case, fire_flow=AMPLE * case.fire_flow) for case in loading.cases]
         harder = replace(self.standard, loading=replace(loading, cases=cases))

@@ -177,9 +177,7 @@ def _headline(answer: CriticalPipes, soonest: float) -> str:
         subject = "it" if partly.sum() == 1 else "the first of them"
         part_way += f"; {subject} runs out in {setup.scenario.today + int(soonest)}"
     if limits.critical.any():
-        must_keep = (
-            f"{pipes(limits.critical)} must keep today's roughness if the others are to age freely"
-        )
+        must_keep = f"{pipes(limits.critical)} must keep today's roughness, or your limits fail as the rest age"
         if partly.any():
             return f"{must_keep}, and {part_way}."
         return f"{must_keep}."

@@ -197,7 +197,7 @@ def _works(laid: pd.DataFrame) -> list[Table]:
         return []
     listed = ["pipe", "action", "diameter_before_mm", "diameter_mm", "length_m", "cost"]
     works = laid[listed].sort_values("cost", ascending=False)
-    return [*bill.bill(laid), Table("works", "Works, dearest first", works, part="answer")]
+    return [*bill.bill(laid), Table("works", "Works, most expensive first", works, part="answer")]
 
 
 def _headline(answer: Designed, cost: float, mean_mm: float) -> str:

@@ -67,7 +67,7 @@ def chance_of(
     worst = [max(miss.metres for miss in misses) for misses in missed if misses]
     return Chance(
         holds=1 - len(worst) / len(samples),
-        futures=len(samples),
+        samples=len(samples),
         thinnest=_most_often_missed(missed, len(samples)),
         usual_miss=float(np.median(worst)) if worst else 0.0,
     )
@@ -94,7 +94,7 @@ def missed_in_samples(
     loads = [load for tried in probes for load in tried.loads]
     if not loads or not len(samples) or setup.job.stop.is_set():
         return None
-    setup.job.say("Trying it in other futures")
+    setup.job.say("Trying it in Monte Carlo samples")
     task = partial(_missed, standard, _ageing_of(setup, probes), probes)
     parts = shared_out(setup, task, samples, loads)
     if parts is None:

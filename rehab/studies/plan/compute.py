@@ -40,9 +40,9 @@ from rehab.studies.plan.solve.pointless import without_pointless_projects
 from rehab.studies.plan.solve.reachable import planner_within_reach, reached
 from rehab.studies.plan.solve.reasons import find_reasons
 from rehab.studies.plan.verify.appraisal import Appraisal, Rigour
-from rehab.studies.plan.verify.futures import Range, needed, plan_chance, shortfall_ranges
 from rehab.studies.plan.verify.gains import Gain, gains_of, is_chief_benefit
 from rehab.studies.plan.verify.gate import ModelGate, gate_for
+from rehab.studies.plan.verify.samples import Range, needed, plan_chance, shortfall_ranges
 from rehab.studies.plan.verify.timeline import Timeline
 from rehab.studies.works.area_prices import with_prices
 from rehab.studies.works.areas import Area, find_areas, with_works

@@ -24,8 +24,8 @@ from rehab.studies.plan.proposal import (
 from rehab.studies.plan.solve.dates import Claims
 from rehab.studies.plan.solve.planner import Planner, PlanSolution
 from rehab.studies.plan.tell.records_only import tell
-from rehab.studies.plan.verify.futures import needed
 from rehab.studies.plan.verify.gate import Gate
+from rehab.studies.plan.verify.samples import needed
 
 
 def study(basis: Basis) -> Findings:

@@ -42,7 +42,7 @@ class TunerParams:
     least_gain: float = 1e-6
     """Share of the leakage. The search stops when a step promises less."""
     margin: float = 0.001
-    """Metres that a junction keeps in hand, so that EPANET's own accuracy does not take it below its limit."""
+    """Metres that a junction keeps to spare, so that EPANET's own accuracy does not take it below its limit."""
     miss_price: float = 1.0
     """What a metre missed costs, as a share of all the leakage."""
     worst_miss: float = 100

@@ -31,23 +31,23 @@ def tell_chance(setup: Setup, terms: Terms, chance: Chance | None, findings: Fin
         label = "Chance that the required limits hold"
     text = (
         f"Allowing for what is uncertain, {subject} in {chance.holds:.0%} "
-        f"of {count(chance.futures, 'future')}"
+        f"of {count(chance.samples, 'Monte Carlo sample')}"
     )
     rows = _weakest_rows(setup, chance)
     if rows:
         usual_miss = said("pressure", min(chance.usual_miss, LARGEST_MISS_SHOWN))
         text += f"; in the rest it misses by about {usual_miss}, most often at {rows[0]['element']}"
-        note = "The share of futures in which each misses its limit."
+        note = "The share of Monte Carlo samples in which each misses its limit."
         findings.tables.append(Table("thinnest", "Where it is thinnest", pd.DataFrame(rows), note))
     findings.sentences.append(f"{text}.")
     let_off = [concession.miss for concession in terms.concessions]
     if not leaves_too_little(setup.stated, let_off):
         findings.figures[label] = f"{chance.holds:.0%}"
     findings.mixed |= chance.holds < EVEN_CHANCE
-    findings.summary |= {"chance_holds": chance.holds, "futures": chance.futures}
+    findings.summary |= {"chance_holds": chance.holds, "futures": chance.samples}
     if confidence := setup.scenario.uncertainty.confidence:
         _tell_confidence(chance, confidence, findings)
-    findings.assumptions.append(assumption(setup, chance.futures))
+    findings.assumptions.append(assumption(setup, chance.samples))
 
 
 def _weakest_rows(setup: Setup, chance: Chance) -> list[dict[str, object]]:
@@ -74,14 +74,12 @@ def _tell_confidence(chance: Chance, confidence: float, findings: Findings) -> N
     """Add whether the confidence that the user asked for is reached, and what its margin costs."""
     if chance.holds < confidence:
         findings.headline += (
-            f" None was found that holds in {confidence:.0%} of futures: "
+            f" None was found that holds in {confidence:.0%} of Monte Carlo samples: "
             f"this does in {chance.holds:.0%}."
         )
         findings.feasible = False
     else:
-        findings.headline += (
-            f" It holds in {chance.holds:.0%} of futures; you asked for {confidence:.0%}."
-        )
+        findings.headline += f" It holds in {chance.holds:.0%} of Monte Carlo samples; you asked for {confidence:.0%}."
     cost = findings.summary.get("cost")
     if cost is not None and cost > chance.cost_without:
         findings.summary["cost_without_margin"] = chance.cost_without
@@ -105,7 +103,7 @@ def assumption(setup: Setup, n_samples: int) -> str:
             f"and the pace of ageing by {uncertainty.ageing:.0%}"
         )
     return (
-        f"Futures: roughness varies {roughness}; demand by {uncertainty.demand:.0%}{over_time} "
+        f"Monte Carlo samples: roughness varies {roughness}; demand by {uncertainty.demand:.0%}{over_time} "
         "(standard deviations, illustrative unless you set them). "
         f"Each of the {n_samples:,} is run from the model's start and judged in every case "
         "and at every fire site. Tank levels, and what is let off, are not judged."

@@ -153,9 +153,9 @@ def back_test_parts(test: BackTest) -> tuple[list[Table], str]:
     caught_by_fit, caught_by_age = test.ranks["top_10_percent"][:2]
     text = (
         f"Fitted up to {test.last_fitted} and tested on {span}, the tenth of the length ranked first had "
-        f"{caught_by_fit:.0f}% of the breaks, and the oldest tenth {caught_by_age:.0f}%. It foretold "
+        f"{caught_by_fit:.0f}% of the breaks, and the oldest tenth {caught_by_age:.0f}%. It predicted "
         f"{test.counts['foretold'].sum():,.0f} breaks ({low:,.0f} to {high:,.0f}), and "
-        f"{test.counts['observed'].sum():,.0f} came."
+        f"{test.counts['observed'].sum():,.0f} were observed."
     )
     return tables, text + _of_plain_rivals(test)
 
@@ -178,7 +178,7 @@ def _of_plain_rivals(test: BackTest) -> str:
         )
     low, high = test.total_range
     if not low <= totals["observed"] <= high:
-        text += " What came is outside the range: something changed, in the mains or in how breaks are logged."
+        text += " The observed count is outside the range: something changed, in the mains or in how breaks are logged."
     return text
 
 

@@ -41,7 +41,7 @@ LABELS = {
     "sheet": "Sheet or layer", "crs": "Coordinate system", "decimal": "Decimal mark",
     "tests": "Hydrant tests", "pressures": "Logged pressures", "flows": "Logged flows",
     "gauge_error": "Error of a gauge", "height_error": "Error of its height", "flow_error": "Error of a flow",
-    "confidence": "Must hold in this share of futures", "samples": "Futures to try",
+    "confidence": "Must hold in this share of samples", "samples": "Monte Carlo samples",
     "calibrated": "Roughness samples from a calibration", "uncertainty.roughness": "Doubt of C",
     "uncertainty.ageing": "Doubt of the pace of ageing", "uncertainty.demand": "Doubt of demand",
     "demand_growth": "Doubt of its growth a year",

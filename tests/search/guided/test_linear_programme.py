@@ -19,7 +19,7 @@ def programme_at(problem, design, **keys):
 
 
 def test_the_relaxation_splits_the_pipe_whose_head_is_worth_least(bench):
-    """With 150 and 100 mm, B has 30 - 5.60 - 5.28 = 19.12 m in hand.
+    """With 150 and 100 mm, B has 30 - 5.60 - 5.28 = 19.12 m to spare.
 
     The first pipe at 100 mm would save 15,000 for 34.77 m more, so 55% of it is taken.
     """

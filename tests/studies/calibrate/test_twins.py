@@ -102,7 +102,7 @@ def test_the_fit_foretells_other_tests_and_patches_only_the_roughness(bench, key
     assert iron["at_least"] < 8 < iron["at_most"]
 
 
-def test_a_test_left_out_is_foretold_as_by_a_fit_without_it(bench, keys):
+def test_a_test_left_out_is_predicted_as_by_a_fit_without_it(bench, keys):
     truth = grid(TRUTH * np.random.default_rng(2).normal(1, 0.08, len(TRUTH)))
     whole = bench.run("calibrate", calibration=field_tests(bench, truth), **keys)
     without = bench.run("calibrate", calibration=field_tests(bench, truth, range(1, 23, 2)), **keys)

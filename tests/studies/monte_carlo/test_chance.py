@@ -1,4 +1,4 @@
-"""How sure an answer is, against futures drawn here and solved in EPANET 2.2."""
+"""How sure an answer is, against samples drawn here and solved in EPANET 2.2."""
 
 import ctypes
 
@@ -11,7 +11,7 @@ ONLY_ROUGHNESS = {"demand": 0, "demand_growth": 0, "ageing": 0, "roughness": 0.1
 WORKS = {"actions": ["keep", "replace", "parallel"], "catalogue": "sizes.csv"}
 
 
-def share_holding(path, least, uncertain, futures=500):
+def share_holding(path, least, uncertain, samples=500):
     """Half of the variance of these pipes' log C is shared. The others, which are new, vary by 3%."""
     solver = Epanet22(path)
     rng = np.random.default_rng(9)
@@ -19,7 +19,7 @@ def share_holding(path, least, uncertain, futures=500):
     links = range(solver.read(ctypes.c_int, "getcount", 2))
     given = np.array([solver.read(ctypes.c_double, "getlinkvalue", at + 1, 2) for at in links])
     old = np.isin(links, uncertain)
-    for _ in range(futures):
+    for _ in range(samples):
         logs = np.where(
             old,
             0.1 * (rng.normal() + rng.normal(size=len(old))) / 2**0.5,
@@ -28,7 +28,7 @@ def share_holding(path, least, uncertain, futures=500):
         for at, value in enumerate(given * np.exp(logs)):
             solver.set_link(at, 2, value)
         held += solver.pressures().min() >= least
-    return held / futures
+    return held / samples
 
 
 def test_the_chance_of_having_failed_by_each_year(bench):
@@ -44,7 +44,7 @@ def test_the_chance_of_having_failed_by_each_year(bench):
 
 
 @pytest.mark.parametrize("study", ["design", "plan"])
-def test_asked_for_nine_in_ten_it_holds_in_fresh_futures_and_says_the_price(bench, study):
+def test_asked_for_nine_in_ten_it_holds_in_fresh_samples_and_says_the_price(bench, study):
     keys = {
         "limits": {"min_pressure": "34.5 m"},
         "decisions": [WORKS],
@@ -78,7 +78,7 @@ def test_a_confidence_that_cannot_be_had_is_said(bench):
 
 
 @pytest.mark.slow
-def test_futures_repeat_on_any_number_of_workers_and_can_be_left_out(bench):
+def test_samples_repeat_on_any_number_of_workers_and_can_be_left_out(bench):
     keys = {
         "limits": {"min_pressure": "32 m"},
         "uncertainty": {"samples": 2000},

@@ -13,9 +13,9 @@ from rehab.studies.plan.model.ledger import Account
 from rehab.studies.plan.options.budgets import LARGE
 from rehab.studies.plan.solve.planner import ModelPlanner, Planner, PlanSolution
 from rehab.studies.plan.solve.reachable import planner_within_reach
-from rehab.studies.plan.verify.futures import plan_chance
 from rehab.studies.plan.verify.gate import gate_for
 from rehab.studies.plan.verify.other_rates import sampled_rates, shares_of_targets
+from rehab.studies.plan.verify.samples import plan_chance
 from rehab.studies.plan.verify.timeline import Timeline
 
 MOST_TIGHTENINGS = 4

@@ -71,7 +71,7 @@ def works_table(proposal: Proposal, hydraulic: reasons.HydraulicReasons) -> pd.D
             **benefits,
             "roughness": np.where(stock.modelled[pipe], roughness, np.nan),
             "new_material": pd.array(np.where(material == UNKNOWN, "", material), dtype="str"),
-            "futures": _needed_in(proposal, works)[work],
+            "share_of_samples": _needed_in(proposal, works)[work],
             "work": work,
             "site": site,
             "with_road_works": schedule.road[pipe, years - schedule.first_year],
@@ -209,13 +209,13 @@ def in_words(works: pd.DataFrame) -> list[str]:
 
 def first_projects_needed(works: pd.DataFrame) -> list[int]:
     """Return how many of the first period's projects are needed in nearly every sample, and of how many."""
-    shares = works.groupby("project")["futures"].max().dropna()
+    shares = works.groupby("project")["share_of_samples"].max().dropna()
     return [int((shares >= NEARLY_EVERY).sum()), len(shares)]
 
 
 def sure_projects(works: pd.DataFrame) -> list[str]:
     """Return a sentence that names the first period's projects that are needed in nearly every sample."""
-    shares = works.groupby("project")["futures"].max().dropna()
+    shares = works.groupby("project")["share_of_samples"].max().dropna()
     if len(shares) < 2:
         return []
     sure = shares.index[shares >= NEARLY_EVERY]
@@ -223,7 +223,7 @@ def sure_projects(works: pd.DataFrame) -> list[str]:
     verb = "is" if len(sure) < 2 else "are"
     return [
         f"Of the first period's {len(shares):,} projects, {len(sure) or 'none'} {verb} needed "
-        f"in nearly every future{named}."
+        f"in nearly every Monte Carlo sample{named}."
     ]
 
 
@@ -257,7 +257,7 @@ def by_project(schedule: Schedule, works: pd.DataFrame) -> pd.DataFrame:
         is_for_limits=("is_for_limits", "any"),
         for_service=("for_service", "first"),
         outages_avoided=("outages_avoided", "sum"),
-        futures=("futures", "max"),
+        share_of_samples=("share_of_samples", "max"),
         reason=("why", "first"),
         assets=("pipe", assets_of),
     )
@@ -275,7 +275,7 @@ def tables(proposal: Proposal, works: pd.DataFrame) -> list[Table]:
     projects["benefit_for_the_money"] = projects["benefit"] / projects["present_cost"].clip(
         lower=TINY_COST
     )
-    projects["needed_percent"] = 100 * projects["futures"]
+    projects["needed_percent"] = 100 * projects["share_of_samples"]
     projects["reason"] = projects["reason"].str.replace("Without its project", "Without it")
     projects["for_service"] = projects["for_service"].fillna("")
     purposes = projects[["project"]].assign(

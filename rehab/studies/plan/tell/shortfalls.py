@@ -6,7 +6,7 @@ import pandas as pd
 from rehab.studies.findings import Chart, Findings, Table, said
 from rehab.studies.plan.compute import Planned
 from rehab.studies.plan.verify.appraisal import Appraisal
-from rehab.studies.plan.verify.futures import Range
+from rehab.studies.plan.verify.samples import Range
 from rehab.studies.reporting.shortfalls import (
     NOTE,
     NOTICED,
@@ -122,7 +122,7 @@ def _in_samples(planned: Planned) -> list[str]:
         return []
     return [
         f"Allowing for what is uncertain in the model, expect in {planned.timeline.horizon} "
-        f"{', and '.join(parts)}. Eight futures in ten lie in the range."
+        f"{', and '.join(parts)}. Eight Monte Carlo samples in ten lie in the range."
     ]
 
 
@@ -135,7 +135,9 @@ def _expected(span: Range, decimals: int, what: str) -> str:
     mean, low, high, median = (f"{figure:,.{decimals}f}" for figure in span)
     if span.low <= span.mean <= span.high:
         return f"{mean} {what} on average ({low} to {high})"
-    return f"{median} {what} ({low} to {high}; a few futures take the mean to {mean})"
+    if low == high:
+        return f"{median} {what} (a few samples take the mean to {mean})"
+    return f"{median} {what} ({low} to {high}; a few samples take the mean to {mean})"
 
 
 def _prices(planned: Planned) -> list[str]:

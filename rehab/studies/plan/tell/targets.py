@@ -77,11 +77,13 @@ def tell_chance(proposal: Proposal, findings: Findings) -> None:
     findings.summary["chance_meets_targets"] = share
     findings.sentences.insert(
         0,
-        f"Break rates are themselves uncertain: it keeps to your target in {share:.0%} of futures.",
+        f"Break rates are themselves uncertain: it keeps to your target in {share:.0%} of Monte Carlo samples.",
     )
     if not confidence:
         return
-    findings.headline += f" It does so in {share:.0%} of futures; you asked for {confidence:.0%}."
+    findings.headline += (
+        f" It does so in {share:.0%} of Monte Carlo samples; you asked for {confidence:.0%}."
+    )
     findings.feasible &= share >= confidence
     if share < confidence and np.isfinite(proposal.budget_for_targets):
         enough = said("money", np.ceil(proposal.budget_for_targets))

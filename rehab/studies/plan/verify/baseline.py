@@ -31,7 +31,7 @@ class Baseline:
     timeline: Timeline
     wants: Wants
     watched: np.ndarray
-    """For each need, whether it ever has less than ample in hand."""
+    """For each need, whether it ever has less than an ample margin."""
     states: list[State]
     """The network at each stage."""
     levels: np.ndarray

@@ -273,7 +273,7 @@ class ModelGate(Gate):
         return not (timeline.checks[stage].after_work or timeline.spares_fires)
 
     def _skipped_fires(self, stage: int, rigour: Rigour, is_key: bool) -> list[Load]:
-        """Return the fires that are not solved at a stage: all, none, or those with ample in hand."""
+        """Return the fires that are not solved at a stage: all, none, or those with an ample margin."""
         timeline = self.timeline
         # A new pipe that is rougher than the old does its harm just after the work, so the plan itself
         # is tried there too.

@@ -15,9 +15,9 @@ from rehab.studies.plan.verify.baseline import Baseline
 from rehab.studies.plan.verify.timeline import Check
 
 SPARE_FLOW = 0.004
-"""The share of a fire's flow that a search keeps in hand above a level of service."""
+"""The share of a fire's flow that a search keeps to spare above a level of service."""
 SPARE_PRESSURE = 0.01
-"""The metres of pressure that it keeps in hand."""
+"""The metres of pressure that it keeps to spare."""
 FLOW_TOLERANCE = 1e-6
 """The share of a fire's flow by which a level may be missed through rounding alone."""
 

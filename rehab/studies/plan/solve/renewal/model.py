@@ -29,7 +29,7 @@ BUDGET_PRICE = 1e3
 LARGEST_COST = 1e9
 """The cap on that penalty, which keeps the programme well scaled."""
 TARGET_MARGIN = 1e-6
-"""Hundredths of a target that are kept in hand, against the solver's tolerance."""
+"""Hundredths of a target that are kept to spare, against the solver's tolerance."""
 LEAST_GAP = 1e-7
 """The smallest absolute gap that is asked of the MILP, in prices of a usual work."""
 HALF = 0.5

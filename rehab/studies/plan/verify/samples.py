@@ -49,7 +49,7 @@ def plan_chance(gate: ModelGate, plan: Appraisal, samples: MonteCarloSamples) ->
 
 
 def _tighter_than_at_the_end(gate: ModelGate, plan: Appraisal, loads: list[Load]) -> list[Load]:
-    """Return the loads that have less in hand than at their period's end.
+    """Return the loads that have less margin than at their period's end.
 
     The others need no probe, since more is uncertain at the end.
     """
@@ -96,7 +96,7 @@ def shortfall_ranges(
     setup = gate.setup
     if not (len(samples) and gate.timeline.settings.prices_shortfalls) or setup.job.stop.is_set():
         return {}
-    setup.job.say("Trying it in other futures")
+    setup.job.say("Trying it in Monte Carlo samples")
     tried = _probe(gate, plan, plan.programme, gate.timeline.last)
     variants = [tried.in_future(setup.ageing, samples, sample) for sample in range(len(samples))]
     measured = gate.service.measured(variants, [gate.timeline.last for _ in variants])

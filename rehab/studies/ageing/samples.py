@@ -35,7 +35,7 @@ def chance_by_year(
     today = probe(states[0], 0, renewed=np.zeros(setup.network.n_pipes, bool))
     if not today.loads or not len(samples) or setup.job.stop.is_set():
         return None
-    setup.job.say("Trying it in other futures")
+    setup.job.say("Trying it in Monte Carlo samples")
     growth = [growth_by(setup.scenario, setup.scenario.today + year) for year in range(horizon + 1)]
     guess = horizon if first_failure is None else max(first_failure - 1, 0)
     task = partial(_first_failures, states[0].standard, setup.ageing, today, growth, guess)
