@@ -49,9 +49,8 @@ def ky4(shared: Path) -> None:
 
 
 def net6(shared: Path) -> None:
-    """The least cost of mending today's low pressures, with up to ten boosters."""
-    boosters = [{"kind": "booster", "most": 10}]
-    run(shared / "real/net6/plan.toml", study="design", remedies=boosters, search={"seconds": 60})
+    """A plan for a network in which some junctions lie too high, with up to ten boosters."""
+    run(shared / "real/net6/plan.toml", remedies=[{"kind": "booster", "most": 10}])
 
 
 TRIALS = {"valves": valves, "ky4": ky4, "net6": net6}

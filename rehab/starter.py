@@ -80,7 +80,7 @@ def starter_catalogue(network: Network | None, us: bool) -> str:
     roughness = new_roughness(network)
     lines = [f"# {ILLUSTRATIVE}", f"{headings},{roughness_heading},material"]
     offered = _offered_sizes(network, diameters)
-    for size, diameter in zip(sizes[offered], diameters[offered], strict=True):
+    for size, diameter in list(zip(sizes, diameters, strict=True))[offered]:
         per_metre = PARAMS.base_price + PARAMS.size_price * diameter**PARAMS.size_exponent
         cost = per_metre * priced_length
         reline_cost = PARAMS.reline_share * cost

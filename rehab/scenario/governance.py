@@ -29,7 +29,7 @@ class Done(Section):
     """The programme that lists it, if that is not the one adopted now."""
 
 
-class Progress(Section):
+class PlanProgress(Section):
     """The plan that the board has adopted, and what has been done of it. Set `year` to this year."""
 
     adopted: FilePath | None = None

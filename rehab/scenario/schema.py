@@ -22,7 +22,7 @@ from rehab.scenario.fields import (
     Year,
     Years,
 )
-from rehab.scenario.governance import Progress, Report
+from rehab.scenario.governance import PlanProgress, Report
 from rehab.scenario.plan import Plan
 from rehab.scenario.remedies import Remedies
 from rehab.scenario.service import Case, Demand, Limits
@@ -261,7 +261,7 @@ class Scenario(Section):
     breaks: Breaks = Breaks()
     risk: Risk = Risk()
     plan: Plan = Plan()
-    progress: Progress = Progress()
+    progress: PlanProgress = PlanProgress()
     report: Report = Report()
     tradeoff: Tradeoff = Tradeoff()
     calibration: Calibration = Calibration()

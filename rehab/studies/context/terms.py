@@ -175,8 +175,11 @@ def no_worse(setup: Setup, misses: list[Miss], why: Why, no_work: State) -> list
         unchanged = no_work.standard.on(setup.idle.stated.loading.model)
         return no_worse(setup.idle, misses, why, replace(no_work, standard=unchanged))
     if not setup.is_built:
-        found = concede(misses, why, no_work, UNBUILT_SLACK, setup.job.executor)
-        return [c if np.isfinite(c.floor) else c._replace(floor=np.nan) for c in found]
+        concessions = concede(misses, why, no_work, UNBUILT_SLACK, setup.job.executor)
+        return [
+            concession if np.isfinite(concession.floor) else concession._replace(floor=np.nan)
+            for concession in concessions
+        ]
     cases = setup.stated.loading.cases
     slack = works_slack(setup)
 

@@ -108,7 +108,12 @@ def _costliest_sentence(network: Network, area: Area, n_areas: int, total: float
     )
     if area.still_short:
         mended = len(area.nodes) - area.still_short
-        text += f" That mends {mended or 'none'} of them, and leaves {area.still_short:,} short."
+        if mended:
+            text += (
+                f" That mends {mended:,} of its junctions, and leaves {area.still_short:,} short."
+            )
+        else:
+            text += " That brings none of its junctions up to the limit."
     return text
 
 

@@ -62,5 +62,5 @@ class Locks(NamedTuple):
     """Decisions whose first work, or whose having none, is settled."""
 
     programme: Programme
-    which: np.ndarray
+    is_locked: np.ndarray
     """For each decision, whether it is locked as the programme has it."""

@@ -116,7 +116,7 @@ def for_the_targets(planner: Planner, solution: PlanSolution, aim: Aim) -> float
     schedule = planner.schedule
     locks = None
     if solution.locks:
-        locks = solution.locks._replace(which=solution.locks.which & solution.claims.needed)
+        locks = solution.locks._replace(is_locked=solution.locks.is_locked & solution.claims.needed)
 
     def needed_by(budget: float) -> float:
         chooser = Chooser(aim.with_budget(budget))

@@ -232,8 +232,8 @@ class ModelPlanner(Planner):
         chooser = Chooser(replace(aim, budget=budget))
         more = CapacitySearch(self.gate, locks.programme).best(chooser, quick=True)
         if more:
-            is_new = more.locks.which & ~self.schedule.working(locks.programme)
-            locks = Locks(more.locks.programme, locks.which | is_new)
+            is_new = more.locks.is_locked & ~self.schedule.working(locks.programme)
+            locks = Locks(more.locks.programme, locks.is_locked | is_new)
             claims = claims.joined(more.claims)
         renewal = chooser.best(locks, rough=chooser.is_large and not aim.has_targets)
         plan = self.gate.verify(self.dated(chooser, renewal, claims), aim)

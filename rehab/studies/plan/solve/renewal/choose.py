@@ -98,9 +98,9 @@ class Chooser:
         forced = self.aim.ledger.schedule.forced
         if not locks:
             return RenewalModel(self.offered, forced)
-        free = self.offered.taking(~locks.which[self.offered.decision])
-        option = locks.programme.option[locks.which]
-        year = locks.programme.year[locks.which]
+        free = self.offered.taking(~locks.is_locked[self.offered.decision])
+        option = locks.programme.option[locks.is_locked]
+        year = locks.programme.year[locks.is_locked]
         locked = candidates(self.aim, option, year)
         both = Candidates(
             self.aim,
@@ -108,7 +108,7 @@ class Chooser:
             np.r_[free.year, locked.year],
             np.r_[free.then, locked.then],
         )
-        return RenewalModel(both, forced | locks.which)
+        return RenewalModel(both, forced | locks.is_locked)
 
     def best(self, locks: Locks | None = None, rough: bool = False) -> Renewal:
         """Return the best renewal around the locks. It may be a little over the budget.
