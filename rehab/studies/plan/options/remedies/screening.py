@@ -329,7 +329,10 @@ class Screening:
         return sum(self.gate.baseline.wants.need_of(miss) is None for miss in surveyed.misses())
 
     def _does_no_harm(self, remedies: list[Remedy]) -> bool:
-        """Return whether, at the horizon with no work on pipes, the remedies miss no limit that held before."""
+        """Return whether, at the horizon with no work on pipes, the remedies miss no limit that held before.
+
+        Even a long run is solved, since a booster's check valves may close the way to a tank.
+        """
         gate = self.gate
         stage = gate.timeline.last
         held = gate.terms.held
@@ -338,11 +341,7 @@ class Screening:
         # A valve takes water from the fires that had plenty, and nothing else is likely to.
         lowers_pressure = any(remedy.easing for remedy in remedies[-1:])
         left_out = set() if lowers_pressure else set(gate.baseline.ample_fires)
-        loads = [
-            load
-            for load in held.loads(stage)
-            if load._replace(stage=0) not in left_out and not is_long_run(held, load)
-        ]
+        loads = [load for load in held.loads(stage) if load._replace(stage=0) not in left_out]
         executor = gate.setup.job.executor
         surveyed = survey(
             trial.standard, trial.pipes(pipes), growth, stage, executor, loads, Confirm.NOTHING
