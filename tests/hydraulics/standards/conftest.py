@@ -32,8 +32,8 @@ def notes():
 def standard_of(bench, notes):
     """A function from a scenario's limits and cases to their standard, on a line of three pipes."""
 
-    def built(**keys):
-        network = read_network(bench.write("network.inp", LINE))
+    def built(more="", **keys):
+        network = read_network(bench.write("network.inp", LINE + more))
         records = load_records(build(bench.data("check", **keys), bench.folder), network)
         unbuilt = np.zeros(network.n_pipes, bool)
         return build_standard(records, Model(network), network.pipes, unbuilt, notes)

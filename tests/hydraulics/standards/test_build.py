@@ -58,3 +58,10 @@ def test_all_the_problems_are_refused_together(standard_of):
         standard_of(limits={"exempt": ["Z"]}, cases=[{"name": "day"}, {"name": "day"}])
     assert 'no junction "Z"' in str(caught.value)
     assert "two are named day" in str(caught.value)
+
+
+@pytest.mark.parametrize(("time", "hours"), [("08:30", 2.5), ("05:00", 23)])
+def test_a_time_of_day_is_counted_from_the_model_s_start(standard_of, time, hours):
+    starts_at_six = "[TIMES]\nDuration 24:00\nStart ClockTime 6 am\n"
+    standard = standard_of(more=starts_at_six, cases=[{"time": time}])
+    assert standard.loading.cases[0].time == hours * 3600

@@ -1,11 +1,15 @@
 """By how much a solved state misses its limits: above zero if it does, and below if they hold."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
+from rehab.hydraulics.standards.limits import measured
 from rehab.hydraulics.standards.loading import Load
+from rehab.hydraulics.surveys.survey import survey
 
 FIRE_AT_B = {"fire": {"flow": "1 L/s", "residual_pressure": "14 m", "nodes": ["B"]}}
 
@@ -47,3 +51,14 @@ def test_the_bounds_of_a_stage_hold_at_that_stage_only(standard_of):
     standard = replace(standard_of(limits={"min_pressure": "25 m"}), staged=staged)
     at_c = [excess(standard, Load(0, stage=stage))["min_pressure"][2] for stage in (0, 1)]
     assert_allclose(at_c, [5, -2], atol=0.01)
+
+
+@pytest.mark.parametrize(("least", "holds"), [("19.997 m", True), ("20.003 m", False)])
+def test_a_few_millimetres_short_is_a_miss(standard_of, least, holds):
+    standard = standard_of(limits={"min_pressure": least})
+    assert survey(standard, standard.loading.model.network.pipes, 1.0).feasible == holds
+
+
+def test_of_a_parallel_pair_the_faster_pipe_is_held_to_the_maximum():
+    pair = SimpleNamespace(velocity=np.array([0.5, 2.0]), twin_velocity=np.array([1.5, 1.0]))
+    assert measured("max_velocity", pair).tolist() == [1.5, 2.0]

@@ -19,10 +19,11 @@ THREE_PERIODS = {"horizon": "6 years", "period": "2 years", "discount_rate": 0.1
 ONLY_REPAIRS = {"losses": {"supply_price": 0}}
 
 
-def street_schedule(bench, growth=0, **plan):
+def street_schedule(bench, growth=0, sections=None, **plan):
     keys = street(bench, ["CI", "AC", "PVC"], names=["Ash St", "Birch St", "Cedar St"])
     keys["inventory"] |= {"lives": {"DI": 50}}
     keys["breaks"] = STEADY | {"growth": growth}
+    keys |= sections or {}
     scenario = build(
         bench.data("plan", plan=THREE_PERIODS | ONLY_REPAIRS | plan, **keys), bench.folder
     )

@@ -55,3 +55,13 @@ def test_a_new_main_is_written_off_evenly_over_its_life(bench, price_rise):
     assert account.residual_value == pytest.approx(residual)
     assert ledger.net_cost(ledger.schedule.works(programme)) == pytest.approx([present - residual])
     assert account.whole_life_cost == pytest.approx(present + account.repair_cost - residual)
+
+
+def test_a_main_past_its_life_is_worth_nothing_and_no_less(bench):
+    ledger = street_ledger(bench, horizon="60 years", period="20 years")
+    assert ledger.account(replacing(ledger.schedule, {0: 2030})).residual_value == 0
+
+
+def test_a_break_on_a_main_under_150_mm_has_the_stated_price(bench):
+    ledger = street_ledger(bench, losses={"supply_price": 0, "size_power": 1})
+    assert ledger.account(None).repair_cost == pytest.approx(0.085 * 3000 * FROM_2030_TO_2035)

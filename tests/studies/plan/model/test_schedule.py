@@ -73,3 +73,12 @@ def test_road_works_make_a_work_cheaper_in_their_year_alone(bench):
     schedule = street_schedule(bench, projects={"road_works": "roads.csv", "road_saving": 0.2})
     assert schedule.spend(replacing(schedule, {0: 2031}))[0] == pytest.approx(2800)
     assert schedule.spend(replacing(schedule, {0: 2030}))[0] == pytest.approx(3500)
+
+
+@pytest.mark.parametrize(("year", "left"), [(2029, 4000), (2030, 1000)])
+def test_work_finished_in_the_first_year_is_paid_from_the_first_budget(bench, year, left):
+    heading = "project,pipe,action,year,diameter_mm,length_m,cost"
+    bench.write("adopted.csv", f"{heading}\nA,m0,replace,2029,125,100,3500\n")
+    progress = {"adopted": "adopted.csv", "done": [{"project": "A", "year": year, "cost": 3000}]}
+    schedule = street_schedule(bench, budget=4000, sections={"progress": progress})
+    assert schedule.budget.tolist() == [left, 4000, 4000]

@@ -94,3 +94,18 @@ def test_money_that_is_carried_over_pays_for_later_work_only(bench):
     gate = one_pipe_gate(bench, budget=30_000, carry_over=True)
     assert replaced_in(gate, 2034).is_sound
     assert replaced_in(gate, 2033).overspent.tolist() == [True, False]
+
+
+def test_the_eve_of_a_period_belongs_to_the_period_before(bench):
+    timeline = one_pipe_gate(bench).timeline
+    checks = [Check(2034, False), Check(2034, True), Check(2038, False)]
+    periods = [timeline.period_of_stage(timeline.stage_of[check]) for check in checks]
+    assert periods == [0, 1, 1]
+
+
+def test_a_new_pipe_ages_from_the_year_in_which_it_is_laid(bench):
+    gate = one_pipe_gate(bench)
+    programme = replaced_in(gate, 2034).programme
+    when_new = gate.timeline.pipes(programme, Check(2034, True)).roughness
+    at_the_horizon = gate.timeline.pipes(programme, Check(2038, False)).roughness
+    assert when_new - at_the_horizon == pytest.approx([4])
