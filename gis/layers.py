@@ -12,7 +12,7 @@ import geopandas as gpd
 import pandas as pd
 import pyogrio
 
-from gis import GUESSED_ENCODING, GisError
+from gis import GUESSED_ENCODING, LAYER_FORMATS, ZIPPED_LAYERS, GisError
 from gis import crs as systems
 
 _SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
@@ -20,7 +20,6 @@ _GEODATABASE = (".gdbtable", ".gdbtablx", ".gdbindexes")
 _GEODATABASE_CATALOGUE = "a00000001.gdbtable"
 _DEFAULT_LANGUAGE_DRIVERS = (b"\x00", b"\x03", b"\x57")
 """What programs write in a .dbf's header whatever its text is in."""
-_STARTS = {".gpkg": b"SQLite format 3", ".shp": b"\0\0\x27\x0a", ".geojson": b"{", ".json": b"{"}
 
 
 class _StoredLayer(NamedTuple):
@@ -161,7 +160,7 @@ def _checked(path: Path) -> Path:
     with path.open("rb") as file:
         start = file.read(4096).removeprefix(b"\xef\xbb\xbf").lstrip(b" \t\r\n")
     suffix = path.suffix.lower()
-    if not start.startswith(_STARTS.get(suffix, b"\1")) or b"gdal_streamed_alg" in start:
+    if not start.startswith(LAYER_FORMATS.get(suffix, b"\1")) or b"gdal_streamed_alg" in start:
         raise GisError("is not a GeoPackage, Shapefile or GeoJSON file in UTF-8. Export it again.")
     if suffix.endswith("json") and b'"Feature' not in start and b'"features"' not in start:
         raise GisError("holds no GeoJSON features. Export it again.")
@@ -186,9 +185,9 @@ def _unzipped(path: Path, folder: Path) -> list[Path]:
                 home = geodatabases.setdefault(name.parent, folder / f"{len(geodatabases)}.gdb")
                 home.mkdir(exist_ok=True)
                 (home / name.name.lower()).write_bytes(archive.read(member))
-            elif suffix in (*_SHAPEFILE, ".gpkg", ".geojson"):
+            elif suffix in (*_SHAPEFILE, *ZIPPED_LAYERS):
                 (folder / (name.stem + suffix)).write_bytes(archive.read(member))
-    return sorted(file for file in folder.iterdir() if file.suffix in (*_STARTS, ".gdb"))
+    return sorted(file for file in folder.iterdir() if file.suffix in (*LAYER_FORMATS, ".gdb"))
 
 
 def write_package(path: Path, layers: dict[str, gpd.GeoDataFrame], styles: dict[str, str]) -> None:

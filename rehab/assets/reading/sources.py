@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gis import GUESSED_ENCODING, GisError
+from gis import GUESSED_ENCODING, LAYER_FORMATS, GisError
 from rehab import ceilings
 from rehab.assets.reading.wkt import with_lines
 from rehab.errors import InputError
@@ -18,7 +18,7 @@ from rehab.tables.text import likely_encoding, open_archive
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame, GeoSeries
 
-LAYER_SUFFIXES = (".gpkg", ".shp", ".zip", ".geojson", ".json")
+LAYER_SUFFIXES = (*LAYER_FORMATS, ".zip")
 
 
 def is_records(path: Path) -> bool:

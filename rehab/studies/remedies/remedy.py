@@ -11,6 +11,7 @@ import numpy as np
 from rehab.network.drafting import Draft
 from rehab.scenario.remedies import REMEDY_ACTIONS, Remedies, usual_name
 from rehab.studies.context.setup import Setup
+from rehab.studies.remedies.failing import named_pipes
 
 UPKEEP = 0.02
 """Illustrative: a device's running cost a year, as a share of its price."""
@@ -97,12 +98,17 @@ class Remedy(ABC):
 
 
 def candidates(setup: Setup) -> list[Remedy]:
-    """Return every remedy that the user's settings offer for what fails in this network."""
+    """Return every remedy that the user's settings offer for what fails in this network.
+
+    If the settings name some `pipes`, a remedy must be in one of them.
+    """
     remedies: list[Remedy] = []
     for settings in setup.scenario.remedies:
         kind = import_module(f"{__package__}.kinds.{settings.kind.replace('-', '_')}")
         if settings.most:
-            remedies += kind.candidates(setup, settings)
+            allowed = named_pipes(setup, settings)
+            proposed = kind.candidates(setup, settings)
+            remedies += [remedy for remedy in proposed if not allowed or remedy.pipes & allowed]
     return _with_distinct_names(remedies)
 
 

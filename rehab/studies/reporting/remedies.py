@@ -74,10 +74,10 @@ def remedy_warnings(user_setup: Setup, built: Sequence[Remedy]) -> list[str]:
             "No link could be proposed, since the model's coordinates give no true distances. "
             "Set crs, or list your own links with their lengths."
         )
-    if any(remedy.has_illustrative_price for remedy in built):
-        warnings.append(
-            "The price of a booster or a valve is illustrative. Set your own under [[remedies]]."
-        )
+    unpriced = {f"a {remedy.action}" for remedy in built if remedy.has_illustrative_price}
+    if unpriced:
+        kinds = " or ".join(sorted(unpriced))
+        warnings.append(f"The price of {kinds} is illustrative. Set your own under [[remedies]].")
     return warnings
 
 

@@ -12,6 +12,7 @@ from itertools import count
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from gis import ZIPPED_LAYERS
 from rehab.errors import InputError
 from rehab.report.folder import MANIFEST, files_in
 from rehab.report.result import load_result
@@ -148,7 +149,7 @@ def holds_only_layers(name: str, content: bytes) -> bool:
     """Return whether a zip file holds GIS layers and no scenario."""
     with open_archive(io.BytesIO(content), name) as archive:
         endings = {PurePosixPath(member).suffix.lower() for member in archive.namelist()}
-    return ".toml" not in endings and bool(endings & {".shp", ".gpkg", ".geojson"})
+    return ".toml" not in endings and bool(endings & set(ZIPPED_LAYERS))
 
 
 def from_zip(name: str, content: bytes) -> Project:
