@@ -49,8 +49,8 @@ def ky4(shared: Path) -> None:
 
 
 def net6(shared: Path) -> None:
-    """A plan for a network in which some junctions lie too high, with up to ten boosters."""
-    run(shared / "real/net6/plan.toml", remedies=[{"kind": "booster", "most": 10}])
+    """A plan for a network in which some junctions lie too high, with up to twenty boosters."""
+    run(shared / "real/net6/plan.toml", remedies=[{"kind": "booster", "most": 20}])
 
 
 TRIALS = {"valves": valves, "ky4": ky4, "net6": net6}

@@ -40,7 +40,8 @@ def with_the_best_remedies(
     """
     offers = remedies_on_offer(first_gate, proposed_remedies(first_gate))
     pipes_alone = replace(solution, plan=proposal.plan)
-    attempt = Attempts(first_gate, pipes_alone, offers).best(standing(planner.gate, proposal.plan))
+    attempts = Attempts(first_gate, pipes_alone, offers, planner.gate.terms.set_aside)
+    attempt = attempts.best(standing(planner.gate, proposal.plan))
     if attempt is None:
         return planner, solution, replace(proposal, remedied=PlanRemedies(offers))
 
@@ -52,6 +53,9 @@ def with_the_best_remedies(
         name: unbuilt.verify(plan.programme, aim, Rigour.COMPARISON)
         for name, plan in {**proposal.rivals, PIPES_ALONE: proposal.plan}.items()
     }
+    if proposal.plan.holds:
+        # It held in the user's own model. Idle devices can only move the hours at which pumps switch.
+        rivals[PIPES_ALONE] = rivals[PIPES_ALONE].excused()
     without = ModelPlanner(unbuilt, aim), replace(solution, plan=rivals[PIPES_ALONE])
     planner, solution, ample = attempt.reached
     proposal = proposed(planner, solution, solution.plan.aim)

@@ -18,6 +18,16 @@ def beyond(setup: Setup, kind: str) -> np.ndarray:
     return metres
 
 
+def lowest_pressures(setup: Setup) -> np.ndarray:
+    """Return each junction's lowest pressure with no work, in metres, over the cases with no fire."""
+    surveyed = setup.before.stated
+    lowest = np.full(setup.network.n_junctions, np.inf)
+    for number, case in surveyed.calm.items():
+        if number not in setup.stated.residual:
+            lowest = np.fmin(lowest, case.lowest)
+    return lowest
+
+
 def busiest(setup: Setup) -> Solution:
     """Return the state with no work and no fire in which most water is drawn."""
     loading = setup.stated.loading

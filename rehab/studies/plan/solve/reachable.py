@@ -151,11 +151,7 @@ def _without_chance_misses(
     concessions = [Concession(miss, Why.NOT_FOUND, np.nan) for miss in plan.misses]
     eased = ModelPlanner(gate.on_terms(gate.terms.conceding(concessions)), plan.aim)
     eased.guided.binding = planner.guided.binding
-    states = {
-        stage: replace(state, held=state.held.without(state.held.misses()))
-        for stage, state in plan.states.items()
-    }
-    return eased, replace(solution, plan=replace(plan, states=states))
+    return eased, replace(solution, plan=plan.excused())
 
 
 def _misses_only_by_chance(gate: ModelGate, plan: Appraisal) -> bool:

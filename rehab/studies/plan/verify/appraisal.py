@@ -1,6 +1,6 @@
 """What the gate says of a programme."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 
@@ -97,6 +97,14 @@ class Appraisal:
     def is_sound(self) -> bool:
         """Whether it does all that its aim asks."""
         return self.within_budget and self.holds and not self.missed and not self.lacking
+
+    def excused(self) -> "Appraisal":
+        """Return the appraisal as if every limit that it misses had been let off."""
+        states = {
+            stage: replace(state, held=state.held.without(state.held.misses()))
+            for stage, state in self.states.items()
+        }
+        return replace(self, states=states)
 
     @property
     def rank(self) -> tuple[float, ...]:

@@ -14,7 +14,7 @@ from rehab.network.drafting import Draft
 from rehab.scenario.remedies import Remedies
 from rehab.studies.context.setup import Setup
 from rehab.studies.findings import said
-from rehab.studies.remedies.failing import beyond, busiest, named_pipes
+from rehab.studies.remedies.failing import beyond, busiest, lowest_pressures, named_pipes
 from rehab.studies.remedies.remedy import Remedy, device_costs
 from rehab.studies.remedies.zones import Zone, zones_around
 
@@ -78,7 +78,11 @@ class Booster(Remedy):
 
 
 def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
-    """Return a booster for each zone around junctions that lack pressure, unless a negative demand feeds it."""
+    """Return a booster for each zone around junctions that lack pressure.
+
+    There is none where a negative demand feeds the zone, where the inlet lacks its suction already, or
+    where a check valve would stand in a tank's pipe and keep it from filling.
+    """
     lacking = beyond(setup, "min_pressure")
     if not lacking.any():
         return []
@@ -87,11 +91,14 @@ def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
     hourly = np.array([demands.at(Draw(setup.growth), time) for time in range(0, DAY, HOUR)])
     mean_demand = hourly.mean(axis=0)
     is_inflow = hourly.min(axis=0) < 0
+    lacks_suction = np.flatnonzero(lowest_pressures(setup) < float(settings.suction))
     costs = device_costs(settings, USUAL_PRICE, USUAL_LIFE)
     boosters: list[Remedy] = []
     feeds = named_pipes(setup, settings)
     for zone in zones_around(np.flatnonzero(lacking), peak, MOST_CHECK_VALVES, feeds):
-        if is_inflow[zone.junctions].any():
+        if is_inflow[zone.junctions].any() or zone.feed.outside in lacks_suction:
+            continue
+        if any(crossing.outside in setup.network.tanks.node for crossing in zone.others):
             continue
         flow = max(float(peak.demand[zone.junctions].sum()), LEAST_DUTY)
         head = math.ceil(lacking[zone.junctions].max() + MARGIN + _extra_loss(peak, zone, flow))

@@ -1,8 +1,10 @@
 """Whole plans that build some remedies. One is taken only if it is better than pipes alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from rehab.studies.context.concessions import Concession
 from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.options.remedies.effects import RemedyEffect, effects_of
 from rehab.studies.plan.options.remedies.offers import RemedyOffer
@@ -18,6 +20,7 @@ from rehab.studies.plan.options.remedies.standing import (
 )
 from rehab.studies.plan.solve.planner import ModelPlanner, PlanSolution
 from rehab.studies.plan.solve.reachable import Reached, planner_within_reach, reached
+from rehab.studies.plan.verify.gains import is_noticeable_rise
 from rehab.studies.plan.verify.gate import ModelGate
 from rehab.studies.plan.verify.with_remedies import DrawnIn
 from rehab.studies.remedies.choice import every_set
@@ -72,10 +75,19 @@ class Attempts:
     """Tries whole plans with remedies: every set on a small network, and the likeliest on a larger one."""
 
     def __init__(
-        self, gate: ModelGate, pipes_alone: PlanSolution, offers: list[RemedyOffer]
+        self,
+        gate: ModelGate,
+        pipes_alone: PlanSolution,
+        offers: list[RemedyOffer],
+        set_aside: Sequence[Concession] = (),
     ) -> None:
-        """Keep the offers that may pay. The gate's terms are those before any limit was set aside."""
+        """Keep the offers that may pay.
+
+        The gate's terms are those before any limit was set aside. `set_aside` has the limits that
+        pipes alone could not meet.
+        """
         self._gate = gate
+        self._set_aside = set_aside
         self._aim = pipes_alone.plan.aim
         self._screening = Screening(gate, pipes_alone)
         # Sorted, so that the order of the user's rows changes nothing.
@@ -164,5 +176,27 @@ class Attempts:
         """Return the plan that is made in full with these remedies in these years."""
         self._gate.setup.job.say("Planning with the remedies")
         gate = drawn_in.gate(dated)
+        if unaided := self._still_set_aside(gate):
+            gate = gate.on_terms(gate.terms.conceding(unaided))
         aim = aim_on(gate, self._aim)
         return RemediedPlan(drawn_in, reached(planner_within_reach(gate, aim), aim))
+
+    def _still_set_aside(self, gate: ModelGate) -> list[Concession]:
+        """Return the pressures and fires that pipes alone could not meet, and this gate's remedies do not help.
+
+        The search would only spend money on them, and fail again.
+        """
+        if not self._set_aside:
+            return []
+        timeline = gate.timeline
+        wants = gate.baseline.wants
+        no_work = timeline.variant(timeline.idle, timeline.last)
+        (with_remedies,) = gate.service.measured([no_work], [timeline.last])
+        rise = with_remedies - gate.baseline.levels[timeline.last]
+        is_helped = is_noticeable_rise(rise, wants.needs.is_fire)
+        unaided = []
+        for concession in self._set_aside:
+            need = wants.need_of(concession.miss)
+            if need is not None and not is_helped[need]:
+                unaided.append(concession)
+        return unaided

@@ -37,6 +37,8 @@ class RemedyScreeningParams:
     """Money. The worth of meeting, for one period, a required limit that pipes alone do not."""
     nearly_spent: float = 0.9
     """A share of the first period's budget. If pipes alone spend more, money is scarce."""
+    each_main_cut: float = 0.1
+    """A share of a remedy's cost, for ranking only. Of two that do as well, the one that bars fewer mains leads."""
     least_mended: float = 1e-6
     """In hydrants that give nothing. A remedy that mends no more in a period is not needed then."""
 
@@ -52,6 +54,8 @@ class PeriodShortfalls(NamedTuple):
     """Both costs are yearly, and of the shortfalls that have a price."""
     missed_with_no_work: np.ndarray
     """The sum of the misses of the required limits, in hydrants that give nothing."""
+    mended_by_the_plan: np.ndarray
+    """The part of that which the plan's pipes mend."""
     unmet_with_the_plan: np.ndarray
     """How many required limits are missed."""
 
@@ -66,8 +70,9 @@ class WeighedRemedy(NamedTuple):
 
     @property
     def merit(self) -> float:
-        """The surplus for each unit of cost."""
-        return self.surplus / max(self.cost, TINY)
+        """The surplus for each unit of cost, marked down for each main that it cuts into."""
+        disruption = 1 + PARAMS.each_main_cut * len(self.dated.remedy.pipes)
+        return self.surplus / max(self.cost * disruption, TINY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,10 +228,10 @@ class Screening:
         for_shortfalls = discounted_years * (
             gain.cost_with_the_plan + share_freed * mended_by_pipes
         )
-        # It stands in for the pipes that required limits need, by the share of their misses it mends.
+        # It stands in for the pipes that required limits need, by its share of the misses that they mend.
         periods = tuple(range(len(discounted_years)))
-        missed_in_all = self._shortfalls((), periods).missed_with_no_work.sum()
-        share_mended = gain.missed_with_no_work / max(missed_in_all, TINY)
+        mended_in_all = self._shortfalls((), periods).mended_by_the_plan.sum()
+        share_mended = gain.mended_by_the_plan / max(mended_in_all, TINY)
         spent_on_limits = self._spent_on(self.pipes_alone.claims.needed)
         for_pipes_spared = self._worth_of_money * spent_on_limits * share_mended
         for_unmet_limits = PARAMS.unmet_limit_worth * gain.unmet_with_the_plan
@@ -300,11 +305,14 @@ class Screening:
             held = gate.baseline.wants.required(gate.terms.held, stage)
             needs_unmet = np.count_nonzero(gate.service.below(with_the_plan, held))
             others_unmet = self._others_unmet(trial, variants[index_with_plan], stage)
+            missed = gate.service.below(with_no_work, asked)
+            mended = (missed - gate.service.below(with_the_plan, asked)).clip(0)
             rows.append(
                 (
                     sum(wants.costs(wants.short(with_no_work))),
                     sum(wants.costs(wants.short(with_the_plan))),
-                    gate.service.below(with_no_work, asked).sum(),
+                    missed.sum(),
+                    mended.sum(),
                     needs_unmet + others_unmet,
                 )
             )
