@@ -24,14 +24,16 @@ TINY_SHARE = 1e-12
 class RenewalParams:
     """How hard the choice of renewals tries."""
 
-    first_candidates: int = 2500
+    first_candidates: int = 5000
     """How many more candidates each pricing may add to the relaxation with shared sites."""
     most_pricings: int = 2
     """How many times candidates are added to it."""
     free_candidates: int = 250
     """How many candidates are left to the MILP. A problem with no more is solved exactly."""
     free_in_a_city: float = 0.15
-    """A share of one slot's candidates. If that is more, up to twice as many are left to the MILP."""
+    """A share of one slot's candidates. If that is more, so many are left to the MILP."""
+    most_free: int = 800
+    """The most that are left to it, however large the city."""
     most_nodes: int = 100
     """The MILP's limit on branch-and-bound nodes."""
     most_nodes_if_small: int = 2100
@@ -260,7 +262,7 @@ class Chooser:
         regret[in_part] = -np.inf
         regret[sure & model.required[offered.decision]] = np.inf
         for_a_city = PARAMS.free_in_a_city * len(regret) / len(offered.schedule.slots)
-        free = int(np.clip(for_a_city, PARAMS.free_candidates, 2 * PARAMS.free_candidates))
+        free = int(np.clip(for_a_city, PARAMS.free_candidates, PARAMS.most_free))
         doubtful = np.argsort(regret, kind="stable")[: free + int(in_part.sum())]
         return np.isin(np.arange(len(offered)), doubtful)
 
