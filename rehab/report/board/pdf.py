@@ -9,7 +9,6 @@ from reportlab.platypus import (
     Image,
     KeepInFrame,
     KeepTogether,
-    PageBreak,
     Spacer,
     Table,
 )
@@ -25,6 +24,8 @@ SHEET_MAP = 252
 SIGNING_ROOM = 32
 ROOM_FOR_A_CHAPTER = 300
 """All in points."""
+NEARLY_EMPTY = 0.9
+"""A share of a page. Where so much is left, a chapter that starts a page starts on this one."""
 PAGE_NUMBER_FONT_SIZE = 9.3
 CONTENTS_LINE = 0.4
 SIGNATURE_LINE = 0.5
@@ -44,7 +45,8 @@ def board_pdf(board: Board) -> bytes:
         if chapter.is_one_page:
             content = [part for part in content if not isinstance(part, CondPageBreak)]
             content = [KeepInFrame(sheet.width, sheet.height, content, mode="shrink")]
-        story.append(PageBreak() if chapter.starts_a_page else CondPageBreak(ROOM_FOR_A_CHAPTER))
+        room = NEARLY_EMPTY * sheet.height if chapter.starts_a_page else ROOM_FOR_A_CHAPTER
+        story.append(CondPageBreak(room))
         story += [_ChapterStart(number, chapter.title), *content]
     return sheet.printed(story, board.title, f"{NAME} · {board.date}")
 
