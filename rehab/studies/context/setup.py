@@ -153,11 +153,17 @@ def prepare(scenario: Scenario, job: Job) -> Setup:
     # The user's rules can part the units of a plan, and so change which pipes may be doubled.
     twins = hash(basis.on_offer.twins.tobytes()) if basis.on_offer else 0
     solved = job.recall(f"today for {scenario.study} {twins}", lambda: prepare_on(basis, network))
+    return on_basis(solved, basis)
+
+
+def on_basis(solved: Setup, basis: Basis) -> Setup:
+    """Return the solved model of an earlier run, with this run's scenario, job, records and choices."""
+    network = solved.network
     of_the_model = solved.notes[solved.notes_on_inputs :]
     return replace(
         solved,
-        scenario=scenario,
-        job=job,
+        scenario=basis.scenario,
+        job=basis.job,
         records=basis.records,
         on_offer=basis.on_offer,
         decided=basis.on_offer.of_first(network.n_pipes) if basis.on_offer else None,

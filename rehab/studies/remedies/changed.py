@@ -16,7 +16,7 @@ from rehab.network.drafting import Draft
 from rehab.network.model import Network, Pipes
 from rehab.studies.choices.by_pipe import Choices
 from rehab.studies.context.basis import Basis
-from rehab.studies.context.setup import Setup, prepare_on
+from rehab.studies.context.setup import Setup, on_basis, prepare_on
 from rehab.studies.remedies.remedy import Remedy
 
 
@@ -48,13 +48,7 @@ def with_remedies(setup: Setup, remedies: Sequence[Remedy]) -> Setup:
         return setup
     draft = draft_with(setup.network, remedies)
     built = draft.finished()
-    idle_network = draft_with(setup.network, remedies, idle=remedies).finished()
-    records = with_planned_pipes(setup.records, idle_network)
-    basis = Basis(setup.scenario, setup.job, records, _renumbered(setup.on_offer, records), ())
-    idle_setup = prepare_on(
-        basis, idle_network, adjust=partial(_without_limits_on_devices, draft, setup.stated)
-    )
-    idle_setup = replace(idle_setup, notes=setup.notes, health=setup.health)
+    idle_setup = _idle_twin(setup, remedies, draft)
     stated = idle_setup.stated.on(_model_of(built, idle_setup.stated))
     return replace(
         idle_setup,
@@ -63,6 +57,23 @@ def with_remedies(setup: Setup, remedies: Sequence[Remedy]) -> Setup:
         stated=stated,
         idle=idle_setup,
     )
+
+
+def _idle_twin(setup: Setup, remedies: Sequence[Remedy], built: Draft) -> Setup:
+    """Return the study with the remedies drawn but idle. `built` has them built.
+
+    It is solved once for all the runs that share what they know, as when the user changes a plan.
+    """
+    job = setup.job
+    idle = draft_with(setup.network, remedies, idle=remedies)
+    # The user's standard is kept with the twin, so that no other takes its id.
+    name = f"twin of {id(setup.stated)}: {built.least_pressure} {idle.document.render()}"
+    _, network = job.recall(f"network {name}", lambda: (setup.stated, idle.finished()))
+    records = with_planned_pipes(setup.records, network)
+    basis = Basis(setup.scenario, job, records, _renumbered(setup.on_offer, records), ())
+    adjust = partial(_without_limits_on_devices, built, setup.stated)
+    solved = job.recall(name, lambda: prepare_on(basis, network, adjust=adjust))
+    return replace(on_basis(solved, basis), notes=setup.notes, health=setup.health)
 
 
 def model_with_some(
