@@ -60,7 +60,8 @@ class Remedies(Section):
     most: Annotated[int, Field(ge=0, le=50)] = 3
     """How many may be built."""
     price: Money | None = None
-    """Of one; for a link, beside that of its pipe. Default: 0 for a link, 250,000 for a booster, 60,000 for a valve."""
+    """Of one; for a link, beside that of its pipe. Default: 0 for a link, 60,000 for a valve, and 250,000 for a
+    booster of up to 10 kW, rising as its power to the 0.6."""
     running_cost: Money | None = None
     """A year, beside energy. Default: 2% of the price of a booster or a valve."""
     life: Years | None = None

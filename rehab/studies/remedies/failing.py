@@ -1,4 +1,4 @@
-"""What a remedy is proposed for: the junctions that are beyond a limit with no work."""
+"""What a remedy is proposed for: the pressures with no work, their limits, and the junctions beyond them."""
 
 import numpy as np
 
@@ -26,6 +26,31 @@ def lowest_pressures(setup: Setup) -> np.ndarray:
         if number not in setup.stated.residual:
             lowest = np.fmin(lowest, case.lowest)
     return lowest
+
+
+def highest_pressures(setup: Setup) -> np.ndarray:
+    """Return each junction's highest pressure today, in metres, over the cases with no fire."""
+    highest = np.full(setup.network.n_junctions, -np.inf)
+    for number, case in setup.today.stated.calm.items():
+        if number not in setup.stated.residual:
+            highest = np.fmax(highest, case.highest)
+    return highest
+
+
+def tightest_maximum(setup: Setup) -> np.ndarray:
+    """Return the lowest maximum pressure that any case sets for each junction, in metres; NaN if none does."""
+    maximum = np.full(setup.network.n_junctions, np.nan)
+    for bounds in setup.stated.bounds.values():
+        maximum = np.fmin(maximum, bounds.get("max_pressure", np.nan))
+    return maximum
+
+
+def tightest_minimum(setup: Setup) -> np.ndarray:
+    """Return the highest minimum pressure that any case sets for each junction, in metres; NaN if none does."""
+    minimum = np.full(setup.network.n_junctions, np.nan)
+    for bounds in setup.stated.bounds.values():
+        minimum = np.fmax(minimum, bounds.get("min_pressure", np.nan))
+    return minimum
 
 
 def busiest(setup: Setup) -> Solution:

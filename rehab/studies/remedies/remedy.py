@@ -96,6 +96,10 @@ class Remedy(ABC):
     def in_words(self, setup: Setup) -> str:
         """Return what is to be built, and where; such as "a booster in pipe P7, for 4 L/s at 12 m"."""
 
+    def caution(self, setup: Setup) -> str:
+        """Return a warning of what to check before it is built; empty if there is nothing."""
+        return ""
+
 
 def candidates(setup: Setup) -> list[Remedy]:
     """Return every remedy that the user's settings offer for what fails in this network.

@@ -63,8 +63,9 @@ def none_does_better(setup: Setup, offered: int) -> str:
 
 
 def remedy_warnings(user_setup: Setup, built: Sequence[Remedy]) -> list[str]:
-    """Return warnings of links that could not be proposed, and of prices that are not the user's own."""
-    warnings = []
+    """Return the built remedies' own cautions, and warnings of missing links and illustrative prices."""
+    cautions = [remedy.caution(user_setup) for remedy in built]
+    warnings = [caution for caution in cautions if caution]
     offered = user_setup.scenario.remedies
     wants_proposals = any(
         settings.kind == "link" and not (settings.between or settings.file) for settings in offered

@@ -14,22 +14,36 @@ from rehab.network.drafting import Draft
 from rehab.scenario.remedies import Remedies
 from rehab.studies.context.setup import Setup
 from rehab.studies.findings import said
-from rehab.studies.remedies.failing import beyond, busiest, lowest_pressures, named_pipes
+from rehab.studies.remedies.failing import (
+    beyond,
+    busiest,
+    highest_pressures,
+    lowest_pressures,
+    named_pipes,
+    tightest_maximum,
+)
 from rehab.studies.remedies.remedy import Remedy, device_costs
 from rehab.studies.remedies.zones import Zone, zones_around
 
-USUAL_PRICE = 250_000.0
+SMALL_STATION_PRICE = 250_000.0
+SMALL_STATION_KILOWATTS = 10.0
+PRICE_EXPONENT = 0.6
 USUAL_LIFE = 25
 EFFICIENCY = 0.65
-"""All illustrative."""
+"""All illustrative. A station larger than a small one costs more, as its power to that exponent."""
+HIGH_PRESSURE = 56.0
+"""Metres, or 80 psi. A booster that may take a junction beyond this brings a warning."""
+SHUT_OFF = 4 / 3
+"""The head at no flow, as a share of the duty's, on EPANET's curve through one point."""
 MOST_CHECK_VALVES = 3
 """On the boundary of one zone."""
 MARGIN = 2.0
 """Metres of head beyond what the worst junction lacks."""
 LEAST_DUTY = 0.001
 """m³/s."""
-KILOWATT_HOURS_A_YEAR = 9.81 * 8766
+KILOWATTS_TO_LIFT = 9.81
 """To lift 1 m³/s by 1 m."""
+HOURS_A_YEAR = 8766
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,6 +90,23 @@ class Booster(Remedy):
             text += f", and a check valve in pipe {pipes}"
         return text
 
+    def caution(self, setup: Setup) -> str:
+        """Return a warning if it may overpress junctions that have no maximum pressure."""
+        highest = highest_pressures(setup)
+        has_no_maximum = np.isnan(tightest_maximum(setup))
+        unguarded = [junction for junction in self.zone.junctions if has_no_maximum[junction]]
+        if not unguarded:
+            return ""
+        junction = max(unguarded, key=lambda junction: highest[junction])
+        most_added = SHUT_OFF * self.head
+        if highest[junction] + most_added <= HIGH_PRESSURE:
+            return ""
+        return (
+            f"At low flow the {self.name} adds up to {said('pressure', most_added)} to junction "
+            f"{setup.network.node_ids[junction]}, which has {said('pressure', highest[junction])} "
+            "already. Check that the mains and the plumbing can bear that, or set max_pressure."
+        )
+
 
 def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
     """Return a booster for each zone around junctions that lack pressure.
@@ -92,7 +123,6 @@ def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
     mean_demand = hourly.mean(axis=0)
     is_inflow = hourly.min(axis=0) < 0
     lacks_suction = np.flatnonzero(lowest_pressures(setup) < float(settings.suction))
-    costs = device_costs(settings, USUAL_PRICE, USUAL_LIFE)
     boosters: list[Remedy] = []
     feeds = named_pipes(setup, settings)
     for zone in zones_around(np.flatnonzero(lacking), peak, MOST_CHECK_VALVES, feeds):
@@ -103,9 +133,9 @@ def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
         flow = max(float(peak.demand[zone.junctions].sum()), LEAST_DUTY)
         head = math.ceil(lacking[zone.junctions].max() + MARGIN + _extra_loss(peak, zone, flow))
         mean_flow = float(mean_demand[zone.junctions].sum())
-        # EPANET's curve through one point has a third more head at no flow.
-        mean_head = head * (4 - min(mean_flow / flow, 1) ** 2) / 3
-        energy = KILOWATT_HOURS_A_YEAR * mean_flow * mean_head / EFFICIENCY
+        mean_head = head * (SHUT_OFF - (SHUT_OFF - 1) * min(mean_flow / flow, 1) ** 2)
+        energy = _kilowatts(mean_flow, mean_head) * HOURS_A_YEAR
+        costs = device_costs(settings, usual_price(flow, head), USUAL_LIFE)
         booster = Booster(
             settings=settings,
             place=f"in {setup.network.pipe_ids[zone.feed.pipe]}",
@@ -120,6 +150,17 @@ def candidates(setup: Setup, settings: Remedies) -> list[Remedy]:
         )
         boosters.append(booster)
     return boosters
+
+
+def usual_price(flow: float, head: float) -> float:
+    """Return the illustrative price of a station with this duty, in m³/s and metres, to the nearest thousand."""
+    size = max(_kilowatts(flow, head) / SMALL_STATION_KILOWATTS, 1)
+    return float(round(SMALL_STATION_PRICE * size**PRICE_EXPONENT, -3))
+
+
+def _kilowatts(flow: float, head: float) -> float:
+    """Return the power that a pump draws to give this flow and head, in m³/s and metres."""
+    return KILOWATTS_TO_LIFT * flow * head / EFFICIENCY
 
 
 def _extra_loss(peak: Solution, zone: Zone, flow: float) -> float:

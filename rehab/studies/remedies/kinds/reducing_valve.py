@@ -14,7 +14,13 @@ from rehab.network.drafting import Draft, number
 from rehab.scenario.remedies import Remedies
 from rehab.studies.context.setup import Setup
 from rehab.studies.findings import said
-from rehab.studies.remedies.failing import beyond, busiest, named_pipes
+from rehab.studies.remedies.failing import (
+    beyond,
+    busiest,
+    named_pipes,
+    tightest_maximum,
+    tightest_minimum,
+)
 from rehab.studies.remedies.remedy import Costs, Easing, Remedy, device_costs
 from rehab.studies.remedies.zones import Crossing, Zone, zones_around
 
@@ -158,17 +164,11 @@ def _zones_finder(setup: Setup, settings: Remedies) -> ZonesAround:
     return partial(zones_around, solution=busiest(setup), most_others=most_shut, feeds=feeds)
 
 
-def _limits(setup: Setup, kind: str) -> np.ndarray:
-    """Return the limits of one kind, (cases + 1, junctions); NaN where there is none, and in the first row."""
-    stated = [bounds[kind] for bounds in setup.stated.bounds.values() if kind in bounds]
-    return np.array([np.full(setup.network.n_junctions, np.nan), *stated])
-
-
 def _highest_heads_allowed(setup: Setup, zones: ZonesAround) -> list[tuple[Zone, float]]:
     """Return the zones around junctions with too much pressure, each with the most head that its limits allow."""
     network = setup.network
     too_high = np.flatnonzero(beyond(setup, "max_pressure"))
-    max_pressure = np.fmin.reduce(_limits(setup, "max_pressure"))
+    max_pressure = tightest_maximum(setup)
     allowed = network.elevation[: network.n_junctions] + max_pressure
     return [(zone, float(np.nanmin(allowed[zone.junctions]))) for zone in zones(too_high)]
 
@@ -177,7 +177,7 @@ def _heads_that_take_the_spare(setup: Setup, zones: ZonesAround) -> list[tuple[Z
     """Return the zones where lowering the head would ease most pipes, each with one or two heads to try."""
     network = setup.network
     lowest = np.fmin.reduce([case.lowest for case in setup.before.stated.calm.values()])
-    least = np.fmax.reduce(_limits(setup, "min_pressure"))
+    least = tightest_minimum(setup)
     if np.isnan(least).all():
         return []
     spare = np.nan_to_num(lowest - np.nan_to_num(least), nan=0.0)
