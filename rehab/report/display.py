@@ -263,9 +263,9 @@ class Display:
             scaled = series.to_numpy(float, na_value=np.nan) * spec.scale
             decimals = 8 if spec.decimals is None else spec.decimals
             # Each distinct value is written once, which is far quicker on a large network.
-            distinct, which = np.unique(scaled.round(decimals), return_inverse=True)
+            distinct, distinct_index = np.unique(scaled.round(decimals), return_inverse=True)
             texts = [number(value, spec.decimals, spec.grouped) for value in distinct.tolist()]
-            return [texts[index] for index in which.tolist()]
+            return [texts[index] for index in distinct_index.tolist()]
         return [self._worded(value) for value in series.tolist()]
 
     def _worded(self, value: object) -> str:

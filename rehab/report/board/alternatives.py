@@ -225,5 +225,5 @@ def _cost_against(facts: Facts, course: pd.Series, recommended: pd.Series) -> st
     difference = course[column] - recommended[column]
     if np.abs(difference) <= NOTICED * abs(recommended[column]):
         return ""
-    what = "in works and losses" if column == "whole_life_cost" else "in works"
-    return f"costs {money(abs(difference))} {'more' if difference > 0 else 'less'} {what}"
+    counted_in = "in works and losses" if column == "whole_life_cost" else "in works"
+    return f"costs {money(abs(difference))} {'more' if difference > 0 else 'less'} {counted_in}"

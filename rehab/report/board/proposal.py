@@ -156,12 +156,12 @@ def certainty_in_words(facts: Facts) -> str:
     lines = []
     ranges = plan.get("shortfalls", {}).get("at_horizon_in_futures", {})
     spans = []
-    for key, in_words, what in (
+    for key, in_words, measure in (
         ("hydrants_short", "{:,}".format, "hydrant sites short of water"),
         ("customers_short", about, "customers short of pressure"),
     ):
         if key in ranges and ranges[key]["high"] >= 1:
-            spans.append(f"{_between(ranges[key], in_words)} {what}")
+            spans.append(f"{_between(ranges[key], in_words)} {measure}")
     if spans:
         lines.append(
             "We tried it in Monte Carlo samples, each with its own roughness, ageing and demand. "

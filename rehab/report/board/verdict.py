@@ -57,8 +57,8 @@ def failure_verdict(facts: Facts) -> Verdict | None:
         text += _it_would_take(facts, enough)
     elif plan.get("targets_missed"):
         has_no_budget = plan.get("objective") == "best-use" and facts.budget is None
-        what = "does not hold breaks to their aim" if has_no_budget else "misses your target"
-        text = f"That {what}.{_it_would_take(facts, plan.get('budget_for_targets'))}"
+        failing = "does not hold breaks to their aim" if has_no_budget else "misses your target"
+        text = f"That {failing}.{_it_would_take(facts, plan.get('budget_for_targets'))}"
     elif plan.get("junctions_set_aside") or plan.get("fires_set_aside"):
         text = "Some places will fail even so, since no work was found that helps them."
     elif not plan["feasible"]:

@@ -51,7 +51,10 @@ def _shortlist(programme: LinearProgramme, columns: int, cutoff: float) -> np.nd
 
 
 def by_milp(programme: LinearProgramme, cutoff: float) -> np.ndarray | None:
-    """Return whole shares from a small MILP, or None if it finds no objective below `cutoff`."""
+    """Return whole shares from a small MILP, or None if it finds none.
+
+    `cutoff` only prunes the search. The shares may cost more, so the caller must compare.
+    """
     chosen = _shortlist(programme, PARAMS.milp_columns, cutoff)
     if not 0 < len(chosen) <= PARAMS.most_milp_columns:
         return None

@@ -363,7 +363,10 @@ class LinearProgramme:
         return share
 
     def solve_integer(self, chosen: np.ndarray, nodes: int, cutoff: float) -> np.ndarray | None:
-        """Solve the MILP over the `chosen` columns. Return whole shares, or None if none is below `cutoff`."""
+        """Solve the MILP over the `chosen` columns. Return whole shares, or None if it finds none.
+
+        Branches that cannot beat `cutoff` are pruned, but HiGHS may still return shares that cost more.
+        """
         prediction = self.prediction
         relaxed = self.share
         self._begin(chosen, np.arange(len(prediction.watched)))

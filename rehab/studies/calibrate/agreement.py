@@ -201,7 +201,7 @@ def _in_words(criterion: Criterion) -> str:
     share = "All" if criterion.percent == 100 else f"{criterion.percent}% of"
     if criterion.kind == "flow":
         return f"{share} flows within {criterion.within:.0%}"
-    what = f"{criterion.kind}s"
+    readings = f"{criterion.kind}s"
     if criterion.kind in ("static", "residual"):
-        what = f"{criterion.kind} pressures"
-    return f"{share} {what} within {said('pressure', criterion.within)}"
+        readings = f"{criterion.kind} pressures"
+    return f"{share} {readings} within {said('pressure', criterion.within)}"

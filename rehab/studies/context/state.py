@@ -76,17 +76,17 @@ def _solved_together(standard: Standard, confirm: Confirm, variants: list[Varian
     return [solved_state(standard, *variant, confirm=confirm) for variant in variants]
 
 
-def with_fire_flows(state: State, which: Fires, executor: Executor) -> State:
+def with_fire_flows(state: State, fires_wanted: Fires, executor: Executor) -> State:
     """Return the state with the flow available at these of its fires, solving those not known."""
     stated = state.standard.stated or state.standard
-    if which == "worst":
+    if fires_wanted == "worst":
         failing = state.held.missing[:1] + state.stated.missing[:1]
     else:
         failing = state.held.missing + state.stated.missing
     n_junctions = stated.loading.model.network.n_junctions
     flows = {}
     for number, case in enumerate(stated.loading.cases):
-        if which == "every":
+        if fires_wanted == "every":
             sites = list(case.fires)
         else:
             sites = sorted({load.fire for load in failing if load.case == number} - {NO_FIRE})

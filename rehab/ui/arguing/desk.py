@@ -82,8 +82,8 @@ class Desk:
         first = outlook["first_year"]
         return list(range(first, first + len(outlook["spend_by_year"])))
 
-    def _key(self, what: str) -> str:
-        return f"{what} {abs(hash(self.name))}"
+    def _key(self, widget: str) -> str:
+        return f"{widget} {abs(hash(self.name))}"
 
     @property
     def _choice(self) -> Choice:

@@ -42,13 +42,13 @@ def run_all_button(editor: Editor, primary: bool = True) -> None:
     except InputError as error:
         parts.callout("Please correct this before running.", error.problems, bad=True)
         return
-    what = f"Runs {some(name.lower() for name in scenarios)}, and writes one report."
+    explanation = f"Runs {some(name.lower() for name in scenarios)}, and writes one report."
     if st.button(
         RUN_ALL,
         type="primary" if primary else "secondary",
         icon=":material/play_arrow:",
         disabled=bool(run and run.alive),
-        help=what,
+        help=explanation,
     ):
         job = runs.start(editor.project, scenarios, st.session_state.get("scheduler")).job
         results = dict(zip(job["studies"], job["results"], strict=True))

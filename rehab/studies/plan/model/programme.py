@@ -18,12 +18,12 @@ class Programme(NamedTuple):
     then: np.ndarray
     """The later year in which what was relined is replaced; 0 if it is not."""
 
-    def where(self, which: np.ndarray, other: "Programme") -> "Programme":
-        """Return a copy in which the decisions that `which` marks are as `other` has them."""
+    def where(self, is_taken: np.ndarray, other: "Programme") -> "Programme":
+        """Return a copy in which the decisions that `is_taken` marks are as `other` has them."""
         return Programme(
-            np.where(which, other.option, self.option),
-            np.where(which, other.year, self.year),
-            np.where(which, other.then, self.then),
+            np.where(is_taken, other.option, self.option),
+            np.where(is_taken, other.year, self.year),
+            np.where(is_taken, other.then, self.then),
         )
 
     def changed(
@@ -53,9 +53,9 @@ class Works(NamedTuple):
     until: np.ndarray
     """The year in which a second work undoes it; else the horizon."""
 
-    def take(self, which: np.ndarray) -> "Works":
+    def take(self, selected: np.ndarray) -> "Works":
         """Return the works that a mask or an index array selects."""
-        return Works(self.option[which], self.year[which], self.until[which])
+        return Works(self.option[selected], self.year[selected], self.until[selected])
 
 
 class Locks(NamedTuple):

@@ -85,7 +85,7 @@ class Schedule(Calendar):
         other.allowed = self.allowed & ~other.forced[self.options.decision, None]
         return other
 
-    def only(self, programme: Programme, which: np.ndarray) -> Programme:
+    def only(self, programme: Programme, is_kept: np.ndarray) -> Programme:
         """Return the works of the marked decisions alone. Use the result only for pricing.
 
         The other decisions get some option that is no work, which need not be one of their own.
@@ -93,8 +93,8 @@ class Schedule(Calendar):
         no_work = np.flatnonzero(~self.is_work)[:1]
         if not len(no_work):
             return programme
-        option = np.where(which, programme.option, no_work)
-        return Programme(option, programme.year, np.where(which, programme.then, 0))
+        option = np.where(is_kept, programme.option, no_work)
+        return Programme(option, programme.year, np.where(is_kept, programme.then, 0))
 
     def working(self, programme: Programme) -> np.ndarray:
         """Return, for each decision, whether the programme gives it any work."""

@@ -121,7 +121,7 @@ def _against_settings(schedule: Schedule, programme: Programme, file: str) -> li
         "in a project under your shortest": length_of_site < settings.projects.shortest,
     }
     return [
-        f"{file} has work {what}: pipe {some(schedule.stock.pipe_ids[index] for index in pipe[which])}."
-        for what, which in faults.items()
-        if which.any()
+        f"{file} has work {fault}: pipe {some(schedule.stock.pipe_ids[index] for index in pipe[is_at_fault])}."
+        for fault, is_at_fault in faults.items()
+        if is_at_fault.any()
     ]

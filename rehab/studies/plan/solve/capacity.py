@@ -374,10 +374,10 @@ class CapacitySearch:
     def _locks(self, selection: WorkSelection) -> Locks:
         """Return locks on the works of a selection, and on any that the search works around."""
         timeline = self._timeline
-        which = np.isin(timeline.decisions, self._levels.decision[selection.level > 0])
+        is_locked = np.isin(timeline.decisions, self._levels.decision[selection.level > 0])
         if self._is_around:
-            which |= timeline.forced
-        return Locks(self.programme(selection), which)
+            is_locked |= timeline.forced
+        return Locks(self.programme(selection), is_locked)
 
     def _claims(self, search: ShortfallSearch, solved: SolvedSelection, aim: Aim) -> Claims:
         """Return the claims of a solved selection.

@@ -46,9 +46,9 @@ class Claims:
             self.settled | other.settled,
         )
 
-    def needing(self, which: np.ndarray) -> "Claims":
+    def needing(self, is_needed: np.ndarray) -> "Claims":
         """Return these claims with the marked decisions needed and urgent too."""
-        return replace(self, needed=self.needed | which, urgent=self.urgent | which)
+        return replace(self, needed=self.needed | is_needed, urgent=self.urgent | is_needed)
 
 
 class Dating:

@@ -24,9 +24,9 @@ def from_records(proposal: Proposal) -> str:
         return _why_no_work(proposal) + targets.clause(proposal)
     if plan.aim.is_best_use and not proposal.is_hers:
         return f"{_spending(proposal)} It {_avoids(proposal)}.{targets.clause(proposal)}"
-    what = "Your programme" if proposal.is_hers else "Renewal"
+    subject = "Your programme" if proposal.is_hers else "Renewal"
     cost = said("money", plan.works_cost)
-    return f"{what} with a present cost of {cost} {_avoids(proposal)}.{targets.clause(proposal)}"
+    return f"{subject} with a present cost of {cost} {_avoids(proposal)}.{targets.clause(proposal)}"
 
 
 def with_a_model(planned: Planned) -> str:
@@ -49,11 +49,11 @@ def _over_budget(proposal: Proposal) -> str:
     """Return the sentences that say in which periods the plan is over budget, and its cost."""
     plan = proposal.plan
     when = some(proposal.schedule.starts[plan.overspent])
-    what = "Your programme" if proposal.is_hers else "The work that is required"
+    subject = "Your programme" if proposal.is_hers else "The work that is required"
     has_no_other = proposal.is_hers or plan.programme.is_same(proposal.schedule.idle)
     whose = "Its" if has_no_other else "With the other works, the"
     cost = said("money", plan.works_cost)
-    return f"{what} is over budget in {when}. {whose} present cost is {cost}."
+    return f"{subject} is over budget in {when}. {whose} present cost is {cost}."
 
 
 def _why_no_work(proposal: Proposal) -> str:
@@ -87,8 +87,8 @@ def _cost_alone(proposal: Proposal) -> str:
     """Return a sentence on the cost of the works, with nothing on service."""
     if not proposal.plan.works_cost:
         return _why_no_work(proposal)
-    what = "Your programme has" if proposal.is_hers else "The works have"
-    return f"{what} a present cost of {said('money', proposal.plan.works_cost)}."
+    subject = "Your programme has" if proposal.is_hers else "The works have"
+    return f"{subject} a present cost of {said('money', proposal.plan.works_cost)}."
 
 
 def _spending(proposal: Proposal) -> str:
@@ -150,14 +150,14 @@ def _scope(planned: Planned) -> str:
 def _holding(planned: Planned) -> str:
     """Return the headline of a plan that holds its limits at the least cost."""
     cost = said("money", planned.plan.works_cost)
-    what = f"{_scope(planned)} until {planned.timeline.horizon}"
+    held = f"{_scope(planned)} until {planned.timeline.horizon}"
     if planned.proposal.is_hers:
-        return f"Your programme holds {what}, at a present cost of {cost}."
+        return f"Your programme holds {held}, at a present cost of {cost}."
     if planned.plan.works_cost:
-        return f"Works with a present cost of {cost} hold {what}."
+        return f"Works with a present cost of {cost} hold {held}."
     if planned.proposal.is_starved:
-        return f"No work is needed to hold {what}. Some would repay its cost, but none fits the budget."
-    return f"No work is needed to hold {what}."
+        return f"No work is needed to hold {held}. Some would repay its cost, but none fits the budget."
+    return f"No work is needed to hold {held}."
 
 
 def _failing(planned: Planned) -> str:
@@ -168,10 +168,10 @@ def _failing(planned: Planned) -> str:
             f"Its present cost is {said('money', planned.plan.works_cost)}."
         )
     if larger := planned.proposal.larger_budget:
-        what = "more of the limits" if larger.limits_left else "service"
+        held = "more of the limits" if larger.limits_left else "service"
         return (
             f"No plan was found that holds service on this budget: the closest fails from "
-            f"{planned.fails_from}. The smallest budget found that would hold {what} is "
+            f"{planned.fails_from}. The smallest budget found that would hold {held} is "
             f"{said('money', np.ceil(larger.budget))} a period, with "
             f"{counted([remedy.action for remedy in larger.remedies])}."
         )

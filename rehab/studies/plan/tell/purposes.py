@@ -40,11 +40,11 @@ def gain_in_words(planned: Planned, gain: Gain) -> str:
         lines.append(f"It gives {count(hydrants, 'hydrant site')} more water for a fire.")
     if is_short:
         asked = planned.setup.stated.loading.cases[needs.case[gain.need]].fire_flow
-        which = "One of them goes" if gain.hydrants > 1 else "The flow there goes"
+        opening = "One of them goes" if gain.hydrants > 1 else "The flow there goes"
         after = said("flow", min(gain.with_it, 1) * asked)
         if gain.with_it >= 1:
             after = f"the full {after}"
-        lines.append(f"{which} from {said('flow', gain.without * asked)} to {after}.")
+        lines.append(f"{opening} from {said('flow', gain.without * asked)} to {after}.")
     if gain.customers >= NOTICED_CUSTOMERS:
         lines.append(f"It raises the low pressure of {about_so_many(gain.customers, 'customer')}.")
     return " ".join(lines) or "It adds a margin where fire flow or pressure is close to its limit."

@@ -228,10 +228,10 @@ def _against_pipes_alone(planned: Planned, alone: Appraisal, findings: Findings)
 def _saving_in_words(plan: Appraisal, saving: float) -> str:
     """Return a clause on how much less, or more, the plan costs in all that its objective counts."""
     way = "less" if saving >= 0 else "more"
-    what = "works and losses"
+    counted = "works and losses"
     if plan.aim.objective == "present-cost":
-        what = "works, running and repairs"
-    return f"costs {said('round_money', abs(saving))} {way} in {what}, in today's money"
+        counted = "works, running and repairs"
+    return f"costs {said('round_money', abs(saving))} {way} in {counted}, in today's money"
 
 
 def _count_set_aside(terms: Terms) -> int:

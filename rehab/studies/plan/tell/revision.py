@@ -147,11 +147,11 @@ def _in_words(changes: dict[str, float], of_remedies: list[str], horizon: int) -
         way = "more" if changes["breaks"] > 0 else "fewer"
         breaks = count(round(abs(changes["breaks"]) + ROUND_HALF_UP), f"{way} break")
         effects.append(f"leaves {breaks} by {horizon}")
-    what = list(of_remedies)
+    sentences = list(of_remedies)
     if works:
-        what.append(f"Work on {works}.")
+        sentences.append(f"Work on {works}.")
     return (
-        f"{' '.join(what)} It {some(effects)}. In today's money, breaks and shortfalls cost "
+        f"{' '.join(sentences)} It {some(effects)}. In today's money, breaks and shortfalls cost "
         f"{_more_or_less(changes['losses'])}, and the whole life {_more_or_less(changes['whole_life_cost'])}."
     )
 

@@ -126,7 +126,7 @@ def _in_samples(planned: Planned) -> list[str]:
     ]
 
 
-def _expected(span: Range, decimals: int, what: str) -> str:
+def _expected(span: Range, decimals: int, measure: str) -> str:
     """Return a figure's mean and range in words.
 
     A few bad samples can take the mean out of the range. Then the median leads, and the mean
@@ -134,10 +134,10 @@ def _expected(span: Range, decimals: int, what: str) -> str:
     """
     mean, low, high, median = (f"{figure:,.{decimals}f}" for figure in span)
     if span.low <= span.mean <= span.high:
-        return f"{mean} {what} on average ({low} to {high})"
+        return f"{mean} {measure} on average ({low} to {high})"
     if low == high:
-        return f"{median} {what} (a few samples take the mean to {mean})"
-    return f"{median} {what} ({low} to {high}; a few samples take the mean to {mean})"
+        return f"{median} {measure} (a few samples take the mean to {mean})"
+    return f"{median} {measure} ({low} to {high}; a few samples take the mean to {mean})"
 
 
 def _prices(planned: Planned) -> list[str]:

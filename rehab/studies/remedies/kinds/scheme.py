@@ -92,8 +92,8 @@ class Scheme(Remedy):
             ]
             if counts:
                 parts.append(f"{verb} {some(counts)}")
-        what = " and ".join(parts) or "changes how the model is run"
-        return f'your scheme "{self.settings.name or self.settings.network}", which {what}'
+        changes = " and ".join(parts) or "changes how the model is run"
+        return f'your scheme "{self.settings.name or self.settings.network}", which {changes}'
 
 
 def _idle(section: str, rows: Rows) -> Rows:

@@ -107,10 +107,10 @@ class Candidates:
             room.append(-np.ones(periods))
         return self._summed(np.hstack(columns)), np.concatenate(room)
 
-    def taking(self, which: np.ndarray) -> "Candidates":
+    def taking(self, selected: np.ndarray) -> "Candidates":
         """Return the candidates that a mask or an index array selects."""
         return replace(
-            self, option=self.option[which], year=self.year[which], then=self.then[which]
+            self, option=self.option[selected], year=self.year[selected], then=self.then[selected]
         )
 
     def programme(self, taken: np.ndarray) -> Programme:

@@ -183,9 +183,11 @@ class Chooser:
         worth = works.site_cost(year) + setup * (schedule.counted(year) @ prices.budget_prices)
         return np.bincount(candidate, meetings * worth, len(works))
 
-    def _part(self, model: RenewalModel, which: np.ndarray) -> RenewalModel:
+    def _part(self, model: RenewalModel, selected: np.ndarray) -> RenewalModel:
         """Return the linear programme over some of its candidates, with shared sites."""
-        return replace(model, candidates=model.candidates.taking(which), junctions=self.junctions)
+        return replace(
+            model, candidates=model.candidates.taking(selected), junctions=self.junctions
+        )
 
     def _with_sites(
         self, model: RenewalModel, relaxed: RenewalSolution, most_added: int
