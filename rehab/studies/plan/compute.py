@@ -17,7 +17,11 @@ from rehab.studies.plan.model.stakes import stakes_of
 from rehab.studies.plan.options.budgets import for_the_limits
 from rehab.studies.plan.options.confidence import surely_holding, surely_on_target
 from rehab.studies.plan.options.remedies.attempts import PlanRemedies
-from rehab.studies.plan.options.remedies.offers import years_named
+from rehab.studies.plan.options.remedies.offers import (
+    proposed_remedies,
+    remedies_on_offer,
+    years_named,
+)
 from rehab.studies.plan.options.remedies.standing import aim_on
 from rehab.studies.plan.options.rivals import SHORT_SIGHTED, short_sighted
 from rehab.studies.plan.options.user_programme import user_programme, user_programme_works
@@ -123,6 +127,10 @@ def compute(setup: Setup) -> Planned:
 
 def _optimised(gate: ModelGate, aim: Aim) -> Planned:
     """Make a plan from nothing: solve, add any margin, try remedies, explain and compare."""
+    weighs_remedies = gate.setup.scenario.weighs_remedies
+    offers = []
+    if weighs_remedies:  # first, so that a rule with a wrong name is refused before the search
+        offers = remedies_on_offer(gate, proposed_remedies(gate))
     planner, without_margin, proposal = _solved(planner_within_reach(gate, aim), aim)
 
     solution, tighter_aim = surely_on_target(planner, without_margin)
@@ -136,9 +144,11 @@ def _optimised(gate: ModelGate, aim: Aim) -> Planned:
         proposal = replace(proposal, plan=best_of(planner, proposal))
         proposal = _trimmed(planner, solution, proposal)
 
-    if gate.setup.scenario.weighs_remedies:
+    if weighs_remedies:
         pipes_alone = solution
-        planner, solution, proposal = with_the_best_remedies(gate, planner, solution, proposal)
+        planner, solution, proposal = with_the_best_remedies(
+            gate, offers, planner, solution, proposal
+        )
         if proposal.builds_remedies:
             proposal = _trimmed(planner, solution, proposal)
         proposal = with_a_larger_budget(gate, pipes_alone, proposal)

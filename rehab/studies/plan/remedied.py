@@ -32,13 +32,16 @@ PIPES_ALONE = "Pipes alone"
 
 
 def with_the_best_remedies(
-    first_gate: ModelGate, planner: ModelPlanner, solution: PlanSolution, proposal: Proposal
+    first_gate: ModelGate,
+    offers: list[RemedyOffer],
+    planner: ModelPlanner,
+    solution: PlanSolution,
+    proposal: Proposal,
 ) -> tuple[ModelPlanner, PlanSolution, Proposal]:
     """Return the planner, solution and proposal of the best plan, given those of pipes alone.
 
     `first_gate` has the terms before any limit was set aside.
     """
-    offers = remedies_on_offer(first_gate, proposed_remedies(first_gate))
     pipes_alone = replace(solution, plan=proposal.plan)
     attempts = Attempts(first_gate, pipes_alone, offers, planner.gate.terms.set_aside)
     attempt = attempts.best(standing(planner.gate, proposal.plan))

@@ -68,6 +68,16 @@ def test_a_forbidden_link_is_not_built_and_a_mistyped_rule_is_told(bench):
     assert '"link from B to Z" is not among' in " ".join(result.view.findings.warnings)
 
 
+def test_an_unknown_forced_remedy_is_refused_before_the_search(bench, monkeypatch):
+    def search(*arguments):
+        pytest.fail("The search began.")
+
+    monkeypatch.setattr("rehab.studies.plan.compute.planner_within_reach", search)
+    rules = [{"rule": "force", "pipes": ["link from B to Z"], "year": 2030}]
+    with pytest.raises(rehab.InputError, match="not among the remedies on offer"):
+        planned(bench, town(FORK, FORK_PIPES), [LINK], {"fixed": rules})
+
+
 def test_striking_out_a_booster_says_what_is_saved_and_what_is_lost(bench):
     model = town(HILL, HILL_PIPES)
     plan = {"objective": "best-use", "losses": {"pressure_price": 20}}
