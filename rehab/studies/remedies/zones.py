@@ -39,7 +39,7 @@ def open_links(network: Network) -> nx.MultiGraph:
     """Return a graph of the nodes, and the links that are ever open. An edge's key is its link's number."""
     graph = nx.MultiGraph()
     graph.add_nodes_from(range(len(network.node_ids)))
-    for link in np.flatnonzero(~network.closed | network.controlled).tolist():
+    for link in np.flatnonzero(_is_ever_open(network)).tolist():
         graph.add_edge(int(network.start[link]), int(network.end[link]), key=link)
     return graph
 
@@ -57,7 +57,7 @@ def zones_around(
     for cluster in nx.connected_components(graph.subgraph(failing.tolist())):
         nodes = set(cluster)
         for _ in range(MOST_RINGS):
-            nodes = _with_what_it_feeds(graph, network, nodes)
+            nodes = with_what_it_feeds(network, nodes)
             if max(nodes) >= network.n_junctions:
                 break
             zone = _zone(graph, solution, nodes, feeds)
@@ -67,10 +67,18 @@ def zones_around(
     return list(zones.values())
 
 
-def _with_what_it_feeds(graph: nx.MultiGraph, network: Network, nodes: set[int]) -> set[int]:
-    rest = graph.subgraph(set(graph) - nodes)
-    unsupplied = (part for part in nx.connected_components(rest) if max(part) < network.n_junctions)
-    return nodes.union(*unsupplied)
+def with_what_it_feeds(network: Network, nodes: set[int]) -> set[int]:
+    """Return these nodes, and every junction that no source reaches except through them."""
+    is_inside = np.zeros(len(network.node_ids), bool)
+    is_inside[list(nodes)] = True
+    touches_them = is_inside[network.start] | is_inside[network.end]
+    cut_off = network.cut_off(_is_ever_open(network) & ~touches_them)
+    return nodes.union(np.flatnonzero(cut_off).tolist())
+
+
+def _is_ever_open(network: Network) -> np.ndarray:
+    """Return, by link, whether it is open or a control may open it."""
+    return ~network.closed | network.controlled
 
 
 def _inflow(solution: Solution, crossing: Crossing) -> float:
