@@ -166,6 +166,11 @@ class Network:
         return Pipes(self.diameter, self.roughness, np.zeros(self.n_pipes), self.roughness)
 
     @property
+    def is_ever_open(self) -> np.ndarray:
+        """By link: whether it is open, or a control may open it."""
+        return ~self.closed | self.controlled
+
+    @property
     def placeholders(self) -> np.ndarray:
         """By pipe: whether its diameter only stands for a size still to be chosen."""
         return self.diameter < PLACEHOLDER_DIAMETER

@@ -195,8 +195,8 @@ def _base_demands(document: Document, node_index: dict[str, int]) -> np.ndarray:
 def _refuse_unsupplied(network: Network, has_demand: np.ndarray, lines: list[int]) -> None:
     """Refuse junctions with no path to a source, and demands behind links that never open."""
     is_disconnected = network.cut_off(np.ones(len(network.link_ids), bool))
-    always_closed = network.closed & ~network.controlled
-    is_closed_off = network.cut_off(~always_closed)
+    always_closed = ~network.is_ever_open
+    is_closed_off = network.cut_off(network.is_ever_open)
     n_sources = len(network.node_ids) - network.n_junctions
     inside = np.r_[is_closed_off, np.zeros(n_sources, bool)]
     boundary = np.flatnonzero(always_closed & (inside[network.start] != inside[network.end]))

@@ -39,7 +39,7 @@ def open_links(network: Network) -> nx.MultiGraph:
     """Return a graph of the nodes, and the links that are ever open. An edge's key is its link's number."""
     graph = nx.MultiGraph()
     graph.add_nodes_from(range(len(network.node_ids)))
-    for link in np.flatnonzero(_is_ever_open(network)).tolist():
+    for link in np.flatnonzero(network.is_ever_open).tolist():
         graph.add_edge(int(network.start[link]), int(network.end[link]), key=link)
     return graph
 
@@ -72,13 +72,8 @@ def with_what_it_feeds(network: Network, nodes: set[int]) -> set[int]:
     is_inside = np.zeros(len(network.node_ids), bool)
     is_inside[list(nodes)] = True
     touches_them = is_inside[network.start] | is_inside[network.end]
-    cut_off = network.cut_off(_is_ever_open(network) & ~touches_them)
+    cut_off = network.cut_off(network.is_ever_open & ~touches_them)
     return nodes.union(np.flatnonzero(cut_off).tolist())
-
-
-def _is_ever_open(network: Network) -> np.ndarray:
-    """Return, by link, whether it is open or a control may open it."""
-    return ~network.closed | network.controlled
 
 
 def _inflow(solution: Solution, crossing: Crossing) -> float:
