@@ -1,11 +1,23 @@
-"""Which nodes a model's controls and rules watch, and which links they operate."""
+"""Which nodes a model's controls and rules watch, which links they operate, and at what speeds."""
 
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from rehab.network.document import Document, Row
+from rehab.network.document import Document, Row, is_number
+
+HIGHEST_SPEED = 3.0
+"""No real pump is driven at more than this multiple of its normal speed."""
+
+
+class PumpSpeed(NamedTuple):
+    """A relative speed that a row of the model gives to a pump."""
+
+    pump: str
+    speed: float
+    place: str
+    """The file and the line."""
 
 
 class _Operation(NamedTuple):
@@ -46,6 +58,32 @@ def pressure_controls(document: Document) -> list[Row]:
         for row in document.rows("CONTROLS")
         if row.word(3) == "IF" and junctions.intersection(row.tokens[5:6])
     ]
+
+
+def impossible_speeds(document: Document) -> list[PumpSpeed]:
+    """Return each speed that no pump could run at, such as 75 where 0.75 or 75 kW was meant."""
+    pumps = document.ids("PUMPS")
+    speeds = []
+    for row in document.rows("PUMPS", "STATUS", "CONTROLS", "RULES"):
+        link, setting = _link_and_setting(row)
+        if link in pumps and is_number(setting) and float(setting) > HIGHEST_SPEED:
+            speeds.append(PumpSpeed(link, float(setting), document.place(row)))
+    return speeds
+
+
+def _link_and_setting(row: Row) -> tuple[str, str]:
+    """Return the link that a row sets and the setting that it gives; empty texts if it sets none."""
+    tokens = row.tokens
+    words = [token.upper() for token in tokens]
+    if "SPEED" in words[3:-1]:  # id from to ... SPEED value
+        return tokens[0], tokens[words.index("SPEED", 3) + 1]
+    if len(tokens) == 2:  # id value
+        return tokens[0], tokens[1]
+    if row.word(3) in ("IF", "AT"):  # LINK id value IF ...
+        return tokens[1], tokens[2]
+    if row.word(3) == "SETTING" and row.word(4) in ("IS", "="):  # THEN PUMP id SETTING IS value
+        return tokens[2], tokens[-1]
+    return "", ""
 
 
 def _operations(document: Document) -> list[_Operation]:

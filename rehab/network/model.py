@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from rehab.network.controls import PumpSpeed
 from rehab.units import FOOT, INCH, factor
 
 PLACEHOLDER_DIAMETER = 0.005
@@ -95,6 +96,7 @@ class Network:
     pressure_controlled: bool
     """Whether a control acts on the pressure at a junction."""
     notes: list[str]
+    impossible_speeds: tuple[PumpSpeed, ...] = ()
 
     @property
     def us_units(self) -> bool:

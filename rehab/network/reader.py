@@ -5,7 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from rehab.errors import count, refuse, some
-from rehab.network.controls import controlled_links, pressure_controls, tank_switches
+from rehab.network.controls import (
+    controlled_links,
+    impossible_speeds,
+    pressure_controls,
+    tank_switches,
+)
 from rehab.network.document import HYDRAULIC, LINKS, NODES, Document, Row, fields, is_number
 from rehab.network.ids import safe_ids
 from rehab.network.mend import mend
@@ -64,6 +69,7 @@ def parse_network(text: Text, name: str) -> Network:
     tanks = _tanks(document, node_index, length_unit)
     tank_index = _index_of([node_ids[node] for node in tanks.node.tolist()])
     switches = tank_switches(document, tank_index, link_index)
+    speeds = tuple(impossible_speeds(document))
 
     # Everything above has the user's IDs. From here on, the document has those that EPANET gets.
     encoding = "utf-8" if text.encoding.lower().startswith("utf") else text.encoding
@@ -89,6 +95,7 @@ def parse_network(text: Text, name: str) -> Network:
         needs_2_3=needs_2_3(document, notes),
         pressure_controlled=bool(pressure_controls(document)),
         notes=notes,
+        impossible_speeds=speeds,
         **arrays,
     )
     _refuse_unsupplied(network, base_demand != 0, [row.line for row in nodes])

@@ -25,6 +25,9 @@ UNFINISHED = (
 )
 STOPPED = "The run was stopped early. This is the best found by then, and a full run may do better."
 RESUMED = "The run went on from the checkpoint of one that was cut short."
+IMPOSSIBLE_SPEED = (
+    "Do not rely on this until the pump speeds in the model are corrected: see the warning."
+)
 NO_HYDRAULICS = "There is no model, so hydraulics were not checked: nothing here speaks of pressure or fire flow."
 
 
@@ -55,6 +58,9 @@ def findings_of(answer: Answer, in_full: bool = True) -> tuple[Basis, Findings]:
     ]
     findings.summary["service_today"] = plain_service(setup, setup.today)
     today.lead_with_failures(setup, answer.terms, findings)
+    if setup.network.impossible_speeds:
+        findings.headline += f" {IMPOSSIBLE_SPEED}"
+        findings.mixed = True
     findings.sentences += today.worsened(setup, answer.terms, answer.before_and_after)
     tell_chance(setup, answer.terms, answer.chance, findings)
     tell_tanks(setup, answer.before_and_after, findings)

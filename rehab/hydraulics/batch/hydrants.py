@@ -64,6 +64,8 @@ class Available(NamedTuple):
     """The head that it loses for each unit of flow ** FLOW_POWER."""
     bottlenecks: Bottlenecks
     """The pipes that hold each site back, by the model's own numbers."""
+    spare: np.ndarray
+    """The metres that the junction has in hand, if the site gives the most that was sought. Otherwise 0."""
 
 
 def _empty_bottlenecks(sites: int) -> Bottlenecks:
@@ -199,12 +201,14 @@ class Hydrants:
         if emphasis is not None:
             listed = Bottlenecks(*(values[as_asked] for values in listed))
             listed = listed._replace(pipe=np.append(self._pipe_of_place, -1)[listed.pipe])
+        is_at_the_cap = fires["flow"] >= (1 - precision) * most
         return Available(
             settled=fires["outcome"] == SETTLED,
             flow=fires["flow"],
             tightest=prepared.numbering.node_at[fires["tightest"]],
             steepness=fires["steepness"],
             bottlenecks=listed,
+            spare=np.where(is_at_the_cap, -fires["excess"], 0).clip(0),
         )
 
     @property

@@ -58,6 +58,7 @@ def examine(
             "elevations and demands.",
         ),
         *_tank_check(network, today, is_built),
+        *_pump_check(network),
         at_pipes(
             "Diameters",
             network.placeholders & ~unbuilt,
@@ -116,6 +117,21 @@ def _tank_check(network: Network, today: Survey, is_built: bool) -> list[ModelFa
     template = "As the model stands, a run of it empties {}. Check the pumps, controls and demands."
     emptied = empties(network, lowest) & is_built
     return [ModelFault("Tanks", _naming(template, "tank", network.tank_ids, emptied))]
+
+
+def _pump_check(network: Network) -> list[ModelFault]:
+    """Return the check of pump speeds if the model fails it, and otherwise no check."""
+    if not network.impossible_speeds:
+        return []
+    rows = [
+        f"{place}: pump {pump} is set to {speed:g} times its normal speed."
+        for pump, speed, place in network.impossible_speeds[:MOST_NAMED]
+    ]
+    cure = (
+        "Whenever it runs so, pressures and flows are impossible, and so is every figure that rests "
+        "on them. Write a relative speed, such as 1 or 0.75, and run again."
+    )
+    return [ModelFault("Pump speeds", " ".join([*rows, cure]))]
 
 
 def unsteady_fires(loading: Loading, pipes: Pipes) -> list[str]:

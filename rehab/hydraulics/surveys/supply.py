@@ -16,7 +16,7 @@ from rehab.hydraulics.linear.sensitivity import Sensitivity
 from rehab.hydraulics.standards.limits import Standard
 from rehab.hydraulics.standards.loading import Load, Loading, Solved
 from rehab.hydraulics.surveys import screening
-from rehab.hydraulics.surveys.fire import FireGround
+from rehab.hydraulics.surveys.fire import MOST, FireGround
 from rehab.hydraulics.surveys.screening import Variant
 from rehab.parallel import Executor
 
@@ -64,7 +64,7 @@ CAUSE = np.dtype(
 
 
 class Supply(NamedTuple):
-    """What some needs get. `level`, `limiting` and `slope` have a value for each need."""
+    """What some needs get. All but `causes` have a value for each need."""
 
     level: np.ndarray
     """For a fire, the share of its flow that is available, up to a cap. Otherwise the pressure in metres."""
@@ -72,6 +72,8 @@ class Supply(NamedTuple):
     """The junction whose pressure sets the level."""
     slope: np.ndarray
     """For a fire, what a metre more head there adds to level ** FLOW_POWER. Otherwise 1."""
+    spare: np.ndarray
+    """For a fire whose level is at the cap, the metres that the junction still has in hand. Otherwise 0."""
     causes: np.ndarray
     """Rows of CAUSE."""
 
@@ -151,6 +153,7 @@ def _supply(
     level = np.where(needs.is_fire, 0.0, NO_SUPPLY)
     limiting = needs.junction.copy()
     slope = np.ones(len(level))
+    spare = np.zeros(len(level))
     causes = [np.zeros(0, CAUSE)]
     for load, state in solved.items():
         for is_fire in (False, True):
@@ -166,8 +169,9 @@ def _supply(
             level[places] = part.level
             limiting[places] = part.limiting
             slope[places] = part.slope
+            spare[places] = part.spare
             causes.append(_renumbered(part.causes, places))
-    return Supply(level, limiting, slope, np.concatenate(causes))
+    return Supply(level, limiting, slope, spare, np.concatenate(causes))
 
 
 def _renumbered(causes: np.ndarray, needs: np.ndarray) -> np.ndarray:
@@ -181,6 +185,7 @@ def _of_fires(ground: FireGround, sites: np.ndarray, emphasis: np.ndarray | None
     flow = np.zeros(len(sites))
     limiting = sites.copy()
     steepness = np.full(len(sites), np.inf)
+    spare = np.zeros(len(sites))
     causes = [np.zeros(0, CAUSE)]
     pending = np.flatnonzero(ground.can_give(sites))
     if ground.standard.loading.fast.held and len(pending):
@@ -190,6 +195,7 @@ def _of_fires(ground: FireGround, sites: np.ndarray, emphasis: np.ndarray | None
         flow[settled] = available.flow[available.settled]
         limiting[settled] = available.tightest[available.settled]
         steepness[settled] = available.steepness[available.settled]
+        spare[settled] = available.spare[available.settled]
         if emphasis is not None:
             bottlenecks = available.bottlenecks
             row, column = np.nonzero((bottlenecks.pipe >= 0) & available.settled[:, None])
@@ -203,11 +209,13 @@ def _of_fires(ground: FireGround, sites: np.ndarray, emphasis: np.ndarray | None
     if emphasis is not None:
         for place in pending.tolist():
             explained = _explained_by_epanet(ground, int(sites[place]), flow[place], emphasis)
-            limiting[place], steepness[place], of_site = explained
-            causes.append(_renumbered(of_site, np.array([place])))
+            limiting[place] = explained.limiting
+            steepness[place] = explained.steepness
+            spare[place] = explained.spare
+            causes.append(_renumbered(explained.causes, np.array([place])))
     steepness = np.where(steepness > 0, steepness, np.inf)
     slope = 1 / (steepness * ground.required**FLOW_POWER)
-    return Supply(flow / ground.required, limiting, slope, np.concatenate(causes))
+    return Supply(flow / ground.required, limiting, slope, spare, np.concatenate(causes))
 
 
 def _with_exact_verdicts(ground: FireGround, sites: np.ndarray, flow: np.ndarray) -> np.ndarray:
@@ -222,22 +230,36 @@ def _with_exact_verdicts(ground: FireGround, sites: np.ndarray, flow: np.ndarray
     return flow
 
 
+class _ExplainedFire(NamedTuple):
+    """What limits one fire."""
+
+    limiting: int
+    steepness: float
+    """The head that the limiting junction loses for each unit of flow ** FLOW_POWER."""
+    spare: float
+    causes: np.ndarray
+
+
 def _explained_by_epanet(
     ground: FireGround, site: int, flow: float, emphasis: np.ndarray
-) -> tuple[int, float, np.ndarray]:
-    """Return a fire's limiting junction, its loss of head per flow ** FLOW_POWER, and the causes."""
+) -> _ExplainedFire:
+    """Return what limits a fire at a site that gives this flow."""
     loading = ground.standard.loading
     flow = max(flow, PARAMS.least_fire * ground.required)
     held_engine(loading.model).hold(ground.calm.moment)
     burning = ground.burning(site, flow, warm=False, flows=True)
     if not burning.converged:
-        return site, np.inf, np.zeros(0, CAUSE)
-    limiting = int(np.nanargmin(burning.pressure - ground.least_in_fire(site)))
+        return _ExplainedFire(site, np.inf, 0.0, np.zeros(0, CAUSE))
+    in_hand = burning.pressure - ground.least_in_fire(site)
+    limiting = int(np.nanargmin(in_hand))
+    is_at_the_cap = flow >= (1 - ground.precision) * MOST * ground.required
+    spare = max(float(in_hand[limiting]), 0.0) if is_at_the_cap else 0.0
     lower_flow = PARAMS.nearby_flow * flow
     at_lower_flow = ground.burning(site, lower_flow, warm=True)
     step = flow**FLOW_POWER - lower_flow**FLOW_POWER
     steepness = float(at_lower_flow.pressure[limiting] - burning.pressure[limiting]) / step
-    return limiting, steepness, _causes(loading, burning, np.array([limiting]), emphasis)
+    causes = _causes(loading, burning, np.array([limiting]), emphasis)
+    return _ExplainedFire(limiting, steepness, spare, causes)
 
 
 def _of_pressures(
@@ -267,7 +289,8 @@ def _of_pressures(
         causes.append(_causes(loading, solved.first, junctions, emphasis))
     all_causes = np.concatenate(causes)
     is_supplied = level[all_causes["need"]] > NO_SUPPLY
-    return Supply(level, junctions, np.ones(len(level)), all_causes[is_supplied])
+    slope = np.ones(len(level))
+    return Supply(level, junctions, slope, np.zeros(len(level)), all_causes[is_supplied])
 
 
 def _causes(

@@ -14,6 +14,7 @@ FIRST_YEARS = 5
 MOSTLY_MODELLED = 0.95
 """A share of the mains' length. With less in the model, the paper says how much was checked."""
 _SYMPTOMS = {
+    "Pump speeds": "a pump is set to an impossible speed",
     "Negative pressure": "some customers get no water",
     "Supply": "some customers are cut off",
     "Tanks": "a tank runs dry",

@@ -69,6 +69,7 @@ class Forecast:
         # By limit and row.
         self._base = np.array([limit.base for limit in limits])
         self._slope = np.array([limit.slope for limit in limits])
+        self._spare = np.array([limit.spare for limit in limits])
         self._curvature = np.array([tariff.is_fire / limit.head_lost for limit in limits])
         self._most_head = np.array([PARAMS.most_regained * limit.head_lost for limit in limits])
 
@@ -86,7 +87,7 @@ class Forecast:
 
         # The other junctions do not set the limit now, whatever their old figures say.
         predicted = self._responses(self._row_gain, rows)
-        self._base[1:] += np.maximum(predicted[0] - predicted[1:], 0)
+        self._base[1:] += np.maximum(self._base[0] - predicted[1:], 0)
 
         self._link_saving = np.zeros(self._link_gain.shape[1:])
         """By level and link: the link's part of `saving`."""
@@ -212,7 +213,8 @@ class Forecast:
         for limit, gain in enumerate(gained):
             head = np.minimum(gain, self._most_head[limit, rows])
             share_still_lost = 1 - head * self._curvature[limit, rows]
-            rise = self._slope[limit, rows] * head / share_still_lost
+            in_hand = head + self._spare[limit, rows]
+            rise = self._slope[limit, rows] * in_hand / share_still_lost
             responses[limit] = self._base[limit, rows] + rise
         return responses
 

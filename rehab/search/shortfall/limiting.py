@@ -44,6 +44,8 @@ class Limit(NamedTuple):
     """The pressure in metres; for a fire, its level ** FLOW_POWER."""
     slope: np.ndarray
     """What a metre more head at the junction adds to `base`."""
+    spare: np.ndarray
+    """The metres that it has in hand beyond that, where a fire's flow was not followed to its limit."""
     head_lost: np.ndarray
     """All the head that is lost on the way to the junction, in metres."""
     causes: Causes
@@ -56,6 +58,7 @@ class Limit(NamedTuple):
             junction=np.where(rows, other.junction, self.junction),
             base=np.where(rows, other.base, self.base),
             slope=np.where(rows, other.slope, self.slope),
+            spare=np.where(rows, other.spare, self.spare),
             head_lost=np.where(rows, other.head_lost, self.head_lost),
             causes=kept.followed_by(taken),
         )
@@ -69,6 +72,7 @@ def no_limit(rows: int) -> Limit:
         junction=np.full(rows, -1),
         base=np.full(rows, np.inf),
         slope=np.zeros(rows),
+        spare=np.zeros(rows),
         head_lost=np.ones(rows),
         causes=Causes(no_indices, no_indices, no_values, no_values, no_values, no_values),
     )
@@ -85,7 +89,7 @@ def limit_of(
     row = np.concatenate(
         [first + supply.causes["need"] for first, supply in zip(first_rows, supplies, strict=True)]
     )
-    level, junction, slope, measured = map(np.concatenate, zip(*supplies, strict=True))
+    level, junction, slope, spare, measured = map(np.concatenate, zip(*supplies, strict=True))
     pipe = measured["pipe"]
     share = measured["share"]
     loss = measured["loss"]
@@ -100,4 +104,4 @@ def limit_of(
     most_branch_loss = np.maximum(loss, head_lost[row])
     branch_loss = np.minimum(loss / share_of_side[check, pipe], most_branch_loss)
     causes = Causes(row, pipe, share, loss, branch_loss, resistance[check, pipe])
-    return Limit(junction, base, slope, head_lost, causes)
+    return Limit(junction, base, slope, spare, head_lost, causes)

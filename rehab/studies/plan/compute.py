@@ -44,7 +44,7 @@ from rehab.studies.plan.solve.pointless import without_pointless_projects
 from rehab.studies.plan.solve.reachable import planner_within_reach, reached
 from rehab.studies.plan.solve.reasons import find_reasons
 from rehab.studies.plan.verify.appraisal import Appraisal, Rigour
-from rehab.studies.plan.verify.gains import Gain, gains_of, is_chief_benefit
+from rehab.studies.plan.verify.gains import LeavingOut, gains_of, is_chief_benefit
 from rehab.studies.plan.verify.gate import ModelGate, gate_for
 from rehab.studies.plan.verify.samples import Range, needed, plan_chance, shortfall_ranges
 from rehab.studies.plan.verify.timeline import Timeline
@@ -203,8 +203,9 @@ def _trimmed(planner: ModelPlanner, solution: PlanSolution, proposal: Proposal) 
     """Return the proposal without the projects that buy next to nothing. Only best-use has any."""
     if planner.schedule.settings.objective != "best-use":
         return proposal
-    gains = _gains(planner, proposal.plan)
-    plan = without_pointless_projects(planner.gate, proposal.plan, gains, solution.claims.needed)
+    trial = _leaving_out(planner, proposal.plan)
+    gains = gains_of(trial)
+    plan = without_pointless_projects(trial, gains, solution.claims.needed)
     if plan is not proposal.plan:
         gains = []  # they were those of the untrimmed plan
     return replace(proposal, plan=plan, gains=gains)
@@ -296,7 +297,7 @@ def _with_reasons(
     gains = proposal.gains
     are_gains_stale = not gains or plan is not proposal.plan
     if _has_gains(timeline, plan) and are_gains_stale:
-        gains = _gains(planner, plan)
+        gains = gains_of(_leaving_out(planner, plan))
     return replace(proposal, plan=gate.with_flows(plan), gains=gains), effects
 
 
@@ -362,10 +363,10 @@ def _result(
     )
 
 
-def _gains(planner: ModelPlanner, plan: Appraisal) -> list[Gain]:
-    """Return what each project does for the fire flows and pressures that have a price."""
+def _leaving_out(planner: ModelPlanner, plan: Appraisal) -> LeavingOut:
+    """Return the trial of what each project does for the fire flows and pressures that have a price."""
     capacity = planner.capacity
-    return gains_of(planner.gate, plan, capacity.tariff(plan.aim), capacity.stages)
+    return LeavingOut.of(planner.gate, plan, capacity.tariff(plan.aim), capacity.stages)
 
 
 def _pipes_weighed(planner: ModelPlanner) -> int | None:

@@ -116,7 +116,8 @@ def _is_starved(planner: Planner, plan: Appraisal) -> bool:
     if has_chosen or not (plan.aim.has_budget and plan.holds) or planner.job.stop.is_set():
         return False
     unlimited = planner.solve(plan.aim.with_budget(np.inf), quick=True).plan
-    return bool((schedule.working(unlimited.programme) & ~schedule.forced).any())
+    would_choose = (schedule.working(unlimited.programme) & ~schedule.forced).any()
+    return bool(would_choose and schedule.overspent(unlimited.spend, plan.aim.budget).any())
 
 
 def compared(planner: Planner, solution: PlanSolution, proposal: Proposal) -> Proposal:

@@ -288,9 +288,12 @@ def fast_pipes(setup: Setup, pairs: list[tuple[State, State]]) -> list[str]:
     if not len(pipes):
         return []
     names = some((setup.network.pipe_ids[pipe] for pipe in pipes), 5)
+    cure = "To prevent that, set a maximum velocity."
+    if setup.network.impossible_speeds:
+        cure = "Correct the speeds of the model's pumps first."
     return [
         f"With the works, water runs faster than {said('velocity', FAST)} in {count(len(pipes), 'pipe')} "
-        f"({names}), at up to {said('velocity', fastest.max())}. To prevent that, set a maximum velocity."
+        f"({names}), at up to {said('velocity', fastest.max())}. {cure}"
     ]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from rehab.errors import some
+from rehab.errors import count, some
 
 Figures = Mapping[str, float]
 NOTE = (
@@ -13,6 +13,8 @@ NOTICED = 0.05
 """Hydrants' worth of missing fire flow. A smaller change is not reported."""
 NOTICEABLY_LESS = 0.99
 """The pressure that customers lack is said to fall only if less than this share of it is left."""
+CLEARLY_MORE = 1.25
+"""A shortfall is clearly worse than another if it is more than this multiple of it."""
 
 
 def any_short(figures: Figures) -> bool:
@@ -72,3 +74,16 @@ def worsening_in_words(before: Figures, after: Figures) -> str:
         if round(after.get(key, 0)) > round(before.get(key, 0))
     ]
     return f" Yet {some(rises)}." if rises else ""
+
+
+def clearly_worse_in_words(figures: Figures, other: Figures) -> str:
+    """Return a clause on what is short in `figures`, where that is clearly more than in `other`."""
+    clauses = []
+    missing = figures.get("missing_fire_flow", 0)
+    if missing > CLEARLY_MORE * other.get("missing_fire_flow", 0) + NOTICED:
+        sites = count(round(figures["hydrants_short"]), "site")
+        clauses.append(f"{missing:,.1f} hydrants' worth of fire flow is missing at {sites}")
+    customers = round(figures.get("customers_short", 0))
+    if customers > CLEARLY_MORE * round(other.get("customers_short", 0)):
+        clauses.append(f"pressure is too low for {count(customers, 'customer')}")
+    return some(clauses)

@@ -55,7 +55,7 @@ def draft_of(offer, wanted=30.0, required=-np.inf):
         required=np.array([required]),
     )
     causes = Causes(np.zeros(3, int), np.arange(3), np.ones(3), LOSS, LOSS, np.ones(3))
-    limit = Limit(first, np.array([5.0]), np.ones(1), np.array([LOSS.sum()]), causes)
+    limit = Limit(first, np.array([5.0]), np.ones(1), np.zeros(1), np.array([LOSS.sum()]), causes)
     return SelectionDraft(offer, tariff, [limit], offer.least)
 
 

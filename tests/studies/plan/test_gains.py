@@ -8,7 +8,7 @@ SIZES = "diameter (mm),cost (per m),roughness\n150,200,130\n300,300,130\n"
 FIRE = {"flow": "20 L/s", "residual_pressure": "14 m", "nodes": ["A"]}
 
 
-def planned(bench, town, pipes, losses, cases=({"name": "day"},)):
+def planned(bench, town, pipes, losses, cases=({"name": "day"},), **more):
     bench.write("network.inp", town)
     bench.write("sizes.csv", SIZES)
     return bench.run(
@@ -19,6 +19,7 @@ def planned(bench, town, pipes, losses, cases=({"name": "day"},)):
         uncertainty={"samples": 0},
         decisions=[{"pipes": pipes, "actions": ["keep", "replace"], "catalogue": "sizes.csv"}],
         plan={"objective": "best-use", "budget": 1e6, "horizon": "10 years", "losses": losses},
+        **more,
     )
 
 
@@ -70,3 +71,47 @@ def test_the_paper_doubts_a_model_in_which_customers_get_no_water(bench):
     assert "some customers get no water" in first_page({"plan": dry}).cautions[0]
     wet = planned(bench, HILL, ["Q"], {"pressure_price": 20})
     assert "no water" not in str(first_page({"plan": wet}).cautions)
+
+
+def hydrant_on_a_line(head):
+    """20 L/s and the junction's own 0.1 lose 9.6 m in the pipe, and the fire must leave 14 m."""
+    return (
+        f"[JUNCTIONS]\nA 0 0.1\n[RESERVOIRS]\nR {head}\n"
+        "[PIPES]\nP R A 1000 150 130\n[OPTIONS]\nUnits LPS\n"
+    )
+
+
+@pytest.mark.parametrize(
+    ("head", "fire_price", "is_bought"),
+    [
+        (24.0, 100_000, False),  # it has 102% of its flow, so a project adds only margin
+        (23.1, 100_000, False),  # 97%, and the project returns a part of its cost
+        (23.1, 500_000, True),  # 97%, and the project repays
+        (22.0, 50_000, True),  # 91%, and the project returns a part of its cost
+    ],
+)
+def test_the_last_few_per_cent_of_a_fire_are_bought_only_if_that_repays(
+    bench, head, fire_price, is_bought
+):
+    fire = {"name": "fire", "fire": FIRE}
+    result = planned(bench, hydrant_on_a_line(head), "all", {"fire_price": fire_price}, [fire])
+    assert len(result.tables["projects"]) == is_bought
+
+
+@pytest.mark.parametrize("solver", ["fast", "epanet"])
+def test_a_project_that_gives_far_more_than_enough_is_worth_only_what_was_missing(bench, solver):
+    """A 300 mm pipe gives six times the flow, where 91% was had: that is worth 0.098 of a hydrant."""
+    fire = {"name": "fire", "fire": FIRE}
+    losses = {"fire_price": 50_000}
+    result = planned(
+        bench, hydrant_on_a_line(22.0), "all", losses, [fire], hydraulics={"solver": solver}
+    )
+    (project,) = result.tables["projects"].itertuples()
+    discounted_years = 8.435  # ten years at 4%, each counted at its start
+    for_the_fire = 0.098 * 50_000 * discounted_years
+    parts = result.tables["whole_life"].set_index("item")
+    of_breaks = ["Repairs", "Damage and disruption", "Lost supply"]
+    saved = (parts["no_work_cost"] - parts["plan_cost"])[of_breaks].sum()
+    residual = abs(parts["plan_cost"]["Less what the works are still worth"])
+    benefit = project.benefit_for_the_money * project.cost
+    assert benefit - saved - residual == pytest.approx(for_the_fire, rel=0.05)

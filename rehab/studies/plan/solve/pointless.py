@@ -5,45 +5,67 @@ each customer's metre can make a few centimetres for a whole town look worth a p
 customer would notice them and no model is so exact.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from rehab.studies.plan.model.aim import Service
+from rehab.studies.plan.model.programme import Programme
 from rehab.studies.plan.verify.appraisal import Appraisal
-from rehab.studies.plan.verify.gains import Gain, cost_to_justify
-from rehab.studies.plan.verify.gate import ModelGate
+from rehab.studies.plan.verify.gains import Gain, LeavingOut, cost_to_justify, counted_worth
 
 
 def without_pointless_projects(
-    gate: ModelGate, plan: Appraisal, gains: list[Gain], is_needed: np.ndarray
+    trial: LeavingOut, gains: list[Gain], is_needed: np.ndarray
 ) -> Appraisal:
-    """Return the plan, less the projects whose gain is too small to notice or is not worth their cost.
+    """Return the trial's plan, less the projects whose gain is too slight or is not worth their cost.
 
     `is_needed` marks the decisions that a required limit calls for. The plan itself is returned if it
-    has no such project, or would miss a limit or a target without them.
+    has no such project, or would miss more of its limits or targets without them.
     """
-    timeline = gate.timeline
-    doubted = [gain for gain in gains if _is_doubted(plan, gain, is_needed)]
-    best = plan
-    # Two projects can stand in for each other, so each is judged without those that have gone.
-    for gain in sorted(doubted, key=lambda gain: gain.worth):
-        programme = best.programme.where(np.isin(timeline.decisions, gain.decisions), timeline.idle)
-        if plan.aim.missed(gate.ledger.account(programme)) or gate.setup.job.stop.is_set():
-            continue
-        lighter = gate.priced(programme, plan.aim)
-        worth = lighter.account.shortfall_cost - best.account.shortfall_cost
-        to_justify = cost_to_justify(plan, gain.decisions)
-        if not gain.is_noticeable:
-            worth -= gain.worth
-        if worth < to_justify and not lighter.lacking:
-            best = lighter
-    if best is plan:
+    plan = trial.plan
+    doubted = [
+        gain
+        for gain in gains
+        if gain.is_solved and not is_needed[gain.decisions].any() and _is_pointless(plan, gain)
+    ]
+    if not doubted:
         return plan
-    verified = gate.verify(best.programme, plan.aim)
-    return verified if verified.is_sound else plan
+    programme = _less_the_pointless(trial, sorted(doubted, key=lambda gain: gain.worth))
+    if programme.is_same(plan.programme):
+        return plan
+    lighter = trial.gate.verify(programme, plan.aim)
+    return lighter if lighter.faults <= plan.faults else plan
 
 
-def _is_doubted(plan: Appraisal, gain: Gain, is_needed: np.ndarray) -> bool:
-    """Return whether a project that no limit needs was solved, and did not justify its cost."""
-    if not gain.is_solved or is_needed[gain.decisions].any():
-        return False
-    noticeable_worth = gain.worth if gain.is_noticeable else 0.0
-    return cost_to_justify(plan, gain.decisions) > noticeable_worth
+def _less_the_pointless(trial: LeavingOut, doubted: list[Gain]) -> Programme:
+    """Return the programme without each doubted project that is still pointless in its turn.
+
+    Two projects can stand in for each other, so each is judged without those that have gone.
+    """
+    gate = trial.gate
+    timeline = gate.timeline
+    plan = trial.plan
+    programme = plan.programme
+    levels = trial.levels()
+    for gain in doubted:
+        lighter = programme.where(np.isin(timeline.decisions, gain.decisions), timeline.idle)
+        if gate.setup.job.stop.is_set() or plan.aim.missed(gate.ledger.account(lighter)):
+            continue
+        so_far = replace(trial, plan=replace(plan, programme=programme))
+        gain_now, levels_without = so_far.solved(gain.decisions, levels)
+        if _is_pointless(plan, gain_now) and _keeps_the_service(trial, lighter):
+            programme = lighter
+            levels = levels_without
+    return programme
+
+
+def _is_pointless(plan: Appraisal, gain: Gain) -> bool:
+    """Return whether a project's gain fails to justify its cost."""
+    return counted_worth(plan, gain) < cost_to_justify(plan, gain.decisions)
+
+
+def _keeps_the_service(trial: LeavingOut, programme: Programme) -> bool:
+    """Return whether a programme gives the flows and pressures that the aim asks for beyond the limits."""
+    aim = trial.plan.aim
+    return aim.service is Service.AS_STATED or not trial.gate.priced(programme, aim).lacking

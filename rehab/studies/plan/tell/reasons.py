@@ -77,7 +77,8 @@ def gain_in_words(planned: Planned, gain: Gain) -> str:
 def _fire_flow_without(gain: Gain, fire_flow: float) -> str:
     """Return what a fire gets without the project. The gain's levels are shares of `fire_flow`."""
     if gain.without >= 1:
-        return f"its flow with only {gain.without - 1:.0%} to spare"
+        spare = round(100 * (gain.without - 1))
+        return f"its flow with only {spare}% to spare" if spare else "its flow with none to spare"
     with_it = said("flow", min(gain.with_it, 1) * fire_flow)
     if gain.with_it >= 1:
         with_it = f"the full {with_it}"

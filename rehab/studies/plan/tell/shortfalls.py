@@ -13,6 +13,7 @@ from rehab.studies.reporting.shortfalls import (
     Figures,
     any_short,
     change_in_words,
+    clearly_worse_in_words,
     worsening_in_words,
 )
 
@@ -66,13 +67,36 @@ def tell_shortfalls(planned: Planned, findings: Findings) -> None:
     findings.assumptions += _prices(planned)
     if not any(map(any_short, [today, *no_work])):
         return
-    findings.mixed |= any_short(with_plan[-1])
+    by_luck = _better_by_luck(planned, with_plan[-1])
+    findings.mixed |= any_short(with_plan[-1]) or bool(by_luck)
     findings.sentences[:0] = [
+        *by_luck,
         *_in_first_period(planned, today, with_plan[0]),
         *_in_samples(planned),
     ]
     courses = {"With no work": [today, *no_work], "With the plan": [today, *with_plan]}
     _tell_year_by_year(planned, courses, findings)
+
+
+def _better_by_luck(planned: Planned, at_horizon: Figures) -> list[str]:
+    """Return a caution if the horizon looks better than the check before it, with the same works.
+
+    Mains only age in between, so unless demand falls, the figures at the horizon flatter the plan.
+    """
+    timeline = planned.timeline
+    stage_before = timeline.in_order(planned.plan.levels)[-2]
+    year = timeline.checks[stage_before].year
+    has_less_demand = timeline.growth(timeline.horizon) < timeline.growth(year)
+    if has_less_demand or not planned.setup.network.switches_itself:
+        return []
+    earlier = figures_of(planned, planned.plan, stage_before)
+    worse = clearly_worse_in_words(earlier, at_horizon)
+    if not worse:
+        return []
+    return [
+        f"The figures for {timeline.horizon} flatter the plan: in {year}, with the same works, {worse}. "
+        "Pumps switch by themselves, so your case can find them on in one year and off in another."
+    ]
 
 
 def _in_first_period(planned: Planned, today: Figures, after: Figures) -> list[str]:

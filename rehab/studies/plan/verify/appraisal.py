@@ -108,11 +108,16 @@ class Appraisal:
 
     @property
     def rank(self) -> tuple[float, ...]:
-        """The key by which programmes are sorted. Lower is better.
+        """The key by which programmes are sorted: the faults, and then the score. Lower is better."""
+        return (*self.faults, self.score)
+
+    @property
+    def faults(self) -> tuple[float, ...]:
+        """How far it is from doing what its aim asks. Lower is better.
 
         In order: the money overspent; whether it fails; whether it runs a tank down, which is worse
         than any other miss since the works cause it; the metres missed; the service lacking; the
-        targets missed; the score. Misses within a millimetre of each other are left to the score.
+        targets missed. Misses within a millimetre of each other count as equal.
         """
         over = self.aim.ledger.schedule.to_date(self.spend - self.aim.budget)
         unsolved = sum(len(survey.unsolved) for survey in self.surveys)
@@ -127,7 +132,6 @@ class Appraisal:
             round(shortfall, 3),
             round(self.lacking, 4),
             round(sum(self.missed.values()), 6),
-            self.score,
         )
 
 

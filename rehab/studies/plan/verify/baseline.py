@@ -44,20 +44,25 @@ class Baseline:
 
     def losing_their_residual(self) -> list[str]:
         """Return a note if junctions come to lack the residual pressure with no fire, and so stop limiting fires."""
+        timeline = self.timeline
+        for stage, year in enumerate(timeline.ends.tolist()):
+            if junctions := self._newly_under_their_residual(stage):
+                return [
+                    f"With no work, by {year} the pressure at {some(junctions)} is under a fire's "
+                    "residual even with no fire. Such a junction no longer limits the fires elsewhere, "
+                    "so their flows can look better than today's."
+                ]
+        return []
+
+    def _newly_under_their_residual(self, stage: int) -> list[str]:
+        """Return the IDs of the junctions that lack the residual with no fire at a stage, but not today."""
         setup = self.timeline.setup
         today = setup.today.stated
-        at_horizon = self.states[self.timeline.last].stated
+        later = self.states[stage].stated
         lost = np.zeros(setup.network.n_junctions, bool)
-        for case in setup.stated.residual.keys() & today.calm.keys() & at_horizon.calm.keys():
-            lost |= at_horizon.short_before_fires(case) & ~today.short_before_fires(case)
-        if not lost.any():
-            return []
-        names = some(setup.network.junction_ids[junction] for junction in np.flatnonzero(lost))
-        return [
-            f"With no work, by {self.timeline.horizon} the pressure at {names} is under a fire's residual "
-            "even with no fire. Such a junction no longer limits the fires elsewhere, so their flows can "
-            "look better than today's."
-        ]
+        for case in setup.stated.residual.keys() & today.calm.keys() & later.calm.keys():
+            lost |= later.short_before_fires(case) & ~today.short_before_fires(case)
+        return [setup.network.junction_ids[junction] for junction in np.flatnonzero(lost)]
 
     def terms(self) -> Terms:
         """Return the terms for works: no harm, and a floor under each limit that is exempt or priced."""

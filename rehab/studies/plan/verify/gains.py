@@ -5,7 +5,7 @@ misses what a project does by keeping a tank fuller, so one that the prediction 
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -15,6 +15,7 @@ from rehab.hydraulics.surveys.supply import Needs, measure_at_stages
 from rehab.search.shortfall.offer import Offer, WorkSelection
 from rehab.search.shortfall.search import ShortfallSearch
 from rehab.search.shortfall.tariff import Tariff
+from rehab.studies.plan.model.programme import Works
 from rehab.studies.plan.verify.appraisal import Appraisal
 from rehab.studies.plan.verify.gate import ModelGate
 from rehab.studies.works.offering import resistance
@@ -24,6 +25,8 @@ NOTICED = 0.02
 NOTICED_FLOW = 0.01
 NOTICED_PRESSURE = 0.1
 """A share of a fire's flow, and metres: the least gain by which a site or a customer is said to be helped."""
+MATERIAL_FLOW = 0.05
+"""Hydrants' worth. A project that does not repay its cost must make up this much missing flow at some check."""
 LEAST_PART = 0.25
 """Of the least return. If a gain brings less, the project is in truth the renewal of a sound main."""
 MOST_WORK = 30_000_000
@@ -52,27 +55,25 @@ class Gain(NamedTuple):
     """False if it gives no place more than a few centimetres, or a hundredth of a fire's flow."""
     is_solved: bool = False
     """If not, the worth and the counts are predicted."""
+    is_material: bool = True
+    """False if it only adds margin, or makes up only the last few per cent of one fire's flow."""
 
 
-def gains_of(gate: ModelGate, plan: Appraisal, tariff: Tariff, stages: list[int]) -> list[Gain]:
-    """Return a gain for each project that lessens a shortfall, or that was solved to see if it does.
-
-    The tariff's checks are these stages.
-    """
-    timeline = gate.timeline
+def gains_of(trial: "LeavingOut") -> list[Gain]:
+    """Return a gain for each project that lessens a shortfall, or that was solved to see if it does."""
+    setup = trial.gate.setup
+    timeline = trial.gate.timeline
+    plan = trial.plan
     projects = [
         project for project in timeline.projects(plan.programme) if timeline.modelled[project].any()
     ]
-    tariff = tariff.take(tariff.price > 0)
-    if not (projects and len(tariff)) or gate.setup.job.stop.is_set():
+    if not (projects and len(trial.tariff)) or setup.job.stop.is_set():
         return []
-    tariff = replace(tariff, required=np.full(len(tariff), -np.inf))
-    trial = _LeavingOut(gate, plan, tariff, stages)
     levels, gains = trial.predicted(projects)
-    most_solved = MOST_WORK // (gate.setup.network.n_pipes * len(tariff))
+    most_solved = MOST_WORK // (setup.network.n_pipes * len(trial.tariff))
     for number in _unjustified(plan, projects, gains)[:most_solved]:
-        if not gate.setup.job.stop.is_set():
-            gains[number] = trial.solved(projects[number], levels)
+        if not setup.job.stop.is_set():
+            gains[number], _ = trial.solved(projects[number], levels)
     return [gains[number] for number in sorted(gains)]
 
 
@@ -81,11 +82,32 @@ def _unjustified(plan: Appraisal, projects: list[np.ndarray], gains: dict[int, G
 
     def unjustified_cost(number: int) -> float:
         gain = gains.get(number)
-        worth = gain.worth if gain and gain.is_noticeable else 0.0
+        worth = counted_worth(plan, gain) if gain else 0.0
         return cost_to_justify(plan, projects[number]) - worth
 
     doubted = [number for number in range(len(projects)) if unjustified_cost(number) > 0]
     return sorted(doubted, key=unjustified_cost, reverse=True)
+
+
+def counted_worth(plan: Appraisal, gain: Gain) -> float:
+    """Return the worth of a gain as a reason for its project; 0 if the gain is too slight to be one.
+
+    A gain that is noticeable but not material counts only if the project repays its cost in full.
+    """
+    if not gain.is_noticeable:
+        return 0.0
+    if gain.is_material:
+        return gain.worth
+    ledger = plan.aim.ledger
+    works = _works_of(plan, gain.decisions)
+    repays = gain.worth + ledger.avoided(works).sum() >= ledger.net_cost(works).sum()
+    return gain.worth if repays else 0.0
+
+
+def _works_of(plan: Appraisal, decisions: np.ndarray) -> Works:
+    """Return the plan's first works on these decisions."""
+    programme = plan.programme
+    return plan.aim.ledger.schedule.lasting(programme.option[decisions], programme.year[decisions])
 
 
 def cost_to_justify(plan: Appraisal, decisions: np.ndarray) -> float:
@@ -96,7 +118,7 @@ def cost_to_justify(plan: Appraisal, decisions: np.ndarray) -> float:
     """
     aim = plan.aim
     schedule = aim.ledger.schedule
-    works = schedule.lasting(plan.programme.option[decisions], plan.programme.year[decisions])
+    works = _works_of(plan, decisions)
     if schedule.forced[decisions].any() or aim.is_worth_doing(works).any():
         return 0.0
     added_to_score = aim.cost(works).sum() + aim.site_cost(works.year[0])
@@ -107,22 +129,32 @@ def cost_to_justify(plan: Appraisal, decisions: np.ndarray) -> float:
 
 def is_chief_benefit(plan: Appraisal, gain: Gain) -> bool:
     """Return whether a project's gain is noticeable, and worth more than the breaks that the project avoids."""
-    ledger = plan.aim.ledger
-    programme = plan.programme
-    works = ledger.schedule.lasting(
-        programme.option[gain.decisions], programme.year[gain.decisions]
-    )
-    return bool(gain.is_noticeable and gain.worth > ledger.avoided(works).sum())
+    avoided = plan.aim.ledger.avoided(_works_of(plan, gain.decisions))
+    return bool(gain.is_noticeable and gain.worth > avoided.sum())
 
 
 @dataclass(frozen=True, eq=False)
-class _LeavingOut:
+class LeavingOut:
     """A plan, tried without one project at a time. Levels have a value for each row of the tariff."""
 
     gate: ModelGate
     plan: Appraisal
     tariff: Tariff
     stages: list[int]
+    """The stage of each of the tariff's checks."""
+
+    @classmethod
+    def of(cls, gate: ModelGate, plan: Appraisal, tariff: Tariff, stages: list[int]) -> Self:
+        """Return the trial of a plan, on those rows of a tariff that have a price."""
+        priced = tariff.take(tariff.price > 0)
+        return cls(gate, plan, replace(priced, required=np.full(len(priced), -np.inf)), stages)
+
+    def levels(self) -> np.ndarray:
+        """Return the levels that the whole plan gives."""
+        checks = self.tariff.checks
+        variants = [self._without(np.zeros(0, int), check) for check in checks]
+        needs = [self.tariff.needs_at(check) for check in checks]
+        return np.concatenate(self._measured(variants, needs, checks))
 
     def predicted(self, projects: list[np.ndarray]) -> tuple[np.ndarray, dict[int, Gain]]:
         """Return the plan's levels; and by project, the gains that are predicted and that one solve bears out."""
@@ -157,8 +189,8 @@ class _LeavingOut:
                 rows.append(row)
         return solved.levels, self._borne_out(gains, rows)
 
-    def solved(self, decisions: np.ndarray, with_it: np.ndarray) -> Gain:
-        """Return one project's gain, with every row solved from the project's year on."""
+    def solved(self, decisions: np.ndarray, with_it: np.ndarray) -> tuple[Gain, np.ndarray]:
+        """Return one project's gain, and the levels without it. Every row is solved from its year on."""
         tariff = self.tariff
         year = self.plan.programme.year[decisions[0]]
         moments = [self.gate.timeline.checks[stage] for stage in self.stages]
@@ -170,7 +202,7 @@ class _LeavingOut:
             without[tariff.check == check] = levels
         added = tariff.cost(without) - tariff.cost(with_it)
         _, gain = self._gain(decisions, with_it, without, added)
-        return gain._replace(is_solved=True)
+        return gain._replace(is_solved=True), without
 
     def _gain(
         self, decisions: np.ndarray, with_it: np.ndarray, without: np.ndarray, added: np.ndarray
@@ -179,7 +211,14 @@ class _LeavingOut:
         tariff = self.tariff
         wants = self.gate.baseline.wants
         is_raised = is_noticeable_rise(with_it - without, tariff.is_fire) & (added > 0)
-        weighed = np.where(is_raised, added, 0.0) if is_raised.any() else added
+        relief = np.minimum(with_it, tariff.wanted) - without
+        is_eased = is_raised & is_noticeable_rise(relief, tariff.is_fire)
+        # A place that would be short is named before one that only gains a margin.
+        weighed = added
+        if is_eased.any():
+            weighed = np.where(is_eased, added, 0.0)
+        elif is_raised.any():
+            weighed = np.where(is_raised, added, 0.0)
         is_helped = weighed >= min(NOTICED * weighed.max(), weighed.max())
         at_first_check = tariff.check == tariff.check[is_helped].min()
         row = int(np.where(at_first_check, weighed, -np.inf).argmax())
@@ -196,6 +235,7 @@ class _LeavingOut:
             hydrants=len(np.unique(tariff.junction[was_short & tariff.is_fire])),
             customers=float(wants.customers[junctions].sum()),
             is_noticeable=bool(is_raised.any() and added.sum() > 0),
+            is_material=_is_material(tariff, np.where(is_eased, relief, 0.0)),
         )
 
     def _borne_out(self, gains: dict[int, Gain], rows: list[int]) -> dict[int, Gain]:
@@ -242,6 +282,12 @@ class _LeavingOut:
 def is_noticeable_rise(rise: np.ndarray, is_fire: np.ndarray) -> np.ndarray:
     """Return, for each need, whether a rise in its level is large enough to report."""
     return np.asarray(rise > np.where(is_fire, NOTICED_FLOW, NOTICED_PRESSURE))
+
+
+def _is_material(tariff: Tariff, relief: np.ndarray) -> bool:
+    """Return whether the shortfalls that are made up, by row, are any pressure or enough fire flow."""
+    flow_by_check = np.bincount(tariff.check, relief * tariff.is_fire)
+    return bool(relief[~tariff.is_fire].any() or flow_by_check.max() >= MATERIAL_FLOW)
 
 
 def _offer(
