@@ -88,6 +88,11 @@ class Remedy(ABC):
         """The length and the bore of the main that it lays, in metres."""
         return 0.0, np.nan
 
+    @property
+    def felt_around(self) -> tuple[int, ...]:
+        """The nodes from which its effect on fires spreads; none if it may be felt anywhere."""
+        return ()
+
     @abstractmethod
     def draw(self, draft: Draft, is_built: bool) -> None:
         """Add its rows to the model. If it is not built they are the same nodes and links, set to change nothing."""

@@ -259,10 +259,12 @@ class ModelPlanner(Planner):
             tried = chosen.plan.programme
             taken_out = schedule.working(tried) & ~schedule.working(mended.plan.programme)
             taken_out &= mended.claims.needed
+            if not taken_out.any() or self.job.stop.is_set():
+                break
             gain = self.gate.priced(schedule.idle, chooser.aim).score - chosen.plan.score
             lost = best.plan.score - chosen.plan.score
             is_worth_trying = self._is_small or lost > PARAMS.worth_another_try * abs(gain)
-            if not (taken_out.any() and is_worth_trying) or self.job.stop.is_set():
+            if not is_worth_trying:
                 break
             if self._is_small:
                 barred = tried.option[taken_out]

@@ -35,6 +35,11 @@ class NewLink(Remedy):
         """The length and the bore of the link, in metres."""
         return self.route.length, self.diameter
 
+    @property
+    def felt_around(self) -> tuple[int, ...]:
+        """Its two ends."""
+        return self.route.start, self.route.end
+
     def draw(self, draft: Draft, is_built: bool) -> None:
         """Add the pipe to the model: closed, if it is not built."""
         route = self.route

@@ -1,6 +1,7 @@
 """What each remedy of a plan does, found by solving the plan without it."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from rehab.studies.plan.verify.appraisal import Appraisal
 from rehab.studies.plan.verify.gains import NOTICED, Gain, is_noticeable_rise
 from rehab.studies.plan.verify.gate import ModelGate
 from rehab.studies.plan.verify.with_remedies import DrawnIn
+from rehab.studies.remedies.nearby import levels_nearby
 
 
 class RemedyEffect(NamedTuple):
@@ -45,13 +47,16 @@ def effects_of(drawn_in: DrawnIn, gate: ModelGate, plan: Appraisal) -> list[Reme
     variants = [timeline.variant(plan.programme, stage) for stage in stages]
     with_all = gate.service.measured(variants, stages)
     required = np.array([gate.required(plan.aim.service, stage) for stage in stages])
+    network = drawn_in.hers.setup.network
     effects = []
     for dated in timeline.remedies:
         others = [other for other in timeline.remedies if other is not dated]
         models = drawn_in.model_of_stage(timeline, others)
         standard = replace(gate.setup.stated, model_of_stage=models)
         wants = replace(gate.baseline.wants, standard=standard)
-        without = wants.levels(variants, gate.baseline.watched, gate.setup.job.executor, stages)
+        solve = partial(wants.levels, variants, executor=gate.setup.job.executor, stages=stages)
+        ends = dated.remedy.felt_around
+        without = levels_nearby(network, wants.needs, gate.baseline.watched, with_all, ends, solve)
         fails = gate.service.below(without, required) > gate.service.below(with_all, required)
         stakes = eased(gate.ledger.without_remedies.stakes, [other.remedy for other in others])
         avoided = Ledger(timeline, stakes).account(plan.programme).yearly - plan.account.yearly

@@ -7,7 +7,7 @@ It is built in the year that makes that worth most beyond its cost.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from rehab.studies.plan.solve.planner import PlanSolution
 from rehab.studies.plan.verify.gate import ModelGate
 from rehab.studies.remedies.changed import Carried, carried
 from rehab.studies.remedies.choice import LAST_OF_MEAN, is_long_run
+from rehab.studies.remedies.nearby import levels_nearby
 from rehab.studies.remedies.remedy import Remedy, go_together
 
 TINY = 1e-9
@@ -275,27 +276,58 @@ class Screening:
         """The results of `_shortfalls` so far, by remedies and periods."""
         return {}
 
+    @cached_property
+    def _levels_tried(self) -> dict[tuple[tuple[Remedy, ...], tuple[int, ...]], np.ndarray]:
+        """The levels from which those results were summed."""
+        return {}
+
     def _shortfalls(
         self, remedies: tuple[Remedy, ...], periods: tuple[int, ...]
     ) -> PeriodShortfalls:
         """Return what falls short in these periods if these remedies are built from the start."""
         if (remedies, periods) not in self._tried:
             trial = carried(self.gate.setup.stated, remedies)
-            self._tried[remedies, periods] = self._measured(trial, periods)
+            variants = self._variants(trial, periods)
+            levels = self._levels(trial, variants, remedies, periods)
+            self._levels_tried[remedies, periods] = levels
+            self._tried[remedies, periods] = self._summed(trial, variants, levels, periods)
         return self._tried[remedies, periods]
 
-    def _measured(self, trial: Carried, periods: tuple[int, ...]) -> PeriodShortfalls:
-        """Solve the model with its remedies at these periods' ends, with no work and with the plan's pipes."""
-        gate = self.gate
-        timeline = gate.timeline
-        plan = self.pipes_alone.plan
+    def _variants(self, trial: Carried, periods: tuple[int, ...]) -> list[Variant]:
+        """Return the pipes and demand at these periods' ends: with no work, and then with the plan's pipes."""
+        timeline = self.gate.timeline
         variants = []
-        for programme in (timeline.idle, plan.programme):
+        for programme in (timeline.idle, self.pipes_alone.plan.programme):
             for stage in periods:
                 pipes, growth = timeline.variant(programme, stage)
                 variants.append(Variant(trial.pipes(pipes), growth))
-        wants = replace(gate.baseline.wants, standard=trial.standard)
-        levels = wants.levels(variants, gate.baseline.watched, gate.setup.job.executor)
+        return variants
+
+    def _levels(
+        self,
+        trial: Carried,
+        variants: list[Variant],
+        remedies: tuple[Remedy, ...],
+        periods: tuple[int, ...],
+    ) -> np.ndarray:
+        """Return the levels by variant and need. What the last remedy does not reach is not solved again."""
+        setup = self.gate.setup
+        watched = self.gate.baseline.watched
+        wants = replace(self.gate.baseline.wants, standard=trial.standard)
+        solve = partial(wants.levels, variants, executor=setup.job.executor)
+        before = self._levels_tried.get((remedies[:-1], periods))
+        if before is None:
+            return solve(watched)
+        ends = remedies[-1].felt_around
+        return levels_nearby(setup.network, wants.needs, watched, before, ends, solve)
+
+    def _summed(
+        self, trial: Carried, variants: list[Variant], levels: np.ndarray, periods: tuple[int, ...]
+    ) -> PeriodShortfalls:
+        """Return what falls short in each period, from the levels of the variants."""
+        gate = self.gate
+        wants = gate.baseline.wants
+        plan = self.pipes_alone.plan
         rows = []
         for index, stage in enumerate(periods):
             index_with_plan = len(periods) + index
