@@ -182,6 +182,25 @@ class Network:
         """Whether few of the pipes, if any, are placeholders."""
         return bool(self.placeholders.mean() <= FEW_PLACEHOLDERS)
 
+    @cached_property
+    def intakes(self) -> np.ndarray:
+        """By junction: whether it lies between a source and a pump, on pipes that serve no one else."""
+        size = self.n_junctions
+        start = self.start[: self.n_pipes]
+        end = self.end[: self.n_pipes]
+        is_inner = (start < size) & (end < size)
+        ends = start[is_inner], end[is_inner]
+        graph = coo_array((np.ones(len(ends[0]), bool), ends), shape=(size, size))
+        _, part = connected_components(graph, directed=False)
+
+        def shares_a_part_with(nodes: np.ndarray) -> np.ndarray:
+            return np.isin(part, part[nodes[nodes < size]])
+
+        has_source = shares_a_part_with(np.minimum(start, end)[~is_inner])
+        has_pump = shares_a_part_with(self.start[self.kind == "PUMP"])
+        has_customers = shares_a_part_with(np.flatnonzero(self.draws))
+        return np.asarray(has_source & has_pump & ~has_customers)
+
     def cut_off(self, is_open: np.ndarray) -> np.ndarray:
         """Return, by junction, whether no source reaches it through the links that are open."""
         size = len(self.node_ids)

@@ -42,6 +42,8 @@ HIGHER_PEAK = 1.02
 """The user is told of a later day whose peak demand exceeds the first day's by this factor."""
 HYDRANT_MAIN = 0.147
 """The smallest bore of a main that is taken to carry hydrants, in metres."""
+SUCTION_LIFT = 3.0
+"""Illustrative: the metres by which a pump may draw its intake below zero in a fire."""
 
 NodeRules = dict[str, dict[int, float]]
 """For each pressure limit, and for "demand": the value given at each junction, in SI."""
@@ -461,7 +463,10 @@ def _pressure_bounds(
         bounds["fire_pressure"] = minimum
     if spec.fire or any(not np.isnan(values).all() for values in bounds.values()):
         # A junction that no limit covers may still not fall below zero, unless it does today.
-        minimum[np.isnan(minimum) & ~covered & (lowest >= 0) & ~today.cut_off] = 0.0
+        keeps_zero = np.isnan(minimum) & ~covered & (lowest >= 0) & ~today.cut_off
+        minimum[keeps_zero] = 0.0
+        if spec.fire:
+            minimum[keeps_zero & today.network.intakes] = -SUCTION_LIFT
     return bounds
 
 

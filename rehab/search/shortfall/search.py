@@ -21,6 +21,8 @@ from rehab.search.tolerances import MONEY_ROUNDING
 
 MISS_DECIMALS = 6
 """The decimal places to which misses of required levels are compared."""
+MOST_FRUITLESS = 3
+"""The rounds of mending in a row that may come no nearer to the required levels."""
 
 
 @dataclass(frozen=True)
@@ -166,7 +168,12 @@ class ShortfallSearch:
         return self.solved(draft.whole)
 
     def mended(self, solved: SolvedSelection, times: int) -> SolvedSelection:
-        """Return the selection with works added until every required level is kept, in so many solves."""
+        """Return the selection with works added until every required level is kept, in so many solves.
+
+        It gives up after a few rounds that come no nearer, and returns the one that came nearest.
+        """
+        nearest = solved
+        fruitless = 0
         for _ in range(times):
             if not self.tariff.missed(solved.levels).any() or self._job.stop.is_set():
                 break
@@ -175,7 +182,13 @@ class ShortfallSearch:
             if not draft.whole.differs(solved.selection).any():
                 break
             solved = self.solved(draft.whole)
-        return solved
+            fruitless += 1
+            if self.rank(solved) < self.rank(nearest):
+                nearest = solved
+                fruitless = 0
+            if fruitless == MOST_FRUITLESS:
+                break
+        return nearest
 
     def best(
         self, start: WorkSelection, effort: Effort, say: Callable[[], None] = lambda: None
@@ -197,7 +210,7 @@ class ShortfallSearch:
             best = min(best, self.mended(current, mendings), key=self.rank)
             if not is_first and current is before:
                 break
-        best = min(best, self.mended(best, effort.mendings), key=self.rank)
+        best = self.mended(best, effort.mendings)
         return self._descend_by_solving(best, effort.neighbours)
 
     def from_smaller_budgets(self, effort: Effort) -> list[SolvedSelection]:

@@ -115,3 +115,39 @@ def test_a_project_that_gives_far_more_than_enough_is_worth_only_what_was_missin
     residual = abs(parts["plan_cost"]["Less what the works are still worth"])
     benefit = project.benefit_for_the_money * project.cost
     assert benefit - saved - residual == pytest.approx(for_the_fire, rel=0.05)
+
+
+INTAKE = """[JUNCTIONS]
+IN 9.9 0
+OUT 9.9 0
+A 0 1
+[RESERVOIRS]
+R 10
+[PIPES]
+S R IN 20 150 130
+P OUT A 300 200 130
+[PUMPS]
+U IN OUT HEAD C
+[CURVES]
+C 30 40
+[OPTIONS]
+Units LPS
+"""
+
+
+def test_a_few_centimetres_of_suction_at_an_intake_do_not_limit_a_fire(bench):
+    """The fire takes the pump's inlet 10 cm below zero, and leaves over 50 m at the hydrant."""
+    result = planned(bench, INTAKE, "all", {"fire_price": 10_000}, [{"name": "fire", "fire": FIRE}])
+    assert result.summary["shortfalls"]["today"]["hydrants_short"] == 0
+
+
+@pytest.mark.parametrize(
+    "town",
+    [
+        INTAKE.replace("IN 9.9 0", "IN 9.9 0.1").replace("R 10", "R 24"),  # a customer's main
+        INTAKE.replace("S R IN 20 150", "S R IN 100 100"),  # 7 m of suction
+    ],
+)
+def test_but_a_customer_there_or_a_deep_suction_does(bench, town):
+    result = planned(bench, town, ["P"], {"fire_price": 10_000}, [{"name": "fire", "fire": FIRE}])
+    assert result.summary["shortfalls"]["today"]["hydrants_short"] == 1

@@ -4,6 +4,7 @@ The renewal has set prices on the budget and the targets. At those prices the se
 shortfall chooses works; each costs what it displaces, of the budget and of its own main's renewal.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -71,8 +72,13 @@ class CapacitySearch:
     and a *level* is one of those works, with 0 for none. Its *checks* are indexes into `stages`.
     """
 
-    def __init__(self, gate: ModelGate, around: Programme | None = None) -> None:
-        """Prepare the search. If it is to work `around` a programme, those works stay as they are."""
+    def __init__(
+        self, gate: ModelGate, around: Programme | None = None, more_stages: Sequence[int] = ()
+    ) -> None:
+        """Prepare the search. If it is to work `around` a programme, those works stay as they are.
+
+        Service is judged at `more_stages` too, beside the usual ones.
+        """
         self._gate = gate
         timeline = gate.timeline.around(around) if around else gate.timeline
         self._timeline = timeline
@@ -88,7 +94,7 @@ class CapacitySearch:
         if self.is_small and timeline.settings.prices_shortfalls:
             starts = [timeline.stage_of[Check(year, True)] for year in self._years.tolist()]
         self._follows_ageing = bool(starts)
-        self.stages = timeline.in_order([*timeline.demanding, *eves, *starts])
+        self.stages = timeline.in_order([*timeline.demanding, *eves, *starts, *more_stages])
         """The stages at which the search judges service, from the earliest."""
         entries = np.arange(len(timeline.options.pipe))
         self._levels = levels_of(

@@ -2,7 +2,7 @@
 
 1. Works are chosen for fire flow and pressure, and locked (`capacity`).
 2. Renewals are chosen around them (`renewal.choose`).
-3. Each project gets its year (`dates`).
+3. Each project gets its year (`dates`). If the renewals took from the service asked for, works are added.
 4. The gate checks the result. While it fails, it is mended (`withdrawal`, `guided`) and checked again.
 5. If mending took out harmful works, the plan is made again without them.
 6. A tiny plan is then solved exactly (`renewal.exact`).
@@ -41,6 +41,8 @@ class PlannerParams:
     """The share of the time and solves for the guided search. The rest goes to the comparisons."""
     most_mendings: int = 4
     """How many times a plan is mended, and how many times it is made again without harmful works."""
+    most_additions: int = 2
+    """How many times works for capacity are added to a plan that lacks the service of its aim."""
     worth_another_try: float = 0.05
     """The share of a large plan's gain that must go with its harmful works for it to be made again."""
 
@@ -205,6 +207,7 @@ class ModelPlanner(Planner):
         else:
             chosen = self._for_limits_alone(chooser, start, quick, rigour)
             renewal = Renewal(chosen.plan.programme, None)
+        chosen = self._with_its_service(chooser, chosen, quick, rigour)
         mended = self._mended(chooser, chosen, renewal, rigour)
         if quick:
             return chosen, mended
@@ -213,6 +216,32 @@ class ModelPlanner(Planner):
         if was_holding:  # the full check may fail it under loads that the quicker one skipped
             mended = self._mended(chooser, mended, renewal, Rigour.FULL)
         return chosen, mended
+
+    def _with_its_service(
+        self, chooser: Chooser, solution: PlanSolution, quick: bool, rigour: Rigour
+    ) -> PlanSolution:
+        """Add works for capacity, where the renewals have taken from the levels that the aim asks for.
+
+        A renewed main draws water from elsewhere, and moves the hours at which pumps switch.
+        """
+        if quick and self.gate.is_slow:
+            return solution
+        for _ in range(PARAMS.most_additions):
+            if not solution.plan.lacking:
+                break
+            programme = solution.plan.programme
+            stages = self.gate.service.stages_lacking(chooser.aim.service, solution.plan.levels)
+            more = CapacitySearch(self.gate, programme, stages).best(chooser, quick=True)
+            if not more or more.locks.programme.is_same(programme):
+                break
+            claims = solution.claims.joined(more.claims)
+            settled = replace(claims, settled=self.schedule.working(programme))
+            dating = Dating(chooser.aim, self.places, more.locks.programme, settled)
+            plan = self.gate.verify(dating.dated(spreads=False), chooser.aim, rigour)
+            if plan.lacking >= solution.plan.lacking:
+                break
+            solution = replace(solution, plan=plan, claims=claims)
+        return solution
 
     def claims_of(self, aim: Aim, programme: Programme) -> Claims:
         """Return what the hydraulics say of a programme's works."""

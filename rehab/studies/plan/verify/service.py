@@ -112,6 +112,10 @@ class ServiceLevels:
         ]
         return float(np.sum(by_stage))
 
+    def stages_lacking(self, service: Service, levels: dict[int, np.ndarray]) -> list[int]:
+        """Return the stages at which these levels fall short of a service."""
+        return [stage for stage in levels if self.lacking(service, {stage: levels[stage]})]
+
     def costs(self, levels: dict[int, np.ndarray]) -> ShortfallCosts:
         """Return what the shortfalls cost in each year, interpolated between the stages that were solved."""
         timeline = self._timeline
