@@ -47,7 +47,7 @@ def levels_nearby(
     fires = np.flatnonzero(watched & needs.is_fire)
     if not ends or len(fires) <= PARAMS.few_sites:
         return solve(watched)
-    is_ample = (before[:, fires] >= AMPLE - LEVEL_TOLERANCE).all(axis=0)
+    is_ample = before[:, fires].min(axis=0) >= AMPLE - LEVEL_TOLERANCE
     sites = _Sites(network, needs.junction[fires], is_ample)
     levels = before.copy()
     is_solved = np.zeros(len(fires), bool)
