@@ -19,7 +19,8 @@
 5. Add the margin that the user's confidence asks for (`options.confidence`), drop projects that buy
    next to nothing (`solve.pointless`), and try links, boosters, valves and schemes (`remedied`).
 6. Find the reason for each work (`solve.reasons`, `verify.gains`), and for each main that is left
-   out (`solve.prospects`). Try the plan in Monte Carlo samples (`verify.samples`).
+   out (`solve.prospects`). Try the plan in Monte Carlo samples (`verify.samples`). `explanation`
+   gathers these.
 7. Compare it with rules of thumb, alternatives and other budgets (`proposal`, `options`). If one
    of those is better, it becomes the plan.
 8. Put it into words and tables (`tell`).

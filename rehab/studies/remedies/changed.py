@@ -19,6 +19,9 @@ from rehab.studies.context.basis import Basis
 from rehab.studies.context.setup import Setup, on_basis, prepare_on
 from rehab.studies.remedies.remedy import Remedy
 
+UNBUILT_BORE = 0.001
+"""Metres. A pipe of this bore carries next to nothing, and so stands for one that is not built."""
+
 
 def draft_with(network: Network, remedies: Sequence[Remedy], idle: Container[Remedy] = ()) -> Draft:
     """Return the model's text with these remedies in it. Those that are `idle` are set to change nothing."""
@@ -104,10 +107,14 @@ class Carried(NamedTuple):
 
     standard: Standard
     user_network: Network
+    unbuilt: tuple[int, ...] = ()
+    """New pipes that are in the model, but are to carry nothing."""
 
     def pipes(self, user_pipes: Pipes) -> Pipes:
         """Return a state of the user's pipes, with the new pipes after them."""
-        return _extended(user_pipes, self.user_network, self.standard.loading.model.network)
+        pipes = _extended(user_pipes, self.user_network, self.standard.loading.model.network)
+        pipes.diameter[list(self.unbuilt)] = UNBUILT_BORE
+        return pipes
 
     def also(self, other: Standard) -> Standard:
         """Return other limits of the user's network, carried over to the same model."""
@@ -125,6 +132,29 @@ def carried(standard: Standard, remedies: Sequence[Remedy]) -> Carried:
     draft = draft_with(user_network, remedies)
     wider = _widened(standard, _model_of(draft.finished(), standard))
     return Carried(_with_least_pressures(draft, wider), user_network)
+
+
+class LinksOnTrial:
+    """One model with many new links in it, any of which can be tried without reading a model again."""
+
+    def __init__(self, standard: Standard, links: Sequence[Remedy]) -> None:
+        self._all = carried(standard, links)
+        new_pipes = pipes_of_each(self._all.user_network, links)
+        self._pipes_of = dict(zip(links, new_pipes, strict=True))
+
+    def has(self, remedies: Sequence[Remedy]) -> bool:
+        """Return whether all these remedies are among the links."""
+        return all(remedy in self._pipes_of for remedy in remedies)
+
+    def carried(self, built: Sequence[Remedy]) -> Carried:
+        """Return the limits in the network with only these links built."""
+        unbuilt = [
+            pipe
+            for link, pipes in self._pipes_of.items()
+            if link not in built
+            for pipe in pipes.tolist()
+        ]
+        return self._all._replace(unbuilt=tuple(unbuilt))
 
 
 def _widened(standard: Standard, model: Model) -> Standard:

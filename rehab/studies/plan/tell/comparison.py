@@ -10,7 +10,7 @@ import pandas as pd
 
 from rehab.studies.context.concessions import leaves_too_little
 from rehab.studies.findings import Chart, Table
-from rehab.studies.plan.compute import Planned
+from rehab.studies.plan.explanation import Planned
 from rehab.studies.plan.model.pace import length_due, pace_of
 from rehab.studies.plan.model.schedule import Schedule
 from rehab.studies.plan.options.alternatives import RECOMMENDED

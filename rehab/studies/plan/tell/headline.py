@@ -5,7 +5,7 @@ import numpy as np
 from rehab.errors import count, some
 from rehab.studies.context.concessions import Why
 from rehab.studies.findings import said
-from rehab.studies.plan.compute import Planned
+from rehab.studies.plan.explanation import Planned
 from rehab.studies.plan.proposal import Proposal
 from rehab.studies.plan.tell import shortfalls, targets
 from rehab.studies.reporting import today

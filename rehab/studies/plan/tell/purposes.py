@@ -7,7 +7,7 @@ from rehab.errors import count
 from rehab.hydraulics.standards.limits import AT_TANKS, LOW_PRESSURE
 from rehab.hydraulics.standards.loading import NO_FIRE
 from rehab.studies.findings import said
-from rehab.studies.plan.compute import Planned
+from rehab.studies.plan.explanation import Planned
 from rehab.studies.plan.verify.gains import Gain
 from rehab.studies.reporting.round_numbers import NOTICED_BREAKS, about_so_many
 from rehab.studies.works.effects import Effect

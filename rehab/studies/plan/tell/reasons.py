@@ -7,7 +7,7 @@ import numpy as np
 from rehab.errors import count
 from rehab.hydraulics.standards.limits import TOLERANCE
 from rehab.studies.findings import said
-from rehab.studies.plan.compute import Planned
+from rehab.studies.plan.explanation import Planned
 from rehab.studies.plan.model.programme import Works
 from rehab.studies.plan.proposal import Proposal
 from rehab.studies.plan.tell.purposes import for_service

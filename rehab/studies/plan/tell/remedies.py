@@ -8,7 +8,7 @@ from rehab.errors import count
 from rehab.studies.context.setup import Setup
 from rehab.studies.context.terms import Terms
 from rehab.studies.findings import Findings, said
-from rehab.studies.plan.compute import Planned
+from rehab.studies.plan.explanation import Planned
 from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.options.remedies.effects import RemedyEffect
 from rehab.studies.plan.remedied import PIPES_ALONE

@@ -2,7 +2,7 @@
 
 from rehab.errors import count
 from rehab.hydraulics.standards.misses import Miss
-from rehab.studies.plan.compute import Planned
+from rehab.studies.plan.explanation import Planned
 from rehab.studies.plan.model.aim import Service
 from rehab.studies.plan.verify.appraisal import Appraisal
 from rehab.studies.reporting import measures, sentences, tables, today

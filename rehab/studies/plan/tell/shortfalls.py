@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rehab.studies.findings import Chart, Findings, Table, said
-from rehab.studies.plan.compute import Planned
+from rehab.studies.plan.explanation import Planned
 from rehab.studies.plan.verify.appraisal import Appraisal
 from rehab.studies.plan.verify.samples import Range
 from rehab.studies.reporting.shortfalls import (

@@ -9,7 +9,7 @@ from rehab.errors import count
 from rehab.network.export import patched
 from rehab.network.model import Pipes
 from rehab.studies.findings import Findings, Layer, said
-from rehab.studies.plan.compute import Planned
+from rehab.studies.plan.explanation import Planned
 from rehab.studies.plan.tell import comparison, money, programme, remedies, service, shortfalls
 from rehab.studies.plan.tell.headline import with_a_model
 from rehab.studies.plan.tell.reasons import hydraulic_reasons

@@ -8,6 +8,7 @@ import pandas as pd
 from rehab.studies.findings import said
 from rehab.studies.plan.model.dated_remedy import DatedRemedy
 from rehab.studies.plan.tell import progress, reasons, revision
+from rehab.studies.reporting.shortfalls import clearly_worse_in_words
 
 
 def test_changed_work_is_told_with_what_it_does_to_money_and_breaks():
@@ -101,3 +102,12 @@ def test_a_work_repays_alone_or_with_its_project_or_while_the_site_is_open():
         "",
         "",
     ]
+
+
+def test_a_horizon_that_is_better_than_the_year_before_is_told_only_if_clearly_so():
+    horizon = {"missing_fire_flow": 2.0, "hydrants_short": 9, "customers_short": 40.0}
+    earlier = {"missing_fire_flow": 6.0, "hydrants_short": 21, "customers_short": 41.0}
+    words = clearly_worse_in_words(earlier, horizon)
+    assert words == "6.0 hydrants' worth of fire flow is missing at 21 sites"
+    assert not clearly_worse_in_words(horizon, earlier)
+    assert not clearly_worse_in_words(horizon | {"missing_fire_flow": 2.2}, horizon)

@@ -23,11 +23,15 @@ from rehab.studies.plan.solve.reachable import Reached, planner_within_reach, re
 from rehab.studies.plan.verify.gains import is_noticeable_rise
 from rehab.studies.plan.verify.gate import ModelGate
 from rehab.studies.plan.verify.with_remedies import DrawnIn
+from rehab.studies.remedies.changed import LinksOnTrial
 from rehab.studies.remedies.choice import every_set
+from rehab.studies.remedies.kinds.link import NewLink
 from rehab.studies.remedies.remedy import Remedy
 
 LIKELY_SETS = 2
 """The most sets of remedies that a large network is planned with."""
+FEW_LINKS = 5
+"""With no more links on offer, each is screened in a model of its own."""
 
 
 class RemediedPlan(NamedTuple):
@@ -71,6 +75,12 @@ class PlanRemedies:
     """If required limits are missed for want of the money for some remedies."""
 
 
+def _links_on_trial(gate: ModelGate, offers: list[RemedyOffer]) -> LinksOnTrial | None:
+    """Return one model with all the links on offer; None if they are few."""
+    links = [offer.remedy for offer in offers if isinstance(offer.remedy, NewLink)]
+    return LinksOnTrial(gate.setup.stated, links) if len(links) > FEW_LINKS else None
+
+
 class Attempts:
     """Tries whole plans with remedies: every set on a small network, and the likeliest on a larger one."""
 
@@ -89,9 +99,9 @@ class Attempts:
         self._gate = gate
         self._set_aside = set_aside
         self._aim = pipes_alone.plan.aim
-        self._screening = Screening(gate, pipes_alone)
         # Sorted, so that the order of the user's rows changes nothing.
         in_order = sorted(offers, key=lambda offer: offer.remedy.name)
+        self._screening = Screening(gate, pipes_alone, _links_on_trial(gate, in_order))
         self._offers = [offer for offer in in_order if self._screening.may_pay(offer)]
         self._forced = [offer.remedy for offer in self._offers if offer.forced_why]
 

@@ -21,7 +21,7 @@ from rehab.studies.plan.model.stakes import eased
 from rehab.studies.plan.options.remedies.offers import RemedyOffer
 from rehab.studies.plan.solve.planner import PlanSolution
 from rehab.studies.plan.verify.gate import ModelGate
-from rehab.studies.remedies.changed import Carried, carried
+from rehab.studies.remedies.changed import Carried, LinksOnTrial, carried
 from rehab.studies.remedies.choice import LAST_OF_MEAN, is_long_run
 from rehab.studies.remedies.nearby import levels_nearby
 from rehab.studies.remedies.remedy import Remedy, go_together
@@ -85,6 +85,8 @@ class Screening:
 
     gate: ModelGate
     pipes_alone: PlanSolution
+    links: LinksOnTrial | None = None
+    """The links on offer, if there are enough to be worth a model of their own."""
 
     def likeliest(self, offers: list[RemedyOffer]) -> list[DatedRemedy]:
         """Return the required remedies; then, the best first, each that is worth its cost and does no harm."""
@@ -286,12 +288,18 @@ class Screening:
     ) -> PeriodShortfalls:
         """Return what falls short in these periods if these remedies are built from the start."""
         if (remedies, periods) not in self._tried:
-            trial = carried(self.gate.setup.stated, remedies)
+            trial = self._trial(remedies)
             variants = self._variants(trial, periods)
             levels = self._levels(trial, variants, remedies, periods)
             self._levels_tried[remedies, periods] = levels
             self._tried[remedies, periods] = self._summed(trial, variants, levels, periods)
         return self._tried[remedies, periods]
+
+    def _trial(self, remedies: tuple[Remedy, ...]) -> Carried:
+        """Return the stated limits in the network with these remedies built."""
+        if remedies and self.links and self.links.has(remedies):
+            return self.links.carried(remedies)
+        return carried(self.gate.setup.stated, remedies)
 
     def _variants(self, trial: Carried, periods: tuple[int, ...]) -> list[Variant]:
         """Return the pipes and demand at these periods' ends: with no work, and then with the plan's pipes."""
