@@ -25,6 +25,7 @@ from rehab.studies.plan.proposal import (
     Proposal,
     best_of,
     compared,
+    is_starved,
     made_again,
     proposed,
 )
@@ -151,9 +152,15 @@ def _trimmed(planner: ModelPlanner, solution: PlanSolution, proposal: Proposal) 
     trial = leaving_out(planner, proposal.plan)
     gains = gains_of(trial)
     plan = without_pointless_projects(trial, gains, solution.claims.needed)
-    if plan is not proposal.plan:
-        gains = []  # they were those of the untrimmed plan
-    return replace(proposal, plan=plan, gains=gains)
+    if plan is proposal.plan:
+        return replace(proposal, gains=gains)
+    return replace(
+        proposal,
+        plan=plan,
+        gains=[],  # they were those of the untrimmed plan
+        is_starved=is_starved(planner, plan),
+        has_slight_gains_left=any(gain.saved > 0 and not gain.is_noticeable for gain in gains),
+    )
 
 
 def _revised(

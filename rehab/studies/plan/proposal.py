@@ -39,6 +39,8 @@ class Proposal:
     """The budget for each period that would meet the targets, if the plan misses one."""
     is_starved: bool = False
     """Whether it has no work of its own choosing only for want of money."""
+    has_slight_gains_left: bool = False
+    """Whether some work was left out because its gain is too slight to notice, whatever its price."""
     needed: np.ndarray | None = None
     """For each decision with work in the first period, the share of samples that need the work."""
     gains: list[Gain] = field(default_factory=list)
@@ -106,10 +108,10 @@ def proposed(planner: Planner, solution: PlanSolution, tighter_aim: Aim) -> Prop
             proposal = replace(proposal, budget_for_targets=budget)
         elif not has_no_bound:
             proposal = replace(proposal, bound=Chooser(plan.aim).bound())
-    return replace(proposal, is_starved=_is_starved(planner, plan))
+    return replace(proposal, is_starved=is_starved(planner, plan))
 
 
-def _is_starved(planner: Planner, plan: Appraisal) -> bool:
+def is_starved(planner: Planner, plan: Appraisal) -> bool:
     """Return whether a plan chooses no work, though it would with no limit on the budget."""
     schedule = planner.schedule
     has_chosen = (schedule.working(plan.programme) & ~schedule.forced).any() or schedule.remedies
@@ -197,7 +199,7 @@ def best_of(planner: Planner, proposal: Proposal) -> Appraisal:
     if planner.schedule.settings.objective != "best-use":
         others += proposal.rivals.values()
     elif not best.aim.is_best_use:
-        return best
+        return _or_a_sound_alternative(planner, proposal)
     others = [replace(other, aim=best.aim) for other in others]
     for other in sorted(others, key=lambda other: other.rank):
         if other.rank >= best.rank or other.programme.is_same(best.programme):
@@ -205,4 +207,15 @@ def best_of(planner: Planner, proposal: Proposal) -> Appraisal:
         if planner.job.stop.is_set():
             break
         best = better(best, planner.gate.verify(other.programme, best.aim))
+    return best
+
+
+def _or_a_sound_alternative(planner: Planner, proposal: Proposal) -> Appraisal:
+    """Return the plan; or, if it misses its aim, an alternative that comes nearer to that."""
+    best = proposal.plan
+    for other in proposal.alternatives.values():
+        if best.is_sound or planner.job.stop.is_set():
+            break
+        if other.is_sound and planner.gate.priced(other.programme, best.aim).faults < best.faults:
+            best = better(best, planner.gate.verify(other.programme, best.aim))
     return best

@@ -8,7 +8,7 @@ from rehab.studies.plan.model.aim import LEAST_SPEND, Aim, Service
 from rehab.studies.plan.model.pace import length_due
 from rehab.studies.plan.options.rivals import required_only
 from rehab.studies.plan.solve.planner import Planner, PlanSolution
-from rehab.studies.plan.verify.appraisal import Appraisal, Rigour
+from rehab.studies.plan.verify.appraisal import Appraisal, Rigour, better
 
 KEEP_TODAY = "Keep today's service"
 RECOMMENDED = "Recommended"
@@ -37,7 +37,24 @@ def alternatives(
         planner.job.say("Planning the alternatives")
         name = EVERYTHING if planner.schedule.stock.network else KEEP_UP
         courses[name] = _keeping_up(planner, solution)
+    if KEEP_TODAY in courses and not planner.schedule.remedies:
+        others = [plan for name, plan in courses.items() if name != KEEP_TODAY]
+        courses[KEEP_TODAY] = _least_that_keeps_today(plain_planner, courses[KEEP_TODAY], others)
     return courses
+
+
+def _least_that_keeps_today(
+    planner: Planner, plan: Appraisal, others: list[Appraisal]
+) -> Appraisal:
+    """Return the plan that keeps today's service, or another course if that does so for less."""
+    for other in others:
+        if other.works_cost < plan.works_cost or not plan.is_sound:
+            priced = planner.gate.priced(other.programme, plan.aim)
+            if priced.rank < plan.rank:
+                plan = better(
+                    plan, planner.gate.verify(other.programme, plan.aim, Rigour.COMPARISON)
+                )
+    return plan
 
 
 def _keeping_up(planner: Planner, solution: PlanSolution) -> Appraisal:

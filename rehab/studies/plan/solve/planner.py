@@ -350,7 +350,27 @@ class ModelPlanner(Planner):
         locks, claims = chosen or (None, Claims.none(len(self.schedule.decisions)))
         renewal = chooser.best(locks, self._is_rough(chooser, quick))
         plan = self.gate.verify(self.dated(chooser, renewal, claims), chooser.aim, rigour)
+        if locks and plan.missed and self._is_small:
+            sooner = self._early_enough_for_targets(chooser, locks)
+            other_renewal = chooser.best(sooner)
+            other = self.gate.verify(
+                self.dated(chooser, other_renewal, claims), chooser.aim, rigour
+            )
+            if other.rank < plan.rank:
+                return PlanSolution(other, claims, sooner), other_renewal
         return PlanSolution(plan, claims, locks), renewal
+
+    def _early_enough_for_targets(self, chooser: Chooser, locks: Locks) -> Locks:
+        """Return the locks, with each work brought forward to the year in which the targets would renew its main."""
+        for_targets = chooser.best().programme
+        option = locks.programme.option
+        slot = np.searchsorted(self.schedule.slots, for_targets.year).clip(
+            max=len(self.schedule.slots) - 1
+        )
+        is_sooner = self.schedule.working(for_targets) & (for_targets.year < locks.programme.year)
+        moves = locks.is_locked & is_sooner & self.schedule.allowed[option, slot]
+        year = np.where(moves, for_targets.year, locks.programme.year)
+        return locks._replace(programme=locks.programme._replace(year=year))
 
     def _polished(
         self, chooser: Chooser, renewal: Renewal, claims: Claims, rigour: Rigour

@@ -65,7 +65,7 @@ def _why_no_work(proposal: Proposal) -> str:
     if proposal.is_hers:
         return "Your programme has no work."
     if proposal.is_starved or proposal.plan.missed:
-        return "No work fits the budget."
+        return "No work fits the budget, of that which is worth doing."
     if schedule.settings.objective == "best-use" and _is_any_worn(proposal):
         return f"No work that your rules and sizes allow is worth doing by {schedule.horizon}."
     if schedule.settings.objective == "best-use":
@@ -131,6 +131,8 @@ def _why_nothing_is_bought(planned: Planned) -> str:
     proposal = planned.proposal
     if proposal.is_starved or proposal.is_hers:
         return _why_no_work(proposal)
+    if shortfalls.is_any_left(planned) and proposal.has_slight_gains_left:
+        return "No work is worth its cost at your prices, but for gains too slight to notice."
     if shortfalls.is_any_left(planned):
         return "No work is worth its cost at your prices."
     text = f"No work is needed to hold {_scope(planned)} until {planned.timeline.horizon}"

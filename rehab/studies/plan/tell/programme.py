@@ -109,9 +109,24 @@ def _saved_shortfalls(proposal: Proposal, works: Works) -> np.ndarray:
     saved = np.zeros(len(schedule.decisions))
     for gain in proposal.gains:
         cost = schedule.cost[option[gain.decisions]].clip(TINY_COST)
-        saved[gain.decisions] = gain.worth * cost / cost.sum()
+        saved[gain.decisions] = gain.saved * cost / cost.sum()
+    saved *= _share_that_adds_up(proposal)
     decisions = schedule.options.decision[works.option]
     return np.where(works.option == option[decisions], saved[decisions], 0)
+
+
+def _share_that_adds_up(proposal: Proposal) -> float:
+    """Return the share of each project's gain that is credited to it, so that none is counted twice.
+
+    Of two projects in series, each is needed for the whole gain. So where the gains add up to more
+    than the plan saves, all are cut in proportion.
+    """
+    gains = list(proposal.gains)
+    if proposal.remedied:
+        gains += [effect.gain for effect in proposal.remedied.effects if effect.gain]
+    one_by_one = sum(gain.saved for gain in gains)
+    together = proposal.gate.no_work.shortfall_cost - proposal.plan.account.shortfall_cost
+    return min(max(together, 0.0) / one_by_one, 1.0) if one_by_one else 1.0
 
 
 def _needed_in(proposal: Proposal, works: Works) -> np.ndarray:
@@ -142,7 +157,8 @@ def _add_reasons(
     decisions = schedule.options.decision[works.option][work].tolist()
     saved = table["saved_shortfalls"].to_numpy(float)
     gain = np.array([hydraulic.gains.get(decision, "") for decision in decisions], object)
-    gain[saved <= 0] = ""
+    is_second_work = works.option[work] != proposal.plan.programme.option[decisions]
+    gain[is_second_work] = ""
     need = np.array(reasons.overriding(proposal, works, hydraulic), object)[work]
     candidates = [
         need,
@@ -284,7 +300,8 @@ def tables(proposal: Proposal, works: pd.DataFrame) -> list[Table]:
     first_columns = ["year", "project", "work", "pipes", "length_m", "cost"]
     last_columns = ["breaks_avoided", "benefit_for_the_money", "needed_percent", "reason", "assets"]
     note = (
-        "Benefit for the money is the present value of what a project saves, over that of its cost."
+        "Benefit for the money is the present value of what a project saves with the others built, "
+        "and is still worth at the horizon, over that of its cost."
     )
     is_dated = settings.evaluate or settings.in_projects
     paid = "Work is paid for at the start of its period."

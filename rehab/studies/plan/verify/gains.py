@@ -40,7 +40,9 @@ class Gain(NamedTuple):
 
     decisions: np.ndarray
     worth: float
-    """The present value of all the shortfalls that leaving it out would add."""
+    """The present value of the shortfalls that leaving it out would be expected to add, margins included."""
+    saved: float
+    """The same for the flows and pressures as the model gives them, which is how the ledger counts."""
     year: int
     need: int
     without: float
@@ -100,7 +102,7 @@ def counted_worth(plan: Appraisal, gain: Gain) -> float:
         return gain.worth
     ledger = plan.aim.ledger
     works = _works_of(plan, gain.decisions)
-    repays = gain.worth + ledger.avoided(works).sum() >= ledger.net_cost(works).sum()
+    repays = gain.saved + ledger.avoided(works).sum() >= ledger.net_cost(works).sum()
     return gain.worth if repays else 0.0
 
 
@@ -223,10 +225,14 @@ class LeavingOut:
         at_first_check = tariff.check == tariff.check[is_helped].min()
         row = int(np.where(at_first_check, weighed, -np.inf).argmax())
         was_short = at_first_check & is_raised & (without < tariff.wanted)
+        as_modelled = replace(tariff, margin=np.zeros(len(tariff)))
         junctions = np.unique(tariff.junction[was_short & ~tariff.is_fire])
         return row, Gain(
             decisions=decisions,
             worth=max(float(added.sum()), 0.0),
+            saved=max(
+                float(as_modelled.cost(without).sum() - as_modelled.cost(with_it).sum()), 0.0
+            ),
             year=self.gate.timeline.checks[self.stages[tariff.check[row]]].year,
             need=wants.places(*self._need(row))[0],
             without=float(without[row]),

@@ -102,10 +102,12 @@ def _gain(
     ]
     value_once_built = np.where(timeline.years >= year, gate.ledger.value, 0.0)
     discounted_years = timeline.by_period(value_once_built)
+    saved = max(float(discounted_years @ saved_a_year), 0.0)
     junctions = np.unique(needs.junction[is_helped[period] & wants.is_everyday])
     return Gain(
         decisions=np.zeros(0, int),
-        worth=max(float(discounted_years @ saved_a_year), 0.0),
+        worth=saved,
+        saved=saved,
         year=int(timeline.ends[period]),
         need=need,
         without=float(without[period, need]),
