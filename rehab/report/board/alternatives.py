@@ -172,12 +172,18 @@ def _what_repays(facts: Facts) -> str:
     repaying = facts.plan.get("spend_that_repays")
     if repaying is None or repaying >= (1 - NOTICED) * facts.spend:
         return ""
-    text = " At the prices used, no project repays its whole cost"
+    text = " At the prices used, no project repays its whole cost. They"
     if repaying:
-        text = f" At the prices used, projects costing {money(repaying)} repay their cost"
-    text += "; the rest renew worn mains, lessen shortfalls or are required."
+        text = (
+            f" At the prices used, projects costing {money(repaying)} repay their cost, and others "
+            f"costing {money(facts.spend - repaying)} do not. Those"
+        )
+    text += " renew worn mains, lessen shortfalls or are required."
     if price := facts.plan.get("break_even_cost_of_a_break"):
-        text += f" Those renewals would repay, taken together, if a break cost {money(price)}."
+        renewals = "The renewals among them"
+        if spend := facts.plan.get("spend_on_other_renewals"):
+            renewals = f"Of them, renewals costing {money(spend)}"
+        text += f" {renewals} would repay, taken together, if a break cost {money(price)}."
     return text
 
 

@@ -104,7 +104,7 @@ def gains_in_words(facts: Facts) -> str:
         return ""
     lines = _service_at_the_end(facts)
     before, after = map(about, facts.outlook["breaks_last_year"])
-    against = "as with no work" if before == after else f"in place of {before}"
+    against = "as with no work" if before == after else f"against {before} with no work"
     lines.append(f"Breaks end at about {after} a year, {against}.")
     if facts.plan.get("objective") in ("whole-life", "best-use"):
         with_no_work, with_the_plan = facts.outlook["whole_life_cost"]
@@ -134,6 +134,8 @@ def _service_at_the_end(facts: Facts) -> list[str]:
     if not planned.exists:
         return [f"In {end} no place that was judged falls short."]
     lines = [f"In {end}, {who_is_short(planned, 'would still', with_streets=False)}."]
+    if not facts.outlook.get("keeps_todays_service", True):
+        lines.append("As the mains age, some places will have less than they do today.")
     is_exempt = facts.plan["junctions_exempt"] or facts.plan["fires_exempt"]
     if is_exempt and "shortfalls" not in facts.plan:
         lines.append("Mending what falls short today was not asked of this plan.")

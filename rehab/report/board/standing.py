@@ -41,7 +41,7 @@ def who_is_short(short: ServiceShortfall, would: str = "", with_streets: bool = 
         verb = f"{would} not" if would else "cannot"
         text = f"{sites}{where['of_fires']} {verb} give the full flow for a fire"
         if short.hydrants_under_half:
-            text += f", {short.hydrants_under_half:,} of them less than half"
+            text += f", and {short.hydrants_under_half:,} of them not even half"
         parts.append(text)
     return ", and ".join(parts)
 

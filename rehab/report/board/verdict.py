@@ -121,12 +121,12 @@ def _fire_flow_gain(before: ServiceShortfall, after: ServiceShortfall) -> str:
     """Return a clause on the hydrant sites left short; empty if they do not fall by much."""
     if _falls_markedly(before.hydrants, after.hydrants):
         left = count(after.hydrants, "hydrant site") if after.hydrants else "no hydrant site"
-        return f"{left} short of water for a fire, in place of {before.hydrants:,}"
+        return f"{left} short of water for a fire, against {before.hydrants:,} with no work"
     under_half_before = before.hydrants_under_half or 0
     under_half_after = after.hydrants_under_half or 0
     if _falls_markedly(under_half_before, under_half_after):
         left = count(under_half_after, "hydrant site")
-        return f"{left} with under half the flow for a fire, in place of {under_half_before:,}"
+        return f"{left} with under half the flow for a fire, against {under_half_before:,} with no work"
     return ""
 
 
@@ -135,7 +135,7 @@ def _pressure_gain(before: ServiceShortfall, after: ServiceShortfall) -> str:
     if not _falls_markedly(round(before.customers), round(after.customers)):
         return ""
     left = about_so_many(after.customers, "customer") if after.customers else "no customer"
-    return f"{left} short of pressure, in place of {about(before.customers)}"
+    return f"{left} short of pressure, against {about(before.customers)} with no work"
 
 
 def _falls_markedly(before: int, after: int) -> bool:

@@ -90,8 +90,8 @@ def _too_short(
     if too_short.any():
         notes.append(
             f"No work is offered on {count(int(too_short.sum()), 'pipe')} "
-            f"({length[too_short].sum() / length.sum():.1%} of the length), which with "
-            "their neighbours make no project of the least length."
+            f"({length[too_short].sum() / length.sum():.1%} of the length), for want of "
+            "neighbours with which to make a project of the least length."
         )
     return too_short
 

@@ -122,9 +122,12 @@ def _explained_and_compared(
         planned = explained(planner, solution, proposal, chance, prune=not has_margin)
         if planner.schedule.weighs_renewal:
             job.show(planned)
-    # Explaining can prune the plan, and then the comparisons that were made meanwhile are stale.
-    if comparing and planned.plan.programme.is_same(proposal.plan.programme):
+    # Explaining can prune the plan. With no budget, the comparisons were given what it spent before.
+    is_unchanged = planned.plan.programme.is_same(proposal.plan.programme)
+    if comparing and is_unchanged:
         comparisons = comparing.result()
+    elif comparing and proposal.plan.aim.is_best_use:
+        comparisons = comparing.result().with_plan(planned.plan)
     else:
         comparisons = compared(comparing_planner, solution, planned.proposal)
     proposal = replace(

@@ -155,6 +155,7 @@ def _result(
     at_horizon[f"With the plan in {timeline.horizon}"] = plan.states[timeline.last]
     notes = [*timeline.notes, *setup.ageing.beyond_tables(timeline.horizon - setup.scenario.today)]
     notes += gate.baseline.losing_their_residual()
+    notes += gate.baseline.resting_on_one_junction()
     if plan.rigour is not Rigour.FULL:
         notes.append(NOT_IN_FULL)
     return Planned(

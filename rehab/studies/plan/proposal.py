@@ -51,6 +51,14 @@ class Proposal:
     remedied: PlanRemedies | None = None
     """The links, boosters, valves and schemes, if any were weighed."""
 
+    def with_plan(self, plan: Appraisal) -> "Proposal":
+        """Return the proposal with another plan in its place, among the alternatives and budgets too."""
+        alternatives = {
+            name: plan if other is self.plan else other for name, other in self.alternatives.items()
+        }
+        curve = [(budget, plan if other is self.plan else other) for budget, other in self.curve]
+        return replace(self, plan=plan, alternatives=alternatives, curve=curve)
+
     @property
     def builds_remedies(self) -> bool:
         """Whether the plan builds any link, booster, valve or scheme."""

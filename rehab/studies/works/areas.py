@@ -27,6 +27,8 @@ class AreaParams:
     """Loads are solved for only so many of the largest areas."""
     too_high_share: float = 0.9
     """An area lies too high if it is short by more than this share of the head lost on the way."""
+    too_high_margin: float = 5.0
+    """Metres. But not if it would have more than this to spare with no head lost."""
     trunk_share: float = 0.1
     """A branch that carries less than this share of all the demand is a dead end."""
     few_nodes: int = 10
@@ -188,7 +190,8 @@ def _diagnosed(area: Area, state: State, solution: Solution | None, branch: np.n
     loading = state.standard.loading
     sensitivity = Sensitivity(loading.model, solution, compiled=any(loading.fast))
     lost = sensitivity.head_lost(miss.element)
-    if miss.load.fire == NO_FIRE and miss.excess > PARAMS.too_high_share * lost.sum():
+    least_to_spare = min((1 - PARAMS.too_high_share) * lost.sum(), PARAMS.too_high_margin)
+    if miss.load.fire == NO_FIRE and lost.sum() - miss.excess < least_to_spare:
         rise = _rise_with_full_tanks(loading, miss, solution, sensitivity)
         return replace(
             area, cause=ShortfallCause.TOO_HIGH, beyond_pipes=miss.excess > lost.sum() + rise

@@ -151,3 +151,59 @@ def test_a_few_centimetres_of_suction_at_an_intake_do_not_limit_a_fire(bench):
 def test_but_a_customer_there_or_a_deep_suction_does(bench, town):
     result = planned(bench, town, ["P"], {"fire_price": 10_000}, [{"name": "fire", "fire": FIRE}])
     assert result.summary["shortfalls"]["today"]["hydrants_short"] == 1
+
+
+SERIES = """[JUNCTIONS]
+M 0 0
+A 0 0.1
+[RESERVOIRS]
+R 20
+[PIPES]
+P R M 600 100 130
+Q M A 500 100 130
+[OPTIONS]
+Units LPS
+"""
+
+
+def test_mains_in_series_are_credited_with_no_more_than_they_save_together(bench):
+    result = planned(bench, SERIES, "all", {"fire_price": 10_000}, [{"name": "fire", "fire": FIRE}])
+    projects = result.tables["projects"]
+    assert set(result.tables["programme"]["pipe"]) == {"P", "Q"}
+    whole_life = result.tables["whole_life"].set_index("item").loc["Whole-life cost"]
+    net_saving = whole_life["no_work_cost"] - whole_life["plan_cost"]
+    benefit = projects["benefit_for_the_money"] @ projects["cost"]
+    assert benefit - projects["cost"].sum() == pytest.approx(net_saving, abs=100)
+
+
+def test_no_main_is_dug_up_for_a_margin_of_pressure_alone(bench):
+    """The junction has 30.5 m against 30."""
+    town = line(1000).replace("R 26", "R 40")
+    result = planned(bench, town, "all", {"pressure_price": 20})
+    assert not len(result.tables["projects"])
+
+
+def test_a_plan_that_leaves_out_a_slight_gain_says_so(bench):
+    result = planned(bench, line(9), "all", {"pressure_price": 20})
+    assert "but for gains too slight to notice" in result.summary["finding"]
+
+
+def test_a_junction_at_the_end_of_a_very_thin_pipe_does_not_lie_too_high(bench):
+    """It would have 10 m to spare if the pipe lost nothing, and the pipe loses over 200 m."""
+    town = "[JUNCTIONS]\nA 0 1.5\n[RESERVOIRS]\nR 40\n[PIPES]\nP R A 500 25 130\n[OPTIONS]\nUnits LPS\n"
+    result = planned(bench, town, "all", {"pressure_price": 20})
+    assert result.tables["areas"]["cause"].tolist() == ["a thin dead end"]
+
+
+def test_with_no_budget_a_main_is_renewed_early_enough_for_breaks_and_wide_enough_for_fires(bench):
+    bench.write("network.inp", hydrant_on_a_line(25))
+    bench.write("sizes.csv", "diameter (mm),cost (per m),roughness\n150,200,130\n200,240,130\n")
+    result = bench.run(
+        "plan",
+        cases=[{"name": "fire", "fire": FIRE}],
+        uncertainty={"samples": 0},
+        decisions=[{"pipes": "all", "actions": ["keep", "replace"], "catalogue": "sizes.csv"}],
+        plan={"objective": "best-use", "losses": {"fire_price": 1000}},
+    )
+    assert not result.summary["targets_missed"]
+    assert all(course["meets_its_aim"] for course in result.summary["alternatives"][1:])

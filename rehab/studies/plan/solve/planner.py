@@ -43,6 +43,8 @@ class PlannerParams:
     """How many times a plan is mended, and how many times it is made again without harmful works."""
     most_additions: int = 2
     """How many times works for capacity are added to a plan that lacks the service of its aim."""
+    worth_making_good: float = 0.02
+    """The share of the score that harmful works must be worth, for other works to be sought that make the harm good."""
     worth_another_try: float = 0.05
     """The share of a large plan's gain that must go with its harmful works for it to be made again."""
 
@@ -498,10 +500,34 @@ class ModelPlanner(Planner):
             )
         else:
             lighter = plan.programme.where(np.isin(self.schedule.decisions, harmful), idle)
-            attempt = GuidedResult(lighter, holds=True, trace=[])
-        claims = solution.claims.needing(attempt.programme.differs(plan.programme))
-        affordable = Dating(plan.aim, self.places, attempt.programme, claims).dated(spreads=False)
+            attempt = self._lighter_or_made_good(solution, renewal, lighter)
+        affordable, claims = self._within_budget(solution, attempt.programme)
         return affordable, claims, attempt.holds
+
+    def _within_budget(self, solution: PlanSolution, mended: Programme) -> tuple[Programme, Claims]:
+        """Return a mended programme less what its changes leave no money for, and its claims."""
+        plan = solution.plan
+        claims = solution.claims.needing(mended.differs(plan.programme))
+        return Dating(plan.aim, self.places, mended, claims).dated(spreads=False), claims
+
+    def _lighter_or_made_good(
+        self, solution: PlanSolution, renewal: Renewal, lighter: Programme
+    ) -> GuidedResult:
+        """Return the programme without its harmful works; or, if they are worth much, with the harm made good."""
+        plan = solution.plan
+        withdrawn = GuidedResult(lighter, holds=True, trace=[])
+        lost = solution.claims.worth[lighter.differs(plan.programme)].sum()
+        if lost <= PARAMS.worth_making_good * abs(plan.score) or self.gate.is_slow:
+            return withdrawn
+        made_good = self._departed(
+            plan.aim, plan.programme, solution.claims, renewal, "Mending the plan"
+        )
+
+        def rank(attempt: GuidedResult) -> tuple[float, ...]:
+            affordable, _ = self._within_budget(solution, attempt.programme)
+            return self.gate.priced(affordable, plan.aim).rank
+
+        return min(withdrawn, made_good, key=rank) if made_good.holds else withdrawn
 
     def _back_on_target(self, chooser: Chooser, programme: Programme, claims: Claims) -> Programme:
         """Choose the renewals again around what the limits need, so that the targets are met."""

@@ -33,6 +33,8 @@ class WithdrawalParams:
     """How many works one task leaves out in turn."""
     most_in_turn: int = 64
     """Works. With more, it takes too many runs to leave each out in turn."""
+    most_effort: int = 5_000_000
+    """Works, times pipes, times steady states: the most for leaving each out in turn at one moment."""
     fair_part: float = 0.2
     """A share of a miss. Leaving a work out may mend less than this by the chance of when pumps switch."""
     least_value: float = 1e-3
@@ -45,7 +47,7 @@ PARAMS = WithdrawalParams()
 def culprits(gate: ModelGate, plan: Appraisal, claims: Claims) -> np.ndarray | None:
     """Return the decisions without whose works the plan's worst loads hold.
 
-    Returns None if the needed works alone fail them. Two quick ways are tried for failing runs, and
+    Returns None if the needed works alone fail them. Two quick ways are tried, and
     then bisection among the other works, in the order of their years and their value for money.
     """
     timeline = gate.timeline
@@ -104,39 +106,53 @@ def _by_bisection(
 def _left_out_in_turn(
     gate: ModelGate, plan: Appraisal, optional: np.ndarray, benefit: np.ndarray
 ) -> np.ndarray:
-    """Return the decisions without which the failing runs hold, by leaving each work out in turn.
+    """Return the decisions without which the failing loads hold, by leaving each work out in turn.
 
     Of those whose absence mends a fair part of the miss, the one that is worth least for it goes first.
     The result is empty if this does not mend them.
     """
     timeline = gate.timeline
-    loading = gate.terms.held.loading
-    runs = {miss.load for miss in plan.misses if loading.cases[miss.load.case].span}
     programme = plan.programme
     is_left_out = np.zeros(len(optional), bool)
-    if not loading.fast.runs or optional.sum() > PARAMS.most_in_turn:
-        return np.flatnonzero(is_left_out)
 
     def without(*more: int) -> Programme:
         return programme.where(is_left_out | np.isin(timeline.decisions, more), timeline.idle)
 
-    for load in sorted(runs, key=lambda load: timeline.checks[load.stage]):
+    loads = _cheap_enough(gate, plan, int(optional.sum()))
+    for load in sorted(loads, key=lambda load: (timeline.checks[load.stage], load)):
         is_done = programme.year <= timeline.checks[load.stage].year
-        miss = _missed_in_run(gate, [without()], load)[0]
+        miss = _missed_under(gate, [without()], load)[0]
         while miss > 0:
             decisions = np.flatnonzero(optional & is_done & ~is_left_out)
-            relief = miss - _missed_in_run(gate, list(map(without, decisions.tolist())), load)
+            relief = miss - _missed_under(gate, list(map(without, decisions.tolist())), load)
             helps = relief > PARAMS.fair_part * miss
             if not helps.any() or is_left_out.sum() == PARAMS.most_culprits:
                 return np.zeros(0, int)
             loss = benefit[decisions[helps]].clip(1) / relief[helps]
             is_left_out[decisions[helps][loss.argmin()]] = True
-            miss = _missed_in_run(gate, [without()], load)[0]
+            miss = _missed_under(gate, [without()], load)[0]
     return np.flatnonzero(is_left_out)
 
 
-def _missed_in_run(gate: ModelGate, programmes: list[Programme], load: Load) -> np.ndarray:
-    """Return, for each programme, the metres by which it misses the limits of one run, in all."""
+def _cheap_enough(gate: ModelGate, plan: Appraisal, works: int) -> list[Load]:
+    """Return the failing runs and the worst moments, of those that can be solved without each of so many works."""
+    loading = gate.terms.held.loading
+    if not loading.fast.runs:
+        return []
+    runs = {miss.load for miss in plan.misses if loading.cases[miss.load.case].span}
+    if works > PARAMS.most_in_turn:
+        runs = set()
+    most_states = PARAMS.most_effort / max(works * gate.setup.network.n_pipes, 1)
+    moments = [
+        load
+        for load in _worst_loads(plan)
+        if not loading.cases[load.case].span and loading.effort([load]) <= most_states
+    ]
+    return [*runs, *moments]
+
+
+def _missed_under(gate: ModelGate, programmes: list[Programme], load: Load) -> np.ndarray:
+    """Return, for each programme, the metres by which it misses the limits under one load, in all."""
     held = gate.terms.held.at(load.stage)
     variants = [gate.timeline.variant(programme, load.stage) for programme in programmes]
     missed = []

@@ -94,7 +94,8 @@ def _what_repays(proposal: Proposal, projects: pd.DataFrame, findings: Findings)
     rest = projects[~repays]
     required = rest[rest["is_required"]]
     chosen = rest[~rest["is_required"]]
-    is_for_shortfalls = chosen["saved_shortfalls"] > chosen["saved_repairs"]
+    is_for_shortfalls = ~chosen["is_worn"] & (chosen["saved_shortfalls"] > 0)
+    is_for_shortfalls |= chosen["saved_shortfalls"] > chosen["saved_repairs"]
     for_shortfalls = chosen[is_for_shortfalls]
     renewals = chosen[~is_for_shortfalls]
     repaying = float(projects["cost"][repays].sum())
@@ -108,6 +109,7 @@ def _what_repays(proposal: Proposal, projects: pd.DataFrame, findings: Findings)
     if renewals["saved_repairs"].sum() > 0:
         price = _break_even_price(proposal, renewals)
         findings.summary["break_even_cost_of_a_break"] = price
+        findings.summary["spend_on_other_renewals"] = float(renewals["cost"].sum())
         stakes = proposal.ledger.stakes
         lines.append(
             f"Renewals costing {said('money', renewals['cost'].sum())} would, taken together, if a "

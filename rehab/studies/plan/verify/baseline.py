@@ -11,6 +11,7 @@ from rehab.hydraulics.standards.loading import NO_FIRE, Load
 from rehab.hydraulics.standards.misses import Miss
 from rehab.hydraulics.surveys.confirming import Confirm
 from rehab.hydraulics.surveys.screening import Variant
+from rehab.hydraulics.surveys.supply import measure
 from rehab.hydraulics.surveys.survey import WORTH_A_WORKER
 from rehab.parallel import Executor
 from rehab.studies.context.concessions import Why
@@ -22,6 +23,8 @@ from rehab.studies.plan.verify.timeline import Timeline
 
 FEW_FIRES = 10
 """With no more fires than this, every need is watched."""
+MANY_SITES = 20
+"""With fewer sites short, it is no surprise if one junction limits most of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +66,27 @@ class Baseline:
         for case in setup.stated.residual.keys() & today.calm.keys() & later.calm.keys():
             lost |= later.short_before_fires(case) & ~today.short_before_fires(case)
         return [setup.network.junction_ids[junction] for junction in np.flatnonzero(lost)]
+
+    def resting_on_one_junction(self) -> list[str]:
+        """Return a note if, with no work at the horizon, one junction sets the flow of most sites that are short."""
+        timeline = self.timeline
+        setup = timeline.setup
+        needs = self.wants.needs
+        is_short = needs.is_fire & (self.wants.short(self.levels[timeline.last]) > 0)
+        if is_short.sum() < MANY_SITES or setup.job.stop.is_set():
+            return []
+        variant = Variant(timeline.base(timeline.horizon), timeline.growth(timeline.horizon))
+        as_given = (setup.idle or setup).stated
+        (supply,) = measure(as_given, [variant], [needs.take(is_short)])
+        sites_limited = np.bincount(supply.limiting)
+        if 2 * sites_limited.max() <= is_short.sum():
+            return []
+        return [
+            f"With no work in {timeline.horizon}, the pressure at one junction, "
+            f"{setup.network.junction_ids[sites_limited.argmax()]}, sets the fire flow of "
+            f"{sites_limited.max():,} of the {is_short.sum():,} sites that are short. Much of what the "
+            "plan saves rests on it, so check its level, its demand and its pipes."
+        ]
 
     def terms(self) -> Terms:
         """Return the terms for works: no harm, and a floor under each limit that is exempt or priced."""

@@ -29,8 +29,8 @@ MATERIAL_FLOW = 0.05
 """Hydrants' worth. A project that does not repay its cost must make up this much missing flow at some check."""
 LEAST_PART = 0.25
 """Of the least return. If a gain brings less, the project is in truth the renewal of a sound main."""
-MOST_WORK = 30_000_000
-"""Pipes, times the tariff's rows, times the projects that are solved outright."""
+MOST_WORK = 100_000_000
+"""Pipes, times the rows of the tariff that are solved, for all the projects that are solved outright."""
 ROUNDING = 1e-6
 """A predicted gain is ignored below this share of the plan's shortfall cost, plus this much money."""
 
@@ -49,7 +49,7 @@ class Gain(NamedTuple):
     with_it: float
     """The need's levels. Both are solved."""
     others: int
-    """How many other junctions it helps."""
+    """How many other junctions it helps, of those that would be short."""
     hydrants: int
     customers: float
     """Those that would be short without it, and that it helps."""
@@ -72,10 +72,12 @@ def gains_of(trial: "LeavingOut") -> list[Gain]:
     if not (projects and len(trial.tariff)) or setup.job.stop.is_set():
         return []
     levels, gains = trial.predicted(projects)
-    most_solved = MOST_WORK // (setup.network.n_pipes * len(trial.tariff))
-    for number in _unjustified(plan, projects, gains)[:most_solved]:
-        if not setup.job.stop.is_set():
-            gains[number], _ = trial.solved(projects[number], levels)
+    work = 0
+    for number in _unjustified(plan, projects, gains):
+        work += setup.network.n_pipes * trial.rows_after(projects[number])
+        if work > MOST_WORK or setup.job.stop.is_set():
+            break
+        gains[number], _ = trial.solved(projects[number], levels)
     return [gains[number] for number in sorted(gains)]
 
 
@@ -194,9 +196,7 @@ class LeavingOut:
     def solved(self, decisions: np.ndarray, with_it: np.ndarray) -> tuple[Gain, np.ndarray]:
         """Return one project's gain, and the levels without it. Every row is solved from its year on."""
         tariff = self.tariff
-        year = self.plan.programme.year[decisions[0]]
-        moments = [self.gate.timeline.checks[stage] for stage in self.stages]
-        checks = [check for check in tariff.checks if year < moments[check].done_before]
+        checks = self._checks_after(decisions)
         variants = [self._without(decisions, check) for check in checks]
         needs = [tariff.needs_at(check) for check in checks]
         without = with_it.copy()
@@ -205,6 +205,16 @@ class LeavingOut:
         added = tariff.cost(without) - tariff.cost(with_it)
         _, gain = self._gain(decisions, with_it, without, added)
         return gain._replace(is_solved=True), without
+
+    def rows_after(self, decisions: np.ndarray) -> int:
+        """Return how many rows `solved` has to solve for a project."""
+        return int(np.isin(self.tariff.check, self._checks_after(decisions)).sum())
+
+    def _checks_after(self, decisions: np.ndarray) -> list[int]:
+        """Return the tariff's checks by which a project is done."""
+        year = self.plan.programme.year[decisions[0]]
+        moments = [self.gate.timeline.checks[stage] for stage in self.stages]
+        return [check for check in self.tariff.checks if year < moments[check].done_before]
 
     def _gain(
         self, decisions: np.ndarray, with_it: np.ndarray, without: np.ndarray, added: np.ndarray
@@ -237,7 +247,7 @@ class LeavingOut:
             need=wants.places(*self._need(row))[0],
             without=float(without[row]),
             with_it=float(with_it[row]),
-            others=len(np.unique(tariff.junction[is_helped])) - 1,
+            others=len(set(tariff.junction[was_short]) - {tariff.junction[row]}),
             hydrants=len(np.unique(tariff.junction[was_short & tariff.is_fire])),
             customers=float(wants.customers[junctions].sum()),
             is_noticeable=bool(is_raised.any() and added.sum() > 0),
