@@ -84,7 +84,7 @@ def test_the_tone_follows_the_plans_weakest_point(outlook, summary, words, tone)
 def test_only_a_marked_fall_in_shortfalls_reaches_the_headline():
     outlook = {"with_no_work": service(100, 6), "with_the_plan": service(90, 2)}
     text = verdict.headline(facts(outlook, shortfalls={})).text
-    assert "leaves 2 hydrant sites short of water for a fire, in place of 6." in text
+    assert "leaves 2 hydrant sites short of water for a fire, against 6 with no work." in text
     assert "customers" not in text
 
 

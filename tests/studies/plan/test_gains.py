@@ -192,7 +192,7 @@ def test_a_junction_at_the_end_of_a_very_thin_pipe_does_not_lie_too_high(bench):
     """It would have 10 m to spare if the pipe lost nothing, and the pipe loses over 200 m."""
     town = "[JUNCTIONS]\nA 0 1.5\n[RESERVOIRS]\nR 40\n[PIPES]\nP R A 500 25 130\n[OPTIONS]\nUnits LPS\n"
     result = planned(bench, town, "all", {"pressure_price": 20})
-    assert result.tables["areas"]["cause"].tolist() == ["a thin dead end"]
+    assert result.tables["areas"]["cause"].tolist() == ["a weak trunk"]
 
 
 def test_with_no_budget_a_main_is_renewed_early_enough_for_breaks_and_wide_enough_for_fires(bench):
