@@ -105,6 +105,9 @@ def _table_note(courses: pd.DataFrame, missed: list[str]) -> str:
     note = "Each is a whole plan, priced and checked in the same way."
     if missed:
         note += " * No plan was found that does all that its name says; this is the closest."
+    if "aim_missed" in courses:
+        for name, clause in courses["aim_missed"][missed].dropna().items():
+            note += f' "{name}" {clause}.'
     does_everything = EVERYTHING in courses.index and EVERYTHING not in missed
     if does_everything and _is_short(courses.loc[EVERYTHING]):
         note += " What is still short when every limit is sought is beyond any pipe on offer."

@@ -46,14 +46,17 @@ def alternatives(
 def _least_that_keeps_today(
     planner: Planner, plan: Appraisal, others: list[Appraisal]
 ) -> Appraisal:
-    """Return the plan that keeps today's service, or another course if that does so for less."""
+    """Return the plan that keeps today's service, or another course if that does so for less.
+
+    A dearer course stands in only if it keeps the service in full and the plan does not.
+    """
     for other in others:
         if other.works_cost < plan.works_cost or not plan.is_sound:
             priced = planner.gate.priced(other.programme, plan.aim)
             if priced.rank < plan.rank:
-                plan = better(
-                    plan, planner.gate.verify(other.programme, plan.aim, Rigour.COMPARISON)
-                )
+                checked = planner.gate.verify(other.programme, plan.aim, Rigour.COMPARISON)
+                if checked.is_sound or checked.works_cost < plan.works_cost:
+                    plan = better(plan, checked)
     return plan
 
 

@@ -171,6 +171,8 @@ class ModelPlanner(Planner):
         self.guided = GuidedPlanSearch(gate, aim, any_size)
         self.starts: list[Programme] = []
         """Further programmes from which the guided search starts."""
+        self.gives_up_early = False
+        """Whether a plan that mending cannot make hold is left so, since a sound one is in hand."""
 
     @cached_property
     def capacity(self) -> CapacitySearch:
@@ -271,7 +273,7 @@ class ModelPlanner(Planner):
         return self._mended(Chooser(aim), PlanSolution(plan, claims, locks), renewal, Rigour.FULL)
 
     @property
-    def _is_small(self) -> bool:
+    def is_small(self) -> bool:
         """Whether the guided search is offered every work, with no shortlist."""
         return bool(self.gate.timeline.searchable.sum() <= ALL_UP_TO)
 
@@ -292,12 +294,14 @@ class ModelPlanner(Planner):
             taken_out &= mended.claims.needed
             if not taken_out.any() or self.job.stop.is_set():
                 break
+            if self.gives_up_early and not best.plan.holds:
+                break
             gain = self.gate.priced(schedule.idle, chooser.aim).score - chosen.plan.score
             lost = best.plan.score - chosen.plan.score
-            is_worth_trying = self._is_small or lost > PARAMS.worth_another_try * abs(gain)
+            is_worth_trying = self.is_small or lost > PARAMS.worth_another_try * abs(gain)
             if not is_worth_trying:
                 break
-            if self._is_small:
+            if self.is_small:
                 barred = tried.option[taken_out]
             else:
                 barred = np.flatnonzero(taken_out[schedule.options.decision] & schedule.is_work)
@@ -343,7 +347,7 @@ class ModelPlanner(Planner):
         """Return whether a plan is small, and its works for capacity are only for stated limits."""
         has_optional_gains = claims.worth[~claims.needed].any()
         is_only_for_limits = aim.service is Service.AS_STATED and not has_optional_gains
-        return bool(self.gate.missed) and self._is_small and is_only_for_limits
+        return bool(self.gate.missed) and self.is_small and is_only_for_limits
 
     def _renewed_around(
         self, chooser: Chooser, chosen: Chosen | None, quick: bool, rigour: Rigour
@@ -352,7 +356,7 @@ class ModelPlanner(Planner):
         locks, claims = chosen or (None, Claims.none(len(self.schedule.decisions)))
         renewal = chooser.best(locks, self._is_rough(chooser, quick))
         plan = self.gate.verify(self.dated(chooser, renewal, claims), chooser.aim, rigour)
-        if locks and plan.missed and self._is_small:
+        if locks and plan.missed and self.is_small:
             sooner = self._early_enough_for_targets(chooser, locks)
             other_renewal = chooser.best(sooner)
             other = self.gate.verify(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rehab.errors import some
 from rehab.studies.context.concessions import leaves_too_little
 from rehab.studies.findings import Chart, Table
 from rehab.studies.plan.explanation import Planned
@@ -23,6 +24,12 @@ from rehab.studies.reporting.over_time import service_charts
 Row = dict[str, object]
 SPENT_IN_FULL = "Spent on the worst risks"
 BEST_USE = "Best use of each budget"
+TARGET_WORDS = {
+    "breaks_per_100km": "ceiling on breaks",
+    "minutes_lost": "ceiling on lost supply",
+    "renewal_rate": "rate of renewal",
+}
+ONE_PER_CENT = 0.01
 AGAINST_BUDGET = {
     "missing_fire_flow": "Missing fire flow against budget",
     "expected_breaks": "Breaks against budget",
@@ -218,9 +225,25 @@ def _alternatives(proposal: Proposal, left_short: Callable[[Appraisal], Row]) ->
             "backlog_length_m": pace.backlog,
             "whole_life_cost": plan.account.whole_life_cost,
             "meets_its_aim": plan.is_sound if has_aim else None,
+            "aim_missed": _aim_missed(plan) if has_aim else None,
         }
         rows.append(row)
     return pd.DataFrame(rows).dropna(axis="columns", how="all")
+
+
+def _aim_missed(plan: Appraisal) -> str | None:
+    """Return a clause on what a plan lacks of its aim; None if it lacks nothing."""
+    clauses = []
+    if not plan.within_budget:
+        clauses.append("is over its budget")
+    if not plan.holds:
+        clauses.append("misses a required limit")
+    if plan.lacking:
+        clauses.append("leaves a fire flow or a pressure under its aim in some year")
+    for target, share in plan.missed.items():
+        by = "under 1%" if share < ONE_PER_CENT else f"{share:.0%}"
+        clauses.append(f"misses its {TARGET_WORDS[target]} by {by}")
+    return some(clauses) if clauses else None
 
 
 def _what_money_buys(

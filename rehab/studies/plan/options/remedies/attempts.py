@@ -134,7 +134,8 @@ class Attempts:
             is_stopped = self._gate.setup.job.stop.is_set()
             is_worth_planning = may_beat(self._aim, dated, to_beat) and not is_stopped
             if to_beat == WORST_STANDING or is_worth_planning:
-                attempt = self._only_what_pays(self._planned(drawn_in, dated), without_remedies)
+                in_full = self._planned(drawn_in, dated, without_remedies)
+                attempt = self._only_what_pays(in_full, without_remedies)
                 if attempt and attempt.standing < to_beat:
                     best = attempt
                     to_beat = attempt.standing
@@ -167,7 +168,8 @@ class Attempts:
         if not kept:
             mends_a_fault = faults(attempt.standing) < faults(without_remedies)
             return attempt if mends_a_fault else None
-        lighter = self._planned(DrawnIn(self._gate, [entry.remedy for entry in kept]), kept)
+        drawn_in = DrawnIn(self._gate, [entry.remedy for entry in kept])
+        lighter = self._planned(drawn_in, kept, without_remedies)
         if faults(attempt.standing) < faults(lighter.standing):
             return attempt
         return self._only_what_pays(lighter, without_remedies)
@@ -182,14 +184,21 @@ class Attempts:
             if effect.dated.remedy in self._forced or effect.is_worth_its_cost(plan.aim)
         ]
 
-    def _planned(self, drawn_in: DrawnIn, dated: list[DatedRemedy]) -> RemediedPlan:
+    def _planned(
+        self, drawn_in: DrawnIn, dated: list[DatedRemedy], to_beat: Standing
+    ) -> RemediedPlan:
         """Return the plan that is made in full with these remedies in these years."""
         self._gate.setup.job.say("Planning with the remedies")
         gate = drawn_in.gate(dated)
         if unaided := self._still_set_aside(gate):
             gate = gate.on_terms(gate.terms.conceding(unaided))
         aim = aim_on(gate, self._aim)
-        return RemediedPlan(drawn_in, reached(planner_within_reach(gate, aim), aim))
+        planner = planner_within_reach(gate, aim)
+        if not any(faults(to_beat)) and not planner.is_small:
+            # A plan that fails, or sets a limit aside, would lose to the one in hand.
+            planner.gives_up_early = True
+            return RemediedPlan(drawn_in, Reached(planner, planner.solve(aim), None))
+        return RemediedPlan(drawn_in, reached(planner, aim))
 
     def _still_set_aside(self, gate: ModelGate) -> list[Concession]:
         """Return the pressures and fires that pipes alone could not meet, and this gate's remedies do not help.
