@@ -102,7 +102,9 @@ def check_hydrants(text, result):
     assert (claims(text, sites + "would not") or [0]) == [idle]
     if result.summary["cost"]:
         assert (claims(text, sites + "would still not") or [0]) == [planned]
-    if said := claims(text, "leaves # hydrant sites? short of water for a fire, against # with no work"):
+    if said := claims(
+        text, "leaves # hydrant sites? short of water for a fire, against # with no work"
+    ):
         assert said == [planned, idle]
     assert ("Every fire that was tried fails" in text) == (
         result.summary["fires_failing_today"] == 3

@@ -95,7 +95,7 @@ def _optimised(gate: ModelGate, aim: Aim) -> Planned:
         planner, solution, proposal = with_the_best_remedies(
             gate, offers, planner, solution, proposal
         )
-        if proposal.builds_remedies:
+        if solution is not pipes_alone:
             proposal = _trimmed(planner, solution, proposal)
         proposal = with_a_larger_budget(gate, pipes_alone, proposal)
     return _explained_and_compared(planner, solution, proposal, chance, has_margin)

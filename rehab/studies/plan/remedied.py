@@ -46,6 +46,7 @@ def with_the_best_remedies(
     attempts = Attempts(first_gate, pipes_alone, offers, planner.gate.terms.set_aside)
     attempt = attempts.best(standing(planner.gate, proposal.plan))
     if attempt is None:
+        solution, proposal = best_of_pipes_alone(planner, solution, proposal, attempts.needing_none)
         return planner, solution, replace(proposal, remedied=PlanRemedies(offers))
 
     # The plans that build nothing are checked again with the remedies idle, so that all have one network.
@@ -66,6 +67,27 @@ def with_the_best_remedies(
         proposal = replace(proposal, curve=for_the_limits(planner, solution, ample))
     remedied = PlanRemedies(offers, attempt.drawn_in, without)
     return planner, solution, replace(proposal, rivals=rivals, remedied=remedied)
+
+
+def best_of_pipes_alone(
+    planner: ModelPlanner, solution: PlanSolution, proposal: Proposal, others: list[PlanSolution]
+) -> tuple[PlanSolution, Proposal]:
+    """Return the best plan of pipes alone. The search beside a remedy can find better pipes by the way.
+
+    A plan with a margin that the user asked for is kept, since the others have none.
+    """
+    if planner.gate.setup.scenario.uncertainty.confidence:
+        return solution, proposal
+    for other in others:
+        if other.plan.rank >= proposal.plan.rank:
+            continue
+        aim = proposal.plan.aim
+        unaided = planner.gate.verify(other.plan.programme, aim)
+        if unaided.rank < proposal.plan.rank:
+            solution = replace(other, plan=unaided)
+            better = proposed(planner, solution, aim)
+            proposal = replace(better, rivals=proposal.rivals, curve=proposal.curve)
+    return solution, proposal
 
 
 def with_a_larger_budget(

@@ -22,6 +22,8 @@ from rehab.studies.context.state import State
 from rehab.studies.findings import said
 from rehab.studies.reporting import measures
 
+ALIKE = 0.005
+"""Figures that differ by less than this share may be rounded to the same digits."""
 LIMITS = {
     "min_pressure": "minimum pressure",
     "max_pressure": "maximum pressure",
@@ -130,9 +132,11 @@ def _of_floor(standard: Standard, miss: Miss) -> str:
         side = "below" if SIGN[miss.kind] < 0 else "above"
     value, bound = value_of(standard, miss)
     quantity = _quantity(miss)
-    return (
-        f"{who} is at {said(quantity, value)}, {side} the {said(quantity, bound)} that it must keep"
-    )
+    floor = f"{side} the {said(quantity, bound)} that it must keep"
+    would_read_alike = abs(value - bound) < ALIKE * abs(bound)
+    if would_read_alike:
+        return f"{who} is just {floor}"
+    return f"{who} is at {said(quantity, value)}, {floor}"
 
 
 def _of_fire(standard: Standard, miss: Miss, available: float, case: str) -> str:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from rehab.report.board.contents import board_of
 from rehab.report.board.first_page import first_page
 
 SIZES = "diameter (mm),cost (per m),roughness\n150,200,130\n300,300,130\n"
@@ -207,3 +208,40 @@ def test_with_no_budget_a_main_is_renewed_early_enough_for_breaks_and_wide_enoug
     )
     assert not result.summary["targets_missed"]
     assert all(course["meets_its_aim"] for course in result.summary["alternatives"][1:])
+
+
+def test_a_reason_names_the_year_in_which_the_gain_is_large_enough_to_be_one(bench):
+    """C falls by 1 a year from 130, so the fire has 98% of its flow after 5 years and 94% after 10."""
+    bench.write("network.inp", hydrant_on_a_line(24.0))
+    bench.write("sizes.csv", SIZES)
+    plan = {"objective": "best-use", "budget": [1e6, 0], "horizon": "10 years"}
+    result = bench.run(
+        "plan",
+        year=2030,
+        cases=[{"name": "fire", "fire": FIRE}],
+        ageing={"c_drop": 10},
+        uncertainty={"samples": 0},
+        decisions=[{"pipes": "all", "actions": ["keep", "replace"], "catalogue": "sizes.csv"}],
+        plan=plan | {"losses": {"fire_price": 200_000}},
+    )
+    (reason,) = result.tables["projects"]["reason"]
+    assert "in 2040 a fire at node A gets 18.8 L/s" in reason
+
+
+def test_an_alternative_that_misses_its_aim_says_how(bench):
+    """The one main can only be doubled, so nothing on offer stops its breaks from rising."""
+    bench.write("network.inp", hydrant_on_a_line(22.0))
+    bench.write("sizes.csv", SIZES)
+    result = bench.run(
+        "plan",
+        cases=[{"name": "fire", "fire": FIRE}],
+        uncertainty={"samples": 0},
+        decisions=[{"pipes": "all", "actions": ["keep", "parallel"], "catalogue": "sizes.csv"}],
+        plan={"objective": "best-use", "budget": 1e6, "losses": {"fire_price": 50_000}},
+    )
+    courses = result.tables["alternatives"].set_index("alternative")
+    assert "misses its ceiling on breaks by" in courses["aim_missed"]["Keep today's service"]
+    assert courses["aim_missed"].isna()["Recommended"]
+    board = board_of([result])
+    (chapter,) = [chapter for chapter in board.chapters if chapter.title == "The alternatives"]
+    assert '"Keep today\'s service" misses its ceiling' in chapter.blocks[0].table.note

@@ -105,3 +105,9 @@ def test_a_pressure_at_a_vacuum_is_no_supply():
     assert sentences.pressure_words(-9.5) == said("pressure", -9.5)
     assert sentences.pressure_words(-10) == "no supply"
     assert sentences.pressure_words(np.nan) == "no supply"
+
+
+def test_a_pressure_that_would_read_like_its_floor_is_just_below_it(standard):
+    miss = Miss(PEAK, "min_pressure", 0, 0.02, of_floor=True)
+    text = sentences.describe(standard, miss)
+    assert f"is just below the {said('pressure', 20)} that it must keep" in text

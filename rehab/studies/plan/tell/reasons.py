@@ -17,6 +17,8 @@ from rehab.studies.reporting import sentences
 REPAYS = "It repays its cost."
 PROJECT_REPAYS = "Its project repays its cost."
 WITH_THE_REST = "It repays its cost while the site is open."
+EASES = "It eases a shortfall that remains. "
+MAKES_GOOD = "It makes good what other works take from a place that is short already. "
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,15 @@ class HydraulicReasons:
 def hydraulic_reasons(planned: Planned) -> HydraulicReasons:
     """Return the reasons that come from solving the plan again with each work, or project, left out."""
     held = planned.terms.held
+    set_aside = {concession.miss.subject for concession in planned.terms.set_aside}
     reasons = HydraulicReasons(purposes=for_service(planned))
     for decision, effect in planned.effects.items():
         year = planned.timeline.checks[effect.miss.load.stage].year
         if effect.fails:
             clause = sentences.describe(held, effect.miss, effect.available)
-            lead = "It eases a shortfall that remains. " if effect.miss.of_floor else ""
+            lead = ""
+            if effect.miss.of_floor:
+                lead = EASES if effect.miss.subject in set_aside else MAKES_GOOD
             reasons.needs[decision] = f"{lead}Without it, by {year} {clause}."
         elif effect.estimated and effect.loss > TOLERANCE:
             who = sentences.element(held, effect.miss)

@@ -36,7 +36,7 @@ ROUNDING = 1e-6
 
 
 class Gain(NamedTuple):
-    """What a project is worth, and the need that it helps most at the first check after it."""
+    """What a project is worth, and the need that it helps most at the first check where that matters."""
 
     decisions: np.ndarray
     worth: float
@@ -225,9 +225,12 @@ class LeavingOut:
         is_raised = is_noticeable_rise(with_it - without, tariff.is_fire) & (added > 0)
         relief = np.minimum(with_it, tariff.wanted) - without
         is_eased = is_raised & is_noticeable_rise(relief, tariff.is_fire)
-        # A place that would be short is named before one that only gains a margin.
+        is_material = is_eased & _is_material_at(tariff, np.where(is_eased, relief, 0.0))
+        # The gain that justifies the project is named before a slighter one, or a mere margin.
         weighed = added
-        if is_eased.any():
+        if is_material.any():
+            weighed = np.where(is_material, added, 0.0)
+        elif is_eased.any():
             weighed = np.where(is_eased, added, 0.0)
         elif is_raised.any():
             weighed = np.where(is_raised, added, 0.0)
@@ -251,7 +254,7 @@ class LeavingOut:
             hydrants=len(np.unique(tariff.junction[was_short & tariff.is_fire])),
             customers=float(wants.customers[junctions].sum()),
             is_noticeable=bool(is_raised.any() and added.sum() > 0),
-            is_material=_is_material(tariff, np.where(is_eased, relief, 0.0)),
+            is_material=bool(is_material.any()),
         )
 
     def _borne_out(self, gains: dict[int, Gain], rows: list[int]) -> dict[int, Gain]:
@@ -267,8 +270,12 @@ class LeavingOut:
         for (number, gain), row, (without,) in zip(gains.items(), rows, levels, strict=True):
             if without < gain.with_it:
                 is_noticeable = is_noticeable_rise(gain.with_it - without, self.tariff.is_fire[row])
+                relief = min(gain.with_it, self.tariff.wanted[row]) - without
+                is_eased = is_noticeable_rise(relief, self.tariff.is_fire[row])
                 borne_out[number] = gain._replace(
-                    without=float(without), is_noticeable=bool(is_noticeable)
+                    without=float(without),
+                    is_noticeable=bool(is_noticeable),
+                    is_material=gain.is_material and bool(is_eased),
                 )
         return borne_out
 
@@ -300,10 +307,13 @@ def is_noticeable_rise(rise: np.ndarray, is_fire: np.ndarray) -> np.ndarray:
     return np.asarray(rise > np.where(is_fire, NOTICED_FLOW, NOTICED_PRESSURE))
 
 
-def _is_material(tariff: Tariff, relief: np.ndarray) -> bool:
-    """Return whether the shortfalls that are made up, by row, are any pressure or enough fire flow."""
+def _is_material_at(tariff: Tariff, relief: np.ndarray) -> np.ndarray:
+    """Return, for each row, whether it is a pressure, or a fire at a check where enough flow is made up.
+
+    `relief` is how much of each row's shortfall is made up.
+    """
     flow_by_check = np.bincount(tariff.check, relief * tariff.is_fire)
-    return bool(relief[~tariff.is_fire].any() or flow_by_check.max() >= MATERIAL_FLOW)
+    return np.asarray(~tariff.is_fire | (flow_by_check[tariff.check] >= MATERIAL_FLOW))
 
 
 def _offer(

@@ -104,6 +104,8 @@ class Attempts:
         self._screening = Screening(gate, pipes_alone, _links_on_trial(gate, in_order))
         self._offers = [offer for offer in in_order if self._screening.may_pay(offer)]
         self._forced = [offer.remedy for offer in self._offers if offer.forced_why]
+        self.needing_none: list[PlanSolution] = []
+        """Plans that were made beside some remedies, and turned out to need none of them."""
 
     def best(self, to_beat: Standing) -> RemediedPlan | None:
         """Return the best plan with remedies; None if none beats this standing and none is forced."""
@@ -167,7 +169,10 @@ class Attempts:
             return attempt
         if not kept:
             mends_a_fault = faults(attempt.standing) < faults(without_remedies)
-            return attempt if mends_a_fault else None
+            if mends_a_fault:
+                return attempt
+            self.needing_none.append(attempt.reached.solution)
+            return None
         drawn_in = DrawnIn(self._gate, [entry.remedy for entry in kept])
         lighter = self._planned(drawn_in, kept, without_remedies)
         if faults(attempt.standing) < faults(lighter.standing):
