@@ -11,8 +11,12 @@ import numpy as np
 
 from rehab.studies.plan.model.aim import Service
 from rehab.studies.plan.model.programme import Programme
-from rehab.studies.plan.verify.appraisal import Appraisal
+from rehab.studies.plan.verify.appraisal import Appraisal, Rigour
 from rehab.studies.plan.verify.gains import Gain, LeavingOut, cost_to_justify, counted_worth
+from rehab.studies.plan.verify.gate import ModelGate
+
+MOST_RETRIED = 3
+"""How many projects that were added for a required limit are tried again, to see if it still needs them."""
 
 
 def without_pointless_projects(
@@ -20,22 +24,49 @@ def without_pointless_projects(
 ) -> Appraisal:
     """Return the trial's plan, less the projects whose gain is too slight or is not worth their cost.
 
-    `is_needed` marks the decisions that a required limit calls for. The plan itself is returned if it
+    `is_needed` marks the decisions that a required limit called for. The plan itself is returned if it
     has no such project, or would miss more of its limits or targets without them.
     """
     plan = trial.plan
-    doubted = [
-        gain
-        for gain in gains
-        if gain.is_solved and not is_needed[gain.decisions].any() and _is_pointless(plan, gain)
+    pointless = [gain for gain in gains if gain.is_solved and _is_pointless(plan, gain)]
+    doubted = [gain for gain in pointless if not is_needed[gain.decisions].any()]
+    if doubted:
+        programme = _less_the_pointless(trial, sorted(doubted, key=lambda gain: gain.worth))
+        if not programme.is_same(plan.programme):
+            plan = _if_as_sound(trial.gate, plan, programme)
+    once_needed = [
+        gain.decisions
+        for gain in pointless
+        if is_needed[gain.decisions].any() and not gain.is_noticeable
     ]
-    if not doubted:
-        return plan
-    programme = _less_the_pointless(trial, sorted(doubted, key=lambda gain: gain.worth))
-    if programme.is_same(plan.programme):
-        return plan
-    lighter = trial.gate.verify(programme, plan.aim)
-    return lighter if lighter.faults <= plan.faults else plan
+    return less_what_is_no_longer_needed(trial.gate, plan, once_needed)
+
+
+def less_what_is_no_longer_needed(
+    gate: ModelGate, plan: Appraisal, projects: list[np.ndarray]
+) -> Appraisal:
+    """Return the plan without those of these projects that no limit needs. The dearest are tried.
+
+    Mending adds works for a limit, and may later take out the work that had put the limit at risk.
+    """
+    timeline = gate.timeline
+
+    def price(decisions: np.ndarray) -> float:
+        return float(timeline.cost[plan.programme.option[decisions]].sum())
+
+    for decisions in sorted(projects, key=price, reverse=True)[:MOST_RETRIED]:
+        if gate.setup.job.stop.is_set() or not plan.holds:
+            break
+        programme = plan.programme.where(np.isin(timeline.decisions, decisions), timeline.idle)
+        if gate.verify(programme, plan.aim, Rigour.SEARCH).faults <= plan.faults:
+            plan = _if_as_sound(gate, plan, programme)
+    return plan
+
+
+def _if_as_sound(gate: ModelGate, plan: Appraisal, lighter: Programme) -> Appraisal:
+    """Return the appraisal of a lighter programme if it has no more faults; otherwise the plan."""
+    verified = gate.verify(lighter, plan.aim)
+    return verified if verified.faults <= plan.faults else plan
 
 
 def _less_the_pointless(trial: LeavingOut, doubted: list[Gain]) -> Programme:
