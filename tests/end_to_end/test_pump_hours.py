@@ -41,7 +41,7 @@ def test_a_confidence_is_reached_where_more_loss_would_only_keep_the_pump_runnin
 
 def test_a_design_that_leaves_out_other_hours_says_so_in_its_headline(town):
     result = town.run("design", decisions=[WORKS], **KEYS | {"limits": {"min_pressure": "28 m"}})
-    assert "leaving out 13 junctions" in result.summary["finding"]
+    assert "This leaves out 13 junctions" in result.summary["finding"]
     assert result.summary["service_today"]["places_short"] == 13
 
 

@@ -130,9 +130,8 @@ def _tell_left_out(setup: Setup, findings: Findings) -> None:
         )
     if scenario.study in ("design", "plan") and setup.failing_at_other_hours:
         junctions = count(len(setup.failing_at_other_hours), "junction")
-        findings.headline = (
-            f"{findings.headline.removesuffix('.')} (leaving out {junctions} with too little "
-            "pressure today at other hours)."
+        findings.headline += (
+            f" This leaves out {junctions} with too little pressure today at other hours."
         )
         findings.mixed = True
         findings.sentences.insert(
