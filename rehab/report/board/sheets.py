@@ -72,7 +72,7 @@ def _sheet(
     if is_remedy_name(first_name):
         remedy = facts.tables["remedies"].set_index("name").loc[[first_name]]
         description["Work"] = f"Build {remedy['what'].iloc[0]}"
-        costs = remedy[["cost", "yearly_running_cost", "life_years"]]
+        costs = remedy[["yearly_running_cost", "life_years"]]
         details = shown(Table("project", "", costs), view.display)
         pipes = view.findings.pipes
         to_draw = pipes[pipes["project"] == project.project]
