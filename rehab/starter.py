@@ -58,6 +58,11 @@ def new_roughness(network: Network | None) -> float:
     return NEW_ROUGHNESS[network.headloss if network else "H-W"]
 
 
+def smallest_reline(us: bool) -> str:
+    """Return the smallest main that is usually relined: where AWWA C602, on cement lining, begins."""
+    return "4 in" if us else "100 mm"
+
+
 def starter_catalogue(network: Network | None, us: bool) -> str:
     """Return a catalogue as CSV, at illustrative prices, in inches and feet if `us`.
 
@@ -119,7 +124,7 @@ def starter_settings(network: Network, us: bool, catalogue: str) -> dict[str, An
         "critical": {"c_step": 10},
         "design": {"already_failing": "fix"},
         "ageing": {"groups": _by_material(network.headloss == "H-W")},
-        "decisions": _decisions(network, catalogue),
+        "decisions": _decisions(network, us, catalogue),
         "breaks": {"repair_cost": USUAL_REPAIR},
         "plan": starter_plan(us, cases if built else None),
         "remedies": starter_remedies() if built else [],
@@ -136,7 +141,7 @@ def _cases(network: Network, us: bool) -> list[dict[str, Any]]:
     return [case]
 
 
-def _decisions(network: Network, catalogue: str) -> list[dict[str, Any]]:
+def _decisions(network: Network, us: bool, catalogue: str) -> list[dict[str, Any]]:
     """Return works for the pipes that exist, and sizing for those that are placeholders."""
     unbuilt = [network.pipe_ids[pipe] for pipe in np.flatnonzero(network.placeholders)]
     decisions: list[dict[str, Any]] = []
@@ -146,6 +151,7 @@ def _decisions(network: Network, catalogue: str) -> list[dict[str, Any]]:
             "actions": ["keep", "reline", "replace", "parallel"],
             "catalogue": catalogue,
             "reline_roughness": new_roughness(network),
+            "smallest_reline": smallest_reline(us),
         }
         if unbuilt:
             works["exclude"] = unbuilt

@@ -74,6 +74,11 @@ def test_the_scenario_is_valid_and_suits_the_head_loss_formula(bench, headloss, 
     assert build(data, bench.folder).ageing.law == law
 
 
+def test_no_main_under_100_mm_is_relined(bench):
+    data = tomllib.loads(starter_scenario(one_pipe(bench), "network.inp", "sizes.csv"))
+    assert build(data, bench.folder).decisions[0].smallest_reline == pytest.approx(0.1)
+
+
 def test_an_inventory_alone_starts_with_risk(bench):
     mains = bench.write("mains.csv", "assetid,diameter (in),length (ft)\nM1,8,300\n")
     data = tomllib.loads(scenario_without_model("mains.csv", "sizes.csv", uses_inches(mains)))

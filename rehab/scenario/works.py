@@ -68,6 +68,8 @@ class Decision(Selection):
     """All pipes of the group take one action and size."""
     narrowing: bool = False
     """A pipe that could be kept, or any existing pipe in a plan, may be replaced by a smaller one."""
+    smallest_reline: Diameter | None = None
+    """A narrower pipe is not relined, unless you yourself ask for that work."""
 
 
 class TableHints(Section):

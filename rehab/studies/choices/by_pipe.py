@@ -171,8 +171,17 @@ def _group(
     if scenario.study == "plan" and not scenario.plan.evaluate:
         least_size = float(scenario.plan.smallest_size or 0)
     diameters_wanted = scenario.study == "design" and scenario.design.objective == "diameter"
+    too_small = too_small_to_reline(scenario, stock, decision, pipes)
     return PipeGroup(
-        stock, decision, catalogue, pipes, keeps_size, place, least_size, diameters_wanted
+        stock,
+        decision,
+        catalogue,
+        pipes,
+        keeps_size,
+        too_small,
+        place,
+        least_size,
+        diameters_wanted,
     )
 
 
@@ -184,6 +193,7 @@ def _idle_group(scenario: Scenario, stock: Stock) -> PipeGroup:
         catalogue=None,
         pipes=np.zeros(1, int),
         keeps_size=np.zeros(1, bool),
+        too_small_to_reline=np.zeros(1, bool),
         place=scenario.name,
     )
 
@@ -276,3 +286,21 @@ def _keeps_its_size(
                 sized_by_user += rule.pipes
     is_sized_by_user = np.isin([stock.pipe_ids[pipe] for pipe in pipes], sized_by_user)
     return ~stock.placeholders[pipes] & ~is_sized_by_user
+
+
+def too_small_to_reline(
+    scenario: Scenario, stock: Stock, decision: Decision, pipes: np.ndarray
+) -> np.ndarray:
+    """Return which of these pipes are under `smallest_reline`. Linings that the user chose are not barred."""
+    is_plan = scenario.study == "plan"
+    user_works = scenario.plan.evaluate if is_plan else scenario.design.evaluate
+    if not decision.smallest_reline or "reline" not in decision.actions or user_works:
+        return np.zeros(len(pipes), bool)
+    relined_by_user: list[str] = []
+    if is_plan:
+        for rule in scenario.plan.fixed:
+            if rule.action == "reline" and rule.rule == "force":
+                relined_by_user += rule.pipes
+    is_relined_by_user = np.isin([stock.pipe_ids[pipe] for pipe in pipes], relined_by_user)
+    is_small = stock.diameter[pipes] < LIKE_FOR_LIKE * decision.smallest_reline
+    return np.asarray(is_small & ~is_relined_by_user)

@@ -37,6 +37,8 @@ class PipeGroup:
     """Indices into the stock."""
     keeps_size: np.ndarray
     """For each of `pipes`, whether it may not be narrowed."""
+    too_small_to_reline: np.ndarray
+    """For each of `pipes`, whether it is under the group's `smallest_reline`."""
     place: str
     """How messages name the group."""
     least_size: float = 0.0
@@ -96,6 +98,12 @@ def group_options(group: PipeGroup, notes: list[str]) -> GroupOptions:
     problems = _input_problems(group, table, notes)
     allowed = _allowed_works(group, table, notes)
     has_no_option = allowed.sum(axis=1) == 0
+    needs_lining = has_no_option & group.too_small_to_reline
+    if needs_lining.any():
+        problems.append(
+            f"{group.place}: pipe {group.names(needs_lining)} is under smallest_reline, and no other "
+            "work is on offer. Allow it to be kept or replaced, or leave it out of this group."
+        )
     if not problems and has_no_option.any():
         problems.append(
             f"{group.place}: every size on offer would narrow pipe {group.names(has_no_option)}. "
@@ -204,11 +212,13 @@ def _allowed_works(group: PipeGroup, table: _WorkTable, notes: list[str]) -> np.
     """Return which works are offered on which pipes, with the shape (pipes, works)."""
     is_replacement = np.array([work.action == "replace" for work in table.works])
     too_narrow = _too_narrow(group, table.state.diameter, is_replacement)
+    is_lining = np.array([work.action == "reline" for work in table.works])
+    barred = too_narrow | (group.too_small_to_reline[:, None] & is_lining)
     allowed = table.buildable & ~table.unpriced
     if group.decision.same_size:
-        allowed &= ~too_narrow.any(axis=0)
+        allowed &= ~barred.any(axis=0)
     else:
-        allowed &= ~too_narrow
+        allowed &= ~barred
 
     if is_replacement.any() and group.catalogue:
         irreplaceable = allowed[:, is_replacement].sum(axis=1) == 0

@@ -43,10 +43,13 @@ class UnitParams:
 UNITS = UnitParams()
 
 
-def in_units(records: Records, choices: Choices, notes: list[str]) -> Choices:
+def in_units(
+    records: Records, choices: Choices, too_small_to_reline: np.ndarray, notes: list[str]
+) -> Choices:
     """Return the choices with one decision for each unit, in place of one for each pipe.
 
-    Pipes that are tied, or must have work, keep the options that they have.
+    Pipes that are tied, or must have work, keep the options that they have. `too_small_to_reline`
+    has a flag for each pipe of the stock.
     """
     options = choices.options
     stock = records.stock
@@ -66,6 +69,8 @@ def in_units(records: Records, choices: Choices, notes: list[str]) -> Choices:
     # Only pipes that are alike in all these ways can share a unit.
     young = is_young(stock, plan.start_year or records.scenario.today)
     traits = pd.DataFrame(offers | rules | {"young": young, "lined in": stock.done_in})
+    # A short, narrow pipe is often the bottleneck. It must still find a unit in which to be replaced.
+    traits["reline"] |= too_small_to_reline & offers["replace"]
     kind = np.where(is_free, traits.groupby(list(traits)).ngroup(), -1)
     unit = _units(records, kind, notes)
     too_short = _too_short(records, unit, is_free & ~is_named, notes)

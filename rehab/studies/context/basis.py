@@ -14,7 +14,7 @@ from rehab.job import Job
 from rehab.network.model import Network
 from rehab.scenario.schema import Scenario
 from rehab.scenario.works import Decision
-from rehab.studies.choices.by_pipe import Choices, build_choices
+from rehab.studies.choices.by_pipe import Choices, build_choices, too_small_to_reline
 from rehab.studies.choices.units import in_units
 
 DECIDING = ("design", "plan", "tradeoff")
@@ -99,7 +99,10 @@ def _choices(records: Records, notes: list[str]) -> Choices:
     if scenario.study != "plan":
         return choices
     if plan.in_projects and not plan.evaluate:
-        choices = in_units(records, choices, notes)
+        too_small = np.zeros(len(stock), bool)
+        for decision, pipes in zip(scenario.offered, groups, strict=True):
+            too_small[pipes] = too_small_to_reline(scenario, stock, decision, pipes)
+        choices = in_units(records, choices, too_small, notes)
     return choices.in_order_of(stock.pipe_ids)
 
 

@@ -14,7 +14,7 @@ from rehab.report.mapping import Projection, network_map
 from rehab.report.view import View, drawing_of
 from rehab.scenario.schema import Scenario
 from rehab.scenario.works import Breaks, Decision, Selection
-from rehab.starter import ILLUSTRATIVE, new_roughness, starter_catalogue
+from rehab.starter import ILLUSTRATIVE, new_roughness, smallest_reline, starter_catalogue
 from rehab.studies.findings import Layer
 from rehab.studies.reporting.pipes import listed_pipes
 from rehab.ui.projects.apart import STARTER_PRICES
@@ -54,6 +54,7 @@ def costs(editor: Editor) -> None:
         "pipes": [] if groups else "all",
         "actions": actions,
         "reline_roughness": new_roughness(editor.network),
+        "smallest_reline": smallest_reline(editor.display.us),
     }
     forms.repeated(
         editor, ("decisions",), "group of pipes", new_group, lambda path: _group(editor, path)
@@ -85,9 +86,8 @@ def _prices(editor: Editor, path: KeyPath) -> None:
         help_text = "A CSV or Excel table with diameter and cost, and perhaps reline cost, roughness and material."
         file_input(editor, setting, "Price list", help_text)
         if network:
-            forms.inputs(
-                editor, path, Decision, ["reline_roughness", "lining", "narrowing"], across=1
-            )
+            keys = ["reline_roughness", "smallest_reline", "lining", "narrowing"]
+            forms.inputs(editor, path, Decision, keys, across=1)
     file = editor.get(setting)
     if not file:
         if table.button("Start from illustrative prices", key=editor.key(setting, "starter")):

@@ -14,6 +14,7 @@ LABELS = {
     "demand.year": "Design year", "year": "Year", "actions": "Work allowed",
     "exclude": "Leave out these pipes", "where": "Only pipes that meet conditions",
     "reline_roughness": "Roughness after relining", "same_size": "One size for all of them",
+    "smallest_reline": "Smallest size to reline",
     "narrowing": "Allow a smaller size than today's", "tanks": "Tanks, over a run of the model",
     "allowance": "Further loss allowed where it fails today",
     "min_diameter": "Diameter from", "max_diameter": "Diameter up to", "laid_from": "Laid in or after",

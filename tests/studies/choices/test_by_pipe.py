@@ -61,6 +61,27 @@ def test_a_structural_lining_costs_its_own_rate_and_takes_some_bore(offered):
     assert choices.state.roughness.tolist() == [140]
 
 
+@pytest.mark.parametrize(
+    ("smallest", "relined"), [(None, [1, 3]), ("4 in", [1, 3]), ("125 mm", [1]), ("8 in", [])]
+)
+def test_a_pipe_under_the_smallest_size_to_reline_is_not_relined(offered, smallest, relined):
+    """A pipe of 100 mm counts as one of 4 inches."""
+    group = decision(["P2", "P4"], "keep", "reline", reline_roughness=140, smallest_reline=smallest)
+    choices = offered(group)
+    assert set(choices.options.pipe[choices.action == "reline"]) == set(relined)
+
+
+def test_tied_pipes_are_not_relined_if_one_is_too_small(offered):
+    keys = {"reline_roughness": 140, "smallest_reline": "125 mm", "same_size": True}
+    choices = offered(decision(["P2", "P4"], "keep", "reline", **keys))
+    assert set(choices.action) == {"keep"}
+
+
+def test_a_pipe_that_must_be_relined_and_is_too_small_is_refused(offered):
+    with pytest.raises(InputError, match="pipe P4 is under smallest_reline"):
+        offered(decision(["P2", "P4"], "reline", reline_roughness=140, smallest_reline="125 mm"))
+
+
 def test_tied_pipes_are_one_decision(offered, network):
     choices = offered(decision(["P4", "P5"], "size", same_size=True))
     assert choices.options.count.tolist() == [3]
