@@ -29,6 +29,9 @@ class UnitParams:
     """A run is cut before it grows longer than this, in metres."""
     same_years: int = 10
     """Pipes laid within so many years of each other can be of one run."""
+    same_bores: float = 1.55
+    """Pipes can be of one run if the wider has at most so many times the bore of the other: 4 and
+    6 inches, but not 6 and 10. A work that suits the one would be wasted on the other."""
     crossroads: int = 8
     """Where more pipes meet, as do those of a street that has no lines, each is next only to the
     two most like it."""
@@ -247,6 +250,7 @@ def _compare_pairs(
     rule = records.scenario.plan.projects.units
     years = np.nan_to_num(np.abs(stock.year_laid[first] - stock.year_laid[second]))
     other_material = stock.material[first] != stock.material[second]
+    bore_step = np.abs(np.log(stock.diameter[first] / stock.diameter[second]))
     column = street_column(records)
     other_street = np.zeros(len(first), bool)
     if column is not None:
@@ -264,10 +268,11 @@ def _compare_pairs(
         together = (degree == 2) & ~other_street
     else:
         together = (degree == 2) & ~other_material & (years <= UNITS.same_years)
+        together &= bore_step <= np.log(UNITS.same_bores)
     unlikeness = UNITS.material_weight * other_material + years / UNITS.unlike_years
     unlikeness += degree > 2
     unlikeness += other_street
-    unlikeness += UNITS.bore_weight * np.abs(np.log(stock.diameter[first] / stock.diameter[second]))
+    unlikeness += UNITS.bore_weight * bore_step
     return together, unlikeness
 
 
