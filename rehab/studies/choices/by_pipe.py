@@ -9,6 +9,7 @@ from rehab.assets.reading.catalogue import Catalogue, plausible_roughness, read_
 from rehab.errors import InputError, refuse, some
 from rehab.network.model import Network, Pipes
 from rehab.scenario.files import locate
+from rehab.scenario.plan import Fixed
 from rehab.scenario.schema import Scenario
 from rehab.scenario.works import Decision
 from rehab.search.options import Design, Options
@@ -274,33 +275,37 @@ def _keeps_its_size(
     scenario: Scenario, stock: Stock, decision: Decision, pipes: np.ndarray
 ) -> np.ndarray:
     """Return which of these pipes may not be narrowed. Sizes that the user chose are not barred."""
-    is_plan = scenario.study == "plan"
-    user_works = scenario.plan.evaluate if is_plan else scenario.design.evaluate
-    pipes_exist = is_plan or bool({"keep", "reline"} & set(decision.actions))
-    if decision.narrowing or user_works or not pipes_exist:
+    pipes_exist = scenario.study == "plan" or bool({"keep", "reline"} & set(decision.actions))
+    if decision.narrowing or not pipes_exist:
         return np.zeros(len(pipes), bool)
-    sized_by_user: list[str] = []
-    if is_plan:
-        for rule in scenario.plan.fixed:
-            if rule.diameter:
-                sized_by_user += rule.pipes
-    is_sized_by_user = np.isin([stock.pipe_ids[pipe] for pipe in pipes], sized_by_user)
-    return ~stock.placeholders[pipes] & ~is_sized_by_user
+    sizings = [rule for rule in scenario.plan.fixed if rule.diameter]
+    return ~stock.placeholders[pipes] & ~_chosen_by_user(scenario, stock, pipes, sizings)
 
 
 def too_small_to_reline(
     scenario: Scenario, stock: Stock, decision: Decision, pipes: np.ndarray
 ) -> np.ndarray:
     """Return which of these pipes are under `smallest_reline`. Linings that the user chose are not barred."""
+    if not decision.smallest_reline or "reline" not in decision.actions:
+        return np.zeros(len(pipes), bool)
+    forced = [rule for rule in scenario.plan.fixed if rule.rule == "force"]
+    linings = [rule for rule in forced if rule.action == "reline"]
+    is_small = stock.diameter[pipes] < LIKE_FOR_LIKE * decision.smallest_reline
+    return np.asarray(is_small & ~_chosen_by_user(scenario, stock, pipes, linings))
+
+
+def _chosen_by_user(
+    scenario: Scenario, stock: Stock, pipes: np.ndarray, rules: list[Fixed]
+) -> np.ndarray:
+    """Return on which of these pipes the user chose the work.
+
+    That is all of them if the user's own works are evaluated, and else those that a plan's `rules` name.
+    """
     is_plan = scenario.study == "plan"
     user_works = scenario.plan.evaluate if is_plan else scenario.design.evaluate
-    if not decision.smallest_reline or "reline" not in decision.actions or user_works:
+    if user_works:
+        return np.ones(len(pipes), bool)
+    if not is_plan:
         return np.zeros(len(pipes), bool)
-    relined_by_user: list[str] = []
-    if is_plan:
-        for rule in scenario.plan.fixed:
-            if rule.action == "reline" and rule.rule == "force":
-                relined_by_user += rule.pipes
-    is_relined_by_user = np.isin([stock.pipe_ids[pipe] for pipe in pipes], relined_by_user)
-    is_small = stock.diameter[pipes] < LIKE_FOR_LIKE * decision.smallest_reline
-    return np.asarray(is_small & ~is_relined_by_user)
+    named = [name for rule in rules for name in rule.pipes]
+    return np.isin([stock.pipe_ids[pipe] for pipe in pipes], named)
